@@ -1,0 +1,1 @@
+"""An SDR testbed for directional modulation on an amplify-and-forward relay."""

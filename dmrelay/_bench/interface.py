@@ -1,0 +1,61 @@
+"""The one seam between the sweep and whatever carries its signal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, Protocol
+
+from pydantic import JsonValue
+
+from dmrelay._units import Samples
+from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.randomness import Keystream
+
+Origin = Literal["simulation", "emulator", "device"]
+
+
+class Bench(Protocol):
+    """A source, a relay's array and one or more probes. Samples are in sqrt(mW) of the scenario.
+
+    For each group of angles the sweep calls `point`, then for each frame `first_hop`, `transmit`,
+    and `listen` once a probe. A fault raises DeviceError.
+    """
+
+    @property
+    def origin(self) -> Origin:
+        """Where the samples come from. Only in simulation is the AN seeded."""
+
+    @property
+    def layout(self) -> Layout:
+        """The frame that this bench carries."""
+
+    @property
+    def probes(self) -> int:
+        """How many angles hear one frame."""
+
+    @property
+    def sample_rate_hz(self) -> float:
+        """The rate that recordings are labelled with."""
+
+    @property
+    def tolerance_db(self) -> float:
+        """How far the SINR may be from the model's, beyond sampling error, on a healthy bench."""
+
+    def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
+        """Put the probes at these angles, and return the angles that they report."""
+
+    def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
+        """y = sqrt(Ps) h_s x + n for the source's symbols x: shape (symbols, N), one row each."""
+
+    def transmit(self, waveform: Samples) -> None:
+        """Send one frame, shape (layout.samples, N)."""
+
+    def listen(self, probe: int, noise: Keystream) -> Samples:
+        """What a probe heard of the last frame: a stretch of samples that holds it whole.
+
+        Calls for different probes may come from different threads at once.
+        """
+
+    def finish(self) -> Sequence[str]:
+        """Check the bench after the last angle. Each string is a reason to distrust the run."""
+
+    def record(self) -> Mapping[str, JsonValue]:
+        """The facts so far, for `run.json`: devices, calibration, link budget, clipping."""

@@ -1,0 +1,1 @@
+"""Importing a module of this package adds its commands to the application."""

@@ -1,0 +1,175 @@
+"""What theory predicts for a pair (W, F): powers, SINR, BER and secrecy rates.
+
+The relay receives y = sqrt(Ps) h_s x + n and sends W y + F v. A node hears h^H (W y + F v) + n.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from dmrelay._array import (
+    channel,
+    channels,
+    closed_form_covariance,
+    covariance_root,
+    sector_corners_deg,
+    sector_lobes,
+    sector_quadrature,
+)
+from dmrelay._scenario import Eavesdropper, Node, Scenario
+from dmrelay._units import ComplexArray, FloatArray
+
+
+def qpsk_ber(sinr: ArrayLike) -> FloatArray:
+    """Bit error rate of coherent Gray-coded QPSK, Q(sqrt(SINR)), for a linear SINR per symbol.
+
+    >>> float(qpsk_ber(1.0).round(3))
+    0.159
+    """
+    return np.asarray(ndtr(-np.sqrt(sinr)))
+
+
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """The three parts of the relay's signal, at some nodes or at the relay's own elements."""
+
+    message_mw: FloatArray
+    forwarded_noise_mw: FloatArray
+    an_mw: FloatArray
+
+    @property
+    def total_mw(self) -> FloatArray:
+        return self.message_mw + self.forwarded_noise_mw + self.an_mw
+
+    def sinr(self, noise_mw: float) -> FloatArray:
+        return self.message_mw / (self.forwarded_noise_mw + self.an_mw + noise_mw)
+
+    def summed(self) -> "Powers":
+        return Powers(self.message_mw.sum(), self.forwarded_noise_mw.sum(), self.an_mw.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The predictions for W (N x N) and F (N x r, in sqrt(mW)) in a scenario."""
+
+    scenario: Scenario
+    W: ComplexArray
+    an_weights: ComplexArray
+
+    @cached_property
+    def message_beam(self) -> ComplexArray:
+        """sqrt(Ps) W h_s: what each element sends for a unit symbol, in sqrt(mW)."""
+        source = channel(self.scenario, self.scenario.source)
+        return np.asarray(np.sqrt(self.scenario.power.source_mw) * (self.W @ source))
+
+    @cached_property
+    def element_powers(self) -> Powers:
+        """What each element transmits."""
+        return self._powers_of(self.message_beam, self.W, self.an_weights)
+
+    def powers(self, h: ComplexArray) -> Powers:
+        """What arrives over each row of `h`, shape (nodes, N)."""
+        gains = h.conj()
+        return self._powers_of(gains @ self.message_beam, gains @ self.W, gains @ self.an_weights)
+
+    def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
+        """What arrives at each angle, by default at the receiver's distance."""
+        distance_m = distance_m or self.scenario.receiver.distance_m
+        return self.powers(channels(self.scenario, angles_deg, distance_m))
+
+    def sinr_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> FloatArray:
+        """The linear SINR at each angle, by default at the receiver's distance."""
+        return self.powers_at(angles_deg, distance_m).sinr(self.scenario.power.noise_mw)
+
+    def sinr(self, node: Node) -> float:
+        """The linear SINR of a node at its nominal angle."""
+        return float(self.sinr_at(node.angle_deg, node.distance_m)[0])
+
+    def mean_sinr(self, eavesdropper: Eavesdropper) -> float:
+        """The paper's stand-in for E[SINR]: mean message power over mean interference."""
+        if self.scenario.array.covariance == "closed-form":
+            covariance = closed_form_covariance(self.scenario, eavesdropper)
+            noise = np.sqrt(self.scenario.power.noise_mw) * self.W
+            beams = (self.message_beam, noise, self.an_weights)
+            # An indefinite covariance can promise a negative power.
+            mean = Powers(*(np.maximum(np.vdot(b, covariance @ b).real, 0) for b in beams))
+        else:
+            mean = self.powers(covariance_root(self.scenario, eavesdropper).T).summed()
+        return float(mean.sinr(self.scenario.power.noise_mw))
+
+    def sinr_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
+        """The angles in the sector where the SINR has a local maximum, and the SINR there."""
+        if eavesdropper.max_error_deg == 0:
+            return np.array([eavesdropper.angle_deg]), np.array([self.sinr(eavesdropper)])
+
+        def sinr(angles_deg: FloatArray) -> FloatArray:
+            return self.sinr_at(angles_deg, eavesdropper.distance_m)
+
+        def quietness(angles_deg: FloatArray) -> FloatArray:
+            powers = self.powers_at(angles_deg, eavesdropper.distance_m)
+            return -(powers.an_mw + powers.forwarded_noise_mw)
+
+        panels = 64 + int(16 * sector_lobes(self.scenario, eavesdropper))
+        grid_deg = sector_corners_deg(self.scenario, eavesdropper, panels)
+        # A null of the AN can hide a spike of SINR that is far narrower than any grid.
+        grid_deg = np.union1d(grid_deg, _local_maxima(quietness, grid_deg))
+        peaks_deg = _local_maxima(sinr, grid_deg)
+        return peaks_deg, sinr(peaks_deg)
+
+    @cached_property
+    def harvest_mw(self) -> float:
+        """rho times the power that reaches the harvester, or 0 with no harvester."""
+        harvester = self.scenario.harvester
+        if harvester is None:
+            return 0.0
+        arriving = self.powers_at(harvester.angle_deg, harvester.distance_m)
+        return harvester.efficiency * float(arriving.total_mw[0])
+
+    @cached_property
+    def secrecy_rate(self) -> float:
+        """The paper's objective, in bit/s/Hz: each eavesdropper has its `mean_sinr`."""
+        return self._rate_against(lambda listener: np.log2(1 + self.mean_sinr(listener)))
+
+    @cached_property
+    def ergodic_secrecy_rate(self) -> float:
+        """The rate with each eavesdropper's true mean capacity over its angle error."""
+
+        def mean_capacity(listener: Eavesdropper) -> float:
+            angles_deg, weights = sector_quadrature(self.scenario, listener, refinement=16)
+            return float(weights @ np.log2(1 + self.sinr_at(angles_deg, listener.distance_m)))
+
+        return self._rate_against(mean_capacity)
+
+    @cached_property
+    def worst_case_secrecy_rate(self) -> float:
+        """The rate with each eavesdropper at the best angle of its sector."""
+        return self._rate_against(lambda listener: np.log2(1 + self.sinr_peaks(listener)[1].max()))
+
+    def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
+        leak = max(map(capacity, self.scenario.listeners), default=0.0)
+        return max(0.0, float(np.log2(1 + self.sinr(self.scenario.receiver)) - leak) / 2)
+
+    def _powers_of(self, message: ComplexArray, noise: ComplexArray, an: ComplexArray) -> Powers:
+        return Powers(
+            np.abs(message) ** 2,
+            self.scenario.power.noise_mw * np.sum(np.abs(noise) ** 2, axis=1),
+            np.sum(np.abs(an) ** 2, axis=1),
+        )
+
+
+def _local_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
+    """Every local maximum that shows on `grid`, its ends included, zoomed to 1e-6 of a step."""
+    values = np.pad(function(grid), 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+    best = grid[peaks]
+    low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
+    rows = np.arange(len(peaks))
+    for _ in range(10):
+        points = np.hstack([np.linspace(low, best, 5)[:-1].T, np.linspace(best, high, 5).T])
+        top = function(points.ravel()).reshape(points.shape).argmax(axis=1)
+        low, best, high = (points[rows, np.clip(top + step, 0, 8)] for step in (-1, 0, 1))
+    return best

@@ -1,0 +1,200 @@
+"""A scenario: the array, the powers and where everyone stands."""
+
+import os
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
+
+from dmrelay._files.schema import Table, load_toml
+from dmrelay._response import Response, load_response
+from dmrelay._units import from_db
+
+MAX_ELEMENTS = 1024
+MAX_EAVESDROPPERS = 64
+
+PowerDbm = Annotated[float, Field(ge=-200, le=100, description="Give a power in dBm.")]
+DistanceM = Annotated[float, Field(gt=0, le=1e9, description="Give a distance in metres.")]
+
+
+def _read_response(value: Any, info: ValidationInfo) -> Response | None:
+    if value is None or isinstance(value, Response):
+        return value
+    if not isinstance(value, str | Path):
+        raise ValueError("not a file name. Give the path of a CSV file, in quotes.")
+    return load_response((info.context or {}).get("folder", Path()) / value)
+
+
+class Array(Table):
+    """The relay's antenna: an ideal line array, unless a measured response replaces it."""
+
+    elements: int = Field(ge=1, le=MAX_ELEMENTS, description="Give the number of antennas.")
+    spacing_wavelengths: float = Field(0.5, gt=0, le=10, description="Half a wavelength is 0.5.")
+    response: Annotated[
+        Response | None,
+        PlainValidator(_read_response),
+        PlainSerializer(lambda table: table and table.name, when_used="json"),
+    ] = None
+    covariance: Literal["exact", "closed-form"] = "exact"
+
+    @model_validator(mode="after")
+    def _check_response(self) -> Self:
+        if self.response and self.response.gains.shape[1] != self.elements:
+            columns = self.response.gains.shape[1]
+            raise ValueError(
+                f"elements is {self.elements}, but {self.response.name} holds {columns}. "
+                f"Set elements = {columns}."
+            )
+        if self.response and self.covariance == "closed-form":
+            raise ValueError("the closed form holds for an ideal array only. Remove covariance.")
+        return self
+
+
+class Power(Table):
+    """Transmit powers, and the noise power at every antenna."""
+
+    source_dbm: PowerDbm
+    relay_dbm: PowerDbm
+    noise_dbm: PowerDbm
+    element_dbm: PowerDbm | None = None
+
+    @property
+    def source_mw(self) -> float:
+        return from_db(self.source_dbm)
+
+    @property
+    def relay_mw(self) -> float:
+        return from_db(self.relay_dbm)
+
+    @property
+    def noise_mw(self) -> float:
+        return from_db(self.noise_dbm)
+
+    @property
+    def element_mw(self) -> float | None:
+        return None if self.element_dbm is None else from_db(self.element_dbm)
+
+
+class PathLoss(Table):
+    """g = (distance_m / reference_m) ** -exponent."""
+
+    reference_m: DistanceM = 10.0
+    exponent: float = Field(2.0, ge=0, le=10, description="Free space is 2.")
+
+    def gain(self, distance_m: float) -> float:
+        return float((distance_m / self.reference_m) ** -self.exponent)
+
+
+class Node(Table):
+    """A single antenna, as the relay sees it."""
+
+    angle_deg: float = Field(ge=-360, le=360, description="Give degrees from the array's axis.")
+    distance_m: DistanceM
+
+
+class Harvester(Node):
+    """A node that must be sent `min_dbm` of power, after its conversion losses."""
+
+    min_dbm: PowerDbm
+    efficiency: float = Field(gt=0, le=1, description="Give a fraction: 80 % is 0.8.")
+    trusted: bool = True
+
+    @property
+    def min_mw(self) -> float:
+        return from_db(self.min_dbm)
+
+
+class Eavesdropper(Node):
+    """A node whose angle is off by a Gaussian error, truncated at `max_error_deg`."""
+
+    max_error_deg: float = Field(0.0, ge=0, le=90, description="Give half the sector's width.")
+    error_coverage: float = Field(
+        0.9, gt=0, lt=1, description="Give the share of the Gaussian inside the sector, as 0.9."
+    )
+
+
+class Impairments(Table):
+    """What the simulated array does wrong. The solver and the model know nothing of it."""
+
+    gain_error_db: float = Field(0.0, ge=0, le=20, description="Give a standard deviation.")
+    phase_error_deg: float = Field(0.0, ge=0, le=180, description="Give a standard deviation.")
+    element_gains_db: tuple[Annotated[float, Field(ge=-200, le=40)], ...] = ()
+    element_phases_deg: tuple[float, ...] = ()
+    element_order: tuple[int, ...] = ()
+    coupling_db: float | None = Field(None, le=0, description="Give the leak to a neighbour.")
+    coupling_phase_deg: float = 0.0
+    dac_bits: int | None = Field(None, ge=2, le=24)
+    amplifier_backoff_db: float | None = Field(None, ge=-20, le=100)
+    carrier_offset_symbol_rates: float = Field(
+        0.0, ge=-0.5, le=0.5, description="Give a fraction of the symbol rate: 10 % is 0.1."
+    )
+    clock_offset_ppm: float = Field(0.0, ge=-1000, le=1000)
+    delay_symbols: float = Field(0.0, ge=0, le=100_000)
+    phase_noise_deg: float = Field(
+        0.0, ge=0, le=90, description="Give the random walk's standard deviation over one symbol."
+    )
+
+
+class Scenario(Table):
+    """Everything that a design depends on. `docs/scenarios.md` explains each key."""
+
+    format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
+    array: Array
+    power: Power
+    path_loss: PathLoss = PathLoss()
+    source: Node
+    receiver: Node
+    harvester: Harvester | None = None
+    eavesdroppers: tuple[Eavesdropper, ...] = Field(
+        (), alias="eavesdropper", max_length=MAX_EAVESDROPPERS
+    )
+    impairments: Impairments = Impairments()
+
+    _origin: str = PrivateAttr("scenario")
+
+    @property
+    def origin(self) -> str:
+        """The file that this came from, for messages."""
+        return self._origin
+
+    @property
+    def listeners(self) -> tuple[Eavesdropper, ...]:
+        """Everyone who must not decode: the eavesdroppers, then a harvester that is not trusted."""
+        harvester = self.harvester
+        if harvester is None or harvester.trusted:
+            return self.eavesdroppers
+        spy = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
+        return (*self.eavesdroppers, spy)
+
+    @model_validator(mode="after")
+    def _check_element_lists(self) -> Self:
+        elements = self.array.elements
+        for key in ("element_gains_db", "element_phases_deg", "element_order"):
+            count = len(getattr(self.impairments, key))
+            if count not in (0, elements):
+                raise ValueError(
+                    f"impairments.{key}: {count} values. Give {elements}, one an element."
+                )
+        order = self.impairments.element_order
+        if sorted(order) != list(range(len(order))):
+            raise ValueError(f"impairments.element_order: name each of 0 to {elements - 1} once.")
+        return self
+
+
+def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
+    """Read a scenario file. With no path, give the paper's BER experiment."""
+    if path is None:
+        with as_file(files("dmrelay") / "_templates/scenario.toml") as default:
+            scenario = load_toml(Scenario, default)
+    else:
+        scenario = load_toml(Scenario, Path(path))
+    scenario._origin = str(path or "the paper's BER experiment")
+    return scenario

@@ -1,0 +1,41 @@
+"""Array types and decibels."""
+
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
+Samples = NDArray[np.complex64]
+"""Time runs along axis 0; several channels are columns, as on the wire."""
+Bits = NDArray[np.uint8]
+
+_SMALLEST_RATIO = 1e-30
+
+
+@overload
+def from_db(level_db: float) -> float: ...
+@overload
+def from_db(level_db: FloatArray) -> FloatArray: ...
+def from_db(level_db: float | FloatArray) -> float | FloatArray:
+    """A power ratio from dB, or mW from dBm.
+
+    >>> from_db(30.0)
+    1000.0
+    """
+    return 10.0 ** (level_db / 10.0)
+
+
+@overload
+def to_db(power: float) -> float: ...
+@overload
+def to_db(power: FloatArray) -> FloatArray: ...
+def to_db(power: float | FloatArray) -> float | FloatArray:
+    """dB from a power ratio, or dBm from mW. Zero gives -300, so files hold finite numbers.
+
+    >>> to_db(100.0), to_db(0.0)
+    (20.0, -300.0)
+    """
+    level_db = 10.0 * np.log10(np.maximum(power, _SMALLEST_RATIO))
+    return level_db if isinstance(power, np.ndarray) else float(level_db)

@@ -1,0 +1,54 @@
+"""Bits and Gaussian noise from AES-CTR: secret when keyed by the OS, repeatable when seeded."""
+
+import hashlib
+import math
+import os
+from typing import Self
+
+import numpy as np
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+from dmrelay._units import Bits, Samples
+
+_CHUNK = 1 << 14  # samples drawn at once, so that the work stays in the cache
+_ZEROS = memoryview(bytes(8 * _CHUNK))
+
+
+class Keystream:
+    """A source of randomness that gives the same values in every version of dmrelay and NumPy."""
+
+    def __init__(self, key: bytes) -> None:
+        self._cipher = Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor()
+
+    @classmethod
+    def secret(cls) -> Self:
+        """Keyed by the operating system. The key is never stored."""
+        return cls(os.urandom(32))
+
+    @classmethod
+    def seeded(cls, *labels: int | str) -> Self:
+        """The same stream for the same labels, and an independent one for any others."""
+        return cls(hashlib.sha256("/".join(map(str, labels)).encode()).digest())
+
+    def bits(self, count: int) -> Bits:
+        """Fair bits, one to a byte."""
+        packed = self._cipher.update(bytes(-(-count // 8)))
+        return np.unpackbits(np.frombuffer(packed, np.uint8), count=count)
+
+    def gaussian(self, *shape: int, power: float = 1.0) -> Samples:
+        """CN(0, power) by the Box-Muller transform. The tail is whole up to 6.6 deviations."""
+        noise = np.empty(math.prod(shape), np.complex64)
+        for start in range(0, len(noise), _CHUNK):
+            chunk = noise[start : start + _CHUNK]
+            words = np.frombuffer(self._cipher.update(_ZEROS[: chunk.nbytes]), "<i4")
+            radius, phase_rad = words.astype(np.float32).reshape(2, -1)
+            np.abs(radius, out=radius)
+            radius += 0.5
+            radius *= 2.0**-31
+            np.log(radius, out=radius)
+            radius *= -power
+            np.sqrt(radius, out=radius)
+            phase_rad *= math.pi * 2.0**-31
+            np.multiply(np.cos(phase_rad), radius, out=chunk.real)
+            np.multiply(np.sin(phase_rad), radius, out=chunk.imag)
+        return noise.reshape(shape)

@@ -1,0 +1,28 @@
+"""Options, skips and seeds that the whole suite shares."""
+
+import ctypes.util
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--bench", help="run tests/hil on this bench file, not on the emulator")
+    parser.addoption("--bench-scenario", help="the scenario that matches --bench")
+    parser.addoption(
+        "--require-tools", action="store_true", help="fail where a system package is missing"
+    )
+
+
+def pytest_runtest_setup(item):
+    """`@pytest.mark.needs("grcc", "libiio")` names programs and C libraries."""
+    for tool in (tool for mark in item.iter_markers("needs") for tool in mark.args):
+        if not (shutil.which(tool) or ctypes.util.find_library(tool.removeprefix("lib"))):
+            give_up = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
+            give_up(f"{tool} is not installed; `make system-packages` says how to get it")

@@ -1,0 +1,25 @@
+"""Paths and helpers that tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = ROOT / "scenarios"
+DMRELAY = [sys.executable, "-m", "dmrelay"]
+
+
+def outside_data(name):
+    """A file of third-party data, which lies beside the checkout and is not part of it."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the third-party data {name} is not beside this checkout")
+    return path
+
+
+def dmrelay(*arguments, timeout=300, **options):
+    """Run the command line as a user would."""
+    command = [*DMRELAY, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
