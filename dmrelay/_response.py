@@ -1,16 +1,25 @@
 """A measured array response: each element's complex gain towards a probe, against angle."""
 
-import csv
+import logging
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
-from dmrelay._files.text import read_text
+from dmrelay._files.numbers import Numbers, read_numbers
+from dmrelay._files.spreadsheet import format_csv
 from dmrelay._units import ComplexArray, FloatArray
 
-_LIMIT_BYTES = 256 << 20
+_log = logging.getLogger(__name__)
+
+_FORMAT_VERSION = 1
+_SAME_ANGLE_DEG = 1e-6
+_LAYOUT = "Give the angle in degrees, then a real and an imaginary column for each element."
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,7 @@ class Response:
     """`gains[k, n]` is the gain from element n to a probe at `angles_deg[k]`, which ascends.
 
     The phase that is common to a row means nothing: each row is turned to match the one before.
+    Two responses are equal if their values are.
     """
 
     name: str
@@ -26,34 +36,95 @@ class Response:
 
     @classmethod
     def from_rows(cls, name: str, angles_deg: FloatArray, gains: ComplexArray) -> "Response":
-        """Sort and align rows that were measured in any order and with any common phase."""
-        angles_deg, first = np.unique(angles_deg, return_index=True)
-        gains = gains[first]
-        steps_rad = np.angle(np.sum(gains[1:] * gains[:-1].conj(), axis=1))
-        turns = np.exp(-1j * np.concatenate([[0.0], np.cumsum(steps_rad)]))
-        return cls(name, angles_deg, gains * turns[:, None])
+        """Sort and align rows measured in any order and with any common phase; average repeats."""
+        angles_deg = np.asarray(angles_deg, float)
+        gains = np.asarray(gains, complex)
+        if gains.ndim != 2 or gains.shape[:1] != angles_deg.shape or not gains.size:
+            raise InputError(f"{name}: gains of shape {gains.shape}. Give one row for each angle.")
+        if not np.all(np.abs(angles_deg) <= 360):
+            raise InputError(f"{name}: an angle lies beyond 360 degrees. {_LAYOUT}")
+        if not 1e-100 < np.abs(gains).max() < 1e100:
+            raise InputError(f"{name}: the gains are all zero, or not finite. {_LAYOUT}")
+        order = np.lexsort((gains.sum(axis=1).real, angles_deg))
+        angles_deg, gains = angles_deg[order], _aligned(gains[order])
+        starts = np.flatnonzero(np.diff(angles_deg, prepend=-np.inf) > _SAME_ANGLE_DEG)
+        if repeats := len(angles_deg) - len(starts):
+            _log.warning("%s: averaged %d rows into others at the same angle.", name, repeats)
+            counts = np.diff(starts, append=len(angles_deg))
+            gains = _aligned(np.add.reduceat(gains, starts) / counts[:, None])
+        return cls(name, angles_deg[starts], gains)
+
+    def check_covers(self, angles_deg: FloatArray) -> None:
+        """Refuse an angle outside the table, which is never extrapolated."""
+        low, high = self.angles_deg[[0, -1]]
+        inside = (angles_deg >= low - _SAME_ANGLE_DEG) & (angles_deg <= high + _SAME_ANGLE_DEG)
+        if not inside.all():
+            raise InputError(
+                f"{angles_deg[~inside][0]:g} degrees is outside {self.name}, which covers "
+                f"{low:g} to {high:g}. Use an angle inside the table, or measure further."
+            )
 
     def at(self, angles_deg: FloatArray) -> ComplexArray:
         """The gains, shape (angles, elements), interpolated between rows."""
-        low, high = self.angles_deg[[0, -1]]
-        outside = (angles_deg < low - 1e-9) | (angles_deg > high + 1e-9)
-        if outside.any():
-            raise InputError(
-                f"{self.name}: {angles_deg[outside][0]:g} degrees is outside the table, which "
-                f"covers {low:g} to {high:g}. Use an angle inside it, or measure further."
-            )
-        return np.stack([np.interp(angles_deg, self.angles_deg, g) for g in self.gains.T], axis=1)
+        self.check_covers(angles_deg)
+        last = len(self.angles_deg) - 1
+        position = np.interp(angles_deg, self.angles_deg, np.arange(last + 1))
+        below = position.astype(int)
+        share = (position - below)[:, None]
+        above = np.minimum(below + 1, last)
+        return np.asarray((1 - share) * self.gains[below] + share * self.gains[above])
 
     def to_csv(self) -> str:
         """The table in the format that `load_response` reads, to full precision."""
         names = [f"{part}{n}" for n in range(self.gains.shape[1]) for part in ("re", "im")]
         parts = np.ascontiguousarray(self.gains, np.complex128).view(np.float64)
         rows = np.column_stack([self.angles_deg, parts]).tolist()
-        return "".join(",".join(map(str, row)) + "\n" for row in [["angle_deg", *names], *rows])
+        # The version stands in a cell, so that any CSV reader sees one header and plain rows.
+        return format_csv([f"angle_deg (format_version {_FORMAT_VERSION})", *names], rows)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Response)
+            and np.array_equal(self.angles_deg, other.angles_deg)
+            and np.array_equal(self.gains, other.gains)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.gains.shape)
 
 
-def load_response(path: Path) -> Response:
+def load_response(path: str | os.PathLike[str]) -> Response:
     """Read a table of angle, then a real and an imaginary column per element."""
-    _, *rows = csv.reader(read_text(path, _LIMIT_BYTES).splitlines())
-    table = np.array([row for row in rows if all(row)], dtype=float)
-    return Response.from_rows(str(path), table[:, 0], table[:, 1::2] + 1j * table[:, 2::2])
+    table = read_numbers(Path(path))
+    if fault := _layout_fault(table):
+        raise InputError(f"{path}: {fault}")
+    values = table.values
+    gains = values[:, 1::2] + 1j * values[:, 2::2]
+    return Response.from_rows(str(Path(path).absolute()), values[:, 0], gains)
+
+
+def _aligned(gains: NDArray[Any]) -> ComplexArray:
+    steps_rad = np.angle(np.sum(gains[1:] * gains[:-1].conj(), axis=1))
+    if np.all(np.abs(steps_rad) < 1e-9):  # so a table that was saved reloads bit for bit
+        return gains
+    return np.asarray(gains * np.exp(-1j * np.cumsum([0.0, *steps_rad]))[:, None])
+
+
+def _layout_fault(table: Numbers) -> str | None:
+    """Columns count by position, so a header that tells of another layout must not pass."""
+    version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
+    if version and version[1] != str(_FORMAT_VERSION):
+        return f"format_version is {version[1]}. A newer file needs a newer dmrelay."
+    if (columns := table.values.shape[1]) % 2 == 0 or columns == 1:
+        return f"{columns} columns, where there must be an odd number from 3. {_LAYOUT}"
+    for index, name in enumerate(table.header):
+        words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
+        real, imaginary = words & {"re", "real"}, words & {"im", "imag", "imaginary", "q"}
+        polar = words & {"db", "dbi", "mag", "magnitude", "abs", "amp", "amplitude", "phase"}
+        if index == 0:
+            wrong = real or imaginary or words & {"rad", "radian", "radians"}
+        else:
+            wrong = polar or (imaginary if index % 2 else real)
+        if wrong:
+            return f"column {index + 1} is headed {name[:40]!r}. {_LAYOUT}"
+    return None

@@ -1,28 +1,36 @@
 """A scenario: the array, the powers and where everyone stands."""
 
+import math
 import os
+from collections.abc import Iterator, Mapping
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
-from dmrelay._files.schema import Table, load_toml
+from dmrelay._files.keys import with_values
+from dmrelay._files.schema import Table, load_toml, validate
+from dmrelay._files.text import path_beside
 from dmrelay._response import Response, load_response
 from dmrelay._units import from_db
 
 MAX_ELEMENTS = 1024
 MAX_EAVESDROPPERS = 64
+_PATH_GAIN_RANGE_DB = (-300, 100)
 
 PowerDbm = Annotated[float, Field(ge=-200, le=100, description="Give a power in dBm.")]
-DistanceM = Annotated[float, Field(gt=0, le=1e9, description="Give a distance in metres.")]
+DistanceM = Annotated[float, Field(ge=1e-6, le=1e9, description="Give a distance in metres.")]
+PhaseDeg = Annotated[float, Field(ge=-720, le=720, description="Give a phase in degrees.")]
 
 
 def _read_response(value: Any, info: ValidationInfo) -> Response | None:
@@ -30,18 +38,20 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
         return value
     if not isinstance(value, str | Path):
         raise ValueError("not a file name. Give the path of a CSV file, in quotes.")
-    return load_response((info.context or {}).get("folder", Path()) / value)
+    return load_response(path_beside((info.context or {}).get("folder", Path()), value))
 
 
 class Array(Table):
     """The relay's antenna: an ideal line array, unless a measured response replaces it."""
 
     elements: int = Field(ge=1, le=MAX_ELEMENTS, description="Give the number of antennas.")
-    spacing_wavelengths: float = Field(0.5, gt=0, le=10, description="Half a wavelength is 0.5.")
+    spacing_wavelengths: float = Field(
+        0.5, gt=0, le=10, description="Give the spacing in wavelengths: half of one is 0.5."
+    )
     response: Annotated[
         Response | None,
         PlainValidator(_read_response),
-        PlainSerializer(lambda table: table and table.name, when_used="json"),
+        PlainSerializer(lambda table: table and table.name),
     ] = None
     covariance: Literal["exact", "closed-form"] = "exact"
 
@@ -87,7 +97,7 @@ class PathLoss(Table):
     """g = (distance_m / reference_m) ** -exponent."""
 
     reference_m: DistanceM = 10.0
-    exponent: float = Field(2.0, ge=0, le=10, description="Free space is 2.")
+    exponent: float = Field(2.0, ge=0, le=10, description="Give 2 for free space.")
 
     def gain(self, distance_m: float) -> float:
         return float((distance_m / self.reference_m) ** -self.exponent)
@@ -126,18 +136,26 @@ class Impairments(Table):
 
     gain_error_db: float = Field(0.0, ge=0, le=20, description="Give a standard deviation.")
     phase_error_deg: float = Field(0.0, ge=0, le=180, description="Give a standard deviation.")
-    element_gains_db: tuple[Annotated[float, Field(ge=-200, le=40)], ...] = ()
-    element_phases_deg: tuple[float, ...] = ()
-    element_order: tuple[int, ...] = ()
-    coupling_db: float | None = Field(None, le=0, description="Give the leak to a neighbour.")
-    coupling_phase_deg: float = 0.0
-    dac_bits: int | None = Field(None, ge=2, le=24)
-    amplifier_backoff_db: float | None = Field(None, ge=-20, le=100)
+    element_gains_db: tuple[Annotated[float, Field(ge=-200, le=40)], ...] = Field(
+        (), description="Give a list with one gain in dB for each element."
+    )
+    element_phases_deg: tuple[PhaseDeg, ...] = Field(
+        (), description="Give a list with one phase in degrees for each element."
+    )
+    element_order: tuple[int, ...] = Field((), description="List the elements, counted from 0.")
+    coupling_db: float | None = Field(
+        None, ge=-200, le=0, description="Give the leak to a neighbour, as -15."
+    )
+    coupling_phase_deg: PhaseDeg = 0.0
+    dac_bits: int | None = Field(None, ge=2, le=24, description="Give 12 for an AD936x.")
+    amplifier_backoff_db: float | None = Field(
+        None, ge=-20, le=100, description="Give the saturation power over the mean, in dB."
+    )
     carrier_offset_symbol_rates: float = Field(
         0.0, ge=-0.5, le=0.5, description="Give a fraction of the symbol rate: 10 % is 0.1."
     )
-    clock_offset_ppm: float = Field(0.0, ge=-1000, le=1000)
-    delay_symbols: float = Field(0.0, ge=0, le=100_000)
+    clock_offset_ppm: float = Field(0.0, ge=-1000, le=1000, description="Give parts per million.")
+    delay_symbols: float = Field(0.0, ge=0, le=100_000, description="Give a time in symbols.")
     phase_noise_deg: float = Field(
         0.0, ge=0, le=90, description="Give the random walk's standard deviation over one symbol."
     )
@@ -173,6 +191,65 @@ class Scenario(Table):
             return self.eavesdroppers
         spy = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
         return (*self.eavesdroppers, spy)
+
+    def with_values(self, values: Mapping[str, object]) -> "Scenario":
+        """A checked copy with other values under some keys.
+
+        A key without an eavesdropper's number, which counts from 1, changes them all.
+
+        >>> wider = load_scenario().with_values({"eavesdropper.max_error_deg": 8})
+        >>> [eavesdropper.max_error_deg for eavesdropper in wider.eavesdroppers]
+        [8.0, 8.0]
+        """
+        scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
+        scenario._origin = self.origin
+        return scenario
+
+    def _nodes(self) -> Iterator[tuple[str, Node]]:
+        yield from (("source", self.source), ("receiver", self.receiver))
+        if self.harvester:
+            yield "harvester", self.harvester
+        for number, eavesdropper in enumerate(self.eavesdroppers, 1):
+            yield f"eavesdropper.{number}", eavesdropper
+
+    @field_validator("eavesdroppers", mode="before")
+    @classmethod
+    def _allow_single_brackets(cls, given: Any) -> Any:
+        return [given] if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _check_path_gains(self) -> Self:
+        low_db, high_db = _PATH_GAIN_RANGE_DB
+        for key, node in self._nodes():
+            decades = math.log10(node.distance_m) - math.log10(self.path_loss.reference_m)
+            gain_db = -10 * self.path_loss.exponent * decades
+            if not low_db <= gain_db <= high_db:
+                raise ValueError(
+                    f"{key}.distance_m = {node.distance_m:g}: the path gain of {gain_db:.0f} dB "
+                    f"is outside {low_db} to {high_db} dB. Check the distance and [path_loss]."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_measured_angles(self) -> Self:
+        response = self.array.response
+        if response is None:
+            return self
+        for key, node in self._nodes():
+            error_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
+            for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
+                try:
+                    response.check_covers(node.angle_deg + np.array([-reach_deg, reach_deg]))
+                except ValueError as error:
+                    raise ValueError(f"{key}.{name} = {getattr(node, name):g}: {error}") from None
+        for key, node in (("source", self.source), ("receiver", self.receiver)):
+            gains = response.at(np.array([node.angle_deg]))
+            if np.abs(gains).max() < 1e-12 * np.abs(response.gains).max():
+                raise ValueError(
+                    f"{key}.angle_deg = {node.angle_deg:g}: {response.name} has no gain there. "
+                    "Choose another angle, or measure that row again."
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_element_lists(self) -> Self:

@@ -1,6 +1,9 @@
 """Writes that leave either the old file or the new one, never a part."""
 
 import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
@@ -8,17 +11,30 @@ from dmrelay._errors import DeviceError, InputError
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace `path` with `content`, making its folder if need be."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.draft"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, str):
+        content = content.encode(errors="backslashreplace")  # a file's name need not be UTF-8
+    with writing(path):
+        if path.is_char_device() or path.is_fifo():  # /dev/null must not be replaced
+            path.write_bytes(content)
+            return
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.draft"
         try:
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+            with draft.open("xb") as file:
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into an error that names it and the remedy."""
+    try:
+        yield
     except (FileExistsError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(
             f"{path}: cannot write here: {error.strerror}. Choose another path."

@@ -1,68 +1,73 @@
-"""TOML files checked against pydantic models, with errors that name the file, key and remedy."""
+"""Files checked against pydantic models, with errors that name the file, key, cause and remedy."""
 
-import difflib
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails
 
 from dmrelay._errors import InputError
-from dmrelay._files.text import read_text
-
-_LIMIT_BYTES = 1 << 20
-
-
-class Table(BaseModel):
-    """One table of a file: frozen, finite, and strict about its keys.
-
-    A field's `description` is shown as the remedy when its value is refused.
-    """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in given:
-            if key not in known:
-                close = difflib.get_close_matches(key, known, n=1)
-                remedy = f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
-                raise ValueError(f"unknown key {key}. {remedy}")
-        return given
-
+from dmrelay._files.explain import explain
+from dmrelay._files.fields import Allowed
+from dmrelay._files.toml import read_toml
 
 T = TypeVar("T", bound=BaseModel)
 
 
+class Table(BaseModel):
+    """One table of a file: frozen, finite, and strict about its keys but not about their case.
+
+    A field's `description` is shown as the remedy when its value is refused. A validator raises
+    ValueError with the cause and the remedy. Bad values raise InputError, from Python too.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    if not TYPE_CHECKING:  # type checkers keep the signature that they derive from the fields
+
+        def __init__(self, /, **values):
+            fields = type(self).model_fields
+            aliases = {name: field.alias for name, field in fields.items() if field.alias}
+            try:
+                super().__init__(**{aliases.get(key, key): item for key, item in values.items()})
+            except ValidationError as error:
+                raise InputError(explain(error, type(self), type(self).__name__)) from None
+
+        # Without this mark pydantic builds nested tables through __init__, and drops the context.
+        __init__.__pydantic_base_init__ = True
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        try:
+            return super().model_validate(obj, **options)
+        except ValidationError as error:
+            origin = (options.get("context") or {}).get("origin", cls.__name__)
+            raise InputError(explain(error, cls, origin)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        return Allowed((cls,)).tidy(given) if isinstance(given, Mapping) else given
+
+    def __eq__(self, other: object) -> bool:
+        """Equal values make equal tables, wherever they were read from."""
+        return type(other) is type(self) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash(self._values())
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in type(self).model_fields)
+
+
 def load_toml(model: type[T], path: Path) -> T:
     """Read `path` as a `model`. Validators find the file's folder in `context["folder"]`."""
-    try:
-        content = tomllib.loads(read_text(path, _LIMIT_BYTES))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from error
-    return validate(model, content, str(path), path.parent)
+    return validate(model, read_toml(path), str(path), path.parent)
 
 
 def validate(model: type[T], content: object, origin: str, folder: Path = Path()) -> T:
     """Check `content` against `model`. `origin` names where it came from in the error."""
     try:
-        return model.model_validate(content, context={"folder": folder})
+        return model.model_validate(content, context={"folder": folder, "origin": origin})
     except ValidationError as error:
-        lines = [f"{origin}: {_explain(detail)}" for detail in error.errors()]
-        raise InputError("\n".join(lines)) from error
-
-
-def _explain(detail: ErrorDetails) -> str:
-    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in detail["loc"])
-    if detail["type"] == "value_error":
-        cause = str(detail["ctx"]["error"])
-        return f"{key}: {cause}" if key else cause
-    if detail["type"] == "missing":
-        return f"{key}: missing. Add it."
-    return f"{key} = {detail['input']!r}: {detail['msg']}."
+        raise InputError(explain(error, model, origin)) from None

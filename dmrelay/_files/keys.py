@@ -1,0 +1,45 @@
+"""Dotted keys, such as `power.relay_dbm` or `eavesdropper.2.angle_deg`, into a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from dmrelay._errors import InputError
+from dmrelay._files.explain import suggest
+from dmrelay._files.fields import Allowed, respell
+
+
+def with_values(table: BaseModel, values: Mapping[str, object], origin: str) -> Any:
+    """The content of `table` with `values` put under their keys, ready to be validated."""
+    content: Any = table
+    for key, value in values.items():
+        try:
+            content = _put(content, Allowed((type(table),)), key.split("."), value)
+        except LookupError as error:
+            raise InputError(f"{origin}: {key}: {error}") from None
+    return content
+
+
+def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
+    if not path:
+        return value
+    name, *rest = path
+    if isinstance(content, tuple | list):
+        if not content:
+            raise LookupError("the list is empty. Add an entry to change.")
+        if not name.isdecimal():
+            return [_put(item, allowed, path, value) for item in content]
+        if not 1 <= (number := int(name[:9])) <= len(content):
+            raise LookupError(f"no entry {name}. Count from 1 to {len(content)}.")
+        changed = _put(content[number - 1], allowed, rest, value)
+        return [*content[: number - 1], changed, *content[number:]]
+    if not allowed.keys:
+        raise LookupError(f"a value holds no keys. Remove .{name}.")
+    if (name := respell(name, allowed.keys)) not in allowed.keys:
+        raise LookupError(f"unknown key. {suggest(name, allowed.keys)}")
+    if isinstance(content, BaseModel):
+        fields = type(content).model_fields
+        content = {fields[key].alias or key: item for key, item in content}
+    table = content if isinstance(content, Mapping) else {}
+    return {**table, name: _put(table.get(name), allowed.keys[name], rest, value)}
