@@ -1,0 +1,134 @@
+"""Numbered frames that leave by one socket and come back, perhaps changed, on another."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import zmq
+
+from dmrelay._errors import DeviceError
+from dmrelay._stream.sockets import Sink, Source
+from dmrelay._stream.wire import Block, Tag
+from dmrelay._units import Samples
+
+FIRST_TAG = "frame"
+LAST_TAG = "frame_end"
+STALL_S = 5.0
+TICK_S = 0.1
+_MESSAGE_BYTES = 1 << 18
+
+
+def cut(samples: Samples, number: int | None = None) -> Iterator[Block]:
+    """Blocks of a message's size. A frame's `number` is tagged on its first and last sample."""
+    step = max(1, _MESSAGE_BYTES // samples[0].nbytes)
+    marks = () if number is None else ((0, FIRST_TAG), (len(samples) - 1, LAST_TAG))
+    for start in range(0, len(samples), step):
+        tags = (Tag(at - start, key, number) for at, key in marks if start <= at < start + step)
+        yield Block(samples[start : start + step], tuple(tags))
+
+
+class Loop:
+    """Carries one frame at a time, sending and receiving by turns so that no queue blocks it.
+
+    `flush_samples` of silence follow a frame, and more whenever the loop falls idle, to push out
+    what a flowgraph holds back. `check_peer` is then called too, and may raise a better error.
+    """
+
+    def __init__(
+        self,
+        sink: Sink,
+        source: Source,
+        *,
+        flush_samples: int = 0,
+        check_peer: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._sink = sink
+        self._source = source
+        self._flush_samples = flush_samples
+        self._check_peer = check_peer
+        self._frames = 0
+        self._in_flight = 0  # samples sent and not yet back
+
+    def carry(self, samples: Samples, delay_samples: int = 0) -> Samples:
+        """Send a frame, and return as many samples from `delay_samples` after its first tag."""
+        frame = _Arrival(self._source, self._frames, len(samples), delay_samples, self._in_flight)
+        silence = np.zeros((self._flush_samples, samples.shape[1]), np.complex64)
+        flush = list(cut(silence)) if len(silence) else []
+        outbox = deque([*cut(samples, self._frames), *flush])
+        self._frames += 1
+        idle_s = 0.0  # counted in ticks, so that a suspended computer is not a stall
+        while not frame.complete:
+            readable, writable = self._wait(sending=bool(outbox))
+            if writable:
+                self._in_flight += len(outbox[0].samples)
+                self._sink.send(outbox.popleft(), wait=False)
+            if readable:
+                block = self._source.receive()
+                self._in_flight -= len(block.samples)
+                frame.add(block)
+                idle_s = 0.0
+            if not (readable or writable):
+                idle_s += TICK_S
+                self._check_alive(idle_s)
+                outbox = outbox or deque(flush)
+        return frame.samples
+
+    def _wait(self, *, sending: bool) -> tuple[bool, bool]:
+        sinks = [self._sink.socket] if sending else []
+        readable, writable, _ = zmq.select([self._source.socket], sinks, [], TICK_S)
+        return bool(readable), bool(writable)
+
+    def _check_alive(self, idle_s: float) -> None:
+        self._check_peer()
+        if idle_s >= STALL_S:
+            raise DeviceError(
+                f"{self._source.address}: the stream has stalled: nothing came for {STALL_S:g} s. "
+                f"Check that the peer is running, reads {self._sink.address} and sends here."
+            )
+
+
+class _Arrival:
+    """Picks one frame out of the blocks that come back, and checks that it is whole."""
+
+    def __init__(self, source: Source, number: int, length: int, delay: int, backlog: int) -> None:
+        self.samples: Samples = np.empty((length, source.channels), np.complex64)
+        self._source = source
+        self._number = number
+        self._delay = delay
+        self._patience = max(backlog, 0) + 2 * length  # samples by which both tags are overdue
+        self._seen = 0
+        self._marks: dict[str, int] = {}
+
+    @property
+    def complete(self) -> bool:
+        return len(self._marks) == 2 and self._seen > self._marks[LAST_TAG] + self._delay
+
+    def add(self, block: Block) -> None:
+        for tag in sorted(block.tags, key=lambda tag: tag.index):
+            if isinstance(tag.key, str) and tag.key in (FIRST_TAG, LAST_TAG):
+                self._mark(tag.key, tag.value, self._seen + tag.index)
+        if FIRST_TAG in self._marks:
+            at = self._seen - self._marks[FIRST_TAG] - self._delay
+            part = block.samples[max(-at, 0) : max(len(self.samples) - at, 0)]
+            self.samples[max(at, 0) :][: len(part)] = part
+        self._seen += len(block.samples)
+        if len(self._marks) < 2 and self._seen > self._patience:
+            raise self._fault("came back without its tags. Use blocks that pass tags on")
+
+    def _mark(self, key: str, number: object, position: int) -> None:
+        # Blocks that join streams repeat each tag, some of them late.
+        if isinstance(number, int) and number == self._number - 1 and key == LAST_TAG:
+            return
+        if not isinstance(number, int) or number != self._number:
+            raise self._fault(f"was due, but frame {number!r:.20} came. Run one sender only")
+        self._marks.setdefault(key, position)
+        if LAST_TAG in self._marks:
+            length = self._marks[LAST_TAG] + 1 - self._marks.get(FIRST_TAG, position + 1)
+            if length != len(self.samples):
+                raise self._fault(
+                    f"came back with {length} of its {len(self.samples)} samples. Check the "
+                    "vector lengths (vlen), and that no block drops samples or changes the rate"
+                )
+
+    def _fault(self, problem: str) -> DeviceError:
+        return DeviceError(f"{self._source.address}: frame {self._number} {problem}.")
