@@ -1,5 +1,6 @@
 """What a pydantic model allows under each key, whatever letter case the user typed."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -30,6 +31,8 @@ class Allowed:
         """`value`, with keys and words spelt as the model spells them."""
         if isinstance(value, bool) and {int, float} & {*self.types} and bool not in self.types:
             return str(value).lower()  # pydantic would take True for 1, but refuses the word
+        if isinstance(value, str) and set(self.types) == {int} and re.fullmatch(r"\d{1,9}", value):
+            return int(value)  # pydantic takes a quoted number anywhere but in a Literal
         if isinstance(value, str):
             return respell(value, self.words)
         if isinstance(value, list | tuple):

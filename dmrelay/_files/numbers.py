@@ -4,6 +4,7 @@ import csv
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
 _DELIMITERS = "\t;|, "  # a tie goes to the first
 _DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-", "\xb0": "", "'": "", "\u2019": ""})
+_COMMENT = re.compile(r"\s*#(?![A-Z]+[/!?])")  # #N/A and #DIV/0! are a spreadsheet's errors
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d., ]*(e[-+]?\d+)?", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark} ]\d{{3}})+") for mark in ".,"}
 
@@ -37,7 +39,8 @@ class Numbers:
 
 def read_numbers(path: Path) -> Numbers:
     """Read a table. Rows that lack a finite number in some column are counted in a warning."""
-    lines = read_text(path, _LIMIT_BYTES).translate(_DECORATION).split("\n")
+    text = unicodedata.normalize("NFKC", read_text(path, _LIMIT_BYTES))
+    lines = text.translate(_DECORATION).split("\n")
     numbered = [(n, line) for n, line in enumerate(lines, 1) if re.search(r"\w", line)]
     sample = [line[:_SAMPLE_CHARACTERS] for _, line in numbered[:_SAMPLE_LINES]]
     try:
@@ -45,20 +48,23 @@ def read_numbers(path: Path) -> Numbers:
         rows = {n: _cells(line, delimiter) for n, line in numbered}
     except csv.Error as error:
         raise InputError(f"{path}: not a table: {error}. Is it the right file?") from error
-    first = next((n for n, row in rows.items() if _opens_data(row)), None)
-    if first is None or not any(map(_is_data, rows.values())):
+    widths = Counter(_width(row) for row in rows.values() if _is_data(row))
+    if not widths:
         raise InputError(f"{path}: holds no row of three or more numbers. Is it the right file?")
-    body = {n: row for n, row in rows.items() if n >= first and not lines[n - 1].startswith("#")}
+    width = widths.most_common(1)[0][0]
+    first = next(n for n, row in rows.items() if _opens_data(row, width))
+    body = {n: row for n, row in rows.items() if n >= first and not _COMMENT.match(lines[n - 1])}
     sampled = list(body.values())[:_SAMPLE_LINES]
     decimal = _decimal_mark((cell for row in sampled for cell in row), delimiter, path)
 
-    width = Counter(map(len, body.values())).most_common(1)[0][0]
     margin = min(next((k for k, cell in enumerate(row) if cell), width) for row in sampled)
-    parsed = {n: _parse(row[margin:], decimal) for n, row in body.items() if len(row) == width}
+    parsed = {
+        n: _parse(row[margin:width], decimal) for n, row in body.items() if _width(row) == width
+    }
     complete = {n: row for n, row in parsed.items() if np.isfinite(row).all()}
     _report_dropped([n for n in body if n not in complete], len(body), path)
 
-    headers = [row[margin:] for n, row in rows.items() if n < first and len(row) == width]
+    headers = [row[margin:width] for n, row in rows.items() if n < first and len(row) >= width]
     header = tuple(headers[0]) if headers else ()
     return Numbers(np.array(list(complete.values())), header, "\n".join(lines[: first - 1]))
 
@@ -78,16 +84,22 @@ def _count_numbers(row: list[str]) -> int:
     return sum(_NUMBER.fullmatch(cell) is not None for cell in row)
 
 
+def _width(row: list[str]) -> int:
+    """The cells up to the last number. Remarks may follow it."""
+    return next((k for k in range(len(row), 0, -1) if _NUMBER.fullmatch(row[k - 1])), 0)
+
+
 def _is_data(row: list[str]) -> bool:
+    if row[:3] == ["0", "1", "2"] and row == [str(label) for label in range(len(row))]:
+        return False  # the labels that pandas gives to unnamed columns
     first = next(filter(None, row), "")
     return _NUMBER.fullmatch(first) is not None and _count_numbers(row) >= 3
 
 
-def _opens_data(row: list[str]) -> bool:
-    """A row with gaps is data; the labels 0, 1, 2, ... that pandas writes are not."""
-    if len(row) > 2 and row == [str(label) for label in range(len(row))]:
-        return False
-    return _is_data(row) or 0 < _count_numbers(row) == len(list(filter(None, row)))
+def _opens_data(row: list[str], width: int) -> bool:
+    """A damaged first row must be counted as dropped, not taken for a title."""
+    numbers, filled = _count_numbers(row), len(list(filter(None, row)))
+    return _is_data(row) or numbers == width - 1 or 0 < numbers == filled < width
 
 
 def _fit(lines: list[str], delimiter: str) -> float:

@@ -37,6 +37,8 @@ SAVED = {
     "unsorted": HEADER + "".join(ROWS[n] for n in (3, 0, 4, 2, 1)),
     "typeset": CLEAN.replace("-", "\u2212").replace("0.0,0", "0\xb0,0"),
     "labels from pandas": "0,1,2,3,4\n" + "".join(ROWS),
+    "remarks": HEADER.replace("\n", ",note\n") + "".join(ROWS).replace("\n", ",good\n", 3),
+    "full-width digits": CLEAN.replace("3", "\uff13"),
     "comments": CLEAN + "# measured twice\n",
 }
 
@@ -61,6 +63,11 @@ def test_dropped_and_repeated_rows_are_counted(tmp_path, caplog):
     assert "dropped 4 of 10 rows" in caplog.text
     assert "line 2, 8, 9, 11" in caplog.text
     assert "averaged 1 rows" in caplog.text
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, caplog):
+    assert load(tmp_path, HEADER + "#N/A,1,0,1,0\n" + "".join(ROWS)) == load_response(FIXTURE)
+    assert "dropped 1 of 6 rows" in caplog.text
 
 
 def test_repeats_are_averaged_in_phase_whatever_their_order():

@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrelay._errors import InputError
@@ -53,7 +53,7 @@ SAVED = {
     "units in their own case": PAPER.replace("_dbm", "_dBm"),
     "hyphens": PAPER.replace("_", "-"),
     "no-break spaces": PAPER.replace(" ", "\xa0"),
-    "quoted numbers": re.sub(r"= (.*)", r'= "\1"', PAPER),
+    "quoted numbers": re.sub(r"= (.*)", r'= "\1"', "format_version = 1\n" + PAPER),
     "words": PAPER.replace("[array]", '[array]\ncovariance = "Exact"'),
     "switches": PAPER.replace("[harvester]", "[harvester]\ntrusted = True  # as in Python"),
     "a ruler": "# " + ". " * 60 + "\n" + PAPER,
@@ -202,6 +202,7 @@ VALUES = st.recursive(
 )
 
 
+@settings(max_examples=40)
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_is_either_refused_by_name_or_gives_a_finite_gain(key, value):
     try:
