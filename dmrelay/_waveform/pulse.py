@@ -1,0 +1,128 @@
+"""Root-raised-cosine pulses: shaping, and the matched filter at any timing and carrier.
+
+Shaping keeps the power, and the matched filter undoes it with unit gain. White noise of power
+sps * N0 a sample comes out with power N0 a symbol.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from dmrelay._units import ComplexArray, FloatArray, Samples
+
+ROLLOFF = 0.35
+TAIL_SYMBOLS = 8
+"""The pulse is cut this far from its centre."""
+
+_SHAPE_BLOCK_SYMBOLS = 16
+_FFT_SYMBOLS = 128  # short enough that one timing holds for a block, even with a clock error
+_TIMING_STEPS = 256  # to a sample
+
+
+def spectrum(frequency_symbol_rates: FloatArray, rolloff: float = ROLLOFF) -> FloatArray:
+    """The pulse's frequency response, 1 in the passband.
+
+    >>> spectrum(np.array([0.0, 0.5, 0.7])).round(3)
+    array([1.   , 0.707, 0.   ])
+    """
+    into_slope = (np.abs(frequency_symbol_rates) - 0.5) / max(rolloff, 1e-9) + 0.5
+    return np.asarray(np.cos(np.pi / 2 * np.clip(into_slope, 0, 1)))
+
+
+def taps(samples_per_symbol: int, rolloff: float = ROLLOFF) -> FloatArray:
+    """The pulse as an FIR filter, with an energy of `samples_per_symbol`."""
+    frequencies = fft.rfftfreq(1024 * samples_per_symbol, 1 / samples_per_symbol)
+    reach = TAIL_SYMBOLS * samples_per_symbol
+    pulse = fft.irfft(spectrum(frequencies, rolloff))[np.arange(-reach, reach + 1)]
+    return np.asarray(pulse * np.sqrt(samples_per_symbol / np.sum(pulse**2)))
+
+
+def shape(symbols: ComplexArray, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
+    """Pulses for symbols along axis 0. Symbol k peaks at sample k * samples_per_symbol."""
+    count, block = len(symbols), _SHAPE_BLOCK_SYMBOLS
+    padded = np.zeros((count + -count % block + 2 * TAIL_SYMBOLS, *symbols.shape[1:]), np.complex64)
+    padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols
+    parts = padded.reshape(len(padded), -1).view(np.float32)
+    windows = sliding_window_view(parts, block + 2 * TAIL_SYMBOLS, axis=0)[::block]
+    shaped = _shaping_matrix(samples_per_symbol, rolloff) @ windows.swapaxes(1, 2)
+    samples: Samples = shaped.view(np.complex64).reshape(-1, *symbols.shape[1:])
+    return samples[: count * samples_per_symbol]
+
+
+def matched_filter(
+    samples: Samples,
+    samples_per_symbol: int,
+    symbols: int,
+    *,
+    start_samples: float = 0.0,
+    clock_error: float = 0.0,
+    carrier_symbol_rates: float = 0.0,
+    rolloff: float = ROLLOFF,
+) -> Samples:
+    """Remove a carrier offset from one channel, filter it and take `symbols` symbols.
+
+    Symbol k is taken at sample `start_samples + k * samples_per_symbol * (1 + clock_error)`, and
+    the carrier's phase is zero at sample 0. Samples beyond either end count as zero.
+    """
+    size, kept = _FFT_SYMBOLS, _FFT_SYMBOLS - 2 * TAIL_SYMBOLS
+    centres = np.arange(0, symbols, kept) + kept / 2
+    starts = start_samples + (centres * (1 + clock_error) - size / 2) * samples_per_symbol
+    whole = np.floor(starts).astype(np.intp)
+    steps = np.rint((starts - whole) * _TIMING_STEPS).astype(np.intp)
+    carrier_cycles = carrier_symbol_rates / samples_per_symbol
+
+    spectra = block_spectra(samples, whole, size * samples_per_symbol, carrier_cycles)
+    above, below = _delayed_responses(samples_per_symbol, rolloff)
+    folded = above[steps]
+    folded *= spectra[:, :size]
+    spectra[:, -size:] *= below[steps]
+    folded += spectra[:, -size:]
+    blocks = fft.ifft(folded, overwrite_x=True)[:, TAIL_SYMBOLS:-TAIL_SYMBOLS]
+    taken: Samples = (blocks * phasors(-carrier_cycles * whole)[:, None]).ravel()
+    return taken[:symbols]
+
+
+def block_spectra(
+    samples: Samples, starts: NDArray[np.intp], length: int, carrier_cycles: float
+) -> Samples:
+    """FFTs of the blocks at the ascending `starts`, each mixed down from its own first sample."""
+    before, after = max(0, -starts[0]), max(0, starts[-1] + length - len(samples))
+    if before or after:
+        silence = np.zeros(max(before, after), np.complex64)
+        samples = np.concatenate([silence[:before], samples, silence[:after]])
+    blocks = sliding_window_view(samples, length)[starts + before]
+    blocks *= phasors(-carrier_cycles * np.arange(length))
+    return np.asarray(fft.fft(blocks, overwrite_x=True), np.complex64)
+
+
+def phasors(cycles: FloatArray) -> Samples:
+    """exp(j 2 pi cycles) in single precision, however many whole cycles there are."""
+    phase_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    result = np.empty(phase_rad.shape, np.complex64)
+    result.real, result.imag = np.cos(phase_rad), np.sin(phase_rad)
+    return result
+
+
+@lru_cache(maxsize=8)
+def _shaping_matrix(samples_per_symbol: int, rolloff: float) -> FloatArray:
+    """Turns a block's symbols, and those whose tails reach into it, into its samples."""
+    pulse = np.append(taps(samples_per_symbol, rolloff), 0.0)
+    sample = np.arange(_SHAPE_BLOCK_SYMBOLS * samples_per_symbol)[:, None]
+    symbol = np.arange(_SHAPE_BLOCK_SYMBOLS + 2 * TAIL_SYMBOLS)
+    index = sample + (2 * TAIL_SYMBOLS - symbol) * samples_per_symbol
+    return np.asarray(pulse[np.clip(index, -1, len(pulse) - 1)], np.float32)
+
+
+@lru_cache(maxsize=8)
+def _delayed_responses(samples_per_symbol: int, rolloff: float) -> tuple[Samples, Samples]:
+    """The filter at each timing step, on the bins above zero and on their aliases below."""
+    advance_symbols = np.arange(_TIMING_STEPS + 1)[:, None] / _TIMING_STEPS / samples_per_symbol
+    frequencies = np.arange(_FFT_SYMBOLS) / _FFT_SYMBOLS
+    above, below = (
+        phasors(f * advance_symbols) * np.float32(spectrum(f, rolloff) / samples_per_symbol)
+        for f in (frequencies, frequencies - 1)
+    )
+    return above, below

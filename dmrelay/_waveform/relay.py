@@ -1,0 +1,78 @@
+"""The relay, W y + F v, at the symbol rate.
+
+Pulse shaping commutes with the matrices. Shaping their sum therefore gives the AN the message's
+own spectrum, so that no filter can tell them apart, and keeps the power budget at any sample rate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmrelay._model import Model
+from dmrelay._units import ComplexArray, Samples
+from dmrelay._waveform.frame import PAYLOAD_BLOCKS, Layout
+from dmrelay._waveform.linear import product
+from dmrelay._waveform.randomness import Keystream
+
+_LARGEST_PILOT_BOOST = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class RelayInput:
+    """One frame before the matrices, one row a symbol."""
+
+    received: Samples
+    """y, shape (symbols, N)."""
+    an_draws: Samples
+    """v, shape (symbols, r)."""
+    sounding: Samples
+    """The preamble and the sounding, which bypass the matrices: shape (symbols, N)."""
+
+
+def mix(frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> Samples:
+    """W y + F v + sounding, shape (symbols, N)."""
+    sent = product(frame.received, W)
+    sent += product(frame.an_draws, an_weights)
+    sent += frame.sounding
+    return sent
+
+
+@dataclass(frozen=True, eq=False)
+class Framer:
+    """Lays out the relay's input so that every part of a frame has the design's total power."""
+
+    layout: Layout
+    model: Model
+
+    def frame(self, received: Samples, an: Keystream | None) -> RelayInput:
+        """Frame the first hop's output and fresh AN. With no keystream the AN is off."""
+        layout = self.layout
+        y = np.zeros((layout.symbols, layout.elements), np.complex64)
+        layout.blocks(y)[:, 1:] = received.reshape(layout.slots, -1, layout.block, layout.elements)
+        layout.blocks(y)[:, 1] *= self._pilot_boost**0.5
+
+        rank = self.model.an_weights.shape[1]
+        v = np.zeros((layout.symbols, rank), np.complex64)
+        if an is not None:
+            layout.blocks(v)[:, 2:] = an.gaussian(layout.slots, PAYLOAD_BLOCKS, layout.block, rank)
+        return RelayInput(y, v, self._sounding)
+
+    @cached_property
+    def _sounding(self) -> Samples:
+        return self.layout.sounding(sounding_power_mw(self.model))
+
+    @cached_property
+    def _pilot_boost(self) -> float:
+        """The pilots carry no secret, so they take the AN's power, within each element's limit."""
+        power, elements = self.model.scenario.power, self.model.element_powers
+        forwarded_mw = np.maximum(elements.message_mw + elements.forwarded_noise_mw, 1e-300)
+        by_total = elements.total_mw.sum() / forwarded_mw.sum()
+        by_element = (power.element_mw or power.relay_mw) / forwarded_mw.max()
+        return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))
+
+
+def sounding_power_mw(model: Model) -> float:
+    """The relay's whole budget, as far as the limit per element lets it be shared equally."""
+    power = model.scenario.power
+    return min(power.relay_mw, len(model.W) * (power.element_mw or power.relay_mw))
