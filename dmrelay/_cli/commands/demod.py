@@ -1,0 +1,75 @@
+"""`dmrelay demod`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrelay._cli.app import app, progress_bar, stdout
+from dmrelay._demod.result import Demodulation
+from dmrelay._errors import InputError
+
+
+@app.command(rich_help_panel="Measure")
+def demod(
+    recording: Annotated[
+        Path, typer.Argument(metavar="RECORDING", help="SigMF, or raw I and Q as .ci16 or .cf32.")
+    ],
+    bits_file: Annotated[
+        Path, typer.Option(help="The bits that were sent: I then Q, and 0 maps to +1.")
+    ],
+    sps: Annotated[float, typer.Option(help="Samples a symbol, which need not be whole.")],
+    rolloff: Annotated[float, typer.Option(help="The root raised cosine's roll-off.")] = 0.35,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="In hertz, to give a raw file's carrier offset in hertz.")
+    ] = None,
+    channel: Annotated[int, typer.Option(help="Which channel of a SigMF recording.")] = 0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Save the constellation as .png, .pdf or .svg.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Count the bit errors in a QPSK recording from any tool."""
+    from dmrelay._demod.demodulate import demodulate
+
+    with progress_bar("Searching") as progress:
+        result = demodulate(
+            recording,
+            bits_file,
+            samples_per_symbol=sps,
+            rolloff=rolloff,
+            sample_rate_hz=sample_rate,
+            channel=channel,
+            progress=progress,
+        )
+    if as_json:
+        print(json.dumps(result.summary(), indent=2))
+    if not result.locked:
+        raise InputError(
+            f"{recording}: no lock: {result.reason}. "
+            f"Check --sps, and that {bits_file} holds what was sent."
+        )
+    if not as_json:
+        for label, value in _describe(result).items():
+            stdout.print(f"{label:<16}{value}")
+    if plot:
+        result.plot(plot)
+
+
+def _describe(result: Demodulation) -> dict[str, str]:
+    lines = {
+        "Bursts": f"{len(result.bursts)}, from sample {result.bursts[0].start_samples:.1f}",
+        "Bit errors": f"{result.errors} in {result.bits}",
+        "EVM": f"{result.evm_percent:.1f} %",
+        "Carrier offset": f"{result.carrier_offset_symbol_rates:+.5f} symbol rates",
+    }
+    if result.errors:
+        lines["Bit errors"] += f", a BER of {result.ber:.3g}"
+    if result.carrier_offset_hz is not None:
+        lines["Carrier offset"] += f", {result.carrier_offset_hz:+.0f} Hz"
+    if result.clock_offset_ppm is not None:
+        lines["Clock offset"] = f"{result.clock_offset_ppm:+.1f} ppm"
+    if result.spectrum_inverted:
+        lines["Spectrum"] = "inverted, or I and Q are swapped"
+    return lines

@@ -1,0 +1,1 @@
+"""Bit errors in a QPSK recording from any tool: search, track, correct, count."""

@@ -1,0 +1,83 @@
+"""Gain, phase and offsets for each symbol, estimated from the other symbols only.
+
+A symbol's own bits and noise stay out of its correction, so fitting cannot hide its error.
+"""
+
+import numpy as np
+
+from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._waveform.pulse import phasors
+
+_SHORTEST_REACH = 4
+_SHORTEST_STRETCH = 32
+_SIGNIFICANT_SIGMAS = 6
+
+
+def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -> ComplexArray:
+    """Undo y = g (x + leak) + dc exp(-j 2 pi f k), in which g, leak and dc may all drift.
+
+    The leak is the transmitter's carrier. The receiver's DC turns with the carrier offset f.
+    """
+    turning = phasors(-carrier_cycles * np.arange(len(known)))
+    gains = _from_neighbours(symbols, known, may_vanish=False)
+    leak: ComplexArray = np.zeros_like(gains)
+    for _ in range(2):
+        dc = turning * _from_neighbours(symbols - gains * (known + leak), turning)
+        leak = _from_neighbours(symbols - dc - gains * known, gains)
+        gains = _from_neighbours(symbols - dc, known + leak, may_vanish=False)
+    return np.asarray((symbols - dc) / np.where(gains == 0, 1, gains) - leak)
+
+
+def mismatch(corrected: ComplexArray, known: ComplexArray, first: int) -> str | None:
+    """Why these are not the known symbols throughout, or None if they are.
+
+    Symbols are numbered from `first` in the reason.
+    """
+    directions = corrected / np.maximum(np.abs(corrected), 1e-30)
+    if lost := _unrelated_stretch((directions * known.conj()).real):
+        low, high = first + lost.start, first + lost.stop
+        return f"the bits match in part, but not around bits {2 * low} to {2 * high}"
+    return None
+
+
+def _from_neighbours(
+    values: ComplexArray, shape: ComplexArray, *, may_vanish: bool = True
+) -> ComplexArray:
+    """values = c * shape: c from each value's neighbours, over the reach that predicts best."""
+    count, index = len(values), np.arange(len(values))
+    terms = np.stack([values * shape.conj(), np.abs(shape) ** 2], dtype=complex)
+    running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+    best, least = np.zeros(count, complex), _power(values) if may_vanish else np.inf
+    reach = count
+    while reach >= _SHORTEST_REACH:
+        low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
+        products, energies = running[:, high] - running[:, low] - terms
+        estimates = products / np.maximum(energies.real, 1e-30)
+        # A shorter reach must win by more than chance, or the choice itself would fit noise.
+        if (error := _power(values - estimates * shape)) < least * (1 - 3 / count):
+            best, least = estimates, error
+        reach //= 3
+    return best
+
+
+def _unrelated_stretch(agreement: FloatArray) -> slice | None:
+    """The clearest stretch that has lost the correlation which the rest has."""
+    count, running = len(agreement), np.concatenate([[0], np.cumsum(agreement)])
+    clearest, found, width = (
+        _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1),
+        None,
+        _SHORTEST_STRETCH,
+    )
+    while width <= count - _SHORTEST_STRETCH:
+        inside = (running[width:] - running[:-width]) / width
+        start = int(inside.argmin())
+        outside = (running[-1] - inside[start] * width) / (count - width)
+        contrast = (outside - inside[start]) / np.sqrt(1 / width + 1 / (count - width))
+        if inside[start] < outside / 3 and contrast > clearest:
+            clearest, found = contrast, slice(start, start + width)
+        width += width // 4
+    return found
+
+
+def _power(values: ComplexArray) -> float:
+    return float(np.vdot(values, values).real)

@@ -1,0 +1,250 @@
+import json
+
+import numpy as np
+import pytest
+import sigmf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dmrelay._demod.demodulate import demodulate
+from dmrelay._errors import InputError
+from dmrelay._model import qpsk_ber
+from tests.support import dmrelay, outside_data
+
+
+def random_bits(count, seed=0):
+    return np.random.default_rng(seed).integers(0, 2, count)
+
+
+def transmit(bits, sps=4, *, rolloff=0.35, ppm=0.0, delay=50.3, tail=30):
+    """A transmitter that shares nothing with the receiver: the pulse's closed form in time."""
+    symbols = ((1 - 2 * bits[::2]) + 1j * (1 - 2 * bits[1::2])) / np.sqrt(2)
+    times = np.arange((delay + len(symbols) + tail) * sps) / (sps * (1 + ppm * 1e-6)) - delay
+    samples = np.zeros(len(times), complex)
+    for offset in range(-10, 11):
+        index = np.floor(times).astype(int) + offset
+        t = times - index + 1e-7
+        top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(
+            np.pi * t * (1 + rolloff)
+        )
+        pulse = top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
+        samples += pulse * symbols.take(index, mode="clip") * (index >= 0) * (index < len(symbols))
+    return samples
+
+
+def noisy(samples, snr_db, sps=4, seed=1):
+    noise = np.random.default_rng(seed).normal(size=2 * len(samples)).view(complex)
+    return samples + noise * np.sqrt(sps / 2 / 10 ** (snr_db / 10))
+
+
+def turned(samples, offset_symbol_rates, sps=4):
+    return samples * np.exp(2j * np.pi * offset_symbol_rates / sps * np.arange(len(samples)) + 1j)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("demod")
+
+
+def receive(folder, samples, bits, sps=4, rolloff=0.35):
+    samples.astype("<c8").tofile(folder / "take.cf32")
+    (folder / "bits.txt").write_text("".join(map(str, bits)))
+    return demodulate(
+        folder / "take.cf32", folder / "bits.txt", samples_per_symbol=sps, rolloff=rolloff
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "offset_hz"),
+    [("two-boards", 29_700), ("over-the-air", 0), ("over-the-air-distorted", 0)],
+)
+def test_real_captures_decode_and_match_no_other_bits(name, offset_hz, folder):
+    path, bits = outside_data(f"captures/{name}.ci16"), outside_data("captures/bits.txt")
+    result = demodulate(path, bits, samples_per_symbol=8, rolloff=0.35, sample_rate_hz=3.84e6)
+    assert (result.bits, result.errors) == (280, 0)
+    assert result.evm_percent < 8
+    assert result.carrier_offset_hz == pytest.approx(offset_hz, abs=100)
+    (folder / "reversed.txt").write_text(bits.read_text()[::-1])
+    assert not demodulate(path, folder / "reversed.txt", samples_per_symbol=8, rolloff=0.35).locked
+
+
+@settings(max_examples=25)
+@given(
+    symbols=st.sampled_from([64, 140, 3000]),
+    sps=st.sampled_from([2, 2.5, 4, 7.68, 8]),
+    rolloff=st.sampled_from([0.2, 0.35, 0.5]),
+    delay=st.floats(0, 900),
+    tuning=st.floats(-1, 1),
+    ppm=st.floats(-300, 300),
+    dc=st.complex_numbers(max_magnitude=5),
+    inverted=st.booleans(),
+    scale=st.sampled_from([1e-9, 1, 1e9]),
+)
+def test_any_burst_is_found_and_measured(
+    folder, symbols, sps, rolloff, delay, tuning, ppm, dc, inverted, scale
+):
+    bits, offset = random_bits(2 * symbols), tuning * (0.4 * sps - (1 + rolloff) / 2)
+    sent = transmit(bits, sps, rolloff=rolloff, ppm=ppm, delay=delay)
+    samples = turned(sent.conj() if inverted else sent, offset, sps)
+    result = receive(folder, scale * (noisy(samples, 20, sps) + dc), bits, sps, rolloff)
+    assert (result.bits, result.errors, result.spectrum_inverted) == (len(bits), 0, inverted)
+    assert result.evm_percent == pytest.approx(10, abs=2.5)
+    assert result.carrier_offset_symbol_rates == pytest.approx(offset, abs=0.05 / symbols)
+    assert result.bursts[0].start_samples / sps == pytest.approx(delay * (1 + ppm / 1e6), abs=0.05)
+    assert result.clock_offset_ppm == (pytest.approx(ppm, abs=5) if symbols == 3000 else None)
+
+
+@pytest.mark.parametrize(("snr_db", "ppm"), [(7, 1000), (0, -200), (-8, 50)])
+def test_the_ber_of_a_long_burst_is_that_of_theory(folder, snr_db, ppm):
+    bits = random_bits(60_000)
+    result = receive(folder, noisy(turned(transmit(bits, ppm=ppm, tail=60), 0.1), snr_db), bits)
+    expected = len(bits) * qpsk_ber(10 ** (snr_db / 10))
+    assert result.bits == len(bits)
+    assert result.errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
+
+
+def test_fitting_on_short_bursts_does_not_lower_the_count(folder):
+    bits = random_bits(280)
+    burst = transmit(bits, delay=10, tail=10)
+    samples = noisy(np.tile(burst, 150), 1)
+    # The same noise, heard by a receiver that is told the timing, the carrier and the phase.
+    pulse = transmit(np.zeros(2, int), delay=10, tail=9) * (1 - 1j)
+    ideal = np.correlate(samples, pulse.real, "full")[len(pulse) - 1 :: 4].reshape(150, -1)[:, :140]
+    ideal_errors = np.sum((np.ascontiguousarray(ideal).view(float) < 0) != bits)
+    result = receive(folder, samples, bits)
+    assert len(result.bursts) == 150
+    assert 0.99 < result.errors / ideal_errors < 1.04
+
+
+def test_bits_that_differ_are_counted_exactly(folder):
+    bits, wrong = random_bits(280), np.zeros(280, int)
+    wrong[[0, 1, 2, 3, 77, 150, 279]] = 1
+    assert receive(folder, noisy(transmit(bits), 25), bits ^ wrong).errors == 7
+
+
+def test_every_whole_burst_of_a_cyclic_transmitter_counts(folder):
+    bits = random_bits(280)
+    samples = noisy(turned(transmit(np.tile(bits, 6), delay=0, tail=0), -0.07), 20)
+    result = receive(folder, samples[150:-150], bits)
+    assert (len(result.bursts), result.bits, result.errors) == (4, 4 * 280, 0)
+
+
+def test_a_recording_of_part_of_the_bits_counts_that_part(folder, caplog):
+    bits = random_bits(20_000)
+    result = receive(folder, noisy(transmit(bits[9000:12_000], delay=0.5, tail=0)[:-2], 20), bits)
+    assert (result.bits, result.errors) == (3000, 0)
+    assert "no whole burst" in caplog.text
+
+
+def test_bits_that_repeat_within_the_file_are_one_burst(folder, caplog):
+    bits = np.tile(random_bits(254), 30)
+    result = receive(folder, noisy(transmit(bits, delay=2000), 20), bits)
+    assert (result.bits, result.errors, caplog.text) == (len(bits), 0, "")
+
+
+def test_gain_steps_phase_drift_and_leakage_are_followed(folder):
+    bits = random_bits(8000)
+    samples = transmit(bits) + 0.5
+    times = np.linspace(0, 1, len(samples))
+    samples *= np.exp(20j * times**2 + 2j * np.sin(30 * times))
+    samples = noisy(turned(samples, 0.03), 25) * np.where(times > 0.4, 4 * np.exp(0.5j), 1)
+    result = receive(folder, samples + 2 * times, bits)
+    assert (result.bits, result.errors) == (8000, 0)
+    assert result.evm_percent < 12
+
+
+def test_a_carrier_held_after_the_burst_is_not_taken_for_its_dc(folder):
+    bits = random_bits(280)
+    samples = np.concatenate([transmit(bits, tail=1), np.full(5000, 1.2 + 1j)])
+    assert receive(folder, noisy(samples, 30), bits).evm_percent < 4
+
+
+BITS = random_bits(600)
+TEXTS = [np.unpackbits(np.uint8(random_bits((400, 4), n) @ [1, 2, 4, 8] + 97)) for n in (1, 2)]
+STRANGERS = {
+    "noise": (noisy(np.zeros(4000), 0), BITS),
+    "silence": (np.zeros(4000), BITS),
+    "a tone": (turned(np.ones(4000), 0.2), BITS),
+    "too short": (transmit(BITS)[200:300], BITS),
+    "other bits": (transmit(random_bits(600, seed=5)), BITS),
+    "another rate": (transmit(BITS, sps=8), BITS),
+    "the same preamble": (transmit(np.append(BITS[:300], random_bits(300, seed=5))), BITS),
+    "a burst that stops": (noisy(transmit(BITS[:400], tail=200), 20), BITS),
+    "dropped samples": (np.delete(transmit(BITS), np.s_[900:913]), BITS),
+    "other text": (transmit(TEXTS[0].astype(int)), TEXTS[1]),
+}
+
+
+@pytest.mark.parametrize("kind", STRANGERS)
+def test_a_recording_without_the_bits_gives_no_lock_and_no_ber(kind, folder):
+    result = receive(folder, *STRANGERS[kind])
+    assert (result.locked, result.bits, result.errors, result.ber) == (False, 0, None, None)
+    assert result.reason
+
+
+def write_sigmf(folder, datatype, parts, channels=1):
+    parts.tofile(folder / "take.sigmf-data")
+    (folder / "bits.txt").write_text("".join(map(str, BITS)))
+    about = {"core:datatype": datatype, "core:sample_rate": 4e6, "core:num_channels": channels}
+    recording = sigmf.SigMFFile(data_file=folder / "take.sigmf-data", global_info=about)
+    recording.add_capture(0)
+    recording.tofile(folder / "take.sigmf-meta")
+    return recording
+
+
+@pytest.mark.parametrize(
+    ("datatype", "part", "name"),
+    [
+        ("cf32_le", "<f4", "take.sigmf-meta"),
+        ("ci16_be", ">i2", "take.sigmf-data"),
+        ("cu8", "u1", "take"),
+        ("ci16_le", "<i2", "packed.sigmf"),
+    ],
+)
+def test_sigmf_by_any_of_its_names(datatype, part, name, tmp_path):
+    signal = turned(transmit(BITS), 0.02)
+    parts = np.column_stack([0 * signal, signal]).view(float) * 50 + 128
+    write_sigmf(tmp_path, datatype, parts.astype(part), channels=2).archive(tmp_path / "packed")
+    result = demodulate(
+        tmp_path / name, tmp_path / "bits.txt", samples_per_symbol=4, rolloff=0.35, channel=1
+    )
+    assert (result.bits, result.errors) == (600, 0)
+    assert result.carrier_offset_hz == pytest.approx(20e3, abs=50)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options", "message"),
+    [
+        ("take.bin", b"1234", {}, "unknown format"),
+        ("take.ci16", b"", {}, "no samples"),
+        ("take.cf32", b"\xff" * 80, {}, "NaN"),
+        ("take.sigmf-meta", b"[]", {}, "cannot read as SigMF"),
+        ("take.sigmf-data", b"12345678" * 8, {}, "cannot read as SigMF.*hash"),
+        ("bits.txt", b"011" * 99, {}, "297 bits"),
+        ("bits.txt", b"0" * 200, {}, "make a tone"),
+        ("take.ci16", b"1234", {"channel": 1}, "no channel 1"),
+        ("take.ci16", b"1234", {"samples_per_symbol": np.nan}, "--sps nan"),
+        ("take.ci16", b"1234", {"rolloff": 35}, "as 0.35"),
+    ],
+)
+def test_bad_input_names_its_cause(name, content, options, message, tmp_path):
+    write_sigmf(tmp_path, "cf32_le", np.ones(8, "<c8"))
+    (tmp_path / name).write_bytes(content)
+    options = {"samples_per_symbol": 4, "rolloff": 0.35} | options
+    with pytest.raises(InputError, match=message):
+        demodulate(tmp_path / name, tmp_path / "bits.txt", **options)
+
+
+def test_the_command_prints_counts_or_no_lock(tmp_path):
+    (noisy(transmit(BITS), 20).view(float) * 1000).astype("<i2").tofile(tmp_path / "take.CI16")
+    (tmp_path / "bits.txt").write_text("".join(map(str, BITS)))
+    command = ["demod", "take.CI16", "--bits-file", "bits.txt", "--rolloff", 0.35, "--sps"]
+    done = dmrelay(*command, 4, "--plot", "points.png", cwd=tmp_path)
+    assert done.returncode == 0
+    assert "0 in 600" in done.stdout
+    assert (tmp_path / "points.png").read_bytes().startswith(b"\x89PNG")
+
+    lost = dmrelay(*command, 5, "--json", cwd=tmp_path)
+    assert lost.returncode == 2
+    assert "no lock" in lost.stderr
+    assert json.loads(lost.stdout)["errors"] is None
