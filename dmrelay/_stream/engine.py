@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import zmq
 
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._stream.launch import launch_relay
 from dmrelay._stream.loop import STALL_S, Loop
 from dmrelay._stream.sockets import (
     ANY_LOOPBACK_PORT,
@@ -47,9 +48,9 @@ def open_engine(
     """Run a relay with these weights. `flowgraph` takes the place of GNU Radio's relay.grc."""
     if name == "numpy" and flowgraph is not None:
         raise InputError(f"{flowgraph}: a flowgraph needs GNU Radio. Add --engine gnuradio.")
-    if name != "numpy":
+    if name not in get_args(EngineName):
         raise InputError(f"unknown engine {name!r}. Use numpy or gnuradio.")
-    with _numpy_relay(layout) as engine:
+    with _numpy_relay(layout) if name == "numpy" else launch_relay(layout, flowgraph) as engine:
         engine.set_weights(W, an_weights)
         yield engine
 

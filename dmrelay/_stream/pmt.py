@@ -29,7 +29,7 @@ MAX_SYMBOL_BYTES = 1024  # GNU Radio can write a longer one, but dies on reading
 
 @dataclass(frozen=True)
 class Pairs:
-    """A chain of pairs, held flat: (a . b) is Pairs((a,), b) and the list (a b) is Pairs((a, b))."""
+    """A chain of pairs, held flat: (a . b) is Pairs((a,), b), and the list (a b) Pairs((a, b))."""
 
     cars: tuple["Pmt", ...]
     cdr: "Pmt" = None
@@ -120,7 +120,7 @@ def _atom(value: object) -> bytes:
             return bytes([_Code.NIL])
         case bool():
             return bytes([_Code.TRUE if value else _Code.FALSE])
-        case np.uint64():
+        case np.generic() if value.dtype == np.uint64:
             return struct.pack(">BQ", _Code.UINT64, value)
         case int() if -(2**31) <= value < 2**31:
             return struct.pack(">Bi", _Code.INT32, value)

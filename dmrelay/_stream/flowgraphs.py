@@ -1,0 +1,38 @@
+"""The flowgraphs and block definitions that come with dmrelay."""
+
+import os
+from pathlib import Path
+
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import write_atomically
+
+_PATTERNS = ("*.grc", "dmrelay_blocks.py", "blocks/*.block.yml")
+
+
+def packaged_folder() -> Path:
+    """Where they are: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "_flowgraphs"
+    return installed if installed.is_dir() else package.parent / "flowgraphs"
+
+
+def copy_flowgraphs(out: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
+    """Copy the flowgraphs and their blocks into the folder `out`, and return the copies.
+
+    If a copy that is already there differs, nothing is written unless `overwrite` is set.
+    """
+    folder = packaged_folder()
+    copies = {
+        Path(out) / path.relative_to(folder): path.read_bytes()
+        for pattern in _PATTERNS
+        for path in sorted(folder.glob(pattern))
+    }
+    for path, content in copies.items():
+        if not overwrite and path.is_file() and path.read_bytes() != content:
+            raise InputError(
+                f"{path}: differs from dmrelay's own, and was left as it is. "
+                "Choose another folder, or add --overwrite."
+            )
+    for path, content in copies.items():
+        write_atomically(path, content)
+    return list(copies)
