@@ -43,3 +43,12 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
         content = {fields[key].alias or key: item for key, item in content}
     table = content if isinstance(content, Mapping) else {}
     return {**table, name: _put(table.get(name), allowed.keys[name], rest, value)}
+
+
+def spell_key(model: type[BaseModel], key: str) -> str:
+    """A dotted key in the model's own spelling, as far as the model knows it."""
+    names, allowed = [], Allowed((model,))
+    for typed in key.split("."):
+        names.append(respell(typed, allowed.keys))
+        allowed = allowed.keys.get(names[-1], allowed)
+    return ".".join(names)
