@@ -1,0 +1,79 @@
+"""What a design achieves, recomputed from its weights alone."""
+
+from typing import Any
+
+from dmrelay._design.design import Design
+from dmrelay._errors import InputError
+from dmrelay._model import Model, qpsk_ber
+from dmrelay._scenario import Eavesdropper, Node, Scenario
+from dmrelay._units import to_db
+
+_DECODABLE_BER = 1e-2  # a common code corrects this much
+
+
+def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
+    """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them."""
+    if len(design.W) != scenario.array.elements:
+        raise InputError(
+            f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
+            f"{scenario.array.elements}. Give the scenario that the design was solved for."
+        )
+    model = Model(scenario, design.W, design.an_weights)
+    sent = model.element_powers.summed()
+    return {
+        "format_version": 1,
+        "scheme": design.scheme,
+        "secrecy_rate": model.secrecy_rate,
+        "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
+        "worst_case_secrecy_rate": model.worst_case_secrecy_rate,
+        "upper_bound": design.upper_bound,
+        "solve_seconds": design.solve_seconds,
+        "elements": scenario.array.elements,
+        "an_rank": design.an_weights.shape[1] if sent.an_mw else 0,
+        "power_mw": float(sent.total_mw),
+        "message_mw": float(sent.message_mw),
+        "forwarded_noise_mw": float(sent.forwarded_noise_mw),
+        "an_mw": float(sent.an_mw),
+        "peak_element_mw": float(model.element_powers.total_mw.max()),
+        "harvest_mw": model.harvest_mw if scenario.harvester else None,
+        "nodes": [_describe(model, name, node) for name, node in _receiving_nodes(scenario)],
+        "trace": list(design.trace),
+        "warnings": warnings_of(model, design.scheme),
+    }
+
+
+def warnings_of(model: Model, scheme: str) -> list[str]:
+    """What a user must know before trusting the design."""
+    warnings = []
+    rate = model.worst_case_secrecy_rate if scheme == "worst-case" else model.secrecy_rate
+    if rate == 0:
+        warnings.append(
+            f"{scheme} finds no positive secrecy rate, so the design keeps nothing secret. "
+            "Move the receiver away from the eavesdroppers, add elements or ask for less harvest."
+        )
+    harvester = model.scenario.harvester
+    if harvester and harvester.trusted and qpsk_ber(sinr := model.sinr(harvester)) < _DECODABLE_BER:
+        warnings.append(
+            f"the harvester could decode the message, at an SINR of {to_db(sinr):.1f} dB. "
+            "Set harvester.trusted = false to guard against it."
+        )
+    return warnings
+
+
+def _receiving_nodes(scenario: Scenario) -> list[tuple[str, Node]]:
+    nodes: list[tuple[str, Node]] = [("receiver", scenario.receiver)]
+    if scenario.harvester:
+        nodes.append(("harvester", scenario.harvester))
+    return nodes + [(f"eavesdropper {n}", node) for n, node in enumerate(scenario.eavesdroppers, 1)]
+
+
+def _describe(model: Model, name: str, node: Node) -> dict[str, Any]:
+    sinr = model.sinr(node)
+    facts = {"name": name, "angle_deg": node.angle_deg}
+    facts |= {"sinr_db": to_db(sinr), "ber": float(qpsk_ber(sinr))}
+    if isinstance(node, Eavesdropper):
+        angles_deg, peaks = model.sinr_peaks(node)
+        facts["mean_sinr_db"] = to_db(model.mean_sinr(node))
+        facts["worst_sinr_db"] = to_db(float(peaks.max()))
+        facts["worst_angle_deg"] = float(angles_deg[peaks.argmax()])
+    return facts
