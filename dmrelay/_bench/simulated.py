@@ -59,6 +59,14 @@ class SimulatedProbe:
         return heard
 
 
+def simulated_layout(model: Model, angles_deg: Sequence[float], samples_per_symbol: int) -> Layout:
+    """A frame on which a probe locks at the weakest of these angles."""
+    scenario, elements = model.scenario, model.scenario.array.elements
+    h = channels(scenario, angles_deg, scenario.receiver.distance_m)
+    weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_power_mw(model) / elements
+    return Layout.choose(elements, samples_per_symbol, weakest_mw / scenario.power.noise_mw)
+
+
 class SimulatedBench:
     """A `Bench` on the simulated array, with several probes that hear the same frames."""
 
@@ -70,15 +78,10 @@ class SimulatedBench:
     def __init__(
         self, model: Model, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
     ) -> None:
-        scenario, elements = model.scenario, model.scenario.array.elements
-        self._array = SimulatedArray(scenario, samples_per_symbol, seed)
-        h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-        weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_power_mw(model) / elements
-        self.layout = Layout.choose(
-            elements, samples_per_symbol, weakest_mw / scenario.power.noise_mw
-        )
+        self._array = SimulatedArray(model.scenario, samples_per_symbol, seed)
+        self.layout = simulated_layout(model, angles_deg, samples_per_symbol)
         self._angles_deg: Sequence[float] = ()
-        self._amplified = np.zeros((0, elements), np.complex64)
+        self._amplified = np.zeros((0, self.layout.elements), np.complex64)
 
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg

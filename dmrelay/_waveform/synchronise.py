@@ -86,7 +86,7 @@ def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) ->
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """The constants of `_refine`. A line is (delay at the start, drift over the frame) in symbols."""
+    """The constants of `_refine`. A line is (first delay, drift over the frame) in symbols."""
 
     centres: NDArray[np.intp]
     bins: NDArray[np.intp]

@@ -1,0 +1,36 @@
+"""`dmrelay export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._design import Scheme, load_design, solve
+from dmrelay._experiment.export import export_waveform
+from dmrelay._scenario import load_scenario
+
+
+@app.command(rich_help_panel="Streams")
+def export(
+    out: Annotated[Path, typer.Option(help="The recording's name, without its ending.")],
+    scenario: ScenarioArgument = None,
+    scheme: Annotated[Scheme, typer.Option(help="How to design the weights.")] = "srm",
+    design: Annotated[Path | None, typer.Option(help="Use this design file.")] = None,
+    frames: Annotated[int, typer.Option(help="How many frames.")] = 1,
+    sps: Annotated[int, typer.Option(help="Samples a symbol.")] = 4,
+    sample_rate_hz: Annotated[float, typer.Option(help="The rate in the metadata.")] = 4e6,
+    seed: Annotated[int, typer.Option(help="Fixes the bits. The AN is always secret.")] = 0,
+) -> None:
+    """Write the relay's N-channel transmit waveform as SigMF."""
+    loaded = load_scenario(scenario)
+    path = export_waveform(
+        loaded,
+        load_design(design) if design else solve(loaded, scheme),
+        out,
+        frames=frames,
+        samples_per_symbol=sps,
+        sample_rate_hz=sample_rate_hz,
+        seed=seed,
+    )
+    stdout.print(f"Waveform: {path}")

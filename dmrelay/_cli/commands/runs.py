@@ -1,0 +1,57 @@
+"""`dmrelay report`, `compare` and `replay`: what is done with run folders."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrelay._cli.app import EXIT_DISAGREES, app, progress_bar, stdout
+from dmrelay._experiment.replay import replay as recount
+from dmrelay._experiment.run import load_run
+from dmrelay._report import compare_runs, write_report
+
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A sweep's folder.")]
+
+
+@app.command(rich_help_panel="Measure")
+def report(
+    folder: RunArgument,
+    plots: Annotated[
+        str | None, typer.Option(help="Also write every plot to plots/ as pdf, svg or png.")
+    ] = None,
+) -> None:
+    """Write a run's report again, finished or not, and its plots for a paper."""
+    stdout.print(f"Report: {write_report(load_run(folder), plots=plots)}")
+    if plots:
+        stdout.print(f"Plots: {folder / 'plots'}")
+
+
+@app.command(rich_help_panel="Measure")
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Sweeps' folders.")],
+    out: Annotated[Path, typer.Option(help="A .png, .pdf or .svg file.")] = Path("compare.png"),
+) -> None:
+    """Overlay the BER of several runs."""
+    compare_runs([load_run(folder) for folder in folders], out)
+    stdout.print(f"Plot: {out}")
+
+
+@app.command(rich_help_panel="Measure")
+def replay(folder: RunArgument) -> None:
+    """Count a run again from its recordings. Exits with 4 if a count differs."""
+    with progress_bar("Replaying") as progress:
+        replayed = recount(folder, progress=progress)
+    changed = [
+        (old, new)
+        for old, new in zip(load_run(folder).points, replayed, strict=False)
+        if (old.bits, old.errors) != (new.bits, new.errors)
+    ]
+    for old, new in changed:
+        stdout.print(
+            f"{old.angle_deg:g} degrees: {new.errors} errors in {new.bits} bits; "
+            f"the run has {old.errors} in {old.bits}."
+        )
+    same = len(replayed) - len(changed)
+    stdout.print(f"The recordings give the run's counts at {same} of {len(replayed)} angles.")
+    if changed:
+        raise typer.Exit(EXIT_DISAGREES)

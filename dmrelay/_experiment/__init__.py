@@ -1,0 +1,1 @@
+"""The sweep: its loop, its verdict and its record."""

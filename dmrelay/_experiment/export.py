@@ -1,0 +1,64 @@
+"""The relay's N-channel waveform as a SigMF recording, for other tools to send."""
+
+import os
+from pathlib import Path
+
+from dmrelay._bench.simulated import simulated_layout
+from dmrelay._design import Design
+from dmrelay._errors import InputError
+from dmrelay._experiment.measure import check_design
+from dmrelay._experiment.recording import record
+from dmrelay._experiment.tally import frame_bits
+from dmrelay._files.atomic import writing
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._waveform.pulse import shape
+from dmrelay._waveform.randomness import Keystream
+from dmrelay._waveform.relay import Framer, mix
+from dmrelay._waveform.source import first_hop, source_symbols
+
+_MOST_FRAMES = 100_000
+
+
+def export_waveform(
+    scenario: Scenario,
+    design: Design,
+    out: str | os.PathLike[str],
+    *,
+    frames: int = 1,
+    samples_per_symbol: int = 4,
+    sample_rate_hz: float = 4e6,
+    seed: int = 0,
+) -> Path:
+    """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt. Return the first.
+
+    Samples are in sqrt(mW). The seed fixes the bits; the AN is secret, since it may go on the air.
+    """
+    check_design(scenario, design)
+    if not (1 <= frames <= _MOST_FRAMES and 2 <= samples_per_symbol <= 32):
+        raise InputError(f"give 1 to {_MOST_FRAMES} frames, and 2 to 32 samples a symbol.")
+    if not 1 <= sample_rate_hz <= 1e12:
+        raise InputError(f"a sample rate of {sample_rate_hz:g} Hz. Give one from 1 to 1e12.")
+    stem = str(out).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
+    meta, data, payload = (Path(stem + end) for end in (".sigmf-meta", ".sigmf-data", ".bits.txt"))
+    for path in (meta, data, payload):
+        if path.exists():
+            raise InputError(f"{path}: would be overwritten. Choose another name.")
+
+    model = Model(scenario, design.W, design.an_weights)
+    layout = simulated_layout(model, [scenario.receiver.angle_deg], samples_per_symbol)
+    framer, secret = Framer(layout, model), Keystream.secret()
+    facts = {
+        "core:description": "What each element of the relay transmits, in sqrt(mW).",
+        "core:num_channels": layout.elements,
+    }
+    with record(meta, layout, sample_rate_hz, facts) as recorder:
+        with writing(payload), payload.open("wb") as bits_file:
+            for frame in range(frames):
+                bits = frame_bits(seed, 0, frame, layout)
+                bits_file.write((bits + ord("0")).tobytes() + b"\n")
+                received = first_hop(scenario, source_symbols(layout, bits), secret)
+                sent = mix(framer.frame(received, secret), design.W, design.an_weights)
+                recorder.add(shape(sent, samples_per_symbol))
+        recorder.finish()
+    return meta

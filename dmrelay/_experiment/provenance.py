@@ -1,0 +1,110 @@
+"""What a run rests on: noted when it starts, and compared when it resumes."""
+
+import hashlib
+import platform
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from dmrelay._bench.interface import Bench
+from dmrelay._design import Design, summarise
+from dmrelay._errors import InputError
+from dmrelay._experiment.folder import stored_scenario
+from dmrelay._experiment.run import Record, Run
+from dmrelay._experiment.settings import SweepSettings
+from dmrelay._files.resume import differences
+from dmrelay._files.text import read_bytes
+from dmrelay._scenario import Scenario
+
+_LIBRARIES = ("dmrelay", "numpy", "scipy", "pyzmq", "cryptography", "pyadi-iio", "pylibiio")
+_OF_ONE_ATTEMPT = {"started", "calibration", "setup", "bench", "versions", "probe_noise_dbm"}
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def describe(
+    scenario: Scenario, settings: SweepSettings, design: Design, bench: Bench, earlier: Run | None
+) -> Record:
+    """The record of a run that is about to start, or to go on from `earlier`."""
+    attempts = []
+    if earlier:
+        _refuse(earlier, differences("origin", earlier.origin, bench.origin))
+        last = earlier._record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
+        attempts = [*earlier._record.earlier_attempts, last | {"angles": len(earlier.points)}]
+    return Record(
+        origin=bench.origin,
+        started=now(),
+        seed=settings.seed,
+        tolerance_db=bench.tolerance_db,
+        probe_noise_dbm=bench.record().get("probe_noise_dbm", scenario.power.noise_dbm),
+        scenario_file=scenario.origin,
+        scenario=stored_scenario(scenario),
+        settings=settings,
+        design=summarise(scenario, design),
+        frame=asdict(bench.layout),
+        versions={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+        earlier_attempts=attempts,
+        **_named_files(settings),
+        **bench_facts(bench),
+    )
+
+
+def bench_facts(bench: Bench) -> dict[str, Any]:
+    """The part of the record that changes while a bench runs."""
+    setup = dict(bench.record())
+    return {"calibration": setup.pop("calibration", None), "setup": setup}
+
+
+def check_unchanged(
+    earlier: Run, scenario: Scenario, settings: SweepSettings, design: Design | None
+) -> None:
+    """Refuse to add angles to a run that measured something else."""
+    files = _named_files(settings)
+    # Files are compared by content: they may move, and a resumed bench may be recalibrated.
+    moving = {"bench", "flowgraph"} | ({"calibration"} if settings.calibration != "off" else set())
+    before, after = (
+        s.model_dump(mode="json", exclude=moving) for s in (earlier.settings, settings)
+    )
+    if earlier.settings.calibration == "off":
+        before["calibration"] = "off"
+    changes = [
+        *differences("scenario", stored_scenario(earlier.scenario), stored_scenario(scenario)),
+        *differences("settings", before, after),
+        *differences("bench", earlier._record.bench_identity, files["bench_identity"]),
+        *differences("flowgraph", earlier._record.flowgraph_sha256, files["flowgraph_sha256"]),
+    ]
+    if earlier.scenario.array.response != scenario.array.response:
+        changes.append("scenario.array.response holds other values")
+    if design and not (
+        np.array_equal(design.W, earlier.design.W)
+        and np.array_equal(design.an_weights, earlier.design.an_weights)
+    ):
+        changes.append("the design has other weights")
+    _refuse(earlier, changes)
+
+
+def _named_files(settings: SweepSettings) -> dict[str, Any]:
+    facts: dict[str, Any] = dict.fromkeys(["bench", "bench_identity", "flowgraph_sha256"])
+    if settings.bench:
+        from dmrelay._bench.radio import load_bench
+
+        bench = load_bench(settings.bench)
+        facts |= {"bench": bench.model_dump(mode="json"), "bench_identity": bench.identity()}
+    if settings.flowgraph:
+        content = read_bytes(settings.flowgraph, 64 << 20)
+        facts["flowgraph_sha256"] = hashlib.sha256(content).hexdigest()
+    return facts
+
+
+def _refuse(earlier: Run, changes: Iterable[str]) -> None:
+    if found := list(changes):
+        raise InputError(
+            f"{earlier.folder}: cannot resume: {'; '.join(found[:6])}. "
+            "Repeat the first command with --resume, or choose another folder."
+        )

@@ -1,0 +1,120 @@
+"""SigMF recordings, written a frame at a time. The metadata comes last, and marks them whole."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from dmrelay._bench.interface import Bench
+from dmrelay._errors import InputError
+from dmrelay._experiment.run import Run
+from dmrelay._files.atomic import write_atomically, writing
+from dmrelay._units import Samples
+from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.pulse import ROLLOFF
+
+
+class Recorder:
+    """Appends frames to a dataset, each as a capture segment of its own."""
+
+    def __init__(self, file: BinaryIO, path: Path, facts: dict[str, Any]) -> None:
+        self._file, self._path, self._facts = file, path, facts
+        self._digest = hashlib.sha512()
+        self._starts = [0]
+
+    def add(self, samples: Samples) -> None:
+        content = np.ascontiguousarray(samples, "<c8").data
+        with writing(self._path):
+            self._file.write(content)
+            self._file.flush()
+        self._digest.update(content)
+        self._starts.append(self._starts[-1] + len(samples))
+
+    def finish(self) -> None:
+        from sigmf import SigMFFile
+
+        with writing(self._path):
+            os.fsync(self._file.fileno())
+        metadata = SigMFFile(global_info=self._facts | {"core:sha512": self._digest.hexdigest()})
+        for start in self._starts[:-1]:
+            metadata.add_capture(start)
+        metadata.validate()
+        write_atomically(self._path, metadata.dumps() + "\n")
+
+
+@contextmanager
+def record(
+    path: Path, layout: Layout, sample_rate_hz: float, facts: dict[str, Any]
+) -> Iterator[Recorder]:
+    """Record to `path`, a .sigmf-meta file. A recording that is left unfinished is removed."""
+    common = {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": sample_rate_hz,
+        "core:recorder": f"dmrelay {version('dmrelay')}",
+        "core:extensions": [{"name": "dmrelay", "version": "1.0.0", "optional": True}],
+        "dmrelay:format_version": 1,
+        "dmrelay:frame": asdict(layout),
+        "dmrelay:rolloff": ROLLOFF,
+    }
+    dataset = path.with_suffix(".sigmf-data")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        file = dataset.open("wb")
+    try:
+        yield Recorder(file, path, common | facts)
+    finally:
+        with writing(path):
+            try:
+                file.close()
+            finally:
+                if not path.exists():
+                    dataset.unlink()
+
+
+def recording_file(folder: Path, index: int) -> Path:
+    return folder / "recordings" / f"{index:04}.sigmf-meta"
+
+
+def record_probe(
+    run: Run, bench: Bench, index: int, group: int
+) -> AbstractContextManager[Recorder]:
+    """Record what the receiver is given at one angle of a run."""
+    angle_deg = run.settings.angles_deg[index]
+    facts = {
+        "core:description": f"The probe at {angle_deg:g} degrees. Origin: {bench.origin}.",
+        "dmrelay:origin": bench.origin,
+        "dmrelay:angle_deg": angle_deg,
+        "dmrelay:group": group,
+    }
+    return record(recording_file(run.folder, index), bench.layout, bench.sample_rate_hz, facts)
+
+
+def read_probe(path: Path) -> tuple[Layout, int, Iterator[Samples]]:
+    """A probe recording's layout, its group and its captures, after a check of its hash."""
+    import sigmf
+
+    if not path.is_file():
+        raise InputError(f"{path}: missing. Only a sweep that ran with --record can be replayed.")
+    try:
+        recording = sigmf.fromfile(path)
+        layout = Layout(**recording.get_global_field("dmrelay:frame"))
+        group = int(recording.get_global_field("dmrelay:group"))
+        recording.get_capture_byte_boundaries(0)
+    except (
+        sigmf.error.SigMFError,
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+    ) as error:
+        raise InputError(f"{path}: damaged: {error} Restore the recording.") from error
+    segments = range(len(recording.get_captures()))
+    return layout, group, (recording.read_samples_in_capture(k) for k in segments)

@@ -1,0 +1,75 @@
+"""A run in sentences, for the terminal and for the page."""
+
+import numpy as np
+
+from dmrelay._experiment.beam import Beam, measured_beam, modelled_beam
+from dmrelay._experiment.point import Point
+from dmrelay._experiment.run import Run
+from dmrelay._units import FloatArray
+
+ORIGINS = {
+    "simulation": "Simulated array",
+    "emulator": "Emulated radios",
+    "device": "Radios",
+}
+
+
+def model_angles_deg(run: Run) -> FloatArray:
+    """A fine grid over the swept span, on which the model is drawn and searched."""
+    swept_deg = run.settings.angles_deg
+    count = min(max(1801, 16 * run.scenario.array.elements), 4001)
+    return np.linspace(min(swept_deg), max(swept_deg), count)
+
+
+def headline(run: Run) -> str:
+    measured, asked = len(run.points), len(run.settings.angles_deg)
+    if run.verdict is None:
+        return f"Unfinished: {measured} of {asked} angles are measured, and there is no verdict."
+    if run.verdict.agrees:
+        where = f"all {asked} angles" if asked > 1 else "the one angle"
+        tolerance = f"sampling error plus {run._record.tolerance_db:g} dB"
+        return f"The measurement agrees with the model at {where}, within {tolerance}."
+    return "The measurement disagrees with the model."
+
+
+def node_points(run: Run) -> list[tuple[str, Point]]:
+    """Each node's name with the measured angle nearest to it, if one is near."""
+    scenario = run.scenario
+    nodes = [("Receiver", scenario.receiver.angle_deg)]
+    nodes += [(f"Eavesdropper {n}", e.angle_deg) for n, e in enumerate(scenario.eavesdroppers, 1)]
+    nodes += [("Harvester", scenario.harvester.angle_deg)] if scenario.harvester else []
+    found = []
+    for name, angle_deg in nodes if run.points else []:
+        gaps_deg = [abs(point.angle_deg - angle_deg) for point in run.points]
+        if min(gaps_deg) <= 5:
+            found.append((name, run.points[int(np.argmin(gaps_deg))]))
+    return found
+
+
+def ber_text(point: Point) -> str:
+    if not point.signal:
+        return "no lock"
+    return f"{point.ber:.3g}" if point.errors else f"< {point.ber_high:.2g}"
+
+
+def beam_lines(run: Run) -> list[str]:
+    measured = measured_beam(run.points, run.scenario.receiver.angle_deg)
+    modelled = modelled_beam(run._model, run._probe_noise_mw, model_angles_deg(run))
+    return [
+        f"Information beamwidth (BER at most 1e-3): {_width(measured)}; model: {_width(modelled)}.",
+        f"Other directions that decode: {_others(measured)}; model: {_others(modelled)}.",
+    ]
+
+
+def _width(beam: Beam) -> str:
+    if beam.main is None:
+        return "none at the receiver"
+    return f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
+
+
+def _others(beam: Beam) -> str:
+    return ", ".join(map(_span, beam.others)) + " degrees" if beam.others else "none"
+
+
+def _span(span_deg: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{edge:.1f}" for edge in span_deg))
