@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from dmrelay import Model, load_scenario, solve
+from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.pulse import shape
+from dmrelay._waveform.randomness import Keystream
+from dmrelay._waveform.relay import Framer, mix
+from dmrelay._waveform.source import first_hop, source_symbols
+
+
+@pytest.fixture(scope="module")
+def model():
+    design = solve(load_scenario())
+    return Model(load_scenario(), design.W, design.an_weights)
+
+
+def relay_input(model, layout):
+    draws = Keystream.seeded(3)
+    received = first_hop(model.scenario, source_symbols(layout, draws.bits(layout.bits)), draws)
+    return Framer(layout, model).frame(received, draws)
+
+
+@pytest.mark.parametrize("sps", [2, 5])
+def test_the_waveform_keeps_the_power_budget(model, sps):
+    layout = Layout(6, sps)
+    waveform = shape(mix(relay_input(model, layout), model.W, model.an_weights), sps)
+    power_mw = np.sum(np.abs(waveform) ** 2, axis=1).mean()
+    assert power_mw == pytest.approx(model.scenario.power.relay_mw, rel=0.02)
+
+
+def test_no_filter_can_tell_the_an_from_the_message(model):
+    frame = relay_input(model, Layout(6, 4))
+    spectra = [
+        signal.welch(shape(part[:, 0], 4), nperseg=32, detrend=False, return_onesided=False)[1]
+        for part in (frame.received, frame.an_draws)
+    ]
+    message, an = (spectrum / spectrum.sum() for spectrum in spectra)
+    np.testing.assert_allclose(an, message, atol=0.05 * message.max())
+
+
+def test_the_an_covers_every_payload_symbol_and_never_repeats(model):
+    layout = Layout(6)
+    draws = layout.blocks(relay_input(model, layout).an_draws)[:, 2:]
+    assert np.all(draws != 0)
+    assert len(np.unique(draws)) == draws.size
+
+
+def test_soundings_are_orthogonal():
+    layout = Layout(20)
+    sent = layout.blocks(layout.sounding(20.0))[5, 0]
+    np.testing.assert_allclose(sent.conj().T @ sent / layout.block, np.eye(20), atol=1e-5)
