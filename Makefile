@@ -1,0 +1,46 @@
+# Each target sets up what it needs, in .venv. Only Python 3.11 or later and make are assumed.
+
+PYTHON ?= python3
+BIN := .venv/bin
+SYSTEM_PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0 \
+                   xvfb xauth xdotool git
+
+.PHONY: run test lint benchmark system-packages
+
+run: .venv/.installed
+	$(BIN)/dmrelay sweep $(ARGS)
+
+test: .venv/.installed-dev system-packages
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+benchmark: .venv/.installed-benchmark system-packages
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Radios, the rotator and GNU Radio need these. Without them, their tests are skipped.
+system-packages:
+	@line="apt-get install -y --no-install-recommends $(SYSTEM_PACKAGES)"; \
+	installed=$$(dpkg-query -W -f '$${db:Status-Status}\n' $(SYSTEM_PACKAGES) 2>/dev/null | grep -cx installed); \
+	if [ "$$installed" = $(words $(SYSTEM_PACKAGES)) ]; then :; \
+	elif [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive $$line -qq; \
+	else \
+		echo "The tests of radios and GNU Radio need system packages. On Debian or Ubuntu:"; \
+		echo "    sudo $$line"; \
+	fi
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dmrelay needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/.installed
