@@ -4,13 +4,17 @@ A symbol's own bits and noise stay out of its correction, so fitting cannot hide
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from dmrelay._units import ComplexArray, FloatArray
 from dmrelay._waveform.pulse import phasors
+from dmrelay._waveform.qpsk import decide, modulate
 
 _SHORTEST_REACH = 4
 _SHORTEST_STRETCH = 32
 _SIGNIFICANT_SIGMAS = 6
+_BLIND_SYMBOLS = 33
+_BLIND_COHERENCE = 0.4  # of the fourth power: about 11 dB of SNR keeps it above this throughout
 
 
 def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -> ComplexArray:
@@ -19,6 +23,7 @@ def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -
     The leak is the transmitter's carrier. The receiver's DC turns with the carrier offset f.
     """
     turning = phasors(-carrier_cycles * np.arange(len(known)))
+    known = _as_heard(symbols, known)
     gains = _from_neighbours(symbols, known, may_vanish=False)
     leak: ComplexArray = np.zeros_like(gains)
     for _ in range(2):
@@ -33,11 +38,27 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int) -> str | 
 
     Symbols are numbered from `first` in the reason.
     """
-    directions = corrected / np.maximum(np.abs(corrected), 1e-30)
-    if lost := _unrelated_stretch((directions * known.conj()).real):
+    if lost := _unrelated_stretch((_directions(corrected) * known.conj()).real):
         low, high = first + lost.start, first + lost.stop
         return f"the bits match in part, but not around bits {2 * low} to {2 * high}"
     return None
+
+
+def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:
+    """A blind receiver's decisions if it cannot slip, or else the known symbols.
+
+    A fit to the known symbols would take a run of wrong ones for a turn of the phase, and hide it.
+    """
+    fourth_power = uniform_filter1d(-(_directions(symbols) ** 4), _BLIND_SYMBOLS)
+    if np.abs(fourth_power).min() < _BLIND_COHERENCE:
+        return known
+    steady = symbols * np.exp(-0.25j * np.unwrap(np.angle(fourth_power)))
+    heard = modulate(decide(steady))
+    return np.asarray(heard * 1j ** round(np.angle(np.vdot(heard, known)) / (np.pi / 2)))
+
+
+def _directions(symbols: ComplexArray) -> ComplexArray:
+    return np.asarray(symbols / np.maximum(np.abs(symbols), 1e-30))
 
 
 def _from_neighbours(
@@ -63,14 +84,14 @@ def _from_neighbours(
 def _unrelated_stretch(agreement: FloatArray) -> slice | None:
     """The clearest stretch that has lost the correlation which the rest has."""
     count, running = len(agreement), np.concatenate([[0], np.cumsum(agreement)])
-    clearest, found, width = (
-        _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1),
-        None,
-        _SHORTEST_STRETCH,
-    )
+    clearest, found = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1), None
+    width = _SHORTEST_STRETCH
     while width <= count - _SHORTEST_STRETCH:
         inside = (running[width:] - running[:-width]) / width
         start = int(inside.argmin())
+        if width < max(2 * _SHORTEST_STRETCH, count // 8):
+            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
+            start = 0 if inside[0] < inside[-1] else len(inside) - 1
         outside = (running[-1] - inside[start] * width) / (count - width)
         contrast = (outside - inside[start]) / np.sqrt(1 / width + 1 / (count - width))
         if inside[start] < outside / 3 and contrast > clearest:

@@ -57,7 +57,7 @@ def demodulate(
         return Demodulation(reason=f"it is shorter than {_FEWEST_SYMBOLS} symbols")
 
     samples = _conditioned(source.samples, samples_per_symbol)
-    reason, spent = "nothing in it matches these bits", None
+    unlocked, spent = Demodulation(reason="nothing in it matches these bits"), None
     for search in searches(Track(samples, known, math.ceil(samples_per_symbol), rolloff), progress):
         if search.piece == spent:
             continue  # another carrier would find only the skirt of the signal that did not lock
@@ -66,11 +66,12 @@ def demodulate(
             return Demodulation(
                 _whole_bursts(bursts, len(lost), 2 * len(known), recording),
                 spectrum_inverted=search.inverted,
+                partial_matches=len(lost),
                 symbol_rate_hz=rate_hz / samples_per_symbol if rate_hz else None,
             )
         if lost:
-            reason, spent = lost[0], search.piece
-    return Demodulation(reason=reason)
+            unlocked, spent = Demodulation(reason=lost[0], partial_matches=len(lost)), search.piece
+    return unlocked
 
 
 def _read_symbols(path: Path) -> Samples:

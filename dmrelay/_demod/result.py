@@ -43,6 +43,8 @@ class Demodulation:
 
     bursts: tuple[Burst, ...] = ()
     spectrum_inverted: bool = False
+    partial_matches: int = 0
+    """Places that match the bits only in part. Their errors are not counted."""
     symbol_rate_hz: float | None = None
     reason: str | None = None
 
@@ -83,7 +85,10 @@ class Demodulation:
 
     def summary(self) -> dict[str, Any]:
         """What `dmrelay demod --json` prints."""
-        totals = ("locked", "reason", "spectrum_inverted", "ber", "carrier_offset_hz")
+        totals = (
+            *("ber", "carrier_offset_hz", "spectrum_inverted"),
+            *("locked", "reason", "partial_matches"),
+        )
         shared = (
             "bits",
             "errors",

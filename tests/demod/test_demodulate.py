@@ -122,6 +122,35 @@ def test_bits_that_differ_are_counted_exactly(folder):
     assert receive(folder, noisy(transmit(bits), 25), bits ^ wrong).errors == 7
 
 
+@pytest.mark.parametrize(
+    ("count", "first", "last"), [(280, 0, 20), (280, 130, 154), (40_000, 700, 800)]
+)
+def test_a_run_of_wrong_bits_is_not_taken_for_a_turn_of_the_phase(folder, count, first, last):
+    bits = random_bits(count)
+    samples = noisy(turned(transmit(bits), 0.04), 18)
+    bits[first:last] ^= 1
+    assert receive(folder, samples, bits).errors == last - first
+
+
+def test_a_brief_fade_is_counted_as_errors(folder):
+    bits = random_bits(20_000)
+    samples = transmit(bits)
+    samples[20_000:20_800] = 0  # 400 bits, each now right by chance only
+    result = receive(folder, noisy(samples, 20), bits)
+    assert result.bits == len(bits)
+    assert result.errors == pytest.approx(200, abs=40)
+
+
+def test_bursts_count_whatever_their_gain_and_carrier_and_a_broken_one_is_told(folder):
+    bits = random_bits(280)
+    whole, broken = transmit(bits), transmit(bits[:160], tail=100)
+    takes = [(whole, 0.1), (0.1 * whole, -0.2), (broken, 0), (3 * whole, 0.2)]
+    result = receive(folder, noisy(np.concatenate([turned(*take) for take in takes]), 45), bits)
+    offsets = [burst.carrier_offset_symbol_rates for burst in result.bursts]
+    assert offsets == pytest.approx([0.1, -0.2, 0.2], abs=1e-3)
+    assert (result.errors, result.partial_matches) == (0, 1)
+
+
 def test_every_whole_burst_of_a_cyclic_transmitter_counts(folder):
     bits = random_bits(280)
     samples = noisy(turned(transmit(np.tile(bits, 6), delay=0, tail=0), -0.07), 20)
