@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import zmq
 
 from dmrelay._errors import DeviceError
-from dmrelay._stream.sockets import Sink, Source
+from dmrelay._stream.sockets import Sink, Source, ready
 from dmrelay._stream.wire import Block, Tag
 from dmrelay._units import Samples
 
@@ -16,6 +15,8 @@ LAST_TAG = "frame_end"
 STALL_S = 5.0
 TICK_S = 0.1
 _MESSAGE_BYTES = 1 << 18
+_IDLE_FLUSHES = 4
+_LONGEST_DELAY_SAMPLES = 1 << 16
 
 
 def cut(samples: Samples, number: int | None = None) -> Iterator[Block]:
@@ -58,7 +59,8 @@ class Loop:
         self._frames += 1
         idle_s = 0.0  # counted in ticks, so that a suspended computer is not a stall
         while not frame.complete:
-            readable, writable = self._wait(sending=bool(outbox))
+            sink = self._sink.socket if outbox else None
+            readable, writable = ready(self._source.socket, sink, TICK_S)
             if writable:
                 self._in_flight += len(outbox[0].samples)
                 self._sink.send(outbox.popleft(), wait=False)
@@ -70,13 +72,8 @@ class Loop:
             if not (readable or writable):
                 idle_s += TICK_S
                 self._check_alive(idle_s)
-                outbox = outbox or deque(flush)
+                outbox = outbox or deque(flush * _IDLE_FLUSHES)
         return frame.samples
-
-    def _wait(self, *, sending: bool) -> tuple[bool, bool]:
-        sinks = [self._sink.socket] if sending else []
-        readable, writable, _ = zmq.select([self._source.socket], sinks, [], TICK_S)
-        return bool(readable), bool(writable)
 
     def _check_alive(self, idle_s: float) -> None:
         self._check_peer()
@@ -95,7 +92,7 @@ class _Arrival:
         self._source = source
         self._number = number
         self._delay = delay
-        self._patience = max(backlog, 0) + 2 * length  # samples by which both tags are overdue
+        self._patience = max(backlog, 0) + length + _LONGEST_DELAY_SAMPLES
         self._seen = 0
         self._marks: dict[str, int] = {}
 
@@ -113,7 +110,10 @@ class _Arrival:
             self.samples[max(at, 0) :][: len(part)] = part
         self._seen += len(block.samples)
         if len(self._marks) < 2 and self._seen > self._patience:
-            raise self._fault("came back without its tags. Use blocks that pass tags on")
+            raise self._fault(
+                "came back without its tags. Use blocks that pass tags on, and delay by less "
+                f"than {_LONGEST_DELAY_SAMPLES} samples"
+            )
 
     def _mark(self, key: str, number: object, position: int) -> None:
         # Blocks that join streams repeat each tag, some of them late.

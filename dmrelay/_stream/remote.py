@@ -56,7 +56,8 @@ class RemoteRelay:
 
     def __init__(self, network: Network, layout: Layout, addresses: tuple[str, str, str]) -> None:
         self._layout = layout
-        self._sink = Sink(network.bind(zmq.PUSH, addresses[0]))
+        frames, self.peers = network.bind_watched(zmq.PUSH, addresses[0])
+        self._sink = Sink(frames)
         self._weights = network.bind(zmq.PUSH, addresses[1])
         self._source = Source(network.connect(zmq.PULL, addresses[2]), layout.elements)
         self.addresses = self._sink.address, address_of(self._weights), self._source.address

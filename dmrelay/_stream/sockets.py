@@ -1,11 +1,13 @@
 """ZeroMQ blocks that talk to gr-zeromq's: a PUSH sink and a PULL source, with back-pressure."""
 
 import errno
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._stream import wire
@@ -19,17 +21,46 @@ _QUEUED_MESSAGES = 8  # a socket's queue; beyond it the sender waits
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
 
+class Peers:
+    """Counts who is connected to a socket, which a full queue hides from `can_send`."""
+
+    def __init__(self, events: Socket) -> None:
+        self._events = events
+        self._counts: Counter[int] = Counter()
+
+    @property
+    def present(self) -> int:
+        departed = self.departed
+        return self._counts[zmq.EVENT_ACCEPTED] - departed
+
+    @property
+    def departed(self) -> int:
+        while self._events.poll(0):
+            self._counts[recv_monitor_message(self._events)["event"]] += 1
+        return self._counts[zmq.EVENT_DISCONNECTED]
+
+
 class Network:
     """Makes sockets whose queues are short, and whose failures name the address."""
 
-    def __init__(self, context: "zmq.Context[Socket]") -> None:
+    def __init__(self, context: "zmq.Context[Socket]", stack: ExitStack) -> None:
         self._context = context
+        self._stack = stack
 
     def bind(self, kind: int, address: str) -> Socket:
         socket = self._socket(kind)
         with _explained(address):
             socket.bind(address)
         return socket
+
+    def bind_watched(self, kind: int, address: str) -> tuple[Socket, Peers]:
+        socket = self._socket(kind)
+        events = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._stack.callback(events.close, linger=0)
+        self._stack.callback(socket.disable_monitor)  # an event with no reader blocks libzmq
+        with _explained(address):
+            socket.bind(address)
+        return socket, Peers(events)
 
     def connect(self, kind: int, address: str) -> Socket:
         socket = self._socket(kind)
@@ -38,7 +69,7 @@ class Network:
         return socket
 
     def _socket(self, kind: int) -> Socket:
-        socket = self._context.socket(kind)
+        socket = self._stack.enter_context(self._context.socket(kind))
         socket.setsockopt(zmq.SNDHWM, _QUEUED_MESSAGES)
         socket.setsockopt(zmq.RCVHWM, _QUEUED_MESSAGES)
         socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
@@ -49,11 +80,8 @@ class Network:
 @contextmanager
 def open_network() -> Iterator[Network]:
     """On exit every socket is closed, and its port is free."""
-    context = zmq.Context()
-    try:
-        yield Network(context)
-    finally:
-        context.destroy()
+    with zmq.Context() as context, ExitStack() as stack:
+        yield Network(context, stack)
 
 
 def address_of(socket: Socket) -> str:
@@ -64,6 +92,12 @@ def address_of(socket: Socket) -> str:
 def can_send(socket: Socket, wait_s: float = 0.0) -> bool:
     """Whether a PUSH socket has a peer, and room in its queue."""
     return bool(socket.poll(round(1000 * wait_s), zmq.POLLOUT))
+
+
+def ready(source: Socket, sink: "Socket | None", wait_s: float) -> tuple[bool, bool]:
+    """Wait until `source` can be read or `sink` written, and say which."""
+    readable, writable, _ = zmq.select([source], [sink] if sink else [], [], wait_s)
+    return bool(readable), bool(writable)
 
 
 class Sink:
@@ -78,7 +112,7 @@ class Sink:
         """Queue a block. With no room or no peer, wait, or else raise DeviceError."""
         message = wire.encode(block, self._offset)
         try:
-            self.socket.send(message, 0 if wait else zmq.DONTWAIT, copy=False)
+            self.socket.send(message, 0 if wait else zmq.DONTWAIT)
         except zmq.Again as error:
             raise DeviceError(f"{self.address}: the peer has gone. Start it again.") from error
         if self._offset is not None:
@@ -92,6 +126,8 @@ class Source:
         self.socket = socket
         self.address = address_of(socket)
         self.channels = channels
+        self.streams = 0
+        """How many streams have begun at offset 0."""
         self._pass_tags = pass_tags
         self._next_offset: int | None = None
 
@@ -108,6 +144,7 @@ class Source:
                 f"was due. Check that the sender's vector length (vlen) is {self.channels}, and "
                 "that nothing else reads from it."
             )
+        self.streams += offset == 0
         if offset is not None:
             self._next_offset = offset + len(block.samples)
         return block

@@ -1,0 +1,58 @@
+"""`dmrelay array`."""
+
+from typing import Annotated
+
+import typer
+
+from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._errors import InputError
+from dmrelay._serve.endpoints import DEFAULT
+
+
+@app.command(rich_help_panel="Streams")
+def array(
+    scenario: ScenarioArgument = None,
+    angles: Annotated[
+        str | None,
+        typer.Option(help="A probe at each: a list, or START:STOP:STEP. By default, the receiver."),
+    ] = None,
+    input_address: Annotated[
+        str, typer.Option("--input", help="The PULL socket for the elements' samples.")
+    ] = DEFAULT.elements,
+    output_address: Annotated[
+        str, typer.Option("--output", help="The PUSH socket for the probes' samples.")
+    ] = DEFAULT.probe,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Connect the input to a sender that binds it.")
+    ] = False,
+    tags: Annotated[bool, typer.Option(help="GNU Radio's Pass Tags, on both sockets.")] = True,
+    sps: Annotated[int, typer.Option(help="Samples a symbol, which scales the noise.")] = 2,
+    seed: Annotated[int, typer.Option(help="Fixes the noise and the elements' errors.")] = 0,
+) -> None:
+    """Run the simulated array for any ZeroMQ client, until Ctrl-C."""
+    from dmrelay._experiment.settings import parse_angles
+    from dmrelay._scenario import load_scenario
+    from dmrelay._serve.array import open_array
+
+    loaded = load_scenario(scenario)
+    try:
+        angles_deg = (loaded.receiver.angle_deg,) if angles is None else parse_angles(angles)
+    except ValueError as error:
+        raise InputError(f"--angles: {error}") from None
+    with open_array(
+        loaded,
+        angles_deg,
+        input_address=input_address,
+        output_address=output_address,
+        connect=connect,
+        pass_tags=tags,
+        samples_per_symbol=sps,
+        seed=seed,
+    ) as server:
+        probes = ", ".join(f"{angle_deg:g}" for angle_deg in angles_deg)
+        stdout.print(
+            f"Input   {server.input_address}  vlen {loaded.array.elements}: the elements\n"
+            f"Output  {server.output_address}  vlen {len(angles_deg)}: probes at {probes} degrees\n"
+            f"Items are complex64 in sqrt(mW), {'with' if tags else 'without'} tags. Ctrl-C stops."
+        )
+        server.run()

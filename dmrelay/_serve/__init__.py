@@ -1,0 +1,1 @@
+"""Long-running peers for programs that users start themselves."""

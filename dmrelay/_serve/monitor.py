@@ -1,0 +1,74 @@
+"""The receiving end of `serve`: finding frames in an endless stream, and counting their errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dmrelay._model import Model, qpsk_ber
+from dmrelay._units import Bits, Samples
+from dmrelay._waveform.count import Counter
+from dmrelay._waveform.frame import GUARD_SYMBOLS, Layout
+from dmrelay._waveform.receiver import Reception, receive
+from dmrelay._waveform.relay import sounding_power_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One frame at the probe. With no lock it has no bits, and no figures."""
+
+    relay: Literal["built-in", "external"]
+    probe: Literal["built-in", "external"]
+    bits: int = 0
+    errors: int = 0
+    sinr: float | None = None
+    """Linear, and measured on the payload."""
+    ber_sounded: float | None = None
+    """The model's BER on the channel and the noise that the probe sounded."""
+    ber_model: float | None = None
+    """The model's BER at the built-in probe's angle. An external probe's angle is unknown."""
+    constellation: Samples | None = None
+
+
+def count(reading: Reading, reception: Reception | None, sent: Bits, model: Model) -> Reading:
+    """`reading`, with what the receiver made of a frame that carried `sent`."""
+    if reception is None:
+        return reading
+    counter = Counter()
+    counter.add(reception, sent)
+    gains = counter.sounded / np.sqrt(sounding_power_mw(model) / reception.layout.elements)
+    sinr_sounded = model.powers(gains.conj()[None]).sinr(max(counter.noise_power, 1e-300))
+    return replace(
+        reading,
+        bits=counter.bits,
+        errors=counter.errors,
+        sinr=counter.sinr,
+        ber_sounded=float(qpsk_ber(sinr_sounded)[0]),
+        constellation=counter.constellation,
+    )
+
+
+class FrameFinder:
+    """Needs no tags, because a radio passes none on."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._pending: Samples = np.zeros(0, np.complex64)
+        self._locked = False
+
+    def feed(self, samples: Samples) -> Iterator[Reception | None]:
+        """Each frame that these samples complete, and None for a frame's length without one."""
+        frame = self._layout.samples
+        margin = GUARD_SYMBOLS * self._layout.samples_per_symbol // 2
+        self._pending = np.concatenate([self._pending, samples])
+        # Once locked, the next frame starts `margin` in. Otherwise it may start anywhere.
+        while len(self._pending) >= (window := frame + (2 * margin if self._locked else frame)):
+            reception = receive(self._pending[:window], self._layout)
+            if reception:
+                used = round(reception.timing.start_samples) + frame - margin
+            else:
+                used = 0 if self._locked else frame
+            self._pending, self._locked = self._pending[used:], reception is not None
+            if used:
+                yield reception
