@@ -1,0 +1,37 @@
+"""`dmrelay emulate`."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrelay._bench.bench_file import Setup
+from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._emulator.options import DeviceName, Fault
+from dmrelay._scenario import load_scenario
+
+
+@app.command(rich_help_panel="Radios")
+def emulate(
+    scenario: ScenarioArgument = None,
+    *,
+    write_bench: Annotated[Path, typer.Option(help="The bench file to write, once ready.")],
+    device: Annotated[DeviceName, typer.Option(help="The relay's board.")] = "pluto",
+    setup: Annotated[Setup, typer.Option(help="How the radios are joined.")] = "over-the-air",
+    seed: Annotated[int, typer.Option(help="Fixes the errors that the radios hide.")] = 0,
+    fault: Annotated[Fault | None, typer.Option(help="Something to go wrong.")] = None,
+) -> None:
+    """Serve emulated radios and a turntable on this computer, until Ctrl-C."""
+    from dmrelay._emulator.emulate import emulate as serve
+
+    room = serve(
+        load_scenario(scenario), write_bench, device=device, setup=setup, seed=seed, fault=fault
+    )
+    with suppress(KeyboardInterrupt), room as addresses:
+        for part, address in addresses.items():
+            stdout.print(f"{part:<10} {address}")
+        stdout.print(f"Ready. Sweep with --bench {write_bench}; stop this with Ctrl-C.")
+        while True:
+            time.sleep(0.2)  # a signal that another thread takes does not end a sleep

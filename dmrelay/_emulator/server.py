@@ -1,0 +1,51 @@
+"""A threaded TCP server on loopback whose connections can be cut."""
+
+import socket
+import socketserver
+import sys
+import threading
+from contextlib import suppress
+from typing import Any, Self
+
+HOST = "127.0.0.1"
+
+
+class LoopbackServer(socketserver.ThreadingTCPServer):
+    """Serves on a free port for as long as its `with` block lasts."""
+
+    daemon_threads = True
+
+    def __init__(self, handler: type[socketserver.StreamRequestHandler]) -> None:
+        super().__init__((HOST, 0), handler)
+        self._connections: set[socket.socket] = set()
+
+    @property
+    def address(self) -> str:
+        return f"{HOST}:{self.server_address[1]}"
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.drop_connections()
+        self.server_close()
+
+    def drop_connections(self) -> None:
+        for connection in list(self._connections):
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._connections.add(request)
+        super().process_request(request, client_address)
+
+    def close_request(self, request: Any) -> None:
+        self._connections.discard(request)
+        super().close_request(request)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError):  # a client may leave at any moment
+            super().handle_error(request, client_address)

@@ -1,0 +1,177 @@
+"""One emulated board: its converters, its buffers, and the errors that it hides from a driver."""
+
+import errno
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, Controls, refusal
+from dmrelay._emulator.description import DAC, Board, to_xml
+from dmrelay._emulator.rf import Arrival, Chain, Emission, received
+from dmrelay._units import ComplexArray, FloatArray, from_db
+from dmrelay._waveform.randomness import Keystream
+
+Codes = NDArray[np.int16]
+"""Converter words, shape (samples, enabled rails): I, then Q, of each channel."""
+
+_FULL_SCALE = 2048
+_TX_FULL_SCALE_DBM, _RX_FULL_SCALE_DBM = 7.0, 0.0  # at a gain of 0 dB
+_NOISE_DBM_PER_HZ = -174.0 + 4.0
+_ADC_NOISE_DBFS = -72.0
+_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS = -50.0, -45.0
+_CLOCK_PPM = 25.0
+_GAIN_ERROR_DB, _DELAY_SAMPLES, _DEG_PER_DB = 1.5, 0.15, 0.1
+_LOST_SAMPLES = 1237
+
+
+class Transceiver:
+    """A board. Hold `lock` to use it; boards that hear each other share theirs."""
+
+    def __init__(self, board: Board, seed: Sequence[int], lock: "threading.RLock") -> None:
+        self.board, self.lock = board, lock
+        self.controls = Controls(board)
+        facts = {
+            "hw_model": f"dmrelay emulator: {board.model}",
+            "hw_serial": "-".join(map(str, seed)),
+        }
+        self.xml = to_xml(self.controls.devices, facts)
+        self.surroundings: Callable[[], Sequence[Arrival]] = list
+        """What reaches the inputs just now."""
+        self.overflows = False
+        self.captures = 0
+        self.kernel_blocks = 4
+        self.pushed: Codes | None = None
+        """The block that the DACs repeat, as it arrived."""
+
+        self._seed = tuple(seed)
+        self._random = np.random.default_rng(self._seed)
+        self._noise = Keystream.seeded("emulator", *seed)
+        self._clock = 1 + 1e-6 * self._random.uniform(-_CLOCK_PPM, _CLOCK_PPM)
+        self._leakage, self._dc_offset = (
+            from_db(level_db / 2) * np.exp(2j * np.pi * self._random.random(board.channels))
+            for level_db in (_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS)
+        )
+        self._rails: dict[str, list[int]] = {}
+        self._spectrum: NDArray[np.complex64] | None = None
+        self._queue: deque[tuple[Sequence[Arrival], Chain]] = deque()
+        self._position = 0
+
+    def chain(self, transmit: bool) -> Chain:
+        """The true state of one direction. Setting its LO or the rate draws new errors."""
+        count, side = self.board.channels, "out" if transmit else "in"
+        draw = np.random.default_rng([*self._seed, transmit, self.controls.retunes[transmit]])
+        gains_db = self._per_channel(f"{side}_voltage{{}}_hardwaregain")
+        # Neighbouring outputs are never so nearly in phase that calibration could be skipped.
+        steps_deg = draw.uniform(*((40, 140) if transmit else (-15, 15)), count)
+        phases_deg = np.cumsum(steps_deg + 180 * draw.integers(2, size=count))
+        phases_deg += gains_db * draw.uniform(-_DEG_PER_DB, _DEG_PER_DB, count)
+        gains_db += draw.uniform(-_GAIN_ERROR_DB, _GAIN_ERROR_DB, count)
+        gains_db += _TX_FULL_SCALE_DBM if transmit else -_RX_FULL_SCALE_DBM
+        delays_samples = draw.uniform(-_DELAY_SAMPLES, _DELAY_SAMPLES, count)
+        if not self.controls.chips_in_step:
+            delays_samples[2:] += draw.integers(1, 4)
+        lo = "out_altvoltage1_TX_LO" if transmit else "out_altvoltage0_RX_LO"
+        powered = self._per_channel(f"{lo}_powerdown") == 0
+        return Chain(
+            rate_hz=self._clock * float(self._per_channel("in_voltage_sampling_frequency")[0]),
+            lo_hz=self._clock * self._per_channel(f"{lo}_frequency"),
+            gains=powered * from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
+            delays_samples=delays_samples,
+        )
+
+    def emission(self) -> Emission:
+        tones = self._generator_tones() if self._spectrum is None else {}
+        tones[0.0] = tones.get(0.0, 0) + self._leakage
+        return Emission(self.chain(transmit=True), self._spectrum, tones)
+
+    @property
+    def radiated_mw(self) -> float:
+        """The power at all outputs together, the LO's leakage included."""
+        with self.lock:
+            emission = self.emission()
+        parts = [
+            *emission.tones.values(),
+            *([] if emission.spectrum is None else [emission.spectrum]),
+        ]
+        return float(sum(np.sum(np.abs(part * emission.chain.gains) ** 2) for part in parts))
+
+    def open(self, device: str, mask: int) -> int:
+        """Start a buffer on the rails in `mask`, and return how many those are."""
+        rails = [rail for rail in range(2 * self.board.channels) if mask >> rail & 1]
+        if device not in (DAC, self.board.adc) or not rails:
+            raise refusal(errno.EINVAL)
+        if device in self._rails:
+            raise refusal(errno.EBUSY)
+        self._rails[device] = rails
+        if device != DAC:
+            # The kernel fills all its blocks at once, and they wait there until they are read.
+            self._queue = deque([self._now()] * self.kernel_blocks)
+            self._position = int(self._random.integers(1 << 24))
+            self.flag_overflow()  # nothing took the samples until now
+        return len(rails)
+
+    def close(self, device: str) -> None:
+        del self._rails[device]
+        if device == DAC:
+            self.pushed = self._spectrum = None
+            for core in self.board.tone_cores:
+                files = self.controls.files[core]
+                files.update({name: "1" for name in files if name.endswith("_raw")})
+
+    def push(self, block: Codes) -> None:
+        rails = np.zeros((len(block), 2 * self.board.channels), np.float32)
+        rails[:, self._rails[DAC]] = block >> 4  # the DACs take the top 12 bits
+        self.pushed = block
+        self._spectrum = fft.fft(rails.view(np.complex64) / _FULL_SCALE, axis=0, norm="forward")
+
+    def pull(self, count: int) -> Codes:
+        """The oldest block in the kernel's queue."""
+        self._queue.append(self._now())
+        arrivals, chain = self._queue.popleft()
+        lost = _LOST_SAMPLES if self.overflows else 0
+        samples = received(arrivals, chain, self._position, count + lost)
+        if lost:
+            samples = np.delete(samples, np.s_[count // 2 : count // 2 + lost], axis=0)
+        self._position += count + lost
+        self.captures += 1
+
+        thermal = from_db(_NOISE_DBM_PER_HZ) * chain.rate_hz * np.abs(chain.gains) ** 2
+        deviations = np.sqrt(thermal + from_db(_ADC_NOISE_DBFS)).astype(np.float32)
+        samples += self._noise.gaussian(*samples.shape) * deviations
+        samples += self._dc_offset.astype(np.complex64)
+        codes = np.rint(samples.view(np.float32) * _FULL_SCALE).clip(-_FULL_SCALE, _FULL_SCALE - 1)
+        return np.asarray(codes.astype(np.int16).take(self._rails[self.board.adc], axis=1))
+
+    def flag_overflow(self) -> None:
+        self.controls.registers[self.board.adc, STATUS_REGISTER] |= OVERFLOW
+
+    def _now(self) -> tuple[Sequence[Arrival], Chain]:
+        return self.surroundings(), self.chain(transmit=False)
+
+    def _per_channel(self, filename: str) -> FloatArray:
+        """A number from each channel's chip. `{}` stands for the channel's number on its chip."""
+        chips, channels = self.board.chips, range(self.board.channels)
+        return np.array(
+            [self.controls.number(chips[n // 2], filename.format(n % 2)) for n in channels]
+        )
+
+    def _generator_tones(self) -> dict[float, ComplexArray]:
+        """What the DACs fall back to without a buffer: two sines on each rail."""
+        tones: dict[float, ComplexArray] = {}
+        for channel in range(self.board.channels):
+            core, port = self.board.tone_cores[channel // 2], channel % 2
+            for index, label in enumerate(("I_F1", "I_F2", "Q_F1", "Q_F2")):
+                stem = f"out_altvoltage{4 * port + index}_TX{port + 1}_{label}"
+                on, scale, frequency_hz, phase_mdeg = (
+                    self.controls.number(core, f"{stem}_{name}")
+                    for name in ("raw", "scale", "frequency", "phase")
+                )
+                for sign in (1, -1) if on and scale else ():
+                    half = sign * scale / 2j * np.exp(sign * 1j * np.radians(phase_mdeg / 1000))
+                    tone = tones.setdefault(sign * frequency_hz, np.zeros_like(self._leakage))
+                    tone[channel] += half * (1j if label[0] == "Q" else 1)
+        return tones
