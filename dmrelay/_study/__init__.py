@@ -1,0 +1,1 @@
+"""Many designs at once: a grid of scenarios, on local cores or a Dask cluster."""

@@ -1,0 +1,93 @@
+"""One design of a study, and the row of results that it gives."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmrelay._design import Scheme, solve
+from dmrelay._errors import InfeasibleError, InputError, SolverError
+from dmrelay._experiment.point import binomial_interval
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._study.trials import secrecy_rates
+from dmrelay._units import to_db
+
+_log = logging.getLogger(__name__)
+
+Row = dict[str, Any]
+
+DESIGN_COLUMNS = (
+    *("secrecy_rate", "ergodic_secrecy_rate", "worst_case_secrecy_rate", "upper_bound"),
+    *("receiver_sinr_db", "harvest_dbm", "an_share"),
+)
+TRIAL_COLUMNS = (
+    *("trials", "outages", "outage", "outage_low", "outage_high"),
+    *("mean_rate", "first_percentile_rate"),
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    scheme: Scheme
+    trials: int = 0
+    seed: int = 0
+    target_rate: float = 0.0
+
+
+def evaluate(case: Case) -> Row:
+    """The results, or a status and a note that say why there are none."""
+    return solve_case(case)[0]
+
+
+def solve_case(case: Case) -> tuple[Row, Model | None]:
+    """`evaluate`, and the model of the design if there is one."""
+    try:
+        design = solve(case.scenario, scheme=case.scheme)
+    except (InputError, SolverError) as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        return {
+            "status": status,
+            "note": str(error).removeprefix(f"{case.scenario.origin}: "),
+        }, None
+    model = Model(case.scenario, design.W, design.an_weights)
+    sent = model.element_powers.summed()
+    values = [
+        model.secrecy_rate,
+        model.ergodic_secrecy_rate,
+        model.worst_case_secrecy_rate,
+        design.upper_bound,
+        to_db(model.sinr(case.scenario.receiver)),
+        to_db(model.harvest_mw) if case.scenario.harvester else None,
+        float(sent.an_mw / sent.total_mw) if sent.total_mw else None,
+    ]
+    row = dict(zip(DESIGN_COLUMNS, values, strict=True)) | _run_trials(case, model)
+    return {"status": "ok", **{key: _rounded(value) for key, value in row.items()}}, model
+
+
+def in_order(rows: list[Row], key: str) -> tuple[list[Row], bool]:
+    """The rows sorted by `key` if it holds only numbers, and whether it does."""
+    numeric = all(type(row[key]) in (int, float) for row in rows)
+    return sorted(rows, key=lambda row: row[key]) if numeric else rows, numeric
+
+
+def warn_of_failures(rows: Iterable[Row]) -> None:
+    if notes := [row["note"] for row in rows if row["status"] == "failed"]:
+        _log.warning("the solver failed on %d designs. The first: %s", len(notes), notes[0])
+
+
+def _run_trials(case: Case, model: Model) -> Row:
+    if not case.trials:
+        return {}
+    rates = secrecy_rates(model, case.trials, case.seed)
+    outages = int(np.count_nonzero(rates <= case.target_rate))
+    counts = [case.trials, outages, outages / case.trials, *binomial_interval(outages, case.trials)]
+    return dict(zip(TRIAL_COLUMNS, [*counts, rates.mean(), np.quantile(rates, 0.01)], strict=True))
+
+
+def _rounded(value: object) -> object:
+    """No solver is right to more digits than these."""
+    return float(f"{value:.8g}") if isinstance(value, float) else value

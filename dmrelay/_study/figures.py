@@ -1,0 +1,204 @@
+"""The figures of Zhou et al., arXiv:1803.05278, as plots and tables."""
+
+import cmath
+import math
+import os
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmrelay._design import Scheme
+from dmrelay._files.spreadsheet import write_csv
+from dmrelay._model import qpsk_ber
+from dmrelay._report import style
+from dmrelay._scenario import Scenario, load_scenario
+from dmrelay._study.case import DESIGN_COLUMNS, Case, Row, solve_case, warn_of_failures
+from dmrelay._study.plot import RATE_LABEL, mark_missing
+from dmrelay._study.workers import check_workers, run_all
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BER_ANGLES_DEG = np.arange(0, 180.25, 0.5)
+_EAVESDROPPERS_DEG = (60, 110, 135, 30, 120, 80)
+_POWERS_DBM = (20, 25, 27.5, 30, 32.5, 35, 37.5, 40)
+
+
+@dataclass(frozen=True)
+class _Curve:
+    name: str
+    scheme: Scheme
+    marker: str
+    colour: str
+    perfect_angles: bool = False
+
+    def case(self, scenario: Scenario) -> Case:
+        changes = {"eavesdropper.max_error_deg": 0} if self.perfect_angles else {}
+        return Case(scenario.with_values(changes), self.scheme)
+
+
+_CURVES = (
+    _Curve("SRM, perfect angles", "srm", "^", style.INK, perfect_angles=True),
+    _Curve("SRM", "srm", "o", style.BLUE),
+    _Curve("SCA", "sca", "+", style.ORANGE),
+    _Curve("Max-SLANR", "slanr", "s", style.GREEN),
+    _Curve("ZF", "zf", "d", style.VERMILION),
+)
+
+
+@dataclass(frozen=True)
+class _RateFigure:
+    name: str
+    column: str
+    axis_label: str
+    scenarios: dict[float, Scenario]
+
+
+def paper_figures(
+    out: str | os.PathLike[str],
+    *,
+    file_format: str = "png",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Path]:
+    """Write each of the paper's figures to the folder `out` with its CSV. Returns the plots."""
+    check_workers(workers, scheduler)
+    suffix = "." + style.check_format(file_format, f"--format {file_format}")
+    folder, ber_scenario = Path(out), load_scenario()
+    paper = ber_scenario.with_values({"power.relay_dbm": 30, "harvester.min_dbm": 10})
+    plots = [folder / f"geometry{suffix}"]
+    _geometry(paper, plots[0])  # first, so that a folder that cannot be written fails at once
+
+    figures = _rate_figures(paper)
+    scenarios = [ber_scenario, *(each for figure in figures for each in figure.scenarios.values())]
+    cases = list(dict.fromkeys(curve.case(each) for each in scenarios for curve in _CURVES))
+    results: dict[Case, Row] = {}
+    with closing(run_all(_evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
+        for number, row in finished:
+            results[cases[number]] = row
+            if progress:
+                progress(len(results), len(cases))
+    warn_of_failures(results.values())
+    for figure in figures:
+        plots.append(folder / f"{figure.name}{suffix}")
+        _rate(figure, results, plots[-1])
+    plots.append(folder / f"ber-angle{suffix}")
+    _ber(ber_scenario, results, plots[-1])
+    return plots
+
+
+def _rate_figures(paper: Scenario) -> list[_RateFigure]:
+    def varied(scenario: Scenario, key: str, values: Any) -> dict[float, Scenario]:
+        return {value: scenario.with_values({key: value}) for value in values}
+
+    powers = varied(paper.with_values({"harvester.min_dbm": 5}), "power.relay_dbm", _POWERS_DBM)
+    harvests = varied(paper, "harvester.min_dbm", (0, 2, 4, 5, 6, 8, 9, 10, 10.5, 10.9, 11.5))
+    errors = varied(paper, "eavesdropper.max_error_deg", range(0, 11, 2))
+    moves: dict[float, Scenario] = {y: _with_relay_at(paper, y) for y in range(0, 61, 10)}
+    spies = [dict(paper.eavesdroppers[0], angle_deg=angle) for angle in _EAVESDROPPERS_DEG]
+    crowds: dict[float, Scenario] = {
+        count: paper.with_values({"eavesdropper": spies[:count]}) for count in range(1, 7)
+    }
+    return [
+        _RateFigure("rate-power", "relay_dbm", "Relay power (dBm)", powers),
+        _RateFigure("rate-harvest", "min_dbm", "Required harvest (dBm)", harvests),
+        _RateFigure("rate-angle-error", "max_error_deg", "Largest angle error (degrees)", errors),
+        _RateFigure("rate-relay-position", "relay_y_m", "The relay's position, y (m)", moves),
+        _RateFigure("rate-eavesdroppers", "eavesdroppers", "Number of eavesdroppers", crowds),
+    ]
+
+
+def _positions_m(scenario: Scenario) -> dict[str, complex]:
+    """x + jy for each node, with the array along x at the origin."""
+    return {
+        key: cmath.rect(n.distance_m, math.radians(n.angle_deg)) for key, n in scenario._nodes()
+    }
+
+
+def _with_relay_at(scenario: Scenario, y_m: float) -> Scenario:
+    changes = {}
+    for key, position_m in _positions_m(scenario).items():
+        distance_m, angle_rad = cmath.polar(position_m - 1j * y_m)
+        changes[f"{key}.distance_m"] = round(distance_m, 9)
+        changes[f"{key}.angle_deg"] = round(math.degrees(angle_rad), 9)
+    return scenario.with_values(changes)
+
+
+def _evaluate(case: Case) -> Row:
+    row, model = solve_case(case)
+    return row | {"ber": qpsk_ber(model.sinr_at(_BER_ANGLES_DEG)) if model else None}
+
+
+def _geometry(scenario: Scenario, path: Path) -> None:
+    positions_m = {"relay": 0j} | _positions_m(scenario)
+    rows = [(key, round(at.real, 3), round(at.imag, 3)) for key, at in positions_m.items()]
+    axes = _new_axes("x (m)", "y (m)")
+    colours = {"eavesdropper": style.VERMILION, "receiver": style.BLUE, "harvester": style.GREEN}
+    for key, x_m, y_m in rows:
+        colour = colours.get(key.partition(".")[0], style.INK)
+        axes.plot([0, x_m], [0, y_m], ":o", color=colour, markevery=[1], linewidth=1)
+        side, above = ("right" if x_m < 0 else "left"), (8 if key == "receiver" else -2)
+        offset = (-6 if x_m < 0 else 6, above)
+        axes.annotate(
+            key.replace(".", " "), (x_m, y_m), offset, textcoords="offset points", ha=side
+        )
+    axes.set(xlim=(-120, 130), ylim=(-90, 100), aspect="equal")
+    _save(axes, path, ["node", "x_m", "y_m"], rows)
+
+
+def _rate(figure: _RateFigure, results: dict[Case, Row], path: Path) -> None:
+    axes, table = _new_axes(figure.axis_label, RATE_LABEL), []
+    columns = ["status", *DESIGN_COLUMNS, "note"]
+    missing: dict[str, list[float]] = {}
+    for curve in _CURVES:
+        rows = {x: results[curve.case(scenario)] for x, scenario in figure.scenarios.items()}
+        rates = [row.get("secrecy_rate", math.nan) for row in rows.values()]
+        axes.plot(list(rows), rates, marker=curve.marker, mfc="none", **_line(curve))
+        for x, row in rows.items():
+            table.append([x, curve.name, *map(row.get, columns)])
+            if row["status"] != "ok":
+                missing.setdefault(row["status"], []).append(x)
+    for status, places in missing.items():
+        mark_missing(axes, places, status)
+    axes.legend()
+    _save(axes, path, [figure.column, "curve", *columns], table)
+
+
+def _ber(scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
+    axes, table = _new_axes("Angle (degrees)", "BER (model)"), []
+    for curve in _CURVES:
+        row = results[curve.case(scenario)]
+        bers = np.full(len(_BER_ANGLES_DEG), math.nan) if row["ber"] is None else row["ber"]
+        axes.semilogy(_BER_ANGLES_DEG, bers, **_line(curve))
+        points = zip(_BER_ANGLES_DEG, bers, strict=True)
+        table += [[angle, curve.name, row["status"], float(f"{ber:.8g}")] for angle, ber in points]
+    for spy in scenario.eavesdroppers:
+        edges_deg = spy.angle_deg - spy.max_error_deg, spy.angle_deg + spy.max_error_deg
+        band = axes.axvspan(*edges_deg, color=style.INK, alpha=0.08, linewidth=0)
+    band.set_label("Eavesdroppers")
+    axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
+    axes.legend()
+    _save(axes, path, ["angle_deg", "curve", "status", "ber_model"], table)
+
+
+def _line(curve: _Curve) -> dict[str, Any]:
+    """SCA is dashed, because it lies on top of SRM."""
+    dashes = "--" if curve.scheme == "sca" else "-"
+    return {"color": curve.colour, "label": curve.name, "linestyle": dashes, "linewidth": 1.2}
+
+
+def _new_axes(x_label: str, y_label: str) -> "Axes":
+    axes = style.new_figure(5.6, 3.9).subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(alpha=0.3)
+    return axes
+
+
+def _save(axes: "Axes", path: Path, columns: list[str], rows: list[Any]) -> None:
+    write_csv(path.with_suffix(".csv"), [*columns, "format_version"], ([*row, 1] for row in rows))
+    style.save_figure(axes.figure.figure, path)

@@ -1,0 +1,146 @@
+"""One function over many tasks, here, on local processes or on Dask. Lost work is done again."""
+
+import logging
+import operator
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import CancelledError, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from importlib.metadata import version
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from dmrelay._errors import DeviceError, InputError
+
+_log = logging.getLogger(__name__)
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Work = Callable[[dict[int, Task]], dict[int, Result]]
+
+_MOST_WORKERS = 1024
+_LARGEST_BATCH = 8
+_FEWEST_BATCHES = 64
+_MOST_FRUITLESS_POOLS = 3
+_CONNECT_SECONDS = 10
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>[1-9]\d{0,4})")
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers and --scheduler: a cluster has its own workers. Drop one.")
+    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"--workers {workers}: out of range. Give 1 to {_MOST_WORKERS}.")
+    # Dask would fill in a missing host by itself.
+    if scheduler is not None and not (
+        (address := _ADDRESS.fullmatch(scheduler)) and int(address["port"]) < 1 << 16
+    ):
+        raise InputError(f"--scheduler {scheduler!r}: not an address. Give tcp://HOST:PORT.")
+
+
+def run_all(
+    function: Callable[[Task], Result],
+    tasks: Mapping[int, Task],
+    workers: int | None,
+    scheduler: str | None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Each task's number and result, once, in the order of finishing. Close it to stop early."""
+    size = max(1, min(_LARGEST_BATCH, len(tasks) // _FEWEST_BATCHES))
+    items = list(tasks.items())
+    batches = [dict(items[start : start + size]) for start in range(0, len(items), size)]
+    if not batches:
+        return
+    work = partial(_run_batch, function, version("dmrelay"))
+    if scheduler is None:
+        yield from _on_processes(work, batches, workers)
+    else:
+        yield from _on_cluster(work, batches, scheduler)
+
+
+def _run_batch(
+    function: Callable[[Task], Result], expected_version: str, batch: dict[int, Task]
+) -> dict[int, Result]:
+    if (found := version("dmrelay")) != expected_version:
+        raise DeviceError(f"a worker has dmrelay {found}. Install {expected_version} on it.")
+    with threadpool_limits(1):  # threads would make the rounding depend on the machine's cores
+        return {number: function(task) for number, task in batch.items()}
+
+
+def _on_processes(
+    work: Work[Task, Result], batches: list[dict[int, Task]], workers: int | None
+) -> Iterator[tuple[int, Result]]:
+    # Unlike multiprocessing's, loky's workers do not run the user's script again as they start.
+    import loky
+
+    pending = {min(batch): batch for batch in batches}
+    count = min(workers or loky.cpu_count(), len(pending))
+    if count == 1:
+        for batch in batches:
+            yield from work(batch).items()
+        return
+    fruitless = 0
+    while pending:
+        pool = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+        try:
+            for future in as_completed([pool.submit(work, batch) for batch in pending.values()]):
+                results, fruitless = future.result(), 0
+                del pending[min(results)]
+                yield from results.items()
+        except BrokenProcessPool as error:
+            if (fruitless := fruitless + 1) == _MOST_FRUITLESS_POOLS:
+                raise DeviceError(
+                    "the workers keep dying, perhaps for lack of memory. Try fewer --workers."
+                ) from error
+            _log.warning("a worker died. What it had begun is being done again.")
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(
+    work: Work[Task, Result], batches: list[dict[int, Task]], scheduler: str
+) -> Iterator[tuple[int, Result]]:
+    try:
+        import distributed
+    except ImportError:
+        raise DeviceError("--scheduler needs Dask. Run: pip install 'dmrelay[cluster]'") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:  # tls:// without its certificates
+        raise InputError(f"--scheduler {scheduler}: {error}. Check Dask's settings.") from error
+    except OSError as error:
+        raise DeviceError(
+            f"--scheduler {scheduler}: no answer. Check the address, and that Dask runs there."
+        ) from error
+    with client:
+        try:
+            if not client.nthreads():
+                _log.warning("%s has no workers yet. Waiting for one.", scheduler)
+            # Dask would search a bare batch for the names of other tasks.
+            calls = [partial(work, batch) for batch in batches]
+            futures = client.map(operator.call, calls, pure=False)
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield from future.result().items()
+                future.release()
+        except (OSError, ImportError, CancelledError, distributed.KilledWorker) as error:
+            raise DeviceError(
+                f"--scheduler {scheduler}: {error!r}. Check that the scheduler and its workers "
+                "run, and that all have dmrelay installed."
+            ) from error
