@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 _FORMAT_VERSION = 1
 _SAME_ANGLE_DEG = 1e-6
+_REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary", "q"}
 _LAYOUT = "Give the angle in degrees, then a real and an imaginary column for each element."
 
 
@@ -96,7 +97,7 @@ class Response:
 def load_response(path: str | os.PathLike[str]) -> Response:
     """Read a table of angle, then a real and an imaginary column per element."""
     table = read_numbers(Path(path))
-    if fault := _layout_fault(table):
+    if _layout_fault(table) and (fault := _layout_fault(table := _in_named_order(table))):
         raise InputError(f"{path}: {fault}")
     values = table.values
     gains = values[:, 1::2] + 1j * values[:, 2::2]
@@ -110,6 +111,25 @@ def _aligned(gains: NDArray[Any]) -> ComplexArray:
     return np.asarray(gains * np.exp(-1j * np.cumsum([0.0, *steps_rad]))[:, None])
 
 
+def _in_named_order(table: Numbers) -> Numbers:
+    """Columns such as re0, re1, im0, im1 put in their places, if their names leave no doubt."""
+    places = []
+    for name in table.header:
+        words, numbers = _words(name), re.findall(r"\d{1,9}", name)
+        parts = [part for part, known in enumerate((_REAL, _IMAGINARY)) if words & known]
+        places.append((int(numbers[0]), *parts) if len(numbers) == len(parts) == 1 else ())
+    elements = sorted({place[0] for place in places if place})
+    if sorted(places) != [(), *((element, part) for element in elements for part in (0, 1))]:
+        return table
+    order = sorted(range(len(places)), key=places.__getitem__)
+    header = tuple(table.header[column] for column in order)
+    return replace(table, values=table.values[:, order], header=header)
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
+
+
 def _layout_fault(table: Numbers) -> str | None:
     """Columns count by position, so a header that tells of another layout must not pass."""
     version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
@@ -118,8 +138,8 @@ def _layout_fault(table: Numbers) -> str | None:
     if (columns := table.values.shape[1]) % 2 == 0 or columns == 1:
         return f"{columns} columns, where there must be an odd number from 3. {_LAYOUT}"
     for index, name in enumerate(table.header):
-        words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
-        real, imaginary = words & {"re", "real"}, words & {"im", "imag", "imaginary", "q"}
+        words = _words(name)
+        real, imaginary = words & _REAL, words & _IMAGINARY
         polar = words & {"db", "dbi", "mag", "magnitude", "abs", "amp", "amplitude", "phase"}
         if index == 0:
             wrong = real or imaginary or words & {"rad", "radian", "radians"}

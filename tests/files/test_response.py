@@ -49,6 +49,12 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(form, tmp_path, caplog
     assert not caplog.records
 
 
+@pytest.mark.parametrize("order", [(0, 1, 3, 2, 4), (4, 3, 2, 1, 0), (0, 2, 1, 4, 3)])
+def test_columns_in_another_order_are_read_by_their_names(order, tmp_path):
+    lines = (",".join(line.split(",")[k] for k in order) for line in CLEAN.splitlines())
+    assert load(tmp_path, "\n".join(lines)) == load_response(FIXTURE)
+
+
 @pytest.mark.parametrize(
     "content",
     ['0,"1,250.5",0\n9,"2,000",0', "0;1.250,5;0\n9;2.000;0", "0;1 250,5;0\n9;2 000;0"],
@@ -84,8 +90,9 @@ def test_repeats_are_averaged_in_phase_whatever_their_order():
         (HEADER, "no row of three or more numbers"),
         ("0,1,0,1\n1,1,0,1", "4 columns"),
         ("angle,mag0_dB,phase0\n0,-3,40", "column 2 is headed 'mag0_dB'"),
-        ("angle,re0,re1,im0,im1\n0,1,1,0,0", "column 3 is headed 're1'"),
-        ("re0,im0,angle\n1,0,40", "column 1 is headed 're0'"),
+        ("angle,re0,re1,im0,im2\n0,1,1,0,0", "column 3 is headed 're1'"),
+        ("re,im,angle\n1,0,40", "column 1 is headed 're'"),
+        ("re0,im0,radians\n1,0,1", "headed 'radians'"),
         ("Angle (rad),re,im\n0,1,0", "Give the angle in degrees"),
         ('0,"1,250",0', "may mark decimals or thousands"),
         ("0;1,5;0.5", "Use one decimal mark"),
