@@ -23,6 +23,9 @@ from dmrelay._units import ComplexArray
 Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 
+LEAST_RATE = 1e-9
+"""A smaller secrecy rate, in bit/s/Hz, is rounding."""
+
 FORMAT_VERSION = 1
 _LIMIT_BYTES = 128 << 20  # the largest real design takes 32 MiB
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow

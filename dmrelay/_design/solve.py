@@ -1,65 +1,70 @@
-"""From a scenario to a design, by the reduced program in cvxpy."""
+"""From a scenario to a design that has been checked."""
 
+import logging
 import time
-import warnings
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
-from dmrelay._array import channel, covariance_root
-from dmrelay._design.design import Design, Scheme
-from dmrelay._errors import InfeasibleError, SolverError
+from dmrelay._design.design import SCHEMES, Design, Scheme
+from dmrelay._design.problem import unsolved
+from dmrelay._design.summary import warnings_of
+from dmrelay._errors import InputError
+from dmrelay._model import Model
 from dmrelay._scenario import Scenario
+
+_log = logging.getLogger("dmrelay._design")
+
+_TOLERANCE = 1e-6  # on each constraint, relative
+_ONE_THREAD_ELEMENTS = 256  # up to here, BLAS threads only get in each other's way
 
 
 def solve(scenario: Scenario, scheme: Scheme = "srm", *, reference: bool = False) -> Design:
-    """The relay's weights for a scenario."""
-    import cvxpy as cp
-    from scipy.optimize import minimize_scalar
+    """The relay's weights for a scenario, checked against its power and harvest.
 
-    if scheme != "srm" or reference:
-        raise SolverError(f"the scheme {scheme} is not built yet. Use srm.")
-    start_s = time.perf_counter()
-    power, n = scenario.power, scenario.array.elements
-    source = channel(scenario, scenario.source)
-    gamma = power.source_mw * np.vdot(source, source).real / power.noise_mw
-    k = gamma / (1 + gamma)
-    scale = np.sqrt(power.relay_mw / power.noise_mw)
-    d = scale * channel(scenario, scenario.receiver)
-    snr = np.vdot(d, d).real
-    X, Y = (cp.Variable((n, n), hermitian=True) for _ in range(2))
-    tau, beta = cp.Variable(nonneg=True), cp.Parameter(nonneg=True)
+    `reference` solves the paper's own N^2 x N^2 program in cvxpy instead, which is slow.
+    Raises InfeasibleError if the harvest is out of reach. Warnings are logged.
 
-    def heard(root, matrix):
-        root = root.reshape(n, -1)
-        return cp.real(cp.trace(root @ root.conj().T @ matrix))
+    >>> from dmrelay._scenario import load_scenario
+    >>> round(solve(load_scenario()).upper_bound, 3)
+    1.622
+    """
+    if scheme not in SCHEMES:
+        raise InputError(f"scheme: {scheme!r} is unknown. Choose from {', '.join(SCHEMES)}.")
+    # Imported here, since the solvers' libraries are slow to load.
+    if reference:
+        from dmrelay._design.reference import design as make
+    else:
+        from dmrelay._design.schemes import design as make
 
-    rules = [X >> 0, Y >> 0, cp.real(cp.trace(X + Y)) <= tau]
-    rules.append((1 - k) * heard(d, X) + heard(d, Y) + tau == 1 + (1 - k) * snr)
-    for listener in scenario.listeners:
-        e = scale * covariance_root(scenario, listener)
-        rules.append(k * heard(e, X) <= beta * ((1 - k) * heard(e, X) + heard(e, Y) + tau))
-    if harvester := scenario.harvester:
-        p = channel(scenario, harvester) * np.sqrt(
-            harvester.efficiency * power.relay_mw / harvester.min_mw
-        )
-        if np.vdot(p, p).real < 1:
-            raise InfeasibleError(f"{scenario.origin}: harvester.min_dbm is out of reach.")
-        rules.append(heard(p, X + Y) >= tau)
-    problem = cp.Problem(cp.Maximize(heard(d, X) / snr), rules)
-
-    def loss(log_beta):
-        beta.value = np.exp(log_beta)
+    threads = 1 if scenario.array.elements <= _ONE_THREAD_ELEMENTS else None
+    with _blas().limit(limits=threads):
+        start_s = time.perf_counter()
         try:
-            with warnings.catch_warnings(action="ignore"):
-                value = problem.solve(solver="CLARABEL")
-        except cp.SolverError:
-            return 0.0
-        return np.log1p(beta.value) - np.log1p(k * value * snr / (1 + (1 - k) * snr))
+            design = make(scenario, scheme)
+        except np.linalg.LinAlgError as error:
+            raise unsolved(scenario) from error
+        model = Model(scenario, design.W, design.an_weights)
+        if not _feasible(model):
+            raise unsolved(scenario)
+        for warning in warnings_of(model, design):
+            _log.warning("%s: %s", scenario.origin, warning)
+    return replace(design, solve_seconds=time.perf_counter() - start_s)
 
-    loss(minimize_scalar(loss, bounds=(-12, 2), options={"xatol": 0.05}).x)
-    c = X.value @ d / np.sqrt(np.vdot(d, X.value @ d).real * tau.value)
-    values, vectors = np.linalg.eigh((X.value + Y.value) / tau.value - np.outer(c, c.conj()))
-    keep = values >= min(1e-6, values[-1])
-    F = vectors[:, keep] * np.sqrt(np.abs(values[keep]) * power.relay_mw)
-    W = np.outer(c, source.conj()) * scale / np.sqrt(1 + gamma) / np.linalg.norm(source)
-    return Design(W, F, scheme, solve_seconds=time.perf_counter() - start_s)
+
+def _feasible(model: Model) -> bool:
+    """Judged from the weights alone, by code that shares nothing with the solvers."""
+    power, harvester = model.scenario.power, model.scenario.harvester
+    sent_mw = model.element_powers.total_mw
+    return bool(
+        sent_mw.sum() <= power.relay_mw * (1 + _TOLERANCE)
+        and sent_mw.max() <= (power.element_mw or np.inf) * (1 + _TOLERANCE)
+        and (harvester is None or model.harvest_mw >= harvester.min_mw * (1 - _TOLERANCE))
+    )
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from dmrelay._design.design import Design
+from dmrelay._design.design import LEAST_RATE, Design
 from dmrelay._errors import InputError
 from dmrelay._model import Model, qpsk_ber
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import to_db
 
+_NOTABLE_GAP = 1e-3  # bit/s/Hz
 _DECODABLE_BER = 1e-2  # a common code corrects this much
 
 
@@ -38,25 +39,29 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
         "harvest_mw": model.harvest_mw if scenario.harvester else None,
         "nodes": [_describe(model, name, node) for name, node in _receiving_nodes(scenario)],
         "trace": list(design.trace),
-        "warnings": warnings_of(model, design.scheme),
+        "warnings": warnings_of(model, design),
     }
 
 
-def warnings_of(model: Model, scheme: str) -> list[str]:
+def warnings_of(model: Model, design: Design) -> list[str]:
     """What a user must know before trusting the design."""
-    warnings = []
-    rate = model.worst_case_secrecy_rate if scheme == "worst-case" else model.secrecy_rate
-    if rate == 0:
+    scenario, warnings = model.scenario, []
+    rate = model.worst_case_secrecy_rate if design.scheme == "worst-case" else model.secrecy_rate
+    if rate < LEAST_RATE:
+        effect = "keeps nothing secret" if design.W.any() else "forwards no message"
         warnings.append(
-            f"{scheme} finds no positive secrecy rate, so the design keeps nothing secret. "
+            f"{design.scheme} finds no positive secrecy rate, and its design {effect}. "
             "Move the receiver away from the eavesdroppers, add elements or ask for less harvest."
         )
-    harvester = model.scenario.harvester
-    if harvester and harvester.trusted and qpsk_ber(sinr := model.sinr(harvester)) < _DECODABLE_BER:
-        warnings.append(
-            f"the harvester could decode the message, at an SINR of {to_db(sinr):.1f} dB. "
-            "Set harvester.trusted = false to guard against it."
-        )
+    if design.upper_bound is not None and (gap := design.upper_bound - rate) > _NOTABLE_GAP:
+        warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")
+    if scenario.harvester and scenario.harvester.trusted:
+        sinr = model.sinr(scenario.harvester)
+        if qpsk_ber(sinr) < _DECODABLE_BER or sinr >= model.sinr(scenario.receiver) > 0:
+            warnings.append(
+                f"the harvester could decode the message, at an SINR of {to_db(sinr):.1f} dB. "
+                "Set harvester.trusted = false to guard against it."
+            )
     return warnings
 
 

@@ -1,0 +1,55 @@
+"""From a program's solution to beams that are feasible and few."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from dmrelay._design.problem import Problem
+from dmrelay._units import ComplexArray
+
+_RANK_PRICE = 2e-5  # what may be given up, in bit/s/Hz, for fewer AN beams
+
+
+def split(root: ComplexArray, heard: ComplexArray) -> ComplexArray:
+    """Beams with the covariance of `root`, of which only the first has a part in `heard`.
+
+    `heard` is a row h^H root. Whatever h does not hear might as well be AN, so a relaxed
+    solution of any rank gives one message beam.
+    """
+    direction = heard / np.linalg.norm(heard)
+    message = root @ direction.conj()
+    return np.column_stack([message, root - np.outer(message, direction)])
+
+
+def repair(problem: Problem, beams: ComplexArray) -> ComplexArray:
+    """The beams at full power, moved toward the harvester if it gets too little."""
+    beams = beams / math.sqrt(problem.load(beams))
+    arriving = problem.harvester.conj() @ beams
+    have, need = float(np.linalg.norm(arriving)), math.sqrt(problem.demand)
+    if have >= need:
+        return beams
+    most = np.vdot(problem.harvester, problem.harvest_beam).real
+    share = (need - have) / (most - have)
+    mix = arriving / have if have else np.eye(len(arriving))[-1]
+    return (1 - share) * beams + share * np.outer(problem.harvest_beam, mix)
+
+
+def tidy(
+    problem: Problem, beams: ComplexArray, merit: Callable[[ComplexArray], float]
+) -> ComplexArray:
+    """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
+    axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
+    ordered = np.column_stack([beams[:, 0], axes * amplitudes])
+
+    @cache
+    def strongest(rank: int) -> ComplexArray:
+        return repair(problem, ordered[:, : 1 + rank])
+
+    wanted = merit(strongest(len(amplitudes))) - _RANK_PRICE
+    if merit(strongest(1)) >= wanted:
+        return strongest(1)
+    ranks = range(len(amplitudes))
+    return strongest(bisect_left(ranks, True, 2, key=lambda r: merit(strongest(r)) >= wanted))

@@ -1,0 +1,100 @@
+"""Max-SLANR and zero forcing, which both maximise one ratio of powers.
+
+With the receiver's message power held at 1 (Charnes and Cooper), the ratio's denominator is
+linear in the covariances X_0 of the message beam and X_1 of the AN, and in the noise tau.
+"""
+
+import math
+
+import numpy as np
+
+from dmrelay._array import channel
+from dmrelay._design.beams import split, tidy
+from dmrelay._design.problem import Problem, out_of_reach, reduce, unsolved
+from dmrelay._design.sdp import Program, solve_program
+from dmrelay._scenario import Scenario
+from dmrelay._units import ComplexArray
+
+_TOLERANCE = 1e-8  # the secrecy rate moves with the square root of the ratio's error
+_ACCEPTED_GAP = 1e-3
+_NO_FREEDOM = 1e-8  # an amplitude this far below the whole is rounding
+
+
+def slanr(problem: Problem) -> ComplexArray:
+    """Beams that maximise the receiver's message over all leakage, its AN and its noise."""
+    identity = np.eye(len(problem.receiver), dtype=complex)
+    return _best_ratio(problem, np.array([identity, identity]))
+
+
+def zero_forcing(scenario: Scenario) -> tuple[Problem, ComplexArray]:
+    """The receiver's best SINR, with no message at the listeners' angles and no AN at its own."""
+    problem = reduce(scenario, [channel(scenario, node)[:, None] for node in scenario.listeners])
+    projectors = np.array([_null(problem.listeners), _null(problem.receiver[:, None])])
+    left = np.linalg.norm(projectors[0] @ problem.receiver) / np.linalg.norm(problem.receiver)
+    if left < _NO_FREEDOM:
+        return problem, problem.silence()
+    if scenario.harvester and problem.demand > (reach := _reach(problem, projectors)):
+        reach_mw = scenario.harvester.min_mw * reach / problem.demand
+        raise out_of_reach(scenario, reach_mw, "zf, with its nulls,", "or choose another scheme")
+    return problem, _best_ratio(problem, projectors)
+
+
+def _best_ratio(problem: Problem, projectors: ComplexArray) -> ComplexArray:
+    """The beams of highest SLANR, where `projectors` confine the message and the AN."""
+    limit_vectors, limit_rows, budgets = problem.limits
+    receiver, share = limit_vectors.shape[1], problem.message_share
+    vectors = _confined(
+        np.column_stack([limit_vectors, problem.receiver, problem.listeners]), projectors
+    )
+    cost = np.zeros((2, vectors.shape[2]))
+    cost[:, receiver], cost[0, receiver + 1 :] = (problem.noise_share, 1), share
+    rows = np.zeros((2, 1 + len(budgets), vectors.shape[2]))
+    rows[0, 0, receiver], rows[:, 1:, :receiver] = -share, limit_rows
+    heard = vectors[0, :, receiver]
+    first = (problem.noise_share + 1 / (4 * np.vdot(heard, heard).real)) / (2 * share)
+    program = Program(
+        vectors, cost, rows, np.append(0, budgets), np.append(first, problem.limit_multipliers)
+    )
+    solution = solve_program(program, _TOLERANCE)
+    message, an = projectors @ solution.roots / math.sqrt(solution.tau)
+
+    def log_ratio(beams: ComplexArray) -> float:
+        wanted, other = problem.heard(beams)
+        return math.log(wanted[0] / (wanted[1:].sum() + other[0]), 4)
+
+    beams = tidy(problem, np.hstack([split(message, heard.conj() @ message), an]), log_ratio)
+    if not log_ratio(beams) > -math.log(solution.floor, 4) - _ACCEPTED_GAP:
+        raise unsolved(problem.scenario)
+    return beams
+
+
+def _reach(problem: Problem, projectors: ComplexArray) -> float:
+    """The highest `demand` that confined beams can meet."""
+    if problem.element_limit is None:
+        return float(np.linalg.norm(projectors @ problem.harvester, axis=1).max() ** 2)
+    limit_vectors, rows, budgets = problem.limits
+    vectors = _confined(limit_vectors, projectors)
+    order = [1, 0, *range(2, len(rows))]  # the harvest is held at 1, and the power minimised
+    program = Program(
+        vectors,
+        np.zeros((2, vectors.shape[2])),
+        np.array([rows[order], rows[order]]),
+        np.append(0, budgets[order[1:]]),
+        problem.limit_multipliers[order],
+    )
+    return 1 / solve_program(program, _TOLERANCE).tau
+
+
+def _confined(vectors: ComplexArray, projectors: ComplexArray) -> ComplexArray:
+    """Power outside a projector's range still counts against the total, and reaches no one."""
+    confined = projectors @ vectors
+    confined[:, :, : len(vectors)] = vectors[:, : len(vectors)]
+    return confined
+
+
+def _null(channels: ComplexArray) -> ComplexArray:
+    """The projector onto the beams that none of the columns hears."""
+    norms = np.linalg.norm(channels, axis=0)
+    axes, amplitudes, _ = np.linalg.svd(channels[:, norms > 0] / norms[norms > 0])
+    free = axes[:, np.count_nonzero(amplitudes > _NO_FREEDOM**1.5) :]
+    return np.asarray(free @ free.conj().T)

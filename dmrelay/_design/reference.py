@@ -1,0 +1,242 @@
+"""The paper's own programs in cvxpy, over w = vec(W) with N^2 entries.
+
+This is slow, and its solvers lose their accuracy at a high SNR. It is here to be read beside the
+paper (Zhou et al., arXiv:1803.05278), whose symbols it keeps, and to test the fast path against.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from dmrelay._array import channel
+from dmrelay._design.beams import tidy
+from dmrelay._design.design import Design, Scheme
+from dmrelay._design.problem import listener_root, reduce
+from dmrelay._design.sca import feasible_start
+from dmrelay._errors import InputError, SolverError
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._units import ComplexArray
+
+Weights = tuple[ComplexArray, ComplexArray]
+Expression = Any  # cvxpy's operators are not typed
+
+_SLACK = 1e-5  # the second program of each scheme needs an interior
+_DELTA = 1e-4  # Algorithm 2's tolerance, from the paper's Table II
+_MAX_STEPS = 200
+_MAX_ELEMENTS = 10  # the semidefinite programs have N^4 unknowns
+
+
+def design(scenario: Scenario, scheme: Scheme) -> Design:
+    """The paper's design, for a scenario that the paper covers."""
+    for wrong, cause in (
+        (scheme not in ("srm", "slanr", "sca"), f"the paper has no program for {scheme}"),
+        (scenario.power.element_dbm is not None, "power.element_dbm: the paper has no such limit"),
+        (scenario.array.elements > _MAX_ELEMENTS, f"array.elements: at most {_MAX_ELEMENTS} fit"),
+    ):
+        if wrong:
+            raise InputError(f"{scenario.origin}: {cause}. Solve without the reference option.")
+    problem = reduce(scenario)  # which refuses a harvest that is out of reach
+    trace: tuple[float, ...] = ()
+    if scheme == "sca":
+        weights, trace = sca(scenario, problem.weights(feasible_start(problem)))
+    else:
+        weights = srm(scenario) if scheme == "srm" else slanr(scenario)
+    # cvxpy's solvers meet the constraints less closely than a design must.
+    beams = tidy(problem, problem.beams(*weights), problem.rate)
+    return Design(*problem.weights(beams), scheme, trace=trace)
+
+
+class Paper:
+    """The paper's matrices, in units that make the relay's power and its input's both 1."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        power, harvester, N = scenario.power, scenario.harvester, scenario.array.elements
+        h_sr = channel(scenario, scenario.source)
+        input_mw = power.source_mw * np.vdot(h_sr, h_sr).real + power.noise_mw
+        self.unit_of_w = math.sqrt(power.relay_mw / input_mw)
+        self.P_s, self.sigma2_r = power.source_mw / input_mw, power.noise_mw / input_mw
+        # Each second-hop channel is divided by the receiver's gain, and its noise with it.
+        h_rd = channel(scenario, scenario.receiver)
+        g_rd = np.vdot(h_rd, h_rd).real
+        self.sigma2 = power.noise_mw / (power.relay_mw * g_rd)
+        self.H_rd = _outer(h_rd) / g_rd
+        self.H_re = [_outer(listener_root(scenario, node)) / g_rd for node in scenario.listeners]
+        self.H_rp, self.P_min_over_rho = np.zeros((N, N), complex), 0.0
+        if harvester:
+            self.H_rp = _outer(channel(scenario, harvester))
+            g_rp = np.trace(self.H_rp).real
+            self.H_rp /= g_rp
+            self.P_min_over_rho = harvester.min_mw / (harvester.efficiency * power.relay_mw * g_rp)
+
+        S, I_N = _outer(h_sr.conj()), np.eye(N)
+        self.A_1, self.A_2 = np.kron(S, self.H_rd), np.kron(I_N, self.H_rd)
+        self.B_1, self.B_2 = ([np.kron(left, H) for H in self.H_re] for left in (S, I_N))
+        self.C_1 = np.kron(S, I_N)
+        self.D_1, self.D_2 = np.kron(S, self.H_rp), np.kron(I_N, self.H_rp)
+        self.power_of_w = self.P_s * self.C_1 + self.sigma2_r * np.eye(N * N)
+        self.G = self.P_s * self.D_1 + self.sigma2_r * self.D_2
+        self.Q = cp.Variable((N * N, N * N), hermitian=True)
+        self.Upsilon = cp.Variable((N, N), hermitian=True)
+
+    def beta_max(self) -> float:
+        denominator = self.sigma2_r * (self.A_2 + self.sigma2 * np.eye(len(self.A_2)))
+        return float(self.P_s * np.trace(np.linalg.solve(denominator, self.A_1)).real)
+
+    def signal(self) -> Expression:
+        return self.P_s * _trace(self.A_1, self.Q)
+
+    def interference(self, tau: Expression) -> Expression:
+        forwarded = self.sigma2_r * _trace(self.A_2, self.Q)
+        return forwarded + _trace(self.H_rd, self.Upsilon) + self.sigma2 * tau
+
+    def leakage(self) -> Expression:
+        return sum(self.P_s * _trace(B_1, self.Q) for B_1 in self.B_1)
+
+    def limits(self, tau: Expression) -> list[Expression]:
+        Q, Upsilon = self.Q, self.Upsilon
+        power = _trace(self.power_of_w, Q) + cp.real(cp.trace(Upsilon))
+        harvest = _trace(self.G, Q) + _trace(self.H_rp, Upsilon)
+        return [Q >> 0, Upsilon >> 0, power <= tau, harvest >= self.P_min_over_rho * tau]
+
+    def eavesdroppers(self, beta: Expression, tau: Expression) -> list[Expression]:
+        return [
+            self.P_s * _trace(B_1, self.Q)
+            <= beta
+            * (self.sigma2_r * _trace(B_2, self.Q) + _trace(H, self.Upsilon) + self.sigma2 * tau)
+            for B_1, B_2, H in zip(self.B_1, self.B_2, self.H_re, strict=True)
+        ]
+
+    def weights(self, w: ComplexArray, F: ComplexArray) -> Weights:
+        """W and F in the scenario's units."""
+        W = self.unit_of_w * w.reshape(len(F), len(F), order="F")
+        return W, math.sqrt(self.scenario.power.relay_mw) * F
+
+
+def phi_of_beta(paper: Paper, **options: Any) -> Callable[[float], float]:
+    """The inner problem of Algorithm 1, after the Charnes-Cooper transformation."""
+    beta, tau = cp.Parameter(nonneg=True), cp.Variable(nonneg=True)
+    scale = paper.sigma2 + paper.sigma2_r  # of the normalisation, so that tau is near 1
+    rules = [paper.interference(tau) / scale == 1, *paper.eavesdroppers(beta, tau)]
+    problem = cp.Problem(cp.Maximize(paper.signal()), rules + paper.limits(tau))
+
+    def phi(value: float) -> float:
+        beta.value = value
+        return _solve(paper, problem, **options) / float(scale)
+
+    return phi
+
+
+def srm(scenario: Scenario) -> Weights:
+    """Algorithm 1. It searches log beta, since the paper's even steps pass over the optimum."""
+    paper = Paper(scenario)
+    phi = phi_of_beta(paper)
+    top = math.log(paper.beta_max())
+    search = minimize_scalar(
+        lambda log_beta: math.log1p(math.exp(log_beta)) - math.log1p(phi(math.exp(log_beta))),
+        bounds=(min(top, 0) - 10, top),
+        options={"xatol": 0.05},
+    )
+    beta = math.exp(search.x)
+    reached = paper.signal() >= phi(beta) * (1 - _SLACK) * paper.interference(1)
+    return _least_power(paper, [reached, *paper.eavesdroppers(beta, 1)])
+
+
+def slanr(scenario: Scenario) -> Weights:
+    """Max-SLANR, after the Charnes-Cooper transformation."""
+    paper, tau = Paper(scenario), cp.Variable(nonneg=True)
+    scale = paper.sigma2 + paper.sigma2_r
+    rules = [(paper.leakage() + paper.interference(tau)) / scale == 1, *paper.limits(tau)]
+    phi = _solve(paper, cp.Problem(cp.Maximize(paper.signal()), rules)) / scale
+    denominator = paper.leakage() + paper.interference(1)
+    return _least_power(paper, [paper.signal() >= phi * (1 - _SLACK) * denominator])
+
+
+def sca(scenario: Scenario, start: Weights) -> tuple[Weights, tuple[float, ...]]:
+    """Algorithm 2 from a feasible start, and the rate at each step."""
+    paper, weights = Paper(scenario), start
+    rates = [Model(scenario, *weights).secrecy_rate]
+    for _ in range(_MAX_STEPS):
+        weights = _sca_step(paper, Model(scenario, *weights))
+        rates.append(Model(scenario, *weights).secrecy_rate)
+        if abs(rates[-1] - rates[-2]) < _DELTA:
+            break
+    return weights, tuple(rates)
+
+
+def _least_power(paper: Paper, rules: list[Expression]) -> Weights:
+    """The power minimisation, whose solution has rank one (Lemmas 1 and 2)."""
+    power = _trace(paper.power_of_w, paper.Q)
+    _solve(paper, cp.Problem(cp.Minimize(power), rules + paper.limits(1)))
+    return paper.weights(_root(paper.Q.value)[-1].conj(), _root(paper.Upsilon.value).conj().T)
+
+
+def _sca_step(paper: Paper, model: Model) -> Weights:
+    """The second-order cone program at the present design. A name ending in 0 has a tilde."""
+    scenario, sigma2 = paper.scenario, paper.sigma2
+    w0 = model.W.ravel(order="F") / paper.unit_of_w
+    v0 = model.an_weights[:, 0] / math.sqrt(scenario.power.relay_mw)
+    r1_0 = 1 + model.sinr(scenario.receiver)
+    r2_0 = 1 / (1 + max(map(model.mean_sinr, scenario.listeners), default=0.0))
+    w, v = cp.Variable(len(w0), complex=True), cp.Variable(len(v0), complex=True)
+    r1, r2 = r1_0 * cp.Variable(), r2_0 * cp.Variable()
+
+    def square(A: ComplexArray, x: Expression) -> Expression:
+        return cp.sum_squares(_root(A) @ x)
+
+    def F(A: ComplexArray, x: Expression, x0: ComplexArray, r: Expression, r0: float) -> Expression:
+        """The first-order expansion of x^H A x / r."""
+        return 2 * cp.real(x0.conj() @ A @ x) / r0 - np.vdot(x0, A @ x0).real * r / r0**2
+
+    rules = [
+        square(paper.sigma2_r * paper.A_2 / sigma2, w) + square(paper.H_rd / sigma2, v) + 1
+        <= F(paper.P_s * paper.A_1 / sigma2, w, w0, r1 - 1, r1_0 - 1),
+        square(paper.power_of_w, w) + cp.sum_squares(v) <= 1,
+        F(paper.G, w, w0, 1, 1) + F(paper.H_rp, v, v0, 1, 1) >= paper.P_min_over_rho,
+        r2 <= 1,
+    ]
+    for B_1, B_2, H in zip(paper.B_1, paper.B_2, paper.H_re, strict=True):
+        noise = sigma2 * (2 / r2_0 - r2 / r2_0**2)
+        rules.append(
+            square(paper.P_s * B_1 + paper.sigma2_r * B_2, w) + square(H, v) + sigma2
+            <= F(paper.sigma2_r * B_2, w, w0, r2, r2_0) + F(H, v, v0, r2, r2_0) + noise
+        )
+    psi = cp.geo_mean(cp.hstack([r1 / r1_0, r2 / r2_0]))  # t grows with psi, so it can go
+    _solve(paper, cp.Problem(cp.Maximize(psi), rules), solver="CLARABEL")
+    return paper.weights(np.asarray(w.value), np.asarray(v.value)[:, None])
+
+
+def _solve(paper: Paper, problem: cp.Problem, **options: Any) -> float:
+    options = options or {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the result is judged, not the status
+            value = float(problem.solve(**options))
+    except (cp.SolverError, TypeError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise SolverError(
+            f"{paper.scenario.origin}: cvxpy could not solve the paper's program, as happens at a "
+            "high SNR. Solve without the reference option."
+        )
+    return value
+
+
+def _trace(A: ComplexArray, X: Expression) -> Expression:
+    return cp.real(cp.sum(cp.multiply(A.T, X)))
+
+
+def _outer(root: ComplexArray) -> ComplexArray:
+    root = root.reshape(len(root), -1)
+    return root @ root.conj().T
+
+
+def _root(A: Any) -> ComplexArray:
+    """R with R^H R = A. The last row is the strongest."""
+    values, axes = np.linalg.eigh(A)
+    return np.asarray((axes * np.sqrt(np.maximum(values, 0))).conj().T)

@@ -1,0 +1,168 @@
+"""Successive convex approximation, with one AN beam.
+
+The program of `srm` with T of rank two is convex but for two terms that should be large: the
+power at the harvester, and the total power at each listener. Each step puts the paper's
+first-order expansion of |x|^2 / a, a lower bound, in their place, and solves the second-order
+cone program that remains. So every iterate is feasible and none is worse than the one before.
+"""
+
+import itertools
+import math
+
+import clarabel
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+
+from dmrelay._design.beams import repair
+from dmrelay._design.problem import Problem, unsolved
+from dmrelay._units import ComplexArray, FloatArray
+
+_TOLERANCE = 1e-5  # bit/s/Hz gained in a step
+_MAX_STEPS = 200
+_LEAST_BETA = 1e-6
+
+
+def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
+    """The beams, and the secrecy rate at the start and after each step."""
+    beams = earlier = feasible_start(problem)
+    rates = [problem.rate(beams)]
+    for _ in range(_MAX_STEPS):
+        stepped = _step(problem, beams, earlier)
+        if not np.isfinite(stepped).all():
+            raise unsolved(problem.scenario)
+        better = _extrapolated(problem, beams, stepped)
+        gain = problem.rate(better) - rates[-1]
+        if gain > 0:
+            earlier, beams = beams, better
+            rates.append(rates[-1] + gain)
+        if gain < _TOLERANCE:
+            break
+    return beams, tuple(max(rate, 0.0) for rate in rates)
+
+
+def feasible_start(problem: Problem) -> ComplexArray:
+    """The best of a few closed forms. Each has some AN, since no step can leave v = 0."""
+    axes, amplitudes, _ = np.linalg.svd(problem.listeners, full_matrices=False)
+    receiver, size = problem.receiver, len(problem.receiver)
+    # Phases that follow no pattern keep the listeners' parts from cancelling.
+    phases = np.exp(1j * np.arange(problem.listeners.shape[1]) ** 2)
+    jammer = _unit(problem.listeners @ phases) + math.sqrt(problem.demand) * problem.harvester
+    jammer += 1e-3 * np.exp(1j * np.arange(size) ** 2)
+    jammer -= receiver * np.vdot(receiver, jammer) / (1 + np.vdot(receiver, receiver))
+    candidates = []
+    for caution, share in itertools.product((1, 1e-2, 1e-4, 0), (0.99, 0.7, 0.3, 0.03, 1e-3)):
+        leak = caution * amplitudes**2
+        message = receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver))
+        beams = np.column_stack([_unit(message), _unit(jammer)]) * np.sqrt([share, 1 - share])
+        candidates.append(repair(problem, beams))
+    return max(candidates, key=problem.rate)
+
+
+def _extrapolated(problem: Problem, beams: ComplexArray, stepped: ComplexArray) -> ComplexArray:
+    """A lower bound makes timid steps, so go on in the same direction while that pays."""
+    best = repair(problem, stepped)
+    for stretch in (2, 4, 8, 16):
+        further = repair(problem, beams + stretch * (stepped - beams))
+        if problem.rate(further) <= problem.rate(best):
+            break
+        best = further
+    return best
+
+
+def _step(problem: Problem, beams: ComplexArray, earlier: ComplexArray) -> ComplexArray:
+    """One cone program. An expression is an array whose last axis multiplies (1, *unknowns).
+
+    All is scaled to be 1 at the present beams: `a` is 1 + beta, and `tau` the noise.
+    """
+    share = problem.message_share
+    wanted, other = problem.heard(beams)
+    total, sinr = wanted + other, wanted / other
+    beta_now = sinr[1:].max(initial=0)
+    beta_unit = max(beta_now, _LEAST_BETA)
+
+    moves = _moves(problem, beams, earlier, sinr[0] / total[0], total[1:])
+    width = moves.shape[2]
+    one, beta, tau, error = np.eye(4, 4 + 4 * width)
+    x = beams.T[:, :, None] * one
+    for index, move in enumerate(moves):
+        x[index, :, 4 + 2 * width * index :][:, : 2 * width] = np.hstack([move, 1j * move])
+    a = (one + beta_unit * beta) / (1 + beta_now)
+
+    def expansion(y: ComplexArray) -> FloatArray:
+        """A lower bound on |y|^2 / a, which is exact at the present beams."""
+        now = y[..., 0].ravel()
+        return np.asarray(
+            2 * (now.conj() @ y.reshape(len(now), -1)).real - np.vdot(now, now).real * a
+        )
+
+    # The objective is (1 + beta) times the receiver's mean square error.
+    residual = problem.receiver.conj() @ x
+    residual *= share * residual[0, 0].conj() / total[0] / math.sqrt(share)
+    residual[0] -= math.sqrt(share) * a
+    cost = error + (1 + sinr[0]) * (problem.noise_share * a + wanted[0] / total[0] ** 2 * tau)
+    cones = [_cone(residual * math.sqrt(1 + sinr[0]), a, error), _cone(x, a, tau)]
+    heard = problem.listeners.conj().T @ x
+    for columns, power in zip(problem.membership > 0, total[1:], strict=True):
+        leak = heard[0, columns] * math.sqrt(share * (1 + beta_now) / (beta_unit * power))
+        cones.append(_cone(leak, beta, (expansion(heard[:, columns]) + tau) / power))
+    if problem.element_limit:
+        sent = problem.basis @ x / math.sqrt(problem.element_limit)
+        cones += [_cone(element, a, tau) for element in sent.swapaxes(0, 1)]
+    harvest = expansion(problem.harvester.conj() @ x) - problem.demand * tau
+
+    solution = _minimise(cost, np.array([beta, harvest if problem.demand else one]), cones)
+    return np.asarray((x @ solution).T / np.sqrt(abs(a @ solution * (tau @ solution))))
+
+
+def _moves(
+    problem: Problem, beams: ComplexArray, earlier: ComplexArray, price: float, totals: FloatArray
+) -> ComplexArray:
+    """The directions in which each beam may move, shape (2, n, width).
+
+    They are the gradients of all the terms, through an estimate of the curvature. These span the
+    whole space of a small array, and keep the program small for a large one.
+    """
+    listeners, size = problem.listeners, len(problem.receiver)
+    curvature = math.sqrt(price) * np.vstack([np.eye(size), problem.receiver.conj()])
+    leaks = listeners.conj().T * np.sqrt(1 / (len(totals) * totals) @ problem.membership)[:, None]
+    moves = []
+    for beam, before, stiff in zip(beams.T, earlier.T, (leaks, leaks[:0]), strict=True):
+        upper = np.linalg.qr(np.vstack([curvature, stiff]), mode="r")
+        gradients = [beam, problem.receiver, problem.harvester]
+        gradients.append(listeners * (listeners.conj().T @ beam) @ problem.membership.T)
+        if problem.element_limit:
+            gradients.append(np.eye(size))
+        pulled = solve_triangular(upper, np.column_stack(gradients), trans="C")
+        axes = np.linalg.qr(np.column_stack([upper @ beam, pulled, upper @ before]))[0]
+        moves.append(solve_triangular(upper, axes))
+    return np.array(moves)
+
+
+def _cone(y: ComplexArray, first: FloatArray, second: FloatArray) -> FloatArray:
+    """|y|^2 <= first * second, as the rows of a second-order cone."""
+    y = y.reshape(-1, len(first))
+    rows = np.vstack([y.real, y.imag])
+    used = rows.any(axis=0)
+    if len(rows) > used.sum():
+        short = np.zeros((used.sum(), len(first)))
+        short[:, used] = np.linalg.qr(rows[:, used], mode="r")
+        rows = short
+    return np.vstack([first + second, first - second, 2 * rows])
+
+
+def _minimise(cost: FloatArray, positive: FloatArray, cones: list[FloatArray]) -> FloatArray:
+    """(1, *unknowns) at the optimum. The caller judges it by its rate, not by a status."""
+    rows = np.vstack([positive, *cones])
+    kinds = [clarabel.NonnegativeConeT(len(positive))]
+    kinds += [clarabel.SecondOrderConeT(len(cone)) for cone in cones]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    quadratic = sparse.csc_array((len(cost) - 1, len(cost) - 1))
+    matrix = sparse.csc_array(-rows[:, 1:])
+    solver = clarabel.DefaultSolver(quadratic, cost[1:], matrix, rows[:, 0], kinds, settings)
+    return np.append(1, solver.solve().x)
+
+
+def _unit(vector: ComplexArray) -> ComplexArray:
+    return np.asarray(vector / (np.linalg.norm(vector) or 1))

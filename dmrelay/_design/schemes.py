@@ -1,0 +1,28 @@
+"""Each scheme by its name, on the fast path."""
+
+from dmrelay._design.design import LEAST_RATE, Design, Scheme
+from dmrelay._design.leakage import slanr, zero_forcing
+from dmrelay._design.problem import reduce
+from dmrelay._design.sca import sca
+from dmrelay._design.srm import srm
+from dmrelay._design.worst_case import worst_case
+from dmrelay._scenario import Scenario
+
+
+def design(scenario: Scenario, scheme: Scheme) -> Design:
+    bound: float | None = None
+    trace: tuple[float, ...] = ()
+    match scheme:
+        case "srm":
+            beams, bound = srm(problem := reduce(scenario))
+        case "worst-case":
+            problem, beams, bound = worst_case(scenario)
+        case "sca":
+            beams, trace = sca(problem := reduce(scenario))
+        case "slanr":
+            beams = slanr(problem := reduce(scenario))
+        case "zf":
+            problem, beams = zero_forcing(scenario)
+    if scheme in ("srm", "worst-case", "sca") and problem.rate(beams) < LEAST_RATE:
+        beams = problem.silence()
+    return Design(*problem.weights(beams), scheme, bound, trace)
