@@ -5,7 +5,11 @@ flags: [python]
 
 parameters:
 - {id: elements, label: Elements, dtype: int, default: elements}
-- {id: make_block, label: Block, dtype: raw, default: 'lambda n: blocks.multiply_const_cc(1)'}
+- id: make_block
+  label: Block
+  dtype: raw
+  default: 'lambda n: blocks.multiply_const_cc(1)'
+  hide: part
 
 inputs:
 - {domain: stream, dtype: complex, vlen: '${ elements }'}

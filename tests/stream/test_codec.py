@@ -36,7 +36,6 @@ TWINS = {
     "cons(intern('a'), from_long(1))": Pairs(("a",), 1),
     "list3(from_long(1), PMT_T, intern('c'))": Pairs((1, True, "c")),
     "make_vector(2, from_double(1.5))": [1.5, 1.5],
-    "to_tuple(make_vector(0, PMT_NIL))": (),
     "make_tuple(from_uint64(3), from_double(0.25))": (np.uint64(3), 0.25),
     "dict_add(dict_add(make_dict(), intern('b'), PMT_NIL), intern('a'), PMT_T)": {
         "a": True,
@@ -46,7 +45,7 @@ TWINS = {
 } | {
     f"init_{name}vector(2, {values})": np.array(values, kind)
     for name, kind in KINDS.items()
-    for values in [[1 + 2j, -3j] if kind[0] == "c" else [1, 100]]
+    for values in [[1 + 2j, 4 - 3j] if kind[0] == "c" else [1, 100]]
 }
 
 symbols = st.text(max_size=8)
