@@ -25,8 +25,8 @@ def split(root: ComplexArray, heard: ComplexArray) -> ComplexArray:
 
 
 def repair(problem: Problem, beams: ComplexArray) -> ComplexArray:
-    """The beams at full power, moved toward the harvester if it gets too little."""
-    beams = beams / math.sqrt(problem.load(beams))
+    """The beams within the power limits, and moved toward the harvester if it gets too little."""
+    beams = beams / math.sqrt(max(1, problem.load(beams)))
     arriving = problem.harvester.conj() @ beams
     have, need = float(np.linalg.norm(arriving)), math.sqrt(problem.demand)
     if have >= need:
@@ -43,10 +43,12 @@ def tidy(
     """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     ordered = np.column_stack([beams[:, 0], axes * amplitudes])
+    load = problem.load(beams)  # a full load is not always best: both SINRs saturate
 
     @cache
     def strongest(rank: int) -> ComplexArray:
-        return repair(problem, ordered[:, : 1 + rank])
+        kept = ordered[:, : 1 + rank]
+        return repair(problem, kept * math.sqrt(load / problem.load(kept)))
 
     wanted = merit(strongest(len(amplitudes))) - _RANK_PRICE
     if merit(strongest(1)) >= wanted:

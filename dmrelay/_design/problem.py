@@ -61,7 +61,8 @@ class Problem:
     def limit_multipliers(self) -> FloatArray:
         """A start for the dual: weighted by these, the limits sum to at least 3/8 of I."""
         elements = len(self.basis) if self.element_limit else 0
-        return np.array([1 / 2, 1 / 8, *[1 / (8 * len(self.basis))] * elements])
+        harvest = 1 / (3 * (1 - self.demand))
+        return np.array([harvest + 3 / 8, harvest, *[1 / (8 * len(self.basis))] * elements])
 
     @cached_property
     def harvest_beam(self) -> ComplexArray:

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from dmrelay._units import ComplexArray, FloatArray
 
 _MAX_STEPS = 100
+_RETREAT = 1e-7  # toward the start, which puts the dual further inside its cone than rounding
 _GRAM_ROWS = 1024  # of the Gram matrix at a time, which bounds the memory
 
 
@@ -46,15 +47,16 @@ class Solution:
     floor: float
 
 
-def solve_program(program: Program, tolerance: float) -> Solution:
-    """Step until the relative gap is `tolerance`, or until rounding stops the progress."""
+def solve_program(program: Program, tolerance: float, enough: float = np.inf) -> Solution:
+    """Step until the relative gap is `tolerance`, the floor is `enough`, or rounding prevails."""
     point = _Point(program)
     for _ in range(_MAX_STEPS):
         try:
             point.step()
         except np.linalg.LinAlgError:
             break
-        if point.gap <= tolerance * point.y[0] and point.infeasibility < tolerance:
+        floor, tau = point.y[0], point.x[-1]
+        if floor > enough or (point.gap < tolerance * floor and point.residual < tolerance * tau):
             break
     return point.solution()
 
@@ -72,7 +74,7 @@ class _Point:
         self.size = program.vectors.shape[1]
         self.identity = np.eye(self.size)
         self.degree = 2 * self.size + self.count + 1
-        self.y = np.concatenate([program.multipliers, np.zeros(2 * program.tied)])
+        self.y = self.start = np.concatenate([program.multipliers, np.zeros(2 * program.tied)])
         self.z = np.append(program.multipliers, 1 - program.budgets @ program.multipliers)
 
         # Z is factored in two stages, since forming it outright would square its condition.
@@ -80,12 +82,12 @@ class _Point:
         rough = np.linalg.qr(_adjoint(program.vectors * np.sqrt(abs(weights))[:, None]), mode="r")
         self._set_vectors(np.linalg.solve(_adjoint(rough), program.vectors))
         lower = np.linalg.cholesky(self._combine(self.y, program.cost))
-        centre = max(1.0, 100 * self.y[0])
+        centre = self.y[0] / (2 * self.degree)
         self._set_vectors(np.linalg.solve(lower, self.vectors) * centre**0.25)
         self.diagonal = np.full((2, self.size), centre**0.5)
         self.x = centre / self.z
         self.gap = centre * self.degree
-        self.infeasibility = 1.0
+        self.residual = 10 * self.gap  # about the size of the residuals in the limits
 
     def step(self) -> None:
         """One of Mehrotra's predictor-corrector steps."""
@@ -111,7 +113,7 @@ class _Point:
         primal, dual = 1 / max(1, 1 + rates.max()), 1 / max(1, -rates.min())
         gap = np.vdot(current + primal * dX, current + dual * dZ).real
         gap += (x + primal * dx) @ (z + dual * dz)
-        centre = (gap / self.gap) ** 2 * self.gap / self.degree
+        centre = max(gap / self.gap, 1 - min(primal, dual)) ** 2 * self.gap / self.degree
 
         product = dX @ dZ
         aim = 2 * centre * self.identity - product - _adjoint(product)
@@ -127,16 +129,17 @@ class _Point:
         self._rescale(current + primal * dX, current + dual * dZ)
         self.x, self.z, self.y = x + primal * dx, z + dual * dz, self.y + dual * dy
         self.gap = float(np.vdot(self.diagonal, self.diagonal) + self.x @ self.z)
-        self.infeasibility *= 1 - primal
+        self.residual *= 1 - primal
 
     def solution(self) -> Solution:
         """The primal point, and the dual value if Z, rebuilt from the program, is feasible."""
         program = self.program
         change = self.vectors[:, :, : self.size]
         self._set_vectors(change @ program.vectors)
-        rows = self.y[: self.count]
+        y = self.y + _RETREAT * (self.start - self.y)
+        rows = y[: self.count]
         feasible = (
-            np.linalg.eigvalsh(self._combine(self.y, program.cost)).min() >= 0
+            np.linalg.eigvalsh(self._combine(y, program.cost)).min() >= 0
             and rows.min() >= 0
             and program.budgets @ rows <= 1
         )

@@ -18,6 +18,7 @@ import math
 import numpy as np
 
 from dmrelay._design.beams import split, tidy
+from dmrelay._design.design import LEAST_RATE
 from dmrelay._design.problem import NEGLIGIBLE, Problem
 from dmrelay._design.sdp import Program, solve_program
 from dmrelay._units import ComplexArray
@@ -38,7 +39,8 @@ def srm(problem: Problem) -> tuple[ComplexArray, float]:
 def optimum(problem: Problem) -> tuple[ComplexArray, float]:
     """`srm`, with the AN at the full rank that an interior point has."""
     snr = problem.message_share * float(np.vdot(problem.receiver, problem.receiver).real)
-    solution = solve_program(_program(problem), _TOLERANCE * min(max(snr, 1e-3), 1))
+    tolerance = _TOLERANCE * min(max(snr, 1e-3), 1)  # a low rate deserves its digits too
+    solution = solve_program(_program(problem), tolerance, enough=4**-LEAST_RATE)
     root = solution.roots[0]
     beams = split(root[:-1], root[-1]) / math.sqrt(solution.tau)
     return beams, max(0.0, -math.log(solution.floor * (1 - _ALLOWANCE), 4))
