@@ -91,10 +91,9 @@ class Room:
         return arrivals
 
     def _at_relay(self) -> list[Arrival]:
-        if self._setup == "cabled":
-            return [(self._relay.emission(), _CABLE * self._cables())]
-        own = _OWN_TRANSMITTER * np.eye(self._relay.board.channels, dtype=complex)
-        arrivals: list[Arrival] = [(self._relay.emission(), own)]
+        leak = _OWN_TRANSMITTER * np.eye(self._relay.board.channels)
+        own = _CABLE * self._cables() if self._setup == "cabled" else leak
+        arrivals: list[Arrival] = [(self._relay.emission(), own.astype(complex))]
         if source := self.radios.get("source"):
             # The source stands in the room, so it moves round the array as the probe does.
             apart_deg = self._scenario.source.angle_deg - self._scenario.receiver.angle_deg
@@ -150,7 +149,7 @@ def _check(scenario: Scenario, device: str, setup: str, seed: int, fault: str | 
     if elements > channels and setup != "cabled":
         raise InputError(
             f"{scenario.origin}: array.elements = {elements}: the device {device} has {channels} "
-            "channels. Choose the set-up cabled, which carries elements in turns, or fewer elements."
+            "channels. Use fewer elements, or the set-up cabled, which carries them in turns."
         )
     if fault == "stalled-rotator" and setup == "cabled":
         raise InputError("stalled-rotator: a cabled bench has no rotator. Choose another set-up.")

@@ -1,0 +1,235 @@
+"""One AD936x radio: connect, tune, send a frame in a loop, capture, and fall silent.
+
+Samples are in units of the converters' full scale, centred on the bench's frequency. The LO lies
+just below the signal's band, which keeps its leakage, the DC offset and the IQ image out of it.
+"""
+
+import errno
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from pydantic import JsonValue
+
+from dmrelay._bench.bench_file import BenchFile
+from dmrelay._bench.controls import Controls
+from dmrelay._bench.interrupts import uninterrupted
+from dmrelay._bench.libraries import libad9361, pyadi
+from dmrelay._errors import DeviceError, DmrelayError, InputError
+from dmrelay._units import Samples
+from dmrelay._waveform.pulse import phasors
+
+LARGEST_BUFFER_SAMPLES = (16 << 20) // 4
+"""Of all channels together: the kernel's default limit for one block."""
+CLIPPING_LIMIT = 1e-4
+"""The share of clipped samples from which the distortion could fill a null."""
+
+_IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
+_FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
+_BANDWIDTH_RATES, _WIDEST_BANDWIDTH_HZ = 1.5, 40_000_000
+_SYNC_TIMING_AND_RATES = 3
+_CAPTURE_ATTEMPTS = 3
+_EMULATOR_MODEL = "dmrelay emulator"
+_MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
+
+
+def lo_offset_hz(bench: BenchFile) -> float:
+    """How far below `frequency_hz` the LOs are tuned."""
+    return bench.sample_rate_hz / bench.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
+
+
+class Radio:
+    """Connecting changes nothing on the radio. `role` names it in messages."""
+
+    def __init__(self, role: str, uri: str) -> None:
+        self.role, self.uri = role, uri
+        self.gains_db: dict[str, float] = {}
+        """The gains that were read back, under their keys in the bench file."""
+        self.sent_samples = self.clipped_samples = self.overloaded_samples = self.overflows = 0
+        self.peak = 0.0
+        """The largest value in the last capture."""
+        self._sdr: Any = None
+        with self._talking("connecting"):
+            self._controls = Controls(uri)
+        facts = self._controls.context.attrs
+        self.channels: int = self._controls.channels
+        self.model: str = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
+        self.serial: str | None = facts.get("hw_serial")
+        self._firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
+
+    @property
+    def emulated(self) -> bool:
+        return self.model.startswith(_EMULATOR_MODEL)
+
+    def record(self) -> dict[str, JsonValue]:
+        names = ("uri", "model", "serial", "channels", "overflows")
+        facts = {name: getattr(self, name) for name in names}
+        return {**facts, "firmware": self._firmware, **self.gains_db}
+
+    def tune(self, bench: BenchFile, *, transmit: bool, receive: bool) -> None:
+        """Set the radio up as its table in `bench` says. The working gain comes last."""
+        controls, rate_hz = self._controls, round(bench.sample_rate_hz)
+        table = bench.radios[self.role]
+        sides = {"rx_gain_db": False} if receive else {}
+        sides |= {"tx_gain_db": True} if transmit else {}
+        self._rate_hz = rate_hz
+        period = _IF_SYMBOLS * bench.samples_per_symbol
+        self._if_period = phasors(_IF_CYCLES * np.arange(period) / period)
+        try:
+            with self._talking("tuning"):
+                controls.mute()
+                controls.power_transmitter(True)  # a change of rate calibrates the transmitter too
+                self._sdr = self._driver()
+                if not controls.has_rate(rate_hz):
+                    self._sdr.sample_rate = rate_hz
+                bandwidth_hz = min(round(_BANDWIDTH_RATES * rate_hz), _WIDEST_BANDWIDTH_HZ)
+                controls.set_paths(rate_hz, bandwidth_hz)
+                for output in sides.values():
+                    controls.set_lo(round(bench.frequency_hz - lo_offset_hz(bench)), output=output)
+                if len(controls.chips) > 1:
+                    libad9361().fmcomms5_multichip_sync(controls.context, _SYNC_TIMING_AND_RATES)
+                controls.power_transmitter(transmit)
+                for key, output in sides.items():
+                    self.gains_db[key] = controls.set_gain(getattr(table, key), output=output)
+        except InputError as error:
+            raise InputError(f"{bench.origin}: {self.role}: {error}") from None
+
+    @contextmanager
+    def sending(self, samples: Samples) -> Iterator[None]:
+        """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts."""
+        # All channels stay enabled: with fewer, pyadi-iio deals one's samples out to all.
+        shifted = np.zeros((self.channels, len(samples)), np.complex64)
+        shifted[: samples.shape[1]] = samples.T * self._intermediate(len(samples))
+        codes = np.rint(shifted.view(np.float32) * _FULL_SCALE)
+        self.clipped_samples += _count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
+        self.sent_samples += samples.size
+        words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
+        try:
+            with self._talking("sending"):
+                self._sdr.tx(words if self.channels > 1 else words[0])
+            yield
+        finally:
+            with uninterrupted():
+                self._sdr.tx_destroy_buffer()
+
+    def capture(self, count: int, channels: int = 1) -> Samples:
+        """Fresh samples with no gap, shape (count, channels)."""
+        for _ in range(_CAPTURE_ATTEMPTS):
+            with self._talking("capturing"):
+                block = self._fresh_block(count, 1 if channels == 1 else self.channels)
+            if block is not None:
+                break
+            self.overflows += 1
+        else:
+            raise DeviceError(
+                f"{self}: the receiver lost samples to an overflow in {_CAPTURE_ATTEMPTS} captures "
+                "running. Lower sample_rate_hz, and close other programs that use this radio."
+            )
+        samples = block[:channels]
+        self._check_level(np.abs(samples.view(np.float32)))
+        samples -= samples.mean(axis=1, keepdims=True)
+        samples *= self._intermediate(count).conj() / _FULL_SCALE
+        return samples.T
+
+    def silence(self) -> None:
+        """Turn the transmitter off, over a new connection if this one is lost."""
+        with suppress(DeviceError), self._talking("silencing"):
+            self._switch_off()
+            return
+        with self._talking("silencing"):
+            self.close()
+            self._controls = Controls(self.uri)
+            self._switch_off()
+
+    def close(self) -> None:
+        """Let go of the radio, which on USB only one connection can hold."""
+        self._drop_buffers()
+        self._sdr = None
+        vars(self).pop("_controls", None)
+
+    def __str__(self) -> str:
+        return f"the {self.role} at {self.uri}"
+
+    def _driver(self) -> Any:
+        if len(self._controls.chips) > 1:
+            libad9361()
+            sdr = pyadi().FMComms5(self.uri)
+        else:
+            board = pyadi().ad9361 if self.channels > 1 else pyadi().Pluto
+            sdr = board(uri_ctx=self._controls.context)
+        sdr.tx_cyclic_buffer = True
+        return sdr
+
+    def _fresh_block(self, count: int, channels: int) -> Samples | None:
+        """The first block of a new buffer, as an old one holds stale blocks. None on overflow."""
+        sdr = self._sdr
+        sdr.rx_enabled_channels, sdr.rx_buffer_size = list(range(channels)), count
+        try:
+            # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
+            # So it is watched only while the first one fills, which needs this private call.
+            sdr._rx_init_channels()
+            self._controls.clear_overflow()
+            time.sleep(count / self._rate_hz)
+            if self._controls.overflowed():
+                return None
+            return np.array(sdr.rx(), np.complex64, ndmin=2)
+        finally:
+            sdr.rx_destroy_buffer()
+
+    def _check_level(self, magnitudes: np.ndarray) -> None:
+        self.peak = float(magnitudes.max()) / _FULL_SCALE
+        overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
+        self.overloaded_samples += overloaded
+        if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
+            raise DeviceError(
+                f"{self}: the receiver is overloaded: {share:.2%} of its samples are at full "
+                f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation."
+            )
+
+    def _intermediate(self, count: int) -> Samples:
+        return np.tile(self._if_period, -(-count // len(self._if_period)))[:count]
+
+    def _switch_off(self) -> None:
+        self._controls.mute()
+        self._drop_buffers()
+        self._controls.power_transmitter(False)
+
+    def _drop_buffers(self) -> None:
+        if self._sdr:
+            self._sdr.tx_destroy_buffer()
+            self._sdr.rx_destroy_buffer()
+
+    @contextmanager
+    def _talking(self, doing: str) -> Iterator[None]:
+        with uninterrupted():
+            try:
+                yield
+            except DmrelayError:
+                raise
+            except Exception as error:  # pyadi-iio raises nothing narrower
+                # A buffer that lived on in a traceback could outlast its context, and crash.
+                traceback.clear_frames(error.__traceback__)
+                raise DeviceError(f"{self}: {_explain(error, doing)}") from error
+
+
+def _count_samples(rails: np.ndarray) -> int:
+    """How many samples have their I or their Q flagged."""
+    return int(np.count_nonzero(rails.view(np.uint16)))
+
+
+def _explain(error: BaseException, doing: str) -> str:
+    if str(error) == "No device found":  # pyadi-iio's words for every failure to connect
+        error = error.__context__ or error
+    if not isinstance(error, OSError):
+        return f"failed while {doing}: {error!r}. Update the radio's firmware and pyadi-iio."
+    cause = error.strerror if error.errno else "no answer"
+    if error.errno == errno.EBUSY:
+        return f"busy while {doing}. Close the other program that uses it."
+    if doing == "connecting":
+        return f"cannot connect: {cause}. Check its uri, power and cable; iio_info -s lists radios."
+    if error.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
+        return f"refused a request while {doing}: {cause}. Check sample_rate_hz, or restart it."
+    return f"the connection was lost while {doing}: {cause}. Check its power and cable."

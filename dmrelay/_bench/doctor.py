@@ -1,0 +1,124 @@
+"""Checks of the libraries and of a bench, from the connection up to the link budget."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Literal
+
+import numpy as np
+
+from dmrelay._bench.bench_file import BenchFile, load_bench
+from dmrelay._bench.libraries import libad9361, libiio, pyadi
+from dmrelay._bench.link_budget import LinkBudget
+from dmrelay._bench.radio import default_scenario
+from dmrelay._bench.rig import Rig, open_rig, require_channels
+from dmrelay._bench.safety import connected
+from dmrelay._design import solve
+from dmrelay._errors import DeviceError
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._units import to_db
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding. Unless all is well, `detail` gives the cause and the remedy."""
+
+    subject: str
+    status: Literal["ok", "warning", "fault"]
+    detail: str
+
+
+def doctor(
+    bench: str | os.PathLike[str] | None = None, scenario: Scenario | None = None
+) -> list[Check]:
+    """Check the radio libraries and, with a bench file, its radios and each element.
+
+    That transmits a few frames. With a scenario, the link budget of its default design is checked.
+    """
+    settings = load_bench(bench) if bench else None
+    checks = list(_check_libraries())
+    if settings and not any(check.status == "fault" for check in checks):
+        model = None
+        if scenario:
+            design = solve(scenario)
+            model = Model(scenario, design.W, design.an_weights)
+        try:
+            checks.extend(_check_bench(settings, model))  # keeps those before a fault
+        except DeviceError as error:
+            checks += [Check("bench", "fault", line) for line in str(error).splitlines()]
+    return checks
+
+
+def _check_libraries() -> Iterator[Check]:
+    try:
+        major, minor, _ = libiio().version
+        yield Check("libiio", "ok", f"{major}.{minor}, with pylibiio {_version('pylibiio')}")
+        yield Check("pyadi-iio", "ok", pyadi().__version__)
+    except DeviceError as error:
+        yield Check("libraries", "fault", str(error))
+        return
+    try:
+        libad9361()
+        yield Check("libad9361", "ok", f"with pylibad9361 {_version('pylibad9361')}")
+    except DeviceError as error:
+        yield Check("libad9361", "warning", f"only an FMComms5 needs it, but {error}")
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except ImportError:  # the system's own bindings carry no metadata
+        return "of unknown version"
+
+
+def _check_bench(bench: BenchFile, model: Model | None) -> Iterator[Check]:
+    with connected(bench) as radios:
+        for role, radio in radios.items():
+            yield Check(role, "ok", f"{radio.uri}: {radio.model}")
+        relay = radios["relay"]
+        scenario = model.scenario if model else default_scenario(bench, relay.channels)
+        require_channels(bench, scenario, relay)
+        counts = f"{relay.channels}, for {scenario.array.elements} elements"
+        yield Check("channels", "ok", counts)
+        with open_rig(bench, scenario, radios) as rig:
+            if bench.positioner:
+                yield Check("positioner", "ok", f"reached {rig.angle_deg:g} degrees")
+            yield from _check_array(rig, model)
+
+
+def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
+    first = rig.sound()
+    dead = rig.dead_elements(first)
+    snrs_db = to_db(np.abs(first.gains * rig.amplitude) ** 2) - to_db(first.noise_power)
+    for element, snr_db in enumerate(snrs_db):
+        if element in dead:
+            yield Check(f"element {element}", "fault", dead[element])
+        else:
+            yield Check(f"element {element}", "ok", f"{rig.port(element)}: SNR {snr_db:.1f} dB")
+    if dead:
+        return
+
+    rig.calibrate()
+    start = rig.confirm()
+    yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
+    yield _check_headroom(rig)
+    rig.check_wiring(start)
+    yield Check("wiring", "ok", "each element is in its place")
+    if model:
+        budget = LinkBudget.measure(rig, start, model, bench_noise=False)
+        yield Check("link budget", "ok", f"{budget.margin_db:.1f} dB quieter than the scenario")
+        if rig.first_hop:
+            margin_db = rig.first_hop.margin_db
+            yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")
+
+
+def _check_headroom(rig: Rig) -> Check:
+    """The AN's peaks exceed a sounding's by about this much, so that much room must remain."""
+    listener, needed_db = rig.hop.listener, 6.0
+    headroom_db = -to_db(listener.peak**2)
+    detail = f"a sounding peaks {headroom_db:.0f} dB below the ADC's full scale"
+    if headroom_db >= needed_db:
+        return Check("level", "ok", detail)
+    return Check("level", "warning", f"{detail}. Lower {listener.role}.rx_gain_db by 6 dB.")

@@ -1,0 +1,95 @@
+"""Every way out of a bench leaves its transmitters silent."""
+
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from dmrelay._bench.ad936x import Radio
+from dmrelay._bench.bench_file import BenchFile, checked_uri
+from dmrelay._bench.interrupts import uninterrupted, unwinding
+from dmrelay._bench.libraries import libiio
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._files.toml import read_toml
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def connected(bench: BenchFile) -> Iterator[dict[str, Radio]]:
+    """The bench's radios by their roles. Each that can be reached is silenced afterwards."""
+    libiio()
+    radios: dict[str, Radio] = {}
+    with unwinding():
+        try:
+            _raise_all(_connect({role: table.uri for role, table in bench.radios.items()}, radios))
+            yield radios
+        except BaseException:
+            for failure in _silence_all(radios):
+                _log.warning("%s", failure)
+            raise
+        _raise_all(_silence_all(radios))
+
+
+def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:
+    """Turn off the transmitters at these URIs and of a bench file, and return their URIs.
+
+    Only the file's URIs are read, so a mistake elsewhere in it does not stand in the way.
+    """
+    named = [*uris, *(_uris_in(Path(bench)) if bench else [])]
+    valid, mistakes = [], []
+    for uri in named:
+        try:
+            valid.append(checked_uri(uri))
+        except ValueError as error:
+            mistakes.append(str(error))
+    if not valid:
+        where = f"{bench}: " if bench else ""
+        raise InputError("\n".join(mistakes) or f"{where}no radio is named. Give a URI to silence.")
+    libiio()
+    failures = []
+    for uri in dict.fromkeys(valid):
+        radios: dict[str, Radio] = {}
+        failures += _connect({"radio": uri}, radios) + _silence_all(radios)
+    _raise_all(failures + mistakes if failures else [])
+    if mistakes:
+        raise InputError("\n".join([*mistakes, "The other radios are silent."]))
+    return list(dict.fromkeys(valid))
+
+
+def _uris_in(path: Path) -> Iterator[str]:
+    for value in read_toml(path).values():
+        for table in value if isinstance(value, list) else [value]:
+            if isinstance(table, dict):
+                yield from (str(uri) for key, uri in table.items() if key.lower() == "uri")
+
+
+def _connect(uris: Mapping[str, str], radios: dict[str, Radio]) -> list[str]:
+    failures = []
+    for role, uri in uris.items():
+        try:
+            radios[role] = Radio(role, uri)
+        except DeviceError as error:
+            failures.append(str(error))
+    return failures
+
+
+def _silence_all(radios: Mapping[str, Radio]) -> list[str]:
+    failures = []
+    with uninterrupted():
+        for radio in radios.values():
+            try:
+                radio.silence()
+            except DeviceError as error:
+                failures.append(
+                    f"{error} It may still be transmitting: switch it off, or run "
+                    f"dmrelay silence {radio.uri} once it answers."
+                )
+            radio.close()
+    return failures
+
+
+def _raise_all(failures: list[str]) -> None:
+    if failures:
+        raise DeviceError("\n".join(failures))

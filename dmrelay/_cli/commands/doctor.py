@@ -1,0 +1,34 @@
+"""`dmrelay doctor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from dmrelay._cli.app import EXIT_FAULT, app, stdout
+from dmrelay._cli.commands.calibrate import ArrayArgument
+from dmrelay._errors import InputError
+from dmrelay._scenario import load_scenario
+
+_STYLES = {"ok": "green", "warning": "bold yellow", "fault": "bold red"}
+
+
+@app.command(rich_help_panel="Radios")
+def doctor(
+    scenario: ArrayArgument = None,
+    bench: Annotated[Path | None, typer.Option(help="Check this bench. That transmits.")] = None,
+) -> None:
+    """Check the radio libraries and a bench, and say what to fix. Exits with 3 on a fault."""
+    from dmrelay._bench.doctor import doctor as examine
+
+    if scenario and not bench:
+        raise InputError(f"{scenario}: no bench is named. Give the bench file with --bench.")
+    checks = examine(bench, load_scenario(scenario) if scenario else None)
+    for check in checks:
+        status = (f"{check.status:<8}", _STYLES[check.status])
+        stdout.print(Text.assemble(status, f"{check.subject:<12} {check.detail}"))
+    if any(check.status == "fault" for check in checks):
+        raise typer.Exit(EXIT_FAULT)
+    if not bench:
+        stdout.print("Add --bench FILE to check the radios too.")
