@@ -8,6 +8,7 @@ cone program that remains. So every iterate is feasible and none is worse than t
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import clarabel
 import numpy as np
@@ -20,29 +21,58 @@ from dmrelay._units import ComplexArray, FloatArray
 
 _TOLERANCE = 1e-5  # bit/s/Hz gained in a step
 _MAX_STEPS = 200
+_FAILED_STEP = 1e-3  # an exact step loses nothing
 _LEAST_BETA = 1e-6
+_ALLOWANCES = (1.0, 1e-2)
 
 
 def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
     """The beams, and the secrecy rate at the start and after each step."""
     beams = earlier = feasible_start(problem)
-    rates = [problem.rate(beams)]
+    rates, run = [problem.rate(beams)], 0
+    if rates[0] <= 0:
+        return beams, (0.0,)
     for _ in range(_MAX_STEPS):
-        stepped = _step(problem, beams, earlier)
-        if not np.isfinite(stepped).all():
-            raise unsolved(problem.scenario)
-        better = _extrapolated(problem, beams, stepped)
-        gain = problem.rate(better) - rates[-1]
+        # A lower bound makes timid steps, so expand a little ahead for as long as that pays.
+        ahead = repair(problem, beams + run / (run + 2) * (beams - earlier))
+        stepped = _step(problem, ahead, earlier)
+        gain = problem.rate(stepped) - rates[-1]
         if gain > 0:
-            earlier, beams = beams, better
+            earlier, beams = beams, stepped
             rates.append(rates[-1] + gain)
-        if gain < _TOLERANCE:
+        if gain < _TOLERANCE and run == 0:
+            if gain < -_FAILED_STEP:
+                raise unsolved(problem.scenario)
             break
-    return beams, tuple(max(rate, 0.0) for rate in rates)
+        run = 0 if gain < _TOLERANCE else run + 1
+    return beams, tuple(rates)
 
 
 def feasible_start(problem: Problem) -> ComplexArray:
-    """The best of a few closed forms. Each has some AN, since no step can leave v = 0."""
+    """Feasible beams, with a positive rate if they can be found.
+
+    From a negative rate, the quickest way up is to send no message. So these first steps give
+    the listeners a free allowance of SINR, and widen the receiver's lead over it.
+    """
+
+    def promise(beams: ComplexArray) -> float:
+        sinr = np.divide(*problem.heard(beams))
+        rate = problem.rate(beams)
+        return rate if rate > 0 else math.log((sinr[0] + 1e-300) / (sinr.max() + 1e-300))
+
+    beams = max(_closed_forms(problem), key=promise)
+    for allowance in _ALLOWANCES:
+        for _ in range(_MAX_STEPS):
+            if problem.rate(beams) > 0:
+                return beams
+            earlier, beams = beams, _step(problem, beams, beams, allowance)
+            if abs(promise(beams) - promise(earlier)) < 1e-3:
+                break
+    return beams
+
+
+def _closed_forms(problem: Problem) -> Iterator[ComplexArray]:
+    """Regularised zero forcing at several power splits. All have AN, as no step can leave v = 0."""
     axes, amplitudes, _ = np.linalg.svd(problem.listeners, full_matrices=False)
     receiver, size = problem.receiver, len(problem.receiver)
     # Phases that follow no pattern keep the listeners' parts from cancelling.
@@ -50,27 +80,16 @@ def feasible_start(problem: Problem) -> ComplexArray:
     jammer = _unit(problem.listeners @ phases) + math.sqrt(problem.demand) * problem.harvester
     jammer += 1e-3 * np.exp(1j * np.arange(size) ** 2)
     jammer -= receiver * np.vdot(receiver, jammer) / (1 + np.vdot(receiver, receiver))
-    candidates = []
     for caution, share in itertools.product((1, 1e-2, 1e-4, 0), (0.99, 0.7, 0.3, 0.03, 1e-3)):
         leak = caution * amplitudes**2
         message = receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver))
         beams = np.column_stack([_unit(message), _unit(jammer)]) * np.sqrt([share, 1 - share])
-        candidates.append(repair(problem, beams))
-    return max(candidates, key=problem.rate)
+        yield repair(problem, beams)
 
 
-def _extrapolated(problem: Problem, beams: ComplexArray, stepped: ComplexArray) -> ComplexArray:
-    """A lower bound makes timid steps, so go on in the same direction while that pays."""
-    best = repair(problem, stepped)
-    for stretch in (2, 4, 8, 16):
-        further = repair(problem, beams + stretch * (stepped - beams))
-        if problem.rate(further) <= problem.rate(best):
-            break
-        best = further
-    return best
-
-
-def _step(problem: Problem, beams: ComplexArray, earlier: ComplexArray) -> ComplexArray:
+def _step(
+    problem: Problem, beams: ComplexArray, earlier: ComplexArray, allowance: float = 0
+) -> ComplexArray:
     """One cone program. An expression is an array whose last axis multiplies (1, *unknowns).
 
     All is scaled to be 1 at the present beams: `a` is 1 + beta, and `tau` the noise.
@@ -78,7 +97,7 @@ def _step(problem: Problem, beams: ComplexArray, earlier: ComplexArray) -> Compl
     share = problem.message_share
     wanted, other = problem.heard(beams)
     total, sinr = wanted + other, wanted / other
-    beta_now = sinr[1:].max(initial=0)
+    beta_now = sinr[1:].max(initial=allowance)
     beta_unit = max(beta_now, _LEAST_BETA)
 
     moves = _moves(problem, beams, earlier, sinr[0] / total[0], total[1:])
@@ -110,9 +129,13 @@ def _step(problem: Problem, beams: ComplexArray, earlier: ComplexArray) -> Compl
         sent = problem.basis @ x / math.sqrt(problem.element_limit)
         cones += [_cone(element, a, tau) for element in sent.swapaxes(0, 1)]
     harvest = expansion(problem.harvester.conj() @ x) - problem.demand * tau
+    positive = [beta - allowance / beta_unit * one, harvest if problem.demand else one]
 
-    solution = _minimise(cost, np.array([beta, harvest if problem.demand else one]), cones)
-    return np.asarray((x @ solution).T / np.sqrt(abs(a @ solution * (tau @ solution))))
+    solution = _minimise(cost, np.array(positive), cones)
+    scale = (a @ solution) * (tau @ solution)
+    if not scale > 0:
+        raise unsolved(problem.scenario)
+    return repair(problem, (x @ solution).T / math.sqrt(scale))
 
 
 def _moves(
@@ -159,9 +182,13 @@ def _minimise(cost: FloatArray, positive: FloatArray, cones: list[FloatArray]) -
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     quadratic = sparse.csc_array((len(cost) - 1, len(cost) - 1))
-    matrix = sparse.csc_array(-rows[:, 1:])
-    solver = clarabel.DefaultSolver(quadratic, cost[1:], matrix, rows[:, 0], kinds, settings)
-    return np.append(1, solver.solve().x)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
+    matrix, upper = np.linalg.qr(-rows[:, 1:])  # Clarabel needs well-scaled unknowns at 80 dB
+    cost = solve_triangular(upper, cost[1:], trans="T")
+    solver = clarabel.DefaultSolver(
+        quadratic, cost, sparse.csc_array(matrix), rows[:, 0], kinds, settings
+    )
+    return np.append(1, solve_triangular(upper, solver.solve().x))
 
 
 def _unit(vector: ComplexArray) -> ComplexArray:
