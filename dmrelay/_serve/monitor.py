@@ -64,7 +64,8 @@ class FrameFinder:
         self._pending = np.concatenate([self._pending, samples])
         # Once locked, the next frame starts `margin` in. Otherwise it may start anywhere.
         while len(self._pending) >= (window := frame + (2 * margin if self._locked else frame)):
-            reception = receive(self._pending[:window], self._layout)
+            capture = self._pending[:window]
+            reception = receive(capture - capture.mean(), self._layout)  # a radio adds an offset
             if reception:
                 used = round(reception.timing.start_samples) + frame - margin
             else:

@@ -73,6 +73,10 @@ class Server:
         self._ber_out = network.bind(zmq.PUB, endpoints.ber)
         self._recent: deque[Reading] = deque(maxlen=_RUNNING_FRAMES)
 
+    @property
+    def frame_samples(self) -> int:
+        return self._layout.samples
+
     def readings(self) -> Iterator[Reading]:
         """Serve for as long as this is iterated. It waits while no flowgraph is connected."""
         moved_s = time.monotonic()

@@ -79,7 +79,7 @@ def check_imported(output: str) -> None:
 
 def last_lines(output: str, count: int = 8) -> str:
     """The end of a child's output, indented to follow a message."""
-    lines = [line.strip()[:300] for line in output.splitlines() if line.strip(" \t*")]
+    lines = [line.strip()[:300] for line in output.splitlines() if line.strip(" \t*^~")]
     return "".join(f"\n    {line}" for line in lines[-count:])
 
 
@@ -89,6 +89,11 @@ def _compile_error(flowgraph: Path, output: str, code: int) -> Exception:
         return DeviceError(f"{flowgraph}: grcc was killed by signal {-code}. Run it again.")
     if errors := re.search(r"errors from flowgraph:(.*?)(>>>|\Z)", output, re.DOTALL):
         output = errors[1]
+    elif unreadable := re.search(r">>> Load Error: (.*)", output):
+        return InputError(
+            f"{flowgraph}: not a flowgraph. Give a .grc file that GNU Radio Companion saved, or "
+            f"the .py file made from it.{last_lines(unreadable[1])}"
+        )
     if "IO size" in output:
         return DeviceError(
             f"{flowgraph}: two blocks differ in vector length (vlen) or type. The relay takes "

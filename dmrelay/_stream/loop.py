@@ -71,16 +71,17 @@ class Loop:
                 idle_s = 0.0
             if not (readable or writable):
                 idle_s += TICK_S
-                self._check_alive(idle_s)
+                self._check_alive(idle_s, vlen=samples.shape[1])
                 outbox = outbox or deque(flush * _IDLE_FLUSHES)
         return frame.samples
 
-    def _check_alive(self, idle_s: float) -> None:
+    def _check_alive(self, idle_s: float, vlen: int) -> None:
         self._check_peer()
         if idle_s >= STALL_S:
             raise DeviceError(
                 f"{self._source.address}: the stream has stalled: nothing came for {STALL_S:g} s. "
-                f"Check that the peer is running, reads {self._sink.address} and sends here."
+                "Check that the peer is running and sends here, and that it reads "
+                f"{self._sink.address} with pass_tags on and a vector length (vlen) of {vlen}."
             )
 
 

@@ -16,7 +16,7 @@ from dmrelay._errors import DeviceError
 from dmrelay._stream import pmt
 from dmrelay._stream.loop import STALL_S, TICK_S, Loop
 from dmrelay._stream.sockets import Network, Sink, Source, address_of, can_send
-from dmrelay._units import ComplexArray, Samples, to_db
+from dmrelay._units import ComplexArray, FloatArray, Samples, to_db
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
@@ -25,13 +25,14 @@ from dmrelay._waveform.relay import RelayInput
 _log = logging.getLogger(__name__)
 
 _FLUSH_SAMPLES = 2048
-_BURST_SAMPLES, _SEGMENT_SAMPLES = 512, 2048  # the difference is the longest delay
+_BURST_SAMPLES, _SEGMENT_SAMPLES = 512, 2048  # the rest of a segment lets a filter ring out
+_LONGEST_FILTER_DELAY_SAMPLES = 8192
 _BURST_MW = 100.0
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """The output's mean power in each segment of a test frame, and how late it came."""
+    """The output's mean power in each segment of a test frame."""
 
     floor: float
     """Nothing goes in."""
@@ -41,7 +42,6 @@ class _Trial:
     """So does -(W y + F v), as the sounding. A true relay gives nothing, whatever follows it."""
     reference: float
     """The sounding alone goes in."""
-    delay_samples: int
 
     @property
     def responds(self) -> bool:
@@ -78,10 +78,10 @@ class RemoteRelay:
     def set_weights(self, W: ComplexArray, an_weights: ComplexArray) -> None:
         F = self._widen(an_weights)
         test_frame = _test_frame(W, F, self._layout.samples_per_symbol)
+        self._delay_samples = self._find_delay(test_frame[-_SEGMENT_SAMPLES:][:_BURST_SAMPLES])
         self._swap(np.zeros((len(W), 2 * len(W)), complex), test_frame)
         self._swap(np.hstack([W, F]), test_frame)
         trial = self._try(test_frame)  # the swap may have come in the middle of the last one
-        self._delay_samples = trial.delay_samples
         if trial.exceeds_floor(trial.residual, 1e-4):
             _log.warning(
                 "the flowgraph took the weights, but departs from W y + F v by %.0f dB. "
@@ -114,21 +114,33 @@ class RemoteRelay:
             "Source with this address to the relay block's weights port."
         )
 
-    def _try(self, test_frame: Samples) -> _Trial:
-        sent, heard = (
-            np.sum(np.abs(samples) ** 2, axis=1, dtype=float).reshape(4, -1)
-            for samples in (test_frame, self._loop.carry(test_frame))
-        )
+    def _find_delay(self, burst: Samples) -> int:
+        """How far the samples lag behind their tags, which a filter does not move."""
+        silence = _LONGEST_FILTER_DELAY_SAMPLES + len(burst)
+        heard = self._loop.carry(np.pad(burst, ((0, silence), (0, 0))))
         # Envelopes are matched, because a carrier offset leaves them as they are.
-        delay = int(np.correlate(heard[3], sent[3, :_BURST_SAMPLES]).argmax())
-        floor, response, residual, reference = heard[:, delay : delay + _BURST_SAMPLES].mean(axis=1)
-        if not (np.isfinite(heard).all() and reference > 4 * floor):
-            raise DeviceError(
-                f"{self.addresses[2]}: a test signal did not come through. Check that no block "
-                f"mutes it, drowns it or delays it by over {_SEGMENT_SAMPLES - _BURST_SAMPLES} "
-                "samples."
-            )
-        return _Trial(floor, response, residual, reference, delay)
+        delay = int(np.correlate(_envelope(heard), _envelope(burst)).argmax())
+        if delay > _LONGEST_FILTER_DELAY_SAMPLES:
+            raise self._unheard()
+        return delay
+
+    def _try(self, test_frame: Samples) -> _Trial:
+        heard = _envelope(self._loop.carry(test_frame, self._delay_samples))
+        trial = _Trial(*heard.reshape(4, -1)[:, :_BURST_SAMPLES].mean(axis=1))
+        if not (np.isfinite(heard).all() and trial.reference > 4 * trial.floor):
+            raise self._unheard()
+        return trial
+
+    def _unheard(self) -> DeviceError:
+        return DeviceError(
+            f"{self.addresses[2]}: a test signal did not come through. Check that no block mutes "
+            "it or drowns it, and that no filter delays it by more than "
+            f"{_LONGEST_FILTER_DELAY_SAMPLES} samples."
+        )
+
+
+def _envelope(samples: Samples) -> FloatArray:
+    return np.asarray(np.sum(np.abs(samples) ** 2, axis=1, dtype=float))
 
 
 def _test_frame(W: ComplexArray, F: ComplexArray, samples_per_symbol: int) -> Samples:

@@ -74,9 +74,11 @@ def test_a_port_in_use_is_named(tmp_path):
 
 
 @needs_gnuradio
-def test_a_flowgraph_that_mutes_or_decimates_is_named(tmp_path):
+def test_a_flowgraph_that_mutes_lags_or_decimates_is_named(tmp_path):
     muted = edited_relay(tmp_path, each_element="blocks.multiply_const_cc(0)")
     assert "did not come through" in refusal(muted)
+    late = edited_relay(tmp_path, each_element="filter.fft_filter_ccf(1, [0.0] * 8500 + [1.0])")
+    assert "more than 8192 samples" in refusal(late)
     halved = edited_relay(tmp_path, each_element="filter.fir_filter_ccf(2, [1.0])")
     assert "changes the rate" in refusal(halved)
 

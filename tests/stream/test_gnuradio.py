@@ -111,7 +111,7 @@ def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, tmp_
     [
         ("blocks.delay(8, 5001)", True),
         ("filter.fft_filter_ccf(1, filter.firdes.low_pass(1, 1, 0.42, 0.002))", True),
-        ("filter.fir_filter_ccf(1, [0.0] * 300 + [1.0])", True),
+        ("filter.fft_filter_ccf(1, [0.0] * 2500 + [1.0])", True),
         ("blocks.rotator_cc(0.05)", True),
         ("blocks.delay(8, 3 * n)", False),
         ("filter.fir_filter_ccf(1, [0.3, 0.4, 0.3])", False),
@@ -131,22 +131,6 @@ def test_a_users_blocks_still_give_a_verdict(block, agrees, tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in packaged_folder().glob("*.grc")))
 def test_every_flowgraph_compiles(name, compiled):
     assert compiled(name).name == f"{name}.py"
-
-
-@needs_gnuradio
-@pytest.mark.parametrize("name", ["iio_transmitter", "iio_probe"])
-def test_a_radio_flowgraph_stops_before_gr_iio_without_a_uri(name, compiled, tmp_path):
-    # gr-iio's blocks are removed, so that a broken guard cannot scan for radios.
-    code = """
-import runpy, sys
-from gnuradio import iio
-del iio.fmcomms2_sink_fc32, iio.fmcomms2_source_fc32
-sys.argv = [sys.argv[1], "--frequency-hz=2.4G"]
-runpy.run_path(sys.argv[0], run_name="__main__")
-"""
-    with run_python("-c", code, compiled(name), folder=tmp_path) as child:
-        assert child.process.wait(PATIENCE_S) == 2
-        assert "uri is required" in child.output()
 
 
 def test_the_copies_are_whole_and_a_changed_one_is_kept(tmp_path):

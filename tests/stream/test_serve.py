@@ -132,7 +132,7 @@ def test_the_slider_dissolves_the_constellation(
             ):
                 while symbols.poll(0):
                     symbols.recv()
-                points = np.frombuffer(symbols.recv(), "<c8")
+                points = np.frombuffer(b"".join(symbols.recv() for _ in range(4)), "<c8")
                 return -np.mean(points**4).real  # 1 for clean QPSK, 0 for noise
         raise AssertionError(f"the BER is not the model's at {angle_deg} degrees")
 

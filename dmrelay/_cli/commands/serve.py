@@ -42,14 +42,14 @@ def serve(
     loaded = load_scenario(scenario)
     weights = load_design(design) if design else solve(loaded, scheme)
     with open_server(loaded, weights, angle_deg=angle, port=port) as server:
-        _print_parameters(loaded, server.endpoints)
+        _print_parameters(loaded, server.endpoints, server.frame_samples)
         stdout.print("\nWaiting for a flowgraph. Ctrl-C stops.\n")
         stdout.print(_ROW.format("Relay", "Probe", "Bits", "Errors", "BER", "Sounded", "Model"))
         for readings in _rows(itertools.islice(server.readings(), frames)):
             stdout.print(_row(readings))
 
 
-def _print_parameters(scenario: Scenario, endpoints: Endpoints) -> None:
+def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: int) -> None:
     power, elements = scenario.power, scenario.array.elements
     parameters: dict[str, dict[str, object]] = {
         "relay.grc": {
@@ -71,8 +71,11 @@ def _print_parameters(scenario: Scenario, endpoints: Endpoints) -> None:
             "ber_address": endpoints.ber,
         }
     if elements == 2:
-        transmitter = {"relay_dbm": power.relay_dbm, "input_address": endpoints.elements}
-        parameters["iio_transmitter.grc"] = transmitter
+        parameters["iio_transmitter.grc"] = {
+            "relay_dbm": power.relay_dbm,
+            "frame_samples": frame_samples,
+            "input_address": endpoints.elements,
+        }
         parameters["iio_probe.grc"] = {"probe_address": endpoints.probe}
     stdout.print(f"The flowgraphs' parameters for {scenario.origin}:")
     for flowgraph, values in parameters.items():

@@ -1,0 +1,70 @@
+"""The gr-iio flowgraphs, on real gr-iio and libiio, against the emulated device."""
+
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+from dmrelay import load_scenario, solve
+from dmrelay._emulator.room import open_room
+from dmrelay._serve.server import open_server
+from dmrelay._stream.gnuradio import run_python
+from tests.stream.support import PATIENCE_S, flags, free_ports
+from tests.support import SCENARIOS
+
+pytestmark = pytest.mark.needs("grcc", "libiio")
+
+
+def test_the_pair_carries_frames_and_leaves_the_transmitter_quiet(compiled, tmp_path):
+    def start(name, role, **parameters):
+        parameters |= {"uri": room.servers[role].uri, "frequency_hz": "2.45G"}
+        return run_python(compiled(name), *flags(parameters), folder=tmp_path)
+
+    def attenuations_db():
+        files = room.radios["relay"].controls.files["ad9361-phy"]
+        return [-float(files[f"out_voltage{n}_hardwaregain"].split()[0]) for n in (0, 1)]
+
+    scenario = load_scenario(SCENARIOS / "bench-2.toml")
+    with (
+        open_room(scenario, "fmcomms2") as room,
+        open_server(scenario, solve(scenario), port=free_ports(7)) as server,
+        start(
+            "iio_transmitter", "relay", attenuation_db=10, input_address=server.endpoints.elements
+        ) as transmitter,
+        start("iio_probe", "probe", gain_db=25, probe_address=server.endpoints.probe) as probe,
+    ):
+        deadline = time.monotonic() + PATIENCE_S
+        in_time = itertools.takewhile(lambda _: time.monotonic() < deadline, server.readings())
+        locked = list(itertools.islice((reading for reading in in_time if reading.bits), 6))[1:]
+        assert len(locked) == 5, transmitter.output() + probe.output()
+
+        # The elements are not calibrated, so the model that applies is the sounded channel's.
+        expected = sum(reading.ber_sounded * reading.bits for reading in locked)
+        errors = sum(reading.errors for reading in locked)
+        assert errors < 0.1 * sum(reading.bits for reading in locked)
+        assert abs(errors - expected) < 0.2 * expected + 5 * (len(locked) * expected) ** 0.5
+
+        codes = room.radios["relay"].pushed / 32768
+        assert codes.shape == (server.frame_samples, 4)
+        assert 10 * np.log10(np.sum(codes**2) / len(codes)) == pytest.approx(-12, abs=0.3)
+        assert attenuations_db() == [10, 10]
+        for flowgraph in (transmitter, probe):
+            flowgraph.process.terminate()
+            assert flowgraph.process.wait(PATIENCE_S) == 0, flowgraph.output()
+        assert attenuations_db() == [89.75, 89.75]
+
+
+@pytest.mark.parametrize("name", ["iio_transmitter", "iio_probe"])
+def test_without_a_uri_it_stops_before_gr_iio(name, compiled, tmp_path):
+    # gr-iio's blocks are removed, so that a broken guard cannot scan for radios.
+    code = """
+import runpy, sys
+from gnuradio import iio
+del iio.fmcomms2_sink_fc32, iio.fmcomms2_source_fc32
+sys.argv = [sys.argv[1], "--frequency-hz=2.4G"]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+    with run_python("-c", code, compiled(name), folder=tmp_path) as child:
+        assert child.process.wait(PATIENCE_S) == 2
+        assert "uri is required" in child.output()
