@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dmrelay._design import Scheme, solve
+from dmrelay._design.summary import warnings_of
 from dmrelay._errors import InfeasibleError, InputError, SolverError
 from dmrelay._experiment.point import binomial_interval
 from dmrelay._model import Model
@@ -16,6 +18,10 @@ from dmrelay._study.trials import secrecy_rates
 from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)
+
+# A study would print the solver's warnings for every design. They go in its notes instead.
+_solver_may_warn = ContextVar("solver_may_warn", default=True)
+logging.getLogger("dmrelay._design").addFilter(lambda _: _solver_may_warn.get())
 
 Row = dict[str, Any]
 
@@ -45,14 +51,14 @@ def evaluate(case: Case) -> Row:
 
 def solve_case(case: Case) -> tuple[Row, Model | None]:
     """`evaluate`, and the model of the design if there is one."""
+    before = _solver_may_warn.set(False)
     try:
         design = solve(case.scenario, scheme=case.scheme)
     except (InputError, SolverError) as error:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        return {
-            "status": status,
-            "note": str(error).removeprefix(f"{case.scenario.origin}: "),
-        }, None
+        return {"status": status, "note": _note(case, [str(error)])}, None
+    finally:
+        _solver_may_warn.reset(before)
     model = Model(case.scenario, design.W, design.an_weights)
     sent = model.element_powers.summed()
     values = [
@@ -65,7 +71,8 @@ def solve_case(case: Case) -> tuple[Row, Model | None]:
         float(sent.an_mw / sent.total_mw) if sent.total_mw else None,
     ]
     row = dict(zip(DESIGN_COLUMNS, values, strict=True)) | _run_trials(case, model)
-    return {"status": "ok", **{key: _rounded(value) for key, value in row.items()}}, model
+    row |= {"status": "ok", "note": _note(case, warnings_of(model, design))}
+    return {key: _rounded(value) for key, value in row.items()}, model
 
 
 def in_order(rows: list[Row], key: str) -> tuple[list[Row], bool]:
@@ -77,6 +84,10 @@ def in_order(rows: list[Row], key: str) -> tuple[list[Row], bool]:
 def warn_of_failures(rows: Iterable[Row]) -> None:
     if notes := [row["note"] for row in rows if row["status"] == "failed"]:
         _log.warning("the solver failed on %d designs. The first: %s", len(notes), notes[0])
+
+
+def _note(case: Case, messages: list[str]) -> str | None:
+    return " ".join(text.removeprefix(f"{case.scenario.origin}: ") for text in messages) or None
 
 
 def _run_trials(case: Case, model: Model) -> Row:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _BER_ANGLES_DEG = np.arange(0, 180.25, 0.5)
 _EAVESDROPPERS_DEG = (60, 110, 135, 30, 120, 80)
-_POWERS_DBM = (20, 25, 27.5, 30, 32.5, 35, 37.5, 40)
+_POWERS_DBM = (22.5, 25, 27.5, 30, 32.5, 35, 37.5, 40)
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ def _rate(figure: _RateFigure, results: dict[Case, Row], path: Path) -> None:
                 missing.setdefault(row["status"], []).append(x)
     for status, places in missing.items():
         mark_missing(axes, places, status)
-    axes.legend()
+    _add_legend(axes)
     _save(axes, path, [figure.column, "curve", *columns], table)
 
 
@@ -182,7 +182,7 @@ def _ber(scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
         band = axes.axvspan(*edges_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
     axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
-    axes.legend()
+    _add_legend(axes)
     _save(axes, path, ["angle_deg", "curve", "status", "ber_model"], table)
 
 
@@ -193,10 +193,14 @@ def _line(curve: _Curve) -> dict[str, Any]:
 
 
 def _new_axes(x_label: str, y_label: str) -> "Axes":
-    axes = style.new_figure(5.6, 3.9).subplots()
+    axes = style.new_figure(5.6, 4.2).subplots()
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.3)
     return axes
+
+
+def _add_legend(axes: "Axes") -> None:
+    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 
 def _save(axes: "Axes", path: Path, columns: list[str], rows: list[Any]) -> None:

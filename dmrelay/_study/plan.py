@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._design import Scheme
+from dmrelay._errors import InputError
 from dmrelay._experiment.settings import parse_angles
 from dmrelay._files.keys import spell_key
 from dmrelay._files.schema import Table, load_toml
@@ -108,6 +109,8 @@ class Study(Table):
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file."""
     study = load_toml(Study, Path(path))
+    if not study.model_fields_set:
+        raise InputError(f"{path}: holds no keys. Give a scenario and a [grid].")
     study._origin = str(path)
     return study
 

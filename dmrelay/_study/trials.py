@@ -7,7 +7,7 @@ from dmrelay._array import channel, channels
 from dmrelay._bench.impairments import element_matrix
 from dmrelay._model import Model
 from dmrelay._scenario import Eavesdropper
-from dmrelay._units import FloatArray
+from dmrelay._units import FloatArray, from_db
 from dmrelay._waveform.randomness import Keystream
 
 LINEAR_IMPAIRMENTS = (
@@ -16,34 +16,39 @@ LINEAR_IMPAIRMENTS = (
 )
 """Those that change the channel. The others act on a waveform, which a trial does not have."""
 
-_TRIALS_AT_ONCE = 128
+_ENTRIES_AT_ONCE = 1 << 16
 
 
 def secrecy_rates(model: Model, trials: int, seed: int) -> FloatArray:
     """Each trial draws the array's errors and every eavesdropper's true angle.
 
     The draws depend on the seed alone, so all points of a study meet the same luck, and the
-    difference between two is far more exact than either. Trial 0 has a sweep's array.
+    difference between two is far more exact than either.
     """
     scenario, elements = model.scenario, model.scenario.array.elements
-    arrays = Keystream.seeded(seed, "elements")
-    listeners = [
-        (listener, _true_angles_deg(listener, trials, Keystream.seeded(seed, "angle", number)))
-        for number, listener in enumerate(scenario.listeners)
+    errors, listeners = scenario.impairments, scenario.listeners
+    draws = Keystream.seeded(seed, "trials")
+    steady = errors.model_copy(update={"gain_error_db": 0.0, "phase_error_deg": 0.0})
+    wiring = element_matrix(steady, elements, draws)
+    angles_deg = [
+        _true_angles_deg(listener, trials, Keystream.seeded(seed, "angle", number))
+        for number, listener in enumerate(listeners)
     ]
-    rates = np.empty(trials)
-    for start in range(0, trials, _TRIALS_AT_ONCE):
-        some = slice(start, min(start + _TRIALS_AT_ONCE, trials))
-        h = np.empty((some.stop - start, 1 + len(listeners), elements), complex)
-        h[:, 0] = channel(scenario, scenario.receiver)
-        for node, (listener, angles_deg) in enumerate(listeners, 1):
-            h[:, node] = channels(scenario, angles_deg[some], listener.distance_m)
-        for nodes in h:  # h^H A s is (A^H h)^H s, so the array's faults move into the channel
-            nodes[:] = nodes @ element_matrix(scenario.impairments, elements, arrays).conj()
-        sinr = model.powers(h.reshape(-1, elements)).sinr(scenario.power.noise_mw)
-        capacities = np.log2(1 + sinr.reshape(len(h), -1)) / 2
-        rates[some] = capacities[:, 0] - capacities[:, 1:].max(axis=1, initial=0)
-    return np.asarray(np.maximum(rates, 0))
+    rates, step = np.zeros(trials), _ENTRIES_AT_ONCE // elements
+    for start in range(0, trials, step):
+        some = slice(start, start + step)
+        normal = draws.gaussian(len(rates[some]), elements, power=2.0).astype(complex)
+        gains = np.sqrt(from_db(errors.gain_error_db * normal.real))
+        gains = gains * np.exp(1j * np.radians(errors.phase_error_deg * normal.imag))
+        nodes = [channel(scenario, scenario.receiver)] + [
+            channels(scenario, true_deg[some], listener.distance_m)
+            for listener, true_deg in zip(listeners, angles_deg, strict=True)
+        ]
+        # h^H A s is (A^H h)^H s, so the array's faults move into the channel.
+        powers = (model.powers(h @ wiring.conj() * gains.conj()) for h in nodes)
+        receiver, *leaks = (np.log2(1 + at.sinr(scenario.power.noise_mw)) / 2 for at in powers)
+        rates[some] = np.maximum(receiver - np.max(leaks, axis=0, initial=0), 0)
+    return rates
 
 
 def _true_angles_deg(listener: Eavesdropper, trials: int, draws: Keystream) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import ks_2samp
 
 from dmrelay._bench.impairments import element_matrix
 from dmrelay._design import solve
@@ -28,15 +29,22 @@ def test_the_mean_over_angle_errors_is_the_ergodic_rate(model_with):
 
 
 def test_a_trial_is_the_model_of_the_weights_that_the_faulty_array_radiates(model_with):
-    faults = {"phase_error_deg": 8, "gain_error_db": 1, "coupling_db": -18}
-    faults |= {"coupling_phase_deg": 40, "element_order": [0, 1, 3, 2, 4, 5]}
+    faults = {"element_phases_deg": [0, 8, -5, 3, 0, 9], "element_gains_db": [1, 0, 0, -1, 0, 0]}
+    faults |= {"coupling_db": -18, "coupling_phase_deg": 40, "element_order": [0, 1, 3, 2, 4, 5]}
     model = model_with({"impairments": faults, "eavesdropper.max_error_deg": 0})
-    draws, expected = Keystream.seeded(7, "elements"), []
-    for _ in range(5):
-        array = element_matrix(model.scenario.impairments, 6, draws)
-        expected += [Model(model.scenario, array @ model.W, array @ model.an_weights).secrecy_rate]
-    assert min(expected) > 0
-    assert secrecy_rates(model, 5, seed=7) == pytest.approx(expected, rel=1e-9)
+    array = element_matrix(model.scenario.impairments, 6, Keystream.seeded(0))
+    expected = Model(model.scenario, array @ model.W, array @ model.an_weights).secrecy_rate
+    assert expected > 0
+    assert secrecy_rates(model, 2, seed=7) == pytest.approx([expected, expected], rel=1e-9)
+
+
+def test_random_errors_are_those_of_the_simulated_array(model_with):
+    faults = {"phase_error_deg": 8, "gain_error_db": 1.5, "coupling_db": -18}
+    model = model_with({"impairments": faults, "eavesdropper.max_error_deg": 0})
+    draws = Keystream.seeded(0)
+    arrays = (element_matrix(model.scenario.impairments, 6, draws) for _ in range(1500))
+    slow = [Model(model.scenario, a @ model.W, a @ model.an_weights).secrecy_rate for a in arrays]
+    assert ks_2samp(secrecy_rates(model, 30_000, seed=0), slow).pvalue > 1e-3
 
 
 def test_phase_errors_cost_the_gain_that_ruze_predicts():
