@@ -69,12 +69,13 @@ class Model:
     @cached_property
     def element_powers(self) -> Powers:
         """What each element transmits."""
-        return self._powers_of(self.message_beam, self.W, self.an_weights)
+        return self._powers_of(self.message_beam, self._noise_root, self.an_weights)
 
     def powers(self, h: ComplexArray) -> Powers:
         """What arrives over each row of `h`, shape (nodes, N)."""
         gains = h.conj()
-        return self._powers_of(gains @ self.message_beam, gains @ self.W, gains @ self.an_weights)
+        beams = (self.message_beam, self._noise_root, self.an_weights)
+        return self._powers_of(*(gains @ beam for beam in beams))
 
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
         """What arrives at each angle, by default at the receiver's distance."""
@@ -93,7 +94,7 @@ class Model:
         """The paper's stand-in for E[SINR]: mean message power over mean interference."""
         if self.scenario.array.covariance == "closed-form":
             covariance = closed_form_covariance(self.scenario, eavesdropper)
-            noise = np.sqrt(self.scenario.power.noise_mw) * self.W
+            noise = np.sqrt(self.scenario.power.noise_mw) * self._noise_root
             beams = (self.message_beam, noise, self.an_weights)
             # An indefinite covariance can promise a negative power.
             mean = Powers(*(np.maximum(np.vdot(b, covariance @ b).real, 0) for b in beams))
@@ -148,6 +149,15 @@ class Model:
     def worst_case_secrecy_rate(self) -> float:
         """The rate with each eavesdropper at the best angle of its sector."""
         return self._rate_against(lambda listener: np.log2(1 + self.sinr_peaks(listener)[1].max()))
+
+    @cached_property
+    def _noise_root(self) -> ComplexArray:
+        """R with R R^H = W W^H: one column for a W of rank one, which spares N^2 work an angle."""
+        row = self.W[np.abs(self.W).sum(axis=1).argmax()]
+        row = row / (np.linalg.norm(row) or 1)
+        column = self.W @ row.conj()[:, None]
+        rank_one = np.linalg.norm(self.W - column * row) <= 1e-14 * np.linalg.norm(self.W)
+        return column if rank_one else self.W
 
     def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
         leak = max(map(capacity, self.scenario.listeners), default=0.0)

@@ -3,19 +3,25 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from dmrelay._array import channels
 from dmrelay._bench.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._bench.interface import Origin
+from dmrelay._errors import InputError
 from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform import source
-from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.frame import FRAME_BITS, Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.relay import sounding_power_mw
+
+_FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 21, 1 << 27  # samples times elements: aim, and limit
+_DRIFT_BITS = 8  # how far a clock error may move a frame's end, which the receiver can follow
+_SWEEP_FRAME_BITS = (25_000, 100_000)  # long frames spread the cost of finding them
 
 
 class SimulatedArray:
@@ -32,9 +38,9 @@ class SimulatedArray:
         share_mw = self.scenario.power.relay_mw / self.scenario.array.elements
         return distort(waveform, self.scenario.impairments, share_mw)
 
-    def gains(self, angle_deg: float) -> ComplexArray:
-        """From each amplifier to a probe at the receiver's distance, shape (1, N)."""
-        h = channels(self.scenario, angle_deg, self.scenario.receiver.distance_m)
+    def gains(self, angles_deg: ArrayLike) -> ComplexArray:
+        """From each amplifier to probes at the receiver's distance, shape (angles, N)."""
+        h = channels(self.scenario, angles_deg, self.scenario.receiver.distance_m)
         return h.conj() @ self._faults
 
 
@@ -50,38 +56,59 @@ class SimulatedProbe:
 
     def hear(self, amplified: Samples, *, flush: bool = False) -> Samples:
         """The next samples at the probe. `flush` adds those that its delay still holds back."""
-        arriving = product(amplified, self._array.gains(self.angle_deg)).ravel()
+        return self.sample(product(amplified, self._array.gains(self.angle_deg)).ravel(), flush)
+
+    def sample(self, arriving: Samples, flush: bool) -> Samples:
+        """Put the probe's own clock, oscillator and noise on the field at its antenna."""
         if flush and self._clock.latency_samples:
             arriving = np.pad(arriving, (0, self._clock.latency_samples))
         heard = self._oscillator(self._clock(arriving), self._noise)
         noise_mw = self._array.scenario.power.noise_mw * self._array.samples_per_symbol
-        heard += self._noise.gaussian(len(heard), power=noise_mw)
-        return heard
+        noisy = self._noise.gaussian(len(heard), power=noise_mw)
+        noisy += heard
+        return noisy
 
 
-def simulated_layout(model: Model, angles_deg: Sequence[float], samples_per_symbol: int) -> Layout:
-    """A frame on which a probe locks at the weakest of these angles."""
+def simulated_layout(
+    model: Model, angles_deg: Sequence[float], samples_per_symbol: int, bits: int = FRAME_BITS
+) -> Layout:
+    """A frame of up to about `bits` bits, on which a probe locks at the weakest of these angles."""
     scenario, elements = model.scenario, model.scenario.array.elements
     h = channels(scenario, angles_deg, scenario.receiver.distance_m)
     weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_power_mw(model) / elements
-    return Layout.choose(elements, samples_per_symbol, weakest_mw / scenario.power.noise_mw)
+    clock_error = max(abs(scenario.impairments.clock_offset_ppm), 1) * 1e-6
+    most_bits = min(_FRAME_VALUES / (elements * samples_per_symbol), _DRIFT_BITS / clock_error)
+    sounding_snr = weakest_mw / scenario.power.noise_mw
+    layout = Layout.choose(elements, samples_per_symbol, sounding_snr, min(bits, int(most_bits)))
+    if layout.samples * elements > _MOST_FRAME_VALUES:
+        raise InputError(
+            f"{scenario.origin}: a frame for {elements} elements at {samples_per_symbol} samples "
+            "a symbol is larger than 1 GiB. Take fewer samples a symbol."
+        )
+    return layout
 
 
 class SimulatedBench:
     """A `Bench` on the simulated array, with several probes that hear the same frames."""
 
     origin: Origin = "simulation"
-    probes = 8
+    probes = 16
     sample_rate_hz = 1e6
     tolerance_db = 0.15
 
     def __init__(
-        self, model: Model, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
+        self,
+        model: Model,
+        angles_deg: Sequence[float],
+        bits: int,
+        samples_per_symbol: int,
+        seed: int,
     ) -> None:
         self._array = SimulatedArray(model.scenario, samples_per_symbol, seed)
-        self.layout = simulated_layout(model, angles_deg, samples_per_symbol)
+        frame_bits = int(np.clip(bits, *_SWEEP_FRAME_BITS))
+        self.layout = simulated_layout(model, angles_deg, samples_per_symbol, frame_bits)
         self._angles_deg: Sequence[float] = ()
-        self._amplified = np.zeros((0, self.layout.elements), np.complex64)
+        self._arriving = np.zeros((0, 0), np.complex64)
 
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg
@@ -91,11 +118,12 @@ class SimulatedBench:
         return source.first_hop(self._array.scenario, symbols, noise)
 
     def transmit(self, waveform: Samples) -> None:
-        self._amplified = self._array.amplify(waveform)
+        gains = self._array.gains(self._angles_deg).astype(np.complex64)
+        self._arriving = gains @ self._array.amplify(waveform).T
 
     def listen(self, probe: int, noise: Keystream) -> Samples:
         listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)
-        return listener.hear(self._amplified, flush=True)
+        return listener.sample(self._arriving[probe], flush=True)
 
     def finish(self) -> Sequence[str]:
         return ()

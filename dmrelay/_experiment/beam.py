@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from dmrelay._experiment.point import Point
+from dmrelay._experiment.point import Point, binomial_interval
 from dmrelay._model import Model
 from dmrelay._units import FloatArray
 
@@ -24,12 +24,8 @@ class Beam:
 
 
 def measured_beam(points: Sequence[Point], receiver_deg: float) -> Beam:
-    """The counts decide which angles decode; the measured SINR places the edges between them."""
-    rows = sorted(
-        (p.reported_angle_deg, p.signal.sinr, p.errors <= DECODABLE_BER * p.bits)
-        for p in points
-        if p.signal
-    )
+    """The measured SINR places the edges between the angles that decode and those that do not."""
+    rows = sorted((p.reported_angle_deg, p.signal.sinr, _decodes(p)) for p in points if p.signal)
     angles_deg, sinr, decodes = np.array(rows).reshape(-1, 3).T
     return _beam(angles_deg, np.sqrt(sinr), decodes > 0, receiver_deg)
 
@@ -38,6 +34,14 @@ def modelled_beam(model: Model, probe_noise_mw: float, angles_deg: FloatArray) -
     amplitudes = np.sqrt(model.powers_at(angles_deg).sinr(probe_noise_mw))
     decodes = amplitudes >= _DECODABLE_AMPLITUDE
     return _beam(angles_deg, amplitudes, decodes, model.scenario.receiver.angle_deg)
+
+
+def _decodes(point: Point) -> bool:
+    """The count decides. Where its interval leaves the question open, the measured SINR does."""
+    low, high = binomial_interval(point.errors, point.bits)
+    if low <= DECODABLE_BER < high and point.signal:
+        return bool(point.signal.sinr >= _DECODABLE_AMPLITUDE**2)
+    return high <= DECODABLE_BER
 
 
 def _beam(

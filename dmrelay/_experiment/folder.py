@@ -3,15 +3,16 @@
 Each angle's file in points/ is the original; ber.csv and the plots are made from those.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dmrelay._errors import InputError
+from dmrelay._errors import DmrelayError, InputError
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import (
     DESIGN_FILE,
@@ -32,6 +33,7 @@ COUNTS_FILE = "ber.csv"
 SOUNDED_RESPONSE_FILE = "response.csv"
 _SCENARIO_RESPONSE_FILE = "scenario-response.csv"
 _RESULTS = (COUNTS_FILE, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
+_TIME_SHARE_OF_COUNTS = 0.02  # ber.csv is written whole, so a fast sweep lets it lag a little
 _COLUMNS = (
     *("angle_deg", "bits", "errors", "ber", "ber_low", "ber_high", "ber_model", "sinr_db"),
     *("sinr_model_db", "status", "ber_sounded", "sinr_sounded_db", "reported_angle_deg"),
@@ -88,16 +90,33 @@ def save_record(run: Run) -> None:
     write_atomically(run.folder / RECORD_FILE, run._record.model_dump_json(indent=1) + "\n")
 
 
-def add_point(run: Run, point: Point) -> Run:
-    """Store one finished angle, and return the run that holds it."""
+def add_points(run: Run, batches: Iterable[Sequence[Point]]) -> Run:
+    """Store each angle as it is finished, and return the run that holds them all."""
     position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
-    write_atomically(point_file(run.folder, position[point.angle_deg]), point.model_dump_json())
-    points = sorted([*run.points, point], key=lambda each: position[each.angle_deg])
-    return replace(run, points=tuple(points))
+    points = {position[point.angle_deg]: point for point in run.points}
+    due_s = 0.0
+    try:
+        for batch in batches:
+            for point in batch:
+                index = position[point.angle_deg]
+                write_atomically(point_file(run.folder, index), point.model_dump_json())
+                points[index] = point
+            run = replace(run, points=tuple(points[index] for index in sorted(points)))
+            if (start_s := time.monotonic()) >= due_s:
+                _write_counts(run)
+                due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
+    except BaseException:
+        if point_files(run.folder):
+            with suppress(DmrelayError):  # the fault that is on its way says more
+                _write_counts(load_run(run.folder))
+        raise
+    _write_counts(run)
+    return run
 
 
-def write_counts(path: Path, points: Sequence[Point]) -> None:
-    write_csv(path, _COLUMNS, ([getattr(point, name) for name in _COLUMNS] for point in points))
+def _write_counts(run: Run) -> None:
+    rows = ([getattr(point, name) for name in _COLUMNS] for point in run.points)
+    write_csv(run.folder / COUNTS_FILE, _COLUMNS, rows)
 
 
 def write_sounded_response(run: Run) -> None:

@@ -55,18 +55,20 @@ class SweepLoop:
                     yield from self._measure(group, probes, pool)
 
     def _place(self, group: int, indices: list[int], recordings: ExitStack) -> list[_Probe]:
-        reported_deg = self._bench.point([self._settings.angles_deg[i] for i in indices])
+        # Probes stand at the group's finished angles too, so that a resume rounds the same way.
+        first = group * self._bench.probes
+        reported_deg = self._bench.point(self._settings.angles_deg[first:][: self._bench.probes])
         return [
             _Probe(
-                number,
+                index - first,
                 index,
-                reported_deg[number],
+                reported_deg[index - first],
                 Tally(self._bench.layout, self._settings),
                 recordings.enter_context(record_probe(self._run, self._bench, index, group))
                 if self._settings.record
                 else None,
             )
-            for number, index in enumerate(indices)
+            for index in indices
         ]
 
     def _measure(

@@ -61,8 +61,8 @@ def _open_bench(
     model: Model, settings: SweepSettings, folder: Path
 ) -> AbstractContextManager[Bench]:
     if settings.bench is None:
-        samples_per_symbol = settings.samples_per_symbol or 2
-        bench = SimulatedBench(model, settings.angles_deg, samples_per_symbol, settings.seed)
+        sps = settings.samples_per_symbol or 2
+        bench = SimulatedBench(model, settings.angles_deg, settings.bits, sps, settings.seed)
         return nullcontext(bench)
     from dmrelay._bench.radio import open_bench
 
@@ -83,11 +83,7 @@ def _count(run: Run, bench: Bench, progress: Progress | None) -> Run:
         ) as engine,
         closing(SweepLoop(run, bench, engine, progress).points()) as batches,
     ):
-        for points in batches:
-            for point in points:
-                run = store.add_point(run, point)
-            store.write_counts(run.folder / store.COUNTS_FILE, run.points)
-    return run
+        return store.add_points(run, batches)
 
 
 def _conclude(run: Run, bench: Bench) -> Run:
@@ -102,7 +98,6 @@ def _conclude(run: Run, bench: Bench) -> Run:
     run = replace(
         run, _record=run._record.model_copy(update=ending | provenance.bench_facts(bench))
     )
-    store.write_counts(run.folder / store.COUNTS_FILE, run.points)
     store.write_sounded_response(run)
     store.save_record(run)
     return run

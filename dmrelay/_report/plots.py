@@ -1,6 +1,6 @@
 """The plots of a run. Each draws on axes that it is given, so the live view shares them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
+_NODES = _RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper's sector"
 
 
 def draw_ber(axes: "Axes", run: Run) -> None:
@@ -69,8 +70,12 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     _mark_nodes(axes, run, np.radians)
     decades = range(1, int(reach) + 1)
     axes.set_yticks(decades, [f"1e-{decade}" for decade in decades])
-    axes.set(xlim=np.radians(_span_deg([run], margin_deg=0)), ylim=(0, reach))
+    span_deg = _span_deg([run], margin_deg=0)
+    axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
+    # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
+    half = abs(span_deg[1] - span_deg[0] - 180) < 20 and abs(sum(span_deg) / 2 % 180 - 90) < 10
+    axes.set_position((0.1, -0.16, 0.8, 1.36) if half else (0.1, 0.2, 0.8, 0.66))
     _legend(axes)
 
 
@@ -148,21 +153,24 @@ def _span_deg(runs: Sequence[Run], margin_deg: float) -> tuple[float, float]:
     return min(angles_deg) - margin_deg, max(angles_deg) + margin_deg
 
 
-def _mark_nodes(axes: "Axes", run: Run, scale: Any) -> None:
+def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None:
     scenario = run.scenario
-    axes.axvline(scale(scenario.receiver.angle_deg), color=GREEN, lw=1.2, label="Receiver")
+    axes.axvline(scale(scenario.receiver.angle_deg), color=GREEN, lw=1.2, label=_RECEIVER)
     if scenario.harvester:
         angle = scale(scenario.harvester.angle_deg)
-        axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label="Harvester")
+        axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label=_HARVESTER)
     for number, spy in enumerate(scenario.eavesdroppers):
         edges = (scale(spy.angle_deg + side * spy.max_error_deg) for side in (-1, 1))
-        label = None if number else "Eavesdropper's sector"
+        label = None if number else _SECTOR
         axes.axvspan(
             *edges, color=VERMILION, alpha=0.4 if not spy.max_error_deg else 0.13, label=label
         )
 
 
 def _legend(axes: "Axes") -> None:
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False, fontsize=8.5
+    """Curves, then nodes, below the plot."""
+    entries = zip(*axes.get_legend_handles_labels(), strict=True)
+    handles, labels = zip(*sorted(entries, key=lambda entry: entry[1] in _NODES), strict=True)
+    axes.figure.legend(
+        handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5
     )

@@ -17,6 +17,7 @@ from dmrelay._units import Samples
 from dmrelay._waveform import qpsk
 from dmrelay._waveform.randomness import Keystream
 
+FRAME_BITS = 50_000
 GUARD_SYMBOLS = 32
 HOP_SYMBOLS = 8
 PAYLOAD_BLOCKS = 6
@@ -38,7 +39,7 @@ class Layout:
 
     @classmethod
     def choose(
-        cls, elements: int, samples_per_symbol: int, sounding_snr: float, bits: int = 50_000
+        cls, elements: int, samples_per_symbol: int, sounding_snr: float, bits: int = FRAME_BITS
     ) -> Self:
         """A frame for about `bits` bits that a probe finds at this linear SNR, down to -10 dB."""
         snr = max(sounding_snr, 1e-6)

@@ -15,5 +15,6 @@ def product(samples: Samples, matrix: ComplexArray) -> Samples:
     """
     real = np.stack([matrix.T, 1j * matrix.T], axis=1).astype(np.complex64, order="C")
     parts = np.ascontiguousarray(samples).view(np.float32)
-    result: Samples = (parts @ real.view(np.float32).reshape(parts.shape[1], -1)).view(np.complex64)
+    weights = real.view(np.float32).reshape(parts.shape[1], 2 * len(matrix))
+    result: Samples = (parts @ weights).view(np.complex64)
     return result

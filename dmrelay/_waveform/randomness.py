@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from dmrelay._units import Bits, Samples
 
 _CHUNK = 1 << 14  # samples drawn at once, so that the work stays in the cache
-_ZEROS = memoryview(bytes(8 * _CHUNK))
+_ZEROS = memoryview(bytes(6 * _CHUNK))
 
 
 class Keystream:
@@ -36,19 +36,22 @@ class Keystream:
         return np.unpackbits(np.frombuffer(packed, np.uint8), count=count)
 
     def gaussian(self, *shape: int, power: float = 1.0) -> Samples:
-        """CN(0, power) by the Box-Muller transform. The tail is whole up to 6.6 deviations."""
+        """CN(0, power) by the Box-Muller transform. The tail is whole up to 6.7 deviations."""
         noise = np.empty(math.prod(shape), np.complex64)
         for start in range(0, len(noise), _CHUNK):
-            chunk = noise[start : start + _CHUNK]
-            words = np.frombuffer(self._cipher.update(_ZEROS[: chunk.nbytes]), "<i4")
-            radius, phase_rad = words.astype(np.float32).reshape(2, -1)
-            np.abs(radius, out=radius)
+            count = min(_CHUNK, len(noise) - start)
+            words = self._cipher.update(_ZEROS[: 6 * count])
+            radius = np.frombuffer(words, "<u4", count).astype(np.float32)
             radius += 0.5
-            radius *= 2.0**-31
-            np.log(radius, out=radius)
-            radius *= -power
+            radius *= 2.0**-32
+            np.log2(radius, out=radius)
+            radius *= -power * math.log(2)
             np.sqrt(radius, out=radius)
-            phase_rad *= math.pi * 2.0**-31
-            np.multiply(np.cos(phase_rad), radius, out=chunk.real)
-            np.multiply(np.sin(phase_rad), radius, out=chunk.imag)
+            phase_rad = np.frombuffer(words, "<i2", offset=4 * count).astype(np.float32)
+            phase_rad *= math.pi * 2.0**-15
+            # The two parts of a draw are independent, so they need not share a sample.
+            parts = noise[start : start + count].view(np.float32).reshape(2, count)
+            np.cos(phase_rad, out=parts[0])
+            np.sin(phase_rad, out=parts[1])
+            parts *= radius
         return noise.reshape(shape)

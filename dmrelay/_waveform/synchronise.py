@@ -13,6 +13,7 @@ from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, Layout
 from dmrelay._waveform.pulse import ROLLOFF, block_spectra, phasors, spectrum
 
 _DETECTION_SCORE = 24.0  # exp(-24) false alarms a place
+_MOST_SLOTS = 132  # a longer frame is timed on every second or third slot
 _LAG_STEP_SYMBOLS = 0.25
 _LAGS = np.arange(-32, 33)  # a clock error may move the last slot by 7.5 symbols
 
@@ -50,7 +51,7 @@ def synchronise(capture: Samples, layout: Layout) -> Timing | None:
 
 
 def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) -> Timing:
-    """Fit one line to the delays of all the soundings, and one tone to their phases."""
+    """Fit one line to the delays of the soundings, and one tone to their phases."""
     sps, block = layout.samples_per_symbol, layout.block
     search = _search(layout)
     origin = round(coarse.start_samples)
@@ -58,8 +59,10 @@ def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) ->
     carrier_cycles = coarse.carrier_symbol_rates / sps
     heard = block_spectra(capture, starts, 2 * block * sps, carrier_cycles)
 
-    expected = np.zeros((layout.slots, 2 * block), np.complex64)
-    expected[:, block // 2 : -block // 2] = layout.scrambler * (layout.codes @ gains)
+    expected = np.zeros((len(starts), 2 * block), np.complex64)
+    expected[:, block // 2 : -block // 2] = layout.scrambler[:: search.stride] * (
+        layout.codes @ gains
+    )
     cross = heard[:, search.bins] * fft.fft(expected).conj()[:, search.bins]
     cross *= search.response / np.abs(cross).max()
 
@@ -76,7 +79,7 @@ def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) ->
         line = line - np.clip(np.linalg.solve(hessian, search.regressors.T @ gradient), -0.5, 0.5)
 
     match = match * phasors(-carrier_cycles * starts)
-    cycles_a_slot = float(np.angle(np.vdot(match[:-1], match[1:]))) / (2 * np.pi)
+    cycles_a_slot = np.angle(np.vdot(match[:-1], match[1:])).item() / (2 * np.pi * search.stride)
     return Timing(
         start_samples=origin + float(line[0]) * sps,
         clock_error=float(line[1]) / layout.symbols,
@@ -88,6 +91,7 @@ def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) ->
 class _Search:
     """The constants of `_refine`. A line is (first delay, drift over the frame) in symbols."""
 
+    stride: int
     centres: NDArray[np.intp]
     bins: NDArray[np.intp]
     frequencies: FloatArray
@@ -101,15 +105,17 @@ class _Search:
 
 @lru_cache(maxsize=4)
 def _search(layout: Layout) -> _Search:
-    slots, block = np.arange(layout.slots), layout.block
+    stride, block = -(-layout.slots // _MOST_SLOTS), layout.block
+    slots = np.arange(0, layout.slots, stride)
     centres = layout.first_slot + slots * layout.slot_symbols + block // 2
     edge = int(block * (1 + ROLLOFF))
     bins = np.arange(-edge, edge + 1)
     frequencies = bins / (2 * block)
-    regressors = np.column_stack([np.ones(layout.slots), centres / layout.symbols])
+    regressors = np.column_stack([np.ones(len(slots)), centres / layout.symbols])
     lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
     lag_index = np.rint(lines @ regressors.T).astype(np.intp) - _LAGS[0]
     return _Search(
+        stride=stride,
         centres=centres,
         bins=bins,
         frequencies=frequencies,
@@ -118,7 +124,7 @@ def _search(layout: Layout) -> _Search:
         derivatives=((2j * np.pi * frequencies[:, None]) ** np.arange(3)).astype(np.complex64),
         regressors=regressors,
         lines=lines * _LAG_STEP_SYMBOLS,
-        line_cells=slots * len(_LAGS) + lag_index,
+        line_cells=slots // stride * len(_LAGS) + lag_index,
     )
 
 
