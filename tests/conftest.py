@@ -3,6 +3,7 @@
 import ctypes.util
 import os
 import shutil
+import subprocess
 
 import pytest
 from hypothesis import settings
@@ -26,3 +27,14 @@ def pytest_runtest_setup(item):
         if not (shutil.which(tool) or ctypes.util.find_library(tool.removeprefix("lib"))):
             give_up = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
             give_up(f"{tool} is not installed; `make system-packages` says how to get it")
+
+
+@pytest.fixture
+def display(monkeypatch):
+    """A virtual screen, for this test and the programs that it starts."""
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1280x720x24"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as xvfb:
+        monkeypatch.setenv("DISPLAY", f":{xvfb.stdout.readline().strip()}")
+        monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+        yield
+        xvfb.terminate()

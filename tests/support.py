@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from dmrelay import SweepSettings, load_scenario, solve
+from dmrelay._experiment.measure import measure as measure_without_plots
+
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
 DMRELAY = [sys.executable, "-m", "dmrelay"]
@@ -23,3 +26,14 @@ def dmrelay(*arguments, timeout=300, **options):
     """Run the command line as a user would."""
     command = [*DMRELAY, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def measure(folder, scenario=None, design=None, **settings):
+    """A sweep without its plots, which take longer than a small measurement."""
+    scenario, settings = scenario or load_scenario(), SweepSettings(**settings)
+    design = design or solve(scenario, settings.scheme)
+    return measure_without_plots(scenario, settings, design, folder, None, None)
+
+
+def counts(run):
+    return [(point.angle_deg, point.bits, point.errors) for point in run.points]

@@ -1,0 +1,176 @@
+"""No crash, full disk or second run loses a finished angle."""
+
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from dmrelay import (
+    DeviceError,
+    InputError,
+    SweepSettings,
+    load_run,
+    load_scenario,
+    solve,
+    sweep,
+    write_report,
+)
+from dmrelay import replay as recount
+from tests.support import DMRELAY, ROOT, counts, dmrelay, measure
+
+LONG = {"angles_deg": "0:180:2", "bits": 200_000, "seed": 3}
+LONG_OPTIONS = ["--angles", "0:180:2", "--bits", "200000", "--seed", "3"]
+SHORT = SweepSettings(angles_deg="60,90", bits=2000)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return measure(tmp_path_factory.mktemp("unbroken"), **LONG)
+
+
+@contextmanager
+def paused_sweep(folder, angles_done):
+    """A sweep that is frozen soon after it has stored so many angles."""
+    command = [*DMRELAY, "sweep", *LONG_OPTIONS, "--out", folder]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        try:
+            while len(list(folder.glob("points/*.json"))) < angles_done:
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.001)
+            process.send_signal(signal.SIGSTOP)
+            yield process
+        finally:
+            process.kill()
+
+
+def stamps(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("points/*.json")}
+
+
+@pytest.mark.parametrize("angles_done", random.Random(0).sample(range(1, 50), 2))
+def test_a_killed_sweep_resumes_to_the_same_counts(tmp_path, unbroken, angles_done):
+    with paused_sweep(tmp_path, angles_done):
+        rival = dmrelay("sweep", *LONG_OPTIONS, "--out", tmp_path, "--resume")
+    assert rival.returncode == 2
+    assert "another run is writing here" in rival.stderr
+    kept = stamps(tmp_path)
+    assert angles_done <= len(kept) < 91
+
+    assert dmrelay("sweep", *LONG_OPTIONS, "--out", tmp_path, "--resume").returncode == 0
+    assert (tmp_path / "ber.csv").read_text() == (unbroken.folder / "ber.csv").read_text()
+    assert kept.items() <= stamps(tmp_path).items()
+
+
+def test_a_group_that_was_half_stored_resumes_to_the_same_counts(tmp_path, unbroken):
+    def interrupt(done, total):
+        if done > 16:
+            raise KeyboardInterrupt
+
+    settings = SweepSettings(**LONG)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(load_scenario(), settings, out=tmp_path, progress=interrupt)
+    for index in (0, 7, 8):
+        (tmp_path / f"points/{index:04}.json").unlink()
+    assert sweep(load_scenario(), settings, out=tmp_path, resume=True).points == unbroken.points
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_exits_with_130_and_keeps_the_angles(tmp_path, stop):
+    with paused_sweep(tmp_path, 1) as process:
+        process.send_signal(stop)
+        process.send_signal(signal.SIGCONT)
+        assert process.wait(60) == 130
+        assert b"--resume" in process.stderr.read()
+    run = load_run(tmp_path)
+    assert run.verdict is None
+    assert len((tmp_path / "ber.csv").read_text().splitlines()) == 1 + len(run.points) > 1
+    assert "Unfinished" in write_report(run).read_text()
+
+
+def test_a_full_disk_is_a_fault_and_the_run_goes_on_after_it(tmp_path):
+    settings = SweepSettings(angles_deg="0:170:10", bits=2000)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_the_disk(done, total):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+
+    try:
+        with pytest.raises(DeviceError, match=r"0016\.json: cannot write"):
+            sweep(load_scenario(), settings, out=tmp_path / "run", progress=fill_the_disk)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(load_run(tmp_path / "run").points) == 16
+    resumed = sweep(load_scenario(), settings, out=tmp_path / "run", resume=True)
+    assert counts(resumed) == counts(measure(tmp_path / "whole", **dict(settings)))
+
+
+@pytest.fixture
+def finished(tmp_path):
+    return measure(tmp_path, **dict(SHORT))
+
+
+def test_a_run_is_never_overwritten(finished):
+    before = stamps(finished.folder)
+    with pytest.raises(InputError, match=r"holds a run\. Add --resume"):
+        sweep(load_scenario(), SHORT, out=finished.folder)
+    assert sweep(load_scenario(), SHORT, out=finished.folder, resume=True).points == finished.points
+    assert stamps(finished.folder) == before
+
+
+@pytest.mark.parametrize("name", ["ber.csv", "design.npz", "run.json"])
+def test_nor_is_a_users_own_file(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"{name}: would be overwritten"):
+        sweep(load_scenario(), SHORT, out=tmp_path, resume=True)
+    assert (tmp_path / name).read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "difference"),
+    [
+        ({"power.relay_dbm": 26}, {}, "scenario.power.relay_dbm was 25.0 and is now 26.0"),
+        ({"eavesdropper.2.angle_deg": 111}, {}, "eavesdropper.2.angle_deg was 110.0"),
+        ({}, {"seed": 1}, "settings.seed was 0 and is now 1"),
+        ({}, {"bits": 4000}, "settings.bits was 2000 and is now 4000"),
+        ({}, {"angles_deg": "60,90,110"}, "settings.angles_deg had 2 entries"),
+        ({}, {"scheme": "zf"}, "settings.scheme was srm and is now zf"),
+    ],
+)
+def test_a_resume_names_what_changed(finished, values, options, difference):
+    scenario, settings = load_scenario().with_values(values), SweepSettings(**dict(SHORT) | options)
+    with pytest.raises(InputError, match=difference):
+        sweep(scenario, settings, out=finished.folder, resume=True)
+
+
+def test_a_resume_refuses_other_weights(finished):
+    other = solve(load_scenario().with_values({"receiver.angle_deg": 85}))
+    with pytest.raises(InputError, match="other weights"):
+        sweep(load_scenario(), SHORT, out=finished.folder, design=other, resume=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("{", "not valid JSON"), ('{"format_version": 2}', "needs a newer dmrelay"), ("[]", "")],
+)
+@pytest.mark.parametrize("name", ["run.json", "points/0001.json"])
+def test_a_damaged_file_is_named(finished, name, content, message):
+    (finished.folder / name).write_text(content)
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        load_run(finished.folder)
+
+
+def test_a_run_of_format_version_1_opens_and_replays(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/v1/run", tmp_path / "run")
+    run = load_run(folder)
+    assert (run.origin, run.verdict.agrees, run.settings.seed) == ("simulation", True, 1)
+    assert run.scenario == load_scenario()
+    assert counts(run) == [(60.0, 1000, 377), (90.0, 1000, 0)]
+    assert run._model.secrecy_rate == pytest.approx(1.622, abs=1e-3)
+    assert [point.errors for point in recount(folder)] == [377, 0]
+    assert "agrees with the model" in write_report(run).read_text()
+    assert sweep(run.scenario, run.settings, out=folder, resume=True).points == run.points

@@ -1,0 +1,81 @@
+"""The verdict fails when it should, names the cause, and spares healthy runs."""
+
+import pytest
+
+from dmrelay import load_scenario, solve
+from dmrelay._experiment.beam import measured_beam
+from dmrelay._experiment.verdict import judge
+from tests.support import SCENARIOS, dmrelay, measure
+
+
+@pytest.mark.parametrize(
+    ("impairment", "options", "cause"),
+    [
+        ("", ["--no-an"], "it lies in the signal chain: missing AN"),
+        ("element_order = [0, 2, 1, 3, 4, 5]", [], "swapped cables"),
+        ("element_phases_deg = [0, 0, 20, 0, 0, 0]", [], "Element 2 is off by"),
+    ],
+)
+def test_a_fault_exits_with_4_and_is_named(tmp_path, impairment, options, cause):
+    scenario = tmp_path / "faulty.toml"
+    scenario.write_text(f"{(SCENARIOS / 'paper-ber.toml').read_text()}[impairments]\n{impairment}")
+    result = dmrelay("sweep", scenario, *options, "--bits", 50_000, "--out", tmp_path / "run")
+    assert result.returncode == 4
+    assert "disagrees" in result.stdout
+    assert cause in result.stdout
+    assert cause in (tmp_path / "run/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("impairments", "cause"),
+    [
+        ({"element_gains_db": [0, 0, 0, -100, 0, 0]}, "Element 3 is silent"),
+        ({"element_gains_db": [-0.5] * 6}, "calibration, geometry or noise level"),
+        ({"amplifier_backoff_db": 0}, "outside sampling error"),
+        ({"dac_bits": 2}, "outside sampling error"),
+        ({"phase_noise_deg": 2}, "unsteady oscillator"),
+        ({"coupling_db": -15}, "calibration, geometry or noise level"),
+    ],
+)
+def test_each_impairment_shows(tmp_path, impairments, cause):
+    scenario = load_scenario().with_values({"impairments": impairments})
+    verdict = measure(tmp_path, scenario, angles_deg="0:180:15", bits=50_000).verdict
+    assert not verdict.agrees
+    assert cause in " ".join(verdict.reasons)
+
+
+def test_a_good_radios_impairments_do_not(tmp_path):
+    impairments = {"dac_bits": 12, "amplifier_backoff_db": 25, "phase_noise_deg": 0.05}
+    scenario = load_scenario().with_values({"impairments": impairments})
+    assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=50_000).verdict.agrees
+
+
+def test_at_most_one_healthy_seed_in_a_hundred_fails(tmp_path):
+    design, nulls_and_peak = solve(load_scenario()), "65, 73, 90, 109.2, 127"
+    verdicts = [
+        measure(tmp_path / str(s), design=design, angles_deg=nulls_and_peak, bits=25_000, seed=s)
+        for s in range(100)
+    ]
+    assert sum(not run.verdict.agrees for run in verdicts) <= 1
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return measure(tmp_path_factory.mktemp("run"), angles_deg="86:96:2")
+
+
+def test_wrong_counts_fail_even_with_the_right_sinr(run):
+    points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
+    assert not judge(run.scenario, points, 0.15, on_radios=False).agrees
+
+
+def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(run):
+    def beam_with(errors):
+        changed = [
+            point.model_copy(update={"errors": errors}) if point.angle_deg in (90, 92) else point
+            for point in run.points
+        ]
+        return measured_beam(changed, 90)
+
+    assert beam_with(205).main == pytest.approx((89.7, 92.3), abs=0.3)
+    assert beam_with(300).main is None
