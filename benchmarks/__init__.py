@@ -1,0 +1,1 @@
+"""dmrelay's speed beside its peers. Run `make benchmark`; docs/speed.md explains each row."""
