@@ -80,6 +80,7 @@ def check_imported(output: str) -> None:
 def last_lines(output: str, count: int = 8) -> str:
     """The end of a child's output, indented to follow a message."""
     lines = [line.strip()[:300] for line in output.splitlines() if line.strip(" \t*^~")]
+    lines = [line for line in lines if " :info: " not in line]
     return "".join(f"\n    {line}" for line in lines[-count:])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import SweepSettings, load_scenario, sweep
+from dmrelay import load_scenario
 from dmrelay._stream.engine import open_engine
 from dmrelay._stream.flowgraphs import packaged_folder
 from dmrelay._stream.gnuradio import run_python
@@ -24,7 +24,7 @@ from tests.stream.support import (
     relative_error,
     wait_until,
 )
-from tests.support import SCENARIOS, dmrelay
+from tests.support import SCENARIOS, dmrelay, measure
 
 needs_gnuradio = pytest.mark.needs("grcc")
 
@@ -94,11 +94,10 @@ def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, caplog
 @pytest.mark.parametrize("name", ["bench-2", "paper-ber", "elements-16"])
 def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, tmp_path):
     scenario = load_scenario(SCENARIOS / f"{name}.toml")
-    options = {"angles_deg": "0:180:10", "bits": 50_000}
-    theirs = sweep(scenario, SweepSettings(**options, engine="gnuradio"), out=tmp_path / "a")
-    ours = sweep(scenario, SweepSettings(**options), design=theirs.design, out=tmp_path / "b")
+    theirs = measure(tmp_path / "gnuradio", scenario, bits=50_000, engine="gnuradio")
+    ours = measure(tmp_path / "numpy", scenario, theirs.design, bits=50_000)
     assert theirs.verdict.agrees, theirs.verdict.reasons
-    assert [point.bits for point in theirs.points] == [50_000] * 19
+    assert [point.bits for point in theirs.points] == [50_000] * 91
     # Rounding can tip a decision that lies on the boundary.
     assert all(
         abs(a.errors - b.errors) <= 3 for a, b in zip(theirs.points, ours.points, strict=True)
@@ -113,18 +112,15 @@ def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, tmp_
         ("filter.fft_filter_ccf(1, filter.firdes.low_pass(1, 1, 0.42, 0.002))", True),
         ("filter.fft_filter_ccf(1, [0.0] * 2500 + [1.0])", True),
         ("blocks.rotator_cc(0.05)", True),
-        ("blocks.delay(8, 3 * n)", False),
+        ("blocks.delay(8, int(n == 2))", False),
         ("filter.fir_filter_ccf(1, [0.3, 0.4, 0.3])", False),
     ],
 )
 def test_a_users_blocks_still_give_a_verdict(block, agrees, tmp_path):
-    flowgraph = edited_relay(tmp_path, each_element=block)
-    settings = SweepSettings(
-        angles_deg="60,90,110", bits=150_000, engine="gnuradio", flowgraph=flowgraph
-    )
-    run = sweep(load_scenario(), settings, design=paper_design(), out=tmp_path / "run")
+    relay = {"engine": "gnuradio", "flowgraph": edited_relay(tmp_path, each_element=block)}
+    run = measure(tmp_path, design=paper_design(), angles_deg="60,90,110", bits=150_000, **relay)
     assert run.verdict.agrees == agrees, run.verdict.reasons
-    assert not agrees or [point.bits for point in run.points] == [150_000] * 3
+    assert [point.bits for point in run.points] == [150_000] * 3
 
 
 @needs_gnuradio

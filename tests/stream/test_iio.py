@@ -1,4 +1,4 @@
-"""The gr-iio flowgraphs, on real gr-iio and libiio, against the emulated device."""
+"""Flowgraphs with real gr-iio and libiio, against the emulated device."""
 
 import itertools
 import time
@@ -11,7 +11,7 @@ from dmrelay._emulator.room import open_room
 from dmrelay._serve.server import open_server
 from dmrelay._stream.gnuradio import run_python
 from tests.stream.support import PATIENCE_S, flags, free_ports
-from tests.support import SCENARIOS
+from tests.support import SCENARIOS, measure
 
 pytestmark = pytest.mark.needs("grcc", "libiio")
 
@@ -53,6 +53,16 @@ def test_the_pair_carries_frames_and_leaves_the_transmitter_quiet(compiled, tmp_
             flowgraph.process.terminate()
             assert flowgraph.process.wait(PATIENCE_S) == 0, flowgraph.output()
         assert attenuations_db() == [89.75, 89.75]
+
+
+def test_the_gnuradio_relay_feeds_a_bench(tmp_path):
+    scenario, bench = load_scenario(SCENARIOS / "bench-2.toml"), tmp_path / "bench.toml"
+    settings = {"angles_deg": "60,90", "bits": 20_000, "engine": "gnuradio", "bench": bench}
+    with open_room(scenario) as room:
+        bench.write_text(room.bench_file())
+        run = measure(tmp_path / "run", scenario, **settings)
+    assert run.verdict.agrees, run.verdict.reasons
+    assert [point.bits for point in run.points] == [20_000] * 2
 
 
 @pytest.mark.parametrize("name", ["iio_transmitter", "iio_probe"])

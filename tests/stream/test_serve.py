@@ -3,8 +3,6 @@
 import itertools
 import re
 import socket
-import subprocess
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -92,16 +90,6 @@ def test_the_array_command_can_be_the_probe():
     assert np.mean([r.ber_sounded for r in readings]) == pytest.approx(model_ber(90), rel=0.2)
 
 
-@contextmanager
-def virtual_display():
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "800x600x24"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as xvfb:
-        try:
-            yield f":{xvfb.stdout.readline().strip()}"
-        finally:
-            xvfb.terminate()
-
-
 # Moves the window's own slider whenever the file "angle" changes.
 SLIDER = """
 import pathlib, runpy, sys
@@ -122,7 +110,7 @@ runpy.run_path(sys.argv[0], run_name="__main__")
 
 @pytest.mark.needs("grcc", "Xvfb")
 def test_the_slider_dissolves_the_constellation(
-    network, design_file, compiled, tmp_path, monkeypatch
+    network, display, design_file, compiled, tmp_path, monkeypatch
 ):
     def settles_at(angle_deg, tolerance):
         (tmp_path / "angle").write_text(str(angle_deg))
@@ -138,11 +126,7 @@ def test_the_slider_dissolves_the_constellation(
 
     (tmp_path / "angle").write_text("")
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))  # Qt saves the window's place
-    with (
-        virtual_display() as display,
-        started("serve", "--design", design_file, "--port", free_ports(7)) as serve,
-    ):
-        monkeypatch.setenv("DISPLAY", display)
+    with started("serve", "--design", design_file, "--port", free_ports(7)) as serve:
         parameters = printed_parameters(serve)["array_probe.grc"]
         ber, symbols = (
             network.connect(zmq.SUB, parameters[name])
