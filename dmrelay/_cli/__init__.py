@@ -6,15 +6,25 @@ import pkgutil
 import signal
 import sys
 
+from typer.models import CommandInfo
+
 from dmrelay._cli import commands
 from dmrelay._cli.app import EXIT_BAD_INPUT, EXIT_FAULT, EXIT_INTERRUPTED, LogPrinter, app, complain
 from dmrelay._errors import DeviceError, DmrelayError
+
+_PANELS = ("Measure", "Design", "Radios", "Streams")
+
+
+def _place_in_help(command: CommandInfo) -> tuple[int, bool]:
+    leads = command.callback and command.callback.__name__ in ("sweep", "solve")
+    return _PANELS.index(str(command.rich_help_panel)), not leads
 
 
 def main() -> None:
     """Run the command in `sys.argv` and exit with its code."""
     for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
         importlib.import_module(module.name)
+    app.registered_commands.sort(key=_place_in_help)
     logging.getLogger("dmrelay").addHandler(LogPrinter(logging.WARNING))
     # Each of these unwinds the stack, which silences radios and stops child processes.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):

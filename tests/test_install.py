@@ -1,0 +1,65 @@
+"""dmrelay as users install it, run from an empty folder outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, SCENARIOS
+
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+# The dependencies and the build backend are those of the environment that runs the tests.
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+def install(requirement, folder):
+    """A function that runs the command which `pip install` gave."""
+    site, empty = folder / "site", folder / "empty"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, requirement], check=True)
+    empty.mkdir()
+    options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
+    where = [sys.executable, "-c", "import dmrelay; print(dmrelay.__file__)"]
+    assert subprocess.check_output(where, **options).startswith(str(site))
+    return lambda *arguments: subprocess.check_output([site / "bin/dmrelay", *arguments], **options)
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT], check=True)
+    return install(next(folder.glob("*.whl")), folder)
+
+
+def test_a_wheel_runs_the_sweep(from_wheel):
+    assert "agrees with the model at all 91 angles" in from_wheel("sweep", "--bits", "2e4")
+
+
+def test_a_wheel_carries_the_templates(from_wheel, tmp_path):
+    from_wheel("init", tmp_path)
+    assert json.loads(from_wheel("solve", tmp_path / "scenario.toml", "--json"))["secrecy_rate"] > 0
+
+
+@pytest.mark.needs("grcc")
+@pytest.mark.parametrize("name", ["bench-2", "paper-ber", "elements-16"])
+def test_a_wheel_runs_the_relay_in_gnu_radio(from_wheel, name):
+    options = ["--engine", "gnuradio", "--angles", "0:180:15", "--bits", "5e4"]
+    assert "agrees with the model" in from_wheel("sweep", SCENARIOS / f"{name}.toml", *options)
+
+
+@pytest.mark.needs("git")
+def test_an_install_from_git_runs_the_sweep(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this copy of the source is not a git repository")
+    from_git = install(f"git+{ROOT.as_uri()}", tmp_path)
+    assert "agrees with the model" in from_git("sweep", "--angles", "60,90")
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dmrelay", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "sweep" in result.stdout
+    assert "numpy" in imported
+    assert not imported & {"cvxpy", "matplotlib", "adi", "iio", "scipy.signal", "scipy.stats"}
