@@ -29,7 +29,7 @@ CLIPPING_LIMIT = 1e-4
 
 _IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
-_BANDWIDTH_RATES, _WIDEST_BANDWIDTH_HZ = 1.5, 40_000_000
+_AD9363_BANDWIDTH_HZ = 20_000_000
 _SYNC_TIMING_AND_RATES = 3
 _CAPTURE_ATTEMPTS = 3
 _EMULATOR_MODEL = "dmrelay emulator"
@@ -85,8 +85,7 @@ class Radio:
                 self._sdr = self._driver()
                 if not controls.has_rate(rate_hz):
                     self._sdr.sample_rate = rate_hz
-                bandwidth_hz = min(round(_BANDWIDTH_RATES * rate_hz), _WIDEST_BANDWIDTH_HZ)
-                controls.set_paths(rate_hz, bandwidth_hz)
+                controls.set_paths(rate_hz, _bandwidth_hz(rate_hz))
                 for output in sides.values():
                     controls.set_lo(round(bench.frequency_hz - lo_offset_hz(bench)), output=output)
                 if len(controls.chips) > 1:
@@ -111,6 +110,7 @@ class Radio:
             with self._talking("sending"):
                 self._sdr.tx(words if self.channels > 1 else words[0])
             yield
+            self._check_undisturbed()
         finally:
             with uninterrupted():
                 self._sdr.tx_destroy_buffer()
@@ -179,6 +179,16 @@ class Radio:
         finally:
             sdr.rx_destroy_buffer()
 
+    def _check_undisturbed(self) -> None:
+        """A radio that was silenced from outside must not pass for a null."""
+        with self._talking("sending"):
+            gain_db = self._controls.tx_gain_db()
+        if gain_db != self.gains_db["tx_gain_db"]:
+            raise DeviceError(
+                f"{self}: another program set its gain to {gain_db:g} dB. Let one program use a "
+                "radio at a time."
+            )
+
     def _check_level(self, magnitudes: np.ndarray) -> None:
         self.peak = float(magnitudes.max()) / _FULL_SCALE
         overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
@@ -213,6 +223,11 @@ class Radio:
                 # A buffer that lived on in a traceback could outlast its context, and crash.
                 traceback.clear_frames(error.__traceback__)
                 raise DeviceError(f"{self}: {_explain(error, doing)}") from error
+
+
+def _bandwidth_hz(rate_hz: int) -> int:
+    """Wide enough to be flat over the signal, and within every chip's reach where that can be."""
+    return round(max(min(1.5 * rate_hz, _AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
 
 
 def _count_samples(rails: np.ndarray) -> int:

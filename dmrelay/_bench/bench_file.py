@@ -69,10 +69,17 @@ class Positioner(Table):
     rotctld: Annotated[str, AfterValidator(_checked_address)] | None = None
     """With no address, the array is turned by hand."""
     offset_deg: float = Field(0.0, ge=-360, le=360)
-    direction: Literal[1, -1] = 1
+    direction: int = Field(1, description="Give 1 or -1.")
     tolerance_deg: float = Field(0.5, ge=0.01, le=10)
     settle_s: float = Field(0.5, ge=0, le=600)
     stall_s: float = Field(5.0, ge=0.1, le=600)
+
+    @field_validator("direction")
+    @classmethod
+    def _check_sign(cls, direction: int) -> int:
+        if direction not in (1, -1):
+            raise ValueError("not a sign. Give 1 or -1.")
+        return direction
 
 
 class BenchFile(Table):

@@ -67,7 +67,7 @@ class Controls:
             chip_rate_hz = int(_number(port, "sampling_frequency"))
             self._check(port, "sampling_frequency", rate_hz, _SYNTHESISER_ERROR_HZ)
             stream = converter.find_channel("voltage0", output)
-            self._set(stream, "sampling_frequency", chip_rate_hz)
+            self._set(stream, "sampling_frequency", chip_rate_hz, _SYNTHESISER_ERROR_HZ)
 
     def set_lo(self, lo_hz: int, *, output: bool) -> None:
         for chip in self.chips:
@@ -86,6 +86,9 @@ class Controls:
             gain_db = step_db * round(gain_db / step_db)
             self._set(port, "hardwaregain", gain_db)
         return gain_db
+
+    def tx_gain_db(self) -> float:
+        return _number(next(self._ports(output=True)), "hardwaregain")
 
     def clear_overflow(self) -> None:
         self._adc.reg_write(_STATUS_REGISTER, _CLEAR_FLAGS)

@@ -18,12 +18,14 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def connected(bench: BenchFile) -> Iterator[dict[str, Radio]]:
-    """The bench's radios by their roles. Each that can be reached is silenced afterwards."""
+    """The bench's radios by their roles. All that can be reached start and end silent."""
     libiio()
     radios: dict[str, Radio] = {}
     with unwinding():
         try:
             _raise_all(_connect({role: table.uri for role, table in bench.radios.items()}, radios))
+            for radio in radios.values():
+                radio.silence()  # an FMComms boots with a tone on
             yield radios
         except BaseException:
             for failure in _silence_all(radios):

@@ -59,14 +59,13 @@ class Room:
         self._relay.surroundings = self._at_relay
         if self.turntable:
             self._listener.surroundings = self._at_probe
-            self.turntable.stalled = lambda: fault == "stalled-rotator" and self._is_late()
+            self.turntable.before_move = self._before_move
 
     def bench_file(self) -> str:
         """The text of a bench file for this room."""
-        relay_tx_db, relay_rx_db = (-10, 25) if self.turntable else (-15, 25)
         gains = {
-            "relay": f"tx_gain_db = {relay_tx_db}\nrx_gain_db = {relay_rx_db}",
-            "probe": "rx_gain_db = 25",
+            "relay": f"tx_gain_db = {-10 if self.turntable else -15}\nrx_gain_db = 30",
+            "probe": "rx_gain_db = 30",
             "source": "tx_gain_db = -10",
         }
         tables = [
@@ -91,6 +90,8 @@ class Room:
         return arrivals
 
     def _at_relay(self) -> list[Arrival]:
+        if self._setup == "cabled" and self._relay.captures >= _SPARED_CAPTURES:
+            self._strike()
         leak = _OWN_TRANSMITTER * np.eye(self._relay.board.channels)
         own = _CABLE * self._cables() if self._setup == "cabled" else leak
         arrivals: list[Arrival] = [(self._relay.emission(), own.astype(complex))]
@@ -117,12 +118,8 @@ class Room:
         return np.pad(gains, ((0, 0), (0, ports)))[:, :ports]
 
     def _cables(self) -> ComplexArray:
-        """From the relay's outputs to the far ends of their cables. Most faults lie here."""
+        """From the relay's outputs to the far ends of their cables."""
         cables = np.eye(self._relay.board.channels, dtype=complex)
-        if self._is_late() and self._struck_at is None:
-            self._struck_at = self._listener.captures
-            if self._fault == "disconnect":
-                self.servers["relay"].drop_connections()
         if self._fault == "swapped-cables":
             cables[[0, 1]] = cables[[1, 0]]
         elif self._fault == "dead-element":
@@ -132,10 +129,18 @@ class Room:
             cables[1] *= np.exp(1j * np.radians(_DRIFT_START_DEG + _DRIFT_DEG_PER_CAPTURE * since))
         return cables
 
-    def _is_late(self) -> bool:
-        if self.turntable:
-            return self.turntable.moves > _SPARED_MOVES
-        return self._listener.captures >= _SPARED_CAPTURES
+    def _before_move(self, moves: int) -> None:
+        if moves >= _SPARED_MOVES:
+            self._strike()
+
+    def _strike(self) -> None:
+        """Start a late fault, once."""
+        if self._struck_at is None:
+            self._struck_at = self._listener.captures
+            if self._fault == "disconnect":
+                self.servers["relay"].drop_connections()
+            elif self._fault == "stalled-rotator" and self.turntable:
+                self.turntable.stalled = True
 
 
 def _check(scenario: Scenario, device: str, setup: str, seed: int, fault: str | None) -> None:

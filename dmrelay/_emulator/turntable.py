@@ -16,8 +16,10 @@ _DONE, _REFUSED = "RPRT 0\n", "RPRT -1\n"
 class Turntable(LoopbackServer):
     def __init__(self) -> None:
         super().__init__(_Session)
-        self.moves = 0
-        self.stalled: Callable[[], bool] = lambda: False
+        self.stalled = False
+        self.before_move: Callable[[int], None] = lambda moves: None
+        """Is told how many moves went before."""
+        self._moves = 0
         self._move = (0.0, 0.0, time.monotonic())
 
     @property
@@ -37,8 +39,9 @@ class Turntable(LoopbackServer):
                     return _REFUSED
                 if not _LOWEST_DEG <= target_deg <= _HIGHEST_DEG:
                     return _REFUSED
-                self.moves += 1
-                self._head_for(self.azimuth_deg if self.stalled() else round(target_deg, 2))
+                self.before_move(self._moves)
+                self._moves += 1
+                self._head_for(self.azimuth_deg if self.stalled else round(target_deg, 2))
                 return _DONE
             case ["S" | "\\stop"]:
                 self._head_for(self.azimuth_deg)
