@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from dmrelay._bench.radio import CALIBRATION_FILE
 from dmrelay._errors import DmrelayError, InputError
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import (
@@ -32,6 +33,7 @@ from dmrelay._scenario import Scenario
 COUNTS_FILE = "ber.csv"
 SOUNDED_RESPONSE_FILE = "response.csv"
 _SCENARIO_RESPONSE_FILE = "scenario-response.csv"
+_INPUTS = (RECORD_FILE, DESIGN_FILE, _SCENARIO_RESPONSE_FILE, CALIBRATION_FILE)
 _RESULTS = (COUNTS_FILE, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
 _TIME_SHARE_OF_COUNTS = 0.02  # ber.csv is written whole, so a fast sweep lets it lag a little
 _COLUMNS = (
@@ -53,8 +55,8 @@ def _earlier_run(folder: Path, resume: bool) -> Run | None:
         if not resume:
             raise InputError(f"{folder}: holds a run. Add --resume, or choose another folder.")
         return load_run(folder)
-    # A sweep that measured nothing left only its record and its design, and may be replaced.
-    in_the_way = _RESULTS if _has_our_record(folder) else (RECORD_FILE, DESIGN_FILE, *_RESULTS)
+    # A sweep that measured nothing left only its inputs, and may be replaced.
+    in_the_way = _RESULTS if _has_our_record(folder) else (*_INPUTS, *_RESULTS)
     for name in in_the_way:
         if (folder / name).exists():
             raise InputError(f"{folder / name}: would be overwritten. Choose another folder.")

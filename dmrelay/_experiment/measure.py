@@ -8,6 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from dmrelay._bench.interface import Bench
+from dmrelay._bench.radio import open_bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
 from dmrelay._errors import InputError
@@ -64,8 +65,6 @@ def _open_bench(
         sps = settings.samples_per_symbol or 2
         bench = SimulatedBench(model, settings.angles_deg, settings.bits, sps, settings.seed)
         return nullcontext(bench)
-    from dmrelay._bench.radio import open_bench
-
     return open_bench(
         settings.bench,
         model,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dmrelay._bench.interface import Bench
+from dmrelay._bench.radio import load_bench
 from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
 from dmrelay._experiment.folder import stored_scenario
@@ -92,8 +93,6 @@ def check_unchanged(
 def _named_files(settings: SweepSettings) -> dict[str, Any]:
     facts: dict[str, Any] = dict.fromkeys(["bench", "bench_identity", "flowgraph_sha256"])
     if settings.bench:
-        from dmrelay._bench.radio import load_bench
-
         bench = load_bench(settings.bench)
         facts |= {"bench": bench.model_dump(mode="json"), "bench_identity": bench.identity()}
     if settings.flowgraph:

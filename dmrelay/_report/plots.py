@@ -70,12 +70,13 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     _mark_nodes(axes, run, np.radians)
     decades = range(1, int(reach) + 1)
     axes.set_yticks(decades, [f"1e-{decade}" for decade in decades])
-    span_deg = _span_deg([run], margin_deg=0)
+    upper_half = angles_deg[0] >= 0 and angles_deg[-1] <= 180
+    span_deg = (0, 180) if upper_half else _span_deg([run], margin_deg=0)
+    span_deg = span_deg if span_deg[1] - span_deg[0] < 360 else (-180, 180)
     axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
     # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
-    half = abs(span_deg[1] - span_deg[0] - 180) < 20 and abs(sum(span_deg) / 2 % 180 - 90) < 10
-    axes.set_position((0.1, -0.16, 0.8, 1.36) if half else (0.1, 0.2, 0.8, 0.66))
+    axes.set_position((0.1, -0.16, 0.8, 1.36) if upper_half else (0.1, 0.2, 0.8, 0.66))
     _legend(axes)
 
 

@@ -68,7 +68,9 @@ def receive(capture: Samples, layout: Layout) -> Reception | None:
     by_slot: Samples = np.matmul(chips, layout.codes) / layout.block
     turns = _common_turns(by_slot)
     sounded = turns.conj() @ by_slot / layout.slots
-    noise_power = _mean_power(chips - turns[:, None] * (layout.codes @ sounded))
+    unexplained = chips - turns[:, None] * (layout.codes @ sounded)
+    freedom = chips.size - layout.slots / 2 - layout.elements  # the phases and gains were fitted
+    noise_power = float(np.vdot(unexplained, unexplained).real) / freedom
     block_energy = layout.block * float(np.vdot(sounded, sounded).real)
     if not block_energy > _TRACKING_SNR * noise_power:
         return None
@@ -89,7 +91,3 @@ def _common_turns(by_slot: Samples) -> Samples:
         turns = phasors(np.angle(matches) / (2 * np.pi))
         matches = by_slot @ (turns @ by_slot.conj())
     return phasors(np.angle(matches) / (2 * np.pi))
-
-
-def _mean_power(values: Samples) -> float:
-    return float(np.vdot(values, values).real) / values.size

@@ -78,7 +78,8 @@ def test_the_sounding_gives_each_elements_gain_and_the_noise():
     reception = receive(capture(layout, 1.0, 0.01)[0], layout)
     sounded = reception.sounded * np.exp(-1j * np.angle(reception.sounded[0]))
     np.testing.assert_allclose(sounded, GAINS, atol=0.01)
-    assert reception.noise_power == pytest.approx(0.01, rel=0.06)
+    receptions = [receive(capture(layout, 1.0, 0.01, seed=seed)[0], layout) for seed in range(40)]
+    assert np.mean([each.noise_power for each in receptions]) == pytest.approx(0.01, rel=0.008)
 
 
 def test_a_longer_frame_locks_below_the_noise():

@@ -1,5 +1,6 @@
 """`dmrelay sweep`."""
 
+from contextlib import nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +15,7 @@ from dmrelay._experiment.run import Run
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._files.schema import validate
 from dmrelay._report import words
+from dmrelay._report.live import live_view
 from dmrelay._scenario import load_scenario
 from dmrelay._stream.engine import EngineName
 from dmrelay._sweep import sweep as run_sweep
@@ -72,17 +74,18 @@ def sweep(
         "bench_noise": bench_noise,
     }
     settings = validate(SweepSettings, options, "options")
-    with progress_bar("Sweeping") as progress:
-        run = run_sweep(
-            load_scenario(scenario),
-            settings,
-            out=out or _new_folder(),
-            design=load_design(design) if design else None,
-            resume=resume,
-            live=live,
-            progress=progress,
-        )
-    _print_summary(run)
+    loaded, given = load_scenario(scenario), load_design(design) if design else None
+    out = out or _new_folder()
+    with live_view(out) if live else nullcontext() as wait_for_window:
+        with progress_bar("Sweeping") as progress:
+            run = run_sweep(
+                loaded, settings, out=out, design=given, resume=resume, progress=progress
+            )
+        _print_summary(run)
+        if wait_for_window and stdout.is_terminal:
+            stdout.print("Close the window, or press Ctrl-C, to end.")
+            with suppress(KeyboardInterrupt):
+                wait_for_window()
     if not (run.verdict and run.verdict.agrees):
         raise typer.Exit(EXIT_DISAGREES)
 
