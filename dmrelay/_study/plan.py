@@ -138,8 +138,10 @@ def _flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
-    given = given.tolist() if hasattr(given, "tolist") else given
-    values = tuple(given) if isinstance(given, list | tuple | range) else (given,)
+    given = _without_numpy(given)
+    values = (
+        tuple(map(_without_numpy, given)) if isinstance(given, list | tuple | range) else (given,)
+    )
     if not values:
         raise ValueError(f"{key} has no values. Give some, or remove the key.")
     if key == "array.response":
@@ -157,6 +159,10 @@ def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
         return tuple(int(number) if number.is_integer() else number for number in numbers)
     # A quoted number counts as one in a scenario, so it must in the table and the plot too.
     return tuple(_number_if_any(value) for value in values)
+
+
+def _without_numpy(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _number_if_any(value: Any) -> Any:

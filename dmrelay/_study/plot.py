@@ -52,7 +52,9 @@ def save_study_plot(study: Study, rows: list[Row], path: Path) -> None:
         for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, title=title, loc="outside right upper")
+        labels = sorted(entries, key=lambda label: label not in names)  # curves before marks
+        handles = [entries[label] for label in labels]
+        figure.legend(handles, labels, title=title, loc="outside right upper")
     save_figure(figure, path)
 
 
@@ -69,6 +71,9 @@ def _draw_curve(
     rows, numeric = in_order(rows, across)
     places: list[Any] = [row[across] if numeric else _text(row[across]) for row in rows]
 
+    if not numeric:
+        style = style | {"linestyle": "none"}  # nothing lies between two words
+
     def column(key: str) -> Any:
         return np.array([row[key] for row in rows], float)
 
@@ -76,12 +81,17 @@ def _draw_curve(
         seen, high = column("outages") > 0, column("outage_high")
         axes.plot(places, np.where(seen, column("outage"), np.nan), marker="o", ms=3, **style)
         low = column("outage_low")
-        axes.fill_between(places, low, high, where=seen, color=style["color"], alpha=0.2, lw=0)
+        if numeric:
+            axes.fill_between(places, low, high, where=seen, color=style["color"], alpha=0.2, lw=0)
+        else:
+            axes.vlines(places, np.where(seen, low, high), high, color=style["color"], alpha=0.5)
         axes.plot(places, np.where(seen, np.nan, high), "v", color=style["color"], mfc="none")
         if (column("outages") == 0).any():
             axes.plot([], [], "v", color=INK, mfc="none", label="none seen: upper bound")
     else:
         axes.plot(places, column("secrecy_rate"), marker="o", ms=3, **style)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.margins(y=0.08)  # room for the crosses
     for status in ("infeasible", "failed"):
         missing = [x for x, row in zip(places, rows, strict=True) if row["status"] == status]
         mark_missing(axes, missing, status)

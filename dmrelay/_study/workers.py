@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
 from typing import TypeVar
@@ -129,7 +130,7 @@ def _on_cluster(
         raise DeviceError(
             f"--scheduler {scheduler}: no answer. Check the address, and that Dask runs there."
         ) from error
-    with client:
+    with _without_tracebacks("distributed.client"), client:
         try:
             if not client.nthreads():
                 _log.warning("%s has no workers yet. Waiting for one.", scheduler)
@@ -144,3 +145,18 @@ def _on_cluster(
                 f"--scheduler {scheduler}: {error!r}. Check that the scheduler and its workers "
                 "run, and that all have dmrelay installed."
             ) from error
+
+
+@contextmanager
+def _without_tracebacks(logger_name: str) -> Iterator[None]:
+    """Dask logs a traceback when it loses its scheduler, which our own error explains."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger(logger_name)
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)

@@ -1,6 +1,7 @@
 import csv
 import shutil
 
+import numpy as np
 import pytest
 
 from dmrelay._design import solve, summarise
@@ -28,10 +29,11 @@ def read(path):
 
 def test_each_row_is_the_design_of_its_own_scenario(tmp_path):
     paper = load_scenario(SCENARIOS / "paper.toml")
-    grid = {"harvester.min_dbm": [5, 12], "eavesdropper.2.angle_deg": range(100, 121, 20)}
+    grid = {"harvester.min_dbm": [5, 12], "eavesdropper.2.angle_deg": [*np.array([100, 120])]}
     study = Study(scenario=paper, schemes=["srm", "zf"], grid=grid)
     rows = run_study(study, out=tmp_path, workers=1)
     assert [row["status"] for row in rows] == 4 * ["ok"] + 4 * ["infeasible"]
+    assert type(rows[0]["eavesdropper.2.angle_deg"]) is int
     assert "at most 10.9" in rows[-1]["note"]
     for row, saved in zip(rows[:4], read(tmp_path / "study.csv"), strict=False):
         scenario = paper.with_values({key: row[key] for key in grid})
