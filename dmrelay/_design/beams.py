@@ -42,7 +42,11 @@ def tidy(
 ) -> ComplexArray:
     """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
-    ordered = np.column_stack([beams[:, 0], axes * amplitudes])
+    an = axes * amplitudes
+    if not np.iscomplexobj(an):  # a real channel hears f + jg as it hears f and g together
+        an, quadrature = an[:, ::2].astype(complex), an[:, 1::2]
+        an.imag[:, : quadrature.shape[1]] = quadrature
+    ordered = np.column_stack([beams[:, 0], an])
     load = problem.load(beams)  # a full load is not always best: both SINRs saturate
 
     @cache
@@ -50,8 +54,8 @@ def tidy(
         kept = ordered[:, : 1 + rank]
         return repair(problem, kept * math.sqrt(load / problem.load(kept)))
 
-    wanted = merit(strongest(len(amplitudes))) - _RANK_PRICE
+    wanted = merit(strongest(an.shape[1])) - _RANK_PRICE
     if merit(strongest(1)) >= wanted:
         return strongest(1)
-    ranks = range(len(amplitudes))
+    ranks = range(an.shape[1])
     return strongest(bisect_left(ranks, True, 2, key=lambda r: merit(strongest(r)) >= wanted))

@@ -22,7 +22,7 @@ _NO_FREEDOM = 1e-8  # an amplitude this far below the whole is rounding
 
 def slanr(problem: Problem) -> ComplexArray:
     """Beams that maximise the receiver's message over all leakage, its AN and its noise."""
-    identity = np.eye(len(problem.receiver), dtype=complex)
+    identity = np.eye(len(problem.receiver), dtype=problem.receiver.dtype)
     return _best_ratio(problem, np.array([identity, identity]))
 
 

@@ -30,7 +30,7 @@ class Problem:
 
     The covariance of a listener is the sum of r r^H over its columns r of `listeners`, which
     its row of `membership` marks. `harvester` is a unit vector, along which the beams must
-    carry the power `demand`.
+    carry the power `demand`. The coordinates are real where the array's symmetry allows.
     """
 
     scenario: Scenario
@@ -51,7 +51,7 @@ class Problem:
         The rows are the total power, the harvest, and then any limit on each element.
         """
         size = len(self.receiver)
-        elements = self.basis if self.element_limit else self.basis[:0]
+        elements = self.basis if self.element_limit else np.empty((0, size))
         vectors = np.column_stack([np.eye(size), self.harvester, elements.conj().T])
         rows = np.eye(2 + len(elements), vectors.shape[1], size - 1)
         rows[0, :size], rows[1, size] = 1, -1
@@ -109,7 +109,7 @@ class Problem:
     def beams(self, W: ComplexArray, an_weights: ComplexArray) -> ComplexArray:
         """The inverse of `weights`, less any part of them that serves no one."""
         power = self.scenario.power
-        source = _unit(channel(self.scenario, self.scenario.source))
+        source = unit(channel(self.scenario, self.scenario.source))
         message = W @ source * math.sqrt(power.noise_mw / self.noise_share)
         sent = np.column_stack([message, an_weights])
         return self.basis.conj().T @ sent / math.sqrt(power.relay_mw)
@@ -126,21 +126,28 @@ def reduce(scenario: Scenario, roots: Sequence[ComplexArray] | None = None) -> P
     scale = math.sqrt(power.relay_mw / power.noise_mw)
     if roots is None:
         roots = [listener_root(scenario, listener) for listener in scenario.listeners]
-    roots = [_compressed(scale * root) for root in roots]
     source = channel(scenario, scenario.source)
     source_snr = power.source_mw * float(np.vdot(source, source).real) / power.noise_mw
     receiver = scale * channel(scenario, scenario.receiver)
     element_limit = None
     if power.element_mw is not None and power.element_mw < power.relay_mw:
         element_limit = power.element_mw / power.relay_mw
-    harvester, demand = _harvest(scenario, element_limit) or (_unit(receiver), 0.0)
+    harvester, demand = _harvest(scenario, element_limit) or (unit(receiver), 0.0)
 
-    listeners = np.hstack([np.empty((len(receiver), 0), complex), *roots])
+    # An ideal array's channels equal their conjugates reversed, so h -> Re h + Im h is unitary
+    # on them. The programs are then real, at a quarter of the work.
+    real = not (scenario.array.response or element_limit) and scenario.array.covariance == "exact"
+    if real:
+        receiver, harvester, *roots = (h.real + h.imag for h in (receiver, harvester, *roots))
+    roots = [_compressed(scale * root) for root in roots]
+    listeners = np.hstack([np.empty((len(receiver), 0), receiver.dtype), *roots])
     owners = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
     membership = (np.arange(len(roots))[:, None] == owners).astype(float)
     spanning = np.column_stack([_listeners_axes(listeners, membership), receiver, harvester])
     basis = np.linalg.qr(spanning, mode="complete" if element_limit else "reduced")[0]
     project = basis.conj().T
+    if real:
+        basis = (0.5 + 0.5j) * basis + (0.5 - 0.5j) * basis[::-1]
     return Problem(
         scenario,
         basis,
@@ -188,12 +195,12 @@ def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[ComplexAr
     full_mw = harvester.efficiency * scenario.power.relay_mw * float(np.vdot(h, h).real)
     reach = 1.0
     if element_limit and full_mw:
-        reach = abs(np.vdot(_unit(h), _strongest_beam(h, element_limit))) ** 2
+        reach = abs(np.vdot(unit(h), _strongest_beam(h, element_limit))) ** 2
     if harvester.min_mw > full_mw * reach * (1 + _HARVEST_MARGIN):
         key = "element_dbm" if reach < 1 - _HARVEST_MARGIN else "relay_dbm"
         remedy = f"move the harvester nearer, or raise power.{key}"
         raise out_of_reach(scenario, full_mw * reach, "the relay", remedy)
-    return _unit(h), min(harvester.min_mw / full_mw, reach * (1 - _HARVEST_MARGIN))
+    return unit(h), min(harvester.min_mw / full_mw, reach * (1 - _HARVEST_MARGIN))
 
 
 def _strongest_beam(h: ComplexArray, element_limit: float) -> ComplexArray:
@@ -232,5 +239,5 @@ def _listeners_axes(listeners: ComplexArray, membership: FloatArray) -> ComplexA
     return np.asarray(axes[:, amplitudes > max(floor, _ROUNDING)])
 
 
-def _unit(vector: ComplexArray) -> ComplexArray:
-    return np.asarray(vector / np.linalg.norm(vector))
+def unit(vector: ComplexArray) -> ComplexArray:
+    return np.asarray(vector / (np.linalg.norm(vector) or 1))

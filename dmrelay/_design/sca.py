@@ -8,7 +8,6 @@ cone program that remains. So every iterate is feasible and none is worse than t
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import clarabel
 import numpy as np
@@ -16,14 +15,14 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from dmrelay._design.beams import repair
-from dmrelay._design.problem import Problem, unsolved
+from dmrelay._design.problem import Problem, unit, unsolved
 from dmrelay._units import ComplexArray, FloatArray
 
 _TOLERANCE = 1e-5  # bit/s/Hz gained in a step
 _MAX_STEPS = 200
 _FAILED_STEP = 1e-3  # an exact step loses nothing
 _LEAST_BETA = 1e-6
-_ALLOWANCES = (1.0, 1e-2)
+_FAINT_BETAS = (1e-1, 1e-3)
 
 
 def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
@@ -40,55 +39,69 @@ def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
         if gain > 0:
             earlier, beams = beams, stepped
             rates.append(rates[-1] + gain)
-        if gain < _TOLERANCE and run == 0:
+        stalled = gain < _TOLERANCE * min(1, 100 * rates[-1])
+        if stalled and run == 0:
             if gain < -_FAILED_STEP:
                 raise unsolved(problem.scenario)
             break
-        run = 0 if gain < _TOLERANCE else run + 1
+        run = 0 if stalled else run + 1
     return beams, tuple(rates)
 
 
 def feasible_start(problem: Problem) -> ComplexArray:
     """Feasible beams, with a positive rate if they can be found.
 
-    From a negative rate, the quickest way up is to send no message. So these first steps give
-    the listeners a free allowance of SINR, and widen the receiver's lead over it.
+    From a negative rate, the quickest way up is to send no message. So if no closed form will
+    do, some steps hold the listeners at a faint SINR and raise the receiver's past it.
     """
-
-    def promise(beams: ComplexArray) -> float:
-        sinr = np.divide(*problem.heard(beams))
-        rate = problem.rate(beams)
-        return rate if rate > 0 else math.log((sinr[0] + 1e-300) / (sinr.max() + 1e-300))
-
-    beams = max(_closed_forms(problem), key=promise)
-    for allowance in _ALLOWANCES:
+    messages, jammer = _closed_forms(problem)
+    candidates = (
+        repair(problem, np.column_stack([message, jammer]) * np.sqrt([share, 1 - share]))
+        for message, share in itertools.product(messages, (0.99, 0.7, 0.3, 0.03, 1e-3))
+    )
+    beams = max(candidates, key=problem.rate)
+    if problem.rate(beams) > 0:
+        return beams
+    beams = np.column_stack([messages[0], jammer])
+    for beta in _FAINT_BETAS:
+        wanted, other = problem.heard(beams)
+        jamming = other - wanted * problem.noise_share / problem.message_share
+        faint = beams * [math.sqrt(min(1, beta / (wanted / jamming.clip(1)).max())), 1]
+        beams, sinr = repair(problem, faint), 0.0
         for _ in range(_MAX_STEPS):
-            if problem.rate(beams) > 0:
-                return beams
-            earlier, beams = beams, _step(problem, beams, beams, allowance)
-            if abs(promise(beams) - promise(earlier)) < 1e-3:
+            beams = _step(problem, beams, beams, held_beta=beta)
+            before, sinr = sinr, np.divide(*problem.heard(beams))[0]
+            if abs(sinr - before) < 1e-5 * sinr or (sinr > 2 * beta and problem.rate(beams) > 0):
                 break
+        if problem.rate(beams) > 0:
+            break
     return beams
 
 
-def _closed_forms(problem: Problem) -> Iterator[ComplexArray]:
-    """Regularised zero forcing at several power splits. All have AN, as no step can leave v = 0."""
-    axes, amplitudes, _ = np.linalg.svd(problem.listeners, full_matrices=False)
-    receiver, size = problem.receiver, len(problem.receiver)
-    # Phases that follow no pattern keep the listeners' parts from cancelling.
-    phases = np.exp(1j * np.arange(problem.listeners.shape[1]) ** 2)
-    jammer = _unit(problem.listeners @ phases) + math.sqrt(problem.demand) * problem.harvester
-    jammer += 1e-3 * np.exp(1j * np.arange(size) ** 2)
+def _closed_forms(problem: Problem) -> tuple[list[ComplexArray], ComplexArray]:
+    """Message beams from zero forcing to matched, and an AN beam that everyone else hears.
+
+    No step can leave a point where a node hears no AN, since the expansion is flat there.
+    """
+    receiver, listeners = problem.receiver, problem.listeners
+    axes, amplitudes, _ = np.linalg.svd(listeners, full_matrices=False)
+    messages = [
+        unit(receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver)))
+        for leak in np.outer([1, 1e-2, 1e-4, 0], amplitudes**2)
+    ]
+    jammer = unit(listeners @ _chirp(listeners.shape[1])) + 1e-3 * _chirp(len(receiver))
+    jammer += math.sqrt(problem.demand) * problem.harvester
     jammer -= receiver * np.vdot(receiver, jammer) / (1 + np.vdot(receiver, receiver))
-    for caution, share in itertools.product((1, 1e-2, 1e-4, 0), (0.99, 0.7, 0.3, 0.03, 1e-3)):
-        leak = caution * amplitudes**2
-        message = receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver))
-        beams = np.column_stack([_unit(message), _unit(jammer)]) * np.sqrt([share, 1 - share])
-        yield repair(problem, beams)
+    return messages, unit(jammer)
+
+
+def _chirp(length: int) -> ComplexArray:
+    """Phases with no pattern that an array's symmetry could cancel."""
+    return np.exp(1j * np.arange(length) ** 2)
 
 
 def _step(
-    problem: Problem, beams: ComplexArray, earlier: ComplexArray, allowance: float = 0
+    problem: Problem, beams: ComplexArray, earlier: ComplexArray, held_beta: float = 0
 ) -> ComplexArray:
     """One cone program. An expression is an array whose last axis multiplies (1, *unknowns).
 
@@ -97,7 +110,7 @@ def _step(
     share = problem.message_share
     wanted, other = problem.heard(beams)
     total, sinr = wanted + other, wanted / other
-    beta_now = sinr[1:].max(initial=allowance)
+    beta_now = sinr[1:].max(initial=held_beta)
     beta_unit = max(beta_now, _LEAST_BETA)
 
     moves = _moves(problem, beams, earlier, sinr[0] / total[0], total[1:])
@@ -129,7 +142,9 @@ def _step(
         sent = problem.basis @ x / math.sqrt(problem.element_limit)
         cones += [_cone(element, a, tau) for element in sent.swapaxes(0, 1)]
     harvest = expansion(problem.harvester.conj() @ x) - problem.demand * tau
-    positive = [beta - allowance / beta_unit * one, harvest if problem.demand else one]
+    positive = [beta - held_beta / beta_unit * one, harvest if problem.demand else one]
+    if held_beta:
+        positive.append(1.01 * one - beta)
 
     solution = _minimise(cost, np.array(positive), cones)
     scale = (a @ solution) * (tau @ solution)
@@ -189,7 +204,3 @@ def _minimise(cost: FloatArray, positive: FloatArray, cones: list[FloatArray]) -
         quadratic, cost, sparse.csc_array(matrix), rows[:, 0], kinds, settings
     )
     return np.append(1, solve_triangular(upper, solver.solve().x))
-
-
-def _unit(vector: ComplexArray) -> ComplexArray:
-    return np.asarray(vector / (np.linalg.norm(vector) or 1))

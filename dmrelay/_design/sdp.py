@@ -64,7 +64,7 @@ def solve_program(program: Program, tolerance: float, enough: float = np.inf) ->
 class _Point:
     """An iterate. The dual side is always feasible; the primal side becomes so on the way.
 
-    `y` holds the rows' multipliers, then those of the ties as real and imaginary parts.
+    `y` holds the rows' multipliers, then those of the ties, complex ones as two reals.
     `x` holds the rows' slacks and tau, and `z` their duals.
     """
 
@@ -74,7 +74,9 @@ class _Point:
         self.size = program.vectors.shape[1]
         self.identity = np.eye(self.size)
         self.degree = 2 * self.size + self.count + 1
-        self.y = self.start = np.concatenate([program.multipliers, np.zeros(2 * program.tied)])
+        self.y = self.start = np.concatenate(
+            [program.multipliers, np.zeros(program.tied, program.vectors.dtype).view(float)]
+        )
         self.z = np.append(program.multipliers, 1 - program.budgets @ program.multipliers)
 
         # Z is factored in two stages, since forming it outright would square its condition.
@@ -163,7 +165,7 @@ class _Point:
         """The sum of the constraints' matrices, weighted by `y`."""
         tied = self.program.tied
         weights = y[: self.count] @ self.program.rows + cost
-        ties = self.vectors[:, :, :tied] @ y[self.count :].view(complex)
+        ties = self.vectors[:, :, :tied] @ y[self.count :].view(self.vectors.dtype)
         border = ties[:, :, None] * self.adjoints[:, tied, None]
         return (self.vectors * weights[:, None]) @ self.adjoints + border + _adjoint(border)
 
@@ -187,7 +189,7 @@ class _Point:
         for start in range(0, self.vectors.shape[2], _GRAM_ROWS):
             part = slice(start, start + _GRAM_ROWS)
             gram = self.adjoints[:, part] @ self.vectors
-            both = program.rows[:, :, part] @ (gram.real**2 + gram.imag**2) @ program.rows.mT
+            both = program.rows[:, :, part] @ (gram * gram.conj()).real @ program.rows.mT
             among_rows += both[0] + both[1]
         normal[:count, :count] = among_rows
         if tied:
@@ -198,10 +200,10 @@ class _Point:
             straight = (gram[:, :tied, :tied].mT * corner[:, tied, None]).sum(axis=0)
             edge = corner[:, :tied, 0]
             crossed = edge.T @ edge
-            normal[count::2, count:] = np.multiply(2, straight + crossed, order="C").view(float)
-            normal[count + 1 :: 2, count:] = np.multiply(2j, straight - crossed, order="C").view(
-                float
-            )
+            ties = straight + crossed
+            if np.iscomplexobj(ties):
+                ties = np.hstack([ties, 1j * (straight - crossed)]).reshape(2 * tied, tied)
+            normal[count:, count:] = np.multiply(2, ties, order="C").view(float)
         return normal
 
 

@@ -28,6 +28,8 @@ _TOLERANCE = 1e-6
 _RIDGE = NEGLIGIBLE**2
 # The bound gives that back, and what the parts dropped from the channels could be worth.
 _ALLOWANCE = 10 * NEGLIGIBLE
+NO_RATE_BOUND = _ALLOWANCE
+"""The bound is below this, in bit/s/Hz, where the optimum is zero."""
 
 
 def srm(problem: Problem) -> tuple[ComplexArray, float]:
@@ -51,7 +53,7 @@ def _program(problem: Problem) -> Program:
     size, share = len(problem.receiver), problem.message_share
     # The columns: the identity, the corner, the receiver's error, other limits, the listeners.
     corner, error, first = size, size + 1, limit_vectors.shape[1] + 2
-    vectors = np.zeros((size + 1, first + problem.listeners.shape[1]), complex)
+    vectors = np.zeros((size + 1, first + problem.listeners.shape[1]), problem.receiver.dtype)
     vectors[:size, :size] = limit_vectors[:, :size]
     vectors[:size, error:] = np.column_stack(
         [problem.receiver, limit_vectors[:, size:], problem.listeners]
