@@ -80,7 +80,7 @@ def _reach(problem: Problem, projectors: ComplexArray) -> float:
         np.zeros((2, vectors.shape[2])),
         np.array([rows[order], rows[order]]),
         np.append(0, budgets[order[1:]]),
-        problem.limit_multipliers[order],
+        np.append([1 / 8, 1 / 2], problem.limit_multipliers[2:]),
     )
     return 1 / solve_program(program, _TOLERANCE).tau
 

@@ -78,6 +78,7 @@ class _Point:
             [program.multipliers, np.zeros(program.tied, program.vectors.dtype).view(float)]
         )
         self.z = np.append(program.multipliers, 1 - program.budgets @ program.multipliers)
+        assert self.z.min() > 0
 
         # Z is factored in two stages, since forming it outright would square its condition.
         weights = program.cost + program.multipliers @ program.rows

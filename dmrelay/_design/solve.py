@@ -43,8 +43,9 @@ def solve(scenario: Scenario, scheme: Scheme = "srm", *, reference: bool = False
     with _blas().limit(limits=threads):
         start_s = time.perf_counter()
         try:
-            design = make(scenario, scheme)
-        except np.linalg.LinAlgError as error:
+            with np.errstate(all="raise", under="ignore"):
+                design = make(scenario, scheme)
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
             raise unsolved(scenario) from error
         model = Model(scenario, design.W, design.an_weights)
         if not _feasible(model):

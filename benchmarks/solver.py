@@ -1,0 +1,83 @@
+"""One `srm` design beside cvxpy, and how its time grows with the array."""
+
+import logging
+import math
+import warnings
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from benchmarks.harness import Row, best_seconds, require
+from dmrelay._design import solve, summarise
+from dmrelay._design.problem import reduce
+from dmrelay._design.reference import Paper, phi_of_beta
+from dmrelay._scenario import Scenario, load_scenario
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+
+
+def paper_program_rate(scenario: Scenario) -> float:
+    """Algorithm 1 at 12 values of beta from Brent's search, with SCS at cvxpy's defaults."""
+    paper = Paper(scenario)
+    phi = phi_of_beta(paper, solver="SCS")
+    search = minimize_scalar(
+        lambda log_beta: math.log((1 + math.exp(log_beta)) / (1 + phi(math.exp(log_beta))), 4),
+        bounds=(-12, math.log(paper.beta_max())),
+        options={"maxiter": 12},
+    )
+    require(search.nfev == 12, f"the search took {search.nfev} values of beta")
+    return -search.fun
+
+
+def reduced_program_rate(scenario: Scenario) -> float:
+    """The N x N program, compiled once, with Clarabel inside Brent's search over log beta."""
+    problem = reduce(scenario)
+    share, size = problem.message_share, len(problem.receiver)
+    message, an = (cp.Variable((size, size), hermitian=True) for _ in range(2))
+    tau, beta = cp.Variable(nonneg=True), cp.Parameter(nonneg=True)
+
+    def heard(root: np.ndarray, covariance: cp.Expression) -> cp.Expression:
+        root = root.reshape(size, -1)
+        return cp.real(cp.trace(root @ root.conj().T @ covariance))
+
+    noise = (1 - share) * message + an
+    rules = [message >> 0, an >> 0, cp.real(cp.trace(message + an)) <= tau]
+    rules.append(heard(problem.receiver, noise) + tau == 1)
+    rules.append(heard(problem.harvester, message + an) >= problem.demand * tau)
+    for columns in problem.membership > 0:
+        root = problem.listeners[:, columns]
+        rules.append(share * heard(root, message) <= beta * (heard(root, noise) + tau))
+    program = cp.Problem(cp.Maximize(share * heard(problem.receiver, message)), rules)
+
+    def loss(log_beta: float) -> float:
+        beta.value = math.exp(log_beta)
+        with warnings.catch_warnings(action="ignore"):
+            return math.log((1 + beta.value) / (1 + program.solve(solver="CLARABEL")), 4)
+
+    return -minimize_scalar(loss, bounds=(-12, 5), options={"xatol": 0.05}).fun
+
+
+def rows() -> list[Row]:
+    logging.getLogger("dmrelay").setLevel(logging.ERROR)
+    paper, large = (load_scenario(SCENARIOS / f"{name}.toml") for name in ("paper", "elements-256"))
+    rate = summarise(paper, solve(paper))["secrecy_rate"]
+    ours_s = best_seconds(lambda: solve(paper), repeats=200)
+
+    def against(baseline: str, theirs, within: float, repeats: int, target: float) -> Row:
+        rates = []
+        theirs_s = best_seconds(lambda: rates.append(theirs(paper)), repeats)
+        require(abs(rates[0] - rate) < within, f"{rate:.4f} and {rates[0]:.4f} bit/s/Hz")
+        times = f"{1e3 * ours_s:.1f} ms", f"{1e3 * theirs_s:,.0f} ms"
+        return Row("One srm design", baseline, *times, theirs_s / ours_s, target)
+
+    summary = summarise(large, solve(large))
+    require(summary["upper_bound"] - summary["secrecy_rate"] < 1e-4, "N = 256 misses its bound")
+    large_s = best_seconds(lambda: solve(large), repeats=10)
+    times = f"{1e3 * large_s:.0f} ms", f"{1e3 * ours_s:.1f} ms"
+    return [
+        against("The paper's program, SCS, 12 betas", paper_program_rate, 1e-3, 1, 500),
+        against("The reduced program, Clarabel", reduced_program_rate, 1e-4, 5, 20),
+        Row("srm at N = 256", "Our time at N = 6", *times, large_s / ours_s, 50, at_most=True),
+    ]
