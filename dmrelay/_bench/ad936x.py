@@ -247,4 +247,4 @@ def _explain(error: BaseException, doing: str) -> str:
         return f"cannot connect: {cause}. Check its uri, power and cable; iio_info -s lists radios."
     if error.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
         return f"refused a request while {doing}: {cause}. Check sample_rate_hz, or restart it."
-    return f"the connection was lost while {doing}: {cause}. Check its power and cable."
+    return f"the connection was lost or timed out while {doing}: {cause}. Check power and cables."

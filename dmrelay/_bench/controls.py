@@ -12,6 +12,7 @@ _ADCS = ("cf-ad9361-lpc", "cf-ad9361-A")
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _STATUS_REGISTER, _CLEAR_FLAGS, _OVERFLOW = 0x80000088, 0x6, 0x4
 _SYNTHESISER_ERROR_HZ = 20.0
+_KERNEL_BLOCKS = 4
 
 
 class Controls:
@@ -54,7 +55,8 @@ class Controls:
         )
 
     def set_paths(self, rate_hz: int, bandwidth_hz: int) -> None:
-        """Undo what another program may have left: a loopback, or resampling in the FPGA."""
+        """Undo what another program may have left: a loopback, resampling, a shorter queue."""
+        self._adc.set_kernel_buffers_count(_KERNEL_BLOCKS)
         for chip in self.chips:
             for attribute, wanted in (
                 (chip.attrs["ensm_mode"], "fdd"),

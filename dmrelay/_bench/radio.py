@@ -64,7 +64,8 @@ class RadioBench:
 
     def listen(self, probe: int, noise: Keystream) -> Samples:
         heard = self._rig.hop.heard(probe) * self._budget.from_adc
-        if added_mw := self._budget.added_noise_mw:
+        own_mw = self._budget.bench_noise_mw * self._rig.hop.noise_gain(probe)
+        if (added_mw := self._budget.probe_noise_mw - own_mw) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
         return heard
 

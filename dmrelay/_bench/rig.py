@@ -43,10 +43,13 @@ class Rig:
     def __init__(
         self, bench: BenchFile, scenario: Scenario, radios: Mapping[str, Radio], stack: ExitStack
     ) -> None:
-        self.bench, self.scenario, self.radios = bench, scenario, radios
+        self.bench, self.radios = bench, radios
+        # Cables are sounded as an ideal array, as a measured one may have no gain to sound with.
+        ideal = {"array.response": None} if bench.setup == "cabled" else {}
+        self._sounded = scenario.with_values(ideal)
         self.relay = relay = radios["relay"]
         self.amplitude = from_db(-bench.backoff_db / 2)
-        self.angle_deg = calibration_angle_deg(bench, scenario)
+        self.angle_deg = _calibration_angle_deg(bench, self._sounded)
         require_channels(bench, scenario, relay)
         self.layout = layout = _layout(bench, scenario, relay)
         self.hop: OverTheAir | Cabled
@@ -96,7 +99,11 @@ class Rig:
         self._correction = advances * (np.abs(errors).min() / errors).astype(np.complex64)[:, None]
 
     def point(self, angle_deg: float) -> None:
-        self._reached_deg = self.hop.point([angle_deg])[0]
+        """Go to an angle for `sound`."""
+        if isinstance(self.hop, Cabled):
+            [self._reached_deg] = self.hop.point([angle_deg], self._sounded)
+        else:
+            [self._reached_deg] = self.hop.point([angle_deg])
 
     def sound(self) -> Sounding:
         """Send a frame of sounding alone, to where `point` last went."""
@@ -114,7 +121,7 @@ class Rig:
         return Sounding(
             angle_deg=self._reached_deg,
             gains=reception.sounded.astype(complex) / self.amplitude,
-            expected=expected_gains(self.scenario, self._reached_deg),
+            expected=expected_gains(self._sounded, self._reached_deg),
             delays_samples=reception.element_delays_samples(),
             noise_power=float(np.mean(np.abs(silent) ** 2)),
         )
@@ -158,7 +165,7 @@ class Rig:
         if isinstance(self.hop, Cabled):
             self.hop.check_loops()
         elif self.layout.elements > 1:
-            self.point(telling_angle_deg(self.scenario, self.angle_deg))
+            self.point(telling_angle_deg(self._sounded, self.angle_deg))
             check_order(last, self.sound())
 
     def dead_elements(self, sounding: Sounding) -> dict[int, str]:
@@ -183,7 +190,7 @@ def open_rig(bench: BenchFile, scenario: Scenario, radios: Mapping[str, Radio]) 
         yield rig
 
 
-def calibration_angle_deg(bench: BenchFile, scenario: Scenario) -> float:
+def _calibration_angle_deg(bench: BenchFile, scenario: Scenario) -> float:
     angle_deg = bench.calibration_angle_deg
     angle_deg = scenario.receiver.angle_deg if angle_deg is None else angle_deg
     key = f"{bench.origin}: calibration_angle_deg = {angle_deg:g}"
@@ -223,18 +230,19 @@ def _layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
     elements, table = scenario.array.elements, scenario.array.response
     h = channels(scenario, table.angles_deg if table else 0.0, scenario.receiver.distance_m)
     weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_share_mw(scenario)
-    snr = weakest_mw / scenario.power.noise_mw
-    layout = Layout.choose(elements, bench.samples_per_symbol, snr)
+    sps = bench.samples_per_symbol
     frames = -(-elements // relay.channels) if bench.setup == "cabled" else 2
-    room_symbols = LARGEST_BUFFER_SAMPLES // (frames * relay.channels * bench.samples_per_symbol)
-    excess_symbols = max(0, layout.symbols + 2 * MARGIN_SYMBOLS - room_symbols)
-    slots = layout.slots + -excess_symbols // layout.slot_symbols
-    if slots < Layout.choose(elements, bench.samples_per_symbol, snr, bits=1).slots:
-        raise InputError(
-            f"{scenario.origin}: array.elements = {elements}: the shortest frame does not fit a "
-            "radio's buffer of 16 MiB. Use fewer elements, or fewer samples_per_symbol."
-        )
-    return replace(layout, slots=slots)
+    room_symbols = LARGEST_BUFFER_SAMPLES // (frames * relay.channels * sps) - 2 * MARGIN_SYMBOLS
+    # A higher SNR takes shorter blocks, at the price of the lock at the weakest angles.
+    for snr in max(weakest_mw / scenario.power.noise_mw, 1e-3) * 2.0 ** np.arange(16):
+        if Layout.choose(elements, sps, snr, bits=1).symbols <= room_symbols:
+            layout = Layout.choose(elements, sps, snr)
+            spare_slots = min(0, (room_symbols - layout.symbols) // layout.slot_symbols)
+            return replace(layout, slots=layout.slots + spare_slots)
+    raise InputError(
+        f"{scenario.origin}: array.elements = {elements}: the shortest frame does not fit a "
+        "radio's buffer of 16 MiB. Use fewer elements, or fewer samples_per_symbol."
+    )
 
 
 def _rounded(values: FloatArray) -> tuple[float, ...]:

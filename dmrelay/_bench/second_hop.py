@@ -55,6 +55,9 @@ class OverTheAir:
     def heard(self, probe: int) -> Samples:
         return self._heard
 
+    def noise_gain(self, probe: int) -> float:
+        return 1.0
+
 
 class Cabled:
     """Each output is looped to its own input, and the angle is formed from what was received.
@@ -73,8 +76,9 @@ class Cabled:
         sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
         self._matched = fft.fft(sounding.T).conj()
 
-    def point(self, angles_deg: Sequence[float]) -> list[float]:
-        scenario = self._scenario
+    def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
+        """Form these angles from now on, for the array of `scenario` if one is given."""
+        scenario = scenario or self._scenario
         h = channels(scenario, angles_deg, scenario.receiver.distance_m)
         self._gains = h.conj() / np.linalg.norm(channel(scenario, scenario.receiver))
         return list(angles_deg)
@@ -90,6 +94,10 @@ class Cabled:
 
     def heard(self, probe: int) -> Samples:
         return product(self._elements, self._gains[[probe]]).ravel()
+
+    def noise_gain(self, probe: int) -> float:
+        """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""
+        return float(np.sum(np.abs(self._gains[probe]) ** 2))
 
     def check_loops(self) -> None:
         """Refuse crossed cables, from the last frame. Each input must hear its own output."""

@@ -97,9 +97,11 @@ def test_what_another_program_left_is_undone(tmp_path):
         edit(room.path, sample_rate_hz=1e6)
         calibrate(room.path, scenario_of("pluto"))
         files["ad9361-phy"]["loopback"] = "1"
+        room.radios["relay"].kernel_blocks = 1
         files["cf-ad9361-lpc"]["in_voltage_sampling_frequency"] = "125000"
         calibrate(room.path, scenario_of("pluto"))
     assert files["ad9361-phy"]["loopback"] == "0"
+    assert room.radios["relay"].kernel_blocks == 4
     assert files["cf-ad9361-lpc"]["in_voltage_sampling_frequency"] == "1000000"
 
 

@@ -14,7 +14,7 @@ from dmrelay._bench.radio import calibrate, open_bench
 from dmrelay._bench.rig import Rig
 from dmrelay._bench.safety import connected
 from dmrelay._bench.simulated import SimulatedArray
-from dmrelay._response import load_response
+from dmrelay._response import Response, load_response
 from tests.radio.rooms import assert_silent, design_of, edit, emulated, model_of, scenario_of, sweep
 from tests.support import ROOT
 
@@ -50,20 +50,27 @@ def test_a_noisy_bench_is_told_by_how_much(tmp_path):
     assert "bench's own" in run._record.setup["setup"]
 
 
+def set_source_gain(room, gain_db):
+    text = re.sub(r"(\[source\]\n.*\n).*", rf"\1tx_gain_db = {gain_db}", room.path.read_text())
+    room.path.write_text(text)
+
+
 def test_a_noisy_first_hop_is_told_by_how_much(tmp_path):
     with emulated("two-hops", tmp_path) as room:
-        room.path.write_text(re.sub(r"(\[source\]\n.*\n).*", r"\1", room.path.read_text()))
-        with pytest.raises(DeviceError, match=r"first hop is too noisy .* by 1\d\.\d dB"):
+        set_source_gain(room, -20)
+        margin_db = budget_of(room, model_of("two-hops"))["link_budget"]["first_hop_margin_db"]
+        set_source_gain(room, -40)
+        with pytest.raises(DeviceError, match="first hop is too noisy") as refusal:
             budget_of(room, model_of("two-hops"))
+    short_db = float(re.search(r"by ([\d.]+) dB at element 0", str(refusal.value))[1])
+    assert short_db == pytest.approx(20 - margin_db, abs=0.3)
 
 
 def test_the_second_hop_forwards_what_the_first_delivered(tmp_path):
     """With a weak source the relay's own noise sets the SINR, so it must be there, once."""
     scenario = scenario_of("fmcomms5").with_values({"power.source_dbm": -33})
     with emulated("two-hops", tmp_path, scenario=scenario, device="fmcomms5") as room:
-        room.path.write_text(
-            re.sub(r"(\[source\]\n.*\n).*", r"\1tx_gain_db = -50", room.path.read_text())
-        )
+        set_source_gain(room, -53)
         settings = dmrelay.SweepSettings(bench=room.path, angles_deg="90", bits=50_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
         assert room.radios["source"].captures == 0 < room.radios["relay"].captures
@@ -108,6 +115,20 @@ def test_cables_carry_any_number_of_elements(device, elements, tmp_path):
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
     assert f"in {2 if elements == 6 else 4} turns" in run._record.setup["setup"]
+
+
+def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
+    angles_deg = np.arange(-90, 181, 5)
+    gains = SimulatedArray(scenario_of("fmcomms5"), 1, 0).gains(angles_deg)
+    gains *= np.sin(np.radians(angles_deg / 3 + 35))[:, None] * [1, 0.6j, -1.2, 1e-3]
+    table = Response.from_rows("table", angles_deg, gains)
+    scenario = scenario_of("fmcomms5").with_values({"array.response": table})
+    with emulated("cabled", tmp_path, scenario=scenario) as room:
+        settings = dmrelay.SweepSettings(
+            bench=room.path, angles_deg="-90,0,60,90", bits=40_000, bench_noise=True
+        )
+        run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
+    assert run.verdict.agrees, run.verdict.reasons
 
 
 def test_a_frame_shrinks_to_fit_the_buffer(tmp_path):
