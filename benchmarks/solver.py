@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay._design import solve, summarise
-from dmrelay._design.problem import reduce
+from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
 from dmrelay._scenario import Scenario, load_scenario
 
@@ -42,19 +42,22 @@ def reduced_program_rate(scenario: Scenario) -> float:
         root = root.reshape(size, -1)
         return cp.real(cp.trace(root @ root.conj().T @ covariance))
 
-    noise = (1 - share) * message + an
+    noise, receiver = (1 - share) * message + an, unit(problem.receiver)
+    snr = np.linalg.norm(problem.receiver) ** 2
+    scale = 1 + (1 - share) * snr  # keeps tau near 1, which Clarabel needs
     rules = [message >> 0, an >> 0, cp.real(cp.trace(message + an)) <= tau]
-    rules.append(heard(problem.receiver, noise) + tau == 1)
+    rules.append(heard(problem.receiver, noise) + tau == scale)
     rules.append(heard(problem.harvester, message + an) >= problem.demand * tau)
     for columns in problem.membership > 0:
         root = problem.listeners[:, columns]
         rules.append(share * heard(root, message) <= beta * (heard(root, noise) + tau))
-    program = cp.Problem(cp.Maximize(share * heard(problem.receiver, message)), rules)
+    program = cp.Problem(cp.Maximize(heard(receiver, message)), rules)
 
     def loss(log_beta: float) -> float:
         beta.value = math.exp(log_beta)
         with warnings.catch_warnings(action="ignore"):
-            return math.log((1 + beta.value) / (1 + program.solve(solver="CLARABEL")), 4)
+            sinr = program.solve(solver="CLARABEL") * share * snr / scale
+        return math.log((1 + beta.value) / (1 + sinr), 4)
 
     return -minimize_scalar(loss, bounds=(-12, 5), options={"xatol": 0.05}).fun
 

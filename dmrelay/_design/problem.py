@@ -21,7 +21,7 @@ from dmrelay._units import ComplexArray, FloatArray, to_db
 NEGLIGIBLE = 1e-6
 """Parts of a channel that deliver less than this amplitude, against a noise of 1, are dropped."""
 _ROUNDING = 1e-14
-_HARVEST_MARGIN = 1e-7  # a demand at the very ceiling would leave the program no interior
+_HARVEST_MARGIN = 4e-7  # a demand at the very ceiling would leave the program no interior
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +183,8 @@ def out_of_reach(scenario: Scenario, reach_mw: float, who: str, remedy: str) -> 
 def unsolved(scenario: Scenario) -> SolverError:
     return SolverError(
         f"{scenario.origin}: the solver found no design that passes its checks. Rounding does "
-        "this at an extreme SNR: check power.noise_dbm and the distances."
+        "this at an extreme SNR, or with a harvest at its very ceiling. Check power.noise_dbm "
+        "and the distances, or lower harvester.min_dbm by 0.01."
     )
 
 

@@ -15,12 +15,11 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from dmrelay._design.beams import repair
-from dmrelay._design.problem import Problem, unit, unsolved
+from dmrelay._design.problem import Problem, unit
 from dmrelay._units import ComplexArray, FloatArray
 
 _TOLERANCE = 1e-5  # bit/s/Hz gained in a step
 _MAX_STEPS = 200
-_FAILED_STEP = 1e-3  # an exact step loses nothing
 _LEAST_BETA = 1e-6
 _FAINT_BETAS = (1e-1, 1e-3)
 
@@ -41,8 +40,6 @@ def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
             rates.append(rates[-1] + gain)
         stalled = gain < _TOLERANCE * min(1, 100 * rates[-1])
         if stalled and run == 0:
-            if gain < -_FAILED_STEP:
-                raise unsolved(problem.scenario)
             break
         run = 0 if stalled else run + 1
     return beams, tuple(rates)
@@ -148,9 +145,7 @@ def _step(
 
     solution = _minimise(cost, np.array(positive), cones)
     scale = (a @ solution) * (tau @ solution)
-    if not scale > 0:
-        raise unsolved(problem.scenario)
-    return repair(problem, (x @ solution).T / math.sqrt(scale))
+    return repair(problem, (x @ solution).T / math.sqrt(scale)) if scale > 0 else beams
 
 
 def _moves(

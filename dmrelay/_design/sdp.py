@@ -99,9 +99,7 @@ class _Point:
         scale = diagonal**-0.5
         scale = scale[:, None] * scale[:, :, None]
         ratio = x / z
-        factor, failed = lapack.dpotrf(self._normal_matrix(ratio).T, clean=False, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError
+        factor = _factor(self._normal_matrix(ratio))
 
         def direction(pull: FloatArray) -> tuple[FloatArray, ComplexArray, FloatArray]:
             pull[0] += 1
@@ -206,6 +204,16 @@ class _Point:
                 ties = np.hstack([ties, 1j * (straight - crossed)]).reshape(2 * tied, tied)
             normal[count:, count:] = np.multiply(2, ties, order="C").view(float)
         return normal
+
+
+def _factor(normal: FloatArray) -> FloatArray:
+    """Cholesky's. A harvest at its ceiling repeats the power's row, which needs some damping."""
+    for damping in (1e-15, 1e-14, 1e-12):
+        factor, failed = lapack.dpotrf(normal.T, clean=False)
+        if not failed:
+            return np.asarray(factor)
+        normal[np.diag_indices_from(normal)] *= 1 + damping
+    raise np.linalg.LinAlgError
 
 
 def _adjoint(matrices: ComplexArray) -> ComplexArray:
