@@ -1,5 +1,6 @@
 """Channels: steering vectors, and their statistics over an eavesdropper's sector."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -20,10 +21,8 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
     array = scenario.array
     angles = np.atleast_1d(np.asarray(angles_deg, dtype=float))
     if array.response is None:
-        positions = (
-            np.arange(array.elements) - (array.elements - 1) / 2
-        ) * array.spacing_wavelengths
-        steering = np.exp(-2j * np.pi * np.outer(np.cos(np.radians(angles)), positions))
+        step_rad = -2 * np.pi * array.spacing_wavelengths * np.cos(np.radians(angles))
+        steering = _centred_phasors(step_rad, array.elements)
         norm = np.sqrt(array.elements)
     else:
         steering = array.response.at(angles).conj()
@@ -77,6 +76,11 @@ def covariance_root(scenario: Scenario, eavesdropper: Eavesdropper) -> ComplexAr
 
     Powers computed through R keep their digits in a null, where those from E[h h^H] cancel.
     """
+    if scenario.array.covariance == "closed-form":
+        # A negative eigenvalue would promise a negative power, so it counts as zero.
+        values, axes = np.linalg.eigh(closed_form_covariance(scenario, eavesdropper))
+        kept = values > 1e-14 * values[-1]
+        return np.asarray(axes[:, kept] * np.sqrt(values[kept]))
     angles_deg, weights = sector_quadrature(scenario, eavesdropper)
     return np.asarray(channels(scenario, angles_deg, eavesdropper.distance_m).T * np.sqrt(weights))
 
@@ -91,6 +95,14 @@ def closed_form_covariance(scenario: Scenario, eavesdropper: Eavesdropper) -> Co
     spread = (alpha * np.sin(angle_rad)) ** 2 + 1j * alpha * np.cos(angle_rad)
     h = channel(scenario, eavesdropper)
     return np.asarray(np.outer(h, h.conj()) * (1 - variance_rad2 / 2 * spread))
+
+
+def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
+    """exp(j step (n - (count-1)/2)) for each step. Two short tables spare most exponentials."""
+    fine = math.isqrt(count)
+    coarse = np.exp(1j * np.outer(step_rad, np.arange(0, count, fine) - (count - 1) / 2))
+    products = coarse[:, :, None] * np.exp(1j * np.outer(step_rad, np.arange(fine)))[:, None]
+    return np.asarray(products.reshape(len(step_rad), fine * coarse.shape[1])[:, :count])
 
 
 @cache

@@ -14,7 +14,6 @@ from scipy.special import ndtr
 from dmrelay._array import (
     channel,
     channels,
-    closed_form_covariance,
     covariance_root,
     sector_corners_deg,
     sector_lobes,
@@ -22,6 +21,8 @@ from dmrelay._array import (
 )
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray
+
+_VALUES_IN_CACHE = 1 << 16
 
 
 def qpsk_ber(sinr: ArrayLike) -> FloatArray:
@@ -31,6 +32,15 @@ def qpsk_ber(sinr: ArrayLike) -> FloatArray:
     0.159
     """
     return np.asarray(ndtr(-np.sqrt(sinr)))
+
+
+def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """W = b u^H with orthonormal u. Every solved W has rank one, which spares N^2 work a use."""
+    row = W[np.abs(W).sum(axis=1).argmax()][None]
+    row = row / (np.linalg.norm(row) or 1)
+    column = W @ row.conj().T
+    rank_one = np.linalg.norm(W - column * row) <= 1e-14 * np.linalg.norm(W)
+    return (column, row) if rank_one else (W, np.eye(len(W), dtype=complex))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +90,10 @@ class Model:
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
         """What arrives at each angle, by default at the receiver's distance."""
         distance_m = distance_m or self.scenario.receiver.distance_m
-        return self.powers(channels(self.scenario, angles_deg, distance_m))
+        angles_deg = np.atleast_1d(angles_deg)
+        pieces = np.array_split(angles_deg, 1 + angles_deg.size * len(self.W) // _VALUES_IN_CACHE)
+        parts = [self.powers(channels(self.scenario, piece, distance_m)) for piece in pieces]
+        return Powers(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def sinr_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> FloatArray:
         """The linear SINR at each angle, by default at the receiver's distance."""
@@ -92,14 +105,7 @@ class Model:
 
     def mean_sinr(self, eavesdropper: Eavesdropper) -> float:
         """The paper's stand-in for E[SINR]: mean message power over mean interference."""
-        if self.scenario.array.covariance == "closed-form":
-            covariance = closed_form_covariance(self.scenario, eavesdropper)
-            noise = np.sqrt(self.scenario.power.noise_mw) * self._noise_root
-            beams = (self.message_beam, noise, self.an_weights)
-            # An indefinite covariance can promise a negative power.
-            mean = Powers(*(np.maximum(np.vdot(b, covariance @ b).real, 0) for b in beams))
-        else:
-            mean = self.powers(covariance_root(self.scenario, eavesdropper).T).summed()
+        mean = self.powers(covariance_root(self.scenario, eavesdropper).T).summed()
         return float(mean.sinr(self.scenario.power.noise_mw))
 
     def sinr_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
@@ -152,12 +158,8 @@ class Model:
 
     @cached_property
     def _noise_root(self) -> ComplexArray:
-        """R with R R^H = W W^H: one column for a W of rank one, which spares N^2 work an angle."""
-        row = self.W[np.abs(self.W).sum(axis=1).argmax()]
-        row = row / (np.linalg.norm(row) or 1)
-        column = self.W @ row.conj()[:, None]
-        rank_one = np.linalg.norm(self.W - column * row) <= 1e-14 * np.linalg.norm(self.W)
-        return column if rank_one else self.W
+        """R with R R^H = W W^H."""
+        return factors(self.W)[0]
 
     def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
         leak = max(map(capacity, self.scenario.listeners), default=0.0)

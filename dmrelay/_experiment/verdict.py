@@ -81,7 +81,7 @@ def judge(
     if unlocked := [point for point in failed if not point.signal]:
         reasons.append(
             f"The probe found no frame at {_list(unlocked)}. The sounding needs an SNR of about "
-            "-10 dB: raise the relay's power, or check the path."
+            "-9 dB: raise the relay's power, or check the path."
         )
     if off := [point for point in failed if point.signal]:
         worst = max(off, key=_amplitude_gap)

@@ -32,15 +32,17 @@ class Counter:
 
     def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> None:
         """Count a frame against the bits that it carried, or against the first `limit` of them."""
-        # Frames arrive with arbitrary phases; the sounded channel is what they have in common.
+        pilot_gain, pilot_noise = _fit(reception.pilots.flatten(), reception.layout.pilots.ravel())
         if not self.frames:
             self._sounded = np.zeros(len(reception.sounded), complex)
-        turn = _unit(complex(np.vdot(reception.sounded, self._sounded)))
+        # Frames arrive with arbitrary phases. Sounding and pilots align them, each by its noise.
+        turn = _unit(
+            complex(np.vdot(reception.sounded, self._sounded)) * max(pilot_noise, 1e-100)
+            + pilot_gain.conjugate() * self._pilot_gain * reception.noise_power
+        )
         self.frames += 1
         self._sounded += turn * reception.sounded
         self._noise += reception.noise_power
-
-        pilot_gain, pilot_noise = _fit(reception.pilots.flatten(), reception.layout.pilots.ravel())
         self._pilot_gain += turn * pilot_gain
         self._pilot_variance += pilot_noise / reception.pilots.size
 

@@ -20,6 +20,7 @@ from dmrelay._waveform.randomness import Keystream
 FRAME_BITS = 50_000
 GUARD_SYMBOLS = 32
 HOP_SYMBOLS = 8
+SOUNDING_BLOCK, PILOT_BLOCK = 0, 1
 PAYLOAD_BLOCKS = 6
 SLOT_BLOCKS = PAYLOAD_BLOCKS + 2
 
@@ -113,7 +114,7 @@ class Layout:
         frame = np.zeros((self.symbols, self.elements), np.complex64)
         hopping = self.preamble[:, None] * self.hops.repeat(HOP_SYMBOLS, axis=0)
         frame[GUARD_SYMBOLS : self.first_slot] = hopping
-        self.blocks(frame)[:, 0] = self.scrambler[:, :, None] * self.codes
+        self.blocks(frame)[:, SOUNDING_BLOCK] = self.scrambler[:, :, None] * self.codes
         frame *= (power_mw / self.elements) ** 0.5
         return frame
 

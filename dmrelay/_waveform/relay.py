@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrelay._model import Model
+from dmrelay._model import Model, factors
 from dmrelay._units import ComplexArray, Samples
-from dmrelay._waveform.frame import PAYLOAD_BLOCKS, Layout
+from dmrelay._waveform.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.randomness import Keystream
 
@@ -32,7 +32,8 @@ class RelayInput:
 
 def mix(frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> Samples:
     """W y + F v + sounding, shape (symbols, N)."""
-    sent = product(frame.received, W)
+    beam, combiner = factors(W)
+    sent = product(product(frame.received, combiner), beam)
     sent += product(frame.an_draws, an_weights)
     sent += frame.sounding
     return sent
@@ -50,7 +51,7 @@ class Framer:
         layout = self.layout
         y = np.zeros((layout.symbols, layout.elements), np.complex64)
         layout.blocks(y)[:, 1:] = received.reshape(layout.slots, -1, layout.block, layout.elements)
-        layout.blocks(y)[:, 1] *= self._pilot_boost**0.5
+        layout.blocks(y)[:, PILOT_BLOCK] *= self._pilot_boost**0.5
 
         rank = self.model.an_weights.shape[1]
         v = np.zeros((layout.symbols, rank), np.complex64)

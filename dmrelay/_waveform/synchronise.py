@@ -9,7 +9,7 @@ from scipy import fft
 
 from dmrelay._units import FloatArray, Samples
 from dmrelay._waveform.estimators import detect, tone_cycles
-from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, Layout
+from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, Layout
 from dmrelay._waveform.pulse import ROLLOFF, block_spectra, phasors, spectrum
 
 _DETECTION_SCORE = 24.0  # exp(-24) false alarms a place
@@ -47,22 +47,24 @@ def synchronise(capture: Samples, layout: Layout) -> Timing | None:
         clock_error=0.0,
         carrier_symbol_rates=found.carrier_symbol_rates + cycles_a_hop / HOP_SYMBOLS,
     )
-    return _refine(capture, layout, coarse, gains / np.linalg.norm(gains))
+    sounding = layout.scrambler * (layout.codes @ (gains / np.linalg.norm(gains)))
+    return refine(capture, layout, coarse, sounding, SOUNDING_BLOCK)
 
 
-def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) -> Timing:
-    """Fit one line to the delays of the soundings, and one tone to their phases."""
+def refine(capture: Samples, layout: Layout, coarse: Timing, known: Samples, place: int) -> Timing:
+    """Fit one line to the delays of a block that each slot has, and one tone to its phases.
+
+    `known` has shape (slots, block), and `place` is that block's number within a slot.
+    """
     sps, block = layout.samples_per_symbol, layout.block
-    search = _search(layout)
+    search = _search(layout, place)
     origin = round(coarse.start_samples)
     starts = origin + (search.centres - block) * sps
     carrier_cycles = coarse.carrier_symbol_rates / sps
     heard = block_spectra(capture, starts, 2 * block * sps, carrier_cycles)
 
     expected = np.zeros((len(starts), 2 * block), np.complex64)
-    expected[:, block // 2 : -block // 2] = layout.scrambler[:: search.stride] * (
-        layout.codes @ gains
-    )
+    expected[:, block // 2 : -block // 2] = known[:: search.stride]
     cross = heard[:, search.bins] * fft.fft(expected).conj()[:, search.bins]
     cross *= search.response / np.abs(cross).max()
 
@@ -89,7 +91,7 @@ def _refine(capture: Samples, layout: Layout, coarse: Timing, gains: Samples) ->
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """The constants of `_refine`. A line is (first delay, drift over the frame) in symbols."""
+    """The constants of `refine`. A line is (first delay, drift over the frame) in symbols."""
 
     stride: int
     centres: NDArray[np.intp]
@@ -104,10 +106,10 @@ class _Search:
 
 
 @lru_cache(maxsize=4)
-def _search(layout: Layout) -> _Search:
+def _search(layout: Layout, place: int) -> _Search:
     stride, block = -(-layout.slots // _MOST_SLOTS), layout.block
     slots = np.arange(0, layout.slots, stride)
-    centres = layout.first_slot + slots * layout.slot_symbols + block // 2
+    centres = layout.first_slot + slots * layout.slot_symbols + place * block + block // 2
     edge = int(block * (1 + ROLLOFF))
     bins = np.arange(-edge, edge + 1)
     frequencies = bins / (2 * block)

@@ -66,11 +66,12 @@ def test_it_locks_with_carrier_and_clock_offsets(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["bench-2", "bench-4", "elements-64", "quiet-receivers", "six-eavesdroppers"]
+    "name",
+    ["bench-2", "bench-4", "elements-64", "elements-256", "quiet-receivers", "six-eavesdroppers"],
 )
 def test_other_scenarios_agree(tmp_path, name):
     scenario = load_scenario(SCENARIOS / f"{name}.toml")
-    assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=25_000).verdict.agrees
+    assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=40_000).verdict.agrees
 
 
 @pytest.mark.parametrize("samples_per_symbol", [3, 8])
