@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
+from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem
-from dmrelay._units import ComplexArray
 
 _RANK_PRICE = 2e-5  # what may be given up, in bit/s/Hz, for fewer AN beams
 
 
-def split(root: ComplexArray, heard: ComplexArray) -> ComplexArray:
+def split(root: Array, heard: Array) -> Array:
     """Beams with the covariance of `root`, of which only the first has a part in `heard`.
 
     `heard` is a row h^H root. Whatever h does not hear might as well be AN, so a relaxed
@@ -24,7 +24,7 @@ def split(root: ComplexArray, heard: ComplexArray) -> ComplexArray:
     return np.column_stack([message, root - np.outer(message, direction)])
 
 
-def repair(problem: Problem, beams: ComplexArray) -> ComplexArray:
+def repair(problem: Problem, beams: Array) -> Array:
     """The beams within the power limits, and moved toward the harvester if it gets too little."""
     beams = beams / math.sqrt(max(1, problem.load(beams)))
     arriving = problem.harvester.conj() @ beams
@@ -34,12 +34,10 @@ def repair(problem: Problem, beams: ComplexArray) -> ComplexArray:
     most = np.vdot(problem.harvester, problem.harvest_beam).real
     share = (need - have) / (most - have)
     mix = arriving / have if have else np.eye(len(arriving))[-1]
-    return (1 - share) * beams + share * np.outer(problem.harvest_beam, mix)
+    return np.asarray((1 - share) * beams + share * np.outer(problem.harvest_beam, mix))
 
 
-def tidy(
-    problem: Problem, beams: ComplexArray, merit: Callable[[ComplexArray], float]
-) -> ComplexArray:
+def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float]) -> Array:
     """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     an = axes * amplitudes
@@ -50,7 +48,7 @@ def tidy(
     load = problem.load(beams)  # a full load is not always best: both SINRs saturate
 
     @cache
-    def strongest(rank: int) -> ComplexArray:
+    def strongest(rank: int) -> Array:
         kept = ordered[:, : 1 + rank]
         return repair(problem, kept * math.sqrt(load / problem.load(kept)))
 

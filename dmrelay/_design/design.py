@@ -23,6 +23,9 @@ from dmrelay._units import ComplexArray
 Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 
+Array = NDArray[Any]
+"""Real or complex: the solvers work in either."""
+
 LEAST_RATE = 1e-9
 """A smaller secrecy rate, in bit/s/Hz, is rounding."""
 
@@ -65,7 +68,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     path = Path(path)
     arrays = _read_arrays(path)
 
-    def numbers(key: str, kinds: str = "iuf", single: bool = False) -> NDArray[Any]:
+    def numbers(key: str, kinds: str = "iuf", single: bool = False) -> Array:
         if key not in arrays:
             raise InputError(f"{path}: {key} is missing. Save the arrays W and an_weights by name.")
         array = arrays[key]
@@ -93,7 +96,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     )
 
 
-def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
+def _read_arrays(path: Path) -> dict[str, Array]:
     content = io.BytesIO(read_bytes(path, _LIMIT_BYTES))
     wanted = {f"{key}.npy": key for key in ("format_version", *Design.__dataclass_fields__)}
     try:
@@ -104,7 +107,7 @@ def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
         raise InputError(f"{path}: not a sound .npz file: {error}. {_REMEDY}") from error
 
 
-def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
     """One array. Its header is read first, since NumPy allocates whatever that claims."""
     with archive.open(name) as member:
         first_version = npy.read_magic(member) == (1, 0)
@@ -121,7 +124,7 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
         return npy.read_array(member, allow_pickle=False)
 
 
-def _shaped(path: Path, W: NDArray[Any], an: NDArray[Any]) -> tuple[ComplexArray, ComplexArray]:
+def _shaped(path: Path, W: Array, an: Array) -> tuple[ComplexArray, ComplexArray]:
     W = np.atleast_2d(W)
     elements = len(W)
     if W.shape != (elements, elements) or not 1 <= elements <= MAX_ELEMENTS:
@@ -140,7 +143,7 @@ def _shaped(path: Path, W: NDArray[Any], an: NDArray[Any]) -> tuple[ComplexArray
     return np.ascontiguousarray(W, complex), np.ascontiguousarray(an, complex)
 
 
-def _scheme_name(stored: NDArray[Any] | None) -> str:
+def _scheme_name(stored: Array | None) -> str:
     """The name goes into titles and reports, so anything but a short label reads as "custom"."""
     name = stored.item() if stored is not None and stored.size == 1 else None
     return (

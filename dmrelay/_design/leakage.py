@@ -10,23 +10,23 @@ import numpy as np
 
 from dmrelay._array import channel
 from dmrelay._design.beams import split, tidy
+from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, out_of_reach, reduce, unsolved
 from dmrelay._design.sdp import Program, solve_program
 from dmrelay._scenario import Scenario
-from dmrelay._units import ComplexArray
 
 _TOLERANCE = 1e-8  # the secrecy rate moves with the square root of the ratio's error
 _ACCEPTED_GAP = 1e-3
 _NO_FREEDOM = 1e-8  # an amplitude this far below the whole is rounding
 
 
-def slanr(problem: Problem) -> ComplexArray:
+def slanr(problem: Problem) -> Array:
     """Beams that maximise the receiver's message over all leakage, its AN and its noise."""
     identity = np.eye(len(problem.receiver), dtype=problem.receiver.dtype)
     return _best_ratio(problem, np.array([identity, identity]))
 
 
-def zero_forcing(scenario: Scenario) -> tuple[Problem, ComplexArray]:
+def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     """The receiver's best SINR, with no message at the listeners' angles and no AN at its own."""
     problem = reduce(scenario, [channel(scenario, node)[:, None] for node in scenario.listeners])
     projectors = np.array([_null(problem.listeners), _null(problem.receiver[:, None])])
@@ -39,7 +39,7 @@ def zero_forcing(scenario: Scenario) -> tuple[Problem, ComplexArray]:
     return problem, _best_ratio(problem, projectors)
 
 
-def _best_ratio(problem: Problem, projectors: ComplexArray) -> ComplexArray:
+def _best_ratio(problem: Problem, projectors: Array) -> Array:
     """The beams of highest SLANR, where `projectors` confine the message and the AN."""
     limit_vectors, limit_rows, budgets = problem.limits
     receiver, share = limit_vectors.shape[1], problem.message_share
@@ -58,7 +58,7 @@ def _best_ratio(problem: Problem, projectors: ComplexArray) -> ComplexArray:
     solution = solve_program(program, _TOLERANCE)
     message, an = projectors @ solution.roots / math.sqrt(solution.tau)
 
-    def log_ratio(beams: ComplexArray) -> float:
+    def log_ratio(beams: Array) -> float:
         wanted, other = problem.heard(beams)
         return math.log(wanted[0] / (wanted[1:].sum() + other[0]), 4)
 
@@ -68,7 +68,7 @@ def _best_ratio(problem: Problem, projectors: ComplexArray) -> ComplexArray:
     return beams
 
 
-def _reach(problem: Problem, projectors: ComplexArray) -> float:
+def _reach(problem: Problem, projectors: Array) -> float:
     """The highest `demand` that confined beams can meet."""
     if problem.element_limit is None:
         return float(np.linalg.norm(projectors @ problem.harvester, axis=1).max() ** 2)
@@ -85,14 +85,14 @@ def _reach(problem: Problem, projectors: ComplexArray) -> float:
     return 1 / solve_program(program, _TOLERANCE).tau
 
 
-def _confined(vectors: ComplexArray, projectors: ComplexArray) -> ComplexArray:
+def _confined(vectors: Array, projectors: Array) -> Array:
     """Power outside a projector's range still counts against the total, and reaches no one."""
     confined = projectors @ vectors
     confined[:, :, : len(vectors)] = vectors[:, : len(vectors)]
     return confined
 
 
-def _null(channels: ComplexArray) -> ComplexArray:
+def _null(channels: Array) -> Array:
     """The projector onto the beams that none of the columns hears."""
     norms = np.linalg.norm(channels, axis=0)
     axes, amplitudes, _ = np.linalg.svd(channels[:, norms > 0] / norms[norms > 0])

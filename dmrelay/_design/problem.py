@@ -13,10 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrelay._array import channel, closed_form_covariance, covariance_root
+from dmrelay._array import channel, covariance_root
+from dmrelay._design.design import Array
 from dmrelay._errors import InfeasibleError, SolverError
-from dmrelay._scenario import Eavesdropper, Scenario
-from dmrelay._units import ComplexArray, FloatArray, to_db
+from dmrelay._scenario import Scenario
+from dmrelay._units import FloatArray, to_db
 
 NEGLIGIBLE = 1e-6
 """Parts of a channel that deliver less than this amplitude, against a noise of 1, are dropped."""
@@ -34,18 +35,18 @@ class Problem:
     """
 
     scenario: Scenario
-    basis: ComplexArray
+    basis: Array
     message_share: float
     noise_share: float
-    receiver: ComplexArray
-    harvester: ComplexArray
+    receiver: Array
+    harvester: Array
     demand: float
-    listeners: ComplexArray
+    listeners: Array
     membership: FloatArray
     element_limit: float | None
 
     @cached_property
-    def limits(self) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    def limits(self) -> tuple[Array, FloatArray, FloatArray]:
         """(vectors, rows, budgets): beams are feasible if rows @ powers(vectors, beams) <= budgets.
 
         The rows are the total power, the harvest, and then any limit on each element.
@@ -65,7 +66,7 @@ class Problem:
         return np.array([harvest + 3 / 8, harvest, *[1 / (8 * len(self.basis))] * elements])
 
     @cached_property
-    def harvest_beam(self) -> ComplexArray:
+    def harvest_beam(self) -> Array:
         """The beam that delivers most to the harvester."""
         if self.element_limit is None:
             return self.harvester
@@ -73,14 +74,14 @@ class Problem:
             self.basis @ self.harvester, self.element_limit
         )
 
-    def load(self, beams: ComplexArray) -> float:
+    def load(self, beams: Array) -> float:
         """The largest fraction that the beams use of the total power or of an element's."""
         total = float(np.vdot(beams, beams).real)
         if self.element_limit is None:
             return total
         return max(total, powers(self.basis.conj().T, beams).max() / self.element_limit)
 
-    def heard(self, beams: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    def heard(self, beams: Array) -> tuple[FloatArray, FloatArray]:
         """The message power, and all other power, at the receiver and then at each listener."""
         vectors = np.column_stack([self.receiver, self.listeners])
         parts = np.abs(vectors.conj().T @ beams) ** 2
@@ -88,17 +89,17 @@ class Problem:
         other = self.noise_share * parts[:, 0] + parts[:, 1:].sum(axis=1) + 1
         return self.message_share * parts[:, 0], other
 
-    def rate(self, beams: ComplexArray) -> float:
+    def rate(self, beams: Array) -> float:
         """The secrecy rate in bit/s/Hz, which is negative if a listener hears better."""
         sinr = np.divide(*self.heard(beams))
         return (math.log1p(sinr[0]) - math.log1p(sinr[1:].max(initial=0))) / math.log(4)
 
-    def silence(self) -> ComplexArray:
+    def silence(self) -> Array:
         """Beams that forward nothing, and feed the harvester with AN."""
         an = self.harvest_beam * (self.demand > 0)
         return np.column_stack([np.zeros_like(an), an])
 
-    def weights(self, beams: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    def weights(self, beams: Array) -> tuple[Array, Array]:
         """W and the AN weights."""
         power = self.scenario.power
         source = channel(self.scenario, self.scenario.source)
@@ -106,7 +107,7 @@ class Problem:
         gain = math.sqrt(self.noise_share / power.noise_mw) / np.linalg.norm(source)
         return np.outer(sent[:, 0], gain * source.conj()), np.ascontiguousarray(sent[:, 1:])
 
-    def beams(self, W: ComplexArray, an_weights: ComplexArray) -> ComplexArray:
+    def beams(self, W: Array, an_weights: Array) -> Array:
         """The inverse of `weights`, less any part of them that serves no one."""
         power = self.scenario.power
         source = unit(channel(self.scenario, self.scenario.source))
@@ -115,17 +116,17 @@ class Problem:
         return self.basis.conj().T @ sent / math.sqrt(power.relay_mw)
 
 
-def powers(vectors: ComplexArray, beams: ComplexArray) -> FloatArray:
+def powers(vectors: Array, beams: Array) -> FloatArray:
     """The power that all the beams together carry along each column of `vectors`."""
     return np.asarray((np.abs(vectors.conj().T @ beams) ** 2).sum(axis=1))
 
 
-def reduce(scenario: Scenario, roots: Sequence[ComplexArray] | None = None) -> Problem:
+def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
     """The problem against listeners with covariances R R^H, by default the scenario's own."""
     power = scenario.power
     scale = math.sqrt(power.relay_mw / power.noise_mw)
     if roots is None:
-        roots = [listener_root(scenario, listener) for listener in scenario.listeners]
+        roots = [covariance_root(scenario, listener) for listener in scenario.listeners]
     source = channel(scenario, scenario.source)
     source_snr = power.source_mw * float(np.vdot(source, source).real) / power.noise_mw
     receiver = scale * channel(scenario, scenario.receiver)
@@ -162,15 +163,6 @@ def reduce(scenario: Scenario, roots: Sequence[ComplexArray] | None = None) -> P
     )
 
 
-def listener_root(scenario: Scenario, listener: Eavesdropper) -> ComplexArray:
-    """R, with R R^H the listener's covariance. The closed form loses its negative eigenvalue."""
-    if scenario.array.covariance == "exact":
-        return covariance_root(scenario, listener)
-    values, axes = np.linalg.eigh(closed_form_covariance(scenario, listener))
-    kept = values > _ROUNDING * values[-1]
-    return np.asarray(axes[:, kept] * np.sqrt(values[kept]))
-
-
 def out_of_reach(scenario: Scenario, reach_mw: float, who: str, remedy: str) -> InfeasibleError:
     assert scenario.harvester
     reach_dbm = math.floor(100 * to_db(reach_mw)) / 100  # so that the figure itself is feasible
@@ -188,7 +180,7 @@ def unsolved(scenario: Scenario) -> SolverError:
     )
 
 
-def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[ComplexArray, float] | None:
+def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[Array, float] | None:
     harvester = scenario.harvester
     if harvester is None:
         return None
@@ -204,7 +196,7 @@ def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[ComplexAr
     return unit(h), min(harvester.min_mw / full_mw, reach * (1 - _HARVEST_MARGIN))
 
 
-def _strongest_beam(h: ComplexArray, element_limit: float) -> ComplexArray:
+def _strongest_beam(h: Array, element_limit: float) -> Array:
     """Matched to `h`, with the elements of highest gain held at their limit."""
     gains = np.abs(h) ** 2
     falling = np.sort(gains[gains > 0])[::-1]
@@ -213,7 +205,7 @@ def _strongest_beam(h: ComplexArray, element_limit: float) -> ComplexArray:
     return np.asarray(np.sqrt(np.minimum(level * gains, element_limit)) * np.exp(1j * np.angle(h)))
 
 
-def _compressed(root: ComplexArray) -> ComplexArray:
+def _compressed(root: Array) -> Array:
     """The same covariance from fewer columns. A sector has about as many as it has lobes."""
     if root.shape[1] == 1:
         return root
@@ -232,7 +224,7 @@ def _compressed(root: ComplexArray) -> ComplexArray:
     return np.asarray(axes[:, :kept] * amplitudes[:kept])
 
 
-def _listeners_axes(listeners: ComplexArray, membership: FloatArray) -> ComplexArray:
+def _listeners_axes(listeners: Array, membership: FloatArray) -> Array:
     """Their principal axes, strongest first. In these the solver's equations scale well."""
     norms = np.sqrt(1 + membership @ (np.abs(listeners) ** 2).sum(axis=0))
     axes, amplitudes, _ = np.linalg.svd(listeners / (norms @ membership), full_matrices=False)
@@ -240,5 +232,5 @@ def _listeners_axes(listeners: ComplexArray, membership: FloatArray) -> ComplexA
     return np.asarray(axes[:, amplitudes > max(floor, _ROUNDING)])
 
 
-def unit(vector: ComplexArray) -> ComplexArray:
+def unit(vector: Array) -> Array:
     return np.asarray(vector / (np.linalg.norm(vector) or 1))

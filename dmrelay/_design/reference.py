@@ -4,6 +4,9 @@ This is slow, and its solvers lose their accuracy at a high SNR. It is here to b
 paper (Zhou et al., arXiv:1803.05278), whose symbols it keeps, and to test the fast path against.
 """
 
+# cvxpy hides its functions from type checkers.
+# mypy: disable-error-code="attr-defined, no-untyped-call"
+
 import math
 import warnings
 from collections.abc import Callable
@@ -13,10 +16,10 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dmrelay._array import channel
+from dmrelay._array import channel, covariance_root
 from dmrelay._design.beams import tidy
 from dmrelay._design.design import Design, Scheme
-from dmrelay._design.problem import listener_root, reduce
+from dmrelay._design.problem import reduce
 from dmrelay._design.sca import feasible_start
 from dmrelay._errors import InputError, SolverError
 from dmrelay._model import Model
@@ -67,7 +70,7 @@ class Paper:
         g_rd = np.vdot(h_rd, h_rd).real
         self.sigma2 = power.noise_mw / (power.relay_mw * g_rd)
         self.H_rd = _outer(h_rd) / g_rd
-        self.H_re = [_outer(listener_root(scenario, node)) / g_rd for node in scenario.listeners]
+        self.H_re = [_outer(covariance_root(scenario, node)) / g_rd for node in scenario.listeners]
         self.H_rp, self.P_min_over_rho = np.zeros((N, N), complex), 0.0
         if harvester:
             self.H_rp = _outer(channel(scenario, harvester))
@@ -194,7 +197,7 @@ def _sca_step(paper: Paper, model: Model) -> Weights:
         """The first-order expansion of x^H A x / r."""
         return 2 * cp.real(x0.conj() @ A @ x) / r0 - np.vdot(x0, A @ x0).real * r / r0**2
 
-    rules = [
+    rules: list[Expression] = [
         square(paper.sigma2_r * paper.A_2 / sigma2, w) + square(paper.H_rd / sigma2, v) + 1
         <= F(paper.P_s * paper.A_1 / sigma2, w, w0, r1 - 1, r1_0 - 1),
         square(paper.power_of_w, w) + cp.sum_squares(v) <= 1,

@@ -15,8 +15,9 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from dmrelay._design.beams import repair
+from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, unit
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import FloatArray
 
 _TOLERANCE = 1e-5  # bit/s/Hz gained in a step
 _MAX_STEPS = 200
@@ -24,7 +25,7 @@ _LEAST_BETA = 1e-6
 _FAINT_BETAS = (1e-1, 1e-3)
 
 
-def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
+def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
     """The beams, and the secrecy rate at the start and after each step."""
     beams = earlier = feasible_start(problem)
     rates, run = [problem.rate(beams)], 0
@@ -45,7 +46,7 @@ def sca(problem: Problem) -> tuple[ComplexArray, tuple[float, ...]]:
     return beams, tuple(rates)
 
 
-def feasible_start(problem: Problem) -> ComplexArray:
+def feasible_start(problem: Problem) -> Array:
     """Feasible beams, with a positive rate if they can be found.
 
     From a negative rate, the quickest way up is to send no message. So if no closed form will
@@ -75,7 +76,7 @@ def feasible_start(problem: Problem) -> ComplexArray:
     return beams
 
 
-def _closed_forms(problem: Problem) -> tuple[list[ComplexArray], ComplexArray]:
+def _closed_forms(problem: Problem) -> tuple[list[Array], Array]:
     """Message beams from zero forcing to matched, and an AN beam that everyone else hears.
 
     No step can leave a point where a node hears no AN, since the expansion is flat there.
@@ -92,14 +93,12 @@ def _closed_forms(problem: Problem) -> tuple[list[ComplexArray], ComplexArray]:
     return messages, unit(jammer)
 
 
-def _chirp(length: int) -> ComplexArray:
+def _chirp(length: int) -> Array:
     """Phases with no pattern that an array's symmetry could cancel."""
-    return np.exp(1j * np.arange(length) ** 2)
+    return np.asarray(np.exp(1j * np.arange(length) ** 2))
 
 
-def _step(
-    problem: Problem, beams: ComplexArray, earlier: ComplexArray, held_beta: float = 0
-) -> ComplexArray:
+def _step(problem: Problem, beams: Array, earlier: Array, held_beta: float = 0) -> Array:
     """One cone program. An expression is an array whose last axis multiplies (1, *unknowns).
 
     All is scaled to be 1 at the present beams: `a` is 1 + beta, and `tau` the noise.
@@ -118,7 +117,7 @@ def _step(
         x[index, :, 4 + 2 * width * index :][:, : 2 * width] = np.hstack([move, 1j * move])
     a = (one + beta_unit * beta) / (1 + beta_now)
 
-    def expansion(y: ComplexArray) -> FloatArray:
+    def expansion(y: Array) -> FloatArray:
         """A lower bound on |y|^2 / a, which is exact at the present beams."""
         now = y[..., 0].ravel()
         return np.asarray(
@@ -149,8 +148,8 @@ def _step(
 
 
 def _moves(
-    problem: Problem, beams: ComplexArray, earlier: ComplexArray, price: float, totals: FloatArray
-) -> ComplexArray:
+    problem: Problem, beams: Array, earlier: Array, price: float, totals: FloatArray
+) -> Array:
     """The directions in which each beam may move, shape (2, n, width).
 
     They are the gradients of all the terms, through an estimate of the curvature. These span the
@@ -172,7 +171,7 @@ def _moves(
     return np.array(moves)
 
 
-def _cone(y: ComplexArray, first: FloatArray, second: FloatArray) -> FloatArray:
+def _cone(y: Array, first: FloatArray, second: FloatArray) -> FloatArray:
     """|y|^2 <= first * second, as the rows of a second-order cone."""
     y = y.reshape(-1, len(first))
     rows = np.vstack([y.real, y.imag])

@@ -6,11 +6,13 @@ where X and its dual Z are one diagonal matrix. So a null keeps its digits at an
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._design.design import Array
+from dmrelay._units import FloatArray
 
 _MAX_STEPS = 100
 _RETREAT = 1e-7  # toward the start, which puts the dual further inside its cone than rounding
@@ -30,7 +32,7 @@ class Program:
     `multipliers`, one a row, must be strictly feasible for the dual.
     """
 
-    vectors: ComplexArray
+    vectors: Array
     cost: FloatArray
     rows: FloatArray
     budgets: FloatArray
@@ -42,7 +44,7 @@ class Program:
 class Solution:
     """X_b = roots[b] roots[b]^H. By weak duality, no feasible point costs less than `floor`."""
 
-    roots: ComplexArray
+    roots: Array
     tau: float
     floor: float
 
@@ -82,7 +84,9 @@ class _Point:
 
         # Z is factored in two stages, since forming it outright would square its condition.
         weights = program.cost + program.multipliers @ program.rows
-        rough = np.linalg.qr(_adjoint(program.vectors * np.sqrt(abs(weights))[:, None]), mode="r")
+        rough: Any = np.linalg.qr(
+            _adjoint(program.vectors * np.sqrt(abs(weights))[:, None]), mode="r"
+        )
         self._set_vectors(np.linalg.solve(_adjoint(rough), program.vectors))
         lower = np.linalg.cholesky(self._combine(self.y, program.cost))
         centre = self.y[0] / (2 * self.degree)
@@ -101,7 +105,7 @@ class _Point:
         ratio = x / z
         factor = _factor(self._normal_matrix(ratio))
 
-        def direction(pull: FloatArray) -> tuple[FloatArray, ComplexArray, FloatArray]:
+        def direction(pull: FloatArray) -> tuple[FloatArray, Array, FloatArray]:
             pull[0] += 1
             dy = lapack.dpotrs(factor, pull)[0]
             rows = dy[: self.count]
@@ -148,10 +152,10 @@ class _Point:
         roots = _adjoint(change) * np.sqrt(self.diagonal)[:, None]
         return Solution(roots, float(self.x[-1]), float(floor))
 
-    def _set_vectors(self, vectors: ComplexArray) -> None:
+    def _set_vectors(self, vectors: Array) -> None:
         self.vectors, self.adjoints = vectors, _adjoint(vectors)
 
-    def _rescale(self, X: ComplexArray, Z: ComplexArray) -> None:
+    def _rescale(self, X: Array, Z: Array) -> None:
         """Change to coordinates in which X and Z are the same diagonal matrix."""
         lower = np.linalg.cholesky(X)
         squares, axes = np.linalg.eigh(_adjoint(lower) @ Z @ lower)
@@ -160,7 +164,7 @@ class _Point:
         self.diagonal = np.sqrt(squares)
         self._set_vectors(_adjoint(lower @ axes * squares[:, None] ** -0.25) @ self.vectors)
 
-    def _combine(self, y: FloatArray, cost: FloatArray | float = 0.0) -> ComplexArray:
+    def _combine(self, y: FloatArray, cost: FloatArray | float = 0.0) -> Array:
         """The sum of the constraints' matrices, weighted by `y`."""
         tied = self.program.tied
         weights = y[: self.count] @ self.program.rows + cost
@@ -168,11 +172,11 @@ class _Point:
         border = ties[:, :, None] * self.adjoints[:, tied, None]
         return (self.vectors * weights[:, None]) @ self.adjoints + border + _adjoint(border)
 
-    def _measure(self, X: ComplexArray, x: FloatArray) -> FloatArray:
+    def _measure(self, X: Array, x: FloatArray) -> FloatArray:
         """The value of each constraint at (X, x): the adjoint of `_combine`."""
         program, tied = self.program, self.program.tied
         images = X @ self.vectors
-        forms = np.vecdot(self.vectors, images, axis=1).real
+        forms = np.vecdot(self.vectors.mT, images.mT).real
         rows, ties = (
             program.rows @ forms[:, :, None],
             self.adjoints[:, :tied] @ images[:, :, tied, None],
@@ -186,10 +190,13 @@ class _Point:
         normal = np.zeros((len(self.y), len(self.y)))
         among_rows = np.diag(ratio[:-1]) + program.budgets[:, None] * (ratio[-1] * program.budgets)
         for start in range(0, self.vectors.shape[2], _GRAM_ROWS):
-            part = slice(start, start + _GRAM_ROWS)
-            gram = self.adjoints[:, part] @ self.vectors
-            both = program.rows[:, :, part] @ (gram * gram.conj()).real @ program.rows.mT
-            among_rows += both[0] + both[1]
+            stop = start + _GRAM_ROWS
+            gram = self.adjoints[:, start:stop] @ self.vectors[:, :, :stop]
+            squares = (gram * gram.conj()).real
+            squares[:, :, start:] /= 2  # the transpose, added below, holds this square too
+            both = program.rows[:, :, start:stop] @ squares @ program.rows[:, :, :stop].mT
+            half = both[0] + both[1]
+            among_rows += half + half.T
         normal[:count, :count] = among_rows
         if tied:
             gram = self.adjoints @ self.vectors[:, :, : tied + 1]
@@ -216,5 +223,5 @@ def _factor(normal: FloatArray) -> FloatArray:
     raise np.linalg.LinAlgError
 
 
-def _adjoint(matrices: ComplexArray) -> ComplexArray:
+def _adjoint(matrices: Array) -> Array:
     return matrices.conj().mT

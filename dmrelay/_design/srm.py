@@ -18,10 +18,9 @@ import math
 import numpy as np
 
 from dmrelay._design.beams import split, tidy
-from dmrelay._design.design import LEAST_RATE
+from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import NEGLIGIBLE, Problem
 from dmrelay._design.sdp import Program, solve_program
-from dmrelay._units import ComplexArray
 
 _TOLERANCE = 1e-6
 # A cost on tr(G) bounds it where nobody listens. It raises the optimum by 2 NEGLIGIBLE at most.
@@ -32,13 +31,13 @@ NO_RATE_BOUND = _ALLOWANCE
 """The bound is below this, in bit/s/Hz, where the optimum is zero."""
 
 
-def srm(problem: Problem) -> tuple[ComplexArray, float]:
+def srm(problem: Problem) -> tuple[Array, float]:
     """The best beams, and a rate that no design exceeds."""
     beams, bound = optimum(problem)
     return tidy(problem, beams, problem.rate), bound
 
 
-def optimum(problem: Problem) -> tuple[ComplexArray, float]:
+def optimum(problem: Problem) -> tuple[Array, float]:
     """`srm`, with the AN at the full rank that an interior point has."""
     snr = problem.message_share * float(np.vdot(problem.receiver, problem.receiver).real)
     tolerance = _TOLERANCE * min(max(snr, 1e-3), 1)  # a low rate deserves its digits too

@@ -49,9 +49,10 @@ def warnings_of(model: Model, design: Design) -> list[str]:
     rate = model.worst_case_secrecy_rate if design.scheme == "worst-case" else model.secrecy_rate
     if rate < LEAST_RATE:
         effect = "keeps nothing secret" if design.W.any() else "forwards no message"
+        remedy = "Move" if design.scheme in ("srm", "worst-case") else "Try srm, move"
         warnings.append(
             f"{design.scheme} finds no positive secrecy rate, and its design {effect}. "
-            "Move the receiver away from the eavesdroppers, add elements or ask for less harvest."
+            f"{remedy} the receiver from the eavesdroppers, add elements or ask for less harvest."
         )
     if design.upper_bound is not None and (gap := design.upper_bound - rate) > _NOTABLE_GAP:
         warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")

@@ -12,18 +12,19 @@ import numpy as np
 
 from dmrelay._array import channels, sector_corners_deg, sector_lobes
 from dmrelay._design.beams import repair, tidy
+from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
 from dmrelay._model import Model
 from dmrelay._scenario import Eavesdropper, Scenario
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import FloatArray
 
 _GAP = 3e-4  # bit/s/Hz
 _MAX_ROUNDS = 20
 _ANGLES_PER_LOBE = 3
 
 
-def worst_case(scenario: Scenario) -> tuple[Problem, ComplexArray, float]:
+def worst_case(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a worst-case rate that no design exceeds."""
     listeners = scenario.listeners
     grids_deg = [
@@ -47,9 +48,7 @@ def worst_case(scenario: Scenario) -> tuple[Problem, ComplexArray, float]:
     return problem, tidy(problem, beams, lambda fewer: _judge(problem, fewer)[0]), bound
 
 
-def _judge(
-    problem: Problem, beams: ComplexArray
-) -> tuple[float, list[tuple[FloatArray, FloatArray]]]:
+def _judge(problem: Problem, beams: Array) -> tuple[float, list[tuple[FloatArray, FloatArray]]]:
     """The true worst-case rate, unclipped, and each listener's peaks of SINR."""
     model = Model(problem.scenario, *problem.weights(beams))
     peaks = [model.sinr_peaks(listener) for listener in problem.scenario.listeners]
@@ -57,7 +56,7 @@ def _judge(
     return math.log((1 + model.sinr(problem.scenario.receiver)) / (1 + highest), 4), peaks
 
 
-def _grid_channels(scenario: Scenario, grids_deg: list[FloatArray]) -> Iterator[ComplexArray]:
+def _grid_channels(scenario: Scenario, grids_deg: list[FloatArray]) -> Iterator[Array]:
     """A column for each angle. Where sectors overlap, only the nearest listener matters."""
     nearer: list[Eavesdropper] = []
     pairs = zip(scenario.listeners, grids_deg, strict=True)

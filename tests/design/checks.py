@@ -1,0 +1,22 @@
+"""What every design must satisfy, worked out from the signal model with nothing but NumPy."""
+
+import numpy as np
+
+from dmrelay._array import channel
+from dmrelay._design import solve
+from dmrelay._model import Model
+
+
+def checked(scenario, scheme="srm", **options):
+    """A design and its model, once its power and harvest are found to be met."""
+    design, power = solve(scenario, scheme, **options), scenario.power
+    message = np.sqrt(power.source_mw) * design.W @ channel(scenario, scenario.source)
+    sent = np.column_stack([message, np.sqrt(power.noise_mw) * design.W, design.an_weights])
+    elements_mw = (np.abs(sent) ** 2).sum(axis=1)
+    assert elements_mw.sum() <= power.relay_mw * (1 + 1e-6)
+    assert elements_mw.max() <= (power.element_mw or np.inf) * (1 + 1e-6)
+    if harvester := scenario.harvester:
+        arriving_mw = np.linalg.norm(channel(scenario, harvester).conj() @ sent) ** 2
+        assert harvester.efficiency * arriving_mw >= harvester.min_mw * (1 - 1e-6)
+    assert design.an_weights.shape[1] >= 1
+    return design, Model(scenario, design.W, design.an_weights)
