@@ -113,7 +113,7 @@ class Problem:
         source = unit(channel(self.scenario, self.scenario.source))
         message = W @ source * math.sqrt(power.noise_mw / self.noise_share)
         sent = np.column_stack([message, an_weights])
-        return self.basis.conj().T @ sent / math.sqrt(power.relay_mw)
+        return np.asarray(self.basis.conj().T @ sent / math.sqrt(power.relay_mw))
 
 
 def powers(vectors: Array, beams: Array) -> FloatArray:
@@ -188,7 +188,7 @@ def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[Array, fl
     full_mw = harvester.efficiency * scenario.power.relay_mw * float(np.vdot(h, h).real)
     reach = 1.0
     if element_limit and full_mw:
-        reach = abs(np.vdot(unit(h), _strongest_beam(h, element_limit))) ** 2
+        reach = float(abs(np.vdot(unit(h), _strongest_beam(h, element_limit))) ** 2)
     if harvester.min_mw > full_mw * reach * (1 + _HARVEST_MARGIN):
         key = "element_dbm" if reach < 1 - _HARVEST_MARGIN else "relay_dbm"
         remedy = f"move the harvester nearer, or raise power.{key}"
@@ -210,7 +210,7 @@ def _compressed(root: Array) -> Array:
     if root.shape[1] == 1:
         return root
     norm = float(np.linalg.norm(root))
-    floor = max(NEGLIGIBLE * min(1, norm), _ROUNDING * norm)
+    floor = max(NEGLIGIBLE * min(1.0, norm), _ROUNDING * norm)
     width = 48
     while 2 * width < min(root.shape):  # a random sketch spares the SVD of a large matrix
         sketch = np.random.default_rng(0).standard_normal((len(root), width))
@@ -220,7 +220,7 @@ def _compressed(root: Array) -> Array:
             break
         width *= 2
     axes, amplitudes, _ = np.linalg.svd(root, full_matrices=False)
-    kept = max(1, np.count_nonzero(amplitudes > floor))
+    kept = max(1, int(np.count_nonzero(amplitudes > floor)))
     return np.asarray(axes[:, :kept] * amplitudes[:kept])
 
 

@@ -17,16 +17,23 @@ from scipy.linalg import solve_triangular
 from dmrelay._design.beams import repair
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, unit
+from dmrelay._errors import InputError
 from dmrelay._units import FloatArray
 
 _TOLERANCE = 1e-5  # bit/s/Hz gained in a step
 _MAX_STEPS = 200
+_MAX_LIMITED_ELEMENTS = 128  # a limit on each element needs every direction in every step
 _LEAST_BETA = 1e-6
 _FAINT_BETAS = (1e-1, 1e-3)
 
 
 def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
     """The beams, and the secrecy rate at the start and after each step."""
+    if problem.element_limit and len(problem.basis) > _MAX_LIMITED_ELEMENTS:
+        raise InputError(
+            f"{problem.scenario.origin}: power.element_dbm: sca takes this limit for at most "
+            f"{_MAX_LIMITED_ELEMENTS} elements. Use srm, or remove the key."
+        )
     beams = earlier = feasible_start(problem)
     rates, run = [problem.rate(beams)], 0
     if rates[0] <= 0:

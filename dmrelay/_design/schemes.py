@@ -10,6 +10,7 @@ from dmrelay._scenario import Scenario
 
 
 def design(scenario: Scenario, scheme: Scheme) -> Design:
+    """Where no rate is to be had, a scheme that seeks one forwards no message at all."""
     bound: float | None = None
     trace: tuple[float, ...] = ()
     match scheme:

@@ -170,7 +170,8 @@ class _Point:
         weights = y[: self.count] @ self.program.rows + cost
         ties = self.vectors[:, :, :tied] @ y[self.count :].view(self.vectors.dtype)
         border = ties[:, :, None] * self.adjoints[:, tied, None]
-        return (self.vectors * weights[:, None]) @ self.adjoints + border + _adjoint(border)
+        squares = (self.vectors * weights[:, None]) @ self.adjoints
+        return np.asarray(squares + border + _adjoint(border))
 
     def _measure(self, X: Array, x: FloatArray) -> FloatArray:
         """The value of each constraint at (X, x): the adjoint of `_combine`."""

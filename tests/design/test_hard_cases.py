@@ -136,3 +136,9 @@ def test_a_design_that_breaks_a_constraint_is_not_returned(monkeypatch, gain):
 def test_an_unknown_scheme_lists_the_known_ones():
     with pytest.raises(InputError, match="srm, slanr, sca, zf, worst-case"):
         solve(PAPER, "SRM-1D")
+
+
+def test_sca_refuses_a_limit_on_each_of_very_many_elements():
+    scenario = PAPER.with_values(KNOWN | {"array.elements": 129, "power.element_dbm": 10})
+    with pytest.raises(InputError, match="at most 128 elements"):
+        solve(scenario, "sca")
