@@ -5,6 +5,7 @@ linear in the covariances X_0 of the message beam and X_1 of the AN, and in the 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +40,12 @@ def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     return problem, _best_ratio(problem, projectors)
 
 
+def slanr_bits(problem: Problem, beams: Array) -> float:
+    """log2(SLANR) / 2, which is on the scale of a rate."""
+    wanted, other = problem.heard(beams)
+    return float(np.log2(wanted[0] / (wanted[1:].sum() + other[0])) / 2)
+
+
 def _best_ratio(problem: Problem, projectors: Array) -> Array:
     """The beams of highest SLANR, where `projectors` confine the message and the AN."""
     limit_vectors, limit_rows, budgets = problem.limits
@@ -57,13 +64,9 @@ def _best_ratio(problem: Problem, projectors: Array) -> Array:
     )
     solution = solve_program(program, _TOLERANCE)
     message, an = projectors @ solution.roots / math.sqrt(solution.tau)
-
-    def log_ratio(beams: Array) -> float:
-        wanted, other = problem.heard(beams)
-        return math.log(wanted[0] / (wanted[1:].sum() + other[0]), 4)
-
-    beams = tidy(problem, np.hstack([split(message, heard.conj() @ message), an]), log_ratio)
-    if not log_ratio(beams) > -math.log(solution.floor, 4) - _ACCEPTED_GAP:
+    merit = partial(slanr_bits, problem)
+    beams = tidy(problem, np.hstack([split(message, heard.conj() @ message), an]), merit)
+    if not merit(beams) > -math.log(solution.floor, 4) - _ACCEPTED_GAP:
         raise unsolved(problem.scenario)
     return beams
 

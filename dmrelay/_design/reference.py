@@ -10,6 +10,7 @@ paper (Zhou et al., arXiv:1803.05278), whose symbols it keeps, and to test the f
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -17,10 +18,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from dmrelay._array import channel, covariance_root
+from dmrelay._design import leakage
 from dmrelay._design.beams import tidy
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import reduce
 from dmrelay._design.sca import feasible_start
+from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError, SolverError
 from dmrelay._model import Model
 from dmrelay._scenario import Scenario
@@ -32,6 +35,7 @@ Expression = Any  # cvxpy's operators are not typed
 _SLACK = 1e-5  # the second program of each scheme needs an interior
 _DELTA = 1e-4  # Algorithm 2's tolerance, from the paper's Table II
 _MAX_STEPS = 200
+_ACCEPTED_GAP = 1e-3
 _MAX_ELEMENTS = 10  # the semidefinite programs have N^4 unknowns
 
 
@@ -50,9 +54,13 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
         weights, trace = sca(scenario, problem.weights(feasible_start(problem)))
     else:
         weights = srm(scenario) if scheme == "srm" else slanr(scenario)
-    # cvxpy's solvers meet the constraints less closely than a design must.
-    beams = tidy(problem, problem.beams(*weights), problem.rate)
-    return Design(*problem.weights(beams), scheme, trace=trace)
+    # cvxpy's solvers meet the constraints less closely than a design must, and can fail unawares.
+    merit = partial(leakage.slanr_bits, problem) if scheme == "slanr" else problem.rate
+    beams = tidy(problem, problem.beams(*weights), merit)
+    if scheme == "slanr" and merit(beams) < merit(leakage.slanr(problem)) - _ACCEPTED_GAP:
+        raise _failure(scenario)
+    bound = None if scheme == "slanr" else optimum(problem)[1]
+    return Design(*problem.weights(beams), scheme, bound, trace)
 
 
 class Paper:
@@ -223,11 +231,15 @@ def _solve(paper: Paper, problem: cp.Problem, **options: Any) -> float:
     except (cp.SolverError, TypeError):
         value = math.nan
     if not math.isfinite(value):
-        raise SolverError(
-            f"{paper.scenario.origin}: cvxpy could not solve the paper's program, as happens at a "
-            "high SNR. Solve without the reference option."
-        )
+        raise _failure(paper.scenario)
     return value
+
+
+def _failure(scenario: Scenario) -> SolverError:
+    return SolverError(
+        f"{scenario.origin}: cvxpy could not solve the paper's program, as happens at a high SNR. "
+        "Solve without the reference option."
+    )
 
 
 def _trace(A: ComplexArray, X: Expression) -> Expression:

@@ -45,7 +45,7 @@ def solve(scenario: Scenario, scheme: Scheme = "srm", *, reference: bool = False
         try:
             with np.errstate(all="raise", under="ignore"):
                 design = make(scenario, scheme)
-        except (np.linalg.LinAlgError, FloatingPointError) as error:
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
             raise unsolved(scenario) from error
         model = Model(scenario, design.W, design.an_weights)
         if not _feasible(model):

@@ -3,7 +3,7 @@
 import pytest
 
 from dmrelay._design import solve
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, SolverError
 from dmrelay._scenario import load_scenario
 from tests.design.checks import checked
 from tests.design.random_scenarios import random_scenario
@@ -38,3 +38,9 @@ def test_the_papers_search_stays_below_the_bound(seed):
 def test_what_the_paper_does_not_cover_is_refused(scheme, values, cause):
     with pytest.raises(InputError, match=cause):
         solve(PAPER.with_values(values), scheme, reference=True)
+
+
+def test_a_failure_at_a_high_snr_is_not_silent():
+    quiet = PAPER.with_values({"array.elements": 2, "power.noise_dbm": -70})
+    with pytest.raises(SolverError, match="cvxpy could not solve"):
+        solve(quiet, "slanr", reference=True)
