@@ -1,4 +1,4 @@
-"""Options, skips and seeds that the whole suite shares."""
+"""What the whole suite shares. It stands here so that a bare `pytest --bench FILE` finds it."""
 
 import ctypes.util
 import os
