@@ -35,6 +35,12 @@ def channel(scenario: Scenario, node: Node) -> ComplexArray:
     return channels(scenario, node.angle_deg, node.distance_m).ravel()
 
 
+def within_response(scenario: Scenario, reported_deg: float) -> float:
+    """A positioner may stop a little beyond a measured table. Its last row then stands in."""
+    table = scenario.array.response
+    return float(np.clip(reported_deg, *table.angles_deg[[0, -1]])) if table else reported_deg
+
+
 def sector_lobes(scenario: Scenario, eavesdropper: Eavesdropper) -> float:
     """How many of the array's narrowest lobes fit in the sector, which sets a grid's size."""
     aperture_wavelengths = scenario.array.elements * scenario.array.spacing_wavelengths

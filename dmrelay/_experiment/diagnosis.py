@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmrelay._array import channels
+from dmrelay._array import channels, within_response
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._scenario import Scenario
 from dmrelay._units import to_db
@@ -18,7 +18,9 @@ def element_faults(scenario: Scenario, points: Sequence[Point]) -> list[str]:
     """Compare each element's sounded gain with the scenario's, over all angles."""
     locked = [(p.reported_angle_deg, from_parts(p.signal.gains)) for p in points if p.signal]
     sounded = np.array([gains for _, gains in locked])
-    expected = channels(scenario, [angle for angle, _ in locked], 1.0).conj()
+    expected = channels(
+        scenario, [within_response(scenario, angle) for angle, _ in locked], 1.0
+    ).conj()
 
     # A sounding's common phase is arbitrary, and cancels in products between elements.
     ratios = sounded * expected.conj()

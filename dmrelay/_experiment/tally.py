@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmrelay._array import within_response
 from dmrelay._experiment.point import Point, Signal, as_parts
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._model import Model
@@ -51,13 +52,14 @@ class Tally:
     def point(
         self, model: Model, probe_noise_mw: float, angle_deg: float, reported_angle_deg: float
     ) -> Point:
+        powers = model.powers_at(within_response(model.scenario, reported_angle_deg))
         return Point(
             angle_deg=angle_deg,
             reported_angle_deg=reported_angle_deg,
             bits=self.counter.bits,
             errors=self.counter.errors,
             lost_frames=self._lost_frames,
-            sinr_model=float(model.powers_at(reported_angle_deg).sinr(probe_noise_mw)[0]),
+            sinr_model=float(powers.sinr(probe_noise_mw)[0]),
             signal=None if self._losses_in_a_row else self._signal(model),
         )
 

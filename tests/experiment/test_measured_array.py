@@ -3,6 +3,7 @@
 import pytest
 
 from dmrelay import InputError, SweepSettings, load_run, load_scenario, solve, sweep
+from dmrelay._bench.simulated import SimulatedBench
 from tests.support import measure, outside_data
 
 
@@ -51,3 +52,13 @@ def test_an_angle_outside_the_table_is_refused(tmp_path):
     with pytest.raises(InputError, match="130"):
         sweep(scenario, SweepSettings(angles_deg="90,130"), out=tmp_path / "second")
     assert not (tmp_path / "second").exists()
+
+
+def test_a_positioner_may_stop_just_outside_the_table(tmp_path, monkeypatch):
+    table = measure(tmp_path / "first", angles_deg="40:120:2", bits=100).folder / "response.csv"
+    scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})
+    point = SimulatedBench.point
+    monkeypatch.setattr(SimulatedBench, "point", lambda *given: [point(*given)[0] + 0.2])
+    run = measure(tmp_path / "second", scenario, angles_deg="120", bits=20_000)
+    assert run.points[0].reported_angle_deg == 120.2
+    assert run.verdict.agrees
