@@ -16,6 +16,8 @@ from dmrelay._units import FloatArray
 
 _MAX_STEPS = 100
 _RETREAT = 1e-7  # toward the start, which puts the dual further inside its cone than rounding
+_SHAKY_PIVOT = 1e-9
+_REFINEMENTS = 10
 _GRAM_ROWS = 1024  # of the Gram matrix at a time, which bounds the memory
 
 
@@ -103,16 +105,12 @@ class _Point:
         scale = diagonal**-0.5
         scale = scale[:, None] * scale[:, :, None]
         ratio = x / z
-        factor = _factor(self._normal_matrix(ratio))
-
-        def direction(pull: FloatArray) -> tuple[FloatArray, Array, FloatArray]:
-            pull[0] += 1
-            dy = lapack.dpotrs(factor, pull)[0]
-            rows = dy[: self.count]
-            return dy, self._combine(dy), np.concatenate([rows, [-self.program.budgets @ rows]])
+        normal = self._normal_matrix(ratio)
+        factor = _factor(normal)
+        shaky = (factor.diagonal() ** 2 / normal.diagonal()).min() < _SHAKY_PIVOT
 
         # The predictor aims at a gap of zero, and shows how much centring is needed.
-        _, dZ, dz = direction(np.zeros(len(self.y)))
+        _, dZ, dz = self._direction(np.zeros(len(self.y)), factor, ratio, shaky)
         dX, dx = -current - dZ, -x - ratio * dz
         rates = np.concatenate([np.linalg.eigvalsh(dZ * scale).ravel(), dz / z])
         primal, dual = 1 / max(1, 1 + rates.max()), 1 / max(1, -rates.min())
@@ -124,7 +122,7 @@ class _Point:
         aim = 2 * centre * self.identity - product - _adjoint(product)
         aim /= diagonal[:, None] + diagonal[:, :, None]
         aim_x = (centre - dx * dz) / z
-        dy, dZ, dz = direction(self._measure(aim, aim_x))
+        dy, dZ, dz = self._direction(self._measure(aim, aim_x), factor, ratio, shaky)
         dX, dx = aim - current - dZ, aim_x - x - ratio * dz
         lowest = np.linalg.eigvalsh(np.array([dX, dZ]) * scale).min(axis=(1, 2))
         reach = 0.9 + 0.09 * min(primal, dual)
@@ -151,6 +149,36 @@ class _Point:
         floor = rows[0] if feasible else program.multipliers[0]
         roots = _adjoint(change) * np.sqrt(self.diagonal)[:, None]
         return Solution(roots, float(self.x[-1]), float(floor))
+
+    def _direction(
+        self, pull: FloatArray, factor: FloatArray, ratio: FloatArray, shaky: bool
+    ) -> tuple[FloatArray, Array, FloatArray]:
+        """(dy, dZ, dz) from the normal equations, whose Cholesky factor is given.
+
+        Where rounding has spoilt the factor, conjugate gradients on the vectors make up for it.
+        """
+
+        def dual_step(dy: FloatArray) -> tuple[FloatArray, Array, FloatArray]:
+            rows = dy[: self.count]
+            return dy, self._combine(dy), np.concatenate([rows, [-self.program.budgets @ rows]])
+
+        pull[0] += 1
+        dy, dZ, dz = dual_step(lapack.dpotrs(factor, pull)[0])
+        search, last = np.zeros(len(dy)), np.inf
+        for _ in range(_REFINEMENTS if shaky else 0):
+            miss = pull - self._measure(dZ, ratio * dz)
+            guess = lapack.dpotrs(factor, miss)[0]
+            if (size := miss @ guess) <= 1e-16 * self.gap:
+                break
+            search, more_Z, more_z = dual_step(guess + size / last * search)
+            length = miss @ search / (np.vdot(more_Z, more_Z).real + more_z @ (ratio * more_z))
+            dy, dZ, dz, last = (
+                dy + length * search,
+                dZ + length * more_Z,
+                dz + length * more_z,
+                size,
+            )
+        return dy, dZ, dz
 
     def _set_vectors(self, vectors: Array) -> None:
         self.vectors, self.adjoints = vectors, _adjoint(vectors)

@@ -41,9 +41,10 @@ def worst_case(scenario: Scenario) -> tuple[Problem, Array, float]:
         if bound - max(rate, 0) < _GAP:
             break
         allowed = np.divide(*problem.heard(beams))[1:].max(initial=0)
-        for index, (angles_deg, sinr) in enumerate(peaks):
-            missed = 1 + sinr > (1 + allowed) * (1 + _GAP / 2)
-            grids_deg[index] = np.union1d(grids_deg[index], angles_deg[missed])
+        missed_deg = [at[1 + sinr > (1 + allowed) * (1 + _GAP / 2)] for at, sinr in peaks]
+        if not any(map(len, missed_deg)):
+            break
+        grids_deg = list(map(np.union1d, grids_deg, missed_deg))
     _, problem, beams = max(rounds, key=lambda result: result[0])
     return problem, tidy(problem, beams, lambda fewer: _judge(problem, fewer)[0]), bound
 

@@ -110,3 +110,10 @@ def test_the_kernel_gives_the_same_in_pieces(monkeypatch):
     whole = solve(load_scenario())
     monkeypatch.setattr(sdp, "_GRAM_ROWS", 5)
     assert solve(load_scenario()).upper_bound == pytest.approx(whole.upper_bound, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [10168, 10268, 10393])
+def test_listeners_that_hear_almost_as_well_as_the_relay(seed):
+    """At 50 dB of leaked SINR, the kernel's normal equations are singular to rounding."""
+    design, model = checked(random_scenario(seed), "worst-case")
+    assert 0 <= design.upper_bound - model.worst_case_secrecy_rate < 1e-3
