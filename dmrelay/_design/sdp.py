@@ -164,7 +164,7 @@ class _Point:
 
         pull[0] += 1
         dy, dZ, dz = dual_step(lapack.dpotrs(factor, pull)[0])
-        search, last = np.zeros(len(dy)), np.inf
+        search, last = 0 * dy, np.inf
         for _ in range(_REFINEMENTS if shaky else 0):
             miss = pull - self._measure(dZ, ratio * dz)
             guess = lapack.dpotrs(factor, miss)[0]
