@@ -10,6 +10,7 @@ from typer.models import CommandInfo
 
 from dmrelay._cli import commands
 from dmrelay._cli.app import EXIT_BAD_INPUT, EXIT_FAULT, EXIT_INTERRUPTED, LogPrinter, app, complain
+from dmrelay._cli.output import harden_output
 from dmrelay._errors import DeviceError, DmrelayError
 
 _PANELS = ("Measure", "Design", "Radios", "Streams")
@@ -22,6 +23,7 @@ def _place_in_help(command: CommandInfo) -> tuple[int, bool]:
 
 def main() -> None:
     """Run the command in `sys.argv` and exit with its code."""
+    harden_output()
     for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
         importlib.import_module(module.name)
     app.registered_commands.sort(key=_place_in_help)
