@@ -26,9 +26,6 @@ from dmrelay._units import Samples, to_db
 from dmrelay._waveform import source
 from dmrelay._waveform.randomness import Keystream
 
-__all__ = ["calibrate", "load_bench", "open_bench"]
-
-CALIBRATION_FILE = "calibration.json"
 _STEADY_LEVEL_DB = 0.5
 
 
@@ -140,9 +137,8 @@ def open_bench(
     *,
     calibration: Literal["auto", "off"] | Path = "auto",
     bench_noise: bool = False,
-    folder: Path | None = None,
 ) -> Iterator[RadioBench]:
-    """The bench that a file describes, calibrated. A new calibration is saved in `folder`."""
+    """The bench that a file describes, calibrated."""
     bench = load_bench(path)
     used = load_calibration(calibration) if isinstance(calibration, Path) else None
     with connected(bench) as radios, open_rig(bench, model.scenario, radios) as rig:
@@ -150,8 +146,6 @@ def open_bench(
             start = _apply_saved(rig, used, str(calibration))
         elif calibration == "auto":
             used, start = _calibrate(rig)
-            if folder:
-                used.save(folder / CALIBRATION_FILE)
         else:
             start = rig.sound()
         budget = LinkBudget.measure(rig, start, model, bench_noise=bench_noise)

@@ -1,39 +1,69 @@
 """The directions in which the message can be decoded."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dmrelay._experiment.point import Point, binomial_interval
-from dmrelay._model import Model
+from dmrelay._experiment.run import Run
 from dmrelay._units import FloatArray
 
 DECODABLE_BER = 1e-3
 _DECODABLE_AMPLITUDE = -ndtri(DECODABLE_BER)
+_POSITIONER_ERROR_DEG = 0.5
+
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Beam:
     """Spans of angle, in degrees, with a BER of at most DECODABLE_BER."""
 
-    main: tuple[float, float] | None
-    """The span that holds the receiver."""
-    others: list[tuple[float, float]]
+    main: Span | None
+    """The receiver's."""
+    others: list[Span]
+    cut_off: bool
+    """Whether the main span reaches an end of the angles, and may go on beyond it."""
+    seen: bool
+    """Whether any of the angles lies where the main span should be."""
 
 
-def measured_beam(points: Sequence[Point], receiver_deg: float) -> Beam:
-    """The measured SINR places the edges between the angles that decode and those that do not."""
-    rows = sorted((p.reported_angle_deg, p.signal.sinr, _decodes(p)) for p in points if p.signal)
-    angles_deg, sinr, decodes = np.array(rows).reshape(-1, 3).T
-    return _beam(angles_deg, np.sqrt(sinr), decodes > 0, receiver_deg)
+def as_swept_deg(run: Run, angle_deg: float) -> float:
+    """The name of a direction that lies nearest the sweep. A line array mirrors its angles."""
+    if run.scenario.array.response:
+        return angle_deg
+    swept_deg = np.array(run.settings.angles_deg)
+    names_deg = [sign * angle_deg + turn for turn in (0, 360, -360) for sign in (1, -1)]
+    return min(names_deg, key=lambda name_deg: np.abs(swept_deg - name_deg).min()) + 0.0
 
 
-def modelled_beam(model: Model, probe_noise_mw: float, angles_deg: FloatArray) -> Beam:
-    amplitudes = np.sqrt(model.powers_at(angles_deg).sinr(probe_noise_mw))
+def modelled_beam(run: Run) -> Beam:
+    """Over every direction of the array, whichever were swept."""
+    receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
+    table = run.scenario.array.response
+    first_deg = 0.0 if 0 <= receiver_deg <= 180 else receiver_deg // 180 * 180
+    ends_deg = table.angles_deg[[0, -1]] if table else (first_deg, first_deg + 180)
+    angles_deg = np.union1d(fine_angles_deg(run, *ends_deg), receiver_deg)
+    amplitudes = np.sqrt(run._model.powers_at(angles_deg).sinr(run._probe_noise_mw))
     decodes = amplitudes >= _DECODABLE_AMPLITUDE
-    return _beam(angles_deg, amplitudes, decodes, model.scenario.receiver.angle_deg)
+    return _beam(angles_deg, amplitudes, decodes, (receiver_deg, receiver_deg))
+
+
+def measured_beam(run: Run, modelled: Beam) -> Beam:
+    """The measured SINR places the edges between the angles that decode and those that do not."""
+    rows = [(p.reported_angle_deg, p.signal.sinr, _decodes(p)) for p in run.points if p.signal]
+    angles_deg, sinr, decodes = np.array(sorted(rows)).reshape(-1, 3).T
+    receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
+    low_deg, high_deg = modelled.main or (receiver_deg, receiver_deg)
+    expected = (low_deg - _POSITIONER_ERROR_DEG, high_deg + _POSITIONER_ERROR_DEG)
+    return _beam(angles_deg, np.sqrt(sinr), decodes > 0, expected)
+
+
+def fine_angles_deg(run: Run, first_deg: float, last_deg: float) -> FloatArray:
+    """A grid on which the model is drawn and searched."""
+    return np.linspace(first_deg, last_deg, min(max(1801, 16 * run.scenario.array.elements), 4001))
 
 
 def _decodes(point: Point) -> bool:
@@ -45,10 +75,7 @@ def _decodes(point: Point) -> bool:
 
 
 def _beam(
-    angles_deg: FloatArray,
-    amplitudes: FloatArray,
-    decodes: np.typing.NDArray[np.bool_],
-    receiver_deg: float,
+    angles_deg: FloatArray, amplitudes: FloatArray, decodes: NDArray[np.bool_], expected: Span
 ) -> Beam:
     def edge_deg(inside: int, outside: int) -> float:
         if not (0 <= outside < len(angles_deg) and amplitudes[outside] < amplitudes[inside]):
@@ -58,6 +85,10 @@ def _beam(
 
     changes = np.flatnonzero(np.diff(decodes, prepend=False, append=False)).reshape(-1, 2)
     spans = [(edge_deg(first, first - 1), edge_deg(end - 1, end)) for first, end in changes]
-    # A turntable stops near the receiver's angle, and not on it.
-    main = next((s for s in spans if s[0] - 0.5 <= receiver_deg <= s[1] + 0.5), None)
-    return Beam(main, [span for span in spans if span != main])
+    main = next((s for s in spans if s[0] <= expected[1] and expected[0] <= s[1]), None)
+    return Beam(
+        main,
+        others=[span for span in spans if span != main],
+        cut_off=bool(main and (main[0] == angles_deg[0] or main[1] == angles_deg[-1])),
+        seen=bool(np.any((expected[0] <= angles_deg) & (angles_deg <= expected[1]))),
+    )

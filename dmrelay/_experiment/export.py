@@ -40,25 +40,28 @@ def export_waveform(
     if not 1 <= sample_rate_hz <= 1e12:
         raise InputError(f"a sample rate of {sample_rate_hz:g} Hz. Give one from 1 to 1e12.")
     stem = str(out).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
+    if Path(stem).is_dir():
+        raise InputError(f"{out}: a folder. Give the recording a name, as {Path(stem) / 'tx'}.")
     meta, data, payload = (Path(stem + end) for end in (".sigmf-meta", ".sigmf-data", ".bits.txt"))
     for path in (meta, data, payload):
         if path.exists():
             raise InputError(f"{path}: would be overwritten. Choose another name.")
 
     model = Model(scenario, design.W, design.an_weights)
-    layout = simulated_layout(model, [scenario.receiver.angle_deg], samples_per_symbol)
+    layout = simulated_layout(model, [scenario.receiver.angle_deg], int(samples_per_symbol))
     framer, secret = Framer(layout, model), Keystream.secret()
     facts = {
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
         "core:num_channels": layout.elements,
     }
     with record(meta, layout, sample_rate_hz, facts) as recorder:
-        with writing(payload), payload.open("wb") as bits_file:
-            for frame in range(frames):
-                bits = frame_bits(seed, 0, frame, layout)
-                bits_file.write((bits + ord("0")).tobytes() + b"\n")
-                received = first_hop(scenario, source_symbols(layout, bits), secret)
-                sent = mix(framer.frame(received, secret), design.W, design.an_weights)
-                recorder.add(shape(sent, samples_per_symbol))
+        for frame in range(frames):
+            symbols = source_symbols(layout, frame_bits(seed, 0, frame, layout))
+            relay_input = framer.frame(first_hop(scenario, symbols, secret), secret)
+            sent = mix(relay_input, design.W, design.an_weights)
+            recorder.add(shape(sent, layout.samples_per_symbol))
         recorder.finish()
+    with writing(payload), payload.open("wb") as file:
+        for frame in range(frames):
+            file.write((frame_bits(seed, 0, frame, layout) + ord("0")).tobytes() + b"\n")
     return meta

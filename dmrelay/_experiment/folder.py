@@ -3,6 +3,7 @@
 Each angle's file in points/ is the original; ber.csv and the plots are made from those.
 """
 
+import json
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._bench.radio import CALIBRATION_FILE
+from dmrelay._bench.calibration import Calibration
 from dmrelay._errors import DmrelayError, InputError
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import (
     DESIGN_FILE,
     RECORD_FILE,
+    RECORDINGS_FOLDER,
     Record,
     Run,
     load_run,
@@ -33,7 +35,8 @@ from dmrelay._scenario import Scenario
 COUNTS_FILE = "ber.csv"
 SOUNDED_RESPONSE_FILE = "response.csv"
 _SCENARIO_RESPONSE_FILE = "scenario-response.csv"
-_INPUTS = (RECORD_FILE, DESIGN_FILE, _SCENARIO_RESPONSE_FILE, CALIBRATION_FILE)
+_CALIBRATION_FILE = "calibration.json"
+_EARLY = (RECORD_FILE, DESIGN_FILE, _SCENARIO_RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER)
 _RESULTS = (COUNTS_FILE, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
 _TIME_SHARE_OF_COUNTS = 0.02  # ber.csv is written whole, so a fast sweep lets it lag a little
 _COLUMNS = (
@@ -55,8 +58,8 @@ def _earlier_run(folder: Path, resume: bool) -> Run | None:
         if not resume:
             raise InputError(f"{folder}: holds a run. Add --resume, or choose another folder.")
         return load_run(folder)
-    # A sweep that measured nothing left only its inputs, and may be replaced.
-    in_the_way = _RESULTS if _has_our_record(folder) else (*_INPUTS, *_RESULTS)
+    # A sweep that measured nothing wrote only its early files, and may be replaced.
+    in_the_way = _RESULTS if _has_our_record(folder) else (*_EARLY, *_RESULTS)
     for name in in_the_way:
         if (folder / name).exists():
             raise InputError(f"{folder / name}: would be overwritten. Choose another folder.")
@@ -82,6 +85,8 @@ def stored_scenario(scenario: Scenario) -> dict[str, Any]:
 def begin(run: Run) -> None:
     """Write all that `load_run` needs."""
     save_record(run)
+    if calibration := run._record.calibration:
+        Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
     if not run.points:
         if response := run.scenario.array.response:
             write_atomically(run.folder / _SCENARIO_RESPONSE_FILE, response.to_csv())
@@ -89,7 +94,7 @@ def begin(run: Run) -> None:
 
 
 def save_record(run: Run) -> None:
-    write_atomically(run.folder / RECORD_FILE, run._record.model_dump_json(indent=1) + "\n")
+    write_atomically(run.folder / RECORD_FILE, json.dumps(run._record.as_json(), indent=1) + "\n")
 
 
 def add_points(run: Run, batches: Iterable[Sequence[Point]]) -> Run:
@@ -105,18 +110,18 @@ def add_points(run: Run, batches: Iterable[Sequence[Point]]) -> Run:
                 points[index] = point
             run = replace(run, points=tuple(points[index] for index in sorted(points)))
             if (start_s := time.monotonic()) >= due_s:
-                _write_counts(run)
+                write_counts(run)
                 due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
     except BaseException:
         if point_files(run.folder):
             with suppress(DmrelayError):  # the fault that is on its way says more
-                _write_counts(load_run(run.folder))
+                write_counts(load_run(run.folder))
         raise
-    _write_counts(run)
+    write_counts(run)
     return run
 
 
-def _write_counts(run: Run) -> None:
+def write_counts(run: Run) -> None:
     rows = ([getattr(point, name) for name in _COLUMNS] for point in run.points)
     write_csv(run.folder / COUNTS_FILE, _COLUMNS, rows)
 

@@ -23,14 +23,18 @@ from dmrelay._scenario import Scenario
 from dmrelay._stream.engine import open_engine
 
 _log = logging.getLogger(__name__)
+_NOTABLE_BREACH = 0.01
 
 
 def check_design(scenario: Scenario, design: Design) -> None:
+    """Refuse weights that do not fit the array, and warn of those that miss its constraints."""
     if len(design.W) != scenario.array.elements:
         raise InputError(
             f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
             f"{scenario.array.elements}. Give the scenario that the design was solved for."
         )
+    for breach in Model(scenario, design.W, design.an_weights)._breaches(_NOTABLE_BREACH):
+        _log.warning("%s: the design %s. Was it solved for this scenario?", scenario.origin, breach)
 
 
 def measure(
@@ -45,7 +49,7 @@ def measure(
     model = Model(scenario, design.W, design.an_weights)
     try:
         # One BLAS thread each: the probes use the cores, and sums keep one order everywhere.
-        with threadpool_limits(1), _open_bench(model, settings, folder) as bench:
+        with threadpool_limits(1), _open_bench(model, settings) as bench:
             record = provenance.describe(scenario, settings, design, bench, earlier)
             run = Run(folder, scenario, design, earlier.points if earlier else (), record)
             store.begin(run)
@@ -58,19 +62,13 @@ def measure(
         raise
 
 
-def _open_bench(
-    model: Model, settings: SweepSettings, folder: Path
-) -> AbstractContextManager[Bench]:
+def _open_bench(model: Model, settings: SweepSettings) -> AbstractContextManager[Bench]:
     if settings.bench is None:
         sps = settings.samples_per_symbol or 2
         bench = SimulatedBench(model, settings.angles_deg, settings.bits, sps, settings.seed)
         return nullcontext(bench)
     return open_bench(
-        settings.bench,
-        model,
-        calibration=settings.calibration,
-        bench_noise=settings.bench_noise,
-        folder=folder,
+        settings.bench, model, calibration=settings.calibration, bench_noise=settings.bench_noise
     )
 
 

@@ -8,14 +8,12 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
+from dmrelay._bench.bench_file import load_bench
 from dmrelay._bench.interface import Bench
-from dmrelay._bench.radio import load_bench
 from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
 from dmrelay._experiment.folder import stored_scenario
-from dmrelay._experiment.run import Record, Run
+from dmrelay._experiment.run import Record, Run, weights_sha256
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
@@ -48,6 +46,7 @@ def describe(
         scenario=stored_scenario(scenario),
         settings=settings,
         design=summarise(scenario, design),
+        weights_sha256=weights_sha256(design),
         frame=asdict(bench.layout),
         versions={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
         earlier_attempts=attempts,
@@ -82,10 +81,7 @@ def check_unchanged(
     ]
     if earlier.scenario.array.response != scenario.array.response:
         changes.append("scenario.array.response holds other values")
-    if design and not (
-        np.array_equal(design.W, earlier.design.W)
-        and np.array_equal(design.an_weights, earlier.design.an_weights)
-    ):
+    if design and weights_sha256(design) != earlier._record.weights_sha256:
         changes.append("the design has other weights")
     _refuse(earlier, changes)
 

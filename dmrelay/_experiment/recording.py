@@ -13,7 +13,7 @@ import numpy as np
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import InputError
-from dmrelay._experiment.run import Run
+from dmrelay._experiment.run import RECORDINGS_FOLDER, Run
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._units import Samples
 from dmrelay._waveform.frame import Layout
@@ -55,7 +55,7 @@ def record(
     """Record to `path`, a .sigmf-meta file. A recording that is left unfinished is removed."""
     common = {
         "core:datatype": "cf32_le",
-        "core:sample_rate": sample_rate_hz,
+        "core:sample_rate": float(sample_rate_hz),
         "core:recorder": f"dmrelay {version('dmrelay')}",
         "core:extensions": [{"name": "dmrelay", "version": "1.0.0", "optional": True}],
         "dmrelay:format_version": 1,
@@ -79,7 +79,7 @@ def record(
 
 
 def recording_file(folder: Path, index: int) -> Path:
-    return folder / "recordings" / f"{index:04}.sigmf-meta"
+    return folder / RECORDINGS_FOLDER / f"{index:04}.sigmf-meta"
 
 
 def record_probe(

@@ -1,5 +1,6 @@
 """A run as its folder holds it."""
 
+import hashlib
 import json
 import os
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._bench.interface import Origin
@@ -24,6 +26,7 @@ from dmrelay._units import from_db
 RECORD_FILE = "run.json"
 DESIGN_FILE = "design.npz"
 POINTS_FOLDER = "points"
+RECORDINGS_FOLDER = "recordings"
 _LIMIT_BYTES = 64 << 20
 
 T = TypeVar("T", bound=BaseModel)
@@ -48,6 +51,7 @@ class Record(BaseModel):
     settings: SweepSettings
     flowgraph_sha256: str | None
     design: dict[str, Any]
+    weights_sha256: str
     frame: dict[str, int]
     bench: dict[str, Any] | None
     bench_identity: dict[str, Any] | None
@@ -55,6 +59,11 @@ class Record(BaseModel):
     setup: dict[str, Any]
     versions: dict[str, str]
     earlier_attempts: list[dict[str, Any]] = []
+
+    def as_json(self) -> dict[str, Any]:
+        """A file's name need not be Unicode. Its odd bytes become question marks."""
+        text = json.dumps(self.model_dump(), default=os.fspath, ensure_ascii=False)
+        return dict(json.loads(text.encode(errors="replace")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +107,20 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     record = _read(Record, folder / RECORD_FILE)
     scenario = validate(Scenario, record.scenario, str(folder / RECORD_FILE), folder)
     points = tuple(_read(Point, path) for path in point_files(folder))
-    return Run(folder, scenario, load_design(folder / DESIGN_FILE), points, record)
+    design = load_design(folder / DESIGN_FILE)
+    if weights_sha256(design) != record.weights_sha256:
+        raise InputError(
+            f"{folder / DESIGN_FILE}: not the weights that this run sent. Restore the file."
+        )
+    if len(points) < len(record.settings.angles_deg):  # a verdict needs all that it rested on
+        record = record.model_copy(update={"state": "unfinished", "verdict": None})
+    return Run(folder, scenario, design, points, record)
+
+
+def weights_sha256(design: Design) -> str:
+    return hashlib.sha256(
+        np.hstack([design.W, design.an_weights]).astype("<c16").tobytes()
+    ).hexdigest()
 
 
 def point_file(folder: Path, index: int) -> Path:

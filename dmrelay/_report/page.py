@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from dmrelay._experiment import verdict
+from dmrelay._experiment.folder import write_counts
 from dmrelay._experiment.run import Run
 from dmrelay._files.atomic import write_atomically
 from dmrelay._report import words
@@ -15,13 +16,15 @@ _LONGEST_LIST = 16
 
 
 def write_report(run: Run, *, plots: str | None = None) -> Path:
-    """Write ber.png and report.html into the run's folder, and return the page's path.
+    """Write ber.csv, ber.png and report.html into the run's folder, and return the page's path.
 
     `plots` names a format, "pdf", "svg" or "png", in which every plot also goes to plots/.
     """
     import jinja2
 
     file_format = plots and check_format(plots, plots)
+    if run.points:
+        write_counts(run)
     figures = run_figures(run)
     images = {name: render(figure, "png") for name, figure in figures.items()}
     write_atomically(run.folder / "ber.png", images["ber"])
@@ -37,7 +40,7 @@ def write_report(run: Run, *, plots: str | None = None) -> Path:
     page = environment.get_template("report.html.jinja").render(
         run=run,
         name=run.folder.absolute().name,
-        record=run._record.model_dump(mode="json"),
+        record=run._record.as_json(),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         words=words,
         rules=verdict,

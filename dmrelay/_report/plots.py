@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._experiment.beam import DECODABLE_BER
+from dmrelay._experiment.beam import DECODABLE_BER, as_swept_deg, fine_angles_deg
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import Run
 from dmrelay._model import qpsk_ber
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
-from dmrelay._report.words import model_angles_deg
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:
@@ -93,7 +92,7 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
 
 def draw_patterns(axes: "Axes", run: Run) -> None:
     """The design's powers at the receiver's distance."""
-    angles_deg = model_angles_deg(run)
+    angles_deg = _model_angles_deg(run)
     powers = run._model.powers_at(angles_deg)
     axes.plot(angles_deg, to_db(powers.message_mw), color=BLUE, label="Message")
     axes.plot(angles_deg, to_db(powers.an_mw), color=PURPLE, label="Artificial noise")
@@ -116,7 +115,7 @@ def draw_constellation(axes: "Axes", point: Point, name: str) -> None:
 
 
 def model_curve(run: Run) -> tuple[FloatArray, FloatArray]:
-    angles_deg = model_angles_deg(run)
+    angles_deg = _model_angles_deg(run)
     return angles_deg, run._model.powers_at(angles_deg).sinr(run._probe_noise_mw)
 
 
@@ -132,6 +131,11 @@ def ber_floor(runs: Sequence[Run]) -> float:
     modelled = min(float(qpsk_ber(model_curve(run)[1].max())) for run in runs)
     counts = [p.ber or p.ber_high or 1.0 for run in runs for p in run.points]
     return min(max(modelled, resolution), *counts, DECODABLE_BER) / 4
+
+
+def _model_angles_deg(run: Run) -> FloatArray:
+    ends_deg, table = np.array(_span_deg([run], margin_deg=0)), run.scenario.array.response
+    return fine_angles_deg(run, *(ends_deg.clip(*table.angles_deg[[0, -1]]) if table else ends_deg))
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
@@ -156,12 +160,15 @@ def _span_deg(runs: Sequence[Run], margin_deg: float) -> tuple[float, float]:
 
 def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None:
     scenario = run.scenario
-    axes.axvline(scale(scenario.receiver.angle_deg), color=GREEN, lw=1.2, label=_RECEIVER)
+    axes.axvline(
+        scale(as_swept_deg(run, scenario.receiver.angle_deg)), color=GREEN, lw=1.2, label=_RECEIVER
+    )
     if scenario.harvester:
-        angle = scale(scenario.harvester.angle_deg)
+        angle = scale(as_swept_deg(run, scenario.harvester.angle_deg))
         axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label=_HARVESTER)
     for number, spy in enumerate(scenario.eavesdroppers):
-        edges = (scale(spy.angle_deg + side * spy.max_error_deg) for side in (-1, 1))
+        centre_deg = as_swept_deg(run, spy.angle_deg)
+        edges = (scale(centre_deg + side * spy.max_error_deg) for side in (-1, 1))
         label = None if number else _SECTOR
         axes.axvspan(
             *edges, color=VERMILION, alpha=0.4 if not spy.max_error_deg else 0.13, label=label

@@ -2,23 +2,15 @@
 
 import numpy as np
 
-from dmrelay._experiment.beam import Beam, measured_beam, modelled_beam
+from dmrelay._experiment.beam import Beam, as_swept_deg, measured_beam, modelled_beam
 from dmrelay._experiment.point import Point
 from dmrelay._experiment.run import Run
-from dmrelay._units import FloatArray
 
 ORIGINS = {
     "simulation": "Simulated array",
     "emulator": "Emulated radios",
     "device": "Radios",
 }
-
-
-def model_angles_deg(run: Run) -> FloatArray:
-    """A fine grid over the swept span, on which the model is drawn and searched."""
-    swept_deg = run.settings.angles_deg
-    count = min(max(1801, 16 * run.scenario.array.elements), 4001)
-    return np.linspace(min(swept_deg), max(swept_deg), count)
 
 
 def headline(run: Run) -> str:
@@ -40,7 +32,8 @@ def node_points(run: Run) -> list[tuple[str, Point]]:
     nodes += [("Harvester", scenario.harvester.angle_deg)] if scenario.harvester else []
     found = []
     for name, angle_deg in nodes if run.points else []:
-        gaps_deg = [abs(point.angle_deg - angle_deg) for point in run.points]
+        as_swept = as_swept_deg(run, angle_deg)
+        gaps_deg = [abs(point.angle_deg - as_swept) for point in run.points]
         if min(gaps_deg) <= 5:
             found.append((name, run.points[int(np.argmin(gaps_deg))]))
     return found
@@ -53,8 +46,8 @@ def ber_text(point: Point) -> str:
 
 
 def beam_lines(run: Run) -> list[str]:
-    measured = measured_beam(run.points, run.scenario.receiver.angle_deg)
-    modelled = modelled_beam(run._model, run._probe_noise_mw, model_angles_deg(run))
+    modelled = modelled_beam(run)
+    measured = measured_beam(run, modelled)
     return [
         f"Information beamwidth (BER at most 1e-3): {_width(measured)}; model: {_width(modelled)}.",
         f"Other directions that decode: {_others(measured)}; model: {_others(modelled)}.",
@@ -63,8 +56,9 @@ def beam_lines(run: Run) -> list[str]:
 
 def _width(beam: Beam) -> str:
     if beam.main is None:
-        return "none at the receiver"
-    return f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
+        return "none at the receiver" if beam.seen else "no measured angle lies in the beam"
+    width = f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
+    return f"at least {width}" if beam.cut_off else width
 
 
 def _others(beam: Beam) -> str:

@@ -122,7 +122,7 @@ def test_a_run_is_never_overwritten(finished):
     assert stamps(finished.folder) == before
 
 
-@pytest.mark.parametrize("name", ["ber.csv", "design.npz", "run.json"])
+@pytest.mark.parametrize("name", ["ber.csv", "design.npz", "run.json", "recordings"])
 def test_nor_is_a_users_own_file(tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match=f"{name}: would be overwritten"):
@@ -147,6 +147,21 @@ def test_a_resume_names_what_changed(finished, values, options, difference):
         sweep(scenario, settings, out=finished.folder, resume=True)
 
 
+def test_a_lost_angle_voids_the_verdict_until_it_is_measured_again(finished):
+    (finished.folder / "points/0001.json").unlink()
+    run = load_run(finished.folder)
+    assert run.verdict is None
+    write_report(run)
+    assert len((finished.folder / "ber.csv").read_text().splitlines()) == 2
+    assert sweep(load_scenario(), SHORT, out=finished.folder, resume=True).points == finished.points
+
+
+def test_a_replaced_design_is_noticed(finished):
+    solve(load_scenario(), "zf").save(finished.folder / "design.npz")
+    with pytest.raises(InputError, match="not the weights that this run sent"):
+        load_run(finished.folder)
+
+
 def test_a_resume_refuses_other_weights(finished):
     other = solve(load_scenario().with_values({"receiver.angle_deg": 85}))
     with pytest.raises(InputError, match="other weights"):
@@ -169,8 +184,8 @@ def test_a_run_of_format_version_1_opens_and_replays(tmp_path):
     run = load_run(folder)
     assert (run.origin, run.verdict.agrees, run.settings.seed) == ("simulation", True, 1)
     assert run.scenario == load_scenario()
-    assert counts(run) == [(60.0, 1000, 377), (90.0, 1000, 0)]
+    assert counts(run) == [(60.0, 1000, 399), (90.0, 1000, 0)]
     assert run._model.secrecy_rate == pytest.approx(1.622, abs=1e-3)
-    assert [point.errors for point in recount(folder)] == [377, 0]
+    assert [point.errors for point in recount(folder)] == [399, 0]
     assert "agrees with the model" in write_report(run).read_text()
     assert sweep(run.scenario, run.settings, out=folder, resume=True).points == run.points

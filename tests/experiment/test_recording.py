@@ -78,8 +78,13 @@ def test_the_exported_waveform_is_clear_at_the_receiver_only(tmp_path):
 def test_an_export_has_secret_an_and_overwrites_nothing(tmp_path):
     scenario = load_scenario()
     design = solve(scenario)
-    first, second = (export_waveform(scenario, design, tmp_path / name) for name in "ab")
+    first, second = (
+        export_waveform(scenario, design, tmp_path / name, sample_rate_hz=np.float32(4e6))
+        for name in "ab"
+    )
     assert (tmp_path / "a.bits.txt").read_text() == (tmp_path / "b.bits.txt").read_text()
     assert first.read_text() != second.read_text()  # each holds its samples' hash
     with pytest.raises(InputError, match="would be overwritten"):
         export_waveform(scenario, design, first)
+    with pytest.raises(InputError, match="a folder"):
+        export_waveform(scenario, design, tmp_path)

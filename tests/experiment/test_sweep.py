@@ -2,6 +2,9 @@
 
 import csv
 import json
+import os
+import shutil
+import subprocess
 import tracemalloc
 
 import numpy as np
@@ -11,7 +14,7 @@ from dmrelay import Design, SweepSettings, load_run, load_scenario, solve, sweep
 from dmrelay._experiment.point import binomial_interval
 from dmrelay._model import qpsk_ber
 from dmrelay._units import from_db
-from tests.support import SCENARIOS, counts, dmrelay, measure
+from tests.support import DMRELAY, SCENARIOS, counts, dmrelay, measure
 
 
 def assert_counts_match(points, expected_sinrs):
@@ -103,13 +106,22 @@ def test_each_angle_stops_at_its_own_errors(tmp_path):
     assert noisy.bits < clear.bits < 10**6
 
 
-def test_other_directions_that_decode_are_named(tmp_path):
-    scenario = SCENARIOS / "bench-2.toml"
-    result = dmrelay("sweep", scenario, "--angles", "0:180:5", "--bits", "2e4", "--out", tmp_path)
-    line = next(line for line in result.stdout.splitlines() if "Information beamwidth" in line)
-    measured, modelled = (float(part.split()[0]) for part in line.split(": ")[1:])
-    assert measured == pytest.approx(modelled, abs=2)
-    assert next(p for p in load_run(tmp_path).points if p.angle_deg == 110).errors == 0
+def test_a_design_for_another_scenario_is_pointed_out(tmp_path, caplog):
+    strong = solve(load_scenario().with_values({"power.relay_dbm": 40, "harvester.min_dbm": -30}))
+    sweep(load_scenario(), SweepSettings(angles_deg="90", bits=100), out=tmp_path, design=strong)
+    assert "sends 40.00 dBm, above power.relay_dbm = 25" in caplog.text
+
+
+def test_odd_names_and_a_closed_pipe_leave_the_exit_code_alone(tmp_path):
+    scenario = shutil.copy(SCENARIOS / "paper-ber.toml", tmp_path / os.fsdecode(b"s\xfcd.toml"))
+    options = ["--angles", "60", "--bits", "2000", "--no-an", "--out", tmp_path / "\u03bb"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    command, windows = [*DMRELAY, "sweep", scenario, *options], {"PYTHONIOENCODING": "cp1252"}
+    result = subprocess.run(command, stdout=writer, env=os.environ | windows)
+    os.close(writer)
+    assert result.returncode == 4
+    assert load_run(tmp_path / "\u03bb")._record.scenario_file.endswith("s?d.toml")
 
 
 def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):

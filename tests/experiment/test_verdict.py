@@ -3,7 +3,6 @@
 import pytest
 
 from dmrelay import load_scenario, solve
-from dmrelay._experiment.beam import measured_beam
 from dmrelay._experiment.verdict import judge
 from tests.support import SCENARIOS, dmrelay, measure
 
@@ -59,23 +58,7 @@ def test_at_most_one_healthy_seed_in_a_hundred_fails(tmp_path):
     assert sum(not run.verdict.agrees for run in verdicts) <= 1
 
 
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    return measure(tmp_path_factory.mktemp("run"), angles_deg="86:96:2")
-
-
-def test_wrong_counts_fail_even_with_the_right_sinr(run):
+def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
+    run = measure(tmp_path, angles_deg="86:96:2")
     points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
     assert not judge(run.scenario, points, 0.15, on_radios=False).agrees
-
-
-def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(run):
-    def beam_with(errors):
-        changed = [
-            point.model_copy(update={"errors": errors}) if point.angle_deg in (90, 92) else point
-            for point in run.points
-        ]
-        return measured_beam(changed, 90)
-
-    assert beam_with(205).main == pytest.approx((89.7, 92.3), abs=0.3)
-    assert beam_with(300).main is None

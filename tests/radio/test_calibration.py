@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, load_scenario
-from dmrelay._bench.calibration import load_calibration
+from dmrelay._bench.calibration import Calibration, load_calibration
 from dmrelay._bench.radio import calibrate, open_bench
 from dmrelay._bench.sounding import Sounding, check_order, expected_gains, telling_angle_deg
 from tests.radio.rooms import (
@@ -28,10 +28,10 @@ on_radios = pytest.mark.needs("libiio", "libad9361")
 def test_recovers_the_hidden_errors(name, seed, tmp_path):
     with (
         emulated(name, tmp_path, seed=seed) as room,
-        open_bench(room.path, model_of(name), folder=tmp_path),
+        open_bench(room.path, model_of(name)) as bench,
     ):
         gains, delays_samples = hidden_errors(room, scenario_of(name).array.elements)
-    found = load_calibration(tmp_path / "calibration.json")
+    found = Calibration.model_validate(bench.record()["calibration"])
     missed = found._errors / gains
     assert np.abs(np.degrees(np.angle(gains[1]))) > 10
     assert np.degrees(np.angle(missed)) == pytest.approx(0, abs=0.2)
