@@ -69,5 +69,5 @@ CHAINS = {
 
 if __name__ == "__main__":
     chain, given = CHAINS[sys.argv[1]], np.load("input.npz")
-    rate = max(run(chain, given, timed=True) for _ in range(3))
+    rate = max(run(chain, given, timed=True) for _ in range(5))
     np.savez("output.npz", output=run(chain, given, timed=False), rate=rate)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, best_seconds, require
-from dmrelay import Model, load_scenario, solve
+from dmrelay import Model, SweepSettings, load_scenario, solve
 from dmrelay._stream.engine import open_engine
 from dmrelay._stream.gnuradio import run_python
 from dmrelay._waveform import qpsk
@@ -62,15 +62,15 @@ def relay_row(elements: int) -> Row:
     return rate_row(
         f"Relay with secret AN, N = {elements}, one thread",
         "Stock GNU Radio, its faster wiring",
-        count / best_seconds(ours, 100),
+        count / best_seconds(ours, 2000),
         max(rate for rate, _ in wirings),
         4,
     )
 
 
 def receiver_row() -> Row:
-    """One frame at 20 dB, with a carrier offset small enough for a Costas loop."""
-    layout, draws = Layout(1, samples_per_symbol=4), Keystream.seeded(0)
+    """One frame of a default sweep at 20 dB, with a carrier offset that a Costas loop follows."""
+    layout, draws = Layout.choose(1, 4, 100, SweepSettings().bits), Keystream.seeded(0)
     bits = draws.bits(layout.bits)
     symbols = layout.sounding(1.0)[:, 0]
     layout.blocks(symbols)[:, 1:] = source_symbols(layout, bits).reshape(layout.slots, 7, -1)
@@ -93,7 +93,7 @@ def receiver_row() -> Row:
     return rate_row(
         "Receiver, samples to bits, 4 samples a symbol",
         "GNU Radio's RRC, symbol_sync, Costas and decoder",
-        len(samples) / best_seconds(ours, 100),
+        len(samples) / best_seconds(ours, 300),
         rate,
         3,
     )
@@ -113,7 +113,9 @@ def stream_row() -> Row:
         frame = next_frame()
         sent = shape(mix(frame, design.W, design.an_weights), layout.samples_per_symbol)
         require(np.array_equal(engine.forward(frame), sent), "what crossed the sockets")
-        seconds = best_seconds(lambda: [len(engine.forward(next_frame())) for _ in range(frames)])
+        seconds = best_seconds(
+            lambda: [len(engine.forward(next_frame())) for _ in range(frames)], 50
+        )
     return rate_row(
         "Source, relay and ZeroMQ to the array, N = 2",
         "A Pluto's top rate",

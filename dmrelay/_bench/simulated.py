@@ -19,9 +19,9 @@ from dmrelay._waveform.linear import product
 from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.relay import sounding_power_mw
 
-_FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 21, 1 << 27  # samples times elements: aim, and limit
+_FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
 _DRIFT_BITS = 8  # how far a clock error may move a frame's end, which the receiver can follow
-_SWEEP_FRAME_BITS = (25_000, 100_000)  # long frames spread the cost of finding them
+_SWEEP_FRAME_BITS = 200_000  # long frames spread the cost of finding them
 
 
 class SimulatedArray:
@@ -97,18 +97,12 @@ class SimulatedBench:
     tolerance_db = 0.15
 
     def __init__(
-        self,
-        model: Model,
-        angles_deg: Sequence[float],
-        bits: int,
-        samples_per_symbol: int,
-        seed: int,
+        self, model: Model, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
     ) -> None:
         self._array = SimulatedArray(model.scenario, samples_per_symbol, seed)
-        frame_bits = int(np.clip(bits, *_SWEEP_FRAME_BITS))
-        self.layout = simulated_layout(model, angles_deg, samples_per_symbol, frame_bits)
+        self.layout = simulated_layout(model, angles_deg, samples_per_symbol, _SWEEP_FRAME_BITS)
         self._angles_deg: Sequence[float] = ()
-        self._arriving = np.zeros((0, 0), np.complex64)
+        self._arriving = np.empty((self.probes, self.layout.samples), np.complex64)
 
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg
@@ -119,7 +113,7 @@ class SimulatedBench:
 
     def transmit(self, waveform: Samples) -> None:
         gains = self._array.gains(self._angles_deg).astype(np.complex64)
-        self._arriving = gains @ self._array.amplify(waveform).T
+        np.matmul(gains, self._array.amplify(waveform).T, out=self._arriving[: len(gains)])
 
     def listen(self, probe: int, noise: Keystream) -> Samples:
         listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)

@@ -40,6 +40,10 @@ _DAMAGE = (
 )
 
 
+class _NotFiniteError(InputError, ArithmeticError):
+    """Bad input from a user, and an arithmetic failure from a solver."""
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """The relay sends `W y + an_weights v`, with v ~ CN(0, I).
@@ -54,6 +58,11 @@ class Design:
     upper_bound: float | None = None
     trace: tuple[float, ...] = ()
     solve_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        W, an_weights = _checked("Design", self.W, self.an_weights)
+        object.__setattr__(self, "W", W)
+        object.__setattr__(self, "an_weights", an_weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file, with no pickles, that `load_design` and `numpy.load` open."""
@@ -88,7 +97,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
             "Upgrade dmrelay."
         )
     return Design(
-        *_shaped(path, numbers("W", "iufc"), numbers("an_weights", "iufc")),
+        *_checked(path, numbers("W", "iufc"), numbers("an_weights", "iufc")),
         scheme=_scheme_name(arrays.get("scheme")),
         upper_bound=optional("upper_bound"),
         trace=tuple(numbers("trace").ravel().tolist()) if "trace" in arrays else (),
@@ -124,12 +133,14 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
         return npy.read_array(member, allow_pickle=False)
 
 
-def _shaped(path: Path, W: Array, an: Array) -> tuple[ComplexArray, ComplexArray]:
-    W = np.atleast_2d(W)
+def _checked(origin: Path | str, W: Array, an: Array) -> tuple[ComplexArray, ComplexArray]:
+    W, an = np.atleast_2d(W), np.asarray(an)
+    if not all(a.dtype.kind in "iufc" and np.all(np.abs(a) < _LARGEST_WEIGHT) for a in (W, an)):
+        raise _NotFiniteError(f"{origin}: W and an_weights must hold finite numbers.")
     elements = len(W)
     if W.shape != (elements, elements) or not 1 <= elements <= MAX_ELEMENTS:
         raise InputError(
-            f"{path}: W has the shape {W.shape}. Give N x N, with N from 1 to {MAX_ELEMENTS}."
+            f"{origin}: W has the shape {W.shape}. Give N x N, with N from 1 to {MAX_ELEMENTS}."
         )
     if an.size == 0:
         an = np.zeros((elements, 1))
@@ -137,7 +148,7 @@ def _shaped(path: Path, W: Array, an: Array) -> tuple[ComplexArray, ComplexArray
         an = an.reshape(-1, 1)
     if an.ndim != 2 or len(an) != elements or an.shape[1] > MAX_ELEMENTS:
         raise InputError(
-            f"{path}: an_weights has the shape {an.shape}. Give {elements} rows, as W has, "
+            f"{origin}: an_weights has the shape {an.shape}. Give {elements} rows, as W has, "
             f"and at most {MAX_ELEMENTS} columns."
         )
     return np.ascontiguousarray(W, complex), np.ascontiguousarray(an, complex)

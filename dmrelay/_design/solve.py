@@ -48,22 +48,11 @@ def solve(scenario: Scenario, scheme: Scheme = "srm", *, reference: bool = False
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             raise unsolved(scenario) from error
         model = Model(scenario, design.W, design.an_weights)
-        if not _feasible(model):
+        if model._breaches(_TOLERANCE):  # by code that shares nothing with the solvers
             raise unsolved(scenario)
         for warning in warnings_of(model, design):
             _log.warning("%s: %s", scenario.origin, warning)
     return replace(design, solve_seconds=time.perf_counter() - start_s)
-
-
-def _feasible(model: Model) -> bool:
-    """Judged from the weights alone, by code that shares nothing with the solvers."""
-    power, harvester = model.scenario.power, model.scenario.harvester
-    sent_mw = model.element_powers.total_mw
-    return bool(
-        sent_mw.sum() <= power.relay_mw * (1 + _TOLERANCE)
-        and sent_mw.max() <= (power.element_mw or np.inf) * (1 + _TOLERANCE)
-        and (harvester is None or model.harvest_mw >= harvester.min_mw * (1 - _TOLERANCE))
-    )
 
 
 @cache

@@ -19,6 +19,7 @@ from dmrelay._waveform.relay import Framer
 from dmrelay._waveform.source import source_symbols
 
 Progress = Callable[[float, float], None]
+_MOST_THREADS = 4  # a third of a probe's time holds the interpreter's lock
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class SweepLoop:
         """The points that each frame finishes."""
         finished = {point.angle_deg for point in self._run.points}
         missing = [i for i, angle in enumerate(self._settings.angles_deg) if angle not in finished]
-        with ThreadPoolExecutor(min(self._bench.probes, os.cpu_count() or 1)) as pool:
+        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
             for group, indices in itertools.groupby(missing, lambda i: i // self._bench.probes):
                 with ExitStack() as recordings:
                     probes = self._place(group, list(indices), recordings)

@@ -65,7 +65,7 @@ def measure(
 def _open_bench(model: Model, settings: SweepSettings) -> AbstractContextManager[Bench]:
     if settings.bench is None:
         sps = settings.samples_per_symbol or 2
-        bench = SimulatedBench(model, settings.angles_deg, settings.bits, sps, settings.seed)
+        bench = SimulatedBench(model, settings.angles_deg, sps, settings.seed)
         return nullcontext(bench)
     return open_bench(
         settings.bench, model, calibration=settings.calibration, bench_noise=settings.bench_noise

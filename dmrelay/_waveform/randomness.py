@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from dmrelay._units import Bits, Samples
 
-_CHUNK = 1 << 14  # samples drawn at once, so that the work stays in the cache
+_CHUNK = 1 << 16  # samples drawn at once, so that the work stays in the cache
 _ZEROS = memoryview(bytes(6 * _CHUNK))
 
 

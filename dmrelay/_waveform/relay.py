@@ -5,17 +5,19 @@ own spectrum, so that no filter can tell them apart, and keeps the power budget 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from dmrelay._model import Model, factors
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
-from dmrelay._waveform.linear import product
+from dmrelay._waveform.linear import parts, real_form
 from dmrelay._waveform.randomness import Keystream
 
 _LARGEST_PILOT_BOOST = 100.0
+_WIDEST_UNFACTORED = 8  # beyond it, b (u^H y) is faster than W y
+_SAMPLES_IN_CACHE = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,17 @@ class RelayInput:
 
 def mix(frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> Samples:
     """W y + F v + sounding, shape (symbols, N)."""
-    beam, combiner = factors(W)
-    sent = product(product(frame.received, combiner), beam)
-    sent += product(frame.an_draws, an_weights)
-    sent += frame.sounding
-    return sent
+    stages = [real_form(m) for m in (factors(W)[::-1] if len(W) > _WIDEST_UNFACTORED else [W])]
+    an_stage = real_form(an_weights)
+    y, v, sounding = parts(frame.received), parts(frame.an_draws), parts(frame.sounding)
+    sent = np.empty_like(sounding)
+    step = max(256, _SAMPLES_IN_CACHE // len(W))
+    for start in range(0, len(sent), step):
+        rows = slice(start, start + step)
+        np.matmul(v[rows], an_stage, out=sent[rows])
+        sent[rows] += reduce(np.matmul, stages, y[rows])
+        sent[rows] += sounding[rows]
+    return sent.view(np.complex64)
 
 
 @dataclass(frozen=True, eq=False)

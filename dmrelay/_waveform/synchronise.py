@@ -13,7 +13,7 @@ from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, 
 from dmrelay._waveform.pulse import ROLLOFF, block_spectra, phasors, spectrum
 
 _DETECTION_SCORE = 24.0  # exp(-24) false alarms a place
-_MOST_SLOTS = 132  # a longer frame is timed on every second or third slot
+_MOST_SLOTS = 132  # a longer frame is timed on some of its slots
 _LAG_STEP_SYMBOLS = 0.25
 _LAGS = np.arange(-32, 33)  # a clock error may move the last slot by 7.5 symbols
 
@@ -71,7 +71,8 @@ def refine(capture: Samples, layout: Layout, coarse: Timing, known: Samples, pla
     strengths = np.abs(cross @ search.to_lags) ** 2
     line = search.lines[strengths.ravel()[search.line_cells].sum(axis=1).argmax()]
     for _ in range(2):  # Newton's method on the sum of squared correlations
-        aligned = cross * phasors(np.outer(search.regressors @ line, search.frequencies))
+        delays = (search.regressors @ line).astype(np.float32)
+        aligned = cross * phasors(delays[:, None] * search.frequencies)
         match, slope, bend = (aligned @ search.derivatives).T
         gradient = (match.conj() * slope).real
         curvature = (match.conj() * bend).real + np.abs(slope) ** 2
@@ -120,7 +121,7 @@ def _search(layout: Layout, place: int) -> _Search:
         stride=stride,
         centres=centres,
         bins=bins,
-        frequencies=frequencies,
+        frequencies=frequencies.astype(np.float32),
         response=spectrum(frequencies).astype(np.float32),
         to_lags=phasors(np.outer(frequencies, _LAGS * _LAG_STEP_SYMBOLS)),
         derivatives=((2j * np.pi * frequencies[:, None]) ** np.arange(3)).astype(np.complex64),

@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from dmrelay._design import load_design, solve, summarise
+from dmrelay._design import Design, load_design, solve, summarise
 from dmrelay._errors import InputError
 from dmrelay._scenario import load_scenario
 from tests.support import ROOT, SCENARIOS, dmrelay
@@ -126,3 +126,21 @@ def test_out_does_not_replace_a_file_of_another_kind(tmp_path):
     (tmp_path / "mine.toml").write_text("precious")
     assert dmrelay("solve", "--out", tmp_path / "mine.toml").returncode == 2
     assert (tmp_path / "mine.toml").read_text() == "precious"
+
+
+def test_a_design_made_in_python_is_checked_like_a_file():
+    assert Design(np.eye(2), np.ones(2)).an_weights.shape == (2, 1)
+    with pytest.raises(InputError, match="finite numbers"):
+        Design(np.full((2, 2), np.nan), np.ones(2))
+    with pytest.raises(InputError, match="Give 2 rows"):
+        Design(np.eye(2), np.ones(3))
+
+
+def test_solve_replaces_a_design_but_no_other_file(tmp_path):
+    np.savez(tmp_path / "mine.npz", samples=[1, 2])
+    result = dmrelay("solve", "--out", tmp_path / "mine.npz")
+    assert result.returncode == 2
+    assert "is not a design" in result.stderr
+    np.savez(tmp_path / "old.npz", **SOUND)
+    assert dmrelay("solve", "--out", tmp_path / "old.npz").returncode == 0
+    assert len(load_design(tmp_path / "old.npz").W) == 6

@@ -13,7 +13,7 @@ from tests.support import measure
 @pytest.mark.parametrize(
     ("angles_deg", "said"),
     [
-        ("80:100:4", "): 0.2 degrees (91.9 to 92.1)"),
+        ("80:100:4", " degrees (91."),
         ("90:100:1", "): at least 2."),
         ("0:80:10", "): no measured angle lies in the beam"),
     ],

@@ -6,7 +6,7 @@ from dmrelay import Model, load_scenario, solve
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.relay import Framer, mix
+from dmrelay._waveform.relay import Framer, RelayInput, mix
 from dmrelay._waveform.source import first_hop, source_symbols
 
 
@@ -51,3 +51,14 @@ def test_soundings_are_orthogonal():
     layout = Layout(20)
     sent = layout.blocks(layout.sounding(20.0))[5, 0]
     np.testing.assert_allclose(sent.conj().T @ sent / layout.block, np.eye(20), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("elements", "rank", "streams"), [(2, 2, 0), (6, 1, 1), (20, 1, 2), (20, 3, 1)]
+)
+def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
+    draw = Keystream.seeded(elements).gaussian
+    W, F = draw(elements, rank).astype(complex) @ draw(rank, elements), draw(elements, streams)
+    y, v, sounding = draw(9000, elements), draw(9000, streams), draw(9000, elements)
+    expected = y @ W.T + v @ F.T + sounding
+    np.testing.assert_allclose(mix(RelayInput(y, v, sounding), W, F), expected, atol=1e-4)

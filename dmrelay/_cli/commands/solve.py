@@ -29,8 +29,11 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Design the relay's weights, and print what they achieve."""
-    if out and out.suffix.lower() != ".npz" and out.is_file():
-        raise InputError(f"--out: {out} exists and is not a design. Give a name that ends in .npz.")
+    if out and out.is_file() and out.stat().st_size:
+        try:
+            _design.load_design(out)
+        except InputError:
+            raise InputError(f"--out: {out} exists and is not a design. Choose another.") from None
     loaded = load_scenario(scenario)
     with stderr.status("Solving") if stderr.is_terminal else nullcontext():
         design = _design.solve(loaded, scheme, reference=reference)
