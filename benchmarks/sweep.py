@@ -45,7 +45,8 @@ def komm_row() -> Row:
     for point, ber in zip(points, theirs(), strict=True):
         deviation = np.sqrt(2 * ber * (1 - ber) / BITS)
         require(abs(point.ber - ber) < 5 * deviation, f"the BER at {point.angle_deg:g} degrees")
-    ours_s, theirs_s = best_seconds(lambda: sweep(BITS)), best_seconds(theirs)
+    turns_s = [(best_seconds(lambda: sweep(BITS), 1), best_seconds(theirs, 1)) for _ in range(10)]
+    ours_s, theirs_s = np.min(turns_s, axis=0)
     rates = (f"{BITS * len(points) / seconds / 1e6:.1f} Mbit/s" for seconds in (ours_s, theirs_s))
     return Row(
         "Whole simulated sweep", "komm's symbol-level QPSK over AWGN", *rates, theirs_s / ours_s, 2
@@ -53,7 +54,7 @@ def komm_row() -> Row:
 
 
 def seconds_and_megabytes(bits: int) -> tuple[float, float]:
-    seconds = best_seconds(lambda: require(sweep(bits).verdict.agrees, "sweep and model"), 3)
+    seconds = best_seconds(lambda: require(sweep(bits).verdict.agrees, "sweep and model"), 5)
     peak_kib = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
     return seconds, int(peak_kib) / 1024
 

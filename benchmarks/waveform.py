@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
+from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._stream.engine import open_engine
 from dmrelay._stream.gnuradio import run_python
 from dmrelay._waveform import qpsk
@@ -101,9 +102,10 @@ def receiver_row() -> Row:
 
 def stream_row() -> Row:
     scenario = load_scenario().with_values({"array.elements": 2, "harvester.min_dbm": -10})
-    design, layout = solve(scenario), Layout(2)
-    framer = Framer(layout, Model(scenario, design.W, design.an_weights))
-    draws, frames = Keystream.seeded(0), 20
+    design = solve(scenario)
+    model = Model(scenario, design.W, design.an_weights)
+    layout = SimulatedBench(model, [90], samples_per_symbol=2, seed=0).layout
+    framer, draws, frames = Framer(layout, model), Keystream.seeded(0), 10
 
     def next_frame() -> RelayInput:
         received = first_hop(scenario, source_symbols(layout, draws.bits(layout.bits)), draws)
