@@ -200,5 +200,8 @@ def _local_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray
     for _ in range(10):
         points = np.hstack([np.linspace(low, best, 5)[:-1].T, np.linspace(best, high, 5).T])
         top = function(points.ravel()).reshape(points.shape).argmax(axis=1)
-        low, best, high = (points[rows, np.clip(top + step, 0, 8)] for step in (-1, 0, 1))
+        best = points[rows, top]
+        # At an end of the grid several points coincide, so the neighbours are found by value.
+        low = np.where(points < best[:, None], points, low[:, None]).max(axis=1)
+        high = np.where(points > best[:, None], points, high[:, None]).min(axis=1)
     return best

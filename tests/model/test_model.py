@@ -6,6 +6,7 @@ from scipy import stats
 
 from dmrelay import Model, load_scenario, solve
 from dmrelay._array import channel
+from dmrelay._model import _local_maxima
 from tests.support import SCENARIOS
 
 
@@ -79,3 +80,19 @@ def test_an_untrusted_harvester_counts_as_an_eavesdropper(paper):
     expected = np.log2((1 + model.sinr(scenario.receiver)) / (1 + leak)) / 2
     assert model.secrecy_rate == pytest.approx(expected)
     assert model.secrecy_rate < paper.secrecy_rate
+
+
+@pytest.mark.parametrize("peak", [0, 0.001, 0.1, 4.5, 9.9, 9.999, 10])
+def test_a_peak_is_found_next_to_either_end_of_the_grid(peak):
+    found = _local_maxima(lambda x: -np.abs(x - peak), np.arange(11.0))
+    assert found == pytest.approx([peak], abs=1e-5)
+
+
+@pytest.mark.parametrize("centre_deg", [75.02, 104.98])
+@pytest.mark.parametrize("scheme", ["srm", "worst-case"])
+def test_a_receiver_just_inside_a_sector_has_no_guarantee(centre_deg, scheme):
+    spy = {"angle_deg": centre_deg, "distance_m": 40, "max_error_deg": 15}
+    values = {"array.elements": 4, "power.noise_dbm": -60, "eavesdropper": [spy]}
+    scenario = load_scenario().with_values(values)
+    design = solve(scenario, scheme)
+    assert Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate == 0
