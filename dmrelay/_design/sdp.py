@@ -15,7 +15,8 @@ from dmrelay._design.design import Array
 from dmrelay._units import FloatArray
 
 _MAX_STEPS = 100
-_RETREAT = 1e-7  # toward the start, which puts the dual further inside its cone than rounding
+# Shares of the way back to the start, which put the dual further inside its cone than rounding.
+_RETREATS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 _SHAKY_PIVOT = 1e-9
 _REFINEMENTS = 10
 _GRAM_ROWS = 1024  # of the Gram matrix at a time, which bounds the memory
@@ -139,16 +140,18 @@ class _Point:
         program = self.program
         change = self.vectors[:, :, : self.size]
         self._set_vectors(change @ program.vectors)
-        y = self.y + _RETREAT * (self.start - self.y)
-        rows = y[: self.count]
-        feasible = (
-            np.linalg.eigvalsh(self._combine(y, program.cost)).min() >= 0
-            and rows.min() >= 0
-            and program.budgets @ rows <= 1
-        )
-        floor = rows[0] if feasible else program.multipliers[0]
+        retreats = (self.y + share * (self.start - self.y) for share in _RETREATS)
+        floor = next(filter(self._feasible, retreats), self.start)[0]
         roots = _adjoint(change) * np.sqrt(self.diagonal)[:, None]
         return Solution(roots, float(self.x[-1]), float(floor))
+
+    def _feasible(self, y: FloatArray) -> bool:
+        rows = y[: self.count]
+        return bool(
+            np.linalg.eigvalsh(self._combine(y, self.program.cost)).min() >= 0
+            and rows.min() >= 0
+            and self.program.budgets @ rows <= 1
+        )
 
     def _direction(
         self, pull: FloatArray, factor: FloatArray, ratio: FloatArray, shaky: bool

@@ -58,9 +58,11 @@ def warnings_of(model: Model, design: Design) -> list[str]:
         warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")
     if scenario.harvester and scenario.harvester.trusted:
         sinr = model.sinr(scenario.harvester)
-        if qpsk_ber(sinr) < _DECODABLE_BER or sinr >= model.sinr(scenario.receiver) > 0:
+        decodes = qpsk_ber(sinr) < _DECODABLE_BER
+        if decodes or sinr >= model.sinr(scenario.receiver) > 0:
+            risk = "could decode the message" if decodes else "hears as much as the receiver"
             warnings.append(
-                f"the harvester could decode the message, at an SINR of {to_db(sinr):.1f} dB. "
+                f"the harvester {risk}, at an SINR of {to_db(sinr):.1f} dB. "
                 "Set harvester.trusted = false to guard against it."
             )
     return warnings

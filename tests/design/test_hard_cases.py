@@ -142,3 +142,12 @@ def test_sca_refuses_a_limit_on_each_of_very_many_elements():
     scenario = PAPER.with_values(KNOWN | {"array.elements": 129, "power.element_dbm": 10})
     with pytest.raises(InputError, match="at most 128 elements"):
         solve(scenario, "sca")
+
+
+@pytest.mark.parametrize("scheme", ["srm", "worst-case"])
+@pytest.mark.parametrize("noise_dbm", [-60, -68, -75])
+def test_the_bound_stays_tight_with_no_secrecy_at_a_lab_snr(scheme, noise_dbm):
+    spy = {"angle_deg": 90, "distance_m": 40}
+    values = {"array.elements": 4, "harvester": None, "eavesdropper": [spy]}
+    scenario = PAPER.with_values(values | {"power.noise_dbm": noise_dbm})
+    assert solve(scenario, scheme).upper_bound < 1e-3
