@@ -25,7 +25,7 @@ class Beam:
     """The receiver's."""
     others: list[Span]
     cut_off: bool
-    """Whether the main span reaches an end of the angles, and may go on beyond it."""
+    """Whether the main span reaches an end or a gap of the angles, and may go on beyond it."""
     seen: bool
     """Whether any of the angles lies where the main span should be."""
 
@@ -55,6 +55,11 @@ def measured_beam(run: Run, modelled: Beam) -> Beam:
     """The measured SINR places the edges between the angles that decode and those that do not."""
     rows = [(p.reported_angle_deg, p.signal.sinr, _decodes(p)) for p in run.points if p.signal]
     angles_deg, sinr, decodes = np.array(sorted(rows)).reshape(-1, 3).T
+    # A null may hide between angles more than half a lobe apart, so nothing is said of that gap.
+    array = run.scenario.array
+    half_lobe_deg = np.degrees(0.5 / (array.elements * array.spacing_wavelengths))
+    gaps = np.flatnonzero(np.diff(angles_deg) > half_lobe_deg) + 1
+    angles_deg, sinr, decodes = (np.insert(a, gaps, np.nan) for a in (angles_deg, sinr, decodes))
     receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
     low_deg, high_deg = modelled.main or (receiver_deg, receiver_deg)
     expected = (low_deg - _POSITIONER_ERROR_DEG, high_deg + _POSITIONER_ERROR_DEG)
@@ -77,18 +82,23 @@ def _decodes(point: Point) -> bool:
 def _beam(
     angles_deg: FloatArray, amplitudes: FloatArray, decodes: NDArray[np.bool_], expected: Span
 ) -> Beam:
+    """An angle of NaN marks a gap."""
+    angles_deg, amplitudes = (
+        np.pad(a, 1, constant_values=np.nan) for a in (angles_deg, amplitudes)
+    )
+
     def edge_deg(inside: int, outside: int) -> float:
-        if not (0 <= outside < len(angles_deg) and amplitudes[outside] < amplitudes[inside]):
+        if not amplitudes[outside] < amplitudes[inside]:
             return float(angles_deg[inside])
         pair = [outside, inside]
         return float(np.interp(_DECODABLE_AMPLITUDE, amplitudes[pair], angles_deg[pair]))
 
-    changes = np.flatnonzero(np.diff(decodes, prepend=False, append=False)).reshape(-1, 2)
-    spans = [(edge_deg(first, first - 1), edge_deg(end - 1, end)) for first, end in changes]
-    main = next((s for s in spans if s[0] <= expected[1] and expected[0] <= s[1]), None)
-    return Beam(
-        main,
-        others=[span for span in spans if span != main],
-        cut_off=bool(main and (main[0] == angles_deg[0] or main[1] == angles_deg[-1])),
-        seen=bool(np.any((expected[0] <= angles_deg) & (angles_deg <= expected[1]))),
-    )
+    main, others, cut_off = None, [], False
+    for before, last in np.flatnonzero(np.diff(np.pad(decodes, 1))).reshape(-1, 2):
+        span = edge_deg(before + 1, before), edge_deg(last, last + 1)
+        if span[0] > expected[1] or span[1] < expected[0]:
+            others.append(span)
+        elif main is None:
+            main, cut_off = span, bool(np.isnan(angles_deg[[before, last + 1]]).any())
+    seen = bool(np.any((expected[0] <= angles_deg) & (angles_deg <= expected[1])))
+    return Beam(main, others, cut_off, seen)

@@ -5,6 +5,7 @@ import numpy as np
 from dmrelay._experiment.beam import Beam, as_swept_deg, measured_beam, modelled_beam
 from dmrelay._experiment.point import Point
 from dmrelay._experiment.run import Run
+from dmrelay._experiment.verdict import SINR_CEILING_DB
 
 ORIGINS = {
     "simulation": "Simulated array",
@@ -22,6 +23,19 @@ def headline(run: Run) -> str:
         tolerance = f"sampling error plus {run._record.tolerance_db:g} dB"
         return f"The measurement agrees with the model at {where}, within {tolerance}."
     return "The measurement disagrees with the model."
+
+
+def caveats(run: Run) -> list[str]:
+    """What the verdict does not cover in this run."""
+    lines, attempts = [], run._record.earlier_attempts
+    if run.origin != "simulation" and attempts and (early := attempts[-1]["angles"]):
+        lines.append(
+            f"The run was resumed after {early} of its angles. The radios' drift was checked "
+            "only over the rest."
+        )
+    if any(point.sinr_model_db > SINR_CEILING_DB for point in run.points):
+        lines.append(f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal.")
+    return lines
 
 
 def node_points(run: Run) -> list[tuple[str, Point]]:

@@ -15,6 +15,7 @@ from tests.support import measure
     [
         ("80:100:4", " degrees (91."),
         ("90:100:1", "): at least 2."),
+        ("0:180:45", "): at least 0.0 degrees (90.0)"),
         ("0:80:10", "): no measured angle lies in the beam"),
     ],
 )
@@ -34,8 +35,8 @@ def test_a_line_arrays_nodes_are_found_at_their_mirror_images(tmp_path):
 
 def test_a_direction_apart_from_the_beam_is_named(tmp_path):
     scenario = load_scenario().with_values({"array.spacing_wavelengths": 1, "power.relay_dbm": 35})
-    run = measure(tmp_path, scenario, angles_deg="0, 30, 55, 90, 110", bits=20_000)
-    assert beam_lines(run)[1].startswith("Other directions that decode: 0.0 to")
+    run = measure(tmp_path, scenario, angles_deg="0:8:4, 55, 90", bits=20_000)
+    assert beam_lines(run)[1].startswith("Other directions that decode: 0.0 to 8.0 degrees;")
 
 
 def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(tmp_path):

@@ -110,3 +110,10 @@ def test_a_frozen_or_closed_window_does_not_disturb_the_sweep(tmp_path, mishap):
     assert not window.is_running()
     plain = measure(tmp_path / "plain", angles_deg="0:180:4")
     assert (tmp_path / "live/ber.csv").read_text() == (plain.folder / "ber.csv").read_text()
+
+
+def test_the_page_says_when_the_sinr_is_beyond_the_ceiling(tmp_path, run):
+    quiet = load_scenario(SCENARIOS / "quiet-receivers.toml")
+    page = Page(write_report(measure(tmp_path, quiet, angles_deg="90", bits=100)))
+    assert "SINRs above 40 dB" in page.text
+    assert "SINRs above 40 dB" not in Page(write_report(run)).text

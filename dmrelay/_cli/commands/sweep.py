@@ -126,4 +126,6 @@ def _print_summary(run: Run) -> None:
     stdout.print(words.headline(run), style="bold green" if agrees else "bold red")
     for reason in run.verdict.reasons if run.verdict else []:
         stdout.print(f"- {reason}")
+    for caveat in words.caveats(run):
+        stdout.print(caveat)
     stdout.print(f"Plot: {run.folder / 'ber.png'}\nReport: {run.folder / 'report.html'}")
