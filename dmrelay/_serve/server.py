@@ -24,8 +24,8 @@ from dmrelay._serve.array import check_angles
 from dmrelay._serve.endpoints import FIRST_PORT, Endpoints
 from dmrelay._serve.monitor import FrameFinder, Reading, count
 from dmrelay._serve.relay import VisitingRelay
-from dmrelay._stream.loop import STALL_S, TICK_S, cut
-from dmrelay._stream.sockets import Sink, Source, open_network, ready
+from dmrelay._stream.loop import STALL_S, cut
+from dmrelay._stream.sockets import TICK_S, Sink, Source, open_network, ready
 from dmrelay._stream.wire import Block
 from dmrelay._units import Samples
 from dmrelay._waveform.pulse import shape

@@ -12,9 +12,8 @@ from dmrelay._errors import DeviceError, InputError
 from dmrelay._stream import gnuradio
 from dmrelay._stream.child import Child
 from dmrelay._stream.flowgraphs import packaged_folder
-from dmrelay._stream.loop import TICK_S
 from dmrelay._stream.remote import RemoteRelay
-from dmrelay._stream.sockets import ANY_LOOPBACK_PORT, open_network
+from dmrelay._stream.sockets import ANY_LOOPBACK_PORT, TICK_S, open_network
 from dmrelay._waveform.frame import Layout
 
 _PARAMETERS = ("elements", "input_address", "weights_address", "output_address")

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dmrelay._errors import DeviceError
-from dmrelay._stream.sockets import Sink, Source, ready
+from dmrelay._stream.sockets import TICK_S, Sink, Source, ready
 from dmrelay._stream.wire import Block, Tag
 from dmrelay._units import Samples
 
 FIRST_TAG = "frame"
 LAST_TAG = "frame_end"
 STALL_S = 5.0
-TICK_S = 0.1
 _MESSAGE_BYTES = 1 << 18
 _IDLE_FLUSHES = 4
 _LONGEST_DELAY_SAMPLES = 1 << 16

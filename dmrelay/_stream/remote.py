@@ -14,8 +14,8 @@ import zmq
 
 from dmrelay._errors import DeviceError
 from dmrelay._stream import pmt
-from dmrelay._stream.loop import STALL_S, TICK_S, Loop
-from dmrelay._stream.sockets import Network, Sink, Source, address_of, can_send
+from dmrelay._stream.loop import STALL_S, Loop
+from dmrelay._stream.sockets import TICK_S, Network, Sink, Source, address_of, can_send
 from dmrelay._units import ComplexArray, FloatArray, Samples, to_db
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import shape

@@ -16,6 +16,8 @@ from dmrelay._stream.wire import Block
 
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
 MAX_MESSAGE_BYTES = 256 << 20
+TICK_S = 0.1
+"""Every wait goes in steps of this, since a signal does not always end a blocking call."""
 _QUEUED_MESSAGES = 8  # a socket's queue; beyond it the sender waits
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
@@ -111,10 +113,15 @@ class Sink:
     def send(self, block: Block, *, wait: bool = True) -> None:
         """Queue a block. With no room or no peer, wait, or else raise DeviceError."""
         message = wire.encode(block, self._offset)
-        try:
-            self.socket.send(message, 0 if wait else zmq.DONTWAIT)
-        except zmq.Again as error:
-            raise DeviceError(f"{self.address}: the peer has gone. Start it again.") from error
+        while True:
+            try:
+                self.socket.send(message, zmq.DONTWAIT)
+                break
+            except zmq.Again as error:
+                if not wait:
+                    problem = f"{self.address}: the peer has gone. Start it again."
+                    raise DeviceError(problem) from error
+            can_send(self.socket, TICK_S)
         if self._offset is not None:
             self._offset += len(block.samples)
 
@@ -133,6 +140,8 @@ class Source:
 
     def receive(self) -> Block:
         """Wait for the next block. Offset 0 starts a new stream, as a restarted sender does."""
+        while not self.socket.poll(round(1000 * TICK_S)):
+            pass
         message = self.socket.recv(copy=False).buffer
         try:
             block, offset = wire.decode(message, self.channels, pass_tags=self._pass_tags)
