@@ -1,6 +1,5 @@
 """A calibration: each element's gain, phase and delay, and the settings that they hold for."""
 
-import json
 import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -13,7 +12,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, validate
-from dmrelay._files.text import read_text
+from dmrelay._files.text import read_json
 from dmrelay._units import ComplexArray, from_db
 
 _LIMIT_BYTES = 1 << 20
@@ -69,13 +68,7 @@ class Calibration(Table):
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     """Read a file that `dmrelay calibrate` or a sweep wrote."""
-    text = read_text(Path(path), _LIMIT_BYTES)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid JSON: {error}. Give a file that dmrelay calibrate wrote."
-        ) from None
+    content = read_json(Path(path), _LIMIT_BYTES, "Give a file that dmrelay calibrate wrote.")
     return validate(Calibration, content, str(path))
 
 

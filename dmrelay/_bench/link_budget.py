@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.rig import Rig, sounding_share_mw
+from dmrelay._bench.rig import Rig
 from dmrelay._bench.sounding import Sounding
 from dmrelay._errors import DeviceError
 from dmrelay._model import Model
 from dmrelay._units import to_db
 from dmrelay._waveform.randomness import Keystream
+from dmrelay._waveform.relay import sounding_share_mw
 from dmrelay._waveform.source import source_symbols
 
 

@@ -28,6 +28,7 @@ from dmrelay._units import ComplexArray, FloatArray, Samples, from_db, to_db
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import phasors, shape
 from dmrelay._waveform.receiver import receive
+from dmrelay._waveform.relay import sounding_share_mw
 
 _ROUNDS = 3  # a delay's estimate is of first order, so each round refines the last
 _WEAKEST_EXPECTED_DB = -30.0
@@ -217,12 +218,6 @@ def require_channels(bench: BenchFile, scenario: Scenario, relay: Radio) -> None
             f"{scenario.origin}: array.elements = {elements}: {relay} has {relay.channels} "
             'channels. Use fewer elements, or setup = "cabled", which carries them in turns.'
         )
-
-
-def sounding_share_mw(scenario: Scenario) -> float:
-    """What each element sends while it sounds."""
-    power = scenario.power
-    return min(power.relay_mw / scenario.array.elements, power.element_mw or power.relay_mw)
 
 
 def _layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:

@@ -17,7 +17,7 @@ from dmrelay._waveform import source
 from dmrelay._waveform.frame import FRAME_BITS, Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.relay import sounding_power_mw
+from dmrelay._waveform.relay import sounding_share_mw
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
 _DRIFT_BITS = 8  # how far a clock error may move a frame's end, which the receiver can follow
@@ -75,7 +75,7 @@ def simulated_layout(
     """A frame of up to about `bits` bits, on which a probe locks at the weakest of these angles."""
     scenario, elements = model.scenario, model.scenario.array.elements
     h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-    weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_power_mw(model) / elements
+    weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_share_mw(scenario)
     clock_error = max(abs(scenario.impairments.clock_offset_ppm), 1) * 1e-6
     most_bits = min(_FRAME_VALUES / (elements * samples_per_symbol), _DRIFT_BITS / clock_error)
     sounding_snr = weakest_mw / scenario.power.noise_mw

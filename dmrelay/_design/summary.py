@@ -14,11 +14,7 @@ _DECODABLE_BER = 1e-2  # a common code corrects this much
 
 def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
     """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them."""
-    if len(design.W) != scenario.array.elements:
-        raise InputError(
-            f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
-            f"{scenario.array.elements}. Give the scenario that the design was solved for."
-        )
+    check_fits(scenario, design)
     model = Model(scenario, design.W, design.an_weights)
     sent = model.element_powers.summed()
     return {
@@ -41,6 +37,14 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
         "trace": list(design.trace),
         "warnings": warnings_of(model, design),
     }
+
+
+def check_fits(scenario: Scenario, design: Design) -> None:
+    if len(design.W) != scenario.array.elements:
+        raise InputError(
+            f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
+            f"{scenario.array.elements}. Give the scenario that the design was solved for."
+        )
 
 
 def warnings_of(model: Model, design: Design) -> list[str]:

@@ -11,7 +11,7 @@ from dmrelay._bench.interface import Bench
 from dmrelay._bench.radio import open_bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
-from dmrelay._errors import InputError
+from dmrelay._design.summary import check_fits
 from dmrelay._experiment import folder as store
 from dmrelay._experiment import provenance
 from dmrelay._experiment.loop import Progress, SweepLoop
@@ -28,11 +28,7 @@ _NOTABLE_BREACH = 0.01
 
 def check_design(scenario: Scenario, design: Design) -> None:
     """Refuse weights that do not fit the array, and warn of those that miss its constraints."""
-    if len(design.W) != scenario.array.elements:
-        raise InputError(
-            f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
-            f"{scenario.array.elements}. Give the scenario that the design was solved for."
-        )
+    check_fits(scenario, design)
     for breach in Model(scenario, design.W, design.an_weights)._breaches(_NOTABLE_BREACH):
         _log.warning("%s: the design %s. Was it solved for this scenario?", scenario.origin, breach)
 

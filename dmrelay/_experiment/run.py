@@ -18,7 +18,7 @@ from dmrelay._experiment.point import Point
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._experiment.verdict import Verdict
 from dmrelay._files.schema import validate
-from dmrelay._files.text import read_text
+from dmrelay._files.text import read_json
 from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 from dmrelay._units import from_db
@@ -132,10 +132,7 @@ def point_files(folder: Path) -> list[Path]:
 
 
 def _read(model: type[T], path: Path) -> T:
-    try:
-        content = json.loads(read_text(path, _LIMIT_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}. Restore the file.") from error
+    content = read_json(path, _LIMIT_BYTES, "Restore the file.")
     if isinstance(content, dict) and content.get("format_version") != 1:
         found = content.get("format_version")
         raise InputError(f"{path}: format_version is {found}. A newer run needs a newer dmrelay.")

@@ -11,7 +11,7 @@ from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.receiver import receive
-from dmrelay._waveform.relay import sounding_power_mw
+from dmrelay._waveform.relay import sounding_share_mw
 
 _LOSSES_IN_A_ROW = 3
 
@@ -65,7 +65,7 @@ class Tally:
 
     def _signal(self, model: Model) -> Signal:
         counter = self.counter
-        gains = counter.sounded / np.sqrt(sounding_power_mw(model) / self._layout.elements)
+        gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
         return Signal(
             sinr=counter.sinr,
             sinr_sounded=float(model.powers(gains.conj()[None]).sinr(counter.noise_power)[0]),

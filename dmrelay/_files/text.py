@@ -1,6 +1,7 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import json
 from pathlib import Path
 
 from dmrelay._errors import InputError
@@ -35,6 +36,15 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 def read_text(path: Path, limit_bytes: int) -> str:
     """A file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     return decode(read_bytes(path, limit_bytes), path)
+
+
+def read_json(path: Path, limit_bytes: int, remedy: str) -> object:
+    """The value in a JSON file. `remedy` ends the error if the text is not JSON."""
+    text = read_text(path, limit_bytes)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}. {remedy}") from None
 
 
 def decode(content: bytes, path: Path) -> str:

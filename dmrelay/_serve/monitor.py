@@ -11,7 +11,7 @@ from dmrelay._units import Bits, Samples
 from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import GUARD_SYMBOLS, Layout
 from dmrelay._waveform.receiver import Reception, receive
-from dmrelay._waveform.relay import sounding_power_mw
+from dmrelay._waveform.relay import sounding_share_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
         return reading
     counter = Counter()
     counter.add(reception, sent)
-    gains = counter.sounded / np.sqrt(sounding_power_mw(model) / reception.layout.elements)
+    gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
     sinr_sounded = model.powers(gains.conj()[None]).sinr(max(counter.noise_power, 1e-300))
     return replace(
         reading,

@@ -10,6 +10,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from dmrelay._model import Model, factors
+from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
 from dmrelay._waveform.linear import parts, real_form
@@ -69,7 +70,7 @@ class Framer:
 
     @cached_property
     def _sounding(self) -> Samples:
-        return self.layout.sounding(sounding_power_mw(self.model))
+        return self.layout.sounding(self.layout.elements * sounding_share_mw(self.model.scenario))
 
     @cached_property
     def _pilot_boost(self) -> float:
@@ -81,7 +82,7 @@ class Framer:
         return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))
 
 
-def sounding_power_mw(model: Model) -> float:
-    """The relay's whole budget, as far as the limit per element lets it be shared equally."""
-    power = model.scenario.power
-    return min(power.relay_mw, len(model.W) * (power.element_mw or power.relay_mw))
+def sounding_share_mw(scenario: Scenario) -> float:
+    """What each element sends while it sounds: an equal share of the budget, within its limit."""
+    power = scenario.power
+    return min(power.relay_mw / scenario.array.elements, power.element_mw or power.relay_mw)
