@@ -4,10 +4,7 @@ The names here are the public API, which `docs/api.md` describes. Modules that s
 underscore are private, and may change in any release.
 """
 
-from dmrelay._bench.calibration import Calibration, load_calibration
-from dmrelay._bench.doctor import Check, doctor
-from dmrelay._bench.radio import calibrate
-from dmrelay._bench.safety import silence
+from dmrelay._array.response import Response, load_response
 from dmrelay._demod.demodulate import demodulate
 from dmrelay._demod.result import Demodulation
 from dmrelay._design import Design, load_design, solve, summarise
@@ -19,9 +16,12 @@ from dmrelay._experiment.replay import replay
 from dmrelay._experiment.run import Run, load_run
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._experiment.verdict import Verdict
+from dmrelay._lab.bench import calibrate
+from dmrelay._lab.calibration import Calibration, load_calibration
+from dmrelay._lab.doctor import Check, doctor
+from dmrelay._lab.safety import silence
 from dmrelay._model import Model
 from dmrelay._report import compare_runs, write_report
-from dmrelay._response import Response, load_response
 from dmrelay._scenario import Scenario, load_scenario
 from dmrelay._serve.array import ArrayServer, open_array
 from dmrelay._serve.monitor import Reading

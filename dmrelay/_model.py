@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from dmrelay._array import (
+from dmrelay._array.channels import (
     channel,
     channels,
     covariance_root,

@@ -18,10 +18,10 @@ from pydantic import (
     model_validator,
 )
 
+from dmrelay._array.response import Response, load_response
 from dmrelay._files.keys import with_values
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._files.text import path_beside
-from dmrelay._response import Response, load_response
 from dmrelay._units import from_db
 
 MAX_ELEMENTS = 1024

@@ -1,1 +1,1 @@
-"""What carries the relay's signal to a probe: a simulated array, or radios."""
+"""The seam between a sweep and what carries its signal, and the simulated array."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dmrelay._array import channels
+from dmrelay._array.channels import channels
 from dmrelay._bench.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._bench.interface import Origin
 from dmrelay._errors import InputError

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from dmrelay._array import channel
+from dmrelay._array.channels import channel
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, out_of_reach, reduce, unsolved

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrelay._array import channel, covariance_root
+from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design.design import Array
 from dmrelay._errors import InfeasibleError, SolverError
 from dmrelay._scenario import Scenario

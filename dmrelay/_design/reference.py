@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dmrelay._array import channel, covariance_root
+from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design import leakage
 from dmrelay._design.beams import tidy
 from dmrelay._design.design import Design, Scheme

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dmrelay._array import channels, sector_corners_deg, sector_lobes
+from dmrelay._array.channels import channels, sector_corners_deg, sector_lobes
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, reduce

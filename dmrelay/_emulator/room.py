@@ -7,7 +7,6 @@ from typing import get_args
 
 import numpy as np
 
-from dmrelay._bench.bench_file import Setup
 from dmrelay._bench.simulated import SimulatedArray
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
 from dmrelay._emulator.iiod import IiodServer
@@ -17,6 +16,7 @@ from dmrelay._emulator.transceiver import Transceiver
 from dmrelay._emulator.turntable import Turntable
 from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
+from dmrelay._lab.bench_file import Setup
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmrelay._array import channels, within_response
+from dmrelay._array.channels import channels, within_response
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._scenario import Scenario
 from dmrelay._units import to_db

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._bench.calibration import Calibration
+from dmrelay._array.response import Response
 from dmrelay._errors import DmrelayError, InputError
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import (
@@ -29,7 +29,7 @@ from dmrelay._experiment.run import (
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._response import Response
+from dmrelay._lab.calibration import Calibration
 from dmrelay._scenario import Scenario
 
 COUNTS_FILE = "ber.csv"

@@ -8,7 +8,6 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from dmrelay._bench.interface import Bench
-from dmrelay._bench.radio import open_bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
 from dmrelay._design.summary import check_fits
@@ -18,6 +17,7 @@ from dmrelay._experiment.loop import Progress, SweepLoop
 from dmrelay._experiment.run import Run, point_files
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._experiment.verdict import judge
+from dmrelay._lab.bench import open_bench
 from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 from dmrelay._stream.engine import open_engine

@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from dmrelay._bench.bench_file import load_bench
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
@@ -17,6 +16,7 @@ from dmrelay._experiment.run import Record, Run, weights_sha256
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
+from dmrelay._lab.bench_file import load_bench
 from dmrelay._scenario import Scenario
 
 _LIBRARIES = ("dmrelay", "numpy", "scipy", "pyzmq", "cryptography", "pyadi-iio", "pylibiio")

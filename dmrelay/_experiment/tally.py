@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmrelay._array import within_response
+from dmrelay._array.channels import within_response
 from dmrelay._experiment.point import Point, Signal, as_parts
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._model import Model

@@ -11,12 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from dmrelay._array.response import Response
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._files.resume import differences, holding
 from dmrelay._files.schema import Table
 from dmrelay._files.text import read_bytes
-from dmrelay._response import Response
 from dmrelay._study.case import Row
 from dmrelay._study.plan import Study
 

@@ -11,13 +11,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from dmrelay._array.response import Response, load_response
 from dmrelay._design import Scheme
 from dmrelay._errors import InputError
 from dmrelay._experiment.settings import parse_angles
 from dmrelay._files.keys import spell_key
 from dmrelay._files.schema import Table, load_toml
 from dmrelay._files.text import path_beside
-from dmrelay._response import Response, load_response
 from dmrelay._scenario import Impairments, Scenario, load_scenario
 from dmrelay._study.case import Case
 from dmrelay._study.trials import LINEAR_IMPAIRMENTS

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import erf, erfinv
 
-from dmrelay._array import channel, channels
+from dmrelay._array.channels import channel, channels
 from dmrelay._bench.impairments import element_matrix
 from dmrelay._model import Model
 from dmrelay._scenario import Eavesdropper

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmrelay._array import channel
+from dmrelay._array.channels import channel
 from dmrelay._scenario import Scenario
 from dmrelay._units import Bits, Samples
 from dmrelay._waveform import qpsk

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmrelay._array import channel
+from dmrelay._array.channels import channel
 from dmrelay._design import solve
 from dmrelay._model import Model
 

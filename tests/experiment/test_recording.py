@@ -9,7 +9,7 @@ import pytest
 import sigmf
 
 from dmrelay import InputError, export_waveform, load_run, load_scenario, replay, solve
-from dmrelay._array import channel
+from dmrelay._array.channels import channel
 from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.receiver import receive

@@ -3,9 +3,9 @@ from typing import get_args
 
 import pytest
 
-from dmrelay._bench.bench_file import Setup, load_bench
 from dmrelay._design import solve, summarise
 from dmrelay._errors import InputError
+from dmrelay._lab.bench_file import Setup, load_bench
 from dmrelay._scenario import load_scenario
 from dmrelay._templates import write_templates
 from tests.support import dmrelay

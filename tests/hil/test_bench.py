@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dmrelay
-from dmrelay._bench.bench_file import load_bench
-from dmrelay._bench.doctor import doctor
-from dmrelay._bench.radio import calibrate
-from tests.radio.rooms import is_silent
+from dmrelay._lab.bench import calibrate
+from dmrelay._lab.bench_file import load_bench
+from dmrelay._lab.doctor import doctor
+from tests.lab.rooms import is_silent
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 

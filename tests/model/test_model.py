@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dmrelay import Model, load_scenario, solve
-from dmrelay._array import channel
+from dmrelay._array.channels import channel
 from dmrelay._model import _local_maxima
 from tests.support import SCENARIOS
 

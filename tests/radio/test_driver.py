@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError
-from dmrelay._bench.bench_file import load_bench
-from dmrelay._bench.doctor import doctor
-from dmrelay._bench.radio import calibrate, open_bench
-from dmrelay._bench.safety import connected, silence
-from tests.radio.rooms import assert_silent, edit, emulated, model_of, scenario_of
+from dmrelay._lab.bench import calibrate, open_bench
+from dmrelay._lab.bench_file import load_bench
+from dmrelay._lab.doctor import doctor
+from dmrelay._lab.safety import connected, silence
+from tests.lab.rooms import assert_silent, edit, emulated, model_of, scenario_of
 from tests.support import outside_data
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")

@@ -6,9 +6,9 @@ import time
 import pytest
 
 from dmrelay import DeviceError
-from dmrelay._bench.bench_file import Positioner
-from dmrelay._bench.positioner import open_positioner
 from dmrelay._emulator.turntable import Turntable
+from dmrelay._lab.bench_file import Positioner
+from dmrelay._radio.positioner import open_positioner
 
 
 def free_port():

@@ -28,8 +28,8 @@ def calibrate(
     out: Annotated[Path, typer.Option(help="For sweep --calibration.")] = Path("calibration.json"),
 ) -> None:
     """Measure each element's gain, phase and delay. This transmits."""
-    from dmrelay._bench.calibration import load_calibration
-    from dmrelay._bench.radio import calibrate as measure
+    from dmrelay._lab.bench import calibrate as measure
+    from dmrelay._lab.calibration import load_calibration
 
     if out.is_file() and out.stat().st_size:
         try:

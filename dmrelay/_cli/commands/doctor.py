@@ -20,7 +20,7 @@ def doctor(
     bench: Annotated[Path | None, typer.Option(help="Check this bench. That transmits.")] = None,
 ) -> None:
     """Check the radio libraries and a bench, and say what to fix. Exits with 3 on a fault."""
-    from dmrelay._bench.doctor import doctor as examine
+    from dmrelay._lab.doctor import doctor as examine
 
     if scenario and not bench:
         raise InputError(f"{scenario}: no bench is named. Give the bench file with --bench.")

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from dmrelay._bench.bench_file import Setup
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._emulator.options import DeviceName, Fault
+from dmrelay._lab.bench_file import Setup
 from dmrelay._scenario import load_scenario
 
 

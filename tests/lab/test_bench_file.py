@@ -3,7 +3,7 @@ import re
 import pytest
 
 from dmrelay import InputError, load_scenario
-from dmrelay._bench.bench_file import load_bench
+from dmrelay._lab.bench_file import load_bench
 from tests.support import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/v1/bench.toml"

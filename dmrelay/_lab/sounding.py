@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from dmrelay._array import channels
+from dmrelay._array.channels import channels
 from dmrelay._errors import DeviceError
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, to_db

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 import dmrelay
-from dmrelay._bench.ad936x import lo_offset_hz
-from dmrelay._bench.bench_file import load_bench
 from dmrelay._emulator.room import open_room
+from dmrelay._lab.bench_file import load_bench
+from dmrelay._radio.ad936x import lo_offset_hz
 from tests.support import SCENARIOS
 
 BENCHES = {

@@ -8,14 +8,14 @@ import pytest
 
 import dmrelay
 from dmrelay import DeviceError, InputError
-from dmrelay._bench.bench_file import load_bench
-from dmrelay._bench.doctor import doctor
-from dmrelay._bench.radio import calibrate, open_bench
-from dmrelay._bench.rig import Rig
-from dmrelay._bench.safety import connected
+from dmrelay._array.response import Response, load_response
 from dmrelay._bench.simulated import SimulatedArray
-from dmrelay._response import Response, load_response
-from tests.radio.rooms import assert_silent, design_of, edit, emulated, model_of, scenario_of, sweep
+from dmrelay._lab.bench import calibrate, open_bench
+from dmrelay._lab.bench_file import load_bench
+from dmrelay._lab.doctor import doctor
+from dmrelay._lab.rig import Rig
+from dmrelay._lab.safety import connected
+from tests.lab.rooms import assert_silent, design_of, edit, emulated, model_of, scenario_of, sweep
 from tests.support import ROOT
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, load_scenario
-from dmrelay._bench.calibration import Calibration, load_calibration
-from dmrelay._bench.radio import calibrate, open_bench
-from dmrelay._bench.sounding import Sounding, check_order, expected_gains, telling_angle_deg
-from tests.radio.rooms import (
+from dmrelay._lab.bench import calibrate, open_bench
+from dmrelay._lab.calibration import Calibration, load_calibration
+from dmrelay._lab.sounding import Sounding, check_order, expected_gains, telling_angle_deg
+from tests.lab.rooms import (
     assert_silent,
     edit,
     emulated,

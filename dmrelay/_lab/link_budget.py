@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.rig import Rig
-from dmrelay._bench.sounding import Sounding
 from dmrelay._errors import DeviceError
+from dmrelay._lab.rig import Rig
+from dmrelay._lab.sounding import Sounding
 from dmrelay._model import Model
 from dmrelay._units import to_db
 from dmrelay._waveform.randomness import Keystream

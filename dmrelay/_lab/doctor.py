@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from dmrelay._bench.bench_file import BenchFile, load_bench
-from dmrelay._bench.libraries import libad9361, libiio, pyadi
-from dmrelay._bench.link_budget import LinkBudget
-from dmrelay._bench.radio import default_scenario
-from dmrelay._bench.rig import Rig, open_rig, require_channels
-from dmrelay._bench.safety import connected
 from dmrelay._design import solve
 from dmrelay._errors import DeviceError
+from dmrelay._lab.bench import default_scenario
+from dmrelay._lab.bench_file import BenchFile, load_bench
+from dmrelay._lab.link_budget import LinkBudget
+from dmrelay._lab.rig import Rig, open_rig, require_channels
+from dmrelay._lab.safety import connected
 from dmrelay._model import Model
+from dmrelay._radio.libraries import libad9361, libiio, pyadi
 from dmrelay._scenario import Scenario
 from dmrelay._units import to_db
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from dmrelay._bench.bench_file import Positioner
 from dmrelay._errors import DeviceError
+from dmrelay._lab.bench_file import Positioner
 
 Turn = Callable[[float], float]
 """Goes to an angle in degrees, waits, and returns the angle that was reached."""

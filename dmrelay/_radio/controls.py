@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dmrelay._bench.libraries import libiio
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._radio.libraries import libiio
 
 _CHIPS = ("ad9361-phy", "ad9361-phy-B")
 _DACS = ("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B")

@@ -8,10 +8,10 @@ import time
 import pytest
 
 from dmrelay import DeviceError, InputError, load_run
-from dmrelay._bench.interrupts import uninterrupted
-from dmrelay._bench.radio import open_bench
-from dmrelay._bench.safety import silence
-from tests.radio.rooms import assert_silent, design_of, edit, emulated, is_silent, model_of
+from dmrelay._lab.bench import open_bench
+from dmrelay._lab.safety import silence
+from dmrelay._radio.interrupts import uninterrupted
+from tests.lab.rooms import assert_silent, design_of, edit, emulated, is_silent, model_of
 from tests.support import DMRELAY, SCENARIOS, dmrelay
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
@@ -65,8 +65,8 @@ def test_the_command_silences_after_a_hard_kill(tmp_path):
 @on_radios
 def test_sigterm_silences_a_script_too(tmp_path):
     script = (
-        "import signal, sys; from dmrelay._bench import radio, safety\n"
-        "with safety.connected(bench := radio.load_bench(sys.argv[1])) as radios:\n"
+        "import signal, sys; from dmrelay._lab import bench_file, safety\n"
+        "with safety.connected(bench := bench_file.load_bench(sys.argv[1])) as radios:\n"
         "    radios['relay'].tune(bench, transmit=True, receive=False)\n"
         "    signal.raise_signal(signal.SIGTERM)"
     )
@@ -157,7 +157,7 @@ def test_an_fmcomms5_is_refused_without_libad9361(tmp_path):
 
 @on_radios
 def test_libiio_1_is_refused(monkeypatch):
-    from dmrelay._bench.libraries import libiio
+    from dmrelay._radio.libraries import libiio
 
     monkeypatch.setattr(libiio(), "version", (1, 0, "abcdefg"))
     with pytest.raises(DeviceError, match=r"libiio 1\.0 is installed"):

@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmrelay._bench.bench_file import Setup
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, validate
 from dmrelay._files.text import read_json
+from dmrelay._lab.bench_file import Setup
 from dmrelay._units import ComplexArray, from_db
 
 _LIMIT_BYTES = 1 << 20

@@ -10,17 +10,17 @@ from typing import Literal
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.ad936x import CLIPPING_LIMIT
-from dmrelay._bench.bench_file import BenchFile, load_bench
-from dmrelay._bench.calibration import Calibration, load_calibration, require_conditions
 from dmrelay._bench.interface import Origin
-from dmrelay._bench.link_budget import LinkBudget
-from dmrelay._bench.rig import Rig, open_rig
-from dmrelay._bench.safety import connected
-from dmrelay._bench.second_hop import Cabled
-from dmrelay._bench.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._errors import InputError
+from dmrelay._lab.bench_file import BenchFile, load_bench
+from dmrelay._lab.calibration import Calibration, load_calibration, require_conditions
+from dmrelay._lab.link_budget import LinkBudget
+from dmrelay._lab.rig import Rig, open_rig
+from dmrelay._lab.safety import connected
+from dmrelay._lab.second_hop import Cabled
+from dmrelay._lab.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._model import Model
+from dmrelay._radio.ad936x import CLIPPING_LIMIT
 from dmrelay._scenario import Scenario, load_scenario
 from dmrelay._units import Samples, to_db
 from dmrelay._waveform import source

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from dmrelay import load_scenario
-from dmrelay._array import channel, channels, closed_form_covariance, covariance_root
+from dmrelay._array.channels import channel, channels, closed_form_covariance, covariance_root
 
 
 def test_steering_follows_the_stated_convention():

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from dmrelay._bench.ad936x import Radio
-from dmrelay._bench.bench_file import BenchFile, checked_uri
-from dmrelay._bench.interrupts import uninterrupted, unwinding
-from dmrelay._bench.libraries import libiio
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.toml import read_toml
+from dmrelay._lab.bench_file import BenchFile, checked_uri
+from dmrelay._radio.ad936x import Radio
+from dmrelay._radio.interrupts import uninterrupted, unwinding
+from dmrelay._radio.libraries import libiio
 
 _log = logging.getLogger(__name__)
 

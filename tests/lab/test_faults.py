@@ -5,8 +5,8 @@ import json
 import pytest
 
 from dmrelay import DeviceError, load_run
-from dmrelay._bench.doctor import doctor
-from tests.radio.rooms import assert_silent, emulated, scenario_of, sweep
+from dmrelay._lab.doctor import doctor
+from tests.lab.rooms import assert_silent, emulated, scenario_of, sweep
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 

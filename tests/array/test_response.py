@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from dmrelay._array import channels
+from dmrelay._array.channels import channels
+from dmrelay._array.response import Response, load_response
 from dmrelay._errors import InputError
-from dmrelay._response import Response, load_response
 from dmrelay._scenario import load_scenario
 from tests.support import ROOT, outside_data
 

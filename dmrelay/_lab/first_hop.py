@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._array import channel
-from dmrelay._bench.ad936x import Radio
-from dmrelay._bench.second_hop import capture_frame, port_name
+from dmrelay._array.channels import channel
 from dmrelay._errors import DeviceError
+from dmrelay._lab.second_hop import capture_frame, port_name
+from dmrelay._radio.ad936x import Radio
 from dmrelay._scenario import Scenario
 from dmrelay._units import Samples, to_db
 from dmrelay._waveform.frame import Layout

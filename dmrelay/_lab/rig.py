@@ -8,21 +8,21 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy import fft
 
-from dmrelay._array import channels
-from dmrelay._bench.ad936x import LARGEST_BUFFER_SAMPLES, Radio, lo_offset_hz
-from dmrelay._bench.bench_file import BenchFile
-from dmrelay._bench.calibration import Calibration, Conditions
-from dmrelay._bench.first_hop import MeasuredFirstHop
-from dmrelay._bench.positioner import open_positioner
-from dmrelay._bench.second_hop import MARGIN_SYMBOLS, Cabled, OverTheAir, port_name
-from dmrelay._bench.sounding import (
+from dmrelay._array.channels import channels
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._lab.bench_file import BenchFile
+from dmrelay._lab.calibration import Calibration, Conditions
+from dmrelay._lab.first_hop import MeasuredFirstHop
+from dmrelay._lab.second_hop import MARGIN_SYMBOLS, Cabled, OverTheAir, port_name
+from dmrelay._lab.sounding import (
     DEAD_DB,
     Sounding,
     check_order,
     expected_gains,
     telling_angle_deg,
 )
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._radio.ad936x import LARGEST_BUFFER_SAMPLES, Radio, lo_offset_hz
+from dmrelay._radio.positioner import open_positioner
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db, to_db
 from dmrelay._waveform.frame import Layout

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.bench_file import BenchFile
-from dmrelay._bench.controls import Controls
-from dmrelay._bench.interrupts import uninterrupted
-from dmrelay._bench.libraries import libad9361, pyadi
 from dmrelay._errors import DeviceError, DmrelayError, InputError
+from dmrelay._lab.bench_file import BenchFile
+from dmrelay._radio.controls import Controls
+from dmrelay._radio.interrupts import uninterrupted
+from dmrelay._radio.libraries import libad9361, pyadi
 from dmrelay._units import Samples
 from dmrelay._waveform.pulse import phasors
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from dmrelay._array import channel, channels
-from dmrelay._bench.ad936x import Radio
-from dmrelay._bench.positioner import Turn
+from dmrelay._array.channels import channel, channels
 from dmrelay._errors import DeviceError
+from dmrelay._radio.ad936x import Radio
+from dmrelay._radio.positioner import Turn
 from dmrelay._scenario import Scenario
 from dmrelay._units import Samples
 from dmrelay._waveform.estimators import detect

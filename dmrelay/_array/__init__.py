@@ -1,0 +1,1 @@
+"""The antenna array: its geometry, measured tables and channels."""

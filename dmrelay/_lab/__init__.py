@@ -1,0 +1,1 @@
+"""Procedure on any radio: the bench file, hops, calibration, link budget and safety."""

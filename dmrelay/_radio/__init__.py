@@ -1,0 +1,1 @@
+"""One device: a radio or a rotator."""
