@@ -4,6 +4,7 @@ import ctypes.util
 import os
 import shutil
 import subprocess
+from importlib import import_module
 
 import pytest
 from hypothesis import settings
@@ -27,6 +28,15 @@ def pytest_runtest_setup(item):
         if not (shutil.which(tool) or ctypes.util.find_library(tool.removeprefix("lib"))):
             give_up = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
             give_up(f"{tool} is not installed; `make system-packages` says how to get it")
+
+
+@pytest.fixture(autouse=True)
+def _doctest_setting(request):
+    """An example runs in an empty folder, with the two imports that every user has."""
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        names = request.getfixturevalue("doctest_namespace")
+        names |= {"dmrelay": import_module("dmrelay"), "np": import_module("numpy")}
 
 
 @pytest.fixture
