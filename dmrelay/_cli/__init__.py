@@ -1,42 +1,67 @@
-"""The command line. Commands parse, call the library and print; errors become exit codes here."""
+"""The command line. Commands parse, call the library and print; errors become exit codes here.
+
+Imports stand where they are needed, so that each command pays only for its own.
+"""
 
 import importlib
-import logging
-import pkgutil
 import signal
 import sys
 
-from typer.models import CommandInfo
-
-from dmrelay._cli import commands
-from dmrelay._cli.app import EXIT_BAD_INPUT, EXIT_FAULT, EXIT_INTERRUPTED, LogPrinter, app, complain
+import dmrelay
+from dmrelay._allocator import keep_freed_memory
 from dmrelay._cli.output import harden_output
 from dmrelay._errors import DeviceError, DmrelayError
 
-_PANELS = ("Measure", "Design", "Radios", "Streams")
-
-
-def _place_in_help(command: CommandInfo) -> tuple[int, bool]:
-    leads = command.callback and command.callback.__name__ in ("sweep", "solve")
-    return _PANELS.index(str(command.rich_help_panel)), not leads
+EXIT_BAD_INPUT = 2
+EXIT_FAULT = 3
+EXIT_DISAGREES = 4
+EXIT_INTERRUPTED = 130
 
 
 def main() -> None:
     """Run the command in `sys.argv` and exit with its code."""
-    harden_output()
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        importlib.import_module(module.name)
-    app.registered_commands.sort(key=_place_in_help)
-    logging.getLogger("dmrelay").addHandler(LogPrinter(logging.WARNING))
-    # Each of these unwinds the stack, which silences radios and stops child processes.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        stop = getattr(signal, name, None)
-        if stop and not (name == "SIGHUP" and signal.getsignal(stop) == signal.SIG_IGN):
-            signal.signal(stop, signal.default_int_handler)
     try:
-        app(prog_name="dmrelay")
+        _unwind_on_signals()
+        harden_output()
+        _run(sys.argv[1:])
     except (DmrelayError, OSError) as error:
+        from dmrelay._cli.app import complain
+
         complain("\n".join([str(error), *getattr(error, "__notes__", [])]))
         sys.exit(EXIT_FAULT if isinstance(error, DeviceError | OSError) else EXIT_BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)
+
+
+def _unwind_on_signals() -> None:
+    """Unwinding the stack silences radios and stops child processes."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        stop = getattr(signal, name, None)
+        if stop and not (name == "SIGHUP" and signal.getsignal(stop) == signal.SIG_IGN):
+            signal.signal(stop, signal.default_int_handler)
+
+
+def _run(arguments: list[str]) -> None:
+    match arguments:
+        case ["--version", *_]:
+            print(f"dmrelay {dmrelay.__version__}")
+        case [] | ["-h" | "--help", *_]:
+            from dmrelay._cli.overview import print_overview
+
+            print_overview()
+            sys.exit(0 if arguments else EXIT_BAD_INPUT)
+        case [name, *_]:
+            _run_command(name)
+
+
+def _run_command(name: str) -> None:
+    from dmrelay._cli.app import app, show_warnings
+    from dmrelay._cli.catalogue import find_commands
+
+    modules = {command.name: command.module for command in find_commands()}
+    # Typer needs every command to suggest one for a misspelt name.
+    for module in [modules[name]] if name in modules else modules.values():
+        importlib.import_module(module)
+    show_warnings()
+    keep_freed_memory()
+    app(prog_name="dmrelay")

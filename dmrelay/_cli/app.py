@@ -3,22 +3,20 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
-from rich.progress import Progress
 from rich.text import Text
 
-EXIT_BAD_INPUT = 2
-EXIT_FAULT = 3
-EXIT_DISAGREES = 4
-EXIT_INTERRUPTED = 130
+from dmrelay._cli import EXIT_BAD_INPUT as EXIT_BAD_INPUT
+from dmrelay._cli import EXIT_DISAGREES as EXIT_DISAGREES
+from dmrelay._cli import EXIT_FAULT as EXIT_FAULT
+from dmrelay._cli import EXIT_INTERRUPTED as EXIT_INTERRUPTED
+from dmrelay._cli.catalogue import SUMMARY, VERSION_HELP
 
 app = typer.Typer(
-    no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
@@ -39,35 +37,33 @@ ScenarioArgument = Annotated[
 ]
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        stdout.print(f"dmrelay {version('dmrelay')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    _version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Directional modulation on a relay: solve, stream, and measure BER against angle."""
+@app.callback(help=SUMMARY)
+def _root(_version: Annotated[bool, typer.Option("--version", help=VERSION_HELP)] = False) -> None:
+    """`main` answers --version itself. Typer knows it only to suggest it when it is misspelt."""
 
 
 def complain(message: str) -> None:
     stderr.print(Text.assemble(("error: ", "bold red"), message))
 
 
-class LogPrinter(logging.Handler):
-    """Shows the library's warnings above any progress bar."""
-
+class _LogPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         stderr.print(Text.assemble(("warning: ", "bold yellow"), record.getMessage()))
+
+
+def show_warnings() -> None:
+    """Print the library's warnings, above any progress bar."""
+    logging.getLogger("dmrelay").addHandler(_LogPrinter(logging.WARNING))
 
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
     """Yield `report(done, total)`, which draws a bar when standard error is a terminal."""
-    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
+    if not stderr.is_terminal:
+        yield lambda done, total: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=stderr, transient=True) as progress:
         task = progress.add_task(description, total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)
