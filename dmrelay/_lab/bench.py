@@ -20,7 +20,7 @@ from dmrelay._lab.safety import connected
 from dmrelay._lab.second_hop import Cabled
 from dmrelay._lab.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._model import Model
-from dmrelay._radio.ad936x import CLIPPING_LIMIT
+from dmrelay._radio.interface import CLIPPING_LIMIT
 from dmrelay._scenario import Scenario, load_scenario
 from dmrelay._units import Samples, to_db
 from dmrelay._waveform import source

@@ -1,54 +1,24 @@
 """A bench file: which radios there are, how they are set, and what turns the array."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
 from dmrelay._files.schema import Table, load_toml
+from dmrelay._radio.drivers import URI_REMEDY, checked_uri
+from dmrelay._radio.interface import Tuning
+from dmrelay._radio.positioner import PositionerTable
 
 Setup = Literal["over-the-air", "cabled", "two-hops"]
-
-_HOST = r"(?:\w[\w.-]*|\[[0-9a-f:]+(?:%\w+)?\])"
-# libiio searches the network for "ip:" and takes any device for "usb:".
-_URI = re.compile(
-    rf"ip:{_HOST}(?::(?P<port>[1-9]\d{{0,4}}))?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:",
-    re.ASCII | re.IGNORECASE,
-)
-_ADDRESS = re.compile(rf"{_HOST}:(?P<port>[1-9]\d{{0,4}})", re.ASCII | re.IGNORECASE)
-_URI_REMEDY = (
-    'Give the radio\'s address, as "ip:192.168.2.1" or "usb:1.4.5"; iio_info -s lists them.'
-)
-
-
-def checked_uri(text: str) -> str:
-    """A URI that names one radio, in libiio's spelling.
-
-    >>> checked_uri(" IP:127.0.0.1:30431 ")
-    'ip:127.0.0.1:30431'
-    """
-    found = _URI.fullmatch(text.strip())
-    if not found or int(found["port"] or 0) > 65535 or not text.strip().isascii():
-        raise ValueError(f"{text[:80]!r} does not name one radio. {_URI_REMEDY}")
-    backend, _, place = found[0].partition(":")
-    return f"{backend.lower()}:{place}"
-
-
-def _checked_address(text: str) -> str:
-    found = _ADDRESS.fullmatch(text.strip())
-    if not found or int(found["port"]) > 65535:
-        raise ValueError(f'cannot read {text[:80]!r}. Give host and port, as "127.0.0.1:4533".')
-    return found[0]
-
 
 TxGainDb = Annotated[float, Field(ge=-89.75, le=0, description="Give -89.75 to 0 dB.")]
 RxGainDb = Annotated[float, Field(ge=-10, le=77, description="Give 0 to 70 dB.")]
 
 
 class RadioTable(Table):
-    uri: Annotated[str, AfterValidator(checked_uri)] = Field(description=_URI_REMEDY)
+    uri: Annotated[str, AfterValidator(checked_uri)] = Field(description=URI_REMEDY)
 
 
 class Probe(RadioTable):
@@ -61,25 +31,6 @@ class Source(RadioTable):
 
 class Relay(Probe, Source):
     pass
-
-
-class Positioner(Table):
-    """The positioner's own scale reads `offset_deg + direction * angle_deg`."""
-
-    rotctld: Annotated[str, AfterValidator(_checked_address)] | None = None
-    """With no address, the array is turned by hand."""
-    offset_deg: float = Field(0.0, ge=-360, le=360)
-    direction: int = Field(1, description="Give 1 or -1.")
-    tolerance_deg: float = Field(0.5, ge=0.01, le=10)
-    settle_s: float = Field(0.5, ge=0, le=600)
-    stall_s: float = Field(5.0, ge=0.1, le=600)
-
-    @field_validator("direction")
-    @classmethod
-    def _check_sign(cls, direction: int) -> int:
-        if direction not in (1, -1):
-            raise ValueError("not a sign. Give 1 or -1.")
-        return direction
 
 
 class BenchFile(Table):
@@ -98,7 +49,7 @@ class BenchFile(Table):
     relay: Relay
     probe: Probe | None = None
     source: Source | None = None
-    positioner: Positioner | None = None
+    positioner: PositionerTable | None = None
 
     _origin: str = PrivateAttr("bench")
 
@@ -111,6 +62,13 @@ class BenchFile(Table):
     def radios(self) -> dict[str, RadioTable]:
         tables = {"relay": self.relay, "probe": self.probe, "source": self.source}
         return {role: table for role, table in tables.items() if table}
+
+    def tuning(self, role: str) -> Tuning:
+        """Over the air the relay only sends."""
+        gains_db = self.radios[role].model_dump(include={"tx_gain_db", "rx_gain_db"})
+        if role == "relay" and self.setup == "over-the-air":
+            del gains_db["rx_gain_db"]
+        return Tuning(self.frequency_hz, self.sample_rate_hz, self.samples_per_symbol, **gains_db)
 
     def identity(self) -> dict[str, Any]:
         """What a resumed run must keep. Addresses and waiting times may change."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from dmrelay._array.channels import channel
 from dmrelay._errors import DeviceError
-from dmrelay._lab.second_hop import capture_frame, port_name
-from dmrelay._radio.ad936x import Radio
+from dmrelay._lab.second_hop import capture_frame
+from dmrelay._radio.interface import Radio
 from dmrelay._scenario import Scenario
 from dmrelay._units import Samples, to_db
 from dmrelay._waveform.frame import Layout
@@ -56,7 +56,7 @@ class MeasuredFirstHop:
             return reception
         raise DeviceError(
             f"element {element} hears no frame from {self._source}. Check the source's antenna and "
-            f"the relay's {port_name(element, self._relay, 'RX')}, or raise source.tx_gain_db."
+            f"the relay's {self._relay.port(element, 'RX')}, or raise source.tx_gain_db."
         )
 
     def _check_noise(self, own_noise_mw: float, element: int) -> None:

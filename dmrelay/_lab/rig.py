@@ -13,7 +13,7 @@ from dmrelay._errors import DeviceError, InputError
 from dmrelay._lab.bench_file import BenchFile
 from dmrelay._lab.calibration import Calibration, Conditions
 from dmrelay._lab.first_hop import MeasuredFirstHop
-from dmrelay._lab.second_hop import MARGIN_SYMBOLS, Cabled, OverTheAir, port_name
+from dmrelay._lab.second_hop import MARGIN_SYMBOLS, Cabled, OverTheAir
 from dmrelay._lab.sounding import (
     DEAD_DB,
     Sounding,
@@ -21,7 +21,7 @@ from dmrelay._lab.sounding import (
     expected_gains,
     telling_angle_deg,
 )
-from dmrelay._radio.ad936x import LARGEST_BUFFER_SAMPLES, Radio, lo_offset_hz
+from dmrelay._radio.interface import Radio
 from dmrelay._radio.positioner import open_positioner
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db, to_db
@@ -32,10 +32,6 @@ from dmrelay._waveform.relay import sounding_share_mw
 
 _ROUNDS = 3  # a delay's estimate is of first order, so each round refines the last
 _WEAKEST_EXPECTED_DB = -30.0
-_TWO_CHANNELS = (
-    "On an ADALM-PLUTO of revision C or D, log in and run fw_setenv attr_name compatible; "
-    "fw_setenv attr_val ad9361; fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot."
-)
 
 
 class Rig:
@@ -66,10 +62,12 @@ class Rig:
 
     def tune(self) -> None:
         """Set every radio up. The transmitters come last."""
-        listens = {"probe": True, "source": False, "relay": self.bench.setup != "over-the-air"}
-        for role, receives in listens.items():
+        for role in ("probe", "source", "relay"):
             if radio := self.radios.get(role):
-                radio.tune(self.bench, transmit=role != "probe", receive=receives)
+                try:
+                    radio.tune(self.bench.tuning(role))
+                except InputError as error:
+                    raise InputError(f"{self.bench.origin}: {role}: {error}") from None
 
     @property
     def conditions(self) -> Conditions:
@@ -80,7 +78,7 @@ class Rig:
             serial=relay.serial,
             elements=self.layout.elements,
             frequency_hz=bench.frequency_hz,
-            lo_hz=round(bench.frequency_hz - lo_offset_hz(bench)),
+            lo_hz=relay.lo_hz,
             sample_rate_hz=bench.sample_rate_hz,
             tx_gain_db=relay.gains_db["tx_gain_db"],
             rx_gain_db=relay.gains_db["rx_gain_db"] if bench.setup == "cabled" else None,
@@ -178,7 +176,7 @@ class Rig:
         }
 
     def port(self, element: int) -> str:
-        return port_name(element % self.relay.channels, self.relay)
+        return self.relay.port(element % self.relay.channels)
 
 
 @contextmanager
@@ -211,7 +209,7 @@ def require_channels(bench: BenchFile, scenario: Scenario, relay: Radio) -> None
     elements = scenario.array.elements
     if relay.channels == 1 < elements:
         raise DeviceError(
-            f"{relay} has one channel (1r1t), and an array needs two. {_TWO_CHANNELS}"
+            f"{relay} has one channel (1r1t), and an array needs two. {relay.more_channels}"
         )
     if elements > relay.channels and bench.setup != "cabled":
         raise InputError(
@@ -227,7 +225,7 @@ def _layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
     weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_share_mw(scenario)
     sps = bench.samples_per_symbol
     frames = -(-elements // relay.channels) if bench.setup == "cabled" else 2
-    room_symbols = LARGEST_BUFFER_SAMPLES // (frames * relay.channels * sps) - 2 * MARGIN_SYMBOLS
+    room_symbols = relay.buffer_samples // (frames * relay.channels * sps) - 2 * MARGIN_SYMBOLS
     # A higher SNR takes shorter blocks, at the price of the lock at the weakest angles.
     for snr in max(weakest_mw / scenario.power.noise_mw, 1e-3) * 2.0 ** np.arange(16):
         if Layout.choose(elements, sps, snr, bits=1).symbols <= room_symbols:

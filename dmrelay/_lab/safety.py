@@ -8,8 +8,9 @@ from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.toml import read_toml
-from dmrelay._lab.bench_file import BenchFile, checked_uri
-from dmrelay._radio.ad936x import Radio
+from dmrelay._lab.bench_file import BenchFile
+from dmrelay._radio.drivers import checked_uri, connect
+from dmrelay._radio.interface import Radio
 from dmrelay._radio.interrupts import uninterrupted, unwinding
 from dmrelay._radio.libraries import libiio
 
@@ -71,7 +72,7 @@ def _connect(uris: Mapping[str, str], radios: dict[str, Radio]) -> list[str]:
     failures = []
     for role, uri in uris.items():
         try:
-            radios[role] = Radio(role, uri)
+            radios[role] = connect(role, uri)
         except DeviceError as error:
             failures.append(str(error))
     return failures

@@ -7,7 +7,7 @@ from scipy import fft
 
 from dmrelay._array.channels import channel, channels
 from dmrelay._errors import DeviceError
-from dmrelay._radio.ad936x import Radio
+from dmrelay._radio.interface import Radio
 from dmrelay._radio.positioner import Turn
 from dmrelay._scenario import Scenario
 from dmrelay._units import Samples
@@ -19,12 +19,6 @@ from dmrelay._waveform.receiver import receive
 
 MARGIN_SYMBOLS = 32
 """Kept on each side of a frame, for the error of the listener's clock."""
-
-
-def port_name(number: int, radio: Radio, side: str = "TX") -> str:
-    """A channel's connector, as the board's documentation counts them."""
-    chip = f" of chip {'AB'[number // 2]}" if radio.channels > 2 else ""
-    return f"{side}{number % 2 + 1}{chip}"
 
 
 def capture_frame(listener: Radio, layout: Layout, inputs: int = 1) -> Samples:
@@ -104,7 +98,7 @@ class Cabled:
         for lane in range(self._lanes):
             reception = receive(self._elements[:, lane], self._layout)
             if reception and (source := int(np.abs(reception.sounded).argmax())) != lane:
-                out, into = port_name(source, self.relay), port_name(lane, self.relay, "RX")
+                out, into = self.relay.port(source), self.relay.port(lane, "RX")
                 raise DeviceError(
                     f"the cables are swapped: {into} hears {out}. Loop each output to the input "
                     "of the same number."

@@ -9,24 +9,22 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._errors import DeviceError, DmrelayError, InputError
-from dmrelay._lab.bench_file import BenchFile
+from dmrelay._errors import DeviceError, DmrelayError
+from dmrelay._radio.addresses import HOST, PORT, matching
 from dmrelay._radio.controls import Controls
+from dmrelay._radio.interface import CLIPPING_LIMIT, Tuning
 from dmrelay._radio.interrupts import uninterrupted
 from dmrelay._radio.libraries import libad9361, pyadi
 from dmrelay._units import Samples
 from dmrelay._waveform.pulse import phasors
 
-LARGEST_BUFFER_SAMPLES = (16 << 20) // 4
-"""Of all channels together: the kernel's default limit for one block."""
-CLIPPING_LIMIT = 1e-4
-"""The share of clipped samples from which the distortion could fill a null."""
-
+# libiio searches the network for "ip:" and takes any device for "usb:".
+_URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
 _IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
 _AD9363_BANDWIDTH_HZ = 20_000_000
@@ -36,21 +34,25 @@ _EMULATOR_MODEL = "dmrelay emulator"
 _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
 
 
-def lo_offset_hz(bench: BenchFile) -> float:
+def lo_offset_hz(tuning: Tuning) -> float:
     """How far below `frequency_hz` the LOs are tuned."""
-    return bench.sample_rate_hz / bench.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
+    return tuning.sample_rate_hz / tuning.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
 
 
-class Radio:
-    """Connecting changes nothing on the radio. `role` names it in messages."""
+class Ad936x:
+    """A `Radio`: an ADALM-PLUTO, an FMComms2/3 or an FMComms5."""
+
+    buffer_samples = (16 << 20) // 4  # the kernel's default limit for one block
+    more_channels = (
+        "On an ADALM-PLUTO of revision C or D, log in and run fw_setenv attr_name compatible; "
+        "fw_setenv attr_val ad9361; fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot."
+    )
 
     def __init__(self, role: str, uri: str) -> None:
         self.role, self.uri = role, uri
         self.gains_db: dict[str, float] = {}
-        """The gains that were read back, under their keys in the bench file."""
         self.sent_samples = self.clipped_samples = self.overloaded_samples = self.overflows = 0
         self.peak = 0.0
-        """The largest value in the last capture."""
         self._sdr: Any = None
         with self._talking("connecting"):
             self._controls = Controls(uri)
@@ -59,42 +61,44 @@ class Radio:
         self.model: str = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
         self.serial: str | None = facts.get("hw_serial")
         self._firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
+        self.emulated = self.model.startswith(_EMULATOR_MODEL)
 
-    @property
-    def emulated(self) -> bool:
-        return self.model.startswith(_EMULATOR_MODEL)
+    @staticmethod
+    def spelling(text: str) -> str | None:
+        backend, colon, place = (matching(_URI, text) or "").partition(":")
+        return f"{backend.lower()}:{place}" if colon else None
+
+    def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
+        chip = f" of chip {'AB'[channel // 2]}" if self.channels > 2 else ""
+        return f"{side}{channel % 2 + 1}{chip}"
 
     def record(self) -> dict[str, JsonValue]:
         names = ("uri", "model", "serial", "channels", "overflows")
         facts = {name: getattr(self, name) for name in names}
         return {**facts, "firmware": self._firmware, **self.gains_db}
 
-    def tune(self, bench: BenchFile, *, transmit: bool, receive: bool) -> None:
-        """Set the radio up as its table in `bench` says. The working gain comes last."""
-        controls, rate_hz = self._controls, round(bench.sample_rate_hz)
-        table = bench.radios[self.role]
-        sides = {"rx_gain_db": False} if receive else {}
-        sides |= {"tx_gain_db": True} if transmit else {}
-        self._rate_hz = rate_hz
-        period = _IF_SYMBOLS * bench.samples_per_symbol
+    def tune(self, tuning: Tuning) -> None:
+        """The working gain comes last."""
+        controls, rate_hz = self._controls, round(tuning.sample_rate_hz)
+        sides = {"rx_gain_db": False, "tx_gain_db": True}
+        sides = {key: output for key, output in sides.items() if getattr(tuning, key) is not None}
+        self._rate_hz, self.lo_hz = rate_hz, round(tuning.frequency_hz - lo_offset_hz(tuning))
+        period = _IF_SYMBOLS * tuning.samples_per_symbol
         self._if_period = phasors(_IF_CYCLES * np.arange(period) / period)
-        try:
-            with self._talking("tuning"):
-                controls.mute()
-                controls.power_transmitter(True)  # a change of rate calibrates the transmitter too
-                self._sdr = self._driver()
-                if not controls.has_rate(rate_hz):
-                    self._sdr.sample_rate = rate_hz
-                controls.set_paths(rate_hz, _bandwidth_hz(rate_hz))
-                for output in sides.values():
-                    controls.set_lo(round(bench.frequency_hz - lo_offset_hz(bench)), output=output)
-                if len(controls.chips) > 1:
-                    libad9361().fmcomms5_multichip_sync(controls.context, _SYNC_TIMING_AND_RATES)
-                controls.power_transmitter(transmit)
-                for key, output in sides.items():
-                    self.gains_db[key] = controls.set_gain(getattr(table, key), output=output)
-        except InputError as error:
-            raise InputError(f"{bench.origin}: {self.role}: {error}") from None
+        with self._talking("tuning"):
+            controls.mute()
+            controls.power_transmitter(True)  # a change of rate calibrates the transmitter too
+            self._sdr = self._driver()
+            if not controls.has_rate(rate_hz):
+                self._sdr.sample_rate = rate_hz
+            controls.set_paths(rate_hz, _bandwidth_hz(rate_hz))
+            for output in sides.values():
+                controls.set_lo(self.lo_hz, output=output)
+            if len(controls.chips) > 1:
+                libad9361().fmcomms5_multichip_sync(controls.context, _SYNC_TIMING_AND_RATES)
+            controls.power_transmitter("tx_gain_db" in sides)
+            for key, output in sides.items():
+                self.gains_db[key] = controls.set_gain(getattr(tuning, key), output=output)
 
     @contextmanager
     def sending(self, samples: Samples) -> Iterator[None]:

@@ -6,10 +6,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TextIO
+from typing import Annotated, TextIO
+
+from pydantic import AfterValidator, Field, field_validator
 
 from dmrelay._errors import DeviceError
-from dmrelay._lab.bench_file import Positioner
+from dmrelay._files.schema import Table
+from dmrelay._radio.addresses import HOST, PORT, matching
 
 Turn = Callable[[float], float]
 """Goes to an angle in degrees, waits, and returns the angle that was reached."""
@@ -18,8 +21,33 @@ _REPLY_TIMEOUT_S, _POLL_S = 10.0, 0.02
 _LONGEST_REPLY = 256
 
 
+def _checked_address(text: str) -> str:
+    if not (address := matching(f"{HOST}:{PORT}", text)):
+        raise ValueError(f'cannot read {text[:80]!r}. Give host and port, as "127.0.0.1:4533".')
+    return address
+
+
+class PositionerTable(Table):
+    """The positioner's own scale reads `offset_deg + direction * angle_deg`."""
+
+    rotctld: Annotated[str, AfterValidator(_checked_address)] | None = None
+    """With no address, the array is turned by hand."""
+    offset_deg: float = Field(0.0, ge=-360, le=360)
+    direction: int = Field(1, description="Give 1 or -1.")
+    tolerance_deg: float = Field(0.5, ge=0.01, le=10)
+    settle_s: float = Field(0.5, ge=0, le=600)
+    stall_s: float = Field(5.0, ge=0.1, le=600)
+
+    @field_validator("direction")
+    @classmethod
+    def _check_sign(cls, direction: int) -> int:
+        if direction not in (1, -1):
+            raise ValueError("not a sign. Give 1 or -1.")
+        return direction
+
+
 @contextmanager
-def open_positioner(settings: Positioner) -> Iterator[Turn]:
+def open_positioner(settings: PositionerTable) -> Iterator[Turn]:
     """Turns in the scenario's angles, whatever the positioner's own scale."""
     with _open_scale(settings) as go_to:
 
@@ -33,7 +61,7 @@ def open_positioner(settings: Positioner) -> Iterator[Turn]:
 
 
 @contextmanager
-def _open_scale(settings: Positioner) -> Iterator[Turn]:
+def _open_scale(settings: PositionerTable) -> Iterator[Turn]:
     if settings.rotctld is None:
         yield _ask_for
         return
@@ -54,7 +82,9 @@ def _open_scale(settings: Positioner) -> Iterator[Turn]:
 
 
 class _Rotator:
-    def __init__(self, settings: Positioner, connection: socket.socket, replies: TextIO) -> None:
+    def __init__(
+        self, settings: PositionerTable, connection: socket.socket, replies: TextIO
+    ) -> None:
         self._settings, self._connection, self._replies = settings, connection, replies
         self._name = f"the rotator at {settings.rotctld}"
         self._elevation_deg = self._position()[1]

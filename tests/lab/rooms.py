@@ -69,7 +69,9 @@ def hidden_errors(room, elements):
     sides = [True, False] if bench.setup == "cabled" else [True]
     gains = np.prod([relay.chain(side).gains for side in sides], axis=0)
     delays = np.sum([relay.chain(side).delays_samples for side in sides], axis=0)
-    gains = gains * np.exp(-2j * np.pi * delays * lo_offset_hz(bench) / bench.sample_rate_hz)
+    gains = gains * np.exp(
+        -2j * np.pi * delays * lo_offset_hz(bench.tuning("relay")) / bench.sample_rate_hz
+    )
     return np.resize(gains / gains[0], elements), np.resize(delays - delays[0], elements)
 
 

@@ -22,7 +22,7 @@ def looped(tmp_path):
     with emulated("cabled", tmp_path, device="fmcomms5") as room:
         bench = load_bench(room.path)
         with connected(bench) as radios:
-            radios["relay"].tune(bench, transmit=True, receive=True)
+            radios["relay"].tune(bench.tuning("relay"))
             yield room.radios["relay"], radios["relay"]
 
 

@@ -7,8 +7,7 @@ import pytest
 
 from dmrelay import DeviceError
 from dmrelay._emulator.turntable import Turntable
-from dmrelay._lab.bench_file import Positioner
-from dmrelay._radio.positioner import open_positioner
+from dmrelay._radio.positioner import PositionerTable, open_positioner
 
 
 def free_port():
@@ -42,7 +41,7 @@ def rotctld():
 
 @pytest.mark.needs("rotctld")
 def test_waits_for_hamlibs_rotator(rotctld):
-    settings = Positioner(rotctld=rotctld, offset_deg=93, direction=-1, settle_s=0.2)
+    settings = PositionerTable(rotctld=rotctld, offset_deg=93, direction=-1, settle_s=0.2)
     with open_positioner(settings) as turn:
         assert turn(90) == 90
         assert azimuth_deg(rotctld) == 3
@@ -59,7 +58,10 @@ def test_an_interrupted_move_is_stopped(rotctld, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(time, "sleep", interrupt)
-        with pytest.raises(KeyboardInterrupt), open_positioner(Positioner(rotctld=rotctld)) as turn:
+        with (
+            pytest.raises(KeyboardInterrupt),
+            open_positioner(PositionerTable(rotctld=rotctld)) as turn,
+        ):
             turn(400)
     time.sleep(1)
     stopped_deg = azimuth_deg(rotctld)
@@ -76,7 +78,7 @@ def scripted(position):
 
 def test_the_reported_angle_is_returned():
     with scripted(lambda: "359.70\n0.00\n") as table:
-        settings = Positioner(rotctld=table.address, offset_deg=90, direction=-1, settle_s=0)
+        settings = PositionerTable(rotctld=table.address, offset_deg=90, direction=-1, settle_s=0)
         with open_positioner(settings) as turn:
             assert turn(90) == 90.3
 
@@ -84,7 +86,7 @@ def test_the_reported_angle_is_returned():
 def test_a_jittering_sensor_does_not_hide_a_stall():
     readings = iter(["10.00\n0\n", "10.40\n0\n"] * 10_000)
     with scripted(readings.__next__) as table:
-        settings = Positioner(rotctld=table.address, stall_s=0.3)
+        settings = PositionerTable(rotctld=table.address, stall_s=0.3)
         with open_positioner(settings) as turn, pytest.raises(DeviceError, match="stalled at"):
             turn(50)
 
@@ -92,11 +94,11 @@ def test_a_jittering_sensor_does_not_hide_a_stall():
 @pytest.mark.parametrize("reply", ["RPRT -5\n", "nan\n0\n", "HTTP/1.1 400\n"])
 def test_a_reply_that_is_no_position_is_quoted(reply):
     with scripted(lambda: reply) as table, pytest.raises(DeviceError, match=reply[:3]):
-        open_positioner(Positioner(rotctld=table.address)).__enter__()
+        open_positioner(PositionerTable(rotctld=table.address)).__enter__()
 
 
 def test_a_refusal_and_a_lost_connection_are_told_apart():
-    with Turntable() as table, open_positioner(Positioner(rotctld=table.address)) as turn:
+    with Turntable() as table, open_positioner(PositionerTable(rotctld=table.address)) as turn:
         table.answer = lambda words: "RPRT -1\n"
         with pytest.raises(DeviceError, match="refuses the azimuth 30"):
             turn(30)
@@ -104,12 +106,12 @@ def test_a_refusal_and_a_lost_connection_are_told_apart():
         with pytest.raises(DeviceError, match="connection was lost"):
             turn(30)
     with pytest.raises(DeviceError, match=r"cannot connect.*Start rotctld"):
-        open_positioner(Positioner(rotctld=table.address)).__enter__()
+        open_positioner(PositionerTable(rotctld=table.address)).__enter__()
 
 
 def test_by_hand(monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin", io.StringIO("\nabout there\n121,5°\n"))
-    with open_positioner(Positioner(offset_deg=180, direction=-1)) as turn:
+    with open_positioner(PositionerTable(offset_deg=180, direction=-1)) as turn:
         assert turn(30) == 30
         assert turn(60) == 58.5
         with pytest.raises(DeviceError, match="standard input has ended"):
