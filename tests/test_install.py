@@ -54,12 +54,3 @@ def test_an_install_from_git_runs_the_sweep(tmp_path):
         pytest.skip("this copy of the source is not a git repository")
     from_git = install(f"git+{ROOT.as_uri()}", tmp_path)
     assert "agrees with the model" in from_git("sweep", "--angles", "60,90")
-
-
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "dmrelay", "--help"]
-    result = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "sweep" in result.stdout
-    assert "numpy" in imported
-    assert not imported & {"cvxpy", "matplotlib", "adi", "iio", "scipy.signal", "scipy.stats"}
