@@ -4,7 +4,8 @@
     slot = | sounding | pilots | payload (6 blocks) |
 
 The preamble and the sounding bypass W and the AN, so a probe locks inside a null too. The pilots
-go through W and give the message's phase without a look at the bits that are counted.
+go through W and give the message's gain without a look at the bits that are counted. Only the
+payload's modulation varies: all that is known is QPSK.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from typing import Self
 
 import numpy as np
 
+from dmrelay._modulation import QPSK, Modulation
 from dmrelay._units import Samples
-from dmrelay._waveform import qpsk
 from dmrelay._waveform.randomness import Keystream
 
 FRAME_BITS = 50_000
@@ -27,6 +28,7 @@ SLOT_BLOCKS = PAYLOAD_BLOCKS + 2
 _PREAMBLE_BLOCKS = 16
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 1024
 _FEWEST_SLOTS = 4
+_LOCK_SYMBOLS = 13  # a block's length times the SNR in the preamble's correlator, for a sure lock
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,36 @@ class Layout:
     samples_per_symbol: int = 2
     slots: int = 131
     block: int = _SHORTEST_BLOCK
+    bits_per_symbol: int = 2
 
     @classmethod
     def choose(
-        cls, elements: int, samples_per_symbol: int, sounding_snr: float, bits: int = FRAME_BITS
+        cls,
+        elements: int,
+        samples_per_symbol: int,
+        sounding_snr: float,
+        bits: int = FRAME_BITS,
+        bits_per_symbol: int = 2,
     ) -> Self:
         """A frame for about `bits` bits that a probe finds at this linear SNR, down to -10 dB."""
         snr = max(sounding_snr, 1e-6)
         # The preamble's differential correlator squares the noise.
-        for_lock = min(13 * (1 + 2 * snr) / snr**2, _LONGEST_BLOCK)
+        for_lock = min(_LOCK_SYMBOLS * (1 + 2 * snr) / snr**2, _LONGEST_BLOCK)
         block = 1 << (max(_SHORTEST_BLOCK, elements, int(for_lock)) - 1).bit_length()
-        slots = max(_FEWEST_SLOTS, -(-bits // (2 * PAYLOAD_BLOCKS * block)))
-        return cls(elements, samples_per_symbol, slots, block)
+        slots = max(_FEWEST_SLOTS, -(-bits // (bits_per_symbol * PAYLOAD_BLOCKS * block)))
+        return cls(elements, samples_per_symbol, slots, block, bits_per_symbol)
+
+    @property
+    def least_snr(self) -> float:
+        """The lowest linear sounding SNR for which `choose` finds this block long enough."""
+        return (
+            float(_LOCK_SYMBOLS + np.sqrt(_LOCK_SYMBOLS * (_LOCK_SYMBOLS + self.block)))
+            / self.block
+        )
+
+    @property
+    def modulation(self) -> Modulation:
+        return Modulation.with_bits(self.bits_per_symbol)
 
     @property
     def preamble_symbols(self) -> int:
@@ -72,8 +92,12 @@ class Layout:
         return self.symbols * self.samples_per_symbol
 
     @property
+    def payload_symbols(self) -> int:
+        return self.slots * PAYLOAD_BLOCKS * self.block
+
+    @property
     def bits(self) -> int:
-        return 2 * self.slots * PAYLOAD_BLOCKS * self.block
+        return self.bits_per_symbol * self.payload_symbols
 
     def blocks(self, symbols: Samples) -> Samples:
         """A view of a frame's slots, shape (slots, SLOT_BLOCKS, block, ...)."""
@@ -120,4 +144,4 @@ class Layout:
 
 
 def _known(name: str, *shape: int) -> Samples:
-    return qpsk.modulate(Keystream.seeded(name).bits(2 * int(np.prod(shape)))).reshape(shape)
+    return QPSK.modulate(Keystream.seeded(name).bits(2 * int(np.prod(shape)))).reshape(shape)

@@ -74,12 +74,19 @@ class Framer:
 
     @cached_property
     def _pilot_boost(self) -> float:
-        """The pilots carry no secret, so they take the AN's power, within each element's limit."""
-        power, elements = self.model.scenario.power, self.model.element_powers
-        forwarded_mw = np.maximum(elements.message_mw + elements.forwarded_noise_mw, 1e-300)
-        by_total = elements.total_mw.sum() / forwarded_mw.sum()
-        by_element = (power.element_mw or power.relay_mw) / forwarded_mw.max()
-        return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))
+        return pilot_boost(self.model)
+
+
+def pilot_boost(model: Model) -> float:
+    """The pilots' power over the message's.
+
+    They carry no secret, so they take the AN's power too, within each element's limit.
+    """
+    power, elements = model.scenario.power, model.element_powers
+    forwarded_mw = np.maximum(elements.message_mw + elements.forwarded_noise_mw, 1e-300)
+    by_total = elements.total_mw.sum() / forwarded_mw.sum()
+    by_element = (power.element_mw or power.relay_mw) / forwarded_mw.max()
+    return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))
 
 
 def sounding_share_mw(scenario: Scenario) -> float:

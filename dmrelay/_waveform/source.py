@@ -5,7 +5,6 @@ import numpy as np
 from dmrelay._array.channels import channel
 from dmrelay._scenario import Scenario
 from dmrelay._units import Bits, Samples
-from dmrelay._waveform import qpsk
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.randomness import Keystream
@@ -13,7 +12,8 @@ from dmrelay._waveform.randomness import Keystream
 
 def source_symbols(layout: Layout, bits: Bits) -> Samples:
     """What the source sends for `layout.bits` bits: each slot's pilots, then its payload."""
-    return np.hstack([layout.pilots, qpsk.modulate(bits).reshape(layout.slots, -1)]).ravel()
+    payload = layout.modulation.modulate(bits).reshape(layout.slots, -1)
+    return np.hstack([layout.pilots, payload]).ravel()
 
 
 def first_hop(scenario: Scenario, symbols: Samples, noise: Keystream) -> Samples:

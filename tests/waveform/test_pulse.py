@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from dmrelay._modulation import QPSK
 from dmrelay._units import to_db
-from dmrelay._waveform import qpsk
 from dmrelay._waveform.pulse import matched_filter, shape, taps
 from dmrelay._waveform.randomness import Keystream
 
-SYMBOLS = qpsk.modulate(Keystream.seeded(0).bits(8000))
+SYMBOLS = QPSK.modulate(Keystream.seeded(0).bits(8000))
 each_rate = pytest.mark.parametrize("sps", [2, 3, 4, 8])
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from dmrelay._bench.impairments import Oscillator, SampleClock
 from dmrelay._experiment.point import binomial_interval
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import QPSK
 from dmrelay._scenario import Impairments
 from dmrelay._units import from_db, to_db
 from dmrelay._waveform.count import Counter
@@ -63,7 +63,7 @@ def test_a_weak_message_gives_a_synchronised_listeners_ber(sinr_db):
     layout, sinr = Layout(2), from_db(sinr_db)
     counter = counted(layout, *capture(layout, np.sqrt(0.1 * sinr) * 1j, 0.1))
     low, high = binomial_interval(counter.errors, counter.bits, miss=1e-3)
-    assert low < qpsk_ber(sinr) < high
+    assert low < QPSK.ber(sinr) < high
 
 
 def test_a_perfect_null_is_not_biased_below_one_half():
@@ -85,7 +85,7 @@ def test_the_sounding_gives_each_elements_gain_and_the_noise():
 def test_a_longer_frame_locks_below_the_noise():
     layout = Layout.choose(2, 2, from_db(-7.0))
     counter = counted(layout, *capture(layout, 1.0, from_db(7.0)))
-    assert counter.errors / counter.bits == pytest.approx(qpsk_ber(from_db(-7.0)), abs=0.01)
+    assert counter.errors / counter.bits == pytest.approx(QPSK.ber(from_db(-7.0)), abs=0.01)
 
 
 @pytest.mark.parametrize(
