@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 import tokenize
 import zipfile
 import zlib
@@ -29,6 +30,7 @@ Array = NDArray[Any]
 LEAST_RATE = 1e-9
 """A smaller secrecy rate, in bit/s/Hz, is rounding."""
 
+LONGEST_NAME = 1000
 FORMAT_VERSION = 1
 _LIMIT_BYTES = 128 << 20  # the largest real design takes 32 MiB
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow
@@ -50,6 +52,7 @@ class Design:
 
     `W` is N x N, and `an_weights` is N x r in sqrt(mW). No design beats `upper_bound`, in
     bit/s/Hz, by the scheme's own measure. `trace` is the rate at each step of `sca`.
+    `scheme_sha256` identifies the source code of a user's scheme.
     """
 
     W: ComplexArray
@@ -58,9 +61,10 @@ class Design:
     upper_bound: float | None = None
     trace: tuple[float, ...] = ()
     solve_seconds: float | None = None
+    scheme_sha256: str | None = None
 
     def __post_init__(self) -> None:
-        W, an_weights = _checked("Design", self.W, self.an_weights)
+        W, an_weights = checked_weights("Design", self.W, self.an_weights)
         object.__setattr__(self, "W", W)
         object.__setattr__(self, "an_weights", an_weights)
 
@@ -97,11 +101,12 @@ def load_design(path: str | os.PathLike[str]) -> Design:
             "Upgrade dmrelay."
         )
     return Design(
-        *_checked(path, numbers("W", "iufc"), numbers("an_weights", "iufc")),
+        *checked_weights(path, numbers("W", "iufc"), numbers("an_weights", "iufc")),
         scheme=_scheme_name(arrays.get("scheme")),
         upper_bound=optional("upper_bound"),
         trace=tuple(numbers("trace").ravel().tolist()) if "trace" in arrays else (),
         solve_seconds=optional("solve_seconds"),
+        scheme_sha256=_sha256(arrays.get("scheme_sha256")),
     )
 
 
@@ -133,10 +138,17 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
         return npy.read_array(member, allow_pickle=False)
 
 
-def _checked(origin: Path | str, W: Array, an: Array) -> tuple[ComplexArray, ComplexArray]:
-    W, an = np.atleast_2d(W), np.asarray(an)
-    if not all(a.dtype.kind in "iufc" and np.all(np.abs(a) < _LARGEST_WEIGHT) for a in (W, an)):
-        raise _NotFiniteError(f"{origin}: W and an_weights must hold finite numbers.")
+def checked_weights(
+    origin: object, W: Any, an: Any, elements: int | None = None, an_name: str = "an_weights"
+) -> tuple[ComplexArray, ComplexArray]:
+    """Both as complex matrices, or an error that says which is wrong and how."""
+    W = np.atleast_2d(_finite(origin, "W", W))
+    an = _finite(origin, an_name, () if an is None else an)
+    if elements and W.shape != (elements, elements):
+        raise InputError(
+            f"{origin}: W has the shape {W.shape}. Give {elements} x {elements}, for "
+            f"array.elements = {elements}."
+        )
     elements = len(W)
     if W.shape != (elements, elements) or not 1 <= elements <= MAX_ELEMENTS:
         raise InputError(
@@ -148,15 +160,34 @@ def _checked(origin: Path | str, W: Array, an: Array) -> tuple[ComplexArray, Com
         an = an.reshape(-1, 1)
     if an.ndim != 2 or len(an) != elements or an.shape[1] > MAX_ELEMENTS:
         raise InputError(
-            f"{origin}: an_weights has the shape {an.shape}. Give {elements} rows, as W has, "
+            f"{origin}: {an_name} has the shape {an.shape}. Give {elements} rows, as W has, "
             f"and at most {MAX_ELEMENTS} columns."
         )
     return np.ascontiguousarray(W, complex), np.ascontiguousarray(an, complex)
 
 
+def _finite(origin: object, name: str, given: Any) -> Array:
+    try:
+        array = np.asarray(given)
+    except (ValueError, TypeError, RuntimeError):  # ragged rows, or another library's tensor
+        array = np.array(None)
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{origin}: {name} is not an array of numbers. Give a NumPy array.")
+    if not np.all(sound := np.abs(array) < _LARGEST_WEIGHT):
+        place = np.argwhere(~np.atleast_1d(sound))[0].tolist()
+        value = np.atleast_1d(array)[*place]
+        what = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "huge"
+        raise _NotFiniteError(f"{origin}: {name}{place} is {what}. Give finite numbers.")
+    return array
+
+
 def _scheme_name(stored: Array | None) -> str:
     """The name goes into titles and reports, so anything but a short label reads as "custom"."""
     name = stored.item() if stored is not None and stored.size == 1 else None
-    return (
-        name if isinstance(name, str) and name.isprintable() and 0 < len(name) <= 40 else "custom"
-    )
+    sound = isinstance(name, str) and name.isprintable() and 0 < len(name) <= LONGEST_NAME
+    return str(name) if sound else "custom"
+
+
+def _sha256(stored: Array | None) -> str | None:
+    text = str(stored.item()) if stored is not None and stored.size == 1 else ""
+    return text if re.fullmatch("[0-9a-f]{64}", text) else None

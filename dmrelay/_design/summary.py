@@ -1,25 +1,30 @@
 """What a design achieves, recomputed from its weights alone."""
 
+from dataclasses import asdict
 from typing import Any
 
+from dmrelay._design.constraints import breaches
 from dmrelay._design.design import LEAST_RATE, Design
+from dmrelay._design.readable import readable_sinr
 from dmrelay._errors import InputError
 from dmrelay._model import Model, qpsk_ber
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import to_db
 
 _NOTABLE_GAP = 1e-3  # bit/s/Hz
-_DECODABLE_BER = 1e-2  # a common code corrects this much
 
 
 def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
     """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them."""
     check_fits(scenario, design)
     model = Model(scenario, design.W, design.an_weights)
-    sent = model.element_powers.summed()
+    sent, broken = model.element_powers.summed(), breaches(model)
     return {
         "format_version": 1,
         "scheme": design.scheme,
+        "scheme_sha256": design.scheme_sha256,
+        "feasible": not broken,
+        "broken": [asdict(breach) for breach in broken],
         "secrecy_rate": model.secrecy_rate,
         "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
         "worst_case_secrecy_rate": model.worst_case_secrecy_rate,
@@ -50,6 +55,8 @@ def check_fits(scenario: Scenario, design: Design) -> None:
 def warnings_of(model: Model, design: Design) -> list[str]:
     """What a user must know before trusting the design."""
     scenario, warnings = model.scenario, []
+    if broken := breaches(model):
+        warnings.append(f"INFEASIBLE: the design {', and '.join(map(str, broken))}.")
     rate = model.worst_case_secrecy_rate if design.scheme == "worst-case" else model.secrecy_rate
     if rate < LEAST_RATE:
         effect = "keeps nothing secret" if design.W.any() else "forwards no message"
@@ -62,7 +69,7 @@ def warnings_of(model: Model, design: Design) -> list[str]:
         warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")
     if scenario.harvester and scenario.harvester.trusted:
         sinr = model.sinr(scenario.harvester)
-        decodes = qpsk_ber(sinr) < _DECODABLE_BER
+        decodes = sinr >= readable_sinr(scenario)
         if decodes or sinr >= model.sinr(scenario.receiver) > 0:
             risk = "could decode the message" if decodes else "hears as much as the receiver"
             warnings.append(

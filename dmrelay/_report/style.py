@@ -1,13 +1,16 @@
 """The look that all plots share, and how they are saved."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart in print and for colour-blind readers.
@@ -17,12 +20,65 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
 INK = "#222222"
 FORMATS = ("png", "pdf", "svg")
 
+Size = Literal["screen", "column"]
+COLUMN_IN = 3.5
+"""One of the two columns of an IEEE journal."""
+
+_MARKERS = "os^D<PX*>hp"  # "v" is kept for upper bounds
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (4, 1, 1, 1, 1, 1)))
+_IN_A_COLUMN: dict[Any, Any] = {
+    **dict.fromkeys(["font.size", "axes.titlesize", "figure.titlesize"], 8),
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
+}
+# Publishers refuse Matplotlib's default, the Type 3 font. 42 is TrueType.
+_IN_A_FILE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+
 
 def new_figure(width_in: float = 8.0, height_in: float = 4.5) -> "Figure":
     """A figure that needs no display and touches no global state."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained")
+    dpi = 300 if width_in <= COLUMN_IN else 120
+    return Figure(figsize=(width_in, height_in), dpi=dpi, layout="constrained")
+
+
+def axes_or_new(axes: "Axes | None", width_in: float = 7.0, height_in: float = 4.2) -> "Axes":
+    """The caller's axes, or new ones from pyplot, so that a notebook or `plt.show` shows them."""
+    if axes is not None:
+        return axes
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width_in, height_in), layout="constrained").add_subplot()
+
+
+@contextmanager
+def sized(size: Size, width_in: float = 8.0, height_in: float = 4.5) -> Iterator["Figure"]:
+    """A figure to draw and save inside the block. The inches are those for the screen.
+
+    For a column it is 3.5 inches wide, with 8-point text. Give text no size of its own.
+    """
+    import matplotlib
+
+    if check_size(size) == "screen":
+        yield new_figure(width_in, height_in)
+        return
+    with matplotlib.rc_context(_IN_A_COLUMN):
+        yield new_figure(COLUMN_IN, COLUMN_IN * max(0.85, height_in / width_in))
+
+
+def curve(number: int) -> dict[str, Any]:
+    """The look of a plot's curve, counted from 0. Marker and dashes tell it apart in grey."""
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "markerfacecolor": "none",
+    }
 
 
 def literal(text: str) -> str:
@@ -35,8 +91,11 @@ def literal(text: str) -> str:
 
 
 def render(figure: "Figure", file_format: str) -> bytes:
+    import matplotlib
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format)
+    with matplotlib.rc_context(_IN_A_FILE):
+        figure.savefig(buffer, format=file_format)
     return buffer.getvalue()
 
 
@@ -44,6 +103,12 @@ def check_format(file_format: str, origin: object) -> str:
     if file_format.lower() not in FORMATS:
         raise InputError(f"{origin}: not a format for plots. Use {', '.join(FORMATS)}.")
     return file_format.lower()
+
+
+def check_size(size: str) -> str:
+    if size not in get_args(Size):
+        raise InputError(f"size {size!r}: unknown. Use {' or '.join(get_args(Size))}.")
+    return size
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

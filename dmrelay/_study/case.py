@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Iterable
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dmrelay._design import Scheme, solve
+from dmrelay._design.solve import quietly, solve
 from dmrelay._design.summary import warnings_of
 from dmrelay._errors import InfeasibleError, InputError, SolverError
 from dmrelay._experiment.point import binomial_interval
@@ -18,10 +17,6 @@ from dmrelay._study.trials import secrecy_rates
 from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)
-
-# A study would print the solver's warnings for every design. They go in its notes instead.
-_solver_may_warn = ContextVar("solver_may_warn", default=True)
-logging.getLogger("dmrelay._design").addFilter(lambda _: _solver_may_warn.get())
 
 Row = dict[str, Any]
 
@@ -38,7 +33,7 @@ TRIAL_COLUMNS = (
 @dataclass(frozen=True)
 class Case:
     scenario: Scenario
-    scheme: Scheme
+    scheme: str
     trials: int = 0
     seed: int = 0
     target_rate: float = 0.0
@@ -51,14 +46,12 @@ def evaluate(case: Case) -> Row:
 
 def solve_case(case: Case) -> tuple[Row, Model | None]:
     """`evaluate`, and the model of the design if there is one."""
-    before = _solver_may_warn.set(False)
     try:
-        design = solve(case.scenario, scheme=case.scheme)
+        with quietly():  # the warnings go in the row's note
+            design = solve(case.scenario, scheme=case.scheme)
     except (InputError, SolverError) as error:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
         return {"status": status, "note": _note(case, [str(error)])}, None
-    finally:
-        _solver_may_warn.reset(before)
     model = Model(case.scenario, design.W, design.an_weights)
     sent = model.element_powers.summed()
     values = [

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from dmrelay import _design
 from dmrelay._cli.app import ScenarioArgument, app, stderr, stdout
-from dmrelay._design import Scheme
+from dmrelay._cli.options import SchemeOption
 from dmrelay._errors import InputError
 from dmrelay._scenario import Scenario, load_scenario
 from dmrelay._units import to_db
@@ -19,7 +19,7 @@ from dmrelay._units import to_db
 @app.command(rich_help_panel="Design")
 def solve(
     scenario: ScenarioArgument = None,
-    scheme: Annotated[Scheme, typer.Option(help="How to design the weights.")] = "srm",
+    scheme: SchemeOption = "srm",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Save W and the AN weights.")
     ] = None,

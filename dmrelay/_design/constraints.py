@@ -1,0 +1,50 @@
+"""Whether weights keep to the scenario's powers and harvest, and by how much they miss."""
+
+import math
+from dataclasses import dataclass
+
+from dmrelay._model import Model
+from dmrelay._units import to_db
+
+FEASIBLE_WITHIN = 1e-4
+"""Relative, or 0.0004 dB. Weights that were saved with five digits must still pass."""
+
+_VERBS = {
+    "power.relay_dbm": "sends",
+    "power.element_dbm": "has an element that sends",
+    "harvester.min_dbm": "harvests",
+}
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A constraint that is broken, by its key in the scenario."""
+
+    key: str
+    limit_dbm: float
+    value_dbm: float
+    by_db: float
+
+    def __str__(self) -> str:
+        side = "above" if self.value_dbm > self.limit_dbm else "below"
+        limit = f"{side} {self.key} = {self.limit_dbm:g}"
+        if self.value_dbm <= to_db(0.0):
+            return f"{_VERBS[self.key]} nothing, {limit}"
+        return f"{_VERBS[self.key]} {self.value_dbm:.2f} dBm, {self.by_db:.3g} dB {limit}"
+
+
+def breaches(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[Breach]:
+    """The constraints that the weights miss by more than this share."""
+    power, harvester = model.scenario.power, model.scenario.harvester
+    sent_mw = model.element_powers.total_mw
+    found = []
+    for key, sign, value_mw, limit_dbm in (
+        ("power.relay_dbm", 1, float(sent_mw.sum()), power.relay_dbm),
+        ("power.element_dbm", 1, float(sent_mw.max()), power.element_dbm),
+        ("harvester.min_dbm", -1, model.harvest_mw, harvester.min_dbm if harvester else None),
+    ):
+        if limit_dbm is not None:
+            by_db = sign * (to_db(value_mw) - limit_dbm)
+            if not by_db <= 10 * math.log10(1 + tolerance):
+                found.append(Breach(key, limit_dbm, to_db(value_mw), by_db))
+    return found

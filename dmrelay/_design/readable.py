@@ -1,0 +1,84 @@
+"""The one meaning of "can read the message", and the warning for when the wrong node can."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy.special import ndtri
+
+from dmrelay._design.design import LEAST_RATE
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._units import to_db
+
+READABLE_BER = 1e-2
+"""A listener with this BER or less can read the message: a common code corrects that much."""
+
+_MOST_NAMED = 4
+
+
+class Listener(NamedTuple):
+    """A node that must not read the message, at one place. The SINR is linear."""
+
+    name: str
+    angle_deg: float
+    distance_m: float
+    sinr: float
+
+
+def readable_sinr(scenario: Scenario) -> float:
+    """The linear SINR at which the scenario's modulation has READABLE_BER."""
+    return float(ndtri(READABLE_BER) ** 2)
+
+
+def worst_listeners(model: Model) -> list[Listener]:
+    """Each eavesdropper where it hears best in its sector, and a harvester that is not trusted."""
+    scenario, found = model.scenario, []
+    for number, node in enumerate(scenario.listeners, 1):
+        name = f"eavesdropper {number}" if number <= len(scenario.eavesdroppers) else "harvester"
+        angles_deg, sinr = model.sinr_peaks(node)
+        angle_deg = float(angles_deg[sinr.argmax()])
+        found.append(Listener(name, angle_deg, node.distance_m, float(sinr.max())))
+    return found
+
+
+def not_secret(
+    scenario: Scenario, listeners: Sequence[Listener], rate: float, scheme: str = ""
+) -> str | None:
+    """Who can read the message, where, and what to try. None if the message is secret.
+
+    It is not secret if a listener can read it, or if the worst-case secrecy `rate` is 0. A name
+    may come several times, and its highest SINR counts. `scheme` is not proposed as a remedy.
+    """
+    best = {each.name: each for each in sorted(listeners, key=lambda each: each.sinr)}
+    ranked = sorted(best.values(), key=lambda each: -each.sinr)
+    readers = [each for each in ranked if each.sinr >= readable_sinr(scenario)]
+    if not ranked or not (readers or rate < LEAST_RATE):
+        return None
+    if readers:
+        more = [f"{len(readers) - _MOST_NAMED} more"] * (len(readers) > _MOST_NAMED)
+        who = f"{_listed([*map(_place, readers[:_MOST_NAMED]), *more])} can read it"
+    else:
+        who = f"{_place(ranked[0])} hears it at least as well as the receiver"
+    left = f"Only a wiretap code, at up to {rate:.2f} bit/s/Hz, would keep it secret."
+    if rate < LEAST_RATE:
+        left = "The worst-case secrecy rate is 0."
+    return f"NOT SECRET: {who}. {left} Try {_remedies(scenario, rate, scheme)}."
+
+
+def _place(listener: Listener) -> str:
+    name, angle_deg, distance_m, sinr = listener
+    return f"{name} at {round(angle_deg, 1):g} degrees and {distance_m:g} m ({to_db(sinr):.1f} dB)"
+
+
+def _remedies(scenario: Scenario, rate: float, scheme: str) -> str:
+    remedies = [] if scheme == "worst-case" else ["--scheme worst-case"]
+    if rate >= LEAST_RATE:
+        remedies.append("less power.relay_dbm")
+    remedies.append("more array.elements")
+    if scenario.harvester:
+        remedies.append("a lower harvester.min_dbm")
+    return _listed([*remedies, "a receiver farther in angle from the eavesdroppers"], "or")
+
+
+def _listed(parts: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -1,0 +1,128 @@
+"""The one place that runs a user's scheme. Its faults become errors that show the user's line."""
+
+import hashlib
+import inspect
+import io
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from dmrelay._design.choice import SchemeFunction, UserScheme
+from dmrelay._design.design import Design, checked_weights
+from dmrelay._errors import InfeasibleError, InputError
+from dmrelay._files.explain import suggest
+from dmrelay._files.text import decode
+from dmrelay._scenario import Scenario
+
+_PACKAGE = Path(__file__).parents[1]
+_MOST_FRAMES = 4
+
+
+def design(scenario: Scenario, scheme: UserScheme) -> Design:
+    """What the scheme returns, if that has the right form. It may still break a constraint."""
+    function = function_of(scheme := scheme.pinned())
+    with _as_the_users(scheme):
+        result: Any = function(scenario)
+    trace = result.trace if isinstance(result, Design) else ()
+    pair = (result.W, result.an_weights) if isinstance(result, Design) else result
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        size = f" of {len(pair)}" if isinstance(pair, tuple | list) else ""
+        what = "nothing" if pair is None else f"one {type(pair).__name__}{size}"
+        raise InputError(f"{scheme}: returned {what}. End it with `return W, F`, or a Design.")
+    weights = checked_weights(scheme, *pair, elements=scenario.array.elements, an_name="F")
+    # No upper bound is kept: one that came with a built-in design does not hold for this scheme.
+    return Design(*weights, str(scheme), trace=trace, scheme_sha256=scheme.sha256())
+
+
+def function_of(scheme: UserScheme) -> SchemeFunction:
+    """Run the scheme's file, once for each content, and find the function in it."""
+    scheme = scheme.pinned()
+    function: Any = scheme.function
+    if scheme.path and scheme.source is not None:
+        with _as_the_users(scheme):
+            module = _module(scheme.path, scheme.source)
+        if not callable(function := getattr(module, name := scheme.rpartition(":")[2], None)):
+            own = [
+                key
+                for key, value in vars(module).items()
+                if callable(value) and getattr(value, "__module__", "") == module.__name__
+            ]
+            remedy = suggest(name, own) if own else f"Add `def {name}(scenario):`."
+            raise InputError(f"{scheme}: the file has no function {name}. {remedy}")
+    if function is None:
+        raise InputError(
+            f"{scheme}: only the name of a Python function. Pass the function itself, or write "
+            "file.py:function."
+        )
+    try:
+        with suppress(ValueError):  # compiled code may have no signature
+            inspect.signature(function).bind("scenario")
+    except TypeError as error:
+        raise InputError(f"{scheme}: {error}. A scheme takes one argument, the scenario.") from None
+    return function  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=32)
+def _module(path: Path, source: bytes) -> ModuleType:
+    try:
+        text = decode_source(source)
+    except (SyntaxError, ValueError):  # UTF-16 or a code page, as Windows' tools save it
+        text = ""
+    if "\0" in text or not text:
+        text = decode(source, path)
+    # A traceback shows the lines that ran, even on a worker that lacks the file.
+    linecache.cache[str(path)] = (len(text), None, io.StringIO(text).readlines(), str(path))
+    module = ModuleType(f"_scheme_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses and pickle look it up there
+    exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+@contextmanager
+def _as_the_users(scheme: UserScheme) -> Iterator[None]:
+    """Let the code import the modules beside it, as a script can, and explain its exceptions."""
+    beside = [str(scheme.path.parent)] if scheme.path else []
+    sys.path[:0] = beside
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        kind = InfeasibleError if isinstance(error, InfeasibleError) else InputError
+        raise kind(_explained(scheme, error)) from error
+    finally:
+        for folder in beside:
+            with suppress(ValueError):
+                sys.path.remove(folder)
+
+
+def _explained(scheme: UserScheme, error: BaseException) -> str:
+    """The cause, then the last lines of the user's that led to it."""
+    places = [(f.filename, f.lineno, f.line) for f in traceback.extract_tb(error.__traceback__)]
+    cause = str(error)
+    if isinstance(error, SyntaxError) and error.filename:
+        places.append((error.filename, error.lineno, error.text))
+        cause = error.msg
+    lines = [
+        f"  {Path(file).name}, line {number}: {(text or '').strip()[:200]}"
+        for file, number, text in places
+        if (scheme.path and file == str(scheme.path)) or not _is_library(file)
+    ]
+    heading = f"{scheme}: {type(error).__name__}: {cause[:2000]}".removesuffix(": ")
+    return "\n".join([heading, *lines[-_MOST_FRAMES:]])
+
+
+def _is_library(file: str) -> bool:
+    path = Path(file)
+    return (
+        file.startswith("<frozen")
+        or path.suffix in (".pyx", ".pxd")
+        or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+        or any(map(path.is_relative_to, (_PACKAGE, Path(inspect.__file__).parent)))
+    )
