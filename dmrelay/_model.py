@@ -19,6 +19,8 @@ from dmrelay._array.channels import (
     sector_lobes,
     sector_quadrature,
 )
+from dmrelay._collusion import Collusion, Group, combiner, worst_collusion
+from dmrelay._peaks import local_maxima
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
@@ -110,6 +112,11 @@ class Model:
 
     def sinr_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
         """The angles in the sector where the SINR has a local maximum, and the SINR there."""
+        if eavesdropper not in self._peaks_found:
+            self._peaks_found[eavesdropper] = self._find_peaks(eavesdropper)
+        return self._peaks_found[eavesdropper]
+
+    def _find_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
         if eavesdropper.max_error_deg == 0:
             return np.array([eavesdropper.angle_deg]), np.array([self.sinr(eavesdropper)])
 
@@ -123,8 +130,8 @@ class Model:
         panels = 64 + int(16 * sector_lobes(self.scenario, eavesdropper))
         grid_deg = sector_corners_deg(self.scenario, eavesdropper, panels)
         # A null of the AN can hide a spike of SINR that is far narrower than any grid.
-        grid_deg = np.union1d(grid_deg, _local_maxima(quietness, grid_deg))
-        peaks_deg = _local_maxima(sinr, grid_deg)
+        grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg))
+        peaks_deg = local_maxima(sinr, grid_deg)
         return peaks_deg, sinr(peaks_deg)
 
     @cached_property
@@ -155,6 +162,33 @@ class Model:
     def worst_case_secrecy_rate(self) -> float:
         """The rate with each eavesdropper at the best angle of its sector."""
         return self._rate_against(lambda listener: np.log2(1 + self.sinr_peaks(listener)[1].max()))
+
+    @cached_property
+    def colluding_secrecy_rate(self) -> float:
+        """The rate when all listeners combine their samples, from the best angles for that.
+
+        Where the sectors are too many to search, this is a rate that no angles go below.
+        """
+        combined = np.log2(1 + self._worst_collusion.sinr_bound)
+        return min(self._rate_against(lambda _: combined), self.worst_case_secrecy_rate)
+
+    @cached_property
+    def _worst_collusion(self) -> Collusion:
+        if not self.scenario.listeners:
+            return Collusion(np.empty((1, 0)), 0.0, 0.0)
+        peaks = map(self.sinr_peaks, self.scenario.listeners)
+        group = Group(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
+        return worst_collusion(group, np.array([at[sinr.argmax()] for at, sinr in peaks]))
+
+    @cached_property
+    def _beams(self) -> ComplexArray:
+        """All that the relay sends, as columns in sqrt(mW): the message, then what hides it."""
+        noise = np.sqrt(self.scenario.power.noise_mw) * self._noise_root
+        return np.column_stack([self.message_beam, noise, self.an_weights])
+
+    @cached_property
+    def _peaks_found(self) -> dict[Eavesdropper, tuple[FloatArray, FloatArray]]:
+        return {}
 
     @cached_property
     def _noise_root(self) -> ComplexArray:
@@ -190,18 +224,10 @@ class Model:
         )
 
 
-def _local_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
-    """Every local maximum that shows on `grid`, its ends included, zoomed to 1e-6 of a step."""
-    values = np.pad(function(grid), 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
-    best = grid[peaks]
-    low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
-    rows = np.arange(len(peaks))
-    for _ in range(10):
-        points = np.hstack([np.linspace(low, best, 5)[:-1].T, np.linspace(best, high, 5).T])
-        top = function(points.ravel()).reshape(points.shape).argmax(axis=1)
-        best = points[rows, top]
-        # At an end of the grid several points coincide, so the neighbours are found by value.
-        low = np.where(points < best[:, None], points, low[:, None]).max(axis=1)
-        high = np.where(points > best[:, None], points, high[:, None]).min(axis=1)
-    return best
+def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:
+    """The linear SINR of listeners that combine their samples, each with a row of `h`.
+
+    `h` is as in `Model.powers`. `noise_mw` is one value for all, or one a row.
+    """
+    rows = h.conj() @ model._beams / np.sqrt(noise_mw).reshape(-1, 1)
+    return float(combiner(rows)[0])
