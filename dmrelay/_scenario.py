@@ -2,70 +2,32 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    PrivateAttr,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from dmrelay._array.response import Response, load_response
+from dmrelay._array.antenna import MAX_ELEMENTS as MAX_ELEMENTS
+from dmrelay._array.antenna import Array as Array
+from dmrelay._errors import InfeasibleError
 from dmrelay._files.keys import with_values
-from dmrelay._files.schema import Table, load_toml, validate
-from dmrelay._files.text import path_beside
-from dmrelay._units import from_db
+from dmrelay._files.resume import differences
+from dmrelay._files.schema import Table, TableWithRivals, load_toml, validate
+from dmrelay._rectifier import Curve
+from dmrelay._room.table import Room
+from dmrelay._units import from_db, to_db
 
-MAX_ELEMENTS = 1024
+RESPONSE_FILE = "scenario-response.csv"
 MAX_EAVESDROPPERS = 64
 _PATH_GAIN_RANGE_DB = (-300, 100)
 
 PowerDbm = Annotated[float, Field(ge=-200, le=100, description="Give a power in dBm.")]
 DistanceM = Annotated[float, Field(ge=1e-6, le=1e9, description="Give a distance in metres.")]
 PhaseDeg = Annotated[float, Field(ge=-720, le=720, description="Give a phase in degrees.")]
-
-
-def _read_response(value: Any, info: ValidationInfo) -> Response | None:
-    if value is None or isinstance(value, Response):
-        return value
-    if not isinstance(value, str | Path):
-        raise ValueError("not a file name. Give the path of a CSV file, in quotes.")
-    return load_response(path_beside((info.context or {}).get("folder", Path()), value))
-
-
-class Array(Table):
-    """The relay's antenna: an ideal line array, unless a measured response replaces it."""
-
-    elements: int = Field(ge=1, le=MAX_ELEMENTS, description="Give the number of antennas.")
-    spacing_wavelengths: float = Field(
-        0.5, gt=0, le=10, description="Give the spacing in wavelengths: half of one is 0.5."
-    )
-    response: Annotated[
-        Response | None,
-        PlainValidator(_read_response),
-        PlainSerializer(lambda table: table and table.name),
-    ] = None
-    covariance: Literal["exact", "closed-form"] = "exact"
-
-    @model_validator(mode="after")
-    def _check_response(self) -> Self:
-        if self.response and self.response.gains.shape[1] != self.elements:
-            columns = self.response.gains.shape[1]
-            raise ValueError(
-                f"elements is {self.elements}, but {self.response.name} holds {columns}. "
-                f"Set elements = {columns}."
-            )
-        if self.response and self.covariance == "closed-form":
-            raise ValueError("the closed form holds for an ideal array only. Remove covariance.")
-        return self
 
 
 class Power(Table):
@@ -110,16 +72,51 @@ class Node(Table):
     distance_m: DistanceM
 
 
-class Harvester(Node):
+class Harvester(Node, TableWithRivals):
     """A node that must be sent `min_dbm` of power, after its conversion losses."""
 
+    rivals = ("efficiency", "curve")
+
     min_dbm: PowerDbm
-    efficiency: float = Field(gt=0, le=1, description="Give a fraction: 80 % is 0.8.")
+    efficiency: float | None = Field(None, gt=0, le=1, description="Give a fraction: 80 % is 0.8.")
+    curve: Curve | None = None
     trusted: bool = True
+
+    _origin: str = PrivateAttr("scenario")
 
     @property
     def min_mw(self) -> float:
         return from_db(self.min_dbm)
+
+    def output_mw(self, input_mw: float) -> float:
+        """The harvest when `input_mw` arrives."""
+        if self.curve:
+            return self.curve.output_mw(input_mw)
+        assert self.efficiency
+        return self.efficiency * input_mw
+
+    @property
+    def min_input_mw(self) -> float:
+        """The least power that must arrive. Raises InfeasibleError if no power would do."""
+        if not self.curve:
+            return self.min_mw / self.output_mw(1.0)
+        input_mw = self.curve.least_input_mw(self.min_mw)
+        if input_mw == math.inf:
+            peak = int(np.argmax(self.curve.outputs_mw))
+            most_dbm = math.floor(100 * to_db(float(self.curve.outputs_mw[peak]))) / 100
+            raise InfeasibleError(
+                f"{self._origin}: harvester.min_dbm = {self.min_dbm:g}: the rectifier of "
+                f"harvester.curve gives at most {most_dbm:.2f} dBm, from an input of "
+                f"{self.curve.input_dbm[peak]:g} dBm. Ask for less, or extend the curve."
+            )
+        return input_mw
+
+    @model_validator(mode="after")
+    def _check_conversion(self, info: ValidationInfo) -> Self:
+        if self.efficiency is None and self.curve is None:
+            raise ValueError("efficiency is missing. Give a fraction, as 0.8, or a curve's file.")
+        self._origin = (info.context or {}).get("origin", self._origin)
+        return self
 
 
 class Eavesdropper(Node):
@@ -161,6 +158,20 @@ class Impairments(Table):
     )
 
 
+class Waveform(Table):
+    """What the source sends."""
+
+    modulation: Literal["qpsk", "16qam", "64qam"] = "qpsk"
+
+    @field_validator("modulation", mode="before")
+    @classmethod
+    def _allow_other_spellings(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        name = re.sub(r"^qam(\d+)$", r"\1qam", re.sub(r"[-_\s]", "", given.lower()))
+        return "qpsk" if name == "4qam" else name
+
+
 class Scenario(Table):
     """Everything that a design depends on. `docs/scenarios.md` explains each key."""
 
@@ -174,7 +185,9 @@ class Scenario(Table):
     eavesdroppers: tuple[Eavesdropper, ...] = Field(
         (), alias="eavesdropper", max_length=MAX_EAVESDROPPERS
     )
+    waveform: Waveform = Waveform()
     impairments: Impairments = Impairments()
+    room: Room = Room()
 
     _origin: str = PrivateAttr("scenario")
 
@@ -239,7 +252,9 @@ class Scenario(Table):
             error_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
             for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
                 try:
-                    response.check_covers(node.angle_deg + np.array([-reach_deg, reach_deg]))
+                    response.check_covers_span(
+                        node.angle_deg - reach_deg, node.angle_deg + reach_deg
+                    )
                 except ValueError as error:
                     raise ValueError(f"{key}.{name} = {getattr(node, name):g}: {error}") from None
         for key, node in (("source", self.source), ("receiver", self.receiver)):
@@ -275,3 +290,19 @@ def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
         scenario = load_toml(Scenario, Path(path))
     scenario._origin = str(path or "the paper's BER experiment")
     return scenario
+
+
+def stored_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
+    """The scenario as JSON, and the text of each file that it needs beside it, by name."""
+    content, response = scenario.model_dump(mode="json", by_alias=True), scenario.array.response
+    if response is None:
+        return content, {}
+    content["array"]["response"] = RESPONSE_FILE
+    return content, {RESPONSE_FILE: response.to_csv()}
+
+
+def scenario_changes(before: Scenario, after: Scenario) -> Iterator[str]:
+    """A phrase for each value that differs. Files count by their values, wherever they lie."""
+    yield from differences("scenario", stored_scenario(before)[0], stored_scenario(after)[0])
+    if before.array.response != after.array.response:
+        yield "scenario.array.response holds other values"

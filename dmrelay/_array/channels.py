@@ -2,11 +2,13 @@
 
 import math
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import erfinv
 
+from dmrelay._array.antenna import Array
+from dmrelay._array.patterns import PATCH_KNEES_DEG, patch_amplitude
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
@@ -16,14 +18,13 @@ _NODES_PER_PANEL = 16
 def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
     """h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)), shape (angles, N).
 
-    A measured response replaces the exponential, scaled to unit norm at the receiver's angle.
+    Positions and an element's pattern generalise the exponential. A measured response replaces
+    it, scaled to unit norm at the receiver's angle.
     """
     array = scenario.array
     angles = np.atleast_1d(np.asarray(angles_deg, dtype=float))
     if array.response is None:
-        step_rad = -2 * np.pi * array.spacing_wavelengths * np.cos(np.radians(angles))
-        steering = _centred_phasors(step_rad, array.elements)
-        norm = np.sqrt(array.elements)
+        steering, norm = _steering(array, angles), np.sqrt(array.elements)
     else:
         steering = array.response.at(angles).conj()
         norm = np.linalg.norm(array.response.at(np.array([scenario.receiver.angle_deg])))
@@ -38,22 +39,23 @@ def channel(scenario: Scenario, node: Node) -> ComplexArray:
 def within_response(scenario: Scenario, reported_deg: float) -> float:
     """A positioner may stop a little beyond a measured table. Its last row then stands in."""
     table = scenario.array.response
-    return float(np.clip(reported_deg, *table.angles_deg[[0, -1]])) if table else reported_deg
+    return table.nearest_covered_deg(reported_deg) if table else reported_deg
 
 
 def sector_lobes(scenario: Scenario, eavesdropper: Eavesdropper) -> float:
     """How many of the array's narrowest lobes fit in the sector, which sets a grid's size."""
-    aperture_wavelengths = scenario.array.elements * scenario.array.spacing_wavelengths
-    return float(aperture_wavelengths * np.radians(2 * eavesdropper.max_error_deg))
+    return float(scenario.array.aperture_wavelengths * np.radians(2 * eavesdropper.max_error_deg))
 
 
 def sector_corners_deg(scenario: Scenario, eavesdropper: Eavesdropper, panels: int) -> FloatArray:
-    """The sector cut into equal panels, and again at each row of a measured response."""
+    """The sector cut into equal panels, and again wherever the array's response has a kink."""
     corners = eavesdropper.angle_deg + eavesdropper.max_error_deg * np.linspace(-1, 1, panels + 1)
-    if scenario.array.response is None:
+    array = scenario.array
+    if array.response is None and array.pattern == "isotropic":
         return corners
-    rows = scenario.array.response.angles_deg
-    return np.union1d(corners, rows[(rows > corners[0]) & (rows < corners[-1])])
+    kinks = array.response.angles_deg if array.response else PATCH_KNEES_DEG
+    kinks = np.concatenate([kinks + 360 * turns for turns in range(-2, 3)])
+    return np.union1d(corners, kinks[(kinks > corners[0]) & (kinks < corners[-1])])
 
 
 def sector_quadrature(
@@ -66,8 +68,8 @@ def sector_quadrature(
     """
     if eavesdropper.max_error_deg == 0:
         return np.array([eavesdropper.angle_deg]), np.ones(1)
-    half_width_sigmas = np.sqrt(2) * erfinv(eavesdropper.error_coverage)
-    panels = int(np.ceil(max(sector_lobes(scenario, eavesdropper), half_width_sigmas) / 2))
+    half_width_sigmas = -NormalDist().inv_cdf((1 - eavesdropper.error_coverage) / 2)
+    panels = math.ceil(max(sector_lobes(scenario, eavesdropper), half_width_sigmas) / 2) or 1
     corners = sector_corners_deg(scenario, eavesdropper, panels * refinement)
     widths = np.diff(corners)[:, None]
     nodes, node_weights = _gauss_legendre()
@@ -101,6 +103,18 @@ def closed_form_covariance(scenario: Scenario, eavesdropper: Eavesdropper) -> Co
     spread = (alpha * np.sin(angle_rad)) ** 2 + 1j * alpha * np.cos(angle_rad)
     h = channel(scenario, eavesdropper)
     return np.asarray(np.outer(h, h.conj()) * (1 - variance_rad2 / 2 * spread))
+
+
+def _steering(array: Array, angles_deg: FloatArray) -> ComplexArray:
+    """The conjugate of each element's gain, exp(+j 2 pi (x cos(angle) + y sin(angle)))."""
+    angles_rad = np.radians(angles_deg)
+    if array.is_uniform_line:
+        step_rad = -2 * np.pi * array.spacing_wavelengths * np.cos(angles_rad)
+        phasors = _centred_phasors(step_rad, array.elements)
+    else:
+        directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+        phasors = np.exp(-2j * np.pi * (directions @ array.element_positions_wavelengths.T))
+    return phasors * patch_amplitude(angles_deg)[:, None] if array.pattern == "patch" else phasors
 
 
 def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -57,23 +58,52 @@ class Response:
 
     def check_covers(self, angles_deg: FloatArray) -> None:
         """Refuse an angle outside the table, which is never extrapolated."""
-        low, high = self.angles_deg[[0, -1]]
-        inside = (angles_deg >= low - _SAME_ANGLE_DEG) & (angles_deg <= high + _SAME_ANGLE_DEG)
-        if not inside.all():
+        self._on_own_scale(angles_deg)
+
+    def check_covers_span(self, first_deg: float, last_deg: float) -> None:
+        """Refuse a range of angles of which any part is outside the table."""
+        unseen_deg = first_deg + (self._rows[0][[0, -1]].mean() + 180 - first_deg) % 360
+        self.check_covers(np.array([first_deg, last_deg, min(unseen_deg, last_deg)]))
+
+    def nearest_covered_deg(self, angle_deg: float) -> float:
+        """The angle itself if the table covers it, and otherwise the table's nearer end."""
+        low, high = self._rows[0][[0, -1]]
+        turns_deg = 360 * round((angle_deg - (low + high) / 2) / 360)
+        return float(np.clip(angle_deg, low + turns_deg, high + turns_deg))
+
+    def at(self, angles_deg: FloatArray) -> ComplexArray:
+        """The gains, shape (angles, elements), interpolated between rows."""
+        rows_deg, gains = self._rows
+        last = len(rows_deg) - 1
+        position = np.interp(self._on_own_scale(angles_deg), rows_deg, np.arange(last + 1))
+        below = position.astype(int)
+        share = (position - below)[:, None]
+        above = np.minimum(below + 1, last)
+        return np.asarray((1 - share) * gains[below] + share * gains[above])
+
+    @cached_property
+    def _rows(self) -> tuple[FloatArray, ComplexArray]:
+        """The table, with its first row again at the end if it is a step short of a circle."""
+        angles_deg, gains = self.angles_deg, self.gains
+        gap_deg = angles_deg[0] + 360 - angles_deg[-1]
+        if len(gains) < 3 or not 0 < gap_deg <= 1.5 * np.median(np.diff(angles_deg)):
+            return angles_deg, gains
+        closing = _aligned(gains[[-1, 0]])[1]
+        return np.append(angles_deg, angles_deg[0] + 360), np.vstack([gains, closing])
+
+    def _on_own_scale(self, angles_deg: FloatArray) -> FloatArray:
+        """The same directions as the table counts them: -70 degrees may be 290."""
+        angles_deg = np.asarray(angles_deg, float)
+        low, high = self._rows[0][[0, -1]]
+        start, end = low - _SAME_ANGLE_DEG, high + _SAME_ANGLE_DEG
+        as_given = (angles_deg >= start) & (angles_deg <= end)
+        turned_deg = np.where(as_given, angles_deg, start + (angles_deg - start) % 360)
+        if not (inside := turned_deg <= end).all():
             raise InputError(
                 f"{angles_deg[~inside][0]:g} degrees is outside {self.name}, which covers "
                 f"{low:g} to {high:g}. Use an angle inside the table, or measure further."
             )
-
-    def at(self, angles_deg: FloatArray) -> ComplexArray:
-        """The gains, shape (angles, elements), interpolated between rows."""
-        self.check_covers(angles_deg)
-        last = len(self.angles_deg) - 1
-        position = np.interp(angles_deg, self.angles_deg, np.arange(last + 1))
-        below = position.astype(int)
-        share = (position - below)[:, None]
-        above = np.minimum(below + 1, last)
-        return np.asarray((1 - share) * self.gains[below] + share * self.gains[above])
+        return turned_deg
 
     def to_csv(self) -> str:
         """The table in the format that `load_response` reads, to full precision."""

@@ -39,10 +39,13 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
     if (name := respell(name, allowed.keys)) not in allowed.keys:
         raise LookupError(f"unknown key. {suggest(name, allowed.keys)}")
     if isinstance(content, BaseModel):
-        fields = type(content).model_fields
-        content = {fields[key].alias or key: item for key, item in content}
+        fields, unused = type(content).model_fields, getattr(content, "unused_rivals", ())
+        content = {fields[key].alias or key: item for key, item in content if key not in unused}
     table = content if isinstance(content, Mapping) else {}
-    return {**table, name: _put(table.get(name), allowed.keys[name], rest, value)}
+    changed = _put(table.get(name), allowed.keys[name], rest, value)
+    rivals = {key for model in allowed.types for key in getattr(model, "rivals", ())}
+    replaced = rivals if name in rivals and changed is not None else ()
+    return {**{key: item for key, item in table.items() if key not in replaced}, name: changed}
 
 
 def spell_key(model: type[BaseModel], key: str) -> str:

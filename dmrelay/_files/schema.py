@@ -2,9 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from dmrelay._errors import InputError
 from dmrelay._files.explain import explain
@@ -58,6 +65,33 @@ class Table(BaseModel):
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in type(self).model_fields)
+
+
+class TableWithRivals(Table):
+    """A table that can say one thing under several keys, of which a file gives one."""
+
+    rivals: ClassVar[tuple[str, ...]]
+
+    @property
+    def unused_rivals(self) -> set[str]:
+        """The keys that lost to the one that was given. Their values are defaults, or derived."""
+        given = self._given_rivals()
+        return set(self.rivals).difference(given or self.rivals[:1])
+
+    def _given_rivals(self) -> list[str]:
+        given = self.model_fields_set
+        return [key for key in self.rivals if key in given and getattr(self, key) is not None]
+
+    @model_validator(mode="after")
+    def _check_rivals(self) -> Self:
+        if len(given := self._given_rivals()) > 1:
+            raise ValueError(f"{' and '.join(given)} say the same thing. Keep one.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_rivals(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = self.unused_rivals
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
 
 def load_toml(model: type[T], path: Path) -> T:

@@ -1,0 +1,71 @@
+"""A real rectifier: its efficiency against the power that it is given."""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from dmrelay._files.schema import Table
+from dmrelay._units import FloatArray, from_db, to_db
+
+_MAX_POINTS = 100_000
+_ROUNDING_DB = 1e-4  # a design that aims at the first point must not fall off the table
+_STEPS = 256  # in which the interval that holds a demand is searched, on each of 6 rounds
+
+
+class Curve(Table):
+    """Points of efficiency against input, joined by straight lines on a scale of dBm.
+
+    Where the points say nothing, the harvest is taken to be small: none below the first, no
+    more above the last, and never more between two points than at the better of them.
+    """
+
+    input_dbm: tuple[Annotated[float, Field(ge=-200, le=100)], ...] = Field(
+        min_length=2, max_length=_MAX_POINTS, description="Give two or more powers in dBm."
+    )
+    efficiency: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        max_length=_MAX_POINTS, description="Give fractions: 80 % is 0.8."
+    )
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        if len(self.efficiency) != len(self.input_dbm):
+            raise ValueError("input_dbm and efficiency differ in length. Give one of each a point.")
+        if np.any(np.diff(self.input_dbm) <= 0):
+            raise ValueError("input_dbm does not ascend. Sort the points, and give each once.")
+        if not any(self.efficiency):
+            raise ValueError("every efficiency is 0. Give fractions: 80 % is 0.8.")
+        return self
+
+    @property
+    def outputs_mw(self) -> FloatArray:
+        """What comes out at each point."""
+        return from_db(np.array(self.input_dbm)) * self.efficiency
+
+    def output_mw(self, input_mw: float) -> float:
+        """The power that comes out."""
+        return float(self._output_mw(np.array([to_db(input_mw)]))[0])
+
+    def least_input_mw(self, output_mw: float) -> float:
+        """The least input that gives `output_mw`, or infinity if none does."""
+        enough = np.flatnonzero(self.outputs_mw >= output_mw * (1 - 1e-12))
+        if not enough.size:
+            return math.inf
+        low_dbm, high_dbm = self.input_dbm[max(enough[0] - 1, 0)], self.input_dbm[enough[0]]
+        for _ in range(6):
+            steps_dbm = np.linspace(low_dbm, high_dbm, _STEPS + 1)
+            first = np.argmax([*(self._output_mw(steps_dbm[1:-1]) >= output_mw), True])
+            low_dbm, high_dbm = steps_dbm[first : first + 2]
+        return from_db(float(high_dbm))
+
+    def _output_mw(self, input_dbm: FloatArray) -> FloatArray:
+        points_dbm, outputs_mw = np.array(self.input_dbm), self.outputs_mw
+        inside_dbm = np.clip(input_dbm, points_dbm[0], points_dbm[-1])
+        joined_mw = from_db(inside_dbm) * np.interp(inside_dbm, points_dbm, self.efficiency)
+        upper = np.maximum(np.searchsorted(points_dbm, inside_dbm), 1)
+        output_mw = np.minimum(joined_mw, np.maximum(outputs_mw[upper - 1], outputs_mw[upper]))
+        # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
+        slope = min(np.diff(to_db(outputs_mw[-2:]))[0] / np.diff(points_dbm[-2:])[0], 0.0)
+        output_mw *= from_db(slope * np.maximum(input_dbm - points_dbm[-1], 0))
+        return np.where(input_dbm < points_dbm[0] - _ROUNDING_DB, 0.0, output_mw)
