@@ -17,6 +17,7 @@ from dmrelay._errors import InfeasibleError
 from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, TableWithRivals, load_toml, validate
+from dmrelay._modulation import Modulation, ModulationName
 from dmrelay._rectifier import Curve
 from dmrelay._room.table import Room
 from dmrelay._units import from_db, to_db
@@ -161,7 +162,12 @@ class Impairments(Table):
 class Waveform(Table):
     """What the source sends."""
 
-    modulation: Literal["qpsk", "16qam", "64qam"] = "qpsk"
+    modulation: ModulationName = "qpsk"
+
+    @property
+    def constellation(self) -> Modulation:
+        """The points, labels and exact BER of `modulation`."""
+        return Modulation.named(self.modulation)
 
     @field_validator("modulation", mode="before")
     @classmethod
