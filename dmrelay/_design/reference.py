@@ -19,7 +19,7 @@ from scipy.optimize import minimize_scalar
 
 from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design import leakage
-from dmrelay._design.beams import tidy
+from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import reduce
 from dmrelay._design.sca import feasible_start
@@ -32,7 +32,7 @@ from dmrelay._units import ComplexArray
 Weights = tuple[ComplexArray, ComplexArray]
 Expression = Any  # cvxpy's operators are not typed
 
-_SLACK = 1e-5  # the second program of each scheme needs an interior
+_SCS = {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000}
 _DELTA = 1e-4  # Algorithm 2's tolerance, from the paper's Table II
 _MAX_STEPS = 200
 _ACCEPTED_GAP = 1e-3
@@ -95,6 +95,7 @@ class Paper:
         self.G = self.P_s * self.D_1 + self.sigma2_r * self.D_2
         self.Q = cp.Variable((N * N, N * N), hermitian=True)
         self.Upsilon = cp.Variable((N, N), hermitian=True)
+        self.tau = cp.Variable(nonneg=True)
 
     def beta_max(self) -> float:
         denominator = self.sigma2_r * (self.A_2 + self.sigma2 * np.eye(len(self.A_2)))
@@ -103,24 +104,24 @@ class Paper:
     def signal(self) -> Expression:
         return self.P_s * _trace(self.A_1, self.Q)
 
-    def interference(self, tau: Expression) -> Expression:
+    def interference(self) -> Expression:
         forwarded = self.sigma2_r * _trace(self.A_2, self.Q)
-        return forwarded + _trace(self.H_rd, self.Upsilon) + self.sigma2 * tau
+        return forwarded + _trace(self.H_rd, self.Upsilon) + self.sigma2 * self.tau
 
     def leakage(self) -> Expression:
         return sum(self.P_s * _trace(B_1, self.Q) for B_1 in self.B_1)
 
-    def limits(self, tau: Expression) -> list[Expression]:
-        Q, Upsilon = self.Q, self.Upsilon
+    def limits(self) -> list[Expression]:
+        Q, Upsilon, tau = self.Q, self.Upsilon, self.tau
         power = _trace(self.power_of_w, Q) + cp.real(cp.trace(Upsilon))
         harvest = _trace(self.G, Q) + _trace(self.H_rp, Upsilon)
         return [Q >> 0, Upsilon >> 0, power <= tau, harvest >= self.P_min_over_rho * tau]
 
-    def eavesdroppers(self, beta: Expression, tau: Expression) -> list[Expression]:
+    def eavesdroppers(self, beta: Expression) -> list[Expression]:
+        noise = self.sigma2 * self.tau
         return [
             self.P_s * _trace(B_1, self.Q)
-            <= beta
-            * (self.sigma2_r * _trace(B_2, self.Q) + _trace(H, self.Upsilon) + self.sigma2 * tau)
+            <= beta * (self.sigma2_r * _trace(B_2, self.Q) + _trace(H, self.Upsilon) + noise)
             for B_1, B_2, H in zip(self.B_1, self.B_2, self.H_re, strict=True)
         ]
 
@@ -132,10 +133,10 @@ class Paper:
 
 def phi_of_beta(paper: Paper, **options: Any) -> Callable[[float], float]:
     """The inner problem of Algorithm 1, after the Charnes-Cooper transformation."""
-    beta, tau = cp.Parameter(nonneg=True), cp.Variable(nonneg=True)
+    beta = cp.Parameter(nonneg=True)
     scale = paper.sigma2 + paper.sigma2_r  # of the normalisation, so that tau is near 1
-    rules = [paper.interference(tau) / scale == 1, *paper.eavesdroppers(beta, tau)]
-    problem = cp.Problem(cp.Maximize(paper.signal()), rules + paper.limits(tau))
+    rules = [paper.interference() / scale == 1, *paper.eavesdroppers(beta)]
+    problem = cp.Problem(cp.Maximize(paper.signal()), rules + paper.limits())
 
     def phi(value: float) -> float:
         beta.value = value
@@ -154,19 +155,17 @@ def srm(scenario: Scenario) -> Weights:
         bounds=(min(top, 0) - 10, top),
         options={"xatol": 0.05},
     )
-    beta = math.exp(search.x)
-    reached = paper.signal() >= phi(beta) * (1 - _SLACK) * paper.interference(1)
-    return _least_power(paper, [reached, *paper.eavesdroppers(beta, 1)])
+    phi(math.exp(search.x))  # which leaves the solution in the variables
+    return _rank_one(paper)
 
 
 def slanr(scenario: Scenario) -> Weights:
     """Max-SLANR, after the Charnes-Cooper transformation."""
-    paper, tau = Paper(scenario), cp.Variable(nonneg=True)
+    paper = Paper(scenario)
     scale = paper.sigma2 + paper.sigma2_r
-    rules = [(paper.leakage() + paper.interference(tau)) / scale == 1, *paper.limits(tau)]
-    phi = _solve(paper, cp.Problem(cp.Maximize(paper.signal()), rules)) / scale
-    denominator = paper.leakage() + paper.interference(1)
-    return _least_power(paper, [paper.signal() >= phi * (1 - _SLACK) * denominator])
+    rules = [(paper.leakage() + paper.interference()) / scale == 1, *paper.limits()]
+    _solve(paper, cp.Problem(cp.Maximize(paper.signal()), rules))
+    return _rank_one(paper)
 
 
 def sca(scenario: Scenario, start: Weights) -> tuple[Weights, tuple[float, ...]]:
@@ -181,11 +180,24 @@ def sca(scenario: Scenario, start: Weights) -> tuple[Weights, tuple[float, ...]]
     return weights, tuple(rates)
 
 
-def _least_power(paper: Paper, rules: list[Expression]) -> Weights:
-    """The power minimisation, whose solution has rank one (Lemmas 1 and 2)."""
-    power = _trace(paper.power_of_w, paper.Q)
-    _solve(paper, cp.Problem(cp.Minimize(power), rules + paper.limits(1)))
-    return paper.weights(_root(paper.Q.value)[-1].conj(), _root(paper.Upsilon.value).conj().T)
+def _rank_one(paper: Paper) -> Weights:
+    """Weights as good as the relaxed solution in the paper's variables, whatever its rank.
+
+    The paper proves that they exist (Lemmas 1 and 2) by minimising the power among the optimal
+    points. That program has no interior, so solvers stall on it, and any slack that gives it one
+    moves the design by the slack's square root. Instead, w is the part of Q that brings the
+    receiver its message, and AN takes the place of the rest: no power changes, and no one gains.
+    """
+    Q, Upsilon, tau = (np.asarray(x.value) for x in (paper.Q, paper.Upsilon, paper.tau))
+    if not tau > 0:
+        raise _failure(paper.scenario)
+    root = _root(Q / tau).conj().T
+    w, *rest = split(root, _root(paper.A_1)[-1] @ root).T
+    N = len(Upsilon)
+    relay_input = paper.power_of_w[::N, ::N].T  # its covariance, from that matrix's Kronecker form
+    others = [part.reshape(N, N, order="F") for part in rest]
+    Omega = Upsilon / tau + sum(W @ relay_input @ W.conj().T for W in others)
+    return paper.weights(w, _root(Omega).conj().T)
 
 
 def _sca_step(paper: Paper, model: Model) -> Weights:
@@ -224,7 +236,7 @@ def _sca_step(paper: Paper, model: Model) -> Weights:
 
 
 def _solve(paper: Paper, problem: cp.Problem, **options: Any) -> float:
-    options = options or {"solver": "SCS", "eps": 1e-7, "max_iters": 20_000}
+    options = options or _SCS
     try:
         with warnings.catch_warnings(action="ignore"):  # the result is judged, not the status
             value = float(problem.solve(**options))

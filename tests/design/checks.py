@@ -18,5 +18,11 @@ def checked(scenario, scheme="srm", **options):
     if harvester := scenario.harvester:
         arriving_mw = np.linalg.norm(channel(scenario, harvester).conj() @ sent) ** 2
         assert harvester.efficiency * arriving_mw >= harvester.min_mw * (1 - 1e-6)
-    assert design.an_weights.shape[1] >= 1
+    # The relay forwards only what comes from the source's direction, and sends no idle AN beam.
+    source = channel(scenario, scenario.source)
+    aside = design.W - np.outer(design.W @ source, source.conj()) / np.vdot(source, source)
+    assert np.linalg.norm(aside) <= 1e-9 * np.linalg.norm(design.W)
+    assert np.linalg.matrix_rank(design.an_weights) == design.an_weights.shape[1] * (
+        design.an_weights.any()
+    )
     return design, Model(scenario, design.W, design.an_weights)
