@@ -1,0 +1,1 @@
+"""Error correction and the secrecy hash. Nothing here knows of frames, benches or files."""
