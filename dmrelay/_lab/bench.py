@@ -22,7 +22,7 @@ from dmrelay._lab.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._model import Model
 from dmrelay._radio.interface import CLIPPING_LIMIT
 from dmrelay._scenario import Scenario, load_scenario
-from dmrelay._units import Samples, to_db
+from dmrelay._units import ComplexArray, Samples, to_db
 from dmrelay._waveform import source
 from dmrelay._waveform.randomness import Keystream
 
@@ -47,9 +47,24 @@ class RadioBench:
         self.origin: Origin = "emulator" if emulated else "device"
         self.layout, self.probes = rig.layout, rig.hop.probes
         self.sample_rate_hz, self.tolerance_db = rig.bench.sample_rate_hz, rig.bench.tolerance_db
+        self.frequency_hz: float | None = rig.bench.frequency_hz
+        self.angle_error_deg = rig.hop.angle_error_deg
+
+    def reaches(self, angle_deg: float) -> bool:
+        return self._rig.hop.reaches(angle_deg)
+
+    def load(self, model: Model) -> None:
+        self._scenario = model.scenario
+        self._budget = self._budget.for_design(self._rig, model)
+        if self._rig.first_hop:
+            self._rig.first_hop.match(model.scenario)
+
+    def sound(self) -> Sequence[ComplexArray | None]:
+        found = self._rig.sound_probes()
+        return [None if gains is None else gains / self._start.level for gains in found]
 
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
-        return self._rig.hop.point(angles_deg)
+        return self._rig.aim(angles_deg)
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
         if self._rig.first_hop:
@@ -59,12 +74,14 @@ class RadioBench:
     def transmit(self, waveform: Samples) -> None:
         self._rig.send(waveform * self._budget.to_dac)
 
-    def listen(self, probe: int, noise: Keystream) -> Samples:
-        heard = self._rig.hop.heard(probe) * self._budget.from_adc
-        own_mw = self._budget.bench_noise_mw * self._rig.hop.noise_gain(probe)
-        if (added_mw := self._budget.probe_noise_mw - own_mw) > 0:
+    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
+        heard = self._rig.hop.heard(probe) * float(self._budget.from_adc * path_gain**0.5)
+        if (added_mw := self._budget.probe_noise_mw - self._own_noise_mw(probe, path_gain)) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
         return heard
+
+    def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
+        return max(self._budget.probe_noise_mw, self._own_noise_mw(probe, path_gain))
 
     def finish(self) -> Sequence[str]:
         rig, start = self._rig, self._start
@@ -111,6 +128,9 @@ class RadioBench:
             "probe_noise_dbm": to_db(self._budget.probe_noise_mw),
         }
 
+    def _own_noise_mw(self, probe: int, path_gain: float) -> float:
+        return self._budget.bench_noise_mw * self._rig.hop.noise_gain(probe) * path_gain
+
     def _describe(self) -> str:
         rig = self._rig
         first = "The first hop was computed."
@@ -124,7 +144,7 @@ class RadioBench:
                 "software from what was received: no antenna took part."
             )
         noise = "Noise was added to reach the scenario's SNR."
-        if not self._budget.added_noise_mw:
+        if self._budget.added_noise_mw <= 0:
             noise = "The probe's noise was the bench's own."
         emulated = ["The radios were emulated."] if self.origin == "emulator" else []
         return " ".join([first, second, noise, *emulated])
@@ -134,11 +154,12 @@ class RadioBench:
 def open_bench(
     path: str | os.PathLike[str],
     model: Model,
+    angles_deg: Sequence[float] = (),
     *,
     calibration: Literal["auto", "off"] | Path = "auto",
     bench_noise: bool = False,
 ) -> Iterator[RadioBench]:
-    """The bench that a file describes, calibrated."""
+    """The bench that a file describes, calibrated. It must be able to reach `angles_deg`."""
     bench = load_bench(path)
     used = load_calibration(calibration) if isinstance(calibration, Path) else None
     with connected(bench) as radios, open_rig(bench, model.scenario, radios) as rig:

@@ -28,10 +28,14 @@ class MeasuredFirstHop:
     ) -> None:
         self._source, self._relay, self._amplitude = source, relay, amplitude
         self._layout = replace(layout, elements=1)
-        self._nominal = np.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
-        self._noise_mw = scenario.power.noise_mw
+        self.match(scenario)
         self.margin_db = np.inf
         """By how much the noisiest element so far was quieter than the scenario's."""
+
+    def match(self, scenario: Scenario) -> None:
+        """Deliver this scenario's first hop from now on."""
+        self._nominal = np.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
+        self._noise_mw = scenario.power.noise_mw
 
     def __call__(self, symbols: Samples, noise: Keystream) -> Samples:
         """y for the source's symbols, shape (symbols, N), with the scenario's noise power."""

@@ -1,6 +1,6 @@
 """From the scenario's powers to the converters' scales, and the noise that makes up the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -53,6 +53,13 @@ class LinkBudget:
             rig.first_hop(source_symbols(rig.layout, trial.bits(rig.layout.bits)), trial)
         return budget
 
+    def for_design(self, rig: Rig, model: Model) -> Self:
+        """Other weights need another back-off, and the bench's own noise scales with it."""
+        to_dac = rig.amplitude / _strongest_element_mw(model) ** 0.5
+        scale = self.to_dac / to_dac
+        own_mw = self.bench_noise_mw * scale**2
+        return replace(self, to_dac=to_dac, from_adc=self.from_adc * scale, bench_noise_mw=own_mw)
+
     @property
     def added_noise_mw(self) -> float:
         return self.probe_noise_mw - self.bench_noise_mw
@@ -74,7 +81,7 @@ class LinkBudget:
             "bench_snr_db": self.bench_snr_db,
             "probe_snr_db": self.probe_snr_db,
             "bench_noise_dbm": to_db(self.bench_noise_mw),
-            "added_noise_dbm": to_db(self.added_noise_mw) if self.added_noise_mw else None,
+            "added_noise_dbm": to_db(self.added_noise_mw) if self.added_noise_mw > 0 else None,
             "full_scale_dbm": -2 * to_db(self.to_dac),
         }
 

@@ -1,6 +1,6 @@
 """A bench's radios, tuned and joined, as one array that can be sounded and calibrated."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -32,6 +32,7 @@ from dmrelay._waveform.relay import sounding_share_mw
 
 _ROUNDS = 3  # a delay's estimate is of first order, so each round refines the last
 _WEAKEST_EXPECTED_DB = -30.0
+_IDEAL = {"array.response": None, "array.pattern": "isotropic"}
 
 
 class Rig:
@@ -42,7 +43,7 @@ class Rig:
     ) -> None:
         self.bench, self.radios = bench, radios
         # Cables are sounded as an ideal array, as a measured one may have no gain to sound with.
-        ideal = {"array.response": None} if bench.setup == "cabled" else {}
+        ideal = _IDEAL if bench.setup == "cabled" else {}
         self._sounded = scenario.with_values(ideal)
         self.relay = relay = radios["relay"]
         self.amplitude = from_db(-bench.backoff_db / 2)
@@ -103,6 +104,19 @@ class Rig:
             [self._reached_deg] = self.hop.point([angle_deg], self._sounded)
         else:
             [self._reached_deg] = self.hop.point([angle_deg])
+
+    def aim(self, angles_deg: Sequence[float]) -> list[float]:
+        """Put the probes at these angles."""
+        self._probes = len(angles_deg)
+        return self.hop.point(angles_deg)
+
+    def sound_probes(self) -> list[ComplexArray | None]:
+        """Each element's gain to each probe, or None where it finds no frame."""
+        layout = self.layout
+        frame = layout.sounding(layout.elements * self.amplitude**2)
+        self.send(shape(frame, layout.samples_per_symbol))
+        found = [receive(self.hop.heard(probe), layout) for probe in range(self._probes)]
+        return [each and each.sounded.astype(complex) / self.amplitude for each in found]
 
     def sound(self) -> Sounding:
         """Send a frame of sounding alone, to where `point` last went."""
@@ -229,7 +243,8 @@ def _layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
     # A higher SNR takes shorter blocks, at the price of the lock at the weakest angles.
     for snr in max(weakest_mw / scenario.power.noise_mw, 1e-3) * 2.0 ** np.arange(16):
         if Layout.choose(elements, sps, snr, bits=1).symbols <= room_symbols:
-            layout = Layout.choose(elements, sps, snr)
+            bits = scenario.waveform.constellation.bits_per_symbol
+            layout = Layout.choose(elements, sps, snr, bits_per_symbol=bits)
             spare_slots = min(0, (room_symbols - layout.symbols) // layout.slot_symbols)
             return replace(layout, slots=layout.slots + spare_slots)
     raise InputError(

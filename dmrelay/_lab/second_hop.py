@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from dmrelay._array.channels import channel, channels
-from dmrelay._errors import DeviceError
+from dmrelay._array.channels import channels
+from dmrelay._errors import DeviceError, InputError
 from dmrelay._radio.interface import Radio
 from dmrelay._radio.positioner import Turn
 from dmrelay._scenario import Scenario
@@ -35,9 +35,13 @@ class OverTheAir:
     """The array radiates, and a probe radio listens from wherever the positioner puts it."""
 
     probes = 1
+    angle_error_deg = 0.0
 
     def __init__(self, relay: Radio, probe: Radio, turn: Turn, layout: Layout) -> None:
         self.relay, self.listener, self._turn, self._layout = relay, probe, turn, layout
+
+    def reaches(self, angle_deg: float) -> bool:
+        return True
 
     def point(self, angles_deg: Sequence[float]) -> list[float]:
         return [self._turn(angles_deg[0])]
@@ -61,6 +65,7 @@ class Cabled:
     """
 
     probes = 8
+    angle_error_deg = 0.0
 
     def __init__(self, relay: Radio, scenario: Scenario, layout: Layout) -> None:
         self.relay = self.listener = relay
@@ -70,11 +75,18 @@ class Cabled:
         sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
         self._matched = fft.fft(sounding.T).conj()
 
+    def reaches(self, angle_deg: float) -> bool:
+        try:
+            channels(self._scenario, angle_deg, 1.0)
+        except InputError:
+            return False
+        return True
+
     def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
         """Form these angles from now on, for the array of `scenario` if one is given."""
         scenario = scenario or self._scenario
         h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-        self._gains = h.conj() / np.linalg.norm(channel(scenario, scenario.receiver))
+        self._gains = h.conj() / scenario.path_loss.gain(scenario.receiver.distance_m) ** 0.5
         return list(angles_deg)
 
     def carry(self, waveform: Samples) -> None:
