@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 from dmrelay._files.schema import Table, load_toml
 from dmrelay._radio.drivers import URI_REMEDY, checked_uri
 from dmrelay._radio.interface import Tuning
-from dmrelay._radio.positioner import PositionerTable
+from dmrelay._radio.scale import PositionerTable
 
 Setup = Literal["over-the-air", "cabled", "two-hops"]
 

@@ -17,7 +17,7 @@ from pydantic import JsonValue
 from dmrelay._errors import DeviceError, DmrelayError
 from dmrelay._radio.addresses import HOST, PORT, matching
 from dmrelay._radio.controls import Controls
-from dmrelay._radio.interface import CLIPPING_LIMIT, Tuning
+from dmrelay._radio.interface import CLIPPING_LIMIT, SpoiledError, Tuning
 from dmrelay._radio.interrupts import uninterrupted
 from dmrelay._radio.libraries import libad9361, pyadi
 from dmrelay._units import Samples
@@ -128,9 +128,10 @@ class Ad936x:
                 break
             self.overflows += 1
         else:
-            raise DeviceError(
+            raise SpoiledError(
                 f"{self}: the receiver lost samples to an overflow in {_CAPTURE_ATTEMPTS} captures "
-                "running. Lower sample_rate_hz, and close other programs that use this radio."
+                "running. Lower sample_rate_hz, and close other programs that use this radio.",
+                "overflow",
             )
         samples = block[:channels]
         self._check_level(np.abs(samples.view(np.float32)))
@@ -198,9 +199,10 @@ class Ad936x:
         overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
         self.overloaded_samples += overloaded
         if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
-            raise DeviceError(
+            raise SpoiledError(
                 f"{self}: the receiver is overloaded: {share:.2%} of its samples are at full "
-                f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation."
+                f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation.",
+                "overload",
             )
 
     def _intermediate(self, count: int) -> Samples:

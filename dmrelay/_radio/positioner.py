@@ -1,177 +1,166 @@
-"""What turns the array: a rotator behind Hamlib's rotctld, or a person."""
+"""Turning the array in the scenario's angles, on a path that is planned before it moves.
 
-import math
-import socket
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Annotated, TextIO
+All angles lie on one branch of the scale, `offset_deg + 360 turns + direction * angle_deg`, so a
+small step is a small move. Each is reached from the same side, which takes up the gears' play.
+"""
 
-from pydantic import AfterValidator, Field, field_validator
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
-from dmrelay._errors import DeviceError
-from dmrelay._files.schema import Table
-from dmrelay._radio.addresses import HOST, PORT, matching
+from dmrelay._errors import InputError
+from dmrelay._radio.rotctld import open_rotator
+from dmrelay._radio.scale import ByHand, Limits, PositionerTable, Scale, wrapped
 
 Turn = Callable[[float], float]
-"""Goes to an angle in degrees, waits, and returns the angle that was reached."""
 
-_REPLY_TIMEOUT_S, _POLL_S = 10.0, 0.02
-_LONGEST_REPLY = 256
-
-
-def _checked_address(text: str) -> str:
-    if not (address := matching(f"{HOST}:{PORT}", text)):
-        raise ValueError(f'cannot read {text[:80]!r}. Give host and port, as "127.0.0.1:4533".')
-    return address
-
-
-class PositionerTable(Table):
-    """The positioner's own scale reads `offset_deg + direction * angle_deg`."""
-
-    rotctld: Annotated[str, AfterValidator(_checked_address)] | None = None
-    """With no address, the array is turned by hand."""
-    offset_deg: float = Field(0.0, ge=-360, le=360)
-    direction: int = Field(1, description="Give 1 or -1.")
-    tolerance_deg: float = Field(0.5, ge=0.01, le=10)
-    settle_s: float = Field(0.5, ge=0, le=600)
-    stall_s: float = Field(5.0, ge=0.1, le=600)
-
-    @field_validator("direction")
-    @classmethod
-    def _check_sign(cls, direction: int) -> int:
-        if direction not in (1, -1):
-            raise ValueError("not a sign. Give 1 or -1.")
-        return direction
+_TURNS_DEG = (0, 360, -360, 720, -720)
+_FAR_DEG = 270.0
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
-def open_positioner(settings: PositionerTable) -> Iterator[Turn]:
-    """Turns in the scenario's angles, whatever the positioner's own scale."""
-    with _open_scale(settings) as go_to:
-
-        def turn(angle_deg: float) -> float:
-            asked_deg = settings.offset_deg + settings.direction * angle_deg
-            miss_deg = _wrapped(go_to(asked_deg) - asked_deg)
-            # A rotator reports two decimals, so a smaller miss is no miss.
-            return round(angle_deg + settings.direction * round(miss_deg, 2), 9)
-
-        yield turn
-
-
-@contextmanager
-def _open_scale(settings: PositionerTable) -> Iterator[Turn]:
+def open_positioner(settings: PositionerTable) -> Iterator["Positioner"]:
+    """Opening moves nothing."""
     if settings.rotctld is None:
-        yield _ask_for
+        yield Positioner(settings, ByHand())
         return
-    host, _, port = settings.rotctld.rpartition(":")
-    try:
-        connection = socket.create_connection((host.strip("[]"), int(port)), _REPLY_TIMEOUT_S)
-    except (OSError, UnicodeError) as error:
-        raise DeviceError(
-            f"the rotator at {settings.rotctld}: cannot connect: {error}. Start rotctld "
-            "(Debian: libhamlib-utils), and check positioner.rotctld."
-        ) from error
-    with connection, connection.makefile("r", encoding="ascii", errors="replace") as replies:
-        try:
-            yield _Rotator(settings, connection, replies).go_to
-        finally:
-            with suppress(OSError):
-                connection.sendall(b"S\n")  # an interrupted move must not go on unwatched
+    with open_rotator(settings, settings.rotctld) as rotator:
+        yield Positioner(settings, rotator)
 
 
-class _Rotator:
-    def __init__(
-        self, settings: PositionerTable, connection: socket.socket, replies: TextIO
-    ) -> None:
-        self._settings, self._connection, self._replies = settings, connection, replies
-        self._name = f"the rotator at {settings.rotctld}"
-        self._elevation_deg = self._position()[1]
+class Positioner:
+    """Call `plan` first."""
 
-    def go_to(self, azimuth_deg: float) -> float:
-        # Rotators count from -180 or from 0, and refuse the same direction under another name.
-        for name_deg in dict.fromkeys([azimuth_deg, azimuth_deg % 360, _wrapped(azimuth_deg)]):
-            if (reply := self._ask(f"P {name_deg:.2f} {self._elevation_deg:.2f}")) == "RPRT 0":
-                return self._wait_for(azimuth_deg)
-        raise DeviceError(
-            f"{self._name} refuses the azimuth {azimuth_deg:g} ({reply}). Check its limits, the "
-            "sweep's angles, and positioner.offset_deg and direction."
-        )
+    def __init__(self, settings: PositionerTable, scale: Scale) -> None:
+        self._settings, self._scale = settings, scale
+        self._run_up_deg = settings.play_deg and settings.play_deg + 2 * settings.tolerance_deg
+        self._zero_deg, self._side = settings.offset_deg, settings.direction
+        self._path: Limits | None = None
+        self._last_deg: float | None = None
+        self.uncertainty_deg = settings.uncertainty_deg
+        """The most by which an angle that `turn` returns may be wrong."""
 
-    def _wait_for(self, azimuth_deg: float) -> float:
-        """To move is to reach new places, which a jittering sensor or a hunting motor does not."""
-        settings = self._settings
-        visited: set[float] = set()
-        moved_s = time.monotonic()
-        while True:
-            at_deg = self._position()[0]
-            if round(at_deg, 1) not in visited:
-                visited.add(round(at_deg, 1))
-                moved_s = time.monotonic()
-            elif abs(_wrapped(at_deg - azimuth_deg)) <= settings.tolerance_deg:
-                time.sleep(settings.settle_s)
-                at_deg = self._position()[0]
-                if abs(_wrapped(at_deg - azimuth_deg)) <= settings.tolerance_deg:
-                    return at_deg
-                moved_s += settings.settle_s
-            if time.monotonic() - moved_s > settings.stall_s:
-                raise DeviceError(
-                    f"{self._name} stalled at azimuth {at_deg:g} on its way to {azimuth_deg:g}. "
-                    "Check its power and for a caught cable. If it cannot stop closer, raise "
-                    "positioner.tolerance_deg."
-                )
-            time.sleep(_POLL_S)
+    def plan(self, angles_deg: Iterable[float]) -> None:
+        """Choose the branch and the side for the angles that must be visited, or refuse them."""
+        settings, scale = self._settings, self._scale
+        self._zero_deg = settings.offset_deg
+        readings_deg = [self._reading_deg(angle_deg) for angle_deg in angles_deg]
+        asked, start_deg = Limits(min(readings_deg), max(readings_deg)), scale.at_deg
+        if claimed := self._claimed_limits():
+            self._branch(asked, claimed, start_deg)  # refuses what it can without a move
+        self._limits = scale.true_limits(claimed)
+        turns_deg = self._branch(asked, self._limits, start_deg, assumed=not claimed)
+        self._zero_deg = settings.offset_deg + turns_deg
+        self._path = path = Limits(asked.low_deg + turns_deg, asked.high_deg + turns_deg)
 
-    def _position(self) -> tuple[float, float]:
-        return self._degrees(self._ask("p")), self._degrees(self._ask(""))
-
-    def _degrees(self, reply: str) -> float:
-        if (value_deg := _read_degrees(reply)) is None:
-            raise DeviceError(
-                f"{self._name} gave {reply!r} for its position. Check that rotctld serves this "
-                "port, and its cable to the rotator."
+        sides = [s for s in (self._side, -self._side) if all(self._has_room(e, s) for e in path)]
+        self._side = sides[0] if sides else self._side
+        self.uncertainty_deg = settings.uncertainty_deg + (0 if sides else settings.play_deg)
+        self._last_deg = None
+        if start_deg is None:
+            return
+        nearer_deg, further_deg = sorted(path, key=lambda end_deg: abs(end_deg - start_deg))
+        if abs(further_deg - start_deg) > _FAR_DEG:
+            _log.warning(
+                "%s stands at azimuth %g and will turn as far as %g. Leave the cables that slack.",
+                *(scale.name, start_deg, further_deg),
             )
-        return value_deg
+        if not claimed:  # only going there shows that nothing stops it
+            scale.travel(nearer_deg)
+            scale.travel(further_deg)
 
-    def _ask(self, command: str) -> str:
-        """The next line of the reply. With no command, the reply to the last one goes on."""
-        try:
-            if command:
-                self._connection.sendall(f"{command}\n".encode())
-            if not (line := self._replies.readline(_LONGEST_REPLY)):
-                raise ConnectionError("closed by rotctld")
-        except OSError as error:
-            raise DeviceError(
-                f"{self._name}: the connection was lost: {error}. Restart rotctld."
-            ) from error
-        return line.strip()
+    def reaches(self, angle_deg: float) -> bool:
+        """Whether `turn` can go there, on the plan's branch and as exactly as to its angles."""
+        assert self._path, "plan comes first"
+        reading_deg = self._reading_deg(angle_deg)
+        if self._path.low_deg - 1e-4 <= reading_deg <= self._path.high_deg + 1e-4:
+            return True
+        return self._limits.hold(reading_deg) and self._has_room(reading_deg, self._side)
 
-
-def _ask_for(reading_deg: float) -> float:
-    while True:
-        sys.stderr.write(
-            f"Turn to {reading_deg:g} degrees and step back. Press Enter, or type the angle that "
-            "the scale shows.\n"
-        )
-        sys.stderr.flush()
-        if not (line := sys.stdin.readline(_LONGEST_REPLY) if sys.stdin else ""):
-            raise DeviceError(
-                "the array is turned by hand, and standard input has ended. Run this in a "
-                "terminal, or give positioner.rotctld."
+    def turn(self, angle_deg: float) -> float:
+        """Go to an angle, wait, and return the angle that was reached."""
+        if not self._path:
+            self.plan([angle_deg])
+        asked_deg = self._reading_deg(angle_deg)
+        if not self.reaches(angle_deg):
+            raise InputError(
+                f"positioner: the angle {angle_deg:g} needs azimuth {asked_deg:g}, and "
+                f"{self._scale.name} turns from {self._limits}. Change positioner.offset_deg."
             )
-        typed = line.strip().removesuffix("°").replace(",", ".")
-        if (reached_deg := _read_degrees(typed) if typed else reading_deg) is not None:
-            return reached_deg
+        onward = self._last_deg is not None and (asked_deg - self._last_deg) * self._side >= 0
+        low_deg, high_deg = self._limits
+        from_deg = min(max(asked_deg - self._side * self._run_up_deg, low_deg), high_deg)
+        self._last_deg = None
+        direct = onward or from_deg == asked_deg
+        miss_deg = wrapped(self._scale.arrive(asked_deg, None if direct else from_deg) - asked_deg)
+        self._last_deg = asked_deg
+        # A rotator reports two decimals, so a smaller miss is no miss.
+        return round(angle_deg + self._settings.direction * round(miss_deg, 2), 9)
 
+    __call__ = turn
 
-def _read_degrees(text: str) -> float | None:
-    try:
-        value_deg = float(text)
-    except ValueError:
-        return None
-    return value_deg if math.isfinite(value_deg) and abs(value_deg) <= 1080 else None
+    def _reading_deg(self, angle_deg: float) -> float:
+        return round(self._zero_deg + self._settings.direction * angle_deg, 6) + 0.0
 
+    def _has_room(self, reading_deg: float, side: int) -> bool:
+        return self._limits.hold(reading_deg - side * self._run_up_deg)
 
-def _wrapped(angle_deg: float) -> float:
-    return (angle_deg + 180) % 360 - 180
+    def _claimed_limits(self) -> Limits | None:
+        given = self._settings.limits_deg
+        known = [ends for ends in (self._scale.limits, given) if ends]
+        if not known:
+            return None
+        limits = Limits(max(ends[0] for ends in known), min(ends[1] for ends in known))
+        if limits.low_deg >= limits.high_deg:
+            raise InputError(
+                f"positioner.limits_deg: {self._scale.name} turns from {self._scale.limits}. "
+                "Give limits within those."
+            )
+        return limits
+
+    def _branch(
+        self, asked: Limits, limits: Limits, at_deg: float | None, *, assumed: bool = False
+    ) -> float:
+        """The whole turns that put the path within the limits, and nearest to where it stands."""
+        fitting = [turns for turns in _TURNS_DEG if all(limits.hold(e + turns) for e in asked)]
+        if not fitting:
+            raise InputError(self._misfit(asked, limits, at_deg, assumed))
+        if at_deg is None:
+            return fitting[0]
+        middle_deg, half_deg = sum(asked) / 2, (asked.high_deg - asked.low_deg) / 2
+        turns_deg = min(fitting, key=lambda turns: abs(middle_deg + turns - at_deg))
+        if (gap_deg := abs(middle_deg + turns_deg - at_deg) - half_deg) > 180:
+            raise InputError(
+                f"{self._misfit(asked, limits, at_deg, assumed, gap_deg)} Or take the cables off, "
+                f"and turn it to azimuth {middle_deg + turns_deg:g} first."
+            )
+        return turns_deg
+
+    def _misfit(
+        self, asked: Limits, limits: Limits, at_deg: float | None, assumed: bool, gap_deg: float = 0
+    ) -> str:
+        offset_deg, name = self._settings.offset_deg, self._scale.name
+        span_deg, travel_deg = asked.high_deg - asked.low_deg, limits.high_deg - limits.low_deg
+        cause = (
+            f"positioner.offset_deg = {offset_deg:g}: the angles need azimuths from {asked}, and "
+            f"{name} turns from {limits}"
+        )
+        if assumed:
+            cause += " (it states no limits: give other ones as positioner.limits_deg)"
+        if span_deg > travel_deg:
+            return f"{cause}. No offset fits: sweep at most {travel_deg:g} degrees."
+        turn = "A step across its end stop would be almost a whole turn"
+        if gap_deg:
+            turn = f"From {at_deg:g} its first move would go {gap_deg:g} degrees the long way round"
+        middle_deg = sum(limits) / 2
+        if at_deg is not None and abs(middle_deg - at_deg) - span_deg / 2 > 180:
+            middle_deg = at_deg + (180 if middle_deg > at_deg else -180)
+        fit_deg = offset_deg + middle_deg - sum(asked) / 2
+        fit_deg = round(fit_deg, 0 if travel_deg - span_deg > 1 else 2)
+        fit_deg = fit_deg if abs(fit_deg) <= 360 else fit_deg % 360
+        return (
+            f"{cause}. {turn}, with the cables attached. offset_deg = {fit_deg + 0:g} would fit: "
+            f"turn the array on its mount by {abs(wrapped(fit_deg - offset_deg)):g} degrees to "
+            "match it."
+        )
