@@ -26,8 +26,8 @@ BENCH_FILE_MARK = "# Written by dmrelay emulate"
 _AIR, _CABLE, _OWN_TRANSMITTER, _DEAD = (from_db(-loss_db / 2) for loss_db in (40, 30, 45, 60))
 _PROBE_AT_AZIMUTH_ZERO_DEG = 90.0
 
-# A calibration takes two moves, or four captures on cables. Late faults spare one more.
-_SPARED_MOVES, _SPARED_CAPTURES = 3, 5
+# A calibration takes five captures, or four captures on cables. Late faults spare one more.
+_SPARED_CAPTURES = 5
 _DRIFT_START_DEG, _DRIFT_DEG_PER_CAPTURE = 8.0, 1.3
 
 
@@ -130,7 +130,7 @@ class Room:
         return cables
 
     def _before_move(self, moves: int) -> None:
-        if moves >= _SPARED_MOVES:
+        if self._listener.captures > _SPARED_CAPTURES:
             self._strike()
 
     def _strike(self) -> None:
