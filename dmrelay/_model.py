@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from dmrelay._array.channels import (
     channel,
@@ -20,6 +19,7 @@ from dmrelay._array.channels import (
     sector_quadrature,
 )
 from dmrelay._collusion import Collusion, Group, combiner, worst_collusion
+from dmrelay._modulation import QPSK, Modulation
 from dmrelay._peaks import local_maxima
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray, to_db
@@ -27,13 +27,7 @@ from dmrelay._units import ComplexArray, FloatArray, to_db
 _VALUES_IN_CACHE = 1 << 16
 
 
-def qpsk_ber(sinr: ArrayLike) -> FloatArray:
-    """Bit error rate of coherent Gray-coded QPSK, Q(sqrt(SINR)), for a linear SINR per symbol.
-
-    >>> float(qpsk_ber(1.0).round(3))
-    0.159
-    """
-    return np.asarray(ndtr(-np.sqrt(sinr)))
+qpsk_ber = QPSK.ber
 
 
 def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -66,11 +60,25 @@ class Powers:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The predictions for W (N x N) and F (N x r, in sqrt(mW)) in a scenario."""
+    """The predictions for W (N x N) and F (N x r, in sqrt(mW)) in a scenario.
+
+    >>> scenario = dmrelay.load_scenario()
+    >>> design = dmrelay.solve(scenario)
+    >>> model = dmrelay.Model(scenario, design.W, design.an_weights)
+    >>> model
+    <Model: 6 elements, 1 AN beam, the paper's BER experiment>
+    >>> round(model.secrecy_rate, 2), round(model.colluding_secrecy_rate, 2)
+    (1.62, 0.88)
+    """
 
     scenario: Scenario
     W: ComplexArray
     an_weights: ComplexArray
+
+    def __repr__(self) -> str:
+        count = self.an_weights.shape[1] if self.an_weights.any() else 0
+        an = f"{count} AN beam{'s' * (count != 1)}"
+        return f"<Model: {len(self.W)} elements, {an}, {self.scenario.origin}>"
 
     @cached_property
     def message_beam(self) -> ComplexArray:
@@ -90,7 +98,14 @@ class Model:
         return self._powers_of(*(gains @ beam for beam in beams))
 
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
-        """What arrives at each angle, by default at the receiver's distance."""
+        """What arrives at each angle, by default at the receiver's distance.
+
+        Its `message_mw` and `an_mw` are the patterns of the message and of the AN.
+
+        >>> model = dmrelay.Model(dmrelay.load_scenario(), np.eye(6), np.ones((6, 1)))
+        >>> model.powers_at([90, 0], distance_m=10).an_mw.round(6)
+        array([6., 0.])
+        """
         distance_m = distance_m or self.scenario.receiver.distance_m
         angles_deg = np.atleast_1d(angles_deg)
         pieces = np.array_split(angles_deg, 1 + angles_deg.size * len(self.W) // _VALUES_IN_CACHE)
@@ -136,12 +151,12 @@ class Model:
 
     @cached_property
     def harvest_mw(self) -> float:
-        """rho times the power that reaches the harvester, or 0 with no harvester."""
+        """What comes out of the harvester, or 0 with no harvester."""
         harvester = self.scenario.harvester
         if harvester is None:
             return 0.0
         arriving = self.powers_at(harvester.angle_deg, harvester.distance_m)
-        return harvester.efficiency * float(arriving.total_mw[0])
+        return harvester.output_mw(float(arriving.total_mw[0]))
 
     @cached_property
     def secrecy_rate(self) -> float:
@@ -171,6 +186,23 @@ class Model:
         """
         combined = np.log2(1 + self._worst_collusion.sinr_bound)
         return min(self._rate_against(lambda _: combined), self.worst_case_secrecy_rate)
+
+    def constellation_secrecy_rate(self, modulation: str | None = None) -> float:
+        """The worst-case rate that a constellation reaches, by default the scenario's.
+
+        Mutual informations take the place of log2(1 + SINR), which assumes Gaussian symbols.
+
+        >>> scenario = dmrelay.load_scenario()
+        >>> design = dmrelay.solve(scenario, "worst-case")
+        >>> model = dmrelay.Model(scenario, design.W, design.an_weights)
+        >>> [round(model.constellation_secrecy_rate(name), 1) for name in ("qpsk", "64qam")]
+        [0.9, 1.4]
+        """
+        information = Modulation.named(modulation or self.scenario.waveform.modulation).information
+        leak = max((self.sinr_peaks(node)[1].max() for node in self.scenario.listeners), default=0)
+        return max(
+            0.0, float(information(self.sinr(self.scenario.receiver)) - information(leak)) / 2
+        )
 
     @cached_property
     def _worst_collusion(self) -> Collusion:

@@ -12,7 +12,8 @@ import numpy as np
 from dmrelay._array.channels import channel
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Array
-from dmrelay._design.problem import Problem, out_of_reach, reduce, unsolved
+from dmrelay._design.harvest import out_of_reach
+from dmrelay._design.problem import Problem, reduce, unsolved
 from dmrelay._design.sdp import Program, solve_program
 from dmrelay._scenario import Scenario
 
@@ -35,7 +36,7 @@ def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     if left < _NO_FREEDOM:
         return problem, problem.silence()
     if scenario.harvester and problem.demand > (reach := _reach(problem, projectors)):
-        reach_mw = scenario.harvester.min_mw * reach / problem.demand
+        reach_mw = scenario.harvester.min_input_mw * reach / problem.demand
         raise out_of_reach(scenario, reach_mw, "zf, with its nulls,", "or choose another scheme")
     return problem, _best_ratio(problem, projectors)
 

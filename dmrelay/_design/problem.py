@@ -15,14 +15,14 @@ import numpy as np
 
 from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design.design import Array
-from dmrelay._errors import InfeasibleError, SolverError
+from dmrelay._design.harvest import harvest_of, strongest_beam
+from dmrelay._errors import SolverError
 from dmrelay._scenario import Scenario
-from dmrelay._units import FloatArray, to_db
+from dmrelay._units import FloatArray
 
 NEGLIGIBLE = 1e-6
 """Parts of a channel that deliver less than this amplitude, against a noise of 1, are dropped."""
 _ROUNDING = 1e-14
-_HARVEST_MARGIN = 4e-7  # a demand at the very ceiling would leave the program no interior
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Problem:
 
     The covariance of a listener is the sum of r r^H over its columns r of `listeners`, which
     its row of `membership` marks. `harvester` is a unit vector, along which the beams must
-    carry the power `demand`. The coordinates are real where the array's symmetry allows.
+    carry the power `demand`, and no more than `overdrive`. The coordinates are real where the
+    array's symmetry allows.
     """
 
     scenario: Scenario
@@ -41,6 +42,7 @@ class Problem:
     receiver: Array
     harvester: Array
     demand: float
+    overdrive: float | None
     listeners: Array
     membership: FloatArray
     element_limit: float | None
@@ -49,37 +51,45 @@ class Problem:
     def limits(self) -> tuple[Array, FloatArray, FloatArray]:
         """(vectors, rows, budgets): beams are feasible if rows @ powers(vectors, beams) <= budgets.
 
-        The rows are the total power, the harvest, and then any limit on each element.
+        The rows are the total power, the harvest, and then each of `caps`.
         """
-        size = len(self.receiver)
-        elements = self.basis if self.element_limit else np.empty((0, size))
-        vectors = np.column_stack([np.eye(size), self.harvester, elements.conj().T])
-        rows = np.eye(2 + len(elements), vectors.shape[1], size - 1)
+        size, (capped, caps) = len(self.receiver), self.caps
+        vectors = np.column_stack([np.eye(size), self.harvester, capped])
+        rows = np.eye(2 + len(caps), vectors.shape[1], size - 1)
         rows[0, :size], rows[1, size] = 1, -1
-        return vectors, rows, np.array([1, -self.demand, *[self.element_limit] * len(elements)])
+        return vectors, rows, np.concatenate([[1, -self.demand], caps])
+
+    @cached_property
+    def caps(self) -> tuple[Array, FloatArray]:
+        """Columns along which the power is limited, and how far: elements, and a rectifier."""
+        vectors, caps = np.empty((len(self.receiver), 0)), []
+        if self.element_limit:
+            vectors, caps = self.basis.conj().T, [self.element_limit] * len(self.basis)
+        if self.overdrive:
+            vectors, caps = np.column_stack([vectors, self.harvester]), [*caps, self.overdrive]
+        return vectors, np.array(caps)
 
     @property
     def limit_multipliers(self) -> FloatArray:
-        """A start for the dual: weighted by these, the limits sum to at least 3/8 of I."""
-        elements = len(self.basis) if self.element_limit else 0
-        harvest = 1 / (3 * (1 - self.demand))
-        return np.array([harvest + 3 / 8, harvest, *[1 / (8 * len(self.basis))] * elements])
+        """A start for the dual: weighted by these, the limits sum to at least 3/8 of I.
+
+        The budgets, weighted alike, must stay below 1. The harvest takes 1/3 of that, the total
+        power 3/8 and the caps at most 1/8, which leaves 1/8 for the listeners.
+        """
+        harvest, caps = 1 / (3 * (1 - self.demand)), len(self.caps[1])
+        return np.array([harvest + 3 / 8, harvest, *[1 / (8 * caps) for _ in range(caps)]])
 
     @cached_property
     def harvest_beam(self) -> Array:
         """The beam that delivers most to the harvester."""
         if self.element_limit is None:
             return self.harvester
-        return self.basis.conj().T @ _strongest_beam(
-            self.basis @ self.harvester, self.element_limit
-        )
+        return self.basis.conj().T @ strongest_beam(self.basis @ self.harvester, self.element_limit)
 
     def load(self, beams: Array) -> float:
-        """The largest fraction that the beams use of the total power or of an element's."""
-        total = float(np.vdot(beams, beams).real)
-        if self.element_limit is None:
-            return total
-        return max(total, powers(self.basis.conj().T, beams).max() / self.element_limit)
+        """The largest fraction that the beams use of the total power or of a cap."""
+        total, (capped, caps) = float(np.vdot(beams, beams).real), self.caps
+        return max(total, (powers(capped, beams) / caps).max()) if len(caps) else total
 
     def heard(self, beams: Array) -> tuple[FloatArray, FloatArray]:
         """The message power, and all other power, at the receiver and then at each listener."""
@@ -97,7 +107,8 @@ class Problem:
     def silence(self) -> Array:
         """Beams that forward nothing, and feed the harvester with AN."""
         an = self.harvest_beam * (self.demand > 0)
-        return np.column_stack([np.zeros_like(an), an])
+        beams = np.column_stack([np.zeros_like(an), an])
+        return beams / math.sqrt(max(1, self.load(beams)))
 
     def weights(self, beams: Array) -> tuple[Array, Array]:
         """W and the AN weights."""
@@ -133,11 +144,14 @@ def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
     element_limit = None
     if power.element_mw is not None and power.element_mw < power.relay_mw:
         element_limit = power.element_mw / power.relay_mw
-    harvester, demand = _harvest(scenario, element_limit) or (unit(receiver), 0.0)
+    harvest = harvest_of(scenario, element_limit)
+    harvester = unit(harvest.channel)
 
     # An ideal array's channels equal their conjugates reversed, so h -> Re h + Im h is unitary
     # on them. The programs are then real, at a quarter of the work.
-    real = not (scenario.array.response or element_limit) and scenario.array.covariance == "exact"
+    real = (
+        scenario.array.is_ideal_line and not element_limit and scenario.array.covariance == "exact"
+    )
     if real:
         receiver, harvester, *roots = (h.real + h.imag for h in (receiver, harvester, *roots))
     roots = [_compressed(scale * root) for root in roots]
@@ -156,19 +170,11 @@ def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
         noise_share=1 / (1 + source_snr),
         receiver=project @ receiver,
         harvester=project @ harvester,
-        demand=demand,
+        demand=harvest.demand,
+        overdrive=harvest.overdrive,
         listeners=project @ listeners,
         membership=membership,
         element_limit=element_limit,
-    )
-
-
-def out_of_reach(scenario: Scenario, reach_mw: float, who: str, remedy: str) -> InfeasibleError:
-    assert scenario.harvester
-    reach_dbm = math.floor(100 * to_db(reach_mw)) / 100  # so that the figure itself is feasible
-    return InfeasibleError(
-        f"{scenario.origin}: harvester.min_dbm = {scenario.harvester.min_dbm:g}: {who} can deliver "
-        f"at most {reach_dbm:.2f} dBm. Ask for less, {remedy}."
     )
 
 
@@ -178,31 +184,6 @@ def unsolved(scenario: Scenario) -> SolverError:
         "this at an extreme SNR, or with a harvest at its very ceiling. Check power.noise_dbm "
         "and the distances, or lower harvester.min_dbm by 0.01."
     )
-
-
-def _harvest(scenario: Scenario, element_limit: float | None) -> tuple[Array, float] | None:
-    harvester = scenario.harvester
-    if harvester is None:
-        return None
-    h = channel(scenario, harvester)
-    full_mw = harvester.efficiency * scenario.power.relay_mw * float(np.vdot(h, h).real)
-    reach = 1.0
-    if element_limit and full_mw:
-        reach = float(abs(np.vdot(unit(h), _strongest_beam(h, element_limit))) ** 2)
-    if harvester.min_mw > full_mw * reach * (1 + _HARVEST_MARGIN):
-        key = "element_dbm" if reach < 1 - _HARVEST_MARGIN else "relay_dbm"
-        remedy = f"move the harvester nearer, or raise power.{key}"
-        raise out_of_reach(scenario, full_mw * reach, "the relay", remedy)
-    return unit(h), min(harvester.min_mw / full_mw, reach * (1 - _HARVEST_MARGIN))
-
-
-def _strongest_beam(h: Array, element_limit: float) -> Array:
-    """Matched to `h`, with the elements of highest gain held at their limit."""
-    gains = np.abs(h) ** 2
-    falling = np.sort(gains[gains > 0])[::-1]
-    spare = 1 - element_limit * np.arange(len(falling))
-    level = (spare / np.cumsum(falling[::-1])[::-1]).max()
-    return np.asarray(np.sqrt(np.minimum(level * gains, element_limit)) * np.exp(1j * np.angle(h)))
 
 
 def _compressed(root: Array) -> Array:

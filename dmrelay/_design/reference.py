@@ -84,7 +84,7 @@ class Paper:
             self.H_rp = _outer(channel(scenario, harvester))
             g_rp = np.trace(self.H_rp).real
             self.H_rp /= g_rp
-            self.P_min_over_rho = harvester.min_mw / (harvester.efficiency * power.relay_mw * g_rp)
+            self.P_min_over_rho = harvester.min_input_mw / (power.relay_mw * g_rp)
 
         S, I_N = _outer(h_sr.conj()), np.eye(N)
         self.A_1, self.A_2 = np.kron(S, self.H_rd), np.kron(I_N, self.H_rd)

@@ -141,9 +141,8 @@ def _step(problem: Problem, beams: Array, earlier: Array, held_beta: float = 0) 
     for columns, power in zip(problem.membership > 0, total[1:], strict=True):
         leak = heard[0, columns] * math.sqrt(share * (1 + beta_now) / (beta_unit * power))
         cones.append(_cone(leak, beta, (expansion(heard[:, columns]) + tau) / power))
-    if problem.element_limit:
-        sent = problem.basis @ x / math.sqrt(problem.element_limit)
-        cones += [_cone(element, a, tau) for element in sent.swapaxes(0, 1)]
+    capped, caps = problem.caps
+    cones += [_cone(y, a, tau) for y in ((capped / np.sqrt(caps)).conj().T @ x).swapaxes(0, 1)]
     harvest = expansion(problem.harvester.conj() @ x) - problem.demand * tau
     positive = [beta - held_beta / beta_unit * one, harvest if problem.demand else one]
     if held_beta:

@@ -17,7 +17,7 @@ def checked(scenario, scheme="srm", **options):
     assert elements_mw.max() <= (power.element_mw or np.inf) * (1 + 1e-6)
     if harvester := scenario.harvester:
         arriving_mw = np.linalg.norm(channel(scenario, harvester).conj() @ sent) ** 2
-        assert harvester.efficiency * arriving_mw >= harvester.min_mw * (1 - 1e-6)
+        assert harvester.output_mw(arriving_mw) >= harvester.min_mw * (1 - 1e-6)
     # The relay forwards only what comes from the source's direction, and sends no idle AN beam.
     source = channel(scenario, scenario.source)
     aside = design.W - np.outer(design.W @ source, source.conj()) / np.vdot(source, source)

@@ -117,3 +117,15 @@ def test_listeners_that_hear_almost_as_well_as_the_relay(seed):
     """At 50 dB of leaked SINR, the kernel's normal equations are singular to rounding."""
     design, model = checked(random_scenario(seed), "worst-case")
     assert 0 <= design.upper_bound - model.worst_case_secrecy_rate < 1e-3
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        {"array.pattern": "patch"},
+        {"array.positions_wavelengths": [[0, 0], [0.5, 0.2], [1.1, 0], [1.5, 0.6], [2, 0], [3, 1]]},
+    ],
+)
+def test_an_array_with_no_symmetry(array):
+    values = array | {"harvester.min_dbm": 0, "source.angle_deg": 70}
+    check_every_scheme(load_scenario(SCENARIOS / "paper.toml").with_values(values))

@@ -96,3 +96,22 @@ def test_a_receiver_just_inside_a_sector_has_no_guarantee(centre_deg, scheme):
     scenario = load_scenario().with_values(values)
     design = solve(scenario, scheme)
     assert Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate == 0
+
+
+@pytest.mark.parametrize(
+    ("scheme", "modulation", "rate"),
+    [
+        ("srm", "qpsk", 0.19),
+        ("worst-case", "qpsk", 0.918),
+        ("worst-case", "16qam", 1.806),
+        ("worst-case", "64qam", 2.015),
+    ],
+)
+def test_the_rate_of_a_real_constellation(paper, scheme, modulation, rate):
+    design = solve(paper.scenario, scheme)
+    own = paper.scenario.with_values({"waveform.modulation": modulation})
+    given = Model(paper.scenario, design.W, design.an_weights).constellation_secrecy_rate(
+        modulation
+    )
+    assert given == pytest.approx(rate, abs=5e-3)
+    assert Model(own, design.W, design.an_weights).constellation_secrecy_rate() == given

@@ -1,0 +1,102 @@
+"""What a harvester asks of the beams: the least power along its channel, and perhaps the most."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrelay._array.channels import channel
+from dmrelay._design.design import Array
+from dmrelay._errors import InfeasibleError
+from dmrelay._scenario import Harvester, Scenario
+from dmrelay._units import from_db, to_db
+
+_MARGIN = 4e-7  # a demand at the very ceiling would leave the program no interior
+_BISECTIONS = 60  # as many as a float has bits
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """The power along `channel`, as a share of the relay's, must be at least `demand`.
+
+    Above `overdrive`, if there is one, a rectifier's output has fallen below the demand again.
+    """
+
+    channel: Array
+    demand: float = 0.0
+    overdrive: float | None = None
+
+
+def harvest_of(scenario: Scenario, element_limit: float | None) -> Harvest:
+    """Raises InfeasibleError if no beam would do. With no harvester, the demand is 0."""
+    harvester = scenario.harvester
+    if harvester is None:
+        return Harvest(channel(scenario, scenario.receiver))
+    h, least_mw = channel(scenario, harvester), harvester.min_input_mw
+    full_mw = scenario.power.relay_mw * float(np.vdot(h, h).real)
+    reach_mw = full_mw
+    if element_limit and full_mw:
+        reach_mw = scenario.power.relay_mw * abs(np.vdot(h, strongest_beam(h, element_limit))) ** 2
+    if least_mw > reach_mw * (1 + _MARGIN):
+        key = "element_dbm" if reach_mw < full_mw * (1 - _MARGIN) else "relay_dbm"
+        remedy = f"move the harvester nearer, or raise power.{key}"
+        raise out_of_reach(scenario, reach_mw, "the relay", remedy)
+    least_mw = min(least_mw, reach_mw * (1 - _MARGIN))
+    most_mw = _most_input_mw(harvester, least_mw, reach_mw)
+    if most_mw is None:
+        return Harvest(h, least_mw / full_mw)
+    return Harvest(h, min(least_mw, most_mw * (1 - _MARGIN)) / full_mw, most_mw / full_mw)
+
+
+def out_of_reach(scenario: Scenario, input_mw: float, who: str, remedy: str) -> InfeasibleError:
+    """The error for a harvester that can be sent no more than `input_mw`."""
+    harvester = scenario.harvester
+    assert harvester
+    best_mw, cause = harvester.output_mw(input_mw), ""
+    if curve := harvester.curve:
+        best_mw = curve.outputs_mw[np.array(curve.input_dbm) <= to_db(input_mw)].max(
+            initial=best_mw
+        )
+        cause = (
+            f", since harvester.curve needs an input of {to_db(harvester.min_input_mw):.2f} dBm "
+            f"and at most {_floored_dbm(input_mw)} can arrive"
+        )
+    amount = f"at most {_floored_dbm(best_mw)} dBm" if best_mw else "nothing"
+    return InfeasibleError(
+        f"{scenario.origin}: harvester.min_dbm = {harvester.min_dbm:g}: {who} can deliver "
+        f"{amount}{cause}. {'Ask for less' if best_mw else 'Remove the harvester'}, {remedy}."
+    )
+
+
+def strongest_beam(h: Array, element_limit: float) -> Array:
+    """Matched to `h`, with the elements of highest gain held at their limit."""
+    gains = np.abs(h) ** 2
+    falling = np.sort(gains[gains > 0])[::-1]
+    spare = 1 - element_limit * np.arange(len(falling))
+    level = (spare / np.cumsum(falling[::-1])[::-1]).max()
+    return np.asarray(np.sqrt(np.minimum(level * gains, element_limit)) * np.exp(1j * np.angle(h)))
+
+
+def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> float | None:
+    """The input at which the output first falls below the demand again, if that is in reach."""
+    if not (curve := harvester.curve):
+        return None
+    # The output has no dip between two points, so they and the reach show every fall.
+    inputs_mw = np.append(from_db(np.array(curve.input_dbm)), reach_mw)
+    short = np.append(curve.outputs_mw, curve.output_mw(reach_mw)) < harvester.min_mw * (
+        1 - _MARGIN
+    )
+    beyond_mw = inputs_mw[short & (inputs_mw > least_mw) & (inputs_mw <= reach_mw)]
+    if not beyond_mw.size:
+        return None
+    good_mw, bad_mw = least_mw, float(beyond_mw.min())
+    for _ in range(_BISECTIONS):
+        middle_mw = math.sqrt(good_mw * bad_mw)
+        enough = curve.output_mw(middle_mw) >= harvester.min_mw
+        good_mw, bad_mw = (middle_mw, bad_mw) if enough else (good_mw, middle_mw)
+    return good_mw
+
+
+def _floored_dbm(power_mw: float) -> str:
+    """Rounded down, so that the figure itself is feasible."""
+    return f"{math.floor(100 * to_db(power_mw)) / 100:.2f}"
