@@ -3,16 +3,19 @@
 A symbol's own bits and noise stay out of its correction, so fitting cannot hide its error.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from dmrelay._modulation import QPSK
 from dmrelay._units import ComplexArray, FloatArray
 from dmrelay._waveform.pulse import phasors
-from dmrelay._waveform.qpsk import decide, modulate
 
 _SHORTEST_REACH = 4
 _SHORTEST_STRETCH = 32
 _SIGNIFICANT_SIGMAS = 6
+_WHOLE_SIGMAS = 5  # the weakest burst that the search finds has about 7
 _BLIND_SYMBOLS = 33
 _BLIND_COHERENCE = 0.4  # of the fourth power: about 11 dB of SNR keeps it above this throughout
 
@@ -38,9 +41,15 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int) -> str | 
 
     Symbols are numbered from `first` in the reason.
     """
-    if lost := _unrelated_stretch((_directions(corrected) * known.conj()).real):
+    agreement = (_directions(corrected) * known.conj()).real
+    if related := _related_stretch(agreement):
+        low, high = first + related.start, first + related.stop
+        return f"only a part of the bits matches, about bits {2 * low} to {2 * high}"
+    if lost := _unrelated_stretch(agreement):
         low, high = first + lost.start, first + lost.stop
         return f"the bits match in part, but not around bits {2 * low} to {2 * high}"
+    if agreement.sum() < _WHOLE_SIGMAS * agreement.std() * np.sqrt(len(agreement)):
+        return "only a small part of the bits matches"
     return None
 
 
@@ -53,7 +62,7 @@ def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:
     if np.abs(fourth_power).min() < _BLIND_COHERENCE:
         return known
     steady = symbols * np.exp(-0.25j * np.unwrap(np.angle(fourth_power)))
-    heard = modulate(decide(steady))
+    heard = QPSK.modulate(QPSK.decide(steady))
     return np.asarray(heard * 1j ** round(np.angle(np.vdot(heard, known)) / (np.pi / 2)))
 
 
@@ -81,20 +90,45 @@ def _from_neighbours(
     return best
 
 
+def _related_stretch(agreement: FloatArray) -> slice | None:
+    """The clearest stretch, of up to half of the burst, that has a correlation the rest lacks."""
+
+    def strongest(inside: FloatArray, width: int) -> int | None:
+        return int(inside.argmax()) if 2 * width <= len(agreement) else None
+
+    return _clearest_stretch(agreement, strongest)
+
+
 def _unrelated_stretch(agreement: FloatArray) -> slice | None:
     """The clearest stretch that has lost the correlation which the rest has."""
+
+    def weakest(inside: FloatArray, width: int) -> int:
+        if width < max(2 * _SHORTEST_STRETCH, len(agreement) // 8):
+            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
+            return 0 if inside[0] < inside[-1] else len(inside) - 1
+        return int(inside.argmin())
+
+    return _clearest_stretch(agreement, weakest, sign=-1)
+
+
+def _clearest_stretch(
+    agreement: FloatArray, choose: Callable[[FloatArray, int], int | None], sign: int = 1
+) -> slice | None:
+    """The stretch whose mean is most clearly three times the rest's, or a third if `sign` is -1.
+
+    For each width, `choose` picks a start from the means of all the stretches.
+    """
     count, running = len(agreement), np.concatenate([[0], np.cumsum(agreement)])
     clearest, found = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1), None
     width = _SHORTEST_STRETCH
     while width <= count - _SHORTEST_STRETCH:
         inside = (running[width:] - running[:-width]) / width
-        start = int(inside.argmin())
-        if width < max(2 * _SHORTEST_STRETCH, count // 8):
-            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
-            start = 0 if inside[0] < inside[-1] else len(inside) - 1
+        if (start := choose(inside, width)) is None:
+            break
         outside = (running[-1] - inside[start] * width) / (count - width)
-        contrast = (outside - inside[start]) / np.sqrt(1 / width + 1 / (count - width))
-        if inside[start] < outside / 3 and contrast > clearest:
+        strong, weak = (inside[start], outside)[::sign]
+        contrast = (strong - weak) / np.sqrt(1 / width + 1 / (count - width))
+        if weak < strong / 3 and contrast > clearest:
             clearest, found = contrast, slice(start, start + width)
         width += width // 4
     return found

@@ -4,42 +4,51 @@ import logging
 import math
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dmrelay._demod.correct import correct, mismatch
-from dmrelay._demod.recording import read_recording
+from dmrelay._demod.bursts import Found, find_bursts
+from dmrelay._demod.mapping import Reading, readings_of
+from dmrelay._demod.recording import read_recording, recording_of
 from dmrelay._demod.result import Burst, Demodulation
-from dmrelay._demod.search import PEAK_SYMBOLS, Search, searches
-from dmrelay._demod.track import CLOCK_FIT_SYMBOLS, Track, follow
+from dmrelay._demod.search import searches
+from dmrelay._demod.track import Track
 from dmrelay._errors import InputError
-from dmrelay._files.bits import read_bits
-from dmrelay._units import Samples
-from dmrelay._waveform.qpsk import modulate
+from dmrelay._files.bits import bits_of, read_bits
+from dmrelay._units import Bits, Samples
 
 _log = logging.getLogger(__name__)
 
 _FEWEST_SYMBOLS = 48
 _MOST_SAMPLES_PER_SYMBOL = 1000
-_MOST_OVERLAPS = 16
+_MOST_BITS = 1 << 26
+_DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
 
 
 def demodulate(
-    recording: str | os.PathLike[str],
-    bits_file: str | os.PathLike[str],
+    recording: str | os.PathLike[str] | ArrayLike,
+    bits_file: str | os.PathLike[str] | ArrayLike,
     *,
     samples_per_symbol: float,
     rolloff: float,
+    mapping: str | None = None,
     sample_rate_hz: float | None = None,
     channel: int = 0,
+    raw_format: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Demodulation:
     """Count the errors in each burst of the known bits that a QPSK recording holds.
 
-    `sample_rate_hz` only turns the carrier offset into hertz; SigMF metadata can give it too.
+    The recording and the bits are files or arrays. With no `mapping`, the one that fits is taken.
+    `sample_rate_hz` only turns the carrier offset into hertz; the file may give it too.
+
+    >>> bits = np.random.default_rng(0).integers(0, 2, 400)
+    >>> samples = np.repeat(1j ** (2 * bits[::2] + bits[1::2]), 4)
+    >>> dmrelay.demodulate(samples, bits, samples_per_symbol=4, rolloff=1.0)
+    <Demodulation: 0 errors in 400 bits, natural mapping>
     """
     if not 2 <= samples_per_symbol <= _MOST_SAMPLES_PER_SYMBOL:
         raise InputError(
@@ -50,40 +59,54 @@ def demodulate(
         raise InputError(f"--rolloff {rolloff:g}: outside 0 to 1. Give a fraction, as 0.35.")
     if sample_rate_hz is not None and not 0 < sample_rate_hz < math.inf:
         raise InputError(f"--sample-rate {sample_rate_hz:g}: not a rate. Give hertz, as 3.84e6.")
-    known = _read_symbols(Path(bits_file))
-    source = read_recording(Path(recording), channel)
-    rate_hz = sample_rate_hz or source.sample_rate_hz
+    bits = _known_bits(bits_file)
+    readings = readings_of(bits, mapping)
+    if isinstance(recording, str | os.PathLike):
+        source = read_recording(Path(recording), channel, raw_format)
+    else:
+        source = recording_of(np.asarray(recording), channel)
     if len(source.samples) < _FEWEST_SYMBOLS * samples_per_symbol:
         return Demodulation(reason=f"it is shorter than {_FEWEST_SYMBOLS} symbols")
 
     samples = _conditioned(source.samples, samples_per_symbol)
-    unlocked, spent = Demodulation(reason="nothing in it matches these bits"), None
-    for search in searches(Track(samples, known, math.ceil(samples_per_symbol), rolloff), progress):
-        if search.piece == spent:
-            continue  # another carrier would find only the skirt of the signal that did not lock
-        bursts, lost = _bursts(search, samples_per_symbol)
-        if bursts:
-            return Demodulation(
-                _whole_bursts(bursts, len(lost), 2 * len(known), recording),
-                spectrum_inverted=search.inverted,
-                partial_matches=len(lost),
-                symbol_rate_hz=rate_hz / samples_per_symbol if rate_hz else None,
-            )
-        if lost:
-            unlocked, spent = Demodulation(reason=lost[0], partial_matches=len(lost)), search.piece
-    return unlocked
+    guess = Track(samples, readings[0], math.ceil(samples_per_symbol), rolloff)
+    found = find_bursts(searches(guess, readings, progress), samples_per_symbol)
+    if found.reading is None:
+        reason = found.lost[0] if found.lost else "nothing in it matches these bits"
+        return Demodulation(reason=reason, partial_matches=len(found.lost))
+    rate_hz = sample_rate_hz or source.sample_rate_hz
+    result = Demodulation(
+        _whole_bursts(found, len(bits), source.name),
+        spectrum_inverted=found.reading.inverted,
+        partial_matches=len(found.lost),
+        symbol_rate_hz=rate_hz / samples_per_symbol if rate_hz else None,
+        mirror_mapping=None if mapping else found.reading.mapping.mirror,
+    )
+    if mapping and (result.ber or 0) > _DOUBTFUL_BER:
+        best = find_bursts(searches(guess, readings_of(bits), progress), samples_per_symbol).reading
+        if best and mapping not in (best.mapping.name, best.mapping.mirror):
+            _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
+    return result
 
 
-def _read_symbols(path: Path) -> Samples:
-    bits = read_bits(path)
-    if len(bits) % 2 or len(bits) < 2 * _FEWEST_SYMBOLS:
+def _known_bits(given: str | os.PathLike[str] | ArrayLike) -> Bits:
+    if isinstance(given, str | os.PathLike):
+        name, bits = os.fspath(given), read_bits(Path(given))
+    else:
+        name, bits = "the bits", bits_of(np.asarray(given), "the bits")
+    if len(bits) % 2 or not 2 * _FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
         raise InputError(
-            f"{path}: holds {len(bits)} bits. Give an even number, {2 * _FEWEST_SYMBOLS} or more."
+            f"{name}: holds {len(bits)} bits. "
+            f"Give an even number, from {2 * _FEWEST_SYMBOLS} to {_MOST_BITS}."
         )
-    known = modulate(bits)
-    if abs(np.mean(known[1:] * known[:-1].conj())) > 0.9:
-        raise InputError(f"{path}: these bits make a tone, which has no start. Send random bits.")
-    return known
+    if any(map(_is_tone, readings_of(bits))):
+        raise InputError(f"{name}: these bits make a tone, which has no start. Send random bits.")
+    return bits
+
+
+def _is_tone(reading: Reading) -> bool:
+    symbols = reading.symbols()
+    return bool(abs(np.vdot(symbols[:-1], symbols[1:])) > 0.9 * (len(symbols) - 1))
 
 
 def _conditioned(samples: Samples, samples_per_symbol: float) -> Samples:
@@ -99,47 +122,10 @@ def _conditioned(samples: Samples, samples_per_symbol: float) -> Samples:
     return np.asarray(resampled, np.complex64)
 
 
-def _bursts(search: Search, recorded_per_symbol: float) -> tuple[list[Burst], list[str]]:
-    """The bursts that lock, in order, and the reason for each match that does not."""
-    bursts: list[Burst] = []
-    lost: list[str] = []
-    length, low = len(search.guess.known), -math.inf
-    overlaps, lost_until = 0, -math.inf
-    while match := search.first(low):
-        track = follow(match, search.piece)
-        span, period = track.recorded(), track.samples_per_symbol
-        known = track.known[span]
-        cycles = track.carrier_symbol_rates * (1 + track.clock_error)
-        symbols = correct(track.symbols(span), known, cycles)
-        start = match.start_samples / period
-        if reason := mismatch(symbols, known, span.start):
-            # Bits that repeat within the file match early too, so the next try may overlap.
-            if start > lost_until:
-                lost.append(reason)
-                overlaps, lost_until = 0, start + length - PEAK_SYMBOLS
-            overlaps += 1
-            low = start + PEAK_SYMBOLS if overlaps < _MOST_OVERLAPS else lost_until + 1
-            continue
-        if start < lost_until:
-            lost.pop()
-            lost_until = -math.inf
-        burst = Burst(
-            symbols.conj() if search.inverted else symbols,
-            known.conj() if search.inverted else known,
-            start_samples=track.start_samples / period * recorded_per_symbol,
-            carrier_offset_symbol_rates=math.remainder(track.carrier_symbol_rates, period),
-            clock_offset_ppm=1e6 * track.clock_error if len(known) >= CLOCK_FIT_SYMBOLS else None,
-        )
-        bursts.append(burst)
-        low = start + length * (1 + track.clock_error) - PEAK_SYMBOLS
-        tuned = replace(search.guess, carrier_symbol_rates=track.carrier_symbol_rates)
-        search = replace(search, guess=tuned)
-    return bursts, lost
-
-
-def _whole_bursts(bursts: list[Burst], lost: int, bits: int, name: object) -> tuple[Burst, ...]:
+def _whole_bursts(found: Found, bits: int, name: str) -> tuple[Burst, ...]:
     """Bursts that the recording's ends cut short count only if there is no whole one."""
-    if lost:
+    bursts = found.bursts
+    if lost := len(found.lost):
         _log.warning("%s: %d more bursts match only in part, and are not counted.", name, lost)
     whole = [burst for burst in bursts if burst.bits == bits]
     if not whole:

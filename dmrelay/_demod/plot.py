@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
+from dmrelay._modulation import QPSK
 from dmrelay._report.style import BLUE, INK, VERMILION, new_figure, save_figure
 from dmrelay._units import ComplexArray
-from dmrelay._waveform.qpsk import decide
 
 _MOST_POINTS = 5000
 
 
 def save_constellation(symbols: ComplexArray, sent: ComplexArray, title: str, path: Path) -> None:
-    """Plot an even sample of the corrected symbols, and mark those with a wrong bit."""
+    """Plot an even sample of the corrected symbols, and mark those nearer to a wrong point."""
     step = -(-len(symbols) // _MOST_POINTS)
     symbols, sent = symbols[::step], sent[::step]
-    wrong = (decide(symbols) != decide(sent)).reshape(-1, 2).any(axis=1)
+    wrong = (QPSK.decide(symbols) != QPSK.decide(sent)).reshape(-1, 2).any(axis=1)
     figure = new_figure(4.8, 5.0)
     axes = figure.subplots()
     for chosen, colour, label in ((~wrong, BLUE, "right"), (wrong, VERMILION, "in error")):

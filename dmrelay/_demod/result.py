@@ -2,14 +2,15 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dmrelay._demod.mapping import Mapping
 from dmrelay._errors import InputError
 from dmrelay._units import ComplexArray
-from dmrelay._waveform.qpsk import decide
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Burst:
 
     symbols: ComplexArray
     sent: ComplexArray
+    mapping: Mapping
     start_samples: float
     carrier_offset_symbol_rates: float
     clock_offset_ppm: float | None
@@ -27,8 +29,9 @@ class Burst:
     def bits(self) -> int:
         return 2 * len(self.sent)
 
-    @property
+    @cached_property
     def errors(self) -> int:
+        decide = self.mapping.decide
         return int(np.count_nonzero(decide(self.symbols) != decide(self.sent)))
 
     @property
@@ -37,9 +40,16 @@ class Burst:
         return 100 * float(np.sqrt(np.mean(np.abs(self.symbols - self.sent) ** 2)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Demodulation:
-    """The bursts that locked. With none, every measurement is None and `reason` says why."""
+    """The bursts that locked. With none, every measurement is None and `reason` says why.
+
+    >>> rng = np.random.default_rng(0)
+    >>> noise, bits = rng.normal(size=4000).view(complex), rng.integers(0, 2, 400)
+    >>> result = dmrelay.demodulate(noise, bits, samples_per_symbol=4, rolloff=0.35)
+    >>> result.locked, result.ber, result.reason
+    (False, None, 'nothing in it matches these bits')
+    """
 
     bursts: tuple[Burst, ...] = ()
     spectrum_inverted: bool = False
@@ -47,6 +57,18 @@ class Demodulation:
     """Places that match the bits only in part. Their errors are not counted."""
     symbol_rate_hz: float | None = None
     reason: str | None = None
+    mirror_mapping: str | None = None
+    """A mapping that fits just as well with the spectrum the other way up, unless one was given."""
+
+    def __repr__(self) -> str:
+        if not self.locked:
+            return f"<Demodulation: no lock, {self.reason}>"
+        return f"<Demodulation: {self.errors} errors in {self.bits} bits, {self.mapping} mapping>"
+
+    @property
+    def mapping(self) -> str | None:
+        """The name of the mapping under which the errors were counted."""
+        return self.bursts[0].mapping.name if self.locked else None
 
     @property
     def locked(self) -> bool:
@@ -86,7 +108,7 @@ class Demodulation:
     def summary(self) -> dict[str, Any]:
         """What `dmrelay demod --json` prints."""
         totals = (
-            *("ber", "carrier_offset_hz", "spectrum_inverted"),
+            *("ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping"),
             *("locked", "reason", "partial_matches"),
         )
         shared = (

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
-from dmrelay._units import ComplexArray, Samples
+from dmrelay._demod.mapping import Reading
+from dmrelay._units import ComplexArray, FloatArray, Samples
 from dmrelay._waveform.estimators import tone_cycles
 from dmrelay._waveform.pulse import TAIL_SYMBOLS, matched_filter
 
@@ -13,20 +15,25 @@ CLOCK_FIT_SYMBOLS = 512
 """In fewer symbols a clock error cannot be told from noise, and does no harm."""
 
 _COHERENT_SYMBOLS = 64
+_CHANCE_COHERENCE = 10  # above the logarithm of the length, which noise reaches
 _PROBE_SYMBOLS = 0.2  # how early and late the timing detector looks
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Where a burst of `known` symbols lies in `samples`. Its ends may lie outside them."""
+    """Where a burst of the known symbols lies in `samples`. Its ends may lie outside them."""
 
     samples: Samples
-    known: Samples
+    reading: Reading
     samples_per_symbol: int
     rolloff: float
     start_samples: float = 0.0
     carrier_symbol_rates: float = 0.0
     clock_error: float = 0.0
+
+    @property
+    def length(self) -> int:
+        return len(self.reading.sent_turns)
 
     @property
     def period_samples(self) -> float:
@@ -36,7 +43,7 @@ class Track:
         """Those of the symbols from `low` to `high` whose peaks the recording holds."""
         first = math.ceil(-self.start_samples / self.period_samples - 0.25)
         end = math.ceil((len(self.samples) - self.start_samples) / self.period_samples)
-        return slice(int(max(low, first, 0)), int(min(high, end, len(self.known))))
+        return slice(int(max(low, first, 0)), int(min(high, end, self.length)))
 
     def symbols(self, span: slice, late_symbols: float = 0.0) -> Samples:
         """The matched filter's output over `span`, less the mean of the samples there."""
@@ -56,13 +63,13 @@ class Track:
 
     def gains(self, span: slice, late_symbols: float = 0.0) -> ComplexArray:
         """Each symbol with its modulation removed."""
-        return self.symbols(span, late_symbols) * self.known[span].conj()
+        return self.symbols(span, late_symbols) * self.reading.symbols(span).conj()
 
 
 def follow(track: Track, matched: slice) -> Track:
     """Refine a rough track on the `matched` symbols, then on twice as many, until it has all."""
     centre, reach = (matched.start + matched.stop) / 2, (matched.stop - matched.start) / 2
-    span = track.recorded(matched.start, matched.stop)
+    span = tuned = track.recorded(matched.start, matched.stop)
     track = _tune(track, span)
     # Symbols cannot tell carriers a symbol rate apart, but the pulse's spectrum can.
     aliases = (track.carrier_symbol_rates + step for step in (0, -1, 1))
@@ -74,10 +81,31 @@ def follow(track: Track, matched: slice) -> Track:
         track = _retime(track, span)
     while (wider := track.recorded(centre - 2 * reach, centre + 2 * reach)) != span:
         span, reach = wider, 2 * reach
-        track = _retime(_tune(track, span), span)
-        if reach > len(track.known):
+        if _stands_out(track.gains(span)):  # or else noise would lead the track astray
+            track = _retime(_tune(track, span), span)
+            tuned = span
+        if reach > track.length:
             break
-    return _tune(track, span)
+    return _tune(track, tuned)
+
+
+def fits(track: Track, readings: list[Reading]) -> FloatArray:
+    """How much of the whole burst's power each reading explains, whatever the phase does."""
+    span = track.recorded()
+    heard = track.symbols(span)
+    sums = (_block_sums(heard * reading.symbols(span).conj()) for reading in readings)
+    return np.array([np.vdot(blocks, blocks).real for blocks in sums])
+
+
+def coherence(gains: ComplexArray) -> FloatArray:
+    """Each row's strongest tone over its mean power: the length at best."""
+    gains = gains.astype(complex)
+    tones = np.abs(fft.fft(gains, fft.next_fast_len(2 * gains.shape[-1]))).max(axis=-1)
+    return np.asarray(tones**2 / (np.sum(np.abs(gains) ** 2, axis=-1) + 1e-60))
+
+
+def _stands_out(gains: ComplexArray) -> bool:
+    return bool(coherence(gains) > math.log(len(gains)) + _CHANCE_COHERENCE)
 
 
 def _tune(track: Track, span: slice) -> Track:

@@ -1,36 +1,187 @@
-"""A file of known bits."""
+"""A file of known bits. Where a value holds several bits, the most significant comes first."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files.matrices import SUFFIXES, read_matrices
 from dmrelay._files.text import decode, read_bytes
+from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Bits
 
 _LIMIT_BYTES = 64 << 20
-_SEPARATORS = re.compile(r"""[\s,;|_"'()\[\]{}]+""")
-_ZERO_FRACTION = re.compile(r"(?<![\d.])([01])\.0*(?:e[-+]?0+)?(?![\w.])", re.I)  # 1.00e+00
-_TITLE = re.compile(r"[^\W\d_]{2}")
+_LIMIT_MATRIX_BYTES = 2 << 30  # the recording may be in the same file
+_FEWEST_VALUES = 12  # a shorter variable is a setting
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".hex", ".json", ".xlsx", ".xls", ".ods")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
+_SEPARATORS = re.compile(r"""[\s,;:|_"'()\[\]{}]+""")
+_DECIMAL = re.compile(r"(?<![\w.,])\d+\.\d*(?:e[-+]?\d+)?(?![\w.])", re.I)
+_DECIMAL_COMMA = re.compile(r"(?<![^\s;\"])([01]),0{2,}(?:e\+0+)?(?![^\s;\"])", re.I)
+_WORD = re.compile(r"[^\W\d_]{2}")
+_LABEL = re.compile(r"[^\W\d_]\d?")  # I, Q or b0
+_ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[({])")  # bits = [
+_VALUE = re.compile(r"\d+|(0x|\\x)?[0-9a-f]+", re.I)
+_HEX_PREFIX = re.compile(r"0x|\\x", re.I)
+_LEAST_SHARE_ABOVE_ONE = 0.2  # with less, a 2 or an e among bits is a slip of the hand
+
+Rows = dict[int, list[str]]
+"""Each line's values, by the line's number."""
 
 
 def read_bits(path: Path) -> Bits:
-    """Read 0s and 1s as text, below any title, or as one byte each as GNU Radio saves them."""
+    """Read bits, symbol numbers or bytes: as text, as a binary file or from MATLAB or NumPy."""
+    path, variable = split_variable(path)
+    if path.suffix.lower() in SUFFIXES:
+        matrices = read_matrices(path, _LIMIT_MATRIX_BYTES)
+        return bits_of(choose_variable(matrices, variable, path, "the bits", _may_be_bits), path)
     content = read_bytes(path, _LIMIT_BYTES)
-    if content and not content.translate(None, b"\0\1"):
-        return np.frombuffer(content, np.uint8)
-    runs: list[str] = []
-    for number, line in enumerate(decode(content, path).split("\n"), 1):
-        line = line.partition("#")[0]
-        run = _SEPARATORS.sub("", _ZERO_FRACTION.sub(r"\1", line))
-        if not run.strip("01"):
-            runs += [run] if run else []
-        elif runs or not _TITLE.search(line) or re.search("[01]{16}", run):
-            raise InputError(
-                f"{path}: line {number}: {run.lstrip('01')[0]!r} is not a bit. "
-                "Give only 0 and 1, and start a comment with #."
-            )
-    if not runs:
+    if _is_binary(content, path):
+        return bits_of(np.frombuffer(content, np.uint8), path)
+    rows = _without_index(_rows(decode(content, path)))
+    if not rows:
         raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
-    return np.frombuffer("".join(runs).encode(), np.uint8) - np.uint8(ord("0"))
+    return _from_text(rows, path)
+
+
+def bits_of(values: NDArray[Any], name: object) -> Bits:
+    """The bits of 0s and 1s, of symbol numbers up to 3, or of bytes.
+
+    >>> bits_of(np.array([2, 1, 3]), "symbols")
+    array([1, 0, 0, 1, 1, 1], dtype=uint8)
+    """
+    values = np.squeeze(values)
+    if not _holds_bytes(values) or (values.ndim > 1 and 2 not in values.shape[:2]):
+        raise InputError(
+            f"{name}: an array of {values.dtype}, shape {values.shape}, that is not bits. "
+            "Give one row, or a column for I and one for Q, of 0 and 1 or of bytes."
+        )
+    in_order = values.T if values.ndim > 1 and values.shape[1] != 2 else values
+    octets = in_order.astype(np.uint8).reshape(-1, 1)
+    width = next(width for width in (1, 2, 8) if int(octets.max()) < 2**width)
+    return np.unpackbits(octets << (8 - width), axis=1, count=width).ravel()
+
+
+def _holds_bytes(values: NDArray[Any]) -> bool:
+    if not values.size or values.dtype.kind not in "biuf":
+        return False
+    return bool(values.min() >= 0 and float(values.max()) < 256 and (values == values // 1).all())
+
+
+def _may_be_bits(values: NDArray[Any]) -> bool:
+    return values.size >= _FEWEST_VALUES and _holds_bytes(values)
+
+
+def _is_binary(content: bytes, path: Path) -> bool:
+    """Whether the bytes are themselves the values, and not a text about them."""
+    if content and not content.translate(None, b"\0\1\2\3"):
+        return True
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        return False
+    try:
+        text = decode(content, path)
+    except InputError:
+        return True
+    # A message that was sent as it stands is text too, but has few digits.
+    words = re.findall(r"\w+", re.sub("#.*", "", text[:100_000]))
+    in_values = sum(len(word) for word in words if _VALUE.fullmatch(word))
+    return bool(_CONTROL.search(text)) or 2 * in_values < sum(map(len, words))
+
+
+def _rows(text: str) -> Rows:
+    """The values below any title, without comments, and with 1.00e+00 as 1."""
+    rows: Rows = {}
+    may_be_hex = _share_above_one(re.sub(r"\W", "", text[-1000:]) or "0") >= _LEAST_SHARE_ABOVE_ONE
+    for number, line in enumerate(text.split("\n"), 1):
+        line = _ASSIGNMENT.sub("", line.partition("#")[0].partition("%")[0])
+        if "." in line:
+            line = _DECIMAL.sub(_whole_number, line.replace(",", " "))
+        elif ",00" in line:
+            line = _DECIMAL_COMMA.sub(r"\1", line)
+        row = _SEPARATORS.sub(" ", line).split()
+        if row and (rows or not _is_title(row, may_be_hex)):
+            rows[number] = row
+    return rows
+
+
+def _whole_number(match: re.Match[str]) -> str:
+    number = float(match[0])
+    return str(int(number)) if number.is_integer() and number < 256 else match[0]
+
+
+def _is_title(row: list[str], may_be_hex: bool) -> bool:
+    """A first line of values with a slip in it must be refused, and not be skipped."""
+    if re.search(r"[01]{16}|[0-9a-f]{32}|(0x|\\x)[0-9a-f]{2}", "".join(row), re.I):
+        return False
+    if may_be_hex and all(re.fullmatch("([0-9a-f]{2})+", cell, re.I) for cell in row):
+        return False
+    return bool(_WORD.search(" ".join(row))) or all(map(_LABEL.fullmatch, row))
+
+
+def _without_index(rows: Rows) -> Rows:
+    """Drop a first column that counts the rows, and the numbers that pandas puts above it."""
+    numbers = list(rows)
+    if len(numbers) > 2 and len(rows[numbers[0]]) == len(rows[numbers[1]]) - 1:
+        numbers = numbers[1:]
+    counted = (
+        len(numbers) > 4
+        and len(rows[numbers[0]]) > 1
+        and any(
+            all(rows[number][0] == str(k) for k, number in enumerate(numbers, first))
+            for first in (0, 1)
+        )
+    )
+    return {number: rows[number][1:] for number in numbers} if counted else rows
+
+
+def _from_text(rows: Rows, path: Path) -> Bits:
+    cells = [cell for row in rows.values() for cell in row]
+    joined = "".join(cells)
+    if not joined.strip("01"):
+        return np.frombuffer(joined.encode(), np.uint8) - np.uint8(ord("0"))
+    marked = path.suffix.lower() == ".hex" or bool(_HEX_PREFIX.match(joined))
+    if not marked and _share_above_one(joined) < _LEAST_SHARE_ABOVE_ONE:
+        raise _stray(rows, "[^01]", "a bit", path)
+    if marked or re.search("[a-f]", joined, re.I):
+        return _from_hex(rows, path)
+    if stray := [cell for cell in cells if not re.fullmatch("0|[1-9][0-9]{0,2}", cell)]:
+        if joined.isdecimal() and len(joined) >= 2 * _FEWEST_VALUES:
+            raise InputError(
+                f"{path}: {stray[0][:20]!r} is neither bits nor a byte. Start hex with 0x."
+            )
+        raise _stray(rows, "[^01]" if joined.isdecimal() else "[^0-9]", "a bit", path)
+    return bits_of(np.array(cells, int), path)
+
+
+def _share_above_one(digits: str) -> float:
+    return 1 - (digits.count("0") + digits.count("1")) / len(digits)
+
+
+def _from_hex(rows: Rows, path: Path) -> Bits:
+    digits = {number: list(_hex_digits(row)) for number, row in rows.items()}
+    joined = "".join(cell for row in digits.values() for cell in row)
+    if re.search("[^0-9a-fA-F]", joined):
+        raise _stray(digits, "[^0-9a-fA-F]", "a bit or a hex digit", path)
+    octets = bytes.fromhex(joined + "0" * (len(joined) % 2))
+    return np.unpackbits(np.frombuffer(octets, np.uint8), count=4 * len(joined))
+
+
+def _hex_digits(row: list[str]) -> Iterable[str]:
+    for cell in row:
+        unmarked, *marked = _HEX_PREFIX.split(cell)
+        yield unmarked
+        yield from (digits.zfill(2) for digits in marked)  # 0x7 is a whole byte
+
+
+def _stray(rows: Rows, pattern: str, what: str, path: Path) -> InputError:
+    number, found = next(
+        (n, m) for n, row in rows.items() if (m := re.search(pattern, "".join(row)))
+    )
+    return InputError(
+        f"{path}: line {number}: {found[0]!r} is not {what}. Give 0 and 1, or hex, and start a "
+        "comment with #. If the file's own bytes were sent, name it .bin."
+    )

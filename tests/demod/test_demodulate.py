@@ -1,44 +1,15 @@
 import json
+import re
 
 import numpy as np
 import pytest
-import sigmf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrelay._demod.demodulate import demodulate
-from dmrelay._errors import InputError
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import QPSK
+from tests.demod.signals import noisy, random_bits, transmit, turned
 from tests.support import dmrelay, outside_data
-
-
-def random_bits(count, seed=0):
-    return np.random.default_rng(seed).integers(0, 2, count)
-
-
-def transmit(bits, sps=4, *, rolloff=0.35, ppm=0.0, delay=50.3, tail=30):
-    """A transmitter that shares nothing with the receiver: the pulse's closed form in time."""
-    symbols = ((1 - 2 * bits[::2]) + 1j * (1 - 2 * bits[1::2])) / np.sqrt(2)
-    times = np.arange((delay + len(symbols) + tail) * sps) / (sps * (1 + ppm * 1e-6)) - delay
-    samples = np.zeros(len(times), complex)
-    for offset in range(-10, 11):
-        index = np.floor(times).astype(int) + offset
-        t = times - index + 1e-7
-        top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(
-            np.pi * t * (1 + rolloff)
-        )
-        pulse = top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
-        samples += pulse * symbols.take(index, mode="clip") * (index >= 0) * (index < len(symbols))
-    return samples
-
-
-def noisy(samples, snr_db, sps=4, seed=1):
-    noise = np.random.default_rng(seed).normal(size=2 * len(samples)).view(complex)
-    return samples + noise * np.sqrt(sps / 2 / 10 ** (snr_db / 10))
-
-
-def turned(samples, offset_symbol_rates, sps=4):
-    return samples * np.exp(2j * np.pi * offset_symbol_rates / sps * np.arange(len(samples)) + 1j)
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +69,7 @@ def test_any_burst_is_found_and_measured(
 def test_the_ber_of_a_long_burst_is_that_of_theory(folder, snr_db, ppm):
     bits = random_bits(60_000)
     result = receive(folder, noisy(turned(transmit(bits, ppm=ppm, tail=60), 0.1), snr_db), bits)
-    expected = len(bits) * qpsk_ber(10 ** (snr_db / 10))
+    expected = len(bits) * QPSK.ber(10 ** (snr_db / 10))
     assert result.bits == len(bits)
     assert result.errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
 
@@ -211,57 +182,27 @@ def test_a_recording_without_the_bits_gives_no_lock_and_no_ber(kind, folder):
     assert result.reason
 
 
-def write_sigmf(folder, datatype, parts, channels=1):
-    parts.tofile(folder / "take.sigmf-data")
-    (folder / "bits.txt").write_text("".join(map(str, BITS)))
-    about = {"core:datatype": datatype, "core:sample_rate": 4e6, "core:num_channels": channels}
-    recording = sigmf.SigMFFile(data_file=folder / "take.sigmf-data", global_info=about)
-    recording.add_capture(0)
-    recording.tofile(folder / "take.sigmf-meta")
-    return recording
-
-
-@pytest.mark.parametrize(
-    ("datatype", "part", "name"),
-    [
-        ("cf32_le", "<f4", "take.sigmf-meta"),
-        ("ci16_be", ">i2", "take.sigmf-data"),
-        ("cu8", "u1", "take"),
-        ("ci16_le", "<i2", "packed.sigmf"),
-    ],
-)
-def test_sigmf_by_any_of_its_names(datatype, part, name, tmp_path):
-    signal = turned(transmit(BITS), 0.02)
-    parts = np.column_stack([0 * signal, signal]).view(float) * 50 + 128
-    write_sigmf(tmp_path, datatype, parts.astype(part), channels=2).archive(tmp_path / "packed")
-    result = demodulate(
-        tmp_path / name, tmp_path / "bits.txt", samples_per_symbol=4, rolloff=0.35, channel=1
+@pytest.mark.parametrize("seed", range(5))
+def test_other_bits_never_lock(seed, folder):
+    samples = noisy(
+        turned(transmit(random_bits(600, 100 + seed)), 0.1 * seed), 10 * seed, seed=seed
     )
-    assert (result.bits, result.errors) == (600, 0)
-    assert result.carrier_offset_hz == pytest.approx(20e3, abs=50)
+    assert not receive(folder, samples, BITS).locked
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "options", "message"),
-    [
-        ("take.bin", b"1234", {}, "unknown format"),
-        ("take.ci16", b"", {}, "no samples"),
-        ("take.cf32", b"\xff" * 80, {}, "NaN"),
-        ("take.sigmf-meta", b"[]", {}, "cannot read as SigMF"),
-        ("take.sigmf-data", b"12345678" * 8, {}, "cannot read as SigMF.*hash"),
-        ("bits.txt", b"011" * 99, {}, "297 bits"),
-        ("bits.txt", b"0" * 200, {}, "make a tone"),
-        ("take.ci16", b"1234", {"channel": 1}, "no channel 1"),
-        ("take.ci16", b"1234", {"samples_per_symbol": np.nan}, "--sps nan"),
-        ("take.ci16", b"1234", {"rolloff": 35}, "as 0.35"),
-    ],
+    ("count", "rest"),
+    [(400, "other bits"), (400, "noise"), (400, "nothing"), (3000, "other bits")],
 )
-def test_bad_input_names_its_cause(name, content, options, message, tmp_path):
-    write_sigmf(tmp_path, "cf32_le", np.ones(8, "<c8"))
-    (tmp_path / name).write_bytes(content)
-    options = {"samples_per_symbol": 4, "rolloff": 0.35} | options
-    with pytest.raises(InputError, match=message):
-        demodulate(tmp_path / name, tmp_path / "bits.txt", **options)
+def test_a_bit_file_that_belongs_only_in_small_part_is_refused(count, rest, folder):
+    bits, sent = random_bits(50_000), random_bits(50_000, seed=5)
+    sent[:count] = bits[:count]
+    tail = {"other bits": 30, "noise": 25_000, "nothing": 3}[rest]
+    samples = transmit(sent if rest == "other bits" else sent[:count], tail=tail)
+    result = receive(folder, noisy(turned(samples, 0.02), 25), bits)
+    assert not result.locked
+    low, high = map(int, re.search(r"only.* bits (\d+) to (\d+)", result.reason).groups())
+    assert (low, high) == pytest.approx((0, count), abs=count / 4)
 
 
 def test_the_command_prints_counts_or_no_lock(tmp_path):
@@ -271,6 +212,7 @@ def test_the_command_prints_counts_or_no_lock(tmp_path):
     done = dmrelay(*command, 4, "--plot", "points.png", cwd=tmp_path)
     assert done.returncode == 0
     assert "0 in 600" in done.stdout
+    assert re.search("Mapping +gray\n", done.stdout)
     assert (tmp_path / "points.png").read_bytes().startswith(b"\x89PNG")
 
     lost = dmrelay(*command, 5, "--json", cwd=tmp_path)

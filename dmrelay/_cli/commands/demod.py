@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, progress_bar, stdout
+from dmrelay._demod.mapping import MAPPINGS
 from dmrelay._demod.result import Demodulation
 from dmrelay._errors import InputError
 
@@ -14,17 +15,29 @@ from dmrelay._errors import InputError
 @app.command(rich_help_panel="Measure")
 def demod(
     recording: Annotated[
-        Path, typer.Argument(metavar="RECORDING", help="SigMF, or raw I and Q as .ci16 or .cf32.")
+        Path,
+        typer.Argument(
+            metavar="RECORDING",
+            help="SigMF, WAV, MATLAB, NumPy, or raw I and Q such as .cf32 and .ci16.",
+        ),
     ],
     bits_file: Annotated[
-        Path, typer.Option(help="The bits that were sent: I then Q, and 0 maps to +1.")
+        Path, typer.Option(help="The bits that were sent: 0 and 1, hex, bytes, .npy or .mat.")
     ],
     sps: Annotated[float, typer.Option(help="Samples a symbol, which need not be whole.")],
     rolloff: Annotated[float, typer.Option(help="The root raised cosine's roll-off.")] = 0.35,
+    mapping: Annotated[
+        str | None,
+        typer.Option(help=f"By default, the one that fits: {', '.join(MAPPINGS)}."),
+    ] = None,
+    raw_format: Annotated[
+        str | None,
+        typer.Option("--format", help="A raw file's type, as cf32 or ci16, whatever its name."),
+    ] = None,
     sample_rate: Annotated[
         float | None, typer.Option(help="In hertz, to give a raw file's carrier offset in hertz.")
     ] = None,
-    channel: Annotated[int, typer.Option(help="Which channel of a SigMF recording.")] = 0,
+    channel: Annotated[int, typer.Option(help="Which channel, if there are several.")] = 0,
     plot: Annotated[
         Path | None, typer.Option(help="Save the constellation as .png, .pdf or .svg.")
     ] = None,
@@ -41,14 +54,17 @@ def demod(
             rolloff=rolloff,
             sample_rate_hz=sample_rate,
             channel=channel,
+            mapping=mapping,
+            raw_format=raw_format,
             progress=progress,
         )
     if as_json:
         print(json.dumps(result.summary(), indent=2))
     if not result.locked:
+        flags = "--sps and --mapping" if mapping else "--sps"
         raise InputError(
             f"{recording}: no lock: {result.reason}. "
-            f"Check --sps, and that {bits_file} holds what was sent."
+            f"Check {flags}, and that {bits_file} holds what was sent."
         )
     if not as_json:
         for label, value in _describe(result).items():
@@ -61,6 +77,7 @@ def _describe(result: Demodulation) -> dict[str, str]:
     lines = {
         "Bursts": f"{len(result.bursts)}, from sample {result.bursts[0].start_samples:.1f}",
         "Bit errors": f"{result.errors} in {result.bits}",
+        "Mapping": _describe_mapping(result),
         "EVM": f"{result.evm_percent:.1f} %",
         "Carrier offset": f"{result.carrier_offset_symbol_rates:+.5f} symbol rates",
     }
@@ -70,6 +87,13 @@ def _describe(result: Demodulation) -> dict[str, str]:
         lines["Carrier offset"] += f", {result.carrier_offset_hz:+.0f} Hz"
     if result.clock_offset_ppm is not None:
         lines["Clock offset"] = f"{result.clock_offset_ppm:+.1f} ppm"
-    if result.spectrum_inverted:
-        lines["Spectrum"] = "inverted, or I and Q are swapped"
     return lines
+
+
+def _describe_mapping(result: Demodulation) -> str:
+    inverted, mirror = " on an inverted spectrum", result.mirror_mapping
+    if not result.spectrum_inverted:
+        return f"{result.mapping}"
+    if mirror:
+        return f"{mirror}, or {result.mapping}{inverted}: they look alike, and --mapping says which"
+    return f"{result.mapping}{inverted}, or with I and Q swapped"

@@ -1,0 +1,55 @@
+"""Interleaved little-endian I and Q, whose type a file's ending names."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._errors import InputError
+from dmrelay._units import Samples
+
+_log = logging.getLogger(__name__)
+
+# The names of SigMF, SoapySDR, UHD, GNU Radio, PortaPack and Universal Radio Hacker.
+_FORMATS = {
+    "<f4": "cf32 fc32 cfile complex",
+    "<f8": "cf64 fc64",
+    "<i4": "ci32 cs32 sc32",
+    "<i2": "ci16 cs16 sc16 c16 complex32s",
+    "<u2": "cu16 complex32u",
+    "i1": "ci8 cs8 sc8 c8 complex16s",
+    "u1": "cu8 complex16u",
+}
+PARTS = {name: part for part, names in _FORMATS.items() for name in names.split()}
+"""The type of I, and of Q, by the format's name."""
+_USUAL = "cf32, cf64, ci16, ci8 or cu8"
+_FEWEST_TO_JUDGE = 100
+
+
+def named_part(raw_format: str) -> str:
+    if part := PARTS.get(raw_format.lower().removeprefix(".").removesuffix("_le")):
+        return part
+    raise InputError(f"--format {raw_format}: unknown. Give {_USUAL}.")
+
+
+def guess_part(path: Path, content: bytes) -> str:
+    """GNU Radio's File Sink and Gqrx write cf32 under any name. Integers make absurd floats."""
+    sizes = np.abs(np.frombuffer(content, "<f4", len(content) // 4)[: 1 << 20])
+    sizes = sizes[sizes != 0]
+    if len(sizes) < _FEWEST_TO_JUDGE or np.mean((sizes > 1e-12) & (sizes < 1e6)) < 0.99:
+        raise InputError(
+            f"{path}: unknown format. Give a SigMF, WAV, MATLAB or NumPy file, or for raw "
+            f"interleaved I and Q say their type: --format {_USUAL}."
+        )
+    _log.warning("%s: read as cf32, which it looks like. --format says otherwise.", path)
+    return "<f4"
+
+
+def unpack(path: Path, content: bytes, part: str, channels: int = 1) -> Samples:
+    """The samples, a column for each channel. The receiver removes an unsigned type's offset."""
+    count, rest = divmod(len(content), 2 * channels * np.dtype(part).itemsize)
+    if rest:
+        _log.warning("%s: ignored %d bytes of an unfinished last sample.", path, rest)
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
+        parts = np.frombuffer(content, part, 2 * channels * count).astype(np.float32)
+    return parts.view(np.complex64).reshape(count, channels)
