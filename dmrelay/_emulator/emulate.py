@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from dmrelay._emulator.effects import EffectSizes
 from dmrelay._emulator.options import DeviceName, Fault
 from dmrelay._emulator.room import BENCH_FILE_MARK, open_room
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
 from dmrelay._lab.bench_file import Setup
+from dmrelay._room.table import Preset
 from dmrelay._scenario import Scenario
 
 
@@ -23,16 +25,24 @@ def emulate(
     setup: Setup = "over-the-air",
     seed: int = 0,
     fault: Fault | None = None,
+    room: Preset | None = None,
+    effects: EffectSizes = (),
 ) -> Iterator[dict[str, str]]:
     """Serve radios and a turntable on loopback until the block ends, and write the file `bench`.
 
-    Yields the address of each part. `seed` fixes the errors that the radios hide.
+    Yields the address of each part. `seed` fixes the errors that the radios hide. `room` is
+    a preset of all the effects of a real bench, and `effects` adds or resizes single ones.
+
+    >>> scenario = dmrelay.load_scenario().with_values({"array.elements": 2})
+    >>> with dmrelay.emulate(scenario, "bench.toml", room="office", effects={"play": 2}) as parts:
+    ...     list(parts)
+    ['relay', 'probe', 'turntable']
     """
     path = Path(bench)
     old = read_text(path, 1 << 20) if path.is_file() else ""
     if old.strip() and not old.startswith(BENCH_FILE_MARK):
         raise InputError(f"{path}: exists, and the emulator did not write it. Choose another name.")
-    with open_room(scenario, device, setup, seed, fault) as room:
-        write_atomically(path, room.bench_file())
-        addresses = {role: server.uri for role, server in room.servers.items()}
-        yield addresses | ({"turntable": room.turntable.address} if room.turntable else {})
+    with open_room(scenario, device, setup, seed, fault, room=room, effects=effects) as opened:
+        write_atomically(path, opened.bench_file())
+        addresses = {role: server.uri for role, server in opened.servers.items()}
+        yield addresses | ({"turntable": opened.turntable.address} if opened.turntable else {})

@@ -1,9 +1,10 @@
 """What a transmitter radiates, and the samples that it leaves in a receiver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._units import ComplexArray, FloatArray, Samples
@@ -11,6 +12,7 @@ from dmrelay._waveform.linear import product
 from dmrelay._waveform.pulse import phasors
 
 _LARGEST_RATE_RATIO = 8
+_ECHO_FREQUENCIES = 2048  # an echo's phase is taken at this many places across the sample rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,39 +37,69 @@ class Emission:
     """Each channel's amplitude at some offsets from the LO, in Hz."""
 
 
-Arrival = tuple[Emission, ComplexArray]
-"""An emission, and the paths that it takes: shape (receiving channels, sending channels)."""
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`gains` hold at `centre_hz`, and have the shape (rays, receiving, sending channels)."""
+
+    gains: ComplexArray
+    delays_s: FloatArray
+    centre_hz: float
+
+    def at(self, frequencies_hz: FloatArray) -> ComplexArray:
+        """All rays together, shape (frequencies, receiving, sending channels)."""
+        turns = phasors(-np.outer(frequencies_hz - self.centre_hz, self.delays_s))
+        return np.tensordot(turns, self.gains, 1)
+
+
+Times = NDArray[np.intp]
+Arrival = Callable[[Chain, Times], Samples]
+"""What one signal leaves in a receiver at these sample numbers, shape (times, channels)."""
 
 
 def received(arrivals: Sequence[Arrival], receiver: Chain, start: int, count: int) -> Samples:
     """`count` noiseless samples from sample number `start` on, shape (count, channels)."""
     total = np.zeros((count, len(receiver.gains)), np.complex64)
-    times = np.arange(start, start + count)
-    for emission, paths in arrivals:
-        gains = receiver.gains[:, None] * paths * emission.chain.gains
-        offsets_hz = emission.chain.lo_hz - receiver.lo_hz[:, None]
-        # Chips that are tuned alike are mixed down together.
-        for offset_hz in np.unique(offsets_hz[(gains != 0) & (abs(offsets_hz) < receiver.rate_hz)]):
-            tuned = gains * (offsets_hz == offset_hz)
-            baseband = _repeated(emission, tuned, receiver, times)
-            for tone_hz, amplitudes in emission.tones.items():
-                tone = phasors(tone_hz / receiver.rate_hz * times)[:, None] if tone_hz else 1
-                baseband += tone * (tuned @ amplitudes).astype(np.complex64)
-            if offset_hz:
-                baseband *= phasors(offset_hz / receiver.rate_hz * times)[:, None]
-            total += baseband
+    for arrival in arrivals:
+        total += arrival(receiver, np.arange(start, start + count))
     return total
 
 
-def _repeated(
-    emission: Emission, gains: ComplexArray, receiver: Chain, times: np.ndarray
-) -> Samples:
+def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> Samples:
+    """An emission as it arrives over some paths, shape (times, channels)."""
+    total = np.zeros((len(times), len(receiver.gains)), np.complex64)
+    sender = emission.chain
+    gains = receiver.gains[:, None] * paths.gains * sender.gains
+    offsets_hz = sender.lo_hz - receiver.lo_hz[:, None]
+    # Chips that are tuned alike are mixed down together.
+    for offset_hz in np.unique(
+        offsets_hz[gains.any(axis=0) & (abs(offsets_hz) < receiver.rate_hz)]
+    ):
+        alike = offsets_hz == offset_hz
+        lo_hz = sender.lo_hz[alike.any(axis=0)][0]
+        tuned = Paths(gains * alike, paths.delays_s, paths.centre_hz - lo_hz)
+        baseband = _repeated(emission, tuned, receiver, times)
+        for tone_hz, amplitudes in emission.tones.items():
+            tone = phasors(tone_hz / receiver.rate_hz * times)[:, None] if tone_hz else 1
+            baseband += tone * (tuned.at(np.array([tone_hz])) @ amplitudes).astype(np.complex64)
+        if offset_hz:
+            baseband *= phasors(offset_hz / receiver.rate_hz * times)[:, None]
+        total += baseband
+    return total
+
+
+def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> Samples:
     """The buffer on the receiver's clock, whose error is rounded to a whole sample a period."""
-    ratio = receiver.rate_hz / emission.chain.rate_hz
+    ratio, channels = receiver.rate_hz / emission.chain.rate_hz, len(receiver.gains)
     if emission.spectrum is None or not 1 / _LARGEST_RATE_RATIO <= ratio <= _LARGEST_RATE_RATIO:
-        return np.zeros((len(times), len(gains)), np.complex64)
-    sent = product(_delayed(emission.spectrum, emission.chain.delays_samples), gains)
-    resampled = np.zeros((max(1, round(len(sent) * ratio)), len(gains)), np.complex64)
+        return np.zeros((len(times), channels), np.complex64)
+    sent = _delayed(emission.spectrum, emission.chain.delays_samples)
+    if paths.delays_s.any():
+        table = paths.at(fft.fftfreq(_ECHO_FREQUENCIES) * emission.chain.rate_hz)
+        rows = np.rint(fft.fftfreq(len(sent)) * _ECHO_FREQUENCIES).astype(np.intp)
+        sent = np.einsum("frs,fs->fr", table.astype(np.complex64).take(rows, axis=0), sent)
+    else:
+        sent = product(sent, paths.gains.sum(axis=0))
+    resampled = np.zeros((max(1, round(len(sent) * ratio)), channels), np.complex64)
     half = (min(len(sent), len(resampled)) - 1) // 2
     bins = np.arange(-half, half + 1)
     resampled[bins] = sent[bins]

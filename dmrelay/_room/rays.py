@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrelay._array.channels import channels
+from dmrelay._array.patterns import patch_amplitude
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, from_db
 from dmrelay._waveform.randomness import Keystream
@@ -15,7 +16,6 @@ _USUAL_FREQUENCY_HZ, _USUAL_RANGE_M = 2450e6, 2.0
 _USUAL_ECHOES, _USUAL_ECHO_DB, _USUAL_DELAY_NS = 6, -8.0, 40.0
 _ECHO_SPREAD_DB, _FIRST_ECHO_SHARE = 7.0, 1 / 8  # -8 to -15 dB, and 5 to 40 ns
 _WALL_TURNS_DEG = (20.0, 340.0)  # from the direct ray
-_PATCH_BACK_DB = -18.0
 _RIPPLE_ORDERS = np.arange(1, 7)  # cycles in a whole turn
 _NEPERS_PER_DB = np.log(10) / 20
 
@@ -32,13 +32,13 @@ class Rays:
     ) -> None:
         self._scenario, self._sizes = scenario, sizes
         elements = scenario.array.elements
-        self._wavelength_m = _LIGHT_M_PER_S / _USUAL_FREQUENCY_HZ
-        line = (np.arange(elements) - (elements - 1) / 2) * scenario.array.spacing_wavelengths
-        self._nominal = line.astype(complex)  # x + jy, in wavelengths
+        self._wavelength_m = _LIGHT_M_PER_S / frequency_hz(scenario)
+        self._nominal = scenario.array.element_positions_wavelengths @ [1, 1j]  # x + jy
 
         draws = Keystream.seeded(seed, "antennas")
         off_axis = sizes.get("axis_offset_m", 0.0) / self._wavelength_m * _phasors(draws, 1)
-        self._places = self._nominal * (1 + sizes.get("spacing_error_percent", 0) / 100) + off_axis
+        stretch = 1 + sizes.get("spacing_error_percent", 0) / 100
+        self._places = (self._nominal - self._nominal.mean()) * stretch + off_axis
         deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(len(_RIPPLE_ORDERS))
         self._ripple = deviation * _phasors(draws, 2 * len(_RIPPLE_ORDERS), elements)
         self._coupling = _coupling(self._places, sizes.get("coupling_db"))
@@ -86,21 +86,24 @@ class Rays:
     def _patterns(self, level: ComplexArray, direction: ComplexArray) -> ComplexArray:
         harmonics = level ** np.concatenate([_RIPPLE_ORDERS, -_RIPPLE_ORDERS])
         patterns = np.exp(harmonics @ self._ripple)
-        if exponent := self._sizes.get("patch_exponent"):
+        array = self._scenario.array
+        has_pattern = array.response or array.pattern != "isotropic"
+        if (exponent := self._sizes.get("patch_exponent")) and not has_pattern:
             front = np.maximum(direction.imag, 0) ** exponent
-            patterns *= np.maximum(front, from_db(_PATCH_BACK_DB / 2))
+            patterns *= np.maximum(front, patch_amplitude(-90.0))
         return np.asarray(patterns)
 
     def _ideal(self, angles_deg: FloatArray) -> ComplexArray:
         """The scenario's own gains. Beyond a measured table its nearer end stands in."""
         scenario = self._scenario
         if table := scenario.array.response:
-            low_deg, high_deg = table.angles_deg[[0, -1]]
-            middle_deg = (low_deg + high_deg) / 2
-            nearest_deg = middle_deg + (angles_deg - middle_deg + 180) % 360 - 180
-            inside = (low_deg <= angles_deg) & (angles_deg <= high_deg)
-            angles_deg = np.where(inside, angles_deg, np.clip(nearest_deg, low_deg, high_deg))
+            angles_deg = np.array([table.nearest_covered_deg(angle) for angle in angles_deg])
         return channels(scenario, angles_deg, scenario.receiver.distance_m).conj()
+
+
+def frequency_hz(scenario: Scenario) -> float:
+    """The frequency at which a room's metres become wavelengths."""
+    return scenario.array.frequency_hz or _USUAL_FREQUENCY_HZ
 
 
 def calibrated_gains(scenario: Scenario, seed: int) -> Callable[[ArrayLike], ComplexArray]:

@@ -201,9 +201,10 @@ def test_only_its_own_bench_file_is_replaced(tmp_path):
 
 
 def test_the_driver_cannot_see_into_it():
-    modules = list((ROOT / "dmrelay/_bench").glob("*.py"))
+    packages = ("_lab", "_radio", "_waveform", "_demod")
+    modules = [path for name in packages for path in (ROOT / "dmrelay" / name).glob("*.py")]
     assert len(modules) > 10
     for module in modules:
         nodes = ast.walk(ast.parse(module.read_text()))
         imports = [ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
-        assert not [line for line in imports if "_emulator" in line], module
+        assert not [line for line in imports if "._emulator" in line or "._room" in line], module

@@ -35,11 +35,11 @@ def model_of(name):
 
 
 @contextmanager
-def emulated(name, folder, *, seed=1, fault=None, scenario=None, device=None):
+def emulated(name, folder, *, seed=1, fault=None, scenario=None, device=None, **effects):
     """A room whose bench file is `room.path`."""
     _, usual_device, setup = BENCHES[name]
     scenario = scenario or scenario_of(name)
-    with open_room(scenario, device or usual_device, setup, seed, fault) as room:
+    with open_room(scenario, device or usual_device, setup, seed, fault, **effects) as room:
         room.path = folder / "bench.toml"
         room.path.write_text(room.bench_file())
         yield room

@@ -10,6 +10,7 @@ import typer
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._emulator.options import DeviceName, Fault
 from dmrelay._lab.bench_file import Setup
+from dmrelay._room.table import Preset
 from dmrelay._scenario import load_scenario
 
 
@@ -22,14 +23,28 @@ def emulate(
     setup: Annotated[Setup, typer.Option(help="How the radios are joined.")] = "over-the-air",
     seed: Annotated[int, typer.Option(help="Fixes the errors that the radios hide.")] = 0,
     fault: Annotated[Fault | None, typer.Option(help="Something to go wrong.")] = None,
+    room: Annotated[
+        Preset | None, typer.Option(help="Real antennas, radios and turntable, in this room.")
+    ] = None,
+    effect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=SIZE]", help="One effect, as wifi or spacing=8. May repeat."),
+    ] = None,
 ) -> None:
     """Serve emulated radios and a turntable on this computer, until Ctrl-C."""
     from dmrelay._emulator.emulate import emulate as serve
 
-    room = serve(
-        load_scenario(scenario), write_bench, device=device, setup=setup, seed=seed, fault=fault
+    served = serve(
+        load_scenario(scenario),
+        write_bench,
+        device=device,
+        setup=setup,
+        seed=seed,
+        fault=fault,
+        room=room,
+        effects=effect or (),
     )
-    with suppress(KeyboardInterrupt), room as addresses:
+    with suppress(KeyboardInterrupt), served as addresses:
         for part, address in addresses.items():
             stdout.print(f"{part:<10} {address}")
         stdout.print(f"Ready. Sweep with --bench {write_bench}; stop this with Ctrl-C.")
