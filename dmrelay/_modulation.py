@@ -98,22 +98,6 @@ class Modulation:
             np.less(folded, 0, out=bits[:, place])
         return bits.view(np.uint8).ravel()
 
-    def llrs(self, symbols: ComplexArray, noise_power: float) -> NDArray[np.float32]:
-        """Each bit's exact log(P(0) / P(1)), for points in complex noise of this power.
-
-        >>> QPSK.llrs(np.array([0.5 - 1j]) * np.sqrt(2), noise_power=2.0).round(3)
-        array([ 1., -2.], dtype=float32)
-        """
-        levels = self.levels.astype(np.float32)[:, None]
-        scale = np.float32(2 / max(noise_power, 1 / _CLEAN_SINR))
-        log_likelihoods = (_axes(symbols) - levels / 2) * (levels * scale)
-        ratios = [
-            np.logaddexp.reduce(log_likelihoods[bit == 0])
-            - np.logaddexp.reduce(log_likelihoods[bit == 1])
-            for bit in self.labels.T
-        ]
-        return np.stack(ratios, axis=1).ravel()
-
     def noise_power(self, symbols: ComplexArray) -> float:
         """The likeliest power of the noise on equally likely points, with no bit known.
 

@@ -38,7 +38,8 @@ class Counter:
 
         shown = payload[:_CONSTELLATION_POINTS]
         self.constellation = shown / np.maximum(np.sqrt(np.mean(np.abs(shown) ** 2)), 1e-30)
-        payload_gain, interference = fit(payload, modulation.modulate(sent))
+        message = modulation.modulate(sent)
+        payload_gain, interference = fit(payload, message, float(np.vdot(message, message).real))
         self._payload_gain += listener.gain * payload_gain
         self._interference += abs(listener.gain) ** 2 * interference
         self.symbols += len(payload)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmrelay._units import ComplexArray, Samples
+from dmrelay._waveform.linear import parts
 from dmrelay._waveform.receiver import Reception
 
 
@@ -24,9 +25,10 @@ class Listener:
     def equalise(self, reception: Reception) -> Samples:
         """The payload's symbols in the order sent, over the message's gain: points plus noise.
 
-        `Modulation.noise_power` tells how much noise, and `Modulation.llrs` what each bit may be.
+        `Modulation.noise_power` tells how much noise. The pilots cannot, as they carry no AN.
         """
-        pilot_gain, pilot_noise = fit(reception.pilots.flatten(), reception.layout.pilots.ravel())
+        pilots = reception.layout.pilots.ravel()
+        pilot_gain, pilot_noise = fit(reception.pilots.flatten(), pilots, energy=len(pilots))
         if not self.frames:
             self._sounded = np.zeros(len(reception.sounded), complex)
         # Frames arrive with arbitrary phases. Sounding and pilots align them, each by its noise.
@@ -39,7 +41,10 @@ class Listener:
         self._noise += reception.noise_power
         self._pilot_gain += turn * pilot_gain
         self._pilot_variance += pilot_noise / reception.pilots.size
-        return (reception.payload * (turn / self.gain)).ravel()
+        payload = (reception.payload * (turn / _unit(self._pilot_gain))).ravel()
+        axes = parts(payload)
+        axes *= 1 / abs(self.gain)
+        return payload
 
     @property
     def gain(self) -> complex:
@@ -62,9 +67,9 @@ class Listener:
         return self._noise / self.frames
 
 
-def fit(received: Samples, sent: Samples) -> tuple[complex, float]:
-    """The least-squares gain, and the power that it leaves. Overwrites `received`."""
-    gain = complex(np.vdot(sent, received)) / float(np.vdot(sent, sent).real)
+def fit(received: Samples, sent: Samples, energy: float) -> tuple[complex, float]:
+    """The least-squares gain on `sent`, of this energy, and the power left. Overwrites `received`."""
+    gain = complex(np.vdot(sent, received)) / energy
     received -= gain * sent
     return gain, float(np.vdot(received, received).real) / len(sent)
 

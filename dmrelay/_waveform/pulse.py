@@ -16,9 +16,10 @@ from dmrelay._units import ComplexArray, FloatArray, Samples
 ROLLOFF = 0.35
 TAIL_SYMBOLS = 8
 """The pulse is cut this far from its centre."""
+FFT_SYMBOLS = 128
+"""The matched filter's block: short enough that one timing holds, even with a clock error."""
 
 _SHAPE_BLOCK_SYMBOLS = 16
-_FFT_SYMBOLS = 128  # short enough that one timing holds for a block, even with a clock error
 _TIMING_STEPS = 256  # to a sample
 
 
@@ -46,8 +47,8 @@ def shape(symbols: ComplexArray, samples_per_symbol: int, rolloff: float = ROLLO
     padded = np.zeros((count + -count % block + 2 * TAIL_SYMBOLS, *symbols.shape[1:]), np.complex64)
     padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols
     parts = padded.reshape(len(padded), -1).view(np.float32)
-    windows = sliding_window_view(parts, block + 2 * TAIL_SYMBOLS, axis=0)[::block]
-    shaped = _shaping_matrix(samples_per_symbol, rolloff) @ windows.swapaxes(1, 2)
+    stretches = sliding_window_view(parts, block + 2 * TAIL_SYMBOLS, axis=0)[::block]
+    shaped = _shaping_matrix(samples_per_symbol, rolloff) @ stretches.swapaxes(1, 2)
     samples: Samples = shaped.view(np.complex64).reshape(-1, *symbols.shape[1:])
     return samples[: count * samples_per_symbol]
 
@@ -65,36 +66,44 @@ def matched_filter(
     """Remove a carrier offset from one channel, filter it and take `symbols` symbols.
 
     Symbol k is taken at sample `start_samples + k * samples_per_symbol * (1 + clock_error)`, and
-    the carrier's phase is zero at sample 0. Samples beyond either end count as zero.
+    the carrier's phase is zero at sample 0. Samples beyond either end count as zero. Several
+    captures with one timing may be the rows of `samples`.
     """
-    size, kept = _FFT_SYMBOLS, _FFT_SYMBOLS - 2 * TAIL_SYMBOLS
+    size, kept = FFT_SYMBOLS, FFT_SYMBOLS - 2 * TAIL_SYMBOLS
     centres = np.arange(0, symbols, kept) + kept / 2
     starts = start_samples + (centres * (1 + clock_error) - size / 2) * samples_per_symbol
     whole = np.floor(starts).astype(np.intp)
     steps = np.rint((starts - whole) * _TIMING_STEPS).astype(np.intp)
     carrier_cycles = carrier_symbol_rates / samples_per_symbol
 
-    spectra = block_spectra(samples, whole, size * samples_per_symbol, carrier_cycles)
-    above, below = _delayed_responses(samples_per_symbol, rolloff)
-    folded = above[steps]
-    folded *= spectra[:, :size]
-    spectra[:, -size:] *= below[steps]
-    folded += spectra[:, -size:]
-    blocks = fft.ifft(folded, overwrite_x=True)[:, TAIL_SYMBOLS:-TAIL_SYMBOLS]
-    taken: Samples = (blocks * phasors(-carrier_cycles * whole)[:, None]).ravel()
-    return taken[:symbols]
+    blocks = windows(samples, whole, size * samples_per_symbol)
+    spectra = mixed_spectra(blocks, carrier_cycles)
+    above, below = (side[steps] for side in _delayed_responses(samples_per_symbol, rolloff))
+    folded = above * spectra[..., :size]
+    folded += spectra[..., -size:] * below
+    filtered = fft.ifft(folded, overwrite_x=True)
+    taken = filtered[..., TAIL_SYMBOLS:-TAIL_SYMBOLS] * phasors(-carrier_cycles * whole)[:, None]
+    return np.asarray(taken.reshape(*samples.shape[:-1], -1)[..., :symbols])
 
 
-def block_spectra(
-    samples: Samples, starts: NDArray[np.intp], length: int, carrier_cycles: float
-) -> Samples:
-    """FFTs of the blocks at the ascending `starts`, each mixed down from its own first sample."""
-    before, after = max(0, -starts[0]), max(0, starts[-1] + length - len(samples))
-    if before or after:
-        silence = np.zeros(max(before, after), np.complex64)
-        samples = np.concatenate([silence[:before], samples, silence[:after]])
-    blocks = sliding_window_view(samples, length)[starts + before]
-    blocks *= phasors(-carrier_cycles * np.arange(length))
+def windows(samples: Samples, starts: NDArray[np.intp], length: int) -> Samples:
+    """Copies of the stretches at `starts` along the last axis, with zeros beyond either end."""
+    if (short := length - samples.shape[-1]) > 0:
+        samples = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(0, short)])
+    count = samples.shape[-1]
+    inside = np.minimum(np.maximum(starts, 0), count - length)
+    blocks: Samples = sliding_window_view(samples, length, axis=-1)[..., inside, :]
+    for edge in np.flatnonzero(inside != starts):
+        start = int(starts[edge])
+        part = samples[..., max(start, 0) : max(start + length, 0)]
+        blocks[..., edge, :] = 0
+        blocks[..., edge, max(-start, 0) :][..., : part.shape[-1]] = part
+    return blocks
+
+
+def mixed_spectra(blocks: Samples, carrier_cycles: float | FloatArray) -> Samples:
+    """FFTs along the last axis, each mixed down from its own first sample. Overwrites `blocks`."""
+    blocks *= phasors(-carrier_cycles * np.arange(blocks.shape[-1]))
     return np.asarray(fft.fft(blocks, overwrite_x=True), np.complex64)
 
 
@@ -117,12 +126,9 @@ def _shaping_matrix(samples_per_symbol: int, rolloff: float) -> FloatArray:
 
 
 @lru_cache(maxsize=8)
-def _delayed_responses(samples_per_symbol: int, rolloff: float) -> tuple[Samples, Samples]:
+def _delayed_responses(samples_per_symbol: int, rolloff: float) -> Samples:
     """The filter at each timing step, on the bins above zero and on their aliases below."""
-    advance_symbols = np.arange(_TIMING_STEPS + 1)[:, None] / _TIMING_STEPS / samples_per_symbol
-    frequencies = np.arange(_FFT_SYMBOLS) / _FFT_SYMBOLS
-    above, below = (
-        phasors(f * advance_symbols) * np.float32(spectrum(f, rolloff) / samples_per_symbol)
-        for f in (frequencies, frequencies - 1)
-    )
-    return above, below
+    advance_symbols = np.arange(_TIMING_STEPS + 1) / _TIMING_STEPS / samples_per_symbol
+    frequencies = np.arange(FFT_SYMBOLS) / FFT_SYMBOLS - np.arange(2)[:, None, None]
+    response = (spectrum(frequencies, rolloff) / samples_per_symbol).astype(np.float32)
+    return phasors(frequencies * advance_symbols[:, None]) * response

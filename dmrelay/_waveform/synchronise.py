@@ -1,5 +1,9 @@
-"""Finding a frame's start, clock and carrier from its preamble and its soundings."""
+"""Finding a frame's start, clock and carrier from its preamble and its soundings.
 
+Several captures go through each step together, one to a row, and no row depends on another.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._units import FloatArray, Samples
-from dmrelay._waveform.estimators import detect, tone_cycles
+from dmrelay._waveform.estimators import Detection, detect_each, tone_cycles_each
 from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, Layout
-from dmrelay._waveform.pulse import ROLLOFF, block_spectra, phasors, spectrum
+from dmrelay._waveform.pulse import ROLLOFF, mixed_spectra, phasors, spectrum, windows
 
 _DETECTION_SCORE = 24.0  # exp(-24) false alarms a place
 _MOST_SLOTS = 132  # a longer frame is timed on some of its slots
@@ -27,67 +31,92 @@ class Timing:
     carrier_symbol_rates: float
 
 
-def synchronise(capture: Samples, layout: Layout) -> Timing | None:
-    """The timing of a frame that lies whole in `capture`, or None if no preamble is there."""
+def synchronise(captures: Sequence[Samples], layout: Layout) -> dict[int, Timing]:
+    """The timing of a frame that lies whole in a capture, by the index of each that has one."""
     sps = layout.samples_per_symbol
-    places = (len(capture) - layout.samples) // sps + 2 * GUARD_SYMBOLS
+    places = (len(captures[0]) - layout.samples) // sps + 2 * GUARD_SYMBOLS
     if places < 1:
-        return None
-    found = detect(capture, layout.preamble, sps, places)
-    if not found.score > _DETECTION_SCORE:
-        return None
+        return {}
+    detections = detect_each(captures, layout.preamble, sps, places)
+    locked = [index for index, found in enumerate(detections) if found.score > _DETECTION_SCORE]
+    if not locked:
+        return {}
+    coarse, gains = _from_preamble([detections[index] for index in locked], layout)
+    sounding = layout.scrambler * (layout.codes @ gains[:, :, None]).mT
+    timings = refine([captures[i] for i in locked], layout, coarse, sounding, SOUNDING_BLOCK)
+    return dict(zip(locked, timings, strict=True))
 
-    turning = phasors(-found.carrier_symbol_rates * np.arange(layout.preamble_symbols))
-    hops = (found.symbols * layout.preamble.conj() * turning).reshape(-1, HOP_SYMBOLS).sum(axis=1)
+
+def _from_preamble(found: Sequence[Detection], layout: Layout) -> tuple[list[Timing], Samples]:
+    """A first timing, and the elements' gains with unit norm, shape (captures, elements)."""
+    carriers = np.array([each.carrier_symbol_rates for each in found])
+    turning = phasors(-carriers[:, None] * np.arange(layout.preamble_symbols))
+    chips = np.stack([each.symbols for each in found]) * layout.preamble.conj() * turning
+    hops = chips.reshape(len(found), -1, HOP_SYMBOLS).sum(axis=2)
     basis, inverse = _hop_space(layout)
-    cycles_a_hop = tone_cycles(hops[:, None] * basis.conj())
-    gains = inverse @ (hops * phasors(-cycles_a_hop * np.arange(len(hops))))
-    coarse = Timing(
-        start_samples=found.start_samples - GUARD_SYMBOLS * sps,
-        clock_error=0.0,
-        carrier_symbol_rates=found.carrier_symbol_rates + cycles_a_hop / HOP_SYMBOLS,
-    )
-    sounding = layout.scrambler * (layout.codes @ (gains / np.linalg.norm(gains)))
-    return refine(capture, layout, coarse, sounding, SOUNDING_BLOCK)
+    cycles_a_hop = tone_cycles_each(hops[:, :, None] * basis.conj())
+    steady = np.multiply(hops, phasors(-cycles_a_hop[:, None] * np.arange(hops.shape[1])))
+    gains = (inverse @ steady[:, :, None])[:, :, 0]
+    lead_samples = GUARD_SYMBOLS * layout.samples_per_symbol
+    timings = [
+        Timing(each.start_samples - lead_samples, 0.0, float(carrier))
+        for each, carrier in zip(found, carriers + cycles_a_hop / HOP_SYMBOLS, strict=True)
+    ]
+    return timings, np.stack([row / np.linalg.norm(row) for row in gains])
 
 
-def refine(capture: Samples, layout: Layout, coarse: Timing, known: Samples, place: int) -> Timing:
+def refine(
+    captures: Sequence[Samples],
+    layout: Layout,
+    coarse: Sequence[Timing],
+    known: Samples,
+    place: int,
+) -> list[Timing]:
     """Fit one line to the delays of a block that each slot has, and one tone to its phases.
 
-    `known` has shape (slots, block), and `place` is that block's number within a slot.
+    `known` has shape (captures, slots, block), and `place` is that block's number within a slot.
     """
     sps, block = layout.samples_per_symbol, layout.block
     search = _search(layout, place)
-    origin = round(coarse.start_samples)
-    starts = origin + (search.centres - block) * sps
-    carrier_cycles = coarse.carrier_symbol_rates / sps
-    heard = block_spectra(capture, starts, 2 * block * sps, carrier_cycles)
+    origins = np.array([round(timing.start_samples) for timing in coarse])
+    carriers = np.array([timing.carrier_symbol_rates for timing in coarse])
+    starts = origins[:, None] + (search.centres - block) * sps
+    stretches = [windows(*pair, 2 * block * sps) for pair in zip(captures, starts, strict=True)]
+    heard = mixed_spectra(np.stack(stretches), carriers[:, None, None] / sps)
 
-    expected = np.zeros((len(starts), 2 * block), np.complex64)
-    expected[:, block // 2 : -block // 2] = known[:: search.stride]
-    cross = heard[:, search.bins] * fft.fft(expected).conj()[:, search.bins]
-    cross *= search.response / np.abs(cross).max()
+    expected = np.zeros((*starts.shape, 2 * block), np.complex64)
+    expected[..., block // 2 : -block // 2] = known[:, :: search.stride]
+    cross = heard.take(search.bins, axis=2)
+    cross *= fft.fft(expected, overwrite_x=True).take(search.bins, axis=2).conj()
+    cross *= search.response / np.abs(cross).max(axis=(1, 2), keepdims=True)
+    lines, matches = _fit_delays(cross, search)
 
-    strengths = np.abs(cross @ search.to_lags) ** 2
-    line = search.lines[strengths.ravel()[search.line_cells].sum(axis=1).argmax()]
-    for _ in range(2):  # Newton's method on the sum of squared correlations
-        delays = (search.regressors @ line).astype(np.float32)
-        aligned = cross * phasors(delays[:, None] * search.frequencies)
-        match, slope, bend = (aligned @ search.derivatives).T
-        gradient = (match.conj() * slope).real
+    matches *= phasors(-carriers[:, None] / sps * starts)
+    turns_rad = np.angle(np.vecdot(matches[:, :-1], matches[:, 1:])).astype(float)
+    carriers += turns_rad / (2 * np.pi * search.stride) / layout.slot_symbols
+    fields = origins + lines[:, 0] * sps, lines[:, 1] / layout.symbols, carriers
+    return [Timing(*row) for row in np.column_stack(fields).tolist()]
+
+
+def _fit_delays(cross: Samples, search: "_Search") -> tuple[FloatArray, Samples]:
+    """The line that maximises the sum of squared correlations, and each slot's correlation on it.
+
+    `cross` holds cross-spectra, shape (captures, slots, bins). A grid finds the peak, and Newton's
+    method climbs it.
+    """
+    strengths = (np.abs(cross @ search.to_lags) ** 2).reshape(len(cross), -1)
+    lines = search.lines[strengths.take(search.line_cells, axis=1).sum(axis=2).argmax(axis=1)]
+    for _ in range(2):
+        delays = (search.regressors @ lines[:, :, None]).astype(np.float32)
+        aligned = np.multiply(cross, phasors(delays * search.frequencies))
+        match, slope, bend = (aligned @ search.derivatives).transpose(2, 0, 1)
+        gradient = search.regressors.T @ (match.conj() * slope).real[:, :, None]
         curvature = (match.conj() * bend).real + np.abs(slope) ** 2
-        hessian = (search.regressors.T * curvature) @ search.regressors
-        if not (hessian[0, 0] < 0 < np.linalg.det(hessian)):
-            break
-        line = line - np.clip(np.linalg.solve(hessian, search.regressors.T @ gradient), -0.5, 0.5)
-
-    match = match * phasors(-carrier_cycles * starts)
-    cycles_a_slot = np.angle(np.vdot(match[:-1], match[1:])).item() / (2 * np.pi * search.stride)
-    return Timing(
-        start_samples=origin + float(line[0]) * sps,
-        clock_error=float(line[1]) / layout.symbols,
-        carrier_symbol_rates=coarse.carrier_symbol_rates + cycles_a_slot / layout.slot_symbols,
-    )
+        hessian = (search.regressors.T * curvature[:, None]) @ search.regressors
+        concave = (hessian[:, 0, 0] < 0) & (np.linalg.det(hessian) > 0)
+        step = np.linalg.solve(hessian[concave], gradient[concave])[:, :, 0]
+        lines[concave] -= np.clip(step, -0.5, 0.5)
+    return lines, match.copy()
 
 
 @dataclass(frozen=True, eq=False)

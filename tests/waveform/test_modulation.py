@@ -61,13 +61,11 @@ def test_the_points_are_a_square_of_unit_power_whose_neighbours_differ_in_one_bi
 
 
 @each_modulation
-def test_decisions_and_soft_bits_match_a_search_of_all_points(modulation):
+def test_decisions_match_a_search_of_all_points(modulation):
     labels, points = labelled_points(modulation)
     _, heard = noisy(modulation, 5.0, symbols=2000)
     distances = np.abs(heard[:, None].astype(complex) - points) ** 2
     np.testing.assert_array_equal(modulation.decide(heard), labels[distances.argmin(1)].ravel())
-    zero, one = (logsumexp(-5 * distances[:, :, None], 1, labels == bit) for bit in (0, 1))
-    np.testing.assert_allclose(modulation.llrs(heard, 0.2), (zero - one).ravel(), atol=1e-4)
 
 
 @each_modulation

@@ -5,17 +5,19 @@ from hypothesis import strategies as st
 
 from dmrelay._bench.impairments import Oscillator, SampleClock
 from dmrelay._experiment.point import binomial_interval
-from dmrelay._modulation import QPSK
+from dmrelay._modulation import MODULATIONS, QPSK
 from dmrelay._scenario import Impairments
 from dmrelay._units import from_db, to_db
 from dmrelay._waveform.count import Counter
-from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.frame import PILOT_BLOCK, Layout
+from dmrelay._waveform.listen import Listener
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.receiver import receive
+from dmrelay._waveform.receiver import receive, receive_each
 from dmrelay._waveform.source import source_symbols
 
 GAINS = np.array([0.6, 0.8j], np.complex64)
+PILOT_BOOST = 3.0
 
 
 def capture(layout, message_gain, noise_power, *, seed=0, **impairments):
@@ -25,6 +27,7 @@ def capture(layout, message_gain, noise_power, *, seed=0, **impairments):
     symbols = layout.sounding(2.0) @ GAINS
     message = message_gain * source_symbols(layout, bits)
     layout.blocks(symbols)[:, 1:] = message.reshape(layout.slots, -1, layout.block)
+    layout.blocks(symbols)[:, PILOT_BLOCK] *= PILOT_BOOST**0.5
     faults = Impairments(**impairments)
     clock = SampleClock(faults, sps)
     samples = clock(np.pad(shape(symbols, sps), (0, clock.latency_samples)))
@@ -33,7 +36,7 @@ def capture(layout, message_gain, noise_power, *, seed=0, **impairments):
 
 
 def counted(layout, samples, bits):
-    counter = Counter()
+    counter = Counter(PILOT_BOOST)
     counter.add(receive(samples, layout), bits)
     return counter
 
@@ -58,19 +61,58 @@ def test_timing_clock_and_carrier_come_from_the_samples(sps, carrier, ppm, delay
     assert to_db(counter.sinr) == pytest.approx(20, abs=0.15)
 
 
-@pytest.mark.parametrize("sinr_db", [-15, -5, 0, 5])
-def test_a_weak_message_gives_a_synchronised_listeners_ber(sinr_db):
-    layout, sinr = Layout(2), from_db(sinr_db)
-    counter = counted(layout, *capture(layout, np.sqrt(0.1 * sinr) * 1j, 0.1))
+@pytest.mark.parametrize("modulation", MODULATIONS, ids=lambda modulation: modulation.name)
+@pytest.mark.parametrize("sinr_db", [-15, -5, 0, 5, 12, 20])
+def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation, sinr_db):
+    layout, sinr = Layout(2, bits_per_symbol=modulation.bits_per_symbol), from_db(sinr_db)
+    counter = counted(layout, *capture(layout, np.sqrt(0.01 * sinr) * 1j, 0.01))
     low, high = binomial_interval(counter.errors, counter.bits, miss=1e-3)
-    assert low < QPSK.ber(sinr) < high
+    assert low <= modulation.ber(sinr) <= high
+    assert counter.interference_power == pytest.approx(0.01, rel=0.03)
+    assert counter.message_power**0.5 == pytest.approx(np.sqrt(0.01 * sinr), abs=2e-3)
 
 
-def test_a_perfect_null_is_not_biased_below_one_half():
-    layout = Layout(2, slots=8)
+@pytest.mark.parametrize("bits_per_symbol", [2, 4, 6])
+def test_a_perfect_null_is_not_biased_below_one_half(bits_per_symbol):
+    layout = Layout(2, slots=8, bits_per_symbol=bits_per_symbol)
     counters = [counted(layout, *capture(layout, 0.0, 0.1, seed=seed)) for seed in range(150)]
     low, high = binomial_interval(sum(c.errors for c in counters), 150 * layout.bits, miss=0.01)
     assert low < 0.5 < high
+
+
+def test_the_pilots_of_all_frames_bring_the_payload_onto_the_constellation():
+    layout, listener = Layout(2, slots=30, bits_per_symbol=6), Listener(PILOT_BOOST)
+    for seed in range(4):
+        samples, bits = capture(layout, 0.3 - 0.4j, 0.0025, seed=seed, delay_symbols=seed / 3)
+        payload = listener.equalise(receive(samples * 1j**seed, layout))
+        noise = payload - layout.modulation.modulate(bits)
+        assert np.mean(np.abs(noise) ** 2) == pytest.approx(0.01, rel=0.05)
+    assert listener.gain_variance == pytest.approx(0.0025 / 3 / (4 * 30 * 32), rel=0.06)
+
+
+@pytest.mark.parametrize("sps", [2, 3, 4])
+def test_the_receivers_own_interference_is_50_db_down(sps):
+    layout = Layout(2, sps, bits_per_symbol=6)
+    faults = {"carrier_offset_symbol_rates": 0.1, "clock_offset_ppm": 5, "delay_symbols": 0.3}
+    assert to_db(counted(layout, *capture(layout, 1.0, 1e-9, **faults)).sinr) > 50
+
+
+@pytest.mark.parametrize(
+    "layout", [Layout(2, slots=521), Layout(2, 3, slots=5), Layout(2, slots=9, block=512)]
+)
+def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(layout):
+    cases = [(1.0, 0.1), (30.0, 0.1), (0.0, 1e4), (0.1, 0.3), (0.0, 0.01)]
+    captures = [
+        capture(layout, *case, seed=seed, carrier_offset_symbol_rates=seed / 50)[0]
+        for seed, case in enumerate(cases)
+    ]
+    together = receive_each(captures, layout)
+    assert [each is None for each in together] == [False, False, True, False, False]
+    for samples, reception in zip(captures, together, strict=True):
+        if alone := receive(samples, layout):
+            assert (alone.timing, alone.noise_power) == (reception.timing, reception.noise_power)
+            np.testing.assert_array_equal(alone.blocks, reception.blocks)
+            np.testing.assert_array_equal(alone.sounded, reception.sounded)
 
 
 def test_the_sounding_gives_each_elements_gain_and_the_noise():
