@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
 from dmrelay._bench.simulated import SimulatedBench
+from dmrelay._modulation import QPSK
 from dmrelay._stream.engine import open_engine
 from dmrelay._stream.gnuradio import run_python
-from dmrelay._waveform import qpsk
 from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import phasors, shape
@@ -79,12 +79,12 @@ def receiver_row() -> Row:
     samples += draws.gaussian(layout.samples, power=0.04)
 
     def ours() -> int:
-        counter = Counter()
+        counter = Counter(pilot_boost=1.0)
         counter.add(receive(samples, layout), bits)
         return counter.errors
 
     rate, indices = stock("receiver", samples=samples[:, None])
-    decided = qpsk.modulate(1 - (indices >> np.array([0, 1]) & 1).astype(np.uint8).ravel())
+    decided = QPSK.modulate(1 - (indices >> np.array([0, 1]) & 1).astype(np.uint8).ravel())
     # The stock chain needs time to lock, and leaves its delay and its quadrant open.
     locked = slice(2000, layout.symbols - 200)
     match = max(

@@ -59,12 +59,12 @@ class Modulation:
     @cached_property
     def labels(self) -> Bits:
         """Each level's bits, shape (levels, bits an axis)."""
-        return self.decide(self.levels).reshape(len(self.levels), 2, -1)[:, 0]
+        return self.decide(self.levels + 0j).reshape(len(self.levels), 2, -1)[:, 0]
 
     @cached_property
     def points(self) -> ComplexArray:
         """All the symbols, in no order of their labels."""
-        return np.add.outer(self.levels, 1j * self.levels).ravel()
+        return np.ravel(self.levels[:, None] + 1j * self.levels)
 
     def modulate(self, bits: Bits) -> Samples:
         """One symbol for each `bits_per_symbol` bits.
@@ -195,7 +195,7 @@ QPSK = Modulation("qpsk", "QPSK", 2)
 MODULATIONS = (QPSK, Modulation("16qam", "16-QAM", 4), Modulation("64qam", "64-QAM", 6))
 
 
-def _axes(symbols: ComplexArray | FloatArray) -> NDArray[np.float32]:
+def _axes(symbols: ComplexArray) -> NDArray[np.float32]:
     """I and Q of each symbol in turn."""
     return np.ascontiguousarray(symbols, np.complex64).ravel().view(np.float32)
 

@@ -1,5 +1,7 @@
 """The best single-antenna listener: it is synchronised, and learns its channel as it goes."""
 
+import math
+
 import numpy as np
 
 from dmrelay._units import ComplexArray, Samples
@@ -17,7 +19,7 @@ class Listener:
 
     def __init__(self, pilot_boost: float) -> None:
         self.frames = 0
-        self._pilot_amplitude = pilot_boost**0.5
+        self._pilot_amplitude = math.sqrt(pilot_boost)
         self._sounded: ComplexArray = np.zeros(0, complex)
         self._pilot_gain = 0j
         self._pilot_variance = self._noise = 0.0
@@ -68,7 +70,7 @@ class Listener:
 
 
 def fit(received: Samples, sent: Samples, energy: float) -> tuple[complex, float]:
-    """The least-squares gain on `sent`, of this energy, and the power left. Overwrites `received`."""
+    """The least-squares gain, and the power that it leaves. Overwrites `received`."""
     gain = complex(np.vdot(sent, received)) / energy
     received -= gain * sent
     return gain, float(np.vdot(received, received).real) / len(sent)

@@ -101,7 +101,7 @@ def test_the_receivers_own_interference_is_50_db_down(sps):
     "layout", [Layout(2, slots=521), Layout(2, 3, slots=5), Layout(2, slots=9, block=512)]
 )
 def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(layout):
-    cases = [(1.0, 0.1), (30.0, 0.1), (0.0, 1e4), (0.1, 0.3), (0.0, 0.01)]
+    cases = [(1.0, 0.1), (3.0, 0.1), (0.0, 1e4), (0.1, 0.3), (0.0, 0.01)]
     captures = [
         capture(layout, *case, seed=seed, carrier_offset_symbol_rates=seed / 50)[0]
         for seed, case in enumerate(cases)
