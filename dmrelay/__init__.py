@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from dmrelay._lab.doctor import Check, doctor
     from dmrelay._lab.safety import silence
     from dmrelay._model import Model
-    from dmrelay._report import compare_runs, write_report
+    from dmrelay._report.figures import compare_runs
+    from dmrelay._report.page import write_report
     from dmrelay._scenario import Scenario, load_scenario
     from dmrelay._serve.array import ArrayServer, open_array
     from dmrelay._serve.monitor import Reading
@@ -105,7 +106,8 @@ _NAMES_BY_MODULE = {
     "_lab.doctor": "Check doctor",
     "_lab.safety": "silence",
     "_model": "Model",
-    "_report": "compare_runs write_report",
+    "_report.figures": "compare_runs",
+    "_report.page": "write_report",
     "_scenario": "Scenario load_scenario",
     "_serve.array": "ArrayServer open_array",
     "_serve.monitor": "Reading",

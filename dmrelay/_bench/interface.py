@@ -5,7 +5,8 @@ from typing import Literal, Protocol
 
 from pydantic import JsonValue
 
-from dmrelay._units import Samples
+from dmrelay._model import Model
+from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.randomness import Keystream
 
@@ -39,8 +40,25 @@ class Bench(Protocol):
     def tolerance_db(self) -> float:
         """How far the SINR may be from the model's, beyond sampling error, on a healthy bench."""
 
+    @property
+    def frequency_hz(self) -> float | None:
+        """The centre frequency of what a probe hears, if it has one."""
+
+    @property
+    def angle_error_deg(self) -> float:
+        """How far a probe may stand from the angle that it reports."""
+
+    def load(self, model: Model) -> None:
+        """Carry this design from now on, with its scenario's first hop. The array stays."""
+
+    def reaches(self, angle_deg: float) -> bool:
+        """Whether a probe can be put there."""
+
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
         """Put the probes at these angles, and return the angles that they report."""
+
+    def sound(self) -> Sequence[ComplexArray | None]:
+        """Each element's gain to each probe, at the receiver's distance. None means no lock."""
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
         """y = sqrt(Ps) h_s x + n for the source's symbols x: shape (symbols, N), one row each."""
@@ -48,11 +66,15 @@ class Bench(Protocol):
     def transmit(self, waveform: Samples) -> None:
         """Send one frame, shape (layout.samples, N)."""
 
-    def listen(self, probe: int, noise: Keystream) -> Samples:
+    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         """What a probe heard of the last frame: a stretch of samples that holds it whole.
 
+        `path_gain` stands for its distance: the power there over that at the receiver's.
         Calls for different probes may come from different threads at once.
         """
+
+    def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
+        """The noise in what `listen` gives, for one symbol. A bench's own may exceed a node's."""
 
     def finish(self) -> Sequence[str]:
         """Check the bench after the last angle. Each string is a reason to distrust the run."""

@@ -1,22 +1,25 @@
 """The simulated array, its probes, and the bench made of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dmrelay._array.channels import channels
+from dmrelay._array.channels import channels, within_response
 from dmrelay._bench.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._bench.interface import Origin
 from dmrelay._errors import InputError
 from dmrelay._model import Model
-from dmrelay._scenario import Scenario
+from dmrelay._room.rays import calibrated_gains
+from dmrelay._scenario import Eavesdropper, Scenario
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform import source
 from dmrelay._waveform.frame import FRAME_BITS, Layout
 from dmrelay._waveform.linear import product
+from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
+from dmrelay._waveform.receiver import receive
 from dmrelay._waveform.relay import sounding_share_mw
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
@@ -25,13 +28,14 @@ _SWEEP_FRAME_BITS = 200_000  # long frames spread the cost of finding them
 
 
 class SimulatedArray:
-    """The scenario's antennas and second hop, with its impairments. `seed` fixes their errors."""
+    """The scenario's antennas and second hop, with its impairments and room, as `seed` has them."""
 
     def __init__(self, scenario: Scenario, samples_per_symbol: int, seed: int) -> None:
         self.scenario = scenario
         self.samples_per_symbol = samples_per_symbol
         draws = Keystream.seeded(seed, "elements")
         self._faults = element_matrix(scenario.impairments, scenario.array.elements, draws)
+        self.antennas = calibrated_gains(scenario, seed)
 
     def amplify(self, waveform: Samples) -> Samples:
         """The converters' and amplifiers' output, shape (samples, N), for all probes to hear."""
@@ -40,8 +44,7 @@ class SimulatedArray:
 
     def gains(self, angles_deg: ArrayLike) -> ComplexArray:
         """From each amplifier to probes at the receiver's distance, shape (angles, N)."""
-        h = channels(self.scenario, angles_deg, self.scenario.receiver.distance_m)
-        return h.conj() @ self._faults
+        return self.antennas(angles_deg) @ self._faults
 
 
 class SimulatedProbe:
@@ -73,13 +76,24 @@ def simulated_layout(
     model: Model, angles_deg: Sequence[float], samples_per_symbol: int, bits: int = FRAME_BITS
 ) -> Layout:
     """A frame of up to about `bits` bits, on which a probe locks at the weakest of these angles."""
-    scenario, elements = model.scenario, model.scenario.array.elements
+    scenario = model.scenario
     h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-    weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_share_mw(scenario)
+    return _layout_for(scenario, h, samples_per_symbol, bits)
+
+
+def _layout_for(
+    scenario: Scenario, gains: ComplexArray, samples_per_symbol: int, bits: int
+) -> Layout:
+    elements, bits_per_symbol = (
+        scenario.array.elements,
+        scenario.waveform.constellation.bits_per_symbol,
+    )
+    weakest_mw = np.sum(np.abs(gains) ** 2, axis=1).min() * sounding_share_mw(scenario)
     clock_error = max(abs(scenario.impairments.clock_offset_ppm), 1) * 1e-6
     most_bits = min(_FRAME_VALUES / (elements * samples_per_symbol), _DRIFT_BITS / clock_error)
     sounding_snr = weakest_mw / scenario.power.noise_mw
-    layout = Layout.choose(elements, samples_per_symbol, sounding_snr, min(bits, int(most_bits)))
+    bits = min(bits, int(most_bits * bits_per_symbol / 2))
+    layout = Layout.choose(elements, samples_per_symbol, sounding_snr, bits, bits_per_symbol)
     if layout.samples * elements > _MOST_FRAME_VALUES:
         raise InputError(
             f"{scenario.origin}: a frame for {elements} elements at {samples_per_symbol} samples "
@@ -95,32 +109,73 @@ class SimulatedBench:
     probes = 16
     sample_rate_hz = 1e6
     tolerance_db = 0.15
+    frequency_hz = None
+    angle_error_deg = 0.0
 
     def __init__(
-        self, model: Model, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
+        self,
+        model: Model,
+        angles_deg: Sequence[float],
+        samples_per_symbol: int,
+        seed: int,
+        layout: Layout | None = None,
     ) -> None:
+        """With no `layout`, one is chosen on which probes lock at these angles and the nodes."""
+        self._scenario, self._seed = model.scenario, seed
         self._array = SimulatedArray(model.scenario, samples_per_symbol, seed)
-        self.layout = simulated_layout(model, angles_deg, samples_per_symbol, _SWEEP_FRAME_BITS)
+        gains = np.vstack([self._array.antennas(angles_deg), *self._at_the_nodes()])
+        self.layout = layout or _layout_for(
+            model.scenario, gains, samples_per_symbol, _SWEEP_FRAME_BITS
+        )
         self._angles_deg: Sequence[float] = ()
-        self._arriving = np.empty((self.probes, self.layout.samples), np.complex64)
+
+    def load(self, model: Model) -> None:
+        self._scenario = model.scenario
+
+    def reaches(self, angle_deg: float) -> bool:
+        reached_deg = within_response(self._array.scenario, angle_deg)
+        return abs((reached_deg - angle_deg + 180) % 360 - 180) < 1e-6
 
     def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg
         return angles_deg
 
+    def sound(self) -> Sequence[ComplexArray | None]:
+        layout, share_mw = self.layout, sounding_share_mw(self._array.scenario)
+        self.transmit(shape(layout.sounding(layout.elements * share_mw), layout.samples_per_symbol))
+        receptions = (
+            receive(
+                self.listen(probe, Keystream.seeded(self._seed, "sounding", str(angle))), layout
+            )
+            for probe, angle in enumerate(self._angles_deg)
+        )
+        return [found.sounded / share_mw**0.5 if found else None for found in receptions]
+
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
-        return source.first_hop(self._array.scenario, symbols, noise)
+        return source.first_hop(self._scenario, symbols, noise)
 
     def transmit(self, waveform: Samples) -> None:
         gains = self._array.gains(self._angles_deg).astype(np.complex64)
-        np.matmul(gains, self._array.amplify(waveform).T, out=self._arriving[: len(gains)])
+        self._arriving = gains @ self._array.amplify(waveform).T
 
-    def listen(self, probe: int, noise: Keystream) -> Samples:
+    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)
-        return listener.sample(self._arriving[probe], flush=True)
+        arriving = self._arriving[probe]
+        return listener.sample(arriving if path_gain == 1 else arriving * path_gain**0.5, True)
+
+    def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
+        return self._array.scenario.power.noise_mw
 
     def finish(self) -> Sequence[str]:
         return ()
 
     def record(self) -> Mapping[str, JsonValue]:
-        return {"setup": "Both hops and the array were simulated; no radio took part."}
+        room = ", in the scenario's room" if self._array.scenario.room.sizes else ""
+        return {"setup": f"Both hops and the array were simulated{room}; no radio took part."}
+
+    def _at_the_nodes(self) -> Iterator[ComplexArray]:
+        scenario, gain = self._scenario, self._scenario.path_loss.gain
+        for node in filter(None, [scenario.receiver, scenario.harvester, *scenario.eavesdroppers]):
+            reach_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
+            gains = self._array.antennas(node.angle_deg + reach_deg * np.linspace(-1, 1, 5))
+            yield gains * np.sqrt(gain(node.distance_m) / gain(scenario.receiver.distance_m))

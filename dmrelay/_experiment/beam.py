@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
+from dmrelay._design.readable import READABLE_BER, readable_sinr
 from dmrelay._experiment.point import Point, binomial_interval
 from dmrelay._experiment.run import Run
 from dmrelay._units import FloatArray
 
-DECODABLE_BER = 1e-3
-_DECODABLE_AMPLITUDE = -ndtri(DECODABLE_BER)
 _POSITIONER_ERROR_DEG = 0.5
 
 Span = tuple[float, float]
@@ -19,7 +17,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Beam:
-    """Spans of angle, in degrees, with a BER of at most DECODABLE_BER."""
+    """Spans of angle, in degrees, with a BER of at most READABLE_BER."""
 
     main: Span | None
     """The receiver's."""
@@ -32,10 +30,9 @@ class Beam:
 
 def as_swept_deg(run: Run, angle_deg: float) -> float:
     """The name of a direction that lies nearest the sweep. A line array mirrors its angles."""
-    if run.scenario.array.response:
-        return angle_deg
     swept_deg = np.array(run.settings.angles_deg)
-    names_deg = [sign * angle_deg + turn for turn in (0, 360, -360) for sign in (1, -1)]
+    signs = (1, -1) if run.scenario.array.is_ideal_line else (1,)
+    names_deg = [sign * angle_deg + turn for turn in (0, 360, -360) for sign in signs]
     return min(names_deg, key=lambda name_deg: np.abs(swept_deg - name_deg).min()) + 0.0
 
 
@@ -45,19 +42,25 @@ def modelled_beam(run: Run) -> Beam:
     table = run.scenario.array.response
     first_deg = 0.0 if 0 <= receiver_deg <= 180 else receiver_deg // 180 * 180
     ends_deg = table.angles_deg[[0, -1]] if table else (first_deg, first_deg + 180)
+    if not (table or run.scenario.array.is_ideal_line):
+        ends_deg = (receiver_deg - 180, receiver_deg + 180)
     angles_deg = np.union1d(fine_angles_deg(run, *ends_deg), receiver_deg)
-    amplitudes = np.sqrt(run._model.powers_at(angles_deg).sinr(run._probe_noise_mw))
-    decodes = amplitudes >= _DECODABLE_AMPLITUDE
-    return _beam(angles_deg, amplitudes, decodes, (receiver_deg, receiver_deg))
+    amplitudes = np.sqrt(run.model.powers_at(angles_deg).sinr(run.probe_noise_mw))
+    amplitudes /= np.sqrt(readable_sinr(run.scenario))
+    return _beam(angles_deg, amplitudes, amplitudes >= 1, (receiver_deg, receiver_deg))
 
 
 def measured_beam(run: Run, modelled: Beam) -> Beam:
     """The measured SINR places the edges between the angles that decode and those that do not."""
-    rows = [(p.reported_angle_deg, p.signal.sinr, _decodes(p)) for p in run.points if p.signal]
+    least = readable_sinr(run.scenario)
+    rows = [
+        (p.reported_angle_deg, p.signal.sinr / least, _decodes(p, least))
+        for p in run.points
+        if p.signal
+    ]
     angles_deg, sinr, decodes = np.array(sorted(rows)).reshape(-1, 3).T
     # A null may hide between angles more than half a lobe apart, so nothing is said of that gap.
-    array = run.scenario.array
-    half_lobe_deg = np.degrees(0.5 / (array.elements * array.spacing_wavelengths))
+    half_lobe_deg = np.degrees(0.5 / run.scenario.array.aperture_wavelengths)
     gaps = np.flatnonzero(np.diff(angles_deg) > half_lobe_deg) + 1
     angles_deg, sinr, decodes = (np.insert(a, gaps, np.nan) for a in (angles_deg, sinr, decodes))
     receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
@@ -71,18 +74,18 @@ def fine_angles_deg(run: Run, first_deg: float, last_deg: float) -> FloatArray:
     return np.linspace(first_deg, last_deg, min(max(1801, 16 * run.scenario.array.elements), 4001))
 
 
-def _decodes(point: Point) -> bool:
+def _decodes(point: Point, least_sinr: float) -> bool:
     """The count decides. Where its interval leaves the question open, the measured SINR does."""
     low, high = binomial_interval(point.errors, point.bits)
-    if low <= DECODABLE_BER < high and point.signal:
-        return bool(point.signal.sinr >= _DECODABLE_AMPLITUDE**2)
-    return high <= DECODABLE_BER
+    if low <= READABLE_BER < high and point.signal:
+        return bool(point.signal.sinr >= least_sinr)
+    return high <= READABLE_BER
 
 
 def _beam(
     angles_deg: FloatArray, amplitudes: FloatArray, decodes: NDArray[np.bool_], expected: Span
 ) -> Beam:
-    """An angle of NaN marks a gap."""
+    """An amplitude of 1 can just be read. An angle of NaN marks a gap."""
     angles_deg, amplitudes = (
         np.pad(a, 1, constant_values=np.nan) for a in (angles_deg, amplitudes)
     )
@@ -91,7 +94,7 @@ def _beam(
         if not amplitudes[outside] < amplitudes[inside]:
             return float(angles_deg[inside])
         pair = [outside, inside]
-        return float(np.interp(_DECODABLE_AMPLITUDE, amplitudes[pair], angles_deg[pair]))
+        return float(np.interp(1, amplitudes[pair], angles_deg[pair]))
 
     main, others, cut_off = None, [], False
     for before, last in np.flatnonzero(np.diff(np.pad(decodes, 1))).reshape(-1, 2):

@@ -1,6 +1,6 @@
-"""Writing a run folder so that no crash, and no second run, loses a finished angle.
+"""Writing a run folder so that no crash, and no second run, loses a finished angle or node.
 
-Each angle's file in points/ is the original; ber.csv and the plots are made from those.
+Each file in points/ and nodes/ is the original; the tables and the plots are made from those.
 """
 
 import json
@@ -9,18 +9,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dmrelay._array.response import Response
 from dmrelay._errors import DmrelayError, InputError
+from dmrelay._experiment.collusion import Collusion
+from dmrelay._experiment.node import NodePoint
 from dmrelay._experiment.point import Point, from_parts
+from dmrelay._experiment.record import Record
 from dmrelay._experiment.run import (
+    COLLUSION_FILE,
     DESIGN_FILE,
+    IDEAL_DESIGN_FILE,
+    NODES_FOLDER,
     RECORD_FILE,
     RECORDINGS_FOLDER,
-    Record,
+    SOUNDED_RESPONSE_FILE,
+    SOUNDINGS_FOLDER,
     Run,
     load_run,
     point_file,
@@ -30,20 +36,15 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
 from dmrelay._lab.calibration import Calibration
-from dmrelay._scenario import Scenario
+from dmrelay._scenario import RESPONSE_FILE, stored_scenario
 
-COUNTS_FILE = "ber.csv"
-SOUNDED_RESPONSE_FILE = "response.csv"
-_SCENARIO_RESPONSE_FILE = "scenario-response.csv"
 _CALIBRATION_FILE = "calibration.json"
-_EARLY = (RECORD_FILE, DESIGN_FILE, _SCENARIO_RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER)
-_RESULTS = (COUNTS_FILE, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
-_TIME_SHARE_OF_COUNTS = 0.02  # ber.csv is written whole, so a fast sweep lets it lag a little
-_COLUMNS = (
-    *("angle_deg", "bits", "errors", "ber", "ber_low", "ber_high", "ber_model", "sinr_db"),
-    *("sinr_model_db", "status", "ber_sounded", "sinr_sounded_db", "reported_angle_deg"),
-    *("lost_frames", "format_version"),
+_EARLY = (
+    *(RECORD_FILE, DESIGN_FILE, IDEAL_DESIGN_FILE),
+    *(RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER),
 )
+_RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
+_TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
 
 
 @contextmanager
@@ -54,7 +55,7 @@ def claim(folder: Path, *, resume: bool) -> Iterator[Run | None]:
 
 
 def _earlier_run(folder: Path, resume: bool) -> Run | None:
-    if point_files(folder):
+    if point_files(folder) or point_files(folder, SOUNDINGS_FOLDER):
         if not resume:
             raise InputError(f"{folder}: holds a run. Add --resume, or choose another folder.")
         return load_run(folder)
@@ -74,41 +75,44 @@ def _has_our_record(folder: Path) -> bool:
     return True
 
 
-def stored_scenario(scenario: Scenario) -> dict[str, Any]:
-    """The scenario for run.json, with its measured response at the copy that `begin` writes."""
-    content = scenario.model_dump(mode="json", by_alias=True)
-    if scenario.array.response:
-        content["array"]["response"] = _SCENARIO_RESPONSE_FILE
-    return content
-
-
-def begin(run: Run) -> None:
+def begin(run: Run, *, resumed: bool) -> None:
     """Write all that `load_run` needs."""
     save_record(run)
     if calibration := run._record.calibration:
         Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
-    if not run.points:
-        if response := run.scenario.array.response:
-            write_atomically(run.folder / _SCENARIO_RESPONSE_FILE, response.to_csv())
-        run.design.save(run.folder / DESIGN_FILE)
+    if not resumed:
+        for name, text in stored_scenario(run.scenario)[1].items():
+            write_atomically(run.folder / name, text)
+        run.design.save(run.folder / (IDEAL_DESIGN_FILE if run.settings.adapt else DESIGN_FILE))
 
 
 def save_record(run: Run) -> None:
-    write_atomically(run.folder / RECORD_FILE, json.dumps(run._record.as_json(), indent=1) + "\n")
+    write_atomically(run.folder / RECORD_FILE, json.dumps(run.facts, indent=1) + "\n")
 
 
-def add_points(run: Run, batches: Iterable[Sequence[Point]]) -> Run:
-    """Store each angle as it is finished, and return the run that holds them all."""
+def add_results(run: Run, batches: Iterable[Sequence[Point | Collusion]]) -> Run:
+    """Store each result as it is finished, and return the run that holds them all."""
     position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
     points = {position[point.angle_deg]: point for point in run.points}
+    nodes = {run._index_of(node): node for node in run.nodes}
     due_s = 0.0
     try:
-        for batch in batches:
-            for point in batch:
-                index = position[point.angle_deg]
-                write_atomically(point_file(run.folder, index), point.model_dump_json())
-                points[index] = point
-            run = replace(run, points=tuple(points[index] for index in sorted(points)))
+        for batch in filter(None, batches):
+            for result in batch:
+                if isinstance(result, Collusion):
+                    path, run = run.folder / COLLUSION_FILE, replace(run, _collusion=result)
+                elif isinstance(result, NodePoint):
+                    nodes[index := run._index_of(result)] = result
+                    path = point_file(run.folder, index, NODES_FOLDER)
+                else:
+                    points[index := position[result.angle_deg]] = result
+                    path = point_file(run.folder, index)
+                write_atomically(path, result.model_dump_json())
+            run = replace(
+                run,
+                points=tuple(points[index] for index in sorted(points)),
+                nodes=tuple(nodes[index] for index in sorted(nodes)),
+            )
             if (start_s := time.monotonic()) >= due_s:
                 write_counts(run)
                 due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
@@ -122,14 +126,18 @@ def add_points(run: Run, batches: Iterable[Sequence[Point]]) -> Run:
 
 
 def write_counts(run: Run) -> None:
-    rows = ([getattr(point, name) for name in _COLUMNS] for point in run.points)
-    write_csv(run.folder / COUNTS_FILE, _COLUMNS, rows)
+    """ber.csv and nodes.csv, as far as they have rows."""
+    for table in ("ber", "nodes"):
+        columns = run.columns(table)
+        if columns["angle_deg"]:
+            rows = zip(*columns.values(), strict=True)
+            write_csv(run.folder / f"{table}.csv", list(columns), rows)
 
 
 def write_sounded_response(run: Run) -> None:
-    """The soundings as a table for a scenario's `array.response`."""
+    """The sweep's soundings as a table for `array.response`, unless adapting has left its own."""
     rows = {p.reported_angle_deg: from_parts(p.signal.gains) for p in run.points if p.signal}
-    if rows:
+    if rows and not run.settings.adapt:
         path = run.folder / SOUNDED_RESPONSE_FILE
         table = Response.from_rows(str(path), np.array([*rows]), np.array([*rows.values()]))
         write_atomically(path, table.to_csv())

@@ -2,118 +2,139 @@
 
 import itertools
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from dmrelay._bench.interface import Bench
+from dmrelay._experiment.collusion import Attack, Collusion
+from dmrelay._experiment.link import Link
 from dmrelay._experiment.point import Point
+from dmrelay._experiment.posts import Group, Post, angle_groups, node_groups
 from dmrelay._experiment.recording import Recorder, record_probe
 from dmrelay._experiment.run import Run
-from dmrelay._experiment.tally import Tally, frame_bits
-from dmrelay._stream.engine import Engine
+from dmrelay._experiment.tally import Tally, frame_bits, unreached
 from dmrelay._units import Bits
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.relay import Framer
-from dmrelay._waveform.source import source_symbols
+from dmrelay._waveform.receiver import Reception
 
 Progress = Callable[[float, float], None]
+StagedProgress = Callable[[str, float, float], None]
+SOUNDING, SWEEPING, AT_NODES = "Sounding the array", "Sweeping", "Measuring the nodes"
 _MOST_THREADS = 4  # a third of a probe's time holds the interpreter's lock
+
+Results = list[Point | Collusion]
 
 
 @dataclass(frozen=True, eq=False)
 class _Probe:
     number: int
-    index: int
+    post: Post
     reported_angle_deg: float
     tally: Tally
     recorder: Recorder | None
 
 
 class SweepLoop:
-    """Measures the angles that a run lacks, in groups that hear the same frames.
+    """Measures the angles and then the nodes that a run lacks, in groups that hear the same frames.
 
-    Every random stream is named by its angle or group and its frame. The counts at an angle thus
+    Every random stream is named by its post or group and its frame. The counts at a post thus
     depend neither on the order of the work nor on where an earlier attempt stopped.
     """
 
-    def __init__(self, run: Run, bench: Bench, engine: Engine, progress: Progress | None) -> None:
+    def __init__(self, run: Run, link: Link, progress: StagedProgress) -> None:
         self._run, self._settings = run, run.settings
-        self._bench, self._engine = bench, engine
-        self._framer = Framer(bench.layout, run._model)
-        self._progress = progress or (lambda done, total: None)
-        self._angles_done = len(run.points)
+        self._link, self._bench, self._progress = link, link.bench, progress
 
-    def points(self) -> Generator[list[Point], None, None]:
-        """The points that each frame finishes."""
-        finished = {point.angle_deg for point in self._run.points}
-        missing = [i for i, angle in enumerate(self._settings.angles_deg) if angle not in finished]
+    def results(self) -> Generator[Results, None, None]:
+        """What each frame finishes."""
+        run, bench = self._run, self._bench
         with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-            for group, indices in itertools.groupby(missing, lambda i: i // self._bench.probes):
-                with ExitStack() as recordings:
-                    probes = self._place(group, list(indices), recordings)
-                    yield from self._measure(group, probes, pool)
+            yield from self._stage(SWEEPING, angle_groups(run, bench), pool)
+            places = run._record.places
+            yield [unreached(run, place) for place in places if not bench.reaches(place.angle_deg)]
+            yield from self._stage(AT_NODES, node_groups(run, bench), pool)
 
-    def _place(self, group: int, indices: list[int], recordings: ExitStack) -> list[_Probe]:
-        # Probes stand at the group's finished angles too, so that a resume rounds the same way.
-        first = group * self._bench.probes
-        reported_deg = self._bench.point(self._settings.angles_deg[first:][: self._bench.probes])
+    def _stage(
+        self, stage: str, groups: Sequence[Group], pool: ThreadPoolExecutor
+    ) -> Iterator[Results]:
+        total = sum(len(group.posts) for group in groups)
+        done = total - sum(len(group.missing) for group in groups)
+        for group in (group for group in groups if group.missing):
+            with ExitStack() as recordings:
+                probes = self._place(group, recordings)
+                for results, posts_left in self._measure(group, probes, pool):
+                    yield results
+                    self._progress(stage, done + len(group.missing) - posts_left, total)
+            done += len(group.missing)
+
+    def _place(self, group: Group, recordings: ExitStack) -> list[_Probe]:
+        # Probes stand at the group's finished posts too, so that a resume rounds the same way.
+        reported_deg = self._bench.point([post.angle_deg for post in group.posts])
         return [
             _Probe(
-                index - first,
-                index,
-                reported_deg[index - first],
-                Tally(self._bench.layout, self._settings),
-                recordings.enter_context(record_probe(self._run, self._bench, index, group))
+                number,
+                post,
+                reported_deg[number],
+                Tally(self._run, self._bench.layout),
+                recordings.enter_context(record_probe(self._run, self._bench, post, group.name))
                 if self._settings.record
                 else None,
             )
-            for index in indices
+            for number, post in enumerate(group.posts)
+            if post in group.missing
         ]
 
     def _measure(
-        self, group: int, probes: list[_Probe], pool: ThreadPoolExecutor
-    ) -> Iterator[list[Point]]:
+        self, group: Group, probes: list[_Probe], pool: ThreadPoolExecutor
+    ) -> Iterator[tuple[Results, float]]:
+        """For each frame, what it finished and how many posts' worth of work is left."""
+        attack = Attack(self._settings.bits) if group.colluders else None
         for frame in itertools.count():
             sent = self._send(group, frame)
             # A lone probe may be a radio, whose driver must stay where signals arrive.
             each = map if len(probes) == 1 else pool.map
-            list(each(self._listen, probes, itertools.repeat(frame), itertools.repeat(sent)))
-            if points := [self._finish(probe) for probe in probes if probe.tally.done]:
-                yield points
+            heard = list(
+                each(self._listen, probes, itertools.repeat(frame), itertools.repeat(sent))
+            )
+            results: Results = [self._finish(probe) for probe in probes if probe.tally.done]
+            if attack:
+                attack.add(heard[: group.colluders], sent)
+                if any(probe.tally.done for probe in probes[: group.colluders]):
+                    results += filter(None, [attack.result()])
+                    attack = None
             probes = [probe for probe in probes if not probe.tally.done]
-            self._angles_done += len(points)
-            under_way = sum(probe.tally.counter.bits for probe in probes) / self._settings.bits
-            self._progress(self._angles_done + under_way, len(self._settings.angles_deg))
+            yield results, sum(1 - p.tally.counter.bits / self._settings.bits for p in probes)
             if not probes:
                 return
 
-    def _send(self, group: int, frame: int) -> Bits:
-        bench, seed = self._bench, self._settings.seed
-        sent = frame_bits(seed, group, frame, bench.layout)
-        noise = Keystream.seeded(seed, "first hop", group, frame)
-        received = bench.first_hop(source_symbols(bench.layout, sent), noise)
+    def _send(self, group: Group, frame: int) -> Bits:
+        seed = self._settings.seed
+        sent = frame_bits(seed, group.name, frame, self._link.layout)
         if not self._settings.artificial_noise:
             an = None
-        elif bench.origin == "simulation":
-            an = Keystream.seeded(seed, "AN", group, frame)
+        elif self._bench.origin == "simulation":
+            an = Keystream.seeded(seed, "AN", group.name, frame)
         else:
             an = Keystream.secret()
-        bench.transmit(self._engine.forward(self._framer.frame(received, an)))
+        noise = Keystream.seeded(seed, "first hop", group.name, frame)
+        self._bench.transmit(self._link.waveform(sent, noise, an))
         return sent
 
-    def _listen(self, probe: _Probe, frame: int, sent: Bits) -> None:
-        noise = Keystream.seeded(self._settings.seed, "probe", probe.index, frame)
-        capture = self._bench.listen(probe.number, noise)
+    def _listen(self, probe: _Probe, frame: int, sent: Bits) -> Reception | None:
+        noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame)
+        capture = self._bench.listen(probe.number, noise, probe.post.path_gain)
         if probe.recorder:
             probe.recorder.add(capture)
-        probe.tally.add(capture, sent)
+        reception = probe.tally.add(capture, sent)
+        return reception if probe.post.place else None  # only colluders need it kept
 
     def _finish(self, probe: _Probe) -> Point:
         if probe.recorder:
             probe.recorder.finish()
-        run, angle_deg = self._run, self._settings.angles_deg[probe.index]
-        return probe.tally.point(
-            run._model, run._probe_noise_mw, angle_deg, probe.reported_angle_deg
-        )
+        post = probe.post
+        if post.place is None:
+            return probe.tally.point(post.angle_deg, probe.reported_angle_deg)
+        noise_mw = self._bench.noise_mw(probe.number, post.path_gain)
+        excess = round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
+        return probe.tally.node(post.place, probe.reported_angle_deg, post.nearer_db, excess)

@@ -3,11 +3,14 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import betaincinv
 
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import Modulation, ModulationName
 from dmrelay._units import ComplexArray, to_db
+
+SINR_CEILING_DB = 40.0
+"""The pulse's truncation and the timing's jitter leave interference this far down, or further."""
 
 
 def binomial_interval(errors: int, bits: int, miss: float = 0.05) -> tuple[float, float]:
@@ -35,12 +38,22 @@ class Signal(BaseModel):
     clock_offset_ppm: float
     gains: list[float]
     """From each element to the probe, as real and imaginary parts, with an arbitrary phase."""
+    gain_error: float = 0.0
+    """The standard deviation of each gain."""
+    noise_mw: float | None = None
+    """What the sounding left unexplained."""
     constellation: list[float]
     """Some symbols, as real and imaginary parts."""
 
 
 class Point(BaseModel):
-    """The counts at one angle, beside the model. Without a lock there is no BER and no SINR."""
+    """The counts at one angle, beside the model. Without a lock there is no BER and no SINR.
+
+    >>> point = dmrelay.Point(angle_deg=60, reported_angle_deg=60, bits=0, errors=0,
+    ...                       lost_frames=3, sinr_model=1.0, signal=None)
+    >>> point.status, point.ber, round(point.ber_model, 3)
+    ('no-lock', None, 0.159)
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -52,33 +65,34 @@ class Point(BaseModel):
     errors: int
     lost_frames: int
     sinr_model: float
-    signal: Signal | None
+    signal: Signal | None = Field(repr=False)
+    modulation: ModulationName = "qpsk"
 
     @property
-    def status(self) -> Literal["ok", "no-lock"]:
+    def status(self) -> str:
         return "ok" if self.signal else "no-lock"
 
     @property
     def ber(self) -> float | None:
-        return self.errors / self.bits if self.signal else None
+        return self.errors / self.bits if self.status == "ok" else None
 
     @property
     def ber_low(self) -> float | None:
         """The lower end of the exact 95 % interval."""
-        return binomial_interval(self.errors, self.bits)[0] if self.signal else None
+        return binomial_interval(self.errors, self.bits)[0] if self.status == "ok" else None
 
     @property
     def ber_high(self) -> float | None:
         """The upper end of the exact 95 % interval."""
-        return binomial_interval(self.errors, self.bits)[1] if self.signal else None
+        return binomial_interval(self.errors, self.bits)[1] if self.status == "ok" else None
 
     @property
     def ber_model(self) -> float:
-        return float(qpsk_ber(self.sinr_model))
+        return self._ber(self.sinr_model)
 
     @property
     def ber_sounded(self) -> float | None:
-        return float(qpsk_ber(self.signal.sinr_sounded)) if self.signal else None
+        return self._ber(self.signal.sinr_sounded) if self.signal else None
 
     @property
     def sinr_db(self) -> float | None:
@@ -91,6 +105,9 @@ class Point(BaseModel):
     @property
     def sinr_sounded_db(self) -> float | None:
         return to_db(self.signal.sinr_sounded) if self.signal else None
+
+    def _ber(self, sinr: float) -> float:
+        return float(Modulation.named(self.modulation).ber(sinr))
 
 
 def as_parts(values: ComplexArray) -> list[float]:

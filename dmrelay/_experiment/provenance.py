@@ -3,21 +3,23 @@
 import hashlib
 import platform
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
-from dmrelay._experiment.folder import stored_scenario
-from dmrelay._experiment.run import Record, Run, weights_sha256
+from dmrelay._experiment.places import plan_places
+from dmrelay._experiment.record import Record
+from dmrelay._experiment.run import Run, asked_scenario, weights_sha256
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
 from dmrelay._lab.bench_file import load_bench
-from dmrelay._scenario import Scenario
+from dmrelay._scenario import Scenario, scenario_changes, stored_scenario
 
 _LIBRARIES = ("dmrelay", "numpy", "scipy", "pyzmq", "cryptography", "pyadi-iio", "pylibiio")
 _OF_ONE_ATTEMPT = {"started", "calibration", "setup", "bench", "versions", "probe_noise_dbm"}
@@ -27,25 +29,31 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def describe(
-    scenario: Scenario, settings: SweepSettings, design: Design, bench: Bench, earlier: Run | None
-) -> Record:
-    """The record of a run that is about to start, or to go on from `earlier`."""
-    attempts = []
+def start(
+    folder: Path,
+    scenario: Scenario,
+    settings: SweepSettings,
+    design: Design,
+    bench: Bench,
+    earlier: Run | None,
+) -> Run:
+    """The run that is about to start, or to go on from `earlier`."""
+    attempts, modelled = [], earlier.scenario if earlier else scenario
     if earlier:
         _refuse(earlier, differences("origin", earlier.origin, bench.origin))
         last = earlier._record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
         attempts = [*earlier._record.earlier_attempts, last | {"angles": len(earlier.points)}]
-    return Record(
+    record = Record(
         origin=bench.origin,
         started=now(),
         seed=settings.seed,
         tolerance_db=bench.tolerance_db,
         probe_noise_dbm=bench.record().get("probe_noise_dbm", scenario.power.noise_dbm),
         scenario_file=scenario.origin,
-        scenario=stored_scenario(scenario),
+        scenario=stored_scenario(scenario)[0],
         settings=settings,
-        design=summarise(scenario, design),
+        design=summarise(modelled, design),
+        adaptation=earlier._record.adaptation if earlier else None,
         weights_sha256=weights_sha256(design),
         frame=asdict(bench.layout),
         versions={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
@@ -53,6 +61,10 @@ def describe(
         **_named_files(settings),
         **bench_facts(bench),
     )
+    run = replace(earlier, _record=record) if earlier else Run(folder, scenario, design, (), record)
+    # Stored places stay, as a search may end on other last digits on another machine.
+    places = earlier._record.places if earlier else []
+    return run._with(places=places or plan_places(run.model, settings.sector_angles))
 
 
 def bench_facts(bench: Bench) -> dict[str, Any]:
@@ -74,13 +86,11 @@ def check_unchanged(
     if earlier.settings.calibration == "off":
         before["calibration"] = "off"
     changes = [
-        *differences("scenario", stored_scenario(earlier.scenario), stored_scenario(scenario)),
+        *scenario_changes(asked_scenario(earlier.folder, earlier._record), scenario),
         *differences("settings", before, after),
         *differences("bench", earlier._record.bench_identity, files["bench_identity"]),
         *differences("flowgraph", earlier._record.flowgraph_sha256, files["flowgraph_sha256"]),
     ]
-    if earlier.scenario.array.response != scenario.array.response:
-        changes.append("scenario.array.response holds other values")
     if design and weights_sha256(design) != earlier._record.weights_sha256:
         changes.append("the design has other weights")
     _refuse(earlier, changes)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict
+from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,8 +14,10 @@ import numpy as np
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import InputError
-from dmrelay._experiment.run import RECORDINGS_FOLDER, Run
+from dmrelay._experiment.posts import Post
+from dmrelay._experiment.run import NODES_FOLDER, RECORDINGS_FOLDER, Run
 from dmrelay._files.atomic import write_atomically, writing
+from dmrelay._modulation import Modulation
 from dmrelay._units import Samples
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import ROLLOFF
@@ -23,10 +26,14 @@ from dmrelay._waveform.pulse import ROLLOFF
 class Recorder:
     """Appends frames to a dataset, each as a capture segment of its own."""
 
-    def __init__(self, file: BinaryIO, path: Path, facts: dict[str, Any]) -> None:
+    def __init__(
+        self, file: BinaryIO, path: Path, facts: dict[str, Any], frequency_hz: float | None
+    ) -> None:
         self._file, self._path, self._facts = file, path, facts
+        self._frequency_hz = frequency_hz
         self._digest = hashlib.sha512()
-        self._starts = [0]
+        self._samples = 0
+        self._segments: list[tuple[int, dict[str, Any]]] = []
 
     def add(self, samples: Samples) -> None:
         content = np.ascontiguousarray(samples, "<c8").data
@@ -34,7 +41,12 @@ class Recorder:
             self._file.write(content)
             self._file.flush()
         self._digest.update(content)
-        self._starts.append(self._starts[-1] + len(samples))
+        segment: dict[str, Any] = {}
+        if self._frequency_hz:  # only what a radio captured has a frequency and a time
+            captured = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
+            segment = {"core:frequency": self._frequency_hz, "core:datetime": captured}
+        self._segments.append((self._samples, segment))
+        self._samples += len(samples)
 
     def finish(self) -> None:
         from sigmf import SigMFFile
@@ -42,15 +54,19 @@ class Recorder:
         with writing(self._path):
             os.fsync(self._file.fileno())
         metadata = SigMFFile(global_info=self._facts | {"core:sha512": self._digest.hexdigest()})
-        for start in self._starts[:-1]:
-            metadata.add_capture(start)
+        for start, segment in self._segments:
+            metadata.add_capture(start, segment)
         metadata.validate()
         write_atomically(self._path, metadata.dumps() + "\n")
 
 
 @contextmanager
 def record(
-    path: Path, layout: Layout, sample_rate_hz: float, facts: dict[str, Any]
+    path: Path,
+    layout: Layout,
+    sample_rate_hz: float,
+    facts: dict[str, Any],
+    frequency_hz: float | None = None,
 ) -> Iterator[Recorder]:
     """Record to `path`, a .sigmf-meta file. A recording that is left unfinished is removed."""
     common = {
@@ -68,7 +84,7 @@ def record(
         path.unlink(missing_ok=True)
         file = dataset.open("wb")
     try:
-        yield Recorder(file, path, common | facts)
+        yield Recorder(file, path, common | facts, frequency_hz)
     finally:
         with writing(path):
             try:
@@ -78,25 +94,27 @@ def record(
                     dataset.unlink()
 
 
-def recording_file(folder: Path, index: int) -> Path:
-    return folder / RECORDINGS_FOLDER / f"{index:04}.sigmf-meta"
+def recording_file(folder: Path, index: int, *, node: bool = False) -> Path:
+    return folder / RECORDINGS_FOLDER / (NODES_FOLDER if node else "") / f"{index:04}.sigmf-meta"
 
 
 def record_probe(
-    run: Run, bench: Bench, index: int, group: int
+    run: Run, bench: Bench, post: Post, group: int | str
 ) -> AbstractContextManager[Recorder]:
-    """Record what the receiver is given at one angle of a run."""
-    angle_deg = run.settings.angles_deg[index]
+    """Record what the receiver is given at one post of a run."""
+    angle_deg, place = post.angle_deg, post.place
+    who = f"The {place.name}, {place.distance_m:g} m away" if place else "The probe"
     facts = {
-        "core:description": f"The probe at {angle_deg:g} degrees. Origin: {bench.origin}.",
+        "core:description": f"{who} at {angle_deg:g} degrees. Origin: {bench.origin}.",
         "dmrelay:origin": bench.origin,
         "dmrelay:angle_deg": angle_deg,
         "dmrelay:group": group,
     }
-    return record(recording_file(run.folder, index), bench.layout, bench.sample_rate_hz, facts)
+    path = recording_file(run.folder, post.index, node=place is not None)
+    return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
 
 
-def read_probe(path: Path) -> tuple[Layout, int, Iterator[Samples]]:
+def read_probe(path: Path) -> tuple[Layout, str, Iterator[Samples]]:
     """A probe recording's layout, its group and its captures, after a check of its hash."""
     import sigmf
 
@@ -105,7 +123,8 @@ def read_probe(path: Path) -> tuple[Layout, int, Iterator[Samples]]:
     try:
         recording = sigmf.fromfile(path)
         layout = Layout(**recording.get_global_field("dmrelay:frame"))
-        group = int(recording.get_global_field("dmrelay:group"))
+        Modulation.with_bits(layout.bits_per_symbol)
+        group = str(recording.get_global_info()["dmrelay:group"])
         recording.get_capture_byte_boundaries(0)
     except (
         sigmf.error.SigMFError,

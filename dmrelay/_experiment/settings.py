@@ -1,12 +1,14 @@
 """What a sweep is asked to do."""
 
 import math
+import shlex
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from dmrelay._design import Scheme
+from dmrelay._design import SchemeChoice
 from dmrelay._files.schema import Table
 from dmrelay._stream.engine import EngineName
 
@@ -28,6 +30,11 @@ def parse_angles(text: str) -> tuple[float, ...]:
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
             raise ValueError(f"cannot read {part!r}. Write START:STOP:STEP as 0:180:2, or 60,90.")
         start, stop, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
+        if _in_matlabs_order(start, stop, step):
+            raise ValueError(
+                f"{part.strip()!r} looks like MATLAB's START:STEP:STOP. Here the step comes last: "
+                f"write {start:g}:{step:g}:{abs(stop):g}."
+            )
         if step == 0 or (step < 0 and stop > start):
             raise ValueError(f"the step of {part!r} never reaches its end. Give a positive step.")
         steps = abs((stop - start) / step)
@@ -38,10 +45,44 @@ def parse_angles(text: str) -> tuple[float, ...]:
     return tuple(angles_deg)
 
 
-class SweepSettings(Table):
-    """The options of a sweep, as `docs/sweep.md` lists them. A run resumes only with the same."""
+def _in_matlabs_order(start: float, second: float, third: float) -> bool:
+    """Whether a range misses its end as read here, and makes more sense as MATLAB reads it."""
+    ours = abs((second - start) / third) if third else 0.0
+    theirs = min((third - start) / second, 1e12) if second else 0.0
 
-    scheme: Scheme = "srm"
+    def whole(steps: float) -> bool:
+        return steps > 1e12 or abs(steps - round(steps)) < 1e-6
+
+    if ours < 1 - 1e-9:
+        return theirs >= 1 and second != start
+    return theirs > ours and whole(theirs) and not whole(ours)
+
+
+def format_angles(angles_deg: tuple[float, ...]) -> str:
+    """What `parse_angles` reads back, with even steps as ranges.
+
+    >>> format_angles(parse_angles("0:180:2, 61, 63.5"))
+    '0:180:2,61,63.5'
+    """
+    parts, first = [], 0
+    steps_deg = np.diff(angles_deg, append=np.nan).round(9)
+    while first < len(angles_deg):
+        last = first + int(np.argmax(steps_deg[first:] != steps_deg[first]))
+        last = last if last - first > 2 else first
+        numbers = [angles_deg[first], *[angles_deg[last], abs(steps_deg[first])] * (last > first)]
+        parts.append(":".join(f"{number:.12g}" for number in numbers))
+        first = last + 1
+    return ",".join(parts)
+
+
+class SweepSettings(Table):
+    """The options of a sweep, as `docs/sweep.md` lists them. A run resumes only with the same.
+
+    >>> dmrelay.SweepSettings(angles_deg="60:90:15", scheme="worst-case", adapt=True).angles_deg
+    (60.0, 75.0, 90.0)
+    """
+
+    scheme: SchemeChoice = "srm"
     angles_deg: tuple[Annotated[float, Field(ge=-360, le=360)], ...] = Field(
         parse_angles("0:180:2"), min_length=1, max_length=MAX_ANGLES
     )
@@ -56,6 +97,24 @@ class SweepSettings(Table):
     bench: Path | None = None
     calibration: Literal["auto", "off"] | Path = Field("auto", union_mode="left_to_right")
     bench_noise: bool = False
+    adapt: bool = False
+    sector_angles: int = Field(3, ge=3, le=99, description="Give the angles to take in a sector.")
+
+    def _adapting_command(self, scenario_file: str | None) -> str:
+        """This sweep on the command line, with --adapt."""
+        flags = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
+        words = ["dmrelay", "sweep", *filter(None, [scenario_file])]
+        for name, value in (dict(self) | {"adapt": True}).items():
+            flag = "--" + flags.get(name, name).replace("_", "-")
+            if value == type(self).model_fields[name].default:
+                continue
+            if value == "off":
+                words.append("--no-calibration")
+            elif isinstance(value, bool):
+                words.append(flag)
+            else:
+                words += [flag, format_angles(value) if isinstance(value, tuple) else str(value)]
+        return shlex.join(words)
 
     @field_validator("angles_deg", mode="before")
     @classmethod

@@ -1,121 +1,159 @@
-"""Whether the counts agree with the model."""
+"""Whether the counts agree with the model, and if not, in which of two parts the gap lies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
-from scipy.special import ndtr, ndtri
 
-from dmrelay._experiment.diagnosis import element_faults
-from dmrelay._experiment.point import Point, binomial_interval
-from dmrelay._scenario import Scenario
+from dmrelay._experiment.agreement import Allowance, Test
+from dmrelay._experiment.diagnosis import diagnose
+from dmrelay._experiment.node import NodePoint
+from dmrelay._experiment.point import SINR_CEILING_DB, Point, from_parts
+from dmrelay._model import Model
 from dmrelay._units import from_db
 
 FALSE_ALARM = 1e-3
 """The chance that a healthy sweep fails, shared among all its tests."""
-SINR_CEILING_DB = 40.0
-"""The pulse's truncation and the timing's jitter leave interference this far down, or further."""
-RADIO_NULL_DB = -20.0
-"""On radios a null's depth is the calibration's, so SINRs below this one count as equal."""
 
 
 class Verdict(BaseModel):
-    """Whether a finished sweep agrees with the model, and if not, where and why."""
+    """Whether a finished sweep agrees with the model, and if not, where and why.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000, artificial_noise=False)
+    >>> verdict = dmrelay.sweep(dmrelay.load_scenario(), settings, out="run").verdict
+    >>> verdict.agrees, verdict.chain_agrees, verdict.channel_agrees
+    (False, False, True)
+    """
 
     model_config = ConfigDict(frozen=True)
 
     agrees: bool
     disagreeing_angles_deg: list[float]
     reasons: list[str]
+    chain_agrees: bool | None = None
+    """Whether the measurement matches the sounded channel: the radios and the signal chain."""
+    channel_agrees: bool | None = None
+    """Whether the sounded channel matches the scenario: the antennas, their places and the room."""
+    notes: list[str] = []
+    """What was seen besides, and does not change `agrees`."""
 
 
-@dataclass(frozen=True)
-class Test:
-    """Holds one angle's errors, and its SINR, against a band of SINR around a prediction."""
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Tests every angle against the model, and says what a disagreement points to."""
 
-    __test__ = False  # not for pytest
+    model: Model
+    noise_mw: float
+    allowance: Allowance
+    points: Sequence[Point]
 
-    tolerance_db: float
-    on_radios: bool
-    miss: float
-    """The false alarm of each of the two comparisons."""
-
-    def passes(self, point: Point, predicted_sinr: float) -> bool:
-        if point.signal is None:
-            return False
-        low, high = self._amplitudes(predicted_sinr)
-        deviations = -ndtri(self.miss / 2)
-
-        measured = np.sqrt(point.signal.sinr)
-        spread = deviations * np.sqrt((2 + point.signal.sinr) / (4 * point.signal.symbols))
-        if not low - spread <= measured <= high + spread:
-            return False
-
-        # The pilots' error turns the decisions. In a deep null it may turn them right round.
-        turning_power = deviations**2 / 2 * point.signal.pilot_error_power
-        turned = np.sqrt(low**2 - turning_power) if low**2 > turning_power else -high
-        ber_low, ber_high = binomial_interval(point.errors, point.bits, self.miss)
-        return bool(ber_low <= ndtr(-turned) and ndtr(-high) <= ber_high)
-
-    def _amplitudes(self, sinr: float) -> tuple[float, float]:
-        low, high = sinr / from_db(self.tolerance_db), sinr * from_db(self.tolerance_db)
-        low /= 1 + low / from_db(SINR_CEILING_DB)
-        if self.on_radios and low < from_db(RADIO_NULL_DB):
-            low, high = 0.0, max(high, from_db(RADIO_NULL_DB))
-        return np.sqrt(low), np.sqrt(high)
-
-
-def judge(
-    scenario: Scenario,
-    points: Sequence[Point],
-    tolerance_db: float,
-    *,
-    on_radios: bool,
-    bench_findings: Sequence[str] = (),
-) -> Verdict:
-    """Test every angle against the ideal model, and say what a disagreement points to."""
-    test = Test(tolerance_db, on_radios, FALSE_ALARM / (2 * len(points)))
-    failed = [point for point in points if not test.passes(point, point.sinr_model)]
-    reasons = list(bench_findings)
-    if unlocked := [point for point in failed if not point.signal]:
-        reasons.append(
-            f"The probe found no frame at {_list(unlocked)}. The sounding needs an SNR of about "
-            "-9 dB: raise the relay's power, or check the path."
+    def verdict(
+        self,
+        *,
+        bench_findings: Sequence[str] = (),
+        array_faults: Sequence[str] = (),
+        nodes: Sequence[NodePoint] = (),
+        measured_rate: float | None = None,
+        adapting_command: str | None = None,
+    ) -> Verdict:
+        """With no `adapting_command`, the model's array is already the sounded one."""
+        test = self._test
+        failed = [point for point in self.points if not test.passes(point, test.modelled(point))]
+        off = [point for point in failed if point.signal]
+        chain_off, channel_off = self._parts(off)
+        reasons, notes = list(bench_findings), []
+        if unlocked := [point for point in failed if not point.signal]:
+            reasons.append(
+                f"The probe found no frame at {_list(unlocked)}. The sounding needs an SNR of "
+                "about -9 dB: raise the relay's power, or check the path."
+            )
+        if off:
+            reasons.append(self._size(off))
+        if chain_off:
+            reasons.append(
+                "The sounded channel does not explain the gap, so it lies in the signal chain: "
+                "missing AN, other weights, clipping, or an unsteady oscillator."
+            )
+        if channel_off:
+            reasons += self._channel_reasons(measured_rate, adapting_command)
+        reasons += array_faults
+        if strays := [] if off else self._strays(nodes):
+            notes.append(f"The angles agree, but the model is off at these nodes: {strays}.")
+        if strays and adapting_command:
+            notes += self._causes(measured_rate, adapting_command)
+        return Verdict(
+            agrees=not reasons,
+            disagreeing_angles_deg=[point.angle_deg for point in failed],
+            reasons=reasons,
+            chain_agrees=not (chain_off or unlocked or bench_findings),
+            channel_agrees=not (channel_off or array_faults),
+            notes=notes,
         )
-    if off := [point for point in failed if point.signal]:
+
+    @cached_property
+    def _test(self) -> Test:
+        return Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / (2 * len(self.points)))
+
+    def _parts(self, off: Sequence[Point]) -> tuple[bool, bool]:
+        """The sounded channel's model splits each gap: up to it the array, beyond it the chain.
+
+        The larger part is always at fault, and the other if it fails a test of its own.
+        """
+        test, signals = self._test, [(p, p.signal) for p in off if p.signal]
+        chain_gap = sum(abs(_level(s.sinr_sounded) - _level(s.sinr)) for _, s in signals)
+        array_gap = sum(abs(_level(s.sinr_sounded) - _level(p.sinr_model)) for p, s in signals)
+        chain_fails = any(not test.passes(p, test.sounded(s)) for p, s in signals)
+        array_fails = any(not test.overlap(test.modelled(p), test.sounded(s)) for p, s in signals)
+        return chain_fails or chain_gap > array_gap, array_fails or array_gap > chain_gap
+
+    def _size(self, off: Sequence[Point]) -> str:
         worst = max(off, key=_amplitude_gap)
-        reasons.append(
-            f"{len(off)} of {len(points)} angles are outside sampling error plus "
-            f"{tolerance_db:g} dB. At {worst.angle_deg:g} degrees the SINR is "
+        return (
+            f"{len(off)} of {len(self.points)} angles are outside sampling error plus "
+            f"{self.allowance.tolerance_db:g} dB. At {worst.angle_deg:g} degrees the SINR is "
             f"{worst.sinr_db:.1f} dB and the BER {worst.ber:.3g}; the model has "
             f"{worst.sinr_model_db:.1f} dB and {worst.ber_model:.3g}."
         )
-        reasons += _locate(scenario, points, off)
-    return Verdict(
-        agrees=not reasons,
-        disagreeing_angles_deg=[point.angle_deg for point in failed],
-        reasons=reasons,
-    )
 
+    def _channel_reasons(self, rate: float | None, command: str | None) -> list[str]:
+        if command is None:
+            return [
+                "The same angles now give other gains than when they were sounded, so the bench "
+                "has drifted, or something in the room has moved. Keep both still, and sweep again."
+            ]
+        lead = (
+            "The sounded channel explains the gap, so it lies in calibration, geometry or noise "
+            "level."
+        )
+        return [lead, *self._causes(rate, command)]
 
-def _locate(scenario: Scenario, points: Sequence[Point], off: Sequence[Point]) -> list[str]:
-    """The model on the sounded channel splits each gap: up to it the array, beyond it the chain."""
-    array_gap = sum(
-        abs(_level(p.signal.sinr_sounded) - _level(p.sinr_model)) for p in off if p.signal
-    )
-    chain_gap = sum(
-        abs(_level(p.signal.sinr_sounded) - _level(p.signal.sinr)) for p in off if p.signal
-    )
-    if chain_gap > array_gap:
-        return [
-            "The sounded channel does not explain the gap, so it lies in the signal chain: "
-            "missing AN, other weights, clipping, or an unsteady oscillator."
-        ]
-    cause = (
-        "The sounded channel explains the gap, so it lies in calibration, geometry or noise level."
-    )
-    return [cause, *element_faults(scenario, points)]
+    def _causes(self, rate: float | None, command: str) -> list[str]:
+        locked = [(p.reported_angle_deg, p.signal) for p in self.points if p.signal]
+        found = diagnose(
+            self.model.scenario,
+            [angle_deg for angle_deg, _ in locked],
+            np.array([from_parts(signal.gains) for _, signal in locked]),
+            max(signal.gain_error for _, signal in locked),
+        )
+        causes = [*found.silent, *found.wiring, *found.differences]
+        if rate is not None and self.model.scenario.listeners:
+            rated = self.model.worst_case_secrecy_rate
+            effect = f"costs {rated - rate:.2f} bit/s/Hz" if rated - rate >= 0.005 else "costs none"
+            causes.append(
+                f"That {effect} of the worst-case secrecy rate: it is {rate:.2f} as measured, and "
+                f"{rated:.2f} as designed."
+            )
+        if found.silent or found.wiring:
+            return causes
+        return [*causes, f"To design for the array as it stands, run: {command}"]
+
+    def _strays(self, nodes: Sequence[NodePoint]) -> str:
+        test = Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / max(2 * len(nodes), 1))
+        counted = [node for node in nodes if node.status == "ok"]
+        names = [n.name for n in counted if not test.passes(n, test.modelled(n, n.distance_m))]
+        return ", ".join(dict.fromkeys(names))
 
 
 def _level(sinr: float) -> float:

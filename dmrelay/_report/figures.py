@@ -10,7 +10,6 @@ import numpy as np
 
 from dmrelay._errors import InputError
 from dmrelay._experiment.run import Run
-from dmrelay._model import qpsk_ber
 from dmrelay._report import plots
 from dmrelay._report.style import COLOURS, literal, new_figure, save_figure
 from dmrelay._report.words import ORIGINS, node_points
@@ -52,7 +51,12 @@ def compare_runs(runs: Sequence[Run], out: str | os.PathLike[str]) -> None:
     names = [run.folder.absolute().name for run in runs]
     for run, name, colour in zip(runs, names, cycle(COLOURS)):
         angles_deg, sinr = plots.model_curve(run)
-        axes.plot(angles_deg, np.maximum(qpsk_ber(sinr), 1e-30), color=colour, lw=0.8)
+        axes.plot(
+            angles_deg,
+            np.maximum(run.scenario.waveform.constellation.ber(sinr), 1e-30),
+            color=colour,
+            lw=0.8,
+        )
         label = f"{name if names.count(name) == 1 else run.folder} ({run.origin})"
         plots.draw_counts(axes, run.points, colour, literal(label))
     plots.frame_ber(axes, runs)

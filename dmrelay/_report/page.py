@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from dmrelay._experiment import verdict
+from dmrelay._experiment import agreement, point, verdict
 from dmrelay._experiment.folder import write_counts
 from dmrelay._experiment.run import Run
 from dmrelay._files.atomic import write_atomically
@@ -40,10 +40,10 @@ def write_report(run: Run, *, plots: str | None = None) -> Path:
     page = environment.get_template("report.html.jinja").render(
         run=run,
         name=run.folder.absolute().name,
-        record=run._record.as_json(),
+        record=run.facts,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         words=words,
-        rules=verdict,
+        rules=vars(verdict) | vars(agreement) | vars(point),
         flatten=_flatten,
     )
     path = run.folder / "report.html"

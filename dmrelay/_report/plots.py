@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._experiment.beam import DECODABLE_BER, as_swept_deg, fine_angles_deg
+from dmrelay._design.readable import READABLE_BER
+from dmrelay._experiment.beam import as_swept_deg, fine_angles_deg
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import Run
-from dmrelay._model import qpsk_ber
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
 from dmrelay._units import FloatArray, to_db
 
@@ -24,7 +24,13 @@ def draw_ber(axes: "Axes", run: Run) -> None:
     """The three curves: the ideal model, the model on the sounded channel, the measurement."""
     floor = ber_floor([run])
     angles_deg, sinr = model_curve(run)
-    axes.plot(angles_deg, np.maximum(qpsk_ber(sinr), floor / 10), color=INK, lw=1, label="Model")
+    axes.plot(
+        angles_deg,
+        np.maximum(run.scenario.waveform.constellation.ber(sinr), floor / 10),
+        color=INK,
+        lw=1,
+        label="Model",
+    )
     sounded = np.maximum(column(run.points, "ber_sounded"), floor / 10)
     _draw_sounded(axes, run, sounded)
     draw_counts(axes, run.points, BLUE, "Measured, 95 % interval", "No errors: upper bound")
@@ -49,7 +55,7 @@ def draw_counts(
 
 
 def frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:
-    axes.axhline(DECODABLE_BER, color=INK, lw=0.6, ls=":")
+    axes.axhline(READABLE_BER, color=INK, lw=0.6, ls=":")
     axes.set(yscale="log", ylim=(ber_floor(runs), 1), ylabel="Bit error rate")
     _frame_angles(axes, runs)
 
@@ -58,7 +64,7 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     """The radius grows as the BER falls, so the information beam looks like a beam."""
     reach = -np.log10(ber_floor([run]))
     angles_deg, sinr = model_curve(run)
-    depth = -np.log10(np.maximum(qpsk_ber(sinr), 10**-reach))
+    depth = -np.log10(np.maximum(run.scenario.waveform.constellation.ber(sinr), 10**-reach))
     axes.plot(np.radians(angles_deg), depth, color=INK, lw=1, label="Model")
     ber, high = column(run.points, "ber"), column(run.points, "ber_high")
     angles_rad = np.radians(column(run.points, "reported_angle_deg"))
@@ -93,10 +99,10 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
 def draw_patterns(axes: "Axes", run: Run) -> None:
     """The design's powers at the receiver's distance."""
     angles_deg = _model_angles_deg(run)
-    powers = run._model.powers_at(angles_deg)
+    powers = run.model.powers_at(angles_deg)
     axes.plot(angles_deg, to_db(powers.message_mw), color=BLUE, label="Message")
     axes.plot(angles_deg, to_db(powers.an_mw), color=PURPLE, label="Artificial noise")
-    noise_dbm = run._record.probe_noise_dbm
+    noise_dbm = to_db(run.probe_noise_mw)
     axes.axhline(noise_dbm, color=INK, lw=0.8, ls="--", label="Noise at the probe")
     top_dbm = max(to_db(powers.total_mw.max()), noise_dbm)
     axes.set(ylim=(min(noise_dbm - 10, top_dbm - 45), top_dbm + 5), ylabel="Modelled power (dBm)")
@@ -116,7 +122,7 @@ def draw_constellation(axes: "Axes", point: Point, name: str) -> None:
 
 def model_curve(run: Run) -> tuple[FloatArray, FloatArray]:
     angles_deg = _model_angles_deg(run)
-    return angles_deg, run._model.powers_at(angles_deg).sinr(run._probe_noise_mw)
+    return angles_deg, run.model.powers_at(angles_deg).sinr(run.probe_noise_mw)
 
 
 def column(points: Sequence[Point], name: str) -> FloatArray:
@@ -128,9 +134,11 @@ def column(points: Sequence[Point], name: str) -> FloatArray:
 def ber_floor(runs: Sequence[Run]) -> float:
     """Low enough for every count and for the model, as far as the bits could resolve it."""
     resolution = 1 / max(run.settings.bits for run in runs)
-    modelled = min(float(qpsk_ber(model_curve(run)[1].max())) for run in runs)
+    modelled = min(
+        float(run.scenario.waveform.constellation.ber(model_curve(run)[1].max())) for run in runs
+    )
     counts = [p.ber or p.ber_high or 1.0 for run in runs for p in run.points]
-    return min(max(modelled, resolution), *counts, DECODABLE_BER) / 4
+    return min(max(modelled, resolution), *counts, READABLE_BER) / 4
 
 
 def _model_angles_deg(run: Run) -> FloatArray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dmrelay._design.readable import READABLE_BER
 from dmrelay._experiment.beam import Beam, as_swept_deg, measured_beam, modelled_beam
-from dmrelay._experiment.point import Point
+from dmrelay._experiment.point import SINR_CEILING_DB, Point
 from dmrelay._experiment.run import Run
-from dmrelay._experiment.verdict import SINR_CEILING_DB
 
 ORIGINS = {
     "simulation": "Simulated array",
@@ -20,14 +20,35 @@ def headline(run: Run) -> str:
         return f"Unfinished: {measured} of {asked} angles are measured, and there is no verdict."
     if run.verdict.agrees:
         where = f"all {asked} angles" if asked > 1 else "the one angle"
-        tolerance = f"sampling error plus {run._record.tolerance_db:g} dB"
+        tolerance = f"sampling error plus {run.facts['tolerance_db']:g} dB"
         return f"The measurement agrees with the model at {where}, within {tolerance}."
     return "The measurement disagrees with the model."
 
 
+def verdict_parts(run: Run) -> list[str]:
+    """The verdict's two questions, where it has found a disagreement."""
+    verdict = run.verdict
+    if verdict is None or verdict.agrees or verdict.chain_agrees is None:
+        return []
+    chain = "signal chain" if run.origin == "simulation" else "radios"
+    model = "table" if run.settings.adapt else "scenario"
+    first, second = (
+        "matches" if agrees else "does not match"
+        for agrees in (verdict.chain_agrees, verdict.channel_agrees)
+    )
+    return [
+        f"The {chain}: the measurement {first} the sounded channel.",
+        f"The antennas and the room: the sounded channel {second} the {model}.",
+    ]
+
+
 def caveats(run: Run) -> list[str]:
     """What the verdict does not cover in this run."""
-    lines, attempts = [], run._record.earlier_attempts
+    lines, attempts = [*run.verdict.notes] if run.verdict else [], run.facts["earlier_attempts"]
+    if not run.facts["design"].get("feasible", True):
+        lines.append(
+            "The design breaks the scenario's constraints, so its rates are not comparable."
+        )
     if run.origin != "simulation" and attempts and (early := attempts[-1]["angles"]):
         lines.append(
             f"The run was resumed after {early} of its angles. The radios' drift was checked "
@@ -54,8 +75,8 @@ def node_points(run: Run) -> list[tuple[str, Point]]:
 
 
 def ber_text(point: Point) -> str:
-    if not point.signal:
-        return "no lock"
+    if point.status != "ok":
+        return point.status.replace("-", " ")
     return f"{point.ber:.3g}" if point.errors else f"< {point.ber_high:.2g}"
 
 
@@ -63,7 +84,8 @@ def beam_lines(run: Run) -> list[str]:
     modelled = modelled_beam(run)
     measured = measured_beam(run, modelled)
     return [
-        f"Information beamwidth (BER at most 1e-3): {_width(measured)}; model: {_width(modelled)}.",
+        f"Information beamwidth (BER at most {READABLE_BER:g}): {_width(measured)}; "
+        f"model: {_width(modelled)}.",
         f"Other directions that decode: {_others(measured)}; model: {_others(modelled)}.",
     ]
 

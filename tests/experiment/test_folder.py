@@ -185,7 +185,7 @@ def test_a_run_of_format_version_1_opens_and_replays(tmp_path):
     assert (run.origin, run.verdict.agrees, run.settings.seed) == ("simulation", True, 1)
     assert run.scenario == load_scenario()
     assert counts(run) == [(60.0, 1000, 399), (90.0, 1000, 0)]
-    assert run._model.secrecy_rate == pytest.approx(1.622, abs=1e-3)
+    assert run.model.secrecy_rate == pytest.approx(1.622, abs=1e-3)
     assert [point.errors for point in recount(folder)] == [399, 0]
     assert "agrees with the model" in write_report(run).read_text()
     assert sweep(run.scenario, run.settings, out=folder, resume=True).points == run.points

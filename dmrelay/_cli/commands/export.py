@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
-from dmrelay._design import Scheme, load_design, solve
+from dmrelay._cli.options import SchemeOption
+from dmrelay._design import load_design, solve
 from dmrelay._experiment.export import export_waveform
 from dmrelay._scenario import load_scenario
 
@@ -15,7 +16,7 @@ from dmrelay._scenario import load_scenario
 def export(
     out: Annotated[Path, typer.Option(help="The recording's name, without its ending.")],
     scenario: ScenarioArgument = None,
-    scheme: Annotated[Scheme, typer.Option(help="How to design the weights.")] = "srm",
+    scheme: SchemeOption = "srm",
     design: Annotated[Path | None, typer.Option(help="Use this design file.")] = None,
     frames: Annotated[int, typer.Option(help="How many frames.")] = 1,
     sps: Annotated[int, typer.Option(help="Samples a symbol.")] = 4,

@@ -8,7 +8,8 @@ import typer
 from dmrelay._cli.app import EXIT_DISAGREES, app, progress_bar, stdout
 from dmrelay._experiment.replay import replay as recount
 from dmrelay._experiment.run import load_run
-from dmrelay._report import compare_runs, write_report
+from dmrelay._report.figures import compare_runs
+from dmrelay._report.page import write_report
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A sweep's folder.")]
 
@@ -40,10 +41,11 @@ def compare(
 def replay(folder: RunArgument) -> None:
     """Count a run again from its recordings. Exits with 4 if a count differs."""
     with progress_bar("Replaying") as progress:
-        replayed = recount(folder, progress=progress)
+        replayed = recount(folder, progress=progress, nodes=True)
+    run = load_run(folder)
     changed = [
         (old, new)
-        for old, new in zip(load_run(folder).points, replayed, strict=False)
+        for old, new in zip(run.points + run.nodes, replayed, strict=False)
         if (old.bits, old.errors) != (new.bits, new.errors)
     ]
     for old, new in changed:
@@ -51,7 +53,9 @@ def replay(folder: RunArgument) -> None:
             f"{old.angle_deg:g} degrees: {new.errors} errors in {new.bits} bits; "
             f"the run has {old.errors} in {old.bits}."
         )
-    same = len(replayed) - len(changed)
-    stdout.print(f"The recordings give the run's counts at {same} of {len(replayed)} angles.")
+    for kind, stored in (("angles", run.points), ("places of the nodes", run.nodes)):
+        same = len(stored) - sum(old in stored for old, _ in changed)
+        if stored:
+            stdout.print(f"The recordings give the run's counts at {same} of {len(stored)} {kind}.")
     if changed:
         raise typer.Exit(EXIT_DISAGREES)

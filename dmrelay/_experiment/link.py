@@ -1,0 +1,39 @@
+"""From a frame's bits to the waveform that the array sends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dmrelay._bench.interface import Bench
+from dmrelay._experiment.settings import SweepSettings
+from dmrelay._model import Model
+from dmrelay._stream.engine import Engine, open_engine
+from dmrelay._units import Bits, Samples
+from dmrelay._waveform.frame import Layout
+from dmrelay._waveform.randomness import Keystream
+from dmrelay._waveform.relay import Framer
+from dmrelay._waveform.source import source_symbols
+
+
+class Link:
+    """The source, the bench's first hop and the running relay."""
+
+    def __init__(self, bench: Bench, engine: Engine, model: Model, layout: Layout) -> None:
+        self.bench, self.layout = bench, layout
+        self._engine, self._framer = engine, Framer(layout, model)
+
+    def waveform(self, bits: Bits, noise: Keystream, an: Keystream | None) -> Samples:
+        """What to give `bench.transmit`. `noise` is the first hop's; with no `an` there is none."""
+        received = self.bench.first_hop(source_symbols(self.layout, bits), noise)
+        return self._engine.forward(self._framer.frame(received, an))
+
+
+@contextmanager
+def open_link(
+    bench: Bench, model: Model, settings: SweepSettings, layout: Layout | None = None
+) -> Iterator[Link]:
+    """Start the settings' engine for frames of this layout, by default the bench's."""
+    layout = layout or bench.layout
+    with open_engine(
+        settings.engine, layout, model.W, model.an_weights, flowgraph=settings.flowgraph
+    ) as engine:
+        yield Link(bench, engine, model, layout)
