@@ -3,11 +3,12 @@
 import bisect
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from dmrelay._coding.grades import GRADES
 from dmrelay._coding.hashing import ToeplitzHash
 from dmrelay._coding.leakage import Leak
 from dmrelay._coding.multilevel import MOST_SYMBOLS, MultilevelCode
@@ -39,11 +40,26 @@ class Sizing:
         """What the random bits leave for the message. It may be negative."""
         return self.code(symbols).data_bits - self.leak.random_bits(symbols, self.leakage)
 
-    def shortest(self, message_bits: int) -> MultilevelCode:
-        """A code with just enough room, for a message that fits the longest one."""
+    def fewest_symbols(self, message_bits: int) -> int:
+        """A length with just enough room, for a message that fits the longest code."""
         lengths = range(_SYMBOL_STEP, MOST_SYMBOLS + 1, _SYMBOL_STEP)
         # The room is only nearly monotonic, but bisection ends on a length that has enough.
-        return self.code(lengths[bisect.bisect_left(lengths, message_bits, key=self.room_bits)])
+        return lengths[bisect.bisect_left(lengths, message_bits, key=self.room_bits)]
+
+    def sturdiest(self, message_bits: int, symbols: int) -> MultilevelCode:
+        """A code of at most this length that spends all its spare room on correcting errors."""
+        symbols = min(symbols, MOST_SYMBOLS)
+        if self.room_bits(symbols) < message_bits:
+            symbols = self.fewest_symbols(message_bits)
+        code, needed = (
+            self.code(symbols),
+            message_bits + self.leak.random_bits(symbols, self.leakage),
+        )
+
+        def too_small(grade: int) -> bool:
+            return replace(code, lowest_grade=grade).data_bits < needed
+
+        return replace(code, lowest_grade=bisect.bisect(range(GRADES), False, key=too_small) - 1)
 
 
 @dataclass(frozen=True, eq=False)

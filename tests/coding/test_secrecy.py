@@ -110,9 +110,9 @@ def test_the_random_bits_exceed_the_listeners_information_and_approach_it(modula
 
 def test_each_block_has_random_bits_of_its_own_and_decodes():
     sizing = Sizing(QPSK, 10.0, 1e-6, Leak.of_symbol(QPSK, 0.1), 1e-6)
-    correction, message = sizing.shortest(1000), np.zeros(1000, np.uint8)
-    assert sizing.room_bits(correction.symbols - 64) < 1000 <= sizing.room_bits(correction.symbols)
-    code = WiretapCode.draw(correction, 1000)
+    symbols, message = sizing.fewest_symbols(1000), np.zeros(1000, np.uint8)
+    assert sizing.room_bits(symbols - 64) < 1000 <= sizing.room_bits(symbols)
+    code = WiretapCode.draw(sizing.sturdiest(1000, symbols), 1000)
     first, second = code.encode(message), code.encode(message)
     assert 0.6 < np.mean(first != second) < 0.9
     assert 0.4 < code.mask.mean() < 0.6
