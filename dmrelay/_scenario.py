@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from importlib.resources import as_file, files
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from dmrelay._files.schema import Table, TableWithRivals, load_toml, validate
 from dmrelay._modulation import Modulation, ModulationName
 from dmrelay._rectifier import Curve
 from dmrelay._room.table import Room
+from dmrelay._templates.examples import find_scenario
 from dmrelay._units import from_db, to_db
 
 RESPONSE_FILE = "scenario-response.csv"
@@ -179,7 +179,12 @@ class Waveform(Table):
 
 
 class Scenario(Table):
-    """Everything that a design depends on. `docs/scenarios.md` explains each key."""
+    """Everything that a design depends on. `docs/scenarios.md` explains each key.
+
+    >>> scenario = dmrelay.load_scenario("paper")
+    >>> scenario.array.elements, [node.angle_deg for node in scenario.eavesdroppers]
+    (6, [60.0, 110.0])
+    """
 
     format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
     array: Array
@@ -288,12 +293,16 @@ class Scenario(Table):
 
 
 def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
-    """Read a scenario file. With no path, give the paper's BER experiment."""
+    """Read a scenario file, or a bundled example by its name. By default, the paper's BER test.
+
+    >>> load_scenario("paper").power.relay_dbm
+    30.0
+    """
     if path is None:
         with as_file(files("dmrelay") / "_templates/scenario.toml") as default:
             scenario = load_toml(Scenario, default)
     else:
-        scenario = load_toml(Scenario, Path(path))
+        scenario = load_toml(Scenario, find_scenario(path))
     scenario._origin = str(path or "the paper's BER experiment")
     return scenario
 

@@ -18,6 +18,9 @@ def write_templates(
     """Write `scenario.toml` and, for radios, its `bench.toml` and `wiring.md`. Returns the paths.
 
     If any of them exists with other content, nothing is written.
+
+    >>> [str(path) for path in dmrelay.write_templates("lab", setup="simulation")]
+    ['lab/scenario.toml']
     """
     contents = {
         # The wiring gets another name, since the user's folder may have its own README.
