@@ -1,10 +1,12 @@
 """A scenario: the array, the powers and where everyone stands."""
 
+import logging
 import math
 import os
 import re
 from collections.abc import Iterator, Mapping
 from importlib.resources import as_file, files
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -16,11 +18,15 @@ from dmrelay._errors import InfeasibleError
 from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, TableWithRivals, load_toml, validate
+from dmrelay._files.text import path_beside
 from dmrelay._modulation import Modulation, ModulationName
-from dmrelay._rectifier import Curve
+from dmrelay._rectifier.curve import Curve
+from dmrelay._rectifier.table import read_curve
 from dmrelay._room.table import Room
 from dmrelay._templates.examples import find_scenario
 from dmrelay._units import from_db, to_db
+
+_log = logging.getLogger(__name__)
 
 RESPONSE_FILE = "scenario-response.csv"
 MAX_EAVESDROPPERS = 64
@@ -111,6 +117,22 @@ class Harvester(Node, TableWithRivals):
                 f"{self.curve.input_dbm[peak]:g} dBm. Ask for less, or extend the curve."
             )
         return input_mw
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_the_curve_replace_the_efficiency(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, Mapping) and given.get("curve") and given.get("efficiency"):
+            origin = (info.context or {}).get("origin", "scenario")
+            _log.warning("%s: harvester.curve replaces efficiency, which can go.", origin)
+            return {key: value for key, value in given.items() if key != "efficiency"}
+        return given
+
+    @field_validator("curve", mode="before")
+    @classmethod
+    def _read_curve(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        return read_curve(path_beside((info.context or {}).get("folder", Path()), given))
 
     @model_validator(mode="after")
     def _check_conversion(self, info: ValidationInfo) -> Self:
@@ -228,6 +250,14 @@ class Scenario(Table):
         scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
         scenario._origin = self.origin
         return scenario
+
+    def __repr__(self) -> str:
+        count = len(self.eavesdroppers)
+        return (
+            f"<Scenario {self.origin}: {self.array.elements} elements, a receiver at "
+            f"{self.receiver.angle_deg:g} degrees, {count} eavesdropper{'s' * (count != 1)}"
+            f"{', a harvester' * bool(self.harvester)}>"
+        )
 
     def _nodes(self) -> Iterator[tuple[str, Node]]:
         yield from (("source", self.source), ("receiver", self.receiver))

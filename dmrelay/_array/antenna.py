@@ -1,5 +1,6 @@
 """A scenario's `[array]`: where the elements stand and how they radiate."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,10 +10,13 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
+from dmrelay._array.formats.trace import Columns, Plane
 from dmrelay._array.patterns import Pattern
+from dmrelay._array.positions import as_pairs, read_positions
 from dmrelay._array.response import Response, load_response
 from dmrelay._files.schema import TableWithRivals
 from dmrelay._files.text import path_beside
@@ -30,11 +34,20 @@ Positions = Annotated[
 
 
 def _read_response(value: Any, info: ValidationInfo) -> Response | None:
-    if value is None or isinstance(value, Response):
+    keys = ("frequency_hz", "response_columns", "response_plane", "response_polarisation")
+    said = {key.removeprefix("response_"): info.data.get(key) for key in keys}
+    if value is None or (isinstance(value, Response) and value.source is None):
         return value
-    if not isinstance(value, str | Path):
-        raise ValueError("not a file name. Give the path of a CSV file, in quotes.")
-    return load_response(path_beside((info.context or {}).get("folder", Path()), value))
+    if isinstance(value, Response) and value.source:
+        # A copy with another frequency or plane needs other rows of the same files.
+        choices = replace(value.source.choices, **{k: v for k, v in said.items() if v is not None})
+        same = choices == value.source.choices
+        return value if same else Response.from_source(replace(value.source, choices=choices))
+    names = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(name, str | Path) for name in names):
+        raise ValueError("not a file name. Give a path, a pattern or a list of paths, in quotes.")
+    folder = (info.context or {}).get("folder", Path())
+    return load_response([path_beside(folder, name) for name in names], **said)
 
 
 class Array(TableWithRivals):
@@ -56,6 +69,9 @@ class Array(TableWithRivals):
     positions_wavelengths: Positions = None
     positions_m: Positions = None
     pattern: Pattern = "isotropic"
+    response_columns: str | None = None
+    response_plane: Plane | None = None
+    response_polarisation: str | None = None
     response: Annotated[
         Response | None,
         PlainValidator(_read_response),
@@ -93,9 +109,37 @@ class Array(TableWithRivals):
         return span * self.elements / (self.elements - 1)
 
     @property
+    def description(self) -> str:
+        """What the array was taken to be. Empty for a line that is given in wavelengths."""
+        if self.response:
+            return self.response.description
+        if self.is_ideal_line and self.spacing_m is None:
+            return ""
+        elements = f"{self.elements} {self.pattern} elements"
+        if self.is_uniform_line:
+            return f"{elements} in a line, {self.spacing_wavelengths:.4g} wavelengths apart"
+        along, across = np.ptp(self.element_positions_wavelengths, axis=0)
+        return f"{elements} over {along:.4g} wavelengths along the axis and {across:.4g} across"
+
+    @property
     def _wavelength_m(self) -> float:
         assert self.frequency_hz
         return _LIGHT_M_PER_S / self.frequency_hz
+
+    @field_validator("positions_wavelengths", "positions_m", mode="before")
+    @classmethod
+    def _read_positions(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Path):
+            return as_pairs(given)
+        path = path_beside((info.context or {}).get("folder", Path()), given)
+        return read_positions(path, str(info.field_name).removeprefix("positions_")).tolist()
+
+    @field_validator("response_columns")
+    @classmethod
+    def _check_columns(cls, given: str | None) -> str | None:
+        if given is not None:
+            Columns.named(given)
+        return given
 
     @model_validator(mode="after")
     def _convert_metres(self) -> Self:

@@ -20,6 +20,10 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
 
     Positions and an element's pattern generalise the exponential. A measured response replaces
     it, scaled to unit norm at the receiver's angle.
+
+    >>> scenario = dmrelay.load_scenario("paper")
+    >>> channels(scenario, [60, 90, 110], distance_m=10).shape
+    (3, 6)
     """
     array = scenario.array
     angles = np.atleast_1d(np.asarray(angles_deg, dtype=float))
@@ -32,7 +36,12 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
 
 
 def channel(scenario: Scenario, node: Node) -> ComplexArray:
-    """The channel h of one node at its nominal angle, shape (N,)."""
+    """The channel h of one node at its nominal angle, shape (N,).
+
+    >>> scenario = dmrelay.load_scenario("paper")
+    >>> float(np.linalg.norm(channel(scenario, scenario.receiver)).round(6))  # 10 m over 80 m
+    0.125
+    """
     return channels(scenario, node.angle_deg, node.distance_m).ravel()
 
 

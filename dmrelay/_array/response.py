@@ -2,39 +2,53 @@
 
 import logging
 import os
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dmrelay._array.formats import FORMAT_VERSION
+from dmrelay._array.formats.trace import Choices, Plane
+from dmrelay._array.reading import Source
 from dmrelay._errors import InputError
-from dmrelay._files.numbers import Numbers, read_numbers
 from dmrelay._files.spreadsheet import format_csv
 from dmrelay._units import ComplexArray, FloatArray
 
 _log = logging.getLogger(__name__)
 
-_FORMAT_VERSION = 1
 _SAME_ANGLE_DEG = 1e-6
-_REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary", "q"}
 _LAYOUT = "Give the angle in degrees, then a real and an imaginary column for each element."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Response:
     """`gains[k, n]` is the gain from element n to a probe at `angles_deg[k]`, which ascends.
 
     The phase that is common to a row means nothing: each row is turned to match the one before.
     Two responses are equal if their values are.
+
+    >>> pair = Response.from_rows("pair", [60, 90], [[1 - 1j, 1 + 1j], [1, 1]])
+    >>> pair.at([75]).tolist()
+    [[(1-0.5j), (1+0.5j)]]
     """
 
     name: str
     angles_deg: FloatArray
     gains: ComplexArray
+    source: Source | None = None
+    read_as: str = ""
+
+    @classmethod
+    def from_source(cls, source: Source) -> "Response":
+        """Read the files, and keep what is needed to say how or to read them in another way."""
+        angles_deg, gains, read_as = source.read()
+        return replace(
+            cls.from_rows(source.name, angles_deg, gains), source=source, read_as=read_as
+        )
 
     @classmethod
     def from_rows(cls, name: str, angles_deg: FloatArray, gains: ComplexArray) -> "Response":
@@ -43,7 +57,7 @@ class Response:
         gains = np.asarray(gains, complex)
         if gains.ndim != 2 or gains.shape[:1] != angles_deg.shape or not gains.size:
             raise InputError(f"{name}: gains of shape {gains.shape}. Give one row for each angle.")
-        if not np.all(np.abs(angles_deg) <= 360):
+        if not np.all(np.abs(angles_deg) <= 360 + _SAME_ANGLE_DEG):
             raise InputError(f"{name}: an angle lies beyond 360 degrees. {_LAYOUT}")
         if not 1e-100 < np.abs(gains).max() < 1e100:
             raise InputError(f"{name}: the gains are all zero, or not finite. {_LAYOUT}")
@@ -55,6 +69,15 @@ class Response:
             counts = np.diff(starts, append=len(angles_deg))
             gains = _aligned(np.add.reduceat(gains, starts) / counts[:, None])
         return cls(name, angles_deg[starts], gains)
+
+    @property
+    def description(self) -> str:
+        """What the table holds, and how its files were understood."""
+        (angles, elements), (low, high) = self.gains.shape, self.angles_deg[[0, -1]]
+        return (
+            f"{elements} element{'s' * (elements > 1)} at {angles} angles, {low:g} to {high:g} "
+            f"degrees, from {self.read_as or self.name}"
+        )
 
     def check_covers(self, angles_deg: FloatArray) -> None:
         """Refuse an angle outside the table, which is never extrapolated."""
@@ -111,7 +134,7 @@ class Response:
         parts = np.ascontiguousarray(self.gains, np.complex128).view(np.float64)
         rows = np.column_stack([self.angles_deg, parts]).tolist()
         # The version stands in a cell, so that any CSV reader sees one header and plain rows.
-        return format_csv([f"angle_deg (format_version {_FORMAT_VERSION})", *names], rows)
+        return format_csv([f"angle_deg (format_version {FORMAT_VERSION})", *names], rows)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -120,18 +143,35 @@ class Response:
             and np.array_equal(self.gains, other.gains)
         )
 
+    def __repr__(self) -> str:
+        return f"<Response: {self.description}>"
+
     def __hash__(self) -> int:
         return hash(self.gains.shape)
 
 
-def load_response(path: str | os.PathLike[str]) -> Response:
-    """Read a table of angle, then a real and an imaginary column per element."""
-    table = read_numbers(Path(path))
-    if _layout_fault(table) and (fault := _layout_fault(table := _in_named_order(table))):
-        raise InputError(f"{path}: {fault}")
-    values = table.values
-    gains = values[:, 1::2] + 1j * values[:, 2::2]
-    return Response.from_rows(str(Path(path).absolute()), values[:, 0], gains)
+def load_response(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    frequency_hz: float | None = None,
+    columns: str | None = None,
+    plane: Plane | None = None,
+    polarisation: str | None = None,
+) -> Response:
+    """Read a table or a field solver's export. A list or a pattern names one file an element.
+
+    The options are those of a scenario's `[array]`, which `docs/arrays.md` explains.
+
+    >>> table = [[60, 0, -45, 0, 45], [90, 0, 0, 0, 0]]
+    >>> np.savetxt("pair.csv", table, delimiter=",", header="angle,dB1,phase1,dB2,phase2")
+    >>> print(load_response("pair.csv").description)
+    2 elements at 2 angles, 60 to 90 degrees, from pair.csv; level in dB and phase in degrees
+    """
+    if plane not in (None, *get_args(Plane)):
+        raise InputError(f"plane {plane!r}: unknown. Use {', '.join(get_args(Plane))}.")
+    names = [path] if isinstance(path, str | os.PathLike) else path
+    choices = Choices(frequency_hz, columns, plane, polarisation)
+    return Response.from_source(Source.find([Path(name) for name in names], choices))
 
 
 def _aligned(gains: NDArray[Any]) -> ComplexArray:
@@ -139,42 +179,3 @@ def _aligned(gains: NDArray[Any]) -> ComplexArray:
     if np.all(np.abs(steps_rad) < 1e-9):  # so a table that was saved reloads bit for bit
         return gains
     return np.asarray(gains * np.exp(-1j * np.cumsum([0.0, *steps_rad]))[:, None])
-
-
-def _in_named_order(table: Numbers) -> Numbers:
-    """Columns such as re0, re1, im0, im1 put in their places, if their names leave no doubt."""
-    places = []
-    for name in table.header:
-        words, numbers = _words(name), re.findall(r"\d{1,9}", name)
-        parts = [part for part, known in enumerate((_REAL, _IMAGINARY)) if words & known]
-        places.append((int(numbers[0]), *parts) if len(numbers) == len(parts) == 1 else ())
-    elements = sorted({place[0] for place in places if place})
-    if sorted(places) != [(), *((element, part) for element in elements for part in (0, 1))]:
-        return table
-    order = sorted(range(len(places)), key=places.__getitem__)
-    header = tuple(table.header[column] for column in order)
-    return replace(table, values=table.values[:, order], header=header)
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
-
-
-def _layout_fault(table: Numbers) -> str | None:
-    """Columns count by position, so a header that tells of another layout must not pass."""
-    version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
-    if version and version[1] != str(_FORMAT_VERSION):
-        return f"format_version is {version[1]}. A newer file needs a newer dmrelay."
-    if (columns := table.values.shape[1]) % 2 == 0 or columns == 1:
-        return f"{columns} columns, where there must be an odd number from 3. {_LAYOUT}"
-    for index, name in enumerate(table.header):
-        words = _words(name)
-        real, imaginary = words & _REAL, words & _IMAGINARY
-        polar = words & {"db", "dbi", "mag", "magnitude", "abs", "amp", "amplitude", "phase"}
-        if index == 0:
-            wrong = real or imaginary or words & {"rad", "radian", "radians"}
-        else:
-            wrong = polar or (imaginary if index % 2 else real)
-        if wrong:
-            return f"column {index + 1} is headed {name[:40]!r}. {_LAYOUT}"
-    return None

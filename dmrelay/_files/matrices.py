@@ -7,7 +7,7 @@ import tokenize
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,12 +32,15 @@ _DAMAGE = (
 )
 
 
-def read_matrices(path: Path, limit_bytes: int = _LIMIT_BYTES) -> Matrices:
+def read_matrices(
+    path: Path, limit_bytes: int = _LIMIT_BYTES, wanted: Collection[str] = ()
+) -> Matrices:
     """The arrays of a .mat, .npz or .npy file by name, in their own types and shapes.
 
     The content decides the format. A .npy file's array has the name "". The fields of a MATLAB
     struct are named `struct.field`, and the entries of a cell array `cell.1` and so on.
-    `limit_bytes` holds for the file, and again for what it unpacks to.
+    `limit_bytes` holds for the file, and again for what it unpacks to. If an .npz file has
+    arrays with the `wanted` names, in lower case, no others are opened.
     """
     content = read_bytes(path, limit_bytes)
     if content.startswith((b"MATLAB 7.3", _HDF5)):
@@ -51,7 +54,7 @@ def read_matrices(path: Path, limit_bytes: int = _LIMIT_BYTES) -> Matrices:
         if content.startswith(npy.MAGIC_PREFIX):
             return {"": _npy(io.BytesIO(content), path, limit_bytes)}
         if content.startswith(_ZIP):
-            return _npz(content, path, limit_bytes)
+            return _npz(content, path, limit_bytes, wanted)
         if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
             return _mat(content, path, limit_bytes)
     except InputError:
@@ -85,12 +88,13 @@ def _npy(file: IO[bytes], path: Path, limit_bytes: int) -> NDArray[Any]:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _npz(content: bytes, path: Path, limit_bytes: int) -> Matrices:
+def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) -> Matrices:
     matrices = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise InputError(f"{path}: an archive with no arrays. Save it with numpy.savez.")
+        members = [m for m in members if Path(m.filename).stem.casefold() in wanted] or members
         _check_size(sum(member.file_size for member in members), path, limit_bytes)
         for member in members:
             with archive.open(member) as file:

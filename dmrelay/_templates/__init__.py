@@ -8,15 +8,17 @@ from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
+from dmrelay._templates.examples import examples
 
-Template = Literal["over-the-air", "cabled", "two-hops", "simulation"]
+Template = Literal["over-the-air", "cabled", "two-hops", "simulation", "own-scheme"]
 
 
 def write_templates(
     folder: str | os.PathLike[str] = ".", *, setup: Template = "over-the-air"
 ) -> list[Path]:
-    """Write `scenario.toml` and, for radios, its `bench.toml` and `wiring.md`. Returns the paths.
+    """Write `scenario.toml` and the files that `setup` needs with it. Returns the paths.
 
+    Radios get `bench.toml` and `wiring.md`, and "own-scheme" gets `my_scheme.py` and `study.toml`.
     If any of them exists with other content, nothing is written.
 
     >>> [str(path) for path in dmrelay.write_templates("lab", setup="simulation")]
@@ -41,6 +43,12 @@ def _sources(setup: str) -> dict[str, Path]:
         raise InputError(f"setup {setup!r}: unknown. {suggest(setup, known)}")
     if setup == "simulation":
         return {"scenario.toml": here / "scenario.toml"}
+    if setup == "own-scheme":
+        example = here.parent / "_study/example"
+        return {
+            "scenario.toml": examples()["paper-5dbm"],
+            **{name: example / name for name in ("my_scheme.py", "study.toml")},
+        }
     installed = here.parent / "_hardware"
     source = (installed if installed.is_dir() else here.parents[1] / "hardware") / setup
     return {

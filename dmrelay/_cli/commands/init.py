@@ -16,20 +16,31 @@ def init(
         Path, typer.Argument(metavar="FOLDER", help="Where to write. No file is overwritten.")
     ] = Path(),
     setup: Annotated[
-        Template, typer.Option(case_sensitive=False, help="The wiring, or simulation for no radio.")
+        Template,
+        typer.Option(
+            case_sensitive=False, help="The wiring, simulation for no radio, or own-scheme."
+        ),
     ] = "over-the-air",
 ) -> None:
     """Write a commented scenario and bench to start from."""
     paths = write_templates(folder, setup=setup)
-    scenario, *hardware = (shlex.quote(str(path)) for path in paths)
+    scenario, *others = (shlex.quote(str(path)) for path in paths)
+    stdout.print(f"Wrote {', '.join(map(str, paths))}.\n")
+    if setup == "own-scheme":
+        scheme, study = others
+        stdout.print(
+            f"Edit {scheme}, then rate it, and compare it with the other schemes:\n"
+            f"    dmrelay solve {scenario} --scheme {scheme}:nulling\n"
+            f"    dmrelay study {study}"
+        )
+        return
     stdout.print(
-        f"Wrote {', '.join(map(str, paths))}.\n\n"
         "Edit the scenario, then design and simulate:\n"
         f"    dmrelay solve {scenario}\n"
         f"    dmrelay sweep {scenario}"
     )
-    if hardware:
-        bench, wiring = hardware
+    if others:
+        bench, wiring = others
         stdout.print(
             f"Wire the radios as {wiring} shows. Set uri and frequency_hz in {bench}, then:\n"
             f"    dmrelay doctor {scenario} --bench {bench}\n"

@@ -1,0 +1,108 @@
+"""Columns with no names: real and imaginary parts in pairs, unless the user says otherwise.
+
+The numbers themselves often show another layout, since an array's elements are about as strong
+as each other. That is used to warn or to refuse, and never in silence.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._array.formats.trace import SAY_COLUMNS, Choices, Columns
+from dmrelay._errors import InputError
+from dmrelay._units import ComplexArray, FloatArray
+
+_ROWS_TO_JUDGE = 8
+_TURN_RAD = 2 * np.pi + 0.01  # with room for rounding in a file
+_WORDS = {"db": "level in dB", "real": "real", "imaginary": "imaginary parts"}
+
+
+def read_bare(
+    path: Path, values: FloatArray, choices: Choices, doubts: list[str]
+) -> tuple[str, ComplexArray]:
+    """How the columns after the angle were taken, and the gains, shape (rows, elements)."""
+    if not values.size or values.shape[1] % 2:
+        raise InputError(
+            f"{path}: {values.shape[1] + 1} columns, where there must be an odd number from 3. "
+            "Give the angle in degrees, then a real and an imaginary column for each element."
+        )
+    columns = Columns.named(choices.columns) if choices.columns else _judged(path, values, doubts)
+    first, second = _halves(values, columns.grouped)
+    if columns.first == "real":
+        kind, gains = "real and imaginary parts", first + 1j * second
+    else:
+        phases_rad = second if columns.second == "radians" else np.radians(second)
+        kind = f"{_WORDS.get(columns.first, columns.first)} and phase in {columns.second}"
+        gains = amplitude(first, columns.first, path) * np.exp(1j * phases_rad)
+    return f"{kind}, {'one kind after the other' if columns.grouped else 'in pairs'}", gains
+
+
+def amplitude(levels: FloatArray, scale: str, path: Path) -> FloatArray:
+    """The amplitude of levels that are "db", a "magnitude" or a "power"."""
+    if scale == "db":
+        return np.asarray(10 ** (np.minimum(levels, 4000) / 20))
+    if levels.min() < 0:
+        raise InputError(f'{path}: a {scale} is negative. If it is in dB, use "db-degrees".')
+    return np.sqrt(levels) if scale == "power" else levels
+
+
+def in_degrees(angles: FloatArray, doubts: list[str]) -> FloatArray:
+    """Angles with no unit. Nobody takes many rows within a few degrees of 0."""
+    if np.abs(angles).max() <= _TURN_RAD and np.ptp(angles) > 1.5 and len(set(angles)) > 15:
+        doubts.append("the angles look like radians, and are taken so. Name them angle_rad.")
+        return np.degrees(angles)
+    return angles
+
+
+def _halves(values: FloatArray, grouped: bool) -> tuple[FloatArray, FloatArray]:
+    count = values.shape[1] // 2
+    return (values[:, :count], values[:, count:]) if grouped else (values[:, ::2], values[:, 1::2])
+
+
+def _judged(path: Path, values: FloatArray, doubts: list[str]) -> Columns:
+    usual = Columns("real", "imaginary")
+    if len(values) < _ROWS_TO_JUDGE or not 0 < np.abs(values).max() < 1e100:
+        return usual
+    for grouped in (False, True):
+        if name := _polar_name(*_halves(values, grouped)):
+            name = name.replace("-", "-then-") if grouped else name
+            raise InputError(
+                f"{path}: the columns look like level and phase, and no header says so. "
+                f'{SAY_COLUMNS} = "{name}", or "real-imaginary" if that is what they are.'
+            )
+    in_pairs, in_groups = (_unevenness(*_halves(values, grouped)) for grouped in (False, True))
+    if in_groups >= 0.8 * in_pairs - 1e-3:
+        return usual
+    clear = in_groups < in_pairs / 3
+    doubts.append(
+        "all real parts may come before all imaginary ones, and are "
+        f"{'taken so' if clear else 'taken in pairs for now'}. {SAY_COLUMNS} = "
+        '"real-then-imaginary", or "real-imaginary" for pairs.'
+    )
+    return Columns("real", "imaginary", grouped=clear)
+
+
+def _unevenness(real: FloatArray, imaginary: FloatArray) -> float:
+    """How much the elements' strengths differ at an angle, as a share of their mean."""
+    strength = np.hypot(real, imaginary)
+    return float(strength.std(axis=1).mean() / strength.mean())
+
+
+def _polar_name(levels: FloatArray, phases: FloatArray) -> str | None:
+    """Real and imaginary parts swing alike about 0. A level keeps apart while its phase turns."""
+    strength = np.hypot(levels, phases)
+    if strength.std() < 0.1 * strength.mean():
+        return None
+    scale = "db" if levels.min() < 0 else "magnitude"
+    # Elements share their level's course over the angle, which must not count as a swing.
+    swing = (levels.std(axis=1).mean() if levels.shape[1] > 2 else levels.std()) / (
+        phases.std() or np.inf
+    )
+    wraps = np.abs(np.diff(phases, axis=0)).max() / (np.abs(np.diff(levels, axis=0)).max() or 1)
+    one_sign = levels.min() >= 0 or levels.max() <= 0
+    if np.ptp(phases) > 90 and (swing < 0.2 or (one_sign and np.abs(levels).max() < 90)):
+        return f"{scale}-degrees"
+    turning = np.abs(phases).max() <= _TURN_RAD and np.ptp(phases) > 5
+    if turning and ((one_sign and levels.shape[1] > 2) or (wraps > 3 and swing < 0.5)):
+        return f"{scale}-radians"
+    return None

@@ -1,0 +1,88 @@
+"""What every reader of array files returns, and what a user may say about the files."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from dmrelay._errors import InputError
+from dmrelay._units import ComplexArray, FloatArray
+
+Plane = Literal["xy", "xz", "yz"]
+
+_COLUMNS = re.compile(
+    r"(real)-(then-)?(imaginary)|(db|magnitude|power)-(then-)?(degrees|radians)",
+)
+SAY_COLUMNS = "Say so under [array], as response_columns"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The two numbers that make a gain, and whether all firsts come before all seconds."""
+
+    first: str
+    second: str
+    grouped: bool = False
+
+    @classmethod
+    def named(cls, name: str) -> "Columns":
+        """From a name such as "db-degrees" or "real-then-imaginary"."""
+        match = _COLUMNS.fullmatch(re.sub(r"[\s_,]+", "-", name.strip().lower()))
+        if not match:
+            raise InputError(
+                f'{name[:40]!r} is no layout of columns. Give "real-imaginary", or db, magnitude '
+                'or power with degrees or radians, as "db-degrees". Where all of the first kind '
+                'come first, write "real-then-imaginary".'
+            )
+        first, *_, second = filter(None, match.groups())
+        return cls(first, second, "then-" in match.groups())
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What to take from files that hold more than one response, or do not say what they hold."""
+
+    frequency_hz: float | None = None
+    columns: str | None = None
+    plane: Plane | None = None
+    polarisation: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One polarisation of one element's field at one frequency, over some directions.
+
+    `angles_deg` is phi where there is a theta. `element` sorts a file's elements.
+    """
+
+    angles_deg: FloatArray
+    field: ComplexArray | FloatArray
+    theta_deg: FloatArray | None = None
+    element: tuple[float, ...] = ()
+    polarisation: str = ""
+    frequency_hz: float | None = None
+    unitless_phase: FloatArray | None = None
+    """Still to be applied: only all elements together show whether it is in radians."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One file's traces. `kind` tells the user how it was understood, and `doubts` warns them."""
+
+    kind: str
+    traces: list[Trace]
+    doubts: list[str] = field(default_factory=list)
+
+
+def far_field(
+    theta_deg: FloatArray,
+    phi_deg: FloatArray,
+    parts: FloatArray,
+    frequency_hz: float | None,
+    element: int = 0,
+) -> list[Trace]:
+    """The two traces in the columns Re(E_theta), Im(E_theta), Re(E_phi) and Im(E_phi)."""
+    fields = (parts[:, 0::2] + 1j * parts[:, 1::2]).T
+    return [
+        Trace(phi_deg, values, theta_deg, (element,), polarisation, frequency_hz)
+        for polarisation, values in zip(("theta", "phi"), fields, strict=True)
+    ]

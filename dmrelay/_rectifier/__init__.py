@@ -1,0 +1,1 @@
+"""A real rectifier: its curve, and the tables that give one."""
