@@ -2,16 +2,21 @@
 
 import errno
 import os
+import re
 from collections import Counter
 
 from dmrelay._emulator.description import Board, devices, path_rates
+from dmrelay._emulator.emissions import EmissionLog, Logged
 
 STATUS_REGISTER = 0x80000088
-OVERFLOW = 0x4
+OVERFLOW, UNDERFLOW = 0x4, 0x1
 
 _SLOWEST_RATES_HZ = {"0": 2_083_333, "1": 520_833}  # by whether the FIR filter is on
 _LO_STEP_HZ = 4
 _LAST_SYNC_STEP = "5"
+_RECALIBRATING_STEP_HZ = 100e6
+_TX_LO = "out_altvoltage1_TX_LO"
+_PORTS = {"in": "A_BALANCED", "out": "A"}
 
 
 def refusal(code: int) -> OSError:
@@ -30,12 +35,76 @@ class Controls:
         self.retunes: Counter[bool] = Counter()
         """How often the clocks of the transmit (True) and the receive side have been set."""
         self.chips_in_step = False
+        self.syncs = 0
+        self.filters: dict[str, str] = {}
+        """Each chip's FIR as it was loaded. Only its shape reads back."""
+        self.emissions = EmissionLog()
+        self.calibrated_at_hz = {chip: self._tx_lo_hz(chip) for chip in board.chips}
+        """Where each transmitter was last calibrated."""
+        self._watch_carriers()
 
     def number(self, device: str, filename: str) -> float:
         return float(self.files[device][filename].removesuffix(" dB"))
 
+    def is_on(self, chip: str, transmit: bool) -> bool:
+        files, lo = self.files[chip], _TX_LO if transmit else "out_altvoltage0_RX_LO"
+        return files["ensm_mode"] == "fdd" and files[f"{lo}_powerdown"] == "0"
+
+    def is_connected(self, chip: str, transmit: bool) -> bool:
+        """Whether that side of the chip is switched to the connectors that have cables."""
+        files, side = self.files[chip], "out" if transmit else "in"
+        port = files[f"{side}_voltage0_rf_port_select"]
+        wired = port == _PORTS[side] or self.board.locks_ports
+        return wired and files["calibration_switch_control"] == "0"
+
+    def is_testing(self, chip: str, transmit: bool) -> bool:
+        """Whether the chip's own test signal has taken the place of that side's samples."""
+        files = self.files[chip]
+        return ("1" if transmit else "2") in (files["bist_tone"], files["bist_prbs"])
+
+    def log_buffer(self) -> None:
+        for chip in self.board.chips:
+            if self.is_on(chip, transmit=True):
+                self.emissions.append(Logged("buffer", self._tx_lo_hz(chip), self._gain_db(chip)))
+
     def write(self, device: str, filename: str, value: str) -> None:
         """Raises ValueError, or OSError with another errno than EINVAL, if `value` is refused."""
+        files = self.files[device]
+        if files.get("ensm_mode") == "sleep" and filename != "ensm_mode":
+            raise ValueError(value)
+        before = files[filename]
+        self._store(device, filename, value)
+        if device in self.board.chips:
+            if self._calibrates(device, filename, value, changed=files[filename] != before):
+                # Whatever the gain. The driver even powers the LO up for it, on all three boards.
+                self.calibrated_at_hz[device] = self._tx_lo_hz(device)
+                self.emissions.append(Logged("calibration", self._tx_lo_hz(device), 0.0))
+            self._watch_carriers()
+
+    def _calibrates(self, chip: str, filename: str, value: str, *, changed: bool) -> bool:
+        mode = self.files[chip].get("calib_mode", "auto")
+        if filename == f"{_TX_LO}_frequency":
+            step_hz = abs(self._tx_lo_hz(chip) - self.calibrated_at_hz[chip])
+            return mode == "auto" and step_hz > _RECALIBRATING_STEP_HZ
+        if filename.endswith("sampling_frequency") or (
+            changed and filename.endswith(("rf_bandwidth", "filter_fir_en"))
+        ):
+            return not mode.startswith("manual_tx_quad")
+        return (filename, value) == ("calib_mode", "tx_quad")
+
+    def _watch_carriers(self) -> None:
+        for chip in self.board.chips:
+            carrier = Logged("carrier", self._tx_lo_hz(chip), self._gain_db(chip))
+            self.emissions.watch(chip, carrier if self.is_on(chip, transmit=True) else None)
+
+    def _tx_lo_hz(self, chip: str) -> float:
+        return self.number(chip, f"{_TX_LO}_frequency")
+
+    def _gain_db(self, chip: str) -> float:
+        ports = range(min(self.board.channels, 2))
+        return max(self.number(chip, f"out_voltage{port}_hardwaregain") for port in ports)
+
+    def _store(self, device: str, filename: str, value: str) -> None:
         files = self.files[device]
         if filename.endswith(("_available", "_path_rates")):
             raise refusal(errno.EACCES)
@@ -59,13 +128,24 @@ class Controls:
             self._switch_filter(device, str(int(value != "0")))
             return
         elif filename == "filter_fir_config":
-            value = "FIR Rx: 128,4 Tx: 128,4"
+            self.filters[device], value = value, _filter_shape(value)
+        elif filename == "calib_mode":
+            modes = {"auto": "auto", "manual": "manual", "manual_tx_quad": "manual_tx_quad 21"}
+            value = modes.get(value, files[filename])
+        elif filename == "bist_tone":
+            value, _hz, _db, _mask = value.split()
+        elif filename.endswith("rf_port_select"):
+            if self.board.locks_ports and value != files[filename]:
+                raise ValueError(value)
+            side = filename.partition("_")[0]
+            files |= {n: value for n in files if re.fullmatch(f"{side}_.*port_select", n)}
         elif filename == "multichip_sync":
             self.chips_in_step = value == _LAST_SYNC_STEP
+            self.syncs += self.chips_in_step
         elif filename.endswith("gain_control_mode"):
             if value not in files["in_voltage_gain_control_mode_available"].split():
                 raise ValueError(value)
-        elif filename.endswith("_scale"):
+        elif filename.endswith(("_scale", "calibscale", "calibphase")):
             value = f"{_on_grid(value, '[-1 0.000001 1]'):.6f}"
         elif files[filename].isdecimal():
             value = str(int(_on_grid(value, files.get(f"{filename}_available", "[0 1 1e10]"))))
@@ -100,6 +180,13 @@ class Controls:
     def _retune(self, *sides: bool) -> None:
         self.retunes.update(sides)
         self.chips_in_step = False
+
+
+def _filter_shape(config: str) -> str:
+    if not (factor := re.search(r"(?:DEC|INT) (\d)", config)):
+        raise ValueError(config)
+    taps = len(re.findall(r"^-?\d", config, re.MULTILINE))
+    return f"FIR Rx: {taps},{factor[1]} Tx: {taps},{factor[1]}"
 
 
 def _on_grid(value: str, available: str) -> float:

@@ -16,6 +16,7 @@ class Board:
     lo_range_hz: tuple[int, int]
     tone_scale: float
     """The tone generators' amplitude after power-up."""
+    locks_ports: bool = False
 
     @property
     def chips(self) -> tuple[str, ...]:
@@ -31,9 +32,11 @@ class Board:
         return "cf-ad9361-A" if len(self.chips) > 1 else "cf-ad9361-lpc"
 
 
-STOCK_PLUTO = Board("ADALM-PLUTO", 1, (325_000_000, 3_800_000_000), 0.0)
+STOCK_PLUTO = Board("ADALM-PLUTO", 1, (325_000_000, 3_800_000_000), 0.0, locks_ports=True)
 BOARDS = {
-    "pluto": Board("ADALM-PLUTO in 2r2t mode", 2, (70_000_000, 6_000_000_000), 0.0),
+    "pluto": Board(
+        "ADALM-PLUTO in 2r2t mode", 2, (70_000_000, 6_000_000_000), 0.0, locks_ports=True
+    ),
     "fmcomms2": Board("FMComms2/3", 2, (70_000_000, 6_000_000_000), 0.25),
     "fmcomms5": Board("FMComms5", 4, (70_000_000, 6_000_000_000), 0.25),
 }
@@ -79,14 +82,25 @@ _RATE = {"sampling_frequency": BOOT_RATE_HZ}
 
 
 def devices(board: Board) -> list[Device]:
-    streams = range(2 * board.channels)
-    to_dac = [Channel(f"voltage{n}", True, {}, _RATE, None, "le:S16/16>>0") for n in streams]
-    from_adc = [Channel(f"voltage{n}", False, {}, _RATE, None, "le:S12/16>>0") for n in streams]
+    streams, of_chip_b = range(2 * board.channels), range(4)
+    to_dac, from_adc = _rails(streams, True, "le:S16/16>>0"), _rails(streams, False, "le:S12/16>>0")
     listed = [_chip(name, board) for name in board.chips]
-    listed += [Device(DAC, (*to_dac, *_tones(board))), Device(board.adc, tuple(from_adc))]
+    listed += [Device(DAC, (*to_dac, *_tones(board))), Device(board.adc, from_adc)]
     if len(board.chips) > 1:
-        listed += [Device(board.tone_cores[1], tuple(_tones(board))), Device("cf-ad9361-B", ())]
+        listed += [
+            Device(board.tone_cores[1], (*_rails(of_chip_b, True), *_tones(board))),
+            Device("cf-ad9361-B", _rails(of_chip_b, False)),
+        ]
     return listed
+
+
+def _rails(numbers: range, output: bool, sample_format: str | None = None) -> tuple[Channel, ...]:
+    """A core can turn the phase of its own chip's four rails."""
+    turning = {"calibphase": "0.000000", "calibscale": "1.000000"}
+    return tuple(
+        Channel(f"voltage{n}", output, turning if n < 4 else {}, _RATE, None, sample_format)
+        for n in numbers
+    )
 
 
 def _chip(name: str, board: Board) -> Device:
@@ -124,12 +138,14 @@ def _chip(name: str, board: Board) -> Device:
         Channel("out", False, {"voltage_filter_fir_en": 0}),
     )
     attributes = {
+        "calib_mode": "auto",
         "ensm_mode": "fdd",
         "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
         "multichip_sync": 0,
         "tx_path_rates": path_rates(BOOT_RATE_HZ),
     }
-    return Device(name, channels, attributes, {"loopback": 0, "direct_reg_access": "0x0"})
+    debug = dict.fromkeys(["bist_prbs", "bist_tone", "calibration_switch_control", "loopback"], 0)
+    return Device(name, channels, attributes, {**debug, "direct_reg_access": "0x0"})
 
 
 def path_rates(rate_hz: int) -> str:

@@ -126,9 +126,7 @@ class _Session(socketserver.StreamRequestHandler):
 
     def _write(self, device: str, filename: str, value: str) -> None:
         with self._radio.lock:
-            if self._radio.overflows:
-                self._radio.flag_overflow()
-            self._radio.controls.write(device, filename, value)
+            self._radio.write(device, filename, value)
 
     def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> None:
         if self._buffer:

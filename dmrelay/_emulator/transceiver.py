@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, Controls, refusal
+from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Controls, refusal
 from dmrelay._emulator.description import DAC, Board, to_xml
 from dmrelay._emulator.rf import Arrival, Chain, Emission, received
 from dmrelay._units import ComplexArray, FloatArray, from_db
@@ -26,6 +26,7 @@ _LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS = -50.0, -45.0
 _CLOCK_PPM = 25.0
 _GAIN_ERROR_DB, _DELAY_SAMPLES, _DEG_PER_DB = 1.5, 0.15, 0.1
 _LOST_SAMPLES = 1237
+_OTHER_PORT_DB = -50.0
 
 
 class Transceiver:
@@ -42,6 +43,10 @@ class Transceiver:
         self.surroundings: Callable[[], Sequence[Arrival]] = list
         """What reaches the inputs just now."""
         self.overflows = False
+        self.swap_share = self.underflow_share = self.unflagged_loss_share = 0.0
+        """Of buffers whose first two outputs swap or that run dry, and of captures with a gap."""
+        self.swapped_buffers = self.underflowed_buffers = self.unflagged_losses = 0
+        self.emissions = self.controls.emissions
         self.captures = 0
         self.kernel_blocks = 4
         self.pushed: Codes | None = None
@@ -49,6 +54,7 @@ class Transceiver:
 
         self._seed = tuple(seed)
         self._random = np.random.default_rng(self._seed)
+        self._luck = np.random.default_rng([*self._seed, 2])
         self._noise = Keystream.seeded("emulator", *seed)
         self._clock = 1 + 1e-6 * self._random.uniform(-_CLOCK_PPM, _CLOCK_PPM)
         self._leakage, self._dc_offset = (
@@ -59,6 +65,7 @@ class Transceiver:
         self._spectrum: NDArray[np.complex64] | None = None
         self._queue: deque[tuple[Sequence[Arrival], Chain]] = deque()
         self._position = 0
+        self._running_dry = False
 
     def chain(self, transmit: bool) -> Chain:
         """The true state of one direction. Setting its LO or the rate draws new errors."""
@@ -74,8 +81,16 @@ class Transceiver:
         delays_samples = draw.uniform(-_DELAY_SAMPLES, _DELAY_SAMPLES, count)
         if not self.controls.chips_in_step:
             delays_samples[2:] += draw.integers(1, 4)
+        if count > 2:  # each sync leaves a new phase between the chips
+            phases_deg[2:] += (
+                360 * np.random.default_rng([*self._seed, self.controls.syncs]).random()
+            )
+        chips = [self.board.chips[channel // 2] for channel in range(count)]
+        gains_db += [
+            0 if self.controls.is_connected(c, transmit) else _OTHER_PORT_DB for c in chips
+        ]
         lo = "out_altvoltage1_TX_LO" if transmit else "out_altvoltage0_RX_LO"
-        powered = self._per_channel(f"{lo}_powerdown") == 0
+        powered = np.array([self.controls.is_on(chip, transmit) for chip in chips])
         return Chain(
             rate_hz=self._clock * float(self._per_channel("in_voltage_sampling_frequency")[0]),
             lo_hz=self._clock * self._per_channel(f"{lo}_frequency"),
@@ -85,8 +100,21 @@ class Transceiver:
 
     def emission(self) -> Emission:
         tones = self._generator_tones() if self._spectrum is None else {}
+        chain, spectrum = self.chain(transmit=True), self._spectrum
+        if (testing := self._testing(transmit=True)).any():
+            tones = {at_hz: tone * ~testing for at_hz, tone in tones.items()}
+            tones[chain.rate_hz / 32] = testing.astype(complex)
+            spectrum = None if spectrum is None else spectrum * ~testing
         tones[0.0] = tones.get(0.0, 0) + self._leakage
-        return Emission(self.chain(transmit=True), self._spectrum, tones)
+        return Emission(chain, spectrum, tones)
+
+    def write(self, device: str, filename: str, value: str) -> None:
+        """A flag that was cleared rises again for as long as its cause lasts."""
+        if self.overflows:
+            self.flag_overflow()
+        if self._running_dry:
+            self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW
+        self.controls.write(device, filename, value)
 
     @property
     def radiated_mw(self) -> float:
@@ -107,7 +135,9 @@ class Transceiver:
         if device in self._rails:
             raise refusal(errno.EBUSY)
         self._rails[device] = rails
-        if device != DAC:
+        if device == DAC:
+            self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW  # it has nothing to send yet
+        else:
             # The kernel fills all its blocks at once, and they wait there until they are read.
             self._queue = deque([self._now()] * self.kernel_blocks)
             self._position = int(self._random.integers(1 << 24))
@@ -118,6 +148,7 @@ class Transceiver:
         del self._rails[device]
         if device == DAC:
             self.pushed = self._spectrum = None
+            self._running_dry = False
             for core in self.board.tone_cores:
                 files = self.controls.files[core]
                 files.update({name: "1" for name in files if name.endswith("_raw")})
@@ -125,6 +156,14 @@ class Transceiver:
     def push(self, block: Codes) -> None:
         rails = np.zeros((len(block), 2 * self.board.channels), np.float32)
         rails[:, self._rails[DAC]] = block >> 4  # the DACs take the top 12 bits
+        if self.board.channels > 1 and self._luck.random() < self.swap_share:
+            rails[:, :4] = rails[:, [2, 3, 0, 1]]
+            self.swapped_buffers += 1
+        self._running_dry = self._luck.random() < self.underflow_share
+        if self._running_dry:
+            rails[len(rails) // 2 :][:_LOST_SAMPLES] = 0
+            self.underflowed_buffers += 1
+        self.controls.log_buffer()
         self.pushed = block
         self._spectrum = fft.fft(rails.view(np.complex64) / _FULL_SCALE, axis=0, norm="forward")
 
@@ -132,10 +171,15 @@ class Transceiver:
         """The oldest block in the kernel's queue."""
         self._queue.append(self._now())
         arrivals, chain = self._queue.popleft()
-        lost = _LOST_SAMPLES if self.overflows else 0
+        unflagged = self._luck.random() < self.unflagged_loss_share
+        self.unflagged_losses += unflagged
+        lost = _LOST_SAMPLES if self.overflows or unflagged else 0
         samples = received(arrivals, chain, self._position, count + lost)
         if lost:
-            samples = np.delete(samples, np.s_[count // 2 : count // 2 + lost], axis=0)
+            gap = int(self._luck.integers(count))
+            samples = np.delete(samples, np.s_[gap : gap + lost], axis=0)
+        if (testing := self._testing(transmit=False)).any():
+            samples[:, testing] = np.exp(2j * np.pi * np.arange(count) / 32)[:, None] / 2
         self._position += count + lost
         self.captures += 1
 
@@ -151,6 +195,10 @@ class Transceiver:
 
     def _now(self) -> tuple[Sequence[Arrival], Chain]:
         return self.surroundings(), self.chain(transmit=False)
+
+    def _testing(self, transmit: bool) -> NDArray[np.bool_]:
+        chips, channels = self.board.chips, range(self.board.channels)
+        return np.array([self.controls.is_testing(chips[n // 2], transmit) for n in channels])
 
     def _per_channel(self, filename: str) -> FloatArray:
         """A number from each channel's chip. `{}` stands for the channel's number on its chip."""

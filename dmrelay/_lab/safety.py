@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
@@ -73,24 +73,29 @@ def _connect(uris: Mapping[str, str], radios: dict[str, Radio]) -> list[str]:
     for role, uri in uris.items():
         try:
             radios[role] = connect(role, uri)
-        except DeviceError as error:
-            failures.append(str(error))
+        except Exception as error:
+            failures.append(_described(error, f"the {role} at {uri}"))
     return failures
 
 
 def _silence_all(radios: Mapping[str, Radio]) -> list[str]:
+    """Whatever one radio raises, the others are silenced."""
     failures = []
     with uninterrupted():
         for radio in radios.values():
             try:
-                radio.silence()
-            except DeviceError as error:
+                with closing(radio):
+                    radio.silence()
+            except Exception as error:
                 failures.append(
-                    f"{error} It may still be transmitting: switch it off, or run "
-                    f"dmrelay silence {radio.uri} once it answers."
+                    f"{_described(error, str(radio))} It may still be transmitting: switch it off, "
+                    f"or run dmrelay silence {radio.uri} once it answers."
                 )
-            radio.close()
     return failures
+
+
+def _described(error: Exception, radio: str) -> str:
+    return str(error) if isinstance(error, DeviceError) else f"{radio}: failed with {error!r}."
 
 
 def _raise_all(failures: list[str]) -> None:

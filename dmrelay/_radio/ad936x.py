@@ -16,10 +16,11 @@ from pydantic import JsonValue
 
 from dmrelay._errors import DeviceError, DmrelayError
 from dmrelay._radio.addresses import HOST, PORT, matching
+from dmrelay._radio.attributes import BoardError, lacks
 from dmrelay._radio.controls import Controls
 from dmrelay._radio.interface import CLIPPING_LIMIT, SpoiledError, Tuning
 from dmrelay._radio.interrupts import uninterrupted
-from dmrelay._radio.libraries import libad9361, pyadi
+from dmrelay._radio.pyadi import filter_for, open_streams, synchronise
 from dmrelay._units import Samples
 from dmrelay._waveform.pulse import phasors
 
@@ -28,7 +29,6 @@ _URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
 _IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
 _AD9363_BANDWIDTH_HZ = 20_000_000
-_SYNC_TIMING_AND_RATES = 3
 _CAPTURE_ATTEMPTS = 3
 _EMULATOR_MODEL = "dmrelay emulator"
 _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
@@ -78,27 +78,23 @@ class Ad936x:
         return {**facts, "firmware": self._firmware, **self.gains_db}
 
     def tune(self, tuning: Tuning) -> None:
-        """The working gain comes last."""
+        """The LOs come first, and the transmitter is off until all else is set."""
         controls, rate_hz = self._controls, round(tuning.sample_rate_hz)
-        sides = {"rx_gain_db": False, "tx_gain_db": True}
-        sides = {key: output for key, output in sides.items() if getattr(tuning, key) is not None}
         self._rate_hz, self.lo_hz = rate_hz, round(tuning.frequency_hz - lo_offset_hz(tuning))
         period = _IF_SYMBOLS * tuning.samples_per_symbol
         self._if_period = phasors(_IF_CYCLES * np.arange(period) / period)
         with self._talking("tuning"):
-            controls.mute()
-            controls.power_transmitter(True)  # a change of rate calibrates the transmitter too
-            self._sdr = self._driver()
-            if not controls.has_rate(rate_hz):
-                self._sdr.sample_rate = rate_hz
-            controls.set_paths(rate_hz, _bandwidth_hz(rate_hz))
-            for output in sides.values():
-                controls.set_lo(self.lo_hz, output=output)
-            if len(controls.chips) > 1:
-                libad9361().fmcomms5_multichip_sync(controls.context, _SYNC_TIMING_AND_RATES)
-            controls.power_transmitter("tx_gain_db" in sides)
-            for key, output in sides.items():
-                self.gains_db[key] = controls.set_gain(getattr(tuning, key), output=output)
+            controls.switch_off(self._drop_buffers)
+            with controls.calibration_held():
+                controls.set_routes()
+                changed = [controls.set_los(self.lo_hz), self._set_rate(), controls.set_tracking()]
+                if len(controls.chips) > 1 and any(changed):
+                    synchronise(controls)
+            if tuning.rx_gain_db is not None:
+                self.gains_db["rx_gain_db"] = controls.set_gain(tuning.rx_gain_db, output=False)
+            if tuning.tx_gain_db is not None:
+                controls.start_transmitter()
+                self.gains_db["tx_gain_db"] = controls.set_gain(tuning.tx_gain_db, output=True)
 
     @contextmanager
     def sending(self, samples: Samples) -> Iterator[None]:
@@ -113,6 +109,7 @@ class Ad936x:
         try:
             with self._talking("sending"):
                 self._sdr.tx(words if self.channels > 1 else words[0])
+                self._controls.clear_flags(output=True)  # the DACs were dry until now
             yield
             self._check_undisturbed()
         finally:
@@ -142,12 +139,12 @@ class Ad936x:
     def silence(self) -> None:
         """Turn the transmitter off, over a new connection if this one is lost."""
         with suppress(DeviceError), self._talking("silencing"):
-            self._switch_off()
+            self._controls.switch_off(self._drop_buffers)
             return
         with self._talking("silencing"):
             self.close()
             self._controls = Controls(self.uri)
-            self._switch_off()
+            self._controls.switch_off(self._drop_buffers)
 
     def close(self) -> None:
         """Let go of the radio, which on USB only one connection can hold."""
@@ -158,15 +155,17 @@ class Ad936x:
     def __str__(self) -> str:
         return f"the {self.role} at {self.uri}"
 
-    def _driver(self) -> Any:
-        if len(self._controls.chips) > 1:
-            libad9361()
-            sdr = pyadi().FMComms5(self.uri)
+    def _set_rate(self) -> bool:
+        """Whether the clocks had to change."""
+        controls, rate_hz, fir = self._controls, self._rate_hz, filter_for(self._rate_hz)
+        holds = controls.has_rate(rate_hz, fir)
+        self._sdr = open_streams(controls, self.uri)
+        if holds:
+            controls.load_filter(fir)
         else:
-            board = pyadi().ad9361 if self.channels > 1 else pyadi().Pluto
-            sdr = board(uri_ctx=self._controls.context)
-        sdr.tx_cyclic_buffer = True
-        return sdr
+            self._sdr.sample_rate = rate_hz
+        controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
+        return not holds
 
     def _fresh_block(self, count: int, channels: int) -> Samples | None:
         """The first block of a new buffer, as an old one holds stale blocks. None on overflow."""
@@ -176,9 +175,9 @@ class Ad936x:
             # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
             # So it is watched only while the first one fills, which needs this private call.
             sdr._rx_init_channels()
-            self._controls.clear_overflow()
+            self._controls.clear_flags(output=False)
             time.sleep(count / self._rate_hz)
-            if self._controls.overflowed():
+            if self._controls.lost_samples(output=False):
                 return None
             return np.array(sdr.rx(), np.complex64, ndmin=2)
         finally:
@@ -188,10 +187,17 @@ class Ad936x:
         """A radio that was silenced from outside must not pass for a null."""
         with self._talking("sending"):
             gain_db = self._controls.tx_gain_db()
+            ran_dry = self._controls.lost_samples(output=True)
         if gain_db != self.gains_db["tx_gain_db"]:
             raise DeviceError(
                 f"{self}: another program set its gain to {gain_db:g} dB. Let one program use a "
                 "radio at a time."
+            )
+        if ran_dry:
+            raise SpoiledError(
+                f"{self}: the transmitter ran out of samples (an underflow). Lower sample_rate_hz, "
+                "and close other programs that use this radio.",
+                "underflow",
             )
 
     def _check_level(self, magnitudes: np.ndarray) -> None:
@@ -207,11 +213,6 @@ class Ad936x:
 
     def _intermediate(self, count: int) -> Samples:
         return np.tile(self._if_period, -(-count // len(self._if_period)))[:count]
-
-    def _switch_off(self) -> None:
-        self._controls.mute()
-        self._drop_buffers()
-        self._controls.power_transmitter(False)
 
     def _drop_buffers(self) -> None:
         if self._sdr:
@@ -244,6 +245,10 @@ def _count_samples(rails: np.ndarray) -> int:
 def _explain(error: BaseException, doing: str) -> str:
     if str(error) == "No device found":  # pyadi-iio's words for every failure to connect
         error = error.__context__ or error
+    if isinstance(error, KeyError):  # pyadi-iio's look-up of an attribute
+        error = lacks(f"attribute {error}")
+    if isinstance(error, BoardError):
+        return str(error)
     if not isinstance(error, OSError):
         return f"failed while {doing}: {error!r}. Update the radio's firmware and pyadi-iio."
     cause = error.strerror if error.errno else "no answer"

@@ -1,15 +1,18 @@
 """The driver against the traps of pyadi-iio and the AD936x."""
 
 import xml.etree.ElementTree as ElementTree
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError
+from dmrelay._emulator.description import Channel, Device, to_xml
 from dmrelay._lab.bench import calibrate, open_bench
 from dmrelay._lab.bench_file import load_bench
 from dmrelay._lab.doctor import doctor
 from dmrelay._lab.safety import connected, silence
+from dmrelay._radio.interface import SpoiledError
 from tests.lab.rooms import assert_silent, edit, emulated, model_of, scenario_of
 from tests.support import outside_data
 
@@ -73,6 +76,28 @@ def test_one_overflow_is_captured_again(looped):
     assert driver.record()["overflows"] == 1
 
 
+def test_an_underflow_spoils_its_own_frame_alone(looped):
+    board, driver = looped
+    board.underflow_share = 1.0
+    with pytest.raises(SpoiledError, match="underflow") as spoiled, driver.sending(tone(40)):
+        pass
+    assert spoiled.value.cause == "underflow"
+    board.underflow_share = 0.0
+    with driver.sending(tone(40)):
+        assert board.underflowed_buffers == 1
+
+
+def test_the_emulator_spoils_frames_without_a_flag(looped):
+    board, driver = looped
+    board.swap_share = 1.0
+    with driver.sending(tone(40)):
+        assert np.abs(driver.capture(1024, 2)).mean(axis=0).argmax() == 1
+        board.unflagged_loss_share = 1.0
+        heard = driver.capture(1024, 2)[:, 1]
+    steps = np.angle(heard[1:] / heard[:-1] * np.exp(-2j * np.pi * 40 / 1024))
+    assert np.count_nonzero(np.abs(steps) > 0.5) == 1
+
+
 def test_a_frame_that_another_program_cut_short_is_an_error(looped):
     _, driver = looped
     with pytest.raises(DeviceError, match="another program"), driver.sending(tone(40)):
@@ -123,26 +148,54 @@ def test_the_origin_is_what_the_device_says(tmp_path):
                 radio.xml = radio.xml.replace("dmrelay emulator: ", "")
 
 
-def real_files(dump):
-    """Each attribute of a real board, as its device's name and its file's."""
-    context = ElementTree.parse(outside_data(f"devices/{dump}.xml")).getroot()
+@dataclass(frozen=True)
+class RealChannel(Channel):
+    filenames: dict = field(default_factory=dict)
+
+    def filename(self, attribute):
+        return self.filenames[attribute]
+
+
+def real_devices(dump):
+    """A real board's description, with the values that it had."""
+
+    def values(node, tag, key="value"):
+        return {attribute.get("name"): attribute.get(key) for attribute in node.findall(tag)}
+
+    def channel(node):
+        scan = node.find("scan-element")
+        return RealChannel(
+            node.get("id"),
+            node.get("type") == "output",
+            values(node, "attribute"),
+            name=node.get("name"),
+            sample_format=None if scan is None else scan.get("format"),
+            filenames=values(node, "attribute", "filename"),
+        )
+
     return {
-        (device.get("name"), node.get("filename") or node.get("name"))
-        for device in context.iter("device")
-        for node in device.iter()
-        if node.tag.endswith("attribute")
+        node.get("id"): Device(
+            node.get("name"),
+            tuple(map(channel, node.findall("channel"))),
+            values(node, "attribute"),
+            values(node, "debug-attribute"),
+        )
+        for node in ElementTree.parse(outside_data(f"devices/{dump}.xml")).iter("device")
+        if "ad9361" in node.get("name", "")
     }
 
 
 @pytest.mark.parametrize(("device", "dump"), [("fmcomms2", "fmcomms2-3"), ("fmcomms5", "fmcomms5")])
-def test_every_attribute_exists_on_the_real_boards(device, dump, tmp_path):
-    real = {"relay": real_files(dump), "probe": real_files("pluto"), "source": real_files("pluto")}
+def test_the_driver_runs_on_the_real_boards_descriptions(device, dump, tmp_path):
     scenario = scenario_of("fmcomms5" if device == "fmcomms5" else "pluto")
     with emulated("two-hops", tmp_path, device=device, scenario=scenario) as room:
+        for role, radio in room.radios.items():
+            controls, emulated_files = radio.controls, radio.controls.files
+            controls.devices = real_devices(dump if role == "relay" else "pluto")
+            controls.files = {device.name: device.files() for device in controls.devices.values()}
+            radio.xml = to_xml(controls.devices, {})
+            for name, files in emulated_files.items():
+                assert set(files) <= set(controls.files[name]), "the emulator invents nothing"
         edit(room.path, sample_rate_hz=2e6)  # the slow rates take pyadi-iio's longer way
         assert {check.status for check in doctor(room.path, scenario)} == {"ok"}
-    for role, server in room.servers.items():
-        files = server.radio.controls.files
-        offered = {(name, filename) for name in files for filename in files[name]}
-        assert len(server.touched) > 20
-        assert server.touched <= offered <= real[role], role
+        assert_silent(room)
