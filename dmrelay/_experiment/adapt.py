@@ -14,6 +14,7 @@ from dmrelay._array.response import Response, load_response
 from dmrelay._bench.interface import Bench
 from dmrelay._design import solve, summarise
 from dmrelay._errors import DeviceError, InfeasibleError
+from dmrelay._experiment.agreement import sounding_error
 from dmrelay._experiment.diagnosis import diagnose
 from dmrelay._experiment.folder import save_record
 from dmrelay._experiment.loop import SOUNDING, StagedProgress
@@ -34,7 +35,6 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, to_db
-from dmrelay._waveform.relay import sounding_share_mw
 
 # Linear interpolation is off by (pi aperture step)^2 / 18, which these keep below -55 dB.
 _STEP_DEG_WAVELENGTHS, _LONGEST_STEP_DEG = 3.0, 1.5
@@ -70,14 +70,13 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     except InfeasibleError as error:
         error.add_note(f"That is so for the array as it was sounded, which {path} holds.")
         raise
-    chips = bench.layout.slots * bench.layout.block
-    gain_error = math.sqrt(run.probe_noise_mw / (sounding_share_mw(asked) * chips))
+    gain_error = sounding_error(asked, run.probe_noise_mw, bench.layout.slots * bench.layout.block)
     found = diagnose(asked, [*sounded], np.array([*sounded.values()]), gain_error)
     adaptation = Adaptation(
         angles=len(sounded),
         level_db=level_db,
         gain_error=gain_error,
-        differences=[*found.wiring, *found.differences],
+        differences=found.sentences,
         faults=found.silent,
         ideal_rated=_figures(run.model),
         ideal_on_table=_figures(_moved(run.model, scenario)),

@@ -8,7 +8,10 @@ from scipy.special import ndtri
 from dmrelay._array.channels import channels, within_response
 from dmrelay._experiment.point import SINR_CEILING_DB, Point, Signal, binomial_interval, from_parts
 from dmrelay._model import Model
+from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
+from dmrelay._waveform.frame import PAYLOAD_BLOCKS
+from dmrelay._waveform.relay import sounding_share_mw
 
 RADIO_NULL_DB = -20.0
 """On radios a null's depth is the calibration's, so SINRs below this one count as equal."""
@@ -16,6 +19,11 @@ _RADIO_GAIN_ERROR = 0.03  # of each element: what 2 degrees of warm-up across th
 
 Band = tuple[float, float]
 """The lowest and the highest linear SINR."""
+
+
+def sounding_error(scenario: Scenario, noise_mw: float, chips: float) -> float:
+    """The standard deviation of a gain that was sounded with so many symbols."""
+    return float(np.sqrt(noise_mw / (sounding_share_mw(scenario) * chips)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,12 @@ class Test:
     def sounded(self, signal: Signal) -> Band:
         """What the design gives on the channel and the noise that the same frames sounded."""
         h = from_parts(signal.gains).conj()[None]
-        return self._band(h, signal.noise_mw or self.noise_mw, signal.gain_error)
+        return self._band(h, signal.noise_mw or self.noise_mw, self.gain_error(signal))
+
+    def gain_error(self, signal: Signal) -> float:
+        """Points of an earlier release lack it, and get what the run's noise gives."""
+        chips = signal.symbols / PAYLOAD_BLOCKS
+        return signal.gain_error or sounding_error(self.model.scenario, self.noise_mw, chips)
 
     def passes(self, point: Point, band: Band) -> bool:
         if point.signal is None:

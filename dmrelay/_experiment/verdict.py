@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._experiment.agreement import Allowance, Test
-from dmrelay._experiment.diagnosis import diagnose
+from dmrelay._experiment.diagnosis import Diagnosis, diagnose
 from dmrelay._experiment.node import NodePoint
 from dmrelay._experiment.point import SINR_CEILING_DB, Point, from_parts
 from dmrelay._model import Model
@@ -16,6 +16,13 @@ from dmrelay._units import from_db
 
 FALSE_ALARM = 1e-3
 """The chance that a healthy sweep fails, shared among all its tests."""
+_IN_THE_CHANNEL = (
+    "The sounded channel explains the gap, so it lies in calibration, geometry or noise level."
+)
+_DRIFTED = (
+    "The same angles now give other gains than when they were sounded, so the bench has drifted, "
+    "or something in the room has moved. Keep both still, and sweep again."
+)
 
 
 class Verdict(BaseModel):
@@ -76,13 +83,20 @@ class Judge:
                 "The sounded channel does not explain the gap, so it lies in the signal chain: "
                 "missing AN, other weights, clipping, or an unsteady oscillator."
             )
-        if channel_off:
-            reasons += self._channel_reasons(measured_rate, adapting_command)
-        reasons += array_faults
-        if strays := [] if off else self._strays(nodes):
+        strays = "" if off else self._strays(nodes)
+        if strays:
             notes.append(f"The angles agree, but the model is off at these nodes: {strays}.")
-        if strays and adapting_command:
-            notes += self._causes(measured_rate, adapting_command)
+        if adapting_command is None:
+            reasons += [_DRIFTED] * channel_off
+        else:
+            reasons += [_IN_THE_CHANNEL] * channel_off
+            # An SINR is a ratio, and can hide what the soundings show plainly.
+            channel_off |= any(each.plain for each in self._diagnosis.differences)
+            if channel_off or strays:
+                (reasons if channel_off else notes).extend(
+                    self._causes(measured_rate, adapting_command)
+                )
+        reasons += array_faults
         return Verdict(
             agrees=not reasons,
             disagreeing_angles_deg=[point.angle_deg for point in failed],
@@ -117,27 +131,21 @@ class Judge:
             f"{worst.sinr_model_db:.1f} dB and {worst.ber_model:.3g}."
         )
 
-    def _channel_reasons(self, rate: float | None, command: str | None) -> list[str]:
-        if command is None:
-            return [
-                "The same angles now give other gains than when they were sounded, so the bench "
-                "has drifted, or something in the room has moved. Keep both still, and sweep again."
-            ]
-        lead = (
-            "The sounded channel explains the gap, so it lies in calibration, geometry or noise "
-            "level."
-        )
-        return [lead, *self._causes(rate, command)]
-
-    def _causes(self, rate: float | None, command: str) -> list[str]:
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
         locked = [(p.reported_angle_deg, p.signal) for p in self.points if p.signal]
-        found = diagnose(
+        if not locked:
+            return Diagnosis([])
+        return diagnose(
             self.model.scenario,
             [angle_deg for angle_deg, _ in locked],
             np.array([from_parts(signal.gains) for _, signal in locked]),
-            max(signal.gain_error for _, signal in locked),
+            max(self._test.gain_error(signal) for _, signal in locked),
         )
-        causes = [*found.silent, *found.wiring, *found.differences]
+
+    def _causes(self, rate: float | None, command: str) -> list[str]:
+        found = self._diagnosis
+        causes = [*found.silent, *found.sentences]
         if rate is not None and self.model.scenario.listeners:
             rated = self.model.worst_case_secrecy_rate
             effect = f"costs {rated - rate:.2f} bit/s/Hz" if rated - rate >= 0.005 else "costs none"

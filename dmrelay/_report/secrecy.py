@@ -82,6 +82,11 @@ def remarks(run: Run) -> list[str]:
         lines.append("The figure against colluders is computed from their sounded channels.")
     if attack and not run.model._worst_collusion.exact:
         lines.append("They stood at the worst angles that a search found; others may be worse.")
+    if run.verdict and run.verdict.channel_agrees is False and _has_sectors(run):
+        lines.append(
+            "The model is off, so a sector's worst angle may lie between those measured. "
+            "--sector-angles takes more."
+        )
     if names := _names(run, "bound"):
         lines.append(
             f"The bench is noisier than {names} would be, so its noise was taken out: the SINR "
@@ -120,6 +125,10 @@ def telling_nodes(run: Run) -> list[NodePoint]:
 
     names = dict.fromkeys(node.name for node in run.nodes)
     return [max((n for n in run.nodes if n.name == name), key=danger_db) for name in names]
+
+
+def _has_sectors(run: Run) -> bool:
+    return any(listener.max_error_deg for listener in run.scenario.listeners)
 
 
 def _computed(run: Run) -> bool:
