@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dmrelay._array.channels import channel, channels
     from dmrelay._array.response import Response, load_response
     from dmrelay._demod.demodulate import demodulate
     from dmrelay._demod.result import Demodulation
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from dmrelay._model import Model
     from dmrelay._report.figures import compare_runs
     from dmrelay._report.page import write_report
+    from dmrelay._report.patterns import plot_map, plot_patterns
     from dmrelay._scenario import Scenario, load_scenario
     from dmrelay._serve.array import ArrayServer, open_array
     from dmrelay._serve.monitor import Reading
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from dmrelay._stream.flowgraphs import copy_flowgraphs
     from dmrelay._study.figures import paper_figures
     from dmrelay._study.plan import Study, load_study
+    from dmrelay._study.plot import plot_study
     from dmrelay._study.run import run_study
     from dmrelay._sweep import sweep
     from dmrelay._templates import write_templates
@@ -62,6 +65,8 @@ __all__ = [
     "SweepSettings",
     "Verdict",
     "calibrate",
+    "channel",
+    "channels",
     "compare_runs",
     "copy_flowgraphs",
     "demodulate",
@@ -77,6 +82,9 @@ __all__ = [
     "open_array",
     "open_server",
     "paper_figures",
+    "plot_map",
+    "plot_patterns",
+    "plot_study",
     "replay",
     "run_study",
     "silence",
@@ -89,6 +97,7 @@ __all__ = [
 
 # A module is imported when one of its names is first used, so that a command starts at once.
 _NAMES_BY_MODULE = {
+    "_array.channels": "channel channels",
     "_array.response": "Response load_response",
     "_demod.demodulate": "demodulate",
     "_demod.result": "Demodulation",
@@ -108,6 +117,7 @@ _NAMES_BY_MODULE = {
     "_model": "Model",
     "_report.figures": "compare_runs",
     "_report.page": "write_report",
+    "_report.patterns": "plot_map plot_patterns",
     "_scenario": "Scenario load_scenario",
     "_serve.array": "ArrayServer open_array",
     "_serve.monitor": "Reading",
@@ -115,6 +125,7 @@ _NAMES_BY_MODULE = {
     "_stream.flowgraphs": "copy_flowgraphs",
     "_study.figures": "paper_figures",
     "_study.plan": "Study load_study",
+    "_study.plot": "plot_study",
     "_study.run": "run_study",
     "_sweep": "sweep",
     "_templates": "write_templates",

@@ -1,23 +1,19 @@
 """A design: the relay's weights, and the file that stores them."""
 
 import io
-import math
 import os
 import re
-import tokenize
-import zipfile
-import zlib
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from dmrelay._design.weights import find_weights, read_arrays
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
-from dmrelay._files.text import read_bytes
 from dmrelay._scenario import MAX_ELEMENTS
 from dmrelay._units import ComplexArray
 
@@ -32,14 +28,10 @@ LEAST_RATE = 1e-9
 
 LONGEST_NAME = 1000
 FORMAT_VERSION = 1
-_LIMIT_BYTES = 128 << 20  # the largest real design takes 32 MiB
+_TO_THE_LEFT = 'style="text-align: left"'
+_MOST_SHOWN = 8  # rows and columns, in a notebook
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow
 _REMEDY = "Write it again with `dmrelay solve --out`."
-# What zipfile and NumPy's header parser raise on damaged bytes.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError),
-    *(ValueError, TypeError, SyntaxError, RuntimeError, OverflowError),
-)
 
 
 class _NotFiniteError(InputError, ArithmeticError):
@@ -53,6 +45,10 @@ class Design:
     `W` is N x N, and `an_weights` is N x r in sqrt(mW). No design beats `upper_bound`, in
     bit/s/Hz, by the scheme's own measure. `trace` is the rate at each step of `sca`.
     `scheme_sha256` identifies the source code of a user's scheme.
+
+    >>> dmrelay.Design(W=np.eye(4), an_weights=np.ones(4)).save("design.mat")
+    >>> dmrelay.load_design("design.mat").an_weights.shape
+    (4, 1)
     """
 
     W: ComplexArray
@@ -69,23 +65,60 @@ class Design:
         object.__setattr__(self, "an_weights", an_weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an .npz file, with no pickles, that `load_design` and `numpy.load` open."""
+        """Write .mat for MATLAB, .npy or .csv with the one matrix [W F], or else NumPy's .npz."""
         fields = {key: value for key, value in vars(self).items() if value is not None}
-        content = io.BytesIO()
-        np.savez(content, format_version=FORMAT_VERSION, **fields)
+        fields["format_version"] = FORMAT_VERSION
+        content, joined = io.BytesIO(), np.hstack([self.W, self.an_weights])
+        match Path(path).suffix.lower():
+            case ".mat":
+                from scipy.io import savemat
+
+                savemat(content, fields)  # type: ignore[arg-type]  # it takes a file too
+            case ".npy":
+                np.save(content, joined)
+            case ".csv":
+                rows = (",".join(f"{z.real:.17g}{z.imag:+.17g}i" for z in row) for row in joined)
+                content.write("".join(f"{row}\n" for row in rows).encode())
+            case _:
+                np.savez(content, **fields)
         write_atomically(Path(path), content.getvalue())
+
+    def __repr__(self) -> str:
+        return f"<Design {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        """The top left corner of [W F], for a notebook."""
+        shown = slice(_MOST_SHOWN)
+        W, an = self.W[shown, shown], self.an_weights[shown, shown]
+        rows = [f'<th colspan="{W.shape[1]}">W</th><th colspan="{an.shape[1]}">F (√mW)</th>']
+        rows += [
+            "".join(f"<td>{abs(z):.3g}∠{round(np.angle(z, deg=True))}°</td>" for z in row)
+            for row in np.hstack([W, an])
+        ]
+        table = "".join(f"<tr>{row}</tr>" for row in rows).replace("<th ", f"<th {_TO_THE_LEFT} ")
+        whole = W.shape + an.shape == self.W.shape + self.an_weights.shape
+        more = "" if whole else f"<p>Only the first {_MOST_SHOWN} rows and columns are shown.</p>"
+        return f"<p><b>Design</b> {escape(self._headline())}</p><table>{table}</table>{more}"
+
+    def _headline(self) -> str:
+        streams = self.an_weights.shape[1] if self.an_weights.any() else 0
+        bound = "" if self.upper_bound is None else f", bound {self.upper_bound:.3f} bit/s/Hz"
+        return f"{self.scheme}: {len(self.W)} elements, AN of rank {streams}{bound}"
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
-    """Read a design from an .npz file, which needs only `W` and `an_weights`."""
-    path = Path(path)
-    arrays = _read_arrays(path)
+    """Read `W` and `an_weights` (or `F`) from .npz or .mat, or one matrix [W F] from .npy or CSV.
 
-    def numbers(key: str, kinds: str = "iuf", single: bool = False) -> Array:
-        if key not in arrays:
-            raise InputError(f"{path}: {key} is missing. Save the arrays W and an_weights by name.")
+    >>> np.save("weights.npy", np.hstack([np.eye(2), [[1j], [-1j]]]))
+    >>> dmrelay.load_design("weights.npy")
+    <Design custom: 2 elements, AN of rank 1>
+    """
+    path = Path(path)
+    arrays = read_arrays(path, ("format_version", *Design.__dataclass_fields__))
+
+    def numbers(key: str, single: bool = False) -> Array:
         array = arrays[key]
-        if array.dtype.kind not in kinds or (single and array.size != 1):
+        if array.dtype.kind not in "iuf" or (single and array.size != 1):
             wanted = "one number" if single else "numbers"
             raise InputError(f"{path}: {key} must hold {wanted}. {_REMEDY}")
         if not np.all(np.abs(array.astype(complex)) < _LARGEST_WEIGHT):
@@ -101,41 +134,13 @@ def load_design(path: str | os.PathLike[str]) -> Design:
             "Upgrade dmrelay."
         )
     return Design(
-        *checked_weights(path, numbers("W", "iufc"), numbers("an_weights", "iufc")),
+        *checked_weights(path, *find_weights(path, arrays)),
         scheme=_scheme_name(arrays.get("scheme")),
         upper_bound=optional("upper_bound"),
         trace=tuple(numbers("trace").ravel().tolist()) if "trace" in arrays else (),
         solve_seconds=optional("solve_seconds"),
         scheme_sha256=_sha256(arrays.get("scheme_sha256")),
     )
-
-
-def _read_arrays(path: Path) -> dict[str, Array]:
-    content = io.BytesIO(read_bytes(path, _LIMIT_BYTES))
-    wanted = {f"{key}.npy": key for key in ("format_version", *Design.__dataclass_fields__)}
-    try:
-        with zipfile.ZipFile(content) as archive:
-            names = wanted.keys() & archive.namelist()
-            return {wanted[name]: _read_member(archive, name) for name in sorted(names)}
-    except _DAMAGE as error:
-        raise InputError(f"{path}: not a sound .npz file: {error}. {_REMEDY}") from error
-
-
-def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
-    """One array. Its header is read first, since NumPy allocates whatever that claims."""
-    with archive.open(name) as member:
-        first_version = npy.read_magic(member) == (1, 0)
-        header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-        shape, _, dtype = header(member)
-        if dtype.hasobject:
-            raise ValueError(f"{name} holds a pickle, which is never opened")
-        if (
-            math.prod(shape) > 4 * MAX_ELEMENTS**2
-            or math.prod(shape) * dtype.itemsize > _LIMIT_BYTES
-        ):
-            raise ValueError(f"{name} is too large for {MAX_ELEMENTS} elements, the limit")
-        member.seek(0)
-        return npy.read_array(member, allow_pickle=False)
 
 
 def checked_weights(
@@ -172,7 +177,7 @@ def _finite(origin: object, name: str, given: Any) -> Array:
     except (ValueError, TypeError, RuntimeError):  # ragged rows, or another library's tensor
         array = np.array(None)
     if array.dtype.kind not in "iufc":
-        raise InputError(f"{origin}: {name} is not an array of numbers. Give a NumPy array.")
+        raise InputError(f"{origin}: {name} must hold numbers, as one array.")
     if not np.all(sound := np.abs(array) < _LARGEST_WEIGHT):
         place = np.argwhere(~np.atleast_1d(sound))[0].tolist()
         value = np.atleast_1d(array)[*place]

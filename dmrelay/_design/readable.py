@@ -1,12 +1,13 @@
 """The one meaning of "can read the message", and the warning for when the wrong node can."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
-from scipy.special import ndtri
-
+from dmrelay._array.channels import sector_corners_deg, sector_lobes
 from dmrelay._design.design import LEAST_RATE
 from dmrelay._model import Model
+from dmrelay._modulation import Modulation
 from dmrelay._scenario import Scenario
 from dmrelay._units import to_db
 
@@ -14,6 +15,8 @@ READABLE_BER = 1e-2
 """A listener with this BER or less can read the message: a common code corrects that much."""
 
 _MOST_NAMED = 4
+_SAFELY_BELOW = 0.8  # 1 dB
+_NOTABLE_CUT = 0.2  # of the worst-case rate
 
 
 class Listener(NamedTuple):
@@ -27,7 +30,21 @@ class Listener(NamedTuple):
 
 def readable_sinr(scenario: Scenario) -> float:
     """The linear SINR at which the scenario's modulation has READABLE_BER."""
-    return float(ndtri(READABLE_BER) ** 2)
+    return _threshold(scenario.waveform.constellation)
+
+
+def looks_secret(model: Model) -> bool:
+    """Whether a grid shows every listener well short of reading, and of the receiver's SINR.
+
+    This takes a small part of a solve's time. Only `worst_listeners` finds a narrower spike.
+    """
+    scenario = model.scenario
+    limit = _SAFELY_BELOW * min(readable_sinr(scenario), model.sinr(scenario.receiver))
+    for node in scenario.listeners:
+        panels = 32 + int(16 * sector_lobes(scenario, node))
+        if model.sinr_at(sector_corners_deg(scenario, node, panels), node.distance_m).max() > limit:
+            return False
+    return limit > 0
 
 
 def worst_listeners(model: Model) -> list[Listener]:
@@ -61,23 +78,36 @@ def not_secret(
         who = f"{_place(ranked[0])} hears it at least as well as the receiver"
     left = f"Only a wiretap code, at up to {rate:.2f} bit/s/Hz, would keep it secret."
     if rate < LEAST_RATE:
-        left = "The worst-case secrecy rate is 0."
-    return f"NOT SECRET: {who}. {left} Try {_remedies(scenario, rate, scheme)}."
+        left = "There is no positive secrecy rate: the worst case is 0."
+    return f"NOT SECRET: {who}. {left} Try {remedies(scenario, scheme)}."
+
+
+def cut_by_collusion(worst_case_rate: float, colluding_rate: float, scheme: str = "") -> str | None:
+    """A sentence, if eavesdroppers that share their samples take much of the rate."""
+    if worst_case_rate < LEAST_RATE or colluding_rate > (1 - _NOTABLE_CUT) * worst_case_rate:
+        return None
+    remedy = "" if scheme == "colluding" else " --scheme colluding guards against them."
+    return (
+        "Eavesdroppers that share their samples can cancel artificial noise, which cuts the rate "
+        f"from {worst_case_rate:.2f} to {colluding_rate:.2f} bit/s/Hz.{remedy}"
+    )
+
+
+def remedies(scenario: Scenario, scheme: str) -> str:
+    """What raises a secrecy rate, as the end of a sentence."""
+    steps = [] if scheme in ("worst-case", "colluding") else ["--scheme worst-case"]
+    steps += ["more array.elements", *["a lower harvester.min_dbm"] * bool(scenario.harvester)]
+    return _listed([*steps, "a wider angle between the receiver and the eavesdroppers"], "or")
+
+
+@cache
+def _threshold(modulation: Modulation) -> float:
+    return float(modulation.sinr_for(READABLE_BER))
 
 
 def _place(listener: Listener) -> str:
     name, angle_deg, distance_m, sinr = listener
     return f"{name} at {round(angle_deg, 1):g} degrees and {distance_m:g} m ({to_db(sinr):.1f} dB)"
-
-
-def _remedies(scenario: Scenario, rate: float, scheme: str) -> str:
-    remedies = [] if scheme == "worst-case" else ["--scheme worst-case"]
-    if rate >= LEAST_RATE:
-        remedies.append("less power.relay_dbm")
-    remedies.append("more array.elements")
-    if scenario.harvester:
-        remedies.append("a lower harvester.min_dbm")
-    return _listed([*remedies, "a receiver farther in angle from the eavesdroppers"], "or")
 
 
 def _listed(parts: Sequence[str], last: str = "and") -> str:

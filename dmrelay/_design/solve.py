@@ -1,10 +1,9 @@
 """From a scenario to a design that has been checked."""
 
 import logging
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
@@ -18,9 +17,8 @@ from dmrelay._design.choice import SchemeFunction, UserScheme, choose
 from dmrelay._design.constraints import breaches
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import unsolved
-from dmrelay._design.summary import warnings_of
+from dmrelay._design.summary import model_of, warnings_of
 from dmrelay._errors import InputError
-from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 
 _log = logging.getLogger("dmrelay._design")
@@ -54,7 +52,7 @@ def solve(
     else:
         design = _built_in(scenario, cast(Scheme, name), reference)
     if not _quiet.get():
-        for warning in warnings_of(Model(scenario, design.W, design.an_weights), design):
+        for warning in warnings_of(model_of(scenario, design), design, quick=True):
             _log.warning("%s: %s", scenario.origin, warning)
     return design
 
@@ -70,9 +68,7 @@ def quietly() -> Iterator[None]:
 
 
 def _by_user(scenario: Scenario, scheme: UserScheme) -> Design:
-    # A scheme may start from a built-in design, whose warnings would not be about its own. And
-    # what a file prints must stay out of a command's JSON.
-    with quietly(), redirect_stdout(sys.stderr) if scheme.path else nullcontext():
+    with quietly():  # it may start from a built-in design, whose warnings are not about its own
         user.function_of(scheme)  # the file's imports do not count as solving
         start_s = time.perf_counter()
         design = user.design(scenario, scheme)
@@ -95,7 +91,7 @@ def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> Design:
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             raise unsolved(scenario) from error
         # By code that shares nothing with the solvers.
-        if breaches(Model(scenario, design.W, design.an_weights), _TOLERANCE):
+        if breaches(model_of(scenario, design), _TOLERANCE):
             raise unsolved(scenario)
     return replace(design, solve_seconds=time.perf_counter() - start_s)
 

@@ -4,20 +4,38 @@ from dataclasses import asdict
 from typing import Any
 
 from dmrelay._design.constraints import breaches
-from dmrelay._design.design import LEAST_RATE, Design
-from dmrelay._design.readable import readable_sinr
+from dmrelay._design.design import Design
+from dmrelay._design.readable import (
+    looks_secret,
+    not_secret,
+    readable_sinr,
+    remedies,
+    worst_listeners,
+)
 from dmrelay._errors import InputError
-from dmrelay._model import Model, qpsk_ber
+from dmrelay._model import Model
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import to_db
 
+ALARMS = ("NOT SECRET", "NO MESSAGE", "INFEASIBLE")
+"""The warnings that start so come first, and are to be shown above any figure."""
+
 _NOTABLE_GAP = 1e-3  # bit/s/Hz
+_OBJECTIVES = {"worst-case": "worst_case_secrecy_rate", "colluding": "colluding_secrecy_rate"}
 
 
 def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
-    """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them."""
-    check_fits(scenario, design)
-    model = Model(scenario, design.W, design.an_weights)
+    """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them.
+
+    It rates any weights. `feasible` says whether they keep to the scenario's constraints.
+
+    >>> scenario = dmrelay.load_scenario()
+    >>> design = dmrelay.solve(scenario)
+    >>> summary = dmrelay.summarise(scenario, dmrelay.Design(design.W, 10 * design.an_weights))
+    >>> summary["feasible"], summary["broken"][0]["key"]
+    (False, 'power.relay_dbm')
+    """
+    model = model_of(scenario, design)
     sent, broken = model.element_powers.summed(), breaches(model)
     return {
         "format_version": 1,
@@ -25,9 +43,14 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
         "scheme_sha256": design.scheme_sha256,
         "feasible": not broken,
         "broken": [asdict(breach) for breach in broken],
+        "secret": not _secrecy_alarm(model, design),
         "secrecy_rate": model.secrecy_rate,
         "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
         "worst_case_secrecy_rate": model.worst_case_secrecy_rate,
+        "colluding_secrecy_rate": model.colluding_secrecy_rate,
+        "colluding_rate_is_exact": bool(model._worst_collusion.exact),
+        "modulation": scenario.waveform.modulation,
+        "constellation_secrecy_rate": model.constellation_secrecy_rate(),
         "upper_bound": design.upper_bound,
         "solve_seconds": design.solve_seconds,
         "elements": scenario.array.elements,
@@ -44,6 +67,11 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
     }
 
 
+def model_of(scenario: Scenario, design: Design) -> Model:
+    check_fits(scenario, design)
+    return Model(scenario, design.W, design.an_weights)
+
+
 def check_fits(scenario: Scenario, design: Design) -> None:
     if len(design.W) != scenario.array.elements:
         raise InputError(
@@ -52,21 +80,25 @@ def check_fits(scenario: Scenario, design: Design) -> None:
         )
 
 
-def warnings_of(model: Model, design: Design) -> list[str]:
-    """What a user must know before trusting the design."""
+def objective_of(scheme: str) -> str:
+    """The key of the rate that the scheme's upper bound is on."""
+    return _OBJECTIVES.get(scheme, "secrecy_rate")
+
+
+def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[str]:
+    """What a user must know before trusting the design, the gravest first.
+
+    If `quick`, the sectors are searched for their exact peaks only where a grid gives cause.
+    """
     scenario, warnings = model.scenario, []
+    if not (quick and looks_secret(model)) and (alarm := _secrecy_alarm(model, design)):
+        warnings.append(alarm)
     if broken := breaches(model):
         warnings.append(f"INFEASIBLE: the design {', and '.join(map(str, broken))}.")
-    rate = model.worst_case_secrecy_rate if design.scheme == "worst-case" else model.secrecy_rate
-    if rate < LEAST_RATE:
-        effect = "keeps nothing secret" if design.W.any() else "forwards no message"
-        remedy = "Move" if design.scheme in ("srm", "worst-case") else "Try srm, move"
-        warnings.append(
-            f"{design.scheme} finds no positive secrecy rate, and its design {effect}. "
-            f"{remedy} the receiver from the eavesdroppers, add elements or ask for less harvest."
-        )
-    if design.upper_bound is not None and (gap := design.upper_bound - rate) > _NOTABLE_GAP:
-        warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")
+    if design.upper_bound is not None:
+        gap = design.upper_bound - getattr(model, objective_of(design.scheme))
+        if gap > _NOTABLE_GAP:
+            warnings.append(f"the design may be up to {gap:.3f} bit/s/Hz short of the best.")
     if scenario.harvester and scenario.harvester.trusted:
         sinr = model.sinr(scenario.harvester)
         decodes = sinr >= readable_sinr(scenario)
@@ -79,6 +111,16 @@ def warnings_of(model: Model, design: Design) -> list[str]:
     return warnings
 
 
+def _secrecy_alarm(model: Model, design: Design) -> str | None:
+    rate = model.worst_case_secrecy_rate
+    if model.message_beam.any():
+        return not_secret(model.scenario, worst_listeners(model), rate, design.scheme)
+    return (
+        f"NO MESSAGE: {design.scheme} finds no positive secrecy rate, and its design forwards "
+        f"nothing. Try {remedies(model.scenario, design.scheme)}."
+    )
+
+
 def _receiving_nodes(scenario: Scenario) -> list[tuple[str, Node]]:
     nodes: list[tuple[str, Node]] = [("receiver", scenario.receiver)]
     if scenario.harvester:
@@ -87,12 +129,13 @@ def _receiving_nodes(scenario: Scenario) -> list[tuple[str, Node]]:
 
 
 def _describe(model: Model, name: str, node: Node) -> dict[str, Any]:
-    sinr = model.sinr(node)
-    facts = {"name": name, "angle_deg": node.angle_deg}
-    facts |= {"sinr_db": to_db(sinr), "ber": float(qpsk_ber(sinr))}
+    best_sinr = sinr = model.sinr(node)
+    facts = {"name": name, "angle_deg": node.angle_deg, "distance_m": node.distance_m}
+    facts |= {"sinr_db": to_db(sinr), "ber": float(model.scenario.waveform.constellation.ber(sinr))}
     if isinstance(node, Eavesdropper):
         angles_deg, peaks = model.sinr_peaks(node)
+        best_sinr = float(peaks.max())
         facts["mean_sinr_db"] = to_db(model.mean_sinr(node))
-        facts["worst_sinr_db"] = to_db(float(peaks.max()))
+        facts["worst_sinr_db"] = to_db(best_sinr)
         facts["worst_angle_deg"] = float(angles_deg[peaks.argmax()])
-    return facts
+    return facts | {"can_read": best_sinr >= readable_sinr(model.scenario)}

@@ -7,7 +7,7 @@ import linecache
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
@@ -36,7 +36,7 @@ def design(scenario: Scenario, scheme: UserScheme) -> Design:
         size = f" of {len(pair)}" if isinstance(pair, tuple | list) else ""
         what = "nothing" if pair is None else f"one {type(pair).__name__}{size}"
         raise InputError(f"{scheme}: returned {what}. End it with `return W, F`, or a Design.")
-    weights = checked_weights(scheme, *pair, elements=scenario.array.elements, an_name="F")
+    weights = checked_weights(scheme, pair[0], pair[1], scenario.array.elements, an_name="F")
     # No upper bound is kept: one that came with a built-in design does not hold for this scheme.
     return Design(*weights, str(scheme), trace=trace, scheme_sha256=scheme.sha256())
 
@@ -92,7 +92,9 @@ def _as_the_users(scheme: UserScheme) -> Iterator[None]:
     beside = [str(scheme.path.parent)] if scheme.path else []
     sys.path[:0] = beside
     try:
-        yield
+        # What a file prints must stay out of a command's JSON.
+        with redirect_stdout(sys.stderr) if beside else nullcontext():
+            yield
     except (Exception, SystemExit) as error:
         kind = InfeasibleError if isinstance(error, InfeasibleError) else InputError
         raise kind(_explained(scheme, error)) from error
@@ -112,13 +114,14 @@ def _explained(scheme: UserScheme, error: BaseException) -> str:
     lines = [
         f"  {Path(file).name}, line {number}: {(text or '').strip()[:200]}"
         for file, number, text in places
-        if (scheme.path and file == str(scheme.path)) or not _is_library(file)
+        if (scheme.path and file == str(scheme.path)) or not is_library(file)
     ]
     heading = f"{scheme}: {type(error).__name__}: {cause[:2000]}".removesuffix(": ")
     return "\n".join([heading, *lines[-_MOST_FRAMES:]])
 
 
-def _is_library(file: str) -> bool:
+def is_library(file: str) -> bool:
+    """Whether a source file is Python's, dmrelay's or an installed package's."""
     path = Path(file)
     return (
         file.startswith("<frozen")

@@ -24,6 +24,7 @@ Size = Literal["screen", "column"]
 COLUMN_IN = 3.5
 """One of the two columns of an IEEE journal."""
 
+_LONGEST_LABEL = 40
 _MARKERS = "os^D<PX*>hp"  # "v" is kept for upper bounds
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (4, 1, 1, 1, 1, 1)))
 _IN_A_COLUMN: dict[Any, Any] = {
@@ -53,12 +54,14 @@ def axes_or_new(axes: "Axes | None", width_in: float = 7.0, height_in: float = 4
         return axes
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width_in, height_in), layout="constrained").add_subplot()
+    return pyplot.figure(figsize=(width_in, height_in), layout="compressed").add_subplot()
 
 
 @contextmanager
-def sized(size: Size, width_in: float = 8.0, height_in: float = 4.5) -> Iterator["Figure"]:
-    """A figure to draw and save inside the block. The inches are those for the screen.
+def sized(
+    size: Size, width_in: float = 8.0, height_in: float = 4.5, column_height_in: float = 3.0
+) -> Iterator["Figure"]:
+    """A figure to draw and save inside the block.
 
     For a column it is 3.5 inches wide, with 8-point text. Give text no size of its own.
     """
@@ -68,7 +71,7 @@ def sized(size: Size, width_in: float = 8.0, height_in: float = 4.5) -> Iterator
         yield new_figure(width_in, height_in)
         return
     with matplotlib.rc_context(_IN_A_COLUMN):
-        yield new_figure(COLUMN_IN, COLUMN_IN * max(0.85, height_in / width_in))
+        yield new_figure(COLUMN_IN, column_height_in)
 
 
 def curve(number: int) -> dict[str, Any]:
@@ -88,6 +91,31 @@ def literal(text: str) -> str:
     a \$b\$
     """
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def short(value: object) -> str:
+    """`literal`, with its middle left out if it is too long for a label."""
+    text, half = str(value), _LONGEST_LABEL // 2
+    return literal(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}...{text[-half:]}")
+
+
+def add_legend(axes: "Axes", **options: Any) -> None:
+    """A legend that hides no data: beside the axes, or below them where the figure is narrow."""
+    from matplotlib.transforms import offset_copy
+
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if _room_in(axes) < 1.5 * COLUMN_IN:
+        drop_points = 3.7 * axes.xaxis.label.get_fontproperties().get_size_in_points()
+        below = offset_copy(axes.transAxes, axes.figure.figure, y=-drop_points, units="points")
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        place |= {"ncols": 2}
+    axes.legend(frameon=False, borderaxespad=0, **place | options)
+
+
+def _room_in(axes: "Axes") -> float:
+    spec = axes.get_subplotspec()
+    share = len(spec.colspan) / spec.get_gridspec().ncols if spec else 1
+    return float(axes.figure.bbox.width / axes.figure.dpi * share)
 
 
 def render(figure: "Figure", file_format: str) -> bytes:

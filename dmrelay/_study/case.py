@@ -1,12 +1,15 @@
 """One design of a study, and the row of results that it gives."""
 
 import logging
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dmrelay._design.choice import SchemeChoice
+from dmrelay._design.constraints import breaches
 from dmrelay._design.solve import quietly, solve
 from dmrelay._design.summary import warnings_of
 from dmrelay._errors import InfeasibleError, InputError, SolverError
@@ -18,12 +21,16 @@ from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)
 
+_BREAKS = "the design"
+
 Row = dict[str, Any]
 
 DESIGN_COLUMNS = (
     *("secrecy_rate", "ergodic_secrecy_rate", "worst_case_secrecy_rate", "upper_bound"),
     *("receiver_sinr_db", "harvest_dbm", "an_share"),
 )
+LAST_COLUMNS = ("note", "format_version", "colluding_secrecy_rate")
+"""A new column goes at the end, so that a script that counts columns keeps working."""
 TRIAL_COLUMNS = (
     *("trials", "outages", "outage", "outage_low", "outage_high"),
     *("mean_rate", "first_percentile_rate"),
@@ -33,7 +40,7 @@ TRIAL_COLUMNS = (
 @dataclass(frozen=True)
 class Case:
     scenario: Scenario
-    scheme: str
+    scheme: SchemeChoice
     trials: int = 0
     seed: int = 0
     target_rate: float = 0.0
@@ -53,6 +60,11 @@ def solve_case(case: Case) -> tuple[Row, Model | None]:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
         return {"status": status, "note": _note(case, [str(error)])}, None
     model = Model(case.scenario, design.W, design.an_weights)
+    if broken := breaches(model):  # its rates would beat those of designs that keep to the rules
+        return {
+            "status": "infeasible",
+            "note": f"{_BREAKS} {', and '.join(map(str, broken))}.",
+        }, None
     sent = model.element_powers.summed()
     values = [
         model.secrecy_rate,
@@ -64,6 +76,7 @@ def solve_case(case: Case) -> tuple[Row, Model | None]:
         float(sent.an_mw / sent.total_mw) if sent.total_mw else None,
     ]
     row = dict(zip(DESIGN_COLUMNS, values, strict=True)) | _run_trials(case, model)
+    row["colluding_secrecy_rate"] = model.colluding_secrecy_rate
     row |= {"status": "ok", "note": _note(case, warnings_of(model, design))}
     return {key: _rounded(value) for key, value in row.items()}, model
 
@@ -74,9 +87,15 @@ def in_order(rows: list[Row], key: str) -> tuple[list[Row], bool]:
     return sorted(rows, key=lambda row: row[key]) if numeric else rows, numeric
 
 
-def warn_of_failures(rows: Iterable[Row]) -> None:
+def warn_of_failures(rows: Collection[Row]) -> None:
     if notes := [row["note"] for row in rows if row["status"] == "failed"]:
-        _log.warning("the solver failed on %d designs. The first: %s", len(notes), notes[0])
+        _log.warning("a scheme failed on %d designs. The first: %s", len(notes), notes[0])
+    broken = [r for r in rows if r["status"] == "infeasible" and r["note"].startswith(_BREAKS)]
+    for scheme, count in Counter(row["scheme"] for row in broken).items():
+        note = next(row["note"] for row in broken if row["scheme"] == scheme)
+        _log.warning(
+            "%s is INFEASIBLE in %d designs, and has no rate there: %s", scheme, count, note
+        )
 
 
 def _note(case: Case, messages: list[str]) -> str | None:

@@ -3,21 +3,33 @@
 import cmath
 import math
 import os
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dmrelay._design import Scheme
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import writing
+from dmrelay._files.explain import suggest
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import QPSK
 from dmrelay._report import style
 from dmrelay._scenario import Scenario, load_scenario
-from dmrelay._study.case import DESIGN_COLUMNS, Case, Row, solve_case, warn_of_failures
-from dmrelay._study.plot import RATE_LABEL, mark_missing
+from dmrelay._study.case import (
+    DESIGN_COLUMNS,
+    LAST_COLUMNS,
+    Case,
+    Row,
+    solve_case,
+    warn_of_failures,
+)
+from dmrelay._study.plot import mark_missing
+from dmrelay._study.rates import RATE_LABELS, rate_column
 from dmrelay._study.workers import check_workers, run_all
 
 if TYPE_CHECKING:
@@ -32,8 +44,6 @@ _POWERS_DBM = (22.5, 25, 27.5, 30, 32.5, 35, 37.5, 40)
 class _Curve:
     name: str
     scheme: Scheme
-    marker: str
-    colour: str
     perfect_angles: bool = False
 
     def case(self, scenario: Scenario) -> Case:
@@ -42,11 +52,11 @@ class _Curve:
 
 
 _CURVES = (
-    _Curve("SRM, perfect angles", "srm", "^", style.INK, perfect_angles=True),
-    _Curve("SRM", "srm", "o", style.BLUE),
-    _Curve("SCA", "sca", "+", style.ORANGE),
-    _Curve("Max-SLANR", "slanr", "s", style.GREEN),
-    _Curve("ZF", "zf", "d", style.VERMILION),
+    _Curve("SRM, perfect angles", "srm", perfect_angles=True),
+    _Curve("SRM", "srm"),
+    _Curve("SCA", "sca"),
+    _Curve("Max-SLANR", "slanr"),
+    _Curve("ZF", "zf"),
 )
 
 
@@ -62,20 +72,39 @@ def paper_figures(
     out: str | os.PathLike[str],
     *,
     file_format: str = "png",
+    size: style.Size = "screen",
+    rate: str = "paper",
+    only: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write each of the paper's figures to the folder `out` with its CSV. Returns the plots."""
+    """Write each of the paper's figures to the folder `out` with its CSV. Returns the plots.
+
+    `size` is "screen" or "column". `rate` is "paper", "ergodic", "worst-case" or "colluding".
+    `only` names one figure.
+
+    >>> plots = dmrelay.paper_figures(".", file_format="pdf", size="column", only="geometry")
+    >>> [plot.name for plot in plots]
+    ['geometry.pdf']
+    """
+    column = rate_column(rate, trials=0)
     check_workers(workers, scheduler)
     suffix = "." + style.check_format(file_format, f"--format {file_format}")
     folder, ber_scenario = Path(out), load_scenario()
     paper = ber_scenario.with_values({"power.relay_dbm": 30, "harvester.min_dbm": 10})
-    plots = [folder / f"geometry{suffix}"]
-    _geometry(paper, plots[0])  # first, so that a folder that cannot be written fails at once
-
     figures = _rate_figures(paper)
-    scenarios = [ber_scenario, *(each for figure in figures for each in figure.scenarios.values())]
+    names = ["geometry", *(figure.name for figure in figures), "ber-angle"]
+    if only is not None and only not in names:
+        raise InputError(f"--only {only}: no such figure. {suggest(only, names)}")
+    plots = {name: folder / f"{name}{suffix}" for name in names if only in (None, name)}
+    with writing(folder):  # first, so that a folder that cannot be written fails at once
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+
+    figures = [figure for figure in figures if figure.name in plots]
+    scenarios = [ber_scenario] * ("ber-angle" in plots)
+    scenarios += [each for figure in figures for each in figure.scenarios.values()]
     cases = list(dict.fromkeys(curve.case(each) for each in scenarios for curve in _CURVES))
     results: dict[Case, Row] = {}
     with closing(run_all(_evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
@@ -84,12 +113,16 @@ def paper_figures(
             if progress:
                 progress(len(results), len(cases))
     warn_of_failures(results.values())
-    for figure in figures:
-        plots.append(folder / f"{figure.name}{suffix}")
-        _rate(figure, results, plots[-1])
-    plots.append(folder / f"ber-angle{suffix}")
-    _ber(ber_scenario, results, plots[-1])
-    return plots
+    rate_figures = {figure.name: figure for figure in figures}
+    for name, path in plots.items():
+        with _drawing(path, size) as axes:
+            if name in rate_figures:
+                _rate(axes, rate_figures[name], column, results, path)
+            elif name == "geometry":
+                _geometry(axes, paper, path)
+            else:
+                _ber(axes, ber_scenario, results, path)
+    return list(plots.values())
 
 
 def _rate_figures(paper: Scenario) -> list[_RateFigure]:
@@ -131,13 +164,13 @@ def _with_relay_at(scenario: Scenario, y_m: float) -> Scenario:
 
 def _evaluate(case: Case) -> Row:
     row, model = solve_case(case)
-    return row | {"ber": qpsk_ber(model.sinr_at(_BER_ANGLES_DEG)) if model else None}
+    return row | {"ber": QPSK.ber(model.sinr_at(_BER_ANGLES_DEG)) if model else None}
 
 
-def _geometry(scenario: Scenario, path: Path) -> None:
+def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
     positions_m = {"relay": 0j} | _positions_m(scenario)
     rows = [(key, round(at.real, 3), round(at.imag, 3)) for key, at in positions_m.items()]
-    axes = _new_axes("x (m)", "y (m)")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
     colours = {"eavesdropper": style.VERMILION, "receiver": style.BLUE, "harvester": style.GREEN}
     for key, x_m, y_m in rows:
         colour = colours.get(key.partition(".")[0], style.INK)
@@ -148,33 +181,38 @@ def _geometry(scenario: Scenario, path: Path) -> None:
             key.replace(".", " "), (x_m, y_m), offset, textcoords="offset points", ha=side
         )
     axes.set(xlim=(-120, 130), ylim=(-90, 100), aspect="equal")
-    _save(axes, path, ["node", "x_m", "y_m"], rows)
+    _save_rows(path, ["node", "x_m", "y_m"], rows)
 
 
-def _rate(figure: _RateFigure, results: dict[Case, Row], path: Path) -> None:
-    axes, table = _new_axes(figure.axis_label, RATE_LABEL), []
-    columns = ["status", *DESIGN_COLUMNS, "note"]
+def _rate(
+    axes: "Axes", figure: _RateFigure, rate: str, results: dict[Case, Row], path: Path
+) -> None:
+    axes.set(xlabel=figure.axis_label, ylabel=f"{RATE_LABELS[rate]} (bit/s/Hz)")
+    table: list[Row] = []
     missing: dict[str, list[float]] = {}
     for curve in _CURVES:
         rows = {x: results[curve.case(scenario)] for x, scenario in figure.scenarios.items()}
-        rates = [row.get("secrecy_rate", math.nan) for row in rows.values()]
-        axes.plot(list(rows), rates, marker=curve.marker, mfc="none", **_line(curve))
+        rates = [row.get(rate, math.nan) for row in rows.values()]
+        axes.plot(list(rows), rates, **_line(curve))
         for x, row in rows.items():
-            table.append([x, curve.name, *map(row.get, columns)])
+            table.append({figure.column: x, "curve": curve.name, "format_version": 1} | row)
             if row["status"] != "ok":
                 missing.setdefault(row["status"], []).append(x)
     for status, places in missing.items():
         mark_missing(axes, places, status)
-    _add_legend(axes)
-    _save(axes, path, [figure.column, "curve", *columns], table)
+    columns = [figure.column, "curve", "status", *DESIGN_COLUMNS, *LAST_COLUMNS]
+    write_csv(path.with_suffix(".csv"), columns, (map(row.get, columns) for row in table))
 
 
-def _ber(scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
-    axes, table = _new_axes("Angle (degrees)", "BER (model)"), []
+def _ber(axes: "Axes", scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
+    axes.set(xlabel="Angle (degrees)", ylabel="BER (model)")
+    table = []
     for curve in _CURVES:
         row = results[curve.case(scenario)]
         bers = np.full(len(_BER_ANGLES_DEG), math.nan) if row["ber"] is None else row["ber"]
-        axes.semilogy(_BER_ANGLES_DEG, bers, **_line(curve))
+        axes.semilogy(
+            _BER_ANGLES_DEG, bers, markevery=(8 * _CURVES.index(curve), 40), **_line(curve)
+        )
         points = zip(_BER_ANGLES_DEG, bers, strict=True)
         table += [[angle, curve.name, row["status"], float(f"{ber:.8g}")] for angle, ber in points]
     for spy in scenario.eavesdroppers:
@@ -182,27 +220,23 @@ def _ber(scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
         band = axes.axvspan(*edges_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
     axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
-    _add_legend(axes)
-    _save(axes, path, ["angle_deg", "curve", "status", "ber_model"], table)
+    _save_rows(path, ["angle_deg", "curve", "status", "ber_model"], table)
 
 
 def _line(curve: _Curve) -> dict[str, Any]:
-    """SCA is dashed, because it lies on top of SRM."""
-    dashes = "--" if curve.scheme == "sca" else "-"
-    return {"color": curve.colour, "label": curve.name, "linestyle": dashes, "linewidth": 1.2}
+    return style.curve(_CURVES.index(curve)) | {"label": curve.name}
 
 
-def _new_axes(x_label: str, y_label: str) -> "Axes":
-    axes = style.new_figure(5.6, 4.2).subplots()
-    axes.set(xlabel=x_label, ylabel=y_label)
-    axes.grid(alpha=0.3)
-    return axes
+@contextmanager
+def _drawing(path: Path, size: style.Size) -> Iterator["Axes"]:
+    with style.sized(size, 5.6, 4.2) as figure:
+        axes = figure.subplots()
+        axes.grid(alpha=0.3)
+        yield axes
+        if axes.get_legend_handles_labels()[0]:
+            figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        style.save_figure(figure, path)
 
 
-def _add_legend(axes: "Axes") -> None:
-    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
-
-
-def _save(axes: "Axes", path: Path, columns: list[str], rows: list[Any]) -> None:
-    write_csv(path.with_suffix(".csv"), [*columns, "format_version"], ([*row, 1] for row in rows))
-    style.save_figure(axes.figure.figure, path)
+def _save_rows(plot: Path, columns: list[str], rows: list[Any]) -> None:
+    write_csv(plot.with_suffix(".csv"), [*columns, "format_version"], ([*row, 1] for row in rows))

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._array.response import Response, load_response
-from dmrelay._design import Scheme
+from dmrelay._design.choice import SchemeChoice, UserScheme
 from dmrelay._errors import InputError
 from dmrelay._experiment.settings import parse_angles
 from dmrelay._files.keys import spell_key
@@ -20,24 +20,32 @@ from dmrelay._files.schema import Table, load_toml
 from dmrelay._files.text import path_beside
 from dmrelay._scenario import Impairments, Scenario, load_scenario
 from dmrelay._study.case import Case
+from dmrelay._study.rates import rate_column
 from dmrelay._study.trials import LINEAR_IMPAIRMENTS
+from dmrelay._templates.examples import find_scenario
 
 _log = logging.getLogger(__name__)
 
 _MOST_DESIGNS = 200_000
+_MAY_NAME_A_FILE = ("harvester.curve", "array.positions_m", "array.positions_wavelengths")
 
 
 class Study(Table):
-    """Every combination of the grid's values and the schemes. `docs/studies.md` has the keys."""
+    """Every combination of the grid's values and the schemes. `docs/studies.md` has the keys.
+
+    >>> dmrelay.Study(schemes=["srm", "zf"], grid={"array.elements": [4, 6, 8]})
+    <Study of 6 designs: srm, zf over array.elements (3)>
+    """
 
     format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
     scenario: Scenario = Field(default_factory=load_scenario)
-    schemes: tuple[Scheme, ...] = Field(("srm",), min_length=1)
+    schemes: tuple[SchemeChoice, ...] = Field(("srm",), min_length=1)
     grid: dict[str, tuple[Any, ...]] = Field({}, description="Put the keys below [grid].")
     trials: int = Field(0, ge=0, le=10**7, description="Give the random arrays for each design.")
     seed: int = Field(0, ge=0, lt=2**63, description="Give a whole number from 0.")
     target_rate: float = Field(0.0, ge=0, description="Give the bit/s/Hz that a trial must beat.")
     target_outage: float = Field(0.01, gt=0, lt=1, description="Give a fraction: 1 % is 0.01.")
+    plot_rate: str | None = Field(None, description='Name the rate to plot, as "worst-case".')
 
     _origin: str = PrivateAttr("study")
 
@@ -45,6 +53,16 @@ class Study(Table):
     def varied(self) -> list[str]:
         """The keys of the grid that take more than one value."""
         return [key for key, values in self.grid.items() if len(values) > 1]
+
+    def __repr__(self) -> str:
+        over = ", ".join(f"{key} ({len(self.grid[key])})" for key in self.varied)
+        trials = f", {self.trials} trials each" * bool(self.trials)
+        schemes = ", ".join(map(str, self.schemes))
+        return f"<Study of {self._designs} designs: {schemes}{over and ' over '}{over}{trials}>"
+
+    @property
+    def _designs(self) -> int:
+        return len(self.schemes) * math.prod(map(len, self.grid.values()))
 
     def cases(self) -> list[tuple[dict[str, Any], Case]]:
         """Each design's own columns, and its task. A scenario that is bad raises InputError."""
@@ -57,7 +75,7 @@ class Study(Table):
             labels = {key: label(changes[key]) for key in self.varied}
             for scheme in self.schemes:
                 case = Case(scenario, scheme, self.trials, self.seed, self.target_rate)
-                cases.append((labels | {"scheme": scheme}, case))
+                cases.append((labels | {"scheme": str(scheme)}, case))
         ideal = Impairments()
         used = {key for _, case in cases for key, _ in set(case.scenario.impairments) - set(ideal)}
         if idle := sorted(used - set(LINEAR_IMPAIRMENTS if self.trials else ())):
@@ -67,12 +85,30 @@ class Study(Table):
     @field_validator("scenario", mode="before")
     @classmethod
     def _read_scenario(cls, given: object, info: ValidationInfo) -> object:
-        return load_scenario(_path(given, info)) if isinstance(given, str | Path) else given
+        if not isinstance(given, str | Path):
+            return given
+        return load_scenario(find_scenario(given, (info.context or {}).get("folder", Path())))
 
     @field_validator("schemes", mode="before")
     @classmethod
     def _allow_one_scheme(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
+        return [given] if isinstance(given, str) or callable(given) else given
+
+    @field_validator("schemes")
+    @classmethod
+    def _number_namesakes(cls, schemes: tuple[str, ...]) -> tuple[str, ...]:
+        """Two lambdas, or two closures of one function, have the same name."""
+        return tuple(
+            scheme.renamed(f"{scheme} #{schemes[: place + 1].count(scheme)}")
+            if isinstance(scheme, UserScheme) and scheme.function and schemes.count(scheme) > 1
+            else scheme
+            for place, scheme in enumerate(schemes)
+        )
+
+    @field_validator("plot_rate")
+    @classmethod
+    def _name_the_column(cls, rate: str | None, info: ValidationInfo) -> str | None:
+        return None if rate is None else rate_column(rate, info.data.get("trials", 1))
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -92,8 +128,7 @@ class Study(Table):
     def _check_size_and_trials(self) -> Self:
         if len(set(self.schemes)) < len(self.schemes):
             raise ValueError("schemes: one is named twice. Name each once.")
-        designs = len(self.schemes) * math.prod(map(len, self.grid.values()))
-        if designs > _MOST_DESIGNS:
+        if (designs := self._designs) > _MOST_DESIGNS:
             raise ValueError(
                 f"grid: {designs} designs, above the limit of {_MOST_DESIGNS}. Split it."
             )
@@ -107,7 +142,13 @@ class Study(Table):
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read a study file."""
+    """Read a study file. No scheme's code is run until the study is.
+
+    >>> with open("study.toml", "w") as file:
+    ...     print('schemes = ["srm", "mine.py:matched"]', file=file)
+    >>> dmrelay.load_study("study.toml")
+    <Study of 2 designs: srm, mine.py:matched>
+    """
     study = load_toml(Study, Path(path))
     if not study.model_fields_set:
         raise InputError(f"{path}: holds no keys. Give a scenario and a [grid].")
@@ -117,7 +158,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def label(value: object) -> object:
     """A value of the grid as it stands in a cell."""
-    if isinstance(value, Response):
+    if isinstance(value, Response | Path):
         return Path(value.name).name
     if isinstance(value, Table | Mapping | list | tuple):
         return json.dumps(value, default=lambda x: dict(x) if isinstance(x, Table) else str(x))
@@ -145,9 +186,9 @@ def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
     if not values:
         raise ValueError(f"{key} has no values. Give some, or remove the key.")
     if key == "array.response":
-        return tuple(
-            load_response(_path(v, info)) if isinstance(v, str | Path) else v for v in values
-        )
+        return tuple(_response(value, info) for value in values)
+    if key in _MAY_NAME_A_FILE:
+        return tuple(_path(v, info) if isinstance(v, str | Path) else v for v in values)
     if isinstance(given, str) and ":" in given:
         try:
             numbers = parse_angles(given)
@@ -159,6 +200,21 @@ def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
         return tuple(int(number) if number.is_integer() else number for number in numbers)
     # A quoted number counts as one in a scenario, so it must in the table and the plot too.
     return tuple(_number_if_any(value) for value in values)
+
+
+def _response(value: Any, info: ValidationInfo) -> Any:
+    """Read once, with the frequency, the plane and so on that the study's scenario names."""
+    names = value if isinstance(value, list | tuple) else [value]
+    if "scenario" not in info.data or not all(isinstance(name, str | Path) for name in names):
+        return value
+    array = info.data["scenario"].array
+    return load_response(
+        [_path(name, info) for name in names],
+        frequency_hz=array.frequency_hz,
+        columns=array.response_columns,
+        plane=array.response_plane,
+        polarisation=array.response_polarisation,
+    )
 
 
 def _without_numpy(value: Any) -> Any:

@@ -1,103 +1,166 @@
-"""A study's result against the first key of its grid, with a panel for each scheme."""
+"""A study's result against the first key of its grid."""
 
+import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._report.style import COLOURS, INK, literal, new_figure, save_figure
+from dmrelay._errors import InputError
+from dmrelay._report import style
 from dmrelay._study.case import Row, in_order
 from dmrelay._study.plan import Study
+from dmrelay._study.rates import RATE_LABELS, rate_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RATE_LABEL = "Secrecy rate (bit/s/Hz)"
+_log = logging.getLogger(__name__)
+
 _MOST_CURVES = 12
-_LONGEST_LABEL = 40
+_MOST_MARKERS = 16  # on one curve
+_AXIS_LABELS = {
+    "power.relay_dbm": "Relay power (dBm)",
+    "power.source_dbm": "Source power (dBm)",
+    "power.noise_dbm": "Noise power (dBm)",
+    "array.elements": "Number of elements",
+    "harvester.min_dbm": "Required harvest (dBm)",
+    "eavesdropper.max_error_deg": "Largest angle error (degrees)",
+    "eavesdropper.distance_m": "Eavesdroppers' distance (m)",
+    "impairments.phase_error_deg": "Phase error (degrees RMS)",
+    "impairments.gain_error_db": "Gain error (dB RMS)",
+}
 
 
-def save_study_plot(study: Study, rows: list[Row], path: Path) -> None:
-    """The outage if there were trials, or else the secrecy rate."""
-    across, *others = study.varied or ["scheme"]
-    panels = list(study.schemes) if others else [None]
-    curve_keys = others or (["scheme"] if study.varied else [])
-    figure = new_figure(max(8.0, 2.5 + 3.3 * len(panels)), 4.5)
-    grid = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, scheme in zip(grid, panels, strict=True):
-        curves: dict[str, list[Row]] = {}
-        for row in rows:
-            if scheme in (None, row["scheme"]):
-                curves.setdefault(", ".join(_text(row[key]) for key in curve_keys), []).append(row)
-        names = list(curves)[:: math.ceil(len(curves) / _MOST_CURVES)]
-        for index, name in enumerate(names):
-            style = {"color": COLOURS[index % len(COLOURS)], "label": name}
-            style["linestyle"] = "-" if index < len(COLOURS) else "--"
-            _draw_curve(axes, curves[name], across, bool(study.trials), style)
-        axes.set(xlabel=across, title=scheme)
-        axes.grid(alpha=0.3)
-        if study.trials:
-            axes.axhline(study.target_outage, color=INK, linestyle=":", label="target")
-    outage_label = f"Outage: secrecy rate at most {study.target_rate:g} bit/s/Hz"
-    grid[0].set(ylabel=outage_label if study.trials else RATE_LABEL)
-    if study.trials:
-        grid[0].set(yscale="log", ylim=(1 / study.trials / 2, 1.5))
-    title = ",\n".join(curve_keys)
-    if len(names) < len(curves):
-        title += f"\n({len(names)} of {len(curves)} curves)"
-    entries = {
-        name: handle
-        for axes in grid
-        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        labels = sorted(entries, key=lambda label: label not in names)  # curves before marks
-        handles = [entries[label] for label in labels]
-        figure.legend(handles, labels, title=title, loc="outside right upper")
-    save_figure(figure, path)
+def plot_study(
+    study: Study, rows: list[Row], rate: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The rows of `run_study` against the grid's first key, on the axes `ax` or on new ones.
+
+    `rate` is a column of the rows, or "paper", "ergodic", "worst-case" or "colluding".
+
+    >>> study = dmrelay.Study(schemes=["srm", "zf"], grid={"power.relay_dbm": [25, 30]})
+    >>> rows = dmrelay.run_study(study, out="power", workers=1)
+    >>> dmrelay.plot_study(study, rows, "worst-case").get_ylabel()
+    'Worst-case secrecy rate (bit/s/Hz)'
+    """
+    column, ax = _column(study, rows, rate), style.axes_or_new(ax)
+    keys = ["scheme", *study.varied[1:]] if study.varied else []
+    title = _draw_panel(ax, study, rows, keys, column)
+    ax.set_ylabel(_y_label(study, column))
+    if entries := _entries([ax]):
+        style.add_legend(ax, handles=list(entries.values()), labels=list(entries), title=title)
+    return ax
+
+
+def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size = "screen") -> None:
+    """With a panel for each scheme, if more than one key varies."""
+    column, others = _column(study, rows, None), study.varied[1:]
+    panels = list(map(str, study.schemes)) if others else [""]
+    keys, count = others or (["scheme"] if study.varied else []), len(panels)
+    narrow = size == "column"
+    with style.sized(size, max(8.0, 2.5 + 3.3 * count), 4.5, 1.3 + 1.7 * count) as figure:
+        shape = (count, 1) if narrow else (1, count)
+        grid = list(figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).flat)
+        for ax, scheme in zip(grid, panels, strict=True):
+            own = [row for row in rows if scheme in ("", row["scheme"])]
+            title = _draw_panel(ax, study, own, keys, column)
+            ax.set(title=style.short(scheme), ylabel=_y_label(study, column))
+            ax.label_outer()
+        if narrow and count > 1:
+            figure.supylabel(_y_label(study, column), size="medium")
+            for ax in grid:
+                ax.set_ylabel("")
+        if entries := _entries(grid):
+            columns = 2 if narrow and max(map(len, entries)) <= 24 else 1
+            place: Any = "outside lower center" if narrow else "outside right upper"
+            options: dict[str, Any] = {"title": title, "ncols": columns, "frameon": False}
+            figure.legend(list(entries.values()), list(entries), loc=place, **options)
+        style.save_figure(figure, path)
 
 
 def mark_missing(axes: "Axes", places: list[Any], label: str) -> None:
-    """Crosses on the frame's foot, where no design exists."""
+    """Crosses or plus signs on the frame's foot, where no design exists."""
     if places:
-        foot = axes.get_xaxis_transform()
-        axes.plot(places, [0.03] * len(places), "x", color=INK, transform=foot, label=label)
+        foot, marker = axes.get_xaxis_transform(), "x" if label == "infeasible" else "+"
+        axes.plot(places, [0.03] * len(places), marker, c=style.INK, transform=foot, label=label)
 
 
-def _draw_curve(
-    axes: "Axes", rows: list[Row], across: str, outage: bool, style: dict[str, Any]
-) -> None:
+def _column(study: Study, rows: list[Row], rate: str | None) -> str:
+    if not rows:
+        raise InputError("no rows to plot. Give those that run_study returned.")
+    chosen = rate_column(rate, study.trials) if rate else study.plot_rate
+    column = chosen or ("outage" if study.trials else "secrecy_rate")
+    if blank := sum(row["status"] == "ok" and row[column] is None for row in rows):
+        _log.warning("%d designs were solved by a dmrelay that had no %s.", blank, column)
+    return column
+
+
+def _y_label(study: Study, column: str) -> str:
+    if column == "outage":
+        return f"Outage at {study.target_rate:g} bit/s/Hz"
+    return f"{RATE_LABELS[column]} (bit/s/Hz)"
+
+
+def _draw_panel(ax: "Axes", study: Study, rows: list[Row], keys: list[str], column: str) -> str:
+    """A curve for each value of the `keys`. Returns the legend's title."""
+    across = next(iter(study.varied), "scheme")
+    curves: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        curves.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
+    shown = list(curves)[:: math.ceil(len(curves) / _MOST_CURVES)]
+    for number, values in enumerate(shown):
+        label = ", ".join(map(style.short, values))
+        missing = sum(row["status"] != "ok" for row in curves[values])
+        if missing and keys == ["scheme"]:
+            label += f" ({missing} missing)"
+        _draw_curve(ax, curves[values], across, column, style.curve(number) | {"label": label})
+    ax.set_xlabel(_AXIS_LABELS.get(across, across))
+    ax.grid(alpha=0.3)
+    if column == "outage":
+        ax.axhline(study.target_outage, color=style.INK, lw=0.6, label="target")
+        ax.set(yscale="log", ylim=(1 / study.trials / 2, 1.5))
+    title = "" if keys == ["scheme"] else ",\n".join(_AXIS_LABELS.get(key, key) for key in keys)
+    return title + f"\n({len(shown)} of {len(curves)} curves)" * (len(shown) < len(curves))
+
+
+def _entries(grid: list["Axes"]) -> dict[str, Any]:
+    """Each label's handle once: the curves, then the marks."""
+    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in grid)
+    entries = {label: handle for panel in pairs for handle, label in panel}
+    marks = ("infeasible", "failed", "target", "none seen: upper bound")
+    return {label: entries[label] for label in sorted(entries, key=marks.__contains__)}
+
+
+def _draw_curve(ax: "Axes", rows: list[Row], across: str, key: str, look: dict[str, Any]) -> None:
     rows, numeric = in_order(rows, across)
-    places: list[Any] = [row[across] if numeric else _text(row[across]) for row in rows]
-
-    if not numeric:
-        style = style | {"linestyle": "none"}  # nothing lies between two words
+    places: list[Any] = [row[across] if numeric else style.short(row[across]) for row in rows]
 
     def column(key: str) -> Any:
         return np.array([row[key] for row in rows], float)
 
-    if outage:
-        seen, high = column("outages") > 0, column("outage_high")
-        axes.plot(places, np.where(seen, column("outage"), np.nan), marker="o", ms=3, **style)
-        low = column("outage_low")
+    values = (
+        np.where(column("outages") > 0, column(key), np.nan) if key == "outage" else column(key)
+    )
+    if not numeric:
+        look = look | {"linestyle": "none"}  # nothing lies between two words
+        ax.margins(x=0.15)
+    elif np.isfinite(values).all():  # or else a point between two gaps could vanish
+        look = look | {"markevery": math.ceil(len(rows) / _MOST_MARKERS)}
+    ax.plot(places, values, **look)
+    if key == "outage":
+        seen, low, high = np.isfinite(values), column("outage_low"), column("outage_high")
         if numeric:
-            axes.fill_between(places, low, high, where=seen, color=style["color"], alpha=0.2, lw=0)
+            ax.fill_between(places, low, high, where=seen, color=look["color"], alpha=0.2, lw=0)
         else:
-            axes.vlines(places, np.where(seen, low, high), high, color=style["color"], alpha=0.5)
-        axes.plot(places, np.where(seen, np.nan, high), "v", color=style["color"], mfc="none")
+            ax.vlines(places, np.where(seen, low, high), high, color=look["color"], alpha=0.5)
+        ax.plot(places, np.where(seen, np.nan, high), "v", color=look["color"], mfc="none")
         if (column("outages") == 0).any():
-            axes.plot([], [], "v", color=INK, mfc="none", label="none seen: upper bound")
+            ax.plot([], [], "v", color=style.INK, mfc="none", label="none seen: upper bound")
     else:
-        axes.plot(places, column("secrecy_rate"), marker="o", ms=3, **style)
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.margins(y=0.08)  # room for the crosses
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.margins(y=0.08)  # room for the crosses
     for status in ("infeasible", "failed"):
         missing = [x for x, row in zip(places, rows, strict=True) if row["status"] == status]
-        mark_missing(axes, missing, status)
-
-
-def _text(value: object) -> str:
-    text = str(value)
-    half = _LONGEST_LABEL // 2
-    return literal(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}...{text[-half:]}")
+        mark_missing(ax, missing, status)

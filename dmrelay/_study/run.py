@@ -5,12 +5,22 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
+from dmrelay._design import user
+from dmrelay._design.choice import UserScheme
 from dmrelay._errors import DeviceError, DmrelayError
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._study.case import DESIGN_COLUMNS, TRIAL_COLUMNS, Row, evaluate, warn_of_failures
+from dmrelay._study.case import (
+    DESIGN_COLUMNS,
+    LAST_COLUMNS,
+    TRIAL_COLUMNS,
+    Row,
+    evaluate,
+    warn_of_failures,
+)
 from dmrelay._study.journal import PLOT_FILE, TABLE_FILE, open_journal
 from dmrelay._study.plan import Study
 from dmrelay._study.plot import save_study_plot
+from dmrelay._study.shipping import shipped
 from dmrelay._study.workers import check_workers, run_all
 
 
@@ -26,12 +36,18 @@ def run_study(
     """Solve every design into the folder `out`, and return the rows of its `study.csv`.
 
     The work runs on `workers` processes, by default one a core, or on the Dask `scheduler`.
+    The rows are dictionaries, which `pandas.DataFrame` takes as they are.
+
+    >>> study = dmrelay.Study(schemes=["srm", "zf"])
+    >>> [round(row["secrecy_rate"], 2) for row in dmrelay.run_study(study, out="two", workers=1)]
+    [1.62, 1.56]
     """
     check_workers(workers, scheduler)
-    folder, cases = Path(out), study.cases()
+    study = _with_schemes(study, _loaded)
+    folder, cases = Path(out), (study if workers == 1 else _with_schemes(study, shipped)).cases()
     trial_columns = (*TRIAL_COLUMNS, "meets_target") if study.trials else ()
     columns = [*study.varied, "scheme", "status", *DESIGN_COLUMNS, *trial_columns]
-    columns += ["note", "format_version"]
+    columns += LAST_COLUMNS
 
     def whole_row(labels: Row, result: Row) -> Row:
         meets = result["outage_high"] < study.target_outage if "outage_high" in result else None
@@ -62,3 +78,14 @@ def run_study(
         save_study_plot(study, rows, folder / PLOT_FILE)
     warn_of_failures(rows)
     return rows
+
+
+def _loaded(scheme: UserScheme) -> UserScheme:
+    """A file that does not run is refused before any work, and a later edit is not mixed in."""
+    user.function_of(scheme := scheme.pinned())
+    return scheme
+
+
+def _with_schemes(study: Study, change: Callable[[UserScheme], UserScheme]) -> Study:
+    schemes = (change(each) if isinstance(each, UserScheme) else each for each in study.schemes)
+    return study.model_copy(update={"schemes": tuple(schemes)})

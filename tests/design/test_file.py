@@ -51,7 +51,7 @@ def test_two_bare_arrays_are_a_design(tmp_path, save, an_weights):
         (SOUND | {"W": np.ones((2, 3))}, r"W has the shape \(2, 3\)"),
         (SOUND | {"W": np.ones((1025, 1025), "i1")}, "from 1 to 1024"),
         (SOUND | {"an_weights": np.ones((3, 1))}, "Give 2 rows"),
-        (SOUND | {"W": np.eye(2) * np.nan}, "NaN"),
+        (SOUND | {"W": np.eye(2) * np.nan}, r"W\[0, 0\] is NaN"),
         (SOUND | {"W": np.array([["a"]])}, "W must hold numbers"),
         (SOUND | {"W": np.array([[None]])}, "pickle"),
         (SOUND | {"format_version": 2}, "Upgrade"),
@@ -70,7 +70,7 @@ def test_a_huge_array_is_refused_before_it_is_allocated(tmp_path):
     np.lib.format.write_array_header_1_0(header, claim)
     with zipfile.ZipFile(tmp_path / "huge.npz", "w") as archive:
         archive.writestr("W.npy", header.getvalue())
-    with pytest.raises(InputError, match="too large"):
+    with pytest.raises(InputError, match="more than the limit"):
         load_design(tmp_path / "huge.npz")
 
 
@@ -100,7 +100,7 @@ def test_json_is_all_that_goes_to_standard_output(tmp_path):
     summary = json.loads(done.stdout)
     assert summary["secrecy_rate"] == pytest.approx(3.5329, abs=1e-4)
     assert "warning:" in done.stderr
-    assert "could decode" in summary["warnings"][0]
+    assert "could decode" in summary["warnings"][-1]
     with np.load(tmp_path / "d.npz", allow_pickle=False) as stored:
         assert (stored["W"].shape, stored["format_version"]) == ((6, 6), 1)
 

@@ -88,7 +88,7 @@ def test_a_broken_constraint_is_named_with_its_size(gain, key, by_db, caplog):
         ("return np.eye(6), np.ones((2, 6))", r"F has the shape \(2, 6\). Give 6 rows"),
         ("return np.eye(6), [0, 0, np.nan, 0, 0, 0]", r"F\[2\] is NaN"),
         ("return np.full((6, 6), np.inf), None", r"W\[0, 0\] is infinite"),
-        ("return [[1], [1, 2]], None", "W is not an array of numbers"),
+        ("return [[1], [1, 2]], None", "W must hold numbers"),
     ],
 )
 def test_a_fault_in_the_code_is_named(body, message):

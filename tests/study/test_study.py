@@ -38,7 +38,12 @@ def test_each_row_is_the_design_of_its_own_scenario(tmp_path):
     for row, saved in zip(rows[:4], read(tmp_path / "study.csv"), strict=False):
         scenario = paper.with_values({key: row[key] for key in grid})
         summary = summarise(scenario, solve(scenario, row["scheme"]))
-        for key in ("secrecy_rate", "ergodic_secrecy_rate", "worst_case_secrecy_rate"):
+        for key in (
+            "secrecy_rate",
+            "ergodic_secrecy_rate",
+            "worst_case_secrecy_rate",
+            "colluding_secrecy_rate",
+        ):
             assert float(saved[key]) == row[key] == pytest.approx(summary[key], rel=1e-7)
     assert len({row["secrecy_rate"] for row in rows[:4]}) == 4
 
@@ -92,6 +97,7 @@ def test_a_folder_of_format_version_1_resumes(tmp_path):
     rows = read(folder / "study.csv")
     assert (len(stored), solved) == (7, [8])
     assert [{key: row[key] for key in stored[0]} for row in rows[:7]] == stored
+    assert list(rows[0])[: len(stored[0])] == list(stored[0])
 
 
 def test_a_folder_is_neither_overwritten_nor_mixed(tmp_path, caplog):
@@ -139,7 +145,9 @@ def test_the_examples_load(name, designs):
     [
         ("# lost", "holds no keys"),
         ("trails = 5", "trails: unknown key. Did you mean trials?"),
-        ('schemes = ["best"]', "schemes.1 = 'best': not 'srm'"),
+        ('schemes = ["best"]', "schemes.1: 'best' is unknown. Choose from srm"),
+        ('plot_rate = "best"', "Choose from paper, ergodic"),
+        ('plot_rate = "mean"', "Add trials"),
         ('schemes = ["zf", "ZF"]', "named twice"),
         ('scenario = "absent.toml"', "absent.toml: cannot read"),
         ("target_outage = 1", "1 % is 0.01"),
@@ -161,3 +169,15 @@ def test_bad_input_is_refused_before_any_work(text, message, tmp_path):
     assert str(refusal.value).startswith(f"{tmp_path / 'mine.toml'}: ")
     assert message in str(refusal.value)
     assert not (tmp_path / "out").exists()
+
+
+def test_files_in_the_grid_lie_beside_the_study_and_count_by_content(tmp_path):
+    for name, efficiency in (("a.csv", 0.8), ("b.csv", 0.2)):
+        (tmp_path / name).write_text(f"input_dbm,efficiency\n0,{efficiency}\n20,{efficiency}\n")
+    study = load(tmp_path, '[grid]\nharvester.curve = ["a.csv", "b.csv"]')
+    rows = run_study(study, out=tmp_path / "out", workers=1)
+    found = [(row["harvester.curve"], row["status"]) for row in rows]
+    assert found == [("a.csv", "ok"), ("b.csv", "infeasible")]
+    shutil.copy(tmp_path / "a.csv", tmp_path / "b.csv")
+    with pytest.raises(InputError, match=r"cannot resume: study\.grid\.harvester\.curve\.2"):
+        run_study(study, out=tmp_path / "out", resume=True)

@@ -20,11 +20,12 @@ from dmrelay._study.run import run_study
 
 DESIGNS = 24
 STUDY = """
+schemes = ["srm", "mine.py:f"]
 trials = 200
 target_rate = 1.5
 [grid]
 power.relay_dbm = [10, 25, 30]
-impairments.phase_error_deg = "0:7:1"
+impairments.phase_error_deg = "0:3:1"
 """
 STOPS_AT_THE_12TH = """
 import os, sys
@@ -46,6 +47,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "mine.toml"
     path.write_text(STUDY)
+    path.with_suffix(".py").write_text("import dmrelay\nf = lambda s: dmrelay.solve(s, 'slanr')")
     return path
 
 
@@ -79,7 +81,7 @@ def grave(tmp_path, monkeypatch):
 
     def evaluate_or_die(case):
         late = case.scenario.power.relay_dbm == 30 and not case.scenario.impairments.phase_error_deg
-        if late and not grave.exists():
+        if late and case.scheme == "srm" and not grave.exists():
             grave.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return evaluate(case)

@@ -6,6 +6,13 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, progress_bar, stderr, stdout
+from dmrelay._cli.options import SizeOption
+from dmrelay._design.choice import UserScheme
+from dmrelay._errors import InputError
+from dmrelay._report.style import check_format
+from dmrelay._study.rates import rate_column
+
+_RATES = "paper, ergodic, worst-case or colluding"
 
 Workers = Annotated[int | None, typer.Option(help="Local processes. By default, one a core.")]
 Scheduler = Annotated[
@@ -20,16 +27,29 @@ def study(
         Path | None, typer.Option(help="By default, a folder in runs/ with the file's name.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the study.")] = False,
+    rate: Annotated[
+        str | None,
+        typer.Option(help=f"Plot {_RATES}; with trials, mean, first-percentile or outage."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the plot to this .pdf, .svg or .png.")
+    ] = None,
+    size: SizeOption = "screen",
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Solve a grid of scenarios and schemes, with Monte Carlo over their errors."""
     from dmrelay._study.journal import PLOT_FILE, TABLE_FILE
     from dmrelay._study.plan import load_study
+    from dmrelay._study.plot import save_study_plot
     from dmrelay._study.run import run_study
     from dmrelay._study.words import describe
 
     plan, folder = load_study(file), out or Path("runs", file.stem)
+    if rate is not None:
+        plan = plan.model_copy(update={"plot_rate": rate_column(rate, plan.trials)})
+    if plot:
+        check_format(plot.suffix[1:], f"--plot {plot}")
     try:
         with progress_bar("Solving") as progress:
             rows = run_study(
@@ -43,14 +63,23 @@ def study(
     except KeyboardInterrupt as stop:
         stderr.print("Interrupted.", *getattr(stop, "__notes__", []))
         raise
+    if plot or size != "screen":
+        save_study_plot(plan, rows, plot or folder / PLOT_FILE, size)
     stdout.print(*describe(plan, rows), sep="\n")
-    stdout.print(f"Table: {folder / TABLE_FILE}\nPlot: {folder / PLOT_FILE}")
+    stdout.print(f"Table: {folder / TABLE_FILE}\nPlot: {plot or folder / PLOT_FILE}")
+    working = {row["scheme"] for row in rows if row["status"] != "failed"}
+    for scheme in plan.schemes:
+        if isinstance(scheme, UserScheme) and scheme not in working:
+            raise InputError(f"{scheme} failed on every design. Mend it, and add --resume.")
 
 
 @app.command(rich_help_panel="Design")
 def figures(
     out: Annotated[Path, typer.Option(help="The folder for the plots and their tables.")],
     file_format: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
+    size: SizeOption = "screen",
+    rate: Annotated[str, typer.Option(help=f"Plot {_RATES}.")] = "paper",
+    only: Annotated[str | None, typer.Option(help="Draw one figure, such as rate-power.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -59,6 +88,13 @@ def figures(
 
     with progress_bar("Solving") as progress:
         plots = paper_figures(
-            out, file_format=file_format, workers=workers, scheduler=scheduler, progress=progress
+            out,
+            file_format=file_format,
+            size=size,
+            rate=rate,
+            only=only,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
     stdout.print(*map(str, plots), sep="\n")
