@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from dmrelay._experiment.node import Estimate, NodePoint
+from dmrelay._experiment.node import Estimate, NodePoint, limit_deviations
 from dmrelay._experiment.point import SINR_CEILING_DB, from_parts
 from dmrelay._model import Model, combined_sinr
 from dmrelay._units import Bits, ComplexArray, from_db
@@ -31,8 +31,8 @@ class Collusion(BaseModel):
     errors: int = 0
 
     def estimate(self, miss: float, level_error_db: float) -> Estimate:
-        error = np.sqrt(-2 * np.log(miss)) * self.amplitude_error
-        low, high = (max(np.sqrt(self.sinr) + side * error, 0.0) ** 2 for side in (-1, 1))
+        errors = self.amplitude_error * np.array(limit_deviations(miss))
+        low, high = np.maximum(np.sqrt(self.sinr) + errors, 0.0) ** 2
         if self.method == "counted":
             unhidden = 1 - high / from_db(SINR_CEILING_DB)
             high = high / unhidden if unhidden > 0 else np.inf

@@ -9,9 +9,10 @@ from scipy.special import ndtri
 
 from dmrelay._experiment.places import Place
 from dmrelay._experiment.point import SINR_CEILING_DB, Point
-from dmrelay._units import from_db, to_db
+from dmrelay._units import FloatArray, from_db, to_db
 
 _NOISE_ERROR = 0.1  # of a bench's own noise, which is measured once, before the sweep
+_SHARES_RAD = np.linspace(0, np.pi / 2, 33)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class Estimate:
     low: float
     value: float
     high: float
+
+
+def limit_deviations(miss: float) -> tuple[float, float]:
+    """How far a gain's true size may be below and above the measured one, in standard deviations.
+
+    In a null, noise can only add to the size, with Rayleigh's longer tail.
+    """
+    return -float(np.sqrt(-2 * np.log(miss))), -float(ndtri(miss))
 
 
 class Heard(BaseModel):
@@ -84,24 +93,29 @@ class NodePoint(Point, Place):
             return Estimate(0.0, np.nan, np.inf)
         heard, symbols = self.heard, self.signal.symbols
         noise_mw = self.noise_mw if noise_mw is None else noise_mw
-        # In a null the error of the gain's size is Rayleigh's, whose tail is the longer one.
-        deviations = np.sqrt(-2 * np.log(miss))
-        gain_error = deviations * np.sqrt(heard.disturbance_mw / (2 * symbols))
-        level_error = from_db(self.level_error_db)
         excess_mw = heard.noise_mw - noise_mw
-        doubt_mw = _NOISE_ERROR * min(max(excess_mw, 0.0), heard.noise_mw)
+        doubt_mw = _NOISE_ERROR * max(excess_mw, 0.0)
 
-        def sinr(side: int, taken_out_mw: float) -> float:
-            amplitude = max(np.sqrt(heard.message_mw) + side * gain_error, 0.0)
-            disturbance_mw = heard.disturbance_mw * np.exp(-side * deviations / np.sqrt(symbols))
+        def sinr(deviations: float, taken_out_mw: float) -> FloatArray:
+            """With the gain and the disturbance so far off together, shared out in every way."""
+            errors = deviations * np.array([np.cos(_SHARES_RAD), np.sin(_SHARES_RAD)])
+            gain_error = np.sqrt(heard.disturbance_mw / (2 * symbols))
+            amplitude = np.sqrt(heard.message_mw) + errors[0] * gain_error
+            disturbance_mw = heard.disturbance_mw * np.exp(-errors[1] / np.sqrt(symbols))
             disturbance_mw -= excess_mw + taken_out_mw
-            if excess_mw:
-                disturbance_mw = max(disturbance_mw, noise_mw)
-            return float(amplitude**2 / disturbance_mw) if disturbance_mw > 0 else np.inf
+            disturbance_mw = np.maximum(disturbance_mw, noise_mw if excess_mw else 0.0)
+            unbounded = np.full(len(_SHARES_RAD), np.inf)
+            message_mw = np.maximum(amplitude, 0) ** 2
+            return np.divide(message_mw, disturbance_mw, out=unbounded, where=disturbance_mw > 0)
 
+        below, above = limit_deviations(miss)
         self_interference_mw = heard.message_mw / from_db(SINR_CEILING_DB)
-        highest = sinr(1, doubt_mw + self_interference_mw) * level_error
-        return Estimate(sinr(-1, -doubt_mw) / level_error, sinr(0, doubt_mw), highest)
+        return Estimate(
+            float(sinr(below, -doubt_mw).min()) / from_db(self.level_error_db),
+            float(sinr(0, doubt_mw)[0]),
+            float(sinr(above, doubt_mw + self_interference_mw).max())
+            * from_db(self.level_error_db),
+        )
 
     def _power_mw(self, miss: float = 0.025) -> Estimate:
         if not (self.heard and self.signal):

@@ -1,6 +1,7 @@
 """The secrecy rates and the harvest that the nodes' samples give."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -58,7 +59,9 @@ def listeners(nodes: Sequence[NodePoint]) -> list[NodePoint]:
 def strongest_listener(nodes: Sequence[NodePoint], miss: float) -> Estimate:
     """The highest SINR of any listener. One that was not measured may hear anything."""
     rows = listeners(nodes)
-    return _highest([node._sinr(miss / len(rows)) for node in rows])
+    # Any row can make the lower limit miss, and only the truly strongest one the upper.
+    strict = _highest([node._sinr(miss / len(rows)) for node in rows])
+    return replace(_highest([node._sinr(miss) for node in rows]), low=strict.low)
 
 
 def colluders(nodes: Sequence[NodePoint], collusion: Collusion | None, miss: float) -> Estimate:
