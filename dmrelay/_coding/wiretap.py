@@ -36,9 +36,13 @@ class Sizing:
     def code(self, symbols: int) -> MultilevelCode:
         return MultilevelCode.design(self.modulation, symbols, self.receiver_sinr, self.failure)
 
-    def room_bits(self, symbols: int = MOST_SYMBOLS) -> int:
+    def room_bits(self, symbols: int) -> int:
         """What the random bits leave for the message. It may be negative."""
         return self.code(symbols).data_bits - self.leak.random_bits(symbols, self.leakage)
+
+    @property
+    def most_room_bits(self) -> int:
+        return self.room_bits(MOST_SYMBOLS)
 
     def fewest_symbols(self, message_bits: int) -> int:
         """A length with just enough room, for a message that fits the longest code."""

@@ -1,0 +1,101 @@
+"""`dmrelay send`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrelay._cli import run_options as shared
+from dmrelay._cli.app import EXIT_DISAGREES, ScenarioArgument, app, stderr, stdout
+from dmrelay._cli.options import SchemeOption
+from dmrelay._cli.run_options import option
+from dmrelay._cli.summary import print_table, staged_progress_bar
+from dmrelay._design import load_design
+from dmrelay._files.schema import validate
+from dmrelay._modulation import ModulationName
+from dmrelay._report.words import ORIGINS
+from dmrelay._scenario import load_scenario
+from dmrelay._send import words
+from dmrelay._send.delivery import Delivery
+from dmrelay._send.page import PAGE_FILE
+from dmrelay._send.send import send as send_file
+from dmrelay._send.settings import SendSettings
+
+_SECRECY, _LINK = "Secrecy", "Link"
+
+
+@app.command(rich_help_panel="Measure")
+def send(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Any file of up to 64 MiB.")],
+    scenario: ScenarioArgument = None,
+    scheme: SchemeOption = "worst-case",
+    design: shared.DesignOption = None,
+    adapt: shared.AdaptOption = False,
+    out: Annotated[Path | None, option("The folder; by default, a new one in runs/.")] = None,
+    as_json: Annotated[bool, option("Print send.json, and no summary.", "--json")] = False,
+    leakage: Annotated[float, option("The most that the bound may be.", panel=_SECRECY)] = 1e-6,
+    colluding: Annotated[
+        bool, option("Cover listeners that share their samples.", "--colluding", panel=_SECRECY)
+    ] = False,
+    no_hash: Annotated[
+        bool, option("NOT SECRET: show what leaks without the hash.", "--no-hash", panel=_SECRECY)
+    ] = False,
+    no_guesses: Annotated[
+        bool, option("Let only the receiver's probe listen.", "--no-guesses", panel=_SECRECY)
+    ] = False,
+    modulation: Annotated[
+        ModulationName | None, option("By default, the one that needs fewest symbols.", panel=_LINK)
+    ] = None,
+    margin_db: Annotated[float, option("The receiver's SINR in reserve.", panel=_LINK)] = 0.0,
+    bits: Annotated[
+        str | None, option("Bits to measure a node with; 1e6, on radios 2e5.", panel=_LINK)
+    ] = None,
+    seed: Annotated[int, option("Seeds the measurement, never the secret.", panel=_LINK)] = 0,
+    bench: shared.BenchOption = None,
+    calibration: shared.CalibrationOption = None,
+    no_calibration: shared.NoCalibrationOption = False,
+    bench_noise: shared.BenchNoiseOption = False,
+) -> None:
+    """Carry a file in secret, with no key. Exits with 4 if it does not arrive whole."""
+    options = {
+        "scheme": scheme,
+        "leakage": leakage,
+        "colluding": colluding,
+        "hashed": not no_hash,
+        "guesses": not no_guesses,
+        "modulation": modulation,
+        "margin_db": margin_db,
+        "bits": None if bits is None else shared.read_bits(bits),
+        "seed": seed,
+        "adapt": adapt,
+        "bench": bench,
+        "calibration": shared.chosen_calibration(calibration, no_calibration),
+        "bench_noise": bench_noise,
+    }
+    settings = validate(SendSettings, options, "options")
+    loaded, given = load_scenario(scenario), load_design(design) if design else None
+    with staged_progress_bar() as progress:
+        delivery = send_file(
+            file, loaded, settings, out=out or shared.new_folder(), design=given, progress=progress
+        )
+    for alarm in words.alarms(delivery):
+        (stderr if as_json else stdout).print(alarm, style="bold red")
+    if as_json:
+        stdout.print(delivery.model_dump_json(indent=1))
+        if not delivery.arrived:
+            stderr.print(words.arrival(delivery), style="bold red")
+    else:
+        _print_summary(delivery)
+    if not delivery.arrived:
+        raise typer.Exit(EXIT_DISAGREES)
+
+
+def _print_summary(delivery: Delivery) -> None:
+    style = "bold green" if delivery.arrived else "bold red"
+    stdout.print(f"{ORIGINS[delivery.origin]}: {words.arrival(delivery)}", style=style)
+    stdout.print(*words.coding(delivery), *words.bound(delivery), sep="\n")
+    stdout.print()
+    print_table(words.HEADINGS, [*map(words.row, (delivery.receiver, *delivery.guesses))])
+    for warning in delivery.warnings:
+        stdout.print(f"- {warning}")
+    stdout.print(f"Report: {delivery.folder / PAGE_FILE}. The folder holds the file in the clear.")
