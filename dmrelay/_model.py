@@ -209,8 +209,11 @@ class Model:
         if not self.scenario.listeners:
             return Collusion(np.empty((1, 0)), 0.0, 0.0)
         peaks = map(self.sinr_peaks, self.scenario.listeners)
-        group = Group(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
-        return worst_collusion(group, np.array([at[sinr.argmax()] for at, sinr in peaks]))
+        return worst_collusion(self._group, np.array([at[sinr.argmax()] for at, sinr in peaks]))
+
+    @cached_property
+    def _group(self) -> Group:
+        return Group(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
 
     @cached_property
     def _beams(self) -> ComplexArray:

@@ -1,7 +1,8 @@
 """The combination of angles, one in each sector, at which a group hears most.
 
 A grid over all the sectors at once shows every hill, and `climb` finds each one's top. Where that
-grid is too large, the listeners take turns to move, and a bound covers whatever they miss.
+grid is large, the listeners take turns to move instead, and a bound covers whatever they miss.
+The large grid is searched after all if the bound stays loose, and time allows.
 """
 
 import math
@@ -19,12 +20,14 @@ from dmrelay._units import ComplexArray, FloatArray
 # is one lobe long, so the coarsest still has four points on it.
 _GRIDS = ((32, 16), (16, 8), (8, 4))
 _QUICK_POINTS = 30_000  # a finer grid is taken if it has no more than this: about a millisecond
-_MAX_POINTS = 4_000_000  # for up to three sectors: a fifth of a second, and 200 MB
-_MAX_POINTS_OF_MANY = 100_000  # beyond three, where no exact answer is promised
+_MAX_POINTS = 100_000_000  # for up to three sectors: some seconds
+_MAX_POINTS_OF_MANY = 1_000_000  # beyond three, where no exact answer is promised
+_SLAB_POINTS = 1 << 17  # of the grid at a time, which bounds the memory
 _STARTS = 32  # of each kind
 _TURNS = 4  # rounds in which every listener moves; more seldom change anything
 _REWEIGHTINGS = 60  # the bound holds after any number, and is then within about 1 % of its best
 _MET = 1e-4  # a bound within this share of 1 + SINR proves the search right
+_CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond three sectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,10 @@ class Collusion:
 
     @property
     def exact(self) -> bool:
-        return 1 + self.sinr_bound <= (1 + self.sinr) * (1 + _MET)
+        return self.is_within(_MET)
+
+    def is_within(self, share: float) -> bool:
+        return 1 + self.sinr_bound <= (1 + self.sinr) * (1 + share)
 
 
 def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
@@ -57,21 +63,27 @@ def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
 
     fine_deg = group.grids_deg(*_GRIDS[0])
     fine_rows = [group.rows_of(*pair) for pair in enumerate(fine_deg)]
-    starts_deg = [_take_turns(group.rows(start_deg), start_deg, fine_deg, fine_rows)]
     for density in _GRIDS:
         grids_deg = group.grids_deg(*density)
         if (points := math.prod(map(len, grids_deg))) <= _QUICK_POINTS:
             break
-    bound = 0.0
-    if points <= (_MAX_POINTS if sectors <= 3 else _MAX_POINTS_OF_MANY):
-        starts_deg.extend(_hills(group, grids_deg))
-    else:
-        bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
-        starts_deg.append(_take_turns(group.rows(favoured_deg), favoured_deg, fine_deg, fine_rows))
-
     cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
-    peaks_deg, sinr = climb(group, np.array(starts_deg), cell_deg)
-    return Collusion(peaks_deg[np.argsort(-sinr)], float(sinr.max()), float(max(bound, sinr.max())))
+
+    def summit(starts_deg: FloatArray, bound: float = 0.0) -> Collusion:
+        peaks_deg, sinr = climb(group, starts_deg, cell_deg)
+        highest = float(sinr.max())
+        return Collusion(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
+
+    starts_deg = _take_turns(group, start_deg, fine_deg, fine_rows)[None]
+    if points > _QUICK_POINTS:
+        bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
+        favoured_deg = _take_turns(group, favoured_deg, fine_deg, fine_rows)
+        found = summit(np.vstack([starts_deg, favoured_deg]), bound)
+        enough, most = (_MET, _MAX_POINTS) if sectors <= 3 else (_CLOSE, _MAX_POINTS_OF_MANY)
+        if found.is_within(enough) or points > most:
+            return found
+        starts_deg = found.peaks_deg
+    return summit(np.vstack([starts_deg, _hills(group, grids_deg)]))
 
 
 def _hills(group: Group, grids_deg: list[FloatArray]) -> FloatArray:
@@ -80,16 +92,25 @@ def _hills(group: Group, grids_deg: list[FloatArray]) -> FloatArray:
     moving = [k for k, grid in enumerate(grids_deg) if len(grid) > 1]
     first_deg = np.array([grid[0] for grid in grids_deg])
     helpers = group.rows(first_deg)[known]
-    sinr, loudness = _on_grid([_given(helpers, group.rows_of(k, grids_deg[k])) for k in moving])
-    chosen = []
-    for height in (sinr, -loudness):
-        peaks = np.flatnonzero(is_peak(height))
-        chosen.append(peaks[np.argsort(-height.flat[peaks])[:_STARTS]])
-    places = np.unravel_index(np.union1d(*chosen), sinr.shape)
-    hills_deg = np.tile(first_deg, (len(places[0]), 1))
-    hills_deg[:, moving] = np.transpose(
-        [grids_deg[k][at] for k, at in zip(moving, places, strict=True)]
-    )
+    rows = [_given(helpers, group.rows_of(k, grids_deg[k])) for k in moving]
+    shape = list(map(len, rows))
+    layer = math.prod(shape[1:])
+    thickness = max(4, _SLAB_POINTS // layer)
+
+    peaks: tuple[list[tuple[float, int]], ...] = [], []
+    for top in range(0, shape[0], thickness):
+        # A slab is computed with the layer on either side, to tell its own peaks.
+        low = max(top - 1, 0)
+        sinr, loudness = _on_grid([rows[0][low : top + thickness + 1], *rows[1:]])
+        own = slice(top - low, top - low + thickness)
+        for kind, height in zip(peaks, (sinr, -loudness), strict=True):
+            places = np.flatnonzero(is_peak(height)[own])
+            heights = height[own].flat[places]
+            kind += [(heights[n], top * layer + places[n]) for n in np.argsort(heights)[-_STARTS:]]
+    chosen = sorted({place for kind in peaks for _, place in sorted(kind)[-_STARTS:]})
+    hills_deg = np.tile(first_deg, (len(chosen), 1))
+    for k, index in zip(moving, np.unravel_index(chosen, shape), strict=True):
+        hills_deg[:, k] = grids_deg[k][index]
     return hills_deg
 
 
@@ -116,13 +137,13 @@ def _on_grid(rows: list[ComplexArray]) -> tuple[FloatArray, FloatArray]:
 
 
 def _take_turns(
-    rows: ComplexArray,
+    group: Group,
     start_deg: FloatArray,
     grids_deg: list[FloatArray],
     grid_rows: list[ComplexArray],
 ) -> FloatArray:
     """Each listener in turn moves to the point of its grid that adds most to the others."""
-    at_deg = start_deg.copy()
+    at_deg, rows = start_deg.copy(), group.rows(start_deg)
     for _ in range(_TURNS):
         before_deg = at_deg.copy()
         for k, choices in enumerate(grid_rows):
@@ -178,8 +199,8 @@ def _regression(rows: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """The z that minimises |a - B z|^2 + |z|^2, and R with R^H R = B^H B + I."""
     rank = rows.shape[1] - 1
     stacked = np.vstack([np.roll(rows, -1, axis=1), np.eye(rank, rank + 1)])
-    upper = np.linalg.qr(stacked, mode="r")[:rank]
-    return np.linalg.solve(upper[:, :rank], upper[:, rank]), upper[:, :rank]
+    upper = np.asarray(np.linalg.qr(stacked, mode="r"), complex)[:rank]
+    return np.asarray(np.linalg.solve(upper[:, :rank], upper[:, rank])), upper[:, :rank]
 
 
 def _power(vectors: ComplexArray | FloatArray) -> FloatArray:

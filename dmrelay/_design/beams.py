@@ -41,7 +41,8 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float]) -> Arr
     """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     an = axes * amplitudes
-    if not np.iscomplexobj(an):  # a real channel hears f + jg as it hears f and g together
+    # A real channel hears f + jg as it hears f and g together. But a group can cancel one beam.
+    if not np.iscomplexobj(an) and problem.groups is None:
         an, quadrature = an[:, ::2].astype(complex), an[:, 1::2]
         an.imag[:, : quadrature.shape[1]] = quadrature
     ordered = np.column_stack([beams[:, 0], an])

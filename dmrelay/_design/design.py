@@ -17,7 +17,7 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._scenario import MAX_ELEMENTS
 from dmrelay._units import ComplexArray
 
-Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case"]
+Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case", "colluding"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 
 Array = NDArray[Any]

@@ -32,7 +32,8 @@ class Problem:
     The covariance of a listener is the sum of r r^H over its columns r of `listeners`, which
     its row of `membership` marks. `harvester` is a unit vector, along which the beams must
     carry the power `demand`, and no more than `overdrive`. The coordinates are real where the
-    array's symmetry allows.
+    array's symmetry allows. `groups`, of shape (groups, n, members), holds the channels of
+    listeners that combine their samples. Only the program knows of them: `heard` does not.
     """
 
     scenario: Scenario
@@ -46,6 +47,7 @@ class Problem:
     listeners: Array
     membership: FloatArray
     element_limit: float | None
+    groups: Array | None
 
     @cached_property
     def limits(self) -> tuple[Array, FloatArray, FloatArray]:
@@ -108,7 +110,7 @@ class Problem:
         """Beams that forward nothing, and feed the harvester with AN."""
         an = self.harvest_beam * (self.demand > 0)
         beams = np.column_stack([np.zeros_like(an), an])
-        return beams / math.sqrt(max(1, self.load(beams)))
+        return np.asarray(beams / math.sqrt(max(1, self.load(beams))))
 
     def weights(self, beams: Array) -> tuple[Array, Array]:
         """W and the AN weights."""
@@ -132,8 +134,13 @@ def powers(vectors: Array, beams: Array) -> FloatArray:
     return np.asarray((np.abs(vectors.conj().T @ beams) ** 2).sum(axis=1))
 
 
-def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
-    """The problem against listeners with covariances R R^H, by default the scenario's own."""
+def reduce(
+    scenario: Scenario, roots: Sequence[Array] | None = None, groups: Array | None = None
+) -> Problem:
+    """The problem against listeners with covariances R R^H, by default the scenario's own.
+
+    `groups` has the channels of listeners that collude, shape (groups, N, members).
+    """
     power = scenario.power
     scale = math.sqrt(power.relay_mw / power.noise_mw)
     if roots is None:
@@ -158,7 +165,12 @@ def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
     listeners = np.hstack([np.empty((len(receiver), 0), receiver.dtype), *roots])
     owners = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
     membership = (np.arange(len(roots))[:, None] == owners).astype(float)
-    spanning = np.column_stack([_listeners_axes(listeners, membership), receiver, harvester])
+    axes = _listeners_axes(listeners, membership)
+    if groups is not None:
+        groups = scale * (groups.real + groups.imag if real else groups)
+        everyone = np.hstack([listeners, *groups])
+        axes = _listeners_axes(everyone, np.eye(everyone.shape[1]))
+    spanning = np.column_stack([axes, receiver, harvester])
     basis = np.linalg.qr(spanning, mode="complete" if element_limit else "reduced")[0]
     project = basis.conj().T
     if real:
@@ -175,6 +187,7 @@ def reduce(scenario: Scenario, roots: Sequence[Array] | None = None) -> Problem:
         listeners=project @ listeners,
         membership=membership,
         element_limit=element_limit,
+        groups=None if groups is None else _fewest_members(project @ groups),
     )
 
 
@@ -203,6 +216,13 @@ def _compressed(root: Array) -> Array:
     axes, amplitudes, _ = np.linalg.svd(root, full_matrices=False)
     kept = max(1, int(np.count_nonzero(amplitudes > floor)))
     return np.asarray(axes[:, :kept] * amplitudes[:kept])
+
+
+def _fewest_members(groups: Array) -> Array:
+    """A group hears through V V^H alone, so more members than dimensions add nothing."""
+    if groups.shape[2] <= groups.shape[1]:
+        return groups
+    return np.asarray(np.linalg.qr(groups.conj().mT, mode="r")).conj().mT
 
 
 def _listeners_axes(listeners: Array, membership: FloatArray) -> Array:

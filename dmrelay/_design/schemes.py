@@ -1,5 +1,6 @@
 """Each scheme by its name, on the fast path."""
 
+from dmrelay._design.colluding import colluding
 from dmrelay._design.design import LEAST_RATE, Design, Scheme
 from dmrelay._design.leakage import slanr, zero_forcing
 from dmrelay._design.problem import reduce
@@ -18,6 +19,8 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
             beams, bound = srm(problem := reduce(scenario))
         case "worst-case":
             problem, beams, bound = worst_case(scenario)
+        case "colluding":
+            problem, beams, bound = colluding(scenario)
         case "sca":
             # The bound shows up a poor local optimum, and spares a search for what is not there.
             bound = optimum(problem := reduce(scenario))[1]
@@ -26,6 +29,6 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
             beams = slanr(problem := reduce(scenario))
         case "zf":
             problem, beams = zero_forcing(scenario)
-    if scheme in ("srm", "worst-case", "sca") and problem.rate(beams) < LEAST_RATE:
+    if scheme in ("srm", "worst-case", "colluding", "sca") and problem.rate(beams) < LEAST_RATE:
         beams = problem.silence()
     return Design(*problem.weights(beams), scheme, bound, trace)

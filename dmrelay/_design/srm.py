@@ -7,9 +7,10 @@ message beam c, the total covariance T and the noise tau, that is
     minimise    d^H T d - 2 Re(d^H c) + 1 + beta + tau
     subject to  T >= c c^H / (k (1 + beta)),   G >= c c^H / beta,
                 tr(H_m G) <= tr(H_m T) + tau   for each listener,
+                V^H G V <= V^H T V + tau I     for each group that combines its channels V,
                 and the limits on T, scaled by tau,
 
-where k is the message share. Both matrix inequalities are Schur complements, of
+where k is the message share. The first two inequalities are Schur complements, of
 X_0 = [[T, c], [c^H, k (1 + beta)]] and X_1 = [[G, -c], [-c^H, beta]].
 """
 
@@ -19,10 +20,13 @@ import numpy as np
 
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import LEAST_RATE, Array
-from dmrelay._design.problem import NEGLIGIBLE, Problem
-from dmrelay._design.sdp import Program, solve_program
+from dmrelay._design.forms import Program
+from dmrelay._design.problem import NEGLIGIBLE, Problem, powers
+from dmrelay._design.sdp import solve_program
+from dmrelay._units import FloatArray
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # on 4^-rate, so the rate has six decimals
+_LEAST_SNR = 1e-3  # a low rate deserves its digits too, but below this they are rounding
 # A cost on tr(G) bounds it where nobody listens. It raises the optimum by 2 NEGLIGIBLE at most.
 _RIDGE = NEGLIGIBLE**2
 # The bound gives that back, and what the parts dropped from the channels could be worth.
@@ -40,42 +44,58 @@ def srm(problem: Problem) -> tuple[Array, float]:
 def optimum(problem: Problem) -> tuple[Array, float]:
     """`srm`, with the AN at the full rank that an interior point has."""
     snr = problem.message_share * float(np.vdot(problem.receiver, problem.receiver).real)
-    tolerance = _TOLERANCE * min(max(snr, 1e-3), 1)  # a low rate deserves its digits too
+    tolerance = _TOLERANCE * min(max(snr, _LEAST_SNR), 1)
     solution = solve_program(_program(problem), tolerance, enough=4**-LEAST_RATE)
-    root = solution.roots[0]
+    root = solution.roots[0]  # of X_0, so its last row picks c out of the others
     beams = split(root[:-1], root[-1]) / math.sqrt(solution.tau)
+    # Rounding can leave tau a little large. Spare power feeds the harvester and moves no null.
+    if problem.demand > (arriving := float(powers(problem.harvester[:, None], beams)[0])) > 0:
+        beams *= math.sqrt(min(problem.demand / arriving, 1 / problem.load(beams)))
     return beams, max(0.0, -math.log(solution.floor * (1 - _ALLOWANCE), 4))
 
 
 def _program(problem: Problem) -> Program:
-    limit_vectors, limit_rows, budgets = problem.limits
-    size, share = len(problem.receiver), problem.message_share
-    # The columns: the identity, the corner, the receiver's error, other limits, the listeners.
-    corner, error, first = size, size + 1, limit_vectors.shape[1] + 2
-    vectors = np.zeros((size + 1, first + problem.listeners.shape[1]), problem.receiver.dtype)
-    vectors[:size, :size] = limit_vectors[:, :size]
-    vectors[:size, error:] = np.column_stack(
-        [problem.receiver, limit_vectors[:, size:], problem.listeners]
-    )
+    limit_vectors, limit_rows, limit_budgets = problem.limits
+    size, share, membership = len(problem.receiver), problem.message_share, problem.membership
+
+    # Each term is a form r^H X r. The r are: the axes of T and G, for their traces; the corner,
+    # for k (1 + beta) and beta; (d, -1), for the receiver's error; other limits; the listeners.
+    axes, corner, error = slice(size), size, size + 1
+    limits = slice(error + 1, limit_vectors.shape[1] + 2)
+    listeners = slice(limits.stop, limits.stop + membership.shape[1])
+    vectors = np.zeros((size + 1, listeners.stop), problem.receiver.dtype)
+    vectors[:size, axes], vectors[:size, limits] = limit_vectors[:, :size], limit_vectors[:, size:]
+    vectors[:size, error], vectors[:size, listeners] = problem.receiver, problem.listeners
     vectors[size, corner], vectors[size, error] = 1, -1
 
-    cost = np.zeros((2, vectors.shape[1]))
-    cost[0, corner], cost[0, error], cost[1, :size] = problem.noise_share / share, 1, _RIDGE
-    leaks = 1 + len(budgets)
-    rows = np.zeros((2, leaks + len(problem.membership), vectors.shape[1]))
-    rows[:, 0, corner] = -1 / share, 1
-    rows[0, 1:leaks, :size], rows[0, 1:leaks, error + 1 : first] = np.hsplit(limit_rows, [size])
-    rows[0, leaks:, first:], rows[1, leaks:, first:] = -problem.membership, problem.membership
+    # The error's form holds k (1 + beta), and the corner adds the rest of 1 + beta.
+    cost = np.zeros((2, listeners.stop))
+    cost[0, error], cost[0, corner], cost[1, axes] = 1, problem.noise_share / share, _RIDGE
 
-    # These leave at least I / 4 + d d^H where Z_0 meets T, from which the first one follows.
+    # The first row joins the corners, as beta - (1 + beta) <= -1. Then the limits and the leaks.
+    leaks = 1 + len(limit_budgets)
+    rows = np.zeros((2, leaks + len(membership), listeners.stop))
+    rows[:, 0, corner] = -1 / share, 1
+    rows[0, 1:leaks, axes], rows[0, 1:leaks, limits] = limit_rows[:, :size], limit_rows[:, size:]
+    rows[0, leaks:, listeners], rows[1, leaks:, listeners] = -membership, membership
+    budgets = np.concatenate([[0], limit_budgets, np.ones(len(membership))])
+
+    multipliers, groups = _dual_start(problem), problem.groups
+    if groups is not None:
+        groups = np.pad(groups, [(0, 0), (0, 1), (0, 0)])  # no channel reaches the corner
+    return Program(np.array([vectors, vectors]), cost, rows, budgets, multipliers, size, groups)
+
+
+def _dual_start(problem: Problem) -> FloatArray:
+    """Multipliers that keep Z_0 positive definite, with room to spare.
+
+    Where Z_0 meets T, the limits give at least 3/8 of I and all the listeners take at most 1/8,
+    which leaves I / 4 + d d^H. Its Schur complement in the corner caps the first multiplier,
+    which gets half of that.
+    """
     gains = problem.membership @ (np.abs(problem.listeners) ** 2).sum(axis=0)
+    if problem.groups is not None:
+        gains = np.append(gains, (np.abs(problem.groups) ** 2).sum(axis=1))
     snr = np.vdot(problem.receiver, problem.receiver).real
-    multipliers = np.concatenate(
-        [
-            [(problem.noise_share + share / (1 + 4 * snr)) / 2],
-            problem.limit_multipliers,
-            1 / (8 * len(gains) * (1 + gains)),
-        ]
-    )
-    budgets = np.concatenate([[0], budgets, np.ones(len(gains))])
-    return Program(np.array([vectors, vectors]), cost, rows, budgets, multipliers, tied=size)
+    first = (problem.noise_share + problem.message_share / (1 + 4 * snr)) / 2
+    return np.concatenate([[first], problem.limit_multipliers, 1 / (8 * len(gains) * (1 + gains))])

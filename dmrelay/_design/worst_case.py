@@ -26,14 +26,10 @@ _ANGLES_PER_LOBE = 3
 
 def worst_case(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a worst-case rate that no design exceeds."""
-    listeners = scenario.listeners
-    grids_deg = [
-        sector_corners_deg(scenario, node, 8 + int(_ANGLES_PER_LOBE * sector_lobes(scenario, node)))
-        for node in listeners
-    ]
+    grids_deg = first_grids_deg(scenario)
     bound, rounds = math.inf, []
     for _ in range(_MAX_ROUNDS):
-        problem = reduce(scenario, list(_grid_channels(scenario, grids_deg)))
+        problem = reduce(scenario, list(grid_channels(scenario, grids_deg)))
         beams, grid_bound = optimum(problem)
         beams, bound = repair(problem, beams), min(bound, grid_bound)
         rate, peaks = _judge(problem, beams)
@@ -57,7 +53,14 @@ def _judge(problem: Problem, beams: Array) -> tuple[float, list[tuple[FloatArray
     return math.log((1 + model.sinr(problem.scenario.receiver)) / (1 + highest), 4), peaks
 
 
-def _grid_channels(scenario: Scenario, grids_deg: list[FloatArray]) -> Iterator[Array]:
+def first_grids_deg(scenario: Scenario) -> list[FloatArray]:
+    return [
+        sector_corners_deg(scenario, node, 8 + int(_ANGLES_PER_LOBE * sector_lobes(scenario, node)))
+        for node in scenario.listeners
+    ]
+
+
+def grid_channels(scenario: Scenario, grids_deg: list[FloatArray]) -> Iterator[Array]:
     """A column for each angle. Where sectors overlap, only the nearest listener matters."""
     nearer: list[Eavesdropper] = []
     pairs = zip(scenario.listeners, grids_deg, strict=True)

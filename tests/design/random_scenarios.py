@@ -1,5 +1,7 @@
 """Seeded random scenarios over the range that the solver promises."""
 
+from itertools import count, islice
+
 import numpy as np
 
 from dmrelay._files.schema import validate
@@ -40,3 +42,9 @@ def random_scenario(seed, sizes=(2, 3, 4, 6, 8, 12, 16), snr_db=(0, 80), extras=
         below_db = rng.uniform(0.001, 0.3) if rng.random() < 0.4 else rng.uniform(0.3, 15)
         tables["harvester"] = harvester | {"min_dbm": relay_dbm + 10 * np.log10(ceiling) - below_db}
     return validate(Scenario, tables, f"seed {seed}")
+
+
+def scenarios_with(listeners, how_many):
+    """The first random scenarios whose number of listeners is one of these."""
+    fitting = (s for s in map(random_scenario, count()) if len(s.listeners) in listeners)
+    return list(islice(fitting, how_many))

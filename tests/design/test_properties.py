@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dmrelay._design import SCHEMES, sdp, solve
+from dmrelay._design import SCHEMES, forms, solve
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario import load_scenario
 from tests.design.checks import checked
@@ -91,7 +91,11 @@ def test_uneven_elements_and_a_dead_one(tmp_path, limit):
         ripple = 1 + 0.4 * np.sin(np.outer(np.radians(angles_deg), np.arange(6)))
         return line_array(angles_deg) * ripple * [1, 0.5, 0, 2, 1, 1j]
 
-    check_every_scheme(with_response(tmp_path, gains, **limit))
+    scenario = with_response(tmp_path, gains, **limit)
+    check_every_scheme(scenario)
+    design, model = checked(scenario, "colluding")
+    assert 1 < model.colluding_secrecy_rate <= design.upper_bound
+    assert design.upper_bound < model.colluding_secrecy_rate + 1.1e-3
 
 
 def test_a_real_measured_array():
@@ -108,7 +112,7 @@ def test_a_real_measured_array():
 
 def test_the_kernel_gives_the_same_in_pieces(monkeypatch):
     whole = solve(load_scenario())
-    monkeypatch.setattr(sdp, "_GRAM_ROWS", 5)
+    monkeypatch.setattr(forms, "_GRAM_ROWS", 5)
     assert solve(load_scenario()).upper_bound == pytest.approx(whole.upper_bound, abs=1e-9)
 
 

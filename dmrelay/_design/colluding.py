@@ -1,0 +1,97 @@
+"""The design that guarantees the most against eavesdroppers that combine their samples.
+
+A group at given angles is one matrix inequality of `srm`. A few combinations of angles stand for
+all, so that program is a relaxation and its bound holds for the whole sectors. The design is then
+judged at the true peaks of the group's SINR, and those join the program until rate and bound meet.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from dmrelay._array.channels import channels
+from dmrelay._collusion import combiner
+from dmrelay._design.beams import repair, tidy
+from dmrelay._design.design import LEAST_RATE, Array
+from dmrelay._design.problem import Problem, reduce
+from dmrelay._design.srm import optimum
+from dmrelay._design.worst_case import first_grids_deg, grid_channels, worst_case
+from dmrelay._model import Model
+from dmrelay._scenario import Scenario
+from dmrelay._units import FloatArray
+
+_GAP = 1e-3  # bit/s/Hz
+_MAX_ROUNDS = 20  # 3 or 4 are usual, and 256 elements take about 10
+_CORNERS = 8  # all that three sectors have
+_SAME_DEG = 0.01  # several starts climb to one peak
+_IDLE = 0.03  # bit/s/Hz: a combination this far below the worst leaves the program
+_MAX_UNKNOWNS = 2500  # of all the groups' multipliers, which a step factors in about a second
+_NEW_UNKNOWNS = 200  # in a round: more cost more time than the rounds that they save
+
+
+def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
+    """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
+    if len(scenario.listeners) < 2:
+        return worst_case(scenario)
+    # Each listener alone must be kept out too. That is cheap to ask, and saves rounds.
+    alone = list(grid_channels(scenario, first_grids_deg(scenario)))
+    combinations_deg = _corners_deg(scenario)
+    bound, rounds = math.inf, []
+    for _ in range(_MAX_ROUNDS):
+        problem = reduce(scenario, alone, _group_channels(scenario, combinations_deg))
+        beams, relaxed_bound = optimum(problem)
+        beams, bound = repair(problem, beams), min(bound, relaxed_bound)
+        model = Model(scenario, *problem.weights(beams))
+        rounds.append((_rate(model), problem, beams))
+        if bound - max(rounds[-1][0], 0) < _GAP:
+            break
+        following_deg = _next_combinations_deg(model, combinations_deg)
+        if following_deg is None:
+            break
+        combinations_deg = following_deg
+    rate, problem, beams = max(rounds, key=lambda result: result[0])
+    if rate < LEAST_RATE:
+        return problem, problem.silence(), bound
+    beams = tidy(problem, beams, lambda fewer: _rate(Model(scenario, *problem.weights(fewer))))
+    return problem, beams, bound
+
+
+def _rate(model: Model) -> float:
+    """The guaranteed rate against the group, unclipped."""
+    receiver = model.sinr(model.scenario.receiver)
+    return math.log((1 + receiver) / (1 + model._worst_collusion.sinr_bound), 4)
+
+
+def _corners_deg(scenario: Scenario) -> FloatArray:
+    edges_deg = [
+        sorted({node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg})
+        for node in scenario.listeners
+    ]
+    count = min(_CORNERS, _room(scenario, _NEW_UNKNOWNS))
+    return np.array(list(itertools.islice(itertools.product(*edges_deg), count)))
+
+
+def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray | None:
+    """The peaks that the program missed, and what still matters of it. None if it missed none."""
+    peaks_deg = model._worst_collusion.peaks_deg
+    peaks_deg = peaks_deg[np.sort(np.unique(peaks_deg // _SAME_DEG, axis=0, return_index=True)[1])]
+    present, peaks = (
+        np.log2(1 + combiner(model._group.rows(at))[0]) / 2 for at in (present_deg, peaks_deg)
+    )
+    missed_deg = peaks_deg[peaks > present.max() + _GAP / 4]
+    if not len(missed_deg):
+        return None
+    busy = np.argsort(-present)[: np.count_nonzero(present > present.max() - _IDLE)]
+    new_deg = missed_deg[: _room(model.scenario, _NEW_UNKNOWNS)]
+    return np.vstack([new_deg, present_deg[busy]])[: _room(model.scenario, _MAX_UNKNOWNS)]
+
+
+def _room(scenario: Scenario, unknowns: int) -> int:
+    """How many combinations have that many unknowns. K listeners have K^2."""
+    return max(1, unknowns // min(len(scenario.listeners), scenario.array.elements) ** 2)
+
+
+def _group_channels(scenario: Scenario, combinations_deg: FloatArray) -> Array:
+    pairs = zip(combinations_deg.T, scenario.listeners, strict=True)
+    return np.stack([channels(scenario, at, node.distance_m) for at, node in pairs], axis=-1)
