@@ -11,4 +11,7 @@ Fault = Literal[
     "overflow",
     "disconnect",
     "stalled-rotator",
+    "swapped-ports",
+    "lost-samples",
+    "underflow",
 ]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from dmrelay._bench.impairments import element_matrix
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
-from dmrelay._emulator.effects import EffectSizes, choose_effects
+from dmrelay._emulator.effects import USUAL, EffectSizes, choose_effects
 from dmrelay._emulator.iiod import IiodServer
 from dmrelay._emulator.options import DeviceName, Fault
 from dmrelay._emulator.rf import Arrival, Paths
@@ -73,6 +73,9 @@ class Room:
         self._listener = self.radios.get("probe", self._relay)
         self._crosstalk, self._leakage = _board_leaks(self._relay.board.channels, sizes, seed)
         self._listener.overflows = fault == "overflow"
+        self._relay.swap_share = self._share("swap_share", "swapped-ports")
+        self._relay.underflow_share = self._share("underflow_share", "underflow")
+        self._listener.unflagged_loss_share = self._share("loss_share", "lost-samples")
         self._relay.surroundings = self._at_relay
         if self.turntable:
             self._listener.surroundings = self._at_probe
@@ -113,6 +116,9 @@ class Room:
         )
         rays = self._rays("probe", np.asarray(angles_deg) + play_deg)
         return np.asarray(rays.sum(axis=1) @ outputs)[:, : scenario.array.elements]
+
+    def _share(self, key: str, fault: Fault) -> float:
+        return self._sizes.get(key, USUAL[key] if self._fault == fault else 0.0)
 
     def _at_probe(self) -> list[Arrival]:
         self._watch()

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import JsonValue
 
 from dmrelay._bench.interface import Origin
-from dmrelay._errors import InputError
 from dmrelay._lab.bench_file import BenchFile, load_bench
-from dmrelay._lab.calibration import Calibration, load_calibration, require_conditions
+from dmrelay._lab.calibration import Calibration, load_calibration
 from dmrelay._lab.link_budget import LinkBudget
+from dmrelay._lab.procedure import apply_saved, calibrate_rig, check_wiring, pointing_deg
 from dmrelay._lab.rig import Rig, open_rig
 from dmrelay._lab.safety import connected
 from dmrelay._lab.second_hop import Cabled
@@ -75,7 +75,7 @@ class RadioBench:
         self._rig.send(waveform * self._budget.to_dac)
 
     def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
-        heard = self._rig.hop.heard(probe) * float(self._budget.from_adc * path_gain**0.5)
+        heard = self._rig.heard(probe) * float(self._budget.from_adc * path_gain**0.5)
         if (added_mw := self._budget.probe_noise_mw - self._own_noise_mw(probe, path_gain)) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
         return heard
@@ -85,15 +85,14 @@ class RadioBench:
 
     def finish(self) -> Sequence[str]:
         rig, start = self._rig, self._start
-        rig.point(rig.angle_deg)
-        end = rig.sound()
+        end = rig.sound_at(rig.angle_deg)
         alive = start.below_strongest_db > DEAD_DB
-        moved, later = end.errors / start.errors, end.delays_samples - start.delays_samples
+        moved, later = end.errors / start.errors, (end.slopes_samples - start.slopes_samples).real
         spread, level_db = Spread.of(moved[alive], later[alive]), 2 * to_db(end.level / start.level)
         self._recheck = asdict(spread) | {"level_db": level_db}
 
         findings = []
-        if not spread.small:
+        if not spread.small(pointing_deg(rig)):
             findings.append(
                 f"The elements drifted apart by {spread} between the start and the end, so the "
                 "calibration did not hold. Let the radios warm up, and fix the cables in place."
@@ -115,12 +114,17 @@ class RadioBench:
         budget = self._budget.record()
         if rig.first_hop:
             budget["first_hop_margin_db"] = float(rig.first_hop.margin_db)
+            budget["first_hop_most_captures"] = rig.first_hop.most_captures
+        if isinstance(rig.hop, Cabled) and rig.hop.leakage is not None:
+            leaks = rig.hop.leakage - np.eye(len(rig.hop.leakage))
+            budget["board_leakage_db"] = 2 * to_db(float(np.abs(leaks).max()))
         return {
             "setup": self._describe(),
             "devices": {radio.role: radio.record() for radio in radios},
             "calibration": self._calibration.model_dump(mode="json") if self._calibration else None,
             "drift_at_end": self._recheck,
             "link_budget": budget,
+            "retries": {str(cause): count for cause, count in rig.retries.counts.items()},
             "clipped_samples": {
                 "sent": sum(radio.clipped_samples for radio in radios),
                 "received": sum(radio.overloaded_samples for radio in radios),
@@ -136,6 +140,10 @@ class RadioBench:
         first = "The first hop was computed."
         if rig.first_hop:
             first = "A source radio sent the first hop, and W was matched to it as it was received."
+            first += "".join(
+                f" The relay's {rig.relay.port(n, 'RX')} never heard it: check that antenna."
+                for n in sorted(rig.first_hop.unheard)
+            )
         second = "The array sent the second hop over the air, to a probe radio with its own clock."
         if isinstance(rig.hop, Cabled):
             turns = f", in {rig.hop.turns} turns" if rig.hop.turns > 1 else ""
@@ -147,7 +155,7 @@ class RadioBench:
         if self._budget.added_noise_mw <= 0:
             noise = "The probe's noise was the bench's own."
         emulated = ["The radios were emulated."] if self.origin == "emulator" else []
-        return " ".join([first, second, noise, *emulated])
+        return " ".join([first, second, noise, *emulated, str(rig.retries)]).strip()
 
 
 @contextmanager
@@ -162,9 +170,10 @@ def open_bench(
     """The bench that a file describes, calibrated. It must be able to reach `angles_deg`."""
     bench = load_bench(path)
     used = load_calibration(calibration) if isinstance(calibration, Path) else None
-    with connected(bench) as radios, open_rig(bench, model.scenario, radios) as rig:
+    with connected(bench) as radios, open_rig(bench, model.scenario, radios, angles_deg) as rig:
         if used:
-            start = _apply_saved(rig, used, str(calibration))
+            start = apply_saved(rig, used, str(calibration))
+            check_wiring(rig, start)
         elif calibration == "auto":
             used, start = _calibrate(rig)
         else:
@@ -192,19 +201,6 @@ def default_scenario(bench: BenchFile, channels: int) -> Scenario:
 
 
 def _calibrate(rig: Rig) -> tuple[Calibration, Sounding]:
-    calibration, start = rig.calibrate(), rig.confirm()
-    rig.check_wiring(start)
+    calibration, start = calibrate_rig(rig)
+    check_wiring(rig, start)
     return calibration, start
-
-
-def _apply_saved(rig: Rig, saved: Calibration, origin: str) -> Sounding:
-    require_conditions(saved, rig.conditions, origin)
-    rig.correct(saved._errors, np.array(saved.delays_samples))
-    start = rig.sound()
-    if not start.spread.small:
-        raise InputError(
-            f"{origin}: no longer holds: it leaves the elements {start.spread} apart. The radio "
-            "was retuned or restarted since, or a cable has moved. Calibrate again."
-        )
-    rig.check_wiring(start)
-    return start

@@ -1,11 +1,13 @@
 """A calibration: each element's gain, phase and delay, and the settings that they hold for."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy import fft
 
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
@@ -13,7 +15,8 @@ from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, validate
 from dmrelay._files.text import read_json
 from dmrelay._lab.bench_file import Setup
-from dmrelay._units import ComplexArray, from_db
+from dmrelay._units import ComplexArray, Samples, from_db
+from dmrelay._waveform.pulse import ROLLOFF, phasors
 
 _LIMIT_BYTES = 1 << 20
 
@@ -44,6 +47,8 @@ class Calibration(Table):
     gains_db: tuple[Annotated[float, Field(ge=-100, le=100)], ...]
     phases_deg: tuple[float, ...]
     delays_samples: tuple[Annotated[float, Field(ge=-64, le=64)], ...]
+    tilts_samples: tuple[Annotated[float, Field(ge=-8, le=8)], ...] = ()
+    """How each level rises across the band, as echoes make it: by exp(2 pi tilt f / rate)."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this as JSON."""
@@ -55,15 +60,46 @@ class Calibration(Table):
             from_db(np.array(self.gains_db) / 2) * np.exp(1j * np.radians(self.phases_deg))
         )
 
+    @property
+    def _correction(self) -> "Correction":
+        tilts = np.array(self.tilts_samples or 0.0)
+        return Correction(self._errors, np.array(self.delays_samples) + 1j * tilts)
+
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
-        for key in ("gains_db", "phases_deg", "delays_samples"):
+        optional = ["tilts_samples"] if self.tilts_samples else []
+        for key in ("gains_db", "phases_deg", "delays_samples", *optional):
             if (count := len(getattr(self, key))) != self.holds_for.elements:
                 raise ValueError(
                     f"{key}: {count} values for {self.holds_for.elements} elements. "
                     "Calibrate again."
                 )
         return self
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Undoes each element's gain and complex delay. It only turns down, to keep the back-off."""
+
+    errors: ComplexArray
+    slopes_samples: ComplexArray
+    _responses: dict[int, Samples] = field(default_factory=dict)
+
+    @property
+    def gains(self) -> ComplexArray:
+        """At the centre of the band."""
+        return np.asarray(np.abs(self.errors).min() / self.errors)
+
+    def __call__(self, waveform: Samples, samples_per_symbol: int) -> Samples:
+        size = fft.next_fast_len(len(waveform))
+        if size not in self._responses:
+            delays, tilts = self.slopes_samples.real, self.slopes_samples.imag
+            frequencies, edge = fft.fftfreq(size), (1 + ROLLOFF) / 2 / samples_per_symbol
+            levels = np.exp(-2 * np.pi * np.outer(tilts, frequencies.clip(-edge, edge)))
+            advances = phasors(np.outer(delays - delays.mean(), frequencies))
+            self._responses[size] = (advances * levels * self.gains[:, None]).astype(np.complex64)
+        spectra = fft.fft(waveform.T, size) * self._responses[size]
+        return np.asarray(fft.ifft(spectra, overwrite_x=True).T[: len(waveform)])
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:

@@ -6,52 +6,44 @@ import numpy as np
 from scipy import fft
 
 from dmrelay._array.channels import channels
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._errors import InputError
+from dmrelay._lab.capture import Capture, capture_frame, check_calm, lost_samples, loudest
+from dmrelay._lab.retries import FlawError, Retries
+from dmrelay._lab.sounding import DEAD_DB
 from dmrelay._radio.interface import Radio
-from dmrelay._radio.positioner import Turn
+from dmrelay._radio.positioner import Positioner
 from dmrelay._scenario import Scenario
-from dmrelay._units import Samples
-from dmrelay._waveform.estimators import detect
-from dmrelay._waveform.frame import GUARD_SYMBOLS, Layout
+from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
+from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.pulse import shape
-from dmrelay._waveform.receiver import receive
 
-MARGIN_SYMBOLS = 32
-"""Kept on each side of a frame, for the error of the listener's clock."""
-
-
-def capture_frame(listener: Radio, layout: Layout, inputs: int = 1) -> Samples:
-    """Exactly one turn of a frame that is repeating, so that no bit can be counted twice."""
-    sps = layout.samples_per_symbol
-    lead, length = MARGIN_SYMBOLS * sps, layout.samples + 2 * MARGIN_SYMBOLS * sps
-    heard = listener.capture(layout.samples + length + lead, inputs)
-    loudest = heard[lead + GUARD_SYMBOLS * sps :, _loudest(heard)]
-    found = detect(loudest, layout.preamble, sps, places=layout.symbols + MARGIN_SYMBOLS // 2)
-    return heard[int(found.start_samples) :][:length]
+_CHANGED_SHARE = 0.02  # a single lost sample changes a tenth
 
 
 class OverTheAir:
     """The array radiates, and a probe radio listens from wherever the positioner puts it."""
 
     probes = 1
-    angle_error_deg = 0.0
 
-    def __init__(self, relay: Radio, probe: Radio, turn: Turn, layout: Layout) -> None:
-        self.relay, self.listener, self._turn, self._layout = relay, probe, turn, layout
+    def __init__(self, relay: Radio, probe: Radio, positioner: Positioner) -> None:
+        self.relay, self.listener, self.positioner = relay, probe, positioner
+
+    @property
+    def angle_error_deg(self) -> float:
+        return self.positioner.uncertainty_deg
 
     def reaches(self, angle_deg: float) -> bool:
-        return True
+        return self.positioner.reaches(angle_deg)
 
-    def point(self, angles_deg: Sequence[float]) -> list[float]:
-        return [self._turn(angles_deg[0])]
+    def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
+        return [self.positioner.turn(angles_deg[0])]
 
-    def carry(self, waveform: Samples) -> None:
-        with self.relay.sending(waveform):
-            self._heard = capture_frame(self.listener, self._layout).ravel()
+    def carry(self, waveform: Samples, layout: Layout) -> Capture:
+        return capture_frame(self.relay, waveform, self.listener, layout)
 
-    def heard(self, probe: int) -> Samples:
-        return self._heard
+    def heard(self, capture: Capture, probe: int) -> Samples:
+        return capture.samples.ravel()
 
     def noise_gain(self, probe: int) -> float:
         return 1.0
@@ -67,13 +59,14 @@ class Cabled:
     probes = 8
     angle_error_deg = 0.0
 
-    def __init__(self, relay: Radio, scenario: Scenario, layout: Layout) -> None:
+    def __init__(self, relay: Radio, scenario: Scenario) -> None:
         self.relay = self.listener = relay
-        self._scenario, self._layout = scenario, layout
-        self._lanes = min(relay.channels, layout.elements)
-        self.turns = -(-layout.elements // self._lanes)
-        sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
-        self._matched = fft.fft(sounding.T).conj()
+        self._scenario, self._elements = scenario, scenario.array.elements
+        self._lanes = min(relay.channels, self._elements)
+        self.turns = -(-self._elements // self._lanes)
+        self.leakage: ComplexArray | None = None
+        """What each input hears of each output, against that output's own input."""
+        self._soundings: dict[Layout, tuple[Samples, Samples]] = {}
 
     def reaches(self, angle_deg: float) -> bool:
         try:
@@ -85,41 +78,80 @@ class Cabled:
     def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
         """Form these angles from now on, for the array of `scenario` if one is given."""
         scenario = scenario or self._scenario
-        h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-        self._gains = h.conj() / scenario.path_loss.gain(scenario.receiver.distance_m) ** 0.5
+        distance_m = scenario.receiver.distance_m
+        h = channels(scenario, angles_deg, distance_m)
+        self._gains = h.conj() / scenario.path_loss.gain(distance_m) ** 0.5
         return list(angles_deg)
 
-    def carry(self, waveform: Samples) -> None:
-        sent = self._in_turns(waveform)
-        with self.relay.sending(sent):
-            heard = self.relay.capture(len(sent), self._lanes)
-        matches = np.abs(fft.ifft(fft.fft(heard[:, _loudest(heard)]) * self._matched))
-        aligned = np.roll(heard, -int(matches.max(axis=0).argmax()), axis=0)
-        side_by_side = np.hstack(np.split(aligned, self.turns))
-        self._elements = np.ascontiguousarray(side_by_side[:, : self._layout.elements])
+    def carry(self, waveform: Samples, layout: Layout) -> Capture:
+        heard = self._loop(self._in_turns(waveform), layout)
+        if self.leakage is not None:
+            heard = product(heard, np.linalg.inv(self.leakage))
+        side_by_side = np.hstack(np.split(heard, self.turns))
+        return Capture(np.ascontiguousarray(side_by_side[:, : self._elements]))
 
-    def heard(self, probe: int) -> Samples:
-        return product(self._elements, self._gains[[probe]]).ravel()
+    def heard(self, capture: Capture, probe: int) -> Samples:
+        return product(capture.samples, self._gains[[probe]]).ravel()
 
     def noise_gain(self, probe: int) -> float:
         """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""
         return float(np.sum(np.abs(self._gains[probe]) ** 2))
 
-    def check_loops(self) -> None:
-        """Refuse crossed cables, from the last frame. Each input must hear its own output."""
-        for lane in range(self._lanes):
-            reception = receive(self._elements[:, lane], self._layout)
-            if reception and (source := int(np.abs(reception.sounded).argmax())) != lane:
-                out, into = self.relay.port(source), self.relay.port(lane, "RX")
-                raise DeviceError(
-                    f"the cables are swapped: {into} hears {out}. Loop each output to the input "
-                    "of the same number."
+    def measure_leakage(self, sounding: Samples, layout: Layout, retries: Retries) -> None:
+        """Send on one output at a time, and take what leaks to other inputs out from now on."""
+
+        def leaks(lane: int) -> ComplexArray:
+            alone = self._in_turns(sounding) * np.eye(self._lanes, dtype=np.float32)[lane]
+            heard = retries.run(lambda: self._loop(alone, layout))
+            matches = heard[:, lane].conj() @ heard
+            return np.asarray(matches / matches[lane], complex)
+
+        self.leakage = np.column_stack([leaks(lane) for lane in range(self._lanes)])
+
+    def _loop(self, sent: Samples, layout: Layout) -> Samples:
+        """What the inputs heard, aligned with `sent`. Raises FlawError."""
+        relay, clipped_before = self.relay, self.relay.clipped_samples
+        overlap = layout.preamble_symbols * layout.samples_per_symbol
+        with relay.sending(sent):
+            captured = relay.capture(len(sent) + overlap, self._lanes)
+        heard, lane = captured[: len(sent)], loudest(captured)
+        if layout not in self._soundings:
+            sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
+            self._soundings[layout] = sounding.T.conj(), fft.fft(sounding.T).conj()
+        in_time, in_frequency = self._soundings[layout]
+        spectrum = fft.fft(heard[:, lane])
+        lag = int(np.abs(fft.ifft(spectrum * in_frequency)).max(axis=0).argmax())
+        # The signal fills a third of the band at most, so the median is about the noise.
+        self._check_period(captured, len(sent), np.median(np.abs(spectrum)) ** 2 / len(sent))
+        aligned = np.roll(heard, -lag, axis=0)
+        for turn in np.split(aligned[:, lane], self.turns):
+            slots = turn[layout.first_slot * layout.samples_per_symbol :]
+            check_calm(slots, layout, relay, relay.clipped_samples - clipped_before)
+        self._check_ports(np.abs(in_time @ aligned))
+        return aligned
+
+    def _check_period(self, captured: Samples, period: int, noise_power: float) -> None:
+        """With no sample lost, the capture's end repeats its start."""
+        again = captured[period:].ravel()
+        first = captured[: len(captured) - period].ravel()
+        power = float(np.vdot(first, first).real + np.vdot(again, again).real)
+        if power - 2 * abs(np.vdot(first, again)) > _CHANGED_SHARE * power + 8 * noise_power * len(
+            again
+        ):
+            raise lost_samples(self.relay)
+
+    def _check_ports(self, matches: FloatArray) -> None:
+        """Each output, a row of `matches`, is loudest at its own input, unless it is dead."""
+        alive = matches.max(axis=1) > from_db(DEAD_DB / 2) * matches.max()
+        for into, row in enumerate(matches.T):
+            out = int(row.argmax())
+            if out != into and alive[out] and matches[out].argmax() == into:
+                raise FlawError(
+                    f"the cables are swapped: {self.relay.port(into, 'RX')} hears "
+                    f"{self.relay.port(out)}. Loop each output to the input of the same number.",
+                    "swapped ports",
                 )
 
     def _in_turns(self, waveform: Samples) -> Samples:
         spare = self.turns * self._lanes - waveform.shape[1]
         return np.vstack(np.hsplit(np.pad(waveform, ((0, 0), (0, spare))), self.turns))
-
-
-def _loudest(samples: Samples) -> int:
-    return int(np.argmax([np.vdot(column, column).real for column in samples.T]))

@@ -6,7 +6,8 @@ import pytest
 from dmrelay import DeviceError, InputError, load_scenario
 from dmrelay._lab.bench import calibrate, open_bench
 from dmrelay._lab.calibration import Calibration, load_calibration
-from dmrelay._lab.sounding import Sounding, check_order, expected_gains, telling_angle_deg
+from dmrelay._lab.sounding import Sounding, expected_gains
+from dmrelay._lab.wiring import check_order
 from tests.lab.rooms import (
     assert_silent,
     edit,
@@ -93,18 +94,24 @@ def test_the_order_is_told_from_any_angle(angle_deg, spacing):
     scenario = load_scenario().with_values(
         {"array.elements": 4, "array.spacing_wavelengths": spacing}
     )
-    other_deg = telling_angle_deg(scenario, angle_deg)
 
-    def check(order, reached_deg=other_deg):
-        here = sounded(scenario, angle_deg, angle_deg, order)
-        check_order(here, sounded(scenario, other_deg, reached_deg, order))
+    def check(order, reach=lambda asked_deg: asked_deg):
+        def sound_at(asked_deg):
+            return sounded(scenario, asked_deg, reach(asked_deg), order)
+
+        check_order(
+            scenario,
+            sounded(scenario, angle_deg, angle_deg, order),
+            sound_at,
+            lambda angle_deg: True,
+        )
 
     check([0, 1, 2, 3])
-    check([0, 1, 2, 3], other_deg + 0.5)
+    check([0, 1, 2, 3], lambda asked_deg: asked_deg + 0.5)
     with pytest.raises(DeviceError, match="element 1 feeds antenna 2, element 2 feeds antenna 1"):
         check([0, 2, 1, 3])
     with pytest.raises(DeviceError, match="did not turn"):
-        check([0, 1, 2, 3], angle_deg)
+        check([0, 1, 2, 3], lambda asked_deg: angle_deg)
 
 
 def test_version_1_opens():

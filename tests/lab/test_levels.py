@@ -57,13 +57,13 @@ def set_source_gain(room, gain_db):
 
 def test_a_noisy_first_hop_is_told_by_how_much(tmp_path):
     with emulated("two-hops", tmp_path) as room:
-        set_source_gain(room, -20)
+        set_source_gain(room, -30)
         margin_db = budget_of(room, model_of("two-hops"))["link_budget"]["first_hop_margin_db"]
-        set_source_gain(room, -40)
+        set_source_gain(room, -60)
         with pytest.raises(DeviceError, match="first hop is too noisy") as refusal:
             budget_of(room, model_of("two-hops"))
-    short_db = float(re.search(r"by ([\d.]+) dB at element 0", str(refusal.value))[1])
-    assert short_db == pytest.approx(20 - margin_db, abs=0.3)
+    short_db = float(re.search(r"by ([\d.]+) dB", str(refusal.value))[1])
+    assert short_db == pytest.approx(30 - margin_db, abs=0.3)
 
 
 def test_the_second_hop_forwards_what_the_first_delivered(tmp_path):

@@ -1,0 +1,134 @@
+"""Capturing one turn of a repeating frame, and the flaws that show without a look at its bits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from dmrelay._lab.retries import FlawError
+from dmrelay._radio.interface import Radio
+from dmrelay._units import FloatArray, Samples
+from dmrelay._waveform.estimators import Detection, detect
+from dmrelay._waveform.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, Layout
+from dmrelay._waveform.receiver import Reception, receive
+
+_MARGIN_SYMBOLS = 32  # kept on each side of a frame, for the error of the listener's clock
+_SURE_SCORE = 100.0  # of a preamble that no noise can move
+_SLIP_SYMBOLS = 0.75
+
+# In symbol rates from the centre: clear of the pulse at any carrier offset, and of the band's edge.
+_IN_BAND, _BESIDE_BAND = 0.3, (0.95, 1.45)
+_WINDOW_SYMBOLS = 64
+_CALM_QUANTILE = 0.1
+# A slot is hit if it stands this far above the calm ones, and at this share of the signal or more.
+_BESIDE_RISE, _BESIDE_FLOOR = 3.0, 1e-4
+_SOUNDING_RISE, _SOUNDING_FLOOR = 8.0, 1e-3
+_FLOORS_A_CLIP = 10  # a clipped sample is a burst too, which every attempt would repeat
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """One frame, shape (samples, streams), and what a receiver made of the loudest stream."""
+
+    samples: Samples
+    reception: Reception | None = None
+
+
+def spare_symbols(layout: Layout) -> int:
+    """What a capture needs beyond its frames."""
+    return layout.preamble_symbols + 5 * _MARGIN_SYMBOLS
+
+
+def capture_frame(
+    sender: Radio, waveform: Samples, listener: Radio, layout: Layout, inputs: int = 1
+) -> Capture:
+    """Exactly one turn of the frame, so that no bit is counted twice. Raises FlawError."""
+    sps, clipped_before = layout.samples_per_symbol, sender.clipped_samples
+    with sender.sending(waveform):
+        heard = listener.capture(2 * layout.samples + spare_symbols(layout) * sps, inputs)
+    stream, clipped = loudest(heard), sender.clipped_samples - clipped_before
+    skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
+    places = layout.symbols + _MARGIN_SYMBOLS // 2
+    found = detect(heard[skipped:, stream], layout.preamble, sps, places)
+    heard = heard[int(found.start_samples) :]
+    frame = heard[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
+
+    slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
+    check_calm(slots[: layout.slots * layout.slot_symbols * sps], layout, listener, clipped)
+    reception = receive(frame[:, stream], layout)
+    if found.score > _SURE_SCORE:
+        _check_next_turn(heard[layout.samples :, stream], layout, found, reception, listener)
+    if reception:
+        _check_soundings(reception, listener, clipped)
+    return Capture(frame, reception)
+
+
+def check_calm(samples: Samples, layout: Layout, listener: Radio, clipped: int) -> None:
+    """Refuse a burst that is wider than the signal, by the power on both sides of its band."""
+    sps = layout.samples_per_symbol
+    size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
+    windows = samples[: len(samples) // slot * slot].reshape(-1, slot // size, size)
+    spectra = fft.fft(windows * np.hanning(size).astype(np.float32))
+    powers = np.mean(np.abs(spectra) ** 2, axis=1)
+    places = fft.fftfreq(size, 1 / sps)
+    low, high = _BESIDE_BAND
+    sides = [powers[:, (low < s * places) & (s * places < high)].mean(axis=1) for s in (-1, 1)]
+    signal = np.median(powers[:, np.abs(places) < _IN_BAND].mean(axis=1))
+    floor = signal * _BESIDE_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
+    # An IQ image or a neighbouring channel fills one side alone.
+    if (
+        _stand_out(sides[0], _BESIDE_RISE, floor) & _stand_out(sides[1], _BESIDE_RISE, floor)
+    ).any():
+        raise _interference(listener)
+
+
+def lost_samples(listener: Radio) -> FlawError:
+    return FlawError(
+        f"{listener}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
+        "and close other programs that use the radios.",
+        "lost samples",
+    )
+
+
+def loudest(samples: Samples) -> int:
+    return int(np.argmax([np.vdot(column, column).real for column in samples.T]))
+
+
+def _check_next_turn(
+    later: Samples, layout: Layout, first: Detection, reception: Reception | None, listener: Radio
+) -> None:
+    """Wherever samples went missing, the preamble comes round at the wrong time."""
+    sps, due = layout.samples_per_symbol, _MARGIN_SYMBOLS + GUARD_SYMBOLS
+    second = detect(later, layout.preamble, sps, due + _MARGIN_SYMBOLS)
+    slip_symbols = second.start_samples / sps - due
+    if second.score < first.score / 3 or (
+        reception
+        and abs(slip_symbols - reception.timing.clock_error * layout.symbols) > _SLIP_SYMBOLS
+    ):
+        raise lost_samples(listener)
+
+
+def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> None:
+    """Every slot must sound alike: none with a gap, and none with a burst within the band."""
+    layout = reception.layout
+    chips = reception.blocks[:, SOUNDING_BLOCK] * layout.scrambler.conj()
+    gains = chips @ layout.codes / layout.block
+    levels = np.sum(np.abs(gains) ** 2, axis=1)
+    rest = np.mean(np.abs(chips - gains @ layout.codes.T) ** 2, axis=1)
+    level = float(np.median(levels))
+    missing = (np.sqrt(levels) - level**0.5) ** 2
+    floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
+    if _stand_out(rest + missing, _SOUNDING_RISE, floor).any():
+        raise lost_samples(listener) if levels.min() < level / 2 else _interference(listener)
+
+
+def _stand_out(powers: FloatArray, rise: float, floor: float) -> np.ndarray:
+    return np.asarray(powers > rise * np.quantile(powers, _CALM_QUANTILE) + floor)
+
+
+def _interference(listener: Radio) -> FlawError:
+    return FlawError(
+        f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
+        "move the bench away from Wi-Fi and Bluetooth.",
+        "interference",
+    )
