@@ -22,7 +22,7 @@ from dmrelay._collusion import Collusion, Group, combiner, worst_collusion
 from dmrelay._modulation import QPSK, Modulation
 from dmrelay._peaks import local_maxima
 from dmrelay._scenario import Eavesdropper, Node, Scenario
-from dmrelay._units import ComplexArray, FloatArray, to_db
+from dmrelay._units import ComplexArray, FloatArray
 
 _VALUES_IN_CACHE = 1 << 16
 
@@ -229,23 +229,6 @@ class Model:
     def _noise_root(self) -> ComplexArray:
         """R with R R^H = W W^H."""
         return factors(self.W)[0]
-
-    def _breaches(self, tolerance: float) -> list[str]:
-        """The constraints that the weights miss by more than this share."""
-        power, harvester = self.scenario.power, self.scenario.harvester
-        sent_mw = self.element_powers.total_mw
-        breaches = [
-            f"sends {to_db(value_mw):.2f} dBm, above power.{key} = {to_db(limit_mw):g}"
-            for key, value_mw, limit_mw in (
-                ("relay_dbm", float(sent_mw.sum()), power.relay_mw),
-                ("element_dbm", float(sent_mw.max()), power.element_mw or np.inf),
-            )
-            if not value_mw <= limit_mw * (1 + tolerance)
-        ]
-        if harvester and not self.harvest_mw >= harvester.min_mw * (1 - tolerance):
-            least = f"harvester.min_dbm = {harvester.min_dbm:g}"
-            breaches.append(f"harvests {to_db(self.harvest_mw):.2f} dBm, below {least}")
-        return breaches
 
     def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
         leak = max(map(capacity, self.scenario.listeners), default=0.0)
