@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from dmrelay._report.page import write_report
     from dmrelay._report.patterns import plot_map, plot_patterns
     from dmrelay._scenario import Scenario, load_scenario
+    from dmrelay._send.delivery import Delivery
+    from dmrelay._send.send import send
+    from dmrelay._send.settings import SendSettings
     from dmrelay._serve.array import ArrayServer, open_array
     from dmrelay._serve.monitor import Reading
     from dmrelay._serve.server import Server, open_server
@@ -47,6 +50,7 @@ __all__ = [
     "ArrayServer",
     "Calibration",
     "Check",
+    "Delivery",
     "Demodulation",
     "Design",
     "DeviceError",
@@ -59,6 +63,7 @@ __all__ = [
     "Response",
     "Run",
     "Scenario",
+    "SendSettings",
     "Server",
     "SolverError",
     "Study",
@@ -87,6 +92,7 @@ __all__ = [
     "plot_study",
     "replay",
     "run_study",
+    "send",
     "silence",
     "solve",
     "summarise",
@@ -119,6 +125,9 @@ _NAMES_BY_MODULE = {
     "_report.page": "write_report",
     "_report.patterns": "plot_map plot_patterns",
     "_scenario": "Scenario load_scenario",
+    "_send.delivery": "Delivery",
+    "_send.send": "send",
+    "_send.settings": "SendSettings",
     "_serve.array": "ArrayServer open_array",
     "_serve.monitor": "Reading",
     "_serve.server": "Server open_server",
