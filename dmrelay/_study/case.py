@@ -93,9 +93,7 @@ def warn_of_failures(rows: Collection[Row]) -> None:
     broken = [r for r in rows if r["status"] == "infeasible" and r["note"].startswith(_BREAKS)]
     for scheme, count in Counter(row["scheme"] for row in broken).items():
         note = next(row["note"] for row in broken if row["scheme"] == scheme)
-        _log.warning(
-            "%s is INFEASIBLE in %d designs, and has no rate there: %s", scheme, count, note
-        )
+        _log.warning("%s is INFEASIBLE in %d of its designs, with no rate: %s", scheme, count, note)
 
 
 def _note(case: Case, messages: list[str]) -> str | None:

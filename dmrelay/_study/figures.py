@@ -229,12 +229,13 @@ def _line(curve: _Curve) -> dict[str, Any]:
 
 @contextmanager
 def _drawing(path: Path, size: style.Size) -> Iterator["Axes"]:
-    with style.sized(size, 5.6, 4.2) as figure:
+    with style.sized(size, 5.6, 4.2, column_height_in=3.2) as figure:
         axes = figure.subplots()
         axes.grid(alpha=0.3)
         yield axes
         if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside lower center", ncols=3, frameon=False)
+            columns = 2 if size == "column" else 3
+            figure.legend(loc="outside lower center", ncols=columns, frameon=False)
         style.save_figure(figure, path)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +61,7 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
     panels = list(map(str, study.schemes)) if others else [""]
     keys, count = others or (["scheme"] if study.varied else []), len(panels)
     narrow = size == "column"
-    with style.sized(size, max(8.0, 2.5 + 3.3 * count), 4.5, 1.3 + 1.7 * count) as figure:
+    with style.sized(size, max(8.0, 2.5 + 3.3 * count), 4.5, 1.6 + 1.6 * count) as figure:
         shape = (count, 1) if narrow else (1, count)
         grid = list(figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).flat)
         for ax, scheme in zip(grid, panels, strict=True):
@@ -81,10 +82,11 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
 
 
 def mark_missing(axes: "Axes", places: list[Any], label: str) -> None:
-    """Crosses or plus signs on the frame's foot, where no design exists."""
+    """Crosses or plus signs on the horizontal axis, where no design exists."""
     if places:
-        foot, marker = axes.get_xaxis_transform(), "x" if label == "infeasible" else "+"
-        axes.plot(places, [0.03] * len(places), marker, c=style.INK, transform=foot, label=label)
+        look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        marker = "X" if label == "infeasible" else "P"
+        axes.plot(places, [0] * len(places), marker, c=style.INK, ms=7, mew=0, label=label, **look)
 
 
 def _column(study: Study, rows: list[Row], rate: str | None) -> str:
@@ -112,9 +114,9 @@ def _draw_panel(ax: "Axes", study: Study, rows: list[Row], keys: list[str], colu
     shown = list(curves)[:: math.ceil(len(curves) / _MOST_CURVES)]
     for number, values in enumerate(shown):
         label = ", ".join(map(style.short, values))
-        missing = sum(row["status"] != "ok" for row in curves[values])
+        missing = Counter(row["status"] for row in curves[values] if row["status"] != "ok")
         if missing and keys == ["scheme"]:
-            label += f" ({missing} missing)"
+            label += f" ({', '.join(f'{count} {status}' for status, count in missing.items())})"
         _draw_curve(ax, curves[values], across, column, style.curve(number) | {"label": label})
     ax.set_xlabel(_AXIS_LABELS.get(across, across))
     ax.grid(alpha=0.3)
@@ -160,7 +162,6 @@ def _draw_curve(ax: "Axes", rows: list[Row], across: str, key: str, look: dict[s
             ax.plot([], [], "v", color=style.INK, mfc="none", label="none seen: upper bound")
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
-        ax.margins(y=0.08)  # room for the crosses
     for status in ("infeasible", "failed"):
         missing = [x for x, row in zip(places, rows, strict=True) if row["status"] == status]
         mark_missing(ax, missing, status)

@@ -49,14 +49,14 @@ def test_an_infeasible_design_has_no_rate_to_win_with(path, caplog):
         None,
     )
     assert "above power.relay_dbm = 33" in loud["note"]
-    assert "mine.py:f is INFEASIBLE in 1 " in caplog.text
+    assert "mine.py:f is INFEASIBLE in 1 of" in caplog.text
 
     axes = plot_study(load_study(path), rows, "colluding", style.new_figure().add_subplot())
     lines = {line.get_label(): line for line in axes.lines}
     assert list(lines["infeasible"].get_xdata()) == [33]
     assert list(lines["zf"].get_ydata()) == [row["colluding_secrecy_rate"] for row in rows[1::2]]
     for look in ("get_marker", "get_linestyle"):
-        assert getattr(lines["zf"], look)() != getattr(lines["mine.py:f (1 missing)"], look)()
+        assert getattr(lines["zf"], look)() != getattr(lines["mine.py:f (1 infeasible)"], look)()
 
 
 def test_a_resumed_study_notices_changed_code(path):

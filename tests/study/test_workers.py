@@ -9,13 +9,15 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
+from dmrelay._design import solve
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._study import run, workers
 from dmrelay._study.case import evaluate
-from dmrelay._study.plan import load_study
+from dmrelay._study.plan import Study, load_study
 from dmrelay._study.run import run_study
 
 DESIGNS = 24
@@ -56,6 +58,14 @@ def table(path):
     rows = run_study(load_study(path), out=path.parent / "alone", workers=1)
     assert [row["status"] for row in rows] == 8 * ["infeasible"] + 16 * ["ok"]
     return (path.parent / "alone/study.csv").read_bytes()
+
+
+def helper(scenario, scheme):
+    return solve(scenario, scheme)
+
+
+def by_way_of_a_helper(scenario, scheme):
+    return helper(scenario, scheme)
 
 
 def wait_for(condition):
@@ -123,7 +133,7 @@ def test_a_stopped_study_resumes_without_redoing_work(stop, code, path, table, t
     assert (tmp_path / "study.csv").read_bytes() == table
 
 
-def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path):
+def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     dask, card = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
     with running(*dask, "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", card):
@@ -131,8 +141,13 @@ def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path):
         address = json.loads(card.read_text())["address"]
         worker = [*dask, "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1]
         worker += ["--local-directory", tmp_path]
+        monkeypatch.chdir(tmp_path)
         with running(*worker), running(*worker):
             run_study(load_study(path), out=tmp_path, scheduler=address)
+            # A function from a module that the workers cannot import.
+            study = Study(schemes=[partial(by_way_of_a_helper, scheme="zf"), "zf"])
+            mine, zf = run_study(study, out=tmp_path / "callable", scheduler=address)
+    assert (mine["status"], mine["secrecy_rate"]) == ("ok", zf["secrecy_rate"])
     assert grave.exists()
     assert (tmp_path / "study.csv").read_bytes() == table
 

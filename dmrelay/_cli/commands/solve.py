@@ -76,6 +76,7 @@ def solve(
         design.save(out)
     if plot:
         with style.sized(size, 7.5, 4.8, column_height_in=4.3) as figure:
+            figure.set_layout_engine("compressed")
             plot_map(loaded, design, figure.add_subplot())
             style.save_figure(figure, plot)
     if as_json:
