@@ -11,6 +11,7 @@ Samples = NDArray[np.complex64]
 """Time runs along axis 0; several channels are columns, as on the wire."""
 Bits = NDArray[np.uint8]
 
+LIGHT_M_PER_S = 299_792_458.0
 _SMALLEST_RATIO = 1e-30
 
 

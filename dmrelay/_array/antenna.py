@@ -20,12 +20,11 @@ from dmrelay._array.positions import as_pairs, read_positions
 from dmrelay._array.response import Response, load_response
 from dmrelay._files.schema import TableWithRivals
 from dmrelay._files.text import path_beside
-from dmrelay._units import FloatArray
+from dmrelay._units import LIGHT_M_PER_S, FloatArray
 
 MAX_ELEMENTS = 1024
 _MAX_SPACING_WAVELENGTHS = 10
 _MAX_SPAN_WAVELENGTHS = MAX_ELEMENTS * _MAX_SPACING_WAVELENGTHS
-_LIGHT_M_PER_S = 299_792_458.0
 
 Positions = Annotated[
     tuple[tuple[float, float], ...] | None,
@@ -113,18 +112,21 @@ class Array(TableWithRivals):
         """What the array was taken to be. Empty for a line that is given in wavelengths."""
         if self.response:
             return self.response.description
-        if self.is_ideal_line and self.spacing_m is None:
-            return ""
+        return "" if self.is_ideal_line and self.spacing_m is None else self.geometry
+
+    @property
+    def geometry(self) -> str:
+        """The elements and their places, in words."""
         elements = f"{self.elements} {self.pattern} elements"
         if self.is_uniform_line:
             return f"{elements} in a line, {self.spacing_wavelengths:.4g} wavelengths apart"
         along, across = np.ptp(self.element_positions_wavelengths, axis=0)
-        return f"{elements} over {along:.4g} wavelengths along the axis and {across:.4g} across"
+        return f"{elements} within {along:.4g} by {across:.4g} wavelengths in x and y"
 
     @property
     def _wavelength_m(self) -> float:
         assert self.frequency_hz
-        return _LIGHT_M_PER_S / self.frequency_hz
+        return LIGHT_M_PER_S / self.frequency_hz
 
     @field_validator("positions_wavelengths", "positions_m", mode="before")
     @classmethod

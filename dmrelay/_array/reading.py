@@ -65,10 +65,11 @@ class Source:
         traces, phase_unit = self._with_phases(traces)
         traces, polarisation = self._of_one_polarisation(traces)
         angles_deg, gains = self._on_common_angles(traces)
-        if gains.shape[1] > 1 and np.all(gains == gains[:, :1]) and np.ptp(angles_deg) > 0:
+        if np.ptp(angles_deg) >= 90 and _has_no_geometry(gains):
             _log.warning(
-                "%s: all elements have the same gains, so no beam can be formed. Export every "
-                "element's phase about one origin.",
+                "%s: the phases between the elements hardly change with the angle, so no beam can "
+                "be formed. Export all phases about one origin, and a plane that holds the array "
+                "(response_plane).",
                 self.name,
             )
         kinds = " and ".join(dict.fromkeys(reading.kind for reading in readings))
@@ -82,7 +83,7 @@ class Source:
 
     def _files(self) -> str:
         names = [path.name for path in self.paths]
-        return ", ".join(names if len(names) <= 4 else [*names[:3], f"... {names[-1]}"])
+        return ", ".join(names if len(names) <= 3 else [*names[:2], f"... {names[-1]}"])
 
     def _with_phases(self, traces: list[Trace]) -> tuple[list[Trace], str]:
         """In degrees, the phases of an array's elements never all stay within 6.3 of 0."""
@@ -163,6 +164,14 @@ class Source:
         return np.array(common), np.array([[row[keys[a]] for row in rows] for a in common], complex)
 
 
+def _has_no_geometry(gains: ComplexArray) -> bool:
+    """Whether every row is nearly the same vector. Two elements 0.1 wavelengths apart are not."""
+    if gains.shape[1] == 1 or not 1e-100 < np.abs(gains).max() < 1e100:
+        return False
+    strengths = np.linalg.svd(gains / np.abs(gains).max(), compute_uv=False) ** 2
+    return bool(strengths[0] > 0.98 * strengths.sum())
+
+
 def _matches(name: Path) -> list[Path]:
     """An existing file's own name is no pattern. Brackets, as in CST's names, are text first."""
     if os.path.lexists(name) or not re.search(r"[*?[]", str(name)):
@@ -172,11 +181,11 @@ def _matches(name: Path) -> list[Path]:
     for attempt in (pattern.replace("[", "[[]"), pattern):
         found = [folder / match for match in glob.glob(attempt, root_dir=folder)]  # noqa: PTH207
         if files := [path for path in found if path.is_file()]:
-            return sorted(files, key=_natural_order)
+            return sorted(files, key=natural_order)
     raise InputError(f"{name}: cannot read: no file matches. Check the path.")
 
 
-def _natural_order(path: Path) -> list[str | int]:
+def natural_order(path: Path) -> list[str | int]:
     """2 comes before 10."""
     parts = re.split(r"(\d+)", str(path).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -211,3 +211,21 @@ def test_any_value_is_either_refused_by_name_or_gives_a_finite_gain(key, value):
         assert key.split(".")[0] in str(error)  # noqa: PT017
     else:
         assert 0 < scenario.path_loss.gain(scenario.receiver.distance_m) < float("inf")
+
+
+def test_an_example_runs_by_its_name_unless_a_file_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "paper").mkdir()
+    assert (
+        load_scenario("Paper") == load_scenario("paper") == load_scenario(SCENARIOS / "paper.toml")
+    )
+    (tmp_path / "bench-2").write_bytes((SCENARIOS / "bench-4.toml").read_bytes())
+    assert load_scenario("bench-2").array.elements == 4
+    with pytest.raises(InputError, match=r"Did you mean paper\? The examples: bench-2, .*strong"):
+        load_scenario("papr")
+
+
+@pytest.mark.parametrize("spelling", ["16qam", "16-QAM", "QAM 16"])
+def test_a_modulation_in_any_spelling(spelling):
+    waveform = load_scenario().with_values({"waveform.modulation": spelling}).waveform
+    assert (waveform.modulation, waveform.constellation.bits_per_symbol) == ("16qam", 4)

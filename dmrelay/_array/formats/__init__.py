@@ -38,7 +38,7 @@ def read_file(path: Path, choices: Choices) -> Reading:
     if feko.is_ffe(path, start):
         return feko.read_ffe(path, text)
     if hfss.is_ffd(path, start):
-        return hfss.read_ffd(path, text)
+        return hfss.read_ffd(path, text, choices)
     table = parse_numbers(text, path)
     version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
     if version and version[1] != str(FORMAT_VERSION):

@@ -1,7 +1,7 @@
 """Columns with no names: real and imaginary parts in pairs, unless the user says otherwise.
 
-The numbers themselves often show another layout, since an array's elements are about as strong
-as each other. That is used to warn or to refuse, and never in silence.
+The numbers themselves often show another layout, since a gain's magnitude changes more slowly
+with the angle than its parts do. That is used to warn or to refuse, and never in silence.
 """
 
 from pathlib import Path
@@ -70,10 +70,10 @@ def _judged(path: Path, values: FloatArray, doubts: list[str]) -> Columns:
                 f"{path}: the columns look like level and phase, and no header says so. "
                 f'{SAY_COLUMNS} = "{name}", or "real-imaginary" if that is what they are.'
             )
-    in_pairs, in_groups = (_unevenness(*_halves(values, grouped)) for grouped in (False, True))
-    if in_groups >= 0.8 * in_pairs - 1e-3:
+    in_pairs, in_groups = (_roughness(*_halves(values, grouped)) for grouped in (False, True))
+    if in_groups >= 0.8 * in_pairs - 1e-4:
         return usual
-    clear = in_groups < in_pairs / 3
+    clear = in_groups < in_pairs / 2
     doubts.append(
         "all real parts may come before all imaginary ones, and are "
         f"{'taken so' if clear else 'taken in pairs for now'}. {SAY_COLUMNS} = "
@@ -82,10 +82,11 @@ def _judged(path: Path, values: FloatArray, doubts: list[str]) -> Columns:
     return Columns("real", "imaginary", grouped=clear)
 
 
-def _unevenness(real: FloatArray, imaginary: FloatArray) -> float:
-    """How much the elements' strengths differ at an angle, as a share of their mean."""
+def _roughness(real: FloatArray, imaginary: FloatArray) -> float:
+    """How much the elements' shares of the strength change from row to row."""
     strength = np.hypot(real, imaginary)
-    return float(strength.std(axis=1).mean() / strength.mean())
+    shares = strength / np.maximum(strength.mean(axis=1, keepdims=True), 1e-300)
+    return float(np.abs(np.diff(shares, axis=0)).mean())
 
 
 def _polar_name(levels: FloatArray, phases: FloatArray) -> str | None:

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from dmrelay import InputError
+from dmrelay._files.matrices import read_matrices
+
+
+def test_structs_and_cells_are_flattened_and_types_kept(tmp_path):
+    cell = np.array([np.ones(2), np.zeros(3)], object)
+    savemat(tmp_path / "a.mat", {"s": {"W": 1j * np.eye(2)}, "c": cell, "b": np.int16([1, 2])})
+    arrays = read_matrices(tmp_path / "a.mat")
+    assert {name: array.tolist() for name, array in arrays.items()} == {
+        "s.W": [[1j, 0], [0, 1j]],
+        "c.1": [[1, 1]],
+        "c.2": [[0, 0, 0]],
+        "b": [[1, 2]],
+    }
+    assert arrays["b"].dtype == np.int16
+
+
+def test_a_pickle_is_refused_unless_it_is_not_wanted(tmp_path):
+    np.savez(tmp_path / "a.npz", W=np.eye(2), notes={"a": 1})
+    assert list(read_matrices(tmp_path / "a.npz", wanted=["w"])) == ["W"]
+    with pytest.raises(InputError, match="pickle"):
+        read_matrices(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npz"])
+def test_the_limit_holds_for_what_a_file_unpacks_to(name, tmp_path):
+    savemat(tmp_path / "a.mat", {"x": np.zeros(200_000)}, do_compression=True)
+    np.savez_compressed(tmp_path / "a.npz", x=np.zeros(200_000))
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
+        read_matrices(tmp_path / name, 1 << 20)
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npz", "a.npy"])
+def test_a_file_that_is_cut_short_is_refused(name, tmp_path):
+    savemat(tmp_path / "a.mat", {"x": np.ones(20)})
+    np.savez(tmp_path / "a.npz", x=np.ones(20))
+    np.save(tmp_path / "a.npy", np.ones(20))
+    whole = (tmp_path / name).read_bytes()
+    for length in (0, 10, 100, 140, len(whole) - 8):
+        (tmp_path / name).write_bytes(whole[:length])
+        with pytest.raises(InputError, match=name):
+            read_matrices(tmp_path / name)
+
+
+def test_matlabs_hdf5_says_how_to_save(tmp_path):
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF")
+    with pytest.raises(InputError, match="'-v7'"):
+        read_matrices(tmp_path / "a.mat")
