@@ -92,7 +92,7 @@ class Array(TableWithRivals):
     def element_positions_wavelengths(self) -> FloatArray:
         """Each element's x, along the axis, and y, towards broadside. Shape (N, 2)."""
         if self.positions_m is not None:
-            return np.array(self.positions_m) / self._wavelength_m
+            return np.asarray(np.divide(self.positions_m, self._wavelength_m))
         if self.positions_wavelengths is not None:
             return np.array(self.positions_wavelengths)
         places = np.arange(self.elements) - (self.elements - 1) / 2

@@ -108,7 +108,7 @@ def _mat(content: bytes, path: Path, limit_bytes: int) -> Matrices:
     _check_size(sum(_variable_bytes(content)), path, limit_bytes)
     try:
         with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(content))
+            variables = loadmat(io.BytesIO(content))  # type: ignore[arg-type]
     except MatReadError as error:
         raise ValueError(error) from error
     named = (pair for pair in variables.items() if not pair[0].startswith("__"))

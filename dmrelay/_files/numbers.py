@@ -128,7 +128,9 @@ class _Layout:
     def opens_data(self, row: list[str], width: int) -> bool:
         """A damaged first row must be counted as dropped, not taken for a title."""
         numbers, filled = _count_numbers(row), len(list(filter(None, row)))
-        one_short = numbers == width - 1 and (numbers > 1 or filled == width)
+        one_short = (
+            numbers == width - 1 and filled <= width + 1 and (numbers > 1 or filled == width)
+        )
         return self.is_data(row) or one_short or 0 < numbers == filled < width
 
     def fit(self, lines: list[str]) -> float:

@@ -20,13 +20,17 @@ _DBM = {"dbm": 0.0, "dbw": 30.0}
 _EFFICIENCY = re.compile(r"\b(eff\w*|pce|eta|\u03b7|wirkungsgrad|rendement)\b|%", re.I)
 _OUTPUT = re.compile(r"\b(p? ?out(put)?|p? ?dc|harvest\w*)\b", re.I)
 _INPUT = re.compile(r"\b(p? ?in(put)?|p? ?rf|power|incident|received|dbm)\b", re.I)
+_NO_POWER = re.compile(r"\b([kmg]?hz|freq\w*|m?v|v ?(out|dc|in)|volt\w*|ohms?|load|[mu]a)\b", re.I)
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _HEAD = "Head the columns input_dbm and efficiency."
 
 
 def read_curve(path: Path) -> Curve:
     """A table of input and efficiency, or of input and output, in the units that it names."""
     table = read_numbers(path, least_columns=2, units=("%", *_DBM, *_MILLIWATTS))
-    names = [" ".join(re.findall(r"[^\W_]+|%", name)) for name in table.header]
+    names = [
+        " ".join(re.findall(r"[^\W_]+|%", _CAMEL_HUMP.sub(" ", name))) for name in table.header
+    ]
     given, converted, is_output = _roles(path, table, names)
     units = [{*name.lower().split()} for name in names] or [set()] * table.values.shape[1]
     inputs, efficiency = table.values.real.T[[given, converted]]
@@ -47,12 +51,14 @@ def read_curve(path: Path) -> Curve:
 def _roles(path: Path, table: Numbers, names: list[str]) -> tuple[int, int, bool]:
     """The input's column, the other one's, and whether that is an output power."""
     efficiencies = [k for k, name in enumerate(names) if _EFFICIENCY.search(name)]
-    others = [k for k in range(len(names)) if k not in efficiencies]
+    alien = [k for k, name in enumerate(names) if _NO_POWER.search(name.split(" at ")[0])]
+    alien = [k for k in alien if k not in efficiencies and "dbm" not in names[k].lower()]
+    others = [k for k in range(len(names)) if k not in efficiencies + alien]
     outputs = [k for k in others if _OUTPUT.search(names[k])]
     inputs = [k for k in others if k not in outputs and _INPUT.search(names[k])]
     inputs = [k for k in inputs if "dbm" in names[k].lower()] or inputs
     converted = efficiencies or outputs
-    if table.values.shape[1] == 2:
+    if table.values.shape[1] == 2 and not alien:
         second = converted[0] if converted else 0 if inputs == [1] else 1
         powers = not efficiencies and len(inputs) == 2
         if not names and table.values[:, 1].min() < 0 <= table.values[:, 0].min():

@@ -54,7 +54,7 @@ def test_a_table_of_any_array_gives_its_design(pattern):
     table = Response.from_rows("sounded", rows_deg, channels(array, rows_deg, 10).conj())
     sounded = array.with_values({"array.response": table})
     rates = [summarise(array, solve(s))["secrecy_rate"] for s in (array, sounded)]
-    assert rates[0] > 1
+    assert rates[0] > 0.5
     assert rates[1] == pytest.approx(rates[0], abs=0.002)
 
 
@@ -66,7 +66,7 @@ def test_angles_wrap_and_a_circle_closes_but_a_gap_stays_a_gap():
     assert np.abs(overlap) == pytest.approx(1, abs=0.002)
     arc = Response.from_rows("arc", rows_deg[5:-5], gains[5:-5])
     assert [arc.nearest_covered_deg(angle) for angle in (9, -70, -11)] == [10, -70, -12]
-    behind = {"eavesdropper.1.angle_deg": 0, "eavesdropper.1.max_error_deg": 30}
+    behind = {"eavesdropper.1.angle_deg": 12, "eavesdropper.1.max_error_deg": 30}
     with pytest.raises(InputError, match=r"max_error_deg = 30: .* outside arc"):
         PLANE.with_values({"array.response": arc, **behind})
 

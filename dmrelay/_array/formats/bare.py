@@ -63,12 +63,14 @@ def _judged(path: Path, values: FloatArray, doubts: list[str]) -> Columns:
     usual = Columns("real", "imaginary")
     if len(values) < _ROWS_TO_JUDGE or not 0 < np.abs(values).max() < 1e100:
         return usual
-    for grouped in (False, True):
+    # The true levels are the half that swings the least.
+    for grouped in sorted((False, True), key=lambda grouped: _halves(values, grouped)[0].std()):
         if name := _polar_name(*_halves(values, grouped)):
             name = name.replace("-", "-then-") if grouped else name
             raise InputError(
                 f"{path}: the columns look like level and phase, and no header says so. "
-                f'{SAY_COLUMNS} = "{name}", or "real-imaginary" if that is what they are.'
+                f'{SAY_COLUMNS} = "{name}". A level is db, magnitude or power. For real and '
+                'imaginary parts, write "real-imaginary".'
             )
     in_pairs, in_groups = (_roughness(*_halves(values, grouped)) for grouped in (False, True))
     if in_groups >= 0.8 * in_pairs - 1e-4:
@@ -90,20 +92,31 @@ def _roughness(real: FloatArray, imaginary: FloatArray) -> float:
 
 
 def _polar_name(levels: FloatArray, phases: FloatArray) -> str | None:
-    """Real and imaginary parts swing alike about 0. A level keeps apart while its phase turns."""
-    strength = np.hypot(levels, phases)
-    if strength.std() < 0.1 * strength.mean():
-        return None
+    """Real and imaginary parts swing alike about 0. A level keeps apart while its phase turns.
+
+    The limits lie between what simulated lines of 1 to 8 elements give in the two layouts.
+    """
     scale = "db" if levels.min() < 0 else "magnitude"
-    # Elements share their level's course over the angle, which must not count as a swing.
-    swing = (levels.std(axis=1).mean() if levels.shape[1] > 2 else levels.std()) / (
-        phases.std() or np.inf
-    )
-    wraps = np.abs(np.diff(phases, axis=0)).max() / (np.abs(np.diff(levels, axis=0)).max() or 1)
-    one_sign = levels.min() >= 0 or levels.max() <= 0
-    if np.ptp(phases) > 90 and (swing < 0.2 or (one_sign and np.abs(levels).max() < 90)):
+    for unit, turn in (("degrees", 360), ("radians", 2 * np.pi)):
+        if _wraps(levels / turn, phases / turn):
+            return f"{scale}-{unit}"
+    strength = np.hypot(levels, phases)
+    varies = strength.std(axis=0).mean() > 0.25 * strength.mean()
+    if np.ptp(phases) > 90 and levels.std() < 0.25 * phases.std() and varies:
         return f"{scale}-degrees"
-    turning = np.abs(phases).max() <= _TURN_RAD and np.ptp(phases) > 5
-    if turning and ((one_sign and levels.shape[1] > 2) or (wraps > 3 and swing < 0.5)):
-        return f"{scale}-radians"
+    one_sign = levels.min() >= 0 or levels.max() <= 0
+    smoother = _roughness(levels, 0 * levels) < 0.5 * _roughness(levels, phases) - 1e-4
+    radians = np.abs(phases).max() <= _TURN_RAD
+    apart = radians and np.abs(levels).max() > 2 * np.abs(phases).max()
+    if one_sign and (smoother or apart) and levels.shape[1] > 2 and np.ptp(phases) > 2.5:
+        return f"{scale}-{'radians' if radians else 'degrees'}"
     return None
+
+
+def _wraps(levels: FloatArray, turns: FloatArray) -> bool:
+    """Whether a column moves in small steps, and now and then by a whole turn on its own."""
+    steps, level_steps = (np.abs(np.diff(part, axis=0)) for part in (turns, levels))
+    jumps, between = steps > 0.7, (steps > 0.3) & (steps <= 0.7)
+    if np.ptp(turns) > 1.001 or jumps.sum() <= 2 * between.sum():
+        return False
+    return bool(level_steps[jumps].mean() < 0.25)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +62,8 @@ def in_plane(path: Path, reading: Reading, plane: Plane | None) -> tuple[Reading
         # A sphere reaches some directions twice, as at its poles or with a negative theta.
         kept = kept[np.unique(angles_deg[kept].round(6), return_index=True)[1]]
         phase = None if trace.unitless_phase is None else trace.unitless_phase[kept]
-        cut = {"angles_deg": angles_deg[kept], "field": trace.field[kept], "unitless_phase": phase}
-        traces.append(replace(trace, theta_deg=None, **cut))
+        cut = replace(trace, angles_deg=angles_deg[kept], field=trace.field[kept])
+        traces.append(replace(cut, theta_deg=None, unitless_phase=phase))
     return replace(reading, traces=traces, doubts=doubts), words
 
 
@@ -72,7 +73,7 @@ def _joined(traces: Sequence[Trace]) -> Trace:
         return traces[0]
     names = ("angles_deg", "field", "theta_deg", "unitless_phase")
     parts = {name: [getattr(trace, name) for trace in traces] for name in names}
-    whole = {
+    whole: dict[str, Any] = {
         n: None if any(p is None for p in ps) else np.concatenate(ps) for n, ps in parts.items()
     }
     return replace(traces[0], **whole)

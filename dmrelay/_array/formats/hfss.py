@@ -38,9 +38,8 @@ def read_ffd(path: Path, text: str, choices: Choices) -> Reading:
         )
     theta, phi = (numbers_in(sweeps[line], path) for line in (1, 2))
     before, *parts = _FREQUENCY.split(text[sweeps.end() :])
-    blocks = list(zip(map(float, parts[::2]), parts[1::2], strict=True)) or [
-        (choices.frequency_hz, before)
-    ]
+    frequencies_hz = [float(text) for text in parts[::2]] if parts else [choices.frequency_hz]
+    blocks = list(zip(frequencies_hz, parts[1::2] or [before], strict=True))
     if sweeps[3] and float(sweeps[3]) != len(blocks):
         raise InputError(
             f"{path}: promises {sweeps[3]} frequencies and holds {len(blocks)}. Export it again."

@@ -47,7 +47,7 @@ def read_matrix_file(path: Path, choices: Choices) -> Reading:
 
 def _numeric(matrices: Matrices) -> Matrices:
     """The arrays of numbers without their idle axes. A record's fields count as arrays."""
-    fields = {}
+    fields: Matrices = {}
     for name, array in matrices.items():
         fields |= {field: array[field] for field in array.dtype.names or ()} or {name: array}
     return {

@@ -21,6 +21,8 @@ _ANGLES = ("phi", "angle", "theta", "elevation")
 _AXES_THAT_CUT = ("frequency", "element")
 _MOST_ROWS_TIMES_CUTS = 10**9
 
+_Conditions = tuple[tuple[Heading, float], ...]
+
 
 @dataclass(frozen=True, eq=False)
 class _Column:
@@ -41,8 +43,9 @@ def read_named(path: Path, names: Sequence[str], values: NDArray[Any], choices: 
     if not axes.keys() & _ANGLES:
         raise InputError(f"{path}: no column holds the angle. Add one, headed angle_deg.")
     doubts: list[str] = []
+    placed: list[tuple[Trace, _Conditions]]
     if _count_by_place(columns, parts, unknown):
-        rest = np.column_stack([c.values for c in columns if c in parts or c in unknown] or [[]])
+        rest = values.real[:, [column in parts or column in unknown for column in columns]]
         kind, gains = read_bare(path, rest, choices, doubts)
         traces = [Trace(np.empty(0), gain, element=(n,)) for n, gain in enumerate(gains.T)]
         placed = [(trace, ()) for trace in traces]
@@ -55,7 +58,7 @@ def read_named(path: Path, names: Sequence[str], values: NDArray[Any], choices: 
 
 
 def _columns(names: Sequence[str], values: NDArray[Any]) -> list[_Column]:
-    columns = []
+    columns: list[_Column] = []
     for index, (heading, cells) in enumerate(zip(understand(names), values.T, strict=True)):
         # Among complex cells, an element at the centre may hold real numbers only.
         follows = index and columns[-1].heading.role == "complex" and heading.role in ("", "level")
@@ -88,9 +91,6 @@ def _is_odd(column: _Column) -> bool:
     return not (_is_index(column) or column.heading.words & {"ax", "axial"})
 
 
-_Conditions = tuple[tuple[Heading, float], ...]
-
-
 def _paired(
     path: Path, parts: list[_Column], choices: Choices, doubts: list[str]
 ) -> tuple[str, list[tuple[Trace, _Conditions]]]:
@@ -104,9 +104,13 @@ def _paired(
         groups.setdefault((*key, seen[*key, heading.role]), {})[heading.role] = column
     levels = [column.values for column in parts if column.heading.role == "level"]
     negative = bool(levels) and bool(np.min(levels) < 0)
+    one_phase = len({c.heading.polarisation for c in parts if c.heading.role == "phase"}) == 1
     placed, kinds, lonely = [], set(), []
     for (numbers, conditions, polarisation, repeat), group in groups.items():
         ports = [value for heading, value in conditions if heading.role in ("", "element")]
+        total = groups.get((numbers, conditions, "total", repeat), {})
+        if group.keys() == {"phase"} and one_phase:
+            group |= total  # one polarisation's phase beside the total gain is a common export
         if combined := _combined(path, group, choices, negative):
             element = (*numbers, *ports, repeat)
             trace = replace(combined[1], element=element, polarisation=polarisation)
@@ -204,5 +208,5 @@ def _located(
 
 def _degrees(column: _Column, doubts: list[str]) -> FloatArray:
     if column.heading.in_radians:
-        return np.degrees(column.values)
+        return np.asarray(np.degrees(column.values))
     return column.values if column.heading.in_degrees else in_degrees(column.values, doubts)
