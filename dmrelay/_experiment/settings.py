@@ -54,7 +54,7 @@ def _in_matlabs_order(start: float, second: float, third: float) -> bool:
         return steps > 1e12 or abs(steps - round(steps)) < 1e-6
 
     if ours < 1 - 1e-9:
-        return theirs >= 1 and second != start
+        return theirs >= 2 or (theirs >= 1 and second != start)
     return theirs > ours and whole(theirs) and not whole(ours)
 
 

@@ -170,7 +170,7 @@ def test_a_resume_refuses_other_weights(finished):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("{", "not valid JSON"), ('{"format_version": 2}', "needs a newer dmrelay"), ("[]", "")],
+    [("{", "not valid JSON"), ('{"format_version": 3}', "needs a newer dmrelay"), ("[]", "")],
 )
 @pytest.mark.parametrize("name", ["run.json", "points/0001.json"])
 def test_a_damaged_file_is_named(finished, name, content, message):

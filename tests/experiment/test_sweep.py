@@ -12,7 +12,7 @@ import pytest
 
 from dmrelay import Design, SweepSettings, load_run, load_scenario, solve, sweep
 from dmrelay._experiment.point import binomial_interval
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import QPSK
 from dmrelay._units import from_db
 from tests.support import DMRELAY, SCENARIOS, counts, dmrelay, measure
 
@@ -21,8 +21,8 @@ def assert_counts_match(points, expected_sinrs):
     """Plain binomial intervals around the model plus 0.15 dB, independent of the verdict."""
     for point, sinr in zip(points, expected_sinrs, strict=True):
         low, high = binomial_interval(point.errors, point.bits, miss=1e-3 / len(points))
-        assert low <= qpsk_ber(sinr / from_db(0.15)), point.angle_deg
-        assert high >= qpsk_ber(sinr * from_db(0.15)), point.angle_deg
+        assert low <= QPSK.ber(sinr / from_db(0.15)), point.angle_deg
+        assert high >= QPSK.ber(sinr * from_db(0.15)), point.angle_deg
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +52,8 @@ def test_the_default_sweep_is_the_papers_experiment(default):
     assert_counts_match(points, [point.sinr_model for point in points])
     assert (folder / "ber.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads((folder / "run.json").read_text())
-    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 1)
-    assert "model: 2.7 degrees (89.6 to 92.3)" in printed
+    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 2)
+    assert "model: 13.5 degrees (85.8 to 99.2)" in printed
     assert "Other directions that decode: none" in printed
 
 
@@ -121,7 +121,7 @@ def test_odd_names_and_a_closed_pipe_leave_the_exit_code_alone(tmp_path):
     result = subprocess.run(command, stdout=writer, env=os.environ | windows)
     os.close(writer)
     assert result.returncode == 4
-    assert load_run(tmp_path / "\u03bb")._record.scenario_file.endswith("s?d.toml")
+    assert load_run(tmp_path / "\u03bb").facts["scenario_file"].endswith("s?d.toml")
 
 
 def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):

@@ -3,7 +3,8 @@
 import pytest
 
 from dmrelay import load_scenario, solve
-from dmrelay._experiment.verdict import judge
+from dmrelay._experiment.agreement import Allowance
+from dmrelay._experiment.verdict import Judge
 from tests.support import SCENARIOS, dmrelay, measure
 
 
@@ -61,4 +62,4 @@ def test_at_most_one_healthy_seed_in_a_hundred_fails(tmp_path):
 def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
     run = measure(tmp_path, angles_deg="86:96:2")
     points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
-    assert not judge(run.scenario, points, 0.15, on_radios=False).agrees
+    assert not Judge(run.model, run.probe_noise_mw, Allowance(0.15), points).verdict().agrees
