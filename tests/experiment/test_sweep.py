@@ -109,7 +109,7 @@ def test_each_angle_stops_at_its_own_errors(tmp_path):
 def test_a_design_for_another_scenario_is_pointed_out(tmp_path, caplog):
     strong = solve(load_scenario().with_values({"power.relay_dbm": 40, "harvester.min_dbm": -30}))
     sweep(load_scenario(), SweepSettings(angles_deg="90", bits=100), out=tmp_path, design=strong)
-    assert "sends 40.00 dBm, above power.relay_dbm = 25" in caplog.text
+    assert "sends 40.00 dBm, 15 dB above power.relay_dbm = 25" in caplog.text
 
 
 def test_odd_names_and_a_closed_pipe_leave_the_exit_code_alone(tmp_path):

@@ -19,7 +19,17 @@ from tests.support import SCENARIOS, dmrelay, measure
 def test_a_fault_exits_with_4_and_is_named(tmp_path, impairment, options, cause):
     scenario = tmp_path / "faulty.toml"
     scenario.write_text(f"{(SCENARIOS / 'paper-ber.toml').read_text()}[impairments]\n{impairment}")
-    result = dmrelay("sweep", scenario, *options, "--bits", 50_000, "--out", tmp_path / "run")
+    result = dmrelay(
+        "sweep",
+        scenario,
+        *options,
+        "--angles",
+        "0:180:12",
+        "--bits",
+        50_000,
+        "--out",
+        tmp_path / "run",
+    )
     assert result.returncode == 4
     assert "disagrees" in result.stdout
     assert cause in result.stdout
@@ -50,13 +60,19 @@ def test_a_good_radios_impairments_do_not(tmp_path):
     assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=50_000).verdict.agrees
 
 
-def test_at_most_one_healthy_seed_in_a_hundred_fails(tmp_path):
+def test_healthy_seeds_agree_in_the_nulls_and_at_the_peak(tmp_path):
     design, nulls_and_peak = solve(load_scenario()), "65, 73, 90, 109.2, 127"
-    verdicts = [
-        measure(tmp_path / str(s), design=design, angles_deg=nulls_and_peak, bits=25_000, seed=s)
-        for s in range(100)
-    ]
-    assert sum(not run.verdict.agrees for run in verdicts) <= 1
+    no_nodes = load_scenario().with_values({"eavesdropper": [], "harvester": None})
+    for seed in range(30):
+        run = measure(
+            tmp_path / str(seed),
+            no_nodes,
+            design,
+            angles_deg=nulls_and_peak,
+            bits=25_000,
+            seed=seed,
+        )
+        assert run.verdict.agrees, seed
 
 
 def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
