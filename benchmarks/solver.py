@@ -1,8 +1,9 @@
-"""One `srm` design beside cvxpy, and how its time grows with the array."""
+"""One `srm` design beside cvxpy, how its time grows with the array, and what `colluding` adds."""
 
 import logging
 import math
 import warnings
+from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
@@ -62,6 +63,18 @@ def reduced_program_rate(scenario: Scenario) -> float:
     return -minimize_scalar(loss, bounds=(-12, 5), options={"xatol": 0.05}).fun
 
 
+def colluding_row(scenario: Scenario) -> Row:
+    summary = summarise(scenario, solve(scenario, "colluding"))
+    gap = summary["upper_bound"] - summary["colluding_secrecy_rate"]
+    require(0 <= gap < 5e-3, f"colluding is {gap:.4f} bit/s/Hz from its bound")
+    ours_s, plain_s = (
+        best_seconds(partial(solve, scenario, scheme), repeats=20)
+        for scheme in ("colluding", "worst-case")
+    )
+    times = f"{1e3 * ours_s:.0f} ms", f"{1e3 * plain_s:.0f} ms"
+    return Row("One colluding design", "Our worst-case", *times, ours_s / plain_s, 20, at_most=True)
+
+
 def rows() -> list[Row]:
     logging.getLogger("dmrelay").setLevel(logging.ERROR)
     paper, large = (load_scenario(SCENARIOS / f"{name}.toml") for name in ("paper", "elements-256"))
@@ -83,4 +96,5 @@ def rows() -> list[Row]:
         against("The paper's program, SCS, 12 betas", paper_program_rate, 1e-3, 1, 500),
         against("The reduced program, Clarabel", reduced_program_rate, 1e-4, 5, 20),
         Row("srm at N = 256", "Our time at N = 6", *times, large_s / ours_s, 50, at_most=True),
+        colluding_row(paper),
     ]

@@ -89,13 +89,11 @@ class Model:
     @cached_property
     def element_powers(self) -> Powers:
         """What each element transmits."""
-        return self._powers_of(self.message_beam, self._noise_root, self.an_weights)
+        return self._powers_of(self._beams)
 
     def powers(self, h: ComplexArray) -> Powers:
         """What arrives over each row of `h`, shape (nodes, N)."""
-        gains = h.conj()
-        beams = (self.message_beam, self._noise_root, self.an_weights)
-        return self._powers_of(*(gains @ beam for beam in beams))
+        return self._powers_of(h.conj() @ self._beams)
 
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
         """What arrives at each angle, by default at the receiver's distance.
@@ -108,8 +106,11 @@ class Model:
         """
         distance_m = distance_m or self.scenario.receiver.distance_m
         angles_deg = np.atleast_1d(angles_deg)
-        pieces = np.array_split(angles_deg, 1 + angles_deg.size * len(self.W) // _VALUES_IN_CACHE)
-        parts = [self.powers(channels(self.scenario, piece, distance_m)) for piece in pieces]
+        piece = _VALUES_IN_CACHE // len(self.W)
+        if angles_deg.size <= piece:
+            return self.powers(channels(self.scenario, angles_deg, distance_m))
+        starts = range(0, angles_deg.size, piece)
+        parts = [self.powers_at(angles_deg[at : at + piece], distance_m) for at in starts]
         return Powers(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def sinr_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> FloatArray:
@@ -118,7 +119,7 @@ class Model:
 
     def sinr(self, node: Node) -> float:
         """The linear SINR of a node at its nominal angle."""
-        return float(self.sinr_at(node.angle_deg, node.distance_m)[0])
+        return float(self._arriving(node).sinr(self.scenario.power.noise_mw)[0])
 
     def mean_sinr(self, eavesdropper: Eavesdropper) -> float:
         """The paper's stand-in for E[SINR]: mean message power over mean interference."""
@@ -155,8 +156,7 @@ class Model:
         harvester = self.scenario.harvester
         if harvester is None:
             return 0.0
-        arriving = self.powers_at(harvester.angle_deg, harvester.distance_m)
-        return harvester.output_mw(float(arriving.total_mw[0]))
+        return harvester.output_mw(float(self._arriving(harvester).total_mw[0]))
 
     @cached_property
     def secrecy_rate(self) -> float:
@@ -230,16 +230,24 @@ class Model:
         """R with R R^H = W W^H."""
         return factors(self.W)[0]
 
+    @cached_property
+    def _arrivals(self) -> dict[tuple[float, float], Powers]:
+        return {}
+
+    def _arriving(self, node: Node) -> Powers:
+        if (place := (node.angle_deg, node.distance_m)) not in self._arrivals:
+            self._arrivals[place] = self.powers_at(*place)
+        return self._arrivals[place]
+
     def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
         leak = max(map(capacity, self.scenario.listeners), default=0.0)
         return max(0.0, float(np.log2(1 + self.sinr(self.scenario.receiver)) - leak) / 2)
 
-    def _powers_of(self, message: ComplexArray, noise: ComplexArray, an: ComplexArray) -> Powers:
-        return Powers(
-            np.abs(message) ** 2,
-            self.scenario.power.noise_mw * np.sum(np.abs(noise) ** 2, axis=1),
-            np.sum(np.abs(an) ** 2, axis=1),
-        )
+    def _powers_of(self, parts: ComplexArray) -> Powers:
+        """From rows that hold a part of each of `_beams`."""
+        parts_mw, first_an = np.abs(parts) ** 2, parts.shape[1] - self.an_weights.shape[1]
+        noise_mw, an_mw = parts_mw[:, 1:first_an].sum(axis=1), parts_mw[:, first_an:].sum(axis=1)
+        return Powers(parts_mw[:, 0], noise_mw, an_mw)
 
 
 def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:

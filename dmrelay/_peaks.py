@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from dmrelay._units import FloatArray
 
-_ZOOMS = 10  # each narrows a peak's bracket four times, to 1e-6 of a step in all
+_ZOOM_BITS = 20  # a peak's bracket narrows to 1e-6 of a step
+_FEW_PEAKS = 4  # for so few, a call costs more than its points, so each zoom takes more of them
 
 
 def is_peak(values: FloatArray) -> NDArray[np.bool_]:
@@ -27,8 +28,11 @@ def local_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray)
     best = grid[peaks]
     low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
     rows = np.arange(len(peaks))
-    for _ in range(_ZOOMS):
-        points = np.hstack([np.linspace(low, best, 5)[:-1].T, np.linspace(best, high, 5).T])
+    bits = 4 if len(peaks) <= _FEW_PEAKS else 2
+    parts = np.linspace(0, 1, 2**bits + 1)
+    for _ in range(_ZOOM_BITS // bits):
+        below, above = np.outer(low - best, parts[:0:-1]), np.outer(high - best, parts)
+        points = np.clip(best[:, None] + np.hstack([below, above]), grid[0], grid[-1])
         top = function(points.ravel()).reshape(points.shape).argmax(axis=1)
         best = points[rows, top]
         # At an end of the grid several points coincide, so the neighbours are found by value.

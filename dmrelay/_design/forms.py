@@ -53,6 +53,7 @@ class Forms:
         ties = np.zeros(program.tied, program.vectors.dtype).view(float)
         self.start = np.concatenate([program.multipliers[: self.count], ties])
         self.width = len(self.start)
+        self._tau_products = np.outer(program.budgets, program.budgets)
 
     def set_vectors(self, vectors: Array) -> None:
         self.vectors, self.adjoints = vectors, adjoint(vectors)
@@ -68,7 +69,7 @@ class Forms:
     def combine(self, y: FloatArray, with_cost: bool = False) -> list[Array]:
         """The sum of the constraints, weighted by `y`. With the cost, that is the dual's Z."""
         program, tied, rows = self.program, self.program.tied, y[: self.count]
-        weights, tau = self.weights(y), -program.budgets @ rows
+        weights, tau = self.weights(y), -rows.dot(program.budgets)
         if with_cost:
             weights[:, : program.cost.shape[1]] += program.cost
             tau += 1
@@ -102,8 +103,8 @@ class Forms:
 
     def _among_rows(self, ratio: FloatArray) -> FloatArray:
         """The inner product of r r^H and s s^H is |r^H s|^2."""
-        rows, budgets = self.program.rows, self.program.budgets
-        among = np.diag(ratio[:-1]) + budgets[:, None] * (ratio[-1] * budgets)
+        rows, among = self.program.rows, ratio[-1] * self._tau_products
+        among.flat[:: self.count + 1] += ratio[:-1]
         for start in range(0, rows.shape[2], _GRAM_ROWS):
             stop = min(start + _GRAM_ROWS, rows.shape[2])
             squares = _squared(self.adjoints[:, start:stop] @ self.vectors[:, :, :stop])
