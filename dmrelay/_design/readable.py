@@ -8,8 +8,8 @@ from dmrelay._array.channels import sector_corners_deg, sector_lobes
 from dmrelay._design.design import LEAST_RATE
 from dmrelay._model import Model
 from dmrelay._modulation import Modulation
-from dmrelay._scenario import Scenario
-from dmrelay._units import to_db
+from dmrelay._scenario import Eavesdropper, Scenario
+from dmrelay._units import FloatArray, to_db
 
 READABLE_BER = 1e-2
 """A listener with this BER or less can read the message: a common code corrects that much."""
@@ -33,26 +33,16 @@ def readable_sinr(scenario: Scenario) -> float:
     return _threshold(scenario.waveform.constellation)
 
 
-def looks_secret(model: Model) -> bool:
-    """Whether a grid shows every listener well short of reading, and of the receiver's SINR.
+def worst_listeners(model: Model, *, quick: bool = False) -> list[Listener]:
+    """Each eavesdropper where it hears best in its sector, and a harvester that is not trusted.
 
-    This takes a small part of a solve's time. Only `worst_listeners` finds a narrower spike.
+    If `quick`, a grid serves wherever it leaves no doubt, though it may miss a narrow spike.
     """
-    scenario = model.scenario
-    limit = _SAFELY_BELOW * min(readable_sinr(scenario), model.sinr(scenario.receiver))
-    for node in scenario.listeners:
-        panels = 32 + int(16 * sector_lobes(scenario, node))
-        if model.sinr_at(sector_corners_deg(scenario, node, panels), node.distance_m).max() > limit:
-            return False
-    return limit > 0
-
-
-def worst_listeners(model: Model) -> list[Listener]:
-    """Each eavesdropper where it hears best in its sector, and a harvester that is not trusted."""
     scenario, found = model.scenario, []
+    limits = readable_sinr(scenario), model.sinr(scenario.receiver)
     for number, node in enumerate(scenario.listeners, 1):
         name = f"eavesdropper {number}" if number <= len(scenario.eavesdroppers) else "harvester"
-        angles_deg, sinr = model.sinr_peaks(node)
+        angles_deg, sinr = (quick and _on_a_grid(model, node, limits)) or model.sinr_peaks(node)
         angle_deg = float(angles_deg[sinr.argmax()])
         found.append(Listener(name, angle_deg, node.distance_m, float(sinr.max())))
     return found
@@ -98,6 +88,17 @@ def remedies(scenario: Scenario, scheme: str) -> str:
     steps = [] if scheme in ("worst-case", "colluding") else ["--scheme worst-case"]
     steps += ["more array.elements", *["a lower harvester.min_dbm"] * bool(scenario.harvester)]
     return _listed([*steps, "a wider angle between the receiver and the eavesdroppers"], "or")
+
+
+def _on_a_grid(
+    model: Model, node: Eavesdropper, limits: Sequence[float]
+) -> tuple[FloatArray, FloatArray] | None:
+    """Angles and SINRs, unless their peak is just short of one of the limits."""
+    scenario = model.scenario
+    angles_deg = sector_corners_deg(scenario, node, 32 + int(16 * sector_lobes(scenario, node)))
+    sinr = model.sinr_at(angles_deg, node.distance_m)
+    close = any(_SAFELY_BELOW * limit < sinr.max() < limit for limit in limits)
+    return None if close else (angles_deg, sinr)
 
 
 @cache

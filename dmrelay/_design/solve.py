@@ -19,6 +19,7 @@ from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import unsolved
 from dmrelay._design.summary import model_of, warnings_of
 from dmrelay._errors import InputError
+from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 
 _log = logging.getLogger("dmrelay._design")
@@ -49,10 +50,11 @@ def solve(
         if reference:
             raise InputError(f"the paper has no program for {name}. Drop the reference option.")
         design = _by_user(scenario, name.pinned())
+        model = model_of(scenario, design)
     else:
-        design = _built_in(scenario, cast(Scheme, name), reference)
+        design, model = _built_in(scenario, cast(Scheme, name), reference)
     if not _quiet.get():
-        for warning in warnings_of(model_of(scenario, design), design, quick=True):
+        for warning in warnings_of(model, design, quick=True):
             _log.warning("%s: %s", scenario.origin, warning)
     return design
 
@@ -75,7 +77,7 @@ def _by_user(scenario: Scenario, scheme: UserScheme) -> Design:
     return replace(design, solve_seconds=time.perf_counter() - start_s)
 
 
-def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> Design:
+def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> tuple[Design, Model]:
     # Imported here, since the solvers' libraries are slow to load.
     if reference:
         from dmrelay._design.reference import design as make
@@ -91,9 +93,9 @@ def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> Design:
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             raise unsolved(scenario) from error
         # By code that shares nothing with the solvers.
-        if breaches(model_of(scenario, design), _TOLERANCE):
+        if breaches(model := model_of(scenario, design), _TOLERANCE):
             raise unsolved(scenario)
-    return replace(design, solve_seconds=time.perf_counter() - start_s)
+    return replace(design, solve_seconds=time.perf_counter() - start_s), model
 
 
 @cache

@@ -1,12 +1,12 @@
 """What a design achieves, recomputed from its weights alone."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
 from dmrelay._design.constraints import breaches
 from dmrelay._design.design import Design
 from dmrelay._design.readable import (
-    looks_secret,
     not_secret,
     readable_sinr,
     remedies,
@@ -88,10 +88,10 @@ def objective_of(scheme: str) -> str:
 def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[str]:
     """What a user must know before trusting the design, the gravest first.
 
-    If `quick`, the sectors are searched for their exact peaks only where a grid gives cause.
+    `quick` is that of `worst_listeners`.
     """
     scenario, warnings = model.scenario, []
-    if not (quick and looks_secret(model)) and (alarm := _secrecy_alarm(model, design)):
+    if alarm := _secrecy_alarm(model, design, quick):
         warnings.append(alarm)
     if broken := breaches(model):
         warnings.append(f"INFEASIBLE: the design {', and '.join(map(str, broken))}.")
@@ -111,10 +111,12 @@ def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[st
     return warnings
 
 
-def _secrecy_alarm(model: Model, design: Design) -> str | None:
-    rate = model.worst_case_secrecy_rate
+def _secrecy_alarm(model: Model, design: Design, quick: bool = False) -> str | None:
     if model.message_beam.any():
-        return not_secret(model.scenario, worst_listeners(model), rate, design.scheme)
+        listeners = worst_listeners(model, quick=quick)
+        leak = max((each.sinr for each in listeners), default=0.0)
+        rate = math.log2((1 + model.sinr(model.scenario.receiver)) / (1 + leak)) / 2
+        return not_secret(model.scenario, listeners, rate, design.scheme)
     return (
         f"NO MESSAGE: {design.scheme} finds no positive secrecy rate, and its design forwards "
         f"nothing. Try {remedies(model.scenario, design.scheme)}."

@@ -39,12 +39,27 @@ def read_matrix(path: Path, limit_bytes: int) -> NDArray[Any]:
     if not rows:
         raise InputError(f"{path}: holds no row of numbers. Is it the right file?")
     matrix = _numbers(path, rows)
+    names = header[-matrix.shape[1] :]
+    _check_order(path, names)
     if any(re.search("[ij]", cell, re.I) for row in rows.values() for cell in row):
         return matrix
-    parts = np.array([_part(name) for name in header[-matrix.shape[1] :]])
-    if np.sum(parts == 1) == np.sum(parts == 1j) == matrix.shape[1] / 2:
-        return np.asarray(matrix[:, parts == 1] + 1j * matrix[:, parts == 1j])
-    return matrix.real
+    parts = np.array([_part(name) for name in names])
+    if not parts.any():
+        return matrix.real
+    if not np.sum(parts == 1) == np.sum(parts == 1j) == matrix.shape[1] / 2:
+        raise InputError(f"{path}: the columns headed re and im do not pair up. Give both of each.")
+    return np.asarray(matrix[:, parts == 1] + 1j * matrix[:, parts == 1j])
+
+
+def _check_order(path: Path, names: list[str]) -> None:
+    """Columns count by their place, so numbered names that tell of another order must not pass."""
+    last: dict[str, int] = {}
+    for name in names:
+        if found := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name):
+            series, number = f"{found[1]}#{found[3]}", int(found[2])
+            if number < last.get(series, 0):
+                raise InputError(f"{path}: the column {name[:40]!r} is out of order. Sort them.")
+            last[series] = number
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -64,6 +79,8 @@ def _number(cell: str) -> complex | None:
     """
     text = _SPACED_SIGN.sub(r"\1", cell.strip("'\" ").lower().replace(",", "."))
     text = re.sub(r"\s?\*?(im|i|j)(?=\)?$)", "j", text).replace("+-", "-")
+    if text.startswith("(") and "j" not in text:
+        return None  # a spreadsheet's way to write a negative number
     try:
         return complex(text) if re.search(r"\d|nan|inf", text) else None
     except ValueError:
@@ -77,7 +94,7 @@ def _fit(lines: list[str], delimiter: str) -> float:
 
 
 def _without_labels(rows: Rows) -> tuple[list[str], Rows]:
-    """The header, and the rows below it without a column of labels or an empty margin."""
+    """The header, and the rows below it without any margin, labels or remarks."""
     header: list[str] = []
     for number, row in list(rows.items()):
         filled = list(filter(None, row))
@@ -92,6 +109,8 @@ def _without_labels(rows: Rows) -> tuple[list[str], Rows]:
         if not (index or all(_number(cell) is None for cell in first)):
             break
         rows = {number: row[1:] for number, row in rows.items()}
+    if rows and all(re.fullmatch(r"[^\d#]{4,}", row[-1]) for row in rows.values()):
+        return header[:-1], {number: row[:-1] for number, row in rows.items()}
     return header, rows
 
 

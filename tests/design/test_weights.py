@@ -30,6 +30,7 @@ def check(path):
     "text",
     [
         table(matlab),
+        table(matlab).replace("\n", ",checked\n"),
         table(matlab, label=lambda n: [str(n + 1)]),
         table(matlab, "\t", "% weights\nw1\tw2\tw3\tf\n"),
         table(lambda z: matlab(z).replace(".", ","), ";", "sep=;\n"),
@@ -101,6 +102,9 @@ def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
         ("1i,2,3\n4,5\n", "line 2 has 2 numbers"),
         ("1i,2\n3,4\n5,6\n", r"3 x 2. Give \[W F\]"),
         ("1i,2,3\n4,NaN,6\n", r"W\[1, 1\] is NaN"),
+        ("1,2,3\n4,(5),6\n", r"'\(5\)' is not a number"),
+        ("f,w2,w1\n1i,2,3\n4,5,6\n", "'w1' is out of order"),
+        ("re1,im1,re2\n1,2,3\n4,5,6\n", "do not pair up"),
         ("no numbers\n", "no row of numbers"),
     ],
 )
