@@ -9,13 +9,16 @@ from dmrelay._cli.app import progress_bar, stdout
 from dmrelay._experiment.loop import Progress, StagedProgress
 from dmrelay._experiment.run import Run
 from dmrelay._report import secrecy, words
+from dmrelay._report.plots import feasible, run_names
+
+_FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
 
 
 def print_run(run: Run) -> None:
     """What a user came for is first, and again last, where the eye rests when the command ends."""
     if alarm := secrecy.alarm(run):
         stdout.print(alarm, "", sep="\n", style="bold red")
-    print_table(("Measured (95 % interval)", "Designed"), secrecy.figures(run))
+    print_table(_FIGURE_HEADINGS, secrecy.figures(run))
     _print_nodes(run)
     _lines(secrecy.remarks(run))
     bits = sum(point.bits for point in run.points)
@@ -30,6 +33,25 @@ def print_run(run: Run) -> None:
     stdout.print(f"Plot: {run.folder / 'ber.png'}\nReport: {run.folder / 'report.html'}")
     if line := secrecy.bottom_line(run):
         stdout.print(line, style="bold red" if alarm else "bold")
+
+
+def print_comparison(runs: Sequence[Run]) -> None:
+    """One table for each figure, with a row for each run."""
+    names = [
+        name + ("" if feasible(run) else " (INFEASIBLE)")
+        for run, name in zip(runs, run_names(runs), strict=True)
+    ]
+    tables: dict[str, list[tuple[str, ...]]] = {}
+    for run, name in zip(runs, names, strict=True):
+        for figure, *values in secrecy.figures(run):
+            tables.setdefault(figure, []).append((name, *values))
+        if alarm := secrecy.alarm(run):
+            stdout.print(f"{name}: {alarm}", "", sep="\n", style="bold red")
+        elif run.measured is None:
+            why = "is unfinished" if run.verdict is None else "is older than the nodes' measurement"
+            stdout.print(f"{name} {why}: its secrecy rate and harvest are unknown.\n")
+    for figure, rows in tables.items():
+        print_table(_FIGURE_HEADINGS, rows, figure.replace("  against", "Secrecy rate against"))
 
 
 def _print_nodes(run: Run) -> None:
@@ -50,9 +72,9 @@ def _print_nodes(run: Run) -> None:
     )
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Each row starts with its name, which has no heading. With no rows, nothing is printed."""
-    table = Table("", box=None, padding=(0, 1), pad_edge=False)
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
+    """Each row starts with its name, under the title. With no rows, nothing is printed."""
+    table = Table(title, box=None, padding=(0, 1), pad_edge=False)
     for heading in headings:
         table.add_column(heading, justify="right")
     for row in rows:

@@ -120,6 +120,12 @@ class Run:
         angles = f"{len(self.points)} of {len(self.settings.angles_deg)} angles"
         return f"<Run {self.folder}: {self.origin}, {self.design.scheme}, {angles}, {state}>"
 
+    def _repr_html_(self) -> str:
+        # The one import against the grain: a notebook asks the value itself for its picture.
+        from dmrelay._report.page import notebook_view
+
+        return notebook_view(self)
+
     def _with(self, **facts: Any) -> "Run":
         return replace(self, _record=self._record.model_copy(update=facts))
 

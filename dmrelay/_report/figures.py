@@ -1,80 +1,82 @@
 """The figures of a run's report, and the overlay of several runs."""
 
 import os
-from collections.abc import Callable, Sequence
-from itertools import cycle
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from dmrelay._errors import InputError
 from dmrelay._experiment.run import Run
 from dmrelay._report import plots
-from dmrelay._report.style import COLOURS, literal, new_figure, save_figure
-from dmrelay._report.words import ORIGINS, node_points
+from dmrelay._report.patterns import plot_map, plot_patterns
+from dmrelay._report.secrecy import telling_nodes
+from dmrelay._report.style import Size, render, save_figure, sized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_CONSTELLATIONS_A_ROW = 4
 _MOST_CONSTELLATIONS = 12
+# On the screen the labels are known and the margins fixed, which halves a figure's time.
+_MARGINS = {"left": 0.08, "right": 0.77, "bottom": 0.11, "top": 0.89}
 
 
-def run_figures(run: Run) -> dict[str, "Figure"]:
+def figure_names(run: Run) -> list[str]:
     """Every figure of a run, by the name of its file."""
-    figures = {
-        "ber": _figure(run, plots.draw_ber),
-        "ber-polar": _figure(run, plots.draw_polar_ber, "polar"),
-        "sinr": _figure(run, plots.draw_sinr),
-        "patterns": _figure(run, plots.draw_patterns),
-    }
-    if nodes := node_points(run)[:_MOST_CONSTELLATIONS]:
-        rows = -(-len(nodes) // _CONSTELLATIONS_A_ROW)
-        figure = figures["constellations"] = new_figure(height_in=2.4 * rows)
-        for place, (name, point) in enumerate(nodes, start=1):
-            axes = figure.add_subplot(rows, min(len(nodes), _CONSTELLATIONS_A_ROW), place)
-            plots.draw_constellation(axes, point, f"{name},")
-    return figures
+    return ["ber", "map", "ber-polar", "sinr", "patterns", *["constellations"] * bool(run.nodes)]
 
 
-def compare_runs(runs: Sequence[Run], out: str | os.PathLike[str]) -> None:
-    """Overlay the runs' measured and modelled BER in one PNG, PDF or SVG.
+def render_figure(run: Run, name: str, file_format: str = "png", size: Size = "screen") -> bytes:
+    with _drawn(run, name, size) as axes:
+        return render(axes.figure.figure, file_format)
 
-    The receiver, the harvester and the sectors that are marked are the first run's.
+
+def compare_runs(
+    runs: Sequence[Run], out: str | os.PathLike[str], *, size: Size = "screen"
+) -> None:
+    """Overlay the runs' measured and modelled BER in one PNG, PDF or SVG, as `plot_ber` does.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60:120:30", bits=5000)
+    >>> dmrelay.compare_runs([dmrelay.sweep(dmrelay.load_scenario(), settings, out="a")], "a.pdf")
     """
-    if not runs:
-        raise InputError("no runs to compare. Give at least one.")
-    figure = new_figure()
-    axes = figure.add_subplot()
-    names = [run.folder.absolute().name for run in runs]
-    for run, name, colour in zip(runs, names, cycle(COLOURS)):
-        angles_deg, sinr = plots.model_curve(run)
-        axes.plot(
-            angles_deg,
-            np.maximum(run.scenario.waveform.constellation.ber(sinr), 1e-30),
-            color=colour,
-            lw=0.8,
-        )
-        label = f"{name if names.count(name) == 1 else run.folder} ({run.origin})"
-        plots.draw_counts(axes, run.points, colour, literal(label))
-    plots.frame_ber(axes, runs)
-    axes.set_title("Measured (points) and modelled (lines)", size=10, loc="left")
-    save_figure(figure, Path(out))
+    with sized(size, 9.0, 4.5, 3.0 + 0.15 * len(runs)) as figure:
+        plots.plot_ber(list(runs), figure.add_subplot())
+        save_figure(figure, Path(out))
 
 
-def title(run: Run) -> str:
-    """Says where the samples came from, so that a plot cannot be taken for something else."""
-    an = "" if run.settings.artificial_noise else ", AN off"
-    elements = f"N = {run.scenario.array.elements}"
-    return literal(f"{ORIGINS[run.origin]}, {elements}, scheme {run.design.scheme}{an}")
+@contextmanager
+def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
+    sent = run.design
+    if not run.settings.artificial_noise:
+        sent = replace(sent, an_weights=0 * sent.an_weights)
+    nodes = [(f"{n.name.capitalize()},", n) for n in telling_nodes(run)[:_MOST_CONSTELLATIONS]]
+    columns = min(len(nodes), 4 if size == "screen" else 2)
+    heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 2.6)}.get(name, (4.5, 3.2))
+    if name == "constellations":
+        heights_in = (2.5 * (rows := -(-len(nodes) // columns)), 2.1 * rows)
 
-
-def _figure(
-    run: Run, draw: Callable[["Axes", Run], None], projection: str | None = None
-) -> "Figure":
-    figure = new_figure()
-    draw(figure.add_subplot(projection=projection), run)
-    figure.suptitle(title(run), size=10)
-    return figure
+    with sized(size, 8.0, *heights_in) as figure:
+        if size == "screen" or name in ("ber-polar", "constellations"):
+            figure.set_layout_engine(None)
+            figure.subplots_adjust(**_MARGINS)
+        axes = figure.add_subplot(projection="polar" if name == "ber-polar" else None)
+        match name:
+            case "ber":
+                plots.draw_ber(axes, run)
+            case "map":
+                if size == "screen":
+                    axes.set_position((0.08, 0.1, 0.58, 0.8))
+                plot_map(run.scenario, sent, axes)
+            case "ber-polar":
+                plots.draw_polar_ber(axes, run)
+            case "sinr":
+                plots.draw_sinr(axes, run)
+            case "patterns":
+                plot_patterns(run.scenario, sent, axes)
+            case "constellations":
+                axes.set_position((0, 0, 1, 1 - 0.3 / figure.get_figheight()))
+                plots.draw_constellations(axes, nodes, columns)
+                figure.suptitle(
+                    plots.title(run), size="medium", y=1 - 0.05 / figure.get_figheight()
+                )
+        yield axes

@@ -1,35 +1,55 @@
-"""report.html: one file that holds a run's verdict, plots and settings."""
+"""report.html: one file that holds a run's secrecy, verdict, plots and settings."""
 
 import base64
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
-from dmrelay._experiment import agreement, point, verdict
+from dmrelay._experiment.agreement import RADIO_NULL_DB
 from dmrelay._experiment.folder import write_counts
+from dmrelay._experiment.point import SINR_CEILING_DB
 from dmrelay._experiment.run import Run
+from dmrelay._experiment.verdict import FALSE_ALARM
 from dmrelay._files.atomic import write_atomically
-from dmrelay._report import words
-from dmrelay._report.figures import run_figures
-from dmrelay._report.style import check_format, render, save_figure
+from dmrelay._report import secrecy, words
+from dmrelay._report.figures import figure_names, render_figure
+from dmrelay._report.style import Size, check_format, check_size
 
 _LONGEST_LIST = 16
 
 
-def write_report(run: Run, *, plots: str | None = None) -> Path:
-    """Write ber.csv, ber.png and report.html into the run's folder, and return the page's path.
+def write_report(run: Run, *, plots: str | None = None, size: Size = "screen") -> Path:
+    """Write the tables, ber.png and report.html into the run's folder; return the page's path.
 
-    `plots` names a format, "pdf", "svg" or "png", in which every plot also goes to plots/.
+    `plots` names a format, "pdf", "svg" or "png", in which every plot also goes to plots/, in the
+    `size` "screen" or "column".
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="90", bits=1000)
+    >>> dmrelay.write_report(dmrelay.sweep(dmrelay.load_scenario(), settings, out="run")).name
+    'report.html'
     """
-    import jinja2
-
     file_format = plots and check_format(plots, plots)
-    if run.points:
-        write_counts(run)
-    figures = run_figures(run)
-    images = {name: render(figure, "png") for name, figure in figures.items()}
+    check_size(size)
+    write_counts(run)
+    images = {name: render_figure(run, name) for name in figure_names(run)}
     write_atomically(run.folder / "ber.png", images["ber"])
-    for name, figure in figures.items() if file_format else ():
-        save_figure(figure, run.folder / "plots" / f"{name}.{file_format}")
+    for name in images if file_format else ():
+        content = render_figure(run, name, str(file_format), size)
+        write_atomically(run.folder / "plots" / f"{name}.{file_format}", content)
+
+    # A file that was sent has its own report in the same folder.
+    path = run.folder / ("sweep.html" if (run.folder / "send.json").exists() else "report.html")
+    write_atomically(path, _render("report.html.jinja", run, images))
+    return path
+
+
+def notebook_view(run: Run) -> str:
+    """The top of the report, and the BER."""
+    return _render("summary.html.jinja", run, {"ber": render_figure(run, "ber")})
+
+
+def _render(template: str, run: Run, images: Mapping[str, bytes]) -> str:
+    import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -37,18 +57,21 @@ def write_report(run: Run, *, plots: str | None = None) -> Path:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    page = environment.get_template("report.html.jinja").render(
+    rules: dict[str, Any] = {
+        "false_alarm": FALSE_ALARM,
+        "ceiling_db": SINR_CEILING_DB,
+        "null_db": RADIO_NULL_DB,
+    }
+    return environment.get_template(template).render(
         run=run,
         name=run.folder.absolute().name,
         record=run.facts,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         words=words,
-        rules=vars(verdict) | vars(agreement) | vars(point),
+        secrecy=secrecy,
+        rules=rules,
         flatten=_flatten,
     )
-    path = run.folder / "report.html"
-    write_atomically(path, page)
-    return path
 
 
 def _flatten(value: object, key: str = "") -> Iterator[tuple[str, str]]:

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmrelay._design.readable import READABLE_BER
+from dmrelay._errors import InputError
 from dmrelay._experiment.beam import as_swept_deg, fine_angles_deg
 from dmrelay._experiment.point import Point, from_parts
 from dmrelay._experiment.run import Run
+from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from dmrelay._report.words import ORIGINS
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:
@@ -17,55 +20,76 @@ if TYPE_CHECKING:
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
-_NODES = _RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper's sector"
+_NODES = _RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def plot_ber(runs: Run | Sequence[Run], ax: "Axes | None" = None) -> "Axes":
+    """Measured and modelled BER against angle, of one run or of several.
+
+    It draws on the Matplotlib axes `ax`, or on new ones, and returns them. The nodes that are
+    marked are the first run's.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60:120:30", bits=5000)
+    >>> dmrelay.plot_ber(dmrelay.sweep(dmrelay.load_scenario(), settings, out="run")).get_title()
+    'Simulated array, N = 6, scheme srm'
+    """
+    if not runs:
+        raise InputError("no runs to compare. Give at least one.")
+    ax = style.axes_or_new(ax)
+    if isinstance(runs, Run):
+        draw_ber(ax, runs)
+        return ax
+    for number, (run, name) in enumerate(zip(runs, run_names(runs), strict=True)):
+        look = style.curve(number)
+        line = {"color": look["color"], "linestyle": look.pop("linestyle"), "lw": 0.8}
+        ax.plot(*_model_ber(run, 1e-30), **line)
+        label = f"{style.short(name)} ({run.origin}){'' if feasible(run) else ', INFEASIBLE'}"
+        _draw_counts(ax, run.points, look | {"ms": 4}, label)
+    _frame_ber(ax, runs)
+    ax.set_title("Measured (points) and modelled (lines)", size="medium")
+    return ax
+
+
+def run_names(runs: Sequence[Run]) -> list[str]:
+    """Each folder's name, or its path where two share one."""
+    names = [run.folder.absolute().name for run in runs]
+    return [n if names.count(n) == 1 else str(r.folder) for r, n in zip(runs, names, strict=True)]
+
+
+def feasible(run: Run) -> bool:
+    return bool(run.facts["design"].get("feasible", True))
+
+
+def title(run: Run) -> str:
+    """Says where the samples came from, so that a plot cannot be taken for something else."""
+    parts = [ORIGINS[run.origin], f"N = {run.scenario.array.elements}"]
+    parts += [f"scheme {style.short(run.design.scheme)}"]
+    marks = {
+        run.scenario.waveform.constellation.label: run.scenario.waveform.modulation != "qpsk",
+        "adapted": run.settings.adapt,
+        "AN off": not run.settings.artificial_noise,
+        "INFEASIBLE": not feasible(run),
+    }
+    return ", ".join([*parts, *(mark for mark, holds in marks.items() if holds)])
 
 
 def draw_ber(axes: "Axes", run: Run) -> None:
-    """The three curves: the ideal model, the model on the sounded channel, the measurement."""
-    floor = ber_floor([run])
-    angles_deg, sinr = model_curve(run)
-    axes.plot(
-        angles_deg,
-        np.maximum(run.scenario.waveform.constellation.ber(sinr), floor / 10),
-        color=INK,
-        lw=1,
-        label="Model",
-    )
-    sounded = np.maximum(column(run.points, "ber_sounded"), floor / 10)
-    _draw_sounded(axes, run, sounded)
-    draw_counts(axes, run.points, BLUE, "Measured, 95 % interval", "No errors: upper bound")
-    frame_ber(axes, [run])
-
-
-def draw_counts(
-    axes: "Axes", points: Sequence[Point], colour: str, label: str, bound_label: str | None = None
-) -> None:
-    """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
-    names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
-    angles_deg, ber, low, high = (column(points, name) for name in names)
-    counted, clean, lost = ber > 0, ber == 0, np.isnan(ber)
-    spread = [(ber - low)[counted], (high - ber)[counted]]
-    axes.errorbar(
-        angles_deg[counted], ber[counted], spread, fmt="o", ms=3, lw=1, color=colour, label=label
-    )
-    if clean.any():
-        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=colour, label=bound_label)
-    if lost.any():
-        axes.plot(angles_deg[lost], np.full(lost.sum(), 0.8), "x", color=colour, label="No lock")
-
-
-def frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:
-    axes.axhline(READABLE_BER, color=INK, lw=0.6, ls=":")
-    axes.set(yscale="log", ylim=(ber_floor(runs), 1), ylabel="Bit error rate")
-    _frame_angles(axes, runs)
+    """The three curves: the model, the model on the sounded channel, the measurement."""
+    floor = ber_floor([run]) / 10
+    axes.plot(*_model_ber(run, floor), color=INK, lw=1, label="Model")
+    _draw_sounded(axes, run, np.maximum(column(run.points, "ber_sounded"), floor))
+    look = {"color": BLUE, "marker": "o", "ms": 3}
+    _draw_counts(axes, run.points, look, "Measured, 95 %", "No errors: bound")
+    _frame_ber(axes, [run])
+    _entitle(axes, run)
 
 
 def draw_polar_ber(axes: "Axes", run: Run) -> None:
     """The radius grows as the BER falls, so the information beam looks like a beam."""
-    reach = -np.log10(ber_floor([run]))
-    angles_deg, sinr = model_curve(run)
-    depth = -np.log10(np.maximum(run.scenario.waveform.constellation.ber(sinr), 10**-reach))
-    axes.plot(np.radians(angles_deg), depth, color=INK, lw=1, label="Model")
+    reach = -np.log10(floor := ber_floor([run]))
+    angles_deg, modelled = _model_ber(run, floor)
+    axes.plot(np.radians(angles_deg), -np.log10(modelled), color=INK, lw=1, label="Model")
     ber, high = column(run.points, "ber"), column(run.points, "ber_high")
     angles_rad = np.radians(column(run.points, "reported_angle_deg"))
     axes.plot(angles_rad[ber > 0], -np.log10(ber[ber > 0]), "o", ms=3, color=BLUE, label="Measured")
@@ -73,16 +97,18 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
         bound = -np.log10(high[ber == 0])
         axes.plot(angles_rad[ber == 0], bound, "^", ms=5, color=BLUE, label="No errors: bound")
     _mark_nodes(axes, run, np.radians)
-    decades = range(1, int(reach) + 1)
-    axes.set_yticks(decades, [f"1e-{decade}" for decade in decades])
+    decades = range(1, int(reach) + 1, 1 + int(reach) // 5)
+    axes.set_yticks(decades, [_power_of_ten(-decade) for decade in decades])
     upper_half = angles_deg[0] >= 0 and angles_deg[-1] <= 180
     span_deg = (0, 180) if upper_half else _span_deg([run], margin_deg=0)
     span_deg = span_deg if span_deg[1] - span_deg[0] < 360 else (-180, 180)
     axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
     # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
-    axes.set_position((0.1, -0.16, 0.8, 1.36) if upper_half else (0.1, 0.2, 0.8, 0.66))
-    _legend(axes)
+    axes.set_position((0.1, -0.13, 0.8, 1.3) if upper_half else (0.1, 0.26, 0.8, 0.6))
+    narrow = axes.figure.bbox.width / axes.figure.dpi <= style.COLUMN_IN
+    axes.figure.legend(*_entries(axes), loc="lower center", ncols=2 if narrow else 6, frameon=False)
+    axes.figure.suptitle(title(run), size="medium")
 
 
 def draw_sinr(axes: "Axes", run: Run) -> None:
@@ -94,34 +120,34 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
     top_db = np.nanmax([to_db(sinr.max()), *measured[1], 0.0])
     axes.set(ylim=(_LOWEST_SINR_DB, top_db + 5), ylabel="SINR (dB)")
     _frame_angles(axes, [run])
+    _entitle(axes, run)
 
 
-def draw_patterns(axes: "Axes", run: Run) -> None:
-    """The design's powers at the receiver's distance."""
-    angles_deg = _model_angles_deg(run)
-    powers = run.model.powers_at(angles_deg)
-    axes.plot(angles_deg, to_db(powers.message_mw), color=BLUE, label="Message")
-    axes.plot(angles_deg, to_db(powers.an_mw), color=PURPLE, label="Artificial noise")
-    noise_dbm = to_db(run.probe_noise_mw)
-    axes.axhline(noise_dbm, color=INK, lw=0.8, ls="--", label="Noise at the probe")
-    top_dbm = max(to_db(powers.total_mw.max()), noise_dbm)
-    axes.set(ylim=(min(noise_dbm - 10, top_dbm - 45), top_dbm + 5), ylabel="Modelled power (dBm)")
-    _frame_angles(axes, [run])
-
-
-def draw_constellation(axes: "Axes", point: Point, name: str) -> None:
-    title = f"{name} {point.angle_deg:g}°\n"
-    if point.signal:
-        symbols = from_parts(point.signal.constellation)
-        axes.plot(symbols.real, symbols.imag, ".", ms=2.5, alpha=0.7, color=BLUE)
-    axes.set_title(title + (f"SINR {point.sinr_db:.1f} dB" if point.signal else "no lock"), size=10)
-    axes.set(xlim=(-2.2, 2.2), ylim=(-2.2, 2.2), aspect="equal", xticks=[0], yticks=[0])
-    axes.tick_params(length=0, labelbottom=False, labelleft=False)
-    axes.grid(alpha=0.4)
+def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], columns: int) -> None:
+    """Each point's symbols in a cell of one grid, which costs far less than axes for each."""
+    half, pitch = 2.2, (4.8, 6.0)
+    for number, (name, point) in enumerate(points):
+        x, y = pitch[0] * (number % columns), -pitch[1] * (number // columns)
+        box = half * np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j, -1 - 1j])
+        cross = half * np.array([-1, 1, np.nan, -1j, 1j])
+        for outline, colour in ((box, INK), (cross, "0.85")):
+            axes.plot(x + outline.real, y + outline.imag, color=colour, lw=0.7)
+        symbols = from_parts(point.signal.constellation if point.signal else [])
+        symbols = symbols[np.maximum(abs(symbols.real), abs(symbols.imag)) < half]
+        axes.plot(x + symbols.real, y + symbols.imag, ".", ms=2.5, alpha=0.7, color=BLUE)
+        heard = point.status if point.sinr_db is None else f"SINR {point.sinr_db:.1f} dB"
+        text = f"{name} {round(point.angle_deg, 1):g}°\n{heard}"
+        axes.text(x, y + half + 0.15, text, ha="center", va="bottom")
+    right, bottom = pitch[0] * (columns - 1), -pitch[1] * ((len(points) - 1) // columns)
+    axes.set(xlim=(-2.4, right + 2.4), ylim=(bottom - 2.4, 3.6), aspect="equal")
+    axes.set_axis_off()
 
 
 def model_curve(run: Run) -> tuple[FloatArray, FloatArray]:
-    angles_deg = _model_angles_deg(run)
+    ends_deg, table = np.array(_span_deg([run], margin_deg=0)), run.scenario.array.response
+    if table:
+        ends_deg = np.array([table.nearest_covered_deg(end_deg) for end_deg in ends_deg])
+    angles_deg = fine_angles_deg(run, *ends_deg)
     return angles_deg, run.model.powers_at(angles_deg).sinr(run.probe_noise_mw)
 
 
@@ -134,22 +160,54 @@ def column(points: Sequence[Point], name: str) -> FloatArray:
 def ber_floor(runs: Sequence[Run]) -> float:
     """Low enough for every count and for the model, as far as the bits could resolve it."""
     resolution = 1 / max(run.settings.bits for run in runs)
-    modelled = min(
-        float(run.scenario.waveform.constellation.ber(model_curve(run)[1].max())) for run in runs
-    )
+    modelled = min(float(_model_ber(run, resolution)[1].min()) for run in runs)
     counts = [p.ber or p.ber_high or 1.0 for run in runs for p in run.points]
-    return min(max(modelled, resolution), *counts, READABLE_BER) / 4
+    return min(modelled, *counts, READABLE_BER / 10) / 4
 
 
-def _model_angles_deg(run: Run) -> FloatArray:
-    ends_deg, table = np.array(_span_deg([run], margin_deg=0)), run.scenario.array.response
-    return fine_angles_deg(run, *(ends_deg.clip(*table.angles_deg[[0, -1]]) if table else ends_deg))
+def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
+    angles_deg, sinr = model_curve(run)
+    return angles_deg, np.maximum(run.scenario.waveform.constellation.ber(sinr), floor)
+
+
+def _draw_counts(
+    axes: "Axes",
+    points: Sequence[Point],
+    look: dict[str, Any],
+    label: str,
+    bound_label: str | None = None,
+) -> None:
+    """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
+    names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
+    angles_deg, ber, low, high = (column(points, name) for name in names)
+    counted, clean, lost = ber > 0, ber == 0, np.isnan(ber)
+    bars = np.array([low, high, np.full_like(low, np.nan)]).T[counted].ravel()
+    axes.plot(angles_deg[counted].repeat(3), bars, lw=1, color=look["color"])
+    axes.plot(angles_deg[counted], ber[counted], ls="none", label=label, **look)
+    if clean.any():
+        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=look["color"], label=bound_label)
+    if lost.any():
+        tops = np.full(lost.sum(), 0.8)
+        axes.plot(angles_deg[lost], tops, "x", color=look["color"], label="No lock")
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
     angles_deg = column(run.points, "reported_angle_deg")
-    style: dict[str, Any] = {"ms": 6.5, "mfc": "none", "mew": 0.7, "color": PURPLE}
-    axes.plot(angles_deg, values, "s", label="Model on the sounded channel", **style)
+    look: dict[str, Any] = {"mfc": "none", "mew": 0.7, "color": PURPLE}
+    axes.plot(angles_deg, values, "s", label="Model, as sounded", **look)
+
+
+def _frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:
+    axes.axhline(READABLE_BER, color=INK, lw=0.6, ls=":")
+    axes.set(yscale="log", ylim=(ber_floor(runs), 1), ylabel="Bit error rate")
+    # Mathematical text and minor ticks would double the time that the plot takes.
+    axes.yaxis.set_major_formatter(lambda ber, _: _power_of_ten(round(np.log10(ber))))
+    axes.minorticks_off()
+    _frame_angles(axes, runs)
+
+
+def _power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS) if exponent else "1"
 
 
 def _frame_angles(axes: "Axes", runs: Sequence[Run]) -> None:
@@ -157,7 +215,12 @@ def _frame_angles(axes: "Axes", runs: Sequence[Run]) -> None:
     axes.set(xlim=_span_deg(runs, margin_deg=1), xlabel=_ANGLE_LABEL)
     axes.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10])
     axes.grid(alpha=0.25)
-    _legend(axes)
+    handles, labels = _entries(axes)
+    style.add_legend(axes, handles=handles, labels=labels)
+
+
+def _entitle(axes: "Axes", run: Run) -> None:
+    axes.set_title(title(run), size="medium", y=1, wrap=True)
 
 
 def _span_deg(runs: Sequence[Run], margin_deg: float) -> tuple[float, float]:
@@ -183,10 +246,8 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
         )
 
 
-def _legend(axes: "Axes") -> None:
-    """Curves, then nodes, below the plot."""
+def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:
+    """The legend's curves, then its nodes."""
     entries = zip(*axes.get_legend_handles_labels(), strict=True)
-    handles, labels = zip(*sorted(entries, key=lambda entry: entry[1] in _NODES), strict=True)
-    axes.figure.legend(
-        handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5
-    )
+    ordered = sorted(entries, key=lambda entry: entry[1] in _NODES)
+    return [handle for handle, _ in ordered], [label for _, label in ordered]

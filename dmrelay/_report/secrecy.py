@@ -1,15 +1,12 @@
 """What a run says of secrecy and harvest, in sentences, for the terminal and for the page."""
 
-from dmrelay._design.readable import Listener, not_secret
+from dmrelay._design.readable import Listener, cut_by_collusion, not_secret
 from dmrelay._experiment.node import NodePoint
 from dmrelay._experiment.run import Run
 from dmrelay._experiment.secrecy import listeners
 from dmrelay._units import from_db, to_db
 
-ASSUMPTIONS = (
-    "Every rate assumes Gaussian symbols, eavesdroppers that stay in their sectors and at their "
-    "distances with the scenario's noise, and that none of them hears the source directly."
-)
+_COLLUDING, _HARVEST = "colluding_secrecy_rate", "Harvest (dBm)"
 _WHY_UNMEASURED = {
     "no-lock": "the probe found no frame there",
     "out-of-reach": "the positioner does not reach it",
@@ -36,10 +33,9 @@ def figures(run: Run) -> list[tuple[str, str, str]]:
     measured = run.facts["measured"]
     if measured is None:
         return []
-    rates = {"worst_case_secrecy_rate": "Secrecy rate, worst case (bit/s/Hz)"}
-    if len(run.scenario.listeners) > 1:
-        how = "computed" if _computed(run) else "counted"
-        rates["colluding_secrecy_rate"] = f"  against colluders ({how})"
+    rates = _rates(run)
+    if _COLLUDING in rates:
+        rates[_COLLUDING] += " (computed)" if _computed(run) else " (counted)"
     rows = [
         (name, _interval(_with_limits(measured, key), "{:.3f}"), f"{getattr(run.model, key):.3f}")
         for key, name in rates.items()
@@ -49,7 +45,7 @@ def figures(run: Run) -> list[tuple[str, str, str]]:
             None if mw is None else to_db(mw) for mw in _with_limits(measured, "harvest_mw")
         ]
         text = _interval(levels_dbm, "{:.2f}") if measured["harvest_mw"] != 0 else "none"
-        rows.append(("Harvest (dBm)", text, f"{to_db(run.model.harvest_mw):.2f}"))
+        rows.append((_HARVEST, text, f"{to_db(run.model.harvest_mw):.2f}"))
     return rows
 
 
@@ -80,6 +76,9 @@ def remarks(run: Run) -> list[str]:
         )
     elif attack:
         lines.append("The figure against colluders is computed from their sounded channels.")
+    alone, together = run.measured.worst_case_secrecy_rate, run.measured.colluding_secrecy_rate
+    if alone is not None and together is not None:
+        lines += filter(None, [cut_by_collusion(alone, together, run.design.scheme)])
     if attack and not run.model._worst_collusion.exact:
         lines.append("They stood at the worst angles that a search found; others may be worse.")
     if run.verdict and run.verdict.channel_agrees is False and _has_sectors(run):
@@ -117,6 +116,16 @@ def adaptation_lines(run: Run) -> list[str]:
     return [table, *adaptation["differences"], gain]
 
 
+def adaptation_figures(run: Run) -> list[tuple[str, list[str]]]:
+    """Each figure for the ideal design as rated and on the table, and for the adapted one."""
+    adaptation = run.facts["adaptation"]
+    designs = [adaptation["ideal_rated"], adaptation["ideal_on_table"], run.facts["design"]]
+    rows = [(name, [f"{d[key]:.3f}" for d in designs]) for key, name in _rates(run).items()]
+    if run.scenario.harvester:
+        rows.append((_HARVEST, [f"{to_db(design['harvest_mw']):.2f}" for design in designs]))
+    return rows
+
+
 def telling_nodes(run: Run) -> list[NodePoint]:
     """One row a node: for a sector, the angle that hears most, or one that was not measured."""
 
@@ -125,6 +134,11 @@ def telling_nodes(run: Run) -> list[NodePoint]:
 
     names = dict.fromkeys(node.name for node in run.nodes)
     return [max((n for n in run.nodes if n.name == name), key=danger_db) for name in names]
+
+
+def _rates(run: Run) -> dict[str, str]:
+    alone = {"worst_case_secrecy_rate": "Secrecy rate, worst case (bit/s/Hz)"}
+    return alone | ({_COLLUDING: "  against colluders"} if len(run.scenario.listeners) > 1 else {})
 
 
 def _has_sectors(run: Run) -> bool:

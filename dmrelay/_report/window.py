@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from dmrelay._errors import InputError
 from dmrelay._experiment.run import load_run, point_files
 from dmrelay._report import plots
-from dmrelay._report.figures import title
 
 _REFRESH_S = 0.3
 
@@ -20,11 +19,11 @@ _REFRESH_S = 0.3
 def draw(figure: Figure, folder: Path) -> None:
     run = load_run(folder)
     figure.clear()
-    curve, symbols = figure.subplots(1, 2, width_ratios=[2.6, 1])
+    curve, symbols = figure.subplots(1, 2, width_ratios=[3.2, 1])
     plots.draw_ber(curve, run)
     if run.points:
-        plots.draw_constellation(symbols, run.points[-1], "At")
-    figure.suptitle(f"{title(run)}: {len(run.points)} of {len(run.settings.angles_deg)} angles")
+        plots.draw_constellations(symbols, [("At", run.points[-1])], 1)
+    figure.suptitle(f"{len(run.points)} of {len(run.settings.angles_deg)} angles")
 
 
 def watch(folder: Path) -> None:

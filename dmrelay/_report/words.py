@@ -1,9 +1,8 @@
 """A run in sentences, for the terminal and for the page."""
 
-import numpy as np
 
 from dmrelay._design.readable import READABLE_BER
-from dmrelay._experiment.beam import Beam, as_swept_deg, measured_beam, modelled_beam
+from dmrelay._experiment.beam import Beam, measured_beam, modelled_beam
 from dmrelay._experiment.point import SINR_CEILING_DB, Point
 from dmrelay._experiment.run import Run
 
@@ -57,21 +56,6 @@ def caveats(run: Run) -> list[str]:
     if any(point.sinr_model_db > SINR_CEILING_DB for point in run.points):
         lines.append(f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal.")
     return lines
-
-
-def node_points(run: Run) -> list[tuple[str, Point]]:
-    """Each node's name with the measured angle nearest to it, if one is near."""
-    scenario = run.scenario
-    nodes = [("Receiver", scenario.receiver.angle_deg)]
-    nodes += [(f"Eavesdropper {n}", e.angle_deg) for n, e in enumerate(scenario.eavesdroppers, 1)]
-    nodes += [("Harvester", scenario.harvester.angle_deg)] if scenario.harvester else []
-    found = []
-    for name, angle_deg in nodes if run.points else []:
-        as_swept = as_swept_deg(run, angle_deg)
-        gaps_deg = [abs(point.angle_deg - as_swept) for point in run.points]
-        if min(gaps_deg) <= 5:
-            found.append((name, run.points[int(np.argmin(gaps_deg))]))
-    return found
 
 
 def ber_text(point: Point) -> str:

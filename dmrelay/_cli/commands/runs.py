@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import EXIT_DISAGREES, app, progress_bar, stdout
+from dmrelay._cli.options import SizeOption
+from dmrelay._cli.summary import print_comparison
 from dmrelay._experiment.replay import replay as recount
 from dmrelay._experiment.run import load_run
 from dmrelay._report.figures import compare_runs
@@ -20,9 +22,10 @@ def report(
     plots: Annotated[
         str | None, typer.Option(help="Also write every plot to plots/ as pdf, svg or png.")
     ] = None,
+    size: SizeOption = "screen",
 ) -> None:
     """Write a run's report again, finished or not, and its plots for a paper."""
-    stdout.print(f"Report: {write_report(load_run(folder), plots=plots)}")
+    stdout.print(f"Report: {write_report(load_run(folder), plots=plots, size=size)}")
     if plots:
         stdout.print(f"Plots: {folder / 'plots'}")
 
@@ -31,9 +34,12 @@ def report(
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Sweeps' folders.")],
     out: Annotated[Path, typer.Option(help="A .png, .pdf or .svg file.")] = Path("compare.png"),
+    size: SizeOption = "screen",
 ) -> None:
-    """Overlay the BER of several runs."""
-    compare_runs([load_run(folder) for folder in folders], out)
+    """Set the measured secrecy and harvest of several runs side by side, and overlay their BER."""
+    runs = [load_run(folder) for folder in folders]
+    compare_runs(runs, out, size=size)
+    print_comparison(runs)
     stdout.print(f"Plot: {out}")
 
 
