@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_CONSTELLATIONS = 12
 # On the screen the labels are known and the margins fixed, which halves a figure's time.
-_MARGINS = {"left": 0.08, "right": 0.77, "bottom": 0.11, "top": 0.89}
+_MARGINS = {"left": 0.08, "right": 0.76, "bottom": 0.11, "top": 0.89}
 
 
 def figure_names(run: Run) -> list[str]:
@@ -51,7 +51,7 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
         sent = replace(sent, an_weights=0 * sent.an_weights)
     nodes = [(f"{n.name.capitalize()},", n) for n in telling_nodes(run)[:_MOST_CONSTELLATIONS]]
     columns = min(len(nodes), 4 if size == "screen" else 2)
-    heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 2.6)}.get(name, (4.5, 3.2))
+    heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}.get(name, (4.5, 3.2))
     if name == "constellations":
         heights_in = (2.5 * (rows := -(-len(nodes) // columns)), 2.1 * rows)
 

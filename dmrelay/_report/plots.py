@@ -105,8 +105,9 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
     # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
-    axes.set_position((0.1, -0.13, 0.8, 1.3) if upper_half else (0.1, 0.26, 0.8, 0.6))
     narrow = axes.figure.bbox.width / axes.figure.dpi <= style.COLUMN_IN
+    half_circle = (0.12, -0.08, 0.76, 1.3) if narrow else (0.1, -0.13, 0.8, 1.3)
+    axes.set_position(half_circle if upper_half else (0.1, 0.28, 0.8, 0.56))
     axes.figure.legend(*_entries(axes), loc="lower center", ncols=2 if narrow else 6, frameon=False)
     axes.figure.suptitle(title(run), size="medium")
 

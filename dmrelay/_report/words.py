@@ -1,6 +1,5 @@
 """A run in sentences, for the terminal and for the page."""
 
-
 from dmrelay._design.readable import READABLE_BER
 from dmrelay._experiment.beam import Beam, measured_beam, modelled_beam
 from dmrelay._experiment.point import SINR_CEILING_DB, Point

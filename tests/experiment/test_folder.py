@@ -189,3 +189,17 @@ def test_a_run_of_format_version_1_opens_and_replays(tmp_path):
     assert [point.errors for point in recount(folder)] == [399, 0]
     assert "agrees with the model" in write_report(run).read_text()
     assert sweep(run.scenario, run.settings, out=folder, resume=True).points == run.points
+    assert (run.measured, run.nodes) == (None, ())
+
+
+def test_an_unfinished_run_of_format_version_1_resumes_and_gains_its_nodes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/v1/run", tmp_path / "run")
+    (folder / "points/0000.json").unlink()
+    earlier = load_run(folder)
+    run = sweep(load_scenario(), earlier.settings, out=folder, resume=True)
+    assert run.verdict.agrees
+    assert run.facts["frame"].items() >= earlier.facts["frame"].items()
+    assert counts(run) == [(60.0, 1000, pytest.approx(399, abs=50)), (90.0, 1000, 0)]
+    assert run.measured.worst_case_secrecy_rate == pytest.approx(1.055, abs=0.25)
+    assert load_run(folder).facts["format_version"] == 2
+    assert [point.errors for point in recount(folder)] == [point.errors for point in run.points]

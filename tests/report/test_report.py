@@ -6,10 +6,11 @@ import subprocess
 import time
 from html.parser import HTMLParser
 
+import numpy as np
 import psutil
 import pytest
 
-from dmrelay import InputError, compare_runs, load_scenario, write_report
+from dmrelay import InputError, compare_runs, load_scenario, solve, write_report
 from dmrelay._report import plots
 from dmrelay._report.style import new_figure
 from tests.support import DMRELAY, SCENARIOS, dmrelay, measure
@@ -40,7 +41,7 @@ class Page(HTMLParser):
 
 def test_the_page_stands_alone_and_keeps_a_users_text_as_text(run):
     page = Page(write_report(run))
-    assert len(page.links) == 5
+    assert len(page.links) == 6
     for link in page.links:
         assert base64.b64decode(link.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
     assert f"{MARKUP}.toml" in page.text
@@ -48,31 +49,96 @@ def test_the_page_stands_alone_and_keeps_a_users_text_as_text(run):
         assert words in page.text
 
 
-@pytest.mark.parametrize(("ending", "mark"), [("pdf", b"%PDF"), ("svg", b"<svg")])
-def test_plots_come_as_vector_files(run, ending, mark):
-    assert dmrelay("report", run.folder, "--plots", ending).returncode == 0
-    files = list(run.folder.glob(f"plots/*.{ending}"))
-    assert {file.stem for file in files} == {
-        "ber",
-        "ber-polar",
-        "sinr",
-        "patterns",
-        "constellations",
-    }
-    assert all(mark in file.read_bytes()[:400] for file in files)
+def test_secrecy_and_harvest_lead_the_page(run):
+    text = Page(write_report(run)).text
+    rate, verdict = f"{run.measured.worst_case_secrecy_rate:.3f} (", "agrees with the model"
+    assert text.index(rate) < text.index("Harvest (dBm)") < text.index(verdict)
+    assert "No eavesdropper hears the source directly." in text
+    assert "NOT SECRET" not in text
+    assert rate in run._repr_html_()
+    assert MARKUP not in run._repr_html_()
 
 
-def test_zero_errors_is_drawn_as_an_upper_bound(run):
+def test_the_page_of_an_open_message_starts_with_the_alarm(tmp_path):
+    scenario = load_scenario("bench-2")
+    run = measure(
+        tmp_path,
+        scenario,
+        angles_deg="90",
+        bits=100,
+        design=solve(scenario.with_values({"eavesdropper": []})),
+    )
+    text = Page(write_report(run)).text
+    assert text.index("NOT SECRET: eavesdropper 1") < text.index("Secrecy rate")
+
+
+def test_the_page_sets_the_ideal_design_beside_the_adapted_one(tmp_path):
+    office = load_scenario("bench-2").with_values({"room.preset": "office"})
+    run = measure(tmp_path, office, angles_deg="90", bits=100, adapt=True)
+    designs = [
+        *map(run.facts["adaptation"].get, ["ideal_rated", "ideal_on_table"]),
+        run.facts["design"],
+    ]
+    cells = "".join(f"{design['worst_case_secrecy_rate']:.3f}" for design in designs)
+    assert cells in Page(write_report(run)).text
+
+
+def test_plots_for_a_column_come_as_vector_files_without_type_3_fonts(run):
+    assert dmrelay("report", run.folder, "--plots", "pdf", "--size", "column").returncode == 0
+    files = list(run.folder.glob("plots/*.pdf"))
+    names = {"ber", "map", "ber-polar", "sinr", "patterns", "constellations"}
+    assert {file.stem for file in files} == names
+    for content in (file.read_bytes() for file in files):
+        assert b"/MediaBox [ 0 0 252 " in content
+        assert b"/Type3" not in content
+
+
+def drawn(draw, run, **options):
+    axes = new_figure().add_subplot(**options)
+    draw(axes, run)
+    return {line.get_label(): np.array(line.get_data()) for line in axes.lines}
+
+
+def test_the_ber_plot_draws_the_counts_the_model_and_the_nodes(run):
+    lines = drawn(plots.draw_ber, run)
+    counted = [(point.angle_deg, point.errors / point.bits) for point in run.points if point.errors]
+    assert pytest.approx(np.array(counted)) == lines["Measured, 95 %"].T
+    for point in (point for point in run.points if point.ber_model > 1e-4):
+        assert np.interp(point.angle_deg, *lines["Model"]) == pytest.approx(point.ber_model)
+        sounded = np.interp(point.angle_deg, *lines["Model, as sounded"])
+        assert sounded == pytest.approx(point.ber_sounded)
+    assert (lines["Receiver"][0, 0], lines["Harvester"][0, 0]) == (90, 45)
+    assert lines["No errors: bound"].ravel() == pytest.approx([90, 1 - 0.025 ** (1 / 5000)])
+
+
+def test_the_other_plots_draw_the_same_points(run):
+    sinr = drawn(plots.draw_sinr, run)
+    assert sinr["Measured"][1] == pytest.approx([point.sinr_db for point in run.points])
+    assert np.interp(90, *sinr["Model"]) == pytest.approx(run.points[6].sinr_model_db)
+    angles_rad, depths = drawn(plots.draw_polar_ber, run, projection="polar")["Measured"]
+    counted = np.array([(point.angle_deg, point.ber) for point in run.points if point.errors])
+    assert pytest.approx(counted) == np.array([np.degrees(angles_rad), 10**-depths]).T
+
+
+def test_a_constellation_shows_the_receivers_four_clouds(run):
     axes = new_figure().add_subplot()
-    plots.draw_ber(axes, run)
-    (bounds,) = (line for line in axes.lines if line.get_label() == "No errors: upper bound")
-    assert 90 in bounds.get_xdata()
-    assert bounds.get_ydata() == pytest.approx(1 - 0.025 ** (1 / 5000))
+    plots.draw_constellations(axes, [("Receiver", run.nodes[0])], 1)
+    assert np.abs(axes.lines[-1].get_data()).mean(axis=1) == pytest.approx([0.7, 0.7], abs=0.05)
+    assert axes.texts[0].get_text() == f"Receiver 90°\nSINR {run.nodes[0].sinr_db:.1f} dB"
 
 
 def test_runs_are_overlaid_under_their_names(run, tmp_path):
     other = measure(tmp_path / "second", angles_deg="80:100:10", bits=1000)
-    assert dmrelay("compare", run.folder, other.folder, "--out", tmp_path / "a.svg").returncode == 0
+    result = dmrelay("compare", run.folder, other.folder, "--out", tmp_path / "a.svg")
+    assert result.returncode == 0
+    assert re.search(
+        rf"^second +{other.measured.worst_case_secrecy_rate:.3f} ", result.stdout, re.M
+    )
+    assert "Harvest (dBm)" in result.stdout
+    markers = {
+        line.get_marker() for line in plots.plot_ber([run, other], new_figure().add_subplot()).lines
+    }
+    assert markers >= {"o", "s"}
     labels = re.findall(r"<!-- +(.*) \(simulation\) -->", (tmp_path / "a.svg").read_text())
     assert labels[0].startswith("_&lt;img")
     assert labels[1:] == ["second"]
