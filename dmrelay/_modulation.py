@@ -173,18 +173,25 @@ class Modulation:
         """The BER in noise of unit power, against the thresholds times `scale`, shape (..., 1).
 
         `means` has shape (..., levels, cases): where each level arrives, in equally likely cases.
-        Crossing a threshold, outwards from the level sent, makes one more bit wrong or one fewer.
         """
         from scipy.special import ndtr
 
+        thresholds, outwards, weights = self._crossings
+        gaps = (scale * thresholds)[..., None, :, None] - means[..., None, :]
+        errors = np.sum(ndtr(outwards * gaps) * weights, axis=(-3, -2, -1))
+        return np.asarray(errors / (self.labels.size * gaps.shape[-1]))
+
+    @cached_property
+    def _crossings(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The thresholds, and for each level and threshold the way out and the errors it adds.
+
+        Crossing a threshold, outwards from the level sent, makes one more bit wrong or one fewer.
+        """
         index = np.arange(len(self.levels))
-        outwards = np.where(index[:-1] >= index[:, None], 1, -1)
+        outwards = np.where(index[:-1] >= index[:, None], 1.0, -1.0)[:, :, None]
         wrong_bits = np.sum(self.labels[:, None] != self.labels, axis=2)
-        thresholds = scale * (self.levels[:-1] + self.levels[1:]) / 2
-        gaps = thresholds[..., None, :, None] - means[..., None, :]
-        crossed = ndtr(np.sqrt(2) * outwards[:, :, None] * gaps).mean(axis=-1)
-        errors = np.sum(crossed * outwards * np.diff(wrong_bits), axis=(-2, -1))
-        return np.asarray(errors / self.labels.size)
+        weights = outwards * np.diff(wrong_bits)[:, :, None]
+        return (self.levels[:-1] + self.levels[1:]) / 2, np.sqrt(2) * outwards, weights
 
     @property
     def _axis_bits(self) -> int:

@@ -40,6 +40,8 @@ class Layout:
     slots: int = 131
     block: int = _SHORTEST_BLOCK
     bits_per_symbol: int = 2
+    version: int = 1
+    """`choose` gives 2. Version 1 is timed less finely, as its recordings' counts were."""
 
     @classmethod
     def choose(
@@ -56,7 +58,7 @@ class Layout:
         for_lock = min(_LOCK_SYMBOLS * (1 + 2 * snr) / snr**2, _LONGEST_BLOCK)
         block = 1 << (max(_SHORTEST_BLOCK, elements, int(for_lock)) - 1).bit_length()
         slots = max(_FEWEST_SLOTS, -(-bits // (bits_per_symbol * PAYLOAD_BLOCKS * block)))
-        return cls(elements, samples_per_symbol, slots, block, bits_per_symbol)
+        return cls(elements, samples_per_symbol, slots, block, bits_per_symbol, version=2)
 
     @property
     def least_snr(self) -> float:

@@ -7,7 +7,7 @@ sps * N0 a sample comes out with power N0 a symbol.
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -19,7 +19,8 @@ TAIL_SYMBOLS = 8
 FFT_SYMBOLS = 128
 """The matched filter's block: short enough that one timing holds, even with a clock error."""
 
-_SHAPE_BLOCK_SYMBOLS = 16
+_SHAPE_BLOCK_SYMBOLS = 8
+_SAMPLES_IN_CACHE = 80_000
 _TIMING_STEPS = 256  # to a sample
 
 
@@ -31,6 +32,13 @@ def spectrum(frequency_symbol_rates: FloatArray, rolloff: float = ROLLOFF) -> Fl
     """
     into_slope = (np.abs(frequency_symbol_rates) - 0.5) / max(rolloff, 1e-9) + 0.5
     return np.asarray(np.cos(np.pi / 2 * np.clip(into_slope, 0, 1)))
+
+
+def slopes(lags_symbols: NDArray[np.intp]) -> FloatArray:
+    """The slope of the pulse behind its matched filter, at whole symbols from its peak."""
+    lags = np.where(np.abs(lags_symbols) > TAIL_SYMBOLS, 0, lags_symbols)
+    envelope = (-1.0) ** lags * np.cos(np.pi * ROLLOFF * lags) / (1 - (2 * ROLLOFF * lags) ** 2)
+    return np.asarray(envelope / np.where(lags, lags, np.inf))
 
 
 def taps(samples_per_symbol: int, rolloff: float = ROLLOFF) -> FloatArray:
@@ -46,11 +54,16 @@ def shape(symbols: ComplexArray, samples_per_symbol: int, rolloff: float = ROLLO
     count, block = len(symbols), _SHAPE_BLOCK_SYMBOLS
     padded = np.zeros((count + -count % block + 2 * TAIL_SYMBOLS, *symbols.shape[1:]), np.complex64)
     padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols
-    parts = padded.reshape(len(padded), -1).view(np.float32)
+    return shape_inner(padded, samples_per_symbol, rolloff)[: count * samples_per_symbol]
+
+
+def shape_inner(symbols: Samples, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
+    """`shape` for a multiple of 8 symbols, between TAIL_SYMBOLS whose tails reach into them."""
+    block = _SHAPE_BLOCK_SYMBOLS
+    parts = symbols.reshape(len(symbols), -1).view(np.float32)
     stretches = sliding_window_view(parts, block + 2 * TAIL_SYMBOLS, axis=0)[::block]
     shaped = _shaping_matrix(samples_per_symbol, rolloff) @ stretches.swapaxes(1, 2)
-    samples: Samples = shaped.view(np.complex64).reshape(-1, *symbols.shape[1:])
-    return samples[: count * samples_per_symbol]
+    return np.asarray(shaped.view(np.complex64).reshape(-1, *symbols.shape[1:]))
 
 
 def matched_filter(
@@ -76,35 +89,41 @@ def matched_filter(
     steps = np.rint((starts - whole) * _TIMING_STEPS).astype(np.intp)
     carrier_cycles = carrier_symbol_rates / samples_per_symbol
 
-    blocks = windows(samples, whole, size * samples_per_symbol)
-    spectra = mixed_spectra(blocks, carrier_cycles)
-    above, below = (side[steps] for side in _delayed_responses(samples_per_symbol, rolloff))
-    folded = above * spectra[..., :size]
-    folded += spectra[..., -size:] * below
-    filtered = fft.ifft(folded, overwrite_x=True)
-    taken = filtered[..., TAIL_SYMBOLS:-TAIL_SYMBOLS] * phasors(-carrier_cycles * whole)[:, None]
-    return np.asarray(taken.reshape(*samples.shape[:-1], -1)[..., :symbols])
+    above, below = _delayed_responses(samples_per_symbol, rolloff)
+    mixer = phasors(-carrier_cycles * np.arange(size * samples_per_symbol))
+    turns = phasors(-carrier_cycles * whole)[:, None]
+
+    taken = np.empty((*samples.shape[:-1], len(whole), kept), np.complex64)
+    step = max(1, _SAMPLES_IN_CACHE // len(mixer))
+    for some in (slice(first, first + step) for first in range(0, len(whole), step)):
+        blocks = windows(samples, whole[some], len(mixer))
+        blocks *= mixer
+        spectra = fft.fft(blocks, overwrite_x=True)
+        folded = np.multiply(above[steps[some]], spectra[..., :size])
+        folded += np.multiply(spectra[..., -size:], below[steps[some]])
+        filtered = fft.ifft(folded, overwrite_x=True)[..., TAIL_SYMBOLS:-TAIL_SYMBOLS]
+        np.multiply(filtered, turns[some], out=taken[..., some, :])
+    return taken.reshape(*samples.shape[:-1], -1)[..., :symbols]
 
 
 def windows(samples: Samples, starts: NDArray[np.intp], length: int) -> Samples:
-    """Copies of the stretches at `starts` along the last axis, with zeros beyond either end."""
-    if (short := length - samples.shape[-1]) > 0:
-        samples = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(0, short)])
-    count = samples.shape[-1]
+    """Copies of the stretches at ascending `starts` on the last axis, with zeros outside it."""
+    *rows, count = samples.shape
+    if count < length:
+        samples, count = np.pad(samples, [(0, 0)] * len(rows) + [(0, length - count)]), length
+    # As sliding_window_view, whose checks would take longer than the copy.
+    strides = (*samples.strides, samples.strides[-1])
+    every = as_strided(samples, (*rows, count - length + 1, length), strides, writeable=False)
+    if starts[0] >= 0 and starts[-1] <= count - length:
+        return every[..., starts, :]
     inside = np.minimum(np.maximum(starts, 0), count - length)
-    blocks: Samples = sliding_window_view(samples, length, axis=-1)[..., inside, :]
+    blocks = every[..., inside, :]
     for edge in np.flatnonzero(inside != starts):
         start = int(starts[edge])
         part = samples[..., max(start, 0) : max(start + length, 0)]
         blocks[..., edge, :] = 0
         blocks[..., edge, max(-start, 0) :][..., : part.shape[-1]] = part
     return blocks
-
-
-def mixed_spectra(blocks: Samples, carrier_cycles: float | FloatArray) -> Samples:
-    """FFTs along the last axis, each mixed down from its own first sample. Overwrites `blocks`."""
-    blocks *= phasors(-carrier_cycles * np.arange(blocks.shape[-1]))
-    return np.asarray(fft.fft(blocks, overwrite_x=True), np.complex64)
 
 
 def phasors(cycles: FloatArray) -> Samples:
@@ -122,7 +141,7 @@ def _shaping_matrix(samples_per_symbol: int, rolloff: float) -> FloatArray:
     sample = np.arange(_SHAPE_BLOCK_SYMBOLS * samples_per_symbol)[:, None]
     symbol = np.arange(_SHAPE_BLOCK_SYMBOLS + 2 * TAIL_SYMBOLS)
     index = sample + (2 * TAIL_SYMBOLS - symbol) * samples_per_symbol
-    return np.asarray(pulse[np.clip(index, -1, len(pulse) - 1)], np.float32)
+    return np.asarray(pulse[np.clip(index, -1, len(pulse) - 1)], np.float32, order="F")
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ import numpy as np
 from dmrelay._units import ComplexArray, FloatArray, Samples
 from dmrelay._waveform.estimators import smooth_phase
 from dmrelay._waveform.frame import PILOT_BLOCK, SLOT_BLOCKS, SOUNDING_BLOCK, Layout
-from dmrelay._waveform.pulse import ROLLOFF, TAIL_SYMBOLS, matched_filter, phasors
+from dmrelay._waveform.pulse import matched_filter, phasors, slopes
 from dmrelay._waveform.synchronise import Timing, refine, synchronise
 
 _PILOT_LEAD = 10.0  # in power over the sounding
@@ -52,11 +52,9 @@ class Reception:
         layout = self.layout
         sent = layout.scrambler[:, :, None] * layout.codes.astype(complex)
         lags = np.subtract.outer(np.arange(layout.block), np.arange(layout.block))
-        # The raised cosine's slope at whole symbols from its peak.
-        slopes = (-1.0) ** lags * np.cos(np.pi * ROLLOFF * lags) / (1 - (2 * ROLLOFF * lags) ** 2)
-        slopes *= np.divide(1, lags, where=lags != 0, out=np.zeros(lags.shape))
-        slopes[np.abs(lags) > TAIL_SYMBOLS] = 0
-        regressors = np.concatenate([sent, slopes @ sent], axis=2).reshape(-1, 2 * layout.elements)
+        regressors = np.concatenate([sent, slopes(lags) @ sent], axis=2).reshape(
+            -1, 2 * layout.elements
+        )
         heard = self.blocks[:, SOUNDING_BLOCK].ravel()
         gains, leaks = np.linalg.lstsq(regressors, heard)[0].reshape(2, -1)
         return np.asarray(-leaks / gains * layout.samples_per_symbol)

@@ -4,6 +4,7 @@ Pulse shaping commutes with the matrices. Shaping their sum therefore gives the 
 own spectrum, so that no filter can tell them apart, and keeps the power budget at any sample rate.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -14,11 +15,13 @@ from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
 from dmrelay._waveform.linear import parts, real_form
+from dmrelay._waveform.pulse import TAIL_SYMBOLS, shape_inner
 from dmrelay._waveform.randomness import Keystream
 
 _LARGEST_PILOT_BOOST = 100.0
 _WIDEST_UNFACTORED = 8  # beyond it, b (u^H y) is faster than W y
-_SAMPLES_IN_CACHE = 1 << 14
+_VALUES_IN_CACHE = 1 << 14
+_PIECE_VALUES = 1 << 16  # 512 KiB
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +38,43 @@ class RelayInput:
 
 def mix(frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> Samples:
     """W y + F v + sounding, shape (symbols, N)."""
-    stages = [real_form(m) for m in (factors(W)[::-1] if len(W) > _WIDEST_UNFACTORED else [W])]
-    an_stage = real_form(an_weights)
-    y, v, sounding = parts(frame.received), parts(frame.an_draws), parts(frame.sounding)
-    sent = np.empty_like(sounding)
-    step = max(256, _SAMPLES_IN_CACHE // len(W))
-    for start in range(0, len(sent), step):
-        rows = slice(start, start + step)
-        np.matmul(v[rows], an_stage, out=sent[rows])
-        sent[rows] += reduce(np.matmul, stages, y[rows])
-        sent[rows] += sounding[rows]
-    return sent.view(np.complex64)
+    mixer, sent = _Mixer(frame, W, an_weights), np.empty_like(frame.sounding, order="C")
+    for rows in _stretches(frame, _VALUES_IN_CACHE):
+        mixer(rows, out=sent[rows])
+    return sent
+
+
+def waveform_pieces(
+    frame: RelayInput, W: ComplexArray, an_weights: ComplexArray, samples_per_symbol: int
+) -> Iterator[Samples]:
+    """`shape(mix(...))` piece by piece, so that one can be sent while the next is made."""
+    mixer, count = _Mixer(frame, W, an_weights), len(frame.sounding)
+    for rows in _stretches(frame, _PIECE_VALUES // samples_per_symbol):
+        first, last = rows.start - TAIL_SYMBOLS, rows.stop + TAIL_SYMBOLS
+        sent = np.zeros((last - first, len(W)), np.complex64)
+        mixer(slice(max(first, 0), last), out=sent[max(-first, 0) : count - first])
+        yield shape_inner(sent, samples_per_symbol)[: (count - rows.start) * samples_per_symbol]
+
+
+def _stretches(frame: RelayInput, values: int) -> Iterator[slice]:
+    """The frame's rows, about this many values at a time, in whole blocks of the pulse shaper."""
+    count, elements = frame.sounding.shape
+    step = 256 * max(1, values // (256 * elements))
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+class _Mixer:
+    def __init__(self, frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> None:
+        matrices = factors(W)[::-1] if len(W) > _WIDEST_UNFACTORED else [W]
+        self._stages, self._an_stage = [real_form(m) for m in matrices], real_form(an_weights)
+        self._y, self._v = parts(frame.received), parts(frame.an_draws)
+        self._sounding = parts(frame.sounding)
+
+    def __call__(self, rows: slice, out: Samples) -> None:
+        sent = parts(out)
+        np.matmul(self._v[rows], self._an_stage, out=sent)
+        sent += reduce(np.matmul, self._stages, self._y[rows])
+        sent += self._sounding[rows]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from scipy import fft
 from dmrelay._units import FloatArray, Samples
 from dmrelay._waveform.estimators import Detection, detect_each, tone_cycles_each
 from dmrelay._waveform.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, Layout
-from dmrelay._waveform.pulse import ROLLOFF, mixed_spectra, phasors, spectrum, windows
+from dmrelay._waveform.pulse import ROLLOFF, TAIL_SYMBOLS, phasors, slopes, spectrum, windows
 
 _DETECTION_SCORE = 24.0  # exp(-24) false alarms a place
 _MOST_SLOTS = 132  # a longer frame is timed on some of its slots
@@ -82,14 +82,18 @@ def refine(
     carriers = np.array([timing.carrier_symbol_rates for timing in coarse])
     starts = origins[:, None] + (search.centres - block) * sps
     stretches = [windows(*pair, 2 * block * sps) for pair in zip(captures, starts, strict=True)]
-    heard = mixed_spectra(np.stack(stretches), carriers[:, None, None] / sps)
+    heard = np.stack(stretches)
+    heard *= phasors(-carriers[:, None, None] / sps * np.arange(heard.shape[2]))
 
     expected = np.zeros((*starts.shape, 2 * block), np.complex64)
     expected[..., block // 2 : -block // 2] = known[:, :: search.stride]
-    cross = heard.take(search.bins, axis=2)
-    cross *= fft.fft(expected, overwrite_x=True).take(search.bins, axis=2).conj()
-    cross *= search.response / np.abs(cross).max(axis=(1, 2), keepdims=True)
-    lines, matches = _fit_delays(cross, search)
+    heard = fft.fft(heard, overwrite_x=True).take(search.bins, axis=2)
+    cross = np.multiply(heard, fft.fft(expected, overwrite_x=True).take(search.bins, axis=2).conj())
+    weights = search.response / np.abs(cross).max(axis=(1, 2), keepdims=True)
+    cross *= weights
+    heard *= known[:, :: search.stride].take(search.edges, axis=2).conj() @ search.to_neighbours
+    heard *= weights
+    lines, matches = _fit_delays(cross, heard, search)
 
     matches *= phasors(-carriers[:, None] / sps * starts)
     turns_rad = np.angle(np.vecdot(matches[:, :-1], matches[:, 1:])).astype(float)
@@ -98,18 +102,22 @@ def refine(
     return [Timing(*row) for row in np.column_stack(fields).tolist()]
 
 
-def _fit_delays(cross: Samples, search: "_Search") -> tuple[FloatArray, Samples]:
+def _fit_delays(
+    cross: Samples, neighbours: Samples, search: "_Search"
+) -> tuple[FloatArray, Samples]:
     """The line that maximises the sum of squared correlations, and each slot's correlation on it.
 
     `cross` holds cross-spectra, shape (captures, slots, bins). A grid finds the peak, and Newton's
-    method climbs it.
+    method climbs it. The unknown symbols next to the block add to the correlation's slope, which
+    would leave a jitter 45 dB down at any SNR. `neighbours` holds their share, as it was heard.
     """
     strengths = (np.abs(cross @ search.to_lags) ** 2).reshape(len(cross), -1)
     lines = search.lines[strengths.take(search.line_cells, axis=1).sum(axis=2).argmax(axis=1)]
     for _ in range(2):
         delays = (search.regressors @ lines[:, :, None]).astype(np.float32)
-        aligned = np.multiply(cross, phasors(delays * search.frequencies))
-        match, slope, bend = (aligned @ search.derivatives).transpose(2, 0, 1)
+        ramps = phasors(delays * search.frequencies)
+        match, slope, bend = (cross * ramps @ search.derivatives).transpose(2, 0, 1)
+        slope -= (neighbours[:, :, None] @ ramps[..., None])[..., 0, 0]
         gradient = search.regressors.T @ (match.conj() * slope).real[:, :, None]
         curvature = (match.conj() * bend).real + np.abs(slope) ** 2
         hessian = (search.regressors.T * curvature[:, None]) @ search.regressors
@@ -128,6 +136,8 @@ class _Search:
     bins: NDArray[np.intp]
     frequencies: FloatArray
     response: FloatArray
+    edges: NDArray[np.intp]
+    to_neighbours: Samples
     to_lags: Samples
     derivatives: Samples
     regressors: FloatArray
@@ -146,12 +156,19 @@ def _search(layout: Layout, place: int) -> _Search:
     regressors = np.column_stack([np.ones(len(slots)), centres / layout.symbols])
     lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
     lag_index = np.rint(lines @ regressors.T).astype(np.intp) - _LAGS[0]
+    near = np.arange(TAIL_SYMBOLS if layout.version > 1 else 0)
+    edges, beside = np.append(near, block - 1 - near), np.append(-1 - near, block + near)
+    leaks = slopes(edges[:, None] - beside)
     return _Search(
         stride=stride,
         centres=centres,
         bins=bins,
         frequencies=frequencies.astype(np.float32),
         response=spectrum(frequencies).astype(np.float32),
+        edges=edges,
+        to_neighbours=(leaks @ phasors(np.outer(beside + block // 2, frequencies))).astype(
+            np.complex64
+        ),
         to_lags=phasors(np.outer(frequencies, _LAGS * _LAG_STEP_SYMBOLS)),
         derivatives=((2j * np.pi * frequencies[:, None]) ** np.arange(3)).astype(np.complex64),
         regressors=regressors,

@@ -91,14 +91,21 @@ def test_the_pilots_of_all_frames_bring_the_payload_onto_the_constellation():
 
 
 @pytest.mark.parametrize("sps", [2, 3, 4])
-def test_the_receivers_own_interference_is_50_db_down(sps):
-    layout = Layout(2, sps, bits_per_symbol=6)
+@pytest.mark.parametrize("message_gain", [0.5, 1.7, 5.0])
+def test_the_receivers_own_interference_is_50_db_down(sps, message_gain):
+    layout = Layout.choose(2, sps, 1e6, bits=20_000, bits_per_symbol=6)
     faults = {"carrier_offset_symbol_rates": 0.1, "clock_offset_ppm": 5, "delay_symbols": 0.3}
-    assert to_db(counted(layout, *capture(layout, 1.0, 1e-9, **faults)).sinr) > 50
+    for seed in range(5):
+        samples, bits = capture(layout, message_gain, 1e-9, seed=seed, **faults)
+        assert to_db(counted(layout, samples, bits).sinr) > 50
 
 
 @pytest.mark.parametrize(
-    "layout", [Layout(2, slots=521), Layout(2, 3, slots=5), Layout(2, slots=9, block=512)]
+    "layout",
+    [
+        Layout(2, slots=521),
+        *(Layout.choose(2, 3, snr, bits) for snr, bits in [(9, 1), (9, 10**5), (0.2, 50_000)]),
+    ],
 )
 def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(layout):
     cases = [(1.0, 0.1), (3.0, 0.1), (0.0, 1e4), (0.1, 0.3), (0.0, 0.01)]

@@ -6,7 +6,7 @@ from dmrelay import Model, load_scenario, solve
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.relay import Framer, RelayInput, mix
+from dmrelay._waveform.relay import Framer, RelayInput, mix, waveform_pieces
 from dmrelay._waveform.source import first_hop, source_symbols
 
 
@@ -62,3 +62,10 @@ def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
     y, v, sounding = draw(9000, elements), draw(9000, streams), draw(9000, elements)
     expected = y @ W.T + v @ F.T + sounding
     np.testing.assert_allclose(mix(RelayInput(y, v, sounding), W, F), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("slots", "sps"), [(1, 2), (60, 2), (30, 5)])
+def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
+    frame, weights = relay_input(model, Layout(6, sps, slots)), (model.W, model.an_weights)
+    joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
+    np.testing.assert_allclose(joined, shape(mix(frame, *weights), sps), atol=1e-4)
