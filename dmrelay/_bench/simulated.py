@@ -1,6 +1,7 @@
 """The simulated array, its probes, and the bench made of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from pydantic import JsonValue
 from dmrelay._array.channels import channels, within_response
 from dmrelay._bench.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._bench.interface import Origin
+from dmrelay._bench.workers import BATCH_PROBES, open_workers
 from dmrelay._errors import InputError
 from dmrelay._model import Model
 from dmrelay._room.rays import calibrated_gains
@@ -19,7 +21,7 @@ from dmrelay._waveform.frame import FRAME_BITS, Layout
 from dmrelay._waveform.linear import product
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.receiver import receive
+from dmrelay._waveform.receiver import Reception, receive_each
 from dmrelay._waveform.relay import sounding_share_mw
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
@@ -143,12 +145,11 @@ class SimulatedBench:
     def sound(self) -> Sequence[ComplexArray | None]:
         layout, share_mw = self.layout, sounding_share_mw(self._array.scenario)
         self.transmit(shape(layout.sounding(layout.elements * share_mw), layout.samples_per_symbol))
-        receptions = (
-            receive(
-                self.listen(probe, Keystream.seeded(self._seed, "sounding", str(angle))), layout
-            )
-            for probe, angle in enumerate(self._angles_deg)
-        )
+        with (
+            open_workers() as workers,
+            workers.batches(self._sound, range(len(self._angles_deg))) as receptions,
+        ):
+            pass
         return [found.sounded / share_mw**0.5 if found else None for found in receptions]
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
@@ -156,11 +157,13 @@ class SimulatedBench:
 
     def transmit(self, waveform: Samples) -> None:
         gains = self._array.gains(self._angles_deg).astype(np.complex64)
-        self._arriving = gains @ self._array.amplify(waveform).T
+        amplified = self._array.amplify(waveform).T
+        # The fields are formed a batch at a time, on the thread that first listens to one of them.
+        self._fields = cache(lambda batch: gains[batch * BATCH_PROBES :][:BATCH_PROBES] @ amplified)
 
     def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)
-        arriving = self._arriving[probe]
+        arriving = self._fields(probe // BATCH_PROBES)[probe % BATCH_PROBES]
         return listener.sample(arriving if path_gain == 1 else arriving * path_gain**0.5, True)
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
@@ -172,6 +175,11 @@ class SimulatedBench:
     def record(self) -> Mapping[str, JsonValue]:
         room = ", in the scenario's room" if self._array.scenario.room.sizes else ""
         return {"setup": f"Both hops and the array were simulated{room}; no radio took part."}
+
+    def _sound(self, probes: Sequence[int]) -> list[Reception | None]:
+        names = (str(self._angles_deg[probe]) for probe in probes)
+        noises = (Keystream.seeded(self._seed, "sounding", name) for name in names)
+        return receive_each(list(map(self.listen, probes, noises)), self.layout)
 
     def _at_the_nodes(self) -> Iterator[ComplexArray]:
         scenario, gain = self._scenario, self._scenario.path_loss.gain

@@ -23,8 +23,8 @@ class Link:
 
     def waveform(self, bits: Bits, noise: Keystream, an: Keystream | None) -> Samples:
         """What to give `bench.transmit`. `noise` is the first hop's; with no `an` there is none."""
-        received = self.bench.first_hop(source_symbols(self.layout, bits), noise)
-        return self._engine.forward(self._framer.frame(received, an))
+        symbols = source_symbols(self.layout, bits)
+        return self._engine.forward(self._framer.frame(self.bench.first_hop(symbols, noise), an))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dmrelay._array.channels import within_response
+from dmrelay._experiment.agreement import sounding_error
 from dmrelay._experiment.node import Heard, NodePoint
 from dmrelay._experiment.places import Place
 from dmrelay._experiment.point import Point, Signal, as_parts
@@ -18,6 +19,7 @@ from dmrelay._waveform.relay import pilot_boost, sounding_share_mw
 
 _LOSSES_IN_A_ROW = 3
 _LEVEL_ERROR_SHARE = 1 / 3  # of the verdict's tolerance, which no healthy bench exceeds
+_RECEIVER_LOSS_DB = 0.02  # at most; in simulation no other level is in doubt
 
 
 def frame_bits(seed: int, group: int | str, frame: int, layout: Layout) -> Bits:
@@ -34,17 +36,18 @@ class Tally:
         self._lost_frames = self._losses_in_a_row = 0
         self._carrier_symbol_rates = self._clock_error = 0.0
 
-    def add(self, capture: Samples, sent: Bits) -> Reception | None:
-        reception = receive(capture, self._layout)
+    def add(self, capture: Samples, sent: Bits) -> None:
+        self.count(receive(capture, self._layout), sent)
+
+    def count(self, reception: Reception | None, sent: Bits) -> None:
         if reception is None:
             self._lost_frames += 1
             self._losses_in_a_row += 1
-            return None
+            return
         self._losses_in_a_row = 0
         self._carrier_symbol_rates = reception.timing.carrier_symbol_rates
         self._clock_error = reception.timing.clock_error
         self.counter.add(reception, sent, self._settings.bits - self.counter.bits)
-        return reception
 
     @property
     def done(self) -> bool:
@@ -85,8 +88,7 @@ class Tally:
 
     def _signal(self) -> Signal:
         counter, model = self.counter, self._run.model
-        share_mw = sounding_share_mw(model.scenario)
-        gains = counter.sounded / np.sqrt(share_mw)
+        gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
         return Signal(
             sinr=counter.sinr,
             sinr_sounded=float(model.powers(gains.conj()[None]).sinr(counter.noise_power)[0]),
@@ -95,7 +97,9 @@ class Tally:
             carrier_offset_symbol_rates=self._carrier_symbol_rates,
             clock_offset_ppm=self._clock_error * 1e6,
             gains=as_parts(gains),
-            gain_error=np.sqrt(counter.noise_power * PAYLOAD_BLOCKS / (share_mw * counter.symbols)),
+            gain_error=sounding_error(
+                model.scenario, counter.noise_power, counter.symbols / PAYLOAD_BLOCKS
+            ),
             noise_mw=counter.noise_power,
             constellation=as_parts(counter.constellation.astype(complex).round(3)),
         )
@@ -108,11 +112,14 @@ def unreached(run: Run, place: Place) -> NodePoint:
 
 
 def _node(run: Run, place: Place, reported_angle_deg: float, **measured: Any) -> NodePoint:
+    simulated = run.origin == "simulation"
     return NodePoint(
         **{name: getattr(place, name) for name in Place.model_fields},
         **_expected(run, reported_angle_deg, place.distance_m),
         noise_mw=run.probe_noise_mw,
-        level_error_db=run._record.tolerance_db * _LEVEL_ERROR_SHARE,
+        level_error_db=_RECEIVER_LOSS_DB
+        if simulated
+        else run._record.tolerance_db * _LEVEL_ERROR_SHARE,
         **measured,
     )
 

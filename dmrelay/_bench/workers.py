@@ -1,0 +1,49 @@
+"""Threads on which probes hear a frame, a few probes to a batch."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+BATCH_PROBES = 4
+"""So many share the receiver's short calls, which hold the interpreter's lock."""
+
+_MOST_THREADS = 4
+
+_Probe = TypeVar("_Probe")
+_Result = TypeVar("_Result")
+
+
+class Workers:
+    def __init__(self, pool: Executor) -> None:
+        self._pool = pool
+
+    @contextmanager
+    def batches(
+        self, work: Callable[[Sequence[_Probe]], Sequence[_Result]], probes: Sequence[_Probe]
+    ) -> Iterator[list[_Result]]:
+        """Run `work` beside the caller's block. After it, the list holds the results in order.
+
+        However the block ends, no work is left running.
+        """
+        results: list[_Result] = []
+        if len(probes) == 1:  # it may be a radio, whose driver must stay where signals arrive
+            yield results
+            results += work(probes)
+            return
+        size = min(BATCH_PROBES, -(-len(probes) // 2))
+        starts = range(0, len(probes), size)
+        futures = [self._pool.submit(work, probes[start : start + size]) for start in starts]
+        try:
+            yield results
+            for future in futures:
+                results += future.result()
+        finally:
+            wait([future for future in futures if not future.cancel()])
+
+
+@contextmanager
+def open_workers() -> Iterator[Workers]:
+    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
+        yield Workers(pool)
