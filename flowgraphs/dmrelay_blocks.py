@@ -1,9 +1,12 @@
-"""The blocks that dmrelay's flowgraphs add to GNU Radio, each wired from stock C++ blocks.
+"""The blocks that dmrelay's flowgraphs add to GNU Radio, wired from stock C++ blocks.
 
 GNU Radio's own Python runs this file, so it imports only gnuradio and the standard library.
 """
 
 import cmath
+import contextlib
+import ctypes
+import ctypes.util
 import math
 import sys
 
@@ -74,6 +77,66 @@ def required(value, parameter):
         print(f"error: {parameter} is required. Set that parameter or {flag}.", file=sys.stderr)
         sys.exit(2)
     return value
+
+
+def prepare_radio(uri, frequency_hz, transmit):
+    """Set what gr-iio does not, before it opens the radio, and return `uri`.
+
+    An AD936x calibrates its transmitter whenever gr-iio writes a rate or a bandwidth, which sends
+    a tone near full power wherever the LO stands. So the LO moves first, and a radio that only
+    listens does not calibrate. dmrelay leaves the LO powered down, which gr-iio never undoes.
+    """
+    try:
+        with _chip(uri) as write:
+            write("ensm_mode", "alert")
+            write("calib_mode", "manual_tx_quad")
+            write("frequency", int(frequency_hz), "altvoltage1")
+            write("powerdown", int(not transmit), "altvoltage1")
+            write("powerdown", 0, "altvoltage0")
+            if transmit:
+                write("hardwaregain", -89.75, "voltage0")
+                write("hardwaregain", -89.75, "voltage1")
+                write("calib_mode", "auto")
+            write("ensm_mode", "fdd")
+    except OSError as error:
+        print(f"error: the radio at {uri}: {error}", file=sys.stderr)
+        sys.exit(3)
+    return uri
+
+
+def resume_calibration(uri):
+    """Undo `prepare_radio`'s hold on a radio that listens. USB allows no second connection."""
+    with contextlib.suppress(OSError), _chip(uri) as write:
+        write("calib_mode", "auto")
+
+
+@contextlib.contextmanager
+def _chip(uri):
+    """A function that writes an attribute of the AD936x, through the libiio that gr-iio uses."""
+    iio = ctypes.CDLL(ctypes.util.find_library("iio") or ctypes.util.find_library("libiio"))
+
+    def find(function, *arguments, missing):
+        function.restype = ctypes.c_void_p
+        if not (found := function(*arguments)):
+            raise OSError(missing)
+        return ctypes.c_void_p(found)
+
+    def write(name, value, channel=None):
+        owner, function = chip, iio.iio_device_attr_write
+        if channel:
+            lacking = f"it has no output {channel}. An ADALM-PLUTO that sends needs 2r2t mode."
+            owner = find(iio.iio_device_find_channel, chip, channel.encode(), True, missing=lacking)
+            function = iio.iio_channel_attr_write
+        if function(owner, name.encode(), str(value).encode()) < 0:
+            raise OSError(f"it refuses {name} = {value}. Check frequency_hz, or restart it.")
+
+    unreachable = "cannot connect. Check its uri, power and cable."
+    context = find(iio.iio_create_context_from_uri, uri.encode(), missing=unreachable)
+    try:
+        chip = find(iio.iio_context_find_device, context, b"ad9361-phy", missing="no AD936x.")
+        yield write
+    finally:
+        iio.iio_context_destroy(context)
 
 
 def _port(vlen):

@@ -2,11 +2,12 @@
 
 import itertools
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
-from dmrelay import load_scenario, solve
+from dmrelay import calibrate, load_scenario, silence, solve
 from dmrelay._emulator.room import open_room
 from dmrelay._serve.server import open_server
 from dmrelay._stream.gnuradio import run_python
@@ -16,7 +17,19 @@ from tests.support import SCENARIOS, measure
 pytestmark = pytest.mark.needs("grcc", "libiio")
 
 
-def test_the_pair_carries_frames_and_leaves_the_transmitter_quiet(compiled, tmp_path):
+@contextmanager
+def left_by_dmrelay(scenario, bench):
+    """Silenced, and tuned to another band."""
+    with open_room(scenario, "fmcomms2") as room:
+        bench.write_text(room.bench_file())
+        silence(bench=bench)
+        for radio in room.radios.values():
+            radio.write("ad9361-phy", "out_altvoltage1_TX_LO_frequency", "900000000")
+            radio.emissions.clear()
+        yield room
+
+
+def test_the_pair_runs_between_dmrelays_own_runs_and_only_in_its_band(compiled, tmp_path):
     def start(name, role, **parameters):
         parameters |= {"uri": room.servers[role].uri, "frequency_hz": "2.45G"}
         return run_python(compiled(name), *flags(parameters), folder=tmp_path)
@@ -27,7 +40,7 @@ def test_the_pair_carries_frames_and_leaves_the_transmitter_quiet(compiled, tmp_
 
     scenario = load_scenario(SCENARIOS / "bench-2.toml")
     with (
-        open_room(scenario, "fmcomms2") as room,
+        left_by_dmrelay(scenario, bench := tmp_path / "bench.toml") as room,
         open_server(scenario, solve(scenario), port=free_ports(7)) as server,
         start(
             "iio_transmitter", "relay", attenuation_db=10, input_address=server.endpoints.elements
@@ -53,6 +66,10 @@ def test_the_pair_carries_frames_and_leaves_the_transmitter_quiet(compiled, tmp_
             flowgraph.process.terminate()
             assert flowgraph.process.wait(PATIENCE_S) == 0, flowgraph.output()
         assert attenuations_db() == [89.75, 89.75]
+        assert room.radios["probe"].controls.files["ad9361-phy"]["calib_mode"] == "auto"
+        assert not room.radios["probe"].emissions
+        assert {round(e.frequency_hz, -6) for e in room.radios["relay"].emissions} == {2.45e9}
+        assert calibrate(bench, scenario).holds_for.elements == 2
 
 
 def test_the_gnuradio_relay_feeds_a_bench(tmp_path):
