@@ -25,7 +25,22 @@ MAX_PROBES = 1024
 
 
 class ArrayServer:
-    """Answers each message of element samples with one of probe samples, and the same tags."""
+    """Answers each message of element samples with one of probe samples, and the same tags.
+
+    >>> import zmq
+    >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
+    >>> with (
+    ...     dmrelay.open_array(dmrelay.load_scenario(), pass_tags=False, **free) as array,
+    ...     zmq.Context() as context,
+    ...     context.socket(zmq.PUSH) as elements,
+    ...     context.socket(zmq.PULL) as probe,
+    ... ):
+    ...     _ = elements.connect(array.input_address), probe.connect(array.output_address)
+    ...     elements.send(np.ones((100, 6), np.complex64))
+    ...     array.step()
+    ...     np.frombuffer(probe.recv(), np.complex64).shape
+    (100,)
+    """
 
     def __init__(
         self, array: SimulatedArray, probes: list[SimulatedProbe], source: Source, sink: Sink
@@ -98,6 +113,11 @@ def open_array(
 
     The probes stand at the receiver's distance, and by default there is one, at its angle. Both
     sockets bind, unless `connect` says that the sender has bound the input.
+
+    >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
+    >>> with dmrelay.open_array(dmrelay.load_scenario(), [60, 90], **free) as array:
+    ...     array.input_address.startswith("tcp://127.0.0.1:")  # array.run() would now serve
+    True
     """
     angles_deg = [scenario.receiver.angle_deg] if angles_deg is None else angles_deg
     if not 1 <= len(angles_deg) <= MAX_PROBES:
@@ -112,8 +132,12 @@ def open_array(
     ]
     with open_network() as network:
         pull = (network.connect if connect else network.bind)(zmq.PULL, input_address)
-        source = Source(pull, scenario.array.elements, pass_tags=pass_tags)
-        sink = Sink(network.bind(zmq.PUSH, output_address), pass_tags=pass_tags)
+        source = Source(
+            pull, scenario.array.elements, pass_tags=pass_tags, idle=network.check_kinds
+        )
+        sink = Sink(
+            network.bind(zmq.PUSH, output_address), pass_tags=pass_tags, idle=network.check_kinds
+        )
         yield ArrayServer(array, probes, source, sink)
 
 

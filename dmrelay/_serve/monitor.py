@@ -6,17 +6,22 @@ from typing import Literal
 
 import numpy as np
 
-from dmrelay._model import Model, qpsk_ber
+from dmrelay._model import Model
 from dmrelay._units import Bits, Samples
 from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import GUARD_SYMBOLS, Layout
 from dmrelay._waveform.receiver import Reception, receive
-from dmrelay._waveform.relay import sounding_share_mw
+from dmrelay._waveform.relay import pilot_boost, sounding_share_mw
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One frame at the probe. With no lock it has no bits, and no figures."""
+    """One frame at the probe. With no lock it has no bits, and no figures.
+
+    >>> reading = dmrelay.Reading("external", "built-in", bits=20_000, errors=18)
+    >>> reading.errors / reading.bits
+    0.0009
+    """
 
     relay: Literal["built-in", "external"]
     probe: Literal["built-in", "external"]
@@ -35,7 +40,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
     """`reading`, with what the receiver made of a frame that carried `sent`."""
     if reception is None:
         return reading
-    counter = Counter()
+    counter = Counter(pilot_boost(model))
     counter.add(reception, sent)
     gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
     sinr_sounded = model.powers(gains.conj()[None]).sinr(max(counter.noise_power, 1e-300))
@@ -44,7 +49,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
         bits=counter.bits,
         errors=counter.errors,
         sinr=counter.sinr,
-        ber_sounded=float(qpsk_ber(sinr_sounded)[0]),
+        ber_sounded=float(reception.layout.modulation.ber(sinr_sounded)[0]),
         constellation=counter.constellation,
     )
 

@@ -26,9 +26,9 @@ class VisitingRelay:
     def open(self) -> None:
         """Wait for a relay on fresh sockets, in which nothing of the last one's is queued."""
         self.close()
-        network = self._sockets.enter_context(open_network())
-        self._relay = RemoteRelay(network, self._layout, self._addresses)
-        self._relay.check_peer = self._check_present
+        self._network = self._sockets.enter_context(open_network())
+        self._relay = RemoteRelay(self._network, self._layout, self._addresses)
+        self._relay.check_alive = self._check_present
         self._has_weights = False
 
     def close(self) -> None:
@@ -43,6 +43,7 @@ class VisitingRelay:
                 self._has_weights = True
             return self._relay.forward(frame)
         except DeviceError:
+            self._network.check_kinds()
             if not self._relay.peers.departed:
                 raise
         _log.warning("the relay flowgraph has gone. It gets its weights again when it is back.")

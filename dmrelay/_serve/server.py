@@ -18,7 +18,7 @@ from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe, simulated_l
 from dmrelay._design import Design
 from dmrelay._errors import DeviceError
 from dmrelay._experiment.measure import check_design
-from dmrelay._model import Model, qpsk_ber
+from dmrelay._model import Model
 from dmrelay._scenario import Scenario
 from dmrelay._serve.array import check_angles
 from dmrelay._serve.endpoints import FIRST_PORT, Endpoints
@@ -43,6 +43,11 @@ class Server:
     """Every frame carries the same known bits, so that a probe needs no frame number.
 
     The noise and the AN are fresh each time, and the AN is secret, as a radio may send it.
+
+    >>> scenario = dmrelay.load_scenario("bench-2")
+    >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25660) as server:
+    ...     server.endpoints.elements  # where a flowgraph reads; `readings` then yields frames
+    'tcp://127.0.0.1:25663'
     """
 
     def __init__(
@@ -62,9 +67,9 @@ class Server:
 
         self._relay = stack.enter_context(closing(VisitingRelay(endpoints, self._layout, model)))
         self._relay.open()
-        network = stack.enter_context(open_network())
-        elements, self._readers = network.bind_watched(zmq.PUSH, endpoints.elements)
-        self._elements = Sink(elements)
+        self._network = network = stack.enter_context(open_network())
+        self._elements = Sink(network.bind(zmq.PUSH, endpoints.elements))
+        self._readers = network.peers[self._elements.socket]
         self._outbox: deque[Block] = deque()
         self._frames_sent = 0
         self._probe = Source(network.connect(zmq.PULL, endpoints.probe), channels=1)
@@ -84,6 +89,7 @@ class Server:
             if not self._readers.present:
                 self._outbox.clear()
                 if self._relay.came:
+                    self._network.check_kinds()
                     yield from self._simulate_probe()
                     continue
             elif not self._outbox:
@@ -98,6 +104,8 @@ class Server:
                 raise self._stalled()
             if readable:
                 yield from self._listen()
+            else:
+                self._network.check_kinds()
 
     def _waveform(self) -> Samples | None:
         received = first_hop(self._model.scenario, self._symbols, self._noise)
@@ -128,7 +136,8 @@ class Server:
         if (waveform := self._waveform()) is not None:
             probe = SimulatedProbe(self._array, self._angle_deg, self._noise)
             capture = probe.hear(self._array.amplify(waveform), flush=True)
-            ber_model = float(qpsk_ber(self._model.sinr_at(self._angle_deg))[0])
+            sinr = self._model.sinr_at(self._angle_deg)
+            ber_model = float(self._layout.modulation.ber(sinr)[0])
             reading = Reading("external", "built-in", ber_model=ber_model)
             yield self._publish(reading, receive(capture, self._layout))
 
@@ -159,6 +168,11 @@ def open_server(
     """Serve a design on seven loopback ports from `port` on.
 
     `angle_deg` places the built-in probe, by default at the receiver.
+
+    >>> scenario = dmrelay.load_scenario("bench-2")
+    >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25650) as server:
+    ...     server.endpoints.weights
+    'tcp://127.0.0.1:25651'
     """
     angle_deg = scenario.receiver.angle_deg if angle_deg is None else angle_deg
     check_angles(scenario, [angle_deg])

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol, get_args
 
-import numpy as np
 import zmq
 
 from dmrelay._errors import DeviceError, InputError
@@ -51,18 +50,9 @@ def open_engine(
         raise InputError(f"{flowgraph}: a flowgraph needs GNU Radio. Add --engine gnuradio.")
     if name not in get_args(EngineName):
         raise InputError(f"unknown engine {name!r}. Use numpy or gnuradio.")
-    _keep_freed_memory()
     with _numpy_relay(layout) if name == "numpy" else launch_relay(layout, flowgraph) as engine:
         engine.set_weights(W, an_weights)
         yield engine
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each frame's arrays to the kernel, to be faulted in again.
-
-    Its thresholds follow the largest block that has been freed, up to 32 MiB: see mallopt(3).
-    """
-    np.empty(30 << 20, np.uint8)
 
 
 class _NumpyRelay:

@@ -20,6 +20,9 @@ def copy_flowgraphs(out: str | os.PathLike[str], *, overwrite: bool = False) -> 
     """Copy the flowgraphs and their blocks into the folder `out`, and return the copies.
 
     If a copy that is already there differs, nothing is written unless `overwrite` is set.
+
+    >>> [path.name for path in dmrelay.copy_flowgraphs("graphs") if path.suffix == ".grc"]
+    ['array_probe.grc', 'iio_probe.grc', 'iio_transmitter.grc', 'relay.grc']
     """
     folder = packaged_folder()
     copies = {

@@ -5,10 +5,11 @@ GNU Radio is often built against NumPy 1, so it cannot be imported beside dmrela
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -72,9 +73,29 @@ def compile_flowgraph(flowgraph: Path, out: Path) -> Path:
 
 
 def check_imported(output: str) -> None:
-    """Raise if a child's output shows that its Python lacks GNU Radio."""
+    """Raise if a child's output shows that its Python cannot import GNU Radio."""
     if "No module named 'gnuradio'" in output:
         raise DeviceError(f"GNU Radio was not found: {find_python()} cannot import it. {_REMEDY}")
+    if re.search("compiled using NumPy 1|numpy.core.multiarray failed|_ARRAY_API not", output):
+        python = shlex.quote(find_python())
+        raise DeviceError(
+            f"GNU Radio was built for NumPy 1, and its Python finds NumPy 2. {python} -s -m pip "
+            'show numpy says where: remove that copy, or put "numpy<2" in its place, and check '
+            "PYTHONPATH. Keep dmrelay and its NumPy 2 in a virtual environment of their own."
+        )
+
+
+def installed_version() -> str:
+    """GNU Radio's, as its own Python gives it."""
+    code = "from gnuradio import blocks, gr; print(gr.version())"
+    with run_python("-c", code, folder=packaged_folder()) as child:
+        with suppress(subprocess.TimeoutExpired):
+            child.process.wait(_COMPILE_S)
+        output, failed = child.output(), child.process.returncode != 0
+    if failed:
+        check_imported(output)
+        raise DeviceError(f"{find_python()} cannot import GNU Radio.{last_lines(output, 1)}")
+    return output.split()[-1]
 
 
 def last_lines(output: str, count: int = 8) -> str:

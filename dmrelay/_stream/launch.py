@@ -38,7 +38,7 @@ def launch_relay(layout: Layout, flowgraph: Path | None) -> Iterator[RemoteRelay
         values = zip(_PARAMETERS, (layout.elements, *relay.addresses), strict=True)
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in values]
         child = stack.enter_context(gnuradio.run_python(script, *flags, folder=flowgraph.parent))
-        relay.check_peer = lambda: _check(child, flowgraph, layout.elements)
+        relay.check_alive = lambda: _check(child, flowgraph, layout.elements)
         _await_connection(relay, flowgraph)
         yield relay
 

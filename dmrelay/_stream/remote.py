@@ -56,20 +56,25 @@ class RemoteRelay:
 
     def __init__(self, network: Network, layout: Layout, addresses: tuple[str, str, str]) -> None:
         self._layout = layout
-        frames, self.peers = network.bind_watched(zmq.PUSH, addresses[0])
-        self._sink = Sink(frames)
+        self._sink = Sink(network.bind(zmq.PUSH, addresses[0]))
+        self.peers = network.peers[self._sink.socket]
         self._weights = network.bind(zmq.PUSH, addresses[1])
         self._source = Source(network.connect(zmq.PULL, addresses[2]), layout.elements)
         self.addresses = self._sink.address, address_of(self._weights), self._source.address
-        self.check_peer: Callable[[], None] = lambda: None
+        self._network = network
+        self.check_alive: Callable[[], None] = lambda: None
         """Called while the relay is quiet. It may raise an error that names the cause."""
         self._loop = Loop(
             self._sink,
             self._source,
             flush_samples=_FLUSH_SAMPLES,
-            check_peer=lambda: self.check_peer(),
+            check_peer=self.check_peer,
         )
         self._delay_samples = 0
+
+    def check_peer(self) -> None:
+        self._network.check_kinds()
+        self.check_alive()
 
     def connected(self, wait_s: float = 0.0) -> bool:
         """Whether a relay reads the input."""

@@ -1,8 +1,9 @@
 """ZeroMQ blocks that talk to gr-zeromq's: a PUSH sink and a PULL source, with back-pressure."""
 
 import errno
+import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
 
@@ -14,11 +15,22 @@ from dmrelay._stream import wire
 from dmrelay._stream.pmt import MalformedError
 from dmrelay._stream.wire import Block
 
+_log = logging.getLogger(__name__)
+
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
 MAX_MESSAGE_BYTES = 256 << 20
 TICK_S = 0.1
 """Every wait goes in steps of this, since a signal does not always end a blocking call."""
 _QUEUED_MESSAGES = 8  # a socket's queue; beyond it the sender waits
+_KINDS: dict[object, tuple[str, str]] = {
+    zmq.PULL: ("PUB Sink", "PUSH Sink"),
+    zmq.PUSH: ("SUB Source", "PULL Source"),
+}
+_HANDSHAKE_EVENTS = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED,
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL,
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL,
+)
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
@@ -41,6 +53,17 @@ class Peers:
             self._counts[recv_monitor_message(self._events)["event"]] += 1
         return self._counts[zmq.EVENT_DISCONNECTED]
 
+    @property
+    def mismatched(self) -> bool:
+        """libzmq drops a peer of the wrong kind, and says neither that it failed nor succeeded."""
+        departed = self.departed
+        return departed > sum(self._counts[event] for event in _HANDSHAKE_EVENTS)
+
+    @property
+    def hung_up(self) -> bool:
+        """Whether a peer left in the middle of its handshake."""
+        return bool(self.departed and self._counts[zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL])
+
 
 class Network:
     """Makes sockets whose queues are short, and whose failures name the address."""
@@ -48,6 +71,9 @@ class Network:
     def __init__(self, context: "zmq.Context[Socket]", stack: ExitStack) -> None:
         self._context = context
         self._stack = stack
+        self.peers: dict[Socket, Peers] = {}
+        """Of each PUSH and PULL socket."""
+        self._warned: set[Socket] = set()
 
     def bind(self, kind: int, address: str) -> Socket:
         socket = self._socket(kind)
@@ -55,20 +81,23 @@ class Network:
             socket.bind(address)
         return socket
 
-    def bind_watched(self, kind: int, address: str) -> tuple[Socket, Peers]:
-        socket = self._socket(kind)
-        events = socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
-        self._stack.callback(events.close, linger=0)
-        self._stack.callback(socket.disable_monitor)  # an event with no reader blocks libzmq
-        with _explained(address):
-            socket.bind(address)
-        return socket, Peers(events)
-
     def connect(self, kind: int, address: str) -> Socket:
         socket = self._socket(kind)
         with _explained(address):
             socket.connect(address)
         return socket
+
+    def check_kinds(self) -> None:
+        """Raise if a peer came with a socket of another kind, as nothing would ever flow.
+
+        One that notices first just hangs up, as a port scanner would, which is worth a warning.
+        """
+        for socket, peers in self.peers.items():
+            if peers.mismatched:
+                raise DeviceError(_wrong_kind(socket, "the peer's socket is"))
+            if peers.hung_up and socket not in self._warned:
+                self._warned.add(socket)
+                _log.warning("%s", _wrong_kind(socket, "a peer hung up at once. Its socket may be"))
 
     def _socket(self, kind: int) -> Socket:
         socket = self._stack.enter_context(self._context.socket(kind))
@@ -76,6 +105,12 @@ class Network:
         socket.setsockopt(zmq.RCVHWM, _QUEUED_MESSAGES)
         socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
         socket.setsockopt(zmq.LINGER, 0)
+        if kind in _KINDS:
+            wanted = zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED | sum(_HANDSHAKE_EVENTS)
+            events = socket.get_monitor_socket(wanted)
+            self._stack.callback(events.close, linger=0)
+            self._stack.callback(socket.disable_monitor)  # an event with no reader blocks libzmq
+            self.peers[socket] = Peers(events)
         return socket
 
 
@@ -103,10 +138,12 @@ def ready(source: Socket, sink: "Socket | None", wait_s: float) -> tuple[bool, b
 
 
 class Sink:
-    """Sends blocks from a PUSH socket, as gr-zeromq's PUSH Sink does."""
+    """Sends blocks from a PUSH socket, as gr-zeromq's PUSH Sink does. A wait calls `idle`."""
 
-    def __init__(self, socket: Socket, *, pass_tags: bool = True) -> None:
-        self.socket = socket
+    def __init__(
+        self, socket: Socket, *, pass_tags: bool = True, idle: Callable[[], None] = lambda: None
+    ) -> None:
+        self.socket, self._idle = socket, idle
         self.address = address_of(socket)
         self._offset = 0 if pass_tags else None
 
@@ -121,7 +158,8 @@ class Sink:
                 if not wait:
                     problem = f"{self.address}: the peer has gone. Start it again."
                     raise DeviceError(problem) from error
-            can_send(self.socket, TICK_S)
+            if not can_send(self.socket, TICK_S):
+                self._idle()
         if self._offset is not None:
             self._offset += len(block.samples)
 
@@ -129,8 +167,15 @@ class Sink:
 class Source:
     """Receives blocks on a PULL socket, as gr-zeromq's PULL Source does, and refuses a gap."""
 
-    def __init__(self, socket: Socket, channels: int, *, pass_tags: bool = True) -> None:
-        self.socket = socket
+    def __init__(
+        self,
+        socket: Socket,
+        channels: int,
+        *,
+        pass_tags: bool = True,
+        idle: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.socket, self._idle = socket, idle
         self.address = address_of(socket)
         self.channels = channels
         self.streams = 0
@@ -141,7 +186,7 @@ class Source:
     def receive(self) -> Block:
         """Wait for the next block. Offset 0 starts a new stream, as a restarted sender does."""
         while not self.socket.poll(round(1000 * TICK_S)):
-            pass
+            self._idle()
         message = self.socket.recv(copy=False).buffer
         try:
             block, offset = wire.decode(message, self.channels, pass_tags=self._pass_tags)
@@ -157,6 +202,14 @@ class Source:
         if offset is not None:
             self._next_offset = offset + len(block.samples)
         return block
+
+
+def _wrong_kind(socket: Socket, finding: str) -> str:
+    wrong, right = _KINDS[socket.getsockopt(zmq.TYPE)]
+    return (
+        f"{address_of(socket)}: {finding} of another kind, such as a ZMQ {wrong}. Use a ZMQ "
+        f"{right}. PUB and SUB drop samples without a word, so no count can rest on them."
+    )
 
 
 @contextmanager

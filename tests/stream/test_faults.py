@@ -6,13 +6,14 @@ import socket
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from dmrelay import DeviceError, InputError
+from dmrelay import DeviceError, InputError, doctor
 from dmrelay._stream.engine import open_engine
 from dmrelay._stream.gnuradio import PYTHON_VARIABLE, find_python
 from dmrelay._waveform.frame import Layout
-from tests.stream.support import edited_relay, random_weights, started, wait_until
+from tests.stream.support import edited_relay, gnuradio_prints, random_weights, started, wait_until
 
 needs_gnuradio = pytest.mark.needs("grcc")
 
@@ -50,6 +51,7 @@ def refusal(flowgraph, error=DeviceError):
         ([(SOURCE, SOURCE.replace("True", "False"))], "Turn on Pass Tags (pass_tags)"),
         ([(SINK, SINK.replace("True", "False"))], "Turn on the sender's Pass Tags (pass_tags)"),
         ([("vlen: elements", "vlen: '5'")], "vector length (vlen)"),
+        ([("id: zeromq_push_sink", "id: zeromq_pub_sink")], "PUB Sink. Use a ZMQ PUSH Sink"),
         ([NO_WEIGHTS], "did not take the weights"),
     ],
 )
@@ -132,6 +134,21 @@ def test_a_missing_gnuradio_is_named(variables, cause, design_file, tmp_path):
         assert "GNU Radio was not found" in sweep.output
         assert cause in sweep.output
         wait_until(lambda: not sweep.family())
+
+
+@needs_gnuradio
+def test_numpy_2_in_gnuradios_python_is_named(tmp_path, monkeypatch):
+    versions = gnuradio_prints(
+        "import sys, numpy; print(sys.version, numpy.__version__)", folder=tmp_path
+    )
+    if not (versions.startswith(sys.version[:4]) and versions.split()[-1].startswith("1.")):
+        pytest.skip("this GNU Radio takes NumPy 2, or its Python cannot load ours")
+    for package in Path(np.__file__).parents[1].glob("numpy*"):
+        (tmp_path / package.name).symlink_to(package)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "finds NumPy 2" in refusal(None)
+    [check] = [check for check in doctor() if check.subject == "GNU Radio"]
+    assert '"numpy<2"' in check.detail
 
 
 @pytest.mark.parametrize("line", ["#!{}/python3.99", "#! /usr/bin/env python3.99"])

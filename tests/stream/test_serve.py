@@ -8,15 +8,16 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import DeviceError, Model, load_scenario
+from dmrelay import DeviceError, Model, load_scenario, open_array
 from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
-from dmrelay._model import qpsk_ber
+from dmrelay._modulation import QPSK
 from dmrelay._serve import server as server_module
 from dmrelay._serve.endpoints import DEFAULT, Endpoints
 from dmrelay._serve.monitor import FrameFinder
 from dmrelay._serve.server import open_server
 from dmrelay._stream.flowgraphs import packaged_folder
 from dmrelay._stream.gnuradio import run_python
+from dmrelay._stream.sockets import ANY_LOOPBACK_PORT, address_of
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import shape
 from dmrelay._waveform.randomness import Keystream
@@ -27,12 +28,13 @@ from tests.stream.support import (
     paper_design,
     printed_parameters,
     started,
+    wait_until,
 )
 
 
 def model_ber(angle_deg):
     design = paper_design()
-    return qpsk_ber(Model(load_scenario(), design.W, design.an_weights).sinr_at(angle_deg))[0]
+    return QPSK.ber(Model(load_scenario(), design.W, design.an_weights).sinr_at(angle_deg))[0]
 
 
 def assert_near_the_model(errors, bits, angle_deg):
@@ -170,3 +172,55 @@ def test_a_reader_that_reads_nothing_is_named(network, monkeypatch):
         network.connect(zmq.PULL, server.endpoints.elements)
         with pytest.raises(DeviceError, match=r"stalled.*pass_tags.*\(vlen\) of 6"):
             next(server.readings())
+
+
+def test_a_probe_with_a_pub_sink_is_named(network):
+    with open_server(load_scenario(), paper_design(), port=free_ports(7)) as server:
+        network.bind(zmq.PUB, server.endpoints.probe)
+        with pytest.raises(DeviceError, match=r"another kind.*Use a ZMQ PUSH Sink"):
+            next(server.readings())
+
+
+@pytest.mark.parametrize("endpoint", ["elements", "relay_input"])
+def test_a_sub_source_is_named(endpoint):
+    """It speaks ZMTP 3.0 itself, as a real one would race to hang up first."""
+    greeting = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0")
+    ready = b"\x05READY\x0bSocket-Type\0\0\0\x03SUB"
+    with open_server(load_scenario(), paper_design(), port=free_ports(7)) as server:
+        port = int(getattr(server.endpoints, endpoint).rpartition(":")[2])
+        with socket.create_connection(("127.0.0.1", port)) as peer:
+            peer.sendall(greeting + bytes([4, len(ready)]) + ready)
+            with pytest.raises(DeviceError, match="Use a ZMQ PULL Source"):
+                next(server.readings())
+
+
+def test_the_array_names_a_pub_sender(network):
+    ends = {"input_address": address_of(network.bind(zmq.PUB, ANY_LOOPBACK_PORT))}
+    with (
+        open_array(
+            load_scenario(), connect=True, output_address=ANY_LOOPBACK_PORT, **ends
+        ) as array,
+        pytest.raises(DeviceError, match="Use a ZMQ PUSH Sink"),
+    ):
+        array.step()
+
+
+def test_a_peer_that_hangs_up_first_gets_a_warning(network, caplog):
+    port = int(address_of(network.bind(zmq.PULL, ANY_LOOPBACK_PORT)).rpartition(":")[2])
+    socket.create_connection(("127.0.0.1", port)).close()
+    wait_until(lambda: network.check_kinds() or "Use a ZMQ PUSH Sink" in caplog.text)
+
+
+@pytest.mark.needs("grcc")
+@pytest.mark.parametrize("modulation", ["16qam", "64qam"])
+def test_qam_through_the_relay_flowgraph_meets_its_model(modulation, compiled, tmp_path):
+    scenario = load_scenario().with_values({"waveform.modulation": modulation})
+    with open_server(scenario, paper_design(), port=free_ports(7)) as server:
+        names = "input_address", "weights_address", "output_address"
+        parameters = flags(dict(zip(names, server.endpoints[:3], strict=True)))
+        with run_python(compiled("relay"), *parameters, folder=tmp_path):
+            readings = list(itertools.islice(server.readings(), 4))
+    ber = sum(reading.errors for reading in readings) / sum(reading.bits for reading in readings)
+    assert readings[0].ber_model > 20 * model_ber(90), "it is not QPSK's"
+    assert ber == pytest.approx(readings[0].ber_model, rel=0.06)
+    assert ber == pytest.approx(np.mean([reading.ber_sounded for reading in readings]), rel=0.1)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
-from dmrelay._design import Scheme, load_design, solve
+from dmrelay._cli.options import SchemeOption
+from dmrelay._design import load_design, solve
 from dmrelay._scenario import Scenario, load_scenario
 from dmrelay._serve.endpoints import FIRST_PORT, Endpoints
 from dmrelay._units import to_db
@@ -25,7 +26,7 @@ _ROW_S = 1.0
 @app.command(rich_help_panel="Streams")
 def serve(
     scenario: ScenarioArgument = None,
-    scheme: Annotated[Scheme, typer.Option(help="How to design the weights.")] = "srm",
+    scheme: SchemeOption = "srm",
     design: Annotated[
         Path | None, typer.Option(help="Use this design file, and do not solve.")
     ] = None,
@@ -59,7 +60,7 @@ def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: i
             "output_address": endpoints.relay_output,
         }
     }
-    if scenario.array.response is None:
+    if scenario.array.is_ideal_line:
         parameters["array_probe.grc"] = {
             "elements": elements,
             "spacing_wavelengths": scenario.array.spacing_wavelengths,
