@@ -1,11 +1,14 @@
 """A bench file: which radios there are, how they are set, and what turns the array."""
 
 import os
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
+from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
 from dmrelay._radio.drivers import URI_REMEDY, checked_uri
 from dmrelay._radio.interface import Tuning
@@ -71,10 +74,41 @@ class BenchFile(Table):
         return Tuning(self.frequency_hz, self.sample_rate_hz, self.samples_per_symbol, **gains_db)
 
     def identity(self) -> dict[str, Any]:
-        """What a resumed run must keep. Addresses and waiting times may change."""
-        moving: dict[str, Any] = {role: {"uri"} for role in self.radios}
-        moving["positioner"] = {"rotctld", "settle_s", "stall_s", "tolerance_deg"}
-        return self.model_dump(mode="json", exclude=moving)
+        """What a run stores for `changes_since`. Addresses and the way of turning may change."""
+        kept = self.model_dump(mode="json", exclude={role: {"uri"} for role in self.radios})
+        if self.positioner:
+            kept["positioner"] = self.positioner.model_dump(include={"offset_deg", "direction"})
+        return kept
+
+    def changes_since(self, identity: Mapping[str, Any] | None, *, bench_noise: bool) -> list[str]:
+        """What keeps a run that stored `identity` from resuming on this bench.
+
+        Gains and the back-off may change, as every attempt measures them again and adds noise up
+        to the scenario's. With the bench's own noise, those of the second hop set the SNR.
+        """
+        free = {"source", "relay.rx_gain_db"} if self.setup == "two-hops" else set()
+        free |= set() if bench_noise else {"backoff_db", "relay", "probe", "source"}
+        found = differences("bench", identity, self.identity())
+        return [
+            change
+            for change in found
+            if not change.startswith(tuple(f"bench.{key}" for key in free))
+        ]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_several_relays(cls, given: Any) -> Any:
+        tables = given.items() if isinstance(given, Mapping) else ()
+        relays = {key: table for key, table in tables if key.lower().startswith("relay")}
+        if (count := len(set(uris_in(relays)))) > 1:
+            raise ValueError(
+                f"relay: {count} radios cannot be one array. Each has its own LO and starts its "
+                "buffer in its own time, so the phase and the delay between them are new in every "
+                "frame; a shared clock locks only their frequency. Use one board: an ADALM-PLUTO "
+                "of revision C or D in 2r2t mode or an FMComms2/3 for 2 elements, an FMComms5 for "
+                '4, or setup = "cabled" for more. Spare radios can be the probe and the source.'
+            )
+        return given
 
     @field_validator("relay", "probe", "source", "positioner", mode="before")
     @classmethod
@@ -97,6 +131,18 @@ class BenchFile(Table):
             if (first := roles.setdefault(table.uri.lower(), role)) != role:
                 raise ValueError(f"{role}.uri: the same as {first}.uri. Give each its own radio.")
         return self
+
+
+def uris_in(content: object, key: str = "") -> Iterator[str]:
+    """Whatever a bench file gives as a radio's URI, however wrong the rest of it may be."""
+    if isinstance(content, Mapping):
+        for name, value in content.items():
+            yield from uris_in(value, name)
+    elif isinstance(content, list):
+        for item in content:
+            yield from uris_in(item, key)
+    elif key.lower().startswith("uri"):
+        yield from re.split(r"[,;\s]+(?=[A-Za-z]+:)", str(content).strip())
 
 
 def load_bench(path: str | os.PathLike[str]) -> BenchFile:

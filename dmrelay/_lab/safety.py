@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.toml import read_toml
-from dmrelay._lab.bench_file import BenchFile
+from dmrelay._lab.bench_file import BenchFile, uris_in
 from dmrelay._radio.drivers import checked_uri, connect
 from dmrelay._radio.interface import Radio
 from dmrelay._radio.interrupts import uninterrupted, unwinding
@@ -39,8 +39,15 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
     """Turn off the transmitters at these URIs and of a bench file, and return their URIs.
 
     Only the file's URIs are read, so a mistake elsewhere in it does not stand in the way.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):  # doctest: +SKIP
+    ...     len(dmrelay.silence(bench="bench.toml"))
+    2
+    >>> dmrelay.silence("ip:")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    dmrelay._errors.InputError: 'ip:' does not name one radio. Give the radio's address, ...
     """
-    named = [*uris, *(_uris_in(Path(bench)) if bench else [])]
+    named = [*uris, *(uris_in(read_toml(Path(bench))) if bench else [])]
     valid, mistakes = [], []
     for uri in named:
         try:
@@ -59,13 +66,6 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
     if mistakes:
         raise InputError("\n".join([*mistakes, "The other radios are silent."]))
     return list(dict.fromkeys(valid))
-
-
-def _uris_in(path: Path) -> Iterator[str]:
-    for value in read_toml(path).values():
-        for table in value if isinstance(value, list) else [value]:
-            if isinstance(table, dict):
-                yield from (str(uri) for key, uri in table.items() if key.lower() == "uri")
 
 
 def _connect(uris: Mapping[str, str], radios: dict[str, Radio]) -> list[str]:

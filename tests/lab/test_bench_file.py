@@ -66,6 +66,7 @@ def test_a_uri_must_name_one_radio(uri, tmp_path):
         ('"two-hops"', '"cabled"', r"Remove \[probe\]"),
         ('"127.0.0.1:4533"', '"4533"', "positioner.rotctld"),
         ("direction = -1", "direction = 0", "positioner.direction"),
+        ("stall_s = 8", "limits_deg = [360, 0]", r"positioner.limits_deg.*\[0, 360\]"),
         ("format_version = 1", "format_version = 2", "newer dmrelay"),
     ],
 )
@@ -78,12 +79,42 @@ def test_the_default_gain_is_low(tmp_path):
     assert load_bench(changed(tmp_path, "tx_gain_db = -22.5", "")).relay.tx_gain_db == -40
 
 
-def test_identity_holds_settings_and_no_addresses(tmp_path):
-    identity = load_bench(FIXTURE).identity()
-    assert "127.0.0.1" not in str(identity)
-    assert load_bench(changed(tmp_path, "stall_s = 8", "stall_s = 9")).identity() == identity
-    assert load_bench(changed(tmp_path, "= -22.5", "= -20")).identity() != identity
-    assert load_bench(changed(tmp_path, "= 180", "= 170")).identity() != identity
+@pytest.mark.parametrize(
+    ("old", "new", "resumes", "on_its_own_noise"),
+    [
+        ("127.0.0.1:30431", "127.0.0.1:30439", True, True),
+        ("stall_s = 8", "stall_s = 9\nlimits_deg = [0, 360]\nplay_deg = 2", True, True),
+        ("tx_gain_db = -18", "tx_gain_db = -8", True, True),
+        ("tx_gain_db = -22.5", "tx_gain_db = -20", True, False),
+        ("rx_gain_db = 35", "rx_gain_db = 25", True, False),
+        ("= 180", "= 170", False, False),
+        ("915e6", "916e6", False, False),
+    ],
+)
+def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tmp_path):
+    as_version_1_stored = load_bench(FIXTURE).model_dump(mode="json")
+    as_version_1_stored["positioner"] = {"offset_deg": 180.0, "direction": -1}
+    for role in ("relay", "probe", "source"):
+        del as_version_1_stored[role]["uri"]
+    bench = load_bench(changed(tmp_path, old, new))
+    assert (not bench.changes_since(as_version_1_stored, bench_noise=False)) == resumes
+    assert (not bench.changes_since(as_version_1_stored, bench_noise=True)) == on_its_own_noise
+
+
+@pytest.mark.parametrize(
+    "relays",
+    [
+        '[[relay]]\nuri = "ip:127.0.0.1:1"\n[[relay]]\nuri = "ip:127.0.0.1:2"',
+        '[relay]\nuri = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]',
+        '[relay]\nuris = "ip:127.0.0.1:1, ip:127.0.0.1:2"',
+        '[Relay]\nuri = "ip:127.0.0.1:1"\n[Relay2]\nURI = "ip:127.0.0.1:2"',
+    ],
+)
+def test_several_radios_are_no_array(relays, tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text(f'setup = "cabled"\nfrequency_hz = 2450e6\n{relays}')
+    with pytest.raises(InputError, match=r"2 radios cannot be one array.*own LO.*2r2t.*FMComms5"):
+        load_bench(path)
 
 
 @pytest.mark.parametrize("setup", SETUPS)
@@ -94,4 +125,6 @@ def test_shipped_files_load_only_once_filled_in(setup, tmp_path):
     filled = tmp_path / "bench.toml"
     filled.write_text(re.sub(r"^# (\w+ = )", r"\1", shipped.read_text(), flags=re.M))
     assert load_bench(filled).setup == setup
-    assert load_scenario(shipped.with_name("scenario.toml")).eavesdroppers
+    scenario = load_scenario(shipped.with_name("scenario.toml"))
+    assert scenario.eavesdroppers
+    assert 0 < scenario.source.angle_deg < 180 or setup == "cabled", "in front of the antennas"
