@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
-from importlib.metadata import version
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -12,18 +12,28 @@ from dmrelay._design import solve
 from dmrelay._errors import DeviceError
 from dmrelay._lab.bench import default_scenario
 from dmrelay._lab.bench_file import BenchFile, load_bench
+from dmrelay._lab.bug_report import require_replaceable, write_report
+from dmrelay._lab.fit import require_channels
 from dmrelay._lab.link_budget import LinkBudget
-from dmrelay._lab.rig import Rig, open_rig, require_channels
+from dmrelay._lab.procedure import calibrate_rig, check_wiring, dead_elements
+from dmrelay._lab.rig import Rig, open_rig
 from dmrelay._lab.safety import connected
 from dmrelay._model import Model
-from dmrelay._radio.libraries import libad9361, libiio, pyadi
+from dmrelay._radio.interface import Radio
+from dmrelay._radio.libraries import installed_version, libad9361, libiio, pyadi
 from dmrelay._scenario import Scenario
+from dmrelay._stream import gnuradio
 from dmrelay._units import to_db
 
 
 @dataclass(frozen=True)
 class Check:
-    """One finding. Unless all is well, `detail` gives the cause and the remedy."""
+    """One finding. Unless all is well, `detail` gives the cause and the remedy.
+
+    >>> check = dmrelay.Check("element 1", "fault", "element 1 is dead. Check the cable on TX2.")
+    >>> f"{check.status}: {check.subject}"
+    'fault: element 1'
+    """
 
     subject: str
     status: Literal["ok", "warning", "fault"]
@@ -31,23 +41,43 @@ class Check:
 
 
 def doctor(
-    bench: str | os.PathLike[str] | None = None, scenario: Scenario | None = None
+    bench: str | os.PathLike[str] | None = None,
+    scenario: Scenario | None = None,
+    *,
+    report: str | os.PathLike[str] | None = None,
 ) -> list[Check]:
-    """Check the radio libraries and, with a bench file, its radios and each element.
+    """Check the libraries and, with a bench file, its radios and each element.
 
     That transmits a few frames. With a scenario, the link budget of its default design is checked.
+    `report` names a JSON file for a bug report, which is written even if the bench is refused.
+
+    >>> checks = dmrelay.doctor(report="report.json")
+    >>> {check.status for check in checks} <= {"ok", "warning", "fault"}
+    True
     """
-    settings = load_bench(bench) if bench else None
-    checks = list(_check_libraries())
-    if settings and not any(check.status == "fault" for check in checks):
-        model = None
-        if scenario:
-            design = solve(scenario)
-            model = Model(scenario, design.W, design.an_weights)
-        try:
-            checks.extend(_check_bench(settings, model))  # keeps those before a fault
-        except DeviceError as error:
-            checks += [Check("bench", "fault", line) for line in str(error).splitlines()]
+    checks: list[Check] = []
+    radios: dict[str, Radio] = {}
+    if report:
+        require_replaceable(Path(report))
+    try:
+        settings = load_bench(bench) if bench else None
+        checks += _check_libraries()
+        if report or not bench:
+            checks.append(_check_gnuradio())
+        if settings and not any(check.status == "fault" for check in checks):
+            model = None
+            if scenario:
+                design = solve(scenario)
+                model = Model(scenario, design.W, design.an_weights)
+            checks.extend(_check_bench(settings, model, radios))  # keeps those before a fault
+    except DeviceError as error:
+        checks += [Check("bench", "fault", line) for line in str(error).splitlines()]
+    except Exception as error:
+        checks.append(Check("stopped", "fault", f"{type(error).__name__}: {error}"))
+        raise
+    finally:
+        if report:
+            write_report(Path(report), map(asdict, checks), bench, scenario, radios)
     return checks
 
 
@@ -67,14 +97,21 @@ def _check_libraries() -> Iterator[Check]:
 
 
 def _version(package: str) -> str:
+    return installed_version(package) or "of unknown version"
+
+
+def _check_gnuradio() -> Check:
     try:
-        return version(package)
-    except ImportError:  # the system's own bindings carry no metadata
-        return "of unknown version"
+        return Check(
+            "GNU Radio", "ok", f"{gnuradio.installed_version()}, in {gnuradio.find_python()}"
+        )
+    except DeviceError as error:
+        return Check("GNU Radio", "warning", f"only flowgraphs need it, but {error}")
 
 
-def _check_bench(bench: BenchFile, model: Model | None) -> Iterator[Check]:
+def _check_bench(bench: BenchFile, model: Model | None, met: dict[str, Radio]) -> Iterator[Check]:
     with connected(bench) as radios:
+        met |= radios
         for role, radio in radios.items():
             yield Check(role, "ok", f"{radio.uri}: {radio.model}")
         relay = radios["relay"]
@@ -90,7 +127,7 @@ def _check_bench(bench: BenchFile, model: Model | None) -> Iterator[Check]:
 
 def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     first = rig.sound()
-    dead = rig.dead_elements(first)
+    dead = dead_elements(rig, first)
     snrs_db = to_db(np.abs(first.gains * rig.amplitude) ** 2) - to_db(first.noise_power)
     for element, snr_db in enumerate(snrs_db):
         if element in dead:
@@ -100,11 +137,10 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     if dead:
         return
 
-    rig.calibrate()
-    start = rig.confirm()
+    _, start = calibrate_rig(rig)
     yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
     yield _check_headroom(rig)
-    rig.check_wiring(start)
+    check_wiring(rig, start)
     yield Check("wiring", "ok", "each element is in its place")
     if model:
         budget = LinkBudget.measure(rig, start, model, bench_noise=False)
@@ -112,6 +148,8 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
         if rig.first_hop:
             margin_db = rig.first_hop.margin_db
             yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")
+    if retried := str(rig.retries):
+        yield Check("frames", "warning", retried)
 
 
 def _check_headroom(rig: Rig) -> Check:

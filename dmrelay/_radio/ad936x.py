@@ -29,7 +29,6 @@ _URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
 _IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
 _AD9363_BANDWIDTH_HZ = 20_000_000
-_CAPTURE_ATTEMPTS = 3
 _EMULATOR_MODEL = "dmrelay emulator"
 _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
 
@@ -118,16 +117,13 @@ class Ad936x:
 
     def capture(self, count: int, channels: int = 1) -> Samples:
         """Fresh samples with no gap, shape (count, channels)."""
-        for _ in range(_CAPTURE_ATTEMPTS):
-            with self._talking("capturing"):
-                block = self._fresh_block(count, 1 if channels == 1 else self.channels)
-            if block is not None:
-                break
+        with self._talking("capturing"):
+            block = self._fresh_block(count, 1 if channels == 1 else self.channels)
+        if block is None:
             self.overflows += 1
-        else:
             raise SpoiledError(
-                f"{self}: the receiver lost samples to an overflow in {_CAPTURE_ATTEMPTS} captures "
-                "running. Lower sample_rate_hz, and close other programs that use this radio.",
+                f"{self}: the receiver lost samples to an overflow. Lower sample_rate_hz, and "
+                "close other programs that use this radio.",
                 "overflow",
             )
         samples = block[:channels]

@@ -1,6 +1,7 @@
 """The C libraries behind pyadi-iio. No wheel holds them, and simulation needs none."""
 
 import importlib
+import importlib.metadata
 from typing import Any
 
 from dmrelay._errors import DeviceError
@@ -13,7 +14,15 @@ _INSTALL = (
 
 def libiio() -> Any:
     """The module `iio`, on a version of libiio that pyadi-iio drives correctly."""
-    iio = _bindings("iio", "libiio")
+    try:
+        iio = _bindings("iio", "libiio")
+    except DeviceError as error:
+        if not (bindings := installed_version("pylibiio")) or bindings.startswith("0."):
+            raise
+        raise DeviceError(
+            f"pylibiio {bindings} is installed, which works only on libiio 1, and radios need "
+            'libiio 0.24 to 0.26. Run pip install "pylibiio>=0.25,<1".'
+        ) from error
     if iio.version[0] != 0:
         raise DeviceError(
             f"libiio {iio.version[0]}.{iio.version[1]} is installed, on which pyadi-iio cuts "
@@ -32,6 +41,13 @@ def pyadi() -> Any:
     """The module `adi`."""
     libiio()
     return _bindings("adi", "pyadi-iio")
+
+
+def installed_version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except ImportError:  # the system's own bindings carry no metadata
+        return None
 
 
 def _bindings(module: str, library: str) -> Any:

@@ -5,14 +5,12 @@ small step is a small move. Each is reached from the same side, which takes up t
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from dmrelay._errors import InputError
 from dmrelay._radio.rotctld import open_rotator
 from dmrelay._radio.scale import ByHand, Limits, PositionerTable, Scale, wrapped
-
-Turn = Callable[[float], float]
 
 _TURNS_DEG = (0, 360, -360, 720, -720)
 _FAR_DEG = 270.0
@@ -80,8 +78,6 @@ class Positioner:
 
     def turn(self, angle_deg: float) -> float:
         """Go to an angle, wait, and return the angle that was reached."""
-        if not self._path:
-            self.plan([angle_deg])
         asked_deg = self._reading_deg(angle_deg)
         if not self.reaches(angle_deg):
             raise InputError(
@@ -97,8 +93,6 @@ class Positioner:
         self._last_deg = asked_deg
         # A rotator reports two decimals, so a smaller miss is no miss.
         return round(angle_deg + self._settings.direction * round(miss_deg, 2), 9)
-
-    __call__ = turn
 
     def _reading_deg(self, angle_deg: float) -> float:
         return round(self._zero_deg + self._settings.direction * angle_deg, 6) + 0.0

@@ -62,7 +62,7 @@ def test_both_chips_are_tuned_and_in_step(looped):
     assert board.controls.chips_in_step
 
 
-def test_one_overflow_is_captured_again(looped):
+def test_an_overflow_spoils_its_own_capture_alone(looped):
     board, driver = looped
     write, flags = board.controls.write, [True]
 
@@ -72,6 +72,8 @@ def test_one_overflow_is_captured_again(looped):
             board.flag_overflow()
 
     board.controls.write = overflow_once
+    with pytest.raises(SpoiledError, match="overflow"):
+        driver.capture(1024)
     assert driver.capture(1024).shape == (1024, 1)
     assert driver.record()["overflows"] == 1
 

@@ -18,16 +18,22 @@ _STYLES = {"ok": "green", "warning": "bold yellow", "fault": "bold red"}
 def doctor(
     scenario: ArrayArgument = None,
     bench: Annotated[Path | None, typer.Option(help="Check this bench. That transmits.")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(help="Write versions, settings and findings to this file, for a bug report."),
+    ] = None,
 ) -> None:
-    """Check the radio libraries and a bench, and say what to fix. Exits with 3 on a fault."""
+    """Check the libraries and a bench, and say what to fix. Exits with 3 on a fault."""
     from dmrelay._lab.doctor import doctor as examine
 
     if scenario and not bench:
         raise InputError(f"{scenario}: no bench is named. Give the bench file with --bench.")
-    checks = examine(bench, load_scenario(scenario) if scenario else None)
+    checks = examine(bench, load_scenario(scenario) if scenario else None, report=report)
     for check in checks:
         status = (f"{check.status:<8}", _STYLES[check.status])
         stdout.print(Text.assemble(status, f"{check.subject:<12} {check.detail}"))
+    if report:
+        stdout.print(f"Wrote {report}. It holds the radios' addresses and serial numbers.")
     if any(check.status == "fault" for check in checks):
         raise typer.Exit(EXIT_FAULT)
     if not bench:
