@@ -72,7 +72,8 @@ class Analogue:
         if "oip3_dbm" in sizes:
             sent *= 1 / (1 + np.abs(sent) ** 2 / from_db(sizes["oip3_dbm"] - _FULL_SCALE_DBM))
         sent *= phasors(self._phase_noise_cycles(sent.shape, emission.chain.rate_hz))
-        return replace(emission, spectrum=fft.fft(sent, axis=0, norm="forward", overwrite_x=True))
+        spectrum = fft.fft(sent, axis=0, norm="forward", overwrite_x=True)
+        return replace(emission, spectrum=np.asarray(spectrum, np.complex64))
 
     def _phase_noise_cycles(self, shape: tuple[int, ...], rate_hz: float) -> FloatArray:
         """Each chip, which is two channels, has a synthesiser of its own for each direction."""

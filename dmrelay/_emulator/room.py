@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -54,6 +55,7 @@ class Room:
         self._places = {place: Rays(scenario, sizes, seed, place) for place in ("probe", "source")}
         draws = Keystream.seeded(seed, "elements")
         self._feeds = element_matrix(scenario.impairments, scenario.array.elements, draws)
+        self._rays_at = lru_cache(2)(self._rays)
         self.analogue = Analogue(sizes, seed)
         self._first_payload_at: int | None = None
         self._struck_at: int | None = None
@@ -103,12 +105,12 @@ class Room:
         return "\n\n".join(tables) + "\n"
 
     def true_gains(self, angles_deg: ArrayLike) -> ComplexArray:
-        """From each DAC to the probe's antenna as things stand, shape (angles, elements).
+        """From each DAC to the probe's antenna when it last listened, shape (angles, elements).
 
         The angles are those that the turntable would report. This is for tests: it holds the
         errors that a calibration has to find, and an arbitrary common scale.
         """
-        chain, scenario = self._relay.chain(transmit=True), self._scenario
+        chain, scenario = self._last_heard, self._scenario
         cycles = chain.delays_samples * (self._centre_hz - chain.lo_hz) / chain.rate_hz
         outputs = self._outputs() * chain.gains * np.exp(-2j * np.pi * cycles)
         play_deg = (
@@ -122,7 +124,8 @@ class Room:
 
     def _at_probe(self) -> list[Arrival]:
         self._watch()
-        rays = self._rays("probe", self._probe_angle_deg())[0, :, None] @ self._outputs()
+        self._last_heard = self._relay.chain(transmit=True)
+        rays = self._rays_at("probe", self._probe_angle_deg())[0, :, None] @ self._outputs()
         arrivals = [self._link(self._relay, _AIR * rays, "probe"), self.analogue.wifi]
         if source := self.radios.get("source"):
             arrivals.append(self._link(source, np.full((1, 1, 1), _AIR, complex)))
@@ -132,14 +135,14 @@ class Room:
         if not self.turntable:
             self._watch()
             self._strike_when_due()
-        own = _OWN_TRANSMITTER * np.eye(len(self._leakage))
-        own = self._leakage + (own if self.turntable else _CABLE * self._outputs())
+        in_air = _OWN_TRANSMITTER * np.eye(len(self._leakage))
+        own = self._leakage + (in_air if self.turntable else _CABLE * self._outputs())
         paths = Paths(own[None], np.zeros(1), self._centre_hz)
         arrivals = [self.analogue.link(self._relay.emission(), paths, one_clock=True)]
         if source := self.radios.get("source"):
             # The source stands in the room, so it moves round the array as the probe does.
             apart_deg = self._scenario.source.angle_deg - self._scenario.receiver.angle_deg
-            rays = self._rays("source", self._probe_angle_deg() + apart_deg)[0, :, :, None]
+            rays = self._rays_at("source", self._probe_angle_deg() + apart_deg)[0, :, :, None]
             arrivals += [self._link(source, _AIR * rays, "source"), self.analogue.wifi]
         return arrivals
 

@@ -54,17 +54,21 @@ def capture_frame(
     frame = heard[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
 
     slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
-    check_calm(slots[: layout.slots * layout.slot_symbols * sps], layout, listener, clipped)
+    hit = slots_hit(slots[: layout.slots * layout.slot_symbols * sps], layout, clipped)
+    if hit > 1:  # the seam where samples were lost passes for a burst in one
+        raise interference(listener)
     reception = receive(frame[:, stream], layout)
     if found.score > _SURE_SCORE:
         _check_next_turn(heard[layout.samples :, stream], layout, found, reception, listener)
+    if hit:
+        raise interference(listener)
     if reception:
         _check_soundings(reception, listener, clipped)
     return Capture(frame, reception)
 
 
-def check_calm(samples: Samples, layout: Layout, listener: Radio, clipped: int) -> None:
-    """Refuse a burst that is wider than the signal, by the power on both sides of its band."""
+def slots_hit(samples: Samples, layout: Layout, clipped: int) -> int:
+    """How many slots hold a burst that is wider than the signal, by the power beside its band."""
     sps = layout.samples_per_symbol
     size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
     windows = samples[: len(samples) // slot * slot].reshape(-1, slot // size, size)
@@ -76,10 +80,16 @@ def check_calm(samples: Samples, layout: Layout, listener: Radio, clipped: int) 
     signal = np.median(powers[:, np.abs(places) < _IN_BAND].mean(axis=1))
     floor = signal * _BESIDE_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
     # An IQ image or a neighbouring channel fills one side alone.
-    if (
-        _stand_out(sides[0], _BESIDE_RISE, floor) & _stand_out(sides[1], _BESIDE_RISE, floor)
-    ).any():
-        raise _interference(listener)
+    below, above = (_stand_out(side, _BESIDE_RISE, floor) for side in sides)
+    return int(np.count_nonzero(below & above))
+
+
+def interference(listener: Radio) -> FlawError:
+    return FlawError(
+        f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
+        "move the bench away from Wi-Fi and Bluetooth.",
+        "interference",
+    )
 
 
 def lost_samples(listener: Radio) -> FlawError:
@@ -98,14 +108,15 @@ def _check_next_turn(
     later: Samples, layout: Layout, first: Detection, reception: Reception | None, listener: Radio
 ) -> None:
     """Wherever samples went missing, the preamble comes round at the wrong time."""
-    sps, due = layout.samples_per_symbol, _MARGIN_SYMBOLS + GUARD_SYMBOLS
-    second = detect(later, layout.preamble, sps, due + _MARGIN_SYMBOLS)
-    slip_symbols = second.start_samples / sps - due
-    if second.score < first.score / 3 or (
-        reception
-        and abs(slip_symbols - reception.timing.clock_error * layout.symbols) > _SLIP_SYMBOLS
-    ):
+    sps = layout.samples_per_symbol
+    second = detect(later, layout.preamble, sps, 2 * _MARGIN_SYMBOLS + GUARD_SYMBOLS)
+    if second.score < first.score / 3:
         raise lost_samples(listener)
+    if reception:
+        timing = reception.timing
+        due = timing.start_samples + GUARD_SYMBOLS * sps + timing.clock_error * layout.samples
+        if abs(second.start_samples - due) > _SLIP_SYMBOLS * sps:
+            raise lost_samples(listener)
 
 
 def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> None:
@@ -119,16 +130,8 @@ def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> Non
     missing = (np.sqrt(levels) - level**0.5) ** 2
     floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
     if _stand_out(rest + missing, _SOUNDING_RISE, floor).any():
-        raise lost_samples(listener) if levels.min() < level / 2 else _interference(listener)
+        raise lost_samples(listener) if levels.min() < level / 2 else interference(listener)
 
 
 def _stand_out(powers: FloatArray, rise: float, floor: float) -> np.ndarray:
     return np.asarray(powers > rise * np.quantile(powers, _CALM_QUANTILE) + floor)
-
-
-def _interference(listener: Radio) -> FlawError:
-    return FlawError(
-        f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
-        "move the bench away from Wi-Fi and Bluetooth.",
-        "interference",
-    )

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
 from dmrelay._array.channels import channels
 from dmrelay._errors import DeviceError, InputError
@@ -16,7 +17,7 @@ from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.relay import sounding_share_mw
 
 _WEAKEST_EXPECTED_DB = -30.0
-_BRIEF_S, _FEWEST_SLOTS = 4e-3, 8  # twice the longest burst of Wi-Fi, so that half stays calm
+_BRIEF_S, _FEWEST_SLOTS = 3e-3, 8  # a third stays calm under the longest burst of Wi-Fi
 
 
 def calibration_angle_deg(bench: BenchFile, scenario: Scenario) -> float:
@@ -72,8 +73,8 @@ def frame_layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
 
 
 def brief_layout(bench: BenchFile, layout: Layout) -> Layout:
-    """A short frame for soundings alone."""
+    """A short frame for soundings alone, of a length that transforms fast."""
     slot_s = layout.slot_symbols * layout.samples_per_symbol / bench.sample_rate_hz
-    return replace(
-        layout, slots=min(layout.slots, max(_FEWEST_SLOTS, math.ceil(_BRIEF_S / slot_s)))
-    )
+    fewest = max(_FEWEST_SLOTS, math.ceil(_BRIEF_S / slot_s))
+    choices = (replace(layout, slots=slots) for slots in range(fewest, layout.slots))
+    return next((c for c in choices if fft.next_fast_len(c.samples) == c.samples), layout)

@@ -61,6 +61,7 @@ class Rig:
             )
         self._ballot = Ballot(self.retries)
         self._correction: Correction | None = None
+        self._soundings: dict[Layout, Samples] = {}
         self._brief = self._sounding_layout = brief_layout(bench, layout)
         self._reached_deg = [self.angle_deg]
         self._noises: deque[float] = deque(maxlen=_NOISE_SOUNDINGS)
@@ -97,7 +98,7 @@ class Rig:
     def correct(self, correction: Correction) -> None:
         """Send everything through this from now on."""
         self._ballot.restart(correction.gains / (self._correction.gains if self._correction else 1))
-        self._correction = correction
+        self._correction, self._soundings = correction, {}
 
     def cancel_leakage(self) -> None:
         """On cables, measure what the board leaks from outputs to inputs, and take it out."""
@@ -116,17 +117,9 @@ class Rig:
         """Go to an angle for `sound`."""
         self.aim([angle_deg], self.array)
 
-    def send(self, waveform: Samples, layout: Layout | None = None) -> None:
+    def send(self, waveform: Samples) -> None:
         """Carry one frame to the probes, as often as it takes to get it there unspoiled."""
-        for _ in range(ATTEMPTS):
-            self._capture = self._carry(waveform, layout or self.layout)
-            reception = self._capture.reception
-            if reception is None or self._ballot.accepts(reception, self._poll):
-                return
-        raise DeviceError(
-            f"{self.relay}: {ATTEMPTS} frames running sounded unlike the soundings between them. "
-            "Its outputs may swap ports in long buffers: restart it, and update its firmware."
-        )
+        self._deliver(self._corrected(waveform), self.layout)
 
     def heard(self, probe: int) -> Samples:
         """The last frame at a probe, in units of the ADC's full scale."""
@@ -135,7 +128,8 @@ class Rig:
     def sound_probes(self) -> list[ComplexArray | None]:
         """Each element's gain to each probe, or None where it finds no frame."""
         return [
-            each and each.sounded.astype(complex) / self.amplitude for each in self._receptions()
+            each.sounded.astype(complex) / self.amplitude if each else None
+            for each in self._receptions()
         ]
 
     def sound(self) -> Sounding:
@@ -185,23 +179,38 @@ class Rig:
 
     def _receptions(self) -> list[Reception | None]:
         layout = self._sounding_layout
-        self.send(self._sounding(), layout)
+        self._deliver(self._sounding(), layout)
         if isinstance(self.hop, OverTheAir):
             return [self._capture.reception]
         return [receive(self.heard(probe), layout) for probe in range(len(self._reached_deg))]
 
     def _sounding(self) -> Samples:
         layout = self._sounding_layout
-        frame = layout.sounding(layout.elements * self.amplitude**2)
-        return shape(frame, layout.samples_per_symbol)
+        if layout not in self._soundings:
+            frame = layout.sounding(layout.elements * self.amplitude**2)
+            self._soundings[layout] = self._corrected(shape(frame, layout.samples_per_symbol))
+        return self._soundings[layout]
+
+    def _corrected(self, waveform: Samples) -> Samples:
+        correct = self._correction
+        return correct(waveform, self.layout.samples_per_symbol) if correct else waveform
+
+    def _deliver(self, waveform: Samples, layout: Layout) -> None:
+        for _ in range(ATTEMPTS):
+            self._capture = self._carry(waveform, layout)
+            reception = self._capture.reception
+            if reception is None or self._ballot.accepts(reception, self._poll):
+                return
+        raise DeviceError(
+            f"{self.relay}: {ATTEMPTS} frames running sounded unlike the soundings between them. "
+            "Its outputs may swap ports in long buffers: restart it, and update its firmware."
+        )
 
     def _poll(self) -> Reception | None:
         return self._carry(self._sounding(), self._sounding_layout).reception
 
     def _carry(self, waveform: Samples, layout: Layout) -> Capture:
         """A probe that never locks is no fault here: it may stand where nothing arrives."""
-        if self._correction:
-            waveform = self._correction(waveform, layout.samples_per_symbol)
         for failures in range(_LOCK_ATTEMPTS):
             capture = self.retries.run(lambda: self.hop.carry(waveform, layout))
             if capture.reception or isinstance(self.hop, Cabled):

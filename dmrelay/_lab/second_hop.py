@@ -7,7 +7,14 @@ from scipy import fft
 
 from dmrelay._array.channels import channels
 from dmrelay._errors import InputError
-from dmrelay._lab.capture import Capture, capture_frame, check_calm, lost_samples, loudest
+from dmrelay._lab.capture import (
+    Capture,
+    capture_frame,
+    interference,
+    lost_samples,
+    loudest,
+    slots_hit,
+)
 from dmrelay._lab.retries import FlawError, Retries
 from dmrelay._lab.sounding import DEAD_DB
 from dmrelay._radio.interface import Radio
@@ -126,7 +133,8 @@ class Cabled:
         aligned = np.roll(heard, -lag, axis=0)
         for turn in np.split(aligned[:, lane], self.turns):
             slots = turn[layout.first_slot * layout.samples_per_symbol :]
-            check_calm(slots, layout, relay, relay.clipped_samples - clipped_before)
+            if slots_hit(slots, layout, relay.clipped_samples - clipped_before):
+                raise interference(relay)
         self._check_ports(np.abs(in_time @ aligned))
         return aligned
 

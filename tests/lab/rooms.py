@@ -75,6 +75,27 @@ def hidden_errors(room, elements):
     return np.resize(gains / gains[0], elements), np.resize(delays - delays[0], elements)
 
 
+def true_rate(room, run):
+    """The worst-case rate of the run's weights on the hidden channel, through its calibration."""
+    scenario, model = run.scenario, run.model
+    errors = dmrelay.load_calibration(run.folder / "calibration.json")._errors
+
+    def sinr(node, angles_deg):
+        h = (room.true_gains(angles_deg) / errors).conj()
+        # The link budget gives the receiver's angle the scenario's path loss.
+        reference = np.linalg.norm(room.true_gains([scenario.receiver.angle_deg]) / errors)
+        h *= scenario.path_loss.gain(node.distance_m) ** 0.5 / reference
+        return model.powers(h).sinr(scenario.power.noise_mw).max()
+
+    heard = [
+        sinr(spy, spy.angle_deg + spy.max_error_deg * np.linspace(-1, 1, 201))
+        for spy in scenario.eavesdroppers
+    ]
+    return (
+        np.log2((1 + sinr(scenario.receiver, [scenario.receiver.angle_deg])) / (1 + max(heard))) / 2
+    )
+
+
 def is_silent(uri):
     """As any libiio client sees it: the least gain, no tone, and the LO off, on every chip."""
     import iio
