@@ -45,6 +45,7 @@ _EARLY = (
 )
 _RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
 _TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
+_FIRST_COUNTS_S = 1.0
 
 
 @contextmanager
@@ -95,7 +96,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | Collusion]]) -> Run
     position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
     points = {position[point.angle_deg]: point for point in run.points}
     nodes = {run._index_of(node): node for node in run.nodes}
-    due_s = 0.0
+    due_s = time.monotonic() + _FIRST_COUNTS_S
     try:
         for batch in filter(None, batches):
             for result in batch:

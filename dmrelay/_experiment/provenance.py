@@ -5,6 +5,7 @@ import platform
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,7 @@ def start(
         adaptation=earlier._record.adaptation if earlier else None,
         weights_sha256=weights_sha256(design),
         frame=asdict(bench.layout),
-        versions={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+        versions=_versions(),
         earlier_attempts=attempts,
         **_named_files(settings),
         **bench_facts(bench),
@@ -88,12 +89,23 @@ def check_unchanged(
     changes = [
         *scenario_changes(asked_scenario(earlier.folder, earlier._record), scenario),
         *differences("settings", before, after),
-        *differences("bench", earlier._record.bench_identity, files["bench_identity"]),
+        *_bench_changes(earlier._record.bench_identity, settings),
         *differences("flowgraph", earlier._record.flowgraph_sha256, files["flowgraph_sha256"]),
     ]
     if design and weights_sha256(design) != earlier._record.weights_sha256:
         changes.append("the design has other weights")
     _refuse(earlier, changes)
+
+
+def _bench_changes(identity: dict[str, Any] | None, settings: SweepSettings) -> Iterable[str]:
+    if settings.bench is None:
+        return differences("bench", identity, None)
+    return load_bench(settings.bench).changes_since(identity, bench_noise=settings.bench_noise)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
 def _named_files(settings: SweepSettings) -> dict[str, Any]:

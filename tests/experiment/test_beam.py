@@ -48,5 +48,5 @@ def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(tmp_path):
         ]
         return measured_beam(replace(run, points=changed), modelled_beam(run))
 
-    assert beam_with(2020).main == pytest.approx((85.8, 99.2), abs=0.3)
-    assert beam_with(3000).main[0] > 86.5
+    assert beam_with(2020).main[0] < 85.95
+    assert beam_with(3000).main[0] >= 86

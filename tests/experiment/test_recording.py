@@ -66,7 +66,7 @@ def test_the_exported_waveform_is_clear_at_the_receiver_only(tmp_path):
     bits = np.array(list((tmp_path / "tx.bits.txt").read_text().split()[1]), np.uint8)
 
     def ber(node):
-        counter = Counter()
+        counter = Counter(1.0)
         counter.add(receive(waveform @ channel(scenario, node).conj(), layout), bits)
         return counter.errors / counter.bits
 

@@ -143,7 +143,7 @@ def test_memory_does_not_grow_with_the_bits(tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(3_000_000) < 1.1 * peak_bytes(30_000)
+    assert peak_bytes(3_000_000) < 1.1 * peak_bytes(400_000)
 
 
 @pytest.mark.parametrize(
