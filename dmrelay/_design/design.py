@@ -28,7 +28,6 @@ LEAST_RATE = 1e-9
 
 LONGEST_NAME = 1000
 FORMAT_VERSION = 1
-_TO_THE_LEFT = 'style="text-align: left"'
 _MOST_SHOWN = 8  # rows and columns, in a notebook
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow
 _REMEDY = "Write it again with `dmrelay solve --out`."
@@ -90,12 +89,13 @@ class Design:
         """The top left corner of [W F], for a notebook."""
         shown = slice(_MOST_SHOWN)
         W, an = self.W[shown, shown], self.an_weights[shown, shown]
-        rows = [f'<th colspan="{W.shape[1]}">W</th><th colspan="{an.shape[1]}">F (√mW)</th>']
+        heading = '<th colspan="{}" style="text-align: left">{}</th>'.format
+        rows = [heading(W.shape[1], "W") + heading(an.shape[1], "F (√mW)")]
         rows += [
             "".join(f"<td>{abs(z):.3g}∠{round(np.angle(z, deg=True))}°</td>" for z in row)
             for row in np.hstack([W, an])
         ]
-        table = "".join(f"<tr>{row}</tr>" for row in rows).replace("<th ", f"<th {_TO_THE_LEFT} ")
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
         whole = W.shape + an.shape == self.W.shape + self.an_weights.shape
         more = "" if whole else f"<p>Only the first {_MOST_SHOWN} rows and columns are shown.</p>"
         return f"<p><b>Design</b> {escape(self._headline())}</p><table>{table}</table>{more}"
