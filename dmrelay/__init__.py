@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dmrelay._report.figures import compare_runs
     from dmrelay._report.page import write_report
     from dmrelay._report.patterns import plot_map, plot_patterns
+    from dmrelay._report.plots import plot_ber
     from dmrelay._scenario import Scenario, load_scenario
     from dmrelay._send.delivery import Delivery
     from dmrelay._send.send import send
@@ -87,6 +88,7 @@ __all__ = [
     "open_array",
     "open_server",
     "paper_figures",
+    "plot_ber",
     "plot_map",
     "plot_patterns",
     "plot_study",
@@ -124,6 +126,7 @@ _NAMES_BY_MODULE = {
     "_report.figures": "compare_runs",
     "_report.page": "write_report",
     "_report.patterns": "plot_map plot_patterns",
+    "_report.plots": "plot_ber",
     "_scenario": "Scenario load_scenario",
     "_send.delivery": "Delivery",
     "_send.send": "send",
