@@ -1,29 +1,32 @@
 """The decoder beside komm's, and `send` at one and at ten times the size."""
 
-import json
 import os
-import subprocess
-import sys
+import re
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
+import dmrelay
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay._coding import grades
-from dmrelay._coding.polar import PolarCode
+from dmrelay._coding.polar import PolarCode, _transform
 from dmrelay._waveform.randomness import Keystream
 
-_PAPER = Path(__file__).parents[1] / "scenarios" / "paper.toml"
 _STAGES, _FRAMES, _SNR = 12, 8, 1.0
 _FILE_BYTES = 200_000
 
 
 def rows() -> Iterator[Row]:
     yield _decoder()
-    (short_s, short_mib), (long_s, long_mib) = map(_send, (_FILE_BYTES, 10 * _FILE_BYTES))
+    # Each size runs in a new process, which has a peak of memory of its own.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        sizes = _FILE_BYTES, 10 * _FILE_BYTES
+        (short_s, short_mib), (long_s, long_mib) = pool.map(_send, sizes)
     work, baseline = "`send`, 2 MB", "200 kB"
     times = f"{long_s:.1f} s", f"{short_s:.1f} s"
     yield Row(f"{work}: time", baseline, *times, long_s / short_s, 11, at_most=True)
@@ -40,11 +43,11 @@ def _decoder() -> Row:
     words = np.array([ours.encode(draws.bits(ours.free.sum())) for _ in range(_FRAMES)])
     heard = 1 - 2 * words.astype(np.float32) + draws.gaussian(*words.shape, power=1 / _SNR).real
     llrs = heard * np.float32(4 * _SNR)
-    code = komm.PolarCode(_STAGES, np.flatnonzero(~ours.free))
-    theirs = komm.SCDecoder(code, output_type="hard")
+    theirs = komm.SCDecoder(komm.PolarCode(_STAGES, np.flatnonzero(~ours.free)), output_type="hard")
+    data = [_transform(word.copy())[ours.free] for word in words]  # komm's code is not systematic
 
     require(np.array_equal([ours.decode(frame) for frame in llrs], words), "our codewords")
-    require(np.array_equal(code.encode(theirs.decode(llrs)), words), "komm's codewords")
+    require(np.array_equal(theirs.decode(llrs), data), "komm's data")
     ours_s = best_seconds(lambda: [ours.decode(frame) for frame in llrs])
     theirs_s = best_seconds(lambda: theirs.decode(llrs), repeats=2)
     speeds = (f"{_FRAMES * ours.free.sum() / s / 1e6:.2g} Mbit/s" for s in (ours_s, theirs_s))
@@ -52,16 +55,12 @@ def _decoder() -> Row:
 
 
 def _send(size_bytes: int) -> tuple[float, float]:
-    """The whole command's seconds and peak MiB, for a file that is half zeros."""
+    """The seconds and the peak MiB for a file that is half zeros, with the guesses and the page."""
     content = os.urandom(size_bytes // 2).ljust(size_bytes, b"\0")
-    with tempfile.TemporaryDirectory() as name:
-        file, out = Path(name, "file"), Path(name, "out")
-        file.write_bytes(content)
-        command = [sys.executable, "-m", "dmrelay", "send", file, _PAPER, "--out", out]
+    with tempfile.TemporaryDirectory() as out:
         start_s = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
-            usage = os.wait4(child.pid, 0)[2]
+        delivery = dmrelay.send(content, dmrelay.load_scenario("paper"), out=out)
         seconds = time.perf_counter() - start_s
-        require(json.loads((out / "send.json").read_text())["arrived"], "the file was damaged")
-        require((out / "receiver.bin").read_bytes() == content, "the file and its copy")
-    return seconds, usage.ru_maxrss / 1024
+        require(Path(out, delivery.receiver.file).read_bytes() == content, "the file and its copy")
+    peak_kib = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return seconds, int(peak_kib) / 1024

@@ -1,10 +1,14 @@
 """A block's symbols through the source, the relay and the air, to each node's own receiver."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
+from dmrelay._bench.interface import Bench
 from dmrelay._coding.wiretap import fresh_bits
+from dmrelay._errors import DeviceError
 from dmrelay._experiment.link import Link
 from dmrelay._experiment.posts import Post
 from dmrelay._units import Samples
@@ -12,7 +16,7 @@ from dmrelay._waveform.listen import Listener
 from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.receiver import Reception, receive
 
-_RESENDS = 2
+_SWAPPED = "swapped ports"
 _KEPT_SAMPLES = 1 << 24  # of waveforms that wait for a probe to come round: 128 MiB
 
 
@@ -31,10 +35,9 @@ class Carrier:
         everyone, probes = range(len(posts)), link.bench.probes
         self._groups = [everyone[first : first + probes] for first in everyone[::probes]]
         self._pointed_at: range | None = None
+        self._earlier_retries = retries(link.bench)
         self.lost_frames = 0
         """Those that the receiver never found."""
-        self.resent_frames = 0
-        """Plays for a receiver that did not find the frame."""
         self.replayed_frames = 0
         """Plays on a radio for the listeners alone."""
 
@@ -60,6 +63,10 @@ class Carrier:
         return [row.ravel()[: len(symbols)] for row in heard]
 
     @property
+    def resent_frames(self) -> int:
+        return (retries(self._bench) - self._earlier_retries).total()
+
+    @property
     def plays(self) -> int:
         """How often each frame is played, so that the probes stand at every post in turn."""
         return len(self._groups)
@@ -69,20 +76,36 @@ class Carrier:
             self._bench.point([self._posts[post].angle_deg for post in group])
             self._pointed_at = group
         self._bench.transmit(waveform)
+        if retries(self._bench)[_SWAPPED] > self._earlier_retries[_SWAPPED]:
+            raise DeviceError(
+                "the relay's outputs swapped ports, so a frame went out on another beam, and the "
+                "part of the file sent so far MAY HAVE LEAKED. The rest was not sent. Restart the "
+                "radio, and update its firmware."
+            )
         receptions = [self._listen(probe, post) for probe, post in enumerate(group)]
-        # Only the bound on radios allows for a listener's second look, with new noise of its own.
-        on_radios = self._bench.origin != "simulation"
-        if 0 not in group:
-            self.replayed_frames += on_radios
-            return receptions
-        for _ in range(_RESENDS if on_radios else 0):
-            if receptions[0] is None:
-                self._bench.transmit(waveform)
-                self.resent_frames += 1
-                receptions[0] = self._listen(0, 0)
-        self.lost_frames += receptions[0] is None
+        if 0 in group:
+            self.lost_frames += receptions[0] is None
+        elif self._bench.origin != "simulation":
+            self.replayed_frames += 1
         return receptions
 
     def _listen(self, probe: int, post: int) -> Reception | None:
         capture = self._bench.listen(probe, Keystream.secret(), self._posts[post].path_gain)
         return receive(capture, self._layout)
+
+
+def check_steady(bench: Bench) -> None:
+    """Refuse a bench on which the file may not meet the beam that was measured."""
+    findings = list(bench.finish())
+    if retries(bench)[_SWAPPED]:
+        findings.append(
+            "The relay's outputs swap ports now and then, which sends a frame on another beam. "
+            "Restart the radio, and update its firmware."
+        )
+    if findings:
+        raise DeviceError(" ".join([*findings, "Nothing of the file was sent."]))
+
+
+def retries(bench: Bench) -> Counter[str]:
+    """The spoiled frames that a bench of radios has sent again so far, by cause."""
+    return Counter(cast("dict[str, int]", bench.record().get("retries", {})))

@@ -14,12 +14,13 @@ from dmrelay._send import blocks
 from dmrelay._units import Samples
 
 RECEIVED_FILE, DAMAGED_FILE = "receiver.bin", "receiver-damaged.bin"
+_DEVIATIONS = 5  # one symbol's power deviates by less than its mean
 
 
 class Copy:
     """The receiver and the listeners all run this. They differ in their samples alone.
 
-    `sinr` is the one that the code was made for, which suits whoever can decode at all.
+    `sinr` is the receiver's, which suits whoever can decode at all.
     """
 
     def __init__(self, draft: BinaryIO, code: WiretapCode, sinr: float, size_bytes: int) -> None:
@@ -33,7 +34,7 @@ class Copy:
         If the checksum fails, each bit is read from its own symbol, which errs less than a lost
         decoder does, and the file's size is granted.
         """
-        index, message = self._blocks, self._code.decode(heard, self._sinr)
+        index, message = self._blocks, self._code.decode(self._levelled(heard), self._sinr)
         if blocks.is_whole(message, index):
             piece = blocks.unpack(message, index)
         else:
@@ -51,6 +52,12 @@ class Copy:
             os.fsync(self._draft.fileno())
             self._draft.close()
             Path(self._draft.name).replace(path)
+
+    def _levelled(self, heard: Samples) -> Samples:
+        """An amplifier that compresses has another gain for the payload than for the pilots."""
+        excess = float(np.mean(np.abs(heard) ** 2, dtype=float)) / (1 + 1 / self._sinr)
+        beyond_chance = excess > 0 and abs(excess - 1) > _DEVIATIONS / len(heard) ** 0.5
+        return heard / np.float32(excess**0.5) if beyond_chance else heard
 
 
 @contextmanager

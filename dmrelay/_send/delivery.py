@@ -29,7 +29,8 @@ class Attempt(BaseModel):
 class Delivery(BaseModel):
     """The result of `send`. `docs/send.md` explains each attribute.
 
-    >>> delivery = dmrelay.send(b"hello", dmrelay.load_scenario("paper"), out="sent")
+    >>> quick = dmrelay.SendSettings(bits=20_000)
+    >>> delivery = dmrelay.send(b"", dmrelay.load_scenario("paper"), quick, out="sent")
     >>> delivery.arrived, delivery.padded_bytes, delivery.covers
     (True, 256, ('eavesdropper 1', 'eavesdropper 2'))
     """
@@ -48,6 +49,7 @@ class Delivery(BaseModel):
     leakage_bound: float
     interval_miss: float
     covers: tuple[str, ...]
+    trusted_sinr_db: float | None
     colluding: bool
     hashed: bool
     receiver_sinr_db: float

@@ -12,10 +12,12 @@ from dmrelay._experiment.places import RECEIVER
 from dmrelay._experiment.run import Run
 from dmrelay._experiment.secrecy import listeners
 from dmrelay._model import Model
+from dmrelay._scenario import Scenario
 from dmrelay._send.plan import FAILURE
 from dmrelay._send.settings import SendSettings
 from dmrelay._units import from_db, to_db
 
+_AVERAGED_PLAYS = 100.0
 _DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of a listener's own noise
 
 
@@ -53,9 +55,10 @@ class Limits:
         reach = [(node._sinr(miss / 2, noise_mw).high, _where(node)) for node in rows]
         reach += _modelled(model, list(dict.fromkeys(node.name for node in rows)))
         if settings.colluding and len(run.scenario.listeners) > 1:
-            together = max(_colluders(run, miss / 2, noise_mw), model._worst_collusion.sinr_bound)
-            reach.append((together, "the listeners together"))
-        listener_sinr, strongest = max(reach, default=(0.0, "nobody"))
+            together = _colluders(run, miss / 2, noiseless), model._worst_collusion.sinr_bound
+            reach += [(sinr, "the listeners together") for sinr in together]
+        known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in reach]
+        listener_sinr, strongest = max(known, default=(0.0, "nobody"))
         receiver_sinr = receiver._sinr(FAILURE).low / from_db(settings.margin_db)
         return cls(receiver_sinr, listener_sinr, strongest, miss, noiseless)
 
@@ -73,11 +76,26 @@ class Limits:
         if self.noiseless:
             cause += (
                 " A radio repeats each frame, so a listener's own noise counts for nothing, and "
-                "only the AN hides the file."
+                "only the AN hides the file: a design sends it into sectors of some width."
             )
         scheme = "colluding" if colluding else "worst-case"
         other = f"Try --scheme {scheme}, or move" if run.design.scheme != scheme else "Move"
         return f"{cause} {other} the sectors away from the receiver, or add elements or power."
+
+
+def averaging(scenario: Scenario) -> Scenario:
+    """With each eavesdropper 20 dB nearer, as if it had averaged 100 plays of every frame.
+
+    A design for it hides the message in AN and not in the listeners' own noise, which costs little.
+    Less noise is added at the probe, too, so the AN is measured well.
+    """
+    nearer = _AVERAGED_PLAYS ** (1 / max(scenario.path_loss.exponent, 1))
+    return scenario.with_values(
+        {
+            f"eavesdropper.{number}.distance_m": eavesdropper.distance_m / nearer
+            for number, eavesdropper in enumerate(scenario.eavesdroppers, start=1)
+        }
+    )
 
 
 def refusal(run: Run, reason: str) -> InfeasibleError:
@@ -96,9 +114,10 @@ def _modelled(model: Model, names: list[str]) -> list[tuple[float, str]]:
     ]
 
 
-def _colluders(run: Run, miss: float, noise_mw: float | None) -> float:
-    counted = run.measured.collusion if run.measured and noise_mw is None else None
-    found = counted or sounded_collusion(run.model, run.nodes, noise_mw)
+def _colluders(run: Run, miss: float, noiseless: bool) -> float:
+    found = run.measured.collusion if run.measured else None
+    if noiseless:
+        found = sounded_collusion(run.model, run.nodes, run.nodes[0].noise_mw / _DROWNING_GAIN**2)
     return found.estimate(miss, run.nodes[0].level_error_db).high if found else np.inf
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from dmrelay._bench.interface import Bench
 from dmrelay._coding.wiretap import WiretapCode
 from dmrelay._design import Design, solve
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._errors import InputError
 from dmrelay._experiment.folder import claim
 from dmrelay._experiment.link import open_link
 from dmrelay._experiment.loop import StagedProgress
 from dmrelay._experiment.measure import check_design, measuring
 from dmrelay._experiment.node import NodePoint
-from dmrelay._experiment.places import RECEIVER
+from dmrelay._experiment.places import HARVESTER, RECEIVER
 from dmrelay._experiment.posts import node_post
 from dmrelay._experiment.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
 from dmrelay._experiment.secrecy import listeners
@@ -24,10 +24,10 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._modulation import MODULATIONS, Modulation
 from dmrelay._scenario import Scenario
 from dmrelay._send import blocks
-from dmrelay._send.carrier import Carrier
+from dmrelay._send.carrier import Carrier, check_steady
 from dmrelay._send.copies import DAMAGED_FILE, RECEIVED_FILE, Copy, draft_in, wrong_bits
 from dmrelay._send.delivery import DELIVERY_FILE, Attempt, Delivery
-from dmrelay._send.limits import Limits, refusal
+from dmrelay._send.limits import Limits, averaging, refusal
 from dmrelay._send.page import PICTURES_FILE, write_page
 from dmrelay._send.plan import Demand, Plan
 from dmrelay._send.settings import SendSettings
@@ -53,7 +53,8 @@ def send(
     With no `design`, the settings' scheme is solved. Where there is no secret rate, it raises
     InfeasibleError and sends nothing of the file. `progress(stage, done, total)` follows the work.
 
-    >>> delivery = dmrelay.send(b"meet at dawn", dmrelay.load_scenario("paper"), out="sent")
+    >>> quick = dmrelay.SendSettings(bits=20_000)
+    >>> delivery = dmrelay.send(b"meet at dawn", dmrelay.load_scenario("paper"), quick, out="sent")
     >>> (delivery.folder / "receiver.bin").read_bytes(), delivery.leakage_bound <= 1e-6
     (b'meet at dawn', True)
     """
@@ -62,12 +63,15 @@ def send(
     report = progress or (lambda stage, done, total: None)
     if design:
         check_design(scenario, design)
+    if settings.bench:
+        scenario = averaging(scenario)
     _check_unused(folder)
     with claim(folder, resume=False):
         design = design or solve(scenario, settings.scheme)
         with measuring(scenario, for_nodes, design, folder, None, report) as (run, bench):
             limits = Limits.measured(run, settings)
             plan = _plan(len(content), run, bench, limits, settings)
+            check_steady(bench)
             transfer = _Transfer(content, run, bench, settings, limits, plan)
             delivery = transfer.deliver(_name(file), report)
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")
@@ -106,10 +110,6 @@ def _plan(size_bytes: int, run: Run, bench: Bench, limits: Limits, settings: Sen
             f"at a secret rate of {4 * size_bytes / plan.payload_symbols:.2g} bit/s/Hz the file "
             f"needs more than {MOST_SYMBOLS_A_FILE:,} symbols. Send less, or raise the rate.",
         )
-    if findings := bench.finish():
-        raise DeviceError(
-            " ".join([*findings, "The measurement does not hold, so nothing of the file was sent."])
-        )
     return plan
 
 
@@ -136,7 +136,8 @@ class _Transfer:
                 lambda: progress(SENDING, next(played), plan.blocks * plan.frames * carrier.plays),
             )
             attempts, damaged_blocks = self._carry(carrier, nodes)
-        symbols = plan.payload_symbols + carrier.resent_frames * plan.layout.payload_symbols
+        resent_frames = carrier.resent_frames
+        symbols = plan.payload_symbols + resent_frames * plan.layout.payload_symbols
         drift = self.bench.finish()
         secret = settings.hashed and not drift
         return Delivery(
@@ -151,6 +152,7 @@ class _Transfer:
             leakage_bound=plan.leakage + limits.miss if secret else 1.0,
             interval_miss=limits.miss,
             covers=tuple(node.name for node in covered) if secret else (),
+            trusted_sinr_db=next((n.sinr_db for n in run.nodes if _is_trusted(n)), None),
             colluding=settings.colluding,
             hashed=settings.hashed,
             receiver_sinr_db=to_db(limits.receiver_sinr),
@@ -163,7 +165,7 @@ class _Transfer:
             block_random_bits=plan.random_bits,
             damaged_blocks=damaged_blocks,
             lost_frames=carrier.lost_frames,
-            resent_frames=carrier.resent_frames,
+            resent_frames=resent_frames,
             replayed_frames=carrier.replayed_frames,
             receiver=attempts[0],
             guesses=tuple(attempts[1:]),
@@ -174,7 +176,7 @@ class _Transfer:
         """Every node's attempt, and how many blocks the receiver lost."""
         content, plan, folder = self.content, self.plan, self.run.folder
         code = WiretapCode.draw(plan.code, plan.message_bits, hashed=self.settings.hashed)
-        sinr = self.limits.receiver_sinr
+        sinr = _sinr(nodes[0])
         with ExitStack() as drafts:
             copies = [
                 Copy(drafts.enter_context(draft_in(folder, n)), code, sinr, len(content))
@@ -209,6 +211,10 @@ def _at_their_best(rows: Sequence[NodePoint]) -> list[NodePoint]:
     """Each listener's row with the highest SINR, in the scenario's order."""
     names = dict.fromkeys(row.name for row in rows)
     return [max((row for row in rows if row.name == name), key=_sinr) for name in names]
+
+
+def _is_trusted(node: NodePoint) -> bool:
+    return node.name == HARVESTER and not node.roles
 
 
 def _sinr(node: NodePoint) -> float:

@@ -47,6 +47,11 @@ def bound(delivery: Delivery) -> list[str]:
         f"It does not cover {others}, or one that hears the source. The padded size, "
         f"{delivery.padded_bytes:,} bytes, is public.",
     ]
+    if (trusted_db := delivery.trusted_sinr_db) and trusted_db > delivery.listener_sinr_db:
+        lines.append(
+            f"Nor does it cover the harvester, which is trusted and hears {trusted_db:.1f} dB. "
+            "Set harvester.trusted = false to guard against it."
+        )
     if delivery.origin != "simulation":
         lines.append(
             "A radio repeats each frame, so the bound gives a listener no noise of its own."
@@ -71,6 +76,13 @@ def coding(delivery: Delivery) -> list[str]:
         f"{random_share:.1%} random bits, for a receiver at {delivery.receiver_sinr_db:.1f} dB"
         f"{listener if delivery.listener_sinr_db > -300 else ''}.",
     ]
+
+
+def warnings(delivery: Delivery) -> list[str]:
+    if not delivery.warnings:
+        return []
+    lead = "The measurement, to which the code was fitted, is not as the model expects:"
+    return [lead, *(f"- {warning}" for warning in delivery.warnings)]
 
 
 HEADINGS = ("Angle", "SINR (dB)", "Wrong bits", "Copy")

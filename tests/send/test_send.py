@@ -20,7 +20,6 @@ from dmrelay._modulation import Modulation
 from dmrelay._send import blocks, carrier
 from dmrelay._send import send as job
 from dmrelay._send.pictures import view_of
-from dmrelay._send.settings import SendSettings
 from dmrelay._units import from_db, to_db
 from dmrelay._waveform.randomness import Keystream
 from tests.support import SCENARIOS
@@ -36,8 +35,8 @@ def paper_design():
 
 def send(folder, content=CONTENT, scenario=PAPER, progress=None, **settings):
     design = paper_design() if scenario is PAPER else None
-    settings = SendSettings(**{"bits": 20_000} | settings)
-    return job.send(content, scenario, settings, out=folder, design=design, progress=progress)
+    settings = dmrelay.SendSettings(**{"bits": 20_000} | settings)
+    return dmrelay.send(content, scenario, settings, out=folder, design=design, progress=progress)
 
 
 def command(*arguments):
@@ -167,11 +166,49 @@ def test_a_listener_that_hears_well_reads_the_file(tmp_path, monkeypatch):
     assert (tmp_path / "eavesdropper-1.bin").read_bytes() == CONTENT
 
 
+@pytest.mark.usefixtures("no_page")
+def test_a_payload_at_another_gain_than_its_pilots_arrives(tmp_path, monkeypatch):
+    boost = job.pilot_boost
+    monkeypatch.setattr(job, "pilot_boost", lambda model: 1.3 * boost(model))
+    assert send(tmp_path, guesses=False).arrived
+
+
+@pytest.mark.usefixtures("no_page")
+def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_path, monkeypatch):
+    def drift(stage, done, total):
+        if stage == job.SENDING:
+            monkeypatch.setattr(SimulatedBench, "finish", lambda bench: ["It drifted."])
+
+    late = send(tmp_path / "late", b"x", progress=drift)
+    assert (late.arrived, late.leakage_bound, late.covers) == (True, 1, ())
+    with pytest.raises(dmrelay.DeviceError, match=r"drifted\. Nothing of the file was sent"):
+        send(tmp_path / "early", b"x")
+
+
+def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
+    carry = carrier.Carrier.carry
+
+    def swapping(*arguments):
+        monkeypatch.setattr(SimulatedBench, "record", lambda _: {"retries": {"swapped ports": 1}})
+        return carry(*arguments)
+
+    monkeypatch.setattr(carrier.Carrier, "carry", swapping)
+    with pytest.raises(dmrelay.DeviceError, match="MAY HAVE LEAKED"):
+        send(tmp_path)
+    assert not copies_in(tmp_path)
+
+
 def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
     monkeypatch.delattr(carrier.Carrier, "carry")
     scenario = PAPER.with_values({"eavesdropper.1.angle_deg": 91, "eavesdropper.distance_m": 8})
     with pytest.raises(dmrelay.InfeasibleError, match=r"no secret rate.*eavesdropper 1.*Nothing"):
-        job.send(CONTENT, scenario, SendSettings(bits=20_000), out=tmp_path, design=paper_design())
+        dmrelay.send(
+            CONTENT,
+            scenario,
+            dmrelay.SendSettings(bits=20_000),
+            out=tmp_path,
+            design=paper_design(),
+        )
     assert not copies_in(tmp_path)
 
 

@@ -96,6 +96,6 @@ def _print_summary(delivery: Delivery) -> None:
     stdout.print(*words.coding(delivery), *words.bound(delivery), sep="\n")
     stdout.print()
     print_table(words.HEADINGS, [*map(words.row, (delivery.receiver, *delivery.guesses))])
-    for warning in delivery.warnings:
-        stdout.print(f"- {warning}")
+    for warning in words.warnings(delivery):
+        stdout.print(warning)
     stdout.print(f"Report: {delivery.folder / PAGE_FILE}. The folder holds the file in the clear.")
