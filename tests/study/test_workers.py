@@ -9,11 +9,10 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from functools import partial
+from importlib import import_module
 
 import pytest
 
-from dmrelay._design import solve
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._study import run, workers
 from dmrelay._study.case import evaluate
@@ -28,6 +27,12 @@ target_rate = 1.5
 [grid]
 power.relay_dbm = [10, 25, 30]
 impairments.phase_error_deg = "0:3:1"
+"""
+SCHEME = """
+import dmrelay
+
+def f(scenario):
+    return dmrelay.solve(scenario, "slanr")
 """
 STOPS_AT_THE_12TH = """
 import os, sys
@@ -49,7 +54,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "mine.toml"
     path.write_text(STUDY)
-    path.with_suffix(".py").write_text("import dmrelay\nf = lambda s: dmrelay.solve(s, 'slanr')")
+    path.with_suffix(".py").write_text(SCHEME)
     return path
 
 
@@ -58,14 +63,6 @@ def table(path):
     rows = run_study(load_study(path), out=path.parent / "alone", workers=1)
     assert [row["status"] for row in rows] == 8 * ["infeasible"] + 16 * ["ok"]
     return (path.parent / "alone/study.csv").read_bytes()
-
-
-def helper(scenario, scheme):
-    return solve(scenario, scheme)
-
-
-def by_way_of_a_helper(scenario, scheme):
-    return helper(scenario, scheme)
 
 
 def wait_for(condition):
@@ -141,13 +138,12 @@ def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path, monkey
         address = json.loads(card.read_text())["address"]
         worker = [*dask, "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1]
         worker += ["--local-directory", tmp_path]
-        monkeypatch.chdir(tmp_path)
         with running(*worker), running(*worker):
             run_study(load_study(path), out=tmp_path, scheduler=address)
-            # A function from a module that the workers cannot import.
-            study = Study(schemes=[partial(by_way_of_a_helper, scheme="zf"), "zf"])
-            mine, zf = run_study(study, out=tmp_path / "callable", scheduler=address)
-    assert (mine["status"], mine["secrecy_rate"]) == ("ok", zf["secrecy_rate"])
+            monkeypatch.syspath_prepend(path.parent)  # where the workers do not look
+            study = Study(schemes=[import_module("mine").f, "slanr"])
+            mine, slanr = run_study(study, out=tmp_path / "callable", scheduler=address)
+    assert (mine["status"], mine["secrecy_rate"]) == ("ok", slanr["secrecy_rate"])
     assert grave.exists()
     assert (tmp_path / "study.csv").read_bytes() == table
 
