@@ -4,14 +4,17 @@ Shaping keeps the power, and the matched filter undoes it with unit gain. White 
 sps * N0 a sample comes out with power N0 a symbol.
 """
 
+import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._units import ComplexArray, FloatArray, Samples
+from dmrelay._waveform.linear import parts
 
 ROLLOFF = 0.35
 TAIL_SYMBOLS = 8
@@ -19,7 +22,8 @@ TAIL_SYMBOLS = 8
 FFT_SYMBOLS = 128
 """The matched filter's block: short enough that one timing holds, even with a clock error."""
 
-_SHAPE_BLOCK_SYMBOLS = 8
+_SHAPE_BLOCK_SYMBOLS, _STRETCHES, _FEW_COLUMNS = 8, 8, 4
+SHAPE_SYMBOLS = _SHAPE_BLOCK_SYMBOLS * _STRETCHES
 _SAMPLES_IN_CACHE = 80_000
 _TIMING_STEPS = 256  # to a sample
 
@@ -51,19 +55,32 @@ def taps(samples_per_symbol: int, rolloff: float = ROLLOFF) -> FloatArray:
 
 def shape(symbols: ComplexArray, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
     """Pulses for symbols along axis 0. Symbol k peaks at sample k * samples_per_symbol."""
-    count, block = len(symbols), _SHAPE_BLOCK_SYMBOLS
-    padded = np.zeros((count + -count % block + 2 * TAIL_SYMBOLS, *symbols.shape[1:]), np.complex64)
-    padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols
-    return shape_inner(padded, samples_per_symbol, rolloff)[: count * samples_per_symbol]
+    count, spare = len(symbols), -len(symbols) % SHAPE_SYMBOLS
+    padded = np.zeros(
+        (count + spare + 2 * TAIL_SYMBOLS, math.prod(symbols.shape[1:])), np.complex64
+    )
+    padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols.reshape(count, padded.shape[1])
+    shaped = shape_inner(padded, samples_per_symbol, rolloff)[: count * samples_per_symbol]
+    return shaped.reshape(len(shaped), *symbols.shape[1:])
 
 
 def shape_inner(symbols: Samples, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
-    """`shape` for a multiple of 8 symbols, between TAIL_SYMBOLS whose tails reach into them."""
-    block = _SHAPE_BLOCK_SYMBOLS
-    parts = symbols.reshape(len(symbols), -1).view(np.float32)
-    stretches = sliding_window_view(parts, block + 2 * TAIL_SYMBOLS, axis=0)[::block]
-    shaped = _shaping_matrix(samples_per_symbol, rolloff) @ stretches.swapaxes(1, 2)
-    return np.asarray(shaped.view(np.complex64).reshape(-1, *symbols.shape[1:]))
+    """`shape` for a multiple of SHAPE_SYMBOLS rows, given with TAIL_SYMBOLS before and after."""
+    matrix, columns = _shaping_matrix(samples_per_symbol, rolloff), symbols.shape[1]
+    if columns > _FEW_COLUMNS:
+        return _by_blocks(matrix, symbols)
+    # A few columns would leave the processor's vectors part empty, so stretches lie side by side.
+    rows = symbols.view(f"V{symbols[0].nbytes}").ravel()
+    stretch = (len(rows) - 2 * TAIL_SYMBOLS) // _STRETCHES
+    abreast = _sliding(rows, stretch + 2 * TAIL_SYMBOLS)[::stretch].T.copy().view(np.complex64)
+    shaped = _by_blocks(matrix, abreast).view(rows.dtype).T.copy()
+    return shaped.view(np.complex64).reshape(-1, columns)
+
+
+def _by_blocks(matrix: FloatArray, symbols: Samples) -> Samples:
+    blocks = _sliding(parts(symbols).T, matrix.shape[1])[:, ::_SHAPE_BLOCK_SYMBOLS]
+    shaped: Samples = (matrix @ blocks.transpose(1, 2, 0)).view(np.complex64)
+    return shaped.reshape(-1, symbols.shape[1])
 
 
 def matched_filter(
@@ -111,9 +128,7 @@ def windows(samples: Samples, starts: NDArray[np.intp], length: int) -> Samples:
     *rows, count = samples.shape
     if count < length:
         samples, count = np.pad(samples, [(0, 0)] * len(rows) + [(0, length - count)]), length
-    # As sliding_window_view, whose checks would take longer than the copy.
-    strides = (*samples.strides, samples.strides[-1])
-    every = as_strided(samples, (*rows, count - length + 1, length), strides, writeable=False)
+    every: Samples = _sliding(samples, length)
     if starts[0] >= 0 and starts[-1] <= count - length:
         return every[..., starts, :]
     inside = np.minimum(np.maximum(starts, 0), count - length)
@@ -124,6 +139,13 @@ def windows(samples: Samples, starts: NDArray[np.intp], length: int) -> Samples:
         blocks[..., edge, :] = 0
         blocks[..., edge, max(-start, 0) :][..., : part.shape[-1]] = part
     return blocks
+
+
+def _sliding(values: NDArray[Any], length: int) -> NDArray[Any]:
+    """`sliding_window_view` on the last axis, without its checks, which take longer than a copy."""
+    *rows, count = values.shape
+    strides = (*values.strides, values.strides[-1])
+    return as_strided(values, (*rows, count - length + 1, length), strides, writeable=False)
 
 
 def phasors(cycles: FloatArray) -> Samples:

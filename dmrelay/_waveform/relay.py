@@ -15,7 +15,7 @@ from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
 from dmrelay._waveform.linear import parts, real_form
-from dmrelay._waveform.pulse import TAIL_SYMBOLS, shape_inner
+from dmrelay._waveform.pulse import SHAPE_SYMBOLS, TAIL_SYMBOLS, shape_inner
 from dmrelay._waveform.randomness import Keystream
 
 _LARGEST_PILOT_BOOST = 100.0
@@ -50,7 +50,8 @@ def waveform_pieces(
     """`shape(mix(...))` piece by piece, so that one can be sent while the next is made."""
     mixer, count = _Mixer(frame, W, an_weights), len(frame.sounding)
     for rows in _stretches(frame, _PIECE_VALUES // samples_per_symbol):
-        first, last = rows.start - TAIL_SYMBOLS, rows.stop + TAIL_SYMBOLS
+        stop = min(rows.stop, count + -count % SHAPE_SYMBOLS)
+        first, last = rows.start - TAIL_SYMBOLS, stop + TAIL_SYMBOLS
         sent = np.zeros((last - first, len(W)), np.complex64)
         mixer(slice(max(first, 0), last), out=sent[max(-first, 0) : count - first])
         yield shape_inner(sent, samples_per_symbol)[: (count - rows.start) * samples_per_symbol]
@@ -59,7 +60,7 @@ def waveform_pieces(
 def _stretches(frame: RelayInput, values: int) -> Iterator[slice]:
     """The frame's rows, about this many values at a time, in whole blocks of the pulse shaper."""
     count, elements = frame.sounding.shape
-    step = 256 * max(1, values // (256 * elements))
+    step = SHAPE_SYMBOLS * max(4, values // (SHAPE_SYMBOLS * elements))
     return (slice(start, start + step) for start in range(0, count, step))
 
 
