@@ -1,14 +1,14 @@
 """Print every row, or those of the parts that are named."""
 
 import argparse
-import importlib
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
-from threadpoolctl import threadpool_limits
 
-PARTS = ("solver", "waveform", "sweep")
+from benchmarks.harness import in_new_process, rows_of
+
+PARTS = ("solver", "waveform", "sweep", "startup", "coding")
 
 
 def main() -> None:
@@ -21,9 +21,8 @@ def main() -> None:
     console = Console(width=200, markup=False)
     table = Table("Work", "Baseline", "Ours", "Theirs", "Ratio", "Target", box=box.MARKDOWN)
     for part in parts:
-        module = importlib.import_module(f"benchmarks.{part}")
-        with console.status(f"Measuring the {part}", refresh_per_second=1), threadpool_limits(1):
-            for row in module.rows():
+        with console.status(f"Measuring the {part}", refresh_per_second=1):
+            for row in in_new_process(rows_of, part):
                 target = f"{'at most ' * row.at_most}{row.target:g}x{'' if row.met else ', missed'}"
                 ratio = f"{row.ratio:.0f}x" if row.ratio >= 100 else f"{row.ratio:#.3g}x"
                 table.add_row(row.work, row.baseline, row.ours, row.theirs, ratio, target)

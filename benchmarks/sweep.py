@@ -2,14 +2,12 @@
 
 import re
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import komm
 import numpy as np
 
-from benchmarks.harness import Row, best_seconds, require
+from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, in_new_process, require
 from dmrelay import Run, SweepSettings, load_scenario, solve
 from dmrelay._experiment.measure import measure
 
@@ -37,16 +35,18 @@ def komm_ber(sinr: float, rng: np.random.Generator) -> float:
 
 
 def komm_row() -> Row:
-    points, rng = sweep(BITS).points, np.random.default_rng(0)
+    """komm gets as many bits, at the same SINRs, as the sweep counts at its angles and nodes."""
+    run, rng = sweep(BITS), np.random.default_rng(0)
+    points = [*run.points, *run.nodes]
+    require(all(point.bits == BITS for point in points), "the bits counted")
 
     def theirs() -> list[float]:
         return [komm_ber(point.sinr_model, rng) for point in points]
 
     for point, ber in zip(points, theirs(), strict=True):
-        deviation = np.sqrt(2 * ber * (1 - ber) / BITS)
+        deviation = np.sqrt(2 * max(ber, 1 / BITS) * (1 - ber) / BITS)
         require(abs(point.ber - ber) < 5 * deviation, f"the BER at {point.angle_deg:g} degrees")
-    turns_s = [(best_seconds(lambda: sweep(BITS), 1), best_seconds(theirs, 1)) for _ in range(10)]
-    ours_s, theirs_s = np.min(turns_s, axis=0)
+    ours_s, theirs_s = best_seconds_in_turns(lambda: sweep(BITS), theirs, 10)
     rates = (f"{BITS * len(points) / seconds / 1e6:.1f} Mbit/s" for seconds in (ours_s, theirs_s))
     return Row(
         "Whole simulated sweep", "komm's symbol-level QPSK over AWGN", *rates, theirs_s / ours_s, 2
@@ -60,9 +60,7 @@ def seconds_and_megabytes(bits: int) -> tuple[float, float]:
 
 
 def scaling_rows() -> list[Row]:
-    """Each size runs in a new process, which has a peak of memory of its own."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        usual, tenfold = pool.map(seconds_and_megabytes, (BITS, 10 * BITS))
+    usual, tenfold = (in_new_process(seconds_and_megabytes, bits) for bits in (BITS, 10 * BITS))
     return [
         Row(
             f"Ten times the bits: {what}",

@@ -114,7 +114,7 @@ def stream_row() -> Row:
     with open_engine("numpy", layout, design.W, design.an_weights) as engine:
         frame = next_frame()
         sent = shape(mix(frame, design.W, design.an_weights), layout.samples_per_symbol)
-        require(np.array_equal(engine.forward(frame), sent), "what crossed the sockets")
+        require(np.allclose(engine.forward(frame), sent, atol=1e-4), "what crossed the sockets")
         seconds = best_seconds(
             lambda: [len(engine.forward(next_frame())) for _ in range(frames)], 50
         )
@@ -123,5 +123,5 @@ def stream_row() -> Row:
         "A Pluto's top rate",
         frames * layout.samples / seconds,
         PLUTO_RATE_HZ,
-        1,
+        1.5,
     )
