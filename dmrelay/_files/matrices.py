@@ -16,6 +16,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files.mat_structure import checked_size
 from dmrelay._files.text import read_bytes
 
 Matrices = dict[str, NDArray[Any]]
@@ -24,7 +25,6 @@ SUFFIXES = (".mat", ".npy", ".npz")
 _LIMIT_BYTES = 256 << 20
 _LIMIT_DEPTH = 8
 _HDF5, _ZIP = b"\x89HDF", b"PK"
-_MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, ArithmeticError, OSError, EOFError, MemoryError),
     *(RuntimeError, SyntaxError, UnboundLocalError, tokenize.TokenError),
@@ -105,7 +105,7 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
 def _mat(content: bytes, path: Path, limit_bytes: int) -> Matrices:
     from scipy.io.matlab import MatReadError, loadmat
 
-    _check_size(sum(_variable_bytes(content)), path, limit_bytes)
+    _check_size(checked_size(content, limit_bytes), path, limit_bytes)
     try:
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(content))  # type: ignore[arg-type]
@@ -113,21 +113,6 @@ def _mat(content: bytes, path: Path, limit_bytes: int) -> Matrices:
         raise ValueError(error) from error
     named = (pair for pair in variables.items() if not pair[0].startswith("__"))
     return dict(pair for name, value in named for pair in _flattened(name, value, _LIMIT_DEPTH))
-
-
-def _variable_bytes(content: bytes) -> Iterator[int]:
-    """Each variable's size when unpacked, from the tags of a level 5 MAT-file."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES])
-    start = _MAT_HEADER_BYTES
-    while order and start + 8 <= len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, start)
-        body, start = start + 8, start + 8 + size
-        if kind == _MAT_COMPRESSED:
-            tag = zlib.decompressobj().decompress(content[body : body + 1024], 8)
-            size = struct.unpack(f"{order}II", tag)[1]
-        elif start > len(content):
-            raise EOFError("it ends inside a variable")
-        yield size
 
 
 def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -34,6 +34,9 @@ TABLES = {
     "s-parameters": table("Angle (\xb0)", "S{}1 Log Mag(dB)|S{}1 Phase(\xb0)", POLAR, "\t"),
     "camel case": table("AngleDeg", "Port{}GaindB|Port{}PhaseDeg", POLAR),
     "i and q": table("pan", "Q{}|I{}", pairs(GAINS.imag, GAINS.real)),
+    "gains in i and q": table("angle", "Gain{} I|Gain{} Q", PARTS),
+    "the angle last": "Ang1,Gain1,Ang2,Gain2,Ang3,Gain3,Azimuth\n"
+    + rows(pairs(DEG, DB), PHI, separator=","),
     "r and i": table("angle", "r{}|i{}", PARTS),
     "gains in parts": table("angle", "gain{}_re|gain{}_im", PARTS),
     "spaces": "% " + table("Phi [deg]", "Gain{} [dB]|Phase{} [deg]", POLAR, " "),

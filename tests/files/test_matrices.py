@@ -50,3 +50,15 @@ def test_matlabs_hdf5_says_how_to_save(tmp_path):
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF")
     with pytest.raises(InputError, match="'-v7'"):
         read_matrices(tmp_path / "a.mat")
+
+
+def test_no_damaged_byte_crashes_the_reader(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"s": {"W": 1j * np.eye(2), "note": "text"}})
+    whole, refused = path.read_bytes(), 0
+    for place in range(128, len(whole)):
+        path.write_bytes(whole[:place] + b"\x7b" + whole[place + 1 :])
+        try:
+            read_matrices(path)
+        except InputError:
+            refused += 1
+    assert refused > 100

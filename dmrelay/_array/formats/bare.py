@@ -72,6 +72,13 @@ def _judged(path: Path, values: FloatArray, doubts: list[str]) -> Columns:
                 f'{SAY_COLUMNS} = "{name}". A level is db, magnitude or power. For real and '
                 'imaginary parts, write "real-imaginary".'
             )
+    firsts, seconds = _halves(values, grouped=False)
+    if _has_one_sign(firsts) and np.ptp(seconds) > 2.5:
+        doubts.append(
+            "the columns may be level and phase, and are taken as real and imaginary parts. "
+            f'{SAY_COLUMNS} = "real-imaginary", or as "db-degrees".'
+        )
+        return usual
     in_pairs, in_groups = (_roughness(*_halves(values, grouped)) for grouped in (False, True))
     if in_groups >= 0.8 * in_pairs - 1e-4:
         return usual
@@ -104,13 +111,21 @@ def _polar_name(levels: FloatArray, phases: FloatArray) -> str | None:
     varies = strength.std(axis=0).mean() > 0.25 * strength.mean()
     if np.ptp(phases) > 90 and levels.std() < 0.25 * phases.std() and varies:
         return f"{scale}-degrees"
-    one_sign = levels.min() >= 0 or levels.max() <= 0
     smoother = _roughness(levels, 0 * levels) < 0.5 * _roughness(levels, phases) - 1e-4
     radians = np.abs(phases).max() <= _TURN_RAD
     apart = radians and np.abs(levels).max() > 2 * np.abs(phases).max()
-    if one_sign and (smoother or apart) and levels.shape[1] > 2 and np.ptp(phases) > 2.5:
+    if (
+        _has_one_sign(levels)
+        and (smoother or apart)
+        and levels.shape[1] > 2
+        and np.ptp(phases) > 2.5
+    ):
         return f"{scale}-{'radians' if radians else 'degrees'}"
     return None
+
+
+def _has_one_sign(values: FloatArray) -> bool:
+    return bool(values.min() >= 0 or values.max() <= 0)
 
 
 def _wraps(levels: FloatArray, turns: FloatArray) -> bool:

@@ -11,7 +11,20 @@ _ROLES = {
     "imaginary": {"im", "imag", "imaginary", "imaginarypart", "q"},
     "phase": {"phase", "phases", "ph", "pha", "phs", "arg", "cang"},
     "level": {
-        *("db", "dbi", "dbm", "dbv", "mag", "magnitude", "abs", "amp", "ampl", "amplitude"),
+        *(
+            "db",
+            "dbi",
+            "dbm",
+            "dbv",
+            "dbmv",
+            "dbuv",
+            "mag",
+            "magnitude",
+            "abs",
+            "amp",
+            "ampl",
+            "amplitude",
+        ),
         *("gain", "gains", "level", "power", "dir", "directivity", "realizedgain", "betrag"),
     },
 }
@@ -71,11 +84,11 @@ def understand(names: Sequence[str]) -> list[Heading]:
     has_q = any("q" in heading.words for heading in headings)
     for index, heading in enumerate(headings):
         earlier = {other.role for other in headings[max(index - 1, 0) : index]}
-        if heading.role == "angle" and ((index and heading.numbers) or "level" in earlier):
-            others = (h.role in ("angle", "phi", "theta") for h in headings if h is not heading)
-            if any(others):
+        if heading.role == "angle" and (heading.numbers or "level" in earlier):
+            others = (h for h in headings if h is not heading and (index or not h.numbers))
+            if any(other.role in ("angle", "phi", "theta") for other in others):
                 headings[index] = replace(heading, role="phase")
-        elif not heading.role and has_q and "i" in heading.words:
+        elif heading.role in ("", "level") and has_q and "i" in heading.words:
             headings[index] = replace(heading, role="real")
     return headings
 
