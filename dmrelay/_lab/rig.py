@@ -159,24 +159,6 @@ class Rig:
         self.point(angle_deg)
         return self.sound()
 
-    # Until doctor calls `procedure` itself.
-    def dead_elements(self, sounding: Sounding) -> dict[int, str]:
-        from dmrelay._lab.procedure import dead_elements
-
-        return dead_elements(self, sounding)
-
-    def calibrate(self) -> None:
-        from dmrelay._lab.procedure import calibrate_rig
-
-        calibrate_rig(self)
-
-    confirm = sound
-
-    def check_wiring(self, start: Sounding) -> None:
-        from dmrelay._lab.procedure import check_wiring
-
-        check_wiring(self, start)
-
     def _receptions(self) -> list[Reception | None]:
         layout = self._sounding_layout
         self._deliver(self._sounding(), layout)

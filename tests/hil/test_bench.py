@@ -51,4 +51,4 @@ def test_sweep_agrees_with_the_model(bench, tmp_path):
     for point in run.points:
         if point.sinr_model_db > -10:
             assert point.sinr_db == pytest.approx(point.sinr_model_db, abs=1)
-    assert run._record.setup["clipped_samples"]["sent"] < 10
+    assert run.facts["setup"]["clipped_samples"]["sent"] < 10

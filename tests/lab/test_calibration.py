@@ -48,7 +48,7 @@ def test_without_it_the_sweep_disagrees(name, tmp_path):
         run = sweep(name, room, "60,90", calibration="off")
     assert not run.verdict.agrees
     assert any("calibration" in reason for reason in run.verdict.reasons)
-    assert run._record.calibration is None
+    assert run.facts["calibration"] is None
 
 
 @on_radios
@@ -58,7 +58,7 @@ def test_a_saved_one_holds_until_something_changes(tmp_path):
         calibrate(room.path, model.scenario).save(saved)
         run = sweep("pluto", room, "75,90", calibration=saved)
         assert run.verdict.agrees
-        assert run._record.calibration == json.loads(saved.read_text())
+        assert run.facts["calibration"] == json.loads(saved.read_text())
 
         original = room.path.read_text()
         for key, value in {"tx_gain_db": -12, "frequency_hz": 2.4e9, "sample_rate_hz": 6e6}.items():

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from dmrelay import DeviceError, load_run
+from dmrelay import DeviceError, load_run, write_report
 from dmrelay._lab.doctor import doctor
 from tests.lab.rooms import assert_silent, emulated, scenario_of, sweep
 
@@ -83,8 +83,10 @@ def test_resumes_and_recalibrates_after_a_disconnect(name, angles, tmp_path):
     assert run.verdict.agrees, run.verdict.reasons
     assert run.points[: len(kept)] == kept
     assert len(run.points) == len(run.settings.angles_deg) > len(kept)
-    assert f"resumed after {len(kept)} of its angles" in (run.folder / "report.html").read_text()
-    [first] = run._record.earlier_attempts
-    assert abs(first["calibration"]["phases_deg"][1] - run._record.calibration["phases_deg"][1]) > 5
-    assert json.loads((run.folder / "calibration.json").read_text()) == run._record.calibration
+    assert f"resumed after {len(kept)} of its angles" in write_report(run).read_text()
+    [first] = run.facts["earlier_attempts"]
+    assert (
+        abs(first["calibration"]["phases_deg"][1] - run.facts["calibration"]["phases_deg"][1]) > 5
+    )
+    assert json.loads((run.folder / "calibration.json").read_text()) == run.facts["calibration"]
     assert run.scenario == scenario_of(name)

@@ -45,9 +45,9 @@ def test_a_noisy_bench_is_told_by_how_much(tmp_path):
 
         run = sweep("pluto", room, "75,90,120", bench_noise=True)
     assert run.verdict.agrees, run.verdict.reasons
-    assert run._record.probe_noise_dbm == pytest.approx(-85 + short_db, abs=0.3)
+    assert run.facts["probe_noise_dbm"] == pytest.approx(-85 + short_db, abs=0.3)
     assert run.points[1].sinr_db < 10 * np.log10(model.sinr(model.scenario.receiver)) - 5
-    assert "bench's own" in run._record.setup["setup"]
+    assert "bench's own" in run.facts["setup"]["setup"]
 
 
 def set_source_gain(room, gain_db):
@@ -74,7 +74,7 @@ def test_the_second_hop_forwards_what_the_first_delivered(tmp_path):
         settings = dmrelay.SweepSettings(bench=room.path, angles_deg="90", bits=50_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
         assert room.radios["source"].captures == 0 < room.radios["relay"].captures
-    assert run._record.setup["link_budget"]["first_hop_margin_db"] < 6
+    assert run.facts["setup"]["link_budget"]["first_hop_margin_db"] < 6
     assert run.points[0].sinr_db == pytest.approx(6, abs=0.3)
 
 
@@ -82,7 +82,7 @@ def test_clipping_is_counted_and_reported(tmp_path):
     with emulated("pluto", tmp_path) as room:
         edit(room.path, backoff_db=2.5, tx_gain_db=-20)
         run = sweep("pluto", room, "60")
-    assert run._record.setup["clipped_samples"]["sent"] > 100
+    assert run.facts["setup"]["clipped_samples"]["sent"] > 100
     assert any("Raise backoff_db" in reason for reason in run.verdict.reasons)
 
 
@@ -114,7 +114,7 @@ def test_cables_carry_any_number_of_elements(device, elements, tmp_path):
         settings = dmrelay.SweepSettings(bench=room.path, angles_deg="45,60,85,90", bits=20_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
-    assert f"in {2 if elements == 6 else 4} turns" in run._record.setup["setup"]
+    assert f"in {2 if elements == 6 else 4} turns" in run.facts["setup"]["setup"]
 
 
 def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
