@@ -37,7 +37,7 @@ class Mapping:
         numbers = np.array(self.code, np.uint8)[2 * bits[::2] + bits[1::2]]
         if self.differential:
             numbers = (np.cumsum(numbers, dtype=np.uint8) + state) % 4
-        return np.array(self.turns, np.uint8)[numbers]
+        return np.asarray(np.take(self.turns, numbers), np.uint8)
 
     def decide(self, symbols: ComplexArray) -> Bits:
         """The bits of the nearest points, one row a symbol."""

@@ -19,9 +19,11 @@ _LIMIT_MATRIX_BYTES = 2 << 30  # the recording may be in the same file
 _FEWEST_VALUES = 12  # a shorter variable is a setting
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".hex", ".json", ".xlsx", ".xls", ".ods")
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
-_SEPARATORS = re.compile(r"""[\s,;:|_"'()\[\]{}]+""")
-_DECIMAL = re.compile(r"(?<![\w.,])\d+\.\d*(?:e[-+]?\d+)?(?![\w.])", re.I)
+_SEPARATORS = re.compile(r"""[\s,;:|_"'`()\[\]{}]+""")
+_DECIMAL = re.compile(r"(?<![\w.,])\d+(?:\.\d*(?:e[-+]?\d+)?|e[-+]\d+)(?![\w.])", re.I)
 _DECIMAL_COMMA = re.compile(r"(?<![^\s;\"])([01]),0{2,}(?:e\+0+)?(?![^\s;\"])", re.I)
+_COMMENT = re.compile(r"%|#(?![A-Z]+[/!?])")  # #N/A and #DIV/0! are a spreadsheet's errors
+_BIT_IN_A_CELL = re.compile(r"^[01][,;\t]|[,;\t] *[01]$")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _LABEL = re.compile(r"[^\W\d_]\d?")  # I, Q or b0
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[({])")  # bits = [
@@ -63,7 +65,7 @@ def bits_of(values: NDArray[Any], name: object) -> Bits:
     in_order = values.T if values.ndim > 1 and values.shape[1] != 2 else values
     octets = in_order.astype(np.uint8).reshape(-1, 1)
     width = next(width for width in (1, 2, 8) if int(octets.max()) < 2**width)
-    return np.unpackbits(octets << (8 - width), axis=1, count=width).ravel()
+    return np.unpackbits(octets << np.uint8(8 - width), axis=1, count=width).ravel()
 
 
 def _holds_bytes(values: NDArray[Any]) -> bool:
@@ -97,13 +99,13 @@ def _rows(text: str) -> Rows:
     rows: Rows = {}
     may_be_hex = _share_above_one(re.sub(r"\W", "", text[-1000:]) or "0") >= _LEAST_SHARE_ABOVE_ONE
     for number, line in enumerate(text.split("\n"), 1):
-        line = _ASSIGNMENT.sub("", line.partition("#")[0].partition("%")[0])
-        if "." in line:
-            line = _DECIMAL.sub(_whole_number, line.replace(",", " "))
-        elif ",00" in line:
+        line = _ASSIGNMENT.sub("", _COMMENT.split(line)[0].strip())
+        if ",00" in line:
             line = _DECIMAL_COMMA.sub(r"\1", line)
+        if "." in line or "+" in line:
+            line = _DECIMAL.sub(_whole_number, line.replace(",", ";"))
         row = _SEPARATORS.sub(" ", line).split()
-        if row and (rows or not _is_title(row, may_be_hex)):
+        if row and (rows or _BIT_IN_A_CELL.search(line) or not _is_title(row, may_be_hex)):
             rows[number] = row
     return rows
 
