@@ -84,7 +84,7 @@ class Search:
         heard = _heard(guess, low, high + length - 1)
         step_scores, halves, places, carriers = _match_steps(heard, known)
         windows = sliding_window_view(heard, length, axis=1)[halves, places]
-        scores = np.stack([coherence(windows * known.conj()), step_scores])
+        scores = np.stack([coherence(windows * _centred(known).conj()), step_scores])
         repeats = np.minimum(self.chance_score * self.piece.redundancies, length / 2)
         margins = (scores / np.maximum(self.chance_score, repeats)).max(axis=0)
         if margins[best := margins.argmax()] < 1:
@@ -136,7 +136,7 @@ def _match_steps(heard: Samples, known: Samples) -> tuple[NDArray[Any], ...]:
 
     In the steps from each symbol to the next, a carrier offset is only a constant phase.
     """
-    steps, known_steps = _steps(heard), _steps(known)
+    steps, known_steps = _steps(heard), _centred(_steps(known))
     places, size = heard.shape[1] - known.shape[1] + 1, fft.next_fast_len(heard.shape[1])
     running = np.pad(np.cumsum(np.abs(steps) ** 2, axis=1, dtype=float), ((0, 0), (1, 0)))
     energies = running[:, known_steps.shape[1] :] - running[:, :places]
@@ -147,6 +147,11 @@ def _match_steps(heard: Samples, known: Samples) -> tuple[NDArray[Any], ...]:
     best = np.abs(matches).argmax(axis=1)
     peaks = matches[np.arange(len(known)), best]
     return np.abs(peaks) ** 2, *np.divmod(best, places), np.angle(peaks) / (2 * np.pi)
+
+
+def _centred(rows: Samples) -> Samples:
+    """Without the mean, in which any two messages with more 0s than 1s are alike."""
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
 
 
 def _steps(symbols: Samples) -> Samples:

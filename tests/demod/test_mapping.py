@@ -70,3 +70,8 @@ def test_a_given_mapping_is_kept_but_questioned(kind, caplog):
     bits = random_bits(4000)
     assert receive(send(f"{kind}natural", bits), bits, mapping=f"{kind}gray").ber > 0.2
     assert f"the mapping {kind}natural fits better" in caplog.text
+
+
+def test_two_messages_that_share_only_their_want_of_ones_do_not_match():
+    sent, known = (np.random.default_rng(0).random((2, 4800)) < [[0.1], [0.25]]).astype(int)
+    assert not receive(send("gray", sent), known).locked
