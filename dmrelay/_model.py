@@ -25,6 +25,7 @@ from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
 _VALUES_IN_CACHE = 1 << 16
+_STEEP = 0.3  # in nepers. Beside a null narrower than a step, the interference changes by more
 
 
 qpsk_ber = QPSK.ber
@@ -141,12 +142,13 @@ class Model:
 
         def quietness(angles_deg: FloatArray) -> FloatArray:
             powers = self.powers_at(angles_deg, eavesdropper.distance_m)
-            return -(powers.an_mw + powers.forwarded_noise_mw)
+            return -np.log(powers.an_mw + powers.forwarded_noise_mw + self.scenario.power.noise_mw)
 
         panels = 64 + int(16 * sector_lobes(self.scenario, eavesdropper))
         grid_deg = sector_corners_deg(self.scenario, eavesdropper, panels)
         # A null of the AN can hide a spike of SINR that is far narrower than any grid.
-        grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg))
+        if np.abs(np.diff(quietness(grid_deg))).max() > _STEEP:
+            grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg))
         peaks_deg = local_maxima(sinr, grid_deg)
         return peaks_deg, sinr(peaks_deg)
 

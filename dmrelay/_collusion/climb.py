@@ -18,7 +18,10 @@ _FLAT = 1e-9  # a curvature that keeps the step finite where the SINR does not v
 def climb(
     group: Group, starts_deg: FloatArray, cell_deg: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The peak above each start, and its SINR. No step is longer than two cells of the grid."""
+    """The peak above each start, and its SINR.
+
+    A step's reach starts at one cell of the grid, grows while steps pay, and shrinks if one fails.
+    """
     low_deg, high_deg = group.sectors_deg
     at_deg, reach = starts_deg.copy(), np.ones(len(starts_deg))
     sinr, slope, curvature = _expand(group, at_deg, cell_deg)
@@ -32,7 +35,7 @@ def climb(
         trial = _expand(group, trial_deg, cell_deg)
         better = trial[0] > sinr[moving]
         length = np.abs(step[moving]).max(axis=1)
-        reach[moving] = np.where(better, np.minimum(2 * reach[moving], 2), length / 4)
+        reach[moving] = np.where(better, np.maximum(reach[moving], 4 * length), length / 4)
         for old, new in zip((at_deg, sinr, slope, curvature), (trial_deg, *trial), strict=True):
             old[moving[better]] = new[better]
     return at_deg, sinr
@@ -41,9 +44,9 @@ def climb(
 def _newton_step(
     slope: FloatArray, curvature: FloatArray, free: FloatArray, reach: FloatArray
 ) -> FloatArray:
-    """Uphill along each principal axis, whichever way it curves, and no further than `reach`."""
+    """Along each principal axis, to the top if there is one, and no further than `reach`."""
     values, axes = np.linalg.eigh(curvature * free[:, None] * free[:, :, None])
-    along = (axes.mT @ (slope * free)[..., None])[..., 0] / (np.abs(values) + _FLAT)
+    along = (axes.mT @ (slope * free)[..., None])[..., 0] / np.maximum(-values, _FLAT)
     along = np.clip(along, -reach[:, None], reach[:, None])
     return np.asarray((axes @ along[..., None])[..., 0] * free)
 

@@ -74,3 +74,22 @@ def combiner(rows: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     whiten = whitener(rows[..., 1:])
     message = whiten @ rows[..., :1]
     return (np.abs(message) ** 2).sum(axis=(-2, -1)), (whiten.conj().mT @ message)[..., 0]
+
+
+def given(others: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    """The rows, less what the `others` already know. Their SINR then adds to the others'."""
+    z, upper = regression(others)
+    unknown = np.linalg.solve(upper.T, rows[:, 1:].T).T
+    return np.column_stack([rows[:, 0] - rows[:, 1:] @ z, unknown])
+
+
+def regression(rows: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The z that minimises |a - B z|^2 + |z|^2, and R with R^H R = B^H B + I."""
+    rank = rows.shape[1] - 1
+    stacked = np.vstack([np.roll(rows, -1, axis=1), np.eye(rank, rank + 1)])
+    upper = np.asarray(np.linalg.qr(stacked, mode="r"), complex)[:rank]
+    return np.asarray(np.linalg.solve(upper[:, :rank], upper[:, rank])), upper[:, :rank]
+
+
+def power(vectors: ComplexArray | FloatArray) -> FloatArray:
+    return np.asarray((np.abs(vectors) ** 2).sum(axis=-1))

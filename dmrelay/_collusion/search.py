@@ -6,24 +6,24 @@ The large grid is searched after all if the bound stays loose, and time allows.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from dmrelay._collusion.climb import climb
-from dmrelay._collusion.group import Group, combiner
-from dmrelay._peaks import is_peak, local_maxima
+from dmrelay._collusion.grid import hills
+from dmrelay._collusion.group import Group, combiner, given, power, regression
+from dmrelay._peaks import local_maxima
 from dmrelay._units import ComplexArray, FloatArray
 
 # Grids, as panels in a sector and more for each lobe in it. The power pattern's fastest ripple
 # is one lobe long, so the coarsest still has four points on it.
 _GRIDS = ((32, 16), (16, 8), (8, 4))
-_QUICK_POINTS = 30_000  # a finer grid is taken if it has no more than this: about a millisecond
-_MAX_POINTS = 100_000_000  # for up to three sectors: some seconds
-_MAX_POINTS_OF_MANY = 1_000_000  # beyond three, where no exact answer is promised
-_SLAB_POINTS = 1 << 17  # of the grid at a time, which bounds the memory
-_STARTS = 32  # of each kind
+_QUICK_POINTS = 30_000  # about a millisecond, which is less than the bound takes
+_AFFORDABLE_POINTS = 1_000_000  # a tenth of a second
+_MAX_POINTS = 100_000_000  # some seconds, for the exact answer that three sectors are promised
 _TURNS = 4  # rounds in which every listener moves; more seldom change anything
 _REWEIGHTINGS = 60  # the bound holds after any number, and is then within about 1 % of its best
 _MET = 1e-4  # a bound within this share of 1 + SINR proves the search right
@@ -63,77 +63,36 @@ def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
 
     fine_deg = group.grids_deg(*_GRIDS[0])
     fine_rows = [group.rows_of(*pair) for pair in enumerate(fine_deg)]
-    for density in _GRIDS:
-        grids_deg = group.grids_deg(*density)
-        if (points := math.prod(map(len, grids_deg))) <= _QUICK_POINTS:
-            break
-    cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
-
-    def summit(starts_deg: FloatArray, bound: float = 0.0) -> Collusion:
-        peaks_deg, sinr = climb(group, starts_deg, cell_deg)
-        highest = float(sinr.max())
-        return Collusion(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
-
     starts_deg = _take_turns(group, start_deg, fine_deg, fine_rows)[None]
-    if points > _QUICK_POINTS:
-        bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
-        favoured_deg = _take_turns(group, favoured_deg, fine_deg, fine_rows)
-        found = summit(np.vstack([starts_deg, favoured_deg]), bound)
-        enough, most = (_MET, _MAX_POINTS) if sectors <= 3 else (_CLOSE, _MAX_POINTS_OF_MANY)
-        if found.is_within(enough) or points > most:
-            return found
-        starts_deg = found.peaks_deg
-    return summit(np.vstack([starts_deg, _hills(group, grids_deg)]))
+    if grids_deg := _finest(group, _GRIDS[:-1], _QUICK_POINTS):
+        return _summit(group, grids_deg, np.vstack([starts_deg, hills(group, grids_deg)]))
+
+    bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
+    favoured_deg = _take_turns(group, favoured_deg, fine_deg, fine_rows)
+    found = _summit(group, fine_deg, np.vstack([starts_deg, favoured_deg]), bound)
+    if found.is_within(_MET if sectors <= 3 else _CLOSE):
+        return found
+    grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS)
+    if not grids_deg and sectors <= 3:
+        grids_deg = _finest(group, _GRIDS[-1:], _MAX_POINTS)
+    if not grids_deg:
+        return found
+    return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
 
 
-def _hills(group: Group, grids_deg: list[FloatArray]) -> FloatArray:
-    """The grid's highest peaks of SINR, and its quietest points, where a spike may hide."""
-    known = [k for k, grid in enumerate(grids_deg) if len(grid) == 1]
-    moving = [k for k, grid in enumerate(grids_deg) if len(grid) > 1]
-    first_deg = np.array([grid[0] for grid in grids_deg])
-    helpers = group.rows(first_deg)[known]
-    rows = [_given(helpers, group.rows_of(k, grids_deg[k])) for k in moving]
-    shape = list(map(len, rows))
-    layer = math.prod(shape[1:])
-    thickness = max(4, _SLAB_POINTS // layer)
-
-    peaks: tuple[list[tuple[float, int]], ...] = [], []
-    for top in range(0, shape[0], thickness):
-        # A slab is computed with the layer on either side, to tell its own peaks.
-        low = max(top - 1, 0)
-        sinr, loudness = _on_grid([rows[0][low : top + thickness + 1], *rows[1:]])
-        own = slice(top - low, top - low + thickness)
-        for kind, height in zip(peaks, (sinr, -loudness), strict=True):
-            places = np.flatnonzero(is_peak(height)[own])
-            heights = height[own].flat[places]
-            kind += [(heights[n], top * layer + places[n]) for n in np.argsort(heights)[-_STARTS:]]
-    chosen = sorted({place for kind in peaks for _, place in sorted(kind)[-_STARTS:]})
-    hills_deg = np.tile(first_deg, (len(chosen), 1))
-    for k, index in zip(moving, np.unravel_index(chosen, shape), strict=True):
-        hills_deg[:, k] = grids_deg[k][index]
-    return hills_deg
+def _finest(group: Group, densities: Sequence[tuple[int, int]], points: int) -> list[FloatArray]:
+    """The first of these grids that has no more than so many points, or an empty list."""
+    choices = (group.grids_deg(*density) for density in densities)
+    return next((grids for grids in choices if math.prod(map(len, grids)) <= points), [])
 
 
-def _on_grid(rows: list[ComplexArray]) -> tuple[FloatArray, FloatArray]:
-    """The SINR and det(C) for every choice of one row a listener, by Gaussian elimination."""
-    index = np.ix_(*(range(len(part)) for part in rows))
-    a = [part[at, 0] for part, at in zip(rows, index, strict=True)]
-    own = [1 + _power(part[:, 1:])[at] for part, at in zip(rows, index, strict=True)]
-    shared = {
-        (i, k): (rows[i][:, 1:] @ rows[k][:, 1:].conj().T)[index[i], index[k]]
-        for i in range(len(rows))
-        for k in range(i)
-    }
-    sinr, determinant = np.zeros(()), np.ones(())
-    for k in range(len(rows)):
-        pivot = np.maximum(own[k], 1)  # only rounding takes it below the noise
-        sinr, determinant = sinr + np.abs(a[k]) ** 2 / pivot, determinant * pivot
-        for i in range(k + 1, len(rows)):
-            ratio = shared[i, k] * (1 / pivot)
-            a[i], own[i] = a[i] - ratio * a[k], own[i] - np.abs(shared[i, k]) ** 2 / pivot
-            for j in range(k + 1, i):
-                shared[i, j] = shared[i, j] - ratio * shared[j, k].conj()
-    return sinr, determinant
+def _summit(
+    group: Group, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
+) -> Collusion:
+    cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
+    peaks_deg, sinr = climb(group, starts_deg, cell_deg)
+    highest = float(sinr.max())
+    return Collusion(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
 
 
 def _take_turns(
@@ -147,8 +106,8 @@ def _take_turns(
     for _ in range(_TURNS):
         before_deg = at_deg.copy()
         for k, choices in enumerate(grid_rows):
-            news = _given(np.delete(rows, k, axis=0), np.vstack([rows[k], choices]))
-            best = (np.abs(news[:, 0]) ** 2 / (1 + _power(news[:, 1:]))).argmax()
+            news = given(np.delete(rows, k, axis=0), np.vstack([rows[k], choices]))
+            best = (np.abs(news[:, 0]) ** 2 / (1 + power(news[:, 1:]))).argmax()
             if best:
                 at_deg[k], rows[k] = grids_deg[k][best - 1], choices[best - 1]
         if np.array_equal(at_deg, before_deg):
@@ -170,38 +129,19 @@ def _spread_bound(
     shares, tried = np.ones(len(rows)), []
     for _ in range(_REWEIGHTINGS):
         shares /= np.repeat(np.add.reduceat(shares, firsts), sizes)
-        z = _regression(rows * np.sqrt(shares)[:, None])[0]
+        z = regression(rows * np.sqrt(shares)[:, None])[0]
         residuals = np.abs(rows[:, 0] - rows[:, 1:] @ z)
-        tried.append((_power(z) + _power(np.maximum.reduceat(residuals, firsts)), z))
+        tried.append((power(z) + power(np.maximum.reduceat(residuals, firsts)), z))
         shares = shares * residuals + np.finfo(float).tiny
     z = min(tried, key=lambda pair: pair[0])[1]
 
     def leak(listener: int, angles_deg: FloatArray) -> FloatArray:
         return np.asarray(np.abs(group.rows_of(listener, angles_deg) @ np.append(1, -z)) ** 2)
 
-    bound, worst_deg = float(_power(z)), []
+    bound, worst_deg = float(power(z)), []
     for listener, grid_deg in enumerate(grids_deg):
         peaks_deg = local_maxima(partial(leak, listener), grid_deg)
         leaks = leak(listener, peaks_deg)
         bound += leaks.max()
         worst_deg.append(peaks_deg[leaks.argmax()])
     return bound, np.array(worst_deg)
-
-
-def _given(others: ComplexArray, rows: ComplexArray) -> ComplexArray:
-    """The rows, less what the `others` already know. Their SINR then adds to the others'."""
-    z, upper = _regression(others)
-    unknown = np.linalg.solve(upper.T, rows[:, 1:].T).T
-    return np.column_stack([rows[:, 0] - rows[:, 1:] @ z, unknown])
-
-
-def _regression(rows: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """The z that minimises |a - B z|^2 + |z|^2, and R with R^H R = B^H B + I."""
-    rank = rows.shape[1] - 1
-    stacked = np.vstack([np.roll(rows, -1, axis=1), np.eye(rank, rank + 1)])
-    upper = np.asarray(np.linalg.qr(stacked, mode="r"), complex)[:rank]
-    return np.asarray(np.linalg.solve(upper[:, :rank], upper[:, rank])), upper[:, :rank]
-
-
-def _power(vectors: ComplexArray | FloatArray) -> FloatArray:
-    return np.asarray((np.abs(vectors) ** 2).sum(axis=-1))

@@ -7,7 +7,7 @@ import pytest
 
 from dmrelay import Model, load_scenario, solve
 from dmrelay._array.channels import channels
-from dmrelay._collusion import search
+from dmrelay._collusion import grid, search
 from dmrelay._model import combined_sinr
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS
@@ -96,17 +96,17 @@ def test_a_spike_far_narrower_than_the_grid_is_found(weak_deg):
 def test_the_grid_gives_the_same_in_slabs(monkeypatch):
     model = solved(PAPER.with_values({"array.elements": 32}))
     grids_deg = model._group.grids_deg(8, 4)
-    whole_deg = search._hills(model._group, grids_deg)
-    monkeypatch.setattr(search, "_SLAB_POINTS", 1)
-    assert np.array_equal(search._hills(model._group, grids_deg), whole_deg)
+    whole_deg = grid.hills(model._group, grids_deg)
+    monkeypatch.setattr(grid, "_SLAB_POINTS", 1)
+    assert np.array_equal(grid.hills(model._group, grids_deg), whole_deg)
 
 
 @pytest.mark.parametrize("scheme", ["srm", "colluding"])
 def test_without_the_grid_the_rate_errs_towards_less_secrecy(monkeypatch, scheme):
     exact = solved(PAPER, scheme)
     rate = exact.colluding_secrecy_rate
-    monkeypatch.setattr(search, "_QUICK_POINTS", 0)
-    monkeypatch.setattr(search, "_MAX_POINTS", 0)
+    for limit in ("_QUICK_POINTS", "_AFFORDABLE_POINTS", "_MAX_POINTS"):
+        monkeypatch.setattr(search, limit, 0)
     bounded = Model(PAPER, exact.W, exact.an_weights)
     assert rate - 0.3 < bounded.colluding_secrecy_rate <= rate + 1e-9
     assert bounded._worst_collusion.exact == (bounded.colluding_secrecy_rate > rate - 1e-4)
