@@ -129,7 +129,11 @@ class BenchFile(Table):
         roles: dict[str, str] = {}
         for role, table in self.radios.items():
             if (first := roles.setdefault(table.uri.lower(), role)) != role:
-                raise ValueError(f"{role}.uri: the same as {first}.uri. Give each its own radio.")
+                raise ValueError(
+                    f"{role}.uri: the same as {first}.uri. Give each its own radio. Plutos all "
+                    "come as 192.168.2.1: set ipaddr and ipaddr_host in config.txt on one's drive, "
+                    "or use the usb: URIs that iio_info -s lists."
+                )
         return self
 
 

@@ -43,7 +43,8 @@ class Ad936x:
 
     buffer_samples = (16 << 20) // 4  # the kernel's default limit for one block
     more_channels = (
-        "On an ADALM-PLUTO of revision C or D, log in and run fw_setenv attr_name compatible; "
+        "On an ADALM-PLUTO of revision C or D with firmware v0.32 or later, log in (ssh as root, "
+        "password analog) and run fw_setenv attr_name compatible; "
         "fw_setenv attr_val ad9361; fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot."
     )
 
