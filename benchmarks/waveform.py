@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
+from dmrelay._allocator import keep_freed_memory
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._modulation import QPSK
 from dmrelay._stream.engine import open_engine
@@ -101,6 +102,7 @@ def receiver_row() -> Row:
 
 
 def stream_row() -> Row:
+    keep_freed_memory()  # as the commands that stream do
     scenario = load_scenario().with_values({"array.elements": 2, "harvester.min_dbm": -10})
     design = solve(scenario)
     model = Model(scenario, design.W, design.an_weights)

@@ -16,7 +16,7 @@ class Counter:
     They are in the capture's units squared.
     """
 
-    def __init__(self, pilot_boost: float = 1.0) -> None:
+    def __init__(self, pilot_boost: float) -> None:
         self.bits = 0
         self.errors = 0
         self.symbols = 0

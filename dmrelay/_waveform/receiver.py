@@ -40,12 +40,8 @@ class Reception:
     def sounding_snr(self) -> float:
         return float(np.vdot(self.sounded, self.sounded).real) / max(self.noise_power, 1e-300)
 
-    def element_delays_samples(self) -> FloatArray:
-        return self.element_slopes_samples().real
-
     def element_slopes_samples(self) -> ComplexArray:
-        """How much later than the frame each element arrives, and as the imaginary part, the tilt
-        of its level across the band.
+        """Each element's delay behind the frame; the imaginary part is its tilt across the band.
 
         This is a first-order estimate: beyond a fifth of a symbol, correct and measure again.
         """

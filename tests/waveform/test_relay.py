@@ -64,7 +64,7 @@ def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
     np.testing.assert_allclose(mix(RelayInput(y, v, sounding), W, F), expected, atol=1e-4)
 
 
-@pytest.mark.parametrize(("slots", "sps"), [(1, 2), (60, 2), (30, 5)])
+@pytest.mark.parametrize(("slots", "sps"), [(1, 2), (100, 2), (40, 5)])
 def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
     frame, weights = relay_input(model, Layout(6, sps, slots)), (model.W, model.an_weights)
     joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
