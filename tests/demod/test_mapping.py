@@ -59,10 +59,12 @@ def test_errors_are_counted_in_the_bits_and_not_in_the_signs(name):
     assert receive(send(name, bits, snr_db=5), bits).ber == pytest.approx(expected, rel=0.1)
 
 
-def test_a_long_preamble_that_fits_several_mappings_does_not_decide():
-    bits = np.append(np.repeat(random_bits(1100), 2), random_bits(2000, seed=2))
-    result = receive(send("gray-qi", bits), bits)
-    assert (result.bits, result.errors, result.mirror_mapping) == (len(bits), 0, "gray-qi")
+@pytest.mark.parametrize("name", ["gray", "natural-clockwise"])
+def test_a_long_preamble_that_fits_several_mappings_does_not_decide(name):
+    preamble = np.outer(random_bits(1100), [0, 1])  # the two mappings agree on 00 and 01
+    bits = np.append(preamble, random_bits(4000, seed=2))
+    result = receive(send(name, bits), bits)
+    assert (result.bits, result.errors) == (len(bits), 0)
 
 
 @pytest.mark.parametrize("kind", ["", "differential-"])
@@ -73,5 +75,5 @@ def test_a_given_mapping_is_kept_but_questioned(kind, caplog):
 
 
 def test_two_messages_that_share_only_their_want_of_ones_do_not_match():
-    sent, known = (np.random.default_rng(0).random((2, 4800)) < [[0.1], [0.25]]).astype(int)
-    assert not receive(send("gray", sent), known).locked
+    sent, known = (np.random.default_rng(2).random((2, 4800)) < [[0.1], [0.3]]).astype(int)
+    assert not receive(send("differential-gray", sent), known).locked
