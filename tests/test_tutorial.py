@@ -39,8 +39,8 @@ print(json.dumps(printed))
 def shows(printed, line):
     """Whether a printed line starts so. A measured figure may differ by its sampling error."""
     start = line.removesuffix("...").strip()
-    pattern = r"(\d+\.\d+)".join(map(re.escape, NUMBER.split(start)))
-    found = re.search(rf"^\s*{pattern}", printed, re.MULTILINE)
+    pattern = r"(\d+\.\d+)".join(map(re.escape, NUMBER.split(" ".join(start.split()))))
+    found = re.search(rf"^ ?{pattern}", re.sub(" +", " ", printed), re.MULTILINE)
     expected = pytest.approx(list(map(float, NUMBER.findall(start))), abs=0.06)
     return found and list(map(float, found.groups())) == expected
 

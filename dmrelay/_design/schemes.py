@@ -4,7 +4,6 @@ from dmrelay._design.colluding import colluding
 from dmrelay._design.design import LEAST_RATE, Design, Scheme
 from dmrelay._design.leakage import slanr, zero_forcing
 from dmrelay._design.problem import reduce
-from dmrelay._design.sca import sca
 from dmrelay._design.srm import NO_RATE_BOUND, optimum, srm
 from dmrelay._design.worst_case import worst_case
 from dmrelay._scenario import Scenario
@@ -22,6 +21,8 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
         case "colluding":
             problem, beams, bound = colluding(scenario)
         case "sca":
+            from dmrelay._design.sca import sca  # only it needs Clarabel
+
             # The bound shows up a poor local optimum, and spares a search for what is not there.
             bound = optimum(problem := reduce(scenario))[1]
             beams, trace = sca(problem) if bound > NO_RATE_BOUND else (problem.silence(), (0.0,))

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from typing import cast
 
 import numpy as np
@@ -83,6 +84,8 @@ def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> tuple[Desi
         from dmrelay._design.reference import design as make
     else:
         from dmrelay._design.schemes import design as make
+    if scheme == "sca":
+        import_module("dmrelay._design.sca")  # before the clock starts
 
     threads = 1 if scenario.array.elements <= _ONE_THREAD_ELEMENTS else None
     with _blas().limit(limits=threads):
