@@ -21,7 +21,7 @@ _UNCOMPRESSED = ("BMP", "PPM")
 _COMPRESSED = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")  # none of these starts another program
 _MOST_PIXELS = 25_000_000
 _SIDE_PIXELS = 512
-_COLUMNS, _PANEL_IN = 4, 2.4
+_COLUMNS, _PANEL_IN, _TITLE_IN = 4, 2.4, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,15 @@ def side_by_side(delivery: Delivery, content: bytes, view: View) -> "Figure":
         panels.append((title, view.draw((delivery.folder / attempt.file).read_bytes())))
     columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
     width, height = panels[0][1].size
-    panel_in = _PANEL_IN * min(max(height / width, 0.25), 1.5) + 0.6
-    figure = new_figure(_PANEL_IN * columns, panel_in * rows + 0.3 * (not delivery.hashed))
-    for number, (title, picture) in enumerate(panels, start=1):
-        axes = figure.add_subplot(rows, columns, number, xticks=[], yticks=[])
+    row_in = _PANEL_IN * min(max(height / width, 0.25), 1.5) + _TITLE_IN
+    height_in = rows * row_in + 0.1 + (0 if delivery.hashed else 0.3)
+    figure = new_figure(_PANEL_IN * columns, height_in)
+    figure.set_layout_engine("none")
+    for number, (title, picture) in enumerate(panels):
+        row, column = divmod(number, columns)
+        left, bottom = (column + 0.02) / columns, ((rows - 1 - row) * row_in + 0.1) / height_in
+        place = left, bottom, 0.96 / columns, (row_in - _TITLE_IN) / height_in
+        axes = figure.add_axes(place, xticks=[], yticks=[])
         axes.imshow(np.asarray(picture.convert("RGB")))
         axes.set_title(title, fontsize=10)
     if not delivery.hashed:
@@ -106,7 +111,7 @@ def _with_errors(picture: "Picture", content: bytes, copy: bytes) -> "Picture":
     shrink = min(1.0, math.sqrt(8 * len(content) / (3 * picture.width * picture.height)))
     small = picture.resize([max(1, int(side * shrink)) for side in picture.size])
     bright = np.asarray(small) > 127
-    used = -(-bright.size // 8)
+    used = min(-(-bright.size // 8), len(content))
     wrong = np.frombuffer(content[:used], np.uint8) ^ np.frombuffer(copy[:used], np.uint8)
-    errors = np.unpackbits(wrong, count=bright.size).reshape(bright.shape)
-    return Image.fromarray((bright ^ errors) * np.uint8(255))
+    shown = np.unpackbits(np.packbits(bright)[:used] ^ wrong, count=bright.size)
+    return Image.fromarray(shown.reshape(bright.shape) * np.uint8(255))
