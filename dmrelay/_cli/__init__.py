@@ -3,6 +3,8 @@
 Imports stand where they are needed, so that each command pays only for its own.
 """
 
+import atexit
+import gc
 import importlib
 import signal
 import sys
@@ -55,6 +57,7 @@ def _run(arguments: list[str]) -> None:
 
 
 def _run_command(name: str) -> None:
+    gc.disable()  # imports make many objects, and no garbage
     from dmrelay._cli.app import app, show_warnings
     from dmrelay._cli.catalogue import find_commands
 
@@ -62,6 +65,9 @@ def _run_command(name: str) -> None:
     # Typer needs every command to suggest one for a misspelt name.
     for module in [modules[name]] if name in modules else modules.values():
         importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)  # the last collection would only tear down what the exit frees
     show_warnings()
     keep_freed_memory()
     app(prog_name="dmrelay")
