@@ -21,7 +21,7 @@ _IN_BAND, _BESIDE_BAND = 0.3, (0.95, 1.45)
 _WINDOW_SYMBOLS = 64
 _CALM_QUANTILE = 0.1
 # A slot is hit if it stands this far above the calm ones, and at this share of the signal or more.
-_BESIDE_RISE, _BESIDE_FLOOR = 3.0, 1e-4
+_BESIDE_RISE, _BESIDE_FLOOR, _LOUD_FLOOR = 3.0, 1e-4, 0.03
 _SOUNDING_RISE, _SOUNDING_FLOOR = 8.0, 1e-3
 _FLOORS_A_CLIP = 10  # a clipped sample is a burst too, which every attempt would repeat
 
@@ -50,16 +50,19 @@ def capture_frame(
     skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
     places = layout.symbols + _MARGIN_SYMBOLS // 2
     found = detect(heard[skipped:, stream], layout.preamble, sps, places)
-    heard = heard[int(found.start_samples) :]
-    frame = heard[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
+    turns = heard[int(found.start_samples) :]
+    frame = turns[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
 
     slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
     hit = slots_hit(slots[: layout.slots * layout.slot_symbols * sps], layout, clipped)
     if hit > 1:  # the seam where samples were lost passes for a burst in one
         raise interference(listener)
     reception = receive(frame[:, stream], layout)
-    if found.score > _SURE_SCORE:
-        _check_next_turn(heard[layout.samples :, stream], layout, found, reception, listener)
+    slipped = _slipped(turns[layout.samples :, stream], layout, found, reception)
+    if (slipped or not reception) and slots_hit(heard[:, stream], layout, clipped, _LOUD_FLOOR):
+        raise interference(listener)  # which drowned a preamble
+    if slipped:
+        raise lost_samples(listener)
     if hit:
         raise interference(listener)
     if reception:
@@ -67,7 +70,7 @@ def capture_frame(
     return Capture(frame, reception)
 
 
-def slots_hit(samples: Samples, layout: Layout, clipped: int) -> int:
+def slots_hit(samples: Samples, layout: Layout, clipped: int, share: float = _BESIDE_FLOOR) -> int:
     """How many slots hold a burst that is wider than the signal, by the power beside its band."""
     sps = layout.samples_per_symbol
     size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
@@ -78,7 +81,7 @@ def slots_hit(samples: Samples, layout: Layout, clipped: int) -> int:
     low, high = _BESIDE_BAND
     sides = [powers[:, (low < s * places) & (s * places < high)].mean(axis=1) for s in (-1, 1)]
     signal = np.median(powers[:, np.abs(places) < _IN_BAND].mean(axis=1))
-    floor = signal * _BESIDE_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
+    floor = signal * share * (1 + _FLOORS_A_CLIP * clipped)
     # An IQ image or a neighbouring channel fills one side alone.
     below, above = (_stand_out(side, _BESIDE_RISE, floor) for side in sides)
     return int(np.count_nonzero(below & above))
@@ -104,19 +107,17 @@ def loudest(samples: Samples) -> int:
     return int(np.argmax([np.vdot(column, column).real for column in samples.T]))
 
 
-def _check_next_turn(
-    later: Samples, layout: Layout, first: Detection, reception: Reception | None, listener: Radio
-) -> None:
+def _slipped(later: Samples, layout: Layout, first: Detection, reception: Reception | None) -> bool:
     """Wherever samples went missing, the preamble comes round at the wrong time."""
+    if first.score < _SURE_SCORE:
+        return False
     sps = layout.samples_per_symbol
     second = detect(later, layout.preamble, sps, 2 * _MARGIN_SYMBOLS + GUARD_SYMBOLS)
-    if second.score < first.score / 3:
-        raise lost_samples(listener)
-    if reception:
-        timing = reception.timing
-        due = timing.start_samples + GUARD_SYMBOLS * sps + timing.clock_error * layout.samples
-        if abs(second.start_samples - due) > _SLIP_SYMBOLS * sps:
-            raise lost_samples(listener)
+    if (gone := second.score < first.score / 3) or not reception:
+        return gone
+    timing = reception.timing
+    due = timing.start_samples + GUARD_SYMBOLS * sps + timing.clock_error * layout.samples
+    return abs(second.start_samples - due) > _SLIP_SYMBOLS * sps
 
 
 def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> None:
@@ -125,7 +126,10 @@ def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> Non
     chips = reception.blocks[:, SOUNDING_BLOCK] * layout.scrambler.conj()
     gains = chips @ layout.codes / layout.block
     levels = np.sum(np.abs(gains) ** 2, axis=1)
-    rest = np.mean(np.abs(chips - gains @ layout.codes.T) ** 2, axis=1)
+    fitted = gains @ layout.codes.T
+    # Phase noise turns a chip, so only what lies along the chip tells of a burst.
+    along = ((chips - fitted) * np.exp(-1j * np.angle(fitted))).real
+    rest = 2 * np.mean(along**2, axis=1)
     level = float(np.median(levels))
     missing = (np.sqrt(levels) - level**0.5) ** 2
     floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)

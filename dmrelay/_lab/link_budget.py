@@ -15,6 +15,8 @@ from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.relay import sounding_share_mw
 from dmrelay._waveform.source import source_symbols
 
+_NOTABLE_FADE_DB = 10.0
+
 
 @dataclass(frozen=True)
 class LinkBudget:
@@ -46,7 +48,7 @@ class LinkBudget:
                 f"the bench is too noisy for the scenario by {-budget.margin_db:.1f} dB: its SNR "
                 f"is {budget.bench_snr_db:.1f} dB, and the scenario's {budget.probe_snr_db:.1f} "
                 f"dB. Raise relay.tx_gain_db or {rig.hop.listener.role}.rx_gain_db, or measure at "
-                "the bench's own SNR with --bench-noise."
+                "the bench's own SNR with --bench-noise." + _fade_remedy(rig)
             )
         if rig.first_hop:
             trial = Keystream.seeded("link budget")
@@ -84,6 +86,16 @@ class LinkBudget:
             "added_noise_dbm": to_db(self.added_noise_mw) if self.added_noise_mw > 0 else None,
             "full_scale_dbm": -2 * to_db(self.to_dac),
         }
+
+
+def _fade_remedy(rig: Rig) -> str:
+    lost_db = -2 * to_db(float(np.abs(rig.correction.gains).min())) if rig.correction else 0.0
+    if lost_db < _NOTABLE_FADE_DB or not rig.bench.positioner:
+        return ""
+    return (
+        f" One element fades at {rig.angle_deg:g} degrees, so the calibration turned others down "
+        f"by {lost_db:.0f} dB: move the probe a little, or set another calibration_angle_deg."
+    )
 
 
 def _strongest_element_mw(model: Model) -> float:

@@ -60,7 +60,7 @@ class Rig:
                 source, relay, scenario, layout, self.amplitude, self.retries
             )
         self._ballot = Ballot(self.retries)
-        self._correction: Correction | None = None
+        self.correction: Correction | None = None
         self._soundings: dict[Layout, Samples] = {}
         self._brief = self._sounding_layout = brief_layout(bench, layout)
         self._reached_deg = [self.angle_deg]
@@ -97,8 +97,8 @@ class Rig:
 
     def correct(self, correction: Correction) -> None:
         """Send everything through this from now on."""
-        self._ballot.restart(correction.gains / (self._correction.gains if self._correction else 1))
-        self._correction, self._soundings = correction, {}
+        self._ballot.restart(correction.gains / (self.correction.gains if self.correction else 1))
+        self.correction, self._soundings = correction, {}
 
     def cancel_leakage(self) -> None:
         """On cables, measure what the board leaks from outputs to inputs, and take it out."""
@@ -174,7 +174,7 @@ class Rig:
         return self._soundings[layout]
 
     def _corrected(self, waveform: Samples) -> Samples:
-        correct = self._correction
+        correct = self.correction
         return correct(waveform, self.layout.samples_per_symbol) if correct else waveform
 
     def _deliver(self, waveform: Samples, layout: Layout) -> None:

@@ -33,7 +33,7 @@ class Loop:
     def capture(self, count, channels):
         times = np.arange(count + 5000)
         heard = self.sent.take(times - LEAD, mode="wrap") * np.exp(0.05j * times)
-        heard = self.spoil(heard.astype(np.complex64))[:count]
+        heard = self.spoil(heard)[:count].astype(np.complex64)
         return (heard + Keystream.seeded("loop").gaussian(count, power=self.noise_power))[:, None]
 
 
@@ -72,6 +72,21 @@ def test_a_wide_burst_shows_even_between_two_soundings(slot):
 def test_a_burst_within_the_band_shows_in_a_sounding():
     burst = shape(Keystream.seeded("burst").gaussian(300, power=0.02), 4) * np.hanning(1200)
     assert cause_of(adding(burst, FIRST_SLOT + 4 * SLOT - 540)) == "interference"
+
+
+@pytest.mark.parametrize("start", [LEAD, LEAD + LAYOUT.samples])
+def test_a_burst_that_drowns_a_preamble_is_not_taken_for_lost_samples(start):
+    burst = Keystream.seeded("burst").gaussian(2 * SLOT, power=400)
+    assert cause_of(adding(burst, start + 100)) == "interference"
+
+
+def test_phase_noise_is_no_burst():
+    knots = np.random.default_rng(0).normal(0, np.radians(5), 1000)
+
+    def spoil(heard):
+        return heard * np.exp(1j * np.interp(np.arange(len(heard)) / 80, np.arange(1000), knots))
+
+    assert cause_of(spoil) is None
 
 
 def test_a_burst_beside_the_frame_is_no_reason():
