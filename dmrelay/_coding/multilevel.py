@@ -22,6 +22,7 @@ from dmrelay._units import Bits, ComplexArray, FloatArray, Samples
 MOST_SYMBOLS = 1 << 19
 CLEAN_SINR = 1e4
 """No constellation makes an error here, so a higher SINR counts as this one."""
+_USELESS_SINR = 1e-9
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -41,7 +42,7 @@ class MultilevelCode:
     @classmethod
     def design(cls, modulation: Modulation, symbols: int, sinr: float, failure: float) -> Self:
         """The highest rate at which a block is lost with about this chance, at this linear SINR."""
-        level_grades = _level_grades(modulation, min(sinr, CLEAN_SINR))
+        level_grades = _level_grades(modulation, min(max(sinr, _USELESS_SINR), CLEAN_SINR))
         errors = _census(level_grades, 2 * symbols) * grades.error_rates()
         allowed = np.count_nonzero(np.cumsum(errors[::-1]) <= failure)
         return cls(modulation, symbols, level_grades, grades.GRADES - int(allowed))

@@ -67,8 +67,9 @@ class Limits:
         heard = f"up to {to_db(self.listener_sinr):.1f} dB"
         if not np.isfinite(self.listener_sinr):
             heard = "any SINR, for all that the measurement shows"
+        sure = f"{to_db(self.receiver_sinr):.1f} dB" if self.receiver_sinr else "no signal"
         cause = (
-            f"no secret rate: the receiver can count on {to_db(self.receiver_sinr):.1f} dB, "
+            f"no secret rate: the receiver can count on {sure}, "
             f"and {self.strongest} may hear {heard}."
         )
         if not run.scenario.listeners:

@@ -100,6 +100,8 @@ def row(attempt: Attempt) -> tuple[str, ...]:
 
 
 def wrong_share(attempt: Attempt) -> str:
+    if attempt.ber is None:
+        return "no bits"
     return f"{attempt.ber:.2%}" if attempt.ber else "none"
 
 

@@ -65,6 +65,12 @@ def test_any_length_crosses_at_its_design_sinr(modulation, symbols, sinr_db):
     assert cross(code, from_db(sinr_db), Keystream.seeded(symbols))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("sinr", "rate"), [(0.0, 0), (np.inf, 1)])
+def test_the_rate_runs_from_nothing_to_everything(sinr, rate):
+    assert MultilevelCode.design(MODULATIONS[2], MOST_SYMBOLS, sinr, 1e-4).rate == rate
+
+
 def test_the_code_is_linear_as_the_leakage_bound_needs():
     code, draws = MultilevelCode.design(MODULATIONS[2], 100, 20.0, 1e-3), Keystream.seeded()
 
