@@ -82,11 +82,11 @@ class Rotator:
         start_deg = self.at_deg
         if start_deg < -_EVIDENT_DEG or self._south_zero:
             return True
-        if start_deg > 360 - _LEG_DEG:
+        if start_deg > 180:
             return False
-        # Far enough that the wrong way round is no whole turn either, even if it cannot be stopped.
+        # Half a turn away, so that neither way round is longer, even if it cannot be stopped.
         near_deg = max(lowest_deg, -2 * _EVIDENT_DEG)
-        far_deg = max(lowest_deg, min(near_deg, start_deg - _LEG_DEG))
+        far_deg = max(lowest_deg, min(near_deg, start_deg - 180))
         if start_deg - far_deg <= _EVIDENT_DEG:
             return False
         if not (self._head_for(far_deg) or self._head_for(near_deg)):

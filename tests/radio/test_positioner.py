@@ -131,7 +131,7 @@ def test_a_path_across_the_end_stop_is_refused_and_the_advised_offset_works(
             for angle_deg in (180, 0):
                 assert positioner.turn(angle_deg) == angle_deg
                 assert table.azimuth_deg == advised_deg + angle_deg
-        assert longest_move_deg(table) <= 240
+        assert round(longest_move_deg(table)) <= 180
 
 
 def test_a_wrapping_back_end_is_sent_positive_azimuths_alone():
