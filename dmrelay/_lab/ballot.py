@@ -92,7 +92,8 @@ class Ballot:
             new.votes = _LEAD - 1  # its neighbour and the model vouch for it
         answer = min(self._answers, key=lambda answer: self._gap(answer, new), default=new)
         if answer is new or self._gap(answer, new) > 1:
-            if len(self._answers) == _MOST_ANSWERS:
+            near = sum(self._gap(other, new) < _SWAP_TOLERANCES for other in self._answers)
+            if near > 1 or len(self._answers) == _MOST_ANSWERS:
                 self._loosen()
             if self._leader and self._gap(self._leader, new) > _SWAP_TOLERANCES:
                 self._lead = _LEAD_ONCE_SWAPPED
@@ -110,7 +111,7 @@ class Ballot:
         return misfit(one.gains, other.gains) / allowed
 
     def _loosen(self) -> None:
-        """So many answers are no swap. The bench is less steady than was thought."""
+        """Three close answers are no swap, nor are many: the bench is less steady than thought."""
         self._answers, self._tolerance = [], 4 * self._tolerance
         if self._tolerance > _LAST_TOLERANCE:
             raise DeviceError(

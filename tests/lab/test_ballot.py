@@ -63,13 +63,16 @@ def test_a_bench_that_follows_the_model_sends_nothing_more():
     assert place.buffers - before == 20
 
 
-@pytest.mark.parametrize("unrest", [{"drift_deg": 1.3}, {"wobble_deg": 0.7}], ids=str)
+@pytest.mark.parametrize(
+    "unrest", [{"drift_deg": 1.3}, {"wobble_deg": 0.7}, {"wobble_deg": 2}], ids=str
+)
 def test_drift_and_phase_noise_are_no_swap(unrest):
     place = Place(**unrest)
     for _ in range(50):
         place.move(5, 0)
         place.frame()
     assert "swapped ports" not in place.retries.counts
+    assert place.retries.counts.total() < 0.1 * place.buffers
 
 
 def test_a_lasting_change_wins():
