@@ -1,4 +1,4 @@
-"""What theory predicts for a pair (W, F): powers, SINR, BER and secrecy rates.
+"""What theory predicts for a pair (W, F): powers, SINR and secrecy rates.
 
 The relay receives y = sqrt(Ps) h_s x + n and sends W y + F v. A node hears h^H (W y + F v) + n.
 """
@@ -19,16 +19,13 @@ from dmrelay._array.channels import (
     sector_quadrature,
 )
 from dmrelay._collusion import Collusion, Group, combiner, worst_collusion
-from dmrelay._modulation import QPSK, Modulation
+from dmrelay._modulation import Modulation
 from dmrelay._peaks import local_maxima
 from dmrelay._scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
 _VALUES_IN_CACHE = 1 << 16
 _STEEP = 0.3  # in nepers. Beside a null narrower than a step, the interference changes by more
-
-
-qpsk_ber = QPSK.ber
 
 
 def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:

@@ -65,7 +65,8 @@ def test_a_general_solver_gives_the_receiver_no_more_for_the_same_leak():
         G @ (beta * total - (1 + beta) * message) @ G.conj().T + beta * np.eye(2) >> 0,
     ]
     surplus = cp.real(d.conj() @ ((1 + 1 / sinr) * message - total) @ d)  # 1 at that SINR
-    assert cp.Problem(cp.Maximize(surplus), rules).solve("CLARABEL") == pytest.approx(1, abs=1e-2)
+    most = cp.Problem(cp.Maximize(surplus), rules).solve("SCS", eps=1e-7)
+    assert most == pytest.approx(1, abs=1e-3)
 
 
 def test_the_kernel_gives_the_same_in_pieces(monkeypatch):
