@@ -9,16 +9,16 @@ from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
 from dmrelay._allocator import keep_freed_memory
 from dmrelay._bench.simulated import SimulatedBench
+from dmrelay._experiment.link import open_link
 from dmrelay._modulation import QPSK
-from dmrelay._stream.engine import open_engine
 from dmrelay._stream.gnuradio import run_python
 from dmrelay._waveform.count import Counter
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.pulse import phasors, shape
 from dmrelay._waveform.randomness import Keystream
 from dmrelay._waveform.receiver import receive
-from dmrelay._waveform.relay import Framer, RelayInput, mix
-from dmrelay._waveform.source import first_hop, source_symbols
+from dmrelay._waveform.relay import RelayInput, mix, pilot_boost
+from dmrelay._waveform.source import source_symbols
 
 PLUTO_RATE_HZ = 30.72e6
 AN_STREAMS = 2
@@ -106,20 +106,23 @@ def stream_row() -> Row:
     scenario = load_scenario().with_values({"array.elements": 2, "harvester.min_dbm": -10})
     design = solve(scenario)
     model = Model(scenario, design.W, design.an_weights)
-    layout = SimulatedBench(model, [90], samples_per_symbol=2, seed=0).layout
-    framer, draws, frames = Framer(layout, model), Keystream.seeded(0), 10
+    bench = SimulatedBench(model, [90], samples_per_symbol=2, seed=0)
+    layout, draws, frames = bench.layout, Keystream.seeded(0), 20
 
-    def next_frame() -> RelayInput:
-        received = first_hop(scenario, source_symbols(layout, draws.bits(layout.bits)), draws)
-        return framer.frame(received, Keystream.secret())
+    with open_link(bench, model, SweepSettings()) as link:
+        bits = draws.bits(layout.bits)
+        bench.point([scenario.receiver.angle_deg])
+        bench.transmit(*link.secret_waveforms([bits]))
+        counter = Counter(pilot_boost(model))
+        counter.add(receive(bench.listen(0, draws), layout), bits)
+        sinr = model.sinr(scenario.receiver)
+        require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what crossed the sockets")
 
-    with open_engine("numpy", layout, design.W, design.an_weights) as engine:
-        frame = next_frame()
-        sent = shape(mix(frame, design.W, design.an_weights), layout.samples_per_symbol)
-        require(np.allclose(engine.forward(frame), sent, atol=1e-4), "what crossed the sockets")
-        seconds = best_seconds(
-            lambda: [len(engine.forward(next_frame())) for _ in range(frames)], 50
-        )
+        def stream() -> list[int]:
+            messages = (draws.bits(layout.bits) for _ in range(frames))
+            return [len(waveform) for waveform in link.secret_waveforms(messages)]
+
+        seconds = best_seconds(stream, 30)
     return rate_row(
         "Source, relay and ZeroMQ to the array, N = 2",
         "A Pluto's top rate",

@@ -1,17 +1,18 @@
-"""Threads on which probes hear a frame, a few probes to a batch."""
+"""Threads on which probes hear a frame, a few to a batch, and on which a source works ahead."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
-BATCH_PROBES = 4
+BATCH_PROBES = 8
 """So many share the receiver's short calls, which hold the interpreter's lock."""
 
 _MOST_THREADS = 4
 
-_Probe = TypeVar("_Probe")
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -21,7 +22,7 @@ class Workers:
 
     @contextmanager
     def batches(
-        self, work: Callable[[Sequence[_Probe]], Sequence[_Result]], probes: Sequence[_Probe]
+        self, work: Callable[[Sequence[_Item]], Sequence[_Result]], probes: Sequence[_Item]
     ) -> Iterator[list[_Result]]:
         """Run `work` beside the caller's block. After it, the list holds the results in order.
 
@@ -47,3 +48,18 @@ class Workers:
 def open_workers() -> Iterator[Workers]:
     with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
         yield Workers(pool)
+
+
+def one_ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """`map`, on a thread that makes the next result while the caller uses the last.
+
+    >>> list(one_ahead(abs, [-1, 2, -3]))
+    [1, 2, 3]
+    """
+    with ThreadPoolExecutor(1) as pool:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 1:
+                yield pending.popleft().result()
+        yield from (last.result() for last in pending)

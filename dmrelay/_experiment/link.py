@@ -1,16 +1,17 @@
 """From a frame's bits to the waveform that the array sends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from dmrelay._bench.interface import Bench
+from dmrelay._bench.workers import one_ahead
 from dmrelay._experiment.settings import SweepSettings
 from dmrelay._model import Model
 from dmrelay._stream.engine import Engine, open_engine
 from dmrelay._units import Bits, Samples
 from dmrelay._waveform.frame import Layout
 from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.relay import Framer
+from dmrelay._waveform.relay import Framer, RelayInput
 from dmrelay._waveform.source import source_symbols
 
 
@@ -23,8 +24,21 @@ class Link:
 
     def waveform(self, bits: Bits, noise: Keystream, an: Keystream | None) -> Samples:
         """What to give `bench.transmit`. `noise` is the first hop's; with no `an` there is none."""
+        return self._engine.forward(self._arriving(bits, noise, an))
+
+    def secret_waveforms(self, frames: Iterable[Bits]) -> Iterator[Samples]:
+        """Each frame's waveform, under keys that nobody keeps. A simulated source works ahead."""
+
+        def arriving(bits: Bits) -> RelayInput:
+            return self._arriving(bits, Keystream.secret(), Keystream.secret())
+
+        ahead = one_ahead if self.bench.origin == "simulation" else map
+        for frame in ahead(arriving, frames):
+            yield self._engine.forward(frame)
+
+    def _arriving(self, bits: Bits, noise: Keystream, an: Keystream | None) -> RelayInput:
         symbols = source_symbols(self.layout, bits)
-        return self._engine.forward(self._framer.frame(self.bench.first_hop(symbols, noise), an))
+        return self._framer.frame(self.bench.first_hop(symbols, noise), an)
 
 
 @contextmanager

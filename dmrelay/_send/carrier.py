@@ -49,11 +49,9 @@ class Carrier:
         heard = np.zeros((len(self._posts), frames, layout.payload_symbols), np.complex64)
         listeners = [Listener(self._pilot_boost) for _ in self._posts]
         kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self._groups[1:] else 1
+        made = self._link.secret_waveforms(bits)
         for batch in np.array_split(np.arange(frames), -(-frames // max(kept, 1))):
-            waveforms = [
-                self._link.waveform(bits[frame], Keystream.secret(), Keystream.secret()).copy()
-                for frame in batch
-            ]
+            waveforms = [next(made).copy() for _ in batch]
             for group in self._groups:
                 for frame, waveform in zip(batch, waveforms, strict=True):
                     for post, reception in zip(group, self._play(waveform, group), strict=True):

@@ -20,8 +20,7 @@ from dmrelay._stream.sockets import (
 )
 from dmrelay._units import ComplexArray, Samples
 from dmrelay._waveform.frame import Layout
-from dmrelay._waveform.pulse import shape
-from dmrelay._waveform.relay import RelayInput, mix
+from dmrelay._waveform.relay import RelayInput, waveform_pieces
 
 EngineName = Literal["numpy", "gnuradio"]
 
@@ -64,7 +63,9 @@ class _NumpyRelay:
         self._weights = W, an_weights
 
     def forward(self, frame: RelayInput) -> Samples:
-        return self._loop.carry(shape(mix(frame, *self._weights), self._layout.samples_per_symbol))
+        sps = self._layout.samples_per_symbol
+        pieces = waveform_pieces(frame, *self._weights, sps)
+        return self._loop.carry_pieces(pieces, len(frame.sounding) * sps)
 
 
 @contextmanager

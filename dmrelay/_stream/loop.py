@@ -1,7 +1,7 @@
 """Numbered frames that leave by one socket and come back, perhaps changed, on another."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -21,10 +21,16 @@ _LONGEST_DELAY_SAMPLES = 1 << 16
 def cut(samples: Samples, number: int | None = None) -> Iterator[Block]:
     """Blocks of a message's size. A frame's `number` is tagged on its first and last sample."""
     step = max(1, _MESSAGE_BYTES // samples[0].nbytes)
-    marks = () if number is None else ((0, FIRST_TAG), (len(samples) - 1, LAST_TAG))
-    for start in range(0, len(samples), step):
-        tags = (Tag(at - start, key, number) for at, key in marks if start <= at < start + step)
-        yield Block(samples[start : start + step], tuple(tags))
+    pieces = (samples[start : start + step] for start in range(0, len(samples), step))
+    return map(Block, pieces) if number is None else _tagged(pieces, len(samples), number)
+
+
+def _tagged(pieces: Iterable[Samples], length: int, number: int) -> Iterator[Block]:
+    marks, start = ((0, FIRST_TAG), (length - 1, LAST_TAG)), 0
+    for piece in pieces:
+        tags = (Tag(at - start, key, number) for at, key in marks if 0 <= at - start < len(piece))
+        yield Block(piece, tuple(tags))
+        start += len(piece)
 
 
 class Loop:
@@ -51,18 +57,31 @@ class Loop:
 
     def carry(self, samples: Samples, delay_samples: int = 0) -> Samples:
         """Send a frame, and return as many samples from `delay_samples` after its first tag."""
-        frame = _Arrival(self._source, self._frames, len(samples), delay_samples, self._in_flight)
-        silence = np.zeros((self._flush_samples, samples.shape[1]), np.complex64)
+        pieces = (block.samples for block in cut(samples))
+        return self.carry_pieces(pieces, len(samples), delay_samples)
+
+    def carry_pieces(
+        self, pieces: Iterable[Samples], length: int, delay_samples: int = 0
+    ) -> Samples:
+        """`carry` a frame of `length` samples, each message made while the last one travels."""
+        frame = _Arrival(self._source, self._frames, length, delay_samples, self._in_flight)
+        outbox = _tagged(pieces, length, self._frames)
+        first = next(outbox)
+        channels = first.samples.shape[1]
+        silence = np.zeros((self._flush_samples, channels), np.complex64)
         flush = list(cut(silence)) if len(silence) else []
-        outbox = deque([*cut(samples, self._frames), *flush])
+        outbox = chain([first], outbox, flush)
+        due = None
         self._frames += 1
         idle_s = 0.0  # counted in ticks, so that a suspended computer is not a stall
         while not frame.complete:
-            sink = self._sink.socket if outbox else None
+            due = due or next(outbox, None)
+            sink = self._sink.socket if due else None
             readable, writable = ready(self._source.socket, sink, TICK_S)
-            if writable:
-                self._in_flight += len(outbox[0].samples)
-                self._sink.send(outbox.popleft(), wait=False)
+            if due and writable:
+                self._in_flight += len(due.samples)
+                self._sink.send(due, wait=False)
+                due = None
             if readable:
                 block = self._source.receive()
                 self._in_flight -= len(block.samples)
@@ -70,8 +89,9 @@ class Loop:
                 idle_s = 0.0
             if not (readable or writable):
                 idle_s += TICK_S
-                self._check_alive(idle_s, vlen=samples.shape[1])
-                outbox = outbox or deque(flush * _IDLE_FLUSHES)
+                self._check_alive(idle_s, vlen=channels)
+                if not due:
+                    outbox = iter(flush * _IDLE_FLUSHES)
         return frame.samples
 
     def _check_alive(self, idle_s: float, vlen: int) -> None:

@@ -2,13 +2,13 @@
 
 import errno
 import logging
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._stream import wire
@@ -50,7 +50,8 @@ class Peers:
     @property
     def departed(self) -> int:
         while self._events.poll(0):
-            self._counts[recv_monitor_message(self._events)["event"]] += 1
+            event, _address = self._events.recv_multipart()  # pyzmq's own parser imports asyncio
+            self._counts[int.from_bytes(event[:2], sys.byteorder)] += 1
         return self._counts[zmq.EVENT_DISCONNECTED]
 
     @property
@@ -109,9 +110,15 @@ class Network:
             wanted = zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED | sum(_HANDSHAKE_EVENTS)
             events = socket.get_monitor_socket(wanted)
             self._stack.callback(events.close, linger=0)
-            self._stack.callback(socket.disable_monitor)  # an event with no reader blocks libzmq
+            self._stack.callback(_stop_events, socket)
             self.peers[socket] = Peers(events)
         return socket
+
+
+def _stop_events(socket: Socket) -> None:
+    """An event with no reader blocks libzmq."""
+    if not socket.closed:
+        socket.disable_monitor()
 
 
 @contextmanager

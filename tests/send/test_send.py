@@ -95,7 +95,7 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
 
 @pytest.mark.usefixtures("no_page")
 def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
-    symbols, ans, make = [], [], Link.waveform
+    symbols, ans, make = [], [], Link._arriving
 
     def spy(link, bits, noise, an):
         if (link.bench.layout.slots, link.bench.layout.bits) != (link.layout.slots, len(bits)):
@@ -103,7 +103,7 @@ def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path
             ans.append((an.bits(64).tobytes(), noise.bits(64).tobytes()))
         return make(link, bits, noise, an)
 
-    monkeypatch.setattr(Link, "waveform", spy)
+    monkeypatch.setattr(Link, "_arriving", spy)
     contents = [b"", b"\0", b"\0", bytes(256)]
     sent = [send(tmp_path / str(n), content) for n, content in enumerate(contents)]
     for delivery, content in zip(sent, contents, strict=True):

@@ -15,7 +15,8 @@ from dmrelay._stream.loop import Loop
 from dmrelay._stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of, can_send
 from dmrelay._stream.wire import Block, Tag
 from dmrelay._waveform.frame import Layout
-from tests.stream.support import PATIENCE_S, random_frame, random_weights, relative_error
+from dmrelay._waveform.relay import waveform_pieces
+from tests.stream.support import PATIENCE_S, random_frame, random_weights
 
 FRAME = np.arange(80_000, dtype=np.float32).view(np.complex64).reshape(-1, 2)  # two messages
 
@@ -59,7 +60,8 @@ def test_the_numpy_relay_comes_off_its_socket_exactly(elements):
             frame, weights = random_frame(layout, seed), random_weights(elements, seed)
             if seed:
                 engine.set_weights(*weights)
-            assert relative_error(engine.forward(frame), frame, weights) == 0
+            made = np.concatenate(list(waveform_pieces(frame, *weights, 2)))
+            np.testing.assert_array_equal(engine.forward(frame), made)
 
 
 def test_a_slow_reader_holds_the_sender_back_and_loses_nothing(network):
