@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, in_new_process, require
 from dmrelay import Run, SweepSettings, load_scenario, solve
+from dmrelay._allocator import keep_freed_memory
 from dmrelay._experiment.measure import measure
 
 SCENARIO = load_scenario()
@@ -36,6 +37,7 @@ def komm_ber(sinr: float, rng: np.random.Generator) -> float:
 
 def komm_row() -> Row:
     """komm gets as many bits, at the same SINRs, as the sweep counts at its angles and nodes."""
+    keep_freed_memory()  # as the command does; komm gains from it too
     run, rng = sweep(BITS), np.random.default_rng(0)
     points = [*run.points, *run.nodes]
     require(all(point.bits == BITS for point in points), "the bits counted")

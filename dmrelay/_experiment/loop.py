@@ -38,7 +38,8 @@ class _Probe:
 
 @dataclass(frozen=True, eq=False)
 class _Frame:
-    group: Group
+    name: int | str
+    """Of the groups that hear it."""
     number: int
     sent: Bits
     waveform: Samples
@@ -69,7 +70,7 @@ class SweepLoop:
             AT_NODES: node_groups(run, self._bench),
         }
         due = [group for groups in self._stages.values() for group in groups if group.missing]
-        self._following = {group.name: after for group, after in itertools.pairwise(due)}
+        self._following = {id(group): after for group, after in itertools.pairwise(due)}
         self._ready: _Frame | None = None
         self._unreported: tuple[Results, _Mark] | None = None
 
@@ -116,10 +117,10 @@ class SweepLoop:
         attack = Attack(self._settings.bits) if group.colluders else None
         for number in itertools.count():
             frame = self._send(group, number)
-            with workers.batches(partial(self._hear, frame), probes) as heard:
+            with workers.batches(partial(self._hear, group, frame), probes) as heard:
                 yield from self._report()
                 if self._overlaps:
-                    self._make_next(frame)
+                    self._make_next(group, frame)
             results: Results = [probe.result for probe in probes if probe.result]
             if attack:
                 attack.add(heard[: group.colluders], frame.sent)
@@ -143,17 +144,18 @@ class SweepLoop:
 
     def _send(self, group: Group, number: int) -> _Frame:
         frame, self._ready = self._ready, None
-        if not (frame and frame.group is group and frame.number == number):
+        if not (frame and (frame.name, frame.number) == (group.name, number)):
             frame = self._make(group, number)
         self._bench.transmit(frame.waveform)
         return frame
 
-    def _make_next(self, frame: _Frame) -> None:
+    def _make_next(self, group: Group, frame: _Frame) -> None:
         """Make the frame that follows, unless a lost lock or `stop_errors` decides otherwise."""
         if (frame.number + 1) * self._link.layout.bits < self._settings.bits:
-            self._ready = self._make(frame.group, frame.number + 1)
-        elif group := self._following.get(frame.group.name):
-            self._ready = self._make(group, 0)
+            self._ready = self._make(group, frame.number + 1)
+        elif after := self._following.get(id(group)):
+            again = (frame.name, frame.number) == (after.name, 0)
+            self._ready = frame if again else self._make(after, 0)
 
     def _make(self, group: Group, number: int) -> _Frame:
         seed = self._settings.seed
@@ -165,9 +167,11 @@ class SweepLoop:
         else:
             an = Keystream.secret()
         noise = Keystream.seeded(seed, "first hop", group.name, number)
-        return _Frame(group, number, sent, self._link.waveform(sent, noise, an))
+        return _Frame(group.name, number, sent, self._link.waveform(sent, noise, an))
 
-    def _hear(self, frame: _Frame, probes: Sequence[_Probe]) -> list[Reception | None]:
+    def _hear(
+        self, group: Group, frame: _Frame, probes: Sequence[_Probe]
+    ) -> list[Reception | None]:
         """Count the frame at each probe. The receptions are kept only where there are colluders."""
         captures = [self._capture(probe, frame) for probe in probes]
         receptions = receive_each(captures, self._bench.layout)
@@ -175,7 +179,7 @@ class SweepLoop:
             probe.tally.count(reception, frame.sent)
             if probe.tally.done:
                 probe.result = self._finish(probe)
-        return receptions if frame.group.colluders else []
+        return receptions if group.colluders else []
 
     def _capture(self, probe: _Probe, frame: _Frame) -> Samples:
         noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame.number)

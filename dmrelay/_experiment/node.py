@@ -43,7 +43,7 @@ class Heard(BaseModel):
     noise_mw: float
     """The probe's noise in the samples, which need not be the node's."""
     nearer_db: float
-    """By how much the signal was raised for the probe to lock."""
+    """By how much the signal was raised, so that the probe could measure it."""
 
 
 class NodePoint(Point, Place):
@@ -104,9 +104,10 @@ class NodePoint(Point, Place):
             disturbance_mw = heard.disturbance_mw * np.exp(-errors[1] / np.sqrt(symbols))
             disturbance_mw -= excess_mw + taken_out_mw
             disturbance_mw = np.maximum(disturbance_mw, noise_mw if excess_mw else 0.0)
-            unbounded = np.full(len(_SHARES_RAD), np.inf)
+            ratios = np.full(len(_SHARES_RAD), np.inf)
             message_mw = np.maximum(amplitude, 0) ** 2
-            return np.divide(message_mw, disturbance_mw, out=unbounded, where=disturbance_mw > 0)
+            np.divide(message_mw, disturbance_mw, out=ratios, where=disturbance_mw > 0)
+            return ratios
 
         below, above = limit_deviations(miss)
         self_interference_mw = heard.message_mw / from_db(SINR_CEILING_DB)

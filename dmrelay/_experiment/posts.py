@@ -7,12 +7,13 @@ import numpy as np
 
 from dmrelay._array.channels import channels
 from dmrelay._bench.interface import Bench
-from dmrelay._experiment.places import Place
+from dmrelay._experiment.places import HARVESTER, Place
 from dmrelay._experiment.run import Run
 from dmrelay._units import from_db, to_db
 from dmrelay._waveform.relay import sounding_share_mw
 
 _LOCK_MARGIN_DB = 1.0  # a frame still locks this far below the SNR that it was chosen for
+_FAINT_DB = 6.0  # further below the noise, 200000 bits leave a power in doubt by over 3 %
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Post:
     place: Place | None = None
     path_gain: float = 1.0
     nearer_db: float = 0.0
-    """How much of `path_gain` is there only so that the probe locks."""
+    """How much of `path_gain` is there only so that the probe can measure."""
 
     @property
     def name(self) -> str:
@@ -34,6 +35,7 @@ class Post:
 @dataclass(frozen=True)
 class Group:
     name: int | str
+    """Of its frames: groups of one name hear the same."""
     posts: Sequence[Post]
     missing: Sequence[Post]
     colluders: int = 0
@@ -43,8 +45,10 @@ class Group:
 def angle_groups(run: Run, bench: Bench) -> list[Group]:
     finished = {point.angle_deg for point in run.points}
     posts = [Post(index, angle_deg) for index, angle_deg in enumerate(run.settings.angles_deg)]
+    # Simulated angles all hear the same frames, but in a run that version 1 began.
+    shared = bench.origin == "simulation" and bench.layout.version > 1
     return [
-        Group(number, some, [post for post in some if post.angle_deg not in finished])
+        Group(0 if shared else number, some, [p for p in some if p.angle_deg not in finished])
         for number, some in enumerate(_cut(posts, bench.probes, bench.probes))
     ]
 
@@ -74,12 +78,15 @@ def node_groups(run: Run, bench: Bench) -> list[Group]:
 
 
 def node_post(run: Run, bench: Bench, place: Place) -> Post:
-    """A node too far off to lock is measured nearer, rather than taken for deaf."""
+    """A node too far off to lock is measured nearer, and so is a harvest that noise would hide."""
     scenario, gain = run.scenario, run.scenario.path_loss.gain
     path_gain = gain(place.distance_m) / gain(scenario.receiver.distance_m)
     h = channels(scenario, place.angle_deg, place.distance_m)
     snr = float(np.sum(np.abs(h) ** 2)) * sounding_share_mw(scenario) / run.probe_noise_mw
     short_db = min(to_db(bench.layout.least_snr) - to_db(snr), 300.0)
+    if place.name == HARVESTER and not place.roles:
+        faint_db = to_db(run.probe_noise_mw) - to_db(float(run.model.powers(h).total_mw[0]))
+        short_db = max(short_db, min(faint_db, 40.0)) if faint_db > _FAINT_DB else short_db
     nearer_db = short_db if short_db > _LOCK_MARGIN_DB else 0.0
     index = run._index_of(place)
     return Post(index, place.angle_deg, place, path_gain * from_db(nearer_db), nearer_db)

@@ -41,7 +41,7 @@ class Layout:
     block: int = _SHORTEST_BLOCK
     bits_per_symbol: int = 2
     version: int = 1
-    """`choose` gives 2. Version 1 is timed less finely, as its recordings' counts were."""
+    """`choose` gives 2. A stored frame of version 1 keeps the coarser timing that it had."""
 
     @classmethod
     def choose(

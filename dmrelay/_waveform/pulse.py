@@ -24,7 +24,7 @@ FFT_SYMBOLS = 128
 
 _SHAPE_BLOCK_SYMBOLS, _STRETCHES, _FEW_COLUMNS = 8, 8, 4
 SHAPE_SYMBOLS = _SHAPE_BLOCK_SYMBOLS * _STRETCHES
-_SAMPLES_IN_CACHE = 80_000
+_SAMPLES_AT_ONCE = 320_000  # fewer would fit the cache, but threads then wait for each other
 _TIMING_STEPS = 256  # to a sample
 
 
@@ -111,7 +111,7 @@ def matched_filter(
     turns = phasors(-carrier_cycles * whole)[:, None]
 
     taken = np.empty((*samples.shape[:-1], len(whole), kept), np.complex64)
-    step = max(1, _SAMPLES_IN_CACHE // len(mixer))
+    step = max(1, _SAMPLES_AT_ONCE // len(mixer))
     for some in (slice(first, first + step) for first in range(0, len(whole), step)):
         blocks = windows(samples, whole[some], len(mixer))
         blocks *= mixer

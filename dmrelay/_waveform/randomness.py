@@ -3,10 +3,12 @@
 import hashlib
 import math
 import os
+from functools import cache
 from typing import Self
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from numpy.typing import NDArray
 
 from dmrelay._units import Bits, Samples
 
@@ -44,14 +46,20 @@ class Keystream:
             radius = np.frombuffer(words, "<u4", count).astype(np.float32)
             radius += 0.5
             radius *= 2.0**-32
-            np.log2(radius, out=radius)
-            radius *= -power * math.log(2)
+            np.log(radius, out=radius)
+            radius *= -power
             np.sqrt(radius, out=radius)
-            phase_rad = np.frombuffer(words, "<i2", offset=4 * count).astype(np.float32)
-            phase_rad *= math.pi * 2.0**-15
+            phase = np.frombuffer(words, "<u2", offset=4 * count).astype(np.intp)
             # The two parts of a draw are independent, so they need not share a sample.
             parts = noise[start : start + count].view(np.float32).reshape(2, count)
-            np.cos(phase_rad, out=parts[0])
-            np.sin(phase_rad, out=parts[1])
-            parts *= radius
+            for part, table in zip(parts, _cosines_and_sines(), strict=True):
+                table.take(phase, out=part, mode="wrap")  # the default mode copies `out`
+                part *= radius
         return noise.reshape(shape)
+
+
+@cache
+def _cosines_and_sines() -> NDArray[np.float32]:
+    """For each phase of 16 bits. Looking them up takes half the time of computing them."""
+    phase_rad = np.arange(1 << 16) * math.pi * 2.0**-15
+    return np.array([np.cos(phase_rad), np.sin(phase_rad)], np.float32)

@@ -20,7 +20,7 @@ from dmrelay._waveform.randomness import Keystream
 
 _LARGEST_PILOT_BOOST = 100.0
 _WIDEST_UNFACTORED = 8  # beyond it, b (u^H y) is faster than W y
-_VALUES_IN_CACHE = 1 << 14
+_VALUES_IN_CACHE = 1 << 16
 _PIECE_VALUES = 1 << 17  # 1 MiB
 
 

@@ -87,6 +87,15 @@ def test_a_users_own_weights_and_a_spying_harvester(tmp_path):
     assert_true(run)
 
 
+def test_a_harvest_far_below_the_noise_is_measured_nearer(tmp_path):
+    # The harvester stands in the beam's first null, where the sounding still gives a lock.
+    scenario = paper(**{"harvester.min_dbm": -60, "harvester.angle_deg": 70.6, "eavesdropper": []})
+    run = measure(tmp_path, scenario, angles_deg="90")
+    assert run.model.harvest_mw < 0.01 * scenario.power.noise_mw
+    assert [node.status for node in run.nodes] == ["ok", "scaled"]
+    assert_true(run)
+
+
 def test_the_figures_come_from_the_samples_and_not_from_the_model(tmp_path, srm):
     run = measure(tmp_path, paper(), angles_deg="90", artificial_noise=False)
     bare = Model(run.scenario, run.design.W, 0 * run.design.an_weights)
