@@ -22,7 +22,8 @@ def print_run(run: Run) -> None:
     _print_nodes(run)
     _lines(secrecy.remarks(run))
     bits = sum(point.bits for point in run.points)
-    stdout.print(f"{words.ORIGINS[run.origin]}: {bits:,} bits at {len(run.points)} angles.")
+    angles = f"{len(run.points)} angles" if len(run.points) != 1 else "one angle"
+    stdout.print(f"{words.ORIGINS[run.origin]}: {bits:,} bits at {angles}.")
     _lines([run.facts["setup"].get("setup", ""), *secrecy.adaptation_lines(run)])
     _lines(words.beam_lines(run))
     agrees = run.verdict and run.verdict.agrees
@@ -94,6 +95,8 @@ def staged_progress_bar() -> Iterator[StagedProgress]:
                 stack.close()
                 bars[stage] = stack.enter_context(progress_bar(stage))
             bars[stage](done, total)
+            if done >= total:
+                stack.close()  # beside the bar's thread, the plots would be drawn on one core
 
         yield report
 

@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dmrelay._experiment.run import Run
 from dmrelay._report import plots
+from dmrelay._report.forked import make_all
 from dmrelay._report.patterns import plot_map, plot_patterns
 from dmrelay._report.secrecy import telling_nodes
 from dmrelay._report.style import Size, render, save_figure, sized
@@ -21,9 +23,11 @@ _MOST_CONSTELLATIONS = 12
 _MARGINS = {"left": 0.08, "right": 0.76, "bottom": 0.11, "top": 0.89}
 
 
-def figure_names(run: Run) -> list[str]:
+def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
     """Every figure of a run, by the name of its file."""
-    return ["ber", "map", "ber-polar", "sinr", "patterns", *["constellations"] * bool(run.nodes)]
+    import_module("matplotlib.figure")  # once, and not in both processes
+    names = ["ber", "map", "ber-polar", "sinr", "patterns", *["constellations"] * bool(run.nodes)]
+    return make_all(lambda name: render_figure(run, name, file_format, size), names)
 
 
 def render_figure(run: Run, name: str, file_format: str = "png", size: Size = "screen") -> bytes:

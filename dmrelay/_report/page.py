@@ -12,7 +12,7 @@ from dmrelay._experiment.run import Run
 from dmrelay._experiment.verdict import FALSE_ALARM
 from dmrelay._files.atomic import write_atomically
 from dmrelay._report import secrecy, words
-from dmrelay._report.figures import figure_names, render_figure
+from dmrelay._report.figures import render_figure, render_figures
 from dmrelay._report.style import Size, check_format, check_size
 
 _LONGEST_LIST = 16
@@ -31,10 +31,9 @@ def write_report(run: Run, *, plots: str | None = None, size: Size = "screen") -
     file_format = plots and check_format(plots, plots)
     check_size(size)
     write_counts(run)
-    images = {name: render_figure(run, name) for name in figure_names(run)}
+    images = render_figures(run)
     write_atomically(run.folder / "ber.png", images["ber"])
-    for name in images if file_format else ():
-        content = render_figure(run, name, str(file_format), size)
+    for name, content in render_figures(run, file_format, size).items() if file_format else ():
         write_atomically(run.folder / "plots" / f"{name}.{file_format}", content)
 
     # A file that was sent has its own report in the same folder.
