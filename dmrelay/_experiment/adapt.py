@@ -75,6 +75,7 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     adaptation = Adaptation(
         angles=len(sounded),
         level_db=level_db,
+        source_db=_source_db(asked, scenario),
         gain_error=gain_error,
         differences=found.sentences,
         faults=found.silent,
@@ -176,13 +177,18 @@ def _level_db(scenario: Scenario, table: Response) -> float:
     return level_db if abs(level_db) > _NOTABLE_LEVEL_DB and scenario.path_loss.exponent else 0.0
 
 
+def _source_db(before: Scenario, after: Scenario) -> float:
+    old, new = (np.linalg.norm(channel(each, each.source)) for each in (before, after))
+    return 2 * to_db(float(new / old))
+
+
 def _moved(model: Model, scenario: Scenario) -> Model:
     """The same transmitted signal over another scenario's second hop, as a plain sweep sends it."""
     before, after = (channel(each, each.source) for each in (model.scenario, scenario))
     # A unitary matrix turns the new first hop into the old, and leaves its noise as it is.
     old, new = (np.linalg.qr(h[:, None], mode="complete")[0] for h in (before, after))
-    louder_db = 2 * to_db(float(np.linalg.norm(before) / np.linalg.norm(after)))
-    source_dbm = float(np.clip(scenario.power.source_dbm + louder_db, -200, 100))
+    source_dbm = scenario.power.source_dbm - _source_db(model.scenario, scenario)
+    source_dbm = float(np.clip(source_dbm, -200, 100))
     moved = scenario.with_values({"power.source_dbm": source_dbm})
     return Model(moved, model.W @ old @ new.conj().T, model.an_weights)
 

@@ -76,16 +76,14 @@ class Soundings:
             every[free] = values
             return self._fit_for(*every)
 
+        def rest(values: FloatArray) -> FloatArray:
+            return fit_for(values).rest.ravel().view(float)
+
         start = np.zeros(free.sum())
         if stretch:
-            start[0] = min(_STRETCHES, key=lambda each: self._fit_for(each, 0, 0).misfit)
-        found = least_squares(
-            lambda values: fit_for(values).rest.ravel().view(float),
-            start,
-            bounds=(-0.5, 0.5),
-            max_nfev=20,
-        )
-        return fit_for(found.x)
+            misfits = [self._fit_for(each, 0, 0).misfit for each in _STRETCHES]
+            start[0] = _STRETCHES[np.argmin(misfits)]
+        return fit_for(least_squares(rest, start, bounds=(-0.5, 0.5), max_nfev=20).x)
 
     def _fit_for(self, stretch: float, leak_real: float, leak_imaginary: float) -> Fit:
         expected = self.expected * np.exp(1j * stretch * self.phases_rad)

@@ -21,6 +21,8 @@ class Adaptation(BaseModel):
     angles: int
     level_db: float
     """The sounded level at the receiver over the scenario's, as far as the model follows it."""
+    source_db: float
+    """The first hop's gain on the table, over the scenario's."""
     gain_error: float
     """The standard deviation of each gain in the table, at most."""
     differences: list[str]

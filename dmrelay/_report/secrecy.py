@@ -7,6 +7,7 @@ from dmrelay._experiment.secrecy import listeners
 from dmrelay._units import from_db, to_db
 
 _COLLUDING, _HARVEST = "colluding_secrecy_rate", "Harvest (dBm)"
+_NOTABLE_SOURCE_DB = 1.0
 _WHY_UNMEASURED = {
     "no-lock": "the probe found no frame there",
     "out-of-reach": "the positioner does not reach it",
@@ -93,8 +94,8 @@ def remarks(run: Run) -> list[str]:
         )
     if names := _names(run, "scaled"):
         lines.append(
-            f"A probe would not lock as far away as {names}, so it stood nearer: the SINR there "
-            "is scaled to the true distance, and no bits are counted."
+            f"The signal is too faint to measure at {names}, so the probe stood nearer: its "
+            "figures are scaled to the true distance, and no bits are counted."
         )
     if run.measured.worst_case_secrecy_rate is not None and (unmeasured := _unmeasured(run)):
         lines.append(f"Not measured: {unmeasured}.")
@@ -113,6 +114,11 @@ def adaptation_lines(run: Run) -> list[str]:
         f"{run.facts['design'][key]:.2f}."
     )
     table = f"The design was adapted to {adaptation['angles']} soundings, which response.csv holds."
+    if abs(source_db := adaptation["source_db"]) > _NOTABLE_SOURCE_DB:
+        gain += (
+            f" Only the adapted one reckons with the source as sounded, {source_db:+.1f} dB from "
+            "the scenario's."
+        )
     return [table, *adaptation["differences"], gain]
 
 

@@ -52,6 +52,9 @@ def test_the_adapted_design_keeps_its_rate_where_the_ideal_one_does_not(tmp_path
         f"would have given a worst-case rate of {ideal:.2f}"
         in secrecy.adaptation_lines(adapted)[-1]
     )
+    source = SimulatedArray(office(), 2, OPTIONS["seed"]).gains([140, 90])
+    source_db = 20 * np.log10(np.divide(*np.linalg.norm(source, axis=1)))
+    assert adapted.facts["adaptation"]["source_db"] == pytest.approx(source_db, abs=0.05)
     assert [point.angle_deg for point in adapted.points] == [50, 70, 90, 110, 130]
 
 

@@ -1,5 +1,6 @@
 """No crash, full disk or second run loses a finished angle."""
 
+import json
 import random
 import resource
 import shutil
@@ -190,6 +191,23 @@ def test_a_run_of_format_version_1_opens_and_replays(tmp_path):
     assert "agrees with the model" in write_report(run).read_text()
     assert sweep(run.scenario, run.settings, out=folder, resume=True).points == run.points
     assert (run.measured, run.nodes) == (None, ())
+
+
+def test_an_adapted_run_of_format_version_2_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/v2/run", tmp_path / "run")
+    stored = load_run(folder)
+    assert (stored.verdict.agrees, stored.facts["adaptation"]["angles"]) == (True, 19)
+    assert [node.errors for node in stored.nodes] == [0, 2, 374, 345]
+    assert stored.measured.worst_case_secrecy_rate == pytest.approx(2.676, abs=1e-3)
+    assert stored.measured.collusion.method == "counted"
+    assert "adapted" in write_report(stored).read_text()
+
+    record = stored.facts | {"state": "unfinished", "verdict": None, "measured": None}
+    (folder / "run.json").write_text(json.dumps(record))
+    (folder / "nodes/0000.json").unlink()
+    run = sweep(stored.scenario, stored.settings, out=folder, resume=True)
+    assert (run.points, run.nodes[1:]) == (stored.points, stored.nodes[1:])
+    assert run.measured.worst_case_secrecy_rate == pytest.approx(2.676, abs=0.02)
 
 
 def test_an_unfinished_run_of_format_version_1_resumes_and_gains_its_nodes(tmp_path):
