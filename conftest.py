@@ -22,6 +22,12 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if isinstance(item, pytest.DoctestItem) and "dmrelay.emulate(" in item.dtest.docstring:
+            item.add_marker(pytest.mark.needs("libiio", "libad9361"))
+
+
 def pytest_runtest_setup(item):
     """`@pytest.mark.needs("grcc", "libiio")` names programs and C libraries."""
     for tool in (tool for mark in item.iter_markers("needs") for tool in mark.args):

@@ -36,7 +36,9 @@ def test_a_wheel_runs_the_sweep(from_wheel):
     assert "agrees with the model at all 91 angles" in from_wheel("sweep", "--bits", "2e4")
 
 
-def test_a_wheel_carries_the_templates(from_wheel, tmp_path):
+def test_a_wheel_carries_the_templates_and_the_examples(from_wheel, tmp_path):
+    rate = json.loads(from_wheel("solve", "paper", "--json"))["secrecy_rate"]
+    assert rate == pytest.approx(2.29, abs=0.005)
     from_wheel("init", tmp_path)
     assert json.loads(from_wheel("solve", tmp_path / "scenario.toml", "--json"))["secrecy_rate"] > 0
 

@@ -33,6 +33,10 @@ def export_waveform(
     """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt. Return the first.
 
     Samples are in sqrt(mW). The seed fixes the bits; the AN is secret, since it may go on the air.
+
+    >>> scenario = dmrelay.load_scenario()
+    >>> dmrelay.export_waveform(scenario, dmrelay.solve(scenario), "tx").name
+    'tx.sigmf-meta'
     """
     check_design(scenario, design)
     if not (1 <= frames <= _MOST_FRAMES and 2 <= samples_per_symbol <= 32):

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -100,20 +101,28 @@ class SweepSettings(Table):
     adapt: bool = False
     sector_angles: int = Field(3, ge=3, le=99, description="Give the angles to take in a sector.")
 
+    def __repr_args__(self) -> Iterator[tuple[str, object]]:
+        """Only what differs from the defaults.
+
+        >>> dmrelay.SweepSettings(angles_deg=range(60, 121), seed=0, adapt=True)
+        SweepSettings(angles_deg='60:120:1', adapt=True)
+        """
+        for name, value in self:
+            if value != type(self).model_fields[name].default:
+                yield name, format_angles(value) if isinstance(value, tuple) else value
+
     def _adapting_command(self, scenario_file: str | None) -> str:
         """This sweep on the command line, with --adapt."""
         flags = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
         words = ["dmrelay", "sweep", *filter(None, [scenario_file])]
-        for name, value in (dict(self) | {"adapt": True}).items():
+        for name, value in self.model_copy(update={"adapt": True}).__repr_args__():
             flag = "--" + flags.get(name, name).replace("_", "-")
-            if value == type(self).model_fields[name].default:
-                continue
             if value == "off":
                 words.append("--no-calibration")
             elif isinstance(value, bool):
                 words.append(flag)
             else:
-                words += [flag, format_angles(value) if isinstance(value, tuple) else str(value)]
+                words += [flag, str(value)]
         return shlex.join(words)
 
     @field_validator("angles_deg", mode="before")

@@ -186,6 +186,10 @@ def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -
     """Measure each element's gain, phase and delay on the bench that a file describes.
 
     With no scenario, the array is the paper's, with one element a channel unless it is cabled.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
+    ...     dmrelay.calibrate("bench.toml").holds_for.elements
+    2
     """
     settings = load_bench(bench)
     with connected(settings) as radios:

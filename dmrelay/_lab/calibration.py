@@ -37,7 +37,13 @@ class Conditions(Table):
 
 
 class Calibration(Table):
-    """What each element adds to its signal, relative to element 0. The driver undoes it."""
+    """What each element adds to its signal, relative to element 0. The driver undoes it.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml", setup="cabled"):
+    ...     calibration = dmrelay.calibrate("bench.toml")
+    >>> len(calibration.gains_db), calibration.gains_db[0]
+    (6, 0.0)
+    """
 
     format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
     measured: str
@@ -103,7 +109,13 @@ class Correction:
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
-    """Read a file that `dmrelay calibrate` or a sweep wrote."""
+    """Read a file that `dmrelay calibrate` or a sweep wrote.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
+    ...     dmrelay.calibrate("bench.toml").save("calibration.json")
+    >>> dmrelay.load_calibration("calibration.json").angle_deg
+    90.0
+    """
     content = read_json(Path(path), _LIMIT_BYTES, "Give a file that dmrelay calibrate wrote.")
     return validate(Calibration, content, str(path))
 

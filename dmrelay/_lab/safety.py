@@ -40,7 +40,7 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
 
     Only the file's URIs are read, so a mistake elsewhere in it does not stand in the way.
 
-    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):  # doctest: +SKIP
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     len(dmrelay.silence(bench="bench.toml"))
     2
     >>> dmrelay.silence("ip:")  # doctest: +ELLIPSIS
