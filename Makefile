@@ -10,7 +10,9 @@ SYSTEM_PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir
 run: .venv/.installed
 	$(BIN)/dmrelay sweep $(ARGS)
 
+# The tests start the command hundreds of times, perhaps where Python may not keep its bytecode.
 test: .venv/.installed-dev system-packages
+	$(BIN)/python -m compileall -q dmrelay
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/.installed-dev
