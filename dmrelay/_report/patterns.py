@@ -109,13 +109,20 @@ def _draw_zones(ax: "Axes", model: Model, radius_m: float) -> None:
     ]
     for depth, (sinr, colour, label) in enumerate(zones):
         outline = _xy([*angles_deg, 0], [*reach_m(model, angles_deg, sinr, radius_m), 0])
-        ax.fill(*outline, color=colour, lw=0, zorder=1.2 - depth / 10, label=label)
+        _fill(ax, outline, color=colour, lw=0, zorder=1.2 - depth / 10, label=label)
     rim = np.append(_xy(angles_deg, radius_m), np.zeros((2, 0 if whole else 1)), axis=1)
-    ax.fill(*rim, fc=_NOISE, ec="0.7", lw=0.6, label=f"Garbled: BER over {leaking}")
+    _fill(ax, rim, fc=_NOISE, ec="0.7", lw=0.6, label=f"Garbled: BER over {leaking}")
     if not whole:
         rest_deg = np.linspace(angles_deg[-1], angles_deg[0] + 360, 181)
         rest = np.append(_xy(rest_deg, radius_m), [[0], [0]], axis=1)
-        ax.fill(*rest, fc="none", ec="0.7", lw=0.6, hatch="///", label="Unknown: not in the table")
+        _fill(ax, rest, fc="none", ec="0.7", lw=0.6, hatch="///", label="Unknown: not in the table")
+
+
+def _fill(ax: "Axes", outline: FloatArray, **look: Any) -> None:
+    """`ax.fill` takes a tenth of a second to find the limits, which the map sets itself."""
+    from matplotlib.patches import Polygon
+
+    ax.add_artist(Polygon(outline.T, **look))
 
 
 def _draw_nodes(ax: "Axes", model: Model, radius_m: float) -> None:

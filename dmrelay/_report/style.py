@@ -122,8 +122,9 @@ def render(figure: "Figure", file_format: str) -> bytes:
     import matplotlib
 
     buffer = io.BytesIO()
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if file_format == "png" else {}
     with matplotlib.rc_context(_IN_A_FILE):
-        figure.savefig(buffer, format=file_format)
+        figure.savefig(buffer, format=file_format, **options)
     return buffer.getvalue()
 
 
