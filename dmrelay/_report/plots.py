@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
-_NODES = _RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper"
+_BOUND, _NO_LOCK = "No errors: bound", "No lock"
+_RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper"
+_MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, _SECTOR)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -80,7 +82,7 @@ def draw_ber(axes: "Axes", run: Run) -> None:
     axes.plot(*_model_ber(run, floor), color=INK, lw=1, label="Model")
     _draw_sounded(axes, run, np.maximum(column(run.points, "ber_sounded"), floor))
     look = {"color": BLUE, "marker": "o", "ms": 3}
-    _draw_counts(axes, run.points, look, "Measured, 95 %", "No errors: bound")
+    _draw_counts(axes, run.points, look, "Measured, 95 %")
     _frame_ber(axes, [run])
     _entitle(axes, run)
 
@@ -95,7 +97,7 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     axes.plot(angles_rad[ber > 0], -np.log10(ber[ber > 0]), "o", ms=3, color=BLUE, label="Measured")
     if (ber == 0).any():
         bound = -np.log10(high[ber == 0])
-        axes.plot(angles_rad[ber == 0], bound, "^", ms=5, color=BLUE, label="No errors: bound")
+        axes.plot(angles_rad[ber == 0], bound, "^", ms=5, color=BLUE, label=_BOUND)
     _mark_nodes(axes, run, np.radians)
     decades = range(1, int(reach) + 1, 1 + int(reach) // 5)
     axes.set_yticks(decades, [_power_of_ten(-decade) for decade in decades])
@@ -171,13 +173,7 @@ def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
     return angles_deg, np.maximum(run.scenario.waveform.constellation.ber(sinr), floor)
 
 
-def _draw_counts(
-    axes: "Axes",
-    points: Sequence[Point],
-    look: dict[str, Any],
-    label: str,
-    bound_label: str | None = None,
-) -> None:
+def _draw_counts(axes: "Axes", points: Sequence[Point], look: dict[str, Any], label: str) -> None:
     """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
     names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
     angles_deg, ber, low, high = (column(points, name) for name in names)
@@ -186,10 +182,10 @@ def _draw_counts(
     axes.plot(angles_deg[counted].repeat(3), bars, lw=1, color=look["color"])
     axes.plot(angles_deg[counted], ber[counted], ls="none", label=label, **look)
     if clean.any():
-        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=look["color"], label=bound_label)
+        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=look["color"], label=_BOUND)
     if lost.any():
         tops = np.full(lost.sum(), 0.8)
-        axes.plot(angles_deg[lost], tops, "x", color=look["color"], label="No lock")
+        axes.plot(angles_deg[lost], tops, "x", color=look["color"], label=_NO_LOCK)
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
@@ -248,7 +244,9 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
 
 
 def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:
-    """The legend's curves, then its nodes."""
-    entries = zip(*axes.get_legend_handles_labels(), strict=True)
-    ordered = sorted(entries, key=lambda entry: entry[1] in _NODES)
+    """The legend's curves, then once each the marks that all curves share."""
+    entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
+    marks = {label: handle for handle, label in entries}
+    ordered = [entry for entry in entries if entry[1] not in _MARKS]
+    ordered += [(marks[label], label) for label in _MARKS if label in marks]
     return [handle for handle, _ in ordered], [label for _, label in ordered]

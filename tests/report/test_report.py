@@ -146,6 +146,15 @@ def test_runs_are_overlaid_under_their_names(run, tmp_path):
         compare_runs([run], tmp_path / "a.jpg")
 
 
+def test_a_comparison_explains_its_bounds_once(tmp_path):
+    clean = load_scenario("bench-2")
+    runs = [measure(tmp_path / name, clean, angles_deg="60,90", bits=1000) for name in "ab"]
+    legend = plots.plot_ber(runs, new_figure().add_subplot()).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == [
+        *("a (simulation)", "b (simulation)", "No errors: bound", "Receiver", "Eavesdropper")
+    ]
+
+
 def test_a_sweep_with_no_display_goes_on(tmp_path):
     blind = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     options = ["--live", "--angles", "90", "--bits", 1000, "--out", tmp_path]
