@@ -1,6 +1,7 @@
 """One channel of complex samples, from a file as any tool writes it."""
 
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ _LIMIT_BYTES = 2 << 30
 _LIMIT_METADATA_BYTES = 64 << 20
 _FEWEST_SAMPLES = 96  # a shorter variable is a constellation or a channel
 _RATE_NAMES = ("fs", "samplerate", "samprate", "sampleratehz")
+_SIGMF_COUNT = re.compile(r"core:(num_channels|offset|\w+_bytes|sample_start|sample_count)")
 
 _Content = tuple[NDArray[Any], float | None]
 """The samples, and their rate if the file gives it."""
@@ -143,6 +145,7 @@ def _read_sigmf(path: Path) -> _Content:
         meta = sigmffile.get_sigmf_filenames(path)["meta_fn"]
         if path.suffix != ".sigmf" and meta.is_file():  # the library reads only bare UTF-8
             metadata = read_json(meta, _LIMIT_METADATA_BYTES, "Check it with sigmf_validate.")
+            _make_counts_whole(metadata)
             data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
             if data is None:
                 raise ValueError("its .sigmf-data file is missing")
@@ -161,3 +164,16 @@ def _read_sigmf(path: Path) -> _Content:
             f"{path}: cannot read as SigMF: {str(error)[:200].rstrip('.')}. "
             "Check the path, and the recording with sigmf_validate."
         ) from error
+
+
+def _make_counts_whole(metadata: Any) -> None:
+    """SigMF's schema lets a count be 1.0, but its library takes only 1, and names no key."""
+    if not isinstance(metadata, dict) or "global" not in metadata:
+        raise ValueError('it has no "global" object')
+    captures, annotations = metadata.get("captures", []), metadata.get("annotations", [])
+    for part in (metadata["global"], *captures, *annotations):
+        for key in filter(_SIGMF_COUNT.fullmatch, part):
+            count = part[key]
+            if not isinstance(count, int | float) or count % 1:
+                raise ValueError(f"{key} is {count!r}, and not a whole number")
+            part[key] = int(count)

@@ -1,5 +1,6 @@
 """A recording is read from the files that other tools write."""
 
+import json
 import shlex
 import wave
 
@@ -133,7 +134,9 @@ def test_sigmf_by_any_of_its_names(datatype, part, name, tmp_path):
         ("take.ci16", b"1234", {"mapping": "grey"}, "one of gray, "),
         ("take.ci16", b"", {}, "no samples"),
         ("take.cf32", b"\xff" * 80, {}, "NaN"),
-        ("take.sigmf-meta", b"[]", {}, "cannot read as SigMF"),
+        ("take.sigmf-meta", b"[]", {}, 'cannot read as SigMF: it has no "global"'),
+        ("take.sigmf-meta", b'{"global": {"core:offset": "0"}}', {}, "core:offset is '0', and not"),
+        ("take.sigmf-meta", b'{"global": {"core:offset": NaN}}', {}, "core:offset is nan, and not"),
         ("take.sigmf-data", b"12345678" * 8, {}, "cannot read as SigMF.*hash"),
         ("bits.txt", b"011" * 99, {}, "297 bits"),
         ("bits.txt", b"0" * 200, {}, "make a tone"),
@@ -152,8 +155,9 @@ def test_bad_input_names_its_cause(name, content, options, message, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_sigmf_metadata_as_windows_saves_it(encoding, tmp_path):
+def test_sigmf_metadata_as_other_tools_save_it(encoding, tmp_path):
     write_sigmf(tmp_path, "cf32_le", SAMPLES.astype("<c8"))
     meta = tmp_path / "take.sigmf-meta"
-    meta.write_text(meta.read_text(), encoding, newline="\r\n")
+    with_points = json.dumps(json.loads(meta.read_text(), parse_int=float), indent=1)
+    meta.write_text(with_points, encoding, newline="\r\n")
     np.testing.assert_array_equal(read_recording(meta, 0).samples, SAMPLES)
