@@ -23,6 +23,7 @@ _DRIFTED = (
     "The same angles now give other gains than when they were sounded, so the bench has drifted, "
     "or something in the room has moved. Keep both still, and sweep again."
 )
+_BENCH_FIRST = "Mend the bench first: its fault would pass for other antennas or another room."
 
 
 class Verdict(BaseModel):
@@ -92,7 +93,9 @@ class Judge:
             reasons += [_IN_THE_CHANNEL] * channel_off
             # An SINR is a ratio, and can hide what the soundings show plainly.
             channel_off |= any(each.plain for each in self._diagnosis.differences)
-            if channel_off or strays:
+            if channel_off and bench_findings:
+                reasons += [*self._diagnosis.silent, _BENCH_FIRST]
+            elif channel_off or strays:
                 (reasons if channel_off else notes).extend(
                     self._causes(measured_rate, adapting_command)
                 )

@@ -1,6 +1,7 @@
 """Each of the emulator's faults, as a sweep meets it."""
 
 import json
+import re
 
 import pytest
 
@@ -58,6 +59,14 @@ def test_drift_is_found_at_the_end(name, tmp_path):
     assert run.verdict.disagreeing_angles_deg == [], "only the recheck can tell"
     assert not run.verdict.agrees
     assert "drifted apart" in run.verdict.reasons[0]
+
+
+def test_drift_is_not_taken_for_other_antennas(tmp_path):
+    with emulated("pluto", tmp_path, fault="phase-drift") as room:
+        verdict = sweep("pluto", room, "30:150:20").verdict
+    assert "drifted apart" in verdict.reasons[0]
+    assert not re.search("spacing|pattern|reflections|couple|--adapt", " ".join(verdict.reasons))
+    assert verdict.chain_agrees is False
 
 
 def test_a_stalled_rotator_keeps_the_finished_angles(tmp_path):
