@@ -16,7 +16,7 @@ from dmrelay._experiment.array_fit import Fit, Soundings
 from dmrelay._scenario import Scenario
 from dmrelay._units import ComplexArray, from_db, to_db
 
-_GAIN_ERROR_DB, _PHASE_ERROR_DEG, _DEAD_DB = 0.5, 3.0, -20.0
+_DEAD_DB = -20.0
 _MOST_NAMED = 8
 _FEWEST_ANGLES = 4  # with fewer, any one of the causes can stand in for the others
 _ALL_ORDERS = 4  # elements, up to which every order of them is tried
@@ -24,6 +24,7 @@ _SWAP_GAIN, _TELLING_GAIN = 4.0, 1.5  # by how much a cause must lower the misfi
 _CLEAR_SNR = 100.0  # of an angle's sounding, for its level to be trusted
 # The smallest that is named, and the smallest that no healthy bench shows.
 _STRETCH, _REST_DB, _PATTERN_DB = (0.01, 0.025), (-36.0, -24.0), 1.0
+_GAIN_ERROR_DB, _PHASE_ERROR_DEG = (0.5, 2.0), (3.0, 15.0)
 _ECHOING_DB = -16.0  # stronger echoes pass for any spacing and any coupling
 _STRONGEST_COUPLING = 0.25  # -12 dB: more is an echo that the fit took for it
 _DB_PER_NEPER = 20 / np.log(10)
@@ -161,13 +162,16 @@ def _element_errors(numbers: NDArray[np.intp], fit: Fit, doubt: float) -> list[D
     errors = fit.by_element * fit.by_element[len(numbers) // 2].conj()
     gains_db, phases_deg = to_db(np.abs(errors) ** 2), np.degrees(np.angle(errors))
     gains_db, phases_deg = gains_db - np.median(gains_db), phases_deg - np.median(phases_deg)
-    wrong = (np.abs(gains_db) > _GAIN_ERROR_DB + _DB_PER_NEPER * doubt) | (
-        np.abs(phases_deg) > _PHASE_ERROR_DEG + np.degrees(doubt)
+    wrong, plain = (
+        (np.abs(gains_db) > most_db + _DB_PER_NEPER * doubt)
+        | (np.abs(phases_deg) > most_deg + np.degrees(doubt))
+        for most_db, most_deg in zip(_GAIN_ERROR_DB, _PHASE_ERROR_DEG, strict=True)
     )
     return [
         Difference(
             f"Element {numbers[n]} is off by {gains_db[n]:+.1f} dB and "
-            f"{phases_deg[n]:+.0f} degrees."
+            f"{phases_deg[n]:+.0f} degrees.",
+            bool(plain.any()),
         )
         for n in np.flatnonzero(wrong)[:_MOST_NAMED]
     ]

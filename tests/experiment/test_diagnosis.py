@@ -71,3 +71,17 @@ def test_a_pattern_fails_the_verdict_even_where_the_sinr_hides_it(tmp_path):
     assert "pattern" in verdict.reasons[0]
     assert "of the worst-case secrecy rate" in verdict.reasons[1]
     assert verdict.reasons[2].endswith("--angles 60,62,90,115 --bits 5000 --adapt")
+
+
+@pytest.mark.parametrize(
+    ("key", "error", "agrees"),
+    [("phases_deg", 6, True), ("phases_deg", 25, False), ("gains_db", -3, False)],
+)
+def test_so_does_an_element_that_is_far_off(key, error, agrees, tmp_path):
+    alone = {"eavesdropper": [], "harvester.min_dbm": -60}  # a plain beam hardly feels one element
+    errors = {f"impairments.element_{key}": [error] + [0] * 15}
+    scenario = load_scenario("elements-16").with_values(alone | errors)
+    verdict = measure(tmp_path, scenario, angles_deg="90", bits=2000).verdict
+    assert verdict.disagreeing_angles_deg == []
+    assert (verdict.agrees, verdict.channel_agrees) == (agrees, agrees)
+    assert agrees or verdict.reasons[0].startswith("Element 0 is off by")
