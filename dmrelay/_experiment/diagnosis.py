@@ -171,7 +171,7 @@ def _element_errors(numbers: NDArray[np.intp], fit: Fit, doubt: float) -> list[D
         Difference(
             f"Element {numbers[n]} is off by {gains_db[n]:+.1f} dB and "
             f"{phases_deg[n]:+.0f} degrees.",
-            bool(plain.any()),
+            bool(plain.any()),  # the worst element may lie beyond those that are named
         )
         for n in np.flatnonzero(wrong)[:_MOST_NAMED]
     ]
