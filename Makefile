@@ -18,6 +18,7 @@ test: .venv/.installed-dev system-packages
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 benchmark: .venv/.installed-benchmark system-packages

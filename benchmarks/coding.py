@@ -13,9 +13,9 @@ import numpy as np
 
 import dmrelay
 from benchmarks.harness import Row, best_seconds, require
-from dmrelay._coding import grades
-from dmrelay._coding.polar import PolarCode, _transform
-from dmrelay._waveform.randomness import Keystream
+from dmrelay._phy.coding import grades
+from dmrelay._phy.coding.polar import PolarCode, _transform
+from dmrelay._phy.randomness import Keystream
 
 _STAGES, _FRAMES, _SNR = 12, 8, 1.0
 _FILE_BYTES = 200_000

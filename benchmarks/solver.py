@@ -14,7 +14,7 @@ from benchmarks.harness import Row, best_seconds, require
 from dmrelay._design import solve, summarise
 from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
-from dmrelay._scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario, load_scenario
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 

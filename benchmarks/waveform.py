@@ -9,16 +9,16 @@ from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
 from dmrelay._allocator import keep_freed_memory
 from dmrelay._bench.simulated import SimulatedBench
-from dmrelay._experiment.link import open_link
-from dmrelay._modulation import QPSK
-from dmrelay._stream.gnuradio import run_python
-from dmrelay._waveform.count import Counter
-from dmrelay._waveform.frame import Layout
-from dmrelay._waveform.pulse import phasors, shape
-from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.receiver import receive
-from dmrelay._waveform.relay import RelayInput, mix, pilot_boost
-from dmrelay._waveform.source import source_symbols
+from dmrelay._phy.count import Counter
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.modulation import QPSK
+from dmrelay._phy.pulse import phasors, shape
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import receive
+from dmrelay._relay.relay import RelayInput, mix, pilot_boost
+from dmrelay._relay.source import source_symbols
+from dmrelay._relay.stream.gnuradio import run_python
+from dmrelay._workflows.link import open_link
 
 PLUTO_RATE_HZ = 30.72e6
 AN_STREAMS = 2

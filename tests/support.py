@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from dmrelay import SweepSettings, load_scenario, solve
-from dmrelay._experiment.measure import measure as measure_without_plots
+from dmrelay._workflows.sweep.measure import measure as measure_without_plots
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"

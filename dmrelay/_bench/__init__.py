@@ -1,1 +1,1 @@
-"""The seam between a sweep and what carries its signal, and the simulated array."""
+"""What carries the signal: the simulated array, or radios."""

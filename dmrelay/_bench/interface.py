@@ -5,10 +5,10 @@ from typing import Literal, Protocol
 
 from pydantic import JsonValue
 
-from dmrelay._model import Model
+from dmrelay._model.model import Model
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.randomness import Keystream
 from dmrelay._units import ComplexArray, Samples
-from dmrelay._waveform.frame import Layout
-from dmrelay._waveform.randomness import Keystream
 
 Origin = Literal["simulation", "emulator", "device"]
 

@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
-from dmrelay._array.channels import channels, within_response
-from dmrelay._bench.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._bench.interface import Origin
 from dmrelay._bench.workers import BATCH_PROBES, open_workers
 from dmrelay._errors import InputError
-from dmrelay._model import Model
-from dmrelay._room.rays import calibrated_gains
-from dmrelay._scenario import Eavesdropper, Scenario
+from dmrelay._model.channels import channels, within_response
+from dmrelay._model.impairments import Oscillator, SampleClock, distort, element_matrix
+from dmrelay._model.model import Model
+from dmrelay._model.multipath import calibrated_gains
+from dmrelay._phy.frame import FRAME_BITS, Layout
+from dmrelay._phy.linear import product
+from dmrelay._phy.pulse import shape
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Reception, receive_each
+from dmrelay._relay import source
+from dmrelay._relay.relay import sounding_share_mw
+from dmrelay._scenario.scenario import Eavesdropper, Scenario
 from dmrelay._units import ComplexArray, Samples
-from dmrelay._waveform import source
-from dmrelay._waveform.frame import FRAME_BITS, Layout
-from dmrelay._waveform.linear import product
-from dmrelay._waveform.pulse import shape
-from dmrelay._waveform.randomness import Keystream
-from dmrelay._waveform.receiver import Reception, receive_each
-from dmrelay._waveform.relay import sounding_share_mw
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
 _DRIFT_BITS = 8  # how far a clock error may move a frame's end, which the receiver can follow

@@ -6,10 +6,10 @@ from contextlib import ExitStack, contextmanager
 from rich.table import Table
 
 from dmrelay._cli.app import progress_bar, stdout
-from dmrelay._experiment.loop import Progress, StagedProgress
-from dmrelay._experiment.run import Run
 from dmrelay._report import secrecy, words
 from dmrelay._report.plots import feasible, run_names
+from dmrelay._results.run import Run
+from dmrelay._workflows.sweep.loop import Progress, StagedProgress
 
 _FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
 

@@ -21,7 +21,7 @@ from dmrelay._design.design import LONGEST_NAME, SCHEMES, Design
 from dmrelay._errors import InputError
 from dmrelay._files.fields import respell
 from dmrelay._files.text import path_beside, read_bytes
-from dmrelay._scenario import Scenario
+from dmrelay._scenario.scenario import Scenario
 
 SchemeFunction = Callable[[Scenario], Design | tuple[ArrayLike, ArrayLike]]
 

@@ -10,15 +10,15 @@ import math
 
 import numpy as np
 
-from dmrelay._array.channels import channels
-from dmrelay._collusion import combiner
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
 from dmrelay._design.worst_case import first_grids_deg, grid_channels, worst_case
-from dmrelay._model import Model
-from dmrelay._scenario import Scenario
+from dmrelay._model.channels import channels
+from dmrelay._model.collusion import combiner
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 _GAP = 1e-3  # bit/s/Hz

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from dmrelay._model import Model
+from dmrelay._model.model import Model
 from dmrelay._units import to_db
 
 FEASIBLE_WITHIN = 1e-4

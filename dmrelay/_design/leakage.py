@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from dmrelay._array.channels import channel
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Array
-from dmrelay._design.forms import Program
 from dmrelay._design.harvest import out_of_reach
 from dmrelay._design.problem import Problem, reduce, unsolved
-from dmrelay._design.sdp import solve_program
-from dmrelay._scenario import Scenario
+from dmrelay._design.sdp.interior_point import solve_program
+from dmrelay._design.sdp.program import Program
+from dmrelay._model.channels import channel
+from dmrelay._scenario.scenario import Scenario
 
 _TOLERANCE = 1e-8  # the secrecy rate moves with the square root of the ratio's error
 _ACCEPTED_GAP = 1e-3

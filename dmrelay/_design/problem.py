@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design.design import Array
 from dmrelay._design.harvest import harvest_of, strongest_beam
 from dmrelay._errors import SolverError
-from dmrelay._scenario import Scenario
+from dmrelay._model.channels import channel, covariance_root
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 NEGLIGIBLE = 1e-6

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from dmrelay._array.channels import sector_corners_deg, sector_lobes
 from dmrelay._design.design import LEAST_RATE
-from dmrelay._model import Model
-from dmrelay._modulation import Modulation
-from dmrelay._scenario import Eavesdropper, Scenario
+from dmrelay._model.channels import sector_corners_deg, sector_lobes
+from dmrelay._model.model import Model
+from dmrelay._phy.modulation import Modulation
+from dmrelay._scenario.scenario import Eavesdropper, Scenario
 from dmrelay._units import FloatArray, to_db
 
 READABLE_BER = 1e-2

@@ -17,7 +17,6 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dmrelay._array.channels import channel, covariance_root
 from dmrelay._design import leakage
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Design, Scheme
@@ -25,8 +24,9 @@ from dmrelay._design.problem import reduce
 from dmrelay._design.sca import feasible_start
 from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError, SolverError
-from dmrelay._model import Model
-from dmrelay._scenario import Scenario
+from dmrelay._model.channels import channel, covariance_root
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
 
 Weights = tuple[ComplexArray, ComplexArray]

@@ -6,7 +6,7 @@ from dmrelay._design.leakage import slanr, zero_forcing
 from dmrelay._design.problem import reduce
 from dmrelay._design.srm import NO_RATE_BOUND, optimum, srm
 from dmrelay._design.worst_case import worst_case
-from dmrelay._scenario import Scenario
+from dmrelay._scenario.scenario import Scenario
 
 
 def design(scenario: Scenario, scheme: Scheme) -> Design:

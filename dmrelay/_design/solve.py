@@ -20,8 +20,8 @@ from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import unsolved
 from dmrelay._design.summary import model_of, warnings_of
 from dmrelay._errors import InputError
-from dmrelay._model import Model
-from dmrelay._scenario import Scenario
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import Scenario
 
 _log = logging.getLogger("dmrelay._design")
 _quiet = ContextVar("quiet", default=False)

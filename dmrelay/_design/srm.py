@@ -20,9 +20,9 @@ import numpy as np
 
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import LEAST_RATE, Array
-from dmrelay._design.forms import Program
 from dmrelay._design.problem import NEGLIGIBLE, Problem, powers
-from dmrelay._design.sdp import solve_program
+from dmrelay._design.sdp.interior_point import solve_program
+from dmrelay._design.sdp.program import Program
 from dmrelay._units import FloatArray
 
 _TOLERANCE = 1e-6  # on 4^-rate, so the rate has six decimals

@@ -13,8 +13,8 @@ from dmrelay._design.readable import (
     worst_listeners,
 )
 from dmrelay._errors import InputError
-from dmrelay._model import Model
-from dmrelay._scenario import Eavesdropper, Node, Scenario
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import Eavesdropper, Node, Scenario
 from dmrelay._units import to_db
 
 ALARMS = ("NOT SECRET", "NO MESSAGE", "INFEASIBLE")

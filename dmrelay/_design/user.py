@@ -19,7 +19,7 @@ from dmrelay._design.design import Design, checked_weights
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.text import decode
-from dmrelay._scenario import Scenario
+from dmrelay._scenario.scenario import Scenario
 
 _PACKAGE = Path(__file__).parents[1]
 _MOST_FRAMES = 4

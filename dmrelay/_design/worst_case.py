@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dmrelay._array.channels import channels, sector_corners_deg, sector_lobes
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
-from dmrelay._model import Model
-from dmrelay._scenario import Eavesdropper, Scenario
+from dmrelay._model.channels import channels, sector_corners_deg, sector_lobes
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import Eavesdropper, Scenario
 from dmrelay._units import FloatArray
 
 _GAP = 3e-4  # bit/s/Hz

@@ -8,9 +8,9 @@ from scipy import fft
 
 from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, Times, carried
+from dmrelay._phy.pulse import phasors
+from dmrelay._phy.randomness import Keystream
 from dmrelay._units import FloatArray, Samples, from_db
-from dmrelay._waveform.pulse import phasors
-from dmrelay._waveform.randomness import Keystream
 
 _FULL_SCALE_DBM, _CARRIER_DBFS = 7.0, -12.0  # at a gain of 0 dB, and at the usual back-off
 _PHASE_NOISE_STEP_S = 10e-6  # about a synthesiser's loop bandwidth

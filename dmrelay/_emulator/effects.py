@@ -9,7 +9,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
 from dmrelay._files.schema import validate
-from dmrelay._room.table import LevelDb, Room
+from dmrelay._scenario.room import LevelDb, Room
 
 EffectSizes = Mapping[str, float | None] | Iterable[str]
 """Sizes by name, or words such as "wifi" and "play=2". No size means the usual one."""

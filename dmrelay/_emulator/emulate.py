@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from dmrelay._bench.hardware.bench_file import Setup
 from dmrelay._emulator.effects import EffectSizes
 from dmrelay._emulator.options import DeviceName, Fault
 from dmrelay._emulator.room import BENCH_FILE_MARK, open_room
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
-from dmrelay._lab.bench_file import Setup
-from dmrelay._room.table import Preset
-from dmrelay._scenario import Scenario
+from dmrelay._scenario.room import Preset
+from dmrelay._scenario.scenario import Scenario
 
 
 @contextmanager

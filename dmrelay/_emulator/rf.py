@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from dmrelay._phy.linear import product
+from dmrelay._phy.pulse import phasors
 from dmrelay._units import ComplexArray, FloatArray, Samples
-from dmrelay._waveform.linear import product
-from dmrelay._waveform.pulse import phasors
 
 _LARGEST_RATE_RATIO = 8
 _ECHO_FREQUENCIES = 2048  # an echo's phase is taken at this many places across the sample rate

@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._bench.impairments import element_matrix
+from dmrelay._bench.hardware.bench_file import Setup
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
 from dmrelay._emulator.effects import USUAL, EffectSizes, choose_effects
@@ -20,12 +20,12 @@ from dmrelay._emulator.transceiver import Transceiver
 from dmrelay._emulator.turntable import Turntable
 from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
-from dmrelay._lab.bench_file import Setup
-from dmrelay._room.rays import Rays, frequency_hz
-from dmrelay._room.table import Preset
-from dmrelay._scenario import Scenario
+from dmrelay._model.impairments import element_matrix
+from dmrelay._model.multipath import Rays, frequency_hz
+from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.room import Preset
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
-from dmrelay._waveform.randomness import Keystream
 
 BENCH_FILE_MARK = "# Written by dmrelay emulate"
 

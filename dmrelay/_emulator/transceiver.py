@@ -12,8 +12,8 @@ from scipy import fft
 from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Controls, refusal
 from dmrelay._emulator.description import DAC, Board, to_xml
 from dmrelay._emulator.rf import Arrival, Chain, Emission, received
+from dmrelay._phy.randomness import Keystream
 from dmrelay._units import ComplexArray, FloatArray, from_db
-from dmrelay._waveform.randomness import Keystream
 
 Codes = NDArray[np.int16]
 """Converter words, shape (samples, enabled rails): I, then Q, of each channel."""

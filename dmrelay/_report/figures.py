@@ -8,12 +8,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dmrelay._experiment.run import Run
 from dmrelay._report import plots
 from dmrelay._report.forked import make_all
 from dmrelay._report.patterns import plot_map, plot_patterns
 from dmrelay._report.secrecy import telling_nodes
 from dmrelay._report.style import Size, render, save_figure, sized
+from dmrelay._results.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

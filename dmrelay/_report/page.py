@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from dmrelay._experiment.agreement import RADIO_NULL_DB
-from dmrelay._experiment.folder import write_counts
-from dmrelay._experiment.point import SINR_CEILING_DB
-from dmrelay._experiment.run import Run
-from dmrelay._experiment.verdict import FALSE_ALARM
 from dmrelay._files.atomic import write_atomically
 from dmrelay._report import secrecy, words
 from dmrelay._report.figures import render_figure, render_figures
 from dmrelay._report.style import Size, check_format, check_size
+from dmrelay._results.agreement import RADIO_NULL_DB
+from dmrelay._results.folder import write_counts
+from dmrelay._results.point import SINR_CEILING_DB
+from dmrelay._results.run import Run
+from dmrelay._results.verdict import FALSE_ALARM
 
 _LONGEST_LIST = 16
 

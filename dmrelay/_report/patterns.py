@@ -8,9 +8,9 @@ from dmrelay._design.constraints import breaches
 from dmrelay._design.design import Design
 from dmrelay._design.readable import READABLE_BER, Listener, readable_sinr, worst_listeners
 from dmrelay._design.summary import model_of
-from dmrelay._model import Model
+from dmrelay._model.model import Model
 from dmrelay._report import style
-from dmrelay._scenario import Node, Scenario
+from dmrelay._scenario.scenario import Node, Scenario
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ import numpy as np
 
 from dmrelay._design.readable import READABLE_BER
 from dmrelay._errors import InputError
-from dmrelay._experiment.beam import as_swept_deg, fine_angles_deg
-from dmrelay._experiment.point import Point, from_parts
-from dmrelay._experiment.run import Run
 from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
 from dmrelay._report.words import ORIGINS
+from dmrelay._results.beam import as_swept_deg, fine_angles_deg
+from dmrelay._results.point import Point, from_parts
+from dmrelay._results.run import Run
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:

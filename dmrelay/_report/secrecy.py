@@ -1,9 +1,9 @@
 """What a run says of secrecy and harvest, in sentences, for the terminal and for the page."""
 
 from dmrelay._design.readable import Listener, cut_by_collusion, not_secret
-from dmrelay._experiment.node import NodePoint
-from dmrelay._experiment.run import Run
-from dmrelay._experiment.secrecy import listeners
+from dmrelay._results.node import NodePoint
+from dmrelay._results.run import Run
+from dmrelay._results.secrecy import listeners
 from dmrelay._units import from_db, to_db
 
 _COLLUDING, _HARVEST = "colluding_secrecy_rate", "Harvest (dBm)"

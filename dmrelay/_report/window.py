@@ -10,8 +10,8 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from dmrelay._errors import InputError
-from dmrelay._experiment.run import load_run, point_files
 from dmrelay._report import plots
+from dmrelay._results.run import load_run, point_files
 
 _REFRESH_S = 0.3
 

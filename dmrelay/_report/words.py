@@ -1,9 +1,9 @@
 """A run in sentences, for the terminal and for the page."""
 
 from dmrelay._design.readable import READABLE_BER
-from dmrelay._experiment.beam import Beam, measured_beam, modelled_beam
-from dmrelay._experiment.point import SINR_CEILING_DB, Point
-from dmrelay._experiment.run import Run
+from dmrelay._results.beam import Beam, measured_beam, modelled_beam
+from dmrelay._results.point import SINR_CEILING_DB, Point
+from dmrelay._results.run import Run
 
 ORIGINS = {
     "simulation": "Simulated array",

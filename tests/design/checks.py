@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmrelay._array.channels import channel
 from dmrelay._design import solve
-from dmrelay._model import Model
+from dmrelay._model.channels import channel
+from dmrelay._model.model import Model
 
 
 def checked(scenario, scheme="srm", **options):

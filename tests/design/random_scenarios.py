@@ -5,7 +5,7 @@ from itertools import count, islice
 import numpy as np
 
 from dmrelay._files.schema import validate
-from dmrelay._scenario import Scenario
+from dmrelay._scenario.scenario import Scenario
 
 
 def random_scenario(seed, sizes=(2, 3, 4, 6, 8, 12, 16), snr_db=(0, 80), extras=True):

@@ -4,9 +4,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from dmrelay._array.channels import channel
-from dmrelay._design import forms, solve
-from dmrelay._scenario import load_scenario
+from dmrelay._design import solve
+from dmrelay._design.sdp import program as forms
+from dmrelay._model.channels import channel
+from dmrelay._scenario.scenario import load_scenario
 from tests.design.checks import checked
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS

@@ -9,7 +9,7 @@ import pytest
 
 from dmrelay._design import Design, load_design, solve, summarise
 from dmrelay._errors import InputError
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 from tests.support import ROOT, SCENARIOS, dmrelay
 
 STORED = ROOT / "tests/fixtures/v1/design.npz"

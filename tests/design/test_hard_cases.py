@@ -9,7 +9,7 @@ import pytest
 
 from dmrelay._design import SCHEMES, Design, schemes, solve, summarise
 from dmrelay._errors import InfeasibleError, InputError, SolverError
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 from tests.design.checks import checked
 from tests.support import SCENARIOS
 

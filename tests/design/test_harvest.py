@@ -6,7 +6,7 @@ import pytest
 
 from dmrelay._design import SCHEMES, solve
 from dmrelay._errors import InfeasibleError
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 from dmrelay._units import from_db, to_db
 from tests.design.checks import checked
 from tests.support import SCENARIOS

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dmrelay._design import solve, summarise
-from dmrelay._model import Model
-from dmrelay._scenario import load_scenario
+from dmrelay._model.model import Model
+from dmrelay._scenario.scenario import load_scenario
 from tests.design.checks import checked
 from tests.support import SCENARIOS
 

@@ -14,7 +14,7 @@ from dmrelay._design.summary import model_of
 from dmrelay._errors import InputError
 from dmrelay._report.patterns import plot_map, plot_patterns
 from dmrelay._report.style import new_figure
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 from tests.support import ROOT, SCENARIOS
 
 PAPER = load_scenario(SCENARIOS / "paper.toml")

@@ -12,7 +12,7 @@ import pytest
 from dmrelay._design import SchemeChoice, load_design, solve, summarise
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.schema import Table
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 
 SCENARIO = load_scenario()
 LOUDER = """\

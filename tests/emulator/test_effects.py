@@ -8,8 +8,8 @@ from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.effects import USUAL, Effects, choose_effects
 from dmrelay._emulator.rf import Chain, Emission, Paths, received
 from dmrelay._emulator.room import open_room
-from dmrelay._room.table import Room
-from tests.lab.rooms import scenario_of
+from dmrelay._scenario.room import Room
+from tests.bench.hardware.rooms import scenario_of
 
 COUNT, RATE_HZ, CENTRE_HZ = 1 << 14, 8e6, 2450e6
 CHAIN = Chain(RATE_HZ, np.array([CENTRE_HZ]), np.ones(1, complex), np.zeros(1))

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from dmrelay import InputError
+from dmrelay._bench.hardware.calibration import load_calibration
 from dmrelay._emulator.emulate import emulate
-from dmrelay._lab.calibration import load_calibration
-from tests.lab.rooms import emulated, scenario_of
+from tests.bench.hardware.rooms import emulated, scenario_of
 from tests.support import DMRELAY, ROOT, SCENARIOS, dmrelay
 
 on_radios = pytest.mark.needs("libiio", "libad9361")

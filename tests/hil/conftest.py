@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 import dmrelay
-from dmrelay._lab.bench_file import load_bench
-from tests.lab.rooms import BENCHES, emulated, scenario_of
+from dmrelay._bench.hardware.bench_file import load_bench
+from tests.bench.hardware.rooms import BENCHES, emulated, scenario_of
 from tests.support import ROOT
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dmrelay
-from dmrelay._lab.bench import calibrate
-from dmrelay._lab.bench_file import load_bench
-from dmrelay._lab.doctor import doctor
-from tests.lab.rooms import is_silent
+from dmrelay._bench.hardware.bench import calibrate
+from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.doctor import doctor
+from tests.bench.hardware.rooms import is_silent
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dmrelay import Model, load_scenario, solve
-from dmrelay._array.channels import channels
-from dmrelay._collusion import grid, search
-from dmrelay._model import combined_sinr
+from dmrelay._model.channels import channels
+from dmrelay._model.collusion import grid, search
+from dmrelay._model.model import combined_sinr
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS
 

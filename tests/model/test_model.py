@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dmrelay import Model, load_scenario, solve
-from dmrelay._array.channels import channel
-from dmrelay._peaks import local_maxima
+from dmrelay._model.channels import channel
+from dmrelay._model.peaks import local_maxima
 from tests.support import SCENARIOS
 
 

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from dmrelay._array.plot import response_figure, response_of
-from dmrelay._array.reading import natural_order
-from dmrelay._array.response import load_response
 from dmrelay._cli.app import app, stdout
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
+from dmrelay._report.antenna import response_figure, response_of
 from dmrelay._report.style import check_format, save_figure
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.array.reading import natural_order
+from dmrelay._scenario.array.response import load_response
+from dmrelay._scenario.scenario import load_scenario
 
 
 @app.command(rich_help_panel="Design")

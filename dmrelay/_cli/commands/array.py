@@ -6,7 +6,7 @@ import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._errors import InputError
-from dmrelay._serve.endpoints import DEFAULT
+from dmrelay._workflows.serve.endpoints import DEFAULT
 
 
 @app.command(rich_help_panel="Streams")
@@ -30,9 +30,9 @@ def array(
     seed: Annotated[int, typer.Option(help="Fixes the noise and the elements' errors.")] = 0,
 ) -> None:
     """Run the simulated array for any ZeroMQ client, until Ctrl-C."""
-    from dmrelay._experiment.settings import parse_angles
-    from dmrelay._scenario import load_scenario
-    from dmrelay._serve.array import open_array
+    from dmrelay._results.settings import parse_angles
+    from dmrelay._scenario.scenario import load_scenario
+    from dmrelay._workflows.serve.array import open_array
 
     loaded = load_scenario(scenario)
     try:

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from dmrelay._cli.app import app, stdout
 from dmrelay._errors import InputError
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 
 ArrayArgument = Annotated[
     Path | None,
@@ -28,8 +28,8 @@ def calibrate(
     out: Annotated[Path, typer.Option(help="For sweep --calibration.")] = Path("calibration.json"),
 ) -> None:
     """Measure each element's gain, phase and delay. This transmits."""
-    from dmrelay._lab.bench import calibrate as measure
-    from dmrelay._lab.calibration import load_calibration
+    from dmrelay._bench.hardware.bench import calibrate as measure
+    from dmrelay._bench.hardware.calibration import load_calibration
 
     if out.is_file() and out.stat().st_size:
         try:

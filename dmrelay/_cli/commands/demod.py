@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, progress_bar, stdout
-from dmrelay._demod.mapping import MAPPINGS
-from dmrelay._demod.result import Demodulation
 from dmrelay._errors import InputError
+from dmrelay._workflows.demod.mapping import MAPPINGS
+from dmrelay._workflows.demod.result import Demodulation
 
 
 @app.command(rich_help_panel="Measure")
@@ -44,7 +44,7 @@ def demod(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Count the bit errors in a QPSK recording from any tool."""
-    from dmrelay._demod.demodulate import demodulate
+    from dmrelay._workflows.demod.demodulate import demodulate
 
     with progress_bar("Searching") as progress:
         result = demodulate(

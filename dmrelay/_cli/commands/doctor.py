@@ -9,7 +9,7 @@ from rich.text import Text
 from dmrelay._cli.app import EXIT_FAULT, app, stdout
 from dmrelay._cli.commands.calibrate import ArrayArgument
 from dmrelay._errors import InputError
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
 
 _STYLES = {"ok": "green", "warning": "bold yellow", "fault": "bold red"}
 
@@ -24,7 +24,7 @@ def doctor(
     ] = None,
 ) -> None:
     """Check the libraries and a bench, and say what to fix. Exits with 3 on a fault."""
-    from dmrelay._lab.doctor import doctor as examine
+    from dmrelay._bench.hardware.doctor import doctor as examine
 
     if scenario and not bench:
         raise InputError(f"{scenario}: no bench is named. Give the bench file with --bench.")

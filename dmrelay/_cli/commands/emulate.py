@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
+from dmrelay._bench.hardware.bench_file import Setup
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._emulator.options import DeviceName, Fault
-from dmrelay._lab.bench_file import Setup
-from dmrelay._room.table import Preset
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.room import Preset
+from dmrelay._scenario.scenario import load_scenario
 
 
 @app.command(rich_help_panel="Radios")

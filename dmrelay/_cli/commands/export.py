@@ -8,8 +8,8 @@ import typer
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SchemeOption
 from dmrelay._design import load_design, solve
-from dmrelay._experiment.export import export_waveform
-from dmrelay._scenario import load_scenario
+from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.sweep.export import export_waveform
 
 
 @app.command(rich_help_panel="Streams")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, stdout
-from dmrelay._stream.flowgraphs import copy_flowgraphs
+from dmrelay._relay.stream.flowgraphs import copy_flowgraphs
 
 
 @app.command(rich_help_panel="Streams")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, stdout
-from dmrelay._templates import Template, write_templates
+from dmrelay._scenario.templates import Template, write_templates
 
 
 @app.command(rich_help_panel="Design")

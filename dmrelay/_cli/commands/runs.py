@@ -8,10 +8,10 @@ import typer
 from dmrelay._cli.app import EXIT_DISAGREES, app, progress_bar, stdout
 from dmrelay._cli.options import SizeOption
 from dmrelay._cli.summary import print_comparison
-from dmrelay._experiment.replay import replay as recount
-from dmrelay._experiment.run import load_run
 from dmrelay._report.figures import compare_runs
 from dmrelay._report.page import write_report
+from dmrelay._results.run import load_run
+from dmrelay._workflows.sweep.replay import replay as recount
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A sweep's folder.")]
 

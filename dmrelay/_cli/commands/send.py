@@ -12,14 +12,14 @@ from dmrelay._cli.run_options import option
 from dmrelay._cli.summary import print_table, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._files.schema import validate
-from dmrelay._modulation import ModulationName
+from dmrelay._phy.modulation import ModulationName
 from dmrelay._report.words import ORIGINS
-from dmrelay._scenario import load_scenario
-from dmrelay._send import words
-from dmrelay._send.delivery import Delivery
-from dmrelay._send.page import PAGE_FILE
-from dmrelay._send.send import send as send_file
-from dmrelay._send.settings import SendSettings
+from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.send import words
+from dmrelay._workflows.send.delivery import Delivery
+from dmrelay._workflows.send.page import PAGE_FILE
+from dmrelay._workflows.send.send import send as send_file
+from dmrelay._workflows.send.settings import SendSettings
 
 _SECRECY, _LINK = "Secrecy", "Link"
 

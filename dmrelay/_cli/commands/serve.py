@@ -12,12 +12,12 @@ import typer
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SchemeOption
 from dmrelay._design import load_design, solve
-from dmrelay._scenario import Scenario, load_scenario
-from dmrelay._serve.endpoints import FIRST_PORT, Endpoints
+from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._units import to_db
+from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
 
 if TYPE_CHECKING:
-    from dmrelay._serve.monitor import Reading
+    from dmrelay._workflows.serve.monitor import Reading
 
 _ROW = "{:<10}{:<10}{:>10}{:>10}{:>11}{:>11}{:>11}"
 _ROW_S = 1.0
@@ -38,7 +38,7 @@ def serve(
     frames: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
 ) -> None:
     """Serve the source, the weights and the BER counter to flowgraphs run from the editor."""
-    from dmrelay._serve.server import open_server
+    from dmrelay._workflows.serve.server import open_server
 
     loaded = load_scenario(scenario)
     weights = load_design(design) if design else solve(loaded, scheme)

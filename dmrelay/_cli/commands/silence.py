@@ -16,7 +16,7 @@ def silence(
     bench: Annotated[Path | None, typer.Option(help="All radios of this bench file.")] = None,
 ) -> None:
     """Turn transmitters off, as after a sweep that was killed outright."""
-    from dmrelay._lab.safety import silence as turn_off
+    from dmrelay._bench.hardware.safety import silence as turn_off
 
     for uri in turn_off(*uris or (), bench=bench):
         stdout.print(f"{uri} is silent.")

@@ -18,10 +18,10 @@ from dmrelay._design.solve import quietly
 from dmrelay._design.summary import ALARMS, objective_of
 from dmrelay._design.weights import read_arrays
 from dmrelay._errors import InputError
-from dmrelay._modulation import Modulation
+from dmrelay._phy.modulation import Modulation
 from dmrelay._report import style
 from dmrelay._report.patterns import plot_map
-from dmrelay._scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)

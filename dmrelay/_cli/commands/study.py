@@ -10,7 +10,7 @@ from dmrelay._cli.options import SizeOption
 from dmrelay._design.choice import UserScheme
 from dmrelay._errors import InputError
 from dmrelay._report.style import check_format
-from dmrelay._study.rates import rate_column
+from dmrelay._workflows.study.rates import rate_column
 
 _RATES = "paper, ergodic, worst-case or colluding"
 
@@ -39,11 +39,11 @@ def study(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve a grid of scenarios and schemes, with Monte Carlo over their errors."""
-    from dmrelay._study.journal import PLOT_FILE, TABLE_FILE
-    from dmrelay._study.plan import load_study
-    from dmrelay._study.plot import save_study_plot
-    from dmrelay._study.run import run_study
-    from dmrelay._study.words import describe
+    from dmrelay._workflows.study.journal import PLOT_FILE, TABLE_FILE
+    from dmrelay._workflows.study.plan import load_study
+    from dmrelay._workflows.study.plot import save_study_plot
+    from dmrelay._workflows.study.run import run_study
+    from dmrelay._workflows.study.words import describe
 
     plan, folder = load_study(file), out or Path("runs", file.stem)
     if rate is not None:
@@ -84,7 +84,7 @@ def figures(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw the paper's figures, each with a CSV."""
-    from dmrelay._study.figures import paper_figures
+    from dmrelay._workflows.study.figures import paper_figures
 
     with progress_bar("Solving") as progress:
         plots = paper_figures(

@@ -23,12 +23,12 @@ from dmrelay._cli.run_options import (
 from dmrelay._cli.summary import print_run, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._errors import InputError
-from dmrelay._experiment.settings import SweepSettings
 from dmrelay._files.schema import validate
+from dmrelay._relay.stream.engine import EngineName
 from dmrelay._report.live import live_view
-from dmrelay._scenario import load_scenario
-from dmrelay._stream.engine import EngineName
-from dmrelay._sweep import staged_sweep
+from dmrelay._results.settings import SweepSettings
+from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.sweep.sweep import staged_sweep
 
 _RELAY, _FOLDER = "Relay", "Run folder"
 

@@ -1,0 +1,258 @@
+"""One AD936x radio: connect, tune, send a frame in a loop, capture, and fall silent.
+
+Samples are in units of the converters' full scale, centred on the bench's frequency. The LO lies
+just below the signal's band, which keeps its leakage, the DC offset and the IQ image out of it.
+"""
+
+import errno
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import JsonValue
+
+from dmrelay._bench.drivers.addresses import HOST, PORT, matching
+from dmrelay._bench.drivers.attributes import BoardError, lacks
+from dmrelay._bench.drivers.controls import Controls
+from dmrelay._bench.drivers.interface import CLIPPING_LIMIT, SpoiledError, Tuning
+from dmrelay._bench.drivers.interrupts import uninterrupted
+from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
+from dmrelay._errors import DeviceError, DmrelayError
+from dmrelay._phy.pulse import phasors
+from dmrelay._units import Samples
+
+# libiio searches the network for "ip:" and takes any device for "usb:".
+_URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
+_IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
+_FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
+_AD9363_BANDWIDTH_HZ = 20_000_000
+_EMULATOR_MODEL = "dmrelay emulator"
+_MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
+
+
+def lo_offset_hz(tuning: Tuning) -> float:
+    """How far below `frequency_hz` the LOs are tuned."""
+    return tuning.sample_rate_hz / tuning.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
+
+
+class Ad936x:
+    """A `Radio`: an ADALM-PLUTO, an FMComms2/3 or an FMComms5."""
+
+    buffer_samples = (16 << 20) // 4  # the kernel's default limit for one block
+    more_channels = (
+        "On an ADALM-PLUTO of revision C or D with firmware v0.32 or later, log in (ssh as root, "
+        "password analog) and run fw_setenv attr_name compatible; "
+        "fw_setenv attr_val ad9361; fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot."
+    )
+
+    def __init__(self, role: str, uri: str) -> None:
+        self.role, self.uri = role, uri
+        self.gains_db: dict[str, float] = {}
+        self.sent_samples = self.clipped_samples = self.overloaded_samples = self.overflows = 0
+        self.peak = 0.0
+        self._sdr: Any = None
+        with self._talking("connecting"):
+            self._controls = Controls(uri)
+        facts = self._controls.context.attrs
+        self.channels: int = self._controls.channels
+        self.model: str = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
+        self.serial: str | None = facts.get("hw_serial")
+        self._firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
+        self.emulated = self.model.startswith(_EMULATOR_MODEL)
+
+    @staticmethod
+    def spelling(text: str) -> str | None:
+        backend, colon, place = (matching(_URI, text) or "").partition(":")
+        return f"{backend.lower()}:{place}" if colon else None
+
+    def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
+        chip = f" of chip {'AB'[channel // 2]}" if self.channels > 2 else ""
+        return f"{side}{channel % 2 + 1}{chip}"
+
+    def record(self) -> dict[str, JsonValue]:
+        names = ("uri", "model", "serial", "channels", "overflows")
+        facts = {name: getattr(self, name) for name in names}
+        return {**facts, "firmware": self._firmware, **self.gains_db}
+
+    def tune(self, tuning: Tuning) -> None:
+        """The LOs come first, and the transmitter is off until all else is set."""
+        controls, rate_hz = self._controls, round(tuning.sample_rate_hz)
+        self._rate_hz, self.lo_hz = rate_hz, round(tuning.frequency_hz - lo_offset_hz(tuning))
+        period = _IF_SYMBOLS * tuning.samples_per_symbol
+        self._if_period = phasors(_IF_CYCLES * np.arange(period) / period)
+        with self._talking("tuning"):
+            controls.switch_off(self._drop_buffers)
+            with controls.calibration_held():
+                controls.set_routes()
+                changed = [controls.set_los(self.lo_hz), self._set_rate(), controls.set_tracking()]
+                if len(controls.chips) > 1 and any(changed):
+                    synchronise(controls)
+            if tuning.rx_gain_db is not None:
+                self.gains_db["rx_gain_db"] = controls.set_gain(tuning.rx_gain_db, output=False)
+            if tuning.tx_gain_db is not None:
+                controls.start_transmitter()
+                self.gains_db["tx_gain_db"] = controls.set_gain(tuning.tx_gain_db, output=True)
+
+    @contextmanager
+    def sending(self, samples: Samples) -> Iterator[None]:
+        """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts."""
+        # All channels stay enabled: with fewer, pyadi-iio deals one's samples out to all.
+        shifted = np.zeros((self.channels, len(samples)), np.complex64)
+        shifted[: samples.shape[1]] = samples.T * self._intermediate(len(samples))
+        codes = np.rint(shifted.view(np.float32) * _FULL_SCALE)
+        self.clipped_samples += _count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
+        self.sent_samples += samples.size
+        words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
+        try:
+            with self._talking("sending"):
+                self._sdr.tx(words if self.channels > 1 else words[0])
+                self._controls.clear_flags(output=True)  # the DACs were dry until now
+            yield
+            self._check_undisturbed()
+        finally:
+            with uninterrupted():
+                self._sdr.tx_destroy_buffer()
+
+    def capture(self, count: int, channels: int = 1) -> Samples:
+        """Fresh samples with no gap, shape (count, channels)."""
+        with self._talking("capturing"):
+            block = self._fresh_block(count, 1 if channels == 1 else self.channels)
+        if block is None:
+            self.overflows += 1
+            raise SpoiledError(
+                f"{self}: the receiver lost samples to an overflow. Lower sample_rate_hz, and "
+                "close other programs that use this radio.",
+                "overflow",
+            )
+        samples = block[:channels]
+        self._check_level(np.abs(samples.view(np.float32)))
+        samples -= samples.mean(axis=1, keepdims=True)
+        samples *= self._intermediate(count).conj() / _FULL_SCALE
+        return samples.T
+
+    def silence(self) -> None:
+        """Turn the transmitter off, over a new connection if this one is lost."""
+        with suppress(DeviceError), self._talking("silencing"):
+            self._controls.switch_off(self._drop_buffers)
+            return
+        with self._talking("silencing"):
+            self.close()
+            self._controls = Controls(self.uri)
+            self._controls.switch_off(self._drop_buffers)
+
+    def close(self) -> None:
+        """Let go of the radio, which on USB only one connection can hold."""
+        self._drop_buffers()
+        self._sdr = None
+        vars(self).pop("_controls", None)
+
+    def __str__(self) -> str:
+        return f"the {self.role} at {self.uri}"
+
+    def _set_rate(self) -> bool:
+        """Whether the clocks had to change."""
+        controls, rate_hz, fir = self._controls, self._rate_hz, filter_for(self._rate_hz)
+        holds = controls.has_rate(rate_hz, fir)
+        self._sdr = open_streams(controls, self.uri)
+        if holds:
+            controls.load_filter(fir)
+        else:
+            self._sdr.sample_rate = rate_hz
+        controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
+        return not holds
+
+    def _fresh_block(self, count: int, channels: int) -> Samples | None:
+        """The first block of a new buffer, as an old one holds stale blocks. None on overflow."""
+        sdr = self._sdr
+        sdr.rx_enabled_channels, sdr.rx_buffer_size = list(range(channels)), count
+        try:
+            # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
+            # So it is watched only while the first one fills, which needs this private call.
+            sdr._rx_init_channels()
+            self._controls.clear_flags(output=False)
+            time.sleep(count / self._rate_hz)
+            if self._controls.lost_samples(output=False):
+                return None
+            return np.array(sdr.rx(), np.complex64, ndmin=2)
+        finally:
+            sdr.rx_destroy_buffer()
+
+    def _check_undisturbed(self) -> None:
+        """A radio that was silenced from outside must not pass for a null."""
+        with self._talking("sending"):
+            gain_db = self._controls.tx_gain_db()
+            ran_dry = self._controls.lost_samples(output=True)
+        if gain_db != self.gains_db["tx_gain_db"]:
+            raise DeviceError(
+                f"{self}: another program set its gain to {gain_db:g} dB. Let one program use a "
+                "radio at a time."
+            )
+        if ran_dry:
+            raise SpoiledError(
+                f"{self}: the transmitter ran out of samples (an underflow). Lower sample_rate_hz, "
+                "and close other programs that use this radio.",
+                "underflow",
+            )
+
+    def _check_level(self, magnitudes: np.ndarray) -> None:
+        self.peak = float(magnitudes.max()) / _FULL_SCALE
+        overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
+        self.overloaded_samples += overloaded
+        if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
+            raise SpoiledError(
+                f"{self}: the receiver is overloaded: {share:.2%} of its samples are at full "
+                f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation.",
+                "overload",
+            )
+
+    def _intermediate(self, count: int) -> Samples:
+        return np.tile(self._if_period, -(-count // len(self._if_period)))[:count]
+
+    def _drop_buffers(self) -> None:
+        if self._sdr:
+            self._sdr.tx_destroy_buffer()
+            self._sdr.rx_destroy_buffer()
+
+    @contextmanager
+    def _talking(self, doing: str) -> Iterator[None]:
+        with uninterrupted():
+            try:
+                yield
+            except DmrelayError:
+                raise
+            except Exception as error:  # pyadi-iio raises nothing narrower
+                # A buffer that lived on in a traceback could outlast its context, and crash.
+                traceback.clear_frames(error.__traceback__)
+                raise DeviceError(f"{self}: {_explain(error, doing)}") from error
+
+
+def _bandwidth_hz(rate_hz: int) -> int:
+    """Wide enough to be flat over the signal, and within every chip's reach where that can be."""
+    return round(max(min(1.5 * rate_hz, _AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
+
+
+def _count_samples(rails: np.ndarray) -> int:
+    """How many samples have their I or their Q flagged."""
+    return int(np.count_nonzero(rails.view(np.uint16)))
+
+
+def _explain(error: BaseException, doing: str) -> str:
+    if str(error) == "No device found":  # pyadi-iio's words for every failure to connect
+        error = error.__context__ or error
+    if isinstance(error, KeyError):  # pyadi-iio's look-up of an attribute
+        error = lacks(f"attribute {error}")
+    if isinstance(error, BoardError):
+        return str(error)
+    if not isinstance(error, OSError):
+        return f"failed while {doing}: {error!r}. Update the radio's firmware and pyadi-iio."
+    cause = error.strerror if error.errno else "no answer"
+    if error.errno == errno.EBUSY:
+        return f"busy while {doing}. Close the other program that uses it."
+    if doing == "connecting":
+        return f"cannot connect: {cause}. Check its uri, power and cable; iio_info -s lists radios."
+    if error.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
+        return f"refused a request while {doing}: {cause}. Check sample_rate_hz, or restart it."
+    return f"the connection was lost or timed out while {doing}: {cause}. Check power and cables."

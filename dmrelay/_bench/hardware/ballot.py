@@ -1,0 +1,130 @@
+"""Whether a frame's sounding is the channel's, or that of a buffer which left by the wrong ports.
+
+In a room nothing predicts the channel well enough to tell, and a swap leaves no mark within its
+buffer. So the soundings at one place vote, until one answer is far enough ahead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrelay._bench.hardware.retries import Cause, Retries
+from dmrelay._errors import DeviceError
+from dmrelay._phy.receiver import Reception
+from dmrelay._units import ComplexArray
+
+# With 15 % of buffers swapped, the wrong answer gains a lead of k with the chance 0.18^k.
+_LEAD, _LEAD_ONCE_SWAPPED = 4, 7
+_MOST_POLLS = 100
+_MOST_ANSWERS = 5  # two chips that swap on their own give four
+# Misfits: 1e-4 is 1.1 degrees between two elements, which keeps a null 40 dB deep.
+_FIRST_TOLERANCE, _LAST_TOLERANCE, _SWAP_TOLERANCES = 1e-4, 0.03, 30
+_NOISE_MISFITS = 10
+
+
+def misfit(one: ComplexArray, other: ComplexArray) -> float:
+    """The share of one vector's power that the other cannot explain at any scale or phase.
+
+    >>> round(misfit(np.array([1, 1]), np.array([2j, 2j])), 9), misfit(np.eye(2)[0], np.ones(2))
+    (0.0, 0.5)
+    """
+    powers = np.vdot(one, one).real * np.vdot(other, other).real
+    return max(0.0, float(1 - abs(np.vdot(one, other)) ** 2 / max(powers, 1e-300)))
+
+
+@dataclass(eq=False)
+class _Answer:
+    gains: ComplexArray
+    """The latest, so that an answer follows a slow drift."""
+    noise: float
+    votes: int = 0
+    uncounted: int = 0
+
+
+class Ballot:
+    """Soundings that lose the vote are counted in `retries`."""
+
+    def __init__(self, retries: Retries) -> None:
+        self._retries = retries
+        self._answers: list[_Answer] = []
+        self._forecast: _Answer | None = None
+        self._tolerance = _FIRST_TOLERANCE
+        self._lead = _LEAD
+
+    def restart(self, moves: ComplexArray) -> None:
+        """Begin at a new place, or with new corrections, where each gain should move by this."""
+        if known := self._leader or self._forecast:
+            self._forecast = _Answer(known.gains * moves, known.noise)
+        self._answers = []
+
+    def accepts(self, reception: Reception, poll: Callable[[], Reception | None]) -> bool:
+        """`poll` sounds the channel once more, which is asked for only while there is doubt."""
+        answer = self._vote(reception)
+        for _ in range(_MOST_POLLS):
+            if self._margin >= self._lead or not (polled := poll()):
+                self._count_losers()
+                return answer is self._leader
+            self._vote(polled)
+        raise DeviceError(
+            "the sounding jumps between answers, and none is the commonest: the relay's outputs "
+            "swap ports in about half of its buffers. Restart the radio, and update its firmware."
+        )
+
+    @property
+    def _leader(self) -> _Answer | None:
+        return max(self._answers, key=lambda answer: answer.votes, default=None)
+
+    @property
+    def _margin(self) -> int:
+        votes = sorted([0, 0, *(answer.votes for answer in self._answers)])
+        return votes[-1] - votes[-2]
+
+    def _vote(self, reception: Reception) -> _Answer:
+        layout = reception.layout
+        chips = layout.slots * layout.block
+        new = _Answer(
+            reception.sounded.astype(complex),
+            (layout.elements - 1) / (chips * reception.sounding_snr),
+        )
+        forecast, self._forecast = self._forecast, None
+        if forecast and self._lead == _LEAD and self._gap(forecast, new) <= 1:
+            new.votes = _LEAD - 1  # its neighbour and the model vouch for it
+        answer = min(self._answers, key=lambda answer: self._gap(answer, new), default=new)
+        if answer is new or self._gap(answer, new) > 1:
+            near = sum(self._gap(other, new) < _SWAP_TOLERANCES for other in self._answers)
+            if near > 1 or len(self._answers) == _MOST_ANSWERS:
+                self._loosen()
+            if self._leader and self._gap(self._leader, new) > _SWAP_TOLERANCES:
+                self._lead = _LEAD_ONCE_SWAPPED
+            self._answers.append(answer := new)
+        answer.gains, answer.noise = new.gains, new.noise
+        answer.uncounted += 1
+        # A lead does not grow past what decides, so that a lasting change soon wins.
+        if answer is not self._leader or self._margin < self._lead:
+            answer.votes += 1
+        return answer
+
+    def _gap(self, one: _Answer, other: _Answer) -> float:
+        """Up to 1, two soundings are the same answer."""
+        allowed = self._tolerance + _NOISE_MISFITS * (one.noise + other.noise)
+        return misfit(one.gains, other.gains) / allowed
+
+    def _loosen(self) -> None:
+        """Three close answers are no swap, nor are many: the bench is less steady than thought."""
+        self._answers, self._tolerance = [], 4 * self._tolerance
+        if self._tolerance > _LAST_TOLERANCE:
+            raise DeviceError(
+                "the channel changes from one frame to the next. Keep the room still, fix the "
+                "cables in place, and check that the array has stopped when a frame is sent: "
+                "raise positioner.settle_s."
+            )
+
+    def _count_losers(self) -> None:
+        leader = self._leader
+        for answer in self._answers:
+            if leader and answer is not leader and answer.uncounted:
+                far = self._gap(leader, answer) > _SWAP_TOLERANCES
+                cause: Cause = "swapped ports" if far else "unsteady channel"
+                self._retries.counts[cause] += answer.uncounted
+            answer.uncounted = 0

@@ -1,0 +1,127 @@
+"""A calibration: each element's gain, phase and delay, and the settings that they hold for."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import fft
+
+from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import write_atomically
+from dmrelay._files.resume import differences
+from dmrelay._files.schema import Table, validate
+from dmrelay._files.text import read_json
+from dmrelay._phy.pulse import ROLLOFF, phasors
+from dmrelay._units import ComplexArray, Samples, from_db
+
+_LIMIT_BYTES = 1 << 20
+
+
+class Conditions(Table):
+    """A change to any of these moves the phases between channels."""
+
+    setup: Setup
+    device: str
+    serial: str | None
+    elements: int
+    frequency_hz: float
+    lo_hz: float
+    sample_rate_hz: float
+    tx_gain_db: float
+    rx_gain_db: float | None
+    """Only on cables do the relay's inputs lie in the calibrated path."""
+
+
+class Calibration(Table):
+    """What each element adds to its signal, relative to element 0. The driver undoes it.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml", setup="cabled"):
+    ...     calibration = dmrelay.calibrate("bench.toml")
+    >>> len(calibration.gains_db), calibration.gains_db[0]
+    (6, 0.0)
+    """
+
+    format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
+    measured: str
+    """When, in UTC."""
+    angle_deg: float
+    holds_for: Conditions
+    gains_db: tuple[Annotated[float, Field(ge=-100, le=100)], ...]
+    phases_deg: tuple[float, ...]
+    delays_samples: tuple[Annotated[float, Field(ge=-64, le=64)], ...]
+    tilts_samples: tuple[Annotated[float, Field(ge=-8, le=8)], ...] = ()
+    """How each level rises across the band, as echoes make it: by exp(2 pi tilt f / rate)."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this as JSON."""
+        write_atomically(Path(path), self.model_dump_json(indent=1) + "\n")
+
+    @property
+    def _errors(self) -> ComplexArray:
+        return np.asarray(
+            from_db(np.array(self.gains_db) / 2) * np.exp(1j * np.radians(self.phases_deg))
+        )
+
+    @property
+    def _correction(self) -> "Correction":
+        tilts = np.array(self.tilts_samples or 0.0)
+        return Correction(self._errors, np.array(self.delays_samples) + 1j * tilts)
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        optional = ["tilts_samples"] if self.tilts_samples else []
+        for key in ("gains_db", "phases_deg", "delays_samples", *optional):
+            if (count := len(getattr(self, key))) != self.holds_for.elements:
+                raise ValueError(
+                    f"{key}: {count} values for {self.holds_for.elements} elements. "
+                    "Calibrate again."
+                )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Undoes each element's gain and complex delay. It only turns down, to keep the back-off."""
+
+    errors: ComplexArray
+    slopes_samples: ComplexArray
+    _responses: dict[int, Samples] = field(default_factory=dict)
+
+    @property
+    def gains(self) -> ComplexArray:
+        """At the centre of the band."""
+        return np.asarray(np.abs(self.errors).min() / self.errors)
+
+    def __call__(self, waveform: Samples, samples_per_symbol: int) -> Samples:
+        size = fft.next_fast_len(len(waveform))
+        if size not in self._responses:
+            delays, tilts = self.slopes_samples.real, self.slopes_samples.imag
+            frequencies, edge = fft.fftfreq(size), (1 + ROLLOFF) / 2 / samples_per_symbol
+            levels = np.exp(-2 * np.pi * np.outer(tilts, frequencies.clip(-edge, edge)))
+            advances = phasors(np.outer(delays - delays.mean(), frequencies))
+            self._responses[size] = (advances * levels * self.gains[:, None]).astype(np.complex64)
+        spectra = fft.fft(waveform.T, size) * self._responses[size]
+        return np.asarray(fft.ifft(spectra, overwrite_x=True).T[: len(waveform)])
+
+
+def load_calibration(path: str | os.PathLike[str]) -> Calibration:
+    """Read a file that `dmrelay calibrate` or a sweep wrote.
+
+    >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
+    ...     dmrelay.calibrate("bench.toml").save("calibration.json")
+    >>> dmrelay.load_calibration("calibration.json").angle_deg
+    90.0
+    """
+    content = read_json(Path(path), _LIMIT_BYTES, "Give a file that dmrelay calibrate wrote.")
+    return validate(Calibration, content, str(path))
+
+
+def require_conditions(calibration: Calibration, now: Conditions, origin: str) -> None:
+    """Refuse a calibration that was made under other conditions."""
+    changes = differences("holds_for", calibration.holds_for.model_dump(), now.model_dump())
+    if found := "; ".join(changes):
+        raise InputError(f"{origin}: {found}. Calibrate again, or restore those settings.")

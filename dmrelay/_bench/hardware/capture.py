@@ -1,0 +1,141 @@
+"""Capturing one turn of a repeating frame, and the flaws that show without a look at its bits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.hardware.retries import FlawError
+from dmrelay._phy.estimators import Detection, detect
+from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, Layout
+from dmrelay._phy.receiver import Reception, receive
+from dmrelay._units import FloatArray, Samples
+
+_MARGIN_SYMBOLS = 32  # kept on each side of a frame, for the error of the listener's clock
+_SURE_SCORE = 100.0  # of a preamble that no noise can move
+_SLIP_SYMBOLS = 0.75
+
+# In symbol rates from the centre: clear of the pulse at any carrier offset, and of the band's edge.
+_IN_BAND, _BESIDE_BAND = 0.3, (0.95, 1.45)
+_WINDOW_SYMBOLS = 64
+_CALM_QUANTILE = 0.1
+# A slot is hit if it stands this far above the calm ones, and at this share of the signal or more.
+_BESIDE_RISE, _BESIDE_FLOOR, _LOUD_FLOOR = 3.0, 1e-4, 0.03
+_SOUNDING_RISE, _SOUNDING_FLOOR = 8.0, 1e-3
+_FLOORS_A_CLIP = 10  # a clipped sample is a burst too, which every attempt would repeat
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """One frame, shape (samples, streams), and what a receiver made of the loudest stream."""
+
+    samples: Samples
+    reception: Reception | None = None
+
+
+def spare_symbols(layout: Layout) -> int:
+    """What a capture needs beyond its frames."""
+    return layout.preamble_symbols + 5 * _MARGIN_SYMBOLS
+
+
+def capture_frame(
+    sender: Radio, waveform: Samples, listener: Radio, layout: Layout, inputs: int = 1
+) -> Capture:
+    """Exactly one turn of the frame, so that no bit is counted twice. Raises FlawError."""
+    sps, clipped_before = layout.samples_per_symbol, sender.clipped_samples
+    with sender.sending(waveform):
+        heard = listener.capture(2 * layout.samples + spare_symbols(layout) * sps, inputs)
+    stream, clipped = loudest(heard), sender.clipped_samples - clipped_before
+    skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
+    places = layout.symbols + _MARGIN_SYMBOLS // 2
+    found = detect(heard[skipped:, stream], layout.preamble, sps, places)
+    turns = heard[int(found.start_samples) :]
+    frame = turns[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
+
+    slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
+    hit = slots_hit(slots[: layout.slots * layout.slot_symbols * sps], layout, clipped)
+    if hit > 1:  # the seam where samples were lost passes for a burst in one
+        raise interference(listener)
+    reception = receive(frame[:, stream], layout)
+    slipped = _slipped(turns[layout.samples :, stream], layout, found, reception)
+    if (slipped or not reception) and slots_hit(heard[:, stream], layout, clipped, _LOUD_FLOOR):
+        raise interference(listener)  # which drowned a preamble
+    if slipped:
+        raise lost_samples(listener)
+    if hit:
+        raise interference(listener)
+    if reception:
+        _check_soundings(reception, listener, clipped)
+    return Capture(frame, reception)
+
+
+def slots_hit(samples: Samples, layout: Layout, clipped: int, share: float = _BESIDE_FLOOR) -> int:
+    """How many slots hold a burst that is wider than the signal, by the power beside its band."""
+    sps = layout.samples_per_symbol
+    size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
+    windows = samples[: len(samples) // slot * slot].reshape(-1, slot // size, size)
+    spectra = fft.fft(windows * np.hanning(size).astype(np.float32))
+    powers = np.mean(np.abs(spectra) ** 2, axis=1)
+    places = fft.fftfreq(size, 1 / sps)
+    low, high = _BESIDE_BAND
+    sides = [powers[:, (low < s * places) & (s * places < high)].mean(axis=1) for s in (-1, 1)]
+    signal = np.median(powers[:, np.abs(places) < _IN_BAND].mean(axis=1))
+    floor = signal * share * (1 + _FLOORS_A_CLIP * clipped)
+    # An IQ image or a neighbouring channel fills one side alone.
+    below, above = (_stand_out(side, _BESIDE_RISE, floor) for side in sides)
+    return int(np.count_nonzero(below & above))
+
+
+def interference(listener: Radio) -> FlawError:
+    return FlawError(
+        f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
+        "move the bench away from Wi-Fi and Bluetooth.",
+        "interference",
+    )
+
+
+def lost_samples(listener: Radio) -> FlawError:
+    return FlawError(
+        f"{listener}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
+        "and close other programs that use the radios.",
+        "lost samples",
+    )
+
+
+def loudest(samples: Samples) -> int:
+    return int(np.argmax([np.vdot(column, column).real for column in samples.T]))
+
+
+def _slipped(later: Samples, layout: Layout, first: Detection, reception: Reception | None) -> bool:
+    """Wherever samples went missing, the preamble comes round at the wrong time."""
+    if first.score < _SURE_SCORE:
+        return False
+    sps = layout.samples_per_symbol
+    second = detect(later, layout.preamble, sps, 2 * _MARGIN_SYMBOLS + GUARD_SYMBOLS)
+    if (gone := second.score < first.score / 3) or not reception:
+        return gone
+    timing = reception.timing
+    due = timing.start_samples + GUARD_SYMBOLS * sps + timing.clock_error * layout.samples
+    return abs(second.start_samples - due) > _SLIP_SYMBOLS * sps
+
+
+def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> None:
+    """Every slot must sound alike: none with a gap, and none with a burst within the band."""
+    layout = reception.layout
+    chips = reception.blocks[:, SOUNDING_BLOCK] * layout.scrambler.conj()
+    gains = chips @ layout.codes / layout.block
+    levels = np.sum(np.abs(gains) ** 2, axis=1)
+    fitted = gains @ layout.codes.T
+    # Phase noise turns a chip, so only what lies along the chip tells of a burst.
+    along = ((chips - fitted) * np.exp(-1j * np.angle(fitted))).real
+    rest = 2 * np.mean(along**2, axis=1)
+    level = float(np.median(levels))
+    missing = (np.sqrt(levels) - level**0.5) ** 2
+    floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
+    if _stand_out(rest + missing, _SOUNDING_RISE, floor).any():
+        raise lost_samples(listener) if levels.min() < level / 2 else interference(listener)
+
+
+def _stand_out(powers: FloatArray, rise: float, floor: float) -> np.ndarray:
+    return np.asarray(powers > rise * np.quantile(powers, _CALM_QUANTILE) + floor)

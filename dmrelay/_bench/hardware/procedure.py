@@ -1,0 +1,113 @@
+"""The steps that make a rig an array: warm up, calibrate, check the wiring, and check again."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from dmrelay._bench.hardware.calibration import Calibration, Correction, require_conditions
+from dmrelay._bench.hardware.rig import Rig
+from dmrelay._bench.hardware.second_hop import OverTheAir
+from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding, expected_gains, widest_phase_deg
+from dmrelay._bench.hardware.wiring import check_order
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._units import FloatArray, to_db
+
+_ROUNDS = 3  # a delay's estimate is of first order, so each round refines the last
+_WARM_SOUNDINGS, _MOST_WARMING_SOUNDINGS, _WARM_DEG = 6, 36, 0.25
+_LARGEST_TILT_SYMBOLS = 0.15  # 5.5 dB at the band's edges
+_FADE_TURNS_DEG = (-20, 20)
+
+
+def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
+    """Echoes can fade an element at one angle, so a weak one is heard from two more."""
+    levels_db = sounding.below_strongest_db
+    if isinstance(rig.hop, OverTheAir) and levels_db.min() < DEAD_DB:
+        for angle_deg in (rig.angle_deg + turn_deg for turn_deg in _FADE_TURNS_DEG):
+            if rig.hop.reaches(angle_deg):
+                levels_db = np.maximum(levels_db, rig.sound_at(angle_deg).below_strongest_db)
+        rig.point(rig.angle_deg)
+    return {
+        element: f"element {element} is dead: it arrives {-level_db:.0f} dB below the "
+        f"strongest. Check the cable on {rig.port(element)}, and what it feeds."
+        for element, level_db in enumerate(levels_db)
+        if level_db < DEAD_DB
+    }
+
+
+def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
+    """Measure the elements' errors and undo them. The sounding shows that this took."""
+    sounding = rig.sound()
+    if dead := dead_elements(rig, sounding):
+        raise DeviceError(" ".join(dead.values()))
+    _warm_up(rig, sounding)
+    rig.cancel_leakage()
+    errors, slopes = np.ones(rig.layout.elements, complex), np.zeros(rig.layout.elements, complex)
+    most_tilt = _LARGEST_TILT_SYMBOLS * rig.layout.samples_per_symbol
+    for _ in range(_ROUNDS):
+        sounding = rig.sound()
+        errors = errors * sounding.errors / sounding.errors[0]
+        slopes = slopes + sounding.slopes_samples - sounding.slopes_samples[0].real
+        slopes.imag = slopes.imag.clip(-most_tilt, most_tilt)
+        rig.correct(Correction(errors, slopes))
+    calibration = Calibration(
+        measured=datetime.now(UTC).isoformat(timespec="seconds"),
+        angle_deg=sounding.angle_deg,
+        holds_for=rig.conditions,
+        gains_db=_rounded(to_db(np.abs(errors) ** 2)),
+        phases_deg=_rounded(np.degrees(np.angle(errors))),
+        delays_samples=_rounded(slopes.real),
+        tilts_samples=_rounded(slopes.imag),
+    )
+    start = rig.sound()
+    if not start.spread.small():
+        raise DeviceError(
+            f"the calibration does not hold from one frame to the next: the elements drift by "
+            f"{start.spread}. Let the radios warm up, keep the room still, or raise "
+            "relay.tx_gain_db."
+        )
+    return calibration, start
+
+
+def apply_saved(rig: Rig, saved: Calibration, origin: str) -> Sounding:
+    """Undo the errors in a saved calibration. The sounding shows that it still holds."""
+    require_conditions(saved, rig.conditions, origin)
+    rig.correct(saved._correction)
+    if not dead_elements(rig, first := rig.sound()):
+        _warm_up(rig, first)
+        rig.cancel_leakage()
+    start = rig.sound()
+    if not start.spread.small(pointing_deg(rig)):
+        raise InputError(
+            f"{origin}: no longer holds: it leaves the elements {start.spread} apart. The radio "
+            "was retuned or restarted since, or a cable has moved. Calibrate again."
+        )
+    return start
+
+
+def check_wiring(rig: Rig, start: Sounding) -> None:
+    """Refuse swapped cables. This turns the array; on cables every frame has shown it."""
+    if isinstance(rig.hop, OverTheAir) and rig.layout.elements > 1:
+        check_order(rig.array, start, rig.sound_at, rig.hop.reaches)
+
+
+def pointing_deg(rig: Rig) -> float:
+    """How far the elements' phases may part if the array comes back a little beside its angle."""
+    here, beside = (
+        expected_gains(rig.array, rig.angle_deg + share * rig.hop.angle_error_deg)
+        for share in (0, 0.5)
+    )
+    return widest_phase_deg(beside * here.conj())
+
+
+def _warm_up(rig: Rig, first: Sounding) -> None:
+    """Sound until the elements' phases stand still. What drifts on is found at the end."""
+    found = [first.errors]
+    while len(found) < _MOST_WARMING_SOUNDINGS:
+        found.append(rig.sound().errors)
+        moves_deg = [widest_phase_deg(found[-1] / errors) for errors in found[-_WARM_SOUNDINGS:]]
+        if len(found) >= _WARM_SOUNDINGS and max(moves_deg) < _WARM_DEG:
+            return
+
+
+def _rounded(values: FloatArray) -> tuple[float, ...]:
+    return tuple((values.round(4) + 0.0).tolist())

@@ -1,0 +1,74 @@
+"""Sending a frame again when something other than its bits shows that it was spoiled."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Literal, TypeVar
+
+from dmrelay._bench.drivers.interface import SpoiledError
+from dmrelay._errors import DeviceError
+
+T = TypeVar("T")
+
+ATTEMPTS = 16
+"""With half of all frames spoiled, one in 65,000 runs out of them."""
+
+Cause = Literal[
+    "interference",
+    "lost samples",
+    "swapped ports",
+    "unsteady channel",
+    "no lock",
+    "underflow",
+    "overflow",
+    "overload",
+]
+_WORDS: dict[Cause, str] = {
+    "interference": "hit by a burst of interference, such as Wi-Fi",
+    "lost samples": "that lost samples with no flag raised",
+    "swapped ports": "in which the outputs had swapped ports",
+    "unsteady channel": "whose sounding differed a little from its neighbours'",
+    "no lock": "that could not be found",
+    "underflow": "in which the transmitter ran out of samples (underflow)",
+    "overflow": "in which the receiver dropped samples (overflow)",
+    "overload": "that overloaded the receiver",
+}
+
+
+class FlawError(DeviceError):
+    """The samples show a flaw that the radio did not flag. The text is for when it never ends."""
+
+    def __init__(self, message: str, cause: Cause) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class Retries:
+    """`counts` holds the frames that were set aside, by cause, soundings among them."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[Cause] = Counter()
+
+    def run(self, attempt: Callable[[], T]) -> T:
+        """Repeat `attempt` until it is not spoiled. If it always is, raise the commonest cause."""
+        errors: list[SpoiledError | FlawError] = []
+        try:
+            while len(errors) < ATTEMPTS:
+                try:
+                    return attempt()
+                except (SpoiledError, FlawError) as error:
+                    errors.append(error.with_traceback(None))  # which would hold the samples
+        finally:
+            causes = Counter(error.cause for error in errors)
+            self.counts.update(causes)
+        raise DeviceError(str(max(errors, key=lambda error: causes[error.cause])))
+
+    def __str__(self) -> str:
+        """A sentence for the run's summary, or nothing.
+
+        >>> retries = Retries()
+        >>> retries.counts["overload"] += 2
+        >>> str(retries)
+        'Frames were sent again, never chosen by their bits: 2 that overloaded the receiver.'
+        """
+        parts = "; ".join(f"{count} {_WORDS[cause]}" for cause, count in self.counts.most_common())
+        return parts and f"Frames were sent again, never chosen by their bits: {parts}."

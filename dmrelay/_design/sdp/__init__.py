@@ -1,0 +1,1 @@
+"""A solver for the small semidefinite programs that the schemes pose."""

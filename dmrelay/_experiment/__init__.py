@@ -1,1 +1,0 @@
-"""The sweep: its loop, its verdict and its record."""

@@ -1,0 +1,1 @@
+"""Channels, and what theory predicts for a relay's weights."""

@@ -1,0 +1,95 @@
+"""What a group hears when it combines its samples.
+
+Listener k hears a_k x + B_k v + n_k, for a message x, interference v and noise n of unit power.
+Its *row* is (a_k, B_k). With C = B B^H + I, the best combiner is e = C^-1 a, and
+
+    SINR = a^H C^-1 a = min over z of |a - B z|^2 + |z|^2.
+
+The second form is a ridge regression, with z = B^H e and the residual e: what leaks is the part
+of the message that the interference cannot mimic.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmrelay._model.channels import channels, sector_corners_deg, sector_lobes
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A scenario's listeners. `beams` holds the message's, then the others, over the noise."""
+
+    scenario: Scenario
+    beams: ComplexArray
+
+    @cached_property
+    def sectors_deg(self) -> FloatArray:
+        """The lowest and the highest angle of each listener, shape (2, listeners)."""
+        nodes = self.scenario.listeners
+        centres, errors = np.array([(node.angle_deg, node.max_error_deg) for node in nodes]).T
+        return np.array([centres - errors, centres + errors])
+
+    def grids_deg(self, panels: int, per_lobe: int) -> list[FloatArray]:
+        """Each sector in `panels` and more for each lobe. A known angle is one point."""
+        scenario = self.scenario
+        return [
+            np.unique(
+                sector_corners_deg(
+                    scenario, node, panels + int(per_lobe * sector_lobes(scenario, node))
+                )
+            )
+            for node in scenario.listeners
+        ]
+
+    def rows_of(self, listener: int, angles_deg: FloatArray) -> ComplexArray:
+        """One listener's row at each angle."""
+        distance_m = self.scenario.listeners[listener].distance_m
+        return channels(self.scenario, angles_deg, distance_m).conj() @ self.beams
+
+    def rows(self, angles_deg: FloatArray) -> ComplexArray:
+        """The rows for angles of shape (..., listeners)."""
+        h = channels(self.scenario, angles_deg.ravel(), self.scenario.path_loss.reference_m)
+        return (h.conj() @ self.beams).reshape(*angles_deg.shape, -1) * self._amplitudes[:, None]
+
+    @cached_property
+    def _amplitudes(self) -> FloatArray:
+        gain = self.scenario.path_loss.gain
+        return np.sqrt([gain(node.distance_m) for node in self.scenario.listeners])
+
+
+def whitener(interference: ComplexArray) -> ComplexArray:
+    """L with L^H L = (B B^H + I)^-1. Forming B B^H would lose the noise at a lab's SNR."""
+    *batch, count, _ = interference.shape
+    noise = np.broadcast_to(np.eye(count), (*batch, count, count))
+    upper = np.linalg.qr(np.concatenate([interference, noise], axis=-1).conj().mT, mode="r")
+    return np.asarray(np.linalg.inv(upper).conj().mT)
+
+
+def combiner(rows: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """The best SINR for rows of shape (..., listeners, beams), and e: the output is e^H y."""
+    whiten = whitener(rows[..., 1:])
+    message = whiten @ rows[..., :1]
+    return (np.abs(message) ** 2).sum(axis=(-2, -1)), (whiten.conj().mT @ message)[..., 0]
+
+
+def given(others: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    """The rows, less what the `others` already know. Their SINR then adds to the others'."""
+    z, upper = regression(others)
+    unknown = np.linalg.solve(upper.T, rows[:, 1:].T).T
+    return np.column_stack([rows[:, 0] - rows[:, 1:] @ z, unknown])
+
+
+def regression(rows: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The z that minimises |a - B z|^2 + |z|^2, and R with R^H R = B^H B + I."""
+    rank = rows.shape[1] - 1
+    stacked = np.vstack([np.roll(rows, -1, axis=1), np.eye(rank, rank + 1)])
+    upper = np.asarray(np.linalg.qr(stacked, mode="r"), complex)[:rank]
+    return np.asarray(np.linalg.solve(upper[:, :rank], upper[:, rank])), upper[:, :rank]
+
+
+def power(vectors: ComplexArray | FloatArray) -> FloatArray:
+    return np.asarray((np.abs(vectors) ** 2).sum(axis=-1))

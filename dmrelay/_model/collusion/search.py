@@ -1,0 +1,147 @@
+"""The combination of angles, one in each sector, at which a group hears most.
+
+A grid over all the sectors at once shows every hill, and `climb` finds each one's top. Where that
+grid is large, the listeners take turns to move instead, and a bound covers whatever they miss.
+The large grid is searched after all if the bound stays loose, and time allows.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dmrelay._model.collusion.climb import climb
+from dmrelay._model.collusion.grid import hills
+from dmrelay._model.collusion.group import Group, combiner, given, power, regression
+from dmrelay._model.peaks import local_maxima
+from dmrelay._units import ComplexArray, FloatArray
+
+# Grids, as panels in a sector and more for each lobe in it. The power pattern's fastest ripple
+# is one lobe long, so the coarsest still has four points on it.
+_GRIDS = ((32, 16), (16, 8), (8, 4))
+_QUICK_POINTS = 30_000  # about a millisecond, which is less than the bound takes
+_AFFORDABLE_POINTS = 1_000_000  # a tenth of a second
+_MAX_POINTS = 100_000_000  # some seconds, for the exact answer that three sectors are promised
+_TURNS = 4  # rounds in which every listener moves; more seldom change anything
+_REWEIGHTINGS = 60  # the bound holds after any number, and is then within about 1 % of its best
+_MET = 1e-4  # a bound within this share of 1 + SINR proves the search right
+_CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond three sectors
+
+
+@dataclass(frozen=True, eq=False)
+class Collusion:
+    """The group reaches the linear `sinr` at `angles_deg`, and nowhere more than `sinr_bound`.
+
+    `peaks_deg` holds all the combinations at which it has a peak, the highest first.
+    """
+
+    peaks_deg: FloatArray
+    sinr: float
+    sinr_bound: float
+
+    @property
+    def angles_deg(self) -> FloatArray:
+        """One angle for each of the scenario's listeners."""
+        return np.asarray(self.peaks_deg[0])
+
+    @property
+    def exact(self) -> bool:
+        return self.is_within(_MET)
+
+    def is_within(self, share: float) -> bool:
+        return 1 + self.sinr_bound <= (1 + self.sinr) * (1 + share)
+
+
+def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
+    """The worst combination, which is at least as bad as `start_deg`."""
+    sectors = np.count_nonzero(np.ptp(group.sectors_deg, axis=0))
+    if sectors == 0 or len(start_deg) == 1:
+        sinr = float(combiner(group.rows(start_deg))[0])
+        return Collusion(start_deg[None], sinr, sinr)
+
+    fine_deg = group.grids_deg(*_GRIDS[0])
+    fine_rows = [group.rows_of(*pair) for pair in enumerate(fine_deg)]
+    starts_deg = _take_turns(group, start_deg, fine_deg, fine_rows)[None]
+    if grids_deg := _finest(group, _GRIDS[:-1], _QUICK_POINTS):
+        return _summit(group, grids_deg, np.vstack([starts_deg, hills(group, grids_deg)]))
+
+    bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
+    favoured_deg = _take_turns(group, favoured_deg, fine_deg, fine_rows)
+    found = _summit(group, fine_deg, np.vstack([starts_deg, favoured_deg]), bound)
+    if found.is_within(_MET if sectors <= 3 else _CLOSE):
+        return found
+    grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS)
+    if not grids_deg and sectors <= 3:
+        grids_deg = _finest(group, _GRIDS[-1:], _MAX_POINTS)
+    if not grids_deg:
+        return found
+    return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
+
+
+def _finest(group: Group, densities: Sequence[tuple[int, int]], points: int) -> list[FloatArray]:
+    """The first of these grids that has no more than so many points, or an empty list."""
+    choices = (group.grids_deg(*density) for density in densities)
+    return next((grids for grids in choices if math.prod(map(len, grids)) <= points), [])
+
+
+def _summit(
+    group: Group, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
+) -> Collusion:
+    cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
+    peaks_deg, sinr = climb(group, starts_deg, cell_deg)
+    highest = float(sinr.max())
+    return Collusion(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
+
+
+def _take_turns(
+    group: Group,
+    start_deg: FloatArray,
+    grids_deg: list[FloatArray],
+    grid_rows: list[ComplexArray],
+) -> FloatArray:
+    """Each listener in turn moves to the point of its grid that adds most to the others."""
+    at_deg, rows = start_deg.copy(), group.rows(start_deg)
+    for _ in range(_TURNS):
+        before_deg = at_deg.copy()
+        for k, choices in enumerate(grid_rows):
+            news = given(np.delete(rows, k, axis=0), np.vstack([rows[k], choices]))
+            best = (np.abs(news[:, 0]) ** 2 / (1 + power(news[:, 1:]))).argmax()
+            if best:
+                at_deg[k], rows[k] = grids_deg[k][best - 1], choices[best - 1]
+        if np.array_equal(at_deg, before_deg):
+            break
+    return at_deg
+
+
+def _spread_bound(
+    group: Group, grids_deg: list[FloatArray], grid_rows: list[ComplexArray]
+) -> tuple[float, FloatArray]:
+    """An SINR that no combination exceeds, and the angle in each sector that sets it.
+
+    For any z, SINR <= |z|^2 + the sum of each listener's largest |a - B z|^2. The best z gives
+    the SINR of listeners that may each spread their antenna over their sector, and Lawson's
+    reweighting approaches it.
+    """
+    rows, sizes = np.vstack(grid_rows), list(map(len, grid_rows))
+    firsts = np.cumsum([0, *sizes[:-1]])
+    shares, tried = np.ones(len(rows)), []
+    for _ in range(_REWEIGHTINGS):
+        shares /= np.repeat(np.add.reduceat(shares, firsts), sizes)
+        z = regression(rows * np.sqrt(shares)[:, None])[0]
+        residuals = np.abs(rows[:, 0] - rows[:, 1:] @ z)
+        tried.append((power(z) + power(np.maximum.reduceat(residuals, firsts)), z))
+        shares = shares * residuals + np.finfo(float).tiny
+    z = min(tried, key=lambda pair: pair[0])[1]
+
+    def leak(listener: int, angles_deg: FloatArray) -> FloatArray:
+        return np.asarray(np.abs(group.rows_of(listener, angles_deg) @ np.append(1, -z)) ** 2)
+
+    bound, worst_deg = float(power(z)), []
+    for listener, grid_deg in enumerate(grids_deg):
+        peaks_deg = local_maxima(partial(leak, listener), grid_deg)
+        leaks = leak(listener, peaks_deg)
+        bound += leaks.max()
+        worst_deg.append(peaks_deg[leaks.argmax()])
+    return bound, np.array(worst_deg)

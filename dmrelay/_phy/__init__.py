@@ -1,0 +1,1 @@
+"""From bits to samples and back. Nothing here knows a scenario, a file or a radio."""

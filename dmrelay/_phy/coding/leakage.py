@@ -1,0 +1,63 @@
+"""How well a listener can tell two messages apart. `docs/send.md` derives the bound.
+
+For n uses of the listener's channel and r random bits, and every s in (0, 1],
+
+    statistical distance <= 3 * 2^(-s / (1 + s) * (r - n I(1 + s))),
+
+where I is the channel's Renyi information for equally likely inputs.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dmrelay._phy.coding.multilevel import CLEAN_SINR
+from dmrelay._phy.modulation import Modulation
+from dmrelay._units import FloatArray
+
+_S = np.geomspace(1e-3, 1, 61)  # each gives a true bound; the best one is taken
+_EXPONENTS = _S / (1 + _S)
+_STEPS_A_DEVIATION, _TAIL_DEVIATIONS = 16, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Leak:
+    """What one use of a channel tells a listener: I(1 + s) in bits, for each s that is tried."""
+
+    information_bits: FloatArray
+
+    @classmethod
+    def of_channel(cls, chances: FloatArray) -> Self:
+        """From the chance of each output (columns) for each input (rows), by Sibson's formula."""
+        orders = 1 + _S
+        totals = [np.sum(np.mean(chances**order, axis=0) ** (1 / order)) for order in orders]
+        return cls(np.log2(totals) / _EXPONENTS)
+
+    @classmethod
+    def of_symbol(cls, modulation: Modulation, sinr: float) -> Self:
+        """One symbol in Gaussian noise, at this linear SINR or any lower one.
+
+        >>> leak = Leak.of_symbol(Modulation.named("qpsk"), 10 ** (-9.1 / 10))
+        >>> round(leak.random_bits(32768, 1e-6) / 65536, 3)
+        0.094
+        """
+        if not sinr < CLEAN_SINR:
+            return cls(np.full(len(_S), float(modulation.bits_per_symbol)))
+        means = modulation.levels * math.sqrt(2 * sinr)
+        heard = np.arange(
+            means.min() - _TAIL_DEVIATIONS, means.max() + _TAIL_DEVIATIONS, 1 / _STEPS_A_DEVIATION
+        )
+        densities = np.exp(-((heard - means[:, None]) ** 2) / 2) / math.sqrt(2 * math.pi)
+        one_axis = cls.of_channel(densities / _STEPS_A_DEVIATION)
+        return cls(2 * one_axis.information_bits)
+
+    def bound(self, uses: int, random_bits: int) -> float:
+        """The most that the listener's views of any two messages differ by, from 0 to 1."""
+        exponent = float(np.max(_EXPONENTS * (random_bits - uses * self.information_bits)))
+        return min(1.0, 3 * 2.0 ** -float(np.clip(exponent, 0, 1000)))
+
+    def random_bits(self, uses: int, bound: float) -> int:
+        """The fewest random bits that reach this bound."""
+        return math.ceil(np.min(uses * self.information_bits + math.log2(3 / bound) / _EXPONENTS))

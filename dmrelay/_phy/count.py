@@ -1,0 +1,79 @@
+"""Counting bit errors at one angle, frame after frame, in constant memory."""
+
+import numpy as np
+
+from dmrelay._phy.listen import Listener, fit
+from dmrelay._phy.receiver import Reception
+from dmrelay._units import Bits, ComplexArray, Samples
+
+_CONSTELLATION_POINTS = 512
+
+
+class Counter:
+    """Holds a `Listener`'s decisions against the bits that were sent.
+
+    The powers are measured on the payload against those bits, and have no part in the decisions.
+    They are in the capture's units squared.
+    """
+
+    def __init__(self, pilot_boost: float) -> None:
+        self.bits = 0
+        self.errors = 0
+        self.symbols = 0
+        """How many payload symbols the powers rest on."""
+        self.constellation: Samples = np.zeros(0, np.complex64)
+        """The latest frame's first symbols as they were decided, scaled to unit power."""
+        self._listener = Listener(pilot_boost)
+        self._payload_gain = 0j
+        self._interference = self._decision_variance = 0.0
+
+    def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> None:
+        """Count a frame against the bits that it carried, or against the first `limit` of them."""
+        modulation, listener = reception.layout.modulation, self._listener
+        payload = listener.equalise(reception)
+        counted = sent[:limit]
+        self.errors += int(np.count_nonzero(modulation.decide(payload)[: len(counted)] != counted))
+        self.bits += len(counted)
+        self._decision_variance += len(counted) * listener.gain_variance
+
+        shown = payload[:_CONSTELLATION_POINTS]
+        self.constellation = shown / np.maximum(np.sqrt(np.mean(np.abs(shown) ** 2)), 1e-30)
+        message = modulation.modulate(sent)
+        payload_gain, interference = fit(payload, message, float(np.vdot(message, message).real))
+        self._payload_gain += listener.gain * payload_gain
+        self._interference += abs(listener.gain) ** 2 * interference
+        self.symbols += len(payload)
+
+    @property
+    def frames(self) -> int:
+        return self._listener.frames
+
+    @property
+    def message_power(self) -> float:
+        """In a null it reads about `interference_power / symbols`, the floor of the estimate."""
+        return abs(self._payload_gain / self.frames) ** 2
+
+    @property
+    def interference_power(self) -> float:
+        """All else in the payload: AN, forwarded noise, the listener's own, and distortion."""
+        return max(self._interference / self.frames, 1e-300)
+
+    @property
+    def sinr(self) -> float:
+        """Linear."""
+        return self.message_power / self.interference_power
+
+    @property
+    def sounded(self) -> ComplexArray:
+        """The mean of `Reception.sounded`."""
+        return self._listener.sounded
+
+    @property
+    def noise_power(self) -> float:
+        """The mean of `Reception.noise_power`."""
+        return self._listener.noise_power
+
+    @property
+    def pilot_error_power(self) -> float:
+        """The variance of the message's gain as the decisions used it, over the interference."""
+        return self._decision_variance / self.bits / self.interference_power

@@ -1,0 +1,164 @@
+"""The probe's receiver. It knows the frame's layout, and takes all else from the samples."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrelay._phy.estimators import smooth_phase
+from dmrelay._phy.frame import PILOT_BLOCK, SLOT_BLOCKS, SOUNDING_BLOCK, Layout
+from dmrelay._phy.pulse import matched_filter, phasors, slopes
+from dmrelay._phy.synchronise import Timing, refine, synchronise
+from dmrelay._units import ComplexArray, FloatArray, Samples
+
+_PILOT_LEAD = 10.0  # in power over the sounding
+_TRACKING_SNR = 4.0  # of one sounding block as a whole; below it the phase slips by whole turns
+
+
+@dataclass(frozen=True, eq=False)
+class Reception:
+    """One frame at the symbol rate, turned to one phase, which is arbitrary."""
+
+    layout: Layout
+    timing: Timing
+    blocks: Samples
+    """Shape (slots, SLOT_BLOCKS, block)."""
+    sounded: Samples
+    """What arrives from each element while it sounds: its gain times its amplitude."""
+    noise_power: float
+    """What the sounding leaves unexplained, in the same units squared."""
+
+    @property
+    def pilots(self) -> Samples:
+        return self.blocks[:, PILOT_BLOCK]
+
+    @property
+    def payload(self) -> Samples:
+        return self.blocks[:, 2:]
+
+    @property
+    def sounding_snr(self) -> float:
+        return float(np.vdot(self.sounded, self.sounded).real) / max(self.noise_power, 1e-300)
+
+    def element_slopes_samples(self) -> ComplexArray:
+        """Each element's delay behind the frame; the imaginary part is its tilt across the band.
+
+        This is a first-order estimate: beyond a fifth of a symbol, correct and measure again.
+        """
+        layout = self.layout
+        sent = layout.scrambler[:, :, None] * layout.codes.astype(complex)
+        lags = np.subtract.outer(np.arange(layout.block), np.arange(layout.block))
+        regressors = np.concatenate([sent, slopes(lags) @ sent], axis=2).reshape(
+            -1, 2 * layout.elements
+        )
+        heard = self.blocks[:, SOUNDING_BLOCK].ravel()
+        gains, leaks = np.linalg.lstsq(regressors, heard)[0].reshape(2, -1)
+        return np.asarray(-leaks / gains * layout.samples_per_symbol)
+
+
+def receive(capture: Samples, layout: Layout) -> Reception | None:
+    """Find and synchronise the frame in one channel of samples. None means no lock."""
+    return receive_each([capture], layout)[0]
+
+
+def receive_each(captures: Sequence[Samples], layout: Layout) -> list[Reception | None]:
+    """`receive` for captures of one length. They share the short NumPy calls, and nothing else."""
+    captures = [np.asarray(capture, np.complex64) for capture in captures]
+    timings = synchronise(captures, layout)
+    frames = [_take_frame(captures[index], layout, timing) for index, timing in timings.items()]
+    receptions = dict(zip(timings, _track(frames, layout) if frames else (), strict=True))
+    return [receptions.get(index) for index in range(len(captures))]
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """A frame's symbols, before their phase is tracked."""
+
+    timing: Timing
+    blocks: Samples
+    on_pilots: bool
+
+
+def _take_frame(capture: Samples, layout: Layout, timing: Timing) -> _Frame:
+    blocks = _take_blocks(capture, layout, timing)
+    # In the main lobe of a large array, the message needs more precision than the sounding has.
+    if on_pilots := _pilots_stand_out(blocks, layout):
+        [timing] = refine([capture], layout, [timing], layout.pilots[None], PILOT_BLOCK)
+        blocks = _take_blocks(capture, layout, timing)
+    return _Frame(timing, blocks, on_pilots)
+
+
+def _take_blocks(capture: Samples, layout: Layout, timing: Timing) -> Samples:
+    symbols = matched_filter(capture, layout.samples_per_symbol, layout.symbols, **vars(timing))
+    return layout.blocks(symbols)
+
+
+def _track(frames: Sequence[_Frame], layout: Layout) -> list[Reception | None]:
+    """Turn each frame's blocks to one phase, and measure the channel and the noise."""
+    chips = np.stack([frame.blocks[:, SOUNDING_BLOCK] for frame in frames])
+    chips *= layout.scrambler.conj()
+    by_slot: Samples = chips @ (layout.codes / layout.block)
+    turns = _common_turns(by_slot)
+    sounded = turns.conj()[:, None] @ by_slot / layout.slots
+    chips -= turns[:, :, None] * (layout.codes @ sounded.mT).mT
+    fitted = layout.slots / 2 + layout.elements  # the phases and the gains
+    noise_powers = _energies(chips) / (layout.slots * layout.block - fitted)
+    block_energies = layout.block * _energies(sounded)
+    tracked = block_energies > _TRACKING_SNR * noise_powers
+
+    noise_rad2 = noise_powers / np.maximum(2 * block_energies, 1e-300)
+    places = np.full(len(frames), SOUNDING_BLOCK)
+    for row, frame in enumerate(frames):
+        if frame.on_pilots:
+            turns[row], noise_rad2[row] = _pilot_gains(frame.blocks, layout)
+            places[row] = PILOT_BLOCK
+    corrections = _corrections(turns, noise_rad2, places)
+    sounded = corrections[:, None, :, SOUNDING_BLOCK] @ by_slot / layout.slots
+    for frame, correction in zip(frames, corrections, strict=True):
+        np.multiply(frame.blocks, correction[:, :, None], out=frame.blocks)
+    return [
+        Reception(layout, frame.timing, frame.blocks, sounded[row, 0], float(noise_powers[row]))
+        if tracked[row]
+        else None
+        for row, frame in enumerate(frames)
+    ]
+
+
+def _pilots_stand_out(blocks: Samples, layout: Layout) -> bool:
+    pilots, sounding = _energies(blocks.swapaxes(0, 1)[[PILOT_BLOCK, SOUNDING_BLOCK]])
+    louder = pilots > _PILOT_LEAD * sounding
+    return bool(louder and _pilot_gains(blocks, layout)[1] < 1 / (2 * layout.block))
+
+
+def _pilot_gains(blocks: Samples, layout: Layout) -> tuple[Samples, float]:
+    """Each slot's gain on the pilots, and the variance of its phase."""
+    chips = blocks[:, PILOT_BLOCK] * layout.pilots.conj()
+    gains = chips.mean(axis=1)
+    [noise], [signal] = _energies((chips - gains[:, None])[None]), _energies(gains[None])
+    return gains, noise / max(layout.block * signal, 1e-300) / (2 * (layout.block - 1))
+
+
+def _corrections(gains: Samples, noise_rad2: FloatArray, places: Iterable[int]) -> Samples:
+    """What undoes the phase of every block, from the gains of each slot's block at a place."""
+    cycles = smooth_phase(np.unwrap(np.angle(gains)), noise_rad2) / (2 * np.pi)
+    blocks = np.arange(gains.shape[1] * SLOT_BLOCKS)
+    by_block = [
+        np.interp(blocks, blocks[place::SLOT_BLOCKS], row)
+        for place, row in zip(places, cycles, strict=True)
+    ]
+    return phasors(-np.array(by_block)).reshape(len(gains), -1, SLOT_BLOCKS)
+
+
+def _common_turns(by_slot: Samples) -> Samples:
+    """Each slot's phase as a unit phasor, given that all of a capture's slots see one channel."""
+    matches = by_slot @ by_slot[:, by_slot.shape[1] // 2, :, None].conj()
+    for _ in range(2):
+        turns = phasors(np.angle(matches) / (2 * np.pi))
+        matches = by_slot @ (turns.mT @ by_slot.conj()).mT
+    return phasors(np.angle(matches[:, :, 0]) / (2 * np.pi))
+
+
+def _energies(values: Samples) -> FloatArray:
+    """One for each index of the first axis."""
+    rows = values.reshape(len(values), -1)
+    return np.asarray(np.vecdot(rows, rows).real, float)

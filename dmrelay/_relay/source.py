@@ -1,0 +1,24 @@
+"""The source's side of a frame: pilots and payload, and the first hop as computed."""
+
+import numpy as np
+
+from dmrelay._model.channels import channel
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.linear import product
+from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import Bits, Samples
+
+
+def source_symbols(layout: Layout, bits: Bits) -> Samples:
+    """What the source sends for `layout.bits` bits: each slot's pilots, then its payload."""
+    payload = layout.modulation.modulate(bits).reshape(layout.slots, -1)
+    return np.hstack([layout.pilots, payload]).ravel()
+
+
+def first_hop(scenario: Scenario, symbols: Samples, noise: Keystream) -> Samples:
+    """y = sqrt(Ps) h_s x + n after the relay's matched filter, shape (symbols, N)."""
+    gains = np.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
+    received = noise.gaussian(len(symbols), len(gains), power=scenario.power.noise_mw)
+    received += product(symbols[:, None], gains[:, None])
+    return received

@@ -1,0 +1,1 @@
+"""What a run measured: its values, their statistics and its folder."""

@@ -1,0 +1,121 @@
+"""Listeners that share their samples: the attack itself, and its figure from sounded channels."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dmrelay._model.model import Model, combined_sinr
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Reception
+from dmrelay._results.node import Estimate, NodePoint, limit_deviations
+from dmrelay._results.point import SINR_CEILING_DB, from_parts
+from dmrelay._units import Bits, ComplexArray, from_db
+
+_DRAWS = 100  # of the soundings' error, which fix its effect to 7 %
+
+
+class Collusion(BaseModel):
+    """What the listeners reach together, each at the angle that the model expects to be worst."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    method: Literal["counted", "sounded"]
+    """Counted from combined samples, or computed from the sounded channels."""
+    sinr: float
+    amplitude_error: float
+    """The standard deviation of the SINR's root."""
+    bits: int = 0
+    errors: int = 0
+
+    def estimate(self, miss: float, level_error_db: float) -> Estimate:
+        errors = self.amplitude_error * np.array(limit_deviations(miss))
+        low, high = np.maximum(np.sqrt(self.sinr) + errors, 0.0) ** 2
+        if self.method == "counted":
+            unhidden = 1 - high / from_db(SINR_CEILING_DB)
+            high = high / unhidden if unhidden > 0 else np.inf
+        level_error = from_db(level_error_db)
+        return Estimate(float(low / level_error), self.sinr, float(high * level_error))
+
+
+class Attack:
+    """The best linear combiner, learnt from the samples of listeners that heard the same frame.
+
+    The group is granted known symbols to learn from. So that no bit is counted with weights that
+    were fitted to it, the even slots train the combiner for the odd ones, and the reverse.
+    """
+
+    def __init__(self, most_bits: int) -> None:
+        self._most_bits = most_bits
+        self._bits = self._errors = self._symbols = 0
+        self._match, self._sent_energy, self._energy = 0j, 0.0, 0.0
+
+    def add(self, frames: Sequence[Reception | None], sent: Bits) -> None:
+        """Take one frame as each listener received it. It is skipped if any of them lost it."""
+        receptions = [reception for reception in frames if reception]
+        if len(receptions) < len(frames):
+            return
+        layout = receptions[0].layout
+        modulation = layout.modulation
+        by_slot = sent.reshape(layout.slots, -1)
+        bits = [by_slot[half::2].ravel() for half in (0, 1)]
+        symbols = [modulation.modulate(half).astype(complex) for half in bits]
+        heard = [
+            np.array([each.payload[half::2].ravel() for each in receptions], complex)
+            for half in (0, 1)
+        ]
+        for taught, counted in ((0, 1), (1, 0)):
+            weights, gain = _combiner(heard[taught], symbols[taught])
+            combined = weights.conj() @ heard[counted]
+            wrong = modulation.decide((combined / gain).astype(np.complex64)) != bits[counted]
+            wrong = wrong[: self._most_bits - self._bits]
+            self._bits += len(wrong)
+            self._errors += int(np.count_nonzero(wrong))
+            self._symbols += len(combined)
+            self._match += complex(np.vdot(symbols[counted], combined))
+            self._sent_energy += float(np.vdot(symbols[counted], symbols[counted]).real)
+            self._energy += float(np.vdot(combined, combined).real)
+
+    def result(self) -> Collusion | None:
+        """None if the group never heard a frame together."""
+        if not self._symbols:
+            return None
+        gain = self._match / self._sent_energy
+        disturbance = (self._energy - abs(gain) ** 2 * self._sent_energy) / self._symbols
+        sinr = abs(gain) ** 2 / max(disturbance, 1e-300)
+        return Collusion(
+            method="counted",
+            sinr=sinr,
+            amplitude_error=np.sqrt((2 + sinr) / (4 * self._symbols)),
+            bits=self._bits,
+            errors=self._errors,
+        )
+
+
+def sounded_collusion(
+    model: Model, nodes: Sequence[NodePoint], noise_mw: float | None = None
+) -> Collusion | None:
+    """The best combiner's SINR on the colluders' sounded channels, at their noise or another."""
+    group = [node for node in nodes if "colluding" in node.roles]
+    sounded = [(node.signal, node.heard) for node in group if node.signal and node.heard]
+    if not group or len(sounded) < len(group):
+        return None
+    scales = np.array([[from_db(-heard.nearer_db / 2)] for _, heard in sounded])
+    h = np.array([from_parts(signal.gains).conj() for signal, _ in sounded]) * scales
+    deviations = np.array([[signal.gain_error] for signal, _ in sounded]) * scales
+    noise_mw = group[0].noise_mw if noise_mw is None else noise_mw
+    errors = Keystream.seeded("soundings").gaussian(_DRAWS, *h.shape) * deviations
+    sinr = float(combined_sinr(model, h, noise_mw))
+    strays = np.sqrt([combined_sinr(model, h + error, noise_mw) for error in errors]) - sinr**0.5
+    return Collusion(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
+
+
+def _combiner(heard: ComplexArray, symbols: ComplexArray) -> tuple[ComplexArray, float]:
+    """w = R^-1 g, scaled to let a disturbance of unit power through, and its gain w^H g."""
+    gains = heard @ symbols.conj() / np.vdot(symbols, symbols).real
+    rest = heard - np.outer(gains, symbols)
+    weights = np.linalg.lstsq(rest @ rest.conj().T / len(symbols), gains, rcond=1e-14)[0]
+    gain = float(np.sqrt(max(np.vdot(weights, gains).real, 1e-300)))
+    return weights / gain, gain

@@ -1,0 +1,144 @@
+"""Writing a run folder so that no crash, and no second run, loses a finished angle or node.
+
+Each file in points/ and nodes/ is the original; the tables and the plots are made from those.
+"""
+
+import json
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._bench.hardware.calibration import Calibration
+from dmrelay._errors import DmrelayError, InputError
+from dmrelay._files.atomic import write_atomically
+from dmrelay._files.resume import holding
+from dmrelay._files.spreadsheet import write_csv
+from dmrelay._results.collusion import Collusion
+from dmrelay._results.node import NodePoint
+from dmrelay._results.point import Point, from_parts
+from dmrelay._results.record import Record
+from dmrelay._results.run import (
+    COLLUSION_FILE,
+    DESIGN_FILE,
+    IDEAL_DESIGN_FILE,
+    NODES_FOLDER,
+    RECORD_FILE,
+    RECORDINGS_FOLDER,
+    SOUNDED_RESPONSE_FILE,
+    SOUNDINGS_FOLDER,
+    Run,
+    load_run,
+    point_file,
+    point_files,
+)
+from dmrelay._scenario.array.response import Response
+from dmrelay._scenario.scenario import RESPONSE_FILE, stored_scenario
+
+_CALIBRATION_FILE = "calibration.json"
+_EARLY = (
+    *(RECORD_FILE, DESIGN_FILE, IDEAL_DESIGN_FILE),
+    *(RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER),
+)
+_RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
+_TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
+_FIRST_COUNTS_S = 1.0
+
+
+@contextmanager
+def claim(folder: Path, *, resume: bool) -> Iterator[Run | None]:
+    """Hold the folder against other runs, and yield the run in it that is to be resumed."""
+    with holding(folder):
+        yield _earlier_run(folder, resume)
+
+
+def _earlier_run(folder: Path, resume: bool) -> Run | None:
+    if point_files(folder) or point_files(folder, SOUNDINGS_FOLDER):
+        if not resume:
+            raise InputError(f"{folder}: holds a run. Add --resume, or choose another folder.")
+        return load_run(folder)
+    # A sweep that measured nothing wrote only its early files, and may be replaced.
+    in_the_way = _RESULTS if _has_our_record(folder) else (*_EARLY, *_RESULTS)
+    for name in in_the_way:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name}: would be overwritten. Choose another folder.")
+    return None
+
+
+def _has_our_record(folder: Path) -> bool:
+    try:
+        Record.model_validate_json((folder / RECORD_FILE).read_bytes())
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+def begin(run: Run, *, resumed: bool) -> None:
+    """Write all that `load_run` needs."""
+    save_record(run)
+    if calibration := run._record.calibration:
+        Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
+    if not resumed:
+        for name, text in stored_scenario(run.scenario)[1].items():
+            write_atomically(run.folder / name, text)
+        run.design.save(run.folder / (IDEAL_DESIGN_FILE if run.settings.adapt else DESIGN_FILE))
+
+
+def save_record(run: Run) -> None:
+    write_atomically(run.folder / RECORD_FILE, json.dumps(run.facts, indent=1) + "\n")
+
+
+def add_results(run: Run, batches: Iterable[Sequence[Point | Collusion]]) -> Run:
+    """Store each result as it is finished, and return the run that holds them all."""
+    position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
+    points = {position[point.angle_deg]: point for point in run.points}
+    nodes = {run._index_of(node): node for node in run.nodes}
+    due_s = time.monotonic() + _FIRST_COUNTS_S
+    try:
+        for batch in filter(None, batches):
+            for result in batch:
+                if isinstance(result, Collusion):
+                    path, run = run.folder / COLLUSION_FILE, replace(run, _collusion=result)
+                elif isinstance(result, NodePoint):
+                    nodes[index := run._index_of(result)] = result
+                    path = point_file(run.folder, index, NODES_FOLDER)
+                else:
+                    points[index := position[result.angle_deg]] = result
+                    path = point_file(run.folder, index)
+                write_atomically(path, result.model_dump_json())
+            run = replace(
+                run,
+                points=tuple(points[index] for index in sorted(points)),
+                nodes=tuple(nodes[index] for index in sorted(nodes)),
+            )
+            if (start_s := time.monotonic()) >= due_s:
+                write_counts(run)
+                due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
+    except BaseException:
+        if point_files(run.folder):
+            with suppress(DmrelayError):  # the fault that is on its way says more
+                write_counts(load_run(run.folder))
+        raise
+    write_counts(run)
+    return run
+
+
+def write_counts(run: Run) -> None:
+    """ber.csv and nodes.csv, as far as they have rows."""
+    for table in ("ber", "nodes"):
+        columns = run.columns(table)
+        if columns["angle_deg"]:
+            rows = zip(*columns.values(), strict=True)
+            write_csv(run.folder / f"{table}.csv", list(columns), rows)
+
+
+def write_sounded_response(run: Run) -> None:
+    """The sweep's soundings as a table for `array.response`, unless adapting has left its own."""
+    rows = {p.reported_angle_deg: from_parts(p.signal.gains) for p in run.points if p.signal}
+    if rows and not run.settings.adapt:
+        path = run.folder / SOUNDED_RESPONSE_FILE
+        table = Response.from_rows(str(path), np.array([*rows]), np.array([*rows.values()]))
+        write_atomically(path, table.to_csv())

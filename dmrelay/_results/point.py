@@ -1,0 +1,119 @@
+"""The result at one angle."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+from scipy.special import betaincinv
+
+from dmrelay._phy.modulation import Modulation, ModulationName
+from dmrelay._units import ComplexArray, to_db
+
+SINR_CEILING_DB = 40.0
+"""The pulse's truncation and the timing's jitter leave interference this far down, or further."""
+
+
+def binomial_interval(errors: int, bits: int, miss: float = 0.05) -> tuple[float, float]:
+    """Clopper and Pearson's exact interval, which misses the true rate at most `miss` of the time.
+
+    >>> [round(bound, 4) for bound in binomial_interval(0, 1000)]
+    [0.0, 0.0037]
+    """
+    low = betaincinv(errors, bits - errors + 1, miss / 2) if errors else 0.0
+    high = betaincinv(errors + 1, bits - errors, 1 - miss / 2) if errors < bits else 1.0
+    return float(low), float(high)
+
+
+class Signal(BaseModel):
+    """What a probe that locked measured besides its counts. `Counter` defines each value."""
+
+    model_config = ConfigDict(frozen=True)
+
+    sinr: float
+    sinr_sounded: float
+    """The model's SINR on the channel and the noise that the soundings measured."""
+    symbols: int
+    pilot_error_power: float
+    carrier_offset_symbol_rates: float
+    clock_offset_ppm: float
+    gains: list[float]
+    """From each element to the probe, as real and imaginary parts, with an arbitrary phase."""
+    gain_error: float = 0.0
+    """The standard deviation of each gain."""
+    noise_mw: float | None = None
+    """What the sounding left unexplained."""
+    constellation: list[float]
+    """Some symbols, as real and imaginary parts."""
+
+
+class Point(BaseModel):
+    """The counts at one angle, beside the model. Without a lock there is no BER and no SINR.
+
+    >>> point = dmrelay.Point(angle_deg=60, reported_angle_deg=60, bits=0, errors=0,
+    ...                       lost_frames=3, sinr_model=1.0, signal=None)
+    >>> point.status, point.ber, round(point.ber_model, 3)
+    ('no-lock', None, 0.159)
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    angle_deg: float
+    reported_angle_deg: float
+    """Where the positioner said that it stood. The model is evaluated here."""
+    bits: int
+    errors: int
+    lost_frames: int
+    sinr_model: float
+    signal: Signal | None = Field(repr=False)
+    modulation: ModulationName = "qpsk"
+
+    @property
+    def status(self) -> str:
+        return "ok" if self.signal else "no-lock"
+
+    @property
+    def ber(self) -> float | None:
+        return self.errors / self.bits if self.status == "ok" else None
+
+    @property
+    def ber_low(self) -> float | None:
+        """The lower end of the exact 95 % interval."""
+        return binomial_interval(self.errors, self.bits)[0] if self.status == "ok" else None
+
+    @property
+    def ber_high(self) -> float | None:
+        """The upper end of the exact 95 % interval."""
+        return binomial_interval(self.errors, self.bits)[1] if self.status == "ok" else None
+
+    @property
+    def ber_model(self) -> float:
+        return self._ber(self.sinr_model)
+
+    @property
+    def ber_sounded(self) -> float | None:
+        return self._ber(self.signal.sinr_sounded) if self.signal else None
+
+    @property
+    def sinr_db(self) -> float | None:
+        return to_db(self.signal.sinr) if self.signal else None
+
+    @property
+    def sinr_model_db(self) -> float:
+        return to_db(self.sinr_model)
+
+    @property
+    def sinr_sounded_db(self) -> float | None:
+        return to_db(self.signal.sinr_sounded) if self.signal else None
+
+    def _ber(self, sinr: float) -> float:
+        return float(Modulation.named(self.modulation).ber(sinr))
+
+
+def as_parts(values: ComplexArray) -> list[float]:
+    """Complex values as JSON can hold them."""
+    return list(np.ascontiguousarray(values, complex).view(float).tolist())
+
+
+def from_parts(parts: list[float]) -> ComplexArray:
+    return np.array(parts, float).view(complex)

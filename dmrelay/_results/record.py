@@ -1,0 +1,77 @@
+"""`run.json`: everything of a run but its counts. `docs/runs.md` explains each key."""
+
+import json
+import os
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from dmrelay._bench.interface import Origin
+from dmrelay._results.places import Place
+from dmrelay._results.secrecy import Measured
+from dmrelay._results.settings import SweepSettings
+from dmrelay._results.verdict import Verdict
+
+
+class Adaptation(BaseModel):
+    """What `--adapt` sounded, and what it gained."""
+
+    model_config = ConfigDict(frozen=True)
+
+    angles: int
+    level_db: float
+    """The sounded level at the receiver over the scenario's, as far as the model follows it."""
+    source_db: float
+    """The first hop's gain on the table, over the scenario's."""
+    gain_error: float
+    """The standard deviation of each gain in the table, at most."""
+    differences: list[str]
+    """How the table differs from the scenario's array."""
+    faults: list[str]
+    """The differences that no design should be asked to make up for."""
+    ideal_rated: dict[str, Any]
+    """The figures of the design for the scenario's array, on that array."""
+    ideal_on_table: dict[str, Any]
+    """The same design's figures on the table."""
+
+
+class Record(BaseModel):
+    """Version 1 has no `places`, `measured` or `adaptation`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1, 2] = 2
+    state: Literal["unfinished", "finished"] = "unfinished"
+    origin: Origin
+    measured: Measured | None = None
+    verdict: Verdict | None = None
+    started: str
+    finished: str | None = None
+    seed: int
+    tolerance_db: float
+    probe_noise_dbm: float
+    scenario_file: str
+    scenario: dict[str, Any]
+    settings: SweepSettings
+    flowgraph_sha256: str | None
+    design: dict[str, Any]
+    weights_sha256: str
+    adaptation: Adaptation | None = None
+    places: list[Place] = []
+    frame: dict[str, int]
+    bench: dict[str, Any] | None
+    bench_identity: dict[str, Any] | None
+    calibration: dict[str, Any] | None
+    setup: dict[str, Any]
+    versions: dict[str, str]
+    earlier_attempts: list[dict[str, Any]] = []
+
+    @property
+    def sounding(self) -> bool:
+        """Whether the run has yet to adapt, so that its design is still the ideal one."""
+        return self.settings.adapt and self.adaptation is None
+
+    def as_json(self) -> dict[str, Any]:
+        """A file's name need not be Unicode. Its odd bytes become question marks."""
+        text = json.dumps(self.model_dump(), default=os.fspath, ensure_ascii=False)
+        return dict(json.loads(text.encode(errors="replace")))

@@ -1,0 +1,96 @@
+"""The secrecy rates and the harvest that the nodes' samples give."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dmrelay._results.collusion import Collusion
+from dmrelay._results.node import Estimate, NodePoint
+from dmrelay._results.places import HARVESTER, RECEIVER
+from dmrelay._scenario.scenario import Scenario
+
+MISS = 0.05
+"""The chance that an interval misses the truth, at most."""
+_UNKNOWN = Estimate(0.0, np.nan, np.inf)
+
+
+class Measured(BaseModel):
+    """`measured` in `run.json`. Limits hold 95 % of the time, and None is unknown."""
+
+    model_config = ConfigDict(frozen=True)
+
+    worst_case_secrecy_rate: float | None
+    worst_case_secrecy_rate_low: float
+    worst_case_secrecy_rate_high: float | None
+    colluding_secrecy_rate: float | None
+    colluding_secrecy_rate_low: float
+    colluding_secrecy_rate_high: float | None
+    harvest_mw: float | None
+    harvest_mw_low: float
+    harvest_mw_high: float | None
+    collusion: Collusion | None
+
+
+def measured(
+    scenario: Scenario, nodes: Sequence[NodePoint], collusion: Collusion | None
+) -> Measured:
+    """Each end of a rate rests on two limits, the receiver's and the listeners', so on four."""
+    [receiver] = [node._sinr(MISS / 4) for node in nodes if node.name == RECEIVER]
+    estimates = {
+        "worst_case_secrecy_rate": _rate(receiver, strongest_listener(nodes, MISS / 4)),
+        "colluding_secrecy_rate": _rate(receiver, colluders(nodes, collusion, MISS / 4)),
+        "harvest_mw": _harvest_mw(scenario, nodes),
+    }
+    values = {
+        name + end: float(value) if np.isfinite(value) else None
+        for name, estimate in estimates.items()
+        for end, value in (("", estimate.value), ("_low", estimate.low), ("_high", estimate.high))
+    }
+    return Measured.model_validate(values | {"collusion": collusion})
+
+
+def listeners(nodes: Sequence[NodePoint]) -> list[NodePoint]:
+    """The rows of all who must not read the message."""
+    return [node for node in nodes if node.roles]
+
+
+def strongest_listener(nodes: Sequence[NodePoint], miss: float) -> Estimate:
+    """The highest SINR of any listener. One that was not measured may hear anything."""
+    rows = listeners(nodes)
+    # Any row can make the lower limit miss, and only the truly strongest one the upper.
+    strict = _highest([node._sinr(miss / len(rows)) for node in rows])
+    return replace(_highest([node._sinr(miss) for node in rows]), low=strict.low)
+
+
+def colluders(nodes: Sequence[NodePoint], collusion: Collusion | None, miss: float) -> Estimate:
+    """The listeners' SINR together, which is never below that of one alone."""
+    if not any("colluding" in node.roles for node in nodes):
+        return strongest_listener(nodes, miss)
+    together = collusion.estimate(miss / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
+    return _highest([together, strongest_listener(nodes, miss / 2)])
+
+
+def _highest(estimates: Sequence[Estimate]) -> Estimate:
+    return Estimate(*np.max([(0, 0, 0), *((e.low, e.value, e.high) for e in estimates)], axis=0))
+
+
+def _rate(receiver: Estimate, listener: Estimate) -> Estimate:
+    def rate(wanted: float, leaked: float) -> float:
+        return float(np.maximum(np.log2(1 + wanted) - np.log2(1 + leaked), 0) / 2)
+
+    low, high = rate(receiver.low, listener.high), rate(receiver.high, listener.low)
+    # Where those who were measured leave no rate, the others cannot change that.
+    return Estimate(low, rate(receiver.value, listener.value) if high else 0.0, high)
+
+
+def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:
+    heard = [node for node in nodes if node.name == HARVESTER and node.heard]
+    if not (scenario.harvester and heard):
+        return _UNKNOWN
+    arriving, output_mw = heard[0]._power_mw(MISS / 2), scenario.harvester.output_mw
+    # A rectifier's output may fall again as its input rises.
+    possible_mw = [output_mw(mw) for mw in np.linspace(arriving.low, arriving.high, 17)]
+    harvest_mw = output_mw(arriving.value)
+    return Estimate(min(harvest_mw, *possible_mw), harvest_mw, max(harvest_mw, *possible_mw))

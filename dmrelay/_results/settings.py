@@ -1,0 +1,146 @@
+"""What a sweep is asked to do."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from dmrelay._design import SchemeChoice
+from dmrelay._files.schema import Table
+from dmrelay._relay.stream.engine import EngineName
+
+MAX_ANGLES = 10_000
+
+
+def parse_angles(text: str) -> tuple[float, ...]:
+    """Degrees from a list of angles and START:STOP:STEP ranges. A range includes its end.
+
+    >>> parse_angles("0:0.3:0.1, 90, 20:10:10")
+    (0.0, 0.1, 0.2, 0.3, 90.0, 20.0, 10.0)
+    """
+    angles_deg: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [float(number) for number in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
+            raise ValueError(f"cannot read {part!r}. Write START:STOP:STEP as 0:180:2, or 60,90.")
+        start, stop, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
+        if _in_matlabs_order(start, stop, step):
+            raise ValueError(
+                f"{part.strip()!r} looks like MATLAB's START:STEP:STOP. Here the step comes last: "
+                f"write {start:g}:{step:g}:{abs(stop):g}."
+            )
+        if step == 0 or (step < 0 and stop > start):
+            raise ValueError(f"the step of {part!r} never reaches its end. Give a positive step.")
+        steps = abs((stop - start) / step)
+        if len(angles_deg) + steps >= MAX_ANGLES:
+            raise ValueError(f"more than {MAX_ANGLES} angles. Take a larger step.")
+        step = math.copysign(step, stop - start)
+        angles_deg += [round(start + k * step, 9) + 0.0 for k in range(int(steps + 1e-9) + 1)]
+    return tuple(angles_deg)
+
+
+def _in_matlabs_order(start: float, second: float, third: float) -> bool:
+    """Whether a range misses its end as read here, and makes more sense as MATLAB reads it."""
+    ours = abs((second - start) / third) if third else 0.0
+    theirs = min((third - start) / second, 1e12) if second else 0.0
+
+    def whole(steps: float) -> bool:
+        return steps > 1e12 or abs(steps - round(steps)) < 1e-6
+
+    if ours < 1 - 1e-9:
+        return theirs >= 2 or (theirs >= 1 and second != start)
+    return theirs > ours and whole(theirs) and not whole(ours)
+
+
+def format_angles(angles_deg: tuple[float, ...]) -> str:
+    """What `parse_angles` reads back, with even steps as ranges.
+
+    >>> format_angles(parse_angles("0:180:2, 61, 63.5"))
+    '0:180:2,61,63.5'
+    """
+    parts, first = [], 0
+    steps_deg = np.diff(angles_deg, append=np.nan).round(9)
+    while first < len(angles_deg):
+        last = first + int(np.argmax(steps_deg[first:] != steps_deg[first]))
+        last = last if last - first > 2 else first
+        numbers = [angles_deg[first], *[angles_deg[last], abs(steps_deg[first])] * (last > first)]
+        parts.append(":".join(f"{number:.12g}" for number in numbers))
+        first = last + 1
+    return ",".join(parts)
+
+
+class SweepSettings(Table):
+    """The options of a sweep, as `docs/sweep.md` lists them. A run resumes only with the same.
+
+    >>> dmrelay.SweepSettings(angles_deg="60:90:15", scheme="worst-case", adapt=True).angles_deg
+    (60.0, 75.0, 90.0)
+    """
+
+    scheme: SchemeChoice = "srm"
+    angles_deg: tuple[Annotated[float, Field(ge=-360, le=360)], ...] = Field(
+        parse_angles("0:180:2"), min_length=1, max_length=MAX_ANGLES
+    )
+    bits: int = Field(200_000, ge=1, le=10**15, description="Give the bits to count an angle.")
+    stop_errors: int | None = Field(None, ge=1, description="Give the errors that end an angle.")
+    seed: int = Field(0, ge=0, lt=2**128)
+    samples_per_symbol: int | None = Field(None, ge=2, le=32)
+    artificial_noise: bool = True
+    record: bool = False
+    engine: EngineName = "numpy"
+    flowgraph: Path | None = None
+    bench: Path | None = None
+    calibration: Literal["auto", "off"] | Path = Field("auto", union_mode="left_to_right")
+    bench_noise: bool = False
+    adapt: bool = False
+    sector_angles: int = Field(3, ge=3, le=99, description="Give the angles to take in a sector.")
+
+    def __repr_args__(self) -> Iterator[tuple[str, object]]:
+        """Only what differs from the defaults.
+
+        >>> dmrelay.SweepSettings(angles_deg=range(60, 121), seed=0, adapt=True)
+        SweepSettings(angles_deg='60:120:1', adapt=True)
+        """
+        for name, value in self:
+            if value != type(self).model_fields[name].default:
+                yield name, format_angles(value) if isinstance(value, tuple) else value
+
+    def _adapting_command(self, scenario_file: str | None) -> str:
+        """This sweep on the command line, with --adapt."""
+        flags = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
+        words = ["dmrelay", "sweep", *filter(None, [scenario_file])]
+        for name, value in self.model_copy(update={"adapt": True}).__repr_args__():
+            flag = "--" + flags.get(name, name).replace("_", "-")
+            if value == "off":
+                words.append("--no-calibration")
+            elif isinstance(value, bool):
+                words.append(flag)
+            else:
+                words += [flag, str(value)]
+        return shlex.join(words)
+
+    @field_validator("angles_deg", mode="before")
+    @classmethod
+    def _read_angles(cls, given: object) -> object:
+        return parse_angles(given) if isinstance(given, str) else given
+
+    @field_validator("angles_deg")
+    @classmethod
+    def _visit_once(cls, angles_deg: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(dict.fromkeys(angles_deg))
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.bench is None and (self.calibration != "auto" or self.bench_noise):
+            raise ValueError("calibration and bench noise belong to radios. Add a bench file.")
+        if self.bench is not None and self.samples_per_symbol is not None:
+            raise ValueError("a bench has its own samples per symbol. Set them in its file.")
+        if self.flowgraph is not None and self.engine != "gnuradio":
+            raise ValueError("a flowgraph needs GNU Radio. Choose the engine gnuradio.")
+        return self

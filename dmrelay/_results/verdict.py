@@ -1,0 +1,181 @@
+"""Whether the counts agree with the model, and if not, in which of two parts the gap lies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dmrelay._model.model import Model
+from dmrelay._results.agreement import Allowance, Test
+from dmrelay._results.diagnosis import Diagnosis, diagnose
+from dmrelay._results.node import NodePoint
+from dmrelay._results.point import SINR_CEILING_DB, Point, from_parts
+from dmrelay._units import from_db
+
+FALSE_ALARM = 1e-3
+"""The chance that a healthy sweep fails, shared among all its tests."""
+_IN_THE_CHANNEL = (
+    "The sounded channel explains the gap, so it lies in calibration, geometry or noise level."
+)
+_DRIFTED = (
+    "The same angles now give other gains than when they were sounded, so the bench has drifted, "
+    "or something in the room has moved. Keep both still, and sweep again."
+)
+_BENCH_FIRST = "Mend the bench first: its fault would pass for other antennas or another room."
+
+
+class Verdict(BaseModel):
+    """Whether a finished sweep agrees with the model, and if not, where and why.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000, artificial_noise=False)
+    >>> verdict = dmrelay.sweep(dmrelay.load_scenario(), settings, out="run").verdict
+    >>> verdict.agrees, verdict.chain_agrees, verdict.channel_agrees
+    (False, False, True)
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    agrees: bool
+    disagreeing_angles_deg: list[float]
+    reasons: list[str]
+    chain_agrees: bool | None = None
+    """Whether the measurement matches the sounded channel: the radios and the signal chain."""
+    channel_agrees: bool | None = None
+    """Whether the sounded channel matches the scenario: the antennas, their places and the room."""
+    notes: list[str] = []
+    """What was seen besides, and does not change `agrees`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Tests every angle against the model, and says what a disagreement points to."""
+
+    model: Model
+    noise_mw: float
+    allowance: Allowance
+    points: Sequence[Point]
+
+    def verdict(
+        self,
+        *,
+        bench_findings: Sequence[str] = (),
+        array_faults: Sequence[str] = (),
+        nodes: Sequence[NodePoint] = (),
+        measured_rate: float | None = None,
+        adapting_command: str | None = None,
+    ) -> Verdict:
+        """With no `adapting_command`, the model's array is already the sounded one."""
+        test = self._test
+        failed = [point for point in self.points if not test.passes(point, test.modelled(point))]
+        off = [point for point in failed if point.signal]
+        chain_off, channel_off = self._parts(off)
+        reasons, notes = list(bench_findings), []
+        if unlocked := [point for point in failed if not point.signal]:
+            reasons.append(
+                f"The probe found no frame at {_list(unlocked)}. The sounding needs an SNR of "
+                "about -9 dB: raise the relay's power, or check the path."
+            )
+        if off:
+            reasons.append(self._size(off))
+        if chain_off:
+            reasons.append(
+                "The sounded channel does not explain the gap, so it lies in the signal chain: "
+                "missing AN, other weights, clipping, or an unsteady oscillator."
+            )
+        strays = "" if off else self._strays(nodes)
+        if strays:
+            notes.append(f"The angles agree, but the model is off at these nodes: {strays}.")
+        if adapting_command is None:
+            reasons += [_DRIFTED] * channel_off
+        else:
+            reasons += [_IN_THE_CHANNEL] * channel_off
+            # An SINR is a ratio, and can hide what the soundings show plainly.
+            channel_off |= any(each.plain for each in self._diagnosis.differences)
+            if channel_off and bench_findings:
+                reasons += [*self._diagnosis.silent, _BENCH_FIRST]
+            elif channel_off or strays:
+                (reasons if channel_off else notes).extend(
+                    self._causes(measured_rate, adapting_command)
+                )
+        reasons += array_faults
+        return Verdict(
+            agrees=not reasons,
+            disagreeing_angles_deg=[point.angle_deg for point in failed],
+            reasons=reasons,
+            chain_agrees=not (chain_off or unlocked or bench_findings),
+            channel_agrees=not (channel_off or array_faults),
+            notes=notes,
+        )
+
+    @cached_property
+    def _test(self) -> Test:
+        return Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / (2 * len(self.points)))
+
+    def _parts(self, off: Sequence[Point]) -> tuple[bool, bool]:
+        """The sounded channel's model splits each gap: up to it the array, beyond it the chain.
+
+        The larger part is always at fault, and the other if it fails a test of its own.
+        """
+        test, signals = self._test, [(p, p.signal) for p in off if p.signal]
+        chain_gap = sum(abs(_level(s.sinr_sounded) - _level(s.sinr)) for _, s in signals)
+        array_gap = sum(abs(_level(s.sinr_sounded) - _level(p.sinr_model)) for p, s in signals)
+        chain_fails = any(not test.passes(p, test.sounded(s)) for p, s in signals)
+        array_fails = any(not test.overlap(test.modelled(p), test.sounded(s)) for p, s in signals)
+        return chain_fails or chain_gap > array_gap, array_fails or array_gap > chain_gap
+
+    def _size(self, off: Sequence[Point]) -> str:
+        worst = max(off, key=_amplitude_gap)
+        return (
+            f"{len(off)} of {len(self.points)} angles are outside sampling error plus "
+            f"{self.allowance.tolerance_db:g} dB. At {worst.angle_deg:g} degrees the SINR is "
+            f"{worst.sinr_db:.1f} dB and the BER {worst.ber:.3g}; the model has "
+            f"{worst.sinr_model_db:.1f} dB and {worst.ber_model:.3g}."
+        )
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        locked = [(p.reported_angle_deg, p.signal) for p in self.points if p.signal]
+        if not locked:
+            return Diagnosis([])
+        return diagnose(
+            self.model.scenario,
+            [angle_deg for angle_deg, _ in locked],
+            np.array([from_parts(signal.gains) for _, signal in locked]),
+            max(self._test.gain_error(signal) for _, signal in locked),
+        )
+
+    def _causes(self, rate: float | None, command: str) -> list[str]:
+        found = self._diagnosis
+        causes = [*found.silent, *found.sentences]
+        if rate is not None and self.model.scenario.listeners:
+            rated = self.model.worst_case_secrecy_rate
+            effect = f"costs {rated - rate:.2f} bit/s/Hz" if rated - rate >= 0.005 else "costs none"
+            causes.append(
+                f"That {effect} of the worst-case secrecy rate: it is {rate:.2f} as measured, and "
+                f"{rated:.2f} as designed."
+            )
+        if found.silent or found.wiring:
+            return causes
+        return [*causes, f"To design for the array as it stands, run: {command}"]
+
+    def _strays(self, nodes: Sequence[NodePoint]) -> str:
+        test = Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / max(2 * len(nodes), 1))
+        counted = [node for node in nodes if node.status == "ok"]
+        names = [n.name for n in counted if not test.passes(n, test.modelled(n, n.distance_m))]
+        return ", ".join(dict.fromkeys(names))
+
+
+def _level(sinr: float) -> float:
+    """Like dB for a strong signal, and like an amplitude for a weak one, where dB exaggerate."""
+    return float(np.arcsinh(3 * np.sqrt(min(sinr, from_db(SINR_CEILING_DB)))))
+
+
+def _amplitude_gap(point: Point) -> float:
+    return abs(_level(point.signal.sinr if point.signal else 0.0) - _level(point.sinr_model))
+
+
+def _list(points: Sequence[Point]) -> str:
+    more = f" and {len(points) - 5} more angles" if len(points) > 5 else ""
+    return ", ".join(f"{point.angle_deg:g}" for point in points[:5]) + f" degrees{more}"

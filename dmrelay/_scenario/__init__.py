@@ -1,0 +1,1 @@
+"""What the user describes: the array, the powers, the room and where everyone stands."""

@@ -1,0 +1,48 @@
+"""An array's response as other tools write it: one small reader a format, and the choice of one."""
+
+import re
+from pathlib import Path
+
+from dmrelay._errors import InputError
+from dmrelay._files.matrices import SUFFIXES
+from dmrelay._files.numbers import LIMIT_BYTES, parse_numbers
+from dmrelay._files.text import read_text
+from dmrelay._scenario.array.formats import cst, feko, hfss
+from dmrelay._scenario.array.formats.matrices import read_matrix_file
+from dmrelay._scenario.array.formats.named import read_named
+from dmrelay._scenario.array.formats.trace import Choices, Reading
+
+FORMAT_VERSION = 1
+
+_START_CHARACTERS = 4096
+_TOUCHSTONE_OPTIONS = re.compile(
+    r"^[ \t]*#[ \t]*[kmg]?hz[ \t]+[syz][ \t]+(ri|ma|db)\b", re.I | re.M
+)
+
+
+def read_file(path: Path, choices: Choices) -> Reading:
+    """Read one file with the reader that its ending or its first lines call for."""
+    if path.suffix.lower() in SUFFIXES:
+        return read_matrix_file(path, choices)
+    text = read_text(path, LIMIT_BYTES)
+    start = text[:_START_CHARACTERS]
+    if re.fullmatch(r"\.(s\d+p|ts)", path.suffix, re.I) or _TOUCHSTONE_OPTIONS.search(start):
+        raise InputError(
+            f"{path}: a Touchstone file holds the ports' coupling against frequency, and no "
+            "pattern. Export each element's far field, or give positions_wavelengths."
+        )
+    if cst.is_source(path, start):
+        return cst.read_source(path, text)
+    if cst.is_plot(start):
+        return cst.read_plot(path, text, choices)
+    if feko.is_ffe(path, start):
+        return feko.read_ffe(path, text)
+    if hfss.is_ffd(path, start):
+        return hfss.read_ffd(path, text, choices)
+    table = parse_numbers(text, path)
+    version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
+    if version and version[1] != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path}: format_version is {version[1]}. A newer file needs a newer dmrelay."
+        )
+    return read_named(path, table.header, table.values, choices)

@@ -1,0 +1,71 @@
+"""CST's far-field source, .ffs, and its export of a far-field plot as text."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from dmrelay._errors import InputError
+from dmrelay._files.numbers import parse_numbers
+from dmrelay._scenario.array.formats.blocks import numbers_in, rows_in
+from dmrelay._scenario.array.formats.named import read_named
+from dmrelay._scenario.array.formats.trace import Choices, Reading, far_field
+
+_ROWS_OPEN = re.compile(r"//[^\n]*Re\(E_?Theta\)[^\n]*", re.I)
+_COMMENT = re.compile(r"//[^\n]*")
+_POWERS = re.compile(r"//[^\n]*(?:Radiated|Frequency ?\[)", re.I)
+_COUNTS = re.compile(r"//[^\n]*phi samples[^\n]*\s+(\d+)[ \t,]+(\d+)", re.I)
+_PLOT_HEADER = re.compile(r"^[#\s]*(\w+ *\[deg\.\].*\[.*)\n[#\s]*-{20}", re.I | re.M)
+
+
+def is_source(path: Path, start: str) -> bool:
+    return path.suffix.lower() == ".ffs" or "cst farfield source" in start.lower()
+
+
+def read_source(path: Path, text: str) -> Reading:
+    """The header lists three powers and the frequency for each block. A row starts with phi."""
+    header, *blocks = _ROWS_OPEN.split(text)
+    if not blocks:
+        raise InputError(
+            f"{path}: no line heads the columns Phi, Theta, Re(E_Theta). Export a far-field "
+            "source from CST, and not its multipole coefficients."
+        )
+    traces, counts = [], _COUNTS.search(header)
+    frequencies_hz = _frequencies_hz(_COUNTS.sub("", header), len(blocks), path)
+    for frequency_hz, block in zip(frequencies_hz, blocks, strict=True):
+        count = counts and float(counts[1]) * float(counts[2])
+        rows = rows_in(_COMMENT.sub("", _COUNTS.sub("", block)), 6, path, count)
+        traces += far_field(rows[:, 1], rows[:, 0], rows[:, 2:], frequency_hz)
+        counts = _COUNTS.search(block)  # the next block's counts stand at this one's end
+    return Reading("CST far-field source", traces)
+
+
+def _frequencies_hz(header: str, count: int, path: Path) -> list[float | None]:
+    powers = _POWERS.search(header)
+    listed = numbers_in(_COMMENT.sub("", header[powers.start() :] if powers else ""), path)
+    if len(listed) == 4 * count:
+        return list(listed[3::4].tolist())
+    if count == 1 and len(listed) < 4:
+        return [float(listed[0]) if len(listed) == 1 else None]
+    raise InputError(
+        f"{path}: lists {len(listed) // 4} frequencies and holds {count}. Export it again."
+    )
+
+
+def is_plot(start: str) -> bool:
+    return bool(_PLOT_HEADER.search(start))
+
+
+def read_plot(path: Path, text: str, choices: Choices) -> Reading:
+    """Columns such as `Abs(Phi  )[dBi   ]`, whose names hold spaces and may touch each other."""
+    header = _PLOT_HEADER.search(text)
+    assert header
+    names = [" ".join(name.split()) for name in re.findall(r"[^]]*\]", header[1])]
+    # Without dB, each polarisation is a power if the total is a directivity or a gain.
+    if re.search(r"\( *(Dir|Gain|Grlz|Realized|RCS)", header[1], re.I):
+        names = [re.sub(r"\bAbs\b", "Power", name) for name in names]
+    table = parse_numbers(text, path)
+    if table.values.shape[1] != len(names):
+        raise InputError(
+            f"{path}: {len(names)} names head {table.values.shape[1]} columns. Export it again."
+        )
+    return replace(read_named(path, names, table.values, choices), kind="CST far-field plot")

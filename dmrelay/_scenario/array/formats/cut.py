@@ -1,0 +1,121 @@
+"""From a file's spheres and frequencies to one curve an element and polarisation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dmrelay._errors import InputError
+from dmrelay._scenario.array.formats.trace import Plane, Reading, Trace
+from dmrelay._units import FloatArray
+
+SAME_FREQUENCY = 0.005
+_ON_PLANE_DEG = 0.01
+
+
+def hertz(frequency_hz: float) -> str:
+    """A frequency as engineers write it.
+
+    >>> hertz(2.45e9), hertz(868e6)
+    ('2.45 GHz', '868 MHz')
+    """
+    return f"{frequency_hz / 1e9:g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:g} MHz"
+
+
+def at_frequency(path: Path, reading: Reading, wanted_hz: float | None) -> Reading:
+    """The traces at the file's only frequency, or at the one that is wanted."""
+    held_hz = sorted({trace.frequency_hz for trace in reading.traces if trace.frequency_hz})
+    if not held_hz:
+        return reading
+    nearest_hz = min(held_hz, key=lambda held: abs(held - (wanted_hz or 0)))
+    matches = bool(wanted_hz and abs(nearest_hz / wanted_hz - 1) <= SAME_FREQUENCY)
+    if len(held_hz) > 1 and not matches:
+        listed = ", ".join(map(hertz, held_hz[:8])) + (
+            f" and on to {hertz(held_hz[-1])}" if held_hz[8:] else ""
+        )
+        raise InputError(
+            f"{path}: holds {len(held_hz)} frequencies: {listed}. Choose one under [array], as "
+            f"frequency_hz = {nearest_hz:g}."
+        )
+    doubts = reading.doubts
+    if wanted_hz and not matches:
+        doubts = [*doubts, f"is for {hertz(nearest_hz)}, and frequency_hz is {hertz(wanted_hz)}."]
+    traces = [trace for trace in reading.traces if trace.frequency_hz in (None, nearest_hz)]
+    return replace(reading, traces=traces, doubts=doubts)
+
+
+def in_plane(path: Path, reading: Reading, plane: Plane | None) -> tuple[Reading, str]:
+    """One trace for each element and polarisation, along one cut, and that cut in words."""
+    groups: dict[tuple[object, ...], list[Trace]] = {}
+    for trace in reading.traces:
+        groups.setdefault((trace.element, trace.polarisation), []).append(trace)
+    traces, doubts, words = [], list(reading.doubts), ""
+    for trace in map(_joined, groups.values()):
+        if trace.theta_deg is None:
+            traces.append(trace)
+            continue
+        angles_deg, words, doubt = _cut(path, trace.theta_deg, trace.angles_deg, plane)
+        doubts += [doubt] if doubt and doubt not in doubts else []
+        kept = np.flatnonzero(np.isfinite(angles_deg))
+        # A sphere reaches some directions twice, as at its poles or with a negative theta.
+        kept = kept[np.unique(angles_deg[kept].round(6), return_index=True)[1]]
+        phase = None if trace.unitless_phase is None else trace.unitless_phase[kept]
+        cut = replace(trace, angles_deg=angles_deg[kept], field=trace.field[kept])
+        traces.append(replace(cut, theta_deg=None, unitless_phase=phase))
+    return replace(reading, traces=traces, doubts=doubts), words
+
+
+def _joined(traces: Sequence[Trace]) -> Trace:
+    """Several cuts of one field as one list of directions."""
+    if len(traces) == 1:
+        return traces[0]
+    names = ("angles_deg", "field", "theta_deg", "unitless_phase")
+    parts = {name: [getattr(trace, name) for trace in traces] for name in names}
+    whole: dict[str, Any] = {
+        n: None if any(p is None for p in ps) else np.concatenate(ps) for n, ps in parts.items()
+    }
+    return replace(traces[0], **whole)
+
+
+def _cut(
+    path: Path, theta_deg: FloatArray, phi_deg: FloatArray, plane: Plane | None
+) -> tuple[FloatArray, str, str]:
+    """Each direction's angle in the cut or NaN, the cut in words, and any doubt about it."""
+    theta_deg = np.where(theta_deg > 180, theta_deg - 360, theta_deg)
+    if plane in ("xz", "yz"):
+        side = _side(phi_deg, 0 if plane == "xz" else 90)
+        angles_deg = (270 - side * theta_deg) % 360 - 180
+        words, doubt = f"the {plane} plane, with the angle from {plane[0]} towards z", ""
+    elif plane is None and np.isfinite(side := _side(phi_deg, phi_deg[0])).all():
+        if np.ptp(theta_deg) == 0:
+            raise InputError(f"{path}: holds one line of sight only. Export a cut or a sphere.")
+        angles_deg = side * theta_deg
+        words = f"the cut phi = {phi_deg[0]:g} degrees, with theta as the angle"
+        doubt = (
+            f"holds only {words}, so 0 is along z. For 90 along z, set response_plane = "
+            '"xz" or "yz" under [array].'
+        )
+    else:
+        cone_deg = abs(theta_deg[0]) if plane is None and np.ptp(theta_deg) == 0 else 90
+        on_cone = np.abs(np.abs(theta_deg) - cone_deg) < _ON_PLANE_DEG
+        turned_deg = np.where(theta_deg < 0, phi_deg + np.where(phi_deg > 180, -180, 180), phi_deg)
+        angles_deg = np.where(on_cone, turned_deg, np.nan)
+        if np.ptp(phi_deg) > 359 and np.any(on_cone & (theta_deg > 0)):
+            angles_deg[theta_deg < 0] = np.nan  # the positive half holds the whole circle
+        words = f"the plane theta = {cone_deg:g} degrees, with phi as the angle"
+        doubt = "" if abs(cone_deg - 90) < _ON_PLANE_DEG else f"holds only {words}."
+    if len(np.unique(angles_deg[np.isfinite(angles_deg)])) < 3:
+        raise InputError(
+            f"{path}: holds fewer than 3 directions in {words}. Export that plane, or choose "
+            'another under [array]: response_plane = "xy", "xz" or "yz".'
+        )
+    return angles_deg, words, doubt
+
+
+def _side(phi_deg: FloatArray, axis_deg: float) -> FloatArray:
+    """1 where phi is along the axis, -1 where it is opposite, and NaN elsewhere."""
+    offset_rad = np.radians(phi_deg - axis_deg)
+    along = np.abs(np.sin(offset_rad)) < np.radians(_ON_PLANE_DEG)
+    return np.where(along, np.sign(np.cos(offset_rad)), np.nan)

@@ -1,0 +1,101 @@
+"""The nodes of a scenario, each a single antenna at an angle and a distance."""
+
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from dmrelay._errors import InfeasibleError
+from dmrelay._files.schema import Table, TableWithRivals
+from dmrelay._files.text import path_beside
+from dmrelay._scenario.rectifier.curve import Curve
+from dmrelay._scenario.rectifier.table import read_curve
+from dmrelay._units import from_db, to_db
+
+_log = logging.getLogger(__name__)
+
+PowerDbm = Annotated[float, Field(ge=-200, le=100, description="Give a power in dBm.")]
+DistanceM = Annotated[float, Field(ge=1e-6, le=1e9, description="Give a distance in metres.")]
+
+
+class Node(Table):
+    """A single antenna, as the relay sees it."""
+
+    angle_deg: float = Field(ge=-360, le=360, description="Give degrees from the array's axis.")
+    distance_m: DistanceM
+
+
+class Harvester(Node, TableWithRivals):
+    """A node that must be sent `min_dbm` of power, after its conversion losses."""
+
+    rivals = ("efficiency", "curve")
+
+    min_dbm: PowerDbm
+    efficiency: float | None = Field(None, gt=0, le=1, description="Give a fraction: 80 % is 0.8.")
+    curve: Curve | None = None
+    trusted: bool = True
+
+    _origin: str = PrivateAttr("scenario")
+
+    @property
+    def min_mw(self) -> float:
+        return from_db(self.min_dbm)
+
+    def output_mw(self, input_mw: float) -> float:
+        """The harvest when `input_mw` arrives."""
+        if self.curve:
+            return self.curve.output_mw(input_mw)
+        assert self.efficiency
+        return self.efficiency * input_mw
+
+    @property
+    def min_input_mw(self) -> float:
+        """The least power that must arrive. Raises InfeasibleError if no power would do."""
+        if not self.curve:
+            return self.min_mw / self.output_mw(1.0)
+        input_mw = self.curve.least_input_mw(self.min_mw)
+        if input_mw == math.inf:
+            peak = int(np.argmax(self.curve.outputs_mw))
+            most_dbm = math.floor(100 * to_db(float(self.curve.outputs_mw[peak]))) / 100
+            raise InfeasibleError(
+                f"{self._origin}: harvester.min_dbm = {self.min_dbm:g}: the rectifier of "
+                f"harvester.curve gives at most {most_dbm:.2f} dBm, from an input of "
+                f"{self.curve.input_dbm[peak]:g} dBm. Ask for less, or extend the curve."
+            )
+        return input_mw
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_the_curve_replace_the_efficiency(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, Mapping) and given.get("curve") and given.get("efficiency"):
+            origin = (info.context or {}).get("origin", "scenario")
+            _log.warning("%s: harvester.curve replaces efficiency, which can go.", origin)
+            return {key: value for key, value in given.items() if key != "efficiency"}
+        return given
+
+    @field_validator("curve", mode="before")
+    @classmethod
+    def _read_curve(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        return read_curve(path_beside((info.context or {}).get("folder", Path()), given))
+
+    @model_validator(mode="after")
+    def _check_conversion(self, info: ValidationInfo) -> Self:
+        if self.efficiency is None and self.curve is None:
+            raise ValueError("efficiency is missing. Give a fraction, as 0.8, or a curve's file.")
+        self._origin = (info.context or {}).get("origin", self._origin)
+        return self
+
+
+class Eavesdropper(Node):
+    """A node whose angle is off by a Gaussian error, truncated at `max_error_deg`."""
+
+    max_error_deg: float = Field(0.0, ge=0, le=90, description="Give half the sector's width.")
+    error_coverage: float = Field(
+        0.9, gt=0, lt=1, description="Give the share of the Gaussian inside the sector, as 0.9."
+    )

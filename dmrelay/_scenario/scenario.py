@@ -1,0 +1,268 @@
+"""A scenario: the array, the powers and where everyone stands."""
+
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from importlib.resources import as_file, files
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from dmrelay._files.keys import with_values
+from dmrelay._files.resume import differences
+from dmrelay._files.schema import Table, load_toml, validate
+from dmrelay._phy.modulation import Modulation, ModulationName
+from dmrelay._scenario.array.antenna import MAX_ELEMENTS as MAX_ELEMENTS
+from dmrelay._scenario.array.antenna import Array as Array
+from dmrelay._scenario.nodes import DistanceM, PowerDbm
+from dmrelay._scenario.nodes import Eavesdropper as Eavesdropper
+from dmrelay._scenario.nodes import Harvester as Harvester
+from dmrelay._scenario.nodes import Node as Node
+from dmrelay._scenario.room import Room
+from dmrelay._scenario.templates.examples import find_scenario
+from dmrelay._units import from_db
+
+RESPONSE_FILE = "scenario-response.csv"
+MAX_EAVESDROPPERS = 64
+_PATH_GAIN_RANGE_DB = (-300, 100)
+
+PhaseDeg = Annotated[float, Field(ge=-720, le=720, description="Give a phase in degrees.")]
+
+
+class Power(Table):
+    """Transmit powers, and the noise power at every antenna."""
+
+    source_dbm: PowerDbm
+    relay_dbm: PowerDbm
+    noise_dbm: PowerDbm
+    element_dbm: PowerDbm | None = None
+
+    @property
+    def source_mw(self) -> float:
+        return from_db(self.source_dbm)
+
+    @property
+    def relay_mw(self) -> float:
+        return from_db(self.relay_dbm)
+
+    @property
+    def noise_mw(self) -> float:
+        return from_db(self.noise_dbm)
+
+    @property
+    def element_mw(self) -> float | None:
+        return None if self.element_dbm is None else from_db(self.element_dbm)
+
+
+class PathLoss(Table):
+    """g = (distance_m / reference_m) ** -exponent."""
+
+    reference_m: DistanceM = 10.0
+    exponent: float = Field(2.0, ge=0, le=10, description="Give 2 for free space.")
+
+    def gain(self, distance_m: float) -> float:
+        return float((distance_m / self.reference_m) ** -self.exponent)
+
+
+class Impairments(Table):
+    """What the simulated array does wrong. The solver and the model know nothing of it."""
+
+    gain_error_db: float = Field(0.0, ge=0, le=20, description="Give a standard deviation.")
+    phase_error_deg: float = Field(0.0, ge=0, le=180, description="Give a standard deviation.")
+    element_gains_db: tuple[Annotated[float, Field(ge=-200, le=40)], ...] = Field(
+        (), description="Give a list with one gain in dB for each element."
+    )
+    element_phases_deg: tuple[PhaseDeg, ...] = Field(
+        (), description="Give a list with one phase in degrees for each element."
+    )
+    element_order: tuple[int, ...] = Field((), description="List the elements, counted from 0.")
+    coupling_db: float | None = Field(
+        None, ge=-200, le=0, description="Give the leak to a neighbour, as -15."
+    )
+    coupling_phase_deg: PhaseDeg = 0.0
+    dac_bits: int | None = Field(None, ge=2, le=24, description="Give 12 for an AD936x.")
+    amplifier_backoff_db: float | None = Field(
+        None, ge=-20, le=100, description="Give the saturation power over the mean, in dB."
+    )
+    carrier_offset_symbol_rates: float = Field(
+        0.0, ge=-0.5, le=0.5, description="Give a fraction of the symbol rate: 10 % is 0.1."
+    )
+    clock_offset_ppm: float = Field(0.0, ge=-1000, le=1000, description="Give parts per million.")
+    delay_symbols: float = Field(0.0, ge=0, le=100_000, description="Give a time in symbols.")
+    phase_noise_deg: float = Field(
+        0.0, ge=0, le=90, description="Give the random walk's standard deviation over one symbol."
+    )
+
+
+class Waveform(Table):
+    """What the source sends."""
+
+    modulation: ModulationName = "qpsk"
+
+    @property
+    def constellation(self) -> Modulation:
+        """The points, labels and exact BER of `modulation`."""
+        return Modulation.named(self.modulation)
+
+    @field_validator("modulation", mode="before")
+    @classmethod
+    def _allow_other_spellings(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        name = re.sub(r"^qam(\d+)$", r"\1qam", re.sub(r"[-_\s]", "", given.lower()))
+        return "qpsk" if name == "4qam" else name
+
+
+class Scenario(Table):
+    """Everything that a design depends on. `docs/scenarios.md` explains each key.
+
+    >>> scenario = dmrelay.load_scenario("paper")
+    >>> scenario.array.elements, [node.angle_deg for node in scenario.eavesdroppers]
+    (6, [60.0, 110.0])
+    """
+
+    format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
+    array: Array
+    power: Power
+    path_loss: PathLoss = PathLoss()
+    source: Node
+    receiver: Node
+    harvester: Harvester | None = None
+    eavesdroppers: tuple[Eavesdropper, ...] = Field(
+        (), alias="eavesdropper", max_length=MAX_EAVESDROPPERS
+    )
+    waveform: Waveform = Waveform()
+    impairments: Impairments = Impairments()
+    room: Room = Room()
+
+    _origin: str = PrivateAttr("scenario")
+
+    @property
+    def origin(self) -> str:
+        """The file that this came from, for messages."""
+        return self._origin
+
+    @property
+    def listeners(self) -> tuple[Eavesdropper, ...]:
+        """Everyone who must not decode: the eavesdroppers, then a harvester that is not trusted."""
+        harvester = self.harvester
+        if harvester is None or harvester.trusted:
+            return self.eavesdroppers
+        spy = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
+        return (*self.eavesdroppers, spy)
+
+    def with_values(self, values: Mapping[str, object]) -> "Scenario":
+        """A checked copy with other values under some keys.
+
+        A key without an eavesdropper's number, which counts from 1, changes them all.
+
+        >>> wider = load_scenario().with_values({"eavesdropper.max_error_deg": 8})
+        >>> [eavesdropper.max_error_deg for eavesdropper in wider.eavesdroppers]
+        [8.0, 8.0]
+        """
+        scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
+        scenario._origin = self.origin
+        return scenario
+
+    def __repr__(self) -> str:
+        count = len(self.eavesdroppers)
+        return (
+            f"<Scenario {self.origin}: {self.array.elements} elements, a receiver at "
+            f"{self.receiver.angle_deg:g} degrees, {count} eavesdropper{'s' * (count != 1)}"
+            f"{', a harvester' * bool(self.harvester)}>"
+        )
+
+    def _nodes(self) -> Iterator[tuple[str, Node]]:
+        yield from (("source", self.source), ("receiver", self.receiver))
+        if self.harvester:
+            yield "harvester", self.harvester
+        for number, eavesdropper in enumerate(self.eavesdroppers, 1):
+            yield f"eavesdropper.{number}", eavesdropper
+
+    @field_validator("eavesdroppers", mode="before")
+    @classmethod
+    def _allow_single_brackets(cls, given: Any) -> Any:
+        return [given] if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _check_path_gains(self) -> Self:
+        low_db, high_db = _PATH_GAIN_RANGE_DB
+        for key, node in self._nodes():
+            decades = math.log10(node.distance_m) - math.log10(self.path_loss.reference_m)
+            gain_db = -10 * self.path_loss.exponent * decades
+            if not low_db <= gain_db <= high_db:
+                raise ValueError(
+                    f"{key}.distance_m = {node.distance_m:g}: the path gain of {gain_db:.0f} dB "
+                    f"is outside {low_db} to {high_db} dB. Check the distance and [path_loss]."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_measured_angles(self) -> Self:
+        response = self.array.response
+        if response is None:
+            return self
+        for key, node in self._nodes():
+            error_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
+            for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
+                try:
+                    response.check_covers_span(
+                        node.angle_deg - reach_deg, node.angle_deg + reach_deg
+                    )
+                except ValueError as error:
+                    raise ValueError(f"{key}.{name} = {getattr(node, name):g}: {error}") from None
+        for key, node in (("source", self.source), ("receiver", self.receiver)):
+            gains = response.at(np.array([node.angle_deg]))
+            if np.abs(gains).max() < 1e-12 * np.abs(response.gains).max():
+                raise ValueError(
+                    f"{key}.angle_deg = {node.angle_deg:g}: {response.name} has no gain there. "
+                    "Choose another angle, or measure that row again."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_element_lists(self) -> Self:
+        elements = self.array.elements
+        for key in ("element_gains_db", "element_phases_deg", "element_order"):
+            count = len(getattr(self.impairments, key))
+            if count not in (0, elements):
+                raise ValueError(
+                    f"impairments.{key}: {count} values. Give {elements}, one an element."
+                )
+        order = self.impairments.element_order
+        if sorted(order) != list(range(len(order))):
+            raise ValueError(f"impairments.element_order: name each of 0 to {elements - 1} once.")
+        return self
+
+
+def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
+    """Read a scenario file, or a bundled example by its name. By default, the paper's BER test.
+
+    >>> load_scenario("paper").power.relay_dbm
+    30.0
+    """
+    if path is None:
+        with as_file(files("dmrelay") / "_scenario/templates/scenario.toml") as default:
+            scenario = load_toml(Scenario, default)
+    else:
+        scenario = load_toml(Scenario, find_scenario(path))
+    scenario._origin = str(path or "the paper's BER experiment")
+    return scenario
+
+
+def stored_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
+    """The scenario as JSON, and the text of each file that it needs beside it, by name."""
+    content, response = scenario.model_dump(mode="json", by_alias=True), scenario.array.response
+    if response is None:
+        return content, {}
+    content["array"]["response"] = RESPONSE_FILE
+    return content, {RESPONSE_FILE: response.to_csv()}
+
+
+def scenario_changes(before: Scenario, after: Scenario) -> Iterator[str]:
+    """A phrase for each value that differs. Files count by their values, wherever they lie."""
+    yield from differences("scenario", stored_scenario(before)[0], stored_scenario(after)[0])
+    if before.array.response != after.array.response:
+        yield "scenario.array.response holds other values"

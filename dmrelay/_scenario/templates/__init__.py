@@ -1,0 +1,57 @@
+"""Commented files to start from."""
+
+import os
+from pathlib import Path
+from typing import Literal, get_args
+
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import write_atomically
+from dmrelay._files.bundled import bundled_folder
+from dmrelay._files.explain import suggest
+from dmrelay._files.fields import respell
+from dmrelay._scenario.templates.examples import examples
+
+Template = Literal["over-the-air", "cabled", "two-hops", "simulation", "own-scheme"]
+
+
+def write_templates(
+    folder: str | os.PathLike[str] = ".", *, setup: Template = "over-the-air"
+) -> list[Path]:
+    """Write `scenario.toml` and the files that `setup` needs with it. Returns the paths.
+
+    Radios get `bench.toml` and `wiring.md`, and "own-scheme" gets `my_scheme.py` and `study.toml`.
+    If any of them exists with other content, nothing is written.
+
+    >>> [str(path) for path in dmrelay.write_templates("lab", setup="simulation")]
+    ['lab/scenario.toml']
+    """
+    contents = {
+        # The wiring gets another name, since the user's folder may have its own README.
+        Path(folder, name): path.read_bytes().replace(b"README.md", b"wiring.md")
+        for name, path in _sources(setup).items()
+    }
+    for path, content in contents.items():
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path}: exists, and was left as it is. Choose another folder.")
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return list(contents)
+
+
+def _sources(setup: str) -> dict[str, Path]:
+    known, here = get_args(Template), Path(__file__).resolve().parent
+    if (setup := respell(setup, known)) not in known:
+        raise InputError(f"setup {setup!r}: unknown. {suggest(setup, known)}")
+    if setup == "simulation":
+        return {"scenario.toml": here / "scenario.toml"}
+    if setup == "own-scheme":
+        return {
+            "scenario.toml": examples()["paper-5dbm"],
+            **{name: here / name for name in ("my_scheme.py", "study.toml")},
+        }
+    source = bundled_folder("hardware") / setup
+    return {
+        "scenario.toml": source / "scenario.toml",
+        "bench.toml": source / "bench.toml",
+        "wiring.md": source / "README.md",
+    }

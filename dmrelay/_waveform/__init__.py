@@ -1,1 +1,0 @@
-"""From bits to samples and back: arrays in, arrays out, no I/O."""

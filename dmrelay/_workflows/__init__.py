@@ -1,0 +1,1 @@
+"""The jobs that users start, one sub-package for each."""

@@ -1,0 +1,138 @@
+"""Gain, phase and offsets for each symbol, estimated from the other symbols only.
+
+A symbol's own bits and noise stay out of its correction, so fitting cannot hide its error.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from dmrelay._phy.modulation import QPSK
+from dmrelay._phy.pulse import phasors
+from dmrelay._units import ComplexArray, FloatArray
+
+_SHORTEST_REACH = 4
+_SHORTEST_STRETCH = 32
+_SIGNIFICANT_SIGMAS = 6
+_WHOLE_SIGMAS = 5  # the weakest burst that the search finds has about 7
+_BLIND_SYMBOLS = 33
+_BLIND_COHERENCE = 0.4  # of the fourth power: about 11 dB of SNR keeps it above this throughout
+
+
+def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -> ComplexArray:
+    """Undo y = g (x + leak) + dc exp(-j 2 pi f k), in which g, leak and dc may all drift.
+
+    The leak is the transmitter's carrier. The receiver's DC turns with the carrier offset f.
+    """
+    turning = phasors(-carrier_cycles * np.arange(len(known)))
+    known = _as_heard(symbols, known)
+    gains = _from_neighbours(symbols, known, may_vanish=False)
+    leak: ComplexArray = np.zeros_like(gains)
+    for _ in range(2):
+        dc = turning * _from_neighbours(symbols - gains * (known + leak), turning)
+        leak = _from_neighbours(symbols - dc - gains * known, gains)
+        gains = _from_neighbours(symbols - dc, known + leak, may_vanish=False)
+    return np.asarray((symbols - dc) / np.where(gains == 0, 1, gains) - leak)
+
+
+def mismatch(corrected: ComplexArray, known: ComplexArray, first: int) -> str | None:
+    """Why these are not the known symbols throughout, or None if they are.
+
+    Symbols are numbered from `first` in the reason.
+    """
+    agreement = (_directions(corrected) * known.conj()).real
+    if related := _related_stretch(agreement):
+        low, high = first + related.start, first + related.stop
+        return f"only a part of the bits matches, about bits {2 * low} to {2 * high}"
+    if lost := _unrelated_stretch(agreement):
+        low, high = first + lost.start, first + lost.stop
+        return f"the bits match in part, but not around bits {2 * low} to {2 * high}"
+    if agreement.sum() < _WHOLE_SIGMAS * agreement.std() * np.sqrt(len(agreement)):
+        return "only a small part of the bits matches"
+    return None
+
+
+def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:
+    """A blind receiver's decisions if it cannot slip, or else the known symbols.
+
+    A fit to the known symbols would take a run of wrong ones for a turn of the phase, and hide it.
+    """
+    fourth_power = uniform_filter1d(-(_directions(symbols) ** 4), _BLIND_SYMBOLS)
+    if np.abs(fourth_power).min() < _BLIND_COHERENCE:
+        return known
+    steady = symbols * np.exp(-0.25j * np.unwrap(np.angle(fourth_power)))
+    heard = QPSK.modulate(QPSK.decide(steady))
+    return np.asarray(heard * 1j ** round(np.angle(np.vdot(heard, known)) / (np.pi / 2)))
+
+
+def _directions(symbols: ComplexArray) -> ComplexArray:
+    return np.asarray(symbols / np.maximum(np.abs(symbols), 1e-30))
+
+
+def _from_neighbours(
+    values: ComplexArray, shape: ComplexArray, *, may_vanish: bool = True
+) -> ComplexArray:
+    """values = c * shape: c from each value's neighbours, over the reach that predicts best."""
+    count, index = len(values), np.arange(len(values))
+    terms = np.stack([values * shape.conj(), np.abs(shape) ** 2], dtype=complex)
+    running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+    best, least = np.zeros(count, complex), _power(values) if may_vanish else np.inf
+    reach = count
+    while reach >= _SHORTEST_REACH:
+        low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
+        products, energies = running[:, high] - running[:, low] - terms
+        estimates = products / np.maximum(energies.real, 1e-30)
+        # A shorter reach must win by more than chance, or the choice itself would fit noise.
+        if (error := _power(values - estimates * shape)) < least * (1 - 3 / count):
+            best, least = estimates, error
+        reach //= 3
+    return best
+
+
+def _related_stretch(agreement: FloatArray) -> slice | None:
+    """The clearest stretch, of up to half of the burst, that has a correlation the rest lacks."""
+
+    def strongest(inside: FloatArray, width: int) -> int | None:
+        return int(inside.argmax()) if 2 * width <= len(agreement) else None
+
+    return _clearest_stretch(agreement, strongest)
+
+
+def _unrelated_stretch(agreement: FloatArray) -> slice | None:
+    """The clearest stretch that has lost the correlation which the rest has."""
+
+    def weakest(inside: FloatArray, width: int) -> int:
+        if width < max(2 * _SHORTEST_STRETCH, len(agreement) // 8):
+            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
+            return 0 if inside[0] < inside[-1] else len(inside) - 1
+        return int(inside.argmin())
+
+    return _clearest_stretch(agreement, weakest, sign=-1)
+
+
+def _clearest_stretch(
+    agreement: FloatArray, choose: Callable[[FloatArray, int], int | None], sign: int = 1
+) -> slice | None:
+    """The stretch whose mean is most clearly three times the rest's, or a third if `sign` is -1.
+
+    For each width, `choose` picks a start from the means of all the stretches.
+    """
+    count, running = len(agreement), np.concatenate([[0], np.cumsum(agreement)])
+    clearest, found = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1), None
+    width = _SHORTEST_STRETCH
+    while width <= count - _SHORTEST_STRETCH:
+        inside = (running[width:] - running[:-width]) / width
+        if (start := choose(inside, width)) is None:
+            break
+        outside = (running[-1] - inside[start] * width) / (count - width)
+        strong, weak = (inside[start], outside)[::sign]
+        contrast = (strong - weak) / np.sqrt(1 / width + 1 / (count - width))
+        if weak < strong / 3 and contrast > clearest:
+            clearest, found = contrast, slice(start, start + width)
+        width += width // 4
+    return found
+
+
+def _power(values: ComplexArray) -> float:
+    return float(np.vdot(values, values).real)

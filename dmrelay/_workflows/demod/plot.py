@@ -1,0 +1,31 @@
+"""The constellation of a recording."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._phy.modulation import QPSK
+from dmrelay._report.style import BLUE, INK, VERMILION, new_figure, save_figure
+from dmrelay._units import ComplexArray
+
+_MOST_POINTS = 5000
+
+
+def save_constellation(symbols: ComplexArray, sent: ComplexArray, title: str, path: Path) -> None:
+    """Plot an even sample of the corrected symbols, and mark those nearer to a wrong point."""
+    step = -(-len(symbols) // _MOST_POINTS)
+    symbols, sent = symbols[::step], sent[::step]
+    wrong = (QPSK.decide(symbols) != QPSK.decide(sent)).reshape(-1, 2).any(axis=1)
+    figure = new_figure(4.8, 5.0)
+    axes = figure.subplots()
+    for chosen, colour, label in ((~wrong, BLUE, "right"), (wrong, VERMILION, "in error")):
+        points = symbols[chosen]
+        axes.plot(points.real, points.imag, ".", color=colour, markersize=3, label=label)
+    ideal = np.unique(sent)
+    axes.plot(ideal.real, ideal.imag, "+", color=INK, markersize=10, label="sent")
+    reach = 1.1 * max(1.2, float(np.quantile(np.abs(symbols), 0.995)))
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlabel="In phase", ylabel="Quadrature", title=title)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    save_figure(figure, path)

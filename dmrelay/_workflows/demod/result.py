@@ -1,0 +1,142 @@
+"""What a recording was found to hold."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dmrelay._errors import InputError
+from dmrelay._units import ComplexArray
+from dmrelay._workflows.demod.mapping import Mapping
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    """One sending of the known bits: the corrected symbols, and those that were `sent`."""
+
+    symbols: ComplexArray
+    sent: ComplexArray
+    mapping: Mapping
+    start_samples: float
+    carrier_offset_symbol_rates: float
+    clock_offset_ppm: float | None
+    """Positive if the recorder's clock is fast. None if the burst is too short to tell."""
+
+    @property
+    def bits(self) -> int:
+        return 2 * len(self.sent)
+
+    @cached_property
+    def errors(self) -> int:
+        decide = self.mapping.decide
+        return int(np.count_nonzero(decide(self.symbols) != decide(self.sent)))
+
+    @property
+    def evm_percent(self) -> float:
+        """The RMS distance from the symbols that were sent, over their RMS size."""
+        return 100 * float(np.sqrt(np.mean(np.abs(self.symbols - self.sent) ** 2)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demodulation:
+    """The bursts that locked. With none, every measurement is None and `reason` says why.
+
+    >>> rng = np.random.default_rng(0)
+    >>> noise, bits = rng.normal(size=4000).view(complex), rng.integers(0, 2, 400)
+    >>> result = dmrelay.demodulate(noise, bits, samples_per_symbol=4, rolloff=0.35)
+    >>> result.locked, result.ber, result.reason
+    (False, None, 'nothing in it matches these bits')
+    """
+
+    bursts: tuple[Burst, ...] = ()
+    spectrum_inverted: bool = False
+    partial_matches: int = 0
+    """Places that match the bits only in part. Their errors are not counted."""
+    symbol_rate_hz: float | None = None
+    reason: str | None = None
+    mirror_mapping: str | None = None
+    """A mapping that fits just as well with the spectrum the other way up, unless one was given."""
+
+    def __repr__(self) -> str:
+        if not self.locked:
+            return f"<Demodulation: no lock, {self.reason}>"
+        return f"<Demodulation: {self.errors} errors in {self.bits} bits, {self.mapping} mapping>"
+
+    @property
+    def mapping(self) -> str | None:
+        """The name of the mapping under which the errors were counted."""
+        return self.bursts[0].mapping.name if self.locked else None
+
+    @property
+    def locked(self) -> bool:
+        return bool(self.bursts)
+
+    @property
+    def bits(self) -> int:
+        return sum(burst.bits for burst in self.bursts)
+
+    @property
+    def errors(self) -> int | None:
+        return sum(burst.errors for burst in self.bursts) if self.locked else None
+
+    @property
+    def ber(self) -> float | None:
+        return None if self.errors is None else self.errors / self.bits
+
+    @property
+    def evm_percent(self) -> float | None:
+        mean_square = self._mean([burst.evm_percent**2 for burst in self.bursts])
+        return None if mean_square is None else float(np.sqrt(mean_square))
+
+    @property
+    def carrier_offset_symbol_rates(self) -> float | None:
+        return self._mean([burst.carrier_offset_symbol_rates for burst in self.bursts])
+
+    @property
+    def carrier_offset_hz(self) -> float | None:
+        """None also if the sample rate is not known."""
+        offset, rate_hz = self.carrier_offset_symbol_rates, self.symbol_rate_hz
+        return None if offset is None or rate_hz is None else offset * rate_hz
+
+    @property
+    def clock_offset_ppm(self) -> float | None:
+        return self._mean([burst.clock_offset_ppm for burst in self.bursts])
+
+    def summary(self) -> dict[str, Any]:
+        """What `dmrelay demod --json` prints."""
+        totals = (
+            *("ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping"),
+            *("locked", "reason", "partial_matches"),
+        )
+        shared = (
+            "bits",
+            "errors",
+            "evm_percent",
+            "carrier_offset_symbol_rates",
+            "clock_offset_ppm",
+        )
+        bursts = [
+            {key: getattr(burst, key) for key in ("start_samples", *shared)}
+            for burst in self.bursts
+        ]
+        values = {key: getattr(self, key) for key in (*shared, *totals)}
+        return {"format_version": 1, **values, "bursts": bursts}
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Save the constellation as PNG, PDF or SVG, by the ending of `path`."""
+        from dmrelay._workflows.demod.plot import save_constellation
+
+        if not self.locked:
+            raise InputError(f"{path}: with no lock there is no constellation. Check `locked`.")
+        symbols = np.concatenate([burst.symbols for burst in self.bursts])
+        sent = np.concatenate([burst.sent for burst in self.bursts])
+        title = f"{self.errors} errors in {self.bits} bits, EVM {self.evm_percent:.1f} %"
+        save_constellation(symbols, sent, title, Path(path))
+
+    def _mean(self, values: list[Any]) -> float | None:
+        if not values or None in values:
+            return None
+        return float(np.average(values, weights=[burst.bits for burst in self.bursts]))

@@ -1,0 +1,191 @@
+"""Every place in a recording where the known symbols start, at any carrier offset."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter, phasors
+from dmrelay._units import FloatArray, Samples
+from dmrelay._workflows.demod.mapping import Reading
+from dmrelay._workflows.demod.track import Track, coherence
+
+PEAK_SYMBOLS = 8
+"""Matches nearer to each other than this are one."""
+
+_PIECE_SYMBOLS = (1024, 8192)  # the first bears a large clock error, the second a weak signal
+_DC_SYMBOLS = 32
+_MOST_CARRIERS = 16
+_MOST_PLACES = 1 << 16  # searched at once
+_FALSE_MATCHES = 1e-6  # for a whole recording
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A `span` of the known symbols in each of several readings, which are the arrays' rows."""
+
+    span: slice
+    readings: list[Reading]
+
+    @cached_property
+    def symbols(self) -> Samples:
+        return np.stack([reading.symbols(self.span) for reading in self.readings])
+
+    @cached_property
+    def redundancies(self) -> FloatArray:
+        """Of the symbols, and of their steps: 1 if they are random, and n for n repeats.
+
+        Chance matches with a signal of the same kind score that much more.
+        """
+        both = np.stack([self.symbols[:, 1:], _steps(self.symbols)])
+        powers = np.abs(fft.fft(both, 2 * self.symbols.shape[1])) ** 2
+        return np.asarray(np.mean(powers**2, axis=-1) / np.mean(powers, axis=-1) ** 2 / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A hunt for one `piece` of the known symbols, within half a symbol rate of one carrier."""
+
+    guess: Track
+    piece: Piece
+    chance_score: float
+    """What noise does not score."""
+
+    def first(self, low: float = -math.inf) -> Track | None:
+        """The earliest match that puts the burst's start after the symbol period `low`."""
+        guess, span = self.guess, self.piece.span
+        length = span.stop - span.start
+        place = int(max(low + span.start, -length // 2))
+        end, size = len(guess.samples) // guess.samples_per_symbol - length // 2, length
+        while place < end:
+            high, earliest = min(place + size, end), None
+            while high > place and (match := self._best(place, high)):
+                earliest = round(match.start_samples / guess.samples_per_symbol) + span.start
+                high = earliest - PEAK_SYMBOLS
+            # The range's edge may have cut the peak, leaving only its flank.
+            if earliest is not None and (
+                match := self._best(earliest - PEAK_SYMBOLS // 2, earliest + PEAK_SYMBOLS // 2)
+            ):
+                return match
+            place, size = place + size, min(2 * size, _MOST_PLACES)
+        return None
+
+    def _best(self, low: int, high: int) -> Track | None:
+        """The best match of any reading that starts the piece between two symbol periods."""
+        guess, known = self.guess, self.piece.symbols
+        period, length = guess.samples_per_symbol, known.shape[1]
+        heard = _heard(guess, low, high + length - 1)
+        step_scores, halves, places, carriers = _match_steps(heard, known)
+        windows = sliding_window_view(heard, length, axis=1)[halves, places]
+        scores = np.stack([coherence(windows * _centred(known).conj()), step_scores])
+        repeats = np.minimum(self.chance_score * self.piece.redundancies, length / 2)
+        margins = (scores / np.maximum(self.chance_score, repeats)).max(axis=0)
+        if margins[best := margins.argmax()] < 1:
+            return None
+        return replace(
+            guess,
+            reading=self.piece.readings[best],
+            start_samples=float(low + places[best] + halves[best] / 2 - self.piece.span.start)
+            * period,
+            carrier_symbol_rates=guess.carrier_symbol_rates + float(carriers[best]),
+        )
+
+
+def searches(
+    guess: Track, readings: list[Reading], progress: Callable[[int, int], None] | None
+) -> Iterator[Search]:
+    """The searches that cover every case, the likeliest first."""
+    places = max(1, len(guess.samples) // guess.samples_per_symbol)
+    spans, carriers = list(_pieces(guess.length, places)), _carriers(guess)
+    cases, done = len(spans) * len(carriers), itertools.count()
+    for span in spans:
+        piece = Piece(span, readings)
+        # A score is exponential where there is no match; two timings, and two carriers a symbol.
+        trials = cases * len(readings) * 4 * places * (span.stop - span.start)
+        for carrier in carriers:
+            if progress:
+                progress(next(done), cases)
+            tuned = replace(guess, carrier_symbol_rates=carrier)
+            yield Search(tuned, piece, math.log(trials / _FALSE_MATCHES))
+
+
+def _heard(guess: Track, low: int, high: int) -> Samples:
+    """The symbols from `low` to `high` on the guessed carrier: on time, and half a symbol late."""
+    period = guess.samples_per_symbol
+    samples = _without_dc(guess.samples, low * period, high * period, period)
+    samples *= phasors(-guess.carrier_symbol_rates / period * np.arange(len(samples)))
+    heard = np.stack(
+        [
+            matched_filter(samples, period, high - low, start_samples=late, rolloff=guess.rolloff)
+            for late in (0.0, period / 2)
+        ]
+    )
+    heard /= max(np.abs(heard).max(), 1e-30)  # fourth powers must not underflow
+    return heard
+
+
+def _match_steps(heard: Samples, known: Samples) -> tuple[NDArray[Any], ...]:
+    """For each row of `known`: its best score, the row and place in `heard`, and the carrier.
+
+    In the steps from each symbol to the next, a carrier offset is only a constant phase.
+    """
+    steps, known_steps = _steps(heard), _centred(_steps(known))
+    places, size = heard.shape[1] - known.shape[1] + 1, fft.next_fast_len(heard.shape[1])
+    running = np.pad(np.cumsum(np.abs(steps) ** 2, axis=1, dtype=float), ((0, 0), (1, 0)))
+    energies = running[:, known_steps.shape[1] :] - running[:, :places]
+    # In silence the correlation is only the FFT's rounding, which must not be magnified.
+    scale = ((energies + 1e-10 * running[:, -1:] + 1e-30) ** -0.5).astype(np.float32)
+    spectra = fft.fft(steps, size) * fft.fft(known_steps, size).conj()[:, None]
+    matches = (fft.ifft(spectra, overwrite_x=True)[..., :places] * scale).reshape(len(known), -1)
+    best = np.abs(matches).argmax(axis=1)
+    peaks = matches[np.arange(len(known)), best]
+    return np.abs(peaks) ** 2, *np.divmod(best, places), np.angle(peaks) / (2 * np.pi)
+
+
+def _centred(rows: Samples) -> Samples:
+    """Without the mean, in which any two messages with more 0s than 1s are alike."""
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
+
+
+def _steps(symbols: Samples) -> Samples:
+    return symbols[:, 1:] * symbols[:, :-1].conj()
+
+
+def _pieces(symbols: int, places: int) -> Iterator[slice]:
+    """Pieces so spaced that a recording of any part of a long burst holds one."""
+    for length in sorted({min(size, symbols, places) for size in _PIECE_SYMBOLS}):
+        count = math.ceil((symbols - length) / places) + 1
+        for start in np.linspace(0, symbols - length, count).astype(int).tolist():
+            yield slice(start, start + length)
+
+
+def _carriers(guess: Track) -> list[float]:
+    """Offsets half a symbol rate apart, those with the most power around them first."""
+    period = guess.samples_per_symbol
+    size = 16 * period
+    powers = np.zeros(size)
+    for start in range(0, len(guess.samples), 256 * size):
+        stretch = guess.samples[start : start + 256 * size]
+        blocks = np.resize(stretch, (-(-len(stretch) // size), size))
+        powers += np.sum(np.abs(fft.fft(blocks)) ** 2, axis=0)
+    powers[0] = 0  # DC
+    in_band = ndimage.uniform_filter1d(powers, 17, mode="wrap")[::8]
+    offsets = fft.fftfreq(2 * period, 1 / period)[np.argsort(-in_band, kind="stable")]
+    return list(dict.fromkeys([*offsets[: _MOST_CARRIERS - 1].tolist(), 0.0]))
+
+
+def _without_dc(samples: Samples, low: int, high: int, period: int) -> Samples:
+    """samples[low:high] less their running mean, since a burst's DC is not its surroundings'."""
+    result = np.zeros(high - low + TAIL_SYMBOLS * period, np.complex64)
+    inside = samples[max(low, 0) : max(low + len(result), 0)]
+    if len(inside):
+        running_mean = ndimage.uniform_filter1d(inside, _DC_SYMBOLS * period)
+        result[max(-low, 0) :][: len(inside)] = inside - running_mean
+    return result

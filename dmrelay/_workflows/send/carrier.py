@@ -1,0 +1,109 @@
+"""A block's symbols through the source, the relay and the air, to each node's own receiver."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import cast
+
+import numpy as np
+
+from dmrelay._bench.interface import Bench
+from dmrelay._errors import DeviceError
+from dmrelay._phy.coding.wiretap import fresh_bits
+from dmrelay._phy.listen import Listener
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Reception, receive
+from dmrelay._units import Samples
+from dmrelay._workflows.link import Link
+from dmrelay._workflows.sweep.posts import Post
+
+_SWAPPED = "swapped ports"
+_KEPT_SAMPLES = 1 << 24  # of waveforms that wait for a probe to come round: 128 MiB
+
+
+class Carrier:
+    """Sends to the first of `posts`, the receiver, and lets the others listen.
+
+    A frame's waveform is made once. Whenever it is played again it has the same AN, since the
+    mean of two frames with different AN would hold the same message in half the noise.
+    """
+
+    def __init__(
+        self, link: Link, posts: Sequence[Post], pilot_boost: float, on_frame: Callable[[], None]
+    ) -> None:
+        self._link, self._bench, self._layout = link, link.bench, link.layout
+        self._posts, self._pilot_boost, self._on_frame = posts, pilot_boost, on_frame
+        everyone, probes = range(len(posts)), link.bench.probes
+        self._groups = [everyone[first : first + probes] for first in everyone[::probes]]
+        self._pointed_at: range | None = None
+        self._earlier_retries = retries(link.bench)
+        self.lost_frames = 0
+        """Those that the receiver never found."""
+        self.replayed_frames = 0
+        """Plays on a radio for the listeners alone."""
+
+    def carry(self, symbols: Samples, frames: int) -> list[Samples]:
+        """What each post makes of these symbols, in `frames` frames. A lost frame leaves zeros."""
+        layout = self._layout
+        bits = layout.modulation.decide(symbols)
+        bits = np.append(bits, fresh_bits(frames * layout.bits - len(bits))).reshape(frames, -1)
+        heard = np.zeros((len(self._posts), frames, layout.payload_symbols), np.complex64)
+        listeners = [Listener(self._pilot_boost) for _ in self._posts]
+        kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self._groups[1:] else 1
+        made = self._link.secret_waveforms(bits)
+        for batch in np.array_split(np.arange(frames), -(-frames // max(kept, 1))):
+            waveforms = [next(made).copy() for _ in batch]
+            for group in self._groups:
+                for frame, waveform in zip(batch, waveforms, strict=True):
+                    for post, reception in zip(group, self._play(waveform, group), strict=True):
+                        if reception:
+                            heard[post, frame] = listeners[post].equalise(reception)
+                    self._on_frame()
+        return [row.ravel()[: len(symbols)] for row in heard]
+
+    @property
+    def resent_frames(self) -> int:
+        return (retries(self._bench) - self._earlier_retries).total()
+
+    @property
+    def plays(self) -> int:
+        """How often each frame is played, so that the probes stand at every post in turn."""
+        return len(self._groups)
+
+    def _play(self, waveform: Samples, group: range) -> list[Reception | None]:
+        if group != self._pointed_at:
+            self._bench.point([self._posts[post].angle_deg for post in group])
+            self._pointed_at = group
+        self._bench.transmit(waveform)
+        if retries(self._bench)[_SWAPPED] > self._earlier_retries[_SWAPPED]:
+            raise DeviceError(
+                "the relay's outputs swapped ports, so a frame went out on another beam, and the "
+                "part of the file sent so far MAY HAVE LEAKED. The rest was not sent. Restart the "
+                "radio, and update its firmware."
+            )
+        receptions = [self._listen(probe, post) for probe, post in enumerate(group)]
+        if 0 in group:
+            self.lost_frames += receptions[0] is None
+        elif self._bench.origin != "simulation":
+            self.replayed_frames += 1
+        return receptions
+
+    def _listen(self, probe: int, post: int) -> Reception | None:
+        capture = self._bench.listen(probe, Keystream.secret(), self._posts[post].path_gain)
+        return receive(capture, self._layout)
+
+
+def check_steady(bench: Bench) -> None:
+    """Refuse a bench on which the file may not meet the beam that was measured."""
+    findings = list(bench.finish())
+    if retries(bench)[_SWAPPED]:
+        findings.append(
+            "The relay's outputs swap ports now and then, which sends a frame on another beam. "
+            "Restart the radio, and update its firmware."
+        )
+    if findings:
+        raise DeviceError(" ".join([*findings, "Nothing of the file was sent."]))
+
+
+def retries(bench: Bench) -> Counter[str]:
+    """The spoiled frames that a bench of radios has sent again so far, by cause."""
+    return Counter(cast("dict[str, int]", bench.record().get("retries", {})))

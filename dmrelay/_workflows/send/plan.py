@@ -1,0 +1,89 @@
+"""From two SINRs to a modulation, a code, its random bits and the frames that carry them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from dmrelay._phy.coding.leakage import Leak
+from dmrelay._phy.coding.multilevel import MultilevelCode
+from dmrelay._phy.coding.wiretap import Sizing
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.modulation import Modulation
+from dmrelay._workflows.send.blocks import OVERHEAD_BYTES
+
+FAILURE = 1e-4
+"""The forecast chance that the decoder loses any of the file's blocks."""
+_FEWEST_SLOTS = 8  # enough pilots to find the gain for 64-QAM
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each of `blocks` equal blocks carries `piece_bytes` of the file in `frames` frames."""
+
+    code: MultilevelCode
+    leak: Leak
+    blocks: int
+    piece_bytes: int
+    frames: int
+    layout: Layout
+
+    @property
+    def message_bits(self) -> int:
+        return 8 * (self.piece_bytes + OVERHEAD_BYTES)
+
+    @property
+    def random_bits(self) -> int:
+        return self.code.data_bits - self.message_bits
+
+    @property
+    def payload_symbols(self) -> int:
+        return self.blocks * self.frames * self.layout.payload_symbols
+
+    @property
+    def leakage(self) -> float:
+        """The blocks' bounds add up."""
+        return self.blocks * self.leak.bound(self.code.symbols, self.random_bits)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a plan must meet. It holds nothing of the file but its padded size."""
+
+    padded_bytes: int
+    receiver_sinr: float
+    listener_sinr: float
+    leakage: float
+    layout: Layout
+    shorter_frames: bool
+    """Whether the bench also carries frames with fewer slots than `layout`."""
+
+    def best_plan(self, modulations: Sequence[Modulation]) -> Plan | None:
+        """The one with the fewest symbols, and of equals the first. None if there is no room."""
+        plans = filter(None, map(self._plan, modulations))
+        return min(plans, key=lambda plan: plan.payload_symbols, default=None)
+
+    def _plan(self, modulation: Modulation) -> Plan | None:
+        leak, blocks = Leak.of_symbol(modulation, self.listener_sinr), 1
+        while True:  # more blocks share the same risks, which leaves each a little less room
+            sizing = Sizing(
+                modulation, self.receiver_sinr, FAILURE / blocks, leak, self.leakage / blocks
+            )
+            room_bytes = sizing.most_room_bits // 8 - OVERHEAD_BYTES
+            if room_bytes <= 0:
+                return None
+            if blocks * room_bytes >= self.padded_bytes:
+                break
+            blocks = -(-self.padded_bytes // room_bytes)
+        piece_bytes = -(-self.padded_bytes // blocks)
+        message_bits = 8 * (piece_bytes + OVERHEAD_BYTES)
+        frames, layout = self._frames(sizing.fewest_symbols(message_bits))
+        code = sizing.sturdiest(message_bits, frames * layout.payload_symbols)
+        layout = replace(layout, bits_per_symbol=modulation.bits_per_symbol)
+        return Plan(code, leak, blocks, piece_bytes, frames, layout)
+
+    def _frames(self, symbols: int) -> tuple[int, Layout]:
+        layout = self.layout
+        frames = -(-symbols // layout.payload_symbols)
+        if not self.shorter_frames:
+            return frames, layout
+        slots = -(-symbols * layout.slots // (frames * layout.payload_symbols))
+        return frames, replace(layout, slots=min(max(slots, _FEWEST_SLOTS), layout.slots))

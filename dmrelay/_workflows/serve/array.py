@@ -1,0 +1,149 @@
+"""The simulated array on its own: N channels in, one channel for each probe out."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+import zmq
+
+from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.stream.loop import FIRST_TAG, STALL_S
+from dmrelay._relay.stream.sockets import MAX_MESSAGE_BYTES, Sink, Source, can_send, open_network
+from dmrelay._relay.stream.wire import Block, Tag
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import Samples
+from dmrelay._workflows.serve.endpoints import DEFAULT
+
+_log = logging.getLogger(__name__)
+
+MAX_PROBES = 1024
+
+
+class ArrayServer:
+    """Answers each message of element samples with one of probe samples, and the same tags.
+
+    >>> import zmq
+    >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
+    >>> with (
+    ...     dmrelay.open_array(dmrelay.load_scenario(), pass_tags=False, **free) as array,
+    ...     zmq.Context() as context,
+    ...     context.socket(zmq.PUSH) as elements,
+    ...     context.socket(zmq.PULL) as probe,
+    ... ):
+    ...     _ = elements.connect(array.input_address), probe.connect(array.output_address)
+    ...     elements.send(np.ones((100, 6), np.complex64))
+    ...     array.step()
+    ...     np.frombuffer(probe.recv(), np.complex64).shape
+    (100,)
+    """
+
+    def __init__(
+        self, array: SimulatedArray, probes: list[SimulatedProbe], source: Source, sink: Sink
+    ) -> None:
+        self.input_address, self.output_address = source.address, sink.address
+        self._array, self._probes = array, probes
+        self._source, self._sink = source, sink
+        self._frame: int | None = None
+        self._unsent_tags: list[Tag] = []
+
+    def run(self) -> NoReturn:
+        """Answer until interrupted. A gap or a malformed message raises DeviceError."""
+        while True:
+            self.step()
+
+    def step(self) -> None:
+        """Wait for one message and answer it."""
+        block = self._source.receive()
+        self._check_frame_numbers(block)
+        heard = self._hear(block.samples)
+        self._unsent_tags += block.tags
+        if not len(heard):  # a probe's clock can hold a short message back whole
+            return
+        tags = (replace(tag, index=min(tag.index, len(heard) - 1)) for tag in self._unsent_tags)
+        if not can_send(self._sink.socket, STALL_S):
+            _log.warning("%s: nothing reads the probes, so the input waits.", self.output_address)
+        self._sink.send(Block(heard, tuple(tags)))
+        self._unsent_tags = []
+
+    def _hear(self, samples: Samples) -> Samples:
+        if len(samples) * len(self._probes) * samples.itemsize >= MAX_MESSAGE_BYTES:
+            raise DeviceError(
+                f"{self.input_address}: the answer to {len(samples)} items would exceed "
+                f"{MAX_MESSAGE_BYTES >> 20} MiB. Send shorter messages."
+            )
+        samples = samples.copy()  # aligned, as BLAS needs
+        if not np.isfinite(samples).all():
+            raise DeviceError(
+                f"{self.input_address}: malformed message: a sample is not finite. "
+                "Send little-endian complex64."
+            )
+        amplified = self._array.amplify(samples)
+        return np.column_stack([probe.hear(amplified) for probe in self._probes])
+
+    def _check_frame_numbers(self, block: Block) -> None:
+        """GNU Radio renumbers offsets, so only these show what was lost before a flowgraph."""
+        for tag in block.tags:
+            if isinstance(tag.key, str) and tag.key == FIRST_TAG and isinstance(tag.value, int):
+                if self._frame is not None and tag.value > self._frame + 1:
+                    raise DeviceError(
+                        f"{self.input_address}: gap in the stream: frame {tag.value} came after "
+                        f"frame {self._frame}. Use PUSH and PULL throughout, as PUB drops messages."
+                    )
+                self._frame = tag.value
+
+
+@contextmanager
+def open_array(
+    scenario: Scenario,
+    angles_deg: Sequence[float] | None = None,
+    *,
+    input_address: str = DEFAULT.elements,
+    output_address: str = DEFAULT.probe,
+    connect: bool = False,
+    pass_tags: bool = True,
+    samples_per_symbol: int = 2,
+    seed: int = 0,
+) -> Iterator[ArrayServer]:
+    """Put the scenario's array, with its impairments, between a PULL and a PUSH socket.
+
+    The probes stand at the receiver's distance, and by default there is one, at its angle. Both
+    sockets bind, unless `connect` says that the sender has bound the input.
+
+    >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
+    >>> with dmrelay.open_array(dmrelay.load_scenario(), [60, 90], **free) as array:
+    ...     array.input_address.startswith("tcp://127.0.0.1:")  # array.run() would now serve
+    True
+    """
+    angles_deg = [scenario.receiver.angle_deg] if angles_deg is None else angles_deg
+    if not 1 <= len(angles_deg) <= MAX_PROBES:
+        raise InputError(f"{len(angles_deg)} angles. Give 1 to {MAX_PROBES}, one for each probe.")
+    if not 1 <= samples_per_symbol <= 1024:
+        raise InputError(f"{samples_per_symbol} samples a symbol. Give 1 to 1024.")
+    check_angles(scenario, angles_deg)
+    array = SimulatedArray(scenario, samples_per_symbol, seed)
+    probes = [
+        SimulatedProbe(array, angle_deg, Keystream.seeded(seed, "probe", number))
+        for number, angle_deg in enumerate(angles_deg)
+    ]
+    with open_network() as network:
+        pull = (network.connect if connect else network.bind)(zmq.PULL, input_address)
+        source = Source(
+            pull, scenario.array.elements, pass_tags=pass_tags, idle=network.check_kinds
+        )
+        sink = Sink(
+            network.bind(zmq.PUSH, output_address), pass_tags=pass_tags, idle=network.check_kinds
+        )
+        yield ArrayServer(array, probes, source, sink)
+
+
+def check_angles(scenario: Scenario, angles_deg: Sequence[float]) -> None:
+    for angle_deg in angles_deg:
+        if not -360 <= angle_deg <= 360:
+            raise InputError(f"angle {angle_deg:g}: out of range. Give -360 to 360 degrees.")
+    if scenario.array.response:
+        scenario.array.response.check_covers(np.array(angles_deg))

@@ -1,0 +1,80 @@
+"""The receiving end of `serve`: finding frames in an endless stream, and counting their errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dmrelay._model.model import Model
+from dmrelay._phy.count import Counter
+from dmrelay._phy.frame import GUARD_SYMBOLS, Layout
+from dmrelay._phy.receiver import Reception, receive
+from dmrelay._relay.relay import pilot_boost, sounding_share_mw
+from dmrelay._units import Bits, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One frame at the probe. With no lock it has no bits, and no figures.
+
+    >>> reading = dmrelay.Reading("external", "built-in", bits=20_000, errors=18)
+    >>> reading.errors / reading.bits
+    0.0009
+    """
+
+    relay: Literal["built-in", "external"]
+    probe: Literal["built-in", "external"]
+    bits: int = 0
+    errors: int = 0
+    sinr: float | None = None
+    """Linear, and measured on the payload."""
+    ber_sounded: float | None = None
+    """The model's BER on the channel and the noise that the probe sounded."""
+    ber_model: float | None = None
+    """The model's BER at the built-in probe's angle. An external probe's angle is unknown."""
+    constellation: Samples | None = None
+
+
+def count(reading: Reading, reception: Reception | None, sent: Bits, model: Model) -> Reading:
+    """`reading`, with what the receiver made of a frame that carried `sent`."""
+    if reception is None:
+        return reading
+    counter = Counter(pilot_boost(model))
+    counter.add(reception, sent)
+    gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
+    sinr_sounded = model.powers(gains.conj()[None]).sinr(max(counter.noise_power, 1e-300))
+    return replace(
+        reading,
+        bits=counter.bits,
+        errors=counter.errors,
+        sinr=counter.sinr,
+        ber_sounded=float(reception.layout.modulation.ber(sinr_sounded)[0]),
+        constellation=counter.constellation,
+    )
+
+
+class FrameFinder:
+    """Needs no tags, because a radio passes none on."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._pending: Samples = np.zeros(0, np.complex64)
+        self._locked = False
+
+    def feed(self, samples: Samples) -> Iterator[Reception | None]:
+        """Each frame that these samples complete, and None for a frame's length without one."""
+        frame = self._layout.samples
+        margin = GUARD_SYMBOLS * self._layout.samples_per_symbol // 2
+        self._pending = np.concatenate([self._pending, samples])
+        # Once locked, the next frame starts `margin` in. Otherwise it may start anywhere.
+        while len(self._pending) >= (window := frame + (2 * margin if self._locked else frame)):
+            capture = self._pending[:window]
+            reception = receive(capture - capture.mean(), self._layout)  # a radio adds an offset
+            if reception:
+                used = round(reception.timing.start_samples) + frame - margin
+            else:
+                used = 0 if self._locked else frame
+            self._pending, self._locked = self._pending[used:], reception is not None
+            if used:
+                yield reception

@@ -1,0 +1,60 @@
+"""A relay flowgraph that its user starts, stops and starts again."""
+
+import logging
+from contextlib import ExitStack
+
+from dmrelay._errors import DeviceError
+from dmrelay._model.model import Model
+from dmrelay._phy.frame import Layout
+from dmrelay._relay.relay import RelayInput
+from dmrelay._relay.stream.remote import RemoteRelay
+from dmrelay._relay.stream.sockets import open_network
+from dmrelay._units import Samples
+from dmrelay._workflows.serve.endpoints import Endpoints
+
+_log = logging.getLogger(__name__)
+
+
+class VisitingRelay:
+    """Gives each relay that connects its weights. Leaving is no fault; stalling is."""
+
+    def __init__(self, endpoints: Endpoints, layout: Layout, model: Model) -> None:
+        self._addresses = endpoints.relay_input, endpoints.weights, endpoints.relay_output
+        self._layout, self._model = layout, model
+        self._sockets = ExitStack()
+
+    def open(self) -> None:
+        """Wait for a relay on fresh sockets, in which nothing of the last one's is queued."""
+        self.close()
+        self._network = self._sockets.enter_context(open_network())
+        self._relay = RemoteRelay(self._network, self._layout, self._addresses)
+        self._relay.check_alive = self._check_present
+        self._has_weights = False
+
+    def close(self) -> None:
+        self._sockets.close()
+
+    def forward(self, frame: RelayInput) -> Samples | None:
+        """The frame's waveform, or None if the relay left before it was through."""
+        try:
+            self._check_present()
+            if not self._has_weights:
+                self._relay.set_weights(self._model.W, self._model.an_weights)
+                self._has_weights = True
+            return self._relay.forward(frame)
+        except DeviceError:
+            self._network.check_kinds()
+            if not self._relay.peers.departed:
+                raise
+        _log.warning("the relay flowgraph has gone. It gets its weights again when it is back.")
+        self.open()
+        return None
+
+    @property
+    def came(self) -> bool:
+        """Whether a relay has connected since `open`."""
+        return bool(self._relay.peers.present or self._relay.peers.departed)
+
+    def _check_present(self) -> None:
+        if self._relay.peers.departed:
+            raise DeviceError(f"{self._addresses[0]}: the peer has gone.")

@@ -1,0 +1,182 @@
+"""The source, the weights and the BER counter, for flowgraphs that run from the editor.
+
+    source -> relay -> array and probe -> receiver -> constellation and BER
+
+A flowgraph that connects takes over the relay, or the array and probe. dmrelay plays the rest.
+"""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+import zmq
+from threadpoolctl import threadpool_limits
+
+from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe, simulated_layout
+from dmrelay._design import Design
+from dmrelay._errors import DeviceError
+from dmrelay._model.model import Model
+from dmrelay._phy.pulse import shape
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Reception, receive
+from dmrelay._relay.relay import Framer, mix
+from dmrelay._relay.source import first_hop, source_symbols
+from dmrelay._relay.stream.loop import STALL_S, cut
+from dmrelay._relay.stream.sockets import TICK_S, Sink, Source, open_network, ready
+from dmrelay._relay.stream.wire import Block
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import Samples
+from dmrelay._workflows.serve.array import check_angles
+from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
+from dmrelay._workflows.serve.monitor import FrameFinder, Reading, count
+from dmrelay._workflows.serve.relay import VisitingRelay
+from dmrelay._workflows.sweep.measure import check_design
+
+SAMPLES_PER_SYMBOL = 2
+_RUNNING_FRAMES = 10
+_STALLS_ALLOWED = 2  # a flowgraph connects first, and then opens its window or its radio
+
+
+class Server:
+    """Every frame carries the same known bits, so that a probe needs no frame number.
+
+    The noise and the AN are fresh each time, and the AN is secret, as a radio may send it.
+
+    >>> scenario = dmrelay.load_scenario("bench-2")
+    >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25660) as server:
+    ...     server.endpoints.elements  # where a flowgraph reads; `readings` then yields frames
+    'tcp://127.0.0.1:25663'
+    """
+
+    def __init__(
+        self, model: Model, angle_deg: float, endpoints: Endpoints, stack: ExitStack
+    ) -> None:
+        self.endpoints = endpoints
+        self._model = model
+        response = model.scenario.array.response
+        reach_deg = response.angles_deg.tolist() if response else [angle_deg]
+        self._layout = simulated_layout(model, reach_deg, SAMPLES_PER_SYMBOL)
+        self._framer = Framer(self._layout, model)
+        self._bits = Keystream.seeded("served bits").bits(self._layout.bits)
+        self._symbols = source_symbols(self._layout, self._bits)
+        self._noise, self._an = Keystream.secret(), Keystream.secret()
+        self._array = SimulatedArray(model.scenario, SAMPLES_PER_SYMBOL, seed=0)
+        self._angle_deg = angle_deg
+
+        self._relay = stack.enter_context(closing(VisitingRelay(endpoints, self._layout, model)))
+        self._relay.open()
+        self._network = network = stack.enter_context(open_network())
+        self._elements = Sink(network.bind(zmq.PUSH, endpoints.elements))
+        self._readers = network.peers[self._elements.socket]
+        self._outbox: deque[Block] = deque()
+        self._frames_sent = 0
+        self._probe = Source(network.connect(zmq.PULL, endpoints.probe), channels=1)
+        self._finder = FrameFinder(self._layout)
+        self._symbols_out = network.bind(zmq.PUB, endpoints.symbols)
+        self._ber_out = network.bind(zmq.PUB, endpoints.ber)
+        self._recent: deque[Reading] = deque(maxlen=_RUNNING_FRAMES)
+
+    @property
+    def frame_samples(self) -> int:
+        return self._layout.samples
+
+    def readings(self) -> Iterator[Reading]:
+        """Serve for as long as this is iterated. It waits while no flowgraph is connected."""
+        moved_s = time.monotonic()
+        while True:
+            if not self._readers.present:
+                self._outbox.clear()
+                if self._relay.came:
+                    self._network.check_kinds()
+                    yield from self._simulate_probe()
+                    continue
+            elif not self._outbox:
+                self._fill_outbox()
+                moved_s = time.monotonic()
+            sink = self._elements.socket if self._outbox else None
+            readable, writable = ready(self._probe.socket, sink, TICK_S)
+            if writable:
+                self._send()
+                moved_s = time.monotonic()
+            elif self._outbox and time.monotonic() - moved_s > _STALLS_ALLOWED * STALL_S:
+                raise self._stalled()
+            if readable:
+                yield from self._listen()
+            else:
+                self._network.check_kinds()
+
+    def _waveform(self) -> Samples | None:
+        received = first_hop(self._model.scenario, self._symbols, self._noise)
+        frame = self._framer.frame(received, self._an)
+        if self._relay.came:
+            return self._relay.forward(frame)
+        return shape(mix(frame, self._model.W, self._model.an_weights), SAMPLES_PER_SYMBOL)
+
+    def _fill_outbox(self) -> None:
+        if (waveform := self._waveform()) is not None:
+            self._outbox.extend(cut(waveform, self._frames_sent))
+            self._frames_sent += 1
+
+    def _send(self) -> None:
+        try:
+            self._elements.send(self._outbox.popleft(), wait=False)
+        except DeviceError:
+            self._outbox.clear()  # the reader left at this very moment
+
+    def _stalled(self) -> DeviceError:
+        return DeviceError(
+            f"{self.endpoints.elements}: the stream has stalled: a flowgraph is connected, but "
+            f"reads nothing. Its ZMQ PULL Source needs Pass Tags (pass_tags) and a vector length "
+            f"(vlen) of {self._layout.elements}, and its probe must go to {self.endpoints.probe}."
+        )
+
+    def _simulate_probe(self) -> Iterator[Reading]:
+        if (waveform := self._waveform()) is not None:
+            probe = SimulatedProbe(self._array, self._angle_deg, self._noise)
+            capture = probe.hear(self._array.amplify(waveform), flush=True)
+            sinr = self._model.sinr_at(self._angle_deg)
+            ber_model = float(self._layout.modulation.ber(sinr)[0])
+            reading = Reading("external", "built-in", ber_model=ber_model)
+            yield self._publish(reading, receive(capture, self._layout))
+
+    def _listen(self) -> Iterator[Reading]:
+        streams = self._probe.streams
+        block = self._probe.receive()
+        if self._probe.streams != streams:
+            self._finder = FrameFinder(self._layout)
+        for reception in self._finder.feed(block.samples[:, 0]):
+            reading = Reading("external" if self._relay.came else "built-in", "external")
+            yield self._publish(reading, reception)
+
+    def _publish(self, reading: Reading, reception: Reception | None) -> Reading:
+        reading = count(reading, reception, self._bits, self._model)
+        self._recent.append(reading)
+        bits = sum(recent.bits for recent in self._recent)
+        ber = sum(recent.errors for recent in self._recent) / bits if bits else np.nan
+        self._ber_out.send(np.array(ber, "<f4").tobytes())
+        if reading.constellation is not None:
+            self._symbols_out.send(reading.constellation.astype("<c8").tobytes())
+        return reading
+
+
+@contextmanager
+def open_server(
+    scenario: Scenario, design: Design, *, angle_deg: float | None = None, port: int = FIRST_PORT
+) -> Iterator[Server]:
+    """Serve a design on seven loopback ports from `port` on.
+
+    `angle_deg` places the built-in probe, by default at the receiver.
+
+    >>> scenario = dmrelay.load_scenario("bench-2")
+    >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25650) as server:
+    ...     server.endpoints.weights
+    'tcp://127.0.0.1:25651'
+    """
+    angle_deg = scenario.receiver.angle_deg if angle_deg is None else angle_deg
+    check_angles(scenario, [angle_deg])
+    check_design(scenario, design)
+    model, endpoints = Model(scenario, design.W, design.an_weights), Endpoints.from_port(port)
+    with threadpool_limits(1), ExitStack() as stack:
+        yield Server(model, angle_deg, endpoints, stack)

@@ -1,0 +1,1 @@
+"""The sweep: BER against angle, and secrecy at the nodes."""

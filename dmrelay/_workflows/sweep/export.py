@@ -1,0 +1,71 @@
+"""The relay's N-channel waveform as a SigMF recording, for other tools to send."""
+
+import os
+from pathlib import Path
+
+from dmrelay._bench.simulated import simulated_layout
+from dmrelay._design import Design
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import writing
+from dmrelay._model.model import Model
+from dmrelay._phy.pulse import shape
+from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.relay import Framer, mix
+from dmrelay._relay.source import first_hop, source_symbols
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.sweep.measure import check_design
+from dmrelay._workflows.sweep.recording import record
+from dmrelay._workflows.sweep.tally import frame_bits
+
+_MOST_FRAMES = 100_000
+
+
+def export_waveform(
+    scenario: Scenario,
+    design: Design,
+    out: str | os.PathLike[str],
+    *,
+    frames: int = 1,
+    samples_per_symbol: int = 4,
+    sample_rate_hz: float = 4e6,
+    seed: int = 0,
+) -> Path:
+    """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt. Return the first.
+
+    Samples are in sqrt(mW). The seed fixes the bits; the AN is secret, since it may go on the air.
+
+    >>> scenario = dmrelay.load_scenario()
+    >>> dmrelay.export_waveform(scenario, dmrelay.solve(scenario), "tx").name
+    'tx.sigmf-meta'
+    """
+    check_design(scenario, design)
+    if not (1 <= frames <= _MOST_FRAMES and 2 <= samples_per_symbol <= 32):
+        raise InputError(f"give 1 to {_MOST_FRAMES} frames, and 2 to 32 samples a symbol.")
+    if not 1 <= sample_rate_hz <= 1e12:
+        raise InputError(f"a sample rate of {sample_rate_hz:g} Hz. Give one from 1 to 1e12.")
+    stem = str(out).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
+    if Path(stem).is_dir():
+        raise InputError(f"{out}: a folder. Give the recording a name, as {Path(stem) / 'tx'}.")
+    meta, data, payload = (Path(stem + end) for end in (".sigmf-meta", ".sigmf-data", ".bits.txt"))
+    for path in (meta, data, payload):
+        if path.exists():
+            raise InputError(f"{path}: would be overwritten. Choose another name.")
+
+    model = Model(scenario, design.W, design.an_weights)
+    layout = simulated_layout(model, [scenario.receiver.angle_deg], int(samples_per_symbol))
+    framer, secret = Framer(layout, model), Keystream.secret()
+    facts = {
+        "core:description": "What each element of the relay transmits, in sqrt(mW).",
+        "core:num_channels": layout.elements,
+    }
+    with record(meta, layout, sample_rate_hz, facts) as recorder:
+        for frame in range(frames):
+            symbols = source_symbols(layout, frame_bits(seed, 0, frame, layout))
+            relay_input = framer.frame(first_hop(scenario, symbols, secret), secret)
+            sent = mix(relay_input, design.W, design.an_weights)
+            recorder.add(shape(sent, layout.samples_per_symbol))
+        recorder.finish()
+    with writing(payload), payload.open("wb") as file:
+        for frame in range(frames):
+            file.write((frame_bits(seed, 0, frame, layout) + ord("0")).tobytes() + b"\n")
+    return meta

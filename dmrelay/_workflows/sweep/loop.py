@@ -1,0 +1,199 @@
+"""The sweep loop. Simulation, the emulator and radios differ only behind `Bench`."""
+
+import itertools
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from dmrelay._bench.workers import Workers, open_workers
+from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Reception, receive_each
+from dmrelay._results.collusion import Attack, Collusion
+from dmrelay._results.point import Point
+from dmrelay._results.run import Run
+from dmrelay._units import Bits, Samples
+from dmrelay._workflows.link import Link
+from dmrelay._workflows.sweep.posts import Group, Post, angle_groups, node_groups
+from dmrelay._workflows.sweep.recording import Recorder, record_probe
+from dmrelay._workflows.sweep.tally import Tally, frame_bits, unreached
+
+Progress = Callable[[float, float], None]
+StagedProgress = Callable[[str, float, float], None]
+SOUNDING, SWEEPING, AT_NODES = "Sounding the array", "Sweeping", "Measuring the nodes"
+
+Results = list[Point | Collusion]
+
+
+@dataclass(eq=False)
+class _Probe:
+    number: int
+    post: Post
+    reported_angle_deg: float
+    tally: Tally
+    recorder: Recorder | None
+    result: Point | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    name: int | str
+    """Of the groups that hear it."""
+    number: int
+    sent: Bits
+    waveform: Samples
+
+
+class _Mark(NamedTuple):
+    stage: str
+    done: float
+    total: float
+
+
+class SweepLoop:
+    """Measures the angles and then the nodes that a run lacks, in groups that hear the same frames.
+
+    Every random stream is named by its post or group and its frame. The counts at a post thus
+    depend neither on the order of the work nor on where an earlier attempt stopped.
+
+    While a simulation's probes hear one frame, the calling thread hands over the results of the
+    last and makes the next. Radios go step by step, so that a fault loses nothing.
+    """
+
+    def __init__(self, run: Run, link: Link, progress: StagedProgress) -> None:
+        self._run, self._settings = run, run.settings
+        self._link, self._bench, self._progress = link, link.bench, progress
+        self._overlaps = self._bench.origin == "simulation"
+        self._stages = {
+            SWEEPING: angle_groups(run, self._bench),
+            AT_NODES: node_groups(run, self._bench),
+        }
+        due = [group for groups in self._stages.values() for group in groups if group.missing]
+        self._following = {id(group): after for group, after in itertools.pairwise(due)}
+        self._ready: _Frame | None = None
+        self._unreported: tuple[Results, _Mark] | None = None
+
+    def results(self) -> Generator[Results, None, None]:
+        """What each frame finishes."""
+        run, bench = self._run, self._bench
+        with open_workers() as workers:
+            yield from self._stage(SWEEPING, workers)
+            places = run._record.places
+            yield [unreached(run, place) for place in places if not bench.reaches(place.angle_deg)]
+            yield from self._stage(AT_NODES, workers)
+        yield from self._report()
+
+    def _stage(self, stage: str, workers: Workers) -> Iterator[Results]:
+        groups = self._stages[stage]
+        total = sum(len(group.posts) for group in groups)
+        done = total - sum(len(group.missing) for group in groups)
+        for group in (group for group in groups if group.missing):
+            done += len(group.missing)
+            with ExitStack() as recordings:
+                probes = self._place(group, recordings)
+                yield from self._measure(group, probes, workers, _Mark(stage, done, total))
+
+    def _place(self, group: Group, recordings: ExitStack) -> list[_Probe]:
+        # Probes stand at the group's finished posts too, so that a resume rounds the same way.
+        reported_deg = self._bench.point([post.angle_deg for post in group.posts])
+        return [
+            _Probe(
+                number,
+                post,
+                reported_deg[number],
+                Tally(self._run, self._bench.layout),
+                recordings.enter_context(record_probe(self._run, self._bench, post, group.name))
+                if self._settings.record
+                else None,
+            )
+            for number, post in enumerate(group.posts)
+            if post in group.missing
+        ]
+
+    def _measure(
+        self, group: Group, probes: list[_Probe], workers: Workers, end: _Mark
+    ) -> Iterator[Results]:
+        attack = Attack(self._settings.bits) if group.colluders else None
+        for number in itertools.count():
+            frame = self._send(group, number)
+            with workers.batches(partial(self._hear, group, frame), probes) as heard:
+                yield from self._report()
+                if self._overlaps:
+                    self._make_next(group, frame)
+            results: Results = [probe.result for probe in probes if probe.result]
+            if attack:
+                attack.add(heard[: group.colluders], frame.sent)
+                if any(probe.result for probe in probes[: group.colluders]):
+                    results += filter(None, [attack.result()])
+                    attack = None
+            heard.clear()
+            probes = [probe for probe in probes if not probe.result]
+            left = sum(1 - probe.tally.counter.bits / self._settings.bits for probe in probes)
+            self._unreported = results, end._replace(done=end.done - left)
+            if not self._overlaps:
+                yield from self._report()
+            if not probes:
+                return
+
+    def _report(self) -> Iterator[Results]:
+        if self._unreported:
+            (results, mark), self._unreported = self._unreported, None
+            yield results
+            self._progress(*mark)
+
+    def _send(self, group: Group, number: int) -> _Frame:
+        frame, self._ready = self._ready, None
+        if not (frame and (frame.name, frame.number) == (group.name, number)):
+            frame = self._make(group, number)
+        self._bench.transmit(frame.waveform)
+        return frame
+
+    def _make_next(self, group: Group, frame: _Frame) -> None:
+        """Make the frame that follows, unless a lost lock or `stop_errors` decides otherwise."""
+        if (frame.number + 1) * self._link.layout.bits < self._settings.bits:
+            self._ready = self._make(group, frame.number + 1)
+        elif after := self._following.get(id(group)):
+            again = (frame.name, frame.number) == (after.name, 0)
+            self._ready = frame if again else self._make(after, 0)
+
+    def _make(self, group: Group, number: int) -> _Frame:
+        seed = self._settings.seed
+        sent = frame_bits(seed, group.name, number, self._link.layout)
+        if not self._settings.artificial_noise:
+            an = None
+        elif self._bench.origin == "simulation":
+            an = Keystream.seeded(seed, "AN", group.name, number)
+        else:
+            an = Keystream.secret()
+        noise = Keystream.seeded(seed, "first hop", group.name, number)
+        return _Frame(group.name, number, sent, self._link.waveform(sent, noise, an))
+
+    def _hear(
+        self, group: Group, frame: _Frame, probes: Sequence[_Probe]
+    ) -> list[Reception | None]:
+        """Count the frame at each probe. The receptions are kept only where there are colluders."""
+        captures = [self._capture(probe, frame) for probe in probes]
+        receptions = receive_each(captures, self._bench.layout)
+        for probe, reception in zip(probes, receptions, strict=True):
+            probe.tally.count(reception, frame.sent)
+            if probe.tally.done:
+                probe.result = self._finish(probe)
+        return receptions if group.colluders else []
+
+    def _capture(self, probe: _Probe, frame: _Frame) -> Samples:
+        noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame.number)
+        capture = self._bench.listen(probe.number, noise, probe.post.path_gain)
+        if probe.recorder:
+            probe.recorder.add(capture)
+        return capture
+
+    def _finish(self, probe: _Probe) -> Point:
+        if probe.recorder:
+            probe.recorder.finish()
+        post = probe.post
+        if post.place is None:
+            return probe.tally.point(post.angle_deg, probe.reported_angle_deg)
+        noise_mw = self._bench.noise_mw(probe.number, post.path_gain)
+        excess = round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
+        return probe.tally.node(post.place, probe.reported_angle_deg, post.nearer_db, excess)

@@ -1,0 +1,139 @@
+"""SigMF recordings, written a frame at a time. The metadata comes last, and marks them whole."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from dmrelay._bench.interface import Bench
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import write_atomically, writing
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.modulation import Modulation
+from dmrelay._phy.pulse import ROLLOFF
+from dmrelay._results.run import NODES_FOLDER, RECORDINGS_FOLDER, Run
+from dmrelay._units import Samples
+from dmrelay._workflows.sweep.posts import Post
+
+
+class Recorder:
+    """Appends frames to a dataset, each as a capture segment of its own."""
+
+    def __init__(
+        self, file: BinaryIO, path: Path, facts: dict[str, Any], frequency_hz: float | None
+    ) -> None:
+        self._file, self._path, self._facts = file, path, facts
+        self._frequency_hz = frequency_hz
+        self._digest = hashlib.sha512()
+        self._samples = 0
+        self._segments: list[tuple[int, dict[str, Any]]] = []
+
+    def add(self, samples: Samples) -> None:
+        content = np.ascontiguousarray(samples, "<c8").data
+        with writing(self._path):
+            self._file.write(content)
+            self._file.flush()
+        self._digest.update(content)
+        segment: dict[str, Any] = {}
+        if self._frequency_hz:  # only what a radio captured has a frequency and a time
+            captured = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
+            segment = {"core:frequency": self._frequency_hz, "core:datetime": captured}
+        self._segments.append((self._samples, segment))
+        self._samples += len(samples)
+
+    def finish(self) -> None:
+        from sigmf import SigMFFile
+
+        with writing(self._path):
+            os.fsync(self._file.fileno())
+        metadata = SigMFFile(global_info=self._facts | {"core:sha512": self._digest.hexdigest()})
+        for start, segment in self._segments:
+            metadata.add_capture(start, segment)
+        metadata.validate()
+        write_atomically(self._path, metadata.dumps() + "\n")
+
+
+@contextmanager
+def record(
+    path: Path,
+    layout: Layout,
+    sample_rate_hz: float,
+    facts: dict[str, Any],
+    frequency_hz: float | None = None,
+) -> Iterator[Recorder]:
+    """Record to `path`, a .sigmf-meta file. A recording that is left unfinished is removed."""
+    common = {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": float(sample_rate_hz),
+        "core:recorder": f"dmrelay {version('dmrelay')}",
+        "core:extensions": [{"name": "dmrelay", "version": "1.0.0", "optional": True}],
+        "dmrelay:format_version": 1,
+        "dmrelay:frame": asdict(layout),
+        "dmrelay:rolloff": ROLLOFF,
+    }
+    dataset = path.with_suffix(".sigmf-data")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        file = dataset.open("wb")
+    try:
+        yield Recorder(file, path, common | facts, frequency_hz)
+    finally:
+        with writing(path):
+            try:
+                file.close()
+            finally:
+                if not path.exists():
+                    dataset.unlink()
+
+
+def recording_file(folder: Path, index: int, *, node: bool = False) -> Path:
+    return folder / RECORDINGS_FOLDER / (NODES_FOLDER if node else "") / f"{index:04}.sigmf-meta"
+
+
+def record_probe(
+    run: Run, bench: Bench, post: Post, group: int | str
+) -> AbstractContextManager[Recorder]:
+    """Record what the receiver is given at one post of a run."""
+    angle_deg, place = post.angle_deg, post.place
+    who = f"The {place.name}, {place.distance_m:g} m away" if place else "The probe"
+    facts = {
+        "core:description": f"{who} at {angle_deg:g} degrees. Origin: {bench.origin}.",
+        "dmrelay:origin": bench.origin,
+        "dmrelay:angle_deg": angle_deg,
+        "dmrelay:group": group,
+    }
+    path = recording_file(run.folder, post.index, node=place is not None)
+    return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
+
+
+def read_probe(path: Path) -> tuple[Layout, str, Iterator[Samples]]:
+    """A probe recording's layout, its group and its captures, after a check of its hash."""
+    import sigmf
+
+    if not path.is_file():
+        raise InputError(f"{path}: missing. Only a sweep that ran with --record can be replayed.")
+    try:
+        recording = sigmf.fromfile(path)
+        layout = Layout(**recording.get_global_field("dmrelay:frame"))
+        Modulation.with_bits(layout.bits_per_symbol)
+        group = str(recording.get_global_info()["dmrelay:group"])
+        recording.get_capture_byte_boundaries(0)
+    except (
+        sigmf.error.SigMFError,
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+    ) as error:
+        raise InputError(f"{path}: damaged: {error} Restore the recording.") from error
+    segments = range(len(recording.get_captures()))
+    return layout, group, (recording.read_samples_in_capture(k) for k in segments)

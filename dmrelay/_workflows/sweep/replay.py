@@ -1,0 +1,60 @@
+"""A run's counts again, from its recordings alone."""
+
+import os
+
+from threadpoolctl import threadpool_limits
+
+from dmrelay._results.node import NodePoint
+from dmrelay._results.point import Point
+from dmrelay._results.run import Run, load_run
+from dmrelay._units import from_db
+from dmrelay._workflows.sweep.loop import Progress
+from dmrelay._workflows.sweep.recording import read_probe, recording_file
+from dmrelay._workflows.sweep.tally import Tally, frame_bits
+
+
+def replay(
+    folder: str | os.PathLike[str], *, progress: Progress | None = None, nodes: bool = False
+) -> list[Point]:
+    """Demodulate a run's recordings, with no radio. The folder is left as it is.
+
+    The result stands for `run.points`, and with `nodes` for `run.nodes` after them.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60", bits=1000, record=True)
+    >>> run = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")
+    >>> dmrelay.replay("run")[0].errors == run.points[0].errors
+    True
+    """
+    run = load_run(folder)
+    stored = [*run.points, *(run.nodes if nodes else ())]
+    points = []
+    with threadpool_limits(1):
+        for point in stored:
+            points.append(_recount(run, point))
+            if progress:
+                progress(len(points), len(stored))
+    return points
+
+
+def _recount(run: Run, stored: Point) -> Point:
+    # A bench's own noise is measured anew at each resume, and only the stored point knows which.
+    kept = {"sinr_model": stored.sinr_model}
+    if not isinstance(stored, NodePoint):
+        tally = _tally(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
+        return tally.point(stored.angle_deg, stored.reported_angle_deg).model_copy(update=kept)
+    if not stored.reached:
+        return stored
+    heard = stored.heard
+    nearer_db = heard.nearer_db if heard else 0.0
+    excess_noise = heard.noise_mw * from_db(nearer_db) / stored.noise_mw if heard else 1.0
+    tally = _tally(run, run._index_of(stored), node=True)
+    node = tally.node(stored, stored.reported_angle_deg, nearer_db, excess_noise)
+    return node.model_copy(update=kept)
+
+
+def _tally(run: Run, index: int, *, node: bool) -> Tally:
+    layout, group, captures = read_probe(recording_file(run.folder, index, node=node))
+    tally = Tally(run, layout)
+    for frame, capture in enumerate(captures):
+        tally.add(capture, frame_bits(run.settings.seed, group, frame, layout))
+    return tally

@@ -1,0 +1,121 @@
+"""Emulated benches for tests, and what can be asked of them from outside."""
+
+import re
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+import dmrelay
+from dmrelay._bench.drivers.ad936x import lo_offset_hz
+from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._emulator.room import open_room
+from tests.support import SCENARIOS
+
+BENCHES = {
+    "pluto": ("bench-2", "pluto", "over-the-air"),
+    "fmcomms5": ("bench-4", "fmcomms5", "over-the-air"),
+    "cabled": ("paper-ber", "pluto", "cabled"),
+    "two-hops": ("bench-2", "pluto", "two-hops"),
+}
+
+
+@cache
+def scenario_of(name):
+    return dmrelay.load_scenario(SCENARIOS / f"{BENCHES[name][0]}.toml")
+
+
+@cache
+def design_of(name):
+    return dmrelay.solve(scenario_of(name))
+
+
+def model_of(name):
+    return dmrelay.Model(scenario_of(name), design_of(name).W, design_of(name).an_weights)
+
+
+@contextmanager
+def emulated(name, folder, *, seed=1, fault=None, scenario=None, device=None, **effects):
+    """A room whose bench file is `room.path`."""
+    _, usual_device, setup = BENCHES[name]
+    scenario = scenario or scenario_of(name)
+    with open_room(scenario, device or usual_device, setup, seed, fault, **effects) as room:
+        room.path = folder / "bench.toml"
+        room.path.write_text(room.bench_file())
+        yield room
+
+
+def edit(path, **values):
+    """Set each key's first line in a bench file, or add the key at the top."""
+    text = path.read_text()
+    for key, value in values.items():
+        line = f"{key} = {value}"
+        text, found = re.subn(rf"^{key} = .*", line, text, count=1, flags=re.M)
+        text = text if found else f"{line}\n{text}"
+    path.write_text(text)
+
+
+def sweep(name, room, angles="50:130:20", *, resume=False, out="run", **settings):
+    settings = dmrelay.SweepSettings(bench=room.path, angles_deg=angles, bits=40_000, **settings)
+    folder = room.path.parent / out
+    return dmrelay.sweep(
+        scenario_of(name), settings, out=folder, design=design_of(name), resume=resume
+    )
+
+
+def hidden_errors(room, elements):
+    """Each element's true complex gain at the signal's centre and its delay, against element 0."""
+    bench, relay = load_bench(room.path), room.radios["relay"]
+    sides = [True, False] if bench.setup == "cabled" else [True]
+    gains = np.prod([relay.chain(side).gains for side in sides], axis=0)
+    delays = np.sum([relay.chain(side).delays_samples for side in sides], axis=0)
+    gains = gains * np.exp(
+        -2j * np.pi * delays * lo_offset_hz(bench.tuning("relay")) / bench.sample_rate_hz
+    )
+    return np.resize(gains / gains[0], elements), np.resize(delays - delays[0], elements)
+
+
+def true_rate(room, run):
+    """The worst-case rate of the run's weights on the hidden channel, through its calibration."""
+    scenario, model = run.scenario, run.model
+    errors = dmrelay.load_calibration(run.folder / "calibration.json")._errors
+
+    def sinr(node, angles_deg):
+        h = (room.true_gains(angles_deg) / errors).conj()
+        # The link budget gives the receiver's angle the scenario's path loss.
+        reference = np.linalg.norm(room.true_gains([scenario.receiver.angle_deg]) / errors)
+        h *= scenario.path_loss.gain(node.distance_m) ** 0.5 / reference
+        return model.powers(h).sinr(scenario.power.noise_mw).max()
+
+    heard = [
+        sinr(spy, spy.angle_deg + spy.max_error_deg * np.linspace(-1, 1, 201))
+        for spy in scenario.eavesdroppers
+    ]
+    return (
+        np.log2((1 + sinr(scenario.receiver, [scenario.receiver.angle_deg])) / (1 + max(heard))) / 2
+    )
+
+
+def is_silent(uri):
+    """As any libiio client sees it: the least gain, no tone, and the LO off, on every chip."""
+    import iio
+
+    context, values = iio.Context(uri), set()
+    for device in context.devices:
+        for channel in device.channels:
+            for name in {"hardwaregain", "scale", "powerdown"} & set(channel.attrs):
+                on_path = name != "scale" or "dds" in device.name
+                if (
+                    channel.output
+                    and channel.name != "RX_LO"
+                    and "ad9361" in device.name
+                    and on_path
+                ):
+                    values.add((name, float(channel.attrs[name].value.split()[0])))
+    return values == {("hardwaregain", -89.75), ("scale", 0), ("powerdown", 1)}
+
+
+def assert_silent(room):
+    for role, radio in room.radios.items():
+        assert is_silent(room.servers[role].uri), role
+        assert radio.radiated_mw == 0, role

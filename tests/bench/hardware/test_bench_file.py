@@ -1,0 +1,130 @@
+import re
+
+import pytest
+
+from dmrelay import InputError, load_scenario
+from dmrelay._bench.hardware.bench_file import load_bench
+from tests.support import ROOT
+
+FIXTURE = ROOT / "tests/fixtures/v1/bench.toml"
+SETUPS = ["over-the-air", "cabled", "two-hops"]
+
+
+def changed(tmp_path, old, new):
+    assert old in FIXTURE.read_text()
+    path = tmp_path / "bench.toml"
+    path.write_text(FIXTURE.read_text().replace(old, new, 1))
+    return path
+
+
+def test_version_1_opens():
+    bench = load_bench(FIXTURE)
+    assert (bench.setup, bench.frequency_hz, bench.samples_per_symbol) == ("two-hops", 915e6, 8)
+    assert (bench.relay.tx_gain_db, bench.probe.rx_gain_db) == (-22.5, 35)
+    assert (bench.positioner.offset_deg, bench.positioner.direction) == (180, -1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_reads_as_windows_saves_it(encoding, tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text("# 90° ± 1\n" + FIXTURE.read_text(), encoding=encoding, newline="\r\n")
+    assert load_bench(path) == load_bench(FIXTURE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"two-hops"', '"Two hops"'),
+        ("[relay]", "[Relay]"),
+        ("[probe]", "[[probe]]"),
+        ("915e6", "915_000_000"),
+        ('"ip:127.0.0.1:30431"', '" IP:127.0.0.1:30431 "'),
+        ("direction = -1", 'direction = "-1"'),
+        ("direction = -1", "direction = -1.0"),
+    ],
+)
+def test_reads_as_people_type_it(old, new, tmp_path):
+    assert load_bench(changed(tmp_path, old, new)) == load_bench(FIXTURE)
+
+
+@pytest.mark.parametrize(
+    "uri", ["", "ip:", "ip: ", "usb:", "ip::30431", "127.0.0.1", "ip:127.0.0.1:99999", "xml:a.xml"]
+)
+def test_a_uri_must_name_one_radio(uri, tmp_path):
+    with pytest.raises(InputError, match=r"relay\.uri: .* does not name one radio"):
+        load_bench(changed(tmp_path, "ip:127.0.0.1:30431", uri))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("frequency_hz = 915e6", "", "frequency_hz: missing"),
+        ("915e6", "915", "frequency_hz = 915: .*in Hz"),
+        ("tx_gain_db = -22.5", "tx_gain_db = 22.5", "relay.tx_gain_db = 22.5"),
+        ("tx_gain_db = -18", "tx_gain = -18", "Did you mean tx_gain_db"),
+        ("30432", "30431", "probe.uri: the same as relay.uri"),
+        ('"two-hops"', '"cabled"', r"Remove \[probe\]"),
+        ('"127.0.0.1:4533"', '"4533"', "positioner.rotctld"),
+        ("direction = -1", "direction = 0", "positioner.direction"),
+        ("stall_s = 8", "limits_deg = [360, 0]", r"positioner.limits_deg.*\[0, 360\]"),
+        ("format_version = 1", "format_version = 2", "newer dmrelay"),
+    ],
+)
+def test_a_mistake_is_named(old, new, complaint, tmp_path):
+    with pytest.raises(InputError, match=f"bench.toml: .*{complaint}"):
+        load_bench(changed(tmp_path, old, new))
+
+
+def test_the_default_gain_is_low(tmp_path):
+    assert load_bench(changed(tmp_path, "tx_gain_db = -22.5", "")).relay.tx_gain_db == -40
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "resumes", "on_its_own_noise"),
+    [
+        ("127.0.0.1:30431", "127.0.0.1:30439", True, True),
+        ("stall_s = 8", "stall_s = 9\nlimits_deg = [0, 360]\nplay_deg = 2", True, True),
+        ("tx_gain_db = -18", "tx_gain_db = -8", True, True),
+        ("tx_gain_db = -22.5", "tx_gain_db = -20", True, False),
+        ("rx_gain_db = 35", "rx_gain_db = 25", True, False),
+        ("= 180", "= 170", False, False),
+        ("915e6", "916e6", False, False),
+    ],
+)
+def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tmp_path):
+    as_version_1_stored = load_bench(FIXTURE).model_dump(mode="json")
+    as_version_1_stored["positioner"] = {"offset_deg": 180.0, "direction": -1}
+    for role in ("relay", "probe", "source"):
+        del as_version_1_stored[role]["uri"]
+    bench = load_bench(changed(tmp_path, old, new))
+    assert (not bench.changes_since(as_version_1_stored, bench_noise=False)) == resumes
+    assert (not bench.changes_since(as_version_1_stored, bench_noise=True)) == on_its_own_noise
+
+
+@pytest.mark.parametrize(
+    "relays",
+    [
+        '[[relay]]\nuri = "ip:127.0.0.1:1"\n[[relay]]\nuri = "ip:127.0.0.1:2"',
+        '[relay]\nuri = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]',
+        '[relay]\nuris = "ip:127.0.0.1:1, ip:127.0.0.1:2"',
+        '[Relay]\nuri = "ip:127.0.0.1:1"\n[Relay2]\nURI = "ip:127.0.0.1:2"',
+    ],
+)
+def test_several_radios_are_no_array(relays, tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text(f'setup = "cabled"\nfrequency_hz = 2450e6\n{relays}')
+    with pytest.raises(InputError, match=r"2 radios cannot be one array.*own LO.*2r2t.*FMComms5"):
+        load_bench(path)
+
+
+@pytest.mark.parametrize("setup", SETUPS)
+def test_shipped_files_load_only_once_filled_in(setup, tmp_path):
+    shipped = ROOT / "hardware" / setup / "bench.toml"
+    with pytest.raises(InputError, match=r"(?s)frequency_hz: missing.*relay\.uri: missing"):
+        load_bench(shipped)
+    filled = tmp_path / "bench.toml"
+    filled.write_text(re.sub(r"^# (\w+ = )", r"\1", shipped.read_text(), flags=re.M))
+    assert load_bench(filled).setup == setup
+    scenario = load_scenario(shipped.with_name("scenario.toml"))
+    assert scenario.eavesdroppers
+    assert 0 < scenario.source.angle_deg < 180 or setup == "cabled", "in front of the antennas"

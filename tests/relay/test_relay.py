@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from dmrelay import Model, load_scenario, solve
+from dmrelay._phy.frame import Layout
+from dmrelay._phy.pulse import shape
+from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.relay import Framer, RelayInput, mix, waveform_pieces
+from dmrelay._relay.source import first_hop, source_symbols
+
+
+@pytest.fixture(scope="module")
+def model():
+    design = solve(load_scenario())
+    return Model(load_scenario(), design.W, design.an_weights)
+
+
+def relay_input(model, layout):
+    draws = Keystream.seeded(3)
+    received = first_hop(model.scenario, source_symbols(layout, draws.bits(layout.bits)), draws)
+    return Framer(layout, model).frame(received, draws)
+
+
+@pytest.mark.parametrize("sps", [2, 5])
+def test_the_waveform_keeps_the_power_budget(model, sps):
+    layout = Layout(6, sps)
+    waveform = shape(mix(relay_input(model, layout), model.W, model.an_weights), sps)
+    power_mw = np.sum(np.abs(waveform) ** 2, axis=1).mean()
+    assert power_mw == pytest.approx(model.scenario.power.relay_mw, rel=0.02)
+
+
+def test_no_filter_can_tell_the_an_from_the_message(model):
+    frame = relay_input(model, Layout(6, 4))
+    spectra = [
+        signal.welch(shape(part[:, 0], 4), nperseg=32, detrend=False, return_onesided=False)[1]
+        for part in (frame.received, frame.an_draws)
+    ]
+    message, an = (spectrum / spectrum.sum() for spectrum in spectra)
+    np.testing.assert_allclose(an, message, atol=0.05 * message.max())
+
+
+def test_the_an_covers_every_payload_symbol_and_never_repeats(model):
+    layout = Layout(6)
+    draws = layout.blocks(relay_input(model, layout).an_draws)[:, 2:]
+    assert np.all(draws != 0)
+    assert len(np.unique(draws)) == draws.size
+
+
+def test_soundings_are_orthogonal():
+    layout = Layout(20)
+    sent = layout.blocks(layout.sounding(20.0))[5, 0]
+    np.testing.assert_allclose(sent.conj().T @ sent / layout.block, np.eye(20), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("elements", "rank", "streams"), [(2, 2, 0), (6, 1, 1), (20, 1, 2), (20, 3, 1)]
+)
+def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
+    draw = Keystream.seeded(elements).gaussian
+    W, F = draw(elements, rank).astype(complex) @ draw(rank, elements), draw(elements, streams)
+    y, v, sounding = draw(9000, elements), draw(9000, streams), draw(9000, elements)
+    expected = y @ W.T + v @ F.T + sounding
+    np.testing.assert_allclose(mix(RelayInput(y, v, sounding), W, F), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("slots", "sps"), [(1, 2), (100, 2), (40, 5)])
+def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
+    frame, weights = relay_input(model, Layout(6, sps, slots)), (model.W, model.an_weights)
+    joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
+    np.testing.assert_allclose(joined, shape(mix(frame, *weights), sps), atol=1e-4)

@@ -1,0 +1,87 @@
+"""Each cause is named with its size, and no other."""
+
+import re
+
+import numpy as np
+import pytest
+
+from dmrelay import load_scenario
+from dmrelay._bench.simulated import SimulatedArray
+from dmrelay._results.diagnosis import diagnose
+from tests.support import measure
+
+WORDS = {"pattern", "spacing", "reflections", "couple", "swapped", "silent", "off"}
+
+
+def said(name, values, seed=0, angles_deg=range(0, 181, 10)):
+    scenario, rng = load_scenario(name), np.random.default_rng(seed)
+    gains = SimulatedArray(scenario.with_values(values), 2, seed).gains(list(angles_deg))
+    error = 0.002 * np.abs(gains).max()
+    gains += error * rng.normal(size=(*gains.shape, 2)) @ [1, 1j] / np.sqrt(2)
+    gains *= np.exp(2j * np.pi * rng.random((len(gains), 1)))
+    found = diagnose(scenario, angles_deg, gains, error)
+    return " ".join([*found.silent, *found.sentences])
+
+
+def causes(text):
+    return WORDS & set(re.findall("[a-z]+", text))
+
+
+@pytest.mark.parametrize("name", ["bench-2", "bench-4", "elements-16"])
+@pytest.mark.parametrize(
+    ("values", "cause", "size"),
+    [
+        ({}, set(), ""),
+        ({"room.patch_exponent": 1.5}, {"pattern"}, r"falls by 18\.\d dB from 90"),
+        ({"room.spacing_error_percent": 5}, {"spacing"}, r"5.0 % more .* 0.525 wavelengths"),
+        ({"room.spacing_error_percent": -12}, {"spacing"}, "12.0 % less"),
+        ({"room.coupling_db": -17}, {"couple"}, "about -17 dB"),
+        ({"room.patch_exponent": 1.5, "room.spacing_error_percent": 5}, {"pattern", "spacing"}, ""),
+    ],
+)
+def test_one_cause_is_not_taken_for_another(name, values, cause, size):
+    text = said(name, values)
+    assert causes(text) == cause
+    assert re.search(size, text)
+
+
+@pytest.mark.parametrize("name", ["bench-2", "bench-4"])
+def test_a_room_is_named_and_never_taken_for_swapped_cables(name):
+    for seed in range(20):
+        found = causes(said(name, {"room.preset": "office"}, seed))
+        assert "reflections" in found
+        assert not found & {"swapped", "silent"}
+
+
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [("bench-2", [1, 0]), ("bench-4", [0, 1, 3, 2]), ("paper", [0, 4, 2, 3, 1, 5])],
+)
+def test_a_swap_is_found_in_a_chamber_too(name, order):
+    text = said(name, {"room.preset": "chamber", "impairments.element_order": order})
+    assert causes(text) == {"swapped"}
+
+
+def test_a_pattern_fails_the_verdict_even_where_the_sinr_hides_it(tmp_path):
+    patches = load_scenario("bench-4").with_values({"room.patch_exponent": 1.5})
+    run = measure(tmp_path, patches, angles_deg="60,62,90,115", bits=5000, scheme="worst-case")
+    verdict = run.verdict
+    assert verdict.disagreeing_angles_deg == []
+    assert (verdict.agrees, verdict.chain_agrees, verdict.channel_agrees) == (False, True, False)
+    assert "pattern" in verdict.reasons[0]
+    assert "of the worst-case secrecy rate" in verdict.reasons[1]
+    assert verdict.reasons[2].endswith("--angles 60,62,90,115 --bits 5000 --adapt")
+
+
+@pytest.mark.parametrize(
+    ("key", "error", "agrees"),
+    [("phases_deg", 6, True), ("phases_deg", 25, False), ("gains_db", -3, False)],
+)
+def test_so_does_an_element_that_is_far_off(key, error, agrees, tmp_path):
+    alone = {"eavesdropper": [], "harvester.min_dbm": -60}  # a plain beam hardly feels one element
+    errors = {f"impairments.element_{key}": [error] + [0] * 15}
+    scenario = load_scenario("elements-16").with_values(alone | errors)
+    verdict = measure(tmp_path, scenario, angles_deg="90", bits=2000).verdict
+    assert verdict.disagreeing_angles_deg == []
+    assert (verdict.agrees, verdict.channel_agrees) == (agrees, agrees)
+    assert agrees or verdict.reasons[0].startswith("Element 0 is off by")

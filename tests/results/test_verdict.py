@@ -1,0 +1,81 @@
+"""The verdict fails when it should, names the cause, and spares healthy runs."""
+
+import pytest
+
+from dmrelay import load_scenario, solve
+from dmrelay._results.agreement import Allowance
+from dmrelay._results.verdict import Judge
+from tests.support import SCENARIOS, dmrelay, measure
+
+
+@pytest.mark.parametrize(
+    ("impairment", "options", "cause"),
+    [
+        ("", ["--no-an"], "it lies in the signal chain: missing AN"),
+        ("element_order = [0, 2, 1, 3, 4, 5]", [], "swapped cables"),
+        ("element_phases_deg = [0, 0, 20, 0, 0, 0]", [], "Element 2 is off by"),
+    ],
+)
+def test_a_fault_exits_with_4_and_is_named(tmp_path, impairment, options, cause):
+    scenario = tmp_path / "faulty.toml"
+    scenario.write_text(f"{(SCENARIOS / 'paper-ber.toml').read_text()}[impairments]\n{impairment}")
+    result = dmrelay(
+        "sweep",
+        scenario,
+        *options,
+        "--angles",
+        "0:180:12",
+        "--bits",
+        50_000,
+        "--out",
+        tmp_path / "run",
+    )
+    assert result.returncode == 4
+    assert "disagrees" in result.stdout
+    assert cause in result.stdout
+    assert cause in (tmp_path / "run/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("impairments", "cause"),
+    [
+        ({"element_gains_db": [0, 0, 0, -100, 0, 0]}, "Element 3 is silent"),
+        ({"element_gains_db": [-0.5] * 6}, "calibration, geometry or noise level"),
+        ({"amplifier_backoff_db": 0}, "outside sampling error"),
+        ({"dac_bits": 2}, "outside sampling error"),
+        ({"phase_noise_deg": 2}, "unsteady oscillator"),
+        ({"coupling_db": -15}, "calibration, geometry or noise level"),
+    ],
+)
+def test_each_impairment_shows(tmp_path, impairments, cause):
+    scenario = load_scenario().with_values({"impairments": impairments})
+    verdict = measure(tmp_path, scenario, angles_deg="0:180:15", bits=50_000).verdict
+    assert not verdict.agrees
+    assert cause in " ".join(verdict.reasons)
+
+
+def test_a_good_radios_impairments_do_not(tmp_path):
+    impairments = {"dac_bits": 12, "amplifier_backoff_db": 25, "phase_noise_deg": 0.05}
+    scenario = load_scenario().with_values({"impairments": impairments})
+    assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=50_000).verdict.agrees
+
+
+def test_healthy_seeds_agree_in_the_nulls_and_at_the_peak(tmp_path):
+    design, nulls_and_peak = solve(load_scenario()), "65, 73, 90, 109.2, 127"
+    no_nodes = load_scenario().with_values({"eavesdropper": [], "harvester": None})
+    for seed in range(30):
+        run = measure(
+            tmp_path / str(seed),
+            no_nodes,
+            design,
+            angles_deg=nulls_and_peak,
+            bits=25_000,
+            seed=seed,
+        )
+        assert run.verdict.agrees, seed
+
+
+def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
+    run = measure(tmp_path, angles_deg="86:96:2")
+    points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
+    assert not Judge(run.model, run.probe_noise_mw, Allowance(0.15), points).verdict().agrees

@@ -1,0 +1,79 @@
+"""The mapping is found and named, and finding it takes nothing from the count."""
+
+import numpy as np
+import pytest
+
+from dmrelay._phy.modulation import QPSK
+from dmrelay._workflows.demod.demodulate import demodulate
+from tests.workflows.demod.signals import noisy, random_bits, shape, turned
+
+BITS = random_bits(600)
+DEGREES = {  # of the pairs 00, 01, 10 and 11
+    "gray": [45, -45, 135, -135],
+    "gray-qi": [45, 135, -45, -135],
+    "natural": [0, 90, 180, 270],
+    "natural-clockwise": [0, -90, -180, -270],
+    "natural-lsb": [0, 180, 90, 270],
+    "differential-gray": [0, -90, 90, 180],
+    "differential-gray-qi": [0, 90, -90, 180],
+    "differential-natural": [0, 90, 180, 270],
+    "differential-natural-lsb": [0, 180, 90, 270],
+}
+
+
+def send(name, bits=BITS, snr_db=20, repeats=1):
+    angles = np.radians(DEGREES[name])[np.tile(2 * bits[::2] + bits[1::2], repeats)]
+    symbols = np.exp(1j * (np.cumsum(angles) if "differential" in name else angles))
+    return noisy(turned(shape(symbols), 0.03), snr_db)
+
+
+def receive(samples, bits=BITS, **options):
+    return demodulate(samples, bits, samples_per_symbol=4, rolloff=0.35, **options)
+
+
+@pytest.mark.parametrize("name", DEGREES)
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_mapping_is_found_or_given_either_way_up(name, inverted, caplog):
+    samples = send(name, repeats=2).conj() if inverted else send(name, repeats=2)
+    found, given = receive(samples), receive(samples, mapping=name)
+    assert (found.bits, found.errors, given.bits, given.errors) == (1200, 0, 1200, 0)
+    assert (given.mapping, given.spectrum_inverted, given.mirror_mapping) == (name, inverted, None)
+    assert (found.mapping if found.spectrum_inverted == inverted else found.mirror_mapping) == name
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["gray", "natural", "differential-gray"])
+def test_the_choice_takes_no_error_from_a_weak_signal(name):
+    bits = random_bits(280)
+    samples = send(name, bits, snr_db=0, repeats=10)
+    found, given = receive(samples, bits), receive(samples, bits, mapping=name)
+    assert found.mapping == name
+    assert (found.bits, found.errors) == (given.bits, given.errors)
+
+
+@pytest.mark.parametrize("name", ["natural", "differential-gray"])
+def test_errors_are_counted_in_the_bits_and_not_in_the_signs(name):
+    bits, p = random_bits(40_000), QPSK.ber(10**0.5)
+    # A neighbouring point costs 1.5 bits with natural labels, and is wrong twice in a difference.
+    expected = {"natural": 1.5 * p - p**2, "differential-gray": 2 * p * (1 - p)}[name]
+    assert receive(send(name, bits, snr_db=5), bits).ber == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["gray", "natural-clockwise"])
+def test_a_long_preamble_that_fits_several_mappings_does_not_decide(name):
+    preamble = np.outer(random_bits(1100), [0, 1])  # the two mappings agree on 00 and 01
+    bits = np.append(preamble, random_bits(4000, seed=2))
+    result = receive(send(name, bits), bits)
+    assert (result.bits, result.errors) == (len(bits), 0)
+
+
+@pytest.mark.parametrize("kind", ["", "differential-"])
+def test_a_given_mapping_is_kept_but_questioned(kind, caplog):
+    bits = random_bits(4000)
+    assert receive(send(f"{kind}natural", bits), bits, mapping=f"{kind}gray").ber > 0.2
+    assert f"the mapping {kind}natural fits better" in caplog.text
+
+
+def test_two_messages_that_share_only_their_want_of_ones_do_not_match():
+    sent, known = (np.random.default_rng(2).random((2, 4800)) < [[0.1], [0.3]]).astype(int)
+    assert not receive(send("differential-gray", sent), known).locked

@@ -1,0 +1,76 @@
+"""A file across emulated radios, whose buffers repeat and whose one probe has to go round."""
+
+from collections import Counter
+
+import pytest
+
+import dmrelay
+from dmrelay._bench.hardware.bench import RadioBench
+from dmrelay._units import to_db
+from dmrelay._workflows.send import carrier
+from dmrelay._workflows.send import send as job
+from tests.bench.hardware.rooms import assert_silent, emulated, scenario_of
+
+pytestmark = pytest.mark.needs("libiio")
+CONTENT = bytes(range(256)) * 20
+
+
+@pytest.fixture
+def plays(monkeypatch):
+    """How often each waveform of the file was played. The bench reports one retry."""
+    plays, transmit, carry = Counter(), RadioBench.transmit, carrier.Carrier.carry
+
+    def counted(bench, waveform):
+        if not plays:
+            bench._rig.retries.counts["interference"] += 1
+        plays[waveform.tobytes()] += 1
+        transmit(bench, waveform)
+
+    def watched(*arguments):
+        monkeypatch.setattr(RadioBench, "transmit", counted)
+        return carry(*arguments)
+
+    monkeypatch.setattr(carrier.Carrier, "carry", watched)
+    monkeypatch.setattr(job, "write_page", lambda *arguments: None)
+    return plays
+
+
+def send(name, folder, scenario, design=None):
+    with emulated(name, folder) as room:
+        try:
+            settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+            return dmrelay.send(CONTENT, scenario, settings, out=folder / "out", design=design)
+        finally:
+            assert_silent(room)
+
+
+def test_a_file_crosses_two_hops_and_every_repeat_is_the_same_samples(tmp_path, plays):
+    scenario = scenario_of("two-hops")
+    sent = send("two-hops", tmp_path, scenario)
+    assert (sent.folder / "receiver.bin").read_bytes() == CONTENT
+    assert (sent.origin, sent.resent_frames, sent.replayed_frames) == ("emulator", 1, 1)
+    assert list(plays.values()) == [2]
+    assert sent.payload_symbols == 2 * sent.block_symbols
+    assert sent.leakage_bound <= 1e-6
+    assert sent.guesses[0].ber == pytest.approx(0.5, abs=0.015)
+    design = dmrelay.load_design(sent.folder / "design.npz")
+    heard = dmrelay.Model(scenario, design.W, design.an_weights).powers_at(
+        sent.guesses[0].angle_deg
+    )
+    assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])
+
+
+def test_a_listener_hidden_only_by_its_own_noise_leaves_no_rate(tmp_path, plays):
+    """In simulation this beam, which has no AN, is secret: the listener is far away."""
+    scenario = scenario_of("pluto").with_values(
+        {"eavesdropper.max_error_deg": 0, "eavesdropper.distance_m": 100}
+    )
+    solved = dmrelay.solve(scenario)
+    design = dmrelay.Design(W=solved.W, an_weights=0 * solved.an_weights)
+    with pytest.raises(dmrelay.InfeasibleError, match="own noise counts for nothing"):
+        send("pluto", tmp_path, scenario, design)
+    assert not plays
+    settings = dmrelay.SendSettings(bits=20_000)
+    assert dmrelay.send(
+        CONTENT, scenario, settings, out=tmp_path / "simulated", design=design
+    ).covers

@@ -1,0 +1,253 @@
+"""A file through the simulated array: what arrives, what is claimed, and how each failure ends."""
+
+import io
+import json
+import os
+from functools import cache
+
+import numpy as np
+import pytest
+from PIL import Image
+from typer.testing import CliRunner
+
+import dmrelay
+from dmrelay._bench.simulated import SimulatedBench
+from dmrelay._cli.commands.send import app
+from dmrelay._phy.coding import wiretap
+from dmrelay._phy.coding.leakage import Leak
+from dmrelay._phy.modulation import Modulation
+from dmrelay._phy.randomness import Keystream
+from dmrelay._units import from_db, to_db
+from dmrelay._workflows.link import Link
+from dmrelay._workflows.send import blocks, carrier
+from dmrelay._workflows.send import send as job
+from dmrelay._workflows.send.pictures import view_of
+from tests.support import SCENARIOS
+
+PAPER = dmrelay.load_scenario(SCENARIOS / "paper.toml")
+CONTENT = b"attack at dawn! " * 250 + bytes(4000)
+
+
+@cache
+def paper_design():
+    return dmrelay.solve(PAPER, "worst-case")
+
+
+def send(folder, content=CONTENT, scenario=PAPER, progress=None, **settings):
+    design = paper_design() if scenario is PAPER else None
+    settings = dmrelay.SendSettings(**{"bits": 20_000} | settings)
+    return dmrelay.send(content, scenario, settings, out=folder, design=design, progress=progress)
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, ["send", *map(str, arguments), "--bits", "2e4"])
+
+
+def copies_in(folder):
+    return sorted(path.name for path in folder.iterdir() if path.suffix in (".bin", ".draft"))
+
+
+@pytest.fixture
+def no_page(monkeypatch):
+    monkeypatch.setattr(job, "write_page", lambda *arguments: None)
+
+
+@pytest.fixture
+def short_blocks(monkeypatch):
+    monkeypatch.setattr(wiretap, "MOST_SYMBOLS", 1 << 13)
+
+
+def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
+    file, out = tmp_path / "<b>[x].txt", tmp_path / "out"
+    file.write_bytes(CONTENT)
+    result = command(file, SCENARIOS / "paper.toml", "--out", out, "--json")
+    facts = json.loads(result.stdout)
+    assert result.exit_code == 0
+    assert facts == json.loads((out / "send.json").read_text())
+    assert (out / "receiver.bin").read_bytes() == CONTENT
+    assert facts["secret_rate"] == 4 * len(CONTENT) / facts["payload_symbols"] > 1.5
+    assert facts["interval_miss"] < facts["leakage_bound"] <= 1e-6
+    for guess in facts["guesses"]:
+        copy = np.fromfile(out / guess["file"], np.uint8)
+        wrong = np.unpackbits(copy ^ np.frombuffer(CONTENT, np.uint8)).mean()
+        assert guess["ber"] == wrong == pytest.approx(0.5, abs=0.012)
+    holders = [p.name for p in out.rglob("*") if p.is_file() and b"at dawn" in p.read_bytes()]
+    assert holders == ["receiver.bin"]
+    page = (out / "report.html").read_text()
+    assert "&lt;b&gt;[x].txt" in page
+    assert "<b>" not in page
+    with pytest.raises(dmrelay.InputError, match="holds results already"):
+        send(out)
+
+
+@pytest.mark.usefixtures("no_page", "short_blocks")
+def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_path):
+    sent = send(tmp_path)
+    assert sent.blocks > 2
+    assert (tmp_path / "receiver.bin").read_bytes() == CONTENT
+    leak = Leak.of_symbol(Modulation.named(sent.modulation), from_db(sent.listener_sinr_db))
+    each = leak.bound(sent.block_symbols, sent.block_random_bits)
+    assert sent.leakage_bound == pytest.approx(sent.interval_miss + sent.blocks * each)
+    assert sent.leakage_bound <= 1e-6
+    assert sent.receiver_sinr_db < 13.3
+    assert sent.listener_sinr_db > -9.0  # the truth is -9.18, and the interval wide
+
+
+@pytest.mark.usefixtures("no_page")
+def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
+    symbols, ans, make = [], [], Link._arriving
+
+    def spy(link, bits, noise, an):
+        if (link.bench.layout.slots, link.bench.layout.bits) != (link.layout.slots, len(bits)):
+            symbols.append(bits)
+            ans.append((an.bits(64).tobytes(), noise.bits(64).tobytes()))
+        return make(link, bits, noise, an)
+
+    monkeypatch.setattr(Link, "_arriving", spy)
+    contents = [b"", b"\0", b"\0", bytes(256)]
+    sent = [send(tmp_path / str(n), content) for n, content in enumerate(contents)]
+    for delivery, content in zip(sent, contents, strict=True):
+        assert (delivery.folder / "receiver.bin").read_bytes() == content
+        assert (delivery.folder / "eavesdropper-2.bin").stat().st_size == len(content)
+    assert len({(s.payload_symbols, s.block_message_bits, s.code_rate) for s in sent}) == 1
+    assert np.mean(symbols[1] != symbols[2]) == pytest.approx(0.5, abs=0.05)
+    assert len({draw for pair in ans for draw in pair}) == 2 * len(ans) == 8
+
+
+def test_without_the_hash_a_picture_shows_through_and_the_summary_shouts(tmp_path):
+    halves = np.repeat(np.array([0, 255], np.uint8), 4000).reshape(80, 100)
+    Image.fromarray(halves).save(tmp_path / "halves.bmp")
+    content, out = (tmp_path / "halves.bmp").read_bytes(), tmp_path / "out"
+    result = command(tmp_path / "halves.bmp", SCENARIOS / "paper.toml", "--out", out, "--no-hash")
+    assert result.stdout.startswith("NOT SECRET")
+    assert "NOT SECRET" in (out / "report.html").read_text()
+    facts = json.loads((out / "send.json").read_text())
+    assert (facts["leakage_bound"], facts["secret_rate"], facts["covers"]) == (1, 0, [])
+    seen = np.asarray(view_of(content).draw((out / "eavesdropper-1.bin").read_bytes()), float)
+    assert seen[40:].mean() - seen[:40].mean() > 25
+
+
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "GIF", "BMP", "PPM"])
+def test_a_blind_guess_shows_nothing_of_any_picture(kind):
+    stream = io.BytesIO()
+    noise = np.random.default_rng(0).integers(0, 60, (60, 60), np.uint8)
+    Image.fromarray(noise + np.uint8(190) * (np.arange(60) >= 30)[:, None]).save(stream, kind)
+    view, blind = (
+        view_of(stream.getvalue()),
+        np.packbits(Keystream.seeded().bits(8 * stream.tell())),
+    )
+    for copy, contrast in ((stream.getvalue(), 190), (blind.tobytes(), 0)):
+        top, bottom = np.array_split(np.asarray(view.draw(copy), float), 2)
+        assert bottom.mean() - top.mean() == pytest.approx(contrast, abs=15)
+
+
+@pytest.mark.usefixtures("no_page")
+def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
+    scenario = PAPER.with_values({"harvester.trusted": False})
+    sent = send(tmp_path, scenario=scenario, colluding=True)
+    design = dmrelay.load_design(tmp_path / "design.npz")
+    together = dmrelay.Model(scenario, design.W, design.an_weights)._worst_collusion.sinr
+    assert sent.arrived
+    assert sent.covers == ("eavesdropper 1", "eavesdropper 2", "harvester")
+    assert sent.listener_sinr_db > to_db(together) > max(g.sinr_db for g in sent.guesses) + 3
+    assert (tmp_path / "eavesdropper-3.bin").stat().st_size == len(CONTENT)
+
+
+@pytest.mark.usefixtures("no_page")
+def test_a_listener_that_hears_well_reads_the_file(tmp_path, monkeypatch):
+    """The guess is a real attempt: put where the receiver stands, it succeeds."""
+    point = SimulatedBench.point
+
+    def on_the_beam(stage, done, total):
+        if done == total and stage == "Measuring the nodes":
+            monkeypatch.setattr(SimulatedBench, "point", lambda b, a: point(b, [90.0] * len(a)))
+
+    send(tmp_path, progress=on_the_beam)
+    assert (tmp_path / "eavesdropper-1.bin").read_bytes() == CONTENT
+
+
+@pytest.mark.usefixtures("no_page")
+def test_a_payload_at_another_gain_than_its_pilots_arrives(tmp_path, monkeypatch):
+    boost = job.pilot_boost
+    monkeypatch.setattr(job, "pilot_boost", lambda model: 1.3 * boost(model))
+    assert send(tmp_path, guesses=False).arrived
+
+
+@pytest.mark.usefixtures("no_page")
+def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_path, monkeypatch):
+    def drift(stage, done, total):
+        if stage == job.SENDING:
+            monkeypatch.setattr(SimulatedBench, "finish", lambda bench: ["It drifted."])
+
+    late = send(tmp_path / "late", b"x", progress=drift)
+    assert (late.arrived, late.leakage_bound, late.covers) == (True, 1, ())
+    with pytest.raises(dmrelay.DeviceError, match=r"drifted\. Nothing of the file was sent"):
+        send(tmp_path / "early", b"x")
+
+
+def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
+    carry = carrier.Carrier.carry
+
+    def swapping(*arguments):
+        monkeypatch.setattr(SimulatedBench, "record", lambda _: {"retries": {"swapped ports": 1}})
+        return carry(*arguments)
+
+    monkeypatch.setattr(carrier.Carrier, "carry", swapping)
+    with pytest.raises(dmrelay.DeviceError, match="MAY HAVE LEAKED"):
+        send(tmp_path)
+    assert not copies_in(tmp_path)
+
+
+def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
+    monkeypatch.delattr(carrier.Carrier, "carry")
+    scenario = PAPER.with_values({"eavesdropper.1.angle_deg": 91, "eavesdropper.distance_m": 8})
+    with pytest.raises(dmrelay.InfeasibleError, match=r"no secret rate.*eavesdropper 1.*Nothing"):
+        dmrelay.send(
+            CONTENT,
+            scenario,
+            dmrelay.SendSettings(bits=20_000),
+            out=tmp_path,
+            design=paper_design(),
+        )
+    assert not copies_in(tmp_path)
+
+
+@pytest.mark.usefixtures("no_page")
+def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(carrier, "receive", lambda capture, layout: None)
+    (tmp_path / "file").write_bytes(CONTENT)
+    result = command(tmp_path / "file", "--out", tmp_path / "out", "--no-guesses")
+    assert result.exit_code == 4
+    assert "did NOT arrive whole" in result.stdout
+    assert copies_in(tmp_path / "out") == ["receiver-damaged.bin"]
+    assert json.loads((tmp_path / "out/send.json").read_text())["resent_frames"] == 0
+
+
+@pytest.mark.usefixtures("short_blocks")
+def test_ctrl_c_leaves_no_part_of_a_copy(tmp_path):
+    def interrupt(stage, done, total):
+        if stage == job.SENDING and done == 2:
+            assert copies_in(tmp_path)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        send(tmp_path, progress=interrupt)
+    assert not copies_in(tmp_path)
+    assert dmrelay.load_run(tmp_path).nodes
+
+
+def test_a_file_that_cannot_be_sent_is_refused_before_any_work(tmp_path):
+    huge = tmp_path / "huge"
+    huge.touch()
+    os.truncate(huge, blocks.MOST_FILE_BYTES + 1)
+    for file, cause in ((huge, "64 MiB"), (tmp_path, "one file"), (tmp_path / "no", "the path")):
+        with pytest.raises(dmrelay.InputError, match=cause):
+            send(tmp_path / "out", file)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_block_passes_its_checksum_only_unchanged_and_in_its_place():
+    message = blocks.pack(b"abcde", 1, 3)
+    assert (blocks.is_whole(message, 1), blocks.unpack(message, 1)) == (True, b"de")
+    assert not blocks.is_whole(message, 0)
+    assert not any(blocks.is_whole(message ^ flip, 1) for flip in np.eye(len(message), dtype="u1"))

@@ -1,0 +1,183 @@
+import csv
+import shutil
+
+import numpy as np
+import pytest
+
+from dmrelay._design import solve, summarise
+from dmrelay._errors import InputError, SolverError
+from dmrelay._files.resume import holding
+from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.study import case
+from dmrelay._workflows.study.plan import Study, load_study
+from dmrelay._workflows.study.run import run_study
+from dmrelay._workflows.study.words import describe
+from tests.support import ROOT, SCENARIOS, dmrelay
+
+FIXTURES = ROOT / "tests/fixtures/v1"
+
+
+def load(folder, text):
+    (folder / "mine.toml").write_text(text)
+    return load_study(folder / "mine.toml")
+
+
+def read(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_each_row_is_the_design_of_its_own_scenario(tmp_path):
+    paper = load_scenario(SCENARIOS / "paper.toml")
+    grid = {"harvester.min_dbm": [5, 12], "eavesdropper.2.angle_deg": [*np.array([100, 120])]}
+    study = Study(scenario=paper, schemes=["srm", "zf"], grid=grid)
+    rows = run_study(study, out=tmp_path, workers=1)
+    assert [row["status"] for row in rows] == 4 * ["ok"] + 4 * ["infeasible"]
+    assert type(rows[0]["eavesdropper.2.angle_deg"]) is int
+    assert "at most 10.9" in rows[-1]["note"]
+    for row, saved in zip(rows[:4], read(tmp_path / "study.csv"), strict=False):
+        scenario = paper.with_values({key: row[key] for key in grid})
+        summary = summarise(scenario, solve(scenario, row["scheme"]))
+        for key in (
+            "secrecy_rate",
+            "ergodic_secrecy_rate",
+            "worst_case_secrecy_rate",
+            "colluding_secrecy_rate",
+        ):
+            assert float(saved[key]) == row[key] == pytest.approx(summary[key], rel=1e-7)
+    assert len({row["secrecy_rate"] for row in rows[:4]}) == 4
+
+
+def test_the_command_answers_the_documented_question(tmp_path):
+    text = (ROOT / "studies/calibration.toml").read_text().replace("..", ROOT.as_posix())
+    text = text.replace("100_000", "2000").replace('"0:12:1"', "[12, 3, 0]")
+    (tmp_path / "few.toml").write_text(text.replace("[0, 0.5, 1]", "0"))
+    done = dmrelay("study", "few.toml", "--workers", 1, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "0 to 3        (worst-case)" in done.stdout
+    assert (tmp_path / "runs/few/study.png").read_bytes().startswith(b"\x89PNG")
+    rows = read(tmp_path / "runs/few/study.csv")
+    assert [row["meets_target"] for row in rows[:4]] == ["false", "false", "false", "true"]
+    assert rows[-1]["outages"] == "0"
+
+
+@pytest.mark.parametrize(("trials", "meets"), [(300, False), (400, True)])
+def test_too_few_trials_cannot_show_a_small_outage(trials, meets, tmp_path):
+    study = Study(trials=trials)
+    [row] = rows = run_study(study, out=tmp_path)
+    assert (row["outages"], row["meets_target"]) == (0, meets)
+    assert list(describe(study, rows))[-1].strip() == ("srm" if meets else "none")
+
+
+def test_the_solvers_warnings_go_in_the_notes(tmp_path, caplog):
+    study = Study(grid={"eavesdropper.1.angle_deg": [60, 90], "eavesdropper.max_error_deg": 0})
+    notes = [row["note"] for row in run_study(study, out=tmp_path, workers=1)]
+    assert "no positive secrecy rate" in notes[1]
+    assert (notes[0], caplog.text) == (None, "")
+    solve(study.cases()[1][1].scenario)
+    assert "no positive secrecy rate" in caplog.text
+
+
+def test_a_failed_design_is_a_row_and_a_warning(tmp_path, monkeypatch, caplog):
+    def fail(scenario, scheme):
+        raise SolverError("=no design")
+
+    monkeypatch.setattr(case, "solve", fail)
+    run_study(Study(trials=10, grid={"harvester.trusted": [True, False]}), out=tmp_path, workers=1)
+    cells = [(row["status"], row["note"], row["outage"]) for row in read(tmp_path / "study.csv")]
+    assert cells == 2 * [("failed", "'=no design", "")]
+    assert "failed on 2 designs" in caplog.text
+
+
+def test_a_folder_of_format_version_1_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "study", tmp_path / "study")
+    stored, solved = read(folder / "study.csv"), []
+    study = load_study(FIXTURES / "study.toml")
+    run_study(study, out=folder, resume=True, progress=lambda done, _: solved.append(done))
+    rows = read(folder / "study.csv")
+    assert (len(stored), solved) == (7, [8])
+    assert [{key: row[key] for key in stored[0]} for row in rows[:7]] == stored
+    assert list(rows[0])[: len(stored[0])] == list(stored[0])
+
+
+def test_a_folder_is_neither_overwritten_nor_mixed(tmp_path, caplog):
+    study = Study(grid={"power.relay_dbm": [25, 30]})
+    run_study(study, out=tmp_path, workers=1)
+    before = (tmp_path / "study.csv").read_bytes()
+    with pytest.raises(InputError, match="Add --resume"):
+        run_study(study, out=tmp_path)
+    with pytest.raises(InputError, match=r"relay_dbm\.2 was 30 and is now 31"):
+        run_study(Study(grid={"power.relay_dbm": [25, 31]}), out=tmp_path, resume=True)
+    with holding(tmp_path), pytest.raises(InputError, match="another run"):
+        run_study(study, out=tmp_path, resume=True)
+    record = tmp_path / "study.json"
+    record.write_text(record.read_text().replace('"dmrelay": "', '"dmrelay": "0.'))
+    run_study(study, out=tmp_path, resume=True)
+    assert "begun by dmrelay 0.0." in caplog.text
+    record.write_text("7")
+    with pytest.raises(InputError, match="damaged"):
+        run_study(study, out=tmp_path, resume=True)
+    record.unlink()
+    with pytest.raises(InputError, match="would be overwritten"):
+        run_study(study, out=tmp_path, resume=True)
+    assert (tmp_path / "study.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'schemes = ["srm"]\n[grid]\n"power.relay_dbm" = [20, 22.5, 25]',
+        'Schemes = "SRM"\n[GRID]\nPower.Relay-dBm = "20:25:2.5"',
+        '[grid.power]\nrelay_dbm = ["20", "22.5", "25"]',
+    ],
+)
+def test_a_grid_may_be_written_in_several_ways(text, tmp_path):
+    assert load(tmp_path, text).grid == {"power.relay_dbm": (20, 22.5, 25)}
+
+
+@pytest.mark.parametrize(("name", "designs"), [("calibration", 78), ("power-and-harvest", 1000)])
+def test_the_examples_load(name, designs):
+    assert len(load_study(ROOT / f"studies/{name}.toml").cases()) == designs
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# lost", "holds no keys"),
+        ("trails = 5", "trails: unknown key. Did you mean trials?"),
+        ('schemes = ["best"]', "schemes.1: 'best' is unknown. Choose from srm"),
+        ('plot_rate = "best"', "Choose from paper, ergodic"),
+        ('plot_rate = "mean"', "Add trials"),
+        ('schemes = ["zf", "ZF"]', "named twice"),
+        ('scenario = "absent.toml"', "absent.toml: cannot read"),
+        ("target_outage = 1", "1 % is 0.01"),
+        ("[grid]\ntrials = 5", "Move it above [grid]"),
+        ("[grid]\npower.relay = [1, 2]", "Did you mean relay_dbm?"),
+        ("[grid]\npower.relay_dbm = []", "has no values"),
+        ("[grid]\npower.relay_dbm = [30, nan]", "power.relay_dbm = nan: not a finite number"),
+        ('[grid]\npower.relay_dbm = "20:40"', "START:STOP:STEP"),
+        ('[grid]\npower.relay_dbm = 1\n"Power.relay_dbm" = 2', "given twice"),
+        ("[grid]\nharvester.efficiency = [0.8, 80]", "80 % is 0.8"),
+        ("[grid]\nimpairments.gain_error_db = [0, 1]", "Add trials"),
+        ("trials = 9\n[grid]\nimpairments.dac_bits = [4, 8]", "only on a waveform"),
+        ('[grid]\nsource.distance_m = "1:999:1"\narray.elements = "1:999:1"', "limit of 200000"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(text, message, tmp_path):
+    with pytest.raises(InputError) as refusal:
+        run_study(load(tmp_path, text), out=tmp_path / "out")
+    assert str(refusal.value).startswith(f"{tmp_path / 'mine.toml'}: ")
+    assert message in str(refusal.value)
+    assert not (tmp_path / "out").exists()
+
+
+def test_files_in_the_grid_lie_beside_the_study_and_count_by_content(tmp_path):
+    for name, efficiency in (("a.csv", 0.8), ("b.csv", 0.2)):
+        (tmp_path / name).write_text(f"input_dbm,efficiency\n0,{efficiency}\n20,{efficiency}\n")
+    study = load(tmp_path, '[grid]\nharvester.curve = ["a.csv", "b.csv"]')
+    rows = run_study(study, out=tmp_path / "out", workers=1)
+    found = [(row["harvester.curve"], row["status"]) for row in rows]
+    assert found == [("a.csv", "ok"), ("b.csv", "infeasible")]
+    shutil.copy(tmp_path / "a.csv", tmp_path / "b.csv")
+    with pytest.raises(InputError, match=r"cannot resume: study\.grid\.harvester\.curve\.2"):
+        run_study(study, out=tmp_path / "out", resume=True)
