@@ -13,7 +13,7 @@ import numpy as np
 
 import dmrelay
 from benchmarks.harness import Row, best_seconds, require
-from dmrelay._phy.coding import grades
+from dmrelay._phy.coding import construction
 from dmrelay._phy.coding.polar import PolarCode, _transform
 from dmrelay._phy.randomness import Keystream
 
@@ -38,7 +38,9 @@ def _decoder() -> Row:
     """One (4096, 2048) polar code, and the same samples, for both."""
     import komm
 
-    ranks = grades.polarise(grades.grade(grades.bpsk_equivocation(np.array([_SNR]))[0]), _STAGES)
+    ranks = construction.polarise(
+        construction.reliability(construction.bpsk_equivocation(np.array([_SNR]))[0]), _STAGES
+    )
     ours, draws = PolarCode(ranks >= np.median(ranks)), Keystream.seeded("decoder")
     words = np.array([ours.encode(draws.bits(ours.free.sum())) for _ in range(_FRAMES)])
     heard = 1 - 2 * words.astype(np.float32) + draws.gaussian(*words.shape, power=1 / _SNR).real

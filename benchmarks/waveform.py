@@ -9,8 +9,8 @@ from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
 from dmrelay._allocator import keep_freed_memory
 from dmrelay._bench.simulated import SimulatedBench
-from dmrelay._phy.count import Counter
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import QPSK
 from dmrelay._phy.pulse import phasors, shape
 from dmrelay._phy.randomness import Keystream
@@ -48,7 +48,7 @@ def rate_row(work: str, baseline: str, ours_hz: float, theirs_hz: float, target:
 
 def relay_row(elements: int) -> Row:
     """Both sides draw fresh AN for every sample of a frame's length."""
-    draws, secret, count = Keystream.seeded(elements), Keystream.secret(), Layout(1).symbols
+    draws, secret, count = Keystream.seeded(elements), Keystream.secret(), FrameFormat(1).symbols
     W = np.outer(draws.gaussian(elements).astype(complex), draws.gaussian(elements))
     F = draws.gaussian(elements, AN_STREAMS).astype(complex)
     y, silence = draws.gaussian(count, elements), np.zeros((count, elements), np.complex64)
@@ -72,7 +72,7 @@ def relay_row(elements: int) -> Row:
 
 def receiver_row() -> Row:
     """One frame of a default sweep at 20 dB, with a carrier offset that a Costas loop follows."""
-    layout, draws = Layout.choose(1, 4, 100, SweepSettings().bits), Keystream.seeded(0)
+    layout, draws = FrameFormat.choose(1, 4, 100, SweepSettings().bits), Keystream.seeded(0)
     bits = draws.bits(layout.bits)
     symbols = layout.sounding(1.0)[:, 0]
     layout.blocks(symbols)[:, 1:] = source_symbols(layout, bits).reshape(layout.slots, 7, -1)
@@ -80,7 +80,7 @@ def receiver_row() -> Row:
     samples += draws.gaussian(layout.samples, power=0.04)
 
     def ours() -> int:
-        counter = Counter(pilot_boost=1.0)
+        counter = ErrorCounter(pilot_boost=1.0)
         counter.add(receive(samples, layout), bits)
         return counter.errors
 
@@ -111,10 +111,10 @@ def stream_row() -> Row:
 
     with open_link(bench, model, SweepSettings()) as link:
         bits = draws.bits(layout.bits)
-        bench.point([scenario.receiver.angle_deg])
+        bench.move_probes([scenario.receiver.angle_deg])
         bench.transmit(*link.secret_waveforms([bits]))
-        counter = Counter(pilot_boost(model))
-        counter.add(receive(bench.listen(0, draws), layout), bits)
+        counter = ErrorCounter(pilot_boost(model))
+        counter.add(receive(bench.capture(0, draws), layout), bits)
         sinr = model.sinr(scenario.receiver)
         require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what crossed the sockets")
 

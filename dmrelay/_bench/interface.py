@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 from pydantic import JsonValue
 
 from dmrelay._model.model import Model
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import ComplexArray, Samples
 
@@ -16,8 +16,8 @@ Origin = Literal["simulation", "emulator", "device"]
 class Bench(Protocol):
     """A source, a relay's array and one or more probes. Samples are in sqrt(mW) of the scenario.
 
-    For each group of angles the sweep calls `point`, then for each frame `first_hop`, `transmit`,
-    and `listen` once a probe. A fault raises DeviceError.
+    After `move_probes`, each frame takes a call of `first_hop`, one of `transmit`, and one of
+    `capture` for each probe. A fault raises DeviceError.
     """
 
     @property
@@ -25,7 +25,7 @@ class Bench(Protocol):
         """Where the samples come from. Only in simulation is the AN seeded."""
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> FrameFormat:
         """The frame that this bench carries."""
 
     @property
@@ -54,7 +54,7 @@ class Bench(Protocol):
     def reaches(self, angle_deg: float) -> bool:
         """Whether a probe can be put there."""
 
-    def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
+    def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
         """Put the probes at these angles, and return the angles that they report."""
 
     def sound(self) -> Sequence[ComplexArray | None]:
@@ -66,7 +66,7 @@ class Bench(Protocol):
     def transmit(self, waveform: Samples) -> None:
         """Send one frame, shape (layout.samples, N)."""
 
-    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         """What a probe heard of the last frame: a stretch of samples that holds it whole.
 
         `path_gain` stands for its distance: the power there over that at the receiver's.
@@ -74,10 +74,10 @@ class Bench(Protocol):
         """
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
-        """The noise in what `listen` gives, for one symbol. A bench's own may exceed a node's."""
+        """The noise in what `capture` gives, for one symbol. A bench's own may exceed a node's."""
 
-    def finish(self) -> Sequence[str]:
+    def check_drift(self) -> Sequence[str]:
         """Check the bench after the last angle. Each string is a reason to distrust the run."""
 
-    def record(self) -> Mapping[str, JsonValue]:
+    def metadata(self) -> Mapping[str, JsonValue]:
         """The facts so far, for `run.json`: devices, calibration, link budget, clipping."""

@@ -14,14 +14,15 @@ from dmrelay._model.channels import channels, within_response
 from dmrelay._model.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._model.model import Model
 from dmrelay._model.multipath import calibrated_gains
-from dmrelay._phy.frame import FRAME_BITS, Layout
+from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception, receive_each
 from dmrelay._relay import source
 from dmrelay._relay.relay import sounding_share_mw
-from dmrelay._scenario.scenario import Eavesdropper, Scenario
+from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, Samples
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
@@ -76,7 +77,7 @@ class SimulatedProbe:
 
 def simulated_layout(
     model: Model, angles_deg: Sequence[float], samples_per_symbol: int, bits: int = FRAME_BITS
-) -> Layout:
+) -> FrameFormat:
     """A frame of up to about `bits` bits, on which a probe locks at the weakest of these angles."""
     scenario = model.scenario
     h = channels(scenario, angles_deg, scenario.receiver.distance_m)
@@ -85,7 +86,7 @@ def simulated_layout(
 
 def _layout_for(
     scenario: Scenario, gains: ComplexArray, samples_per_symbol: int, bits: int
-) -> Layout:
+) -> FrameFormat:
     elements, bits_per_symbol = (
         scenario.array.elements,
         scenario.waveform.constellation.bits_per_symbol,
@@ -95,7 +96,7 @@ def _layout_for(
     most_bits = min(_FRAME_VALUES / (elements * samples_per_symbol), _DRIFT_BITS / clock_error)
     sounding_snr = weakest_mw / scenario.power.noise_mw
     bits = min(bits, int(most_bits * bits_per_symbol / 2))
-    layout = Layout.choose(elements, samples_per_symbol, sounding_snr, bits, bits_per_symbol)
+    layout = FrameFormat.choose(elements, samples_per_symbol, sounding_snr, bits, bits_per_symbol)
     if layout.samples * elements > _MOST_FRAME_VALUES:
         raise InputError(
             f"{scenario.origin}: a frame for {elements} elements at {samples_per_symbol} samples "
@@ -120,7 +121,7 @@ class SimulatedBench:
         angles_deg: Sequence[float],
         samples_per_symbol: int,
         seed: int,
-        layout: Layout | None = None,
+        layout: FrameFormat | None = None,
     ) -> None:
         """With no `layout`, one is chosen on which probes lock at these angles and the nodes."""
         self._scenario, self._seed = model.scenario, seed
@@ -138,7 +139,7 @@ class SimulatedBench:
         reached_deg = within_response(self._array.scenario, angle_deg)
         return abs((reached_deg - angle_deg + 180) % 360 - 180) < 1e-6
 
-    def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
+    def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg
         return angles_deg
 
@@ -161,7 +162,7 @@ class SimulatedBench:
         # The fields are formed a batch at a time, on the thread that first listens to one of them.
         self._fields = cache(lambda batch: gains[batch * BATCH_PROBES :][:BATCH_PROBES] @ amplified)
 
-    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)
         arriving = self._fields(probe // BATCH_PROBES)[probe % BATCH_PROBES]
         return listener.sample(arriving if path_gain == 1 else arriving * path_gain**0.5, True)
@@ -169,17 +170,17 @@ class SimulatedBench:
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
         return self._array.scenario.power.noise_mw
 
-    def finish(self) -> Sequence[str]:
+    def check_drift(self) -> Sequence[str]:
         return ()
 
-    def record(self) -> Mapping[str, JsonValue]:
+    def metadata(self) -> Mapping[str, JsonValue]:
         room = ", in the scenario's room" if self._array.scenario.room.sizes else ""
         return {"setup": f"Both hops and the array were simulated{room}; no radio took part."}
 
     def _sound(self, probes: Sequence[int]) -> list[Reception | None]:
         names = (str(self._angles_deg[probe]) for probe in probes)
         noises = (Keystream.seeded(self._seed, "sounding", name) for name in names)
-        return receive_each(list(map(self.listen, probes, noises)), self.layout)
+        return receive_each(list(map(self.capture, probes, noises)), self.layout)
 
     def _at_the_nodes(self) -> Iterator[ComplexArray]:
         scenario, gain = self._scenario, self._scenario.path_loss.gain

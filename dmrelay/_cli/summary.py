@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from rich.table import Table
 
 from dmrelay._cli.app import progress_bar, stdout
-from dmrelay._report import secrecy, words
+from dmrelay._report import secrecy, text
 from dmrelay._report.plots import feasible, run_names
 from dmrelay._results.run import Run
 from dmrelay._workflows.sweep.loop import Progress, StagedProgress
@@ -23,14 +23,14 @@ def print_run(run: Run) -> None:
     _lines(secrecy.remarks(run))
     bits = sum(point.bits for point in run.points)
     angles = f"{len(run.points)} angles" if len(run.points) != 1 else "one angle"
-    stdout.print(f"{words.ORIGINS[run.origin]}: {bits:,} bits at {angles}.")
+    stdout.print(f"{text.ORIGINS[run.origin]}: {bits:,} bits at {angles}.")
     _lines([run.facts["setup"].get("setup", ""), *secrecy.adaptation_lines(run)])
-    _lines(words.beam_lines(run))
+    _lines(text.beam_lines(run))
     agrees = run.verdict and run.verdict.agrees
-    stdout.print(words.headline(run), style="bold green" if agrees else "bold red")
-    _lines(words.verdict_parts(run))
+    stdout.print(text.headline(run), style="bold green" if agrees else "bold red")
+    _lines(text.verdict_parts(run))
     _lines(f"- {reason}" for reason in (run.verdict.reasons if run.verdict else []))
-    _lines(words.caveats(run))
+    _lines(text.caveats(run))
     stdout.print(f"Plot: {run.folder / 'ber.png'}\nReport: {run.folder / 'report.html'}")
     if line := secrecy.bottom_line(run):
         stdout.print(line, style="bold red" if alarm else "bold")
@@ -63,7 +63,7 @@ def _print_nodes(run: Run) -> None:
                 node.name.capitalize(),
                 f"{round(node.angle_deg, 1):g}",
                 f"{node.distance_m:g}",
-                words.ber_text(node),
+                text.ber_text(node),
                 f"{node.ber_model:.3g}",
                 "" if node.sinr_db is None else f"{node.sinr_db:.2f}",
                 f"{node.sinr_model_db:.2f}",

@@ -32,7 +32,7 @@ _NEW_UNKNOWNS = 200  # in a round: more cost more time than the rounds that they
 
 def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
-    if len(scenario.listeners) < 2:
+    if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
     # Each listener alone must be kept out too. That is cheap to ask, and saves rounds.
     alone = list(grid_channels(scenario, first_grids_deg(scenario)))
@@ -66,7 +66,7 @@ def _rate(model: Model) -> float:
 def _corners_deg(scenario: Scenario) -> FloatArray:
     edges_deg = [
         sorted({node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg})
-        for node in scenario.listeners
+        for node in scenario.untrusted_nodes
     ]
     count = min(_CORNERS, _room(scenario, _NEW_UNKNOWNS))
     return np.array(list(itertools.islice(itertools.product(*edges_deg), count)))
@@ -89,9 +89,9 @@ def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray 
 
 def _room(scenario: Scenario, unknowns: int) -> int:
     """How many combinations have that many unknowns. K listeners have K^2."""
-    return max(1, unknowns // min(len(scenario.listeners), scenario.array.elements) ** 2)
+    return max(1, unknowns // min(len(scenario.untrusted_nodes), scenario.array.elements) ** 2)
 
 
 def _group_channels(scenario: Scenario, combinations_deg: FloatArray) -> Array:
-    pairs = zip(combinations_deg.T, scenario.listeners, strict=True)
+    pairs = zip(combinations_deg.T, scenario.untrusted_nodes, strict=True)
     return np.stack([channels(scenario, at, node.distance_m) for at, node in pairs], axis=-1)

@@ -17,7 +17,7 @@ _VERBS = {
 
 
 @dataclass(frozen=True)
-class Breach:
+class ConstraintViolation:
     """A constraint that is broken, by its key in the scenario."""
 
     key: str
@@ -33,7 +33,7 @@ class Breach:
         return f"{_VERBS[self.key]} {self.value_dbm:.2f} dBm, {self.by_db:.3g} dB {limit}"
 
 
-def breaches(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[Breach]:
+def violations(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[ConstraintViolation]:
     """The constraints that the weights miss by more than this share."""
     power, harvester = model.scenario.power, model.scenario.harvester
     sent_mw = model.element_powers.total_mw
@@ -46,5 +46,5 @@ def breaches(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[Breach]:
         if limit_dbm is not None:
             by_db = sign * (to_db(value_mw) - limit_dbm)
             if not by_db <= 10 * math.log10(1 + tolerance):
-                found.append(Breach(key, limit_dbm, to_db(value_mw), by_db))
+                found.append(ConstraintViolation(key, limit_dbm, to_db(value_mw), by_db))
     return found

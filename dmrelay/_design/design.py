@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dmrelay._design.weights import find_weights, read_arrays
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
-from dmrelay._scenario.scenario import MAX_ELEMENTS
+from dmrelay._scenario.array.antenna import MAX_ELEMENTS
 from dmrelay._units import ComplexArray
 
 Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case", "colluding"]

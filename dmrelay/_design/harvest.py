@@ -8,7 +8,8 @@ import numpy as np
 from dmrelay._design.design import Array
 from dmrelay._errors import InfeasibleError
 from dmrelay._model.channels import channel
-from dmrelay._scenario.scenario import Harvester, Scenario
+from dmrelay._scenario.nodes import Harvester
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db, to_db
 
 _MARGIN = 4e-7  # a demand at the very ceiling would leave the program no interior

@@ -144,7 +144,7 @@ def reduce(
     power = scenario.power
     scale = math.sqrt(power.relay_mw / power.noise_mw)
     if roots is None:
-        roots = [covariance_root(scenario, listener) for listener in scenario.listeners]
+        roots = [covariance_root(scenario, listener) for listener in scenario.untrusted_nodes]
     source = channel(scenario, scenario.source)
     source_snr = power.source_mw * float(np.vdot(source, source).real) / power.noise_mw
     receiver = scale * channel(scenario, scenario.receiver)

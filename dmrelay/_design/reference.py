@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dmrelay._design import leakage
+from dmrelay._design import slanr as leakage
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import reduce
@@ -78,7 +78,9 @@ class Paper:
         g_rd = np.vdot(h_rd, h_rd).real
         self.sigma2 = power.noise_mw / (power.relay_mw * g_rd)
         self.H_rd = _outer(h_rd) / g_rd
-        self.H_re = [_outer(covariance_root(scenario, node)) / g_rd for node in scenario.listeners]
+        self.H_re = [
+            _outer(covariance_root(scenario, node)) / g_rd for node in scenario.untrusted_nodes
+        ]
         self.H_rp, self.P_min_over_rho = np.zeros((N, N), complex), 0.0
         if harvester:
             self.H_rp = _outer(channel(scenario, harvester))
@@ -206,7 +208,7 @@ def _sca_step(paper: Paper, model: Model) -> Weights:
     w0 = model.W.ravel(order="F") / paper.unit_of_w
     v0 = model.an_weights[:, 0] / math.sqrt(scenario.power.relay_mw)
     r1_0 = 1 + model.sinr(scenario.receiver)
-    r2_0 = 1 / (1 + max(map(model.mean_sinr, scenario.listeners), default=0.0))
+    r2_0 = 1 / (1 + max(map(model.mean_sinr, scenario.untrusted_nodes), default=0.0))
     w, v = cp.Variable(len(w0), complex=True), cp.Variable(len(v0), complex=True)
     r1, r2 = r1_0 * cp.Variable(), r2_0 * cp.Variable()
 

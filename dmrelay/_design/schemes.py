@@ -2,8 +2,8 @@
 
 from dmrelay._design.colluding import colluding
 from dmrelay._design.design import LEAST_RATE, Design, Scheme
-from dmrelay._design.leakage import slanr, zero_forcing
 from dmrelay._design.problem import reduce
+from dmrelay._design.slanr import slanr, zero_forcing
 from dmrelay._design.srm import NO_RATE_BOUND, optimum, srm
 from dmrelay._design.worst_case import worst_case
 from dmrelay._scenario.scenario import Scenario

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from dmrelay._design import user
 from dmrelay._design.choice import SchemeFunction, UserScheme, choose
-from dmrelay._design.constraints import breaches
+from dmrelay._design.constraints import violations
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import unsolved
 from dmrelay._design.summary import model_of, warnings_of
@@ -96,7 +96,7 @@ def _built_in(scenario: Scenario, scheme: Scheme, reference: bool) -> tuple[Desi
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             raise unsolved(scenario) from error
         # By code that shares nothing with the solvers.
-        if breaches(model := model_of(scenario, design), _TOLERANCE):
+        if violations(model := model_of(scenario, design), _TOLERANCE):
             raise unsolved(scenario)
     return replace(design, solve_seconds=time.perf_counter() - start_s), model
 

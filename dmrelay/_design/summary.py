@@ -4,17 +4,18 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from dmrelay._design.constraints import breaches
-from dmrelay._design.design import Design
-from dmrelay._design.readable import (
+from dmrelay._design.constraints import violations
+from dmrelay._design.decodability import (
     not_secret,
     readable_sinr,
     remedies,
     worst_listeners,
 )
+from dmrelay._design.design import Design
 from dmrelay._errors import InputError
 from dmrelay._model.model import Model
-from dmrelay._scenario.scenario import Eavesdropper, Node, Scenario
+from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
 ALARMS = ("NOT SECRET", "NO MESSAGE", "INFEASIBLE")
@@ -36,13 +37,13 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
     (False, 'power.relay_dbm')
     """
     model = model_of(scenario, design)
-    sent, broken = model.element_powers.summed(), breaches(model)
+    sent, broken = model.element_powers.summed(), violations(model)
     return {
         "format_version": 1,
         "scheme": design.scheme,
         "scheme_sha256": design.scheme_sha256,
         "feasible": not broken,
-        "broken": [asdict(breach) for breach in broken],
+        "broken": [asdict(violation) for violation in broken],
         "secret": not _secrecy_alarm(model, design),
         "secrecy_rate": model.secrecy_rate,
         "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
@@ -93,7 +94,7 @@ def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[st
     scenario, warnings = model.scenario, []
     if alarm := _secrecy_alarm(model, design, quick):
         warnings.append(alarm)
-    if broken := breaches(model):
+    if broken := violations(model):
         warnings.append(f"INFEASIBLE: the design {', and '.join(map(str, broken))}.")
     if design.upper_bound is not None:
         gap = design.upper_bound - getattr(model, objective_of(design.scheme))

@@ -16,7 +16,8 @@ from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
 from dmrelay._model.channels import channels, sector_corners_deg, sector_lobes
 from dmrelay._model.model import Model
-from dmrelay._scenario.scenario import Eavesdropper, Scenario
+from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 _GAP = 3e-4  # bit/s/Hz
@@ -48,7 +49,7 @@ def worst_case(scenario: Scenario) -> tuple[Problem, Array, float]:
 def _judge(problem: Problem, beams: Array) -> tuple[float, list[tuple[FloatArray, FloatArray]]]:
     """The true worst-case rate, unclipped, and each listener's peaks of SINR."""
     model = Model(problem.scenario, *problem.weights(beams))
-    peaks = [model.sinr_peaks(listener) for listener in problem.scenario.listeners]
+    peaks = [model.sinr_peaks(listener) for listener in problem.scenario.untrusted_nodes]
     highest = max((sinr.max() for _, sinr in peaks), default=0.0)
     return math.log((1 + model.sinr(problem.scenario.receiver)) / (1 + highest), 4), peaks
 
@@ -56,14 +57,14 @@ def _judge(problem: Problem, beams: Array) -> tuple[float, list[tuple[FloatArray
 def first_grids_deg(scenario: Scenario) -> list[FloatArray]:
     return [
         sector_corners_deg(scenario, node, 8 + int(_ANGLES_PER_LOBE * sector_lobes(scenario, node)))
-        for node in scenario.listeners
+        for node in scenario.untrusted_nodes
     ]
 
 
 def grid_channels(scenario: Scenario, grids_deg: list[FloatArray]) -> Iterator[Array]:
     """A column for each angle. Where sectors overlap, only the nearest listener matters."""
     nearer: list[Eavesdropper] = []
-    pairs = zip(scenario.listeners, grids_deg, strict=True)
+    pairs = zip(scenario.untrusted_nodes, grids_deg, strict=True)
     for listener, angles_deg in sorted(pairs, key=lambda pair: pair[0].distance_m):
         for other in nearer:
             angles_deg = angles_deg[abs(angles_deg - other.angle_deg) >= other.max_error_deg]

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._emulator.bench import BENCH_FILE_MARK, open_emulated_bench
 from dmrelay._emulator.effects import EffectSizes
 from dmrelay._emulator.options import DeviceName, Fault
-from dmrelay._emulator.room import BENCH_FILE_MARK, open_room
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
@@ -42,7 +42,9 @@ def emulate(
     old = read_text(path, 1 << 20) if path.is_file() else ""
     if old.strip() and not old.startswith(BENCH_FILE_MARK):
         raise InputError(f"{path}: exists, and the emulator did not write it. Choose another name.")
-    with open_room(scenario, device, setup, seed, fault, room=room, effects=effects) as opened:
+    with open_emulated_bench(
+        scenario, device, setup, seed, fault, room=room, effects=effects
+    ) as opened:
         write_atomically(path, opened.bench_file())
         addresses = {role: server.uri for role, server in opened.servers.items()}
         yield addresses | ({"turntable": opened.turntable.address} if opened.turntable else {})

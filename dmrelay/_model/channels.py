@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.array.patterns import PATCH_KNEES_DEG, patch_amplitude
-from dmrelay._scenario.scenario import Eavesdropper, Node, Scenario
+from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
 _NODES_PER_PANEL = 16

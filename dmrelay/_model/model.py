@@ -18,10 +18,11 @@ from dmrelay._model.channels import (
     sector_lobes,
     sector_quadrature,
 )
-from dmrelay._model.collusion import Collusion, Group, combiner, worst_collusion
+from dmrelay._model.collusion import Coalition, WorstCaseAngles, combiner, worst_collusion
 from dmrelay._model.peaks import local_maxima
 from dmrelay._phy.modulation import Modulation
-from dmrelay._scenario.scenario import Eavesdropper, Node, Scenario
+from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
 _VALUES_IN_CACHE = 1 << 16
@@ -198,21 +199,23 @@ class Model:
         [0.9, 1.4]
         """
         information = Modulation.named(modulation or self.scenario.waveform.modulation).information
-        leak = max((self.sinr_peaks(node)[1].max() for node in self.scenario.listeners), default=0)
+        leak = max(
+            (self.sinr_peaks(node)[1].max() for node in self.scenario.untrusted_nodes), default=0
+        )
         return max(
             0.0, float(information(self.sinr(self.scenario.receiver)) - information(leak)) / 2
         )
 
     @cached_property
-    def _worst_collusion(self) -> Collusion:
-        if not self.scenario.listeners:
-            return Collusion(np.empty((1, 0)), 0.0, 0.0)
-        peaks = map(self.sinr_peaks, self.scenario.listeners)
+    def _worst_collusion(self) -> WorstCaseAngles:
+        if not self.scenario.untrusted_nodes:
+            return WorstCaseAngles(np.empty((1, 0)), 0.0, 0.0)
+        peaks = map(self.sinr_peaks, self.scenario.untrusted_nodes)
         return worst_collusion(self._group, np.array([at[sinr.argmax()] for at, sinr in peaks]))
 
     @cached_property
-    def _group(self) -> Group:
-        return Group(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
+    def _group(self) -> Coalition:
+        return Coalition(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
 
     @cached_property
     def _beams(self) -> ComplexArray:
@@ -239,7 +242,7 @@ class Model:
         return self._arrivals[place]
 
     def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
-        leak = max(map(capacity, self.scenario.listeners), default=0.0)
+        leak = max(map(capacity, self.scenario.untrusted_nodes), default=0.0)
         return max(0.0, float(np.log2(1 + self.sinr(self.scenario.receiver)) - leak) / 2)
 
     def _powers_of(self, parts: ComplexArray) -> Powers:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from dmrelay._phy.listen import Listener, fit
+from dmrelay._phy.equaliser import PilotEqualiser, fit
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import Bits, ComplexArray, Samples
 
 _CONSTELLATION_POINTS = 512
 
 
-class Counter:
-    """Holds a `Listener`'s decisions against the bits that were sent.
+class ErrorCounter:
+    """Holds a `PilotEqualiser`'s decisions against the bits that were sent.
 
     The powers are measured on the payload against those bits, and have no part in the decisions.
     They are in the capture's units squared.
@@ -23,7 +23,7 @@ class Counter:
         """How many payload symbols the powers rest on."""
         self.constellation: Samples = np.zeros(0, np.complex64)
         """The latest frame's first symbols as they were decided, scaled to unit power."""
-        self._listener = Listener(pilot_boost)
+        self._listener = PilotEqualiser(pilot_boost)
         self._payload_gain = 0j
         self._interference = self._decision_variance = 0.0
 

@@ -32,7 +32,7 @@ _LOCK_SYMBOLS = 13  # a block's length times the SNR in the preamble's correlato
 
 
 @dataclass(frozen=True)
-class Layout:
+class FrameFormat:
     """A frame's dimensions. `block` is a power of two, in symbols, and at least `elements`."""
 
     elements: int

@@ -108,7 +108,7 @@ def matched_filter(
 
     above, below = _delayed_responses(samples_per_symbol, rolloff)
     mixer = phasors(-carrier_cycles * np.arange(size * samples_per_symbol))
-    turns = phasors(-carrier_cycles * whole)[:, None]
+    rotations = phasors(-carrier_cycles * whole)[:, None]
 
     taken = np.empty((*samples.shape[:-1], len(whole), kept), np.complex64)
     step = max(1, _SAMPLES_AT_ONCE // len(mixer))
@@ -119,7 +119,7 @@ def matched_filter(
         folded = np.multiply(above[steps[some]], spectra[..., :size])
         folded += np.multiply(spectra[..., -size:], below[steps[some]])
         filtered = fft.ifft(folded, overwrite_x=True)[..., TAIL_SYMBOLS:-TAIL_SYMBOLS]
-        np.multiply(filtered, turns[some], out=taken[..., some, :])
+        np.multiply(filtered, rotations[some], out=taken[..., some, :])
     return taken.reshape(*samples.shape[:-1], -1)[..., :symbols]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrelay._phy.estimators import smooth_phase
-from dmrelay._phy.frame import PILOT_BLOCK, SLOT_BLOCKS, SOUNDING_BLOCK, Layout
+from dmrelay._phy.frame import PILOT_BLOCK, SLOT_BLOCKS, SOUNDING_BLOCK, FrameFormat
 from dmrelay._phy.pulse import matched_filter, phasors, slopes
 from dmrelay._phy.synchronise import Timing, refine, synchronise
 from dmrelay._units import ComplexArray, FloatArray, Samples
@@ -19,7 +19,7 @@ _TRACKING_SNR = 4.0  # of one sounding block as a whole; below it the phase slip
 class Reception:
     """One frame at the symbol rate, turned to one phase, which is arbitrary."""
 
-    layout: Layout
+    layout: FrameFormat
     timing: Timing
     blocks: Samples
     """Shape (slots, SLOT_BLOCKS, block)."""
@@ -56,12 +56,12 @@ class Reception:
         return np.asarray(-leaks / gains * layout.samples_per_symbol)
 
 
-def receive(capture: Samples, layout: Layout) -> Reception | None:
+def receive(capture: Samples, layout: FrameFormat) -> Reception | None:
     """Find and synchronise the frame in one channel of samples. None means no lock."""
     return receive_each([capture], layout)[0]
 
 
-def receive_each(captures: Sequence[Samples], layout: Layout) -> list[Reception | None]:
+def receive_each(captures: Sequence[Samples], layout: FrameFormat) -> list[Reception | None]:
     """`receive` for captures of one length. They share the short NumPy calls, and nothing else."""
     captures = [np.asarray(capture, np.complex64) for capture in captures]
     timings = synchronise(captures, layout)
@@ -79,7 +79,7 @@ class _Frame:
     on_pilots: bool
 
 
-def _take_frame(capture: Samples, layout: Layout, timing: Timing) -> _Frame:
+def _take_frame(capture: Samples, layout: FrameFormat, timing: Timing) -> _Frame:
     blocks = _take_blocks(capture, layout, timing)
     # In the main lobe of a large array, the message needs more precision than the sounding has.
     if on_pilots := _pilots_stand_out(blocks, layout):
@@ -88,19 +88,19 @@ def _take_frame(capture: Samples, layout: Layout, timing: Timing) -> _Frame:
     return _Frame(timing, blocks, on_pilots)
 
 
-def _take_blocks(capture: Samples, layout: Layout, timing: Timing) -> Samples:
+def _take_blocks(capture: Samples, layout: FrameFormat, timing: Timing) -> Samples:
     symbols = matched_filter(capture, layout.samples_per_symbol, layout.symbols, **vars(timing))
     return layout.blocks(symbols)
 
 
-def _track(frames: Sequence[_Frame], layout: Layout) -> list[Reception | None]:
+def _track(frames: Sequence[_Frame], layout: FrameFormat) -> list[Reception | None]:
     """Turn each frame's blocks to one phase, and measure the channel and the noise."""
     chips = np.stack([frame.blocks[:, SOUNDING_BLOCK] for frame in frames])
     chips *= layout.scrambler.conj()
     by_slot: Samples = chips @ (layout.codes / layout.block)
-    turns = _common_turns(by_slot)
-    sounded = turns.conj()[:, None] @ by_slot / layout.slots
-    chips -= turns[:, :, None] * (layout.codes @ sounded.mT).mT
+    rotations = _common_rotations(by_slot)
+    sounded = rotations.conj()[:, None] @ by_slot / layout.slots
+    chips -= rotations[:, :, None] * (layout.codes @ sounded.mT).mT
     fitted = layout.slots / 2 + layout.elements  # the phases and the gains
     noise_powers = _energies(chips) / (layout.slots * layout.block - fitted)
     block_energies = layout.block * _energies(sounded)
@@ -110,9 +110,9 @@ def _track(frames: Sequence[_Frame], layout: Layout) -> list[Reception | None]:
     places = np.full(len(frames), SOUNDING_BLOCK)
     for row, frame in enumerate(frames):
         if frame.on_pilots:
-            turns[row], noise_rad2[row] = _pilot_gains(frame.blocks, layout)
+            rotations[row], noise_rad2[row] = _pilot_gains(frame.blocks, layout)
             places[row] = PILOT_BLOCK
-    corrections = _corrections(turns, noise_rad2, places)
+    corrections = _corrections(rotations, noise_rad2, places)
     sounded = corrections[:, None, :, SOUNDING_BLOCK] @ by_slot / layout.slots
     for frame, correction in zip(frames, corrections, strict=True):
         np.multiply(frame.blocks, correction[:, :, None], out=frame.blocks)
@@ -124,13 +124,13 @@ def _track(frames: Sequence[_Frame], layout: Layout) -> list[Reception | None]:
     ]
 
 
-def _pilots_stand_out(blocks: Samples, layout: Layout) -> bool:
+def _pilots_stand_out(blocks: Samples, layout: FrameFormat) -> bool:
     pilots, sounding = _energies(blocks.swapaxes(0, 1)[[PILOT_BLOCK, SOUNDING_BLOCK]])
     louder = pilots > _PILOT_LEAD * sounding
     return bool(louder and _pilot_gains(blocks, layout)[1] < 1 / (2 * layout.block))
 
 
-def _pilot_gains(blocks: Samples, layout: Layout) -> tuple[Samples, float]:
+def _pilot_gains(blocks: Samples, layout: FrameFormat) -> tuple[Samples, float]:
     """Each slot's gain on the pilots, and the variance of its phase."""
     chips = blocks[:, PILOT_BLOCK] * layout.pilots.conj()
     gains = chips.mean(axis=1)
@@ -149,12 +149,12 @@ def _corrections(gains: Samples, noise_rad2: FloatArray, places: Iterable[int]) 
     return phasors(-np.array(by_block)).reshape(len(gains), -1, SLOT_BLOCKS)
 
 
-def _common_turns(by_slot: Samples) -> Samples:
+def _common_rotations(by_slot: Samples) -> Samples:
     """Each slot's phase as a unit phasor, given that all of a capture's slots see one channel."""
     matches = by_slot @ by_slot[:, by_slot.shape[1] // 2, :, None].conj()
     for _ in range(2):
-        turns = phasors(np.angle(matches) / (2 * np.pi))
-        matches = by_slot @ (turns.mT @ by_slot.conj()).mT
+        rotations = phasors(np.angle(matches) / (2 * np.pi))
+        matches = by_slot @ (rotations.mT @ by_slot.conj()).mT
     return phasors(np.angle(matches[:, :, 0]) / (2 * np.pi))
 
 

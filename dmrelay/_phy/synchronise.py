@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._phy.estimators import Detection, detect_each, tone_cycles_each
-from dmrelay._phy.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, Layout
+from dmrelay._phy.frame import GUARD_SYMBOLS, HOP_SYMBOLS, SOUNDING_BLOCK, FrameFormat
 from dmrelay._phy.pulse import ROLLOFF, TAIL_SYMBOLS, phasors, slopes, spectrum, windows
 from dmrelay._units import FloatArray, Samples
 
@@ -31,7 +31,7 @@ class Timing:
     carrier_symbol_rates: float
 
 
-def synchronise(captures: Sequence[Samples], layout: Layout) -> dict[int, Timing]:
+def synchronise(captures: Sequence[Samples], layout: FrameFormat) -> dict[int, Timing]:
     """The timing of a frame that lies whole in a capture, by the index of each that has one."""
     sps = layout.samples_per_symbol
     places = (len(captures[0]) - layout.samples) // sps + 2 * GUARD_SYMBOLS
@@ -47,7 +47,7 @@ def synchronise(captures: Sequence[Samples], layout: Layout) -> dict[int, Timing
     return dict(zip(locked, timings, strict=True))
 
 
-def _from_preamble(found: Sequence[Detection], layout: Layout) -> tuple[list[Timing], Samples]:
+def _from_preamble(found: Sequence[Detection], layout: FrameFormat) -> tuple[list[Timing], Samples]:
     """A first timing, and the elements' gains with unit norm, shape (captures, elements)."""
     carriers = np.array([each.carrier_symbol_rates for each in found])
     turning = phasors(-carriers[:, None] * np.arange(layout.preamble_symbols))
@@ -67,7 +67,7 @@ def _from_preamble(found: Sequence[Detection], layout: Layout) -> tuple[list[Tim
 
 def refine(
     captures: Sequence[Samples],
-    layout: Layout,
+    layout: FrameFormat,
     coarse: Sequence[Timing],
     known: Samples,
     place: int,
@@ -146,7 +146,7 @@ class _Search:
 
 
 @lru_cache(maxsize=4)
-def _search(layout: Layout, place: int) -> _Search:
+def _search(layout: FrameFormat, place: int) -> _Search:
     stride, block = -(-layout.slots // _MOST_SLOTS), layout.block
     slots = np.arange(0, layout.slots, stride)
     centres = layout.first_slot + slots * layout.slot_symbols + place * block + block // 2
@@ -178,7 +178,7 @@ def _search(layout: Layout, place: int) -> _Search:
 
 
 @lru_cache(maxsize=4)
-def _hop_space(layout: Layout) -> tuple[Samples, Samples]:
+def _hop_space(layout: FrameFormat) -> tuple[Samples, Samples]:
     """An orthonormal basis of what the hops can sound like, and the map back to element gains."""
     basis, triangle = np.linalg.qr(layout.hops)
     return basis, np.linalg.solve(triangle, basis.conj().T)

@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from dmrelay._model.model import Model, factors
-from dmrelay._phy.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, Layout
+from dmrelay._phy.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, FrameFormat
 from dmrelay._phy.linear import parts, real_form
 from dmrelay._phy.pulse import SHAPE_SYMBOLS, TAIL_SYMBOLS, shape_inner
 from dmrelay._phy.randomness import Keystream
@@ -82,7 +82,7 @@ class _Mixer:
 class Framer:
     """Lays out the relay's input so that every part of a frame has the design's total power."""
 
-    layout: Layout
+    layout: FrameFormat
     model: Model
 
     def frame(self, received: Samples, an: Keystream | None) -> RelayInput:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from dmrelay._model.channels import channel
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import Bits, Samples
 
 
-def source_symbols(layout: Layout, bits: Bits) -> Samples:
+def source_symbols(layout: FrameFormat, bits: Bits) -> Samples:
     """What the source sends for `layout.bits` bits: each slot's pilots, then its payload."""
     payload = layout.modulation.modulate(bits).reshape(layout.slots, -1)
     return np.hstack([layout.pilots, payload]).ravel()

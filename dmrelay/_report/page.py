@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dmrelay._files.atomic import write_atomically
-from dmrelay._report import secrecy, words
+from dmrelay._report import secrecy, text
 from dmrelay._report.figures import render_figure, render_figures
 from dmrelay._report.style import Size, check_format, check_size
 from dmrelay._results.agreement import RADIO_NULL_DB
@@ -66,7 +66,7 @@ def _render(template: str, run: Run, images: Mapping[str, bytes]) -> str:
         name=run.folder.absolute().name,
         record=run.facts,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
-        words=words,
+        text=text,
         secrecy=secrecy,
         rules=rules,
         flatten=_flatten,

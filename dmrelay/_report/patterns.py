@@ -4,13 +4,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design.constraints import breaches
+from dmrelay._design.constraints import violations
+from dmrelay._design.decodability import (
+    READABLE_BER,
+    EavesdropperSinr,
+    readable_sinr,
+    worst_listeners,
+)
 from dmrelay._design.design import Design
-from dmrelay._design.readable import READABLE_BER, Listener, readable_sinr, worst_listeners
 from dmrelay._design.summary import model_of
 from dmrelay._model.model import Model
 from dmrelay._report import style
-from dmrelay._scenario.scenario import Node, Scenario
+from dmrelay._scenario.nodes import Node
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:
@@ -52,7 +58,9 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
     'Angle (degrees)'
     """
     model, ax = model_of(scenario, design), style.axes_or_new(ax)
-    nodes = [node for node in (scenario.receiver, scenario.harvester, *scenario.listeners) if node]
+    nodes = [
+        node for node in (scenario.receiver, scenario.harvester, *scenario.untrusted_nodes) if node
+    ]
     in_front = scenario.array.is_ideal_line and all(0 <= n.angle_deg <= 180 for n in nodes)
     angles_deg = _angles_deg(model, (0, 180) if in_front else (-180, 180))
     powers, noise_dbm = model.powers_at(angles_deg), scenario.power.noise_dbm
@@ -155,12 +163,12 @@ def _angles_deg(model: Model, span_deg: tuple[float, float]) -> FloatArray:
     scenario, table = model.scenario, model.scenario.array.response
     first_deg, last_deg = table._rows[0][[0, -1]] if table else span_deg
     grid_deg = np.linspace(first_deg, last_deg, np.clip(32 * scenario.array.elements, 1441, 8001))
-    nodes: list[Node | Listener] = [scenario.receiver, *worst_listeners(model)]
+    nodes: list[Node | EavesdropperSinr] = [scenario.receiver, *worst_listeners(model)]
     exact_deg = [_among(grid_deg, node) for node in nodes]
     return np.union1d(grid_deg, np.clip(exact_deg, first_deg, last_deg))
 
 
-def _among(angles_deg: FloatArray, node: Node | Listener) -> float:
+def _among(angles_deg: FloatArray, node: Node | EavesdropperSinr) -> float:
     """The node's angle, turned by 360 degrees if that brings it among the others."""
     inside = angles_deg[0] <= node.angle_deg <= angles_deg[-1]
     return float(
@@ -175,6 +183,6 @@ def _xy(angles_deg: Any, distances_m: Any) -> FloatArray:
 
 def _finish(ax: "Axes", model: Model, design: Design, title: str) -> None:
     """Say what is shown, and put the legend beside the axes, or below those of a column."""
-    mark = ", INFEASIBLE" if breaches(model) else ""
+    mark = ", INFEASIBLE" if violations(model) else ""
     ax.set_title(f"{title}\n{style.short(design.scheme)}{mark}: from the model", size="medium")
     style.add_legend(ax)

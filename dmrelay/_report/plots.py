@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design.readable import READABLE_BER
+from dmrelay._design.decodability import READABLE_BER
 from dmrelay._errors import InputError
 from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
-from dmrelay._report.words import ORIGINS
+from dmrelay._report.text import ORIGINS
 from dmrelay._results.beam import as_swept_deg, fine_angles_deg
 from dmrelay._results.point import Point, from_parts
 from dmrelay._results.run import Run

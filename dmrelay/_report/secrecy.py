@@ -1,6 +1,6 @@
 """What a run says of secrecy and harvest, in sentences, for the terminal and for the page."""
 
-from dmrelay._design.readable import Listener, cut_by_collusion, not_secret
+from dmrelay._design.decodability import EavesdropperSinr, cut_by_collusion, not_secret
 from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import listeners
@@ -20,7 +20,7 @@ def alarm(run: Run) -> str | None:
         return None
     rate = run.measured.worst_case_secrecy_rate
     heard = [
-        Listener(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
+        EavesdropperSinr(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
         for node in listeners(run.nodes)
         if node.sinr_db is not None
     ]
@@ -144,11 +144,13 @@ def telling_nodes(run: Run) -> list[NodePoint]:
 
 def _rates(run: Run) -> dict[str, str]:
     alone = {"worst_case_secrecy_rate": "Secrecy rate, worst case (bit/s/Hz)"}
-    return alone | ({_COLLUDING: "  against colluders"} if len(run.scenario.listeners) > 1 else {})
+    return alone | (
+        {_COLLUDING: "  against colluders"} if len(run.scenario.untrusted_nodes) > 1 else {}
+    )
 
 
 def _has_sectors(run: Run) -> bool:
-    return any(listener.max_error_deg for listener in run.scenario.listeners)
+    return any(listener.max_error_deg for listener in run.scenario.untrusted_nodes)
 
 
 def _computed(run: Run) -> bool:

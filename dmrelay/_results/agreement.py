@@ -27,7 +27,7 @@ def sounding_error(scenario: Scenario, noise_mw: float, chips: float) -> float:
 
 
 @dataclass(frozen=True)
-class Allowance:
+class Tolerances:
     """What a healthy bench leaves uncertain. Near a null it counts for far more than any dB."""
 
     tolerance_db: float
@@ -38,28 +38,28 @@ class Allowance:
 
 
 @dataclass(frozen=True, eq=False)
-class Test:
+class AgreementTest:
     """Holds a point's errors, and its SINR, against a band of SINR."""
 
     __test__ = False  # not for pytest
 
     model: Model
     noise_mw: float
-    allowance: Allowance
-    miss: float
+    tolerances: Tolerances
+    alpha: float
     """The false alarm of each of the two comparisons."""
 
     def modelled(self, point: Point, distance_m: float | None = None) -> Band:
         """What the scenario gives wherever the probe may truly stand."""
-        scenario, allowance = self.model.scenario, self.allowance
-        if not (allowance.on_radios or allowance.table_error):
+        scenario, tolerances = self.model.scenario, self.tolerances
+        if not (tolerances.on_radios or tolerances.table_error):
             return point.sinr_model, point.sinr_model
-        nearby_deg = point.reported_angle_deg + allowance.angle_deg * np.linspace(-1, 1, 9)
+        nearby_deg = point.reported_angle_deg + tolerances.angle_deg * np.linspace(-1, 1, 9)
         angles_deg = [within_response(scenario, angle_deg) for angle_deg in nearby_deg]
         loss, reference_m = scenario.path_loss, scenario.receiver.distance_m
         h = channels(scenario, angles_deg, distance_m or reference_m)
         scale = np.sqrt(loss.gain(distance_m or reference_m) / loss.gain(reference_m))
-        low, high = self._band(h, self.noise_mw, allowance.table_error * scale)
+        low, high = self._band(h, self.noise_mw, tolerances.table_error * scale)
         return min(low, point.sinr_model), max(high, point.sinr_model)
 
     def sounded(self, signal: Signal) -> Band:
@@ -76,15 +76,15 @@ class Test:
         if point.signal is None:
             return False
         low, high = self._widened(band)
-        signal, deviations = point.signal, -ndtri(self.miss / 2)
+        signal, deviations = point.signal, -ndtri(self.alpha / 2)
         spread = deviations * np.sqrt((2 + signal.sinr) / (4 * signal.symbols))
         if not np.sqrt(low) - spread <= np.sqrt(signal.sinr) <= np.sqrt(high) + spread:
             return False
         # The pilots' error turns the decisions. In a deep null it may turn them right round.
-        turning_power = -np.log(self.miss) * signal.pilot_error_power
+        turning_power = -np.log(self.alpha) * signal.pilot_error_power
         modulation = self.model.scenario.waveform.constellation
         lowest, highest = modulation.ber_range(low, high, turning_power)
-        ber_low, ber_high = binomial_interval(point.errors, point.bits, self.miss)
+        ber_low, ber_high = binomial_interval(point.errors, point.bits, self.alpha)
         return bool(ber_low <= highest and lowest <= ber_high)
 
     def overlap(self, first: Band, second: Band) -> bool:
@@ -93,8 +93,8 @@ class Test:
 
     def _band(self, h: ComplexArray, noise_mw: float, gain_error: float) -> Band:
         """An error in each gain lets that share of everything that is sent through."""
-        reach = gain_error * np.sqrt(-np.log(self.miss))
-        if self.allowance.on_radios:
+        reach = gain_error * np.sqrt(-np.log(self.alpha))
+        if self.tolerances.on_radios:
             reach += _RADIO_GAIN_ERROR * np.sqrt(np.mean(np.abs(h) ** 2))
         heard, sent = self.model.powers(h), self.model.element_powers.summed()
         sides = np.array([[-reach], [reach]])
@@ -105,9 +105,9 @@ class Test:
         return float(sinr[0].min()), float(sinr[1].max())
 
     def _widened(self, band: Band) -> Band:
-        tolerance = from_db(self.allowance.tolerance_db)
+        tolerance = from_db(self.tolerances.tolerance_db)
         low, high = band[0] / tolerance, band[1] * tolerance
         low /= 1 + low / from_db(SINR_CEILING_DB)
-        if self.allowance.on_radios and low < from_db(RADIO_NULL_DB):
+        if self.tolerances.on_radios and low < from_db(RADIO_NULL_DB):
             low, high = 0.0, max(high, from_db(RADIO_NULL_DB))
         return low, high

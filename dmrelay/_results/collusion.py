@@ -16,7 +16,7 @@ from dmrelay._units import Bits, ComplexArray, from_db
 _DRAWS = 100  # of the soundings' error, which fix its effect to 7 %
 
 
-class Collusion(BaseModel):
+class CollusionResult(BaseModel):
     """What the listeners reach together, each at the angle that the model expects to be worst."""
 
     model_config = ConfigDict(frozen=True)
@@ -30,8 +30,8 @@ class Collusion(BaseModel):
     bits: int = 0
     errors: int = 0
 
-    def estimate(self, miss: float, level_error_db: float) -> Estimate:
-        errors = self.amplitude_error * np.array(limit_deviations(miss))
+    def estimate(self, alpha: float, level_error_db: float) -> Estimate:
+        errors = self.amplitude_error * np.array(limit_deviations(alpha))
         low, high = np.maximum(np.sqrt(self.sinr) + errors, 0.0) ** 2
         if self.method == "counted":
             unhidden = 1 - high / from_db(SINR_CEILING_DB)
@@ -40,7 +40,7 @@ class Collusion(BaseModel):
         return Estimate(float(low / level_error), self.sinr, float(high * level_error))
 
 
-class Attack:
+class MvdrCombiner:
     """The best linear combiner, learnt from the samples of listeners that heard the same frame.
 
     The group is granted known symbols to learn from. So that no bit is counted with weights that
@@ -78,14 +78,14 @@ class Attack:
             self._sent_energy += float(np.vdot(symbols[counted], symbols[counted]).real)
             self._energy += float(np.vdot(combined, combined).real)
 
-    def result(self) -> Collusion | None:
+    def result(self) -> CollusionResult | None:
         """None if the group never heard a frame together."""
         if not self._symbols:
             return None
         gain = self._match / self._sent_energy
         disturbance = (self._energy - abs(gain) ** 2 * self._sent_energy) / self._symbols
         sinr = abs(gain) ** 2 / max(disturbance, 1e-300)
-        return Collusion(
+        return CollusionResult(
             method="counted",
             sinr=sinr,
             amplitude_error=np.sqrt((2 + sinr) / (4 * self._symbols)),
@@ -96,7 +96,7 @@ class Attack:
 
 def sounded_collusion(
     model: Model, nodes: Sequence[NodePoint], noise_mw: float | None = None
-) -> Collusion | None:
+) -> CollusionResult | None:
     """The best combiner's SINR on the colluders' sounded channels, at their noise or another."""
     group = [node for node in nodes if "colluding" in node.roles]
     sounded = [(node.signal, node.heard) for node in group if node.signal and node.heard]
@@ -109,7 +109,7 @@ def sounded_collusion(
     errors = Keystream.seeded("soundings").gaussian(_DRAWS, *h.shape) * deviations
     sinr = float(combined_sinr(model, h, noise_mw))
     strays = np.sqrt([combined_sinr(model, h + error, noise_mw) for error in errors]) - sinr**0.5
-    return Collusion(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
+    return CollusionResult(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
 
 
 def _combiner(heard: ComplexArray, symbols: ComplexArray) -> tuple[ComplexArray, float]:

@@ -17,7 +17,7 @@ from dmrelay._errors import DmrelayError, InputError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._results.collusion import Collusion
+from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point, from_parts
 from dmrelay._results.record import Record
@@ -91,7 +91,7 @@ def save_record(run: Run) -> None:
     write_atomically(run.folder / RECORD_FILE, json.dumps(run.facts, indent=1) + "\n")
 
 
-def add_results(run: Run, batches: Iterable[Sequence[Point | Collusion]]) -> Run:
+def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) -> Run:
     """Store each result as it is finished, and return the run that holds them all."""
     position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
     points = {position[point.angle_deg]: point for point in run.points}
@@ -100,7 +100,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | Collusion]]) -> Run
     try:
         for batch in filter(None, batches):
             for result in batch:
-                if isinstance(result, Collusion):
+                if isinstance(result, CollusionResult):
                     path, run = run.folder / COLLUSION_FILE, replace(run, _collusion=result)
                 elif isinstance(result, NodePoint):
                     nodes[index := run._index_of(result)] = result

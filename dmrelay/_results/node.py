@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from scipy.special import ndtri
 
-from dmrelay._results.places import Place
 from dmrelay._results.point import SINR_CEILING_DB, Point
+from dmrelay._results.positions import NodePosition
 from dmrelay._units import FloatArray, from_db, to_db
 
 _NOISE_ERROR = 0.1  # of a bench's own noise, which is measured once, before the sweep
@@ -24,15 +24,15 @@ class Estimate:
     high: float
 
 
-def limit_deviations(miss: float) -> tuple[float, float]:
+def limit_deviations(alpha: float) -> tuple[float, float]:
     """How far a gain's true size may be below and above the measured one, in standard deviations.
 
     In a null, noise can only add to the size, with Rayleigh's longer tail.
     """
-    return -float(np.sqrt(-2 * np.log(miss))), -float(ndtri(miss))
+    return -float(np.sqrt(-2 * np.log(alpha))), -float(ndtri(alpha))
 
 
-class Heard(BaseModel):
+class ReceivedPowers(BaseModel):
     """A payload's powers, scaled to the node's distance."""
 
     model_config = ConfigDict(frozen=True)
@@ -46,7 +46,7 @@ class Heard(BaseModel):
     """By how much the signal was raised, so that the probe could measure it."""
 
 
-class NodePoint(Point, Place):
+class NodePoint(Point, NodePosition):
     """A `Point` at a node's own angle and distance: one row of `nodes.csv`."""
 
     noise_mw: float
@@ -54,7 +54,7 @@ class NodePoint(Point, Place):
     level_error_db: float
     """What the bench and the receiver may add to the sampling error."""
     reached: bool = True
-    heard: Heard | None
+    heard: ReceivedPowers | None
 
     @property
     def status(self) -> Literal["ok", "scaled", "bound", "no-lock", "out-of-reach"]:
@@ -84,8 +84,8 @@ class NodePoint(Point, Place):
         """What arrives from the relay: the message, the AN and the forwarded noise."""
         return self._power_mw().value if self.heard else None
 
-    def _sinr(self, miss: float = 0.025, noise_mw: float | None = None) -> Estimate:
-        """The SINR at the node's noise or another. The truth is beyond a limit at most `miss`.
+    def _sinr(self, alpha: float = 0.025, noise_mw: float | None = None) -> Estimate:
+        """The SINR at the node's noise or another. The truth is beyond a limit at most `alpha`.
 
         Noise that the node does not have is taken out generously, so the SINR errs upwards.
         """
@@ -109,7 +109,7 @@ class NodePoint(Point, Place):
             np.divide(message_mw, disturbance_mw, out=ratios, where=disturbance_mw > 0)
             return ratios
 
-        below, above = limit_deviations(miss)
+        below, above = limit_deviations(alpha)
         self_interference_mw = heard.message_mw / from_db(SINR_CEILING_DB)
         return Estimate(
             float(sinr(below, -doubt_mw).min()) / from_db(self.level_error_db),
@@ -118,12 +118,12 @@ class NodePoint(Point, Place):
             * from_db(self.level_error_db),
         )
 
-    def _power_mw(self, miss: float = 0.025) -> Estimate:
+    def _power_mw(self, alpha: float = 0.025) -> Estimate:
         if not (self.heard and self.signal):
             return Estimate(0.0, np.nan, np.inf)
         message_mw, disturbance_mw = self.heard.message_mw, self.heard.disturbance_mw
         variance = disturbance_mw * (disturbance_mw + 2 * message_mw) / self.signal.symbols
-        error_mw, level_error = -ndtri(miss) * np.sqrt(variance), from_db(self.level_error_db)
+        error_mw, level_error = -ndtri(alpha) * np.sqrt(variance), from_db(self.level_error_db)
         power_mw = message_mw + disturbance_mw - self.heard.noise_mw
         low_mw, high_mw = (power_mw - error_mw) / level_error, (power_mw + error_mw) * level_error
         return Estimate(*(max(float(value_mw), 0.0) for value_mw in (low_mw, power_mw, high_mw)))

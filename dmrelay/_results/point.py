@@ -13,14 +13,14 @@ SINR_CEILING_DB = 40.0
 """The pulse's truncation and the timing's jitter leave interference this far down, or further."""
 
 
-def binomial_interval(errors: int, bits: int, miss: float = 0.05) -> tuple[float, float]:
-    """Clopper and Pearson's exact interval, which misses the true rate at most `miss` of the time.
+def binomial_interval(errors: int, bits: int, alpha: float = 0.05) -> tuple[float, float]:
+    """Clopper and Pearson's exact interval, which misses the true rate at most `alpha` of the time.
 
     >>> [round(bound, 4) for bound in binomial_interval(0, 1000)]
     [0.0, 0.0037]
     """
-    low = betaincinv(errors, bits - errors + 1, miss / 2) if errors else 0.0
-    high = betaincinv(errors + 1, bits - errors, 1 - miss / 2) if errors < bits else 1.0
+    low = betaincinv(errors, bits - errors + 1, alpha / 2) if errors else 0.0
+    high = betaincinv(errors + 1, bits - errors, 1 - alpha / 2) if errors < bits else 1.0
     return float(low), float(high)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._bench.interface import Origin
-from dmrelay._results.places import Place
+from dmrelay._results.positions import NodePosition
 from dmrelay._results.secrecy import Measured
 from dmrelay._results.settings import SweepSettings
 from dmrelay._results.verdict import Verdict
@@ -57,7 +57,7 @@ class Record(BaseModel):
     design: dict[str, Any]
     weights_sha256: str
     adaptation: Adaptation | None = None
-    places: list[Place] = []
+    places: list[NodePosition] = []
     frame: dict[str, int]
     bench: dict[str, Any] | None
     bench_identity: dict[str, Any] | None

@@ -16,10 +16,10 @@ from dmrelay._errors import InputError
 from dmrelay._files.schema import validate
 from dmrelay._files.text import read_json
 from dmrelay._model.model import Model
-from dmrelay._results.collusion import Collusion
+from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
-from dmrelay._results.places import Place
 from dmrelay._results.point import Point
+from dmrelay._results.positions import NodePosition
 from dmrelay._results.record import Record
 from dmrelay._results.secrecy import Measured
 from dmrelay._results.settings import SweepSettings
@@ -69,7 +69,7 @@ class Run:
     points: tuple[Point, ...]
     _record: Record
     nodes: tuple[NodePoint, ...] = ()
-    _collusion: Collusion | None = None
+    _collusion: CollusionResult | None = None
 
     @property
     def settings(self) -> SweepSettings:
@@ -129,7 +129,7 @@ class Run:
     def _with(self, **facts: Any) -> "Run":
         return replace(self, _record=self._record.model_copy(update=facts))
 
-    def _index_of(self, place: Place) -> int:
+    def _index_of(self, place: NodePosition) -> int:
         known = [(each.name, each.angle_deg) for each in self._record.places]
         return known.index((place.name, place.angle_deg))
 
@@ -153,7 +153,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     points = tuple(read_stored(Point, path) for path in point_files(folder))
     nodes = tuple(read_stored(NodePoint, path) for path in point_files(folder, NODES_FOLDER))
     attack = folder / COLLUSION_FILE
-    collusion = read_stored(Collusion, attack) if attack.exists() else None
+    collusion = read_stored(CollusionResult, attack) if attack.exists() else None
     design_file = folder / (IDEAL_DESIGN_FILE if record.sounding else DESIGN_FILE)
     design = load_design(design_file)
     if weights_sha256(design) != record.weights_sha256:

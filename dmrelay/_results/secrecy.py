@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from dmrelay._results.collusion import Collusion
+from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import Estimate, NodePoint
-from dmrelay._results.places import HARVESTER, RECEIVER
+from dmrelay._results.positions import HARVESTER, RECEIVER
 from dmrelay._scenario.scenario import Scenario
 
 MISS = 0.05
@@ -30,11 +30,11 @@ class Measured(BaseModel):
     harvest_mw: float | None
     harvest_mw_low: float
     harvest_mw_high: float | None
-    collusion: Collusion | None
+    collusion: CollusionResult | None
 
 
 def measured(
-    scenario: Scenario, nodes: Sequence[NodePoint], collusion: Collusion | None
+    scenario: Scenario, nodes: Sequence[NodePoint], collusion: CollusionResult | None
 ) -> Measured:
     """Each end of a rate rests on two limits, the receiver's and the listeners', so on four."""
     [receiver] = [node._sinr(MISS / 4) for node in nodes if node.name == RECEIVER]
@@ -56,20 +56,22 @@ def listeners(nodes: Sequence[NodePoint]) -> list[NodePoint]:
     return [node for node in nodes if node.roles]
 
 
-def strongest_listener(nodes: Sequence[NodePoint], miss: float) -> Estimate:
+def strongest_listener(nodes: Sequence[NodePoint], alpha: float) -> Estimate:
     """The highest SINR of any listener. One that was not measured may hear anything."""
     rows = listeners(nodes)
     # Any row can make the lower limit miss, and only the truly strongest one the upper.
-    strict = _highest([node._sinr(miss / len(rows)) for node in rows])
-    return replace(_highest([node._sinr(miss) for node in rows]), low=strict.low)
+    strict = _highest([node._sinr(alpha / len(rows)) for node in rows])
+    return replace(_highest([node._sinr(alpha) for node in rows]), low=strict.low)
 
 
-def colluders(nodes: Sequence[NodePoint], collusion: Collusion | None, miss: float) -> Estimate:
+def colluders(
+    nodes: Sequence[NodePoint], collusion: CollusionResult | None, alpha: float
+) -> Estimate:
     """The listeners' SINR together, which is never below that of one alone."""
     if not any("colluding" in node.roles for node in nodes):
-        return strongest_listener(nodes, miss)
-    together = collusion.estimate(miss / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
-    return _highest([together, strongest_listener(nodes, miss / 2)])
+        return strongest_listener(nodes, alpha)
+    together = collusion.estimate(alpha / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
+    return _highest([together, strongest_listener(nodes, alpha / 2)])
 
 
 def _highest(estimates: Sequence[Estimate]) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._model.model import Model
-from dmrelay._results.agreement import Allowance, Test
+from dmrelay._results.agreement import AgreementTest, Tolerances
 from dmrelay._results.diagnosis import Diagnosis, diagnose
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, from_parts
@@ -49,12 +49,12 @@ class Verdict(BaseModel):
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class ModelCheck:
     """Tests every angle against the model, and says what a disagreement points to."""
 
     model: Model
     noise_mw: float
-    allowance: Allowance
+    tolerances: Tolerances
     points: Sequence[Point]
 
     def verdict(
@@ -110,8 +110,10 @@ class Judge:
         )
 
     @cached_property
-    def _test(self) -> Test:
-        return Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / (2 * len(self.points)))
+    def _test(self) -> AgreementTest:
+        return AgreementTest(
+            self.model, self.noise_mw, self.tolerances, FALSE_ALARM / (2 * len(self.points))
+        )
 
     def _parts(self, off: Sequence[Point]) -> tuple[bool, bool]:
         """The sounded channel's model splits each gap: up to it the array, beyond it the chain.
@@ -129,7 +131,7 @@ class Judge:
         worst = max(off, key=_amplitude_gap)
         return (
             f"{len(off)} of {len(self.points)} angles are outside sampling error plus "
-            f"{self.allowance.tolerance_db:g} dB. At {worst.angle_deg:g} degrees the SINR is "
+            f"{self.tolerances.tolerance_db:g} dB. At {worst.angle_deg:g} degrees the SINR is "
             f"{worst.sinr_db:.1f} dB and the BER {worst.ber:.3g}; the model has "
             f"{worst.sinr_model_db:.1f} dB and {worst.ber_model:.3g}."
         )
@@ -149,7 +151,7 @@ class Judge:
     def _causes(self, rate: float | None, command: str) -> list[str]:
         found = self._diagnosis
         causes = [*found.silent, *found.sentences]
-        if rate is not None and self.model.scenario.listeners:
+        if rate is not None and self.model.scenario.untrusted_nodes:
             rated = self.model.worst_case_secrecy_rate
             effect = f"costs {rated - rate:.2f} bit/s/Hz" if rated - rate >= 0.005 else "costs none"
             causes.append(
@@ -161,7 +163,9 @@ class Judge:
         return [*causes, f"To design for the array as it stands, run: {command}"]
 
     def _strays(self, nodes: Sequence[NodePoint]) -> str:
-        test = Test(self.model, self.noise_mw, self.allowance, FALSE_ALARM / max(2 * len(nodes), 1))
+        test = AgreementTest(
+            self.model, self.noise_mw, self.tolerances, FALSE_ALARM / max(2 * len(nodes), 1)
+        )
         counted = [node for node in nodes if node.status == "ok"]
         names = [n.name for n in counted if not test.passes(n, test.modelled(n, n.distance_m))]
         return ", ".join(dict.fromkeys(names))

@@ -14,12 +14,8 @@ from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._phy.modulation import Modulation, ModulationName
-from dmrelay._scenario.array.antenna import MAX_ELEMENTS as MAX_ELEMENTS
-from dmrelay._scenario.array.antenna import Array as Array
-from dmrelay._scenario.nodes import DistanceM, PowerDbm
-from dmrelay._scenario.nodes import Eavesdropper as Eavesdropper
-from dmrelay._scenario.nodes import Harvester as Harvester
-from dmrelay._scenario.nodes import Node as Node
+from dmrelay._scenario.array.antenna import Array
+from dmrelay._scenario.nodes import DistanceM, Eavesdropper, Harvester, Node, PowerDbm
 from dmrelay._scenario.room import Room
 from dmrelay._scenario.templates.examples import find_scenario
 from dmrelay._units import from_db
@@ -145,13 +141,18 @@ class Scenario(Table):
         return self._origin
 
     @property
-    def listeners(self) -> tuple[Eavesdropper, ...]:
+    def untrusted_nodes(self) -> tuple[Eavesdropper, ...]:
         """Everyone who must not decode: the eavesdroppers, then a harvester that is not trusted."""
         harvester = self.harvester
         if harvester is None or harvester.trusted:
             return self.eavesdroppers
-        spy = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
-        return (*self.eavesdroppers, spy)
+        untrusted = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
+        return (*self.eavesdroppers, untrusted)
+
+    @property
+    def listeners(self) -> tuple[Eavesdropper, ...]:
+        """Another name for `untrusted_nodes`."""
+        return self.untrusted_nodes
 
     def with_values(self, values: Mapping[str, object]) -> "Scenario":
         """A checked copy with other values under some keys.

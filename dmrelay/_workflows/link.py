@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dmrelay._bench.interface import Bench
 from dmrelay._bench.workers import one_ahead
 from dmrelay._model.model import Model
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import Framer, RelayInput
 from dmrelay._relay.source import source_symbols
@@ -18,7 +18,7 @@ from dmrelay._units import Bits, Samples
 class Link:
     """The source, the bench's first hop and the running relay."""
 
-    def __init__(self, bench: Bench, engine: Engine, model: Model, layout: Layout) -> None:
+    def __init__(self, bench: Bench, engine: Engine, model: Model, layout: FrameFormat) -> None:
         self.bench, self.layout = bench, layout
         self._engine, self._framer = engine, Framer(layout, model)
 
@@ -43,7 +43,7 @@ class Link:
 
 @contextmanager
 def open_link(
-    bench: Bench, model: Model, settings: SweepSettings, layout: Layout | None = None
+    bench: Bench, model: Model, settings: SweepSettings, layout: FrameFormat | None = None
 ) -> Iterator[Link]:
     """Start the settings' engine for frames of this layout, by default the bench's."""
     layout = layout or bench.layout

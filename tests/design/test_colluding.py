@@ -54,7 +54,9 @@ def test_a_general_solver_gives_the_receiver_no_more_for_the_same_leak():
     _, model = checked(scenario, "colluding")
     power, beta = scenario.power, model._worst_collusion.sinr
     scale = np.sqrt(power.relay_mw / power.noise_mw)
-    d, *spies = (scale * channel(scenario, n) for n in (scenario.receiver, *scenario.listeners))
+    d, *spies = (
+        scale * channel(scenario, n) for n in (scenario.receiver, *scenario.untrusted_nodes)
+    )
     first_hop = power.source_mw * np.linalg.norm(channel(scenario, scenario.source)) ** 2
     message, total = (cp.Variable((6, 6), hermitian=True) for _ in range(2))
     G, sinr = np.conj(spies), model.sinr(scenario.receiver)

@@ -53,7 +53,7 @@ def test_worst_case_holds_on_a_far_finer_grid(name, rate):
         model.sinr_at(
             spy.angle_deg + spy.max_error_deg * np.linspace(-1, 1, 20_001), spy.distance_m
         ).max()
-        for spy in scenario.listeners
+        for spy in scenario.untrusted_nodes
     )
     guaranteed = np.log2((1 + model.sinr(scenario.receiver)) / (1 + leak)) / 2
     assert guaranteed == pytest.approx(rate, abs=5e-4)

@@ -25,7 +25,7 @@ def test_both_give_the_same_rate(elements, scheme):
 
 def slanr(model):
     receiver = model.powers_at(model.scenario.receiver.angle_deg).summed()
-    roots = [covariance_root(model.scenario, spy) for spy in model.scenario.listeners]
+    roots = [covariance_root(model.scenario, spy) for spy in model.scenario.untrusted_nodes]
     leaked_mw = sum(model.powers(root.T).message_mw.sum() for root in roots)
     return receiver.sinr(leaked_mw + model.scenario.power.noise_mw)
 

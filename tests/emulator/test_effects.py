@@ -5,9 +5,9 @@ import pytest
 
 from dmrelay import InputError
 from dmrelay._emulator.analogue import Analogue
+from dmrelay._emulator.bench import open_emulated_bench
 from dmrelay._emulator.effects import USUAL, Effects, choose_effects
 from dmrelay._emulator.rf import Chain, Emission, Paths, received
-from dmrelay._emulator.room import open_room
 from dmrelay._scenario.room import Room
 from tests.bench.hardware.rooms import scenario_of
 
@@ -65,7 +65,9 @@ def test_wifi_comes_in_bursts():
 
 def test_warm_up_crosstalk_and_leakage():
     effects = ["warm-up", "crosstalk", "leakage"]
-    with open_room(scenario_of("fmcomms5"), "fmcomms5", "cabled", effects=effects) as room:
+    with open_emulated_bench(
+        scenario_of("fmcomms5"), "fmcomms5", "cabled", effects=effects
+    ) as room:
         cold = room._outputs()
         room.radios["relay"].captures = 30
         parted_deg = np.degrees(np.angle(np.diag(room._outputs() / np.diag(cold))))

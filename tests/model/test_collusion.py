@@ -23,7 +23,7 @@ def solved(scenario, scheme="srm"):
 def textbook_sinr(model, angles_deg):
     """(G m)^H (G Q G^H + noise I)^-1 (G m), for each row of angles."""
     scenario, noise_mw = model.scenario, model.scenario.power.noise_mw
-    pairs = zip(np.atleast_2d(angles_deg).T, scenario.listeners, strict=True)
+    pairs = zip(np.atleast_2d(angles_deg).T, scenario.untrusted_nodes, strict=True)
     G = np.stack([channels(scenario, at, spy.distance_m) for at, spy in pairs], axis=1).conj()
     hiding = G @ np.hstack([np.sqrt(noise_mw) * model.W, model.an_weights])
     covariance = hiding @ hiding.conj().mT + noise_mw * np.eye(G.shape[1])
@@ -34,7 +34,7 @@ def textbook_sinr(model, angles_deg):
 def grid_deg(scenario, points):
     sectors = [
         np.unique(spy.angle_deg + spy.max_error_deg * np.linspace(-1, 1, points))
-        for spy in scenario.listeners
+        for spy in scenario.untrusted_nodes
     ]
     return np.array(list(itertools.product(*sectors)))
 
@@ -71,7 +71,9 @@ def test_the_sinr_is_that_of_a_combiner_fitted_to_samples():
 def test_no_finer_grid_finds_more(scenario, scheme):
     model = solved(scenario, scheme)
     worst = model._worst_collusion
-    finest = textbook_sinr(model, grid_deg(scenario, {2: 101, 3: 21}[len(scenario.listeners)]))
+    finest = textbook_sinr(
+        model, grid_deg(scenario, {2: 101, 3: 21}[len(scenario.untrusted_nodes)])
+    )
     assert worst.exact
     assert 1 + finest.max() <= (1 + worst.sinr_bound) * (1 + 1e-6)
     assert 1 + textbook_sinr(model, worst.angles_deg)[0] == pytest.approx(1 + worst.sinr, rel=1e-6)

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrelay._model.impairments import Oscillator, SampleClock
-from dmrelay._phy.count import Counter
-from dmrelay._phy.frame import PILOT_BLOCK, Layout
-from dmrelay._phy.listen import Listener
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.equaliser import PilotEqualiser
+from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
 from dmrelay._phy.modulation import MODULATIONS, QPSK
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
@@ -36,7 +36,7 @@ def capture(layout, message_gain, noise_power, *, seed=0, **impairments):
 
 
 def counted(layout, samples, bits):
-    counter = Counter(PILOT_BOOST)
+    counter = ErrorCounter(PILOT_BOOST)
     counter.add(receive(samples, layout), bits)
     return counter
 
@@ -49,7 +49,7 @@ def counted(layout, samples, bits):
     delay=st.floats(0, 3000),
 )
 def test_timing_clock_and_carrier_come_from_the_samples(sps, carrier, ppm, delay):
-    layout = Layout(2, sps)
+    layout = FrameFormat(2, sps)
     faults = {"carrier_offset_symbol_rates": carrier, "clock_offset_ppm": ppm}
     samples, bits = capture(layout, 1.0, 0.01, delay_symbols=delay, **faults)
     timing = receive(samples, layout).timing
@@ -64,7 +64,7 @@ def test_timing_clock_and_carrier_come_from_the_samples(sps, carrier, ppm, delay
 @pytest.mark.parametrize("modulation", MODULATIONS, ids=lambda modulation: modulation.name)
 @pytest.mark.parametrize("sinr_db", [-15, -5, 0, 5, 12, 20])
 def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation, sinr_db):
-    layout, sinr = Layout(2, bits_per_symbol=modulation.bits_per_symbol), from_db(sinr_db)
+    layout, sinr = FrameFormat(2, bits_per_symbol=modulation.bits_per_symbol), from_db(sinr_db)
     counter = counted(layout, *capture(layout, np.sqrt(0.01 * sinr) * 1j, 0.01))
     low, high = binomial_interval(counter.errors, counter.bits, miss=1e-3)
     assert low <= modulation.ber(sinr) <= high
@@ -74,14 +74,14 @@ def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation
 
 @pytest.mark.parametrize("bits_per_symbol", [2, 4, 6])
 def test_a_perfect_null_is_not_biased_below_one_half(bits_per_symbol):
-    layout = Layout(2, slots=8, bits_per_symbol=bits_per_symbol)
+    layout = FrameFormat(2, slots=8, bits_per_symbol=bits_per_symbol)
     counters = [counted(layout, *capture(layout, 0.0, 0.1, seed=seed)) for seed in range(150)]
     low, high = binomial_interval(sum(c.errors for c in counters), 150 * layout.bits, miss=0.01)
     assert low < 0.5 < high
 
 
 def test_the_pilots_of_all_frames_bring_the_payload_onto_the_constellation():
-    layout, listener = Layout(2, slots=30, bits_per_symbol=6), Listener(PILOT_BOOST)
+    layout, listener = FrameFormat(2, slots=30, bits_per_symbol=6), PilotEqualiser(PILOT_BOOST)
     for seed in range(4):
         samples, bits = capture(layout, 0.3 - 0.4j, 0.0025, seed=seed, delay_symbols=seed / 3)
         payload = listener.equalise(receive(samples * 1j**seed, layout))
@@ -93,7 +93,7 @@ def test_the_pilots_of_all_frames_bring_the_payload_onto_the_constellation():
 @pytest.mark.parametrize("sps", [2, 3, 4])
 @pytest.mark.parametrize("message_gain", [0.5, 1.7, 5.0])
 def test_the_receivers_own_interference_is_50_db_down(sps, message_gain):
-    layout = Layout.choose(2, sps, 1e6, bits=20_000, bits_per_symbol=6)
+    layout = FrameFormat.choose(2, sps, 1e6, bits=20_000, bits_per_symbol=6)
     faults = {"carrier_offset_symbol_rates": 0.1, "clock_offset_ppm": 5, "delay_symbols": 0.3}
     for seed in range(5):
         samples, bits = capture(layout, message_gain, 1e-9, seed=seed, **faults)
@@ -103,8 +103,8 @@ def test_the_receivers_own_interference_is_50_db_down(sps, message_gain):
 @pytest.mark.parametrize(
     "layout",
     [
-        Layout(2, slots=521),
-        *(Layout.choose(2, 3, snr, bits) for snr, bits in [(9, 1), (9, 10**5), (0.2, 50_000)]),
+        FrameFormat(2, slots=521),
+        *(FrameFormat.choose(2, 3, snr, bits) for snr, bits in [(9, 1), (9, 10**5), (0.2, 50_000)]),
     ],
 )
 def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(layout):
@@ -123,7 +123,7 @@ def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(l
 
 
 def test_the_sounding_gives_each_elements_gain_and_the_noise():
-    layout = Layout(2)
+    layout = FrameFormat(2)
     reception = receive(capture(layout, 1.0, 0.01)[0], layout)
     sounded = reception.sounded * np.exp(-1j * np.angle(reception.sounded[0]))
     np.testing.assert_allclose(sounded, GAINS, atol=0.01)
@@ -132,7 +132,7 @@ def test_the_sounding_gives_each_elements_gain_and_the_noise():
 
 
 def test_a_longer_frame_locks_below_the_noise():
-    layout = Layout.choose(2, 2, from_db(-7.0))
+    layout = FrameFormat.choose(2, 2, from_db(-7.0))
     counter = counted(layout, *capture(layout, 1.0, from_db(7.0)))
     assert counter.errors / counter.bits == pytest.approx(QPSK.ber(from_db(-7.0)), abs=0.01)
 
@@ -147,5 +147,5 @@ def test_a_longer_frame_locks_below_the_noise():
     ],
 )
 def test_no_frame_is_no_lock(make):
-    layout = Layout(2)
+    layout = FrameFormat(2)
     assert receive(make(2 * layout.samples), layout) is None

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from dmrelay import Model, load_scenario, solve
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import Framer, RelayInput, mix, waveform_pieces
@@ -24,14 +24,14 @@ def relay_input(model, layout):
 
 @pytest.mark.parametrize("sps", [2, 5])
 def test_the_waveform_keeps_the_power_budget(model, sps):
-    layout = Layout(6, sps)
+    layout = FrameFormat(6, sps)
     waveform = shape(mix(relay_input(model, layout), model.W, model.an_weights), sps)
     power_mw = np.sum(np.abs(waveform) ** 2, axis=1).mean()
     assert power_mw == pytest.approx(model.scenario.power.relay_mw, rel=0.02)
 
 
 def test_no_filter_can_tell_the_an_from_the_message(model):
-    frame = relay_input(model, Layout(6, 4))
+    frame = relay_input(model, FrameFormat(6, 4))
     spectra = [
         signal.welch(shape(part[:, 0], 4), nperseg=32, detrend=False, return_onesided=False)[1]
         for part in (frame.received, frame.an_draws)
@@ -41,14 +41,14 @@ def test_no_filter_can_tell_the_an_from_the_message(model):
 
 
 def test_the_an_covers_every_payload_symbol_and_never_repeats(model):
-    layout = Layout(6)
+    layout = FrameFormat(6)
     draws = layout.blocks(relay_input(model, layout).an_draws)[:, 2:]
     assert np.all(draws != 0)
     assert len(np.unique(draws)) == draws.size
 
 
 def test_soundings_are_orthogonal():
-    layout = Layout(20)
+    layout = FrameFormat(20)
     sent = layout.blocks(layout.sounding(20.0))[5, 0]
     np.testing.assert_allclose(sent.conj().T @ sent / layout.block, np.eye(20), atol=1e-5)
 
@@ -66,6 +66,6 @@ def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
 
 @pytest.mark.parametrize(("slots", "sps"), [(1, 2), (100, 2), (40, 5)])
 def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
-    frame, weights = relay_input(model, Layout(6, sps, slots)), (model.W, model.an_weights)
+    frame, weights = relay_input(model, FrameFormat(6, sps, slots)), (model.W, model.an_weights)
     joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
     np.testing.assert_allclose(joined, shape(mix(frame, *weights), sps), atol=1e-4)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from dmrelay import load_scenario
-from dmrelay._report.words import beam_lines
+from dmrelay._report.text import beam_lines
 from dmrelay._results.beam import measured_beam, modelled_beam
 from tests.support import measure
 

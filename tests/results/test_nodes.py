@@ -221,7 +221,7 @@ def test_emulated_radios_measure_the_rate(tmp_path, name):
         )
     assert_true(run, rate=0.1, harvest=0.06)
     assert all(covers(run, figure) for figure in FIGURES[:2])
-    if len(scenario.listeners) > 1:
+    if len(scenario.untrusted_nodes) > 1:
         assert run.measured.collusion.method == "sounded"
 
 

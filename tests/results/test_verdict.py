@@ -3,8 +3,8 @@
 import pytest
 
 from dmrelay import load_scenario, solve
-from dmrelay._results.agreement import Allowance
-from dmrelay._results.verdict import Judge
+from dmrelay._results.agreement import Tolerances
+from dmrelay._results.verdict import ModelCheck
 from tests.support import SCENARIOS, dmrelay, measure
 
 
@@ -78,4 +78,4 @@ def test_healthy_seeds_agree_in_the_nulls_and_at_the_peak(tmp_path):
 def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
     run = measure(tmp_path, angles_deg="86:96:2")
     points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
-    assert not Judge(run.model, run.probe_noise_mw, Allowance(0.15), points).verdict().agrees
+    assert not ModelCheck(run.model, run.probe_noise_mw, Tolerances(0.15), points).verdict().agrees

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrelay._errors import InputError
-from dmrelay._scenario.scenario import Eavesdropper, Node, Scenario, load_scenario
+from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.scenario import Scenario, load_scenario
 from tests.support import ROOT, SCENARIOS
 
 PAPER = (SCENARIOS / "paper.toml").read_text()
@@ -27,7 +28,7 @@ def test_the_default_is_the_papers_ber_experiment():
 def test_format_version_1_opens():
     scenario = load_scenario(FIXTURE)
     assert scenario.array.response.gains[1].tolist() == [0.75 - 0.5j, 0.75 + 0.5j]
-    assert [listener.angle_deg for listener in scenario.listeners] == [120, 45]
+    assert [listener.angle_deg for listener in scenario.untrusted_nodes] == [120, 45]
     assert scenario.impairments.element_order == (1, 0)
     assert scenario.path_loss.gain(50) == pytest.approx(10**-2.2)
 

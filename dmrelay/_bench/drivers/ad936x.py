@@ -17,7 +17,7 @@ from pydantic import JsonValue
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
 from dmrelay._bench.drivers.controls import Controls
-from dmrelay._bench.drivers.interface import CLIPPING_LIMIT, SpoiledError, Tuning
+from dmrelay._bench.drivers.interface import CLIPPING_LIMIT, TransientRadioError, Tuning
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
 from dmrelay._errors import DeviceError, DmrelayError
@@ -122,7 +122,7 @@ class Ad936x:
             block = self._fresh_block(count, 1 if channels == 1 else self.channels)
         if block is None:
             self.overflows += 1
-            raise SpoiledError(
+            raise TransientRadioError(
                 f"{self}: the receiver lost samples to an overflow. Lower sample_rate_hz, and "
                 "close other programs that use this radio.",
                 "overflow",
@@ -191,7 +191,7 @@ class Ad936x:
                 "radio at a time."
             )
         if ran_dry:
-            raise SpoiledError(
+            raise TransientRadioError(
                 f"{self}: the transmitter ran out of samples (an underflow). Lower sample_rate_hz, "
                 "and close other programs that use this radio.",
                 "underflow",
@@ -202,7 +202,7 @@ class Ad936x:
         overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
         self.overloaded_samples += overloaded
         if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
-            raise SpoiledError(
+            raise TransientRadioError(
                 f"{self}: the receiver is overloaded: {share:.2%} of its samples are at full "
                 f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation.",
                 "overload",

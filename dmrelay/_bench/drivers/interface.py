@@ -2,7 +2,8 @@
 
 Samples are complex64 in units of the converters' full scale, shape (count, channels), and centred
 on `Tuning.frequency_hz`. Whatever goes wrong with the device is a `DeviceError` that names the
-radio, the cause and the remedy. A send or a capture that is worth another try is a `SpoiledError`.
+radio, the cause and the remedy. A send or a capture that is worth another try is a
+`TransientRadioError`.
 """
 
 from contextlib import AbstractContextManager
@@ -18,7 +19,7 @@ CLIPPING_LIMIT = 1e-4
 """The share of clipped samples from which the distortion could fill a null."""
 
 
-class SpoiledError(DeviceError):
+class TransientRadioError(DeviceError):
     """One send or capture cannot be used, and another try may succeed."""
 
     def __init__(self, message: str, cause: Literal["underflow", "overflow", "overload"]) -> None:

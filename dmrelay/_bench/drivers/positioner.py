@@ -8,8 +8,14 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from dmrelay._bench.drivers.positioner_driver import (
+    ByHand,
+    Limits,
+    PositionerDriver,
+    PositionerTable,
+    wrapped,
+)
 from dmrelay._bench.drivers.rotctld import open_rotator
-from dmrelay._bench.drivers.scale import ByHand, Limits, PositionerTable, Scale, wrapped
 from dmrelay._errors import InputError
 
 _TURNS_DEG = (0, 360, -360, 720, -720)
@@ -30,7 +36,7 @@ def open_positioner(settings: PositionerTable) -> Iterator["Positioner"]:
 class Positioner:
     """Call `plan` first."""
 
-    def __init__(self, settings: PositionerTable, scale: Scale) -> None:
+    def __init__(self, settings: PositionerTable, scale: PositionerDriver) -> None:
         self._settings, self._scale = settings, scale
         self._run_up_deg = settings.play_deg and settings.play_deg + 2 * settings.tolerance_deg
         self._zero_deg, self._side = settings.offset_deg, settings.direction

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from dmrelay._bench.drivers.scale import (
+from dmrelay._bench.drivers.positioner_driver import (
     LONGEST_LINE,
     Limits,
     PositionerTable,
@@ -37,7 +37,7 @@ def open_rotator(settings: PositionerTable, address: str) -> Iterator["Rotator"]
 
 
 class Rotator:
-    """A `Scale`."""
+    """A `PositionerDriver`."""
 
     def __init__(
         self,

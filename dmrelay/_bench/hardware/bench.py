@@ -63,7 +63,7 @@ class RadioBench:
         found = self._rig.sound_probes()
         return [None if gains is None else gains / self._start.level for gains in found]
 
-    def point(self, angles_deg: Sequence[float]) -> Sequence[float]:
+    def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
         return self._rig.aim(angles_deg)
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
@@ -74,7 +74,7 @@ class RadioBench:
     def transmit(self, waveform: Samples) -> None:
         self._rig.send(waveform * self._budget.to_dac)
 
-    def listen(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
         heard = self._rig.heard(probe) * float(self._budget.from_adc * path_gain**0.5)
         if (added_mw := self._budget.probe_noise_mw - self._own_noise_mw(probe, path_gain)) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
@@ -83,7 +83,7 @@ class RadioBench:
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
         return max(self._budget.probe_noise_mw, self._own_noise_mw(probe, path_gain))
 
-    def finish(self) -> Sequence[str]:
+    def check_drift(self) -> Sequence[str]:
         rig, start = self._rig, self._start
         end = rig.sound_at(rig.angle_deg)
         alive = start.below_strongest_db > DEAD_DB
@@ -109,7 +109,7 @@ class RadioBench:
             )
         return findings
 
-    def record(self) -> Mapping[str, JsonValue]:
+    def metadata(self) -> Mapping[str, JsonValue]:
         rig, radios = self._rig, self._rig.radios.values()
         budget = self._budget.record()
         if rig.first_hop:

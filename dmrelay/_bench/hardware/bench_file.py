@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 
 from dmrelay._bench.drivers.drivers import URI_REMEDY, checked_uri
 from dmrelay._bench.drivers.interface import Tuning
-from dmrelay._bench.drivers.scale import PositionerTable
+from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from dmrelay._bench.drivers.interface import Radio
-from dmrelay._bench.hardware.retries import FlawError
+from dmrelay._bench.hardware.retries import CorruptFrameError
 from dmrelay._phy.estimators import Detection, detect
-from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, Layout
+from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, FrameFormat
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._units import FloatArray, Samples
 
@@ -34,13 +34,13 @@ class Capture:
     reception: Reception | None = None
 
 
-def spare_symbols(layout: Layout) -> int:
+def spare_symbols(layout: FrameFormat) -> int:
     """What a capture needs beyond its frames."""
     return layout.preamble_symbols + 5 * _MARGIN_SYMBOLS
 
 
 def capture_frame(
-    sender: Radio, waveform: Samples, listener: Radio, layout: Layout, inputs: int = 1
+    sender: Radio, waveform: Samples, listener: Radio, layout: FrameFormat, inputs: int = 1
 ) -> Capture:
     """Exactly one turn of the frame, so that no bit is counted twice. Raises FlawError."""
     sps, clipped_before = layout.samples_per_symbol, sender.clipped_samples
@@ -70,7 +70,9 @@ def capture_frame(
     return Capture(frame, reception)
 
 
-def slots_hit(samples: Samples, layout: Layout, clipped: int, share: float = _BESIDE_FLOOR) -> int:
+def slots_hit(
+    samples: Samples, layout: FrameFormat, clipped: int, share: float = _BESIDE_FLOOR
+) -> int:
     """How many slots hold a burst that is wider than the signal, by the power beside its band."""
     sps = layout.samples_per_symbol
     size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
@@ -87,16 +89,16 @@ def slots_hit(samples: Samples, layout: Layout, clipped: int, share: float = _BE
     return int(np.count_nonzero(below & above))
 
 
-def interference(listener: Radio) -> FlawError:
-    return FlawError(
+def interference(listener: Radio) -> CorruptFrameError:
+    return CorruptFrameError(
         f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
         "move the bench away from Wi-Fi and Bluetooth.",
         "interference",
     )
 
 
-def lost_samples(listener: Radio) -> FlawError:
-    return FlawError(
+def lost_samples(listener: Radio) -> CorruptFrameError:
+    return CorruptFrameError(
         f"{listener}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
         "and close other programs that use the radios.",
         "lost samples",
@@ -107,7 +109,9 @@ def loudest(samples: Samples) -> int:
     return int(np.argmax([np.vdot(column, column).real for column in samples.T]))
 
 
-def _slipped(later: Samples, layout: Layout, first: Detection, reception: Reception | None) -> bool:
+def _slipped(
+    later: Samples, layout: FrameFormat, first: Detection, reception: Reception | None
+) -> bool:
     """Wherever samples went missing, the preamble comes round at the wrong time."""
     if first.score < _SURE_SCORE:
         return False

@@ -13,8 +13,8 @@ from dmrelay._bench.drivers.libraries import installed_version, libad9361, libii
 from dmrelay._bench.hardware.bench import default_scenario
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
 from dmrelay._bench.hardware.bug_report import require_replaceable, write_report
-from dmrelay._bench.hardware.fit import require_channels
 from dmrelay._bench.hardware.link_budget import LinkBudget
+from dmrelay._bench.hardware.preflight import require_channels
 from dmrelay._bench.hardware.procedure import calibrate_rig, check_wiring, dead_elements
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected

@@ -10,7 +10,7 @@ from dmrelay._bench.hardware.capture import capture_frame, loudest
 from dmrelay._bench.hardware.retries import Retries
 from dmrelay._errors import DeviceError
 from dmrelay._model.channels import channel
-from dmrelay._phy.frame import PILOT_BLOCK, Layout
+from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import receive
@@ -34,7 +34,7 @@ class MeasuredFirstHop:
         source: Radio,
         relay: Radio,
         scenario: Scenario,
-        layout: Layout,
+        layout: FrameFormat,
         amplitude: float,
         retries: Retries,
     ) -> None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
-from dmrelay._bench.drivers.interface import SpoiledError
+from dmrelay._bench.drivers.interface import TransientRadioError
 from dmrelay._errors import DeviceError
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ _WORDS: dict[Cause, str] = {
 }
 
 
-class FlawError(DeviceError):
+class CorruptFrameError(DeviceError):
     """The samples show a flaw that the radio did not flag. The text is for when it never ends."""
 
     def __init__(self, message: str, cause: Cause) -> None:
@@ -50,12 +50,12 @@ class Retries:
 
     def run(self, attempt: Callable[[], T]) -> T:
         """Repeat `attempt` until it is not spoiled. If it always is, raise the commonest cause."""
-        errors: list[SpoiledError | FlawError] = []
+        errors: list[TransientRadioError | CorruptFrameError] = []
         try:
             while len(errors) < ATTEMPTS:
                 try:
                     return attempt()
-                except (SpoiledError, FlawError) as error:
+                except (TransientRadioError, CorruptFrameError) as error:
                     errors.append(error.with_traceback(None))  # which would hold the samples
         finally:
             causes = Counter(error.cause for error in errors)

@@ -8,12 +8,12 @@ import numpy as np
 
 from dmrelay._bench.drivers.interface import Radio
 from dmrelay._bench.drivers.positioner import open_positioner
-from dmrelay._bench.hardware.ballot import Ballot
 from dmrelay._bench.hardware.bench_file import BenchFile
 from dmrelay._bench.hardware.calibration import Conditions, Correction
 from dmrelay._bench.hardware.capture import Capture
 from dmrelay._bench.hardware.first_hop import MeasuredFirstHop
-from dmrelay._bench.hardware.fit import (
+from dmrelay._bench.hardware.port_swap import PortSwapDetector
+from dmrelay._bench.hardware.preflight import (
     brief_layout,
     calibration_angle_deg,
     frame_layout,
@@ -23,7 +23,7 @@ from dmrelay._bench.hardware.retries import ATTEMPTS, Retries
 from dmrelay._bench.hardware.second_hop import Cabled, OverTheAir
 from dmrelay._bench.hardware.sounding import Sounding, expected_gains
 from dmrelay._errors import DeviceError, InputError
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._scenario.scenario import Scenario
@@ -64,9 +64,9 @@ class Rig:
             self.first_hop = MeasuredFirstHop(
                 source, relay, scenario, layout, self.amplitude, self.retries
             )
-        self._ballot = Ballot(self.retries)
+        self._port_swaps = PortSwapDetector(self.retries)
         self.correction: Correction | None = None
-        self._soundings: dict[Layout, Samples] = {}
+        self._soundings: dict[FrameFormat, Samples] = {}
         self._brief = self._sounding_layout = brief_layout(bench, layout)
         self._reached_deg = [self.angle_deg]
         self._noises: deque[float] = deque(maxlen=_NOISE_SOUNDINGS)
@@ -102,7 +102,9 @@ class Rig:
 
     def correct(self, correction: Correction) -> None:
         """Send everything through this from now on."""
-        self._ballot.restart(correction.gains / (self.correction.gains if self.correction else 1))
+        self._port_swaps.restart(
+            correction.gains / (self.correction.gains if self.correction else 1)
+        )
         self.correction, self._soundings = correction, {}
 
     def cancel_leakage(self) -> None:
@@ -115,7 +117,9 @@ class Rig:
         before = expected_gains(self.array, self._reached_deg[0])
         self._reached_deg = self.hop.point(angles_deg, scenario)
         after = expected_gains(self.array, self._reached_deg[0])
-        self._ballot.restart(np.divide(after, before, out=np.ones_like(after), where=before != 0))
+        self._port_swaps.restart(
+            np.divide(after, before, out=np.ones_like(after), where=before != 0)
+        )
         return self._reached_deg
 
     def point(self, angle_deg: float) -> None:
@@ -182,11 +186,11 @@ class Rig:
         correct = self.correction
         return correct(waveform, self.layout.samples_per_symbol) if correct else waveform
 
-    def _deliver(self, waveform: Samples, layout: Layout) -> None:
+    def _deliver(self, waveform: Samples, layout: FrameFormat) -> None:
         for _ in range(ATTEMPTS):
             self._capture = self._carry(waveform, layout)
             reception = self._capture.reception
-            if reception is None or self._ballot.accepts(reception, self._poll):
+            if reception is None or self._port_swaps.accepts(reception, self._poll):
                 return
         raise DeviceError(
             f"{self.relay}: {ATTEMPTS} frames running sounded unlike the soundings between them. "
@@ -196,7 +200,7 @@ class Rig:
     def _poll(self) -> Reception | None:
         return self._carry(self._sounding(), self._sounding_layout).reception
 
-    def _carry(self, waveform: Samples, layout: Layout) -> Capture:
+    def _carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
         """A probe that never locks is no fault here: it may stand where nothing arrives."""
         for failures in range(_LOCK_ATTEMPTS):
             capture = self.retries.run(lambda: self.hop.carry(waveform, layout))

@@ -15,11 +15,11 @@ from dmrelay._bench.hardware.capture import (
     loudest,
     slots_hit,
 )
-from dmrelay._bench.hardware.retries import FlawError, Retries
+from dmrelay._bench.hardware.retries import CorruptFrameError, Retries
 from dmrelay._bench.hardware.sounding import DEAD_DB
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channels
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import shape
 from dmrelay._scenario.scenario import Scenario
@@ -46,7 +46,7 @@ class OverTheAir:
     def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
         return [self.positioner.turn(angles_deg[0])]
 
-    def carry(self, waveform: Samples, layout: Layout) -> Capture:
+    def carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
         return capture_frame(self.relay, waveform, self.listener, layout)
 
     def heard(self, capture: Capture, probe: int) -> Samples:
@@ -73,7 +73,7 @@ class Cabled:
         self.turns = -(-self._elements // self._lanes)
         self.leakage: ComplexArray | None = None
         """What each input hears of each output, against that output's own input."""
-        self._soundings: dict[Layout, tuple[Samples, Samples]] = {}
+        self._soundings: dict[FrameFormat, tuple[Samples, Samples]] = {}
 
     def reaches(self, angle_deg: float) -> bool:
         try:
@@ -90,7 +90,7 @@ class Cabled:
         self._gains = h.conj() / scenario.path_loss.gain(distance_m) ** 0.5
         return list(angles_deg)
 
-    def carry(self, waveform: Samples, layout: Layout) -> Capture:
+    def carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
         heard = self._loop(self._in_turns(waveform), layout)
         if self.leakage is not None:
             heard = product(heard, np.linalg.inv(self.leakage))
@@ -104,7 +104,7 @@ class Cabled:
         """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""
         return float(np.sum(np.abs(self._gains[probe]) ** 2))
 
-    def measure_leakage(self, sounding: Samples, layout: Layout, retries: Retries) -> None:
+    def measure_leakage(self, sounding: Samples, layout: FrameFormat, retries: Retries) -> None:
         """Send on one output at a time, and take what leaks to other inputs out from now on."""
 
         def leaks(lane: int) -> ComplexArray:
@@ -115,7 +115,7 @@ class Cabled:
 
         self.leakage = np.column_stack([leaks(lane) for lane in range(self._lanes)])
 
-    def _loop(self, sent: Samples, layout: Layout) -> Samples:
+    def _loop(self, sent: Samples, layout: FrameFormat) -> Samples:
         """What the inputs heard, aligned with `sent`. Raises FlawError."""
         relay, clipped_before = self.relay, self.relay.clipped_samples
         overlap = layout.preamble_symbols * layout.samples_per_symbol
@@ -154,7 +154,7 @@ class Cabled:
         for into, row in enumerate(matches.T):
             out = int(row.argmax())
             if out != into and alive[out] and matches[out].argmax() == into:
-                raise FlawError(
+                raise CorruptFrameError(
                     f"the cables are swapped: {self.relay.port(into, 'RX')} hears "
                     f"{self.relay.port(out)}. Loop each output to the input of the same number.",
                     "swapped ports",

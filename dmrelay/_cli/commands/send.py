@@ -13,9 +13,9 @@ from dmrelay._cli.summary import print_table, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._files.schema import validate
 from dmrelay._phy.modulation import ModulationName
-from dmrelay._report.words import ORIGINS
+from dmrelay._report.text import ORIGINS
 from dmrelay._scenario.scenario import load_scenario
-from dmrelay._workflows.send import words
+from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 from dmrelay._workflows.send.page import PAGE_FILE
 from dmrelay._workflows.send.send import send as send_file
@@ -78,12 +78,12 @@ def send(
         delivery = send_file(
             file, loaded, settings, out=out or shared.new_folder(), design=given, progress=progress
         )
-    for alarm in words.alarms(delivery):
+    for alarm in text.alarms(delivery):
         (stderr if as_json else stdout).print(alarm, style="bold red")
     if as_json:
         stdout.print(delivery.model_dump_json(indent=1))
         if not delivery.arrived:
-            stderr.print(words.arrival(delivery), style="bold red")
+            stderr.print(text.arrival(delivery), style="bold red")
     else:
         _print_summary(delivery)
     if not delivery.arrived:
@@ -92,10 +92,10 @@ def send(
 
 def _print_summary(delivery: Delivery) -> None:
     style = "bold green" if delivery.arrived else "bold red"
-    stdout.print(f"{ORIGINS[delivery.origin]}: {words.arrival(delivery)}", style=style)
-    stdout.print(*words.coding(delivery), *words.bound(delivery), sep="\n")
+    stdout.print(f"{ORIGINS[delivery.origin]}: {text.arrival(delivery)}", style=style)
+    stdout.print(*text.coding(delivery), *text.bound(delivery), sep="\n")
     stdout.print()
-    print_table(words.HEADINGS, [*map(words.row, (delivery.receiver, *delivery.guesses))])
-    for warning in words.warnings(delivery):
+    print_table(text.HEADINGS, [*map(text.row, (delivery.receiver, *delivery.guesses))])
+    for warning in text.warnings(delivery):
         stdout.print(warning)
     stdout.print(f"Report: {delivery.folder / PAGE_FILE}. The folder holds the file in the clear.")

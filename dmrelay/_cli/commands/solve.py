@@ -13,7 +13,7 @@ from rich.table import Table
 from dmrelay import _design
 from dmrelay._cli.app import ScenarioArgument, app, stderr, stdout
 from dmrelay._cli.options import SchemeOption, SizeOption
-from dmrelay._design.readable import cut_by_collusion
+from dmrelay._design.decodability import cut_by_collusion
 from dmrelay._design.solve import quietly
 from dmrelay._design.summary import ALARMS, objective_of
 from dmrelay._design.weights import read_arrays

@@ -43,7 +43,7 @@ def study(
     from dmrelay._workflows.study.plan import load_study
     from dmrelay._workflows.study.plot import save_study_plot
     from dmrelay._workflows.study.run import run_study
-    from dmrelay._workflows.study.words import describe
+    from dmrelay._workflows.study.text import describe
 
     plan, folder = load_study(file), out or Path("runs", file.stem)
     if rate is not None:

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from dmrelay._design.design import Array
 from dmrelay._design.sdp.cones import Matrices, Scalars, adjoint
-from dmrelay._design.sdp.program import Forms, GroupForms, Program
+from dmrelay._design.sdp.program import CoalitionOperator, ConstraintOperator, Program
 from dmrelay._units import FloatArray
 
 _MAX_STEPS = 100  # 10 to 30 are usual, so this only ends a run that rounding has stalled
@@ -62,7 +62,9 @@ class _Point:
 
     def __init__(self, program: Program) -> None:
         """The program's dual point, and the primal one that is central with it: X Z = centre I."""
-        self.forms = forms = Forms(program) if program.groups is None else GroupForms(program)
+        self.forms = forms = (
+            ConstraintOperator(program) if program.groups is None else CoalitionOperator(program)
+        )
         self.y, size = forms.start, program.vectors.shape[1]
         self.degree = 2 * size + len(program.multipliers) + 1
         centre = self.y[0] / (2 * self.degree)  # so the first gap is half the first floor
@@ -78,7 +80,7 @@ class _Point:
         forms.set_vectors(np.linalg.solve(np.linalg.cholesky(Z), forms.vectors) * centre**0.25)
 
         cones = [Matrices(np.full((2, size), centre**0.5), np.eye(size)), Scalars(centre / z, z)]
-        if isinstance(forms, GroupForms):
+        if isinstance(forms, CoalitionOperator):
             change = np.linalg.inv(np.sqrt(forms.start_Y)) * centre**0.25
             cones.append(Matrices(np.full(change.shape[:2], centre**0.5), change))
         self._move_to(cones)
@@ -134,7 +136,7 @@ class _Point:
         """Take the constraints into the coordinates of these cones."""
         self.cones, self.gap, forms = cones, sum(cone.gap for cone in cones), self.forms
         forms.set_vectors(cones[0].change @ forms.vectors)
-        if isinstance(forms, GroupForms):
+        if isinstance(forms, CoalitionOperator):
             forms.turn(cones[2].change)
             self.y = forms.with_multipliers(self.y, cones[2].value)
 
@@ -146,7 +148,7 @@ class _Point:
 class _NormalEquations:
     """measure(weigh(combine(dy))) = measure(aims) + (1, 0, ...), which makes X + dX feasible."""
 
-    def __init__(self, forms: Forms, cones: list[Any], gap: float) -> None:
+    def __init__(self, forms: ConstraintOperator, cones: list[Any], gap: float) -> None:
         self.forms, self.cones, self.gap = forms, cones, gap
         normal = forms.normal_matrix(cones[1].ratio)
         self.factor = _cholesky(normal)

@@ -41,7 +41,7 @@ class Program:
     groups: Array | None = None
 
 
-class Forms:
+class ConstraintOperator:
     """The rows and the ties, with their vectors in the iterate's coordinates.
 
     `y` has a multiplier for each row, and then for each tie, a complex one as two reals.
@@ -115,8 +115,8 @@ class Forms:
         return np.asarray(among)
 
 
-class GroupForms(Forms):
-    """`Forms` with the groups' matrix inequalities, each with a slack S and a multiplier Y.
+class CoalitionOperator(ConstraintOperator):
+    """Adds the coalitions' matrix inequalities, each with a slack S and a multiplier Y.
 
     A matrix equation holds if it holds along each of a few `probes` u, as many as the matrix has
     real unknowns. So each V u is one more vector, with a row of its own, and `y` goes on with the

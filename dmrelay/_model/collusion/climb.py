@@ -6,7 +6,7 @@ At a lab's SNR a peak or a ridge is far narrower than any grid. The mean square 
 
 import numpy as np
 
-from dmrelay._model.collusion.group import Group, whitener
+from dmrelay._model.collusion.coalition import Coalition, whitener
 from dmrelay._units import FloatArray
 
 _MAX_STEPS = 60  # a peak takes about 5, and a curved ridge some tens
@@ -16,7 +16,7 @@ _FLAT = 1e-9  # a curvature that keeps the step finite where the SINR does not v
 
 
 def climb(
-    group: Group, starts_deg: FloatArray, cell_deg: FloatArray
+    group: Coalition, starts_deg: FloatArray, cell_deg: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The peak above each start, and its SINR.
 
@@ -52,7 +52,7 @@ def _newton_step(
 
 
 def _expand(
-    group: Group, at_deg: FloatArray, cell_deg: FloatArray
+    group: Coalition, at_deg: FloatArray, cell_deg: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The SINR, and the gradient and Hessian of -MSE over the MSE, for angles counted in cells.
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dmrelay._model.collusion.group import Group, given, power
+from dmrelay._model.collusion.coalition import Coalition, given, power
 from dmrelay._model.peaks import is_peak
 from dmrelay._units import ComplexArray, FloatArray
 
@@ -12,7 +12,7 @@ _SLAB_POINTS = 1 << 17  # of the grid at a time, which bounds the memory
 _STARTS = 32  # of each kind: the grid can rank hills of nearly one height wrongly
 
 
-def hills(group: Group, grids_deg: list[FloatArray]) -> FloatArray:
+def hills(group: Coalition, grids_deg: list[FloatArray]) -> FloatArray:
     """The grid's highest peaks of SINR, and its quietest points, where a spike may hide."""
     known = [k for k, grid in enumerate(grids_deg) if len(grid) == 1]
     moving = [k for k, grid in enumerate(grids_deg) if len(grid) > 1]

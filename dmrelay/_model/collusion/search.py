@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from dmrelay._model.collusion.climb import climb
+from dmrelay._model.collusion.coalition import Coalition, combiner, given, power, regression
 from dmrelay._model.collusion.grid import hills
-from dmrelay._model.collusion.group import Group, combiner, given, power, regression
 from dmrelay._model.peaks import local_maxima
 from dmrelay._units import ComplexArray, FloatArray
 
@@ -31,7 +31,7 @@ _CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond thre
 
 
 @dataclass(frozen=True, eq=False)
-class Collusion:
+class WorstCaseAngles:
     """The group reaches the linear `sinr` at `angles_deg`, and nowhere more than `sinr_bound`.
 
     `peaks_deg` holds all the combinations at which it has a peak, the highest first.
@@ -54,12 +54,12 @@ class Collusion:
         return 1 + self.sinr_bound <= (1 + self.sinr) * (1 + share)
 
 
-def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
+def worst_collusion(group: Coalition, start_deg: FloatArray) -> WorstCaseAngles:
     """The worst combination, which is at least as bad as `start_deg`."""
     sectors = np.count_nonzero(np.ptp(group.sectors_deg, axis=0))
     if sectors == 0 or len(start_deg) == 1:
         sinr = float(combiner(group.rows(start_deg))[0])
-        return Collusion(start_deg[None], sinr, sinr)
+        return WorstCaseAngles(start_deg[None], sinr, sinr)
 
     fine_deg = group.grids_deg(*_GRIDS[0])
     fine_rows = [group.rows_of(*pair) for pair in enumerate(fine_deg)]
@@ -80,23 +80,25 @@ def worst_collusion(group: Group, start_deg: FloatArray) -> Collusion:
     return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
 
 
-def _finest(group: Group, densities: Sequence[tuple[int, int]], points: int) -> list[FloatArray]:
+def _finest(
+    group: Coalition, densities: Sequence[tuple[int, int]], points: int
+) -> list[FloatArray]:
     """The first of these grids that has no more than so many points, or an empty list."""
     choices = (group.grids_deg(*density) for density in densities)
     return next((grids for grids in choices if math.prod(map(len, grids)) <= points), [])
 
 
 def _summit(
-    group: Group, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
-) -> Collusion:
+    group: Coalition, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
+) -> WorstCaseAngles:
     cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
     peaks_deg, sinr = climb(group, starts_deg, cell_deg)
     highest = float(sinr.max())
-    return Collusion(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
+    return WorstCaseAngles(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
 
 
 def _take_turns(
-    group: Group,
+    group: Coalition,
     start_deg: FloatArray,
     grids_deg: list[FloatArray],
     grid_rows: list[ComplexArray],
@@ -116,7 +118,7 @@ def _take_turns(
 
 
 def _spread_bound(
-    group: Group, grids_deg: list[FloatArray], grid_rows: list[ComplexArray]
+    group: Coalition, grids_deg: list[FloatArray], grid_rows: list[ComplexArray]
 ) -> tuple[float, FloatArray]:
     """An SINR that no combination exceeds, and the angle in each sector that sets it.
 

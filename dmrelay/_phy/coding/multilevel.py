@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._phy.coding import grades
+from dmrelay._phy.coding import construction
 from dmrelay._phy.coding.polar import Flags, Llrs, PolarCode
 from dmrelay._phy.modulation import Modulation
 from dmrelay._units import Bits, ComplexArray, FloatArray, Samples
@@ -35,26 +35,30 @@ class MultilevelCode:
 
     modulation: Modulation
     symbols: int
-    level_grades: tuple[int, ...]
-    lowest_grade: int
+    level_reliabilities: tuple[int, ...]
+    lowest_reliability: int
     """Bit channels from this grade up carry data."""
 
     @classmethod
     def design(cls, modulation: Modulation, symbols: int, sinr: float, failure: float) -> Self:
         """The highest rate at which a block is lost with about this chance, at this linear SINR."""
-        level_grades = _level_grades(modulation, min(max(sinr, _USELESS_SINR), CLEAN_SINR))
-        errors = _census(level_grades, 2 * symbols) * grades.error_rates()
+        level_reliabilities = _level_grades(modulation, min(max(sinr, _USELESS_SINR), CLEAN_SINR))
+        errors = _histogram(level_reliabilities, 2 * symbols) * construction.error_rates()
         allowed = np.count_nonzero(np.cumsum(errors[::-1]) <= failure)
-        return cls(modulation, symbols, level_grades, grades.GRADES - int(allowed))
+        return cls(
+            modulation, symbols, level_reliabilities, construction.RELIABILITIES - int(allowed)
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
         """The amplitudes, and the bits of each."""
-        return 2 * self.symbols, len(self.level_grades)
+        return 2 * self.symbols, len(self.level_reliabilities)
 
     @cached_property
     def data_bits(self) -> int:
-        return int(_census(self.level_grades, 2 * self.symbols)[self.lowest_grade :].sum())
+        return int(
+            _histogram(self.level_reliabilities, 2 * self.symbols)[self.lowest_reliability :].sum()
+        )
 
     @property
     def rate(self) -> float:
@@ -101,10 +105,10 @@ class MultilevelCode:
         places = np.split(_scattered(2 * self.symbols), ends[:-1])
         return [
             [
-                (place, PolarCode(grades.polarise(start, stage) >= self.lowest_grade))
+                (place, PolarCode(construction.polarise(start, stage) >= self.lowest_reliability))
                 for place, stage in zip(places, stages, strict=True)
             ]
-            for start in self.level_grades
+            for start in self.level_reliabilities
         ]
 
     @cached_property
@@ -128,13 +132,18 @@ def _scattered(length: int) -> NDArray[np.int32]:
     return (np.arange(length, dtype=np.int64) * stride % length).astype(np.int32)
 
 
-def _census(level_grades: tuple[int, ...], length: int) -> FloatArray:
-    return np.asarray(_census_by_stage(level_grades)[_stages(length)].sum(axis=0))
+def _histogram(level_reliabilities: tuple[int, ...], length: int) -> FloatArray:
+    return np.asarray(_census_by_stage(level_reliabilities)[_stages(length)].sum(axis=0))
 
 
 @lru_cache(maxsize=4)
-def _census_by_stage(level_grades: tuple[int, ...]) -> FloatArray:
-    return np.asarray(sum(grades.census(g, MOST_SYMBOLS.bit_length()) for g in level_grades))
+def _census_by_stage(level_reliabilities: tuple[int, ...]) -> FloatArray:
+    return np.asarray(
+        sum(
+            construction.reliability_histogram(g, MOST_SYMBOLS.bit_length())
+            for g in level_reliabilities
+        )
+    )
 
 
 @lru_cache(maxsize=4)
@@ -148,7 +157,9 @@ def _level_grades(modulation: Modulation, sinr: float) -> tuple[int, ...]:
         zeros, ones = amplitudes[::2], amplitudes[1::2]
         heard = zeros[:, None] + deviations / np.sqrt(2 * sinr)  # the ones mirror the zeros
         llrs = _llrs(heard, zeros, ones, sinr).astype(float)
-        found.append(grades.grade(float(np.mean(np.logaddexp(0, -llrs) @ weights) / np.log(2))))
+        found.append(
+            construction.reliability(float(np.mean(np.logaddexp(0, -llrs) @ weights) / np.log(2)))
+        )
     return tuple(found)
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from dmrelay._phy.coding.grades import GRADES
+from dmrelay._phy.coding.construction import RELIABILITIES
 from dmrelay._phy.coding.hashing import ToeplitzHash
 from dmrelay._phy.coding.leakage import Leak
 from dmrelay._phy.coding.multilevel import MOST_SYMBOLS, MultilevelCode
@@ -41,7 +41,7 @@ class Sizing:
         return self.code(symbols).data_bits - self.leak.random_bits(symbols, self.leakage)
 
     @property
-    def most_room_bits(self) -> int:
+    def max_message_bits(self) -> int:
         return self.room_bits(MOST_SYMBOLS)
 
     def fewest_symbols(self, message_bits: int) -> int:
@@ -60,10 +60,12 @@ class Sizing:
             message_bits + self.leak.random_bits(symbols, self.leakage),
         )
 
-        def too_small(grade: int) -> bool:
-            return replace(code, lowest_grade=grade).data_bits < needed
+        def too_small(reliability: int) -> bool:
+            return replace(code, lowest_reliability=reliability).data_bits < needed
 
-        return replace(code, lowest_grade=bisect.bisect(range(GRADES), False, key=too_small) - 1)
+        return replace(
+            code, lowest_reliability=bisect.bisect(range(RELIABILITIES), False, key=too_small) - 1
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Literal, Protocol, get_args
 import zmq
 
 from dmrelay._errors import DeviceError, InputError
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.relay import RelayInput, waveform_pieces
 from dmrelay._relay.stream.launch import launch_relay
 from dmrelay._relay.stream.loop import STALL_S, Loop
@@ -38,7 +38,7 @@ class Engine(Protocol):
 @contextmanager
 def open_engine(
     name: EngineName,
-    layout: Layout,
+    layout: FrameFormat,
     W: ComplexArray,
     an_weights: ComplexArray,
     *,
@@ -55,7 +55,7 @@ def open_engine(
 
 
 class _NumpyRelay:
-    def __init__(self, layout: Layout, loop: Loop) -> None:
+    def __init__(self, layout: FrameFormat, loop: Loop) -> None:
         self._layout = layout
         self._loop = loop
 
@@ -69,7 +69,7 @@ class _NumpyRelay:
 
 
 @contextmanager
-def _numpy_relay(layout: Layout) -> Iterator[Engine]:
+def _numpy_relay(layout: FrameFormat) -> Iterator[Engine]:
     with open_network() as network:
         push = network.bind(zmq.PUSH, ANY_LOOPBACK_PORT)
         pull = network.connect(zmq.PULL, address_of(push))

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.stream import gnuradio
 from dmrelay._relay.stream.child import Child
 from dmrelay._relay.stream.flowgraphs import packaged_folder
@@ -22,7 +22,7 @@ _PASS_TAGS = "Turn on Pass Tags (pass_tags) in the flowgraph's ZMQ PULL Source."
 
 
 @contextmanager
-def launch_relay(layout: Layout, flowgraph: Path | None) -> Iterator[RemoteRelay]:
+def launch_relay(layout: FrameFormat, flowgraph: Path | None) -> Iterator[RemoteRelay]:
     """Run a .grc file, or the script made from one. By default, dmrelay's own relay.grc."""
     flowgraph = flowgraph or packaged_folder() / "relay.grc"
     if not flowgraph.is_file():

@@ -13,7 +13,7 @@ import numpy as np
 import zmq
 
 from dmrelay._errors import DeviceError
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import RelayInput
@@ -54,7 +54,9 @@ class _Trial:
 class RemoteRelay:
     """An `Engine` that binds the relay's input and weights, and connects to its output."""
 
-    def __init__(self, network: Network, layout: Layout, addresses: tuple[str, str, str]) -> None:
+    def __init__(
+        self, network: Network, layout: FrameFormat, addresses: tuple[str, str, str]
+    ) -> None:
         self._layout = layout
         self._sink = Sink(network.bind(zmq.PUSH, addresses[0]))
         self.peers = network.peers[self._sink.socket]

@@ -14,7 +14,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
 from dmrelay._scenario.array.formats import read_file
 from dmrelay._scenario.array.formats.cut import SAME_FREQUENCY, at_frequency, hertz, in_plane
-from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, Reading, Trace
+from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, ParsedPattern, Trace
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
 _log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ class Source:
         parts = (kinds + phase_unit, self._frequency(traces), cuts[0][1], polarisation)
         return angles_deg, gains, "; ".join([self._files(), *filter(None, parts)])
 
-    def _cut(self, path: Path) -> tuple[Reading, str]:
+    def _cut(self, path: Path) -> tuple[ParsedPattern, str]:
         with np.errstate(all="ignore"):  # huge numbers are refused later, with a message
             reading = at_frequency(path, read_file(path, self.choices), self.choices.frequency_hz)
             return in_plane(path, reading, self.choices.plane)

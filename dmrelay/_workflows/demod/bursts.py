@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from dmrelay._workflows.demod.correct import correct, mismatch
-from dmrelay._workflows.demod.mapping import Reading
+from dmrelay._workflows.demod.mapping import CandidateSequence
 from dmrelay._workflows.demod.result import Burst
 from dmrelay._workflows.demod.search import PEAK_SYMBOLS, Piece, Search
 from dmrelay._workflows.demod.track import CLOCK_FIT_SYMBOLS, Track, fits, follow
@@ -21,7 +21,7 @@ class Found:
     bursts: list[Burst] = field(default_factory=list)
     lost: list[str] = field(default_factory=list)
     """The reason for each match that did not lock."""
-    reading: Reading | None = None
+    reading: CandidateSequence | None = None
 
 
 def find_bursts(searches: Iterable[Search], recorded_per_symbol: float) -> Found:

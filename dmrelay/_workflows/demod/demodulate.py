@@ -14,7 +14,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.bits import bits_of, read_bits
 from dmrelay._units import Bits, Samples
 from dmrelay._workflows.demod.bursts import Found, find_bursts
-from dmrelay._workflows.demod.mapping import Reading, readings_of
+from dmrelay._workflows.demod.mapping import CandidateSequence, readings_of
 from dmrelay._workflows.demod.recording import read_recording, recording_of
 from dmrelay._workflows.demod.result import Burst, Demodulation
 from dmrelay._workflows.demod.search import searches
@@ -104,7 +104,7 @@ def _known_bits(given: str | os.PathLike[str] | ArrayLike) -> Bits:
     return bits
 
 
-def _is_tone(reading: Reading) -> bool:
+def _is_tone(reading: CandidateSequence) -> bool:
     symbols = reading.symbols()
     return bool(abs(np.vdot(symbols[:-1], symbols[1:])) > 0.9 * (len(symbols) - 1))
 

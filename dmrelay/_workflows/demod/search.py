@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter, phasors
 from dmrelay._units import FloatArray, Samples
-from dmrelay._workflows.demod.mapping import Reading
+from dmrelay._workflows.demod.mapping import CandidateSequence
 from dmrelay._workflows.demod.track import Track, coherence
 
 PEAK_SYMBOLS = 8
@@ -32,7 +32,7 @@ class Piece:
     """A `span` of the known symbols in each of several readings, which are the arrays' rows."""
 
     span: slice
-    readings: list[Reading]
+    readings: list[CandidateSequence]
 
     @cached_property
     def symbols(self) -> Samples:
@@ -99,7 +99,7 @@ class Search:
 
 
 def searches(
-    guess: Track, readings: list[Reading], progress: Callable[[int, int], None] | None
+    guess: Track, readings: list[CandidateSequence], progress: Callable[[int, int], None] | None
 ) -> Iterator[Search]:
     """The searches that cover every case, the likeliest first."""
     places = max(1, len(guess.samples) // guess.samples_per_symbol)

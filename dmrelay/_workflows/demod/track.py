@@ -9,7 +9,7 @@ from scipy import fft
 from dmrelay._phy.estimators import tone_cycles
 from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter
 from dmrelay._units import ComplexArray, FloatArray, Samples
-from dmrelay._workflows.demod.mapping import Reading
+from dmrelay._workflows.demod.mapping import CandidateSequence
 
 CLOCK_FIT_SYMBOLS = 512
 """In fewer symbols a clock error cannot be told from noise, and does no harm."""
@@ -24,7 +24,7 @@ class Track:
     """Where a burst of the known symbols lies in `samples`. Its ends may lie outside them."""
 
     samples: Samples
-    reading: Reading
+    reading: CandidateSequence
     samples_per_symbol: int
     rolloff: float
     start_samples: float = 0.0
@@ -89,7 +89,7 @@ def follow(track: Track, matched: slice) -> Track:
     return _tune(track, tuned)
 
 
-def fits(track: Track, readings: list[Reading]) -> FloatArray:
+def fits(track: Track, readings: list[CandidateSequence]) -> FloatArray:
     """How much of the whole burst's power each reading explains, whatever the phase does."""
     span = track.recorded()
     heard = track.symbols(span)

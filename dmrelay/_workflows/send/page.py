@@ -4,9 +4,9 @@ import base64
 
 from dmrelay._files.atomic import write_atomically
 from dmrelay._report.style import render
-from dmrelay._report.words import ORIGINS
+from dmrelay._report.text import ORIGINS
 from dmrelay._results.run import Run
-from dmrelay._workflows.send import words
+from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 from dmrelay._workflows.send.pictures import side_by_side, view_of
 
@@ -35,6 +35,6 @@ def write_page(delivery: Delivery, run: Run, content: bytes) -> None:
         origin=ORIGINS[delivery.origin],
         picture=picture,
         caption=caption,
-        words=words,
+        text=text,
     )
     write_atomically(delivery.folder / PAGE_FILE, page)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmrelay._report.style import new_figure
-from dmrelay._workflows.send import words
+from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def side_by_side(delivery: Delivery, content: bytes, view: View) -> "Figure":
     panels = [("Original\n", view.draw(content))]
     for attempt in attempts:
         how = ", overlaid" if view.overlaid and attempt.errors else ""
-        title = f"{attempt.name.capitalize()}\nwrong bits: {words.wrong_share(attempt)}{how}"
+        title = f"{attempt.name.capitalize()}\nwrong bits: {text.wrong_share(attempt)}{how}"
         panels.append((title, view.draw((delivery.folder / attempt.file).read_bytes())))
     columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
     width, height = panels[0][1].size

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from dmrelay._phy.coding.leakage import Leak
 from dmrelay._phy.coding.multilevel import MultilevelCode
 from dmrelay._phy.coding.wiretap import Sizing
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import Modulation
 from dmrelay._workflows.send.blocks import OVERHEAD_BYTES
 
@@ -24,7 +24,7 @@ class Plan:
     blocks: int
     piece_bytes: int
     frames: int
-    layout: Layout
+    layout: FrameFormat
 
     @property
     def message_bits(self) -> int:
@@ -45,14 +45,14 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Demand:
+class CodeRequirements:
     """What a plan must meet. It holds nothing of the file but its padded size."""
 
     padded_bytes: int
     receiver_sinr: float
     listener_sinr: float
     leakage: float
-    layout: Layout
+    layout: FrameFormat
     shorter_frames: bool
     """Whether the bench also carries frames with fewer slots than `layout`."""
 
@@ -67,12 +67,12 @@ class Demand:
             sizing = Sizing(
                 modulation, self.receiver_sinr, FAILURE / blocks, leak, self.leakage / blocks
             )
-            room_bytes = sizing.most_room_bits // 8 - OVERHEAD_BYTES
-            if room_bytes <= 0:
+            capacity_bytes = sizing.max_message_bits // 8 - OVERHEAD_BYTES
+            if capacity_bytes <= 0:
                 return None
-            if blocks * room_bytes >= self.padded_bytes:
+            if blocks * capacity_bytes >= self.padded_bytes:
                 break
-            blocks = -(-self.padded_bytes // room_bytes)
+            blocks = -(-self.padded_bytes // capacity_bytes)
         piece_bytes = -(-self.padded_bytes // blocks)
         message_bits = 8 * (piece_bytes + OVERHEAD_BYTES)
         frames, layout = self._frames(sizing.fewest_symbols(message_bits))
@@ -80,7 +80,7 @@ class Demand:
         layout = replace(layout, bits_per_symbol=modulation.bits_per_symbol)
         return Plan(code, leak, blocks, piece_bytes, frames, layout)
 
-    def _frames(self, symbols: int) -> tuple[int, Layout]:
+    def _frames(self, symbols: int) -> tuple[int, FrameFormat]:
         layout = self.layout
         frames = -(-symbols // layout.payload_symbols)
         if not self.shorter_frames:

@@ -16,23 +16,23 @@ from dmrelay._phy.modulation import MODULATIONS, Modulation
 from dmrelay._relay.relay import pilot_boost
 from dmrelay._results.folder import claim
 from dmrelay._results.node import NodePoint
-from dmrelay._results.places import HARVESTER, RECEIVER
+from dmrelay._results.positions import HARVESTER, RECEIVER
 from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
 from dmrelay._results.secrecy import listeners
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 from dmrelay._workflows.link import open_link
 from dmrelay._workflows.send import blocks
-from dmrelay._workflows.send.carrier import Carrier, check_steady
+from dmrelay._workflows.send.bounds import SinrBounds, averaging, refusal
 from dmrelay._workflows.send.copies import DAMAGED_FILE, RECEIVED_FILE, Copy, draft_in, wrong_bits
 from dmrelay._workflows.send.delivery import DELIVERY_FILE, Attempt, Delivery
-from dmrelay._workflows.send.limits import Limits, averaging, refusal
 from dmrelay._workflows.send.page import PICTURES_FILE, write_page
-from dmrelay._workflows.send.plan import Demand, Plan
+from dmrelay._workflows.send.plan import CodeRequirements, Plan
 from dmrelay._workflows.send.settings import SendSettings
+from dmrelay._workflows.send.transport import BlockTransport, check_steady
+from dmrelay._workflows.sweep.batches import node_post
 from dmrelay._workflows.sweep.loop import StagedProgress
 from dmrelay._workflows.sweep.measure import check_design, measuring
-from dmrelay._workflows.sweep.posts import node_post
 
 SENDING = "Sending"
 MOST_SYMBOLS_A_FILE = 10**9
@@ -69,10 +69,10 @@ def send(
     with claim(folder, resume=False):
         design = design or solve(scenario, settings.scheme)
         with measuring(scenario, for_nodes, design, folder, None, report) as (run, bench):
-            limits = Limits.measured(run, settings)
-            plan = _plan(len(content), run, bench, limits, settings)
+            bounds = SinrBounds.measured(run, settings)
+            plan = _plan(len(content), run, bench, bounds, settings)
             check_steady(bench)
-            transfer = _Transfer(content, run, bench, settings, limits, plan)
+            transfer = _Transfer(content, run, bench, settings, bounds, plan)
             delivery = transfer.deliver(_name(file), report)
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")
         write_page(delivery, run, content)
@@ -90,12 +90,14 @@ def _name(file: str | os.PathLike[str] | bytes) -> str:
     return "bytes" if isinstance(file, bytes) else Path(file).name.encode(errors="replace").decode()
 
 
-def _plan(size_bytes: int, run: Run, bench: Bench, limits: Limits, settings: SendSettings) -> Plan:
-    demand = Demand(
+def _plan(
+    size_bytes: int, run: Run, bench: Bench, bounds: SinrBounds, settings: SendSettings
+) -> Plan:
+    demand = CodeRequirements(
         blocks.padded_bytes(size_bytes),
-        limits.receiver_sinr,
-        limits.listener_sinr,
-        settings.leakage - limits.miss,
+        bounds.receiver_sinr,
+        bounds.listener_sinr,
+        settings.leakage - bounds.alpha,
         bench.layout,
         shorter_frames=bench.origin == "simulation",
     )
@@ -103,7 +105,7 @@ def _plan(size_bytes: int, run: Run, bench: Bench, limits: Limits, settings: Sen
         [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS
     )
     if plan is None:
-        raise refusal(run, limits.why_not(run, colluding=settings.colluding))
+        raise refusal(run, bounds.why_not(run, colluding=settings.colluding))
     if plan.payload_symbols > MOST_SYMBOLS_A_FILE:
         raise refusal(
             run,
@@ -119,26 +121,28 @@ class _Transfer:
     run: Run
     bench: Bench
     settings: SendSettings
-    limits: Limits
+    bounds: SinrBounds
     plan: Plan
 
     def deliver(self, name: str, progress: StagedProgress) -> Delivery:
-        run, plan, limits, settings = self.run, self.plan, self.limits, self.settings
+        run, plan, bounds, settings = self.run, self.plan, self.bounds, self.settings
         [receiver] = [node for node in run.nodes if node.name == RECEIVER]
         covered = _at_their_best(listeners(run.nodes))
         nodes = [receiver, *covered] if settings.guesses else [receiver]
         with open_link(self.bench, run.model, run.settings, plan.layout) as link:
             posts, played = [node_post(run, self.bench, node) for node in nodes], itertools.count(1)
-            carrier: Carrier = Carrier(
+            transport: BlockTransport = BlockTransport(
                 link,
                 posts,
                 pilot_boost(run.model),
-                lambda: progress(SENDING, next(played), plan.blocks * plan.frames * carrier.plays),
+                lambda: progress(
+                    SENDING, next(played), plan.blocks * plan.frames * transport.plays
+                ),
             )
-            attempts, damaged_blocks = self._carry(carrier, nodes)
-        resent_frames = carrier.resent_frames
+            attempts, damaged_blocks = self._carry(transport, nodes)
+        resent_frames = transport.resent_frames
         symbols = plan.payload_symbols + resent_frames * plan.layout.payload_symbols
-        drift = self.bench.finish()
+        drift = self.bench.check_drift()
         secret = settings.hashed and not drift
         return Delivery(
             folder=run.folder,
@@ -149,14 +153,14 @@ class _Transfer:
             arrived=not damaged_blocks,
             payload_symbols=symbols,
             secret_rate=4 * len(self.content) / symbols if secret and not damaged_blocks else 0.0,
-            leakage_bound=plan.leakage + limits.miss if secret else 1.0,
-            interval_miss=limits.miss,
+            leakage_bound=plan.leakage + bounds.alpha if secret else 1.0,
+            interval_miss=bounds.alpha,
             covers=tuple(node.name for node in covered) if secret else (),
             trusted_sinr_db=next((n.sinr_db for n in run.nodes if _is_trusted(n)), None),
             colluding=settings.colluding,
             hashed=settings.hashed,
-            receiver_sinr_db=to_db(limits.receiver_sinr),
-            listener_sinr_db=to_db(limits.listener_sinr),
+            receiver_sinr_db=to_db(bounds.receiver_sinr),
+            listener_sinr_db=to_db(bounds.listener_sinr),
             modulation=plan.code.modulation.name,
             code_rate=plan.code.rate,
             blocks=plan.blocks,
@@ -164,15 +168,17 @@ class _Transfer:
             block_message_bits=plan.message_bits,
             block_random_bits=plan.random_bits,
             damaged_blocks=damaged_blocks,
-            lost_frames=carrier.lost_frames,
+            lost_frames=transport.lost_frames,
             resent_frames=resent_frames,
-            replayed_frames=carrier.replayed_frames,
+            replayed_frames=transport.replayed_frames,
             receiver=attempts[0],
             guesses=tuple(attempts[1:]),
             warnings=(*drift, *(run.verdict.reasons if run.verdict else ())),
         )
 
-    def _carry(self, carrier: Carrier, nodes: Sequence[NodePoint]) -> tuple[list[Attempt], int]:
+    def _carry(
+        self, transport: BlockTransport, nodes: Sequence[NodePoint]
+    ) -> tuple[list[Attempt], int]:
         """Every node's attempt, and how many blocks the receiver lost."""
         content, plan, folder = self.content, self.plan, self.run.folder
         code = WiretapCode.draw(plan.code, plan.message_bits, hashed=self.settings.hashed)
@@ -186,7 +192,7 @@ class _Transfer:
             for index in range(plan.blocks):
                 piece = content[index * plan.piece_bytes : (index + 1) * plan.piece_bytes]
                 symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
-                for n, heard in enumerate(carrier.carry(symbols, plan.frames)):
+                for n, heard in enumerate(transport.carry(symbols, plan.frames)):
                     errors[n] += wrong_bits(copies[n].add(heard), piece)
             names = [DAMAGED_FILE if copies[0].damaged_blocks else RECEIVED_FILE]
             names += [f"eavesdropper-{number}.bin" for number in range(1, len(nodes))]

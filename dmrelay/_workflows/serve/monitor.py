@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from dmrelay._model.model import Model
-from dmrelay._phy.count import Counter
-from dmrelay._phy.frame import GUARD_SYMBOLS, Layout
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.frame import GUARD_SYMBOLS, FrameFormat
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._relay.relay import pilot_boost, sounding_share_mw
 from dmrelay._units import Bits, Samples
@@ -40,7 +40,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
     """`reading`, with what the receiver made of a frame that carried `sent`."""
     if reception is None:
         return reading
-    counter = Counter(pilot_boost(model))
+    counter = ErrorCounter(pilot_boost(model))
     counter.add(reception, sent)
     gains = counter.sounded / np.sqrt(sounding_share_mw(model.scenario))
     sinr_sounded = model.powers(gains.conj()[None]).sinr(max(counter.noise_power, 1e-300))
@@ -57,7 +57,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
 class FrameFinder:
     """Needs no tags, because a radio passes none on."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: FrameFormat) -> None:
         self._layout = layout
         self._pending: Samples = np.zeros(0, np.complex64)
         self._locked = False

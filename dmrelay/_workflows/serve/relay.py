@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.relay import RelayInput
 from dmrelay._relay.stream.remote import RemoteRelay
 from dmrelay._relay.stream.sockets import open_network
@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 class VisitingRelay:
     """Gives each relay that connects its weights. Leaving is no fault; stalling is."""
 
-    def __init__(self, endpoints: Endpoints, layout: Layout, model: Model) -> None:
+    def __init__(self, endpoints: Endpoints, layout: FrameFormat, model: Model) -> None:
         self._addresses = endpoints.relay_input, endpoints.weights, endpoints.relay_output
         self._layout, self._model = layout, model
         self._sockets = ExitStack()

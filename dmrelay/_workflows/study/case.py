@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmrelay._design.choice import SchemeChoice
-from dmrelay._design.constraints import breaches
+from dmrelay._design.constraints import violations
 from dmrelay._design.solve import quietly, solve
 from dmrelay._design.summary import warnings_of
 from dmrelay._errors import InfeasibleError, InputError, SolverError
@@ -60,7 +60,7 @@ def solve_case(case: Case) -> tuple[Row, Model | None]:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
         return {"status": status, "note": _note(case, [str(error)])}, None
     model = Model(case.scenario, design.W, design.an_weights)
-    if broken := breaches(model):  # its rates would beat those of designs that keep to the rules
+    if broken := violations(model):  # its rates would beat those of designs that keep to the rules
         return {
             "status": "infeasible",
             "note": f"{_BREAKS} {', and '.join(map(str, broken))}.",

@@ -20,7 +20,7 @@ from dmrelay._workflows.study.case import (
 from dmrelay._workflows.study.journal import PLOT_FILE, TABLE_FILE, open_journal
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.plot import save_study_plot
-from dmrelay._workflows.study.shipping import shipped
+from dmrelay._workflows.study.serialise import shipped
 from dmrelay._workflows.study.workers import check_workers, run_all
 
 

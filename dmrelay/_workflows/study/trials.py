@@ -7,7 +7,7 @@ from dmrelay._model.channels import channel, channels
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
-from dmrelay._scenario.scenario import Eavesdropper
+from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._units import FloatArray, from_db
 
 LINEAR_IMPAIRMENTS = (
@@ -26,7 +26,7 @@ def secrecy_rates(model: Model, trials: int, seed: int) -> FloatArray:
     difference between two is far more exact than either.
     """
     scenario, elements = model.scenario, model.scenario.array.elements
-    errors, listeners = scenario.impairments, scenario.listeners
+    errors, listeners = scenario.impairments, scenario.untrusted_nodes
     draws = Keystream.seeded(seed, "trials")
     steady = errors.model_copy(update={"gain_error_db": 0.0, "phase_error_deg": 0.0})
     wiring = element_matrix(steady, elements, draws)

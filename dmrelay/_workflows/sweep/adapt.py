@@ -18,8 +18,8 @@ from dmrelay._model.model import Model
 from dmrelay._results.agreement import sounding_error
 from dmrelay._results.diagnosis import diagnose
 from dmrelay._results.folder import save_record
-from dmrelay._results.places import node_spans_deg, plan_places
 from dmrelay._results.point import as_parts, from_parts
+from dmrelay._results.positions import node_spans_deg, plan_places
 from dmrelay._results.record import Adaptation
 from dmrelay._results.run import (
     DESIGN_FILE,
@@ -136,7 +136,7 @@ def _soundings(
                     gains=None if gains is None else as_parts(gains),
                 )
                 for angle_deg, reported_deg, gains in zip(
-                    some_deg, bench.point(some_deg), bench.sound(), strict=True
+                    some_deg, bench.move_probes(some_deg), bench.sound(), strict=True
                 )
             ]
             for path, sounding in zip(paths, kept, strict=True):

@@ -13,9 +13,9 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import Framer, mix
 from dmrelay._relay.source import first_hop, source_symbols
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.sweep.accumulator import frame_bits
 from dmrelay._workflows.sweep.measure import check_design
 from dmrelay._workflows.sweep.recording import record
-from dmrelay._workflows.sweep.tally import frame_bits
 
 _MOST_FRAMES = 100_000
 

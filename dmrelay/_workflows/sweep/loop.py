@@ -10,28 +10,28 @@ from typing import NamedTuple
 from dmrelay._bench.workers import Workers, open_workers
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception, receive_each
-from dmrelay._results.collusion import Attack, Collusion
+from dmrelay._results.collusion import CollusionResult, MvdrCombiner
 from dmrelay._results.point import Point
 from dmrelay._results.run import Run
 from dmrelay._units import Bits, Samples
 from dmrelay._workflows.link import Link
-from dmrelay._workflows.sweep.posts import Group, Post, angle_groups, node_groups
+from dmrelay._workflows.sweep.accumulator import ProbeAccumulator, frame_bits, unreached
+from dmrelay._workflows.sweep.batches import ProbeBatch, ProbePosition, angle_groups, node_groups
 from dmrelay._workflows.sweep.recording import Recorder, record_probe
-from dmrelay._workflows.sweep.tally import Tally, frame_bits, unreached
 
 Progress = Callable[[float, float], None]
 StagedProgress = Callable[[str, float, float], None]
 SOUNDING, SWEEPING, AT_NODES = "Sounding the array", "Sweeping", "Measuring the nodes"
 
-Results = list[Point | Collusion]
+Results = list[Point | CollusionResult]
 
 
 @dataclass(eq=False)
 class _Probe:
     number: int
-    post: Post
+    post: ProbePosition
     reported_angle_deg: float
-    tally: Tally
+    accumulator: ProbeAccumulator
     recorder: Recorder | None
     result: Point | None = None
 
@@ -94,15 +94,15 @@ class SweepLoop:
                 probes = self._place(group, recordings)
                 yield from self._measure(group, probes, workers, _Mark(stage, done, total))
 
-    def _place(self, group: Group, recordings: ExitStack) -> list[_Probe]:
+    def _place(self, group: ProbeBatch, recordings: ExitStack) -> list[_Probe]:
         # Probes stand at the group's finished posts too, so that a resume rounds the same way.
-        reported_deg = self._bench.point([post.angle_deg for post in group.posts])
+        reported_deg = self._bench.move_probes([post.angle_deg for post in group.posts])
         return [
             _Probe(
                 number,
                 post,
                 reported_deg[number],
-                Tally(self._run, self._bench.layout),
+                ProbeAccumulator(self._run, self._bench.layout),
                 recordings.enter_context(record_probe(self._run, self._bench, post, group.name))
                 if self._settings.record
                 else None,
@@ -112,9 +112,9 @@ class SweepLoop:
         ]
 
     def _measure(
-        self, group: Group, probes: list[_Probe], workers: Workers, end: _Mark
+        self, group: ProbeBatch, probes: list[_Probe], workers: Workers, end: _Mark
     ) -> Iterator[Results]:
-        attack = Attack(self._settings.bits) if group.colluders else None
+        attack = MvdrCombiner(self._settings.bits) if group.colluders else None
         for number in itertools.count():
             frame = self._send(group, number)
             with workers.batches(partial(self._hear, group, frame), probes) as heard:
@@ -129,7 +129,7 @@ class SweepLoop:
                     attack = None
             heard.clear()
             probes = [probe for probe in probes if not probe.result]
-            left = sum(1 - probe.tally.counter.bits / self._settings.bits for probe in probes)
+            left = sum(1 - probe.accumulator.counter.bits / self._settings.bits for probe in probes)
             self._unreported = results, end._replace(done=end.done - left)
             if not self._overlaps:
                 yield from self._report()
@@ -142,14 +142,14 @@ class SweepLoop:
             yield results
             self._progress(*mark)
 
-    def _send(self, group: Group, number: int) -> _Frame:
+    def _send(self, group: ProbeBatch, number: int) -> _Frame:
         frame, self._ready = self._ready, None
         if not (frame and (frame.name, frame.number) == (group.name, number)):
             frame = self._make(group, number)
         self._bench.transmit(frame.waveform)
         return frame
 
-    def _make_next(self, group: Group, frame: _Frame) -> None:
+    def _make_next(self, group: ProbeBatch, frame: _Frame) -> None:
         """Make the frame that follows, unless a lost lock or `stop_errors` decides otherwise."""
         if (frame.number + 1) * self._link.layout.bits < self._settings.bits:
             self._ready = self._make(group, frame.number + 1)
@@ -157,7 +157,7 @@ class SweepLoop:
             again = (frame.name, frame.number) == (after.name, 0)
             self._ready = frame if again else self._make(after, 0)
 
-    def _make(self, group: Group, number: int) -> _Frame:
+    def _make(self, group: ProbeBatch, number: int) -> _Frame:
         seed = self._settings.seed
         sent = frame_bits(seed, group.name, number, self._link.layout)
         if not self._settings.artificial_noise:
@@ -170,20 +170,20 @@ class SweepLoop:
         return _Frame(group.name, number, sent, self._link.waveform(sent, noise, an))
 
     def _hear(
-        self, group: Group, frame: _Frame, probes: Sequence[_Probe]
+        self, group: ProbeBatch, frame: _Frame, probes: Sequence[_Probe]
     ) -> list[Reception | None]:
         """Count the frame at each probe. The receptions are kept only where there are colluders."""
         captures = [self._capture(probe, frame) for probe in probes]
         receptions = receive_each(captures, self._bench.layout)
         for probe, reception in zip(probes, receptions, strict=True):
-            probe.tally.count(reception, frame.sent)
-            if probe.tally.done:
+            probe.accumulator.count(reception, frame.sent)
+            if probe.accumulator.done:
                 probe.result = self._finish(probe)
         return receptions if group.colluders else []
 
     def _capture(self, probe: _Probe, frame: _Frame) -> Samples:
         noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame.number)
-        capture = self._bench.listen(probe.number, noise, probe.post.path_gain)
+        capture = self._bench.capture(probe.number, noise, probe.post.path_gain)
         if probe.recorder:
             probe.recorder.add(capture)
         return capture
@@ -193,7 +193,7 @@ class SweepLoop:
             probe.recorder.finish()
         post = probe.post
         if post.place is None:
-            return probe.tally.point(post.angle_deg, probe.reported_angle_deg)
+            return probe.accumulator.point(post.angle_deg, probe.reported_angle_deg)
         noise_mw = self._bench.noise_mw(probe.number, post.path_gain)
         excess = round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
-        return probe.tally.node(post.place, probe.reported_angle_deg, post.nearer_db, excess)
+        return probe.accumulator.node(post.place, probe.reported_angle_deg, post.nearer_db, excess)

@@ -11,18 +11,18 @@ from threadpoolctl import threadpool_limits
 from dmrelay._bench.interface import Bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
-from dmrelay._design.constraints import breaches
+from dmrelay._design.constraints import violations
 from dmrelay._design.summary import check_fits
 from dmrelay._model.model import Model
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._results import folder as store
-from dmrelay._results.agreement import Allowance
+from dmrelay._results.agreement import Tolerances
 from dmrelay._results.collusion import sounded_collusion
-from dmrelay._results.places import node_spans_deg
+from dmrelay._results.positions import node_spans_deg
 from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files
 from dmrelay._results.secrecy import measured
 from dmrelay._results.settings import SweepSettings
-from dmrelay._results.verdict import Judge
+from dmrelay._results.verdict import ModelCheck
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._workflows.link import open_link
 from dmrelay._workflows.sweep import provenance
@@ -30,14 +30,16 @@ from dmrelay._workflows.sweep.adapt import adapt
 from dmrelay._workflows.sweep.loop import StagedProgress, SweepLoop
 
 _log = logging.getLogger(__name__)
-_NOTABLE_BREACH = 0.01
+_NOTABLE_VIOLATION = 0.01
 
 
 def check_design(scenario: Scenario, design: Design) -> None:
     """Refuse weights that do not fit the array, and warn of those that miss its constraints."""
     check_fits(scenario, design)
-    for breach in breaches(Model(scenario, design.W, design.an_weights), _NOTABLE_BREACH):
-        _log.warning("%s: the design %s. Was it solved for this scenario?", scenario.origin, breach)
+    for violation in violations(Model(scenario, design.W, design.an_weights), _NOTABLE_VIOLATION):
+        _log.warning(
+            "%s: the design %s. Was it solved for this scenario?", scenario.origin, violation
+        )
 
 
 def measure(
@@ -93,7 +95,7 @@ def _open_bench(
 ) -> AbstractContextManager[Bench]:
     if settings.bench is None:
         sps = settings.samples_per_symbol or 2
-        layout = Layout(**earlier._record.frame) if earlier else None
+        layout = FrameFormat(**earlier._record.frame) if earlier else None
         return nullcontext(SimulatedBench(model, settings.angles_deg, sps, settings.seed, layout))
 
     from dmrelay._bench.hardware.bench import open_bench
@@ -117,14 +119,14 @@ def _conclude(run: Run, bench: Bench) -> Run:
 
     adaptation = record.adaptation
     file = None if record.scenario_file == load_scenario().origin else record.scenario_file
-    allowance = Allowance(
+    tolerances = Tolerances(
         bench.tolerance_db,
         on_radios=bench.origin != "simulation",
         angle_deg=bench.angle_error_deg,
         table_error=adaptation.gain_error if adaptation else 0.0,
     )
-    verdict = Judge(run.model, run.probe_noise_mw, allowance, run.points).verdict(
-        bench_findings=bench.finish(),
+    verdict = ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points).verdict(
+        bench_findings=bench.check_drift(),
         array_faults=adaptation.faults if adaptation else (),
         nodes=run.nodes,
         measured_rate=result.worst_case_secrecy_rate,

@@ -16,7 +16,7 @@ from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
-from dmrelay._results.places import plan_places
+from dmrelay._results.positions import plan_places
 from dmrelay._results.record import Record
 from dmrelay._results.run import Run, asked_scenario, weights_sha256
 from dmrelay._results.settings import SweepSettings
@@ -49,7 +49,7 @@ def start(
         started=now(),
         seed=settings.seed,
         tolerance_db=bench.tolerance_db,
-        probe_noise_dbm=bench.record().get("probe_noise_dbm", scenario.power.noise_dbm),
+        probe_noise_dbm=bench.metadata().get("probe_noise_dbm", scenario.power.noise_dbm),
         scenario_file=scenario.origin,
         scenario=stored_scenario(scenario)[0],
         settings=settings,
@@ -70,7 +70,7 @@ def start(
 
 def bench_facts(bench: Bench) -> dict[str, Any]:
     """The part of the record that changes while a bench runs."""
-    setup = dict(bench.record())
+    setup = dict(bench.metadata())
     return {"calibration": setup.pop("calibration", None), "setup": setup}
 
 

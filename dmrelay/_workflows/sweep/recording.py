@@ -15,12 +15,12 @@ import numpy as np
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically, writing
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._results.run import NODES_FOLDER, RECORDINGS_FOLDER, Run
 from dmrelay._units import Samples
-from dmrelay._workflows.sweep.posts import Post
+from dmrelay._workflows.sweep.batches import ProbePosition
 
 
 class Recorder:
@@ -63,7 +63,7 @@ class Recorder:
 @contextmanager
 def record(
     path: Path,
-    layout: Layout,
+    layout: FrameFormat,
     sample_rate_hz: float,
     facts: dict[str, Any],
     frequency_hz: float | None = None,
@@ -99,7 +99,7 @@ def recording_file(folder: Path, index: int, *, node: bool = False) -> Path:
 
 
 def record_probe(
-    run: Run, bench: Bench, post: Post, group: int | str
+    run: Run, bench: Bench, post: ProbePosition, group: int | str
 ) -> AbstractContextManager[Recorder]:
     """Record what the receiver is given at one post of a run."""
     angle_deg, place = post.angle_deg, post.place
@@ -114,7 +114,7 @@ def record_probe(
     return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
 
 
-def read_probe(path: Path) -> tuple[Layout, str, Iterator[Samples]]:
+def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Samples]]:
     """A probe recording's layout, its group and its captures, after a check of its hash."""
     import sigmf
 
@@ -122,7 +122,7 @@ def read_probe(path: Path) -> tuple[Layout, str, Iterator[Samples]]:
         raise InputError(f"{path}: missing. Only a sweep that ran with --record can be replayed.")
     try:
         recording = sigmf.fromfile(path)
-        layout = Layout(**recording.get_global_field("dmrelay:frame"))
+        layout = FrameFormat(**recording.get_global_field("dmrelay:frame"))
         Modulation.with_bits(layout.bits_per_symbol)
         group = str(recording.get_global_info()["dmrelay:group"])
         recording.get_capture_byte_boundaries(0)

@@ -8,9 +8,9 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point
 from dmrelay._results.run import Run, load_run
 from dmrelay._units import from_db
+from dmrelay._workflows.sweep.accumulator import ProbeAccumulator, frame_bits
 from dmrelay._workflows.sweep.loop import Progress
 from dmrelay._workflows.sweep.recording import read_probe, recording_file
-from dmrelay._workflows.sweep.tally import Tally, frame_bits
 
 
 def replay(
@@ -40,21 +40,23 @@ def _recount(run: Run, stored: Point) -> Point:
     # A bench's own noise is measured anew at each resume, and only the stored point knows which.
     kept = {"sinr_model": stored.sinr_model}
     if not isinstance(stored, NodePoint):
-        tally = _tally(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
-        return tally.point(stored.angle_deg, stored.reported_angle_deg).model_copy(update=kept)
+        accumulator = _tally(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
+        return accumulator.point(stored.angle_deg, stored.reported_angle_deg).model_copy(
+            update=kept
+        )
     if not stored.reached:
         return stored
     heard = stored.heard
     nearer_db = heard.nearer_db if heard else 0.0
     excess_noise = heard.noise_mw * from_db(nearer_db) / stored.noise_mw if heard else 1.0
-    tally = _tally(run, run._index_of(stored), node=True)
-    node = tally.node(stored, stored.reported_angle_deg, nearer_db, excess_noise)
+    accumulator = _tally(run, run._index_of(stored), node=True)
+    node = accumulator.node(stored, stored.reported_angle_deg, nearer_db, excess_noise)
     return node.model_copy(update=kept)
 
 
-def _tally(run: Run, index: int, *, node: bool) -> Tally:
+def _tally(run: Run, index: int, *, node: bool) -> ProbeAccumulator:
     layout, group, captures = read_probe(recording_file(run.folder, index, node=node))
-    tally = Tally(run, layout)
+    accumulator = ProbeAccumulator(run, layout)
     for frame, capture in enumerate(captures):
-        tally.add(capture, frame_bits(run.settings.seed, group, frame, layout))
-    return tally
+        accumulator.add(capture, frame_bits(run.settings.seed, group, frame, layout))
+    return accumulator

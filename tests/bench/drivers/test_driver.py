@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError
-from dmrelay._bench.drivers.interface import SpoiledError
+from dmrelay._bench.drivers.interface import TransientRadioError
 from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
@@ -72,7 +72,7 @@ def test_an_overflow_spoils_its_own_capture_alone(looped):
             board.flag_overflow()
 
     board.controls.write = overflow_once
-    with pytest.raises(SpoiledError, match="overflow"):
+    with pytest.raises(TransientRadioError, match="overflow"):
         driver.capture(1024)
     assert driver.capture(1024).shape == (1024, 1)
     assert driver.record()["overflows"] == 1
@@ -81,7 +81,7 @@ def test_an_overflow_spoils_its_own_capture_alone(looped):
 def test_an_underflow_spoils_its_own_frame_alone(looped):
     board, driver = looped
     board.underflow_share = 1.0
-    with pytest.raises(SpoiledError, match="underflow") as spoiled, driver.sending(tone(40)):
+    with pytest.raises(TransientRadioError, match="underflow") as spoiled, driver.sending(tone(40)):
         pass
     assert spoiled.value.cause == "underflow"
     board.underflow_share = 0.0
@@ -145,7 +145,7 @@ def test_the_origin_is_what_the_device_says(tmp_path):
         for origin in ("emulator", "device"):
             with open_bench(room.path, model_of("pluto"), calibration="off") as bench:
                 assert bench.origin == origin
-                assert ("emulated" in bench.record()["setup"]) == (origin == "emulator")
+                assert ("emulated" in bench.metadata()["setup"]) == (origin == "emulator")
             for radio in room.radios.values():
                 radio.xml = radio.xml.replace("dmrelay emulator: ", "")
 

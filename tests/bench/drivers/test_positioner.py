@@ -9,7 +9,7 @@ import pytest
 
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.drivers.positioner import open_positioner
-from dmrelay._bench.drivers.scale import PositionerTable
+from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._emulator.turntable import Turntable
 
 SWEEP_DEG = range(0, 181, 30)

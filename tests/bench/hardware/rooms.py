@@ -9,7 +9,7 @@ import numpy as np
 import dmrelay
 from dmrelay._bench.drivers.ad936x import lo_offset_hz
 from dmrelay._bench.hardware.bench_file import load_bench
-from dmrelay._emulator.room import open_room
+from dmrelay._emulator.bench import open_emulated_bench
 from tests.support import SCENARIOS
 
 BENCHES = {
@@ -39,7 +39,9 @@ def emulated(name, folder, *, seed=1, fault=None, scenario=None, device=None, **
     """A room whose bench file is `room.path`."""
     _, usual_device, setup = BENCHES[name]
     scenario = scenario or scenario_of(name)
-    with open_room(scenario, device or usual_device, setup, seed, fault, **effects) as room:
+    with open_emulated_bench(
+        scenario, device or usual_device, setup, seed, fault, **effects
+    ) as room:
         room.path = folder / "bench.toml"
         room.path.write_text(room.bench_file())
         yield room

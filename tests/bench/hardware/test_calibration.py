@@ -32,7 +32,7 @@ def test_recovers_the_hidden_errors(name, seed, tmp_path):
         open_bench(room.path, model_of(name)) as bench,
     ):
         gains, delays_samples = hidden_errors(room, scenario_of(name).array.elements)
-    found = Calibration.model_validate(bench.record()["calibration"])
+    found = Calibration.model_validate(bench.metadata()["calibration"])
     missed = found._errors / gains
     assert np.abs(np.degrees(np.angle(gains[1]))) > 10
     assert np.degrees(np.angle(missed)) == pytest.approx(0, abs=0.2)

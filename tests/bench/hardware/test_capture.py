@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from dmrelay._bench.hardware.capture import capture_frame
-from dmrelay._bench.hardware.retries import ATTEMPTS, FlawError, Retries
-from dmrelay._phy.frame import Layout
+from dmrelay._bench.hardware.retries import ATTEMPTS, CorruptFrameError, Retries
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 
-LAYOUT = Layout(elements=2, samples_per_symbol=4, slots=12)
+LAYOUT = FrameFormat(elements=2, samples_per_symbol=4, slots=12)
 LEAD = 1000
 SLOT = LAYOUT.slot_symbols * 4
 FIRST_SLOT = LEAD + LAYOUT.first_slot * 4
@@ -44,7 +44,7 @@ def cause_of(spoil=lambda heard: heard, snr_db=45, payload_power=1.0):
     radio = Loop(spoil, snr_db)
     try:
         assert capture_frame(radio, shape(frame, 4), radio, LAYOUT).reception
-    except FlawError as flaw:
+    except CorruptFrameError as flaw:
         return flaw.cause
     return None
 
@@ -109,7 +109,10 @@ def test_a_single_lost_sample_and_a_gap_are_refused():
 
 def test_retries_count_each_cause_and_end_with_the_commonest():
     retries = Retries()
-    flaws = [FlawError("burst", "interference"), *[FlawError("gap", "lost samples")] * 99]
+    flaws = [
+        CorruptFrameError("burst", "interference"),
+        *[CorruptFrameError("gap", "lost samples")] * 99,
+    ]
 
     def attempt():
         raise flaws.pop(0)

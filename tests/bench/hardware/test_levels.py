@@ -31,7 +31,7 @@ pytestmark = pytest.mark.needs("libiio", "libad9361")
 
 def budget_of(room, model, **options):
     with open_bench(room.path, model, **options) as bench:
-        return bench.record()
+        return bench.metadata()
 
 
 def test_a_noisy_bench_is_told_by_how_much(tmp_path):

@@ -59,7 +59,7 @@ def test_wifi_in_every_capture_leaves_the_noise_as_it_is(tmp_path):
             emulated("pluto", tmp_path, effects=effects) as room,
             open_bench(room.path, model_of("pluto")) as bench,
         ):
-            return bench.record()["link_budget"]["bench_noise_dbm"]
+            return bench.metadata()["link_budget"]["bench_noise_dbm"]
 
     assert noise_dbm(wifi_share=1) == pytest.approx(noise_dbm(), abs=0.1)
 
@@ -78,9 +78,9 @@ def test_the_boards_leakage_is_measured_and_taken_out(tmp_path):
         emulated("cabled", tmp_path, effects=["leakage"]) as room,
         open_bench(room.path, model := model_of("cabled")) as bench,
     ):
-        bench.point([60.0])
+        bench.move_probes([60.0])
         [gains] = bench.sound()
-        leakage_db = bench.record()["link_budget"]["board_leakage_db"]
+        leakage_db = bench.metadata()["link_budget"]["board_leakage_db"]
     assert leakage_db == pytest.approx(-30, abs=3)  # the inputs' gains differ by that much
     ideal = channel(model.scenario, model.scenario.eavesdroppers[0]).conj()
     assert np.abs(gains / ideal / (gains / ideal).mean() - 1).max() < 0.003
@@ -104,7 +104,7 @@ def test_a_faded_first_hop_forwards_the_scenarios_noise(fades_db, averaged, tmp_
         room._rays_at = lambda *place: whole(*place) * fades
         symbols = source_symbols(bench.layout, draws.bits(bench.layout.bits))
         received = bench.first_hop(symbols, draws)
-        assert (bench.record()["link_budget"]["first_hop_most_captures"] > 1) == averaged
+        assert (bench.metadata()["link_budget"]["first_hop_most_captures"] > 1) == averaged
     nominal = scenario.power.source_mw**0.5 * channel(scenario, scenario.source)
     noise = (received - np.outer(symbols, nominal)) / scenario.power.noise_mw**0.5
     assert noise.T @ noise.conj() / len(noise) == pytest.approx(np.eye(2), abs=0.04)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from dmrelay._phy.coding import grades
+from dmrelay._phy.coding import construction
 from dmrelay._phy.coding.multilevel import MOST_SYMBOLS, MultilevelCode
 from dmrelay._phy.coding.polar import PolarCode
 from dmrelay._phy.modulation import MODULATIONS, QPSK, Modulation
@@ -31,7 +31,9 @@ def cross(code, sinr, draws):
 )
 def test_the_frame_error_rate_is_the_published_one(stages, data_bits, eb_n0_db, published):
     snr = from_db(eb_n0_db) * data_bits / 2**stages
-    ranks = grades.polarise(grades.grade(grades.bpsk_equivocation(np.array([snr]))[0]), stages)
+    ranks = construction.polarise(
+        construction.reliability(construction.bpsk_equivocation(np.array([snr]))[0]), stages
+    )
     code = PolarCode(ranks >= np.sort(ranks)[-data_bits])
     assert data_bits <= code.free.sum() <= data_bits + 3
     draws, lost, frames = Keystream.seeded("published"), 0, 400
@@ -90,7 +92,9 @@ def test_reading_without_the_decoder_has_the_uncoded_error_rate():
 
 
 def test_the_same_integers_name_the_same_code_on_every_machine():
-    table = np.concatenate([grades.polarise(start, 1) for start in range(grades.GRADES)])
+    table = np.concatenate(
+        [construction.polarise(start, 1) for start in range(construction.RELIABILITIES)]
+    )
     assert np.all(np.diff(table.reshape(-1, 2), axis=0) >= 0)  # so the code can be systematic
     assert np.all(table[::2] <= table[1::2])
     assert hashlib.sha256(table.astype("<i2").tobytes()).hexdigest()[:16] == "bb0206e13aab9469"

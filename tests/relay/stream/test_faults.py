@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, doctor
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.stream.engine import open_engine
 from dmrelay._relay.stream.gnuradio import PYTHON_VARIABLE, find_python
 from tests.relay.stream.support import (
@@ -43,7 +43,7 @@ def refusal(flowgraph, error=DeviceError):
     before = own_children()
     with (
         pytest.raises(error) as caught,
-        open_engine("gnuradio", Layout(6), *random_weights(6), flowgraph=flowgraph),
+        open_engine("gnuradio", FrameFormat(6), *random_weights(6), flowgraph=flowgraph),
     ):
         pass
     assert own_children() <= before

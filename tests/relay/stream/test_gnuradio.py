@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from dmrelay import load_scenario
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.stream.engine import open_engine
 from dmrelay._relay.stream.flowgraphs import packaged_folder
@@ -80,7 +80,7 @@ def test_samples_and_tags_cross_both_ways_exactly(network, tmp_path, pass_tags):
 @needs_gnuradio
 @pytest.mark.parametrize("elements", [2, 6, 16])
 def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, caplog):
-    layout = Layout(elements, slots=20)
+    layout = FrameFormat(elements, slots=20)
     with open_engine("gnuradio", layout, *random_weights(elements)) as engine:
         for seed in range(5):
             frame, weights = random_frame(layout, seed), random_weights(elements, seed)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dmrelay import calibrate, load_scenario, silence, solve
-from dmrelay._emulator.room import open_room
+from dmrelay._emulator.bench import open_emulated_bench
 from dmrelay._relay.stream.gnuradio import run_python
 from dmrelay._workflows.serve.server import open_server
 from tests.relay.stream.support import PATIENCE_S, flags, free_ports
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.needs("grcc", "libiio")
 @contextmanager
 def left_by_dmrelay(scenario, bench):
     """Silenced, and tuned to another band."""
-    with open_room(scenario, "fmcomms2") as room:
+    with open_emulated_bench(scenario, "fmcomms2") as room:
         bench.write_text(room.bench_file())
         silence(bench=bench)
         for radio in room.radios.values():
@@ -75,7 +75,7 @@ def test_the_pair_runs_between_dmrelays_own_runs_and_only_in_its_band(compiled, 
 def test_the_gnuradio_relay_feeds_a_bench(tmp_path):
     scenario, bench = load_scenario(SCENARIOS / "bench-2.toml"), tmp_path / "bench.toml"
     settings = {"angles_deg": "60,90", "bits": 20_000, "engine": "gnuradio", "bench": bench}
-    with open_room(scenario) as room:
+    with open_emulated_bench(scenario) as room:
         bench.write_text(room.bench_file())
         run = measure(tmp_path / "run", scenario, **settings)
     assert run.verdict.agrees, run.verdict.reasons

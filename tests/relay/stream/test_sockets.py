@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from dmrelay import DeviceError, InputError
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.relay import waveform_pieces
 from dmrelay._relay.stream import loop, wire
 from dmrelay._relay.stream.engine import open_engine
@@ -54,7 +54,7 @@ def loop_through(network, change):
 
 @pytest.mark.parametrize("elements", [2, 6, 64])
 def test_the_numpy_relay_comes_off_its_socket_exactly(elements):
-    layout = Layout(elements, slots=20, block=64)
+    layout = FrameFormat(elements, slots=20, block=64)
     with open_engine("numpy", layout, *random_weights(elements)) as engine:
         for seed in range(3):
             frame, weights = random_frame(layout, seed), random_weights(elements, seed)

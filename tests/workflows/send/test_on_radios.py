@@ -7,8 +7,8 @@ import pytest
 import dmrelay
 from dmrelay._bench.hardware.bench import RadioBench
 from dmrelay._units import to_db
-from dmrelay._workflows.send import carrier
 from dmrelay._workflows.send import send as job
+from dmrelay._workflows.send import transport
 from tests.bench.hardware.rooms import assert_silent, emulated, scenario_of
 
 pytestmark = pytest.mark.needs("libiio")
@@ -18,7 +18,7 @@ CONTENT = bytes(range(256)) * 20
 @pytest.fixture
 def plays(monkeypatch):
     """How often each waveform of the file was played. The bench reports one retry."""
-    plays, transmit, carry = Counter(), RadioBench.transmit, carrier.Carrier.carry
+    plays, transmit, carry = Counter(), RadioBench.transmit, transport.BlockTransport.carry
 
     def counted(bench, waveform):
         if not plays:
@@ -30,7 +30,7 @@ def plays(monkeypatch):
         monkeypatch.setattr(RadioBench, "transmit", counted)
         return carry(*arguments)
 
-    monkeypatch.setattr(carrier.Carrier, "carry", watched)
+    monkeypatch.setattr(transport.BlockTransport, "carry", watched)
     monkeypatch.setattr(job, "write_page", lambda *arguments: None)
     return plays
 

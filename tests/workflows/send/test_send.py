@@ -19,7 +19,7 @@ from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.link import Link
-from dmrelay._workflows.send import blocks, carrier
+from dmrelay._workflows.send import blocks, transport
 from dmrelay._workflows.send import send as job
 from dmrelay._workflows.send.pictures import view_of
 from tests.support import SCENARIOS
@@ -186,20 +186,20 @@ def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_p
 
 
 def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
-    carry = carrier.Carrier.carry
+    carry = transport.BlockTransport.carry
 
     def swapping(*arguments):
-        monkeypatch.setattr(SimulatedBench, "record", lambda _: {"retries": {"swapped ports": 1}})
+        monkeypatch.setattr(SimulatedBench, "metadata", lambda _: {"retries": {"swapped ports": 1}})
         return carry(*arguments)
 
-    monkeypatch.setattr(carrier.Carrier, "carry", swapping)
+    monkeypatch.setattr(transport.BlockTransport, "carry", swapping)
     with pytest.raises(dmrelay.DeviceError, match="MAY HAVE LEAKED"):
         send(tmp_path)
     assert not copies_in(tmp_path)
 
 
 def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
-    monkeypatch.delattr(carrier.Carrier, "carry")
+    monkeypatch.delattr(transport.BlockTransport, "carry")
     scenario = PAPER.with_values({"eavesdropper.1.angle_deg": 91, "eavesdropper.distance_m": 8})
     with pytest.raises(dmrelay.InfeasibleError, match=r"no secret rate.*eavesdropper 1.*Nothing"):
         dmrelay.send(
@@ -214,7 +214,7 @@ def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("no_page")
 def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(carrier, "receive", lambda capture, layout: None)
+    monkeypatch.setattr(transport, "receive", lambda capture, layout: None)
     (tmp_path / "file").write_bytes(CONTENT)
     result = command(tmp_path / "file", "--out", tmp_path / "out", "--no-guesses")
     assert result.exit_code == 4

@@ -10,7 +10,7 @@ import zmq
 
 from dmrelay import DeviceError, Model, load_scenario, open_array
 from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import QPSK
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
@@ -49,7 +49,7 @@ def counts(row):
 
 
 def test_frames_are_found_in_a_stream_that_starts_anywhere_drifts_and_breaks():
-    layout, noise = Layout(6, slots=8), Keystream.seeded(0)
+    layout, noise = FrameFormat(6, slots=8), Keystream.seeded(0)
     frames = np.tile(shape(layout.sounding(300.0), 2), (6, 1))
     stream = np.vstack(
         [frames[777:], np.zeros((3 * layout.samples + 123, 6), np.complex64), frames]

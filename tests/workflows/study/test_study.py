@@ -11,7 +11,7 @@ from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.study import case
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.run import run_study
-from dmrelay._workflows.study.words import describe
+from dmrelay._workflows.study.text import describe
 from tests.support import ROOT, SCENARIOS, dmrelay
 
 FIXTURES = ROOT / "tests/fixtures/v1"

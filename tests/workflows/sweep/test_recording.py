@@ -10,8 +10,8 @@ import sigmf
 
 from dmrelay import InputError, export_waveform, load_run, load_scenario, replay, solve
 from dmrelay._model.channels import channel
-from dmrelay._phy.count import Counter
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.receiver import receive
 from tests.support import dmrelay, measure
 
@@ -61,12 +61,12 @@ def test_the_exported_waveform_is_clear_at_the_receiver_only(tmp_path):
     assert dmrelay("export", "--out", tmp_path / "tx", "--frames", 2).returncode == 0
     validate([tmp_path / "tx.sigmf-meta"])
     recording, scenario = sigmf.fromfile(tmp_path / "tx.sigmf-meta"), load_scenario()
-    layout = Layout(**recording.get_global_field("dmrelay:frame"))
+    layout = FrameFormat(**recording.get_global_field("dmrelay:frame"))
     waveform = recording.read_samples_in_capture(1)
     bits = np.array(list((tmp_path / "tx.bits.txt").read_text().split()[1]), np.uint8)
 
     def ber(node):
-        counter = Counter(1.0)
+        counter = ErrorCounter(1.0)
         counter.add(receive(waveform @ channel(scenario, node).conj(), layout), bits)
         return counter.errors / counter.bits
 

@@ -20,7 +20,7 @@ from tests.support import DMRELAY, SCENARIOS, counts, dmrelay, measure
 def assert_counts_match(points, expected_sinrs):
     """Plain binomial intervals around the model plus 0.15 dB, independent of the verdict."""
     for point, sinr in zip(points, expected_sinrs, strict=True):
-        low, high = binomial_interval(point.errors, point.bits, miss=1e-3 / len(points))
+        low, high = binomial_interval(point.errors, point.bits, alpha=1e-3 / len(points))
         assert low <= QPSK.ber(sinr / from_db(0.15)), point.angle_deg
         assert high >= QPSK.ber(sinr * from_db(0.15)), point.angle_deg
 

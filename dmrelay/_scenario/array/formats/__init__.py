@@ -10,7 +10,7 @@ from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats import cst, feko, hfss
 from dmrelay._scenario.array.formats.matrices import read_matrix_file
 from dmrelay._scenario.array.formats.named import read_named
-from dmrelay._scenario.array.formats.trace import Choices, Reading
+from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern
 
 FORMAT_VERSION = 1
 
@@ -20,7 +20,7 @@ _TOUCHSTONE_OPTIONS = re.compile(
 )
 
 
-def read_file(path: Path, choices: Choices) -> Reading:
+def read_file(path: Path, choices: Choices) -> ParsedPattern:
     """Read one file with the reader that its ending or its first lines call for."""
     if path.suffix.lower() in SUFFIXES:
         return read_matrix_file(path, choices)

@@ -8,7 +8,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.numbers import parse_numbers
 from dmrelay._scenario.array.formats.blocks import numbers_in, rows_in
 from dmrelay._scenario.array.formats.named import read_named
-from dmrelay._scenario.array.formats.trace import Choices, Reading, far_field
+from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, far_field
 
 _ROWS_OPEN = re.compile(r"//[^\n]*Re\(E_?Theta\)[^\n]*", re.I)
 _COMMENT = re.compile(r"//[^\n]*")
@@ -21,7 +21,7 @@ def is_source(path: Path, start: str) -> bool:
     return path.suffix.lower() == ".ffs" or "cst farfield source" in start.lower()
 
 
-def read_source(path: Path, text: str) -> Reading:
+def read_source(path: Path, text: str) -> ParsedPattern:
     """The header lists three powers and the frequency for each block. A row starts with phi."""
     header, *blocks = _ROWS_OPEN.split(text)
     if not blocks:
@@ -36,7 +36,7 @@ def read_source(path: Path, text: str) -> Reading:
         rows = rows_in(_COMMENT.sub("", _COUNTS.sub("", block)), 6, path, count)
         traces += far_field(rows[:, 1], rows[:, 0], rows[:, 2:], frequency_hz)
         counts = _COUNTS.search(block)  # the next block's counts stand at this one's end
-    return Reading("CST far-field source", traces)
+    return ParsedPattern("CST far-field source", traces)
 
 
 def _frequencies_hz(header: str, count: int, path: Path) -> list[float | None]:
@@ -55,7 +55,7 @@ def is_plot(start: str) -> bool:
     return bool(_PLOT_HEADER.search(start))
 
 
-def read_plot(path: Path, text: str, choices: Choices) -> Reading:
+def read_plot(path: Path, text: str, choices: Choices) -> ParsedPattern:
     """Columns such as `Abs(Phi  )[dBi   ]`, whose names hold spaces and may touch each other."""
     header = _PLOT_HEADER.search(text)
     assert header

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmrelay._errors import InputError
-from dmrelay._scenario.array.formats.trace import Plane, Reading, Trace
+from dmrelay._scenario.array.formats.trace import ParsedPattern, Plane, Trace
 from dmrelay._units import FloatArray
 
 SAME_FREQUENCY = 0.005
@@ -24,7 +24,7 @@ def hertz(frequency_hz: float) -> str:
     return f"{frequency_hz / 1e9:g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:g} MHz"
 
 
-def at_frequency(path: Path, reading: Reading, wanted_hz: float | None) -> Reading:
+def at_frequency(path: Path, reading: ParsedPattern, wanted_hz: float | None) -> ParsedPattern:
     """The traces at the file's only frequency, or at the one that is wanted."""
     held_hz = sorted({trace.frequency_hz for trace in reading.traces if trace.frequency_hz})
     if not held_hz:
@@ -46,7 +46,7 @@ def at_frequency(path: Path, reading: Reading, wanted_hz: float | None) -> Readi
     return replace(reading, traces=traces, doubts=doubts)
 
 
-def in_plane(path: Path, reading: Reading, plane: Plane | None) -> tuple[Reading, str]:
+def in_plane(path: Path, reading: ParsedPattern, plane: Plane | None) -> tuple[ParsedPattern, str]:
     """One trace for each element and polarisation, along one cut, and that cut in words."""
     groups: dict[tuple[object, ...], list[Trace]] = {}
     for trace in reading.traces:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dmrelay._errors import InputError
 from dmrelay._scenario.array.formats.blocks import NUMBER, rows_in
-from dmrelay._scenario.array.formats.trace import Reading, far_field
+from dmrelay._scenario.array.formats.trace import ParsedPattern, far_field
 
 _WANTED = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _BLOCK = re.compile(r"((?:^[ \t]*#.*\n\s*)++)([^#]*)", re.M)
@@ -16,7 +16,7 @@ def is_ffe(path: Path, start: str) -> bool:
     return path.suffix.lower() == ".ffe" or bool(re.search(r"##\s*File Type:", start, re.I))
 
 
-def read_ffe(path: Path, text: str) -> Reading:
+def read_ffe(path: Path, text: str) -> ParsedPattern:
     """Each configuration is an element, as is each repeat of a block: one for each port."""
     traces, seen = [], Counter[tuple[str, str, float | None]]()
     elements: dict[tuple[str, int], int] = {}
@@ -39,7 +39,7 @@ def read_ffe(path: Path, text: str) -> Reading:
         traces += far_field(rows[:, 0], rows[:, 1], rows[:, 2:], frequency_hz, element)
     if not traces:
         raise InputError(f"{path}: holds no block with a header. Export it from Feko 6.1 or later.")
-    return Reading("Feko far field", traces)
+    return ParsedPattern("Feko far field", traces)
 
 
 def _column_names(header: str) -> list[str]:

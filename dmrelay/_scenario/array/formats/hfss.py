@@ -17,7 +17,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.numbers import LIMIT_BYTES
 from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats.blocks import NUMBER, numbers_in, rows_in
-from dmrelay._scenario.array.formats.trace import Choices, Reading, far_field
+from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, far_field
 from dmrelay._units import LIGHT_M_PER_S, FloatArray
 
 _SWEEP = rf"\s*({NUMBER}[ \t,;]+{NUMBER}[ \t,;]+\d+)[ \t,;]*\n"
@@ -29,7 +29,7 @@ def is_ffd(path: Path, start: str) -> bool:
     return path.suffix.lower() == ".ffd" or bool((sweeps := _SWEEPS.match(start)) and sweeps[3])
 
 
-def read_ffd(path: Path, text: str, choices: Choices) -> Reading:
+def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
     sweeps = _SWEEPS.match(text)
     if not sweeps:
         raise InputError(
@@ -58,7 +58,9 @@ def read_ffd(path: Path, text: str, choices: Choices) -> Reading:
         turn = np.exp(2j * np.pi * path_m * (frequency_hz or 0) / LIGHT_M_PER_S)
         fields = far_field(theta_deg, phi_deg, rows, frequency_hz)
         traces += [replace(trace, field=trace.field * turn) for trace in fields]
-    return Reading("HFSS far field" + f", at the places in {listed_in}" * bool(listed_in), traces)
+    return ParsedPattern(
+        "HFSS far field" + f", at the places in {listed_in}" * bool(listed_in), traces
+    )
 
 
 def _listed_place(path: Path) -> tuple[str, FloatArray]:

@@ -12,14 +12,14 @@ from dmrelay._errors import InputError
 from dmrelay._files.matrices import Matrices, read_matrices
 from dmrelay._scenario.array.formats.headings import understand
 from dmrelay._scenario.array.formats.named import read_named
-from dmrelay._scenario.array.formats.trace import Choices, Reading
+from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern
 
 _ANGLES = ("angle", "phi", "theta", "elevation")
 _MOST_COLUMNS = 10_000
 _REMEDY = "Save a vector angle_deg, and a complex matrix gains with one column an element."
 
 
-def read_matrix_file(path: Path, choices: Choices) -> Reading:
+def read_matrix_file(path: Path, choices: Choices) -> ParsedPattern:
     arrays = _numeric(read_matrices(path))
     roles = {name: understand([name.rpartition(".")[2]])[0].role for name in arrays}
     axes = {

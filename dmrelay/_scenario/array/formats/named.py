@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from dmrelay._errors import InputError
 from dmrelay._scenario.array.formats.bare import amplitude, in_degrees, read_bare
 from dmrelay._scenario.array.formats.headings import Heading, understand
-from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, Columns, Reading, Trace
+from dmrelay._scenario.array.formats.trace import (
+    SAY_COLUMNS,
+    Choices,
+    Columns,
+    ParsedPattern,
+    Trace,
+)
 from dmrelay._units import FloatArray
 
 _PARTS = ("real", "imaginary", "level", "phase", "complex")
@@ -30,7 +36,9 @@ class _Column:
     values: NDArray[Any]
 
 
-def read_named(path: Path, names: Sequence[str], values: NDArray[Any], choices: Choices) -> Reading:
+def read_named(
+    path: Path, names: Sequence[str], values: NDArray[Any], choices: Choices
+) -> ParsedPattern:
     """Pair the columns into gains by their names. Where names say nothing, places decide."""
     columns = _columns(names or [""] * values.shape[1], values)
     axes = {c.heading.role: c for c in columns[::-1] if c.heading.role not in ("", *_PARTS)}
@@ -54,7 +62,7 @@ def read_named(path: Path, names: Sequence[str], values: NDArray[Any], choices: 
             doubts.append(f"left out the columns {', '.join(ignored[:5])}.")
         kind, placed = _paired(path, parts, choices, doubts)
     traces = [t for pair in placed for t in _located(*pair, axes, doubts, path)]
-    return Reading(kind, traces, list(dict.fromkeys(doubts)))
+    return ParsedPattern(kind, traces, list(dict.fromkeys(doubts)))
 
 
 def _columns(names: Sequence[str], values: NDArray[Any]) -> list[_Column]:

@@ -65,7 +65,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedPattern:
     """One file's traces. `kind` tells the user how it was understood, and `doubts` warns them."""
 
     kind: str

@@ -9,18 +9,18 @@ import numpy as np
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError
 from dmrelay._phy.coding.wiretap import fresh_bits
-from dmrelay._phy.listen import Listener
+from dmrelay._phy.equaliser import PilotEqualiser
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._units import Samples
 from dmrelay._workflows.link import Link
-from dmrelay._workflows.sweep.posts import Post
+from dmrelay._workflows.sweep.batches import ProbePosition
 
 _SWAPPED = "swapped ports"
 _KEPT_SAMPLES = 1 << 24  # of waveforms that wait for a probe to come round: 128 MiB
 
 
-class Carrier:
+class BlockTransport:
     """Sends to the first of `posts`, the receiver, and lets the others listen.
 
     A frame's waveform is made once. Whenever it is played again it has the same AN, since the
@@ -28,7 +28,11 @@ class Carrier:
     """
 
     def __init__(
-        self, link: Link, posts: Sequence[Post], pilot_boost: float, on_frame: Callable[[], None]
+        self,
+        link: Link,
+        posts: Sequence[ProbePosition],
+        pilot_boost: float,
+        on_frame: Callable[[], None],
     ) -> None:
         self._link, self._bench, self._layout = link, link.bench, link.layout
         self._posts, self._pilot_boost, self._on_frame = posts, pilot_boost, on_frame
@@ -47,7 +51,7 @@ class Carrier:
         bits = layout.modulation.decide(symbols)
         bits = np.append(bits, fresh_bits(frames * layout.bits - len(bits))).reshape(frames, -1)
         heard = np.zeros((len(self._posts), frames, layout.payload_symbols), np.complex64)
-        listeners = [Listener(self._pilot_boost) for _ in self._posts]
+        listeners = [PilotEqualiser(self._pilot_boost) for _ in self._posts]
         kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self._groups[1:] else 1
         made = self._link.secret_waveforms(bits)
         for batch in np.array_split(np.arange(frames), -(-frames // max(kept, 1))):
@@ -71,7 +75,7 @@ class Carrier:
 
     def _play(self, waveform: Samples, group: range) -> list[Reception | None]:
         if group != self._pointed_at:
-            self._bench.point([self._posts[post].angle_deg for post in group])
+            self._bench.move_probes([self._posts[post].angle_deg for post in group])
             self._pointed_at = group
         self._bench.transmit(waveform)
         if retries(self._bench)[_SWAPPED] > self._earlier_retries[_SWAPPED]:
@@ -88,13 +92,13 @@ class Carrier:
         return receptions
 
     def _listen(self, probe: int, post: int) -> Reception | None:
-        capture = self._bench.listen(probe, Keystream.secret(), self._posts[post].path_gain)
+        capture = self._bench.capture(probe, Keystream.secret(), self._posts[post].path_gain)
         return receive(capture, self._layout)
 
 
 def check_steady(bench: Bench) -> None:
     """Refuse a bench on which the file may not meet the beam that was measured."""
-    findings = list(bench.finish())
+    findings = list(bench.check_drift())
     if retries(bench)[_SWAPPED]:
         findings.append(
             "The relay's outputs swap ports now and then, which sends a frame on another beam. "
@@ -106,4 +110,4 @@ def check_steady(bench: Bench) -> None:
 
 def retries(bench: Bench) -> Counter[str]:
     """The spoiled frames that a bench of radios has sent again so far, by cause."""
-    return Counter(cast("dict[str, int]", bench.record().get("retries", {})))
+    return Counter(cast("dict[str, int]", bench.metadata().get("retries", {})))

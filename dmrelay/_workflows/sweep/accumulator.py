@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from dmrelay._model.channels import within_response
-from dmrelay._phy.count import Counter
-from dmrelay._phy.frame import PAYLOAD_BLOCKS, Layout
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.frame import PAYLOAD_BLOCKS, FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._relay.relay import pilot_boost, sounding_share_mw
 from dmrelay._results.agreement import sounding_error
-from dmrelay._results.node import Heard, NodePoint
-from dmrelay._results.places import Place
+from dmrelay._results.node import NodePoint, ReceivedPowers
 from dmrelay._results.point import Point, Signal, as_parts
+from dmrelay._results.positions import NodePosition
 from dmrelay._results.run import Run
 from dmrelay._units import Bits, Samples, from_db
 
@@ -22,16 +22,16 @@ _LEVEL_ERROR_SHARE = 1 / 3  # of the verdict's tolerance, which no healthy bench
 _RECEIVER_LOSS_DB = 0.02  # at most; in simulation no other level is in doubt
 
 
-def frame_bits(seed: int, group: int | str, frame: int, layout: Layout) -> Bits:
+def frame_bits(seed: int, group: int | str, frame: int, layout: FrameFormat) -> Bits:
     """The message of one frame to one group of probes. No two frames carry the same."""
     return Keystream.seeded(seed, "bits", group, frame).bits(layout.bits)
 
 
-class Tally:
+class ProbeAccumulator:
     """Takes captures until the probe has its bits or its errors, or has lost its lock."""
 
-    def __init__(self, run: Run, layout: Layout) -> None:
-        self.counter = Counter(pilot_boost(run.model))
+    def __init__(self, run: Run, layout: FrameFormat) -> None:
+        self.counter = ErrorCounter(pilot_boost(run.model))
         self._run, self._layout, self._settings = run, layout, run.settings
         self._lost_frames = self._losses_in_a_row = 0
         self._carrier_symbol_rates = self._clock_error = 0.0
@@ -65,11 +65,11 @@ class Tally:
         )
 
     def node(
-        self, place: Place, reported_angle_deg: float, nearer_db: float, excess_noise: float
+        self, place: NodePosition, reported_angle_deg: float, nearer_db: float, excess_noise: float
     ) -> NodePoint:
         """The captures held `excess_noise` times the node's noise, and `nearer_db` more signal."""
         counts, counter, scale = self._counts(), self.counter, from_db(-nearer_db)
-        heard = counts["signal"] and Heard(
+        heard = counts["signal"] and ReceivedPowers(
             message_mw=counter.message_power * scale,
             disturbance_mw=counter.interference_power * scale,
             noise_mw=self._run.probe_noise_mw * excess_noise * scale,
@@ -105,16 +105,16 @@ class Tally:
         )
 
 
-def unreached(run: Run, place: Place) -> NodePoint:
+def unreached(run: Run, place: NodePosition) -> NodePoint:
     """The row of a node that no probe can be put at."""
     nothing = {"bits": 0, "errors": 0, "lost_frames": 0, "signal": None, "heard": None}
     return _node(run, place, place.angle_deg, reached=False, **nothing)
 
 
-def _node(run: Run, place: Place, reported_angle_deg: float, **measured: Any) -> NodePoint:
+def _node(run: Run, place: NodePosition, reported_angle_deg: float, **measured: Any) -> NodePoint:
     simulated = run.origin == "simulation"
     return NodePoint(
-        **{name: getattr(place, name) for name in Place.model_fields},
+        **{name: getattr(place, name) for name in NodePosition.model_fields},
         **_expected(run, reported_angle_deg, place.distance_m),
         noise_mw=run.probe_noise_mw,
         level_error_db=_RECEIVER_LOSS_DB

@@ -9,7 +9,7 @@ from dmrelay._phy.receiver import Reception
 from dmrelay._units import ComplexArray, Samples
 
 
-class Listener:
+class PilotEqualiser:
     """Brings each frame's payload onto the constellation, knowing no bit of it.
 
     The message's gain comes from the pilots of all frames so far, and never from the payload, on

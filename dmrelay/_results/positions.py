@@ -10,7 +10,7 @@ RECEIVER, HARVESTER = "receiver", "harvester"
 _SAME_ANGLE_DEG = 1e-6
 
 
-class Place(BaseModel):
+class NodePosition(BaseModel):
     """One row of `nodes.csv`, before it is measured."""
 
     model_config = ConfigDict(frozen=True)
@@ -26,16 +26,20 @@ class Place(BaseModel):
         return " ".join(self.roles)
 
 
-def plan_places(model: Model, sector_angles: int = 3) -> list[Place]:
+def plan_places(model: Model, sector_angles: int = 3) -> list[NodePosition]:
     """The receiver, the harvester, and every listener wherever it may do best."""
     scenario = model.scenario
     receiver, harvester = scenario.receiver, scenario.harvester
-    places = [Place(name=RECEIVER, angle_deg=receiver.angle_deg, distance_m=receiver.distance_m)]
+    places = [
+        NodePosition(name=RECEIVER, angle_deg=receiver.angle_deg, distance_m=receiver.distance_m)
+    ]
     if harvester and harvester.trusted:
         places.append(
-            Place(name=HARVESTER, angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
+            NodePosition(
+                name=HARVESTER, angle_deg=harvester.angle_deg, distance_m=harvester.distance_m
+            )
         )
-    for number, listener in enumerate(scenario.listeners):
+    for number, listener in enumerate(scenario.untrusted_nodes):
         wanted = [("centre", listener.angle_deg)]
         if listener.max_error_deg:
             wanted += [
@@ -45,7 +49,7 @@ def plan_places(model: Model, sector_angles: int = 3) -> list[Place]:
             ]
             peaks_deg, sinr = model.sinr_peaks(listener)
             wanted.append(("worst", float(peaks_deg[sinr.argmax()])))
-        if len(scenario.listeners) > 1:
+        if len(scenario.untrusted_nodes) > 1:
             wanted.append(("colluding", float(model._worst_collusion.angles_deg[number])))
         roles_at: dict[float, list[str]] = {}
         for role, angle_deg in wanted:
@@ -53,7 +57,9 @@ def plan_places(model: Model, sector_angles: int = 3) -> list[Place]:
             roles_at.setdefault(next(same, angle_deg), []).append(role)
         name = f"eavesdropper {number + 1}" if number < len(scenario.eavesdroppers) else HARVESTER
         places += [
-            Place(name=name, angle_deg=angle, distance_m=listener.distance_m, roles=tuple(roles))
+            NodePosition(
+                name=name, angle_deg=angle, distance_m=listener.distance_m, roles=tuple(roles)
+            )
             for angle, roles in sorted(roles_at.items())
         ]
     return places

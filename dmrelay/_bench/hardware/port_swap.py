@@ -34,7 +34,7 @@ def misfit(one: ComplexArray, other: ComplexArray) -> float:
 
 
 @dataclass(eq=False)
-class _Answer:
+class _Hypothesis:
     gains: ComplexArray
     """The latest, so that an answer follows a slow drift."""
     noise: float
@@ -42,20 +42,20 @@ class _Answer:
     uncounted: int = 0
 
 
-class Ballot:
+class PortSwapDetector:
     """Soundings that lose the vote are counted in `retries`."""
 
     def __init__(self, retries: Retries) -> None:
         self._retries = retries
-        self._answers: list[_Answer] = []
-        self._forecast: _Answer | None = None
+        self._answers: list[_Hypothesis] = []
+        self._forecast: _Hypothesis | None = None
         self._tolerance = _FIRST_TOLERANCE
         self._lead = _LEAD
 
     def restart(self, moves: ComplexArray) -> None:
         """Begin at a new place, or with new corrections, where each gain should move by this."""
         if known := self._leader or self._forecast:
-            self._forecast = _Answer(known.gains * moves, known.noise)
+            self._forecast = _Hypothesis(known.gains * moves, known.noise)
         self._answers = []
 
     def accepts(self, reception: Reception, poll: Callable[[], Reception | None]) -> bool:
@@ -72,7 +72,7 @@ class Ballot:
         )
 
     @property
-    def _leader(self) -> _Answer | None:
+    def _leader(self) -> _Hypothesis | None:
         return max(self._answers, key=lambda answer: answer.votes, default=None)
 
     @property
@@ -80,10 +80,10 @@ class Ballot:
         votes = sorted([0, 0, *(answer.votes for answer in self._answers)])
         return votes[-1] - votes[-2]
 
-    def _vote(self, reception: Reception) -> _Answer:
+    def _vote(self, reception: Reception) -> _Hypothesis:
         layout = reception.layout
         chips = layout.slots * layout.block
-        new = _Answer(
+        new = _Hypothesis(
             reception.sounded.astype(complex),
             (layout.elements - 1) / (chips * reception.sounding_snr),
         )
@@ -105,7 +105,7 @@ class Ballot:
             answer.votes += 1
         return answer
 
-    def _gap(self, one: _Answer, other: _Answer) -> float:
+    def _gap(self, one: _Hypothesis, other: _Hypothesis) -> float:
         """Up to 1, two soundings are the same answer."""
         allowed = self._tolerance + _NOISE_MISFITS * (one.noise + other.noise)
         return misfit(one.gains, other.gains) / allowed

@@ -1,6 +1,6 @@
 """A run in sentences, for the terminal and for the page."""
 
-from dmrelay._design.readable import READABLE_BER
+from dmrelay._design.decodability import READABLE_BER
 from dmrelay._results.beam import Beam, measured_beam, modelled_beam
 from dmrelay._results.point import SINR_CEILING_DB, Point
 from dmrelay._results.run import Run

@@ -9,7 +9,7 @@ from dmrelay._errors import InfeasibleError
 from dmrelay._model.model import Model
 from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.node import NodePoint
-from dmrelay._results.places import RECEIVER
+from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import listeners
 from dmrelay._scenario.scenario import Scenario
@@ -22,14 +22,14 @@ _DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of a listener's
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The SINRs are linear. The listeners' is too low with the chance `miss` at most."""
+class SinrBounds:
+    """The SINRs are linear. The listeners' is too low with the chance `alpha` at most."""
 
     receiver_sinr: float
     listener_sinr: float
     strongest: str
     """Who may reach `listener_sinr`, and where."""
-    miss: float
+    alpha: float
     noiseless: bool
     """A radio repeats its buffer, AN and all, so a listener can average its own noise away."""
 
@@ -45,22 +45,22 @@ class Limits:
                     f"{_where(node)} could not be measured ({node.status}), so no secret rate is "
                     "known. Let the probe reach that angle and lock there.",
                 )
-        miss, noiseless = settings.leakage / 2, run.origin != "simulation"
+        alpha, noiseless = settings.leakage / 2, run.origin != "simulation"
         noise_mw = 0.0 if noiseless else None
         model = run.model
         if noiseless:
             model = Model(run.scenario, _DROWNING_GAIN * model.W, _DROWNING_GAIN * model.an_weights)
 
         # The bound fails only if the interval of the row that truly hears most misses.
-        reach = [(node._sinr(miss / 2, noise_mw).high, _where(node)) for node in rows]
+        reach = [(node._sinr(alpha / 2, noise_mw).high, _where(node)) for node in rows]
         reach += _modelled(model, list(dict.fromkeys(node.name for node in rows)))
-        if settings.colluding and len(run.scenario.listeners) > 1:
-            together = _colluders(run, miss / 2, noiseless), model._worst_collusion.sinr_bound
+        if settings.colluding and len(run.scenario.untrusted_nodes) > 1:
+            together = _colluders(run, alpha / 2, noiseless), model._worst_collusion.sinr_bound
             reach += [(sinr, "the listeners together") for sinr in together]
         known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in reach]
         listener_sinr, strongest = max(known, default=(0.0, "nobody"))
         receiver_sinr = receiver._sinr(FAILURE).low / from_db(settings.margin_db)
-        return cls(receiver_sinr, listener_sinr, strongest, miss, noiseless)
+        return cls(receiver_sinr, listener_sinr, strongest, alpha, noiseless)
 
     def why_not(self, run: Run, *, colluding: bool) -> str:
         """Why no code has room for a secret, and what to try."""
@@ -72,7 +72,7 @@ class Limits:
             f"no secret rate: the receiver can count on {sure}, "
             f"and {self.strongest} may hear {heard}."
         )
-        if not run.scenario.listeners:
+        if not run.scenario.untrusted_nodes:
             return f"{cause} Raise the power, or bring the receiver nearer."
         if self.noiseless:
             cause += (
@@ -108,18 +108,18 @@ def refusal(run: Run, reason: str) -> InfeasibleError:
 
 def _modelled(model: Model, names: list[str]) -> list[tuple[float, str]]:
     """The model sees a narrow peak between the measured angles, and may only raise the limit."""
-    peaks = map(model.sinr_peaks, model.scenario.listeners)
+    peaks = map(model.sinr_peaks, model.scenario.untrusted_nodes)
     return [
         (float(sinr.max()), f"{name} at {angles_deg[sinr.argmax()]:.1f} degrees, by the model,")
         for name, (angles_deg, sinr) in zip(names, peaks, strict=True)
     ]
 
 
-def _colluders(run: Run, miss: float, noiseless: bool) -> float:
+def _colluders(run: Run, alpha: float, noiseless: bool) -> float:
     found = run.measured.collusion if run.measured else None
     if noiseless:
         found = sounded_collusion(run.model, run.nodes, run.nodes[0].noise_mw / _DROWNING_GAIN**2)
-    return found.estimate(miss, run.nodes[0].level_error_db).high if found else np.inf
+    return found.estimate(alpha, run.nodes[0].level_error_db).high if found else np.inf
 
 
 def _where(node: NodePoint) -> str:

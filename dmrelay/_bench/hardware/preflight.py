@@ -11,7 +11,7 @@ from dmrelay._bench.hardware.bench_file import BenchFile
 from dmrelay._bench.hardware.capture import spare_symbols
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._model.channels import channels
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
@@ -49,7 +49,7 @@ def require_channels(bench: BenchFile, scenario: Scenario, relay: Radio) -> None
         )
 
 
-def frame_layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
+def frame_layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> FrameFormat:
     """The scenario's frame, shortened if need be until it fits the radios' buffers."""
     elements, table = scenario.array.elements, scenario.array.response
     h = channels(scenario, table.angles_deg if table else 0.0, scenario.receiver.distance_m)
@@ -59,11 +59,11 @@ def frame_layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
     buffer_symbols = relay.buffer_samples // (relay.channels * sps)
     # A higher SNR takes shorter blocks, at the price of the lock at the weakest angles.
     for snr in max(weakest_mw / scenario.power.noise_mw, 1e-3) * 2.0 ** np.arange(16):
-        shortest = Layout.choose(elements, sps, snr, bits=1)
+        shortest = FrameFormat.choose(elements, sps, snr, bits=1)
         room_symbols = (buffer_symbols - spare_symbols(shortest)) // frames
         if shortest.symbols <= room_symbols:
             bits = scenario.waveform.constellation.bits_per_symbol
-            layout = Layout.choose(elements, sps, snr, bits_per_symbol=bits)
+            layout = FrameFormat.choose(elements, sps, snr, bits_per_symbol=bits)
             spare_slots = min(0, (room_symbols - layout.symbols) // layout.slot_symbols)
             return replace(layout, slots=layout.slots + spare_slots)
     raise InputError(
@@ -72,7 +72,7 @@ def frame_layout(bench: BenchFile, scenario: Scenario, relay: Radio) -> Layout:
     )
 
 
-def brief_layout(bench: BenchFile, layout: Layout) -> Layout:
+def brief_layout(bench: BenchFile, layout: FrameFormat) -> FrameFormat:
     """A short frame for soundings alone, of a length that transforms fast."""
     slot_s = layout.slot_symbols * layout.samples_per_symbol / bench.sample_rate_hz
     fewest = max(_FEWEST_SLOTS, math.ceil(_BRIEF_S / slot_s))

@@ -8,7 +8,7 @@ import numpy as np
 from dmrelay._bench.interface import Bench
 from dmrelay._model.channels import channels
 from dmrelay._relay.relay import sounding_share_mw
-from dmrelay._results.places import HARVESTER, Place
+from dmrelay._results.positions import HARVESTER, NodePosition
 from dmrelay._results.run import Run
 from dmrelay._units import from_db, to_db
 
@@ -17,12 +17,12 @@ _FAINT_DB = 6.0  # further below the noise, 200000 bits leave a power in doubt b
 
 
 @dataclass(frozen=True)
-class Post:
+class ProbePosition:
     """One of the sweep's angles, or a node's `place`. `index` counts in the run's list of those."""
 
     index: int
     angle_deg: float
-    place: Place | None = None
+    place: NodePosition | None = None
     path_gain: float = 1.0
     nearer_db: float = 0.0
     """How much of `path_gain` is there only so that the probe can measure."""
@@ -33,27 +33,29 @@ class Post:
 
 
 @dataclass(frozen=True)
-class Group:
+class ProbeBatch:
     name: int | str
     """Of its frames: groups of one name hear the same."""
-    posts: Sequence[Post]
-    missing: Sequence[Post]
+    posts: Sequence[ProbePosition]
+    missing: Sequence[ProbePosition]
     colluders: int = 0
     """So many of the first posts also combine their samples."""
 
 
-def angle_groups(run: Run, bench: Bench) -> list[Group]:
+def angle_groups(run: Run, bench: Bench) -> list[ProbeBatch]:
     finished = {point.angle_deg for point in run.points}
-    posts = [Post(index, angle_deg) for index, angle_deg in enumerate(run.settings.angles_deg)]
+    posts = [
+        ProbePosition(index, angle_deg) for index, angle_deg in enumerate(run.settings.angles_deg)
+    ]
     # Simulated angles all hear the same frames, but in a run that version 1 began.
     shared = bench.origin == "simulation" and bench.layout.version > 1
     return [
-        Group(0 if shared else number, some, [p for p in some if p.angle_deg not in finished])
+        ProbeBatch(0 if shared else number, some, [p for p in some if p.angle_deg not in finished])
         for number, some in enumerate(_cut(posts, bench.probes, bench.probes))
     ]
 
 
-def node_groups(run: Run, bench: Bench) -> list[Group]:
+def node_groups(run: Run, bench: Bench) -> list[ProbeBatch]:
     """By ascending angle, which spares a turntable. Simulated colluders share the first group."""
     posts = [
         node_post(run, bench, place)
@@ -67,7 +69,7 @@ def node_groups(run: Run, bench: Bench) -> list[Group]:
     finished = {run._index_of(node) for node in run.nodes}
     attacking = [] if run._collusion else colluders
     return [
-        Group(
+        ProbeBatch(
             f"nodes {number}",
             some,
             [post for post in some if post.index not in finished or post in attacking],
@@ -77,7 +79,7 @@ def node_groups(run: Run, bench: Bench) -> list[Group]:
     ]
 
 
-def node_post(run: Run, bench: Bench, place: Place) -> Post:
+def node_post(run: Run, bench: Bench, place: NodePosition) -> ProbePosition:
     """A node too far off to lock is measured nearer, and so is a harvest that noise would hide."""
     scenario, gain = run.scenario, run.scenario.path_loss.gain
     path_gain = gain(place.distance_m) / gain(scenario.receiver.distance_m)
@@ -89,8 +91,8 @@ def node_post(run: Run, bench: Bench, place: Place) -> Post:
         short_db = max(short_db, min(faint_db, 40.0)) if faint_db > _FAINT_DB else short_db
     nearer_db = short_db if short_db > _LOCK_MARGIN_DB else 0.0
     index = run._index_of(place)
-    return Post(index, place.angle_deg, place, path_gain * from_db(nearer_db), nearer_db)
+    return ProbePosition(index, place.angle_deg, place, path_gain * from_db(nearer_db), nearer_db)
 
 
-def _cut(posts: Sequence[Post], first: int, size: int) -> list[Sequence[Post]]:
+def _cut(posts: Sequence[ProbePosition], first: int, size: int) -> list[Sequence[ProbePosition]]:
     return [posts[:first], *(posts[at : at + size] for at in range(first, len(posts), size))]

@@ -63,7 +63,7 @@ class PositionerTable(Table):
         return direction
 
 
-class Scale(Protocol):
+class PositionerDriver(Protocol):
     """What turns the array, in its own readings."""
 
     name: str
@@ -84,7 +84,7 @@ class Scale(Protocol):
 
 
 class ByHand:
-    """A `Scale` that a person turns, when asked on the terminal."""
+    """A `PositionerDriver` that a person turns, when asked on the terminal."""
 
     name = "the turntable"
     limits: Limits | None = None

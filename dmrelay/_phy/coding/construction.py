@@ -18,33 +18,35 @@ Grades = NDArray[np.int16]
 
 _STEPS_AN_OCTAVE = 256
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE = -24, 8  # useless after 20 doublings; error-free in any block
-GRADES = (_HIGHEST_OCTAVE - _LOWEST_OCTAVE) * _STEPS_AN_OCTAVE + 1
+RELIABILITIES = (_HIGHEST_OCTAVE - _LOWEST_OCTAVE) * _STEPS_AN_OCTAVE + 1
 _NODE_STEPS = 4  # the capacity is integrated at every fourth grade, and interpolated between
 
-_ALL = np.arange(GRADES)
+_ALL = np.arange(RELIABILITIES)
 _SNRS = 2.0 ** (_ALL / _STEPS_AN_OCTAVE + _LOWEST_OCTAVE)
-_BETTER = np.minimum(_ALL + _STEPS_AN_OCTAVE, GRADES - 1).astype(np.int16)
+_BETTER = np.minimum(_ALL + _STEPS_AN_OCTAVE, RELIABILITIES - 1).astype(np.int16)
 
 
-def grade(equivocation: float) -> int:
+def reliability(equivocation: float) -> int:
     """The grade of a channel that leaves this many bits of doubt about each bit, 1 - capacity."""
     return int(_grade_for(np.array(equivocation)))
 
 
 def polarise(start: int, stages: int) -> Grades:
     """The grade of each of the 2^stages bit channels, in the order of decoding."""
-    grades = np.array([start], np.int16)
+    reliabilities = np.array([start], np.int16)
     for _ in range(stages):
-        grades = np.column_stack([_worse()[grades], _BETTER[grades]]).ravel()
-    return grades
+        reliabilities = np.column_stack([_worse()[reliabilities], _BETTER[reliabilities]]).ravel()
+    return reliabilities
 
 
-def census(start: int, stages: int) -> FloatArray:
+def reliability_histogram(start: int, stages: int) -> FloatArray:
     """Row s counts the channels of each grade in `polarise(start, s)`, up to s = `stages`."""
-    counts = np.zeros((stages + 1, GRADES))
+    counts = np.zeros((stages + 1, RELIABILITIES))
     counts[0, start] = 1
     for before, after in pairwise(counts):
-        after += np.bincount(_worse(), before, GRADES) + np.bincount(_BETTER, before, GRADES)
+        after += np.bincount(_worse(), before, RELIABILITIES) + np.bincount(
+            _BETTER, before, RELIABILITIES
+        )
     return counts
 
 

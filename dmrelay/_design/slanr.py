@@ -31,7 +31,9 @@ def slanr(problem: Problem) -> Array:
 
 def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     """The receiver's best SINR, with no message at the listeners' angles and no AN at its own."""
-    problem = reduce(scenario, [channel(scenario, node)[:, None] for node in scenario.listeners])
+    problem = reduce(
+        scenario, [channel(scenario, node)[:, None] for node in scenario.untrusted_nodes]
+    )
     projectors = np.array([_null(problem.listeners), _null(problem.receiver[:, None])])
     left = np.linalg.norm(projectors[0] @ problem.receiver) / np.linalg.norm(problem.receiver)
     if left < _NO_FREEDOM:

@@ -20,7 +20,7 @@ from dmrelay._units import ComplexArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Coalition:
     """A scenario's listeners. `beams` holds the message's, then the others, over the noise."""
 
     scenario: Scenario
@@ -29,7 +29,7 @@ class Group:
     @cached_property
     def sectors_deg(self) -> FloatArray:
         """The lowest and the highest angle of each listener, shape (2, listeners)."""
-        nodes = self.scenario.listeners
+        nodes = self.scenario.untrusted_nodes
         centres, errors = np.array([(node.angle_deg, node.max_error_deg) for node in nodes]).T
         return np.array([centres - errors, centres + errors])
 
@@ -42,12 +42,12 @@ class Group:
                     scenario, node, panels + int(per_lobe * sector_lobes(scenario, node))
                 )
             )
-            for node in scenario.listeners
+            for node in scenario.untrusted_nodes
         ]
 
     def rows_of(self, listener: int, angles_deg: FloatArray) -> ComplexArray:
         """One listener's row at each angle."""
-        distance_m = self.scenario.listeners[listener].distance_m
+        distance_m = self.scenario.untrusted_nodes[listener].distance_m
         return channels(self.scenario, angles_deg, distance_m).conj() @ self.beams
 
     def rows(self, angles_deg: FloatArray) -> ComplexArray:
@@ -58,7 +58,7 @@ class Group:
     @cached_property
     def _amplitudes(self) -> FloatArray:
         gain = self.scenario.path_loss.gain
-        return np.sqrt([gain(node.distance_m) for node in self.scenario.listeners])
+        return np.sqrt([gain(node.distance_m) for node in self.scenario.untrusted_nodes])
 
 
 def whitener(interference: ComplexArray) -> ComplexArray:

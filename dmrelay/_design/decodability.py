@@ -8,7 +8,8 @@ from dmrelay._design.design import LEAST_RATE
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
 from dmrelay._model.model import Model
 from dmrelay._phy.modulation import Modulation
-from dmrelay._scenario.scenario import Eavesdropper, Scenario
+from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray, to_db
 
 READABLE_BER = 1e-2
@@ -19,7 +20,7 @@ _SAFELY_BELOW = 0.8  # 1 dB
 _NOTABLE_CUT = 0.2  # of the worst-case rate
 
 
-class Listener(NamedTuple):
+class EavesdropperSinr(NamedTuple):
     """A node that must not read the message, at one place. The SINR is linear."""
 
     name: str
@@ -33,23 +34,23 @@ def readable_sinr(scenario: Scenario) -> float:
     return _threshold(scenario.waveform.constellation)
 
 
-def worst_listeners(model: Model, *, quick: bool = False) -> list[Listener]:
+def worst_listeners(model: Model, *, quick: bool = False) -> list[EavesdropperSinr]:
     """Each eavesdropper where it hears best in its sector, and a harvester that is not trusted.
 
     If `quick`, a grid serves wherever it leaves no doubt, though it may miss a narrow spike.
     """
     scenario, found = model.scenario, []
     limits = readable_sinr(scenario), model.sinr(scenario.receiver)
-    for number, node in enumerate(scenario.listeners, 1):
+    for number, node in enumerate(scenario.untrusted_nodes, 1):
         name = f"eavesdropper {number}" if number <= len(scenario.eavesdroppers) else "harvester"
         angles_deg, sinr = (quick and _on_a_grid(model, node, limits)) or model.sinr_peaks(node)
         angle_deg = float(angles_deg[sinr.argmax()])
-        found.append(Listener(name, angle_deg, node.distance_m, float(sinr.max())))
+        found.append(EavesdropperSinr(name, angle_deg, node.distance_m, float(sinr.max())))
     return found
 
 
 def not_secret(
-    scenario: Scenario, listeners: Sequence[Listener], rate: float, scheme: str = ""
+    scenario: Scenario, listeners: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
 ) -> str | None:
     """Who can read the message, where, and what to try. None if the message is secret.
 
@@ -106,7 +107,7 @@ def _threshold(modulation: Modulation) -> float:
     return float(modulation.sinr_for(READABLE_BER))
 
 
-def _place(listener: Listener) -> str:
+def _place(listener: EavesdropperSinr) -> str:
     name, angle_deg, distance_m, sinr = listener
     return f"{name} at {round(angle_deg, 1):g} degrees and {distance_m:g} m ({to_db(sinr):.1f} dB)"
 

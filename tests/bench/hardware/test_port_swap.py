@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError
-from dmrelay._bench.hardware.ballot import Ballot
+from dmrelay._bench.hardware.port_swap import PortSwapDetector
 from dmrelay._bench.hardware.retries import Retries
-from dmrelay._phy.frame import Layout
+from dmrelay._phy.frame import FrameFormat
 
 
 class Place:
@@ -17,7 +17,7 @@ class Place:
     def __init__(self, share=0.0, drift_deg=0.0, wobble_deg=0.0):
         self.share, self.drift_deg, self.wobble_deg = share, drift_deg, wobble_deg
         self.random, self.retries = np.random.default_rng(1), Retries()
-        self.ballot = Ballot(self.retries)
+        self.detector = PortSwapDetector(self.retries)
         self.apart_deg, self.buffers, self.swaps = 40.0, 0, 0
 
     def sound(self):
@@ -27,14 +27,16 @@ class Place:
         apart_deg = self.apart_deg + self.wobble_deg * self.random.normal()
         gains = np.exp(1j * (np.radians([0, apart_deg]) + 7 * self.random.random()))
         sounded = gains[::-1] if swapped else gains
-        return SimpleNamespace(layout=Layout(2), sounded=sounded, sounding_snr=1e4, swapped=swapped)
+        return SimpleNamespace(
+            layout=FrameFormat(2), sounded=sounded, sounding_snr=1e4, swapped=swapped
+        )
 
     def move(self, by_deg, forecast_deg):
         self.apart_deg += by_deg
-        self.ballot.restart(np.exp(1j * np.radians([0, forecast_deg])))
+        self.detector.restart(np.exp(1j * np.radians([0, forecast_deg])))
 
     def frame(self):
-        while not self.ballot.accepts(sounding := self.sound(), self.sound):
+        while not self.detector.accepts(sounding := self.sound(), self.sound):
             pass
         return sounding
 

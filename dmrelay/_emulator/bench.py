@@ -37,7 +37,7 @@ _WARM_UP_CAPTURES = 30
 _DRIFT_START_DEG, _DRIFT_DEG_PER_CAPTURE, _DRIFT_END_DEG = 8.0, 1.3, 90.0
 
 
-class Room:
+class EmulatedBench:
     """`radios` and `servers` are keyed by role: "relay", "probe" and "source"."""
 
     def __init__(
@@ -232,7 +232,7 @@ def _check(scenario: Scenario, device: str, setup: str, seed: int, fault: str | 
 
 
 @contextmanager
-def open_room(
+def open_emulated_bench(
     scenario: Scenario,
     device: DeviceName = "pluto",
     setup: Setup = "over-the-air",
@@ -241,9 +241,9 @@ def open_room(
     *,
     room: Preset | None = None,
     effects: EffectSizes = (),
-) -> Iterator[Room]:
+) -> Iterator[EmulatedBench]:
     """A room whose servers run, in threads, until the block ends."""
-    opened = Room(
+    opened = EmulatedBench(
         scenario, device, setup, seed, fault, choose_effects(scenario.room, room, effects)
     )
     with ExitStack() as running:

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from dmrelay._cli.commands.solve import solve as command
 from dmrelay._design import Design, solve, summarise
-from dmrelay._design.readable import Listener, not_secret, readable_sinr
+from dmrelay._design.decodability import EavesdropperSinr, not_secret, readable_sinr
 from dmrelay._design.summary import model_of
 from dmrelay._errors import InputError
 from dmrelay._report.patterns import plot_map, plot_patterns
@@ -76,7 +76,9 @@ def test_the_threshold_follows_the_modulation():
     [(5.5, 1, "up to 1.00 bit/s/Hz"), (0.5, 0, "at least as well as the receiver"), (5.3, 1, None)],
 )
 def test_a_reader_or_a_rate_of_zero_is_not_secret(sinr, rate, text):
-    words = not_secret(PAPER, [Listener("spy", 50, 8, 0.1), Listener("spy", 54, 8, sinr)], rate)
+    words = not_secret(
+        PAPER, [EavesdropperSinr("spy", 50, 8, 0.1), EavesdropperSinr("spy", 54, 8, sinr)], rate
+    )
     assert (words is None) if text is None else (text in words and "spy at 54 degrees" in words)
 
 
