@@ -18,7 +18,7 @@ from dmrelay._phy.receiver import receive
 from dmrelay._relay.relay import RelayInput, mix, pilot_boost
 from dmrelay._relay.source import source_symbols
 from dmrelay._relay.stream.gnuradio import run_python
-from dmrelay._workflows.link import open_link
+from dmrelay._workflows.link import Probe, open_link
 
 PLUTO_RATE_HZ = 30.72e6
 AN_STREAMS = 2
@@ -112,15 +112,15 @@ def stream_row() -> Row:
     with open_link(bench, model, SweepSettings()) as link:
         bits = draws.bits(layout.bits)
         bench.move_probes([scenario.receiver.angle_deg])
-        bench.transmit(*link.secret_waveforms([bits]))
+        [reception] = link.play(link.waveform(bits), [Probe(0)])
         counter = ErrorCounter(pilot_boost(model))
-        counter.add(receive(bench.capture(0, draws), layout), bits)
+        counter.add(reception, bits)
         sinr = model.sinr(scenario.receiver)
         require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what crossed the sockets")
 
         def stream() -> list[int]:
             messages = (draws.bits(layout.bits) for _ in range(frames))
-            return [len(waveform) for waveform in link.secret_waveforms(messages)]
+            return [len(waveform) for waveform in link.waveforms(messages)]
 
         seconds = best_seconds(stream, 30)
     return rate_row(

@@ -1,4 +1,4 @@
-"""The one seam between the sweep and whatever carries its signal."""
+"""The one seam between a measurement and whatever carries its signal."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, Protocol
@@ -8,6 +8,7 @@ from pydantic import JsonValue
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Capture
 from dmrelay._units import ComplexArray, Samples
 
 Origin = Literal["simulation", "emulator", "device"]
@@ -22,7 +23,31 @@ class Bench(Protocol):
 
     @property
     def origin(self) -> Origin:
-        """Where the samples come from. Only in simulation is the AN seeded."""
+        """Where the samples come from. This only labels results."""
+
+    @property
+    def radiates(self) -> bool:
+        """Whether frames leave through a radio, even an emulated one. Their AN is then secret."""
+
+    @property
+    def pipelined(self) -> bool:
+        """Whether the next frame may be made early, and one frame may serve several moves."""
+
+    @property
+    def repeats_frames(self) -> bool:
+        """Whether a frame plays in a loop, so that an eavesdropper can average its noise away."""
+
+    @property
+    def variable_frame_length(self) -> bool:
+        """Whether frames that are shorter than `layout` can be sent too."""
+
+    @property
+    def simultaneous_probes(self) -> bool:
+        """Whether the probes are separate receivers, whose samples colluders could combine."""
+
+    @property
+    def fixed_angles_deg(self) -> Sequence[float] | None:
+        """Where the probes stand if they cannot move. `move_probes` then chooses among them."""
 
     @property
     def layout(self) -> FrameFormat:
@@ -48,6 +73,18 @@ class Bench(Protocol):
     def angle_error_deg(self) -> float:
         """How far a probe may stand from the angle that it reports."""
 
+    @property
+    def probe_noise_mw(self) -> float:
+        """A node's noise: the scenario's, unless the user asked for the bench's own."""
+
+    @property
+    def resent_frames(self) -> int:
+        """How many frames were spoiled on their way, and sent again."""
+
+    @property
+    def port_swaps(self) -> int:
+        """How many of those left through swapped outputs, and so on another beam."""
+
     def load(self, model: Model) -> None:
         """Carry this design from now on, with its scenario's first hop. The array stays."""
 
@@ -66,8 +103,8 @@ class Bench(Protocol):
     def transmit(self, waveform: Samples) -> None:
         """Send one frame, shape (layout.samples, N)."""
 
-    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
-        """What a probe heard of the last frame: a stretch of samples that holds it whole.
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
+        """What a probe heard of the last frame.
 
         `path_gain` stands for its distance: the power there over that at the receiver's.
         Calls for different probes may come from different threads at once.

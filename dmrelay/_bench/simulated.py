@@ -18,7 +18,7 @@ from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception, receive_each
+from dmrelay._phy.receiver import Capture, Reception, receive_each
 from dmrelay._relay import source
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.nodes import Eavesdropper
@@ -109,6 +109,10 @@ class SimulatedBench:
     """A `Bench` on the simulated array, with several probes that hear the same frames."""
 
     origin: Origin = "simulation"
+    radiates = repeats_frames = False
+    pipelined = variable_frame_length = simultaneous_probes = True
+    fixed_angles_deg = None
+    resent_frames = port_swaps = 0
     probes = 16
     sample_rate_hz = 1e6
     tolerance_db = 0.15
@@ -130,6 +134,7 @@ class SimulatedBench:
         self.layout = layout or _layout_for(
             model.scenario, gains, samples_per_symbol, _SWEEP_FRAME_BITS
         )
+        self.probe_noise_mw = model.scenario.power.noise_mw
         self._angles_deg: Sequence[float] = ()
 
     def load(self, model: Model) -> None:
@@ -162,13 +167,15 @@ class SimulatedBench:
         # The fields are formed a batch at a time, on the thread that first listens to one of them.
         self._fields = cache(lambda batch: gains[batch * BATCH_PROBES :][:BATCH_PROBES] @ amplified)
 
-    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
-        listener = SimulatedProbe(self._array, self._angles_deg[probe], noise)
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
+        antenna = SimulatedProbe(self._array, self._angles_deg[probe], noise)
         arriving = self._fields(probe // BATCH_PROBES)[probe % BATCH_PROBES]
-        return listener.sample(arriving if path_gain == 1 else arriving * path_gain**0.5, True)
+        return Capture(
+            antenna.sample(arriving if path_gain == 1 else arriving * path_gain**0.5, True)
+        )
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
-        return self._array.scenario.power.noise_mw
+        return self.probe_noise_mw
 
     def check_drift(self) -> Sequence[str]:
         return ()

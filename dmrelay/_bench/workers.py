@@ -17,7 +17,9 @@ _Result = TypeVar("_Result")
 
 
 class Workers:
-    def __init__(self, pool: Executor) -> None:
+    """With no pool, the calling thread does the work."""
+
+    def __init__(self, pool: Executor | None = None) -> None:
         self._pool = pool
 
     @contextmanager
@@ -29,7 +31,7 @@ class Workers:
         However the block ends, no work is left running.
         """
         results: list[_Result] = []
-        if len(probes) == 1:  # it may be a radio, whose driver must stay where signals arrive
+        if self._pool is None or len(probes) <= 1:
             yield results
             results += work(probes)
             return

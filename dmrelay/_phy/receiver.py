@@ -16,6 +16,15 @@ _TRACKING_SNR = 4.0  # of one sounding block as a whole; below it the phase slip
 
 
 @dataclass(frozen=True, eq=False)
+class Capture:
+    """One channel of samples that hold a whole frame."""
+
+    samples: Samples
+    timing: Timing | None = None
+    """Where the frame lies, if a receiver has found it already."""
+
+
+@dataclass(frozen=True, eq=False)
 class Reception:
     """One frame at the symbol rate, turned to one phase, which is arbitrary."""
 
@@ -56,17 +65,25 @@ class Reception:
         return np.asarray(-leaks / gains * layout.samples_per_symbol)
 
 
-def receive(capture: Samples, layout: FrameFormat) -> Reception | None:
+def receive(samples: Samples, layout: FrameFormat) -> Reception | None:
     """Find and synchronise the frame in one channel of samples. None means no lock."""
-    return receive_each([capture], layout)[0]
+    return receive_each([Capture(samples)], layout)[0]
 
 
-def receive_each(captures: Sequence[Samples], layout: FrameFormat) -> list[Reception | None]:
+def receive_each(captures: Sequence[Capture], layout: FrameFormat) -> list[Reception | None]:
     """`receive` for captures of one length. They share the short NumPy calls, and nothing else."""
-    captures = [np.asarray(capture, np.complex64) for capture in captures]
-    timings = synchronise(captures, layout)
-    frames = [_take_frame(captures[index], layout, timing) for index, timing in timings.items()]
-    receptions = dict(zip(timings, _track(frames, layout) if frames else (), strict=True))
+    samples = [np.asarray(capture.samples, np.complex64) for capture in captures]
+    frames = {
+        index: _take_frame(samples[index], layout, capture.timing, final=True)
+        for index, capture in enumerate(captures)
+        if capture.timing
+    }
+    if unknown := [index for index in range(len(captures)) if index not in frames]:
+        for row, timing in synchronise([samples[index] for index in unknown], layout).items():
+            frames[unknown[row]] = _take_frame(samples[unknown[row]], layout, timing)
+    receptions = dict(
+        zip(frames, _track([*frames.values()], layout) if frames else (), strict=True)
+    )
     return [receptions.get(index) for index in range(len(captures))]
 
 
@@ -79,10 +96,13 @@ class _Frame:
     on_pilots: bool
 
 
-def _take_frame(capture: Samples, layout: FrameFormat, timing: Timing) -> _Frame:
+def _take_frame(
+    capture: Samples, layout: FrameFormat, timing: Timing, *, final: bool = False
+) -> _Frame:
     blocks = _take_blocks(capture, layout, timing)
+    on_pilots = _pilots_stand_out(blocks, layout)
     # In the main lobe of a large array, the message needs more precision than the sounding has.
-    if on_pilots := _pilots_stand_out(blocks, layout):
+    if on_pilots and not final:
         [timing] = refine([capture], layout, [timing], layout.pilots[None], PILOT_BLOCK)
         blocks = _take_blocks(capture, layout, timing)
     return _Frame(timing, blocks, on_pilots)

@@ -10,7 +10,7 @@ from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
 from dmrelay._phy.modulation import MODULATIONS, QPSK
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import receive, receive_each
+from dmrelay._phy.receiver import Capture, receive, receive_each
 from dmrelay._relay.source import source_symbols
 from dmrelay._results.point import binomial_interval
 from dmrelay._scenario.scenario import Impairments
@@ -113,7 +113,7 @@ def test_captures_received_together_give_what_each_gives_alone_to_the_last_bit(l
         capture(layout, *case, seed=seed, carrier_offset_symbol_rates=seed / 50)[0]
         for seed, case in enumerate(cases)
     ]
-    together = receive_each(captures, layout)
+    together = receive_each([Capture(samples) for samples in captures], layout)
     assert [each is None for each in together] == [False, False, True, False, False]
     for samples, reception in zip(captures, together, strict=True):
         if alone := receive(samples, layout):

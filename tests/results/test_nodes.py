@@ -168,12 +168,12 @@ def test_a_node_too_far_to_lock_is_scaled_and_not_deaf(tmp_path):
 
 
 def test_a_node_with_no_lock_makes_the_rate_unknown(tmp_path, monkeypatch):
-    listen = SimulatedBench.listen
+    listen = SimulatedBench.capture
 
     def blocked_when_near(bench, probe, noise, path_gain=1.0):
         return listen(bench, probe, noise, 0.0 if path_gain > 1 else path_gain)
 
-    monkeypatch.setattr(SimulatedBench, "listen", blocked_when_near)
+    monkeypatch.setattr(SimulatedBench, "capture", blocked_when_near)
     run = measure(tmp_path, paper(**{"eavesdropper.2.distance_m": 70}), angles_deg="90", bits=1)
     measured = run.measured
     assert run.verdict.agrees

@@ -22,6 +22,7 @@ from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._bench.interface import Origin
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
+from dmrelay._phy.receiver import Capture
 from dmrelay._relay import source
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._units import ComplexArray, Samples, to_db
@@ -31,6 +32,10 @@ _STEADY_LEVEL_DB = 0.5
 
 class RadioBench:
     """A `Bench` on a rig. `start` is a sounding at the calibration's angle, as corrected."""
+
+    radiates = repeats_frames = True
+    pipelined = variable_frame_length = simultaneous_probes = False
+    fixed_angles_deg = None
 
     def __init__(
         self,
@@ -49,6 +54,18 @@ class RadioBench:
         self.sample_rate_hz, self.tolerance_db = rig.bench.sample_rate_hz, rig.bench.tolerance_db
         self.frequency_hz: float | None = rig.bench.frequency_hz
         self.angle_error_deg = rig.hop.angle_error_deg
+
+    @property
+    def probe_noise_mw(self) -> float:
+        return self._budget.probe_noise_mw
+
+    @property
+    def resent_frames(self) -> int:
+        return self._rig.retries.counts.total()
+
+    @property
+    def port_swaps(self) -> int:
+        return self._rig.retries.counts["swapped ports"]
 
     def reaches(self, angle_deg: float) -> bool:
         return self._rig.hop.reaches(angle_deg)
@@ -74,11 +91,12 @@ class RadioBench:
     def transmit(self, waveform: Samples) -> None:
         self._rig.send(waveform * self._budget.to_dac)
 
-    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Samples:
-        heard = self._rig.heard(probe) * float(self._budget.from_adc * path_gain**0.5)
+    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
+        capture = self._rig.heard(probe)
+        heard = capture.samples * float(self._budget.from_adc * path_gain**0.5)
         if (added_mw := self._budget.probe_noise_mw - self._own_noise_mw(probe, path_gain)) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
-        return heard
+        return Capture(heard, capture.timing)
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
         return max(self._budget.probe_noise_mw, self._own_noise_mw(probe, path_gain))

@@ -27,7 +27,7 @@ _FLOORS_A_CLIP = 10  # a clipped sample is a burst too, which every attempt woul
 
 
 @dataclass(frozen=True, eq=False)
-class Capture:
+class FrameCapture:
     """One frame, shape (samples, streams), and what a receiver made of the loudest stream."""
 
     samples: Samples
@@ -41,8 +41,8 @@ def spare_symbols(layout: FrameFormat) -> int:
 
 def capture_frame(
     sender: Radio, waveform: Samples, listener: Radio, layout: FrameFormat, inputs: int = 1
-) -> Capture:
-    """Exactly one turn of the frame, so that no bit is counted twice. Raises FlawError."""
+) -> FrameCapture:
+    """Exactly one turn of the frame, so that no bit is counted twice. Raises CorruptFrameError."""
     sps, clipped_before = layout.samples_per_symbol, sender.clipped_samples
     with sender.sending(waveform):
         heard = listener.capture(2 * layout.samples + spare_symbols(layout) * sps, inputs)
@@ -67,7 +67,7 @@ def capture_frame(
         raise interference(listener)
     if reception:
         _check_soundings(reception, listener, clipped)
-    return Capture(frame, reception)
+    return FrameCapture(frame, reception)
 
 
 def slots_hit(

@@ -10,7 +10,7 @@ from dmrelay._bench.drivers.interface import Radio
 from dmrelay._bench.drivers.positioner import open_positioner
 from dmrelay._bench.hardware.bench_file import BenchFile
 from dmrelay._bench.hardware.calibration import Conditions, Correction
-from dmrelay._bench.hardware.capture import Capture
+from dmrelay._bench.hardware.capture import FrameCapture
 from dmrelay._bench.hardware.first_hop import MeasuredFirstHop
 from dmrelay._bench.hardware.port_swap import PortSwapDetector
 from dmrelay._bench.hardware.preflight import (
@@ -25,7 +25,7 @@ from dmrelay._bench.hardware.sounding import Sounding, expected_gains
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
-from dmrelay._phy.receiver import Reception, receive
+from dmrelay._phy.receiver import Capture, Reception, receive_each
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, Samples, from_db
 
@@ -130,9 +130,10 @@ class Rig:
         """Carry one frame to the probes, as often as it takes to get it there unspoiled."""
         self._deliver(self._corrected(waveform), self.layout)
 
-    def heard(self, probe: int) -> Samples:
+    def heard(self, probe: int) -> Capture:
         """The last frame at a probe, in units of the ADC's full scale."""
-        return self.hop.heard(self._capture, probe)
+        found = self._capture.reception
+        return Capture(self.hop.heard(self._capture, probe), found.timing if found else None)
 
     def sound_probes(self) -> list[ComplexArray | None]:
         """Each element's gain to each probe, or None where it finds no frame."""
@@ -173,7 +174,7 @@ class Rig:
         self._deliver(self._sounding(), layout)
         if isinstance(self.hop, OverTheAir):
             return [self._capture.reception]
-        return [receive(self.heard(probe), layout) for probe in range(len(self._reached_deg))]
+        return receive_each([self.heard(probe) for probe in range(len(self._reached_deg))], layout)
 
     def _sounding(self) -> Samples:
         layout = self._sounding_layout
@@ -200,7 +201,7 @@ class Rig:
     def _poll(self) -> Reception | None:
         return self._carry(self._sounding(), self._sounding_layout).reception
 
-    def _carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
+    def _carry(self, waveform: Samples, layout: FrameFormat) -> FrameCapture:
         """A probe that never locks is no fault here: it may stand where nothing arrives."""
         for failures in range(_LOCK_ATTEMPTS):
             capture = self.retries.run(lambda: self.hop.carry(waveform, layout))

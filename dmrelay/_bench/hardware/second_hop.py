@@ -8,7 +8,7 @@ from scipy import fft
 from dmrelay._bench.drivers.interface import Radio
 from dmrelay._bench.drivers.positioner import Positioner
 from dmrelay._bench.hardware.capture import (
-    Capture,
+    FrameCapture,
     capture_frame,
     interference,
     lost_samples,
@@ -46,10 +46,10 @@ class OverTheAir:
     def point(self, angles_deg: Sequence[float], scenario: Scenario | None = None) -> list[float]:
         return [self.positioner.turn(angles_deg[0])]
 
-    def carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
+    def carry(self, waveform: Samples, layout: FrameFormat) -> FrameCapture:
         return capture_frame(self.relay, waveform, self.listener, layout)
 
-    def heard(self, capture: Capture, probe: int) -> Samples:
+    def heard(self, capture: FrameCapture, probe: int) -> Samples:
         return capture.samples.ravel()
 
     def noise_gain(self, probe: int) -> float:
@@ -90,14 +90,14 @@ class Cabled:
         self._gains = h.conj() / scenario.path_loss.gain(distance_m) ** 0.5
         return list(angles_deg)
 
-    def carry(self, waveform: Samples, layout: FrameFormat) -> Capture:
+    def carry(self, waveform: Samples, layout: FrameFormat) -> FrameCapture:
         heard = self._loop(self._in_turns(waveform), layout)
         if self.leakage is not None:
             heard = product(heard, np.linalg.inv(self.leakage))
         side_by_side = np.hstack(np.split(heard, self.turns))
-        return Capture(np.ascontiguousarray(side_by_side[:, : self._elements]))
+        return FrameCapture(np.ascontiguousarray(side_by_side[:, : self._elements]))
 
-    def heard(self, capture: Capture, probe: int) -> Samples:
+    def heard(self, capture: FrameCapture, probe: int) -> Samples:
         return product(capture.samples, self._gains[[probe]]).ravel()
 
     def noise_gain(self, probe: int) -> float:
@@ -116,7 +116,7 @@ class Cabled:
         self.leakage = np.column_stack([leaks(lane) for lane in range(self._lanes)])
 
     def _loop(self, sent: Samples, layout: FrameFormat) -> Samples:
-        """What the inputs heard, aligned with `sent`. Raises FlawError."""
+        """What the inputs heard, aligned with `sent`. Raises CorruptFrameError."""
         relay, clipped_before = self.relay, self.relay.clipped_samples
         overlap = layout.preamble_symbols * layout.samples_per_symbol
         with relay.sending(sent):

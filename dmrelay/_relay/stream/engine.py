@@ -1,4 +1,4 @@
-"""The two relays behind one interface: a frame goes in, and its waveform comes off a socket."""
+"""The relays behind one interface: a frame goes in, and its waveform comes out."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,8 @@ import zmq
 
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._phy.frame import FrameFormat
-from dmrelay._relay.relay import RelayInput, waveform_pieces
+from dmrelay._phy.pulse import shape
+from dmrelay._relay.relay import RelayInput, mix, waveform_pieces
 from dmrelay._relay.stream.launch import launch_relay
 from dmrelay._relay.stream.loop import STALL_S, Loop
 from dmrelay._relay.stream.sockets import (
@@ -52,6 +53,19 @@ def open_engine(
     with _numpy_relay(layout) if name == "numpy" else launch_relay(layout, flowgraph) as engine:
         engine.set_weights(W, an_weights)
         yield engine
+
+
+class DirectRelay:
+    """The relay as a function call, with no socket behind it."""
+
+    def __init__(self, layout: FrameFormat, W: ComplexArray, an_weights: ComplexArray) -> None:
+        self._layout, self._weights = layout, (W, an_weights)
+
+    def set_weights(self, W: ComplexArray, an_weights: ComplexArray) -> None:
+        self._weights = W, an_weights
+
+    def forward(self, frame: RelayInput) -> Samples:
+        return shape(mix(frame, *self._weights), self._layout.samples_per_symbol)
 
 
 class _NumpyRelay:

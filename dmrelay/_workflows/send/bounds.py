@@ -34,7 +34,7 @@ class SinrBounds:
     """A radio repeats its buffer, AN and all, so a listener can average its own noise away."""
 
     @classmethod
-    def measured(cls, run: Run, settings: SendSettings) -> Self:
+    def measured(cls, run: Run, settings: SendSettings, *, noiseless: bool) -> Self:
         """Raises InfeasibleError if the receiver or a listener could not be measured."""
         [receiver] = [node for node in run.nodes if node.name == RECEIVER]
         rows = listeners(run.nodes)
@@ -45,7 +45,7 @@ class SinrBounds:
                     f"{_where(node)} could not be measured ({node.status}), so no secret rate is "
                     "known. Let the probe reach that angle and lock there.",
                 )
-        alpha, noiseless = settings.leakage / 2, run.origin != "simulation"
+        alpha = settings.leakage / 2
         noise_mw = 0.0 if noiseless else None
         model = run.model
         if noiseless:

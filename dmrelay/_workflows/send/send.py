@@ -69,7 +69,7 @@ def send(
     with claim(folder, resume=False):
         design = design or solve(scenario, settings.scheme)
         with measuring(scenario, for_nodes, design, folder, None, report) as (run, bench):
-            bounds = SinrBounds.measured(run, settings)
+            bounds = SinrBounds.measured(run, settings, noiseless=bench.repeats_frames)
             plan = _plan(len(content), run, bench, bounds, settings)
             check_steady(bench)
             transfer = _Transfer(content, run, bench, settings, bounds, plan)
@@ -99,7 +99,7 @@ def _plan(
         bounds.listener_sinr,
         settings.leakage - bounds.alpha,
         bench.layout,
-        shorter_frames=bench.origin == "simulation",
+        shorter_frames=bench.variable_frame_length,
     )
     plan = demand.best_plan(
         [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS

@@ -1,8 +1,6 @@
 """A block's symbols through the source, the relay and the air, to each node's own receiver."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -10,13 +8,11 @@ from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError
 from dmrelay._phy.coding.wiretap import fresh_bits
 from dmrelay._phy.equaliser import PilotEqualiser
-from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception, receive
+from dmrelay._phy.receiver import Reception
 from dmrelay._units import Samples
-from dmrelay._workflows.link import Link
+from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.sweep.batches import ProbePosition
 
-_SWAPPED = "swapped ports"
 _KEPT_SAMPLES = 1 << 24  # of waveforms that wait for a probe to come round: 128 MiB
 
 
@@ -39,7 +35,7 @@ class BlockTransport:
         everyone, probes = range(len(posts)), link.bench.probes
         self._groups = [everyone[first : first + probes] for first in everyone[::probes]]
         self._pointed_at: range | None = None
-        self._earlier_retries = retries(link.bench)
+        self._earlier_resent, self._earlier_swaps = link.bench.resent_frames, link.bench.port_swaps
         self.lost_frames = 0
         """Those that the receiver never found."""
         self.replayed_frames = 0
@@ -53,7 +49,7 @@ class BlockTransport:
         heard = np.zeros((len(self._posts), frames, layout.payload_symbols), np.complex64)
         listeners = [PilotEqualiser(self._pilot_boost) for _ in self._posts]
         kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self._groups[1:] else 1
-        made = self._link.secret_waveforms(bits)
+        made = self._link.waveforms(bits)
         for batch in np.array_split(np.arange(frames), -(-frames // max(kept, 1))):
             waveforms = [next(made).copy() for _ in batch]
             for group in self._groups:
@@ -66,7 +62,7 @@ class BlockTransport:
 
     @property
     def resent_frames(self) -> int:
-        return (retries(self._bench) - self._earlier_retries).total()
+        return self._bench.resent_frames - self._earlier_resent
 
     @property
     def plays(self) -> int:
@@ -77,37 +73,28 @@ class BlockTransport:
         if group != self._pointed_at:
             self._bench.move_probes([self._posts[post].angle_deg for post in group])
             self._pointed_at = group
-        self._bench.transmit(waveform)
-        if retries(self._bench)[_SWAPPED] > self._earlier_retries[_SWAPPED]:
+        probes = [Probe(number, self._posts[post].path_gain) for number, post in enumerate(group)]
+        receptions = self._link.play(waveform, probes)
+        if self._bench.port_swaps > self._earlier_swaps:
             raise DeviceError(
                 "the relay's outputs swapped ports, so a frame went out on another beam, and the "
                 "part of the file sent so far MAY HAVE LEAKED. The rest was not sent. Restart the "
                 "radio, and update its firmware."
             )
-        receptions = [self._listen(probe, post) for probe, post in enumerate(group)]
         if 0 in group:
             self.lost_frames += receptions[0] is None
-        elif self._bench.origin != "simulation":
+        elif self._bench.radiates:
             self.replayed_frames += 1
         return receptions
-
-    def _listen(self, probe: int, post: int) -> Reception | None:
-        capture = self._bench.capture(probe, Keystream.secret(), self._posts[post].path_gain)
-        return receive(capture, self._layout)
 
 
 def check_steady(bench: Bench) -> None:
     """Refuse a bench on which the file may not meet the beam that was measured."""
     findings = list(bench.check_drift())
-    if retries(bench)[_SWAPPED]:
+    if bench.port_swaps:
         findings.append(
             "The relay's outputs swap ports now and then, which sends a frame on another beam. "
             "Restart the radio, and update its firmware."
         )
     if findings:
         raise DeviceError(" ".join([*findings, "Nothing of the file was sent."]))
-
-
-def retries(bench: Bench) -> Counter[str]:
-    """The spoiled frames that a bench of radios has sent again so far, by cause."""
-    return Counter(cast("dict[str, int]", bench.metadata().get("retries", {})))

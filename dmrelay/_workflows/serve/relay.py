@@ -7,20 +7,24 @@ from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._relay.relay import RelayInput
+from dmrelay._relay.stream.engine import DirectRelay
 from dmrelay._relay.stream.remote import RemoteRelay
 from dmrelay._relay.stream.sockets import open_network
-from dmrelay._units import Samples
+from dmrelay._units import ComplexArray, Samples
 from dmrelay._workflows.serve.endpoints import Endpoints
 
 _log = logging.getLogger(__name__)
 
 
 class VisitingRelay:
-    """Gives each relay that connects its weights. Leaving is no fault; stalling is."""
+    """An `Engine` that uses a relay flowgraph while one is connected, and NumPy otherwise.
+
+    Each flowgraph that connects is given the weights. It may leave at any time, but not stall.
+    """
 
     def __init__(self, endpoints: Endpoints, layout: FrameFormat, model: Model) -> None:
         self._addresses = endpoints.relay_input, endpoints.weights, endpoints.relay_output
-        self._layout, self._model = layout, model
+        self._layout, self._weights = layout, (model.W, model.an_weights)
         self._sockets = ExitStack()
 
     def open(self) -> None:
@@ -34,12 +38,20 @@ class VisitingRelay:
     def close(self) -> None:
         self._sockets.close()
 
-    def forward(self, frame: RelayInput) -> Samples | None:
+    def set_weights(self, W: ComplexArray, an_weights: ComplexArray) -> None:
+        self._weights, self._has_weights = (W, an_weights), False
+
+    def forward(self, frame: RelayInput) -> Samples:
+        if self.came and (waveform := self._forward_remotely(frame)) is not None:
+            return waveform
+        return DirectRelay(self._layout, *self._weights).forward(frame)
+
+    def _forward_remotely(self, frame: RelayInput) -> Samples | None:
         """The frame's waveform, or None if the relay left before it was through."""
         try:
             self._check_present()
             if not self._has_weights:
-                self._relay.set_weights(self._model.W, self._model.an_weights)
+                self._relay.set_weights(*self._weights)
                 self._has_weights = True
             return self._relay.forward(frame)
         except DeviceError:

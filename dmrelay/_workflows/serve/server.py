@@ -14,20 +14,17 @@ import numpy as np
 import zmq
 from threadpoolctl import threadpool_limits
 
-from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe, simulated_layout
+from dmrelay._bench.simulated import SimulatedBench, simulated_layout
 from dmrelay._design import Design
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
-from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception, receive
-from dmrelay._relay.relay import Framer, mix
-from dmrelay._relay.source import first_hop, source_symbols
+from dmrelay._phy.receiver import Reception
 from dmrelay._relay.stream.loop import STALL_S, cut
 from dmrelay._relay.stream.sockets import TICK_S, Sink, Source, open_network, ready
 from dmrelay._relay.stream.wire import Block
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import Samples
+from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.serve.array import check_angles
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
 from dmrelay._workflows.serve.monitor import FrameFinder, Reading, count
@@ -58,15 +55,14 @@ class Server:
         response = model.scenario.array.response
         reach_deg = response.angles_deg.tolist() if response else [angle_deg]
         self._layout = simulated_layout(model, reach_deg, SAMPLES_PER_SYMBOL)
-        self._framer = Framer(self._layout, model)
         self._bits = Keystream.seeded("served bits").bits(self._layout.bits)
-        self._symbols = source_symbols(self._layout, self._bits)
-        self._noise, self._an = Keystream.secret(), Keystream.secret()
-        self._array = SimulatedArray(model.scenario, SAMPLES_PER_SYMBOL, seed=0)
         self._angle_deg = angle_deg
+        bench = SimulatedBench(model, [angle_deg], SAMPLES_PER_SYMBOL, 0, self._layout)
+        bench.move_probes([angle_deg])
 
         self._relay = stack.enter_context(closing(VisitingRelay(endpoints, self._layout, model)))
         self._relay.open()
+        self._link = Link(bench, model, engine=self._relay)
         self._network = network = stack.enter_context(open_network())
         self._elements = Sink(network.bind(zmq.PUSH, endpoints.elements))
         self._readers = network.peers[self._elements.socket]
@@ -107,17 +103,9 @@ class Server:
             else:
                 self._network.check_kinds()
 
-    def _waveform(self) -> Samples | None:
-        received = first_hop(self._model.scenario, self._symbols, self._noise)
-        frame = self._framer.frame(received, self._an)
-        if self._relay.came:
-            return self._relay.forward(frame)
-        return shape(mix(frame, self._model.W, self._model.an_weights), SAMPLES_PER_SYMBOL)
-
     def _fill_outbox(self) -> None:
-        if (waveform := self._waveform()) is not None:
-            self._outbox.extend(cut(waveform, self._frames_sent))
-            self._frames_sent += 1
+        self._outbox.extend(cut(self._link.waveform(self._bits), self._frames_sent))
+        self._frames_sent += 1
 
     def _send(self) -> None:
         try:
@@ -133,13 +121,12 @@ class Server:
         )
 
     def _simulate_probe(self) -> Iterator[Reading]:
-        if (waveform := self._waveform()) is not None:
-            probe = SimulatedProbe(self._array, self._angle_deg, self._noise)
-            capture = probe.hear(self._array.amplify(waveform), flush=True)
+        waveform = self._link.waveform(self._bits)
+        if self._relay.came:  # it may have left in the middle of that frame
             sinr = self._model.sinr_at(self._angle_deg)
             ber_model = float(self._layout.modulation.ber(sinr)[0])
             reading = Reading("external", "built-in", ber_model=ber_model)
-            yield self._publish(reading, receive(capture, self._layout))
+            yield self._publish(reading, *self._link.play(waveform, [Probe(0)]))
 
     def _listen(self) -> Iterator[Reading]:
         streams = self._probe.streams

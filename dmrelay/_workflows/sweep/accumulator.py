@@ -8,14 +8,14 @@ from dmrelay._model.channels import within_response
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import PAYLOAD_BLOCKS, FrameFormat
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception, receive
+from dmrelay._phy.receiver import Reception
 from dmrelay._relay.relay import pilot_boost, sounding_share_mw
 from dmrelay._results.agreement import sounding_error
 from dmrelay._results.node import NodePoint, ReceivedPowers
 from dmrelay._results.point import Point, Signal, as_parts
 from dmrelay._results.positions import NodePosition
 from dmrelay._results.run import Run
-from dmrelay._units import Bits, Samples, from_db
+from dmrelay._units import Bits, from_db
 
 _LOSSES_IN_A_ROW = 3
 _LEVEL_ERROR_SHARE = 1 / 3  # of the verdict's tolerance, which no healthy bench exceeds
@@ -35,9 +35,6 @@ class ProbeAccumulator:
         self._run, self._layout, self._settings = run, layout, run.settings
         self._lost_frames = self._losses_in_a_row = 0
         self._carrier_symbol_rates = self._clock_error = 0.0
-
-    def add(self, capture: Samples, sent: Bits) -> None:
-        self.count(receive(capture, self._layout), sent)
 
     def count(self, reception: Reception | None, sent: Bits) -> None:
         if reception is None:

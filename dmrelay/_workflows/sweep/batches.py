@@ -48,7 +48,7 @@ def angle_groups(run: Run, bench: Bench) -> list[ProbeBatch]:
         ProbePosition(index, angle_deg) for index, angle_deg in enumerate(run.settings.angles_deg)
     ]
     # Simulated angles all hear the same frames, but in a run that version 1 began.
-    shared = bench.origin == "simulation" and bench.layout.version > 1
+    shared = bench.pipelined and bench.layout.version > 1
     return [
         ProbeBatch(0 if shared else number, some, [p for p in some if p.angle_deg not in finished])
         for number, some in enumerate(_cut(posts, bench.probes, bench.probes))
@@ -63,7 +63,7 @@ def node_groups(run: Run, bench: Bench) -> list[ProbeBatch]:
         if bench.reaches(place.angle_deg)
     ]
     colluders = [post for post in posts if post.place and "colluding" in post.place.roles]
-    if bench.origin != "simulation" or any(post.nearer_db for post in colluders):
+    if not bench.simultaneous_probes or any(post.nearer_db for post in colluders):
         colluders = []
     posts = colluders + [post for post in posts if post not in colluders]
     finished = {run._index_of(node) for node in run.nodes}

@@ -3,16 +3,13 @@
 import os
 from pathlib import Path
 
-from dmrelay._bench.simulated import simulated_layout
+from dmrelay._bench.simulated import SimulatedBench, simulated_layout
 from dmrelay._design import Design
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import writing
 from dmrelay._model.model import Model
-from dmrelay._phy.pulse import shape
-from dmrelay._phy.randomness import Keystream
-from dmrelay._relay.relay import Framer, mix
-from dmrelay._relay.source import first_hop, source_symbols
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.link import Link
 from dmrelay._workflows.sweep.accumulator import frame_bits
 from dmrelay._workflows.sweep.measure import check_design
 from dmrelay._workflows.sweep.recording import record
@@ -52,18 +49,16 @@ def export_waveform(
             raise InputError(f"{path}: would be overwritten. Choose another name.")
 
     model = Model(scenario, design.W, design.an_weights)
-    layout = simulated_layout(model, [scenario.receiver.angle_deg], int(samples_per_symbol))
-    framer, secret = Framer(layout, model), Keystream.secret()
+    angles_deg, sps = [scenario.receiver.angle_deg], int(samples_per_symbol)
+    layout = simulated_layout(model, angles_deg, sps)
+    link = Link(SimulatedBench(model, angles_deg, sps, seed, layout), model)
     facts = {
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
         "core:num_channels": layout.elements,
     }
     with record(meta, layout, sample_rate_hz, facts) as recorder:
         for frame in range(frames):
-            symbols = source_symbols(layout, frame_bits(seed, 0, frame, layout))
-            relay_input = framer.frame(first_hop(scenario, symbols, secret), secret)
-            sent = mix(relay_input, design.W, design.an_weights)
-            recorder.add(shape(sent, layout.samples_per_symbol))
+            recorder.add(link.waveform(frame_bits(seed, 0, frame, layout)))
         recorder.finish()
     with writing(payload), payload.open("wb") as file:
         for frame in range(frames):

@@ -1,20 +1,19 @@
 """The sweep loop. Simulation, the emulator and radios differ only behind `Bench`."""
 
 import itertools
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from dmrelay._bench.workers import Workers, open_workers
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception, receive_each
+from dmrelay._phy.receiver import Capture, Reception
 from dmrelay._results.collusion import CollusionResult, MvdrCombiner
 from dmrelay._results.point import Point
 from dmrelay._results.run import Run
 from dmrelay._units import Bits, Samples
-from dmrelay._workflows.link import Link
+from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.sweep.accumulator import ProbeAccumulator, frame_bits, unreached
 from dmrelay._workflows.sweep.batches import ProbeBatch, ProbePosition, angle_groups, node_groups
 from dmrelay._workflows.sweep.recording import Recorder, record_probe
@@ -64,7 +63,7 @@ class SweepLoop:
     def __init__(self, run: Run, link: Link, progress: StagedProgress) -> None:
         self._run, self._settings = run, run.settings
         self._link, self._bench, self._progress = link, link.bench, progress
-        self._overlaps = self._bench.origin == "simulation"
+        self._overlaps = self._bench.pipelined
         self._stages = {
             SWEEPING: angle_groups(run, self._bench),
             AT_NODES: node_groups(run, self._bench),
@@ -77,14 +76,13 @@ class SweepLoop:
     def results(self) -> Generator[Results, None, None]:
         """What each frame finishes."""
         run, bench = self._run, self._bench
-        with open_workers() as workers:
-            yield from self._stage(SWEEPING, workers)
-            places = run._record.places
-            yield [unreached(run, place) for place in places if not bench.reaches(place.angle_deg)]
-            yield from self._stage(AT_NODES, workers)
+        yield from self._stage(SWEEPING)
+        places = run._record.places
+        yield [unreached(run, place) for place in places if not bench.reaches(place.angle_deg)]
+        yield from self._stage(AT_NODES)
         yield from self._report()
 
-    def _stage(self, stage: str, workers: Workers) -> Iterator[Results]:
+    def _stage(self, stage: str) -> Iterator[Results]:
         groups = self._stages[stage]
         total = sum(len(group.posts) for group in groups)
         done = total - sum(len(group.missing) for group in groups)
@@ -92,7 +90,7 @@ class SweepLoop:
             done += len(group.missing)
             with ExitStack() as recordings:
                 probes = self._place(group, recordings)
-                yield from self._measure(group, probes, workers, _Mark(stage, done, total))
+                yield from self._measure(group, probes, _Mark(stage, done, total))
 
     def _place(self, group: ProbeBatch, recordings: ExitStack) -> list[_Probe]:
         # Probes stand at the group's finished posts too, so that a resume rounds the same way.
@@ -111,13 +109,13 @@ class SweepLoop:
             if post in group.missing
         ]
 
-    def _measure(
-        self, group: ProbeBatch, probes: list[_Probe], workers: Workers, end: _Mark
-    ) -> Iterator[Results]:
+    def _measure(self, group: ProbeBatch, probes: list[_Probe], end: _Mark) -> Iterator[Results]:
         attack = MvdrCombiner(self._settings.bits) if group.colluders else None
         for number in itertools.count():
-            frame = self._send(group, number)
-            with workers.batches(partial(self._hear, group, frame), probes) as heard:
+            frame = self._frame(group, number)
+            listening = {self._listening(probe, frame): probe for probe in probes}
+            count = partial(self._count, listening, frame, bool(group.colluders))
+            with self._link.playing(frame.waveform, [*listening], count) as heard:
                 yield from self._report()
                 if self._overlaps:
                     self._make_next(group, frame)
@@ -142,11 +140,10 @@ class SweepLoop:
             yield results
             self._progress(*mark)
 
-    def _send(self, group: ProbeBatch, number: int) -> _Frame:
+    def _frame(self, group: ProbeBatch, number: int) -> _Frame:
         frame, self._ready = self._ready, None
         if not (frame and (frame.name, frame.number) == (group.name, number)):
             frame = self._make(group, number)
-        self._bench.transmit(frame.waveform)
         return frame
 
     def _make_next(self, group: ProbeBatch, frame: _Frame) -> None:
@@ -160,33 +157,32 @@ class SweepLoop:
     def _make(self, group: ProbeBatch, number: int) -> _Frame:
         seed = self._settings.seed
         sent = frame_bits(seed, group.name, number, self._link.layout)
-        if not self._settings.artificial_noise:
-            an = None
-        elif self._bench.origin == "simulation":
-            an = Keystream.seeded(seed, "AN", group.name, number)
-        else:
-            an = Keystream.secret()
-        noise = Keystream.seeded(seed, "first hop", group.name, number)
-        return _Frame(group.name, number, sent, self._link.waveform(sent, noise, an))
+        waveform = self._link.waveform(
+            sent, (seed, group.name, number), artificial_noise=self._settings.artificial_noise
+        )
+        return _Frame(group.name, number, sent, waveform)
 
-    def _hear(
-        self, group: ProbeBatch, frame: _Frame, probes: Sequence[_Probe]
-    ) -> list[Reception | None]:
-        """Count the frame at each probe. The receptions are kept only where there are colluders."""
-        captures = [self._capture(probe, frame) for probe in probes]
-        receptions = receive_each(captures, self._bench.layout)
-        for probe, reception in zip(probes, receptions, strict=True):
-            probe.accumulator.count(reception, frame.sent)
-            if probe.accumulator.done:
-                probe.result = self._finish(probe)
-        return receptions if group.colluders else []
-
-    def _capture(self, probe: _Probe, frame: _Frame) -> Samples:
+    def _listening(self, probe: _Probe, frame: _Frame) -> Probe:
         noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame.number)
-        capture = self._bench.capture(probe.number, noise, probe.post.path_gain)
+        return Probe(probe.number, probe.post.path_gain, noise)
+
+    def _count(
+        self,
+        probes: Mapping[Probe, _Probe],
+        frame: _Frame,
+        keep: bool,
+        listening: Probe,
+        capture: Capture,
+        reception: Reception | None,
+    ) -> Reception | None:
+        """Count the frame at one probe. Only colluders need the reception to be kept."""
+        probe = probes[listening]
         if probe.recorder:
-            probe.recorder.add(capture)
-        return capture
+            probe.recorder.add(capture.samples, capture.timing)
+        probe.accumulator.count(reception, frame.sent)
+        if probe.accumulator.done:
+            probe.result = self._finish(probe)
+        return reception if keep else None
 
     def _finish(self, probe: _Probe) -> Point:
         if probe.recorder:

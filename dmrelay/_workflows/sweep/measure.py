@@ -121,7 +121,7 @@ def _conclude(run: Run, bench: Bench) -> Run:
     file = None if record.scenario_file == load_scenario().origin else record.scenario_file
     tolerances = Tolerances(
         bench.tolerance_db,
-        on_radios=bench.origin != "simulation",
+        on_radios=bench.radiates,
         angle_deg=bench.angle_error_deg,
         table_error=adaptation.gain_error if adaptation else 0.0,
     )

@@ -21,6 +21,7 @@ from dmrelay._results.record import Record
 from dmrelay._results.run import Run, asked_scenario, weights_sha256
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario, scenario_changes, stored_scenario
+from dmrelay._units import to_db
 
 _LIBRARIES = ("dmrelay", "numpy", "scipy", "pyzmq", "cryptography", "pyadi-iio", "pylibiio")
 _OF_ONE_ATTEMPT = {"started", "calibration", "setup", "bench", "versions", "probe_noise_dbm"}
@@ -49,7 +50,7 @@ def start(
         started=now(),
         seed=settings.seed,
         tolerance_db=bench.tolerance_db,
-        probe_noise_dbm=bench.metadata().get("probe_noise_dbm", scenario.power.noise_dbm),
+        probe_noise_dbm=to_db(bench.probe_noise_mw),
         scenario_file=scenario.origin,
         scenario=stored_scenario(scenario)[0],
         settings=settings,

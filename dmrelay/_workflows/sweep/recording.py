@@ -18,6 +18,8 @@ from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.pulse import ROLLOFF
+from dmrelay._phy.receiver import Capture
+from dmrelay._phy.synchronise import Timing
 from dmrelay._results.run import NODES_FOLDER, RECORDINGS_FOLDER, Run
 from dmrelay._units import Samples
 from dmrelay._workflows.sweep.batches import ProbePosition
@@ -35,7 +37,7 @@ class Recorder:
         self._samples = 0
         self._segments: list[tuple[int, dict[str, Any]]] = []
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: Samples, timing: Timing | None = None) -> None:
         content = np.ascontiguousarray(samples, "<c8").data
         with writing(self._path):
             self._file.write(content)
@@ -45,6 +47,8 @@ class Recorder:
         if self._frequency_hz:  # only what a radio captured has a frequency and a time
             captured = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
             segment = {"core:frequency": self._frequency_hz, "core:datetime": captured}
+        if timing:  # it was found before noise was added, so a replay could not find the same
+            segment["dmrelay:timing"] = {key: float(value) for key, value in asdict(timing).items()}
         self._segments.append((self._samples, segment))
         self._samples += len(samples)
 
@@ -114,7 +118,7 @@ def record_probe(
     return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
 
 
-def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Samples]]:
+def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
     """A probe recording's layout, its group and its captures, after a check of its hash."""
     import sigmf
 
@@ -126,6 +130,8 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Samples]]:
         Modulation.with_bits(layout.bits_per_symbol)
         group = str(recording.get_global_info()["dmrelay:group"])
         recording.get_capture_byte_boundaries(0)
+        stored = (segment.get("dmrelay:timing") for segment in recording.get_captures())
+        timings = [Timing(**{k: float(v) for k, v in t.items()}) if t else None for t in stored]
     except (
         sigmf.error.SigMFError,
         OSError,
@@ -135,5 +141,5 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Samples]]:
         AttributeError,
     ) as error:
         raise InputError(f"{path}: damaged: {error} Restore the recording.") from error
-    segments = range(len(recording.get_captures()))
-    return layout, group, (recording.read_samples_in_capture(k) for k in segments)
+    read = recording.read_samples_in_capture
+    return layout, group, (Capture(read(k), timing) for k, timing in enumerate(timings))

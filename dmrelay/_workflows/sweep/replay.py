@@ -4,6 +4,7 @@ import os
 
 from threadpoolctl import threadpool_limits
 
+from dmrelay._phy.receiver import receive_each
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point
 from dmrelay._results.run import Run, load_run
@@ -40,7 +41,7 @@ def _recount(run: Run, stored: Point) -> Point:
     # A bench's own noise is measured anew at each resume, and only the stored point knows which.
     kept = {"sinr_model": stored.sinr_model}
     if not isinstance(stored, NodePoint):
-        accumulator = _tally(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
+        accumulator = _accumulated(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
         return accumulator.point(stored.angle_deg, stored.reported_angle_deg).model_copy(
             update=kept
         )
@@ -49,14 +50,15 @@ def _recount(run: Run, stored: Point) -> Point:
     heard = stored.heard
     nearer_db = heard.nearer_db if heard else 0.0
     excess_noise = heard.noise_mw * from_db(nearer_db) / stored.noise_mw if heard else 1.0
-    accumulator = _tally(run, run._index_of(stored), node=True)
+    accumulator = _accumulated(run, run._index_of(stored), node=True)
     node = accumulator.node(stored, stored.reported_angle_deg, nearer_db, excess_noise)
     return node.model_copy(update=kept)
 
 
-def _tally(run: Run, index: int, *, node: bool) -> ProbeAccumulator:
+def _accumulated(run: Run, index: int, *, node: bool) -> ProbeAccumulator:
     layout, group, captures = read_probe(recording_file(run.folder, index, node=node))
     accumulator = ProbeAccumulator(run, layout)
     for frame, capture in enumerate(captures):
-        accumulator.add(capture, frame_bits(run.settings.seed, group, frame, layout))
+        [reception] = receive_each([capture], layout)
+        accumulator.count(reception, frame_bits(run.settings.seed, group, frame, layout))
     return accumulator

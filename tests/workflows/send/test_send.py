@@ -156,11 +156,13 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
 @pytest.mark.usefixtures("no_page")
 def test_a_listener_that_hears_well_reads_the_file(tmp_path, monkeypatch):
     """The guess is a real attempt: put where the receiver stands, it succeeds."""
-    point = SimulatedBench.point
+    point = SimulatedBench.move_probes
 
     def on_the_beam(stage, done, total):
         if done == total and stage == "Measuring the nodes":
-            monkeypatch.setattr(SimulatedBench, "point", lambda b, a: point(b, [90.0] * len(a)))
+            monkeypatch.setattr(
+                SimulatedBench, "move_probes", lambda b, a: point(b, [90.0] * len(a))
+            )
 
     send(tmp_path, progress=on_the_beam)
     assert (tmp_path / "eavesdropper-1.bin").read_bytes() == CONTENT
@@ -177,7 +179,7 @@ def test_a_payload_at_another_gain_than_its_pilots_arrives(tmp_path, monkeypatch
 def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_path, monkeypatch):
     def drift(stage, done, total):
         if stage == job.SENDING:
-            monkeypatch.setattr(SimulatedBench, "finish", lambda bench: ["It drifted."])
+            monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
 
     late = send(tmp_path / "late", b"x", progress=drift)
     assert (late.arrived, late.leakage_bound, late.covers) == (True, 1, ())
@@ -189,7 +191,7 @@ def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
     carry = transport.BlockTransport.carry
 
     def swapping(*arguments):
-        monkeypatch.setattr(SimulatedBench, "metadata", lambda _: {"retries": {"swapped ports": 1}})
+        monkeypatch.setattr(SimulatedBench, "port_swaps", 1)
         return carry(*arguments)
 
     monkeypatch.setattr(transport.BlockTransport, "carry", swapping)
@@ -214,7 +216,7 @@ def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("no_page")
 def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(transport, "receive", lambda capture, layout: None)
+    monkeypatch.setattr(Link, "play", lambda link, waveform, probes: [None] * len(probes))
     (tmp_path / "file").write_bytes(CONTENT)
     result = command(tmp_path / "file", "--out", tmp_path / "out", "--no-guesses")
     assert result.exit_code == 4

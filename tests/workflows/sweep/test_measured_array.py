@@ -57,8 +57,10 @@ def test_an_angle_outside_the_table_is_refused(tmp_path):
 def test_a_positioner_may_stop_just_outside_the_table(tmp_path, monkeypatch):
     table = measure(tmp_path / "first", angles_deg="40:120:2", bits=100).folder / "response.csv"
     scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})
-    point = SimulatedBench.point
-    monkeypatch.setattr(SimulatedBench, "point", lambda *given: [at + 0.2 for at in point(*given)])
+    point = SimulatedBench.move_probes
+    monkeypatch.setattr(
+        SimulatedBench, "move_probes", lambda *given: [at + 0.2 for at in point(*given)]
+    )
     run = measure(tmp_path / "second", scenario, angles_deg="120", bits=20_000)
     assert run.points[0].reported_angle_deg == 120.2
     assert run.verdict.agrees
