@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SYSTEM_PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0 \
-                   xvfb xauth xdotool git
+                   xvfb xauth xdotool git rtl-433 chromium
 
 .PHONY: run test lint benchmark system-packages
 

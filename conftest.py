@@ -45,6 +45,15 @@ def _doctest_setting(request):
         names |= {"dmrelay": import_module("dmrelay"), "np": import_module("numpy")}
 
 
+@pytest.fixture(autouse=True)
+def _blank_figures(request, monkeypatch):
+    """Drawing a run's figures takes longer than a small sweep, so only some tests do it."""
+    if not (request.node.get_closest_marker("draws") or request.path.parent.name == "report"):
+        monkeypatch.setattr(
+            "dmrelay._report.figures.make_all", lambda make, names: dict.fromkeys(names, b"")
+        )
+
+
 @pytest.fixture
 def display(monkeypatch):
     """A virtual screen, for this test and the programs that it starts."""

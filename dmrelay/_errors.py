@@ -1,5 +1,8 @@
 """The errors that dmrelay raises on purpose. Each message names the cause and the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class DmrelayError(Exception):
     """The base of every error that dmrelay raises on purpose.
@@ -51,3 +54,39 @@ class DeviceError(DmrelayError):
     Traceback (most recent call last):
     dmrelay._errors.DeviceError: ...element 1 is dead...
     """
+
+
+_on_command_line = False
+
+
+def option(name: str, value: object = True) -> str:
+    """How a message tells its reader to set an argument: in Python, or on the command line.
+
+    >>> option("scheme", "zf"), option("resume")
+    ("scheme='zf'", 'resume=True')
+    >>> with command_line():
+    ...     option("scheme", "zf"), option("stop_errors"), option("guesses", False)
+    ('--scheme zf', '--stop-errors', '--no-guesses')
+    """
+    if not _on_command_line:
+        return f"{name}={value!r}"
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    return f"--{flag} {value}"
+
+
+def argument(name: str, flag: str | None = None) -> str:
+    """An argument's name alone, or on the command line its flag, which may be another word."""
+    return (flag or f"--{name.replace('_', '-')}") if _on_command_line else name
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Within this block, messages name flags in place of Python's arguments."""
+    global _on_command_line
+    _on_command_line = True
+    try:
+        yield
+    finally:
+        _on_command_line = False

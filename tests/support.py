@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import pytest
 
 from dmrelay import SweepSettings, load_scenario, solve
+from dmrelay._cli import run as run_command
 from dmrelay._workflows.sweep.measure import measure as measure_without_plots
 
 ROOT = Path(__file__).parents[1]
@@ -22,7 +25,17 @@ def outside_data(name):
     return path
 
 
-def dmrelay(*arguments, timeout=300, **options):
+def dmrelay(*arguments, cwd=".", **options):
+    """Run the command line in this process, unless an option such as `env` needs a child."""
+    if options:
+        return dmrelay_process(*arguments, cwd=cwd, **options)
+    arguments = [*map(str, arguments)]
+    with chdir(cwd), redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
+        code = run_command(arguments)
+    return subprocess.CompletedProcess(arguments, code or 0, out.getvalue(), err.getvalue())
+
+
+def dmrelay_process(*arguments, timeout=300, **options):
     """Run the command line as a user would."""
     command = [*DMRELAY, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)

@@ -8,11 +8,12 @@ import gc
 import importlib
 import signal
 import sys
+from collections.abc import Callable
 
 import dmrelay
 from dmrelay._allocator import keep_freed_memory
 from dmrelay._cli.output import harden_output
-from dmrelay._errors import DeviceError, DmrelayError
+from dmrelay._errors import DeviceError, DmrelayError, command_line
 
 EXIT_BAD_INPUT = 2
 EXIT_FAULT = 3
@@ -22,17 +23,27 @@ EXIT_INTERRUPTED = 130
 
 def main() -> None:
     """Run the command in `sys.argv` and exit with its code."""
+    _unwind_on_signals()
+    harden_output()
+    gc.disable()  # imports make many objects, and no garbage
+    sys.exit(run(sys.argv[1:], after_imports=_tune_memory))
+
+
+def run(arguments: list[str], after_imports: Callable[[], None] = lambda: None) -> int | str | None:
+    """Run one command and return its exit code. No setting of the process is changed."""
     try:
-        _unwind_on_signals()
-        harden_output()
-        _run(sys.argv[1:])
+        with command_line():
+            _dispatch(arguments, after_imports)
     except (DmrelayError, OSError) as error:
         from dmrelay._cli.app import complain
 
         complain("\n".join([str(error), *getattr(error, "__notes__", [])]))
-        sys.exit(EXIT_FAULT if isinstance(error, DeviceError | OSError) else EXIT_BAD_INPUT)
+        return EXIT_FAULT if isinstance(error, DeviceError | OSError) else EXIT_BAD_INPUT
     except KeyboardInterrupt:
-        sys.exit(EXIT_INTERRUPTED)
+        return EXIT_INTERRUPTED
+    except SystemExit as exit_request:
+        return exit_request.code
+    return 0
 
 
 def _unwind_on_signals() -> None:
@@ -43,7 +54,14 @@ def _unwind_on_signals() -> None:
             signal.signal(stop, signal.default_int_handler)
 
 
-def _run(arguments: list[str]) -> None:
+def _tune_memory() -> None:
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)  # the last collection would only tear down what the exit frees
+    keep_freed_memory()
+
+
+def _dispatch(arguments: list[str], after_imports: Callable[[], None]) -> None:
     match arguments:
         case ["--version", *_]:
             print(f"dmrelay {dmrelay.__version__}")
@@ -53,21 +71,13 @@ def _run(arguments: list[str]) -> None:
             print_overview()
             sys.exit(0 if arguments else EXIT_BAD_INPUT)
         case [name, *_]:
-            _run_command(name)
+            from dmrelay._cli.app import app, showing_warnings
+            from dmrelay._cli.catalogue import find_commands
 
-
-def _run_command(name: str) -> None:
-    gc.disable()  # imports make many objects, and no garbage
-    from dmrelay._cli.app import app, show_warnings
-    from dmrelay._cli.catalogue import find_commands
-
-    modules = {command.name: command.module for command in find_commands()}
-    # Typer needs every command to suggest one for a misspelt name.
-    for module in [modules[name]] if name in modules else modules.values():
-        importlib.import_module(module)
-    gc.freeze()
-    gc.enable()
-    atexit.register(gc.freeze)  # the last collection would only tear down what the exit frees
-    show_warnings()
-    keep_freed_memory()
-    app(prog_name="dmrelay")
+            modules = {command.name: command.module for command in find_commands()}
+            # Typer needs every command to suggest one for a misspelt name.
+            for module in [modules[name]] if name in modules else modules.values():
+                importlib.import_module(module)
+            after_imports()
+            with showing_warnings():
+                app(arguments, prog_name="dmrelay")

@@ -1,13 +1,15 @@
 """What all commands share: the application, exit codes, consoles and the progress bar."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
 from rich.text import Text
 
 from dmrelay._cli import EXIT_BAD_INPUT as EXIT_BAD_INPUT
@@ -23,9 +25,25 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-# Markup is off, so brackets in a user's text stay text.
-stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
-stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+# Control characters, and those that reverse the direction of writing, could fake a line.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class _PlainConsole(Console):
+    """A user's text stays text: brackets are not markup, and control characters are spelt out."""
+
+    def __init__(self, *, stderr: bool = False) -> None:
+        super().__init__(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=stderr)
+
+    def render(
+        self, renderable: RenderableType, options: ConsoleOptions | None = None
+    ) -> Iterator[Segment]:
+        for segment in super().render(renderable, options):
+            spelt = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], segment.text)
+            yield segment if segment.control else segment._replace(text=spelt)
+
+
+stdout, stderr = _PlainConsole(), _PlainConsole(stderr=True)
 
 ScenarioArgument = Annotated[
     Path | None,
@@ -51,9 +69,15 @@ class _LogPrinter(logging.Handler):
         stderr.print(Text.assemble(("warning: ", "bold yellow"), record.getMessage()))
 
 
-def show_warnings() -> None:
+@contextmanager
+def showing_warnings() -> Iterator[None]:
     """Print the library's warnings, above any progress bar."""
-    logging.getLogger("dmrelay").addHandler(_LogPrinter(logging.WARNING))
+    log, printer = logging.getLogger("dmrelay"), _LogPrinter(logging.WARNING)
+    log.addHandler(printer)
+    try:
+        yield
+    finally:
+        log.removeHandler(printer)
 
 
 @contextmanager

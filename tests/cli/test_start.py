@@ -12,6 +12,7 @@ import dmrelay
 from dmrelay._cli import commands
 from dmrelay._cli.app import app
 from dmrelay._cli.catalogue import find_commands
+from tests.support import dmrelay as run
 
 LIST_MODULES_AT_EXIT = """
 import atexit, sys
@@ -69,3 +70,9 @@ def test_the_source_is_read_as_typer_reads_the_imported_commands():
         for name, c in typer.main.get_command(app).commands.items()
     }
     assert set(find_commands()) == registered
+
+
+def test_a_control_character_in_a_name_does_not_reach_the_terminal():
+    done = run("solve", "a\x1b[2J\x9b\u202eb.toml")
+    assert done.returncode == 2
+    assert r"a\x1b[2J\x9b\u202eb.toml" in done.stderr

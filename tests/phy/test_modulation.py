@@ -107,7 +107,7 @@ def test_the_range_is_that_of_decisions_with_a_wrong_gain(modulation, sinr, erro
     for bound, count in zip(
         modulation.ber_range(sinr, sinr, error**2), (min(errors), max(errors)), strict=True
     ):
-        low, high = binomial_interval(count, len(bits), miss=1e-4)
+        low, high = binomial_interval(count, len(bits), alpha=1e-4)
         assert low < bound < high
 
 

@@ -66,7 +66,7 @@ def test_timing_clock_and_carrier_come_from_the_samples(sps, carrier, ppm, delay
 def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation, sinr_db):
     layout, sinr = FrameFormat(2, bits_per_symbol=modulation.bits_per_symbol), from_db(sinr_db)
     counter = counted(layout, *capture(layout, np.sqrt(0.01 * sinr) * 1j, 0.01))
-    low, high = binomial_interval(counter.errors, counter.bits, miss=1e-3)
+    low, high = binomial_interval(counter.errors, counter.bits, alpha=1e-3)
     assert low <= modulation.ber(sinr) <= high
     assert counter.interference_power == pytest.approx(0.01, rel=0.03)
     assert counter.message_power**0.5 == pytest.approx(np.sqrt(0.01 * sinr), abs=2e-3)
@@ -76,7 +76,7 @@ def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation
 def test_a_perfect_null_is_not_biased_below_one_half(bits_per_symbol):
     layout = FrameFormat(2, slots=8, bits_per_symbol=bits_per_symbol)
     counters = [counted(layout, *capture(layout, 0.0, 0.1, seed=seed)) for seed in range(150)]
-    low, high = binomial_interval(sum(c.errors for c in counters), 150 * layout.bits, miss=0.01)
+    low, high = binomial_interval(sum(c.errors for c in counters), 150 * layout.bits, alpha=0.01)
     assert low < 0.5 < high
 
 
