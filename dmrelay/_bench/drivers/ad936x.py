@@ -1,8 +1,4 @@
-"""One AD936x radio: connect, tune, send a frame in a loop, capture, and fall silent.
-
-Samples are in units of the converters' full scale, centred on the bench's frequency. The LO lies
-just below the signal's band, which keeps its leakage, the DC offset and the IQ image out of it.
-"""
+"""One AD936x radio: connect, tune, send a frame in a loop, capture, and fall silent."""
 
 import errno
 import time
@@ -17,16 +13,14 @@ from pydantic import JsonValue
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
 from dmrelay._bench.drivers.controls import Controls
-from dmrelay._bench.drivers.interface import CLIPPING_LIMIT, TransientRadioError, Tuning
+from dmrelay._bench.drivers.interface import TransientRadioError, Tuning, check_level, count_samples
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
 from dmrelay._errors import DeviceError, DmrelayError
-from dmrelay._phy.pulse import phasors
 from dmrelay._units import Samples
 
 # libiio searches the network for "ip:" and takes any device for "usb:".
 _URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
-_IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
 _AD9363_BANDWIDTH_HZ = 20_000_000
 _EMULATOR_MODEL = "dmrelay emulator"
@@ -35,11 +29,11 @@ _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
 
 def lo_offset_hz(tuning: Tuning) -> float:
     """How far below `frequency_hz` the LOs are tuned."""
-    return tuning.sample_rate_hz / tuning.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
+    return tuning.lo_offset_hz
 
 
 class Ad936x:
-    """A `Radio`: an ADALM-PLUTO, an FMComms2/3 or an FMComms5."""
+    """A `Transceiver`: an ADALM-PLUTO, an FMComms2/3 or an FMComms5."""
 
     buffer_samples = (16 << 20) // 4  # the kernel's default limit for one block
     more_channels = (
@@ -79,15 +73,14 @@ class Ad936x:
 
     def tune(self, tuning: Tuning) -> None:
         """The LOs come first, and the transmitter is off until all else is set."""
-        controls, rate_hz = self._controls, round(tuning.sample_rate_hz)
-        self._rate_hz, self.lo_hz = rate_hz, round(tuning.frequency_hz - lo_offset_hz(tuning))
-        period = _IF_SYMBOLS * tuning.samples_per_symbol
-        self._if_period = phasors(_IF_CYCLES * np.arange(period) / period)
+        self._tuning, self._rate_hz = tuning, round(tuning.sample_rate_hz)
+        controls = self._controls
         with self._talking("tuning"):
             controls.switch_off(self._drop_buffers)
             with controls.calibration_held():
                 controls.set_routes()
-                changed = [controls.set_los(self.lo_hz), self._set_rate(), controls.set_tracking()]
+                changed = [controls.set_los(tuning.lo_hz), self._set_rate()]
+                changed.append(controls.set_tracking())
                 if len(controls.chips) > 1 and any(changed):
                     synchronise(controls)
             if tuning.rx_gain_db is not None:
@@ -101,9 +94,9 @@ class Ad936x:
         """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts."""
         # All channels stay enabled: with fewer, pyadi-iio deals one's samples out to all.
         shifted = np.zeros((self.channels, len(samples)), np.complex64)
-        shifted[: samples.shape[1]] = samples.T * self._intermediate(len(samples))
+        shifted[: samples.shape[1]] = samples.T * self._tuning.intermediate(len(samples))
         codes = np.rint(shifted.view(np.float32) * _FULL_SCALE)
-        self.clipped_samples += _count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
+        self.clipped_samples += count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
         self.sent_samples += samples.size
         words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
         try:
@@ -128,9 +121,9 @@ class Ad936x:
                 "overflow",
             )
         samples = block[:channels]
-        self._check_level(np.abs(samples.view(np.float32)))
+        check_level(self, samples.view(np.float32), _FULL_SCALE)
         samples -= samples.mean(axis=1, keepdims=True)
-        samples *= self._intermediate(count).conj() / _FULL_SCALE
+        samples *= self._tuning.intermediate(count).conj() / _FULL_SCALE
         return samples.T
 
     def silence(self) -> None:
@@ -197,20 +190,6 @@ class Ad936x:
                 "underflow",
             )
 
-    def _check_level(self, magnitudes: np.ndarray) -> None:
-        self.peak = float(magnitudes.max()) / _FULL_SCALE
-        overloaded = _count_samples(magnitudes >= _FULL_SCALE - 1)
-        self.overloaded_samples += overloaded
-        if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
-            raise TransientRadioError(
-                f"{self}: the receiver is overloaded: {share:.2%} of its samples are at full "
-                f"scale. Lower {self.role}.rx_gain_db by 10 dB, or add attenuation.",
-                "overload",
-            )
-
-    def _intermediate(self, count: int) -> Samples:
-        return np.tile(self._if_period, -(-count // len(self._if_period)))[:count]
-
     def _drop_buffers(self) -> None:
         if self._sdr:
             self._sdr.tx_destroy_buffer()
@@ -232,11 +211,6 @@ class Ad936x:
 def _bandwidth_hz(rate_hz: int) -> int:
     """Wide enough to be flat over the signal, and within every chip's reach where that can be."""
     return round(max(min(1.5 * rate_hz, _AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
-
-
-def _count_samples(rails: np.ndarray) -> int:
-    """How many samples have their I or their Q flagged."""
-    return int(np.count_nonzero(rails.view(np.uint16)))
 
 
 def _explain(error: BaseException, doing: str) -> str:

@@ -1,22 +1,25 @@
-"""What the bench's procedure needs of a radio. A new kind is one class, listed in `drivers`.
+"""What the bench's procedure needs of a transmitter and of a receiver.
 
-Samples are complex64 in units of the converters' full scale, shape (count, channels), and centred
-on `Tuning.frequency_hz`. Whatever goes wrong with the device is a `DeviceError` that names the
-radio, the cause and the remedy. A send or a capture that is worth another try is a
-`TransientRadioError`.
+A new kind of radio is one class, listed in `drivers`. It loads its own libraries and checks its
+own ranges. Samples are complex64 in units of the converters' full scale, shape (count, channels),
+and centred on `Tuning.frequency_hz`. Whatever goes wrong with a device is a `DeviceError` that
+names the radio, the cause and the remedy.
 """
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+import numpy as np
 from pydantic import JsonValue
 
 from dmrelay._errors import DeviceError
+from dmrelay._phy.pulse import phasors
 from dmrelay._units import Samples
 
 CLIPPING_LIMIT = 1e-4
 """The share of clipped samples from which the distortion could fill a null."""
+_IF_CYCLES, _IF_SYMBOLS = 13, 16  # the pulse reaches 10.8 / 16; every frame holds whole periods
 
 
 class TransientRadioError(DeviceError):
@@ -25,6 +28,10 @@ class TransientRadioError(DeviceError):
     def __init__(self, message: str, cause: Literal["underflow", "overflow", "overload"]) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+class ConnectionLostError(DeviceError):
+    """The radio stopped answering, or could not make a buffer. Connecting again may mend it."""
 
 
 @dataclass(frozen=True)
@@ -37,47 +44,95 @@ class Tuning:
     tx_gain_db: float | None = None
     rx_gain_db: float | None = None
 
+    @property
+    def lo_offset_hz(self) -> float:
+        """How far the LO lies below the signal, so that its leakage and the IQ image miss it."""
+        return self.sample_rate_hz / self.samples_per_symbol * _IF_CYCLES / _IF_SYMBOLS
 
-class Radio(Protocol):
+    @property
+    def lo_hz(self) -> int:
+        return round(self.frequency_hz - self.lo_offset_hz)
+
+    def intermediate(self, count: int) -> Samples:
+        """The tone that moves samples up from the LO to `frequency_hz`."""
+        period = _IF_SYMBOLS * self.samples_per_symbol
+        return np.resize(phasors(_IF_CYCLES * np.arange(period) / period), count)
+
+
+class Device(Protocol):
     """Made from a role and a URI, which changes nothing on the device. `str` gives both."""
 
     role: str
+    """Its table in the bench file: "relay", "source", "probe", or "probe.2" among several."""
     uri: str
     model: str
     serial: str | None
     emulated: bool
     channels: int
-    """Those that share one clock and one LO."""
-    more_channels: str
-    """What to tell a user whose radio has one channel."""
     buffer_samples: int
     """The most that one send or capture holds, of all channels together."""
-    lo_hz: int
     gains_db: dict[str, float]
-    """The gains that were read back, under their names in `Tuning`."""
-    sent_samples: int
-    clipped_samples: int
-    overloaded_samples: int
-    peak: float
-    """The largest value in the last capture."""
+    """The gains that it took, under their names in `Tuning`."""
 
     def tune(self, tuning: Tuning) -> None:
-        """Set the radio up from any state. A value beyond its range is an `InputError`."""
+        """Set the radio up from any state, connecting again if it was closed.
+
+        A value beyond the radio's range is an `InputError` that names the key.
+        """
+
+    def close(self) -> None:
+        """Let go of the device. This never raises."""
+
+    def record(self) -> dict[str, JsonValue]:
+        """What a run keeps about this radio."""
+
+
+class Receiver(Device, Protocol):
+    overloaded_samples: int
+    peak: float
+    """The largest I or Q in the last capture."""
+
+    def capture(self, count: int, channels: int = 1) -> Samples:
+        """Samples taken after this call began, free of DC, with no gap that the device knows of."""
+
+
+class Transmitter(Device, Protocol):
+    more_channels: str
+    """What to tell a user whose radio has one channel."""
+    sent_samples: int
+    clipped_samples: int
 
     def sending(self, samples: Samples) -> AbstractContextManager[None]:
         """Repeat `samples`, on up to `channels` outputs, for as long as the block lasts."""
 
-    def capture(self, count: int, channels: int = 1) -> Samples:
-        """Fresh samples, free of DC, with no gap that the device knows of."""
-
     def silence(self) -> None:
         """Turn the transmitter off, over a new connection if this one is lost."""
-
-    def close(self) -> None:
-        """Let go of the device."""
 
     def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
         """A channel's connector, as the board's documentation names it."""
 
-    def record(self) -> dict[str, JsonValue]:
-        """What a run keeps about this radio."""
+
+class Transceiver(Transmitter, Receiver, Protocol):
+    """A relay that also listens: on cables, or to a source."""
+
+
+Radio = Transceiver
+
+
+def check_level(receiver: Receiver, rails: np.ndarray, full_scale: float) -> None:
+    """Note a capture's peak, and refuse an overloaded one. `rails` has I and Q side by side."""
+    magnitudes = np.abs(rails)
+    receiver.peak = float(magnitudes.max()) / full_scale
+    overloaded = count_samples(magnitudes >= full_scale - 1)
+    receiver.overloaded_samples += overloaded
+    if (share := overloaded / (magnitudes.size / 2)) > CLIPPING_LIMIT:
+        raise TransientRadioError(
+            f"{receiver}: the receiver is overloaded: {share:.2%} of its samples are at full "
+            f"scale. Lower {receiver.role}.rx_gain_db by 10 dB, or add attenuation.",
+            "overload",
+        )
+
+
+def count_samples(flags: np.ndarray) -> int:
+    """How many samples have their I or their Q flagged."""
+    return int(np.count_nonzero(flags.view(np.uint16)))

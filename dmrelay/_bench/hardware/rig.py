@@ -91,7 +91,7 @@ class Rig:
             serial=relay.serial,
             elements=self.layout.elements,
             frequency_hz=bench.frequency_hz,
-            lo_hz=relay.lo_hz,
+            lo_hz=bench.tuning("relay").lo_hz,
             sample_rate_hz=bench.sample_rate_hz,
             tx_gain_db=relay.gains_db["tx_gain_db"],
             rx_gain_db=relay.gains_db["rx_gain_db"] if bench.setup == "cabled" else None,
