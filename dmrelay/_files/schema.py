@@ -99,9 +99,13 @@ def load_toml(model: type[T], path: Path) -> T:
     return validate(model, read_toml(path), str(path), path.parent)
 
 
-def validate(model: type[T], content: object, origin: str, folder: Path = Path()) -> T:
+def validate(
+    model: type[T], content: object, origin: str, folder: Path = Path(), **context: object
+) -> T:
     """Check `content` against `model`. `origin` names where it came from in the error."""
     try:
-        return model.model_validate(content, context={"folder": folder, "origin": origin})
+        return model.model_validate(
+            content, context={"folder": folder, "origin": origin, **context}
+        )
     except ValidationError as error:
         raise InputError(explain(error, model, origin)) from None

@@ -19,7 +19,7 @@ from dmrelay._files.text import path_beside
 from dmrelay._scenario.array.formats.trace import Columns, Plane
 from dmrelay._scenario.array.patterns import Pattern
 from dmrelay._scenario.array.positions import as_pairs, read_positions
-from dmrelay._scenario.array.response import Response, load_response
+from dmrelay._scenario.array.response import BridgedResponse, Response, load_response
 from dmrelay._units import LIGHT_M_PER_S, FloatArray
 
 MAX_ELEMENTS = 1024
@@ -45,8 +45,10 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     names = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(name, str | Path) for name in names):
         raise ValueError("not a file name. Give a path, a pattern or a list of paths, in quotes.")
-    folder = (info.context or {}).get("folder", Path())
-    return load_response([path_beside(folder, name) for name in names], **said)
+    context = info.context or {}
+    paths = [path_beside(context.get("folder", Path()), name) for name in names]
+    table = load_response(paths, **said)
+    return BridgedResponse.of(table) if context.get("bridge_gaps") else table
 
 
 class Array(TableWithRivals):

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dmrelay._errors import InputError
 from dmrelay._files.spreadsheet import format_csv
+from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG, Coverage
 from dmrelay._scenario.array.formats import FORMAT_VERSION
 from dmrelay._scenario.array.formats.trace import Choices, Plane
 from dmrelay._scenario.array.reading import Source
@@ -20,7 +21,6 @@ from dmrelay._units import ComplexArray, FloatArray
 
 _log = logging.getLogger(__name__)
 
-_SAME_ANGLE_DEG = 1e-6
 _LAYOUT = "Give the angle in degrees, then a real and an imaginary column for each element."
 
 
@@ -57,13 +57,13 @@ class Response:
         gains = np.asarray(gains, complex)
         if gains.ndim != 2 or gains.shape[:1] != angles_deg.shape or not gains.size:
             raise InputError(f"{name}: gains of shape {gains.shape}. Give one row for each angle.")
-        if not np.all(np.abs(angles_deg) <= 360 + _SAME_ANGLE_DEG):
+        if not np.all(np.abs(angles_deg) <= 360 + SAME_ANGLE_DEG):
             raise InputError(f"{name}: an angle lies beyond 360 degrees. {_LAYOUT}")
         if not 1e-100 < np.abs(gains).max() < 1e100:
             raise InputError(f"{name}: the gains are all zero, or not finite. {_LAYOUT}")
         order = np.lexsort((gains.sum(axis=1).real, angles_deg))
         angles_deg, gains = angles_deg[order], _aligned(gains[order])
-        starts = np.flatnonzero(np.diff(angles_deg, prepend=-np.inf) > _SAME_ANGLE_DEG)
+        starts = np.flatnonzero(np.diff(angles_deg, prepend=-np.inf) > SAME_ANGLE_DEG)
         if repeats := len(angles_deg) - len(starts):
             _log.warning("%s: averaged %d rows into others at the same angle.", name, repeats)
             counts = np.diff(starts, append=len(angles_deg))
@@ -73,29 +73,67 @@ class Response:
     @property
     def description(self) -> str:
         """What the table holds, and how its files were understood."""
-        (angles, elements), (low, high) = self.gains.shape, self.angles_deg[[0, -1]]
+        angles, elements = self.gains.shape
         return (
-            f"{elements} element{'s' * (elements > 1)} at {angles} angles, {low:g} to {high:g} "
-            f"degrees, from {self.read_as or self.name}"
+            f"{elements} element{'s' * (elements > 1)} at {angles} angles, "
+            f"{Coverage.of_rows(self.angles_deg, elements)} degrees, "
+            f"from {self.read_as or self.name}"
         )
 
-    def check_covers(self, angles_deg: FloatArray) -> None:
-        """Refuse an angle outside the table, which is never extrapolated."""
-        self._on_own_scale(angles_deg)
+    @property
+    def spans_deg(self) -> tuple[tuple[float, float], ...]:
+        """The first and last angle of each range that the table covers, in ascending order.
+
+        Gaps lie between the ranges. A lone row is a range whose two ends are equal.
+        """
+        return self._coverage.spans_deg
+
+    def covers(self, angles_deg: ArrayLike) -> NDArray[np.bool_]:
+        """Whether the table covers each angle.
+
+        Args:
+            angles_deg: The directions in question.
+        """
+        return ~np.isnan(self._coverage.locate(angles_deg))
+
+    def check_covers(self, angles_deg: ArrayLike) -> None:
+        """Refuse an angle that lies outside the table or in a gap of it.
+
+        Args:
+            angles_deg: The directions in question.
+        """
+        if not (covered := self.covers(angles_deg)).all():
+            angle_deg = np.asarray(angles_deg)[~covered][0]
+            low, high = self._rows[0][[0, -1]]
+            where = "in a gap of" if (angle_deg - low) % 360 < high - low else "outside"
+            raise InputError(
+                f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._coverage}. "
+                "Use an angle that the table covers, or measure more angles."
+            )
 
     def check_covers_span(self, first_deg: float, last_deg: float) -> None:
-        """Refuse a range of angles of which any part is outside the table."""
-        unseen_deg = first_deg + (self._rows[0][[0, -1]].mean() + 180 - first_deg) % 360
-        self.check_covers(np.array([first_deg, last_deg, min(unseen_deg, last_deg)]))
+        """Refuse a range of angles unless the table covers all of it.
+
+        Args:
+            first_deg: The range's lower end.
+            last_deg: Its upper end.
+        """
+        self.check_covers(self._coverage.holes_deg(first_deg, last_deg))
 
     def nearest_covered_deg(self, angle_deg: float) -> float:
-        """The angle itself if the table covers it, and otherwise the table's nearer end."""
-        low, high = self._rows[0][[0, -1]]
-        turns_deg = 360 * round((angle_deg - (low + high) / 2) / 360)
-        return float(np.clip(angle_deg, low + turns_deg, high + turns_deg))
+        """The angle itself if the table covers it, and otherwise the nearest angle that it does.
+
+        Args:
+            angle_deg: The direction in question.
+        """
+        return self._coverage.nearest_deg(angle_deg)
 
     def at(self, angles_deg: FloatArray) -> ComplexArray:
-        """The gains, shape (angles, elements), interpolated between rows."""
+        """The gains, shape (angles, elements), interpolated between rows.
+
+        Args:
+            angles_deg: Directions that the table covers.
+        """
         rows_deg, gains = self._rows
         last = len(rows_deg) - 1
         position = np.interp(self._on_own_scale(angles_deg), rows_deg, np.arange(last + 1))
@@ -114,19 +152,16 @@ class Response:
         closing = _aligned(gains[[-1, 0]])[1]
         return np.append(angles_deg, angles_deg[0] + 360), np.vstack([gains, closing])
 
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return Coverage.of_rows(self._rows[0], self.gains.shape[1])
+
     def _on_own_scale(self, angles_deg: FloatArray) -> FloatArray:
-        """The same directions as the table counts them: -70 degrees may be 290."""
-        angles_deg = np.asarray(angles_deg, float)
-        low, high = self._rows[0][[0, -1]]
-        start, end = low - _SAME_ANGLE_DEG, high + _SAME_ANGLE_DEG
-        as_given = (angles_deg >= start) & (angles_deg <= end)
-        turned_deg = np.where(as_given, angles_deg, start + (angles_deg - start) % 360)
-        if not (inside := turned_deg <= end).all():
-            raise InputError(
-                f"{angles_deg[~inside][0]:g} degrees is outside {self.name}, which covers "
-                f"{low:g} to {high:g}. Use an angle inside the table, or measure further."
-            )
-        return turned_deg
+        rows_deg = self._rows[0]
+        own_deg = Coverage(rows_deg[:1], rows_deg[-1:]).locate(angles_deg)
+        if np.isnan(own_deg).any():
+            self.check_covers(angles_deg)
+        return own_deg
 
     def to_csv(self) -> str:
         """The table in the format that `load_response` reads, to full precision."""
@@ -148,6 +183,23 @@ class Response:
 
     def __hash__(self) -> int:
         return hash(self.gains.shape)
+
+
+class BridgedResponse(Response):
+    """Interpolated across its gaps, so that a stored run that relied on one still opens."""
+
+    @classmethod
+    def of(cls, table: Response) -> "BridgedResponse":
+        """The same table, with a warning."""
+        _log.warning(
+            "%s covers only %s degrees. The model's figures in the gaps are not to be trusted.",
+            *(table.name, table._coverage),
+        )
+        return cls(table.name, table.angles_deg, table.gains, table.source, table.read_as)
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return Coverage(self._rows[0][:1], self._rows[0][-1:])
 
 
 def load_response(

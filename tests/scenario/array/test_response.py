@@ -133,6 +133,7 @@ def test_no_angle_is_extrapolated():
 def test_the_talon_array_loads_as_it_is(caplog):
     response = load_response(outside_data("arrays/talon-ad7200.csv"))
     assert response.gains.shape == (407, 32)
+    assert len(response.spans_deg) == 1
     assert "dropped 38 of 445 rows" in caplog.text
     norms = np.linalg.norm(response.gains, axis=1)
     midway = response.at((response.angles_deg[1:] + response.angles_deg[:-1]) / 2)
