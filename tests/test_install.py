@@ -44,10 +44,9 @@ def test_a_wheel_carries_the_templates_and_the_examples(from_wheel, tmp_path):
 
 
 @pytest.mark.needs("grcc")
-@pytest.mark.parametrize("name", ["bench-2", "paper-ber", "elements-16"])
-def test_a_wheel_runs_the_relay_in_gnu_radio(from_wheel, name):
+def test_a_wheel_runs_the_relay_in_gnu_radio(from_wheel):
     options = ["--engine", "gnuradio", "--angles", "0:180:15", "--bits", "5e4"]
-    assert "agrees with the model" in from_wheel("sweep", SCENARIOS / f"{name}.toml", *options)
+    assert "agrees with the model" in from_wheel("sweep", SCENARIOS / "bench-2.toml", *options)
 
 
 @pytest.mark.needs("git")

@@ -59,11 +59,8 @@ def relative_error(waveform, frame, weights):
     return np.abs(waveform - expected).max() / np.sqrt(np.mean(np.abs(expected) ** 2))
 
 
-def edited_relay(folder, *edits, each_element=None):
-    """A copy of relay.grc with the first of each (old, new) replaced, or its user's block on."""
-    if each_element:
-        block = "filter.fir_filter_ccf(1, [0.02, 0.96, 0.02])", each_element
-        edits += (block, ("state: bypassed", "state: enabled"))
+def edited_relay(folder, *edits):
+    """A copy of relay.grc with the first of each (old, new) replaced."""
     text = (packaged_folder() / "relay.grc").read_text()
     for old, new in edits:
         assert old in text

@@ -58,11 +58,16 @@ def refusal(flowgraph, error=DeviceError):
         ([(SINK, SINK.replace("True", "False"))], "Turn on the sender's Pass Tags (pass_tags)"),
         ([("vlen: elements", "vlen: '5'")], "vector length (vlen)"),
         ([("id: zeromq_push_sink", "id: zeromq_pub_sink")], "PUB Sink. Use a ZMQ PUSH Sink"),
-        ([NO_WEIGHTS], "did not take the weights"),
     ],
 )
 def test_a_miswired_flowgraph_is_named(edits, cause, tmp_path):
     assert cause in refusal(edited_relay(tmp_path, *edits))
+
+
+@needs_gnuradio
+def test_a_relay_that_takes_no_weights_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("dmrelay._relay.stream.remote.STALL_S", 0.3)
+    assert "did not take the weights" in refusal(edited_relay(tmp_path, NO_WEIGHTS))
 
 
 @needs_gnuradio
@@ -82,12 +87,12 @@ def test_a_port_in_use_is_named(tmp_path):
 
 
 @needs_gnuradio
-def test_a_flowgraph_that_mutes_lags_or_decimates_is_named(tmp_path):
-    muted = edited_relay(tmp_path, each_element="blocks.multiply_const_cc(0)")
+def test_a_flowgraph_that_mutes_lags_or_decimates_is_named(relay_with):
+    muted = relay_with("blocks.multiply_const_cc(0)")
     assert "did not come through" in refusal(muted)
-    late = edited_relay(tmp_path, each_element="filter.fft_filter_ccf(1, [0.0] * 8500 + [1.0])")
+    late = relay_with("filter.fft_filter_ccf(1, [0.0] * 8500 + [1.0])")
     assert "more than 8192 samples" in refusal(late)
-    halved = edited_relay(tmp_path, each_element="filter.fir_filter_ccf(2, [1.0])")
+    halved = relay_with("filter.fir_filter_ccf(2, [1.0])")
     assert "changes the rate" in refusal(halved)
 
 
@@ -101,7 +106,7 @@ def test_a_file_that_is_no_relay_is_bad_input(compiled, tmp_path):
 
 def endless_sweep(design_file, folder, *options, **popen_options):
     sweep = "sweep", "--engine", "gnuradio", "--design", design_file, "--out", folder / "run"
-    angles = "--angles", "0:180:0.1", "--bits", 1000
+    angles = "--angles", "0:180:0.1", "--bits", 220_000  # two frames, so the relay is never idle
     return started(*sweep, *angles, *options, cwd=folder, **popen_options)
 
 

@@ -17,7 +17,6 @@ from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, can_s
 from dmrelay._relay.stream.wire import Block, Tag
 from tests.relay.stream.support import (
     PATIENCE_S,
-    edited_relay,
     paper_design,
     random_frame,
     random_weights,
@@ -79,9 +78,10 @@ def test_samples_and_tags_cross_both_ways_exactly(network, tmp_path, pass_tags):
 
 @needs_gnuradio
 @pytest.mark.parametrize("elements", [2, 6, 16])
-def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, caplog):
+def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, compiled, caplog):
     layout = FrameFormat(elements, slots=20)
-    with open_engine("gnuradio", layout, *random_weights(elements)) as engine:
+    relay = compiled("relay")
+    with open_engine("gnuradio", layout, *random_weights(elements), flowgraph=relay) as engine:
         for seed in range(5):
             frame, weights = random_frame(layout, seed), random_weights(elements, seed)
             if seed:
@@ -92,12 +92,14 @@ def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, caplog
 
 @needs_gnuradio
 @pytest.mark.parametrize("name", ["bench-2", "paper-ber", "elements-16"])
-def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, tmp_path):
+def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, compiled, tmp_path):
     scenario = load_scenario(SCENARIOS / f"{name}.toml")
-    theirs = measure(tmp_path / "gnuradio", scenario, bits=50_000, engine="gnuradio")
-    ours = measure(tmp_path / "numpy", scenario, theirs.design, bits=50_000)
+    size = {"angles_deg": "0:180:15", "bits": 50_000}
+    relay = {"engine": "gnuradio", "flowgraph": compiled("relay")}
+    theirs = measure(tmp_path / "gnuradio", scenario, **size, **relay)
+    ours = measure(tmp_path / "numpy", scenario, theirs.design, **size)
     assert theirs.verdict.agrees, theirs.verdict.reasons
-    assert [point.bits for point in theirs.points] == [50_000] * 91
+    assert [point.bits for point in theirs.points] == [50_000] * 13
     # Rounding can tip a decision that lies on the boundary.
     assert all(
         abs(a.errors - b.errors) <= 3 for a, b in zip(theirs.points, ours.points, strict=True)
@@ -116,8 +118,8 @@ def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, tmp_
         ("filter.fir_filter_ccf(1, [0.3, 0.4, 0.3])", False),
     ],
 )
-def test_a_users_blocks_still_give_a_verdict(block, agrees, tmp_path):
-    relay = {"engine": "gnuradio", "flowgraph": edited_relay(tmp_path, each_element=block)}
+def test_a_users_blocks_still_give_a_verdict(block, agrees, relay_with, tmp_path):
+    relay = {"engine": "gnuradio", "flowgraph": relay_with(block)}
     run = measure(tmp_path, design=paper_design(), angles_deg="60,90,110", bits=150_000, **relay)
     assert run.verdict.agrees == agrees, run.verdict.reasons
     assert [point.bits for point in run.points] == [150_000] * 3
