@@ -1,13 +1,14 @@
 """An emulated bench with a file to reach it by."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from dmrelay._bench.hardware.bench_file import Setup
-from dmrelay._emulator.bench import BENCH_FILE_MARK, open_emulated_bench
+from dmrelay._emulator.bench import open_emulated_bench
 from dmrelay._emulator.effects import EffectSizes
+from dmrelay._emulator.equipment import BENCH_FILE_MARK
 from dmrelay._emulator.options import DeviceName, Fault
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
@@ -27,6 +28,7 @@ def emulate(
     fault: Fault | None = None,
     room: Preset | None = None,
     effects: EffectSizes = (),
+    probes: Iterable[float] = (),
 ) -> Iterator[dict[str, str]]:
     """Serve radios and a turntable on loopback until the block ends, and write the file `bench`.
 
@@ -43,7 +45,7 @@ def emulate(
     if old.strip() and not old.startswith(BENCH_FILE_MARK):
         raise InputError(f"{path}: exists, and the emulator did not write it. Choose another name.")
     with open_emulated_bench(
-        scenario, device, setup, seed, fault, room=room, effects=effects
+        scenario, device, setup, seed, fault, room=room, effects=effects, probes=probes
     ) as opened:
         write_atomically(path, opened.bench_file())
         addresses = {role: server.uri for role, server in opened.servers.items()}

@@ -14,4 +14,6 @@ Fault = Literal[
     "swapped-ports",
     "lost-samples",
     "underflow",
+    "dead-probe",
+    "lost-probe",
 ]

@@ -18,6 +18,7 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
     def __init__(self, handler: type[socketserver.StreamRequestHandler]) -> None:
         super().__init__((HOST, 0), handler)
         self._connections: set[socket.socket] = set()
+        self.plugged_in = True
 
     @property
     def address(self) -> str:
@@ -36,6 +37,14 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
         for connection in list(self._connections):
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
+
+    def unplug(self) -> None:
+        """Hang up on every client, now and until `plugged_in` is set again."""
+        self.plugged_in = False
+        self.drop_connections()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self.plugged_in
 
     def process_request(self, request: Any, client_address: Any) -> None:
         request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -181,6 +181,10 @@ def test_the_command_serves_until_it_is_stopped(tmp_path):
         ("cabled", {"setup": "cabled", "fault": "stalled-rotator"}, "no rotator"),
         ("pluto", {"fault": "overfow"}, "Did you mean overflow"),
         ("pluto", {"seed": -1}, "negative"),
+        ("pluto", {"probes": [60, 90, 60]}, "60 is given twice"),
+        ("pluto", {"probes": range(17)}, "at most 16"),
+        ("pluto", {"probes": [float("nan")]}, "out of range"),
+        ("pluto", {"probes": [90], "setup": "cabled"}, "cabled bench has none"),
     ],
 )
 def test_an_impossible_bench_is_refused(name, options, complaint, tmp_path):
@@ -201,10 +205,12 @@ def test_only_its_own_bench_file_is_replaced(tmp_path):
 
 
 def test_the_driver_cannot_see_into_it():
-    packages = ("_lab", "_radio", "_waveform", "_demod")
+    packages = ("_bench/hardware", "_bench/drivers", "_phy", "_workflows/demod")
     modules = [path for name in packages for path in (ROOT / "dmrelay" / name).glob("*.py")]
     assert len(modules) > 10
     for module in modules:
         nodes = ast.walk(ast.parse(module.read_text()))
         imports = [ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
-        assert not [line for line in imports if "._emulator" in line or "._room" in line], module
+        assert not [line for line in imports if "._emulator" in line or ".multipath" in line], (
+            module
+        )

@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 
 import dmrelay
-from dmrelay._bench.drivers.ad936x import lo_offset_hz
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._emulator.bench import open_emulated_bench
 from tests.support import SCENARIOS
@@ -72,7 +71,7 @@ def hidden_errors(room, elements):
     gains = np.prod([relay.chain(side).gains for side in sides], axis=0)
     delays = np.sum([relay.chain(side).delays_samples for side in sides], axis=0)
     gains = gains * np.exp(
-        -2j * np.pi * delays * lo_offset_hz(bench.tuning("relay")) / bench.sample_rate_hz
+        -2j * np.pi * delays * bench.tuning("relay").lo_offset_hz / bench.sample_rate_hz
     )
     return np.resize(gains / gains[0], elements), np.resize(delays - delays[0], elements)
 
