@@ -15,16 +15,26 @@ _SINC_TAPS, _SINC_PHASES = 16, 2048
 
 def element_matrix(impairments: Impairments, elements: int, draws: Keystream) -> ComplexArray:
     """The linear faults as one matrix from the relay's outputs to what the antennas radiate."""
-    normal = draws.gaussian(elements, power=2.0).astype(complex)
+    return wiring(impairments, elements) * element_gains(impairments, draws, 1, elements)
+
+
+def element_gains(
+    impairments: Impairments, draws: Keystream, arrays: int, elements: int
+) -> ComplexArray:
+    """Each element's complex gain, fixed and random errors together, shape (arrays, elements)."""
+    normal = draws.gaussian(arrays, elements, power=2.0).astype(complex)
     gains_db = impairments.gain_error_db * normal.real + (impairments.element_gains_db or 0.0)
     phases_deg = impairments.phase_error_deg * normal.imag + (impairments.element_phases_deg or 0.0)
-    matrix = np.diag(np.sqrt(from_db(gains_db)) * np.exp(1j * np.radians(phases_deg)))
-    if impairments.element_order:
-        matrix = matrix[list(impairments.element_order)]
+    return np.asarray(np.sqrt(from_db(gains_db)) * np.exp(1j * np.radians(phases_deg)))
+
+
+def wiring(impairments: Impairments, elements: int) -> ComplexArray:
+    """Swapped cables and coupling, as a matrix from the amplifiers to the antennas."""
+    matrix = np.eye(elements, dtype=complex)[list(impairments.element_order or range(elements))]
     if impairments.coupling_db is not None:
-        turn = np.exp(1j * np.radians(impairments.coupling_phase_deg))
+        phasor = np.exp(1j * np.radians(impairments.coupling_phase_deg))
         neighbours = np.eye(elements, k=1) + np.eye(elements, k=-1)
-        matrix = matrix + np.sqrt(from_db(impairments.coupling_db)) * turn * neighbours @ matrix
+        matrix += np.sqrt(from_db(impairments.coupling_db)) * phasor * neighbours @ matrix
     return matrix
 
 

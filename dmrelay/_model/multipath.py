@@ -15,7 +15,7 @@ _LIGHT_M_PER_S = 299_792_458.0
 _USUAL_FREQUENCY_HZ, _USUAL_RANGE_M = 2450e6, 2.0
 _USUAL_ECHOES, _USUAL_ECHO_DB, _USUAL_DELAY_NS = 6, -8.0, 40.0
 _ECHO_SPREAD_DB, _FIRST_ECHO_SHARE = 7.0, 1 / 8  # -8 to -15 dB, and 5 to 40 ns
-_WALL_TURNS_DEG = (20.0, 340.0)  # from the direct ray
+_WALL_OFFSETS_DEG = (20.0, 340.0)  # from the direct ray
 _RIPPLE_ORDERS = np.arange(1, 7)  # cycles in a whole turn
 _NEPERS_PER_DB = np.log(10) / 20
 
@@ -24,64 +24,72 @@ class Rays:
     """The array turns, while the far antenna and the walls stand still.
 
     `sizes` are those of `Room.sizes`. `seed` fixes the antennas' errors, and with `place` the
-    echoes: antennas in two places share the first, and not the second.
+    echoes: antennas in two places share the first, and not the second. With several `rooms`,
+    each is drawn independently, and the last axis of the angles runs over them.
     """
 
     def __init__(
-        self, scenario: Scenario, sizes: Mapping[str, float], seed: int, place: str = "probe"
+        self,
+        scenario: Scenario,
+        sizes: Mapping[str, float],
+        seed: int | str,
+        place: str = "probe",
+        rooms: int = 1,
     ) -> None:
         self._scenario, self._sizes = scenario, sizes
-        elements = scenario.array.elements
+        elements, orders = scenario.array.elements, len(_RIPPLE_ORDERS)
         self._wavelength_m = _LIGHT_M_PER_S / frequency_hz(scenario)
         self._nominal = scenario.array.element_positions_wavelengths @ [1, 1j]  # x + jy
 
         draws = Keystream.seeded(seed, "antennas")
-        off_axis = sizes.get("axis_offset_m", 0.0) / self._wavelength_m * _phasors(draws, 1)
         stretch = 1 + sizes.get("spacing_error_percent", 0) / 100
-        self._places = (self._nominal - self._nominal.mean()) * stretch + off_axis
-        deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(len(_RIPPLE_ORDERS))
-        self._ripple = deviation * _phasors(draws, 2 * len(_RIPPLE_ORDERS), elements)
-        self._coupling = _coupling(self._places, sizes.get("coupling_db"))
-        self._draw_echoes(Keystream.seeded(seed, "echoes", place))
+        positions = (self._nominal - self._nominal.mean()) * stretch
+        off_axis = sizes.get("axis_offset_m", 0.0) / self._wavelength_m
+        self._positions = positions + off_axis * _phasors(draws, rooms, 1, 1)
+        deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(orders)
+        self._ripple = deviation * _phasors(draws, rooms, 2 * orders, elements)
+        self._coupling = _coupling(positions, sizes.get("coupling_db"))
+        self._draw_echoes(Keystream.seeded(seed, "echoes", place), rooms)
 
     def at(self, angles_deg: ArrayLike) -> ComplexArray:
         """Each ray's gain at the centre frequency, shape (angles, rays, N). The direct is first."""
-        angles_deg = np.atleast_1d(np.asarray(angles_deg, float))
-        leaving_deg = angles_deg[:, None] + self._turns_deg
+        leaving_deg = np.atleast_1d(angles_deg)[..., None] + self._offsets_deg
         # Directions are x + jy too, and shorter than 1 where a ray climbs or falls.
         level = np.exp(1j * np.radians(leaving_deg))[..., None]
         direction = level * self._level_shares[:, None]
-        leads = (self._places * direction.conj()).real
-        gains = self._strengths[:, None] * self._patterns(level, direction)
+        leads = (self._positions * direction.conj()).real
+        gains = self._strengths[..., None] * self._patterns(level, direction)
         if range_m := self._sizes.get("range_m"):
             reach = range_m / self._wavelength_m
-            distances = np.abs(reach * level[:, 0] - self._places)
-            leads[:, 0] = reach - distances
-            gains[:, 0] *= reach / distances
+            distances = np.abs(reach * level[..., 0, :] - self._positions[:, 0])
+            leads[..., 0, :] = reach - distances
+            gains[..., 0, :] *= reach / distances
         gains *= np.exp(2j * np.pi * (leads - (self._nominal * level.conj()).real))
         gains *= self._ideal(leaving_deg.ravel()).reshape(gains.shape)
         return np.asarray(gains @ self._coupling)
 
     def gains(self, angles_deg: ArrayLike) -> ComplexArray:
         """All rays together, shape (angles, N), as `channels(...).conj()` at the receiver."""
-        return np.asarray(self.at(angles_deg).sum(axis=1))
+        return np.asarray(self.at(angles_deg).sum(axis=-2))
 
-    def _draw_echoes(self, draws: Keystream) -> None:
+    def _draw_echoes(self, draws: Keystream, rooms: int) -> None:
         sizes = self._sizes
         count = int(sizes.get("echoes", _USUAL_ECHOES if "echo_db" in sizes else 0))
         levels_db = sizes.get("echo_db", _USUAL_ECHO_DB) - np.linspace(0, _ECHO_SPREAD_DB, count)
         last_s = sizes.get("echo_delay_ns", _USUAL_DELAY_NS) * 1e-9
         delays_s = last_s * np.linspace(_FIRST_ECHO_SHARE, 1, count)
-        shares = np.angle(_phasors(draws, count)) / (2 * np.pi) + 0.5
-        turns_deg, level_shares = np.interp(shares, (0, 1), _WALL_TURNS_DEG), np.ones(count)
+        shares = np.angle(_phasors(draws, rooms, count)) / (2 * np.pi) + 0.5
+        offsets_deg, level_shares = np.interp(shares, (0, 1), _WALL_OFFSETS_DEG), np.ones(count)
         if count > 2:  # the floor and the ceiling are nearest, and their delays tell how steep
             range_m = sizes.get("range_m", _USUAL_RANGE_M)
-            turns_deg[:2] = 0
+            offsets_deg[:, :2] = 0
             level_shares[:2] = range_m / (range_m + _LIGHT_M_PER_S * delays_s[:2])
         self.delays_s = np.append(0.0, delays_s)
         """How much later than the direct ray each arrives."""
-        self._turns_deg, self._level_shares = np.append(0.0, turns_deg), np.append(1, level_shares)
-        self._strengths = np.append(1, from_db(levels_db / 2) * _phasors(draws, count))
+        self._offsets_deg = np.insert(offsets_deg, 0, 0, axis=1)
+        self._level_shares = np.append(1, level_shares)
+        strengths = from_db(levels_db / 2) * _phasors(draws, rooms, count)
+        self._strengths = np.insert(strengths, 0, 1, axis=1)
 
     def _patterns(self, level: ComplexArray, direction: ComplexArray) -> ComplexArray:
         harmonics = level ** np.concatenate([_RIPPLE_ORDERS, -_RIPPLE_ORDERS])
@@ -124,10 +132,10 @@ def calibrated_gains(scenario: Scenario, seed: int) -> Callable[[ArrayLike], Com
     return lambda angles_deg: rays.gains(angles_deg) * corrections
 
 
-def _coupling(places: ComplexArray, neighbour_db: float | None) -> ComplexArray:
+def _coupling(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:
     """From each feed to what each antenna radiates. A leak falls and lags with the distance."""
-    matrix = np.eye(len(places), dtype=complex)
-    apart = np.abs(places[:, None] - places)
+    matrix = np.eye(len(positions), dtype=complex)
+    apart = np.abs(positions[:, None] - positions)
     if neighbour_db is not None and (others := apart > 0).any():
         leaks = apart[others].min() / apart[others] * np.exp(-2j * np.pi * apart[others])
         matrix[others] = from_db(neighbour_db / 2) * leaks

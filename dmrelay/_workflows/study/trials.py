@@ -3,20 +3,17 @@
 import numpy as np
 from scipy.special import erf, erfinv
 
-from dmrelay._model.channels import channel, channels
-from dmrelay._model.impairments import element_matrix
+from dmrelay._model.draws import trial_draws
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.nodes import Eavesdropper
-from dmrelay._units import FloatArray, from_db
+from dmrelay._units import FloatArray
 
 LINEAR_IMPAIRMENTS = (
     *("gain_error_db", "phase_error_deg", "element_gains_db", "element_phases_deg"),
     *("element_order", "coupling_db", "coupling_phase_deg"),
 )
 """Those that change the channel. The others act on a waveform, which a trial does not have."""
-
-_ENTRIES_AT_ONCE = 1 << 16
 
 
 def secrecy_rates(model: Model, trials: int, seed: int) -> FloatArray:
@@ -25,27 +22,19 @@ def secrecy_rates(model: Model, trials: int, seed: int) -> FloatArray:
     The draws depend on the seed alone, so all points of a study meet the same luck, and the
     difference between two is far more exact than either.
     """
-    scenario, elements = model.scenario, model.scenario.array.elements
-    errors, listeners = scenario.impairments, scenario.untrusted_nodes
-    draws = Keystream.seeded(seed, "trials")
-    steady = errors.model_copy(update={"gain_error_db": 0.0, "phase_error_deg": 0.0})
-    wiring = element_matrix(steady, elements, draws)
+    scenario, nodes = model.scenario, model.scenario.untrusted_nodes
     angles_deg = [
-        _true_angles_deg(listener, trials, Keystream.seeded(seed, "angle", number))
-        for number, listener in enumerate(listeners)
+        _true_angles_deg(node, trials, Keystream.seeded(seed, "angle", number))
+        for number, node in enumerate(nodes)
     ]
-    rates, step = np.zeros(trials), _ENTRIES_AT_ONCE // elements
-    for start in range(0, trials, step):
-        some = slice(start, start + step)
-        normal = draws.gaussian(len(rates[some]), elements, power=2.0).astype(complex)
-        gains = np.sqrt(from_db(errors.gain_error_db * normal.real))
-        gains = gains * np.exp(1j * np.radians(errors.phase_error_deg * normal.imag))
-        nodes = [channel(scenario, scenario.receiver)] + [
-            channels(scenario, true_deg[some], listener.distance_m)
-            for listener, true_deg in zip(listeners, angles_deg, strict=True)
+    rates, gain = np.zeros(trials), scenario.path_loss.gain
+    for some, draw in trial_draws(scenario, trials, seed):
+        gains = [draw.gains(scenario.receiver.angle_deg)] + [
+            draw.gains(angles_deg[number][some], f"node {number}")
+            * np.sqrt(gain(node.distance_m) / gain(scenario.receiver.distance_m))
+            for number, node in enumerate(nodes)
         ]
-        # h^H A s is (A^H h)^H s, so the array's faults move into the channel.
-        powers = (model.powers(h @ wiring.conj() * gains.conj()) for h in nodes)
+        powers = (model.powers(each.conj()) for each in gains)
         receiver, *leaks = (np.log2(1 + at.sinr(scenario.power.noise_mw)) / 2 for at in powers)
         rates[some] = np.maximum(receiver - np.max(leaks, axis=0, initial=0), 0)
     return rates

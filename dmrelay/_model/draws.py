@@ -1,0 +1,75 @@
+"""The true channels from the relay, drawn at random. The solver and the model know none of this.
+
+A simulated sweep runs on one draw, and a study's trials on many. Both come from `ChannelDraw`.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dmrelay._model.channels import channels
+from dmrelay._model.impairments import element_gains, wiring
+from dmrelay._model.multipath import Rays
+from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray
+
+CALIBRATED_AT = "probe"
+"""The place of the antenna that calibrates the array. In a trial, that is the receiver."""
+
+_ENTRIES_AT_ONCE = 1 << 16
+_ROOM_COST = 16  # a draw with a room holds about this many times the values of one without
+
+
+class ChannelDraw:
+    """An array with its element errors, in the scenario's room, as `seed` has them.
+
+    Gains are to the receiver's distance, and are `channels(...).conj()` if nothing is drawn. Each
+    `place` has echoes of its own. With several `arrays`, the last axis of the angles runs over
+    them. `errors` replaces the seed's own stream of element errors.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int | str, arrays: int = 1, errors: Keystream | None = None
+    ) -> None:
+        self.scenario, self.seed, self.arrays = scenario, seed, arrays
+        errors, elements = errors or Keystream.seeded(seed, "elements"), scenario.array.elements
+        self._element_gains = element_gains(scenario.impairments, errors, arrays, elements)
+        self._wiring = wiring(scenario.impairments, elements)
+        self._sizes, self._rays = scenario.room.sizes, dict[str, Rays]()
+        if self._sizes:  # as on a bench, each element is corrected at the receiver's angle
+            angle_deg = scenario.receiver.angle_deg
+            found = self._rays_to(CALIBRATED_AT).gains(angle_deg)
+            ideal, ones = self._ideal(angle_deg), np.ones_like(found)
+            self._corrections = np.divide(ideal, found, out=ones, where=found != 0)
+
+    def gains(self, angles_deg: ArrayLike, place: str = CALIBRATED_AT) -> ComplexArray:
+        """From each of the relay's outputs to an antenna at each angle, shape (angles, N)."""
+        return np.asarray(self.antennas(angles_deg, place) @ self._wiring * self._element_gains)
+
+    def antennas(self, angles_deg: ArrayLike, place: str = CALIBRATED_AT) -> ComplexArray:
+        """The same from each antenna, so without the scenario's impairments."""
+        if not self._sizes:
+            return self._ideal(angles_deg)
+        return self._rays_to(place).gains(angles_deg) * self._corrections
+
+    def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
+        angles_deg = np.atleast_1d(angles_deg)
+        h = channels(self.scenario, angles_deg.ravel(), self.scenario.receiver.distance_m)
+        return h.conj().reshape(*angles_deg.shape, h.shape[1])
+
+    def _rays_to(self, place: str) -> Rays:
+        if place not in self._rays:
+            self._rays[place] = Rays(self.scenario, self._sizes, self.seed, place, self.arrays)
+        return self._rays[place]
+
+
+def trial_draws(scenario: Scenario, trials: int, seed: int) -> Iterator[tuple[slice, ChannelDraw]]:
+    """Independent arrays, in batches that fit the cache, each with the trials that it serves."""
+    elements, errors = scenario.array.elements, Keystream.seeded(seed, "trials")
+    errors.gaussian(elements)  # stored studies start after these, and resume on the same draws
+    step = _ENTRIES_AT_ONCE // elements // (_ROOM_COST if scenario.room.sizes else 1) or 1
+    for start in range(0, trials, step):
+        stop = min(start + step, trials)
+        yield slice(start, stop), ChannelDraw(scenario, f"{seed}/{start}", stop - start, errors)

@@ -1,0 +1,38 @@
+"""The seam through which element errors, rooms and fading are drawn."""
+
+import numpy as np
+import pytest
+
+from dmrelay import load_scenario
+from dmrelay._model.channels import channels
+from dmrelay._model.draws import ChannelDraw
+
+PAPER = load_scenario("paper")
+OFFICE = PAPER.with_values({"room.preset": "office"})
+
+
+def ideal(angles_deg):
+    return channels(PAPER, angles_deg, PAPER.receiver.distance_m).conj()
+
+
+def test_the_gains_are_the_scenarios_without_a_room_and_at_the_receiver():
+    assert np.array_equal(ChannelDraw(PAPER, 0).gains(range(360)), ideal(range(360)))
+    gains = ChannelDraw(OFFICE, 0).gains([90, 60])
+    assert gains[0] == pytest.approx(ideal(90)[0])
+    assert gains[1] != pytest.approx(ideal(60)[0], rel=0.1)
+
+
+def test_a_seed_gives_the_array_that_stored_runs_were_measured_on():
+    faults = {"phase_error_deg": 5, "gain_error_db": 1, "coupling_db": -15}
+    faults |= {"element_order": [0, 2, 1, 3, 5, 4], "element_phases_deg": [1, 2, 3, 4, 5, 6]}
+    gains = ChannelDraw(OFFICE.with_values({"impairments": faults}), 3).gains([20, 100])
+    released = [-0.03024168 - 0.00738028j, 0.05466901 + 0.02936731j]
+    assert gains[:, 1] == pytest.approx(released, abs=1e-6)
+
+
+def test_arrays_drawn_together_vary_as_those_of_single_seeds_do():
+    together = ChannelDraw(OFFICE, 0, arrays=2000).gains(np.full(2000, 60), "elsewhere")
+    apart = np.vstack([ChannelDraw(OFFICE, seed).gains(60, "elsewhere") for seed in range(200)])
+    errors = [np.abs(gains / ideal(60) - 1).mean(axis=1) for gains in (together, apart)]
+    assert errors[0].mean() == pytest.approx(errors[1].mean(), abs=4 * errors[1].std() / 200**0.5)
+    assert errors[0].std() == pytest.approx(errors[1].std(), rel=0.3)
