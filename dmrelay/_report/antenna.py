@@ -1,4 +1,4 @@
-"""A picture of an array's response, to check that its files were read rightly."""
+"""A picture of an array's response, to check that its files were read correctly."""
 
 import textwrap
 from typing import TYPE_CHECKING
@@ -39,7 +39,9 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
     level, phase = figure.subplots(2, sharex=True)
     angles_deg, gains = response.angles_deg, response.gains
     elements = gains.shape[1]
-    levels_db = to_db(np.abs(gains / np.abs(gains).max()) ** 2)
+    gaps = np.flatnonzero(~response.covers((angles_deg[1:] + angles_deg[:-1]) / 2)) + 1
+    gains = np.insert(gains / np.abs(gains).max(), gaps, np.nan, axis=0)  # NaN breaks a line
+    angles_deg, levels_db = np.insert(angles_deg, gaps, np.nan), to_db(np.abs(gains) ** 2)
     for number, n in enumerate(np.unique(np.linspace(0, elements - 1, _MOST_CURVES).round())):
         n = int(n)
         look = curve(number) | {"markevery": (0.02 * number, 0.16), "markersize": 5}
@@ -48,8 +50,8 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
             steps_deg = np.degrees(np.angle(gains[:, n] * gains[:, n - 1].conj()))
             wraps = np.flatnonzero(np.abs(np.diff(steps_deg)) > 180) + 1
             phase.plot(*(np.insert(x, wraps, np.nan) for x in (angles_deg, steps_deg)), **look)
-    level.set(ylabel="Level (dB)", ylim=(max(levels_db.min(), -_RANGE_DB) - 2, 2))
-    phase.set(ylabel="Phase less the previous\nelement's (degrees)", ylim=(-190, 190))
+    level.set(ylabel="Level (dB)", ylim=(max(np.nanmin(levels_db), -_RANGE_DB) - 2, 2))
+    phase.set(ylabel="Phase relative to the\nprevious element (degrees)", ylim=(-190, 190))
     phase.set(xlabel="Angle (degrees)", yticks=range(-180, 181, 90))
     phase.locator_params(axis="x", steps=[1, 1.5, 3, 4.5, 9, 10])
     for axes in (level, phase):

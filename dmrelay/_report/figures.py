@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_CONSTELLATIONS = 12
 # On the screen the labels are known and the margins fixed, which halves a figure's time.
-_MARGINS = {"left": 0.08, "right": 0.76, "bottom": 0.11, "top": 0.89}
+_MARGINS = {"left": 0.09, "right": 0.725, "bottom": 0.11, "top": 0.89}
 
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
@@ -39,6 +39,11 @@ def compare_runs(
     runs: Sequence[Run], out: str | os.PathLike[str], *, size: Size = "screen"
 ) -> None:
     """Overlay the runs' measured and modelled BER in one PNG, PDF or SVG, as `plot_ber` does.
+
+    Args:
+        runs: The runs to compare.
+        out: The file to write. Its suffix chooses the format.
+        size: "screen", or "column" for one column of a paper.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60:120:30", bits=5000)
     >>> dmrelay.compare_runs([dmrelay.sweep(dmrelay.load_scenario(), settings, out="a")], "a.pdf")
@@ -64,6 +69,9 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
             figure.set_layout_engine(None)
             figure.subplots_adjust(**_MARGINS)
         axes = figure.add_subplot(projection="polar" if name == "ber-polar" else None)
+        if size == "screen" and name != "ber-polar":  # labels that place themselves are slow
+            axes.xaxis.set_label_coords(0.5, -0.075)
+            axes.yaxis.set_label_coords(-0.1 if name == "map" else -0.085, 0.5)
         match name:
             case "ber":
                 plots.draw_ber(axes, run)

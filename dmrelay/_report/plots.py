@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
-_BOUND, _NO_LOCK = "No errors: bound", "No lock"
+_BOUND, _NO_LOCK = "No errors (upper bound)", "No lock"
+_SOUNDED = "Model on the\nmeasured channel"
 _RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper"
 _MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, _SECTOR)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -29,8 +30,12 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def plot_ber(runs: Run | Sequence[Run], ax: "Axes | None" = None) -> "Axes":
     """Measured and modelled BER against angle, of one run or of several.
 
-    It draws on the Matplotlib axes `ax`, or on new ones, and returns them. The nodes that are
-    marked are the first run's.
+    Args:
+        runs: One run, or several to overlay. The nodes that are marked are the first run's.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60:120:30", bits=5000)
     >>> dmrelay.plot_ber(dmrelay.sweep(dmrelay.load_scenario(), settings, out="run")).get_title()
@@ -77,12 +82,12 @@ def title(run: Run) -> str:
 
 
 def draw_ber(axes: "Axes", run: Run) -> None:
-    """The three curves: the model, the model on the sounded channel, the measurement."""
+    """The three curves: the model, the model on the measured channel, and the counts."""
     floor = ber_floor([run]) / 10
     axes.plot(*_model_ber(run, floor), color=INK, lw=1, label="Model")
     _draw_sounded(axes, run, np.maximum(column(run.points, "ber_sounded"), floor))
     look = {"color": BLUE, "marker": "o", "ms": 3}
-    _draw_counts(axes, run.points, look, "Measured, 95 %")
+    _draw_counts(axes, run.points, look, "Measured, 95 % interval")
     _frame_ber(axes, [run])
     _entitle(axes, run)
 
@@ -108,9 +113,9 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     axes.grid(alpha=0.3)
     # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
     narrow = axes.figure.bbox.width / axes.figure.dpi <= style.COLUMN_IN
-    half_circle = (0.12, -0.08, 0.76, 1.3) if narrow else (0.1, -0.13, 0.8, 1.3)
-    axes.set_position(half_circle if upper_half else (0.1, 0.28, 0.8, 0.56))
-    axes.figure.legend(*_entries(axes), loc="lower center", ncols=2 if narrow else 6, frameon=False)
+    half_circle = (0.12, -0.04, 0.76, 1.3) if narrow else (0.12, -0.08, 0.76, 1.24)
+    axes.set_position(half_circle if upper_half else (0.1, 0.3, 0.8, 0.54))
+    axes.figure.legend(*_entries(axes), loc="lower center", ncols=2 if narrow else 4, frameon=False)
     axes.figure.suptitle(title(run), size="medium")
 
 
@@ -120,7 +125,7 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
     _draw_sounded(axes, run, column(run.points, "sinr_sounded_db"))
     measured = column(run.points, "reported_angle_deg"), column(run.points, "sinr_db")
     axes.plot(*measured, "o", ms=3, color=BLUE, label="Measured")
-    top_db = np.nanmax([to_db(sinr.max()), *measured[1], 0.0])
+    top_db = np.nanmax([to_db(np.nanmax(sinr, initial=1)), *measured[1], 0.0])
     axes.set(ylim=(_LOWEST_SINR_DB, top_db + 5), ylabel="SINR (dB)")
     _frame_angles(axes, [run])
     _entitle(axes, run)
@@ -147,11 +152,14 @@ def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], colum
 
 
 def model_curve(run: Run) -> tuple[FloatArray, FloatArray]:
-    ends_deg, table = np.array(_span_deg([run], margin_deg=0)), run.scenario.array.response
-    if table:
-        ends_deg = np.array([table.nearest_covered_deg(end_deg) for end_deg in ends_deg])
-    angles_deg = fine_angles_deg(run, *ends_deg)
-    return angles_deg, run.model.powers_at(angles_deg).sinr(run.probe_noise_mw)
+    """Angles over the sweep, and the model's linear SINR, which is NaN where a table has none."""
+    angles_deg = fine_angles_deg(run, *_span_deg([run], margin_deg=0))
+    table = run.scenario.array.response
+    known = table.covers(angles_deg) if table else np.ones(len(angles_deg), bool)
+    sinr = np.full(len(angles_deg), np.nan)
+    if known.any():
+        sinr[known] = run.model.powers_at(angles_deg[known]).sinr(run.probe_noise_mw)
+    return angles_deg, sinr
 
 
 def column(points: Sequence[Point], name: str) -> FloatArray:
@@ -163,7 +171,7 @@ def column(points: Sequence[Point], name: str) -> FloatArray:
 def ber_floor(runs: Sequence[Run]) -> float:
     """Low enough for every count and for the model, as far as the bits could resolve it."""
     resolution = 1 / max(run.settings.bits for run in runs)
-    modelled = min(float(_model_ber(run, resolution)[1].min()) for run in runs)
+    modelled = min(float(np.nanmin(_model_ber(run, resolution)[1], initial=1)) for run in runs)
     counts = [p.ber or p.ber_high or 1.0 for run in runs for p in run.points]
     return min(modelled, *counts, READABLE_BER / 10) / 4
 
@@ -191,7 +199,7 @@ def _draw_counts(axes: "Axes", points: Sequence[Point], look: dict[str, Any], la
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
     angles_deg = column(run.points, "reported_angle_deg")
     look: dict[str, Any] = {"mfc": "none", "mew": 0.7, "color": PURPLE}
-    axes.plot(angles_deg, values, "s", label="Model, as sounded", **look)
+    axes.plot(angles_deg, values, "s", label=_SOUNDED, **look)
 
 
 def _frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:
@@ -234,12 +242,12 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
     if scenario.harvester:
         angle = scale(as_swept_deg(run, scenario.harvester.angle_deg))
         axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label=_HARVESTER)
-    for number, spy in enumerate(scenario.eavesdroppers):
-        centre_deg = as_swept_deg(run, spy.angle_deg)
-        edges = (scale(centre_deg + side * spy.max_error_deg) for side in (-1, 1))
+    for number, sector in enumerate(scenario.eavesdroppers):
+        centre_deg = as_swept_deg(run, sector.angle_deg)
+        edges = (scale(centre_deg + side * sector.max_error_deg) for side in (-1, 1))
         label = None if number else _SECTOR
         axes.axvspan(
-            *edges, color=VERMILION, alpha=0.4 if not spy.max_error_deg else 0.13, label=label
+            *edges, color=VERMILION, alpha=0.4 if not sector.max_error_deg else 0.13, label=label
         )
 
 

@@ -87,16 +87,33 @@ def curve(number: int) -> dict[str, Any]:
 def literal(text: str) -> str:
     r"""A user's text as a label: dollars are not mathematics, and a legend does not hide it.
 
-    >>> print(literal("a $b$"))
-    a \$b\$
+    A control character, or one that Matplotlib's `font.family` cannot draw, becomes its escape.
+
+    >>> print(literal("a $b$ é\x1b"))
+    a \$b\$ é\x1b
     """
+    text = "".join(char if _can_draw(char) else ascii(char)[1:-1] for char in text)
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def _can_draw(char: str) -> bool:
+    if char.isascii() or not char.isprintable():
+        return char.isprintable()
+    from matplotlib import rcParams
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    files = (findfont(FontProperties(family=[family])) for family in rcParams["font.family"])
+    return any(get_font(file).get_char_index(ord(char)) for file in files)
 
 
 def short(value: object) -> str:
     """`literal`, with its middle left out if it is too long for a label."""
-    text, half = str(value), _LONGEST_LABEL // 2
-    return literal(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}...{text[-half:]}")
+    text, kept = str(value), _LONGEST_LABEL // 2
+    if len(text) <= _LONGEST_LABEL and len(label := literal(text)) <= _LONGEST_LABEL + 1:
+        return label
+    while len(label := literal(f"{text[:kept]}...{text[-kept:]}")) > _LONGEST_LABEL + 4:
+        kept -= 1  # escapes are longer than their characters
+    return label
 
 
 def add_legend(axes: "Axes", **options: Any) -> None:
