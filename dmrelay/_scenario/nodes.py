@@ -23,14 +23,26 @@ DistanceM = Annotated[float, Field(ge=1e-6, le=1e9, description="Give a distance
 
 
 class Node(Table):
-    """A single antenna, as the relay sees it."""
+    """A single antenna, as the relay sees it.
+
+    Attributes:
+        angle_deg: Its direction from the array's axis, so that 90 is broadside.
+        distance_m: Its distance from the relay.
+    """
 
     angle_deg: float = Field(ge=-360, le=360, description="Give degrees from the array's axis.")
     distance_m: DistanceM
 
 
 class Harvester(Node, TableWithRivals):
-    """A node that must be sent `min_dbm` of power, after its conversion losses."""
+    """A node that must be sent `min_dbm` of power, after its conversion losses.
+
+    Attributes:
+        min_dbm: The least power that must come out of its rectifier.
+        efficiency: The fraction of the arriving power that comes out.
+        curve: The efficiency against the arriving power, in place of `efficiency`.
+        trusted: If false, it counts as one more eavesdropper.
+    """
 
     rivals = ("efficiency", "curve")
 
@@ -92,10 +104,33 @@ class Harvester(Node, TableWithRivals):
         return self
 
 
-class Eavesdropper(Node):
-    """A node whose angle is off by a Gaussian error, truncated at `max_error_deg`."""
+class UncertainNode(Node):
+    """A node whose angle is off by a truncated Gaussian error.
+
+    Attributes:
+        max_error_deg: The largest error, which is half the width of the node's sector.
+        error_coverage: The share of the untruncated Gaussian that lies inside the sector.
+    """
 
     max_error_deg: float = Field(0.0, ge=0, le=90, description="Give half the sector's width.")
     error_coverage: float = Field(
         0.9, gt=0, lt=1, description="Give the share of the Gaussian inside the sector, as 0.9."
     )
+
+    @property
+    def span_deg(self) -> tuple[float, float]:
+        """The first and the last angle of the sector."""
+        return self.angle_deg - self.max_error_deg, self.angle_deg + self.max_error_deg
+
+
+class Receiver(UncertainNode):
+    """The node that the message is for. Designs aim at `angle_deg`, and trials draw the error."""
+
+
+class Eavesdropper(UncertainNode):
+    """A node that must not learn the message, somewhere in its sector."""
+
+    @property
+    def noiseless(self) -> bool:
+        """Whether it hears the relay with no noise of its own, as only an unlisted one can."""
+        return False

@@ -8,16 +8,25 @@ from importlib.resources import as_file, files
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._phy.modulation import Modulation, ModulationName
 from dmrelay._scenario.array.antenna import Array
-from dmrelay._scenario.nodes import DistanceM, Eavesdropper, Harvester, Node, PowerDbm
+from dmrelay._scenario.nodes import (
+    DistanceM,
+    Eavesdropper,
+    Harvester,
+    Node,
+    PowerDbm,
+    Receiver,
+    UncertainNode,
+)
 from dmrelay._scenario.room import Room
 from dmrelay._scenario.templates.examples import find_scenario
+from dmrelay._scenario.threats import FirstHop, Guard
 from dmrelay._units import from_db
 
 RESPONSE_FILE = "scenario-response.csv"
@@ -92,6 +101,18 @@ class Impairments(Table):
     )
 
 
+class Fading(Table):
+    """Rician fading of each channel from the relay, which a study's trials draw.
+
+    Attributes:
+        rician_k_db: The power of the direct path over that of the scattered paths.
+    """
+
+    rician_k_db: float = Field(
+        ge=-300, le=300, description="Give the Rician factor in dB, as 10. Rayleigh is -300."
+    )
+
+
 class Waveform(Table):
     """What the source sends."""
 
@@ -124,16 +145,20 @@ class Scenario(Table):
     power: Power
     path_loss: PathLoss = PathLoss()
     source: Node
-    receiver: Node
+    receiver: Receiver
     harvester: Harvester | None = None
     eavesdroppers: tuple[Eavesdropper, ...] = Field(
         (), alias="eavesdropper", max_length=MAX_EAVESDROPPERS
     )
+    guard: Guard | None = None
+    first_hop: FirstHop | None = None
     waveform: Waveform = Waveform()
     impairments: Impairments = Impairments()
     room: Room = Room()
+    fading: Fading | None = None
 
     _origin: str = PrivateAttr("scenario")
+    _overrides: tuple[str, ...] = PrivateAttr(())
 
     @property
     def origin(self) -> str:
@@ -141,8 +166,13 @@ class Scenario(Table):
         return self._origin
 
     @property
+    def overrides(self) -> tuple[str, ...]:
+        """Each KEY=VALUE that `--set` has applied since the file was read."""
+        return self._overrides
+
+    @property
     def untrusted_nodes(self) -> tuple[Eavesdropper, ...]:
-        """Everyone who must not decode: the eavesdroppers, then a harvester that is not trusted."""
+        """The listed eavesdroppers, and then the harvester if it is not trusted."""
         harvester = self.harvester
         if harvester is None or harvester.trusted:
             return self.eavesdroppers
@@ -164,7 +194,7 @@ class Scenario(Table):
         [8.0, 8.0]
         """
         scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
-        scenario._origin = self.origin
+        scenario._origin, scenario._overrides = self.origin, self.overrides
         return scenario
 
     def __repr__(self) -> str:
@@ -172,7 +202,7 @@ class Scenario(Table):
         return (
             f"<Scenario {self.origin}: {self.array.elements} elements, a receiver at "
             f"{self.receiver.angle_deg:g} degrees, {count} eavesdropper{'s' * (count != 1)}"
-            f"{', a harvester' * bool(self.harvester)}>"
+            f"{', a harvester' * bool(self.harvester)}{', a guard zone' * bool(self.guard)}>"
         )
 
     def _nodes(self) -> Iterator[tuple[str, Node]]:
@@ -187,15 +217,41 @@ class Scenario(Table):
     def _allow_single_brackets(cls, given: Any) -> Any:
         return [given] if isinstance(given, Mapping) else given
 
+    @field_validator("source", "receiver", "harvester", mode="before")
+    @classmethod
+    def _allow_only_one(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, list | tuple) and given and isinstance(given[0], Mapping | Node):
+            if len(given) > 1:
+                raise ValueError(
+                    f"{len(given)} are given, and only one {info.field_name} is supported. "
+                    "Keep one, and put each of the others in a scenario of its own."
+                )
+            given = given[0]
+        if info.field_name == "receiver" and isinstance(given, Node):
+            return {key: value for key, value in given if key in Receiver.model_fields}
+        return given
+
+    @model_validator(mode="after")
+    def _check_clear_radius(self) -> Self:
+        if self.guard and self.first_hop and self.first_hop.clear_m is None:
+            raise ValueError(
+                "first_hop.clear_m: missing. With [guard], an eavesdropper could stand right "
+                "beside the source. Give the empty radius around the source, in metres."
+            )
+        return self
+
     @model_validator(mode="after")
     def _check_path_gains(self) -> Self:
         low_db, high_db = _PATH_GAIN_RANGE_DB
-        for key, node in self._nodes():
-            decades = math.log10(node.distance_m) - math.log10(self.path_loss.reference_m)
+        distances_m = {f"{key}.distance_m": node.distance_m for key, node in self._nodes()}
+        if self.guard and self.guard.nearest_m:
+            distances_m["guard.nearest_m"] = self.guard.nearest_m
+        for key, distance_m in distances_m.items():
+            decades = math.log10(distance_m) - math.log10(self.path_loss.reference_m)
             gain_db = -10 * self.path_loss.exponent * decades
             if not low_db <= gain_db <= high_db:
                 raise ValueError(
-                    f"{key}.distance_m = {node.distance_m:g}: the path gain of {gain_db:.0f} dB "
+                    f"{key} = {distance_m:g}: the path gain of {gain_db:.0f} dB "
                     f"is outside {low_db} to {high_db} dB. Check the distance and [path_loss]."
                 )
         return self
@@ -206,7 +262,7 @@ class Scenario(Table):
         if response is None:
             return self
         for key, node in self._nodes():
-            error_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
+            error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0
             for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
                 try:
                     response.check_covers_span(

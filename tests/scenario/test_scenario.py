@@ -57,6 +57,7 @@ SAVED = {
     "quoted numbers": re.sub(r"= (.*)", r'= "\1"', "format_version = 1\n" + PAPER),
     "words": PAPER.replace("[array]", '[array]\ncovariance = "Exact"'),
     "switches": PAPER.replace("[harvester]", "[harvester]\ntrusted = True  # as in Python"),
+    "double brackets": PAPER.replace("[receiver]", "[[receiver]]"),
     "a ruler": "# " + ". " * 60 + "\n" + PAPER,
 }
 
@@ -101,7 +102,10 @@ def test_one_eavesdropper_may_have_single_brackets(tmp_path):
         ("[array]", '[array]\nresponse = "data\\talon.csv"', "write the path with /"),
         ("[array]", "[impairments]\nelement_gains_db = [1, 2]\n[array]", "2 values. Give 6"),
         ("[array]", "[impairments]\nelement_order = [true]\n[array]", "element_order.1 = 'true'"),
-        ("[receiver]", "[[receiver]]", "receiver: not a table."),
+        ("[receiver]", "[[receiver]]\n[[receiver]]", "only one receiver is supported"),
+        ("[harvester]", "[[harvester]]\n[[harvester]]", "only one harvester is supported"),
+        ("[array]", "[guard]\n[array]", "guard.half_width_deg: missing. Give the empty angle"),
+        ("[array]", "[guard]\nhalf_width_deg = 9\n[first_hop]\n[array]", "clear_m: missing"),
     ],
 )
 def test_bad_input_names_the_file_key_cause_and_remedy(old, new, message, tmp_path):

@@ -12,7 +12,7 @@ from rich.table import Table
 
 from dmrelay import _design
 from dmrelay._cli.app import ScenarioArgument, app, stderr, stdout
-from dmrelay._cli.options import SchemeOption, SizeOption
+from dmrelay._cli.options import SchemeOption, SetOption, SizeOption, read_scenario
 from dmrelay._design.decodability import cut_by_collusion
 from dmrelay._design.solve import quietly
 from dmrelay._design.summary import ALARMS, objective_of
@@ -21,7 +21,7 @@ from dmrelay._errors import InputError
 from dmrelay._phy.modulation import Modulation
 from dmrelay._report import style
 from dmrelay._report.patterns import plot_map
-from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ _RATES = {
 def solve(
     scenario: ScenarioArgument = None,
     scheme: SchemeOption = "srm",
+    overrides: SetOption = None,
     design_file: Annotated[
         Path | None,
         typer.Option("--design", help="Rate these weights instead: .npz, .mat, .npy or CSV."),
@@ -59,7 +60,7 @@ def solve(
         other = "--reference" if reference else "--scheme"
         raise InputError(f"--design gives the weights, so {other} has nothing to solve. Drop one.")
     _check_outputs(out, plot, design_file)
-    loaded = load_scenario(scenario)
+    loaded = read_scenario(scenario, overrides)
     if design_file:
         # A stored bound holds for the scenario that was solved, which this need not be.
         design = replace(_design.load_design(design_file), upper_bound=None, trace=())

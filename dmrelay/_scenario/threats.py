@@ -1,0 +1,45 @@
+"""A scenario's `[guard]` and `[first_hop]`: threats that the paper leaves out."""
+
+from pydantic import Field
+
+from dmrelay._files.schema import Table
+from dmrelay._scenario.nodes import PowerDbm
+from dmrelay._units import from_db
+
+
+class Guard(Table):
+    """A zone around the receiver that is known to be empty. An eavesdropper may be anywhere else.
+
+    Attributes:
+        half_width_deg: Nobody stands within this angle of the receiver, as the relay sees it.
+        nearest_m: Nobody stands nearer to the relay. With 0, the eavesdropper has no noise of
+            its own.
+    """
+
+    half_width_deg: float = Field(
+        gt=0, lt=180, description="Give the empty angle on each side of the receiver, as 15."
+    )
+    nearest_m: float = Field(
+        0.0, ge=0, le=1e9, description="Give the empty radius around the relay, in metres."
+    )
+
+
+class FirstHop(Table):
+    """Eavesdroppers hear the source in the first slot, and combine that with the relay's slot.
+
+    Attributes:
+        loss_db: The loss from the source to an eavesdropper, on top of the path loss.
+        jam_dbm: The power with which the receiver jams the first slot, if it does.
+        clear_m: The radius around the source that the unlisted eavesdropper of `[guard]` stays
+            out of.
+    """
+
+    loss_db: float = Field(0.0, ge=0, le=300, description="Give a loss in dB, as 20 for a wall.")
+    jam_dbm: PowerDbm | None = None
+    clear_m: float | None = Field(
+        None, ge=1e-6, le=1e9, description="Give the empty radius around the source, in metres."
+    )
+
+    @property
+    def jam_mw(self) -> float:
+        return 0.0 if self.jam_dbm is None else from_db(self.jam_dbm)
