@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_CONSTELLATIONS = 12
 # On the screen the labels are known and the margins fixed, which halves a figure's time.
-_MARGINS = {"left": 0.09, "right": 0.725, "bottom": 0.11, "top": 0.89}
+_MARGINS = {"left": 0.09, "right": 0.71, "bottom": 0.11, "top": 0.89}
 
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
