@@ -13,30 +13,38 @@ from dmrelay._model.impairments import element_gains, wiring
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray
+from dmrelay._units import ComplexArray, from_db
 
 CALIBRATED_AT = "probe"
 """The place of the antenna that calibrates the array. In a trial, that is the receiver."""
 
+# A trial's node has one scattered wave, wherever it stands. A swept probe's changes smoothly,
+# over about 10 degrees, so that nodes fade independently and soundings can still follow it.
+_FADING_ORDERS = np.arange(-18, 19)
 _ENTRIES_AT_ONCE = 1 << 16
 _ROOM_COST = 16  # a draw with a room holds about this many times the values of one without
 
 
 class ChannelDraw:
-    """An array with its element errors, in the scenario's room, as `seed` has them.
+    """An array with its element errors, in the scenario's room and fading, as `seed` has them.
 
     Gains are to the receiver's distance, and are `channels(...).conj()` if nothing is drawn. Each
-    `place` has echoes of its own. With several `arrays`, the last axis of the angles runs over
-    them. `errors` replaces the seed's own stream of element errors.
+    `place` has its own echoes and fading. With a number of `trials`, each has its own array, and
+    the last axis of the angles runs over them. `errors` replaces the seed's element errors.
     """
 
     def __init__(
-        self, scenario: Scenario, seed: int | str, arrays: int = 1, errors: Keystream | None = None
+        self,
+        scenario: Scenario,
+        seed: int | str,
+        trials: int | None = None,
+        errors: Keystream | None = None,
     ) -> None:
-        self.scenario, self.seed, self.arrays = scenario, seed, arrays
+        self.scenario, self.seed, self.arrays = scenario, seed, trials or 1
         errors, elements = errors or Keystream.seeded(seed, "elements"), scenario.array.elements
-        self._element_gains = element_gains(scenario.impairments, errors, arrays, elements)
+        self._element_gains = element_gains(scenario.impairments, errors, self.arrays, elements)
         self._wiring = wiring(scenario.impairments, elements)
+        self._fading_orders = np.zeros(1) if trials else _FADING_ORDERS
         self._sizes, self._rays = scenario.room.sizes, dict[str, Rays]()
         if self._sizes:  # as on a bench, each element is corrected at the receiver's angle
             angle_deg = scenario.receiver.angle_deg
@@ -50,9 +58,27 @@ class ChannelDraw:
 
     def antennas(self, angles_deg: ArrayLike, place: str = CALIBRATED_AT) -> ComplexArray:
         """The same from each antenna, so without the scenario's impairments."""
-        if not self._sizes:
-            return self._ideal(angles_deg)
-        return self._rays_to(place).gains(angles_deg) * self._corrections
+        if self._sizes:
+            gains = self._rays_to(place).gains(angles_deg) * self._corrections
+        else:
+            gains = self._ideal(angles_deg)
+        if not (fading := self.scenario.fading):
+            return gains
+        rician_k = from_db(fading.rician_k_db)
+        scattered = self._scattered(angles_deg, place)
+        return np.asarray((rician_k**0.5 * gains + scattered) / (rician_k + 1) ** 0.5)
+
+    def _scattered(self, angles_deg: ArrayLike, place: str) -> ComplexArray:
+        """CN(0, g/N) at each element and each angle, as a Fourier series in the angle."""
+        scenario, orders = self.scenario, self._fading_orders
+        elements, draws = scenario.array.elements, Keystream.seeded(self.seed, "fading", place)
+        power = scenario.path_loss.gain(scenario.receiver.distance_m) / elements / len(orders)
+        terms = draws.gaussian(self.arrays, len(orders), elements).astype(complex) * power**0.5
+        if len(orders) == 1:
+            return terms[:, 0]
+        return np.asarray(
+            np.exp(1j * np.radians(np.atleast_1d(angles_deg))[..., None] * orders) @ terms[0]
+        )
 
     def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
         angles_deg = np.atleast_1d(angles_deg)

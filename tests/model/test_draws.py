@@ -31,8 +31,19 @@ def test_a_seed_gives_the_array_that_stored_runs_were_measured_on():
 
 
 def test_arrays_drawn_together_vary_as_those_of_single_seeds_do():
-    together = ChannelDraw(OFFICE, 0, arrays=2000).gains(np.full(2000, 60), "elsewhere")
+    together = ChannelDraw(OFFICE, 0, trials=2000).gains(np.full(2000, 60), "elsewhere")
     apart = np.vstack([ChannelDraw(OFFICE, seed).gains(60, "elsewhere") for seed in range(200)])
     errors = [np.abs(gains / ideal(60) - 1).mean(axis=1) for gains in (together, apart)]
     assert errors[0].mean() == pytest.approx(errors[1].mean(), abs=4 * errors[1].std() / 200**0.5)
     assert errors[0].std() == pytest.approx(errors[1].std(), rel=0.3)
+
+
+def test_a_swept_probe_meets_rician_fading_that_is_smooth_in_the_angle():
+    faded = PAPER.with_values({"fading.rician_k_db": 10 * np.log10(3)})
+    angles_deg = [60, 60.2, 90]
+    gains = np.array([ChannelDraw(faded, seed).gains(angles_deg) for seed in range(400)])
+    z = (gains - np.sqrt(3 / 4) * ideal(angles_deg)) / np.sqrt(1 / 64 / 6 / 4)
+    first, near, far = z.transpose(1, 0, 2).reshape(3, -1)
+    assert np.mean(np.abs(z) ** 2) == pytest.approx(1, abs=0.06)
+    assert np.abs([first.mean(), np.mean(first * far.conj())]).max() < 0.08
+    assert np.std(first - near) < 0.05
