@@ -15,8 +15,8 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--bench", help="run tests/hil on this bench file, not on the emulator")
-    parser.addoption("--bench-scenario", help="the scenario that matches --bench")
+    parser.addoption("--bench", dest="dmrelay_bench", help="short for --dmrelay-bench")
+    parser.addoption("--bench-scenario", dest="dmrelay_scenario", help="or --dmrelay-scenario")
     parser.addoption(
         "--require-tools", action="store_true", help="fail where a system package is missing"
     )

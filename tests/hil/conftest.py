@@ -1,33 +1,16 @@
-"""The bench under test: each emulated one in turn, or the one that `--bench FILE` names."""
+"""The tests run on each emulated bench and on the simulated array, or on the one that is named."""
 
-import os
-from pathlib import Path
-from types import SimpleNamespace
+from tests.bench.hardware.rooms import BENCHES
 
-import pytest
-
-import dmrelay
-from dmrelay._bench.hardware.bench_file import load_bench
-from tests.bench.hardware.rooms import BENCHES, emulated, scenario_of
-from tests.support import ROOT
+STAND_INS = {
+    name: {"scenario": scenario, "device": device, "setup": setup, "seed": 7}
+    for name, (scenario, device, setup, *_) in BENCHES.items()
+    if name in ("pluto", "fmcomms5", "cabled", "two-hops")
+} | {"simulation": {"bench": "simulation", "scenario": "paper-ber"}}
 
 
 def pytest_generate_tests(metafunc):
-    names = ["given"] if metafunc.config.getoption("--bench") else list(BENCHES)
-    metafunc.parametrize("bench", names, indirect=True, scope="module")
-
-
-@pytest.fixture(scope="module")
-def bench(request, tmp_path_factory):
-    """`bench.path` and `bench.scenario` are all that a test may know of it."""
-    if request.param != "given":
-        with emulated(request.param, tmp_path_factory.mktemp("bench"), seed=7) as room:
-            yield SimpleNamespace(path=room.path, scenario=scenario_of(request.param))
-        return
-    if "PYTEST_XDIST_WORKER" in os.environ:
-        pytest.fail("a bench serves one test at a time: drop -n")
-    path = Path(request.config.getoption("--bench"))
-    scenario = request.config.getoption("--bench-scenario") or path.with_name("scenario.toml")
-    if not request.config.getoption("--bench-scenario") and not scenario.exists():
-        scenario = ROOT / "hardware" / load_bench(path).setup / "scenario.toml"
-    yield SimpleNamespace(path=path, scenario=dmrelay.load_scenario(scenario))
+    if not metafunc.config.getoption("dmrelay_bench"):
+        needs_radios = "radios" in metafunc.fixturenames
+        names = [name for name in STAND_INS if not (needs_radios and name == "simulation")]
+        metafunc.parametrize("dmrelay_bench", map(STAND_INS.get, names), ids=names, indirect=True)

@@ -1,5 +1,6 @@
 """`dmrelay export`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -34,4 +35,8 @@ def export(
         sample_rate_hz=sample_rate_hz,
         seed=seed,
     )
-    stdout.print(f"Waveform: {path}")
+    stdout.print(
+        f"Waveform: {path}\n"
+        "To count the errors in a recording of it, run: "
+        f"dmrelay demod RECORDING --frames {shlex.quote(str(path))}"
+    )

@@ -8,6 +8,7 @@ from dmrelay._design import Design
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import writing
 from dmrelay._model.model import Model
+from dmrelay._relay.relay import pilot_boost
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.link import Link
 from dmrelay._workflows.sweep.accumulator import frame_bits
@@ -29,7 +30,17 @@ def export_waveform(
 ) -> Path:
     """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt. Return the first.
 
-    Samples are in sqrt(mW). The seed fixes the bits; the AN is secret, since it may go on the air.
+    The recording has one channel for each element, in sqrt(mW). `demodulate` can count the errors
+    in what any receiver records of it.
+
+    Args:
+        scenario: The array, the powers and the first hop.
+        design: The relay's weights.
+        out: The recording's name, with or without its ending. No file is overwritten.
+        frames: How many frames to write. Each carries about 50,000 bits.
+        samples_per_symbol: From 2 to 32.
+        sample_rate_hz: The rate that the metadata gives. The samples do not depend on it.
+        seed: Fixes the bits. The AN is always secret, since it may go on the air.
 
     >>> scenario = dmrelay.load_scenario()
     >>> dmrelay.export_waveform(scenario, dmrelay.solve(scenario), "tx").name
@@ -55,6 +66,8 @@ def export_waveform(
     facts = {
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
         "core:num_channels": layout.elements,
+        "dmrelay:pilot_boost": pilot_boost(model),
+        "dmrelay:bits_file": payload.name,
     }
     with record(meta, layout, sample_rate_hz, facts) as recorder:
         for frame in range(frames):
