@@ -91,4 +91,4 @@ def _on_radios(path: Path, scenario_file: str | Path | None) -> Iterator[BenchUn
     try:
         yield BenchUnderTest(path, scenario)
     finally:
-        dmrelay.silence(path)
+        dmrelay.silence(bench=path)

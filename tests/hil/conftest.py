@@ -13,4 +13,5 @@ def pytest_generate_tests(metafunc):
     if not metafunc.config.getoption("dmrelay_bench"):
         needs_radios = "radios" in metafunc.fixturenames
         names = [name for name in STAND_INS if not (needs_radios and name == "simulation")]
-        metafunc.parametrize("dmrelay_bench", map(STAND_INS.get, names), ids=names, indirect=True)
+        stand_ins = [STAND_INS[name] for name in names]
+        metafunc.parametrize("dmrelay_bench", stand_ins, ids=names, indirect=True)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._cli.options import SetOption, read_scenario
 from dmrelay._errors import InputError
 from dmrelay._workflows.serve.endpoints import DEFAULT
 
@@ -28,13 +29,13 @@ def array(
     tags: Annotated[bool, typer.Option(help="GNU Radio's Pass Tags, on both sockets.")] = True,
     sps: Annotated[int, typer.Option(help="Samples a symbol, which scales the noise.")] = 2,
     seed: Annotated[int, typer.Option(help="Fixes the noise and the elements' errors.")] = 0,
+    overrides: SetOption = None,
 ) -> None:
     """Run the simulated array for any ZeroMQ client, until Ctrl-C."""
     from dmrelay._results.settings import parse_angles
-    from dmrelay._scenario.scenario import load_scenario
     from dmrelay._workflows.serve.array import open_array
 
-    loaded = load_scenario(scenario)
+    loaded = read_scenario(scenario, overrides)
     try:
         angles_deg = (loaded.receiver.angle_deg,) if angles is None else parse_angles(angles)
     except ValueError as error:

@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
-from dmrelay._cli.options import SchemeOption
+from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._design import load_design, solve
-from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.sweep.export import export_waveform
 
 
@@ -23,9 +22,10 @@ def export(
     sps: Annotated[int, typer.Option(help="Samples a symbol.")] = 4,
     sample_rate_hz: Annotated[float, typer.Option(help="The rate in the metadata.")] = 4e6,
     seed: Annotated[int, typer.Option(help="Fixes the bits. The AN is always secret.")] = 0,
+    overrides: SetOption = None,
 ) -> None:
     """Write the relay's N-channel transmit waveform as SigMF."""
-    loaded = load_scenario(scenario)
+    loaded = read_scenario(scenario, overrides)
     path = export_waveform(
         loaded,
         load_design(design) if design else solve(loaded, scheme),

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
-from dmrelay._cli.options import SchemeOption
+from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._design import load_design, solve
-from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
 
@@ -36,11 +36,12 @@ def serve(
     ] = None,
     port: Annotated[int, typer.Option(help="The first of seven loopback ports.")] = FIRST_PORT,
     frames: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
+    overrides: SetOption = None,
 ) -> None:
     """Serve the source, the weights and the BER counter to flowgraphs run from the editor."""
     from dmrelay._workflows.serve.server import open_server
 
-    loaded = load_scenario(scenario)
+    loaded = read_scenario(scenario, overrides)
     weights = load_design(design) if design else solve(loaded, scheme)
     with open_server(loaded, weights, angle_deg=angle, port=port) as server:
         _print_parameters(loaded, server.endpoints, server.frame_samples)
