@@ -4,16 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from dmrelay._bench.interface import Origin
 from dmrelay._bench.workers import BATCH_PROBES, open_workers
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channels, within_response
-from dmrelay._model.impairments import Oscillator, SampleClock, distort, element_matrix
+from dmrelay._model.draws import ChannelDraw
+from dmrelay._model.impairments import Oscillator, SampleClock, distort
 from dmrelay._model.model import Model
-from dmrelay._model.multipath import calibrated_gains
 from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import shape
@@ -36,18 +35,13 @@ class SimulatedArray:
     def __init__(self, scenario: Scenario, samples_per_symbol: int, seed: int) -> None:
         self.scenario = scenario
         self.samples_per_symbol = samples_per_symbol
-        draws = Keystream.seeded(seed, "elements")
-        self._faults = element_matrix(scenario.impairments, scenario.array.elements, draws)
-        self.antennas = calibrated_gains(scenario, seed)
+        draw = ChannelDraw(scenario, seed)
+        self.gains, self.antennas = draw.gains, draw.antennas
 
     def amplify(self, waveform: Samples) -> Samples:
         """The converters' and amplifiers' output, shape (samples, N), for all probes to hear."""
         share_mw = self.scenario.power.relay_mw / self.scenario.array.elements
         return distort(waveform, self.scenario.impairments, share_mw)
-
-    def gains(self, angles_deg: ArrayLike) -> ComplexArray:
-        """From each amplifier to probes at the receiver's distance, shape (angles, N)."""
-        return self.antennas(angles_deg) @ self._faults
 
 
 class SimulatedProbe:
@@ -117,7 +111,7 @@ class SimulatedBench:
     sample_rate_hz = 1e6
     tolerance_db = 0.15
     frequency_hz = None
-    angle_error_deg = 0.0
+    angle_error_deg = angle_step_deg = 0.0
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from dmrelay._design.decodability import EavesdropperSinr, cut_by_collusion, not_secret
 from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
-from dmrelay._results.secrecy import listeners
+from dmrelay._results.secrecy import untrusted_rows
 from dmrelay._units import from_db, to_db
 
 _COLLUDING, _HARVEST = "colluding_secrecy_rate", "Harvest (dBm)"
@@ -21,7 +21,7 @@ def alarm(run: Run) -> str | None:
     rate = run.measured.worst_case_secrecy_rate
     heard = [
         EavesdropperSinr(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
-        for node in listeners(run.nodes)
+        for node in untrusted_rows(run.nodes)
         if node.sinr_db is not None
     ]
     if rate is None:

@@ -18,7 +18,7 @@ def headline(run: Run) -> str:
         return f"Unfinished: {measured} of {asked} angles are measured, and there is no verdict."
     if run.verdict.agrees:
         where = f"all {asked} angles" if asked > 1 else "the one angle"
-        tolerance = f"sampling error plus {run.facts['tolerance_db']:g} dB"
+        tolerance = f"sampling error plus {run.record.tolerance_db:g} dB"
         return f"The measurement agrees with the model at {where}, within {tolerance}."
     return "The measurement disagrees with the model."
 
@@ -28,7 +28,7 @@ def verdict_parts(run: Run) -> list[str]:
     verdict = run.verdict
     if verdict is None or verdict.agrees or verdict.chain_agrees is None:
         return []
-    chain = "signal chain" if run.origin == "simulation" else "radios"
+    chain = "radios" if run.record.on_radios else "signal chain"
     model = "table" if run.settings.adapt else "scenario"
     first, second = (
         "matches" if agrees else "does not match"
@@ -42,12 +42,12 @@ def verdict_parts(run: Run) -> list[str]:
 
 def caveats(run: Run) -> list[str]:
     """What the verdict does not cover in this run."""
-    lines, attempts = [*run.verdict.notes] if run.verdict else [], run.facts["earlier_attempts"]
-    if not run.facts["design"].get("feasible", True):
+    lines, attempts = [*run.verdict.notes] if run.verdict else [], run.record.earlier_attempts
+    if not run.record.feasible:
         lines.append(
             "The design breaks the scenario's constraints, so its rates are not comparable."
         )
-    if run.origin != "simulation" and attempts and (early := attempts[-1]["angles"]):
+    if run.record.on_radios and attempts and (early := attempts[-1]["angles"]):
         lines.append(
             f"The run was resumed after {early} of its angles. The radios' drift was checked "
             "only over the rest."

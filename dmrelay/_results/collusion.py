@@ -102,7 +102,7 @@ def sounded_collusion(
     sounded = [(node.signal, node.heard) for node in group if node.signal and node.heard]
     if not group or len(sounded) < len(group):
         return None
-    scales = np.array([[from_db(-heard.nearer_db / 2)] for _, heard in sounded])
+    scales = np.array([[from_db(-heard.boost_db / 2)] for _, heard in sounded])
     h = np.array([from_parts(signal.gains).conj() for signal, _ in sounded]) * scales
     deviations = np.array([[signal.gain_error] for signal, _ in sounded]) * scales
     noise_mw = group[0].noise_mw if noise_mw is None else noise_mw

@@ -79,7 +79,7 @@ def _has_our_record(folder: Path) -> bool:
 def begin(run: Run, *, resumed: bool) -> None:
     """Write all that `load_run` needs."""
     save_record(run)
-    if calibration := run._record.calibration:
+    if calibration := run.record.calibration:
         Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
     if not resumed:
         for name, text in stored_scenario(run.scenario)[1].items():
@@ -95,15 +95,15 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     """Store each result as it is finished, and return the run that holds them all."""
     position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
     points = {position[point.angle_deg]: point for point in run.points}
-    nodes = {run._index_of(node): node for node in run.nodes}
+    nodes = {run.record.index_of(node): node for node in run.nodes}
     due_s = time.monotonic() + _FIRST_COUNTS_S
     try:
         for batch in filter(None, batches):
             for result in batch:
                 if isinstance(result, CollusionResult):
-                    path, run = run.folder / COLLUSION_FILE, replace(run, _collusion=result)
+                    path, run = run.folder / COLLUSION_FILE, replace(run, collusion=result)
                 elif isinstance(result, NodePoint):
-                    nodes[index := run._index_of(result)] = result
+                    nodes[index := run.record.index_of(result)] = result
                     path = point_file(run.folder, index, NODES_FOLDER)
                 else:
                     points[index := position[result.angle_deg]] = result

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import ndtri
 
 from dmrelay._results.point import SINR_CEILING_DB, Point
@@ -35,15 +35,18 @@ def limit_deviations(alpha: float) -> tuple[float, float]:
 class ReceivedPowers(BaseModel):
     """A payload's powers, scaled to the node's distance."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, validate_by_name=True, serialize_by_alias=True)
 
     message_mw: float
-    disturbance_mw: float
+    interference_mw: float = Field(alias="disturbance_mw")
     """The AN, the forwarded noise and `noise_mw`."""
     noise_mw: float
     """The probe's noise in the samples, which need not be the node's."""
-    nearer_db: float
+    boost_db: float = Field(alias="nearer_db")
     """By how much the signal was raised, so that the probe could measure it."""
+
+    disturbance_mw = property(lambda self: self.interference_mw, doc="The stored name.")
+    nearer_db = property(lambda self: self.boost_db, doc="The stored name.")
 
 
 class NodePoint(Point, NodePosition):
@@ -61,7 +64,7 @@ class NodePoint(Point, NodePosition):
         """Only samples with the node's own noise give a BER: `docs/secrecy.md` has the rest."""
         if self.heard is None:
             return "no-lock" if self.reached else "out-of-reach"
-        if self.heard.nearer_db:
+        if self.heard.boost_db:
             return "scaled"
         return "bound" if self.heard.noise_mw > self.noise_mw else "ok"
 
@@ -99,14 +102,14 @@ class NodePoint(Point, NodePosition):
         def sinr(deviations: float, taken_out_mw: float) -> FloatArray:
             """With the gain and the disturbance so far off together, shared out in every way."""
             errors = deviations * np.array([np.cos(_SHARES_RAD), np.sin(_SHARES_RAD)])
-            gain_error = np.sqrt(heard.disturbance_mw / (2 * symbols))
+            gain_error = np.sqrt(heard.interference_mw / (2 * symbols))
             amplitude = np.sqrt(heard.message_mw) + errors[0] * gain_error
-            disturbance_mw = heard.disturbance_mw * np.exp(-errors[1] / np.sqrt(symbols))
-            disturbance_mw -= excess_mw + taken_out_mw
-            disturbance_mw = np.maximum(disturbance_mw, noise_mw if excess_mw else 0.0)
+            interference_mw = heard.interference_mw * np.exp(-errors[1] / np.sqrt(symbols))
+            interference_mw -= excess_mw + taken_out_mw
+            interference_mw = np.maximum(interference_mw, noise_mw if excess_mw else 0.0)
             ratios = np.full(len(_SHARES_RAD), np.inf)
             message_mw = np.maximum(amplitude, 0) ** 2
-            np.divide(message_mw, disturbance_mw, out=ratios, where=disturbance_mw > 0)
+            np.divide(message_mw, interference_mw, out=ratios, where=interference_mw > 0)
             return ratios
 
         below, above = limit_deviations(alpha)
@@ -121,9 +124,9 @@ class NodePoint(Point, NodePosition):
     def _power_mw(self, alpha: float = 0.025) -> Estimate:
         if not (self.heard and self.signal):
             return Estimate(0.0, np.nan, np.inf)
-        message_mw, disturbance_mw = self.heard.message_mw, self.heard.disturbance_mw
-        variance = disturbance_mw * (disturbance_mw + 2 * message_mw) / self.signal.symbols
+        message_mw, interference_mw = self.heard.message_mw, self.heard.interference_mw
+        variance = interference_mw * (interference_mw + 2 * message_mw) / self.signal.symbols
         error_mw, level_error = -ndtri(alpha) * np.sqrt(variance), from_db(self.level_error_db)
-        power_mw = message_mw + disturbance_mw - self.heard.noise_mw
+        power_mw = message_mw + interference_mw - self.heard.noise_mw
         low_mw, high_mw = (power_mw - error_mw) / level_error, (power_mw + error_mw) * level_error
         return Estimate(*(max(float(value_mw), 0.0) for value_mw in (low_mw, power_mw, high_mw)))

@@ -26,7 +26,7 @@ class NodePosition(BaseModel):
         return " ".join(self.roles)
 
 
-def plan_places(model: Model, sector_angles: int = 3) -> list[NodePosition]:
+def plan_positions(model: Model, sector_angles: int = 3) -> list[NodePosition]:
     """The receiver, the harvester, and every listener wherever it may do best."""
     scenario = model.scenario
     receiver, harvester = scenario.receiver, scenario.harvester

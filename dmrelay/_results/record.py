@@ -71,6 +71,21 @@ class Record(BaseModel):
         """Whether the run has yet to adapt, so that its design is still the ideal one."""
         return self.settings.adapt and self.adaptation is None
 
+    @property
+    def on_radios(self) -> bool:
+        """Whether the frames went through radios, real or emulated."""
+        return self.settings.bench is not None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design meets the scenario's constraints."""
+        return bool(self.design.get("feasible", True))
+
+    def index_of(self, position: NodePosition) -> int:
+        """The position's number in `places`, which also names its files."""
+        known = [(each.name, each.angle_deg) for each in self.places]
+        return known.index((position.name, position.angle_deg))
+
     def as_json(self) -> dict[str, Any]:
         """A file's name need not be Unicode. Its odd bytes become question marks."""
         text = json.dumps(self.model_dump(), default=os.fspath, ensure_ascii=False)

@@ -19,7 +19,6 @@ from dmrelay._model.model import Model
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point
-from dmrelay._results.positions import NodePosition
 from dmrelay._results.record import Record
 from dmrelay._results.secrecy import Measured
 from dmrelay._results.settings import SweepSettings
@@ -67,28 +66,28 @@ class Run:
     scenario: Scenario
     design: Design
     points: tuple[Point, ...]
-    _record: Record
+    record: Record
     nodes: tuple[NodePoint, ...] = ()
-    _collusion: CollusionResult | None = None
+    collusion: CollusionResult | None = None
 
     @property
     def settings(self) -> SweepSettings:
-        return self._record.settings
+        return self.record.settings
 
     @property
     def origin(self) -> Origin:
         """Where the samples came from: "simulation", "emulator" or "device"."""
-        return self._record.origin
+        return self.record.origin
 
     @property
     def verdict(self) -> Verdict | None:
         """None until the sweep has finished."""
-        return self._record.verdict
+        return self.record.verdict
 
     @property
     def measured(self) -> Measured | None:
         """The secrecy rates and the harvest, as `run.json` names them. None until the end."""
-        return self._record.measured
+        return self.record.measured
 
     @cached_property
     def model(self) -> Model:
@@ -98,12 +97,12 @@ class Run:
     @property
     def probe_noise_mw(self) -> float:
         """The scenario's noise, or with `bench_noise` the bench's own."""
-        return from_db(self._record.probe_noise_dbm)
+        return from_db(self.record.probe_noise_dbm)
 
     @cached_property
     def facts(self) -> dict[str, Any]:
         """The content of `run.json`."""
-        return self._record.as_json()
+        return self.record.as_json()
 
     def columns(self, table: str = "ber") -> dict[str, list[Any]]:
         """The columns of `ber.csv`, or of "nodes", as `pandas.DataFrame` takes them."""
@@ -126,12 +125,10 @@ class Run:
 
         return notebook_view(self)
 
-    def _with(self, **facts: Any) -> "Run":
-        return replace(self, _record=self._record.model_copy(update=facts))
 
-    def _index_of(self, place: NodePosition) -> int:
-        known = [(each.name, each.angle_deg) for each in self._record.places]
-        return known.index((place.name, place.angle_deg))
+def with_record(run: Run, **facts: Any) -> Run:
+    """The run with other values under these keys of its record."""
+    return replace(run, record=run.record.model_copy(update=facts))
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
@@ -161,13 +158,17 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     run = Run(folder, scenario, design, points, record, nodes, collusion)
     # A verdict needs all that it rested on.
     if len(points) < len(record.settings.angles_deg) or len(nodes) < len(record.places):
-        return run._with(state="unfinished", verdict=None, measured=None)
+        return with_record(run, state="unfinished", verdict=None, measured=None)
     return run
 
 
 def asked_scenario(folder: Path, record: Record) -> Scenario:
     """The scenario as it was given, before any adapting."""
-    return validate(Scenario, record.scenario, str(folder / RECORD_FILE), folder)
+    stored = Scenario, record.scenario, str(folder / RECORD_FILE), folder
+    try:
+        return validate(*stored)
+    except InputError:  # earlier releases let a node stand in a gap of a measured table
+        return validate(*stored, bridge_gaps=True)
 
 
 def on_table(scenario: Scenario, table: Response, level_db: float) -> Scenario:

@@ -11,7 +11,7 @@ from dmrelay._results.node import Estimate, NodePoint
 from dmrelay._results.positions import HARVESTER, RECEIVER
 from dmrelay._scenario.scenario import Scenario
 
-MISS = 0.05
+ALPHA = 0.05
 """The chance that an interval misses the truth, at most."""
 _UNKNOWN = Estimate(0.0, np.nan, np.inf)
 
@@ -37,10 +37,10 @@ def measured(
     scenario: Scenario, nodes: Sequence[NodePoint], collusion: CollusionResult | None
 ) -> Measured:
     """Each end of a rate rests on two limits, the receiver's and the listeners', so on four."""
-    [receiver] = [node._sinr(MISS / 4) for node in nodes if node.name == RECEIVER]
+    [receiver] = [node._sinr(ALPHA / 4) for node in nodes if node.name == RECEIVER]
     estimates = {
-        "worst_case_secrecy_rate": _rate(receiver, strongest_listener(nodes, MISS / 4)),
-        "colluding_secrecy_rate": _rate(receiver, colluders(nodes, collusion, MISS / 4)),
+        "worst_case_secrecy_rate": _rate(receiver, strongest_eavesdropper(nodes, ALPHA / 4)),
+        "colluding_secrecy_rate": _rate(receiver, colluders(nodes, collusion, ALPHA / 4)),
         "harvest_mw": _harvest_mw(scenario, nodes),
     }
     values = {
@@ -51,14 +51,17 @@ def measured(
     return Measured.model_validate(values | {"collusion": collusion})
 
 
-def listeners(nodes: Sequence[NodePoint]) -> list[NodePoint]:
+def untrusted_rows(nodes: Sequence[NodePoint]) -> list[NodePoint]:
     """The rows of all who must not read the message."""
     return [node for node in nodes if node.roles]
 
 
-def strongest_listener(nodes: Sequence[NodePoint], alpha: float) -> Estimate:
+listeners = untrusted_rows
+
+
+def strongest_eavesdropper(nodes: Sequence[NodePoint], alpha: float) -> Estimate:
     """The highest SINR of any listener. One that was not measured may hear anything."""
-    rows = listeners(nodes)
+    rows = untrusted_rows(nodes)
     # Any row can make the lower limit miss, and only the truly strongest one the upper.
     strict = _highest([node._sinr(alpha / len(rows)) for node in rows])
     return replace(_highest([node._sinr(alpha) for node in rows]), low=strict.low)
@@ -69,9 +72,9 @@ def colluders(
 ) -> Estimate:
     """The listeners' SINR together, which is never below that of one alone."""
     if not any("colluding" in node.roles for node in nodes):
-        return strongest_listener(nodes, alpha)
+        return strongest_eavesdropper(nodes, alpha)
     together = collusion.estimate(alpha / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
-    return _highest([together, strongest_listener(nodes, alpha / 2)])
+    return _highest([together, strongest_eavesdropper(nodes, alpha / 2)])
 
 
 def _highest(estimates: Sequence[Estimate]) -> Estimate:
@@ -91,7 +94,7 @@ def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:
     heard = [node for node in nodes if node.name == HARVESTER and node.heard]
     if not (scenario.harvester and heard):
         return _UNKNOWN
-    arriving, output_mw = heard[0]._power_mw(MISS / 2), scenario.harvester.output_mw
+    arriving, output_mw = heard[0]._power_mw(ALPHA / 2), scenario.harvester.output_mw
     # A rectifier's output may fall again as its input rises.
     possible_mw = [output_mw(mw) for mw in np.linspace(arriving.low, arriving.high, 17)]
     harvest_mw = output_mw(arriving.value)

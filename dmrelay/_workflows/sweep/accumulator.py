@@ -62,17 +62,21 @@ class ProbeAccumulator:
         )
 
     def node(
-        self, place: NodePosition, reported_angle_deg: float, nearer_db: float, excess_noise: float
+        self,
+        position: NodePosition,
+        reported_angle_deg: float,
+        boost_db: float,
+        excess_noise: float,
     ) -> NodePoint:
-        """The captures held `excess_noise` times the node's noise, and `nearer_db` more signal."""
-        counts, counter, scale = self._counts(), self.counter, from_db(-nearer_db)
+        """The captures held `excess_noise` times the node's noise, and `boost_db` more signal."""
+        counts, counter, scale = self._counts(), self.counter, from_db(-boost_db)
         heard = counts["signal"] and ReceivedPowers(
             message_mw=counter.message_power * scale,
-            disturbance_mw=counter.interference_power * scale,
+            interference_mw=counter.interference_power * scale,
             noise_mw=self._run.probe_noise_mw * excess_noise * scale,
-            nearer_db=nearer_db,
+            boost_db=boost_db,
         )
-        node = _node(self._run, place, reported_angle_deg, heard=heard, **counts)
+        node = _node(self._run, position, reported_angle_deg, heard=heard, **counts)
         return node if node.status == "ok" else node.model_copy(update={"bits": 0, "errors": 0})
 
     def _counts(self) -> dict[str, Any]:
@@ -102,21 +106,22 @@ class ProbeAccumulator:
         )
 
 
-def unreached(run: Run, place: NodePosition) -> NodePoint:
+def unreached(run: Run, position: NodePosition) -> NodePoint:
     """The row of a node that no probe can be put at."""
     nothing = {"bits": 0, "errors": 0, "lost_frames": 0, "signal": None, "heard": None}
-    return _node(run, place, place.angle_deg, reached=False, **nothing)
+    return _node(run, position, position.angle_deg, reached=False, **nothing)
 
 
-def _node(run: Run, place: NodePosition, reported_angle_deg: float, **measured: Any) -> NodePoint:
-    simulated = run.origin == "simulation"
+def _node(
+    run: Run, position: NodePosition, reported_angle_deg: float, **measured: Any
+) -> NodePoint:
     return NodePoint(
-        **{name: getattr(place, name) for name in NodePosition.model_fields},
-        **_expected(run, reported_angle_deg, place.distance_m),
+        **{name: getattr(position, name) for name in NodePosition.model_fields},
+        **_expected(run, reported_angle_deg, position.distance_m),
         noise_mw=run.probe_noise_mw,
-        level_error_db=_RECEIVER_LOSS_DB
-        if simulated
-        else run._record.tolerance_db * _LEVEL_ERROR_SHARE,
+        level_error_db=run.record.tolerance_db * _LEVEL_ERROR_SHARE
+        if run.record.on_radios
+        else _RECEIVER_LOSS_DB,
         **measured,
     )
 

@@ -19,7 +19,7 @@ from dmrelay._results.agreement import sounding_error
 from dmrelay._results.diagnosis import diagnose
 from dmrelay._results.folder import save_record
 from dmrelay._results.point import as_parts, from_parts
-from dmrelay._results.positions import node_spans_deg, plan_places
+from dmrelay._results.positions import node_spans_deg, plan_positions
 from dmrelay._results.record import Adaptation
 from dmrelay._results.run import (
     DESIGN_FILE,
@@ -30,6 +30,7 @@ from dmrelay._results.run import (
     point_file,
     read_stored,
     weights_sha256,
+    with_record,
 )
 from dmrelay._scenario.array.response import Response, load_response
 from dmrelay._scenario.scenario import Scenario
@@ -84,11 +85,12 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     )
     design.save(run.folder / DESIGN_FILE)
     run = replace(run, scenario=scenario, design=design)
-    run = run._with(
+    run = with_record(
+        run,
         adaptation=adaptation,
         design=summarise(scenario, design),
         weights_sha256=weights_sha256(design),
-        places=plan_places(run.model, run.settings.sector_angles),
+        places=plan_positions(run.model, run.settings.sector_angles),
     )
     save_record(run)
     return run

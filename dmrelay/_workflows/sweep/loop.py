@@ -15,7 +15,7 @@ from dmrelay._results.run import Run
 from dmrelay._units import Bits, Samples
 from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.sweep.accumulator import ProbeAccumulator, frame_bits, unreached
-from dmrelay._workflows.sweep.batches import ProbeBatch, ProbePosition, angle_groups, node_groups
+from dmrelay._workflows.sweep.batches import ProbeBatch, ProbePosition, angle_batches, node_batches
 from dmrelay._workflows.sweep.recording import Recorder, record_probe
 
 Progress = Callable[[float, float], None]
@@ -28,7 +28,7 @@ Results = list[Point | CollusionResult]
 @dataclass(eq=False)
 class _Probe:
     number: int
-    post: ProbePosition
+    position: ProbePosition
     reported_angle_deg: float
     accumulator: ProbeAccumulator
     recorder: Recorder | None
@@ -38,7 +38,7 @@ class _Probe:
 @dataclass(frozen=True, eq=False)
 class _Frame:
     name: int | str
-    """Of the groups that hear it."""
+    """Of the batches that hear it."""
     number: int
     sent: Bits
     waveform: Samples
@@ -51,10 +51,10 @@ class _Mark(NamedTuple):
 
 
 class SweepLoop:
-    """Measures the angles and then the nodes that a run lacks, in groups that hear the same frames.
+    """Measures the angles and the nodes that a run lacks, in batches that hear the same frames.
 
-    Every random stream is named by its post or group and its frame. The counts at a post thus
-    depend neither on the order of the work nor on where an earlier attempt stopped.
+    Every random stream is named by its position or batch, and by its frame. The counts at a
+    position thus depend neither on the order of the work nor on where an earlier attempt stopped.
 
     While a simulation's probes hear one frame, the calling thread hands over the results of the
     last and makes the next. Radios go step by step, so that a fault loses nothing.
@@ -65,11 +65,11 @@ class SweepLoop:
         self._link, self._bench, self._progress = link, link.bench, progress
         self._overlaps = self._bench.pipelined
         self._stages = {
-            SWEEPING: angle_groups(run, self._bench),
-            AT_NODES: node_groups(run, self._bench),
+            SWEEPING: angle_batches(run, self._bench),
+            AT_NODES: node_batches(run, self._bench),
         }
-        due = [group for groups in self._stages.values() for group in groups if group.missing]
-        self._following = {id(group): after for group, after in itertools.pairwise(due)}
+        due = [batch for batches in self._stages.values() for batch in batches if batch.missing]
+        self._following = {id(batch): after for batch, after in itertools.pairwise(due)}
         self._ready: _Frame | None = None
         self._unreported: tuple[Results, _Mark] | None = None
 
@@ -77,52 +77,53 @@ class SweepLoop:
         """What each frame finishes."""
         run, bench = self._run, self._bench
         yield from self._stage(SWEEPING)
-        places = run._record.places
-        yield [unreached(run, place) for place in places if not bench.reaches(place.angle_deg)]
+        yield [
+            unreached(run, node) for node in run.record.places if not bench.reaches(node.angle_deg)
+        ]
         yield from self._stage(AT_NODES)
         yield from self._report()
 
     def _stage(self, stage: str) -> Iterator[Results]:
-        groups = self._stages[stage]
-        total = sum(len(group.posts) for group in groups)
-        done = total - sum(len(group.missing) for group in groups)
-        for group in (group for group in groups if group.missing):
-            done += len(group.missing)
+        batches = self._stages[stage]
+        total = sum(len(batch.positions) for batch in batches)
+        done = total - sum(len(batch.missing) for batch in batches)
+        for batch in (batch for batch in batches if batch.missing):
+            done += len(batch.missing)
             with ExitStack() as recordings:
-                probes = self._place(group, recordings)
-                yield from self._measure(group, probes, _Mark(stage, done, total))
+                probes = self._move_probes(batch, recordings)
+                yield from self._measure(batch, probes, _Mark(stage, done, total))
 
-    def _place(self, group: ProbeBatch, recordings: ExitStack) -> list[_Probe]:
-        # Probes stand at the group's finished posts too, so that a resume rounds the same way.
-        reported_deg = self._bench.move_probes([post.angle_deg for post in group.posts])
+    def _move_probes(self, batch: ProbeBatch, recordings: ExitStack) -> list[_Probe]:
+        # Probes stand at the batch's finished positions too, so that a resume rounds the same way.
+        reported_deg = self._bench.move_probes([position.angle_deg for position in batch.positions])
         return [
             _Probe(
                 number,
-                post,
+                position,
                 reported_deg[number],
                 ProbeAccumulator(self._run, self._bench.layout),
-                recordings.enter_context(record_probe(self._run, self._bench, post, group.name))
+                recordings.enter_context(record_probe(self._run, self._bench, position, batch.name))
                 if self._settings.record
                 else None,
             )
-            for number, post in enumerate(group.posts)
-            if post in group.missing
+            for number, position in enumerate(batch.positions)
+            if position in batch.missing
         ]
 
-    def _measure(self, group: ProbeBatch, probes: list[_Probe], end: _Mark) -> Iterator[Results]:
-        attack = MvdrCombiner(self._settings.bits) if group.colluders else None
+    def _measure(self, batch: ProbeBatch, probes: list[_Probe], end: _Mark) -> Iterator[Results]:
+        attack = MvdrCombiner(self._settings.bits) if batch.colluders else None
         for number in itertools.count():
-            frame = self._frame(group, number)
-            listening = {self._listening(probe, frame): probe for probe in probes}
-            count = partial(self._count, listening, frame, bool(group.colluders))
-            with self._link.playing(frame.waveform, [*listening], count) as heard:
+            frame = self._frame(batch, number)
+            heard_by = {self._link_probe(probe, frame): probe for probe in probes}
+            count = partial(self._count, heard_by, frame, bool(batch.colluders))
+            with self._link.playing(frame.waveform, [*heard_by], count) as heard:
                 yield from self._report()
                 if self._overlaps:
-                    self._make_next(group, frame)
+                    self._make_next(batch, frame)
             results: Results = [probe.result for probe in probes if probe.result]
             if attack:
-                attack.add(heard[: group.colluders], frame.sent)
-                if any(probe.result for probe in probes[: group.colluders]):
+                attack.add(heard[: batch.colluders], frame.sent)
+                if any(probe.result for probe in probes[: batch.colluders]):
                     results += filter(None, [attack.result()])
                     attack = None
             heard.clear()
@@ -140,43 +141,43 @@ class SweepLoop:
             yield results
             self._progress(*mark)
 
-    def _frame(self, group: ProbeBatch, number: int) -> _Frame:
+    def _frame(self, batch: ProbeBatch, number: int) -> _Frame:
         frame, self._ready = self._ready, None
-        if not (frame and (frame.name, frame.number) == (group.name, number)):
-            frame = self._make(group, number)
+        if not (frame and (frame.name, frame.number) == (batch.name, number)):
+            frame = self._make(batch, number)
         return frame
 
-    def _make_next(self, group: ProbeBatch, frame: _Frame) -> None:
+    def _make_next(self, batch: ProbeBatch, frame: _Frame) -> None:
         """Make the frame that follows, unless a lost lock or `stop_errors` decides otherwise."""
         if (frame.number + 1) * self._link.layout.bits < self._settings.bits:
-            self._ready = self._make(group, frame.number + 1)
-        elif after := self._following.get(id(group)):
+            self._ready = self._make(batch, frame.number + 1)
+        elif after := self._following.get(id(batch)):
             again = (frame.name, frame.number) == (after.name, 0)
             self._ready = frame if again else self._make(after, 0)
 
-    def _make(self, group: ProbeBatch, number: int) -> _Frame:
+    def _make(self, batch: ProbeBatch, number: int) -> _Frame:
         seed = self._settings.seed
-        sent = frame_bits(seed, group.name, number, self._link.layout)
+        sent = frame_bits(seed, batch.name, number, self._link.layout)
         waveform = self._link.waveform(
-            sent, (seed, group.name, number), artificial_noise=self._settings.artificial_noise
+            sent, (seed, batch.name, number), artificial_noise=self._settings.artificial_noise
         )
-        return _Frame(group.name, number, sent, waveform)
+        return _Frame(batch.name, number, sent, waveform)
 
-    def _listening(self, probe: _Probe, frame: _Frame) -> Probe:
-        noise = Keystream.seeded(self._settings.seed, "probe", probe.post.name, frame.number)
-        return Probe(probe.number, probe.post.path_gain, noise)
+    def _link_probe(self, probe: _Probe, frame: _Frame) -> Probe:
+        noise = Keystream.seeded(self._settings.seed, "probe", probe.position.name, frame.number)
+        return Probe(probe.number, probe.position.path_gain, noise)
 
     def _count(
         self,
         probes: Mapping[Probe, _Probe],
         frame: _Frame,
         keep: bool,
-        listening: Probe,
+        heard_by: Probe,
         capture: Capture,
         reception: Reception | None,
     ) -> Reception | None:
         """Count the frame at one probe. Only colluders need the reception to be kept."""
-        probe = probes[listening]
+        probe = probes[heard_by]
         if probe.recorder:
             probe.recorder.add(capture.samples, capture.timing)
         probe.accumulator.count(reception, frame.sent)
@@ -187,9 +188,11 @@ class SweepLoop:
     def _finish(self, probe: _Probe) -> Point:
         if probe.recorder:
             probe.recorder.finish()
-        post = probe.post
-        if post.place is None:
-            return probe.accumulator.point(post.angle_deg, probe.reported_angle_deg)
-        noise_mw = self._bench.noise_mw(probe.number, post.path_gain)
+        position = probe.position
+        if position.node is None:
+            return probe.accumulator.point(position.angle_deg, probe.reported_angle_deg)
+        noise_mw = self._bench.noise_mw(probe.number, position.path_gain)
         excess = round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
-        return probe.accumulator.node(post.place, probe.reported_angle_deg, post.nearer_db, excess)
+        return probe.accumulator.node(
+            position.node, probe.reported_angle_deg, position.boost_db, excess
+        )

@@ -19,7 +19,7 @@ from dmrelay._results import folder as store
 from dmrelay._results.agreement import Tolerances
 from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.positions import node_spans_deg
-from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files
+from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files, with_record
 from dmrelay._results.secrecy import measured
 from dmrelay._results.settings import SweepSettings
 from dmrelay._results.verdict import ModelCheck
@@ -78,7 +78,7 @@ def measuring(
     with threadpool_limits(1), _open_bench(model, settings, earlier) as bench:
         run = provenance.start(folder, scenario, settings, design, bench, earlier)
         store.begin(run, resumed=earlier is not None)
-        if run._record.sounding:
+        if run.record.sounding:
             run = adapt(run, bench, progress)
         if settings.adapt:
             bench.load(run.model)
@@ -95,7 +95,7 @@ def _open_bench(
 ) -> AbstractContextManager[Bench]:
     if settings.bench is None:
         sps = settings.samples_per_symbol or 2
-        layout = FrameFormat(**earlier._record.frame) if earlier else None
+        layout = FrameFormat(**earlier.record.frame) if earlier else None
         return nullcontext(SimulatedBench(model, settings.angles_deg, sps, settings.seed, layout))
 
     from dmrelay._bench.hardware.bench import open_bench
@@ -112,10 +112,10 @@ def _open_bench(
 
 
 def _conclude(run: Run, bench: Bench) -> Run:
-    record, sent = run._record, run.model
+    record, sent = run.record, run.model
     if not run.settings.artificial_noise:
         sent = replace(sent, an_weights=0 * sent.an_weights)
-    result = measured(run.scenario, run.nodes, run._collusion or sounded_collusion(sent, run.nodes))
+    result = measured(run.scenario, run.nodes, run.collusion or sounded_collusion(sent, run.nodes))
 
     adaptation = record.adaptation
     file = None if record.scenario_file == load_scenario().origin else record.scenario_file
@@ -132,7 +132,8 @@ def _conclude(run: Run, bench: Bench) -> Run:
         measured_rate=result.worst_case_secrecy_rate,
         adapting_command=None if adaptation else run.settings._adapting_command(file),
     )
-    run = run._with(
+    run = with_record(
+        run,
         state="finished",
         finished=provenance.now(),
         measured=result,

@@ -16,9 +16,9 @@ from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
-from dmrelay._results.positions import plan_places
+from dmrelay._results.positions import plan_positions
 from dmrelay._results.record import Record
-from dmrelay._results.run import Run, asked_scenario, weights_sha256
+from dmrelay._results.run import Run, asked_scenario, weights_sha256, with_record
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario, scenario_changes, stored_scenario
 from dmrelay._units import to_db
@@ -43,8 +43,8 @@ def start(
     attempts, modelled = [], earlier.scenario if earlier else scenario
     if earlier:
         _refuse(earlier, differences("origin", earlier.origin, bench.origin))
-        last = earlier._record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
-        attempts = [*earlier._record.earlier_attempts, last | {"angles": len(earlier.points)}]
+        last = earlier.record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
+        attempts = [*earlier.record.earlier_attempts, last | {"angles": len(earlier.points)}]
     record = Record(
         origin=bench.origin,
         started=now(),
@@ -55,7 +55,7 @@ def start(
         scenario=stored_scenario(scenario)[0],
         settings=settings,
         design=summarise(modelled, design),
-        adaptation=earlier._record.adaptation if earlier else None,
+        adaptation=earlier.record.adaptation if earlier else None,
         weights_sha256=weights_sha256(design),
         frame=asdict(bench.layout),
         versions=_versions(),
@@ -63,10 +63,10 @@ def start(
         **_named_files(settings),
         **bench_facts(bench),
     )
-    run = replace(earlier, _record=record) if earlier else Run(folder, scenario, design, (), record)
+    run = replace(earlier, record=record) if earlier else Run(folder, scenario, design, (), record)
     # Stored places stay, as a search may end on other last digits on another machine.
-    places = earlier._record.places if earlier else []
-    return run._with(places=places or plan_places(run.model, settings.sector_angles))
+    places = earlier.record.places if earlier else []
+    return with_record(run, places=places or plan_positions(run.model, settings.sector_angles))
 
 
 def bench_facts(bench: Bench) -> dict[str, Any]:
@@ -88,12 +88,12 @@ def check_unchanged(
     if earlier.settings.calibration == "off":
         before["calibration"] = "off"
     changes = [
-        *scenario_changes(asked_scenario(earlier.folder, earlier._record), scenario),
+        *scenario_changes(asked_scenario(earlier.folder, earlier.record), scenario),
         *differences("settings", before, after),
-        *_bench_changes(earlier._record.bench_identity, settings),
-        *differences("flowgraph", earlier._record.flowgraph_sha256, files["flowgraph_sha256"]),
+        *_bench_changes(earlier.record.bench_identity, settings),
+        *differences("flowgraph", earlier.record.flowgraph_sha256, files["flowgraph_sha256"]),
     ]
-    if design and weights_sha256(design) != earlier._record.weights_sha256:
+    if design and weights_sha256(design) != earlier.record.weights_sha256:
         changes.append("the design has other weights")
     _refuse(earlier, changes)
 

@@ -106,7 +106,7 @@ def record_probe(
     run: Run, bench: Bench, post: ProbePosition, group: int | str
 ) -> AbstractContextManager[Recorder]:
     """Record what the receiver is given at one post of a run."""
-    angle_deg, place = post.angle_deg, post.place
+    angle_deg, place = post.angle_deg, post.node
     who = f"The {place.name}, {place.distance_m:g} m away" if place else "The probe"
     facts = {
         "core:description": f"{who} at {angle_deg:g} degrees. Origin: {bench.origin}.",

@@ -48,10 +48,10 @@ def _recount(run: Run, stored: Point) -> Point:
     if not stored.reached:
         return stored
     heard = stored.heard
-    nearer_db = heard.nearer_db if heard else 0.0
-    excess_noise = heard.noise_mw * from_db(nearer_db) / stored.noise_mw if heard else 1.0
-    accumulator = _accumulated(run, run._index_of(stored), node=True)
-    node = accumulator.node(stored, stored.reported_angle_deg, nearer_db, excess_noise)
+    boost_db = heard.boost_db if heard else 0.0
+    excess_noise = heard.noise_mw * from_db(boost_db) / stored.noise_mw if heard else 1.0
+    accumulator = _accumulated(run, run.record.index_of(stored), node=True)
+    node = accumulator.node(stored, stored.reported_angle_deg, boost_db, excess_noise)
     return node.model_copy(update=kept)
 
 

@@ -68,8 +68,8 @@ def staged_sweep(
         check_design(scenario, design)
     with claim(folder, resume=resume) as run:
         if run:
-            if run._record.adaptation and not any(scenario_changes(run.scenario, scenario)):
-                scenario = asked_scenario(folder, run._record)
+            if run.record.adaptation and not any(scenario_changes(run.scenario, scenario)):
+                scenario = asked_scenario(folder, run.record)
             check_unchanged(run, scenario, settings, design)
         if not (run and run.verdict):
             design = run.design if run else design or solve(scenario, settings.scheme)
