@@ -1,1 +1,1 @@
-"""Error correction and the secrecy hash. Nothing here knows of frames, benches or files."""
+"""Error correction and the secrecy hash. Frames, benches and files are handled elsewhere."""

@@ -11,7 +11,7 @@ _TILE = 1 << 17  # rows and columns multiplied at once, which bounds the memory
 
 @dataclass(frozen=True, eq=False)
 class ToeplitzHash:
-    """T[i, j] = diagonals[i - j + random_bits - 1]. If they are fair, so is T r for every r but 0.
+    """T[i, j] = diagonals[i - j + random_bits - 1]. For uniform diagonals, T r is uniform too.
 
     >>> toeplitz = ToeplitzHash(np.array([1, 0, 1, 1], np.uint8), random_bits=2)
     >>> mixed = toeplitz.invert(np.array([0, 0, 0], np.uint8), np.array([1, 1], np.uint8))

@@ -1,6 +1,6 @@
-"""How well a listener can tell two messages apart. `docs/send.md` derives the bound.
+"""How well an eavesdropper can tell two messages apart. `docs/send.md` derives the bound.
 
-For n uses of the listener's channel and r random bits, and every s in (0, 1],
+For n uses of the eavesdropper's channel and r random bits, and every s in (0, 1],
 
     statistical distance <= 3 * 2^(-s / (1 + s) * (r - n I(1 + s))),
 
@@ -23,24 +23,24 @@ _STEPS_A_DEVIATION, _TAIL_DEVIATIONS = 16, 12
 
 
 @dataclass(frozen=True, eq=False)
-class Leak:
-    """What one use of a channel tells a listener: I(1 + s) in bits, for each s that is tried."""
+class RenyiInformation:
+    """I(1 + s) in bits for one use of a channel, for each s that is tried."""
 
     information_bits: FloatArray
 
     @classmethod
-    def of_channel(cls, chances: FloatArray) -> Self:
-        """From the chance of each output (columns) for each input (rows), by Sibson's formula."""
+    def of_channel(cls, probabilities: FloatArray) -> Self:
+        """From P(output | input), with one row for each input, by Sibson's formula."""
         orders = 1 + _S
-        totals = [np.sum(np.mean(chances**order, axis=0) ** (1 / order)) for order in orders]
+        totals = [np.sum(np.mean(probabilities**each, axis=0) ** (1 / each)) for each in orders]
         return cls(np.log2(totals) / _EXPONENTS)
 
     @classmethod
     def of_symbol(cls, modulation: Modulation, sinr: float) -> Self:
         """One symbol in Gaussian noise, at this linear SINR or any lower one.
 
-        >>> leak = Leak.of_symbol(Modulation.named("qpsk"), 10 ** (-9.1 / 10))
-        >>> round(leak.random_bits(32768, 1e-6) / 65536, 3)
+        >>> information = RenyiInformation.of_symbol(Modulation.named("qpsk"), 10 ** (-9.1 / 10))
+        >>> round(information.random_bits(32768, 1e-6) / 65536, 3)
         0.094
         """
         if not sinr < CLEAN_SINR:
@@ -54,7 +54,7 @@ class Leak:
         return cls(2 * one_axis.information_bits)
 
     def bound(self, uses: int, random_bits: int) -> float:
-        """The most that the listener's views of any two messages differ by, from 0 to 1."""
+        """The largest statistical distance between the observations of any two messages."""
         exponent = float(np.max(_EXPONENTS * (random_bits - uses * self.information_bits)))
         return min(1.0, 3 * 2.0 ** -float(np.clip(exponent, 0, 1000)))
 

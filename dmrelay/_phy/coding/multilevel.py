@@ -1,9 +1,9 @@
-"""Coded modulation: one polar code for each bit of an amplitude's number, decoded bit after bit.
+"""Multilevel coded modulation with polar codes, and its multistage decoder.
 
 Each axis of a QAM symbol is one amplitude, numbered in the order of `Modulation.levels`. The
-number's lowest bit tells neighbours apart, and gets the strongest code. Once it is known, the
-amplitudes that remain lie twice as far apart, and so on. By the chain rule this loses none of the
-constellation's capacity (Imai and Hirakawa, 1977).
+number's bits are the levels, and each level has its own code. The lowest bit tells neighbours
+apart, so it gets the strongest code. Once it is decoded, the remaining amplitudes lie twice as far
+apart, and so on. This loses none of the constellation's capacity (Imai and Hirakawa, 1977).
 """
 
 import math
@@ -19,7 +19,7 @@ from dmrelay._phy.coding.polar import Flags, Llrs, PolarCode
 from dmrelay._phy.modulation import Modulation
 from dmrelay._units import Bits, ComplexArray, FloatArray, Samples
 
-MOST_SYMBOLS = 1 << 19
+MAX_SYMBOLS = 1 << 19
 CLEAN_SINR = 1e4
 """No constellation makes an error here, so a higher SINR counts as this one."""
 _USELESS_SINR = 1e-9
@@ -37,17 +37,15 @@ class MultilevelCode:
     symbols: int
     level_reliabilities: tuple[int, ...]
     lowest_reliability: int
-    """Bit channels from this grade up carry data."""
+    """Bit channels with at least this reliability carry data."""
 
     @classmethod
     def design(cls, modulation: Modulation, symbols: int, sinr: float, failure: float) -> Self:
         """The highest rate at which a block is lost with about this chance, at this linear SINR."""
-        level_reliabilities = _level_grades(modulation, min(max(sinr, _USELESS_SINR), CLEAN_SINR))
-        errors = _histogram(level_reliabilities, 2 * symbols) * construction.error_rates()
+        levels = _level_reliabilities(modulation, min(max(sinr, _USELESS_SINR), CLEAN_SINR))
+        errors = _histogram(levels, 2 * symbols) * construction.error_rates()
         allowed = np.count_nonzero(np.cumsum(errors[::-1]) <= failure)
-        return cls(
-            modulation, symbols, level_reliabilities, construction.RELIABILITIES - int(allowed)
-        )
+        return cls(modulation, symbols, levels, construction.RELIABILITIES - int(allowed))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,9 +54,8 @@ class MultilevelCode:
 
     @cached_property
     def data_bits(self) -> int:
-        return int(
-            _histogram(self.level_reliabilities, 2 * self.symbols)[self.lowest_reliability :].sum()
-        )
+        histogram = _histogram(self.level_reliabilities, 2 * self.symbols)
+        return int(histogram[self.lowest_reliability :].sum())
 
     @property
     def rate(self) -> float:
@@ -69,8 +66,8 @@ class MultilevelCode:
         coded = np.zeros(self.shape, np.uint8)
         coded[self._free] = data
         for level, codes in enumerate(self._codes):
-            for places, code in codes:
-                coded[places, level] = code.encode(coded[places, level][code.free])
+            for indices, code in codes:
+                coded[indices, level] = code.encode(coded[indices, level][code.free])
         numbers = np.packbits(coded ^ mask, axis=1, bitorder="little").ravel()
         return self.modulation.levels.astype(np.float32)[numbers].view(np.complex64)
 
@@ -84,13 +81,13 @@ class MultilevelCode:
             amplitudes = self.modulation.levels[:: 1 << level]
             llrs = _llrs(shifted, amplitudes[::2], amplitudes[1::2], sinr)
             llrs *= 1 - 2 * mask[:, level].view(np.int8)
-            for places, code in codes:
-                coded[places, level] = code.decode(llrs[places])
+            for indices, code in codes:
+                coded[indices, level] = code.decode(llrs[indices])
             known |= (coded[:, level] ^ mask[:, level]) << level
         return coded[self._free]
 
-    def read(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
-        """Each data bit's likeliest value from its own symbol: what is left when decoding fails."""
+    def demap(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
+        """Each data bit's likeliest value from its own symbol alone, with no error correction."""
         amplitudes, sent = self.modulation.levels, np.empty(self.shape, np.uint8)
         for level in range(self.shape[1]):
             ones = np.arange(len(amplitudes)) >> level & 1 == 1
@@ -102,11 +99,11 @@ class MultilevelCode:
         """For each level, its polar codes and the amplitudes that carry each."""
         stages = _stages(2 * self.symbols)
         ends = np.cumsum([1 << stage for stage in stages])
-        places = np.split(_scattered(2 * self.symbols), ends[:-1])
+        indices = np.split(_interleaver(2 * self.symbols), ends[:-1])
         return [
             [
-                (place, PolarCode(construction.polarise(start, stage) >= self.lowest_reliability))
-                for place, stage in zip(places, stages, strict=True)
+                (some, PolarCode(construction.polarise(start, stage) >= self.lowest_reliability))
+                for some, stage in zip(indices, stages, strict=True)
             ]
             for start in self.level_reliabilities
         ]
@@ -115,8 +112,8 @@ class MultilevelCode:
     def _free(self) -> Flags:
         free = np.empty(self.shape, bool)
         for level, codes in enumerate(self._codes):
-            for places, code in codes:
-                free[places, level] = code.free
+            for indices, code in codes:
+                free[indices, level] = code.free
         return free
 
 
@@ -124,7 +121,7 @@ def _stages(length: int) -> list[int]:
     return [stage for stage in range(length.bit_length()) if length >> stage & 1]
 
 
-def _scattered(length: int) -> NDArray[np.int32]:
+def _interleaver(length: int) -> NDArray[np.int32]:
     """An order in which neighbours lie far apart, so that all codes share a poor frame evenly."""
     stride = round(length / _GOLDEN_RATIO)
     while math.gcd(stride, length) > 1:
@@ -133,22 +130,19 @@ def _scattered(length: int) -> NDArray[np.int32]:
 
 
 def _histogram(level_reliabilities: tuple[int, ...], length: int) -> FloatArray:
-    return np.asarray(_census_by_stage(level_reliabilities)[_stages(length)].sum(axis=0))
+    return np.asarray(_histogram_by_stage(level_reliabilities)[_stages(length)].sum(axis=0))
 
 
 @lru_cache(maxsize=4)
-def _census_by_stage(level_reliabilities: tuple[int, ...]) -> FloatArray:
-    return np.asarray(
-        sum(
-            construction.reliability_histogram(g, MOST_SYMBOLS.bit_length())
-            for g in level_reliabilities
-        )
-    )
+def _histogram_by_stage(level_reliabilities: tuple[int, ...]) -> FloatArray:
+    stages = MAX_SYMBOLS.bit_length()
+    histograms = [construction.reliability_histogram(each, stages) for each in level_reliabilities]
+    return np.asarray(np.sum(histograms, axis=0))
 
 
 @lru_cache(maxsize=4)
-def _level_grades(modulation: Modulation, sinr: float) -> tuple[int, ...]:
-    """Each level's grade, from the doubt about its bit when the lower bits are known."""
+def _level_reliabilities(modulation: Modulation, sinr: float) -> tuple[int, ...]:
+    """Each level's reliability, from its bit's equivocation when the lower bits are known."""
     deviations = np.linspace(-24, 24, 769)
     weights = np.exp(-(deviations**2) / 2) / np.exp(-(deviations**2) / 2).sum()
     found = []
@@ -157,14 +151,13 @@ def _level_grades(modulation: Modulation, sinr: float) -> tuple[int, ...]:
         zeros, ones = amplitudes[::2], amplitudes[1::2]
         heard = zeros[:, None] + deviations / np.sqrt(2 * sinr)  # the ones mirror the zeros
         llrs = _llrs(heard, zeros, ones, sinr).astype(float)
-        found.append(
-            construction.reliability(float(np.mean(np.logaddexp(0, -llrs) @ weights) / np.log(2)))
-        )
+        equivocation = np.mean(np.logaddexp(0, -llrs) @ weights) / np.log(2)
+        found.append(construction.reliability(float(equivocation)))
     return tuple(found)
 
 
 def _llrs(axes: FloatArray, zeros: FloatArray, ones: FloatArray, sinr: float) -> Llrs:
-    """Of a bit that is 0 at some amplitudes and 1 at others, in noise of variance 1 / (2 sinr)."""
+    """The LLR of a bit that is 0 at the amplitudes `zeros` and 1 at `ones`."""
     scale = float(min(sinr, CLEAN_SINR))
 
     def log_likelihood(amplitudes: FloatArray) -> FloatArray:

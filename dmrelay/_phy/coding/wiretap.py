@@ -10,8 +10,8 @@ import numpy as np
 
 from dmrelay._phy.coding.construction import RELIABILITIES
 from dmrelay._phy.coding.hashing import ToeplitzHash
-from dmrelay._phy.coding.leakage import Leak
-from dmrelay._phy.coding.multilevel import MOST_SYMBOLS, MultilevelCode
+from dmrelay._phy.coding.leakage import RenyiInformation
+from dmrelay._phy.coding.multilevel import MAX_SYMBOLS, MultilevelCode
 from dmrelay._phy.modulation import Modulation
 from dmrelay._units import Bits, ComplexArray, Samples
 
@@ -19,53 +19,50 @@ _SYMBOL_STEP = 64
 
 
 def fresh_bits(count: int) -> Bits:
-    """Straight from the operating system."""
+    """Random bits from the operating system."""
     return np.unpackbits(np.frombuffer(os.urandom(-(-count // 8)), np.uint8), count=count)
 
 
 @dataclass(frozen=True, eq=False)
-class Sizing:
-    """What one block must withstand. The SINRs are linear."""
+class BlockRequirements:
+    """One block's limits: its chance of `failure` at the receiver, and its `leakage` bound."""
 
     modulation: Modulation
     receiver_sinr: float
     failure: float
-    leak: Leak
+    leak: RenyiInformation
     leakage: float
 
     def code(self, symbols: int) -> MultilevelCode:
         return MultilevelCode.design(self.modulation, symbols, self.receiver_sinr, self.failure)
 
-    def room_bits(self, symbols: int) -> int:
-        """What the random bits leave for the message. It may be negative."""
+    def message_bits(self, symbols: int) -> int:
+        """How many data bits remain beside the random bits. The number may be negative."""
         return self.code(symbols).data_bits - self.leak.random_bits(symbols, self.leakage)
 
     @property
     def max_message_bits(self) -> int:
-        return self.room_bits(MOST_SYMBOLS)
+        return self.message_bits(MAX_SYMBOLS)
 
     def fewest_symbols(self, message_bits: int) -> int:
-        """A length with just enough room, for a message that fits the longest code."""
-        lengths = range(_SYMBOL_STEP, MOST_SYMBOLS + 1, _SYMBOL_STEP)
-        # The room is only nearly monotonic, but bisection ends on a length that has enough.
-        return lengths[bisect.bisect_left(lengths, message_bits, key=self.room_bits)]
+        """The shortest code that holds this message, which must fit the longest code."""
+        lengths = range(_SYMBOL_STEP, MAX_SYMBOLS + 1, _SYMBOL_STEP)
+        # The key is only nearly monotonic, but bisection still ends on a length that is enough.
+        return lengths[bisect.bisect_left(lengths, message_bits, key=self.message_bits)]
 
-    def sturdiest(self, message_bits: int, symbols: int) -> MultilevelCode:
-        """A code of at most this length that spends all its spare room on correcting errors."""
-        symbols = min(symbols, MOST_SYMBOLS)
-        if self.room_bits(symbols) < message_bits:
+    def most_robust_code(self, message_bits: int, symbols: int) -> MultilevelCode:
+        """A code of at most this length that spends all its spare bits on correcting errors."""
+        symbols = min(symbols, MAX_SYMBOLS)
+        if self.message_bits(symbols) < message_bits:
             symbols = self.fewest_symbols(message_bits)
-        code, needed = (
-            self.code(symbols),
-            message_bits + self.leak.random_bits(symbols, self.leakage),
-        )
+        code = self.code(symbols)
+        needed = message_bits + self.leak.random_bits(symbols, self.leakage)
 
         def too_small(reliability: int) -> bool:
             return replace(code, lowest_reliability=reliability).data_bits < needed
 
-        return replace(
-            code, lowest_reliability=bisect.bisect(range(RELIABILITIES), False, key=too_small) - 1
-        )
+        lowest = bisect.bisect(range(RELIABILITIES), False, key=too_small) - 1
+        return replace(code, lowest_reliability=lowest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +75,7 @@ class WiretapCode:
 
     @classmethod
     def draw(cls, correction: MultilevelCode, message_bits: int, *, hashed: bool = True) -> Self:
-        """With a new hash and mask. Not `hashed`, T is 0 and the message is sent as it is."""
+        """A code with a new hash and mask. Unless `hashed`, the message is sent unmixed."""
         diagonals = fresh_bits(correction.data_bits - 1) * np.uint8(hashed)
         mask = fresh_bits(math.prod(correction.shape)).reshape(correction.shape)
         return cls(correction, ToeplitzHash(diagonals, correction.data_bits - message_bits), mask)
@@ -90,6 +87,6 @@ class WiretapCode:
     def decode(self, heard: ComplexArray, sinr: float) -> Bits:
         return self.hash(self.correction.decode(heard, sinr, self.mask))
 
-    def read(self, heard: ComplexArray, sinr: float) -> Bits:
-        """The message by `MultilevelCode.read`."""
-        return self.hash(self.correction.read(heard, sinr, self.mask))
+    def demap(self, heard: ComplexArray, sinr: float) -> Bits:
+        """The message by `MultilevelCode.demap`."""
+        return self.hash(self.correction.demap(heard, sinr, self.mask))

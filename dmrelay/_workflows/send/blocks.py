@@ -14,7 +14,7 @@ import numpy as np
 from dmrelay._errors import InputError
 from dmrelay._units import Bits
 
-MOST_FILE_BYTES = 64 << 20
+MAX_FILE_BYTES = 64 << 20
 _SIZE_BYTES, _CHECKSUM_BYTES = 4, 16
 OVERHEAD_BYTES = _SIZE_BYTES + _CHECKSUM_BYTES
 _LEAST_STEP_BYTES = 256
@@ -28,13 +28,13 @@ def read_file(file: str | os.PathLike[str] | bytes) -> bytes:
     else:
         try:
             with Path(file).open("rb") as stream:
-                content = stream.read(MOST_FILE_BYTES + 1)
+                content = stream.read(MAX_FILE_BYTES + 1)
         except OSError as error:
             remedy = "Pack it into one file." if Path(file).is_dir() else "Check the path."
             raise InputError(f"{file}: cannot read: {error.strerror}. {remedy}") from None
-    if len(content) > MOST_FILE_BYTES:
+    if len(content) > MAX_FILE_BYTES:
         name = "the file" if isinstance(file, bytes) else file
-        raise InputError(f"{name}: larger than {MOST_FILE_BYTES >> 20} MiB. Send it in parts.")
+        raise InputError(f"{name}: larger than {MAX_FILE_BYTES >> 20} MiB. Send it in parts.")
     return content
 
 

@@ -40,7 +40,7 @@ class Copy:
         else:
             self.damaged_blocks += 1
             sinr = 1 / self._code.correction.modulation.noise_power(heard)
-            piece = blocks.unpack(self._code.read(heard, sinr), index, self._size_bytes)
+            piece = blocks.unpack(self._code.demap(heard, sinr), index, self._size_bytes)
         self._blocks += 1
         with writing(Path(self._draft.name)):
             self._draft.write(piece)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from dmrelay._phy.coding.leakage import Leak
+from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.coding.multilevel import MultilevelCode
-from dmrelay._phy.coding.wiretap import Sizing
+from dmrelay._phy.coding.wiretap import BlockRequirements
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import Modulation
 from dmrelay._workflows.send.blocks import OVERHEAD_BYTES
@@ -20,7 +20,7 @@ class Plan:
     """Each of `blocks` equal blocks carries `piece_bytes` of the file in `frames` frames."""
 
     code: MultilevelCode
-    leak: Leak
+    leak: RenyiInformation
     blocks: int
     piece_bytes: int
     frames: int
@@ -62,9 +62,9 @@ class CodeRequirements:
         return min(plans, key=lambda plan: plan.payload_symbols, default=None)
 
     def _plan(self, modulation: Modulation) -> Plan | None:
-        leak, blocks = Leak.of_symbol(modulation, self.listener_sinr), 1
+        leak, blocks = RenyiInformation.of_symbol(modulation, self.listener_sinr), 1
         while True:  # more blocks share the same risks, which leaves each a little less room
-            sizing = Sizing(
+            sizing = BlockRequirements(
                 modulation, self.receiver_sinr, FAILURE / blocks, leak, self.leakage / blocks
             )
             capacity_bytes = sizing.max_message_bits // 8 - OVERHEAD_BYTES
@@ -76,7 +76,7 @@ class CodeRequirements:
         piece_bytes = -(-self.padded_bytes // blocks)
         message_bits = 8 * (piece_bytes + OVERHEAD_BYTES)
         frames, layout = self._frames(sizing.fewest_symbols(message_bits))
-        code = sizing.sturdiest(message_bits, frames * layout.payload_symbols)
+        code = sizing.most_robust_code(message_bits, frames * layout.payload_symbols)
         layout = replace(layout, bits_per_symbol=modulation.bits_per_symbol)
         return Plan(code, leak, blocks, piece_bytes, frames, layout)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest
 
 from dmrelay._phy.coding import construction
-from dmrelay._phy.coding.multilevel import MOST_SYMBOLS, MultilevelCode
+from dmrelay._phy.coding.multilevel import MAX_SYMBOLS, MultilevelCode
 from dmrelay._phy.coding.polar import PolarCode
 from dmrelay._phy.modulation import MODULATIONS, QPSK, Modulation
 from dmrelay._phy.randomness import Keystream
@@ -56,7 +56,7 @@ def test_blocks_are_lost_about_as_often_as_designed(name, sinr_db):
 @pytest.mark.parametrize("modulation", MODULATIONS, ids=lambda m: m.name)
 def test_a_long_code_is_within_one_decibel_of_the_capacity(modulation):
     sinr = from_db(3.0 * modulation.bits_per_symbol - 5)
-    bits = MultilevelCode.design(modulation, MOST_SYMBOLS, sinr, 1e-3).data_bits / MOST_SYMBOLS
+    bits = MultilevelCode.design(modulation, MAX_SYMBOLS, sinr, 1e-3).data_bits / MAX_SYMBOLS
     assert modulation.information(sinr / from_db(1.0)) < bits < modulation.information(sinr)
 
 
@@ -70,7 +70,7 @@ def test_any_length_crosses_at_its_design_sinr(modulation, symbols, sinr_db):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("sinr", "rate"), [(0.0, 0), (np.inf, 1)])
 def test_the_rate_runs_from_nothing_to_everything(sinr, rate):
-    assert MultilevelCode.design(MODULATIONS[2], MOST_SYMBOLS, sinr, 1e-4).rate == rate
+    assert MultilevelCode.design(MODULATIONS[2], MAX_SYMBOLS, sinr, 1e-4).rate == rate
 
 
 def test_the_code_is_linear_as_the_leakage_bound_needs():
@@ -88,7 +88,7 @@ def test_reading_without_the_decoder_has_the_uncoded_error_rate():
     code, draws = MultilevelCode.design(QPSK, 20_000, 20.0, 1e-3), Keystream.seeded()
     data, mask = draws.bits(code.data_bits), draws.bits(40_000).reshape(code.shape)
     heard = code.encode(data, mask) + draws.gaussian(code.symbols, power=8.0)
-    assert np.mean(code.read(heard, 1 / 8, mask) != data) == pytest.approx(0.362, abs=0.01)
+    assert np.mean(code.demap(heard, 1 / 8, mask) != data) == pytest.approx(0.362, abs=0.01)
 
 
 def test_the_same_integers_name_the_same_code_on_every_machine():

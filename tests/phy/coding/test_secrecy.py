@@ -10,9 +10,9 @@ from scipy.special import ndtr
 
 from dmrelay._phy.coding import hashing
 from dmrelay._phy.coding.hashing import ToeplitzHash
-from dmrelay._phy.coding.leakage import Leak
+from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.coding.multilevel import MultilevelCode
-from dmrelay._phy.coding.wiretap import Sizing, WiretapCode
+from dmrelay._phy.coding.wiretap import BlockRequirements, WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, QPSK
 from dmrelay._phy.randomness import Keystream
 
@@ -81,8 +81,8 @@ def tiny_code(modulation, symbols, data_bits):
 
 def test_the_exact_leakage_is_below_the_target_with_the_hash_and_above_it_without():
     code, chances, target = tiny_code(QPSK, 6, 11), quantised(QPSK, 0.1, [0]), 0.2
-    assert Leak.of_channel(chances).random_bits(12, target) == 9
-    bound = Leak.of_channel(chances).bound(12, 9)
+    assert RenyiInformation.of_channel(chances).random_bits(12, target) == 9
+    bound = RenyiInformation.of_channel(chances).bound(12, 9)
     one_mask = np.array([0])  # on a symmetric channel a mask only renames the outputs
     hashed = exact_leakage(code, 2, chances, one_mask, words(10))
     bare = exact_leakage(code, 2, chances, one_mask, words(10)[:1])
@@ -94,14 +94,22 @@ def test_the_exact_leakage_of_coded_qam_is_below_the_gaussian_channels_bound(sin
     qam = MODULATIONS[1]
     chances = quantised(qam, sinr, [-1, 0, 1])
     exact = exact_leakage(tiny_code(qam, 2, 7), 1, chances, np.arange(256), words(6))
-    assert 0 < exact < Leak.of_channel(chances).bound(4, 6) < Leak.of_symbol(qam, sinr).bound(2, 6)
-    assert Leak.of_symbol(qam, sinr).bound(2, 6) < 1
+    assert (
+        0
+        < exact
+        < RenyiInformation.of_channel(chances).bound(4, 6)
+        < RenyiInformation.of_symbol(qam, sinr).bound(2, 6)
+    )
+    assert RenyiInformation.of_symbol(qam, sinr).bound(2, 6) < 1
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS, ids=lambda m: m.name)
 @pytest.mark.parametrize("sinr", [0.0, 0.123, 5.0, 300.0, 9000.0, np.inf])
-def test_the_random_bits_exceed_the_listeners_information_and_approach_it(modulation, sinr):
-    leak, information = Leak.of_symbol(modulation, sinr), float(modulation.information(sinr))
+def test_the_random_bits_exceed_the_eavesdroppers_information_and_approach_it(modulation, sinr):
+    leak, information = (
+        RenyiInformation.of_symbol(modulation, sinr),
+        float(modulation.information(sinr)),
+    )
     needed = leak.random_bits(10**6, 1e-6)
     assert information < needed / 10**6 < information + 0.01
     assert leak.bound(10**6, needed) <= 1e-6 < leak.bound(10**6, needed - 1)
@@ -109,10 +117,10 @@ def test_the_random_bits_exceed_the_listeners_information_and_approach_it(modula
 
 
 def test_each_block_has_random_bits_of_its_own_and_decodes():
-    sizing = Sizing(QPSK, 10.0, 1e-6, Leak.of_symbol(QPSK, 0.1), 1e-6)
+    sizing = BlockRequirements(QPSK, 10.0, 1e-6, RenyiInformation.of_symbol(QPSK, 0.1), 1e-6)
     symbols, message = sizing.fewest_symbols(1000), np.zeros(1000, np.uint8)
-    assert sizing.room_bits(symbols - 64) < 1000 <= sizing.room_bits(symbols)
-    code = WiretapCode.draw(sizing.sturdiest(1000, symbols), 1000)
+    assert sizing.message_bits(symbols - 64) < 1000 <= sizing.message_bits(symbols)
+    code = WiretapCode.draw(sizing.most_robust_code(1000, symbols), 1000)
     first, second = code.encode(message), code.encode(message)
     assert 0.6 < np.mean(first != second) < 0.9
     assert 0.4 < code.mask.mean() < 0.6

@@ -14,7 +14,7 @@ import dmrelay
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._cli.commands.send import app
 from dmrelay._phy.coding import wiretap
-from dmrelay._phy.coding.leakage import Leak
+from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import from_db, to_db
@@ -54,7 +54,7 @@ def no_page(monkeypatch):
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(wiretap, "MOST_SYMBOLS", 1 << 13)
+    monkeypatch.setattr(wiretap, "MAX_SYMBOLS", 1 << 13)
 
 
 def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
@@ -85,7 +85,9 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
     sent = send(tmp_path)
     assert sent.blocks > 2
     assert (tmp_path / "receiver.bin").read_bytes() == CONTENT
-    leak = Leak.of_symbol(Modulation.named(sent.modulation), from_db(sent.listener_sinr_db))
+    leak = RenyiInformation.of_symbol(
+        Modulation.named(sent.modulation), from_db(sent.listener_sinr_db)
+    )
     each = leak.bound(sent.block_symbols, sent.block_random_bits)
     assert sent.leakage_bound == pytest.approx(sent.interval_miss + sent.blocks * each)
     assert sent.leakage_bound <= 1e-6
@@ -95,15 +97,15 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
 
 @pytest.mark.usefixtures("no_page")
 def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
-    symbols, ans, make = [], [], Link._arriving
+    symbols, keys, secret, carry = [], [], Keystream.secret, Link.waveforms
 
-    def spy(link, bits, noise, an):
-        if (link.bench.layout.slots, link.bench.layout.bits) != (link.layout.slots, len(bits)):
-            symbols.append(bits)
-            ans.append((an.bits(64).tobytes(), noise.bits(64).tobytes()))
-        return make(link, bits, noise, an)
+    def spy(link, frames):
+        symbols.extend(frames)
+        with monkeypatch.context() as patch:
+            patch.setattr(Keystream, "secret", lambda: keys.append(secret()) or keys[-1])
+            return iter([waveform.copy() for waveform in carry(link, frames)])
 
-    monkeypatch.setattr(Link, "_arriving", spy)
+    monkeypatch.setattr(Link, "waveforms", spy)
     contents = [b"", b"\0", b"\0", bytes(256)]
     sent = [send(tmp_path / str(n), content) for n, content in enumerate(contents)]
     for delivery, content in zip(sent, contents, strict=True):
@@ -111,7 +113,7 @@ def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path
         assert (delivery.folder / "eavesdropper-2.bin").stat().st_size == len(content)
     assert len({(s.payload_symbols, s.block_message_bits, s.code_rate) for s in sent}) == 1
     assert np.mean(symbols[1] != symbols[2]) == pytest.approx(0.5, abs=0.05)
-    assert len({draw for pair in ans for draw in pair}) == 2 * len(ans) == 8
+    assert len({key.bits(64).tobytes() for key in keys}) == 2 * len(symbols) == 8
 
 
 def test_without_the_hash_a_picture_shows_through_and_the_summary_shouts(tmp_path):
@@ -241,7 +243,7 @@ def test_ctrl_c_leaves_no_part_of_a_copy(tmp_path):
 def test_a_file_that_cannot_be_sent_is_refused_before_any_work(tmp_path):
     huge = tmp_path / "huge"
     huge.touch()
-    os.truncate(huge, blocks.MOST_FILE_BYTES + 1)
+    os.truncate(huge, blocks.MAX_FILE_BYTES + 1)
     for file, cause in ((huge, "64 MiB"), (tmp_path, "one file"), (tmp_path / "no", "the path")):
         with pytest.raises(dmrelay.InputError, match=cause):
             send(tmp_path / "out", file)
