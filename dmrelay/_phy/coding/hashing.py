@@ -24,29 +24,28 @@ class ToeplitzHash:
     random_bits: int
 
     def __call__(self, mixed: Bits) -> Bits:
-        """The message."""
-        return mixed[: -self.random_bits] ^ self._times(mixed[-self.random_bits :])
+        """The message in each row of `mixed`."""
+        return mixed[..., : -self.random_bits] ^ self._times(mixed[..., -self.random_bits :])
 
     def invert(self, message: Bits, random: Bits) -> Bits:
         """Of all the words that hash to `message`, the one that ends in `random`."""
         return np.concatenate([message ^ self._times(random), random])
 
-    def _times(self, vector: Bits) -> Bits:
-        product = np.zeros(len(self.diagonals) - self.random_bits + 1, np.uint8)
-        for column in range(0, len(vector), _TILE):
-            part = vector[column : column + _TILE]
-            diagonals = self.diagonals[len(vector) - column - len(part) :]
-            for row in range(0, len(product), _TILE):
-                rows = product[row : row + _TILE]
-                rows ^= _convolve(diagonals[row : row + len(rows) + len(part) - 1], part)
+    def _times(self, vectors: Bits) -> Bits:
+        """T times each row, as FFT convolutions. Their rounding stays below 1e-9 of a count."""
+        from scipy import fft
+
+        rows = len(self.diagonals) - self.random_bits + 1
+        product = np.zeros((*vectors.shape[:-1], rows), np.uint8)
+        for column in range(0, self.random_bits, _TILE):
+            part = vectors[..., column : column + _TILE]
+            width = part.shape[-1]
+            diagonals = self.diagonals[self.random_bits - column - width :]
+            size = fft.next_fast_len(min(rows, _TILE) + width - 1, real=True)
+            spectra = fft.rfft(part.astype(float), size)
+            for row in range(0, rows, _TILE):
+                tile = product[..., row : row + _TILE]
+                window = diagonals[row : row + tile.shape[-1] + width - 1]
+                counts = fft.irfft(spectra * fft.rfft(window.astype(float), size), size)
+                tile ^= (counts[..., width - 1 : len(window)] + 0.5).astype(np.int32) & 1 == 1
         return product
-
-
-def _convolve(long: Bits, short: Bits) -> Bits:
-    """The parity of each full overlap. The FFT's rounding stays below 1e-9 of a count."""
-    from scipy import fft
-
-    size = fft.next_fast_len(len(long), real=True)
-    spectrum = fft.rfft(long.astype(float), size) * fft.rfft(short.astype(float), size)
-    counts = fft.irfft(spectrum, size)[len(short) - 1 : len(long)]
-    return (np.rint(counts).astype(np.int32) & 1).astype(np.uint8)

@@ -8,14 +8,14 @@ apart, and so on. This loses none of the constellation's capacity (Imai and Hira
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._phy.coding import construction
-from dmrelay._phy.coding.polar import Flags, Llrs, PolarCode
+from dmrelay._phy.coding.polar import Llrs, PolarCode
 from dmrelay._phy.modulation import Modulation
 from dmrelay._units import Bits, ComplexArray, FloatArray, Samples
 
@@ -23,6 +23,9 @@ MAX_SYMBOLS = 1 << 19
 CLEAN_SINR = 1e4
 """No constellation makes an error here, so a higher SINR counts as this one."""
 _USELESS_SINR = 1e-9
+_NEGLIGIBLE_EXPONENT = -60
+_VALUES_IN_CACHE = 1 << 14
+_GRID_REACH, _GRID_STEPS = 16, 1 << 14  # the amplitudes lie within 1.1
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -49,8 +52,8 @@ class MultilevelCode:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The amplitudes, and the bits of each."""
-        return 2 * self.symbols, len(self.level_reliabilities)
+        """Of the coded bits: one row for each level, and one column for each amplitude."""
+        return len(self.level_reliabilities), 2 * self.symbols
 
     @cached_property
     def data_bits(self) -> int:
@@ -64,69 +67,81 @@ class MultilevelCode:
     def encode(self, data: Bits, mask: Bits) -> Samples:
         """The symbols for `data_bits` bits."""
         coded = np.zeros(self.shape, np.uint8)
-        coded[self._free] = data
-        for level, codes in enumerate(self._codes):
-            for indices, code in codes:
-                coded[indices, level] = code.encode(coded[indices, level][code.free])
-        numbers = np.packbits(coded ^ mask, axis=1, bitorder="little").ravel()
-        return self.modulation.levels.astype(np.float32)[numbers].view(np.complex64)
+        coded.ravel()[self._data_indices] = data
+        for bits, codes in zip(coded, self._codes, strict=True):
+            for part, code in codes:
+                bits[part] = code.encode(bits[part][code.free])
+        numbers = sum(bits << level for level, bits in enumerate(coded ^ mask))
+        amplitudes = self.modulation.levels.astype(np.float32)[numbers]
+        return np.asarray(amplitudes[self._interleaver].view(np.complex64))
 
     def decode(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
-        """The data, from symbols of unit power in noise of power 1 / `sinr`."""
-        axes, coded = _axes(heard), np.empty(self.shape, np.uint8)
-        known = np.zeros(len(axes), np.uint8)
+        """The data for each row of `heard`, whose symbols of unit power have this linear SINR."""
+        axes, levels = self._deinterleaved(heard), self.modulation.levels
+        coded = np.empty((*axes.shape[:-1], *self.shape), np.uint8)
         for level, codes in enumerate(self._codes):
-            # The bits that are known leave every 2^level-th amplitude, from the known-th on.
-            shifted = axes + known * np.float32(np.ptp(self.modulation.levels[:2]))
-            amplitudes = self.modulation.levels[:: 1 << level]
-            llrs = _llrs(shifted, amplitudes[::2], amplitudes[1::2], sinr)
-            llrs *= 1 - 2 * mask[:, level].view(np.int8)
-            for indices, code in codes:
-                coded[indices, level] = code.decode(llrs[indices])
-            known |= (coded[:, level] ^ mask[:, level]) << level
-        return coded[self._free]
+            amplitudes = levels[:: 1 << level]
+            llrs = _llrs(axes, amplitudes[::2], amplitudes[1::2], sinr)
+            llrs *= 1 - 2 * mask[level].view(np.int8)
+            for part, code in codes:
+                coded[..., level, part] = code.decode(llrs[..., part])
+            # Cancel the decoded bit, so that every other amplitude remains.
+            axes -= (coded[..., level, :] ^ mask[level]) * np.float32(amplitudes[1] - levels[0])
+        return self._data_in(coded)
 
     def demap(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
         """Each data bit's likeliest value from its own symbol alone, with no error correction."""
-        amplitudes, sent = self.modulation.levels, np.empty(self.shape, np.uint8)
-        for level in range(self.shape[1]):
+        axes, amplitudes = self._deinterleaved(heard), self.modulation.levels
+        # A decision changes at only a few thresholds, so it is looked up on a fine grid.
+        grid = np.linspace(-_GRID_REACH, _GRID_REACH, _GRID_STEPS + 1)
+        steps = (axes + _GRID_REACH) * (_GRID_STEPS / (2 * _GRID_REACH)) + 0.5
+        nearest = steps.clip(0, _GRID_STEPS).astype(np.intp)
+        coded = np.empty(self.shape, np.uint8)
+        for level in range(len(coded)):
             ones = np.arange(len(amplitudes)) >> level & 1 == 1
-            sent[:, level] = _llrs(_axes(heard), amplitudes[~ones], amplitudes[ones], sinr) < 0
-        return (sent ^ mask)[self._free]
+            coded[level] = (_llrs(grid, amplitudes[~ones], amplitudes[ones], sinr) < 0)[nearest]
+        return self._data_in(coded ^ mask)
+
+    def _deinterleaved(self, symbols: ComplexArray) -> NDArray[np.float32]:
+        sent = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+        axes = np.empty_like(sent)
+        axes[..., self._interleaver] = sent
+        return axes
+
+    def _data_in(self, coded: Bits) -> Bits:
+        return coded.reshape(*coded.shape[:-2], -1).take(self._data_indices, axis=-1)
 
     @cached_property
-    def _codes(self) -> list[list[tuple[NDArray[np.int32], PolarCode]]]:
-        """For each level, its polar codes and the amplitudes that carry each."""
+    def _codes(self) -> list[list[tuple[slice, PolarCode]]]:
+        """For each level, its polar codes and the part of the level that each one fills."""
+
+        def code(start: int, stage: int) -> tuple[slice, PolarCode]:
+            first = 2 * self.symbols % (1 << stage)  # the shorter codes come before it
+            free = construction.polarise(start, stage) >= self.lowest_reliability
+            return slice(first, first + len(free)), PolarCode(free)
+
         stages = _stages(2 * self.symbols)
-        ends = np.cumsum([1 << stage for stage in stages])
-        indices = np.split(_interleaver(2 * self.symbols), ends[:-1])
-        return [
-            [
-                (some, PolarCode(construction.polarise(start, stage) >= self.lowest_reliability))
-                for some, stage in zip(indices, stages, strict=True)
-            ]
-            for start in self.level_reliabilities
-        ]
+        return [[code(start, stage) for stage in stages] for start in self.level_reliabilities]
 
     @cached_property
-    def _free(self) -> Flags:
-        free = np.empty(self.shape, bool)
-        for level, codes in enumerate(self._codes):
-            for indices, code in codes:
-                free[indices, level] = code.free
-        return free
+    def _data_indices(self) -> NDArray[np.intp]:
+        """Where the data stands among the coded bits, in the order in which they are sent."""
+        free = np.concatenate([code.free for codes in self._codes for _, code in codes])
+        sent = np.add.outer(self._interleaver, np.arange(0, len(free), 2 * self.symbols)).ravel()
+        return np.asarray(sent.compress(free[sent]))
+
+    @cached_property
+    def _interleaver(self) -> NDArray[np.intp]:
+        """The order in which amplitudes are sent. It spreads a poor frame evenly over all codes."""
+        length = 2 * self.symbols
+        stride = round(length / _GOLDEN_RATIO)
+        while math.gcd(stride, length) > 1:
+            stride += 1
+        return np.arange(length, dtype=np.intp) * stride % length
 
 
 def _stages(length: int) -> list[int]:
     return [stage for stage in range(length.bit_length()) if length >> stage & 1]
-
-
-def _interleaver(length: int) -> NDArray[np.int32]:
-    """An order in which neighbours lie far apart, so that all codes share a poor frame evenly."""
-    stride = round(length / _GOLDEN_RATIO)
-    while math.gcd(stride, length) > 1:
-        stride += 1
-    return (np.arange(length, dtype=np.int64) * stride % length).astype(np.int32)
 
 
 def _histogram(level_reliabilities: tuple[int, ...], length: int) -> FloatArray:
@@ -160,12 +175,13 @@ def _llrs(axes: FloatArray, zeros: FloatArray, ones: FloatArray, sinr: float) ->
     """The LLR of a bit that is 0 at the amplitudes `zeros` and 1 at `ones`."""
     scale = float(min(sinr, CLEAN_SINR))
 
-    def log_likelihood(amplitudes: FloatArray) -> FloatArray:
-        each = ((2 * axes - a) * (a * scale) for a in amplitudes.tolist())
-        return np.asarray(reduce(np.logaddexp, each))
+    def log_likelihood(amplitudes: FloatArray, heard: FloatArray) -> FloatArray:
+        means = amplitudes.astype(heard.dtype)[:, None]
+        exponents = (2 * heard - means) * (means * scale)
+        largest = exponents.max(axis=0)  # np.logaddexp does the same, but ten times slower
+        shares = np.exp(np.maximum(exponents - largest, _NEGLIGIBLE_EXPONENT))
+        return np.asarray(largest + np.log(shares.sum(axis=0)))
 
-    return np.asarray(log_likelihood(zeros) - log_likelihood(ones))
-
-
-def _axes(symbols: ComplexArray) -> NDArray[np.float32]:
-    return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+    pieces = np.array_split(axes.ravel(), 1 + axes.size // _VALUES_IN_CACHE)
+    llrs = [log_likelihood(zeros, piece) - log_likelihood(ones, piece) for piece in pieces]
+    return np.concatenate(llrs).reshape(axes.shape)

@@ -1,13 +1,14 @@
 """Arikan's polar code in systematic form, and its successive-cancellation decoder.
 
 A codeword of 2^s bits is (a + b, b) for two codewords a and b of half the length. The decoder
-finds a first and then b. It stops early at the four kinds of subcode whose likeliest word is one
-array operation (Sarkis et al., "Fast Polar Decoders", 2014).
+finds a first and then b. It stops early at subcodes whose likeliest word takes only a few array
+operations (Sarkis et al., "Fast Polar Decoders", 2014). Each operation serves many codewords at
+once, since most arrays are so short that a call to NumPy costs more than its arithmetic.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +18,21 @@ from dmrelay._units import Bits
 Llrs = NDArray[np.float32]
 """log(P(0) / P(1)) for each bit."""
 Flags = NDArray[np.bool_]
-_Decoder = Callable[[Llrs], Flags]
+_Signs = NDArray[np.float32]
+"""Bits as +1 for 0 and -1 for 1, so that a product adds them."""
+_Decoder = Callable[[Llrs], _Signs]
+"""Its argument and its result have one column for each codeword."""
 
-_CERTAIN_LLR = np.float32(30)  # exp(-30) vanishes beside 1 in single precision
+_ONE = np.array(1, np.float32)
+_CERTAIN_LLRS = np.array(-40, np.float32), np.array(40, np.float32)  # exp(80) still fits float32
+_MAX_SEARCHED_LENGTH, _MAX_SEARCHED_BITS = 128, 5
 
 
 @dataclass(frozen=True, eq=False)
 class PolarCode:
-    """The code whose `free` bit channels carry data. The data stands in those places of a codeword.
+    """The code whose `free` bit channels carry data. The data appears at the same indices.
 
-    `free` is a power of two long. With a place it must hold all those whose index has more ones.
+    `free` is a power of two long. If an index is free, so is any that only adds binary ones to it.
 
     >>> code = PolarCode(np.array([0, 0, 0, 1, 0, 1, 1, 1], bool))
     >>> code.encode(np.array([1, 0, 1, 1], np.uint8))
@@ -38,14 +44,15 @@ class PolarCode:
     free: Flags
 
     def encode(self, data: Bits) -> Bits:
-        """The codeword that has `data` in its free places."""
+        """The codeword that has `data` at its free indices."""
         word = np.zeros(len(self.free), np.uint8)
         word[self.free] = data
         return _transform(_transform(word) & self.free)
 
     def decode(self, llrs: Llrs) -> Bits:
-        """The codeword that successive cancellation finds."""
-        return self._decoder(llrs).view(np.uint8)
+        """The codeword for each row of `llrs`, by successive cancellation."""
+        columns = np.ascontiguousarray(llrs.reshape(-1, len(self.free)).T)
+        return (self._decoder(columns) < 0).T.reshape(llrs.shape).view(np.uint8)
 
     @cached_property
     def _decoder(self) -> _Decoder:
@@ -53,9 +60,11 @@ class PolarCode:
 
 
 def _transform(bits: Bits) -> Bits:
-    """Multiply by the Kronecker power of [[1, 0], [1, 1]], in place. It is its own inverse."""
-    for stage in range(len(bits).bit_length() - 1):
-        halves = bits.reshape(-1, 2, 1 << stage)
+    """Multiply each row by the Kronecker power of [[1, 0], [1, 1]], in place."""
+    for stage in range(bits.shape[-1].bit_length() - 1):
+        # Several bits are added as one integer, since NumPy is slow on short rows.
+        width = min(1 << stage, 8)
+        halves = bits.view(f"u{width}").reshape(-1, 2, (1 << stage) // width)
         halves[:, 0] ^= halves[:, 1]
     return bits
 
@@ -63,50 +72,48 @@ def _transform(bits: Bits) -> Bits:
 def _decoder_for(free: bytes) -> _Decoder:
     half, count = len(free) // 2, free.count(1)
     if count == 0:
-        return _all_frozen
+        return np.ones_like
     if count == len(free):
-        return _all_free
-    if count == 1:
-        return _repetition
+        return _hard_decisions
+    if count <= _MAX_SEARCHED_BITS and len(free) <= _MAX_SEARCHED_LENGTH:
+        return _exhaustive_search(free)
     if count == len(free) - 1:
         return _single_parity
     first, second = _decoder_for(free[:half]), _decoder_for(free[half:])
 
-    def both_halves(llrs: Llrs) -> Flags:
-        upper, lower = llrs[:half], llrs[half:]
-        if first is _all_frozen:
-            b = second(lower + upper)
-            return np.concatenate((b, b))
-        a = first(_llrs_of_sum(upper, lower))
-        b = second(lower + np.where(a, -upper, upper))
-        return np.concatenate((a ^ b, b))
+    def repeated_half(llrs: Llrs) -> _Signs:
+        b = second(llrs[:half] + llrs[half:])
+        return np.concatenate((b, b))
 
-    return both_halves
+    def both_halves(llrs: Llrs) -> _Signs:
+        # The odds of a sum of two bits with the odds x and y are (1 + x y) / (x + y).
+        odds = np.exp(np.minimum(np.maximum(llrs, _CERTAIN_LLRS[0]), _CERTAIN_LLRS[1]))
+        x, y = odds[:half], odds[half:]
+        a = first(np.log((x * y + _ONE) / (x + y)))
+        b = second(a * llrs[:half] + llrs[half:])
+        return np.concatenate((a * b, b))
 
-
-def _llrs_of_sum(x: Llrs, y: Llrs) -> Llrs:
-    """2 artanh(tanh(x / 2) tanh(y / 2)), in a form that cannot overflow."""
-    size_x, size_y = np.abs(x), np.abs(y)
-    apart = np.exp(-np.minimum(np.abs(size_x - size_y), _CERTAIN_LLR))
-    together = np.exp(-np.minimum(size_x + size_y, _CERTAIN_LLR))
-    size = np.minimum(size_x, size_y) + np.log((1 + together) / (1 + apart))
-    return np.asarray(np.copysign(size, x * y))
+    return repeated_half if first is np.ones_like else both_halves
 
 
-def _all_frozen(llrs: Llrs) -> Flags:
-    return np.zeros(len(llrs), bool)
+def _hard_decisions(llrs: Llrs) -> _Signs:
+    return np.asarray(np.copysign(_ONE, llrs))
 
 
-def _all_free(llrs: Llrs) -> Flags:
-    return llrs < 0
+@lru_cache(maxsize=1024)
+def _exhaustive_search(free: bytes) -> _Decoder:
+    """For a code with few words: correlate with them all."""
+    count = free.count(1)
+    words = np.zeros((1 << count, len(free)), np.uint8)
+    words[:, np.frombuffer(free, bool)] = np.arange(len(words))[:, None] >> np.arange(count) & 1
+    signs = 1 - 2 * _transform(words).astype(np.float32)
+    columns = np.ascontiguousarray(signs.T)
+    return lambda llrs: columns.take(llrs.T.dot(columns).argmax(axis=1), axis=1)
 
 
-def _repetition(llrs: Llrs) -> Flags:
-    return np.full(len(llrs), llrs.sum() < 0)
-
-
-def _single_parity(llrs: Llrs) -> Flags:
-    word = llrs < 0
-    if np.count_nonzero(word) % 2:
-        word[np.abs(llrs).argmin()] ^= True
-    return word
+def _single_parity(llrs: Llrs) -> _Signs:
+    """Where the parity is odd, flip the least certain bit."""
+    signs = np.copysign(_ONE, llrs)
+    weakest = np.abs(llrs).argmin(axis=0), np.arange(llrs.shape[1])
+    signs[weakest] *= np.multiply.reduce(signs)
+    return np.asarray(signs)

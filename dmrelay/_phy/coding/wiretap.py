@@ -85,8 +85,11 @@ class WiretapCode:
         return self.correction.encode(mixed, self.mask)
 
     def decode(self, heard: ComplexArray, sinr: float) -> Bits:
+        """The message in each row of `heard`, for symbols with this linear SINR."""
         return self.hash(self.correction.decode(heard, sinr, self.mask))
 
-    def demap(self, heard: ComplexArray, sinr: float) -> Bits:
-        """The message by `MultilevelCode.demap`."""
-        return self.hash(self.correction.demap(heard, sinr, self.mask))
+    def demap(self, heard: ComplexArray) -> Bits:
+        """The message in each row of `heard` with no error correction, each at its own SINR."""
+        noise_power = self.correction.modulation.noise_power
+        mixed = [self.correction.demap(row, 1 / noise_power(row), self.mask) for row in heard]
+        return self.hash(np.array(mixed))

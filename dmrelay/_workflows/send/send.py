@@ -3,7 +3,6 @@
 import itertools
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +23,13 @@ from dmrelay._units import to_db
 from dmrelay._workflows.link import open_link
 from dmrelay._workflows.send import blocks
 from dmrelay._workflows.send.bounds import SinrBounds, averaging, refusal
-from dmrelay._workflows.send.copies import DAMAGED_FILE, RECEIVED_FILE, Copy, draft_in, wrong_bits
+from dmrelay._workflows.send.copies import (
+    DAMAGED_FILE,
+    RECEIVED_FILE,
+    Copies,
+    unnamed_drafts,
+    wrong_bits,
+)
 from dmrelay._workflows.send.delivery import DELIVERY_FILE, Attempt, Delivery
 from dmrelay._workflows.send.page import PICTURES_FILE, write_page
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
@@ -183,21 +188,14 @@ class _Transfer:
         content, plan, folder = self.content, self.plan, self.run.folder
         code = WiretapCode.draw(plan.code, plan.message_bits, hashed=self.settings.hashed)
         sinr = _sinr(nodes[0])
-        with ExitStack() as drafts:
-            copies = [
-                Copy(drafts.enter_context(draft_in(folder, n)), code, sinr, len(content))
-                for n in range(len(nodes))
-            ]
-            errors = [0] * len(nodes)
+        with unnamed_drafts(folder, len(nodes)) as drafts:
+            copies, errors = Copies(drafts, code, sinr, len(content)), [0] * len(nodes)
             for index in range(plan.blocks):
                 piece = content[index * plan.piece_bytes : (index + 1) * plan.piece_bytes]
                 symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
-                for n, heard in enumerate(transport.carry(symbols, plan.frames)):
-                    errors[n] += wrong_bits(copies[n].add(heard), piece)
-            names = [DAMAGED_FILE if copies[0].damaged_blocks else RECEIVED_FILE]
-            names += [f"eavesdropper-{number}.bin" for number in range(1, len(nodes))]
-            for copy, name in zip(copies, names, strict=True):
-                copy.keep_as(folder / name)
+                for n, copy in enumerate(copies.add(transport.carry(symbols, plan.frames))):
+                    errors[n] += wrong_bits(copy, piece)
+            names = copies.save(folder)
         attempts = [
             Attempt(
                 name=node.name,
@@ -210,7 +208,7 @@ class _Transfer:
             )
             for node, name, wrong in zip(nodes, names, errors, strict=True)
         ]
-        return attempts, copies[0].damaged_blocks
+        return attempts, copies.damaged_blocks
 
 
 def _at_their_best(rows: Sequence[NodePoint]) -> list[NodePoint]:

@@ -41,7 +41,7 @@ class BlockTransport:
         self.replayed_frames = 0
         """Plays on a radio for the listeners alone."""
 
-    def carry(self, symbols: Samples, frames: int) -> list[Samples]:
+    def carry(self, symbols: Samples, frames: int) -> Samples:
         """What each post makes of these symbols, in `frames` frames. A lost frame leaves zeros."""
         layout = self._layout
         bits = layout.modulation.decide(symbols)
@@ -58,7 +58,7 @@ class BlockTransport:
                         if reception:
                             heard[post, frame] = listeners[post].equalise(reception)
                     self._on_frame()
-        return [row.ravel()[: len(symbols)] for row in heard]
+        return heard.reshape(len(heard), -1)[:, : len(symbols)]
 
     @property
     def resent_frames(self) -> int:

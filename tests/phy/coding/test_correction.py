@@ -16,12 +16,13 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._units import from_db
 
 
-def cross(code, sinr, draws):
-    """Whether a random block survives Gaussian noise."""
-    data = draws.bits(code.data_bits)
+def survivors(code, sinr, draws, blocks=1):
+    """How many random blocks survive Gaussian noise, when they are decoded together."""
+    data = [draws.bits(code.data_bits) for _ in range(blocks)]
     mask = draws.bits(np.prod(code.shape)).reshape(code.shape)
-    heard = code.encode(data, mask) + draws.gaussian(code.symbols, power=1 / sinr)
-    return np.array_equal(code.decode(heard, sinr, mask), data)
+    sent = np.array([code.encode(each, mask) for each in data])
+    heard = sent + draws.gaussian(*sent.shape, power=1 / sinr)
+    return np.all(code.decode(heard, sinr, mask) == data, axis=1).sum()
 
 
 # AFF3CT's error_rate_references, POLAR/AWGN/BPSK/SC, the files Polar_N*_K*_SC_GA_*_p32.txt
@@ -36,19 +37,21 @@ def test_the_frame_error_rate_is_the_published_one(stages, data_bits, eb_n0_db, 
     )
     code = PolarCode(ranks >= np.sort(ranks)[-data_bits])
     assert data_bits <= code.free.sum() <= data_bits + 3
-    draws, lost, frames = Keystream.seeded("published"), 0, 400
-    for _ in range(frames):
-        word = code.encode(draws.bits(code.free.sum()))
-        heard = 1 - 2 * word.astype(np.float32) + draws.gaussian(len(word), power=1 / snr).real
-        lost += not np.array_equal(code.decode(heard * np.float32(4 * snr)), word)
-    assert 0.6 * published < lost / frames < 1.25 * published  # 0.1 dB is a factor of 1.5
+    draws = Keystream.seeded("published")
+    words = np.array([code.encode(draws.bits(code.free.sum())) for _ in range(1000)])
+    heard = 1 - 2 * words.astype(np.float32) + draws.gaussian(*words.shape, power=1 / snr).real
+    llrs = heard * np.float32(4 * snr)
+    decoded = code.decode(llrs)
+    lost = np.any(decoded != words, axis=1).mean()
+    assert 0.6 * published < lost < 1.25 * published  # 0.1 dB is a factor of 1.5
+    assert np.array_equal(code.decode(llrs[7]), decoded[7])
 
 
 @pytest.mark.parametrize(("name", "sinr_db"), [("qpsk", -3), ("16qam", 8), ("64qam", 13.3)])
 def test_blocks_are_lost_about_as_often_as_designed(name, sinr_db):
     code = MultilevelCode.design(Modulation.named(name), 320, from_db(sinr_db), failure=0.2)
     draws = Keystream.seeded(name)
-    lost = sum(not cross(code, from_db(sinr_db), draws) for _ in range(200))
+    lost = 200 - survivors(code, from_db(sinr_db), draws, 200)
     interval = binomtest(lost, 200).proportion_ci(0.999)
     assert interval.low < 0.2 < 2 * interval.high
 
@@ -64,7 +67,7 @@ def test_a_long_code_is_within_one_decibel_of_the_capacity(modulation):
 @given(st.sampled_from(MODULATIONS), st.integers(1, 700), st.floats(-10, 90))
 def test_any_length_crosses_at_its_design_sinr(modulation, symbols, sinr_db):
     code = MultilevelCode.design(modulation, symbols, from_db(sinr_db), 1e-6)
-    assert cross(code, from_db(sinr_db), Keystream.seeded(symbols))
+    assert survivors(code, from_db(sinr_db), Keystream.seeded(symbols))
 
 
 @pytest.mark.filterwarnings("error")

@@ -46,7 +46,7 @@ def test_the_hash_is_two_universal():
 
 def exact_leakage(code, message_bits, chances, masks, seeds):
     """The largest statistical distance between two messages, over all that a listener sees."""
-    levels, (axes, _) = code.modulation.levels, code.shape
+    levels, (_, axes) = code.modulation.levels, code.shape
     random_bits, unmasked = code.data_bits - message_bits, np.zeros(code.shape, np.uint8)
     sent = np.array([code.encode(data, unmasked) for data in words(code.data_bits)])
     codewords = number(np.abs(sent.view(np.float32)[..., None] - levels).argmin(2), len(levels))
