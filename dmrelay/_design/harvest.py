@@ -28,16 +28,14 @@ class Harvest:
     overdrive: float | None = None
 
 
-def harvest_of(scenario: Scenario, element_limit: float | None) -> Harvest:
+def harvest_of(scenario: Scenario) -> Harvest:
     """Raises InfeasibleError if no beam would do. With no harvester, the demand is 0."""
     harvester = scenario.harvester
     if harvester is None:
         return Harvest(channel(scenario, scenario.receiver))
     h, least_mw = channel(scenario, harvester), harvester.min_input_mw
     full_mw = scenario.power.relay_mw * float(np.vdot(h, h).real)
-    reach_mw = full_mw
-    if element_limit and full_mw:
-        reach_mw = scenario.power.relay_mw * abs(np.vdot(h, strongest_beam(h, element_limit))) ** 2
+    reach_mw = _most_arriving_mw(scenario, h)
     if least_mw > reach_mw * (1 + _MARGIN):
         key = "element_dbm" if reach_mw < full_mw * (1 - _MARGIN) else "relay_dbm"
         remedy = f"move the harvester nearer, or raise power.{key}"
@@ -49,15 +47,19 @@ def harvest_of(scenario: Scenario, element_limit: float | None) -> Harvest:
     return Harvest(h, min(least_mw, most_mw * (1 - _MARGIN)) / full_mw, most_mw / full_mw)
 
 
+def largest_harvest_mw(scenario: Scenario) -> float:
+    """The highest output that any design can give the scenario's harvester."""
+    harvester = scenario.harvester
+    assert harvester
+    return _best_output_mw(harvester, _most_arriving_mw(scenario, channel(scenario, harvester)))
+
+
 def out_of_reach(scenario: Scenario, input_mw: float, who: str, remedy: str) -> InfeasibleError:
     """The error for a harvester that can be sent no more than `input_mw`."""
     harvester = scenario.harvester
     assert harvester
-    best_mw, cause = harvester.output_mw(input_mw), ""
-    if curve := harvester.curve:
-        best_mw = curve.outputs_mw[np.array(curve.input_dbm) <= to_db(input_mw)].max(
-            initial=best_mw
-        )
+    best_mw, cause = _best_output_mw(harvester, input_mw), ""
+    if harvester.curve:
         cause = (
             f", since harvester.curve needs an input of {to_db(harvester.min_input_mw):.2f} dBm "
             f"and at most {_floored_dbm(input_mw)} can arrive"
@@ -76,6 +78,27 @@ def strongest_beam(h: Array, element_limit: float) -> Array:
     spare = 1 - element_limit * np.arange(len(falling))
     level = (spare / np.cumsum(falling[::-1])[::-1]).max()
     return np.asarray(np.sqrt(np.minimum(level * gains, element_limit)) * np.exp(1j * np.angle(h)))
+
+
+def element_share(scenario: Scenario) -> float | None:
+    """The share of the relay's power that one element may send, if that is a limit at all."""
+    share = (scenario.power.element_mw or math.inf) / scenario.power.relay_mw
+    return share if share < 1 else None
+
+
+def _most_arriving_mw(scenario: Scenario, h: Array) -> float:
+    if (share := element_share(scenario)) and h.any():
+        return scenario.power.relay_mw * float(abs(np.vdot(h, strongest_beam(h, share))) ** 2)
+    return scenario.power.relay_mw * float(np.vdot(h, h).real)
+
+
+def _best_output_mw(harvester: Harvester, input_mw: float) -> float:
+    """The highest output from this input or less. An overdriven rectifier gives more from less."""
+    output_mw = harvester.output_mw(input_mw)
+    if not (curve := harvester.curve):
+        return output_mw
+    within = np.array(curve.input_dbm) <= to_db(input_mw)
+    return float(curve.outputs_mw[within].max(initial=output_mw))
 
 
 def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> float | None:

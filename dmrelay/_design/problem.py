@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrelay._design.design import Array
-from dmrelay._design.harvest import harvest_of, strongest_beam
+from dmrelay._design.harvest import element_share, harvest_of, strongest_beam
 from dmrelay._errors import SolverError
 from dmrelay._model.channels import channel, covariance_root
 from dmrelay._scenario.scenario import Scenario
@@ -148,10 +148,7 @@ def reduce(
     source = channel(scenario, scenario.source)
     source_snr = power.source_mw * float(np.vdot(source, source).real) / power.noise_mw
     receiver = scale * channel(scenario, scenario.receiver)
-    element_limit = None
-    if power.element_mw is not None and power.element_mw < power.relay_mw:
-        element_limit = power.element_mw / power.relay_mw
-    harvest = harvest_of(scenario, element_limit)
+    element_limit, harvest = element_share(scenario), harvest_of(scenario)
     harvester = unit(harvest.channel)
 
     # An ideal array's channels equal their conjugates reversed, so h -> Re h + Im h is unitary

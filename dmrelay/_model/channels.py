@@ -46,6 +46,11 @@ def channel(scenario: Scenario, node: Node) -> ComplexArray:
     return channels(scenario, node.angle_deg, node.distance_m).ravel()
 
 
+def probe_gains(scenario: Scenario, angles_deg: ArrayLike) -> ComplexArray:
+    """The gain from each element to a bench's probe at each angle, shape (angles, N)."""
+    return channels(scenario, angles_deg, scenario.probe_distance_m).conj()
+
+
 def within_response(scenario: Scenario, reported_deg: float) -> float:
     """A positioner may stop a little beyond a measured table. Its last row then stands in."""
     table = scenario.array.response

@@ -3,9 +3,10 @@
 The relay receives y = sqrt(Ps) h_s x + n and sends W y + F v. A node hears h^H (W y + F v) + n.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,14 @@ from dmrelay._model.channels import (
     sector_quadrature,
 )
 from dmrelay._model.collusion import Coalition, WorstCaseAngles, combiner, worst_collusion
+from dmrelay._model.eavesdropping import (
+    Powers,
+    eavesdropper_sinr,
+    own_noise_mw,
+    source_angles_deg,
+    unjammed_snr,
+)
+from dmrelay._model.guard import distinct_part, named_eavesdroppers
 from dmrelay._model.peaks import local_maxima
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper, Node
@@ -26,6 +35,8 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
 _VALUES_IN_CACHE = 1 << 16
+_LN_4 = math.log(4)  # nats to bits, and half of that for the two slots
+_REFINEMENT = 16  # of a quadrature, for functions that are sharper than a channel
 _STEEP = 0.3  # in nepers. Beside a null narrower than a step, the interference changes by more
 
 
@@ -38,28 +49,28 @@ def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     return (column, row) if rank_one else (W, np.eye(len(W), dtype=complex))
 
 
-@dataclass(frozen=True, eq=False)
-class Powers:
-    """The three parts of the relay's signal, at some nodes or at the relay's own elements."""
+class Peak(NamedTuple):
+    """A place where an eavesdropper's SINR is highest.
 
-    message_mw: FloatArray
-    forwarded_noise_mw: FloatArray
-    an_mw: FloatArray
+    Attributes:
+        angle_deg: Its direction from the relay.
+        distance_m: Its distance from the relay.
+        sinr: The linear SINR there, over both slots if the eavesdropper hears the source.
+    """
 
-    @property
-    def total_mw(self) -> FloatArray:
-        return self.message_mw + self.forwarded_noise_mw + self.an_mw
-
-    def sinr(self, noise_mw: float) -> FloatArray:
-        return self.message_mw / (self.forwarded_noise_mw + self.an_mw + noise_mw)
-
-    def summed(self) -> "Powers":
-        return Powers(self.message_mw.sum(), self.forwarded_noise_mw.sum(), self.an_mw.sum())
+    angle_deg: float
+    distance_m: float
+    sinr: float
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The predictions for W (N x N) and F (N x r, in sqrt(mW)) in a scenario.
+    """What theory predicts for the relay's weights in a scenario.
+
+    Attributes:
+        scenario: The array, the powers and the nodes.
+        W: The N x N matrix that the relay applies to what it receives.
+        an_weights: F, the N x r weights of the artificial noise, in sqrt(mW).
 
     >>> scenario = dmrelay.load_scenario()
     >>> design = dmrelay.solve(scenario)
@@ -88,16 +99,23 @@ class Model:
     @cached_property
     def element_powers(self) -> Powers:
         """What each element transmits."""
-        return self._powers_of(self._beams)
+        return self._powers_of(self._beams, self._jamming_beam)
 
     def powers(self, h: ComplexArray) -> Powers:
-        """What arrives over each row of `h`, shape (nodes, N)."""
-        return self._powers_of(h.conj() @ self._beams)
+        """What arrives over each channel.
+
+        Args:
+            h: One channel in each row, shape (nodes, N).
+        """
+        gains = h.conj()
+        return self._powers_of(gains @ self._beams, gains @ self._jamming_beam)
 
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
-        """What arrives at each angle, by default at the receiver's distance.
+        """What arrives at each angle. `message_mw` and `an_mw` are the two beam patterns.
 
-        Its `message_mw` and `an_mw` are the patterns of the message and of the AN.
+        Args:
+            angles_deg: The directions from the relay.
+            distance_m: The distance from the relay, by default the receiver's.
 
         >>> model = dmrelay.Model(dmrelay.load_scenario(), np.eye(6), np.ones((6, 1)))
         >>> model.powers_at([90, 0], distance_m=10).an_mw.round(6)
@@ -113,42 +131,54 @@ class Model:
         return Powers(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def sinr_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> FloatArray:
-        """The linear SINR at each angle, by default at the receiver's distance."""
+        """The linear SINR of the relay's signal at each angle.
+
+        Args:
+            angles_deg: The directions from the relay.
+            distance_m: The distance from the relay, by default the receiver's.
+        """
         return self.powers_at(angles_deg, distance_m).sinr(self.scenario.power.noise_mw)
 
     def sinr(self, node: Node) -> float:
-        """The linear SINR of a node at its nominal angle."""
+        """The linear SINR of a node at its nominal angle.
+
+        Args:
+            node: Any node. An eavesdropper's SINR includes the first slot, with `[first_hop]`.
+        """
+        if isinstance(node, Eavesdropper):
+            return float(self._overheard(node, np.array([node.angle_deg]))[1][0])
         return float(self._arriving(node).sinr(self.scenario.power.noise_mw)[0])
 
     def mean_sinr(self, eavesdropper: Eavesdropper) -> float:
-        """The paper's stand-in for E[SINR]: mean message power over mean interference."""
-        mean = self.powers(covariance_root(self.scenario, eavesdropper).T).summed()
-        return float(mean.sinr(self.scenario.power.noise_mw))
+        """The paper's stand-in for E[SINR]: mean message power over mean interference plus noise.
+
+        Args:
+            eavesdropper: The node whose angle error the means are taken over.
+        """
+        scenario = self.scenario
+        mean = self.powers(covariance_root(scenario, eavesdropper).T).summed()
+        if scenario.first_hop is None:
+            return float(mean.sinr(own_noise_mw(scenario, eavesdropper)))
+        angles_deg, weights = sector_quadrature(scenario, eavesdropper, _REFINEMENT)
+        return float(weights @ eavesdropper_sinr(scenario, eavesdropper, angles_deg, mean)[1])
+
+    def worst_angle(self, eavesdropper: Eavesdropper) -> Peak:
+        """The `angle_deg` and `distance_m` at which an eavesdropper hears best, and its `sinr`.
+
+        Args:
+            eavesdropper: The node whose sector is searched.
+        """
+        peaks = self._peaks(eavesdropper)
+        return Peak(*peaks[:, peaks[2].argmax()].tolist())
 
     def sinr_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
-        """The angles in the sector where the SINR has a local maximum, and the SINR there."""
-        if eavesdropper not in self._peaks_found:
-            self._peaks_found[eavesdropper] = self._find_peaks(eavesdropper)
-        return self._peaks_found[eavesdropper]
+        """The angles in a sector where the SINR has a local maximum, and the linear SINR there.
 
-    def _find_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
-        if eavesdropper.max_error_deg == 0:
-            return np.array([eavesdropper.angle_deg]), np.array([self.sinr(eavesdropper)])
-
-        def sinr(angles_deg: FloatArray) -> FloatArray:
-            return self.sinr_at(angles_deg, eavesdropper.distance_m)
-
-        def quietness(angles_deg: FloatArray) -> FloatArray:
-            powers = self.powers_at(angles_deg, eavesdropper.distance_m)
-            return -np.log(powers.an_mw + powers.forwarded_noise_mw + self.scenario.power.noise_mw)
-
-        panels = 64 + int(16 * sector_lobes(self.scenario, eavesdropper))
-        grid_deg = sector_corners_deg(self.scenario, eavesdropper, panels)
-        # A null of the AN can hide a spike of SINR that is far narrower than any grid.
-        if np.abs(np.diff(quietness(grid_deg))).max() > _STEEP:
-            grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg))
-        peaks_deg = local_maxima(sinr, grid_deg)
-        return peaks_deg, sinr(peaks_deg)
+        Args:
+            eavesdropper: The node whose sector is searched.
+        """
+        angles_deg, _, sinr = self._peaks(eavesdropper)
+        return angles_deg, sinr
 
     @cached_property
     def harvest_mw(self) -> float:
@@ -160,37 +190,49 @@ class Model:
 
     @cached_property
     def secrecy_rate(self) -> float:
-        """The paper's objective, in bit/s/Hz: each eavesdropper has its `mean_sinr`."""
-        return self._rate_against(lambda listener: np.log2(1 + self.mean_sinr(listener)))
+        """The paper's objective, in bit/s/Hz: each listed eavesdropper has its `mean_sinr`."""
+        return self._rate_against(
+            max(map(self.mean_sinr, self.scenario.untrusted_nodes), default=0)
+        )
 
     @cached_property
     def ergodic_secrecy_rate(self) -> float:
-        """The rate with each eavesdropper's true mean capacity over its angle error."""
+        """The rate with each listed eavesdropper's true mean capacity over its angle error."""
 
-        def mean_capacity(listener: Eavesdropper) -> float:
-            angles_deg, weights = sector_quadrature(self.scenario, listener, refinement=16)
-            return float(weights @ np.log2(1 + self.sinr_at(angles_deg, listener.distance_m)))
+        def sinr_of_mean_capacity(node: Eavesdropper) -> float:
+            angles_deg, weights = sector_quadrature(self.scenario, node, _REFINEMENT)
+            return float(np.expm1(weights @ np.log1p(self._overheard(node, angles_deg)[1])))
 
-        return self._rate_against(mean_capacity)
+        nodes = self.scenario.untrusted_nodes
+        return self._rate_against(max(map(sinr_of_mean_capacity, nodes), default=0))
 
     @cached_property
     def worst_case_secrecy_rate(self) -> float:
-        """The rate with each eavesdropper at the best angle of its sector."""
-        return self._rate_against(lambda listener: np.log2(1 + self.sinr_peaks(listener)[1].max()))
+        """The rate against an eavesdropper anywhere in a listed sector or outside a guard zone."""
+        return self._rate_against(self._worst_sinr)
 
     @cached_property
     def colluding_secrecy_rate(self) -> float:
-        """The rate when all listeners combine their samples, from the best angles for that.
+        """The worst-case rate if the listed eavesdroppers also combine their samples.
 
-        Where the sectors are too many to search, this is a rate that no angles go below.
+        Where the sectors are too many to search, or the eavesdroppers hear the source, this is a
+        rate that no angles go below.
         """
-        combined = np.log2(1 + self._worst_collusion.sinr_bound)
-        return min(self._rate_against(lambda _: combined), self.worst_case_secrecy_rate)
+        scenario, combined = self.scenario, self._worst_collusion.sinr_bound
+        if scenario.first_hop and len(scenario.untrusted_nodes) > 1:
+            # Two antennas can cancel the jamming, so each is given the source without it.
+            combined += sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
+        elif scenario.first_hop:
+            combined = 0.0
+        return self._rate_against(max(combined, self._worst_sinr))
 
     def constellation_secrecy_rate(self, modulation: str | None = None) -> float:
-        """The worst-case rate that a constellation reaches, by default the scenario's.
+        """The worst-case rate that a constellation reaches.
 
         Mutual informations take the place of log2(1 + SINR), which assumes Gaussian symbols.
+
+        Args:
+            modulation: "qpsk", "16qam" or "64qam". The default is the scenario's.
 
         >>> scenario = dmrelay.load_scenario()
         >>> design = dmrelay.solve(scenario, "worst-case")
@@ -199,19 +241,60 @@ class Model:
         [0.9, 1.4]
         """
         information = Modulation.named(modulation or self.scenario.waveform.modulation).information
-        leak = max(
-            (self.sinr_peaks(node)[1].max() for node in self.scenario.untrusted_nodes), default=0
-        )
-        return max(
-            0.0, float(information(self.sinr(self.scenario.receiver)) - information(leak)) / 2
-        )
+        lead = information(self.sinr(self.scenario.receiver)) - information(self._worst_sinr)
+        return max(0.0, float(lead) / 2)
+
+    def _over(self, scenario: Scenario) -> "Model":
+        """The same transmitted signal, over another scenario's channels from the relay."""
+        model = Model(scenario, self.W, self.an_weights)
+        sent = ("message_beam", "_beams", "_jamming_beam")
+        vars(model).update({name: getattr(self, name) for name in sent})
+        return model
+
+    def _overheard(
+        self, node: Eavesdropper, angles_deg: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The eavesdropper's best distance at each angle, and its SINR there."""
+        arriving = self.powers_at(angles_deg, node.distance_m)
+        return eavesdropper_sinr(self.scenario, node, angles_deg, arriving)
+
+    def _peaks(self, node: Eavesdropper) -> FloatArray:
+        """Three rows: the angle, the distance and the SINR of each local maximum."""
+        if node not in self._peaks_found:
+            angles_deg = self._find_peaks_deg(distinct_part(self.scenario, node))
+            self._peaks_found[node] = np.array([angles_deg, *self._overheard(node, angles_deg)])
+        return self._peaks_found[node]
+
+    def _find_peaks_deg(self, node: Eavesdropper) -> FloatArray:
+        if node.max_error_deg == 0:
+            return np.array([node.angle_deg])
+        scenario, noise_mw = self.scenario, own_noise_mw(self.scenario, node)
+
+        def quietness(angles_deg: FloatArray) -> FloatArray:
+            powers = self.powers_at(angles_deg, node.distance_m)
+            return -np.log(powers.an_mw + powers.forwarded_noise_mw + noise_mw)
+
+        panels = 64 + int(16 * sector_lobes(scenario, node))
+        grid_deg = sector_corners_deg(scenario, node, panels)
+        # A null of the AN can hide a spike of SINR that is far narrower than any grid.
+        if np.abs(np.diff(quietness(grid_deg))).max() > _STEEP:
+            grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg, panels))
+        grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, node))
+        return local_maxima(lambda at_deg: self._overheard(node, at_deg)[1], grid_deg, panels)
+
+    @cached_property
+    def _worst_sinr(self) -> float:
+        nodes = named_eavesdroppers(self.scenario)
+        return max((self.worst_angle(node).sinr for _, node in nodes), default=0.0)
 
     @cached_property
     def _worst_collusion(self) -> WorstCaseAngles:
-        if not self.scenario.untrusted_nodes:
+        """Where the listed eavesdroppers together hear most of the relay's slot."""
+        if not (nodes := self.scenario.untrusted_nodes):
             return WorstCaseAngles(np.empty((1, 0)), 0.0, 0.0)
-        peaks = map(self.sinr_peaks, self.scenario.untrusted_nodes)
-        return worst_collusion(self._group, np.array([at[sinr.argmax()] for at, sinr in peaks]))
+        return worst_collusion(
+            self._group, np.array([self.worst_angle(n).angle_deg for n in nodes])
+        )
 
     @cached_property
     def _group(self) -> Coalition:
@@ -224,7 +307,16 @@ class Model:
         return np.column_stack([self.message_beam, noise, self.an_weights])
 
     @cached_property
-    def _peaks_found(self) -> dict[Eavesdropper, tuple[FloatArray, FloatArray]]:
+    def _jamming_beam(self) -> ComplexArray:
+        """What each element forwards of the receiver's jamming, in sqrt(mW)."""
+        scenario = self.scenario
+        if not (scenario.first_hop and scenario.first_hop.jam_mw):
+            return np.zeros(len(self.W), complex)
+        arriving = np.sqrt(scenario.first_hop.jam_mw) * channel(scenario, scenario.receiver)
+        return np.asarray(self.W @ arriving)
+
+    @cached_property
+    def _peaks_found(self) -> dict[Eavesdropper, FloatArray]:
         return {}
 
     @cached_property
@@ -241,19 +333,18 @@ class Model:
             self._arrivals[place] = self.powers_at(*place)
         return self._arrivals[place]
 
-    def _rate_against(self, capacity: Callable[[Eavesdropper], float]) -> float:
-        leak = max(map(capacity, self.scenario.untrusted_nodes), default=0.0)
-        return max(0.0, float(np.log2(1 + self.sinr(self.scenario.receiver)) - leak) / 2)
+    def _rate_against(self, sinr: float) -> float:
+        return max(0.0, float(np.log1p(self.sinr(self.scenario.receiver)) - np.log1p(sinr)) / _LN_4)
 
-    def _powers_of(self, parts: ComplexArray) -> Powers:
-        """From rows that hold a part of each of `_beams`."""
+    def _powers_of(self, parts: ComplexArray, jamming: ComplexArray) -> Powers:
+        """From rows that hold a part of each of `_beams`, and the parts of `_jamming_beam`."""
         parts_mw, first_an = np.abs(parts) ** 2, parts.shape[1] - self.an_weights.shape[1]
         noise_mw, an_mw = parts_mw[:, 1:first_an].sum(axis=1), parts_mw[:, first_an:].sum(axis=1)
-        return Powers(parts_mw[:, 0], noise_mw, an_mw)
+        return Powers(parts_mw[:, 0], noise_mw, an_mw, np.abs(jamming) ** 2)
 
 
 def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:
-    """The linear SINR of listeners that combine their samples, each with a row of `h`.
+    """The linear SINR of eavesdroppers that combine their samples, each with a row of `h`.
 
     `h` is as in `Model.powers`. `noise_mw` is one value for all, or one a row.
     """

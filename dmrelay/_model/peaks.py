@@ -22,9 +22,23 @@ def is_peak(values: FloatArray) -> NDArray[np.bool_]:
     return peak
 
 
-def local_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
-    """Every local maximum that shows on `grid`, its ends included, zoomed to 1e-6 of a step."""
-    peaks = np.flatnonzero(is_peak(function(grid)))
+def highest_in_cells(points: FloatArray, values: FloatArray, width: float) -> NDArray[np.intp]:
+    """The index of the highest value in each cell of this width that has any points."""
+    order = np.argsort(-values)
+    return order[np.unique(points[order] // width, return_index=True)[1]]
+
+
+def local_maxima(
+    function: Callable[[FloatArray], FloatArray], grid: FloatArray, cells: int | None = None
+) -> FloatArray:
+    """Every local maximum that shows on `grid`, its ends included, zoomed to 1e-6 of a step.
+
+    The noise in a fine table makes thousands. If there are more than `cells`, the grid is cut
+    into that many cells, and only the highest in each is kept.
+    """
+    peaks = np.flatnonzero(is_peak(values := function(grid)))
+    if cells and len(peaks) > cells:
+        peaks = peaks[highest_in_cells(grid[peaks], values[peaks], np.ptp(grid) / cells)]
     best = grid[peaks]
     low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
     rows = np.arange(len(peaks))

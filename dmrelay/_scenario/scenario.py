@@ -171,6 +171,11 @@ class Scenario(Table):
         return self._overrides
 
     @property
+    def probe_distance_m(self) -> float:
+        """The distance at which a bench's probe stands, and to which sounded gains refer."""
+        return self.receiver.distance_m
+
+    @property
     def untrusted_nodes(self) -> tuple[Eavesdropper, ...]:
         """The listed eavesdroppers, and then the harvester if it is not trusted."""
         harvester = self.harvester
