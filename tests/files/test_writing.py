@@ -45,3 +45,15 @@ def test_a_link_and_a_pipe_are_written_through_and_not_replaced(tmp_path):
     with os.fdopen(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)) as reader:
         write_atomically(tmp_path / "pipe", "text")
         assert reader.read() == "text"
+
+
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="only Linux has unnamed files")
+def test_a_file_has_no_name_until_it_is_whole(tmp_path, monkeypatch):
+    seen = []
+    monkeypatch.setattr(os, "fsync", lambda _: seen.append([p.name for p in tmp_path.iterdir()]))
+    write_atomically(tmp_path / "secret", "old")
+    write_atomically(tmp_path / "secret", "new")
+    assert seen == [[], ["secret"]]
+    monkeypatch.delattr(os, "O_TMPFILE")
+    write_atomically(tmp_path / "secret", "newer")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["newer"]
