@@ -52,7 +52,23 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
 
 
 class Array(TableWithRivals):
-    """The relay's antenna: elements on a line or in a plane, unless a response replaces them."""
+    """The relay's antenna: elements on a line or in a plane, unless a response replaces them.
+
+    Attributes:
+        elements: The number of antennas, N.
+        frequency_hz: The carrier. It turns metres into wavelengths, and picks a file's frequency.
+        spacing_wavelengths: The distance between neighbours on a line.
+        spacing_m: The same in metres.
+        positions_wavelengths: Each element's x, along the axis, and y, towards broadside.
+        positions_m: The same in metres.
+        pattern: Each element's own pattern, `"isotropic"` or `"patch"`.
+        gain_db: The whole array's gain, which adds to the path gain on both hops.
+        response_columns: What a table's columns hold, such as `"db-degrees"`.
+        response_plane: The plane to take from a far field: `"xy"`, `"xz"` or `"yz"`.
+        response_polarisation: The polarisation to take. By default it is the stronger.
+        response: A measured or simulated response, which replaces positions and pattern.
+        covariance: Whether a sector's covariance is integrated, or is the paper's closed form.
+    """
 
     rivals = ("spacing_wavelengths", "spacing_m", "positions_wavelengths", "positions_m")
 
@@ -70,6 +86,7 @@ class Array(TableWithRivals):
     positions_wavelengths: Positions = None
     positions_m: Positions = None
     pattern: Pattern = "isotropic"
+    gain_db: float = Field(0.0, ge=-200, le=200, description="Give decibels: 0 is no gain.")
     response_columns: str | None = None
     response_plane: Plane | None = None
     response_polarisation: str | None = None
