@@ -74,6 +74,10 @@ class Bench(Protocol):
         """How far a probe may stand from the angle that it reports."""
 
     @property
+    def angle_step_deg(self) -> float:
+        """The finest step worth asking for: 1 if a person turns the array, and otherwise 0."""
+
+    @property
     def probe_noise_mw(self) -> float:
         """A node's noise: the scenario's, unless the user asked for the bench's own."""
 
