@@ -2,22 +2,18 @@
 
 import logging
 import operator
-import os
 import re
-import signal
-import threading
-import time
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import CancelledError, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager
 from functools import partial
 from importlib.metadata import version
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._errors import DeviceError, InputError, argument, option
+from dmrelay._workflows.processes import on_processes, usable_cores
 
 _log = logging.getLogger(__name__)
 
@@ -28,21 +24,25 @@ Work = Callable[[dict[int, Task]], dict[int, Result]]
 _MOST_WORKERS = 1024
 _LARGEST_BATCH = 8
 _FEWEST_BATCHES = 64
-_MOST_FRUITLESS_POOLS = 3
 _CONNECT_SECONDS = 10
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>[1-9]\d{0,4})")
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
-        raise InputError("--workers and --scheduler: a cluster has its own workers. Drop one.")
+        raise InputError(
+            f"{argument('workers')} and {argument('scheduler')}: a cluster has its own workers. "
+            "Drop one."
+        )
     if workers is not None and not 1 <= workers <= _MOST_WORKERS:
-        raise InputError(f"--workers {workers}: out of range. Give 1 to {_MOST_WORKERS}.")
+        raise InputError(f"{option('workers', workers)}: out of range. Give 1 to {_MOST_WORKERS}.")
     # Dask would fill in a missing host by itself.
     if scheduler is not None and not (
         (address := _ADDRESS.fullmatch(scheduler)) and int(address["port"]) < 1 << 16
     ):
-        raise InputError(f"--scheduler {scheduler!r}: not an address. Give tcp://HOST:PORT.")
+        raise InputError(
+            f"{argument('scheduler')} {scheduler!r}: not an address. Give tcp://HOST:PORT."
+        )
 
 
 def run_all(
@@ -59,7 +59,9 @@ def run_all(
         return
     work = partial(_run_batch, function, version("dmrelay"))
     if scheduler is None:
-        yield from _on_processes(work, batches, workers)
+        with closing(on_processes(work, batches, workers or usable_cores())) as finished:
+            for results in finished:
+                yield from results.items()
     else:
         yield from _on_cluster(work, batches, scheduler)
 
@@ -73,62 +75,20 @@ def _run_batch(
         return {number: function(task) for number, task in batch.items()}
 
 
-def _on_processes(
-    work: Work[Task, Result], batches: list[dict[int, Task]], workers: int | None
-) -> Iterator[tuple[int, Result]]:
-    # Unlike multiprocessing's, loky's workers do not run the user's script again as they start.
-    import loky
-
-    pending = {min(batch): batch for batch in batches}
-    count = min(workers or loky.cpu_count(), len(pending))
-    if count == 1:
-        for batch in batches:
-            yield from work(batch).items()
-        return
-    fruitless = 0
-    while pending:
-        pool = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
-        try:
-            for future in as_completed([pool.submit(work, batch) for batch in pending.values()]):
-                results, fruitless = future.result(), 0
-                del pending[min(results)]
-                yield from results.items()
-        except BrokenProcessPool as error:
-            if (fruitless := fruitless + 1) == _MOST_FRUITLESS_POOLS:
-                raise DeviceError(
-                    "the workers keep dying, perhaps for lack of memory. Try fewer --workers."
-                ) from error
-            _log.warning("a worker died. What it had begun is being done again.")
-        finally:
-            pool.shutdown(kill_workers=True)
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _on_cluster(
     work: Work[Task, Result], batches: list[dict[int, Task]], scheduler: str
 ) -> Iterator[tuple[int, Result]]:
     try:
         import distributed
     except ImportError:
-        raise DeviceError("--scheduler needs Dask. Run: pip install 'dmrelay[cluster]'") from None
+        raise DeviceError("a cluster needs Dask. Run: pip install 'dmrelay[cluster]'") from None
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:  # tls:// without its certificates
-        raise InputError(f"--scheduler {scheduler}: {error}. Check Dask's settings.") from error
+        raise InputError(f"the scheduler {scheduler}: {error}. Check Dask's settings.") from error
     except OSError as error:
         raise DeviceError(
-            f"--scheduler {scheduler}: no answer. Check the address, and that Dask runs there."
+            f"the scheduler {scheduler}: no answer. Check the address, and that Dask runs there."
         ) from error
     with _without_tracebacks("distributed.client"), client:
         try:
@@ -142,7 +102,7 @@ def _on_cluster(
                 future.release()
         except (OSError, ImportError, CancelledError, distributed.KilledWorker) as error:
             raise DeviceError(
-                f"--scheduler {scheduler}: {error!r}. Check that the scheduler and its workers "
+                f"the scheduler {scheduler}: {error!r}. Check that the scheduler and its workers "
                 "run, and that all have dmrelay installed."
             ) from error
 
