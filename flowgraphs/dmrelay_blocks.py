@@ -1,6 +1,6 @@
-"""The blocks that dmrelay's flowgraphs add to GNU Radio, wired from stock C++ blocks.
+"""The blocks that dmrelay's flowgraphs add to GNU Radio, most of them wired from stock blocks.
 
-GNU Radio's own Python runs this file, so it imports only gnuradio and the standard library.
+GNU Radio's own Python runs this file, so it imports nothing of dmrelay.
 """
 
 import cmath
@@ -8,8 +8,11 @@ import contextlib
 import ctypes
 import ctypes.util
 import math
+import os
+import pathlib
 import sys
 
+import numpy as np
 from gnuradio import blocks, gr
 
 SAMPLE = gr.sizeof_gr_complex
@@ -19,13 +22,14 @@ BUFFER_ITEMS = 4096  # the default is sized in bytes, and holds too few wide vec
 class Relay(gr.hier_block2):
     """W y + F v + sounding, from vectors [y v sounding] of 3 N samples to vectors of N.
 
-    A message on the port `weights` replaces the N x 2N matrix [W F], which starts as zero.
+    A message on the port `weights` replaces the N x 2N matrix [W F]. It starts as zero, or with
+    the weights in `design`, a file that `dmrelay solve --out` wrote.
     """
 
-    def __init__(self, elements):
+    def __init__(self, elements, design=""):
         super().__init__("Relay", _port(3 * elements), _port(elements))
         parts = _roomy(blocks.vector_to_streams(SAMPLE * elements, 3))
-        matrix = blocks.multiply_matrix_cc([[0j] * 2 * elements] * elements, gr.TPP_DONT)
+        matrix = blocks.multiply_matrix_cc(_weights(elements, design), gr.TPP_DONT)
         add = _roomy(blocks.add_cc(elements))
 
         self.connect(self, parts)
@@ -37,6 +41,28 @@ class Relay(gr.hier_block2):
 
         self.message_port_register_hier_in("weights")
         self.msg_connect(self, "weights", matrix, "set_A")
+
+
+class RelayInput(gr.sync_block):
+    """From the source's symbols x to the vectors [y v 0] that `Relay` takes.
+
+    y = gains x + noise is the first hop, which is computed. The artificial noise's draws v come
+    from the operating system, because GNU Radio's own noise sources can be predicted.
+    """
+
+    def __init__(self, elements, gains, noise_dbm):
+        super().__init__("Relay Input", [np.complex64], [(np.complex64, 3 * elements)])
+        self.gains = np.array([complex(gain) for gain in gains.split(",")])
+        if len(self.gains) != elements:
+            _stop(f"source_gains has {len(self.gains)} values, and elements is {elements}.")
+        self.noise_amplitude = 10 ** (noise_dbm / 20)
+
+    def work(self, inputs, outputs):
+        symbols, elements = inputs[0], len(self.gains)
+        noise, draws = _secret_gaussian(2, len(symbols), elements)
+        received = symbols[:, None] * self.gains + self.noise_amplitude * noise
+        outputs[0][:] = np.hstack([received, draws, np.zeros_like(draws)])
+        return len(symbols)
 
 
 class EachElement(gr.hier_block2):
@@ -70,12 +96,29 @@ class LineArray(gr.hier_block2):
         return [cmath.rect(self.amplitude, wavenumber * position) for position in self.positions]
 
 
+class ReceivedFile(gr.sync_block):
+    """Keeps as many bytes as the file `sent` has, writes them beside it, and counts the errors."""
+
+    def __init__(self, sent):
+        super().__init__("Received File", [np.uint8], None)
+        self.sent, self.path = np.fromfile(sent, np.uint8), pathlib.Path(f"{sent}.received")
+        self.received = bytearray()
+
+    def work(self, inputs, outputs):
+        if missing := len(self.sent) - len(self.received):
+            self.received += inputs[0][:missing].tobytes()
+            if len(self.received) == len(self.sent):
+                self.path.write_bytes(self.received)
+                errors = np.unpackbits(self.sent ^ np.frombuffer(self.received, np.uint8)).sum()
+                print(f"{self.path}: {errors} of {8 * len(self.sent)} bits are wrong.", flush=True)
+        return len(inputs[0])
+
+
 def required(value, parameter):
     """Stop the flowgraph before any radio is opened, unless `value` was given."""
     if not (value.strip() if isinstance(value, str) else value):
         flag = "--" + parameter.replace("_", "-")
-        print(f"error: {parameter} is required. Set that parameter or {flag}.", file=sys.stderr)
-        sys.exit(2)
+        _stop(f"{parameter} is required. Set that parameter or {flag}.")
     return value
 
 
@@ -99,8 +142,7 @@ def prepare_radio(uri, frequency_hz, transmit):
                 write("calib_mode", "auto")
             write("ensm_mode", "fdd")
     except OSError as error:
-        print(f"error: the radio at {uri}: {error}", file=sys.stderr)
-        sys.exit(3)
+        _stop(f"the radio at {uri}: {error}", code=3)
     return uri
 
 
@@ -137,6 +179,33 @@ def _chip(uri):
         yield write
     finally:
         iio.iio_context_destroy(context)
+
+
+def _stop(problem, code=2):
+    print(f"error: {problem}", file=sys.stderr)
+    sys.exit(code)
+
+
+def _weights(elements, design):
+    """[W F], with F widened to N columns."""
+    weights = np.zeros((elements, 2 * elements), complex)
+    if design:
+        try:
+            with np.load(design) as stored:
+                found = np.hstack([stored["W"], stored["an_weights"]])
+        except (OSError, KeyError, TypeError, ValueError):
+            _stop(f"{design}: cannot read a design. Write one with: dmrelay solve --out design.npz")
+        if len(found) != elements:
+            _stop(f"{design}: it is for {len(found)} elements, and elements is {elements}.")
+        weights[:, : found.shape[1]] = found
+    return weights.tolist()
+
+
+def _secret_gaussian(*shape):
+    """CN(0, 1), by the Box-Muller transform."""
+    words = np.frombuffer(os.urandom(8 * math.prod(shape)), np.uint32).reshape(2, *shape)
+    power, cycles = (words + 0.5) / 2**32
+    return np.sqrt(-np.log(power)) * np.exp(2j * np.pi * cycles)
 
 
 def _port(vlen):

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -62,6 +62,14 @@ def _root(_version: Annotated[bool, typer.Option("--version", help=VERSION_HELP)
 
 def complain(message: str) -> None:
     stderr.print(Text.assemble(("error: ", "bold red"), message))
+
+
+def print_parameters(flowgraphs: Mapping[str, Mapping[str, object]]) -> None:
+    """What to set in each flowgraph, by its file's name."""
+    for flowgraph, values in flowgraphs.items():
+        stdout.print(f"  {flowgraph}", style="bold")
+        for name, value in values.items():
+            stdout.print(f"    {name:<21}{value}")
 
 
 class _LogPrinter(logging.Handler):

@@ -1,12 +1,15 @@
 """`dmrelay array`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._cli.app import ScenarioArgument, app, print_parameters, stdout
 from dmrelay._cli.options import SetOption, read_scenario
 from dmrelay._errors import InputError
+from dmrelay._model.channels import channel
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.serve.endpoints import DEFAULT
 
 
@@ -29,9 +32,13 @@ def array(
     tags: Annotated[bool, typer.Option(help="GNU Radio's Pass Tags, on both sockets.")] = True,
     sps: Annotated[int, typer.Option(help="Samples a symbol, which scales the noise.")] = 2,
     seed: Annotated[int, typer.Option(help="Fixes the noise and the elements' errors.")] = 0,
+    bench: Annotated[
+        Path | None,
+        typer.Option(help="Put this bench's calibrated radios behind the sockets. This transmits."),
+    ] = None,
     overrides: SetOption = None,
 ) -> None:
-    """Run the simulated array for any ZeroMQ client, until Ctrl-C."""
+    """Offer the simulated array, or calibrated radios, to any ZeroMQ client, until Ctrl-C."""
     from dmrelay._results.settings import parse_angles
     from dmrelay._workflows.serve.array import open_array
 
@@ -49,6 +56,7 @@ def array(
         pass_tags=tags,
         samples_per_symbol=sps,
         seed=seed,
+        bench=bench,
     ) as server:
         probes = ", ".join(f"{angle_deg:g}" for angle_deg in angles_deg)
         stdout.print(
@@ -56,4 +64,16 @@ def array(
             f"Output  {server.output_address}  vlen {len(angles_deg)}: probes at {probes} degrees\n"
             f"Items are complex64 in sqrt(mW), {'with' if tags else 'without'} tags. Ctrl-C stops."
         )
+        _print_parameters(loaded)
         server.run()
+
+
+def _print_parameters(scenario: Scenario) -> None:
+    gains = scenario.power.source_mw**0.5 * channel(scenario, scenario.source)
+    parameters = {
+        "elements": scenario.array.elements,
+        "source_gains": ",".join(f"{gain:.5g}" for gain in gains),
+        "noise_dbm": scenario.power.noise_dbm,
+    }
+    stdout.print("\nThe flowgraph's parameters for this scenario:")
+    print_parameters({"send_file.grc": parameters})

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dmrelay._cli.app import ScenarioArgument, app, stdout
+from dmrelay._cli.app import ScenarioArgument, app, print_parameters, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._design import load_design, solve
 from dmrelay._scenario.scenario import Scenario
@@ -80,10 +80,7 @@ def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: i
         }
         parameters["iio_probe.grc"] = {"probe_address": endpoints.probe}
     stdout.print(f"The flowgraphs' parameters for {scenario.origin}:")
-    for flowgraph, values in parameters.items():
-        stdout.print(f"  {flowgraph}", style="bold")
-        for name, value in values.items():
-            stdout.print(f"    {name:<21}{value}")
+    print_parameters(parameters)
 
 
 def _rows(readings: Iterable["Reading"]) -> Iterator[list["Reading"]]:

@@ -7,7 +7,7 @@ from typing import Literal, Protocol, get_args
 
 import zmq
 
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._errors import DeviceError, InputError, option
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._relay.relay import RelayInput, mix, waveform_pieces
@@ -47,7 +47,7 @@ def open_engine(
 ) -> Iterator[Engine]:
     """Run a relay with these weights. `flowgraph` takes the place of GNU Radio's relay.grc."""
     if name == "numpy" and flowgraph is not None:
-        raise InputError(f"{flowgraph}: a flowgraph needs GNU Radio. Add --engine gnuradio.")
+        raise InputError(f"{flowgraph}: a flowgraph needs {option('engine', 'gnuradio')}.")
     if name not in get_args(EngineName):
         raise InputError(f"unknown engine {name!r}. Use numpy or gnuradio.")
     with _numpy_relay(layout) if name == "numpy" else launch_relay(layout, flowgraph) as engine:

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, option
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.bundled import bundled_folder
 
@@ -17,10 +17,13 @@ def packaged_folder() -> Path:
 def copy_flowgraphs(out: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
     """Copy the flowgraphs and their blocks into the folder `out`, and return the copies.
 
-    If a copy that is already there differs, nothing is written unless `overwrite` is set.
+    Args:
+        out: The folder. It is made if it does not exist.
+        overwrite: Replace copies that differ. Otherwise such a copy is an error, and nothing is
+            written.
 
     >>> [path.name for path in dmrelay.copy_flowgraphs("graphs") if path.suffix == ".grc"]
-    ['array_probe.grc', 'iio_probe.grc', 'iio_transmitter.grc', 'relay.grc']
+    ['array_probe.grc', 'iio_probe.grc', 'iio_transmitter.grc', 'relay.grc', 'send_file.grc']
     """
     folder = packaged_folder()
     copies = {
@@ -32,7 +35,7 @@ def copy_flowgraphs(out: str | os.PathLike[str], *, overwrite: bool = False) -> 
         if not overwrite and path.is_file() and path.read_bytes() != content:
             raise InputError(
                 f"{path}: differs from dmrelay's own, and was left as it is. "
-                "Choose another folder, or add --overwrite."
+                f"Choose another folder, or add {option('overwrite')}."
             )
     for path, content in copies.items():
         write_atomically(path, content)

@@ -1,8 +1,9 @@
-"""The simulated array on its own: N channels in, one channel for each probe out."""
+"""An array behind two sockets: N channels go in, and one channel for each probe comes out."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import NoReturn
 
@@ -11,7 +12,9 @@ import zmq
 
 from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._relay.stream.loop import FIRST_TAG, STALL_S
 from dmrelay._relay.stream.sockets import MAX_MESSAGE_BYTES, Sink, Source, can_send, open_network
 from dmrelay._relay.stream.wire import Block, Tag
@@ -23,9 +26,18 @@ _log = logging.getLogger(__name__)
 
 MAX_PROBES = 1024
 
+SecondHop = Callable[[Samples], Samples]
+"""From the elements' samples, shape (count, N), to the probes', shape (count, probes)."""
+
 
 class ArrayServer:
     """Answers each message of element samples with one of probe samples, and the same tags.
+
+    `open_array` makes one.
+
+    Attributes:
+        input_address: Where the elements' samples go in.
+        output_address: Where the probes' samples come out.
 
     >>> import zmq
     >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
@@ -42,11 +54,9 @@ class ArrayServer:
     (100,)
     """
 
-    def __init__(
-        self, array: SimulatedArray, probes: list[SimulatedProbe], source: Source, sink: Sink
-    ) -> None:
+    def __init__(self, second_hop: SecondHop, probes: int, source: Source, sink: Sink) -> None:
         self.input_address, self.output_address = source.address, sink.address
-        self._array, self._probes = array, probes
+        self._second_hop, self._probes = second_hop, probes
         self._source, self._sink = source, sink
         self._frame: int | None = None
         self._unsent_tags: list[Tag] = []
@@ -71,7 +81,7 @@ class ArrayServer:
         self._unsent_tags = []
 
     def _hear(self, samples: Samples) -> Samples:
-        if len(samples) * len(self._probes) * samples.itemsize >= MAX_MESSAGE_BYTES:
+        if len(samples) * self._probes * samples.itemsize >= MAX_MESSAGE_BYTES:
             raise DeviceError(
                 f"{self.input_address}: the answer to {len(samples)} items would exceed "
                 f"{MAX_MESSAGE_BYTES >> 20} MiB. Send shorter messages."
@@ -82,8 +92,7 @@ class ArrayServer:
                 f"{self.input_address}: malformed message: a sample is not finite. "
                 "Send little-endian complex64."
             )
-        amplified = self._array.amplify(samples)
-        return np.column_stack([probe.hear(amplified) for probe in self._probes])
+        return self._second_hop(samples)
 
     def _check_frame_numbers(self, block: Block) -> None:
         """GNU Radio renumbers offsets, so only these show what was lost before a flowgraph."""
@@ -108,11 +117,22 @@ def open_array(
     pass_tags: bool = True,
     samples_per_symbol: int = 2,
     seed: int = 0,
+    bench: str | os.PathLike[str] | None = None,
 ) -> Iterator[ArrayServer]:
-    """Put the scenario's array, with its impairments, between a PULL and a PUSH socket.
+    """Put a simulated array, or calibrated radios, between a PULL and a PUSH socket.
 
-    The probes stand at the receiver's distance, and by default there is one, at its angle. Both
-    sockets bind, unless `connect` says that the sender has bound the input.
+    Samples are complex64 in sqrt(mW). The probes stand at the receiver's distance.
+
+    Args:
+        scenario: The array, the path loss and the noise. A simulation also takes its impairments.
+        angles_deg: One probe stands at each. By default there is one, at the receiver's angle.
+        input_address: The socket that takes the elements' samples.
+        output_address: The socket that gives the probes' samples. It binds.
+        connect: Connect the input to a sender that has bound it. Otherwise the input binds.
+        pass_tags: Whether messages have GNU Radio's tag header, on both sockets.
+        samples_per_symbol: The noise in each sample is this many times the scenario's.
+        seed: Fixes the noise, and the errors of simulated elements.
+        bench: A bench file. Its radios are calibrated, and then transmit each message as a burst.
 
     >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
     >>> with dmrelay.open_array(dmrelay.load_scenario(), [60, 90], **free) as array:
@@ -125,12 +145,7 @@ def open_array(
     if not 1 <= samples_per_symbol <= 1024:
         raise InputError(f"{samples_per_symbol} samples a symbol. Give 1 to 1024.")
     check_angles(scenario, angles_deg)
-    array = SimulatedArray(scenario, samples_per_symbol, seed)
-    probes = [
-        SimulatedProbe(array, angle_deg, Keystream.seeded(seed, "probe", number))
-        for number, angle_deg in enumerate(angles_deg)
-    ]
-    with open_network() as network:
+    with open_network() as network, ExitStack() as radios:
         pull = (network.connect if connect else network.bind)(zmq.PULL, input_address)
         source = Source(
             pull, scenario.array.elements, pass_tags=pass_tags, idle=network.check_kinds
@@ -138,7 +153,66 @@ def open_array(
         sink = Sink(
             network.bind(zmq.PUSH, output_address), pass_tags=pass_tags, idle=network.check_kinds
         )
-        yield ArrayServer(array, probes, source, sink)
+        if bench is None:
+            second_hop = _simulated(scenario, angles_deg, samples_per_symbol, seed)
+        else:
+            opened = _on_radios(bench, scenario, angles_deg, samples_per_symbol, seed)
+            second_hop = radios.enter_context(opened)
+        yield ArrayServer(second_hop, len(angles_deg), source, sink)
+
+
+def _simulated(
+    scenario: Scenario, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
+) -> SecondHop:
+    array = SimulatedArray(scenario, samples_per_symbol, seed)
+    probes = [
+        SimulatedProbe(array, angle_deg, Keystream.seeded(seed, "probe", number))
+        for number, angle_deg in enumerate(angles_deg)
+    ]
+
+    def second_hop(samples: Samples) -> Samples:
+        amplified = array.amplify(samples)
+        return np.column_stack([probe.hear(amplified) for probe in probes])
+
+    return second_hop
+
+
+@contextmanager
+def _on_radios(
+    path: str | os.PathLike[str],
+    scenario: Scenario,
+    angles_deg: Sequence[float],
+    samples_per_symbol: int,
+    seed: int,
+) -> Iterator[SecondHop]:
+    from dmrelay._bench.hardware.bench import open_bench
+
+    # The client's weights are unknown, so the link budget is made for equal power on each element.
+    elements, noise = scenario.array.elements, Keystream.seeded(seed, "probes")
+    even = np.eye(elements, dtype=complex) * sounding_share_mw(scenario) ** 0.5
+    with open_bench(path, Model(scenario, 0 * even, even), angles_deg) as bench:
+        stops = [
+            angles_deg[at : at + bench.probes] for at in range(0, len(angles_deg), bench.probes)
+        ]
+        if len(stops) > 1:
+            _log.warning("%s: the probe moves, so each message is sent %d times.", path, len(stops))
+        else:
+            bench.move_probes(angles_deg)
+
+        def at_each_angle(samples: Samples) -> Iterator[Samples]:
+            for stop in stops:
+                if len(stops) > 1:
+                    bench.move_probes(stop)
+                answers = bench.burst(samples, noise, samples_per_symbol)
+                for angle_deg, heard in zip(stop, answers, strict=True):
+                    if heard is None:  # zeros in its place would pass for a perfect null
+                        raise DeviceError(
+                            f"{path}: the probe at {angle_deg:g} degrees did not find the burst. "
+                            "Check its power, its antenna and its gain."
+                        )
+                    yield heard
+
+        yield lambda samples: np.column_stack([*at_each_angle(samples)])
 
 
 def check_angles(scenario: Scenario, angles_deg: Sequence[float]) -> None:

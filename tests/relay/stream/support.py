@@ -147,8 +147,9 @@ def started(*arguments, **options):
 
 
 def printed_parameters(serve):
-    """What `dmrelay serve` says to set, by flowgraph and parameter."""
-    serve.line("Waiting")
+    """What a command has said to set, by flowgraph and parameter."""
+    if "send_file.grc" not in serve.output:
+        serve.line("Waiting")
     sections = re.findall(r"^  (\S+\.grc)\n((?:    .*\n)+)", serve.output, re.MULTILINE)
     return {name: dict(map(str.split, lines.splitlines())) for name, lines in sections}
 

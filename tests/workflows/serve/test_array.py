@@ -1,4 +1,4 @@
-"""The simulated array as a process of its own."""
+"""The array behind its sockets: simulated, and on emulated radios."""
 
 import re
 import signal
@@ -9,11 +9,23 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import DeviceError, InputError, load_scenario
+from dmrelay import DeviceError, InputError, channels, load_scenario, solve
+from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.stream.gnuradio import run_python
 from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of
 from dmrelay._relay.stream.wire import Block, Tag
+from dmrelay._units import from_db
 from dmrelay._workflows.serve.array import open_array
-from tests.relay.stream.support import PATIENCE_S, started
+from dmrelay._workflows.serve.endpoints import Endpoints
+from tests.bench.hardware.rooms import assert_silent, emulated
+from tests.relay.stream.support import (
+    PATIENCE_S,
+    flags,
+    free_ports,
+    printed_parameters,
+    started,
+    wait_until,
+)
 
 ANY_PORTS = {"input_address": ANY_LOOPBACK_PORT, "output_address": ANY_LOOPBACK_PORT}
 ONES = np.ones((100, 6), np.complex64)
@@ -111,3 +123,52 @@ def test_it_connects_to_a_sender_that_binds(network):
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError), open_array(load_scenario(), **ANY_PORTS, **options):
         pass
+
+
+@pytest.mark.needs("libiio", "libad9361")
+def test_a_clients_null_is_deep_on_radios_and_the_answer_is_in_the_models_units(network, tmp_path):
+    scenario = load_scenario("bench-4")
+    gains = channels(scenario, [90, 70], scenario.receiver.distance_m).conj()
+    weights = np.linalg.pinv(gains)[:, 0]
+    weights *= scenario.power.relay_mw**0.5 / np.linalg.norm(weights)
+    sent = Keystream.seeded(0).gaussian(9001)
+    with emulated("fmcomms5", tmp_path, probes=[90, 70]) as room:
+        options = {"bench": room.path, "pass_tags": False, **ANY_PORTS}
+        with open_array(scenario, [90, 70], **options) as array:
+            push = network.connect(zmq.PUSH, array.input_address)
+            pull = network.connect(zmq.PULL, array.output_address)
+            push.send(np.outer(sent, weights).astype("<c8").tobytes())
+            array.step()
+            heard = np.frombuffer(pull.recv(), "<c8").reshape(len(sent), 2)
+        assert_silent(room)
+    beam, null = sent.conj() @ heard / np.vdot(sent, sent)
+    assert beam == pytest.approx(gains[0] @ weights, rel=0.05)
+    assert abs(null / beam) ** 2 < from_db(-25)
+    assert heard[:, 1].var() == pytest.approx(2 * scenario.power.noise_mw, rel=0.3)
+
+
+@pytest.mark.needs("grcc")
+def test_a_users_file_crosses_the_relay_block_to_the_receiver_alone(
+    compiled, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))  # Qt saves the window's place
+    solve(load_scenario("bench-4")).save(tmp_path / "design.npz")
+    content = bytes(range(256)) * 4
+
+    def copy_at(angles):
+        (tmp_path / "mine.bin").write_bytes(content)
+        ends = Endpoints.from_port(free_ports(7))
+        addresses = "--connect", "--input", ends.elements, "--output", ends.probe
+        with started("array", "bench-4", "--angles", angles, *addresses) as array:
+            array.line("noise_dbm")
+            parameters = printed_parameters(array)["send_file.grc"]
+            parameters |= {"input_address": ends.elements, "probe_address": ends.probe}
+            script = compiled("send_file"), "--message=mine.bin", *flags(parameters)
+            with run_python(*script, folder=tmp_path) as graph:
+                wait_until(lambda: "wrong" in graph.output() or graph.process.poll() is not None)
+                assert "of 8192 bits are wrong" in graph.output()
+        return np.fromfile(tmp_path / "mine.bin.received", np.uint8)
+
+    assert copy_at("90,60").tobytes() == content
+    assert np.unpackbits(copy_at("60,90") ^ np.frombuffer(content, np.uint8)).mean() > 0.3
