@@ -5,7 +5,7 @@ BIN := .venv/bin
 SYSTEM_PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0 \
                    xvfb xauth xdotool git rtl-433 chromium
 
-.PHONY: run test lint benchmark system-packages
+.PHONY: run test lint docs benchmark system-packages
 
 run: .venv/.installed
 	$(BIN)/dmrelay sweep $(ARGS)
@@ -20,6 +20,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build
+	@echo "The manual: build/manual/index.html"
 
 benchmark: .venv/.installed-benchmark system-packages
 	$(BIN)/python -m benchmarks $(ARGS)

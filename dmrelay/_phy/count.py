@@ -10,7 +10,7 @@ _CONSTELLATION_POINTS = 512
 
 
 class ErrorCounter:
-    """Holds a `PilotEqualiser`'s decisions against the bits that were sent.
+    """Compares a `PilotEqualiser`'s decisions with the bits that were sent.
 
     The powers are measured on the payload against those bits, and have no part in the decisions.
     They are in the capture's units squared.
@@ -23,30 +23,30 @@ class ErrorCounter:
         """How many payload symbols the powers rest on."""
         self.constellation: Samples = np.zeros(0, np.complex64)
         """The latest frame's first symbols as they were decided, scaled to unit power."""
-        self._listener = PilotEqualiser(pilot_boost)
+        self._equaliser = PilotEqualiser(pilot_boost)
         self._payload_gain = 0j
         self._interference = self._decision_variance = 0.0
 
     def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> None:
         """Count a frame against the bits that it carried, or against the first `limit` of them."""
-        modulation, listener = reception.layout.modulation, self._listener
-        payload = listener.equalise(reception)
+        modulation, equaliser = reception.layout.modulation, self._equaliser
+        payload = equaliser.equalise(reception)
         counted = sent[:limit]
         self.errors += int(np.count_nonzero(modulation.decide(payload)[: len(counted)] != counted))
         self.bits += len(counted)
-        self._decision_variance += len(counted) * listener.gain_variance
+        self._decision_variance += len(counted) * equaliser.gain_variance
 
         shown = payload[:_CONSTELLATION_POINTS]
         self.constellation = shown / np.maximum(np.sqrt(np.mean(np.abs(shown) ** 2)), 1e-30)
         message = modulation.modulate(sent)
         payload_gain, interference = fit(payload, message, float(np.vdot(message, message).real))
-        self._payload_gain += listener.gain * payload_gain
-        self._interference += abs(listener.gain) ** 2 * interference
+        self._payload_gain += equaliser.gain * payload_gain
+        self._interference += abs(equaliser.gain) ** 2 * interference
         self.symbols += len(payload)
 
     @property
     def frames(self) -> int:
-        return self._listener.frames
+        return self._equaliser.frames
 
     @property
     def message_power(self) -> float:
@@ -55,7 +55,7 @@ class ErrorCounter:
 
     @property
     def interference_power(self) -> float:
-        """All else in the payload: AN, forwarded noise, the listener's own, and distortion."""
+        """Interference plus noise: AN, forwarded noise, the probe's own noise, and distortion."""
         return max(self._interference / self.frames, 1e-300)
 
     @property
@@ -66,12 +66,12 @@ class ErrorCounter:
     @property
     def sounded(self) -> ComplexArray:
         """The mean of `Reception.sounded`."""
-        return self._listener.sounded
+        return self._equaliser.sounded
 
     @property
     def noise_power(self) -> float:
         """The mean of `Reception.noise_power`."""
-        return self._listener.noise_power
+        return self._equaliser.noise_power
 
     @property
     def pilot_error_power(self) -> float:

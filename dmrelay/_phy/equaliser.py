@@ -1,4 +1,4 @@
-"""The best single-antenna listener: it is synchronised, and learns its channel as it goes."""
+"""Equalising on pilots, as the best single-antenna eavesdropper would."""
 
 import math
 
@@ -10,7 +10,7 @@ from dmrelay._units import ComplexArray, Samples
 
 
 class PilotEqualiser:
-    """Brings each frame's payload onto the constellation, knowing no bit of it.
+    """Scales and rotates each frame's payload onto the constellation, without knowing its bits.
 
     The message's gain comes from the pilots of all frames so far, and never from the payload, on
     which a fit would bias a BER near 0.5 downwards. `pilot_boost` is the power by which the pilots
@@ -34,16 +34,16 @@ class PilotEqualiser:
         if not self.frames:
             self._sounded = np.zeros(len(reception.sounded), complex)
         # Frames arrive with arbitrary phases. Sounding and pilots align them, each by its noise.
-        turn = _unit(
+        phasor = _unit(
             complex(np.vdot(reception.sounded, self._sounded)) * max(pilot_noise, 1e-100)
             + pilot_gain.conjugate() * self._pilot_gain * reception.noise_power
         )
         self.frames += 1
-        self._sounded += turn * reception.sounded
+        self._sounded += phasor * reception.sounded
         self._noise += reception.noise_power
-        self._pilot_gain += turn * pilot_gain
+        self._pilot_gain += phasor * pilot_gain
         self._pilot_variance += pilot_noise / reception.pilots.size
-        payload = (reception.payload * (turn / _unit(self._pilot_gain))).ravel()
+        payload = (reception.payload * (phasor / _unit(self._pilot_gain))).ravel()
         axes = parts(payload)
         axes *= 1 / abs(self.gain)
         return payload

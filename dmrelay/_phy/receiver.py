@@ -1,4 +1,4 @@
-"""The probe's receiver. It knows the frame's layout, and takes all else from the samples."""
+"""The probe's receiver. It knows the frame's format, and estimates all else from the samples."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Capture:
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """One frame at the symbol rate, turned to one phase, which is arbitrary."""
+    """One frame at the symbol rate, with its phase drift removed. The phase itself is arbitrary."""
 
     layout: FrameFormat
     timing: Timing
@@ -35,7 +35,7 @@ class Reception:
     sounded: Samples
     """What arrives from each element while it sounds: its gain times its amplitude."""
     noise_power: float
-    """What the sounding leaves unexplained, in the same units squared."""
+    """The noise during the sounding, in the samples' units squared."""
 
     @property
     def pilots(self) -> Samples:
@@ -114,7 +114,7 @@ def _take_blocks(capture: Samples, layout: FrameFormat, timing: Timing) -> Sampl
 
 
 def _track(frames: Sequence[_Frame], layout: FrameFormat) -> list[Reception | None]:
-    """Turn each frame's blocks to one phase, and measure the channel and the noise."""
+    """Remove each frame's phase drift, and measure the channel and the noise."""
     chips = np.stack([frame.blocks[:, SOUNDING_BLOCK] for frame in frames])
     chips *= layout.scrambler.conj()
     by_slot: Samples = chips @ (layout.codes / layout.block)

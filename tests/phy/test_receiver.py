@@ -63,7 +63,7 @@ def test_timing_clock_and_carrier_come_from_the_samples(sps, carrier, ppm, delay
 
 @pytest.mark.parametrize("modulation", MODULATIONS, ids=lambda modulation: modulation.name)
 @pytest.mark.parametrize("sinr_db", [-15, -5, 0, 5, 12, 20])
-def test_a_message_of_any_strength_gives_a_synchronised_listeners_ber(modulation, sinr_db):
+def test_a_message_of_any_strength_gives_a_synchronised_eavesdroppers_ber(modulation, sinr_db):
     layout, sinr = FrameFormat(2, bits_per_symbol=modulation.bits_per_symbol), from_db(sinr_db)
     counter = counted(layout, *capture(layout, np.sqrt(0.01 * sinr) * 1j, 0.01))
     low, high = binomial_interval(counter.errors, counter.bits, alpha=1e-3)
@@ -81,13 +81,13 @@ def test_a_perfect_null_is_not_biased_below_one_half(bits_per_symbol):
 
 
 def test_the_pilots_of_all_frames_bring_the_payload_onto_the_constellation():
-    layout, listener = FrameFormat(2, slots=30, bits_per_symbol=6), PilotEqualiser(PILOT_BOOST)
+    layout, equaliser = FrameFormat(2, slots=30, bits_per_symbol=6), PilotEqualiser(PILOT_BOOST)
     for seed in range(4):
         samples, bits = capture(layout, 0.3 - 0.4j, 0.0025, seed=seed, delay_symbols=seed / 3)
-        payload = listener.equalise(receive(samples * 1j**seed, layout))
+        payload = equaliser.equalise(receive(samples * 1j**seed, layout))
         noise = payload - layout.modulation.modulate(bits)
         assert np.mean(np.abs(noise) ** 2) == pytest.approx(0.01, rel=0.05)
-    assert listener.gain_variance == pytest.approx(0.0025 / 3 / (4 * 30 * 32), rel=0.06)
+    assert equaliser.gain_variance == pytest.approx(0.0025 / 3 / (4 * 30 * 32), rel=0.06)
 
 
 @pytest.mark.parametrize("sps", [2, 3, 4])

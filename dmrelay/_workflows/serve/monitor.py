@@ -16,7 +16,17 @@ from dmrelay._units import Bits, Samples
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One frame at the probe. With no lock it has no bits, and no figures.
+    """One frame at the probe. If the probe did not find the frame, it has no bits or figures.
+
+    Attributes:
+        relay: Whether dmrelay or a flowgraph ran the relay.
+        probe: Whether dmrelay or a flowgraph ran the array and the probe.
+        bits: How many bits were counted.
+        errors: How many of them were wrong.
+        sinr: Linear, and measured on the payload.
+        ber_sounded: The model's BER on the channel and the noise that the probe measured.
+        ber_model: The model's BER at the built-in probe. An external probe's angle is unknown.
+        constellation: The frame's first received symbols, scaled to unit power.
 
     >>> reading = dmrelay.Reading("external", "built-in", bits=20_000, errors=18)
     >>> reading.errors / reading.bits
@@ -28,11 +38,8 @@ class Reading:
     bits: int = 0
     errors: int = 0
     sinr: float | None = None
-    """Linear, and measured on the payload."""
     ber_sounded: float | None = None
-    """The model's BER on the channel and the noise that the probe sounded."""
     ber_model: float | None = None
-    """The model's BER at the built-in probe's angle. An external probe's angle is unknown."""
     constellation: Samples | None = None
 
 
@@ -55,7 +62,7 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
 
 
 class FrameFinder:
-    """Needs no tags, because a radio passes none on."""
+    """Finds frames by their preambles. It cannot use tags, because a radio passes none on."""
 
     def __init__(self, layout: FrameFormat) -> None:
         self._layout = layout

@@ -37,9 +37,13 @@ _STALLS_ALLOWED = 2  # a flowgraph connects first, and then opens its window or 
 
 
 class Server:
-    """Every frame carries the same known bits, so that a probe needs no frame number.
+    """The source, the weights and the BER counter, for flowgraphs. `open_server` makes one.
 
-    The noise and the AN are fresh each time, and the AN is secret, as a radio may send it.
+    Every frame carries the same known bits, so that a probe needs no frame number. The noise and
+    the AN are fresh each time, and the AN is secret, since a radio may send it.
+
+    Attributes:
+        endpoints: The addresses of the seven sockets.
 
     >>> scenario = dmrelay.load_scenario("bench-2")
     >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25660) as server:
@@ -76,10 +80,11 @@ class Server:
 
     @property
     def frame_samples(self) -> int:
+        """The length of one frame."""
         return self._layout.samples
 
     def readings(self) -> Iterator[Reading]:
-        """Serve for as long as this is iterated. It waits while no flowgraph is connected."""
+        """One reading for each frame. It waits while no flowgraph is connected."""
         moved_s = time.monotonic()
         while True:
             if not self._readers.present:
@@ -154,7 +159,11 @@ def open_server(
 ) -> Iterator[Server]:
     """Serve a design on seven loopback ports from `port` on.
 
-    `angle_deg` places the built-in probe, by default at the receiver.
+    Args:
+        scenario: The array, the powers and the first hop.
+        design: The relay's weights.
+        angle_deg: Where the built-in probe stands, by default at the receiver.
+        port: The first of the seven ports.
 
     >>> scenario = dmrelay.load_scenario("bench-2")
     >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25650) as server:
