@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol, get_args
 
+import numpy as np
 import zmq
 
 from dmrelay._errors import DeviceError, InputError, option
 from dmrelay._phy.frame import FrameFormat
-from dmrelay._phy.pulse import shape
-from dmrelay._relay.relay import RelayInput, mix, waveform_pieces
+from dmrelay._relay.relay import RelayInput, waveform_pieces
 from dmrelay._relay.stream.launch import launch_relay
 from dmrelay._relay.stream.loop import STALL_S, Loop
 from dmrelay._relay.stream.sockets import (
@@ -65,10 +65,13 @@ class DirectRelay:
         self._weights = W, an_weights
 
     def forward(self, frame: RelayInput) -> Samples:
-        return shape(mix(frame, *self._weights), self._layout.samples_per_symbol)
+        pieces = waveform_pieces(frame, *self._weights, self._layout.samples_per_symbol)
+        return np.concatenate([*pieces])
 
 
 class _NumpyRelay:
+    """The same waveform, sent through a socket piece by piece."""
+
     def __init__(self, layout: FrameFormat, loop: Loop) -> None:
         self._layout = layout
         self._loop = loop
