@@ -2,12 +2,10 @@
 
 import csv
 import logging
-import math
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files import cells
+from dmrelay._files.cells import COMMENT, Row, numbers_at, split
 from dmrelay._files.text import read_text
 
 _log = logging.getLogger(__name__)
@@ -22,142 +22,76 @@ _log = logging.getLogger(__name__)
 LIMIT_BYTES = 256 << 20
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
-_DELIMITERS = "\t;|, "  # a tie goes to the first
-_DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-", "\xb0": "", "'": "", "\u2019": ""})
-_COMMENT = re.compile(r"\s*#(?![A-Z]+[/!?])")  # #N/A and #DIV/0! are a spreadsheet's errors
-_DIGITS = r"[.,]?\d(?:[\d.,]| (?=\d{3}(?!\d)))*+(?:e[-+]?\d+)?"
-_COMPLEX = re.compile(rf"\(?([-+]?{_DIGITS}(?=[-+]))?\+?([-+]?{_DIGITS})[ij]\)?", re.I)
-_NUMBER = re.compile(rf"[-+]?{_DIGITS}|{_COMPLEX.pattern}", re.I)
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) {1,9}(?=[\d.,]{1,40}(?:e[-+]?\d+)?[ij]\b)", re.I)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark} ]\d{{3}})+") for mark in ".,"}
-_UNIT = re.compile(r"[(\[]?(deg\w*\.?|rad\w*|dB\w?|[mu\u03bck]?[VWm]|cm|[kMG]?Hz|%|-|)[)\]]?", re.I)
+_MISSING = re.compile(r"[-+]?(nan|inf)\w{0,5}|n/?a|#\S+", re.I)
+_UNIT = re.compile(
+    rf"[(\[].*[)\]]|(in )?({cells.UNIT}|[kMG]?Hz|\w*(watt|met[er]{{2}})s?|-|)\.?", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """The complete rows of a file, their column names if it has any, and all that stood above."""
+    """A file's columns of numbers, and all of its text, which a reader must account for."""
 
+    path: Path
     values: NDArray[Any]
-    """Complex if any cell is written as 1+2i, and otherwise real."""
+    """The complete rows. Complex if any cell is written as 1+2i, and otherwise real."""
     header: tuple[str, ...]
-    heading: str
-    cell_units: frozenset[str] = frozenset()
+    """Each column's name or "", with any unit from a row below it or from its cells."""
+    notes: tuple[str, ...]
+    """All other text: remarks beside the numbers, comments, and last the lines above them."""
+
+    def numbers_the_rows(self, column: int) -> bool:
+        """Whether a column holds the rows' numbers from 0 or from 1, in any order."""
+        ordered = np.sort(self.values[:, column])
+        return any(np.array_equal(ordered, np.arange(len(ordered)) + first) for first in (0, 1))
 
 
-def read_numbers(path: Path, least_columns: int = 3, units: Sequence[str] = ()) -> Numbers:
-    """Read a table. Rows that lack a finite number in some column are counted in a warning.
-
-    A number may be followed by one of `units`, and a row may then also start with a label.
-    """
-    text = read_text(path, LIMIT_BYTES)
-    if not units:
-        return parse_numbers(text, path, least_columns)
-    unit = re.compile(rf"(?<=\d) ?({'|'.join(map(re.escape, units))})(?!\w)", re.I)
-    text = unicodedata.normalize("NFKC", text)
-    table = parse_numbers(unit.sub("", text), path, least_columns, labels=True)
-    body = text.split("\n")[table.heading.count("\n") + bool(table.heading) :]
-    return replace(table, cell_units=frozenset(unit.findall("\n".join(body).lower())))
+def read_numbers(path: Path, least_columns: int = 3, *, strict: bool = False) -> Numbers:
+    """Read a table. A row that lacks a number is dropped with a warning, or refused if `strict`."""
+    return parse_numbers(read_text(path, LIMIT_BYTES), path, least_columns, strict=strict)
 
 
-def parse_numbers(text: str, path: Path, least_columns: int = 3, labels: bool = False) -> Numbers:
+def parse_numbers(
+    text: str, path: Path, least_columns: int = 3, *, strict: bool = False
+) -> Numbers:
     """`read_numbers` for the text of a file that has been read."""
-    text = unicodedata.normalize("NFKC", text).translate(_DECORATION)
-    if " + " in text or " - " in text:
-        text = _SPACED_SIGN.sub(r"\1", text)
-    lines = text.split("\n")
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if re.search(r"[\w%]", line)]
-    sample = [line[:_SAMPLE_CHARACTERS] for _, line in numbered[:_SAMPLE_LINES]]
+    lines = cells.lines_of(text)
+    plain = [(n, line) for n, line in lines.items() if not COMMENT.match(line)]
     try:
-        layouts = (_Layout(delimiter, least_columns, labels) for delimiter in _DELIMITERS)
-        layout = max(layouts, key=lambda layout: layout.fit(sample))
+        sample = [line[:_SAMPLE_CHARACTERS] for _, line in plain[:_SAMPLE_LINES]]
+        delimiter = cells.choose_delimiter(sample, least_columns)
         # NumPy reads the rest of a long, clean table many times faster than the code below.
-        rest = _plain_rows([line for _, line in numbered[_SAMPLE_LINES:]], layout.delimiter)
-        rows = {n: layout.cells(line) for n, line in numbered[: len(numbered) - len(rest)]}
+        rest = _plain_rows([line for _, line in plain[_SAMPLE_LINES:]], delimiter)
+        rows = {n: split(line, delimiter) for n, line in plain[: len(plain) - len(rest)]}
+        columns = _number_columns(list(rows.values()), least_columns, rest.shape[1], path)
+        first = next(
+            (n for n, row in rows.items() if _opens_data(row, columns, least_columns)), len(text)
+        )
+        above = {n: line for n, line in lines.items() if n < first}
+        header = _take_header(above, delimiter, columns, rows.get(first, []))
     except csv.Error as error:
         raise InputError(f"{path}: not a table: {error}. Is it the right file?") from error
-    widths = Counter(_width(row) for row in rows.values() if layout.is_data(row))
-    if not widths:
-        count = "three" if least_columns == 3 else least_columns
-        raise InputError(f"{path}: holds no row of {count} or more numbers. Is it the right file?")
-    width = rest.shape[1] if len(rest) else widths.most_common(1)[0][0]
-    first = next(n for n, row in rows.items() if layout.opens_data(row, width))
-    body = {n: row for n, row in rows.items() if n >= first and not _COMMENT.match(lines[n - 1])}
-    sampled = list(body.values())[:_SAMPLE_LINES] or [[]]
-    decimal = _decimal_mark((cell for row in sampled for cell in row), layout.delimiter, path)
+    body = {n: row for n, row in rows.items() if n >= first}
+    picked = {n: _pick(row, columns) for n, row in body.items()}
+    sampled = list(zip(*islice(picked.values(), _SAMPLE_LINES), strict=True))
+    decimal = cells.decimal_mark(sampled, delimiter, path)
+    parsed = {n: [cells.value_of(cell, decimal) for cell in row] for n, row in picked.items()}
+    beside = {n: _beside(row, columns) for n, row in body.items()}
+    flawed = [n for n in body if numbers_at(beside[n]) or not np.isfinite(parsed[n]).all()]
+    if flawed and strict:
+        raise _flaw(path, flawed[0], body[flawed[0]], columns)
+    _report_dropped(flawed, len(body) + len(rest), path)
+    for n in flawed:
+        del parsed[n], picked[n], beside[n]
 
-    margin = min(next((k for k, cell in enumerate(row) if cell), width) for row in sampled)
-    parsed = {
-        n: _parse(row[margin:width], decimal) for n, row in body.items() if _width(row) == width
-    }
-    complete = {n: row for n, row in parsed.items() if np.isfinite(row).all()}
-    _report_dropped([n for n in body if n not in complete], len(body) + len(rest), path)
-
-    values = np.array([*complete.values(), *rest[:, margin:]])
-    header = layout.header([line for n, line in numbered[: len(rows)] if n < first], width)
-    return Numbers(values, header[margin:], "\n".join(lines[: first - 1]))
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """One way to split a file's lines into cells."""
-
-    delimiter: str
-    least_columns: int
-    labels: bool
-
-    def cells(self, line: str) -> list[str]:
-        """Each line is read alone, so a stray quote cannot swallow the next."""
-        if self.delimiter == " ":
-            line = " ".join(line.split())
-        cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if self.labels and cells and cells[0][:1].isalpha() and self.is_data(cells[1:]):
-            cells[0] = ""
-        return cells
-
-    def is_data(self, row: list[str]) -> bool:
-        counting = len(row) > 2 + self.labels and row[:2] == ["0", "1"]
-        if counting and row == [str(label) for label in range(len(row))]:
-            return False  # the labels that pandas gives to unnamed columns
-        if not _NUMBER.fullmatch(next(filter(None, row), "")):
-            return False
-        return _count_numbers(row) + bool(_COMPLEX.fullmatch(row[-1])) >= self.least_columns
-
-    def opens_data(self, row: list[str], width: int) -> bool:
-        """A damaged first row must be counted as dropped, not taken for a title."""
-        numbers, filled = _count_numbers(row), len(list(filter(None, row)))
-        one_short = (
-            numbers == width - 1 and filled <= width + 1 and (numbers > 1 or filled == width)
-        )
-        return self.is_data(row) or one_short or 0 < numbers == filled < width
-
-    def fit(self, lines: list[str]) -> float:
-        """The share of cells that are numbers, summed over the lines that split into data."""
-        rows = (list(filter(None, self.cells(line))) for line in lines)
-        return sum(_count_numbers(row) / len(row) for row in rows if self.is_data(row))
-
-    def header(self, lines: list[str], width: int) -> tuple[str, ...]:
-        """The last line above the data that names each column, with any line of units below it."""
-        lines = sorted(lines, key=lambda line: not _COMMENT.match(line))
-        named = [row[:width] for line in lines if len(row := self._names(line, width)) >= width]
-        if len(named) > 1 and all(map(_UNIT.fullmatch, named[-1])):
-            return tuple(f"{name} [{unit}]" for name, unit in zip(*named[-2:], strict=True))
-        return tuple(named[-1]) if named else ()
-
-    def _names(self, line: str, width: int) -> list[str]:
-        line = re.sub(r"^\s*(#+|%+(?![,;|\t])|//|!) ?", "", line)
-        if self.delimiter != " ":
-            return self.cells(line)
-        # Where spaces part the columns, a name may hold one too, as before its unit.
-        bracket = r"\([^()]*\)|\[[^][]*\]"
-        splits = (
-            self.cells(line),
-            re.findall(rf"(?:\s*(?:{bracket})|[^\s(\[]+)+", line[:100_000]),
-            re.split(r"\s{2,}|[\t,;]", line.strip()),
-        )
-        return [name.strip() for name in next((s for s in splits if len(s) == width), [])]
+    values = np.array([*parsed.values(), *(rest[:, columns] if len(rest) else ())])
+    if not len(values):
+        raise _no_rows(path, least_columns)
+    header = _with_cell_units(path, header, list(picked.values()))
+    remarks = [cell for row in beside.values() for cell in row]
+    comments = [line for n, line in lines.items() if n > first and COMMENT.match(line)]
+    notes = dict.fromkeys(note.strip() for note in (*remarks, *comments, *above.values()))
+    return Numbers(path, values, tuple(header), tuple(notes))
 
 
 def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
@@ -172,52 +106,100 @@ def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
     return np.empty((0, 0))
 
 
-def _count_numbers(row: list[str]) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in row)
+def _number_columns(rows: list[Row], least_columns: int, known: int, path: Path) -> list[int]:
+    """Those of the usual row. The others are empty, or hold labels and remarks."""
+    if known:
+        return list(range(known))
+    data = [(row, at) for row in rows if len(at := numbers_at(row)) >= least_columns]
+    if not data:
+        raise _no_rows(path, least_columns)
+    (low, high), _ = Counter((at[0], at[-1]) for _, at in data).most_common(1)[0]
+    usual = [(row, at) for row, at in data if (at[0], at[-1]) == (low, high)]
+    # A column of NaN is a measurement that failed, and no remark.
+    failed = {k for k, cell in enumerate(usual[0][0]) if k > low and _MISSING.fullmatch(cell)}
+    failed = {k for k in failed if all(row[k:] and _MISSING.fullmatch(row[k]) for row, _ in usual)}
+    return sorted(failed.union(*(at for _, at in usual)))
 
 
-def _width(row: list[str]) -> int:
-    """The cells up to the last number. Remarks may follow it."""
-    return next((k for k in range(len(row), 0, -1) if _NUMBER.fullmatch(row[k - 1])), 0)
+def _pick(row: Row, columns: list[int]) -> Row:
+    return [row[k] if k < len(row) else "" for k in columns]
 
 
-def _decimal_mark(cells: Iterable[str], delimiter: str, path: Path) -> str:
-    """The point or the comma, from the numbers that can be read in one way only."""
-    certain: dict[str, str] = {}
-    doubtful: dict[str, str] = {}
-    for cell in filter(_NUMBER.fullmatch, cells):
-        if marks := re.findall("[.,]", cell):
-            (doubtful if _GROUPED[marks[-1]].fullmatch(cell) else certain)[marks[-1]] = cell
-    found = certain or doubtful
-    if len(found) == 2:
-        raise InputError(
-            f"{path}: holds both {found['.']} and {found[',']}. Use one decimal mark throughout."
-        )
-    if not certain and "," in doubtful and delimiter != ";":
-        raise InputError(
-            f"{path}: the comma in {doubtful[',']} may mark decimals or thousands. "
-            "Save the numbers with a decimal point and no separator of thousands."
-        )
-    return next(iter(found), ".")
+def _beside(row: Row, columns: list[int]) -> Row:
+    return [row[k] for k in sorted(set(range(len(row))).difference(columns)) if row[k]]
 
 
-def _parse(row: list[str], decimal: str) -> NDArray[Any]:
-    grouped = _GROUPED["," if decimal == "." else "."]
+def _opens_data(row: Row, columns: list[int], least_columns: int) -> bool:
+    """A damaged first row must be counted as dropped, and not be taken for a title."""
+    picked, width = _pick(row, columns), len(columns)
+    numbers, filled = len(numbers_at(picked)), len(list(filter(None, row)))
+    # pandas numbers unnamed columns from 0. In a narrow table, such a row may well be data.
+    if picked == [str(k) for k in range(width)] and width > {1: 1, 2: 3}.get(least_columns, 2):
+        return False
+    labels = [cell.zfill(20) for cell in picked[1:] if cell.isdigit()]
+    if 1 < len(labels) == numbers == width - 1 and labels == sorted(labels):  # angle,1,1,2,2
+        return False
+    numbers += bool(numbers) * sum(bool(_MISSING.fullmatch(cell)) for cell in picked)
+    one_short = numbers == width - 1 and filled <= width + 1 and (numbers > 1 or filled == width)
+    return numbers == width or (one_short and numbers > 0) or 0 < numbers == filled < width
 
-    def number(cell: str) -> float:
-        whole, _, fraction = cell.partition(decimal)
-        if grouped.fullmatch(whole):
-            whole = re.sub("[., ]", "", whole)
-        try:
-            return float(f"{whole}.{fraction}" if fraction else whole)
-        except ValueError:
-            return math.nan
 
-    def value(cell: str) -> complex:
-        parts = cell.endswith(tuple("ijIJ)")) and _COMPLEX.fullmatch(cell)
-        return complex(number(parts[1] or "0"), number(parts[2])) if parts else number(cell)
+def _take_header(above: dict[int, str], delimiter: str, columns: list[int], first: Row) -> Row:
+    """Remove the last line that names the columns from `above`, with any line of units below it."""
 
-    return np.array([value(cell) for cell in row])
+    def names_in(line: str) -> Row:
+        line = line[found.end() :] if (found := COMMENT.match(line)) else line
+        splits = [split(line, delimiter)]
+        if delimiter == " ":  # a name may hold a space too, as before its unit
+            spaced = r"(?:\s?\([^()]{0,40}\)|\s?\[[^][]{0,40}\]|[^\s(\[]++)+"
+            splits += [re.findall(spaced, line), re.split(r"\s{2,}|[\t,;]", line.strip())]
+        elif len(splits[0]) > columns[-1]:
+            return _pick(splits[0], columns)
+        for names in ([name.strip() for name in row if name] for row in splits):
+            if len(names) in (len(columns), len(first)):
+                return names if len(names) == len(columns) else _pick(names, columns)
+        return []
+
+    order = sorted(above, key=lambda n: not COMMENT.match(above[n]))
+    named = [(n, names) for n in order if any(names := names_in(above[n]))]
+    has_units = len(named) > 1 and all(map(_UNIT.fullmatch, named[-1][1]))
+    header = [""] * len(columns)
+    for n, names in named[-1 - has_units :]:
+        header = list(map(_with_unit, header, names)) if any(header) else names
+        del above[n]
+    return header
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} [{unit.strip('()[]')}]".strip() if unit else name
+
+
+def _with_cell_units(path: Path, header: Row, rows: list[Row]) -> Row:
+    named = []
+    for name, *column in zip_longest(header, *rows):
+        units = sorted({cells.unit_in(cell).lower() for cell in column} - {""})
+        if len(units) > 1:
+            raise InputError(f"{path}: a column mixes {' and '.join(units[:3])}. Use one unit.")
+        named.append(_with_unit(name, "".join(units)))
+    return named
+
+
+def _no_rows(path: Path, least_columns: int) -> InputError:
+    count = {1: "", 2: "two or more ", 3: "three or more "}[least_columns]
+    return InputError(f"{path}: holds no row of {count}numbers. Is it the right file?")
+
+
+def _flaw(path: Path, line: int, row: Row, columns: list[int]) -> InputError:
+    for k in columns:
+        if k < len(row) and k not in numbers_at(row):
+            return InputError(
+                f"{path}: line {line}, column {k + 1}: {row[k][:40]!r} is not a number. "
+                "Write it as 1.5-2i."
+            )
+    return InputError(
+        f"{path}: line {line} has {len(numbers_at(row))} numbers, or one that cannot be read. "
+        f"Give every row {len(columns)}."
+    )
 
 
 def _report_dropped(lines: list[int], total: int, path: Path) -> None:

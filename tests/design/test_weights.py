@@ -101,7 +101,7 @@ def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
         ("1i,2,3\n4,#N/A,6\n", "line 2, column 2: '#N/A' is not a number"),
         ("1i,2,3\n4,5\n", "line 2 has 2 numbers"),
         ("1i,2\n3,4\n5,6\n", r"3 x 2. Give \[W F\]"),
-        ("1i,2,3\n4,NaN,6\n", r"W\[1, 1\] is NaN"),
+        ("1i,2,3\n4,NaN,6\n", "line 2, column 2: 'NaN' is not a number"),
         ("1,2,3\n4,(5),6\n", r"'\(5\)' is not a number"),
         ("f,w2,w1\n1i,2,3\n4,5,6\n", "'w1' is out of order"),
         ("re1,im1,re2\n1,2,3\n4,5,6\n", "do not pair up"),

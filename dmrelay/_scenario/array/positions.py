@@ -7,20 +7,31 @@ from typing import Any
 import numpy as np
 
 from dmrelay._errors import InputError
-from dmrelay._files.numbers import read_numbers
+from dmrelay._files.numbers import Numbers, read_numbers
+from dmrelay._files.quantities import Quantity, warn_unread
 from dmrelay._units import FloatArray
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "mil": 25.4e-6, "in": 0.0254}
-_POLAR = {"radius", "r", "angle", "phi", "theta", "azimuth"}
-_UNIT_NAMES = {
-    r"mm|millimet(re|er)s?": "mm",
-    r"cm|centimet(re|er)s?": "cm",
-    r"m|met(re|er)s?": "m",
-    r"um|\u03bcm": "um",
-    r"mils?": "mil",
-    r"inch(es)?": "in",
-    r"wavelengths?|lambdas?|wl|\u03bb": "wavelengths",
-}
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "mil": 25.4e-6, "inch": 0.0254}
+_LENGTH = Quantity(
+    "the positions",
+    "[xyz]|pos(?:ition)?|coord(?:inate)?|location|offset|element|axis",
+    {
+        "mm": "mm|millimet(re|er)s?",
+        "cm": "cm|[cz]entimet(re|er)s?",
+        "m": "m|met(re|er)s?",
+        "um": "[u\u03bc]m|microns?|micromet(re|er)s?",
+        "mil": "mils?",
+        "inch": "inch(es)?",
+        "wavelengths": "wavelengths?|lambdas?|wl|\u03bb",
+    },
+)
+_AXIS = re.compile(
+    r"(?:(?<![^\W_])|(?<=[a-z])(?=[XYZ]))(?i:([xyz])(?=pos|coord|[mc]?m\b|[\W_\d]|$))"
+)
+_POLAR = re.compile(r"(?<![a-z])(r|radius|angle|phi|theta|azimuth|deg\w*)(?![a-z])", re.I)
+_INDEX = re.compile(
+    r"(el|ant|port|ch|ind|id|n[or]?\b|num|unnamed|i$|k$|#|$)(?!.*(pos|[(\[]))", re.I
+)
 
 
 def as_pairs(given: Any) -> Any:
@@ -37,41 +48,40 @@ def as_pairs(given: Any) -> Any:
 
 def read_positions(path: Path, key_unit: str) -> FloatArray:
     """A table of x and y, shape (N, 2), in `key_unit`: "m" or "wavelengths"."""
-    table = read_numbers(path, least_columns=2, units=("mm", "cm", "m", "um", "mil"))
-    values, words = table.values.real, [_words(name) for name in table.header]
-    named = {axis: k for k, column in enumerate(words) for axis in "xyz" if axis in column}
-    rest = [k for k in range(values.shape[1]) if k not in named.values()]
-    if "x" not in named:
-        numbered = values.shape[1] > 2 and _counts(values[:, 0]) and not _is_flat_line(values)
-        named = dict(zip("xyz", rest[numbered:], strict=False))
-        rest = rest[:numbered]
-        if values.shape[1] - numbered > 3 or any(word & _POLAR for word in words):
-            raise InputError(f"{path}: cannot tell which columns are x and y. Head them x and y.")
-    if index := [k for k in rest if _counts(values[:, k])]:
-        values = values[np.argsort(values[:, index[0]])]
-    if "z" in named:
-        _check_flat(values[:, named["z"]].tolist(), f"{path}: ")
+    table = read_numbers(path, least_columns=1)
+    axes, index = _roles(table)
+    values = table.values.real
+    values = values[np.argsort(values[:, index[0]])] if index else values
+    if "z" in axes:
+        _check_flat(values[:, axes.pop("z")].tolist(), f"{path}: ")
     positions = np.zeros((len(values), 2))
-    for column, axis in enumerate("xy"):
-        if axis in named:
-            said = table.cell_units | (words[named[axis]] if words else set())
-            positions[:, column] = values[:, named[axis]] * _scale(path, said, key_unit)
+    for axis, column in axes.items():
+        unit = _LENGTH.unit(table, column, key_unit, alike=list(axes.values()))
+        if (unit == "wavelengths") != (key_unit == "wavelengths"):
+            key = "positions_m and frequency_hz" if unit in _METRES else "positions_wavelengths"
+            raise InputError(f"{path}: its lengths are in {unit}. Use {key}.")
+        positions[:, "xy".index(axis)] = values[:, column] * _METRES.get(unit, 1.0)
     return positions
 
 
-def _words(name: str) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[XYZ])|(?<=^[xyzXYZ])(?=[pP]os|[cC]oord)", " ", name)
-    return set(re.findall(r"[^\W\d_]+", re.sub(r"[(\[]in[)\]]", " inch", spaced).lower()))
-
-
-def _counts(column: FloatArray) -> bool:
-    """Whether a column numbers the elements, from 0 or from 1."""
-    return any(np.array_equal(np.sort(column), np.arange(len(column)) + first) for first in (0, 1))
-
-
-def _is_flat_line(values: FloatArray) -> bool:
-    """0,0,0 then 1,0,0 are x, y and z, although the first column counts."""
-    return not values[:, 1:].any()
+def _roles(table: Numbers) -> tuple[dict[str, int], list[int]]:
+    """The column of each axis, and those that number the elements."""
+    names, width = table.header, len(table.header)
+    named = [(found[1].lower(), k) for k in range(width) if (found := _AXIS.search(names[k]))]
+    axes = dict(named)
+    rest = [k for k in range(width) if k not in axes.values()]
+    index = [k for k in rest if _INDEX.match(names[k]) and table.numbers_the_rows(k)]
+    if not any(map(str.isalpha, "".join(name.partition("[")[0] for name in names))):
+        # With no names, 0,0,0 and then 1,0,0 are x, y and z, although the first column counts.
+        index = [0] if 0 in index and width > 2 and table.values[:, 1:].any() else []
+    rest = [k for k in rest if k not in index]
+    polar = any(_POLAR.search(names[k]) for k in rest)
+    if len(axes) < len(named) or (not axes and (polar or not 1 <= len(rest) <= 3)):
+        raise InputError(f"{table.path}: cannot tell which columns are x and y. Head them x and y.")
+    if not axes:
+        return dict(zip("xyz", rest, strict=False)), index
+    warn_unread(table, (names[k] or f"column {k + 1}" for k in rest), "took x and y by their names")
+    return axes, index
 
 
 def _check_flat(heights: list[Any], origin: str) -> None:
@@ -80,14 +90,3 @@ def _check_flat(heights: list[Any], origin: str) -> None:
             f"{origin}the elements differ in z, and all angles lie in the plane of x and y. "
             "Give two coordinates: x along the array's axis, and y towards broadside."
         )
-
-
-def _scale(path: Path, words: frozenset[str], key_unit: str) -> float:
-    units = {u for pattern, u in _UNIT_NAMES.items() for w in words if re.fullmatch(pattern, w)}
-    if len(units) > 1:
-        raise InputError(f"{path}: mixes {' and '.join(sorted(units))}. Use one unit.")
-    unit = units.pop() if units else key_unit
-    if (unit == "wavelengths") != (key_unit == "wavelengths"):
-        key = "positions_wavelengths" if unit == "wavelengths" else "positions_m and frequency_hz"
-        raise InputError(f"{path}: its lengths are in {unit}. Use {key}.")
-    return _METRES.get(unit, 1.0)

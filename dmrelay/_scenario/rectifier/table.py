@@ -2,84 +2,105 @@
 
 import logging
 import re
-from collections.abc import Set
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dmrelay._errors import InputError
 from dmrelay._files.numbers import Numbers, read_numbers
+from dmrelay._files.quantities import Quantity, warn_unread
 from dmrelay._files.schema import validate
 from dmrelay._scenario.rectifier.curve import Curve
 from dmrelay._units import FloatArray, from_db, to_db
 
 _log = logging.getLogger(__name__)
 
-_MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "\u03bcw": 1e-3, "nw": 1e-6}
-_DBM = {"dbm": 0.0, "dbw": 30.0}
-_EFFICIENCY = re.compile(r"\b(eff\w*|pce|eta|\u03b7|wirkungsgrad|rendement)\b|%", re.I)
-_OUTPUT = re.compile(r"\b(p? ?out(put)?|p? ?dc|harvest\w*)\b", re.I)
-_INPUT = re.compile(r"\b(p? ?in(put)?|p? ?rf|power|incident|received|dbm)\b", re.I)
+_MILLIWATTS = {"W": 1e3, "mW": 1.0, "uW": 1e-3, "nW": 1e-6}
+_DBM = {"dBm": 0.0, "dBW": 30.0}
+_INPUT = Quantity(
+    "the input power",
+    "p|input|rf|power|incident|received|level|out|output|dc|harvest(?:ed)?",
+    {
+        "dBm": "dbmw?",
+        "dBW": "dbw",
+        "W": "w|watts?",
+        "mW": "mw|milliwatts?",
+        "uW": "[u\u03bc]w|mi[ck]rowatts?",
+        "nW": "nw|nanowatts?",
+    },
+)
+_OUTPUT = replace(_INPUT, label="the output power")
+_EFFICIENCY_WORDS = "eff[a-z]{0,7}|pce|eta|\u03b7|wirkungsgrad|rendement"
+_EFFICIENCY = Quantity(
+    "the efficiency",
+    f"{_EFFICIENCY_WORDS}|rf|to|dc|power|conversion",
+    {"percent": "%|percent(age)?|pct|prozent", "fractions": "fractions?"},
+)
+_NAMES_EFFICIENCY = re.compile(rf"(?<![a-z])({_EFFICIENCY_WORDS})|%", re.I)
+_NAMES_OUTPUT = re.compile(r"(?<![a-z])(p?out|p?dc|harvest)|(?-i:Out|DC)", re.I)
 _NO_POWER = re.compile(r"\b([kmg]?hz|freq\w*|m?v|v ?(out|dc|in)|volt\w*|ohms?|load|[mu]a)\b", re.I)
-_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _HEAD = "Head the columns input_dbm and efficiency."
 
 
 def read_curve(path: Path) -> Curve:
     """A table of input and efficiency, or of input and output, in the units that it names."""
-    table = read_numbers(path, least_columns=2, units=("%", *_DBM, *_MILLIWATTS))
-    names = [
-        " ".join(re.findall(r"[^\W_]+|%", _CAMEL_HUMP.sub(" ", name))) for name in table.header
-    ]
-    given, converted, is_output = _roles(path, table, names)
-    units = [{*name.lower().split()} for name in names] or [set()] * table.values.shape[1]
-    inputs, efficiency = table.values.real.T[[given, converted]]
-    input_dbm = _in_dbm(path, inputs, units[given] | table.cell_units)
+    table = read_numbers(path, least_columns=2)
+    given, converted, is_output = _roles(table)
+    input_dbm, efficiency = _in_dbm(table, given, _INPUT), table.values.real[:, converted]
     if is_output:
-        output_dbm = _in_dbm(path, efficiency, units[converted] | table.cell_units, "output")
-        efficiency = from_db(np.minimum(output_dbm - input_dbm, 100))
-    elif {"%", "percent", "pct"} & (units[converted] | table.cell_units):
-        if efficiency.max() <= 1 and "%" not in table.cell_units:
-            _log.warning("%s: is headed percent, so no efficiency exceeds 1 %%.", path)
+        efficiency = from_db(np.minimum(_in_dbm(table, converted, _OUTPUT) - input_dbm, 100))
+    elif _EFFICIENCY.unit(table, converted, default="") == "percent":
+        if efficiency.max() <= 1:
+            _log.warning("%s: is in percent, so no efficiency exceeds 1 %%.", path)
         efficiency = efficiency / 100
     elif efficiency.max() > 2:  # a fraction that is a little too large is a mistake
         _log.warning("%s: the efficiencies exceed 1, and are taken as percent.", path)
         efficiency = efficiency / 100
+    elif _EFFICIENCY.read(name := table.header[converted])[1]:
+        warn_unread(table, [name], "took the efficiencies to be fractions")
     return _from_rows(path, input_dbm, efficiency)
 
 
-def _roles(path: Path, table: Numbers, names: list[str]) -> tuple[int, int, bool]:
+def _roles(table: Numbers) -> tuple[int, int, bool]:
     """The input's column, the other one's, and whether that is an output power."""
-    efficiencies = [k for k, name in enumerate(names) if _EFFICIENCY.search(name)]
-    alien = [k for k, name in enumerate(names) if _NO_POWER.search(name.split(" at ")[0])]
-    alien = [k for k in alien if k not in efficiencies and "dbm" not in names[k].lower()]
-    others = [k for k in range(len(names)) if k not in efficiencies + alien]
-    outputs = [k for k in others if _OUTPUT.search(names[k])]
-    inputs = [k for k in others if k not in outputs and _INPUT.search(names[k])]
-    inputs = [k for k in inputs if "dbm" in names[k].lower()] or inputs
+    names = [name.replace("_", " ").split(" at ")[0] for name in table.header]
+    has_unit = [bool(_INPUT.read(name)[0]) for name in names]
+    efficiencies = [k for k, name in enumerate(names) if _NAMES_EFFICIENCY.search(name)]
+    others = [k for k in range(len(names)) if k not in efficiencies]
+    powers = [k for k in others if has_unit[k] or not _NO_POWER.search(names[k])]
+    outputs = [k for k in powers if _NAMES_OUTPUT.search(names[k])]
+    inputs = [k for k in powers if k not in outputs]
     converted = efficiencies or outputs
-    if table.values.shape[1] == 2 and not alien:
-        second = converted[0] if converted else 0 if inputs == [1] else 1
-        powers = not efficiencies and len(inputs) == 2
-        if not names and table.values[:, 1].min() < 0 <= table.values[:, 0].min():
-            raise InputError(f"{path}: the second column is negative. {_HEAD}")
-        return 1 - second, second, (not efficiencies and bool(outputs)) or powers
+    if not converted and len(inputs) == len(names) == 2:
+        if not any(names) and table.values[:, 1].min() < 0 <= table.values[:, 0].min():
+            raise InputError(f"{table.path}: the second column is negative. {_HEAD}")
+        return (1, 0, False) if has_unit == [False, True] else (0, 1, all(has_unit))
+    for better in (
+        [k for k in inputs if has_unit[k] or (names[k] and not _INPUT.read(names[k])[1])],
+        [k for k in inputs if "dbm" in names[k].lower()],
+    ):
+        inputs = better or inputs
     if len(inputs) != 1 or len(converted) != 1:
-        raise InputError(f"{path}: cannot tell which two columns are the curve. {_HEAD}")
+        raise InputError(f"{table.path}: cannot tell which two columns are the curve. {_HEAD}")
+    # Voltages, loads and further powers are understood, and are no part of the curve.
+    unknown = [k for k in powers if k not in (*inputs, *outputs) and not has_unit[k]]
+    unread = (names[k] or f"column {k + 1}" for k in unknown if not table.numbers_the_rows(k))
+    warn_unread(table, unread, f"took {table.header[inputs[0]]!r} as the input")
     return inputs[0], converted[0], not efficiencies
 
 
-def _in_dbm(path: Path, powers: FloatArray, words: Set[str], what: str = "input") -> FloatArray:
-    units = words & {*_DBM, *_MILLIWATTS}
-    if len(units) > 1 or (what == "output" and not units):
-        raise InputError(f"{path}: cannot tell the unit of the {what} power. {_HEAD}")
-    unit = next(iter(units), "dbm")
+def _in_dbm(table: Numbers, column: int, power: Quantity) -> FloatArray:
+    path = table.path
+    powers: FloatArray = table.values.real[:, column]
+    if not (unit := power.unit(table, column, default="dBm" if power is _INPUT else "")):
+        raise InputError(f"{path}: cannot tell the unit of {power.label}. {_HEAD}")
     if unit in _DBM:
-        if not units and powers.min() > 0 and powers.max() > 100 * powers.min():
+        if powers.min() > 0 and "db" not in " ".join([*table.header, *table.notes]).lower():
             _log.warning("%s: the input is taken as dBm. If it is not, head it input_mw.", path)
         return powers + _DBM[unit]
     if powers.min() < 0:
-        raise InputError(f"{path}: an {what} power in {unit} is negative. Is it in dBm?")
+        raise InputError(f"{path}: {power.label} in {unit} is negative. Is it in dBm?")
     return to_db(powers * _MILLIWATTS[unit])
 
 
