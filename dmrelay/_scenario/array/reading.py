@@ -128,8 +128,8 @@ class Source:
             words += f", the stronger by {lead_db:.0f} dB" if lead_db < 100 else ", the only one"
             if lead_db < _CLEARLY_STRONGER_DB:
                 _log.warning(
-                    "%s: took %s. A listener in the %s polarisation hears another pattern: rate "
-                    'it too, with response_polarisation = "%s" under [array].',
+                    "%s: took %s. An eavesdropper in the %s polarisation hears another pattern. "
+                    'Rate it too, with response_polarisation = "%s" under [array].',
                     *(self.name, words, ranked[1], ranked[1]),
                 )
         return kept, words

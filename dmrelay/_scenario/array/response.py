@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from dmrelay._errors import InputError
 from dmrelay._files.spreadsheet import format_csv
 from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG, Coverage
-from dmrelay._scenario.array.formats import FORMAT_VERSION
+from dmrelay._scenario.array.formats.table import FORMAT_VERSION
 from dmrelay._scenario.array.formats.trace import Choices, Plane
 from dmrelay._scenario.array.reading import Source
 from dmrelay._units import ComplexArray, FloatArray

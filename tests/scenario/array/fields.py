@@ -105,3 +105,18 @@ def hfss_report(n, frequencies=(HZ,)):
         theta, phi, parts = sphere(n, hz, theta_first=True)
         text += rows(np.full(len(phi), hz / 1e9), phi, theta, scale * parts, separator=",")
     return text
+
+
+def nec(n, frequencies=(HZ,)):
+    """In fixed widths, so that numbers touch, and with no sense of polarisation in a null."""
+    text = "\n   NUMERICAL ELECTROMAGNETICS CODE (NEC-2D)\n"
+    for hz in frequencies:
+        text += f" - - FREQUENCY - -\n\n FREQUENCY= {hz / 1e6:.4E} MHZ\n"
+        text += " - - - ANTENNA INPUT PARAMETERS - - -\n  1.0 2.0 3.0\n"
+        text += " - - - RADIATION PATTERNS - - -\n\n THETA  PHI\n DEGREES DEGREES\n"
+        for theta, phi, parts in zip(*sphere(n, hz, theta_first=True), strict=True):
+            polar = (f"{abs(e):15.8E}{np.angle(e, deg=True):12.6f}" for e in parts.view(complex))
+            text += f"{theta:8.2f}{phi:9.2f} -999.99-999.99   -4.87   .00000  -90.00"
+            text += f" {'LINEAR' * bool(theta):6}{''.join(polar)}\n"
+        text += "\n   - - NORMALIZED GAIN - -\n   0.00   0.00  -3.00\n"
+    return text

@@ -1,3 +1,5 @@
+import json
+import re
 from functools import partial
 
 import numpy as np
@@ -8,7 +10,9 @@ from tests.scenario.array import fields
 from tests.scenario.array.fields import HZ, PHI, assert_reads_as, field
 from tests.support import outside_data
 
+PLACES_M = fields.PLACES * 299_792_458 / HZ
 WRITERS = {
+    "out": fields.nec,
     "ffd": fields.ffd,
     "ffs": fields.ffs,
     "ffe": fields.ffe,
@@ -102,10 +106,9 @@ def test_a_feko_file_may_hold_every_port(names, tmp_path):
 
 def test_hfss_patterns_about_their_own_places_are_moved_to_one_origin(tmp_path, caplog):
     listing = "Source Name   File Name   X   Y   Z\n"
-    for n, place in enumerate(fields.PLACES * 299_792_458 / HZ):
-        level = np.abs(fields.sphere(n, theta_first=False)[2].view(complex)[:, 0])
+    for n, place in enumerate(PLACES_M):
         head = "".join(fields.ffd(n).splitlines(keepends=True)[:4])
-        (tmp_path / f"eep_{n}.ffd").write_text(head + fields.rows(level, np.zeros((len(level), 3))))
+        (tmp_path / f"eep_{n}.ffd").write_text(head + about_its_place(n)[2])
         listing += f"A[1,{n}]patch:1 eep_{n} {fields.rows(place[None])}"
     load_response(tmp_path / "*.ffd")
     assert "hardly change with the angle" in caplog.text
@@ -154,3 +157,93 @@ def test_the_reference_cases_give_their_designs(case):
     design = solve(given)
     rates = [summarise(scenario, design)["secrecy_rate"] for scenario in (given, reference)]
     assert rates[0] == pytest.approx(rates[1], abs=0.005)
+
+
+def about_its_place(n, **angles):
+    """An element's field with its phase about its own place, and that place in metres."""
+    theta, phi, parts = fields.sphere(n, theta_first=False, **angles)
+    level = np.abs(parts.view(complex)[:, 0])
+    return theta, phi, fields.rows(level, np.zeros((len(level), 3))), PLACES_M[n]
+
+
+def as_json(places):
+    entries = {f"A[{n}]": {"file_name": f"e{n}.ffd", "location": p} for n, p in places}
+    return json.dumps({"element_pattern": entries})
+
+
+def as_xml(places):
+    source = "<Source name='A'><Filename> out\\e{}.ffd </Filename>\n<ReferenceLocation>{},{},{}"
+    sources = (source.format(n, *p) + "</ReferenceLocation></Source>" for n, p in places)
+    return f"<Root><ElementPatterns>{''.join(sources)}</ElementPatterns></Root>"
+
+
+@pytest.mark.parametrize(("name", "listing"), [("meta.json", as_json), ("export.xml", as_xml)])
+def test_hfss_places_are_found_in_json_and_xml(name, listing, tmp_path):
+    for n in range(3):
+        head = "".join(fields.ffd(n).splitlines(keepends=True)[:4])
+        (tmp_path / f"e{n}.ffd").write_text(head + about_its_place(n)[2])
+    (tmp_path / "a.json").write_text("[not ours")
+    (tmp_path / name).write_text(listing(enumerate(PLACES_M.astype(str).tolist())))
+    assert_reads_as(response := load_response(tmp_path / "*.ffd"))
+    assert f"at the places in {name}" in response.description
+    (tmp_path / name).write_text(listing((n, ["1mm", 0, 0]) for n in range(3)))
+    with pytest.raises(InputError, match=f"{name}: .*1mm"):
+        load_response(tmp_path / "*.ffd")
+
+
+def test_feko_s_origin_and_axes_are_applied(tmp_path, caplog):
+    def in_own_frame(n, u, v):
+        theta, phi, parts, place = about_its_place(n, phi=PHI[:-1] + 40 * n)
+        frame = "#Origin: ({}, {}, {})\n".format(*place) + f"#U-Vector: {u}\n#V-Vector: {v}\n"
+        head = fields.ffe(n).partition("#No. of Theta")[0] + frame
+        head += '#"Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)"\n'
+        rows = zip(theta, phi - 40 * n, parts.splitlines(), strict=True)
+        (tmp_path / f"{n}.ffe").write_text(head + "".join("{} {} {}\n".format(*r) for r in rows))
+
+    for n in range(3):
+        x, y = np.cos(np.radians(40 * n)).item(), np.sin(np.radians(40 * n)).item()
+        in_own_frame(n, (2 * x, 2 * y, 0), (-y, x, 0))
+    assert_reads_as(load_response(tmp_path / "*.ffe"), fields.GAINS[:-1], PHI[:-1])
+    assert not caplog.records
+    in_own_frame(0, (1, 0, 0), (0, 0, 1))
+    load_response(tmp_path / "*.ffe")
+    assert "tilt the axes" in caplog.text
+
+
+def test_a_cst_source_s_own_position_is_told(tmp_path, caplog):
+    (tmp_path / "a.ffs").write_text(fields.ffs(0).replace("0 0 0 \n\n//", "0.06 0 0\n\n//"))
+    load_response(tmp_path / "a.ffs")
+    assert "Position is 0.06 0 0, which is not applied" in caplog.text
+
+
+def test_a_nec_printout_may_hold_every_port(tmp_path):
+    (tmp_path / "all.out").write_text("".join(map(fields.nec, range(3))))
+    assert_reads_as(load_response(tmp_path / "all.out"))
+    (tmp_path / "all.out").write_text(fields.nec(0).partition("- - - RAD")[0])
+    with pytest.raises(InputError, match="Add an RP card"):
+        load_response(tmp_path / "all.out")
+
+
+@pytest.mark.parametrize("name", ["ScanTheta [deg]", "$gap [mm]", "Rotation angle [deg]"])
+def test_a_further_sweep_in_an_hfss_report_is_refused(name, tmp_path):
+    header, *lines = fields.hfss_report(0).splitlines()
+    rows = "".join(f"\n{value},{line}" for value in (-41, 0, 41) for line in lines)
+    (tmp_path / "a.csv").write_text(f'"{name}",{header}{rows}')
+    with pytest.raises(InputError, match=re.escape(f"3 values of '{name}'")):
+        load_response(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("case", "gain_db", "phase_deg"),
+    [
+        ("nec-output", -1.22, 110.4),
+        ("chamber-frequency-columns", -1.22, 110.4),
+        ("chamber-double-tabs", -1.22, 110.4),
+        ("ffd-places-in-json", -2.23, 114.9),
+    ],
+)
+def test_reported_files_give_their_gains(case, gain_db, phase_deg):
+    scenario = load_scenario(outside_data(f"files/reported/{case}/scenario.toml"))
+    first, second, _ = scenario.array.response.at([60])[0]
+    assert 20 * np.log10(abs(second / first)) == pytest.approx(gain_db, abs=0.01)
+    assert np.angle(second / first, deg=True) == pytest.approx(phase_deg, abs=0.1)

@@ -75,6 +75,8 @@ TABLES = {
     "numpy": "angle,a,b,c\n" + cells(lambda x: f" ({x.real:.9e}+{x.imag:.9e}j)"),
     "python": cells(repr, "\t"),
     "complex, decimal commas": cells(str, ";").replace(".", ","),
+    "doubled tabs": table("Azimuth", "Level{}|Phase{}", POLAR, "\t\t"),
+    "ragged tabs": table("Azimuth", "Level{}|Phase{}", POLAR, "\t").replace("0\t", "0\t\t"),
     "bare": rows(PHI, PARTS),
     "bare counts": rows(PHI, 150 * PARTS),
 }
@@ -202,3 +204,40 @@ def test_arrays_that_leave_doubt_are_refused(arrays, message, tmp_path):
     np.savez(tmp_path / "a.npz", **arrays)
     with pytest.raises(InputError, match=message):
         load_response(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    ("heads", "separator"),
+    [
+        ("2400000000 2450000000", "  "),
+        ("2.4 GHz,,2.45 GHz,", ","),
+        ("2400\t2400\t2450\t2450", "\t"),
+    ],
+)
+def test_a_pair_of_columns_may_be_headed_by_its_frequency(heads, separator, tmp_path, caplog):
+    for n in range(3):
+        lines = rows(PHI, DB[:, n], -DEG[:, n], DB[:, n], DEG[:, n], separator=separator)
+        (tmp_path / f"{n}.dat").write_text(f"Azimuth{separator}{heads}\n{lines}")
+    assert_reads_as(load_response(tmp_path / "*.dat", columns="db-degrees", frequency_hz=2.45e9))
+    assert not caplog.records
+    with pytest.raises(InputError, match="each pair of columns is a frequency"):
+        load_response(tmp_path / "*.dat")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("# level and phase\n" + rows(PHI, PARTS, separator=","), "'# level and phase'"),
+        ("# conjugated\n" + TABLES["gains in parts"], "'# conjugated'"),
+        ("az,re1,im1,scale\n" + rows(PHI, PARTS[:, :2], 0 * PHI + 2, separator=","), "scale"),
+        (TABLES["hfss"].replace(" p=", " ScanPhi="), "3 values of ScanPhi"),
+    ],
+)
+def test_no_text_or_column_is_passed_over_in_silence(text, doubt, tmp_path, caplog):
+    load(tmp_path, text)
+    assert doubt in caplog.text
+
+
+def test_an_element_that_failed_throughout_is_no_remark(tmp_path):
+    with pytest.raises(InputError, match="cannot use 37 of 37 rows"):
+        load(tmp_path, TABLES["bare"].replace("\n", " NaN NaN\n"))

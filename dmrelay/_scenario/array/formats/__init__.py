@@ -5,14 +5,12 @@ from pathlib import Path
 
 from dmrelay._errors import InputError
 from dmrelay._files.matrices import SUFFIXES
-from dmrelay._files.numbers import LIMIT_BYTES, parse_numbers
+from dmrelay._files.numbers import LIMIT_BYTES
 from dmrelay._files.text import read_text
-from dmrelay._scenario.array.formats import cst, feko, hfss
+from dmrelay._scenario.array.formats import cst, feko, hfss, nec
 from dmrelay._scenario.array.formats.matrices import read_matrix_file
-from dmrelay._scenario.array.formats.named import read_named
+from dmrelay._scenario.array.formats.table import read_table
 from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern
-
-FORMAT_VERSION = 1
 
 _START_CHARACTERS = 4096
 _TOUCHSTONE_OPTIONS = re.compile(
@@ -39,10 +37,6 @@ def read_file(path: Path, choices: Choices) -> ParsedPattern:
         return feko.read_ffe(path, text)
     if hfss.is_ffd(path, start):
         return hfss.read_ffd(path, text, choices)
-    table = parse_numbers(text, path)
-    version = re.search(r"format_version\W*(\d+)", table.heading, re.I)
-    if version and version[1] != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path}: format_version is {version[1]}. A newer file needs a newer dmrelay."
-        )
-    return read_named(path, table.header, table.values, choices)
+    if nec.is_output(start):
+        return nec.read_output(path, text)
+    return read_table(path, text, choices)

@@ -8,7 +8,7 @@ import numpy as np
 from dmrelay._errors import InputError
 from dmrelay._units import FloatArray
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _AGAIN = "Export the file again."
 
 

@@ -10,11 +10,13 @@ from dmrelay._scenario.array.formats.blocks import numbers_in, rows_in
 from dmrelay._scenario.array.formats.named import read_named
 from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, far_field
 
-_ROWS_OPEN = re.compile(r"//[^\n]*Re\(E_?Theta\)[^\n]*", re.I)
 _COMMENT = re.compile(r"//[^\n]*")
-_POWERS = re.compile(r"//[^\n]*(?:Radiated|Frequency ?\[)", re.I)
-_COUNTS = re.compile(r"//[^\n]*phi samples[^\n]*\s+(\d+)[ \t,]+(\d+)", re.I)
-_PLOT_HEADER = re.compile(r"^[#\s]*(\w+ *\[deg\.\].*\[.*)\n[#\s]*-{20}", re.I | re.M)
+_OPENS = r"(?im)^[ \t]*+//[^\n]{0,200}"  # bounded, so that a line of slashes takes no time
+_ROWS_OPEN = re.compile(rf"{_OPENS}Re\(E_?Theta\)[^\n]*")
+_POWERS = re.compile(rf"{_OPENS}(?:Radiated|Frequency ?\[)")
+_COUNTS = re.compile(rf"{_OPENS}phi samples[^\n]*+\s++(\d++)[ \t,]++(\d++)")
+_PLOT_HEADER = re.compile(r"^[# \t]*+(\w++ *+\[deg\.\][^[\n]*+\[.*+)\n[#\s]*+-{20}", re.I | re.M)
+_GLOBAL_FRAME = {"Position": [0, 0, 0], "zAxis": [0, 0, 1], "xAxis": [1, 0, 0]}
 
 
 def is_source(path: Path, start: str) -> bool:
@@ -36,7 +38,18 @@ def read_source(path: Path, text: str) -> ParsedPattern:
         rows = rows_in(_COMMENT.sub("", _COUNTS.sub("", block)), 6, path, count)
         traces += far_field(rows[:, 1], rows[:, 0], rows[:, 2:], frequency_hz)
         counts = _COUNTS.search(block)  # the next block's counts stand at this one's end
-    return ParsedPattern("CST far-field source", traces)
+    return ParsedPattern("CST far-field source", traces, _frame_doubts(header, path))
+
+
+def _frame_doubts(header: str, path: Path) -> list[str]:
+    """CST does not document whether a source's fields refer to the frame in its header."""
+    return [
+        f"its {name} is {found[1].strip()[:60]}, which is not applied. Check with `dmrelay "
+        "antenna` that all elements' phases refer to one origin and one set of axes."
+        for name, usual in _GLOBAL_FRAME.items()
+        if (found := re.search(rf"{_OPENS}{name}[^\n]*+\s++([-+.\d][^/\n]*)", header))
+        and numbers_in(found[1], path).round(9).tolist() != usual
+    ]
 
 
 def _frequencies_hz(header: str, count: int, path: Path) -> list[float | None]:

@@ -13,6 +13,7 @@ from dmrelay._units import FloatArray
 
 SAME_FREQUENCY = 0.005
 _ON_PLANE_DEG = 0.01
+_REPEATS = "gives each direction several times, and only the first is taken. Export one sweep."
 
 
 def hertz(frequency_hz: float) -> str:
@@ -59,6 +60,9 @@ def in_plane(path: Path, reading: ParsedPattern, plane: Plane | None) -> tuple[P
         angles_deg, words, doubt = _cut(path, trace.theta_deg, trace.angles_deg, plane)
         doubts += [doubt] if doubt and doubt not in doubts else []
         kept = np.flatnonzero(np.isfinite(angles_deg))
+        directions = trace.theta_deg[kept] + 1j * trace.angles_deg[kept]
+        if len(np.unique(directions)) <= len(kept) / 2 and _REPEATS not in doubts:
+            doubts.append(_REPEATS)
         # A sphere reaches some directions twice, as at its poles or with a negative theta.
         kept = kept[np.unique(angles_deg[kept].round(6), return_index=True)[1]]
         phase = None if trace.unitless_phase is None else trace.unitless_phase[kept]

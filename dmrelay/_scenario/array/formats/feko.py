@@ -2,14 +2,20 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from dmrelay._errors import InputError
-from dmrelay._scenario.array.formats.blocks import NUMBER, rows_in
-from dmrelay._scenario.array.formats.trace import ParsedPattern, far_field
+from dmrelay._scenario.array.formats.blocks import NUMBER, numbers_in, rows_in
+from dmrelay._scenario.array.formats.trace import ParsedPattern, Trace, about_the_origin, far_field
+from dmrelay._units import FloatArray
 
 _WANTED = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _BLOCK = re.compile(r"((?:^[ \t]*#.*\n\s*)++)([^#]*)", re.M)
+_KEY = re.compile(r"^[ \t#]++([^:\n]++):(.*)", re.M)
+_GLOBAL_FRAME = {"origin": "0 0 0", "u-vector": "1 0 0", "v-vector": "0 1 0"}
 
 
 def is_ffe(path: Path, start: str) -> bool:
@@ -20,8 +26,9 @@ def read_ffe(path: Path, text: str) -> ParsedPattern:
     """Each configuration is an element, as is each repeat of a block: one for each port."""
     traces, seen = [], Counter[tuple[str, str, float | None]]()
     elements: dict[tuple[str, int], int] = {}
+    is_local, doubts = False, []
     for header, block in _BLOCK.findall(re.sub(r"\*\*.*", "", text)):
-        keys = {k.strip().lower(): v.strip() for k, v in re.findall(r"#+([^:\n]+):(.*)", header)}
+        keys = {k.strip().lower(): v.strip() for k, v in _KEY.findall(header)}
         names = _column_names(header)
         if missing := [name for name in _WANTED if name not in names]:
             raise InputError(
@@ -36,10 +43,43 @@ def read_ffe(path: Path, text: str) -> ParsedPattern:
         configuration = keys.get("configuration name", "")
         seen[solution := (configuration, keys.get("request name", ""), frequency_hz)] += 1
         element = elements.setdefault((configuration, seen[solution]), len(elements))
-        traces += far_field(rows[:, 0], rows[:, 1], rows[:, 2:], frequency_hz, element)
+        fields = far_field(rows[:, 0], rows[:, 1], rows[:, 2:], frequency_hz, element)
+        origin_m, axes = _frame(keys, path)
+        if origin_m.any() and not frequency_hz:
+            raise InputError(f"{path}: has an Origin but no Frequency. Export it again.")
+        traces += [_in_global_frame(trace, origin_m, axes) for trace in fields]
+        is_local |= bool(origin_m.any()) or not np.allclose(axes, np.eye(3))
+        if not _is_upright(axes):
+            doubts = [
+                "its U-Vector and V-Vector tilt the axes, and its angles are taken about those. "
+                "All elements must share them. To be safe, export in the global axes."
+            ]
     if not traces:
         raise InputError(f"{path}: holds no block with a header. Export it from Feko 6.1 or later.")
-    return ParsedPattern("Feko far field", traces)
+    return ParsedPattern("Feko far field" + ", moved from its own frame" * is_local, traces, doubts)
+
+
+def _frame(keys: dict[str, str], path: Path) -> tuple[FloatArray, FloatArray]:
+    """The block's origin in metres, and its three unit axes as rows."""
+    given = (keys.get(key, default) for key, default in _GLOBAL_FRAME.items())
+    origin_m, u, v = vectors = [numbers_in(text.strip("() "), path) for text in given]
+    if any(len(vector) != 3 for vector in vectors) or not np.any(normal := np.cross(u, v)):
+        raise InputError(f"{path}: Origin, U-Vector and V-Vector give no frame. Export it again.")
+    axes = np.array([u, np.cross(normal, u), normal])
+    return origin_m, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+
+def _is_upright(axes: FloatArray) -> bool:
+    return bool(axes[2, 2] > 1 - 1e-9)
+
+
+def _in_global_frame(trace: Trace, origin_m: FloatArray, axes: FloatArray) -> Trace:
+    """Only a turn about z can be undone without interpolating between the file's directions."""
+    trace = about_the_origin(trace, axes @ origin_m)
+    turn_deg = round(np.degrees(np.arctan2(axes[0, 1], axes[0, 0])), 3)
+    if turn_deg and _is_upright(axes):
+        return replace(trace, angles_deg=(trace.angles_deg + turn_deg) % 360)
+    return trace
 
 
 def _column_names(header: str) -> list[str]:

@@ -36,6 +36,7 @@ _AXES = {
     "element": {"element", "port", "antenna", "ant", "channel"},
 }
 _ANGLE = {"angle", "angles", "ang", "winkel", "deg", "degs", "degree", "degrees"}
+_SWEPT = {"scan", "scanangle", "steer", "steering", "tilt", "incident"}
 _RADIANS = {"rad", "radian", "radians"}
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VOLTS = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "\u03bcv": 1e-6, "nv": 1e-9}
@@ -111,6 +112,8 @@ def _heading(text: str) -> Heading:
         axis = next((axis for axis, known in _AXES.items() if bare and bare <= known), "")
         if axis and not numbers:
             return Heading(text, axis, whole, (), "", conditions)
+        if words & _SWEPT:
+            return Heading(text, "", whole, (), "", conditions)  # a variable that HFSS swept
         if words & (_ANGLE | _RADIANS):
             role = "phase" if polarisation and not axis else "angle"
         if axis == "phi":

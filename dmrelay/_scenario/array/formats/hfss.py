@@ -4,25 +4,33 @@ Two lines give the start, stop and count of theta, then of phi. Each row then ho
 E_phi, with phi changing faster. A line `Frequency F` may open each block of rows.
 
 An export of element patterns gives each phase about the element's own place, and lists the places
-in a text file: `eep.txt` for `eep_1.ffd`.
+beside them: in `eep.txt` for `eep_1.ffd`, in an XML file since 2024, or in PyAEDT's JSON.
 """
 
+import html
+import json
 import re
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from dmrelay._errors import InputError
-from dmrelay._files.numbers import LIMIT_BYTES
 from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats.blocks import NUMBER, numbers_in, rows_in
-from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, far_field
-from dmrelay._units import LIGHT_M_PER_S, FloatArray
+from dmrelay._scenario.array.formats.trace import (
+    Choices,
+    ParsedPattern,
+    about_the_origin,
+    far_field,
+)
+from dmrelay._units import FloatArray
 
 _SWEEP = rf"\s*({NUMBER}[ \t,;]+{NUMBER}[ \t,;]+\d+)[ \t,;]*\n"
 _SWEEPS = re.compile(rf"{_SWEEP}{_SWEEP}(?:\s*frequencies[ \t,;]+(\d+))?", re.I)
 _FREQUENCY = re.compile(rf"frequency[ \t,;]+({NUMBER})", re.I)
+_XML_FIELD = re.compile(r"<(Filename|ReferenceLocation)\b[^<>]*>([^<]*)")
+_LIMIT_LISTING_BYTES = 64 << 20
 
 
 def is_ffd(path: Path, start: str) -> bool:
@@ -54,10 +62,8 @@ def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
                 f"{path}: names no frequency, which its place in {listed_in} needs. "
                 "Add frequency_hz under [array]."
             )
-        path_m = _directions(theta_deg, phi_deg) @ place_m
-        turn = np.exp(2j * np.pi * path_m * (frequency_hz or 0) / LIGHT_M_PER_S)
         fields = far_field(theta_deg, phi_deg, rows, frequency_hz)
-        traces += [replace(trace, field=trace.field * turn) for trace in fields]
+        traces += [about_the_origin(trace, place_m) for trace in fields]
     return ParsedPattern(
         "HFSS far field" + f", at the places in {listed_in}" * bool(listed_in), traces
     )
@@ -65,16 +71,46 @@ def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
 
 def _listed_place(path: Path) -> tuple[str, FloatArray]:
     """The name of the list beside `path` that gives its x, y and z in metres, and those."""
-    listing = path.with_name(re.sub(r"(_\d+)+$", "", path.stem) + ".txt")
-    if listing != path and listing.is_file():
-        row = rf"\s{re.escape(path.stem)}((?:[ \t]+{NUMBER}){{3}})[ \t]*$"
-        if found := re.search(row, read_text(listing, LIMIT_BYTES), re.M):
-            return listing.name, numbers_in(found[1], listing)
+    beside = [*sorted(path.parent.glob("*.json")), *sorted(path.parent.glob("*.xml"))]
+    beside += [path.with_name(re.sub(r"(_\d+)+$", "", path.stem) + ".txt")]
+    for listing in beside:
+        if (
+            listing == path
+            or not listing.is_file()
+            or listing.stat().st_size > _LIMIT_LISTING_BYTES
+        ):
+            continue
+        try:
+            text = read_text(listing, _LIMIT_LISTING_BYTES)
+        except InputError:
+            continue
+        try:
+            places = dict(_places(listing, text, path.stem))
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            places = {}
+        place = places.get(path.stem, "")
+        if len(place_m := numbers_in(place, listing)) == 3:
+            return listing.name, place_m
+        if place or (listing.suffix != ".txt" and path.name in text and "ocation" in text):
+            raise InputError(
+                f"{listing}: lists {path.name}, but its place cannot be read as x, y and z in "
+                "metres. Export it again, or move it away if the phases share one origin."
+            )
     return "", np.zeros(3)
 
 
-def _directions(theta_deg: FloatArray, phi_deg: FloatArray) -> FloatArray:
-    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-    return np.column_stack(
-        [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    )
+def _places(listing: Path, text: str, wanted: str) -> Iterator[tuple[str, str]]:
+    """Each pattern's file name without its ending, and its place as text."""
+    if listing.suffix == ".json":
+        for element in json.loads(text)["element_pattern"].values():
+            yield (
+                PureWindowsPath(element["file_name"]).stem,
+                " ".join(map(str, element["location"])),
+            )
+    elif listing.suffix == ".xml":
+        for source in text.split("</Source>"):
+            if len(fields := dict(_XML_FIELD.findall(source))) == 2:
+                name = html.unescape(fields["Filename"].strip())
+                yield PureWindowsPath(name).stem, fields["ReferenceLocation"]
+    elif row := re.search(rf"\s{re.escape(wanted)}((?:[ \t]++{NUMBER}){{3}})[ \t]*$", text, re.M):
+        yield wanted, row[1]

@@ -58,8 +58,8 @@ def read_named(
         traces = [Trace(np.empty(0), gain, element=(n,)) for n, gain in enumerate(gains.T)]
         placed = [(trace, ()) for trace in traces]
     else:
-        if ignored := [c.heading.text[:40] for c in unknown if np.ptp(c.values) and _is_odd(c)]:
-            doubts.append(f"left out the columns {', '.join(ignored[:5])}.")
+        used = [*parts, *_used_axes(axes)]
+        _check_unused(path, [c for c in columns if c not in used], used[len(parts) :], doubts)
         kind, placed = _paired(path, parts, choices, doubts)
     traces = [t for pair in placed for t in _located(*pair, axes, doubts, path)]
     return ParsedPattern(kind, traces, list(dict.fromkeys(doubts)))
@@ -94,9 +94,31 @@ def _is_index(column: _Column) -> bool:
     return unnamed and bool(np.all(np.diff(column.values) == 1))
 
 
-def _is_odd(column: _Column) -> bool:
-    """Solvers export totals and axial ratios, and pandas an index. Those need no warning."""
-    return not (_is_index(column) or column.heading.words & {"ax", "axial"})
+def _used_axes(axes: dict[str, _Column]) -> list[_Column]:
+    """The angle, what lifts it out of the plane, the frequency and the element."""
+    angle = next(role for role in _ANGLES if role in axes)
+    lift = "elevation" if "elevation" in axes else "theta"
+    return [axes[role] for role in {angle, lift, *_AXES_THAT_CUT} if role in axes]
+
+
+def _check_unused(
+    path: Path, unused: list[_Column], axes: list[_Column], doubts: list[str]
+) -> None:
+    """An index and an axial ratio are understood. A column that was swept as well is refused."""
+    unused = [c for c in unused if not (_is_index(c) or c.heading.words & {"ax", "axial"})]
+    if not unused:
+        return
+    directions = np.column_stack([axis.values for axis in axes])
+    distinct = len(np.unique(directions, axis=0))
+    for column in unused[:100]:
+        count = len(np.unique(column.values))
+        pairs = np.unique(np.column_stack([directions, column.values]), axis=0)
+        if count > 1 and len(pairs) == count * distinct > count:
+            raise InputError(
+                f"{path}: repeats every angle for {count} values of {column.heading.text[:60]!r}. "
+                "Export one of them, or head that column `element` if it numbers the elements."
+            )
+    doubts.append(f"left out the columns {', '.join(c.heading.text[:40] for c in unused[:5])}.")
 
 
 def _paired(
@@ -135,6 +157,12 @@ def _paired(
             f"{partner.get(lonely[0].role, 'level')} to go with it. Give each element a real and "
             "an imaginary part, or a level and a phase, with its number in both names."
         )
+    swept = {
+        (h.text.split()[0], v) for _, conditions in placed for h, v in conditions if not h.role
+    }
+    for name, count in Counter(name for name, _ in swept).items():
+        if count > 1 and not re.search(r"(?i)^[pn]$|port|el|source", name):
+            doubts.append(f"each of the {count} values of {name[:40]} is taken as an element.")
     order = list(dict.fromkeys(trace.element for trace, _ in placed))
     if order != sorted(order) and order != sorted(order, reverse=True):
         doubts.append("the elements are taken in the order of their numbers, not of the columns.")

@@ -1,11 +1,13 @@
 """What every reader of array files returns, and what a user may say about the files."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
 from dmrelay._errors import InputError
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray
 
 Plane = Literal["xy", "xz", "yz"]
 
@@ -86,3 +88,12 @@ def far_field(
         Trace(phi_deg, values, theta_deg, (element,), polarisation, frequency_hz)
         for polarisation, values in zip(("theta", "phi"), fields, strict=True)
     ]
+
+
+def about_the_origin(trace: Trace, place_m: FloatArray) -> Trace:
+    """A far field whose phase is given about `place_m`, with its phase about the origin."""
+    assert trace.theta_deg is not None
+    theta, phi = np.radians(trace.theta_deg), np.radians(trace.angles_deg)
+    towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    wavelengths = place_m @ towards * (trace.frequency_hz or 0) / LIGHT_M_PER_S
+    return replace(trace, field=trace.field * np.exp(2j * np.pi * wavelengths))
