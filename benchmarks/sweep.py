@@ -1,6 +1,7 @@
 """The simulated sweep beside komm, and beside itself with ten times the bits."""
 
 import re
+import resource
 import tempfile
 from pathlib import Path
 
@@ -14,11 +15,15 @@ from dmrelay._workflows.sweep.measure import measure
 
 SCENARIO = load_scenario()
 DESIGN = solve(SCENARIO)
-BITS = SweepSettings().bits
+BITS, LONG_BITS = SweepSettings().bits, 8_000_000
 
 
 def rows() -> list[Row]:
-    return [komm_row(), *scaling_rows()]
+    return [
+        komm_row("The default sweep", BITS, 10, 2),
+        komm_row("A long sweep", LONG_BITS, 2, 3),
+        *scaling_rows(),
+    ]
 
 
 def sweep(bits: int) -> Run:
@@ -27,38 +32,45 @@ def sweep(bits: int) -> Run:
         return measure(SCENARIO, SweepSettings(bits=bits), DESIGN, Path(folder), None, None)
 
 
-def komm_ber(sinr: float, rng: np.random.Generator) -> float:
+def komm_ber(sinr: float, bits: int, rng: np.random.Generator) -> float:
+    """In pieces of the default size, on which komm is fastest."""
     constellation, labeling = komm.PSKConstellation(4), komm.ReflectedLabeling(2)
-    bits = rng.integers(0, 2, BITS)
-    sent = constellation.indices_to_symbols(labeling.bits_to_indices(bits))
-    heard = komm.GaussianChannel(noise_power=1 / sinr, rng=rng).transmit(sent)
-    return np.mean(labeling.indices_to_bits(constellation.closest_indices(heard)) != bits)
+    channel, errors = komm.GaussianChannel(noise_power=1 / sinr, rng=rng), 0
+    for _ in range(bits // BITS):
+        sent = rng.integers(0, 2, BITS)
+        heard = channel.transmit(constellation.indices_to_symbols(labeling.bits_to_indices(sent)))
+        errors += np.count_nonzero(
+            labeling.indices_to_bits(constellation.closest_indices(heard)) != sent
+        )
+    return errors / bits
 
 
-def komm_row() -> Row:
+def komm_row(work: str, bits: int, turns: int, target: float) -> Row:
     """komm gets as many bits, at the same SINRs, as the sweep counts at its angles and nodes."""
     keep_freed_memory()  # as the command does; komm gains from it too
-    run, rng = sweep(BITS), np.random.default_rng(0)
-    points = [*run.points, *run.nodes]
-    require(all(point.bits == BITS for point in points), "the bits counted")
+    rng, points, bers = np.random.default_rng(0), [], []
 
-    def theirs() -> list[float]:
-        return [komm_ber(point.sinr_model, rng) for point in points]
+    def ours() -> None:
+        run = sweep(bits)
+        points[:] = *run.points, *run.nodes
 
-    for point, ber in zip(points, theirs(), strict=True):
-        deviation = np.sqrt(2 * max(ber, 1 / BITS) * (1 - ber) / BITS)
+    def theirs() -> None:
+        bers[:] = (komm_ber(point.sinr_model, bits, rng) for point in points)
+
+    ours_s, theirs_s = best_seconds_in_turns(ours, theirs, turns)
+    require(all(point.bits == bits for point in points), "the bits counted")
+    for point, ber in zip(points, bers, strict=True):
+        deviation = np.sqrt(2 * max(ber, 1 / bits) * (1 - ber) / bits)
         require(abs(point.ber - ber) < 5 * deviation, f"the BER at {point.angle_deg:g} degrees")
-    ours_s, theirs_s = best_seconds_in_turns(lambda: sweep(BITS), theirs, 10)
-    rates = (f"{BITS * len(points) / seconds / 1e6:.1f} Mbit/s" for seconds in (ours_s, theirs_s))
-    return Row(
-        "Whole simulated sweep", "komm's symbol-level QPSK over AWGN", *rates, theirs_s / ours_s, 2
-    )
+    rates = (f"{bits * len(points) / seconds / 1e6:.1f} Mbit/s" for seconds in (ours_s, theirs_s))
+    return Row(work, "komm's symbol-level QPSK over AWGN", *rates, theirs_s / ours_s, target)
 
 
 def seconds_and_megabytes(bits: int) -> tuple[float, float]:
     seconds = best_seconds(lambda: require(sweep(bits).verdict.agrees, "sweep and model"), 5)
-    peak_kib = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    return seconds, int(peak_kib) / 1024
+    own_kib = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    workers_kib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return seconds, max(own_kib, workers_kib) / 1024
 
 
 def scaling_rows() -> list[Row]:
@@ -74,6 +86,11 @@ def scaling_rows() -> list[Row]:
             at_most=True,
         )
         for what, form, target, small, large in zip(
-            ("time", "memory"), ("{:.2f} s", "{:.0f} MiB"), (11, 1.25), usual, tenfold, strict=True
+            ("time", "memory of the largest process"),
+            ("{:.2f} s", "{:.0f} MiB"),
+            (11, 1.25),
+            usual,
+            tenfold,
+            strict=True,
         )
     ]

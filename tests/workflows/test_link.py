@@ -1,0 +1,72 @@
+"""The frame loop: whose AN is secret, what is fresh, and weights that change while it runs."""
+
+import numpy as np
+import pytest
+
+from dmrelay import Model, load_scenario, solve
+from dmrelay._bench.simulated import SimulatedBench
+from dmrelay._phy.count import ErrorCounter
+from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.relay import Framer, pilot_boost
+from dmrelay._results.settings import SweepSettings
+from dmrelay._workflows.link import Probe, open_link
+from tests.bench.hardware.rooms import design_of, emulated, scenario_of
+from tests.support import measure
+
+
+@pytest.fixture
+def framed(monkeypatch):
+    """What the relay was given, frame by frame."""
+    frames, frame = [], Framer.frame
+
+    def keep(*arguments):
+        frames.append(frame(*arguments))
+        return frames[-1]
+
+    monkeypatch.setattr(Framer, "frame", keep)
+    return frames
+
+
+def distinct(arrays):
+    return len({array.tobytes() for array in arrays})
+
+
+def sweep_twice(folder, **settings):
+    for name in "ab":
+        scenario, design = scenario_of("pluto"), design_of("pluto")
+        measure(folder / name, scenario, design, angles_deg="90", seed=5, **settings)
+
+
+@pytest.mark.needs("libiio", "libad9361")
+def test_a_radios_an_does_not_follow_the_seed(framed, tmp_path):
+    with emulated("pluto", tmp_path) as room:
+        sweep_twice(tmp_path, bench=room.path, bits=2000)
+    assert distinct(frame.received for frame in framed) < len(framed)  # the seed fixes these
+    assert distinct(frame.an_draws for frame in framed) == len(framed)
+
+
+def test_a_simulation_repeats_with_its_seed_and_each_frame_is_fresh(framed, tmp_path):
+    sweep_twice(tmp_path, bits=250_000)
+    assert len(framed) >= 8
+    assert distinct(frame.an_draws for frame in framed) == len(framed) // 2
+    # The first hop's noise is far below the symbols, so their signs are the bits.
+    signs = [np.sign(frame.received.sum(axis=1).real[3000:3100]) for frame in framed]
+    assert distinct(signs) == len(framed) // 2
+
+
+def test_the_beam_moves_when_another_design_is_loaded():
+    scenarios = [load_scenario("bench-4").with_values({"receiver.angle_deg": a}) for a in (90, 80)]
+    designs = [solve(scenario, "worst-case") for scenario in scenarios]
+    models = [Model(s, d.W, d.an_weights) for s, d in zip(scenarios, designs, strict=True)]
+    bench = SimulatedBench(models[0], [90, 80], 2, seed=0)
+    bench.move_probes([90, 80])
+    bits = Keystream.seeded(0).bits(bench.layout.bits)
+    with open_link(bench, models[0], SweepSettings()) as link:
+        for model in (*models, models[0]):
+            link.load(model)
+            receptions = link.play(link.waveform(bits), [Probe(0), Probe(1)])
+            for reception, sinr in zip(receptions, model.sinr_at([90, 80]), strict=True):
+                counter = ErrorCounter(pilot_boost(model))
+                counter.add(reception, bits)
+                assert counter.sinr == pytest.approx(sinr, rel=0.05, abs=0.01)
+    assert models[0].sinr_at(90) > 3 * models[1].sinr_at(90)
