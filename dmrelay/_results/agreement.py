@@ -1,4 +1,4 @@
-"""Whether one point's counts are those of a predicted SINR, within what is uncertain."""
+"""Tests of whether one point's counts fit a predicted SINR, within the tolerances."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from dmrelay._model.channels import channels, within_response
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import PAYLOAD_BLOCKS
 from dmrelay._relay.relay import sounding_share_mw
+from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, Signal, binomial_interval, from_parts
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
@@ -28,7 +29,7 @@ def sounding_error(scenario: Scenario, noise_mw: float, chips: float) -> float:
 
 @dataclass(frozen=True)
 class Tolerances:
-    """What a healthy bench leaves uncertain. Near a null it counts for far more than any dB."""
+    """The errors of a healthy bench. Near a null, those of angle and gain matter most."""
 
     tolerance_db: float
     on_radios: bool = False
@@ -39,7 +40,7 @@ class Tolerances:
 
 @dataclass(frozen=True, eq=False)
 class AgreementTest:
-    """Holds a point's errors, and its SINR, against a band of SINR."""
+    """Compares a point's bit errors, and its SINR, with a band of predicted SINRs."""
 
     __test__ = False  # not for pytest
 
@@ -47,7 +48,7 @@ class AgreementTest:
     noise_mw: float
     tolerances: Tolerances
     alpha: float
-    """The false alarm of each of the two comparisons."""
+    """The chance of a false alarm in each of the two comparisons."""
 
     def modelled(self, point: Point, distance_m: float | None = None) -> Band:
         """What the scenario gives wherever the probe may truly stand."""
@@ -80,12 +81,20 @@ class AgreementTest:
         spread = deviations * np.sqrt((2 + signal.sinr) / (4 * signal.symbols))
         if not np.sqrt(low) - spread <= np.sqrt(signal.sinr) <= np.sqrt(high) + spread:
             return False
-        # The pilots' error turns the decisions. In a deep null it may turn them right round.
-        turning_power = -np.log(self.alpha) * signal.pilot_error_power
+        # The pilots' error rotates the constellation, in a deep null by any angle.
+        error_power = -np.log(self.alpha) * signal.pilot_error_power
         modulation = self.model.scenario.waveform.constellation
-        lowest, highest = modulation.ber_range(low, high, turning_power)
+        lowest, highest = modulation.ber_range(low, high, error_power)
         ber_low, ber_high = binomial_interval(point.errors, point.bits, self.alpha)
         return bool(ber_low <= highest and lowest <= ber_high)
+
+    def passes_at_node(self, node: NodePoint) -> bool:
+        """A node that was measured at another noise than its own has an interval, and no BER."""
+        band = self.modelled(node, node.distance_m)
+        if node.status == "ok":
+            return self.passes(node, band)
+        measured = node._sinr(self.alpha / 2)
+        return self.overlap(band, (measured.low, measured.high))
 
     def overlap(self, first: Band, second: Band) -> bool:
         low, high = self._widened(first)

@@ -1,10 +1,10 @@
-"""Sounded gains as the scenario's, with the errors that a real array has.
+"""A least-squares fit of sounded gains: the scenario's array, with the errors of a real one.
 
     sounded[k, n] = c[k] d[n] ((e exp(j s p)) (I + a L))[k, n] + rest
 
-For angle k and element n, e is the scenario's gain, p the phase that the element's place gives
-it, and L how a leak falls with distance. Then |c| is a pattern that all elements share, d each
-element's own error, s the spacing's error, a the coupling, and the rest the room's.
+For angle k and element n, e is the scenario's gain, p is the phase from the element's position, and
+L describes how coupling falls with distance. The fit finds the pattern c that all elements share,
+each element's own error d, the spacing's error s and the coupling a. The rest is the room's.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Fit:
     by_angle: ComplexArray
     by_element: ComplexArray
     rest: ComplexArray
-    """In units of the root of the power that the fit explains."""
+    """What the fit leaves unexplained, over the root of the power that it explains."""
     stretch: float = 0.0
     coupling: complex = 0j
 
@@ -51,10 +51,10 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Soundings:
-    """Gains have a row an angle, in any common phase. Places are (x, y) in wavelengths."""
+    """Gains have a row an angle, in any common phase. Positions are (x, y) in wavelengths."""
 
     angles_deg: FloatArray
-    places: FloatArray
+    positions: FloatArray
     sounded: ComplexArray
     expected: ComplexArray
 
@@ -62,7 +62,23 @@ class Soundings:
     def phases_rad(self) -> FloatArray:
         angles_rad = np.radians(self.angles_deg)
         directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
-        return np.asarray(2 * np.pi * directions @ (self.places - self.places.mean(axis=0)).T)
+        return np.asarray(2 * np.pi * directions @ (self.positions - self.positions.mean(axis=0)).T)
+
+    @cached_property
+    def independent_values(self) -> float:
+        """About how many independent values an echo has in these gains.
+
+        An echo changes once a lobe, and the pattern takes up one element's gain at each angle.
+        """
+        lobes = np.ptp(self.phases_rad, axis=0).max() / np.pi
+        return (len(self.positions) - 1) * float(min(lobes, len(self.angles_deg) - 1))
+
+    def stretch_error(self, misfit: float) -> float:
+        """The standard deviation of a fitted stretch, if echoes leave this share of the power."""
+        weights = np.abs(self.sounded) ** 2
+        phases_rad = self.phases_rad - np.average(self.phases_rad, axis=0, weights=weights)
+        leverage = np.average(phases_rad**2, weights=weights)
+        return float(np.sqrt(misfit / (2 * self.independent_values * leverage)))
 
     def fit(self, *, stretch: bool = False, coupling: bool = False) -> Fit:
         """The best fit in which the spacing and the coupling are free, or are the scenario's."""
@@ -94,7 +110,7 @@ class Soundings:
     @cached_property
     def _leaks(self) -> ComplexArray:
         """1 between the nearest neighbours, and a spherical wave's share of that further off."""
-        apart = np.linalg.norm(self.places[:, None] - self.places, axis=2)
+        apart = np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
         others = apart > 0
         nearest = apart[others].min(initial=np.inf)
         leaks = np.zeros(apart.shape, complex)

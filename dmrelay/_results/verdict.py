@@ -23,11 +23,27 @@ _DRIFTED = (
     "The same angles now give other gains than when they were sounded, so the bench has drifted, "
     "or something in the room has moved. Keep both still, and sweep again."
 )
+_POOR_TABLE = (
+    "The gains at these angles differ from those in the sounded table, so the table does not "
+    "describe the array well enough there."
+)
 _BENCH_FIRST = "Mend the bench first: its fault would pass for other antennas or another room."
 
 
 class Verdict(BaseModel):
     """Whether a finished sweep agrees with the model, and if not, where and why.
+
+    Attributes:
+        agrees: Whether no test failed. A sweep exits with 4 if one did.
+        disagreeing_angles_deg: The angles whose counts are further from the model than chance and
+            the bench's tolerance allow.
+        reasons: Sentences that say what disagrees, the likely cause, and what to do.
+        chain_agrees: Whether the measurement matches the sounded channel. This tests the radios
+            and the signal chain. It is None in a run of format 1.
+        channel_agrees: Whether the sounded channel matches the scenario. This tests the antennas,
+            their positions and the room. It is None in a run of format 1.
+        notes: Further findings, such as nodes that differ from the model. They leave `agrees` as
+            it is.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000, artificial_noise=False)
     >>> verdict = dmrelay.sweep(dmrelay.load_scenario(), settings, out="run").verdict
@@ -41,11 +57,8 @@ class Verdict(BaseModel):
     disagreeing_angles_deg: list[float]
     reasons: list[str]
     chain_agrees: bool | None = None
-    """Whether the measurement matches the sounded channel: the radios and the signal chain."""
     channel_agrees: bool | None = None
-    """Whether the sounded channel matches the scenario: the antennas, their places and the room."""
     notes: list[str] = []
-    """What was seen besides, and does not change `agrees`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,21 +97,17 @@ class ModelCheck:
                 "The sounded channel does not explain the gap, so it lies in the signal chain: "
                 "missing AN, other weights, clipping, or an unsteady oscillator."
             )
-        strays = "" if off else self._strays(nodes)
-        if strays:
-            notes.append(f"The angles agree, but the model is off at these nodes: {strays}.")
+        if strays := self._strays(nodes):
+            notes.append(strays)
         if adapting_command is None:
-            reasons += [_DRIFTED] * channel_off
+            reasons += [_DRIFTED if self.tolerances.on_radios else _POOR_TABLE] * channel_off
         else:
             reasons += [_IN_THE_CHANNEL] * channel_off
             # An SINR is a ratio, and can hide what the soundings show plainly.
-            channel_off |= any(each.plain for each in self._diagnosis.differences)
-            if channel_off and bench_findings:
-                reasons += [*self._diagnosis.silent, _BENCH_FIRST]
-            elif channel_off or strays:
-                (reasons if channel_off else notes).extend(
-                    self._causes(measured_rate, adapting_command)
-                )
+            channel_off |= any(each.decisive for each in self._diagnosis.differences)
+            if channel_off or (strays and not off):
+                causes = self._causes(measured_rate, adapting_command, bool(bench_findings))
+                (reasons if channel_off else notes).extend(causes)
         reasons += array_faults
         return Verdict(
             agrees=not reasons,
@@ -116,9 +125,10 @@ class ModelCheck:
         )
 
     def _parts(self, off: Sequence[Point]) -> tuple[bool, bool]:
-        """The sounded channel's model splits each gap: up to it the array, beyond it the chain.
+        """Whether the signal chain is at fault, and whether the array is.
 
-        The larger part is always at fault, and the other if it fails a test of its own.
+        The model on the sounded channel splits each gap in two. The larger part is always blamed,
+        and the smaller one too if it fails a test of its own.
         """
         test, signals = self._test, [(p, p.signal) for p in off if p.signal]
         chain_gap = sum(abs(_level(s.sinr_sounded) - _level(s.sinr)) for _, s in signals)
@@ -148,8 +158,10 @@ class ModelCheck:
             max(self._test.gain_error(signal) for _, signal in locked),
         )
 
-    def _causes(self, rate: float | None, command: str) -> list[str]:
+    def _causes(self, rate: float | None, command: str, faulty_bench: bool) -> list[str]:
         found = self._diagnosis
+        if faulty_bench:
+            return [*found.silent, _BENCH_FIRST]
         causes = [*found.silent, *found.sentences]
         if rate is not None and self.model.scenario.untrusted_nodes:
             rated = self.model.worst_case_secrecy_rate
@@ -166,9 +178,15 @@ class ModelCheck:
         test = AgreementTest(
             self.model, self.noise_mw, self.tolerances, FALSE_ALARM / max(2 * len(nodes), 1)
         )
-        counted = [node for node in nodes if node.status == "ok"]
-        names = [n.name for n in counted if not test.passes(n, test.modelled(n, n.distance_m))]
-        return ", ".join(dict.fromkeys(names))
+        strays = [node for node in nodes if node.heard and not test.passes_at_node(node)]
+        if not strays:
+            return ""
+        worst = max(strays, key=lambda n: abs(_level(n._sinr().value) - _level(n.sinr_model)))
+        return (
+            f"The model is off at these nodes: {', '.join(dict.fromkeys(n.name for n in strays))}. "
+            f"At {worst.angle_deg:.1f} degrees the SINR is {worst.sinr_db:+.1f} dB, and the model "
+            f"has {worst.sinr_model_db:+.1f} dB."
+        )
 
 
 def _level(sinr: float) -> float:

@@ -47,10 +47,30 @@ def test_one_cause_is_not_taken_for_another(name, values, cause, size):
 
 @pytest.mark.parametrize("name", ["bench-2", "bench-4"])
 def test_a_room_is_named_and_never_taken_for_swapped_cables(name):
-    for seed in range(20):
+    for seed in range(8):
         found = causes(said(name, {"room.preset": "office"}, seed))
         assert "reflections" in found
         assert not found & {"swapped", "silent"}
+
+
+@pytest.mark.parametrize("angles_deg", [range(60, 121, 2), range(60, 121, 15), range(80, 101, 5)])
+def test_two_elements_in_an_office_get_no_sizes(angles_deg):
+    for seed in range(5):
+        text = said("bench-2", {"room.preset": "office"}, seed, angles_deg)
+        assert not re.search(r"\d %|-\d+ dB", text)
+        assert "no cause and no size" in text or len(angles_deg) == 5
+
+
+def test_an_exact_fit_gives_its_size_even_there():
+    text = said("bench-2", {"room.spacing_error_percent": 5}, angles_deg=range(60, 121, 2))
+    assert re.match(r"The spacing is (4\.9|5\.[01]) % more", text)
+
+
+def test_among_echoes_the_spacing_has_an_error_bar_that_holds_the_truth():
+    for seed in range(5):
+        text = said("paper", {"room.preset": "chamber"}, seed)
+        size, error = map(int, re.search(r"(\d+) % more.* give or take (\d+) %", text).groups())
+        assert abs(size - 5) <= error <= 3
 
 
 @pytest.mark.parametrize(

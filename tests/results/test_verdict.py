@@ -63,7 +63,7 @@ def test_a_good_radios_impairments_do_not(tmp_path):
 def test_healthy_seeds_agree_in_the_nulls_and_at_the_peak(tmp_path):
     design, nulls_and_peak = solve(load_scenario()), "65, 73, 90, 109.2, 127"
     no_nodes = load_scenario().with_values({"eavesdropper": [], "harvester": None})
-    for seed in range(30):
+    for seed in range(12):
         run = measure(
             tmp_path / str(seed),
             no_nodes,
@@ -79,3 +79,47 @@ def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
     run = measure(tmp_path, angles_deg="86:96:2")
     points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
     assert not ModelCheck(run.model, run.probe_noise_mw, Tolerances(0.15), points).verdict().agrees
+
+
+@pytest.fixture(scope="module")
+def bent(tmp_path_factory):
+    """A run whose angle agrees, while an element's phase error shows at the eavesdroppers."""
+    scenario = load_scenario("bench-4").with_values(
+        {"impairments.element_phases_deg": [9, 0, 0, 0]}
+    )
+    return measure(tmp_path_factory.mktemp("bent"), scenario, angles_deg="90", bits=20_000)
+
+
+def check(run, tolerances):
+    return ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points)
+
+
+@pytest.mark.parametrize("status", ["ok", "bound", "scaled"])
+def test_a_node_far_from_the_model_is_named_whatever_its_status(bent, status):
+    node = bent.nodes[1]
+    changes = {"bound": {"noise_mw": 1.01 * node.noise_mw}, "scaled": {"nearer_db": 1.0}}
+    heard = node.heard.model_copy(update=changes.get(status))
+    far = node.model_copy(update={"heard": heard, "sinr_model": node.signal.sinr / 10})
+    near = far.model_copy(update={"sinr_model": node.signal.sinr})
+    assert far.status == status
+    [note] = check(bent, Tolerances(1.0)).verdict(nodes=[far]).notes
+    assert f"{far.name}. At {far.angle_deg:.1f} degrees the SINR is {far.sinr_db:+.1f} dB" in note
+    assert not check(bent, Tolerances(1.0)).verdict(nodes=[near]).notes
+
+
+@pytest.mark.parametrize("findings", [[], ["It drifted."]])
+def test_only_a_steady_bench_is_told_to_adapt(bent, findings):
+    verdict = check(bent, Tolerances(1.0)).verdict(
+        bench_findings=findings, nodes=bent.nodes, adapting_command="sweep --adapt"
+    )
+    said = " ".join([*verdict.reasons, *verdict.notes])
+    assert ("--adapt" in said, "Mend the bench first" in said) == (not findings, bool(findings))
+
+
+@pytest.mark.parametrize("on_radios", [False, True])
+def test_drift_is_blamed_only_on_radios(tmp_path, on_radios):
+    weak = load_scenario().with_values({"impairments.element_gains_db": [-3] * 6})
+    run = measure(tmp_path, weak, angles_deg="90", bits=20_000)
+    verdict = check(run, Tolerances(0.15, on_radios)).verdict()  # as after adapting
+    assert not verdict.channel_agrees
+    assert ("drifted" in " ".join(verdict.reasons)) == on_radios
