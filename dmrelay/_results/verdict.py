@@ -16,6 +16,7 @@ from dmrelay._units import from_db
 
 FALSE_ALARM = 1e-3
 """The chance that a healthy sweep fails, shared among all its tests."""
+ADAPT_ADVICE = "To design for the array as it stands"
 _IN_THE_CHANNEL = (
     "The sounded channel explains the gap, so it lies in calibration, geometry or noise level."
 )
@@ -172,7 +173,7 @@ class ModelCheck:
             )
         if found.silent or found.wiring:
             return causes
-        return [*causes, f"To design for the array as it stands, run: {command}"]
+        return [*causes, f"{ADAPT_ADVICE}, run: {command}"]
 
     def _strays(self, nodes: Sequence[NodePoint]) -> str:
         test = AgreementTest(

@@ -97,7 +97,7 @@ def check(run, tolerances):
 @pytest.mark.parametrize("status", ["ok", "bound", "scaled"])
 def test_a_node_far_from_the_model_is_named_whatever_its_status(bent, status):
     node = bent.nodes[1]
-    changes = {"bound": {"noise_mw": 1.01 * node.noise_mw}, "scaled": {"nearer_db": 1.0}}
+    changes = {"bound": {"noise_mw": 1.01 * node.noise_mw}, "scaled": {"boost_db": 1.0}}
     heard = node.heard.model_copy(update=changes.get(status))
     far = node.model_copy(update={"heard": heard, "sinr_model": node.signal.sinr / 10})
     near = far.model_copy(update={"sinr_model": node.signal.sinr})

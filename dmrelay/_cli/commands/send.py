@@ -7,14 +7,14 @@ import typer
 
 from dmrelay._cli import run_options as shared
 from dmrelay._cli.app import EXIT_DISAGREES, ScenarioArgument, app, stderr, stdout
-from dmrelay._cli.options import SchemeOption
+from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._cli.run_options import option
 from dmrelay._cli.summary import print_table, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._files.schema import validate
 from dmrelay._phy.modulation import ModulationName
 from dmrelay._report.text import ORIGINS
-from dmrelay._scenario.scenario import load_scenario
+from dmrelay._scenario.overrides import RANDOM_KEYS
 from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 from dmrelay._workflows.send.page import PAGE_FILE
@@ -30,13 +30,19 @@ def send(
     scenario: ScenarioArgument = None,
     scheme: SchemeOption = "worst-case",
     design: shared.DesignOption = None,
+    overrides: SetOption = None,
     adapt: shared.AdaptOption = False,
     out: Annotated[Path | None, option("The folder; by default, a new one in runs/.")] = None,
     as_json: Annotated[bool, option("Print send.json, and no summary.", "--json")] = False,
-    leakage: Annotated[float, option("The most that the bound may be.", panel=_SECRECY)] = 1e-6,
+    leakage: Annotated[
+        float, option("The largest leakage bound to accept.", panel=_SECRECY)
+    ] = 1e-6,
     colluding: Annotated[
-        bool, option("Cover listeners that share their samples.", "--colluding", panel=_SECRECY)
+        bool, option("Cover eavesdroppers that cooperate.", "--colluding", panel=_SECRECY)
     ] = False,
+    eavesdropper_margin_db: Annotated[
+        float, option("Code for an eavesdropper this much stronger than measured.", panel=_SECRECY)
+    ] = 1.0,
     no_hash: Annotated[
         bool, option("NOT SECRET: show what leaks without the hash.", "--no-hash", panel=_SECRECY)
     ] = False,
@@ -46,7 +52,9 @@ def send(
     modulation: Annotated[
         ModulationName | None, option("By default, the one that needs fewest symbols.", panel=_LINK)
     ] = None,
-    margin_db: Annotated[float, option("The receiver's SINR in reserve.", panel=_LINK)] = 0.0,
+    margin_db: Annotated[
+        float, option("Code for a receiver this much weaker than measured.", panel=_LINK)
+    ] = 0.0,
     bits: Annotated[
         str | None, option("Bits to measure a node with; 1e6, on radios 2e5.", panel=_LINK)
     ] = None,
@@ -56,7 +64,7 @@ def send(
     no_calibration: shared.NoCalibrationOption = False,
     bench_noise: shared.BenchNoiseOption = False,
 ) -> None:
-    """Carry a file in secret, with no key. Exits with 4 if it does not arrive whole."""
+    """Send a file in secret, with no key. Exits with 4 if it does not arrive whole."""
     options = {
         "scheme": scheme,
         "leakage": leakage,
@@ -65,6 +73,7 @@ def send(
         "guesses": not no_guesses,
         "modulation": modulation,
         "margin_db": margin_db,
+        "eavesdropper_margin_db": eavesdropper_margin_db,
         "bits": None if bits is None else shared.read_bits(bits),
         "seed": seed,
         "adapt": adapt,
@@ -73,7 +82,9 @@ def send(
         "bench_noise": bench_noise,
     }
     settings = validate(SendSettings, options, "options")
-    loaded, given = load_scenario(scenario), load_design(design) if design else None
+    ignored = [key for key in RANDOM_KEYS if bench or key != "fading"]
+    loaded = read_scenario(scenario, overrides, ignored)
+    given = load_design(design) if design else None
     with staged_progress_bar() as progress:
         delivery = send_file(
             file, loaded, settings, out=out or shared.new_folder(), design=given, progress=progress
@@ -82,6 +93,8 @@ def send(
         (stderr if as_json else stdout).print(alarm, style="bold red")
     if as_json:
         stdout.print(delivery.model_dump_json(indent=1))
+        for warning in text.warnings(delivery):
+            stderr.print(warning)
         if not delivery.arrived:
             stderr.print(text.arrival(delivery), style="bold red")
     else:

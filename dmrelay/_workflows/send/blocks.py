@@ -39,7 +39,7 @@ def read_file(file: str | os.PathLike[str] | bytes) -> bytes:
 
 
 def padded_bytes(size_bytes: int) -> int:
-    """All that a listener learns of the size.
+    """The size that an eavesdropper learns.
 
     >>> [padded_bytes(size) for size in (0, 1, 256, 257, 200_000)]
     [256, 256, 256, 512, 200704]

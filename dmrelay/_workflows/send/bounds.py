@@ -1,102 +1,108 @@
-"""The least that the receiver hears and the most that a listener does, from the measured nodes."""
+"""The two SINRs that the code is made for: the receiver's lowest and an eavesdropper's highest."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from dmrelay._errors import InfeasibleError
+from dmrelay._bench.interface import Bench
+from dmrelay._errors import InfeasibleError, option
+from dmrelay._model.eavesdropping import unjammed_snr
+from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.model import Model
 from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
-from dmrelay._results.secrecy import listeners
+from dmrelay._results.secrecy import untrusted_rows
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.send.plan import FAILURE
 from dmrelay._workflows.send.settings import SendSettings
 
 _AVERAGED_PLAYS = 100.0
-_DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of a listener's own noise
+_DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of an eavesdropper's own noise
+_TOGETHER = "the eavesdroppers together"
 
 
 @dataclass(frozen=True)
 class SinrBounds:
-    """The SINRs are linear. The listeners' is too low with the chance `alpha` at most."""
+    """Linear SINRs, each with its margin, and the measured rows that they come from."""
 
+    receiver: NodePoint
+    rows: Sequence[NodePoint]
     receiver_sinr: float
-    listener_sinr: float
+    eavesdropper_sinr: float
     strongest: str
-    """Who may reach `listener_sinr`, and where."""
+    """Who may reach `eavesdropper_sinr`, and where."""
     alpha: float
-    noiseless: bool
-    """A radio repeats its buffer, AN and all, so a listener can average its own noise away."""
+    """The largest chance that the measurement put that SINR too low."""
 
     @classmethod
-    def measured(cls, run: Run, settings: SendSettings, *, noiseless: bool) -> Self:
-        """Raises InfeasibleError if the receiver or a listener could not be measured."""
+    def measured(cls, run: Run, bench: Bench, settings: SendSettings) -> Self:
+        """Raises InfeasibleError if the receiver or an eavesdropper could not be measured."""
         [receiver] = [node for node in run.nodes if node.name == RECEIVER]
-        rows = listeners(run.nodes)
+        rows = _covered_rows(run, bench)
         for node in (receiver, *rows):
             if node.heard is None:
                 raise refusal(
                     run,
                     f"{_where(node)} could not be measured ({node.status}), so no secret rate is "
-                    "known. Let the probe reach that angle and lock there.",
+                    "known. Let a probe reach that angle and lock there.",
                 )
         alpha = settings.leakage / 2
-        noise_mw = 0.0 if noiseless else None
-        model = run.model
-        if noiseless:
-            model = Model(run.scenario, _DROWNING_GAIN * model.W, _DROWNING_GAIN * model.an_weights)
+        limits = _upper_limits(run, bench, rows, alpha / 2, colluding=settings.colluding)
+        known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in limits]
+        highest_sinr, strongest = max(known, default=(0.0, "nobody"))
+        return cls(
+            receiver,
+            rows,
+            receiver._sinr(FAILURE).low / from_db(settings.margin_db),
+            highest_sinr * from_db(settings.eavesdropper_margin_db),
+            strongest,
+            alpha,
+        )
 
-        # The bound fails only if the interval of the row that truly hears most misses.
-        reach = [(node._sinr(alpha / 2, noise_mw).high, _where(node)) for node in rows]
-        reach += _modelled(model, list(dict.fromkeys(node.name for node in rows)))
-        if settings.colluding and len(run.scenario.untrusted_nodes) > 1:
-            together = _colluders(run, alpha / 2, noiseless), model._worst_collusion.sinr_bound
-            reach += [(sinr, "the listeners together") for sinr in together]
-        known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in reach]
-        listener_sinr, strongest = max(known, default=(0.0, "nobody"))
-        receiver_sinr = receiver._sinr(FAILURE).low / from_db(settings.margin_db)
-        return cls(receiver_sinr, listener_sinr, strongest, alpha, noiseless)
-
-    def why_not(self, run: Run, *, colluding: bool) -> str:
+    def why_not(self, run: Run, bench: Bench, settings: SendSettings) -> str:
         """Why no code has room for a secret, and what to try."""
-        heard = f"up to {to_db(self.listener_sinr):.1f} dB"
-        if not np.isfinite(self.listener_sinr):
+        margin = f"with {settings.eavesdropper_margin_db:g} dB in reserve"
+        heard = f"up to {to_db(self.eavesdropper_sinr):.1f} dB, {margin}"
+        if not np.isfinite(self.eavesdropper_sinr):
             heard = "any SINR, for all that the measurement shows"
         sure = f"{to_db(self.receiver_sinr):.1f} dB" if self.receiver_sinr else "no signal"
-        cause = (
-            f"no secret rate: the receiver can count on {sure}, "
-            f"and {self.strongest} may hear {heard}."
-        )
-        if not run.scenario.untrusted_nodes:
-            return f"{cause} Raise the power, or bring the receiver nearer."
-        if self.noiseless:
+        cause = f"no secret rate: the receiver can count on {sure}"
+        if not self.rows:
+            return f"{cause}. Raise the power, or bring the receiver nearer."
+        cause += f", and {self.strongest} may hear {heard}."
+        if bench.repeats_frames:
             cause += (
-                " A radio repeats each frame, so a listener's own noise counts for nothing, and "
-                "only the AN hides the file: a design sends it into sectors of some width."
+                " A radio repeats each frame, so an eavesdropper's own noise counts for nothing. "
+                "Only AN hides the file, and a design sends AN only into sectors of some width."
             )
-        scheme = "colluding" if colluding else "worst-case"
-        other = f"Try --scheme {scheme}, or move" if run.design.scheme != scheme else "Move"
-        return f"{cause} {other} the sectors away from the receiver, or add elements or power."
+        if run.scenario.first_hop:
+            cause += " Eavesdroppers hear the source too, which first_hop.jam_dbm makes harder."
+        scheme = "colluding" if settings.colluding else "worst-case"
+        move = "Move" if run.design.scheme == scheme else f"Try {option('scheme', scheme)}, or move"
+        return f"{cause} {move} the sectors away from the receiver, or add elements or power."
 
 
 def averaging(scenario: Scenario) -> Scenario:
-    """With each eavesdropper 20 dB nearer, as if it had averaged 100 plays of every frame.
+    """The scenario with each eavesdropper 20 dB nearer, as if it averaged 100 plays of a frame.
 
-    A design for it hides the message in AN and not in the listeners' own noise, which costs little.
-    Less noise is added at the probe, too, so the AN is measured well.
+    A design for it hides the message in AN and not in the eavesdroppers' own noise, which costs
+    little. Less noise is added at the probe too, so the AN is measured well.
     """
+    if scenario.first_hop:  # an eavesdropper that moved would hear the source differently
+        return scenario
     nearer = _AVERAGED_PLAYS ** (1 / max(scenario.path_loss.exponent, 1))
-    return scenario.with_values(
-        {
-            f"eavesdropper.{number}.distance_m": eavesdropper.distance_m / nearer
-            for number, eavesdropper in enumerate(scenario.eavesdroppers, start=1)
-        }
-    )
+    values = {
+        f"eavesdropper.{number}.distance_m": eavesdropper.distance_m / nearer
+        for number, eavesdropper in enumerate(scenario.eavesdroppers, start=1)
+    }
+    if scenario.guard:
+        values["guard.nearest_m"] = scenario.guard.nearest_m / nearer
+    return scenario.with_values(values)
 
 
 def refusal(run: Run, reason: str) -> InfeasibleError:
@@ -106,20 +112,52 @@ def refusal(run: Run, reason: str) -> InfeasibleError:
     )
 
 
-def _modelled(model: Model, names: list[str]) -> list[tuple[float, str]]:
-    """The model sees a narrow peak between the measured angles, and may only raise the limit."""
-    peaks = map(model.sinr_peaks, model.scenario.untrusted_nodes)
-    return [
-        (float(sinr.max()), f"{name} at {angles_deg[sinr.argmax()]:.1f} degrees, by the model,")
-        for name, (angles_deg, sinr) in zip(names, peaks, strict=True)
-    ]
+def _covered_rows(run: Run, bench: Bench) -> list[NodePoint]:
+    """Fixed probes cover their own places, so a sector without one is left out."""
+    rows = untrusted_rows(run.nodes)
+    if not (rows and bench.fixed_angles_deg):
+        return rows
+    if not (probed := [row for row in rows if row.reached]):
+        raise refusal(run, "no probe stands in an eavesdropper's sector. Put one there.")
+    return probed
 
 
-def _colluders(run: Run, alpha: float, noiseless: bool) -> float:
+def _upper_limits(
+    run: Run, bench: Bench, rows: Sequence[NodePoint], alpha: float, *, colluding: bool
+) -> Iterator[tuple[float, str]]:
+    """Each SINR that an eavesdropper may reach, and who reaches it.
+
+    The highest is too low only if the interval of the truly strongest row misses.
+    """
+    scenario, model, noiseless = run.scenario, run.model, bench.repeats_frames
+    colluding = colluding and len(scenario.untrusted_nodes) > 1
+    for row in rows:
+        yield row._sinr(alpha, 0.0 if noiseless else None).high, _where(row)
+    if colluding:
+        yield _colluders_sinr(run, alpha, noiseless), _TOGETHER
+    if bench.fixed_angles_deg:
+        return
+    # The model may see a peak between the measured angles, and can only raise the limit.
+    if noiseless:
+        model = Model(scenario, _DROWNING_GAIN * model.W, _DROWNING_GAIN * model.an_weights)
+    for name, peak in ((name, model.worst_angle(e)) for name, e in named_eavesdroppers(scenario)):
+        yield peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, by the model,"
+    if colluding:
+        yield model._worst_collusion.sinr_bound + _from_the_source(scenario), _TOGETHER
+
+
+def _colluders_sinr(run: Run, alpha: float, noiseless: bool) -> float:
     found = run.measured.collusion if run.measured else None
     if noiseless:
         found = sounded_collusion(run.model, run.nodes, run.nodes[0].noise_mw / _DROWNING_GAIN**2)
-    return found.estimate(alpha, run.nodes[0].level_error_db).high if found else np.inf
+    if found is None:
+        return np.inf
+    return found.estimate(alpha, run.nodes[0].level_error_db).high + _from_the_source(run.scenario)
+
+
+def _from_the_source(scenario: Scenario) -> float:
+    """Colluders can cancel the jamming, so each is given the first slot without it."""
+    return sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
 
 
 def _where(node: NodePoint) -> str:

@@ -46,28 +46,28 @@ class Plan:
 
 @dataclass(frozen=True)
 class CodeRequirements:
-    """What a plan must meet. It holds nothing of the file but its padded size."""
+    """What a plan must meet. Of the file, only its padded size is used."""
 
     padded_bytes: int
     receiver_sinr: float
-    listener_sinr: float
+    eavesdropper_sinr: float
     leakage: float
     layout: FrameFormat
     shorter_frames: bool
     """Whether the bench also carries frames with fewer slots than `layout`."""
 
     def best_plan(self, modulations: Sequence[Modulation]) -> Plan | None:
-        """The one with the fewest symbols, and of equals the first. None if there is no room."""
+        """The plan with the fewest symbols, or None if no code has room for a secret."""
         plans = filter(None, map(self._plan, modulations))
         return min(plans, key=lambda plan: plan.payload_symbols, default=None)
 
     def _plan(self, modulation: Modulation) -> Plan | None:
-        leak, blocks = RenyiInformation.of_symbol(modulation, self.listener_sinr), 1
+        leak, blocks = RenyiInformation.of_symbol(modulation, self.eavesdropper_sinr), 1
         while True:  # more blocks share the same risks, which leaves each a little less room
-            sizing = BlockRequirements(
+            block = BlockRequirements(
                 modulation, self.receiver_sinr, FAILURE / blocks, leak, self.leakage / blocks
             )
-            capacity_bytes = sizing.max_message_bits // 8 - OVERHEAD_BYTES
+            capacity_bytes = block.max_message_bits // 8 - OVERHEAD_BYTES
             if capacity_bytes <= 0:
                 return None
             if blocks * capacity_bytes >= self.padded_bytes:
@@ -75,8 +75,8 @@ class CodeRequirements:
             blocks = -(-self.padded_bytes // capacity_bytes)
         piece_bytes = -(-self.padded_bytes // blocks)
         message_bits = 8 * (piece_bytes + OVERHEAD_BYTES)
-        frames, layout = self._frames(sizing.fewest_symbols(message_bits))
-        code = sizing.most_robust_code(message_bits, frames * layout.payload_symbols)
+        frames, layout = self._frames(block.fewest_symbols(message_bits))
+        code = block.most_robust_code(message_bits, frames * layout.payload_symbols)
         layout = replace(layout, bits_per_symbol=modulation.bits_per_symbol)
         return Plan(code, leak, blocks, piece_bytes, frames, layout)
 

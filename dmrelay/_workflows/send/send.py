@@ -1,46 +1,39 @@
-"""The whole job: measure the nodes, plan, carry the file, and write what each node made of it."""
+"""The whole job: measure the nodes, choose the code, send the file, and state what is claimed."""
 
-import itertools
+import logging
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design, solve
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, argument, option
 from dmrelay._files.atomic import write_atomically
 from dmrelay._phy.coding.wiretap import WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, Modulation
-from dmrelay._relay.relay import pilot_boost
-from dmrelay._results.folder import claim
+from dmrelay._results.folder import claim, save_record
 from dmrelay._results.node import NodePoint
-from dmrelay._results.positions import HARVESTER, RECEIVER
-from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
-from dmrelay._results.secrecy import listeners
+from dmrelay._results.positions import HARVESTER
+from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run, with_record
+from dmrelay._results.verdict import ADAPT_ADVICE
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
-from dmrelay._workflows.link import open_link
 from dmrelay._workflows.send import blocks
+from dmrelay._workflows.send.assumptions import assumptions, failed_assumptions, probe_assumptions
 from dmrelay._workflows.send.bounds import SinrBounds, averaging, refusal
-from dmrelay._workflows.send.copies import (
-    DAMAGED_FILE,
-    RECEIVED_FILE,
-    Copies,
-    unnamed_drafts,
-    wrong_bits,
-)
-from dmrelay._workflows.send.delivery import DELIVERY_FILE, Attempt, Delivery
+from dmrelay._workflows.send.copies import DAMAGED_FILE, RECEIVED_FILE
+from dmrelay._workflows.send.delivery import DELIVERY_FILE, Delivery
 from dmrelay._workflows.send.page import PICTURES_FILE, write_page
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
 from dmrelay._workflows.send.settings import SendSettings
-from dmrelay._workflows.send.transport import BlockTransport, check_steady
-from dmrelay._workflows.sweep.batches import node_post
+from dmrelay._workflows.send.transfer import transfer_file
+from dmrelay._workflows.send.transport import check_steady
 from dmrelay._workflows.sweep.loop import StagedProgress
 from dmrelay._workflows.sweep.measure import check_design, measuring
 
-SENDING = "Sending"
-MOST_SYMBOLS_A_FILE = 10**9
+_log = logging.getLogger(__name__)
+
+MAX_FILE_SYMBOLS = 10**9
 _OURS = (RECEIVED_FILE, DAMAGED_FILE, "eavesdropper-*.bin", DELIVERY_FILE, PICTURES_FILE)
 
 
@@ -53,10 +46,21 @@ def send(
     design: Design | None = None,
     progress: StagedProgress | None = None,
 ) -> Delivery:
-    """Carry a file, or these bytes, to the receiver in secret, and write the folder `out`.
+    """Send a file to the receiver in secret, with no shared key.
 
-    With no `design`, the settings' scheme is solved. Where there is no secret rate, it raises
-    InfeasibleError and sends nothing of the file. `progress(stage, done, total)` follows the work.
+    If the set-up breaks an assumption of the leakage bound, a warning is logged before anything
+    is transmitted. The file is still sent, and its `leakage_bound` is 1.
+
+    Args:
+        file: The file's path, or its content. It may have up to 64 MiB.
+        scenario: The array, the receiver, and the eavesdroppers to hide the file from.
+        settings: The options. The default is `SendSettings()`.
+        out: A new folder for the copies, `send.json`, the report and the measurement.
+        design: The weights to send with. By default the settings' scheme is solved.
+        progress: Is called as `progress(stage, done, total)` while the work goes on.
+
+    Raises:
+        InfeasibleError: The measurement leaves no secret rate. Nothing of the file was sent.
 
     >>> quick = dmrelay.SendSettings(bits=20_000)
     >>> delivery = dmrelay.send(b"meet at dawn", dmrelay.load_scenario("paper"), quick, out="sent")
@@ -65,20 +69,23 @@ def send(
     """
     settings, folder = settings or SendSettings(), Path(out)
     content, for_nodes = blocks.read_file(file), settings._for_nodes(scenario)
-    report = progress or (lambda stage, done, total: None)
+    progress = progress or (lambda stage, done, total: None)
+    if design and settings.adapt:
+        raise InputError(
+            f"{argument('adapt')} makes its own design. Give a scheme in place of the weights."
+        )
     if design:
         check_design(scenario, design)
+    _check_unused(folder)
+    if failed := failed_assumptions(scenario, settings):
+        _log.warning("This file will be sent with no leakage bound. %s", " ".join(failed))
     if settings.bench:
         scenario = averaging(scenario)
-    _check_unused(folder)
     with claim(folder, resume=False):
         design = design or solve(scenario, settings.scheme)
-        with measuring(scenario, for_nodes, design, folder, None, report) as (run, bench):
-            bounds = SinrBounds.measured(run, settings, noiseless=bench.repeats_frames)
-            plan = _plan(len(content), run, bench, bounds, settings)
-            check_steady(bench)
-            transfer = _Transfer(content, run, bench, settings, bounds, plan)
-            delivery = transfer.deliver(_name(file), report)
+        with measuring(scenario, for_nodes, design, folder, None, progress) as (run, bench):
+            run = _judged_at_the_nodes(run)
+            delivery = _deliver(_name(file), content, run, bench, settings, failed, progress)
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")
         write_page(delivery, run, content)
     return delivery
@@ -95,131 +102,112 @@ def _name(file: str | os.PathLike[str] | bytes) -> str:
     return "bytes" if isinstance(file, bytes) else Path(file).name.encode(errors="replace").decode()
 
 
+def _judged_at_the_nodes(run: Run) -> Run:
+    """A sweep only notes nodes that are off the model. Here they are all that was measured."""
+    assert run.verdict
+    reasons = [
+        f"{ADAPT_ADVICE}, add {option('adapt')}." if reason.startswith(ADAPT_ADVICE) else reason
+        for reason in (*run.verdict.notes, *run.verdict.reasons)
+    ]
+    changes = {"agrees": not reasons, "reasons": reasons, "notes": []}
+    run = with_record(run, verdict=run.verdict.model_copy(update=changes))
+    save_record(run)
+    return run
+
+
+def _deliver(
+    name: str,
+    content: bytes,
+    run: Run,
+    bench: Bench,
+    settings: SendSettings,
+    failed: Sequence[str],
+    progress: StagedProgress,
+) -> Delivery:
+    bounds = SinrBounds.measured(run, bench, settings)
+    plan = _plan(len(content), run, bench, bounds, settings)
+    check_steady(bench)
+    code = WiretapCode.draw(plan.code, plan.message_bits, hashed=settings.hashed)
+    eavesdroppers = _at_their_best(bounds.rows)
+    nodes = [bounds.receiver, *eavesdroppers] if settings.guesses else [bounds.receiver]
+    transfer = transfer_file(content, plan, code, run, bench, nodes, progress)
+
+    drift = bench.check_drift()
+    failed = [*failed, *(f"The bench changed while it sent. {finding}" for finding in drift)]
+    assumed = [] if failed else assumptions(run, bench, bounds.rows)
+    at_the_probes = settings.hashed and eavesdroppers and not drift
+    figure = plan.leakage + bounds.alpha if at_the_probes else 1.0
+    symbols = plan.payload_symbols + transfer.resent_frames * plan.layout.payload_symbols
+    arrived = not transfer.damaged_blocks
+    return Delivery(
+        folder=run.folder,
+        file=name,
+        file_bytes=len(content),
+        padded_bytes=blocks.padded_bytes(len(content)),
+        origin=run.origin,
+        arrived=arrived,
+        payload_symbols=symbols,
+        secret_rate=4 * len(content) / symbols if arrived and not failed else 0.0,
+        leakage_bound=1.0 if failed else figure,
+        probe_leakage_bound=figure,
+        interval_miss=bounds.alpha,
+        covers=() if failed else tuple(node.name for node in eavesdroppers),
+        assumptions=(*assumed, *probe_assumptions(bench, colluding=settings.colluding)),
+        failed_assumptions=tuple(failed),
+        trusted_sinr_db=next((node.sinr_db for node in run.nodes if _is_trusted(node)), None),
+        colluding=settings.colluding,
+        hashed=settings.hashed,
+        receiver_sinr_db=to_db(bounds.receiver_sinr),
+        listener_sinr_db=to_db(bounds.eavesdropper_sinr),
+        eavesdropper_margin_db=settings.eavesdropper_margin_db,
+        modulation=plan.code.modulation.name,
+        code_rate=plan.code.rate,
+        blocks=plan.blocks,
+        block_symbols=plan.code.symbols,
+        block_message_bits=plan.message_bits,
+        block_random_bits=plan.random_bits,
+        damaged_blocks=transfer.damaged_blocks,
+        lost_frames=transfer.lost_frames,
+        resent_frames=transfer.resent_frames,
+        replayed_frames=transfer.replayed_frames,
+        receiver=transfer.attempts[0],
+        guesses=tuple(transfer.attempts[1:]),
+        warnings=(*drift, *(run.verdict.reasons if run.verdict else ())),
+    )
+
+
 def _plan(
     size_bytes: int, run: Run, bench: Bench, bounds: SinrBounds, settings: SendSettings
 ) -> Plan:
-    demand = CodeRequirements(
+    requirements = CodeRequirements(
         blocks.padded_bytes(size_bytes),
         bounds.receiver_sinr,
-        bounds.listener_sinr,
+        bounds.eavesdropper_sinr,
         settings.leakage - bounds.alpha,
         bench.layout,
         shorter_frames=bench.variable_frame_length,
     )
-    plan = demand.best_plan(
+    plan = requirements.best_plan(
         [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS
     )
     if plan is None:
-        raise refusal(run, bounds.why_not(run, colluding=settings.colluding))
-    if plan.payload_symbols > MOST_SYMBOLS_A_FILE:
+        raise refusal(run, bounds.why_not(run, bench, settings))
+    if plan.payload_symbols > MAX_FILE_SYMBOLS:
         raise refusal(
             run,
             f"at a secret rate of {4 * size_bytes / plan.payload_symbols:.2g} bit/s/Hz the file "
-            f"needs more than {MOST_SYMBOLS_A_FILE:,} symbols. Send less, or raise the rate.",
+            f"needs more than {MAX_FILE_SYMBOLS:,} symbols. Send less, or raise the rate.",
         )
     return plan
 
 
-@dataclass(frozen=True, eq=False)
-class _Transfer:
-    content: bytes
-    run: Run
-    bench: Bench
-    settings: SendSettings
-    bounds: SinrBounds
-    plan: Plan
-
-    def deliver(self, name: str, progress: StagedProgress) -> Delivery:
-        run, plan, bounds, settings = self.run, self.plan, self.bounds, self.settings
-        [receiver] = [node for node in run.nodes if node.name == RECEIVER]
-        covered = _at_their_best(listeners(run.nodes))
-        nodes = [receiver, *covered] if settings.guesses else [receiver]
-        with open_link(self.bench, run.model, run.settings, plan.layout) as link:
-            posts, played = [node_post(run, self.bench, node) for node in nodes], itertools.count(1)
-            transport: BlockTransport = BlockTransport(
-                link,
-                posts,
-                pilot_boost(run.model),
-                lambda: progress(
-                    SENDING, next(played), plan.blocks * plan.frames * transport.plays
-                ),
-            )
-            attempts, damaged_blocks = self._carry(transport, nodes)
-        resent_frames = transport.resent_frames
-        symbols = plan.payload_symbols + resent_frames * plan.layout.payload_symbols
-        drift = self.bench.check_drift()
-        secret = settings.hashed and not drift
-        return Delivery(
-            folder=run.folder,
-            file=name,
-            file_bytes=len(self.content),
-            padded_bytes=blocks.padded_bytes(len(self.content)),
-            origin=run.origin,
-            arrived=not damaged_blocks,
-            payload_symbols=symbols,
-            secret_rate=4 * len(self.content) / symbols if secret and not damaged_blocks else 0.0,
-            leakage_bound=plan.leakage + bounds.alpha if secret else 1.0,
-            interval_miss=bounds.alpha,
-            covers=tuple(node.name for node in covered) if secret else (),
-            trusted_sinr_db=next((n.sinr_db for n in run.nodes if _is_trusted(n)), None),
-            colluding=settings.colluding,
-            hashed=settings.hashed,
-            receiver_sinr_db=to_db(bounds.receiver_sinr),
-            listener_sinr_db=to_db(bounds.listener_sinr),
-            modulation=plan.code.modulation.name,
-            code_rate=plan.code.rate,
-            blocks=plan.blocks,
-            block_symbols=plan.code.symbols,
-            block_message_bits=plan.message_bits,
-            block_random_bits=plan.random_bits,
-            damaged_blocks=damaged_blocks,
-            lost_frames=transport.lost_frames,
-            resent_frames=resent_frames,
-            replayed_frames=transport.replayed_frames,
-            receiver=attempts[0],
-            guesses=tuple(attempts[1:]),
-            warnings=(*drift, *(run.verdict.reasons if run.verdict else ())),
-        )
-
-    def _carry(
-        self, transport: BlockTransport, nodes: Sequence[NodePoint]
-    ) -> tuple[list[Attempt], int]:
-        """Every node's attempt, and how many blocks the receiver lost."""
-        content, plan, folder = self.content, self.plan, self.run.folder
-        code = WiretapCode.draw(plan.code, plan.message_bits, hashed=self.settings.hashed)
-        sinr = _sinr(nodes[0])
-        with unnamed_drafts(folder, len(nodes)) as drafts:
-            copies, errors = Copies(drafts, code, sinr, len(content)), [0] * len(nodes)
-            for index in range(plan.blocks):
-                piece = content[index * plan.piece_bytes : (index + 1) * plan.piece_bytes]
-                symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
-                for n, copy in enumerate(copies.add(transport.carry(symbols, plan.frames))):
-                    errors[n] += wrong_bits(copy, piece)
-            names = copies.save(folder)
-        attempts = [
-            Attempt(
-                name=node.name,
-                angle_deg=node.angle_deg,
-                distance_m=node.distance_m,
-                sinr_db=to_db(_sinr(node)),
-                file=name,
-                errors=wrong,
-                ber=wrong / (8 * len(content)) if content else None,
-            )
-            for node, name, wrong in zip(nodes, names, errors, strict=True)
-        ]
-        return attempts, copies.damaged_blocks
-
-
 def _at_their_best(rows: Sequence[NodePoint]) -> list[NodePoint]:
-    """Each listener's row with the highest SINR, in the scenario's order."""
-    names = dict.fromkeys(row.name for row in rows)
-    return [max((row for row in rows if row.name == name), key=_sinr) for name in names]
+    """Each eavesdropper's row with the highest SINR, in the scenario's order."""
+    return [
+        max((row for row in rows if row.name == name), key=lambda row: row._sinr().value)
+        for name in dict.fromkeys(row.name for row in rows)
+    ]
 
 
 def _is_trusted(node: NodePoint) -> bool:
     return node.name == HARVESTER and not node.roles
-
-
-def _sinr(node: NodePoint) -> float:
-    return node._sinr().value

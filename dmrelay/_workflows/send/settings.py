@@ -15,7 +15,26 @@ _SIMULATED_BITS, _RADIO_BITS = 1_000_000, 200_000
 
 
 class SendSettings(Table):
-    """The options of `send`, as `docs/send.md` lists them.
+    """The options of `send`.
+
+    Attributes:
+        scheme: How to design the weights, as in `solve`.
+        leakage: The largest `leakage_bound` that the code may have.
+        colluding: Whether the bound covers listed eavesdroppers that combine their samples.
+        hashed: If false, the file is sent without the hash and is not secret. This shows what
+            leaks without it.
+        guesses: Whether a probe listens at each eavesdropper and tries to decode the file.
+        modulation: "qpsk", "16qam" or "64qam". By default, the one that needs the fewest symbols.
+        margin_db: The code is made for a receiver that is this much weaker than measured.
+        eavesdropper_margin_db: The code is made for an eavesdropper that is this much stronger
+            than measured.
+        bits: How many bits are measured at each angle. More bits narrow the intervals, and so
+            raise the rate. The default is 1,000,000 in simulation and 200,000 on radios.
+        seed: Seeds the measurement and the simulated array. Nothing of the transfer is seeded.
+        adapt: Whether to sound the array first, and design for it as it stands.
+        bench: A bench file. Without one, the array is simulated.
+        calibration: "auto" calibrates the bench, "off" does not, and a path names a saved one.
+        bench_noise: If true, no noise is added at the probe to reach the scenario's.
 
     >>> dmrelay.SendSettings(colluding=True).leakage
     1e-06
@@ -28,6 +47,9 @@ class SendSettings(Table):
     guesses: bool = True
     modulation: ModulationName | None = None
     margin_db: float = Field(0.0, ge=0, le=60, description="Give the receiver's reserve in dB.")
+    eavesdropper_margin_db: float = Field(
+        1.0, ge=0, le=60, description="Give the reserve on the eavesdropper's SINR in dB."
+    )
     bits: int | None = Field(
         None, ge=10_000, le=10**15, description="Give the bits to measure each node with."
     )

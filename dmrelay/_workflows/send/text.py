@@ -1,30 +1,26 @@
 """A delivery in sentences, for the terminal and for the page."""
 
 import math
+from collections.abc import Iterable, Sequence
 
+from dmrelay._errors import option
 from dmrelay._phy.modulation import Modulation
 from dmrelay._workflows.send.delivery import Attempt, Delivery
 
 
 def alarms(delivery: Delivery) -> list[str]:
-    """Why the file was not secret, if it was not."""
-    if not delivery.hashed:
-        return [
-            "NOT SECRET: the hash was left out, to show what leaks without it. Every listener "
-            "learnt something of this file."
-        ]
-    if delivery.leakage_bound == 1:
-        return ["NOT KNOWN TO BE SECRET: the bench changed while it sent, so no bound holds."]
-    if not delivery.covers:
-        return ["NOT SECRET from anyone: the scenario names no eavesdropper to hide the file from."]
-    return []
+    """Why the file has no leakage bound, if it has none."""
+    if not delivery.failed_assumptions:
+        return []
+    lead = "NOT KNOWN TO BE SECRET" if delivery.hashed else "NOT SECRET"
+    return [f"{lead}: no leakage bound holds.", *_bullets(delivery.failed_assumptions)]
 
 
 def arrival(delivery: Delivery) -> str:
     size = _count(delivery.file_bytes, "byte")
     if delivery.arrived:
         return f"{delivery.file} arrived whole: {size}."
-    remedy = "Send it again, with a reserve such as --margin-db 1."
+    remedy = f"Send it again with a reserve, such as {option('margin_db', 1)}."
     if delivery.lost_frames:
         remedy = (
             f"The receiver never found {_count(delivery.lost_frames, 'frame')}. Check the link."
@@ -36,53 +32,47 @@ def arrival(delivery: Delivery) -> str:
 
 
 def bound(delivery: Delivery) -> list[str]:
-    if not delivery.covers:
+    """The claim, and then what it assumes."""
+    if (figure := delivery.probe_leakage_bound or 1) == 1:
         return []
-    who, others = _listed(delivery.covers), "a listener outside the sectors or nearer"
-    if len(delivery.covers) > 1:
-        who += ", even together" if delivery.colluding else ", each alone"
-        others += "" if delivery.colluding else ", listeners that combine their samples"
-    lines = [
-        f"Leakage bound: {_rounded_up(delivery.leakage_bound)} for the whole file, against {who}.",
-        f"It does not cover {others}, or one that hears the source. The padded size, "
-        f"{delivery.padded_bytes:,} bytes, is public.",
-    ]
+    if delivery.covers:
+        who = _listed(delivery.covers)
+        claim = f"Leakage bound: {_rounded_up(figure)} for the whole file, against {who}."
+    else:
+        claim = (
+            "For an eavesdropper that hears only what the probe heard from the relay at one angle, "
+            f"the figure would be {_rounded_up(figure)}."
+        )
+    lines = [*delivery.assumptions, f"The padded size, {delivery.padded_bytes:,} bytes, is public."]
     if (trusted_db := delivery.trusted_sinr_db) and trusted_db > delivery.listener_sinr_db:
         lines.append(
-            f"Nor does it cover the harvester, which is trusted and hears {trusted_db:.1f} dB. "
-            "Set harvester.trusted = false to guard against it."
+            f"The harvester is trusted, although it hears {trusted_db:.1f} dB. "
+            "To guard against it, set harvester.trusted = false."
         )
-    if delivery.origin != "simulation":
-        lines.append(
-            "A radio repeats each frame, so the bound gives a listener no noise of its own."
-        )
-    if delivery.replayed_frames:
-        lines.append(
-            "The frames were played again for the guesses. A listener who stays put while the "
-            "array turns is not covered then: for a real secret, add --no-guesses."
-        )
-    return lines
+    return [f"{claim} This assumes:", *_bullets(lines)]
 
 
 def coding(delivery: Delivery) -> list[str]:
-    random_share = delivery.block_random_bits / (
-        delivery.block_random_bits + delivery.block_message_bits
-    )
+    data_bits = delivery.block_random_bits + delivery.block_message_bits
     rate = f": {delivery.secret_rate:.3g} secret bit/s/Hz" if delivery.secret_rate else ""
-    listener = f" and a listener at {delivery.listener_sinr_db:.1f} dB"
+    eavesdropper = (
+        f" and an eavesdropper at {delivery.listener_sinr_db:.1f} dB, which includes "
+        f"{delivery.eavesdropper_margin_db:g} dB in reserve"
+    )
     return [
         f"{delivery.payload_symbols:,} payload symbols{rate}.",
-        f"{Modulation.named(delivery.modulation).label}, code rate {delivery.code_rate:.3f} and "
-        f"{random_share:.1%} random bits, for a receiver at {delivery.receiver_sinr_db:.1f} dB"
-        f"{listener if delivery.listener_sinr_db > -300 else ''}.",
+        f"{Modulation.named(delivery.modulation).label} at code rate {delivery.code_rate:.3f}, "
+        f"with {delivery.block_random_bits / data_bits:.1%} random bits. The code is made for a "
+        f"receiver at {delivery.receiver_sinr_db:.1f} dB"
+        f"{eavesdropper if delivery.listener_sinr_db > -300 else ''}.",
     ]
 
 
 def warnings(delivery: Delivery) -> list[str]:
     if not delivery.warnings:
         return []
-    lead = "The measurement, to which the code was fitted, is not as the model expects:"
-    return [lead, *(f"- {warning}" for warning in delivery.warnings)]
+    lead = "Warning: the measurement disagrees with the model."
+    return [lead, *_bullets(delivery.warnings)]
 
 
 HEADINGS = ("Angle", "SINR (dB)", "Wrong bits", "Copy")
@@ -109,9 +99,14 @@ def _count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
-def _listed(names: tuple[str, ...]) -> str:
+def _bullets(sentences: Iterable[str]) -> list[str]:
+    return [f"- {sentence}" for sentence in sentences]
+
+
+def _listed(names: Sequence[str]) -> str:
     if len(names) > 4:
-        return f"all {len(names)} listeners"
+        return f"all {len(names)} eavesdroppers"
+    names = [f"the {name}" if name[-1].isalpha() else name for name in names]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 

@@ -13,11 +13,11 @@ from dmrelay._units import Samples
 from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.sweep.batches import ProbePosition
 
-_KEPT_SAMPLES = 1 << 24  # of waveforms that wait for a probe to come round: 128 MiB
+_KEPT_SAMPLES = 1 << 24  # of waveforms that wait for the probe to move: 128 MiB
 
 
 class BlockTransport:
-    """Sends to the first of `posts`, the receiver, and lets the others listen.
+    """Sends to the first of `positions`, the receiver, and lets the others listen.
 
     A frame's waveform is made once. Whenever it is played again it has the same AN, since the
     mean of two frames with different AN would hold the same message in half the noise.
@@ -26,37 +26,40 @@ class BlockTransport:
     def __init__(
         self,
         link: Link,
-        posts: Sequence[ProbePosition],
+        positions: Sequence[ProbePosition],
         pilot_boost: float,
         on_frame: Callable[[], None],
     ) -> None:
         self._link, self._bench, self._layout = link, link.bench, link.layout
-        self._posts, self._pilot_boost, self._on_frame = posts, pilot_boost, on_frame
-        everyone, probes = range(len(posts)), link.bench.probes
-        self._groups = [everyone[first : first + probes] for first in everyone[::probes]]
-        self._pointed_at: range | None = None
+        self._positions, self._pilot_boost, self._on_frame = positions, pilot_boost, on_frame
+        angles_deg, probes = list(dict.fromkeys(p.angle_deg for p in positions)), link.bench.probes
+        self._plays = [angles_deg[at : at + probes] for at in range(0, len(angles_deg), probes)]
+        self._probes_deg: Sequence[float] = ()
         self._earlier_resent, self._earlier_swaps = link.bench.resent_frames, link.bench.port_swaps
         self.lost_frames = 0
-        """Those that the receiver never found."""
+        """Frames that the receiver never found."""
         self.replayed_frames = 0
-        """Plays on a radio for the listeners alone."""
+        """Frames that a radio played for the eavesdroppers alone."""
 
     def carry(self, symbols: Samples, frames: int) -> Samples:
-        """What each post makes of these symbols, in `frames` frames. A lost frame leaves zeros."""
+        """Send these symbols in `frames` frames, and return one row for each position.
+
+        A lost frame leaves zeros.
+        """
         layout = self._layout
         bits = layout.modulation.decide(symbols)
         bits = np.append(bits, fresh_bits(frames * layout.bits - len(bits))).reshape(frames, -1)
-        heard = np.zeros((len(self._posts), frames, layout.payload_symbols), np.complex64)
-        listeners = [PilotEqualiser(self._pilot_boost) for _ in self._posts]
-        kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self._groups[1:] else 1
+        heard = np.zeros((len(self._positions), frames, layout.payload_symbols), np.complex64)
+        equalisers = [PilotEqualiser(self._pilot_boost) for _ in self._positions]
+        kept = _KEPT_SAMPLES // (layout.samples * layout.elements) if self.plays > 1 else 1
         made = self._link.waveforms(bits)
         for batch in np.array_split(np.arange(frames), -(-frames // max(kept, 1))):
             waveforms = [next(made).copy() for _ in batch]
-            for group in self._groups:
+            for angles_deg in self._plays:
                 for frame, waveform in zip(batch, waveforms, strict=True):
-                    for post, reception in zip(group, self._play(waveform, group), strict=True):
+                    for node, reception in self._play(waveform, angles_deg).items():
                         if reception:
-                            heard[post, frame] = listeners[post].equalise(reception)
+                            heard[node, frame] = equalisers[node].equalise(reception)
                     self._on_frame()
         return heard.reshape(len(heard), -1)[:, : len(symbols)]
 
@@ -66,22 +69,26 @@ class BlockTransport:
 
     @property
     def plays(self) -> int:
-        """How often each frame is played, so that the probes stand at every post in turn."""
-        return len(self._groups)
+        """How often each frame is played, so that a probe hears it at every position."""
+        return len(self._plays)
 
-    def _play(self, waveform: Samples, group: range) -> list[Reception | None]:
-        if group != self._pointed_at:
-            self._bench.move_probes([self._posts[post].angle_deg for post in group])
-            self._pointed_at = group
-        probes = [Probe(number, self._posts[post].path_gain) for number, post in enumerate(group)]
-        receptions = self._link.play(waveform, probes)
+    def _play(self, waveform: Samples, angles_deg: Sequence[float]) -> dict[int, Reception | None]:
+        if angles_deg != self._probes_deg:
+            self._bench.move_probes(angles_deg)
+            self._probes_deg = angles_deg
+        probes = {
+            node: Probe(angles_deg.index(position.angle_deg), position.path_gain)
+            for node, position in enumerate(self._positions)
+            if position.angle_deg in angles_deg
+        }
+        receptions = dict(zip(probes, self._link.play(waveform, [*probes.values()]), strict=True))
         if self._bench.port_swaps > self._earlier_swaps:
             raise DeviceError(
                 "the relay's outputs swapped ports, so a frame went out on another beam, and the "
                 "part of the file sent so far MAY HAVE LEAKED. The rest was not sent. Restart the "
                 "radio, and update its firmware."
             )
-        if 0 in group:
+        if 0 in receptions:
             self.lost_frames += receptions[0] is None
         elif self._bench.radiates:
             self.replayed_frames += 1

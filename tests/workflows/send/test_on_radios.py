@@ -7,8 +7,7 @@ import pytest
 import dmrelay
 from dmrelay._bench.hardware.bench import RadioBench
 from dmrelay._units import to_db
-from dmrelay._workflows.send import send as job
-from dmrelay._workflows.send import transport
+from dmrelay._workflows.send import text, transport
 from tests.bench.hardware.rooms import assert_silent, emulated, scenario_of
 
 pytestmark = pytest.mark.needs("libiio")
@@ -31,7 +30,6 @@ def plays(monkeypatch):
         return carry(*arguments)
 
     monkeypatch.setattr(transport.BlockTransport, "carry", watched)
-    monkeypatch.setattr(job, "write_page", lambda *arguments: None)
     return plays
 
 
@@ -51,7 +49,13 @@ def test_a_file_crosses_two_hops_and_every_repeat_is_the_same_samples(tmp_path, 
     assert (sent.origin, sent.resent_frames, sent.replayed_frames) == ("emulator", 1, 1)
     assert list(plays.values()) == [2]
     assert sent.payload_symbols == 2 * sent.block_symbols
-    assert sent.leakage_bound <= 1e-6
+    assert (sent.leakage_bound, sent.covers) == (1, ())
+    assert sent.probe_leakage_bound <= 1e-6
+    source, turning, replays = sent.failed_assumptions
+    assert "source radio is on the air" in source
+    assert "other echoes" in turning
+    assert "guesses=False" in replays
+    assert "must not move between plays, and its channel must be flat" in "".join(text.bound(sent))
     assert sent.guesses[0].ber == pytest.approx(0.5, abs=0.015)
     design = dmrelay.load_design(sent.folder / "design.npz")
     heard = dmrelay.Model(scenario, design.W, design.an_weights).powers_at(
@@ -60,8 +64,8 @@ def test_a_file_crosses_two_hops_and_every_repeat_is_the_same_samples(tmp_path, 
     assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])
 
 
-def test_a_listener_hidden_only_by_its_own_noise_leaves_no_rate(tmp_path, plays):
-    """In simulation this beam, which has no AN, is secret: the listener is far away."""
+def test_an_eavesdropper_hidden_only_by_its_own_noise_leaves_no_rate(tmp_path, plays):
+    """In simulation this beam, which has no AN, is secret: the eavesdropper is far away."""
     scenario = scenario_of("pluto").with_values(
         {"eavesdropper.max_error_deg": 0, "eavesdropper.distance_m": 100}
     )

@@ -3,66 +3,34 @@
 import io
 import json
 import os
-from functools import cache
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from PIL import Image
-from typer.testing import CliRunner
 
 import dmrelay
 from dmrelay._bench.simulated import SimulatedBench
-from dmrelay._cli.commands.send import app
-from dmrelay._phy.coding import wiretap
 from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.link import Link
-from dmrelay._workflows.send import blocks, transport
-from dmrelay._workflows.send import send as job
+from dmrelay._workflows.send import blocks, transfer, transport
 from dmrelay._workflows.send.pictures import view_of
-from tests.support import SCENARIOS
-
-PAPER = dmrelay.load_scenario(SCENARIOS / "paper.toml")
-CONTENT = b"attack at dawn! " * 250 + bytes(4000)
+from tests.support import ROOT, SCENARIOS
+from tests.workflows.send.support import CONTENT, PAPER, command, copies_in, paper_design, send
 
 
-@cache
-def paper_design():
-    return dmrelay.solve(PAPER, "worst-case")
-
-
-def send(folder, content=CONTENT, scenario=PAPER, progress=None, **settings):
-    design = paper_design() if scenario is PAPER else None
-    settings = dmrelay.SendSettings(**{"bits": 20_000} | settings)
-    return dmrelay.send(content, scenario, settings, out=folder, design=design, progress=progress)
-
-
-def command(*arguments):
-    return CliRunner().invoke(app, ["send", *map(str, arguments), "--bits", "2e4"])
-
-
-def copies_in(folder):
-    return sorted(path.name for path in folder.iterdir() if path.suffix in (".bin", ".draft"))
-
-
-@pytest.fixture
-def no_page(monkeypatch):
-    monkeypatch.setattr(job, "write_page", lambda *arguments: None)
-
-
-@pytest.fixture
-def short_blocks(monkeypatch):
-    monkeypatch.setattr(wiretap, "MAX_SYMBOLS", 1 << 13)
-
-
+@pytest.mark.draws
 def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
     file, out = tmp_path / "<b>[x].txt", tmp_path / "out"
     file.write_bytes(CONTENT)
     result = command(file, SCENARIOS / "paper.toml", "--out", out, "--json")
     facts = json.loads(result.stdout)
-    assert result.exit_code == 0
+    assert result.returncode == 0
     assert facts == json.loads((out / "send.json").read_text())
     assert (out / "receiver.bin").read_bytes() == CONTENT
     assert facts["secret_rate"] == 4 * len(CONTENT) / facts["payload_symbols"] > 1.5
@@ -80,7 +48,7 @@ def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
         send(out)
 
 
-@pytest.mark.usefixtures("no_page", "short_blocks")
+@pytest.mark.usefixtures("short_blocks")
 def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_path):
     sent = send(tmp_path)
     assert sent.blocks > 2
@@ -92,10 +60,9 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
     assert sent.leakage_bound == pytest.approx(sent.interval_miss + sent.blocks * each)
     assert sent.leakage_bound <= 1e-6
     assert sent.receiver_sinr_db < 13.3
-    assert sent.listener_sinr_db > -9.0  # the truth is -9.18, and the interval wide
+    assert sent.listener_sinr_db > -8.0  # the truth is -9.18, then the interval and the reserve
 
 
-@pytest.mark.usefixtures("no_page")
 def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
     symbols, keys, secret, carry = [], [], Keystream.secret, Link.waveforms
 
@@ -143,7 +110,6 @@ def test_a_blind_guess_shows_nothing_of_any_picture(kind):
         assert bottom.mean() - top.mean() == pytest.approx(contrast, abs=15)
 
 
-@pytest.mark.usefixtures("no_page")
 def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     scenario = PAPER.with_values({"harvester.trusted": False})
     sent = send(tmp_path, scenario=scenario, colluding=True)
@@ -155,8 +121,7 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     assert (tmp_path / "eavesdropper-3.bin").stat().st_size == len(CONTENT)
 
 
-@pytest.mark.usefixtures("no_page")
-def test_a_listener_that_hears_well_reads_the_file(tmp_path, monkeypatch):
+def test_an_eavesdropper_that_hears_well_reads_the_file(tmp_path, monkeypatch):
     """The guess is a real attempt: put where the receiver stands, it succeeds."""
     point = SimulatedBench.move_probes
 
@@ -170,17 +135,15 @@ def test_a_listener_that_hears_well_reads_the_file(tmp_path, monkeypatch):
     assert (tmp_path / "eavesdropper-1.bin").read_bytes() == CONTENT
 
 
-@pytest.mark.usefixtures("no_page")
 def test_a_payload_at_another_gain_than_its_pilots_arrives(tmp_path, monkeypatch):
-    boost = job.pilot_boost
-    monkeypatch.setattr(job, "pilot_boost", lambda model: 1.3 * boost(model))
+    boost = transfer.pilot_boost
+    monkeypatch.setattr(transfer, "pilot_boost", lambda model: 1.3 * boost(model))
     assert send(tmp_path, guesses=False).arrived
 
 
-@pytest.mark.usefixtures("no_page")
 def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_path, monkeypatch):
     def drift(stage, done, total):
-        if stage == job.SENDING:
+        if stage == transfer.SENDING:
             monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
 
     late = send(tmp_path / "late", b"x", progress=drift)
@@ -216,12 +179,11 @@ def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
     assert not copies_in(tmp_path)
 
 
-@pytest.mark.usefixtures("no_page")
 def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
     monkeypatch.setattr(Link, "play", lambda link, waveform, probes: [None] * len(probes))
     (tmp_path / "file").write_bytes(CONTENT)
     result = command(tmp_path / "file", "--out", tmp_path / "out", "--no-guesses")
-    assert result.exit_code == 4
+    assert result.returncode == 4
     assert "did NOT arrive whole" in result.stdout
     assert copies_in(tmp_path / "out") == ["receiver-damaged.bin"]
     assert json.loads((tmp_path / "out/send.json").read_text())["resent_frames"] == 0
@@ -230,13 +192,40 @@ def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("short_blocks")
 def test_ctrl_c_leaves_no_part_of_a_copy(tmp_path):
     def interrupt(stage, done, total):
-        if stage == job.SENDING and done == 2:
+        if stage == transfer.SENDING and done == 2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         send(tmp_path, progress=interrupt)
     assert not copies_in(tmp_path)
     assert dmrelay.load_run(tmp_path).nodes
+
+
+def test_a_killed_send_leaves_no_part_of_the_file(tmp_path):
+    script = f"""
+import os, signal, dmrelay
+from dmrelay._phy.coding import wiretap
+wiretap.MAX_SYMBOLS = 1 << 14
+def kill(stage, done, total):
+    if stage == {transfer.SENDING!r} and done == total > 1:
+        os.kill(os.getpid(), signal.SIGKILL)
+settings = dmrelay.SendSettings(bits=20_000, guesses=False)
+dmrelay.send(b"at dawn!" * 4000, dmrelay.load_scenario("bench-2"), settings, out=".", progress=kill)
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -signal.SIGKILL
+    )
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert tmp_path / "nodes.csv" in files
+    assert not [path for path in files if b"at dawn" in path.read_bytes()]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_delivery_opens_whole(version):
+    stored = json.loads((ROOT / f"tests/fixtures/v3/send-version-{version}.json").read_text())
+    delivery = dmrelay.Delivery.model_validate(stored | {"folder": "."})
+    assert delivery.format_version == version
+    assert delivery.model_dump(mode="json").items() >= stored.items()
 
 
 def test_a_file_that_cannot_be_sent_is_refused_before_any_work(tmp_path):
