@@ -50,7 +50,7 @@ def reduced_program_rate(scenario: Scenario) -> float:
     rules.append(heard(problem.receiver, noise) + tau == scale)
     rules.append(heard(problem.harvester, message + an) >= problem.demand * tau)
     for columns in problem.membership > 0:
-        root = problem.listeners[:, columns]
+        root = problem.eavesdroppers[:, columns]
         rules.append(share * heard(root, message) <= beta * (heard(root, noise) + tau))
     program = cp.Problem(cp.Maximize(heard(receiver, message)), rules)
 

@@ -37,8 +37,11 @@ def repair(problem: Problem, beams: Array) -> Array:
     return np.asarray((1 - share) * beams + share * np.outer(problem.harvest_beam, mix))
 
 
-def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float]) -> Array:
-    """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz."""
+def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None = None) -> Array:
+    """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz.
+
+    Without a merit, they are the fewest columns that give everyone the same AN.
+    """
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     an = axes * amplitudes
     # A real channel hears f + jg as it hears f and g together. But a group can cancel one beam.
@@ -53,6 +56,8 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float]) -> Arr
         kept = ordered[:, : 1 + rank]
         return repair(problem, kept * math.sqrt(load / problem.load(kept)))
 
+    if merit is None:
+        return strongest(an.shape[1])
     wanted = merit(strongest(an.shape[1])) - _RANK_PRICE
     if merit(strongest(1)) >= wanted:
         return strongest(1)

@@ -1,4 +1,4 @@
-"""Which scheme: a built-in name, "file.py:function", or a Python function.
+"""Which scheme: a built-in name, "file.py:function", or a Python function, with any parameters.
 
 A choice is always text, so that it is stored, compared and printed as it was written. Making one
 opens no file and runs no code.
@@ -9,7 +9,7 @@ import inspect
 import os
 import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,33 +18,37 @@ from numpy.typing import ArrayLike
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from dmrelay._design.design import LONGEST_NAME, SCHEMES, Design
+from dmrelay._design.parameters import RANGES, as_literals, check_built_in, read_parameters, written
 from dmrelay._errors import InputError
 from dmrelay._files.fields import respell
 from dmrelay._files.text import path_beside, read_bytes
-from dmrelay._scenario.scenario import Scenario
 
-SchemeFunction = Callable[[Scenario], Design | tuple[ArrayLike, ArrayLike]]
+SchemeFunction = Callable[..., Design | tuple[ArrayLike, ArrayLike]]
+"""It takes a Scenario, and any parameters by name."""
 
 _LIMIT_BYTES = 16 << 20
 _CALL = re.compile(r"[\w<>]+\(.*\)( #\d+)?")
+_IN_A_FILE = re.compile(r"(.*?\.py):(\w+)\s*(\(.*)?", re.IGNORECASE)
 
 
 class UserScheme(str):
     """The name of a user's scheme, which also knows where its code is.
 
     That is `path`, or `function` if Python gave one. The name of a function that was read back
-    from a stored run has neither.
+    from a stored run has neither. `parameters` are passed to the function by name.
     """
 
     path: Path | None = None
     source: bytes | None = None
     function: SchemeFunction | None = None
+    function_name: str = ""
+    parameters: Mapping[str, Any] = {}
 
     def pinned(self) -> "UserScheme":
         """With the file read. Later edits do not reach it, and a worker needs no copy of it."""
         if self.path is None or self.source is not None:
             return self
-        scheme = UserScheme(self)
+        scheme = self.renamed(self)
         scheme.path, scheme.source = self.path.absolute(), read_bytes(self.path, _LIMIT_BYTES)
         return scheme
 
@@ -72,14 +76,19 @@ def choose(given: object, folder: Path = Path()) -> str:
         scheme.function = given
         return scheme
     text = os.fspath(given).strip() if isinstance(given, str | Path) else ""
-    if (name := respell(text, SCHEMES)) in SCHEMES:
-        return name
-    file, _, function = text.rpartition(":")
     if text.isprintable() and len(text) <= LONGEST_NAME:
-        if file.lower().endswith(".py") and function.isidentifier():
+        if (parts := _IN_A_FILE.fullmatch(text)) and parts[2].isidentifier():
             scheme = UserScheme(text)
-            scheme.path = path_beside(folder, file)
+            scheme.path, scheme.function_name = path_beside(folder, parts[1]), parts[2]
+            scheme.parameters = read_parameters(parts[3] or "()")
             return scheme
+        try:
+            if found := built_in(text):
+                return _as_a_call(*found)
+        except InputError:
+            # A stored run may name a function that was called as a built-in scheme is.
+            if not _CALL.fullmatch(text):
+                raise
         if _CALL.fullmatch(text):
             return UserScheme(text)
         if start := re.match(r".*\.py", text, re.IGNORECASE):
@@ -88,6 +97,67 @@ def choose(given: object, folder: Path = Path()) -> str:
         f"{reprlib.repr(given)} is unknown. Choose from {', '.join(SCHEMES)}, "
         "or give your own as file.py:function."
     )
+
+
+def built_in(text: str) -> tuple[str, dict[str, Any]] | None:
+    """The built-in scheme that a text names, if any, and its checked parameters.
+
+    >>> built_in("NSP(an_share=.3)"), built_in("mine.py:nsp")
+    (('nsp', {'an_share': 0.3}), None)
+    """
+    head, bracket, rest = text.partition("(")
+    if (name := respell(head, SCHEMES)) not in SCHEMES:
+        return None
+    check_built_in(name, parameters := read_parameters(bracket + rest or "()"))
+    if bracket and name not in RANGES:
+        raise InputError(f"{name} takes no parameters. Write it without brackets.")
+    return name, parameters
+
+
+def base_name(scheme: str) -> str:
+    """A scheme's name without its parameters. A function's keeps its brackets, as in "srm()"."""
+    name = scheme.partition("(")[0]
+    return name if name in RANGES and not isinstance(scheme, UserScheme) else scheme
+
+
+def parameters_of(scheme: str) -> Mapping[str, Any]:
+    """The parameters that a chosen scheme has been given."""
+    if not isinstance(scheme, UserScheme):
+        return read_parameters(scheme.removeprefix(base_name(scheme)) or "()")
+    return scheme.parameters
+
+
+def with_parameters(scheme: str, parameters: Mapping[str, Any]) -> str:
+    """A chosen scheme with more parameters, which its name then shows.
+
+    >>> with_parameters(choose("mine.py:rounded(gain=2)"), {"bits": np.int64(6)})
+    'mine.py:rounded(gain=2, bits=6)'
+    """
+    if not parameters:
+        return scheme
+    given, parameters = parameters_of(scheme), as_literals(parameters)
+    if twice := given.keys() & parameters.keys():
+        raise InputError(f"{scheme}: {min(twice)} is given twice. Keep one.")
+    together = {**given, **parameters}
+    if not isinstance(scheme, UserScheme):
+        check_built_in(base_name(scheme), together)
+        return _as_a_call(base_name(scheme), together)
+    if parts := scheme.path and _IN_A_FILE.fullmatch(scheme):
+        name = _as_a_call(f"{parts[1]}:{parts[2]}", together)
+    else:
+        start, _, number = scheme.rpartition(")")
+        name = f"{start}{', ' * (start[-1] != '(')}{written(parameters)}){number}"
+    if len(name) > LONGEST_NAME:
+        raise InputError(
+            f"{scheme}: the parameters take over {LONGEST_NAME} characters. Use fewer."
+        )
+    changed = scheme.renamed(name)
+    changed.parameters = together
+    return changed
+
+
+def _as_a_call(name: str, parameters: Mapping[str, Any]) -> str:
+    return f"{name}({written(parameters)})" if parameters else name
 
 
 def _validate(given: object, info: ValidationInfo) -> str:

@@ -7,17 +7,20 @@ judged at the true peaks of the group's SINR, and those join the program until r
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.design import LEAST_RATE, Array
-from dmrelay._design.problem import Problem, reduce
+from dmrelay._design.problem import Problem
 from dmrelay._design.srm import optimum
-from dmrelay._design.worst_case import first_grids_deg, grid_channels, worst_case
+from dmrelay._design.worst_case import first_places, missed_places, problem_at, worst_case
 from dmrelay._model.channels import channels
 from dmrelay._model.collusion import combiner
+from dmrelay._model.guard import guard_sectors
 from dmrelay._model.model import Model
+from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
@@ -34,33 +37,43 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
     if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
-    # Each listener alone must be kept out too. That is cheap to ask, and saves rounds.
-    alone = list(grid_channels(scenario, first_grids_deg(scenario)))
+    # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
+    unheard = scenario.model_copy(update={"first_hop": None})
+    unlisted: list[Eavesdropper] = [*guard_sectors(scenario)]
+    alone = first_places(unheard, [*scenario.untrusted_nodes, *unlisted])
     combinations_deg = _corners_deg(scenario)
     bound, rounds = math.inf, []
+
+    def relay_slot(beams: Array) -> Model:
+        """This scheme does not design against the first slot."""
+        return Model(scenario, *problem.weights(beams))._over(unheard)
+
     for _ in range(_MAX_ROUNDS):
-        problem = reduce(scenario, alone, _group_channels(scenario, combinations_deg))
+        problem = problem_at(scenario, alone, _group_channels(scenario, combinations_deg))
+        problem = replace(problem, first_slot=0.0)
         beams, relaxed_bound = optimum(problem)
         beams, bound = repair(problem, beams), min(bound, relaxed_bound)
-        model = Model(scenario, *problem.weights(beams))
+        model = relay_slot(beams)
         rounds.append((_rate(model), problem, beams))
         if bound - max(rounds[-1][0], 0) < _GAP:
             break
         following_deg = _next_combinations_deg(model, combinations_deg)
-        if following_deg is None:
+        missed = missed_places(model, unlisted, problem.leak(beams))
+        if following_deg is None and not len(missed):
             break
-        combinations_deg = following_deg
+        alone = np.vstack([alone, missed])
+        combinations_deg = combinations_deg if following_deg is None else following_deg
     rate, problem, beams = max(rounds, key=lambda result: result[0])
     if rate < LEAST_RATE:
         return problem, problem.silence(), bound
-    beams = tidy(problem, beams, lambda fewer: _rate(Model(scenario, *problem.weights(fewer))))
-    return problem, beams, bound
+    return problem, tidy(problem, beams, lambda fewer: _rate(relay_slot(fewer))), bound
 
 
 def _rate(model: Model) -> float:
     """The guaranteed rate against the group, unclipped."""
     receiver = model.sinr(model.scenario.receiver)
-    return math.log((1 + receiver) / (1 + model._worst_collusion.sinr_bound), 4)
+    leak = max(model._worst_collusion.sinr_bound, model._worst_sinr)
+    return math.log((1 + receiver) / (1 + leak), 4)
 
 
 def _corners_deg(scenario: Scenario) -> FloatArray:
@@ -88,7 +101,7 @@ def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray 
 
 
 def _room(scenario: Scenario, unknowns: int) -> int:
-    """How many combinations have that many unknowns. K listeners have K^2."""
+    """How many combinations have that many unknowns. K eavesdroppers have K^2."""
     return max(1, unknowns // min(len(scenario.untrusted_nodes), scenario.array.elements) ** 2)
 
 

@@ -13,7 +13,7 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray, to_db
 
 READABLE_BER = 1e-2
-"""A listener with this BER or less can read the message: a common code corrects that much."""
+"""An eavesdropper with this BER or less can read the message: a common code corrects that much."""
 
 _MOST_NAMED = 4
 _SAFELY_BELOW = 0.8  # 1 dB
@@ -50,14 +50,14 @@ def worst_listeners(model: Model, *, quick: bool = False) -> list[EavesdropperSi
 
 
 def not_secret(
-    scenario: Scenario, listeners: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
+    scenario: Scenario, eavesdroppers: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
 ) -> str | None:
     """Who can read the message, where, and what to try. None if the message is secret.
 
-    It is not secret if a listener can read it, or if the worst-case secrecy `rate` is 0. A name
-    may come several times, and its highest SINR counts. `scheme` is not proposed as a remedy.
+    It is not secret if an eavesdropper can read it, or if the worst-case secrecy `rate` is 0.
+    A name may come several times, and its highest SINR counts.
     """
-    best = {each.name: each for each in sorted(listeners, key=lambda each: each.sinr)}
+    best = {each.name: each for each in sorted(eavesdroppers, key=lambda each: each.sinr)}
     ranked = sorted(best.values(), key=lambda each: -each.sinr)
     readers = [each for each in ranked if each.sinr >= readable_sinr(scenario)]
     if not ranked or not (readers or rate < LEAST_RATE):
@@ -107,8 +107,8 @@ def _threshold(modulation: Modulation) -> float:
     return float(modulation.sinr_for(READABLE_BER))
 
 
-def _place(listener: EavesdropperSinr) -> str:
-    name, angle_deg, distance_m, sinr = listener
+def _place(eavesdropper: EavesdropperSinr) -> str:
+    name, angle_deg, distance_m, sinr = eavesdropper
     return f"{name} at {round(angle_deg, 1):g} degrees and {distance_m:g} m ({to_db(sinr):.1f} dB)"
 
 

@@ -17,8 +17,10 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._scenario.array.antenna import MAX_ELEMENTS
 from dmrelay._units import ComplexArray
 
-Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case", "colluding"]
+Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case", "colluding", "mrt", "nsp", "no-an"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+BASELINES = ("mrt", "nsp", "no-an")
+"""These do not aim at the harvester, so they are rated and marked where they miss its demand."""
 
 Array = NDArray[Any]
 """Real or complex: the solvers work in either."""

@@ -1,8 +1,8 @@
 """A scenario reduced to what the optimum depends on.
 
-W = b u^H, with u the source's direction, loses nothing: any other part of W forwards only noise,
-which AN does at the same cost. So a design is a matrix of *beams*. The first carries what the
-relay heard, of which `message_share` is message and the rest noise. The others carry AN.
+W = b u^H, with u the direction in which the relay listens, loses nothing: any other part of W
+forwards only noise, which AN does at the same cost. So a design is a matrix of *beams*. The first
+carries what the relay heard, of which `message_share` is message. The others carry AN.
 Beams are scaled to a total power of 1, and channels to a noise power of 1.
 """
 
@@ -15,39 +15,65 @@ import numpy as np
 
 from dmrelay._design.design import Array
 from dmrelay._design.harvest import element_share, harvest_of, strongest_beam
-from dmrelay._errors import SolverError
-from dmrelay._model.channels import channel, covariance_root
+from dmrelay._errors import InfeasibleError, SolverError
+from dmrelay._model.channels import channel, channels, covariance_root, within_response
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 NEGLIGIBLE = 1e-6
 """Parts of a channel that deliver less than this amplitude, against a noise of 1, are dropped."""
 _ROUNDING = 1e-14
+_STEP_DEG = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Channels as coordinates in `basis`, an orthonormal N x n matrix that spans them all.
 
-    The covariance of a listener is the sum of r r^H over its columns r of `listeners`, which
-    its row of `membership` marks. `harvester` is a unit vector, along which the beams must
-    carry the power `demand`, and no more than `overdrive`. The coordinates are real where the
-    array's symmetry allows. `groups`, of shape (groups, n, members), holds the channels of
-    listeners that combine their samples. Only the program knows of them: `heard` does not.
+    The coordinates are real where the array's symmetry allows.
+
+    Attributes:
+        combiner: The row that turns what the relay receives into one signal of unit power.
+        receiver: The receiver's channel.
+        spread: How that channel changes if the receiver moves by its rms error.
+        harvester: A unit vector. The beams must carry `demand` along it, and at most `overdrive`.
+        eavesdroppers: Columns r. An eavesdropper's covariance is the sum of r r^H over its own.
+        membership: A row for each eavesdropper, which marks its columns.
+        element_limit: The share of the power that one element may send.
+        groups: The channels of eavesdroppers that combine their samples, shape (groups, n,
+            members). Only the program knows of them, and `heard` does not.
+        own_noise: Each eavesdropper's noise, which is 1 or 0.
+        first_slot: The SINR that each eavesdropper has from the first slot.
+        stray: The share of the message that a program takes element errors to scatter evenly.
     """
 
     scenario: Scenario
     basis: Array
+    combiner: Array
     message_share: float
     noise_share: float
     receiver: Array
+    spread: Array
     harvester: Array
     demand: float
     overdrive: float | None
-    listeners: Array
+    eavesdroppers: Array
     membership: FloatArray
     element_limit: float | None
     groups: Array | None
+    own_noise: FloatArray | float = 1.0
+    first_slot: FloatArray | float = 0.0
+    stray: float = 0.0
+
+    @cached_property
+    def gains(self) -> FloatArray:
+        """The power gain of each eavesdropper's channel."""
+        return np.asarray(self.membership @ (np.abs(self.eavesdroppers) ** 2).sum(axis=0))
+
+    @property
+    def stray_gains(self) -> FloatArray:
+        """What each eavesdropper hears of the message beam's power, wherever that beam points."""
+        return self.stray * self.gains / len(self.basis)
 
     @cached_property
     def limits(self) -> tuple[Array, FloatArray, FloatArray]:
@@ -76,7 +102,7 @@ class Problem:
         """A start for the dual: weighted by these, the limits sum to at least 3/8 of I.
 
         The budgets, weighted alike, must stay below 1. The harvest takes 1/3 of that, the total
-        power 3/8 and the caps at most 1/8, which leaves 1/8 for the listeners.
+        power 3/8 and the caps at most 1/8, which leaves 1/8 for the eavesdroppers.
         """
         harvest, caps = 1 / (3 * (1 - self.demand)), len(self.caps[1])
         return np.array([harvest + 3 / 8, harvest, *[1 / (8 * caps) for _ in range(caps)]])
@@ -94,17 +120,25 @@ class Problem:
         return max(total, (powers(capped, beams) / caps).max()) if len(caps) else total
 
     def heard(self, beams: Array) -> tuple[FloatArray, FloatArray]:
-        """The message power, and all other power, at the receiver and then at each listener."""
-        vectors = np.column_stack([self.receiver, self.listeners])
+        """The message power, and all other power, at the receiver and then at each eavesdropper."""
+        vectors = np.column_stack([self.receiver, self.eavesdroppers])
         parts = np.abs(vectors.conj().T @ beams) ** 2
         parts = np.vstack([parts[:1], self.membership @ parts[1:]])
-        other = self.noise_share * parts[:, 0] + parts[:, 1:].sum(axis=1) + 1
+        other = self.noise_share * parts[:, 0] + parts[:, 1:].sum(axis=1)
+        other[0] += 1 + powers(self.spread[:, None], beams)[0]
+        other[1:] += np.maximum(self.own_noise, _ROUNDING**2)
         return self.message_share * parts[:, 0], other
 
-    def rate(self, beams: Array) -> float:
-        """The secrecy rate in bit/s/Hz, which is negative if a listener hears better."""
+    def leak(self, beams: Array) -> float:
+        """The highest SINR of an eavesdropper, over both slots."""
+        return float((np.divide(*self.heard(beams))[1:] + self.first_slot).max(initial=0))
+
+    def rate(self, beams: Array, leak: float | None = None) -> float:
+        """The secrecy rate in bit/s/Hz against the SINR `leak`. It can be negative."""
         sinr = np.divide(*self.heard(beams))
-        return (math.log1p(sinr[0]) - math.log1p(sinr[1:].max(initial=0))) / math.log(4)
+        if leak is None:
+            leak = (sinr[1:] + self.first_slot).max(initial=0)
+        return (math.log1p(sinr[0]) - math.log1p(leak)) / math.log(4)
 
     def silence(self) -> Array:
         """Beams that forward nothing, and feed the harvester with AN."""
@@ -114,19 +148,14 @@ class Problem:
 
     def weights(self, beams: Array) -> tuple[Array, Array]:
         """W and the AN weights."""
-        power = self.scenario.power
-        source = channel(self.scenario, self.scenario.source)
-        sent = self.basis @ beams * math.sqrt(power.relay_mw)
-        gain = math.sqrt(self.noise_share / power.noise_mw) / np.linalg.norm(source)
-        return np.outer(sent[:, 0], gain * source.conj()), np.ascontiguousarray(sent[:, 1:])
+        sent = self.basis @ beams * math.sqrt(self.scenario.power.relay_mw)
+        return np.outer(sent[:, 0], self.combiner), np.ascontiguousarray(sent[:, 1:])
 
     def beams(self, W: Array, an_weights: Array) -> Array:
         """The inverse of `weights`, less any part of them that serves no one."""
-        power = self.scenario.power
-        source = unit(channel(self.scenario, self.scenario.source))
-        message = W @ source * math.sqrt(power.noise_mw / self.noise_share)
+        message = W @ self.combiner.conj() / np.vdot(self.combiner, self.combiner)
         sent = np.column_stack([message, an_weights])
-        return np.asarray(self.basis.conj().T @ sent / math.sqrt(power.relay_mw))
+        return np.asarray(self.basis.conj().T @ sent / math.sqrt(self.scenario.power.relay_mw))
 
 
 def powers(vectors: Array, beams: Array) -> FloatArray:
@@ -134,20 +163,45 @@ def powers(vectors: Array, beams: Array) -> FloatArray:
     return np.asarray((np.abs(vectors.conj().T @ beams) ** 2).sum(axis=1))
 
 
-def reduce(
-    scenario: Scenario, roots: Sequence[Array] | None = None, groups: Array | None = None
-) -> Problem:
-    """The problem against listeners with covariances R R^H, by default the scenario's own.
+def forwarding(scenario: Scenario) -> tuple[Array, float]:
+    """The row of W that gives the relay one signal of unit power, and that signal's SNR.
 
-    `groups` has the channels of listeners that collude, shape (groups, N, members).
+    It is matched to the source, with a null on the receiver if the receiver jams the first slot.
+    """
+    power, source = scenario.power, channel(scenario, scenario.source)
+    heard = source
+    if scenario.first_hop and scenario.first_hop.jam_mw:
+        jammer = unit(channel(scenario, scenario.receiver))
+        heard = source - jammer * np.vdot(jammer, source)
+        if np.linalg.norm(heard) <= NEGLIGIBLE * np.linalg.norm(source):
+            raise InfeasibleError(
+                f"{scenario.origin}: first_hop.jam_dbm: the array cannot tell the source from the "
+                "receiver, so a null on the jamming would remove the message too. Move one of "
+                "them, or remove jam_dbm."
+            )
+    snr = power.source_mw * float(np.vdot(heard, heard).real) / power.noise_mw
+    return unit(heard).conj() / math.sqrt(power.noise_mw * (1 + snr)), snr
+
+
+def reduce(
+    scenario: Scenario,
+    roots: Sequence[Array] | None = None,
+    groups: Array | None = None,
+    movement_deg: float = 0.0,
+) -> Problem:
+    """The problem against eavesdroppers with covariances R R^H, by default the scenario's own.
+
+    `groups` has the channels of eavesdroppers that collude, shape (groups, N, members).
     """
     power = scenario.power
     scale = math.sqrt(power.relay_mw / power.noise_mw)
     if roots is None:
-        roots = [covariance_root(scenario, listener) for listener in scenario.untrusted_nodes]
-    source = channel(scenario, scenario.source)
-    source_snr = power.source_mw * float(np.vdot(source, source).real) / power.noise_mw
+        roots = [
+            covariance_root(scenario, eavesdropper) for eavesdropper in scenario.untrusted_nodes
+        ]
+    combiner, source_snr = forwarding(scenario)
     receiver = scale * channel(scenario, scenario.receiver)
+    spread = scale * movement_deg * _turning(scenario) if movement_deg else 0 * receiver
     element_limit, harvest = element_share(scenario), harvest_of(scenario)
     harvester = unit(harvest.channel)
 
@@ -157,17 +211,18 @@ def reduce(
         scenario.array.is_ideal_line and not element_limit and scenario.array.covariance == "exact"
     )
     if real:
-        receiver, harvester, *roots = (h.real + h.imag for h in (receiver, harvester, *roots))
+        vectors = receiver, spread, harvester, *roots
+        receiver, spread, harvester, *roots = (h.real + h.imag for h in vectors)
     roots = [_compressed(scale * root) for root in roots]
-    listeners = np.hstack([np.empty((len(receiver), 0), receiver.dtype), *roots])
+    eavesdroppers = np.hstack([np.empty((len(receiver), 0), receiver.dtype), *roots])
     owners = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
     membership = (np.arange(len(roots))[:, None] == owners).astype(float)
-    axes = _listeners_axes(listeners, membership)
+    axes = _principal_axes(eavesdroppers, membership)
     if groups is not None:
         groups = scale * (groups.real + groups.imag if real else groups)
-        everyone = np.hstack([listeners, *groups])
-        axes = _listeners_axes(everyone, np.eye(everyone.shape[1]))
-    spanning = np.column_stack([axes, receiver, harvester])
+        everyone = np.hstack([eavesdroppers, *groups])
+        axes = _principal_axes(everyone, np.eye(everyone.shape[1]))
+    spanning = np.column_stack([axes, receiver, harvester, *[spread] * bool(movement_deg)])
     basis = np.linalg.qr(spanning, mode="complete" if element_limit else "reduced")[0]
     project = basis.conj().T
     if real:
@@ -175,13 +230,15 @@ def reduce(
     return Problem(
         scenario,
         basis,
+        combiner,
         message_share=source_snr / (1 + source_snr),
         noise_share=1 / (1 + source_snr),
         receiver=project @ receiver,
+        spread=project @ spread,
         harvester=project @ harvester,
         demand=harvest.demand,
         overdrive=harvest.overdrive,
-        listeners=project @ listeners,
+        eavesdroppers=project @ eavesdroppers,
         membership=membership,
         element_limit=element_limit,
         groups=None if groups is None else _fewest_members(project @ groups),
@@ -194,6 +251,15 @@ def unsolved(scenario: Scenario) -> SolverError:
         "this at an extreme SNR, or with a harvest at its very ceiling. Check power.noise_dbm "
         "and the distances, or lower harvester.min_dbm by 0.01."
     )
+
+
+def _turning(scenario: Scenario) -> Array:
+    """The change of the receiver's channel per degree, less the part that its pilots follow."""
+    node = scenario.receiver
+    ends_deg = [within_response(scenario, node.angle_deg + side * _STEP_DEG) for side in (-1, 1)]
+    before, after = channels(scenario, ends_deg, node.distance_m)
+    change, along = (after - before) / (np.ptp(ends_deg) or 1), unit(channel(scenario, node))
+    return np.asarray(change - along * np.vdot(along, change))
 
 
 def _compressed(root: Array) -> Array:
@@ -222,10 +288,10 @@ def _fewest_members(groups: Array) -> Array:
     return np.asarray(np.linalg.qr(groups.conj().mT, mode="r")).conj().mT
 
 
-def _listeners_axes(listeners: Array, membership: FloatArray) -> Array:
+def _principal_axes(eavesdroppers: Array, membership: FloatArray) -> Array:
     """Their principal axes, strongest first. In these the solver's equations scale well."""
-    norms = np.sqrt(1 + membership @ (np.abs(listeners) ** 2).sum(axis=0))
-    axes, amplitudes, _ = np.linalg.svd(listeners / (norms @ membership), full_matrices=False)
+    norms = np.sqrt(1 + membership @ (np.abs(eavesdroppers) ** 2).sum(axis=0))
+    axes, amplitudes, _ = np.linalg.svd(eavesdroppers / (norms @ membership), full_matrices=False)
     floor = NEGLIGIBLE * min(amplitudes.max(initial=0), 1 / norms.max(initial=1))
     return np.asarray(axes[:, amplitudes > max(floor, _ROUNDING)])
 

@@ -44,6 +44,7 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
     for wrong, cause in (
         (scheme not in ("srm", "slanr", "sca"), f"the paper has no program for {scheme}"),
         (scenario.power.element_dbm is not None, "power.element_dbm: the paper has no such limit"),
+        (scenario.first_hop is not None, "[first_hop]: the paper has no such threat"),
         (scenario.array.elements > _MAX_ELEMENTS, f"array.elements: at most {_MAX_ELEMENTS} fit"),
     ):
         if wrong:

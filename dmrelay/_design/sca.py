@@ -1,7 +1,7 @@
 """Successive convex approximation, with one AN beam.
 
 The program of `srm` with T of rank two is convex but for two terms that should be large: the
-power at the harvester, and the total power at each listener. Each step puts the paper's
+power at the harvester, and the total power at each eavesdropper. Each step puts the paper's
 first-order expansion of |x|^2 / a, a lower bound, in their place, and solves the second-order
 cone program that remains. So every iterate is feasible and none is worse than the one before.
 """
@@ -25,7 +25,7 @@ _MAX_LIMITED_ELEMENTS = 128  # a limit on each element needs every direction in 
 # The starts that are tried. They need only span the range, since the steps do the rest.
 _MESSAGE_SHARES = (0.99, 0.7, 0.3, 0.03, 1e-3)  # of the power, from hardly any AN to nearly all
 _LEAK_WEIGHTS = (1, 1e-2, 1e-4, 0)  # of leaked power against noise; 0 is the matched beam
-_FAINT_BETAS = (1e-1, 1e-3)  # the listeners' SINR, while the receiver's is raised past it
+_FAINT_BETAS = (1e-1, 1e-3)  # the eavesdroppers' SINR, while the receiver's is raised past it
 _CLEAR_LEAD = 2  # times that SINR, from where the steps no longer fall back to silence
 _STRAY_AN = 1e-3  # an amplitude in every direction: far above rounding, and -60 dB of the power
 
@@ -61,7 +61,7 @@ def feasible_start(problem: Problem) -> Array:
     """Feasible beams, with a positive rate if they can be found.
 
     From a negative rate, the quickest way up is to send no message. So if no closed form will
-    do, some steps hold the listeners at a faint SINR and raise the receiver's past it.
+    do, some steps hold the eavesdroppers at a faint SINR and raise the receiver's past it.
     """
     messages, jammer = _closed_forms(problem)
     candidates = (
@@ -88,7 +88,7 @@ def _turned_down(problem: Problem, beams: Array, beta: float) -> Array:
 
 
 def _outgrow(problem: Problem, beams: Array, beta: float) -> Array:
-    """Step with the listeners held at `beta`, until the receiver leads clearly or stalls."""
+    """Step with the eavesdroppers held at `beta`, until the receiver leads clearly or stalls."""
     sinr = 0.0
     for _ in range(_MAX_STEPS):
         beams = step(problem, beams, beams, held_beta=beta)
@@ -104,13 +104,15 @@ def _closed_forms(problem: Problem) -> tuple[list[Array], Array]:
 
     No step can leave a point where a node hears no AN, since the expansion is flat there.
     """
-    receiver, listeners = problem.receiver, problem.listeners
-    axes, amplitudes, _ = np.linalg.svd(listeners, full_matrices=False)
+    receiver, eavesdroppers = problem.receiver, problem.eavesdroppers
+    axes, amplitudes, _ = np.linalg.svd(eavesdroppers, full_matrices=False)
     messages = [
         unit(receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver)))
         for leak in np.outer(_LEAK_WEIGHTS, amplitudes**2)
     ]
-    jammer = unit(listeners @ _chirp(listeners.shape[1])) + _STRAY_AN * _chirp(len(receiver))
+    jammer = unit(eavesdroppers @ _chirp(eavesdroppers.shape[1])) + _STRAY_AN * _chirp(
+        len(receiver)
+    )
     jammer += math.sqrt(problem.demand) * problem.harvester
     jammer -= receiver * np.vdot(receiver, jammer) / (1 + np.vdot(receiver, receiver))
     return messages, unit(jammer)

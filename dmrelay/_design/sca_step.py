@@ -4,7 +4,7 @@ Let x be the two beams times the receiver's gain, tau the noise on that scale, a
 With T = x x^H / a, and k the message share, the program of `srm` reads
 
     minimise    |d^H x - sqrt(k) a e_0|^2 / a + (1 - k) a + tau
-    subject to  k |h_m^H x_0|^2 / beta <= |h_m^H x|^2 / a + tau   for each listener,
+    subject to  k |h_m^H x_0|^2 / beta <= |h_m^H x|^2 / a + tau   for each eavesdropper,
                 |p^H x|^2 / a >= demand tau,    |x|^2 / a <= tau,   and any caps.
 
 Each |y|^2 / a that should be small is a cone. Each that should be large is expanded.
@@ -28,7 +28,7 @@ _ACCURACY = 1e-7  # Clarabel's, a hundredth of the gain at which `sca` stops
 
 
 def step(problem: Problem, beams: Array, earlier: Array, held_beta: float = 0) -> Array:
-    """Feasible beams that are no worse. `held_beta` keeps the listeners' SINR from vanishing."""
+    """Feasible beams that are no worse. `held_beta` keeps the leaked SINR from vanishing."""
     program = _ConeProgram(problem, beams, earlier, held_beta)
     cost, error_cone = program.objective()
     total_power, *caps = program.power_cones()
@@ -77,9 +77,9 @@ class _ConeProgram:
         return [_cone(y, self.a, self.tau) for y in (self.x, *along)]
 
     def leak_cones(self) -> list[FloatArray]:
-        """Each listener's SINR is at most beta. Both sides are over all that it hears now."""
+        """Each eavesdropper's SINR is at most beta. Both sides are over all that it hears now."""
         problem, cones = self.problem, []
-        heard = problem.listeners.conj().T @ self.x
+        heard = problem.eavesdroppers.conj().T @ self.x
         for columns, power in zip(problem.membership > 0, self.total[1:], strict=True):
             scale = problem.message_share * (1 + self.beta_now) / (self.beta_unit * power)
             cover = (self._expansion(heard[:, columns]) + self.tau) / power
@@ -118,14 +118,16 @@ def _moves(
     They are the gradients of all the terms, through an estimate of the curvature. These span the
     whole space of a small array, and keep the program small for a large one.
     """
-    listeners, size = problem.listeners, len(problem.receiver)
+    eavesdroppers, size = problem.eavesdroppers, len(problem.receiver)
     curvature = math.sqrt(price) * np.vstack([np.eye(size), problem.receiver.conj()])
-    leaks = listeners.conj().T * np.sqrt(1 / (len(totals) * totals) @ problem.membership)[:, None]
+    leaks = (
+        eavesdroppers.conj().T * np.sqrt(1 / (len(totals) * totals) @ problem.membership)[:, None]
+    )
     moves = []
     for beam, before, stiff in zip(beams.T, earlier.T, (leaks, leaks[:0]), strict=True):
         upper = np.linalg.qr(np.vstack([curvature, stiff]), mode="r")
         gradients = [beam, problem.receiver, problem.harvester]
-        gradients.append(listeners * (listeners.conj().T @ beam) @ problem.membership.T)
+        gradients.append(eavesdroppers * (eavesdroppers.conj().T @ beam) @ problem.membership.T)
         if problem.element_limit:
             gradients.append(np.eye(size))
         pulled = solve_triangular(upper, np.column_stack(gradients), trans="C")

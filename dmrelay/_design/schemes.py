@@ -1,5 +1,6 @@
-"""Each scheme by its name, on the fast path."""
+"""Each built-in scheme by its name."""
 
+from dmrelay._design.baselines import no_an, null_space_an
 from dmrelay._design.colluding import colluding
 from dmrelay._design.design import LEAST_RATE, Design, Scheme
 from dmrelay._design.problem import reduce
@@ -9,7 +10,7 @@ from dmrelay._design.worst_case import worst_case
 from dmrelay._scenario.scenario import Scenario
 
 
-def design(scenario: Scenario, scheme: Scheme) -> Design:
+def design(scenario: Scenario, scheme: Scheme, **parameters: float) -> Design:
     """Where no rate is to be had, a scheme that seeks one forwards no message at all."""
     bound: float | None = None
     trace: tuple[float, ...] = ()
@@ -17,7 +18,7 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
         case "srm":
             beams, bound = srm(problem := reduce(scenario))
         case "worst-case":
-            problem, beams, bound = worst_case(scenario)
+            problem, beams, bound = worst_case(scenario, **parameters)
         case "colluding":
             problem, beams, bound = colluding(scenario)
         case "sca":
@@ -30,6 +31,12 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
             beams = slanr(problem := reduce(scenario))
         case "zf":
             problem, beams = zero_forcing(scenario)
-    if scheme in ("srm", "worst-case", "colluding", "sca") and problem.rate(beams) < LEAST_RATE:
+        case "mrt":
+            return Design(*null_space_an(scenario, an_share=0), scheme)
+        case "nsp":
+            return Design(*null_space_an(scenario, **parameters), scheme)
+        case "no-an":
+            return Design(*no_an(scenario), scheme)
+    if bound is not None and problem.rate(beams) < LEAST_RATE:
         beams = problem.silence()
     return Design(*problem.weights(beams), scheme, bound, trace)

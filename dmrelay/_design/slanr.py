@@ -30,11 +30,11 @@ def slanr(problem: Problem) -> Array:
 
 
 def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
-    """The receiver's best SINR, with no message at the listeners' angles and no AN at its own."""
+    """The best SINR with no message at the eavesdroppers' angles, and no AN at the receiver."""
     problem = reduce(
         scenario, [channel(scenario, node)[:, None] for node in scenario.untrusted_nodes]
     )
-    projectors = np.array([_null(problem.listeners), _null(problem.receiver[:, None])])
+    projectors = np.array([_null(problem.eavesdroppers), _null(problem.receiver[:, None])])
     left = np.linalg.norm(projectors[0] @ problem.receiver) / np.linalg.norm(problem.receiver)
     if left < _NO_FREEDOM:
         return problem, problem.silence()
@@ -55,7 +55,7 @@ def _best_ratio(problem: Problem, projectors: Array) -> Array:
     limit_vectors, limit_rows, budgets = problem.limits
     receiver, share = limit_vectors.shape[1], problem.message_share
     vectors = _confined(
-        np.column_stack([limit_vectors, problem.receiver, problem.listeners]), projectors
+        np.column_stack([limit_vectors, problem.receiver, problem.eavesdroppers]), projectors
     )
     cost = np.zeros((2, vectors.shape[2]))
     cost[:, receiver], cost[0, receiver + 1 :] = (problem.noise_share, 1), share

@@ -1,12 +1,12 @@
 """Secrecy rate maximisation as one convex program, with no search over beta.
 
-Let beta bound the listeners' SINR. Since 1 / (1 + SINR) is the receiver's least mean square
+Let beta bound the eavesdroppers' SINR. Since 1 / (1 + SINR) is the receiver's least mean square
 error, 4^-rate is the least value of (1 + beta) MSE. With the receiver's gain folded into the
 message beam c, the total covariance T and the noise tau, that is
 
     minimise    d^H T d - 2 Re(d^H c) + 1 + beta + tau
     subject to  T >= c c^H / (k (1 + beta)),   G >= c c^H / beta,
-                tr(H_m G) <= tr(H_m T) + tau   for each listener,
+                tr(H_m G) <= tr(H_m T) + tau   for each eavesdropper,
                 V^H G V <= V^H T V + tau I     for each group that combines its channels V,
                 and the limits on T, scaled by tau,
 
@@ -59,26 +59,33 @@ def _program(problem: Problem) -> Program:
     size, share, membership = len(problem.receiver), problem.message_share, problem.membership
 
     # Each term is a form r^H X r. The r are: the axes of T and G, for their traces; the corner,
-    # for k (1 + beta) and beta; (d, -1), for the receiver's error; other limits; the listeners.
-    axes, corner, error = slice(size), size, size + 1
-    limits = slice(error + 1, limit_vectors.shape[1] + 2)
-    listeners = slice(limits.stop, limits.stop + membership.shape[1])
-    vectors = np.zeros((size + 1, listeners.stop), problem.receiver.dtype)
+    # for k (1 + beta) and beta; (d, -1), for the receiver's error; its spread; other limits; and
+    # the eavesdroppers.
+    axes, corner, error, spread = slice(size), size, size + 1, size + 2
+    limits = slice(spread + 1, limit_vectors.shape[1] + 3)
+    eavesdroppers = slice(limits.stop, limits.stop + membership.shape[1])
+    vectors = np.zeros((size + 1, eavesdroppers.stop), problem.receiver.dtype)
     vectors[:size, axes], vectors[:size, limits] = limit_vectors[:, :size], limit_vectors[:, size:]
-    vectors[:size, error], vectors[:size, listeners] = problem.receiver, problem.listeners
+    vectors[:size, error], vectors[:size, eavesdroppers] = problem.receiver, problem.eavesdroppers
     vectors[size, corner], vectors[size, error] = 1, -1
+    vectors[:size, spread] = problem.spread
 
     # The error's form holds k (1 + beta), and the corner adds the rest of 1 + beta.
-    cost = np.zeros((2, listeners.stop))
-    cost[0, error], cost[0, corner], cost[1, axes] = 1, problem.noise_share / share, _RIDGE
+    cost = np.zeros((2, eavesdroppers.stop))
+    cost[0, [error, spread]], cost[0, corner], cost[1, axes] = (
+        1,
+        problem.noise_share / share,
+        _RIDGE,
+    )
 
     # The first row joins the corners, as beta - (1 + beta) <= -1. Then the limits and the leaks.
     leaks = 1 + len(limit_budgets)
-    rows = np.zeros((2, leaks + len(membership), listeners.stop))
+    rows = np.zeros((2, leaks + len(membership), eavesdroppers.stop))
     rows[:, 0, corner] = -1 / share, 1
     rows[0, 1:leaks, axes], rows[0, 1:leaks, limits] = limit_rows[:, :size], limit_rows[:, size:]
-    rows[0, leaks:, listeners], rows[1, leaks:, listeners] = -membership, membership
-    budgets = np.concatenate([[0], limit_budgets, np.ones(len(membership))])
+    rows[0, leaks:, eavesdroppers], rows[1, leaks:, eavesdroppers] = -membership, membership
+    rows[1, leaks:, axes] = problem.stray_gains[:, None]
+    budgets = np.concatenate([[0], limit_budgets, problem.own_noise * np.ones(len(membership))])
 
     multipliers, groups = _dual_start(problem), problem.groups
     if groups is not None:
@@ -89,11 +96,11 @@ def _program(problem: Problem) -> Program:
 def _dual_start(problem: Problem) -> FloatArray:
     """Multipliers that keep Z_0 positive definite, with room to spare.
 
-    Where Z_0 meets T, the limits give at least 3/8 of I and all the listeners take at most 1/8,
+    Where Z_0 meets T, the limits give at least 3/8 of I and all the eavesdroppers take at most 1/8,
     which leaves I / 4 + d d^H. Its Schur complement in the corner caps the first multiplier,
     which gets half of that.
     """
-    gains = problem.membership @ (np.abs(problem.listeners) ** 2).sum(axis=0)
+    gains = problem.gains
     if problem.groups is not None:
         gains = np.append(gains, (np.abs(problem.groups) ** 2).sum(axis=1))
     snr = np.vdot(problem.receiver, problem.receiver).real

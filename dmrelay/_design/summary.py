@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from dmrelay._design.choice import base_name
 from dmrelay._design.constraints import violations
 from dmrelay._design.decodability import (
     not_secret,
@@ -83,7 +84,7 @@ def check_fits(scenario: Scenario, design: Design) -> None:
 
 def objective_of(scheme: str) -> str:
     """The key of the rate that the scheme's upper bound is on."""
-    return _OBJECTIVES.get(scheme, "secrecy_rate")
+    return _OBJECTIVES.get(base_name(scheme), "secrecy_rate")
 
 
 def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[str]:
@@ -114,10 +115,10 @@ def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[st
 
 def _secrecy_alarm(model: Model, design: Design, quick: bool = False) -> str | None:
     if model.message_beam.any():
-        listeners = worst_listeners(model, quick=quick)
-        leak = max((each.sinr for each in listeners), default=0.0)
+        eavesdroppers = worst_listeners(model, quick=quick)
+        leak = max((each.sinr for each in eavesdroppers), default=0.0)
         rate = math.log2((1 + model.sinr(model.scenario.receiver)) / (1 + leak)) / 2
-        return not_secret(model.scenario, listeners, rate, design.scheme)
+        return not_secret(model.scenario, eavesdroppers, rate, design.scheme)
     return (
         f"NO MESSAGE: {design.scheme} finds no positive secrecy rate, and its design forwards "
         f"nothing. Try {remedies(model.scenario, design.scheme)}."

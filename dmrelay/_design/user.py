@@ -14,8 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dmrelay._design.choice import SchemeFunction, UserScheme
+from dmrelay._design.choice import SchemeFunction, UserScheme, base_name, built_in
 from dmrelay._design.design import Design, checked_weights
+from dmrelay._design.parameters import RANGES
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.text import decode
@@ -29,7 +30,7 @@ def design(scenario: Scenario, scheme: UserScheme) -> Design:
     """What the scheme returns, if that has the right form. It may still break a constraint."""
     function = function_of(scheme := scheme.pinned())
     with _as_the_users(scheme):
-        result: Any = function(scenario)
+        result: Any = function(scenario, **scheme.parameters)
     trace = result.trace if isinstance(result, Design) else ()
     pair = (result.W, result.an_weights) if isinstance(result, Design) else result
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
@@ -42,13 +43,40 @@ def design(scenario: Scenario, scheme: UserScheme) -> Design:
 
 
 def function_of(scheme: UserScheme) -> SchemeFunction:
+    """The scheme's function, if it can be called with a scenario and the scheme's parameters."""
+    function = _find_function(scheme)
+    try:
+        with suppress(ValueError):  # compiled code may have no signature
+            inspect.signature(function).bind("scenario", **scheme.parameters)
+    except TypeError as error:
+        names = ", ".join(list(inspect.signature(function).parameters)[1:]) or "none"
+        raise InputError(
+            f"{scheme}: {error}. A scheme takes the scenario, and then its parameters by name, as "
+            f"in file.py:function(a=1). This one's parameters: {names}."
+        ) from None
+    return function
+
+
+def takes(scheme: str, parameter: str) -> bool:
+    """Whether a chosen scheme, built in or a user's, has a parameter of this name."""
+    if not isinstance(scheme, UserScheme):
+        return parameter in RANGES.get(base_name(scheme), {})
+    function = _find_function(scheme)
+    try:
+        inspect.signature(function).bind_partial("scenario", **{parameter: None})
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _find_function(scheme: UserScheme) -> SchemeFunction:
     """Run the scheme's file, once for each content, and find the function in it."""
     scheme = scheme.pinned()
     function: Any = scheme.function
     if scheme.path and scheme.source is not None:
         with _as_the_users(scheme):
             module = _module(scheme.path, scheme.source)
-        if not callable(function := getattr(module, name := scheme.rpartition(":")[2], None)):
+        if not callable(function := getattr(module, name := scheme.function_name, None)):
             own = [
                 key
                 for key, value in vars(module).items()
@@ -57,15 +85,11 @@ def function_of(scheme: UserScheme) -> SchemeFunction:
             remedy = suggest(name, own) if own else f"Add `def {name}(scenario):`."
             raise InputError(f"{scheme}: the file has no function {name}. {remedy}")
     if function is None:
+        built_in(scheme)  # which explains a built-in scheme with wrong parameters
         raise InputError(
             f"{scheme}: only the name of a Python function. Pass the function itself, or write "
             "file.py:function."
         )
-    try:
-        with suppress(ValueError):  # compiled code may have no signature
-            inspect.signature(function).bind("scenario")
-    except TypeError as error:
-        raise InputError(f"{scheme}: {error}. A scheme takes one argument, the scenario.") from None
     return function  # type: ignore[no-any-return]
 
 

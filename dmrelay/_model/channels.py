@@ -11,7 +11,7 @@ from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.array.patterns import PATCH_KNEES_DEG, patch_amplitude
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import ComplexArray, FloatArray, from_db
 
 _NODES_PER_PANEL = 16
 
@@ -33,7 +33,8 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
     else:
         steering = array.response.at(angles).conj()
         norm = np.linalg.norm(array.response.at(np.array([scenario.receiver.angle_deg])))
-    return np.asarray(steering * (np.sqrt(scenario.path_loss.gain(distance_m)) / norm))
+    gain = scenario.path_loss.gain(distance_m) * from_db(array.gain_db)
+    return np.asarray(steering * (np.sqrt(gain) / norm))
 
 
 def channel(scenario: Scenario, node: Node) -> ComplexArray:

@@ -128,7 +128,7 @@ def eavesdropper_sinr(
     if not isinstance(node, GuardSector):
         distances_m = np.full(angles_deg.shape, node.distance_m)
         return distances_m, sinr_at(distances_m)
-    clear_m = scenario.first_hop.clear_m
+    clear_m = scenario.first_hop.clear_m or 0
 
     def best_of(distances_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         distances_m = np.maximum(distances_m, node.nearest_m or _TOUCHING_M)

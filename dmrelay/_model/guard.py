@@ -71,7 +71,7 @@ def guard_wedges_deg(scenario: Scenario) -> list[Span]:
     if not scenario.guard:
         return []
     half_deg, centres_deg = scenario.guard.half_width_deg, [scenario.receiver.angle_deg]
-    if (axis_deg := _line_axis_deg(scenario)) is not None:
+    if (axis_deg := line_axis_deg(scenario)) is not None:
         centres_deg.append((2 * axis_deg - centres_deg[0] + 180) % 360 - 180)
     return [(centre - half_deg, centre + half_deg) for centre in centres_deg]
 
@@ -131,9 +131,11 @@ def _without(spans: list[Span], holes: Iterable[Span]) -> list[Span]:
     return sorted((a - turn, b - turn) for (a, b), turn in zip(spans, turns, strict=True))
 
 
-def _line_axis_deg(scenario: Scenario) -> float | None:
+def line_axis_deg(scenario: Scenario) -> float | None:
     """The direction of the line that the elements stand on, if there is one."""
     array = scenario.array
+    if scenario.guard and scenario.guard.axis_deg is not None:
+        return scenario.guard.axis_deg
     if table := array.response:
         angles_deg = np.arange(30.0, 151.0, 5)
         angles_deg = angles_deg[table.covers(angles_deg) & table.covers(-angles_deg)]

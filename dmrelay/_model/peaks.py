@@ -38,7 +38,7 @@ def local_maxima(
     """
     peaks = np.flatnonzero(is_peak(values := function(grid)))
     if cells and len(peaks) > cells:
-        peaks = peaks[highest_in_cells(grid[peaks], values[peaks], np.ptp(grid) / cells)]
+        peaks = peaks[highest_in_cells(grid[peaks], values[peaks], float(np.ptp(grid)) / cells)]
     best = grid[peaks]
     low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
     rows = np.arange(len(peaks))

@@ -14,7 +14,7 @@ from dmrelay._files.schema import Table, TableWithRivals
 from dmrelay._files.text import path_beside
 from dmrelay._scenario.rectifier.curve import Curve
 from dmrelay._scenario.rectifier.table import read_curve
-from dmrelay._units import from_db, to_db
+from dmrelay._units import FloatArray, from_db, to_db
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +63,12 @@ class Harvester(Node, TableWithRivals):
             return self.curve.output_mw(input_mw)
         assert self.efficiency
         return self.efficiency * input_mw
+
+    def outputs_mw(self, inputs_mw: FloatArray) -> FloatArray:
+        """`output_mw` for each of many inputs."""
+        return (
+            self.curve._output_mw(to_db(inputs_mw)) if self.curve else self.output_mw(1) * inputs_mw
+        )
 
     @property
     def min_input_mw(self) -> float:

@@ -14,6 +14,8 @@ class Guard(Table):
         half_width_deg: Nobody stands within this angle of the receiver, as the relay sees it.
         nearest_m: Nobody stands nearer to the relay. With 0, the eavesdropper has no noise of
             its own.
+        axis_deg: The direction of the line that a measured array's elements stand on. The zone's
+            mirror image in that line is then empty too. By default the array itself tells.
     """
 
     half_width_deg: float = Field(
@@ -21,6 +23,9 @@ class Guard(Table):
     )
     nearest_m: float = Field(
         0.0, ge=0, le=1e9, description="Give the empty radius around the relay, in metres."
+    )
+    axis_deg: float | None = Field(
+        None, ge=-360, le=360, description="Give the direction of the array's line, usually 0."
     )
 
 

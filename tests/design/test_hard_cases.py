@@ -7,10 +7,10 @@ import re
 import numpy as np
 import pytest
 
-from dmrelay._design import SCHEMES, Design, schemes, solve, summarise
+from dmrelay._design import Design, schemes, solve, summarise
 from dmrelay._errors import InfeasibleError, InputError, SolverError
 from dmrelay._scenario.scenario import load_scenario
-from tests.design.checks import checked
+from tests.design.checks import OPTIMISERS, checked
 from tests.support import SCENARIOS
 
 PAPER = load_scenario(SCENARIOS / "paper.toml")
@@ -36,7 +36,7 @@ SOME_SECRECY = {
 }
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 @pytest.mark.parametrize("case", NO_SECRECY)
 def test_no_secrecy_is_a_design_and_a_warning(case, scheme, caplog):
     scenario = PAPER.with_values(NO_SECRECY[case])
@@ -52,7 +52,7 @@ def test_awkward_geometry_meets_its_bound(case):
     scenario = PAPER.with_values(SOME_SECRECY[case])
     design, model = checked(scenario)
     assert 1 < model.secrecy_rate <= design.upper_bound < model.secrecy_rate + 1e-4
-    for scheme in SCHEMES[1:]:
+    for scheme in OPTIMISERS[1:]:
         assert checked(scenario, scheme)[1].secrecy_rate <= design.upper_bound
 
 
@@ -71,7 +71,7 @@ def test_one_element_holds_back_its_power():
     assert model.element_powers.total_mw[0] == pytest.approx(sent_mw[rates.argmax()], rel=1e-2)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_with_no_one_else_the_relay_is_matched(scheme):
     alone = PAPER.model_copy(update={"harvester": None, "eavesdroppers": ()})
     snr = 1000 / 64 / 0.1
@@ -100,7 +100,7 @@ def test_sixty_four_eavesdroppers(elements, error_deg):
 @pytest.mark.parametrize(
     ("scheme", "values", "reach_dbm"),
     [
-        *((scheme, {}, 10.96) for scheme in SCHEMES),
+        *((scheme, {}, 10.96) for scheme in OPTIMISERS),
         ("srm", {"power.element_dbm": 20}, 8.75),
     ],
 )

@@ -4,11 +4,11 @@ import re
 
 import pytest
 
-from dmrelay._design import SCHEMES, solve
+from dmrelay._design import solve
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._units import from_db, to_db
-from tests.design.checks import checked
+from tests.design.checks import OPTIMISERS, checked
 from tests.support import SCENARIOS
 
 PAPER = load_scenario(SCENARIOS / "paper.toml")
@@ -25,7 +25,7 @@ def input_dbm(model):
     return to_db(model.powers_at(harvester.angle_deg, harvester.distance_m).total_mw[0])
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_a_demand_on_the_output_is_one_on_the_input(scheme):
     _, model = checked(with_curve(SATURATING, 5.77), scheme)
     assert input_dbm(model) == pytest.approx(11, abs=0.01)
@@ -33,7 +33,7 @@ def test_a_demand_on_the_output_is_one_on_the_input(scheme):
 
 
 @pytest.mark.parametrize("limit", [{}, {"power.element_dbm": 23}])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_a_rectifier_in_the_main_beam_is_not_overdriven(scheme, limit):
     values = limit | {"harvester.angle_deg": 85, "harvester.distance_m": 40}
     free = checked(PAPER.with_values(values | {"harvester.min_dbm": -20}), scheme)[1]

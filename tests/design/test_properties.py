@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from dmrelay._design import SCHEMES, solve
+from dmrelay._design import solve
 from dmrelay._design.sdp import program as forms
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario.scenario import load_scenario
-from tests.design.checks import checked
+from tests.design.checks import OPTIMISERS, checked
 from tests.design.random_scenarios import random_scenario
 from tests.support import SCENARIOS, outside_data
 
@@ -58,7 +58,7 @@ def test_sca_owns_up_to_a_poor_local_optimum(caplog):
     assert f"up to {design.upper_bound - model.secrecy_rate:.3f} bit/s/Hz short" in caplog.text
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_a_design_repeats_exactly(scheme):
     first, second = (solve(load_scenario(), scheme) for _ in range(2))
     assert np.array_equal(first.W, second.W)
@@ -77,7 +77,7 @@ def line_array(angles_deg):
     return np.exp(1j * np.pi * np.outer(np.cos(np.radians(angles_deg)), np.arange(6)))
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_a_table_of_the_ideal_array_gives_the_ideal_rate(tmp_path, scheme):
     """This also holds the complex programs against the real ones."""
     turned = np.exp(1j * np.arange(6) ** 2)

@@ -100,11 +100,11 @@ def test_a_fault_in_the_code_is_named(body, message):
     ("scheme", "message"),
     [
         ("mine.py", "Write mine.py:FUNCTION"),
-        ("mine.py:louder()", "Write mine.py:FUNCTION"),
+        ("mine.py:louder(2)", "cannot read the parameters"),
         ("mine.py:loud", "no function loud. Did you mean louder"),
         ("absent.py:f", "absent.py: cannot read"),
         ("louder()", "Pass the function itself"),
-        (lambda scenario, share: None, "'share'. A scheme takes one argument"),
+        (lambda scenario, share: None, "'share'. A scheme takes the scenario"),
         (None, "srm, slanr.*file.py:function"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Listeners that combine their samples, and where in their sectors they hear most."""
+"""Eavesdroppers that combine their samples, and where in their sectors they hear most."""
 
 from dmrelay._model.collusion.coalition import Coalition, combiner
 from dmrelay._model.collusion.search import WorstCaseAngles, worst_collusion

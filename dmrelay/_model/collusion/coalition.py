@@ -21,14 +21,14 @@ from dmrelay._units import ComplexArray, FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Coalition:
-    """A scenario's listeners. `beams` holds the message's, then the others, over the noise."""
+    """A scenario's eavesdroppers. `beams` holds the message's, then the others, over the noise."""
 
     scenario: Scenario
     beams: ComplexArray
 
     @cached_property
     def sectors_deg(self) -> FloatArray:
-        """The lowest and the highest angle of each listener, shape (2, listeners)."""
+        """The lowest and the highest angle of each eavesdropper, shape (2, eavesdroppers)."""
         nodes = self.scenario.untrusted_nodes
         centres, errors = np.array([(node.angle_deg, node.max_error_deg) for node in nodes]).T
         return np.array([centres - errors, centres + errors])
@@ -45,13 +45,13 @@ class Coalition:
             for node in scenario.untrusted_nodes
         ]
 
-    def rows_of(self, listener: int, angles_deg: FloatArray) -> ComplexArray:
-        """One listener's row at each angle."""
-        distance_m = self.scenario.untrusted_nodes[listener].distance_m
+    def rows_of(self, eavesdropper: int, angles_deg: FloatArray) -> ComplexArray:
+        """One eavesdropper's row at each angle."""
+        distance_m = self.scenario.untrusted_nodes[eavesdropper].distance_m
         return channels(self.scenario, angles_deg, distance_m).conj() @ self.beams
 
     def rows(self, angles_deg: FloatArray) -> ComplexArray:
-        """The rows for angles of shape (..., listeners)."""
+        """The rows for angles of shape (..., eavesdroppers)."""
         h = channels(self.scenario, angles_deg.ravel(), self.scenario.path_loss.reference_m)
         return (h.conj() @ self.beams).reshape(*angles_deg.shape, -1) * self._amplitudes[:, None]
 
@@ -70,7 +70,7 @@ def whitener(interference: ComplexArray) -> ComplexArray:
 
 
 def combiner(rows: ComplexArray) -> tuple[FloatArray, ComplexArray]:
-    """The best SINR for rows of shape (..., listeners, beams), and e: the output is e^H y."""
+    """The best SINR for rows of shape (..., eavesdroppers, beams), and e: the output is e^H y."""
     whiten = whitener(rows[..., 1:])
     message = whiten @ rows[..., :1]
     return (np.abs(message) ** 2).sum(axis=(-2, -1)), (whiten.conj().mT @ message)[..., 0]

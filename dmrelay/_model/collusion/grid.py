@@ -41,7 +41,7 @@ def hills(group: Coalition, grids_deg: list[FloatArray]) -> FloatArray:
 
 
 def _on_grid(rows: list[ComplexArray]) -> tuple[FloatArray, FloatArray]:
-    """The SINR and det(C) for every choice of one row a listener, by Gaussian elimination."""
+    """The SINR and det(C) for every choice of one row an eavesdropper, by Gaussian elimination."""
     index = np.ix_(*(range(len(part)) for part in rows))
     a = [part[at, 0] for part, at in zip(rows, index, strict=True)]
     own = [1 + power(part[:, 1:])[at] for part, at in zip(rows, index, strict=True)]

@@ -1,7 +1,7 @@
 """The combination of angles, one in each sector, at which a group hears most.
 
 A grid over all the sectors at once shows every hill, and `climb` finds each one's top. Where that
-grid is large, the listeners take turns to move instead, and a bound covers whatever they miss.
+grid is large, the eavesdroppers take turns to move instead, and a bound covers whatever they miss.
 The large grid is searched after all if the bound stays loose, and time allows.
 """
 
@@ -24,7 +24,7 @@ _GRIDS = ((32, 16), (16, 8), (8, 4))
 _QUICK_POINTS = 30_000  # about a millisecond, which is less than the bound takes
 _AFFORDABLE_POINTS = 1_000_000  # a tenth of a second
 _MAX_POINTS = 100_000_000  # some seconds, for the exact answer that three sectors are promised
-_TURNS = 4  # rounds in which every listener moves; more seldom change anything
+_TURNS = 4  # rounds in which every eavesdropper moves; more seldom change anything
 _REWEIGHTINGS = 60  # the bound holds after any number, and is then within about 1 % of its best
 _MET = 1e-4  # a bound within this share of 1 + SINR proves the search right
 _CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond three sectors
@@ -43,7 +43,7 @@ class WorstCaseAngles:
 
     @property
     def angles_deg(self) -> FloatArray:
-        """One angle for each of the scenario's listeners."""
+        """One angle for each of the scenario's eavesdroppers."""
         return np.asarray(self.peaks_deg[0])
 
     @property
@@ -103,7 +103,7 @@ def _take_turns(
     grids_deg: list[FloatArray],
     grid_rows: list[ComplexArray],
 ) -> FloatArray:
-    """Each listener in turn moves to the point of its grid that adds most to the others."""
+    """Each eavesdropper in turn moves to the point of its grid that adds most to the others."""
     at_deg, rows = start_deg.copy(), group.rows(start_deg)
     for _ in range(_TURNS):
         before_deg = at_deg.copy()
@@ -122,8 +122,8 @@ def _spread_bound(
 ) -> tuple[float, FloatArray]:
     """An SINR that no combination exceeds, and the angle in each sector that sets it.
 
-    For any z, SINR <= |z|^2 + the sum of each listener's largest |a - B z|^2. The best z gives
-    the SINR of listeners that may each spread their antenna over their sector, and Lawson's
+    For any z, SINR <= |z|^2 + the sum of each eavesdropper's largest |a - B z|^2. The best z gives
+    the SINR of eavesdroppers that may each spread their antenna over their sector, and Lawson's
     reweighting approaches it.
     """
     rows, sizes = np.vstack(grid_rows), list(map(len, grid_rows))
@@ -137,13 +137,13 @@ def _spread_bound(
         shares = shares * residuals + np.finfo(float).tiny
     z = min(tried, key=lambda pair: pair[0])[1]
 
-    def leak(listener: int, angles_deg: FloatArray) -> FloatArray:
-        return np.asarray(np.abs(group.rows_of(listener, angles_deg) @ np.append(1, -z)) ** 2)
+    def leak(eavesdropper: int, angles_deg: FloatArray) -> FloatArray:
+        return np.asarray(np.abs(group.rows_of(eavesdropper, angles_deg) @ np.append(1, -z)) ** 2)
 
     bound, worst_deg = float(power(z)), []
-    for listener, grid_deg in enumerate(grids_deg):
-        peaks_deg = local_maxima(partial(leak, listener), grid_deg)
-        leaks = leak(listener, peaks_deg)
+    for eavesdropper, grid_deg in enumerate(grids_deg):
+        peaks_deg = local_maxima(partial(leak, eavesdropper), grid_deg)
+        leaks = leak(eavesdropper, peaks_deg)
         bound += leaks.max()
         worst_deg.append(peaks_deg[leaks.argmax()])
     return bound, np.array(worst_deg)

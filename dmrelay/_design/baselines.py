@@ -1,0 +1,38 @@
+"""The textbook baselines. None of them aims at the harvester, so each may miss its demand."""
+
+import math
+
+import numpy as np
+
+from dmrelay._design.design import LEAST_RATE, Array
+from dmrelay._design.fixed_leak import search_beta
+from dmrelay._design.problem import forwarding, reduce, unit
+from dmrelay._model.channels import channel, covariance_root
+from dmrelay._scenario.scenario import Scenario
+
+_GAP = 1e-5  # bit/s/Hz
+
+
+def null_space_an(scenario: Scenario, an_share: float = 0.5) -> tuple[Array, Array]:
+    """A matched beam for the message, and white AN in every direction that the receiver misses.
+
+    With no share for the AN, this is maximum ratio transmission.
+    """
+    receiver, relay_mw = unit(channel(scenario, scenario.receiver)), scenario.power.relay_mw
+    W = np.outer(math.sqrt((1 - an_share) * relay_mw) * receiver, forwarding(scenario)[0])
+    null_space = np.linalg.qr(receiver[:, None], mode="complete")[0][:, 1:]
+    if not (an_share and null_space.size):
+        return W, null_space[:, :0]
+    return W, null_space * math.sqrt(an_share * relay_mw / null_space.shape[1])
+
+
+def no_an(scenario: Scenario) -> tuple[Array, Array]:
+    """The one beam that does best by the paper's objective.
+
+    A W of higher rank could send the relay's amplified noise in other beams, but that is AN too.
+    """
+    roots = [covariance_root(scenario, node) for node in scenario.untrusted_nodes]
+    problem = reduce(scenario.model_copy(update={"harvester": None}), roots)
+    beam = search_beta(problem, _GAP, with_an=False)[0][:, :1]
+    beam = beam / math.sqrt(max(1, problem.load(beam)))
+    return problem.weights(beam * (problem.rate(beam) >= LEAST_RATE))

@@ -1,0 +1,92 @@
+"""The best design for a fixed bound beta on the eavesdroppers' SINR, and a search over beta.
+
+`srm` needs no such search. It is needed where each eavesdropper has its own SINR s from the first
+slot, which leaves it beta - s in the second, and where there is no AN.
+
+With the receiver's message power held at 1 (Charnes and Cooper), its interference plus noise is
+linear in the covariances X_0 of the message beam and X_1 of the AN. The quantity that the search
+minimises, 4^-rate = (1 + beta) / (1 + SINR), is convex in beta.
+"""
+
+import math
+
+import numpy as np
+
+from dmrelay._design.beams import repair, split
+from dmrelay._design.design import Array
+from dmrelay._design.problem import Problem
+from dmrelay._design.sdp.interior_point import solve_program
+from dmrelay._design.sdp.program import Program
+from dmrelay._units import FloatArray
+
+_TOLERANCE = 1e-7
+_MAX_TRIES = 50  # about 15 are usual
+_STRIDE = 30  # by which beta - s shrinks until the search has passed the optimum
+_ALLOWANCE = 1e-5  # on 4^-rate, for what rounding and the dropped parts of channels could be worth
+
+
+def search_beta(problem: Problem, gap: float, with_an: bool = True) -> tuple[Array, float]:
+    """The best beams, and a rate that no design exceeds. The two are within `gap` bit/s/Hz."""
+    least = float(np.max(problem.first_slot, initial=0))
+    snr = float(np.vdot(problem.receiver, problem.receiver).real)
+    room = problem.message_share * snr / (problem.noise_share * snr + 1) - least
+    if room <= _ALLOWANCE:
+        return problem.silence(), _ALLOWANCE
+    tried: dict[float, tuple[float, Array]] = {}
+    for _ in range(_MAX_TRIES):
+        tried[room] = _at_beta(problem, least + room, with_an)
+        rooms = np.array([0, *sorted(tried)])
+        values = np.array([tried[each][0] for each in rooms[1:]])
+        floors = _floors(least + rooms, values)
+        low = floors.argmin()
+        if min(values.min(), 1) < floors[low] * 4**gap:
+            break
+        room = math.sqrt(rooms[low] * rooms[low + 1]) if low else rooms[1] / _STRIDE
+    beams = max((repair(problem, beams) for _, beams in tried.values()), key=problem.rate)
+    return beams, max(0.0, -math.log(floors[low] * (1 - _ALLOWANCE), 4))
+
+
+def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
+    """A lower bound on 4^-rate between each two betas, from its `values` at all but the first.
+
+    The SINR cannot rise as beta falls, and a convex function lies above its chords' extensions.
+    """
+    floors, widths = values * (1 + betas[:-1]) / (1 + betas[1:]), np.diff(betas)
+    slopes = np.diff(values) / widths[1:]
+    from_right = values[:-1] - np.maximum(slopes, 0) * widths[:-1]
+    from_left = values[1:-1] + np.minimum(slopes[:-1], 0) * widths[2:]
+    floors[:-1] = np.maximum(floors[:-1], from_right)
+    floors[2:] = np.maximum(floors[2:], from_left)
+    return np.asarray(floors)
+
+
+def _at_beta(problem: Problem, beta: float, with_an: bool) -> tuple[float, Array]:
+    """The least 4^-rate at this beta, and the beams that reach it."""
+    limit_vectors, limit_rows, limit_budgets = problem.limits
+    size, share, membership = len(problem.receiver), problem.message_share, problem.membership
+    columns = np.column_stack(
+        [limit_vectors, problem.receiver, problem.spread, problem.eavesdroppers]
+    )
+    receiver, leaks = limit_vectors.shape[1], 1 + len(limit_budgets)
+    spread, eavesdroppers = receiver + 1, slice(receiver + 2, None)
+    vectors = np.array([columns, columns])
+    vectors[1, :, size:] *= with_an  # AN that reaches no one only uses up power
+
+    cost = np.zeros((2, columns.shape[1]))
+    cost[:, receiver], cost[:, spread] = (problem.noise_share, 1), 1
+
+    # An SINR of b or less: the message is at most b / (1 + b) of all that is heard.
+    allowed = np.broadcast_to(1 - 1 / (1 + beta - problem.first_slot), len(membership))
+    rows = np.zeros((2, leaks + len(membership), columns.shape[1]))
+    rows[0, 0, receiver], rows[:, 1:leaks, :receiver] = -share, limit_rows
+    rows[:, leaks:, eavesdroppers] = np.array([share - allowed, -allowed])[:, :, None] * membership
+    rows[0, leaks:, :size] = share * problem.stray_gains[:, None]
+    budgets = np.concatenate([[0], limit_budgets, allowed * problem.own_noise])
+
+    snr, gains = np.vdot(problem.receiver, problem.receiver).real, problem.gains
+    first = (problem.noise_share + 1 / (4 * snr)) / (2 * share)
+    start = np.concatenate([[first], problem.limit_multipliers, 1 / (8 * len(gains) * (1 + gains))])
+    solution = solve_program(Program(vectors, cost, rows, budgets, start), _TOLERANCE)
+    message, an = solution.roots / math.sqrt(solution.tau)
+    beams = np.hstack([split(message, problem.receiver.conj() @ message), an])
+    return (1 + beta) / (1 + 1 / solution.floor), beams if with_an else beams[:, :1] * [1, 0]
