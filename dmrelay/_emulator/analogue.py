@@ -1,5 +1,6 @@
 """What mixers, amplifiers and synthesisers do to a signal, and the Wi-Fi that comes with it."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -24,20 +25,20 @@ class Analogue:
         self._sizes = sizes
         self._random = np.random.default_rng([seed, *b"analogue"])
         self._noise = Keystream.seeded(seed, "Wi-Fi")
-        self._captured_s = 0.0
+        self._captured_s: defaultdict[str, float] = defaultdict(float)
         self.bursts = 0
         """How many captures Wi-Fi has hit."""
 
-    def link(self, emission: Emission, paths: Paths, *, one_clock: bool = False) -> Arrival:
-        """Carriers wander apart unless sender and receiver have `one_clock`."""
+    def link(self, emission: Emission, paths: Paths, role: str | None = "probe") -> Arrival:
+        """The carrier of the radio with this role wanders. None stands for the sender itself."""
 
         def arrival(receiver: Chain, times: Times) -> Samples:
             samples = carried(self._distorted(emission), paths, receiver, times)
             cycles = self._phase_noise_cycles(samples.shape, receiver.rate_hz)
-            if not one_clock and (wander_hz_per_s := self._sizes.get("wander_hz_per_s")):
-                times_s = self._captured_s + np.arange(len(times)) / receiver.rate_hz
+            if role and (wander_hz_per_s := self._sizes.get("wander_hz_per_s")):
+                times_s = self._captured_s[role] + np.arange(len(times)) / receiver.rate_hz
                 cycles = cycles + wander_hz_per_s / 2 * times_s[:, None] ** 2
-                self._captured_s = times_s[-1]
+                self._captured_s[role] = times_s[-1]
             return samples * phasors(cycles) if cycles.any() else samples
 
         return arrival

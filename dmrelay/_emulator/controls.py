@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter
 
-from dmrelay._emulator.description import Board, devices, path_rates
+from dmrelay._emulator.description import Board, devices, path_rates, tdd_devices
 from dmrelay._emulator.emissions import EmissionLog, Logged
 
 STATUS_REGISTER = 0x80000088
@@ -29,11 +29,17 @@ class Controls:
 
     def __init__(self, board: Board) -> None:
         self.board = board
-        self.devices = {f"iio:device{n}": device for n, device in enumerate(devices(board))}
-        self.files = {device.name: device.files() for device in self.devices.values()}
+        listed = devices(board)
+        self.files = {device.name: device.files() for device in listed}
+        listed += tdd_devices() if board.has_tdd else []
+        self.devices = {f"iio:device{n}": device for n, device in enumerate(listed)}
+        self.refused: tuple[str, ...] = ()
+        """The endings of the files that this firmware refuses every value for."""
         self.registers: Counter[tuple[str, int]] = Counter()
         self.retunes: Counter[bool] = Counter()
         """How often the clocks of the transmit (True) and the receive side have been set."""
+        self.rate_writes = self.power_downs = 0
+        """How often the rate has been set, and how often a TX LO has been powered down."""
         self.chips_in_step = False
         self.syncs = 0
         self.filters: dict[str, str] = {}
@@ -70,11 +76,13 @@ class Controls:
     def write(self, device: str, filename: str, value: str) -> None:
         """Raises ValueError, or OSError with another errno than EINVAL, if `value` is refused."""
         files = self.files[device]
-        if files.get("ensm_mode") == "sleep" and filename != "ensm_mode":
+        asleep = files.get("ensm_mode") == "sleep" and filename != "ensm_mode"
+        if asleep or filename.endswith(self.refused):
             raise ValueError(value)
         before = files[filename]
         self._store(device, filename, value)
         if device in self.board.chips:
+            self.power_downs += (filename, before, value) == (f"{_TX_LO}_powerdown", "0", "1")
             if self._calibrates(device, filename, value, changed=files[filename] != before):
                 # Whatever the gain. The driver even powers the LO up for it, on all three boards.
                 self.calibrated_at_hz[device] = self._tx_lo_hz(device)
@@ -127,6 +135,11 @@ class Controls:
         elif filename.endswith("filter_fir_en"):
             self._switch_filter(device, str(int(value != "0")))
             return
+        elif filename.endswith("rf_bandwidth"):  # clamped, whatever the available range says
+            value = str(min(int(value), self.board.widest_hz))
+        elif filename == "xo_correction":
+            value = str(int(_on_grid(value, files["xo_correction_available"])))
+            self._retune(True, False)
         elif filename == "filter_fir_config":
             self.filters[device], value = value, _filter_shape(value)
         elif filename == "calib_mode":
@@ -164,6 +177,7 @@ class Controls:
         for name in [chip, *converters] if chip == self.board.chips[0] else [chip]:
             self._set_all(name, "sampling_frequency", str(rate_hz))
         self.files[chip]["tx_path_rates"] = path_rates(rate_hz)
+        self.rate_writes += 1
         self._retune(True, False)
 
     def _switch_filter(self, chip: str, state: str) -> None:

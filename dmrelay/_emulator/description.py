@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-DAC = "cf-ad9361-dds-core-lpc"
+DAC, TDD, GPIO = "cf-ad9361-dds-core-lpc", "adi-iio-fakedev", "one-bit-adc-dac"
+REFERENCE_HZ = 40_000_000
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,17 @@ class Board:
     lo_range_hz: tuple[int, int]
     tone_scale: float
     """The tone generators' amplitude after power-up."""
-    locks_ports: bool = False
+    firmware: str | None = None
+    """A Pluto's version. Other boards have none."""
+    widest_hz: int = 56_000_000
+
+    @property
+    def locks_ports(self) -> bool:
+        return self.firmware is not None
+
+    @property
+    def has_tdd(self) -> bool:
+        return (self.firmware or "") >= "v0.38"
 
     @property
     def chips(self) -> tuple[str, ...]:
@@ -32,11 +43,9 @@ class Board:
         return "cf-ad9361-A" if len(self.chips) > 1 else "cf-ad9361-lpc"
 
 
-STOCK_PLUTO = Board("ADALM-PLUTO", 1, (325_000_000, 3_800_000_000), 0.0, locks_ports=True)
+STOCK_PLUTO = Board("ADALM-PLUTO", 1, (325_000_000, 3_800_000_000), 0.0, "v0.39", 20_000_000)
 BOARDS = {
-    "pluto": Board(
-        "ADALM-PLUTO in 2r2t mode", 2, (70_000_000, 6_000_000_000), 0.0, locks_ports=True
-    ),
+    "pluto": Board("ADALM-PLUTO in 2r2t mode", 2, (70_000_000, 6_000_000_000), 0.0, "v0.39"),
     "fmcomms2": Board("FMComms2/3", 2, (70_000_000, 6_000_000_000), 0.25),
     "fmcomms5": Board("FMComms5", 4, (70_000_000, 6_000_000_000), 0.25),
 }
@@ -67,6 +76,7 @@ class Device:
     channels: tuple[Channel, ...]
     attributes: Mapping[str, object] = field(default_factory=dict)
     debug: Mapping[str, object] = field(default_factory=lambda: {"direct_reg_access": "0x0"})
+    label: str | None = None
 
     def files(self) -> dict[str, str]:
         """Every attribute's value after power-up, under its file's name."""
@@ -92,6 +102,28 @@ def devices(board: Board) -> list[Device]:
             Device("cf-ad9361-B", _rails(of_chip_b, False)),
         ]
     return listed
+
+
+def tdd_devices() -> list[Device]:
+    """A Pluto's TDD engine, and the switch that gives it two pins (zynq-pluto-sdr-revc.dts)."""
+
+    def times(*names: str) -> dict[str, int]:
+        return {f"{name}_{unit}": 0 for name in names for unit in ("raw", "ms")}
+
+    output = {"enable": 0, "polarity": 0} | times("on", "off")
+    syncs = [f"sync_{source}" for source in ("soft", "external", "internal", "reset")]
+    engine = {
+        "version": "2.00.a",
+        "magic": "0x5444444e",
+        **dict.fromkeys(["core_id", "scratch", "enable", "state", "burst_count", *syncs], 0),
+        **times("startup_delay", "frame_length", "internal_sync_period"),
+    }
+    outputs = tuple(Channel(f"channel{n}", True, output) for n in range(3))
+    pins = (
+        Channel("voltage0", False, {"label": "muxout", "raw": 0}),
+        Channel("voltage0", True, {"label": "phaser_enable", "raw": 0}),
+    )
+    return [Device(GPIO, pins, debug={}), Device(TDD, outputs, engine, {}, "iio-axi-tdd-0")]
 
 
 def _rails(numbers: range, output: bool, sample_format: str | None = None) -> tuple[Channel, ...]:
@@ -143,6 +175,8 @@ def _chip(name: str, board: Board) -> Device:
         "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
         "multichip_sync": 0,
         "tx_path_rates": path_rates(BOOT_RATE_HZ),
+        "xo_correction": REFERENCE_HZ,
+        "xo_correction_available": "[39992000 1 40008000]",
     }
     debug = dict.fromkeys(["bist_prbs", "bist_tone", "calibration_switch_control", "loopback"], 0)
     return Device(name, channels, attributes, {**debug, "direct_reg_access": "0x0"})
@@ -171,7 +205,7 @@ def _tones(board: Board) -> Iterator[Channel]:
 _GRAMMAR = {
     "context": ("(context-attribute*, device*)", "name description"),
     "context-attribute": ("EMPTY", "name value"),
-    "device": ("(channel*, attribute*, debug-attribute*)", "id name"),
+    "device": ("(channel*, attribute*, debug-attribute*)", "id name label"),
     "channel": ("(scan-element?, attribute*)", "id type name"),
     "scan-element": ("EMPTY", "index format"),
     "attribute": ("EMPTY", "name filename"),
@@ -186,6 +220,8 @@ def to_xml(listed: Mapping[str, Device], facts: Mapping[str, str]) -> str:
         SubElement(context, "context-attribute", name=name, value=value)
     for device_id, device in listed.items():
         node = SubElement(context, "device", id=device_id, name=device.name)
+        if device.label:
+            node.set("label", device.label)
         node.extend([_channel_xml(channel) for channel in device.channels])
         node.extend([Element("attribute", name=name) for name in device.attributes])
         node.extend([Element("debug-attribute", name=name) for name in device.debug])

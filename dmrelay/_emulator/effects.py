@@ -12,10 +12,10 @@ from dmrelay._files.schema import validate
 from dmrelay._scenario.room import LevelDb, Room
 
 EffectSizes = Mapping[str, float | None] | Iterable[str]
-"""Sizes by name, or words such as "wifi" and "play=2". No size means the usual one."""
+"""Sizes by name, or words such as "wifi" and "backlash=2". No size means the usual one."""
 
 _RADIOS = {
-    "play_deg": 0.8,
+    "backlash_deg": 0.8,
     "phase_noise_deg": 0.5,
     "wander_hz_per_s": 50.0,
     "warm_up_deg": 2.0,
@@ -31,7 +31,9 @@ USUAL = {
     "echo_delay_ns": 40.0,
     **_RADIOS,
     **_WIFI,
-    **dict.fromkeys(["swap_share", "loss_share", "underflow_share"], 0.15),
+    **dict.fromkeys(["swap_share", "loss_share", "underflow_share", "slip_share"], 0.15),
+    "board_drift_deg": 1.0,
+    "stall_s": 4.0,
 }
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -46,7 +48,7 @@ class Effects(Room):
         "office": {**Room.PRESETS["office"], **_RADIOS, **_WIFI},
     }
 
-    play_deg: float | None = Field(None, ge=0, le=20, description="Give degrees, as 0.8.")
+    backlash_deg: float | None = Field(None, ge=0, le=20, description="Give degrees, as 0.8.")
     wifi_dbm: float | None = Field(None, ge=-200, le=0, description="Give dBm in 20 MHz, as -60.")
     wifi_share: Share | None = Field(None, description=_SHARE)
     phase_noise_deg: float | None = Field(None, ge=0, le=30, description="Give the rms, as 0.5.")
@@ -60,6 +62,9 @@ class Effects(Room):
     swap_share: Share | None = Field(None, description=_SHARE)
     loss_share: Share | None = Field(None, description=_SHARE)
     underflow_share: Share | None = Field(None, description=_SHARE)
+    slip_share: Share | None = Field(None, description=_SHARE)
+    board_drift_deg: float | None = Field(None, ge=0, le=180, description="Give degrees, as 1.")
+    stall_s: float | None = Field(None, gt=0, le=3600, description="Give seconds, as 4.")
 
 
 def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict[str, float]:
@@ -84,6 +89,7 @@ def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict
 def _key(name: str) -> str:
     """A key may be cut short after any of its words. The first that fits is meant."""
     stems = {key.rsplit("_", cut)[0]: key for key in reversed(USUAL) for cut in range(4)}
+    stems |= dict.fromkeys(["play", "play_deg"], "backlash_deg")  # its former name
     if key := stems.get(respell(name, stems)):
         return key
     raise InputError(f"effect = {name!r}: unknown. {suggest(name, USUAL)}")

@@ -1,71 +1,118 @@
 """Which radios an emulated bench has, and the bench file that describes them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import get_args
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self, get_args
 
 from dmrelay._bench.hardware.bench_file import Setup
-from dmrelay._emulator.description import BOARDS
-from dmrelay._emulator.options import DeviceName, Fault
-from dmrelay._errors import InputError
+from dmrelay._emulator import options
+from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
+from dmrelay._emulator.dongle import Dongle
+from dmrelay._emulator.effects import USUAL
+from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
+from dmrelay._emulator.transceiver import Transceiver
+from dmrelay._errors import InputError, option
 from dmrelay._files.explain import suggest
 from dmrelay._model.multipath import frequency_hz
 from dmrelay._scenario.scenario import Scenario
 
+Radio = Transceiver | Dongle
+
 BENCH_FILE_MARK = "# Written by dmrelay emulate"
 PROBE_AT_AZIMUTH_ZERO_DEG = 90.0
-_MOST_PROBES = 16
+_MOST_PROBES, _MOST_BOARDS = 16, 4
+_OLD_FIRMWARE: dict[Fault | None, str] = {"old-firmware": "v0.38", "no-tdd": "v0.37"}
+_DONGLE_FREQUENCY_HZ = 915e6
 
 
 @dataclass(frozen=True)
 class Equipment:
     device: DeviceName
     setup: Setup
+    boards: int
     probes_deg: tuple[float, ...]
     """Where the fixed probes stand. With none, there is one probe and a turntable."""
+    probe_device: ProbeDevice
+
+    @classmethod
+    def checked(
+        cls,
+        scenario: Scenario,
+        fault: Fault | None,
+        device: DeviceName,
+        setup: Setup,
+        boards: int,
+        probes: Iterable[float],
+        probe_device: ProbeDevice,
+    ) -> Self:
+        """Refuses a bench that cannot be built, or on which the fault could not strike."""
+        choices = {
+            "device": (device, DeviceName),
+            "setup": (setup, Setup),
+            "probe_device": (probe_device, ProbeDevice),
+            "fault": (fault, Fault),
+        }
+        for key, (name, known) in choices.items():
+            if name is not None and name not in get_args(known):
+                raise InputError(f"{option(key, name)}: unknown. {suggest(name, get_args(known))}")
+        equipment = cls(device, setup, boards, _checked_angles(probes), probe_device)
+        equipment._check_parts(scenario)
+        equipment._check_fault(scenario, fault)
+        return equipment
 
     @property
     def has_turntable(self) -> bool:
         return self.setup != "cabled" and not self.probes_deg
 
     @property
-    def probe_roles(self) -> list[str]:
-        if self.has_turntable:
-            return ["probe"]
-        return [f"probe {number + 1}" for number in range(len(self.probes_deg))]
+    def relay_roles(self) -> list[str]:
+        return _numbered("relay", self.boards) if self.boards > 1 else ["relay"]
 
-    def check(self, scenario: Scenario, fault: Fault | None) -> None:
-        """Refuse a bench that cannot be built, or on which the fault could not strike."""
-        choices = {
-            "device": (self.device, DeviceName),
-            "setup": (self.setup, Setup),
-            "fault": (fault, Fault),
-        }
-        for key, (name, known) in choices.items():
-            if name is not None and name not in get_args(known):
-                raise InputError(f"{key} = {name!r}: unknown. {suggest(name, get_args(known))}")
-        self._check_probes()
-        elements, channels = scenario.array.elements, BOARDS[self.device].channels
-        if elements > channels and self.setup != "cabled":
-            raise InputError(
-                f"{scenario.origin}: array.elements = {elements}: the device {self.device} has "
-                f"{channels} channels. Use fewer elements, or the set-up cabled, which carries "
-                "them in turns."
-            )
-        if fault == "stalled-rotator" and not self.has_turntable:
-            raise InputError(f"{fault}: this bench has no rotator. Choose another set-up.")
-        if fault in ("dead-probe", "lost-probe") and self.setup == "cabled":
-            raise InputError(f"{fault}: a cabled bench has no probe. Choose another set-up.")
-        pairwise = ("swapped-cables", "dead-element", "one-channel", "phase-drift")
-        if elements == 1 and fault in pairwise:
-            raise InputError(f"{scenario.origin}: array.elements = 1: {fault} needs 2 or more.")
+    @property
+    def probe_roles(self) -> list[str]:
+        return ["probe"] if self.has_turntable else _numbered("probe", len(self.probes_deg))
+
+    @property
+    def own_effects(self) -> dict[str, float]:
+        """Separate boards never share their phase noise or their temperature, in any room."""
+        keys = ("phase_noise_deg", "board_drift_deg") if self.boards > 1 else ()
+        return {key: USUAL[key] for key in keys}
+
+    def frequency_hz(self, scenario: Scenario) -> float:
+        if self.probe_device == "rtl-sdr":
+            return scenario.array.frequency_hz or _DONGLE_FREQUENCY_HZ
+        return frequency_hz(scenario)
+
+    def last_eavesdropper(self, scenario: Scenario) -> int:
+        """The last probe that is not at the receiver's angle, or else the first probe."""
+        others = [n for n, at in enumerate(self.probes_deg) if at != scenario.receiver.angle_deg]
+        return max(others, default=0)
+
+    def radios(self, seed: int, fault: Fault | None, lock: "threading.RLock") -> dict[str, Radio]:
+        """By role. The relay's boards are wired to one clock, and to the first one's trigger."""
+        kinds = [STOCK_PLUTO if fault == "one-channel" else BOARDS[self.device]] * self.boards
+        if firmware := _OLD_FIRMWARE.get(fault):
+            kinds[-1] = replace(kinds[-1], firmware=firmware)
+        boards = [Transceiver(kind, (seed, n), lock) for n, kind in enumerate(kinds)]
+        for follower in boards[1:]:
+            follower.follow(boards[0], shared_clock=fault != "own-clocks")
+        radios: dict[str, Radio] = dict(zip(self.relay_roles, boards, strict=True))
+        for role in self.probe_roles + ["source"] * (self.setup == "two-hops"):
+            own_seed = (seed, len(radios))
+            if role != "source" and self.probe_device == "rtl-sdr":
+                radios[role] = Dongle(own_seed, lock)
+            else:
+                radios[role] = Transceiver(STOCK_PLUTO, own_seed, lock)
+        return radios
 
     def bench_file(self, scenario: Scenario, uris: Mapping[str, str], rotctld: str | None) -> str:
         """The text of a bench file for radios at these addresses, which are keyed by role."""
         tables = [
             f"{BENCH_FILE_MARK}. These addresses hold for as long as it runs.\n"
             f'format_version = 1\nsetup = "{self.setup}"\n'
-            f"frequency_hz = {frequency_hz(scenario) / 1e6:.10g}e6\nsample_rate_hz = 8e6"
+            f"frequency_hz = {self.frequency_hz(scenario) / 1e6:.10g}e6\n"
+            f"sample_rate_hz = {2.048 if self.probe_device == 'rtl-sdr' else 8}e6"
         ]
         for role, uri in uris.items():
             kind, _, number = role.partition(" ")
@@ -74,8 +121,8 @@ class Equipment:
                 lines.append(f"angle_deg = {self.probes_deg[int(number) - 1]:.12g}")
             if kind != "probe":
                 lines.append(f"tx_gain_db = {-15 if self.setup == 'cabled' else -10}")
-            if kind != "source":
-                lines.append("rx_gain_db = 30")
+            if kind == "probe" or role == "relay":
+                lines.append(f"rx_gain_db = {30 if self.boards <= 2 else 25}")
             tables.append("\n".join(lines))
         if rotctld:
             tables.append(
@@ -85,15 +132,58 @@ class Equipment:
             )
         return "\n\n".join(tables) + "\n"
 
-    def _check_probes(self) -> None:
-        if self.probes_deg and self.setup == "cabled":
-            raise InputError("probes: a cabled bench has none. Choose another set-up.")
-        if len(self.probes_deg) > _MOST_PROBES:
-            raise InputError(f"probes: {len(self.probes_deg)} angles. Give at most {_MOST_PROBES}.")
-        for angle_deg in self.probes_deg:
-            if not abs(angle_deg) <= 360:
+    def _check_parts(self, scenario: Scenario) -> None:
+        boards = option("boards", self.boards)
+        if not isinstance(self.boards, int) or not 1 <= self.boards <= _MOST_BOARDS:
+            raise InputError(f"{boards}: out of range. Give 1 to {_MOST_BOARDS}.")
+        if self.boards > 1 and (self.device, self.setup) != ("pluto", "over-the-air"):
+            raise InputError(
+                f"{boards}: only Plutos can be joined, and only over the air. Give "
+                f"{option('device', 'pluto')} and {option('setup', 'over-the-air')}."
+            )
+        if self.setup == "cabled" and (self.probes_deg or self.probe_device != "pluto"):
+            raise InputError("a cabled bench has no probes. Choose another set-up.")
+        elements, channels = scenario.array.elements, self.boards * BOARDS[self.device].channels
+        if elements > channels and self.setup != "cabled":
+            needed = -(-elements // 2)
+            plutos = f"{needed} Plutos with {option('boards', needed)}, " * (needed <= _MOST_BOARDS)
+            raise InputError(
+                f"{scenario.origin}: array.elements = {elements}, and the relay has {channels} "
+                f"channels. Use {plutos}fewer elements, or {option('setup', 'cabled')}, which "
+                "carries the elements in turns."
+            )
+
+    def _check_fault(self, scenario: Scenario, fault: Fault | None) -> None:
+        pluto_probe = self.setup != "cabled" and self.probe_device == "pluto"
+        needs = [
+            (get_args(options.ElementFault), scenario.array.elements > 1, "second element"),
+            (get_args(options.AirFault), self.setup != "cabled", "antennas"),
+            (get_args(options.BoardFault), self.boards > 1, "second board"),
+            (get_args(options.RotatorFault), self.has_turntable, "rotator"),
+            (["shut-gates"], pluto_probe or self.device == "pluto", "Pluto as its relay or probe"),
+        ]
+        for faults, present, part in needs:
+            if fault in faults and not present:
                 raise InputError(
-                    f"probes: {angle_deg:g} is out of range. Give -360 to 360 degrees."
+                    f"{option('fault', fault)}: this bench has no {part}. Choose another fault, "
+                    "or another bench."
                 )
-            if self.probes_deg.count(angle_deg) > 1:
-                raise InputError(f"probes: {angle_deg:g} is given twice. Give each its own angle.")
+
+
+def _numbered(kind: str, count: int) -> list[str]:
+    return [f"{kind} {number + 1}" for number in range(count)]
+
+
+def _checked_angles(probes: Iterable[float]) -> tuple[float, ...]:
+    try:
+        angles_deg = tuple(float(angle_deg + 0) for angle_deg in probes)  # no text passes
+    except TypeError:
+        raise InputError("probes: not a list of angles. Give degrees, as [60, 90].") from None
+    if len(angles_deg) > _MOST_PROBES:
+        raise InputError(f"probes: {len(angles_deg)} angles. Give at most {_MOST_PROBES}.")
+    for angle_deg in angles_deg:
+        if not abs(angle_deg) <= 360:
+            raise InputError(f"probes: {angle_deg:g} is out of range. Give -360 to 360 degrees.")
+        if angles_deg.count(angle_deg) > 1:
+            raise InputError(f"probes: {angle_deg:g} is given twice. Give each its own angle.")
+    return angles_deg

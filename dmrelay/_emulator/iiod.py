@@ -2,6 +2,7 @@
 
 import errno
 import socketserver
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from dmrelay._emulator.transceiver import Transceiver
 
 _LONGEST_LINE_BYTES, _LONGEST_VALUE_BYTES, _LARGEST_BUFFER_BYTES = 1024, 1 << 16, 16 << 20
 _MOST_KERNEL_BLOCKS = 64
+_USUAL_TIMEOUT_S = 1.0
 
 
 class IiodServer(LoopbackServer):
@@ -45,6 +47,7 @@ class _Session(socketserver.StreamRequestHandler):
     def handle(self) -> None:
         self._radio = self.server.radio
         self._buffer: _Buffer | None = None
+        self._timeout_s = _USUAL_TIMEOUT_S
         try:
             while line := self.rfile.readline(_LONGEST_LINE_BYTES):
                 words = line.decode("ascii", "replace").split()
@@ -71,16 +74,15 @@ class _Session(socketserver.StreamRequestHandler):
                 return _text(self._radio.xml)
             case ["VERSION"]:
                 return b"0.25.dmrelay\n"
-            case ["TIMEOUT", _]:
-                pass
+            case ["TIMEOUT", milliseconds]:
+                self._timeout_s = int(milliseconds) / 1000
             case ["GETTRIG", _]:
                 raise refusal(errno.ENOENT)
             case ["SET", device, "BUFFERS_COUNT", count]:
                 if self._device(device).name != DAC:
                     self._radio.kernel_blocks = _within(count, _MOST_KERNEL_BLOCKS)
             case ["READ", device, *place]:
-                name, filename = self._file(device, place)
-                return _text(self._radio.controls.files[name][filename] + "\0")
+                return _text(self._radio.read(*self._file(device, place)) + "\0")
             case ["WRITE", device, *place, size]:
                 value = self._take(_within(size, _LONGEST_VALUE_BYTES))
                 self._write(*self._file(device, place), value.decode("ascii").strip("\0\n "))
@@ -151,6 +153,7 @@ class _Session(socketserver.StreamRequestHandler):
         buffer, samples = self._transfer(size, output=True)
         if buffer.cyclic and buffer.pushes:
             raise refusal(errno.EBUSY)
+        self._radio.before_push()
         self.wfile.write(_number(0))
         block = np.frombuffer(self._take(int(size)), "<i2").reshape(samples, buffer.rails)
         with self._radio.lock:
@@ -160,6 +163,9 @@ class _Session(socketserver.StreamRequestHandler):
 
     def _pull(self, size: str) -> bytes:
         buffer, samples = self._transfer(size, output=False)
+        if stall_s := self._radio.stall.remaining_s():
+            time.sleep(min(stall_s, self._timeout_s or stall_s))
+            raise refusal(errno.ETIMEDOUT)
         with self._radio.lock:
             block = self._radio.pull(samples)
         return _number(block.nbytes) + f"{buffer.mask}\n".encode() + block.astype("<i2").tobytes()

@@ -3,17 +3,34 @@
 from typing import Literal
 
 DeviceName = Literal["pluto", "fmcomms2", "fmcomms5"]
-Fault = Literal[
-    "swapped-cables",
-    "dead-element",
-    "one-channel",
-    "phase-drift",
+ProbeDevice = Literal["pluto", "rtl-sdr"]
+
+ElementFault = Literal["swapped-cables", "dead-element", "one-channel", "phase-drift"]
+RadioFault = Literal[
     "overflow",
     "disconnect",
-    "stalled-rotator",
+    "brief-disconnect",
     "swapped-ports",
     "lost-samples",
     "underflow",
-    "dead-probe",
-    "lost-probe",
+    "failed-buffer",
+    "stalled-stream",
+    "refused-fir",
+    "refused-rate",
+    "shut-gates",
 ]
+AirFault = Literal["dead-probe", "lost-probe", "walk-through"]
+BoardFault = Literal[
+    "own-clocks", "old-firmware", "no-tdd", "unequal-xo", "no-trigger-wire", "slipping-board"
+]
+RotatorFault = Literal[
+    "stalled-rotator",
+    "rotator-timeout",
+    "rotator-elevation",
+    "tilted-rotator",
+    "flipped-rotator",
+    "rotator-offset",
+    "rotator-no-stop",
+    "rotator-no-position",
+]
+Fault = Literal[ElementFault, RadioFault, AirFault, BoardFault, RotatorFault]

@@ -37,6 +37,23 @@ class Emission:
     """Each channel's amplitude at some offsets from the LO, in Hz."""
 
 
+def side_by_side(emissions: Sequence[Emission]) -> Sequence[Emission]:
+    """Boards that repeat equally long buffers on one clock, as one emission. Others stay apart."""
+    chains, spectra = [e.chain for e in emissions], [e.spectrum for e in emissions]
+    sent = [spectrum for spectrum in spectra if spectrum is not None]
+    kinds = {(e.chain.rate_hz, getattr(e.spectrum, "shape", None)) for e in emissions}
+    if len(kinds) > 1 or len(sent) < 2 or any(list(e.tones) != [0.0] for e in emissions):
+        return emissions
+    chain = Chain(
+        chains[0].rate_hz,
+        np.concatenate([chain.lo_hz for chain in chains]),
+        np.concatenate([chain.gains for chain in chains]),
+        np.concatenate([chain.delays_samples for chain in chains]),
+    )
+    leakage = np.concatenate([emission.tones[0.0] for emission in emissions])
+    return [Emission(chain, np.hstack(sent), {0.0: leakage})]
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """`gains` hold at `centre_hz`, and have the shape (rays, receiving, sending channels)."""

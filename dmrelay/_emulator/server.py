@@ -15,7 +15,7 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, handler: type[socketserver.StreamRequestHandler]) -> None:
+    def __init__(self, handler: type[socketserver.BaseRequestHandler]) -> None:
         super().__init__((HOST, 0), handler)
         self._connections: set[socket.socket] = set()
         self.plugged_in = True

@@ -4,14 +4,17 @@ import errno
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Controls, refusal
-from dmrelay._emulator.description import DAC, Board, to_xml
+from dmrelay._emulator.description import DAC, GPIO, REFERENCE_HZ, TDD, Board, to_xml
+from dmrelay._emulator.dma import CyclicBuffer, Lap
 from dmrelay._emulator.rf import Arrival, Chain, Emission, received
+from dmrelay._emulator.stall import Stall
+from dmrelay._emulator.tdd import RX_GATE, Pulses, TddEngine
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import ComplexArray, FloatArray, from_db
 
@@ -25,7 +28,7 @@ _ADC_NOISE_DBFS = -68.0
 _LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS = -50.0, -45.0
 _CLOCK_PPM = 25.0
 _GAIN_ERROR_DB, _DELAY_SAMPLES, _DEG_PER_DB = 1.5, 0.15, 0.1
-_LOST_SAMPLES = 1237
+_LOST_SAMPLES, _MOST_SLIPPED_SAMPLES = 1237, 4
 _OTHER_PORT_DB = -50.0
 
 
@@ -38,7 +41,7 @@ class Transceiver:
         facts = {
             "hw_model": f"dmrelay emulator: {board.model}",
             "hw_serial": "-".join(map(str, seed)),
-        }
+        } | ({"fw_version": board.firmware} if board.firmware else {})
         self.xml = to_xml(self.controls.devices, facts)
         self.surroundings: Callable[[], Sequence[Arrival]] = list
         """What reaches the inputs just now."""
@@ -46,8 +49,14 @@ class Transceiver:
         self.swap_share = self.underflow_share = self.unflagged_loss_share = 0.0
         """Of buffers whose first two outputs swap or that run dry, and of captures with a gap."""
         self.swapped_buffers = self.underflowed_buffers = self.unflagged_losses = 0
+        self.slip_share, self.slipped_buffers = 0.0, 0
+        """Of buffers that start a few samples after their gate opens."""
+        self.buffer_errors: list[int] = []
+        """The errno with which each of the next buffers fails to open."""
+        self.stall = Stall()
+        self.before_push: Callable[[], None] = lambda: None
         self.emissions = self.controls.emissions
-        self.captures = 0
+        self.captures = self.pushes = 0
         self.kernel_blocks = 4
         self.pushed: Codes | None = None
         """The block that the DACs repeat, as it arrived."""
@@ -62,10 +71,23 @@ class Transceiver:
             for level_db in (_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS)
         )
         self._rails: dict[str, list[int]] = {}
-        self._spectrum: NDArray[np.complex64] | None = None
+        self._buffer: CyclicBuffer | None = None
+        self._in_array = False
+        self._timing = np.random.default_rng([*self._seed, *b"timing"])
+        self.tdd: TddEngine | None = None
+        if board.has_tdd and board.firmware:
+            self.tdd = TddEngine(board.firmware, lambda: self._tick_hz, self._timing)
         self._queue: deque[tuple[Sequence[Arrival], Chain]] = deque()
         self._position = 0
-        self._running_dry = False
+        self._running_dry = self._starved = False
+
+    def follow(self, leader: "Transceiver", *, shared_clock: bool) -> None:
+        """Join an array: take the leader's trigger, and its reference clock."""
+        self._in_array = leader._in_array = True
+        self._clock = leader._clock if shared_clock else self._clock
+        if self.tdd and leader.tdd:
+            self.tdd.leader = leader.tdd
+            leader.tdd.followers.append(self.tdd)
 
     def chain(self, transmit: bool) -> Chain:
         """The true state of one direction. Setting its LO or the rate draws new errors."""
@@ -81,26 +103,32 @@ class Transceiver:
         delays_samples = draw.uniform(-_DELAY_SAMPLES, _DELAY_SAMPLES, count)
         if not self.controls.chips_in_step:
             delays_samples[2:] += draw.integers(1, 4)
-        if count > 2:  # each sync leaves a new phase between the chips
-            phases_deg[2:] += (
-                360 * np.random.default_rng([*self._seed, self.controls.syncs]).random()
-            )
         chips = [self.board.chips[channel // 2] for channel in range(count)]
+        if count > 2 or self._in_array:  # the last chip against those that it has to work with
+            controls = self.controls
+            power_downs = transmit * controls.power_downs
+            events = controls.syncs, power_downs, self._in_array * controls.retunes[transmit]
+            phases_deg[-2:] += 360 * self._fraction(*events)
+            delays_samples += self._in_array * self._fraction(controls.rate_writes, *b"delay")
         gains_db += [
             0 if self.controls.is_connected(c, transmit) else _OTHER_PORT_DB for c in chips
         ]
         lo = "out_altvoltage1_TX_LO" if transmit else "out_altvoltage0_RX_LO"
         powered = np.array([self.controls.is_on(chip, transmit) for chip in chips])
+        clock = self._clock * REFERENCE_HZ / self.controls.number(chips[0], "xo_correction")
         return Chain(
-            rate_hz=self._clock * float(self._per_channel("in_voltage_sampling_frequency")[0]),
-            lo_hz=self._clock * self._per_channel(f"{lo}_frequency"),
+            rate_hz=clock * float(self._per_channel("in_voltage_sampling_frequency")[0]),
+            lo_hz=clock * self._per_channel(f"{lo}_frequency"),
             gains=powered * from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
             delays_samples=delays_samples,
         )
 
     def emission(self) -> Emission:
-        tones = self._generator_tones() if self._spectrum is None else {}
-        chain, spectrum = self.chain(transmit=True), self._spectrum
+        tones = self._generator_tones() if self._buffer is None else {}
+        chain, lap = self.chain(transmit=True), self._lap()
+        spectrum = lap.spectrum
+        if self._in_array:  # a single board's start is lost in the time at which a probe starts
+            chain = replace(chain, delays_samples=chain.delays_samples + lap.start_samples)
         if (testing := self._testing(transmit=True)).any():
             tones = {at_hz: tone * ~testing for at_hz, tone in tones.items()}
             tones[chain.rate_hz / 32] = testing.astype(complex)
@@ -108,13 +136,22 @@ class Transceiver:
         tones[0.0] = tones.get(0.0, 0) + self._leakage
         return Emission(chain, spectrum, tones)
 
+    def read(self, device: str, filename: str) -> str:
+        if self.tdd and device in (TDD, GPIO):
+            return self.tdd.read(device, filename)
+        return self.controls.files[device][filename]
+
     def write(self, device: str, filename: str, value: str) -> None:
         """A flag that was cleared rises again for as long as its cause lasts."""
+        if self.tdd and device in (TDD, GPIO):
+            self.tdd.write(device, filename, value)
+            return
         if self.overflows:
             self.flag_overflow()
-        if self._running_dry:
+        if self._running_dry or self._starved:
             self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW
         self.controls.write(device, filename, value)
+        self._starved = self._buffer is not None and self._lap().has_gap
 
     @property
     def radiated_mw(self) -> float:
@@ -134,6 +171,8 @@ class Transceiver:
             raise refusal(errno.EINVAL)
         if device in self._rails:
             raise refusal(errno.EBUSY)
+        if self.buffer_errors:
+            raise refusal(self.buffer_errors.pop(0))
         self._rails[device] = rails
         if device == DAC:
             self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW  # it has nothing to send yet
@@ -147,8 +186,8 @@ class Transceiver:
     def close(self, device: str) -> None:
         del self._rails[device]
         if device == DAC:
-            self.pushed = self._spectrum = None
-            self._running_dry = False
+            self.pushed = self._buffer = None
+            self._running_dry = self._starved = False
             for core in self.board.tone_cores:
                 files = self.controls.files[core]
                 files.update({name: "1" for name in files if name.endswith("_raw")})
@@ -165,10 +204,23 @@ class Transceiver:
             self.underflowed_buffers += 1
         self.controls.log_buffer()
         self.pushed = block
-        self._spectrum = fft.fft(rails.view(np.complex64) / _FULL_SCALE, axis=0, norm="forward")
+        self.pushes += 1
+        slips = bool(self._timing.random() < self.slip_share)
+        self.slipped_buffers += slips
+        rails /= _FULL_SCALE
+        self._buffer = CyclicBuffer(
+            rails.view(np.complex64),
+            self._tx_gate,
+            pushed_at=int(self._timing.integers(1 << 25)),
+            tick_hz=self._tick_hz,
+            ticks_a_sample=self.board.channels,
+            late_samples=slips * int(self._timing.integers(1, _MOST_SLIPPED_SAMPLES + 1)),
+        )
 
     def pull(self, count: int) -> Codes:
         """The oldest block in the kernel's queue."""
+        if self.tdd and self.tdd.output(RX_GATE) is False:
+            raise refusal(errno.ETIMEDOUT)
         self._queue.append(self._now())
         arrivals, chain = self._queue.popleft()
         unflagged = self._luck.random() < self.unflagged_loss_share
@@ -192,6 +244,23 @@ class Transceiver:
 
     def flag_overflow(self) -> None:
         self.controls.registers[self.board.adc, STATUS_REGISTER] |= OVERFLOW
+
+    @property
+    def _tick_hz(self) -> float:
+        """The data clock, which carries the channels' samples in turn."""
+        rate_hz = self.controls.number(self.board.chips[0], "in_voltage_sampling_frequency")
+        return self.board.channels * rate_hz
+
+    @property
+    def _tx_gate(self) -> bool | Pulses:
+        return self.tdd.tx_gate if self.tdd else True
+
+    def _lap(self) -> Lap:
+        return self._buffer.lap(self._tx_gate) if self._buffer else Lap(None)
+
+    def _fraction(self, *events: int) -> float:
+        """A number from 0 to 1 that is new whenever one of these counts is."""
+        return float(np.random.default_rng([*self._seed, *events]).random())
 
     def _now(self) -> tuple[Sequence[Arrival], Chain]:
         return self.surroundings(), self.chain(transmit=False)

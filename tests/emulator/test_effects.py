@@ -69,7 +69,7 @@ def test_warm_up_crosstalk_and_leakage():
         scenario_of("fmcomms5"), "fmcomms5", "cabled", effects=effects
     ) as room:
         cold = room._outputs()
-        room.radios["relay"].captures = 30
+        room.radios["relay"].pushes = 31
         parted_deg = np.degrees(np.angle(np.diag(room._outputs() / np.diag(cold))))
     assert np.ptp(parted_deg) == pytest.approx(2)
     assert np.abs(cold[0]) == pytest.approx([1, 10**-2.5, 0, 0])
@@ -79,7 +79,7 @@ def test_warm_up_crosstalk_and_leakage():
 def test_sizes_come_from_the_effects_then_the_scenario_then_the_preset():
     room = Room(preset="office", ripple_db=1, coupling_db=-20)
     sizes = choose_effects(room, "chamber", ["Coupling=-12", "wifi"])
-    wanted = {"coupling_db": -12, "ripple_db": 1, "echoes": 1, "wifi_dbm": -60, "play_deg": 0.8}
+    wanted = {"coupling_db": -12, "ripple_db": 1, "echoes": 1, "wifi_dbm": -60, "backlash_deg": 0.8}
     assert sizes.items() >= wanted.items()
     assert USUAL.keys() == Effects.model_fields.keys() - {"preset"}
 
@@ -88,8 +88,8 @@ def test_sizes_come_from_the_effects_then_the_scenario_then_the_preset():
     ("effect", "complaint"),
     [
         ("spacng", "unknown"),
-        ("play=lots", "play_deg.*Give degrees"),
-        ("play=nan", "play_deg"),
+        ("play=lots", "backlash_deg.*Give degrees"),
+        ("backlash=nan", "backlash_deg"),
         ("swap=15", "15 % is 0.15"),
         ("echoes=2.5", "echoes"),
     ],

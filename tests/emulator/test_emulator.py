@@ -184,7 +184,7 @@ def test_the_command_serves_until_it_is_stopped(tmp_path):
         ("pluto", {"probes": [60, 90, 60]}, "60 is given twice"),
         ("pluto", {"probes": range(17)}, "at most 16"),
         ("pluto", {"probes": [float("nan")]}, "out of range"),
-        ("pluto", {"probes": [90], "setup": "cabled"}, "cabled bench has none"),
+        ("pluto", {"probes": [90], "setup": "cabled"}, "cabled bench has no probes"),
     ],
 )
 def test_an_impossible_bench_is_refused(name, options, complaint, tmp_path):

@@ -65,8 +65,9 @@ def test_a_dead_probe_hears_only_noise(tmp_path):
 
 
 def test_a_lost_probe_never_answers_again(tmp_path):
-    with two_tones(tmp_path, fault="lost-probe") as (_, levels):
-        levels(0), levels(0)
+    with two_tones(tmp_path, fault="lost-probe") as (room, levels):
+        assert levels(2).min() > 10
+        room.faults.strike_when_due()
         with pytest.raises(Exception, match="No device found"):
             levels(2)
         assert levels(1).min() > 10

@@ -3,17 +3,17 @@
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
 from dmrelay._bench.hardware.bench_file import Setup
 from dmrelay._cli.app import ScenarioArgument, app, stdout
-from dmrelay._emulator.options import DeviceName, Fault
+from dmrelay._cli.options import SetOption, read_scenario
+from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
 from dmrelay._errors import InputError
 from dmrelay._results.settings import parse_angles
 from dmrelay._scenario.room import Preset
-from dmrelay._scenario.scenario import load_scenario
 
 
 @app.command(rich_help_panel="Radios")
@@ -23,12 +23,17 @@ def emulate(
     write_bench: Annotated[Path, typer.Option(help="The bench file to write, once ready.")],
     device: Annotated[DeviceName, typer.Option(help="The relay's board.")] = "pluto",
     setup: Annotated[Setup, typer.Option(help="How the radios are joined.")] = "over-the-air",
+    boards: Annotated[int, typer.Option(help="How many Plutos form the array.")] = 1,
     probes: Annotated[
         str | None,
         typer.Option(metavar="ANGLES", help="Fixed probes, as 60,90,120, and no turntable."),
     ] = None,
+    probe_device: Annotated[ProbeDevice, typer.Option(help="The probes' kind of radio.")] = "pluto",
     seed: Annotated[int, typer.Option(help="Fixes the errors that the radios hide.")] = 0,
-    fault: Annotated[Fault | None, typer.Option(help="Something to go wrong.")] = None,
+    fault: Annotated[
+        Fault | None,
+        typer.Option(metavar="NAME", help=f"What goes wrong: {', '.join(get_args(Fault))}."),
+    ] = None,
     room: Annotated[
         Preset | None, typer.Option(help="Real antennas, radios and turntable, in this room.")
     ] = None,
@@ -36,8 +41,9 @@ def emulate(
         list[str] | None,
         typer.Option(metavar="NAME[=SIZE]", help="One effect, as wifi or spacing=8. May repeat."),
     ] = None,
+    overrides: SetOption = None,
 ) -> None:
-    """Serve emulated radios and a turntable on this computer, until Ctrl-C."""
+    """Serve emulated radios on this computer, until Ctrl-C."""
     from dmrelay._emulator.emulate import emulate as serve
 
     try:
@@ -45,7 +51,7 @@ def emulate(
     except ValueError as error:
         raise InputError(f"--probes: {error}") from error
     served = serve(
-        load_scenario(scenario),
+        read_scenario(scenario, overrides),
         write_bench,
         device=device,
         setup=setup,
@@ -53,7 +59,9 @@ def emulate(
         fault=fault,
         room=room,
         effects=effect or (),
+        boards=boards,
         probes=probes_deg,
+        probe_device=probe_device,
     )
     with suppress(KeyboardInterrupt), served as addresses:
         for part, address in addresses.items():

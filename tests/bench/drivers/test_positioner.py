@@ -189,7 +189,10 @@ def test_a_rotator_that_sets_off_the_wrong_way_is_stopped():
 
 @pytest.mark.parametrize(("offset_deg", "lag_deg"), [(-90, -0.4), (-180, 0.4)])
 def test_every_angle_is_reached_from_one_side_even_at_an_end_stop(offset_deg, lag_deg):
-    with turntable(play_deg=0.8) as table, opened(table.address, offset_deg=offset_deg) as turner:
+    with (
+        turntable(backlash_deg=0.8) as table,
+        opened(table.address, offset_deg=offset_deg) as turner,
+    ):
         turner.plan(SWEEP_DEG)
         for angle_deg in (90, 0, 0.5, 180, 179.7, 179.7):
             turner.turn(angle_deg)

@@ -97,6 +97,15 @@ def true_rate(room, run):
     )
 
 
+def errno_of(call):
+    """Unlike `pytest.raises`, this keeps no traceback, in which a buffer could crash libiio."""
+    try:
+        call()
+    except OSError as error:
+        return error.errno
+    return None
+
+
 def is_silent(uri):
     """As any libiio client sees it: the least gain, no tone, and the LO off, on every chip."""
     import iio
@@ -118,5 +127,6 @@ def is_silent(uri):
 
 def assert_silent(room):
     for role, radio in room.radios.items():
-        assert is_silent(room.servers[role].uri), role
-        assert radio.radiated_mw == 0, role
+        if room.servers[role].uri.startswith("ip:"):
+            assert is_silent(room.servers[role].uri), role
+            assert radio.radiated_mw == 0, role
