@@ -3,7 +3,6 @@
 import base64
 
 from dmrelay._files.atomic import write_atomically
-from dmrelay._report.style import render
 from dmrelay._report.text import ORIGINS
 from dmrelay._results.run import Run
 from dmrelay._workflows.send import text
@@ -19,7 +18,7 @@ def write_page(delivery: Delivery, run: Run, content: bytes) -> None:
     picture = caption = ""
     if content:
         view = view_of(content)
-        image = render(side_by_side(delivery, content, view), "png")
+        image = side_by_side(delivery, content, view)
         write_atomically(delivery.folder / PICTURES_FILE, image)
         picture, caption = base64.b64encode(image).decode(), view.caption
     environment = jinja2.Environment(

@@ -5,23 +5,22 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmrelay._report.style import new_figure
 from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from PIL.Image import Image as Picture
 
 _UNCOMPRESSED = ("BMP", "PPM")
 _COMPRESSED = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")  # none of these starts another program
-_MOST_PIXELS = 25_000_000
+_MAX_PIXELS = 25_000_000
 _SIDE_PIXELS = 512
-_COLUMNS, _PANEL_IN, _TITLE_IN = 4, 2.4, 0.5
+_COLUMNS, _PANEL_PIXELS, _GAP_PIXELS, _TITLE_PIXELS, _ALARM_PIXELS = 4, 288, 8, 56, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,29 +59,35 @@ def view_of(content: bytes) -> View:
     )
 
 
-def side_by_side(delivery: Delivery, content: bytes, view: View) -> "Figure":
-    attempts = (delivery.receiver, *delivery.guesses)
+def side_by_side(delivery: Delivery, content: bytes, view: View) -> bytes:
+    """A PNG. Pillow draws it, since Matplotlib takes longer to load than the file to decode."""
+    from PIL import Image, ImageDraw, ImageFont, ImageOps
+
     panels = [("Original\n", view.draw(content))]
-    for attempt in attempts:
+    for attempt in (delivery.receiver, *delivery.guesses):
         how = ", overlaid" if view.overlaid and attempt.errors else ""
         title = f"{attempt.name.capitalize()}\nwrong bits: {text.wrong_share(attempt)}{how}"
         panels.append((title, view.draw((delivery.folder / attempt.file).read_bytes())))
+    shape = min(max(panels[0][1].height / panels[0][1].width, 0.25), 1.5)
+    size = _PANEL_PIXELS - 2 * _GAP_PIXELS, int(shape * (_PANEL_PIXELS - 2 * _GAP_PIXELS))
     columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
-    width, height = panels[0][1].size
-    row_in = _PANEL_IN * min(max(height / width, 0.25), 1.5) + _TITLE_IN
-    height_in = rows * row_in + 0.1 + (0 if delivery.hashed else 0.3)
-    figure = new_figure(_PANEL_IN * columns, height_in)
-    figure.set_layout_engine("none")
-    for number, (title, picture) in enumerate(panels):
-        row, column = divmod(number, columns)
-        left, bottom = (column + 0.02) / columns, ((rows - 1 - row) * row_in + 0.1) / height_in
-        place = left, bottom, 0.96 / columns, (row_in - _TITLE_IN) / height_in
-        axes = figure.add_axes(place, xticks=[], yticks=[])
-        axes.imshow(np.asarray(picture.convert("RGB")))
-        axes.set_title(title, fontsize=10)
+    row_pixels, top = _TITLE_PIXELS + size[1] + _GAP_PIXELS, 0 if delivery.hashed else _ALARM_PIXELS
+    sheet = Image.new("RGB", (columns * _PANEL_PIXELS, top + rows * row_pixels), "white")
+    write = partial(ImageDraw.Draw(sheet).text, font=ImageFont.load_default(17), anchor="ma")
     if not delivery.hashed:
-        figure.suptitle("NOT SECRET: sent without the hash", color="#b00020", fontweight="bold")
-    return figure
+        write((sheet.width / 2, _GAP_PIXELS), "NOT SECRET: sent without the hash", "#b00020")
+    for number, (title, picture) in enumerate(panels):
+        x, y = number % columns * _PANEL_PIXELS, top + number // columns * row_pixels
+        write((x + _PANEL_PIXELS / 2, y + _GAP_PIXELS), title, "black", align="center")
+        scale = min(size[0] / picture.width, size[1] / picture.height)
+        fitted = picture.resize(
+            [max(1, round(side * scale)) for side in picture.size], Image.Resampling.BOX
+        )
+        framed = ImageOps.expand(fitted.convert("RGB"), 1, "grey")
+        sheet.paste(framed, (x + (_PANEL_PIXELS - framed.width) // 2, y + _TITLE_PIXELS))
+    png = io.BytesIO()
+    sheet.save(png, "PNG", compress_level=3)
+    return png.getvalue()
 
 
 def _opened(content: bytes) -> "tuple[Picture, int] | None":
@@ -92,7 +97,7 @@ def _opened(content: bytes) -> "tuple[Picture, int] | None":
     try:
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(io.BytesIO(content), formats=_UNCOMPRESSED + _COMPRESSED)
-            if picture.width * picture.height > _MOST_PIXELS:
+            if picture.width * picture.height > _MAX_PIXELS:
                 return None
             stored = picture.tile[0] if picture.format in _UNCOMPRESSED else None
             header_bytes = stored[2] if stored and stored[0] == "raw" else 0

@@ -24,7 +24,6 @@ from tests.support import ROOT, SCENARIOS
 from tests.workflows.send.support import CONTENT, PAPER, command, copies_in, paper_design, send
 
 
-@pytest.mark.draws
 def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
     file, out = tmp_path / "<b>[x].txt", tmp_path / "out"
     file.write_bytes(CONTENT)
