@@ -1,0 +1,90 @@
+"""What the page may ask for. A request holds only numbers, switches and names from a list."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from dmrelay._errors import InputError
+from dmrelay._model.channels import within_response
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.live.probes import node_sites
+
+MOST_ELEMENTS, MOST_EAVESDROPPERS = 32, 8
+"""What the page can set. A scenario's file may have more."""
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Move(_Strict):
+    node: str = Field(pattern=r"^(receiver|harvester|source|eavesdropper [0-9]{1,2})$")
+    angle_deg: float
+    distance_m: float
+
+    def values(self) -> dict[str, object]:
+        key = self.node.replace(" ", ".")
+        return {f"{key}.angle_deg": self.angle_deg, f"{key}.distance_m": self.distance_m}
+
+
+class Calibrate(_Strict):
+    angle_deg: float | None = Field(None, ge=-360, le=360)
+
+
+class Control(_Strict):
+    """One change. Exactly one field is given, so that a request is never applied in part."""
+
+    scheme: str | None = None
+    artificial_noise: bool | None = None
+    paused: bool | None = None
+    walking: bool | None = None
+    calibrate: Calibrate | None = None
+    move: Move | None = None
+    elements: int | None = Field(None, ge=2, le=MOST_ELEMENTS)
+    relay_dbm: float | None = None
+    add_eavesdropper: Literal[True] | None = None
+    remove_eavesdropper: int | None = None
+
+    @classmethod
+    def parse(cls, body: bytes) -> Self:
+        try:
+            return cls.model_validate_json(body)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"]))[:60] or "request"
+            raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')}.") from None
+
+    def values(self, scenario: Scenario) -> dict[str, object]:
+        """The change to the scenario, under dotted keys. It is empty for the other controls."""
+        nodes = list(scenario.eavesdroppers)
+        if self.move:
+            return self.move.values()
+        if self.elements is not None:
+            return {"array.elements": self.elements}
+        if self.relay_dbm is not None:
+            return {"power.relay_dbm": self.relay_dbm}
+        if self.add_eavesdropper:
+            return {"eavesdropper": [*nodes, _new_eavesdropper(scenario)]}
+        if (number := self.remove_eavesdropper) is not None:
+            if not 1 <= number <= len(nodes):
+                raise InputError(f"There is no eavesdropper {number}.")
+            return {"eavesdropper": nodes[: number - 1] + nodes[number:]}
+        return {}
+
+    @model_validator(mode="after")
+    def _check_one_change(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("Give exactly one change")
+        return self
+
+
+def _new_eavesdropper(scenario: Scenario) -> dict[str, float]:
+    """At the receiver's distance, in the direction that is furthest from everyone else."""
+    if len(scenario.eavesdroppers) >= MOST_EAVESDROPPERS:
+        raise InputError(f"The page has room for {MOST_EAVESDROPPERS} eavesdroppers. Remove one.")
+    taken_deg = [site.node.angle_deg for site in node_sites(scenario)]
+    angle_deg = max(
+        (within_response(scenario, angle_deg) for angle_deg in range(10, 171, 5)),
+        key=lambda angle_deg: min(abs(angle_deg - other_deg) for other_deg in taken_deg),
+    )
+    return {"angle_deg": angle_deg, "distance_m": scenario.receiver.distance_m}

@@ -1,0 +1,58 @@
+"""`live.csv`, which grows by one row each turn."""
+
+from pathlib import Path
+
+from dmrelay._errors import InputError
+from dmrelay._files.atomic import writing
+from dmrelay._files.spreadsheet import format_csv
+from dmrelay._workflows.live.turn import Turn
+
+FORMAT_VERSION = 1
+
+
+class TurnLog:
+    """Each row is written at once, so a run that is killed keeps all of its turns."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = path = folder / "live.csv"
+        with writing(path):
+            folder.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            raise InputError(f"{path}: holds an earlier run. Choose another folder, or delete it.")
+
+    def append(self, turn: Turn, origin: str) -> None:
+        row = {"format_version": FORMAT_VERSION, "origin": origin, **figures(turn)}
+        header, line = format_csv(list(row), [row.values()]).split("\n", 1)
+        with writing(self._path), self._path.open("ab") as file:
+            text = line if file.tell() else f"{header}\n{line}"
+            file.write(text.encode(errors="backslashreplace"))
+
+
+def figures(turn: Turn) -> dict[str, float | str | None]:
+    """A turn in one row. The columns are the same however many probes come and go."""
+    receiver, model = turn.probes[0], turn.model
+    measured = [probe for probe in turn.probes if probe.bits and not probe.trusted]
+    strongest = max(measured, key=lambda probe: probe.sinr_db or 0.0, default=None)
+    return {
+        "frame": turn.frame,
+        "time_s": turn.time_s,
+        "scheme": turn.scheme,
+        "artificial_noise": turn.artificial_noise,
+        "tracked_deg": turn.tracked_deg,
+        "tracked_m": turn.tracked_m,
+        "bits": receiver.bits,
+        "errors": receiver.errors,
+        "ber": receiver.ber,
+        "sinr_db": receiver.sinr_db,
+        "sinr_model_db": receiver.sinr_model_db,
+        "eavesdropper": strongest.name if strongest else None,
+        "eavesdropper_ber": strongest.ber if strongest else None,
+        "eavesdropper_sinr_db": strongest.sinr_db if strongest else None,
+        "secrecy_rate": turn.secrecy_rate,
+        "secrecy_rate_model": turn.secrecy_rate_model,
+        "worst_case_secrecy_rate_model": None if turn.stopped else model.worst_case_secrecy_rate,
+        "harvest_mw": turn.harvest_mw,
+        "harvest_model_mw": model.harvest_mw if model.scenario.harvester else None,
+        "stopped": turn.stopped,
+        "warning": turn.warning,
+    }

@@ -1,0 +1,80 @@
+"""The message: a small picture, sent round and round with one byte a pixel and no code."""
+
+import io
+import warnings
+from collections import defaultdict
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from dmrelay._errors import InputError
+from dmrelay._files.text import read_bytes
+from dmrelay._phy.randomness import Keystream
+from dmrelay._units import Bits
+
+SIZE = (120, 80)
+
+_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")  # none starts another program
+_LIMIT_BYTES, _MOST_PIXELS = 64 << 20, 64_000_000
+# Three bits of red, three of green and two of blue, so that a wrong bit changes one of them.
+_PALETTE = bytes(
+    level
+    for byte in range(256)
+    for level in ((byte >> 5) * 255 // 7, (byte >> 2 & 7) * 255 // 7, (byte & 3) * 85)
+)
+
+
+class PictureStream:
+    """Hands out the picture's bits frame by frame, and keeps each probe's copy of it.
+
+    A new scrambling sequence makes every frame's bits fresh. It is no secret: all probes get it.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._bits = np.unpackbits(np.asarray(_load(path)))
+        self._copies: dict[str, Bits] = defaultdict(lambda: np.zeros_like(self._bits))
+        self._indices, self._scrambler = np.array([-1]), np.zeros(1, np.uint8)
+
+    def next_frame(self, count: int) -> Bits:
+        self._indices = (self._indices[-1] + 1 + np.arange(count)) % len(self._bits)
+        self._scrambler = Keystream.secret().bits(count)
+        return self._bits[self._indices] ^ self._scrambler
+
+    def deliver(self, probe: str, decided: Bits) -> None:
+        """Write a probe's decisions on the last frame into its copy."""
+        self._copies[probe][self._indices] = decided ^ self._scrambler
+
+    def copy_of(self, probe: str) -> Image.Image:
+        return _paletted(np.packbits(self._copies[probe]).tobytes())
+
+
+def _paletted(pixels: bytes) -> Image.Image:
+    picture = Image.frombytes("P", SIZE, pixels)
+    picture.putpalette(_PALETTE)
+    return picture
+
+
+def _load(path: Path | None) -> Image.Image:
+    default = files(__package__) / "static" / "picture.png"
+    content = read_bytes(path, _LIMIT_BYTES) if path else default.read_bytes()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            original = Image.open(io.BytesIO(content), formats=_FORMATS)
+            if original.width * original.height > _MOST_PIXELS:
+                raise Image.DecompressionBombError
+            original.draft("RGB", (4 * SIZE[0], 4 * SIZE[0]))  # a JPEG then decodes at that size
+            upright = ImageOps.exif_transpose(original)
+            if upright.mode.startswith("I"):  # 16 bits of grey, which `convert` would clip
+                upright = Image.fromarray((np.asarray(upright) >> 8).astype(np.uint8))
+            small = ImageOps.pad(upright.convert("RGBA"), SIZE, Image.Resampling.LANCZOS)
+    except Image.DecompressionBombError:
+        raise InputError(f"{path}: has more than {_MOST_PIXELS:,} pixels. Shrink it.") from None
+    except Exception:  # Pillow's errors for a damaged file are of every kind
+        formats = ", ".join(_FORMATS)
+        raise InputError(
+            f"{path}: is damaged, or is not a picture. Give one of {formats}."
+        ) from None
+    flat = Image.alpha_composite(Image.new("RGBA", SIZE, "white"), small).convert("RGB")
+    return flat.quantize(palette=_paletted(bytes(SIZE[0] * SIZE[1])))

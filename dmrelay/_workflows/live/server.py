@@ -1,0 +1,183 @@
+"""The web server. It has a thread of its own, so that no browser can hold the loop back.
+
+The loop's thread alone touches the link. It publishes each state here, and between two turns it
+runs the requests that have queued up.
+"""
+
+import asyncio
+import errno
+import json
+import queue
+import socket
+import threading
+import time
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
+from contextlib import suppress
+from importlib.resources import files
+from typing import Any, TypeVar
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from dmrelay._errors import DmrelayError, InputError, option
+from dmrelay._workflows.live.controls import Control
+from dmrelay._workflows.live.session import Session
+
+_Result = TypeVar("_Result")
+
+_TURN_S = 1 / 12  # any faster, and nobody could read the figures
+_MOST_REQUEST_BYTES, _MOST_WAITING = 1024, 32
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "png": "image/png"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def listen(port: int) -> socket.socket:
+    """A socket on this computer only. Port 0 takes any that is free."""
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = "is in use" if error.errno == errno.EADDRINUSE else "is not allowed"
+        raise InputError(
+            f"Port {port} {cause}. Choose another, or take a free one with {option('port', 0)}."
+        ) from None
+
+
+class Server:
+    """Serves one session's page while the `with` block runs. `step` keeps the session going."""
+
+    def __init__(self, session: Session, listener: socket.socket) -> None:
+        self._session, self._listener = session, listener
+        port = listener.getsockname()[1]
+        self.url = f"http://127.0.0.1:{port}/"
+        self._hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
+        self._requests: queue.Queue[tuple[Callable[[], Any], Future[Any]]] = queue.Queue(
+            _MOST_WAITING
+        )
+        self._events = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
+        self._published = asyncio.Event()
+        self._runner = web.AppRunner(
+            self._application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.1
+        )
+
+    def __enter__(self) -> "Server":
+        self._publish()
+        self._thread.start()
+        self._wait_for(self._runner.setup())
+        self._wait_for(web.SockSite(self._runner, self._listener).start())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._wait_for(self._runner.cleanup())
+        self._events.call_soon_threadsafe(self._events.stop)
+        self._thread.join()
+        self._events.close()
+
+    def step(self) -> None:
+        """Take one turn unless paused, and then run requests until the next turn is due."""
+        due_s = time.monotonic() + _TURN_S
+        if not self._session.paused:
+            self._session.step()
+            self._publish()
+        waiting = self._requests.qsize()  # these run even if the turn was late
+        with suppress(queue.Empty):
+            while (spare_s := due_s - time.monotonic()) > 0 or waiting > 0:
+                self._run(*self._requests.get(timeout=max(spare_s, 0)))
+                waiting -= 1
+
+    def _wait_for(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._events).result()
+
+    def _run(self, work: Callable[[], Any], answer: Future[Any]) -> None:
+        if answer.set_running_or_notify_cancel():
+            try:
+                answer.set_result(work())
+            except DmrelayError as error:
+                answer.set_exception(error)
+
+    def _publish(self) -> None:
+        self._latest = self._session.state(), self._session.drawing()
+        self._events.call_soon_threadsafe(self._wake_watchers)
+
+    def _wake_watchers(self) -> None:
+        self._published.set()
+        self._published.clear()
+
+    def _application(self) -> web.Application:
+        app = web.Application(middlewares=[self._guard], client_max_size=_MOST_REQUEST_BYTES)
+        app.router.add_get("/state", self._state)
+        app.router.add_get("/updates", self._updates)
+        app.router.add_get("/scenario", self._scenario)
+        app.router.add_post("/control", self._control)
+        for file in (files(__package__) / "static").iterdir():
+            if content_type := _TYPES.get(file.name.rpartition(".")[2]):
+                route = "/" + file.name.removesuffix("index.html")
+                app.router.add_get(route, _constant(file.read_bytes(), content_type))
+        return app
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Another site that is open in the browser must not reach the transmitter."""
+        host = request.headers.get("Host", "").lower()
+        ours = f"http://{host}"
+        if host not in self._hosts or request.headers.get("Origin", ours) != ours:
+            raise web.HTTPForbidden(text=f"Only the page at {self.url} may ask this.")
+        try:
+            response = await handler(request)
+        except DmrelayError as error:
+            response = web.json_response({"error": str(error)}, status=400)
+        if not response.prepared:
+            response.headers.update(_HEADERS)
+        return response
+
+    async def _state(self, request: web.Request) -> web.Response:
+        return web.json_response(self._latest[0])
+
+    async def _updates(self, request: web.Request) -> web.WebSocketResponse:
+        """A page asks for each update once it has drawn the last, so a slow one skips turns."""
+        page, sent = web.WebSocketResponse(max_msg_size=_MOST_REQUEST_BYTES, compress=False), None
+        await page.prepare(request)
+        with suppress(ConnectionError):
+            async for _ in page:
+                while self._latest is sent:
+                    await self._published.wait()
+                sent = self._latest
+                await page.send_str(json.dumps(sent[0] | sent[1]))
+        return page
+
+    async def _scenario(self, request: web.Request) -> web.Response:
+        name, content = await self._between_turns(self._session.scenario_file)
+        disposition = f'attachment; filename="{name}"'
+        return web.Response(body=content, headers={"Content-Disposition": disposition})
+
+    async def _control(self, request: web.Request) -> web.Response:
+        if request.content_type != "application/json":  # a form on another site cannot send that
+            raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+        control = Control.parse(await request.read())
+
+        def apply() -> None:
+            self._session.apply(control)
+            self._publish()
+
+        await self._between_turns(apply)
+        return await self._state(request)
+
+    async def _between_turns(self, work: Callable[[], _Result]) -> _Result:
+        answer: Future[_Result] = Future()
+        try:
+            self._requests.put_nowait((work, answer))
+        except queue.Full:
+            raise web.HTTPServiceUnavailable(text="Too many requests are waiting.") from None
+        return await asyncio.wrap_future(answer)
+
+
+def _constant(content: bytes, content_type: str) -> Handler:
+    async def serve(request: web.Request) -> web.Response:
+        return web.Response(body=content, content_type=content_type)
+
+    return serve

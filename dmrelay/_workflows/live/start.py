@@ -1,0 +1,53 @@
+"""`live`, which sets up the bench and hands out the running link."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from dmrelay._bench.hardware.bench import open_bench
+from dmrelay._design.choice import SchemeFunction
+from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._workflows.live.bench import LiveBench
+from dmrelay._workflows.live.log import TurnLog
+from dmrelay._workflows.live.loop import LiveLink
+from dmrelay._workflows.live.picture import PictureStream
+from dmrelay._workflows.live.steering import Steering
+
+
+@contextmanager
+def live(
+    scenario: Scenario | None = None,
+    scheme: str | SchemeFunction = "worst-case",
+    *,
+    bench: str | os.PathLike[str] | None = None,
+    picture: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+) -> Iterator[LiveLink]:
+    """Run a link that follows its receiver. Radios are silent once the block ends.
+
+    Args:
+        scenario: The array, the powers and where everyone stands at the start. By default, the
+            paper's BER experiment.
+        scheme: How to design the weights, as for `solve`.
+        bench: A bench file. Without one, the array is simulated.
+        picture: An image file to send. It is shrunk to 120 by 80 pixels.
+        out: A folder in which `live.csv` gets a row for each turn.
+        seed: Fixes a simulated array's element errors and its room. The bits, the AN and the
+            noise are always fresh.
+
+    Yields:
+        The link, which is an endless iterator of turns.
+    """
+    scenario = scenario or load_scenario()
+    stream = PictureStream(None if picture is None else Path(picture))
+    steering = Steering(scenario, scheme)
+    log = None if out is None else TurnLog(Path(out))
+    with ExitStack() as stack:
+        if bench is None:
+            probes = LiveBench.simulated(scenario, stream, seed)
+        else:
+            radios = stack.enter_context(open_bench(bench, steering.design, moving_receiver=True))
+            probes = LiveBench(radios, scenario, stream)
+        yield LiveLink(steering, probes, log, seed)

@@ -1,0 +1,32 @@
+// Small helpers. Text always goes in as text, never as markup.
+
+export const find = (selector, within = document) => within.querySelector(selector);
+
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+// A number with a true minus sign, or a dash where nothing was measured.
+export const fixed = (value, digits) => value?.toFixed(digits).replace("-", "−") ?? "–";
+
+// Screen readers speak a status again whenever its text is set, so set it only if it differs.
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+// Keeps one child for each named item. Children that stay are kept, and so keep the focus.
+export function syncChildren(parent, items, create, update) {
+  const old = new Map([...parent.children].map((child) => [child.dataset.name, child]));
+  for (const [name, child] of old) if (!items.some((item) => item.name === name)) child.remove();
+  items.forEach((item, index) => {
+    const child = old.get(item.name) ?? create(item);
+    child.dataset.name = item.name;
+    if (parent.children[index] !== child) parent.insertBefore(child, parent.children[index]);
+    update(child, item, index);
+  });
+}

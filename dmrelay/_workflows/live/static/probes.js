@@ -1,0 +1,72 @@
+// A card for each probe: its constellation, its copy of the picture, and its figures.
+
+import { request } from "./controls.js";
+import { capitalised, find, fixed, setText, syncChildren } from "./dom.js";
+
+const PARTLY_READABLE_BER = 0.2; // the picture still shows plainly, so it would be wrong to say noise
+const AXIS_LIMIT = 1.9; // in rms amplitudes
+
+export const reads = (probe, state) => probe.ber !== null && probe.ber <= state.readable_ber;
+export const readsPart = (probe) => probe.ber !== null && probe.ber <= PARTLY_READABLE_BER;
+
+function verdict(probe, state) {
+  if (!probe.locked) return "No lock";
+  if (probe.ber === null) return "No message";
+  if (reads(probe, state)) return "Reads the message";
+  return readsPart(probe) ? "Reads part of it" : "Hears mostly noise";
+}
+
+function createCard({ name, role }) {
+  const card = find("#probe").content.firstElementChild.cloneNode(true);
+  card.classList.add(role);
+  find("use", card).setAttribute("href", `#${role}-shape`);
+  setText(find("h2", card), capitalised(name));
+  const remove = find("button", card);
+  remove.hidden = role !== "eavesdropper";
+  remove.title = remove.ariaLabel = `Remove ${name}`;
+  remove.addEventListener("click", () => request({ remove_eavesdropper: +name.split(" ")[1] }));
+  return card;
+}
+
+function drawConstellation(canvas, axes) {
+  const pen = canvas.getContext("2d");
+  const middle = canvas.width / 2;
+  const scale = middle / AXIS_LIMIT;
+  pen.reset();
+  pen.fillStyle = "#8885";
+  pen.fillRect(0, middle - 1, canvas.width, 2);
+  pen.fillRect(middle - 1, 0, 2, canvas.height);
+  pen.fillStyle = getComputedStyle(canvas).color;
+  pen.globalAlpha = 0.75;
+  for (let n = 0; n < axes.length; n += 2) {
+    pen.beginPath();
+    pen.arc(middle + scale * axes[n], middle - scale * axes[n + 1], 3, 0, 2 * Math.PI);
+    pen.fill();
+  }
+}
+
+function drawPicture(canvas, url) {
+  const picture = new Image();
+  picture.addEventListener("load", () => canvas.getContext("2d").drawImage(picture, 0, 0));
+  picture.src = url;
+}
+
+function berText({ ber }) {
+  if (!ber) return ber === null ? "–" : "0";
+  return `${(100 * ber).toPrecision(2)} %`;
+}
+
+export function showProbes(state) {
+  syncChildren(find("#probes"), state.probes, createCard, (card, probe, index) => {
+    card.classList.toggle("idle", probe.ber === null);
+    card.classList.toggle("reads", reads(probe, state));
+    card.classList.toggle("leaks", !probe.trusted && readsPart(probe));
+    setText(find(".verdict", card), verdict(probe, state));
+    setText(find(".sinr", card), `${fixed(probe.sinr_db, 1)} dB`);
+    setText(find(".model", card), `model ${fixed(probe.sinr_model_db, 1)}`);
+    setText(find(".ber", card), berText(probe));
+    setText(find(".bits", card), `in ${probe.bits.toLocaleString("en")} bits`);
+    drawConstellation(find(".constellation", card), state.panels[index].constellation);
+    drawPicture(find(".picture", card), state.panels[index].picture);
+  });
+}
