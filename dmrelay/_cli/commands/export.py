@@ -38,5 +38,5 @@ def export(
     stdout.print(
         f"Waveform: {path}\n"
         "To count the errors in a recording of it, run: "
-        f"dmrelay demod RECORDING --frames {shlex.quote(str(path))}"
+        f"dmrelay demod RECORDING --bits-file {shlex.quote(str(path))}"
     )

@@ -67,7 +67,6 @@ def export_waveform(
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
         "core:num_channels": layout.elements,
         "dmrelay:pilot_boost": pilot_boost(model),
-        "dmrelay:bits_file": payload.name,
     }
     with record(meta, layout, sample_rate_hz, facts) as recorder:
         for frame in range(frames):
