@@ -13,7 +13,13 @@ from pydantic import JsonValue
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
 from dmrelay._bench.drivers.controls import Controls
-from dmrelay._bench.drivers.interface import TransientRadioError, Tuning, check_level, count_samples
+from dmrelay._bench.drivers.interface import (
+    ConnectionLostError,
+    TransientRadioError,
+    Tuning,
+    check_level,
+    count_samples,
+)
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
 from dmrelay._errors import DeviceError, DmrelayError
@@ -48,13 +54,14 @@ class Ad936x:
         self.sent_samples = self.clipped_samples = self.overloaded_samples = self.overflows = 0
         self.peak = 0.0
         self._sdr: Any = None
-        with self._talking("connecting"):
-            self._controls = Controls(uri)
-        facts = self._controls.context.attrs
-        self.channels: int = self._controls.channels
+        self._connection: Controls | None = None
+        with self.talking("connecting") as controls:
+            facts = controls.context.attrs
+        self.channels: int = controls.channels
+        self.keeps_phase = len(controls.chips) == 1  # two LOs come up in any phase
         self.model: str = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
         self.serial: str | None = facts.get("hw_serial")
-        self._firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
+        self.firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
         self.emulated = self.model.startswith(_EMULATOR_MODEL)
 
     @staticmethod
@@ -69,17 +76,16 @@ class Ad936x:
     def record(self) -> dict[str, JsonValue]:
         names = ("uri", "model", "serial", "channels", "overflows")
         facts = {name: getattr(self, name) for name in names}
-        return {**facts, "firmware": self._firmware, **self.gains_db}
+        return {**facts, "firmware": self.firmware, **self.gains_db}
 
     def tune(self, tuning: Tuning) -> None:
         """The LOs come first, and the transmitter is off until all else is set."""
         self._tuning, self._rate_hz = tuning, round(tuning.sample_rate_hz)
-        controls = self._controls
-        with self._talking("tuning"):
+        with self.talking("tuning") as controls:
             controls.switch_off(self._drop_buffers)
             with controls.calibration_held():
                 controls.set_routes()
-                changed = [controls.set_los(tuning.lo_hz), self._set_rate()]
+                changed = [controls.set_los(tuning.lo_hz), self._set_rate(controls)]
                 changed.append(controls.set_tracking())
                 if len(controls.chips) > 1 and any(changed):
                     synchronise(controls)
@@ -90,8 +96,11 @@ class Ad936x:
                 self.gains_db["tx_gain_db"] = controls.set_gain(tuning.tx_gain_db, output=True)
 
     @contextmanager
-    def sending(self, samples: Samples) -> Iterator[None]:
-        """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts."""
+    def sending(self, samples: Samples, wait_s: float = 0.0) -> Iterator[None]:
+        """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts.
+
+        A gated transmitter may take `wait_s` to start.
+        """
         # All channels stay enabled: with fewer, pyadi-iio deals one's samples out to all.
         shifted = np.zeros((self.channels, len(samples)), np.complex64)
         shifted[: samples.shape[1]] = samples.T * self._tuning.intermediate(len(samples))
@@ -100,9 +109,10 @@ class Ad936x:
         self.sent_samples += samples.size
         words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
         try:
-            with self._talking("sending"):
+            with self.talking("sending") as controls:
                 self._sdr.tx(words if self.channels > 1 else words[0])
-                self._controls.clear_flags(output=True)  # the DACs were dry until now
+                time.sleep(wait_s)
+                controls.clear_flags(output=True)  # the DACs were dry until now
             yield
             self._check_undisturbed()
         finally:
@@ -111,8 +121,8 @@ class Ad936x:
 
     def capture(self, count: int, channels: int = 1) -> Samples:
         """Fresh samples with no gap, shape (count, channels)."""
-        with self._talking("capturing"):
-            block = self._fresh_block(count, 1 if channels == 1 else self.channels)
+        with self.talking("capturing") as controls:
+            block = self._fresh_block(controls, count, 1 if channels == 1 else self.channels)
         if block is None:
             self.overflows += 1
             raise TransientRadioError(
@@ -128,26 +138,40 @@ class Ad936x:
 
     def silence(self) -> None:
         """Turn the transmitter off, over a new connection if this one is lost."""
-        with suppress(DeviceError), self._talking("silencing"):
-            self._controls.switch_off(self._drop_buffers)
+        with suppress(DeviceError), self.talking("silencing") as controls:
+            controls.switch_off(self._drop_buffers)
             return
-        with self._talking("silencing"):
-            self.close()
-            self._controls = Controls(self.uri)
-            self._controls.switch_off(self._drop_buffers)
+        self.close()
+        with self.talking("silencing") as controls:
+            controls.switch_off(self._drop_buffers)
 
     def close(self) -> None:
         """Let go of the radio, which on USB only one connection can hold."""
-        self._drop_buffers()
-        self._sdr = None
-        vars(self).pop("_controls", None)
+        with uninterrupted():
+            self._drop_buffers()
+            self._sdr = self._connection = None
+
+    @contextmanager
+    def talking(self, doing: str) -> Iterator[Controls]:
+        """The board's controls, connected if need be. What fails in the block is a DeviceError."""
+        with uninterrupted():
+            try:
+                self._connection = self._connection or Controls(self.uri)
+                yield self._connection
+            except DmrelayError:
+                raise
+            except Exception as error:  # pyadi-iio raises nothing narrower
+                # A buffer that lived on in a traceback could outlast its context, and crash.
+                traceback.clear_frames(error.__traceback__)
+                kind, cause = _explain(error, doing if self._connection else "connecting")
+                raise kind(f"{self}: {cause}") from error
 
     def __str__(self) -> str:
         return f"the {self.role} at {self.uri}"
 
-    def _set_rate(self) -> bool:
+    def _set_rate(self, controls: Controls) -> bool:
         """Whether the clocks had to change."""
-        controls, rate_hz, fir = self._controls, self._rate_hz, filter_for(self._rate_hz)
+        rate_hz, fir = self._rate_hz, filter_for(self._rate_hz)
         holds = controls.has_rate(rate_hz, fir)
         self._sdr = open_streams(controls, self.uri)
         if holds:
@@ -157,7 +181,7 @@ class Ad936x:
         controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
         return not holds
 
-    def _fresh_block(self, count: int, channels: int) -> Samples | None:
+    def _fresh_block(self, controls: Controls, count: int, channels: int) -> Samples | None:
         """The first block of a new buffer, as an old one holds stale blocks. None on overflow."""
         sdr = self._sdr
         sdr.rx_enabled_channels, sdr.rx_buffer_size = list(range(channels)), count
@@ -165,9 +189,9 @@ class Ad936x:
             # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
             # So it is watched only while the first one fills, which needs this private call.
             sdr._rx_init_channels()
-            self._controls.clear_flags(output=False)
+            controls.clear_flags(output=False)
             time.sleep(count / self._rate_hz)
-            if self._controls.lost_samples(output=False):
+            if controls.lost_samples(output=False):
                 return None
             return np.array(sdr.rx(), np.complex64, ndmin=2)
         finally:
@@ -175,9 +199,9 @@ class Ad936x:
 
     def _check_undisturbed(self) -> None:
         """A radio that was silenced from outside must not pass for a null."""
-        with self._talking("sending"):
-            gain_db = self._controls.tx_gain_db()
-            ran_dry = self._controls.lost_samples(output=True)
+        with self.talking("sending") as controls:
+            gain_db = controls.tx_gain_db()
+            ran_dry = controls.lost_samples(output=True)
         if gain_db != self.gains_db["tx_gain_db"]:
             raise DeviceError(
                 f"{self}: another program set its gain to {gain_db:g} dB. Let one program use a "
@@ -195,38 +219,31 @@ class Ad936x:
             self._sdr.tx_destroy_buffer()
             self._sdr.rx_destroy_buffer()
 
-    @contextmanager
-    def _talking(self, doing: str) -> Iterator[None]:
-        with uninterrupted():
-            try:
-                yield
-            except DmrelayError:
-                raise
-            except Exception as error:  # pyadi-iio raises nothing narrower
-                # A buffer that lived on in a traceback could outlast its context, and crash.
-                traceback.clear_frames(error.__traceback__)
-                raise DeviceError(f"{self}: {_explain(error, doing)}") from error
-
 
 def _bandwidth_hz(rate_hz: int) -> int:
     """Wide enough to be flat over the signal, and within every chip's reach where that can be."""
     return round(max(min(1.5 * rate_hz, _AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
 
 
-def _explain(error: BaseException, doing: str) -> str:
+def _explain(error: BaseException, doing: str) -> tuple[type[DeviceError], str]:
+    """Whether connecting again may help, and the cause with its remedy."""
     if str(error) == "No device found":  # pyadi-iio's words for every failure to connect
         error = error.__context__ or error
     if isinstance(error, KeyError):  # pyadi-iio's look-up of an attribute
         error = lacks(f"attribute {error}")
     if isinstance(error, BoardError):
-        return str(error)
+        return DeviceError, str(error)
     if not isinstance(error, OSError):
-        return f"failed while {doing}: {error!r}. Update the radio's firmware and pyadi-iio."
+        return DeviceError, f"failed while {doing}: {error!r}. Update its firmware and pyadi-iio."
     cause = error.strerror if error.errno else "no answer"
     if error.errno == errno.EBUSY:
-        return f"busy while {doing}. Close the other program that uses it."
-    if doing == "connecting":
-        return f"cannot connect: {cause}. Check its uri, power and cable; iio_info -s lists radios."
-    if error.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
-        return f"refused a request while {doing}: {cause}. Check sample_rate_hz, or restart it."
-    return f"the connection was lost or timed out while {doing}: {cause}. Check power and cables."
+        text = f"busy while {doing}. Close the other program that uses it."
+    elif doing == "connecting":
+        text = f"cannot connect: {cause}. Check its uri, power and cable; iio_info -s lists radios."
+    elif error.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
+        if doing not in ("sending", "capturing"):
+            return DeviceError, f"refused a request while {doing}: {cause}. Restart it."
+        text = f"could not make a buffer while {doing}: {cause}. Restart it."
+    else:
+        text = f"the connection was lost or timed out while {doing}: {cause}. Check its cables."
+    return ConnectionLostError, text

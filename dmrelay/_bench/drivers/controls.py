@@ -8,6 +8,7 @@ from functools import partial
 
 from dmrelay._bench.drivers.attributes import BoardError, Part
 from dmrelay._bench.drivers.libraries import libiio
+from dmrelay._bench.drivers.tdd import TddEngine
 
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _STATUS_REGISTER = 0x80000088  # of a converter's core; writing a one clears its flag
@@ -37,6 +38,7 @@ class Controls:
                 "it has no AD936x transceiver (device ad9361-phy). Give the address of an "
                 "ADALM-PLUTO, an FMComms2/3 or an FMComms5."
             )
+        self.tdd = TddEngine(context)
         self.channels = 4
         if not (self.chips[1] or self._dacs[1] or self._adcs[0]):
             self.chips, self._dacs = self.chips[:1], self._dacs[:1]
@@ -45,13 +47,14 @@ class Controls:
             self.channels = 2 if second or ("voltage1", True) in self.chips[0].channels else 1
 
     def switch_off(self, close_buffers: Callable[[], None]) -> None:
-        """The least gain, no tone and no LO. A step that fails does not keep the others back."""
+        """The least gain, no tone, no LO and open gates. A step that fails holds no other back."""
         steps: list[Callable[[], object]] = [partial(_wake, chip) for chip in self.chips]
         steps += [partial(self._mute, channel) for channel in range(self.channels)]
         steps += [partial(_stop_tones, dac) for dac in self._dacs]  # a closed buffer starts them
         steps += [close_buffers]
         steps += [partial(_power_lo, chip, _TX_LO, on=False) for chip in self.chips]
         steps += [partial(_restore_all, chip, _TEST_SIGNALS_OFF) for chip in self.chips]
+        steps += [self.tdd.open_gates]
         failure: BoardError | OSError | None = None
         for step in steps:
             try:
@@ -164,6 +167,15 @@ class Controls:
             gain_db = step_db * round(gain_db / step_db)
             port.set("hardwaregain", gain_db)
         return gain_db
+
+    def clocks_hz(self) -> dict[str, float]:
+        """What boards on one clock must agree on."""
+        chip = self.chips[0]
+        return {
+            "xo_correction": chip.number("xo_correction"),
+            "LO frequency": chip.channel(_TX_LO, output=True).number("frequency"),
+            "sample rate": self._port(0, output=True).number("sampling_frequency"),
+        }
 
     def tx_gain_db(self) -> float:
         return self._port(0, output=True).number("hardwaregain")

@@ -99,6 +99,8 @@ class Receiver(Device, Protocol):
 class Transmitter(Device, Protocol):
     more_channels: str
     """What to tell a user whose radio has one channel."""
+    keeps_phase: bool
+    """Whether the phases between its outputs outlast switching the transmitter off."""
     sent_samples: int
     clipped_samples: int
 
@@ -114,9 +116,6 @@ class Transmitter(Device, Protocol):
 
 class Transceiver(Transmitter, Receiver, Protocol):
     """A relay that also listens: on cables, or to a source."""
-
-
-Radio = Transceiver
 
 
 def check_level(receiver: Receiver, rails: np.ndarray, full_scale: float) -> None:

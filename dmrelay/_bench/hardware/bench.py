@@ -1,41 +1,53 @@
 """The bench made of radios: it calibrates them, and matches their levels to the scenario's."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.drivers.interface import CLIPPING_LIMIT
-from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
+from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.burst import carry_burst, to_dac
 from dmrelay._bench.hardware.calibration import Calibration, load_calibration
+from dmrelay._bench.hardware.capture import FrameCapture
 from dmrelay._bench.hardware.link_budget import LinkBudget
-from dmrelay._bench.hardware.procedure import apply_saved, calibrate_rig, check_wiring, pointing_deg
+from dmrelay._bench.hardware.preflight import default_scenario
+from dmrelay._bench.hardware.procedure import (
+    apply_saved,
+    calibrate_rig,
+    check_clocks,
+    check_wiring,
+    confirm,
+    free_receiver,
+)
+from dmrelay._bench.hardware.record import Drift, describe
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
-from dmrelay._bench.hardware.second_hop import Cabled
-from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding, Spread
+from dmrelay._bench.hardware.sounding import Sounding
 from dmrelay._bench.interface import Origin
+from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture
 from dmrelay._relay import source
-from dmrelay._scenario.scenario import Scenario, load_scenario
-from dmrelay._units import ComplexArray, Samples, to_db
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, Samples
 
-_STEADY_LEVEL_DB = 0.5
+T = TypeVar("T")
+
+_REVIVAL_S = 5.0
 
 
 class RadioBench:
     """A `Bench` on a rig. `start` is a sounding at the calibration's angle, as corrected."""
 
     radiates = repeats_frames = True
-    pipelined = variable_frame_length = simultaneous_probes = False
-    fixed_angles_deg = None
+    pipelined = variable_frame_length = False
 
     def __init__(
         self,
@@ -47,25 +59,35 @@ class RadioBench:
     ) -> None:
         self._rig, self._scenario, self._calibration = rig, model.scenario, calibration
         self._start, self._budget = start, budget
-        self._recheck: dict[str, JsonValue] | None = None
-        emulated = any(radio.emulated for radio in rig.radios.values())
+        self._asked_deg: Sequence[float] = [rig.angle_deg]
+        self._captures: list[FrameCapture] = []
+        self._drift: Drift | None = None
+        self._revived_s = 0.0
+        bench, hop = rig.bench, rig.hop
+        emulated = any(radio.emulated for radio in rig.radios.all.values())
         self.origin: Origin = "emulator" if emulated else "device"
-        self.layout, self.probes = rig.layout, rig.hop.probes
-        self.sample_rate_hz, self.tolerance_db = rig.bench.sample_rate_hz, rig.bench.tolerance_db
-        self.frequency_hz: float | None = rig.bench.frequency_hz
-        self.angle_error_deg = rig.hop.angle_error_deg
-
-    @property
-    def probe_noise_mw(self) -> float:
-        return self._budget.probe_noise_mw
+        self.layout, self.probes = rig.layout, hop.probes
+        self.sample_rate_hz, self.tolerance_db = bench.sample_rate_hz, bench.tolerance_db
+        self.frequency_hz: float | None = bench.frequency_hz
+        self.angle_error_deg, self.angle_step_deg = hop.angle_error_deg, bench.angle_step_deg
+        self.fixed_angles_deg = hop.fixed_angles_deg
+        self.simultaneous_probes = hop.fixed_angles_deg is not None
+        self.probe_noise_mw = budget.probe_noise_mw
 
     @property
     def resent_frames(self) -> int:
-        return self._rig.retries.counts.total()
+        return self._rig.retries.counts.total() + len(self._rig.recovery.log)
 
     @property
     def port_swaps(self) -> int:
-        return self._rig.retries.counts["swapped ports"]
+        counts = self._rig.retries.counts
+        return counts["swapped ports"] + counts["slipped board"]
+
+    @property
+    def lost_probes(self) -> dict[float, str]:
+        """The angles of the fixed probes that hear nothing now, each with the reason."""
+        angles_deg = self._rig.bench.fixed_probes
+        return {angles_deg[role]: reason for role, reason in self._rig.radios.lost.items()}
 
     def reaches(self, angle_deg: float) -> bool:
         return self._rig.hop.reaches(angle_deg)
@@ -76,104 +98,121 @@ class RadioBench:
         if self._rig.first_hop:
             self._rig.first_hop.match(model.scenario)
 
-    def sound(self) -> Sequence[ComplexArray | None]:
-        found = self._rig.sound_probes()
-        return [None if gains is None else gains / self._start.level for gains in found]
-
     def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
-        return self._rig.aim(angles_deg)
+        reached_deg = self._rig.aim(angles_deg, self._scenario)
+        self._asked_deg = angles_deg
+        return reached_deg
+
+    def sound(self) -> Sequence[ComplexArray | None]:
+        return [
+            each.gains / self._budget.levels[self._role(probe)] if each else None
+            for probe, each in enumerate(self._persist(self._rig.soundings))
+        ]
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
-        if self._rig.first_hop:
-            return self._rig.first_hop(symbols, noise)
+        if measured := self._rig.first_hop:
+            return self._persist(lambda: measured(symbols, noise))
         return source.first_hop(self._scenario, symbols, noise)
 
     def transmit(self, waveform: Samples) -> None:
-        self._rig.send(waveform * self._budget.to_dac)
+        if self._rig.delivery.moving_deg is not None:
+            self._revive_probes()
+        scaled = waveform * self._budget.to_dac
+        self._captures = self._persist(lambda: self._rig.send(scaled, self.layout))
 
     def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
-        capture = self._rig.heard(probe)
-        heard = capture.samples * float(self._budget.from_adc * path_gain**0.5)
-        if (added_mw := self._budget.probe_noise_mw - self._own_noise_mw(probe, path_gain)) > 0:
+        capture = self._captures[probe]
+        heard = capture.samples.ravel() * (
+            self._budget.from_adc(self._role(probe)) * path_gain**0.5
+        )
+        if (added_mw := self.probe_noise_mw - self._own_noise_mw(probe) * path_gain) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
-        return Capture(heard, capture.timing)
+        return Capture(heard, capture.reception.timing if capture.reception else None)
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
-        return max(self._budget.probe_noise_mw, self._own_noise_mw(probe, path_gain))
+        return max(self.probe_noise_mw, self._own_noise_mw(probe) * path_gain)
+
+    def burst(
+        self, samples: Samples, noise: Keystream, samples_per_symbol: int = 2
+    ) -> list[Samples | None]:
+        """Send any samples, shape (count, N) in sqrt(mW), and return what each probe heard.
+
+        An answer is aligned with the samples, as long, and in their units. Noise is added up to
+        `samples_per_symbol` times the scenario's. A probe that finds no frame gives None.
+        """
+        step = self.layout.payload_symbols
+        pieces = [
+            self._short_burst(samples[first : first + step], noise, samples_per_symbol)
+            for first in range(0, len(samples), step)
+        ]
+        answers: list[Samples | None] = []
+        for probe in range(len(self._asked_deg)):
+            heard = [part for piece in pieces if (part := piece[probe]) is not None]
+            whole = np.concatenate([np.zeros(0, np.complex64), *heard])
+            answers.append(whole if len(whole) == len(samples) else None)
+        return answers
+
+    def recalibrate(self) -> None:
+        """Calibrate again without retuning the relay, and leave the probes as they were chosen."""
+        self._persist(lambda: self._restore(lambda: calibrate_rig(self._rig)))
 
     def check_drift(self) -> Sequence[str]:
-        rig, start = self._rig, self._start
-        end = rig.sound_at(rig.angle_deg)
-        alive = start.below_strongest_db > DEAD_DB
-        moved, later = end.errors / start.errors, (end.slopes_samples - start.slopes_samples).real
-        spread, level_db = Spread.of(moved[alive], later[alive]), 2 * to_db(end.level / start.level)
-        self._recheck = asdict(spread) | {"level_db": level_db}
-
-        findings = []
-        if not spread.small(pointing_deg(rig)):
-            findings.append(
-                f"The elements drifted apart by {spread} between the start and the end, so the "
-                "calibration did not hold. Let the radios warm up, and fix the cables in place."
-            )
-        if abs(level_db) > _STEADY_LEVEL_DB:
-            findings.append(
-                f"The level at {rig.angle_deg:g} degrees drifted by {level_db:+.1f} dB between the "
-                "start and the end. Let the radios warm up, and check the connectors."
-            )
-        if (share := rig.relay.clipped_samples / rig.relay.sent_samples) > CLIPPING_LIMIT:
-            findings.append(
-                f"{share:.2%} of the relay's samples were clipped, which fills the nulls. "
-                "Raise backoff_db."
-            )
-        return findings
+        rig = self._rig
+        end = self._persist(lambda: rig.sound_at(rig.angle_deg))
+        self._drift = Drift.between(self._start, end)
+        return self._drift.findings(rig)
 
     def metadata(self) -> Mapping[str, JsonValue]:
-        rig, radios = self._rig, self._rig.radios.values()
-        budget = self._budget.record()
-        if rig.first_hop:
-            budget["first_hop_margin_db"] = float(rig.first_hop.margin_db)
-            budget["first_hop_most_captures"] = rig.first_hop.most_captures
-        if isinstance(rig.hop, Cabled) and rig.hop.leakage is not None:
-            leaks = rig.hop.leakage - np.eye(len(rig.hop.leakage))
-            budget["board_leakage_db"] = 2 * to_db(float(np.abs(leaks).max()))
-        return {
-            "setup": self._describe(),
-            "devices": {radio.role: radio.record() for radio in radios},
+        return describe(self._rig, self._budget, self.origin) | {
             "calibration": self._calibration.model_dump(mode="json") if self._calibration else None,
-            "drift_at_end": self._recheck,
-            "link_budget": budget,
-            "retries": {str(cause): count for cause, count in rig.retries.counts.items()},
-            "clipped_samples": {
-                "sent": sum(radio.clipped_samples for radio in radios),
-                "received": sum(radio.overloaded_samples for radio in radios),
-            },
-            "probe_noise_dbm": to_db(self._budget.probe_noise_mw),
+            "drift_at_end": asdict(self._drift) if self._drift else None,
         }
 
-    def _own_noise_mw(self, probe: int, path_gain: float) -> float:
-        return self._budget.bench_noise_mw * self._rig.hop.noise_gain(probe) * path_gain
+    def _role(self, probe: int) -> str:
+        return self._rig.hop.role_at(self._rig.reached_deg[probe])
 
-    def _describe(self) -> str:
-        rig = self._rig
-        first = "The first hop was computed."
-        if rig.first_hop:
-            first = "A source radio sent the first hop, and W was matched to it as it was received."
-            first += "".join(
-                f" The relay's {rig.relay.port(n, 'RX')} never heard it: check that antenna."
-                for n in sorted(rig.first_hop.unheard)
-            )
-        second = "The array sent the second hop over the air, to a probe radio with its own clock."
-        if isinstance(rig.hop, Cabled):
-            turns = f", in {rig.hop.turns} turns" if rig.hop.turns > 1 else ""
-            second = (
-                f"The elements' signals went through cables{turns}, and each angle was formed in "
-                "software from what was received: no antenna took part."
-            )
-        noise = "Noise was added to reach the scenario's SNR."
-        if self._budget.added_noise_mw <= 0:
-            noise = "The probe's noise was the bench's own."
-        emulated = ["The radios were emulated."] if self.origin == "emulator" else []
-        return " ".join([first, second, noise, *emulated, str(rig.retries)]).strip()
+    def _own_noise_mw(self, probe: int) -> float:
+        gain = self._rig.hop.noise_gain(self._rig.reached_deg[probe])
+        return self._budget.own_noise_mw(self._role(probe)) * gain
+
+    def _short_burst(
+        self, samples: Samples, noise: Keystream, samples_per_symbol: int
+    ) -> list[Samples | None]:
+        factor = to_dac(self._rig, samples)
+        answers = self._persist(lambda: carry_burst(self._rig, samples * factor, self._scenario))
+        change = self._budget.to_dac / factor
+        for probe, heard in enumerate(answers):
+            if heard is not None:
+                heard *= self._budget.from_adc(self._role(probe)) * change
+                own_mw = self._own_noise_mw(probe) * change**2
+                added_mw = max(self.probe_noise_mw * samples_per_symbol - own_mw, 0.0)
+                heard += noise.gaussian(len(heard), power=added_mw)
+        return answers
+
+    def _persist(self, step: Callable[[], T]) -> T:
+        return self._rig.recovery.run(step, self._rig.radios.reconnect, self._check_calibration)
+
+    def _check_calibration(self) -> None:
+        rig, calibration = self._rig, self._calibration
+        if calibration and rig.delivery.moving_deg != rig.angle_deg:
+            self._restore(lambda: confirm(rig, calibration))
+
+    def _restore(self, calibrate: Callable[[], tuple[Calibration, Sounding]]) -> None:
+        calibration, start = calibrate()
+        if calibration is not self._calibration:
+            self._budget = self._budget.rescaled(start.level / self._start.level)
+            self._calibration, self._start = calibration, start
+        self.move_probes(self._asked_deg)
+
+    def _revive_probes(self) -> None:
+        """A link that runs for hours tries its lost probes again every few seconds."""
+        radios = self._rig.radios
+        if time.monotonic() - self._revived_s > _REVIVAL_S:
+            for role in radios.lost.keys() & self._budget.levels.keys():
+                with suppress(DeviceError):
+                    radios.reconnect_probe(role)
+                    del radios.lost[role]
+            self._revived_s = time.monotonic()
 
 
 @contextmanager
@@ -184,45 +223,51 @@ def open_bench(
     *,
     calibration: Literal["auto", "off"] | Path = "auto",
     bench_noise: bool = False,
+    moving_receiver: bool = False,
 ) -> Iterator[RadioBench]:
-    """The bench that a file describes, calibrated. It must be able to reach `angles_deg`."""
-    bench = load_bench(path)
-    used = load_calibration(calibration) if isinstance(calibration, Path) else None
-    with connected(bench) as radios, open_rig(bench, model.scenario, radios, angles_deg) as rig:
-        if used:
-            start = apply_saved(rig, used, str(calibration))
-            check_wiring(rig, start)
-        elif calibration == "auto":
-            used, start = _calibrate(rig)
+    """The bench that a file describes, calibrated. It must be able to reach `angles_deg`.
+
+    With `moving_receiver`, the receiver's fixed probe may be carried around once the bench is
+    open. Later checks and calibrations then rest on another probe, if there is one.
+    """
+    saved = load_calibration(calibration) if isinstance(calibration, Path) else None
+
+    def prepare() -> RadioBench:
+        check_clocks(rig)
+        if calibration == "off":
+            used, start = None, rig.sound()
         else:
-            start = rig.sound()
+            used, start = apply_saved(rig, saved, str(calibration)) if saved else calibrate_rig(rig)
+            check_wiring(rig, start)
         budget = LinkBudget.measure(rig, start, model, bench_noise=bench_noise)
-        yield RadioBench(rig, model, used, start, budget)
+        if moving_receiver:
+            start = free_receiver(rig, model.scenario.receiver.angle_deg, start)
+        return RadioBench(rig, model, used, start, budget)
+
+    with connected(load_bench(path)) as radios, open_rig(radios, model.scenario, angles_deg) as rig:
+        yield rig.recovery.run(prepare, radios.reconnect)
 
 
 def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -> Calibration:
-    """Measure each element's gain, phase and delay on the bench that a file describes.
+    """Measure each element's gain, phase and delay. This transmits.
 
-    With no scenario, the array is the paper's, with one element a channel unless it is cabled.
+    Args:
+        bench: The bench file.
+        scenario: Gives the array and the receiver's angle. By default the array is the paper's,
+            with one element for each of the relay's channels unless the bench is cabled.
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     dmrelay.calibrate("bench.toml").holds_for.elements
     2
     """
-    settings = load_bench(bench)
-    with connected(settings) as radios:
-        scenario = scenario or default_scenario(settings, radios["relay"].channels)
-        with open_rig(settings, scenario, radios) as rig:
-            return _calibrate(rig)[0]
 
+    def measure() -> Calibration:
+        check_clocks(rig)
+        calibration, start = calibrate_rig(rig)
+        check_wiring(rig, start)
+        return calibration
 
-def default_scenario(bench: BenchFile, channels: int) -> Scenario:
-    paper = load_scenario()
-    fitted = {} if bench.setup == "cabled" else {"array.elements": max(channels, 2)}
-    return paper.with_values(fitted)
-
-
-def _calibrate(rig: Rig) -> tuple[Calibration, Sounding]:
-    calibration, start = calibrate_rig(rig)
-    check_wiring(rig, start)
-    return calibration, start
+    with connected(load_bench(bench)) as radios:
+        scenario = scenario or default_scenario(radios.bench, radios.relay.channels)
+        with open_rig(radios, scenario) as rig:
+            return rig.recovery.run(measure, radios.reconnect)

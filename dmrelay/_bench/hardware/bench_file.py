@@ -6,15 +6,26 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from dmrelay._bench.drivers.drivers import URI_REMEDY, checked_uri
+from dmrelay._bench.drivers.drivers import URI_REMEDY, checked_uri, transmits
 from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
 
 Setup = Literal["over-the-air", "cabled", "two-hops"]
+MOST_PROBES, MOST_BOARDS = 16, 4
+_SAME_ANGLE_DEG = 0.01
 
 TxGainDb = Annotated[float, Field(ge=-89.75, le=0, description="Give -89.75 to 0 dB.")]
 RxGainDb = Annotated[float, Field(ge=-10, le=77, description="Give 0 to 70 dB.")]
@@ -28,12 +39,34 @@ class Probe(RadioTable):
     rx_gain_db: RxGainDb = 30.0
 
 
+class FixedProbe(Probe):
+    angle_deg: float = Field(
+        ge=-360, le=360, description="Give its angle from the array's axis, where 90 is broadside."
+    )
+
+
 class Source(RadioTable):
     tx_gain_db: TxGainDb = -40.0
+
+    @field_validator("uri")
+    @classmethod
+    def _check_transmits(cls, uri: str) -> str:
+        if not transmits(uri):
+            raise ValueError(f"{uri} can only receive. Use it as a probe.")
+        return uri
 
 
 class Relay(Probe, Source):
     pass
+
+
+_ONE_OR_SEVERAL = Discriminator(lambda given: "list" if isinstance(given, list | tuple) else "one")
+Relays = Annotated[
+    Annotated[Relay, Tag("one")] | Annotated[tuple[Relay, ...], Tag("list")], _ONE_OR_SEVERAL
+]
+Probes = Annotated[
+    Annotated[Probe, Tag("one")] | Annotated[tuple[FixedProbe, ...], Tag("list")], _ONE_OR_SEVERAL
+]
 
 
 class BenchFile(Table):
@@ -49,8 +82,8 @@ class BenchFile(Table):
     backoff_db: float = Field(12.0, ge=0, le=40)
     calibration_angle_deg: float | None = Field(None, ge=-360, le=360)
     tolerance_db: float = Field(1.0, gt=0, le=10)
-    relay: Relay
-    probe: Probe | None = None
+    relay: Relays
+    probe: Probes | None = None
     source: Source | None = None
     positioner: PositionerTable | None = None
 
@@ -63,19 +96,55 @@ class BenchFile(Table):
 
     @property
     def radios(self) -> dict[str, RadioTable]:
-        tables = {"relay": self.relay, "probe": self.probe, "source": self.source}
-        return {role: table for role, table in tables.items() if table}
+        """Each radio under its role: the table's name, with a number if there are several."""
+        radios: dict[str, RadioTable] = {}
+        for name, given in ("relay", self.relay), ("probe", self.probe), ("source", self.source):
+            if isinstance(given, tuple):
+                radios |= {f"{name}.{n}": table for n, table in enumerate(given, start=1)}
+            elif given:
+                radios[name] = given
+        return radios
+
+    @property
+    def relays(self) -> tuple[Relay, ...]:
+        """The boards of the array, in the order of their elements."""
+        return self.relay if isinstance(self.relay, tuple) else (self.relay,)
+
+    @property
+    def fixed_probes(self) -> dict[str, float]:
+        """The angle of each probe that stands still, under its role."""
+        return {role: t.angle_deg for role, t in self.radios.items() if isinstance(t, FixedProbe)}
+
+    @property
+    def fixed_angles_deg(self) -> tuple[float, ...] | None:
+        return tuple(self.fixed_probes.values()) or None
+
+    @property
+    def angle_step_deg(self) -> float:
+        """A person can turn the array only to whole degrees."""
+        return 1.0 if self.positioner and not self.positioner.rotctld else 0.0
+
+    def probe_at(self, angle_deg: float) -> str | None:
+        """The role of the fixed probe at this angle, if there is one."""
+        for role, probe_deg in self.fixed_probes.items():
+            if abs((angle_deg - probe_deg + 180) % 360 - 180) <= _SAME_ANGLE_DEG:
+                return role
+        return None
 
     def tuning(self, role: str) -> Tuning:
         """Over the air the relay only sends."""
-        gains_db = self.radios[role].model_dump(include={"tx_gain_db", "rx_gain_db"})
+        table = self.relays[0] if role == "relay" else self.radios[role]
+        gains_db = table.model_dump(include={"tx_gain_db", "rx_gain_db"})
         if role == "relay" and self.setup == "over-the-air":
             del gains_db["rx_gain_db"]
         return Tuning(self.frequency_hz, self.sample_rate_hz, self.samples_per_symbol, **gains_db)
 
     def identity(self) -> dict[str, Any]:
         """What a run stores for `changes_since`. Addresses and the way of turning may change."""
-        kept = self.model_dump(mode="json", exclude={role: {"uri"} for role in self.radios})
+        kept = self.model_dump(mode="json")
+        for given in filter(None, map(kept.get, ("relay", "probe", "source"))):
+            for table in given if isinstance(given, list) else [given]:
+                del table["uri"]
         if self.positioner:
             kept["positioner"] = self.positioner.model_dump(include={"offset_deg", "direction"})
         return kept
@@ -86,45 +155,50 @@ class BenchFile(Table):
         Gains and the back-off may change, as every attempt measures them again and adds noise up
         to the scenario's. With the bench's own noise, those of the second hop set the SNR.
         """
-        free = {"source", "relay.rx_gain_db"} if self.setup == "two-hops" else set()
-        free |= set() if bench_noise else {"backoff_db", "relay", "probe", "source"}
+        free = ["source.tx_gain_db", "relay.rx_gain_db"] if self.setup == "two-hops" else []
+        free += [] if bench_noise else ["backoff_db", "_gain_db"]
         found = differences("bench", identity, self.identity())
-        return [
-            change
-            for change in found
-            if not change.startswith(tuple(f"bench.{key}" for key in free))
-        ]
+        return [change for change in found if not change.split()[0].endswith(tuple(free))]
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_several_relays(cls, given: Any) -> Any:
+    def _refuse_relays_in_other_forms(cls, given: Any) -> Any:
         tables = given.items() if isinstance(given, Mapping) else ()
         relays = {key: table for key, table in tables if key.lower().startswith("relay")}
-        if (count := len(set(uris_in(relays)))) > 1:
+        listed = any(isinstance(table, list | tuple) for table in relays.values())
+        if (count := len(set(uris_in(relays)))) > 1 and not listed:
             raise ValueError(
-                f"relay: {count} radios cannot be one array. Each has its own LO and starts its "
-                "buffer in its own time, so the phase and the delay between them are new in every "
-                "frame; a shared clock locks only their frequency. Use one board: an ADALM-PLUTO "
-                "of revision C or D in 2r2t mode or an FMComms2/3 for 2 elements, an FMComms5 for "
-                '4, or setup = "cabled" for more. Spare radios can be the probe and the source.'
+                f"relay: {count} radios are named. For several Plutos on one clock, give each its "
+                "own table [[relay]] with one uri, in the order of their elements."
             )
         return given
 
     @field_validator("relay", "probe", "source", "positioner", mode="before")
     @classmethod
-    def _allow_double_brackets(cls, given: Any) -> Any:
-        return given[0] if isinstance(given, list) and len(given) == 1 else given
+    def _allow_either_brackets(cls, given: Any, info: ValidationInfo) -> Any:
+        """One table means the same in single and in double brackets."""
+        if isinstance(given, list | tuple) and len(given) == 1:
+            given = given[0]
+        stands = info.field_name == "probe" and isinstance(given, Mapping) and "angle_deg" in given
+        return [given] if stands else given
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
         in_air = self.setup != "cabled"
-        needs = {"probe": in_air, "positioner": in_air, "source": self.setup == "two-hops"}
+        if self.fixed_probes and self.positioner and in_air:
+            raise ValueError(
+                "positioner: probes that have an angle_deg stand still. Remove [positioner], or "
+                "give one [probe] without angle_deg."
+            )
+        turns = in_air and not self.fixed_probes
+        needs = {"probe": in_air, "positioner": turns, "source": self.setup == "two-hops"}
         for name, needed in needs.items():
-            if needed and getattr(self, name) is None:
+            if needed and not getattr(self, name):
+                fixed = ", or an angle_deg for each probe" * (name == "positioner")
                 raise ValueError(
-                    f"{name}: missing. The set-up {self.setup} needs a table [{name}]."
+                    f"{name}: missing. The set-up {self.setup} needs a table [{name}]{fixed}."
                 )
-            if not needed and getattr(self, name) is not None:
+            if not needed and getattr(self, name):
                 raise ValueError(f"{name}: the set-up {self.setup} has none. Remove [{name}].")
         roles: dict[str, str] = {}
         for role, table in self.radios.items():
@@ -133,6 +207,34 @@ class BenchFile(Table):
                     f"{role}.uri: the same as {first}.uri. Give each its own radio. Plutos all "
                     "come as 192.168.2.1: set ipaddr and ipaddr_host in config.txt on one's drive, "
                     "or use the usb: URIs that iio_info -s lists."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_probes(self) -> Self:
+        if (count := len(self.fixed_probes)) > MOST_PROBES:
+            raise ValueError(f"probe: {count} probes. Give at most {MOST_PROBES}.")
+        for role, angle_deg in self.fixed_probes.items():
+            if (first := self.probe_at(angle_deg)) != role:
+                raise ValueError(
+                    f"{role}.angle_deg: the same as {first}.angle_deg. Give each its own angle."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_boards(self) -> Self:
+        if not 1 <= (count := len(self.relays)) <= MOST_BOARDS:
+            raise ValueError(f"relay: {count} boards. Give 1 to {MOST_BOARDS}.")
+        if count > 1 and self.setup != "over-the-air":
+            raise ValueError(
+                f'relay: {count} radios can be one array only with setup = "over-the-air". Keep '
+                "one [relay]; on cables it carries any number of elements."
+            )
+        for number, board in enumerate(self.relays, start=1):
+            if board.tx_gain_db != (first_db := self.relays[0].tx_gain_db):
+                raise ValueError(
+                    f"relay.{number}.tx_gain_db is {board.tx_gain_db:g}, and relay.1.tx_gain_db is "
+                    f"{first_db:g}. Give every board the same gain."
                 )
         return self
 

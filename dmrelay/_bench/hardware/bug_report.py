@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
-from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.drivers.interface import Device
 from dmrelay._bench.drivers.libraries import installed_version
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
@@ -32,7 +32,7 @@ def write_report(
     findings: Iterable[Mapping[str, str]],
     bench: str | os.PathLike[str] | None,
     scenario: Scenario | None,
-    radios: Mapping[str, Radio],
+    radios: Mapping[str, Device],
 ) -> None:
     content = {
         "kind": _KIND,

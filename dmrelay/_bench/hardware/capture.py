@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.drivers.interface import Receiver, Transmitter
 from dmrelay._bench.hardware.retries import CorruptFrameError
 from dmrelay._phy.estimators import Detection, detect
 from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, FrameFormat
 from dmrelay._phy.receiver import Reception, receive
 from dmrelay._units import FloatArray, Samples
 
-_MARGIN_SYMBOLS = 32  # kept on each side of a frame, for the error of the listener's clock
+_MARGIN_SYMBOLS = 32  # kept on each side of a frame, for the error of the receiver's clock
 _SURE_SCORE = 100.0  # of a preamble that no noise can move
 _SLIP_SYMBOLS = 0.75
 
@@ -40,13 +40,31 @@ def spare_symbols(layout: FrameFormat) -> int:
 
 
 def capture_frame(
-    sender: Radio, waveform: Samples, listener: Radio, layout: FrameFormat, inputs: int = 1
+    sender: Transmitter, waveform: Samples, receiver: Receiver, layout: FrameFormat, inputs: int = 1
 ) -> FrameCapture:
-    """Exactly one turn of the frame, so that no bit is counted twice. Raises CorruptFrameError."""
-    sps, clipped_before = layout.samples_per_symbol, sender.clipped_samples
+    """Send a frame, and return exactly one turn of it, so that no bit is counted twice.
+
+    Raises CorruptFrameError.
+    """
+    clipped_before = sender.clipped_samples
     with sender.sending(waveform):
-        heard = listener.capture(2 * layout.samples + spare_symbols(layout) * sps, inputs)
-    stream, clipped = loudest(heard), sender.clipped_samples - clipped_before
+        heard = receiver.capture(_two_turns(layout), inputs)
+    return _one_turn(heard, receiver, layout, sender.clipped_samples - clipped_before)
+
+
+def hear_frame(receiver: Receiver, layout: FrameFormat, clipped: int) -> FrameCapture:
+    """`capture_frame` for a frame that is on the air already, with so many samples clipped."""
+    return _one_turn(receiver.capture(_two_turns(layout)), receiver, layout, clipped)
+
+
+def _two_turns(layout: FrameFormat) -> int:
+    return 2 * layout.samples + spare_symbols(layout) * layout.samples_per_symbol
+
+
+def _one_turn(
+    heard: Samples, receiver: Receiver, layout: FrameFormat, clipped: int
+) -> FrameCapture:
+    sps, stream = layout.samples_per_symbol, loudest(heard)
     skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
     places = layout.symbols + _MARGIN_SYMBOLS // 2
     found = detect(heard[skipped:, stream], layout.preamble, sps, places)
@@ -56,17 +74,17 @@ def capture_frame(
     slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
     hit = slots_hit(slots[: layout.slots * layout.slot_symbols * sps], layout, clipped)
     if hit > 1:  # the seam where samples were lost passes for a burst in one
-        raise interference(listener)
+        raise interference(receiver)
     reception = receive(frame[:, stream], layout)
     slipped = _slipped(turns[layout.samples :, stream], layout, found, reception)
     if (slipped or not reception) and slots_hit(heard[:, stream], layout, clipped, _LOUD_FLOOR):
-        raise interference(listener)  # which drowned a preamble
+        raise interference(receiver)  # which drowned a preamble
     if slipped:
-        raise lost_samples(listener)
+        raise lost_samples(receiver)
     if hit:
-        raise interference(listener)
+        raise interference(receiver)
     if reception:
-        _check_soundings(reception, listener, clipped)
+        _check_soundings(reception, receiver, clipped)
     return FrameCapture(frame, reception)
 
 
@@ -89,17 +107,17 @@ def slots_hit(
     return int(np.count_nonzero(below & above))
 
 
-def interference(listener: Radio) -> CorruptFrameError:
+def interference(receiver: Receiver) -> CorruptFrameError:
     return CorruptFrameError(
-        f"{listener}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
+        f"{receiver}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
         "move the bench away from Wi-Fi and Bluetooth.",
         "interference",
     )
 
 
-def lost_samples(listener: Radio) -> CorruptFrameError:
+def lost_samples(receiver: Receiver) -> CorruptFrameError:
     return CorruptFrameError(
-        f"{listener}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
+        f"{receiver}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
         "and close other programs that use the radios.",
         "lost samples",
     )
@@ -124,7 +142,7 @@ def _slipped(
     return abs(second.start_samples - due) > _SLIP_SYMBOLS * sps
 
 
-def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> None:
+def _check_soundings(reception: Reception, receiver: Receiver, clipped: int) -> None:
     """Every slot must sound alike: none with a gap, and none with a burst within the band."""
     layout = reception.layout
     chips = reception.blocks[:, SOUNDING_BLOCK] * layout.scrambler.conj()
@@ -138,7 +156,7 @@ def _check_soundings(reception: Reception, listener: Radio, clipped: int) -> Non
     missing = (np.sqrt(levels) - level**0.5) ** 2
     floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
     if _stand_out(rest + missing, _SOUNDING_RISE, floor).any():
-        raise lost_samples(listener) if levels.min() < level / 2 else interference(listener)
+        raise lost_samples(receiver) if levels.min() < level / 2 else interference(receiver)
 
 
 def _stand_out(powers: FloatArray, rise: float, floor: float) -> np.ndarray:

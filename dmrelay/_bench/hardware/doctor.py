@@ -8,14 +8,18 @@ from typing import Literal
 
 import numpy as np
 
-from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.drivers.interface import Device, Receiver
 from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
-from dmrelay._bench.hardware.bench import default_scenario
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
 from dmrelay._bench.hardware.bug_report import require_replaceable, write_report
 from dmrelay._bench.hardware.link_budget import LinkBudget
-from dmrelay._bench.hardware.preflight import require_channels
-from dmrelay._bench.hardware.procedure import calibrate_rig, check_wiring, dead_elements
+from dmrelay._bench.hardware.preflight import default_scenario, require_channels
+from dmrelay._bench.hardware.procedure import (
+    calibrate_rig,
+    check_clocks,
+    check_wiring,
+    dead_elements,
+)
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
 from dmrelay._design import solve
@@ -28,7 +32,12 @@ from dmrelay._units import to_db
 
 @dataclass(frozen=True)
 class Check:
-    """One finding. Unless all is well, `detail` gives the cause and the remedy.
+    """One finding of `doctor`.
+
+    Attributes:
+        subject: What was checked: a library, a radio, an element or a step of the procedure.
+        status: "ok", "warning", or "fault" for something that would stop or spoil a run.
+        detail: What was found. Unless all is well, it gives the cause and the remedy.
 
     >>> check = dmrelay.Check("element 1", "fault", "element 1 is dead. Check the cable on TX2.")
     >>> f"{check.status}: {check.subject}"
@@ -48,15 +57,17 @@ def doctor(
 ) -> list[Check]:
     """Check the libraries and, with a bench file, its radios and each element.
 
-    That transmits a few frames. With a scenario, the link budget of its default design is checked.
-    `report` names a JSON file for a bug report, which is written even if the bench is refused.
+    Args:
+        bench: The bench file. Checking a bench transmits a few frames.
+        scenario: Gives the array, and adds a check of the link budget for its default design.
+        report: A JSON file for a bug report. It is written even if the bench is refused.
 
     >>> checks = dmrelay.doctor(report="report.json")
     >>> {check.status for check in checks} <= {"ok", "warning", "fault"}
     True
     """
     checks: list[Check] = []
-    radios: dict[str, Radio] = {}
+    radios: dict[str, Device] = {}
     if report:
         require_replaceable(Path(report))
     try:
@@ -109,24 +120,28 @@ def _check_gnuradio() -> Check:
         return Check("GNU Radio", "warning", f"only flowgraphs need it, but {error}")
 
 
-def _check_bench(bench: BenchFile, model: Model | None, met: dict[str, Radio]) -> Iterator[Check]:
+def _check_bench(bench: BenchFile, model: Model | None, met: dict[str, Device]) -> Iterator[Check]:
     with connected(bench) as radios:
-        met |= radios
-        for role, radio in radios.items():
+        met |= radios.all
+        for role, radio in radios.all.items():
             yield Check(role, "ok", f"{radio.uri}: {radio.model}")
-        relay = radios["relay"]
+        relay = radios.relay
         scenario = model.scenario if model else default_scenario(bench, relay.channels)
         require_channels(bench, scenario, relay)
         counts = f"{relay.channels}, for {scenario.array.elements} elements"
         yield Check("channels", "ok", counts)
-        with open_rig(bench, scenario, radios) as rig:
+        with open_rig(radios, scenario) as rig:
             if bench.positioner:
                 yield Check("positioner", "ok", f"reached {rig.angle_deg:g} degrees")
             yield from _check_array(rig, model)
+            yield from (Check(role, "fault", reason) for role, reason in radios.lost.items())
 
 
 def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
-    first = rig.sound()
+    check_clocks(rig)
+    if (boards := len(rig.bench.relays)) > 1:
+        yield Check("boards", "ok", f"{boards} share one clock and one trigger")
+    first = rig.recovery.run(rig.sound, rig.radios.reconnect)
     dead = dead_elements(rig, first)
     snrs_db = to_db(np.abs(first.gains * rig.amplitude) ** 2) - to_db(first.noise_power)
     for element, snr_db in enumerate(snrs_db):
@@ -137,26 +152,35 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     if dead:
         return
 
-    _, start = calibrate_rig(rig)
+    _, start = rig.recovery.run(lambda: calibrate_rig(rig), rig.radios.reconnect)
     yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
-    yield _check_headroom(rig)
+    heard = rig.soundings_at(rig.hop.fixed_angles_deg or [rig.angle_deg])
+    for sounding in heard:
+        yield _check_headroom(rig.radios.receivers[rig.hop.role_at(sounding.angle_deg)])
     check_wiring(rig, start)
     yield Check("wiring", "ok", "each element is in its place")
-    if model:
+    if not model:
+        for angle_deg in set(rig.hop.fixed_angles_deg or ()) - {each.angle_deg for each in heard}:
+            if (role := rig.hop.role_at(angle_deg)) not in rig.radios.lost:
+                yield Check(role, "fault", "it hears no frame. Check its antenna.")
+    else:
         budget = LinkBudget.measure(rig, start, model, bench_noise=False)
-        yield Check("link budget", "ok", f"{budget.margin_db:.1f} dB quieter than the scenario")
+        for role in budget.levels:
+            detail = f"{role} is {budget.margin_db(role):.1f} dB quieter than the scenario"
+            yield Check("link budget", "ok", detail)
         if rig.first_hop:
             margin_db = rig.first_hop.margin_db
             yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")
     if retried := str(rig.retries):
         yield Check("frames", "warning", retried)
+    yield from (Check("retry", "warning", str(entry["fault"])) for entry in rig.recovery.log)
 
 
-def _check_headroom(rig: Rig) -> Check:
+def _check_headroom(radio: Receiver) -> Check:
     """The AN's peaks exceed a sounding's by about this much, so that much room must remain."""
-    listener, needed_db = rig.hop.listener, 6.0
-    headroom_db = -to_db(listener.peak**2)
-    detail = f"a sounding peaks {headroom_db:.0f} dB below the ADC's full scale"
+    needed_db = 6.0
+    headroom_db = -to_db(radio.peak**2)
+    detail = f"a sounding peaks {headroom_db:.0f} dB below the full scale of {radio.role}"
     if headroom_db >= needed_db:
         return Check("level", "ok", detail)
-    return Check("level", "warning", f"{detail}. Lower {listener.role}.rx_gain_db by 6 dB.")
+    return Check("level", "warning", f"{detail}. Lower {radio.role}.rx_gain_db by 6 dB.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.drivers.interface import Receiver, Transmitter
 from dmrelay._bench.hardware.capture import capture_frame, loudest
 from dmrelay._bench.hardware.retries import Retries
 from dmrelay._errors import DeviceError
@@ -18,7 +18,7 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import Samples, to_db
 
 _REACH_SYMBOLS = 3  # of the filter on each input, which undoes the echoes
-_MOST_CAPTURES, _MOST_MISSES = 16, 3
+_MOST_CAPTURES = 16
 
 
 class MeasuredFirstHop:
@@ -31,8 +31,8 @@ class MeasuredFirstHop:
 
     def __init__(
         self,
-        source: Radio,
-        relay: Radio,
+        source: Transmitter,
+        relay: Receiver,
         scenario: Scenario,
         layout: FrameFormat,
         amplitude: float,
@@ -89,28 +89,21 @@ class MeasuredFirstHop:
 
     def _inputs(self, waveform: Samples) -> list[Samples]:
         """The blocks at each input that finds the frame."""
-        source, relay, layout, elements = (
-            self._source,
-            self._relay,
-            self._layout,
-            len(self._nominal),
-        )
-        for _ in range(_MOST_MISSES):
-            capture = self._retries.run(
-                lambda: capture_frame(source, waveform, relay, layout, elements)
+        source, relay, layout = self._source, self._relay, self._layout
+        inputs = len(self._nominal)
+        capture = self._retries.lock(lambda: capture_frame(source, waveform, relay, layout, inputs))
+        if not capture.reception:
+            raise DeviceError(
+                f"{relay} hears no frame from {source} on any input. Check the antennas, or raise "
+                "source.tx_gain_db."
             )
-            if capture.reception:
-                best = loudest(capture.samples)
-                found = {
-                    n: capture.reception if n == best else receive(samples, layout)
-                    for n, samples in enumerate(capture.samples.T)
-                }
-                self.unheard -= {n for n, reception in found.items() if reception}
-                return [reception.blocks for reception in found.values() if reception]
-        raise DeviceError(
-            f"{relay} hears no frame from {source} on any input. Check the antennas, or raise "
-            "source.tx_gain_db."
-        )
+        best = loudest(capture.samples)
+        found = {
+            n: capture.reception if n == best else receive(samples, layout)
+            for n, samples in enumerate(capture.samples.T)
+        }
+        self.unheard -= {n for n, reception in found.items() if reception}
+        return [reception.blocks for reception in found.values() if reception]
 
 
 def _combine(inputs: list[Samples], known: Samples) -> Samples:

@@ -1,5 +1,6 @@
 """From the scenario's powers to the converters' scales, and the noise that makes up the rest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,13 +8,13 @@ import numpy as np
 from pydantic import JsonValue
 
 from dmrelay._bench.hardware.rig import Rig
-from dmrelay._bench.hardware.sounding import Sounding
-from dmrelay._errors import DeviceError
+from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding
+from dmrelay._errors import DeviceError, option
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._relay.source import source_symbols
-from dmrelay._units import to_db
+from dmrelay._units import from_db, to_db
 
 _NOTABLE_FADE_DB = 10.0
 
@@ -24,73 +25,100 @@ class LinkBudget:
 
     to_dac: float
     """From sqrt(mW) to the DACs' full scale: one factor for all elements and all frames."""
-    from_adc: float
+    role: str
+    """The radio that calibrated the array. The SNRs are its own."""
+    levels: Mapping[str, float]
+    """Each listening radio's gain over the scenario's, as an amplitude."""
+    noise_powers: Mapping[str, float]
+    """Each one's noise, in units of its ADC's full scale."""
     sounding_mw: float
-    bench_noise_mw: float
     probe_noise_mw: float
+    bench_noise: bool
 
     @classmethod
-    def measure(cls, rig: Rig, sounding: Sounding, model: Model, *, bench_noise: bool) -> Self:
-        """Raises DeviceError if either hop is noisier than the scenario allows."""
-        scenario = model.scenario
-        to_dac = rig.amplitude / _strongest_element_mw(model) ** 0.5
-        from_adc = 1 / (to_dac * sounding.level)
-        own_mw = sounding.noise_power * from_adc**2
+    def measure(cls, rig: Rig, start: Sounding, model: Model, *, bench_noise: bool) -> Self:
+        """Raises DeviceError if either hop is noisier than the scenario allows.
+
+        A fixed probe that hears nothing, or is too noisy, is lost, and the others go on.
+        """
+        scenario, hop = model.scenario, rig.hop
+        others_deg = [angle for angle in hop.fixed_angles_deg or () if angle != rig.angle_deg]
+        soundings = {hop.role_at(s.angle_deg): s for s in [start, *rig.soundings_at(others_deg)]}
         budget = cls(
-            to_dac=to_dac,
-            from_adc=from_adc,
-            sounding_mw=sounding_share_mw(scenario) * float(np.sum(np.abs(sounding.expected) ** 2)),
-            bench_noise_mw=own_mw,
-            probe_noise_mw=own_mw if bench_noise else scenario.power.noise_mw,
+            to_dac=rig.amplitude / _strongest_element_mw(model) ** 0.5,
+            role=rig.role,
+            levels={role: each.level for role, each in soundings.items()},
+            noise_powers={role: each.noise_power for role, each in soundings.items()},
+            sounding_mw=sounding_share_mw(scenario) * float(np.sum(np.abs(start.expected) ** 2)),
+            probe_noise_mw=scenario.power.noise_mw,
+            bench_noise=bench_noise,
         )
-        if budget.added_noise_mw < 0:
-            raise DeviceError(
-                f"the bench is too noisy for the scenario by {-budget.margin_db:.1f} dB: its SNR "
-                f"is {budget.bench_snr_db:.1f} dB, and the scenario's {budget.probe_snr_db:.1f} "
-                f"dB. Raise relay.tx_gain_db or {rig.hop.listener.role}.rx_gain_db, or measure at "
-                "the bench's own SNR with --bench-noise." + _fade_remedy(rig)
-            )
+        if bench_noise:  # all probes get the noise of the noisiest that is not broken
+            most_mw = budget.own_noise_mw(rig.role) / from_db(DEAD_DB)
+            noises_mw = [mw for mw in map(budget.own_noise_mw, soundings) if mw <= most_mw]
+            budget = replace(budget, probe_noise_mw=max(noises_mw))
+        for role in rig.bench.fixed_probes or [rig.role]:
+            if role not in rig.radios.lost and (fault := budget._fault(rig, role)):
+                rig.radios.lose(role, DeviceError(f"{rig.radios.all[role]}: {fault}"))
         if rig.first_hop:
             trial = Keystream.seeded("link budget")
             rig.first_hop(source_symbols(rig.layout, trial.bits(rig.layout.bits)), trial)
-        return budget
+        usable = {
+            role: level for role, level in budget.levels.items() if role not in rig.radios.lost
+        }
+        return replace(budget, levels=usable)
 
     def for_design(self, rig: Rig, model: Model) -> Self:
         """Other weights need another back-off, and the bench's own noise scales with it."""
-        to_dac = rig.amplitude / _strongest_element_mw(model) ** 0.5
-        scale = self.to_dac / to_dac
-        own_mw = self.bench_noise_mw * scale**2
-        return replace(self, to_dac=to_dac, from_adc=self.from_adc * scale, bench_noise_mw=own_mw)
+        return replace(self, to_dac=rig.amplitude / _strongest_element_mw(model) ** 0.5)
 
-    @property
-    def added_noise_mw(self) -> float:
-        return self.probe_noise_mw - self.bench_noise_mw
+    def rescaled(self, change: float) -> Self:
+        """After a new calibration, which changed the array's amplitude by this factor."""
+        return replace(self, levels={role: level * change for role, level in self.levels.items()})
 
-    @property
-    def bench_snr_db(self) -> float:
-        return to_db(self.sounding_mw) - to_db(self.bench_noise_mw)
+    def from_adc(self, role: str) -> float:
+        """From a radio's full scale to sqrt(mW). A probe that was never heard gives 0."""
+        return 1 / (self.to_dac * self.levels.get(role, np.inf))
 
-    @property
-    def probe_snr_db(self) -> float:
-        return to_db(self.sounding_mw) - to_db(self.probe_noise_mw)
+    def own_noise_mw(self, role: str) -> float:
+        return self.noise_powers.get(role, 0.0) * self.from_adc(role) ** 2
 
-    @property
-    def margin_db(self) -> float:
-        return self.bench_snr_db - self.probe_snr_db
+    def margin_db(self, role: str) -> float:
+        """By how much a radio is quieter than a node of the scenario."""
+        return to_db(self.probe_noise_mw) - to_db(self.own_noise_mw(role))
 
     def record(self) -> dict[str, JsonValue]:
+        own_mw = self.own_noise_mw(self.role)
+        added_mw = self.probe_noise_mw - own_mw
         return {
-            "bench_snr_db": self.bench_snr_db,
-            "probe_snr_db": self.probe_snr_db,
-            "bench_noise_dbm": to_db(self.bench_noise_mw),
-            "added_noise_dbm": to_db(self.added_noise_mw) if self.added_noise_mw > 0 else None,
+            "bench_snr_db": to_db(self.sounding_mw) - to_db(own_mw),
+            "probe_snr_db": to_db(self.sounding_mw) - to_db(self.probe_noise_mw),
+            "bench_noise_dbm": to_db(own_mw),
+            "added_noise_dbm": to_db(added_mw) if added_mw > 0 else None,
             "full_scale_dbm": -2 * to_db(self.to_dac),
+            "gains_db": {role: 2 * to_db(level) for role, level in self.levels.items()},
+            "margins_db": {role: self.margin_db(role) for role in self.levels},
         }
+
+    def _fault(self, rig: Rig, role: str) -> str | None:
+        if role not in self.levels:
+            return f"it hears no frame. Check its antenna, and raise {role}.rx_gain_db."
+        if (short_db := -self.margin_db(role)) <= 0:
+            return None
+        remedy = f"Raise relay.tx_gain_db or {role}.rx_gain_db"
+        if not self.bench_noise:
+            remedy += f", or measure at the bench's own SNR with {option('bench_noise')}"
+        snr_db = to_db(self.sounding_mw) - to_db(self.probe_noise_mw)
+        return (
+            f"the bench is too noisy for the scenario by {short_db:.1f} dB: its SNR is "
+            f"{snr_db - short_db:.1f} dB, and the scenario's {snr_db:.1f} dB. {remedy}."
+            + _fade_remedy(rig)
+        )
 
 
 def _fade_remedy(rig: Rig) -> str:
     lost_db = -2 * to_db(float(np.abs(rig.correction.gains).min())) if rig.correction else 0.0
-    if lost_db < _NOTABLE_FADE_DB or not rig.bench.positioner:
+    if lost_db < _NOTABLE_FADE_DB or not rig.hop.in_air:
         return ""
     return (
         f" One element fades at {rig.angle_deg:g} degrees, so the calibration turned others down "

@@ -1,7 +1,8 @@
-"""Whether a frame's sounding is the channel's, or that of a buffer which left by the wrong ports.
+"""Finding the frames that left by the wrong ports, from their soundings.
 
-In a room nothing predicts the channel well enough to tell, and a swap leaves no mark within its
-buffer. So the soundings at one place vote, until one answer is far enough ahead.
+A radio may swap its outputs now and then, for one whole buffer. Nothing within that buffer shows
+it, and in a room no model predicts the channel well enough. So the soundings at one angle vote,
+until one answer is far enough ahead. Cables that are always swapped are found in `wiring`.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmrelay._bench.hardware.recovery import UnsteadyChannelError
 from dmrelay._bench.hardware.retries import Cause, Retries
 from dmrelay._errors import DeviceError
 from dmrelay._phy.receiver import Reception
@@ -43,10 +45,10 @@ class _Hypothesis:
 
 
 class PortSwapDetector:
-    """Soundings that lose the vote are counted in `retries`."""
+    """Soundings that lose the vote are counted in `retries`, under `cause`."""
 
-    def __init__(self, retries: Retries) -> None:
-        self._retries = retries
+    def __init__(self, retries: Retries, cause: Cause = "swapped ports") -> None:
+        self._retries, self._cause = retries, cause
         self._answers: list[_Hypothesis] = []
         self._forecast: _Hypothesis | None = None
         self._tolerance = _FIRST_TOLERANCE
@@ -114,7 +116,8 @@ class PortSwapDetector:
         """Three close answers are no swap, nor are many: the bench is less steady than thought."""
         self._answers, self._tolerance = [], 4 * self._tolerance
         if self._tolerance > _LAST_TOLERANCE:
-            raise DeviceError(
+            self._tolerance = _FIRST_TOLERANCE
+            raise UnsteadyChannelError(
                 "the channel changes from one frame to the next. Keep the room still, fix the "
                 "cables in place, and check that the array has stopped when a frame is sent: "
                 "raise positioner.settle_s."
@@ -125,6 +128,5 @@ class PortSwapDetector:
         for answer in self._answers:
             if leader and answer is not leader and answer.uncounted:
                 far = self._gap(leader, answer) > _SWAP_TOLERANCES
-                cause: Cause = "swapped ports" if far else "unsteady channel"
-                self._retries.counts[cause] += answer.uncounted
+                self._retries.counts[self._cause if far else "unsteady channel"] += answer.uncounted
             answer.uncounted = 0

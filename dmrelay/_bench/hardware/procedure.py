@@ -1,30 +1,41 @@
 """The steps that make a rig an array: warm up, calibrate, check the wiring, and check again."""
 
+import logging
 from datetime import UTC, datetime
 
 import numpy as np
 
+from dmrelay._bench.hardware.boards import require_one_clock
 from dmrelay._bench.hardware.calibration import Calibration, Correction, require_conditions
+from dmrelay._bench.hardware.recovery import UnsteadyChannelError
 from dmrelay._bench.hardware.rig import Rig
-from dmrelay._bench.hardware.second_hop import OverTheAir
 from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding, expected_gains, widest_phase_deg
-from dmrelay._bench.hardware.wiring import check_order
+from dmrelay._bench.hardware.wiring import check_order, check_order_at_probes
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._units import FloatArray, to_db
 
-_ROUNDS = 3  # a delay's estimate is of first order, so each round refines the last
+_log = logging.getLogger(__name__)
+# A delay's estimate is of first order, so each round refines the last.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED_SAMPLES = 3, 10, 0.05
 _WARM_SOUNDINGS, _MOST_WARMING_SOUNDINGS, _WARM_DEG = 6, 36, 0.25
 _LARGEST_TILT_SYMBOLS = 0.15  # 5.5 dB at the band's edges
 _FADE_TURNS_DEG = (-20, 20)
 
 
+def check_clocks(rig: Rig) -> None:
+    """Refuse boards that do not share one clock."""
+    if len(rig.bench.relays) > 1:
+        probe, rate_hz = rig.radios.receivers[rig.role], rig.bench.sample_rate_hz
+        require_one_clock(rig.relay, probe, rig.layout.samples, rate_hz, rig.retries)
+
+
 def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
-    """Echoes can fade an element at one angle, so a weak one is heard from two more."""
-    levels_db = sounding.below_strongest_db
-    if isinstance(rig.hop, OverTheAir) and levels_db.min() < DEAD_DB:
-        for angle_deg in (rig.angle_deg + turn_deg for turn_deg in _FADE_TURNS_DEG):
-            if rig.hop.reaches(angle_deg):
-                levels_db = np.maximum(levels_db, rig.sound_at(angle_deg).below_strongest_db)
+    """Echoes can fade an element at one angle, so a weak one is heard from others too."""
+    levels_db, hop = sounding.below_strongest_db, rig.hop
+    if hop.in_air and levels_db.min() < DEAD_DB:
+        angles_deg = hop.fixed_angles_deg or [rig.angle_deg + turn for turn in _FADE_TURNS_DEG]
+        for other in rig.soundings_at([*filter(hop.reaches, angles_deg)]):
+            levels_db = np.maximum(levels_db, other.below_strongest_db)
         rig.point(rig.angle_deg)
     return {
         element: f"element {element} is dead: it arrives {-level_db:.0f} dB below the "
@@ -36,19 +47,23 @@ def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
 
 def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
     """Measure the elements' errors and undo them. The sounding shows that this took."""
-    sounding = rig.sound()
+    rig.correct(None)
+    rig.delivery.forget()
+    sounding = rig.sound_at(rig.angle_deg)
     if dead := dead_elements(rig, sounding):
         raise DeviceError(" ".join(dead.values()))
     _warm_up(rig, sounding)
     rig.cancel_leakage()
     errors, slopes = np.ones(rig.layout.elements, complex), np.zeros(rig.layout.elements, complex)
     most_tilt = _LARGEST_TILT_SYMBOLS * rig.layout.samples_per_symbol
-    for _ in range(_ROUNDS):
+    for rounds in range(1, _MOST_ROUNDS + 1):
         sounding = rig.sound()
         errors = errors * sounding.errors / sounding.errors[0]
         slopes = slopes + sounding.slopes_samples - sounding.slopes_samples[0].real
         slopes.imag = slopes.imag.clip(-most_tilt, most_tilt)
         rig.correct(Correction(errors, slopes))
+        if rounds >= _FEWEST_ROUNDS and sounding.spread.delay_samples < _SETTLED_SAMPLES:
+            break
     calibration = Calibration(
         measured=datetime.now(UTC).isoformat(timespec="seconds"),
         angle_deg=sounding.angle_deg,
@@ -60,38 +75,74 @@ def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
     )
     start = rig.sound()
     if not start.spread.small():
-        raise DeviceError(
+        raise UnsteadyChannelError(
             f"the calibration does not hold from one frame to the next: the elements drift by "
             f"{start.spread}. Let the radios warm up, keep the room still, or raise "
             "relay.tx_gain_db."
         )
+    rig.delivery.aligned = True
     return calibration, start
 
 
-def apply_saved(rig: Rig, saved: Calibration, origin: str) -> Sounding:
+def apply_saved(rig: Rig, saved: Calibration, origin: str) -> tuple[Calibration, Sounding]:
     """Undo the errors in a saved calibration. The sounding shows that it still holds."""
     require_conditions(saved, rig.conditions, origin)
     rig.correct(saved._correction)
-    if not dead_elements(rig, first := rig.sound()):
+    if not dead_elements(rig, first := rig.sound_at(rig.angle_deg)):
         _warm_up(rig, first)
         rig.cancel_leakage()
     start = rig.sound()
-    if not start.spread.small(pointing_deg(rig)):
+    if start.spread.small(pointing_deg(rig)):
+        rig.delivery.aligned = True
+        return saved, start
+    if rig.relay.keeps_phase:
         raise InputError(
             f"{origin}: no longer holds: it leaves the elements {start.spread} apart. The radio "
             "was retuned or restarted since, or a cable has moved. Calibrate again."
         )
-    return start
+    _log.warning(
+        "%s: no longer holds, so the array is calibrated again. The phase between this relay's "
+        "chips is lost whenever its transmitters are switched off, as they are after every run.",
+        origin,
+    )
+    return calibrate_rig(rig)
+
+
+def confirm(rig: Rig, calibration: Calibration) -> tuple[Calibration, Sounding]:
+    """After a fault: the same calibration if it still holds, and otherwise a new one."""
+    rig.delivery.forget()
+    start = rig.sound_at(rig.angle_deg)
+    if not start.spread.small(pointing_deg(rig)) or not rig.relay.keeps_phase:
+        return calibrate_rig(rig)
+    return calibration, start
 
 
 def check_wiring(rig: Rig, start: Sounding) -> None:
     """Refuse swapped cables. This turns the array; on cables every frame has shown it."""
-    if isinstance(rig.hop, OverTheAir) and rig.layout.elements > 1:
+    if rig.layout.elements == 1 or not rig.hop.in_air:
+        return
+    if rig.hop.fixed_angles_deg:
+        check_order_at_probes(rig.soundings_at(rig.hop.fixed_angles_deg))
+    else:
         check_order(rig.array, start, rig.sound_at, rig.hop.reaches)
+
+
+def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
+    """Let the receiver's probe move. Returns the sounding that later ones are held against."""
+    [rig.delivery.moving_deg] = rig.aim([receiver_deg])
+    others_deg = [a for a in rig.hop.fixed_angles_deg or () if a != rig.delivery.moving_deg]
+    if not (standing := rig.soundings_at(others_deg)):
+        return start
+    # A faded element would be calibrated badly, so the most even probe serves.
+    standard = max(standing, key=lambda sounding: sounding.below_strongest_db.min())
+    rig.calibrate_against(standard)
+    return standard.against(standard)
 
 
 def pointing_deg(rig: Rig) -> float:
     """How far the elements' phases may part if the array comes back a little beside its angle."""
+    if rig.hop.fixed_angles_deg:
+        return 0.0
     here, beside = (
         expected_gains(rig.array, rig.angle_deg + share * rig.hop.angle_error_deg)
         for share in (0, 0.5)

@@ -2,20 +2,29 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import Literal, Protocol, TypeVar
 
 from dmrelay._bench.drivers.interface import TransientRadioError
 from dmrelay._errors import DeviceError
 
+
+class _Heard(Protocol):
+    @property
+    def reception(self) -> object: ...
+
+
 T = TypeVar("T")
+Heard = TypeVar("Heard", bound=_Heard)
 
 ATTEMPTS = 16
 """With half of all frames spoiled, one in 65,000 runs out of them."""
+_LOCK_ATTEMPTS = 3
 
 Cause = Literal[
     "interference",
     "lost samples",
     "swapped ports",
+    "slipped board",
     "unsteady channel",
     "no lock",
     "underflow",
@@ -26,6 +35,7 @@ _WORDS: dict[Cause, str] = {
     "interference": "hit by a burst of interference, such as Wi-Fi",
     "lost samples": "that lost samples with no flag raised",
     "swapped ports": "in which the outputs had swapped ports",
+    "slipped board": "in which a board had slipped, or had swapped its outputs",
     "unsteady channel": "whose sounding differed a little from its neighbours'",
     "no lock": "that could not be found",
     "underflow": "in which the transmitter ran out of samples (underflow)",
@@ -61,6 +71,14 @@ class Retries:
             causes = Counter(error.cause for error in errors)
             self.counts.update(causes)
         raise DeviceError(str(max(errors, key=lambda error: causes[error.cause])))
+
+    def lock(self, attempt: Callable[[], Heard]) -> Heard:
+        """`run`, a few times if no frame is found. A probe may stand where nothing arrives."""
+        for failures in range(_LOCK_ATTEMPTS):
+            if (capture := self.run(attempt)).reception:
+                self.counts.update(["no lock"] * failures)
+                break
+        return capture
 
     def __str__(self) -> str:
         """A sentence for the run's summary, or nothing.

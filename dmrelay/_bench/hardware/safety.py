@@ -2,15 +2,21 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from dmrelay._bench.drivers.drivers import checked_uri, connect
-from dmrelay._bench.drivers.interface import Radio
+from dmrelay._bench.drivers.drivers import (
+    checked_uri,
+    connect_receiver,
+    connect_transceiver,
+    transmits,
+)
+from dmrelay._bench.drivers.interface import Device, Transmitter
 from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
-from dmrelay._bench.drivers.libraries import libiio
+from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.hardware.bench_file import BenchFile, uris_in
+from dmrelay._bench.hardware.radios import Radios
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.toml import read_toml
 
@@ -18,27 +24,30 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def connected(bench: BenchFile) -> Iterator[dict[str, Radio]]:
-    """The bench's radios by their roles. All that can be reached start and end silent."""
-    libiio()
-    radios: dict[str, Radio] = {}
+def connected(bench: BenchFile) -> Iterator[Radios]:
+    """The bench's radios. All that can be reached start and end silent."""
+    radios = Radios(bench)
+    reached: list[Transmitter] = []
     with unwinding():
         try:
-            _raise_all(_connect({role: table.uri for role, table in bench.radios.items()}, radios))
-            for radio in radios.values():
-                radio.silence()  # an FMComms boots with a tone on
+            _raise_all([f for role in bench.radios for f in _connect(role, radios, reached)])
+            if len(bench.relays) > 1:
+                boards = [radios.transmitters.pop(role) for role in bench.radios if "relay" in role]
+                radios.transmitters["relay"] = PlutoArray(boards)
             yield radios
         except BaseException:
-            for failure in _silence_all(radios):
+            for failure in _let_go(radios, reached):
                 _log.warning("%s", failure)
             raise
-        _raise_all(_silence_all(radios))
+        _raise_all(_let_go(radios, reached))
 
 
 def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:
     """Turn off the transmitters at these URIs and of a bench file, and return their URIs.
 
-    Only the file's URIs are read, so a mistake elsewhere in it does not stand in the way.
+    Args:
+        *uris: Radios, as "ip:192.168.2.1". One that can only receive is left alone.
+        bench: A bench file. Only its URIs are read, so a mistake elsewhere in it does no harm.
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     len(dmrelay.silence(bench="bench.toml"))
@@ -57,32 +66,56 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
     if not valid:
         where = f"{bench}: " if bench else ""
         raise InputError("\n".join(mistakes) or f"{where}no radio is named. Give a URI to silence.")
-    libiio()
-    failures = []
-    for uri in dict.fromkeys(valid):
-        radios: dict[str, Radio] = {}
-        failures += _connect({"radio": uri}, radios) + _silence_all(radios)
+    failures, transmitters = [], [*filter(transmits, dict.fromkeys(valid))]
+    for uri in transmitters:
+        try:
+            failures += _silence_all([connect_transceiver("radio", uri)])
+        except Exception as error:
+            failures.append(_described(error, f"the radio at {uri}"))
     _raise_all(failures + mistakes if failures else [])
     if mistakes:
         raise InputError("\n".join([*mistakes, "The other radios are silent."]))
-    return list(dict.fromkeys(valid))
+    return transmitters
 
 
-def _connect(uris: Mapping[str, str], radios: dict[str, Radio]) -> list[str]:
-    failures = []
-    for role, uri in uris.items():
-        try:
-            radios[role] = connect(role, uri)
-        except Exception as error:
-            failures.append(_described(error, f"the {role} at {uri}"))
+def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> list[str]:
+    """Add one radio, silent, and return what went wrong. A fixed probe may be missing."""
+    bench, uri = radios.bench, radios.bench.radios[role].uri
+    try:
+        if not transmits(uri):
+            radios.receivers[role] = connect_receiver(role, uri)
+            return []
+        reached.append(radio := connect_transceiver(role, uri))
+        radio.silence()  # an FMComms boots with a tone on
+    except Exception as error:
+        failure = _described(error, f"the {role} at {uri}")
+        if role not in bench.fixed_probes:
+            return [failure]
+        radios.lost[role] = failure
+        return []
+    if not role.startswith("probe"):
+        radios.transmitters[role] = radio
+    if role.startswith("probe") or (role == "relay" and bench.setup != "over-the-air"):
+        radios.receivers[role] = radio
+    return []
+
+
+def _let_go(radios: Radios, reached: list[Transmitter]) -> list[str]:
+    """A fixed probe has been silent since it was reached, so it is no failure if it has gone."""
+    probes = radios.bench.fixed_probes
+    failures = _silence_all(radio for radio in reached if radio.role not in probes)
+    others: list[Device] = [*reached, *radios.receivers.values()]
+    for radio in others:
+        with suppress(Exception):
+            radio.close()
     return failures
 
 
-def _silence_all(radios: Mapping[str, Radio]) -> list[str]:
+def _silence_all(radios: Iterable[Transmitter]) -> list[str]:
     """Whatever one radio raises, the others are silenced."""
     failures = []
     with uninterrupted():
-        for radio in radios.values():
+        for radio in radios:
             try:
                 with closing(radio):
                     radio.silence()
@@ -100,4 +133,4 @@ def _described(error: Exception, radio: str) -> str:
 
 def _raise_all(failures: list[str]) -> None:
     if failures:
-        raise DeviceError("\n".join(failures))
+        raise DeviceError("\n".join(dict.fromkeys(failures)))

@@ -1,6 +1,7 @@
 """What a sounding at a known angle says about the elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,13 @@ class Sounding:
     """Each element's delay, and as the imaginary part the tilt of its level across the band."""
     noise_power: float
     """A symbol's, measured in the frame's silent blocks."""
+
+    def against(self, standard: Self) -> Self:
+        """This sounding, held against an earlier one in place of the scenario."""
+        slopes_samples = self.slopes_samples - standard.slopes_samples
+        return replace(
+            self, expected=standard.gains / standard.level, slopes_samples=slopes_samples
+        )
 
     @property
     def errors(self) -> ComplexArray:

@@ -25,8 +25,8 @@ def looped(tmp_path):
     with emulated("cabled", tmp_path, device="fmcomms5") as room:
         bench = load_bench(room.path)
         with connected(bench) as radios:
-            radios["relay"].tune(bench.tuning("relay"))
-            yield room.radios["relay"], radios["relay"]
+            radios.all["relay"].tune(bench.tuning("relay"))
+            yield room.radios["relay"], radios.relay
 
 
 def tone(cycles, amplitude=0.25):

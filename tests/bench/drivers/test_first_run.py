@@ -30,8 +30,7 @@ def leave(room, **values):
 def tune(room):
     bench = load_bench(room.path)
     with connected(bench) as radios:
-        for role, radio in radios.items():
-            radio.tune(bench.tuning(role))
+        radios.tune()
 
 
 JOBS = {
@@ -188,8 +187,8 @@ def test_a_missing_part_is_named_and_the_others_are_silenced(missing, still_sile
 def test_whatever_one_radio_raises_the_others_are_silenced(tmp_path):
     def end_badly():
         with connected(bench := load_bench(room.path)) as radios:
-            radios["source"].tune(bench.tuning("source"))
-            radios["relay"].silence = radios["probe"].close = lambda: [][0]
+            radios.all["source"].tune(bench.tuning("source"))
+            radios.relay.silence = radios.all["probe"].close = lambda: [][0]
 
     with emulated("two-hops", tmp_path) as room, pytest.raises(DeviceError, match="IndexError"):
         end_badly()

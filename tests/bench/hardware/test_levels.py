@@ -144,9 +144,9 @@ def test_a_frame_shrinks_to_fit_the_buffer(tmp_path):
     with emulated("cabled", tmp_path) as room:
         bench = load_bench(room.path)
         with connected(bench) as radios, ExitStack() as stack:
-            layout = Rig(bench, scenario, radios, stack).layout
+            layout = Rig(radios, scenario, stack).layout
             with pytest.raises(InputError, match="does not fit"):
-                Rig(bench, scenario.with_values({"array.elements": 512}), radios, stack)
+                Rig(radios, scenario.with_values({"array.elements": 512}), stack)
     assert 0.97 * 2**24 < layout.samples * 32 * 4 <= 2**24
 
 

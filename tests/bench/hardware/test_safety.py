@@ -67,7 +67,7 @@ def test_sigterm_silences_a_script_too(tmp_path):
     script = (
         "import signal, sys; from dmrelay._bench.hardware import bench_file, safety\n"
         "with safety.connected(bench := bench_file.load_bench(sys.argv[1])) as radios:\n"
-        "    radios['relay'].tune(bench.tuning('relay'))\n"
+        "    radios.all['relay'].tune(bench.tuning('relay'))\n"
         "    signal.raise_signal(signal.SIGTERM)"
     )
     with emulated("cabled", tmp_path) as room:

@@ -1,0 +1,163 @@
+"""A second hop through cables, with each angle formed in software."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import JsonValue
+from scipy import fft
+
+from dmrelay._bench.drivers.interface import Receiver, Transmitter
+from dmrelay._bench.hardware.capture import (
+    FrameCapture,
+    interference,
+    lost_samples,
+    loudest,
+    slots_hit,
+)
+from dmrelay._bench.hardware.retries import CorruptFrameError, Retries
+from dmrelay._bench.hardware.second_hop import SecondHop
+from dmrelay._bench.hardware.sounding import DEAD_DB
+from dmrelay._errors import InputError
+from dmrelay._model.channels import channels
+from dmrelay._phy.frame import FrameFormat
+from dmrelay._phy.linear import product
+from dmrelay._phy.pulse import shape
+from dmrelay._phy.receiver import Capture, receive_each
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, FloatArray, Samples, from_db, to_db
+
+_CHANGED_SHARE = 0.02  # a single lost sample changes a tenth
+
+
+class Cabled(SecondHop):
+    """Each output is looped to its own input, and the angle is formed from what was received.
+
+    Elements take turns on the channels. All turns follow each other in one buffer and one capture,
+    on one clock, so a single shift by whole samples aligns them, and no phase or gain is fitted.
+    """
+
+    probes = 8
+    angle_error_deg = 0.0
+    in_air = False
+
+    def __init__(
+        self, outputs: Transmitter, inputs: Receiver, scenario: Scenario, retries: Retries
+    ) -> None:
+        self._relay, self._inputs, self._retries = outputs, inputs, retries
+        self._scenario = self._array = scenario
+        self._elements = scenario.array.elements
+        self._lanes = min(outputs.channels, self._elements)
+        self._turns = -(-self._elements // self._lanes)
+        turns = f", in {self._turns} turns" if self._turns > 1 else ""
+        self.description = (
+            f"The elements' signals went through cables{turns}, and each angle was formed in "
+            "software from what was received: no antenna took part."
+        )
+        self._leakage: ComplexArray | None = None
+        """What each input hears of each output, against that output's own input."""
+        self._soundings: dict[FrameFormat, tuple[Samples, Samples]] = {}
+
+    def plan(self, angles_deg: Sequence[float]) -> None:
+        """Nothing moves."""
+
+    def reaches(self, angle_deg: float) -> bool:
+        try:
+            channels(self._scenario, angle_deg, 1.0)
+        except InputError:
+            return False
+        return True
+
+    def point(self, angles_deg: Sequence[float], array: Scenario) -> list[float]:
+        self._array = array
+        return list(angles_deg)
+
+    def role_at(self, angle_deg: float) -> str:
+        return self._inputs.role
+
+    def carry(
+        self, waveform: Samples, layout: FrameFormat, angles_deg: Sequence[float]
+    ) -> list[FrameCapture]:
+        heard = self._retries.run(lambda: self._loop(self._in_turns(waveform), layout))
+        if self._leakage is not None:
+            heard = product(heard, np.linalg.inv(self._leakage))
+        elements = np.ascontiguousarray(
+            np.hstack(np.split(heard, self._turns))[:, : self._elements]
+        )
+        formed = [product(elements, self._gains(angle_deg)) for angle_deg in angles_deg]
+        receptions = receive_each([Capture(samples.ravel()) for samples in formed], layout)
+        return list(map(FrameCapture, formed, receptions))
+
+    def noise_gain(self, angle_deg: float) -> float:
+        """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""
+        return float(np.sum(np.abs(self._gains(angle_deg)) ** 2))
+
+    def cancel_leakage(self, sounding: Samples, layout: FrameFormat) -> None:
+        """Send on one output at a time, and measure what leaks to the other inputs."""
+
+        def leaks(lane: int) -> ComplexArray:
+            alone = self._in_turns(sounding) * np.eye(self._lanes, dtype=np.float32)[lane]
+            heard = self._retries.run(lambda: self._loop(alone, layout))
+            matches = heard[:, lane].conj() @ heard
+            return np.asarray(matches / matches[lane], complex)
+
+        self._leakage = np.column_stack([leaks(lane) for lane in range(self._lanes)])
+
+    def record(self) -> dict[str, JsonValue]:
+        if self._leakage is None:
+            return {}
+        leaks = self._leakage - np.eye(self._lanes)
+        return {"board_leakage_db": 2 * to_db(float(np.abs(leaks).max()))}
+
+    def _gains(self, angle_deg: float) -> ComplexArray:
+        """From each element to an angle, with the path loss left out: shape (1, elements)."""
+        distance_m = self._array.receiver.distance_m
+        h = channels(self._array, angle_deg, distance_m)
+        return np.asarray(h.conj() / self._array.path_loss.gain(distance_m) ** 0.5)
+
+    def _loop(self, sent: Samples, layout: FrameFormat) -> Samples:
+        """What the inputs heard, aligned with `sent`. Raises CorruptFrameError."""
+        relay, clipped_before = self._relay, self._relay.clipped_samples
+        overlap = layout.preamble_symbols * layout.samples_per_symbol
+        with relay.sending(sent):
+            captured = self._inputs.capture(len(sent) + overlap, self._lanes)
+        heard, lane = captured[: len(sent)], loudest(captured)
+        if layout not in self._soundings:
+            sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
+            self._soundings[layout] = sounding.T.conj(), fft.fft(sounding.T).conj()
+        in_time, in_frequency = self._soundings[layout]
+        spectrum = fft.fft(heard[:, lane])
+        lag = int(np.abs(fft.ifft(spectrum * in_frequency)).max(axis=0).argmax())
+        # The signal fills a third of the band at most, so the median is about the noise.
+        self._check_period(captured, len(sent), np.median(np.abs(spectrum)) ** 2 / len(sent))
+        aligned = np.roll(heard, -lag, axis=0)
+        for turn in np.split(aligned[:, lane], self._turns):
+            slots = turn[layout.first_slot * layout.samples_per_symbol :]
+            if slots_hit(slots, layout, relay.clipped_samples - clipped_before):
+                raise interference(self._inputs)
+        self._check_ports(np.abs(in_time @ aligned))
+        return aligned
+
+    def _check_period(self, captured: Samples, period: int, noise_power: float) -> None:
+        """With no sample lost, the capture's end repeats its start."""
+        again = captured[period:].ravel()
+        first = captured[: len(captured) - period].ravel()
+        power = float(np.vdot(first, first).real + np.vdot(again, again).real)
+        changed = power - 2 * abs(np.vdot(first, again))
+        if changed > _CHANGED_SHARE * power + 8 * noise_power * len(again):
+            raise lost_samples(self._inputs)
+
+    def _check_ports(self, matches: FloatArray) -> None:
+        """Each output, a row of `matches`, is loudest at its own input, unless it is dead."""
+        alive = matches.max(axis=1) > from_db(DEAD_DB / 2) * matches.max()
+        for into, row in enumerate(matches.T):
+            out = int(row.argmax())
+            if out != into and alive[out] and matches[out].argmax() == into:
+                raise CorruptFrameError(
+                    f"the cables are swapped: {self._relay.port(into, 'RX')} hears "
+                    f"{self._relay.port(out)}. Loop each output to the input of the same number.",
+                    "swapped ports",
+                )
+
+    def _in_turns(self, waveform: Samples) -> Samples:
+        spare = self._turns * self._lanes - waveform.shape[1]
+        return np.vstack(np.hsplit(np.pad(waveform, ((0, 0), (0, spare))), self._turns))

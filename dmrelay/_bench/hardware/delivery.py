@@ -1,0 +1,89 @@
+"""Sending a frame again until its soundings show that it left on the intended beam."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from dmrelay._bench.hardware.boards import slipped_board
+from dmrelay._bench.hardware.capture import FrameCapture
+from dmrelay._bench.hardware.port_swap import PortSwapDetector
+from dmrelay._bench.hardware.recovery import LostAlignmentError
+from dmrelay._bench.hardware.retries import ATTEMPTS, Cause, Retries
+from dmrelay._bench.hardware.second_hop import SecondHop
+from dmrelay._bench.hardware.sounding import expected_gains
+from dmrelay._errors import DeviceError
+from dmrelay._phy.frame import FrameFormat
+from dmrelay._phy.receiver import Reception
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, Samples
+
+_LASTING_SLIPS = 6
+
+
+class Delivery:
+    """All probes hear one buffer, so one of them can vouch for it: the first that locks."""
+
+    def __init__(self, hop: SecondHop, array: Scenario, retries: Retries, boards: int) -> None:
+        self._hop, self._array, self._retries, self._boards = hop, array, retries, boards
+        self.aligned = False
+        """Whether a calibration has put the boards in step, so that a late one has slipped."""
+        self.moving_deg: float | None = None
+        """A fixed probe that is carried around, and so cannot vouch for a frame."""
+        self._watched_deg: float | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Learn the channel anew, as after a retune."""
+        cause: Cause = "slipped board" if self._boards > 1 else "swapped ports"
+        self._swaps, self.aligned = PortSwapDetector(self._retries, cause), False
+
+    def expect_change(self, factors: ComplexArray) -> None:
+        """Each element's gain is about to be multiplied by its factor."""
+        self._swaps.restart(factors)
+
+    def watch(self, angle_deg: float) -> None:
+        """The next frames are heard from this angle."""
+        before_deg = angle_deg if self._watched_deg is None else self._watched_deg
+        before, after = (expected_gains(self._array, each) for each in (before_deg, angle_deg))
+        self.expect_change(np.divide(after, before, out=np.ones_like(after), where=before != 0))
+        self._watched_deg = angle_deg
+
+    def send(
+        self,
+        waveform: Samples,
+        layout: FrameFormat,
+        angles_deg: Sequence[float],
+        sound_again: Callable[[float], Reception | None],
+    ) -> list[FrameCapture]:
+        slips = 0
+        for _ in range(ATTEMPTS):
+            captures = self._hop.carry(waveform, layout, angles_deg)
+            witnesses = [
+                (angle_deg, capture.reception)
+                for angle_deg, capture in zip(angles_deg, captures, strict=True)
+                if capture.reception and angle_deg != self.moving_deg
+            ]
+            if not (witnesses and self._hop.in_air):  # on cables each input shows its own output
+                return captures
+            angle_deg, reception = witnesses[0]
+            if angle_deg != self._watched_deg:
+                self.watch(angle_deg)
+            if board := self._slipped(reception, angle_deg):
+                self._retries.counts["slipped board"] += 1
+                if (slips := slips + 1) == _LASTING_SLIPS:
+                    raise LostAlignmentError(
+                        f"relay.{board}: this board slipped out of step with the others, and stays "
+                        "there. Check its clock cable and the trigger wire."
+                    )
+            elif self._swaps.accepts(reception, partial(sound_again, angle_deg)):
+                return captures
+        raise DeviceError(
+            f"the relay: {ATTEMPTS} frames in a row sounded unlike the soundings between them. "
+            "Its outputs may swap ports in long buffers: restart it, and update its firmware."
+        )
+
+    def _slipped(self, reception: Reception, angle_deg: float) -> int | None:
+        if self._boards == 1 or not self.aligned:
+            return None
+        return slipped_board(reception, expected_gains(self._array, angle_deg))

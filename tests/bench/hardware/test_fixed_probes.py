@@ -1,0 +1,120 @@
+"""Probes that stand still: their scales, their faults, and bursts of any samples to them."""
+
+import numpy as np
+import pytest
+
+from dmrelay import DeviceError, InputError
+from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.doctor import doctor
+from dmrelay._bench.hardware.port_swap import misfit
+from dmrelay._model.channels import probe_gains
+from dmrelay._phy.randomness import Keystream
+from dmrelay._workflows.link import Link, Probe
+from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of
+
+pytestmark = pytest.mark.needs("libiio", "libad9361")
+ANGLES = [60.0, 90.0, 120.0]
+
+
+def play(bench, model, probes=3):
+    bits = Keystream.seeded("bits").bits(bench.layout.bits)
+    link = Link(bench, model)
+    return link.play(link.waveform(bits), [Probe(number) for number in range(probes)])
+
+
+def test_all_hear_one_frame_each_at_the_models_power_and_noise(tmp_path):
+    model = model_of("pluto")
+    with emulated("pluto", tmp_path, probes=ANGLES) as room:
+        room.probe_gains_db[:] = [-6, 0, 5]
+        with open_bench(room.path, model) as bench:
+            assert (bench.fixed_angles_deg, bench.probes) == (tuple(ANGLES), 3)
+            assert bench.simultaneous_probes
+            assert [bench.reaches(angle) for angle in (120, 119)] == [True, False]
+            assert bench.move_probes([120, 60, 120]) == [120, 60, 120]
+            sounded, receptions = bench.sound(), play(bench, model)
+            assert bench.check_drift() == []
+    for gains, expected in zip(sounded, probe_gains(model.scenario, [120, 60, 120]), strict=True):
+        assert np.linalg.norm(gains) == pytest.approx(np.linalg.norm(expected), rel=0.01)
+        assert misfit(gains, expected) < 1e-4
+    for reception in receptions:
+        assert reception.noise_power == pytest.approx(model.scenario.power.noise_mw, rel=0.1)
+
+
+def test_a_dead_probe_loses_only_its_own_point(tmp_path):
+    model = model_of("pluto")
+    with emulated("pluto", tmp_path, probes=[*ANGLES, 30, 45, 150]) as room:
+        room.servers["probe 4"].unplug()
+        room.probe_gains_db[4:] = [-np.inf, -35]
+        with open_bench(room.path, model) as bench:
+            bench.move_probes(bench.fixed_angles_deg)
+            room.servers["probe 1"].drop_connections()
+            room.servers["probe 3"].unplug()
+            heard = [each is not None for each in play(bench, model, 6)]
+            lost, facts = bench.lost_probes, bench.metadata()
+        assert room.radios["relay"].radiated_mw == 0
+    assert heard == [True, True, False, False, False, False]
+    assert lost.keys() == {120, 30, 45, 150}
+    assert "cannot connect" in lost[30]
+    assert "hears no frame" in lost[45]
+    assert "too noisy" in lost[150]
+    assert "The probe at 120 degrees was lost: the probe.3 at ip:" in facts["setup"]
+
+
+def test_the_receivers_probe_is_needed(tmp_path):
+    with emulated("pluto", tmp_path, probes=ANGLES) as room:
+        elsewhere = scenario_of("pluto").with_values({"receiver.angle_deg": 80})
+        with pytest.raises(InputError, match="no probe stands at 80 degrees, where the array is"):
+            calibrate(room.path, elsewhere)
+        with pytest.raises(InputError, match=r"no probe stands at 70 .* stand at 60, 90, 120"):
+            open_bench(room.path, model_of("pluto"), [60, 70]).__enter__()
+        room.servers["probe 2"].unplug()
+        with pytest.raises(DeviceError, match=r"probe\.2 at .*cannot connect"):
+            calibrate(room.path)
+    assert room.radios["relay"].emissions == []
+
+
+def test_the_doctor_names_a_deaf_probe_and_calibrate_swapped_cables(tmp_path):
+    with emulated("pluto", tmp_path, probes=ANGLES, fault="dead-probe") as room:
+        [fault] = [check for check in doctor(room.path) if check.status != "ok"]
+    assert (fault.subject, fault.status) == ("probe.3", "fault")
+    with emulated("pluto", tmp_path, probes=ANGLES, fault="swapped-cables") as room:
+        with pytest.raises(DeviceError, match="swapped: element 0 feeds antenna 1"):
+            calibrate(room.path)
+        assert_silent(room)
+
+
+def test_a_moving_receiver_is_no_fault_and_a_standing_probe_calibrates_again(tmp_path):
+    model = model_of("pluto")
+    with (
+        emulated("pluto", tmp_path, probes=[90, 60]) as room,
+        open_bench(room.path, model, moving_receiver=True) as bench,
+    ):
+        bench.move_probes([90, 60])
+        for angle_deg in range(95, 125, 5):
+            room.move_probe(0, angle_deg)
+            bench.sound()
+        assert bench.resent_frames == 0
+        retunes = room.radios["relay"].controls.retunes.total()
+        room.element_phases_deg[1] = 40
+        bench.recalibrate()
+        [moved, _], [expected] = bench.sound(), probe_gains(model.scenario, [120])
+        assert room.radios["relay"].controls.retunes.total() == retunes
+    assert misfit(moved, expected) < 1e-4
+    assert np.linalg.norm(moved) == pytest.approx(np.linalg.norm(expected), rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "probes"), [("pluto", {"probes": [90, 60]}), ("cabled", {})])
+def test_a_burst_comes_back_as_the_model_says_with_its_noise(name, probes, tmp_path):
+    model, draws = model_of(name), Keystream.seeded("burst")
+    scenario = model.scenario
+    with emulated(name, tmp_path, **probes) as room, open_bench(room.path, model) as bench:
+        bench.move_probes([90, 60])
+        for count, share in (1000, 0.1), (bench.layout.payload_symbols + 77, 0.5):
+            sent = draws.gaussian(
+                count, scenario.array.elements, power=share * scenario.power.relay_mw
+            )
+            heard = np.column_stack(bench.burst(sent, draws, samples_per_symbol=3))
+            expected = sent @ probe_gains(scenario, [90, 60]).T
+            noise_mw = np.mean(np.abs(heard - expected) ** 2, axis=0)
+            assert np.mean(np.abs(expected) ** 2) > 4 * scenario.power.noise_mw
+            assert noise_mw == pytest.approx(3 * scenario.power.noise_mw, rel=0.15)
