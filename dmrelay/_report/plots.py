@@ -8,7 +8,7 @@ import numpy as np
 from dmrelay._design.decodability import READABLE_BER
 from dmrelay._errors import InputError
 from dmrelay._report import style
-from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE
 from dmrelay._report.text import ORIGINS
 from dmrelay._results.beam import as_swept_deg, fine_angles_deg
 from dmrelay._results.point import Point, from_parts
@@ -22,8 +22,8 @@ _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
 _BOUND, _NO_LOCK = "No errors (upper bound)", "No lock"
 _SOUNDED = "Model on the\nmeasured channel"
-_RECEIVER, _HARVESTER, _SECTOR = "Receiver", "Harvester", "Eavesdropper"
-_MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, _SECTOR)
+_RECEIVER, _HARVESTER = "Receiver", "Harvester"
+_MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, style.SECTOR, style.GUARD_ZONE)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -65,7 +65,7 @@ def run_names(runs: Sequence[Run]) -> list[str]:
 
 
 def feasible(run: Run) -> bool:
-    return bool(run.facts["design"].get("feasible", True))
+    return run.record.feasible
 
 
 def title(run: Run) -> str:
@@ -125,7 +125,7 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
     _draw_sounded(axes, run, column(run.points, "sinr_sounded_db"))
     measured = column(run.points, "reported_angle_deg"), column(run.points, "sinr_db")
     axes.plot(*measured, "o", ms=3, color=BLUE, label="Measured")
-    top_db = np.nanmax([to_db(np.nanmax(sinr, initial=1)), *measured[1], 0.0])
+    top_db = np.nanmax([*to_db(sinr), *measured[1], 0.0])
     axes.set(ylim=(_LOWEST_SINR_DB, top_db + 5), ylabel="SINR (dB)")
     _frame_angles(axes, [run])
     _entitle(axes, run)
@@ -242,13 +242,7 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
     if scenario.harvester:
         angle = scale(as_swept_deg(run, scenario.harvester.angle_deg))
         axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label=_HARVESTER)
-    for number, sector in enumerate(scenario.eavesdroppers):
-        centre_deg = as_swept_deg(run, sector.angle_deg)
-        edges = (scale(centre_deg + side * sector.max_error_deg) for side in (-1, 1))
-        label = None if number else _SECTOR
-        axes.axvspan(
-            *edges, color=VERMILION, alpha=0.4 if not sector.max_error_deg else 0.13, label=label
-        )
+    style.shade_sectors(axes, scenario, lambda angle_deg: as_swept_deg(run, angle_deg), scale)
 
 
 def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:

@@ -1,8 +1,8 @@
 """The look that all plots share, and how they are saved."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from dmrelay._scenario.scenario import Scenario
+
 # Okabe and Ito's colours, which stay apart in print and for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
 )
 INK = "#222222"
+SECTOR, GUARD_ZONE = "Eavesdropper", "Guard zone"
 FORMATS = ("png", "pdf", "svg")
 
 Size = Literal["screen", "column"]
@@ -96,6 +99,21 @@ def literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def with_mathematics(text: str) -> str:
+    r"""A label that its author wrote for the plot. Valid mathematics between dollars is typeset.
+
+    >>> print(with_mathematics(r"$\rho$"), with_mathematics("$a_$"))
+    $\rho$ \$a_\$
+    """
+    from matplotlib.mathtext import MathTextParser
+
+    if "$" in text and all(map(_can_draw, text)) and not text.startswith("_"):
+        with suppress(ValueError, RecursionError):
+            MathTextParser("path").parse(text)
+            return text
+    return literal(text)
+
+
 def _can_draw(char: str) -> bool:
     if char.isascii() or not char.isprintable():
         return char.isprintable()
@@ -116,23 +134,39 @@ def short(value: object) -> str:
     return label
 
 
-def add_legend(axes: "Axes", **options: Any) -> None:
+def add_legend(axes: "Axes", *, below: bool = False, **options: Any) -> None:
     """A legend that hides no data: beside the axes, or below them where the figure is narrow."""
-    from matplotlib.transforms import offset_copy
+    from matplotlib.transforms import blended_transform_factory, offset_copy
 
+    figure, spec = axes.figure, axes.get_subplotspec()
+    share = len(spec.colspan) / spec.get_gridspec().ncols if spec else 1
+    narrow = figure.bbox.width / figure.dpi * share < 1.5 * COLUMN_IN
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-    if _room_in(axes) < 1.5 * COLUMN_IN:
+    if narrow or below:
         drop_points = 3.7 * axes.xaxis.label.get_fontproperties().get_size_in_points()
-        below = offset_copy(axes.transAxes, axes.figure.figure, y=-drop_points, units="points")
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-        place |= {"ncols": 2}
+        under = offset_copy(axes.transAxes, figure.figure, y=-drop_points, units="points")
+        centre = figure.transSubfigure if narrow and share == 1 else axes.transAxes
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2 if narrow else 3}
+        place |= {"bbox_transform": blended_transform_factory(centre, under)}
     axes.legend(frameon=False, borderaxespad=0, **place | options)
 
 
-def _room_in(axes: "Axes") -> float:
-    spec = axes.get_subplotspec()
-    share = len(spec.colspan) / spec.get_gridspec().ncols if spec else 1
-    return float(axes.figure.bbox.width / axes.figure.dpi * share)
+def shade_sectors(
+    axes: "Axes",
+    scenario: "Scenario",
+    shown_deg: Callable[[float], float],
+    scale: Callable[[float], float] = float,
+) -> None:
+    """The eavesdroppers' sectors and the guard zone, on an axis of angles that `scale` converts."""
+    bands = [(e.angle_deg, e.max_error_deg, VERMILION, SECTOR) for e in scenario.eavesdroppers]
+    if guard := scenario.guard:
+        bands.append((scenario.receiver.angle_deg, guard.half_width_deg, GREEN, GUARD_ZONE))
+    for number, (centre_deg, half_deg, colour, label) in enumerate(bands):
+        edges = (scale(shown_deg(centre_deg) + side * half_deg) for side in (-1, 1))
+        repeated = number and label == SECTOR
+        axes.axvspan(
+            *edges, color=colour, alpha=0.13 if half_deg else 0.4, label="" if repeated else label
+        )
 
 
 def render(figure: "Figure", file_format: str) -> bytes:
