@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import channels
+from dmrelay._model.channels import probe_gains
 from dmrelay._model.impairments import element_gains, wiring
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
@@ -22,14 +22,14 @@ CALIBRATED_AT = "probe"
 # over about 10 degrees, so that nodes fade independently and soundings can still follow it.
 _FADING_ORDERS = np.arange(-18, 19)
 _ENTRIES_AT_ONCE = 1 << 16
-_ROOM_COST = 16  # a draw with a room holds about this many times the values of one without
+_ROOM_COST, _GUARD_COST = 16, 64  # a trial holds about this many times the values of a plain one
 
 
 class ChannelDraw:
     """An array with its element errors, in the scenario's room and fading, as `seed` has them.
 
-    Gains are to the receiver's distance, and are `channels(...).conj()` if nothing is drawn. Each
-    `place` has its own echoes and fading. With a number of `trials`, each has its own array, and
+    Gains are to the probe's distance, and equal `probe_gains` if nothing is drawn. Each `place`
+    has its own echoes and fading. With a number of `trials`, each trial has its own array, and
     the last axis of the angles runs over them. `errors` replaces the seed's element errors.
     """
 
@@ -72,18 +72,19 @@ class ChannelDraw:
         """CN(0, g/N) at each element and each angle, as a Fourier series in the angle."""
         scenario, orders = self.scenario, self._fading_orders
         elements, draws = scenario.array.elements, Keystream.seeded(self.seed, "fading", place)
-        power = scenario.path_loss.gain(scenario.receiver.distance_m) / elements / len(orders)
+        gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(scenario.array.gain_db)
+        power = gain / elements / len(orders)
         terms = draws.gaussian(self.arrays, len(orders), elements).astype(complex) * power**0.5
         if len(orders) == 1:
-            return terms[:, 0]
+            return np.asarray(terms[:, 0])
         return np.asarray(
             np.exp(1j * np.radians(np.atleast_1d(angles_deg))[..., None] * orders) @ terms[0]
         )
 
     def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
         angles_deg = np.atleast_1d(angles_deg)
-        h = channels(self.scenario, angles_deg.ravel(), self.scenario.receiver.distance_m)
-        return h.conj().reshape(*angles_deg.shape, h.shape[1])
+        gains = probe_gains(self.scenario, angles_deg.ravel())
+        return gains.reshape(*angles_deg.shape, gains.shape[1])
 
     def _rays_to(self, place: str) -> Rays:
         if place not in self._rays:
@@ -95,7 +96,8 @@ def trial_draws(scenario: Scenario, trials: int, seed: int) -> Iterator[tuple[sl
     """Independent arrays, in batches that fit the cache, each with the trials that it serves."""
     elements, errors = scenario.array.elements, Keystream.seeded(seed, "trials")
     errors.gaussian(elements)  # stored studies start after these, and resume on the same draws
-    step = _ENTRIES_AT_ONCE // elements // (_ROOM_COST if scenario.room.sizes else 1) or 1
+    cost = _GUARD_COST if scenario.guard else _ROOM_COST if scenario.room.sizes else 1
+    step = _ENTRIES_AT_ONCE // elements // cost or 1
     for start in range(0, trials, step):
         stop = min(start + step, trials)
         yield slice(start, stop), ChannelDraw(scenario, f"{seed}/{start}", stop - start, errors)

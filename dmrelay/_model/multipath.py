@@ -1,11 +1,11 @@
 """The rays from each element to a far antenna: the direct one, and the echoes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import channels
+from dmrelay._model.channels import probe_gains
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.scenario import Scenario
@@ -69,7 +69,7 @@ class Rays:
         return np.asarray(gains @ self._coupling)
 
     def gains(self, angles_deg: ArrayLike) -> ComplexArray:
-        """All rays together, shape (angles, N), as `channels(...).conj()` at the receiver."""
+        """All rays together, shape (angles, N), to compare with `probe_gains`."""
         return np.asarray(self.at(angles_deg).sum(axis=-2))
 
     def _draw_echoes(self, draws: Keystream, rooms: int) -> None:
@@ -106,30 +106,12 @@ class Rays:
         scenario = self._scenario
         if table := scenario.array.response:
             angles_deg = np.array([table.nearest_covered_deg(angle) for angle in angles_deg])
-        return channels(scenario, angles_deg, scenario.receiver.distance_m).conj()
+        return probe_gains(scenario, angles_deg)
 
 
 def frequency_hz(scenario: Scenario) -> float:
     """The frequency at which a room's metres become wavelengths."""
     return scenario.array.frequency_hz or _USUAL_FREQUENCY_HZ
-
-
-def calibrated_gains(scenario: Scenario, seed: int) -> Callable[[ArrayLike], ComplexArray]:
-    """From angles to each element's gain in the scenario's room, shape (angles, N).
-
-    Each element is corrected at the receiver's angle, as on a bench. There, and everywhere with
-    no room, the gains are `channels(...).conj()` at the receiver's distance.
-    """
-
-    def ideal(angles_deg: ArrayLike) -> ComplexArray:
-        return channels(scenario, angles_deg, scenario.receiver.distance_m).conj()
-
-    if not (sizes := scenario.room.sizes):
-        return ideal
-    rays, angle_deg = Rays(scenario, sizes, seed), scenario.receiver.angle_deg
-    found = rays.gains(angle_deg)
-    corrections = np.divide(ideal(angle_deg), found, out=np.ones_like(found), where=found != 0)
-    return lambda angles_deg: rays.gains(angles_deg) * corrections
 
 
 def _coupling(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:

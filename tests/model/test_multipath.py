@@ -5,7 +5,7 @@ import pytest
 
 from dmrelay import InputError, load_scenario
 from dmrelay._model.channels import channels
-from dmrelay._model.multipath import Rays, calibrated_gains
+from dmrelay._model.multipath import Rays
 from dmrelay._scenario.room import Room
 
 SCENARIO = load_scenario().with_values({"array.elements": 4})
@@ -75,13 +75,6 @@ def test_a_size_that_is_given_replaces_the_presets():
     }
     with pytest.raises(InputError, match="office"):
         Room(preset="ofice")
-
-
-def test_calibrated_gains_are_the_scenarios_at_the_receiver_and_without_a_room():
-    assert np.array_equal(calibrated_gains(SCENARIO, 0)(ANGLES_DEG), ideal())
-    gains = calibrated_gains(SCENARIO.with_values({"room.preset": "office"}), 0)([90, 60])
-    assert gains[0] == pytest.approx(ideal([90])[0])
-    assert gains[1] != pytest.approx(ideal([60])[0], rel=0.1)
 
 
 def test_a_scenarios_own_patches_are_not_applied_twice():
