@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import app, progress_bar, stderr, stdout
-from dmrelay._cli.options import SizeOption
+from dmrelay._cli.options import SetOption, SizeOption
 from dmrelay._design.choice import UserScheme
 from dmrelay._errors import InputError
 from dmrelay._report.style import check_format
-from dmrelay._workflows.study.rates import rate_column
+from dmrelay._scenario.overrides import with_overrides
 
 _RATES = "paper, ergodic, worst-case or colluding"
 
@@ -27,10 +27,17 @@ def study(
         Path | None, typer.Option(help="By default, a folder in runs/ with the file's name.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the study.")] = False,
+    overrides: SetOption = None,
+    keep_infeasible: Annotated[
+        bool, typer.Option("--keep-infeasible", help="Rate designs that miss a constraint too.")
+    ] = False,
     rate: Annotated[
         str | None,
-        typer.Option(help=f"Plot {_RATES}; with trials, mean, first-percentile or outage."),
+        typer.Option(help=f"Plot a numeric column of the table, or the rate {_RATES}."),
     ] = None,
+    heat_map: Annotated[
+        bool, typer.Option("--heat-map", help="Draw a grid of two keys in colours.")
+    ] = False,
     plot: Annotated[
         Path | None, typer.Option(help="Also draw the plot to this .pdf, .svg or .png.")
     ] = None,
@@ -38,7 +45,7 @@ def study(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Solve a grid of scenarios and schemes, with Monte Carlo over their errors."""
+    """Solve a grid of scenarios and schemes, and try the designs on random channels."""
     from dmrelay._workflows.study.journal import PLOT_FILE, TABLE_FILE
     from dmrelay._workflows.study.plan import load_study
     from dmrelay._workflows.study.plot import save_study_plot
@@ -46,8 +53,12 @@ def study(
     from dmrelay._workflows.study.text import describe
 
     plan, folder = load_study(file), out or Path("runs", file.stem)
-    if rate is not None:
-        plan = plan.model_copy(update={"plot_rate": rate_column(rate, plan.trials)})
+    changes: dict[str, object] = {"scenario": with_overrides(plan.scenario, overrides or ())}
+    changes |= {"keep_infeasible": True} if keep_infeasible else {}
+    changes |= {"heat_map": True} if heat_map else {}
+    changes |= {} if rate is None else {"plot_rate": rate}
+    plan = plan.model_copy(update=changes)
+    plan._check_plot()
     if plot:
         check_format(plot.suffix[1:], f"--plot {plot}")
     try:

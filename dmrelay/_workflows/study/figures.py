@@ -13,23 +13,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmrelay._design import Scheme
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, argument, option
 from dmrelay._files.atomic import writing
 from dmrelay._files.explain import suggest
 from dmrelay._files.spreadsheet import write_csv
 from dmrelay._phy.modulation import QPSK
 from dmrelay._report import style
 from dmrelay._scenario.scenario import Scenario, load_scenario
-from dmrelay._workflows.study.case import (
+from dmrelay._workflows.study.case import Case, Row, solve_case, warn_of_failures
+from dmrelay._workflows.study.columns import (
     DESIGN_COLUMNS,
+    LABELS,
     LAST_COLUMNS,
-    Case,
-    Row,
-    solve_case,
-    warn_of_failures,
+    RATES,
+    plotted_columns,
 )
-from dmrelay._workflows.study.plot import mark_missing
-from dmrelay._workflows.study.rates import RATE_LABELS, rate_column
+from dmrelay._workflows.study.curves import mark_missing
 from dmrelay._workflows.study.workers import check_workers, run_all
 
 if TYPE_CHECKING:
@@ -79,24 +78,36 @@ def paper_figures(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write each of the paper's figures to the folder `out` with its CSV. Returns the plots.
+    """Draw the paper's figures, each with a CSV of its numbers.
 
-    `size` is "screen" or "column". `rate` is "paper", "ergodic", "worst-case" or "colluding".
-    `only` names one figure.
+    Args:
+        out: The folder to write to.
+        file_format: "png", "pdf" or "svg".
+        size: "screen", or "column" for one column of a paper.
+        rate: The rate to plot: "paper", "ergodic", "worst-case" or "colluding".
+        only: The name of one figure, such as "rate-power". By default, all are drawn.
+        workers: The number of local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Is called with the number of finished designs and the number of all.
+
+    Returns:
+        The plots' paths.
 
     >>> plots = dmrelay.paper_figures(".", file_format="pdf", size="column", only="geometry")
     >>> [plot.name for plot in plots]
     ['geometry.pdf']
     """
-    column = rate_column(rate, trials=0)
+    column = plotted_columns(rate.replace(",", " "), list(RATES.values()))[0]
     check_workers(workers, scheduler)
-    suffix = "." + style.check_format(file_format, f"--format {file_format}")
+    suffix = "." + style.check_format(
+        file_format, f"{argument('file_format', '--format')} {file_format}"
+    )
     folder, ber_scenario = Path(out), load_scenario()
     paper = ber_scenario.with_values({"power.relay_dbm": 30, "harvester.min_dbm": 10})
     figures = _rate_figures(paper)
     names = ["geometry", *(figure.name for figure in figures), "ber-angle"]
     if only is not None and only not in names:
-        raise InputError(f"--only {only}: no such figure. {suggest(only, names)}")
+        raise InputError(f"{option('only', only)}: no such figure. {suggest(only, names)}")
     plots = {name: folder / f"{name}{suffix}" for name in names if only in (None, name)}
     with writing(folder):  # first, so that a folder that cannot be written fails at once
         folder.mkdir(parents=True, exist_ok=True)
@@ -133,9 +144,9 @@ def _rate_figures(paper: Scenario) -> list[_RateFigure]:
     harvests = varied(paper, "harvester.min_dbm", (0, 2, 4, 5, 6, 8, 9, 10, 10.5, 10.9, 11.5))
     errors = varied(paper, "eavesdropper.max_error_deg", range(0, 11, 2))
     moves: dict[float, Scenario] = {y: _with_relay_at(paper, y) for y in range(0, 61, 10)}
-    spies = [dict(paper.eavesdroppers[0], angle_deg=angle) for angle in _EAVESDROPPERS_DEG]
+    eavesdroppers = [dict(paper.eavesdroppers[0], angle_deg=angle) for angle in _EAVESDROPPERS_DEG]
     crowds: dict[float, Scenario] = {
-        count: paper.with_values({"eavesdropper": spies[:count]}) for count in range(1, 7)
+        count: paper.with_values({"eavesdropper": eavesdroppers[:count]}) for count in range(1, 7)
     }
     return [
         _RateFigure("rate-power", "relay_dbm", "Relay power (dBm)", powers),
@@ -187,7 +198,7 @@ def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
 def _rate(
     axes: "Axes", figure: _RateFigure, rate: str, results: dict[Case, Row], path: Path
 ) -> None:
-    axes.set(xlabel=figure.axis_label, ylabel=f"{RATE_LABELS[rate]} (bit/s/Hz)")
+    axes.set(xlabel=figure.axis_label, ylabel=LABELS[rate])
     table: list[Row] = []
     missing: dict[str, list[float]] = {}
     for curve in _CURVES:
@@ -215,8 +226,8 @@ def _ber(axes: "Axes", scenario: Scenario, results: dict[Case, Row], path: Path)
         )
         points = zip(_BER_ANGLES_DEG, bers, strict=True)
         table += [[angle, curve.name, row["status"], float(f"{ber:.8g}")] for angle, ber in points]
-    for spy in scenario.eavesdroppers:
-        edges_deg = spy.angle_deg - spy.max_error_deg, spy.angle_deg + spy.max_error_deg
+    for node in scenario.eavesdroppers:
+        edges_deg = node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg
         band = axes.axvspan(*edges_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
     axes.set(xlim=(0, 180), xticks=range(0, 181, 30))

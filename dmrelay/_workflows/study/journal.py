@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dmrelay._design.choice import UserScheme
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, argument, option
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._files.resume import differences, holding
 from dmrelay._files.schema import Table
 from dmrelay._files.text import read_bytes
 from dmrelay._scenario.array.response import Response
 from dmrelay._workflows.study.case import Row
-from dmrelay._workflows.study.plan import Study
+from dmrelay._workflows.study.plan import PRESENTATION, Study
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +67,10 @@ def open_journal(folder: Path, study: Study, *, resume: bool) -> Iterator[Journa
             yield journal
 
 
+def holds_a_study(folder: Path) -> bool:
+    return (folder / _RECORD_FILE).exists()
+
+
 def _record_of(study: Study) -> dict[str, Any]:
     """All that the results depend on. Defaults are left out, so that a new key is no change."""
 
@@ -80,7 +84,8 @@ def _record_of(study: Study) -> dict[str, Any]:
         fields = type(value).model_fields
         return {fields[k].alias or k: item for k, item in value if item != fields[k].default}
 
-    record = {key: value for key, value in study if key not in ("target_outage", "plot_rate")}
+    record = {key: value for key, value in study if key not in PRESENTATION}
+    record["set"] = list(study.scenario.overrides)
     if own := [scheme for scheme in study.schemes if isinstance(scheme, UserScheme)]:
         record[_CODE] = {scheme: scheme.sha256() for scheme in own}
     record |= {"grid_order": list(study.grid), "dmrelay": version("dmrelay")}
@@ -89,24 +94,24 @@ def _record_of(study: Study) -> dict[str, Any]:
 
 def _check_folder(folder: Path, record: dict[str, Any], resume: bool) -> dict[str, Any]:
     """The record that the folder holds, which is this one if the folder is new."""
-    path = folder / _RECORD_FILE
-    if not path.exists():
+    path, elsewhere = folder / _RECORD_FILE, f"another folder for {argument('out')}"
+    if not holds_a_study(folder):
         for name in (_JOURNAL_FILE, TABLE_FILE, PLOT_FILE):
             if (folder / name).exists():
-                raise InputError(f"{folder / name}: would be overwritten. Choose another --out.")
+                raise InputError(f"{folder / name}: would be overwritten. Choose {elsewhere}.")
         _write_record(folder, record)
         return record
     if not resume:
-        raise InputError(f"{folder}: holds a study. Add --resume, or choose another --out.")
+        raise InputError(f"{folder}: holds a study. Add {option('resume')}, or choose {elsewhere}.")
     try:
         earlier = dict(json.loads(read_bytes(path, _LIMIT_BYTES)))
     except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{path}: damaged. Restore it, or choose another --out.") from error
+        raise InputError(f"{path}: damaged. Restore it, or choose {elsewhere}.") from error
     begun_by = earlier.get("dmrelay")
-    checked_apart = {"dmrelay": begun_by, _CODE: earlier.get(_CODE)}
+    checked_apart = {"dmrelay": begun_by, _CODE: earlier.get(_CODE), "set": earlier.get("set")}
     if changes := list(differences("study", earlier, record | checked_apart)):
         listed = "; ".join(changes[:5])
-        raise InputError(f"{folder}: cannot resume: {listed}. Undo that, or choose another --out.")
+        raise InputError(f"{folder}: cannot resume: {listed}. Undo that, or choose {elsewhere}.")
     if begun_by != record["dmrelay"]:
         _log.warning("%s: begun by dmrelay %s, whose last digits may differ.", folder, begun_by)
     return earlier
@@ -124,7 +129,7 @@ def _check_code(
         elif isinstance(scheme, UserScheme) and before.get(scheme) != record[_CODE][scheme]:
             raise InputError(
                 f"{folder}: cannot resume: the code of {scheme} has changed. Undo that, or choose "
-                "another --out."
+                f"another folder for {argument('out')}."
             )
     if before != record.get(_CODE, {}):
         _write_record(folder, earlier | {_CODE: record.get(_CODE)})

@@ -1,37 +1,50 @@
 """A study file, and the designs that it asks for."""
 
 import itertools
-import json
-import logging
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._design.choice import SchemeChoice, UserScheme
 from dmrelay._errors import InputError
-from dmrelay._files.keys import spell_key
+from dmrelay._files.explain import suggest
+from dmrelay._files.fields import respell
 from dmrelay._files.schema import Table, load_toml
-from dmrelay._files.text import path_beside
-from dmrelay._results.settings import parse_angles
-from dmrelay._scenario.array.response import Response, load_response
-from dmrelay._scenario.scenario import Impairments, Scenario, load_scenario
+from dmrelay._scenario.nodes import PowerDbm
+from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._scenario.templates.examples import find_scenario
-from dmrelay._workflows.study.case import Case
-from dmrelay._workflows.study.rates import rate_column
-from dmrelay._workflows.study.trials import LINEAR_IMPAIRMENTS
+from dmrelay._workflows.study import columns, grid
+from dmrelay._workflows.study.case import Case, Row
 
-_log = logging.getLogger(__name__)
+PRESENTATION = ("target_outage", "plot_rate", "heat_map", "labels", "keep_infeasible")
+"""The keys that change no number, so that they may differ when a study is resumed."""
 
 _MOST_DESIGNS = 200_000
-_MAY_NAME_A_FILE = ("harvester.curve", "array.positions_m", "array.positions_wavelengths")
 
 
 class Study(Table):
-    """Every combination of the grid's values and the schemes. `docs/studies.md` has the keys.
+    """Every combination of the grid's values and the schemes. `docs/studies.md` has examples.
+
+    Attributes:
+        format_version: The version of the file's format, which is 1.
+        scenario: The scenario that the grid changes, or its file, or a bundled example's name.
+        schemes: The schemes to compare: names, "file.py:function" or functions.
+        grid: The values for each dotted key of the scenario, and for each parameter of the
+            schemes, as "scheme.an_share".
+        trials: How many times the channels are drawn at random for each design.
+        seed: Fixes those draws.
+        target_rate: A trial whose secrecy rate is at most this, in bit/s/Hz, is a secrecy outage.
+        target_harvest_dbm: A trial that harvests less is a harvest outage. By default, the
+            scenario's `harvester.min_dbm`.
+        target_outage: The secrecy outage to stay under, as a fraction.
+        keep_infeasible: Whether designs that miss a constraint are rated and drawn too.
+        plot_rate: The column to plot, or several with commas between them.
+        heat_map: Whether a grid of two keys is drawn in colours, and not as curves.
+        labels: What the plot calls a scheme, a key of the grid or a column.
 
     >>> dmrelay.Study(schemes=["srm", "zf"], grid={"array.elements": [4, 6, 8]})
     <Study of 6 designs: srm, zf over array.elements (3)>
@@ -41,11 +54,17 @@ class Study(Table):
     scenario: Scenario = Field(default_factory=load_scenario)
     schemes: tuple[SchemeChoice, ...] = Field(("srm",), min_length=1)
     grid: dict[str, tuple[Any, ...]] = Field({}, description="Put the keys below [grid].")
-    trials: int = Field(0, ge=0, le=10**7, description="Give the random arrays for each design.")
+    trials: int = Field(0, ge=0, le=10**7, description="Give the random draws for each design.")
     seed: int = Field(0, ge=0, lt=2**63, description="Give a whole number from 0.")
     target_rate: float = Field(0.0, ge=0, description="Give the bit/s/Hz that a trial must beat.")
+    target_harvest_dbm: PowerDbm | None = None
     target_outage: float = Field(0.01, gt=0, lt=1, description="Give a fraction: 1 % is 0.01.")
-    plot_rate: str | None = Field(None, description='Name the rate to plot, as "worst-case".')
+    keep_infeasible: bool = False
+    plot_rate: str | None = Field(None, description='Name the column to plot, as "worst-case".')
+    heat_map: bool = False
+    labels: dict[str, Annotated[str, Field(min_length=1, max_length=200)]] = Field(
+        {}, description='Put the labels below [labels], as srm = "Proposed".'
+    )
 
     _origin: str = PrivateAttr("study")
 
@@ -64,22 +83,39 @@ class Study(Table):
     def _designs(self) -> int:
         return len(self.schemes) * math.prod(map(len, self.grid.values()))
 
-    def cases(self) -> list[tuple[dict[str, Any], Case]]:
+    @property
+    def _columns(self) -> list[str]:
+        """Those of study.csv."""
+        names = [*self.varied, "scheme", "status", *columns.DESIGN_COLUMNS]
+        names += [*columns.TRIAL_COLUMNS, "meets_target"] if self.trials else []
+        names += [*columns.LAST_COLUMNS, *(columns.HARVEST_OUTAGE_COLUMNS if self.trials else [])]
+        return names + [columns.DEMAND_COLUMN] * (grid.HARVEST_FRACTION in self.grid)
+
+    @property
+    def _numeric_columns(self) -> list[str]:
+        keys = [key for key in self.varied if {*map(type, self.grid[key])} <= {int, float}]
+        return [column for column in self._columns if column in (*columns.LABELS, *keys)]
+
+    def _has(self, table: str) -> bool:
+        """Whether the scenario has this optional table, or the grid adds it."""
+        in_grid = any(key.partition(".")[0] == table for key in self.grid)
+        return in_grid or getattr(self.scenario, table) is not None
+
+    def cases(self) -> list[tuple[Row, Case]]:
         """Each design's own columns, and its task. A scenario that is bad raises InputError."""
         base = self.scenario.model_copy()
         base._origin = self._origin
+        shared = {key: value for key, value in self if key in Case.__dataclass_fields__}
         cases = []
         for values in itertools.product(*self.grid.values()):
-            changes = dict(zip(self.grid, values, strict=True))
-            scenario = base.with_values(changes)
-            labels = {key: label(changes[key]) for key in self.varied}
+            point = dict(zip(self.grid, values, strict=True))
+            scenario = shared["scenario"] = grid.scenario_at(base, point)
+            cells = {key: grid.cell(point[key]) for key in self.varied}
+            if grid.HARVEST_FRACTION in point and scenario.harvester:
+                cells[columns.DEMAND_COLUMN] = round(scenario.harvester.min_mw, 15)
             for scheme in self.schemes:
-                case = Case(scenario, scheme, self.trials, self.seed, self.target_rate)
-                cases.append((labels | {"scheme": str(scheme)}, case))
-        ideal = Impairments()
-        used = {key for _, case in cases for key, _ in set(case.scenario.impairments) - set(ideal)}
-        if idle := sorted(used - set(LINEAR_IMPAIRMENTS if self.trials else ())):
-            _log.warning("%s: only a sweep shows the effect of %s.", self._origin, ", ".join(idle))
+                case = Case(scheme=grid.scheme_at(scheme, point, self._origin), **shared)
+                cases.append((cells | {"scheme": str(scheme)}, case))
         return cases
 
     @field_validator("scenario", mode="before")
@@ -105,44 +141,69 @@ class Study(Table):
             for place, scheme in enumerate(schemes)
         )
 
-    @field_validator("plot_rate")
+    @field_validator("plot_rate", mode="before")
     @classmethod
-    def _name_the_column(cls, rate: str | None, info: ValidationInfo) -> str | None:
-        return None if rate is None else rate_column(rate, info.data.get("trials", 1))
+    def _allow_a_list(cls, given: object) -> object:
+        return ", ".join(map(str, given)) if isinstance(given, list | tuple) else given
 
     @field_validator("grid", mode="before")
     @classmethod
     def _read_grid(cls, given: object, info: ValidationInfo) -> object:
         if not isinstance(given, Mapping):
             return given
-        grid: dict[str, tuple[Any, ...]] = {}
-        for typed, values in _flattened(given):
-            if (key := spell_key(Scenario, typed)) in set(cls.model_fields) - {"format_version"}:
+        found: dict[str, tuple[Any, ...]] = {}
+        for typed, values in grid.flattened(given):
+            if (key := grid.spelled(typed)) in set(cls.model_fields) - {"format_version"}:
                 raise ValueError(f"{key} is a key of the study. Move it above [grid].")
-            if key in grid:
+            if key == "scheme":
+                raise ValueError('list the schemes above [grid], as schemes = ["srm", "zf"].')
+            if key in found:
                 raise ValueError(f"{key} is given twice. Keep one.")
-            grid[key] = _values(key, values, info)
-        return grid
+            found[key] = grid.read_values(key, values, info)
+        return found
+
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _read_labels(cls, given: object, info: ValidationInfo) -> object:
+        if not (isinstance(given, Mapping) and {"schemes", "grid"} <= info.data.keys()):
+            return given
+        known = [*map(str, info.data["schemes"]), *info.data["grid"], "scheme", *columns.LABELS]
+        found = {}
+        for typed, label in grid.flattened(given):
+            if (key := typed if typed in known else respell(typed, known)) not in known:
+                raise ValueError(
+                    f"{typed} is no scheme, key or column of this study. {suggest(typed, known)}"
+                )
+            found[key] = label
+        return found
 
     @model_validator(mode="after")
-    def _check_size_and_trials(self) -> Self:
+    def _check_size(self) -> Self:
         if len(set(self.schemes)) < len(self.schemes):
             raise ValueError("schemes: one is named twice. Name each once.")
         if (designs := self._designs) > _MOST_DESIGNS:
             raise ValueError(
                 f"grid: {designs} designs, above the limit of {_MOST_DESIGNS}. Split it."
             )
-        for key in self.varied:
-            table, _, name = key.partition(".")
-            if table == "impairments" and not self.trials:
-                raise ValueError(f"grid: {key} acts only in trials. Add trials = 1000.")
-            if table == "impairments" and name and not name.startswith(LINEAR_IMPAIRMENTS):
-                raise ValueError(f"grid: {key} acts only on a waveform. Measure it with a sweep.")
+        self._check_plot()
         return self
+
+    def _check_plot(self) -> None:
+        if self.heat_map and len(self.varied) != 2:
+            raise InputError(
+                f"a heat map needs two keys of the grid with several values, and there are "
+                f"{len(self.varied)}. Change the grid, or draw curves."
+            )
+        if self.plot_rate is not None:  # the attribute holds the columns' full names
+            names = columns.plotted_columns(self.plot_rate, self._numeric_columns)
+            vars(self)["plot_rate"] = ", ".join(names)
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file. No scheme's code is run until the study is.
+
+    Args:
+        path: The TOML file. Files that it names are found beside it.
 
     >>> with open("study.toml", "w") as file:
     ...     print('schemes = ["srm", "mine.py:matched"]', file=file)
@@ -154,77 +215,3 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         raise InputError(f"{path}: holds no keys. Give a scenario and a [grid].")
     study._origin = str(path)
     return study
-
-
-def label(value: object) -> object:
-    """A value of the grid as it stands in a cell."""
-    if isinstance(value, Response | Path):
-        return Path(value.name).name
-    if isinstance(value, Table | Mapping | list | tuple):
-        return json.dumps(value, default=lambda x: dict(x) if isinstance(x, Table) else str(x))
-    return value
-
-
-def _path(name: str | Path, info: ValidationInfo) -> Path:
-    return path_beside((info.context or {}).get("folder", Path()), name)
-
-
-def _flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML nests `power.relay_dbm` unless it is in quotes. Both mean the same here."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
-    given = _without_numpy(given)
-    values = (
-        tuple(map(_without_numpy, given)) if isinstance(given, list | tuple | range) else (given,)
-    )
-    if not values:
-        raise ValueError(f"{key} has no values. Give some, or remove the key.")
-    if key == "array.response":
-        return tuple(_response(value, info) for value in values)
-    if key in _MAY_NAME_A_FILE:
-        return tuple(_path(v, info) if isinstance(v, str | Path) else v for v in values)
-    if isinstance(given, str) and ":" in given:
-        try:
-            numbers = parse_angles(given)
-        except ValueError:
-            raise ValueError(
-                f"{key} = {given[:40]!r}: not a range of up to 10000 values. "
-                'Write "START:STOP:STEP", as "20:40:2".'
-            ) from None
-        return tuple(int(number) if number.is_integer() else number for number in numbers)
-    # A quoted number counts as one in a scenario, so it must in the table and the plot too.
-    return tuple(_number_if_any(value) for value in values)
-
-
-def _response(value: Any, info: ValidationInfo) -> Any:
-    """Read once, with the frequency, the plane and so on that the study's scenario names."""
-    names = value if isinstance(value, list | tuple) else [value]
-    if "scenario" not in info.data or not all(isinstance(name, str | Path) for name in names):
-        return value
-    array = info.data["scenario"].array
-    return load_response(
-        [_path(name, info) for name in names],
-        frequency_hz=array.frequency_hz,
-        columns=array.response_columns,
-        plane=array.response_plane,
-        polarisation=array.response_polarisation,
-    )
-
-
-def _without_numpy(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _number_if_any(value: Any) -> Any:
-    try:
-        return (
-            json.loads(value) if isinstance(value, str) and math.isfinite(float(value)) else value
-        )
-    except ValueError:
-        return value

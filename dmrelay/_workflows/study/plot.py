@@ -1,8 +1,7 @@
-"""A study's result against the first key of its grid."""
+"""A study's figure: curves against the first key of its grid, or a heat map over two keys."""
 
 import logging
 import math
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,158 +9,130 @@ import numpy as np
 
 from dmrelay._errors import InputError
 from dmrelay._report import style
-from dmrelay._workflows.study.case import Row, in_order
+from dmrelay._workflows.study.case import Row, grouped
+from dmrelay._workflows.study.columns import plotted_columns
+from dmrelay._workflows.study.curves import draw_curves, legend_entries
+from dmrelay._workflows.study.heat_map import draw_heat_maps
+from dmrelay._workflows.study.labels import name_of, upright_name, value_of
 from dmrelay._workflows.study.plan import Study
-from dmrelay._workflows.study.rates import RATE_LABELS, rate_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
 
-_MOST_CURVES = 12
-_MOST_MARKERS = 16  # on one curve
-_AXIS_LABELS = {
-    "power.relay_dbm": "Relay power (dBm)",
-    "power.source_dbm": "Source power (dBm)",
-    "power.noise_dbm": "Noise power (dBm)",
-    "array.elements": "Number of elements",
-    "harvester.min_dbm": "Required harvest (dBm)",
-    "eavesdropper.max_error_deg": "Largest angle error (degrees)",
-    "eavesdropper.distance_m": "Eavesdroppers' distance (m)",
-    "impairments.phase_error_deg": "Phase error (degrees RMS)",
-    "impairments.gain_error_db": "Gain error (dB RMS)",
-}
+_MOST_PANELS = 6
+_ABREAST = 3
 
 
 def plot_study(
     study: Study, rows: list[Row], rate: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The rows of `run_study` against the grid's first key, on the axes `ax` or on new ones.
+    """Draw a column of a study's results against the first key of its grid.
 
-    `rate` is a column of the rows, or "paper", "ergodic", "worst-case" or "colluding".
+    Args:
+        study: The study. Its `labels` name the schemes and the axes. If it has `heat_map`, give
+            the rows of one scheme.
+        rows: The rows that `run_study` returned, or some of them.
+        rate: A numeric column, or "paper", "ergodic", "worst-case", "colluding", "mean" or
+            "first-percentile". By default, the first that the study's own plot shows.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
 
     >>> study = dmrelay.Study(schemes=["srm", "zf"], grid={"power.relay_dbm": [25, 30]})
     >>> rows = dmrelay.run_study(study, out="power", workers=1)
     >>> dmrelay.plot_study(study, rows, "worst-case").get_ylabel()
     'Worst-case secrecy rate (bit/s/Hz)'
     """
-    column, ax = _column(study, rows, rate), style.axes_or_new(ax)
-    keys = ["scheme", *study.varied[1:]] if study.varied else []
-    title = _draw_panel(ax, study, rows, keys, column)
-    ax.set_ylabel(_y_label(study, column))
-    if entries := _entries([ax]):
+    column, *more = _columns(study, rows, rate)
+    if rate and more:
+        raise InputError(f"rate={rate!r}: one pair of axes shows one column. Name one.")
+    if study.heat_map and len(grouped(rows, ["scheme"])) > 1:
+        raise InputError("rows: a heat map shows one scheme. Give only that scheme's rows.")
+    ax = style.axes_or_new(ax)
+    if study.heat_map:
+        draw_heat_maps([(ax, rows)], study, column)
+        return ax
+    title = draw_curves(ax, study, rows, _curve_keys(study, []), column)
+    ax.set_ylabel(upright_name(study, column))
+    if entries := legend_entries([ax]):
         style.add_legend(ax, handles=list(entries.values()), labels=list(entries), title=title)
     return ax
 
 
 def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size = "screen") -> None:
-    """With a panel for each scheme, if more than one key varies."""
-    column, others = _column(study, rows, None), study.varied[1:]
-    panels = list(map(str, study.schemes)) if others else [""]
-    keys, count = others or (["scheme"] if study.varied else []), len(panels)
-    narrow = size == "column"
-    with style.sized(size, max(8.0, 2.5 + 3.3 * count), 4.5, 1.6 + 1.6 * count) as figure:
-        shape = (count, 1) if narrow else (1, count)
-        grid = list(figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).flat)
-        for ax, scheme in zip(grid, panels, strict=True):
-            own = [row for row in rows if scheme in ("", row["scheme"])]
-            title = _draw_panel(ax, study, own, keys, column)
-            ax.set(title=style.short(scheme), ylabel=_y_label(study, column))
-            ax.label_outer()
-        if narrow and count > 1:
-            figure.supylabel(_y_label(study, column), size="medium")
-            for ax in grid:
-                ax.set_ylabel("")
-        if entries := _entries(grid):
-            columns = 2 if narrow and max(map(len, entries)) <= 24 else 1
-            place: Any = "outside lower center" if narrow else "outside right upper"
-            options: dict[str, Any] = {"title": title, "ncols": columns, "frameon": False}
-            figure.legend(list(entries.values()), list(entries), loc=place, **options)
+    """Schemes share a panel. Each plotted column gets one, and so does each value of a second key.
+
+    With one scheme, those values are the curves instead. A heat map has a panel for each scheme.
+    """
+    columns = _columns(study, rows, None)
+    keys = ["scheme"] if study.heat_map else study.varied[1:] * (len(study.schemes) > 1)
+    groups = list(grouped(rows, keys).values())
+    shown = groups if study.heat_map else groups[:: math.ceil(len(groups) / _MOST_PANELS)]
+    count = len(columns) * len(shown)
+    abreast = 1 if size == "column" else min(len(shown) if len(shown) > 1 else count, _ABREAST)
+    down = math.ceil(count / abreast)
+    inches = max(7.0, 1.2 + 3.5 * abreast), 1.3 + 3.2 * down, 1.0 + 2.0 * down
+    with style.sized(size, *inches) as figure:
+        grid = [figure.add_subplot(down, abreast, number + 1) for number in range(count)]
+        title = ""
+        for number, column in enumerate(columns):
+            panels = list(zip(grid[number * len(shown) :], shown, strict=False))
+            for ax, own in panels:
+                ax.set_title(_panel_title(study, keys, own[0]), size="medium")
+            if study.heat_map:
+                draw_heat_maps(panels, study, column)
+                continue
+            for place, (ax, own) in enumerate(panels):
+                ax.sharey(panels[0][0])
+                title = draw_curves(ax, study, own, _curve_keys(study, keys), column)
+                if len(shown) == 1 or place % abreast == 0:
+                    ax.set_ylabel(upright_name(study, column, size))
+        for ax in grid[:-abreast]:
+            ax.set_xlabel("")
+        figure.align_ylabels(grid)
+        if len(shown) < len(groups):
+            figure.suptitle(f"{len(shown)} of {len(groups)} combinations", size="medium")
+        _add_legend(figure, legend_entries(grid), title, narrow=size == "column")
         style.save_figure(figure, path)
 
 
-def mark_missing(axes: "Axes", places: list[Any], label: str) -> None:
-    """Crosses or plus signs on the horizontal axis, where no design exists."""
-    if places:
-        look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-        marker = "X" if label == "infeasible" else "P"
-        axes.plot(places, [0] * len(places), marker, c=style.INK, ms=7, mew=0, label=label, **look)
-
-
-def _column(study: Study, rows: list[Row], rate: str | None) -> str:
+def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
     if not rows:
         raise InputError("no rows to plot. Give those that run_study returned.")
-    chosen = rate_column(rate, study.trials) if rate else study.plot_rate
-    column = chosen or ("outage" if study.trials else "secrecy_rate")
-    if blank := sum(row["status"] == "ok" and row[column] is None for row in rows):
-        _log.warning("%d designs were solved by a dmrelay that had no %s.", blank, column)
-    return column
+    threats = "worst-case" if study._has("guard") else "paper"
+    names = rate or study.plot_rate or ("outage" if study.trials else threats)
+    columns = plotted_columns(names, study._numeric_columns)
+    for column in columns:
+        if blank := sum(row["status"] == "ok" and row.get(column) is None for row in rows):
+            _log.warning("%d designs have no %s, so the plot leaves them out.", blank, column)
+    return columns
 
 
-def _y_label(study: Study, column: str) -> str:
-    if column == "outage":
-        return f"Outage at {study.target_rate:g} bit/s/Hz"
-    return f"{RATE_LABELS[column]} (bit/s/Hz)"
-
-
-def _draw_panel(ax: "Axes", study: Study, rows: list[Row], keys: list[str], column: str) -> str:
-    """A curve for each value of the `keys`. Returns the legend's title."""
-    across = next(iter(study.varied), "scheme")
-    curves: dict[tuple[str, ...], list[Row]] = {}
-    for row in rows:
-        curves.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
-    shown = list(curves)[:: math.ceil(len(curves) / _MOST_CURVES)]
-    for number, values in enumerate(shown):
-        label = ", ".join(map(style.short, values))
-        missing = Counter(row["status"] for row in curves[values] if row["status"] != "ok")
-        if missing and keys == ["scheme"]:
-            label += f" ({', '.join(f'{count} {status}' for status, count in missing.items())})"
-        _draw_curve(ax, curves[values], across, column, style.curve(number) | {"label": label})
-    ax.set_xlabel(_AXIS_LABELS.get(across, across))
-    ax.grid(alpha=0.3)
-    if column == "outage":
-        ax.axhline(study.target_outage, color=style.INK, lw=0.6, label="target")
-        ax.set(yscale="log", ylim=(1 / study.trials / 2, 1.5))
-    title = "" if keys == ["scheme"] else ",\n".join(_AXIS_LABELS.get(key, key) for key in keys)
-    return title + f"\n({len(shown)} of {len(curves)} curves)" * (len(shown) < len(curves))
-
-
-def _entries(grid: list["Axes"]) -> dict[str, Any]:
-    """Each label's handle once: the curves, then the marks."""
-    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in grid)
-    entries = {label: handle for panel in pairs for handle, label in panel}
-    marks = ("infeasible", "failed", "target", "none seen: upper bound")
-    return {label: entries[label] for label in sorted(entries, key=marks.__contains__)}
-
-
-def _draw_curve(ax: "Axes", rows: list[Row], across: str, key: str, look: dict[str, Any]) -> None:
-    rows, numeric = in_order(rows, across)
-    places: list[Any] = [row[across] if numeric else style.short(row[across]) for row in rows]
-
-    def column(key: str) -> Any:
-        return np.array([row[key] for row in rows], float)
-
-    values = (
-        np.where(column("outages") > 0, column(key), np.nan) if key == "outage" else column(key)
+def _curve_keys(study: Study, panel_keys: list[str]) -> list[str]:
+    others = [key for key in study.varied[1:] if key not in panel_keys]
+    return (
+        others if not study.varied or (others and len(study.schemes) == 1) else ["scheme", *others]
     )
-    if not numeric:
-        look = look | {"linestyle": "none"}  # nothing lies between two words
-        ax.margins(x=0.15)
-    elif np.isfinite(values).all():  # or else a point between two gaps could vanish
-        look = look | {"markevery": math.ceil(len(rows) / _MOST_MARKERS)}
-    ax.plot(places, values, **look)
-    if key == "outage":
-        seen, low, high = np.isfinite(values), column("outage_low"), column("outage_high")
-        if numeric:
-            ax.fill_between(places, low, high, where=seen, color=look["color"], alpha=0.2, lw=0)
-        else:
-            ax.vlines(places, np.where(seen, low, high), high, color=look["color"], alpha=0.5)
-        ax.plot(places, np.where(seen, np.nan, high), "v", color=look["color"], mfc="none")
-        if (column("outages") == 0).any():
-            ax.plot([], [], "v", color=style.INK, mfc="none", label="none seen: upper bound")
-    else:
-        ax.ticklabel_format(axis="y", useOffset=False)
-    for status in ("infeasible", "failed"):
-        missing = [x for x, row in zip(places, rows, strict=True) if row["status"] == status]
-        mark_missing(ax, missing, status)
+
+
+def _panel_title(study: Study, keys: list[str], row: Row) -> str:
+    names = ("" if key == "scheme" else f"{name_of(study, key)}: " for key in keys)
+    return "\n".join(name + value_of(study, k, row[k]) for name, k in zip(names, keys, strict=True))
+
+
+def _add_legend(figure: "Figure", entries: dict[str, Any], title: str, *, narrow: bool) -> None:
+    """Below the panels, in as many columns as fit."""
+    if entries:
+        lengths = np.array([len(label) for label in entries])
+        room_in = figure.get_figwidth() * (1 if narrow else 0.8)  # at 8 points
+        widths_in = {
+            count: sum(0.45 + 0.06 * part.max() for part in np.array_split(lengths, count))
+            for count in range(1, len(entries) + 1)
+        }
+        columns = max((count for count in widths_in if widths_in[count] <= room_in), default=1)
+        options: dict[str, Any] = {"title": title, "ncols": columns, "frameon": False}
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", **options)

@@ -17,8 +17,8 @@ from dmrelay._scenario.scenario import Scenario
 class _Packed:
     content: bytes
 
-    def __call__(self, scenario: Scenario) -> Any:
-        return pickle.loads(self.content)(scenario)
+    def __call__(self, scenario: Scenario, /, **parameters: Any) -> Any:
+        return pickle.loads(self.content)(scenario, **parameters)
 
 
 def shipped(scheme: UserScheme) -> UserScheme:
@@ -42,6 +42,6 @@ def shipped(scheme: UserScheme) -> UserScheme:
                 f"{scheme}: cannot be sent to workers: {error}. Give workers=1, or put it in a "
                 "file and name it as file.py:function."
             ) from error
-    packed = UserScheme(scheme)
+    packed = scheme.renamed(scheme)
     packed.function = _Packed(content)
     return packed

@@ -1,46 +1,141 @@
-"""Monte Carlo: the secrecy rate that one design gives on many imperfect arrays."""
+"""Monte Carlo: the secrecy rate and the harvest that one design gives on many drawn channels."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import erf, erfinv
 
-from dmrelay._model.draws import trial_draws
+from dmrelay._model.channels import sector_lobes
+from dmrelay._model.draws import CALIBRATED_AT, ChannelDraw, trial_draws
+from dmrelay._model.eavesdropping import Powers, eavesdropper_sinr, source_angles_deg
+from dmrelay._model.guard import UNLISTED, GuardSector, distinct_part, guard_sectors
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
-from dmrelay._scenario.nodes import Eavesdropper
-from dmrelay._units import FloatArray
+from dmrelay._scenario.nodes import Eavesdropper, Node, UncertainNode
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, FloatArray
 
-LINEAR_IMPAIRMENTS = (
-    *("gain_error_db", "phase_error_deg", "element_gains_db", "element_phases_deg"),
-    *("element_order", "coupling_db", "coupling_phase_deg"),
-)
-"""Those that change the channel. The others act on a waveform, which a trial does not have."""
+_HARVESTER = "harvester"
+_POINTS_A_LOBE = 12
+_HALVINGS = 10  # a peak is found to a thousandth of the grid's step
+
+Drawn = dict[str, tuple[FloatArray, ComplexArray]]
+"""By a node's place, its true angle and its channel h in each trial."""
 
 
-def secrecy_rates(model: Model, trials: int, seed: int) -> FloatArray:
-    """Each trial draws the array's errors and every eavesdropper's true angle.
+def run_trials(model: Model, trials: int, seed: int) -> tuple[FloatArray, FloatArray]:
+    """Each trial's secrecy rate against the strongest eavesdropper, and its harvest in mW.
 
-    The draws depend on the seed alone, so all points of a study meet the same luck, and the
-    difference between two is far more exact than either.
+    The draws depend on the seed alone. All designs of a study therefore meet the same channels,
+    and the difference between two designs is far more exact than either's own figure.
     """
-    scenario, nodes = model.scenario, model.scenario.untrusted_nodes
-    angles_deg = [
-        _true_angles_deg(node, trials, Keystream.seeded(seed, "angle", number))
-        for number, node in enumerate(nodes)
-    ]
-    rates, gain = np.zeros(trials), scenario.path_loss.gain
-    for some, draw in trial_draws(scenario, trials, seed):
-        gains = [draw.gains(scenario.receiver.angle_deg)] + [
-            draw.gains(angles_deg[number][some], f"node {number}")
-            * np.sqrt(gain(node.distance_m) / gain(scenario.receiver.distance_m))
-            for number, node in enumerate(nodes)
+    scenario = model.scenario
+    rates, harvests_mw = np.zeros((2, trials))
+    for some, draw, drawn in node_channels(scenario, trials, seed):
+        arriving = {place: model.powers(h) for place, (_, h) in drawn.items()}
+        leaks = [
+            eavesdropper_sinr(scenario, node, drawn[place][0], arriving[place])[1]
+            for place, node in _untrusted(scenario).items()
         ]
-        powers = (model.powers(each.conj()) for each in gains)
-        receiver, *leaks = (np.log2(1 + at.sinr(scenario.power.noise_mw)) / 2 for at in powers)
-        rates[some] = np.maximum(receiver - np.max(leaks, axis=0, initial=0), 0)
-    return rates
+        leaks += [_best_sinr(model, draw, sector) for sector in guard_sectors(scenario)]
+        sinr = arriving[CALIBRATED_AT].sinr(scenario.power.noise_mw)
+        rates[some] = (
+            np.maximum(np.log2((1 + sinr) / (1 + np.max(leaks, axis=0, initial=0))), 0) / 2
+        )
+        if scenario.harvester:
+            harvests_mw[some] = scenario.harvester.outputs_mw(arriving[_HARVESTER].total_mw)
+    return rates, harvests_mw
 
 
-def _true_angles_deg(listener: Eavesdropper, trials: int, draws: Keystream) -> FloatArray:
+def node_channels(
+    scenario: Scenario, trials: int, seed: int
+) -> Iterator[tuple[slice, ChannelDraw, Drawn]]:
+    """Batches of trials, each with its draw and the channels of the nodes that are listed."""
+    nodes: dict[str, Node] = {**_untrusted(scenario), CALIBRATED_AT: scenario.receiver}
+    nodes |= {_HARVESTER: scenario.harvester} if scenario.harvester else {}
+    angles_deg = {
+        place: _true_angles_deg(node, trials, Keystream.seeded(seed, "angle", place))
+        for place, node in nodes.items()
+    }
+    for some, draw in trial_draws(scenario, trials, seed):
+        true_deg = {place: angles[some] for place, angles in angles_deg.items()}
+        yield (
+            some,
+            draw,
+            {
+                place: (angles, _channels(draw, angles, place, nodes[place]))
+                for place, angles in true_deg.items()
+            },
+        )
+
+
+def _untrusted(scenario: Scenario) -> dict[str, Eavesdropper]:
+    """By their places. A harvester that is not trusted hears and harvests over one channel."""
+    places = [*map(str, range(len(scenario.eavesdroppers))), _HARVESTER]
+    return dict(zip(places, scenario.untrusted_nodes, strict=False))
+
+
+def _true_angles_deg(node: Node, trials: int, draws: Keystream) -> FloatArray:
+    if not (isinstance(node, UncertainNode) and node.max_error_deg):
+        return np.broadcast_to(node.angle_deg, trials)
     uniform = erf(draws.gaussian(trials).real.astype(float))  # between -1 and 1
-    shares = erfinv(uniform * listener.error_coverage) / erfinv(listener.error_coverage)
-    return np.asarray(listener.angle_deg + listener.max_error_deg * shares)
+    shares = erfinv(uniform * node.error_coverage) / erfinv(node.error_coverage)
+    return np.asarray(node.angle_deg + node.max_error_deg * shares)
+
+
+def _channels(draw: ChannelDraw, angles_deg: FloatArray, place: str, node: Node) -> ComplexArray:
+    scenario = draw.scenario
+    gain = scenario.path_loss.gain(node.distance_m) / scenario.path_loss.gain(
+        scenario.probe_distance_m
+    )
+    return np.asarray(draw.gains(angles_deg, place).conj() * np.sqrt(gain))
+
+
+def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArray:
+    """In each trial, the unlisted eavesdropper takes the best place for that trial's array."""
+    scenario = model.scenario
+    sector = whole if scenario.room.sizes else distinct_part(scenario, whole)
+
+    def arriving(angles_deg: FloatArray) -> tuple[FloatArray, Powers]:
+        h = _channels(draw, angles_deg, UNLISTED, sector)
+        angles_deg = np.broadcast_to(angles_deg, h.shape[:2]).ravel()
+        return angles_deg, model.powers(h.reshape(len(angles_deg), -1))
+
+    def sinr(angles_deg: FloatArray) -> FloatArray:
+        return eavesdropper_sinr(scenario, sector, *arriving(angles_deg))[1].reshape(
+            -1, draw.arrays
+        )
+
+    def quietness(angles_deg: FloatArray) -> FloatArray:
+        return -arriving(angles_deg)[1].interference_mw.reshape(-1, draw.arrays)
+
+    points = 16 + int(_POINTS_A_LOBE * sector_lobes(scenario, sector))
+    grid_deg, step_deg = np.linspace(*sector.span_deg, points, retstep=True)
+    grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, sector))
+    # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
+    nulls_deg, _ = _climb(quietness, _peaks_deg(quietness, grid_deg), step_deg, sector)
+    starts_deg = np.vstack([_peaks_deg(sinr, grid_deg), nulls_deg])
+    return np.asarray(_climb(sinr, starts_deg, step_deg, sector)[1].max(axis=0))
+
+
+def _peaks_deg(function: Callable[[FloatArray], FloatArray], grid_deg: FloatArray) -> FloatArray:
+    """Each trial's local maxima on the grid, a column each. Other points fill a short column."""
+    rises = np.diff(function(grid_deg[:, None]), axis=0, prepend=-np.inf, append=-np.inf) > 0
+    peaks = rises[:-1] & ~rises[1:]
+    return grid_deg[np.argsort(~peaks, axis=0, kind="stable")[: peaks.sum(axis=0).max()]]
+
+
+def _climb(
+    function: Callable[[FloatArray], FloatArray],
+    angles_deg: FloatArray,
+    step_deg: float,
+    sector: Eavesdropper,
+) -> tuple[FloatArray, FloatArray]:
+    """The maximum within a step of each angle, and its value, by halving the step."""
+    values = function(angles_deg)
+    for halving in range(1, _HALVINGS + 1):
+        for side in (-1, 1):
+            tried_deg = np.clip(angles_deg + side * step_deg / 2**halving, *sector.span_deg)
+            better = (tried := function(tried_deg)) > values
+            angles_deg, values = np.where(better, tried_deg, angles_deg), np.maximum(tried, values)
+    return angles_deg, values

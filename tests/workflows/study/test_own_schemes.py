@@ -15,6 +15,7 @@ from dmrelay._report import style
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.plot import plot_study
 from dmrelay._workflows.study.run import run_study
+from dmrelay._workflows.study.text import describe
 
 SCHEME = """\
 import dmrelay
@@ -53,10 +54,23 @@ def test_an_infeasible_design_has_no_rate_to_win_with(path, caplog):
 
     axes = plot_study(load_study(path), rows, "colluding", style.new_figure().add_subplot())
     lines = {line.get_label(): line for line in axes.lines}
-    assert list(lines["infeasible"].get_xdata()) == [33]
+    assert [x for line in axes.lines if line.get_marker() == "X" for x in line.get_xdata()] == [33]
     assert list(lines["zf"].get_ydata()) == [row["colluding_secrecy_rate"] for row in rows[1::2]]
     for look in ("get_marker", "get_linestyle"):
-        assert getattr(lines["zf"], look)() != getattr(lines["mine.py:f (1 infeasible)"], look)()
+        assert getattr(lines["zf"], look)() != getattr(lines["f"], look)()
+
+
+def test_an_infeasible_design_keeps_its_numbers_if_asked(path):
+    plain, kept = run(path), load_study(path).model_copy(update={"keep_infeasible": True})
+    solved = []
+    rows = run_study(kept, out="runs/study", resume=True, progress=lambda n, _: solved.append(n))
+    assert (solved, rows[2]["status"], rows[2]["note"]) == ([4], "infeasible", plain[2]["note"])
+    assert rows[2]["harvest_dbm"] > rows[3]["harvest_dbm"] + 15
+    assert "miss a constraint: 1 of 4 (1 of mine.py:f)" in list(describe(kept, rows))[1]
+    axes = plot_study(kept, rows, ax=style.new_figure().add_subplot())
+    crosses = [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "x"]
+    assert crosses == [[[33, rows[2]["secrecy_rate"]]], []]
+    assert run(path, resume=True, progress=pytest.fail) == plain
 
 
 def test_a_resumed_study_notices_changed_code(path):

@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 
 import numpy as np
@@ -9,6 +10,7 @@ from dmrelay._errors import InputError, SolverError
 from dmrelay._files.resume import holding
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.study import case
+from dmrelay._workflows.study.journal import open_journal
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.run import run_study
 from dmrelay._workflows.study.text import describe
@@ -48,6 +50,7 @@ def test_each_row_is_the_design_of_its_own_scenario(tmp_path):
     assert len({row["secrecy_rate"] for row in rows[:4]}) == 4
 
 
+@pytest.mark.draws
 def test_the_command_answers_the_documented_question(tmp_path):
     text = (ROOT / "studies/calibration.toml").read_text().replace("..", ROOT.as_posix())
     text = text.replace("100_000", "2000").replace('"0:12:1"', "[12, 3, 0]")
@@ -98,13 +101,70 @@ def test_a_folder_of_format_version_1_resumes(tmp_path):
     assert (len(stored), solved) == (7, [8])
     assert [{key: row[key] for key in stored[0]} for row in rows[:7]] == stored
     assert list(rows[0])[: len(stored[0])] == list(stored[0])
+    assert {row["eavesdropper_can_read"] for row in rows} == {"false"}
+
+
+def test_results_from_before_trials_drew_the_room_are_solved_again(tmp_path, caplog):
+    grid = {"room.echo_db": [-30, -5], "room.axis_offset_m": [0, 0]}
+    study = Study(trials=50, target_rate=1.2, grid=grid)
+    with pytest.raises(InputError, match="axis_offset_m changes no channel"):
+        run_study(study, out=tmp_path)
+    with open_journal(tmp_path, study, resume=False) as journal:
+        for number in range(4):
+            journal.add(number, {"status": "ok", "note": None, "secrecy_rate": 1.6, "outage": 0})
+    weak, _, strong, _ = run_study(study, out=tmp_path, resume=True, workers=1)
+    assert strong["outage"] > weak["outage"] + 0.2
+    assert "axis_offset_m changes no channel" in caplog.text
+
+
+def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog):
+    grid = {"eavesdropper.error_coverage": [0.5, 0.9], "eavesdropper.max_error_deg": [0, 6]}
+    run_study(Study(schemes="zf", grid=grid | {"room.echoes": 1}), out=tmp_path, workers=1)
+    assert "a study without trials ignores [room]" in caplog.text
+
+
+def test_the_summary_counts_the_designs_that_an_eavesdropper_can_read(tmp_path):
+    study = Study(
+        scenario="paper", schemes=["zf", "worst-case"], grid={"first_hop.loss_db": [0, 60]}
+    )
+    rows = run_study(study, out=tmp_path, workers=1)
+    read = [
+        any(node["can_read"] for node in summary["nodes"] if "eavesdropper" in node["name"])
+        for _, each in study.cases()
+        for summary in [summarise(each.scenario, solve(each.scenario, each.scheme))]
+    ]
+    assert [row["eavesdropper_can_read"] for row in rows] == read
+    assert (read[0], read[3]) == (True, False)
+    assert f"can read: {sum(read)} of 4 (" in list(describe(study, rows))[1]
+
+
+def test_set_changes_the_scenario_and_is_recorded(tmp_path):
+    load(tmp_path, 'schemes = "zf"\n[grid]\neavesdropper.distance_m = [80]')
+    command = ["study", "mine.toml", "--workers", 1, "--out", "out", "--set"]
+    assert dmrelay(*command, "harvester.min_dbm=5.5", cwd=tmp_path).returncode == 0
+    assert float(read(tmp_path / "out/study.csv")[0]["harvest_dbm"]) == pytest.approx(5.5, abs=1e-3)
+    assert json.loads((tmp_path / "out/study.json").read_text())["set"] == ["harvester.min_dbm=5.5"]
+    other = dmrelay(*command, "harvester.min_dbm=4", "--resume", cwd=tmp_path)
+    assert "min_dbm was 5.5 and is now 4.0" in other.stderr
+    assert (
+        "would replace it" in dmrelay(*command, "eavesdropper.2.distance_m=9", cwd=tmp_path).stderr
+    )
+
+
+def test_the_rate_energy_region_ends_at_the_largest_harvest(tmp_path):
+    study = Study(scenario="paper", grid={"harvester.min_fraction": [0, 0.8, 1]})
+    rows = run_study(study, out=tmp_path, workers=1)
+    most_mw = 0.8 * 1000 * (10 / 80) ** 2
+    assert [row["required_harvest_mw"] for row in rows] == pytest.approx([0, 10, most_mw])
+    assert rows[1]["secrecy_rate"] == pytest.approx(2.290, abs=1e-3)
+    assert 10 ** (rows[2]["harvest_dbm"] / 10) == pytest.approx(most_mw, rel=1e-5)
 
 
 def test_a_folder_is_neither_overwritten_nor_mixed(tmp_path, caplog):
     study = Study(grid={"power.relay_dbm": [25, 30]})
     run_study(study, out=tmp_path, workers=1)
     before = (tmp_path / "study.csv").read_bytes()
-    with pytest.raises(InputError, match="Add --resume"):
+    with pytest.raises(InputError, match="Add resume=True"):
         run_study(study, out=tmp_path)
     with pytest.raises(InputError, match=r"relay_dbm\.2 was 30 and is now 31"):
         run_study(Study(grid={"power.relay_dbm": [25, 31]}), out=tmp_path, resume=True)
@@ -137,7 +197,7 @@ def test_a_grid_may_be_written_in_several_ways(text, tmp_path):
 
 @pytest.mark.parametrize(("name", "designs"), [("calibration", 78), ("power-and-harvest", 1000)])
 def test_the_examples_load(name, designs):
-    assert len(load_study(ROOT / f"studies/{name}.toml").cases()) == designs
+    assert f"Study of {designs} designs" in repr(load_study(ROOT / f"studies/{name}.toml"))
 
 
 @pytest.mark.parametrize(
@@ -150,6 +210,25 @@ def test_the_examples_load(name, designs):
         ('plot_rate = "mean"', "Add trials"),
         ('schemes = ["zf", "ZF"]', "named twice"),
         ('scenario = "absent.toml"', "absent.toml: cannot read"),
+        ('plot_rate = "note"', "receiver_sinr_db, harvest_dbm"),
+        ("heat_map = true", "needs two keys"),
+        ('[labels]\nzf = "ZF"', "zf is no scheme, key or column"),
+        ("target_harvest_dbm = 3", "needs trials"),
+        ('[grid]\nscheme = ["srm", "zf"]', "above [grid]"),
+        ("[grid]\nharvester.min_fraction = [0, 50]", "give 0 to 1"),
+        ("[grid]\nroom.echo_db = [-20, -8]", "Add trials"),
+        ("[grid]\nfading.rician_k_db = [0, 10]", "Add trials"),
+        ("[grid]\nreceiver.max_error_deg = [0, 2]", "Add trials"),
+        ("[grid]\nfirst_hop.clear_m = [10, 20]", "Add a guard zone"),
+        ("[grid]\narray.frequency_hz = [1e9, 2e9]", "changes no channel"),
+        ("[grid]\npower.relay_dbm = [30, 30]", "changes no channel"),
+        ("trials = 9\n[grid]\nroom.echo_delay_ns = [5, 40]", "changes no channel"),
+        ("trials = 9\n[grid]\nroom.echoes = 0\nroom.echo_db = [-9, -3]", "changes no channel"),
+        ("trials = 9\n[grid]\nreceiver.error_coverage = [0.5, 0.9]", "changes no channel"),
+        ("trials = 9\n[grid]\nimpairments.coupling_phase_deg = [0, 90]", "changes no channel"),
+        ("[grid]\nscheme.an_share = [0, 1]", "none of the schemes has this parameter"),
+        ('schemes = "nsp"\n[grid]\nscheme.an_share = [0.5, 50]', "Give a number from 0 to 1"),
+        ('schemes = "nsp(an_share=0)"\n[grid]\nscheme.an_share = [0, 1]', "given twice"),
         ("target_outage = 1", "1 % is 0.01"),
         ("[grid]\ntrials = 5", "Move it above [grid]"),
         ("[grid]\npower.relay = [1, 2]", "Did you mean relay_dbm?"),
@@ -181,3 +260,13 @@ def test_files_in_the_grid_lie_beside_the_study_and_count_by_content(tmp_path):
     shutil.copy(tmp_path / "a.csv", tmp_path / "b.csv")
     with pytest.raises(InputError, match=r"cannot resume: study\.grid\.harvester\.curve\.2"):
         run_study(study, out=tmp_path / "out", resume=True)
+
+
+def test_a_parameter_is_an_axis_and_a_baseline_is_rated_where_it_misses_the_harvest(tmp_path):
+    text = 'scenario = "paper"\nschemes = ["nsp", "zf"]\n[grid]\nScheme.an_share = [0.1, 0.6]'
+    rows = run_study(load(tmp_path, text), out=tmp_path / "out", workers=1)
+    nsp, zf = rows[::2], rows[1::2]
+    assert [row["scheme.an_share"] for row in nsp] == [0.1, 0.6]
+    assert [row["an_share"] for row in nsp] == pytest.approx([0.1, 0.6])
+    assert {(row["scheme"], row["status"]) for row in nsp} == {("nsp", "infeasible")}
+    assert zf[0] | {"scheme.an_share": 0.6} == zf[1]

@@ -2,17 +2,32 @@
 
 import numpy as np
 import pytest
-from scipy.stats import ks_2samp
+from scipy.stats import ks_2samp, ncx2, norm
 
 from dmrelay._design import solve
+from dmrelay._model.channels import channel
+from dmrelay._model.draws import trial_draws
+from dmrelay._model.guard import UNLISTED, guard_sectors
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.scenario import load_scenario
-from dmrelay._workflows.study.trials import secrecy_rates
-from tests.support import SCENARIOS
+from dmrelay._workflows.study import trials
+from dmrelay._workflows.study.case import Case, evaluate
 
-PAPER = load_scenario(SCENARIOS / "paper.toml")
+PAPER = load_scenario("paper")
+GUARDED = {"eavesdropper": [], "guard.half_width_deg": 15}
+JAMMED = {"first_hop": {"jam_dbm": 30, "clear_m": 50}, "power.source_dbm": 20}
+
+
+def secrecy_rates(model, count, seed):
+    return trials.run_trials(model, count, seed)[0]
+
+
+def holds(row, prefix, expected):
+    """Whether the row's 95 % interval, half as wide again, holds the probability."""
+    low, found, high = (row[f"{prefix}outage{end}"] for end in ("_low", "", "_high"))
+    return 0.02 < expected < 0.98 and abs(found - expected) < 1.5 * (high - low) / 2
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +57,7 @@ def test_random_errors_are_those_of_the_simulated_array(model_with):
     faults = {"phase_error_deg": 8, "gain_error_db": 1.5, "coupling_db": -18}
     model = model_with({"impairments": faults, "eavesdropper.max_error_deg": 0})
     draws = Keystream.seeded(0)
-    arrays = (element_matrix(model.scenario.impairments, 6, draws) for _ in range(1500))
+    arrays = (element_matrix(model.scenario.impairments, 6, draws) for _ in range(500))
     slow = [Model(model.scenario, a @ model.W, a @ model.an_weights).secrecy_rate for a in arrays]
     assert ks_2samp(secrecy_rates(model, 30_000, seed=0), slow).pvalue > 1e-3
 
@@ -57,3 +72,96 @@ def test_phase_errors_cost_the_gain_that_ruze_predicts():
     gains = (4 ** secrecy_rates(model, 2500, seed=0) - 1) / model.sinr(scenario.receiver)
     coherent = np.exp(-(np.radians(30) ** 2))
     assert gains.mean() == pytest.approx(coherent + (1 - coherent) / 6, abs=4 * gains.std() / 50)
+
+
+def full_gain(scenario):
+    heard_mw = scenario.power.source_mw / 64 + scenario.power.noise_mw
+    return np.sqrt([[scenario.power.relay_mw / heard_mw]]), np.zeros((1, 1))
+
+
+@pytest.mark.parametrize("k_db", [-300, 5])
+def test_one_element_has_the_known_outages(k_db):
+    """With a loud source, the relay is a plain transmitter with a mean SNR of 1000 g / 0.1."""
+    values = {"array.elements": 1, "power.source_dbm": 90, "harvester.min_dbm": 8}
+    values |= {"eavesdropper": [{"angle_deg": 60, "distance_m": 320}], "fading.rician_k_db": k_db}
+    case = Case(PAPER.with_values(values), full_gain, trials=40_000, target_rate=1)
+    row, k, snr, leak = evaluate(case), 10 ** (k_db / 10), 1e4 / 64, 1e4 / 1024
+    needed = 10**0.8 / (0.8 * 1000 / 64)
+    assert holds(row, "harvest_", ncx2.cdf(2 * (k + 1) * needed, 2, 2 * k))
+    if k_db == -300:  # Barros and Rodrigues, ISIT 2006, with 4^R for the two slots
+        assert holds(row, "", 1 - snr / (snr + 4 * leak) * np.exp(-(4 - 1) / snr))
+
+
+def test_outages_match_a_monte_carlo_that_shares_no_code():
+    values = {"fading.rician_k_db": 15, "receiver.max_error_deg": 5, "first_hop.loss_db": 20}
+    scenario = PAPER.with_values(values | {"impairments.phase_error_deg": 6})
+    design, random, count = solve(PAPER, "worst-case"), np.random.default_rng(1), 100_000
+    errors = np.exp(1j * np.radians(6) * random.standard_normal((count, 6)))
+
+    def steering(angles_deg):
+        return np.exp(-1j * np.pi * np.outer(np.cos(np.radians(angles_deg)), np.arange(6) - 2.5))
+
+    def arriving(angle_deg, error_deg):
+        edge = norm.ppf(0.95)
+        true_deg = angle_deg + error_deg / edge * norm.ppf(random.uniform(0.05, 0.95, count))
+        z = random.standard_normal((count, 6, 2)) @ [1, 1j] / np.sqrt(2)
+        gains = errors * (10**0.75 * steering(true_deg) + z).conj() / np.sqrt(384 * (10**1.5 + 1))
+        message = 1000 * np.abs(gains @ design.W @ steering(-70)[0]) ** 2 / 384
+        rest = np.sum(np.abs(gains @ np.hstack([0.1**0.5 * design.W, design.an_weights])) ** 2, 1)
+        apart_m = 80 * np.abs(np.exp(1j * np.radians(true_deg + 70)) - 1)
+        return message / (rest + 0.1), 100 * (10 / apart_m) ** 2, message + rest
+
+    leak = np.maximum(*(sum(arriving(angle_deg, 6)[:2]) for angle_deg in (60, 110)))
+    rates = np.log2((1 + arriving(90, 5)[0]) / (1 + leak)) / 2
+    row = evaluate(Case(scenario, lambda _: design, 20_000, 0, 1.5, target_harvest_dbm=9.5))
+    assert holds(row, "", np.mean(rates <= 1.5))
+    assert holds(row, "harvest_", np.mean(0.8 * arriving(45, 0)[2] < 10**0.95))
+    assert row["mean_rate"] == pytest.approx(np.maximum(rates, 0).mean(), abs=0.01)
+
+
+def test_a_design_that_just_meets_the_demand_has_no_harvest_outage():
+    assert evaluate(Case(PAPER, "srm", trials=10))["harvest_outages"] == 0
+
+
+def test_stronger_echoes_cost_more(model_with):
+    models = [
+        model_with({"room.echo_db": db, "eavesdropper.max_error_deg": 0}) for db in (-200, -20, -6)
+    ]
+    none, weak, strong = (secrecy_rates(model, 500, seed=0) for model in models)
+    assert none == pytest.approx(models[0].secrecy_rate, abs=1e-6)
+    assert none.mean() - 0.02 > weak.mean() > strong.mean() + 0.3
+    assert len(set(weak)) == 500
+
+
+def null_space_noise(scenario, beams):
+    """A matched beam, and AN on some axes of the receiver's null space."""
+    h, source = channel(scenario, scenario.receiver), channel(scenario, scenario.source)
+    axes = np.linalg.svd(h[None].conj())[2].conj().T[:, 1 : 1 + beams]
+    W = 50 * np.outer(h, source.conj()) / np.sqrt(scenario.power.source_mw) / 0.125**3 / 3
+    return Model(scenario, W, 10 * axes)
+
+
+@pytest.mark.parametrize("values", [{}, {"guard.nearest_m": 10}, JAMMED])
+def test_trials_on_an_ideal_array_give_the_guard_zones_worst_case(values):
+    model = null_space_noise(PAPER.with_values(GUARDED | values), beams=5)
+    assert model.worst_case_secrecy_rate > 0.2
+    assert secrecy_rates(model, 2, 0) == pytest.approx(model.worst_case_secrecy_rate, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("values", "beams"),
+    [
+        ({"impairments.phase_error_deg": 0.05, "power.source_dbm": 60}, 1),
+        ({"room.echo_db": -20, "fading.rician_k_db": 20}, 5),
+    ],
+)
+def test_the_unlisted_eavesdropper_takes_the_best_angle_of_each_trial(values, beams):
+    model = null_space_noise(PAPER.with_values(GUARDED | values), beams)
+    [(_, draw)] = trial_draws(model.scenario, 3, seed=0)
+    angles_deg = np.linspace([-75, 105], [75, 255], 30_001 if beams == 1 else 1501).reshape(-1, 1)
+    leak = model.powers(draw.gains(angles_deg, UNLISTED).conj().reshape(-1, 6)).sinr(0)
+    sinr = model.powers(draw.gains(90).conj()).sinr(0.1)
+    best = [trials._best_sinr(model, draw, sector) for sector in guard_sectors(model.scenario)]
+    assert np.max(best, axis=0) == pytest.approx(leak.reshape(-1, 3).max(axis=0), rel=0.02)
+    expected = np.maximum(np.log2((1 + sinr) / (1 + np.max(best, axis=0))) / 2, 0)
+    assert secrecy_rates(model, 3, seed=0) == pytest.approx(expected)

@@ -25,14 +25,18 @@ schemes = ["srm", "mine.py:f"]
 trials = 200
 target_rate = 1.5
 [grid]
+scheme.base = "slanr"
+fading.rician_k_db = 20
+receiver.max_error_deg = 2
+room.echo_db = -20
 power.relay_dbm = [10, 25, 30]
 impairments.phase_error_deg = "0:3:1"
 """
 SCHEME = """
 import dmrelay
 
-def f(scenario):
-    return dmrelay.solve(scenario, "slanr")
+def f(scenario, base):
+    return dmrelay.solve(scenario, base)
 """
 STOPS_AT_THE_12TH = """
 import os, sys
@@ -141,7 +145,7 @@ def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path, monkey
         with running(*worker), running(*worker):
             run_study(load_study(path), out=tmp_path, scheduler=address)
             monkeypatch.syspath_prepend(path.parent)  # where the workers do not look
-            study = Study(schemes=[import_module("mine").f, "slanr"])
+            study = Study(schemes=[import_module("mine").f, "slanr"], grid={"scheme.base": "slanr"})
             mine, slanr = run_study(study, out=tmp_path / "callable", scheduler=address)
     assert (mine["status"], mine["secrecy_rate"]) == ("ok", slanr["secrecy_rate"])
     assert grave.exists()
