@@ -1,5 +1,7 @@
 """A file of known bits. Where a value holds several bits, the most significant comes first."""
 
+import csv
+import logging
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files.cells import split
 from dmrelay._files.matrices import SUFFIXES, read_matrices
 from dmrelay._files.text import decode, read_bytes
 from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Bits
+
+_log = logging.getLogger(__name__)
 
 _LIMIT_BYTES = 64 << 20
 _LIMIT_MATRIX_BYTES = 2 << 30  # the recording may be in the same file
@@ -29,29 +34,34 @@ _LABEL = re.compile(r"[^\W\d_]\d?")  # I, Q or b0
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[({])")  # bits = [
 _VALUE = re.compile(r"\d+|(0x|\\x)?[0-9a-f]+", re.I)
 _HEX_PREFIX = re.compile(r"0x|\\x", re.I)
+_NUMBERS = re.compile(r"[\d .,]+")
+_NO_HEX = re.compile(r"[^\W\d_a-fx]", re.I)
+_FEWEST_ROWS = 4
 _LEAST_SHARE_ABOVE_ONE = 0.2  # with less, a 2 or an e among bits is a slip of the hand
 
 Rows = dict[int, list[str]]
 """Each line's values, by the line's number."""
 
 
-def read_bits(path: Path) -> Bits:
+def read_bits(path: Path, symbol_bits: int = 2) -> Bits:
     """Read bits, symbol numbers or bytes: as text, as a binary file or from MATLAB or NumPy."""
     path, variable = split_variable(path)
     if path.suffix.lower() in SUFFIXES:
         matrices = read_matrices(path, _LIMIT_MATRIX_BYTES)
-        return bits_of(choose_variable(matrices, variable, path, "the bits", _may_be_bits), path)
+        return bits_of(
+            choose_variable(matrices, variable, path, "the bits", _may_be_bits), path, symbol_bits
+        )
     content = read_bytes(path, _LIMIT_BYTES)
     if _is_binary(content, path):
-        return bits_of(np.frombuffer(content, np.uint8), path)
-    rows = _without_index(_rows(decode(content, path)))
+        return bits_of(np.frombuffer(content, np.uint8), path, symbol_bits)
+    rows = _without_index(_rows(_without_remarks(decode(content, path), path)))
     if not rows:
         raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
-    return _from_text(rows, path)
+    return _from_text(rows, path, symbol_bits)
 
 
-def bits_of(values: NDArray[Any], name: object) -> Bits:
-    """The bits of 0s and 1s, of symbol numbers up to 3, or of bytes.
+def bits_of(values: NDArray[Any], name: object, symbol_bits: int = 2) -> Bits:
+    """The bits of 0s and 1s, of symbol numbers, or of bytes.
 
     >>> bits_of(np.array([2, 1, 3]), "symbols")
     array([1, 0, 0, 1, 1, 1], dtype=uint8)
@@ -64,7 +74,7 @@ def bits_of(values: NDArray[Any], name: object) -> Bits:
         )
     in_order = values.T if values.ndim > 1 and values.shape[1] != 2 else values
     octets = in_order.astype(np.uint8).reshape(-1, 1)
-    width = next(width for width in (1, 2, 8) if int(octets.max()) < 2**width)
+    width = next(width for width in (1, symbol_bits, 8) if int(octets.max()) < 2**width)
     return np.unpackbits(octets << np.uint8(8 - width), axis=1, count=width).ravel()
 
 
@@ -92,6 +102,35 @@ def _is_binary(content: bytes, path: Path) -> bool:
     words = re.findall(r"\w+", re.sub("#.*", "", text[:100_000]))
     in_values = sum(len(word) for word in words if _VALUE.fullmatch(word))
     return bool(_CONTROL.search(text)) or 2 * in_values < sum(map(len, words))
+
+
+def _without_remarks(text: str, path: Path) -> str:
+    """Blank each column of a spreadsheet that holds words, and hardly any values."""
+    delimiter = max("\t;,", key=text[:100_000].count)
+    if delimiter not in text or not _NO_HEX.search(text):
+        return text
+    lines = text.split("\n")
+    try:
+        rows = {n: split(line, delimiter) for n, line in enumerate(lines) if line[:1] not in "#%"}
+    except csv.Error:  # a cell of many thousand bits
+        return text
+    rows = {n: row for n, row in rows.items() if any(map(_NUMBERS.fullmatch, row))}
+    columns: dict[int, list[str]] = {}
+    for row in rows.values():
+        for k, cell in enumerate(row):
+            columns.setdefault(k, []).extend([cell] * bool(cell))
+    remarks = {k for k, cells in columns.items() if _are_remarks(cells)}
+    if not remarks or len(rows) < _FEWEST_ROWS:
+        return text
+    _log.warning("%s: left out column %d, which holds remarks.", path, min(remarks) + 1)
+    for n, row in rows.items():
+        lines[n] = ";".join(cell for k, cell in enumerate(row) if k not in remarks)
+    return "\n".join(lines)
+
+
+def _are_remarks(cells: list[str]) -> bool:
+    words = sum(bool(_NO_HEX.search(cell) and not _COMMENT.search(cell)) for cell in cells)
+    return 2 * words > len(cells) and not any(re.search("[01]{16}", cell) for cell in cells)
 
 
 def _rows(text: str) -> Rows:
@@ -140,7 +179,7 @@ def _without_index(rows: Rows) -> Rows:
     return {number: rows[number][1:] for number in numbers} if counted else rows
 
 
-def _from_text(rows: Rows, path: Path) -> Bits:
+def _from_text(rows: Rows, path: Path, symbol_bits: int) -> Bits:
     cells = [cell for row in rows.values() for cell in row]
     joined = "".join(cells)
     if not joined.strip("01"):
@@ -156,7 +195,7 @@ def _from_text(rows: Rows, path: Path) -> Bits:
                 f"{path}: {stray[0][:20]!r} is neither bits nor a byte. Start hex with 0x."
             )
         raise _stray(rows, "[^01]" if joined.isdecimal() else "[^0-9]", "a bit", path)
-    return bits_of(np.array(cells, int), path)
+    return bits_of(np.array(cells, int), path, symbol_bits)
 
 
 def _share_above_one(digits: str) -> float:

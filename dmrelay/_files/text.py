@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import os
 from pathlib import Path
 
 from dmrelay._errors import InputError
@@ -22,11 +23,14 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """A file's content, or an InputError if it is unreadable or larger than `limit_bytes`."""
     try:
         with path.open("rb") as file:
-            content = file.read(limit_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            content = b"" if size > limit_bytes else file.read(size + 1)
+            if len(content) > size:  # a pipe has no size
+                content += file.read(limit_bytes + 1 - len(content))
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot read: {cause}. Check the path.") from error
-    if len(content) > limit_bytes:
+    if max(size, len(content)) > limit_bytes:
         raise InputError(
             f"{path}: larger than the limit of {limit_bytes >> 20} MiB. Is it the right file?"
         )

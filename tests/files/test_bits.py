@@ -60,6 +60,7 @@ PAYLOAD = b"\x07\xe0" + np.random.default_rng(0).bytes(38)
 PAYLOAD_BITS = [int(digit) for octet in PAYLOAD for digit in f"{octet:08b}"]
 PAIRS = list(zip(PAYLOAD_BITS[::2], PAYLOAD_BITS[1::2], strict=True))
 SYMBOLS = [2 * i + q for i, q in PAIRS]
+REMARKS = {0: "sync word", 8: '"frame 1, resent"', 9: "bad", 30: "checked 10 times"}
 LAYOUTS = {
     "hex.txt": PAYLOAD.hex(),
     "spaced.txt": "Payload\r\n" + PAYLOAD.hex(" ").upper(),
@@ -73,6 +74,9 @@ LAYOUTS = {
     "labels.csv": "b0;b1\n" + "".join(f"{i};{q}\n" for i, q in PAIRS),
     "pandas.csv": ",0,1\n" + "".join(f"{k},{i},{q}\n" for k, (i, q) in enumerate(PAIRS)),
     "counted.tsv": "n\tbit\n" + "".join(f"{k}\t{b}\n" for k, b in enumerate(PAYLOAD_BITS, 1)),
+    "remarks.csv": "I,Q,remark\n"
+    + "".join(f"{i},{q},{REMARKS.get(k, '')}\n" for k, (i, q) in enumerate(PAIRS)),
+    "one remark.csv": "".join(f"{b};{'start' * (k == 0)}\n" for k, b in enumerate(PAYLOAD_BITS)),
     "text.dat": "".join(map(str, PAYLOAD_BITS)),
     "packed.bin": PAYLOAD,
     "packed": PAYLOAD,

@@ -8,6 +8,7 @@ import typer
 
 from dmrelay._cli.app import app, progress_bar, stdout
 from dmrelay._errors import InputError
+from dmrelay._phy.modulation import QPSK
 from dmrelay._workflows.demod.mapping import MAPPINGS
 from dmrelay._workflows.demod.result import Demodulation
 
@@ -18,24 +19,34 @@ def demod(
         Path,
         typer.Argument(
             metavar="RECORDING",
-            help="SigMF, WAV, MATLAB, NumPy, or raw I and Q such as .cf32 and .ci16.",
+            help="SigMF, WAV, MATLAB, NumPy, text, or raw I and Q such as .cf32 and .ci16.",
         ),
     ],
     bits_file: Annotated[
-        Path, typer.Option(help="The bits that were sent: 0 and 1, hex, bytes, .npy or .mat.")
+        Path,
+        typer.Option(
+            help="The bits that were sent: 0 and 1, hex, bytes, .npy or .mat. For dmrelay's own "
+            "frames, the .bits.txt that export wrote."
+        ),
     ],
-    sps: Annotated[float, typer.Option(help="Samples a symbol, which need not be whole.")],
+    sps: Annotated[
+        float | None,
+        typer.Option(help="Samples a symbol, which need not be whole. An export knows it."),
+    ] = None,
     rolloff: Annotated[float, typer.Option(help="The root raised cosine's roll-off.")] = 0.35,
+    modulation: Annotated[
+        str | None, typer.Option(help="qpsk, which is the default, 16qam or 64qam.")
+    ] = None,
     mapping: Annotated[
         str | None,
-        typer.Option(help=f"By default, the one that fits: {', '.join(MAPPINGS)}."),
+        typer.Option(help=f"By default, the one that fits. QPSK has {', '.join(MAPPINGS[QPSK])}."),
     ] = None,
     raw_format: Annotated[
         str | None,
         typer.Option("--format", help="A raw file's type, as cf32 or ci16, whatever its name."),
     ] = None,
     sample_rate: Annotated[
-        float | None, typer.Option(help="In hertz, to give a raw file's carrier offset in hertz.")
+        float | None, typer.Option(help="The recording's rate in hertz, if its file lacks it.")
     ] = None,
     channel: Annotated[int, typer.Option(help="Which channel, if there are several.")] = 0,
     plot: Annotated[
@@ -43,7 +54,7 @@ def demod(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Count the bit errors in a QPSK recording from any tool."""
+    """Count the bit errors in a recording from any tool."""
     from dmrelay._workflows.demod.demodulate import demodulate
 
     with progress_bar("Searching") as progress:
@@ -54,6 +65,7 @@ def demod(
             rolloff=rolloff,
             sample_rate_hz=sample_rate,
             channel=channel,
+            modulation=modulation,
             mapping=mapping,
             raw_format=raw_format,
             progress=progress,
@@ -61,7 +73,7 @@ def demod(
     if as_json:
         print(json.dumps(result.summary(), indent=2))
     if not result.locked:
-        flags = "--sps and --mapping" if mapping else "--sps"
+        flags = "--sps, --modulation and --mapping" if mapping else "--sps and --modulation"
         raise InputError(
             f"{recording}: no lock: {result.reason}. "
             f"Check {flags}, and that {bits_file} holds what was sent."
@@ -78,6 +90,7 @@ def _describe(result: Demodulation) -> dict[str, str]:
         "Bursts": f"{len(result.bursts)}, from sample {result.bursts[0].start_samples:.1f}",
         "Bit errors": f"{result.errors} in {result.bits}",
         "Mapping": _describe_mapping(result),
+        "SINR": f"{result.sinr_db:.1f} dB",
         "EVM": f"{result.evm_percent:.1f} %",
         "Carrier offset": f"{result.carrier_offset_symbol_rates:+.5f} symbol rates",
     }

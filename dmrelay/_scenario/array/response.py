@@ -26,10 +26,17 @@ _LAYOUT = "Give the angle in degrees, then a real and an imaginary column for ea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response:
-    """`gains[k, n]` is the gain from element n to a probe at `angles_deg[k]`, which ascends.
+    """Each element's complex gain towards a probe, at a list of angles.
 
     The phase that is common to a row means nothing: each row is turned to match the one before.
     Two responses are equal if their values are.
+
+    Attributes:
+        name: What messages call the table, which is usually its file.
+        angles_deg: The rows' angles, in ascending order.
+        gains: `gains[k, n]` is the gain from element n to a probe at `angles_deg[k]`.
+        source: The files that it was read from, and what was taken from them.
+        read_as: How those files were understood, in words.
 
     >>> pair = Response.from_rows("pair", [60, 90], [[1 - 1j, 1 + 1j], [1, 1]])
     >>> pair.at([75]).tolist()
@@ -44,7 +51,11 @@ class Response:
 
     @classmethod
     def from_source(cls, source: Source) -> "Response":
-        """Read the files, and keep what is needed to say how or to read them in another way."""
+        """Read the files, and keep what is needed to say how or to read them in another way.
+
+        Args:
+            source: The files, and what to take from them.
+        """
         angles_deg, gains, read_as = source.read()
         return replace(
             cls.from_rows(source.name, angles_deg, gains), source=source, read_as=read_as
@@ -52,7 +63,13 @@ class Response:
 
     @classmethod
     def from_rows(cls, name: str, angles_deg: FloatArray, gains: ComplexArray) -> "Response":
-        """Sort and align rows measured in any order and with any common phase; average repeats."""
+        """Sort the rows, align their phases, and average those at the same angle.
+
+        Args:
+            name: What messages call the table.
+            angles_deg: Each row's angle, in any order.
+            gains: Shape (angles, elements). Each row may have any common phase.
+        """
         angles_deg = np.asarray(angles_deg, float)
         gains = np.asarray(gains, complex)
         if gains.ndim != 2 or gains.shape[:1] != angles_deg.shape or not gains.size:
@@ -212,7 +229,12 @@ def load_response(
 ) -> Response:
     """Read a table or a field solver's export. A list or a pattern names one file an element.
 
-    The options are those of a scenario's `[array]`, which `docs/arrays.md` explains.
+    Args:
+        path: A file, a pattern such as `"port*.ffe"`, or a list of files in the elements' order.
+        frequency_hz: The frequency to take, if the files hold several.
+        columns: What a table's columns hold, such as `"db-degrees"`, if its header does not say.
+        plane: The plane to take from a far field: `"xy"`, which is the default, `"xz"` or `"yz"`.
+        polarisation: The polarisation to take, such as `"theta"`. By default it is the stronger.
 
     >>> table = [[60, 0, -45, 0, 45], [90, 0, 0, 0, 0]]
     >>> np.savetxt("pair.csv", table, delimiter=",", header="angle,dB1,phase1,dB2,phase2")

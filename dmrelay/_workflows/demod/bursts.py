@@ -7,10 +7,20 @@ from dataclasses import dataclass, field, replace
 from dmrelay._workflows.demod.correct import correct, mismatch
 from dmrelay._workflows.demod.mapping import CandidateSequence
 from dmrelay._workflows.demod.result import Burst
+from dmrelay._workflows.demod.rivals import best_rival
 from dmrelay._workflows.demod.search import PEAK_SYMBOLS, Piece, Search
-from dmrelay._workflows.demod.track import CLOCK_FIT_SYMBOLS, Track, fits, follow
+from dmrelay._workflows.demod.track import (
+    CLOCK_FIT_SYMBOLS,
+    Track,
+    fits,
+    follow,
+    stands_out,
+    strength,
+)
 
 _MOST_OVERLAPS = 16
+_MOST_RIVALS = 4
+_FEWEST_SYMBOLS = 24
 # A recording may hold only a part of a long burst. With less than either, it is another burst.
 _LEAST_SHARE = 0.1
 _LEAST_SYMBOLS = 5000
@@ -21,7 +31,7 @@ class Found:
     bursts: list[Burst] = field(default_factory=list)
     lost: list[str] = field(default_factory=list)
     """The reason for each match that did not lock."""
-    reading: CandidateSequence | None = None
+    candidate: CandidateSequence | None = None
 
 
 def find_bursts(searches: Iterable[Search], recorded_per_symbol: float) -> Found:
@@ -40,11 +50,17 @@ def find_bursts(searches: Iterable[Search], recorded_per_symbol: float) -> Found
 
 def _bursts(search: Search, recorded_per_symbol: float) -> Found:
     found, length, low = Found(), search.guess.length, -math.inf
-    overlaps, lost_until = 0, -math.inf
+    overlaps, lost_until, counted_until = 0, -math.inf, -math.inf
     while match := search.first(low):
-        track = _follow_best_reading(match, search.piece)
-        start = match.start_samples / track.samples_per_symbol
+        start = match.start_samples / match.samples_per_symbol
+        track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
         burst = _burst(track, recorded_per_symbol)
+        if start > lost_until and not _is_unbeatable(burst, track):
+            best = _strongest(match, track, search.piece, earliest=counted_until)
+            if best is not track:
+                track, burst = best, _burst(best, recorded_per_symbol)
+        if not isinstance(burst, str):
+            start = track.start_samples / track.samples_per_symbol
         if isinstance(burst, str):
             # Bits that repeat within the file match early too, so the next try may overlap.
             if start > lost_until:
@@ -57,47 +73,73 @@ def _bursts(search: Search, recorded_per_symbol: float) -> Found:
             found.lost.pop()
             lost_until = -math.inf
         found.bursts.append(burst)
-        found.reading = track.reading
-        low = start + length * (1 + track.clock_error) - PEAK_SYMBOLS
+        found.candidate = track.candidate
+        low = counted_until = start + length * (1 + track.clock_error) - PEAK_SYMBOLS
         search = _for_more_like(track, search)
     return found
 
 
-def _follow_best_reading(match: Track, piece: Piece) -> Track:
+def _follow_best_candidate(match: Track, span: slice, candidates: list[CandidateSequence]) -> Track:
     """The whole burst decides: its first bits may be a preamble that several mappings share."""
-    track = follow(match, piece.span)
-    if len(piece.readings) > 1:
-        best = piece.readings[fits(track, piece.readings).argmax()]
-        if best is not track.reading:
-            return follow(replace(track, reading=best), piece.span)
+    track = follow(match, span)
+    if len(candidates) > 1:
+        best = candidates[fits(track, candidates).argmax()]
+        if best is not track.candidate:
+            return follow(replace(track, candidate=best), span)
+    return track
+
+
+def _is_unbeatable(burst: Burst | str, track: Track) -> bool:
+    """It has no errors, and is whole or as long as the recording."""
+    longest = min(track.length, len(track.samples) // track.period_samples - PEAK_SYMBOLS)
+    return not isinstance(burst, str) and not burst.errors and len(burst.sent) >= longest
+
+
+def _strongest(match: Track, track: Track, piece: Piece, earliest: float) -> Track:
+    """Move on to a rival for as long as that explains more of the recording."""
+    span = piece.span
+    # Following a false match may have spoilt the timing that the search found.
+    basis = track if stands_out(track, track.recorded(span.start, span.stop)) else match
+    for _ in range(_MOST_RIVALS):
+        if not (found := best_rival(basis, span, piece.candidates, earliest)):
+            break
+        rival, span = found
+        heard = rival.recorded(span.start, span.stop)
+        if heard.stop - heard.start < _FEWEST_SYMBOLS:
+            break
+        rival = _follow_best_candidate(rival, heard, piece.candidates)
+        if strength(rival) <= strength(track):
+            break
+        basis = track = rival
     return track
 
 
 def _for_more_like(track: Track, search: Search) -> Search:
     """One mapping holds for the whole recording: a choice for each burst could flatter it."""
-    kind = track.reading.mapping, track.reading.inverted
-    alike = [other for other in search.piece.readings if (other.mapping, other.inverted) == kind]
+    kind = track.candidate.mapping, track.candidate.inverted
+    alike = [other for other in search.piece.candidates if (other.mapping, other.inverted) == kind]
     guess = replace(search.guess, carrier_symbol_rates=track.carrier_symbol_rates)
     return replace(search, guess=guess, piece=Piece(search.piece.span, alike))
 
 
 def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
     """The burst on this track, or why there is none."""
-    span, period, reading = track.recorded(), track.samples_per_symbol, track.reading
-    known = reading.symbols(span)
+    span, period, candidate = track.recorded(), track.samples_per_symbol, track.candidate
+    known = candidate.symbols(span)
     cycles = track.carrier_symbol_rates * (1 + track.clock_error)
-    symbols = correct(track.symbols(span), known, cycles)
-    if reason := mismatch(symbols, known, span.start):
+    width = candidate.mapping.modulation.bits_per_symbol
+    symbols = correct(track.symbols(span), known, cycles, is_qpsk=width == 2)
+    if reason := mismatch(symbols, known, span.start, width):
         return reason
     if len(known) < min(_LEAST_SHARE * track.length, _LEAST_SYMBOLS):
         return (
-            f"it holds only bits {2 * span.start} to {2 * span.stop} of {2 * track.length}; "
-            "to count that part, give it alone"
+            f"it holds only bits {width * span.start} to {width * span.stop} of "
+            f"{width * track.length}; to count that part, give it alone"
         )
     return Burst(
-        symbols.conj() if reading.inverted else symbols,
-        known.conj() if reading.inverted else known,
-        reading.mapping,
+        symbols.conj() if candidate.inverted else symbols,
+        known.conj() if candidate.inverted else known,
+        candidate.mapping,
         start_samples=track.start_samples / period * recorded_per_symbol,
         carrier_offset_symbol_rates=math.remainder(track.carrier_symbol_rates, period),
         clock_offset_ppm=1e6 * track.clock_error if len(known) >= CLOCK_FIT_SYMBOLS else None,

@@ -16,17 +16,20 @@ _SHORTEST_REACH = 4
 _SHORTEST_STRETCH = 32
 _SIGNIFICANT_SIGMAS = 6
 _WHOLE_SIGMAS = 5  # the weakest burst that the search finds has about 7
+_LEAST_KURTOSIS_DEFICIT = 0.2  # 64-QAM lies 0.6 below noise
 _BLIND_SYMBOLS = 33
 _BLIND_COHERENCE = 0.4  # of the fourth power: about 11 dB of SNR keeps it above this throughout
 
 
-def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -> ComplexArray:
+def correct(
+    symbols: ComplexArray, known: ComplexArray, carrier_cycles: float, *, is_qpsk: bool
+) -> ComplexArray:
     """Undo y = g (x + leak) + dc exp(-j 2 pi f k), in which g, leak and dc may all drift.
 
     The leak is the transmitter's carrier. The receiver's DC turns with the carrier offset f.
     """
     turning = phasors(-carrier_cycles * np.arange(len(known)))
-    known = _as_heard(symbols, known)
+    known = _as_heard(symbols, known) if is_qpsk else known
     gains = _from_neighbours(symbols, known, may_vanish=False)
     leak: ComplexArray = np.zeros_like(gains)
     for _ in range(2):
@@ -36,21 +39,37 @@ def correct(symbols: ComplexArray, known: ComplexArray, carrier_cycles: float) -
     return np.asarray((symbols - dc) / np.where(gains == 0, 1, gains) - leak)
 
 
-def mismatch(corrected: ComplexArray, known: ComplexArray, first: int) -> str | None:
+def mismatch(corrected: ComplexArray, known: ComplexArray, first: int, width: int) -> str | None:
     """Why these are not the known symbols throughout, or None if they are.
 
-    Symbols are numbered from `first` in the reason.
+    In the reason, symbols are numbered from `first`, and each holds `width` bits.
     """
     agreement = (_directions(corrected) * known.conj()).real
     if related := _related_stretch(agreement):
         low, high = first + related.start, first + related.stop
-        return f"only a part of the bits matches, about bits {2 * low} to {2 * high}"
+        return f"only a part of the bits matches, about bits {width * low} to {width * high}"
     if lost := _unrelated_stretch(agreement):
         low, high = first + lost.start, first + lost.stop
-        return f"the bits match in part, but not around bits {2 * low} to {2 * high}"
+        return f"the bits match in part, but not around bits {width * low} to {width * high}"
     if agreement.sum() < _WHOLE_SIGMAS * agreement.std() * np.sqrt(len(agreement)):
         return "only a small part of the bits matches"
     return None
+
+
+def is_noise(symbols: ComplexArray, known: ComplexArray) -> bool:
+    """Whether Gaussian noise on the known symbols could make these.
+
+    Noise widens the spread of the symbols' powers. A clean signal of another kind keeps it narrow.
+    """
+
+    def kurtosis(values: ComplexArray) -> float:
+        powers = np.abs(values).astype(float) ** 2
+        return float(np.mean(powers**2) / np.mean(powers) ** 2)
+
+    share = abs(np.vdot(known, symbols)) ** 2 / (_power(known) * _power(symbols))
+    expected = 2 - (2 - kurtosis(known)) * share**2
+    sigma = 2 / np.sqrt(len(symbols))
+    return bool(kurtosis(symbols) > expected - max(_LEAST_KURTOSIS_DEFICIT, 3.5 * sigma))
 
 
 def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:

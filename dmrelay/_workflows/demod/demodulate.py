@@ -4,19 +4,24 @@ import logging
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, argument
 from dmrelay._files.bits import bits_of, read_bits
+from dmrelay._phy.modulation import MODULATIONS, Modulation
+from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Bits, Samples
 from dmrelay._workflows.demod.bursts import Found, find_bursts
-from dmrelay._workflows.demod.mapping import CandidateSequence, readings_of
+from dmrelay._workflows.demod.correct import is_noise
+from dmrelay._workflows.demod.frames import Export, count_frames, read_export
+from dmrelay._workflows.demod.mapping import CandidateSequence, candidates_for
 from dmrelay._workflows.demod.recording import read_recording, recording_of
-from dmrelay._workflows.demod.result import Burst, Demodulation
+from dmrelay._workflows.demod.result import Demodulation
 from dmrelay._workflows.demod.search import searches
 from dmrelay._workflows.demod.track import Track
 
@@ -26,92 +31,146 @@ _FEWEST_SYMBOLS = 48
 _MOST_SAMPLES_PER_SYMBOL = 1000
 _MOST_BITS = 1 << 26
 _DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
+_ABSURD_BER = 0.2  # unless noise explains it
+
+Progress = Callable[[int, int], None]
 
 
 def demodulate(
     recording: str | os.PathLike[str] | ArrayLike,
     bits_file: str | os.PathLike[str] | ArrayLike,
     *,
-    samples_per_symbol: float,
-    rolloff: float,
+    samples_per_symbol: float | None = None,
+    rolloff: float = ROLLOFF,
+    modulation: str | None = None,
     mapping: str | None = None,
     sample_rate_hz: float | None = None,
     channel: int = 0,
     raw_format: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Demodulation:
-    """Count the errors in each burst of the known bits that a QPSK recording holds.
+    """Find the known bits in a recording, and count the errors in each burst of them.
 
-    The recording and the bits are files or arrays. With no `mapping`, the one that fits is taken.
-    `sample_rate_hz` only turns the carrier offset into hertz; the file may give it too.
+    Args:
+        recording: A file of samples, or an array.
+        bits_file: The bits that were sent, as a file or an array. For dmrelay's own frames, give
+            the `.bits.txt` or the `.sigmf-meta` that `export_waveform` wrote.
+        samples_per_symbol: The sample rate over the symbol rate. It need not be whole. For an
+            export it follows from the sample rate.
+        rolloff: The roll-off of the root raised cosine.
+        modulation: `"qpsk"`, which is the default, `"16qam"` or `"64qam"`.
+        mapping: How bits became symbols, such as `"gray"`. By default, the one that fits best.
+        sample_rate_hz: The recording's rate, if its file does not give it.
+        channel: Which of the recording's channels to take, from 0.
+        raw_format: A raw file's type, such as `"ci16"`, whatever its name.
+        progress: Called with the number of searches that are done, and the most there can be.
 
     >>> bits = np.random.default_rng(0).integers(0, 2, 400)
     >>> samples = np.repeat(1j ** (2 * bits[::2] + bits[1::2]), 4)
     >>> dmrelay.demodulate(samples, bits, samples_per_symbol=4, rolloff=1.0)
     <Demodulation: 0 errors in 400 bits, natural mapping>
     """
-    if not 2 <= samples_per_symbol <= _MOST_SAMPLES_PER_SYMBOL:
-        raise InputError(
-            f"--sps {samples_per_symbol:g}: outside 2 to {_MOST_SAMPLES_PER_SYMBOL}. "
-            "Give the sample rate over the symbol rate."
-        )
     if not 0 < rolloff <= 1:
-        raise InputError(f"--rolloff {rolloff:g}: outside 0 to 1. Give a fraction, as 0.35.")
+        raise InputError(f"{argument('rolloff')} {rolloff:g}: outside 0 to 1. Give it as 0.35.")
     if sample_rate_hz is not None and not 0 < sample_rate_hz < math.inf:
-        raise InputError(f"--sample-rate {sample_rate_hz:g}: not a rate. Give hertz, as 3.84e6.")
-    bits = _known_bits(bits_file)
-    readings = readings_of(bits, mapping)
+        name = argument("sample_rate_hz", "--sample-rate")
+        raise InputError(f"{name} {sample_rate_hz:g}: not a rate. Give hertz, as 3.84e6.")
+    export = read_export(Path(bits_file)) if isinstance(bits_file, str | os.PathLike) else None
+    if export:
+        _check_fits_export(export, rolloff, modulation, mapping)
+    else:
+        _checked_period(samples_per_symbol)
+        bits = _known_bits(bits_file, constellation := _named(modulation or "qpsk"))
+        candidates = candidates_for(bits, constellation, mapping)
     if isinstance(recording, str | os.PathLike):
         source = read_recording(Path(recording), channel, raw_format)
     else:
         source = recording_of(np.asarray(recording), channel)
-    if len(source.samples) < _FEWEST_SYMBOLS * samples_per_symbol:
+    rate_hz = sample_rate_hz or source.sample_rate_hz
+    if export and samples_per_symbol is None:
+        own_period = export.layout.samples_per_symbol
+        samples_per_symbol = rate_hz / export.symbol_rate_hz if rate_hz else own_period
+    period = _checked_period(samples_per_symbol)
+    if len(source.samples) < _FEWEST_SYMBOLS * period:
         return Demodulation(reason=f"it is shorter than {_FEWEST_SYMBOLS} symbols")
 
-    samples = _conditioned(source.samples, samples_per_symbol)
-    guess = Track(samples, readings[0], math.ceil(samples_per_symbol), rolloff)
-    found = find_bursts(searches(guess, readings, progress), samples_per_symbol)
-    if found.reading is None:
-        reason = found.lost[0] if found.lost else "nothing in it matches these bits"
-        return Demodulation(reason=reason, partial_matches=len(found.lost))
-    rate_hz = sample_rate_hz or source.sample_rate_hz
-    result = Demodulation(
-        _whole_bursts(found, len(bits), source.name),
-        spectrum_inverted=found.reading.inverted,
-        partial_matches=len(found.lost),
-        symbol_rate_hz=rate_hz / samples_per_symbol if rate_hz else None,
-        mirror_mapping=None if mapping else found.reading.mapping.mirror,
-    )
-    if mapping and (result.ber or 0) > _DOUBTFUL_BER:
-        best = find_bursts(searches(guess, readings_of(bits), progress), samples_per_symbol).reading
-        if best and mapping not in (best.mapping.name, best.mapping.mirror):
-            _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
-    return result
-
-
-def _known_bits(given: str | os.PathLike[str] | ArrayLike) -> Bits:
-    if isinstance(given, str | os.PathLike):
-        name, bits = os.fspath(given), read_bits(Path(given))
+    source = replace(source, samples=_conditioned(source.samples, period))
+    if export:
+        result = count_frames(source.samples, math.ceil(period), period, export)
     else:
-        name, bits = "the bits", bits_of(np.asarray(given), "the bits")
-    if len(bits) % 2 or not 2 * _FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
+        guess = Track(source.samples, candidates[0], math.ceil(period), rolloff)
+
+        def find(candidates: list[CandidateSequence]) -> Found:
+            return find_bursts(searches(guess, candidates, progress), period)
+
+        result = _counted(find(candidates), source.name, len(bits))
+        if mapping:
+            result = replace(result, mirror_mapping=None)
+        if mapping and (result.ber or 0) > _DOUBTFUL_BER:
+            best = find(candidates_for(bits, constellation)).candidate
+            if best and mapping not in (best.mapping.name, best.mapping.mirror):
+                _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
+                return replace(result, symbol_rate_hz=rate_hz / period if rate_hz else None)
+        result = _unless_absurd(result)
+    return replace(result, symbol_rate_hz=rate_hz / period if rate_hz else None)
+
+
+def _checked_period(samples_per_symbol: float | None) -> float:
+    if samples_per_symbol is None or not 2 <= samples_per_symbol <= _MOST_SAMPLES_PER_SYMBOL:
+        problem = " is missing" if samples_per_symbol is None else f" {samples_per_symbol:g}"
         raise InputError(
-            f"{name}: holds {len(bits)} bits. "
-            f"Give an even number, from {2 * _FEWEST_SYMBOLS} to {_MOST_BITS}."
+            f"{argument('samples_per_symbol', '--sps')}{problem}: give the sample rate over the "
+            f"symbol rate, from 2 to {_MOST_SAMPLES_PER_SYMBOL}."
         )
-    if any(map(_is_tone, readings_of(bits))):
+    return samples_per_symbol
+
+
+def _named(modulation: str) -> Modulation:
+    try:
+        return Modulation.named(modulation.lower().replace("-", ""))
+    except ValueError:
+        names = ", ".join(each.name for each in MODULATIONS)
+        raise InputError(f"{argument('modulation')} {modulation}: unknown. Give {names}.") from None
+
+
+def _check_fits_export(
+    export: Export, rolloff: float, modulation: str | None, mapping: str | None
+) -> None:
+    own = {"rolloff": ROLLOFF, "modulation": export.layout.modulation.name, "mapping": "gray"}
+    given = (rolloff, modulation and _named(modulation).name, mapping)
+    for (name, value), other in zip(own.items(), given, strict=True):
+        if other not in (None, value):
+            raise InputError(f"{argument(name)} {other}: the export has {value}. Leave it out.")
+
+
+def _known_bits(given: str | os.PathLike[str] | ArrayLike, modulation: Modulation) -> Bits:
+    width = modulation.bits_per_symbol
+    if isinstance(given, str | os.PathLike):
+        name, bits = os.fspath(given), read_bits(Path(given), width)
+    else:
+        name, bits = "the bits", bits_of(np.asarray(given), "the bits", width)
+    if len(bits) % width or not width * _FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
+        raise InputError(
+            f"{name}: holds {len(bits)} bits. Give a multiple of {width}, from "
+            f"{width * _FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a PRBS "
+            f"is, repeat them {width} times."
+        )
+    if any(map(_is_tone, candidates_for(bits, modulation))):
         raise InputError(f"{name}: these bits make a tone, which has no start. Send random bits.")
     return bits
 
 
-def _is_tone(reading: CandidateSequence) -> bool:
-    symbols = reading.symbols()
-    return bool(abs(np.vdot(symbols[:-1], symbols[1:])) > 0.9 * (len(symbols) - 1))
+def _is_tone(candidate: CandidateSequence) -> bool:
+    symbols = candidate.symbols()
+    return bool(
+        abs(np.vdot(symbols[:-1], symbols[1:])) > 0.9 * np.vdot(symbols[1:], symbols[1:]).real
+    )
 
 
 def _conditioned(samples: Samples, samples_per_symbol: float) -> Samples:
     """Scaled to about 1, and resampled to a whole number of samples a symbol."""
-    peak = max(np.abs(samples.real).max(), np.abs(samples.imag).max(), 1e-30)
+    parts = samples.view(np.float32)
+    peak = max(parts.max(), -parts.min(), 1e-30)
     samples = samples / np.float32(peak)
     ratio = Fraction(math.ceil(samples_per_symbol) / samples_per_symbol).limit_denominator(10_000)
     if ratio == 1:
@@ -122,13 +181,33 @@ def _conditioned(samples: Samples, samples_per_symbol: float) -> Samples:
     return np.asarray(resampled, np.complex64)
 
 
-def _whole_bursts(found: Found, bits: int, name: str) -> tuple[Burst, ...]:
+def _counted(found: Found, name: str, bits: int) -> Demodulation:
     """Bursts that the recording's ends cut short count only if there is no whole one."""
-    bursts = found.bursts
-    if lost := len(found.lost):
+    lost = len(found.lost)
+    if found.candidate is None:
+        reason = found.lost[0] if found.lost else "nothing in it matches these bits"
+        return Demodulation(reason=reason, partial_matches=lost)
+    if lost:
         _log.warning("%s: %d more bursts match only in part, and are not counted.", name, lost)
-    whole = [burst for burst in bursts if burst.bits == bits]
+    whole = [burst for burst in found.bursts if burst.bits == bits]
     if not whole:
-        held = sum(burst.bits for burst in bursts)
+        held = sum(burst.bits for burst in found.bursts)
         _log.warning("%s: holds no whole burst of %d bits; %d are counted.", name, bits, held)
-    return tuple(whole or bursts)
+    inverted, mirror = found.candidate.inverted, found.candidate.mapping.mirror
+    return Demodulation(tuple(whole or found.bursts), inverted, lost, mirror_mapping=mirror)
+
+
+def _unless_absurd(result: Demodulation) -> Demodulation:
+    """A weak signal may have any EVM, but a strong one must lie near the known symbols."""
+    doubtful = [burst for burst in result.bursts if burst.errors > _ABSURD_BER * burst.bits]
+    if not doubtful:
+        return result
+    # Each burst has a gain of its own, which must not pass for the spread of noise.
+    symbols = np.concatenate([b.symbols / np.sqrt(np.mean(abs(b.symbols) ** 2)) for b in doubtful])
+    if is_noise(symbols, np.concatenate([burst.sent for burst in doubtful])):
+        return result
+    return Demodulation(
+        reason=f"it resembles the bits, but at an EVM of {doubtful[0].evm_percent:.0f} % that "
+        "noise does not explain, as if it had another modulation or mapping",
+        partial_matches=result.partial_matches + len(result.bursts),
+    )

@@ -4,18 +4,22 @@ from pathlib import Path
 
 import numpy as np
 
-from dmrelay._phy.modulation import QPSK
+from dmrelay._phy.modulation import Modulation
 from dmrelay._report.style import BLUE, INK, VERMILION, new_figure, save_figure
 from dmrelay._units import ComplexArray
 
 _MOST_POINTS = 5000
 
 
-def save_constellation(symbols: ComplexArray, sent: ComplexArray, title: str, path: Path) -> None:
+def save_constellation(
+    symbols: ComplexArray, sent: ComplexArray, modulation: Modulation, title: str, path: Path
+) -> None:
     """Plot an even sample of the corrected symbols, and mark those nearer to a wrong point."""
     step = -(-len(symbols) // _MOST_POINTS)
     symbols, sent = symbols[::step], sent[::step]
-    wrong = (QPSK.decide(symbols) != QPSK.decide(sent)).reshape(-1, 2).any(axis=1)
+    wrong = (
+        (modulation.decide(symbols) != modulation.decide(sent)).reshape(len(sent), -1).any(axis=1)
+    )
     figure = new_figure(4.8, 5.0)
     axes = figure.subplots()
     for chosen, colour, label in ((~wrong, BLUE, "right"), (wrong, VERMILION, "in error")):

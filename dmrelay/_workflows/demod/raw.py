@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, argument
 from dmrelay._units import Samples
 
 _log = logging.getLogger(__name__)
@@ -24,12 +24,25 @@ PARTS = {name: part for part, names in _FORMATS.items() for name in names.split(
 """The type of I, and of Q, by the format's name."""
 _USUAL = "cf32, cf64, ci16, ci8 or cu8"
 _FEWEST_TO_JUDGE = 100
+LIMIT_SAMPLES = 1 << 27
 
 
 def named_part(raw_format: str) -> str:
     if part := PARTS.get(raw_format.lower().removeprefix(".").removesuffix("_le")):
         return part
-    raise InputError(f"--format {raw_format}: unknown. Give {_USUAL}.")
+    raise InputError(f"{_option()} {raw_format}: unknown. Give {_USUAL}.")
+
+
+def _option() -> str:
+    return argument("raw_format", "--format")
+
+
+def check_count(name: object, samples: int) -> None:
+    if samples > LIMIT_SAMPLES:
+        raise InputError(
+            f"{name}: holds {samples} samples, more than the limit of {LIMIT_SAMPLES}. "
+            "Cut it shorter."
+        )
 
 
 def guess_part(path: Path, content: bytes) -> str:
@@ -39,17 +52,32 @@ def guess_part(path: Path, content: bytes) -> str:
     if len(sizes) < _FEWEST_TO_JUDGE or np.mean((sizes > 1e-12) & (sizes < 1e6)) < 0.99:
         raise InputError(
             f"{path}: unknown format. Give a SigMF, WAV, MATLAB or NumPy file, or for raw "
-            f"interleaved I and Q say their type: --format {_USUAL}."
+            f"interleaved I and Q say their type with {_option()}: {_USUAL}."
         )
-    _log.warning("%s: read as cf32, which it looks like. --format says otherwise.", path)
+    _log.warning("%s: read as cf32, which it looks like. %s says otherwise.", path, _option())
     return "<f4"
 
 
 def unpack(path: Path, content: bytes, part: str, channels: int = 1) -> Samples:
     """The samples, a column for each channel. The receiver removes an unsigned type's offset."""
     count, rest = divmod(len(content), 2 * channels * np.dtype(part).itemsize)
+    check_count(path, count)
     if rest:
         _log.warning("%s: ignored %d bytes of an unfinished last sample.", path, rest)
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
         parts = np.frombuffer(content, part, 2 * channels * count).astype(np.float32)
     return parts.view(np.complex64).reshape(count, channels)
+
+
+def check_aligned(path: Path, content: bytes, part: str) -> None:
+    """After a header of odd length, 16-bit samples look like loud noise that can still lock."""
+    if part != "<i2" or (count := min(len(content) // 2 - 1, 1 << 20)) < _FEWEST_TO_JUDGE:
+        return
+    given, shifted = (np.frombuffer(content, part, count, start) for start in (0, 1))
+    sizes = [np.quantile(np.abs(values.astype(float)), 0.9) for values in (given, shifted)]
+    # An 8-bit converter's samples in the high byte are smaller when shifted, too.
+    if sizes[1] < sizes[0] / 4 and np.ptp(given & 0xFF):
+        raise InputError(
+            f"{path}: its samples seem to be one byte askew, or big-endian. Cut off any header, "
+            "or describe the file in SigMF."
+        )

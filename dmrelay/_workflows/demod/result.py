@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmrelay._errors import InputError
-from dmrelay._units import ComplexArray
+from dmrelay._units import ComplexArray, to_db
 from dmrelay._workflows.demod.mapping import Mapping
 
 
@@ -27,7 +27,7 @@ class Burst:
 
     @property
     def bits(self) -> int:
-        return 2 * len(self.sent)
+        return self.mapping.modulation.bits_per_symbol * len(self.sent)
 
     @cached_property
     def errors(self) -> int:
@@ -39,10 +39,26 @@ class Burst:
         """The RMS distance from the symbols that were sent, over their RMS size."""
         return 100 * float(np.sqrt(np.mean(np.abs(self.symbols - self.sent) ** 2)))
 
+    @property
+    def message_share(self) -> float:
+        """The share of the symbols' power that the sent ones explain: SINR / (1 + SINR)."""
+        symbols, sent = self.symbols.astype(complex), self.sent.astype(complex)
+        powers = np.vdot(sent, sent).real * np.vdot(symbols, symbols).real
+        return float(abs(np.vdot(sent, symbols)) ** 2 / powers)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demodulation:
     """The bursts that locked. With none, every measurement is None and `reason` says why.
+
+    Attributes:
+        bursts: Each counted sending of the bits, or each counted frame of an export.
+        spectrum_inverted: Whether the spectrum is mirrored, or I and Q are swapped.
+        partial_matches: Places that match the bits only in part. Their errors are not counted.
+        symbol_rate_hz: The symbol rate, if the sample rate is known.
+        reason: Why nothing locked.
+        mirror_mapping: A mapping that fits just as well with the spectrum the other way up,
+            unless a mapping was given.
 
     >>> rng = np.random.default_rng(0)
     >>> noise, bits = rng.normal(size=4000).view(complex), rng.integers(0, 2, 400)
@@ -54,11 +70,9 @@ class Demodulation:
     bursts: tuple[Burst, ...] = ()
     spectrum_inverted: bool = False
     partial_matches: int = 0
-    """Places that match the bits only in part. Their errors are not counted."""
     symbol_rate_hz: float | None = None
     reason: str | None = None
     mirror_mapping: str | None = None
-    """A mapping that fits just as well with the spectrum the other way up, unless one was given."""
 
     def __repr__(self) -> str:
         if not self.locked:
@@ -71,28 +85,45 @@ class Demodulation:
         return self.bursts[0].mapping.name if self.locked else None
 
     @property
+    def modulation(self) -> str | None:
+        """`"qpsk"`, `"16qam"` or `"64qam"`."""
+        return self.bursts[0].mapping.modulation.name if self.locked else None
+
+    @property
+    def sinr_db(self) -> float | None:
+        """The power that the sent symbols explain, over all the rest."""
+        share = self._mean([burst.message_share for burst in self.bursts])
+        return None if share is None else float(to_db(share / max(1 - share, 1e-15)))
+
+    @property
     def locked(self) -> bool:
+        """Whether the bits were found."""
         return bool(self.bursts)
 
     @property
     def bits(self) -> int:
+        """How many bits were counted."""
         return sum(burst.bits for burst in self.bursts)
 
     @property
     def errors(self) -> int | None:
+        """How many of them were wrong."""
         return sum(burst.errors for burst in self.bursts) if self.locked else None
 
     @property
     def ber(self) -> float | None:
+        """The errors over the bits."""
         return None if self.errors is None else self.errors / self.bits
 
     @property
     def evm_percent(self) -> float | None:
+        """The RMS distance from the symbols that were sent, over their RMS size."""
         mean_square = self._mean([burst.evm_percent**2 for burst in self.bursts])
         return None if mean_square is None else float(np.sqrt(mean_square))
 
     @property
     def carrier_offset_symbol_rates(self) -> float | None:
+        """How far the signal's carrier lies above the recording's centre."""
         return self._mean([burst.carrier_offset_symbol_rates for burst in self.bursts])
 
     @property
@@ -103,13 +134,14 @@ class Demodulation:
 
     @property
     def clock_offset_ppm(self) -> float | None:
+        """Positive if the recorder's clock is fast. None if the bursts are too short to tell."""
         return self._mean([burst.clock_offset_ppm for burst in self.bursts])
 
     def summary(self) -> dict[str, Any]:
         """What `dmrelay demod --json` prints."""
         totals = (
             *("ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping"),
-            *("locked", "reason", "partial_matches"),
+            *("locked", "reason", "partial_matches", "modulation", "sinr_db"),
         )
         shared = (
             "bits",
@@ -126,7 +158,11 @@ class Demodulation:
         return {"format_version": 1, **values, "bursts": bursts}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Save the constellation as PNG, PDF or SVG, by the ending of `path`."""
+        """Save the constellation as a picture.
+
+        Args:
+            path: Its ending chooses PNG, PDF or SVG.
+        """
         from dmrelay._workflows.demod.plot import save_constellation
 
         if not self.locked:
@@ -134,7 +170,7 @@ class Demodulation:
         symbols = np.concatenate([burst.symbols for burst in self.bursts])
         sent = np.concatenate([burst.sent for burst in self.bursts])
         title = f"{self.errors} errors in {self.bits} bits, EVM {self.evm_percent:.1f} %"
-        save_constellation(symbols, sent, title, Path(path))
+        save_constellation(symbols, sent, self.bursts[0].mapping.modulation, title, Path(path))
 
     def _mean(self, values: list[Any]) -> float | None:
         if not values or None in values:

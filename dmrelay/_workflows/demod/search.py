@@ -24,19 +24,19 @@ _PIECE_SYMBOLS = (1024, 8192)  # the first bears a large clock error, the second
 _DC_SYMBOLS = 32
 _MOST_CARRIERS = 16
 _MOST_PLACES = 1 << 16  # searched at once
-_FALSE_MATCHES = 1e-6  # for a whole recording
+_FALSE_match_stepsES = 1e-6  # for a whole recording
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A `span` of the known symbols in each of several readings, which are the arrays' rows."""
+    """A `span` of the known symbols in each of several candidates, which are the arrays' rows."""
 
     span: slice
-    readings: list[CandidateSequence]
+    candidates: list[CandidateSequence]
 
     @cached_property
     def symbols(self) -> Samples:
-        return np.stack([reading.symbols(self.span) for reading in self.readings])
+        return np.stack([candidate.symbols(self.span) for candidate in self.candidates])
 
     @cached_property
     def redundancies(self) -> FloatArray:
@@ -44,7 +44,7 @@ class Piece:
 
         Chance matches with a signal of the same kind score that much more.
         """
-        both = np.stack([self.symbols[:, 1:], _steps(self.symbols)])
+        both = np.stack([self.symbols[:, 1:], steps_of(self.symbols)])
         powers = np.abs(fft.fft(both, 2 * self.symbols.shape[1])) ** 2
         return np.asarray(np.mean(powers**2, axis=-1) / np.mean(powers, axis=-1) ** 2 / 2)
 
@@ -78,7 +78,7 @@ class Search:
         return None
 
     def _best(self, low: int, high: int) -> Track | None:
-        """The best match of any reading that starts the piece between two symbol periods."""
+        """The best match of any candidate that starts the piece between two symbol periods."""
         guess, known = self.guess, self.piece.symbols
         period, length = guess.samples_per_symbol, known.shape[1]
         heard = _heard(guess, low, high + length - 1)
@@ -91,7 +91,7 @@ class Search:
             return None
         return replace(
             guess,
-            reading=self.piece.readings[best],
+            candidate=self.piece.candidates[best],
             start_samples=float(low + places[best] + halves[best] / 2 - self.piece.span.start)
             * period,
             carrier_symbol_rates=guess.carrier_symbol_rates + float(carriers[best]),
@@ -99,21 +99,22 @@ class Search:
 
 
 def searches(
-    guess: Track, readings: list[CandidateSequence], progress: Callable[[int, int], None] | None
+    guess: Track, candidates: list[CandidateSequence], progress: Callable[[int, int], None] | None
 ) -> Iterator[Search]:
     """The searches that cover every case, the likeliest first."""
     places = max(1, len(guess.samples) // guess.samples_per_symbol)
-    spans, carriers = list(_pieces(guess.length, places)), _carriers(guess)
+    spans = list(_pieces(guess.length, places))
+    carriers = likely_carriers(guess.samples, guess.samples_per_symbol)
     cases, done = len(spans) * len(carriers), itertools.count()
     for span in spans:
-        piece = Piece(span, readings)
+        piece = Piece(span, candidates)
         # A score is exponential where there is no match; two timings, and two carriers a symbol.
-        trials = cases * len(readings) * 4 * places * (span.stop - span.start)
+        trials = cases * len(candidates) * 4 * places * (span.stop - span.start)
         for carrier in carriers:
             if progress:
                 progress(next(done), cases)
             tuned = replace(guess, carrier_symbol_rates=carrier)
-            yield Search(tuned, piece, math.log(trials / _FALSE_MATCHES))
+            yield Search(tuned, piece, math.log(trials / _FALSE_match_stepsES))
 
 
 def _heard(guess: Track, low: int, high: int) -> Samples:
@@ -136,7 +137,7 @@ def _match_steps(heard: Samples, known: Samples) -> tuple[NDArray[Any], ...]:
 
     In the steps from each symbol to the next, a carrier offset is only a constant phase.
     """
-    steps, known_steps = _steps(heard), _centred(_steps(known))
+    steps, known_steps = steps_of(heard), _centred(steps_of(known))
     places, size = heard.shape[1] - known.shape[1] + 1, fft.next_fast_len(heard.shape[1])
     running = np.pad(np.cumsum(np.abs(steps) ** 2, axis=1, dtype=float), ((0, 0), (1, 0)))
     energies = running[:, known_steps.shape[1] :] - running[:, :places]
@@ -154,8 +155,9 @@ def _centred(rows: Samples) -> Samples:
     return np.asarray(rows - rows.mean(axis=1, keepdims=True))
 
 
-def _steps(symbols: Samples) -> Samples:
-    return symbols[:, 1:] * symbols[:, :-1].conj()
+def steps_of(symbols: Samples) -> Samples:
+    """Each symbol times the conjugate of the one before, along the last axis."""
+    return symbols[..., 1:] * symbols[..., :-1].conj()
 
 
 def _pieces(symbols: int, places: int) -> Iterator[slice]:
@@ -166,13 +168,12 @@ def _pieces(symbols: int, places: int) -> Iterator[slice]:
             yield slice(start, start + length)
 
 
-def _carriers(guess: Track) -> list[float]:
+def likely_carriers(samples: Samples, period: int) -> list[float]:
     """Offsets half a symbol rate apart, those with the most power around them first."""
-    period = guess.samples_per_symbol
     size = 16 * period
     powers = np.zeros(size)
-    for start in range(0, len(guess.samples), 256 * size):
-        stretch = guess.samples[start : start + 256 * size]
+    for start in range(0, len(samples), 256 * size):
+        stretch = samples[start : start + 256 * size]
         blocks = np.resize(stretch, (-(-len(stretch) // size), size))
         powers += np.sum(np.abs(fft.fft(blocks)) ** 2, axis=0)
     powers[0] = 0  # DC

@@ -24,7 +24,7 @@ class Track:
     """Where a burst of the known symbols lies in `samples`. Its ends may lie outside them."""
 
     samples: Samples
-    reading: CandidateSequence
+    candidate: CandidateSequence
     samples_per_symbol: int
     rolloff: float
     start_samples: float = 0.0
@@ -33,7 +33,7 @@ class Track:
 
     @property
     def length(self) -> int:
-        return len(self.reading.sent_turns)
+        return len(self.candidate.point_numbers)
 
     @property
     def period_samples(self) -> float:
@@ -63,7 +63,7 @@ class Track:
 
     def gains(self, span: slice, late_symbols: float = 0.0) -> ComplexArray:
         """Each symbol with its modulation removed."""
-        return self.symbols(span, late_symbols) * self.reading.symbols(span).conj()
+        return self.symbols(span, late_symbols) * self.candidate.symbols(span).conj()
 
 
 def follow(track: Track, matched: slice) -> Track:
@@ -81,7 +81,7 @@ def follow(track: Track, matched: slice) -> Track:
         track = _retime(track, span)
     while (wider := track.recorded(centre - 2 * reach, centre + 2 * reach)) != span:
         span, reach = wider, 2 * reach
-        if _stands_out(track.gains(span)):  # or else noise would lead the track astray
+        if stands_out(track, span):  # or else noise would lead the track astray
             track = _retime(_tune(track, span), span)
             tuned = span
         if reach > track.length:
@@ -89,12 +89,19 @@ def follow(track: Track, matched: slice) -> Track:
     return _tune(track, tuned)
 
 
-def fits(track: Track, readings: list[CandidateSequence]) -> FloatArray:
-    """How much of the whole burst's power each reading explains, whatever the phase does."""
+def fits(track: Track, candidates: list[CandidateSequence]) -> FloatArray:
+    """How much of the whole burst's power each candidate explains, whatever the phase does."""
     span = track.recorded()
     heard = track.symbols(span)
-    sums = (_block_sums(heard * reading.symbols(span).conj()) for reading in readings)
+    sums = (_block_sums(heard * candidate.symbols(span).conj()) for candidate in candidates)
     return np.array([np.vdot(blocks, blocks).real for blocks in sums])
+
+
+def strength(track: Track) -> float:
+    """How many of the recorded symbols' worth of power the known symbols explain."""
+    gains = track.gains(track.recorded())
+    sums = _block_sums(gains / np.maximum(np.abs(gains), 1e-30))
+    return float(np.vdot(sums, sums).real) / _COHERENT_SYMBOLS - len(sums)
 
 
 def coherence(gains: ComplexArray) -> FloatArray:
@@ -104,7 +111,9 @@ def coherence(gains: ComplexArray) -> FloatArray:
     return np.asarray(tones**2 / (np.sum(np.abs(gains) ** 2, axis=-1) + 1e-60))
 
 
-def _stands_out(gains: ComplexArray) -> bool:
+def stands_out(track: Track, span: slice) -> bool:
+    """Whether the known symbols match over `span` by more than chance."""
+    gains = track.gains(span)
     return bool(coherence(gains) > math.log(len(gains)) + _CHANCE_COHERENCE)
 
 

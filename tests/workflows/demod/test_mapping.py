@@ -77,3 +77,44 @@ def test_a_given_mapping_is_kept_but_questioned(kind, caplog):
 def test_two_messages_that_share_only_their_want_of_ones_do_not_match():
     sent, known = (np.random.default_rng(2).random((2, 4800)) < [[0.1], [0.3]]).astype(int)
     assert not receive(send("differential-gray", sent), known).locked
+
+
+def qam(name, bits, axis_bits):
+    """From each standard's own formula."""
+    rows = bits.reshape(-1, 2 * axis_bits)
+    axes = (rows[:, ::2], rows[:, 1::2]) if name == "gray-3gpp" else np.hsplit(rows, 2)
+
+    def level(b):
+        if name == "gray-3gpp":  # TS 38.211, 5.1.4 and 5.1.5
+            s = 1 - 2 * b.T
+            return s[0] * (2 - s[1]) if axis_bits == 2 else s[0] * (4 - s[1] * (2 - s[2]))
+        binary = np.cumsum(b, axis=1) % 2 if "gray" in name else b
+        return 2 * (binary @ 2 ** np.arange(axis_bits)[::-1]) - (2**axis_bits - 1)
+
+    first, second = map(level, axes[::-1] if name == "gray-qi" else axes)
+    return (first + 1j * second) / np.sqrt(2 * (4**axis_bits - 1) / 3)
+
+
+@pytest.mark.parametrize("name", ["gray", "gray-qi", "gray-3gpp", "natural"])
+@pytest.mark.parametrize(("modulation", "axis_bits"), [("16qam", 2), ("64-QAM", 3)])
+def test_a_qam_mapping_is_found(name, modulation, axis_bits):
+    bits = random_bits(1800)
+    samples = noisy(turned(shape(qam(name, bits, axis_bits)), 0.03), 32)
+    result = receive(samples, bits, modulation=modulation)
+    assert (result.bits, result.errors) == (1800, 0)
+    assert (result.mirror_mapping if result.spectrum_inverted else result.mapping) == name
+    assert result.sinr_db == pytest.approx(32, abs=1.5)
+
+
+def test_qam_has_the_ber_of_theory():
+    bits = random_bits(24_000)
+    result = receive(noisy(shape(qam("gray", bits, 2)), 10), bits, modulation="16qam")
+    assert result.ber == pytest.approx(0.059, abs=0.006)
+
+
+def test_qam_that_resembles_the_bits_is_not_counted_as_qpsk():
+    bits, others = random_bits(3000), random_bits(3000, seed=3)
+    rows = np.column_stack([bits[::2], others[::2], others[1::2], bits[1::2]])
+    result = receive(noisy(shape(qam("gray", rows.ravel(), 2)), 25), bits)
+    assert (result.locked, result.ber) == (False, None)
+    assert "another modulation" in result.reason

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import tracemalloc
 import wave
 
 import numpy as np
@@ -126,9 +127,13 @@ def test_sigmf_by_any_of_its_names(datatype, part, name, tmp_path):
     ("name", "content", "options", "message"),
     [
         ("take.bin", b"1234", {}, "unknown format"),
-        ("take.bin", np.arange(-400, 400, dtype="<i2").tobytes(), {}, "--format cf32"),
-        ("take.bin", b"1234", {"raw_format": "mp3"}, "--format mp3: unknown"),
+        ("take.bin", np.arange(-400, 400, dtype="<i2").tobytes(), {}, "with raw_format: cf32"),
+        ("take.bin", b"1234", {"raw_format": "mp3"}, "raw_format mp3: unknown"),
         ("take.wav", b"RIFF1234WAVE", {}, "cannot read as WAV"),
+        ("take.bb", b"BasebandVer1.0.0", {"raw_format": "ci16"}, "MATLAB's baseband file"),
+        ("take.txt", b"1\n-2\n3\n", {}, "not I and Q"),
+        ("take.ci16", b"1234", {"modulation": "8psk"}, "Give qpsk, 16qam"),
+        ("take.ci16", b"1234", {"samples_per_symbol": None}, "samples_per_symbol is missing"),
         ("take.mat", b"MATLAB 7.3", {}, "-v7"),
         ("take.cf32", b"\x09\x07\x02\x00\x07rx_rate", {}, "File Meta Sink"),
         ("take.ci16", b"1234", {"mapping": "grey"}, "one of gray, "),
@@ -141,7 +146,7 @@ def test_sigmf_by_any_of_its_names(datatype, part, name, tmp_path):
         ("bits.txt", b"011" * 99, {}, "297 bits"),
         ("bits.txt", b"0" * 200, {}, "make a tone"),
         ("take.ci16", b"1234", {"channel": 1}, "no channel 1"),
-        ("take.ci16", b"1234", {"samples_per_symbol": np.nan}, "--sps nan"),
+        ("take.ci16", b"1234", {"samples_per_symbol": np.nan}, "samples_per_symbol nan"),
         ("take.ci16", b"1234", {"rolloff": 35}, "as 0.35"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -161,3 +166,66 @@ def test_sigmf_metadata_as_other_tools_save_it(encoding, tmp_path):
     with_points = json.dumps(json.loads(meta.read_text(), parse_int=float), indent=1)
     meta.write_text(with_points, encoding, newline="\r\n")
     np.testing.assert_array_equal(read_recording(meta, 0).samples, SAMPLES)
+
+
+@pytest.mark.parametrize("promised", [0, 400, 10**6, 0xFFFFFFFF])
+def test_a_wav_is_read_to_its_end_whatever_its_header_says(promised, tmp_path, caplog):
+    wavfile.write(path := tmp_path / "take.wav", 48_000, PARTS.astype("<i2"))
+    content = path.read_bytes()
+    path.write_bytes(content + b"auxi\x03\0\0\0abc\0")
+    np.testing.assert_array_equal(read_recording(path, 0).samples, SAMPLES)
+    assert not caplog.records
+    path.write_bytes(content[:40] + promised.to_bytes(4, "little") + content[44:])
+    np.testing.assert_array_equal(read_recording(path, 0).samples, SAMPLES)
+    assert "and it holds 300" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "encoding"),
+    [
+        ("TEXT\n", "{1},{2}", "ascii"),
+        ("time in \xb5s;I;Q\n", "{0},5;{1},0;{2},0", "cp1252"),
+        ("Q\tI\n", "{2}\t{1}", "utf-16"),
+        ("", "({1}+{2}j)", "utf-8-sig"),
+    ],
+)
+def test_samples_as_text(head, row, encoding, tmp_path):
+    text = head + "".join(row.format(k, *parts) + "\n" for k, parts in enumerate(PARTS))
+    (tmp_path / "take.txt").write_text(text, encoding, newline="\r\n")
+    for raw_format in (None, "ci16"):
+        samples = read_recording(tmp_path / "take.txt", 0, raw_format).samples
+        np.testing.assert_array_equal(samples, SAMPLES)
+
+
+def test_sigmf_with_headers_between_its_captures(tmp_path):
+    first, second, third = (part.astype(">i2").tobytes() for part in np.split(PARTS, [7, 200]))
+    (tmp_path / "take.dat").write_bytes(b"abc" + first + second + b"12345" + third + b"end")
+    facts = {"datatype": "ci16_be", "dataset": "take.dat", "trailing_bytes": 3, "offset": 50}
+    captures = [(50, 3), (57, 0), (250, 5)]
+    meta = {
+        "global": {f"core:{key}": value for key, value in facts.items()},
+        "captures": [{"core:sample_start": s, "core:header_bytes": h} for s, h in captures],
+    }
+    (tmp_path / "take.sigmf-meta").write_text(json.dumps(meta))
+    np.testing.assert_array_equal(read_recording(tmp_path / "take.sigmf-meta", 0).samples, SAMPLES)
+
+
+def test_samples_one_byte_askew_are_refused_and_a_high_byte_alone_is_not(tmp_path):
+    parts = transmit(BITS).view(float)
+    (tmp_path / "take.ci16").write_bytes(b"odd" + (200 * parts).astype("<i2").tobytes())
+    with pytest.raises(InputError, match="one byte askew"):
+        read_recording(tmp_path / "take.ci16", 0)
+    (256 * (60 * parts).astype("<i2")).tofile(tmp_path / "take.ci16")
+    assert len(read_recording(tmp_path / "take.ci16", 0).samples) == len(parts) // 2
+
+
+@pytest.mark.parametrize(("name", "size"), [("take.cs8", 1 << 30), ("take.wav", 3 << 30)])
+def test_a_huge_file_is_refused_before_it_is_read(name, size, tmp_path):
+    with (tmp_path / name).open("wb") as file:
+        file.truncate(size)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="the limit of"):
+        read_recording(tmp_path / name, 0)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak_bytes < 1 << 24

@@ -1,0 +1,162 @@
+"""dmrelay's own frames in a recording, found and equalised as a sweep's probe does it."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._errors import InputError
+from dmrelay._files.bits import read_bits
+from dmrelay._files.text import read_json
+from dmrelay._phy.equaliser import PilotEqualiser
+from dmrelay._phy.frame import GUARD_SYMBOLS, FrameFormat
+from dmrelay._phy.modulation import QPSK
+from dmrelay._phy.pulse import phasors
+from dmrelay._phy.receiver import Reception, receive
+from dmrelay._units import Bits, Samples
+from dmrelay._workflows.demod.mapping import MAPPINGS
+from dmrelay._workflows.demod.result import Burst, Demodulation
+from dmrelay._workflows.demod.search import likely_carriers
+
+_log = logging.getLogger(__name__)
+
+_LIMIT_METADATA_BYTES = 64 << 20
+_LARGEST_PILOT_BOOST = 100.0
+_MOST_CARRIERS = 3
+_SURE_SIGMAS = 6
+_AGAIN = "Export it again."
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """What `dmrelay export` wrote. `bits` has a row for each frame."""
+
+    layout: FrameFormat
+    pilot_boost: float | None
+    """Older exports lack it. QPSK's decisions do not depend on it."""
+    symbol_rate_hz: float
+    bits: Bits
+
+
+def read_export(path: Path) -> Export | None:
+    """The export whose metadata or bits `path` names, or None for any other file."""
+    stem = str(path).removesuffix(".bits.txt").removesuffix(".sigmf-meta")
+    meta = Path(f"{stem}.sigmf-meta")
+    if stem == str(path) or (meta != path and not meta.is_file()):
+        return None
+    content = read_json(meta, _LIMIT_METADATA_BYTES, _AGAIN)
+    facts = content.get("global") if isinstance(content, dict) else None
+    if not isinstance(facts, dict) or "dmrelay:frame" not in facts:
+        if meta == path:
+            raise InputError(f"{path}: `dmrelay export` did not write it. Give a file of bits.")
+        return None
+    if "dmrelay:group" in facts:
+        raise InputError(f"{meta}: a sweep's own recording. Count it with `dmrelay replay`.")
+    try:
+        layout = FrameFormat(**{key: int(size) for key, size in facts["dmrelay:frame"].items()})
+        rate_hz = float(facts["core:sample_rate"]) / layout.samples_per_symbol
+        may_lack = layout.modulation is QPSK and "dmrelay:pilot_boost" not in facts
+        boost = None if may_lack else float(facts["dmrelay:pilot_boost"])
+        spare = layout.block - layout.elements
+        sizes = (layout.elements, layout.slots - 1, spare + 1, boost or 1, rate_hz)
+        if not all(0 < size < 1e15 for size in sizes) or layout.block.bit_count() != 1:
+            raise ValueError("a size is impossible")
+    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{meta}: a fact is missing or wrong: {error}. {_AGAIN}") from None
+    bits = read_bits(payload := Path(f"{stem}.bits.txt"))
+    if len(bits) % layout.bits:
+        raise InputError(f"{payload}: holds no whole frames of {layout.bits} bits. {_AGAIN}")
+    return Export(layout, boost, rate_hz, bits.reshape(-1, layout.bits))
+
+
+def count_frames(
+    samples: Samples, period: int, recorded_period: float, export: Export
+) -> Demodulation:
+    """`period` is the samples a symbol in `samples`, and `recorded_period` that of the file."""
+    layout = replace(export.layout, samples_per_symbol=period)
+    if len(samples) < layout.samples - 2 * GUARD_SYMBOLS * period:
+        return Demodulation(reason=f"it is shorter than one frame of {layout.symbols} symbols")
+    carriers = dict.fromkeys([*likely_carriers(samples, period)[:_MOST_CARRIERS], 0.0])
+    for carrier, inverted in itertools.product(carriers, (False, True)):
+        frames: list[tuple[int, Burst]] = []
+        strangers = 0
+        for start, reception in _receptions(samples, layout, carrier, inverted):
+            if not (known := _identify(reception, export, frames[-1][0] + 1 if frames else 0)):
+                strangers += 1
+                continue
+            (number, symbols, sent), timing = known, reception.timing
+            burst = Burst(
+                *(symbols, sent, MAPPINGS[layout.modulation]["gray"]),
+                start_samples=start / period * recorded_period,
+                carrier_offset_symbol_rates=carrier
+                + timing.carrier_symbol_rates * (-1) ** inverted,
+                clock_offset_ppm=1e6 * timing.clock_error,
+            )
+            frames.append((number, burst))
+        if frames:
+            return Demodulation(_fresh(frames, strangers), inverted, strangers)
+        if strangers:
+            reason = "its frames carry other bits than this export's"
+            return Demodulation(partial_matches=strangers, reason=reason)
+    return Demodulation(reason="it holds no whole frame of this export")
+
+
+def _fresh(frames: list[tuple[int, Burst]], strangers: int) -> tuple[Burst, ...]:
+    """Each exported frame counts once, since a loop repeats its bits and its AN."""
+    bursts: dict[int, Burst] = {}
+    for number, burst in frames:
+        bursts.setdefault(number, burst)
+    if repeats := len(frames) - len(bursts):
+        _log.warning("%d frames repeat earlier ones, and are not counted again.", repeats)
+    if strangers:
+        _log.warning("%d frames carry other bits, and are not counted.", strangers)
+    return tuple(bursts.values())
+
+
+def _receptions(
+    samples: Samples, layout: FrameFormat, carrier: float, inverted: bool
+) -> Iterator[tuple[float, Reception]]:
+    """Each whole frame, and where it starts. A window is too short to hold two."""
+    period = layout.samples_per_symbol
+    guard = GUARD_SYMBOLS * period
+    first, step = -guard, layout.samples - 4 * guard
+    while first + layout.samples - 2 * guard <= len(samples):
+        inside = samples[max(first, 0) : first + layout.samples + step]
+        window = np.pad(inside - inside.mean(), (max(-first, 0), guard))
+        window *= phasors(-carrier / period * np.arange(len(window)))
+        reception = receive(window.conj() if inverted else window, layout)
+        if reception is None:
+            first += step
+            continue
+        start = first + reception.timing.start_samples
+        end = start + layout.samples * (1 + reception.timing.clock_error)
+        if end - guard <= len(samples) + period:
+            yield start, reception
+        first = int(end) - guard // 2
+
+
+def _identify(
+    reception: Reception, export: Export, expected: int
+) -> tuple[int, Samples, Samples] | None:
+    """The frame's number, its symbols and those that were sent; None if it carries other bits.
+
+    In a null no frame's bits stand out. The best match is then taken, which errs towards a
+    lower BER by less than its sampling error.
+    """
+    equaliser = PilotEqualiser(export.pilot_boost or _LARGEST_PILOT_BOOST)
+    symbols = equaliser.equalise(reception)
+    spread = float(np.linalg.norm(symbols)) / len(symbols)
+    modulate, gains = reception.layout.modulation.modulate, {}
+    for number in np.roll(np.arange(len(export.bits)), -expected).tolist():
+        gains[number] = abs(np.vdot(modulate(export.bits[number]), symbols)) / len(symbols)
+        if gains[number] > _SURE_SIGMAS * spread:
+            break
+    number, gain = max(gains.items(), key=lambda pair: pair[1])
+    # The pilots promise a gain of 1, unless they too are lost in noise.
+    doubt = spread + np.sqrt(equaliser.gain_variance) / abs(equaliser.gain)
+    if gain <= _SURE_SIGMAS * spread and 1 - gain > _SURE_SIGMAS * doubt:
+        return None
+    return number, symbols if export.pilot_boost else symbols / gain, modulate(export.bits[number])

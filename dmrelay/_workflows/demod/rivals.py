@@ -1,0 +1,62 @@
+"""The best explanation of the symbols around a match, over every mapping and every shift.
+
+A PRBS agrees in half of its bits with a shifted copy of itself, and wholly with a copy that is
+shifted by its period. So the first match in a recording is often not the true one.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from dmrelay._workflows.demod.mapping import CandidateSequence
+from dmrelay._workflows.demod.search import PEAK_SYMBOLS, steps_of
+from dmrelay._workflows.demod.track import Track
+
+_MOST_SYMBOLS = 1 << 17  # of the recording; far more than it takes to rank the candidates
+_MATCHED_SYMBOLS = 1024
+
+
+def best_rival(
+    track: Track, matched: slice, candidates: list[CandidateSequence], earliest: float
+) -> tuple[Track, slice] | None:
+    """The best-fitting burst that overlaps the track's, and some of its symbols to start from.
+
+    It starts after the symbol period `earliest`. None means that the track itself is the best.
+    """
+    length, start = track.length, track.start_samples / track.period_samples
+    reach = min(2 * length, _MOST_SYMBOLS)
+    low = max(matched.start - reach, math.ceil(max(earliest, 0) - start), -length)
+    high = min(matched.stop + reach, int(len(track.samples) / track.period_samples - start))
+    lags = np.arange(max(low - length, math.ceil(max(earliest - start, -length))) + 1, length)
+    lags = lags[(lags < high) & (np.abs(lags) <= length - PEAK_SYMBOLS)]
+    if high - low < 2 or not lags.size:
+        return None
+    heard = track.symbols(slice(low, high))
+    heard /= np.maximum(np.abs(heard), 1e-30)  # a louder burst is no better
+    heard = steps_of(heard)
+    overlaps = np.minimum(lags + length, high) - np.maximum(lags, low)
+    size = fft.next_fast_len(len(heard) + length)
+    spectrum = fft.fft(heard, size)
+
+    best = (0.0, track.candidate, 0, 0j)
+    for candidate in candidates:
+        known = steps_of(candidate.symbols())
+        matches = fft.ifft(spectrum * fft.fft(known - known.mean(), size).conj())[lags - low]
+        scores = np.abs(matches) ** 2 / overlaps
+        # Of shifts that fit equally well, as whole periods do, the earliest loses no burst.
+        place = int(np.argmax(scores >= scores.max() * (1 - 1 / math.sqrt(length)) ** 0.25))
+        if scores.max() > best[0]:
+            best = (float(scores.max()), candidate, int(lags[place]), matches[place])
+    _, candidate, lag, peak = best
+    if candidate is track.candidate and not lag:
+        return None
+    rival = replace(
+        track,
+        candidate=candidate,
+        start_samples=track.start_samples + lag * track.period_samples,
+        carrier_symbol_rates=track.carrier_symbol_rates + float(np.angle(peak)) / (2 * np.pi),
+    )
+    first = max(0, min(max(matched.start, low) - lag, min(length, high - lag) - _MATCHED_SYMBOLS))
+    return rival, slice(first, min(length, first + _MATCHED_SYMBOLS))
