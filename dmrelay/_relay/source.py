@@ -1,5 +1,7 @@
 """The source's side of a frame: pilots and payload, and the first hop as computed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dmrelay._model.channels import channel
@@ -22,3 +24,16 @@ def first_hop(scenario: Scenario, symbols: Samples, noise: Keystream) -> Samples
     received = noise.gaussian(len(symbols), len(gains), power=scenario.power.noise_mw)
     received += product(symbols[:, None], gains[:, None])
     return received
+
+
+def jammed(scenario: Scenario, received: Samples, jamming: Keystream) -> Samples:
+    """y + sqrt(Pj) h_receiver j, if the receiver jams the first slot with Gaussian symbols j."""
+    if not (scenario.first_hop and scenario.first_hop.jam_mw):
+        return received
+    gains = np.sqrt(scenario.first_hop.jam_mw) * channel(scenario, scenario.receiver)
+    return received + product(jamming.gaussian(len(received), 1), gains[:, None])
+
+
+def seeded_jamming(seed: Sequence[int | str]) -> Keystream:
+    """A simulated frame's jamming, from a run's seed followed by the frame's name."""
+    return Keystream.seeded(seed[0], "jamming", *seed[1:])

@@ -1,4 +1,4 @@
-"""Listeners that share their samples: the attack itself, and its figure from sounded channels."""
+"""Eavesdroppers that combine their samples: the attack, and its figure on sounded channels."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -6,18 +6,20 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from dmrelay._model.eavesdropping import unjammed_snr
 from dmrelay._model.model import Model, combined_sinr
+from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
-from dmrelay._phy.receiver import Reception
 from dmrelay._results.node import Estimate, NodePoint, limit_deviations
 from dmrelay._results.point import SINR_CEILING_DB, from_parts
-from dmrelay._units import Bits, ComplexArray, from_db
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import Bits, ComplexArray, Samples, from_db
 
 _DRAWS = 100  # of the soundings' error, which fix its effect to 7 %
 
 
 class CollusionResult(BaseModel):
-    """What the listeners reach together, each at the angle that the model expects to be worst."""
+    """What the eavesdroppers reach together, at the combination of angles that is worst."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -41,31 +43,23 @@ class CollusionResult(BaseModel):
 
 
 class MvdrCombiner:
-    """The best linear combiner, learnt from the samples of listeners that heard the same frame.
+    """The best linear combiner, learnt from several receptions of the same frame.
 
-    The group is granted known symbols to learn from. So that no bit is counted with weights that
-    were fitted to it, the even slots train the combiner for the odd ones, and the reverse.
+    The eavesdroppers are given known symbols to learn from. The even slots train the combiner for
+    the odd ones, and the reverse, so no bit is counted with weights that were fitted to it.
     """
 
-    def __init__(self, most_bits: int) -> None:
-        self._most_bits = most_bits
+    def __init__(self, modulation: Modulation, most_bits: int) -> None:
+        self._modulation, self._most_bits = modulation, most_bits
         self._bits = self._errors = self._symbols = 0
         self._match, self._sent_energy, self._energy = 0j, 0.0, 0.0
 
-    def add(self, frames: Sequence[Reception | None], sent: Bits) -> None:
-        """Take one frame as each listener received it. It is skipped if any of them lost it."""
-        receptions = [reception for reception in frames if reception]
-        if len(receptions) < len(frames):
-            return
-        layout = receptions[0].layout
-        modulation = layout.modulation
-        by_slot = sent.reshape(layout.slots, -1)
+    def add(self, payloads: Sequence[Samples], sent: Bits) -> None:
+        """Take one frame's payload as each antenna received it, with one row for each slot."""
+        modulation, by_slot = self._modulation, sent.reshape(len(payloads[0]), -1)
         bits = [by_slot[half::2].ravel() for half in (0, 1)]
         symbols = [modulation.modulate(half).astype(complex) for half in bits]
-        heard = [
-            np.array([each.payload[half::2].ravel() for each in receptions], complex)
-            for half in (0, 1)
-        ]
+        heard = [np.array([each[half::2].ravel() for each in payloads], complex) for half in (0, 1)]
         for taught, counted in ((0, 1), (1, 0)):
             weights, gain = _combiner(heard[taught], symbols[taught])
             combined = weights.conj() @ heard[counted]
@@ -79,12 +73,12 @@ class MvdrCombiner:
             self._energy += float(np.vdot(combined, combined).real)
 
     def result(self) -> CollusionResult | None:
-        """None if the group never heard a frame together."""
+        """None if no frame was heard by all."""
         if not self._symbols:
             return None
         gain = self._match / self._sent_energy
-        disturbance = (self._energy - abs(gain) ** 2 * self._sent_energy) / self._symbols
-        sinr = abs(gain) ** 2 / max(disturbance, 1e-300)
+        interference = (self._energy - abs(gain) ** 2 * self._sent_energy) / self._symbols
+        sinr = abs(gain) ** 2 / max(interference, 1e-300)
         return CollusionResult(
             method="counted",
             sinr=sinr,
@@ -98,22 +92,28 @@ def sounded_collusion(
     model: Model, nodes: Sequence[NodePoint], noise_mw: float | None = None
 ) -> CollusionResult | None:
     """The best combiner's SINR on the colluders' sounded channels, at their noise or another."""
-    group = [node for node in nodes if "colluding" in node.roles]
-    sounded = [(node.signal, node.heard) for node in group if node.signal and node.heard]
-    if not group or len(sounded) < len(group):
+    colluders = [node for node in nodes if "colluding" in node.roles]
+    sounded = [(node.signal, node.heard) for node in colluders if node.signal and node.heard]
+    if not colluders or len(sounded) < len(colluders):
         return None
     scales = np.array([[from_db(-heard.boost_db / 2)] for _, heard in sounded])
     h = np.array([from_parts(signal.gains).conj() for signal, _ in sounded]) * scales
     deviations = np.array([[signal.gain_error] for signal, _ in sounded]) * scales
-    noise_mw = group[0].noise_mw if noise_mw is None else noise_mw
+    noise_mw = colluders[0].noise_mw if noise_mw is None else noise_mw
     errors = Keystream.seeded("soundings").gaussian(_DRAWS, *h.shape) * deviations
-    sinr = float(combined_sinr(model, h, noise_mw))
-    strays = np.sqrt([combined_sinr(model, h + error, noise_mw) for error in errors]) - sinr**0.5
+    relayed = [combined_sinr(model, h + error, noise_mw) for error in (0, *errors)]
+    sinr, *others = np.add(relayed, first_slot_snr(model.scenario))
+    strays = np.sqrt(others) - sinr**0.5
     return CollusionResult(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
 
 
+def first_slot_snr(scenario: Scenario) -> float:
+    """What colluders gain from hearing the source. With two antennas they cancel the jamming."""
+    return sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
+
+
 def _combiner(heard: ComplexArray, symbols: ComplexArray) -> tuple[ComplexArray, float]:
-    """w = R^-1 g, scaled to let a disturbance of unit power through, and its gain w^H g."""
+    """w = R^-1 g, scaled so that the interference plus noise has unit power, and its gain."""
     gains = heard @ symbols.conj() / np.vdot(symbols, symbols).real
     rest = heard - np.outer(gains, symbols)
     weights = np.linalg.lstsq(rest @ rest.conj().T / len(symbols), gains, rcond=1e-14)[0]

@@ -22,6 +22,7 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point, from_parts
 from dmrelay._results.record import Record
 from dmrelay._results.run import (
+    BLENDED_RESPONSE_FILE,
     COLLUSION_FILE,
     DESIGN_FILE,
     IDEAL_DESIGN_FILE,
@@ -43,7 +44,15 @@ _EARLY = (
     *(RECORD_FILE, DESIGN_FILE, IDEAL_DESIGN_FILE),
     *(RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER),
 )
-_RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
+_RESULTS = (
+    "ber.csv",
+    "nodes.csv",
+    NODES_FOLDER,
+    "ber.png",
+    "report.html",
+    SOUNDED_RESPONSE_FILE,
+    BLENDED_RESPONSE_FILE,
+)
 _TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
 _FIRST_COUNTS_S = 1.0
 

@@ -1,12 +1,13 @@
 """The result at one node, and how far its SINR and its power can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import ndtri
 
+from dmrelay._model.eavesdropping import both_slots
 from dmrelay._results.point import SINR_CEILING_DB, Point
 from dmrelay._results.positions import NodePosition
 from dmrelay._units import FloatArray, from_db, to_db
@@ -45,31 +46,75 @@ class ReceivedPowers(BaseModel):
     boost_db: float = Field(alias="nearer_db")
     """By how much the signal was raised, so that the probe could measure it."""
 
-    disturbance_mw = property(lambda self: self.interference_mw, doc="The stored name.")
-    nearer_db = property(lambda self: self.boost_db, doc="The stored name.")
+    @property
+    def disturbance_mw(self) -> float:
+        """`interference_mw`, under its stored name."""
+        return self.interference_mw
+
+    @property
+    def nearer_db(self) -> float:
+        """`boost_db`, under its stored name."""
+        return self.boost_db
+
+
+class FirstSlot(BaseModel):
+    """What an eavesdropper hears of the source and of the jamming, with `[first_hop]`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    source_snr: float
+    jamming_snr: float
+    forwarded_jamming_mw: float
+    """The part of the relay's signal that is the same jamming, on the sounded channel."""
+    other_interference_mw: float
+    """The AN and the forwarded noise, on the sounded channel."""
+    counted_sinr: float | None = None
+    """Of the two slots' combined samples. None if the first slot is only computed."""
+
+    def added_to(self, relayed: Estimate, noise_mw: float) -> Estimate:
+        """The SINR over both slots, computed from the one that was measured in the relay's."""
+        jamming = self.forwarded_jamming_mw / max(self.other_interference_mw + noise_mw, 1e-300)
+
+        def both(sinr: float) -> float:
+            parts = np.array([self.source_snr, self.jamming_snr, sinr * (1 + jamming), jamming])
+            return float(both_slots(*parts)) if sinr < np.inf else sinr
+
+        return Estimate(*map(both, astuple(relayed)))
 
 
 class NodePoint(Point, NodePosition):
-    """A `Point` at a node's own angle and distance: one row of `nodes.csv`."""
+    """A `Point` at a node's own angle and distance: one row of `nodes.csv`.
+
+    With `[first_hop]`, an eavesdropper's counts and SINRs are for both slots together.
+
+    Attributes:
+        noise_mw: The node's own noise, which its SINR and the model's are for.
+        level_error_db: What the bench and the receiver may add to the sampling error.
+        reached: Whether a probe could be put there.
+        heard: The powers that arrived from the relay, or None if the node was not measured.
+        first_slot: What it hears of the source, or None if it does not hear the source.
+    """
 
     noise_mw: float
-    """The node's own noise, which its SINR and the model's are for."""
     level_error_db: float
-    """What the bench and the receiver may add to the sampling error."""
     reached: bool = True
     heard: ReceivedPowers | None
+    first_slot: FirstSlot | None = None
 
     @property
-    def status(self) -> Literal["ok", "scaled", "bound", "no-lock", "out-of-reach"]:
-        """Only samples with the node's own noise give a BER: `docs/secrecy.md` has the rest."""
+    def status(self) -> Literal["ok", "scaled", "bound", "computed", "no-lock", "out-of-reach"]:
+        """How the node was measured. Only "ok" has a BER, and `docs/secrecy.md` has the rest."""
         if self.heard is None:
             return "no-lock" if self.reached else "out-of-reach"
         if self.heard.boost_db:
             return "scaled"
-        return "bound" if self.heard.noise_mw > self.noise_mw else "ok"
+        if self.heard.noise_mw > self.noise_mw:
+            return "bound"
+        return "computed" if self.first_slot and self.first_slot.counted_sinr is None else "ok"
 
     @property
     def sinr_db(self) -> float | None:
+        """The measured SINR, or None if the node was not measured."""
         return to_db(self._sinr().value) if self.heard else None
 
     @property
@@ -85,22 +130,34 @@ class NodePoint(Point, NodePosition):
     @property
     def power_mw(self) -> float | None:
         """What arrives from the relay: the message, the AN and the forwarded noise."""
-        return self._power_mw().value if self.heard else None
+        return self._power_mw().value if self.heard and not self.noiseless else None
 
     def _sinr(self, alpha: float = 0.025, noise_mw: float | None = None) -> Estimate:
-        """The SINR at the node's noise or another. The truth is beyond a limit at most `alpha`.
+        """The SINR at the node's noise, or with another noise in the relay's slot.
 
-        Noise that the node does not have is taken out generously, so the SINR errs upwards.
+        The truth lies beyond either limit with a chance of at most `alpha`.
         """
         if not (self.heard and self.signal):
             return Estimate(0.0, np.nan, np.inf)
-        heard, symbols = self.heard, self.signal.symbols
+        first, symbols = self.first_slot, self.signal.symbols
+        if first and first.counted_sinr is not None and noise_mw is None:
+            both = ReceivedPowers(
+                message_mw=first.counted_sinr, interference_mw=1, noise_mw=0, boost_db=0
+            )
+            return self._sinr_of(both, symbols, alpha, 0.0)
         noise_mw = self.noise_mw if noise_mw is None else noise_mw
+        relayed = self._sinr_of(self.heard, symbols, alpha, noise_mw)
+        return first.added_to(relayed, noise_mw) if first else relayed
+
+    def _sinr_of(
+        self, heard: ReceivedPowers, symbols: int, alpha: float, noise_mw: float
+    ) -> Estimate:
+        """Noise that the node does not have is taken out generously, so the SINR errs upwards."""
         excess_mw = heard.noise_mw - noise_mw
         doubt_mw = _NOISE_ERROR * max(excess_mw, 0.0)
 
         def sinr(deviations: float, taken_out_mw: float) -> FloatArray:
-            """With the gain and the disturbance so far off together, shared out in every way."""
+            """With the gain and the interference this far off together, in every proportion."""
             errors = deviations * np.array([np.cos(_SHARES_RAD), np.sin(_SHARES_RAD)])
             gain_error = np.sqrt(heard.interference_mw / (2 * symbols))
             amplitude = np.sqrt(heard.message_mw) + errors[0] * gain_error

@@ -7,8 +7,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._bench.interface import Origin
-from dmrelay._results.positions import NodePosition
-from dmrelay._results.secrecy import Measured
+from dmrelay._model.guard import Span
+from dmrelay._results.positions import NodePosition, within
+from dmrelay._results.secrecy import Measured, Survey
 from dmrelay._results.settings import SweepSettings
 from dmrelay._results.verdict import Verdict
 
@@ -19,6 +20,9 @@ class Adaptation(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     angles: int
+    spans_deg: list[Span] | None = None
+    """Where the array was sounded for the design. Before version 3, at all of the table."""
+    table_file: Literal["response.csv", "blended-response.csv"] = "response.csv"
     level_db: float
     """The sounded level at the receiver over the scenario's, as far as the model follows it."""
     source_db: float
@@ -34,13 +38,17 @@ class Adaptation(BaseModel):
     ideal_on_table: dict[str, Any]
     """The same design's figures on the table."""
 
+    def covers(self, angle_deg: float) -> bool:
+        """Whether a probe there is held against soundings made before the design."""
+        return self.spans_deg is None or within(self.spans_deg, angle_deg)
+
 
 class Record(BaseModel):
-    """Version 1 has no `places`, `measured` or `adaptation`."""
+    """Version 1 has no nodes. Version 2 planned them on the model, with no `survey`."""
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     state: Literal["unfinished", "finished"] = "unfinished"
     origin: Origin
     measured: Measured | None = None
@@ -51,12 +59,15 @@ class Record(BaseModel):
     tolerance_db: float
     probe_noise_dbm: float
     scenario_file: str
+    overrides: list[str] = []
     scenario: dict[str, Any]
     settings: SweepSettings
     flowgraph_sha256: str | None
     design: dict[str, Any]
     weights_sha256: str
     adaptation: Adaptation | None = None
+    fixed_angles_deg: list[float] | None = None
+    survey: Survey | None = None
     places: list[NodePosition] = []
     frame: dict[str, int]
     bench: dict[str, Any] | None

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -15,6 +15,7 @@ from dmrelay._design import Design, load_design
 from dmrelay._errors import InputError
 from dmrelay._files.schema import validate
 from dmrelay._files.text import read_json
+from dmrelay._model.guard import line_axis_deg
 from dmrelay._model.model import Model
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
@@ -29,7 +30,8 @@ from dmrelay._units import from_db
 
 RECORD_FILE = "run.json"
 DESIGN_FILE, IDEAL_DESIGN_FILE = "design.npz", "ideal-design.npz"
-SOUNDED_RESPONSE_FILE = "response.csv"
+SOUNDED_RESPONSE_FILE: Final = "response.csv"
+BLENDED_RESPONSE_FILE: Final = "blended-response.csv"
 POINTS_FOLDER, NODES_FOLDER, SOUNDINGS_FOLDER = "points", "nodes", "soundings"
 COLLUSION_FILE = f"{NODES_FOLDER}/collusion.json"
 RECORDINGS_FOLDER = "recordings"
@@ -145,7 +147,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     record = read_stored(Record, folder / RECORD_FILE)
     scenario = asked_scenario(folder, record)
     if record.adaptation:
-        table = load_response(folder / SOUNDED_RESPONSE_FILE)
+        table = load_response(folder / record.adaptation.table_file)
         scenario = on_table(scenario, table, record.adaptation.level_db)
     points = tuple(read_stored(Point, path) for path in point_files(folder))
     nodes = tuple(read_stored(NodePoint, path) for path in point_files(folder, NODES_FOLDER))
@@ -172,15 +174,14 @@ def asked_scenario(folder: Path, record: Record) -> Scenario:
 
 
 def on_table(scenario: Scenario, table: Response, level_db: float) -> Scenario:
-    """The scenario with a sounded table, which holds its room and its elements' errors.
+    """The scenario with a sounded table, which holds its room, fading and elements' errors.
 
-    A table is scaled to unit norm at the receiver, so the path loss carries its level.
+    A table is scaled to unit norm at the receiver, so `array.gain_db` carries its level.
     """
-    values: dict[str, object] = {"array.response": table, "array.covariance": "exact", "room": {}}
-    if level_db:
-        loss = scenario.path_loss
-        values["path_loss.reference_m"] = loss.reference_m * from_db(level_db / loss.exponent)
-    return scenario.with_values(values)
+    values = {"array.response": table, "array.gain_db": level_db, "array.covariance": "exact"}
+    if scenario.guard:  # echoes can hide that the array is a line, whose mirror wedge is empty
+        values["guard.axis_deg"] = line_axis_deg(scenario)
+    return scenario.with_values(values | {"room": {}, "fading": None})
 
 
 def weights_sha256(design: Design) -> str:

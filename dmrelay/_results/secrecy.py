@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from dmrelay._model.guard import Span
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import Estimate, NodePoint
 from dmrelay._results.positions import HARVESTER, RECEIVER
@@ -13,6 +14,7 @@ from dmrelay._scenario.scenario import Scenario
 
 ALPHA = 0.05
 """The chance that an interval misses the truth, at most."""
+_NOTABLE_EXCESS = 1.02  # of 1 + SINR, which is 0.014 bit/s/Hz
 _UNKNOWN = Estimate(0.0, np.nan, np.inf)
 
 
@@ -33,14 +35,39 @@ class Measured(BaseModel):
     collusion: CollusionResult | None
 
 
+class Survey(BaseModel):
+    """The search for the worst angles, computed on the sounded channels. SINRs are linear."""
+
+    model_config = ConfigDict(frozen=True)
+
+    spans_deg: list[Span]
+    """Where the array was sounded. Elsewhere the scenario's array stood in."""
+    peak_sinr: dict[str, float]
+    """Each eavesdropper's highest SINR."""
+    colluding_sinr: float
+    """The highest that the listed eavesdroppers reach together."""
+
+
 def measured(
-    scenario: Scenario, nodes: Sequence[NodePoint], collusion: CollusionResult | None
+    scenario: Scenario,
+    nodes: Sequence[NodePoint],
+    collusion: CollusionResult | None,
+    survey: Survey | None = None,
 ) -> Measured:
-    """Each end of a rate rests on two limits, the receiver's and the listeners', so on four."""
+    """Each end of a rate rests on a limit of the receiver and one of the eavesdroppers."""
     [receiver] = [node._sinr(ALPHA / 4) for node in nodes if node.name == RECEIVER]
+    alone, together = (
+        strongest_eavesdropper(nodes, ALPHA / 4),
+        colluders(nodes, collusion, ALPHA / 4),
+    )
+    if survey:
+        peak_sinr = max(survey.peak_sinr.values())
+        colluding = len(scenario.untrusted_nodes) > 1
+        alone = _with_peak(alone, peak_sinr)
+        together = _with_peak(together, max(peak_sinr, survey.colluding_sinr * colluding))
     estimates = {
-        "worst_case_secrecy_rate": _rate(receiver, strongest_eavesdropper(nodes, ALPHA / 4)),
-        "colluding_secrecy_rate": _rate(receiver, colluders(nodes, collusion, ALPHA / 4)),
+        "worst_case_secrecy_rate": _rate(receiver, alone),
+        "colluding_secrecy_rate": _rate(receiver, together),
         "harvest_mw": _harvest_mw(scenario, nodes),
     }
     values = {
@@ -56,11 +83,8 @@ def untrusted_rows(nodes: Sequence[NodePoint]) -> list[NodePoint]:
     return [node for node in nodes if node.roles]
 
 
-listeners = untrusted_rows
-
-
 def strongest_eavesdropper(nodes: Sequence[NodePoint], alpha: float) -> Estimate:
-    """The highest SINR of any listener. One that was not measured may hear anything."""
+    """The highest SINR of any eavesdropper. One that was not measured may hear anything."""
     rows = untrusted_rows(nodes)
     # Any row can make the lower limit miss, and only the truly strongest one the upper.
     strict = _highest([node._sinr(alpha / len(rows)) for node in rows])
@@ -70,24 +94,35 @@ def strongest_eavesdropper(nodes: Sequence[NodePoint], alpha: float) -> Estimate
 def colluders(
     nodes: Sequence[NodePoint], collusion: CollusionResult | None, alpha: float
 ) -> Estimate:
-    """The listeners' SINR together, which is never below that of one alone."""
+    """The eavesdroppers' SINR together, which is never below that of one alone."""
     if not any("colluding" in node.roles for node in nodes):
         return strongest_eavesdropper(nodes, alpha)
     together = collusion.estimate(alpha / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
     return _highest([together, strongest_eavesdropper(nodes, alpha / 2)])
 
 
+def exceeds(peak_sinr: float, counted: Estimate) -> bool:
+    """Whether the soundings show an SINR that the probe missed, as between whole degrees."""
+    return 1 + peak_sinr > _NOTABLE_EXCESS * (1 + counted.high)
+
+
+def _with_peak(counted: Estimate, peak_sinr: float) -> Estimate:
+    """The upper limit always allows for the peak. If the probe missed it, so does the value."""
+    value = peak_sinr if exceeds(peak_sinr, counted) else counted.value
+    return Estimate(counted.low, value, max(counted.high, peak_sinr))
+
+
 def _highest(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(*np.max([(0, 0, 0), *((e.low, e.value, e.high) for e in estimates)], axis=0))
 
 
-def _rate(receiver: Estimate, listener: Estimate) -> Estimate:
+def _rate(receiver: Estimate, eavesdropper: Estimate) -> Estimate:
     def rate(wanted: float, leaked: float) -> float:
         return float(np.maximum(np.log2(1 + wanted) - np.log2(1 + leaked), 0) / 2)
 
-    low, high = rate(receiver.low, listener.high), rate(receiver.high, listener.low)
+    low, high = rate(receiver.low, eavesdropper.high), rate(receiver.high, eavesdropper.low)
     # Where those who were measured leave no rate, the others cannot change that.
-    return Estimate(low, rate(receiver.value, listener.value) if high else 0.0, high)
+    return Estimate(low, rate(receiver.value, eavesdropper.value) if high else 0.0, high)
 
 
 def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:

@@ -12,7 +12,7 @@ from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture, Reception, receive_each
 from dmrelay._relay.relay import Framer, RelayInput
-from dmrelay._relay.source import source_symbols
+from dmrelay._relay.source import jammed, seeded_jamming, source_symbols
 from dmrelay._relay.stream.engine import DirectRelay, Engine, open_engine
 from dmrelay._results.settings import SweepSettings
 from dmrelay._units import Bits, Samples
@@ -58,7 +58,7 @@ class Link:
         """What the array sends for one frame of bits, shape (layout.samples, N).
 
         `seed` is a run's seed and then the frame's name. It fixes the first hop's noise, and in
-        simulation the AN too. Otherwise their keys come from the system, and nobody keeps them.
+        simulation the AN and the jamming too. Other keys come from the system, and are not kept.
         """
         return self._engine.forward(self._relay_input(bits, seed, artificial_noise))
 
@@ -94,12 +94,14 @@ class Link:
     def _relay_input(
         self, bits: Bits, seed: Sequence[int | str] = (), artificial_noise: bool = True
     ) -> RelayInput:
-        noise, an = Keystream.secret(), Keystream.secret()
+        noise, an, jamming = Keystream.secret(), Keystream.secret(), Keystream.secret()
         if seed:
             noise = Keystream.seeded(seed[0], "first hop", *seed[1:])
         if seed and not self.bench.radiates:
             an = Keystream.seeded(seed[0], "AN", *seed[1:])
+            jamming = seeded_jamming(seed)
         received = self.bench.first_hop(source_symbols(self.layout, bits), noise)
+        received = jammed(self.model.scenario, received, jamming)
         return self._framer.frame(received, an if artificial_noise else None)
 
 

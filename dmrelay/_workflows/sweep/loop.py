@@ -1,7 +1,7 @@
 """The sweep loop. Simulation, the emulator and radios differ only behind `Bench`."""
 
 import itertools
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -38,7 +38,7 @@ class _Probe:
 @dataclass(frozen=True, eq=False)
 class _Frame:
     name: int | str
-    """Of the batches that hear it."""
+    """The name of the batches that hear it."""
     number: int
     sent: Bits
     waveform: Samples
@@ -64,44 +64,41 @@ class SweepLoop:
         self._run, self._settings = run, run.settings
         self._link, self._bench, self._progress = link, link.bench, progress
         self._overlaps = self._bench.pipelined
-        self._stages = {
-            SWEEPING: angle_batches(run, self._bench),
-            AT_NODES: node_batches(run, self._bench),
+        angles, nodes = angle_batches(run, self._bench), node_batches(run, self._bench)
+        self._due = [*_marked(SWEEPING, angles), *_marked(AT_NODES, nodes)]
+        if self._bench.probes == 1 and any(batch.missing for batch in angles) and run.record.places:
+            # A turntable takes the nodes on its way through the angles.
+            self._due = [*_marked(SWEEPING, angles), *((b, None) for b in nodes if b.missing)]
+            self._due.sort(key=lambda due: due[0].positions[0].angle_deg)
+        self._following = {
+            id(batch): after for (batch, _), (after, _) in itertools.pairwise(self._due)
         }
-        due = [batch for batches in self._stages.values() for batch in batches if batch.missing]
-        self._following = {id(batch): after for batch, after in itertools.pairwise(due)}
         self._ready: _Frame | None = None
-        self._unreported: tuple[Results, _Mark] | None = None
+        self._unreported: tuple[Results, _Mark | None] | None = None
+        self._moved: tuple[list[float], Sequence[float]] = [], []
 
     def results(self) -> Generator[Results, None, None]:
         """What each frame finishes."""
         run, bench = self._run, self._bench
-        yield from self._stage(SWEEPING)
         yield [
             unreached(run, node) for node in run.record.places if not bench.reaches(node.angle_deg)
         ]
-        yield from self._stage(AT_NODES)
-        yield from self._report()
-
-    def _stage(self, stage: str) -> Iterator[Results]:
-        batches = self._stages[stage]
-        total = sum(len(batch.positions) for batch in batches)
-        done = total - sum(len(batch.missing) for batch in batches)
-        for batch in (batch for batch in batches if batch.missing):
-            done += len(batch.missing)
+        for batch, end in self._due:
             with ExitStack() as recordings:
-                probes = self._move_probes(batch, recordings)
-                yield from self._measure(batch, probes, _Mark(stage, done, total))
+                yield from self._measure(batch, self._move_probes(batch, recordings), end)
+        yield from self._report()
 
     def _move_probes(self, batch: ProbeBatch, recordings: ExitStack) -> list[_Probe]:
         # Probes stand at the batch's finished positions too, so that a resume rounds the same way.
-        reported_deg = self._bench.move_probes([position.angle_deg for position in batch.positions])
+        angles_deg = [position.angle_deg for position in batch.positions]
+        if angles_deg != self._moved[0]:
+            self._moved = angles_deg, self._bench.move_probes(angles_deg)
         return [
             _Probe(
                 number,
                 position,
-                reported_deg[number],
-                ProbeAccumulator(self._run, self._bench.layout),
+                self._moved[1][number],
+                ProbeAccumulator(self._run, self._bench.layout, position.node),
                 recordings.enter_context(record_probe(self._run, self._bench, position, batch.name))
                 if self._settings.record
                 else None,
@@ -110,8 +107,13 @@ class SweepLoop:
             if position in batch.missing
         ]
 
-    def _measure(self, batch: ProbeBatch, probes: list[_Probe], end: _Mark) -> Iterator[Results]:
-        attack = MvdrCombiner(self._settings.bits) if batch.colluders else None
+    def _measure(
+        self, batch: ProbeBatch, probes: list[_Probe], end: _Mark | None
+    ) -> Iterator[Results]:
+        attack, colluders = None, probes[: batch.colluders]
+        # Noise that the colluders would not have cannot be taken out of their samples.
+        if colluders and all(self._excess_noise(probe) == 1 for probe in colluders):
+            attack = MvdrCombiner(self._link.layout.modulation, self._settings.bits)
         for number in itertools.count():
             frame = self._frame(batch, number)
             heard_by = {self._link_probe(probe, frame): probe for probe in probes}
@@ -122,14 +124,15 @@ class SweepLoop:
                     self._make_next(batch, frame)
             results: Results = [probe.result for probe in probes if probe.result]
             if attack:
-                attack.add(heard[: batch.colluders], frame.sent)
-                if any(probe.result for probe in probes[: batch.colluders]):
+                if all(together := heard[: batch.colluders]):
+                    attack.add([each.payload for each in together if each], frame.sent)
+                if any(probe.result for probe in colluders):
                     results += filter(None, [attack.result()])
                     attack = None
             heard.clear()
             probes = [probe for probe in probes if not probe.result]
             left = sum(1 - probe.accumulator.counter.bits / self._settings.bits for probe in probes)
-            self._unreported = results, end._replace(done=end.done - left)
+            self._unreported = results, end and end._replace(done=end.done - left)
             if not self._overlaps:
                 yield from self._report()
             if not probes:
@@ -139,7 +142,8 @@ class SweepLoop:
         if self._unreported:
             (results, mark), self._unreported = self._unreported, None
             yield results
-            self._progress(*mark)
+            if mark:
+                self._progress(*mark)
 
     def _frame(self, batch: ProbeBatch, number: int) -> _Frame:
         frame, self._ready = self._ready, None
@@ -180,7 +184,7 @@ class SweepLoop:
         probe = probes[heard_by]
         if probe.recorder:
             probe.recorder.add(capture.samples, capture.timing)
-        probe.accumulator.count(reception, frame.sent)
+        probe.accumulator.count(reception, frame.sent, (frame.name, frame.number))
         if probe.accumulator.done:
             probe.result = self._finish(probe)
         return reception if keep else None
@@ -191,8 +195,18 @@ class SweepLoop:
         position = probe.position
         if position.node is None:
             return probe.accumulator.point(position.angle_deg, probe.reported_angle_deg)
-        noise_mw = self._bench.noise_mw(probe.number, position.path_gain)
-        excess = round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
-        return probe.accumulator.node(
-            position.node, probe.reported_angle_deg, position.boost_db, excess
-        )
+        excess_noise = self._excess_noise(probe)
+        return probe.accumulator.node(probe.reported_angle_deg, position.boost_db, excess_noise)
+
+    def _excess_noise(self, probe: _Probe) -> float:
+        noise_mw = self._bench.noise_mw(probe.number, probe.position.path_gain)
+        return round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
+
+
+def _marked(stage: str, batches: Sequence[ProbeBatch]) -> Iterator[tuple[ProbeBatch, _Mark | None]]:
+    """The unfinished batches, each with the stage's progress at its end."""
+    total = sum(len(batch.positions) for batch in batches)
+    done = total - sum(len(batch.missing) for batch in batches)
+    for batch in (batch for batch in batches if batch.missing):
+        done += len(batch.missing)
+        yield batch, _Mark(stage, done, total)

@@ -3,31 +3,33 @@
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.interface import Bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
 from dmrelay._design.constraints import violations
 from dmrelay._design.summary import check_fits
+from dmrelay._errors import InputError, argument
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._results import folder as store
 from dmrelay._results.agreement import Tolerances
 from dmrelay._results.collusion import sounded_collusion
-from dmrelay._results.positions import node_spans_deg
+from dmrelay._results.positions import node_spans_deg, probes_in
 from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files, with_record
 from dmrelay._results.secrecy import measured
-from dmrelay._results.settings import SweepSettings
+from dmrelay._results.settings import SweepSettings, format_angles
 from dmrelay._results.verdict import ModelCheck
 from dmrelay._scenario.scenario import Scenario, load_scenario
-from dmrelay._workflows.link import open_link
+from dmrelay._workflows.link import Link, open_link
 from dmrelay._workflows.sweep import provenance
-from dmrelay._workflows.sweep.adapt import adapt
+from dmrelay._workflows.sweep.adapt import adapt, with_swept_rows
 from dmrelay._workflows.sweep.loop import StagedProgress, SweepLoop
+from dmrelay._workflows.sweep.survey import sent_model, survey
 
 _log = logging.getLogger(__name__)
 _NOTABLE_VIOLATION = 0.01
@@ -72,7 +74,7 @@ def measuring(
     progress: StagedProgress | None = None,
 ) -> Iterator[tuple[Run, Bench]]:
     """As `measure`, but the bench stays open, with the run's design loaded."""
-    model = Model(scenario, design.W, design.an_weights)
+    model, settings = Model(scenario, design.W, design.an_weights), at_fixed_probes(settings)
     progress = progress or (lambda stage, done, total: None)
     # One BLAS thread each: the probes use the cores, and sums keep one order everywhere.
     with threadpool_limits(1), _open_bench(model, settings, earlier) as bench:
@@ -82,12 +84,31 @@ def measuring(
             run = adapt(run, bench, progress)
         if settings.adapt:
             bench.load(run.model)
-        with (
-            open_link(bench, run.model, settings) as link,
-            closing(SweepLoop(run, link, progress).results()) as batches,
-        ):
-            run = store.add_results(run, batches)
-        yield _conclude(run, bench), bench
+        with open_link(bench, run.model, settings) as link:
+            run = _measure_missing(run, link, progress)
+            if not run.record.places:
+                run = _measure_missing(survey(run, bench, progress), link, progress)
+        yield _conclude(with_swept_rows(run), bench), bench
+
+
+def at_fixed_probes(settings: SweepSettings) -> SweepSettings:
+    """With probes that stand still, a sweep measures at their angles."""
+    probes_deg = settings.bench and load_bench(settings.bench).fixed_angles_deg
+    if not probes_deg:
+        return settings
+    lacking_deg = [a for a in settings.angles_deg if not probes_in((a, a), probes_deg)]
+    if lacking_deg and settings.angles_deg != SweepSettings().angles_deg:
+        raise InputError(
+            f"{settings.bench}: no probe stands at {lacking_deg[0]:g} degrees. A sweep measures at "
+            f"the probes' angles ({format_angles(tuple(probes_deg))}), so leave out "
+            f"{argument('angles_deg', '--angles')}."
+        )
+    return settings.model_copy(update={"angles_deg": tuple(probes_deg)})
+
+
+def _measure_missing(run: Run, link: Link, progress: StagedProgress) -> Run:
+    with closing(SweepLoop(run, link, progress).results()) as batches:
+        return store.add_results(run, batches)
 
 
 def _open_bench(
@@ -101,7 +122,8 @@ def _open_bench(
     from dmrelay._bench.hardware.bench import open_bench
 
     # A node out of reach is only unknown, unless the design needs its channel.
-    spans_deg = node_spans_deg(model.scenario) if settings.adapt else []
+    turning = not load_bench(settings.bench).fixed_angles_deg
+    spans_deg = node_spans_deg(model.scenario) if settings.adapt and turning else []
     return open_bench(
         settings.bench,
         model,
@@ -112,10 +134,8 @@ def _open_bench(
 
 
 def _conclude(run: Run, bench: Bench) -> Run:
-    record, sent = run.record, run.model
-    if not run.settings.artificial_noise:
-        sent = replace(sent, an_weights=0 * sent.an_weights)
-    result = measured(run.scenario, run.nodes, run.collusion or sounded_collusion(sent, run.nodes))
+    record, collusion = run.record, run.collusion or sounded_collusion(sent_model(run), run.nodes)
+    result = measured(run.scenario, run.nodes, collusion, record.survey)
 
     adaptation = record.adaptation
     file = None if record.scenario_file == load_scenario().origin else record.scenario_file
@@ -128,7 +148,7 @@ def _conclude(run: Run, bench: Bench) -> Run:
     verdict = ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points).verdict(
         bench_findings=bench.check_drift(),
         array_faults=adaptation.faults if adaptation else (),
-        nodes=run.nodes,
+        nodes=[node for node in run.nodes if not (node.noiseless or node.first_slot)],
         measured_rate=result.worst_case_secrecy_rate,
         adapting_command=None if adaptation else run.settings._adapting_command(file),
     )

@@ -16,7 +16,6 @@ from dmrelay._design import Design, summarise
 from dmrelay._errors import InputError
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
-from dmrelay._results.positions import plan_positions
 from dmrelay._results.record import Record
 from dmrelay._results.run import Run, asked_scenario, weights_sha256, with_record
 from dmrelay._results.settings import SweepSettings
@@ -52,6 +51,8 @@ def start(
         tolerance_db=bench.tolerance_db,
         probe_noise_dbm=to_db(bench.probe_noise_mw),
         scenario_file=scenario.origin,
+        overrides=list(scenario.overrides),
+        fixed_angles_deg=[*(bench.fixed_angles_deg or ())] or None,
         scenario=stored_scenario(scenario)[0],
         settings=settings,
         design=summarise(modelled, design),
@@ -63,10 +64,11 @@ def start(
         **_named_files(settings),
         **bench_facts(bench),
     )
-    run = replace(earlier, record=record) if earlier else Run(folder, scenario, design, (), record)
-    # Stored places stay, as a search may end on other last digits on another machine.
-    places = earlier.record.places if earlier else []
-    return with_record(run, places=places or plan_positions(run.model, settings.sector_angles))
+    if not earlier:
+        return Run(folder, scenario, design, (), record)
+    run, before = replace(earlier, record=record), earlier.record
+    # Stored positions stay, as a search may end on other last digits on another machine.
+    return run if before.sounding else with_record(run, places=before.places, survey=before.survey)
 
 
 def bench_facts(bench: Bench) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def _recount(run: Run, stored: Point) -> Point:
     # A bench's own noise is measured anew at each resume, and only the stored point knows which.
     kept = {"sinr_model": stored.sinr_model}
     if not isinstance(stored, NodePoint):
-        accumulator = _accumulated(run, run.settings.angles_deg.index(stored.angle_deg), node=False)
+        accumulator = _accumulated(run, run.settings.angles_deg.index(stored.angle_deg))
         return accumulator.point(stored.angle_deg, stored.reported_angle_deg).model_copy(
             update=kept
         )
@@ -50,15 +50,16 @@ def _recount(run: Run, stored: Point) -> Point:
     heard = stored.heard
     boost_db = heard.boost_db if heard else 0.0
     excess_noise = heard.noise_mw * from_db(boost_db) / stored.noise_mw if heard else 1.0
-    accumulator = _accumulated(run, run.record.index_of(stored), node=True)
-    node = accumulator.node(stored, stored.reported_angle_deg, boost_db, excess_noise)
+    accumulator = _accumulated(run, run.record.index_of(stored), stored)
+    node = accumulator.node(stored.reported_angle_deg, boost_db, excess_noise)
     return node.model_copy(update=kept)
 
 
-def _accumulated(run: Run, index: int, *, node: bool) -> ProbeAccumulator:
-    layout, group, captures = read_probe(recording_file(run.folder, index, node=node))
-    accumulator = ProbeAccumulator(run, layout)
+def _accumulated(run: Run, index: int, node: NodePoint | None = None) -> ProbeAccumulator:
+    layout, batch, captures = read_probe(recording_file(run.folder, index, node=bool(node)))
+    accumulator = ProbeAccumulator(run, layout, node)
     for frame, capture in enumerate(captures):
         [reception] = receive_each([capture], layout)
-        accumulator.count(reception, frame_bits(run.settings.seed, group, frame, layout))
+        sent = frame_bits(run.settings.seed, batch, frame, layout)
+        accumulator.count(reception, sent, (batch, frame))
     return accumulator

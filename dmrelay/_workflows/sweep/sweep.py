@@ -15,7 +15,7 @@ from dmrelay._results.run import Run, asked_scenario
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario, scenario_changes
 from dmrelay._workflows.sweep.loop import SWEEPING, Progress, StagedProgress
-from dmrelay._workflows.sweep.measure import check_design, measure
+from dmrelay._workflows.sweep.measure import at_fixed_probes, check_design, measure
 from dmrelay._workflows.sweep.provenance import check_unchanged
 
 
@@ -60,6 +60,7 @@ def staged_sweep(
     progress: StagedProgress,
 ) -> Run:
     """`sweep`, with the progress of every stage."""
+    settings = at_fixed_probes(settings)
     if scenario.array.response:
         scenario.array.response.check_covers(np.array(settings.angles_deg))
     if design and settings.adapt:
