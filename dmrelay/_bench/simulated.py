@@ -131,6 +131,10 @@ class SimulatedBench:
         self.probe_noise_mw = model.scenario.power.noise_mw
         self._angles_deg: Sequence[float] = ()
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy for a worker process leaves the last frame behind."""
+        return {name: value for name, value in vars(self).items() if name != "_fields"}
+
     def load(self, model: Model) -> None:
         self._scenario = model.scenario
 

@@ -60,11 +60,15 @@ class SweepLoop:
     last and makes the next. Radios go step by step, so that a fault loses nothing.
     """
 
-    def __init__(self, run: Run, link: Link, progress: StagedProgress) -> None:
+    def __init__(
+        self, run: Run, link: Link, progress: StagedProgress, only: ProbeBatch | None = None
+    ) -> None:
+        """With `only`, it measures that batch of angles and nothing else."""
         self._run, self._settings = run, run.settings
         self._link, self._bench, self._progress = link, link.bench, progress
         self._overlaps = self._bench.pipelined
-        angles, nodes = angle_batches(run, self._bench), node_batches(run, self._bench)
+        angles = [only] if only else angle_batches(run, self._bench)
+        nodes = [] if only else node_batches(run, self._bench)
         self._due = [*_marked(SWEEPING, angles), *_marked(AT_NODES, nodes)]
         if self._bench.probes == 1 and any(batch.missing for batch in angles) and run.record.places:
             # A turntable takes the nodes on its way through the angles.

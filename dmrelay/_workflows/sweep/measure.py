@@ -29,6 +29,7 @@ from dmrelay._workflows.link import Link, open_link
 from dmrelay._workflows.sweep import provenance
 from dmrelay._workflows.sweep.adapt import adapt, with_swept_rows
 from dmrelay._workflows.sweep.loop import StagedProgress, SweepLoop
+from dmrelay._workflows.sweep.parallel import angles_on_processes, is_worth_processes
 from dmrelay._workflows.sweep.survey import sent_model, survey
 
 _log = logging.getLogger(__name__)
@@ -84,6 +85,9 @@ def measuring(
             run = adapt(run, bench, progress)
         if settings.adapt:
             bench.load(run.model)
+        if is_worth_processes(run, bench):
+            with closing(angles_on_processes(run, bench, progress)) as batches:
+                run = store.add_results(run, batches)
         with open_link(bench, run.model, settings) as link:
             run = _measure_missing(run, link, progress)
             if not run.record.places:
