@@ -52,7 +52,7 @@ def test_the_default_sweep_is_the_papers_experiment(default):
     assert_counts_match(points, [point.sinr_model for point in points])
     assert (folder / "ber.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads((folder / "run.json").read_text())
-    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 2)
+    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 3)
     assert "model: 13.5 degrees (85.8 to 99.2)" in printed
     assert "Other directions that decode: none" in printed
 
