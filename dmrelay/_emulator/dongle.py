@@ -14,7 +14,7 @@ from dmrelay._units import from_db
 BLOCK_SAMPLES = 1 << 17
 # The tuner raises its LNA and its mixer in turn, by these tenths of a dB.
 _LNA_STEPS = (9, 13, 40, 38, 13, 31, 22, 26, 31, 26, 14, 19, 5, 35)
-_MIXER_STEPS = (5, 10, 10, 19, 9, 10, 25, 17, 10, 8, 16, 13, 6, 3)
+_MIXER_STEPS = (5, 10, 10, 19, 9, 10, 25, 17, 10, 8, 16, 13, 6, 16)
 GAINS_DB = np.cumsum([0, *np.ravel([_LNA_STEPS, _MIXER_STEPS], "F")]) / 10
 
 _CRYSTAL_HZ, _CLOCK_PPM = 28_800_000, (15.0, 60.0)
