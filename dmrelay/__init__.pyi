@@ -35,6 +35,10 @@ from ._scenario.scenario import load_scenario as load_scenario
 from ._scenario.templates import write_templates as write_templates
 from ._workflows.demod.demodulate import demodulate as demodulate
 from ._workflows.demod.result import Demodulation as Demodulation
+from ._workflows.live.loop import LiveLink as LiveLink
+from ._workflows.live.start import live as live
+from ._workflows.live.turn import ProbeReading as ProbeReading
+from ._workflows.live.turn import Turn as Turn
 from ._workflows.send.delivery import Delivery as Delivery
 from ._workflows.send.send import send as send
 from ._workflows.send.settings import SendSettings as SendSettings
