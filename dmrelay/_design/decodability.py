@@ -1,19 +1,22 @@
-"""The one meaning of "can read the message", and the warning for when the wrong node can."""
+"""The one meaning of "can read the message", and the warning for when an eavesdropper can."""
 
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from dmrelay._design.choice import base_name
 from dmrelay._design.design import LEAST_RATE
+from dmrelay._errors import option
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
-from dmrelay._model.model import Model
+from dmrelay._model.guard import UNLISTED, grating_lobes_deg, named_eavesdroppers
+from dmrelay._model.model import Model, Peak
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import FloatArray, to_db
+from dmrelay._units import to_db
 
 READABLE_BER = 1e-2
-"""An eavesdropper with this BER or less can read the message: a common code corrects that much."""
+"""A node with this BER or less can read the message, since a common code corrects that much."""
 
 _MOST_NAMED = 4
 _SAFELY_BELOW = 0.8  # 1 dB
@@ -34,50 +37,63 @@ def readable_sinr(scenario: Scenario) -> float:
     return _threshold(scenario.waveform.constellation)
 
 
-def worst_listeners(model: Model, *, quick: bool = False) -> list[EavesdropperSinr]:
-    """Each eavesdropper where it hears best in its sector, and a harvester that is not trusted.
+def worst_eavesdroppers(model: Model, *, quick: bool = False) -> list[EavesdropperSinr]:
+    """Each of the `named_eavesdroppers`, at the place where it hears best.
 
     If `quick`, a grid serves wherever it leaves no doubt, though it may miss a narrow spike.
     """
-    scenario, found = model.scenario, []
-    limits = readable_sinr(scenario), model.sinr(scenario.receiver)
-    for number, node in enumerate(scenario.untrusted_nodes, 1):
-        name = f"eavesdropper {number}" if number <= len(scenario.eavesdroppers) else "harvester"
-        angles_deg, sinr = (quick and _on_a_grid(model, node, limits)) or model.sinr_peaks(node)
-        angle_deg = float(angles_deg[sinr.argmax()])
-        found.append(EavesdropperSinr(name, angle_deg, node.distance_m, float(sinr.max())))
-    return found
+    scenario = model.scenario
+    quick = quick and not (scenario.guard or scenario.first_hop)
+    return [
+        EavesdropperSinr(name, *((quick and _on_a_grid(model, node)) or model.worst_angle(node)))
+        for name, node in named_eavesdroppers(scenario)
+    ]
+
+
+worst_listeners = worst_eavesdroppers
 
 
 def not_secret(
     scenario: Scenario, eavesdroppers: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
 ) -> str | None:
-    """Who can read the message, where, and what to try. None if the message is secret.
+    """A warning if the worst-case secrecy `rate` is 0, or if an eavesdropper can read the message.
 
-    It is not secret if an eavesdropper can read it, or if the worst-case secrecy `rate` is 0.
-    A name may come several times, and its highest SINR counts.
+    Only the first starts with NOT SECRET. A name may come several times, and its highest SINR
+    counts. The remedies leave out `scheme`, which has been tried.
     """
     best = {each.name: each for each in sorted(eavesdroppers, key=lambda each: each.sinr)}
     ranked = sorted(best.values(), key=lambda each: -each.sinr)
     readers = [each for each in ranked if each.sinr >= readable_sinr(scenario)]
     if not ranked or not (readers or rate < LEAST_RATE):
         return None
-    if readers:
-        more = [f"{len(readers) - _MOST_NAMED} more"] * (len(readers) > _MOST_NAMED)
-        who = f"{_listed([*map(_place, readers[:_MOST_NAMED]), *more])} can read it"
-    else:
-        who = f"{_place(ranked[0])} hears it at least as well as the receiver"
-    left = f"Only a wiretap code, at up to {rate:.2f} bit/s/Hz, would keep it secret."
-    if rate < LEAST_RATE:
-        left = "There is no positive secrecy rate: the worst case is 0."
-    return f"NOT SECRET: {who}. {left} Try {remedies(scenario, scheme)}."
+    more = [f"{len(readers) - _MOST_NAMED} more"] * (len(readers) > _MOST_NAMED)
+    who = _listed(
+        [*(_place(scenario, each) for each in readers[:_MOST_NAMED] or ranked[:1]), *more]
+    )
+    if rate >= LEAST_RATE:
+        return (
+            f"{who[0].upper()}{who[1:]} can read uncoded data. Secrecy needs a wiretap code: see "
+            f"`dmrelay send`. To leak less, try {remedies(scenario, scheme)}."
+        )
+    what = "can read it" if readers else "hears it at least as well as the receiver"
+    return (
+        f"NOT SECRET: {who} {what}. There is no positive secrecy rate: the worst case is 0. "
+        f"Try {remedies(scenario, scheme)}."
+    )
 
 
-def cut_by_collusion(worst_case_rate: float, colluding_rate: float, scheme: str = "") -> str | None:
+def cut_by_collusion(
+    worst_case_rate: float, colluding_rate: float, scheme: str = "", source_heard: bool = False
+) -> str | None:
     """A sentence, if eavesdroppers that share their samples take much of the rate."""
     if worst_case_rate < LEAST_RATE or colluding_rate > (1 - _NOTABLE_CUT) * worst_case_rate:
         return None
-    remedy = "" if scheme == "colluding" else " --scheme colluding guards against them."
+    if source_heard:  # the rate is then a bound, and no scheme designs for it
+        return (
+            "Eavesdroppers that share their samples can cancel the AN and any jamming. The rate "
+            f"against them may be as low as {colluding_rate:.2f} bit/s/Hz."
+        )
+    remedy = "" if scheme == "colluding" else f" Try {option('scheme', 'colluding')}."
     return (
         "Eavesdroppers that share their samples can cancel artificial noise, which cuts the rate "
         f"from {worst_case_rate:.2f} to {colluding_rate:.2f} bit/s/Hz.{remedy}"
@@ -86,20 +102,30 @@ def cut_by_collusion(worst_case_rate: float, colluding_rate: float, scheme: str 
 
 def remedies(scenario: Scenario, scheme: str) -> str:
     """What raises a secrecy rate, as the end of a sentence."""
-    steps = [] if scheme in ("worst-case", "colluding") else ["--scheme worst-case"]
-    steps += ["more array.elements", *["a lower harvester.min_dbm"] * bool(scenario.harvester)]
-    return _listed([*steps, "a wider angle between the receiver and the eavesdroppers"], "or")
+    if grating_lobes_deg(scenario):
+        return "elements that stand closer together, so that the array has no grating lobes"
+    hop = scenario.first_hop
+    tried = base_name(scheme) == "worst-case" or (scheme == "colluding" and not hop)
+    steps = {
+        option("scheme", "worst-case"): not tried,
+        "more jamming with first_hop.jam_dbm": hop,
+        "a lower power.source_dbm": hop,
+        "more array.elements": not hop,
+        "a lower harvester.min_dbm": scenario.harvester,
+        "a wider guard.half_width_deg": scenario.guard,
+        "a wider angle between the receiver and the eavesdroppers": scenario.untrusted_nodes,
+    }
+    return _listed([step for step, helps in steps.items() if helps], "or")
 
 
-def _on_a_grid(
-    model: Model, node: Eavesdropper, limits: Sequence[float]
-) -> tuple[FloatArray, FloatArray] | None:
-    """Angles and SINRs, unless their peak is just short of one of the limits."""
+def _on_a_grid(model: Model, node: Eavesdropper) -> Peak | None:
+    """The grid's highest SINR, unless that is just short of one that would bring a warning."""
     scenario = model.scenario
     angles_deg = sector_corners_deg(scenario, node, 32 + int(16 * sector_lobes(scenario, node)))
     sinr = model.sinr_at(angles_deg, node.distance_m)
-    close = any(_SAFELY_BELOW * limit < sinr.max() < limit for limit in limits)
-    return None if close else (angles_deg, sinr)
+    peak = Peak(float(angles_deg[sinr.argmax()]), node.distance_m, float(sinr.max()))
+    limits = readable_sinr(scenario), model.sinr(scenario.receiver)
+    return None if any(_SAFELY_BELOW * limit < peak.sinr < limit for limit in limits) else peak
 
 
 @cache
@@ -107,9 +133,12 @@ def _threshold(modulation: Modulation) -> float:
     return float(modulation.sinr_for(READABLE_BER))
 
 
-def _place(eavesdropper: EavesdropperSinr) -> str:
+def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
     name, angle_deg, distance_m, sinr = eavesdropper
-    return f"{name} at {round(angle_deg, 1):g} degrees and {distance_m:g} m ({to_db(sinr):.1f} dB)"
+    where = f"at {round(angle_deg, 1):g} degrees"
+    if name != UNLISTED or scenario.first_hop or (scenario.guard and scenario.guard.nearest_m):
+        where += f" and {distance_m:.4g} m"
+    return f"{'an ' * (name == UNLISTED)}{name} {where} (SINR {to_db(sinr):.1f} dB)"
 
 
 def _listed(parts: Sequence[str], last: str = "and") -> str:

@@ -14,6 +14,9 @@ RANGES: Mapping[str, Mapping[str, tuple[float, float]]] = {
 }
 """The parameters of the built-in schemes, each with its least and its largest value."""
 
+ROBUSTNESS_COST = 0.025
+"""The rate, in bit/s/Hz, that a design for a guard zone may give up to tolerate element errors."""
+
 _NOT_PYTHON = SyntaxError, ValueError, TypeError, RecursionError, MemoryError
 
 

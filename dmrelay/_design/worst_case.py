@@ -17,6 +17,7 @@ import numpy as np
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.design import Array
 from dmrelay._design.fixed_leak import search_beta
+from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError
@@ -28,9 +29,6 @@ from dmrelay._model.peaks import highest_in_cells
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
-
-ROBUSTNESS_COST = 0.025
-"""The rate, in bit/s/Hz, that a design for a guard zone may give up to tolerate element errors."""
 
 _GAP = 3e-4  # bit/s/Hz
 _MAX_ROUNDS = 30
@@ -53,12 +51,12 @@ def worst_case(
     nodes = [node for _, node in named_eavesdroppers(scenario)]
     places = first_places(scenario, nodes)
     stray = _MOST_STRAY if scenario.guard and robustness_cost else 0.0
-    bound, rounds = math.inf, []
+    bound, cost, rounds = math.inf, robustness_cost if stray else 0.0, []
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, places, movement_deg=movement_deg)
-        beams, grid_bound = _optimum(problem)
+        beams, grid_bound = _optimum(problem, cost)
         bound = min(bound, grid_bound)
-        cost = min(robustness_cost, _DEAREST * bound) if stray else 0.0
+        cost = min(cost, _DEAREST * bound)
         if cost > _GAP:
             beams, stray = _robust(problem, stray, grid_bound, _SPENT_ON_GRID * cost)
         model = Model(scenario, *problem.weights(beams))
@@ -88,7 +86,7 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
     places = first_places(scenario, nodes, fineness=2)
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, places, movement_deg=movement_deg)
-        beams = tidy(problem, _optimum(replace(problem, stray=_QUICK_STRAY))[0])
+        beams = tidy(problem, _optimum(replace(problem, stray=_QUICK_STRAY), ROBUSTNESS_COST)[0])
         if (grid_rate := problem.rate(beams)) < _QUICK_RATE:
             break
         model = Model(scenario, *problem.weights(beams))
@@ -152,16 +150,17 @@ def problem_at(
     return replace(problem, own_noise=own_noise, first_slot=first_slot)
 
 
-def _optimum(problem: Problem) -> tuple[Array, float]:
+def _optimum(problem: Problem, spare: float) -> tuple[Array, float]:
+    """A search over beta may stop early by a tenth of the `spare` rate."""
     heard = np.any(problem.first_slot)
-    beams, bound = search_beta(problem, _GAP / 2) if heard else optimum(problem)
+    beams, bound = search_beta(problem, max(_GAP / 2, spare / 10)) if heard else optimum(problem)
     return repair(problem, beams), bound
 
 
 def _robust(problem: Problem, stray: float, bound: float, cost: float) -> tuple[Array, float]:
     """Beams for the most stray power, up to `stray`, that costs no more than `cost`."""
     for _ in range(_MAX_ROUNDS):
-        beams = _optimum(replace(problem, stray=stray))[0]
+        beams = _optimum(replace(problem, stray=stray), cost)[0]
         if (loss := bound - problem.rate(beams)) <= cost:
             break
         # The loss grows with the stray power at a low SNR, and with its root at a high one.

@@ -19,7 +19,8 @@ from dmrelay._units import FloatArray, from_db
 DISTANCE_STEP = 0.1
 """The search over the plane starts with distances this share apart, and then refines the best."""
 
-_ZOOMS, _ZOOM_POINTS = 3, 17  # each zoom is 8 times finer, so the last step is 0.02 %
+_ZOOMS, _ZOOM_POINTS = 3, 17
+FINEST_DISTANCE_STEP = DISTANCE_STEP / (_ZOOM_POINTS // 2) ** _ZOOMS
 _SEARCHED = (0.01, 1000)  # times the scenario's distances: the first slot is flat beyond these
 _TOUCHING_M = 1e-6
 _ROUNDING = 1e-24  # of the relay's power: the noise that is left to a noiseless eavesdropper

@@ -34,7 +34,7 @@ def test_the_alarm_comes_before_any_figure(near, capsys):
     command(**near)
     first, *rest = capsys.readouterr().out.splitlines()
     assert first.startswith("NOT SECRET: eavesdropper ")
-    for text in ("8 m", "can read it", "the worst case is 0", "Try --scheme worst-case"):
+    for text in ("8 m", "can read it", "the worst case is 0", "Try scheme='worst-case'"):
         assert text in first
     assert any(line.startswith("INFEASIBLE: the design harvests") for line in rest[:2])
 
@@ -73,13 +73,18 @@ def test_the_threshold_follows_the_modulation():
 
 @pytest.mark.parametrize(
     ("sinr", "rate", "text"),
-    [(5.5, 1, "up to 1.00 bit/s/Hz"), (0.5, 0, "at least as well as the receiver"), (5.3, 1, None)],
+    [
+        (5.5, 1, "can read uncoded data"),
+        (0.5, 0, "at least as well as the receiver"),
+        (5.3, 1, None),
+    ],
 )
 def test_a_reader_or_a_rate_of_zero_is_not_secret(sinr, rate, text):
     words = not_secret(
         PAPER, [EavesdropperSinr("spy", 50, 8, 0.1), EavesdropperSinr("spy", 54, 8, sinr)], rate
     )
-    assert (words is None) if text is None else (text in words and "spy at 54 degrees" in words)
+    assert (words is None) if text is None else (text in words and "py at 54 degrees" in words)
+    assert ("NOT SECRET" in (words or "")) == (rate == 0)
 
 
 def drawn(plot, scenario, design):

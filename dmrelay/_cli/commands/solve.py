@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from dmrelay._design.solve import quietly
 from dmrelay._design.summary import ALARMS, objective_of
 from dmrelay._design.weights import read_arrays
 from dmrelay._errors import InputError
+from dmrelay._model.guard import UNLISTED
 from dmrelay._phy.modulation import Modulation
 from dmrelay._report import style
 from dmrelay._report.patterns import plot_map
@@ -26,12 +28,8 @@ from dmrelay._units import to_db
 
 _log = logging.getLogger(__name__)
 
-_RATES = {
-    "secrecy_rate": ("Secrecy rate", "bit/s/Hz, the paper's objective"),
-    "ergodic_secrecy_rate": ("  ergodic", "over the angle errors"),
-    "worst_case_secrecy_rate": ("  worst case", "anywhere in the sectors"),
-    "colluding_secrecy_rate": ("  colluding", "if the eavesdroppers combine their samples"),
-}
+_WORST_CASE = "worst_case_secrecy_rate"
+_RECORDS, _SENT_DESIGNS = ("run.json", "send.json"), ("design.npz", "ideal-design.npz")
 
 
 @app.command(rich_help_panel="Design")
@@ -68,11 +66,6 @@ def solve(
         with quietly(), stderr.status("Solving") if stderr.is_terminal else nullcontext():
             design = _design.solve(loaded, scheme, reference=reference)
     summary = _design.summarise(loaded, design)
-    for warning in summary["warnings"]:
-        if warning.startswith(ALARMS) and not as_json:
-            stdout.print(f"{warning}\n", style="bold red")
-        else:
-            _log.warning("%s: %s", loaded.origin, warning)
     if out:
         design.save(out)
     if plot:
@@ -80,19 +73,34 @@ def solve(
             figure.set_layout_engine("compressed")
             plot_map(loaded, design, figure.add_subplot())
             style.save_figure(figure, plot)
+    alarms = [text for text in summary["warnings"] if text.startswith(ALARMS) and not as_json]
     if as_json:
         print(json.dumps(summary, indent=2))
-        return
-    took = "" if design_file else f", in {1e3 * summary['solve_seconds']:,.0f} ms"
-    stdout.print(f"{design_file or design.scheme} for {loaded.origin}{took}\n")
-    _print_summary(loaded, summary)
-    if written := [f"{label}: {path}" for label, path in (("Design", out), ("Map", plot)) if path]:
-        stdout.print("", *written, sep="\n")
+    else:
+        for alarm in alarms:
+            stdout.print(f"{alarm}\n", style="bold red")
+        name = " with ".join(filter(None, [loaded.origin, ", ".join(loaded.overrides)]))
+        took = "" if design_file else f", in {1e3 * summary['solve_seconds']:,.0f} ms"
+        stdout.print(
+            f"{design_file or design.scheme} for {name}{took}. All figures are computed.\n"
+        )
+        _print_summary(loaded, summary)
+        if saved := [f"{what}: {path}" for what, path in (("Design", out), ("Map", plot)) if path]:
+            stdout.print("", *saved, sep="\n")
+    for warning in summary["warnings"]:
+        if warning not in alarms:
+            _log.warning("%s: %s", loaded.origin, warning)
 
 
 def _check_outputs(out: Path | None, plot: Path | None, design_file: Path | None) -> None:
     if plot:
         style.check_format(plot.suffix[1:], f"--plot {plot}")
+    if (
+        out
+        and (real := Path(os.path.realpath(out))).name.lower() in _SENT_DESIGNS
+        and any(real.with_name(record).exists() for record in _RECORDS)
+    ):
+        raise InputError(f"--out: {out} holds the weights that a run has sent. Choose another.")
     if not (out and out.is_file() and out.stat().st_size):
         return
     if design_file and design_file.exists() and out.samefile(design_file):
@@ -114,24 +122,40 @@ def _is_only_a_design(path: Path) -> bool:
 
 
 def _print_summary(scenario: Scenario, summary: dict[str, Any]) -> None:
-    for label, text in (_rates(summary) | _powers(scenario, summary)).items():
-        stdout.print(f"{label:<20}{text}")
+    stdout.print(f"{'Secrecy rate':<20}{_rate(summary, _WORST_CASE, 'bit/s/Hz in the worst case')}")
+    for sentence in summary["assumptions"]:
+        stdout.print(f"  {sentence}")
+    if (rate := summary["secrecy_rate_if_source_heard"]) is not None:
+        stdout.print(
+            f"  If it heard the source, as with [first_hop], this rate would be {rate:.4f}."
+        )
+    for lines in (_other_rates(scenario, summary), _powers(scenario, summary)):
+        stdout.print("", *(f"{label:<20}{text}" for label, text in lines.items()), sep="\n")
     stdout.print("", _node_table(summary))
-    rates = summary["worst_case_secrecy_rate"], summary["colluding_secrecy_rate"]
-    if cut := cut_by_collusion(*rates, summary["scheme"]):
+    rates = summary[_WORST_CASE], summary["colluding_secrecy_rate"]
+    if cut := cut_by_collusion(*rates, summary["scheme"], bool(scenario.first_hop)):
         stdout.print(f"\n{cut}", style="yellow")
 
 
-def _rates(summary: dict[str, Any]) -> dict[str, str]:
-    lines = {}
-    for key, (label, meaning) in _RATES.items():
-        inexact = key == "colluding_secrecy_rate" and not summary["colluding_rate_is_exact"]
-        lines[label] = f"{summary[key]:.4f} {'or more ' * inexact}{meaning}"
-        if key == objective_of(summary["scheme"]) and summary["upper_bound"] is not None:
-            lines[label] += f"; no design exceeds {summary['upper_bound']:.4f}"
-    label = Modulation.named(summary["modulation"]).label
-    rate = summary["constellation_secrecy_rate"]
-    lines[f"  with {label}"] = f"{rate:.4f} in the worst case; the others take Gaussian symbols"
+def _rate(summary: dict[str, Any], key: str, meaning: str) -> str:
+    inexact = key == "colluding_secrecy_rate" and not summary["colluding_rate_is_exact"]
+    text = f"{summary[key]:.4f} {'or more ' * inexact}{meaning}"
+    if key == objective_of(summary["scheme"]) and summary["upper_bound"] is not None:
+        text += f"; no design exceeds {summary['upper_bound']:.4f}"
+    return text
+
+
+def _other_rates(scenario: Scenario, summary: dict[str, Any]) -> dict[str, str]:
+    label, listed = Modulation.named(summary["modulation"]).label, len(scenario.untrusted_nodes)
+    meaning = "in the worst case; all other rates assume Gaussian symbols"
+    lines = {f"With {label}": _rate(summary, "constellation_secrecy_rate", meaning)}
+    if listed > 1:
+        meaning = "if the listed eavesdroppers combine their samples"
+        lines["Colluding"] = _rate(summary, "colluding_secrecy_rate", meaning)
+    if listed:
+        meaning = "on average over the listed eavesdroppers' angle errors"
+        lines["Ergodic"] = _rate(summary, "ergodic_secrecy_rate", meaning)
+        lines["Paper's objective"] = _rate(summary, "secrecy_rate", "from their mean powers")
     if trace := summary["trace"]:
         lines["Convergence"] = f"from {trace[0]:.4f} in {len(trace) - 1} steps"
     return lines
@@ -151,6 +175,8 @@ def _powers(scenario: Scenario, summary: dict[str, Any]) -> dict[str, str]:
         "  artificial noise": f"{share('an_mw')}, of rank {summary['an_rank']}",
         "  busiest element": level("peak_element_mw"),
     }
+    if scenario.first_hop and scenario.first_hop.jam_mw:
+        lines["  forwarded noise"] += f", and {share('forwarded_jamming_mw')} of forwarded jamming"
     if scenario.power.element_dbm is not None:
         lines["  busiest element"] += f", of {scenario.power.element_dbm:g} allowed"
     if scenario.harvester:
@@ -169,6 +195,8 @@ def _node_table(summary: dict[str, Any]) -> Table:
         worst = ""
         if "worst_sinr_db" in node:
             worst = f"{node['worst_sinr_db']:.1f} at {node['worst_angle_deg']:.1f}"
-        cells = f"{node['angle_deg']:g}", f"{node['sinr_db']:.1f}", f"{node['ber']:.3g}"
+        if node["name"] == UNLISTED and node["distance_m"]:
+            worst += f", {node['distance_m']:.4g} m"
+        cells = f"{round(node['angle_deg'], 2):g}", f"{node['sinr_db']:.1f}", f"{node['ber']:.3g}"
         table.add_row(node["name"], *cells, worst, "yes" if node["can_read"] else "no")
     return table

@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method for the semidefinite programs of `forms.py`.
+"""A primal-dual interior-point method for the semidefinite programs of `program.py`.
 
 General conic solvers see matrices, whose small eigenvalues drown at 80 dB of SNR. This one sees
 only vectors r of the forms r^H X r, and carries them into each step's Nesterov-Todd coordinates,
@@ -57,7 +57,7 @@ def solve_program(program: Program, tolerance: float, enough: float = np.inf) ->
 class _Point:
     """An iterate. The dual side is always feasible; the primal side becomes so on the way.
 
-    `cones` holds the unknowns with their duals, in the order of `forms.py`.
+    `cones` holds the unknowns with their duals, in the order of `program.py`.
     """
 
     def __init__(self, program: Program) -> None:

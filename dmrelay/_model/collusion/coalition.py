@@ -33,17 +33,18 @@ class Coalition:
         centres, errors = np.array([(node.angle_deg, node.max_error_deg) for node in nodes]).T
         return np.array([centres - errors, centres + errors])
 
-    def grids_deg(self, panels: int, per_lobe: int) -> list[FloatArray]:
-        """Each sector in `panels` and more for each lobe. A known angle is one point."""
-        scenario = self.scenario
-        return [
-            np.unique(
-                sector_corners_deg(
-                    scenario, node, panels + int(per_lobe * sector_lobes(scenario, node))
-                )
-            )
-            for node in scenario.untrusted_nodes
-        ]
+    def grids_deg(self, panels: int, per_lobe: int, kinks: bool = True) -> list[FloatArray]:
+        """Each sector in `panels` and more for each lobe. A known angle is one point.
+
+        With `kinks`, the grids also hold every row of a measured table.
+        """
+        scenario, grids_deg = self.scenario, []
+        for node in scenario.untrusted_nodes:
+            count = panels + int(per_lobe * sector_lobes(scenario, node))
+            even_deg = np.linspace(*node.span_deg, count + 1)
+            grid_deg = sector_corners_deg(scenario, node, count) if kinks else even_deg
+            grids_deg.append(np.unique(grid_deg))
+        return grids_deg
 
     def rows_of(self, eavesdropper: int, angles_deg: FloatArray) -> ComplexArray:
         """One eavesdropper's row at each angle."""

@@ -25,6 +25,7 @@ _QUICK_POINTS = 30_000  # about a millisecond, which is less than the bound take
 _AFFORDABLE_POINTS = 1_000_000  # a tenth of a second
 _MAX_POINTS = 100_000_000  # some seconds, for the exact answer that three sectors are promised
 _TURNS = 4  # rounds in which every eavesdropper moves; more seldom change anything
+_POLISHED = 8
 _REWEIGHTINGS = 60  # the bound holds after any number, and is then within about 1 % of its best
 _MET = 1e-4  # a bound within this share of 1 + SINR proves the search right
 _CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond three sectors
@@ -73,18 +74,24 @@ def worst_collusion(group: Coalition, start_deg: FloatArray) -> WorstCaseAngles:
     if found.is_within(_MET if sectors <= 3 else _CLOSE):
         return found
     grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS)
-    if not grids_deg and sectors <= 3:
-        grids_deg = _finest(group, _GRIDS[-1:], _MAX_POINTS)
+    if grids_deg:
+        return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
+    if sectors <= 3:
+        grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS, kinks=False)
+        grids_deg = grids_deg or _finest(group, _GRIDS[-1:], _MAX_POINTS, kinks=False)
     if not grids_deg:
         return found
-    return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
+    # The hills follow the array's lobes. From the highest, a fine table's rows are tried in turn.
+    tops = _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
+    moved_deg = [_take_turns(group, at, fine_deg, fine_rows) for at in tops.peaks_deg[:_POLISHED]]
+    return _summit(group, fine_deg, np.vstack([tops.peaks_deg, moved_deg]))
 
 
 def _finest(
-    group: Coalition, densities: Sequence[tuple[int, int]], points: int
+    group: Coalition, densities: Sequence[tuple[int, int]], points: int, kinks: bool = True
 ) -> list[FloatArray]:
     """The first of these grids that has no more than so many points, or an empty list."""
-    choices = (group.grids_deg(*density) for density in densities)
+    choices = (group.grids_deg(*density, kinks) for density in densities)
     return next((grids for grids in choices if math.prod(map(len, grids)) <= points), [])
 
 
