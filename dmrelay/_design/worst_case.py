@@ -33,7 +33,7 @@ from dmrelay._units import FloatArray
 _GAP = 3e-4  # bit/s/Hz
 _MAX_ROUNDS = 30
 _ANGLES_PER_LOBE = 3
-_MAX_LOBES = 500  # in all sectors together: a step of the solver costs their cube
+_MAX_ANGLES = 3000  # in the first grid. The time grows with their cube, to minutes here
 _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB scatter 0.4 %
 _QUICK_STRAY = 4e-3  # which usually costs less than ROBUSTNESS_COST
 _QUICK_RATE = 0.2  # bit/s/Hz
@@ -99,12 +99,10 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
 def first_places(scenario: Scenario, nodes: list[Eavesdropper], fineness: int = 1) -> FloatArray:
     """A coarse grid over each sector. A row has the angle, the distance and a noise of 0 or 1."""
     parts = [distinct_part(scenario, node) for node in nodes]
-    if (lobes := sum(sector_lobes(scenario, node) for node in parts)) > _MAX_LOBES:
-        raise InputError(
-            f"{scenario.origin}: the eavesdroppers' sectors hold {lobes:,.0f} lobes of the array, "
-            f"and this scheme can guard {_MAX_LOBES}. Use a smaller array or narrower sectors."
-        )
-    silent = Model(scenario, *np.zeros((2, *[scenario.array.elements] * 2), complex))
+    elements = scenario.array.elements
+    silent = Model(
+        scenario, np.zeros((elements, elements), complex), np.zeros((elements, 1), complex)
+    )
     places: list[FloatArray] = [np.empty((0, 3))]
     nearer: list[Eavesdropper] = []
     for node in sorted(parts, key=lambda node: 0 if node.noiseless else node.distance_m):
@@ -120,6 +118,11 @@ def first_places(scenario: Scenario, nodes: list[Eavesdropper], fineness: int = 
                 angles_deg = angles_deg[abs(angles_deg - other.angle_deg) >= other.max_error_deg]
         nearer.append(node)
         places.append(_places(node, angles_deg, np.full(len(angles_deg), node.distance_m)))
+    if (count := sum(map(len, places))) > _MAX_ANGLES:
+        raise InputError(
+            f"{scenario.origin}: this array needs {count:,} angles to cover the eavesdroppers' "
+            f"sectors, and the limit is {_MAX_ANGLES:,}. Use fewer elements or narrower sectors."
+        )
     return np.vstack(places)
 
 
@@ -169,7 +172,9 @@ def _robust(problem: Problem, stray: float, bound: float, cost: float) -> tuple[
 
 
 def _panels(scenario: Scenario, node: Eavesdropper) -> int:
-    return 8 + int(_ANGLES_PER_LOBE * sector_lobes(scenario, node))
+    """Widely spaced elements have many lobes, but few of them can limit a design at once."""
+    lobes = min(sector_lobes(scenario, node), 2 * scenario.array.elements)
+    return 8 + int(_ANGLES_PER_LOBE * lobes)
 
 
 def _places(node: Eavesdropper, angles_deg: FloatArray, distances_m: FloatArray) -> FloatArray:

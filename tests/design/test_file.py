@@ -108,7 +108,12 @@ def test_json_is_all_that_goes_to_standard_output(tmp_path):
 def test_the_summary_reads_well():
     done = dmrelay("solve")
     assert (done.returncode, done.stderr) == (0, "")
-    for text in ("1.0551 bit/s/Hz in the worst case", "no design exceeds 1.6220", "5.00 dBm", "eavesdropper 2"):
+    for text in (
+        "1.0551 bit/s/Hz in the worst case",
+        "no design exceeds 1.6220",
+        "5.00 dBm",
+        "eavesdropper 2",
+    ):
         assert text in done.stdout
 
 

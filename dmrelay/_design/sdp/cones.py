@@ -1,4 +1,4 @@
-"""The two kinds of unknown in `interior_point.py`, each with its dual, and their part in a Newton step.
+"""The solver's two kinds of unknown, each with its dual, and their part in a Newton step.
 
 On the central path X Z = centre I. Linearised, with the scaling of Nesterov and Todd, that is
 

@@ -6,6 +6,7 @@ slacks. `measure` takes such a list to one value a constraint, and `combine` is 
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dmrelay._design.sdp.cones import adjoint
 from dmrelay._units import FloatArray
 
 _GRAM_ROWS = 1024  # of the Gram matrix at a time, which bounds the memory
+_DENSE_ROWS = 200  # more rows are mostly zeros, since each is for one angle
 _SIGNS = np.array([-1.0, 1.0])[:, None, None]  # of X_0 and X_1 in a group's constraint
 
 
@@ -54,6 +56,11 @@ class ConstraintOperator:
         self.start = np.concatenate([program.multipliers[: self.count], ties])
         self.width = len(self.start)
         self._tau_products = np.outer(program.budgets, program.budgets)
+        self._each_rows: Any = program.rows
+        if self.count > _DENSE_ROWS:
+            from scipy.sparse import csc_array  # which is slow to load
+
+            self._each_rows = [csc_array(part) for part in program.rows]
 
     def set_vectors(self, vectors: Array) -> None:
         self.vectors, self.adjoints = vectors, adjoint(vectors)
@@ -109,8 +116,10 @@ class ConstraintOperator:
             stop = min(start + _GRAM_ROWS, rows.shape[2])
             squares = _squared(self.adjoints[:, start:stop] @ self.vectors[:, :, :stop])
             squares[:, :, start:] /= 2  # the transpose, added below, holds this square too
-            both = rows[:, :, start:stop] @ squares @ rows[:, :, :stop].mT
-            half = both[0] + both[1]
+            half: Any = sum(
+                part[:, :stop] @ (part[:, start:stop] @ square).T
+                for part, square in zip(self._each_rows, squares, strict=True)
+            )
             among += half + half.T
         return np.asarray(among)
 

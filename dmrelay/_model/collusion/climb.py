@@ -56,7 +56,7 @@ def _expand(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The SINR, and the gradient and Hessian of -MSE over the MSE, for angles counted in cells.
 
-    They follow from the ridge regression in `coalition.py`, with z eliminated (variable projection).
+    They follow from the ridge regression of `coalition.py`, by variable projection.
     """
     low_deg, high_deg = group.sectors_deg
     delta_deg = _DIFFERENCE * cell_deg
