@@ -12,7 +12,7 @@ from pydantic import JsonValue
 
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
-from dmrelay._bench.drivers.controls import Controls
+from dmrelay._bench.drivers.controls import AD9363_BANDWIDTH_HZ, Controls, refusal_of
 from dmrelay._bench.drivers.interface import (
     ConnectionLostError,
     TransientRadioError,
@@ -22,20 +22,15 @@ from dmrelay._bench.drivers.interface import (
 )
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
-from dmrelay._errors import DeviceError, DmrelayError
+from dmrelay._errors import DeviceError, DmrelayError, InputError
+from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Samples
 
 # libiio searches the network for "ip:" and takes any device for "usb:".
 _URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
 _FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
-_AD9363_BANDWIDTH_HZ = 20_000_000
 _EMULATOR_MODEL = "dmrelay emulator"
 _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
-
-
-def lo_offset_hz(tuning: Tuning) -> float:
-    """How far below `frequency_hz` the LOs are tuned."""
-    return tuning.lo_offset_hz
 
 
 class Ad936x:
@@ -177,8 +172,21 @@ class Ad936x:
         if holds:
             controls.load_filter(fir)
         else:
-            self._sdr.sample_rate = rate_hz
-        controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
+            with refusal_of(f"the sample rate of {rate_hz / 1e6:g} MS/s, which the chip can do"):
+                try:
+                    self._sdr.sample_rate = rate_hz
+                except OSError:
+                    controls.load_filter(fir)  # pyadi-iio wrote both, so see which was refused
+                    raise
+        bandwidth_hz = controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
+        symbol_rate_hz = rate_hz / self._tuning.samples_per_symbol
+        needed_hz = 2 * self._tuning.lo_offset_hz + (1 + ROLLOFF) * symbol_rate_hz
+        if bandwidth_hz < needed_hz:
+            raise InputError(
+                f"sample_rate_hz = {rate_hz / 1e6:g}e6 needs a bandwidth of {needed_hz / 1e6:.1f} "
+                f"MHz, and this radio's AD9363 passes {bandwidth_hz / 1e6:g} MHz. Lower "
+                "sample_rate_hz, or raise samples_per_symbol."
+            )
         return not holds
 
     def _fresh_block(self, controls: Controls, count: int, channels: int) -> Samples | None:
@@ -222,7 +230,7 @@ class Ad936x:
 
 def _bandwidth_hz(rate_hz: int) -> int:
     """Wide enough to be flat over the signal, and within every chip's reach where that can be."""
-    return round(max(min(1.5 * rate_hz, _AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
+    return round(max(min(1.5 * rate_hz, AD9363_BANDWIDTH_HZ), 0.8 * rate_hz))
 
 
 def _explain(error: BaseException, doing: str) -> tuple[type[DeviceError], str]:

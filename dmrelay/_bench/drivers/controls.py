@@ -10,6 +10,7 @@ from dmrelay._bench.drivers.attributes import BoardError, Part
 from dmrelay._bench.drivers.libraries import libiio
 from dmrelay._bench.drivers.tdd import TddEngine
 
+AD9363_BANDWIDTH_HZ = 20_000_000
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _STATUS_REGISTER = 0x80000088  # of a converter's core; writing a one clears its flag
 _ALL_FLAGS, _OVERFLOW, _UNDERFLOW = 0x7, 0x4, 0x1
@@ -135,17 +136,22 @@ class Controls:
     def load_filter(self, fir: str) -> None:
         """Its taps cannot be read back, and loading them moves no clock."""
         for chip in self.chips:
-            chip.write("filter_fir_config", fir)
+            with refusal_of("the FIR filter that pyadi-iio loads"):
+                chip.write("filter_fir_config", fir)
 
-    def set_bandwidth(self, rate_hz: int, bandwidth_hz: int) -> None:
-        """With no resampling in the FPGA."""
+    def set_bandwidth(self, rate_hz: int, bandwidth_hz: int) -> float:
+        """With no resampling in the FPGA. Returns the bandwidth that the chip took."""
         for output, core in (True, self._dacs[0]), (False, self._adcs[0]):
             for port in self._ports(output):
-                port.set("rf_bandwidth", bandwidth_hz)
+                try:
+                    port.set("rf_bandwidth", bandwidth_hz)
+                except BoardError:  # an AD9363A clamps it, and its range does not say so
+                    port.check("rf_bandwidth", min(bandwidth_hz, AD9363_BANDWIDTH_HZ))
                 port.check("sampling_frequency", rate_hz, _SYNTHESISER_ERROR_HZ)
             stream = core.channel("voltage0", output=output)
             chip_rate_hz = int(port.number("sampling_frequency"))
             stream.set("sampling_frequency", chip_rate_hz, _SYNTHESISER_ERROR_HZ)
+        return port.number("rf_bandwidth")
 
     def set_tracking(self) -> bool:
         """As ADI's phase routines do, two chips go without quadrature tracking, which moves their
@@ -201,6 +207,20 @@ class Controls:
 
     def _ports(self, output: bool) -> list[Part]:
         return [self._port(channel, output) for channel in range(self.channels)]
+
+
+@contextmanager
+def refusal_of(what: str) -> Iterator[None]:
+    """Name what the firmware refuses in this block, when that is a valid request."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
+        raise BoardError(
+            f"its firmware refused {what}: {error.strerror}. Restart it, and install Analog "
+            "Devices' own firmware."
+        ) from None
 
 
 def _wake(chip: Part) -> None:

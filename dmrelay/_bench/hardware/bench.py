@@ -20,10 +20,10 @@ from dmrelay._bench.hardware.preflight import default_scenario
 from dmrelay._bench.hardware.procedure import (
     apply_saved,
     calibrate_rig,
-    check_clocks,
     check_wiring,
     confirm,
     free_receiver,
+    start_afresh,
 )
 from dmrelay._bench.hardware.record import Drift, describe
 from dmrelay._bench.hardware.rig import Rig, open_rig
@@ -233,9 +233,8 @@ def open_bench(
     saved = load_calibration(calibration) if isinstance(calibration, Path) else None
 
     def prepare() -> RadioBench:
-        check_clocks(rig)
         if calibration == "off":
-            used, start = None, rig.sound()
+            used, start = None, start_afresh(rig)
         else:
             used, start = apply_saved(rig, saved, str(calibration)) if saved else calibrate_rig(rig)
             check_wiring(rig, start)
@@ -262,7 +261,6 @@ def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -
     """
 
     def measure() -> Calibration:
-        check_clocks(rig)
         calibration, start = calibrate_rig(rig)
         check_wiring(rig, start)
         return calibration

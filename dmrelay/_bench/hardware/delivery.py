@@ -26,17 +26,16 @@ class Delivery:
 
     def __init__(self, hop: SecondHop, array: Scenario, retries: Retries, boards: int) -> None:
         self._hop, self._array, self._retries, self._boards = hop, array, retries, boards
-        self.aligned = False
-        """Whether a calibration has put the boards in step, so that a late one has slipped."""
         self.moving_deg: float | None = None
         """A fixed probe that is carried around, and so cannot vouch for a frame."""
         self._watched_deg: float | None = None
+        self._slips_in_a_row = 0
         self.forget()
 
-    def forget(self) -> None:
-        """Learn the channel anew, as after a retune."""
+    def forget(self, *, aligned: bool = False) -> None:
+        """Learn the channel anew. Once a calibration has `aligned` the boards, none may slip."""
         cause: Cause = "slipped board" if self._boards > 1 else "swapped ports"
-        self._swaps, self.aligned = PortSwapDetector(self._retries, cause), False
+        self._swaps, self._aligned = PortSwapDetector(self._retries, cause), aligned
 
     def expect_change(self, factors: ComplexArray) -> None:
         """Each element's gain is about to be multiplied by its factor."""
@@ -56,7 +55,13 @@ class Delivery:
         angles_deg: Sequence[float],
         sound_again: Callable[[float], Reception | None],
     ) -> list[FrameCapture]:
-        slips = 0
+        """One capture for each angle. `sound_again` is for a frame whose sounding is in doubt."""
+
+        def poll(angle_deg: float) -> Reception | None:
+            while (reception := sound_again(angle_deg)) and self._slipped(reception, angle_deg):
+                pass
+            return reception
+
         for _ in range(ATTEMPTS):
             captures = self._hop.carry(waveform, layout, angles_deg)
             witnesses = [
@@ -69,21 +74,25 @@ class Delivery:
             angle_deg, reception = witnesses[0]
             if angle_deg != self._watched_deg:
                 self.watch(angle_deg)
-            if board := self._slipped(reception, angle_deg):
-                self._retries.counts["slipped board"] += 1
-                if (slips := slips + 1) == _LASTING_SLIPS:
-                    raise LostAlignmentError(
-                        f"relay.{board}: this board slipped out of step with the others, and stays "
-                        "there. Check its clock cable and the trigger wire."
-                    )
-            elif self._swaps.accepts(reception, partial(sound_again, angle_deg)):
+            if self._slipped(reception, angle_deg):
+                continue
+            if self._swaps.accepts(reception, partial(poll, angle_deg)):
                 return captures
         raise DeviceError(
             f"the relay: {ATTEMPTS} frames in a row sounded unlike the soundings between them. "
             "Its outputs may swap ports in long buffers: restart it, and update its firmware."
         )
 
-    def _slipped(self, reception: Reception, angle_deg: float) -> int | None:
-        if self._boards == 1 or not self.aligned:
-            return None
-        return slipped_board(reception, expected_gains(self._array, angle_deg))
+    def _slipped(self, reception: Reception, angle_deg: float) -> bool:
+        if not self._aligned:
+            return False
+        board = slipped_board(reception, expected_gains(self._array, angle_deg))
+        self._slips_in_a_row = self._slips_in_a_row + 1 if board else 0
+        self._retries.counts.update(["slipped board"] if board else [])
+        if self._slips_in_a_row == _LASTING_SLIPS:
+            self._slips_in_a_row = 0
+            raise LostAlignmentError(
+                f"relay.{board}: this board slipped out of step with the others, and stays there. "
+                "Check its clock cable and the trigger wire."
+            )
+        return bool(board)

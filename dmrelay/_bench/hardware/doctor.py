@@ -16,9 +16,9 @@ from dmrelay._bench.hardware.link_budget import LinkBudget
 from dmrelay._bench.hardware.preflight import default_scenario, require_channels
 from dmrelay._bench.hardware.procedure import (
     calibrate_rig,
-    check_clocks,
     check_wiring,
     dead_elements,
+    start_afresh,
 )
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
@@ -138,10 +138,9 @@ def _check_bench(bench: BenchFile, model: Model | None, met: dict[str, Device]) 
 
 
 def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
-    check_clocks(rig)
+    first = rig.recovery.run(lambda: start_afresh(rig), rig.radios.reconnect)
     if (boards := len(rig.bench.relays)) > 1:
         yield Check("boards", "ok", f"{boards} share one clock and one trigger")
-    first = rig.recovery.run(rig.sound, rig.radios.reconnect)
     dead = dead_elements(rig, first)
     snrs_db = to_db(np.abs(first.gains * rig.amplitude) ** 2) - to_db(first.noise_power)
     for element, snr_db in enumerate(snrs_db):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from dmrelay._bench.hardware.boards import require_one_clock
+from dmrelay._bench.hardware.boards import require_one_clock, rough_delays_samples
 from dmrelay._bench.hardware.calibration import Calibration, Correction, require_conditions
 from dmrelay._bench.hardware.recovery import UnsteadyChannelError
 from dmrelay._bench.hardware.rig import Rig
@@ -22,11 +22,17 @@ _LARGEST_TILT_SYMBOLS = 0.15  # 5.5 dB at the band's edges
 _FADE_TURNS_DEG = (-20, 20)
 
 
-def check_clocks(rig: Rig) -> None:
-    """Refuse boards that do not share one clock."""
+def start_afresh(rig: Rig) -> Sounding:
+    """Drop any correction, and sound. Several boards are first checked and put roughly in step."""
+    rig.correct(None)
+    rig.delivery.forget()
+    rig.point(rig.angle_deg)
     if len(rig.bench.relays) > 1:
-        probe, rate_hz = rig.radios.receivers[rig.role], rig.bench.sample_rate_hz
-        require_one_clock(rig.relay, probe, rig.layout.samples, rate_hz, rig.retries)
+        relay, probe, layout = rig.relay, rig.radios.receivers[rig.role], rig.layout
+        require_one_clock(relay, probe, layout.samples, rig.bench.sample_rate_hz, rig.retries)
+        delays_samples = rough_delays_samples(relay, probe, layout, rig.retries)
+        rig.correct(Correction(np.ones(layout.elements, complex), delays_samples.astype(complex)))
+    return rig.sound()
 
 
 def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
@@ -47,19 +53,19 @@ def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
 
 def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
     """Measure the elements' errors and undo them. The sounding shows that this took."""
-    rig.correct(None)
-    rig.delivery.forget()
-    sounding = rig.sound_at(rig.angle_deg)
+    sounding = start_afresh(rig)
     if dead := dead_elements(rig, sounding):
         raise DeviceError(" ".join(dead.values()))
     _warm_up(rig, sounding)
     rig.cancel_leakage()
     errors, slopes = np.ones(rig.layout.elements, complex), np.zeros(rig.layout.elements, complex)
+    slopes += rig.correction.slopes_samples if rig.correction else 0
     most_tilt = _LARGEST_TILT_SYMBOLS * rig.layout.samples_per_symbol
     for rounds in range(1, _MOST_ROUNDS + 1):
         sounding = rig.sound()
         errors = errors * sounding.errors / sounding.errors[0]
-        slopes = slopes + sounding.slopes_samples - sounding.slopes_samples[0].real
+        slopes = slopes + sounding.slopes_samples
+        slopes -= slopes[0].real
         slopes.imag = slopes.imag.clip(-most_tilt, most_tilt)
         rig.correct(Correction(errors, slopes))
         if rounds >= _FEWEST_ROUNDS and sounding.spread.delay_samples < _SETTLED_SAMPLES:
@@ -80,41 +86,41 @@ def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
             f"{start.spread}. Let the radios warm up, keep the room still, or raise "
             "relay.tx_gain_db."
         )
-    rig.delivery.aligned = True
+    if len(rig.bench.relays) > 1:
+        rig.delivery.forget(aligned=True)
     return calibration, start
 
 
 def apply_saved(rig: Rig, saved: Calibration, origin: str) -> tuple[Calibration, Sounding]:
     """Undo the errors in a saved calibration. The sounding shows that it still holds."""
     require_conditions(saved, rig.conditions, origin)
+    if not rig.relay.keeps_phase:
+        _log.warning(
+            "%s: the array is calibrated again, as the phases between this relay's chips are lost "
+            "whenever its transmitters are switched off, which they are after every run.",
+            origin,
+        )
+        return calibrate_rig(rig)
     rig.correct(saved._correction)
     if not dead_elements(rig, first := rig.sound_at(rig.angle_deg)):
         _warm_up(rig, first)
         rig.cancel_leakage()
     start = rig.sound()
-    if start.spread.small(pointing_deg(rig)):
-        rig.delivery.aligned = True
-        return saved, start
-    if rig.relay.keeps_phase:
+    if not start.spread.small(pointing_deg(rig)):
         raise InputError(
             f"{origin}: no longer holds: it leaves the elements {start.spread} apart. The radio "
             "was retuned or restarted since, or a cable has moved. Calibrate again."
         )
-    _log.warning(
-        "%s: no longer holds, so the array is calibrated again. The phase between this relay's "
-        "chips is lost whenever its transmitters are switched off, as they are after every run.",
-        origin,
-    )
-    return calibrate_rig(rig)
+    return saved, start
 
 
 def confirm(rig: Rig, calibration: Calibration) -> tuple[Calibration, Sounding]:
     """After a fault: the same calibration if it still holds, and otherwise a new one."""
-    rig.delivery.forget()
-    start = rig.sound_at(rig.angle_deg)
-    if not start.spread.small(pointing_deg(rig)) or not rig.relay.keeps_phase:
-        return calibrate_rig(rig)
-    return calibration, start
+    if rig.relay.keeps_phase:
+        rig.delivery.forget()
+        if (start := rig.sound_at(rig.angle_deg)).spread.small(pointing_deg(rig)):
+            return calibration, start
+    return calibrate_rig(rig)
 
 
 def check_wiring(rig: Rig, start: Sounding) -> None:
