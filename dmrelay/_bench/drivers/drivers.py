@@ -5,9 +5,10 @@ Each driver has `spelling(text)`: the URI in its own spelling, or None if it is 
 
 from dmrelay._bench.drivers.ad936x import Ad936x
 from dmrelay._bench.drivers.interface import Receiver, Transceiver
+from dmrelay._bench.drivers.rtl_tcp import RtlTcp
 
 _TRANSCEIVERS = (Ad936x,)
-_RECEIVERS = (*_TRANSCEIVERS,)
+_RECEIVERS = (*_TRANSCEIVERS, RtlTcp)
 
 URI_REMEDY = (
     'Give the radio\'s address, as "ip:192.168.2.1" or "usb:1.4.5"; iio_info -s lists them. '
