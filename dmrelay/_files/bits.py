@@ -111,7 +111,9 @@ def _without_remarks(text: str, path: Path) -> str:
         return text
     lines = text.split("\n")
     try:
-        rows = {n: split(line, delimiter) for n, line in enumerate(lines) if line[:1] not in "#%"}
+        rows = {
+            n: split(line, delimiter) for n, line in enumerate(lines) if not _COMMENT.match(line)
+        }
     except csv.Error:  # a cell of many thousand bits
         return text
     rows = {n: row for n, row in rows.items() if any(map(_NUMBERS.fullmatch, row))}

@@ -64,8 +64,10 @@ def parse_numbers(
         rest = _plain_rows([line for _, line in plain[_SAMPLE_LINES:]], delimiter)
         rows = {n: split(line, delimiter) for n, line in plain[: len(plain) - len(rest)]}
         columns = _number_columns(list(rows.values()), least_columns, rest.shape[1], path)
+        # pandas numbers unnamed columns from 0. In a narrow table, 0,1,2 may well be data.
+        widest_count = 1 if strict else 2 if least_columns > 2 else 3
         first = next(
-            (n for n, row in rows.items() if _opens_data(row, columns, least_columns)), len(text)
+            (n for n, row in rows.items() if _opens_data(row, columns, widest_count)), len(text)
         )
         above = {n: line for n, line in lines.items() if n < first}
         header = _take_header(above, delimiter, columns, rows.get(first, []))
@@ -129,16 +131,15 @@ def _beside(row: Row, columns: list[int]) -> Row:
     return [row[k] for k in sorted(set(range(len(row))).difference(columns)) if row[k]]
 
 
-def _opens_data(row: Row, columns: list[int], least_columns: int) -> bool:
+def _opens_data(row: Row, columns: list[int], widest_count: int) -> bool:
     """A damaged first row must be counted as dropped, and not be taken for a title."""
     picked, width = _pick(row, columns), len(columns)
     numbers, filled = len(numbers_at(picked)), len(list(filter(None, row)))
-    # pandas numbers unnamed columns from 0. In a narrow table, such a row may well be data.
-    if picked == [str(k) for k in range(width)] and width > {1: 1, 2: 3}.get(least_columns, 2):
+    if picked == [str(k) for k in range(width)] and width > widest_count:
         return False
     labels = [cell.zfill(20) for cell in picked[1:] if cell.isdigit()]
-    if 1 < len(labels) == numbers == width - 1 and labels == sorted(labels):  # angle,1,1,2,2
-        return False
+    if len(labels) == numbers == width - 1 and labels == sorted(labels) and len({*labels}) > 1:
+        return False  # a header such as angle,1,1,2,2
     numbers += bool(numbers) * sum(bool(_MISSING.fullmatch(cell)) for cell in picked)
     one_short = numbers == width - 1 and filled <= width + 1 and (numbers > 1 or filled == width)
     return numbers == width or (one_short and numbers > 0) or 0 < numbers == filled < width

@@ -46,6 +46,7 @@ def test_bits_as_people_save_them(content, tmp_path):
         ("2e1af9\n69g5", "line 2: 'g' is not a bit or a hex digit"),
         ("I,Q\nNaN,0\n" + "0,1\n" * 20, "line 2: 'N' is not a bit"),
         ("I,Q\n#N/A,0\n" + "0,1\n" * 20, "line 2: '#' is not a bit"),
+        ("#N/A,0,sync word\n" + "0,1,sync word\n" * 20, "line 1: '#' is not a bit"),
         ("121 131 300", "not bits"),
         ("1.101E+279", "is not a bit"),
     ],

@@ -54,6 +54,7 @@ def test_a_curve_s_unit_is_found_wherever_it_stands(text, saved, caplog):
         "positions-unit-in-comment.csv",
         "x\ncentimetres\n" + "".join(f"{6.1 * n:.1f}\n" for n in range(6)),
         "No.;PosXmm\n" + "".join(f"{n},0;{61 * n},0\n" for n in (5, 0, 1, 2, 4, 3)),
+        "x (mm),element\n" + "".join(f"{61 * n},{n + 1}\n" for n in range(6)),
         "Units: mm\n" + "".join(f"A{n} {61 * n} 0\n" for n in range(6)),
     ],
 )
