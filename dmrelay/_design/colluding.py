@@ -16,7 +16,8 @@ from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import Problem
 from dmrelay._design.srm import optimum
 from dmrelay._design.worst_case import first_places, missed_places, problem_at, worst_case
-from dmrelay._model.channels import channels
+from dmrelay._errors import InputError
+from dmrelay._model.channels import channels, sector_lobes
 from dmrelay._model.collusion import combiner
 from dmrelay._model.guard import guard_sectors
 from dmrelay._model.model import Model
@@ -26,6 +27,7 @@ from dmrelay._units import FloatArray
 
 _GAP = 1e-3  # bit/s/Hz
 _MAX_ROUNDS = 20  # 3 or 4 are usual, and 256 elements take about 10
+_MAX_LOBES = 150  # and one for each element. Each round searches their combinations
 _CORNERS = 8  # all that three sectors have
 _SAME_DEG = 0.01  # several starts climb to one peak
 _IDLE = 0.03  # bit/s/Hz: a combination this far below the worst leaves the program
@@ -37,6 +39,12 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
     if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
+    lobes = sum(sector_lobes(scenario, node) for node in scenario.untrusted_nodes)
+    if lobes > (limit := _MAX_LOBES + scenario.array.elements):
+        raise InputError(
+            f"{scenario.origin}: the eavesdroppers' sectors hold {lobes:,.0f} lobes of the array, "
+            f"and colluding can search {limit}. Check the elements' spacing, or use worst-case."
+        )
     # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
     unheard = scenario.model_copy(update={"first_hop": None})
     unlisted: list[Eavesdropper] = [*guard_sectors(scenario)]

@@ -50,9 +50,6 @@ def worst_eavesdroppers(model: Model, *, quick: bool = False) -> list[Eavesdropp
     ]
 
 
-worst_listeners = worst_eavesdroppers
-
-
 def not_secret(
     scenario: Scenario, eavesdroppers: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
 ) -> str | None:
@@ -136,8 +133,10 @@ def _threshold(modulation: Modulation) -> float:
 def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
     name, angle_deg, distance_m, sinr = eavesdropper
     where = f"at {round(angle_deg, 1):g} degrees"
-    if name != UNLISTED or scenario.first_hop or (scenario.guard and scenario.guard.nearest_m):
-        where += f" and {distance_m:.4g} m"
+    noiseless = name == UNLISTED and scenario.guard and not scenario.guard.nearest_m
+    where += (
+        " and any distance" if noiseless and not scenario.first_hop else f" and {distance_m:.4g} m"
+    )
     return f"{'an ' * (name == UNLISTED)}{name} {where} (SINR {to_db(sinr):.1f} dB)"
 
 

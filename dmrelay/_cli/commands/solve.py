@@ -22,7 +22,7 @@ from dmrelay._errors import InputError
 from dmrelay._model.guard import UNLISTED
 from dmrelay._phy.modulation import Modulation
 from dmrelay._report import style
-from dmrelay._report.patterns import plot_map
+from dmrelay._report.patterns import MapKind, plot_map
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
@@ -47,6 +47,10 @@ def solve(
     plot: Annotated[
         Path | None, typer.Option(help="Draw where the message can be read: .png, .pdf or .svg.")
     ] = None,
+    show: Annotated[
+        MapKind,
+        typer.Option("--map", help="What --plot shows: who can read, or the secrecy rate."),
+    ] = "readable",
     size: SizeOption = "screen",
     reference: Annotated[
         bool, typer.Option("--reference", help="Solve the paper's own programs in cvxpy: slow.")
@@ -57,6 +61,8 @@ def solve(
     if design_file and (reference or scheme != "srm"):
         other = "--reference" if reference else "--scheme"
         raise InputError(f"--design gives the weights, so {other} has nothing to solve. Drop one.")
+    if show != "readable" and not plot:
+        raise InputError(f"--map {show} needs a file to draw in. Add --plot map.png.")
     _check_outputs(out, plot, design_file)
     loaded = read_scenario(scenario, overrides)
     if design_file:
@@ -71,7 +77,7 @@ def solve(
     if plot:
         with style.sized(size, 7.5, 4.8, column_height_in=4.3) as figure:
             figure.set_layout_engine("compressed")
-            plot_map(loaded, design, figure.add_subplot())
+            plot_map(loaded, design, figure.add_subplot(), show=show)
             style.save_figure(figure, plot)
     alarms = [text for text in summary["warnings"] if text.startswith(ALARMS) and not as_json]
     if as_json:
@@ -127,7 +133,7 @@ def _print_summary(scenario: Scenario, summary: dict[str, Any]) -> None:
         stdout.print(f"  {sentence}")
     if (rate := summary["secrecy_rate_if_source_heard"]) is not None:
         stdout.print(
-            f"  If it heard the source, as with [first_hop], this rate would be {rate:.4f}."
+            f"  If it heard the source ([first_hop]), these weights would give {rate:.4f}."
         )
     for lines in (_other_rates(scenario, summary), _powers(scenario, summary)):
         stdout.print("", *(f"{label:<20}{text}" for label, text in lines.items()), sep="\n")

@@ -1,0 +1,100 @@
+"""The worst-case rate on a plain grid, from the signal model and the keys' definitions alone."""
+
+import numpy as np
+
+from dmrelay import Response, channel, channels
+from tests.design.random_scenarios import random_scenario
+
+
+def sinr_on_grid(scenario, design, angles_deg, distances_m, noiseless=False):
+    """Over both slots, by inverting their 2 x 2 covariance at the jamming's worst phase."""
+    power, loss, hop = scenario.power, scenario.path_loss, scenario.first_hop
+    jam_mw = hop.jam_mw if hop else 0
+
+    def gain(metres):
+        return (metres / loss.reference_m) ** -loss.exponent
+
+    def apart_m(node):
+        places = distances_m * np.exp(1j * np.radians(angles_deg))
+        return abs(places - node.distance_m * np.exp(1j * np.radians(node.angle_deg)))
+
+    h = channels(scenario, angles_deg, loss.reference_m).conj()
+    forwarded = h @ design.W
+    rest = power.noise_mw * (abs(forwarded) ** 2).sum(1) + (abs(h @ design.an_weights) ** 2).sum(1)
+    rest = rest + (1e-300 if noiseless else power.noise_mw / gain(distances_m))
+    a2 = abs(forwarded @ channel(scenario, scenario.source)) * np.sqrt(power.source_mw / rest)
+    if hop is None:
+        return a2**2
+    b2 = abs(forwarded @ channel(scenario, scenario.receiver)) * np.sqrt(jam_mw / rest)
+    source_mw = power.source_mw * 10 ** (-hop.loss_db / 10)
+    a1 = np.sqrt(source_mw * gain(apart_m(scenario.source)) / power.noise_mw)
+    b1 = -np.sqrt(jam_mw * gain(apart_m(scenario.receiver)) / power.noise_mw)
+    quadratic = a1**2 * (1 + b2**2) + a2**2 * (1 + b1**2) - 2 * a1 * a2 * b1 * b2
+    return quadratic / (1 + b1**2 + b2**2)
+
+
+def grid_rate(scenario, design, step_deg=0.005, rings=400):
+    receiver, guard, hop = scenario.receiver, scenario.guard, scenario.first_hop
+    leaks = [0]
+    for node in scenario.untrusted_nodes:
+        angles_deg = np.linspace(*node.span_deg, 2 + int(2 * node.max_error_deg / step_deg))
+        leaks.append(sinr_on_grid(scenario, design, angles_deg, node.distance_m).max())
+    if guard:
+        table = scenario.array.response
+        angles_deg = np.arange(*(table.angles_deg[[0, -1]] if table else (0, 360)), step_deg)
+        for side in (1, -1) if scenario.array.is_uniform_line and not table else (1,):
+            off_deg = abs((angles_deg - side * receiver.angle_deg + 180) % 360 - 180)
+            angles_deg = angles_deg[off_deg >= guard.half_width_deg]
+        places = [(angles_deg, guard.nearest_m or 1e-5)]
+        if hop:
+            source = scenario.source
+            far_m = np.geomspace(guard.nearest_m or 1e-2, 1e4, rings)[:, None]
+            places += [(part, far_m) for part in np.array_split(angles_deg[::20], 20)]
+            # Each direction's two crossings of the clear circle, where it has any.
+            off = np.radians(angles_deg - source.angle_deg)
+            squared = (1.000001 * hop.clear_m) ** 2 - (source.distance_m * np.sin(off)) ** 2
+            crossings_m = source.distance_m * np.cos(off) + np.sqrt(abs(squared)) * [[-1], [1]]
+            places.append((angles_deg, np.maximum(crossings_m, guard.nearest_m or 1e-5)))
+        for at_deg, distances_m in places:
+            sinr = sinr_on_grid(scenario, design, at_deg, distances_m, not guard.nearest_m)
+            if hop:
+                turned = distances_m * np.exp(1j * np.radians(at_deg - source.angle_deg))
+                sinr = sinr * (abs(turned - source.distance_m) >= hop.clear_m)
+            leaks.append(sinr.max(initial=0))
+    power, heard = scenario.power, channel(scenario, receiver).conj()
+    message_mw = power.source_mw * abs(heard @ design.W @ channel(scenario, scenario.source)) ** 2
+    rest_mw = power.noise_mw * (1 + np.linalg.norm(heard @ design.W) ** 2)
+    rest_mw += np.linalg.norm(heard @ design.an_weights) ** 2
+    rest_mw += (hop.jam_mw if hop else 0) * abs(heard @ design.W @ heard.conj()) ** 2
+    return max(0, np.log2((1 + message_mw / rest_mw) / (1 + max(leaks))) / 2)
+
+
+def threatened(seed, guard, first_hop, sizes=(2, 3, 4, 6, 8, 12, 16)):
+    """A random scenario with these threats, on a line, on positions or on a rough table."""
+    scenario, rng = random_scenario(seed, sizes, (10, 70)), np.random.default_rng([seed, 1])
+    elements, source_dbm = scenario.array.elements, scenario.power.source_dbm
+    values = {
+        "eavesdropper": scenario.eavesdroppers[: rng.integers(2) + (not guard)],
+        "source.angle_deg": rng.uniform(-180, 180),
+        "array.spacing_wavelengths": rng.uniform(0.35, 0.5),
+    }
+    if seed % 3 == 1 and elements > 2:
+        values["array.positions_wavelengths"] = rng.uniform(
+            0, elements**0.5 / 2, (elements, 2)
+        ).tolist()
+    elif seed % 3 == 2:
+        angles_deg = np.arange(-20.0, 201)
+        gains = channels(scenario.with_values(values), angles_deg, 10).conj()
+        gains *= 1 + 0.02 * rng.normal(size=(*gains.shape, 2)).view(complex)[..., 0]
+        values["array.response"] = Response.from_rows("rough", angles_deg, gains)
+        values |= {"source.angle_deg": rng.uniform(0, 180), "harvester": None}
+    if guard:
+        nearest_m = rng.choice([0, rng.uniform(1, 12)])
+        values["guard"] = {"half_width_deg": rng.uniform(4, 40), "nearest_m": nearest_m}
+    if first_hop:
+        values["first_hop"] = {
+            "loss_db": rng.choice([0, rng.uniform(0, 60)]),
+            "jam_dbm": source_dbm + rng.uniform(-10, 20) if rng.random() < 0.7 else None,
+            "clear_m": rng.uniform(1, 13) if guard else None,
+        }
+    return scenario.with_values(values)

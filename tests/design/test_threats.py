@@ -1,0 +1,219 @@
+"""A guard zone, and eavesdroppers that hear the source."""
+
+import json
+
+import numpy as np
+import pytest
+
+from dmrelay import (
+    InfeasibleError,
+    Model,
+    Response,
+    channel,
+    channels,
+    load_scenario,
+    solve,
+    summarise,
+)
+from dmrelay._design.solve import redesign
+from dmrelay._model.guard import guard_sectors
+from tests.design.brute_force import grid_rate, threatened
+from tests.support import dmrelay
+
+PAPER, GUARDED = load_scenario("paper"), load_scenario("guarded")
+JAMMED = PAPER.with_values({"first_hop.jam_dbm": 30})
+
+
+def rated(scenario, scheme="worst-case"):
+    return summarise(scenario, solve(scenario, scheme))
+
+
+def spans(scenario):
+    return [sector.span_deg for sector in guard_sectors(scenario)]
+
+
+def table(angles_deg):
+    return Response.from_rows("table", angles_deg, channels(PAPER, angles_deg, 10).conj())
+
+
+# The optima in the next two tests come from a separate implementation of the convex program.
+@pytest.mark.parametrize(
+    ("name", "half_width_deg", "nearest_m", "optimum"),
+    [
+        ("paper", 15, 0, 2.111),
+        ("paper", 5, 80, 1.396),
+        ("bench-2", 5, 0, 1.712),
+        ("bench-4", 30, 2, 4.093),
+    ],
+)
+def test_a_guard_zone_reaches_its_optimum(name, half_width_deg, nearest_m, optimum):
+    guard = {"half_width_deg": half_width_deg, "nearest_m": nearest_m}
+    scenario = load_scenario(name).with_values({"eavesdropper": [], "guard": guard})
+    robust, best = rated(scenario), rated(scenario, "worst-case(robustness_cost=0)")
+    assert best["worst_case_secrecy_rate"] == pytest.approx(optimum, abs=1e-3)
+    assert optimum - 0.026 < robust["worst_case_secrecy_rate"] <= robust["upper_bound"]
+    assert robust["upper_bound"] > optimum - 1e-3
+    assert not any("short of the best" in warning for warning in robust["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "optimum"),
+    [
+        ("paper", {"first_hop": {}}, 0),
+        ("paper", {"first_hop": {}, "power.source_dbm": 16.8}, 0.505),
+        ("paper", {"first_hop.loss_db": 20}, 1.944),
+        ("paper", {"first_hop.jam_dbm": 20}, 1.812),
+        ("bench-2", {"first_hop.jam_dbm": -10}, 3.412),
+    ],
+)
+def test_the_first_hop_reaches_its_optimum(name, values, optimum):
+    summary = rated(load_scenario(name).with_values(values))
+    assert summary["worst_case_secrecy_rate"] == pytest.approx(optimum, abs=1e-3)
+    assert 0 <= summary["upper_bound"] - summary["worst_case_secrecy_rate"] < 1e-3
+    assert summary["forwarded_jamming_mw"] < 1e-20
+
+
+@pytest.mark.parametrize(
+    ("seed", "guard", "first_hop"),
+    [
+        (0, True, False),
+        (1, True, False),
+        (5, True, False),
+        (0, False, True),
+        (1, False, True),
+        (2, False, True),
+        (3, True, True),
+        (1, True, True),
+    ],
+)
+def test_a_fine_grid_finds_the_reported_rate(seed, guard, first_hop):
+    scenario = threatened(seed, guard, first_hop, sizes=(3, 4, 6))
+    design = solve(scenario, "worst-case")
+    rate = summarise(scenario, design)["worst_case_secrecy_rate"]
+    assert 0.1 < rate == pytest.approx(grid_rate(scenario, design, 0.01, 200), abs=3e-3)
+
+
+@pytest.mark.parametrize("guard", [None, {"half_width_deg": 30, "nearest_m": 150}])
+def test_forwarded_jamming_costs_power_and_helps_to_cancel_itself(guard):
+    design = solve(PAPER, "worst-case")
+    hop = {"jam_dbm": 36, "clear_m": 70, "loss_db": 10}
+    scenario = PAPER.with_values({"first_hop": hop, "guard": guard})
+    summary = summarise(scenario, design)
+    jamming_mw = 10**3.6 * np.linalg.norm(design.W @ channel(PAPER, PAPER.receiver)) ** 2
+    assert summary["power_mw"] == pytest.approx(1000 + jamming_mw, rel=1e-5)
+    assert not summary["feasible"]
+    rate = summary["worst_case_secrecy_rate"]
+    assert 1 < rate == pytest.approx(grid_rate(scenario, design, 0.02, 200), abs=1e-3)
+
+
+def test_a_null_of_the_an_hides_no_spike():
+    """The AN has an exact null between any grid's angles, where the message has none."""
+    matched, null = solve(GUARDED, "mrt"), channels(GUARDED, 41.2345, 10)[0]
+    an = (
+        1e4
+        * np.linalg.qr(np.column_stack([null, channel(GUARDED, GUARDED.receiver)]), "complete")[0]
+    )
+    peak = Model(GUARDED, matched.W, an[:, 2:]).worst_angle(guard_sectors(GUARDED)[0])
+    assert (peak.angle_deg, peak.sinr) == pytest.approx((41.2345, 1000 / 64 / 0.1), rel=1e-4)
+
+
+def test_robustness_pays_under_element_errors():
+    errors = np.random.default_rng(0).normal(size=(20, 6, 2)) * [0.035, np.radians(3)]
+    design = solve(GUARDED, "worst-case")
+    rates = [
+        Model(GUARDED, gains * design.W, gains * design.an_weights).worst_case_secrecy_rate
+        for gains in np.exp(errors.view(complex))
+    ]
+    assert min(rates) > 1.75  # the very best design falls to about 1.4
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({"receiver.angle_deg": 10}, [(25, 335)]),
+        ({"array.positions_wavelengths": [[n, n % 2] for n in range(6)]}, [(105, 435)]),
+        ({"array.positions_wavelengths": [[n, n] for n in range(6)]}, [(15, 75), (105, 345)]),
+        ({"array.response": table(np.arange(-80.0, 151))}, [(-75, 75), (105, 150)]),
+        ({"array.response": table(np.arange(360.0))}, [(-75, 75), (105, 255)]),
+        ({"array.response": table(np.r_[-70, 30.0:151])}, [(30, 75), (105, 150)]),
+        ({"guard.axis_deg": 45}, [(15, 75), (105, 345)]),
+        ({"guard.half_width_deg": 90}, []),
+    ],
+)
+def test_the_sectors_are_all_that_is_known_and_not_guarded(values, expected):
+    found = spans(GUARDED.with_values(values))
+    assert len(found) == len(expected)
+    assert np.allclose(np.mod(found, 360), np.mod(expected, 360))
+
+
+def test_the_summary_says_what_must_stay_empty():
+    text = dmrelay("solve", "guarded", "--scheme", "worst-case").stdout
+    assert "75 to 105 degrees" in text
+    assert "-105 to -75 degrees" in text
+    partial = rated(GUARDED.with_values({"array.response": table(np.r_[-70, 30.0:151])}))
+    assert partial["guard"]["unknown_deg"] == [[-210, 30]]
+    assert "lacks -210 to 30 degrees" in " ".join(partial["assumptions"])
+
+
+def test_a_grating_lobe_leaves_no_rate_and_is_named():
+    summary = rated(GUARDED.with_values({"array.spacing_wavelengths": 2}))
+    assert summary["worst_case_secrecy_rate"] == 0
+    assert summary["guard"]["grating_lobes_deg"] == pytest.approx(
+        [-60, 0, 60, 120, 180, 240], abs=0.1
+    )
+    assert "grating lobes" in summary["warnings"][0]
+    assert rated(GUARDED)["guard"]["grating_lobes_deg"] == []
+
+
+def test_the_guard_counts_only_in_the_worst_case():
+    design = solve(PAPER)
+    plain, guarded = (
+        summarise(s, design) for s in (PAPER, PAPER.with_values({"guard": GUARDED.guard}))
+    )
+    for key in ("secrecy_rate", "ergodic_secrecy_rate"):
+        assert guarded[key] == plain[key]
+    assert guarded["colluding_secrecy_rate"] <= guarded["worst_case_secrecy_rate"] < 0.01
+    assert guarded["nodes"][-1]["can_read"]
+    assert not guarded["secret"]
+
+
+def test_the_colluding_scheme_keeps_the_guard_zone_too():
+    summary = rated(PAPER.with_values({"guard": GUARDED.guard}), "colluding")
+    assert 2 < summary["colluding_secrecy_rate"] > summary["upper_bound"] - 2e-3
+
+
+def test_every_rate_counts_the_first_slot_and_colluders_cancel_the_jamming():
+    heard = rated(PAPER.with_values({"first_hop": {}}), "srm")
+    assert [heard[key] for key in heard if key.endswith("secrecy_rate")] == [0] * 5
+    assert "srm does not design against [first_hop]" in heard["warnings"][-1]
+    jammed = rated(JAMMED, "slanr")
+    assert jammed["worst_case_secrecy_rate"] > 1
+    assert (jammed["colluding_secrecy_rate"], jammed["colluding_rate_is_exact"]) == (0, False)
+
+
+def test_solve_says_what_hearing_the_source_would_cost():
+    arguments = "solve", "paper", "--set", "power.source_dbm=16.8"
+    rate = json.loads(dmrelay(*arguments, "--json").stdout)["secrecy_rate_if_source_heard"]
+    heard = PAPER.with_values({"power.source_dbm": 16.8, "first_hop": {}})
+    assert 0.1 < rate == pytest.approx(grid_rate(heard, solve(heard)), abs=1e-4)
+    assert f"would give {rate:.4f}" in dmrelay(*arguments).stdout
+    assert "would give" not in dmrelay(*arguments, "--set", "first_hop={}").stdout
+
+
+def test_jamming_from_the_mirror_of_the_source_is_refused():
+    with pytest.raises(InfeasibleError, match="cannot tell the source from the receiver"):
+        solve(JAMMED.with_values({"source.angle_deg": -90}))
+
+
+def test_a_sector_through_the_source_leaves_nothing():
+    scenario = JAMMED.with_values({"eavesdropper.1.angle_deg": -68.123, "first_hop.loss_db": 100})
+    design = solve(JAMMED)
+    assert summarise(scenario, design)["worst_case_secrecy_rate"] == 0
+
+
+def test_a_redesign_is_near_the_optimum_and_allows_for_movement():
+    assert redesign(GUARDED, "worst-case").worst_case_secrecy_rate > 2.111 - 0.03
+    bench = load_scenario("bench-4").with_values({"eavesdropper": [], "guard": GUARDED.guard})
+    for movement_deg, least, most in ((0, 0, 0.6), (1, 0.7, 1)):
+        ahead, beside = redesign(bench, "worst-case", movement_deg).sinr_at([90, 91])
+        assert least < beside / ahead < most
