@@ -113,7 +113,8 @@ def pilot_boost(model: Model) -> float:
     They carry no secret, so they take the AN's power too, within each element's limit.
     """
     power, elements = model.scenario.power, model.element_powers
-    forwarded_mw = np.maximum(elements.message_mw + elements.forwarded_noise_mw, 1e-300)
+    forwarded_mw = elements.message_mw + elements.forwarded_noise_mw + elements.jamming_mw
+    forwarded_mw = np.maximum(forwarded_mw, 1e-300)
     by_total = elements.total_mw.sum() / forwarded_mw.sum()
     by_element = (power.element_mw or power.relay_mw) / forwarded_mw.max()
     return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))

@@ -6,7 +6,7 @@ from dmrelay import Model, load_scenario, solve
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
-from dmrelay._relay.relay import Framer, RelayInput, mix, waveform_pieces
+from dmrelay._relay.relay import Framer, RelayInput, mix, pilot_boost, waveform_pieces
 from dmrelay._relay.source import first_hop, source_symbols
 
 
@@ -69,3 +69,10 @@ def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
     frame, weights = relay_input(model, FrameFormat(6, sps, slots)), (model.W, model.an_weights)
     joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
     np.testing.assert_allclose(joined, shape(mix(frame, *weights), sps), atol=1e-4)
+
+
+def test_pilots_get_no_boost_from_the_power_that_forwarded_jamming_takes():
+    scenario = load_scenario("paper").with_values({"first_hop.jam_dbm": 40})
+    model = Model(scenario, np.eye(6, dtype=complex), np.zeros((6, 1), complex))
+    assert model.element_powers.jamming_mw.sum() > model.element_powers.message_mw.sum()
+    assert pilot_boost(model) == pytest.approx(1)
