@@ -62,7 +62,7 @@ class RadioBench:
         self._asked_deg: Sequence[float] = [rig.angle_deg]
         self._captures: list[FrameCapture] = []
         self._drift: Drift | None = None
-        self._revived_s = 0.0
+        self._calibrations, self._revived_s = int(calibration is not None), 0.0
         bench, hop = rig.bench, rig.hop
         emulated = any(radio.emulated for radio in rig.radios.all.values())
         self.origin: Origin = "emulator" if emulated else "device"
@@ -165,6 +165,7 @@ class RadioBench:
     def metadata(self) -> Mapping[str, JsonValue]:
         return describe(self._rig, self._budget, self.origin) | {
             "calibration": self._calibration.model_dump(mode="json") if self._calibration else None,
+            "calibrations": self._calibrations,
             "drift_at_end": asdict(self._drift) if self._drift else None,
         }
 
@@ -202,6 +203,7 @@ class RadioBench:
         if calibration is not self._calibration:
             self._budget = self._budget.rescaled(start.level / self._start.level)
             self._calibration, self._start = calibration, start
+            self._calibrations += 1
         self.move_probes(self._asked_deg)
 
     def _revive_probes(self) -> None:

@@ -13,7 +13,7 @@ from dmrelay._bench.hardware.capture import spare_symbols
 from dmrelay._bench.hardware.wiring import telling_angle_deg
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._model.channels import channels
-from dmrelay._phy.frame import FrameFormat
+from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._units import to_db
@@ -94,7 +94,7 @@ def frame_layout(
         room_symbols = (buffer_symbols - spare_symbols(shortest)) // frames
         if shortest.symbols <= room_symbols:
             bits = scenario.waveform.constellation.bits_per_symbol
-            layout = FrameFormat.choose(elements, sps, snr, bits_per_symbol=bits)
+            layout = FrameFormat.choose(elements, sps, snr, FRAME_BITS, bits)
             spare_slots = min(0, (room_symbols - layout.symbols) // layout.slot_symbols)
             return replace(layout, slots=layout.slots + spare_slots)
     raise InputError(

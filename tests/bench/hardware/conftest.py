@@ -11,3 +11,9 @@ def _no_waiting(monkeypatch):
 def _no_plots(monkeypatch):
     """Drawing a report takes longer than these sweeps, and tests/report covers it."""
     monkeypatch.setattr("dmrelay._workflows.sweep.sweep.write_report", lambda run: None)
+
+
+@pytest.fixture
+def short_frames(monkeypatch):
+    """A bench's frames hold a fifth of their usual bits."""
+    monkeypatch.setattr("dmrelay._bench.hardware.preflight.FRAME_BITS", 10_000)

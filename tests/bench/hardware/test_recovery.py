@@ -1,0 +1,69 @@
+"""Faults that pass, and must not end a run."""
+
+import pytest
+
+from dmrelay import DeviceError
+from dmrelay._bench.drivers.interface import ConnectionLostError
+from dmrelay._bench.hardware import recovery
+from dmrelay._bench.hardware.bench import open_bench
+from dmrelay._bench.hardware.calibration import Calibration
+from dmrelay._bench.hardware.port_swap import misfit
+from dmrelay._model.channels import probe_gains
+from tests.bench.hardware.rooms import assert_silent, emulated, hidden_errors, model_of, sweep
+
+on_radios = pytest.mark.needs("libiio", "libad9361")
+pytestmark = pytest.mark.usefixtures("short_frames")
+
+
+@on_radios
+@pytest.mark.parametrize(
+    ("name", "fault", "cause", "calibrates_again"),
+    [
+        ("pluto", "failed-buffer", "could not make a buffer", False),
+        ("pluto", "stalled-stream", "timed out while capturing", False),
+        ("fmcomms5", "brief-disconnect", "connection was lost", True),
+    ],
+)
+def test_a_sweep_goes_on_and_records_it(name, fault, cause, calibrates_again, tmp_path):
+    with emulated(name, tmp_path, fault=fault, effects={"stall_s": 0.1}) as room:
+        run = sweep(name, room, "75,90")
+        assert_silent(room)
+    assert run.verdict.agrees, run.verdict.reasons
+    assert cause in run.facts["setup"]["recoveries"][0]["fault"]
+    assert "The bench tried again" in run.facts["setup"]["setup"]
+    assert run.facts["setup"]["calibrations"] == 1 + calibrates_again
+
+
+@on_radios
+def test_a_calibration_that_a_fault_voided_is_made_again(tmp_path):
+    model = model_of("pluto")
+    with emulated("pluto", tmp_path) as room, open_bench(room.path, model) as bench:
+        bench.move_probes([60])
+        room.element_phases_deg[1] = 50
+        room.servers["relay"].drop_connections()
+        [gains] = bench.sound()
+    assert misfit(gains, probe_gains(model.scenario, [60])[0]) < 1e-4
+
+
+@on_radios
+def test_a_person_who_walks_through_the_calibration_costs_a_retry(tmp_path):
+    with emulated("fmcomms5", tmp_path) as room:
+        room.faults.walk_frames = range(3, 25)
+        with open_bench(room.path, model_of("fmcomms5")) as bench:
+            errors, facts = hidden_errors(room, 4)[0], bench.metadata()
+    assert facts["recoveries"]
+    assert misfit(Calibration.model_validate(facts["calibration"])._errors, errors) < 1e-4
+
+
+def test_a_lasting_fault_is_raised_and_the_next_call_mends_it_first():
+    steps, persistent = [], recovery.Recovery()
+
+    def fail():
+        steps.append("step")
+        raise ConnectionLostError("gone")
+
+    mend = (lambda: steps.append("reconnect"), lambda: steps.append("check"))
+    with pytest.raises(DeviceError, match="gone"):
+        persistent.run(fail, *mend)
+    assert steps == ["step", *["reconnect", "check", "step"] * 3]
+    assert persistent.run(lambda: steps[-2:], *mend) == ["reconnect", "check"]
