@@ -1,19 +1,25 @@
-"""One `srm` design beside cvxpy, how its time grows with the array, and what `colluding` adds."""
+"""One `srm` design beside cvxpy, and how a design's time grows with the array and its table."""
 
+import json
 import logging
 import math
+import subprocess
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from benchmarks.harness import Row, best_seconds, require
+from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, require
 from dmrelay._design import solve, summarise
 from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
+from dmrelay._model.channels import probe_gains
+from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.scenario import Scenario, load_scenario
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
@@ -75,6 +81,32 @@ def colluding_row(scenario: Scenario) -> Row:
     return Row("One colluding design", "Our worst-case", *times, ours_s / plain_s, 20, at_most=True)
 
 
+def table_rows(scenario: Scenario) -> list[Row]:
+    """The whole command, on tables of the ideal array with a measurement's noise of -40 dB."""
+    rng, found = np.random.default_rng(0), []
+
+    def command(scheme: str, table: Path) -> None:
+        changes = [f"--set=array.response='{table}'", "--set=source.angle_deg=70"]
+        arguments = ["-m", "dmrelay", "solve", "paper", "--json", "--scheme", scheme, *changes]
+        done = subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+        summary = json.loads(done.stdout)
+        gap = summary["upper_bound"] - summary[f"{scheme.replace('-', '_')}_secrecy_rate"]
+        require(0 <= gap < 5e-3, f"{scheme} is {gap:.4f} bit/s/Hz from its bound")
+
+    with TemporaryDirectory() as folder:
+        tables = {count: Path(folder, f"{count}.csv") for count in (18_000, 1_800)}
+        for count, path in tables.items():
+            gains = probe_gains(scenario, angles_deg := np.linspace(0, 180, count))
+            gains *= 1 + 0.007 * rng.standard_normal((count, 2 * gains.shape[1])).view(complex)
+            path.write_text(Response.from_rows("table", angles_deg, gains).to_csv())
+        for scheme in ("worst-case", "colluding"):
+            fine, coarse = (partial(command, scheme, path) for path in tables.values())
+            fine_s, coarse_s = best_seconds_in_turns(fine, coarse, turns=2)
+            work, times = f"{scheme} on 18,000 angles", (f"{fine_s:.2f} s", f"{coarse_s:.2f} s")
+            found.append(Row(work, "On 1,800", *times, fine_s / coarse_s, 4, at_most=True))
+    return found
+
+
 def rows() -> list[Row]:
     logging.getLogger("dmrelay").setLevel(logging.ERROR)
     paper, large = (load_scenario(SCENARIOS / f"{name}.toml") for name in ("paper", "elements-256"))
@@ -97,4 +129,5 @@ def rows() -> list[Row]:
         against("The reduced program, Clarabel", reduced_program_rate, 1e-4, 5, 20),
         Row("srm at N = 256", "Our time at N = 6", *times, large_s / ours_s, 50, at_most=True),
         colluding_row(paper),
+        *table_rows(paper),
     ]

@@ -43,9 +43,14 @@ class _NotFiniteError(InputError, ArithmeticError):
 class Design:
     """The relay sends `W y + an_weights v`, with v ~ CN(0, I).
 
-    `W` is N x N, and `an_weights` is N x r in sqrt(mW). No design beats `upper_bound`, in
-    bit/s/Hz, by the scheme's own measure. `trace` is the rate at each step of `sca`.
-    `scheme_sha256` identifies the source code of a user's scheme.
+    Attributes:
+        W: The N x N matrix that the relay applies to what it receives.
+        an_weights: F, the N x r weights of the artificial noise, in sqrt(mW).
+        scheme: The name of the scheme that made the design, with any parameters.
+        upper_bound: A rate that no design exceeds, in bit/s/Hz, by the scheme's own measure.
+        trace: For `sca`, the rate at the start and after each step.
+        solve_seconds: How long the scheme took.
+        scheme_sha256: The hash of the source code of a user's scheme.
 
     >>> dmrelay.Design(W=np.eye(4), an_weights=np.ones(4)).save("design.mat")
     >>> dmrelay.load_design("design.mat").an_weights.shape
@@ -66,7 +71,12 @@ class Design:
         object.__setattr__(self, "an_weights", an_weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .mat for MATLAB, .npy or .csv with the one matrix [W F], or else NumPy's .npz."""
+        """Write the design to a file.
+
+        Args:
+            path: Its ending chooses the format: .mat for MATLAB, .npy or .csv for the one matrix
+                [W F], and NumPy's .npz for any other.
+        """
         fields = {key: value for key, value in vars(self).items() if value is not None}
         fields["format_version"] = FORMAT_VERSION
         content, joined = io.BytesIO(), np.hstack([self.W, self.an_weights])
@@ -109,7 +119,11 @@ class Design:
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
-    """Read `W` and `an_weights` (or `F`) from .npz or .mat, or one matrix [W F] from .npy or CSV.
+    """Read the relay's weights from a file.
+
+    Args:
+        path: An .npz or .mat file with `W` and `an_weights` (or `F`), or an .npy or CSV file
+            with the one matrix [W F].
 
     >>> np.save("weights.npy", np.hstack([np.eye(2), [[1j], [-1j]]]))
     >>> dmrelay.load_design("weights.npy")

@@ -17,10 +17,16 @@ _NODES_PER_PANEL = 16
 
 
 def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
-    """h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)), shape (angles, N).
+    """The channel h from the relay to each angle, shape (angles, N).
 
-    Positions and an element's pattern generalise the exponential. A measured response replaces
-    it, scaled to unit norm at the receiver's angle.
+    For a line array, h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)). Positions and an
+    element's pattern generalise this. A measured response replaces it, and is scaled to unit norm
+    at the receiver's angle.
+
+    Args:
+        scenario: It gives the array and the path loss.
+        angles_deg: The directions from the array's axis.
+        distance_m: The distance from the relay, which sets the path gain g.
 
     >>> scenario = dmrelay.load_scenario("paper")
     >>> channels(scenario, [60, 90, 110], distance_m=10).shape
@@ -39,6 +45,10 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
 
 def channel(scenario: Scenario, node: Node) -> ComplexArray:
     """The channel h of one node at its nominal angle, shape (N,).
+
+    Args:
+        scenario: It gives the array and the path loss.
+        node: Any node, such as `scenario.receiver`.
 
     >>> scenario = dmrelay.load_scenario("paper")
     >>> float(np.linalg.norm(channel(scenario, scenario.receiver)).round(6))  # 10 m over 80 m

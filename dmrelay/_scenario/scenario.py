@@ -37,7 +37,14 @@ PhaseDeg = Annotated[float, Field(ge=-720, le=720, description="Give a phase in 
 
 
 class Power(Table):
-    """Transmit powers, and the noise power at every antenna."""
+    """Transmit powers, and the noise power at every antenna.
+
+    Attributes:
+        source_dbm: The source's power.
+        relay_dbm: The limit on the power of all the relay's elements together.
+        noise_dbm: The noise at each antenna, in the bandwidth of the symbol rate.
+        element_dbm: A limit on each element's power, if there is one.
+    """
 
     source_dbm: PowerDbm
     relay_dbm: PowerDbm
@@ -62,7 +69,7 @@ class Power(Table):
 
 
 class PathLoss(Table):
-    """g = (distance_m / reference_m) ** -exponent."""
+    """The power gain over a distance: g = (distance_m / reference_m) ** -exponent."""
 
     reference_m: DistanceM = 10.0
     exponent: float = Field(2.0, ge=0, le=10, description="Give 2 for free space.")
@@ -135,6 +142,22 @@ class Waveform(Table):
 class Scenario(Table):
     """Everything that a design depends on. `docs/scenarios.md` explains each key.
 
+    Attributes:
+        format_version: The version of the file format.
+        array: The relay's antenna.
+        power: The transmit powers and the noise.
+        path_loss: How the gain falls with distance.
+        source: The node that sends the message to the relay.
+        receiver: The node that the message is for.
+        harvester: A node that must be sent power, if there is one.
+        eavesdroppers: The listed eavesdroppers, each with a sector of angles.
+        guard: An empty zone around the receiver. An eavesdropper may be anywhere outside it.
+        first_hop: If it is given, eavesdroppers also hear the source.
+        waveform: The modulation.
+        impairments: Faults of the simulated array.
+        room: Real antennas and echoes for the simulated array.
+        fading: Rician fading, for a study's trials.
+
     >>> scenario = dmrelay.load_scenario("paper")
     >>> scenario.array.elements, [node.angle_deg for node in scenario.eavesdroppers]
     (6, [60.0, 110.0])
@@ -192,7 +215,9 @@ class Scenario(Table):
     def with_values(self, values: Mapping[str, object]) -> "Scenario":
         """A checked copy with other values under some keys.
 
-        A key without an eavesdropper's number, which counts from 1, changes them all.
+        Args:
+            values: The new values, under dotted keys such as "eavesdropper.2.angle_deg".
+                Eavesdroppers count from 1, and a key without a number changes them all.
 
         >>> wider = load_scenario().with_values({"eavesdropper.max_error_deg": 8})
         >>> [eavesdropper.max_error_deg for eavesdropper in wider.eavesdroppers]
@@ -300,7 +325,11 @@ class Scenario(Table):
 
 
 def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
-    """Read a scenario file, or a bundled example by its name. By default, the paper's BER test.
+    """Read a scenario.
+
+    Args:
+        path: A TOML file, or the name of a bundled example. The default is the paper's BER
+            experiment.
 
     >>> load_scenario("paper").power.relay_dbm
     30.0

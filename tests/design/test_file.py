@@ -133,6 +133,17 @@ def test_out_does_not_replace_a_file_of_another_kind(tmp_path):
     assert (tmp_path / "mine.toml").read_text() == "precious"
 
 
+@pytest.mark.parametrize("record", ["run.json", "send.json"])
+def test_out_does_not_replace_the_weights_of_a_run(tmp_path, record):
+    (tmp_path / record).write_text("{}")
+    (tmp_path / "design.npz").write_bytes(STORED.read_bytes())
+    (tmp_path / "link.npz").symlink_to(tmp_path / "design.npz")
+    for name in ("design.npz", "link.npz"):
+        assert "weights that a run has sent" in dmrelay("solve", "--out", tmp_path / name).stderr
+    assert (tmp_path / "design.npz").read_bytes() == STORED.read_bytes()
+    assert dmrelay("solve", "--out", tmp_path / "mine.npz").returncode == 0
+
+
 def test_a_design_made_in_python_is_checked_like_a_file():
     assert Design(np.eye(2), np.ones(2)).an_weights.shape == (2, 1)
     with pytest.raises(InputError, match="finite numbers"):

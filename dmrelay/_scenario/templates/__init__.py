@@ -17,10 +17,14 @@ Template = Literal["over-the-air", "cabled", "two-hops", "simulation", "own-sche
 def write_templates(
     folder: str | os.PathLike[str] = ".", *, setup: Template = "over-the-air"
 ) -> list[Path]:
-    """Write `scenario.toml` and the files that `setup` needs with it. Returns the paths.
+    """Write `scenario.toml` and the files that `setup` needs with it, and return their paths.
 
-    Radios get `bench.toml` and `wiring.md`, and "own-scheme" gets `my_scheme.py` and `study.toml`.
     If any of them exists with other content, nothing is written.
+
+    Args:
+        folder: Where to write the files.
+        setup: A wiring of radios adds `bench.toml` and `wiring.md`. "own-scheme" adds
+            `my_scheme.py` and `study.toml`, and "simulation" adds nothing.
 
     >>> [str(path) for path in dmrelay.write_templates("lab", setup="simulation")]
     ['lab/scenario.toml']

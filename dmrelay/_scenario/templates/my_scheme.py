@@ -2,6 +2,7 @@
 
 A scheme takes a scenario and returns (W, F). The relay hears y = sqrt(Ps) h_source x + n and
 sends W y + F v, where v is artificial noise of unit power. A node hears h^H (W y + F v) + n.
+Its other arguments are parameters: --scheme "my_scheme.py:nulling(an_share=0.3)"
 """
 
 import numpy as np
@@ -14,10 +15,10 @@ def nulling(scenario: Scenario, an_share: float = 0.5) -> tuple[np.ndarray, np.n
     power, source = scenario.power, channel(scenario, scenario.source)
     receiver = channel(scenario, scenario.receiver)
     harvester = channel(scenario, scenario.harvester or scenario.eavesdroppers[0])
-    spies = [channel(scenario, spy) for spy in scenario.eavesdroppers]
+    eavesdroppers = [channel(scenario, node) for node in scenario.eavesdroppers]
     heard_mw = power.source_mw * np.linalg.norm(source) ** 2 + power.noise_mw
     gain = np.sqrt((1 - an_share) * power.relay_mw / heard_mw)
-    W = gain * np.outer(beam(receiver, nulls=spies), beam(source, nulls=[]).conj())
+    W = gain * np.outer(beam(receiver, nulls=eavesdroppers), beam(source, nulls=[]).conj())
     F = np.sqrt(an_share * power.relay_mw) * beam(harvester, nulls=[receiver])
     return W, F
 
