@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, Times, carried
 from dmrelay._phy.pulse import phasors
 from dmrelay._phy.randomness import Keystream
-from dmrelay._units import FloatArray, Samples, from_db
+from dmrelay._units import Samples, from_db
 
 _FULL_SCALE_DBM, _CARRIER_DBFS = 7.0, -12.0  # at a gain of 0 dB, and at the usual back-off
 _PHASE_NOISE_STEP_S = 10e-6  # about a synthesiser's loop bandwidth
@@ -26,20 +25,15 @@ class Analogue:
         self._random = np.random.default_rng([seed, *b"analogue"])
         self._noise = Keystream.seeded(seed, "Wi-Fi")
         self._captured_s: defaultdict[str, float] = defaultdict(float)
-        self.bursts = 0
-        """How many captures Wi-Fi has hit."""
 
     def link(self, emission: Emission, paths: Paths, role: str | None = "probe") -> Arrival:
         """The carrier of the radio with this role wanders. None stands for the sender itself."""
 
         def arrival(receiver: Chain, times: Times) -> Samples:
-            samples = carried(self._distorted(emission), paths, receiver, times)
-            cycles = self._phase_noise_cycles(samples.shape, receiver.rate_hz)
-            if role and (wander_hz_per_s := self._sizes.get("wander_hz_per_s")):
-                times_s = self._captured_s[role] + np.arange(len(times)) / receiver.rate_hz
-                cycles = cycles + wander_hz_per_s / 2 * times_s[:, None] ** 2
-                self._captured_s[role] = times_s[-1]
-            return samples * phasors(cycles) if cycles.any() else samples
+            samples = carried(self._with_leakage(emission), paths, receiver, times)
+            if self._sizes.keys() & {"phase_noise_deg", "wander_hz_per_s"}:
+                samples *= self._phase_noise(samples.shape, receiver.rate_hz, role)
+            return samples
 
         return arrival
 
@@ -54,35 +48,43 @@ class Analogue:
             power_mw = from_db(wifi["wifi_dbm"]) * min(1.0, receiver.rate_hz / _WIFI_BAND_HZ)
             gains = receiver.gains * phasors(random.random(len(receiver.gains)))
             samples[start : start + count] = self._noise.gaussian(count, 1, power=power_mw) * gains
-            self.bursts += 1
         return samples
 
-    def _distorted(self, emission: Emission) -> Emission:
+    def distort(self, samples: Samples, rate_hz: float) -> Samples:
+        """What a transmitter makes of a buffer, which may be changed in place."""
         sizes = self._sizes
-        if emission.spectrum is None or not emission.chain.gains.any():
-            return emission
-        if "lo_leakage_dbc" in sizes:
-            level = from_db((_CARRIER_DBFS + sizes["lo_leakage_dbc"]) / 2)
-            leakage = level * np.exp(1j * np.angle(emission.tones[0.0]))
-            emission = replace(emission, tones={**emission.tones, 0.0: leakage})
-        if not sizes.keys() & {"image_dbc", "oip3_dbm", "phase_noise_deg"}:
-            return emission
-        sent = fft.ifft(np.asarray(emission.spectrum), axis=0, norm="forward")
         if "image_dbc" in sizes:
-            sent += from_db(sizes["image_dbc"] / 2) * sent.conj()
+            samples += np.float32(from_db(sizes["image_dbc"] / 2)) * samples.conj()
         if "oip3_dbm" in sizes:
-            sent *= 1 / (1 + np.abs(sent) ** 2 / from_db(sizes["oip3_dbm"] - _FULL_SCALE_DBM))
-        sent *= phasors(self._phase_noise_cycles(sent.shape, emission.chain.rate_hz))
-        spectrum = fft.fft(sent, axis=0, norm="forward", overwrite_x=True)
-        return replace(emission, spectrum=np.asarray(spectrum, np.complex64))
+            drive = samples.real**2 + samples.imag**2
+            samples *= 1 / (1 + drive / np.float32(from_db(sizes["oip3_dbm"] - _FULL_SCALE_DBM)))
+        if sizes.get("phase_noise_deg"):
+            samples *= self._phase_noise(samples.shape, rate_hz)
+        return samples
 
-    def _phase_noise_cycles(self, shape: tuple[int, ...], rate_hz: float) -> FloatArray:
-        """Each chip, which is two channels, has a synthesiser of its own for each direction."""
-        if not (rms_deg := self._sizes.get("phase_noise_deg")):
-            return np.zeros((1, 1))
+    def _with_leakage(self, emission: Emission) -> Emission:
+        if emission.spectrum is None or "lo_leakage_dbc" not in self._sizes:
+            return emission
+        level = from_db((_CARRIER_DBFS + self._sizes["lo_leakage_dbc"]) / 2)
+        leakage = level * np.exp(1j * np.angle(emission.tones[0.0]))
+        return replace(emission, tones={**emission.tones, 0.0: leakage})
+
+    def _phase_noise(
+        self, shape: tuple[int, ...], rate_hz: float, role: str | None = None
+    ) -> Samples:
+        """Each chip, which is two channels, has a synthesiser of its own for each direction.
+
+        The phase runs straight from one draw to the next. With a `role`, its wander is added.
+        """
         (count, channels), step = shape, max(1, round(_PHASE_NOISE_STEP_S * rate_hz))
-        deviation = rms_deg / 360 * 1.5**0.5  # a line between two draws has 2/3 of their variance
+        # A line between two draws has 2/3 of their variance.
+        deviation = self._sizes.get("phase_noise_deg", 0) / 360 * 1.5**0.5
         knots = self._random.normal(0, deviation, (count // step + 2, 1, -(-channels // 2)))
-        lines = knots[:-1] + np.diff(knots, axis=0) * (np.arange(step) / step)[:, None]
-        cycles = lines.astype(np.float32).reshape(-1, knots.shape[2])[:count]
-        return cycles if channels <= 2 else cycles.repeat(2, axis=1)
+        if role:
+            times_s = self._captured_s[role] + np.arange(len(knots)) * step / rate_hz
+            knots += self._sizes.get("wander_hz_per_s", 0) / 2 * times_s[:, None, None] ** 2
+            self._captured_s[role] += count / rate_hz
+        starts, rises = (knots[:-1] % 1).astype(np.float32), np.diff(knots, axis=0)
+        lines = starts + rises.astype(np.float32) * np.arange(step, dtype="f")[:, None] / step
+        chips = phasors(lines.reshape(-1, knots.shape[2])[:count])
+        return chips if channels <= 2 else chips.repeat(2, axis=1)

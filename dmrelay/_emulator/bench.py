@@ -86,6 +86,9 @@ class EmulatedBench:
         self.faults = Faults(self, fault, sizes, seed, equipment.last_eavesdropper(scenario))
         for number, role in enumerate(probes):
             self.radios[role].surroundings = partial(self._at_probe, number)
+        for radio in self.radios.values():
+            if isinstance(radio, Transceiver):
+                radio.distort = self._analogue.distort
         if len(self.boards) == 1:
             self.boards[0].surroundings = self._at_relay
         if self.turntable:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._phy.linear import product
@@ -12,7 +11,8 @@ from dmrelay._phy.pulse import phasors
 from dmrelay._units import ComplexArray, FloatArray, Samples
 
 _LARGEST_RATE_RATIO = 8
-_ECHO_FREQUENCIES = 2048  # an echo's phase is taken at this many places across the sample rate
+_ECHO_FREQUENCIES = 2048  # an echo's phase is taken at so many places across the sample rate
+_TONE_BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Paths:
         return np.tensordot(turns, self.gains, 1)
 
 
-Times = NDArray[np.intp]
+Times = range
 Arrival = Callable[[Chain, Times], Samples]
 """What one signal leaves in a receiver at these sample numbers, shape (times, channels)."""
 
@@ -77,7 +77,7 @@ def received(arrivals: Sequence[Arrival], receiver: Chain, start: int, count: in
     """`count` noiseless samples from sample number `start` on, shape (count, channels)."""
     total = np.zeros((count, len(receiver.gains)), np.complex64)
     for arrival in arrivals:
-        total += arrival(receiver, np.arange(start, start + count))
+        total += arrival(receiver, range(start, start + count))
     return total
 
 
@@ -96,10 +96,10 @@ def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> 
         tuned = Paths(gains * alike, paths.delays_s, paths.centre_hz - lo_hz)
         baseband = _repeated(emission, tuned, receiver, times)
         for tone_hz, amplitudes in emission.tones.items():
-            tone = phasors(tone_hz / receiver.rate_hz * times)[:, None] if tone_hz else 1
+            tone = _tones(tone_hz / receiver.rate_hz, times) if tone_hz else 1
             baseband += tone * (tuned.at(np.array([tone_hz])) @ amplitudes).astype(np.complex64)
         if offset_hz:
-            baseband *= phasors(offset_hz / receiver.rate_hz * times)[:, None]
+            baseband *= _tones(offset_hz / receiver.rate_hz, times)
         total += baseband
     return total
 
@@ -109,20 +109,33 @@ def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -
     ratio, channels = receiver.rate_hz / emission.chain.rate_hz, len(receiver.gains)
     if emission.spectrum is None or not 1 / _LARGEST_RATE_RATIO <= ratio <= _LARGEST_RATE_RATIO:
         return np.zeros((len(times), channels), np.complex64)
-    sent = _delayed(emission.spectrum, emission.chain.delays_samples)
+    # From here on the bins run from the lowest frequency to the highest.
+    count = len(emission.spectrum)
+    period = max(1, round(count * ratio))
+    half = (min(count, period) - 1) // 2
+    bins = range(-half, half + 1)
+    sent = np.concatenate([emission.spectrum[count - half :], emission.spectrum[: half + 1]])
+    sent *= _tones(-emission.chain.delays_samples / count, bins)
     if paths.delays_s.any():
-        table = paths.at(fft.fftfreq(_ECHO_FREQUENCIES) * emission.chain.rate_hz)
-        rows = np.rint(fft.fftfreq(len(sent)) * _ECHO_FREQUENCIES).astype(np.intp)
-        sent = np.einsum("frs,fs->fr", table.astype(np.complex64).take(rows, axis=0), sent)
+        width = max(1, count // _ECHO_FREQUENCIES)
+        middles = (np.arange(0, len(bins), width) - half + (width - 1) / 2) / count
+        table = paths.at(middles * emission.chain.rate_hz).astype(np.complex64)
+        blocks = np.pad(sent, ((0, -len(bins) % width), (0, 0))).reshape(
+            len(table), -1, sent.shape[1]
+        )
+        heard = (blocks @ table.transpose(0, 2, 1)).reshape(-1, channels)[: len(bins)]
     else:
-        sent = product(sent, paths.gains.sum(axis=0))
-    resampled = np.zeros((max(1, round(len(sent) * ratio)), channels), np.complex64)
-    half = (min(len(sent), len(resampled)) - 1) // 2
-    bins = np.arange(-half, half + 1)
-    resampled[bins] = sent[bins]
-    period = fft.ifft(_delayed(resampled, receiver.delays_samples), axis=0, norm="forward")
-    return np.asarray(period.take(times % len(period), axis=0), np.complex64)
+        heard = product(sent, paths.gains.sum(axis=0))
+    heard *= _tones(-receiver.delays_samples / period, bins)
+    gap = np.zeros((period - len(bins), channels), np.complex64)
+    lap = fft.ifft(np.concatenate([heard[half:], gap, heard[:half]]), axis=0, norm="forward")
+    return np.resize(np.roll(lap, -times.start, axis=0), (len(times), channels))
 
 
-def _delayed(spectrum: Samples, delays_samples: FloatArray) -> Samples:
-    return spectrum * phasors(np.outer(fft.fftfreq(len(spectrum)), -delays_samples))
+def _tones(cycles_per_step: float | FloatArray, steps: range) -> Samples:
+    """exp(j 2 pi cycles_per_step * step), shape (steps, tones), as products of two short tables."""
+    slopes = np.atleast_1d(cycles_per_step)
+    coarse = phasors(np.outer(np.arange(steps.start, steps.stop, _TONE_BLOCK), slopes))
+    fine = phasors(np.outer(np.arange(_TONE_BLOCK), slopes))
+    table = coarse.repeat(_TONE_BLOCK, axis=0).reshape(len(coarse), -1) * fine.ravel()
+    return np.asarray(table.reshape(-1, len(slopes))[: len(steps)])

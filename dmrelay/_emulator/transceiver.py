@@ -16,7 +16,7 @@ from dmrelay._emulator.rf import Arrival, Chain, Emission, received
 from dmrelay._emulator.stall import Stall
 from dmrelay._emulator.tdd import RX_GATE, Pulses, TddEngine
 from dmrelay._phy.randomness import Keystream
-from dmrelay._units import ComplexArray, FloatArray, from_db
+from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
 Codes = NDArray[np.int16]
 """Converter words, shape (samples, enabled rails): I, then Q, of each channel."""
@@ -45,6 +45,7 @@ class Transceiver:
         self.xml = to_xml(self.controls.devices, facts)
         self.surroundings: Callable[[], Sequence[Arrival]] = list
         """What reaches the inputs just now."""
+        self.distort: Callable[[Samples, float], Samples] = lambda samples, rate_hz: samples
         self.overflows = False
         self.swap_share = self.underflow_share = self.unflagged_loss_share = 0.0
         """Of buffers whose first two outputs swap or that run dry, and of captures with a gap."""
@@ -193,8 +194,9 @@ class Transceiver:
                 files.update({name: "1" for name in files if name.endswith("_raw")})
 
     def push(self, block: Codes) -> None:
-        rails = np.zeros((len(block), 2 * self.board.channels), np.float32)
-        rails[:, self._rails[DAC]] = block >> 4  # the DACs take the top 12 bits
+        rails = (block >> 4).astype(np.float32)  # the DACs take the top 12 bits
+        if block.shape[1] < 2 * self.board.channels:
+            rails = rails @ np.eye(2 * self.board.channels, dtype=np.float32)[self._rails[DAC]]
         if self.board.channels > 1 and self._luck.random() < self.swap_share:
             rails[:, :4] = rails[:, [2, 3, 0, 1]]
             self.swapped_buffers += 1
@@ -209,7 +211,7 @@ class Transceiver:
         self.slipped_buffers += slips
         rails /= _FULL_SCALE
         self._buffer = CyclicBuffer(
-            rails.view(np.complex64),
+            self.distort(rails.view(np.complex64), self._tick_hz / self.board.channels),
             self._tx_gate,
             pushed_at=int(self._timing.integers(1 << 25)),
             tick_hz=self._tick_hz,
@@ -239,8 +241,10 @@ class Transceiver:
         deviations = np.sqrt(thermal + from_db(_ADC_NOISE_DBFS)).astype(np.float32)
         samples += self._noise.gaussian(*samples.shape) * deviations
         samples += self._dc_offset.astype(np.complex64)
-        codes = np.rint(samples.view(np.float32) * _FULL_SCALE).clip(-_FULL_SCALE, _FULL_SCALE - 1)
-        return np.asarray(codes.astype(np.int16).take(self._rails[self.board.adc], axis=1))
+        levels, rails = samples.view(np.float32), self._rails[self.board.adc]
+        levels = (levels if len(rails) == levels.shape[1] else levels[:, rails]) * _FULL_SCALE
+        levels.clip(-_FULL_SCALE, _FULL_SCALE - 1, out=levels)
+        return np.asarray(np.rint(levels, out=levels), np.int16)
 
     def flag_overflow(self) -> None:
         self.controls.registers[self.board.adc, STATUS_REGISTER] |= OVERFLOW

@@ -20,8 +20,12 @@ def heard(tones, paths=DIRECT, **sizes):
     """The samples for tones of these amplitudes, by their cycles in the buffer."""
     spectrum = np.zeros((COUNT, 1), np.complex64)
     spectrum[list(tones), 0] = list(tones.values())
-    emission = Emission(CHAIN, spectrum, {0.0: np.zeros(1, complex)})
-    return received([Analogue(sizes, 0).link(emission, paths)], CHAIN, 0, COUNT).ravel()
+    analogue = Analogue(sizes, 0)
+    sent = analogue.distort(np.fft.ifft(spectrum, axis=0, norm="forward"), RATE_HZ)
+    emission = Emission(
+        CHAIN, np.fft.fft(sent, axis=0, norm="forward"), {0.0: np.zeros(1, complex)}
+    )
+    return received([analogue.link(emission, paths)], CHAIN, 0, COUNT).ravel()
 
 
 def level_db(samples, cycles):
@@ -56,9 +60,9 @@ def test_an_echo_is_late():
 
 def test_wifi_comes_in_bursts():
     analogue = Analogue({"wifi_dbm": -60}, 0)
-    captures = np.abs([analogue.wifi(CHAIN, np.arange(COUNT)).ravel() for _ in range(200)]) ** 2
+    captures = np.abs([analogue.wifi(CHAIN, range(COUNT)).ravel() for _ in range(200)]) ** 2
     lengths_s = np.count_nonzero(captures, axis=1) / RATE_HZ
-    assert np.count_nonzero(lengths_s) == analogue.bursts == pytest.approx(60, abs=20)
+    assert np.count_nonzero(lengths_s) == pytest.approx(60, abs=20)
     assert 0.2e-3 <= lengths_s[lengths_s > 0].min() < lengths_s.max() <= 2e-3
     assert captures[captures > 0].mean() == pytest.approx(1e-6 * 8 / 20, rel=0.02)
 

@@ -27,7 +27,7 @@ def served(tone_hz=CENTRE_HZ, level_dbm=-50):
 
         def send(tone_hz, level_dbm=level_dbm):
             def arrival(chain, times):
-                cycles = (tone_hz - chain.lo_hz) / chain.rate_hz * times[:, None]
+                cycles = (tone_hz - chain.lo_hz) / chain.rate_hz * np.array(times)[:, None]
                 return 10 ** (level_dbm / 20) * chain.gains * np.exp(2j * np.pi * cycles)
 
             def surroundings():
