@@ -1,6 +1,6 @@
 """Tests of whether one point's counts fit a predicted SINR, within the tolerances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -89,12 +89,14 @@ class AgreementTest:
         return bool(ber_low <= highest and lowest <= ber_high)
 
     def passes_at_node(self, node: NodePoint) -> bool:
-        """A node that was measured at another noise than its own has an interval, and no BER."""
-        band = self.modelled(node, node.distance_m)
-        if node.status == "ok":
-            return self.passes(node, band)
+        """Some nodes have only an interval of SINR, and no BER to compare."""
+        low, high = replace(self, noise_mw=node.noise_mw).modelled(node, node.distance_m)
+        if first := node.first_slot:  # the band is for the relay's slot
+            high += first.source_snr / (1 + first.jamming_snr)
+        elif node.status == "ok":
+            return self.passes(node, (low, high))
         measured = node._sinr(self.alpha / 2)
-        return self.overlap(band, (measured.low, measured.high))
+        return self.overlap((low, high), (measured.low, measured.high))
 
     def overlap(self, first: Band, second: Band) -> bool:
         low, high = self._widened(first)

@@ -6,21 +6,20 @@ size only where they determine that.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dmrelay._bench.hardware.wiring import OrderFit, fit_order
 from dmrelay._model.channels import channels, within_response
 from dmrelay._results.array_fit import Fit, Soundings
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db, to_db
 
-_DEAD_DB = -20.0
+_DEAD_DB, _STRONG_DB = -20.0, -8.0
 _MOST_NAMED = 8
 _FEWEST_ANGLES = 4  # with fewer, any one of the causes can stand in for the others
-_ALL_ORDERS = 4  # elements, up to which every order of them is tried
 _SWAP_GAIN, _CAUSE_GAIN = 4.0, 1.5  # by how much a cause must lower the misfit
 _CLEAR_SNR = 100.0  # of an angle's sounding, for its level to be trusted
 # The smallest that is named, and the smallest that no healthy bench shows.
@@ -68,8 +67,13 @@ def diagnose(
     noise = gain_error**2 / max(float(np.mean(np.abs(soundings.sounded) ** 2)), 1e-300)
 
     fit = soundings.fit()
-    if fit.misfit > max(10 * noise, 0.01) and (order := _better_order(soundings, fit)):
-        return Diagnosis(silent, wiring=[_swap(numbers, order)])
+    if fit.misfit > max(10 * noise, 0.01):
+        powers = np.sum(np.abs(soundings.sounded) ** 2, axis=1)
+        strong = powers > from_db(_STRONG_DB) * powers.max()  # elsewhere echoes set the phases
+        order = fit_order(soundings.sounded[strong], soundings.expected[strong])
+        reordered = Fit.of(soundings.sounded, soundings.expected[:, order.order])
+        if order.swapped and _SWAP_GAIN * reordered.misfit < fit.misfit:
+            return Diagnosis(silent, wiring=[_swap(numbers, order)])
     differences: list[Difference] = []
     enough = len(set(angles)) >= _FEWEST_ANGLES
     if enough and _unexplained(fit, noise) > max(from_db(_REST_DB[0]), noise):
@@ -163,23 +167,12 @@ def _pattern(
         )
 
 
-def _better_order(soundings: Soundings, fit: Fit) -> list[int] | None:
-    """Each element's antenna, if another order of them fits far better."""
-    sounded, expected = soundings.sounded, soundings.expected
-    count = sounded.shape[1]
-    if count <= _ALL_ORDERS:
-        orders = [list(order) for order in permutations(range(count))]
-    else:  # the elements that are wired correctly give each angle's phase
-        matches = np.abs(sounded.T @ (fit.by_angle[:, None] * expected).conj())
-        orders = [matches.argmax(axis=1).tolist(), list(range(count))[::-1]]
-    misfit, best = min((Fit.of(sounded, expected[:, order]).misfit, order) for order in orders)
-    return best if _SWAP_GAIN * misfit < fit.misfit and len(set(best)) == count else None
-
-
-def _swap(numbers: NDArray[np.intp], order: list[int]) -> str:
-    moved = [(numbers[n], numbers[at]) for n, at in enumerate(order) if n != at]
-    found = ", ".join(f"element {n} follows antenna {at}" for n, at in moved[:_MOST_NAMED])
-    mirrored = " Or the angle runs the other way." * (order == sorted(order, reverse=True))
+def _swap(numbers: NDArray[np.intp], fit: OrderFit) -> str:
+    """`numbers` are the elements that were fitted. The others are silent."""
+    order = np.arange(numbers.max() + 1)
+    order[numbers] = numbers[list(fit.order)]
+    found = fit._replace(order=tuple(order.tolist()))
+    mirrored = " Or the angle runs the other way." * fit.mirrored
     return f"Another order fits far better, so look for swapped cables: {found}.{mirrored}"
 
 

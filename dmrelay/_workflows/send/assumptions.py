@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import option
 from dmrelay._model.guard import Span, guard_wedges_deg, named_eavesdroppers, unknown_spans_deg
@@ -26,9 +27,6 @@ def failed_assumptions(scenario: Scenario, settings: SendSettings) -> list[str]:
                 f"The measurement holds only the echoes at the probe's own place. {_OTHER_ECHOES}"
             )
         return reasons
-
-    from dmrelay._bench.hardware.bench_file import load_bench
-
     bench = load_bench(settings.bench)
     if bench.setup == "two-hops":
         reasons.append(

@@ -8,10 +8,9 @@ import numpy as np
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import InfeasibleError, option
-from dmrelay._model.eavesdropping import unjammed_snr
 from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.model import Model
-from dmrelay._results.collusion import sounded_collusion
+from dmrelay._results.collusion import first_slot_snr, sounded_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
@@ -20,6 +19,7 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.send.plan import FAILURE
 from dmrelay._workflows.send.settings import SendSettings
+from dmrelay._workflows.sweep.survey import sounded_model
 
 _AVERAGED_PLAYS = 100.0
 _DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of an eavesdropper's own noise
@@ -52,7 +52,11 @@ class SinrBounds:
                     "known. Let a probe reach that angle and lock there.",
                 )
         alpha = settings.leakage / 2
-        limits = _upper_limits(run, bench, rows, alpha / 2, colluding=settings.colluding)
+        colluding = settings.colluding and any("colluding" in row.roles for row in rows)
+        threat = {"noiseless": bench.repeats_frames, "colluding": colluding}
+        limits = [*_measured_limits(run, rows, alpha / 2, **threat)]
+        if not bench.fixed_angles_deg:
+            limits += _searched_limits(run, **threat)
         known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in limits]
         highest_sinr, strongest = max(known, default=(0.0, "nobody"))
         return cls(
@@ -122,42 +126,33 @@ def _covered_rows(run: Run, bench: Bench) -> list[NodePoint]:
     return probed
 
 
-def _upper_limits(
-    run: Run, bench: Bench, rows: Sequence[NodePoint], alpha: float, *, colluding: bool
+def _measured_limits(
+    run: Run, rows: Sequence[NodePoint], alpha: float, *, noiseless: bool, colluding: bool
 ) -> Iterator[tuple[float, str]]:
-    """Each SINR that an eavesdropper may reach, and who reaches it.
-
-    The highest is too low only if the interval of the truly strongest row misses.
-    """
-    scenario, model, noiseless = run.scenario, run.model, bench.repeats_frames
-    colluding = colluding and len(scenario.untrusted_nodes) > 1
+    """Each interval's upper end, and whose it is. Only the truly strongest one has to hold."""
     for row in rows:
         yield row._sinr(alpha, 0.0 if noiseless else None).high, _where(row)
     if colluding:
-        yield _colluders_sinr(run, alpha, noiseless), _TOGETHER
-    if bench.fixed_angles_deg:
-        return
-    # The model may see a peak between the measured angles, and can only raise the limit.
+        found = run.measured.collusion if run.measured else None
+        if noiseless:
+            found = sounded_collusion(run.model, rows, run.probe_noise_mw / _DROWNING_GAIN**2)
+        yield found.estimate(alpha, rows[0].level_error_db).high if found else np.inf, _TOGETHER
+
+
+def _searched_limits(run: Run, *, noiseless: bool, colluding: bool) -> Iterator[tuple[float, str]]:
+    """The peaks between the measured angles: by the model, and on the sounded channels."""
+    scenario, model = run.scenario, run.model
     if noiseless:
         model = Model(scenario, _DROWNING_GAIN * model.W, _DROWNING_GAIN * model.an_weights)
-    for name, peak in ((name, model.worst_angle(e)) for name, e in named_eavesdroppers(scenario)):
-        yield peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, by the model,"
-    if colluding:
-        yield model._worst_collusion.sinr_bound + _from_the_source(scenario), _TOGETHER
-
-
-def _colluders_sinr(run: Run, alpha: float, noiseless: bool) -> float:
-    found = run.measured.collusion if run.measured else None
-    if noiseless:
-        found = sounded_collusion(run.model, run.nodes, run.nodes[0].noise_mw / _DROWNING_GAIN**2)
-    if found is None:
-        return np.inf
-    return found.estimate(alpha, run.nodes[0].level_error_db).high + _from_the_source(run.scenario)
-
-
-def _from_the_source(scenario: Scenario) -> float:
-    """Colluders can cancel the jamming, so each is given the first slot without it."""
-    return sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
+    models = {"by the model": model}
+    if run.record.survey:
+        models["by the soundings"] = model._over(sounded_model(run)[0].scenario)
+    for source, model in models.items():
+        for name, sector in named_eavesdroppers(scenario):
+            peak = model.worst_angle(sector)
+            yield peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, {source},"
+        if colluding:
+            yield model._worst_collusion.sinr_bound + first_slot_snr(scenario), _TOGETHER
 
 
 def _where(node: NodePoint) -> str:

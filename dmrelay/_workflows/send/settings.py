@@ -10,7 +10,6 @@ from dmrelay._phy.modulation import ModulationName
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario
 
-_SECTOR_ANGLES = 9
 _SIMULATED_BITS, _RADIO_BITS = 1_000_000, 200_000
 
 
@@ -65,6 +64,5 @@ class SendSettings(Table):
         options = self.model_dump(include=shared) | {
             "angles_deg": [scenario.receiver.angle_deg],
             "bits": self.bits or (_RADIO_BITS if self.bench else _SIMULATED_BITS),
-            "sector_angles": _SECTOR_ANGLES,
         }
         return validate(SweepSettings, options, "options")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from dmrelay._bench.interface import Bench
 from dmrelay._phy.coding.wiretap import WiretapCode
+from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import pilot_boost
 from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
-from dmrelay._units import to_db
+from dmrelay._units import Samples, to_db
 from dmrelay._workflows.link import open_link
 from dmrelay._workflows.send import blocks
 from dmrelay._workflows.send.copies import Copies, unnamed_drafts, wrong_bits
@@ -58,7 +59,10 @@ def transfer_file(
         for index in range(plan.blocks):
             piece = content[index * plan.piece_bytes : (index + 1) * plan.piece_bytes]
             symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
-            for number, copy in enumerate(copies.add(transport.carry(symbols, plan.frames))):
+            heard = transport.carry(symbols, plan.frames)
+            for row, node in zip(heard, nodes, strict=True):
+                _add_first_slot(row, symbols, node)
+            for number, copy in enumerate(copies.add(heard)):
                 errors[number] += wrong_bits(copy, piece)
         files = copies.save(run.folder)
     attempts = [
@@ -75,3 +79,12 @@ def transfer_file(
     ]
     frames = transport.lost_frames, transport.resent_frames, transport.replayed_frames
     return Transfer(attempts, copies.damaged_blocks, *frames)
+
+
+def _add_first_slot(relayed: Samples, sent: Samples, node: NodePoint) -> None:
+    """Let an eavesdropper hear the source too, by maximum-ratio combining in place."""
+    if node.first_slot and node.heard:
+        first_sinr = node.first_slot.source_snr / (1 + node.first_slot.jamming_snr)
+        second_sinr = node.heard.message_mw / node.heard.interference_mw
+        weighted = first_sinr * sent + Keystream.secret().gaussian(len(sent), power=first_sinr)
+        relayed[:] = (weighted + second_sinr * relayed) / (first_sinr + second_sinr)

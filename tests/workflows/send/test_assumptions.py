@@ -2,11 +2,65 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import dmrelay
 from dmrelay._bench.simulated import SimulatedBench
-from tests.workflows.send.support import PAPER, command, send
+from dmrelay._model.draws import ChannelDraw
+from dmrelay._model.model import combined_sinr
+from dmrelay._units import to_db
+from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
+
+ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
+BARE = {"guesses": False, "eavesdropper_margin_db": 0}  # the search must do without the reserve
+
+
+def truth(scenario, sent, seed, angles_deg, distance_m):
+    """The model of what was sent, and the simulator's hidden channels to these places."""
+    design, gain = dmrelay.load_design(sent.folder / "design.npz"), scenario.path_loss.gain
+    scale = np.sqrt(gain(distance_m) / gain(scenario.receiver.distance_m))
+    h = ChannelDraw(scenario, seed).gains(angles_deg).conj() * scale
+    return dmrelay.Model(scenario, design.W, design.an_weights), h
+
+
+@pytest.mark.parametrize("guarded", [False, True])
+def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_path, guarded):
+    wide = [{"angle_deg": a, "max_error_deg": 37.5, "distance_m": 8} for a in (37.5, 142.5)]
+    scenario = (
+        dmrelay.load_scenario("guarded") if guarded else PAPER.with_values({"eavesdropper": wide})
+    )
+    scenario = scenario.with_values(ERRORS)
+    sent = send(tmp_path, b"x", scenario, seed=2, **BARE)
+    model, h = truth(scenario, sent, 2, np.r_[0:75.001:0.01, 105:180:0.01], 8)
+    true_db = to_db(model.powers(h).sinr(0 if guarded else scenario.power.noise_mw).max())
+    assert to_db(model._worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
+    assert sent.leakage_bound <= 1e-6
+    assert ("from 75 to 105 degrees or from -105 to -75" in "".join(sent.assumptions)) == guarded
+
+
+def test_the_code_covers_the_true_worst_pair_of_colluders(tmp_path):
+    bent = PAPER.with_values({"impairments.element_phases_deg": [14, 6, 8, 1, -8, -9]})
+    sent = send(tmp_path, b"x", bent, scheme="colluding", colluding=True, **BARE)
+    first, second = (np.linspace(*each.span_deg, 13) for each in bent.eavesdroppers)
+    model, h = truth(bent, sent, 0, [*first, *second], bent.eavesdroppers[0].distance_m)
+    noise_mw = bent.power.noise_mw
+    true_db = to_db(
+        max(combined_sinr(model, np.array([a, b]), noise_mw) for a in h[:13] for b in h[13:])
+    )
+    assert to_db(model._worst_collusion.sinr) + 1 < true_db < sent.listener_sinr_db < true_db + 1
+    assert sent.leakage_bound <= 1e-6
+
+
+def test_the_code_and_the_guesses_count_what_the_source_leaks(tmp_path):
+    walled = PAPER.with_values({"first_hop.loss_db": 12})
+    sent = send(tmp_path / "sent", CONTENT, walled, design=paper_design(), hashed=False)
+    assert 5 < sent.guesses[0].sinr_db < sent.listener_sinr_db - 1 < 6  # 17 - 12 dB, and the relay
+    assert sent.guesses[0].ber < 0.33  # the relay's slot alone gives 0.41
+    with pytest.raises(dmrelay.InfeasibleError, match="hear the source too"):
+        send(
+            tmp_path / "refused", b"x", PAPER.with_values({"first_hop": {}}), design=paper_design()
+        )
 
 
 def test_the_code_keeps_one_decibel_in_reserve(tmp_path):

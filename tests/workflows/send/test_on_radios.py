@@ -78,3 +78,21 @@ def test_an_eavesdropper_hidden_only_by_its_own_noise_leaves_no_rate(tmp_path, p
     assert dmrelay.send(
         CONTENT, scenario, settings, out=tmp_path / "simulated", design=design
     ).covers
+
+
+def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path, plays):
+    scenario = scenario_of("fmcomms5")
+    with emulated("fmcomms5", tmp_path, probes=[60, 90], room="office") as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000, adapt=True)
+        sent = dmrelay.send(CONTENT, scenario, settings, out=tmp_path / "out")
+        gains = room.true_probe_gains()[:1]
+    assert (sent.folder / "receiver.bin").read_bytes() == CONTENT
+    assert (set(plays.values()), sent.replayed_frames) == ({1}, 0)
+    assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (("eavesdropper 1",), [60])
+    assert sent.leakage_bound <= 1e-6
+    summary = " ".join(text.bound(sent))
+    assert "exactly where a probe stands, at 60 degrees" in summary
+    assert "No probe stood in the sector of eavesdropper 2" in summary
+    errors = dmrelay.load_calibration(sent.folder / "calibration.json")._errors
+    heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
+    assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])

@@ -16,6 +16,7 @@ from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
+from dmrelay._relay.relay import Framer
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.link import Link
 from dmrelay._workflows.send import blocks, transfer, transport
@@ -63,13 +64,17 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
 
 
 def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
-    symbols, keys, secret, carry = [], [], Keystream.secret, Link.waveforms
+    symbols, draws, waveforms = [], [], Link.waveforms
+
+    def spied(method):
+        return lambda self, x, key: draws.append(key.bits(64).tobytes()) or method(self, x, key)
 
     def spy(link, frames):
         symbols.extend(frames)
         with monkeypatch.context() as patch:
-            patch.setattr(Keystream, "secret", lambda: keys.append(secret()) or keys[-1])
-            return iter([waveform.copy() for waveform in carry(link, frames)])
+            patch.setattr(Framer, "frame", spied(Framer.frame))  # the AN
+            patch.setattr(SimulatedBench, "first_hop", spied(SimulatedBench.first_hop))
+            return iter([waveform.copy() for waveform in waveforms(link, frames)])
 
     monkeypatch.setattr(Link, "waveforms", spy)
     contents = [b"", b"\0", b"\0", bytes(256)]
@@ -79,7 +84,7 @@ def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path
         assert (delivery.folder / "eavesdropper-2.bin").stat().st_size == len(content)
     assert len({(s.payload_symbols, s.block_message_bits, s.code_rate) for s in sent}) == 1
     assert np.mean(symbols[1] != symbols[2]) == pytest.approx(0.5, abs=0.05)
-    assert len({key.bits(64).tobytes() for key in keys}) == 2 * len(symbols) == 8
+    assert len(set(draws)) == 2 * len(symbols) == 8
 
 
 def test_without_the_hash_a_picture_shows_through_and_the_summary_shouts(tmp_path):
