@@ -42,6 +42,8 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None 
 
     Without a merit, they are the fewest columns that give everyone the same AN.
     """
+    if not beams.any():
+        return beams[:, :2]
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     an = axes * amplitudes
     # A real channel hears f + jg as it hears f and g together. But a group can cancel one beam.

@@ -64,9 +64,7 @@ def not_secret(
     if not ranked or not (readers or rate < LEAST_RATE):
         return None
     more = [f"{len(readers) - _MOST_NAMED} more"] * (len(readers) > _MOST_NAMED)
-    who = _listed(
-        [*(_place(scenario, each) for each in readers[:_MOST_NAMED] or ranked[:1]), *more]
-    )
+    who = listed([*(_place(scenario, each) for each in readers[:_MOST_NAMED] or ranked[:1]), *more])
     if rate >= LEAST_RATE:
         return (
             f"{who[0].upper()}{who[1:]} can read uncoded data. Secrecy needs a wiretap code: see "
@@ -112,7 +110,7 @@ def remedies(scenario: Scenario, scheme: str) -> str:
         "a wider guard.half_width_deg": scenario.guard,
         "a wider angle between the receiver and the eavesdroppers": scenario.untrusted_nodes,
     }
-    return _listed([step for step, helps in steps.items() if helps], "or")
+    return listed([step for step, helps in steps.items() if helps], "or")
 
 
 def _on_a_grid(model: Model, node: Eavesdropper) -> Peak | None:
@@ -140,5 +138,8 @@ def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
     return f"{'an ' * (name == UNLISTED)}{name} {where} (SINR {to_db(sinr):.1f} dB)"
 
 
-def _listed(parts: Sequence[str], last: str = "and") -> str:
+def listed(parts: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+_listed = listed

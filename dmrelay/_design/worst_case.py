@@ -22,7 +22,7 @@ from dmrelay._design.problem import Problem, reduce
 from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channels, sector_lobes
-from dmrelay._model.eavesdropping import first_slot_sinr
+from dmrelay._model.eavesdropping import clear_of_source, first_slot_sinr
 from dmrelay._model.guard import GuardSector, distinct_part, named_eavesdroppers
 from dmrelay._model.model import Model
 from dmrelay._model.peaks import highest_in_cells
@@ -111,6 +111,7 @@ def first_places(scenario: Scenario, nodes: list[Eavesdropper], fineness: int = 
             places.append(_places(node, *silent._peaks(node)[:2]))
             if isinstance(node, GuardSector):  # it hears the source best further out
                 places.append(_places(node, angles_deg, silent._overheard(node, angles_deg)[0]))
+                angles_deg = angles_deg[clear_of_source(scenario, angles_deg, node.distance_m)]
             if node.noiseless:
                 continue
         else:  # where sectors overlap, only the nearest matters

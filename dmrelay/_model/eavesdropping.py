@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dmrelay._model.guard import GuardSector
 from dmrelay._scenario.nodes import Eavesdropper, Node
@@ -129,12 +129,12 @@ def eavesdropper_sinr(
     if not isinstance(node, GuardSector):
         distances_m = np.full(angles_deg.shape, node.distance_m)
         return distances_m, sinr_at(distances_m)
-    clear_m = scenario.first_hop.clear_m or 0
 
     def best_of(distances_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         distances_m = np.maximum(distances_m, node.nearest_m or _TOUCHING_M)
-        allowed = _apart_m(scenario.source, angles_deg, distances_m) >= clear_m
-        sinr = np.where(allowed, sinr_at(distances_m), 0)
+        sinr = np.where(
+            clear_of_source(scenario, angles_deg, distances_m), sinr_at(distances_m), -1
+        )
         return np.take_along_axis(distances_m, sinr.argmax(axis=0)[None], 0), sinr.max(axis=0)
 
     found_m, _ = best_of(np.multiply.outer(_rings_m(scenario, node), np.ones(angles_deg.shape)))
@@ -144,6 +144,14 @@ def eavesdropper_sinr(
         factors = factors ** (2 / (_ZOOM_POINTS - 1))
     found_m, sinr = best_of(np.concatenate([found_m, _landmarks_m(scenario, angles_deg)]))
     return found_m[0], sinr
+
+
+def clear_of_source(
+    scenario: Scenario, angles_deg: ArrayLike, distances_m: ArrayLike
+) -> NDArray[np.bool_]:
+    """Whether each place is far enough from the source for the unlisted eavesdropper."""
+    clear_m = scenario.first_hop and scenario.first_hop.clear_m
+    return _apart_m(scenario.source, angles_deg, distances_m) >= (clear_m or 0)
 
 
 def unjammed_snr(scenario: Scenario, node: Eavesdropper) -> float:

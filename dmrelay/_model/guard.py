@@ -54,7 +54,7 @@ def guard_sectors(scenario: Scenario) -> list[GuardSector]:
     """
     if not (guard := scenario.guard):
         return []
-    spans = _without(_known_spans_deg(scenario), guard_wedges_deg(scenario))
+    spans = without(_known_spans_deg(scenario), guard_wedges_deg(scenario))
     return [
         GuardSector(
             angle_deg=(first + last) / 2,
@@ -80,7 +80,7 @@ def unknown_spans_deg(scenario: Scenario) -> list[Span]:
     """Directions outside the guard zone that a measured table lacks. No rate covers them."""
     if not (wedges := guard_wedges_deg(scenario)):
         return []
-    return _without([_circle_deg(scenario)], [*wedges, *_known_spans_deg(scenario)])
+    return without([_circle_deg(scenario)], [*wedges, *_known_spans_deg(scenario)])
 
 
 def grating_lobes_deg(scenario: Scenario) -> list[float]:
@@ -121,7 +121,7 @@ def _known_spans_deg(scenario: Scenario) -> list[Span]:
     return [(first, last) for first, last in table.spans_deg if last > first]
 
 
-def _without(spans: list[Span], holes: Iterable[Span]) -> list[Span]:
+def without(spans: list[Span], holes: Iterable[Span]) -> list[Span]:
     """What the holes leave of the spans, each with its centre between -90 and 270 degrees."""
     for first, last in holes:
         for turn in range(-1080, 1081, 360):
@@ -155,3 +155,6 @@ def _likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:
     """|a^H b|^2 / (|a|^2 |b|^2) for each row: 1 for channels that differ only by a factor."""
     powers = np.vecdot(a, a).real * np.vecdot(b, b).real
     return np.asarray(np.abs(np.vecdot(a, b)) ** 2 / np.where(powers > 0, powers, 1))
+
+
+_without = without

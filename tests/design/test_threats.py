@@ -60,6 +60,7 @@ def test_a_guard_zone_reaches_its_optimum(name, half_width_deg, nearest_m, optim
     ("name", "values", "optimum"),
     [
         ("paper", {"first_hop": {}}, 0),
+        ("paper", {"first_hop": {}, "harvester": None, "power.relay_dbm": 20}, 0),
         ("paper", {"first_hop": {}, "power.source_dbm": 16.8}, 0.505),
         ("paper", {"first_hop.loss_db": 20}, 1.944),
         ("paper", {"first_hop.jam_dbm": 20}, 1.812),
@@ -90,6 +91,7 @@ def test_a_fine_grid_finds_the_reported_rate(seed, guard, first_hop):
     scenario = threatened(seed, guard, first_hop, sizes=(3, 4, 6))
     design = solve(scenario, "worst-case")
     rate = summarise(scenario, design)["worst_case_secrecy_rate"]
+    assert rate <= design.upper_bound < rate + 0.026
     assert 0.1 < rate == pytest.approx(grid_rate(scenario, design, 0.01, 200), abs=3e-3)
 
 
@@ -104,6 +106,14 @@ def test_forwarded_jamming_costs_power_and_helps_to_cancel_itself(guard):
     assert not summary["feasible"]
     rate = summary["worst_case_secrecy_rate"]
     assert 1 < rate == pytest.approx(grid_rate(scenario, design, 0.02, 200), abs=1e-3)
+
+
+def test_no_place_inside_the_clear_radius_counts():
+    """With a clear radius that takes in the relay, the nearest places are beyond `nearest_m`."""
+    values = {"guard.nearest_m": 1, "first_hop": {"clear_m": 300, "loss_db": 100}}
+    summary = rated(GUARDED.with_values(values | {"array.elements": 2}))
+    assert 1 < summary["worst_case_secrecy_rate"] <= summary["upper_bound"]
+    assert summary["nodes"][-1]["distance_m"] >= 220
 
 
 def test_a_null_of_the_an_hides_no_spike():
