@@ -87,19 +87,19 @@ def demod(
 
 def _describe(result: Demodulation) -> dict[str, str]:
     lines = {
-        "Bursts": f"{len(result.bursts)}, from sample {result.bursts[0].start_samples:.1f}",
+        "Bursts": f"{len(result.bursts)}, from sample {result.bursts[0].start_samples:z.1f}",
         "Bit errors": f"{result.errors} in {result.bits}",
         "Mapping": _describe_mapping(result),
         "SINR": f"{result.sinr_db:.1f} dB",
         "EVM": f"{result.evm_percent:.1f} %",
-        "Carrier offset": f"{result.carrier_offset_symbol_rates:+.5f} symbol rates",
+        "Carrier offset": f"{result.carrier_offset_symbol_rates:+z.5f} symbol rates",
     }
     if result.errors:
         lines["Bit errors"] += f", a BER of {result.ber:.3g}"
     if result.carrier_offset_hz is not None:
-        lines["Carrier offset"] += f", {result.carrier_offset_hz:+.0f} Hz"
+        lines["Carrier offset"] += f", {result.carrier_offset_hz:+z.0f} Hz"
     if result.clock_offset_ppm is not None:
-        lines["Clock offset"] = f"{result.clock_offset_ppm:+.1f} ppm"
+        lines["Clock offset"] = f"{result.clock_offset_ppm:+z.1f} ppm"
     return lines
 
 

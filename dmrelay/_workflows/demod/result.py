@@ -169,7 +169,7 @@ class Demodulation:
             raise InputError(f"{path}: with no lock there is no constellation. Check `locked`.")
         symbols = np.concatenate([burst.symbols for burst in self.bursts])
         sent = np.concatenate([burst.sent for burst in self.bursts])
-        title = f"{self.errors} errors in {self.bits} bits, EVM {self.evm_percent:.1f} %"
+        title = f"Bit errors: {self.errors} in {self.bits}. EVM: {self.evm_percent:.1f} %"
         save_constellation(symbols, sent, self.bursts[0].mapping.modulation, title, Path(path))
 
     def _mean(self, values: list[Any]) -> float | None:

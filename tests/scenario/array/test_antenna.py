@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from dmrelay import InputError, Response, Scenario, load_scenario, solve, summarise
+from dmrelay import InputError, Response, Scenario, load_response, load_scenario, solve, summarise
 from dmrelay._cli.commands.antenna import antenna
 from dmrelay._files.schema import validate
 from dmrelay._model.channels import channels, covariance_root
@@ -152,3 +152,8 @@ def test_the_command_sorts_files_and_saves_a_table(tmp_path, capsys):
     fields.assert_reads_as(saved.array.response)
     with pytest.raises(InputError, match="exists"):
         antenna(paths, tmp_path / "a.svg", tmp_path / "a.csv")
+
+
+def test_the_command_takes_changes_to_a_scenario(tmp_path):
+    antenna(None, tmp_path / "a.svg", tmp_path / "a.csv", ["array.elements=2"])
+    assert load_response(tmp_path / "a.csv").gains.shape[1] == 2

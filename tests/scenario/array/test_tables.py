@@ -3,6 +3,8 @@ import pytest
 from scipy.io import savemat
 
 from dmrelay import InputError, load_response
+from dmrelay._scenario.array.formats.bare import read_bare
+from dmrelay._scenario.array.formats.trace import Choices
 from tests.scenario.array.fields import (
     DB,
     DEG,
@@ -132,8 +134,7 @@ def test_true_pairs_are_never_taken_for_another_layout(tmp_path):
             1j * rng.choice([0, 3]) * rng.random(elements)
         )
         gains *= 10 ** rng.uniform(-2, 3) * np.sin(np.radians(angles_deg[:, None])) ** rng.choice(2)
-        text = rows(angles_deg, gains.view(float))
-        assert load(tmp_path, text) == load(tmp_path, text, columns="real-imaginary")
+        assert np.array_equal(read_bare(tmp_path, gains.view(float), Choices(), [])[1], gains)
 
 
 @pytest.mark.parametrize(

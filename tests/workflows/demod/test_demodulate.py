@@ -192,12 +192,12 @@ def test_other_bits_never_lock(seed, folder):
 
 @pytest.mark.parametrize(
     ("count", "rest"),
-    [(400, "other bits"), (400, "noise"), (400, "nothing"), (3000, "other bits")],
+    [(400, "other bits"), (400, "noise"), (400, "nothing"), (1200, "other bits")],
 )
 def test_a_bit_file_that_belongs_only_in_small_part_is_refused(count, rest, folder):
-    bits, sent = random_bits(50_000), random_bits(50_000, seed=5)
+    bits, sent = random_bits(6000), random_bits(6000, seed=5)
     sent[:count] = bits[:count]
-    tail = {"other bits": 30, "noise": 25_000, "nothing": 3}[rest]
+    tail = {"other bits": 30, "noise": 3000, "nothing": 3}[rest]
     samples = transmit(sent if rest == "other bits" else sent[:count], tail=tail)
     result = receive(folder, noisy(turned(samples, 0.02), 25), bits)
     assert not result.locked
