@@ -1,7 +1,7 @@
 """Turning the array in the scenario's angles, on a path that is planned before it moves.
 
 All angles lie on one branch of the scale, `offset_deg + 360 turns + direction * angle_deg`, so a
-small step is a small move. Each is reached from the same side, which takes up the gears' play.
+small step is a small move. Each is reached from the same side, which takes up the gears' backlash.
 """
 
 import logging
@@ -36,9 +36,10 @@ def open_positioner(settings: PositionerTable) -> Iterator["Positioner"]:
 class Positioner:
     """Call `plan` first."""
 
-    def __init__(self, settings: PositionerTable, scale: PositionerDriver) -> None:
-        self._settings, self._scale = settings, scale
-        self._run_up_deg = settings.play_deg and settings.play_deg + 2 * settings.tolerance_deg
+    def __init__(self, settings: PositionerTable, driver: PositionerDriver) -> None:
+        self._settings, self._driver = settings, driver
+        backlash_deg = settings.backlash_deg
+        self._run_up_deg = backlash_deg and backlash_deg + 2 * settings.tolerance_deg
         self._zero_deg, self._side = settings.offset_deg, settings.direction
         self._path: Limits | None = None
         self._last_deg: float | None = None
@@ -47,20 +48,20 @@ class Positioner:
 
     def plan(self, angles_deg: Iterable[float]) -> None:
         """Choose the branch and the side for the angles that must be visited, or refuse them."""
-        settings, scale = self._settings, self._scale
+        settings, driver = self._settings, self._driver
         self._zero_deg = settings.offset_deg
         readings_deg = [self._reading_deg(angle_deg) for angle_deg in angles_deg]
-        asked, start_deg = Limits(min(readings_deg), max(readings_deg)), scale.at_deg
+        asked, start_deg = Limits(min(readings_deg), max(readings_deg)), driver.at_deg
         if claimed := self._claimed_limits():
             self._branch(asked, claimed, start_deg)  # refuses what it can without a move
-        self._limits = scale.true_limits(claimed)
+        self._limits = driver.true_limits(claimed)
         turns_deg = self._branch(asked, self._limits, start_deg, assumed=not claimed)
         self._zero_deg = settings.offset_deg + turns_deg
         self._path = path = Limits(asked.low_deg + turns_deg, asked.high_deg + turns_deg)
 
         sides = [s for s in (self._side, -self._side) if all(self._has_room(e, s) for e in path)]
         self._side = sides[0] if sides else self._side
-        self.uncertainty_deg = settings.uncertainty_deg + (0 if sides else settings.play_deg)
+        self.uncertainty_deg = settings.uncertainty_deg + (0 if sides else settings.backlash_deg)
         self._last_deg = None
         if start_deg is None:
             return
@@ -68,11 +69,11 @@ class Positioner:
         if abs(further_deg - start_deg) > _FAR_DEG:
             _log.warning(
                 "%s stands at azimuth %g and will turn as far as %g. Leave the cables that slack.",
-                *(scale.name, start_deg, further_deg),
+                *(driver.name, start_deg, further_deg),
             )
         if not claimed:  # only going there shows that nothing stops it
-            scale.travel(nearer_deg)
-            scale.travel(further_deg)
+            driver.travel(nearer_deg)
+            driver.travel(further_deg)
 
     def reaches(self, angle_deg: float) -> bool:
         """Whether `turn` can go there, on the plan's branch and as exactly as to its angles."""
@@ -88,14 +89,13 @@ class Positioner:
         if not self.reaches(angle_deg):
             raise InputError(
                 f"positioner: the angle {angle_deg:g} needs azimuth {asked_deg:g}, and "
-                f"{self._scale.name} turns from {self._limits}. Change positioner.offset_deg."
+                f"{self._driver.name} turns from {self._limits}. Change positioner.offset_deg."
             )
         onward = self._last_deg is not None and (asked_deg - self._last_deg) * self._side >= 0
-        low_deg, high_deg = self._limits
-        from_deg = min(max(asked_deg - self._side * self._run_up_deg, low_deg), high_deg)
+        from_deg = self._limits.clip(asked_deg - self._side * self._run_up_deg)
         self._last_deg = None
         direct = onward or from_deg == asked_deg
-        miss_deg = wrapped(self._scale.arrive(asked_deg, None if direct else from_deg) - asked_deg)
+        miss_deg = wrapped(self._driver.arrive(asked_deg, None if direct else from_deg) - asked_deg)
         self._last_deg = asked_deg
         # A rotator reports two decimals, so a smaller miss is no miss.
         return round(angle_deg + self._settings.direction * round(miss_deg, 2), 9)
@@ -108,13 +108,13 @@ class Positioner:
 
     def _claimed_limits(self) -> Limits | None:
         given = self._settings.limits_deg
-        known = [ends for ends in (self._scale.limits, given) if ends]
+        known = [ends for ends in (self._driver.limits, given) if ends]
         if not known:
             return None
         limits = Limits(max(ends[0] for ends in known), min(ends[1] for ends in known))
         if limits.low_deg >= limits.high_deg:
             raise InputError(
-                f"positioner.limits_deg: {self._scale.name} turns from {self._scale.limits}. "
+                f"positioner.limits_deg: {self._driver.name} turns from {self._driver.limits}. "
                 "Give limits within those."
             )
         return limits
@@ -140,7 +140,7 @@ class Positioner:
     def _misfit(
         self, asked: Limits, limits: Limits, at_deg: float | None, assumed: bool, gap_deg: float = 0
     ) -> str:
-        offset_deg, name = self._settings.offset_deg, self._scale.name
+        offset_deg, name = self._settings.offset_deg, self._driver.name
         span_deg, travel_deg = asked.high_deg - asked.low_deg, limits.high_deg - limits.low_deg
         cause = (
             f"positioner.offset_deg = {offset_deg:g}: the angles need azimuths from {asked}, and "

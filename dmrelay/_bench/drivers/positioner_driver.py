@@ -1,13 +1,15 @@
-"""A positioner's own scale: its settings, what every kind offers, and the kind that is a person."""
+"""A positioner's settings, what every driver offers, and the driver that asks a person."""
 
 import math
 import sys
-from typing import Annotated, NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, Protocol
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._errors import DeviceError
+from dmrelay._files.fields import respell
 from dmrelay._files.schema import Table
 
 LONGEST_LINE = 256
@@ -20,8 +22,11 @@ class Limits(NamedTuple):
     low_deg: float
     high_deg: float
 
-    def hold(self, reading_deg: float) -> bool:
-        return self.low_deg <= round(reading_deg, 2) <= self.high_deg
+    def hold(self, reading_deg: float, spare_deg: float = 0.0) -> bool:
+        return self.low_deg - spare_deg <= round(reading_deg, 2) <= self.high_deg + spare_deg
+
+    def clip(self, reading_deg: float) -> float:
+        return min(max(reading_deg, self.low_deg), self.high_deg)
 
     def __str__(self) -> str:
         return f"{self.low_deg + 0:g} to {self.high_deg + 0:g}"
@@ -49,11 +54,27 @@ class PositionerTable(Table):
     limits_deg: Annotated[tuple[float, ...], AfterValidator(_checked_limits)] | None = Field(
         None, description="Give the lowest and the highest reading, as [0, 360]."
     )
-    play_deg: float = Field(1.0, ge=0, le=10)
+    backlash_deg: float = Field(1.0, ge=0, le=10)
     uncertainty_deg: float = Field(0.5, ge=0, le=10)
     tolerance_deg: float = Field(0.5, ge=0.01, le=10)
     settle_s: float = Field(0.5, ge=0, le=600)
     stall_s: float = Field(5.0, ge=0.1, le=600)
+
+    @property
+    def play_deg(self) -> float:
+        """The former name of `backlash_deg`."""
+        return self.backlash_deg
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_former_name(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        names = [respell(key, ["play_deg", "backlash_deg"]) for key in given]
+        if {"play_deg", "backlash_deg"} <= set(names):
+            raise ValueError("backlash_deg and play_deg say the same thing. Keep backlash_deg.")
+        names = ["backlash_deg" if name == "play_deg" else name for name in names]
+        return dict(zip(names, given.values(), strict=True))
 
     @field_validator("direction")
     @classmethod
@@ -84,11 +105,13 @@ class PositionerDriver(Protocol):
 
 
 class ByHand:
-    """A `PositionerDriver` that a person turns, when asked on the terminal."""
+    """A `PositionerDriver` that a person turns to whole degrees, when asked on the terminal."""
 
     name = "the turntable"
     limits: Limits | None = None
     at_deg: float | None = None
+    _last: tuple[int, float] | None = None
+    """What was last asked for, and what was reached."""
 
     def true_limits(self, claimed: Limits | None) -> Limits:
         return claimed or Limits(-math.inf, math.inf)
@@ -97,10 +120,18 @@ class ByHand:
         pass
 
     def arrive(self, reading_deg: float, from_deg: float | None) -> float:
+        whole_deg = round(reading_deg)
+        if self._last is None or self._last[0] != whole_deg:
+            run_up_deg = 0.0 if from_deg is None else round(from_deg - reading_deg, 6)
+            self._last = whole_deg, self._ask(whole_deg, run_up_deg)
+        return self._last[1]
+
+    def _ask(self, reading_deg: int, run_up_deg: float) -> float:
         way = " without turning back,"
-        if from_deg is not None:
-            side = "below" if from_deg < reading_deg else "above"
-            way = f", coming from {from_deg:g} or {side},"
+        if run_up_deg < 0:
+            way = f", coming from {reading_deg + math.floor(run_up_deg)} or below,"
+        elif run_up_deg > 0:
+            way = f", coming from {reading_deg + math.ceil(run_up_deg)} or above,"
         while True:
             sys.stderr.write(
                 f"Turn to {reading_deg:g} degrees{way} and step away. Press Enter, or type the "

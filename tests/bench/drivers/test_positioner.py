@@ -28,6 +28,11 @@ def azimuth_deg(address):
             return float(replies.readline())
 
 
+@pytest.fixture(autouse=True)
+def _quick_polls(monkeypatch):
+    monkeypatch.setattr("dmrelay._bench.drivers.rotctld._POLL_S", 0.002)
+
+
 @pytest.fixture
 def rotctld(request):
     """Hamlib's dummy rotator, which turns at 6 degrees a second."""
@@ -52,7 +57,7 @@ def opened(address=None, **settings):
 @contextmanager
 def turntable(at_deg=0.0, **traits):
     with Turntable(at_deg=at_deg) as table:
-        vars(table).update(traits)
+        vars(table).update({"speed_deg_per_s": 1e6} | traits)
         yield table
 
 
@@ -63,11 +68,11 @@ def longest_move_deg(table):
 @pytest.mark.needs("rotctld")
 def test_waits_for_hamlibs_rotator(rotctld):
     with opened(rotctld, offset_deg=-270, direction=-1, settle_s=0.2) as positioner:
-        positioner.plan([90, 94.5])
+        positioner.plan([90, 91.5])
         assert positioner.turn(90) == 90
         assert azimuth_deg(rotctld) == 0, "-360 is refused, and 0 is the same direction"
-        assert positioner.turn(94.5) == 94.5
-        assert azimuth_deg(rotctld) == -4.5
+        assert positioner.turn(91.5) == 91.5
+        assert azimuth_deg(rotctld) == -1.5
 
 
 @pytest.mark.needs("rotctld")
@@ -94,7 +99,7 @@ def test_an_interrupted_move_is_stopped(rotctld, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(time, "sleep", interrupt)
+        patch.setattr("dmrelay._bench.drivers.rotctld.sleep", interrupt)
         with pytest.raises(KeyboardInterrupt), opened(rotctld) as positioner:
             positioner.plan([100])
     time.sleep(0.3)
@@ -169,7 +174,7 @@ def test_limits_that_nothing_states_are_found_before_the_sweep():
 
 @pytest.mark.parametrize("state", ["0\n601\n0.000\n270.000\n0.0\n90.0\nRPRT 0\n", ""])
 def test_an_old_or_a_silent_answer_to_dump_state(state, monkeypatch):
-    monkeypatch.setattr("dmrelay._bench.drivers.rotctld._STATE_TIMEOUT_S", 5 if state else 0.1)
+    monkeypatch.setattr("dmrelay._bench.drivers.hamlib._STATE_TIMEOUT_S", 5 if state else 0.1)
     with turntable(limits_deg=(0, 360)) as table:
         answer = table.answer
         table.answer = lambda words: state if words == ["\\dump_state"] else answer(words)
@@ -200,7 +205,7 @@ def test_every_angle_is_reached_from_one_side_even_at_an_end_stop(offset_deg, la
         assert turner.uncertainty_deg == 0.5
 
 
-def test_from_end_stop_to_end_stop_the_play_stays_in_the_uncertainty():
+def test_from_end_stop_to_end_stop_the_backlash_stays_in_the_uncertainty():
     with turntable() as table, opened(table.address) as positioner:
         positioner.plan([-180, 180])
         assert positioner.uncertainty_deg == 1.5
@@ -217,7 +222,7 @@ def scripted(position):
 def test_the_reported_angle_is_returned():
     with (
         scripted(lambda: "359.70\n0.00\n") as table,
-        opened(table.address, offset_deg=90, direction=-1, play_deg=0) as positioner,
+        opened(table.address, offset_deg=90, direction=-1, backlash_deg=0) as positioner,
     ):
         positioner.plan([90])
         assert positioner.turn(90) == 90.3
@@ -240,7 +245,7 @@ def test_a_reply_that_is_no_position_is_quoted(reply):
 
 
 def test_a_refusal_and_a_lost_connection_are_told_apart():
-    with Turntable() as table, opened(table.address, play_deg=0) as positioner:
+    with Turntable() as table, opened(table.address, backlash_deg=0) as positioner:
         positioner.plan([30])
         table.answer = lambda words: "RPRT -1\n"
         with pytest.raises(DeviceError, match="refuses the azimuth"):
@@ -263,3 +268,19 @@ def test_by_hand(monkeypatch, capsys):
     prompts = capsys.readouterr().err
     assert prompts.count("Turn to 120 degrees without turning back") == 2
     assert "Turn to 140 degrees, coming from 142 or above" in prompts
+
+
+def test_by_hand_it_asks_for_whole_degrees_and_never_twice(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n\n"))
+    with opened(offset_deg=0.25, backlash_deg=0.3) as positioner:
+        positioner.plan(SWEEP_DEG)
+        reached_deg = [positioner.turn(angle_deg) for angle_deg in (30, 30, 29.6, 41.6)]
+    assert reached_deg == [29.75, 29.75, 29.75, 41.75]
+    assert re.findall(r"[\d.]*\d", capsys.readouterr().err) == ["30", "28", "42"]
+
+
+def test_backlash_is_read_under_its_former_name_too():
+    table = PositionerTable.model_validate({"Play-Deg": 2})
+    assert table.backlash_deg == table.play_deg == PositionerTable(play_deg=2).backlash_deg == 2
+    with pytest.raises(InputError, match="Keep backlash_deg"):
+        PositionerTable(play_deg=2, backlash_deg=1)

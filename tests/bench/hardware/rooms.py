@@ -56,8 +56,8 @@ def edit(path, **values):
     path.write_text(text)
 
 
-def sweep(name, room, angles="50:130:20", *, resume=False, out="run", **settings):
-    settings = dmrelay.SweepSettings(bench=room.path, angles_deg=angles, bits=40_000, **settings)
+def sweep(name, room, angles="50:130:20", *, resume=False, out="run", bits=40_000, **settings):
+    settings = dmrelay.SweepSettings(bench=room.path, angles_deg=angles, bits=bits, **settings)
     folder = room.path.parent / out
     return dmrelay.sweep(
         scenario_of(name), settings, out=folder, design=design_of(name), resume=resume
