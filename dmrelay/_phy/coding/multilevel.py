@@ -184,4 +184,4 @@ def _llrs(axes: FloatArray, zeros: FloatArray, ones: FloatArray, sinr: float) ->
 
     pieces = np.array_split(axes.ravel(), 1 + axes.size // _VALUES_IN_CACHE)
     llrs = [log_likelihood(zeros, piece) - log_likelihood(ones, piece) for piece in pieces]
-    return np.asarray(np.concatenate(llrs)).reshape(axes.shape)
+    return np.asarray(np.concatenate(llrs).reshape(axes.shape))

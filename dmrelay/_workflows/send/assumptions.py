@@ -88,9 +88,7 @@ def _in_sectors(scenario: Scenario) -> list[str]:
 
 
 def _at_the_probes(scenario: Scenario, rows: Sequence[NodePoint]) -> list[str]:
-    angles = ", ".join(f"{angle_deg:g}" for angle_deg in sorted({row.angle_deg for row in rows}))
-    found = [f"Each eavesdropper stands exactly where a probe stands, at {angles} degrees."]
-    found[0] += f" {_OTHER_ECHOES}"
+    found = [f"Each eavesdropper stands exactly where one of those probes stands. {_OTHER_ECHOES}"]
     probed = {row.name for row in rows}
     if missed := dict.fromkeys(n for n, _ in named_eavesdroppers(scenario) if n not in probed):
         found.append(

@@ -57,6 +57,7 @@ class Delivery(BaseModel):
             heard at one measured angle. It is given even where `leakage_bound` is 1.
         interval_miss: The part of either figure that is the chance of a wrong measurement.
         covers: The eavesdroppers that `leakage_bound` covers.
+        covered_angles_deg: With fixed probes, the angles of the only places that it covers.
         assumptions: What the figures assume, in sentences.
         failed_assumptions: Why `leakage_bound` is 1, if it is.
         trusted_sinr_db: The SINR of a trusted harvester, which the bound does not cover.
@@ -100,6 +101,7 @@ class Delivery(BaseModel):
     probe_leakage_bound: float | None = None
     interval_miss: float
     covers: tuple[str, ...]
+    covered_angles_deg: tuple[float, ...] = ()
     assumptions: tuple[str, ...] = ()
     failed_assumptions: tuple[str, ...] = ()
     trusted_sinr_db: float | None

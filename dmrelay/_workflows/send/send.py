@@ -134,6 +134,7 @@ def _deliver(
 
     drift = bench.check_drift()
     failed = [*failed, *(f"The bench changed while it sent. {finding}" for finding in drift)]
+    probes_deg = sorted({row.angle_deg for row in bounds.rows})
     assumed = [] if failed else assumptions(run, bench, bounds.rows)
     at_the_probes = settings.hashed and eavesdroppers and not drift
     figure = plan.leakage + bounds.alpha if at_the_probes else 1.0
@@ -152,6 +153,7 @@ def _deliver(
         probe_leakage_bound=figure,
         interval_miss=bounds.alpha,
         covers=() if failed else tuple(node.name for node in eavesdroppers),
+        covered_angles_deg=tuple(probes_deg) if bench.fixed_angles_deg and not failed else (),
         assumptions=(*assumed, *probe_assumptions(bench, colluding=settings.colluding)),
         failed_assumptions=tuple(failed),
         trusted_sinr_db=next((node.sinr_db for node in run.nodes if _is_trusted(node)), None),

@@ -37,6 +37,8 @@ def bound(delivery: Delivery) -> list[str]:
         return []
     if delivery.covers:
         who = _listed(delivery.covers)
+        if angles := ", ".join(f"{angle_deg:g}" for angle_deg in delivery.covered_angles_deg):
+            who += f", but only at the probes' own places ({angles} degrees)"
         claim = f"Leakage bound: {_rounded_up(figure)} for the whole file, against {who}."
     else:
         claim = (

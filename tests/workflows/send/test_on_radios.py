@@ -91,7 +91,7 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
     assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (("eavesdropper 1",), [60])
     assert sent.leakage_bound <= 1e-6
     summary = " ".join(text.bound(sent))
-    assert "exactly where a probe stands, at 60 degrees" in summary
+    assert "only at the probes' own places (60 degrees)" in summary
     assert "No probe stood in the sector of eavesdropper 2" in summary
     errors = dmrelay.load_calibration(sent.folder / "calibration.json")._errors
     heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
