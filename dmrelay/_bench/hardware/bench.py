@@ -1,5 +1,6 @@
 """The bench made of radios: it calibrates them, and matches their levels to the scenario's."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -40,6 +41,7 @@ from dmrelay._units import ComplexArray, Samples
 
 T = TypeVar("T")
 
+_log = logging.getLogger(__name__)
 _REVIVAL_S = 5.0
 
 
@@ -163,9 +165,8 @@ class RadioBench:
         return self._drift.findings(rig)
 
     def metadata(self) -> Mapping[str, JsonValue]:
-        return describe(self._rig, self._budget, self.origin) | {
+        return describe(self._rig, self._budget, self.origin, self._calibrations) | {
             "calibration": self._calibration.model_dump(mode="json") if self._calibration else None,
-            "calibrations": self._calibrations,
             "drift_at_end": asdict(self._drift) if self._drift else None,
         }
 
@@ -197,9 +198,19 @@ class RadioBench:
         rig, calibration = self._rig, self._calibration
         if calibration and rig.delivery.moving_deg != rig.angle_deg:
             self._restore(lambda: confirm(rig, calibration))
+        elif calibration:
+            _log.warning("No probe stands still, so the calibration could not be checked.")
 
     def _restore(self, calibrate: Callable[[], tuple[Calibration, Sounding]]) -> None:
-        calibration, start = calibrate()
+        rig, correction = self._rig, self._rig.correction
+        try:
+            calibration, start = calibrate()
+        except DeviceError:  # a message must never leave through half a calibration
+            rig.correct(correction)
+            rig.delivery.forget(aligned=correction is not None)
+            if self.fixed_angles_deg:
+                self.move_probes(self._asked_deg)
+            raise
         if calibration is not self._calibration:
             self._budget = self._budget.rescaled(start.level / self._start.level)
             self._calibration, self._start = calibration, start

@@ -37,7 +37,18 @@ class Conditions(Table):
 
 
 class Calibration(Table):
-    """What each element adds to its signal, relative to element 0. The driver undoes it.
+    """What each element adds to its signal, relative to element 0. The bench undoes it.
+
+    Attributes:
+        format_version: The version of the file's format.
+        measured: When it was measured, in UTC.
+        angle_deg: Where the probe stood.
+        holds_for: The radio and the settings. A change to any of them voids the calibration.
+        gains_db: Each element's gain.
+        phases_deg: Each element's phase at the centre of the band.
+        delays_samples: Each element's delay.
+        tilts_samples: How each element's level rises across the band, as echoes make it do. At a
+            frequency f from the centre, the level changes by exp(2 pi tilt f / rate).
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml", setup="cabled"):
     ...     calibration = dmrelay.calibrate("bench.toml")
@@ -47,17 +58,19 @@ class Calibration(Table):
 
     format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
     measured: str
-    """When, in UTC."""
     angle_deg: float
     holds_for: Conditions
     gains_db: tuple[Annotated[float, Field(ge=-100, le=100)], ...]
     phases_deg: tuple[float, ...]
     delays_samples: tuple[Annotated[float, Field(ge=-64, le=64)], ...]
     tilts_samples: tuple[Annotated[float, Field(ge=-8, le=8)], ...] = ()
-    """How each level rises across the band, as echoes make it: by exp(2 pi tilt f / rate)."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write this as JSON."""
+        """Write this as JSON.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
         write_atomically(Path(path), self.model_dump_json(indent=1) + "\n")
 
     @property
@@ -110,6 +123,9 @@ class Correction:
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     """Read a file that `dmrelay calibrate` or a sweep wrote.
+
+    Args:
+        path: The JSON file.
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     dmrelay.calibrate("bench.toml").save("calibration.json")

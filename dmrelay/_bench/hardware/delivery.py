@@ -84,7 +84,7 @@ class Delivery:
         )
 
     def _slipped(self, reception: Reception, angle_deg: float) -> bool:
-        if not self._aligned:
+        if self._boards == 1 or not self._aligned:
             return False
         board = slipped_board(reception, expected_gains(self._array, angle_deg))
         self._slips_in_a_row = self._slips_in_a_row + 1 if board else 0

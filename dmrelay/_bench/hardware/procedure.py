@@ -135,6 +135,7 @@ def check_wiring(rig: Rig, start: Sounding) -> None:
 
 def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
     """Let the receiver's probe move. Returns the sounding that later ones are held against."""
+    rig.radios.needed = None
     [rig.delivery.moving_deg] = rig.aim([receiver_deg])
     others_deg = [a for a in rig.hop.fixed_angles_deg or () if a != rig.delivery.moving_deg]
     if not (standing := rig.soundings_at(others_deg)):

@@ -50,16 +50,19 @@ class Drift(Spread):
         return findings
 
 
-def describe(rig: Rig, budget: LinkBudget, origin: Origin) -> dict[str, JsonValue]:
+def describe(
+    rig: Rig, budget: LinkBudget, origin: Origin, calibrations: int
+) -> dict[str, JsonValue]:
     radios, levels = rig.radios, budget.record() | rig.hop.record()
     if rig.first_hop:
         levels["first_hop_margin_db"] = float(rig.first_hop.margin_db)
         levels["first_hop_most_captures"] = rig.first_hop.most_captures
     return {
-        "setup": " ".join(filter(None, _sentences(rig, budget, origin))),
+        "setup": " ".join(filter(None, _sentences(rig, budget, origin, calibrations))),
         "devices": {role: radio.record() for role, radio in radios.all.items()},
         "link_budget": levels,
         "retries": {str(cause): count for cause, count in rig.retries.counts.items()},
+        "calibrations": calibrations,
         "recoveries": [*rig.recovery.log],
         "lost_probes": {**radios.lost},
         "clipped_samples": {
@@ -70,7 +73,7 @@ def describe(rig: Rig, budget: LinkBudget, origin: Origin) -> dict[str, JsonValu
     }
 
 
-def _sentences(rig: Rig, budget: LinkBudget, origin: Origin) -> list[str]:
+def _sentences(rig: Rig, budget: LinkBudget, origin: Origin, calibrations: int) -> list[str]:
     first = ["The first hop was computed."]
     if rig.first_hop:
         first = ["A source radio sent the first hop, and W was matched to it as it was received."]
@@ -92,4 +95,5 @@ def _sentences(rig: Rig, budget: LinkBudget, origin: Origin) -> list[str]:
         ),
         str(rig.retries),
         str(rig.recovery),
+        "The array was calibrated again, so its drift before that is unknown." * (calibrations > 1),
     ]

@@ -115,7 +115,6 @@ class Rig:
     def calibrate_against(self, standard: Sounding) -> None:
         """From now on, a calibration restores this sounding of a fixed probe."""
         self.angle_deg, self._standard = standard.angle_deg, standard
-        self.radios.needed = self.role
 
     def cancel_leakage(self) -> None:
         self.hop.cancel_leakage(self._sounding_frame(), self._sounding_layout)

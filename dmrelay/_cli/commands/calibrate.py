@@ -7,17 +7,23 @@ import typer
 from rich.table import Table
 
 from dmrelay._cli.app import app, stdout
+from dmrelay._cli.options import SetOption, read_scenario
 from dmrelay._errors import InputError
-from dmrelay._scenario.scenario import load_scenario
+from dmrelay._scenario.scenario import Scenario
 
 ArrayArgument = Annotated[
     Path | None,
     typer.Argument(
         metavar="[SCENARIO]",
-        help="A scenario file. By default, half-wave spacing and one element a channel.",
+        help="A scenario file. By default, half-wave spacing and one element for each output.",
         show_default=False,
     ),
 ]
+
+
+def optional_scenario(path: Path | None, overrides: list[str] | None) -> Scenario | None:
+    """With neither, the bench itself decides the array."""
+    return read_scenario(path, overrides, ignores=()) if path or overrides else None
 
 
 @app.command(rich_help_panel="Radios")
@@ -26,6 +32,7 @@ def calibrate(
     *,
     bench: Annotated[Path, typer.Option(help="The bench file.")],
     out: Annotated[Path, typer.Option(help="For sweep --calibration.")] = Path("calibration.json"),
+    overrides: SetOption = None,
 ) -> None:
     """Measure each element's gain, phase and delay. This transmits."""
     from dmrelay._bench.hardware.bench import calibrate as measure
@@ -38,7 +45,7 @@ def calibrate(
             raise InputError(
                 f"{out}: exists, and is no calibration. Choose another --out."
             ) from None
-    found = measure(bench, load_scenario(scenario) if scenario else None)
+    found = measure(bench, optional_scenario(scenario, overrides))
     table = Table(box=None, padding=(0, 1))
     for heading in ("Element", "Gain (dB)", "Phase (degrees)", "Delay (samples)"):
         table.add_column(heading, justify="right")

@@ -7,9 +7,9 @@ import typer
 from rich.text import Text
 
 from dmrelay._cli.app import EXIT_FAULT, app, stdout
-from dmrelay._cli.commands.calibrate import ArrayArgument
+from dmrelay._cli.commands.calibrate import ArrayArgument, optional_scenario
+from dmrelay._cli.options import SetOption
 from dmrelay._errors import InputError
-from dmrelay._scenario.scenario import load_scenario
 
 _STYLES = {"ok": "green", "warning": "bold yellow", "fault": "bold red"}
 
@@ -22,13 +22,16 @@ def doctor(
         Path | None,
         typer.Option(help="Write versions, settings and findings to this file, for a bug report."),
     ] = None,
+    overrides: SetOption = None,
 ) -> None:
     """Check the libraries and a bench, and say what to fix. Exits with 3 on a fault."""
     from dmrelay._bench.hardware.doctor import doctor as examine
 
-    if scenario and not bench:
-        raise InputError(f"{scenario}: no bench is named. Give the bench file with --bench.")
-    checks = examine(bench, load_scenario(scenario) if scenario else None, report=report)
+    if (scenario or overrides) and not bench:
+        raise InputError(
+            f"{scenario or '--set'}: no bench is named. Give the bench file with --bench."
+        )
+    checks = examine(bench, optional_scenario(scenario, overrides), report=report)
     for check in checks:
         status = (f"{check.status:<8}", _STYLES[check.status])
         stdout.print(Text.assemble(status, f"{check.subject:<12} {check.detail}"))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from dmrelay import DeviceError
+from dmrelay import DeviceError, InputError
 from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
@@ -193,3 +193,31 @@ def test_whatever_one_radio_raises_the_others_are_silenced(tmp_path):
     with emulated("two-hops", tmp_path) as room, pytest.raises(DeviceError, match="IndexError"):
         end_badly()
     assert room.radios["source"].radiated_mw == 0
+
+
+def test_gates_that_another_program_left_shut_are_opened(tmp_path):
+    with emulated("pluto", tmp_path, fault="shut-gates") as room:
+        assert not room.radios["probe"].tdd.output(1)
+        assert calibrate(room.path).holds_for.elements == 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "what"), [("refused-fir", "the FIR filter"), ("refused-rate", "the sample rate of 8")]
+)
+def test_firmware_that_refuses_a_valid_setting_is_named(fault, what, tmp_path):
+    with emulated("cabled", tmp_path, fault=fault) as room:
+        with pytest.raises(DeviceError, match=f"its firmware refused {what}") as refusal:
+            tune(room)
+        assert_silent(room)
+    assert "sample_rate_hz" not in str(refusal.value)
+
+
+def test_a_stock_plutos_bandwidth_serves_as_long_as_the_signal_fits(tmp_path):
+    with emulated("pluto", tmp_path) as room:
+        edit(room.path, sample_rate_hz=26e6)
+        tune(room)
+        edit(room.path, sample_rate_hz=30e6)
+        with pytest.raises(InputError, match=r"probe: .* 22\.3 MHz, .*AD9363 passes 20 MHz"):
+            tune(room)
+        edit(room.path, samples_per_symbol=8)
+        tune(room)

@@ -7,7 +7,7 @@ from dmrelay._bench.hardware.bench_file import load_bench
 from tests.support import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/v1/bench.toml"
-SETUPS = ["over-the-air", "cabled", "two-hops"]
+SETUPS = ["over-the-air", "cabled", "two-hops", "rtl-sdr", "three-plutos"]
 
 
 def changed(tmp_path, old, new):
@@ -119,11 +119,66 @@ def test_several_relays_need_a_table_each(relays, tmp_path):
 @pytest.mark.parametrize("setup", SETUPS)
 def test_shipped_files_load_only_once_filled_in(setup, tmp_path):
     shipped = ROOT / "hardware" / setup / "bench.toml"
-    with pytest.raises(InputError, match=r"(?s)frequency_hz: missing.*relay\.uri: missing"):
+    with pytest.raises(InputError, match=r"(?s)frequency_hz: missing.*relay(\.1)?\.uri: missing"):
         load_bench(shipped)
     filled = tmp_path / "bench.toml"
     filled.write_text(re.sub(r"^# (\w+ = )", r"\1", shipped.read_text(), flags=re.M))
-    assert load_bench(filled).setup == setup
+    assert load_bench(filled).setup in (setup, "over-the-air")
     scenario = load_scenario(shipped.with_name("scenario.toml"))
     assert scenario.eavesdroppers
     assert 0 < scenario.source.angle_deg < 180 or setup == "cabled", "in front of the antennas"
+
+
+def listing(tmp_path, probes=(90, 60), relays=1, setup="over-the-air", more=""):
+    tables = [f'[[relay]]\nuri = "ip:127.0.0.1:{n + 1}"' for n in range(relays)]
+    tables += [
+        f'[[probe]]\nuri = "rtl_tcp:127.0.0.1:{n + 1}"\nangle_deg = {angle_deg}'
+        for n, angle_deg in enumerate(probes)
+    ]
+    path = tmp_path / "bench.toml"
+    path.write_text("\n".join([f'setup = "{setup}"\nfrequency_hz = 915e6', *tables, more]))
+    return path
+
+
+def test_fixed_probes_and_boards_keep_their_order(tmp_path):
+    bench = load_bench(listing(tmp_path, probes=(90, -30.5), relays=2))
+    assert list(bench.radios) == ["relay.1", "relay.2", "probe.1", "probe.2"]
+    assert bench.fixed_angles_deg == (90, -30.5)
+    assert (bench.probe_at(329.5), bench.probe_at(90.1)) == ("probe.2", None)
+    one = listing(tmp_path, probes=[90])
+    doubled = load_bench(one)
+    one.write_text(one.read_text().replace("[[probe]]", "[Probe]").replace("angle_d", "Angle_d"))
+    assert load_bench(one) == doubled
+    assert doubled.fixed_angles_deg == (90,)
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ({"probes": range(17)}, "17 probes. Give at most 16"),
+        ({"probes": (10, 20, -350)}, r"probe\.3\.angle_deg: the same as probe\.1"),
+        ({"probes": (10, "nan")}, r"probe\.2\.angle_deg = nan"),
+        ({"more": '[[probe]]\nuri = "ip:127.0.0.1:9"'}, r"probe\.3\.angle_deg: missing"),
+        ({"more": "angel_deg = 3"}, r"probe\.2\.angel_deg: unknown key. Did you mean angle_deg"),
+        ({"more": "[positioner]"}, r"stand still. Remove \[positioner\]"),
+        ({"relays": 5}, "5 boards. Give 1 to 4"),
+        ({"relays": 2, "probes": (), "setup": "cabled"}, 'only with setup = "over-the-air"'),
+        ({"more": '[[relay]]\nuri = "usb:1.2"\ntx_gain_db = -9'}, "every board the same gain"),
+        ({"more": '[[relay]]\nuri = "rtl_tcp:127.0.0.1"'}, r"relay\.2\.uri: .* can only receive"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_among_several_radios_is_named(content, complaint, tmp_path):
+    with pytest.raises(InputError, match=complaint):
+        load_bench(listing(tmp_path, **content))
+
+
+def test_a_fixed_probe_may_change_its_gain_and_address_but_not_its_angle(tmp_path):
+    stored = load_bench(listing(tmp_path)).identity()
+    path = listing(tmp_path, more="rx_gain_db = 20")
+    path.write_text(path.read_text().replace("127.0.0.1", "localhost"))
+    assert load_bench(path).changes_since(stored, bench_noise=False) == []
+    moved = load_bench(listing(tmp_path, probes=(90, 61)))
+    assert moved.changes_since(stored, bench_noise=False) == [
+        "bench.probe.2.angle_deg was 60.0 and is now 61.0"
+    ]

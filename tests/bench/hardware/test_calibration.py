@@ -75,6 +75,19 @@ def test_a_saved_one_holds_until_something_changes(tmp_path):
 
 
 @on_radios
+def test_an_fmcomms5_loses_its_phase_between_runs_and_is_calibrated_again(tmp_path, caplog):
+    saved, model = tmp_path / "saved.json", model_of("fmcomms5")
+    with emulated("fmcomms5", tmp_path) as room:
+        calibrate(room.path, model.scenario).save(saved)
+        with open_bench(room.path, model, calibration=saved) as bench:
+            errors = hidden_errors(room, 4)[0]
+    assert "saved.json: the array is calibrated again" in caplog.text
+    used = Calibration.model_validate(bench.metadata()["calibration"])
+    assert used._errors == pytest.approx(errors, rel=0.01)
+    assert load_calibration(saved)._errors != pytest.approx(errors, rel=0.1)
+
+
+@on_radios
 def test_a_positioner_that_turns_the_other_way_is_caught(tmp_path):
     with emulated("fmcomms5", tmp_path) as room:
         edit(room.path, direction=1, offset_deg=-90)

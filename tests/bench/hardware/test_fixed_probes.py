@@ -1,8 +1,11 @@
 """Probes that stand still: their scales, their faults, and bursts of any samples to them."""
 
+import re
+
 import numpy as np
 import pytest
 
+import dmrelay
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.doctor import doctor
@@ -10,7 +13,8 @@ from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._model.channels import probe_gains
 from dmrelay._phy.randomness import Keystream
 from dmrelay._workflows.link import Link, Probe
-from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of
+from tests.bench.hardware.rooms import assert_silent, edit, emulated, model_of, scenario_of
+from tests.support import ROOT
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 ANGLES = [60.0, 90.0, 120.0]
@@ -97,6 +101,9 @@ def test_a_moving_receiver_is_no_fault_and_a_standing_probe_calibrates_again(tmp
         retunes = room.radios["relay"].controls.retunes.total()
         room.element_phases_deg[1] = 40
         bench.recalibrate()
+        room.probe_gains_db[1] = -np.inf
+        with pytest.raises(DeviceError, match="hears no frame at 60"):
+            bench.recalibrate()  # which must leave the last calibration in force
         [moved, _], [expected] = bench.sound(), probe_gains(model.scenario, [120])
         assert room.radios["relay"].controls.retunes.total() == retunes
     assert misfit(moved, expected) < 1e-4
@@ -118,3 +125,26 @@ def test_a_burst_comes_back_as_the_model_says_with_its_noise(name, probes, tmp_p
             noise_mw = np.mean(np.abs(heard - expected) ** 2, axis=0)
             assert np.mean(np.abs(expected) ** 2) > 4 * scenario.power.noise_mw
             assert noise_mw == pytest.approx(3 * scenario.power.noise_mw, rel=0.15)
+
+
+def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach(tmp_path):
+    scenario = dmrelay.load_scenario(ROOT / "hardware/rtl-sdr/scenario.toml")
+    options = {"scenario": scenario, "probes": [90, 60], "probe_device": "rtl-sdr"}
+    with emulated("pluto", tmp_path, **options) as room:
+        text = (ROOT / "hardware/rtl-sdr/bench.toml").read_text()
+        for server in room.servers.values():
+            text = re.sub("# uri.*", f'uri = "{server.uri}"', text, count=1)
+        text = text.replace("# frequency_hz", "frequency_hz")
+        for key, value in ("frequency_hz", 2450e6), ("sample_rate_hz", 4e6):
+            room.path.write_text(text)
+            edit(room.path, **{key: value})
+            with pytest.raises(InputError, match=rf"probe\.1: {key} is .*an RTL-SDR takes"):
+                calibrate(room.path, scenario)
+        room.path.write_text(text)
+        assert room.radios["relay"].emissions == []
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,90", bits=20_000)
+        run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
+        assert dmrelay.silence(bench=room.path) == [room.servers["relay"].uri]
+    assert run.verdict.agrees, run.verdict.reasons
+    rated = run.model.worst_case_secrecy_rate
+    assert run.measured.worst_case_secrecy_rate == pytest.approx(rated, abs=0.1)
