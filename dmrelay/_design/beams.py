@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from dmrelay._design.design import Array
-from dmrelay._design.problem import Problem
+from dmrelay._design.problem import NEGLIGIBLE, Problem
 
 _RANK_PRICE = 2e-5  # what may be given up, in bit/s/Hz, for fewer AN beams
 
@@ -40,12 +40,16 @@ def repair(problem: Problem, beams: Array) -> Array:
 def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None = None) -> Array:
     """Feasible beams with the fewest AN columns that keep the `merit`, in bit/s/Hz.
 
-    Without a merit, they are the fewest columns that give everyone the same AN.
+    Without a merit, all the AN is kept as it is. Fewer beams would have deeper nulls once the
+    elements have errors.
     """
     if not beams.any():
         return beams[:, :2]
     axes, amplitudes, _ = np.linalg.svd(beams[:, 1:], full_matrices=False)
     an = axes * amplitudes
+    if merit is None:
+        kept = max(1, np.count_nonzero(amplitudes > NEGLIGIBLE))
+        return repair(problem, np.column_stack([beams[:, 0], an[:, :kept]]))
     # A real channel hears f + jg as it hears f and g together. But a group can cancel one beam.
     if not np.iscomplexobj(an) and problem.groups is None:
         an, quadrature = an[:, ::2].astype(complex), an[:, 1::2]
@@ -58,8 +62,6 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None 
         kept = ordered[:, : 1 + rank]
         return repair(problem, kept * math.sqrt(load / problem.load(kept)))
 
-    if merit is None:
-        return strongest(an.shape[1])
     wanted = merit(strongest(an.shape[1])) - _RANK_PRICE
     if merit(strongest(1)) >= wanted:
         return strongest(1)

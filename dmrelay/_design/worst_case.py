@@ -35,7 +35,7 @@ _MAX_ROUNDS = 30
 _ANGLES_PER_LOBE = 3
 _MAX_ANGLES = 3000  # in the first grid. The time grows with their cube, to minutes here
 _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB scatter 0.4 %
-_QUICK_STRAY = 4e-3  # which usually costs less than ROBUSTNESS_COST
+_QUICK_STRAY = 2e-2  # for a channel that is tracked, and not calibrated at each angle
 _QUICK_RATE = 0.2  # bit/s/Hz
 _DEAREST = 0.05  # of the rate, which a small rate pays for robustness at most
 _SPENT_ON_GRID = 0.8  # of that cost; the rest is left for peaks between the grid's angles
@@ -68,7 +68,7 @@ def worst_case(
             break
         places = np.vstack([places, missed])
     _, problem, beams = max(rounds, key=lambda result: result[0])
-    if scenario.guard:  # fewer AN beams would bring the nulls back
+    if scenario.guard:
         return problem, tidy(problem, beams), bound
 
     def true_rate(fewer: Array) -> float:

@@ -11,7 +11,7 @@ from dmrelay._scenario.templates import write_templates
 from tests.support import dmrelay
 
 
-@pytest.mark.parametrize("setup", get_args(Setup))
+@pytest.mark.parametrize("setup", [*get_args(Setup), "rtl-sdr", "three-plutos"])
 def test_each_setup_solves_and_its_bench_loads_only_once_filled_in(setup, tmp_path):
     scenario_path, bench, wiring = write_templates(tmp_path / "new", setup=setup)
     scenario = load_scenario(scenario_path)
@@ -20,7 +20,7 @@ def test_each_setup_solves_and_its_bench_loads_only_once_filled_in(setup, tmp_pa
     with pytest.raises(InputError, match="frequency_hz: missing"):
         load_bench(bench)
     bench.write_text(re.sub("(?m)^# (uri|frequency_hz) =", r"\1 =", bench.read_text()))
-    assert load_bench(bench).setup == setup
+    assert load_bench(bench).setup == (setup if setup in get_args(Setup) else "over-the-air")
 
 
 def test_every_optional_key_of_the_simulation_may_be_switched_on(tmp_path):

@@ -42,7 +42,7 @@ def init(
     if others:
         bench, wiring = others
         stdout.print(
-            f"Wire the radios as {wiring} shows. Set uri and frequency_hz in {bench}, then:\n"
+            f"Wire the radios as {wiring} shows. Fill in uri and frequency_hz in {bench}, then:\n"
             f"    dmrelay doctor {scenario} --bench {bench}\n"
-            f"    dmrelay sweep {scenario} --bench {bench}"
+            f"    dmrelay sweep {scenario} --bench {bench}{' --adapt' * (setup == 'rtl-sdr')}"
         )

@@ -11,7 +11,9 @@ from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
 from dmrelay._scenario.templates.examples import examples
 
-Template = Literal["over-the-air", "cabled", "two-hops", "simulation", "own-scheme"]
+Template = Literal[
+    "over-the-air", "cabled", "two-hops", "rtl-sdr", "three-plutos", "simulation", "own-scheme"
+]
 
 
 def write_templates(
