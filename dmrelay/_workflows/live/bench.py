@@ -28,13 +28,18 @@ _CONSTELLATION_POINTS = 400
 
 
 class LiveBench:
-    """At the start, every node must stand where the scenario puts it."""
+    """At the start every probe must stand at its known angle, as a reference for what follows."""
 
     def __init__(self, bench: Bench, scenario: Scenario, picture: PictureStream) -> None:
         self.bench, self.start, self.picture = bench, scenario, picture
         self._link = Link(bench, silent(scenario))
         self.place(bench_sites(scenario, bench) if bench.radiates else node_sites(scenario))
-        self.take_references(scenario.receiver.angle_deg)
+        self.drift = DriftWatch()
+        self._play(silent(scenario))
+        known_deg = {site.name: site.node.angle_deg for site in self.sites}
+        self.tracker = Tracker(
+            scenario, [(known_deg[name], h) for name, h in self.channels.items()]
+        )
 
     @classmethod
     def simulated(cls, scenario: Scenario, picture: PictureStream, seed: int) -> Self:
@@ -56,14 +61,6 @@ class LiveBench:
         self._probes = [Probe(n, gain(s.node.distance_m) / reference) for n, s in enumerate(sites)]
         self.channels: dict[str, ComplexArray] = {}
         """The channel h of each probe that found the last frame, by the probe's name."""
-
-    def take_references(self, receiver_deg: float) -> None:
-        """Sound the probes at their known angles. Tracking and drift are judged against that."""
-        self.drift = DriftWatch()
-        self._play(silent(self.start))
-        known_deg = {s.name: s.node.angle_deg for s in self.sites} | {"receiver": receiver_deg}
-        references = [(known_deg[name], h) for name, h in self.channels.items()]
-        self.tracker = Tracker(self.start, references)
 
     def sound(self, scenario: Scenario) -> None:
         """Find the receiver with a frame that holds no message."""

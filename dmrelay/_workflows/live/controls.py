@@ -27,10 +27,6 @@ class Move(_Strict):
         return {f"{key}.angle_deg": self.angle_deg, f"{key}.distance_m": self.distance_m}
 
 
-class Calibrate(_Strict):
-    angle_deg: float | None = Field(None, ge=-360, le=360)
-
-
 class Control(_Strict):
     """One change. Exactly one field is given, so that a request is never applied in part."""
 
@@ -38,7 +34,7 @@ class Control(_Strict):
     artificial_noise: bool | None = None
     paused: bool | None = None
     walking: bool | None = None
-    calibrate: Calibrate | None = None
+    calibrate: Literal[True] | None = None
     move: Move | None = None
     elements: int | None = Field(None, ge=2, le=MOST_ELEMENTS)
     relay_dbm: float | None = None

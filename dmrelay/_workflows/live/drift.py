@@ -32,23 +32,21 @@ class DriftWatch:
             aligned = change * np.exp(1j * np.angle(np.vdot(change, old)))  # frames share no phase
             self._changes[name] = old + _SMOOTHING * (aligned - old)
 
-    def undone(self, channel: ComplexArray) -> ComplexArray:
-        """What a channel would be without the drift."""
-        return np.asarray(channel * np.exp(-1j * np.angle(self._drift())))
-
     def warning(self, tracker: Tracker, receiver: ComplexArray) -> str | None:
         """What the user must know about the angle that `tracker` takes from this channel."""
         if not self._changes:
-            return "No standing probe hears the relay, so drift cannot be told from movement."
-        if (phase_deg := widest_phase_deg(self._drift())) < _NOTABLE_PHASE_DEG:
+            return (
+                "No standing probe hears the relay, so drift cannot be told from movement. Put "
+                "the receiver back where it started before you calibrate again."
+            )
+        drift = min(self._changes.values(), key=widest_phase_deg)
+        if (phase_deg := widest_phase_deg(drift)) < _NOTABLE_PHASE_DEG:
             return None
-        shift_deg = wrap_deg(tracker.angle_deg(receiver) - tracker.angle_deg(self.undone(receiver)))
+        undone = receiver * np.exp(-1j * np.angle(drift))
+        shift_deg = wrap_deg(tracker.angle_deg(receiver) - tracker.angle_deg(undone))
         name, *others = self._changes
         unless = "" if others else f", unless {name} was moved"
         return (
             f"The elements have drifted apart by {phase_deg:.0f} degrees of phase{unless}. That "
             f"shifts the tracked angle by about {shift_deg:+.1f} degrees. Calibrate again."
         )
-
-    def _drift(self) -> ComplexArray:
-        return min(self._changes.values(), key=widest_phase_deg, default=np.ones(1, complex))

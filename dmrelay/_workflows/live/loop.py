@@ -119,24 +119,16 @@ class LiveLink:
         self._bench.tracker.update(None)
         self._must_sound = True
 
-    def calibrate(self, angle_deg: float | None = None) -> None:
-        """Calibrate the radios again, on the receiver's probe.
+    def calibrate(self) -> None:
+        """Calibrate the radios again, on a probe that stands still.
 
-        Args:
-            angle_deg: Where the receiver stands now. By default this is the tracked angle, less
-                the drift that the standing probes have seen.
+        If the receiver is the only probe, first put it back where it started.
         """
-        bench = self._bench
-        if not isinstance(bench.bench, RadioBench):
+        if not isinstance(radios := self._bench.bench, RadioBench):
             raise InputError("A simulated array does not drift, so it needs no calibration.")
         self.pause()
-        if angle_deg is None:
-            bench.sound(self._scenario)
-            if (channel := bench.channels.get("receiver")) is None:
-                raise InputError("The receiver is lost. Bring it back, and then calibrate.")
-            angle_deg = bench.tracker.angle_deg(bench.drift.undone(channel))
-        bench.bench.recalibrate(angle_deg)
-        bench.take_references(angle_deg)
+        radios.recalibrate()
+        self._bench.drift.update({})
 
     def __iter__(self) -> Self:
         return self

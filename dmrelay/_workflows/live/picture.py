@@ -40,7 +40,7 @@ class PictureStream:
     def next_frame(self, count: int) -> Bits:
         self._indices = (self._indices[-1] + 1 + np.arange(count)) % len(self._bits)
         self._scrambler = Keystream.secret().bits(count)
-        return self._bits[self._indices] ^ self._scrambler
+        return np.asarray(self._bits[self._indices] ^ self._scrambler)
 
     def deliver(self, probe: str, decided: Bits) -> None:
         """Write a probe's decisions on the last frame into its copy."""

@@ -83,7 +83,7 @@ class Server:
         due_s = time.monotonic() + _TURN_S
         if not self._session.paused:
             self._session.step()
-            self._publish()
+        self._publish()
         waiting = self._requests.qsize()  # these run even if the turn was late
         with suppress(queue.Empty):
             while (spare_s := due_s - time.monotonic()) > 0 or waiting > 0:

@@ -61,7 +61,7 @@ class Session:
         elif control.walking is not None:
             link.walking = control.walking
         elif control.calibrate:
-            link.calibrate(control.calibrate.angle_deg)
+            link.calibrate()
         elif control.paused is not None:
             self.paused = control.paused
             link.pause()

@@ -27,6 +27,12 @@ def live(
 ) -> Iterator[LiveLink]:
     """Run a link that follows its receiver. Radios are silent once the block ends.
 
+    >>> with dmrelay.live(dmrelay.load_scenario("lecture")) as link:
+    ...     link.change({"receiver.angle_deg": 100})
+    ...     turn = next(link)
+    >>> round(turn.tracked_deg), turn.probes[0].ber
+    (100, 0.0)
+
     Args:
         scenario: The array, the powers and where everyone stands at the start. By default, the
             paper's BER experiment.

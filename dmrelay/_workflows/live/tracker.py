@@ -34,7 +34,7 @@ class Tracker:
     """Matches a channel against the array's steering vectors, which is the ML estimate.
 
     Real antennas bias that estimate by several degrees. `references` take most of the bias out of
-    a line array. They are the channels of probes at known angles, the receiver's first.
+    a line array. They are the channels of probes at known angles.
     """
 
     def __init__(

@@ -14,12 +14,15 @@ export async function request(change, subject = Symbol()) {
   sending = true;
   for (const [key, next] of waiting) {
     waiting.delete(key);
-    const refusal = await post(next);
-    find("#refusal").hidden = !refusal;
-    setText(find("#refusal"), refusal ? `Nothing was changed. ${refusal}` : "");
+    showRefusal(await post(next));
   }
   sending = false;
   if (settings) showControls(settings);
+}
+
+function showRefusal(reason) {
+  find("#refusal").hidden = !reason;
+  setText(find("#refusal"), reason ? `Nothing was changed. ${reason}` : "");
 }
 
 async function post(change) {
@@ -58,11 +61,12 @@ for (const input of inputs) {
   });
 }
 
+// A refusal stays until the user does something else.
+for (const event of ["pointerdown", "keydown"]) addEventListener(event, () => showRefusal(null));
+
 find("#add").addEventListener("click", () => request({ add_eavesdropper: true }));
 find("#calibrate").addEventListener("click", async ({ target }) => {
-  const typed = find("#true-angle");
   setText(target, "Calibrating…");
-  await request({ calibrate: { angle_deg: typed.value ? typed.valueAsNumber : null } }, target);
+  await request({ calibrate: true }, target);
   setText(target, "Calibrate again");
-  typed.value = "";
 });

@@ -23,9 +23,9 @@ function arc(first, last, r) {
   return `${point(first, r)}${through((first + last) / 2)}${through(last)}`;
 }
 
-function label(text, degrees, r) {
+function label(text, degrees, r, attributes = {}) {
   const [x, y] = point(degrees, r);
-  return svg("text", { x, y }, text);
+  return svg("text", { x, y, ...attributes }, text);
 }
 
 function drawGrid() {
@@ -34,7 +34,7 @@ function drawGrid() {
   const parts = [svg("circle", { r: EDGE })];
   for (let ring = 1; ring * stepM < 0.97 * radiusM; ring++) {
     const r = (EDGE * ring * stepM) / radiusM;
-    parts.push(svg("circle", { r }), label(`${+(ring * stepM).toPrecision(3)} m`, 200, r));
+    parts.push(svg("circle", { r }), label(`${+(ring * stepM).toPrecision(3)} m`, 200, r, { class: "ring" }));
   }
   for (let degrees = -150; degrees <= 180; degrees += 30) {
     parts.push(svg("path", { d: `M0 0L${point(degrees, EDGE)}` }));
@@ -56,7 +56,7 @@ function drawRelay(elements) {
 function drawZones({ map, nodes }) {
   const wedges = map.guard_deg.flatMap(([first, last], n) => [
     svg("path", { class: "guard", d: `M0 0L${arc(first, last, EDGE)}z` }),
-    label(n ? "Its mirror image" : "Guard zone", (first + last) / 2, 0.92 * EDGE),
+    label(n ? "Mirror image" : "Guard zone", (first + last) / 2, 0.92 * EDGE),
   ]);
   const known = (map.known_deg ?? []).map(([first, last]) =>
     svg("path", { class: "known", d: `M${arc(first, last, EDGE)}` }),

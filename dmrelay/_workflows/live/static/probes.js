@@ -57,6 +57,7 @@ function berText({ ber }) {
 }
 
 export function showProbes(state) {
+  find("#probes").classList.toggle("many", state.probes.length > 4);
   syncChildren(find("#probes"), state.probes, createCard, (card, probe, index) => {
     card.classList.toggle("idle", probe.ber === null);
     card.classList.toggle("reads", reads(probe, state));

@@ -1,0 +1,39 @@
+"""Scenarios and a served page for the tests of `dmrelay live`."""
+
+import threading
+from contextlib import contextmanager
+from itertools import islice
+
+import dmrelay
+from dmrelay._workflows.live.server import Server, listen
+from dmrelay._workflows.live.session import Session
+
+
+def lecture(**values):
+    """The bundled example. A key's dots are written as double underscores."""
+    dotted = {key.replace("__", "."): value for key, value in values.items()}
+    return dmrelay.load_scenario("lecture").with_values(dotted)
+
+
+def after(link, turns):
+    """The last of so many turns."""
+    return list(islice(link, turns))[-1]
+
+
+@contextmanager
+def served(link, port=0):
+    """A server whose loop runs on a thread."""
+    stop = threading.Event()
+
+    def run():
+        while not stop.is_set():
+            server.step()
+
+    with listen(port) as listener, Server(Session(link), listener) as server:
+        loop = threading.Thread(target=run)
+        loop.start()
+        try:
+            yield server
+        finally:
+            stop.set()
+            loop.join()

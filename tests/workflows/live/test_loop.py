@@ -1,0 +1,188 @@
+"""The loop in simulation."""
+
+import csv
+import gc
+from itertools import islice
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import dmrelay
+from dmrelay._design.decodability import READABLE_BER
+from dmrelay._workflows.link import Link
+from tests.workflows.live.support import after, lecture
+
+
+@pytest.fixture
+def link():
+    with dmrelay.live(lecture()) as link:
+        yield link
+
+
+def wrong_pixels(turn, probe):
+    return np.mean(np.asarray(turn.probes[probe].picture) != np.asarray(turn.probes[0].picture))
+
+
+def test_the_beam_follows_a_receiver_that_sets_off_and_stops(link):
+    standing_db = next(link).probes[0].sinr_db
+    for angle_deg in (*range(91, 101), 100, 100):
+        link.change({"receiver.angle_deg": angle_deg})
+        turn = next(link)
+        assert turn.tracked_deg == pytest.approx(angle_deg, abs=0.3)
+        assert turn.probes[0].sinr_db > standing_db - 3
+        assert all(probe.ber > 10 * READABLE_BER for probe in turn.probes[1:])
+    assert turn.model.scenario.receiver.angle_deg == pytest.approx(100, abs=0.3)
+
+
+def test_the_relay_learns_of_a_jump_only_from_the_soundings(link):
+    next(link)
+    link.change({"receiver.angle_deg": 110, "receiver.distance_m": 50})
+    missed, found = next(link), next(link)
+    assert missed.model.scenario.receiver.angle_deg == pytest.approx(90, abs=0.3)
+    assert missed.probes[0].ber > 0.1
+    assert (found.tracked_deg, found.tracked_m) == pytest.approx((110, 50), rel=0.02)
+    assert found.probes[0].errors == 0
+
+
+def test_what_is_measured_agrees_with_the_model(link):
+    turn = next(link)
+    assert [p.name for p in turn.probes] == [
+        "receiver",
+        "eavesdropper 1",
+        "eavesdropper 2",
+        "harvester",
+    ]
+    assert all(probe.bits >= 20_000 for probe in turn.probes)
+    sinrs = [10 ** (probe.sinr_db / 10) for probe in turn.probes]
+    assert turn.secrecy_rate == pytest.approx(np.log2((1 + sinrs[0]) / (1 + max(sinrs[1:3]))) / 2)
+    assert turn.secrecy_rate == pytest.approx(turn.secrecy_rate_model, abs=0.1)
+    assert turn.harvest_mw == pytest.approx(turn.model.harvest_mw, rel=0.08)
+    for probe, sinr in zip(turn.probes, sinrs, strict=True):
+        assert probe.ber == pytest.approx(
+            turn.model.scenario.waveform.constellation.ber(sinr), abs=0.05
+        )
+
+
+def test_a_standing_receiver_keeps_its_design_and_gets_fresh_bits_and_an(link, monkeypatch):
+    frames, relay_input = [], Link._relay_input
+
+    def record(self, bits, *arguments):
+        frames.append((bits, relay_input(self, bits, *arguments)))
+        return frames[-1][1]
+
+    first = next(link)
+    monkeypatch.setattr(Link, "_relay_input", record)
+    link._bench.picture._bits[:] = 0
+    assert after(link, 2).model is first.model
+    (bits, frame), (later_bits, later_frame) = frames
+    assert np.mean(bits != later_bits) == pytest.approx(0.5, abs=0.03)
+    assert (
+        abs(np.vdot(frame.an_draws, later_frame.an_draws))
+        < 0.1 * np.vdot(frame.an_draws, frame.an_draws).real
+    )
+
+
+def test_an_eavesdroppers_picture_clears_without_the_an(link):
+    assert wrong_pixels(after(link, 4), 2) > 0.8
+    link.artificial_noise = False
+    turn = after(link, 4)
+    assert turn.stopped is None
+    assert wrong_pixels(turn, 2) < 0.05
+
+
+def test_the_message_stops_while_the_receiver_is_lost(link):
+    link.change({"receiver.distance_m": 1e5})
+    turn = after(link, 2)
+    assert "receiver is lost" in turn.stopped
+    assert [(p.locked, p.ber) for p in turn.probes[:2]] == [(False, None), (True, None)]
+    assert turn.secrecy_rate is None
+    link.change({"receiver.distance_m": 70, "receiver.angle_deg": 80})
+    assert after(link, 2).probes[0].ber == 0
+
+
+def test_nothing_of_the_message_leaves_while_no_rate_remains(link, monkeypatch):
+    next(link)
+    link.change({"eavesdropper.1.angle_deg": 90})
+    waveforms, bench = [], link._bench.bench
+    transmit = bench.transmit
+    monkeypatch.setattr(bench, "transmit", lambda sent: transmit(waveforms.append(sent) or sent))
+    turn = next(link)
+    assert "No secrecy rate remains" in turn.stopped
+    assert turn.tracked_deg == pytest.approx(90, abs=0.3)
+    blocks = np.abs(bench.layout.blocks(waveforms[0][:: bench.layout.samples_per_symbol]))
+    assert blocks[:, 2:-1].max() < 1e-3 * blocks[:, 0].max()
+
+
+def test_a_scheme_that_fails_on_the_way_only_stops_the_message():
+    def narrow(scenario):
+        return dmrelay.solve(scenario, "zf") if scenario.receiver.angle_deg < 95 else 1 / 0
+
+    with dmrelay.live(lecture(guard=None), narrow) as link:
+        link.change({"receiver.angle_deg": 100})
+        assert "no design for this position" in next(link).stopped
+        link.change({"receiver.angle_deg": 85})
+        assert after(link, 2).probes[0].ber == 0
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [({"power.relay_dbm": 0}, "harvester.min_dbm"), ({"array.elements": 1}, "2 or more")],
+)
+def test_an_impossible_change_keeps_the_last_design(link, values, cause):
+    before = next(link)
+    with pytest.raises(dmrelay.InputError, match=cause):
+        link.change(values)
+    assert link.scenario == lecture()
+    assert next(link).model is before.model
+
+
+def test_the_array_can_change_while_the_receiver_walks(link):
+    link.walking = True
+    assert after(link, 3).tracked_deg == pytest.approx(93, abs=0.3)
+    link.change({"array.elements": 8})
+    turn = next(link)
+    assert (len(turn.model.W), turn.probes[0].ber) == (8, 0)
+    assert turn.tracked_deg == pytest.approx(94, abs=0.3)
+
+
+def test_turns_leave_nothing_behind(link):
+    link.walking = True
+    after(link, 12)
+    gc.collect()
+    assert sum(isinstance(thing, dmrelay.Turn) for thing in gc.get_objects()) <= 1
+
+
+def test_the_log_has_a_row_for_each_turn_and_is_never_overwritten(tmp_path):
+    with dmrelay.live(lecture(), out=tmp_path / "day") as link:
+        turns = list(islice(link, 3))
+        rows = list(csv.DictReader((tmp_path / "day/live.csv").read_text().splitlines()))
+    assert [(row["frame"], row["origin"]) for row in rows] == [(n, "simulation") for n in "123"]
+    assert [float(row["secrecy_rate"]) for row in rows] == [turn.secrecy_rate for turn in turns]
+    assert float(rows[0]["eavesdropper_sinr_db"]) == max(p.sinr_db for p in turns[0].probes[1:3])
+    with pytest.raises(dmrelay.InputError, match="earlier run"), dmrelay.live(out=tmp_path / "day"):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("mode", "colour", "name", "decoded"),
+    [
+        ("RGB", (255, 0, 0), "a.jpg", (255, 0, 0)),
+        ("RGBA", (0, 0, 0, 0), "a.png", (255, 255, 255)),
+        ("I;16", 100, "a.png", (0, 0, 0)),
+    ],
+)
+def test_a_users_picture_arrives(tmp_path, mode, colour, name, decoded):
+    Image.new(mode, (300, 200), colour).save(tmp_path / name)
+    with dmrelay.live(lecture(), picture=tmp_path / name) as link:
+        copy = after(link, 4).probes[0].picture.convert("RGB")
+    assert max(copy.getcolors())[1] == decoded
+
+
+def test_a_file_that_is_no_picture_is_refused(tmp_path):
+    (tmp_path / "a.png").write_text("hello")
+    with (
+        pytest.raises(dmrelay.InputError, match="not a picture"),
+        dmrelay.live(picture=tmp_path / "a.png"),
+    ):
+        pass
