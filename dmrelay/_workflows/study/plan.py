@@ -63,7 +63,7 @@ class Study(Table):
     plot_rate: str | None = Field(None, description='Name the column to plot, as "worst-case".')
     heat_map: bool = False
     labels: dict[str, Annotated[str, Field(min_length=1, max_length=200)]] = Field(
-        {}, description='Put the labels below [labels], as srm = "Proposed".'
+        {}, description='Below [labels], write srm = "Proposed" or the like.'
     )
 
     _origin: str = PrivateAttr("study")

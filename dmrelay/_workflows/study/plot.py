@@ -73,7 +73,8 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
     groups = list(grouped(rows, keys).values())
     shown = groups if study.heat_map else groups[:: math.ceil(len(groups) / _MOST_PANELS)]
     count = len(columns) * len(shown)
-    abreast = 1 if size == "column" else min(len(shown) if len(shown) > 1 else count, _ABREAST)
+    in_a_row = len(shown) if len(shown) > 1 else count
+    abreast = 1 if size == "column" else math.ceil(in_a_row / math.ceil(in_a_row / _ABREAST))
     down = math.ceil(count / abreast)
     inches = max(7.0, 1.2 + 3.5 * abreast), 1.3 + 3.2 * down, 1.0 + 2.0 * down
     with style.sized(size, *inches) as figure:

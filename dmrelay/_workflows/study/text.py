@@ -34,11 +34,12 @@ def _counted(some: list[Row], rows: list[Row]) -> str:
 
 
 def _harvest_outages(rows: list[Row]) -> Iterator[str]:
-    rows = [row for row in rows if row["harvest_outage"] is not None]
     for (scheme,), own in grouped(rows, ["scheme"]).items():
-        outages = [row["harvest_outage"] for row in own]
+        if not (outages := [r["harvest_outage"] for r in own if r["harvest_outage"] is not None]):
+            continue
         ends = dict.fromkeys(f"{100 * end(outages):.3g}" for end in (min, max))
-        yield f"Harvest outage of {scheme}: {' to '.join(ends)} % of the trials"
+        partly = f", in {len(outages)} of its designs" * (len(outages) < len(own))
+        yield f"Harvest outage: {' to '.join(ends)} % for {scheme}{partly}"
 
 
 def _secrecy_outages(study: Study, rows: list[Row]) -> Iterator[str]:

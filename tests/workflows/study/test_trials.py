@@ -88,7 +88,7 @@ def test_one_element_has_the_known_outages(k_db):
     row, k, snr, leak = evaluate(case), 10 ** (k_db / 10), 1e4 / 64, 1e4 / 1024
     needed = 10**0.8 / (0.8 * 1000 / 64)
     assert holds(row, "harvest_", ncx2.cdf(2 * (k + 1) * needed, 2, 2 * k))
-    if k_db == -300:  # Barros and Rodrigues, ISIT 2006, with 4^R for the two slots
+    if k_db == -300:  # P(1 + X <= 4^R (1 + Y)) for exponential SNRs X and Y
         assert holds(row, "", 1 - snr / (snr + 4 * leak) * np.exp(-(4 - 1) / snr))
 
 
