@@ -80,7 +80,7 @@ def solve_case(case: Case) -> tuple[Row, Model | None]:
     row = dict(zip(DESIGN_COLUMNS, values, strict=True)) | _run_trials(case, model)
     row["colluding_secrecy_rate"] = model.colluding_secrecy_rate
     row["eavesdropper_can_read"] = model._worst_sinr >= readable_sinr(case.scenario)
-    return {key: _rounded(value) for key, value in (row | verdict).items()}, model
+    return {key: rounded(value) for key, value in (row | verdict).items()}, model
 
 
 def brought_up_to_date(case: Case, row: Row) -> Row | None:
@@ -152,6 +152,6 @@ def _outage(prefix: str, failed: NDArray[np.bool_]) -> Row:
     return {prefix + column: value for column, value in zip(OUTAGE_COLUMNS, values, strict=True)}
 
 
-def _rounded(value: object) -> object:
+def rounded(value: object) -> object:
     """No solver is right to more digits than these."""
     return float(f"{value:.8g}") if isinstance(value, float) else value

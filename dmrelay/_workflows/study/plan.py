@@ -18,7 +18,7 @@ from dmrelay._scenario.nodes import PowerDbm
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._scenario.templates.examples import find_scenario
 from dmrelay._workflows.study import columns, grid
-from dmrelay._workflows.study.case import Case, Row
+from dmrelay._workflows.study.case import Case, Row, rounded
 
 PRESENTATION = ("target_outage", "plot_rate", "heat_map", "labels", "keep_infeasible")
 """The keys that change no number, so that they may differ when a study is resumed."""
@@ -112,7 +112,7 @@ class Study(Table):
             scenario = shared["scenario"] = grid.scenario_at(base, point)
             cells = {key: grid.cell(point[key]) for key in self.varied}
             if grid.HARVEST_FRACTION in point and scenario.harvester:
-                cells[columns.DEMAND_COLUMN] = round(scenario.harvester.min_mw, 15)
+                cells[columns.DEMAND_COLUMN] = rounded(scenario.harvester.min_mw)
             for scheme in self.schemes:
                 case = Case(scheme=grid.scheme_at(scheme, point, self._origin), **shared)
                 cases.append((cells | {"scheme": str(scheme)}, case))

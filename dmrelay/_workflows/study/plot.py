@@ -5,8 +5,6 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from dmrelay._errors import InputError
 from dmrelay._report import style
 from dmrelay._workflows.study.case import Row, grouped
@@ -97,7 +95,7 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
         figure.align_ylabels(grid)
         if len(shown) < len(groups):
             figure.suptitle(f"{len(shown)} of {len(groups)} combinations", size="medium")
-        _add_legend(figure, legend_entries(grid), title, narrow=size == "column")
+        _add_legend(figure, legend_entries(grid), title)
         style.save_figure(figure, path)
 
 
@@ -125,15 +123,11 @@ def _panel_title(study: Study, keys: list[str], row: Row) -> str:
     return "\n".join(name + value_of(study, k, row[k]) for name, k in zip(names, keys, strict=True))
 
 
-def _add_legend(figure: "Figure", entries: dict[str, Any], title: str, *, narrow: bool) -> None:
-    """Below the panels, in as many columns as fit."""
-    if entries:
-        lengths = np.array([len(label) for label in entries])
-        room_in = figure.get_figwidth() * (1 if narrow else 0.8)  # at 8 points
-        widths_in = {
-            count: sum(0.45 + 0.06 * part.max() for part in np.array_split(lengths, count))
-            for count in range(1, len(entries) + 1)
-        }
-        columns = max((count for count in widths_in if widths_in[count] <= room_in), default=1)
-        options: dict[str, Any] = {"title": title, "ncols": columns, "frameon": False}
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", **options)
+def _add_legend(figure: "Figure", entries: dict[str, Any], title: str) -> None:
+    """Below the panels, in as few rows as fit."""
+    options: dict[str, Any] = {"loc": "outside lower center", "title": title, "frameon": False}
+    for columns in dict.fromkeys(math.ceil(len(entries) / (n + 1)) for n in range(len(entries))):
+        legend = figure.legend(list(entries.values()), list(entries), ncols=columns, **options)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()

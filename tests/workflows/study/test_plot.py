@@ -54,6 +54,7 @@ def test_one_scheme_has_a_curve_for_each_value_and_a_panel_for_each_column(rows,
         "Secrecy outage at 2.5 bit/s/Hz",
         "Secrecy rate, the paper's objective (bit/s/Hz)",
     ]
+    assert figure.legends[0].get_window_extent().width <= figure.bbox.width
     bounds = next(line for line in figure.axes[0].lines if line.get_marker() == "v")
     assert bounds.get_ydata() == pytest.approx(1 - 0.025 ** (1 / 50))
 

@@ -195,9 +195,16 @@ def test_a_grid_may_be_written_in_several_ways(text, tmp_path):
     assert load(tmp_path, text).grid == {"power.relay_dbm": (20, 22.5, 25)}
 
 
-@pytest.mark.parametrize(("name", "designs"), [("calibration", 78), ("power-and-harvest", 1000)])
-def test_the_examples_load(name, designs):
-    assert f"Study of {designs} designs" in repr(load_study(ROOT / f"studies/{name}.toml"))
+@pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.toml")), ids=lambda path: path.stem)
+def test_each_example_runs_and_the_manual_shows_it_as_it_is(path, tmp_path):
+    study, manual = load_study(path), (ROOT / "docs/studies.md").read_text()
+    few = {"grid": {key: values[-1:] for key, values in study.grid.items()}}
+    few |= {"trials": min(study.trials, 10), "schemes": study.schemes[:2]}
+    rows = run_study(study.model_copy(update=few), out=tmp_path, workers=1)
+    assert all(row["worst_case_secrecy_rate"] is not None for row in rows)
+    assert f"dmrelay study studies/{path.name}" in manual
+    if path.stem != "power-and-harvest":
+        assert path.read_text().partition("\n[labels]")[0] in manual
 
 
 @pytest.mark.parametrize(
