@@ -9,7 +9,7 @@ from pydantic import JsonValue
 from dmrelay._bench.interface import Origin
 from dmrelay._bench.workers import BATCH_PROBES, open_workers
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channels, within_response
+from dmrelay._model.channels import probe_gains, within_response
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.impairments import Oscillator, SampleClock, distort
 from dmrelay._model.model import Model
@@ -74,8 +74,7 @@ def simulated_layout(
 ) -> FrameFormat:
     """A frame of up to about `bits` bits, on which a probe locks at the weakest of these angles."""
     scenario = model.scenario
-    h = channels(scenario, angles_deg, scenario.receiver.distance_m)
-    return _layout_for(scenario, h, samples_per_symbol, bits)
+    return _layout_for(scenario, probe_gains(scenario, angles_deg), samples_per_symbol, bits)
 
 
 def _layout_for(
@@ -180,7 +179,10 @@ class SimulatedBench:
 
     def metadata(self) -> Mapping[str, JsonValue]:
         room = ", in the scenario's room" if self._array.scenario.room.sizes else ""
-        return {"setup": f"Both hops and the array were simulated{room}; no radio took part."}
+        setup = f"Both hops and the array were simulated{room}; no radio took part."
+        if self._array.scenario.fading:
+            setup += f" The figures are for the one fading draw of seed {self._seed}, not a mean."
+        return {"setup": setup}
 
     def _sound(self, probes: Sequence[int]) -> list[Reception | None]:
         names = (str(self._angles_deg[probe]) for probe in probes)
@@ -192,4 +194,4 @@ class SimulatedBench:
         for node in filter(None, [scenario.receiver, scenario.harvester, *scenario.eavesdroppers]):
             reach_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
             gains = self._array.antennas(node.angle_deg + reach_deg * np.linspace(-1, 1, 5))
-            yield gains * np.sqrt(gain(node.distance_m) / gain(scenario.receiver.distance_m))
+            yield gains * np.sqrt(gain(node.distance_m) / gain(scenario.probe_distance_m))

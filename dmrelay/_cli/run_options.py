@@ -18,7 +18,7 @@ def option(text: str, *names: str, panel: str | None = None) -> typer.models.Opt
 DesignOption = Annotated[Path | None, option("Use this design file, and do not solve.")]
 AdaptOption = Annotated[bool, option("Sound the array first, and design for it.", "--adapt")]
 BenchOption = Annotated[Path | None, option("Measure on this bench file.", panel=RADIOS)]
-CalibrationOption = Annotated[Path | None, option("Use a saved one.", panel=RADIOS)]
+CalibrationOption = Annotated[Path | None, option("Use this saved calibration.", panel=RADIOS)]
 NoCalibrationOption = Annotated[
     bool, option("Leave the elements uncorrected.", "--no-calibration", panel=RADIOS)
 ]

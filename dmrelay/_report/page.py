@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dmrelay._files.atomic import write_atomically
-from dmrelay._report import secrecy, text
+from dmrelay._report import adaptation, assumptions, secrecy, text
 from dmrelay._report.figures import render_figure, render_figures
 from dmrelay._report.style import Size, check_format, check_size
 from dmrelay._results.agreement import RADIO_NULL_DB
@@ -21,8 +21,10 @@ _LONGEST_LIST = 16
 def write_report(run: Run, *, plots: str | None = None, size: Size = "screen") -> Path:
     """Write the tables, ber.png and report.html into the run's folder; return the page's path.
 
-    `plots` names a format, "pdf", "svg" or "png", in which every plot also goes to plots/, in the
-    `size` "screen" or "column".
+    Args:
+        run: The run to report, finished or not.
+        plots: "pdf", "svg" or "png", to write every plot to plots/ in that format as well.
+        size: The size of those plots: "screen", or "column" for a paper.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="90", bits=1000)
     >>> dmrelay.write_report(dmrelay.sweep(dmrelay.load_scenario(), settings, out="run")).name
@@ -68,6 +70,8 @@ def _render(template: str, run: Run, images: Mapping[str, bytes]) -> str:
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         text=text,
         secrecy=secrecy,
+        assumptions=assumptions,
+        adaptation=adaptation,
         rules=rules,
         flatten=_flatten,
     )

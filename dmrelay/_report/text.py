@@ -1,7 +1,8 @@
 """A run in sentences, for the terminal and for the page."""
 
 from dmrelay._design.decodability import READABLE_BER
-from dmrelay._results.beam import Beam, measured_beam, modelled_beam
+from dmrelay._report.assumptions import degrees, spans
+from dmrelay._results.beam import Beam, decodes, measured_beam, modelled_beam
 from dmrelay._results.point import SINR_CEILING_DB, Point
 from dmrelay._results.run import Run
 
@@ -42,7 +43,7 @@ def verdict_parts(run: Run) -> list[str]:
 
 def caveats(run: Run) -> list[str]:
     """What the verdict does not cover in this run."""
-    lines, attempts = [*run.verdict.notes] if run.verdict else [], run.record.earlier_attempts
+    lines, attempts = [*(run.verdict.notes if run.verdict else ())], run.record.earlier_attempts
     if not run.record.feasible:
         lines.append(
             "The design breaks the scenario's constraints, so its rates are not comparable."
@@ -51,6 +52,19 @@ def caveats(run: Run) -> list[str]:
         lines.append(
             f"The run was resumed after {early} of its angles. The radios' drift was checked "
             "only over the rest."
+        )
+    if not run.settings.artificial_noise:
+        lines.append("The artificial noise was switched off, but the model still has it.")
+    if run.settings.bench_noise:
+        lines.append(
+            f"Every node was given the bench's own noise, {run.record.probe_noise_dbm:.1f} dBm. "
+            "The designed figures are for the scenario's noise."
+        )
+    adaptation = run.record.adaptation
+    if adaptation and (own := sum(not adaptation.covers(p.reported_angle_deg) for p in run.points)):
+        lines.append(
+            f"At {own} of the angles the model rests on soundings in the measured frames "
+            "themselves, so the verdict tests only the signal chain there."
         )
     if any(point.sinr_model_db > SINR_CEILING_DB for point in run.points):
         lines.append(f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal.")
@@ -64,18 +78,32 @@ def ber_text(point: Point) -> str:
 
 
 def beam_lines(run: Run) -> list[str]:
+    """Where the relay's signal can be decoded at the receiver's distance, as far as is known."""
+    if run.record.fixed_angles_deg:
+        readers_deg = [point.angle_deg for point in run.points if decodes(run, point)]
+        readers = degrees(readers_deg) if readers_deg else "none"
+        return [f"Probes that decode (BER at most {READABLE_BER:g}): {readers}."]
     modelled = modelled_beam(run)
-    measured = measured_beam(run, modelled)
+    measured, model = measured_beam(run, modelled), "model"
+    if run.scenario.array.response:
+        model += f", which knows only {spans(modelled.known)}" * (modelled.known_deg < 360)
+    elif run.scenario.array.is_ideal_line:
+        model += ", on this side of the array"
+    swept_deg = [point.angle_deg for point in run.points if point.signal]
+    among = f"the {len(swept_deg)} measured angles" if len(swept_deg) != 1 else "the measured angle"
     return [
         f"Information beamwidth (BER at most {READABLE_BER:g}): {_width(measured)}; "
         f"model: {_width(modelled)}.",
-        f"Other directions that decode: {_others(measured)}; model: {_others(modelled)}.",
+        f"Other directions that decode, among {among}: {_others(measured)}; "
+        f"{model}: {_others(modelled)}.",
     ]
 
 
 def _width(beam: Beam) -> str:
     if beam.main is None:
         return "none at the receiver" if beam.seen else "no measured angle lies in the beam"
+    if beam.cut_off and beam.main[1] - beam.main[0] < 0.05:
+        return f"unknown, as no angle near {beam.main[0]:g} degrees was measured"
     width = f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
     return f"at least {width}" if beam.cut_off else width
 

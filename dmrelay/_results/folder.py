@@ -4,6 +4,7 @@ Each file in points/ and nodes/ is the original; the tables and the plots are ma
 """
 
 import json
+import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._bench.hardware.calibration import Calibration
-from dmrelay._errors import DmrelayError, InputError
+from dmrelay._errors import DmrelayError, InputError, option
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
@@ -60,14 +61,25 @@ _FIRST_COUNTS_S = 1.0
 @contextmanager
 def claim(folder: Path, *, resume: bool) -> Iterator[Run | None]:
     """Hold the folder against other runs, and yield the run in it that is to be resumed."""
-    with holding(folder):
-        yield _earlier_run(folder, resume)
+    made = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+    try:
+        with holding(folder):
+            yield _earlier_run(folder, resume)
+    except Exception:
+        with suppress(OSError):  # a failure before anything was written leaves no folder
+            if made and {path.name for path in folder.iterdir()} <= {".lock"}:
+                (folder / ".lock").unlink(missing_ok=True)
+                for each in made:
+                    each.rmdir()
+        raise
 
 
 def _earlier_run(folder: Path, resume: bool) -> Run | None:
     if point_files(folder) or point_files(folder, SOUNDINGS_FOLDER):
         if not resume:
-            raise InputError(f"{folder}: holds a run. Add --resume, or choose another folder.")
+            raise InputError(
+                f"{folder}: holds a run. Add {option('resume')}, or choose another folder."
+            )
         return load_run(folder)
     # A sweep that measured nothing wrote only its early files, and may be replaced.
     in_the_way = _RESULTS if _has_our_record(folder) else (*_EARLY, *_RESULTS)
@@ -97,7 +109,7 @@ def begin(run: Run, *, resumed: bool) -> None:
 
 
 def save_record(run: Run) -> None:
-    write_atomically(run.folder / RECORD_FILE, json.dumps(run.facts, indent=1) + "\n")
+    write_atomically(run.folder / RECORD_FILE, json.dumps(run.record.as_json(), indent=1) + "\n")
 
 
 def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) -> Run:

@@ -25,7 +25,7 @@ def binomial_interval(errors: int, bits: int, alpha: float = 0.05) -> tuple[floa
 
 
 class Signal(BaseModel):
-    """What a probe that locked measured besides its counts. `Counter` defines each value."""
+    """What a probe that locked measured besides its counts. `ErrorCounter` defines each value."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -49,6 +49,17 @@ class Signal(BaseModel):
 class Point(BaseModel):
     """The counts at one angle, beside the model. Without a lock there is no BER and no SINR.
 
+    Attributes:
+        format_version: The version of the file that stores a point.
+        angle_deg: The angle that was asked for.
+        reported_angle_deg: Where the positioner said that it stood. The model is evaluated here.
+        bits: How many bits were counted.
+        errors: How many of those were wrong.
+        lost_frames: How many frames the probe did not find. Their bits are not counted.
+        sinr_model: The model's linear SINR.
+        signal: The SINR, the sounded gains and some symbols, or None if the probe did not lock.
+        modulation: The constellation that was sent.
+
     >>> point = dmrelay.Point(angle_deg=60, reported_angle_deg=60, bits=0, errors=0,
     ...                       lost_frames=3, sinr_model=1.0, signal=None)
     >>> point.status, point.ber, round(point.ber_model, 3)
@@ -60,7 +71,6 @@ class Point(BaseModel):
     format_version: Literal[1] = 1
     angle_deg: float
     reported_angle_deg: float
-    """Where the positioner said that it stood. The model is evaluated here."""
     bits: int
     errors: int
     lost_frames: int
@@ -70,10 +80,12 @@ class Point(BaseModel):
 
     @property
     def status(self) -> str:
+        """Either "ok" or "no-lock"."""
         return "ok" if self.signal else "no-lock"
 
     @property
     def ber(self) -> float | None:
+        """The counted bit error rate."""
         return self.errors / self.bits if self.status == "ok" else None
 
     @property
@@ -88,22 +100,27 @@ class Point(BaseModel):
 
     @property
     def ber_model(self) -> float:
+        """The model's bit error rate."""
         return self._ber(self.sinr_model)
 
     @property
     def ber_sounded(self) -> float | None:
+        """The model's bit error rate on the measured channel."""
         return self._ber(self.signal.sinr_sounded) if self.signal else None
 
     @property
     def sinr_db(self) -> float | None:
+        """The measured SINR."""
         return to_db(self.signal.sinr) if self.signal else None
 
     @property
     def sinr_model_db(self) -> float:
+        """The model's SINR."""
         return to_db(self.sinr_model)
 
     @property
     def sinr_sounded_db(self) -> float | None:
+        """The model's SINR on the measured channel."""
         return to_db(self.signal.sinr_sounded) if self.signal else None
 
     def _ber(self, sinr: float) -> float:

@@ -52,9 +52,16 @@ T = TypeVar("T", bound=BaseModel)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """A sweep's results. `points` holds the finished angles in the order of the settings.
+    """A sweep's results, as `sweep` and `load_run` return them.
 
-    `nodes` holds the rows of `nodes.csv`. After `adapt`, `scenario` has the sounded array.
+    Attributes:
+        folder: Where the run is stored.
+        scenario: The scenario that was measured. After `adapt`, it has the sounded array.
+        design: The weights that were sent.
+        points: The finished angles, in the order of the settings: the rows of `ber.csv`.
+        record: The content of `run.json`, with an attribute for each key.
+        nodes: The rows of `nodes.csv`.
+        collusion: What eavesdroppers reached by combining their samples, if that was counted.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000)
     >>> run = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")
@@ -74,6 +81,7 @@ class Run:
 
     @property
     def settings(self) -> SweepSettings:
+        """What the sweep was asked to do."""
         return self.record.settings
 
     @property
@@ -103,11 +111,15 @@ class Run:
 
     @cached_property
     def facts(self) -> dict[str, Any]:
-        """The content of `run.json`."""
+        """The content of `run.json`, as a dictionary."""
         return self.record.as_json()
 
     def columns(self, table: str = "ber") -> dict[str, list[Any]]:
-        """The columns of `ber.csv`, or of "nodes", as `pandas.DataFrame` takes them."""
+        """A table's columns, as `pandas.DataFrame` takes them.
+
+        Args:
+            table: "ber" for `ber.csv`, or "nodes" for `nodes.csv`.
+        """
         tables = {"ber": (POINT_COLUMNS, self.points), "nodes": (NODE_COLUMNS, self.nodes)}
         if table not in tables:
             raise InputError(f"no table is called {table!r}. Use {' or '.join(tables)}.")
@@ -135,6 +147,9 @@ def with_record(run: Run, **facts: Any) -> Run:
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run folder, finished or not.
+
+    Args:
+        folder: The folder that `sweep` or `send` wrote.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="90", bits=1000)
     >>> _ = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")

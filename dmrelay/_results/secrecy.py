@@ -19,7 +19,16 @@ _UNKNOWN = Estimate(0.0, np.nan, np.inf)
 
 
 class Measured(BaseModel):
-    """`measured` in `run.json`. Limits hold 95 % of the time, and None is unknown."""
+    """`measured` in `run.json`. Limits hold 95 % of the time, and None is unknown.
+
+    Attributes:
+        worst_case_secrecy_rate: In bit/s/Hz, against the strongest single eavesdropper.
+        colluding_secrecy_rate: The same if the listed eavesdroppers combine their samples.
+        harvest_mw: What the harvester gives out for the power that was measured at its place.
+        collusion: The colluders' SINR, and whether it was counted or computed.
+
+    Each figure's limits have its name with `_low` and `_high`.
+    """
 
     model_config = ConfigDict(frozen=True)
 

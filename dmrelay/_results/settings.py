@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -77,7 +77,25 @@ def format_angles(angles_deg: tuple[float, ...]) -> str:
 
 
 class SweepSettings(Table):
-    """The options of a sweep, as `docs/sweep.md` lists them. A run resumes only with the same.
+    """The options of a sweep. A run resumes only with the same settings.
+
+    Attributes:
+        scheme: How to design the weights: a scheme's name, or `file.py:function`.
+        angles_deg: The angles to measure, as numbers or as text such as "0:180:2, 61". With
+            fixed probes, the probes' angles replace them.
+        bits: How many bits to count at each angle and node.
+        stop_errors: End an angle early once it has this many errors.
+        seed: Fixes the bits. In simulation it also fixes the noise, the AN and the channels.
+        samples_per_symbol: Of the simulated array. The default is 2.
+        artificial_noise: Whether the relay sends its AN. The model keeps it either way.
+        record: Whether to keep the probe's samples, for `replay`.
+        engine: What runs the relay: "numpy" or "gnuradio".
+        flowgraph: Your own relay flowgraph, for the engine "gnuradio".
+        bench: A bench file, to measure on radios. By default the array is simulated.
+        calibration: "auto" to calibrate the radios, "off", or a saved calibration's file.
+        bench_noise: Whether to keep the bench's own noise, and add none to reach the scenario's.
+        adapt: Whether to sound the array first, and design for what is found.
+        sector_angles: How many evenly spaced angles to measure in each sector, beside its worst.
 
     >>> dmrelay.SweepSettings(angles_deg="60:90:15", scheme="worst-case", adapt=True).angles_deg
     (60.0, 75.0, 90.0)
@@ -111,10 +129,11 @@ class SweepSettings(Table):
             if value != type(self).model_fields[name].default:
                 yield name, format_angles(value) if isinstance(value, tuple) else value
 
-    def _adapting_command(self, scenario_file: str | None) -> str:
+    def _adapting_command(self, scenario_file: str | None, overrides: Iterable[str] = ()) -> str:
         """This sweep on the command line, with --adapt."""
         flags = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
         words = ["dmrelay", "sweep", *filter(None, [scenario_file])]
+        words += [word for override in overrides for word in ("--set", override)]
         for name, value in self.model_copy(update={"adapt": True}).__repr_args__():
             flag = "--" + flags.get(name, name).replace("_", "-")
             if value == "off":

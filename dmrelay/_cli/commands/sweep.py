@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli.app import EXIT_DISAGREES, ScenarioArgument, app, stdout
-from dmrelay._cli.options import SchemeOption
+from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._cli.run_options import (
     AdaptOption,
     BenchNoiseOption,
@@ -20,15 +20,14 @@ from dmrelay._cli.run_options import (
     option,
     read_bits,
 )
-from dmrelay._cli.summary import print_run, staged_progress_bar
+from dmrelay._cli.summary import print_cost, print_run, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._errors import InputError
 from dmrelay._files.schema import validate
 from dmrelay._relay.stream.engine import EngineName
 from dmrelay._report.live import live_view
 from dmrelay._results.settings import SweepSettings
-from dmrelay._scenario.scenario import load_scenario
-from dmrelay._workflows.sweep.sweep import staged_sweep
+from dmrelay._workflows.sweep.sweep import rehearse, staged_sweep
 
 _RELAY, _FOLDER = "Relay", "Run folder"
 
@@ -37,6 +36,7 @@ _RELAY, _FOLDER = "Relay", "Run folder"
 def sweep(
     scenario: ScenarioArgument = None,
     scheme: SchemeOption = "srm",
+    overrides: SetOption = None,
     design: DesignOption = None,
     adapt: AdaptOption = False,
     angles: Annotated[str, option("START:STOP:STEP in degrees, or a list.")] = "0:180:2",
@@ -46,7 +46,9 @@ def sweep(
     seed: Annotated[int, option("The same seed gives the same simulated counts.")] = 0,
     engine: Annotated[EngineName, option("What runs W y + F v.", panel=_RELAY)] = "numpy",
     flowgraph: Annotated[Path | None, option("Your own relay .grc.", panel=_RELAY)] = None,
-    sps: Annotated[int | None, option("Simulated samples a symbol; 2.", panel=_RELAY)] = None,
+    sps: Annotated[
+        int | None, option("Simulated samples a symbol (default 2).", panel=_RELAY)
+    ] = None,
     no_an: Annotated[bool, option("Send no artificial noise.", "--no-an", panel=_RELAY)] = False,
     bench: BenchOption = None,
     calibration: CalibrationOption = None,
@@ -56,6 +58,9 @@ def sweep(
     resume: Annotated[bool, option("Go on with the run.", "--resume", panel=_FOLDER)] = False,
     record: Annotated[bool, option("Keep the samples.", "--record", panel=_FOLDER)] = False,
     live: Annotated[bool, option("Watch the curve in a window.", "--live")] = False,
+    dry_run: Annotated[
+        bool, option("List the moves, data and time, and stop.", "--dry-run")
+    ] = False,
 ) -> None:
     """Measure secrecy, harvest and BER against angle. Exits with 4 if the model disagrees."""
     if resume and out is None:
@@ -78,7 +83,11 @@ def sweep(
         "sector_angles": sector_angles,
     }
     settings = validate(SweepSettings, options, "options")
-    loaded, given = load_scenario(scenario), load_design(design) if design else None
+    loaded = read_scenario(scenario, overrides, ignores=())  # the sweep itself says what it ignores
+    given = load_design(design) if design else None
+    if dry_run:
+        print_cost(rehearse(loaded, settings, given))
+        return
     out = out or new_folder()
     with live_view(out) if live else nullcontext() as wait_for_window:
         with staged_progress_bar() as progress:

@@ -13,7 +13,7 @@ from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
 from dmrelay._design.constraints import violations
 from dmrelay._design.summary import check_fits
-from dmrelay._errors import InputError, argument
+from dmrelay._errors import InputError, argument, option
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._results import folder as store
@@ -60,8 +60,8 @@ def measure(
     except BaseException:
         if (kept := len(point_files(folder))) or point_files(folder, SOUNDINGS_FOLDER):
             what = f"{kept} of {len(settings.angles_deg)} angles" if kept else "its soundings"
-            message = "%s keeps %s. Repeat the command with --out %s --resume."
-            _log.warning(message, folder, what, folder)
+            again = option("out", str(folder)), option("resume")
+            _log.warning("%s keeps %s. Repeat the sweep with %s %s.", folder, what, *again)
         raise
 
 
@@ -125,9 +125,16 @@ def _open_bench(
 
     from dmrelay._bench.hardware.bench import open_bench
 
+    bench_file = load_bench(settings.bench)
+    if bench_file.positioner and model.scenario.guard:
+        _log.warning(
+            "With a guard zone the array is turned as far round as the positioner reaches. "
+            "Leave the cables that slack, or set positioner.limits_deg."
+        )
     # A node out of reach is only unknown, unless the design needs its channel.
-    turning = not load_bench(settings.bench).fixed_angles_deg
-    spans_deg = node_spans_deg(model.scenario) if settings.adapt and turning else []
+    spans_deg = (
+        node_spans_deg(model.scenario) if settings.adapt and not bench_file.fixed_angles_deg else []
+    )
     return open_bench(
         settings.bench,
         model,
@@ -154,7 +161,9 @@ def _conclude(run: Run, bench: Bench) -> Run:
         array_faults=adaptation.faults if adaptation else (),
         nodes=[node for node in run.nodes if not (node.noiseless or node.first_slot)],
         measured_rate=result.worst_case_secrecy_rate,
-        adapting_command=None if adaptation else run.settings._adapting_command(file),
+        adapting_command=None
+        if adaptation
+        else run.settings._adapting_command(file, record.overrides),
     )
     run = with_record(
         run,

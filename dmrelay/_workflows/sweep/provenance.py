@@ -13,7 +13,7 @@ from typing import Any
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design, summarise
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, option
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
 from dmrelay._results.record import Record
@@ -126,5 +126,5 @@ def _refuse(earlier: Run, changes: Iterable[str]) -> None:
     if found := list(changes):
         raise InputError(
             f"{earlier.folder}: cannot resume: {'; '.join(found[:6])}. "
-            "Repeat the first command with --resume, or choose another folder."
+            f"Repeat the first sweep with {option('resume')}, or choose another folder."
         )

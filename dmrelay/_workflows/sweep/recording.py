@@ -103,23 +103,24 @@ def recording_file(folder: Path, index: int, *, node: bool = False) -> Path:
 
 
 def record_probe(
-    run: Run, bench: Bench, post: ProbePosition, group: int | str
+    run: Run, bench: Bench, position: ProbePosition, batch: int | str
 ) -> AbstractContextManager[Recorder]:
-    """Record what the receiver is given at one post of a run."""
-    angle_deg, place = post.angle_deg, post.node
-    who = f"The {place.name}, {place.distance_m:g} m away" if place else "The probe"
+    """Record what the receiver is given at one position of a run."""
+    angle_deg, node = position.angle_deg, position.node
+    who = f"The {node.name}" if node else "The probe"
+    who += f", {node.distance_m:g} m away," if node and node.distance_m else ""
     facts = {
         "core:description": f"{who} at {angle_deg:g} degrees. Origin: {bench.origin}.",
         "dmrelay:origin": bench.origin,
         "dmrelay:angle_deg": angle_deg,
-        "dmrelay:group": group,
+        "dmrelay:group": batch,
     }
-    path = recording_file(run.folder, post.index, node=place is not None)
+    path = recording_file(run.folder, position.index, node=node is not None)
     return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
 
 
 def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
-    """A probe recording's layout, its group and its captures, after a check of its hash."""
+    """A probe recording's layout, its batch and its captures, after a check of its hash."""
     import sigmf
 
     if not path.is_file():
@@ -128,7 +129,7 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
         recording = sigmf.fromfile(path)
         layout = FrameFormat(**recording.get_global_field("dmrelay:frame"))
         Modulation.with_bits(layout.bits_per_symbol)
-        group = str(recording.get_global_info()["dmrelay:group"])
+        batch = str(recording.get_global_info()["dmrelay:group"])
         recording.get_capture_byte_boundaries(0)
         stored = (segment.get("dmrelay:timing") for segment in recording.get_captures())
         timings = [Timing(**{k: float(v) for k, v in t.items()}) if t else None for t in stored]
@@ -142,4 +143,4 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
     ) as error:
         raise InputError(f"{path}: damaged: {error} Restore the recording.") from error
     read = recording.read_samples_in_capture
-    return layout, group, (Capture(read(k), timing) for k, timing in enumerate(timings))
+    return layout, batch, (Capture(read(k), timing) for k, timing in enumerate(timings))

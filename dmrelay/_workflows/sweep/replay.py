@@ -19,7 +19,10 @@ def replay(
 ) -> list[Point]:
     """Demodulate a run's recordings, with no radio. The folder is left as it is.
 
-    The result stands for `run.points`, and with `nodes` for `run.nodes` after them.
+    Args:
+        folder: The folder of a sweep that was recorded.
+        progress: Is called with the number of recordings that are done, and the number of all.
+        nodes: Whether to count `run.nodes` again too. They follow `run.points` in the result.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60", bits=1000, record=True)
     >>> run = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")

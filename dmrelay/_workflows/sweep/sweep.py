@@ -4,16 +4,17 @@ import os
 from contextlib import nullcontext
 from pathlib import Path
 
-import numpy as np
-
 from dmrelay._design import Design, solve
-from dmrelay._errors import InputError
+from dmrelay._errors import InputError, option
+from dmrelay._model.model import Model
 from dmrelay._report.live import live_view
 from dmrelay._report.page import write_report
 from dmrelay._results.folder import claim
 from dmrelay._results.run import Run, asked_scenario
 from dmrelay._results.settings import SweepSettings
+from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
 from dmrelay._scenario.scenario import Scenario, scenario_changes
+from dmrelay._workflows.sweep.dry_run import SweepCost, sweep_cost
 from dmrelay._workflows.sweep.loop import SWEEPING, Progress, StagedProgress
 from dmrelay._workflows.sweep.measure import at_fixed_probes, check_design, measure
 from dmrelay._workflows.sweep.provenance import check_unchanged
@@ -31,8 +32,14 @@ def sweep(
 ) -> Run:
     """Measure BER against angle, and secrecy at the nodes, and write the run folder `out`.
 
-    With no `design`, the settings' scheme is solved. `resume` goes on with the run in `out`, if
-    there is one. `live` opens a window. `progress(done, total)` counts the sweep's angles.
+    Args:
+        scenario: The array, the powers and the nodes.
+        settings: What to measure, and on which bench. The default simulates 0 to 180 degrees.
+        out: The run's folder.
+        design: The weights to send. By default, the settings' scheme is solved.
+        resume: Whether to go on with the run in `out`, if there is one.
+        live: Whether to show the curve in a window as it grows.
+        progress: Is called with the number of angles that are done, and the number of all.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60,90", scheme="worst-case")
     >>> run = dmrelay.sweep(dmrelay.load_scenario("paper-ber"), settings, out="run")
@@ -60,13 +67,7 @@ def staged_sweep(
     progress: StagedProgress,
 ) -> Run:
     """`sweep`, with the progress of every stage."""
-    settings = at_fixed_probes(settings)
-    if scenario.array.response:
-        scenario.array.response.check_covers(np.array(settings.angles_deg))
-    if design and settings.adapt:
-        raise InputError("--adapt makes its own design. Give a scheme in place of the weights.")
-    if design:
-        check_design(scenario, design)
+    settings = _checked(scenario, settings, design)
     with claim(folder, resume=resume) as run:
         if run:
             if run.record.adaptation and not any(scenario_changes(run.scenario, scenario)):
@@ -77,3 +78,28 @@ def staged_sweep(
             run = measure(scenario, settings, design, folder, run, progress)
         write_report(run)
     return run
+
+
+def rehearse(scenario: Scenario, settings: SweepSettings, design: Design | None) -> SweepCost:
+    """What `sweep` would cost. Nothing is transmitted, moved or written."""
+    settings = _checked(scenario, settings, design)
+    design = design or solve(scenario, settings.scheme)
+    return sweep_cost(Model(scenario, design.W, design.an_weights), settings)
+
+
+def _checked(scenario: Scenario, settings: SweepSettings, design: Design | None) -> SweepSettings:
+    """Refuse what cannot be swept, and return the settings with the angles of any fixed probes."""
+    settings = at_fixed_probes(settings)
+    if scenario.array.response:
+        scenario.array.response.check_covers(settings.angles_deg)
+    if design and settings.adapt:
+        raise InputError(
+            f"{option('adapt')} makes its own design. Give a scheme in place of the weights."
+        )
+    if design:
+        check_design(scenario, design)
+    if settings.bench:
+        warn_of_ignored(scenario, "a sweep on radios", RANDOM_KEYS)
+    else:
+        warn_of_ignored(scenario, "a sweep", ["receiver.max_error_deg"])
+    return settings

@@ -7,7 +7,7 @@ import pytest
 
 from dmrelay import InputError, SweepSettings, load_run, load_scenario, solve, sweep
 from dmrelay._bench.simulated import SimulatedArray
-from dmrelay._report import secrecy
+from dmrelay._report import adaptation
 from dmrelay._workflows.sweep.loop import SOUNDING, SWEEPING
 from dmrelay._workflows.sweep.measure import measure as staged
 from tests.support import SCENARIOS, counts, dmrelay, measure
@@ -48,10 +48,7 @@ def test_the_adapted_design_keeps_its_rate_where_the_ideal_one_does_not(tmp_path
     assert adapted.measured.worst_case_secrecy_rate == pytest.approx(rated, abs=0.03)
     ideal = adapted.facts["adaptation"]["ideal_on_table"]["worst_case_secrecy_rate"]
     assert ideal == pytest.approx(true_rate(plain, office()), abs=0.03)
-    assert (
-        f"would have given a worst-case rate of {ideal:.2f}"
-        in secrecy.adaptation_lines(adapted)[-1]
-    )
+    assert f"would have given {ideal:.2f}" in adaptation.gain(adapted)[0]
     source = SimulatedArray(office(), 2, OPTIONS["seed"]).gains([140, 90])
     source_db = 20 * np.log10(np.divide(*np.linalg.norm(source, axis=1)))
     assert adapted.facts["adaptation"]["source_db"] == pytest.approx(source_db, abs=0.05)

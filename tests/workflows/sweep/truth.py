@@ -1,0 +1,29 @@
+"""The true secrecy rate of a simulated run, on the hidden channels that the run never saw."""
+
+import numpy as np
+
+from dmrelay._model.draws import ChannelDraw
+from dmrelay._model.eavesdropping import eavesdropper_sinr
+from dmrelay._model.guard import named_eavesdroppers
+
+
+def true_rate(run, asked):
+    draw, path_gain = ChannelDraw(asked, run.settings.seed), asked.path_loss.gain
+
+    def arriving(angles_deg, node):
+        scale = np.sqrt(path_gain(node.distance_m) / path_gain(asked.receiver.distance_m))
+        return run.model.powers(scale * draw.gains(angles_deg).conj())
+
+    def peak(node):
+        angles_deg = np.linspace(*node.span_deg, 1 + int(20 * node.max_error_deg))
+        return eavesdropper_sinr(asked, node, angles_deg, arriving(angles_deg, node))[1].max()
+
+    [wanted] = arriving(asked.receiver.angle_deg, asked.receiver).sinr(asked.power.noise_mw)
+    leaked = max(peak(node) for _, node in named_eavesdroppers(asked))
+    return max(np.log2((1 + wanted) / (1 + leaked)) / 2, 0)
+
+
+def assert_measures_the_truth(run, asked, within=0.03):
+    truth, measured = true_rate(run, asked), run.measured
+    assert abs(measured.worst_case_secrecy_rate - truth) < within
+    assert measured.worst_case_secrecy_rate_low <= truth <= measured.worst_case_secrecy_rate_high
