@@ -103,7 +103,7 @@ def _width(beam: Beam) -> str:
     if beam.main is None:
         return "none at the receiver" if beam.seen else "no measured angle lies in the beam"
     if beam.cut_off and beam.main[1] - beam.main[0] < 0.05:
-        return f"unknown, as no angle near {beam.main[0]:g} degrees was measured"
+        return f"not resolved by steps this wide (only {beam.main[0]:g} degrees decodes)"
     width = f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
     return f"at least {width}" if beam.cut_off else width
 

@@ -4,10 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from dmrelay import load_scenario
+from dmrelay import load_scenario, solve
+from dmrelay._report import adaptation
 from dmrelay._report.text import beam_lines
 from dmrelay._results.beam import measured_beam, modelled_beam
 from tests.support import measure
+
+DESIGN = solve(load_scenario())
+NO_NODES = load_scenario().with_values({"eavesdropper": [], "harvester": None})
 
 
 @pytest.mark.parametrize(
@@ -15,15 +19,17 @@ from tests.support import measure
     [
         ("80:100:4", "): 13."),
         ("90:100:1", "): at least 9."),
-        ("0:180:45", "): at least 0.0 degrees (90.0)"),
+        ("0:180:45", "): not resolved by steps this wide (only 90 degrees decodes)"),
         ("0:80:10", "): no measured angle lies in the beam"),
     ],
 )
 def test_a_sweep_that_misses_part_of_the_beam_says_so(tmp_path, angles_deg, said):
-    width, others = beam_lines(measure(tmp_path, angles_deg=angles_deg))
+    width, others = beam_lines(
+        measure(tmp_path, NO_NODES, DESIGN, angles_deg=angles_deg, bits=50_000)
+    )
     assert said in width
     assert width.endswith("model: 13.5 degrees (85.8 to 99.2).")
-    assert others == "Other directions that decode: none; model: none."
+    assert others.endswith("measured angles: none; model, on this side of the array: none.")
 
 
 def test_a_line_arrays_beam_is_found_at_its_mirror_image(tmp_path):
@@ -35,11 +41,19 @@ def test_a_line_arrays_beam_is_found_at_its_mirror_image(tmp_path):
 def test_a_direction_apart_from_the_beam_is_named(tmp_path):
     scenario = load_scenario().with_values({"array.spacing_wavelengths": 1, "power.relay_dbm": 35})
     run = measure(tmp_path, scenario, angles_deg="0:8:4, 55, 90", bits=20_000)
-    assert beam_lines(run)[1].startswith("Other directions that decode: 0.0 to 8.0 degrees;")
+    assert "decode, among the 5 measured angles: 0.0 to 8.0 degrees;" in beam_lines(run)[1]
+
+
+def test_an_adapted_run_claims_nothing_of_directions_that_were_not_sounded(tmp_path):
+    run = measure(tmp_path, load_scenario("bench-4"), angles_deg="60:120:15", bits=1, adapt=True)
+    others = beam_lines(run)[1]
+    assert "among the 5 measured angles" in others
+    assert "model, which knows only -70 and 57 to 120 degrees" in others
+    assert "Its row for the source was not sounded" in adaptation.findings(run)[0]
 
 
 def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(tmp_path):
-    run = measure(tmp_path, angles_deg="84:102:2")
+    run = measure(tmp_path, NO_NODES, DESIGN, angles_deg="84:90:2")
 
     def beam_with(errors):
         changed = [

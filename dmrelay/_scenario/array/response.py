@@ -174,8 +174,8 @@ class Response:
         return Coverage.of_rows(self._rows[0], self.gains.shape[1])
 
     def _on_own_scale(self, angles_deg: FloatArray) -> FloatArray:
-        rows_deg = self._rows[0]
-        own_deg = Coverage(rows_deg[:1], rows_deg[-1:]).locate(angles_deg)
+        """The same directions as the table counts them: -70 degrees may be 290."""
+        own_deg = self._coverage.locate(angles_deg)
         if np.isnan(own_deg).any():
             self.check_covers(angles_deg)
         return own_deg

@@ -159,7 +159,7 @@ def _conclude(run: Run, bench: Bench) -> Run:
     verdict = ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points).verdict(
         bench_findings=bench.check_drift(),
         array_faults=adaptation.faults if adaptation else (),
-        nodes=[node for node in run.nodes if not (node.noiseless or node.first_slot)],
+        nodes=run.nodes,
         measured_rate=result.worst_case_secrecy_rate,
         adapting_command=None
         if adaptation

@@ -40,6 +40,8 @@ def test_an_eavesdropper_in_a_gap_is_refused():
     measured = PAPER.with_values({"array.response": table(ADAPTED)})
     with pytest.raises(InputError, match=r"-60 degrees is in a gap of .* covers -70 and 0 to 180"):
         measured.with_values({"eavesdropper.1.angle_deg": -60})
+    with pytest.raises(InputError, match="-1 degrees is in a gap"):
+        channels(measured, [10, -1], 10)
     assert "92 angles, -70 and 0 to 180 degrees" in measured.array.description
 
 
