@@ -140,6 +140,3 @@ def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
 
 def listed(parts: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-_listed = listed

@@ -155,6 +155,3 @@ def _likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:
     """|a^H b|^2 / (|a|^2 |b|^2) for each row: 1 for channels that differ only by a factor."""
     powers = np.vecdot(a, a).real * np.vecdot(b, b).real
     return np.asarray(np.abs(np.vecdot(a, b)) ** 2 / np.where(powers > 0, powers, 1))
-
-
-_without = without

@@ -158,7 +158,9 @@ def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
         yield "The rate against eavesdroppers that cooperate is computed on their sounded channels."
     alone, together = measured.worst_case_secrecy_rate, measured.colluding_secrecy_rate
     if alone is not None and together is not None:
-        yield from filter(None, [cut_by_collusion(alone, together, run.design.scheme)])
+        source_heard = bool(run.scenario.first_hop)
+        cut = cut_by_collusion(alone, together, run.design.scheme, source_heard=source_heard)
+        yield from filter(None, [cut])
     if not run.record.fixed_angles_deg and not run.model._worst_collusion.exact:
         yield "They stood at the worst angles that a search found, and others may be worse."
 

@@ -62,7 +62,7 @@ def test_a_dry_run_sends_nothing_and_foretells_the_few_moves_of_an_adapted_sweep
         printed = dmrelay("sweep", "bench-2", *flags, "--dry-run", cwd=tmp_path).stdout
         assert (room.turntable.moves, [*tmp_path.iterdir()]) == ([], [room.path])
         run = measure(tmp_path / "run", load_scenario("bench-2"), bench=room.path, **options)
-        moves = room.turntable.moves
+        moves = room.turntable.moves[2:]  # the first two test which way the rotator counts
     foretold = [*map(int, re.search(r"Moves: (\d+), over (\d+) degrees", printed).groups())]
     assert len(moves) == pytest.approx(foretold[0], abs=2)
     assert sum(abs(end - start) for start, end in moves) == pytest.approx(foretold[1], abs=15)

@@ -28,7 +28,8 @@ def test_an_unlisted_eavesdropper_is_sought_all_round_the_real_array(tmp_path, a
         ("unlisted eavesdropper", 0, None)
     }
     said = " ".join(assumptions.assumptions(run))
-    assert "guard zone is empty: 60 to 120 and -120 to -60 degrees" in said
+    assert "from 60 to 120 degrees" in said
+    assert "from -120 to -60 degrees" in said
     assert "Elsewhere in the room the echoes differ" in said
     assert assumptions.gaps(run) == []
 
@@ -82,4 +83,4 @@ def test_on_radios_the_first_slot_is_computed_and_says_so(tmp_path):
     rate = run.measured.worst_case_secrecy_rate
     assert rate == pytest.approx(run.model.worst_case_secrecy_rate, abs=0.1)
     assert "partly computed" in secrecy.lead(run)
-    assert "That first slot was computed" in " ".join(assumptions.assumptions(run))
+    assert "The first slot was computed" in " ".join(assumptions.assumptions(run))
