@@ -31,7 +31,7 @@ class Analogue:
 
         def arrival(receiver: Chain, times: Times) -> Samples:
             samples = carried(self._with_leakage(emission), paths, receiver, times)
-            if self._sizes.keys() & {"phase_noise_deg", "wander_hz_per_s"}:
+            if self._sizes.keys() & {"phase_jitter_deg", "wander_hz_per_s"}:
                 samples *= self._phase_noise(samples.shape, receiver.rate_hz, role)
             return samples
 
@@ -58,7 +58,7 @@ class Analogue:
         if "oip3_dbm" in sizes:
             drive = samples.real**2 + samples.imag**2
             samples *= 1 / (1 + drive / np.float32(from_db(sizes["oip3_dbm"] - _FULL_SCALE_DBM)))
-        if sizes.get("phase_noise_deg"):
+        if sizes.get("phase_jitter_deg"):
             samples *= self._phase_noise(samples.shape, rate_hz)
         return samples
 
@@ -78,7 +78,7 @@ class Analogue:
         """
         (count, channels), step = shape, max(1, round(_PHASE_NOISE_STEP_S * rate_hz))
         # A line between two draws has 2/3 of their variance.
-        deviation = self._sizes.get("phase_noise_deg", 0) / 360 * 1.5**0.5
+        deviation = self._sizes.get("phase_jitter_deg", 0) / 360 * 1.5**0.5
         knots = self._random.normal(0, deviation, (count // step + 2, 1, -(-channels // 2)))
         if role:
             times_s = self._captured_s[role] + np.arange(len(knots)) * step / rate_hz

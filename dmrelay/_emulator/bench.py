@@ -24,6 +24,7 @@ from dmrelay._errors import InputError
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.overrides import warn_of_ignored
 from dmrelay._scenario.room import Preset
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
@@ -32,6 +33,14 @@ from dmrelay._units import ComplexArray, from_db
 _AIR, _CABLE, _OWN_TRANSMITTER = (from_db(-loss_db / 2) for loss_db in (40, 30, 45))
 _PROBE_GAIN_SPREAD_DB = 3.0  # of each fixed probe's antenna and cable
 _WARM_UP_FRAMES, _DRIFT_PERIOD_FRAMES = 30, (300, 600)
+_SIMULATED_ONLY = [
+    "impairments.dac_bits",
+    "impairments.amplifier_backoff_db",
+    "impairments.carrier_offset_symbol_rates",
+    "impairments.clock_offset_ppm",
+    "impairments.delay_symbols",
+    "impairments.phase_noise_deg",
+]
 
 
 class EmulatedBench:
@@ -185,7 +194,9 @@ class EmulatedBench:
     def _rays(self, place: str, angles_deg: ArrayLike) -> ComplexArray:
         """From each port's antenna, about 1 in magnitude: shape (angles, rays, ports)."""
         scenario, ports = self._scenario, self._ports
-        path_gain = scenario.path_loss.gain(scenario.receiver.distance_m)
+        path_gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(
+            scenario.array.gain_db
+        )
         gains = self._places[place].at(angles_deg) @ self._feeds
         gains *= np.sqrt(scenario.array.elements / path_gain)
         return np.pad(gains, ((0, 0), (0, 0), (0, ports)))[..., :ports]
@@ -232,6 +243,7 @@ def open_emulated_bench(
     equipment = Equipment.checked(scenario, fault, device, setup, boards, probes, probe_device)
     if seed < 0:
         raise InputError(f"seed = {seed}: negative. Give 0 or more.")
+    warn_of_ignored(scenario, "the emulator", _SIMULATED_ONLY)
     sizes = equipment.own_effects | choose_effects(scenario.room, room, effects)
     opened = EmulatedBench(scenario, equipment, seed, fault, sizes)
     with ExitStack() as running:

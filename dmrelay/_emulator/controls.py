@@ -52,6 +52,10 @@ class Controls:
     def number(self, device: str, filename: str) -> float:
         return float(self.files[device][filename].removesuffix(" dB"))
 
+    @property
+    def rate_hz(self) -> float:
+        return self.number(self.board.chips[0], "in_voltage_sampling_frequency")
+
     def is_on(self, chip: str, transmit: bool) -> bool:
         files, lo = self.files[chip], _TX_LO if transmit else "out_altvoltage0_RX_LO"
         return files["ensm_mode"] == "fdd" and files[f"{lo}_powerdown"] == "0"

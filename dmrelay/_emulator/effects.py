@@ -16,7 +16,7 @@ EffectSizes = Mapping[str, float | None] | Iterable[str]
 
 _RADIOS = {
     "backlash_deg": 0.8,
-    "phase_noise_deg": 0.5,
+    "phase_jitter_deg": 0.5,
     "wander_hz_per_s": 50.0,
     "warm_up_deg": 2.0,
     "image_dbc": -45.0,
@@ -36,6 +36,12 @@ USUAL = {
     "stall_s": 4.0,
 }
 
+_FORMER_NAMES = {
+    **dict.fromkeys(["play", "play_deg"], "backlash_deg"),
+    # In a scenario's [impairments], phase_noise_deg is the step of a random walk.
+    **dict.fromkeys(["phase_noise", "phase_noise_deg"], "phase_jitter_deg"),
+}
+
 Share = Annotated[float, Field(ge=0, le=1)]
 _SHARE, _LEVEL = "Give a fraction: 15 % is 0.15.", "Give a level of 0 dB or less."
 
@@ -51,7 +57,7 @@ class Effects(Room):
     backlash_deg: float | None = Field(None, ge=0, le=20, description="Give degrees, as 0.8.")
     wifi_dbm: float | None = Field(None, ge=-200, le=0, description="Give dBm in 20 MHz, as -60.")
     wifi_share: Share | None = Field(None, description=_SHARE)
-    phase_noise_deg: float | None = Field(None, ge=0, le=30, description="Give the rms, as 0.5.")
+    phase_jitter_deg: float | None = Field(None, ge=0, le=30, description="Give the rms, as 0.5.")
     wander_hz_per_s: float | None = Field(None, ge=-1e5, le=1e5, description="Give Hz/s, as 50.")
     warm_up_deg: float | None = Field(None, ge=-180, le=180, description="Give degrees, as 2.")
     image_dbc: LevelDb | None = Field(None, description=_LEVEL)
@@ -89,7 +95,7 @@ def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict
 def _key(name: str) -> str:
     """A key may be cut short after any of its words. The first that fits is meant."""
     stems = {key.rsplit("_", cut)[0]: key for key in reversed(USUAL) for cut in range(4)}
-    stems |= dict.fromkeys(["play", "play_deg"], "backlash_deg")  # its former name
+    stems |= _FORMER_NAMES
     if key := stems.get(respell(name, stems)):
         return key
     raise InputError(f"effect = {name!r}: unknown. {suggest(name, USUAL)}")

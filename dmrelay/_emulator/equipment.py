@@ -76,7 +76,7 @@ class Equipment:
     @property
     def own_effects(self) -> dict[str, float]:
         """Separate boards never share their phase noise or their temperature, in any room."""
-        keys = ("phase_noise_deg", "board_drift_deg") if self.boards > 1 else ()
+        keys = ("phase_jitter_deg", "board_drift_deg") if self.boards > 1 else ()
         return {key: USUAL[key] for key in keys}
 
     def frequency_hz(self, scenario: Scenario) -> float:

@@ -1,4 +1,4 @@
-"""One emulated board: its converters, its buffers, and the errors that it hides from a driver."""
+"""One emulated board: its converters and its buffers."""
 
 import errno
 import threading
@@ -10,26 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Controls, refusal
-from dmrelay._emulator.description import DAC, GPIO, REFERENCE_HZ, TDD, Board, to_xml
+from dmrelay._emulator.description import DAC, GPIO, TDD, Board, to_xml
 from dmrelay._emulator.dma import CyclicBuffer, Lap
+from dmrelay._emulator.front_end import TEST_TONE_SAMPLES, FrontEnd
 from dmrelay._emulator.rf import Arrival, Chain, Emission, received
 from dmrelay._emulator.stall import Stall
 from dmrelay._emulator.tdd import RX_GATE, Pulses, TddEngine
 from dmrelay._phy.randomness import Keystream
-from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
+from dmrelay._units import Samples, from_db
 
 Codes = NDArray[np.int16]
 """Converter words, shape (samples, enabled rails): I, then Q, of each channel."""
 
 _FULL_SCALE = 2048
-_TX_FULL_SCALE_DBM, _RX_FULL_SCALE_DBM = 7.0, 0.0  # at a gain of 0 dB
 _NOISE_DBM_PER_HZ = -174.0 + 4.0
 _ADC_NOISE_DBFS = -68.0
-_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS = -50.0, -45.0
-_CLOCK_PPM = 25.0
-_GAIN_ERROR_DB, _DELAY_SAMPLES, _DEG_PER_DB = 1.5, 0.15, 0.1
 _LOST_SAMPLES, _MOST_SLIPPED_SAMPLES = 1237, 4
-_OTHER_PORT_DB = -50.0
 
 
 class Transceiver:
@@ -66,14 +62,9 @@ class Transceiver:
         self._random = np.random.default_rng(self._seed)
         self._luck = np.random.default_rng([*self._seed, 2])
         self._noise = Keystream.seeded("emulator", *seed)
-        self._clock = 1 + 1e-6 * self._random.uniform(-_CLOCK_PPM, _CLOCK_PPM)
-        self._leakage, self._dc_offset = (
-            from_db(level_db / 2) * np.exp(2j * np.pi * self._random.random(board.channels))
-            for level_db in (_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS)
-        )
+        self._front_end = FrontEnd(self.controls, self._seed, self._random)
         self._rails: dict[str, list[int]] = {}
         self._buffer: CyclicBuffer | None = None
-        self._in_array = False
         self._timing = np.random.default_rng([*self._seed, *b"timing"])
         self.tdd: TddEngine | None = None
         if board.has_tdd and board.firmware:
@@ -84,58 +75,21 @@ class Transceiver:
 
     def follow(self, leader: "Transceiver", *, shared_clock: bool) -> None:
         """Join an array: take the leader's trigger, and its reference clock."""
-        self._in_array = leader._in_array = True
-        self._clock = leader._clock if shared_clock else self._clock
+        self._front_end.in_array = leader._front_end.in_array = True
+        if shared_clock:
+            self._front_end.clock = leader._front_end.clock
         if self.tdd and leader.tdd:
             self.tdd.leader = leader.tdd
             leader.tdd.followers.append(self.tdd)
 
     def chain(self, transmit: bool) -> Chain:
-        """The true state of one direction. Setting its LO or the rate draws new errors."""
-        count, side = self.board.channels, "out" if transmit else "in"
-        draw = np.random.default_rng([*self._seed, transmit, self.controls.retunes[transmit]])
-        gains_db = self._per_channel(f"{side}_voltage{{}}_hardwaregain")
-        # Neighbouring outputs are never so nearly in phase that calibration could be skipped.
-        steps_deg = draw.uniform(*((40, 140) if transmit else (-15, 15)), count)
-        phases_deg = np.cumsum(steps_deg + 180 * draw.integers(2, size=count))
-        phases_deg += gains_db * draw.uniform(-_DEG_PER_DB, _DEG_PER_DB, count)
-        gains_db += draw.uniform(-_GAIN_ERROR_DB, _GAIN_ERROR_DB, count)
-        gains_db += _TX_FULL_SCALE_DBM if transmit else -_RX_FULL_SCALE_DBM
-        delays_samples = draw.uniform(-_DELAY_SAMPLES, _DELAY_SAMPLES, count)
-        if not self.controls.chips_in_step:
-            delays_samples[2:] += draw.integers(1, 4)
-        chips = [self.board.chips[channel // 2] for channel in range(count)]
-        if count > 2 or self._in_array:  # the last chip against those that it has to work with
-            controls = self.controls
-            power_downs = transmit * controls.power_downs
-            events = controls.syncs, power_downs, self._in_array * controls.retunes[transmit]
-            phases_deg[-2:] += 360 * self._fraction(*events)
-            delays_samples += self._in_array * self._fraction(controls.rate_writes, *b"delay")
-        gains_db += [
-            0 if self.controls.is_connected(c, transmit) else _OTHER_PORT_DB for c in chips
-        ]
-        lo = "out_altvoltage1_TX_LO" if transmit else "out_altvoltage0_RX_LO"
-        powered = np.array([self.controls.is_on(chip, transmit) for chip in chips])
-        clock = self._clock * REFERENCE_HZ / self.controls.number(chips[0], "xo_correction")
-        return Chain(
-            rate_hz=clock * float(self._per_channel("in_voltage_sampling_frequency")[0]),
-            lo_hz=clock * self._per_channel(f"{lo}_frequency"),
-            gains=powered * from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
-            delays_samples=delays_samples,
-        )
+        return self._front_end.chain(transmit)
 
     def emission(self) -> Emission:
-        tones = self._generator_tones() if self._buffer is None else {}
         chain, lap = self.chain(transmit=True), self._lap()
-        spectrum = lap.spectrum
-        if self._in_array:  # a single board's start is lost in the time at which a probe starts
+        if self._front_end.in_array:  # a single board's start is lost in that of the capture
             chain = replace(chain, delays_samples=chain.delays_samples + lap.start_samples)
-        if (testing := self._testing(transmit=True)).any():
-            tones = {at_hz: tone * ~testing for at_hz, tone in tones.items()}
-            tones[chain.rate_hz / 32] = testing.astype(complex)
-            spectrum = None if spectrum is None else spectrum * ~testing
-        tones[0.0] = tones.get(0.0, 0) + self._leakage
-        return Emission(chain, spectrum, tones)
+        return self._front_end.emission(chain, lap.spectrum, idle=not self._buffer)
 
     def read(self, device: str, filename: str) -> str:
         if self.tdd and device in (TDD, GPIO):
@@ -211,7 +165,7 @@ class Transceiver:
         self.slipped_buffers += slips
         rails /= _FULL_SCALE
         self._buffer = CyclicBuffer(
-            self.distort(rails.view(np.complex64), self._tick_hz / self.board.channels),
+            self.distort(rails.view(np.complex64), self.controls.rate_hz),
             self._tx_gate,
             pushed_at=int(self._timing.integers(1 << 25)),
             tick_hz=self._tick_hz,
@@ -232,15 +186,17 @@ class Transceiver:
         if lost:
             gap = int(self._luck.integers(count))
             samples = np.delete(samples, np.s_[gap : gap + lost], axis=0)
-        if (testing := self._testing(transmit=False)).any():
-            samples[:, testing] = np.exp(2j * np.pi * np.arange(count) / 32)[:, None] / 2
+        if (testing := self._front_end.testing(transmit=False)).any():
+            samples[:, testing] = (
+                np.exp(2j * np.pi * np.arange(count) / TEST_TONE_SAMPLES)[:, None] / 2
+            )
         self._position += count + lost
         self.captures += 1
 
         thermal = from_db(_NOISE_DBM_PER_HZ) * chain.rate_hz * np.abs(chain.gains) ** 2
         deviations = np.sqrt(thermal + from_db(_ADC_NOISE_DBFS)).astype(np.float32)
         samples += self._noise.gaussian(*samples.shape) * deviations
-        samples += self._dc_offset.astype(np.complex64)
+        samples += self._front_end.dc_offset.astype(np.complex64)
         levels, rails = samples.view(np.float32), self._rails[self.board.adc]
         levels = (levels if len(rails) == levels.shape[1] else levels[:, rails]) * _FULL_SCALE
         levels.clip(-_FULL_SCALE, _FULL_SCALE - 1, out=levels)
@@ -252,8 +208,7 @@ class Transceiver:
     @property
     def _tick_hz(self) -> float:
         """The data clock, which carries the channels' samples in turn."""
-        rate_hz = self.controls.number(self.board.chips[0], "in_voltage_sampling_frequency")
-        return self.board.channels * rate_hz
+        return self.board.channels * self.controls.rate_hz
 
     @property
     def _tx_gate(self) -> bool | Pulses:
@@ -262,37 +217,5 @@ class Transceiver:
     def _lap(self) -> Lap:
         return self._buffer.lap(self._tx_gate) if self._buffer else Lap(None)
 
-    def _fraction(self, *events: int) -> float:
-        """A number from 0 to 1 that is new whenever one of these counts is."""
-        return float(np.random.default_rng([*self._seed, *events]).random())
-
     def _now(self) -> tuple[Sequence[Arrival], Chain]:
         return self.surroundings(), self.chain(transmit=False)
-
-    def _testing(self, transmit: bool) -> NDArray[np.bool_]:
-        chips, channels = self.board.chips, range(self.board.channels)
-        return np.array([self.controls.is_testing(chips[n // 2], transmit) for n in channels])
-
-    def _per_channel(self, filename: str) -> FloatArray:
-        """A number from each channel's chip. `{}` stands for the channel's number on its chip."""
-        chips, channels = self.board.chips, range(self.board.channels)
-        return np.array(
-            [self.controls.number(chips[n // 2], filename.format(n % 2)) for n in channels]
-        )
-
-    def _generator_tones(self) -> dict[float, ComplexArray]:
-        """What the DACs fall back to without a buffer: two sines on each rail."""
-        tones: dict[float, ComplexArray] = {}
-        for channel in range(self.board.channels):
-            core, port = self.board.tone_cores[channel // 2], channel % 2
-            for index, label in enumerate(("I_F1", "I_F2", "Q_F1", "Q_F2")):
-                stem = f"out_altvoltage{4 * port + index}_TX{port + 1}_{label}"
-                on, scale, frequency_hz, phase_mdeg = (
-                    self.controls.number(core, f"{stem}_{name}")
-                    for name in ("raw", "scale", "frequency", "phase")
-                )
-                for sign in (1, -1) if on and scale else ():
-                    half = sign * scale / 2j * np.exp(sign * 1j * np.radians(phase_mdeg / 1000))
-                    tone = tones.setdefault(sign * frequency_hz, np.zeros_like(self._leakage))
-                    tone[channel] += half * (1j if label[0] == "Q" else 1)
-        return tones

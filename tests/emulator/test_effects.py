@@ -9,6 +9,7 @@ from dmrelay._emulator.bench import open_emulated_bench
 from dmrelay._emulator.effects import USUAL, Effects, choose_effects
 from dmrelay._emulator.rf import Chain, Emission, Paths, received
 from dmrelay._scenario.room import Room
+from dmrelay._scenario.scenario import Impairments
 from tests.bench.hardware.rooms import scenario_of
 
 COUNT, RATE_HZ, CENTRE_HZ = 1 << 14, 8e6, 2450e6
@@ -43,7 +44,7 @@ def test_compression_has_its_intercept():
 
 
 def test_two_synthesisers_add_their_phase_noise():
-    phases_deg = np.degrees(np.angle(heard({0: 1}, phase_noise_deg=0.5)))
+    phases_deg = np.degrees(np.angle(heard({0: 1}, phase_jitter_deg=0.5)))
     assert phases_deg.std() == pytest.approx(0.5 * 2**0.5, rel=0.15)
 
 
@@ -101,3 +102,32 @@ def test_sizes_come_from_the_effects_then_the_scenario_then_the_preset():
 def test_a_bad_effect_is_refused(effect, complaint):
     with pytest.raises(InputError, match=complaint):
         choose_effects(Room(), None, [effect])
+
+
+def test_a_name_means_one_thing_and_former_names_still_work():
+    shared = Effects.model_fields.keys() & Impairments.model_fields.keys()
+    assert shared == {"coupling_db"}, "in both, the level of the leak to a neighbour"
+    former = choose_effects(Room(), None, ["play=2", "phase-noise=3"])
+    assert former == {"backlash_deg": 2, "phase_jitter_deg": 3}
+    assert former == choose_effects(Room(), None, {"play_deg": 2, "phase_noise_deg": 3})
+
+
+def test_it_says_which_impairments_it_ignores_and_keeps_its_own_path_loss(caplog):
+    changes = {"impairments.dac_bits": 6, "impairments.gain_error_db": 1e-9, "array.gain_db": 20}
+    with open_emulated_bench(scenario_of("pluto").with_values(changes)) as room:
+        assert np.abs(room._rays("probe", 70)) == pytest.approx(1)
+    assert caplog.messages[-1].endswith("the emulator ignores impairments.dac_bits.")
+
+
+def test_boards_drift_and_jitter_apart_in_any_room():
+    with open_emulated_bench(scenario_of("cabled"), boards=3) as room:
+        phases_deg = []
+        for room.boards[0].pushes in range(0, 600, 20):
+            phases_deg.append(np.degrees(np.angle(np.diag(room._outputs()))))
+        jitter = [board.distort(np.ones((COUNT, 2), "F"), RATE_HZ) for board in room.boards]
+    phases_deg, jitter_deg = np.array(phases_deg), np.degrees(np.angle(np.hstack(jitter)))
+    for found_deg in (phases_deg, jitter_deg):
+        assert found_deg[:, ::2] == pytest.approx(found_deg[:, 1::2]), "a board's outputs agree"
+    assert np.abs(phases_deg).max(axis=0) == pytest.approx(1, abs=0.03)
+    assert np.ptp(phases_deg[:, 2] - phases_deg[:, 0]) > 0.5
+    assert np.std(jitter_deg[:, 2] - jitter_deg[:, 0]) == pytest.approx(0.5 * 2**0.5, rel=0.15)

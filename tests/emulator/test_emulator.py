@@ -1,6 +1,7 @@
 """The emulator as libiio, pyadi-iio and a user meet it."""
 
-import ast
+import errno
+import re
 import signal
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 from dmrelay import InputError
 from dmrelay._bench.hardware.calibration import load_calibration
 from dmrelay._emulator.emulate import emulate
-from tests.bench.hardware.rooms import emulated, scenario_of
+from tests.bench.hardware.rooms import emulated, errno_of, scenario_of
 from tests.support import DMRELAY, ROOT, SCENARIOS, dmrelay
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
@@ -108,6 +109,55 @@ def test_refuses_what_the_chip_refuses(looped):
 
 
 @on_radios
+def test_a_failed_buffer_and_a_stall_pass(looped):
+    board, sdr = looped
+    board.buffer_errors.append(errno.ENOMEM)
+    assert [errno_of(lambda: send_tone(sdr, 100)) for _ in range(2)] == [errno.ENOMEM, None]
+    board.stall.begin(0.1)
+    assert [errno_of(lambda: spectrum(sdr)) for _ in range(2)] == [errno.ETIMEDOUT, None]
+
+
+@on_radios
+@pytest.mark.parametrize("fault", ["refused-fir", "refused-rate"])
+def test_firmware_that_refuses_a_setting(fault, tmp_path):
+    import adi
+
+    with emulated("cabled", tmp_path, fault=fault) as room:
+        sdr = adi.ad9361(uri=room.servers["relay"].uri)
+        assert errno_of(lambda: setattr(sdr, "sample_rate", 4_000_000)) == errno.EINVAL
+        assert sdr.sample_rate == 30_720_000
+
+
+@on_radios
+def test_an_ad9363a_clamps_its_bandwidth_without_a_word(tmp_path):
+    import adi
+
+    with emulated("pluto", tmp_path) as room:
+        probe, relay = (adi.Pluto(room.servers[role].uri) for role in ("probe", "relay"))
+        probe.rx_rf_bandwidth = relay.rx_rf_bandwidth = 25_000_000
+        assert (probe.rx_rf_bandwidth, relay.rx_rf_bandwidth) == (20_000_000, 25_000_000)
+
+
+def test_an_fmcomms5_loses_the_phase_between_its_chips_with_an_lo(tmp_path):
+    with emulated("fmcomms5", tmp_path) as room:
+        [relay] = room.boards
+        before = relay.chain(transmit=True).gains
+        for value in "10":
+            relay.write("ad9361-phy-B", "out_altvoltage1_TX_LO_powerdown", value)
+        changes = relay.chain(transmit=True).gains / before
+    assert changes == pytest.approx([1, 1, changes[2], changes[2]])
+    assert abs(np.angle(changes[2], deg=True)) > 10
+
+
+def test_someone_walks_past_for_a_few_frames(tmp_path):
+    with emulated("pluto", tmp_path, fault="walk-through") as room:
+        gains = [np.diag(room._outputs()) for room.boards[0].pushes in range(20)]
+    changes = np.abs(np.array(gains) - 1).max(axis=1)
+    assert changes == pytest.approx([0] * 8 + [0.25] * 6 + [0] * 6, abs=0.01)
+    assert np.abs(gains[8] - gains[9]).max() > 0.05
+
+
+@on_radios
 def test_each_radio_has_its_own_clock(tmp_path):
     import adi
 
@@ -181,6 +231,11 @@ def test_the_command_serves_until_it_is_stopped(tmp_path):
         ("cabled", {"setup": "cabled", "fault": "stalled-rotator"}, "no rotator"),
         ("pluto", {"fault": "overfow"}, "Did you mean overflow"),
         ("pluto", {"seed": -1}, "negative"),
+        ("cabled", {"boards": 2}, "has 4 channels.*3 Plutos with boards=3"),
+        ("pluto", {"boards": 5}, "1 to 4"),
+        ("pluto", {"boards": 2, "device": "fmcomms2"}, "only Plutos"),
+        ("pluto", {"fault": "own-clocks"}, "no second board"),
+        ("pluto", {"probes": "60,90"}, "not a list of angles"),
         ("pluto", {"probes": [60, 90, 60]}, "60 is given twice"),
         ("pluto", {"probes": range(17)}, "at most 16"),
         ("pluto", {"probes": [float("nan")]}, "out of range"),
@@ -209,8 +264,4 @@ def test_the_driver_cannot_see_into_it():
     modules = [path for name in packages for path in (ROOT / "dmrelay" / name).glob("*.py")]
     assert len(modules) > 10
     for module in modules:
-        nodes = ast.walk(ast.parse(module.read_text()))
-        imports = [ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
-        assert not [line for line in imports if "._emulator" in line or ".multipath" in line], (
-            module
-        )
+        assert not re.search(r"\b_emulator\b|\.multipath", module.read_text()), module
