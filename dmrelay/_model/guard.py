@@ -1,5 +1,6 @@
 """The guard zone: the directions that must stay empty, and the sectors that are left."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -31,6 +32,7 @@ class GuardSector(Eavesdropper):
     """
 
     max_error_deg: float = Field(ge=0, le=180)
+    distance_m: float = Field(gt=0)
     nearest_m: float
 
     @property
@@ -102,7 +104,12 @@ def grating_lobes_deg(scenario: Scenario) -> list[float]:
 
 def distinct_part(scenario: Scenario, node: Eavesdropper) -> Eavesdropper:
     """The half of a guard sector that is enough to search, where the other half mirrors it."""
-    if not isinstance(node, GuardSector) or scenario.first_hop or not scenario.array.is_ideal_line:
+    mirrored = scenario.array.is_ideal_line and not scenario.first_hop
+    if not (
+        isinstance(node, GuardSector)
+        and mirrored
+        and abs(math.remainder(node.angle_deg, 180)) < _SLIVER_DEG
+    ):
         return node
     half_deg = node.max_error_deg / 2
     centre_deg = half_deg if np.cos(np.radians(node.angle_deg)) > 0 else 180 - half_deg

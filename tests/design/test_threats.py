@@ -156,6 +156,10 @@ def test_the_sectors_are_all_that_is_known_and_not_guarded(values, expected):
     assert np.allclose(np.mod(found, 360), np.mod(expected, 360))
 
 
+def test_a_mirror_that_is_not_the_arrays_own_hides_nothing():
+    assert rated(GUARDED.with_values({"guard.axis_deg": 45}))["worst_case_secrecy_rate"] < 1e-3
+
+
 def test_the_summary_says_what_must_stay_empty():
     text = dmrelay("solve", "guarded", "--scheme", "worst-case").stdout
     assert "75 to 105 degrees" in text
