@@ -30,13 +30,17 @@ _CLEAR_LEAD = 2  # times that SINR, from where the steps no longer fall back to 
 _STRAY_AN = 1e-3  # an amplitude in every direction: far above rounding, and -60 dB of the power
 
 
-def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
-    """The beams, and the secrecy rate at the start and after each step."""
+def check_size(problem: Problem) -> None:
+    """Refuse a problem on which each step would take too long."""
     if problem.element_limit and len(problem.basis) > _MAX_LIMITED_ELEMENTS:
         raise InputError(
             f"{problem.scenario.origin}: power.element_dbm: sca takes this limit for at most "
             f"{_MAX_LIMITED_ELEMENTS} elements. Use srm, or remove the key."
         )
+
+
+def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
+    """The beams, and the secrecy rate at the start and after each step."""
     beams = earlier = feasible_start(problem)
     rates, run = [problem.rate(beams)], 0
     if rates[0] <= 0:

@@ -22,10 +22,11 @@ def design(scenario: Scenario, scheme: Scheme, **parameters: float) -> Design:
         case "colluding":
             problem, beams, bound = colluding(scenario)
         case "sca":
-            from dmrelay._design.sca import sca  # only it needs Clarabel
+            from dmrelay._design.sca import check_size, sca  # only it needs Clarabel
 
+            check_size(problem := reduce(scenario))
             # The bound shows up a poor local optimum, and spares a search for what is not there.
-            bound = optimum(problem := reduce(scenario))[1]
+            bound = optimum(problem)[1]
             beams, trace = sca(problem) if bound > NO_RATE_BOUND else (problem.silence(), (0.0,))
         case "slanr":
             beams = slanr(problem := reduce(scenario))

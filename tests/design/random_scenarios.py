@@ -44,7 +44,7 @@ def random_scenario(seed, sizes=(2, 3, 4, 6, 8, 12, 16), snr_db=(0, 80), extras=
     return validate(Scenario, tables, f"seed {seed}")
 
 
-def scenarios_with(listeners, how_many):
-    """The first random scenarios whose number of listeners is one of these."""
-    fitting = (s for s in map(random_scenario, count()) if len(s.listeners) in listeners)
+def scenarios_with(counts, how_many):
+    """The first random scenarios whose number of eavesdroppers is one of these."""
+    fitting = (s for s in map(random_scenario, count()) if len(s.untrusted_nodes) in counts)
     return list(islice(fitting, how_many))

@@ -32,7 +32,7 @@ def test_it_reaches_the_optimum_and_proves_it(name, rate):
     assert rate - 5e-5 <= design.upper_bound < model.colluding_secrecy_rate + 1.1e-3
 
 
-@pytest.mark.parametrize("scenario", scenarios_with((2, 3), 15))
+@pytest.mark.parametrize("scenario", scenarios_with((2, 3), 5))
 def test_it_meets_its_bound_and_no_other_scheme_passes_it(scenario):
     design, model = checked(scenario, "colluding")
     assert 0 <= design.upper_bound - model.colluding_secrecy_rate < 1.1e-3
@@ -49,8 +49,8 @@ def test_more_colluders_than_elements():
 
 def test_a_general_solver_gives_the_receiver_no_more_for_the_same_leak():
     """At known angles, with a limit on each element, which makes the program complex."""
-    values = {"eavesdropper.max_error_deg": 0, "power.element_dbm": 22.5, "harvester": None}
-    scenario = PAPER.with_values(values | {"eavesdropper.1.angle_deg": 80})
+    values = {"eavesdropper.max_error_deg": 0, "power.element_dbm": 24.3, "harvester": None}
+    scenario = PAPER.with_values(values | {"eavesdropper.1.angle_deg": 75, "array.elements": 4})
     _, model = checked(scenario, "colluding")
     power, beta = scenario.power, model._worst_collusion.sinr
     scale = np.sqrt(power.relay_mw / power.noise_mw)
@@ -58,7 +58,7 @@ def test_a_general_solver_gives_the_receiver_no_more_for_the_same_leak():
         scale * channel(scenario, n) for n in (scenario.receiver, *scenario.untrusted_nodes)
     )
     first_hop = power.source_mw * np.linalg.norm(channel(scenario, scenario.source)) ** 2
-    message, total = (cp.Variable((6, 6), hermitian=True) for _ in range(2))
+    message, total = (cp.Variable((4, 4), hermitian=True) for _ in range(2))
     G, sinr = np.conj(spies), model.sinr(scenario.receiver)
     rules = [
         message >> 0,

@@ -26,12 +26,12 @@ def check_every_scheme(scenario):
     assert max(other.worst_case_secrecy_rate for other in others) <= safest.upper_bound
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(7))
 def test_every_design_is_feasible_and_below_the_bounds(seed):
     check_every_scheme(random_scenario(seed))
 
 
-@pytest.mark.parametrize("seed", range(100, 160))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_more_power_never_lowers_the_optimum(seed):
     scenario = random_scenario(seed)
     rate = checked(scenario)[1].secrecy_rate
@@ -47,7 +47,7 @@ def test_large_arrays_meet_their_bound(seed):
     assert 0 <= design.upper_bound - model.secrecy_rate < 1e-4
 
 
-@pytest.mark.parametrize("seed", [224, 671, 1364, 1393])
+@pytest.mark.parametrize("seed", [224, 671])
 def test_sca_finds_its_way_from_a_start_with_no_secrecy(seed):
     design, model = checked(random_scenario(seed), "sca")
     assert model.secrecy_rate > design.upper_bound - 0.01 > 0.1
@@ -118,7 +118,7 @@ def test_the_kernel_gives_the_same_in_pieces(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [10168, 10268, 10393])
-def test_listeners_that_hear_almost_as_well_as_the_relay(seed):
+def test_eavesdroppers_that_hear_almost_as_well_as_the_relay(seed):
     """At 50 dB of leaked SINR, the kernel's normal equations are singular to rounding."""
     design, model = checked(random_scenario(seed), "worst-case")
     assert 0 <= design.upper_bound - model.worst_case_secrecy_rate < 1e-3

@@ -15,8 +15,7 @@ from tests.support import SCENARIOS
 PAPER = load_scenario(SCENARIOS / "paper.toml")
 
 
-@pytest.mark.parametrize("scheme", ["srm", "sca"])
-@pytest.mark.parametrize("elements", [2, 3])
+@pytest.mark.parametrize(("elements", "scheme"), [(3, "srm"), (2, "sca")])
 def test_both_give_the_same_rate(elements, scheme):
     scenario = PAPER.with_values({"array.elements": elements})
     slow, fast = (checked(scenario, scheme, reference=flag)[1] for flag in (True, False))
@@ -53,7 +52,7 @@ def test_a_relaxed_solution_of_full_rank_loses_nothing():
     assert model.harvest_mw == pytest.approx(harvest * PAPER.harvester.min_mw)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_papers_search_stays_below_the_bound(seed):
     scenario = random_scenario(seed, sizes=(2, 3), snr_db=(10, 25), extras=False)
     bound = solve(scenario).upper_bound

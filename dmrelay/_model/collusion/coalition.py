@@ -1,6 +1,6 @@
 """What a group hears when it combines its samples.
 
-Listener k hears a_k x + B_k v + n_k, for a message x, interference v and noise n of unit power.
+Eavesdropper k hears a_k x + B_k v + n_k, for a message x, interference v and unit noise n.
 Its *row* is (a_k, B_k). With C = B B^H + I, the best combiner is e = C^-1 a, and
 
     SINR = a^H C^-1 a = min over z of |a - B z|^2 + |z|^2.
