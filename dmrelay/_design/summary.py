@@ -121,6 +121,8 @@ def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[st
     warnings += filter(None, [_shortfall(model, design)])
     if scenario.first_hop and scenario.first_hop.clear_m and not scenario.guard:
         warnings.append("first_hop.clear_m has no effect without a [guard] table.")
+    if design.scheme.startswith("worst-case(") and not scenario.guard:
+        warnings.append("robustness_cost has no effect without a [guard] table.")
     if scenario.harvester and scenario.harvester.trusted:
         sinr = model.sinr(scenario.harvester)
         decodes = sinr >= readable_sinr(scenario)

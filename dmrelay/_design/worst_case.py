@@ -33,7 +33,7 @@ from dmrelay._units import FloatArray
 _GAP = 3e-4  # bit/s/Hz
 _MAX_ROUNDS = 30
 _ANGLES_PER_LOBE = 3
-_MAX_ANGLES = 3000  # in the first grid. The time grows with their cube, to minutes here
+_MAX_ANGLES = 3000  # in the first grid. The time grows with their cube, and is minutes at this many
 _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB scatter 0.4 %
 _QUICK_STRAY = 2e-2  # for a channel that is tracked, and not calibrated at each angle
 _QUICK_RATE = 0.2  # bit/s/Hz
@@ -99,10 +99,8 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
 def first_places(scenario: Scenario, nodes: list[Eavesdropper], fineness: int = 1) -> FloatArray:
     """A coarse grid over each sector. A row has the angle, the distance and a noise of 0 or 1."""
     parts = [distinct_part(scenario, node) for node in nodes]
-    elements = scenario.array.elements
-    silent = Model(
-        scenario, np.zeros((elements, elements), complex), np.zeros((elements, 1), complex)
-    )
+    nothing = np.zeros((scenario.array.elements, 1), complex)
+    silent = Model(scenario, nothing @ nothing.T, nothing)
     places: list[FloatArray] = [np.empty((0, 3))]
     nearer: list[Eavesdropper] = []
     for node in sorted(parts, key=lambda node: 0 if node.noiseless else node.distance_m):

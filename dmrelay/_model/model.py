@@ -15,8 +15,6 @@ from dmrelay._model.channels import (
     channel,
     channels,
     covariance_root,
-    sector_corners_deg,
-    sector_lobes,
     sector_quadrature,
 )
 from dmrelay._model.collusion import Coalition, WorstCaseAngles, combiner, worst_collusion
@@ -24,11 +22,10 @@ from dmrelay._model.eavesdropping import (
     Powers,
     eavesdropper_sinr,
     own_noise_mw,
-    source_angles_deg,
     unjammed_snr,
 )
-from dmrelay._model.guard import distinct_part, named_eavesdroppers
-from dmrelay._model.peaks import local_maxima
+from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.sector_search import find_peaks, overheard
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.scenario import Scenario
@@ -37,11 +34,10 @@ from dmrelay._units import ComplexArray, FloatArray
 _VALUES_IN_CACHE = 1 << 16
 _LN_4 = math.log(4)  # nats to bits, and half of that for the two slots
 _REFINEMENT = 16  # of a quadrature, for functions that are sharper than a channel
-_STEEP = 0.3  # in nepers. Beside a null narrower than a step, the interference changes by more
 
 
 def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """W = b u^H with orthonormal u. Every solved W has rank one, which spares N^2 work a use."""
+    """W = b u^H with orthonormal u. Every solved W has rank one, which makes it cheap to apply."""
     row = W[np.abs(W).sum(axis=1).argmax()][None]
     row = row / (np.linalg.norm(row) or 1)
     column = W @ row.conj().T
@@ -251,36 +247,14 @@ class Model:
         vars(model).update({name: getattr(self, name) for name in sent})
         return model
 
-    def _overheard(
-        self, node: Eavesdropper, angles_deg: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The eavesdropper's best distance at each angle, and its SINR there."""
-        arriving = self.powers_at(angles_deg, node.distance_m)
-        return eavesdropper_sinr(self.scenario, node, angles_deg, arriving)
+    def _overheard(self, node: Eavesdropper, angles_deg: FloatArray) -> FloatArray:
+        return overheard(self.scenario, node, self.powers_at, angles_deg)
 
     def _peaks(self, node: Eavesdropper) -> FloatArray:
         """Three rows: the angle, the distance and the SINR of each local maximum."""
         if node not in self._peaks_found:
-            angles_deg = self._find_peaks_deg(distinct_part(self.scenario, node))
-            self._peaks_found[node] = np.array([angles_deg, *self._overheard(node, angles_deg)])
+            self._peaks_found[node] = find_peaks(self.scenario, node, self.powers_at)
         return self._peaks_found[node]
-
-    def _find_peaks_deg(self, node: Eavesdropper) -> FloatArray:
-        if node.max_error_deg == 0:
-            return np.array([node.angle_deg])
-        scenario, noise_mw = self.scenario, own_noise_mw(self.scenario, node)
-
-        def quietness(angles_deg: FloatArray) -> FloatArray:
-            powers = self.powers_at(angles_deg, node.distance_m)
-            return -np.log(powers.an_mw + powers.forwarded_noise_mw + noise_mw)
-
-        panels = 64 + int(16 * sector_lobes(scenario, node))
-        grid_deg = sector_corners_deg(scenario, node, panels)
-        # A null of the AN can hide a spike of SINR that is far narrower than any grid.
-        if np.abs(np.diff(quietness(grid_deg))).max() > _STEEP:
-            grid_deg = np.union1d(grid_deg, local_maxima(quietness, grid_deg, panels))
-        grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, node))
-        return local_maxima(lambda at_deg: self._overheard(node, at_deg)[1], grid_deg, panels)
 
     @cached_property
     def _worst_sinr(self) -> float:
@@ -292,9 +266,8 @@ class Model:
         """Where the listed eavesdroppers together hear most of the relay's slot."""
         if not (nodes := self.scenario.untrusted_nodes):
             return WorstCaseAngles(np.empty((1, 0)), 0.0, 0.0)
-        return worst_collusion(
-            self._group, np.array([self.worst_angle(n).angle_deg for n in nodes])
-        )
+        alone_deg = np.array([self.worst_angle(node).angle_deg for node in nodes])
+        return worst_collusion(self._group, alone_deg)
 
     @cached_property
     def _group(self) -> Coalition:
@@ -303,7 +276,7 @@ class Model:
     @cached_property
     def _beams(self) -> ComplexArray:
         """All that the relay sends, as columns in sqrt(mW): the message, then what hides it."""
-        noise = np.sqrt(self.scenario.power.noise_mw) * self._noise_root
+        noise = np.sqrt(self.scenario.power.noise_mw) * factors(self.W)[0]
         return np.column_stack([self.message_beam, noise, self.an_weights])
 
     @cached_property
@@ -318,11 +291,6 @@ class Model:
     @cached_property
     def _peaks_found(self) -> dict[Eavesdropper, FloatArray]:
         return {}
-
-    @cached_property
-    def _noise_root(self) -> ComplexArray:
-        """R with R R^H = W W^H."""
-        return factors(self.W)[0]
 
     @cached_property
     def _arrivals(self) -> dict[tuple[float, float], Powers]:
