@@ -1,10 +1,12 @@
 """From matches to bursts: follow each, settle its mapping, and keep it if it matches throughout."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from dmrelay._workflows.demod.correct import correct, mismatch
+import numpy as np
+
+from dmrelay._workflows.demod.correct import correct, is_noise, mismatch
 from dmrelay._workflows.demod.mapping import CandidateSequence
 from dmrelay._workflows.demod.result import Burst
 from dmrelay._workflows.demod.rivals import best_rival
@@ -18,8 +20,8 @@ from dmrelay._workflows.demod.track import (
     strength,
 )
 
-_MOST_OVERLAPS = 16
 _MOST_RIVALS = 4
+_ABSURD_BER, _ABSURD_MEDIAN_ERROR = 0.2, 0.6  # unless noise explains them
 _FEWEST_SYMBOLS = 24
 # A recording may hold only a part of a long burst. With less than either, it is another burst.
 _LEAST_SHARE = 0.1
@@ -34,13 +36,15 @@ class Found:
     candidate: CandidateSequence | None = None
 
 
-def find_bursts(searches: Iterable[Search], recorded_per_symbol: float) -> Found:
+def find_bursts(
+    searches: Iterable[Search], recorded_per_symbol: float, *, keep_absurd: bool = False
+) -> Found:
     """What the first search to lock finds, or else the last to match."""
     unlocked, spent = Found(), None
     for search in searches:
         if search.piece is spent:
             continue  # another carrier would find only the skirt of the signal that did not lock
-        found = _bursts(search, recorded_per_symbol)
+        found = _bursts(search, recorded_per_symbol, keep_absurd)
         if found.bursts:
             return found
         if found.lost:
@@ -48,34 +52,46 @@ def find_bursts(searches: Iterable[Search], recorded_per_symbol: float) -> Found
     return unlocked
 
 
-def _bursts(search: Search, recorded_per_symbol: float) -> Found:
-    found, length, low = Found(), search.guess.length, -math.inf
-    overlaps, lost_until, counted_until = 0, -math.inf, -math.inf
+def absurdity(bursts: Sequence[Burst]) -> str | None:
+    """A weak signal may have any EVM, but a strong one must lie near the known symbols."""
+    heard = {burst: burst.uncorrected for burst in bursts if burst.uncorrected is not None}
+    if not heard:
+        return None
+    # Each burst has a gain of its own, which must not pass for the spread of noise.
+    levelled = np.concatenate([(each - each.mean()) / each.std() for each in heard.values()])
+    share = float(np.mean([burst.message_share for burst in heard]))
+    if is_noise(levelled, next(iter(heard)).sent, share):
+        return None
+    return (
+        "it resembles the bits, but with more errors than its noise explains, as if it had "
+        "another modulation or mapping"
+    )
+
+
+def _bursts(search: Search, recorded_per_symbol: float, keep_absurd: bool) -> Found:
+    """Of the matches that overlap each other, only the strongest can be a burst."""
+    found, low = Found(), -math.inf
     while match := search.first(low):
-        start = match.start_samples / match.samples_per_symbol
         track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
         burst = _burst(track, recorded_per_symbol)
-        if start > lost_until and not _is_unbeatable(burst, track):
-            best = _strongest(match, track, search.piece, earliest=counted_until)
-            if best is not track:
-                track, burst = best, _burst(best, recorded_per_symbol)
-        if not isinstance(burst, str):
-            start = track.start_samples / track.samples_per_symbol
+        best = (
+            track if _is_unbeatable(burst, track) else _strongest(match, track, search.piece, low)
+        )
+        if best is not track:
+            track, burst = best, _burst(best, recorded_per_symbol)
+        if isinstance(burst, Burst) and not keep_absurd:
+            burst = absurdity([burst]) or burst
         if isinstance(burst, str):
-            # Bits that repeat within the file match early too, so the next try may overlap.
-            if start > lost_until:
-                found.lost.append(burst)
-                overlaps, lost_until = 0, start + length - PEAK_SYMBOLS
-            overlaps += 1
-            low = start + PEAK_SYMBOLS if overlaps < _MOST_OVERLAPS else lost_until + 1
-            continue
-        if start < lost_until:
-            found.lost.pop()
-            lost_until = -math.inf
-        found.bursts.append(burst)
-        found.candidate = track.candidate
-        low = counted_until = start + length * (1 + track.clock_error) - PEAK_SYMBOLS
-        search = _for_more_like(track, search)
+            found.lost.append(burst)
+        else:
+            found.bursts.append(burst)
+            found.candidate = track.candidate
+            search = _for_more_like(track, search)
+        end_samples = track.start_samples + track.length * track.period_samples
+        end_samples = max(
+            end_samples, match.start_samples + 2 * PEAK_SYMBOLS * track.period_samples
+        )
+        low = end_samples / track.samples_per_symbol - PEAK_SYMBOLS
     return found
 
 
@@ -128,7 +144,7 @@ def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
     known = candidate.symbols(span)
     cycles = track.carrier_symbol_rates * (1 + track.clock_error)
     width = candidate.mapping.modulation.bits_per_symbol
-    symbols = correct(track.symbols(span), known, cycles, is_qpsk=width == 2)
+    symbols = correct(heard := track.symbols(span), known, cycles, is_qpsk=width == 2)
     if reason := mismatch(symbols, known, span.start, width):
         return reason
     if len(known) < min(_LEAST_SHARE * track.length, _LEAST_SYMBOLS):
@@ -136,7 +152,7 @@ def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
             f"it holds only bits {width * span.start} to {width * span.stop} of "
             f"{width * track.length}; to count that part, give it alone"
         )
-    return Burst(
+    burst = Burst(
         symbols.conj() if candidate.inverted else symbols,
         known.conj() if candidate.inverted else known,
         candidate.mapping,
@@ -144,3 +160,6 @@ def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
         carrier_offset_symbol_rates=math.remainder(track.carrier_symbol_rates, period),
         clock_offset_ppm=1e6 * track.clock_error if len(known) >= CLOCK_FIT_SYMBOLS else None,
     )
+    far = np.median(np.abs(symbols - known)) > _ABSURD_MEDIAN_ERROR  # a brief fade is not
+    absurd = far or burst.errors > _ABSURD_BER * burst.bits
+    return replace(burst, uncorrected=heard) if absurd else burst

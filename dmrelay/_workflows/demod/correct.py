@@ -56,8 +56,8 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int, width: in
     return None
 
 
-def is_noise(symbols: ComplexArray, known: ComplexArray) -> bool:
-    """Whether Gaussian noise on the known symbols could make these.
+def is_noise(heard: ComplexArray, known: ComplexArray, share: float) -> bool:
+    """Whether `heard` could be the known symbols, with `share` of the power, in Gaussian noise.
 
     Noise widens the spread of the symbols' powers. A clean signal of another kind keeps it narrow.
     """
@@ -66,10 +66,9 @@ def is_noise(symbols: ComplexArray, known: ComplexArray) -> bool:
         powers = np.abs(values).astype(float) ** 2
         return float(np.mean(powers**2) / np.mean(powers) ** 2)
 
-    share = abs(np.vdot(known, symbols)) ** 2 / (_power(known) * _power(symbols))
     expected = 2 - (2 - kurtosis(known)) * share**2
-    sigma = 2 / np.sqrt(len(symbols))
-    return bool(kurtosis(symbols) > expected - max(_LEAST_KURTOSIS_DEFICIT, 3.5 * sigma))
+    sigma = 2 / np.sqrt(len(heard))
+    return bool(kurtosis(heard) > expected - max(_LEAST_KURTOSIS_DEFICIT, 3.5 * sigma))
 
 
 def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:

@@ -16,8 +16,7 @@ from dmrelay._files.bits import bits_of, read_bits
 from dmrelay._phy.modulation import MODULATIONS, Modulation
 from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Bits, Samples
-from dmrelay._workflows.demod.bursts import Found, find_bursts
-from dmrelay._workflows.demod.correct import is_noise
+from dmrelay._workflows.demod.bursts import Found, absurdity, find_bursts
 from dmrelay._workflows.demod.frames import Export, count_frames, read_export
 from dmrelay._workflows.demod.mapping import CandidateSequence, candidates_for
 from dmrelay._workflows.demod.recording import read_recording, recording_of
@@ -31,7 +30,6 @@ _FEWEST_SYMBOLS = 48
 _MOST_SAMPLES_PER_SYMBOL = 1000
 _MOST_BITS = 1 << 26
 _DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
-_ABSURD_BER = 0.2  # unless noise explains it
 
 Progress = Callable[[int, int], None]
 
@@ -99,20 +97,20 @@ def demodulate(
         result = count_frames(source.samples, math.ceil(period), period, export)
     else:
         guess = Track(source.samples, candidates[0], math.ceil(period), rolloff)
-
-        def find(candidates: list[CandidateSequence]) -> Found:
-            return find_bursts(searches(guess, candidates, progress), period)
-
-        result = _counted(find(candidates), source.name, len(bits))
-        if mapping:
-            result = replace(result, mirror_mapping=None)
+        hunt = searches(guess, candidates, progress)
+        result = _counted(
+            find_bursts(hunt, period, keep_absurd=bool(mapping)), source.name, len(bits)
+        )
+        best = None
         if mapping and (result.ber or 0) > _DOUBTFUL_BER:
-            best = find(candidates_for(bits, constellation)).candidate
-            if best and mapping not in (best.mapping.name, best.mapping.mirror):
-                _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
-                return replace(result, symbol_rate_hz=rate_hz / period if rate_hz else None)
-        result = _unless_absurd(result)
-    return replace(result, symbol_rate_hz=rate_hz / period if rate_hz else None)
+            hunt = searches(guess, candidates_for(bits, constellation), progress)
+            best = find_bursts(hunt, period).candidate
+        if best and mapping not in (best.mapping.name, best.mapping.mirror):
+            _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
+        elif reason := absurdity(result.bursts):  # short bursts show it only together
+            result = Demodulation(reason=reason, partial_matches=len(result.bursts))
+    mirror = None if mapping else result.mirror_mapping
+    return replace(result, symbol_rate_hz=rate_hz and rate_hz / period, mirror_mapping=mirror)
 
 
 def _checked_period(samples_per_symbol: float | None) -> float:
@@ -195,19 +193,3 @@ def _counted(found: Found, name: str, bits: int) -> Demodulation:
         _log.warning("%s: holds no whole burst of %d bits; %d are counted.", name, bits, held)
     inverted, mirror = found.candidate.inverted, found.candidate.mapping.mirror
     return Demodulation(tuple(whole or found.bursts), inverted, lost, mirror_mapping=mirror)
-
-
-def _unless_absurd(result: Demodulation) -> Demodulation:
-    """A weak signal may have any EVM, but a strong one must lie near the known symbols."""
-    doubtful = [burst for burst in result.bursts if burst.errors > _ABSURD_BER * burst.bits]
-    if not doubtful:
-        return result
-    # Each burst has a gain of its own, which must not pass for the spread of noise.
-    symbols = np.concatenate([b.symbols / np.sqrt(np.mean(abs(b.symbols) ** 2)) for b in doubtful])
-    if is_noise(symbols, np.concatenate([burst.sent for burst in doubtful])):
-        return result
-    return Demodulation(
-        reason=f"it resembles the bits, but at an EVM of {doubtful[0].evm_percent:.0f} % that "
-        "noise does not explain, as if it had another modulation or mapping",
-        partial_matches=result.partial_matches + len(result.bursts),
-    )

@@ -84,7 +84,7 @@ def count_frames(
         frames: list[tuple[int, Burst]] = []
         strangers = 0
         for start, reception in _receptions(samples, layout, carrier, inverted):
-            if not (known := _identify(reception, export, frames[-1][0] + 1 if frames else 0)):
+            if not (known := _identify(reception, export, [number for number, _ in frames])):
                 strangers += 1
                 continue
             (number, symbols, sent), timing = known, reception.timing
@@ -139,22 +139,24 @@ def _receptions(
 
 
 def _identify(
-    reception: Reception, export: Export, expected: int
+    reception: Reception, export: Export, earlier: list[int]
 ) -> tuple[int, Samples, Samples] | None:
     """The frame's number, its symbols and those that were sent; None if it carries other bits.
 
-    In a null no frame's bits stand out. The best match is then taken, which errs towards a
-    lower BER by less than its sampling error.
+    In a null no frame's bits stand out. The best match that is not among the `earlier` frames
+    is then taken, which errs towards a lower BER by about its sampling error.
     """
     equaliser = PilotEqualiser(export.pilot_boost or _LARGEST_PILOT_BOOST)
     symbols = equaliser.equalise(reception)
     spread = float(np.linalg.norm(symbols)) / len(symbols)
     modulate, gains = reception.layout.modulation.modulate, {}
-    for number in np.roll(np.arange(len(export.bits)), -expected).tolist():
+    for number in np.roll(np.arange(len(export.bits)), -earlier[-1] - 1 if earlier else 0).tolist():
         gains[number] = abs(np.vdot(modulate(export.bits[number]), symbols)) / len(symbols)
         if gains[number] > _SURE_SIGMAS * spread:
             break
-    number, gain = max(gains.items(), key=lambda pair: pair[1])
+    else:
+        number = max(gains.keys() - earlier or gains, key=gains.__getitem__)
+    gain = gains[number]
     # The pilots promise a gain of 1, unless they too are lost in noise.
     doubt = spread + np.sqrt(equaliser.gain_variance) / abs(equaliser.gain)
     if gain <= _SURE_SIGMAS * spread and 1 - gain > _SURE_SIGMAS * doubt:

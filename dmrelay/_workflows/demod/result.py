@@ -24,6 +24,8 @@ class Burst:
     carrier_offset_symbol_rates: float
     clock_offset_ppm: float | None
     """Positive if the recorder's clock is fast. None if the burst is too short to tell."""
+    uncorrected: ComplexArray | None = None
+    """The matched filter's output, kept where the count needs a second look."""
 
     @property
     def bits(self) -> int:

@@ -64,6 +64,13 @@ def test_a_loop_is_counted_once_at_any_rate_and_carrier(export, offset, inverted
     assert "1 frames repeat" in caplog.text
 
 
+def test_every_frame_counts_in_a_null(export):
+    samples, sinr = export.heard(59.95, snr_db=15)
+    result = demodulate(np.tile(samples, 2), export.bits_file)
+    assert sinr < 1e-5
+    assert (result.bits, result.ber) == (2 * export.frame_bits, pytest.approx(0.5, abs=0.01))
+
+
 def test_another_export_s_bits_give_no_count(export, tmp_path):
     result = demodulate(export.heard(90)[0], Exported(tmp_path, frames=1, seed=1).bits_file)
     assert (result.locked, result.reason) == (

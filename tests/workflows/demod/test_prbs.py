@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import max_len_seq
 
 from tests.workflows.demod.signals import noisy, shape, turned
-from tests.workflows.demod.test_mapping import DEGREES, receive
+from tests.workflows.demod.test_mapping import DEGREES, qam, receive
 
 TAPS = {7: 6, 9: 5, 11: 9, 15: 14, 20: 3, 23: 18}  # ITU-T O.150's polynomials, and PRBS7
 
@@ -51,3 +51,11 @@ def test_a_part_of_a_long_prbs_is_found_at_its_own_place():
     bits = prbs(15, 2 * 32767, seed=0)
     result = receive(looped(bits, "gray", 20_000, 6000), bits)
     assert (result.bits, result.errors) == (12_000, 0)
+
+
+@pytest.mark.parametrize("order", [9, 11])
+def test_a_prbs_that_was_sent_as_qam_is_not_counted_as_qpsk(order):
+    bits = prbs(order, 1800, seed=1)
+    samples = noisy(turned(shape(np.tile(qam("natural", bits, 2), 3)), 0.02), 25)
+    assert not receive(samples, bits).locked
+    assert receive(samples, bits, modulation="16qam").errors == 0
