@@ -12,7 +12,7 @@ from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._report.text import ORIGINS
 from dmrelay._workflows.live import start
-from dmrelay._workflows.live.server import Server, listen
+from dmrelay._workflows.live.server import PageServer, listen
 from dmrelay._workflows.live.session import Session
 
 
@@ -38,7 +38,7 @@ def live(
         suppress(KeyboardInterrupt),
         listen(port) as listener,
         start.live(loaded, scheme, bench=bench, picture=picture, out=out, seed=seed) as link,
-        Server(Session(link), listener) as server,
+        PageServer(Session(link), listener) as server,
     ):
         stdout.print(f"{ORIGINS[link.origin]}: live at {server.url} until Ctrl-C.")
         if browser:  # on a thread, since opening a text browser returns only when it is closed

@@ -188,9 +188,10 @@ class LiveLink:
         except (InputError, SolverError) as error:
             raise _NoMessageError(f"There is no design for this position: {error}") from None
         if design.worst_case_secrecy_rate < _LEAST_RATE:
+            advice = "" if self.scheme == "worst-case" else " Try the scheme worst-case."
             raise _NoMessageError(
-                f"No secrecy rate remains: with the scheme {self.scheme}, an eavesdropper could "
-                "hear as well as the receiver."
+                f"No secrecy rate remains: with {self.scheme}, an eavesdropper could hear as well "
+                f"as the receiver.{advice}"
             )
         sent = onto_channel(design, estimate.channel)
         receiver_sinr = sinr_over(sent, estimate.channel)

@@ -47,7 +47,7 @@ def listen(port: int) -> socket.socket:
         ) from None
 
 
-class Server:
+class PageServer:
     """Serves one session's page while the `with` block runs. `step` keeps the session going."""
 
     def __init__(self, session: Session, listener: socket.socket) -> None:
@@ -65,7 +65,7 @@ class Server:
             self._application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.1
         )
 
-    def __enter__(self) -> "Server":
+    def __enter__(self) -> "PageServer":
         self._publish()
         self._thread.start()
         self._wait_for(self._runner.setup())

@@ -17,7 +17,8 @@ _Angles = TypeVar("_Angles", float, FloatArray)
 
 _STEP_DEG = 0.05
 _AMBIGUOUS = 0.97  # of the best match: a grating lobe, or the back of a measured line array
-_ALONG_THE_AXIS = 0.92  # a cosine; within 23 degrees of its axis a line array can alias
+_ALONG_THE_AXIS = 0.999  # a cosine; at its axis, a line array's estimate can go no further
+_LARGEST_BIAS = 0.2  # in the cosine; a reference that seems further off is an alias or an echo
 _STRETCH_RIDGE = 0.02  # a probe beside the receiver says little about the spacing
 
 
@@ -114,6 +115,7 @@ class Tracker:
         pairs_deg = [(self._apparent_deg(h, angle_deg), angle_deg) for angle_deg, h in references]
         pairs = np.cos(np.radians(pairs_deg)).reshape(-1, 2)
         pairs = pairs[np.abs(pairs).max(axis=1) < _ALONG_THE_AXIS]
+        pairs = pairs[np.ptp(pairs, axis=1) < _LARGEST_BIAS]
         if not self._is_line or len(pairs) < 2:
             return None
         apparent, true = pairs[pairs[:, 0].argsort()].T

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 import dmrelay
-from dmrelay._workflows.live.server import Server, listen
+from dmrelay._workflows.live.server import PageServer, listen
 from dmrelay._workflows.live.session import Session
 
 
@@ -29,7 +29,7 @@ def served(link, port=0):
         while not stop.is_set():
             server.step()
 
-    with listen(port) as listener, Server(Session(link), listener) as server:
+    with listen(port) as listener, PageServer(Session(link), listener) as server:
         loop = threading.Thread(target=run)
         loop.start()
         try:

@@ -2,6 +2,7 @@
 
 import csv
 import gc
+import weakref
 from itertools import islice
 
 import numpy as np
@@ -148,9 +149,12 @@ def test_the_array_can_change_while_the_receiver_walks(link):
 
 def test_turns_leave_nothing_behind(link):
     link.walking = True
-    after(link, 12)
+    turn = next(link)
+    old = [weakref.ref(part) for part in (turn, turn.model, turn.probes[0].picture)]
+    del turn
+    after(link, 4)
     gc.collect()
-    assert sum(isinstance(thing, dmrelay.Turn) for thing in gc.get_objects()) <= 1
+    assert [part() for part in old] == [None] * 3
 
 
 def test_the_log_has_a_row_for_each_turn_and_is_never_overwritten(tmp_path):

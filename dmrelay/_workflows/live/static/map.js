@@ -138,6 +138,8 @@ export function showMap(state) {
   syncChildren(find("#nodes"), state.nodes, createMarker, (marker, node) => {
     if (state.origin === "simulation") marker.setAttribute("tabindex", 0);
     else marker.removeAttribute("tabindex");
+    const heard = node.role === "source" || state.probes.some((probe) => probe.name === node.name);
+    marker.classList.toggle("no-probe", !heard);
     if (marker !== held) place(marker, node);
   });
 }
