@@ -14,13 +14,14 @@ from dmrelay._emulator.transceiver import Transceiver
 
 _LONGEST_LINE_BYTES, _LONGEST_VALUE_BYTES, _LARGEST_BUFFER_BYTES = 1024, 1 << 16, 16 << 20
 _MOST_KERNEL_BLOCKS = 64
-_USUAL_TIMEOUT_S = 1.0
 
 
 class IiodServer(LoopbackServer):
     def __init__(self, radio: Transceiver) -> None:
         super().__init__(_Session)
         self.radio = radio
+        self.timeout_s = 1.0
+        """How long a buffer waits for samples. One client sets it for all."""
         self.touched: set[tuple[str, str]] = set()
         """The device and file of every attribute that a client has read or written."""
 
@@ -47,7 +48,6 @@ class _Session(socketserver.StreamRequestHandler):
     def handle(self) -> None:
         self._radio = self.server.radio
         self._buffer: _Buffer | None = None
-        self._timeout_s = _USUAL_TIMEOUT_S
         try:
             while line := self.rfile.readline(_LONGEST_LINE_BYTES):
                 words = line.decode("ascii", "replace").split()
@@ -75,7 +75,7 @@ class _Session(socketserver.StreamRequestHandler):
             case ["VERSION"]:
                 return b"0.25.dmrelay\n"
             case ["TIMEOUT", milliseconds]:
-                self._timeout_s = int(milliseconds) / 1000
+                self.server.timeout_s = int(milliseconds) / 1000
             case ["GETTRIG", _]:
                 raise refusal(errno.ENOENT)
             case ["SET", device, "BUFFERS_COUNT", count]:
@@ -164,7 +164,7 @@ class _Session(socketserver.StreamRequestHandler):
     def _pull(self, size: str) -> bytes:
         buffer, samples = self._transfer(size, output=False)
         if stall_s := self._radio.stall.remaining_s():
-            time.sleep(min(stall_s, self._timeout_s or stall_s))
+            time.sleep(min(stall_s, self.server.timeout_s or stall_s))
             raise refusal(errno.ETIMEDOUT)
         with self._radio.lock:
             block = self._radio.pull(samples)
