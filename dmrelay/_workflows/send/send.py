@@ -71,9 +71,7 @@ def send(
     content, for_nodes = blocks.read_file(file), settings._for_nodes(scenario)
     progress = progress or (lambda stage, done, total: None)
     if design and settings.adapt:
-        raise InputError(
-            f"{argument('adapt')} makes its own design. Give a scheme in place of the weights."
-        )
+        _log.warning("The weights are not used, since %s makes its own design.", argument("adapt"))
     if design:
         check_design(scenario, design)
     _check_unused(folder)

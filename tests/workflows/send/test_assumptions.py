@@ -1,6 +1,7 @@
 """The bound holds against the true strongest eavesdropper, or it is not claimed."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.model import combined_sinr
 from dmrelay._units import to_db
+from dmrelay._workflows.send.bounds import SinrBounds
 from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
 
 ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
@@ -37,6 +39,11 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     assert to_db(model._worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
     assert sent.leakage_bound <= 1e-6
     assert ("from 75 to 105 degrees or from -105 to -75" in "".join(sent.assumptions)) == guarded
+
+    run = dmrelay.load_run(tmp_path)  # the soundings cover a peak that no probe stops at
+    run = replace(run, nodes=[node for node in run.nodes if node.roles in ((), ("centre",))])
+    bounds = SinrBounds.measured(run, SimulatedBench, dmrelay.SendSettings(**BARE))
+    assert to_db(bounds.eavesdropper_sinr) == pytest.approx(true_db, abs=0.3)
 
 
 def test_the_code_covers_the_true_worst_pair_of_colluders(tmp_path):

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from dmrelay._relay.relay import Framer
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.link import Link
 from dmrelay._workflows.send import blocks, transfer, transport
+from dmrelay._workflows.send.bounds import SinrBounds
 from dmrelay._workflows.send.pictures import view_of
 from tests.support import ROOT, SCENARIOS
 from tests.workflows.send.support import CONTENT, PAPER, command, copies_in, paper_design, send
@@ -123,6 +125,13 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     assert sent.covers == ("eavesdropper 1", "eavesdropper 2", "harvester")
     assert sent.listener_sinr_db > to_db(together) > max(g.sinr_db for g in sent.guesses) + 3
     assert (tmp_path / "eavesdropper-3.bin").stat().st_size == len(CONTENT)
+
+    # Radios repeat each frame. With no noise of their own, three colluders cancel the AN.
+    radios = SimpleNamespace(repeats_frames=True, fixed_angles_deg=[60, 110])
+    settings = dmrelay.SendSettings(colluding=True)
+    bounds = SinrBounds.measured(dmrelay.load_run(tmp_path), radios, settings)
+    assert bounds.strongest == "the eavesdroppers together"
+    assert to_db(bounds.eavesdropper_sinr) > sent.listener_sinr_db + 3
 
 
 def test_an_eavesdropper_that_hears_well_reads_the_file(tmp_path, monkeypatch):
