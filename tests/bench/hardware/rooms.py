@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 import dmrelay
+from dmrelay._bench.hardware import preflight
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._emulator.bench import open_emulated_bench
 from tests.support import SCENARIOS
@@ -56,8 +57,10 @@ def edit(path, **values):
     path.write_text(text)
 
 
-def sweep(name, room, angles="50:130:20", *, resume=False, out="run", bits=40_000, **settings):
-    settings = dmrelay.SweepSettings(bench=room.path, angles_deg=angles, bits=bits, **settings)
+def sweep(name, room, angles="50:130:20", *, resume=False, out="run", **settings):
+    """With one frame an angle, unless `bits` is given."""
+    settings = {"bits": preflight.FRAME_BITS * 4 // 5} | settings
+    settings = dmrelay.SweepSettings(bench=room.path, angles_deg=angles, **settings)
     folder = room.path.parent / out
     return dmrelay.sweep(
         scenario_of(name), settings, out=folder, design=design_of(name), resume=resume

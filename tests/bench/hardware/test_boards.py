@@ -11,7 +11,7 @@ from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._model.channels import probe_gains
 from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of, sweep
 
-pytestmark = [pytest.mark.needs("libiio"), pytest.mark.usefixtures("short_frames")]
+pytestmark = pytest.mark.needs("libiio")
 
 
 def plutos(folder, name="cabled", **options):

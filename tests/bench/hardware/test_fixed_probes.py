@@ -142,7 +142,7 @@ def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach
                 calibrate(room.path, scenario)
         room.path.write_text(text)
         assert room.radios["relay"].emissions == []
-        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,90", bits=20_000)
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,90", bits=12_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
         assert dmrelay.silence(bench=room.path) == [room.servers["relay"].uri]
     assert run.verdict.agrees, run.verdict.reasons

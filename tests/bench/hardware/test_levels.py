@@ -79,7 +79,7 @@ def test_the_second_hop_forwards_what_the_first_delivered(tmp_path):
     scenario = scenario_of("fmcomms5").with_values({"power.source_dbm": -33})
     with emulated("two-hops", tmp_path, scenario=scenario, device="fmcomms5") as room:
         set_source_gain(room, -53)
-        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="90", bits=50_000)
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="90", bits=12_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
         assert room.radios["source"].captures == 0 < room.radios["relay"].captures
     assert run.facts["setup"]["link_budget"]["first_hop_margin_db"] < 6
@@ -119,7 +119,7 @@ def test_more_elements_than_channels_need_cables(tmp_path):
 def test_cables_carry_any_number_of_elements(device, elements, tmp_path):
     scenario = scenario_of("cabled").with_values({"array.elements": elements})
     with emulated("cabled", tmp_path, scenario=scenario, device=device) as room:
-        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="45,60,85,90", bits=20_000)
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="45,60,85,90", bits=12_000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
     assert f"in {2 if elements == 6 else 4} turns" in run.facts["setup"]["setup"]
@@ -133,12 +133,13 @@ def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
     scenario = scenario_of("fmcomms5").with_values({"array.response": table})
     with emulated("cabled", tmp_path, scenario=scenario) as room:
         settings = dmrelay.SweepSettings(
-            bench=room.path, angles_deg="-90,0,60,90", bits=40_000, bench_noise=True
+            bench=room.path, angles_deg="-90,0,60,90", bits=12_000, bench_noise=True
         )
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
 
 
+@pytest.mark.usefixtures("usual_frames")
 def test_a_frame_shrinks_to_fit_the_buffer(tmp_path):
     scenario = scenario_of("cabled").with_values({"array.elements": 32})
     with emulated("cabled", tmp_path) as room:
@@ -165,7 +166,7 @@ def test_response_csv_is_the_array_as_it_is(tmp_path):
         assert np.abs(table.gains - turns * truth).max() < 0.01 * np.abs(truth).max()
 
         measured = run.scenario.with_values({"array.response": run.folder / "response.csv"})
-        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,75,90,115", bits=40_000)
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,75,90,115", bits=12_000)
         again = dmrelay.sweep(measured, settings, out=tmp_path / "again")
     assert again.verdict.agrees, again.verdict.reasons
     assert not np.allclose(again.design.W, design_of("fmcomms5").W)

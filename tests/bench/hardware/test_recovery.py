@@ -12,7 +12,6 @@ from dmrelay._model.channels import probe_gains
 from tests.bench.hardware.rooms import assert_silent, emulated, hidden_errors, model_of, sweep
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
-pytestmark = pytest.mark.usefixtures("short_frames")
 
 
 @on_radios

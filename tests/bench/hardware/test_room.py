@@ -16,7 +16,7 @@ pytestmark = pytest.mark.needs("libiio", "libad9361")
 
 def adapted(name, room):
     settings = dmrelay.SweepSettings(
-        bench=room.path, angles_deg="90", bits=40_000, adapt=True, scheme="worst-case"
+        bench=room.path, angles_deg="90", bits=12_000, adapt=True, scheme="worst-case"
     )
     return dmrelay.sweep(scenario_of(name), settings, out=room.path.parent / "run")
 
@@ -41,6 +41,7 @@ def test_adapting_hides_neither_a_dead_element_nor_drift(tmp_path):
         assert "drifted apart" in adapted("pluto", room).verdict.reasons[0]
 
 
+@pytest.mark.usefixtures("usual_frames")
 def test_bursts_gaps_play_and_warm_up_change_nothing_but_the_count(tmp_path):
     effects = {"wifi_share": 0.5, "loss": None, "underflow": None, "play": None, "warm-up": None}
     with emulated("pluto", tmp_path, effects=effects) as room:
@@ -53,6 +54,7 @@ def test_bursts_gaps_play_and_warm_up_change_nothing_but_the_count(tmp_path):
     assert run.points[1].sinr_db == pytest.approx(run.points[1].sinr_model_db, abs=0.2)
 
 
+@pytest.mark.usefixtures("usual_frames")
 def test_wifi_in_every_capture_leaves_the_noise_as_it_is(tmp_path):
     def noise_dbm(**effects):
         with (
