@@ -42,8 +42,8 @@ def bound(delivery: Delivery) -> list[str]:
         claim = f"Leakage bound: {_rounded_up(figure)} for the whole file, against {who}."
     else:
         claim = (
-            "For an eavesdropper that hears only what the probe heard from the relay at one angle, "
-            f"the figure would be {_rounded_up(figure)}."
+            f"The bound would be {_rounded_up(figure)} for an eavesdropper that hears only what "
+            "the probe heard from the relay, at one angle."
         )
     lines = [*delivery.assumptions, f"The padded size, {delivery.padded_bytes:,} bytes, is public."]
     if (trusted_db := delivery.trusted_sinr_db) and trusted_db > delivery.listener_sinr_db:
