@@ -1,39 +1,18 @@
-"""The tutorial's commands and Python, from an installed wheel in an empty folder."""
+"""The tutorial's commands and Python, in an empty folder."""
 
-import json
-import os
 import re
-import subprocess
+import shlex
 import sys
+from pathlib import Path
 
+import matplotlib
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, dmrelay
 
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
 BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL, re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+\.\d+")
-# One process runs them all, since starting one takes as long as a command.
-READER = """
-import contextlib, io, json, shlex, sys
-import dmrelay
-from dmrelay._cli import main
-
-assert dmrelay.__file__.startswith(sys.argv[1])
-printed, names = [], {}
-for language, code in json.load(sys.stdin):
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        if language == "python":
-            exec(code, names)
-        for line in code.splitlines() if language == "sh" else []:
-            sys.argv = shlex.split(line)
-            try:
-                main()
-            except SystemExit as end:
-                assert not end.code, line
-    printed.append(output.getvalue())
-print(json.dumps(printed))
-"""
 
 
 def shows(printed, line):
@@ -45,27 +24,35 @@ def shows(printed, line):
     return found and list(map(float, found.groups())) == expected
 
 
-def test_the_tutorial_runs_and_prints_what_it_says(tmp_path):
-    site, empty = tmp_path / "site", tmp_path / "empty"
-    offline = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", site]
-    subprocess.run([sys.executable, "-m", "pip", "install", *offline, ROOT], check=True)
-    empty.mkdir()
-    done = subprocess.run(
-        [sys.executable, "-c", READER, site],
-        input=json.dumps(BLOCKS),
-        cwd=empty,
-        env=os.environ | {"PYTHONPATH": str(site), "MPLBACKEND": "agg", "LOKY_MAX_CPU_COUNT": "1"},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    printed = json.loads(done.stdout)
-    for place, (language, text) in enumerate(BLOCKS):
+@pytest.fixture
+def newcomer(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    matplotlib.use("agg")
+    yield
+    sys.modules.pop("my_scheme", None)
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.mark.usefixtures("newcomer")
+def test_the_tutorial_runs_and_prints_what_it_says(capsys):
+    printed, names = "", {}
+    for language, text in BLOCKS:
+        if language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
         if language == "py":
-            assert text in (empty / "my_scheme.py").read_text()
-        for line in text.splitlines() if language == "output" else []:
-            assert shows(printed[place - 1], line), (line, printed[place - 1])
+            assert text in Path("my_scheme.py").read_text()
+        for line in text.splitlines():
+            if language == "sh":
+                done = dmrelay(*shlex.split(line)[1:])
+                assert done.returncode == 0, (line, done.stderr)
+                printed = done.stdout
+            if language == "output":
+                assert shows(printed, line), (line, printed)
     for name in ("rate.pdf", "ber.pdf"):
-        assert b"/FontFile2" in (empty / name).read_bytes()
-        assert b"/Type3" not in (empty / name).read_bytes()
-    assert "26,my_scheme.py:nulling,infeasible," in (empty / "runs/study/study.csv").read_text()
+        assert b"/FontFile2" in Path(name).read_bytes()
+        assert b"/Type3" not in Path(name).read_bytes()
+    assert "26,my_scheme.py:nulling,infeasible," in Path("runs/study/study.csv").read_text()

@@ -58,7 +58,7 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
     sent = run.design
     if not run.settings.artificial_noise:
         sent = replace(sent, an_weights=0 * sent.an_weights)
-    nodes = [(f"{n.name.capitalize()},", n) for n in telling_nodes(run)[:_MOST_CONSTELLATIONS]]
+    nodes = [(n.name.capitalize(), n) for n in telling_nodes(run)[:_MOST_CONSTELLATIONS]]
     columns = min(len(nodes), 4 if size == "screen" else 2)
     heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}.get(name, (4.5, 3.2))
     if name == "constellations":

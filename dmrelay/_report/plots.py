@@ -144,7 +144,7 @@ def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], colum
         symbols = symbols[np.maximum(abs(symbols.real), abs(symbols.imag)) < half]
         axes.plot(x + symbols.real, y + symbols.imag, ".", ms=2.5, alpha=0.7, color=BLUE)
         heard = point.status if point.sinr_db is None else f"SINR {point.sinr_db:.1f} dB"
-        text = f"{name} {round(point.angle_deg, 1):g}°\n{heard}"
+        text = f"{name}\n{round(point.angle_deg, 1):g}°, {heard}"
         axes.text(x, y + half + 0.15, text, ha="center", va="bottom")
     right, bottom = pitch[0] * (columns - 1), -pitch[1] * ((len(points) - 1) // columns)
     axes.set(xlim=(-2.4, right + 2.4), ylim=(bottom - 2.4, 3.6), aspect="equal")

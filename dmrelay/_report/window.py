@@ -22,7 +22,7 @@ def draw(figure: Figure, folder: Path) -> None:
     curve, symbols = figure.subplots(1, 2, width_ratios=[3.2, 1])
     plots.draw_ber(curve, run)
     if run.points:
-        plots.draw_constellations(symbols, [("At", run.points[-1])], 1)
+        plots.draw_constellations(symbols, [("Latest angle", run.points[-1])], 1)
     figure.suptitle(f"{len(run.points)} of {len(run.settings.angles_deg)} angles")
 
 
