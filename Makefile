@@ -2,16 +2,16 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-SYSTEM_PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0 \
-                   xvfb xauth xdotool git rtl-433 chromium
+PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0
+test-packages: PACKAGES += xvfb xauth xdotool git rtl-433 chromium
 
-.PHONY: run test lint docs benchmark system-packages
+.PHONY: run test lint docs benchmark system-packages test-packages
 
 run: .venv/.installed
 	$(BIN)/dmrelay sweep $(ARGS)
 
-# The tests start the command hundreds of times, perhaps where Python may not keep its bytecode.
-test: .venv/.installed-dev system-packages
+# The tests start the command many times, perhaps where Python may not keep its bytecode.
+test: .venv/.installed-dev test-packages
 	$(BIN)/python -m compileall -q dmrelay
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
@@ -29,14 +29,14 @@ benchmark: .venv/.installed-benchmark system-packages
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Radios, the rotator and GNU Radio need these. Without them, their tests are skipped.
-system-packages:
-	@line="apt-get install -y --no-install-recommends $(SYSTEM_PACKAGES)"; \
-	installed=$$(dpkg-query -W -f '$${db:Status-Status}\n' $(SYSTEM_PACKAGES) 2>/dev/null | grep -cx installed); \
-	if [ "$$installed" = $(words $(SYSTEM_PACKAGES)) ]; then :; \
+system-packages test-packages:
+	@line="apt-get install -y --no-install-recommends $(PACKAGES)"; \
+	installed=$$(dpkg-query -W -f '$${db:Status-Status}\n' $(PACKAGES) 2>/dev/null | grep -cx installed); \
+	if [ "$$installed" = $(words $(PACKAGES)) ]; then :; \
 	elif [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive $$line -qq; \
 	else \
-		echo "The tests of radios and GNU Radio need system packages. On Debian or Ubuntu:"; \
+		echo "Some system packages are missing. On Debian or Ubuntu:"; \
 		echo "    sudo $$line"; \
 	fi
 

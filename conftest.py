@@ -33,7 +33,7 @@ def pytest_runtest_setup(item):
     for tool in (tool for mark in item.iter_markers("needs") for tool in mark.args):
         if not (shutil.which(tool) or ctypes.util.find_library(tool.removeprefix("lib"))):
             give_up = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
-            give_up(f"{tool} is not installed; `make system-packages` says how to get it")
+            give_up(f"{tool} is not installed; `make test-packages` says how to get it")
 
 
 @pytest.fixture(autouse=True)

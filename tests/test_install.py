@@ -39,8 +39,12 @@ def test_a_wheel_runs_the_sweep(from_wheel):
 def test_a_wheel_carries_the_templates_and_the_examples(from_wheel, tmp_path):
     rate = json.loads(from_wheel("solve", "paper", "--json"))["secrecy_rate"]
     assert rate == pytest.approx(2.29, abs=0.005)
-    from_wheel("init", tmp_path)
-    assert json.loads(from_wheel("solve", tmp_path / "scenario.toml", "--json"))["secrecy_rate"] > 0
+    from_wheel("init", tmp_path / "lab")
+    from_wheel("init", tmp_path / "own", "--setup", "own-scheme")
+    own = "--scheme", f"{tmp_path}/own/my_scheme.py:nulling"
+    for scenario, *scheme in (["lab/scenario.toml"], ["own/scenario.toml", *own]):
+        summary = json.loads(from_wheel("solve", tmp_path / scenario, *scheme, "--json"))
+        assert summary["secrecy_rate"] > 0
 
 
 @pytest.mark.needs("grcc")
