@@ -1,6 +1,8 @@
 """What a probe can tell about several boards: whether they share a clock, and how late each is."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
 CHANNELS = 2
 """Of each board."""
-_SLIP_SAMPLES = 0.6  # a board slips by whole samples; a room's echoes delay it by less than this
+_SLIP_SAMPLES = 0.6  # a board slips by whole samples; echoes seldom delay it by this much
 _VANISHED_DB = -20.0  # a board that is late by a symbol or more no longer matches its sounding
 _BEATS, _BEAT_TOLERANCE = 16, 0.1  # cycles in one frame
 _BEAT_DEPTH = 0.05  # two equal tones give 0.5. With less than this, one of them is missing
@@ -26,22 +28,37 @@ _MARK_SYMBOLS, _LATEST_SYMBOLS = 256, 8
 _MARK_SCORE = 50.0
 
 
-def slipped_board(reception: Reception, expected: ComplexArray) -> int | None:
-    """The number, from 1, of a board that is out of step with the others in a calibrated frame."""
-    starts = np.arange(0, len(expected), CHANNELS)
-    powers = np.abs(reception.sounded) ** 2
-    heard, due = (np.add.reduceat(each, starts) for each in (powers, np.abs(expected) ** 2))
-    shares = (heard / heard.sum()) / np.maximum(due / due.sum(), 1e-30)
-    if shares.min() < from_db(_VANISHED_DB):
-        return int(shares.argmin()) + 1
-    delays_samples = (
-        np.add.reduceat(powers * reception.element_slopes_samples().real, starts) / heard
-    )
-    if np.ptp(delays_samples) > _SLIP_SAMPLES:
-        # Of two boards, the follower is named: the leader gives the time.
-        apart = np.abs(delays_samples - np.median([delays_samples[0], *delays_samples]))
-        return int(apart.argmax()) + 1
-    return None
+@dataclass(frozen=True, eq=False)
+class BoardArrivals:
+    """Each board's share of the power at a probe, and its delay there."""
+
+    shares: FloatArray
+    delays_samples: FloatArray
+
+    @classmethod
+    def of(cls, gains: ComplexArray, delays_samples: FloatArray | float = 0.0) -> Self:
+        """From the elements' gains and delays. A faded element's delay counts for little."""
+        starts, powers = np.arange(0, len(gains), CHANNELS), np.abs(gains) ** 2 + 1e-30
+        by_board = np.add.reduceat(powers, starts)
+        weighted = np.add.reduceat(powers * delays_samples, starts)
+        return cls(by_board / by_board.sum(), weighted / by_board)
+
+    @classmethod
+    def heard_in(cls, reception: Reception) -> Self:
+        return cls.of(reception.sounded.astype(complex), reception.element_slopes_samples().real)
+
+    @classmethod
+    def median(cls, several: Sequence[Self]) -> Self:
+        return cls(*np.median([(each.shares, each.delays_samples) for each in several], axis=0))
+
+    def slipped_board(self, usual: Self) -> int | None:
+        """The number, from 1, of a board that is out of step with the others."""
+        if (changes := self.shares / usual.shares).min() < from_db(_VANISHED_DB):
+            return int(changes.argmin()) + 1
+        if np.ptp(late := self.delays_samples - usual.delays_samples) > _SLIP_SAMPLES:
+            # The first board gives the time, so it counts twice.
+            return int(np.abs(late - np.median([late[0], *late])).argmax()) + 1
+        return None
 
 
 def require_one_clock(

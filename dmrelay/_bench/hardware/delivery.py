@@ -1,11 +1,12 @@
 """Sending a frame again until its soundings show that it left on the intended beam."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from dmrelay._bench.hardware.boards import slipped_board
+from dmrelay._bench.hardware.boards import BoardArrivals
 from dmrelay._bench.hardware.capture import FrameCapture
 from dmrelay._bench.hardware.port_swap import PortSwapDetector
 from dmrelay._bench.hardware.recovery import LostAlignmentError
@@ -24,18 +25,28 @@ _LASTING_SLIPS = 6
 class Delivery:
     """All probes hear one buffer, so one of them can vouch for it: the first that locks."""
 
-    def __init__(self, hop: SecondHop, array: Scenario, retries: Retries, boards: int) -> None:
+    def __init__(
+        self,
+        hop: SecondHop,
+        array: Scenario,
+        retries: Retries,
+        boards: int,
+        sound_reference: Callable[[], tuple[float, list[Reception]]],
+    ) -> None:
+        """`sound_reference` gives the calibration's angle, and a few soundings from there."""
         self._hop, self._array, self._retries, self._boards = hop, array, retries, boards
+        self._sound_reference = sound_reference
         self.moving_deg: float | None = None
         """A fixed probe that is carried around, and so cannot vouch for a frame."""
         self._watched_deg: float | None = None
-        self._slips_in_a_row = 0
         self.forget()
 
     def forget(self, *, aligned: bool = False) -> None:
         """Learn the channel anew. Once a calibration has `aligned` the boards, none may slip."""
         cause: Cause = "slipped board" if self._boards > 1 else "swapped ports"
         self._swaps, self._aligned = PortSwapDetector(self._retries, cause), aligned
+        self._usual: dict[float, BoardArrivals] = {}
+        self._slips: list[BoardArrivals] = []
 
     def expect_change(self, factors: ComplexArray) -> None:
         """Each element's gain is about to be multiplied by its factor."""
@@ -58,8 +69,10 @@ class Delivery:
         """One capture for each angle. `sound_again` is for a frame whose sounding is in doubt."""
 
         def poll(angle_deg: float) -> Reception | None:
-            while (reception := sound_again(angle_deg)) and self._slipped(reception, angle_deg):
-                pass
+            for _ in range(ATTEMPTS):
+                reception = sound_again(angle_deg)
+                if not (reception and self._slipped(reception, angle_deg)):
+                    break
             return reception
 
         for _ in range(ATTEMPTS):
@@ -86,13 +99,30 @@ class Delivery:
     def _slipped(self, reception: Reception, angle_deg: float) -> bool:
         if self._boards == 1 or not self._aligned:
             return False
-        board = slipped_board(reception, expected_gains(self._array, angle_deg))
-        self._slips_in_a_row = self._slips_in_a_row + 1 if board else 0
-        self._retries.counts.update(["slipped board"] if board else [])
-        if self._slips_in_a_row == _LASTING_SLIPS:
-            self._slips_in_a_row = 0
+        arrivals = BoardArrivals.heard_in(reception)
+        usual = self._usual.get(angle_deg) or BoardArrivals.of(
+            expected_gains(self._array, angle_deg)
+        )
+        if not (board := arrivals.slipped_board(usual)):
+            self._slips = []
+            return False
+        self._slips.append(arrivals)
+        self._retries.counts["slipped board"] += 1
+        if len(self._slips) == _LASTING_SLIPS:
+            slips, self._slips = self._slips, []
+            self._require_in_step(board)
+            # So it was an echo that made the board look late at this angle.
+            self._usual[angle_deg] = BoardArrivals.median(slips)
+            self._retries.counts -= Counter({"slipped board": len(slips)})
+        return True
+
+    def _require_in_step(self, board: int) -> None:
+        """At the calibration's angle, the calibration has taken the echoes out."""
+        reference_deg, receptions = self._sound_reference()
+        usual = BoardArrivals.of(expected_gains(self._array, reference_deg))
+        heard = [BoardArrivals.heard_in(reception) for reception in receptions]
+        if not heard or BoardArrivals.median(heard).slipped_board(usual):
             raise LostAlignmentError(
                 f"relay.{board}: this board slipped out of step with the others, and stays there. "
                 "Check its clock cable and the trigger wire."
             )
-        return bool(board)

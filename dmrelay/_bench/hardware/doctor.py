@@ -12,7 +12,7 @@ from dmrelay._bench.drivers.interface import Device, Receiver
 from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
 from dmrelay._bench.hardware.bug_report import require_replaceable, write_report
-from dmrelay._bench.hardware.link_budget import LinkBudget
+from dmrelay._bench.hardware.link_budget import LinkBudget, deaf
 from dmrelay._bench.hardware.preflight import default_scenario, require_channels
 from dmrelay._bench.hardware.procedure import (
     calibrate_rig,
@@ -153,16 +153,10 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
 
     _, start = rig.recovery.run(lambda: calibrate_rig(rig), rig.radios.reconnect)
     yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
-    heard = rig.soundings_at(rig.hop.fixed_angles_deg or [rig.angle_deg])
-    for sounding in heard:
-        yield _check_headroom(rig.radios.receivers[rig.hop.role_at(sounding.angle_deg)])
+    yield from _check_probes(rig)
     check_wiring(rig, start)
-    yield Check("wiring", "ok", "each element is in its place")
-    if not model:
-        for angle_deg in set(rig.hop.fixed_angles_deg or ()) - {each.angle_deg for each in heard}:
-            if (role := rig.hop.role_at(angle_deg)) not in rig.radios.lost:
-                yield Check(role, "fault", "it hears no frame. Check its antenna.")
-    else:
+    yield Check("wiring", "ok", "no swapped cables were found")
+    if model:
         budget = LinkBudget.measure(rig, start, model, bench_noise=False)
         for role in budget.levels:
             detail = f"{role} is {budget.margin_db(role):.1f} dB quieter than the scenario"
@@ -173,6 +167,15 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     if retried := str(rig.retries):
         yield Check("frames", "warning", retried)
     yield from (Check("retry", "warning", str(entry["fault"])) for entry in rig.recovery.log)
+
+
+def _check_probes(rig: Rig) -> Iterator[Check]:
+    angles_deg = rig.aim(rig.hop.fixed_angles_deg or [rig.angle_deg])
+    for role, sounding in zip(map(rig.hop.role_at, angles_deg), rig.soundings(), strict=True):
+        if sounding:
+            yield _check_headroom(rig.radios.receivers[role])
+        elif role not in rig.radios.lost:
+            rig.radios.lose(role, deaf(rig.radios.receivers[role]))
 
 
 def _check_headroom(radio: Receiver) -> Check:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import JsonValue
 
+from dmrelay._bench.drivers.interface import Device
 from dmrelay._bench.hardware.rig import Rig
 from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding
 from dmrelay._errors import DeviceError, option
@@ -58,8 +59,12 @@ class LinkBudget:
             noises_mw = [mw for mw in map(budget.own_noise_mw, soundings) if mw <= most_mw]
             budget = replace(budget, probe_noise_mw=max(noises_mw))
         for role in rig.bench.fixed_probes or [rig.role]:
-            if role not in rig.radios.lost and (fault := budget._fault(rig, role)):
-                rig.radios.lose(role, DeviceError(f"{rig.radios.all[role]}: {fault}"))
+            if role in rig.radios.lost:
+                continue
+            if role not in soundings:
+                rig.radios.lose(role, deaf(rig.radios.all[role]))
+            elif budget.margin_db(role) < 0:
+                rig.radios.lose(role, budget._too_noisy(rig, role))
         if rig.first_hop:
             trial = Keystream.seeded("link budget")
             rig.first_hop(source_symbols(rig.layout, trial.bits(rig.layout.bits)), trial)
@@ -100,20 +105,23 @@ class LinkBudget:
             "margins_db": {role: self.margin_db(role) for role in self.levels},
         }
 
-    def _fault(self, rig: Rig, role: str) -> str | None:
-        if role not in self.levels:
-            return f"it hears no frame. Check its antenna, and raise {role}.rx_gain_db."
-        if (short_db := -self.margin_db(role)) <= 0:
-            return None
+    def _too_noisy(self, rig: Rig, role: str) -> DeviceError:
+        short_db = -self.margin_db(role)
         remedy = f"Raise relay.tx_gain_db or {role}.rx_gain_db"
         if not self.bench_noise:
             remedy += f", or measure at the bench's own SNR with {option('bench_noise')}"
         snr_db = to_db(self.sounding_mw) - to_db(self.probe_noise_mw)
-        return (
-            f"the bench is too noisy for the scenario by {short_db:.1f} dB: its SNR is "
-            f"{snr_db - short_db:.1f} dB, and the scenario's {snr_db:.1f} dB. {remedy}."
-            + _fade_remedy(rig)
+        return DeviceError(
+            f"{rig.radios.all[role]}: the bench is too noisy for the scenario by {short_db:.1f} "
+            f"dB: its SNR is {snr_db - short_db:.1f} dB, and the scenario's {snr_db:.1f} dB. "
+            f"{remedy}.{_fade_remedy(rig)}"
         )
+
+
+def deaf(probe: Device) -> DeviceError:
+    return DeviceError(
+        f"{probe} hears no frame. Check its antenna, and raise {probe.role}.rx_gain_db."
+    )
 
 
 def _fade_remedy(rig: Rig) -> str:

@@ -39,8 +39,6 @@ class Radios:
                 if role not in self.lost:
                     self._tune(role)
             except DeviceError as error:
-                if role not in self.bench.fixed_probes:
-                    raise
                 self.lose(role, error)
 
     def reconnect(self) -> None:
@@ -54,8 +52,8 @@ class Radios:
         self._tune(role)
 
     def lose(self, role: str, error: DeviceError) -> None:
-        """Go on without a fixed probe, unless it is needed."""
-        if role == self.needed:
+        """Go on without a fixed probe. For any other radio, and the needed probe, raise `error`."""
+        if role == self.needed or role not in self.bench.fixed_probes:
             raise error
         _log.warning("%s Going on without this probe.", error)
         self.lost[role] = str(error)

@@ -32,7 +32,7 @@ from dmrelay._phy.receiver import Reception
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import Samples, from_db
 
-_NOISE_SOUNDINGS = 5
+_NOISE_SOUNDINGS = _REFERENCE_SOUNDINGS = 5
 _BRIEF_SNR = 3e5  # of a whole brief sounding. A noisier bench is sounded with whole frames
 
 
@@ -63,9 +63,12 @@ class Rig:
                 self.amplitude,
                 self.retries,
             )
-        self.delivery = Delivery(self.hop, self.array, self.retries, len(bench.relays))
+        self.delivery = Delivery(
+            self.hop, self.array, self.retries, len(bench.relays), self._sound_reference
+        )
         self.correction: Correction | None = None
         self.reached_deg = [self.angle_deg]
+        self._asked_deg: Sequence[float] = self.reached_deg
         self._standard: Sounding | None = None
         self._sounding_layout = self.brief_layout
         self._sounding_frames: dict[FrameFormat, Samples] = {}
@@ -106,10 +109,8 @@ class Rig:
 
     def correct(self, correction: Correction | None) -> None:
         """Send everything through this from now on."""
-        new, old = (
-            each.gains if each else np.ones(1, complex) for each in (correction, self.correction)
-        )
-        self.delivery.expect_change(new / old)
+        new, old = (each.gains if each else np.ones(1) for each in (correction, self.correction))
+        self.delivery.expect_change(np.asarray(new / old, complex))
         self.correction, self._sounding_frames = correction, {}
 
     def calibrate_against(self, standard: Sounding) -> None:
@@ -125,6 +126,7 @@ class Rig:
         Cables form the angles of `array`, by default the one that soundings are held against.
         """
         self.reached_deg = self.hop.point(angles_deg, array or self.array)
+        self._asked_deg = angles_deg
         self.delivery.watch(self.reached_deg[0])
         return self.reached_deg
 
@@ -211,11 +213,18 @@ class Rig:
         return correct(waveform, self.layout.samples_per_symbol) if correct else waveform
 
     def _deliver(self, waveform: Samples, layout: FrameFormat) -> list[FrameCapture]:
-        def sound_again(angle_deg: float) -> Reception | None:
-            [capture] = self.hop.carry(self._sounding_frame(), self._sounding_layout, [angle_deg])
-            return capture.reception
+        return self.delivery.send(waveform, layout, self.reached_deg, self._sound_once)
 
-        return self.delivery.send(waveform, layout, self.reached_deg, sound_again)
+    def _sound_once(self, angle_deg: float) -> Reception | None:
+        """A sounding that nothing has checked."""
+        [capture] = self.hop.carry(self._sounding_frame(), self._sounding_layout, [angle_deg])
+        return capture.reception
+
+    def _sound_reference(self) -> tuple[float, list[Reception]]:
+        [angle_deg] = self.hop.point([self.angle_deg], self.array)
+        receptions = [self._sound_once(angle_deg) for _ in range(_REFERENCE_SOUNDINGS)]
+        self.hop.point(self._asked_deg, self.array)
+        return angle_deg, [*filter(None, receptions)]
 
 
 @contextmanager

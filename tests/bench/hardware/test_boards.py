@@ -9,6 +9,7 @@ from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._model.channels import probe_gains
+from dmrelay._phy.receiver import Reception
 from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of, sweep
 
 pytestmark = pytest.mark.needs("libiio")
@@ -77,6 +78,25 @@ def test_a_slipped_frame_is_never_used_and_a_lasting_slip_is_calibrated_away(tmp
         assert misfit(bench.sound()[0], expected) < 1e-3
         [recovery] = bench.metadata()["recoveries"]
     assert "relay.2: this board slipped" in recovery["fault"]
+
+
+def test_an_echo_that_delays_a_board_at_one_probe_is_no_slip(tmp_path, monkeypatch):
+    model, slopes = model_of("fmcomms5"), Reception.element_slopes_samples
+
+    def late_at_60_degrees(reception):
+        off_broadside = misfit(reception.sounded, np.ones(4)) > 0.5
+        return slopes(reception) + off_broadside * np.array([0, 0, 0.8, 0.8])
+
+    with (
+        plutos(tmp_path, "fmcomms5", probes=[90, 60]) as room,
+        open_bench(room.path, model) as bench,
+    ):
+        monkeypatch.setattr(Reception, "element_slopes_samples", late_at_60_degrees)
+        bench.move_probes([60])
+        frames = room.frames
+        assert bench.sound()[0] is not None
+        assert room.frames - frames > 6, "it was taken for a slip at first"
+    assert bench.resent_frames == 0
 
 
 def test_silence_opens_the_gates_that_a_killed_run_left_shut(tmp_path):
