@@ -38,7 +38,7 @@ def gaps(run: Run) -> list[str]:
             f"in between: {spans(between_deg)}."
         ]
     wanted_deg = [node.span_deg for node in scenario.eavesdroppers] + outside_deg
-    if survey is None and any(low < high for low, high in wanted_deg):
+    if not (survey or run.record.adaptation) and any(low < high for low, high in wanted_deg):
         return [
             "An earlier version took the worst angles from the model. If the array differs from "
             "the model, the true rate may be lower."

@@ -9,10 +9,8 @@ from dmrelay._report.assumptions import spans
 from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import (
-    ALPHA,
     Measured,
-    exceeds,
-    strongest_eavesdropper,
+    missed_peak,
     untrusted_rows,
 )
 from dmrelay._units import from_db, to_db
@@ -96,8 +94,8 @@ def remarks(run: Run) -> list[str]:
     lines += _about_colluders(run, measured)
     if names := _names(run, "bound"):
         lines.append(
-            f"The bench is noisier than {names} would be, so its noise was subtracted. The SINR "
-            "there is an upper bound, and no bits are counted."
+            f"The bench is noisier than {names} would be, so the excess noise was subtracted, with "
+            "a margin towards less secrecy. No bits are counted there."
         )
     if names := _names(run, "scaled"):
         lines.append(
@@ -139,11 +137,10 @@ def _partly_computed(run: Run) -> bool:
 
 
 def _missed_peak(run: Run) -> tuple[str, float] | None:
-    """The eavesdropper and its SINR, if the soundings show more than any row has."""
-    if not (survey := run.record.survey):
-        return None
-    name, sinr = max(survey.peak_sinr.items(), key=lambda peak: peak[1])
-    return (name, sinr) if exceeds(sinr, strongest_eavesdropper(run.nodes, ALPHA / 4)) else None
+    """The eavesdropper and its SINR, if the probe could not be put on its peak."""
+    survey = run.record.survey
+    name = survey and missed_peak(run.nodes, survey)
+    return (name, survey.peak_sinr[name]) if survey and name else None
 
 
 def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:

@@ -152,7 +152,7 @@ class NodePoint(Point, NodePosition):
     def _sinr_of(
         self, heard: ReceivedPowers, symbols: int, alpha: float, noise_mw: float
     ) -> Estimate:
-        """Noise that the node does not have is taken out generously, so the SINR errs upwards."""
+        """Noise that the node does not have is subtracted, with a margin towards less secrecy."""
         excess_mw = heard.noise_mw - noise_mw
         doubt_mw = _NOISE_ERROR * max(excess_mw, 0.0)
 
@@ -173,7 +173,7 @@ class NodePoint(Point, NodePosition):
         self_interference_mw = heard.message_mw / from_db(SINR_CEILING_DB)
         return Estimate(
             float(sinr(below, -doubt_mw).min()) / from_db(self.level_error_db),
-            float(sinr(0, doubt_mw)[0]),
+            float(sinr(0, doubt_mw if self.roles else -doubt_mw)[0]),
             float(sinr(above, doubt_mw + self_interference_mw).max())
             * from_db(self.level_error_db),
         )

@@ -196,7 +196,7 @@ def on_table(scenario: Scenario, table: Response, level_db: float) -> Scenario:
     values = {"array.response": table, "array.gain_db": level_db, "array.covariance": "exact"}
     if scenario.guard:  # echoes can hide that the array is a line, whose mirror wedge is empty
         values["guard.axis_deg"] = line_axis_deg(scenario)
-    return scenario.with_values(values | {"room": {}, "fading": None})
+    return scenario.with_values(values | {"room": {}, "fading": None, "receiver.max_error_deg": 0})
 
 
 def weights_sha256(design: Design) -> str:

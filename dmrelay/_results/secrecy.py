@@ -9,12 +9,13 @@ from pydantic import BaseModel, ConfigDict
 from dmrelay._model.guard import Span
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import Estimate, NodePoint
-from dmrelay._results.positions import HARVESTER, RECEIVER
+from dmrelay._results.positions import HARVESTER, RECEIVER, within
 from dmrelay._scenario.scenario import Scenario
 
 ALPHA = 0.05
 """The chance that an interval misses the truth, at most."""
 _NOTABLE_EXCESS = 1.02  # of 1 + SINR, which is 0.014 bit/s/Hz
+_SAME_ANGLE_DEG = 0.02
 _UNKNOWN = Estimate(0.0, np.nan, np.inf)
 
 
@@ -53,6 +54,8 @@ class Survey(BaseModel):
     """Where the array was sounded. Elsewhere the scenario's array stood in."""
     peak_sinr: dict[str, float]
     """Each eavesdropper's highest SINR."""
+    peak_deg: dict[str, float]
+    """The angle at which it has that."""
     colluding_sinr: float
     """The highest that the listed eavesdroppers reach together."""
 
@@ -60,20 +63,28 @@ class Survey(BaseModel):
 def measured(
     scenario: Scenario,
     nodes: Sequence[NodePoint],
-    collusion: CollusionResult | None,
-    survey: Survey | None = None,
+    survey: Survey | None,
+    counted: CollusionResult | None,
+    computed: CollusionResult | None,
 ) -> Measured:
-    """Each end of a rate rests on a limit of the receiver and one of the eavesdroppers."""
+    """The figures, with the colluders' SINR as it was `counted`, or else as it was `computed`.
+
+    Each end of a rate rests on a limit of the receiver and one of the eavesdroppers.
+    """
     [receiver] = [node._sinr(ALPHA / 4) for node in nodes if node.name == RECEIVER]
-    alone, together = (
-        strongest_eavesdropper(nodes, ALPHA / 4),
-        colluders(nodes, collusion, ALPHA / 4),
-    )
+    collusion = counted or computed
+    alone = strongest_eavesdropper(nodes, ALPHA / 4)
+    together = colluders(nodes, collusion, ALPHA / 4)
+    if computed:  # real receivers combine a little worse than the best eavesdroppers could
+        together = _allowing_for(together, computed.sinr)
+    if survey and len(scenario.untrusted_nodes) > 1:
+        rows = [node for node in nodes if "colluding" in node.roles]
+        displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _SAME_ANGLE_DEG for n in rows)
+        missed = displaced and _exceeds(survey.colluding_sinr, together)
+        together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
-        peak_sinr = max(survey.peak_sinr.values())
-        colluding = len(scenario.untrusted_nodes) > 1
-        alone = _with_peak(alone, peak_sinr)
-        together = _with_peak(together, max(peak_sinr, survey.colluding_sinr * colluding))
+        peak_sinr, missed = max(survey.peak_sinr.values()), bool(missed_peak(nodes, survey))
+        alone, together = (_allowing_for(e, peak_sinr, missed=missed) for e in (alone, together))
     estimates = {
         "worst_case_secrecy_rate": _rate(receiver, alone),
         "colluding_secrecy_rate": _rate(receiver, together),
@@ -110,15 +121,24 @@ def colluders(
     return _highest([together, strongest_eavesdropper(nodes, alpha / 2)])
 
 
-def exceeds(peak_sinr: float, counted: Estimate) -> bool:
-    """Whether the soundings show an SINR that the probe missed, as between whole degrees."""
-    return 1 + peak_sinr > _NOTABLE_EXCESS * (1 + counted.high)
+def missed_peak(nodes: Sequence[NodePoint], survey: Survey) -> str | None:
+    """Whose peak is well above every row, if the probe could not be put on that peak."""
+    name = max(survey.peak_sinr, key=survey.peak_sinr.__getitem__)
+    stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
+    if within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG):
+        return None
+    counted = strongest_eavesdropper(nodes, ALPHA / 4)
+    return name if _exceeds(survey.peak_sinr[name], counted) else None
 
 
-def _with_peak(counted: Estimate, peak_sinr: float) -> Estimate:
-    """The upper limit always allows for the peak. If the probe missed it, so does the value."""
-    value = peak_sinr if exceeds(peak_sinr, counted) else counted.value
-    return Estimate(counted.low, value, max(counted.high, peak_sinr))
+def _exceeds(sinr: float, counted: Estimate) -> bool:
+    return 1 + sinr > _NOTABLE_EXCESS * (1 + counted.high)
+
+
+def _allowing_for(counted: Estimate, sinr: float, *, missed: bool = False) -> Estimate:
+    """A computed SINR always raises the upper limit, and the value if the probe `missed` it."""
+    value = np.maximum(counted.value, sinr) if missed else counted.value
+    return Estimate(counted.low, value, max(counted.high, sinr))
 
 
 def _highest(estimates: Sequence[Estimate]) -> Estimate:

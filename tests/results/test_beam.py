@@ -38,12 +38,14 @@ def test_a_line_arrays_beam_is_found_at_its_mirror_image(tmp_path):
     assert measured_beam(run, modelled_beam(run)).main == pytest.approx((85.8, 99.2), abs=0.3)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_direction_apart_from_the_beam_is_named(tmp_path):
     scenario = load_scenario().with_values({"array.spacing_wavelengths": 1, "power.relay_dbm": 35})
     run = measure(tmp_path, scenario, angles_deg="0:8:4, 55, 90", bits=20_000)
     assert "decode, among the 5 measured angles: 0.0 to 8.0 degrees;" in beam_lines(run)[1]
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_an_adapted_run_claims_nothing_of_directions_that_were_not_sounded(tmp_path):
     run = measure(tmp_path, load_scenario("bench-4"), angles_deg="60:120:15", bits=1, adapt=True)
     others = beam_lines(run)[1]

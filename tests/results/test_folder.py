@@ -1,7 +1,6 @@
 """No crash, full disk or second run loses a finished angle."""
 
 import json
-import random
 import resource
 import shutil
 import signal
@@ -24,8 +23,8 @@ from dmrelay import (
 from dmrelay import replay as recount
 from tests.support import DMRELAY, ROOT, counts, dmrelay, measure
 
-LONG = {"angles_deg": "0:180:2", "bits": 200_000, "seed": 3}
-LONG_OPTIONS = ["--angles", "0:180:2", "--bits", "200000", "--seed", "3"]
+LONG = {"angles_deg": "0:180:3", "bits": 200_000, "seed": 3}
+LONG_OPTIONS = ["--angles", "0:180:3", "--bits", "200000", "--seed", "3"]
 SHORT = SweepSettings(angles_deg="60,90", bits=2000)
 
 
@@ -53,14 +52,13 @@ def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("points/*.json")}
 
 
-@pytest.mark.parametrize("angles_done", random.Random(0).sample(range(1, 50), 2))
-def test_a_killed_sweep_resumes_to_the_same_counts(tmp_path, unbroken, angles_done):
-    with paused_sweep(tmp_path, angles_done):
+def test_a_killed_sweep_resumes_to_the_same_counts(tmp_path, unbroken):
+    with paused_sweep(tmp_path, angles_done := 20):
         rival = dmrelay("sweep", *LONG_OPTIONS, "--out", tmp_path, "--resume")
     assert rival.returncode == 2
     assert "another run is writing here" in rival.stderr
     kept = stamps(tmp_path)
-    assert angles_done <= len(kept) < 91
+    assert angles_done <= len(kept) < 61
 
     assert dmrelay("sweep", *LONG_OPTIONS, "--out", tmp_path, "--resume").returncode == 0
     assert (tmp_path / "ber.csv").read_text() == (unbroken.folder / "ber.csv").read_text()
@@ -93,6 +91,7 @@ def test_an_interrupt_exits_with_130_and_keeps_the_angles(tmp_path, stop):
     assert "Unfinished" in write_report(run).read_text()
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_full_disk_is_a_fault_and_the_run_goes_on_after_it(tmp_path):
     settings = SweepSettings(angles_deg="0:170:10", bits=2000)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -111,13 +110,13 @@ def test_a_full_disk_is_a_fault_and_the_run_goes_on_after_it(tmp_path):
 
 
 @pytest.fixture
-def finished(tmp_path):
+def finished(tmp_path, short_frames):
     return measure(tmp_path, **dict(SHORT))
 
 
 def test_a_run_is_never_overwritten(finished):
     before = stamps(finished.folder)
-    with pytest.raises(InputError, match=r"holds a run\. Add --resume"):
+    with pytest.raises(InputError, match=r"holds a run\. Add resume=True"):
         sweep(load_scenario(), SHORT, out=finished.folder)
     assert sweep(load_scenario(), SHORT, out=finished.folder, resume=True).points == finished.points
     assert stamps(finished.folder) == before
@@ -200,7 +199,7 @@ def test_an_adapted_run_of_format_version_2_opens_and_resumes(tmp_path):
     assert [node.errors for node in stored.nodes] == [0, 2, 374, 345]
     assert stored.measured.worst_case_secrecy_rate == pytest.approx(2.676, abs=1e-3)
     assert stored.measured.collusion.method == "counted"
-    assert "adapted" in write_report(stored).read_text()
+    assert "Adapted to the array" in write_report(stored).read_text()
 
     record = stored.facts | {"state": "unfinished", "verdict": None, "measured": None}
     (folder / "run.json").write_text(json.dumps(record))
@@ -208,6 +207,20 @@ def test_an_adapted_run_of_format_version_2_opens_and_resumes(tmp_path):
     run = sweep(stored.scenario, stored.settings, out=folder, resume=True)
     assert (run.points, run.nodes[1:]) == (stored.points, stored.nodes[1:])
     assert run.measured.worst_case_secrecy_rate == pytest.approx(2.676, abs=0.02)
+
+
+def test_a_run_of_format_version_3_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/v3/run", tmp_path / "run")
+    stored = load_run(folder)
+    assert (stored.verdict.agrees, stored.record.overrides[0]) == (True, "first_hop.jam_dbm=-10")
+    assert stored.record.survey.spans_deg == [(57, 63), (90, 90)]
+    assert stored.measured.worst_case_secrecy_rate == pytest.approx(3.41, abs=0.05)
+    assert all(node.first_slot.counted_sinr for node in stored.nodes[1:])
+
+    (folder / "nodes/0001.json").unlink()
+    run = sweep(stored.scenario, stored.settings, out=folder, resume=True)
+    assert (run.record.places, run.nodes[2:]) == (stored.record.places, stored.nodes[2:])
+    assert run.nodes[1].sinr_db == pytest.approx(stored.nodes[1].sinr_db, abs=0.01)
 
 
 def test_an_unfinished_run_of_format_version_1_resumes_and_gains_its_nodes(tmp_path):

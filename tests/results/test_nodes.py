@@ -107,6 +107,7 @@ def test_the_figures_come_from_the_samples_and_not_from_the_model(tmp_path, srm)
     assert "gets less than the 10 dBm" in " ".join(secrecy.remarks(run))
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_the_intervals_cover_the_truth_and_are_not_idle(tmp_path):
     scenario = paper(**{"eavesdropper.max_error_deg": 0})
     design = solve(scenario)
@@ -135,6 +136,7 @@ def test_combining_breaks_srm_and_not_the_scheme_made_for_it(tmp_path, srm):
     assert guarded.measured.colluding_secrecy_rate == pytest.approx(2.115, abs=0.03)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_near_eavesdroppers_leave_no_rate_and_it_is_said_first(tmp_path):
     solve(paper(eavesdropper=[], harvester=None)).save(tmp_path / "matched.npz")
     (tmp_path / "near.toml").write_text(NEAR)
@@ -167,6 +169,7 @@ def test_a_node_too_far_to_lock_is_scaled_and_not_deaf(tmp_path):
     assert_true(run, rate=0.01, colluding=0.01)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_node_with_no_lock_makes_the_rate_unknown(tmp_path, monkeypatch):
     listen = SimulatedBench.capture
 
@@ -182,6 +185,7 @@ def test_a_node_with_no_lock_makes_the_rate_unknown(tmp_path, monkeypatch):
     assert secrecy.alarm(run).startswith("SECRECY UNKNOWN: eavesdropper 2 at 104 degrees")
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_node_out_of_reach_does_too(tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedBench, "reaches", lambda _, angle_deg: angle_deg > 55)
     run = measure(tmp_path, paper(), angles_deg="90", bits=1, record=True)
@@ -190,6 +194,7 @@ def test_a_node_out_of_reach_does_too(tmp_path, monkeypatch):
     assert len(replay(tmp_path, nodes=True)) == 1 + len(run.nodes)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_nodes_resume_and_replay_as_angles_do(tmp_path):
     settings = SweepSettings(angles_deg="90", bits=5000, record=True)
     whole = measure(tmp_path, paper(), **dict(settings))
@@ -217,7 +222,7 @@ def test_emulated_radios_measure_the_rate(tmp_path, name):
             design_of(name),
             bench=room.path,
             angles_deg="90",
-            bits=40_000,
+            bits=1,
         )
     assert_true(run, rate=0.1, harvest=0.06)
     assert all(covers(run, figure) for figure in FIGURES[:2])

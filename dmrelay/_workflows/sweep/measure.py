@@ -145,8 +145,8 @@ def _open_bench(
 
 
 def _conclude(run: Run, bench: Bench) -> Run:
-    record, collusion = run.record, run.collusion or sounded_collusion(sent_model(run), run.nodes)
-    result = measured(run.scenario, run.nodes, collusion, record.survey)
+    record, computed = run.record, sounded_collusion(sent_model(run), run.nodes)
+    result = measured(run.scenario, run.nodes, record.survey, run.collusion, computed)
 
     adaptation = record.adaptation
     file = None if record.scenario_file == load_scenario().origin else record.scenario_file

@@ -65,12 +65,12 @@ def with_positions(run: Run) -> Run:
     else:
         model, spans_deg = sounded_model(run)
         sectors = named_eavesdroppers(run.scenario)
-        peak_sinr: dict[str, float] = {}
-        for name, sector in sectors:
-            peak_sinr[name] = max(model.worst_angle(sector).sinr, peak_sinr.get(name, 0.0))
+        every = [(name, model.worst_angle(sector)) for name, sector in sectors]
+        peaks = dict(sorted(every, key=lambda each: each[1].sinr))  # of a name, the highest
         found = Survey(
             spans_deg=spans_deg,
-            peak_sinr=peak_sinr,
+            peak_sinr={name: peak.sinr for name, peak in peaks.items()},
+            peak_deg={name: peak.angle_deg for name, peak in peaks.items()},
             colluding_sinr=model._worst_collusion.sinr_bound + first_slot_snr(run.scenario),
         )
         measurable = [*_sounded_parts(sectors, spans_deg)]

@@ -1,4 +1,4 @@
-"""`--adapt` in a simulated room. tests/lab has it on emulated radios."""
+"""`--adapt` in a simulated room. tests/bench/hardware has it on emulated radios."""
 
 import shlex
 
@@ -11,6 +11,7 @@ from dmrelay._report import adaptation
 from dmrelay._workflows.sweep.loop import SOUNDING, SWEEPING
 from dmrelay._workflows.sweep.measure import measure as staged
 from tests.support import SCENARIOS, counts, dmrelay, measure
+from tests.workflows.sweep.truth import true_rate
 
 OPTIONS = {"angles_deg": "50:130:20", "bits": 5000, "scheme": "worst-case", "seed": 1}
 
@@ -18,18 +19,6 @@ OPTIONS = {"angles_deg": "50:130:20", "bits": 5000, "scheme": "worst-case", "see
 def office(**values):
     in_front = {"room.preset": "office", "source.angle_deg": 140}
     return load_scenario("bench-4").with_values(in_front | values)
-
-
-def true_rate(run, asked):
-    """On the simulator's hidden gains, which the run never saw."""
-    array, noise_mw = SimulatedArray(asked, 2, run.settings.seed), asked.power.noise_mw
-
-    def sinr(node, reach_deg=0):
-        gains = array.gains(node.angle_deg + np.linspace(-reach_deg, reach_deg, 121))
-        return run.model.powers(gains.conj()).sinr(noise_mw).max()
-
-    leak = max(sinr(spy, spy.max_error_deg) for spy in asked.eavesdroppers)
-    return np.log2((1 + sinr(asked.receiver)) / (1 + leak)) / 2
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +77,19 @@ def test_a_weak_array_is_not_made_whole_and_a_dead_element_is_not_hidden(tmp_pat
     assert run.model.worst_case_secrecy_rate == pytest.approx(true_rate(run, weak), abs=0.03)
 
 
+@pytest.mark.usefixtures("short_frames")
+def test_a_weak_array_keeps_its_level_with_no_path_loss(tmp_path):
+    flat = {
+        "path_loss.exponent": 0,
+        "power.noise_dbm": -30,
+        "impairments.element_gains_db": [-2, -2],
+    }
+    run = measure(tmp_path, load_scenario("bench-2").with_values(flat), **OPTIONS, adapt=True)
+    assert run.verdict.agrees
+    assert load_run(tmp_path).scenario.array.gain_db == pytest.approx(-2, abs=0.05)
+
+
+@pytest.mark.usefixtures("short_frames")
 def test_a_source_behind_the_array_stays_the_scenarios(tmp_path):
     behind = office(**{"source.angle_deg": -70})
     run = measure(tmp_path, behind, **OPTIONS | {"scheme": "srm", "angles_deg": "90"}, adapt=True)
@@ -100,14 +102,21 @@ def test_given_weights_cannot_be_adapted(tmp_path):
         sweep(office(), SweepSettings(adapt=True), out=tmp_path, design=solve(office()))
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_the_command_that_a_failed_sweep_prints_mends_it(tmp_path):
     scenario = tmp_path / "my office.toml"
     text = (SCENARIOS / "bench-2.toml").read_text()
     scenario.write_text(f'{text}\n[room]\npreset = "office"\n')
-    first = dmrelay("sweep", scenario, "--angles", "40:140:20,95", "--bits", 5000, cwd=tmp_path)
+    options = ["--angles", "40:140:20,95", "--bits", 5000, "--set", "power.relay_dbm=-9"]
+    first = dmrelay("sweep", scenario, *options, cwd=tmp_path)
     assert first.returncode == 4
     assert "the sounded channel does not match the scenario" in first.stdout
     (line,) = (line for line in first.stdout.splitlines() if "--adapt" in line)
     second = dmrelay(*shlex.split(line.partition("run: dmrelay ")[2]), cwd=tmp_path)
     assert second.returncode == 0
     assert "at all 7 angles" in second.stdout
+    for run in map(load_run, (tmp_path / "runs").iterdir()):
+        assert (run.facts["overrides"], run.scenario.power.relay_dbm) == (
+            ["power.relay_dbm=-9"],
+            -9,
+        )

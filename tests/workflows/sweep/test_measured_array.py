@@ -46,6 +46,7 @@ def test_a_real_arrays_table_gives_a_design_that_a_sweep_confirms(tmp_path):
     assert load_run(run.folder).scenario.array.response == scenario.array.response
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_an_angle_outside_the_table_is_refused(tmp_path):
     table = measure(tmp_path / "first", angles_deg="40:120:10", bits=100).folder / "response.csv"
     scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})
@@ -54,6 +55,7 @@ def test_an_angle_outside_the_table_is_refused(tmp_path):
     assert not (tmp_path / "second").exists()
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_positioner_may_stop_just_outside_the_table(tmp_path, monkeypatch):
     table = measure(tmp_path / "first", angles_deg="40:120:2", bits=100).folder / "response.csv"
     scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})

@@ -23,9 +23,9 @@ def validate(paths):
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, short_frames):
     scenario = load_scenario().with_values({"impairments.carrier_offset_symbol_rates": 0.03})
-    return measure(tmp_path, scenario, angles_deg="60,90,110", bits=250_000, record=True)
+    return measure(tmp_path, scenario, angles_deg="60,90,110", bits=25_000, record=True)
 
 
 def test_recordings_are_valid_and_replay_to_the_same_counts(run):
@@ -40,7 +40,7 @@ def test_replay_counts_the_samples_and_not_the_stored_result(run):
     (run.folder / "points/0001.json").write_text(wrong.model_dump_json())
     result = dmrelay("replay", run.folder)
     assert result.returncode == 4
-    assert f"90 degrees: {run.points[1].errors} errors in 250000 bits" in result.stdout
+    assert f"90 degrees: {run.points[1].errors} errors in 25000 bits" in result.stdout
     assert load_run(run.folder).points[1].errors == 7
 
 

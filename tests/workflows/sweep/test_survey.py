@@ -37,6 +37,7 @@ def test_colluders_stand_where_the_real_array_suits_them(tmp_path):
     assert run.measured.colluding_secrecy_rate == pytest.approx(1.797, abs=0.02)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_fine_sweep_needs_no_further_soundings(tmp_path):
     run = measure(tmp_path, load_scenario("bench-2"), angles_deg="56:64:2", bits=1)
     assert run.record.survey.spans_deg == [(56, 64)]
@@ -71,6 +72,7 @@ def test_a_peak_that_the_probe_cannot_be_put_at_still_counts(tmp_path, monkeypat
     assert "partly computed" in secrecy.lead(run)
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_directions_beyond_the_positioner_are_named(tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedBench, "reaches", lambda _, angle_deg: 0 <= angle_deg <= 180)
     scenario = load_scenario("bench-2").with_values({"guard.half_width_deg": 30})

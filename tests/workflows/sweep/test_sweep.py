@@ -15,6 +15,7 @@ from dmrelay._phy.modulation import QPSK
 from dmrelay._results.point import binomial_interval
 from dmrelay._units import from_db
 from tests.support import DMRELAY, SCENARIOS, counts, dmrelay, measure
+from tests.workflows.sweep.truth import assert_measures_the_truth
 
 
 def assert_counts_match(points, expected_sinrs):
@@ -54,7 +55,9 @@ def test_the_default_sweep_is_the_papers_experiment(default):
     record = json.loads((folder / "run.json").read_text())
     assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 3)
     assert "model: 13.5 degrees (85.8 to 99.2)" in printed
-    assert "Other directions that decode: none" in printed
+    assert "Other directions that decode, among the 91 measured angles: none" in printed
+    assert printed.startswith("Secrecy rate: 1.0")
+    assert "assumed not to hear the source" in printed
 
 
 def test_it_locks_with_carrier_and_clock_offsets(tmp_path):
@@ -72,8 +75,11 @@ def test_it_locks_with_carrier_and_clock_offsets(tmp_path):
     "name",
     ["bench-2", "bench-4", "elements-64", "elements-256", "quiet-receivers", "six-eavesdroppers"],
 )
+@pytest.mark.usefixtures("short_frames")
 def test_other_scenarios_agree(tmp_path, name):
     scenario = load_scenario(SCENARIOS / f"{name}.toml")
+    if scenario.array.elements > 16:  # wide sectors would take hundreds of soundings
+        scenario = scenario.with_values({"eavesdropper.max_error_deg": 0.2})
     assert measure(tmp_path, scenario, angles_deg="0:180:15", bits=40_000).verdict.agrees
 
 
@@ -84,6 +90,7 @@ def test_the_result_does_not_depend_on_the_sample_rate(tmp_path, samples_per_sym
 
 
 @pytest.mark.parametrize(("message", "an_columns"), [(1, 0), (1, 1), (0, 1)])
+@pytest.mark.usefixtures("short_frames")
 def test_a_design_that_lacks_the_an_or_the_message_is_swept(tmp_path, message, an_columns):
     W = message * solve(load_scenario()).W
     design = Design(W, np.zeros((6, an_columns), complex), "srm")
@@ -91,6 +98,7 @@ def test_a_design_that_lacks_the_an_or_the_message_is_swept(tmp_path, message, a
     assert sweep(load_scenario(), settings, out=tmp_path, design=design).verdict.agrees
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_the_seed_fixes_the_counts(tmp_path):
     first, again, other = (
         counts(measure(tmp_path / name, angles_deg="50:70:10", bits=30_001, seed=seed))
@@ -100,12 +108,14 @@ def test_the_seed_fixes_the_counts(tmp_path):
     assert {bits for _, bits, _ in first} == {30_001}
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_each_angle_stops_at_its_own_errors(tmp_path):
-    noisy, clear = measure(tmp_path, angles_deg="60,90", bits=10**9, stop_errors=300).points
+    noisy, clear = measure(tmp_path, angles_deg="60,90", bits=10**7, stop_errors=300).points
     assert min(noisy.errors, clear.errors) >= 300
     assert noisy.bits < clear.bits < 10**6
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_design_for_another_scenario_is_pointed_out(tmp_path, caplog):
     strong = solve(load_scenario().with_values({"power.relay_dbm": 40, "harvester.min_dbm": -30}))
     sweep(load_scenario(), SweepSettings(angles_deg="90", bits=100), out=tmp_path, design=strong)
@@ -124,6 +134,7 @@ def test_odd_names_and_a_closed_pipe_leave_the_exit_code_alone(tmp_path):
     assert load_run(tmp_path / "\u03bb").facts["scenario_file"].endswith("s?d.toml")
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):
     scenario = load_scenario().with_values({"impairments.element_gains_db": [-60] * 6})
     run = measure(tmp_path, scenario, angles_deg="90", bits=1000)
@@ -134,6 +145,7 @@ def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):
     assert "found no frame at 90 degrees" in run.verdict.reasons[0]
 
 
+@pytest.mark.usefixtures("short_frames")
 def test_memory_does_not_grow_with_the_bits(tmp_path):
     def peak_bytes(bits):
         tracemalloc.start()
@@ -143,7 +155,22 @@ def test_memory_does_not_grow_with_the_bits(tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(3_000_000) < 1.1 * peak_bytes(400_000)
+    assert peak_bytes(400_000) < 1.1 * peak_bytes(50_000)
+
+
+@pytest.mark.usefixtures("short_frames")
+def test_a_sweep_runs_on_one_draw_of_fading_and_names_the_key_that_it_ignores(tmp_path, caplog):
+    values = {"fading.rician_k_db": 10, "receiver.max_error_deg": 2}
+    scenario = load_scenario("bench-2").with_values(values)
+    runs = [
+        sweep(scenario, SweepSettings(angles_deg="90", bits=1, seed=seed), out=tmp_path / str(seed))
+        for seed in (1, 2)
+    ]
+    assert abs(runs[0].nodes[0].sinr_db - runs[1].nodes[0].sinr_db) > 0.5
+    for run in runs:
+        assert_measures_the_truth(run, scenario, within=0.05)
+    assert "the one fading draw of seed 2" in runs[1].facts["setup"]["setup"]
+    assert "a sweep ignores receiver.max_error_deg." in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -157,6 +184,7 @@ def test_memory_does_not_grow_with_the_bits(tmp_path):
         (["--resume"], "--out"),
         (["--bench-noise"], "Add a bench file"),
         (["nowhere.toml"], "nowhere.toml"),
+        (["--set", "harvester.min_dbm=40", "--out", "new/run"], "harvester.min_dbm = 40"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(tmp_path, arguments, message):

@@ -1,0 +1,3 @@
+from tests.workflows.sweep.frames import short_frames
+
+__all__ = ["short_frames"]
