@@ -8,6 +8,10 @@ import dmrelay
 from dmrelay._workflows.live.server import PageServer, listen
 from dmrelay._workflows.live.session import Session
 
+FOUR_ELEMENTS = dmrelay.load_scenario("bench-4").with_values(
+    {"guard.half_width_deg": 15, "eavesdropper": []}
+)
+
 
 def lecture(**values):
     """The bundled example. A key's dots are written as double underscores."""

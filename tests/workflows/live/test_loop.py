@@ -12,7 +12,9 @@ from PIL import Image
 import dmrelay
 from dmrelay._design.decodability import READABLE_BER
 from dmrelay._workflows.link import Link
-from tests.workflows.live.support import after, lecture
+from tests.workflows.live.support import FOUR_ELEMENTS, after, lecture
+
+STANDING = [{"angle_deg": angle_deg, "distance_m": 2} for angle_deg in (44, 136)]
 
 
 @pytest.fixture
@@ -25,15 +27,38 @@ def wrong_pixels(turn, probe):
     return np.mean(np.asarray(turn.probes[probe].picture) != np.asarray(turn.probes[0].picture))
 
 
-def test_the_beam_follows_a_receiver_that_sets_off_and_stops(link):
-    standing_db = next(link).probes[0].sinr_db
-    for angle_deg in (*range(91, 101), 100, 100):
-        link.change({"receiver.angle_deg": angle_deg})
+def test_the_beam_follows_a_receiver_that_sets_off_and_stops():
+    with dmrelay.live(FOUR_ELEMENTS.with_values({"eavesdropper": STANDING})) as link:
+        standing_db, losses_db = next(link).probes[0].sinr_db, []
+        for angle_deg in (*range(91, 99), 98, 98):
+            link.change({"receiver.angle_deg": angle_deg})
+            turn = next(link)
+            assert turn.tracked_deg == pytest.approx(angle_deg, abs=0.3)
+            assert all(probe.ber > 10 * READABLE_BER for probe in turn.probes[1:])
+            losses_db.append(standing_db - turn.probes[0].sinr_db)
+    assert max(losses_db) < 2  # the null is wide enough for a start and a stop
+    assert max(losses_db[2:8]) < 0.4  # steady movement is predicted
+
+
+def test_the_null_lies_on_the_measured_channel_of_an_imperfect_array():
+    with dmrelay.live(lecture(impairments__element_phases_deg=[0, 25, -20, -20, 25, 0])) as link:
+        receiver = next(link).probes[0]
+    assert receiver.sinr_db == pytest.approx(receiver.sinr_model_db, abs=0.5)
+
+
+def test_after_a_pause_the_receiver_is_found_before_anything_is_sent(link):
+    next(link)
+    link.pause()
+    link.change({"receiver.angle_deg": 110})
+    assert next(link).probes[0].ber == 0
+
+
+def test_a_harvester_is_not_fed_by_its_own_noise_and_may_be_an_eavesdropper():
+    harvester = {"angle_deg": 10, "distance_m": 1500, "min_dbm": -22, "efficiency": 0.8}
+    with dmrelay.live(lecture(eavesdropper=[], harvester=harvester | {"trusted": False})) as link:
         turn = next(link)
-        assert turn.tracked_deg == pytest.approx(angle_deg, abs=0.3)
-        assert turn.probes[0].sinr_db > standing_db - 3
-        assert all(probe.ber > 10 * READABLE_BER for probe in turn.probes[1:])
-    assert turn.model.scenario.receiver.angle_deg == pytest.approx(100, abs=0.3)
+    assert turn.harvest_mw == pytest.approx(turn.model.harvest_mw, rel=0.2)
+    assert turn.secrecy_rate > 1  # it is None where no probe is an eavesdropper
 
 
 def test_the_relay_learns_of_a_jump_only_from_the_soundings(link):

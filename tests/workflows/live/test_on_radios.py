@@ -9,21 +9,18 @@ import dmrelay
 from dmrelay._design.decodability import READABLE_BER
 from dmrelay._workflows.live import loop
 from tests.bench.hardware.rooms import assert_silent, emulated, is_silent, scenario_of
-from tests.workflows.live.support import after
+from tests.workflows.live.support import FOUR_ELEMENTS, after
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 
-SCENARIO = dmrelay.load_scenario("bench-4").with_values(
-    {"guard.half_width_deg": 15, "eavesdropper": []}
-)
 RECEIVER = 1  # its place in the bench file
 
 
 @contextmanager
 def running(folder, probes=(45, 90, 135), **effects):
     with (
-        emulated("fmcomms5", folder, scenario=SCENARIO, probes=probes, **effects) as room,
-        dmrelay.live(SCENARIO, bench=room.path) as link,
+        emulated("fmcomms5", folder, scenario=FOUR_ELEMENTS, probes=probes, **effects) as room,
+        dmrelay.live(FOUR_ELEMENTS, bench=room.path) as link,
     ):
         yield room, link
 
