@@ -1,5 +1,6 @@
 """An emulated bench: the radios, the turntable, and the paths between them."""
 
+import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -32,6 +33,8 @@ from dmrelay._units import ComplexArray, from_db
 # Amplitudes. The air is 2 m at 2.4 GHz between antennas of 3 dBi, whatever the scenario says.
 _AIR, _CABLE, _OWN_TRANSMITTER = (from_db(-loss_db / 2) for loss_db in (40, 30, 45))
 _PROBE_GAIN_SPREAD_DB = 3.0  # of each fixed probe's antenna and cable
+# At this gain one element arrives 12 dB below full scale. The faintest level takes the top gain.
+_DONGLE_GAIN_DB, _FAINTEST_LEVEL = 43, 0.5
 _WARM_UP_FRAMES, _DRIFT_PERIOD_FRAMES = 30, (300, 600)
 _SIMULATED_ONLY = [
     "impairments.dac_bits",
@@ -112,7 +115,8 @@ class EmulatedBench:
         """The text of a bench file for this bench."""
         uris = {role: server.uri for role, server in self.servers.items()}
         rotctld = self.turntable.address if self.turntable else None
-        return self._equipment.bench_file(self._scenario, uris, rotctld)
+        gains_db = {role: self._rx_gain_db(n) for n, role in enumerate(self._probes)}
+        return self._equipment.bench_file(self._scenario, uris, {"relay": 30} | gains_db, rotctld)
 
     def server_of(self, radio: Radio) -> LoopbackServer:
         return next(server for server in self.servers.values() if server.radio is radio)
@@ -142,6 +146,16 @@ class EmulatedBench:
     def true_probe_gains(self) -> ComplexArray:
         """`true_gains` to each fixed probe where it stands now, shape (probes, elements)."""
         return np.vstack([self.true_gains([at], n) for n, at in enumerate(self.probes_deg)])
+
+    def _rx_gain_db(self, probe: int) -> int:
+        """Eight bits leave little room, so a dongle's gain is set for the place where it stands."""
+        if self._equipment.probe_device == "pluto":
+            return 30 if self._ports <= 4 else 25
+        level = float(self._scenario.array.elements)
+        if self.probes_deg:
+            rays = self._rays(self._probes[probe], self.probes_deg[probe])
+            level = np.abs(rays.sum(axis=1)).sum() * from_db(self.probe_gains_db[probe] / 2)
+        return round(_DONGLE_GAIN_DB - 20 * math.log10(max(level, _FAINTEST_LEVEL)))
 
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()

@@ -106,8 +106,14 @@ class Equipment:
                 radios[role] = Transceiver(STOCK_PLUTO, own_seed, lock)
         return radios
 
-    def bench_file(self, scenario: Scenario, uris: Mapping[str, str], rotctld: str | None) -> str:
-        """The text of a bench file for radios at these addresses, which are keyed by role."""
+    def bench_file(
+        self,
+        scenario: Scenario,
+        uris: Mapping[str, str],
+        rx_gains_db: Mapping[str, int],
+        rotctld: str | None,
+    ) -> str:
+        """The text of a bench file. Both mappings are keyed by role."""
         tables = [
             f"{BENCH_FILE_MARK}. These addresses hold for as long as it runs.\n"
             f'format_version = 1\nsetup = "{self.setup}"\n'
@@ -121,8 +127,8 @@ class Equipment:
                 lines.append(f"angle_deg = {self.probes_deg[int(number) - 1]:.12g}")
             if kind != "probe":
                 lines.append(f"tx_gain_db = {-15 if self.setup == 'cabled' else -10}")
-            if kind == "probe" or role == "relay":
-                lines.append(f"rx_gain_db = {30 if self.boards <= 2 else 25}")
+            if role in rx_gains_db:
+                lines.append(f"rx_gain_db = {rx_gains_db[role]}")
             tables.append("\n".join(lines))
         if rotctld:
             tables.append(

@@ -22,8 +22,6 @@ class IiodServer(LoopbackServer):
         self.radio = radio
         self.timeout_s = 1.0
         """How long a buffer waits for samples. One client sets it for all."""
-        self.touched: set[tuple[str, str]] = set()
-        """The device and file of every attribute that a client has read or written."""
 
     @property
     def uri(self) -> str:
@@ -123,7 +121,6 @@ class _Session(socketserver.StreamRequestHandler):
                 found = []
         if not found:
             raise refusal(errno.ENOENT)
-        self.server.touched.add((device.name, found[0]))
         return device.name, found[0]
 
     def _write(self, device: str, filename: str, value: str) -> None:

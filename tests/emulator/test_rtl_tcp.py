@@ -13,8 +13,10 @@ import pytest
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.drivers.interface import ConnectionLostError, TransientRadioError, Tuning
 from dmrelay._bench.drivers.rtl_tcp import _GAINS_TENTHS_DB, RtlTcp
+from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._emulator.dongle import BLOCK_SAMPLES, GAINS_DB, Command, Dongle
 from dmrelay._emulator.rtl_tcp import RtlTcpServer
+from tests.bench.hardware.rooms import emulated
 
 RATE_HZ, CENTRE_HZ = 2_048_000, 915e6
 TUNING = Tuning(CENTRE_HZ, RATE_HZ, 4, rx_gain_db=30)
@@ -185,3 +187,14 @@ def test_each_way_of_failing_is_named(monkeypatch):
 @pytest.mark.parametrize("text", ["rtl_tcp:", "rtl_tcp:1234", "rtl_tcp:pi:0", "rtl_tcp:pi:70000"])
 def test_an_address_needs_a_host_and_a_possible_port(text):
     assert RtlTcp.spelling(text) is None
+
+
+def test_the_bench_file_gives_a_faint_dongle_more_gain(tmp_path):
+    options = {"probes": [90, 40], "probe_device": "rtl-sdr", "effects": ["patch"]}
+    with emulated("pluto", tmp_path, **options) as room:
+        bench = load_bench(room.path)
+    ahead_db, aside_db = [
+        bench.tuning(f"probe.{n}").rx_gain_db for n in (1, 2)
+    ] + room.probe_gains_db
+    assert (bench.frequency_hz, bench.sample_rate_hz) == (CENTRE_HZ, RATE_HZ)
+    assert aside_db - ahead_db == pytest.approx(-30 * np.log10(np.sin(np.radians(40))), abs=1)
