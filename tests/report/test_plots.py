@@ -20,10 +20,15 @@ def run(tmp_path_factory):
     return measure(folder, load_scenario("paper"), angles_deg="0:180:15", bits=5000)
 
 
-def test_plots_for_a_column_come_as_vector_files_without_type_3_fonts(run):
+def test_plots_for_a_column_come_as_vector_files_without_type_3_fonts(run, monkeypatch):
+    names = {"ber", "map", "ber-polar", "sinr", "patterns", "constellations"}
+
+    def all_but_the_pages(run, *options):
+        return figures.render_figures(run, *options) if options else dict.fromkeys(names, b"")
+
+    monkeypatch.setattr("dmrelay._report.page.render_figures", all_but_the_pages)
     assert dmrelay("report", run.folder, "--plots", "pdf", "--size", "column").returncode == 0
     files = list(run.folder.glob("plots/*.pdf"))
-    names = {"ber", "map", "ber-polar", "sinr", "patterns", "constellations"}
     assert {file.stem for file in files} == names
     for content in (file.read_bytes() for file in files):
         assert b"/MediaBox [ 0 0 252 " in content

@@ -1,20 +1,27 @@
 """The window that shows a sweep as it runs."""
 
-import os
 import signal
 import subprocess
-import time
 
 import psutil
 import pytest
 
-from tests.support import DMRELAY, dmrelay, measure
+from dmrelay import SweepSettings, load_scenario, sweep
+from tests.support import dmrelay, measure
 
 
-def test_a_sweep_with_no_display_goes_on(tmp_path):
-    blind = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
+@pytest.fixture(autouse=True)
+def _no_report_figures(monkeypatch):
+    monkeypatch.setattr(
+        "dmrelay._report.figures.make_all", lambda make, names: dict.fromkeys(names, b"")
+    )
+
+
+def test_a_sweep_with_no_display_goes_on(tmp_path, monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
     options = ["--live", "--angles", "90", "--bits", 1000, "--out", tmp_path]
-    assert dmrelay("sweep", *options, env=blind).returncode == 0
+    assert dmrelay("sweep", *options).returncode == 0
 
 
 @pytest.mark.needs("Xvfb", "xdotool")
@@ -22,22 +29,23 @@ def test_a_sweep_with_no_display_goes_on(tmp_path):
 @pytest.mark.parametrize("mishap", [signal.SIGSTOP, signal.SIGKILL])
 def test_a_frozen_or_closed_window_does_not_disturb_the_sweep(tmp_path, mishap):
     pytest.importorskip("tkinter")
-    command = [*DMRELAY, "sweep", "--live", "--angles", "0:180:4", "--out", tmp_path / "live"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        try:
-            # The sweep is held until its window shows, however slow that is.
-            while not (tmp_path / "live/run.json").exists():
-                assert process.poll() is None
-                time.sleep(0.001)
-            process.send_signal(signal.SIGSTOP)
+    settings, others, windows = {"angles_deg": "0:180:9", "bits": 2000}, children(), set()
+
+    def hold_until_the_window_shows(done, total):
+        if not windows:
             search = ["xdotool", "search", "--sync", "--name", "^dmrelay$"]
             subprocess.run(search, check=True, timeout=120, capture_output=True)
-            (window,) = psutil.Process(process.pid).children()
+            (window,) = children() - others
             window.send_signal(mishap)
-            process.send_signal(signal.SIGCONT)
-            assert process.wait(120) == 0
-        finally:
-            process.kill()
-    assert not window.is_running()
-    plain = measure(tmp_path / "plain", angles_deg="0:180:4")
+            windows.add(window)
+            assert done < total
+
+    options = {"out": tmp_path / "live", "live": True, "progress": hold_until_the_window_shows}
+    sweep(load_scenario(), SweepSettings(**settings), **options)
+    assert [window.is_running() for window in windows] == [False]
+    plain = measure(tmp_path / "plain", **settings)
     assert (tmp_path / "live/ber.csv").read_text() == (plain.folder / "ber.csv").read_text()
+
+
+def children():
+    return set(psutil.Process().children())
