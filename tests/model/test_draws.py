@@ -20,6 +20,7 @@ def test_the_gains_are_the_scenarios_without_a_room_and_at_the_receiver():
     gains = ChannelDraw(OFFICE, 0).gains([90, 60])
     assert gains[0] == pytest.approx(ideal(90)[0])
     assert gains[1] != pytest.approx(ideal(60)[0], rel=0.1)
+    assert ChannelDraw(OFFICE, 0).gains(90, "elsewhere") != pytest.approx(ideal(90), rel=0.1)
 
 
 def test_a_seed_gives_the_array_that_stored_runs_were_measured_on():

@@ -117,6 +117,13 @@ def test_results_from_before_trials_drew_the_room_are_solved_again(tmp_path, cap
     assert "axis_offset_m changes no channel" in caplog.text
 
 
+def test_an_older_release_said_in_the_note_that_an_eavesdropper_can_read(tmp_path):
+    note = "NOT SECRET: eavesdropper 1 at 60 degrees and 8 m (9.1 dB) can read it. Try more."
+    with open_journal(tmp_path, Study(), resume=False) as journal:
+        journal.add(0, {"status": "ok", "note": note, "secrecy_rate": 1.6})
+    assert run_study(Study(), out=tmp_path, resume=True)[0]["eavesdropper_can_read"] is True
+
+
 def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog):
     grid = {"eavesdropper.error_coverage": [0.5, 0.9], "eavesdropper.max_error_deg": [0, 6]}
     run_study(Study(schemes="zf", grid=grid | {"room.echoes": 1}), out=tmp_path, workers=1)

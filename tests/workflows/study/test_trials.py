@@ -127,10 +127,10 @@ def test_stronger_echoes_cost_more(model_with):
     models = [
         model_with({"room.echo_db": db, "eavesdropper.max_error_deg": 0}) for db in (-200, -20, -6)
     ]
-    none, weak, strong = (secrecy_rates(model, 500, seed=0) for model in models)
+    none, weak, strong = (secrecy_rates(model, 1400, seed=0) for model in models)
     assert none == pytest.approx(models[0].secrecy_rate, abs=1e-6)
     assert none.mean() - 0.02 > weak.mean() > strong.mean() + 0.3
-    assert len(set(weak)) == 500
+    assert len(set(weak)) == 1400  # over several batches
 
 
 def null_space_noise(scenario, beams):
@@ -165,3 +165,32 @@ def test_the_unlisted_eavesdropper_takes_the_best_angle_of_each_trial(values, be
     assert np.max(best, axis=0) == pytest.approx(leak.reshape(-1, 3).max(axis=0), rel=0.02)
     expected = np.maximum(np.log2((1 + sinr) / (1 + np.max(best, axis=0))) / 2, 0)
     assert secrecy_rates(model, 3, seed=0) == pytest.approx(expected)
+
+
+def test_a_spike_that_lies_between_the_grids_points_is_found():
+    def with_nulls(*angles_deg):
+        return np.poly(np.exp(-1j * np.pi * np.cos(np.radians(angles_deg))))[::-1, None].conj()
+
+    values = {"array.elements": 3, "power.source_dbm": 90, "guard.half_width_deg": 40}
+    scenario = PAPER.with_values(GUARDED | values)
+    source = channel(scenario, scenario.source).conj()
+
+    def rate(message_null_deg):
+        W = 0.01 * with_nulls(message_null_deg, 160) * source
+        return secrecy_rates(Model(scenario, W, 100 * with_nulls(33.3, 90)), 1, seed=0)[0]
+
+    assert rate(33.3) > 1
+    assert rate(33.305) < rate(33.3) - 0.5
+
+
+def test_no_secrecy_at_all_is_an_outage_at_a_target_of_zero():
+    assert evaluate(Case(PAPER.with_values({"first_hop": {}}), "zf", trials=10))["outage"] == 1
+
+
+def test_a_seed_gives_the_trials_that_stored_studies_began_with():
+    faults = {"phase_error_deg": 5, "gain_error_db": 1, "coupling_db": -15}
+    faults |= {"element_order": [0, 2, 1, 3, 5, 4], "element_phases_deg": [1, 2, 3, 4, 5, 6]}
+    W = 5 * np.outer(np.ones(6), channel(PAPER, PAPER.source).conj())
+    model = Model(PAPER.with_values({"impairments": faults}), W, 3 * np.arange(-2.5, 3)[:, None])
+    released = [1.4165098, 1.4166367, 1.5002001]
+    assert secrecy_rates(model, 12_000, seed=2)[[0, 5, -1]] == pytest.approx(released, abs=1e-5)
