@@ -100,8 +100,6 @@ def _has_our_record(folder: Path) -> bool:
 def begin(run: Run, *, resumed: bool) -> None:
     """Write all that `load_run` needs."""
     save_record(run)
-    if calibration := run.record.calibration:
-        Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
     if not resumed:
         for name, text in stored_scenario(run.scenario)[1].items():
             write_atomically(run.folder / name, text)
@@ -110,6 +108,8 @@ def begin(run: Run, *, resumed: bool) -> None:
 
 def save_record(run: Run) -> None:
     write_atomically(run.folder / RECORD_FILE, json.dumps(run.record.as_json(), indent=1) + "\n")
+    if calibration := run.record.calibration:  # a bench that recovers from a fault may renew it
+        Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
 
 
 def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) -> Run:

@@ -81,7 +81,7 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     stages["Measuring the nodes"] = nodes_deg
     if settings.adapt:
         stages = {"Calibrating": start_deg, "Sounding": sounded_deg}
-        stages["Sweeping, with the nodes"] = sorted(swept_deg + nodes_deg)
+        stages["Sweeping and measuring the nodes"] = sorted(swept_deg + nodes_deg)
     stages["Checking for drift"] = start_deg[:1]
     stages = {name: _distinct(angles_deg) for name, angles_deg in stages.items() if angles_deg}
 

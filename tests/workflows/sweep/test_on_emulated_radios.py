@@ -78,5 +78,5 @@ def test_a_person_is_asked_for_few_angles_and_only_for_whole_degrees(tmp_path):
         bench.write_text(re.sub(r"rotctld = .*", "", room.bench_file()))
     options = ["--adapt", "--angles", "0:180:10", "--set", "eavesdropper.max_error_deg=3.3"]
     printed = dmrelay("sweep", "bench-4", "--bench", bench, *options, "--dry-run").stdout
-    assert "." not in "".join(line for line in printed.splitlines() if " at " in line[:30])
+    assert "." not in "".join(line for line in printed.splitlines() if line.endswith(" degrees"))
     assert 19 < int(re.search(r"Prompts: (\d+)", printed)[1]) <= 35
