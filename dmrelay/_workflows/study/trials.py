@@ -17,7 +17,7 @@ from dmrelay._units import ComplexArray, FloatArray
 
 _HARVESTER = "harvester"
 _POINTS_A_LOBE = 12
-_HALVINGS = 10  # a peak is found to a thousandth of the grid's step
+_PEAK_HALVINGS, _NULL_HALVINGS = 10, 20  # to 1e-3 and 1e-6 of the grid's step: a null is sharper
 
 Drawn = dict[str, tuple[FloatArray, ComplexArray]]
 """By a node's place, its true angle and its channel h in each trial."""
@@ -113,9 +113,11 @@ def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArra
     grid_deg, step_deg = np.linspace(*sector.span_deg, points, retstep=True)
     grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, sector))
     # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
-    nulls_deg, _ = _climb(quietness, _peaks_deg(quietness, grid_deg), step_deg, sector)
+    nulls_deg, _ = _climb(
+        quietness, _peaks_deg(quietness, grid_deg), step_deg, sector, _NULL_HALVINGS
+    )
     starts_deg = np.vstack([_peaks_deg(sinr, grid_deg), nulls_deg])
-    return np.asarray(_climb(sinr, starts_deg, step_deg, sector)[1].max(axis=0))
+    return np.asarray(_climb(sinr, starts_deg, step_deg, sector, _PEAK_HALVINGS)[1].max(axis=0))
 
 
 def _peaks_deg(function: Callable[[FloatArray], FloatArray], grid_deg: FloatArray) -> FloatArray:
@@ -130,10 +132,11 @@ def _climb(
     angles_deg: FloatArray,
     step_deg: float,
     sector: Eavesdropper,
+    halvings: int,
 ) -> tuple[FloatArray, FloatArray]:
     """The maximum within a step of each angle, and its value, by halving the step."""
     values = function(angles_deg)
-    for halving in range(1, _HALVINGS + 1):
+    for halving in range(1, halvings + 1):
         for side in (-1, 1):
             tried_deg = np.clip(angles_deg + side * step_deg / 2**halving, *sector.span_deg)
             better = (tried := function(tried_deg)) > values
