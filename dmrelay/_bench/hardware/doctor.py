@@ -159,8 +159,12 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     if model:
         budget = LinkBudget.measure(rig, start, model, bench_noise=False)
         for role in budget.levels:
-            detail = f"{role} is {budget.margin_db(role):.1f} dB quieter than the scenario"
-            yield Check("link budget", "ok", detail)
+            margin_db = budget.margin_db(role)
+            detail = f"{role} is {abs(margin_db):.1f} dB "
+            if margin_db >= 0:
+                yield Check("link budget", "ok", f"{detail}quieter than the scenario")
+            else:
+                yield Check("link budget", "warning", f"{detail}too noisy. Raise its rx_gain_db.")
         if rig.first_hop:
             margin_db = rig.first_hop.margin_db
             yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")

@@ -1,5 +1,6 @@
 """From the scenario's powers to the converters' scales, and the noise that makes up the rest."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -17,7 +18,8 @@ from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._relay.source import source_symbols
 from dmrelay._units import from_db, to_db
 
-_NOTABLE_FADE_DB = 10.0
+_log = logging.getLogger(__name__)
+_NOTABLE_FADE_DB = _USELESS_NOISE_DB = 10.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class LinkBudget:
     def measure(cls, rig: Rig, start: Sounding, model: Model, *, bench_noise: bool) -> Self:
         """Raises DeviceError if either hop is noisier than the scenario allows.
 
-        A fixed probe that hears nothing, or is too noisy, is lost, and the others go on.
+        A fixed probe that hears nothing, or is far too noisy, is lost, and the others go on.
         """
         scenario, hop = model.scenario, rig.hop
         others_deg = [angle for angle in hop.fixed_angles_deg or () if angle != rig.angle_deg]
@@ -63,8 +65,10 @@ class LinkBudget:
                 continue
             if role not in soundings:
                 rig.radios.lose(role, deaf(rig.radios.all[role]))
-            elif budget.margin_db(role) < 0:
+            elif budget.margin_db(role) < (0 if role == rig.role else -_USELESS_NOISE_DB):
                 rig.radios.lose(role, budget._too_noisy(rig, role))
+            elif budget.margin_db(role) < 0:
+                _log.warning("%s Its SINR will read low.", budget._too_noisy(rig, role))
         if rig.first_hop:
             trial = Keystream.seeded("link budget")
             rig.first_hop(source_symbols(rig.layout, trial.bits(rig.layout.bits)), trial)

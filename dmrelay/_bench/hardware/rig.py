@@ -191,6 +191,8 @@ class Rig:
         silent = reception.payload[:, :-1]  # the last block holds the next sounding's tails
         # Medians over slots and over soundings, which a burst that went unnoticed cannot move.
         noise_power = float(np.median(np.mean(np.abs(silent) ** 2, axis=(1, 2))))
+        # An 8-bit ADC that rests between two codes is noisier in silence than under a signal.
+        noise_power = min(noise_power, reception.noise_power)
         noises, gain = self._noises[self.hop.role_at(angle_deg)], self.hop.noise_gain(angle_deg)
         noises.append(noise_power / max(gain, 1e-300))
         return Sounding(

@@ -30,6 +30,10 @@ def test_all_hear_one_frame_each_at_the_models_power_and_noise(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path, probes=ANGLES) as room:
         room.probe_gains_db[:] = [-6, 0, 5]
+        edit(room.path, tx_gain_db=-18)
+        room.path.write_text(
+            room.path.read_text().replace("90\nrx_gain_db = 30", "90\nrx_gain_db = 40")
+        )
         with open_bench(room.path, model) as bench:
             assert (bench.fixed_angles_deg, bench.probes) == (tuple(ANGLES), 3)
             assert bench.simultaneous_probes
@@ -37,6 +41,8 @@ def test_all_hear_one_frame_each_at_the_models_power_and_noise(tmp_path):
             assert bench.move_probes([120, 60, 120]) == [120, 60, 120]
             sounded, receptions = bench.sound(), play(bench, model)
             assert bench.check_drift() == []
+    margins_db = bench.metadata()["link_budget"]["margins_db"]
+    assert 0 < margins_db["probe.1"] < 10, "so that a wrong figure for its own noise would show"
     for gains, expected in zip(sounded, probe_gains(model.scenario, [120, 60, 120]), strict=True):
         assert np.linalg.norm(gains) == pytest.approx(np.linalg.norm(expected), rel=0.01)
         assert misfit(gains, expected) < 1e-4
@@ -48,7 +54,7 @@ def test_a_dead_probe_loses_only_its_own_point(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path, probes=[*ANGLES, 30, 45, 150]) as room:
         room.servers["probe 4"].unplug()
-        room.probe_gains_db[4:] = [-np.inf, -35]
+        room.probe_gains_db[4:] = [-np.inf, -38]
         with open_bench(room.path, model) as bench:
             bench.move_probes(bench.fixed_angles_deg)
             room.servers["probe 1"].drop_connections()
@@ -148,3 +154,15 @@ def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach
     assert run.verdict.agrees, run.verdict.reasons
     rated = run.model.worst_case_secrecy_rate
     assert run.measured.worst_case_secrecy_rate == pytest.approx(rated, abs=0.1)
+
+
+def test_an_rtl_sdrs_noise_is_what_it_adds_under_a_signal(tmp_path):
+    """With noise below one code, the silent blocks read over 1 dB too high."""
+    scenario = scenario_of("pluto").with_values({"array.frequency_hz": 915e6})
+    model = dmrelay.Model(scenario, model_of("pluto").W, model_of("pluto").an_weights)
+    options = {"scenario": scenario, "probes": [90], "probe_device": "rtl-sdr", "seed": 3}
+    with emulated("pluto", tmp_path, **options) as room:
+        room.probe_gains_db[0] = -15
+        with open_bench(room.path, model, bench_noise=True) as bench:
+            [reception] = play(bench, model, 1)
+    assert reception.noise_power == pytest.approx(bench.probe_noise_mw, rel=0.12)

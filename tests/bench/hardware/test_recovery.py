@@ -1,5 +1,6 @@
 """Faults that pass, and must not end a run."""
 
+import numpy as np
 import pytest
 
 from dmrelay import DeviceError
@@ -38,10 +39,12 @@ def test_a_calibration_that_a_fault_voided_is_made_again(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path) as room, open_bench(room.path, model) as bench:
         bench.move_probes([60])
-        room.element_phases_deg[1] = 50
+        room.element_phases_deg[1], room.probe_gains_db[0] = 50, 3
         room.servers["relay"].drop_connections()
         [gains] = bench.sound()
-    assert misfit(gains, probe_gains(model.scenario, [60])[0]) < 1e-4
+    [expected] = probe_gains(model.scenario, [60])
+    assert misfit(gains, expected) < 1e-4
+    assert np.linalg.norm(gains) == pytest.approx(np.linalg.norm(expected), rel=0.01)
 
 
 @on_radios
