@@ -51,16 +51,16 @@ class Source:
     def read(self) -> tuple[FloatArray, ComplexArray, str]:
         """The angles, the gains of shape (angles, elements), and how they were understood."""
         cuts = [self._cut(path) for path in self.paths]
-        readings = [reading for reading, _ in cuts]
+        patterns = [pattern for pattern, _ in cuts]
         doubts: dict[str, Path] = {}
-        for path, reading in zip(self.paths, readings, strict=True):
-            doubts = dict.fromkeys(reading.doubts, path) | doubts
+        for path, pattern in zip(self.paths, patterns, strict=True):
+            doubts = dict.fromkeys(pattern.doubts, path) | doubts
         for doubt, path in doubts.items():
             _log.warning("%s: %s", path, doubt)
         traces = [
             replace(trace, element=(number, *trace.element))
-            for number, reading in enumerate(readings)
-            for trace in sorted(reading.traces, key=lambda trace: trace.element)
+            for number, pattern in enumerate(patterns)
+            for trace in sorted(pattern.traces, key=lambda trace: trace.element)
         ]
         traces, phase_unit = self._with_phases(traces)
         traces, polarisation = self._of_one_polarisation(traces)
@@ -72,14 +72,14 @@ class Source:
                 "(response_plane).",
                 self.name,
             )
-        kinds = " and ".join(dict.fromkeys(reading.kind for reading in readings))
+        kinds = " and ".join(dict.fromkeys(pattern.kind for pattern in patterns))
         parts = (kinds + phase_unit, self._frequency(traces), cuts[0][1], polarisation)
         return angles_deg, gains, "; ".join([self._files(), *filter(None, parts)])
 
     def _cut(self, path: Path) -> tuple[ParsedPattern, str]:
         with np.errstate(all="ignore"):  # huge numbers are refused later, with a message
-            reading = at_frequency(path, read_file(path, self.choices), self.choices.frequency_hz)
-            return in_plane(path, reading, self.choices.plane)
+            pattern = at_frequency(path, read_file(path, self.choices), self.choices.frequency_hz)
+            return in_plane(path, pattern, self.choices.plane)
 
     def _files(self) -> str:
         names = [path.name for path in self.paths]

@@ -25,11 +25,11 @@ def hertz(frequency_hz: float) -> str:
     return f"{frequency_hz / 1e9:g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:g} MHz"
 
 
-def at_frequency(path: Path, reading: ParsedPattern, wanted_hz: float | None) -> ParsedPattern:
+def at_frequency(path: Path, pattern: ParsedPattern, wanted_hz: float | None) -> ParsedPattern:
     """The traces at the file's only frequency, or at the one that is wanted."""
-    held_hz = sorted({trace.frequency_hz for trace in reading.traces if trace.frequency_hz})
+    held_hz = sorted({trace.frequency_hz for trace in pattern.traces if trace.frequency_hz})
     if not held_hz:
-        return reading
+        return pattern
     nearest_hz = min(held_hz, key=lambda held: abs(held - (wanted_hz or 0)))
     matches = bool(wanted_hz and abs(nearest_hz / wanted_hz - 1) <= SAME_FREQUENCY)
     if len(held_hz) > 1 and not matches:
@@ -40,19 +40,19 @@ def at_frequency(path: Path, reading: ParsedPattern, wanted_hz: float | None) ->
             f"{path}: holds {len(held_hz)} frequencies: {listed}. Choose one under [array], as "
             f"frequency_hz = {nearest_hz:g}."
         )
-    doubts = reading.doubts
+    doubts = pattern.doubts
     if wanted_hz and not matches:
         doubts = [*doubts, f"is for {hertz(nearest_hz)}, and frequency_hz is {hertz(wanted_hz)}."]
-    traces = [trace for trace in reading.traces if trace.frequency_hz in (None, nearest_hz)]
-    return replace(reading, traces=traces, doubts=doubts)
+    traces = [trace for trace in pattern.traces if trace.frequency_hz in (None, nearest_hz)]
+    return replace(pattern, traces=traces, doubts=doubts)
 
 
-def in_plane(path: Path, reading: ParsedPattern, plane: Plane | None) -> tuple[ParsedPattern, str]:
+def in_plane(path: Path, pattern: ParsedPattern, plane: Plane | None) -> tuple[ParsedPattern, str]:
     """One trace for each element and polarisation, along one cut, and that cut in words."""
     groups: dict[tuple[object, ...], list[Trace]] = {}
-    for trace in reading.traces:
+    for trace in pattern.traces:
         groups.setdefault((trace.element, trace.polarisation), []).append(trace)
-    traces, doubts, words = [], list(reading.doubts), ""
+    traces, doubts, words = [], list(pattern.doubts), ""
     for trace in map(_joined, groups.values()):
         if trace.theta_deg is None:
             traces.append(trace)
@@ -68,7 +68,7 @@ def in_plane(path: Path, reading: ParsedPattern, plane: Plane | None) -> tuple[P
         phase = None if trace.unitless_phase is None else trace.unitless_phase[kept]
         cut = replace(trace, angles_deg=angles_deg[kept], field=trace.field[kept])
         traces.append(replace(cut, theta_deg=None, unitless_phase=phase))
-    return replace(reading, traces=traces, doubts=doubts), words
+    return replace(pattern, traces=traces, doubts=doubts), words
 
 
 def _joined(traces: Sequence[Trace]) -> Trace:

@@ -40,9 +40,9 @@ def read_matrix_file(path: Path, choices: Choices) -> ParsedPattern:
         names, values = [], _whole_table(path, [data[name] for name in used])
     if values.shape[1] > _MOST_COLUMNS or not np.isfinite(values).all():
         raise InputError(f"{path}: holds NaN, or more than {_MOST_COLUMNS} columns. {_REMEDY}")
-    reading = read_named(path, names, values, choices)
-    kind = f"{reading.kind} in {', '.join(used[:4])}" if any(used) else reading.kind
-    return replace(reading, kind=kind, doubts=doubts + reading.doubts)
+    pattern = read_named(path, names, values, choices)
+    kind = f"{pattern.kind} in {', '.join(used[:4])}" if any(used) else pattern.kind
+    return replace(pattern, kind=kind, doubts=doubts + pattern.doubts)
 
 
 def _numeric(matrices: Matrices) -> Matrices:
