@@ -60,7 +60,8 @@ def choose_delimiter(lines: Sequence[str], least_columns: int) -> str:
         shares: dict[tuple[int, ...], float] = defaultdict(float)
         for row in (split(line, delimiter) for line in lines):
             if len(columns := numbers_at(row)) >= least_columns:
-                shares[columns] += len(columns) / len(list(filter(None, row)))
+                # 2,61 is two cells more often than a lone number with a decimal comma.
+                shares[columns] += len(columns) / max(len(list(filter(None, row))), 2)
         return max(((round(share, 6), len(at)) for at, share in shares.items()), default=(0, 0))
 
     return max(_DELIMITERS, key=fit)

@@ -64,6 +64,18 @@ def test_a_length_s_unit_is_found_wherever_it_stands(text, saved, caplog):
     assert not caplog.records
 
 
+@pytest.mark.parametrize(
+    ("name", "metres"), [("x [in]", 0.0254), ("x_mil", 25.4e-6), ("x/um", 1e-6)]
+)
+def test_each_length_has_its_size(name, metres, saved):
+    assert read_positions(saved(f"{name},y\n0,0\n5,0"), "m")[1, 0] == pytest.approx(5 * metres)
+
+
+def test_a_damaged_row_does_not_turn_commas_into_decimal_marks(saved, caplog):
+    assert read_positions(saved("x,y\n,5\n2,61\n3,12"), "m").tolist() == [[2, 61], [3, 12]]
+    assert "dropped 1 of 3 rows" in caplog.text
+
+
 def test_a_unit_that_is_given_once_holds_for_both_axes():
     positions = read_positions(TABLES / "positions-unit-once.csv", "m")
     assert positions[1] == pytest.approx([0.061, 0.005])

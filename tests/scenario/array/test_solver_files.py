@@ -247,3 +247,11 @@ def test_reported_files_give_their_gains(case, gain_db, phase_deg):
     first, second, _ = scenario.array.response.at([60])[0]
     assert 20 * np.log10(abs(second / first)) == pytest.approx(gain_db, abs=0.01)
     assert np.angle(second / first, deg=True) == pytest.approx(phase_deg, abs=0.1)
+
+
+def test_a_sweep_that_no_column_names_is_told(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text(
+        fields.hfss_report(0) + fields.hfss_report(2).partition("\n")[2]
+    )
+    load_response(tmp_path / "a.csv")
+    assert "each direction several times" in caplog.text

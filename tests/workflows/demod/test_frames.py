@@ -66,9 +66,15 @@ def test_a_loop_is_counted_once_at_any_rate_and_carrier(export, offset, inverted
 
 def test_every_frame_counts_in_a_null(export):
     samples, sinr = export.heard(59.95, snr_db=15)
-    result = demodulate(np.tile(samples, 2), export.bits_file)
+    # Nothing tells the frames apart here, so a second one must not pass for a repeat.
+    result = demodulate(np.tile(samples[: len(samples) // 2], 2), export.bits_file)
     assert sinr < 1e-5
     assert (result.bits, result.ber) == (2 * export.frame_bits, pytest.approx(0.5, abs=0.01))
+
+
+def test_a_frame_that_the_recording_cuts_short_is_not_counted(export):
+    result = demodulate(export.heard(90)[0][:-100], export.bits_file)
+    assert (result.bits, result.errors) == (export.frame_bits, 0)
 
 
 def test_another_export_s_bits_give_no_count(export, tmp_path):

@@ -118,3 +118,17 @@ def test_qam_that_resembles_the_bits_is_not_counted_as_qpsk():
     result = receive(noisy(shape(qam("gray", rows.ravel(), 2)), 25), bits)
     assert (result.locked, result.ber) == (False, None)
     assert "another modulation" in result.reason
+
+
+def test_another_signal_that_resembles_the_bits_does_not_decide_the_mapping():
+    bits = random_bits(2000)
+    alike = np.where(np.arange(2000) % 2, random_bits(2000, seed=4), bits)
+    result = receive(np.append(send("gray", alike), send("natural", bits)), bits)
+    assert (result.mapping, result.errors, result.partial_matches) == ("natural", 0, 1)
+
+
+def test_qam_whose_signs_mostly_agree_with_the_bits_is_not_counted_as_qpsk():
+    bits, others = random_bits(3000), random_bits(3000, seed=3)
+    signs = bits ^ (np.random.default_rng(4).random(3000) < 0.16)
+    rows = np.column_stack([signs[::2], others[::2], signs[1::2], others[1::2]])
+    assert not receive(noisy(shape(qam("gray", rows.ravel(), 2)), 25), bits).locked
