@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dmrelay import (
+    Design,
     InfeasibleError,
     Model,
     Response,
@@ -16,6 +17,7 @@ from dmrelay import (
     summarise,
 )
 from dmrelay._design.solve import redesign
+from dmrelay._design.worst_case import worst_case
 from dmrelay._model.guard import guard_sectors
 from tests.design.brute_force import grid_rate, threatened
 from tests.support import dmrelay
@@ -117,14 +119,39 @@ def test_no_place_inside_the_clear_radius_counts():
 
 
 def test_a_null_of_the_an_hides_no_spike():
-    """The AN has an exact null between any grid's angles, where the message has none."""
-    matched, null = solve(GUARDED, "mrt"), channels(GUARDED, 41.2345, 10)[0]
-    an = (
-        1e4
-        * np.linalg.qr(np.column_stack([null, channel(GUARDED, GUARDED.receiver)]), "complete")[0]
+    """The message's null is 0.001 degrees beside the AN's, so the grid shows no peak there."""
+
+    def with_null(beam, angle_deg):
+        null = channels(GUARDED, angle_deg, 10)[0]
+        return beam - null * np.vdot(null, beam)
+
+    source, receiver = (channel(GUARDED, node) for node in (GUARDED.source, GUARDED.receiver))
+    W = np.outer(100 * with_null(receiver, 62.346), source.conj())
+    an = with_null(10.0 * np.eye(6)[0], 62.345)[:, None]
+    peak = Model(GUARDED, W, an).worst_angle(guard_sectors(GUARDED)[0])
+    assert (peak.angle_deg, peak.sinr) == pytest.approx((62.345, 1000 / 64 / 0.1), rel=1e-3)
+
+
+def test_the_edge_of_a_small_clear_radius_is_found_exactly():
+    hop = {"clear_m": 1e-4, "loss_db": 100}
+    scenario = GUARDED.with_values({"first_hop": hop, "source.distance_m": 93})
+    peak = Model(scenario, np.zeros((6, 6)), np.ones((6, 1))).worst_angle(
+        guard_sectors(scenario)[0]
     )
-    peak = Model(GUARDED, matched.W, an[:, 2:]).worst_angle(guard_sectors(GUARDED)[0])
-    assert (peak.angle_deg, peak.sinr) == pytest.approx((41.2345, 1000 / 64 / 0.1), rel=1e-4)
+    assert peak.sinr == pytest.approx(1000 * 1e-10 * (10 / 1e-4) ** 2 / 0.1, rel=1e-4)
+
+
+def test_a_fine_rough_table_is_rated_at_every_row_and_designed_on_few():
+    angles_deg = np.linspace(0, 180, 18_001)
+    gains = channels(PAPER, angles_deg, 10).conj()
+    gains *= 1 + 0.01 * np.random.default_rng(0).normal(size=(18_001, 12)).view(complex)
+    rough = Response.from_rows("rough", angles_deg, gains)
+    scenario = PAPER.with_values({"array.response": rough, "source.angle_deg": 70})
+    problem, beams, bound = worst_case(scenario)
+    design = Design(*problem.weights(beams))
+    rate = Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate
+    assert bound - 1e-3 < rate == pytest.approx(grid_rate(scenario, design, 0.002), abs=1e-3)
+    assert len(problem.membership) < 200  # of the 2,400 rows in the sectors
 
 
 def test_robustness_pays_under_element_errors():
