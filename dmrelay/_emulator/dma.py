@@ -1,8 +1,8 @@
 """The transmit DMA, which repeats a buffer. Each lap starts only while its gate is open."""
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
+from time import monotonic
 
 import numpy as np
 from scipy import fft
@@ -29,10 +29,10 @@ class CyclicBuffer:
     samples: Samples
     gate: bool | Pulses
     pushed_at: int
+    pushed_s: float
     tick_hz: float
     ticks_a_sample: int
     late_samples: int = 0
-    pushed_s: float = field(default_factory=time.monotonic)
 
     def lap(self, gate: bool | Pulses) -> Lap:
         """After a push the buffer waits for the next pulse, which here takes a whole period."""
@@ -41,9 +41,7 @@ class CyclicBuffer:
             return Lap(_series(self, count), self.pushed_at // ticks, False) if gate else Lap(None)
         start = gate.next_high(self.pushed_at) if gate == self.gate else gate.rise
         lap = -((start - gate.next_high(start + count * ticks)) // ticks)
-        waiting = (
-            gate == self.gate and time.monotonic() < self.pushed_s + gate.period / self.tick_hz
-        )
+        waiting = gate == self.gate and monotonic() < self.pushed_s + gate.period / self.tick_hz
         if waiting or lap > _LONGEST_LAP_SAMPLES:
             return Lap(None)
         return Lap(_series(self, lap), start // ticks + self.late_samples, lap > count)

@@ -20,7 +20,8 @@ IDLE, ARMED, WAITING, RUNNING = range(4)
 _SWITCHES = ("enable", "polarity", "sync_external", "sync_internal", "sync_reset", "sync_soft")
 _LOCKED_WHILE_ENABLED = ("_raw", "polarity", "burst_count")
 _READ_ONLY = ("version", "core_id", "magic", "state", "label")
-_WIRE_TICKS = 5  # the registers between one engine's counter and the next one's
+# From one engine's counter to the next one's. A sample lasts two ticks, so this is 2 or 3 samples.
+_WIRE_TICKS = (4, 5, 6)
 _FAR_TICKS = 1 << 24
 
 
@@ -126,10 +127,9 @@ class TddEngine:
             self._ends_s = math.inf if on else min(self._ends_s, time.monotonic() + self._period_s)
 
     def _trigger(self, tick: int) -> None:
-        """A sample lasts two ticks, and the gate may open on either side of a sample's start."""
         if self.state == ARMED or (self.state == RUNNING and self._is_set("sync_reset")):
             delay = self._latched("startup_delay_raw")
-            self._origin = tick + delay + 2 * int(self._random.integers(2))
+            self._origin = tick + delay
             self.started_s, self._ends_s = time.monotonic(), math.inf
             if bursts := self._latched("burst_count"):
                 self._ends_s = self.started_s + delay / self._tick_hz() + bursts * self._period_s
@@ -144,7 +144,7 @@ class TddEngine:
         for follower in self.followers:
             listens = follower._has_pins and follower._is_set("sync_external")
             if listens and (follower.state == ARMED or follower._edge != edge):
-                follower._trigger(edge + _WIRE_TICKS)
+                follower._trigger(edge + int(follower._random.choice(_WIRE_TICKS)))
                 follower._edge = edge
 
     @property

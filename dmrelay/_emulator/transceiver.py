@@ -2,6 +2,7 @@
 
 import errno
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -168,6 +169,7 @@ class Transceiver:
             self.distort(rails.view(np.complex64), self.controls.rate_hz),
             self._tx_gate,
             pushed_at=int(self._timing.integers(1 << 25)),
+            pushed_s=time.monotonic(),
             tick_hz=self._tick_hz,
             ticks_a_sample=self.board.channels,
             late_samples=slips * int(self._timing.integers(1, _MOST_SLIPPED_SAMPLES + 1)),

@@ -108,10 +108,11 @@ def test_only_the_trigger_starts_the_boards_together(tmp_path):
 
 def test_a_new_trigger_may_move_a_board_by_a_sample(tmp_path):
     with array(tmp_path) as (_, boards, sound):
-        delays = np.array([start(boards) and sound()[0] for _ in range(6)])
+        delays = np.array([start(boards) and sound()[0] for _ in range(8)])
     moves = delays - delays[0]
     assert moves == pytest.approx(moves.round(), abs=0.13)
-    assert 1 <= np.abs(moves.round()).max() <= 2
+    assert np.abs(moves.round()).max() == 1
+    assert np.diff(moves.round()).any(), "each follower on its own"
 
 
 def test_a_board_loses_its_phase_with_its_lo_and_its_fraction_with_its_rate(tmp_path):
@@ -163,6 +164,26 @@ def test_a_disabled_engine_ends_its_period_first(tmp_path):
 def test_a_follower_without_a_trigger_stays_armed(fault, pins, states, tmp_path):
     with array(tmp_path, fault=fault) as (_, boards, _):
         assert start(boards, pins=pins) == states
+
+
+@pytest.mark.parametrize("missing", ["phaser_enable", "sync_external"])
+def test_a_follower_has_to_listen_for_the_trigger(missing, tmp_path):
+    with array(tmp_path) as (_, boards, _):
+        boards[2].arm(pins=int(missing != "phaser_enable"))
+        boards[2].set(sync_external=int(missing != "sync_external"))
+        assert [*start(boards[:2]), boards[2].state] == [3, 3, 1]
+
+
+def test_a_new_buffer_waits_for_the_next_pulse(tmp_path, monkeypatch):
+    with array(tmp_path) as (room, boards, _):
+        start(boards)
+        boards[0].push(CODES[0])
+        now_s = room.boards[0]._buffer.pushed_s + 0.99 * SAMPLES / RATE_HZ
+        monkeypatch.setattr("dmrelay._emulator.dma.monotonic", lambda: now_s)
+        assert boards[0].runs_dry()
+        assert room.boards[0].radiated_mw < 1e-4
+        now_s += 0.02 * SAMPLES / RATE_HZ
+        assert room.boards[0].radiated_mw > 1e-2
 
 
 def test_old_firmware_has_no_gate(tmp_path):

@@ -122,6 +122,8 @@ def test_the_driver_tunes_from_any_state_and_captures_fresh_samples():
         assert levels_db == pytest.approx([-50 + true_db] * 2, abs=0.05)
         assert true_db == pytest.approx(29.7, abs=1.5)
 
+        server.send(server.radio.chain().lo_hz[0])
+        assert np.abs(probe.capture(4096)).mean() < 0.01, "an offset at the LO is taken out"
         server.send(CENTRE_HZ, level_dbm=-25)
         with pytest.raises(TransientRadioError, match=r"overloaded.*probe.rx_gain_db"):
             probe.capture(4096)
@@ -150,6 +152,7 @@ def test_the_driver_does_not_hang_up_before_its_commands_are_carried_out():
     ("tuning", "complaint"),
     [
         (Tuning(2450e6, RATE_HZ, 4, None, 30), "frequency_hz is 2450000000.* 868e6 or 915e6"),
+        (Tuning(24.2e6, RATE_HZ, 4, None, 30), "takes 24416000 to"),
         (Tuning(915e6, 4e6, 4, None, 30), "sample_rate_hz is 4000000.* to 3200000"),
         (Tuning(915e6, 9e5, 4, None, 30), "sample_rate_hz is 900000"),
         (Tuning(915e6, RATE_HZ, 4, None, 60), "rx_gain_db is 60"),

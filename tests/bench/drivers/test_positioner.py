@@ -188,8 +188,19 @@ def test_a_rotator_that_sets_off_the_wrong_way_is_stopped():
         positioner.plan([90, 110])
         answer = table.answer
         table.answer = lambda words: answer(["P", "200", "0"] if words[0] == "P" else words)
-        with pytest.raises(DeviceError, match="left its path"):
+        with pytest.raises(DeviceError, match=r"left its path.*was stopped"):
             positioner.turn(90)
+
+
+def test_it_waits_for_the_array_to_settle_once_it_is_there(monkeypatch):
+    waits = []
+    with turntable(limits_deg=(0, 360)) as table, opened(table.address, settle_s=77) as positioner:
+        monkeypatch.setattr(
+            "dmrelay._bench.drivers.rotctld.sleep", lambda s: waits.append((s, table.azimuth_deg))
+        )
+        positioner.plan([30])
+        positioner.turn(30)
+    assert [azimuth_deg for wait_s, azimuth_deg in waits if wait_s == 77] == [30]
 
 
 @pytest.mark.parametrize(("offset_deg", "lag_deg"), [(-90, -0.4), (-180, 0.4)])

@@ -101,6 +101,23 @@ def test_a_rotator_without_a_stop_command_is_sent_to_where_it_is(monkeypatch):
     assert [round(target_deg) for _, target_deg in table.moves] == [100, 0]
 
 
+def test_a_runaway_that_cannot_be_stopped_is_not_said_to_be():
+    with turntable(100, limits_deg=(0, 360)) as table, opened(table.address) as positioner:
+        positioner.plan([90])
+        table.adopt("rotator-no-stop")
+        answer, replies = table.answer, ["RPRT 0\n"]
+
+        def run_away(words):
+            if words[0] == "P":
+                answer(["P", "200", "0"])
+                return replies.pop() if replies else "RPRT -1\n"
+            return answer(words)
+
+        table.answer = run_away
+        with pytest.raises(DeviceError, match="COULD NOT BE STOPPED"):
+            positioner.turn(90)
+
+
 def test_a_refusal_within_the_stated_limits_names_the_offset():
     with turntable() as table:
         table.adopt("rotator-offset")
