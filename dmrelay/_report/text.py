@@ -86,7 +86,8 @@ def beam_lines(run: Run) -> list[str]:
     modelled = modelled_beam(run)
     measured, model = measured_beam(run, modelled), "model"
     if run.scenario.array.response:
-        model += f", which knows only {spans(modelled.known)}" * (modelled.known_deg < 360)
+        known = spans(modelled.known) if modelled.known else "single angles"
+        model += f", which knows only {known}" * (modelled.known_deg < 360)
     elif run.scenario.array.is_ideal_line:
         model += ", on this side of the array"
     swept_deg = [point.angle_deg for point in run.points if point.signal]

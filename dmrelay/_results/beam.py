@@ -121,7 +121,7 @@ def _beam(
             main, cut_off = span, bool(np.isnan(angles_deg[[before, last + 1]]).any())
     seen = bool(np.any((expected[0] <= angles_deg) & (angles_deg <= expected[1])))
     known = [(angles_deg[a + 1], angles_deg[b]) for a, b in _runs(~np.isnan(angles_deg))]
-    return Beam(main, others, cut_off, seen, known)
+    return Beam(main, others, cut_off, seen, [(a, b) for a, b in known if a < b])
 
 
 def _runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -50,7 +50,7 @@ def test_an_adapted_run_claims_nothing_of_directions_that_were_not_sounded(tmp_p
     run = measure(tmp_path, load_scenario("bench-4"), angles_deg="60:120:15", bits=1, adapt=True)
     others = beam_lines(run)[1]
     assert "among the 5 measured angles" in others
-    assert "model, which knows only -70 and 57 to 120 degrees" in others
+    assert "model, which knows only 57 to 120 degrees" in others
     assert "Its row for the source was not sounded" in adaptation.findings(run)[0]
 
 

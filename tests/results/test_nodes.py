@@ -9,6 +9,7 @@ import pytest
 from dmrelay import Design, Model, SweepSettings, load_run, load_scenario, replay, solve
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._report import secrecy
+from dmrelay._results.secrecy import measured as figures_of
 from dmrelay._workflows.sweep.measure import measure as resume
 from tests.bench.hardware.rooms import design_of, emulated, scenario_of
 from tests.support import dmrelay, measure
@@ -157,6 +158,28 @@ source = { angle_deg = -70, distance_m = 80 }
 receiver = { angle_deg = 90, distance_m = 80 }
 eavesdropper = [{ angle_deg = 60, distance_m = 8 }, { angle_deg = 110, distance_m = 8 }]
 """
+
+
+def test_a_noisy_bench_and_a_computed_peak_both_err_towards_less_secrecy(srm):
+    def with_excess_noise(node):
+        heard = node.heard.model_copy(update={"noise_mw": 2 * node.noise_mw})
+        heard = heard.model_copy(update={"interference_mw": heard.interference_mw + node.noise_mw})
+        return node.model_copy(update={"heard": heard})
+
+    receiver, eavesdropper = srm.nodes[0], secrecy.telling_nodes(srm)[-1]
+    assert with_excess_noise(receiver).sinr_db < receiver.sinr_db - 0.05
+    assert with_excess_noise(eavesdropper).sinr_db > eavesdropper.sinr_db + 0.05
+
+    survey, counted = srm.record.survey, srm.measured.collusion
+    higher = {name: 2 * sinr for name, sinr in survey.peak_sinr.items()}
+    wary = figures_of(
+        srm.scenario, srm.nodes, survey.model_copy(update={"peak_sinr": higher}), counted, None
+    )
+    assert wary.worst_case_secrecy_rate == srm.measured.worst_case_secrecy_rate
+    assert wary.worst_case_secrecy_rate_low < srm.measured.worst_case_secrecy_rate_low - 0.2
+    computed = counted.model_copy(update={"sinr": 2 * counted.sinr})
+    wary = figures_of(srm.scenario, srm.nodes, survey, counted, computed)
+    assert wary.colluding_secrecy_rate_low < srm.measured.colluding_secrecy_rate_low - 0.2
 
 
 def test_a_node_too_far_to_lock_is_scaled_and_not_deaf(tmp_path):
