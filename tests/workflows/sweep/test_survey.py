@@ -38,6 +38,13 @@ def test_colluders_stand_where_the_real_array_suits_them(tmp_path):
 
 
 @pytest.mark.usefixtures("short_frames")
+def test_colluders_are_not_counted_on_noisy_probes(tmp_path, monkeypatch):
+    monkeypatch.setattr(SimulatedBench, "noise_mw", lambda bench, *_: 2 * bench.probe_noise_mw)
+    run = measure(tmp_path, load_scenario("bench-4"), angles_deg="90", bits=1)
+    assert run.measured.collusion.method == "sounded"
+
+
+@pytest.mark.usefixtures("short_frames")
 def test_a_fine_sweep_needs_no_further_soundings(tmp_path):
     run = measure(tmp_path, load_scenario("bench-2"), angles_deg="56:64:2", bits=1)
     assert run.record.survey.spans_deg == [(56, 64)]

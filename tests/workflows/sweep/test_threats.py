@@ -34,6 +34,16 @@ def test_an_unlisted_eavesdropper_is_sought_all_round_the_real_array(tmp_path, a
     assert assumptions.gaps(run) == []
 
 
+@pytest.mark.usefixtures("short_frames")
+def test_an_unlisted_eavesdropper_has_no_noise_of_its_own(tmp_path):
+    nobody = {"eavesdropper": []}
+    without_an = solve(bench_2(nobody))
+    run = measure(tmp_path, bench_2(nobody | {"guard.half_width_deg": 60}), without_an, **OPTIONS)
+    assert run.model.sinr_at(30)[0] < run.model.sinr_at(90)[0] / 4
+    assert max(node.sinr_db for node in run.nodes[1:]) > run.nodes[0].sinr_db
+    assert run.measured.worst_case_secrecy_rate == 0
+
+
 @pytest.mark.parametrize(
     ("first_hop", "rate"), [({}, 0.287), ({"loss_db": 20}, 3.084), ({"jam_dbm": -10}, 3.412)]
 )
@@ -47,8 +57,8 @@ def test_both_slots_are_received_combined_and_counted(tmp_path, first_hop, rate)
 
 
 def test_jamming_that_the_relay_forwards_can_be_cancelled(tmp_path):
-    scenario = bench_2({"first_hop.jam_dbm": -30})
-    blind = solve(bench_2({}), "worst-case")
+    scenario = bench_2({"first_hop.jam_dbm": -20})
+    blind = solve(bench_2({"eavesdropper": []}))
     run = measure(tmp_path, scenario, blind, **OPTIONS, record=True)
     assert run.nodes[0].sinr_db == pytest.approx(run.nodes[0].sinr_model_db, abs=0.1)
     for node in run.nodes[1:]:
