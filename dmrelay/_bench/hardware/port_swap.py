@@ -54,10 +54,10 @@ class PortSwapDetector:
         self._tolerance = _FIRST_TOLERANCE
         self._lead = _LEAD
 
-    def restart(self, moves: ComplexArray) -> None:
-        """Begin at a new place, or with new corrections, where each gain should move by this."""
+    def restart(self, factors: ComplexArray) -> None:
+        """Begin a new vote, in which each gain should be the last one's times its factor."""
         if known := self._leader or self._forecast:
-            self._forecast = _Hypothesis(known.gains * moves, known.noise)
+            self._forecast = _Hypothesis(known.gains * factors, known.noise)
         self._answers = []
 
     def accepts(self, reception: Reception, poll: Callable[[], Reception | None]) -> bool:
@@ -91,7 +91,7 @@ class PortSwapDetector:
         )
         forecast, self._forecast = self._forecast, None
         if forecast and self._lead == _LEAD and self._gap(forecast, new) <= 1:
-            new.votes = _LEAD - 1  # its neighbour and the model vouch for it
+            new.votes = _LEAD - 1  # it is what the last angle and the model predict
         answer = min(self._answers, key=lambda answer: self._gap(answer, new), default=new)
         if answer is new or self._gap(answer, new) > 1:
             near = sum(self._gap(other, new) < _SWAP_TOLERANCES for other in self._answers)
@@ -113,7 +113,7 @@ class PortSwapDetector:
         return misfit(one.gains, other.gains) / allowed
 
     def _loosen(self) -> None:
-        """Three close answers are no swap, nor are many: the bench is less steady than thought."""
+        """Swaps give a few distinct answers. Many, or close ones, mean an unsteady bench."""
         self._answers, self._tolerance = [], 4 * self._tolerance
         if self._tolerance > _LAST_TOLERANCE:
             self._tolerance = _FIRST_TOLERANCE

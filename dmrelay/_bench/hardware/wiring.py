@@ -1,8 +1,8 @@
-"""Whether the elements follow the angle as their places say.
+"""Finding cables that are swapped for good.
 
-At one angle, swapped cables are just other phases, which a calibration would hide. From angle to
-angle each element's phase moves by an amount that gives its place away. Echoes move it too, so
-cables are blamed only if another order fits well, and far better, over a wide span of angles.
+At one angle, swapped cables only change the elements' phases, which a calibration would hide.
+Between two angles, each element's phase changes by an amount that shows where its antenna stands.
+Echoes change it too, so the cables are blamed only if another order fits well, and far better.
 """
 
 import logging

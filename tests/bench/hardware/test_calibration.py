@@ -7,7 +7,8 @@ from dmrelay import DeviceError, InputError, load_scenario
 from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.calibration import Calibration, load_calibration
 from dmrelay._bench.hardware.sounding import Sounding, expected_gains
-from dmrelay._bench.hardware.wiring import check_order
+from dmrelay._bench.hardware.wiring import check_order, fit_order
+from dmrelay._model.channels import probe_gains
 from tests.bench.hardware.rooms import (
     assert_silent,
     edit,
@@ -125,6 +126,15 @@ def test_the_order_is_told_from_any_angle(angle_deg, spacing):
         check([0, 2, 1, 3])
     with pytest.raises(DeviceError, match="did not turn"):
         check([0, 1, 2, 3], lambda asked_deg: angle_deg)
+
+
+def test_two_cables_of_eight_are_named_without_trying_every_order():
+    scenario = load_scenario().with_values({"array.elements": 8})
+    expected, order = probe_gains(scenario, np.arange(45, 136, 15)), (0, 1, 5, 3, 4, 2, 6, 7)
+    errors = np.exp(1j * np.arange(8) ** 2)
+    assert not fit_order(errors * expected, expected).swapped
+    fit = fit_order(errors * expected[:, order], expected)
+    assert (fit.swapped, fit.order) == (True, order)
 
 
 def test_version_1_opens():

@@ -10,6 +10,7 @@ from dmrelay._bench.drivers.libraries import libiio
 from dmrelay._bench.hardware import doctor as doctor_module
 from dmrelay._bench.hardware.doctor import doctor
 from tests.bench.hardware.rooms import emulated
+from tests.support import dmrelay
 
 
 @pytest.fixture(autouse=True)
@@ -51,3 +52,12 @@ def test_a_bench_that_is_refused_is_reported_and_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="no earlier report"):
         doctor(bench, report=bench)
     assert bench.read_text() == "setup = cabled"
+
+
+@pytest.mark.needs("libiio")
+@pytest.mark.parametrize("command", ["doctor", "calibrate"])
+def test_set_changes_the_scenario_that_a_bench_is_held_against(command, tmp_path):
+    with emulated("pluto", tmp_path) as room:
+        done = dmrelay(command, "bench-2", "--bench", room.path, "--set", "array.elements=3")
+    assert done.returncode == 2
+    assert "array.elements = 3" in done.stderr
