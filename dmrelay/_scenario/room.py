@@ -23,7 +23,19 @@ LevelDb = Annotated[float, Field(ge=-200, le=0)]
 
 
 class Room(Table):
-    """Effects that the solver and the model know nothing of. Any that is not given is the preset's.
+    """Effects that the solver and the model know nothing of. A preset fills in those not given.
+
+    Attributes:
+        preset: "chamber" or "office": typical sizes of all the other effects.
+        patch_exponent: Each element's amplitude falls as this power of the cosine off broadside.
+        ripple_db: The RMS ripple of each element's own pattern.
+        coupling_db: The leak from an element to its neighbour.
+        range_m: The probe's true distance, which makes the wave spherical.
+        axis_offset_m: The distance of the array's centre from the turntable's axis.
+        spacing_error_percent: How much wider the spacing is than the scenario says.
+        echoes: The number of echoes.
+        echo_db: The strongest echo, relative to the direct path.
+        echo_delay_ns: How much later than the direct path the last echo arrives.
 
     >>> Room(preset="office", ripple_db=1).sizes["ripple_db"], Room().sizes
     (1.0, {})

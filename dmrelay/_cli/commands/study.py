@@ -58,7 +58,7 @@ def study(
     changes |= {"heat_map": True} if heat_map else {}
     changes |= {} if rate is None else {"plot_rate": rate}
     plan = plan.model_copy(update=changes)
-    plan._check_plot()
+    plan._check_plot("--rate")
     if plot:
         check_format(plot.suffix[1:], f"--plot {plot}")
     try:

@@ -45,21 +45,21 @@ LABELS = {
 }
 
 
-def plotted_columns(names: str, numeric: list[str]) -> list[str]:
+def plotted_columns(names: str, numeric: list[str], origin: str) -> list[str]:
     """The columns that a list of names or short names means, among the table's `numeric` ones.
 
-    >>> plotted_columns("Worst-Case, harvest_dbm", list(DESIGN_COLUMNS))
+    >>> plotted_columns("Worst-Case, harvest_dbm", list(DESIGN_COLUMNS), "rate")
     ['worst_case_secrecy_rate', 'harvest_dbm']
     """
     known = _SHORT_NAMES | {column: column for column in (*LABELS, *numeric)}
     columns = [known.get(respell(name.strip(), known), name) for name in names.split(",")]
     for column in columns:
         if column in (*TRIAL_COLUMNS, *HARVEST_OUTAGE_COLUMNS) and column not in numeric:
-            raise InputError(f"{column} comes from trials. Add trials = 1000 to the study.")
+            raise InputError(f"{origin}: {column} comes from trials. Add trials = 1000.")
         if column not in numeric:
             choices = [name for name in _SHORT_NAMES if _SHORT_NAMES[name] in numeric]
             choices += [other for other in numeric if other not in _SHORT_NAMES.values()]
             raise InputError(
-                f"{column[:40]!r} is no numeric column. Choose from {', '.join(choices)}."
+                f"{origin}: {column[:40]!r} is no numeric column. Choose from {', '.join(choices)}."
             )
     return list(dict.fromkeys(columns))

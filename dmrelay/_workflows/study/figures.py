@@ -97,7 +97,7 @@ def paper_figures(
     >>> [plot.name for plot in plots]
     ['geometry.pdf']
     """
-    column = plotted_columns(rate.replace(",", " "), list(RATES.values()))[0]
+    column = plotted_columns(rate.replace(",", " "), list(RATES.values()), argument("rate"))[0]
     check_workers(workers, scheduler)
     suffix = "." + style.check_format(
         file_format, f"{argument('file_format', '--format')} {file_format}"
@@ -198,7 +198,7 @@ def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
 def _rate(
     axes: "Axes", figure: _RateFigure, rate: str, results: dict[Case, Row], path: Path
 ) -> None:
-    axes.set(xlabel=figure.axis_label, ylabel=LABELS[rate])
+    axes.set(xlabel=figure.axis_label, ylabel=LABELS[rate].replace(" (", "\n("))
     table: list[Row] = []
     missing: dict[str, list[float]] = {}
     for curve in _CURVES:

@@ -7,9 +7,11 @@ from typing import cast
 
 import numpy as np
 
+from dmrelay._design.choice import UserScheme
 from dmrelay._design.user import takes
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channel, covariance_root
+from dmrelay._model.guard import UNLISTED, guard_sectors
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
 from dmrelay._scenario.scenario import Impairments, Scenario
 from dmrelay._units import ComplexArray
@@ -26,7 +28,7 @@ _ON_A_WAVEFORM = tuple(
     if not key.startswith(("gain_error", "phase_error", "element_", "coupling_"))
 )
 _IN_TRIALS = ("impairments", "room", *RANDOM_KEYS, "receiver.error_coverage")
-_MAY_DEPEND_ON_OTHERS = ("error_coverage", "frequency_hz", "covariance")
+_OF_CHANNELS = ("error_coverage", "frequency_hz", "covariance")
 _MOST_COMPARED = 32
 _TRIALS_COMPARED = 2
 
@@ -82,7 +84,10 @@ def _why_idle(study: Study, key: str, lines: np.ndarray) -> str | None:
         return "acts only on a waveform. Measure it with a sweep."
     if key == "first_hop.clear_m" and not study._has("guard"):
         return "acts only on the unlisted eavesdropper of [guard]. Add a guard zone."
-    through_channels = key.startswith(_IN_TRIALS) or key.endswith(_MAY_DEPEND_ON_OTHERS)
+    built_in = not any(
+        isinstance(each, UserScheme) for each in study.schemes
+    )  # others read any key
+    through_channels = key.startswith(_IN_TRIALS) or (built_in and key.endswith(_OF_CHANNELS))
     for line in lines[np.unique(np.linspace(0, len(lines) - 1, _MOST_COMPARED).astype(int))]:
         for one, other in pairwise(line):
             if one != other and not (through_channels and _same_channels(one, other, study.trials)):
@@ -104,5 +109,7 @@ def _channels(scenario: Scenario, trials: int) -> ComplexArray:
     """Those that a design sees, and those of a few trials."""
     parts = [channel(scenario, node) for _, node in scenario._nodes()]
     parts += [covariance_root(scenario, node) for node in scenario.eavesdroppers]
-    parts += [h for _, _, drawn in node_channels(scenario, trials, 0) for _, h in drawn.values()]
+    for _, draw, drawn in node_channels(scenario, trials, 0):
+        parts += [h for _, h in drawn.values()]
+        parts += [draw.gains(sector.span_deg[0], UNLISTED) for sector in guard_sectors(scenario)]
     return np.concatenate([part.ravel() for part in parts])

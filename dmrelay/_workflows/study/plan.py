@@ -188,14 +188,14 @@ class Study(Table):
         self._check_plot()
         return self
 
-    def _check_plot(self) -> None:
+    def _check_plot(self, origin: str = "plot_rate") -> None:
         if self.heat_map and len(self.varied) != 2:
             raise InputError(
                 f"a heat map needs two keys of the grid with several values, and there are "
                 f"{len(self.varied)}. Change the grid, or draw curves."
             )
         if self.plot_rate is not None:  # the attribute holds the columns' full names
-            names = columns.plotted_columns(self.plot_rate, self._numeric_columns)
+            names = columns.plotted_columns(self.plot_rate, self._numeric_columns, origin)
             vars(self)["plot_rate"] = ", ".join(names)
 
 

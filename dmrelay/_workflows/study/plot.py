@@ -104,7 +104,7 @@ def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
         raise InputError("no rows to plot. Give those that run_study returned.")
     threats = "worst-case" if study._has("guard") else "paper"
     names = rate or study.plot_rate or ("outage" if study.trials else threats)
-    columns = plotted_columns(names, study._numeric_columns)
+    columns = plotted_columns(names, study._numeric_columns, "rate")
     for column in columns:
         if blank := sum(row["status"] == "ok" and row.get(column) is None for row in rows):
             _log.warning("%d designs have no %s, so the plot leaves them out.", blank, column)

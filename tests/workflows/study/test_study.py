@@ -130,6 +130,13 @@ def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog)
     assert "a study without trials ignores [room]" in caplog.text
 
 
+def test_a_room_matters_to_the_unlisted_eavesdropper_alone(tmp_path):
+    grid = {"room.echo_db": [-40, -10], "harvester": None}
+    study = Study(scenario="guarded", schemes="nsp", trials=5, grid=grid)
+    weak, strong = run_study(study, out=tmp_path, workers=1)
+    assert weak["mean_rate"] > strong["mean_rate"] + 0.1
+
+
 def test_the_summary_counts_the_designs_that_an_eavesdropper_can_read(tmp_path):
     study = Study(
         scenario="paper", schemes=["zf", "worst-case"], grid={"first_hop.loss_db": [0, 60]}
@@ -220,7 +227,7 @@ def test_each_example_runs_and_the_manual_shows_it_as_it_is(path, tmp_path):
         ("# lost", "holds no keys"),
         ("trails = 5", "trails: unknown key. Did you mean trials?"),
         ('schemes = ["best"]', "schemes.1: 'best' is unknown. Choose from srm"),
-        ('plot_rate = "best"', "Choose from paper, ergodic"),
+        ('plot_rate = "best"', "plot_rate: 'best' is no numeric column. Choose from paper"),
         ('plot_rate = "mean"', "Add trials"),
         ('schemes = ["zf", "ZF"]', "named twice"),
         ('scenario = "absent.toml"', "absent.toml: cannot read"),
