@@ -61,7 +61,8 @@ def caveats(run: Run) -> list[str]:
             "The designed figures are for the scenario's noise."
         )
     adaptation = run.record.adaptation
-    if adaptation and (own := sum(not adaptation.covers(p.reported_angle_deg) for p in run.points)):
+    locked_deg = [point.reported_angle_deg for point in run.points if point.signal]
+    if adaptation and (own := sum(not adaptation.covers(angle_deg) for angle_deg in locked_deg)):
         lines.append(
             f"At {own} of the angles the model rests on soundings in the measured frames "
             "themselves, so the verdict tests only the signal chain there."

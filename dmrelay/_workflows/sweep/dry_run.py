@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, pairwise
 
 from dmrelay._bench.drivers.positioner import Positioner
 from dmrelay._bench.drivers.positioner_driver import ByHand, PositionerTable
@@ -32,15 +32,15 @@ class SweepCost:
 
     stages: dict[str, list[float]]
     """The angles of each stage, in order."""
-    moves: int
-    travel_deg: float
-    prompts: int
     bits: int
     """To count at most, over all angles and nodes."""
     frames: int
-    radio_bytes: int
     recorded_bytes: int
     seconds: float
+    radio_bytes: int = 0
+    moves: int = 0
+    travel_deg: float = 0.0
+    prompts: int = 0
 
 
 class _Rehearsal(ByHand):
@@ -56,70 +56,59 @@ class _Rehearsal(ByHand):
 
 def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     """The cost of measuring this design. `settings` have the angles of any fixed probes."""
-    scenario, swept_deg = model.scenario, list(settings.angles_deg)
-    bench = load_bench(settings.bench) if settings.bench else None
+    bench, swept_deg = (
+        load_bench(settings.bench) if settings.bench else None,
+        [*settings.angles_deg],
+    )
     start_deg, start_frames, layout, probes = _start(model, settings, bench)
-    table, whole_deg = bench and bench.positioner, bench.angle_step_deg if bench else 0.0
-    if bench and bench.fixed_angles_deg:
-        sounded_deg, nodes = swept_deg * settings.adapt, plan_at_probes(model, swept_deg)
-        nodes = [node for node in nodes if node.angle_deg in swept_deg]
-    else:
-        nodes = plan_positions(model, named_eavesdroppers(scenario), settings.sector_angles)
-        sounded_deg = survey_angles_deg(scenario, swept_deg, whole_deg)
-        if settings.adapt:
-            sounded_deg = adapting_angles_deg(scenario, swept_deg, whole_deg, turning=probes == 1)
-    nodes_deg = sorted(stop_deg(node, whole_deg) for node in nodes)
-
-    if table:
-        needed_deg = [a for span in node_spans_deg(scenario) * settings.adapt for a in span]
-        positioner = Positioner(table, driver := _Rehearsal())
+    sounded_deg, nodes_deg = _other_angles_deg(model, settings, bench, probes)
+    driver, positioner = _Rehearsal(), None
+    if bench and bench.positioner:
+        needed_deg = [a for span in node_spans_deg(model.scenario) * settings.adapt for a in span]
+        positioner = Positioner(bench.positioner, driver)
         positioner.plan([*start_deg[:1], *swept_deg, *needed_deg])
         start_deg, sounded_deg, nodes_deg = (
             [*filter(positioner.reaches, each)] for each in (start_deg, sounded_deg, nodes_deg)
         )
-    stages = {"Calibrating": start_deg, "Sweeping": swept_deg, "Sounding": sounded_deg}
-    stages["Measuring the nodes"] = nodes_deg
+    work = {"Sweeping": swept_deg, "Sounding": sounded_deg, "Measuring the nodes": nodes_deg}
     if settings.adapt:
-        stages = {"Calibrating": start_deg, "Sounding": sounded_deg}
-        stages["Sweeping and measuring the nodes"] = sorted(swept_deg + nodes_deg)
-    stages["Checking for drift"] = start_deg[:1]
-    stages = {name: _distinct(angles_deg) for name, angles_deg in stages.items() if angles_deg}
+        both_deg = sorted(swept_deg + nodes_deg)
+        work = {"Sounding": sounded_deg, "Sweeping and measuring the nodes": both_deg}
+    stages = {"Calibrating": start_deg, **work, "Checking for drift": start_deg[:1]}
 
-    per_point, points = math.ceil(settings.bits / layout.bits), len(swept_deg) + len(nodes_deg)
-    batches = [math.ceil(len(each) / probes) for each in (sounded_deg, swept_deg, nodes_deg)]
-    frames = start_frames + batches[0] + per_point * (batches[1] + batches[2])
-    radio_bytes, seconds = (
-        0,
-        (points * per_point + len(sounded_deg)) * layout.bits / _SIMULATED_BITS_PER_S,
+    frames_each, points = math.ceil(settings.bits / layout.bits), len(swept_deg) + len(nodes_deg)
+    sounding, *counting = (math.ceil(len(a) / probes) for a in (sounded_deg, swept_deg, nodes_deg))
+    captures = points * frames_each
+    cost = SweepCost(
+        stages={name: _distinct(angles_deg) for name, angles_deg in stages.items() if angles_deg},
+        bits=points * settings.bits,
+        frames=start_frames + sounding + frames_each * sum(counting),
+        recorded_bytes=settings.record * captures * layout.samples * _RECORDED_SAMPLE_BYTES,
+        seconds=(captures + len(sounded_deg)) * layout.bits / _SIMULATED_BITS_PER_S,
     )
-    if bench:  # each receiver captures two turns of the relay's cyclic buffer
-        streams = layout.elements + 2 * len(bench.fixed_angles_deg or [None])
-        radio_bytes = frames * layout.samples * streams * _RADIO_SAMPLE_BYTES
-        frame_s = _FRAME_OVERHEAD_S + 2 * layout.samples / bench.sample_rate_hz
-        seconds = frames * frame_s + radio_bytes / LINK_BYTES_PER_S
-    moves, travel_deg, prompts = 0, 0.0, 0
-    if table:
-        stops_deg = _distinct(angle_deg for stage in stages.values() for angle_deg in stage)
-        for angle_deg in stops_deg:
+    if bench:
+        cost = _on_radios(cost, bench, layout)
+    if bench and bench.positioner and positioner:
+        for angle_deg in (stops_deg := _distinct(chain(*cost.stages.values()))):
             positioner.turn(angle_deg)
-        moves, travel_deg = (
-            len(driver.path_deg),
-            sum(abs(b - a) for a, b in pairwise(driver.path_deg)),
-        )
-        prompts = 0 if table.rotctld else len(stops_deg)
-        seconds += _turning_s(table, len(stops_deg), travel_deg)
-    recorded_bytes = settings.record * points * per_point * layout.samples * _RECORDED_SAMPLE_BYTES
-    return SweepCost(
-        stages,
-        moves,
-        travel_deg,
-        prompts,
-        points * settings.bits,
-        frames,
-        radio_bytes,
-        recorded_bytes,
-        seconds,
-    )
+        cost = _turned(cost, bench.positioner, len(stops_deg), driver.path_deg)
+    return cost
+
+
+def _other_angles_deg(
+    model: Model, settings: SweepSettings, bench: BenchFile | None, probes: int
+) -> tuple[list[float], list[float]]:
+    """Where the array is sounded, and where the nodes are measured if it is as modelled."""
+    scenario, swept_deg = model.scenario, [*settings.angles_deg]
+    if bench and bench.fixed_angles_deg:
+        nodes_deg = sorted(node.angle_deg for node in plan_at_probes(model, swept_deg))
+        return swept_deg * settings.adapt, [a for a in nodes_deg if a in swept_deg]
+    whole_deg = bench.angle_step_deg if bench else 0.0
+    nodes = plan_positions(model, named_eavesdroppers(scenario), settings.sector_angles)
+    nodes_deg = sorted(stop_deg(node, whole_deg) for node in nodes)
+    if settings.adapt:
+        return adapting_angles_deg(scenario, swept_deg, whole_deg, turning=probes == 1), nodes_deg
+    return survey_angles_deg(scenario, swept_deg, whole_deg), nodes_deg
 
 
 def _start(
@@ -135,10 +124,23 @@ def _start(
     return *expected_start(bench, model.scenario), probes
 
 
-def _turning_s(table: PositionerTable, stops: int, travel_deg: float) -> float:
+def _on_radios(cost: SweepCost, bench: BenchFile, layout: FrameFormat) -> SweepCost:
+    """Each receiver captures two turns of the relay's cyclic buffer."""
+    streams = layout.elements + 2 * len(bench.fixed_angles_deg or [None])
+    radio_bytes = cost.frames * layout.samples * streams * _RADIO_SAMPLE_BYTES
+    frames_s = cost.frames * (_FRAME_OVERHEAD_S + 2 * layout.samples / bench.sample_rate_hz)
+    return replace(cost, radio_bytes=radio_bytes, seconds=frames_s + radio_bytes / LINK_BYTES_PER_S)
+
+
+def _turned(
+    cost: SweepCost, table: PositionerTable, stops: int, path_deg: list[float]
+) -> SweepCost:
+    travel_deg = sum(abs(end - start) for start, end in pairwise(path_deg))
+    cost = replace(cost, moves=len(path_deg), travel_deg=travel_deg)
     if table.rotctld is None:
-        return stops * PROMPT_S
-    return stops * table.settle_s + travel_deg / ROTATOR_DEG_PER_S
+        return replace(cost, prompts=stops, seconds=cost.seconds + stops * PROMPT_S)
+    turning_s = stops * table.settle_s + travel_deg / ROTATOR_DEG_PER_S
+    return replace(cost, seconds=cost.seconds + turning_s)
 
 
 def _distinct(angles_deg: Iterable[float]) -> list[float]:

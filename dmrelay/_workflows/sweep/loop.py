@@ -72,11 +72,10 @@ class SweepLoop:
         self._due = [*_marked(SWEEPING, angles), *_marked(AT_NODES, nodes)]
         if self._bench.probes == 1 and any(batch.missing for batch in angles) and run.record.places:
             # A turntable takes the nodes on its way through the angles.
+            angles.sort(key=_first_deg)
             self._due = [*_marked(SWEEPING, angles), *((b, None) for b in nodes if b.missing)]
-            self._due.sort(key=lambda due: due[0].positions[0].angle_deg)
-        self._following = {
-            id(batch): after for (batch, _), (after, _) in itertools.pairwise(self._due)
-        }
+            self._due.sort(key=lambda due: _first_deg(due[0]))
+        self._following = {id(a): b for (a, _), (b, _) in itertools.pairwise(self._due)}
         self._ready: _Frame | None = None
         self._unreported: tuple[Results, _Mark | None] | None = None
         self._moved: tuple[list[float], Sequence[float]] = [], []
@@ -120,9 +119,9 @@ class SweepLoop:
             attack = MvdrCombiner(self._link.layout.modulation, self._settings.bits)
         for number in itertools.count():
             frame = self._frame(batch, number)
-            heard_by = {self._link_probe(probe, frame): probe for probe in probes}
-            count = partial(self._count, heard_by, frame, bool(batch.colluders))
-            with self._link.playing(frame.waveform, [*heard_by], count) as heard:
+            by_link = {self._link_probe(probe, frame): probe for probe in probes}
+            count = partial(self._count, by_link, frame, bool(batch.colluders))
+            with self._link.playing(frame.waveform, [*by_link], count) as heard:
                 yield from self._report()
                 if self._overlaps:
                     self._make_next(batch, frame)
@@ -180,12 +179,12 @@ class SweepLoop:
         probes: Mapping[Probe, _Probe],
         frame: _Frame,
         keep: bool,
-        heard_by: Probe,
+        link_probe: Probe,
         capture: Capture,
         reception: Reception | None,
     ) -> Reception | None:
         """Count the frame at one probe. Only colluders need the reception to be kept."""
-        probe = probes[heard_by]
+        probe = probes[link_probe]
         if probe.recorder:
             probe.recorder.add(capture.samples, capture.timing)
         probe.accumulator.count(reception, frame.sent, (frame.name, frame.number))
@@ -205,6 +204,10 @@ class SweepLoop:
     def _excess_noise(self, probe: _Probe) -> float:
         noise_mw = self._bench.noise_mw(probe.number, probe.position.path_gain)
         return round(noise_mw / self._run.probe_noise_mw, 9)  # the record holds it in dBm
+
+
+def _first_deg(batch: ProbeBatch) -> float:
+    return batch.positions[0].angle_deg
 
 
 def _marked(stage: str, batches: Sequence[ProbeBatch]) -> Iterator[tuple[ProbeBatch, _Mark | None]]:
