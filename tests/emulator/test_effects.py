@@ -1,5 +1,7 @@
 """Each of a bench's effects has the size that is asked for."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 
@@ -7,10 +9,12 @@ from dmrelay import InputError
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.bench import open_emulated_bench
 from dmrelay._emulator.effects import USUAL, Effects, choose_effects
+from dmrelay._emulator.options import Fault
 from dmrelay._emulator.rf import Chain, Emission, Paths, received
 from dmrelay._scenario.room import Room
 from dmrelay._scenario.scenario import Impairments
 from tests.bench.hardware.rooms import scenario_of
+from tests.support import ROOT
 
 COUNT, RATE_HZ, CENTRE_HZ = 1 << 14, 8e6, 2450e6
 CHAIN = Chain(RATE_HZ, np.array([CENTRE_HZ]), np.ones(1, complex), np.zeros(1))
@@ -131,3 +135,8 @@ def test_boards_drift_and_jitter_apart_in_any_room():
     assert np.abs(phases_deg).max(axis=0) == pytest.approx(1, abs=0.03)
     assert np.ptp(phases_deg[:, 2] - phases_deg[:, 0]) > 0.5
     assert np.std(jitter_deg[:, 2] - jitter_deg[:, 0]) == pytest.approx(0.5 * 2**0.5, rel=0.15)
+
+
+def test_the_manual_names_every_effect_and_fault():
+    manual = (ROOT / "docs" / "emulator.md").read_text()
+    assert not [name for name in (*USUAL, *get_args(Fault)) if f"`{name}`" not in manual]

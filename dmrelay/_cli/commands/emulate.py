@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
@@ -32,7 +32,7 @@ def emulate(
     seed: Annotated[int, typer.Option(help="Fixes the errors that the radios hide.")] = 0,
     fault: Annotated[
         Fault | None,
-        typer.Option(metavar="NAME", help=f"What goes wrong: {', '.join(get_args(Fault))}."),
+        typer.Option(metavar="NAME", help="A fault from the manual's list, as dead-element."),
     ] = None,
     room: Annotated[
         Preset | None, typer.Option(help="Real antennas, radios and turntable, in this room.")
