@@ -114,7 +114,7 @@ def pilot_boost(model: Model) -> float:
     """
     power, elements = model.scenario.power, model.element_powers
     forwarded_mw = elements.message_mw + elements.forwarded_noise_mw + elements.jamming_mw
-    forwarded_mw = np.maximum(forwarded_mw, 1e-300)
+    forwarded_mw = np.maximum(forwarded_mw, 1e-200)
     by_total = elements.total_mw.sum() / forwarded_mw.sum()
     by_element = (power.element_mw or power.relay_mw) / forwarded_mw.max()
     return float(np.clip(min(by_total, by_element), 1, _LARGEST_PILOT_BOOST))
