@@ -72,11 +72,10 @@ def _dispatch(arguments: list[str], after_imports: Callable[[], None]) -> None:
             sys.exit(0 if arguments else EXIT_BAD_INPUT)
         case [name, *_]:
             from dmrelay._cli.app import app, showing_warnings
-            from dmrelay._cli.catalogue import find_commands
+            from dmrelay._cli.catalogue import MODULES
 
-            modules = {command.name: command.module for command in find_commands()}
             # Typer needs every command to suggest one for a misspelt name.
-            for module in [modules[name]] if name in modules else modules.values():
+            for module in [MODULES[name]] if name in MODULES else MODULES.values():
                 importlib.import_module(module)
             after_imports()
             with showing_warnings():

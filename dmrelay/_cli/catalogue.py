@@ -1,44 +1,42 @@
-"""The commands that exist, read from their source: importing them all takes most of a second."""
-
-import ast
-from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
-
-from dmrelay._cli import commands
+"""The commands by name. Listing them here spares the help page a second of imports."""
 
 SUMMARY = "Directional modulation on a relay: solve, stream, and measure BER against angle."
 VERSION_HELP = "Print the version."
-_PANELS = ("Measure", "Design", "Radios", "Streams")
-_FIRST_IN_PANEL = ("sweep", "solve")
 
+PANELS = {
+    "Measure": {
+        "sweep": "Measure secrecy, harvest and BER against angle, and compare with the model.",
+        "live": "Follow a moving receiver, and show in a browser who can read the message.",
+        "send": "Send a file in secret, with no key.",
+        "demod": "Count the bit errors in a recording from any tool.",
+        "report": "Write a run's report again, finished or not, and its plots for a paper.",
+        "compare": "Compare the measured secrecy, harvest and BER of several runs.",
+        "replay": "Count a run again from its recordings.",
+    },
+    "Design": {
+        "solve": "Design the relay's weights, or rate your own, and print what they achieve.",
+        "antenna": "Say how an array's files were read, and plot each element's level and phase.",
+        "init": "Write a commented scenario and bench to start from.",
+        "study": "Solve a grid of scenarios and schemes, and try the designs on random channels.",
+        "figures": "Draw the paper's figures, each with a CSV.",
+    },
+    "Radios": {
+        "calibrate": "Measure each element's gain, phase and delay. This transmits.",
+        "doctor": "Check the libraries and a bench, and say what to fix.",
+        "emulate": "Serve emulated radios on this computer, until Ctrl-C.",
+        "silence": "Turn transmitters off, as after a sweep that was killed outright.",
+    },
+    "Streams": {
+        "array": "Offer the simulated array, or calibrated radios, to any ZeroMQ client.",
+        "export": "Write the relay's N-channel transmit waveform as SigMF.",
+        "flowgraphs": "Copy out the GNU Radio flowgraphs, to open and change.",
+        "serve": "Feed flowgraphs that you run from the editor, and count their bit errors.",
+    },
+}
+_SHARED_MODULES = {"report": "runs", "compare": "runs", "replay": "runs", "figures": "study"}
 
-class Command(NamedTuple):
-    name: str
-    module: str
-    panel: str
-    summary: str
-
-
-def find_commands() -> list[Command]:
-    """Every command, in the order of the help page."""
-    files = sorted(Path(commands.__file__).parent.glob("[a-z]*.py"))
-    found = [command for file in files for command in _commands_in(file)]
-    return sorted(found, key=lambda c: (_PANELS.index(c.panel), c.name not in _FIRST_IN_PANEL))
-
-
-def _commands_in(file: Path) -> Iterator[Command]:
-    for node in ast.parse(file.read_bytes()).body:
-        match node:
-            case ast.FunctionDef(
-                decorator_list=[ast.Call(func=ast.Attribute(attr="command")) as decorator]
-            ):
-                settings = {keyword.arg: keyword.value for keyword in decorator.keywords}
-                name = ast.literal_eval(decorator.args[0]) if decorator.args else node.name
-                first_paragraph = (ast.get_docstring(node) or "").split("\n\n")[0]
-                yield Command(
-                    name=name,
-                    module=f"{commands.__name__}.{file.stem}",
-                    panel=ast.literal_eval(settings["rich_help_panel"]),
-                    summary=" ".join(first_paragraph.split()),
-                )
+MODULES = {
+    name: f"dmrelay._cli.commands.{_SHARED_MODULES.get(name, name)}"
+    for commands in PANELS.values()
+    for name in commands
+}

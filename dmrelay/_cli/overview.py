@@ -1,23 +1,18 @@
 """The first page of help. It looks like Typer's pages, whose imports take twice as long."""
 
-from itertools import groupby
-
 from rich.console import Console
 from rich.padding import Padding
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from dmrelay._cli.catalogue import SUMMARY, VERSION_HELP, find_commands
+from dmrelay._cli.catalogue import PANELS, SUMMARY, VERSION_HELP
 
 _OPTIONS = {"--version": VERSION_HELP, "-h, --help": "Show this page, or a command's own."}
 
 
 def print_overview() -> None:
-    panels = {
-        panel: {command.name: command.summary for command in members}
-        for panel, members in groupby(find_commands(), lambda command: command.panel)
-    } | {"Options": _OPTIONS}
+    panels = PANELS | {"Options": _OPTIONS}
     name_width = max(len(name) for rows in panels.values() for name in rows)
 
     console = Console(markup=False, emoji=False, highlight=False)

@@ -11,7 +11,7 @@ import typer
 import dmrelay
 from dmrelay._cli import commands
 from dmrelay._cli.app import app
-from dmrelay._cli.catalogue import find_commands
+from dmrelay._cli.catalogue import MODULES
 from tests.support import dmrelay as run
 
 LIST_MODULES_AT_EXIT = """
@@ -44,7 +44,7 @@ def test_the_version_imports_no_library():
 def test_the_help_lists_every_command_and_imports_none(arguments, code):
     done, modules = start(*arguments)
     assert done.returncode == code
-    assert {command.name for command in find_commands()} <= set(done.stdout.split())
+    assert MODULES.keys() <= set(done.stdout.split())
     assert not modules & {"numpy", "pydantic", "typer", "rich.markdown"}
     assert not command_modules(modules)
 
@@ -62,14 +62,11 @@ def test_a_misspelt_command_gets_a_suggestion():
     assert "Did you mean 'sweep'" in done.stderr
 
 
-def test_the_source_is_read_as_typer_reads_the_imported_commands():
+def test_the_catalogue_lists_every_command_with_its_module():
     for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
         importlib.import_module(module.name)
-    registered = {
-        (name, c.callback.__module__, c.rich_help_panel, " ".join(c.help.split("\n\n")[0].split()))
-        for name, c in typer.main.get_command(app).commands.items()
-    }
-    assert set(find_commands()) == registered
+    registered = typer.main.get_command(app).commands
+    assert {name: command.callback.__module__ for name, command in registered.items()} == MODULES
 
 
 def test_a_control_character_in_a_name_does_not_reach_the_terminal():

@@ -1,8 +1,1 @@
-"""The commands. To add one, put a module here that holds
-
-    @app.command(rich_help_panel="Measure")
-    def name(...) -> None:
-        '''One sentence for the list of commands.'''
-
-A module is imported only when one of its commands is run: see `catalogue.py`.
-"""
+"""The commands. Each is listed in `catalogue.py`, and imported only when it is run."""
