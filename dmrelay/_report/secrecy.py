@@ -10,6 +10,7 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import (
     Measured,
+    higher_peak,
     missed_peak,
     untrusted_rows,
 )
@@ -86,11 +87,7 @@ def remarks(run: Run) -> list[str]:
     lines, harvester, most_mw = [], run.scenario.harvester, measured.harvest_mw_high
     if harvester and most_mw is not None and most_mw < harvester.min_mw:
         lines.append(f"The harvester gets less than the {harvester.min_dbm:g} dBm that it needs.")
-    if missed := _missed_peak(run):
-        lines.append(
-            f"The soundings show {to_db(missed[1]):.1f} dB for {_the(missed[0])}, more than the "
-            "probe found where it could be put. The rate is computed from that figure."
-        )
+    lines += _about_the_peak(run)
     lines += _about_colluders(run, measured)
     if names := _names(run, "bound"):
         lines.append(
@@ -133,14 +130,23 @@ def _how(run: Run) -> str:
 
 def _partly_computed(run: Run) -> bool:
     first_slots = (node.first_slot for node in run.nodes if node.first_slot)
-    return bool(_missed_peak(run)) or any(slot.counted_sinr is None for slot in first_slots)
+    return _missed_peak(run) or any(slot.counted_sinr is None for slot in first_slots)
 
 
-def _missed_peak(run: Run) -> tuple[str, float] | None:
-    """The eavesdropper and its SINR, if the probe could not be put on its peak."""
-    survey = run.record.survey
-    name = survey and missed_peak(run.nodes, survey)
-    return (name, survey.peak_sinr[name]) if survey and name else None
+def _missed_peak(run: Run) -> bool:
+    return bool(run.record.survey and missed_peak(run.nodes, run.record.survey))
+
+
+def _about_the_peak(run: Run) -> Iterator[str]:
+    if (survey := run.record.survey) and (name := higher_peak(run.nodes, survey)):
+        shown = f"The soundings show {to_db(survey.peak_sinr[name]):.1f} dB for {_the(name)}"
+        if _missed_peak(run):
+            yield f"{shown}, where the probe could not be put. The rate is computed from that."
+        else:
+            yield (
+                f"{shown}, more than the probe measured there. That may be the soundings' own "
+                "noise, but the interval allows for it."
+            )
 
 
 def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:

@@ -83,7 +83,7 @@ def measured(
         missed = displaced and _exceeds(survey.colluding_sinr, together)
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
-        peak_sinr, missed = max(survey.peak_sinr.values()), bool(missed_peak(nodes, survey))
+        peak_sinr, missed = max(survey.peak_sinr.values()), missed_peak(nodes, survey)
         alone, together = (_allowing_for(e, peak_sinr, missed=missed) for e in (alone, together))
     estimates = {
         "worst_case_secrecy_rate": _rate(receiver, alone),
@@ -121,14 +121,18 @@ def colluders(
     return _highest([together, strongest_eavesdropper(nodes, alpha / 2)])
 
 
-def missed_peak(nodes: Sequence[NodePoint], survey: Survey) -> str | None:
-    """Whose peak is well above every row, if the probe could not be put on that peak."""
+def higher_peak(nodes: Sequence[NodePoint], survey: Survey) -> str | None:
+    """The eavesdropper whose peak on the sounded channels is well above every row, if any."""
     name = max(survey.peak_sinr, key=survey.peak_sinr.__getitem__)
-    stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
-    if within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG):
-        return None
     counted = strongest_eavesdropper(nodes, ALPHA / 4)
     return name if _exceeds(survey.peak_sinr[name], counted) else None
+
+
+def missed_peak(nodes: Sequence[NodePoint], survey: Survey) -> bool:
+    """Whether there is such a peak, and the probe could not be put on it."""
+    name = higher_peak(nodes, survey)
+    stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
+    return bool(name and not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG))
 
 
 def _exceeds(sinr: float, counted: Estimate) -> bool:
