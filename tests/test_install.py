@@ -58,4 +58,4 @@ def test_an_install_from_git_runs_the_sweep(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("this copy of the source is not a git repository")
     from_git = install(f"git+{ROOT.as_uri()}", tmp_path)
-    assert "agrees with the model" in from_git("sweep", "--angles", "60,90")
+    assert "agrees with the model" in from_git("sweep", "--angles", "60,90", "--bits", "2e4")

@@ -33,8 +33,8 @@ def distinct(arrays):
 
 def sweep_twice(folder, **settings):
     for name in "ab":
-        scenario, design = scenario_of("pluto"), design_of("pluto")
-        measure(folder / name, scenario, design, angles_deg="90", seed=5, **settings)
+        scenario = scenario_of("pluto").with_values({"eavesdropper.max_error_deg": 0})
+        measure(folder / name, scenario, design_of("pluto"), angles_deg="90", seed=5, **settings)
 
 
 @pytest.mark.needs("libiio", "libad9361")

@@ -23,9 +23,18 @@ from tests.relay.stream.support import (
 
 needs_gnuradio = pytest.mark.needs("grcc")
 
-SOURCE = "    pass_tags: 'True'\n    timeout: '100'\n    type: complex\n    vlen: 3 * elements"
-SINK = "    pass_tags: 'True'\n    timeout: '100'\n    type: complex\n    vlen: elements"
-NO_WEIGHTS = "address: weights_address", "address: '\"inproc://nowhere\"'"
+
+@pytest.fixture
+def edited_script(compiled, tmp_path):
+    """The script of relay.grc with one change, which is quicker than compiling it again."""
+
+    def edit(old, new):
+        text = compiled("relay").read_text()
+        assert old in text
+        (tmp_path / "relay.py").write_text(text.replace(old, new))
+        return tmp_path / "relay.py"
+
+    return edit
 
 
 def own_children():
@@ -52,38 +61,43 @@ def refusal(flowgraph, error=DeviceError):
 
 @needs_gnuradio
 @pytest.mark.parametrize(
-    ("edits", "cause"),
+    ("old", "new", "cause"),
     [
-        ([(SOURCE, SOURCE.replace("True", "False"))], "Turn on Pass Tags (pass_tags)"),
-        ([(SINK, SINK.replace("True", "False"))], "Turn on the sender's Pass Tags (pass_tags)"),
-        ([("vlen: elements", "vlen: '5'")], "vector length (vlen)"),
-        ([("id: zeromq_push_sink", "id: zeromq_pub_sink")], "PUB Sink. Use a ZMQ PUSH Sink"),
+        ("input_address, 100, True", "input_address, 100, False", "Turn on Pass Tags (pass_tags)"),
+        ("output_address, 100, True", "output_address, 100, False", "the sender's Pass Tags"),
+        ("zeromq.push_sink", "zeromq.pub_sink", "PUB Sink. Use a ZMQ PUSH Sink"),
     ],
 )
-def test_a_miswired_flowgraph_is_named(edits, cause, tmp_path):
-    assert cause in refusal(edited_relay(tmp_path, *edits))
+def test_a_miswired_flowgraph_is_named(old, new, cause, edited_script):
+    assert cause in refusal(edited_script(old, new))
 
 
 @needs_gnuradio
-def test_a_relay_that_takes_no_weights_is_named(tmp_path, monkeypatch):
+def test_blocks_of_different_vector_lengths_are_named_when_they_are_compiled(tmp_path):
+    assert "vector length (vlen)" in refusal(
+        edited_relay(tmp_path, ("vlen: elements", "vlen: '5'"))
+    )
+
+
+@needs_gnuradio
+def test_a_relay_that_takes_no_weights_is_named(edited_script, monkeypatch):
     monkeypatch.setattr("dmrelay._relay.stream.remote.STALL_S", 0.3)
-    assert "did not take the weights" in refusal(edited_relay(tmp_path, NO_WEIGHTS))
+    deaf = edited_script("msg_source(weights_address", "msg_source('inproc://nowhere'")
+    assert "did not take the weights" in refusal(deaf)
 
 
 @needs_gnuradio
 @pytest.mark.parametrize("elements", [2, 5, 12])
-def test_a_flowgraph_fixed_to_other_elements_is_named(elements, compiled, tmp_path):
-    script = tmp_path / "relay.py"
-    text = compiled("relay").read_text()
-    script.write_text(text.replace("elements=options.elements", f"elements={elements}"))
+def test_a_flowgraph_fixed_to_other_elements_is_named(elements, edited_script):
+    script = edited_script("elements=options.elements", f"elements={elements}")
     assert "vector length" in refusal(script)
 
 
 @needs_gnuradio
-def test_a_port_in_use_is_named(tmp_path):
+def test_a_port_in_use_is_named(edited_script):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        address = f"address: '\"tcp://127.0.0.1:{taken.getsockname()[1]}\"'"
-        assert "in use" in refusal(edited_relay(tmp_path, ("address: output_address", address)))
+        address = f"'tcp://127.0.0.1:{taken.getsockname()[1]}', 100"
+        assert "in use" in refusal(edited_script("output_address, 100", address))
 
 
 @needs_gnuradio

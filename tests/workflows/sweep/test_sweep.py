@@ -6,11 +6,13 @@ import os
 import shutil
 import subprocess
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from dmrelay import Design, SweepSettings, load_run, load_scenario, solve, sweep
+from dmrelay._bench.workers import Workers
 from dmrelay._phy.modulation import QPSK
 from dmrelay._results.point import binomial_interval
 from dmrelay._units import from_db
@@ -146,7 +148,11 @@ def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):
 
 
 @pytest.mark.usefixtures("short_frames")
-def test_memory_does_not_grow_with_the_bits(tmp_path):
+def test_memory_does_not_grow_with_the_bits(tmp_path, monkeypatch):
+    # On threads, the peak would depend on which of their temporary arrays happen to overlap.
+    monkeypatch.setattr("dmrelay._workflows.link.open_workers", lambda: nullcontext(Workers()))
+    measure(tmp_path / "fills the caches", angles_deg="90", bits=1)
+
     def peak_bytes(bits):
         tracemalloc.start()
         try:
