@@ -82,6 +82,10 @@ class Bench(Protocol):
         """A node's noise: the scenario's, unless the user asked for the bench's own."""
 
     @property
+    def lost_probes(self) -> Mapping[float, str]:
+        """The angle of each fixed probe that has failed, and the reason."""
+
+    @property
     def resent_frames(self) -> int:
         """How many frames were spoiled on their way, and sent again."""
 

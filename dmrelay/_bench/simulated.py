@@ -134,6 +134,10 @@ class SimulatedBench:
         """A copy for a worker process leaves the last frame behind."""
         return {name: value for name, value in vars(self).items() if name != "_fields"}
 
+    @property
+    def lost_probes(self) -> Mapping[float, str]:
+        return {}
+
     def load(self, model: Model) -> None:
         self._scenario = model.scenario
 

@@ -1,6 +1,6 @@
 """Whether the counts agree with the model, and if not, in which of two parts the gap lies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,6 +75,7 @@ class ModelCheck:
         self,
         *,
         bench_findings: Sequence[str] = (),
+        lost_probes: Mapping[float, str] | None = None,
         array_faults: Sequence[str] = (),
         nodes: Sequence[NodePoint] = (),
         measured_rate: float | None = None,
@@ -86,9 +87,12 @@ class ModelCheck:
         off = [point for point in failed if point.signal]
         chain_off, channel_off = self._parts(off)
         reasons, notes = list(bench_findings), []
-        if unlocked := [point for point in failed if not point.signal]:
+        unlocked, lost = [point for point in failed if not point.signal], lost_probes or {}
+        for angle_deg in (point.angle_deg for point in unlocked if point.angle_deg in lost):
+            reasons.append(f"The probe at {angle_deg:g} degrees failed: {lost[angle_deg]}")
+        if too_weak := [point for point in unlocked if point.angle_deg not in lost]:
             reasons.append(
-                f"The probe found no frame at {_list(unlocked)}. The sounding needs an SNR of "
+                f"The probe found no frame at {_list(too_weak)}. The sounding needs an SNR of "
                 "about -9 dB: raise the relay's power, or check the path."
             )
         if off:

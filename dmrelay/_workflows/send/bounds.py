@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from dmrelay._bench.interface import Bench
-from dmrelay._errors import InfeasibleError, option
+from dmrelay._errors import DeviceError, InfeasibleError, option
 from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.model import Model
 from dmrelay._results.collusion import first_slot_snr, sounded_collusion
@@ -41,10 +41,14 @@ class SinrBounds:
 
     @classmethod
     def measured(cls, run: Run, bench: Bench, settings: SendSettings) -> Self:
-        """Raises InfeasibleError if the receiver or an eavesdropper could not be measured."""
+        """Refuses to go on if the receiver or an eavesdropper could not be measured."""
         [receiver] = [node for node in run.nodes if node.name == RECEIVER]
         rows = _covered_rows(run, bench)
         for node in (receiver, *rows):
+            if node.heard is None and (fault := bench.lost_probes.get(node.reported_angle_deg)):
+                raise DeviceError(
+                    f"the probe for {_where(node)} failed: {fault} Nothing of the file was sent."
+                )
             if node.heard is None:
                 raise refusal(
                     run,

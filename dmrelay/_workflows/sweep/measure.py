@@ -158,6 +158,7 @@ def _conclude(run: Run, bench: Bench) -> Run:
     )
     verdict = ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points).verdict(
         bench_findings=bench.check_drift(),
+        lost_probes=bench.lost_probes,
         array_faults=adaptation.faults if adaptation else (),
         nodes=run.nodes,
         measured_rate=result.worst_case_secrecy_rate,

@@ -96,3 +96,11 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
     errors = dmrelay.load_calibration(sent.folder / "calibration.json")._errors
     heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
     assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])
+
+
+def test_a_dead_probe_is_a_device_fault_and_nothing_is_sent(tmp_path, plays):
+    with emulated("pluto", tmp_path, probes=[90, 60], fault="dead-probe") as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=2000)
+        with pytest.raises(dmrelay.DeviceError, match=r"eavesdropper 1 at 60\.0 degrees failed"):
+            dmrelay.send(CONTENT, scenario_of("pluto"), settings, out=tmp_path / "out")
+    assert not plays

@@ -51,6 +51,7 @@ def test_a_dead_probe_loses_its_own_point_and_a_sector_without_one_is_named(tmp_
         run = measure(tmp_path / "run", scenario, bench=room.path, bits=1000, adapt=True)
     assert [point.status for point in run.points] == ["ok", "ok", "no-lock"]
     assert [node.status for node in run.nodes] == ["ok", "ok", "out-of-reach"]
+    assert run.verdict.reasons[0].startswith("The probe at 20 degrees failed: ")
     assert run.measured.worst_case_secrecy_rate is None
     assert "eavesdropper 2, as no probe stands at 117 to 123 degrees" in secrecy.alarm(run)
 
