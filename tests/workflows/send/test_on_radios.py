@@ -100,7 +100,7 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
 
 def test_a_dead_probe_is_a_device_fault_and_nothing_is_sent(tmp_path, plays):
     with emulated("pluto", tmp_path, probes=[90, 60], fault="dead-probe") as room:
-        settings = dmrelay.SendSettings(bench=room.path, bits=2000)
+        settings = dmrelay.SendSettings(bench=room.path, bits=10_000)
         with pytest.raises(dmrelay.DeviceError, match=r"eavesdropper 1 at 60\.0 degrees failed"):
             dmrelay.send(CONTENT, scenario_of("pluto"), settings, out=tmp_path / "out")
     assert not plays
