@@ -169,6 +169,9 @@ def test_a_noisy_bench_and_a_computed_peak_both_err_towards_less_secrecy(srm):
     receiver, eavesdropper = srm.nodes[0], secrecy.telling_nodes(srm)[-1]
     assert with_excess_noise(receiver).sinr_db < receiver.sinr_db - 0.05
     assert with_excess_noise(eavesdropper).sinr_db > eavesdropper.sinr_db + 0.05
+    for node in (receiver, eavesdropper):
+        assert with_excess_noise(node).sinr_high_db > node.sinr_high_db + 0.05
+        assert with_excess_noise(node).sinr_low_db < node.sinr_low_db - 0.05
 
     survey, counted = srm.record.survey, srm.measured.collusion
     higher = {name: 2 * sinr for name, sinr in survey.peak_sinr.items()}
