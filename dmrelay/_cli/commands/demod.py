@@ -9,6 +9,7 @@ import typer
 from dmrelay._cli.app import app, progress_bar, stdout
 from dmrelay._errors import InputError
 from dmrelay._phy.modulation import QPSK
+from dmrelay._report.style import check_format
 from dmrelay._workflows.demod.mapping import MAPPINGS
 from dmrelay._workflows.demod.result import Demodulation
 
@@ -57,6 +58,8 @@ def demod(
     """Count the bit errors in a recording from any tool."""
     from dmrelay._workflows.demod.demodulate import demodulate
 
+    if plot:
+        check_format(plot.suffix[1:], f"--plot {plot}")
     with progress_bar("Searching") as progress:
         result = demodulate(
             recording,

@@ -1,7 +1,7 @@
 """From matches to bursts: follow each, settle its mapping, and keep it if it matches throughout."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,15 +40,16 @@ def find_bursts(
     searches: Iterable[Search], recorded_per_symbol: float, *, keep_absurd: bool = False
 ) -> Found:
     """What the first search to lock finds, or else the last to match."""
-    unlocked, spent = Found(), None
+    unlocked, spent = Found(), list[slice]()
     for search in searches:
-        if search.piece is spent:
+        if search.piece.span in spent:
             continue  # another carrier would find only the skirt of the signal that did not lock
         found = _bursts(search, recorded_per_symbol, keep_absurd)
         if found.bursts:
             return found
         if found.lost:
-            unlocked, spent = found, search.piece
+            unlocked = found
+            spent.append(search.piece.span)
     return unlocked
 
 
@@ -74,11 +75,9 @@ def _bursts(search: Search, recorded_per_symbol: float, keep_absurd: bool) -> Fo
     while match := search.first(low):
         track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
         burst = _burst(track, recorded_per_symbol)
-        best = (
-            track if _is_unbeatable(burst, track) else _strongest(match, track, search.piece, low)
-        )
-        if best is not track:
-            track, burst = best, _burst(best, recorded_per_symbol)
+        rivals = _stronger_rivals(match, track, search.piece, low)
+        while not _is_unbeatable(burst, track) and (rival := next(rivals, None)):
+            track, burst = rival, _burst(rival, recorded_per_symbol)
         if isinstance(burst, Burst) and not keep_absurd:
             burst = absurdity([burst]) or burst
         if isinstance(burst, str):
@@ -111,8 +110,8 @@ def _is_unbeatable(burst: Burst | str, track: Track) -> bool:
     return not isinstance(burst, str) and not burst.errors and len(burst.sent) >= longest
 
 
-def _strongest(match: Track, track: Track, piece: Piece, earliest: float) -> Track:
-    """Move on to a rival for as long as that explains more of the recording."""
+def _stronger_rivals(match: Track, track: Track, piece: Piece, earliest: float) -> Iterator[Track]:
+    """Rivals of the track, each of which explains more of the recording than the one before."""
     span = piece.span
     # Following a false match may have spoilt the timing that the search found.
     basis = track if stands_out(track, track.recorded(span.start, span.stop)) else match
@@ -127,7 +126,7 @@ def _strongest(match: Track, track: Track, piece: Piece, earliest: float) -> Tra
         if strength(rival) <= strength(track):
             break
         basis = track = rival
-    return track
+        yield rival
 
 
 def _for_more_like(track: Track, search: Search) -> Search:

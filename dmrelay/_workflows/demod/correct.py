@@ -61,14 +61,14 @@ def is_noise(heard: ComplexArray, known: ComplexArray, share: float) -> bool:
 
     Noise widens the spread of the symbols' powers. A clean signal of another kind keeps it narrow.
     """
-
-    def kurtosis(values: ComplexArray) -> float:
-        powers = np.abs(values).astype(float) ** 2
-        return float(np.mean(powers**2) / np.mean(powers) ** 2)
-
     expected = 2 - (2 - kurtosis(known)) * share**2
     sigma = 2 / np.sqrt(len(heard))
     return bool(kurtosis(heard) > expected - max(_LEAST_KURTOSIS_DEFICIT, 3.5 * sigma))
+
+
+def kurtosis(values: ComplexArray) -> float:
+    powers = np.abs(values).astype(float) ** 2
+    return float(np.mean(powers**2) / np.mean(powers) ** 2)
 
 
 def _as_heard(symbols: ComplexArray, known: ComplexArray) -> ComplexArray:

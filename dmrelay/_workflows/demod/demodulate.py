@@ -19,14 +19,14 @@ from dmrelay._units import Bits, Samples
 from dmrelay._workflows.demod.bursts import Found, absurdity, find_bursts
 from dmrelay._workflows.demod.frames import Export, count_frames, read_export
 from dmrelay._workflows.demod.mapping import CandidateSequence, candidates_for
+from dmrelay._workflows.demod.other_modulation import other_modulation
 from dmrelay._workflows.demod.recording import read_recording, recording_of
 from dmrelay._workflows.demod.result import Demodulation
-from dmrelay._workflows.demod.search import searches
+from dmrelay._workflows.demod.search import FEWEST_SYMBOLS, searches
 from dmrelay._workflows.demod.track import Track
 
 _log = logging.getLogger(__name__)
 
-_FEWEST_SYMBOLS = 48
 _MOST_SAMPLES_PER_SYMBOL = 1000
 _MOST_BITS = 1 << 26
 _DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
@@ -89,8 +89,8 @@ def demodulate(
         own_period = export.layout.samples_per_symbol
         samples_per_symbol = rate_hz / export.symbol_rate_hz if rate_hz else own_period
     period = _checked_period(samples_per_symbol)
-    if len(source.samples) < _FEWEST_SYMBOLS * period:
-        return Demodulation(reason=f"it is shorter than {_FEWEST_SYMBOLS} symbols")
+    if len(source.samples) < FEWEST_SYMBOLS * period:
+        return Demodulation(reason=f"it is shorter than {FEWEST_SYMBOLS} symbols")
 
     source = replace(source, samples=_conditioned(source.samples, period))
     if export:
@@ -108,6 +108,9 @@ def demodulate(
         if best and mapping not in (best.mapping.name, best.mapping.mirror):
             _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
         elif reason := absurdity(result.bursts):  # short bursts show it only together
+            result = Demodulation(reason=reason, partial_matches=len(result.bursts))
+        if other := other_modulation(result, guess, bits, period):
+            reason = f"it resembles the bits, but has another modulation, probably {other.name}"
             result = Demodulation(reason=reason, partial_matches=len(result.bursts))
     mirror = None if mapping else result.mirror_mapping
     return replace(result, symbol_rate_hz=rate_hz and rate_hz / period, mirror_mapping=mirror)
@@ -147,10 +150,10 @@ def _known_bits(given: str | os.PathLike[str] | ArrayLike, modulation: Modulatio
         name, bits = os.fspath(given), read_bits(Path(given), width)
     else:
         name, bits = "the bits", bits_of(np.asarray(given), "the bits", width)
-    if len(bits) % width or not width * _FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
+    if len(bits) % width or not width * FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
         raise InputError(
             f"{name}: holds {len(bits)} bits. Give a multiple of {width}, from "
-            f"{width * _FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a PRBS "
+            f"{width * FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a PRBS "
             f"is, repeat them {width} times."
         )
     if any(map(_is_tone, candidates_for(bits, modulation))):

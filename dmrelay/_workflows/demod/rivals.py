@@ -16,6 +16,7 @@ from dmrelay._workflows.demod.track import Track
 
 _MOST_SYMBOLS = 1 << 17  # of the recording; far more than it takes to rank the candidates
 _MATCHED_SYMBOLS = 1024
+_NEARLY_PERFECT = 0.8  # of the best possible score, which a false match of a PRBS stays far below
 
 
 def best_rival(
@@ -37,6 +38,7 @@ def best_rival(
     heard /= np.maximum(np.abs(heard), 1e-30)  # a louder burst is no better
     heard = steps_of(heard)
     overlaps = np.minimum(lags + length, high) - np.maximum(lags, low)
+    overlaps = overlaps.astype(np.float32)
     size = fft.next_fast_len(len(heard) + length)
     spectrum = fft.fft(heard, size)
 
@@ -49,6 +51,8 @@ def best_rival(
         place = int(np.argmax(scores >= scores.max() * (1 - 1 / math.sqrt(length)) ** 0.25))
         if scores.max() > best[0]:
             best = (float(scores.max()), candidate, int(lags[place]), matches[place])
+        if best[0] > _NEARLY_PERFECT * min(len(heard), length):
+            break
     _, candidate, lag, peak = best
     if candidate is track.candidate and not lag:
         return None

@@ -17,6 +17,7 @@ from dmrelay._units import FloatArray, Samples
 from dmrelay._workflows.demod.mapping import CandidateSequence
 from dmrelay._workflows.demod.track import Track, coherence
 
+FEWEST_SYMBOLS = 48
 PEAK_SYMBOLS = 8
 """Matches nearer to each other than this are one."""
 
@@ -24,7 +25,7 @@ _PIECE_SYMBOLS = (1024, 8192)  # the first bears a large clock error, the second
 _DC_SYMBOLS = 32
 _MOST_CARRIERS = 16
 _MOST_PLACES = 1 << 16  # searched at once
-_FALSE_match_stepsES = 1e-6  # for a whole recording
+_FALSE_MATCHES = 1e-6  # for a whole recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,22 +100,24 @@ class Search:
 
 
 def searches(
-    guess: Track, candidates: list[CandidateSequence], progress: Callable[[int, int], None] | None
+    guess: Track,
+    candidates: list[CandidateSequence],
+    progress: Callable[[int, int], None] | None = None,
+    carriers: list[float] | None = None,
 ) -> Iterator[Search]:
     """The searches that cover every case, the likeliest first."""
     places = max(1, len(guess.samples) // guess.samples_per_symbol)
     spans = list(_pieces(guess.length, places))
-    carriers = likely_carriers(guess.samples, guess.samples_per_symbol)
+    carriers = carriers or likely_carriers(guess.samples, guess.samples_per_symbol)
     cases, done = len(spans) * len(carriers), itertools.count()
-    for span in spans:
-        piece = Piece(span, candidates)
+    for length, alike in itertools.groupby(spans, lambda span: span.stop - span.start):
         # A score is exponential where there is no match; two timings, and two carriers a symbol.
-        trials = cases * len(candidates) * 4 * places * (span.stop - span.start)
-        for carrier in carriers:
+        trials = cases * len(candidates) * 4 * places * length
+        for carrier, span in itertools.product(carriers, alike):
             if progress:
                 progress(next(done), cases)
             tuned = replace(guess, carrier_symbol_rates=carrier)
-            yield Search(tuned, piece, math.log(trials / _FALSE_match_stepsES))
+            yield Search(tuned, Piece(span, candidates), math.log(trials / _FALSE_MATCHES))
 
 
 def _heard(guess: Track, low: int, high: int) -> Samples:

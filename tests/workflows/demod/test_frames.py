@@ -1,6 +1,7 @@
 """A recording of what `export` writes is counted, so any receiver that can record is a probe."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.signal import resample_poly
 from dmrelay import InputError, demodulate, export_waveform, load_scenario, solve
 from dmrelay._model.channels import channels
 from dmrelay._model.model import Model
+from dmrelay._phy.randomness import Keystream
 from dmrelay._units import to_db
 from tests.support import dmrelay
 from tests.workflows.demod.signals import noisy, turned
@@ -19,9 +21,10 @@ class Exported:
         self.scenario = load_scenario("bench-4").with_values({"waveform.modulation": modulation})
         design = solve(self.scenario)
         self.model = Model(self.scenario, design.W, design.an_weights)
-        self.meta = export_waveform(
-            self.scenario, design, folder / "tx", frames=frames, samples_per_symbol=2, seed=seed
-        )
+        with patch.object(Keystream, "secret", lambda: Keystream.seeded(seed, "AN")):
+            self.meta = export_waveform(
+                self.scenario, design, folder / "tx", frames=frames, samples_per_symbol=2, seed=seed
+            )
         self.bits_file = folder / "tx.bits.txt"
         self.frame_bits = len(self.bits_file.read_text().split()[0])
         self.sent = np.fromfile(folder / "tx.sigmf-data", "<c8").reshape(-1, 4)

@@ -120,6 +120,12 @@ def test_qam_that_resembles_the_bits_is_not_counted_as_qpsk():
     assert "another modulation" in result.reason
 
 
+def test_qpsk_with_an_interfering_tone_is_not_taken_for_qam():
+    samples = send("gray", snr_db=30)
+    result = receive(samples + turned(np.full(len(samples), 0.5), 0.2))
+    assert (result.errors, result.sinr_db) == (0, pytest.approx(6, abs=1))
+
+
 def test_another_signal_that_resembles_the_bits_does_not_decide_the_mapping():
     bits = random_bits(2000)
     alike = np.where(np.arange(2000) % 2, random_bits(2000, seed=4), bits)

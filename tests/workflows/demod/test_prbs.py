@@ -18,8 +18,12 @@ def prbs(order, count, seed):
 def looped(bits, name, entry, symbols, snr_db=20, gap=0):
     """The bits again and again from the symbol `entry`, with `gap` other symbols between."""
     pairs = np.append(2 * bits[::2] + bits[1::2], np.random.default_rng(0).integers(0, 4, gap))
-    angles = np.radians(DEGREES[name])[pairs[np.arange(entry, entry + symbols + 9) % len(pairs)]]
-    sent = np.exp(1j * (np.cumsum(angles) if "differential" in name else angles))
+    pairs = pairs[np.arange(entry, entry + symbols + 9) % len(pairs)]
+    if name == "differential-gnuradio-qpsk":
+        sent = np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j])[np.cumsum(pairs) % 4] / np.sqrt(2)
+    else:
+        angles = np.radians(DEGREES[name])[pairs]
+        sent = np.exp(1j * (np.cumsum(angles) if "differential" in name else angles))
     return noisy(turned(shape(sent, delay=0.3, tail=0)[: 4 * symbols], 0.02), snr_db)
 
 
@@ -30,6 +34,7 @@ def looped(bits, name, entry, symbols, snr_db=20, gap=0):
         (7, 3000, "natural", 700, 0),
         (9, 2000, "gray", 786, 0),
         (9, 1022, "differential-gray", 100, 40),
+        (9, 1022, "differential-gnuradio-qpsk", 100, 0),
         (11, 2000, "gray-qi", 900, 90),
         (23, 1000, "natural-lsb", 10, 0),
     ],
@@ -53,9 +58,18 @@ def test_a_part_of_a_long_prbs_is_found_at_its_own_place():
     assert (result.bits, result.errors) == (12_000, 0)
 
 
-@pytest.mark.parametrize("order", [9, 11])
-def test_a_prbs_that_was_sent_as_qam_is_not_counted_as_qpsk(order):
-    bits = prbs(order, 1800, seed=1)
+def test_a_prbs_that_was_sent_as_qam_is_not_counted_as_qpsk():
+    bits = prbs(11, 1800, seed=1)
     samples = noisy(turned(shape(np.tile(qam("natural", bits, 2), 3)), 0.02), 25)
     assert not receive(samples, bits).locked
     assert receive(samples, bits, modulation="16qam").errors == 0
+
+
+@pytest.mark.parametrize(("order", "count", "snr_db"), [(7, 254, 8), (9, 180, 25)])
+def test_the_signs_of_qam_are_the_same_prbs_and_still_give_no_count(order, count, snr_db):
+    """In noise only the bits show the true modulation. With too few bits, the levels do."""
+    sent = prbs(order, 4 * (2**order - 1), seed=0)
+    signs = np.tile(sent[::2], 2)[:count]
+    result = receive(noisy(shape(qam("gray", sent, 2)), snr_db), signs)
+    assert (result.locked, result.ber) == (False, None)
+    assert "probably 16qam" in result.reason

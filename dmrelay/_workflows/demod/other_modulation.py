@@ -1,0 +1,71 @@
+"""A signal of another modulation, which can lock as if it were a noisy one of the given kind.
+
+Every other bit of a PRBS is the same PRBS again. So if a PRBS is sent as 16-QAM, the signs of the
+symbols are that PRBS in QPSK, and their levels pass for noise at 6 dB of SINR.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dmrelay._phy.modulation import MODULATIONS, Modulation
+from dmrelay._units import Bits, ComplexArray
+from dmrelay._workflows.demod.bursts import find_bursts
+from dmrelay._workflows.demod.correct import kurtosis
+from dmrelay._workflows.demod.mapping import candidates_for
+from dmrelay._workflows.demod.result import Demodulation
+from dmrelay._workflows.demod.search import FEWEST_SYMBOLS, searches
+from dmrelay._workflows.demod.track import Track
+
+_DOUBTFUL_SINR_DB = 8.0  # no other modulation resembles the bits as well as this
+_CLEAR_LEAD_DB = 1.0
+_MOST_SYMBOLS = 4096
+_MOST_BITS = 1 << 18  # a longer sequence takes too long to search again
+_LEAST_GATHERING = 0.5  # QPSK with an interfering tone reaches 0.4
+_MOST_KURTOSIS = 1.6  # QAM has up to 1.4, and noise 2
+
+
+def other_modulation(
+    result: Demodulation, guess: Track, bits: Bits, recorded_per_symbol: float
+) -> Modulation | None:
+    """The modulation that explains the samples around the first burst better, if there is one."""
+    if result.sinr_db is None or result.sinr_db > _DOUBTFUL_SINR_DB:
+        return None
+    burst, period = result.bursts[0], guess.samples_per_symbol
+    start = max(0, round(burst.start_samples / recorded_per_symbol))
+    reach = min(3 * len(burst.sent), _MOST_SYMBOLS)
+    samples = guess.samples[max(0, start - reach) * period : (start + reach) * period]
+    own_db = Demodulation((burst,)).sinr_db or 0.0
+    for modulation in MODULATIONS:
+        width = modulation.bits_per_symbol
+        if modulation is burst.mapping.modulation:
+            continue
+        for sent in _whole_symbols(bits, width):
+            candidates = candidates_for(sent, modulation)
+            stretch = replace(guess, samples=samples, candidate=candidates[0])
+            hunt = searches(stretch, candidates, carriers=[burst.carrier_offset_symbol_rates])
+            rival_db = Demodulation(tuple(find_bursts(hunt, period).bursts)).sinr_db
+            if rival_db is not None and rival_db > own_db + _CLEAR_LEAD_DB:
+                return modulation
+        if width > burst.mapping.modulation.bits_per_symbol and _on_grid(burst.symbols, modulation):
+            return modulation
+    return None
+
+
+def _whole_symbols(bits: Bits, width: int) -> list[Bits]:
+    """Bits that leave the last symbol unfilled were either cut short or sent in a loop."""
+    spare = len(bits) % width
+    turns = width // math.gcd(width, spare)
+    ways = [bits[:-spare], np.tile(bits, turns)] if spare else [bits]
+    return [way for way in ways if FEWEST_SYMBOLS * width <= len(way) <= _MOST_BITS]
+
+
+def _on_grid(symbols: ComplexArray, modulation: Modulation) -> bool:
+    """Whether the symbols gather at the levels of this QAM. Noise spreads them evenly."""
+    step = 2 * np.abs(modulation.points.real).min()
+    scaled = symbols / np.sqrt(np.mean(np.abs(symbols) ** 2))
+    levels = np.concatenate([scaled.real, scaled.imag])
+    gathering = -np.cos(2 * np.pi * levels / step).mean()
+    # A fade's outliers can shrink clean QPSK onto one level, but they raise the kurtosis.
+    return bool(gathering > _LEAST_GATHERING and kurtosis(symbols) < _MOST_KURTOSIS)
