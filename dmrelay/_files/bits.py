@@ -2,7 +2,9 @@
 
 import csv
 import logging
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -36,7 +38,10 @@ _VALUE = re.compile(r"\d+|(0x|\\x)?[0-9a-f]+", re.I)
 _HEX_PREFIX = re.compile(r"0x|\\x", re.I)
 _NUMBERS = re.compile(r"[\d .,]+")
 _NO_HEX = re.compile(r"[^\W\d_a-fx]", re.I)
+_EMPTY_CELL = re.compile(r'(^|[,;\t])[ "]*+[,;\t]|[,;\t][ "]*+$', re.M)
 _FEWEST_ROWS = 4
+_MOSTLY = 0.6
+_WIDEST_SYMBOL = 8  # columns
 _LEAST_SHARE_ABOVE_ONE = 0.2  # with less, a 2 or an e among bits is a slip of the hand
 
 Rows = dict[int, list[str]]
@@ -54,9 +59,11 @@ def read_bits(path: Path, symbol_bits: int = 2) -> Bits:
     content = read_bytes(path, _LIMIT_BYTES)
     if _is_binary(content, path):
         return bits_of(np.frombuffer(content, np.uint8), path, symbol_bits)
-    rows = _without_index(_rows(_without_remarks(decode(content, path), path)))
+    text = _without_remarks(decode(content, path), path)
+    rows = _without_index(_rows(text))
     if not rows:
         raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
+    _check_no_cell_is_empty(text, rows, path)
     return _from_text(rows, path, symbol_bits)
 
 
@@ -179,6 +186,35 @@ def _without_index(rows: Rows) -> Rows:
         )
     )
     return {number: rows[number][1:] for number in numbers} if counted else rows
+
+
+def _check_no_cell_is_empty(text: str, rows: Rows, path: Path) -> None:
+    """Skipping an empty cell would move every later bit. A wide table's rows may end early."""
+    first, last = min(rows), max(rows)
+    one_column = path.suffix.lower() == ".csv" and all(len(row) == 1 for row in rows.values())
+    lines = text.split("\n")
+    if one_column and len(rows) > (last - first) * _MOSTLY:
+        blank = (n for n in range(first, last) if not lines[n - 1].strip(' ",;'))
+        if number := next(blank, None):
+            _log.warning("%s: skipped line %d, which is empty. Is a value missing?", path, number)
+    if not _EMPTY_CELL.search(text):
+        return
+    delimiter = "[,;]" if re.search("[,;]", lines[first - 1]) else "\t"
+    filled = {
+        n: {k for k, cell in enumerate(re.split(delimiter, lines[n - 1])) if cell.strip(' "')}
+        for n in rows
+    }
+    counts = Counter(k for columns in filled.values() for k in columns)
+    usual = {k for k, count in counts.items() if count > _MOSTLY * len(rows)}
+    if len(rows) == 1 and delimiter != "\t":
+        usual = set(range(min(usual), max(usual)))
+    for number, columns in filled.items():
+        may_end_early = number == last or len(usual) > _WIDEST_SYMBOL
+        end = max(columns) if may_end_early else math.inf
+        if empty := [k for k in usual - columns if k < end]:
+            raise InputError(
+                f"{path}: line {number}, column {min(empty) + 1} is empty. Fill in its value."
+            )
 
 
 def _from_text(rows: Rows, path: Path, symbol_bits: int) -> Bits:

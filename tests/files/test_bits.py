@@ -26,6 +26,7 @@ BITS = [0, 1, 1, 0, 1, 0, 0, 0]
         b"bits = [0 1 1 0 1 0 0 0];  % sent",
         b"```\n0E+00,1E+00\n1E+00,0E+00\n1000\n```",
         b"01,10\n10,00",
+        b",0,,1,1,\n,0,,1,0,\n,0,,0,,\n",
         b"0,00;1,00;1,00;0,00;1,00;0,00;0,00;0,00",
     ],
 )
@@ -47,6 +48,11 @@ def test_bits_as_people_save_them(content, tmp_path):
         ("I,Q\nNaN,0\n" + "0,1\n" * 20, "line 2: 'N' is not a bit"),
         ("I,Q\n#N/A,0\n" + "0,1\n" * 20, "line 2: '#' is not a bit"),
         ("#N/A,0,sync word\n" + "0,1,sync word\n" * 20, "line 1: '#' is not a bit"),
+        ("I,Q\n0,1\n,1\n1,1\n0,0", "line 3, column 1 is empty"),
+        ("I;Q\n0;1\n1;\n1;1\n0;0", "line 3, column 2 is empty"),
+        ("0\t1\n1\t\n1\t1\n0\t0", "line 2, column 2 is empty"),
+        ("0,1,start\n1,,\n1,1,\n0,0,\n1,0,", "line 2, column 2 is empty"),
+        ('0,1,1,"",1,0', "line 1, column 4 is empty"),
         ("121 131 300", "not bits"),
         ("1.101E+279", "is not a bit"),
     ],
@@ -90,6 +96,12 @@ def test_bytes_symbols_and_columns(name, tmp_path):
     content = LAYOUTS[name]
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
     assert read_bits(tmp_path / name).tolist() == PAYLOAD_BITS
+
+
+def test_a_blank_line_in_a_column_of_bits_is_named(tmp_path, caplog):
+    (tmp_path / "bits.csv").write_text("bit\n0\n1\n1\n\n0\n1\n0\n0\n0\n\n")
+    assert read_bits(tmp_path / "bits.csv").tolist() == BITS
+    assert "skipped line 5" in caplog.text
 
 
 def test_a_message_is_its_own_bytes_and_a_ramp_is_no_index(tmp_path):
