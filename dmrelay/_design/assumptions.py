@@ -4,6 +4,7 @@ from dmrelay._model.eavesdropping import DISTANCE_STEP, FINEST_DISTANCE_STEP
 from dmrelay._model.guard import (
     Span,
     grating_lobes_deg,
+    guard_sectors,
     guard_wedges_deg,
     unknown_spans_deg,
 )
@@ -17,13 +18,15 @@ def assumptions(scenario: Scenario) -> list[str]:
     guard, places = scenario.guard, []
     if scenario.untrusted_nodes:
         places.append("anywhere in a listed sector, at that sector's distance")
-    if guard:
+    if guard and guard_sectors(scenario):
         distance = f"{guard.nearest_m:g} m or more from the relay"
         if not guard.nearest_m:
             distance = "with no noise of its own"
         places.append(f"anywhere outside the guard zone, {distance}")
     if not places:
-        return ["The scenario has no eavesdropper, so this is only the rate of the link."]
+        cause = "guard zone leaves no direction for an" if guard else "scenario has no"
+        only_link = f"The {cause} eavesdropper, so this is only the rate of the link."
+        return [only_link, *_must_stay_empty(scenario)]
     sentences = [f"It holds against one antenna {', or '.join(places)}."]
     if not guard:
         sentences.append("No other direction is protected; a [guard] table would cover them.")

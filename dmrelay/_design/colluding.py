@@ -27,7 +27,7 @@ from dmrelay._units import FloatArray
 
 _GAP = 1e-3  # bit/s/Hz
 _MAX_ROUNDS = 20  # 3 or 4 are usual, and 256 elements take about 10
-_MAX_LOBES = 150  # and one for each element. Each round searches their combinations
+_MAX_LOBES = 150  # beyond those of a line at half a wavelength. Each round searches their pairs
 _CORNERS = 8  # all that three sectors have
 _SAME_DEG = 0.01  # several starts climb to one peak
 _IDLE = 0.03  # bit/s/Hz: a combination this far below the worst leaves the program
@@ -40,10 +40,11 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
     if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
     lobes = sum(sector_lobes(scenario, node) for node in scenario.untrusted_nodes)
-    if lobes > (limit := _MAX_LOBES + scenario.array.elements):
+    sparseness = scenario.array.aperture_wavelengths / (scenario.array.elements / 2)
+    if lobes > (limit := _MAX_LOBES + lobes / sparseness):
         raise InputError(
             f"{scenario.origin}: the eavesdroppers' sectors hold {lobes:,.0f} lobes of the array, "
-            f"and colluding can search {limit}. Check the elements' spacing, or use worst-case."
+            f"and colluding can search {limit:,.0f}. Check the spacing, or use worst-case."
         )
     # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
     unheard = scenario.model_copy(update={"first_hop": None})
@@ -85,10 +86,7 @@ def _rate(model: Model) -> float:
 
 
 def _corners_deg(scenario: Scenario) -> FloatArray:
-    edges_deg = [
-        sorted({node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg})
-        for node in scenario.untrusted_nodes
-    ]
+    edges_deg = [sorted(set(node.span_deg)) for node in scenario.untrusted_nodes]
     count = min(_CORNERS, _room(scenario, _NEW_UNKNOWNS))
     return np.array(list(itertools.islice(itertools.product(*edges_deg), count)))
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from dmrelay._design.choice import base_name
-from dmrelay._design.design import LEAST_RATE
+from dmrelay._design.design import BASELINES, LEAST_RATE
 from dmrelay._errors import option
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
 from dmrelay._model.guard import UNLISTED, grating_lobes_deg, named_eavesdroppers
@@ -98,6 +98,8 @@ def cut_by_collusion(
 def remedies(scenario: Scenario, scheme: str) -> str:
     """What raises a secrecy rate, as the end of a sentence."""
     if grating_lobes_deg(scenario):
+        if scenario.array.is_ideal_line and scenario.guard and (scenario.guard.axis_deg or 0) % 180:
+            return "leaving out guard.axis_deg, since this array's line runs along 0 degrees"
         return "elements that stand closer together, so that the array has no grating lobes"
     hop = scenario.first_hop
     tried = base_name(scheme) == "worst-case" or (scheme == "colluding" and not hop)
@@ -106,7 +108,7 @@ def remedies(scenario: Scenario, scheme: str) -> str:
         "more jamming with first_hop.jam_dbm": hop,
         "a lower power.source_dbm": hop,
         "more array.elements": not hop,
-        "a lower harvester.min_dbm": scenario.harvester,
+        "a lower harvester.min_dbm": scenario.harvester and base_name(scheme) not in BASELINES,
         "a wider guard.half_width_deg": scenario.guard,
         "a wider angle between the receiver and the eavesdroppers": scenario.untrusted_nodes,
     }

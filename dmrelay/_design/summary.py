@@ -158,6 +158,8 @@ def _secrecy_alarm(model: Model, design: Design, quick: bool = False) -> str | N
         leak = max((each.sinr for each in eavesdroppers), default=0.0)
         rate = math.log2((1 + model.sinr(model.scenario.receiver)) / (1 + leak)) / 2
         return not_secret(model.scenario, eavesdroppers, rate, design.scheme)
+    if base_name(design.scheme) == "nsp":
+        return f"NO MESSAGE: {design.scheme} gives all the power to the AN. Lower an_share."
     return (
         f"NO MESSAGE: {design.scheme} finds no positive secrecy rate, and its design forwards "
         f"nothing. Try {remedies(model.scenario, design.scheme)}."

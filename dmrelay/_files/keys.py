@@ -33,7 +33,7 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
         if not 1 <= (number := int(name[:9])) <= len(content):
             raise LookupError(f"no entry {name}. Count from 1 to {len(content)}.")
         changed = _put(content[number - 1], allowed, rest, value)
-        return [*content[: number - 1], changed, *content[number:]]
+        return [*content[: number - 1], *[changed] * (changed is not None), *content[number:]]
     if not allowed.keys:
         raise LookupError(f"a value holds no keys. Remove .{name}.")
     if (name := respell(name, allowed.keys)) not in allowed.keys:

@@ -29,6 +29,7 @@ from dmrelay._scenario.threats import FirstHop, Guard
 RESPONSE_FILE = "scenario-response.csv"
 MAX_EAVESDROPPERS = 64
 _PATH_GAIN_RANGE_DB = (-300, 100)
+_MAX_APERTURE_GUARDED, _MAX_APERTURE_BOTH_THREATS = 1024, 128  # wavelengths
 
 
 class Scenario(Table):
@@ -159,6 +160,17 @@ class Scenario(Table):
             raise ValueError(
                 "first_hop.clear_m: missing. With [guard], an eavesdropper could stand right "
                 "beside the source. Give the empty radius around the source, in metres."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_guarded_aperture(self) -> Self:
+        limit = _MAX_APERTURE_BOTH_THREATS if self.first_hop else _MAX_APERTURE_GUARDED
+        if self.guard and (aperture := self.array.aperture_wavelengths) > limit:
+            tables = "[guard] and [first_hop]" if self.first_hop else "[guard]"
+            raise ValueError(
+                f"array: it spans {aperture:,.0f} wavelengths, and with {tables} the limit is "
+                f"{limit:,}, since every lobe must be searched. Check the spacing and its unit."
             )
         return self
 

@@ -8,6 +8,7 @@ import pytest
 from dmrelay import (
     Design,
     InfeasibleError,
+    InputError,
     Model,
     Response,
     channel,
@@ -184,7 +185,29 @@ def test_the_sectors_are_all_that_is_known_and_not_guarded(values, expected):
 
 
 def test_a_mirror_that_is_not_the_arrays_own_hides_nothing():
-    assert rated(GUARDED.with_values({"guard.axis_deg": 45}))["worst_case_secrecy_rate"] < 1e-3
+    summary = rated(GUARDED.with_values({"guard.axis_deg": 45}))
+    assert summary["worst_case_secrecy_rate"] < 1e-3
+    assert "leaving out guard.axis_deg" in summary["warnings"][0]
+
+
+def test_a_zone_that_covers_every_direction_claims_no_secrecy():
+    summary = rated(GUARDED.with_values({"guard.half_width_deg": 90}))
+    assert "only the rate of the link" in summary["assumptions"][0]
+
+
+def test_the_advice_for_a_baseline_can_work():
+    assert "min_dbm" not in rated(GUARDED, "mrt")["warnings"][0]
+    assert "Lower an_share" in rated(PAPER, "nsp(an_share=1)")["warnings"][0]
+
+
+def test_too_many_lobes_are_refused_before_any_search():
+    sparse = {"array.elements": 300, "array.spacing_wavelengths": 3.3}
+    with pytest.raises(InputError, match="415 lobes of the array, and colluding can search 213"):
+        solve(PAPER.with_values(sparse), "colluding")
+    with pytest.raises(InputError, match=r"990 wavelengths, .* the limit is 128"):
+        GUARDED.with_values(sparse | {"first_hop.clear_m": 9})
+    with pytest.raises(InputError, match=r"3,000 wavelengths, .* the limit is 1,024"):
+        GUARDED.with_values(sparse | {"array.spacing_wavelengths": 10})
 
 
 def test_the_summary_says_what_must_stay_empty():

@@ -2,6 +2,7 @@ import pytest
 
 from dmrelay import InputError, load_scenario
 from dmrelay._scenario.overrides import warn_of_ignored, with_overrides
+from tests.support import dmrelay
 
 PAPER = load_scenario("paper")
 
@@ -14,6 +15,7 @@ PAPER = load_scenario("paper")
         ("harvester.trusted=False", {"harvester.trusted": False}),
         ("harvester=none", {"harvester": None}),
         ("eavesdropper=[]", {"eavesdropper": []}),
+        ("eavesdropper.1=none", {"eavesdropper": PAPER.eavesdroppers[1:]}),
         ("eavesdropper.2.angle_deg=120", {"eavesdropper.2.angle_deg": 120}),
         ("waveform.modulation=16qam", {"waveform.modulation": "16qam"}),
         ("room.preset='office'", {"room.preset": "office"}),
@@ -46,6 +48,11 @@ def test_a_bad_override_is_refused_and_never_run(texts, message, tmp_path, monke
     with pytest.raises(InputError, match=message):
         with_overrides(PAPER, texts)
     assert not list(tmp_path.iterdir())
+
+
+def test_solve_says_that_it_ignores_the_faults_of_the_simulated_array():
+    done = dmrelay("solve", "--set", "impairments.phase_error_deg=9", "--set", "room.preset=office")
+    assert "ignores [impairments] and [room]" in done.stderr
 
 
 def test_only_an_ignored_key_that_is_set_gets_a_warning(caplog):

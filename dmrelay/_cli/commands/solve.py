@@ -23,6 +23,7 @@ from dmrelay._model.guard import UNLISTED
 from dmrelay._phy.modulation import Modulation
 from dmrelay._report import style
 from dmrelay._report.patterns import MapKind, plot_map
+from dmrelay._scenario.overrides import RANDOM_KEYS
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
@@ -64,7 +65,7 @@ def solve(
     if show != "readable" and not plot:
         raise InputError(f"--map {show} needs a file to draw in. Add --plot map.png.")
     _check_outputs(out, plot, design_file)
-    loaded = read_scenario(scenario, overrides)
+    loaded = read_scenario(scenario, overrides, ignores=("impairments", "room", *RANDOM_KEYS))
     if design_file:
         # A stored bound holds for the scenario that was solved, which this need not be.
         design = replace(_design.load_design(design_file), upper_bound=None, trace=())

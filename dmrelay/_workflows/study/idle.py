@@ -28,6 +28,7 @@ _ON_A_WAVEFORM = tuple(
     if not key.startswith(("gain_error", "phase_error", "element_", "coupling_"))
 )
 _IN_TRIALS = ("impairments", "room", *RANDOM_KEYS, "receiver.error_coverage")
+_OF_TRIALS = ("target_rate", "target_outage")
 _OF_CHANNELS = ("error_coverage", "frequency_hz", "covariance")
 _MOST_COMPARED = 32
 _TRIALS_COMPARED = 2
@@ -61,6 +62,8 @@ def check_keys_matter(study: Study, cases: list[tuple[Row, Case]], *, begun: boo
         warn_of_ignored(last, "a study, which sends no waveform,", _ON_A_WAVEFORM)
     else:
         warn_of_ignored(last, "a study without trials", _IN_TRIALS)
+        if unused := [key for key in _OF_TRIALS if key in study.model_fields_set]:
+            _log.warning("%s: a study without trials ignores %s.", study._origin, ", ".join(unused))
     if study.target_harvest_dbm is not None and not (study.trials and last.harvester):
         raise InputError(
             f"{study._origin}: target_harvest_dbm needs trials and a harvester. Add them, or "
@@ -76,6 +79,9 @@ def _replaces(key: str, changed: str) -> bool:
 
 def _why_idle(study: Study, key: str, lines: np.ndarray) -> str | None:
     """Each row of `lines` holds scenarios that differ only in `key`."""
+    built_in = not any(isinstance(each, UserScheme) for each in study.schemes)
+    if key == "scheme.robustness_cost" and built_in and not study._has("guard"):
+        return "acts only against the unlisted eavesdropper of [guard]. Add a guard zone."
     if key.startswith(PARAMETER):
         return None
     if key.startswith(_IN_TRIALS) and not study.trials:
@@ -84,9 +90,7 @@ def _why_idle(study: Study, key: str, lines: np.ndarray) -> str | None:
         return "acts only on a waveform. Measure it with a sweep."
     if key == "first_hop.clear_m" and not study._has("guard"):
         return "acts only on the unlisted eavesdropper of [guard]. Add a guard zone."
-    built_in = not any(
-        isinstance(each, UserScheme) for each in study.schemes
-    )  # others read any key
+    # A user's scheme may read any key itself.
     through_channels = key.startswith(_IN_TRIALS) or (built_in and key.endswith(_OF_CHANNELS))
     for line in lines[np.unique(np.linspace(0, len(lines) - 1, _MOST_COMPARED).astype(int))]:
         for one, other in pairwise(line):

@@ -106,6 +106,8 @@ def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
     names = rate or study.plot_rate or ("outage" if study.trials else threats)
     columns = plotted_columns(names, study._numeric_columns, "rate")
     for column in columns:
+        if study._has("guard") and column in ("secrecy_rate", "ergodic_secrecy_rate"):
+            _log.warning("%s leaves out the unlisted eavesdropper of [guard].", column)
         if blank := sum(row["status"] == "ok" and row.get(column) is None for row in rows):
             _log.warning("%d designs have no %s, so the plot leaves them out.", blank, column)
     return columns

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 
+from dmrelay._results.point import binomial_interval
 from dmrelay._workflows.study.case import Row, grouped, in_order
 from dmrelay._workflows.study.grid import plain
 from dmrelay._workflows.study.plan import Study
@@ -44,6 +45,8 @@ def _harvest_outages(rows: list[Row]) -> Iterator[str]:
 
 def _secrecy_outages(study: Study, rows: list[Row]) -> Iterator[str]:
     across, *others = study.varied or ["scheme"]
+    if binomial_interval(0, study.trials)[1] >= study.target_outage:
+        yield f"{study.trials} trials are too few to show that a design meets the target."
     yield (
         f"The secrecy outage at {study.target_rate:g} bit/s/Hz is under "
         f"{100 * study.target_outage:g} %, with its whole interval, for {across} ="

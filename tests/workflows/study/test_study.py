@@ -5,9 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
+from dmrelay import plot_study
 from dmrelay._design import solve, summarise
 from dmrelay._errors import InputError, SolverError
 from dmrelay._files.resume import holding
+from dmrelay._report.style import new_figure
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.study import case
 from dmrelay._workflows.study.journal import open_journal
@@ -70,6 +72,7 @@ def test_too_few_trials_cannot_show_a_small_outage(trials, meets, tmp_path):
     [row] = rows = run_study(study, out=tmp_path)
     assert (row["outages"], row["meets_target"]) == (0, meets)
     assert list(describe(study, rows))[-1].strip() == ("srm" if meets else "none")
+    assert ("trials are too few" in " ".join(describe(study, rows))) != meets
 
 
 def test_the_solvers_warnings_go_in_the_notes(tmp_path, caplog):
@@ -126,15 +129,19 @@ def test_an_older_release_said_in_the_note_that_an_eavesdropper_can_read(tmp_pat
 
 def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog):
     grid = {"eavesdropper.error_coverage": [0.5, 0.9], "eavesdropper.max_error_deg": [0, 6]}
-    run_study(Study(schemes="zf", grid=grid | {"room.echoes": 1}), out=tmp_path, workers=1)
+    study = Study(schemes="zf", target_rate=1, grid=grid | {"room.echoes": 1})
+    run_study(study, out=tmp_path, workers=1)
+    assert "a study without trials ignores target_rate" in caplog.text
     assert "a study without trials ignores [room]" in caplog.text
 
 
-def test_a_room_matters_to_the_unlisted_eavesdropper_alone(tmp_path):
+def test_a_room_matters_to_the_unlisted_eavesdropper_alone(tmp_path, caplog):
     grid = {"room.echo_db": [-40, -10], "harvester": None}
     study = Study(scenario="guarded", schemes="nsp", trials=5, grid=grid)
     weak, strong = run_study(study, out=tmp_path, workers=1)
     assert weak["mean_rate"] > strong["mean_rate"] + 0.1
+    plot_study(study, [weak, strong], "paper", new_figure().subplots())
+    assert "secrecy_rate leaves out the unlisted eavesdropper" in caplog.text
 
 
 def test_the_summary_counts_the_designs_that_an_eavesdropper_can_read(tmp_path):
@@ -241,6 +248,7 @@ def test_each_example_runs_and_the_manual_shows_it_as_it_is(path, tmp_path):
         ("[grid]\nfading.rician_k_db = [0, 10]", "Add trials"),
         ("[grid]\nreceiver.max_error_deg = [0, 2]", "Add trials"),
         ("[grid]\nfirst_hop.clear_m = [10, 20]", "Add a guard zone"),
+        ('schemes = "worst-case"\n[grid]\nscheme.robustness_cost = [0, 1]', "Add a guard zone"),
         ("[grid]\narray.frequency_hz = [1e9, 2e9]", "changes no channel"),
         ("[grid]\npower.relay_dbm = [30, 30]", "changes no channel"),
         ("trials = 9\n[grid]\nroom.echo_delay_ns = [5, 40]", "changes no channel"),
