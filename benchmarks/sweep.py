@@ -32,17 +32,12 @@ def sweep(bits: int) -> Run:
         return measure(SCENARIO, SweepSettings(bits=bits), DESIGN, Path(folder), None, None)
 
 
-def komm_ber(sinr: float, bits: int, rng: np.random.Generator) -> float:
-    """In pieces of the default size, on which komm is fastest."""
+def komm_ber(sinr: float, rng: np.random.Generator) -> float:
     constellation, labeling = komm.PSKConstellation(4), komm.ReflectedLabeling(2)
-    channel, errors = komm.GaussianChannel(noise_power=1 / sinr, rng=rng), 0
-    for _ in range(bits // BITS):
-        sent = rng.integers(0, 2, BITS)
-        heard = channel.transmit(constellation.indices_to_symbols(labeling.bits_to_indices(sent)))
-        errors += np.count_nonzero(
-            labeling.indices_to_bits(constellation.closest_indices(heard)) != sent
-        )
-    return errors / bits
+    bits = rng.integers(0, 2, BITS)
+    sent = constellation.indices_to_symbols(labeling.bits_to_indices(bits))
+    heard = komm.GaussianChannel(noise_power=1 / sinr, rng=rng).transmit(sent)
+    return np.mean(labeling.indices_to_bits(constellation.closest_indices(heard)) != bits)
 
 
 def komm_row(work: str, bits: int, turns: int, target: float) -> Row:
@@ -55,7 +50,8 @@ def komm_row(work: str, bits: int, turns: int, target: float) -> Row:
         points[:] = *run.points, *run.nodes
 
     def theirs() -> None:
-        bers[:] = (komm_ber(point.sinr_model, bits, rng) for point in points)
+        pieces = range(bits // BITS)  # of the default size, so that they stay in the cache
+        bers[:] = (np.mean([komm_ber(p.sinr_model, rng) for _ in pieces]) for p in points)
 
     ours_s, theirs_s = best_seconds_in_turns(ours, theirs, turns)
     require(all(point.bits == bits for point in points), "the bits counted")

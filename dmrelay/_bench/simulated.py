@@ -1,7 +1,7 @@
 """The simulated array, its probes, and the bench made of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from pydantic import JsonValue
@@ -166,7 +166,7 @@ class SimulatedBench:
         gains = self._array.gains(self._angles_deg).astype(np.complex64)
         amplified = self._array.amplify(waveform).T
         # The fields are formed a batch at a time, on the thread that first listens to one of them.
-        self._fields = cache(lambda batch: gains[batch * BATCH_PROBES :][:BATCH_PROBES] @ amplified)
+        self._fields = lru_cache(2)(lambda n: gains[n * BATCH_PROBES :][:BATCH_PROBES] @ amplified)
 
     def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
         antenna = SimulatedProbe(self._array, self._angles_deg[probe], noise)

@@ -31,13 +31,14 @@ class Workers:
         However the block ends, no work is left running.
         """
         results: list[_Result] = []
-        if self._pool is None or len(probes) <= 1:
+        size = BATCH_PROBES if self._pool is None else min(BATCH_PROBES, -(-len(probes) // 2) or 1)
+        batches = [probes[start : start + size] for start in range(0, len(probes), size)]
+        if self._pool is None or len(batches) == 1:
             yield results
-            results += work(probes)
+            for batch in batches:
+                results += work(batch)
             return
-        size = min(BATCH_PROBES, -(-len(probes) // 2))
-        starts = range(0, len(probes), size)
-        futures = [self._pool.submit(work, probes[start : start + size]) for start in starts]
+        futures = [self._pool.submit(work, batch) for batch in batches]
         try:
             yield results
             for future in futures:

@@ -25,7 +25,8 @@ from dmrelay._workflows.sweep.batches import ProbeBatch, angle_batches
 from dmrelay._workflows.sweep.loop import SWEEPING, Results, StagedProgress, SweepLoop
 
 _FEWEST_BITS = 150_000_000  # about five seconds of work
-_MOST_ANGLES = 24  # of one task. More would share the cost of each frame, but a crash loses them
+# A task's angles share the cost of making each frame, but a crash loses a task that is unfinished.
+_TASK_BITS, _TASK_ANGLES = 1_000_000_000, (16, 64)
 
 
 def is_worth_processes(run: Run, bench: Bench) -> bool:
@@ -45,7 +46,7 @@ def angles_on_processes(
 ) -> Generator[Results, None, None]:
     """The angles that the run lacks, with the very counts that `SweepLoop` would give."""
     cores = usable_cores()
-    tasks = list(enumerate(_shares(angle_batches(run, bench), cores)))
+    tasks = list(enumerate(_shares(angle_batches(run, bench), run.settings.bits, cores)))
     with tempfile.TemporaryDirectory(prefix="dmrelay-") as folder:
         # Each worker notes there how many of its angles are done, for the progress bar.
         done = np.memmap(path := Path(folder, "done"), float, "w+", shape=len(tasks))
@@ -59,11 +60,12 @@ def angles_on_processes(
         report()
 
 
-def _shares(batches: list[ProbeBatch], cores: int) -> list[ProbeBatch]:
+def _shares(batches: list[ProbeBatch], bits: int, cores: int) -> list[ProbeBatch]:
     """The missing positions in equal shares, as many for each core."""
     positions = [position for batch in batches for position in batch.positions]
     missing = [position.index for batch in batches for position in batch.missing]
-    count = min(cores * math.ceil(len(missing) / (cores * _MOST_ANGLES)), len(missing))
+    most_angles = np.clip(_TASK_BITS / bits, *_TASK_ANGLES)
+    count = min(cores * math.ceil(len(missing) / (cores * most_angles)), len(missing))
     shares = []
     for some in np.array_split(missing, count):
         # Fields are formed BATCH_PROBES at a time. The same neighbours give the same rounding.
