@@ -72,7 +72,7 @@ def diagnose(
         strong = powers > from_db(_STRONG_DB) * powers.max()  # elsewhere echoes set the phases
         order = fit_order(soundings.sounded[strong], soundings.expected[strong])
         reordered = Fit.of(soundings.sounded, soundings.expected[:, order.order])
-        if order.swapped and _SWAP_GAIN * reordered.misfit < fit.misfit:
+        if _SWAP_GAIN * reordered.misfit < fit.misfit:
             return Diagnosis(silent, wiring=[_swap(numbers, order)])
     differences: list[Difference] = []
     enough = len(set(angles)) >= _FEWEST_ANGLES

@@ -105,3 +105,12 @@ def test_so_does_an_element_that_is_far_off(key, error, agrees, tmp_path):
     assert verdict.disagreeing_angles_deg == []
     assert (verdict.agrees, verdict.channel_agrees) == (agrees, agrees)
     assert agrees or verdict.reasons[0].startswith("Element 0 is off by")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_swapped_cables_are_found_among_an_offices_echoes(seed):
+    values = {"room.preset": "office", "impairments.element_order": [0, 2, 1, 3]}
+    scenario, angles_deg = load_scenario("bench-4").with_values(values), range(0, 181, 10)
+    gains = SimulatedArray(scenario, 2, seed).gains(angles_deg)
+    [sentence] = diagnose(scenario, [*angles_deg], gains, gain_error=1e-4).wiring
+    assert "element 1 feeds antenna 2" in sentence
