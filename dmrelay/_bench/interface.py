@@ -91,7 +91,7 @@ class Bench(Protocol):
 
     @property
     def port_swaps(self) -> int:
-        """How many of those left through swapped outputs, and so on another beam."""
+        """How many of those left on another beam, because outputs swapped or a board slipped."""
 
     def load(self, model: Model) -> None:
         """Carry this design from now on, with its scenario's first hop. The array stays."""

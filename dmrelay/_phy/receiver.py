@@ -22,6 +22,8 @@ class Capture:
     samples: Samples
     timing: Timing | None = None
     """Where the frame lies, if a receiver has found it already."""
+    time_s: float | None = None
+    """When a radio took the first sample, as POSIX time by the computer's clock."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from dmrelay._units import Samples
 from dmrelay._workflows.link import Link, Probe
 from dmrelay._workflows.sweep.batches import ProbePosition
 
+_REMEDY = "Restart the radios, update their firmware, and check any trigger wire."
 _KEPT_SAMPLES = 1 << 24  # of waveforms that wait for the probe to move: 128 MiB
 
 
@@ -84,9 +85,9 @@ class BlockTransport:
         receptions = dict(zip(probes, self._link.play(waveform, [*probes.values()]), strict=True))
         if self._bench.port_swaps > self._earlier_swaps:
             raise DeviceError(
-                "the relay's outputs swapped ports, so a frame went out on another beam, and the "
-                "part of the file sent so far MAY HAVE LEAKED. The rest was not sent. Restart the "
-                "radio, and update its firmware."
+                "a frame went out on another beam, because the relay's outputs swapped ports or a "
+                "board slipped. The part of the file sent so far MAY HAVE LEAKED. The rest was not "
+                f"sent. {_REMEDY}"
             )
         if 0 in receptions:
             self.lost_frames += receptions[0] is None
@@ -100,8 +101,8 @@ def check_steady(bench: Bench) -> None:
     findings = list(bench.check_drift())
     if bench.port_swaps:
         findings.append(
-            "The relay's outputs swap ports now and then, which sends a frame on another beam. "
-            "Restart the radio, and update its firmware."
+            "Now and then the relay's outputs swap ports or a board slips, which sends a frame on "
+            f"another beam. {_REMEDY}"
         )
     if findings:
         raise DeviceError(" ".join([*findings, "Nothing of the file was sent."]))

@@ -186,7 +186,7 @@ class SweepLoop:
         """Count the frame at one probe. Only colluders need the reception to be kept."""
         probe = probes[link_probe]
         if probe.recorder:
-            probe.recorder.add(capture.samples, capture.timing)
+            probe.recorder.add_capture(capture)
         probe.accumulator.count(reception, frame.sent, (frame.name, frame.number))
         if probe.accumulator.done:
             probe.result = self._finish(probe)

@@ -34,23 +34,36 @@ class Recorder:
         self._file, self._path, self._facts = file, path, facts
         self._frequency_hz = frequency_hz
         self._digest = hashlib.sha512()
-        self._samples = 0
+        self._samples = self._earliest_index = 0
+        self._start_s: float | None = None
         self._segments: list[tuple[int, dict[str, Any]]] = []
 
-    def add(self, samples: Samples, timing: Timing | None = None) -> None:
+    def add(self, samples: Samples, segment: dict[str, Any] | None = None) -> None:
+        """Samples that follow the last ones without a gap, unless `segment` says otherwise."""
         content = np.ascontiguousarray(samples, "<c8").data
         with writing(self._path):
             self._file.write(content)
             self._file.flush()
         self._digest.update(content)
-        segment: dict[str, Any] = {}
-        if self._frequency_hz:  # only what a radio captured has a frequency and a time
-            captured = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
-            segment = {"core:frequency": self._frequency_hz, "core:datetime": captured}
-        if timing:  # it was found before noise was added, so a replay could not find the same
-            segment["dmrelay:timing"] = {key: float(value) for key, value in asdict(timing).items()}
-        self._segments.append((self._samples, segment))
+        self._segments.append((self._samples, segment or {}))
         self._samples += len(samples)
+
+    def add_capture(self, capture: Capture) -> None:
+        """A probe's capture. Its `core:global_index` tells readers of the gap before it."""
+        segment: dict[str, Any] = {}
+        index = 2 * self._samples  # a simulation has no time between its frames to go by
+        if capture.time_s is not None:
+            self._start_s = self._start_s or capture.time_s
+            elapsed = round((capture.time_s - self._start_s) * self._facts["core:sample_rate"])
+            index = max(elapsed, self._earliest_index)
+            taken = datetime.fromtimestamp(capture.time_s, UTC)
+            segment["core:datetime"] = f"{taken:%Y-%m-%dT%H:%M:%S.%fZ}"
+        self._earliest_index = index + len(capture.samples) + 1
+        if self._frequency_hz:
+            segment["core:frequency"] = self._frequency_hz
+        if capture.timing:  # it was found before noise was added, so a replay would find another
+            segment["dmrelay:timing"] = {k: float(v) for k, v in asdict(capture.timing).items()}
+        self.add(capture.samples, segment | {"core:global_index": index})
 
     def finish(self) -> None:
         from sigmf import SigMFFile
@@ -77,7 +90,7 @@ def record(
         "core:datatype": "cf32_le",
         "core:sample_rate": float(sample_rate_hz),
         "core:recorder": f"dmrelay {version('dmrelay')}",
-        "core:extensions": [{"name": "dmrelay", "version": "1.0.0", "optional": True}],
+        "core:extensions": [{"name": "dmrelay", "version": "1.1.0", "optional": True}],
         "dmrelay:format_version": 1,
         "dmrelay:frame": asdict(layout),
         "dmrelay:rolloff": ROLLOFF,

@@ -1,7 +1,10 @@
 """SigMF recordings, their replay, and the exported waveform."""
 
+import re
 import subprocess
 import sys
+import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +12,13 @@ import pytest
 import sigmf
 
 from dmrelay import InputError, export_waveform, load_run, load_scenario, replay, solve
+from dmrelay._bench.hardware.bench import RadioBench
 from dmrelay._model.channels import channel
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.receiver import receive
-from tests.support import dmrelay, measure
+from tests.bench.hardware.rooms import emulated, scenario_of
+from tests.support import ROOT, dmrelay, measure
 
 
 def validate(paths):
@@ -88,3 +93,38 @@ def test_an_export_has_secret_an_and_overwrites_nothing(tmp_path):
         export_waveform(scenario, design, first)
     with pytest.raises(InputError, match="a folder"):
         export_waveform(scenario, design, tmp_path)
+
+
+@pytest.mark.needs("libiio", "libad9361")
+def test_separate_captures_are_marked_as_such_and_dated_at_their_start(tmp_path, monkeypatch):
+    transmit, sent_s = RadioBench.transmit, []
+
+    def timed(bench, waveform):
+        start_s = time.time()
+        transmit(bench, waveform)
+        sent_s.append((start_s, time.time()))
+
+    monkeypatch.setattr(RadioBench, "transmit", timed)
+    scenario = scenario_of("pluto").with_values({"eavesdropper": []})
+    with emulated("pluto", tmp_path) as room:
+        options = {"angles_deg": "90", "bits": 60_000, "record": True, "bench": room.path}
+        run = measure(tmp_path / "run", scenario, **options)
+    recording = sigmf.fromfile(run.folder / "recordings/0000.sigmf-meta")
+    first, second = recording.get_captures()
+    times_s = [
+        datetime.fromisoformat(each["core:datetime"]).timestamp() for each in (first, second)
+    ]
+    assert all(start <= at <= end for at, (start, end) in zip(times_s, sent_s, strict=False))
+    assert first["core:global_index"] == 0
+    assert second["core:global_index"] > second["core:sample_start"]
+    assert [point.errors for point in replay(run.folder)] == [run.points[0].errors]
+
+
+def test_the_extensions_page_explains_every_key(tmp_path):
+    measure(tmp_path, angles_deg="60", bits=1, record=True)
+    export_waveform(load_scenario(), solve(load_scenario()), tmp_path / "tx")
+    page = (ROOT / "docs/dmrelay.sigmf-ext.md").read_text()
+    for path in (tmp_path / "tx.sigmf-meta", tmp_path / "recordings/0000.sigmf-meta"):
+        assert all(f"`{key}`" in page for key in re.findall(r'"(dmrelay:\w+)"', path.read_text()))
+        [extension] = sigmf.fromfile(path).get_global_field("core:extensions")
+        assert f"version {extension['version']}" in page
