@@ -20,7 +20,11 @@ def test_text_stays_text_and_numbers_keep_their_digits(tmp_path):
     assert values == ("value", repr(-0.1 / 3), "-7", "", "", "true", "1e-300")
 
 
-def test_a_full_disk_keeps_the_old_file_and_leaves_no_draft(tmp_path, monkeypatch):
+@pytest.mark.parametrize("on_linux", [True, False])
+def test_a_full_disk_keeps_the_old_file_and_leaves_no_draft(on_linux, tmp_path, monkeypatch):
+    if not on_linux:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
