@@ -38,11 +38,9 @@ def _must_stay_empty(scenario: Scenario) -> list[str]:
         return []
     own, *mirror = map(_range, wedges_deg)
     sentences = [f"Nobody may stand from {own} degrees."]
-    if mirror:
-        sentences = [
-            f"Nobody may stand from {own} degrees, nor in the line array's mirror image of that, "
-            f"from {mirror[0]} degrees."
-        ]
+    for other in mirror:
+        nor = f"nor in the line array's mirror image of that, from {other} degrees"
+        sentences = [f"Nobody may stand from {own} degrees, {nor}."]
     if unknown_deg := unknown_spans_deg(scenario):
         ranges = _some([*map(_range, unknown_deg)])
         sentences.append(f"The array's table lacks {ranges} degrees, so that must stay empty too.")

@@ -21,6 +21,7 @@ from dmrelay._design.design import LONGEST_NAME, SCHEMES, Design
 from dmrelay._design.parameters import RANGES, as_literals, check_built_in, read_parameters, written
 from dmrelay._errors import InputError
 from dmrelay._files.fields import respell
+from dmrelay._files.schema import folder_of
 from dmrelay._files.text import path_beside, read_bytes
 
 SchemeFunction = Callable[..., Design | tuple[ArrayLike, ArrayLike]]
@@ -161,7 +162,7 @@ def _as_a_call(name: str, parameters: Mapping[str, Any]) -> str:
 
 
 def _validate(given: object, info: ValidationInfo) -> str:
-    return choose(given, (info.context or {}).get("folder", Path()))
+    return choose(given, folder_of(info))
 
 
 SchemeChoice = Annotated[

@@ -96,7 +96,7 @@ def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray 
     peaks_deg = model._worst_collusion.peaks_deg
     peaks_deg = peaks_deg[np.sort(np.unique(peaks_deg // _SAME_DEG, axis=0, return_index=True)[1])]
     present, peaks = (
-        np.log2(1 + combiner(model._group.rows(at))[0]) / 2 for at in (present_deg, peaks_deg)
+        np.log2(1 + combiner(model._coalition.rows(at))[0]) / 2 for at in (present_deg, peaks_deg)
     )
     missed_deg = peaks_deg[peaks > present.max() + _GAP / 4]
     if not len(missed_deg):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dmrelay._design.choice import base_name
 from dmrelay._design.design import BASELINES, LEAST_RATE
 from dmrelay._errors import option
+from dmrelay._files.explain import listed as listed
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
 from dmrelay._model.guard import UNLISTED, grating_lobes_deg, named_eavesdroppers
 from dmrelay._model.model import Model, Peak
@@ -134,11 +135,5 @@ def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
     name, angle_deg, distance_m, sinr = eavesdropper
     where = f"at {round(angle_deg, 1):g} degrees"
     noiseless = name == UNLISTED and scenario.guard and not scenario.guard.nearest_m
-    where += (
-        " and any distance" if noiseless and not scenario.first_hop else f" and {distance_m:.4g} m"
-    )
-    return f"{'an ' * (name == UNLISTED)}{name} {where} (SINR {to_db(sinr):.1f} dB)"
-
-
-def listed(parts: Sequence[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    distance = "any distance" if noiseless and not scenario.first_hop else f"{distance_m:.4g} m"
+    return f"{'an ' * (name == UNLISTED)}{name} {where} and {distance} (SINR {to_db(sinr):.1f} dB)"

@@ -107,9 +107,8 @@ def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> fl
         return None
     # The output has no dip between two points, so they and the reach show every fall.
     inputs_mw = np.append(from_db(np.array(curve.input_dbm)), reach_mw)
-    short = np.append(curve.outputs_mw, curve.output_mw(reach_mw)) < harvester.min_mw * (
-        1 - _MARGIN
-    )
+    outputs_mw = np.append(curve.outputs_mw, curve.output_mw(reach_mw))
+    short = outputs_mw < harvester.min_mw * (1 - _MARGIN)
     beyond_mw = inputs_mw[short & (inputs_mw > least_mw) & (inputs_mw <= reach_mw)]
     if not beyond_mw.size:
         return None

@@ -17,13 +17,14 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dmrelay._design import slanr as leakage
 from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Design, Scheme
 from dmrelay._design.problem import reduce
 from dmrelay._design.sca import feasible_start
+from dmrelay._design.slanr import slanr as fast_slanr
+from dmrelay._design.slanr import slanr_bits
 from dmrelay._design.srm import optimum
-from dmrelay._errors import InputError, SolverError
+from dmrelay._errors import InputError, SolverError, option
 from dmrelay._model.channels import channel, covariance_root
 from dmrelay._model.model import Model
 from dmrelay._scenario.scenario import Scenario
@@ -48,7 +49,7 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
         (scenario.array.elements > _MAX_ELEMENTS, f"array.elements: at most {_MAX_ELEMENTS} fit"),
     ):
         if wrong:
-            raise InputError(f"{scenario.origin}: {cause}. Solve without the reference option.")
+            raise InputError(f"{scenario.origin}: {cause}. Drop {option('reference')}.")
     problem = reduce(scenario)  # which refuses a harvest that is out of reach
     trace: tuple[float, ...] = ()
     if scheme == "sca":
@@ -56,9 +57,9 @@ def design(scenario: Scenario, scheme: Scheme) -> Design:
     else:
         weights = srm(scenario) if scheme == "srm" else slanr(scenario)
     # cvxpy's solvers meet the constraints less closely than a design must, and can fail unawares.
-    merit = partial(leakage.slanr_bits, problem) if scheme == "slanr" else problem.rate
+    merit = partial(slanr_bits, problem) if scheme == "slanr" else problem.rate
     beams = tidy(problem, problem.beams(*weights), merit)
-    if scheme == "slanr" and merit(beams) < merit(leakage.slanr(problem)) - _ACCEPTED_GAP:
+    if scheme == "slanr" and merit(beams) < merit(fast_slanr(problem)) - _ACCEPTED_GAP:
         raise _failure(scenario)
     bound = None if scheme == "slanr" else optimum(problem)[1]
     return Design(*problem.weights(beams), scheme, bound, trace)
@@ -253,7 +254,7 @@ def _solve(paper: Paper, problem: cp.Problem, **options: Any) -> float:
 def _failure(scenario: Scenario) -> SolverError:
     return SolverError(
         f"{scenario.origin}: cvxpy could not solve the paper's program, as happens at a high SNR. "
-        "Solve without the reference option."
+        f"Drop {option('reference')}."
     )
 
 

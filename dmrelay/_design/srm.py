@@ -27,7 +27,7 @@ from dmrelay._units import FloatArray
 
 _TOLERANCE = 1e-6  # on 4^-rate, so the rate has six decimals
 _LEAST_SNR = 1e-3  # a low rate deserves its digits too, but below this they are rounding
-# A cost on tr(G) bounds it where nobody listens. It raises the optimum by 2 NEGLIGIBLE at most.
+# A cost on tr(G) bounds G in directions with no eavesdropper. It adds 2 NEGLIGIBLE at most.
 _RIDGE = NEGLIGIBLE**2
 # The bound gives that back, and what the parts dropped from the channels could be worth.
 _ALLOWANCE = 10 * NEGLIGIBLE
@@ -72,11 +72,8 @@ def _program(problem: Problem) -> Program:
 
     # The error's form holds k (1 + beta), and the corner adds the rest of 1 + beta.
     cost = np.zeros((2, eavesdroppers.stop))
-    cost[0, [error, spread]], cost[0, corner], cost[1, axes] = (
-        1,
-        problem.noise_share / share,
-        _RIDGE,
-    )
+    cost[0, [error, spread]], cost[0, corner] = 1, problem.noise_share / share
+    cost[1, axes] = _RIDGE
 
     # The first row joins the corners, as beta - (1 + beta) <= -1. Then the limits and the leaks.
     leaks = 1 + len(limit_budgets)

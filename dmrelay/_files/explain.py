@@ -2,7 +2,7 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -48,6 +48,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     close = difflib.get_close_matches(word.lower()[:100], choices, n=1)
     return f"Did you mean {close[0]}?" if close else f"Use one of {', '.join(choices)}."
+
+
+def listed(parts: Sequence[str], last: str = "and") -> str:
+    """The parts as a sentence lists them: a, b and c."""
+    return f" {last} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _line(fault: ErrorDetails, model: type[BaseModel]) -> str:

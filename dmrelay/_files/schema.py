@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     SerializerFunctionWrapHandler,
     ValidationError,
+    ValidationInfo,
     model_serializer,
     model_validator,
 )
@@ -95,8 +96,13 @@ class TableWithRivals(Table):
 
 
 def load_toml(model: type[T], path: Path) -> T:
-    """Read `path` as a `model`. Validators find the file's folder in `context["folder"]`."""
+    """Read `path` as a `model`. Validators find the file's folder with `folder_of`."""
     return validate(model, read_toml(path), str(path), path.parent)
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """The folder of the file that is being validated, from which its paths start."""
+    return Path((info.context or {}).get("folder", ""))
 
 
 def validate(

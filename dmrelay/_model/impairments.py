@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dmrelay._phy.pulse import phasors
 from dmrelay._phy.randomness import Keystream
-from dmrelay._scenario.scenario import Impairments
+from dmrelay._scenario.tables import Impairments
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
 _DAC_HEADROOM_DB = 12.0

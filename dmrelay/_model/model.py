@@ -11,19 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import (
-    channel,
-    channels,
-    covariance_root,
-    sector_quadrature,
-)
+from dmrelay._model.channels import channel, channels, covariance_root, sector_quadrature
 from dmrelay._model.collusion import Coalition, WorstCaseAngles, combiner, worst_collusion
-from dmrelay._model.eavesdropping import (
-    Powers,
-    eavesdropper_sinr,
-    own_noise_mw,
-    unjammed_snr,
-)
+from dmrelay._model.eavesdropping import Powers, eavesdropper_sinr, own_noise_mw, unjammed_snr
 from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.sector_search import find_peaks, overheard
 from dmrelay._phy.modulation import Modulation
@@ -187,9 +177,8 @@ class Model:
     @cached_property
     def secrecy_rate(self) -> float:
         """The paper's objective, in bit/s/Hz: each listed eavesdropper has its `mean_sinr`."""
-        return self._rate_against(
-            max(map(self.mean_sinr, self.scenario.untrusted_nodes), default=0)
-        )
+        nodes = self.scenario.untrusted_nodes
+        return self._rate_against(max(map(self.mean_sinr, nodes), default=0))
 
     @cached_property
     def ergodic_secrecy_rate(self) -> float:
@@ -267,10 +256,10 @@ class Model:
         if not (nodes := self.scenario.untrusted_nodes):
             return WorstCaseAngles(np.empty((1, 0)), 0.0, 0.0)
         alone_deg = np.array([self.worst_angle(node).angle_deg for node in nodes])
-        return worst_collusion(self._group, alone_deg)
+        return worst_collusion(self._coalition, alone_deg)
 
     @cached_property
-    def _group(self) -> Coalition:
+    def _coalition(self) -> Coalition:
         return Coalition(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
 
     @cached_property

@@ -9,9 +9,8 @@ from dmrelay._model.channels import probe_gains
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, FloatArray, from_db
+from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray, from_db
 
-_LIGHT_M_PER_S = 299_792_458.0
 _USUAL_FREQUENCY_HZ, _USUAL_RANGE_M = 2450e6, 2.0
 _USUAL_ECHOES, _USUAL_ECHO_DB, _USUAL_DELAY_NS = 6, -8.0, 40.0
 _ECHO_SPREAD_DB, _FIRST_ECHO_SHARE = 7.0, 1 / 8  # -8 to -15 dB, and 5 to 40 ns
@@ -38,7 +37,7 @@ class Rays:
     ) -> None:
         self._scenario, self._sizes = scenario, sizes
         elements, orders = scenario.array.elements, len(_RIPPLE_ORDERS)
-        self._wavelength_m = _LIGHT_M_PER_S / frequency_hz(scenario)
+        self._wavelength_m = LIGHT_M_PER_S / frequency_hz(scenario)
         self._nominal = scenario.array.element_positions_wavelengths @ [1, 1j]  # x + jy
 
         draws = Keystream.seeded(seed, "antennas")
@@ -83,7 +82,7 @@ class Rays:
         if count > 2:  # the floor and the ceiling are nearest, and their delays tell how steep
             range_m = sizes.get("range_m", _USUAL_RANGE_M)
             offsets_deg[:, :2] = 0
-            level_shares[:2] = range_m / (range_m + _LIGHT_M_PER_S * delays_s[:2])
+            level_shares[:2] = range_m / (range_m + LIGHT_M_PER_S * delays_s[:2])
         self.delays_s = np.append(0.0, delays_s)
         """How much later than the direct ray each arrives."""
         self._offsets_deg = np.insert(offsets_deg, 0, 0, axis=1)

@@ -148,10 +148,10 @@ def reach_m(model: Model, angles_deg: FloatArray, sinr: float, limit_m: float) -
     return np.asarray(limit_m * (share ** (1 / exponent) if exponent else share == 1), float)
 
 
-def known_spans_deg(model: Model, whole_deg: Span = (-180.0, 180.0)) -> list[Span]:
-    """The ranges of angle that a measured table covers, or else `whole_deg`."""
+def known_spans_deg(model: Model) -> list[Span]:
+    """The ranges of angle that a measured table covers, or else the whole circle."""
     table = model.scenario.array.response
-    return [(a, b) for a, b in table.spans_deg if b > a] if table else [whole_deg]
+    return [(a, b) for a, b in table.spans_deg if b > a] if table else [(-180.0, 180.0)]
 
 
 def grid_deg(model: Model, span_deg: Span) -> FloatArray:

@@ -51,7 +51,7 @@ def plot_ber(runs: Run | Sequence[Run], ax: "Axes | None" = None) -> "Axes":
         look = style.curve(number)
         line = {"color": look["color"], "linestyle": look.pop("linestyle"), "lw": 0.8}
         ax.plot(*_model_ber(run, 1e-30), **line)
-        label = f"{style.short(name)} ({run.origin}){'' if feasible(run) else ', INFEASIBLE'}"
+        label = f"{style.short(name)} ({run.origin}){'' if run.record.feasible else ', INFEASIBLE'}"
         _draw_counts(ax, run.points, look | {"ms": 4}, label)
     _frame_ber(ax, runs)
     ax.set_title("Measured (points) and modelled (lines)", size="medium")
@@ -64,10 +64,6 @@ def run_names(runs: Sequence[Run]) -> list[str]:
     return [n if names.count(n) == 1 else str(r.folder) for r, n in zip(runs, names, strict=True)]
 
 
-def feasible(run: Run) -> bool:
-    return run.record.feasible
-
-
 def title(run: Run) -> str:
     """Says where the samples came from, so that a plot cannot be taken for something else."""
     parts = [ORIGINS[run.origin], f"N = {run.scenario.array.elements}"]
@@ -76,7 +72,7 @@ def title(run: Run) -> str:
         run.scenario.waveform.constellation.label: run.scenario.waveform.modulation != "qpsk",
         "adapted": run.settings.adapt,
         "AN off": not run.settings.artificial_noise,
-        "INFEASIBLE": not feasible(run),
+        "INFEASIBLE": not run.record.feasible,
     }
     return ", ".join([*parts, *(mark for mark, holds in marks.items() if holds)])
 

@@ -16,9 +16,8 @@ if TYPE_CHECKING:
     from dmrelay._scenario.scenario import Scenario
 
 # Okabe and Ito's colours, which stay apart in print and for colour-blind readers.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
-)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+BLUE, VERMILION, GREEN, ORANGE, PURPLE = COLOURS[:5]
 INK = "#222222"
 SECTOR, GUARD_ZONE = "Eavesdropper", "Guard zone"
 FORMATS = ("png", "pdf", "svg")
@@ -51,13 +50,13 @@ def new_figure(width_in: float = 8.0, height_in: float = 4.5) -> "Figure":
     return Figure(figsize=(width_in, height_in), dpi=dpi, layout="constrained")
 
 
-def axes_or_new(axes: "Axes | None", width_in: float = 7.0, height_in: float = 4.2) -> "Axes":
+def axes_or_new(axes: "Axes | None") -> "Axes":
     """The caller's axes, or new ones from pyplot, so that a notebook or `plt.show` shows them."""
     if axes is not None:
         return axes
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width_in, height_in), layout="compressed").add_subplot()
+    return pyplot.figure(figsize=(7.0, 4.2), layout="compressed").add_subplot()
 
 
 @contextmanager

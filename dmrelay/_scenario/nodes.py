@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._errors import InfeasibleError
-from dmrelay._files.schema import Table, TableWithRivals
+from dmrelay._files.schema import Table, TableWithRivals, folder_of
 from dmrelay._files.text import path_beside
 from dmrelay._scenario.rectifier.curve import Curve
 from dmrelay._scenario.rectifier.table import read_curve
@@ -100,7 +100,7 @@ class Harvester(Node, TableWithRivals):
     def _read_curve(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, str | Path):
             return given
-        return read_curve(path_beside((info.context or {}).get("folder", Path()), given))
+        return read_curve(path_beside(folder_of(info), given))
 
     @model_validator(mode="after")
     def _check_conversion(self, info: ValidationInfo) -> Self:

@@ -13,16 +13,9 @@ from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._scenario.array.antenna import Array
-from dmrelay._scenario.nodes import (
-    Eavesdropper,
-    Harvester,
-    Node,
-    Receiver,
-    UncertainNode,
-)
+from dmrelay._scenario.nodes import Eavesdropper, Harvester, Node, Receiver, UncertainNode
 from dmrelay._scenario.room import Room
-from dmrelay._scenario.tables import Fading, PathLoss, Power, Waveform
-from dmrelay._scenario.tables import Impairments as Impairments
+from dmrelay._scenario.tables import Fading, Impairments, PathLoss, Power, Waveform
 from dmrelay._scenario.templates.examples import find_scenario
 from dmrelay._scenario.threats import FirstHop, Guard
 

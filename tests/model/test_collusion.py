@@ -1,4 +1,4 @@
-"""Listeners that combine their samples, against the textbook formula on plain grids."""
+"""Eavesdroppers that combine their samples, against the textbook formula on plain grids."""
 
 import itertools
 
@@ -82,7 +82,7 @@ def test_no_finer_grid_finds_more(scenario, scheme):
 
 @pytest.mark.parametrize("weak_deg", [(57.123, 113.777), (61.9, 106.31, 141.05)])
 def test_a_spike_far_narrower_than_the_grid_is_found(weak_deg):
-    """Every listener is jammed, but at these angles a combination hears none of the AN."""
+    """Every eavesdropper is jammed, but at these angles a combination hears none of the AN."""
     spies = [{"angle_deg": a, "distance_m": 80, "max_error_deg": 6} for a in (60, 110, 140)]
     values = {"eavesdropper": spies[: len(weak_deg)], "power.noise_dbm": -80}
     scenario, rng = PAPER.with_values(values), np.random.default_rng(1)
@@ -97,10 +97,10 @@ def test_a_spike_far_narrower_than_the_grid_is_found(weak_deg):
 
 def test_the_grid_gives_the_same_in_slabs(monkeypatch):
     model = solved(PAPER.with_values({"array.elements": 32}))
-    grids_deg = model._group.grids_deg(8, 4)
-    whole_deg = grid.hills(model._group, grids_deg)
+    grids_deg = model._coalition.grids_deg(8, 4)
+    whole_deg = grid.hills(model._coalition, grids_deg)
     monkeypatch.setattr(grid, "_SLAB_POINTS", 1)
-    assert np.array_equal(grid.hills(model._group, grids_deg), whole_deg)
+    assert np.array_equal(grid.hills(model._coalition, grids_deg), whole_deg)
 
 
 @pytest.mark.parametrize("scheme", ["srm", "colluding"])

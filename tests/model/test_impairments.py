@@ -3,7 +3,7 @@ import pytest
 
 from dmrelay._model.impairments import Oscillator, SampleClock, distort, element_matrix
 from dmrelay._phy.randomness import Keystream
-from dmrelay._scenario.scenario import Impairments
+from dmrelay._scenario.tables import Impairments
 from dmrelay._units import to_db
 
 

@@ -28,7 +28,7 @@ def test_the_default_is_the_papers_ber_experiment():
 def test_format_version_1_opens():
     scenario = load_scenario(FIXTURE)
     assert scenario.array.response.gains[1].tolist() == [0.75 - 0.5j, 0.75 + 0.5j]
-    assert [listener.angle_deg for listener in scenario.untrusted_nodes] == [120, 45]
+    assert [node.angle_deg for node in scenario.untrusted_nodes] == [120, 45]
     assert scenario.impairments.element_order == (1, 0)
     assert scenario.path_loss.gain(50) == pytest.approx(10**-2.2)
 

@@ -14,6 +14,8 @@ from dmrelay._report.style import check_format, save_figure
 from dmrelay._scenario.array.reading import natural_order
 from dmrelay._scenario.array.response import load_response
 
+_PLOT = Path("antenna.png")
+
 
 @app.command(rich_help_panel="Design")
 def antenna(
@@ -25,9 +27,7 @@ def antenna(
             show_default=False,
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The plot: PNG, PDF or SVG.")] = Path(
-        "antenna.png"
-    ),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The plot: PNG, PDF or SVG.")] = _PLOT,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Also save the response as a table.")
     ] = None,

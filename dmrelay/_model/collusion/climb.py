@@ -1,4 +1,4 @@
-"""From combinations of angles to the peaks of the group's SINR above them, by Newton's method.
+"""From combinations of angles to the peaks of the coalition's SINR above them, by Newton's method.
 
 At a lab's SNR a peak or a ridge is far narrower than any grid. The mean square error
 1 / (1 + SINR) has a wide, nearly quadratic valley there, so the steps are taken on that.
@@ -16,15 +16,15 @@ _FLAT = 1e-9  # a curvature that keeps the step finite where the SINR does not v
 
 
 def climb(
-    group: Coalition, starts_deg: FloatArray, cell_deg: FloatArray
+    coalition: Coalition, starts_deg: FloatArray, cell_deg: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The peak above each start, and its SINR.
 
     A step's reach starts at one cell of the grid, grows while steps pay, and shrinks if one fails.
     """
-    low_deg, high_deg = group.sectors_deg
+    low_deg, high_deg = coalition.sectors_deg
     at_deg, reach = starts_deg.copy(), np.ones(len(starts_deg))
-    sinr, slope, curvature = _expand(group, at_deg, cell_deg)
+    sinr, slope, curvature = _expand(coalition, at_deg, cell_deg)
     for _ in range(_MAX_STEPS):
         held = np.where(slope > 0, at_deg >= high_deg, at_deg <= low_deg)
         step = _newton_step(slope, curvature, ~held, reach)
@@ -32,7 +32,7 @@ def climb(
         if not len(moving):
             break
         trial_deg = np.clip(at_deg + step * cell_deg, low_deg, high_deg)[moving]
-        trial = _expand(group, trial_deg, cell_deg)
+        trial = _expand(coalition, trial_deg, cell_deg)
         better = trial[0] > sinr[moving]
         length = np.abs(step[moving]).max(axis=1)
         reach[moving] = np.where(better, np.maximum(reach[moving], 4 * length), length / 4)
@@ -52,16 +52,16 @@ def _newton_step(
 
 
 def _expand(
-    group: Coalition, at_deg: FloatArray, cell_deg: FloatArray
+    coalition: Coalition, at_deg: FloatArray, cell_deg: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The SINR, and the gradient and Hessian of -MSE over the MSE, for angles counted in cells.
 
     They follow from the ridge regression of `coalition.py`, by variable projection.
     """
-    low_deg, high_deg = group.sectors_deg
+    low_deg, high_deg = coalition.sectors_deg
     delta_deg = _DIFFERENCE * cell_deg
     mid_deg = np.clip(at_deg, low_deg + delta_deg, high_deg - delta_deg)  # a table may end there
-    rows, below, mid, above = group.rows(
+    rows, below, mid, above = coalition.rows(
         np.array([at_deg, mid_deg - delta_deg, mid_deg, mid_deg + delta_deg])
     )
     first, second = (above - below) / (2 * _DIFFERENCE), (above - 2 * mid + below) / _DIFFERENCE**2

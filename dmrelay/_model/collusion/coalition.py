@@ -1,4 +1,4 @@
-"""What a group hears when it combines its samples.
+"""What a coalition hears when it combines its samples.
 
 Eavesdropper k hears a_k x + B_k v + n_k, for a message x, interference v and unit noise n.
 Its *row* is (a_k, B_k). With C = B B^H + I, the best combiner is e = C^-1 a, and
@@ -29,9 +29,7 @@ class Coalition:
     @cached_property
     def sectors_deg(self) -> FloatArray:
         """The lowest and the highest angle of each eavesdropper, shape (2, eavesdroppers)."""
-        nodes = self.scenario.untrusted_nodes
-        centres, errors = np.array([(node.angle_deg, node.max_error_deg) for node in nodes]).T
-        return np.array([centres - errors, centres + errors])
+        return np.array([node.span_deg for node in self.scenario.untrusted_nodes]).T
 
     def grids_deg(self, panels: int, per_lobe: int, kinks: bool = True) -> list[FloatArray]:
         """Each sector in `panels` and more for each lobe. A known angle is one point.

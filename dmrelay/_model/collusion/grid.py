@@ -1,4 +1,4 @@
-"""A group's SINR on a grid over all its sectors at once."""
+"""A coalition's SINR on a grid over all its sectors at once."""
 
 import math
 
@@ -12,13 +12,13 @@ _SLAB_POINTS = 1 << 17  # of the grid at a time, which bounds the memory
 _STARTS = 32  # of each kind: the grid can rank hills of nearly one height wrongly
 
 
-def hills(group: Coalition, grids_deg: list[FloatArray]) -> FloatArray:
+def hills(coalition: Coalition, grids_deg: list[FloatArray]) -> FloatArray:
     """The grid's highest peaks of SINR, and its quietest points, where a spike may hide."""
     known = [k for k, grid in enumerate(grids_deg) if len(grid) == 1]
     moving = [k for k, grid in enumerate(grids_deg) if len(grid) > 1]
     first_deg = np.array([grid[0] for grid in grids_deg])
-    helpers = group.rows(first_deg)[known]
-    rows = [given(helpers, group.rows_of(k, grids_deg[k])) for k in moving]
+    helpers = coalition.rows(first_deg)[known]
+    rows = [given(helpers, coalition.rows_of(k, grids_deg[k])) for k in moving]
     shape = list(map(len, rows))
     layer = math.prod(shape[1:])
     thickness = max(4, _SLAB_POINTS // layer)

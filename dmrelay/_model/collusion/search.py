@@ -1,4 +1,4 @@
-"""The combination of angles, one in each sector, at which a group hears most.
+"""The combination of angles, one in each sector, at which a coalition hears most.
 
 A grid over all the sectors at once shows every hill, and `climb` finds each one's top. Where that
 grid is large, the eavesdroppers take turns to move instead, and a bound covers whatever they miss.
@@ -33,7 +33,7 @@ _CLOSE = 1e-2  # and one within this, 0.007 bit/s/Hz, is good enough beyond thre
 
 @dataclass(frozen=True, eq=False)
 class WorstCaseAngles:
-    """The group reaches the linear `sinr` at `angles_deg`, and nowhere more than `sinr_bound`.
+    """The coalition reaches the linear `sinr` at `angles_deg`, and nowhere more than `sinr_bound`.
 
     `peaks_deg` holds all the combinations at which it has a peak, the highest first.
     """
@@ -55,63 +55,67 @@ class WorstCaseAngles:
         return 1 + self.sinr_bound <= (1 + self.sinr) * (1 + share)
 
 
-def worst_collusion(group: Coalition, start_deg: FloatArray) -> WorstCaseAngles:
+def worst_collusion(coalition: Coalition, start_deg: FloatArray) -> WorstCaseAngles:
     """The worst combination, which is at least as bad as `start_deg`."""
-    sectors = np.count_nonzero(np.ptp(group.sectors_deg, axis=0))
+    sectors = np.count_nonzero(np.ptp(coalition.sectors_deg, axis=0))
     if sectors == 0 or len(start_deg) == 1:
-        sinr = float(combiner(group.rows(start_deg))[0])
+        sinr = float(combiner(coalition.rows(start_deg))[0])
         return WorstCaseAngles(start_deg[None], sinr, sinr)
 
-    fine_deg = group.grids_deg(*_GRIDS[0])
-    fine_rows = [group.rows_of(*pair) for pair in enumerate(fine_deg)]
-    starts_deg = _take_turns(group, start_deg, fine_deg, fine_rows)[None]
-    if grids_deg := _finest(group, _GRIDS[:-1], _QUICK_POINTS):
-        return _summit(group, grids_deg, np.vstack([starts_deg, hills(group, grids_deg)]))
+    fine_deg = coalition.grids_deg(*_GRIDS[0])
+    fine_rows = [coalition.rows_of(*pair) for pair in enumerate(fine_deg)]
+    starts_deg = _take_turns(coalition, start_deg, fine_deg, fine_rows)[None]
+    if grids_deg := _finest(coalition, _GRIDS[:-1], _QUICK_POINTS):
+        return _summit(coalition, grids_deg, np.vstack([starts_deg, hills(coalition, grids_deg)]))
 
-    bound, favoured_deg = _spread_bound(group, fine_deg, fine_rows)
-    favoured_deg = _take_turns(group, favoured_deg, fine_deg, fine_rows)
-    found = _summit(group, fine_deg, np.vstack([starts_deg, favoured_deg]), bound)
+    bound, favoured_deg = _spread_bound(coalition, fine_deg, fine_rows)
+    favoured_deg = _take_turns(coalition, favoured_deg, fine_deg, fine_rows)
+    found = _summit(coalition, fine_deg, np.vstack([starts_deg, favoured_deg]), bound)
     if found.is_within(_MET if sectors <= 3 else _CLOSE):
         return found
-    grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS)
+    grids_deg = _finest(coalition, _GRIDS, _AFFORDABLE_POINTS)
     if grids_deg:
-        return _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
+        return _summit(
+            coalition, grids_deg, np.vstack([found.peaks_deg, hills(coalition, grids_deg)])
+        )
     if sectors <= 3:
-        grids_deg = _finest(group, _GRIDS, _AFFORDABLE_POINTS, kinks=False)
-        grids_deg = grids_deg or _finest(group, _GRIDS[-1:], _MAX_POINTS, kinks=False)
+        grids_deg = _finest(coalition, _GRIDS, _AFFORDABLE_POINTS, kinks=False)
+        grids_deg = grids_deg or _finest(coalition, _GRIDS[-1:], _MAX_POINTS, kinks=False)
     if not grids_deg:
         return found
     # The hills follow the array's lobes. From the highest, a fine table's rows are tried in turn.
-    tops = _summit(group, grids_deg, np.vstack([found.peaks_deg, hills(group, grids_deg)]))
-    moved_deg = [_take_turns(group, at, fine_deg, fine_rows) for at in tops.peaks_deg[:_POLISHED]]
-    return _summit(group, fine_deg, np.vstack([tops.peaks_deg, moved_deg]))
+    tops = _summit(coalition, grids_deg, np.vstack([found.peaks_deg, hills(coalition, grids_deg)]))
+    moved_deg = [
+        _take_turns(coalition, at, fine_deg, fine_rows) for at in tops.peaks_deg[:_POLISHED]
+    ]
+    return _summit(coalition, fine_deg, np.vstack([tops.peaks_deg, moved_deg]))
 
 
 def _finest(
-    group: Coalition, densities: Sequence[tuple[int, int]], points: int, kinks: bool = True
+    coalition: Coalition, densities: Sequence[tuple[int, int]], points: int, kinks: bool = True
 ) -> list[FloatArray]:
     """The first of these grids that has no more than so many points, or an empty list."""
-    choices = (group.grids_deg(*density, kinks) for density in densities)
+    choices = (coalition.grids_deg(*density, kinks) for density in densities)
     return next((grids for grids in choices if math.prod(map(len, grids)) <= points), [])
 
 
 def _summit(
-    group: Coalition, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
+    coalition: Coalition, grids_deg: list[FloatArray], starts_deg: FloatArray, bound: float = 0.0
 ) -> WorstCaseAngles:
     cell_deg = np.array([np.diff(grid).max(initial=0) for grid in grids_deg])
-    peaks_deg, sinr = climb(group, starts_deg, cell_deg)
+    peaks_deg, sinr = climb(coalition, starts_deg, cell_deg)
     highest = float(sinr.max())
     return WorstCaseAngles(peaks_deg[np.argsort(-sinr)], highest, max(bound, highest))
 
 
 def _take_turns(
-    group: Coalition,
+    coalition: Coalition,
     start_deg: FloatArray,
     grids_deg: list[FloatArray],
     grid_rows: list[ComplexArray],
 ) -> FloatArray:
     """Each eavesdropper in turn moves to the point of its grid that adds most to the others."""
-    at_deg, rows = start_deg.copy(), group.rows(start_deg)
+    at_deg, rows = start_deg.copy(), coalition.rows(start_deg)
     for _ in range(_TURNS):
         before_deg = at_deg.copy()
         for k, choices in enumerate(grid_rows):
@@ -125,7 +129,7 @@ def _take_turns(
 
 
 def _spread_bound(
-    group: Coalition, grids_deg: list[FloatArray], grid_rows: list[ComplexArray]
+    coalition: Coalition, grids_deg: list[FloatArray], grid_rows: list[ComplexArray]
 ) -> tuple[float, FloatArray]:
     """An SINR that no combination exceeds, and the angle in each sector that sets it.
 
@@ -145,7 +149,9 @@ def _spread_bound(
     z = min(tried, key=lambda pair: pair[0])[1]
 
     def leak(eavesdropper: int, angles_deg: FloatArray) -> FloatArray:
-        return np.asarray(np.abs(group.rows_of(eavesdropper, angles_deg) @ np.append(1, -z)) ** 2)
+        return np.asarray(
+            np.abs(coalition.rows_of(eavesdropper, angles_deg) @ np.append(1, -z)) ** 2
+        )
 
     bound, worst_deg = float(power(z)), []
     for eavesdropper, grid_deg in enumerate(grids_deg):

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from dmrelay._files.schema import TableWithRivals
+from dmrelay._files.schema import TableWithRivals, folder_of
 from dmrelay._files.text import path_beside
 from dmrelay._scenario.array.formats.trace import Columns, Plane
 from dmrelay._scenario.array.patterns import Pattern
@@ -45,10 +45,8 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     names = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(name, str | Path) for name in names):
         raise ValueError("not a file name. Give a path, a pattern or a list of paths, in quotes.")
-    context = info.context or {}
-    paths = [path_beside(context.get("folder", Path()), name) for name in names]
-    table = load_response(paths, **said)
-    return BridgedResponse.of(table) if context.get("bridge_gaps") else table
+    table = load_response([path_beside(folder_of(info), name) for name in names], **said)
+    return BridgedResponse.of(table) if (info.context or {}).get("bridge_gaps") else table
 
 
 class Array(TableWithRivals):
@@ -152,7 +150,7 @@ class Array(TableWithRivals):
     def _read_positions(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, str | Path):
             return as_pairs(given)
-        path = path_beside((info.context or {}).get("folder", Path()), given)
+        path = path_beside(folder_of(info), given)
         return read_positions(path, str(info.field_name).removeprefix("positions_")).tolist()
 
     @field_validator("response_columns")

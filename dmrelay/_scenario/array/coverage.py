@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
+from dmrelay._files.explain import listed
 from dmrelay._units import FloatArray
 
 SAME_ANGLE_DEG = 1e-6
@@ -68,7 +69,7 @@ class Coverage:
         spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.spans_deg]
         if len(spans) > 6:
             spans[4:-1] = ["..."]
-        return " and ".join(filter(None, [", ".join(spans[:-1]), spans[-1]]))
+        return listed(spans)
 
 
 def _usual_steps_deg(steps_deg: FloatArray) -> FloatArray:

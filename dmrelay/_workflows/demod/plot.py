@@ -17,9 +17,8 @@ def save_constellation(
     """Plot an even sample of the corrected symbols, and mark those nearer to a wrong point."""
     step = -(-len(symbols) // _MOST_POINTS)
     symbols, sent = symbols[::step], sent[::step]
-    wrong = (
-        (modulation.decide(symbols) != modulation.decide(sent)).reshape(len(sent), -1).any(axis=1)
-    )
+    wrong_bits = modulation.decide(symbols) != modulation.decide(sent)
+    wrong = wrong_bits.reshape(len(sent), -1).any(axis=1)
     figure = new_figure(4.8, 5.0)
     axes = figure.subplots()
     for chosen, colour, label in ((~wrong, BLUE, "right"), (wrong, VERMILION, "in error")):

@@ -145,13 +145,8 @@ class Demodulation:
             *("ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping"),
             *("locked", "reason", "partial_matches", "modulation", "sinr_db"),
         )
-        shared = (
-            "bits",
-            "errors",
-            "evm_percent",
-            "carrier_offset_symbol_rates",
-            "clock_offset_ppm",
-        )
+        offsets = ("carrier_offset_symbol_rates", "clock_offset_ppm")
+        shared = ("bits", "errors", "evm_percent", *offsets)
         bursts = [
             {key: getattr(burst, key) for key in ("start_samples", *shared)}
             for burst in self.bursts

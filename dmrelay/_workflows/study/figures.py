@@ -227,8 +227,7 @@ def _ber(axes: "Axes", scenario: Scenario, results: dict[Case, Row], path: Path)
         points = zip(_BER_ANGLES_DEG, bers, strict=True)
         table += [[angle, curve.name, row["status"], float(f"{ber:.8g}")] for angle, ber in points]
     for node in scenario.eavesdroppers:
-        edges_deg = node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg
-        band = axes.axvspan(*edges_deg, color=style.INK, alpha=0.08, linewidth=0)
+        band = axes.axvspan(*node.span_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
     axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
     _save_rows(path, ["angle_deg", "curve", "status", "ber_model"], table)

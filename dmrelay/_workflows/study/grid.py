@@ -14,7 +14,7 @@ from dmrelay._design.user import takes
 from dmrelay._errors import InputError
 from dmrelay._files.fields import respell
 from dmrelay._files.keys import spell_key
-from dmrelay._files.schema import Table
+from dmrelay._files.schema import Table, folder_of
 from dmrelay._files.text import path_beside
 from dmrelay._results.settings import parse_angles
 from dmrelay._scenario.array.response import Response, load_response
@@ -81,10 +81,6 @@ def cell(value: object) -> object:
     return value
 
 
-def _path(name: str | Path, info: ValidationInfo) -> Path:
-    return path_beside((info.context or {}).get("folder", Path()), name)
-
-
 def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML nests `power.relay_dbm` unless it is in quotes. Both mean the same here."""
     for key, value in table.items():
@@ -96,7 +92,7 @@ def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def read_values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
     """A key's values from a list, a range or one value. Files are found beside the study."""
-    given = _without_numpy(given)
+    given, folder = _without_numpy(given), folder_of(info)
     values = (
         tuple(map(_without_numpy, given)) if isinstance(given, list | tuple | range) else (given,)
     )
@@ -105,7 +101,7 @@ def read_values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
     if key == "array.response":
         return tuple(_response(value, info) for value in values)
     if key in _MAY_NAME_A_FILE:
-        return tuple(_path(v, info) if isinstance(v, str | Path) else v for v in values)
+        return tuple(path_beside(folder, v) if isinstance(v, str | Path) else v for v in values)
     if isinstance(given, str) and ":" in given:
         try:
             numbers = parse_angles(given)
@@ -126,7 +122,7 @@ def _response(value: Any, info: ValidationInfo) -> Any:
         return value
     array = info.data["scenario"].array
     return load_response(
-        [_path(name, info) for name in names],
+        [path_beside(folder_of(info), name) for name in names],
         frequency_hz=array.frequency_hz,
         columns=array.response_columns,
         plane=array.response_plane,

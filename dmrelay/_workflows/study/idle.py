@@ -13,7 +13,8 @@ from dmrelay._errors import InputError
 from dmrelay._model.channels import channel, covariance_root
 from dmrelay._model.guard import UNLISTED, guard_sectors
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
-from dmrelay._scenario.scenario import Impairments, Scenario
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.tables import Impairments
 from dmrelay._units import ComplexArray
 from dmrelay._workflows.study.case import Case, Row
 from dmrelay._workflows.study.grid import HARVEST_FRACTION, PARAMETER, spelled

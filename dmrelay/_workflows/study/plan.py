@@ -13,7 +13,7 @@ from dmrelay._design.choice import SchemeChoice, UserScheme
 from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
-from dmrelay._files.schema import Table, load_toml
+from dmrelay._files.schema import Table, folder_of, load_toml
 from dmrelay._scenario.nodes import PowerDbm
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._scenario.templates.examples import find_scenario
@@ -123,7 +123,7 @@ class Study(Table):
     def _read_scenario(cls, given: object, info: ValidationInfo) -> object:
         if not isinstance(given, str | Path):
             return given
-        return load_scenario(find_scenario(given, (info.context or {}).get("folder", Path())))
+        return load_scenario(find_scenario(given, folder_of(info)))
 
     @field_validator("schemes", mode="before")
     @classmethod

@@ -20,7 +20,7 @@ _POINTS_A_LOBE = 12
 _PEAK_HALVINGS, _NULL_HALVINGS = 10, 20  # to 1e-3 and 1e-6 of the grid's step: a null is sharper
 
 Drawn = dict[str, tuple[FloatArray, ComplexArray]]
-"""By a node's place, its true angle and its channel h in each trial."""
+"""Each node's true angle and its channel h in each trial, under the name of its place."""
 
 
 def run_trials(model: Model, trials: int, seed: int) -> tuple[FloatArray, FloatArray]:
@@ -39,9 +39,8 @@ def run_trials(model: Model, trials: int, seed: int) -> tuple[FloatArray, FloatA
         ]
         leaks += [_best_sinr(model, draw, sector) for sector in guard_sectors(scenario)]
         sinr = arriving[CALIBRATED_AT].sinr(scenario.power.noise_mw)
-        rates[some] = (
-            np.maximum(np.log2((1 + sinr) / (1 + np.max(leaks, axis=0, initial=0))), 0) / 2
-        )
+        leak = np.max(leaks, axis=0, initial=0)
+        rates[some] = np.maximum(np.log2((1 + sinr) / (1 + leak)), 0) / 2
         if scenario.harvester:
             harvests_mw[some] = scenario.harvester.outputs_mw(arriving[_HARVESTER].total_mw)
     return rates, harvests_mw
@@ -58,15 +57,11 @@ def node_channels(
         for place, node in nodes.items()
     }
     for some, draw in trial_draws(scenario, trials, seed):
-        true_deg = {place: angles[some] for place, angles in angles_deg.items()}
-        yield (
-            some,
-            draw,
-            {
-                place: (angles, _channels(draw, angles, place, nodes[place]))
-                for place, angles in true_deg.items()
-            },
-        )
+        drawn = {
+            place: (angles[some], _channels(draw, angles[some], place, nodes[place]))
+            for place, angles in angles_deg.items()
+        }
+        yield some, draw, drawn
 
 
 def _untrusted(scenario: Scenario) -> dict[str, Eavesdropper]:
@@ -84,10 +79,8 @@ def _true_angles_deg(node: Node, trials: int, draws: Keystream) -> FloatArray:
 
 
 def _channels(draw: ChannelDraw, angles_deg: FloatArray, place: str, node: Node) -> ComplexArray:
-    scenario = draw.scenario
-    gain = scenario.path_loss.gain(node.distance_m) / scenario.path_loss.gain(
-        scenario.probe_distance_m
-    )
+    path_gain = draw.scenario.path_loss.gain
+    gain = path_gain(node.distance_m) / path_gain(draw.scenario.probe_distance_m)
     return np.asarray(draw.gains(angles_deg, place).conj() * np.sqrt(gain))
 
 
@@ -102,9 +95,8 @@ def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArra
         return angles_deg, model.powers(h.reshape(len(angles_deg), -1))
 
     def sinr(angles_deg: FloatArray) -> FloatArray:
-        return eavesdropper_sinr(scenario, sector, *arriving(angles_deg))[1].reshape(
-            -1, draw.arrays
-        )
+        _, found = eavesdropper_sinr(scenario, sector, *arriving(angles_deg))
+        return found.reshape(-1, draw.arrays)
 
     def quietness(angles_deg: FloatArray) -> FloatArray:
         return -arriving(angles_deg)[1].interference_mw.reshape(-1, draw.arrays)
@@ -113,9 +105,8 @@ def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArra
     grid_deg, step_deg = np.linspace(*sector.span_deg, points, retstep=True)
     grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, sector))
     # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
-    nulls_deg, _ = _climb(
-        quietness, _peaks_deg(quietness, grid_deg), step_deg, sector, _NULL_HALVINGS
-    )
+    quiet_deg = _peaks_deg(quietness, grid_deg)
+    nulls_deg, _ = _climb(quietness, quiet_deg, step_deg, sector, _NULL_HALVINGS)
     starts_deg = np.vstack([_peaks_deg(sinr, grid_deg), nulls_deg])
     return np.asarray(_climb(sinr, starts_deg, step_deg, sector, _PEAK_HALVINGS)[1].max(axis=0))
 

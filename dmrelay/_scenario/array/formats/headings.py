@@ -11,20 +11,8 @@ _ROLES = {
     "imaginary": {"im", "imag", "imaginary", "imaginarypart", "q"},
     "phase": {"phase", "phases", "ph", "pha", "phs", "arg", "cang"},
     "level": {
-        *(
-            "db",
-            "dbi",
-            "dbm",
-            "dbv",
-            "dbmv",
-            "dbuv",
-            "mag",
-            "magnitude",
-            "abs",
-            "amp",
-            "ampl",
-            "amplitude",
-        ),
+        *("db", "dbi", "dbm", "dbv", "dbmv", "dbuv"),
+        *("mag", "magnitude", "abs", "amp", "ampl", "amplitude"),
         *("gain", "gains", "level", "power", "dir", "directivity", "realizedgain", "betrag"),
     },
 }

@@ -71,18 +71,11 @@ def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
 
 def _listed_place(path: Path) -> tuple[str, FloatArray]:
     """The name of the list beside `path` that gives its x, y and z in metres, and those."""
-    beside = [
-        file
-        for kind in ("*.[jJ][sS][oO][nN]", "*.[xX][mM][lL]")
-        for file in sorted(path.parent.glob(kind))
-    ]
+    kinds = "*.[jJ][sS][oO][nN]", "*.[xX][mM][lL]"
+    beside = [file for kind in kinds for file in sorted(path.parent.glob(kind))]
     beside += [path.with_name(re.sub(r"(_\d+)+$", "", path.stem) + ".txt")]
     for listing in beside:
-        if (
-            listing == path
-            or not listing.is_file()
-            or listing.stat().st_size > _LIMIT_LISTING_BYTES
-        ):
+        if listing == path or not listing.is_file():
             continue
         try:
             text = read_text(listing, _LIMIT_LISTING_BYTES)
@@ -107,10 +100,8 @@ def _places(listing: Path, text: str, wanted: str) -> Iterator[tuple[str, str]]:
     """Each pattern's file name without its ending, and its place as text."""
     if listing.suffix.lower() == ".json":
         for element in json.loads(text)["element_pattern"].values():
-            yield (
-                PureWindowsPath(element["file_name"]).stem,
-                " ".join(map(str, element["location"])),
-            )
+            place = " ".join(map(str, element["location"]))
+            yield PureWindowsPath(element["file_name"]).stem, place
     elif listing.suffix.lower() == ".xml":
         for source in text.split("</Source>"):
             if len(fields := dict(_XML_FIELD.findall(source))) == 2:
