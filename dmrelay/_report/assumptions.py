@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from dmrelay._design.assumptions import assumptions as designed_for
-from dmrelay._design.decodability import listed
+from dmrelay._files.explain import listed
 from dmrelay._model.guard import Span, guard_sectors, without
 from dmrelay._results.positions import probes_in
 from dmrelay._results.run import Run, asked_scenario

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from dmrelay._errors import option
+from dmrelay._files.explain import listed
 from dmrelay._phy.modulation import Modulation
 from dmrelay._workflows.send.delivery import Attempt, Delivery
 
@@ -36,7 +37,7 @@ def bound(delivery: Delivery) -> list[str]:
     if (figure := delivery.probe_leakage_bound or 1) == 1:
         return []
     if delivery.covers:
-        who = _listed(delivery.covers)
+        who = _named(delivery.covers)
         if angles := ", ".join(f"{angle_deg:g}" for angle_deg in delivery.covered_angles_deg):
             who += f", but only at the probes' own places ({angles} degrees)"
         claim = f"Leakage bound: {_rounded_up(figure)} for the whole file, against {who}."
@@ -105,11 +106,10 @@ def _bullets(sentences: Iterable[str]) -> list[str]:
     return [f"- {sentence}" for sentence in sentences]
 
 
-def _listed(names: Sequence[str]) -> str:
+def _named(names: Sequence[str]) -> str:
     if len(names) > 4:
         return f"all {len(names)} eavesdroppers"
-    names = [f"the {name}" if name[-1].isalpha() else name for name in names]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed([f"the {name}" if name[-1].isalpha() else name for name in names])
 
 
 def _rounded_up(value: float) -> str:

@@ -45,7 +45,7 @@ def test_the_hash_is_two_universal():
 
 
 def exact_leakage(code, message_bits, chances, masks, seeds):
-    """The largest statistical distance between two messages, over all that a listener sees."""
+    """The largest statistical distance between two messages, over all that an eavesdropper sees."""
     levels, (_, axes) = code.modulation.levels, code.shape
     random_bits, unmasked = code.data_bits - message_bits, np.zeros(code.shape, np.uint8)
     sent = np.array([code.encode(data, unmasked) for data in words(code.data_bits)])
