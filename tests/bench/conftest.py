@@ -1,17 +1,25 @@
 import pytest
 
+from dmrelay._allocator import keep_freed_memory
+from tests.bench.hardware.rooms import QUICK
+
+keep_freed_memory()
+
 
 @pytest.fixture(autouse=True)
-def _quick_benches(monkeypatch):
-    """Short frames, no waits before a new try, and no report, which tests/report covers."""
-    monkeypatch.setattr("dmrelay._bench.hardware.preflight.FRAME_BITS", 12_000)
-    monkeypatch.setattr("dmrelay._bench.hardware.preflight._BRIEF_S", 1e-3)
+def _quick_benches(request, monkeypatch):
+    for name, value in ({} if "usual_frames" in request.fixturenames else QUICK).items():
+        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
     monkeypatch.setattr("dmrelay._bench.hardware.recovery.WAITS_S", (0, 0, 0))
     monkeypatch.setattr("dmrelay._workflows.sweep.sweep.write_report", lambda run: None)
 
 
 @pytest.fixture
-def usual_frames(monkeypatch):
-    """For a test that needs the frames' real lengths."""
-    monkeypatch.setattr("dmrelay._bench.hardware.preflight.FRAME_BITS", 50_000)
-    monkeypatch.setattr("dmrelay._bench.hardware.preflight._BRIEF_S", 3e-3)
+def usual_frames():
+    """For a test that needs the frames' real lengths, and the real warm-up."""
+
+
+@pytest.fixture
+def longer_frames(_quick_benches, monkeypatch):
+    """For a test that holds a measured figure to a close tolerance."""
+    monkeypatch.setattr("dmrelay._bench.hardware.preflight.FRAME_BITS", 12_000)

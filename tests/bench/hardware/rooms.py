@@ -18,6 +18,8 @@ BENCHES = {
     "cabled": ("paper-ber", "pluto", "cabled"),
     "two-hops": ("bench-2", "pluto", "two-hops"),
 }
+QUICK = {"preflight.FRAME_BITS": 6000, "preflight._BRIEF_S": 1e-3, "procedure._WARM_SOUNDINGS": 2}
+"""Short frames and a short warm-up, as settings of the modules in `dmrelay._bench.hardware`."""
 
 
 @cache

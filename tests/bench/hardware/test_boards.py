@@ -30,6 +30,7 @@ def assert_silent_and_open(room):
         assert board.tdd.output(2) == ("v0.38" not in board.xml), "there it is a reset"
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_the_papers_six_elements_agree_with_the_model(tmp_path):
     with plutos(tmp_path, probes=[45, 60, 90]) as room:
         run = sweep("cabled", room, "45,60,90")

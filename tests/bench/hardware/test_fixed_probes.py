@@ -23,9 +23,11 @@ ANGLES = [60.0, 90.0, 120.0]
 def play(bench, model, probes=3):
     bits = Keystream.seeded("bits").bits(bench.layout.bits)
     link = Link(bench, model)
-    return link.play(link.waveform(bits), [Probe(number) for number in range(probes)])
+    each = [Probe(number, noise=Keystream.seeded("probe", number)) for number in range(probes)]
+    return link.play(link.waveform(bits), each)
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_all_hear_one_frame_each_at_the_models_power_and_noise(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path, probes=ANGLES) as room:
@@ -133,6 +135,7 @@ def test_a_burst_comes_back_as_the_model_says_with_its_noise(name, probes, tmp_p
             assert noise_mw == pytest.approx(3 * scenario.power.noise_mw, rel=0.15)
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach(tmp_path):
     scenario = dmrelay.load_scenario(ROOT / "hardware/rtl-sdr/scenario.toml")
     options = {"scenario": scenario, "probes": [90, 60], "probe_device": "rtl-sdr"}
@@ -156,6 +159,7 @@ def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach
     assert run.measured.worst_case_secrecy_rate == pytest.approx(rated, abs=0.1)
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_an_rtl_sdrs_noise_is_what_it_adds_under_a_signal(tmp_path):
     """With noise below one code, the silent blocks read over 1 dB too high."""
     scenario = scenario_of("pluto").with_values({"array.frequency_hz": 915e6})

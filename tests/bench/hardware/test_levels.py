@@ -34,6 +34,7 @@ def budget_of(room, model, **options):
         return bench.metadata()
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_a_noisy_bench_is_told_by_how_much(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path) as room:
@@ -74,6 +75,7 @@ def test_a_noisy_first_hop_is_told_by_how_much(tmp_path):
     assert short_db == pytest.approx(30 - margin_db, abs=0.3)
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_the_second_hop_forwards_what_the_first_delivered(tmp_path):
     """With a weak source the relay's own noise sets the SINR, so it must be there, once."""
     scenario = scenario_of("fmcomms5").with_values({"power.source_dbm": -33})
@@ -119,7 +121,7 @@ def test_more_elements_than_channels_need_cables(tmp_path):
 def test_cables_carry_any_number_of_elements(device, elements, tmp_path):
     scenario = scenario_of("cabled").with_values({"array.elements": elements})
     with emulated("cabled", tmp_path, scenario=scenario, device=device) as room:
-        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="45,60,85,90", bits=12_000)
+        settings = dmrelay.SweepSettings(bench=room.path, angles_deg="45,60,85,90", bits=6000)
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
     assert f"in {2 if elements == 6 else 4} turns" in run.facts["setup"]["setup"]
@@ -133,7 +135,7 @@ def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
     scenario = scenario_of("fmcomms5").with_values({"array.response": table})
     with emulated("cabled", tmp_path, scenario=scenario) as room:
         settings = dmrelay.SweepSettings(
-            bench=room.path, angles_deg="-90,0,60,90", bits=12_000, bench_noise=True
+            bench=room.path, angles_deg="-90,0,60,90", bits=6000, bench_noise=True
         )
         run = dmrelay.sweep(scenario, settings, out=tmp_path / "run")
     assert run.verdict.agrees, run.verdict.reasons
@@ -151,6 +153,7 @@ def test_a_frame_shrinks_to_fit_the_buffer(tmp_path):
     assert 0.97 * 2**24 < layout.samples * 32 * 4 <= 2**24
 
 
+@pytest.mark.usefixtures("longer_frames")
 def test_response_csv_is_the_array_as_it_is(tmp_path):
     """Coupling that the design knows nothing of shows in the table, and a design for it agrees."""
     coupled = scenario_of("fmcomms5").with_values({"impairments.coupling_db": -12})

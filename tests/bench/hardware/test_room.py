@@ -22,6 +22,7 @@ def adapted(name, room):
 
 
 @pytest.mark.parametrize(("name", "preset"), [("pluto", "chamber"), ("fmcomms5", "office")])
+@pytest.mark.usefixtures("longer_frames")
 def test_an_adapted_design_truly_has_its_rate(name, preset, tmp_path):
     with emulated(name, tmp_path, room=preset) as room:
         run = adapted(name, room)
@@ -98,6 +99,7 @@ def test_swapped_cables_are_named_in_an_office(name, tmp_path):
 
 
 @pytest.mark.parametrize(("fades_db", "averaged"), [([0, -60], False), ([-26, -26], True)])
+@pytest.mark.usefixtures("longer_frames")
 def test_a_faded_first_hop_forwards_the_scenarios_noise(fades_db, averaged, tmp_path):
     model, draws = model_of("two-hops"), Keystream.seeded("fade")
     scenario = model.scenario

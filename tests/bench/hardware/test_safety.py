@@ -11,11 +11,31 @@ from dmrelay import DeviceError, InputError, load_run
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.hardware.bench import open_bench
 from dmrelay._bench.hardware.safety import silence
-from tests.bench.hardware.rooms import assert_silent, design_of, edit, emulated, is_silent, model_of
-from tests.support import DMRELAY, SCENARIOS, dmrelay
+from tests.bench.hardware.rooms import (
+    QUICK,
+    assert_silent,
+    design_of,
+    edit,
+    emulated,
+    is_silent,
+    model_of,
+)
+from tests.support import SCENARIOS, dmrelay
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
 SCENARIO = SCENARIOS / "bench-2.toml"
+
+
+def command_line(*arguments, first=""):
+    """A child with quick frames, which runs the code `first` and draws no report."""
+    script = [
+        first,
+        "from dmrelay._bench.hardware import preflight, procedure",
+        *(f"{name} = {value}" for name, value in QUICK.items()),
+        "from dmrelay._workflows.sweep import sweep; sweep.write_report = lambda run: None",
+        "from dmrelay._cli import main; main()",
+    ]
+    return [sys.executable, "-c", "\n".join(script), *map(str, arguments)]
 
 
 def wait_until(condition, process):
@@ -29,8 +49,8 @@ def wait_until(condition, process):
 def stop_a_sweep(room, folder, stop):
     """Send `stop` to a sweep that has finished an angle and is transmitting."""
     design_of("pluto").save(folder / "design.npz")
-    options = ["--bench", room.path, "--design", folder / "design.npz", "--bits", "2e4"]
-    command = [*DMRELAY, "sweep", SCENARIO, *options, "--out", folder / "run"]
+    options = ["--bench", room.path, "--design", folder / "design.npz", "--bits", "4e3"]
+    command = command_line("sweep", SCENARIO, *options, "--out", folder / "run")
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_until((folder / "run/ber.csv").exists, process)
@@ -128,16 +148,24 @@ def without(library, *arguments):
     """Run the command line where ctypes cannot find a C library."""
     script = (
         "import ctypes.util as util; find = util.find_library\n"
-        f"util.find_library = lambda name: None if name == {library!r} else find(name)\n"
-        "from dmrelay._cli import main; main()"
+        f"util.find_library = lambda name: None if name == {library!r} else find(name)"
     )
-    command = [sys.executable, "-c", script, *map(str, arguments)]
+    command = command_line(*arguments, first=script)
     return subprocess.run(command, capture_output=True, text=True, timeout=300)
 
 
 def test_without_libiio_simulation_works_and_a_bench_says_what_to_install(tmp_path):
     design_of("pluto").save(tmp_path / "design.npz")
-    sweep = ["sweep", SCENARIO, "--design", tmp_path / "design.npz", "--angles", "90"]
+    sweep = [
+        "sweep",
+        SCENARIO,
+        "--design",
+        tmp_path / "design.npz",
+        "--angles",
+        "90",
+        "--bits",
+        1000,
+    ]
     assert without("iio", *sweep, "--out", tmp_path / "simulated").returncode == 0
     with emulated("pluto", tmp_path) as room:
         refused = without("iio", *sweep, "--bench", room.path, "--out", tmp_path / "run")
