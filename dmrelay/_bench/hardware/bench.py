@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -26,7 +27,7 @@ from dmrelay._bench.hardware.procedure import (
     free_receiver,
     start_afresh,
 )
-from dmrelay._bench.hardware.record import Drift, describe
+from dmrelay._bench.hardware.record import Drift, describe, probe_findings
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
 from dmrelay._bench.hardware.sounding import Sounding
@@ -84,12 +85,6 @@ class RadioBench:
     def port_swaps(self) -> int:
         counts = self._rig.retries.counts
         return counts["swapped ports"] + counts["slipped board"]
-
-    @property
-    def lost_probes(self) -> dict[float, str]:
-        """The angles of the fixed probes that hear nothing now, each with the reason."""
-        angles_deg = self._rig.bench.fixed_probes
-        return {angles_deg[role]: reason for role, reason in self._rig.radios.lost.items()}
 
     def reaches(self, angle_deg: float) -> bool:
         return self._rig.hop.reaches(angle_deg)
@@ -156,13 +151,16 @@ class RadioBench:
 
     def recalibrate(self) -> None:
         """Calibrate again without retuning the relay, and leave the probes as they were chosen."""
-        self._persist(lambda: self._restore(lambda: calibrate_rig(self._rig)))
+        restore = partial(self._restore, partial(calibrate_rig, self._rig))
+        self._rig.recovery.run(restore, self._rig.radios.reconnect, check=restore)
 
     def check_drift(self) -> Sequence[str]:
         rig = self._rig
         end = self._persist(lambda: rig.sound_at(rig.angle_deg))
         self._drift = Drift.between(self._start, end)
-        return self._drift.findings(rig)
+        others_deg = [angle for angle in self.fixed_angles_deg or () if angle != rig.angle_deg]
+        others = self._persist(lambda: rig.soundings_at(others_deg))
+        return self._drift.findings(rig) + probe_findings(rig, self._budget, others)
 
     def metadata(self) -> Mapping[str, JsonValue]:
         return describe(self._rig, self._budget, self.origin, self._calibrations) | {
@@ -198,6 +196,11 @@ class RadioBench:
         rig, calibration = self._rig, self._calibration
         if calibration and rig.delivery.moving_deg != rig.angle_deg:
             self._restore(lambda: confirm(rig, calibration))
+        elif calibration and not rig.relay.keeps_phase:
+            raise DeviceError(
+                f"{rig.relay} was reconnected, which voids its calibration, and no probe stands "
+                "still. Put the receiver back where it started, and calibrate again."
+            )
         elif calibration:
             _log.warning("No probe stands still, so the calibration could not be checked.")
 

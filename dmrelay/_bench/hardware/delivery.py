@@ -23,7 +23,7 @@ _LASTING_SLIPS = 6
 
 
 class Delivery:
-    """All probes hear one buffer, so one of them can vouch for it: the first that locks."""
+    """All probes hear one buffer, so the soundings of the first that locks are checked."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Delivery:
         self._hop, self._array, self._retries, self._boards = hop, array, retries, boards
         self._sound_reference = sound_reference
         self.moving_deg: float | None = None
-        """A fixed probe that is carried around, and so cannot vouch for a frame."""
+        """A fixed probe that is carried around, so that its soundings cannot be checked."""
         self._watched_deg: float | None = None
         self.forget()
 
@@ -110,14 +110,15 @@ class Delivery:
         self._retries.counts["slipped board"] += 1
         if len(self._slips) == _LASTING_SLIPS:
             slips, self._slips = self._slips, []
-            self._require_in_step(board)
-            # So it was an echo that made the board look late at this angle.
-            self._usual[angle_deg] = BoardArrivals.median(slips)
-            self._retries.counts -= Counter({"slipped board": len(slips)})
+            reference_deg, middle = self._require_in_step(board), BoardArrivals.median(slips)
+            # An echo is the same in every frame, and was calibrated away at the reference.
+            if angle_deg != reference_deg and not any(s.slipped_board(middle) for s in slips):
+                self._usual[angle_deg] = middle
+                self._retries.counts -= Counter({"slipped board": len(slips)})
         return True
 
-    def _require_in_step(self, board: int) -> None:
-        """At the calibration's angle, the calibration has taken the echoes out."""
+    def _require_in_step(self, board: int) -> float:
+        """Check the boards at the calibration's angle, where no echo misleads. Return it."""
         reference_deg, receptions = self._sound_reference()
         usual = BoardArrivals.of(expected_gains(self._array, reference_deg))
         heard = [BoardArrivals.heard_in(reception) for reception in receptions]
@@ -126,3 +127,4 @@ class Delivery:
                 f"relay.{board}: this board slipped out of step with the others, and stays there. "
                 "Check its clock cable and the trigger wire."
             )
+        return reference_deg

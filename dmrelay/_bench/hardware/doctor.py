@@ -154,8 +154,8 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     _, start = rig.recovery.run(lambda: calibrate_rig(rig), rig.radios.reconnect)
     yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
     yield from _check_probes(rig)
-    check_wiring(rig, start)
-    yield Check("wiring", "ok", "no swapped cables were found")
+    doubt = check_wiring(rig, start)
+    yield Check("wiring", "warning" if doubt else "ok", doubt or "no swapped cables were found")
     if model:
         budget = LinkBudget.measure(rig, start, model, bench_noise=False)
         for role in budget.levels:

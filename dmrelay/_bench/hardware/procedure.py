@@ -106,7 +106,7 @@ def apply_saved(rig: Rig, saved: Calibration, origin: str) -> tuple[Calibration,
         _warm_up(rig, first)
         rig.cancel_leakage()
     start = rig.sound()
-    if not start.spread.small(pointing_deg(rig)):
+    if not start.spread.small(pointing_allowance_deg(rig)):
         raise InputError(
             f"{origin}: no longer holds: it leaves the elements {start.spread} apart. The radio "
             "was retuned or restarted since, or a cable has moved. Calibrate again."
@@ -118,19 +118,21 @@ def confirm(rig: Rig, calibration: Calibration) -> tuple[Calibration, Sounding]:
     """After a fault: the same calibration if it still holds, and otherwise a new one."""
     if rig.relay.keeps_phase:
         rig.delivery.forget()
-        if (start := rig.sound_at(rig.angle_deg)).spread.small(pointing_deg(rig)):
+        if (start := rig.sound_at(rig.angle_deg)).spread.small(pointing_allowance_deg(rig)):
             return calibration, start
     return calibrate_rig(rig)
 
 
-def check_wiring(rig: Rig, start: Sounding) -> None:
-    """Refuse swapped cables. This turns the array; on cables every frame has shown it."""
-    if rig.layout.elements == 1 or not rig.hop.in_air:
-        return
-    if rig.hop.fixed_angles_deg:
-        check_order_at_probes(rig.soundings_at(rig.hop.fixed_angles_deg))
-    else:
+def check_wiring(rig: Rig, start: Sounding) -> str | None:
+    """Refuse swapped cables, or warn of a doubt and return it. This may turn the array."""
+    doubt = None
+    if rig.layout.elements == 1 or not rig.hop.in_air:  # on cables, every frame shows the wiring
+        return doubt
+    if not rig.hop.fixed_angles_deg:
         check_order(rig.array, start, rig.sound_at, rig.hop.reaches)
+    elif doubt := check_order_at_probes(rig.soundings_at(rig.hop.fixed_angles_deg)):
+        _log.warning("%s", doubt)
+    return doubt
 
 
 def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
@@ -146,7 +148,7 @@ def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
     return standard.against(standard)
 
 
-def pointing_deg(rig: Rig) -> float:
+def pointing_allowance_deg(rig: Rig) -> float:
     """How far the elements' phases may part if the array comes back a little beside its angle."""
     if rig.hop.fixed_angles_deg:
         return 0.0

@@ -1,5 +1,6 @@
 """What a run keeps about a bench of radios, and whether the bench held still."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,7 +8,7 @@ from pydantic import JsonValue
 
 from dmrelay._bench.drivers.interface import CLIPPING_LIMIT
 from dmrelay._bench.hardware.link_budget import LinkBudget
-from dmrelay._bench.hardware.procedure import pointing_deg
+from dmrelay._bench.hardware.procedure import pointing_allowance_deg
 from dmrelay._bench.hardware.rig import Rig
 from dmrelay._bench.hardware.sounding import DEAD_DB, Sounding, Spread
 from dmrelay._bench.interface import Origin
@@ -32,7 +33,7 @@ class Drift(Spread):
     def findings(self, rig: Rig) -> list[str]:
         """Each is a reason to distrust the run."""
         findings = []
-        if not self.small(pointing_deg(rig)):
+        if not self.small(pointing_allowance_deg(rig)):
             findings.append(
                 f"The elements drifted apart by {self} between the start and the end, so the "
                 "calibration did not hold. Let the radios warm up, and fix the cables in place."
@@ -48,6 +49,20 @@ class Drift(Spread):
                 "Raise backoff_db."
             )
         return findings
+
+
+def probe_findings(rig: Rig, budget: LinkBudget, soundings: Sequence[Sounding]) -> list[str]:
+    """The fixed probes whose level has moved. One that grew faint would pass for a null."""
+    findings = []
+    for sounding in soundings:
+        level = budget.levels[rig.hop.role_at(sounding.angle_deg)]
+        if abs(change_db := 2 * to_db(sounding.level / level)) > rig.bench.tolerance_db:
+            findings.append(
+                f"The level of the probe at {sounding.angle_deg:g} degrees drifted by "
+                f"{change_db:+.1f} dB between the start and the end, so its SINR may be wrong by "
+                "as much. Check its antenna and its connectors."
+            )
+    return findings
 
 
 def describe(

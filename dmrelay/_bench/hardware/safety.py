@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from itertools import combinations
 from pathlib import Path
 
 from dmrelay._bench.drivers.drivers import (
@@ -12,7 +13,7 @@ from dmrelay._bench.drivers.drivers import (
     connect_transceiver,
     transmits,
 )
-from dmrelay._bench.drivers.interface import Device, Transmitter
+from dmrelay._bench.drivers.interface import Transmitter
 from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
 from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.hardware.bench_file import BenchFile, uris_in
@@ -31,15 +32,18 @@ def connected(bench: BenchFile) -> Iterator[Radios]:
     with unwinding():
         try:
             _raise_all([f for role in bench.radios for f in _connect(role, radios, reached)])
+            _warn_of_twins(reached)
             if len(bench.relays) > 1:
                 boards = [radios.transmitters.pop(role) for role in bench.radios if "relay" in role]
                 radios.transmitters["relay"] = PlutoArray(boards)
             yield radios
         except BaseException:
-            for failure in _let_go(radios, reached):
-                _log.warning("%s", failure)
+            with uninterrupted():  # a second Ctrl-C must not swallow the warning
+                for failure in _let_go(radios, reached):
+                    _log.warning("%s", failure)
             raise
-        _raise_all(_let_go(radios, reached))
+        with uninterrupted():
+            _raise_all(_let_go(radios, reached))
 
 
 def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:
@@ -100,12 +104,23 @@ def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> list[str]
     return []
 
 
+def _warn_of_twins(reached: list[Transmitter]) -> None:
+    """A Pluto answers at both an ip: and a usb: address. Copies of it may share a serial number."""
+    for one, other in combinations(reached, 2):
+        if one.serial and one.serial == other.serial:
+            _log.warning(
+                "%s and %s have the same serial number. If they are one radio, the results are "
+                "wrong: give each table in the bench file its own radio.",
+                *(one, other),
+            )
+
+
 def _let_go(radios: Radios, reached: list[Transmitter]) -> list[str]:
-    """A fixed probe has been silent since it was reached, so it is no failure if it has gone."""
+    """A fixed probe may have restarted with its LO on. If it has gone, that is no failure."""
     probes = radios.bench.fixed_probes
     failures = _silence_all(radio for radio in reached if radio.role not in probes)
-    others: list[Device] = [*reached, *radios.receivers.values()]
-    for radio in others:
+    _silence_all(radio for radio in reached if radio.role in probes)
+    for radio in radios.receivers.values():
         with suppress(Exception):
             radio.close()
     return failures

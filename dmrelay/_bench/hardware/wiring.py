@@ -5,7 +5,6 @@ Between two angles, each element's phase changes by an amount that shows where i
 Echoes change it too, so the cables are blamed only if another order fits well, and far better.
 """
 
-import logging
 from collections.abc import Callable, Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -18,7 +17,6 @@ from dmrelay._model.channels import within_response
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
 
-_log = logging.getLogger(__name__)
 _TELLING_SPREAD_DEG, _FURTHEST_TURN_DEG = 120.0, 60
 _WIDE_TURNS_DEG = (-45, -30, -15, 15, 30, 45)
 # Misfits run from 0 to 1 - 1/N. In a modelled office the right order has up to 0.13.
@@ -93,15 +91,20 @@ def check_order(
         )
 
 
-def check_order_at_probes(soundings: Sequence[Sounding]) -> None:
-    """Refuse swapped cables. A few angles prove little, so the other order must fit closely."""
+def check_order_at_probes(soundings: Sequence[Sounding]) -> str | None:
+    """Refuse swapped cables, or return what doubt remains.
+
+    A few angles prove little, so the other order must fit closely.
+    """
+    if len(soundings) < 2:
+        return "Swapped cables cannot be found with one fixed probe. Check their order yourself."
     fit, _ = _fit(soundings)
     if not (fit.swapped and fit.misfit < _UNMOVED):
-        return
+        return None
     message = _swapped(fit, "the probes' angles are measured from the array's other end")
     if (len(soundings) - 1) * (len(fit.order) - 1) > 1:
         raise DeviceError(message)
-    _log.warning("Unless an echo misleads the two probes, %s", message)
+    return f"Unless an echo misleads the two probes, {message}"
 
 
 def _swapped(fit: OrderFit, or_mirrored: str) -> str:

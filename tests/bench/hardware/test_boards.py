@@ -9,6 +9,7 @@ from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._model.channels import probe_gains
+from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
 from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of, sweep
 
@@ -98,6 +99,23 @@ def test_an_echo_that_delays_a_board_at_one_probe_is_no_slip(tmp_path, monkeypat
         assert bench.sound()[0] is not None
         assert room.frames - frames > 6, "it was taken for a slip at first"
     assert bench.resent_frames == 0
+
+
+def test_an_interrupt_in_the_middle_of_a_recovery_leaves_all_silent(tmp_path, monkeypatch):
+    def interrupt(*_):
+        assert [board.tdd.state for board in room.boards] == [3, 3], "they were started again"
+        raise KeyboardInterrupt
+
+    def burst():
+        with open_bench(room.path, model_of("fmcomms5")) as bench:
+            monkeypatch.setattr("dmrelay._bench.hardware.procedure._warm_up", interrupt)
+            room.servers["relay 2"].drop_connections()
+            bench.burst(np.ones((100, 4), np.complex64), Keystream.seeded("burst"))
+
+    with plutos(tmp_path, "fmcomms5", probes=[90]) as room:
+        with pytest.raises(KeyboardInterrupt):
+            burst()
+        assert_silent_and_open(room)
 
 
 def test_silence_opens_the_gates_that_a_killed_run_left_shut(tmp_path):

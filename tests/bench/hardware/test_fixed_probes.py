@@ -8,8 +8,10 @@ import pytest
 import dmrelay
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
 from dmrelay._bench.hardware.port_swap import misfit
+from dmrelay._bench.hardware.safety import connected
 from dmrelay._model.channels import probe_gains
 from dmrelay._phy.randomness import Keystream
 from dmrelay._workflows.link import Link, Probe
@@ -62,14 +64,62 @@ def test_a_dead_probe_loses_only_its_own_point(tmp_path):
             room.servers["probe 1"].drop_connections()
             room.servers["probe 3"].unplug()
             heard = [each is not None for each in play(bench, model, 6)]
-            lost, facts = bench.lost_probes, bench.metadata()
+            facts = bench.metadata()
         assert room.radios["relay"].radiated_mw == 0
     assert heard == [True, True, False, False, False, False]
-    assert lost.keys() == {120, 30, 45, 150}
-    assert "cannot connect" in lost[30]
-    assert "hears no frame" in lost[45]
-    assert "too noisy" in lost[150]
+    lost = facts["lost_probes"]
+    assert lost.keys() == {"probe.3", "probe.4", "probe.5", "probe.6"}
+    assert "cannot connect" in lost["probe.4"]
+    assert "hears no frame" in lost["probe.5"]
+    assert "too noisy" in lost["probe.6"]
     assert "The probe at 120 degrees was lost: the probe.3 at ip:" in facts["setup"]
+
+
+def test_a_probe_that_grows_faint_is_no_null_and_one_that_restarts_is_silenced(tmp_path):
+    with emulated("pluto", tmp_path, probes=ANGLES) as room:
+        with open_bench(room.path, model_of("pluto")) as bench:
+            room.probe_gains_db[0] -= 6
+            [finding] = bench.check_drift()
+            room.radios["probe 3"].write("ad9361-phy", "out_altvoltage1_TX_LO_powerdown", "0")
+        assert_silent(room)
+    assert "the probe at 60 degrees drifted by -6.0 dB" in finding
+
+
+@pytest.mark.parametrize(
+    ("probes", "doubt"), [([90], "cannot be found"), ([90, 60], "the cables are swapped")]
+)
+def test_the_doctor_does_not_pass_wiring_that_it_doubts(probes, doubt, tmp_path):
+    with emulated("pluto", tmp_path, probes=probes, fault="swapped-cables") as room:
+        [check] = [check for check in doctor(room.path) if check.status != "ok"]
+    assert (check.subject, check.status) == ("wiring", "warning")
+    assert doubt in check.detail
+
+
+def test_one_radio_under_two_addresses_is_named(tmp_path, caplog):
+    with emulated("pluto", tmp_path, probes=[90, 60]) as room:
+        first, second = (room.servers[f"probe {n}"].uri for n in (1, 2))
+        with connected(load_bench(room.path)):
+            assert not caplog.messages
+        twin = first.replace("127.0.0.1", "localhost")
+        room.path.write_text(room.path.read_text().replace(second, twin))
+        with connected(load_bench(room.path)):
+            assert f"probe.2 at {twin} have the same serial number" in caplog.text
+
+
+def test_a_calibration_that_is_void_and_cannot_be_checked_carries_nothing(tmp_path):
+    model = model_of("fmcomms5")
+    with (
+        emulated("fmcomms5", tmp_path, probes=[90]) as room,
+        open_bench(room.path, model, moving_receiver=True) as bench,
+    ):
+        room.servers["relay"].drop_connections()
+        frames = room.frames
+        for _ in range(2):
+            with pytest.raises(DeviceError, match="voids its calibration"):
+                play(bench, model, 1)
+        assert room.frames == frames
+        bench.recalibrate()
+        assert misfit(bench.sound()[0], probe_gains(model.scenario, [90])[0]) < 1e-4
 
 
 def test_the_receivers_probe_is_needed(tmp_path):

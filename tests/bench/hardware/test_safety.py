@@ -10,7 +10,8 @@ import pytest
 from dmrelay import DeviceError, InputError, load_run
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.hardware.bench import open_bench
-from dmrelay._bench.hardware.safety import silence
+from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.safety import connected, silence
 from tests.bench.hardware.rooms import (
     QUICK,
     assert_silent,
@@ -119,6 +120,24 @@ def test_a_radio_out_of_reach_does_not_spare_the_others(tmp_path):
         with pytest.raises(DeviceError, match=f"{source.uri}: cannot connect: Connection refused"):
             silence(source.uri, room.servers["probe"].uri)
         assert room.radios["probe"].radiated_mw == 0
+
+
+@on_radios
+def test_a_second_interrupt_neither_spares_a_radio_nor_hides_the_warning(tmp_path, caplog):
+    def unreachable():
+        signal.raise_signal(signal.SIGTERM)
+        raise DeviceError("gone.")
+
+    def interrupted_twice():
+        with connected(load_bench(room.path)) as radios:
+            radios.tune()
+            radios.relay.silence = unreachable
+            raise KeyboardInterrupt
+
+    with emulated("two-hops", tmp_path) as room, pytest.raises((SystemExit, KeyboardInterrupt)):
+        interrupted_twice()
+    assert room.radios["source"].radiated_mw == 0
+    assert "gone. It may still be transmitting" in caplog.text
 
 
 @pytest.mark.parametrize("uris", [(), ("",), ("ip:",)])
