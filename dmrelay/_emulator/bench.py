@@ -2,20 +2,20 @@
 
 import math
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._bench.hardware.bench_file import Setup
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.effects import EffectSizes, choose_effects
 from dmrelay._emulator.equipment import PROBE_AT_AZIMUTH_ZERO_DEG, Equipment, Radio
 from dmrelay._emulator.faults import Faults
 from dmrelay._emulator.iiod import IiodServer
-from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
+from dmrelay._emulator.options import DeviceName
 from dmrelay._emulator.rf import Arrival, Emission, Paths, side_by_side
 from dmrelay._emulator.rtl_tcp import RtlTcpServer
 from dmrelay._emulator.server import LoopbackServer
@@ -53,17 +53,12 @@ class EmulatedBench:
     """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        equipment: Equipment,
-        seed: int,
-        fault: Fault | None,
-        sizes: Mapping[str, float],
+        self, scenario: Scenario, equipment: Equipment, seed: int, sizes: Mapping[str, float]
     ) -> None:
         self._scenario, self._equipment, self._sizes = scenario, equipment, sizes
         self._centre_hz = equipment.frequency_hz(scenario)
         self._lock = threading.RLock()
-        self.radios = equipment.radios(seed, fault, self._lock)
+        self.radios = equipment.radios(seed, self._lock)
         self.servers = {
             role: IiodServer(radio) if isinstance(radio, Transceiver) else RtlTcpServer(radio)
             for role, radio in self.radios.items()
@@ -84,7 +79,7 @@ class EmulatedBench:
         self._analogue = Analogue(sizes, seed)
         self._crosstalk, self._leakage = _board_leaks(self._ports, sizes, seed)
 
-        self.probes_deg = list(equipment.probes_deg)
+        self.probes_deg = list(equipment.probes)
         """Where each fixed probe stands now."""
         spread_db = _PROBE_GAIN_SPREAD_DB if self.probes_deg else 0.0
         random = np.random.default_rng([seed, *b"probes"])
@@ -95,7 +90,9 @@ class EmulatedBench:
         self._drift_periods = random.uniform(*_DRIFT_PERIOD_FRAMES, len(self.boards))
         self._drift_starts = random.random(len(self.boards))
 
-        self.faults = Faults(self, fault, sizes, seed, equipment.last_eavesdropper(scenario))
+        self.faults = Faults(
+            self, equipment.fault, sizes, seed, equipment.last_eavesdropper(scenario)
+        )
         for number, role in enumerate(probes):
             self.radios[role].surroundings = partial(self._at_probe, number)
         for radio in self.radios.values():
@@ -243,23 +240,20 @@ def _board_leaks(
 def open_emulated_bench(
     scenario: Scenario,
     device: DeviceName = "pluto",
-    setup: Setup = "over-the-air",
-    seed: int = 0,
-    fault: Fault | None = None,
     *,
+    seed: int = 0,
     room: Preset | None = None,
     effects: EffectSizes = (),
-    boards: int = 1,
-    probes: Iterable[float] = (),
-    probe_device: ProbeDevice = "pluto",
+    **parts: Any,
 ) -> Iterator[EmulatedBench]:
-    """A bench whose servers run, in threads, until the block ends."""
-    equipment = Equipment.checked(scenario, fault, device, setup, boards, probes, probe_device)
+    """A bench whose servers run, in threads, until the block ends. `parts` are `Equipment`'s."""
+    equipment = Equipment(device, **parts)
+    equipment.check(scenario)
     if seed < 0:
         raise InputError(f"seed = {seed}: negative. Give 0 or more.")
     warn_of_ignored(scenario, "the emulator", _SIMULATED_ONLY)
     sizes = equipment.own_effects | choose_effects(scenario.room, room, effects)
-    opened = EmulatedBench(scenario, equipment, seed, fault, sizes)
+    opened = EmulatedBench(scenario, equipment, seed, sizes)
     with ExitStack() as running:
         for server in filter(None, [*opened.servers.values(), opened.turntable]):
             running.enter_context(server)

@@ -66,9 +66,9 @@ def emulate(
     with open_emulated_bench(
         scenario,
         device,
-        setup,
-        seed,
-        fault,
+        setup=setup,
+        seed=seed,
+        fault=fault,
         room=room,
         effects=effects,
         boards=boards,

@@ -1,11 +1,11 @@
 """Which radios an emulated bench has, and the bench file that describes them."""
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, get_args
+from typing import get_args
 
-from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._bench.hardware.bench_file import MOST_BOARDS, MOST_PROBES, Setup
 from dmrelay._emulator import options
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
 from dmrelay._emulator.dongle import Dongle
@@ -21,49 +21,36 @@ Radio = Transceiver | Dongle
 
 BENCH_FILE_MARK = "# Written by dmrelay emulate"
 PROBE_AT_AZIMUTH_ZERO_DEG = 90.0
-_MOST_PROBES, _MOST_BOARDS = 16, 4
 _OLD_FIRMWARE: dict[Fault | None, str] = {"old-firmware": "v0.38", "no-tdd": "v0.37"}
 _DONGLE_FREQUENCY_HZ = 915e6
 
 
-@dataclass(frozen=True)
+@dataclass
 class Equipment:
-    device: DeviceName
-    setup: Setup
-    boards: int
-    probes_deg: tuple[float, ...]
-    """Where the fixed probes stand. With none, there is one probe and a turntable."""
-    probe_device: ProbeDevice
+    """`emulate` explains the fields. With no `probes`, there is one probe and a turntable."""
 
-    @classmethod
-    def checked(
-        cls,
-        scenario: Scenario,
-        fault: Fault | None,
-        device: DeviceName,
-        setup: Setup,
-        boards: int,
-        probes: Iterable[float],
-        probe_device: ProbeDevice,
-    ) -> Self:
-        """Refuses a bench that cannot be built, or on which the fault could not strike."""
+    device: DeviceName = "pluto"
+    setup: Setup = "over-the-air"
+    fault: Fault | None = None
+    boards: int = 1
+    probes: Sequence[float] = ()
+    probe_device: ProbeDevice = "pluto"
+
+    def __post_init__(self) -> None:
         choices = {
-            "device": (device, DeviceName),
-            "setup": (setup, Setup),
-            "probe_device": (probe_device, ProbeDevice),
-            "fault": (fault, Fault),
+            "device": DeviceName,
+            "setup": Setup,
+            "probe_device": ProbeDevice,
+            "fault": Fault,
         }
-        for key, (name, known) in choices.items():
-            if name is not None and name not in get_args(known):
+        for key, known in choices.items():
+            if (name := getattr(self, key)) is not None and name not in get_args(known):
                 raise InputError(f"{option(key, name)}: unknown. {suggest(name, get_args(known))}")
-        equipment = cls(device, setup, boards, _checked_angles(probes), probe_device)
-        equipment._check_parts(scenario)
-        equipment._check_fault(scenario, fault)
-        return equipment
+        self.probes = _checked_angles(self.probes)
 
     @property
     def has_turntable(self) -> bool:
-        return self.setup != "cabled" and not self.probes_deg
+        return self.setup != "cabled" and not self.probes
 
     @property
     def relay_roles(self) -> list[str]:
@@ -71,7 +58,7 @@ class Equipment:
 
     @property
     def probe_roles(self) -> list[str]:
-        return ["probe"] if self.has_turntable else _numbered("probe", len(self.probes_deg))
+        return ["probe"] if self.has_turntable else _numbered("probe", len(self.probes))
 
     @property
     def own_effects(self) -> dict[str, float]:
@@ -86,17 +73,17 @@ class Equipment:
 
     def last_eavesdropper(self, scenario: Scenario) -> int:
         """The last probe that is not at the receiver's angle, or else the first probe."""
-        others = [n for n, at in enumerate(self.probes_deg) if at != scenario.receiver.angle_deg]
+        others = [n for n, at in enumerate(self.probes) if at != scenario.receiver.angle_deg]
         return max(others, default=0)
 
-    def radios(self, seed: int, fault: Fault | None, lock: "threading.RLock") -> dict[str, Radio]:
+    def radios(self, seed: int, lock: "threading.RLock") -> dict[str, Radio]:
         """By role. The relay's boards are wired to one clock, and to the first one's trigger."""
-        kinds = [STOCK_PLUTO if fault == "one-channel" else BOARDS[self.device]] * self.boards
-        if firmware := _OLD_FIRMWARE.get(fault):
+        kinds = [STOCK_PLUTO if self.fault == "one-channel" else BOARDS[self.device]] * self.boards
+        if firmware := _OLD_FIRMWARE.get(self.fault):
             kinds[-1] = replace(kinds[-1], firmware=firmware)
         boards = [Transceiver(kind, (seed, n), lock) for n, kind in enumerate(kinds)]
         for follower in boards[1:]:
-            follower.follow(boards[0], shared_clock=fault != "own-clocks")
+            follower.follow(boards[0], shared_clock=self.fault != "own-clocks")
         radios: dict[str, Radio] = dict(zip(self.relay_roles, boards, strict=True))
         for role in self.probe_roles + ["source"] * (self.setup == "two-hops"):
             own_seed = (seed, len(radios))
@@ -124,7 +111,7 @@ class Equipment:
             kind, _, number = role.partition(" ")
             lines = [f"[[{kind}]]" if number else f"[{kind}]", f'uri = "{uri}"']
             if kind == "probe" and number:
-                lines.append(f"angle_deg = {self.probes_deg[int(number) - 1]:.12g}")
+                lines.append(f"angle_deg = {self.probes[int(number) - 1]:.12g}")
             if kind != "probe":
                 lines.append(f"tx_gain_db = {-15 if self.setup == 'cabled' else -10}")
             if role in rx_gains_db:
@@ -138,28 +125,30 @@ class Equipment:
             )
         return "\n\n".join(tables) + "\n"
 
-    def _check_parts(self, scenario: Scenario) -> None:
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a bench that cannot be built, or on which the fault could not strike."""
         boards = option("boards", self.boards)
-        if not isinstance(self.boards, int) or not 1 <= self.boards <= _MOST_BOARDS:
-            raise InputError(f"{boards}: out of range. Give 1 to {_MOST_BOARDS}.")
+        if not isinstance(self.boards, int) or not 1 <= self.boards <= MOST_BOARDS:
+            raise InputError(f"{boards}: out of range. Give 1 to {MOST_BOARDS}.")
         if self.boards > 1 and (self.device, self.setup) != ("pluto", "over-the-air"):
             raise InputError(
                 f"{boards}: only Plutos can be joined, and only over the air. Give "
                 f"{option('device', 'pluto')} and {option('setup', 'over-the-air')}."
             )
-        if self.setup == "cabled" and (self.probes_deg or self.probe_device != "pluto"):
+        if self.setup == "cabled" and (self.probes or self.probe_device != "pluto"):
             raise InputError("a cabled bench has no probes. Choose another set-up.")
         elements, channels = scenario.array.elements, self.boards * BOARDS[self.device].channels
         if elements > channels and self.setup != "cabled":
             needed = -(-elements // 2)
-            plutos = f"{needed} Plutos with {option('boards', needed)}, " * (needed <= _MOST_BOARDS)
+            plutos = f"{needed} Plutos with {option('boards', needed)}, " * (needed <= MOST_BOARDS)
             raise InputError(
                 f"{scenario.origin}: array.elements = {elements}, and the relay has {channels} "
                 f"channels. Use {plutos}fewer elements, or {option('setup', 'cabled')}, which "
                 "carries the elements in turns."
             )
+        self._check_fault(scenario)
 
-    def _check_fault(self, scenario: Scenario, fault: Fault | None) -> None:
+    def _check_fault(self, scenario: Scenario) -> None:
         pluto_probe = self.setup != "cabled" and self.probe_device == "pluto"
         needs = [
             (get_args(options.ElementFault), scenario.array.elements > 1, "second element"),
@@ -169,9 +158,9 @@ class Equipment:
             (["shut-gates"], pluto_probe or self.device == "pluto", "Pluto as its relay or probe"),
         ]
         for faults, present, part in needs:
-            if fault in faults and not present:
+            if self.fault in faults and not present:
                 raise InputError(
-                    f"{option('fault', fault)}: this bench has no {part}. Choose another fault, "
+                    f"{option('fault', self.fault)}: this bench has no {part}. Choose another fault, "
                     "or another bench."
                 )
 
@@ -185,11 +174,11 @@ def _checked_angles(probes: Iterable[float]) -> tuple[float, ...]:
         angles_deg = tuple(float(angle_deg + 0) for angle_deg in probes)  # no text passes
     except TypeError:
         raise InputError("probes: not a list of angles. Give degrees, as [60, 90].") from None
-    if len(angles_deg) > _MOST_PROBES:
-        raise InputError(f"probes: {len(angles_deg)} angles. Give at most {_MOST_PROBES}.")
+    if len(angles_deg) > MOST_PROBES:
+        raise InputError(f"probes: {len(angles_deg)} angles. Give at most {MOST_PROBES}.")
     for angle_deg in angles_deg:
         if not abs(angle_deg) <= 360:
             raise InputError(f"probes: {angle_deg:g} is out of range. Give -360 to 360 degrees.")
-        if angles_deg.count(angle_deg) > 1:
+        if [other_deg % 360 for other_deg in angles_deg].count(angle_deg % 360) > 1:
             raise InputError(f"probes: {angle_deg:g} is given twice. Give each its own angle.")
     return angles_deg

@@ -64,8 +64,8 @@ class Paths:
 
     def at(self, frequencies_hz: FloatArray) -> ComplexArray:
         """All rays together, shape (frequencies, receiving, sending channels)."""
-        turns = phasors(-np.outer(frequencies_hz - self.centre_hz, self.delays_s))
-        return np.tensordot(turns, self.gains, 1)
+        delay_phasors = phasors(-np.outer(frequencies_hz - self.centre_hz, self.delays_s))
+        return np.tensordot(delay_phasors, self.gains, 1)
 
 
 Times = range

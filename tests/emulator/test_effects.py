@@ -75,7 +75,7 @@ def test_wifi_comes_in_bursts():
 def test_warm_up_crosstalk_and_leakage():
     effects = ["warm-up", "crosstalk", "leakage"]
     with open_emulated_bench(
-        scenario_of("fmcomms5"), "fmcomms5", "cabled", effects=effects
+        scenario_of("fmcomms5"), "fmcomms5", setup="cabled", effects=effects
     ) as room:
         cold = room._outputs()
         room.radios["relay"].pushes = 31

@@ -91,7 +91,7 @@ class Ad936x:
                 self.gains_db["tx_gain_db"] = controls.set_gain(tuning.tx_gain_db, output=True)
 
     @contextmanager
-    def sending(self, samples: Samples, wait_s: float = 0.0) -> Iterator[None]:
+    def sending(self, samples: Samples, wait_s: float = 0.0) -> Iterator[int]:
         """Repeat `samples`, shape (count, up to `channels`), for as long as the block lasts.
 
         A gated transmitter may take `wait_s` to start.
@@ -100,7 +100,8 @@ class Ad936x:
         shifted = np.zeros((self.channels, len(samples)), np.complex64)
         shifted[: samples.shape[1]] = samples.T * self._tuning.intermediate(len(samples))
         codes = np.rint(shifted.view(np.float32) * _FULL_SCALE)
-        self.clipped_samples += count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
+        clipped = count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
+        self.clipped_samples += clipped
         self.sent_samples += samples.size
         words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
         try:
@@ -108,7 +109,7 @@ class Ad936x:
                 self._sdr.tx(words if self.channels > 1 else words[0])
                 time.sleep(wait_s)
                 controls.clear_flags(output=True)  # the DACs were dry until now
-            yield
+            yield clipped
             self._check_undisturbed()
         finally:
             with uninterrupted():

@@ -92,7 +92,7 @@ class Controls:
                 chip.write("calib_mode", "tx_quad")
 
     def set_los(self, lo_hz: int) -> bool:
-        """Both sides', whichever is used. Returns whether one had to move."""
+        """Tune the transmit and the receive LO. Returns whether either had to move."""
         moved = False
         for chip in self.chips:
             for name in (_TX_LO, _RX_LO):
@@ -103,7 +103,7 @@ class Controls:
         return moved
 
     def set_routes(self) -> None:
-        """From the buffers straight to the connectors, and back."""
+        """Route the samples straight between the buffers and the connectors."""
         self._adcs[0].iio.set_kernel_buffers_count(_KERNEL_BLOCKS)
         for chip in self.chips:
             chip.write("ensm_mode", "fdd")  # under pin control it can read so, too
@@ -134,13 +134,13 @@ class Controls:
         return all(map(all, holds))
 
     def load_filter(self, fir: str) -> None:
-        """Its taps cannot be read back, and loading them moves no clock."""
+        """Always load the FIR, as its taps cannot be read back. This moves no clock."""
         for chip in self.chips:
             with refusal_of("the FIR filter that pyadi-iio loads"):
                 chip.write("filter_fir_config", fir)
 
     def set_bandwidth(self, rate_hz: int, bandwidth_hz: int) -> float:
-        """With no resampling in the FPGA. Returns the bandwidth that the chip took."""
+        """Also turns the FPGA's resampling off. Returns the bandwidth that the chip took."""
         for output, core in (True, self._dacs[0]), (False, self._adcs[0]):
             for port in self._ports(output):
                 try:

@@ -104,8 +104,8 @@ class Transmitter(Device, Protocol):
     sent_samples: int
     clipped_samples: int
 
-    def sending(self, samples: Samples) -> AbstractContextManager[None]:
-        """Repeat `samples`, on up to `channels` outputs, for as long as the block lasts."""
+    def sending(self, samples: Samples) -> AbstractContextManager[int]:
+        """Repeat `samples` for as long as the block lasts. Yields how many of them clip."""
 
     def silence(self) -> None:
         """Turn the transmitter off, over a new connection if this one is lost."""

@@ -19,7 +19,8 @@ from dmrelay._bench.drivers.tdd import GATING_FIRMWARE
 from dmrelay._errors import DeviceError
 from dmrelay._units import Samples
 
-_CHANNELS = 2
+CHANNELS = 2
+"""Of each board."""
 
 
 class PlutoArray:
@@ -37,7 +38,7 @@ class PlutoArray:
         self.model = f"{len(boards)} x {leader.model}"
         self.serial: str | None = " ".join(board.serial or "unknown" for board in boards)
         self.emulated = any(board.emulated for board in boards)
-        self.channels = _CHANNELS * len(boards)
+        self.channels = CHANNELS * len(boards)
         self.buffer_samples = leader.buffer_samples * len(boards)
         self.gains_db = leader.gains_db
         self.sent_samples = self.clipped_samples = 0
@@ -52,17 +53,18 @@ class PlutoArray:
             self._require_equal(setting)
 
     @contextmanager
-    def sending(self, samples: Samples) -> Iterator[None]:
+    def sending(self, samples: Samples) -> Iterator[int]:
         if self._period_samples is None:
             self._start(len(samples))
         assert len(samples) == self._period_samples, "a new period would void the calibration"
         with ExitStack() as playing:
+            clipped, period_s = 0, len(samples) / self._rate_hz
             for number, board in enumerate(self._boards):
-                own = samples[:, _CHANNELS * number : _CHANNELS * (number + 1)]
-                playing.enter_context(board.sending(own, wait_s=len(samples) / self._rate_hz))
+                own = samples[:, CHANNELS * number : CHANNELS * (number + 1)]
+                clipped += playing.enter_context(board.sending(own, wait_s=period_s))
             self.sent_samples += samples.size
-            self.clipped_samples = sum(board.clipped_samples for board in self._boards)
-            yield
+            self.clipped_samples += clipped
+            yield clipped
             if stopped := self._waiting_board():
                 raise ConnectionLostError(
                     f"{stopped}: its TDD engine has stopped. Close other programs that use it."
@@ -78,8 +80,8 @@ class PlutoArray:
             board.close()
 
     def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
-        board = self._boards[channel // _CHANNELS]
-        return f"{board.port(channel % _CHANNELS, side)} of {board.role}"
+        board = self._boards[channel // CHANNELS]
+        return f"{board.port(channel % CHANNELS, side)} of {board.role}"
 
     def record(self) -> dict[str, JsonValue]:
         boards: list[JsonValue] = [board.record() for board in self._boards]
@@ -132,7 +134,7 @@ class PlutoArray:
 def _checked(board: Transmitter) -> Ad936x:
     if board.channels == 1:
         raise DeviceError(f"{board} has one channel (1r1t), and needs two. {board.more_channels}")
-    if not isinstance(board, Ad936x) or board.channels != _CHANNELS:
+    if not isinstance(board, Ad936x) or board.channels != CHANNELS:
         raise DeviceError(f"{board} is no ADALM-PLUTO. Only Plutos can be joined into one array.")
     with board.talking("connecting") as controls:
         if not controls.tdd or (controls.tdd.firmware or GATING_FIRMWARE) < GATING_FIRMWARE:

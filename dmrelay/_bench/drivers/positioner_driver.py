@@ -60,11 +60,6 @@ class PositionerTable(Table):
     settle_s: float = Field(0.5, ge=0, le=600)
     stall_s: float = Field(5.0, ge=0.1, le=600)
 
-    @property
-    def play_deg(self) -> float:
-        """The former name of `backlash_deg`."""
-        return self.backlash_deg
-
     @model_validator(mode="before")
     @classmethod
     def _read_former_name(cls, given: Any) -> Any:

@@ -47,7 +47,7 @@ _REVIVAL_S = 5.0
 
 
 class RadioBench:
-    """A `Bench` on a rig. `start` is a sounding at the calibration's angle, as corrected."""
+    """A `Bench` on a rig. `start` is the sounding that the last calibration ended with."""
 
     radiates = repeats_frames = True
     pipelined = variable_frame_length = False
@@ -103,19 +103,19 @@ class RadioBench:
     def sound(self) -> Sequence[ComplexArray | None]:
         return [
             each.gains / self._budget.levels[self._role(probe)] if each else None
-            for probe, each in enumerate(self._persist(self._rig.soundings))
+            for probe, each in enumerate(self._with_recovery(self._rig.soundings))
         ]
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
         if measured := self._rig.first_hop:
-            return self._persist(lambda: measured(symbols, noise))
+            return self._with_recovery(lambda: measured(symbols, noise))
         return source.first_hop(self._scenario, symbols, noise)
 
     def transmit(self, waveform: Samples) -> None:
         if self._rig.delivery.moving_deg is not None:
             self._revive_probes()
         scaled = waveform * self._budget.to_dac
-        self._captures = self._persist(lambda: self._rig.send(scaled, self.layout))
+        self._captures = self._with_recovery(lambda: self._rig.send(scaled, self.layout))
 
     def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
         capture = self._captures[probe]
@@ -151,15 +151,14 @@ class RadioBench:
 
     def recalibrate(self) -> None:
         """Calibrate again without retuning the relay, and leave the probes as they were chosen."""
-        restore = partial(self._restore, partial(calibrate_rig, self._rig))
+        restore = partial(self._renew_calibration, partial(calibrate_rig, self._rig))
         self._rig.recovery.run(restore, self._rig.radios.reconnect, check=restore)
 
     def check_drift(self) -> Sequence[str]:
         rig = self._rig
-        end = self._persist(lambda: rig.sound_at(rig.angle_deg))
+        end = self._with_recovery(lambda: rig.sound_at(rig.angle_deg))
         self._drift = Drift.between(self._start, end)
-        others_deg = [angle for angle in self.fixed_angles_deg or () if angle != rig.angle_deg]
-        others = self._persist(lambda: rig.soundings_at(others_deg))
+        others = self._with_recovery(rig.sound_other_probes)
         return self._drift.findings(rig) + probe_findings(rig, self._budget, others)
 
     def metadata(self) -> Mapping[str, JsonValue]:
@@ -179,7 +178,9 @@ class RadioBench:
         self, samples: Samples, noise: Keystream, samples_per_symbol: int
     ) -> list[Samples | None]:
         factor = to_dac(self._rig, samples)
-        answers = self._persist(lambda: carry_burst(self._rig, samples * factor, self._scenario))
+        answers = self._with_recovery(
+            lambda: carry_burst(self._rig, samples * factor, self._scenario)
+        )
         change = self._budget.to_dac / factor
         for probe, heard in enumerate(answers):
             if heard is not None:
@@ -189,13 +190,13 @@ class RadioBench:
                 heard += noise.gaussian(len(heard), power=added_mw)
         return answers
 
-    def _persist(self, step: Callable[[], T]) -> T:
+    def _with_recovery(self, step: Callable[[], T]) -> T:
         return self._rig.recovery.run(step, self._rig.radios.reconnect, self._check_calibration)
 
     def _check_calibration(self) -> None:
         rig, calibration = self._rig, self._calibration
         if calibration and rig.delivery.moving_deg != rig.angle_deg:
-            self._restore(lambda: confirm(rig, calibration))
+            self._renew_calibration(lambda: confirm(rig, calibration))
         elif calibration and not rig.relay.keeps_phase:
             raise DeviceError(
                 f"{rig.relay} was reconnected, which voids its calibration, and no probe stands "
@@ -204,7 +205,7 @@ class RadioBench:
         elif calibration:
             _log.warning("No probe stands still, so the calibration could not be checked.")
 
-    def _restore(self, calibrate: Callable[[], tuple[Calibration, Sounding]]) -> None:
+    def _renew_calibration(self, calibrate: Callable[[], tuple[Calibration, Sounding]]) -> None:
         rig, correction = self._rig, self._rig.correction
         try:
             calibration, start = calibrate()

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from dmrelay._bench.drivers.interface import Receiver, Transmitter
+from dmrelay._bench.drivers.plutos import CHANNELS
 from dmrelay._bench.hardware.retries import Retries
 from dmrelay._errors import DeviceError
 from dmrelay._phy.estimators import Detection, detect, tone_cycles
@@ -17,8 +18,6 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
-CHANNELS = 2
-"""Of each board."""
 _SLIP_SAMPLES = 0.6  # a board slips by whole samples; echoes seldom delay it by this much
 _VANISHED_DB = -20.0  # a board that is late by a symbol or more no longer matches its sounding
 _BEATS, _BEAT_TOLERANCE = 16, 0.1  # cycles in one frame

@@ -116,9 +116,8 @@ class Cabled(SecondHop):
 
     def _loop(self, sent: Samples, layout: FrameFormat) -> Samples:
         """What the inputs heard, aligned with `sent`. Raises CorruptFrameError."""
-        relay, clipped_before = self._relay, self._relay.clipped_samples
         overlap = layout.preamble_symbols * layout.samples_per_symbol
-        with relay.sending(sent):
+        with self._relay.sending(sent) as clipped:
             captured = self._inputs.capture(len(sent) + overlap, self._lanes)
         heard, lane = captured[: len(sent)], loudest(captured)
         if layout not in self._soundings:
@@ -132,7 +131,7 @@ class Cabled(SecondHop):
         aligned = np.roll(heard, -lag, axis=0)
         for turn in np.split(aligned[:, lane], self._turns):
             slots = turn[layout.first_slot * layout.samples_per_symbol :]
-            if slots_hit(slots, layout, relay.clipped_samples - clipped_before):
+            if slots_hit(slots, layout, clipped):
                 raise interference(self._inputs)
         self._check_ports(np.abs(in_time @ aligned))
         return aligned

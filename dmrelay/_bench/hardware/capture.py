@@ -1,4 +1,4 @@
-"""Capturing one turn of a repeating frame, and the flaws that show without a look at its bits."""
+"""Capturing one period of a repeating frame, and checking it without a look at its bits."""
 
 from dataclasses import dataclass
 
@@ -42,41 +42,40 @@ def spare_symbols(layout: FrameFormat) -> int:
 def capture_frame(
     sender: Transmitter, waveform: Samples, receiver: Receiver, layout: FrameFormat, inputs: int = 1
 ) -> FrameCapture:
-    """Send a frame, and return exactly one turn of it, so that no bit is counted twice.
+    """Send a frame, and return exactly one period of it, so that no bit is counted twice.
 
     Raises CorruptFrameError.
     """
-    clipped_before = sender.clipped_samples
-    with sender.sending(waveform):
-        heard = receiver.capture(_two_turns(layout), inputs)
-    return _one_turn(heard, receiver, layout, sender.clipped_samples - clipped_before)
+    with sender.sending(waveform) as clipped:
+        heard = receiver.capture(_two_periods(layout), inputs)
+    return _one_period(heard, receiver, layout, clipped)
 
 
 def hear_frame(receiver: Receiver, layout: FrameFormat, clipped: int) -> FrameCapture:
-    """`capture_frame` for a frame that is on the air already, with so many samples clipped."""
-    return _one_turn(receiver.capture(_two_turns(layout)), receiver, layout, clipped)
+    """`capture_frame` for a frame that is on the air already, with `clipped` samples clipped."""
+    return _one_period(receiver.capture(_two_periods(layout)), receiver, layout, clipped)
 
 
-def _two_turns(layout: FrameFormat) -> int:
+def _two_periods(layout: FrameFormat) -> int:
     return 2 * layout.samples + spare_symbols(layout) * layout.samples_per_symbol
 
 
-def _one_turn(
+def _one_period(
     heard: Samples, receiver: Receiver, layout: FrameFormat, clipped: int
 ) -> FrameCapture:
     sps, stream = layout.samples_per_symbol, loudest(heard)
     skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
     places = layout.symbols + _MARGIN_SYMBOLS // 2
     found = detect(heard[skipped:, stream], layout.preamble, sps, places)
-    turns = heard[int(found.start_samples) :]
-    frame = turns[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
+    periods = heard[int(found.start_samples) :]
+    frame = periods[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
 
     slots = frame[(_MARGIN_SYMBOLS + layout.first_slot) * sps :, stream]
     hit = slots_hit(slots[: layout.slots * layout.slot_symbols * sps], layout, clipped)
     if hit > 1:  # the seam where samples were lost passes for a burst in one
         raise interference(receiver)
     reception = receive(frame[:, stream], layout)
-    slipped = _slipped(turns[layout.samples :, stream], layout, found, reception)
+    slipped = _slipped(periods[layout.samples :, stream], layout, found, reception)
     if (slipped or not reception) and slots_hit(heard[:, stream], layout, clipped, _LOUD_FLOOR):
         raise interference(receiver)  # which drowned a preamble
     if slipped:
@@ -149,7 +148,7 @@ def _check_soundings(reception: Reception, receiver: Receiver, clipped: int) -> 
     gains = chips @ layout.codes / layout.block
     levels = np.sum(np.abs(gains) ** 2, axis=1)
     fitted = gains @ layout.codes.T
-    # Phase noise turns a chip, so only what lies along the chip tells of a burst.
+    # Phase noise periods a chip, so only what lies along the chip tells of a burst.
     along = ((chips - fitted) * np.exp(-1j * np.angle(fitted))).real
     rest = 2 * np.mean(along**2, axis=1)
     level = float(np.median(levels))

@@ -58,7 +58,7 @@ class FixedProbes(SecondHop):
     ) -> list[FrameCapture]:
         roles = [self.role_at(angle_deg) for angle_deg in angles_deg]
         alive = [role for role in dict.fromkeys(roles) if role not in self._radios.lost]
-        # A probe is blamed only once the transmitter has been found sound.
+        # A probe is blamed only once the transmitter has been found to work.
         heard, failures = self._retries.run(lambda: self._hear(waveform, layout, alive))
         for role, error in failures.items():
             self._radios.lose(role, error)
@@ -68,10 +68,8 @@ class FixedProbes(SecondHop):
     def _hear(
         self, waveform: Samples, layout: FrameFormat, roles: Sequence[str]
     ) -> tuple[dict[str, FrameCapture], dict[str, DeviceError]]:
-        relay, heard, failures = self._radios.relay, {}, {}
-        clipped_before = relay.clipped_samples
-        with relay.sending(waveform):
-            clipped = relay.clipped_samples - clipped_before
+        heard, failures = {}, {}
+        with self._radios.relay.sending(waveform) as clipped:
             for role in roles:
                 hear = partial(hear_frame, self._radios.receivers[role], layout, clipped)
                 try:

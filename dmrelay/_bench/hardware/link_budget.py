@@ -31,9 +31,9 @@ class LinkBudget:
     role: str
     """The radio that calibrated the array. The SNRs are its own."""
     levels: Mapping[str, float]
-    """Each listening radio's gain over the scenario's, as an amplitude."""
+    """Each receiving radio's gain over the scenario's, as an amplitude."""
     noise_powers: Mapping[str, float]
-    """Each one's noise, in units of its ADC's full scale."""
+    """Each receiving radio's noise, in units of its ADC's full scale."""
     sounding_mw: float
     probe_noise_mw: float
     bench_noise: bool
@@ -45,8 +45,7 @@ class LinkBudget:
         A fixed probe that hears nothing, or is far too noisy, is lost, and the others go on.
         """
         scenario, hop = model.scenario, rig.hop
-        others_deg = [angle for angle in hop.fixed_angles_deg or () if angle != rig.angle_deg]
-        soundings = {hop.role_at(s.angle_deg): s for s in [start, *rig.soundings_at(others_deg)]}
+        soundings = {hop.role_at(s.angle_deg): s for s in [start, *rig.sound_other_probes()]}
         budget = cls(
             to_dac=rig.amplitude / _strongest_element_mw(model) ** 0.5,
             role=rig.role,

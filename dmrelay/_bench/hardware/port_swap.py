@@ -1,8 +1,9 @@
 """Finding the frames that left by the wrong ports, from their soundings.
 
 A radio may swap its outputs now and then, for one whole buffer. Nothing within that buffer shows
-it, and in a room no model predicts the channel well enough. So the soundings at one angle vote,
-until one answer is far enough ahead. Cables that are always swapped are found in `wiring`.
+it, and in a room no model predicts the channel well enough. So the soundings at one angle vote.
+Soundings that are alike give the same answer, and the vote ends when one answer is far enough
+ahead. Cables that are permanently swapped are found by the check in `wiring`.
 """
 
 from collections.abc import Callable
@@ -38,7 +39,7 @@ def misfit(one: ComplexArray, other: ComplexArray) -> float:
 @dataclass(eq=False)
 class _Hypothesis:
     gains: ComplexArray
-    """The latest, so that an answer follows a slow drift."""
+    """Of its latest sounding, so that it follows a slow drift."""
     noise: float
     votes: int = 0
     uncounted: int = 0

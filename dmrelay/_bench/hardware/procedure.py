@@ -36,7 +36,7 @@ def start_afresh(rig: Rig) -> Sounding:
 
 
 def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
-    """Echoes can fade an element at one angle, so a weak one is heard from others too."""
+    """A message for each dead element. An echo may fade one, so other angles are tried too."""
     levels_db, hop = sounding.below_strongest_db, rig.hop
     if hop.in_air and levels_db.min() < DEAD_DB:
         angles_deg = hop.fixed_angles_deg or [rig.angle_deg + turn for turn in _FADE_TURNS_DEG]
@@ -52,7 +52,7 @@ def dead_elements(rig: Rig, sounding: Sounding) -> dict[int, str]:
 
 
 def calibrate_rig(rig: Rig) -> tuple[Calibration, Sounding]:
-    """Measure the elements' errors and undo them. The sounding shows that this took."""
+    """Measure the elements' errors and undo them. The last sounding checks the result."""
     sounding = start_afresh(rig)
     if dead := dead_elements(rig, sounding):
         raise DeviceError(" ".join(dead.values()))
@@ -136,7 +136,7 @@ def check_wiring(rig: Rig, start: Sounding) -> str | None:
 
 
 def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
-    """Let the receiver's probe move. Returns the sounding that later ones are held against."""
+    """Let the receiver's probe move. Returns the sounding that later ones are compared with."""
     rig.radios.needed = None
     [rig.delivery.moving_deg] = rig.aim([receiver_deg])
     others_deg = [a for a in rig.hop.fixed_angles_deg or () if a != rig.delivery.moving_deg]
@@ -149,7 +149,7 @@ def free_receiver(rig: Rig, receiver_deg: float, start: Sounding) -> Sounding:
 
 
 def pointing_allowance_deg(rig: Rig) -> float:
-    """How far the elements' phases may part if the array comes back a little beside its angle."""
+    """How far the elements' phases may differ if the turntable returns slightly off its angle."""
     if rig.hop.fixed_angles_deg:
         return 0.0
     here, beside = (
@@ -160,7 +160,7 @@ def pointing_allowance_deg(rig: Rig) -> float:
 
 
 def _warm_up(rig: Rig, first: Sounding) -> None:
-    """Sound until the elements' phases stand still. What drifts on is found at the end."""
+    """Sound until the elements' phases stand still. Later drift is found at the end of the run."""
     found = [first.errors]
     while len(found) < _MOST_WARMING_SOUNDINGS:
         found.append(rig.sound().errors)

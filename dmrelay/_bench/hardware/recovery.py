@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 WAITS_S = (0.0, 1.0, 4.0)
-"""The wait before each new try. One more fault than this within `_MEMORY_S` is no passing one."""
+"""The wait before each new try. One more fault within `_MEMORY_S` ends the run."""
 _MEMORY_S = 600.0
 _MOST_LOGGED = 100
 

@@ -17,7 +17,7 @@ T = TypeVar("T")
 Heard = TypeVar("Heard", bound=_Heard)
 
 ATTEMPTS = 16
-"""With half of all frames spoiled, one in 65,000 runs out of them."""
+"""Even if each attempt has an even chance, only one frame in 65,000 fails them all."""
 _LOCK_ATTEMPTS = 3
 
 Cause = Literal[
@@ -45,7 +45,7 @@ _WORDS: dict[Cause, str] = {
 
 
 class CorruptFrameError(DeviceError):
-    """The samples show a flaw that the radio did not flag. The text is for when it never ends."""
+    """The samples show a flaw that the radio did not flag. Its message is shown if it lasts."""
 
     def __init__(self, message: str, cause: Cause) -> None:
         super().__init__(message)
@@ -73,7 +73,7 @@ class Retries:
         raise DeviceError(str(max(errors, key=lambda error: causes[error.cause])))
 
     def lock(self, attempt: Callable[[], Heard]) -> Heard:
-        """`run`, a few times if no frame is found. A probe may stand where nothing arrives."""
+        """As `run`, and a few more times if no frame is found. Finding none is no error."""
         for failures in range(_LOCK_ATTEMPTS):
             if (capture := self.run(attempt)).reception:
                 self.counts.update(["no lock"] * failures)

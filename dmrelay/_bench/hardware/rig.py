@@ -39,7 +39,7 @@ _BRIEF_SNR = 3e5  # of a whole brief sounding. A noisier bench is sounded with w
 class Rig:
     """Waveforms are in units of the DACs' full scale. `amplitude` is the rms after back-off.
 
-    `array` is what soundings are held against, and `angle_deg` is where the array is calibrated.
+    `array` gives the gains that soundings are compared with. It is calibrated at `angle_deg`.
     """
 
     def __init__(self, radios: Radios, scenario: Scenario, stack: ExitStack) -> None:
@@ -78,7 +78,7 @@ class Rig:
         """Plan the path, go to the calibration's angle, and tune."""
         with blaming(self.bench.origin):
             self.hop.plan([self.angle_deg, *angles_deg])
-        self.radios.needed = self.role
+        self.radios.needed = self.role  # a probe that was out of reach may be that one
         for role in [*self.radios.lost]:
             self.radios.lose(role, DeviceError(self.radios.lost.pop(role)))
         self.point(self.angle_deg)
@@ -86,7 +86,7 @@ class Rig:
 
     @property
     def role(self) -> str:
-        """The radio that listens while the array is calibrated."""
+        """The radio that receives while the array is calibrated."""
         return self.hop.role_at(self.angle_deg)
 
     @property
@@ -123,12 +123,17 @@ class Rig:
     def aim(self, angles_deg: Sequence[float], array: Scenario | None = None) -> list[float]:
         """Put the probes at these angles, and return those that they report.
 
-        Cables form the angles of `array`, by default the one that soundings are held against.
+        Cables form the angles of `array`, which is `self.array` by default.
         """
         self.reached_deg = self.hop.point(angles_deg, array or self.array)
         self._asked_deg = angles_deg
         self.delivery.watch(self.reached_deg[0])
         return self.reached_deg
+
+    def sound_other_probes(self) -> list[Sounding]:
+        """`soundings_at` each fixed probe but the one that calibrates the array."""
+        angles_deg = self.hop.fixed_angles_deg or ()
+        return self.soundings_at([angle for angle in angles_deg if angle != self.angle_deg])
 
     def point(self, angle_deg: float) -> None:
         self.aim([angle_deg])

@@ -10,7 +10,7 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
 DEAD_DB = -15.0
-"""An element this far below the strongest is broken, and not to be evened out."""
+"""An element this far below the strongest is broken, so no calibration should make up for it."""
 _STEADY_DB, _STEADY_DEG, _STEADY_SAMPLES = 0.5, 3.0, 0.1
 
 
@@ -28,7 +28,7 @@ class Sounding:
     """A symbol's, measured in the frame's silent blocks."""
 
     def against(self, standard: Self) -> Self:
-        """This sounding, held against an earlier one in place of the scenario."""
+        """This sounding, compared with an earlier one in place of the scenario."""
         slopes_samples = self.slopes_samples - standard.slopes_samples
         return replace(
             self, expected=standard.gains / standard.level, slopes_samples=slopes_samples

@@ -292,6 +292,6 @@ def test_by_hand_it_asks_for_whole_degrees_and_never_twice(monkeypatch, capsys):
 
 def test_backlash_is_read_under_its_former_name_too():
     table = PositionerTable.model_validate({"Play-Deg": 2})
-    assert table.backlash_deg == table.play_deg == PositionerTable(play_deg=2).backlash_deg == 2
+    assert table.backlash_deg == PositionerTable(play_deg=2).backlash_deg == 2
     with pytest.raises(InputError, match="Keep backlash_deg"):
         PositionerTable(play_deg=2, backlash_deg=1)

@@ -37,12 +37,12 @@ def model_of(name):
 
 
 @contextmanager
-def emulated(name, folder, *, seed=1, fault=None, scenario=None, device=None, **effects):
-    """A room whose bench file is `room.path`."""
+def emulated(name, folder, *, seed=1, scenario=None, device=None, **options):
+    """An emulated bench, whose bench file is `room.path`."""
     _, usual_device, setup = BENCHES[name]
     scenario = scenario or scenario_of(name)
     with open_emulated_bench(
-        scenario, device or usual_device, setup, seed, fault, **effects
+        scenario, device or usual_device, setup=setup, seed=seed, **options
     ) as room:
         room.path = folder / "bench.toml"
         room.path.write_text(room.bench_file())

@@ -20,15 +20,13 @@ FIRST_SLOT = LEAD + LAYOUT.first_slot * 4
 class Loop:
     """Hears what it sends, from `LEAD` samples before a frame, and lets `spoil` at it."""
 
-    clipped_samples = 0
-
     def __init__(self, spoil, snr_db):
         self.spoil, self.noise_power = spoil, 4 * 10 ** (-snr_db / 10)
 
     @contextmanager
     def sending(self, samples):
         self.sent = samples @ np.array([0.8, 0.6j], np.complex64)
-        yield
+        yield 0
 
     def capture(self, count, channels):
         times = np.arange(count + 5000)
