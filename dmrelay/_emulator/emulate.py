@@ -39,7 +39,7 @@ def emulate(
         bench: The bench file to write. Only a file that the emulator wrote is replaced.
         device: The relay's board.
         setup: How the radios are joined: "over-the-air", "cabled" or "two-hops".
-        seed: Fixes the errors that the radios hide from their driver.
+        seed: The seed for the gain, phase and clock errors that the radios hide.
         fault: The name of something that goes wrong. The manual lists the faults.
         room: "chamber" or "office", which switches on the usual effects of a real bench.
         effects: Single effects by name, with their sizes. A size of None means the usual one.

@@ -29,7 +29,7 @@ def emulate(
         typer.Option(metavar="ANGLES", help="Fixed probes, as 60,90,120, and no turntable."),
     ] = None,
     probe_device: Annotated[ProbeDevice, typer.Option(help="The probes' kind of radio.")] = "pluto",
-    seed: Annotated[int, typer.Option(help="Fixes the errors that the radios hide.")] = 0,
+    seed: Annotated[int, typer.Option(help="The seed for the radios' hidden errors.")] = 0,
     fault: Annotated[
         Fault | None,
         typer.Option(metavar="NAME", help="A fault from the manual's list, as dead-element."),

@@ -15,7 +15,7 @@ def silence(
     ] = None,
     bench: Annotated[Path | None, typer.Option(help="All radios of this bench file.")] = None,
 ) -> None:
-    """Turn transmitters off, as after a sweep that was killed outright."""
+    """Turn transmitters off, as you must after a run that was killed."""
     from dmrelay._bench.hardware.safety import silence as turn_off
 
     for uri in turn_off(*uris or (), bench=bench):
