@@ -86,6 +86,11 @@ class RadioBench:
         counts = self._rig.retries.counts
         return counts["swapped ports"] + counts["slipped board"]
 
+    @property
+    def lost_probes(self) -> dict[float, str]:
+        angles_deg = self._rig.bench.fixed_probes
+        return {angles_deg[role]: reason for role, reason in self._rig.radios.lost.items()}
+
     def reaches(self, angle_deg: float) -> bool:
         return self._rig.hop.reaches(angle_deg)
 

@@ -64,14 +64,13 @@ def test_a_dead_probe_loses_only_its_own_point(tmp_path):
             room.servers["probe 1"].drop_connections()
             room.servers["probe 3"].unplug()
             heard = [each is not None for each in play(bench, model, 6)]
-            facts = bench.metadata()
+            lost, facts = bench.lost_probes, bench.metadata()
         assert room.radios["relay"].radiated_mw == 0
     assert heard == [True, True, False, False, False, False]
-    lost = facts["lost_probes"]
-    assert lost.keys() == {"probe.3", "probe.4", "probe.5", "probe.6"}
-    assert "cannot connect" in lost["probe.4"]
-    assert "hears no frame" in lost["probe.5"]
-    assert "too noisy" in lost["probe.6"]
+    assert lost.keys() == {120, 30, 45, 150}
+    assert "cannot connect" in lost[30]
+    assert "hears no frame" in lost[45]
+    assert "too noisy" in lost[150]
     assert "The probe at 120 degrees was lost: the probe.3 at ip:" in facts["setup"]
 
 
