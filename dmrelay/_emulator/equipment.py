@@ -160,8 +160,8 @@ class Equipment:
         for faults, present, part in needs:
             if self.fault in faults and not present:
                 raise InputError(
-                    f"{option('fault', self.fault)}: this bench has no {part}. Choose another fault, "
-                    "or another bench."
+                    f"{option('fault', self.fault)}: this bench has no {part}. Choose another "
+                    "fault, or another bench."
                 )
 
 
