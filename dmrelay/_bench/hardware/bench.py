@@ -129,7 +129,8 @@ class RadioBench:
         )
         if (added_mw := self.probe_noise_mw - self._own_noise_mw(probe) * path_gain) > 0:
             heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
-        return Capture(heard, capture.reception.timing if capture.reception else None)
+        timing = capture.reception.timing if capture.reception else None
+        return Capture(heard, timing, capture.time_s)
 
     def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
         return max(self.probe_noise_mw, self._own_noise_mw(probe) * path_gain)

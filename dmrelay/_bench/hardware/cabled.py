@@ -1,5 +1,6 @@
 """A second hop through cables, with each angle formed in software."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,7 +78,8 @@ class Cabled(SecondHop):
     def carry(
         self, waveform: Samples, layout: FrameFormat, angles_deg: Sequence[float]
     ) -> list[FrameCapture]:
-        heard = self._retries.run(lambda: self._loop(self._in_turns(waveform), layout))
+        sent = self._in_turns(waveform)
+        time_s, heard = self._retries.run(lambda: (time.time(), self._loop(sent, layout)))
         if self._leakage is not None:
             heard = product(heard, np.linalg.inv(self._leakage))
         elements = np.ascontiguousarray(
@@ -85,7 +87,7 @@ class Cabled(SecondHop):
         )
         formed = [product(elements, self._gains(angle_deg)) for angle_deg in angles_deg]
         receptions = receive_each([Capture(samples.ravel()) for samples in formed], layout)
-        return list(map(FrameCapture, formed, receptions))
+        return [FrameCapture(*pair, time_s) for pair in zip(formed, receptions, strict=True)]
 
     def noise_gain(self, angle_deg: float) -> float:
         """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""

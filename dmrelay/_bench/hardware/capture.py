@@ -1,6 +1,7 @@
 """Capturing one period of a repeating frame, and checking it without a look at its bits."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -32,6 +33,8 @@ class FrameCapture:
 
     samples: Samples
     reception: Reception | None = None
+    time_s: float | None = None
+    """When the capture was asked for, as POSIX time. Its first sample follows soon after."""
 
 
 def spare_symbols(layout: FrameFormat) -> int:
@@ -47,13 +50,14 @@ def capture_frame(
     Raises CorruptFrameError.
     """
     with sender.sending(waveform) as clipped:
-        heard = receiver.capture(_two_periods(layout), inputs)
-    return _one_period(heard, receiver, layout, clipped)
+        time_s, heard = time.time(), receiver.capture(_two_periods(layout), inputs)
+    return replace(_one_period(heard, receiver, layout, clipped), time_s=time_s)
 
 
 def hear_frame(receiver: Receiver, layout: FrameFormat, clipped: int) -> FrameCapture:
     """`capture_frame` for a frame that is on the air already, with `clipped` samples clipped."""
-    return _one_period(receiver.capture(_two_periods(layout)), receiver, layout, clipped)
+    time_s, heard = time.time(), receiver.capture(_two_periods(layout))
+    return replace(_one_period(heard, receiver, layout, clipped), time_s=time_s)
 
 
 def _two_periods(layout: FrameFormat) -> int:
