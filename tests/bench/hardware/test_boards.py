@@ -1,5 +1,8 @@
 """Several Plutos as one array."""
 
+import time
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
@@ -8,6 +11,7 @@ from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected, silence
+from dmrelay._emulator.description import TDD
 from dmrelay._model.channels import probe_gains
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
@@ -28,6 +32,7 @@ def assert_silent_and_open(room):
     for board in filter(lambda board: board.tdd, room.boards):
         assert board.tdd.state == 0
         assert board.tdd.output(1)
+        assert not board.tdd._has_pins
         assert board.tdd.output(2) == ("v0.38" not in board.xml), "there it is a reset"
 
 
@@ -69,6 +74,10 @@ def test_a_slipped_frame_is_never_used_and_a_lasting_slip_is_calibrated_away(tmp
         assert max(misfit(bench.sound()[0], expected) for _ in range(8)) < 1e-3
         assert bench.metadata()["retries"] == {"slipped board": follower.slipped_buffers}
         assert bench.port_swaps == follower.slipped_buffers > 0
+
+        failing = "dmrelay._bench.hardware.procedure.require_one_clock"
+        with patch(failing, side_effect=DeviceError("no")), pytest.raises(DeviceError):
+            bench.recalibrate()  # after which slips must still be looked for
 
         follower.slip_share, chain = 0.0, follower.chain
 
@@ -116,6 +125,18 @@ def test_an_interrupt_in_the_middle_of_a_recovery_leaves_all_silent(tmp_path, mo
         with pytest.raises(KeyboardInterrupt):
             burst()
         assert_silent_and_open(room)
+
+
+def test_an_engine_that_stops_during_a_frame_is_a_fault(tmp_path):
+    def send():
+        with radios.relay.sending(np.zeros((1024, 4), np.complex64)):
+            room.boards[1].write(TDD, "enable", "0")
+            time.sleep(0.01)  # it runs to the end of its period
+
+    with plutos(tmp_path, "fmcomms5") as room, connected(load_bench(room.path)) as radios:
+        radios.tune()
+        with pytest.raises(DeviceError, match=r"relay\.2 .*engine has stopped"):
+            send()
 
 
 def test_silence_opens_the_gates_that_a_killed_run_left_shut(tmp_path):

@@ -98,6 +98,14 @@ def test_sigterm_silences_a_script_too(tmp_path):
 
 
 @on_radios
+def test_the_tone_that_a_board_boots_with_stops_before_the_array_turns(tmp_path):
+    with emulated("fmcomms5", tmp_path) as room:
+        assert room.radios["relay"].radiated_mw > 0
+        with connected(load_bench(room.path)):
+            assert_silent(room)
+
+
+@on_radios
 def test_an_exception_silences(tmp_path):
     with emulated("pluto", tmp_path) as room:
         with pytest.raises(ZeroDivisionError), open_bench(room.path, model_of("pluto")):
