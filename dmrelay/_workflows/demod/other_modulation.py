@@ -4,6 +4,7 @@ Every other bit of a PRBS is the same PRBS again. So if a PRBS is sent as 16-QAM
 symbols are that PRBS in QPSK, and their levels pass for noise at 6 dB of SINR.
 """
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -14,13 +15,13 @@ from dmrelay._units import Bits, ComplexArray
 from dmrelay._workflows.demod.bursts import find_bursts
 from dmrelay._workflows.demod.correct import kurtosis
 from dmrelay._workflows.demod.mapping import candidates_for
-from dmrelay._workflows.demod.result import Demodulation
+from dmrelay._workflows.demod.result import Burst, Demodulation
 from dmrelay._workflows.demod.search import FEWEST_SYMBOLS, searches
 from dmrelay._workflows.demod.track import Track
 
-_DOUBTFUL_SINR_DB = 8.0  # no other modulation resembles the bits as well as this
+_DOUBTFUL_SINR_DB = 8.0  # the wrong modulation gives 6 dB at best
 _CLEAR_LEAD_DB = 1.0
-_MOST_SYMBOLS = 4096
+_MOST_SYMBOLS = 2048
 _MOST_BITS = 1 << 18  # a longer sequence takes too long to search again
 _LEAST_GATHERING = 0.5  # QPSK with an interfering tone reaches 0.4
 _MOST_KURTOSIS = 1.6  # QAM has up to 1.4, and noise 2
@@ -34,23 +35,29 @@ def other_modulation(
         return None
     burst, period = result.bursts[0], guess.samples_per_symbol
     start = max(0, round(burst.start_samples / recorded_per_symbol))
-    reach = min(3 * len(burst.sent), _MOST_SYMBOLS)
-    samples = guess.samples[max(0, start - reach) * period : (start + reach) * period]
-    own_db = Demodulation((burst,)).sinr_db or 0.0
+    length = min(len(burst.sent), _MOST_SYMBOLS)
+    # The true burst may lie beside this one, or be cut short by silence just outside it.
+    spans = (start, start + length), (max(0, start - 3 * length), start + 3 * length)
+    needed_db = max(_sinr_db(burst), 0) + _CLEAR_LEAD_DB
     for modulation in MODULATIONS:
         width = modulation.bits_per_symbol
         if modulation is burst.mapping.modulation:
             continue
-        for sent in _whole_symbols(bits, width):
+        for sent, (low, high) in itertools.product(_whole_symbols(bits, width), spans):
             candidates = candidates_for(sent, modulation)
+            samples = guess.samples[low * period : high * period]
             stretch = replace(guess, samples=samples, candidate=candidates[0])
             hunt = searches(stretch, candidates, carriers=[burst.carrier_offset_symbol_rates])
-            rival_db = Demodulation(tuple(find_bursts(hunt, period).bursts)).sinr_db
-            if rival_db is not None and rival_db > own_db + _CLEAR_LEAD_DB:
+            rivals = find_bursts(hunt, period).bursts
+            if any(len(b.sent) >= FEWEST_SYMBOLS and _sinr_db(b) > needed_db for b in rivals):
                 return modulation
         if width > burst.mapping.modulation.bits_per_symbol and _on_grid(burst.symbols, modulation):
             return modulation
     return None
+
+
+def _sinr_db(burst: Burst) -> float:
+    return Demodulation((burst,)).sinr_db or 0.0
 
 
 def _whole_symbols(bits: Bits, width: int) -> list[Bits]:

@@ -73,3 +73,9 @@ def test_the_signs_of_qam_are_the_same_prbs_and_still_give_no_count(order, count
     result = receive(noisy(shape(qam("gray", sent, 2)), snr_db), signs)
     assert (result.locked, result.ber) == (False, None)
     assert "probably 16qam" in result.reason
+
+
+def test_a_burst_of_qam_that_silence_cuts_short_does_not_hide_the_whole_one():
+    sent = qam("natural", prbs(9, 7056, seed=665), 2)[:651]
+    result = receive(noisy(shape(sent), 14), prbs(9, 588, seed=665))
+    assert "probably 16qam" in result.reason
