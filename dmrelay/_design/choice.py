@@ -46,7 +46,7 @@ class UserScheme(str):
     parameters: Mapping[str, Any] = {}
 
     def pinned(self) -> "UserScheme":
-        """With the file read. Later edits do not reach it, and a worker needs no copy of it."""
+        """A copy that holds the file's text, so later edits and remote workers do not matter."""
         if self.path is None or self.source is not None:
             return self
         scheme = self.renamed(self)
@@ -59,7 +59,7 @@ class UserScheme(str):
         return scheme
 
     def sha256(self) -> str | None:
-        """Of the whole file, or of a function's own source if Python has kept that."""
+        """The hash of the whole file, or of a function's own source if Python has kept that."""
         source = _source_of(self.function) if self.function else self.pinned().source
         return None if source is None else hashlib.sha256(source).hexdigest()
 

@@ -27,7 +27,7 @@ from dmrelay._units import FloatArray
 
 _GAP = 1e-3  # bit/s/Hz
 _MAX_ROUNDS = 20  # 3 or 4 are usual, and 256 elements take about 10
-_MAX_LOBES = 150  # beyond those of a line at half a wavelength. Each round searches their pairs
+_MAX_LOBES = 150  # beyond those of a line at half a wavelength. Each round searches them all
 _CORNERS = 8  # all that three sectors have
 _SAME_DEG = 0.01  # several starts climb to one peak
 _IDLE = 0.03  # bit/s/Hz: a combination this far below the worst leaves the program
@@ -87,7 +87,7 @@ def _rate(model: Model) -> float:
 
 def _corners_deg(scenario: Scenario) -> FloatArray:
     edges_deg = [sorted(set(node.span_deg)) for node in scenario.untrusted_nodes]
-    count = min(_CORNERS, _room(scenario, _NEW_UNKNOWNS))
+    count = min(_CORNERS, _combinations_for(scenario, _NEW_UNKNOWNS))
     return np.array(list(itertools.islice(itertools.product(*edges_deg), count)))
 
 
@@ -102,11 +102,12 @@ def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray 
     if not len(missed_deg):
         return None
     busy = np.argsort(-present)[: np.count_nonzero(present > present.max() - _IDLE)]
-    new_deg = missed_deg[: _room(model.scenario, _NEW_UNKNOWNS)]
-    return np.vstack([new_deg, present_deg[busy]])[: _room(model.scenario, _MAX_UNKNOWNS)]
+    new_deg = missed_deg[: _combinations_for(model.scenario, _NEW_UNKNOWNS)]
+    most = _combinations_for(model.scenario, _MAX_UNKNOWNS)
+    return np.vstack([new_deg, present_deg[busy]])[:most]
 
 
-def _room(scenario: Scenario, unknowns: int) -> int:
+def _combinations_for(scenario: Scenario, unknowns: int) -> int:
     """How many combinations have that many unknowns. K eavesdroppers have K^2."""
     return max(1, unknowns // min(len(scenario.untrusted_nodes), scenario.array.elements) ** 2)
 

@@ -29,19 +29,19 @@ def search_beta(problem: Problem, gap: float, with_an: bool = True) -> tuple[Arr
     """The best beams, and a rate that no design exceeds. The two are within `gap` bit/s/Hz."""
     least = float(np.max(problem.first_slot, initial=0))
     snr = float(np.vdot(problem.receiver, problem.receiver).real)
-    room = problem.message_share * snr / (problem.noise_share * snr + 1) - least
-    if room <= _ALLOWANCE:
+    margin = problem.message_share * snr / (problem.noise_share * snr + 1) - least
+    if margin <= _ALLOWANCE:
         return problem.silence(), _ALLOWANCE
     tried: dict[float, tuple[float, Array]] = {}
     for _ in range(_MAX_TRIES):
-        tried[room] = _at_beta(problem, least + room, with_an)
-        rooms = np.array([0, *sorted(tried)])
-        values = np.array([tried[each][0] for each in rooms[1:]])
-        floors = _floors(least + rooms, values)
+        tried[margin] = _at_beta(problem, least + margin, with_an)
+        margins = np.array([0, *sorted(tried)])
+        values = np.array([tried[each][0] for each in margins[1:]])
+        floors = _floors(least + margins, values)
         low = floors.argmin()
         if min(values.min(), 1) < floors[low] * 4**gap:
             break
-        room = math.sqrt(rooms[low] * rooms[low + 1]) if low else rooms[1] / _STRIDE
+        margin = math.sqrt(margins[low] * margins[low + 1]) if low else margins[1] / _STRIDE
     beams = max((repair(problem, beams) for _, beams in tried.values()), key=problem.rate)
     return beams, max(0.0, -math.log(floors[low] * (1 - _ALLOWANCE), 4))
 

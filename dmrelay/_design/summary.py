@@ -111,7 +111,7 @@ def objective_of(scheme: str) -> str:
 def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[str]:
     """What a user must know before trusting the design, the gravest first.
 
-    `quick` is that of `worst_eavesdroppers`.
+    If `quick`, the sectors are checked on a grid, which may miss a narrow spike.
     """
     scenario, warnings = model.scenario, []
     if alarm := _secrecy_alarm(model, design, quick):
@@ -123,6 +123,9 @@ def warnings_of(model: Model, design: Design, *, quick: bool = False) -> list[st
         warnings.append("first_hop.clear_m has no effect without a [guard] table.")
     if design.scheme.startswith("worst-case(") and not scenario.guard:
         warnings.append("robustness_cost has no effect without a [guard] table.")
+    for key in ("response_columns", "response_plane", "response_polarisation"):
+        if getattr(scenario.array, key) and not scenario.array.response:
+            warnings.append(f"array.{key} has no effect without array.response.")
     if scenario.harvester and scenario.harvester.trusted:
         sinr = model.sinr(scenario.harvester)
         decodes = sinr >= readable_sinr(scenario)

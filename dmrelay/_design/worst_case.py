@@ -37,8 +37,8 @@ _MAX_ANGLES = 3000  # in the first grid. The time grows with their cube, and is 
 _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB scatter 0.4 %
 _QUICK_STRAY = 2e-2  # for a channel that is tracked, and not calibrated at each angle
 _QUICK_RATE = 0.2  # bit/s/Hz
-_DEAREST = 0.05  # of the rate, which a small rate pays for robustness at most
-_SPENT_ON_GRID = 0.8  # of that cost; the rest is left for peaks between the grid's angles
+_LARGEST_COST_SHARE = 0.05  # robustness never costs more than this share of the rate
+_SPENT_ON_GRID = 0.8  # of the robustness cost; the rest is left for peaks between the grid's angles
 
 
 def worst_case(
@@ -56,7 +56,7 @@ def worst_case(
         problem = problem_at(scenario, places, movement_deg=movement_deg)
         beams, grid_bound = _optimum(problem, cost)
         bound = min(bound, grid_bound)
-        cost = min(cost, _DEAREST * bound)
+        cost = min(cost, _LARGEST_COST_SHARE * bound)
         if cost > _GAP:
             beams, stray = _robust(problem, stray, grid_bound, _SPENT_ON_GRID * cost)
         model = Model(scenario, *problem.weights(beams))
@@ -153,7 +153,7 @@ def problem_at(
 
 
 def _optimum(problem: Problem, spare: float) -> tuple[Array, float]:
-    """A search over beta may stop early by a tenth of the `spare` rate."""
+    """The best beams and a bound. A search over beta stops within a tenth of `spare` bit/s/Hz."""
     heard = np.any(problem.first_slot)
     beams, bound = search_beta(problem, max(_GAP / 2, spare / 10)) if heard else optimum(problem)
     return repair(problem, beams), bound

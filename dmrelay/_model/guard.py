@@ -20,7 +20,7 @@ UNLISTED = "unlisted eavesdropper"
 _SLIVER_DEG = 1e-9
 _STRAIGHT = 1e-6  # of its length: elements this close to a line stand on it
 _MIRRORED = 0.9  # a measured array whose two sides are this alike is a line array
-_SAME_CHANNEL = 0.99  # with this much in common, nulls cost the receiver 20 dB
+_SAME_CHANNEL = 0.99  # a null on a channel this like the receiver's costs the receiver 20 dB
 
 
 class GuardSector(Eavesdropper):

@@ -16,7 +16,7 @@ PowersAt = Callable[[FloatArray, float], Powers]
 """What the relay sends to some angles at one distance."""
 
 _ANGLES_AT_ONCE = 2048  # which bounds the memory of a search over the plane
-_STEEP = 0.3  # in nepers. Beside a null narrower than a step, the interference changes by more
+_STEEP = 0.3  # a larger step in ln(interference) on the grid may hide a narrow null
 
 
 def find_peaks(scenario: Scenario, node: Eavesdropper, powers_at: PowersAt) -> FloatArray:

@@ -50,8 +50,10 @@ def test_a_bad_override_is_refused_and_never_run(texts, message, tmp_path, monke
     assert not list(tmp_path.iterdir())
 
 
-def test_solve_says_that_it_ignores_the_faults_of_the_simulated_array():
-    done = dmrelay("solve", "--set", "impairments.phase_error_deg=9", "--set", "room.preset=office")
+def test_solve_says_which_keys_it_ignores():
+    texts = "impairments.phase_error_deg=9", "room.preset=office", "array.response_plane=xz"
+    done = dmrelay("solve", *(f"--set={text}" for text in texts))
+    assert "response_plane has no effect" in done.stderr
     assert "ignores [impairments] and [room]" in done.stderr
 
 

@@ -32,7 +32,7 @@ def demod(
     ],
     sps: Annotated[
         float | None,
-        typer.Option(help="Samples a symbol, which need not be whole. An export knows it."),
+        typer.Option(help="Samples per symbol, which need not be whole. An export knows it."),
     ] = None,
     rolloff: Annotated[float, typer.Option(help="The root raised cosine's roll-off.")] = 0.35,
     modulation: Annotated[

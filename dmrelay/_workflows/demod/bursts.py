@@ -39,7 +39,7 @@ class Found:
 def find_bursts(
     searches: Iterable[Search], recorded_per_symbol: float, *, keep_absurd: bool = False
 ) -> Found:
-    """What the first search to lock finds, or else the last to match."""
+    """The bursts of the first search that locks. With no lock, why the last match failed."""
     unlocked, spent = Found(), list[slice]()
     for search in searches:
         if search.piece.span in spent:
@@ -54,7 +54,7 @@ def find_bursts(
 
 
 def absurdity(bursts: Sequence[Burst]) -> str | None:
-    """A weak signal may have any EVM, but a strong one must lie near the known symbols."""
+    """Why these bursts are no lock, if their errors are more than noise can explain."""
     heard = {burst: burst.uncorrected for burst in bursts if burst.uncorrected is not None}
     if not heard:
         return None
@@ -105,7 +105,7 @@ def _follow_best_candidate(match: Track, span: slice, candidates: list[Candidate
 
 
 def _is_unbeatable(burst: Burst | str, track: Track) -> bool:
-    """It has no errors, and is whole or as long as the recording."""
+    """Whether the burst has no errors, and is whole or as long as the recording."""
     longest = min(track.length, len(track.samples) // track.period_samples - PEAK_SYMBOLS)
     return not isinstance(burst, str) and not burst.errors and len(burst.sent) >= longest
 
@@ -130,7 +130,7 @@ def _stronger_rivals(match: Track, track: Track, piece: Piece, earliest: float) 
 
 
 def _for_more_like(track: Track, search: Search) -> Search:
-    """One mapping holds for the whole recording: a choice for each burst could flatter it."""
+    """One mapping holds for the whole recording: a choice for each burst could hide errors."""
     kind = track.candidate.mapping, track.candidate.inverted
     alike = [other for other in search.piece.candidates if (other.mapping, other.inverted) == kind]
     guess = replace(search.guess, carrier_symbol_rates=track.carrier_symbol_rates)

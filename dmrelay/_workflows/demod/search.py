@@ -41,9 +41,9 @@ class Piece:
 
     @cached_property
     def redundancies(self) -> FloatArray:
-        """Of the symbols, and of their steps: 1 if they are random, and n for n repeats.
+        """How often the symbols repeat themselves, and how often their steps do: 1 if random.
 
-        Chance matches with a signal of the same kind score that much more.
+        A chance match with another signal of the same kind scores that many times higher.
         """
         both = np.stack([self.symbols[:, 1:], steps_of(self.symbols)])
         powers = np.abs(fft.fft(both, 2 * self.symbols.shape[1])) ** 2
@@ -57,7 +57,7 @@ class Search:
     guess: Track
     piece: Piece
     chance_score: float
-    """What noise does not score."""
+    """A score above this is a match, since noise practically never reaches it."""
 
     def first(self, low: float = -math.inf) -> Track | None:
         """The earliest match that puts the burst's start after the symbol period `low`."""

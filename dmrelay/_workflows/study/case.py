@@ -43,7 +43,7 @@ class Case:
 
     @property
     def rates_infeasible(self) -> bool:
-        """Otherwise a design that breaks a constraint could beat those that keep to them all."""
+        """Whether a design that breaks a constraint is rated. It could beat those that do not."""
         return self.keep_infeasible or base_name(cast(str, self.scheme)) in BASELINES
 
 
@@ -124,7 +124,7 @@ def warn_of_failures(rows: Collection[Row]) -> None:
 
 
 def _breaks_a_constraint(row: Row) -> bool:
-    """As opposed to a scenario for which the scheme found no design at all."""
+    """Whether the row has a design that is infeasible, and not one for which none was found."""
     return bool(row["status"] == "infeasible" and row["note"].startswith(_BREAKS))
 
 
