@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dmrelay._design.choice import base_name
 from dmrelay._design.design import BASELINES, LEAST_RATE
 from dmrelay._errors import option
-from dmrelay._files.explain import listed as listed
+from dmrelay._files.explain import listed
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
 from dmrelay._model.guard import UNLISTED, grating_lobes_deg, named_eavesdroppers
 from dmrelay._model.model import Model, Peak

@@ -98,8 +98,8 @@ def _from_neighbours(
     best, least = np.zeros(count, complex), _power(values) if may_vanish else np.inf
     reach = count
     while reach >= _SHORTEST_REACH:
-        low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
-        products, energies = running[:, high] - running[:, low] - terms
+        low, high = (running.take(index + step, 1, mode="clip") for step in (-reach, reach + 1))
+        products, energies = high - low - terms
         estimates = products / np.maximum(energies.real, 1e-30)
         # A shorter reach must win by more than chance, or the choice itself would fit noise.
         if (error := _power(values - estimates * shape)) < least * (1 - 3 / count):

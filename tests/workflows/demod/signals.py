@@ -15,14 +15,15 @@ def shape(symbols, sps=4, *, rolloff=0.35, ppm=0.0, delay=50.3, tail=30):
     """A transmitter that shares nothing with the receiver: the pulse's closed form in time."""
     times = np.arange((delay + len(symbols) + tail) * sps) / (sps * (1 + ppm * 1e-6)) - delay
     samples = np.zeros(len(times), complex)
+    whole, padded = np.floor(times).astype(int), np.pad(symbols, 1)
+    fractions, which = np.unique((times - whole).round(9), return_inverse=True)
     for offset in range(-10, 11):
-        index = np.floor(times).astype(int) + offset
-        t = times - index + 1e-7
+        t = fractions - offset + 1e-7
         top = np.sin(np.pi * t * (1 - rolloff)) + 4 * rolloff * t * np.cos(
             np.pi * t * (1 + rolloff)
         )
         pulse = top / (np.pi * t * (1 - (4 * rolloff * t) ** 2))
-        samples += pulse * symbols.take(index, mode="clip") * (index >= 0) * (index < len(symbols))
+        samples += pulse[which] * padded.take(whole + offset + 1, mode="clip")
     return samples
 
 
