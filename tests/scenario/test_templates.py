@@ -8,7 +8,7 @@ from dmrelay._design import solve, summarise
 from dmrelay._errors import InputError
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._scenario.templates import write_templates
-from tests.support import dmrelay
+from tests.support import ROOT, dmrelay
 
 
 @pytest.mark.parametrize("setup", [*get_args(Setup), "rtl-sdr", "three-plutos"])
@@ -17,6 +17,10 @@ def test_each_setup_solves_and_its_bench_loads_only_once_filled_in(setup, tmp_pa
     scenario = load_scenario(scenario_path)
     assert summarise(scenario, solve(scenario))["secrecy_rate"] > 0
     assert wiring.name in bench.read_text()
+    pages = re.findall(r"`(\S+)` in dmrelay's manual", wiring.read_text())
+    assert "hardware/README.md" in pages
+    assert all((ROOT / page).is_file() for page in pages)
+    assert "](../" not in wiring.read_text()
     with pytest.raises(InputError, match="frequency_hz: missing"):
         load_bench(bench)
     bench.write_text(re.sub("(?m)^# (uri|frequency_hz) =", r"\1 =", bench.read_text()))

@@ -1,6 +1,8 @@
 """Commented files to start from."""
 
 import os
+import posixpath
+import re
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -14,6 +16,8 @@ from dmrelay._scenario.templates.examples import examples
 Template = Literal[
     "over-the-air", "cabled", "two-hops", "rtl-sdr", "three-plutos", "simulation", "own-scheme"
 ]
+
+_RELATIVE_LINK = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)[^)]*\)")
 
 
 def write_templates(
@@ -32,9 +36,7 @@ def write_templates(
     ['lab/scenario.toml']
     """
     contents = {
-        # The wiring gets another name, since the user's folder may have its own README.
-        Path(folder, name): path.read_bytes().replace(b"README.md", b"wiring.md")
-        for name, path in _sources(setup).items()
+        Path(folder, name): _for_a_users_folder(path) for name, path in _sources(setup).items()
     }
     for path, content in contents.items():
         if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
@@ -42,6 +44,18 @@ def write_templates(
     for path, content in contents.items():
         write_atomically(path, content)
     return list(contents)
+
+
+def _for_a_users_folder(path: Path) -> bytes:
+    """The wiring gets another name, as a user may have a README. Its links would lead nowhere."""
+    if path.suffix != ".md":
+        return path.read_bytes().replace(b"README.md", b"wiring.md")
+
+    def page(link: re.Match[str]) -> str:
+        target = posixpath.normpath(f"hardware/{path.parent.name}/{link[2]}")
+        return f"{link[1]} (see `{target}` in dmrelay's manual)"
+
+    return _RELATIVE_LINK.sub(page, path.read_text(encoding="utf-8")).encode()
 
 
 def _sources(setup: str) -> dict[str, Path]:
