@@ -1,6 +1,7 @@
 """What the whole suite shares. It stands here so that a bare `pytest --bench FILE` finds it."""
 
 import ctypes.util
+import gc
 import os
 import shutil
 import subprocess
@@ -8,6 +9,8 @@ from importlib import import_module
 
 import pytest
 from hypothesis import settings
+
+from dmrelay._allocator import keep_freed_memory
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -26,6 +29,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if isinstance(item, pytest.DoctestItem) and "dmrelay.emulate(" in item.dtest.docstring:
             item.add_marker(pytest.mark.needs("libiio", "libad9361"))
+
+
+def pytest_collection_finish():
+    """Tune memory as the command does, since most tests run it in this process."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    keep_freed_memory()
 
 
 def pytest_runtest_setup(item):

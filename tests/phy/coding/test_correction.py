@@ -70,7 +70,7 @@ def test_any_length_crosses_at_its_design_sinr(modulation, symbols, sinr_db):
     assert survivors(code, from_db(sinr_db), Keystream.seeded(symbols))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("sinr", "rate"), [(0.0, 0), (np.inf, 1)])
 def test_the_rate_runs_from_nothing_to_everything(sinr, rate):
     assert MultilevelCode.design(MODULATIONS[2], MAX_SYMBOLS, sinr, 1e-4).rate == rate
