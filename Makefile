@@ -11,10 +11,10 @@ run: .venv/.installed
 	$(BIN)/dmrelay sweep $(ARGS)
 
 # The tests start the command many times, perhaps where Python may not keep its bytecode.
-# They also wait for sockets and for other programs, so one more worker than cores is quicker.
+# They also wait for sockets and for other programs, so two more workers than cores are quicker.
 test: .venv/.installed-dev test-packages
 	$(BIN)/python -m compileall -q dmrelay
-	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 2)) --dist worksteal $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

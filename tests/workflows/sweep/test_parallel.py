@@ -3,7 +3,9 @@
 from dmrelay import SweepSettings, load_run, load_scenario, sweep
 from dmrelay._workflows.sweep import parallel
 
-SCENARIO = load_scenario("bench-4").with_values({"impairments.phase_error_deg": 2})
+SCENARIO = load_scenario("bench-4").with_values(
+    {"impairments.phase_error_deg": 2, "eavesdropper.max_error_deg": 0}
+)
 SETTINGS = SweepSettings(angles_deg="40:140:10", bits=220_000, adapt=True)
 
 
