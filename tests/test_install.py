@@ -14,10 +14,10 @@ PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 
-def install(requirement, folder, *flags):
+def install(requirement, folder):
     """A function that runs the command which `pip install` gave."""
     site, empty = folder / "site", folder / "empty"
-    subprocess.run([*PIP, "install", *OFFLINE, *flags, "--target", site, requirement], check=True)
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, requirement], check=True)
     empty.mkdir()
     options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     where = [sys.executable, "-c", "import dmrelay; print(dmrelay.__file__)"]
@@ -57,5 +57,5 @@ def test_a_wheel_runs_the_relay_in_gnu_radio(from_wheel):
 def test_an_install_from_git_runs_the_sweep(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("this copy of the source is not a git repository")
-    from_git = install(f"git+{ROOT.as_uri()}", tmp_path, "--no-compile")
+    from_git = install(f"git+{ROOT.as_uri()}", tmp_path)
     assert "agrees with the model" in from_git("sweep", "--angles", "60,90", "--bits", "2e4")

@@ -136,8 +136,7 @@ def endless_sweep(design_file, folder, *options, **popen_options):
 )
 def test_no_process_outlives_a_sweep(victim, stop, code, cause, design_file, compiled, tmp_path):
     with endless_sweep(design_file, tmp_path, "--flowgraph", compiled("relay")) as sweep:
-        counts = tmp_path / "run/ber.csv"
-        wait_until(lambda: counts.exists() and len(counts.read_text().splitlines()) > 1)
+        wait_until((tmp_path / "run/points/0000.json").exists)
         [flowgraph] = [pid for pid, line in sweep.family().items() if "--elements=6" in line]
         os.kill(flowgraph if victim == "flowgraph" else sweep.process.pid, stop)
         assert sweep.finish() == code, sweep.output

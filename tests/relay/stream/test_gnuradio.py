@@ -23,7 +23,7 @@ from tests.relay.stream.support import (
     relative_error,
     wait_until,
 )
-from tests.support import SCENARIOS, dmrelay, measure
+from tests.support import dmrelay, measure
 
 needs_gnuradio = pytest.mark.needs("grcc")
 
@@ -93,7 +93,7 @@ def test_the_relays_agree_from_the_first_sample_after_each_swap(elements, compil
 @needs_gnuradio
 @pytest.mark.parametrize("name", ["bench-2", "paper-ber", "elements-16"])
 def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, compiled, tmp_path):
-    scenario = load_scenario(SCENARIOS / f"{name}.toml")
+    scenario = load_scenario(name).with_values({"eavesdropper.max_error_deg": 0})
     size = {"angles_deg": "0:180:15", "bits": 50_000}
     relay = {"engine": "gnuradio", "flowgraph": compiled("relay")}
     theirs = measure(tmp_path / "gnuradio", scenario, **size, **relay)
@@ -120,7 +120,9 @@ def test_the_sweep_agrees_with_the_model_and_counts_what_numpy_counts(name, comp
 )
 def test_a_users_blocks_still_give_a_verdict(block, agrees, relay_with, tmp_path):
     relay = {"engine": "gnuradio", "flowgraph": relay_with(block)}
-    run = measure(tmp_path, design=paper_design(), angles_deg="60,90,110", bits=150_000, **relay)
+    scenario = load_scenario().with_values({"eavesdropper": [], "harvester": None})
+    size = {"angles_deg": "60,90,110", "bits": 150_000}
+    run = measure(tmp_path, scenario, paper_design(), **size, **relay)
     assert run.verdict.agrees == agrees, run.verdict.reasons
     assert [point.bits for point in run.points] == [150_000] * 3
 
