@@ -1,6 +1,6 @@
-"""Array types and decibels."""
+"""Array types, decibels and degrees."""
 
-from typing import Any, overload
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,10 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Samples = NDArray[np.complex64]
 """Time runs along axis 0; several channels are columns, as on the wire."""
 Bits = NDArray[np.uint8]
+_Angles = TypeVar("_Angles", float, FloatArray)
 
 LIGHT_M_PER_S = 299_792_458.0
+NOISELESS_GAIN = 1e8  # 80 dB more from the relay leaves nothing of a node's own noise
 _SMALLEST_RATIO = 1e-30
 
 
@@ -40,3 +42,8 @@ def to_db(power: float | FloatArray) -> float | FloatArray:
     """
     level_db = 10.0 * np.log10(np.maximum(power, _SMALLEST_RATIO))
     return level_db if isinstance(power, np.ndarray) else float(level_db)
+
+
+def wrap_deg(angles_deg: _Angles) -> _Angles:
+    """The same directions, from -180 to 180 degrees."""
+    return (angles_deg + 180) % 360 - 180

@@ -22,7 +22,7 @@ from dmrelay._relay import source
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, Samples
+from dmrelay._units import ComplexArray, Samples, wrap_deg
 
 _FRAME_VALUES, _MOST_FRAME_VALUES = 1 << 22, 1 << 27  # samples times elements: aim, and limit
 _DRIFT_BITS = 8  # how far a clock error may move a frame's end, which the receiver can follow
@@ -143,7 +143,7 @@ class SimulatedBench:
 
     def reaches(self, angle_deg: float) -> bool:
         reached_deg = within_response(self._array.scenario, angle_deg)
-        return abs((reached_deg - angle_deg + 180) % 360 - 180) < 1e-6
+        return abs(wrap_deg(reached_deg - angle_deg)) < 1e-6
 
     def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
         self._angles_deg = angles_deg

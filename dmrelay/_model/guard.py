@@ -10,7 +10,7 @@ from dmrelay._model.channels import channels, sector_corners_deg, sector_lobes
 from dmrelay._model.peaks import local_maxima
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 
 Span = tuple[float, float]
 """The first and the last of a range of angles, in degrees."""
@@ -74,7 +74,7 @@ def guard_wedges_deg(scenario: Scenario) -> list[Span]:
         return []
     half_deg, centres_deg = scenario.guard.half_width_deg, [scenario.receiver.angle_deg]
     if (axis_deg := line_axis_deg(scenario)) is not None:
-        centres_deg.append((2 * axis_deg - centres_deg[0] + 180) % 360 - 180)
+        centres_deg.append(wrap_deg(2 * axis_deg - centres_deg[0]))
     return [(centre - half_deg, centre + half_deg) for centre in centres_deg]
 
 
@@ -97,7 +97,7 @@ def grating_lobes_deg(scenario: Scenario) -> list[float]:
         grid_deg = sector_corners_deg(scenario, sector, 8 + int(4 * sector_lobes(scenario, sector)))
         peaks_deg = local_maxima(likeness, grid_deg, cells=16 + int(sector_lobes(scenario, sector)))
         # A peak at the edge of the zone is only the flank of the receiver's own lobe.
-        apart_deg = abs((peaks_deg[:, None] - edges_deg + 180) % 360 - 180).min(axis=1)
+        apart_deg = abs(wrap_deg(peaks_deg[:, None] - edges_deg)).min(axis=1)
         found += peaks_deg[(likeness(peaks_deg) > _SAME_CHANNEL) & (apart_deg > 1)].tolist()
     return found
 

@@ -13,10 +13,10 @@ from dmrelay._bench.drivers.positioner_driver import (
     Limits,
     PositionerDriver,
     PositionerTable,
-    wrapped,
 )
 from dmrelay._bench.drivers.rotctld import open_rotator
 from dmrelay._errors import InputError
+from dmrelay._units import wrap_deg
 
 _TURNS_DEG = (0, 360, -360, 720, -720)
 _FAR_DEG = 270.0
@@ -95,7 +95,9 @@ class Positioner:
         from_deg = self._limits.clip(asked_deg - self._side * self._run_up_deg)
         self._last_deg = None
         direct = onward or from_deg == asked_deg
-        miss_deg = wrapped(self._driver.arrive(asked_deg, None if direct else from_deg) - asked_deg)
+        miss_deg = wrap_deg(
+            self._driver.arrive(asked_deg, None if direct else from_deg) - asked_deg
+        )
         self._last_deg = asked_deg
         # A rotator reports two decimals, so a smaller miss is no miss.
         return round(angle_deg + self._settings.direction * round(miss_deg, 2), 9)
@@ -161,6 +163,6 @@ class Positioner:
         fit_deg = fit_deg if abs(fit_deg) <= 360 else fit_deg % 360
         return (
             f"{cause}. {turn}, with the cables attached. offset_deg = {fit_deg + 0:g} would fit: "
-            f"turn the array on its mount by {abs(wrapped(fit_deg - offset_deg)):g} degrees to "
+            f"turn the array on its mount by {abs(wrap_deg(fit_deg - offset_deg)):g} degrees to "
             "match it."
         )

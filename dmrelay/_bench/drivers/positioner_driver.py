@@ -149,7 +149,3 @@ def read_degrees(text: str) -> float | None:
     except ValueError:
         return None
     return value_deg if abs(value_deg) <= _LARGEST_DEG else None
-
-
-def wrapped(angle_deg: float) -> float:
-    return (angle_deg + 180) % 360 - 180

@@ -13,8 +13,9 @@ from dmrelay._bench.drivers.hamlib import (
     open_session,
     read_state,
 )
-from dmrelay._bench.drivers.positioner_driver import Limits, PositionerTable, read_degrees, wrapped
+from dmrelay._bench.drivers.positioner_driver import Limits, PositionerTable, read_degrees
 from dmrelay._errors import DeviceError
+from dmrelay._units import wrap_deg
 
 _POLL_S = 0.02
 _LEG_DEG = 120.0  # a controller that takes the shorter way round has no choice on such a leg
@@ -169,7 +170,7 @@ class Rotator:
         visited = {round(self.at_deg, 1)}
         moved_s = monotonic()
         while True:
-            self.at_deg = middle_deg + wrapped(self._position()[0] - middle_deg)
+            self.at_deg = middle_deg + wrap_deg(self._position()[0] - middle_deg)
             if abs(self.at_deg - middle_deg) > half_deg + _ASTRAY_DEG + settings.tolerance_deg:
                 fate = "was stopped" if self.stop() else "COULD NOT BE STOPPED"
                 raise DeviceError(

@@ -22,6 +22,7 @@ from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
+from dmrelay._units import wrap_deg
 
 Setup = Literal["over-the-air", "cabled", "two-hops"]
 MOST_PROBES, MOST_BOARDS = 16, 4
@@ -127,7 +128,7 @@ class BenchFile(Table):
     def probe_at(self, angle_deg: float) -> str | None:
         """The role of the fixed probe at this angle, if there is one."""
         for role, probe_deg in self.fixed_probes.items():
-            if abs((angle_deg - probe_deg + 180) % 360 - 180) <= _SAME_ANGLE_DEG:
+            if abs(wrap_deg(angle_deg - probe_deg)) <= _SAME_ANGLE_DEG:
                 return role
         return None
 

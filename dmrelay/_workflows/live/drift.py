@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from dmrelay._bench.hardware.sounding import widest_phase_deg
-from dmrelay._units import ComplexArray
-from dmrelay._workflows.live.tracker import Tracker, wrap_deg
+from dmrelay._units import ComplexArray, wrap_deg
+from dmrelay._workflows.live.tracker import Tracker
 
 _NOTABLE_PHASE_DEG = 6.0  # between two elements; with four, it passes for a move of 0.6 degrees
 _SMOOTHING = 0.25

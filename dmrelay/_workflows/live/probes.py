@@ -5,13 +5,11 @@ from typing import Literal
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import InputError
+from dmrelay._results.positions import probes_in
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.live.tracker import wrap_deg
 
 Role = Literal["receiver", "eavesdropper", "harvester"]
-
-_SAME_DEG = 0.01
 
 
 @dataclass(frozen=True)
@@ -64,5 +62,5 @@ def bench_sites(scenario: Scenario, bench: Bench) -> list[ProbeSite]:
 
 
 def _holds(node: Node, angle_deg: float) -> bool:
-    reach_deg = node.max_error_deg if isinstance(node, Eavesdropper) else 0.0
-    return abs(wrap_deg(angle_deg - node.angle_deg)) <= reach_deg + _SAME_DEG
+    span_deg = node.span_deg if isinstance(node, Eavesdropper) else (node.angle_deg,) * 2
+    return bool(probes_in(span_deg, [angle_deg]))

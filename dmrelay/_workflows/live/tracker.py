@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +10,7 @@ from numpy.typing import ArrayLike
 from dmrelay._model.channels import channels
 from dmrelay._model.peaks import is_peak
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, FloatArray
-
-_Angles = TypeVar("_Angles", float, FloatArray)
+from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 
 _STEP_DEG = 0.05
 _AMBIGUOUS = 0.97  # of the best match: a grating lobe, or the back of a measured line array
@@ -124,8 +121,3 @@ class Tracker:
         knots = np.r_[-1, apparent, 1]
         rest = np.interp(knots, apparent, true - stretch * apparent)
         return np.array([knots, stretch * knots + rest])
-
-
-def wrap_deg(angles_deg: _Angles) -> _Angles:
-    """The same directions, from -180 to 180 degrees."""
-    return (angles_deg + 180) % 360 - 180

@@ -16,13 +16,12 @@ from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import untrusted_rows
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import from_db, to_db
+from dmrelay._units import NOISELESS_GAIN, from_db, to_db
 from dmrelay._workflows.send.plan import FAILURE
 from dmrelay._workflows.send.settings import SendSettings
 from dmrelay._workflows.sweep.survey import sounded_model
 
 _AVERAGED_PLAYS = 100.0
-_DROWNING_GAIN = 1e4  # 80 dB more from the relay leaves nothing of an eavesdropper's own noise
 _TOGETHER = "the eavesdroppers together"
 
 
@@ -139,7 +138,7 @@ def _measured_limits(
     if colluding:
         found = run.measured.collusion if run.measured else None
         if noiseless:
-            found = sounded_collusion(run.model, rows, run.probe_noise_mw / _DROWNING_GAIN**2)
+            found = sounded_collusion(run.model, rows, run.probe_noise_mw / NOISELESS_GAIN)
         yield found.estimate(alpha, rows[0].level_error_db).high if found else np.inf, _TOGETHER
 
 
@@ -147,7 +146,8 @@ def _searched_limits(run: Run, *, noiseless: bool, colluding: bool) -> Iterator[
     """The peaks between the measured angles: by the model, and on the sounded channels."""
     scenario, model = run.scenario, run.model
     if noiseless:
-        model = Model(scenario, _DROWNING_GAIN * model.W, _DROWNING_GAIN * model.an_weights)
+        amplitude = NOISELESS_GAIN**0.5
+        model = Model(scenario, amplitude * model.W, amplitude * model.an_weights)
     models = {"by the model": model}
     if run.record.survey:
         models["by the soundings"] = model._over(sounded_model(run)[0].scenario)

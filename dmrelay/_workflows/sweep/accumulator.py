@@ -19,8 +19,7 @@ from dmrelay._results.node import FirstSlot, NodePoint, ReceivedPowers
 from dmrelay._results.point import Point, Signal, as_parts
 from dmrelay._results.positions import NodePosition
 from dmrelay._results.run import Run
-from dmrelay._units import Bits, ComplexArray, from_db
-from dmrelay._workflows.sweep.batches import NOISELESS_GAIN
+from dmrelay._units import NOISELESS_GAIN, Bits, ComplexArray, from_db
 from dmrelay._workflows.sweep.first_slot import overhear
 
 _LOSSES_IN_A_ROW = 3

@@ -10,11 +10,10 @@ from dmrelay._model.channels import channels
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._results.positions import HARVESTER, NodePosition
 from dmrelay._results.run import Run
-from dmrelay._units import from_db, to_db
+from dmrelay._units import NOISELESS_GAIN, from_db, to_db
 
 _LOCK_MARGIN_DB = 1.0  # a frame still locks this far below the SNR that it was chosen for
 _FAINT_DB = 6.0  # further below the noise, 200000 bits leave a power in doubt by over 3 %
-NOISELESS_GAIN = 1e8  # 80 dB more from the relay leaves nothing of a node's own noise
 
 
 @dataclass(frozen=True)

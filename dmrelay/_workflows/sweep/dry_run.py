@@ -8,6 +8,7 @@ from itertools import chain, groupby, pairwise
 from dmrelay._bench.drivers.positioner import Positioner
 from dmrelay._bench.drivers.positioner_driver import ByHand, PositionerTable
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
+from dmrelay._bench.hardware.cabled import Cabled
 from dmrelay._bench.hardware.preflight import expected_start
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.guard import named_eavesdroppers
@@ -23,7 +24,6 @@ from dmrelay._workflows.sweep.survey import survey_angles_deg
 ROTATOR_DEG_PER_S, PROMPT_S, LINK_BYTES_PER_S = 6.0, 15.0, 15e6
 _FRAME_OVERHEAD_S, _SIMULATED_BITS_PER_S = 0.2, 20e6
 _RADIO_SAMPLE_BYTES, _RECORDED_SAMPLE_BYTES = 4, 8
-_CABLED_PROBES = 8
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _start(
             model, settings.angles_deg, settings.samples_per_symbol or 2, settings.seed
         )
         return [], 0, simulated.layout, simulated.probes
-    probes = _CABLED_PROBES if bench.setup == "cabled" else len(bench.fixed_angles_deg or [None])
+    probes = Cabled.probes if bench.setup == "cabled" else len(bench.fixed_angles_deg or [None])
     return *expected_start(bench, model.scenario), probes
 
 

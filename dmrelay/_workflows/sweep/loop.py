@@ -69,6 +69,7 @@ class SweepLoop:
         self._overlaps = self._bench.pipelined
         angles = [only] if only else angle_batches(run, self._bench)
         nodes = [] if only else node_batches(run, self._bench)
+        self._nodes = () if only else run.record.places
         self._due = [*_marked(SWEEPING, angles), *_marked(AT_NODES, nodes)]
         if self._bench.probes == 1 and any(batch.missing for batch in angles) and run.record.places:
             # A turntable takes the nodes on its way through the angles.
@@ -83,9 +84,7 @@ class SweepLoop:
     def results(self) -> Generator[Results, None, None]:
         """What each frame finishes."""
         run, bench = self._run, self._bench
-        yield [
-            unreached(run, node) for node in run.record.places if not bench.reaches(node.angle_deg)
-        ]
+        yield [unreached(run, node) for node in self._nodes if not bench.reaches(node.angle_deg)]
         for batch, end in self._due:
             with ExitStack() as recordings:
                 yield from self._measure(batch, self._move_probes(batch, recordings), end)

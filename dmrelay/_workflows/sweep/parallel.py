@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 
 from dmrelay._bench.interface import Bench
 from dmrelay._bench.workers import BATCH_PROBES
-from dmrelay._results.point import Point
 from dmrelay._results.run import Run
 from dmrelay._workflows.link import Link
 from dmrelay._workflows.processes import on_processes, usable_cores
@@ -83,4 +82,4 @@ def _measure(run: Run, bench: Bench, done_file: Path, task: tuple[int, ProbeBatc
 
     with threadpool_limits(1):
         loop = SweepLoop(run, Link(bench, run.model), note, only=batch)
-        return [each for found in loop.results() for each in found if type(each) is Point]
+        return [each for found in loop.results() for each in found]
