@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, in_new_process, require
 from dmrelay import Run, SweepSettings, load_scenario, solve
 from dmrelay._allocator import keep_freed_memory
-from dmrelay._workflows.sweep.measure import measure
+from dmrelay._workflows.measuring.measure import measure
 
 SCENARIO = load_scenario()
 DESIGN = solve(SCENARIO)

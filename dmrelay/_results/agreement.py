@@ -95,7 +95,7 @@ class AgreementTest:
             high += first.source_snr / (1 + first.jamming_snr)
         elif node.status == "ok":
             return self.passes(node, (low, high))
-        measured = node._sinr(self.alpha / 2)
+        measured = node.sinr_estimate(self.alpha / 2)
         return self.overlap((low, high), (measured.low, measured.high))
 
     def overlap(self, first: Band, second: Band) -> bool:

@@ -115,24 +115,24 @@ class NodePoint(Point, NodePosition):
     @property
     def sinr_db(self) -> float | None:
         """The measured SINR, or None if the node was not measured."""
-        return to_db(self._sinr().value) if self.heard else None
+        return to_db(self.sinr_estimate().value) if self.heard else None
 
     @property
     def sinr_low_db(self) -> float | None:
         """The lower end of the 95 % interval."""
-        return to_db(self._sinr().low) if self.heard else None
+        return to_db(self.sinr_estimate().low) if self.heard else None
 
     @property
     def sinr_high_db(self) -> float | None:
         """The upper end of the 95 % interval, or None if the measurement sets none."""
-        return to_db(high) if (high := self._sinr().high) < np.inf else None
+        return to_db(high) if (high := self.sinr_estimate().high) < np.inf else None
 
     @property
     def power_mw(self) -> float | None:
         """What arrives from the relay: the message, the AN and the forwarded noise."""
-        return self._power_mw().value if self.heard and not self.noiseless else None
+        return self.power_estimate().value if self.heard and not self.noiseless else None
 
-    def _sinr(self, alpha: float = 0.025, noise_mw: float | None = None) -> Estimate:
+    def sinr_estimate(self, alpha: float = 0.025, noise_mw: float | None = None) -> Estimate:
         """The SINR at the node's noise, or with another noise in the relay's slot.
 
         The truth lies beyond either limit with a chance of at most `alpha`.
@@ -148,6 +148,8 @@ class NodePoint(Point, NodePosition):
         noise_mw = self.noise_mw if noise_mw is None else noise_mw
         relayed = self._sinr_of(self.heard, symbols, alpha, noise_mw)
         return first.added_to(relayed, noise_mw) if first else relayed
+
+    _sinr = sinr_estimate  # MOVING
 
     def _sinr_of(
         self, heard: ReceivedPowers, symbols: int, alpha: float, noise_mw: float
@@ -178,7 +180,7 @@ class NodePoint(Point, NodePosition):
             * from_db(self.level_error_db),
         )
 
-    def _power_mw(self, alpha: float = 0.025) -> Estimate:
+    def power_estimate(self, alpha: float = 0.025) -> Estimate:
         if not (self.heard and self.signal):
             return Estimate(0.0, np.nan, np.inf)
         message_mw, interference_mw = self.heard.message_mw, self.heard.interference_mw

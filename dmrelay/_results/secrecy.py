@@ -71,7 +71,7 @@ def measured(
 
     Each end of a rate rests on a limit of the receiver and one of the eavesdroppers.
     """
-    [receiver] = [node._sinr(ALPHA / 4) for node in nodes if node.name == RECEIVER]
+    [receiver] = [node.sinr_estimate(ALPHA / 4) for node in nodes if node.name == RECEIVER]
     collusion = counted or computed
     alone = strongest_eavesdropper(nodes, ALPHA / 4)
     together = colluders(nodes, collusion, ALPHA / 4)
@@ -107,8 +107,8 @@ def strongest_eavesdropper(nodes: Sequence[NodePoint], alpha: float) -> Estimate
     """The highest SINR of any eavesdropper. One that was not measured may hear anything."""
     rows = untrusted_rows(nodes)
     # Any row can make the lower limit miss, and only the truly strongest one the upper.
-    strict = _highest([node._sinr(alpha / len(rows)) for node in rows])
-    return replace(_highest([node._sinr(alpha) for node in rows]), low=strict.low)
+    strict = _highest([node.sinr_estimate(alpha / len(rows)) for node in rows])
+    return replace(_highest([node.sinr_estimate(alpha) for node in rows]), low=strict.low)
 
 
 def colluders(
@@ -162,7 +162,7 @@ def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:
     heard = [node for node in nodes if node.name == HARVESTER and node.heard]
     if not (scenario.harvester and heard):
         return _UNKNOWN
-    arriving, output_mw = heard[0]._power_mw(ALPHA / 2), scenario.harvester.output_mw
+    arriving, output_mw = heard[0].power_estimate(ALPHA / 2), scenario.harvester.output_mw
     # A rectifier's output may fall again as its input rises.
     possible_mw = [output_mw(mw) for mw in np.linspace(arriving.low, arriving.high, 17)]
     harvest_mw = output_mw(arriving.value)

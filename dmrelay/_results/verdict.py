@@ -186,7 +186,9 @@ class ModelCheck:
         strays = [node for node in nodes if node.heard and not test.passes_at_node(node)]
         if not strays:
             return ""
-        worst = max(strays, key=lambda n: abs(_level(n._sinr().value) - _level(n.sinr_model)))
+        worst = max(
+            strays, key=lambda n: abs(_level(n.sinr_estimate().value) - _level(n.sinr_model))
+        )
         return (
             f"The model is off at these nodes: {', '.join(dict.fromkeys(n.name for n in strays))}. "
             f"At {worst.angle_deg:.1f} degrees the SINR is {worst.sinr_db:+.1f} dB, and the model "

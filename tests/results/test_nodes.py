@@ -10,7 +10,7 @@ from dmrelay import Design, Model, SweepSettings, load_run, load_scenario, repla
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._report import secrecy
 from dmrelay._results.secrecy import measured as figures_of
-from dmrelay._workflows.sweep.measure import measure as resume
+from dmrelay._workflows.measuring.measure import measure as resume
 from tests.bench.hardware.rooms import design_of, emulated, scenario_of
 from tests.support import dmrelay, measure
 

@@ -16,9 +16,9 @@ from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._results.positions import node_spans_deg, plan_at_probes, plan_positions
 from dmrelay._results.settings import SweepSettings
-from dmrelay._workflows.sweep.adapt import adapting_angles_deg
-from dmrelay._workflows.sweep.batches import stop_deg
-from dmrelay._workflows.sweep.survey import survey_angles_deg
+from dmrelay._workflows.measuring.adapt import adapting_angles_deg
+from dmrelay._workflows.measuring.batches import stop_deg
+from dmrelay._workflows.measuring.search import survey_angles_deg
 
 # Guesses for a desk-top bench, which the estimate of the time rests on.
 ROTATOR_DEG_PER_S, PROMPT_S, LINK_BYTES_PER_S = 6.0, 15.0, 15e6

@@ -11,9 +11,9 @@ from dmrelay._model.model import Model
 from dmrelay._relay.relay import pilot_boost
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.link import Link
-from dmrelay._workflows.sweep.accumulator import frame_bits
-from dmrelay._workflows.sweep.measure import check_design
-from dmrelay._workflows.sweep.recording import record
+from dmrelay._workflows.measuring.accumulator import frame_bits
+from dmrelay._workflows.measuring.measure import check_design
+from dmrelay._workflows.measuring.recording import record
 
 _MOST_FRAMES = 100_000
 

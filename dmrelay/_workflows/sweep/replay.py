@@ -9,9 +9,9 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point
 from dmrelay._results.run import Run, load_run
 from dmrelay._units import from_db
-from dmrelay._workflows.sweep.accumulator import ProbeAccumulator, frame_bits
-from dmrelay._workflows.sweep.loop import Progress
-from dmrelay._workflows.sweep.recording import read_probe, recording_file
+from dmrelay._workflows.measuring.accumulator import ProbeAccumulator, frame_bits
+from dmrelay._workflows.measuring.progress import Progress
+from dmrelay._workflows.measuring.recording import read_probe, recording_file
 
 
 def replay(

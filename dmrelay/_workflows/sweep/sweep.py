@@ -14,10 +14,10 @@ from dmrelay._results.run import Run, asked_scenario
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
 from dmrelay._scenario.scenario import Scenario, scenario_changes
+from dmrelay._workflows.measuring.measure import at_fixed_probes, check_design, measure
+from dmrelay._workflows.measuring.progress import SWEEPING, Progress, StagedProgress
+from dmrelay._workflows.measuring.provenance import check_unchanged
 from dmrelay._workflows.sweep.dry_run import SweepCost, sweep_cost
-from dmrelay._workflows.sweep.loop import SWEEPING, Progress, StagedProgress
-from dmrelay._workflows.sweep.measure import at_fixed_probes, check_design, measure
-from dmrelay._workflows.sweep.provenance import check_unchanged
 
 
 def sweep(

@@ -8,8 +8,8 @@ import pytest
 from dmrelay import InputError, SweepSettings, load_run, load_scenario, solve, sweep
 from dmrelay._bench.simulated import SimulatedArray
 from dmrelay._report import adaptation
-from dmrelay._workflows.sweep.loop import SOUNDING, SWEEPING
-from dmrelay._workflows.sweep.measure import measure as staged
+from dmrelay._workflows.measuring.measure import measure as staged
+from dmrelay._workflows.measuring.progress import SOUNDING, SWEEPING
 from tests.support import SCENARIOS, counts, dmrelay, measure
 from tests.workflows.sweep.truth import true_rate
 

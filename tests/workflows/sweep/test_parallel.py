@@ -1,7 +1,7 @@
 """Worker processes give the counts that one process gives."""
 
 from dmrelay import SweepSettings, load_run, load_scenario, sweep
-from dmrelay._workflows.sweep import parallel
+from dmrelay._workflows.measuring import parallel
 
 SCENARIO = load_scenario("bench-4").with_values(
     {"impairments.phase_error_deg": 2, "eavesdropper.max_error_deg": 0}

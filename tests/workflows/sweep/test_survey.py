@@ -9,8 +9,8 @@ from dmrelay import load_scenario
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._report import assumptions, secrecy
-from dmrelay._workflows.sweep import tables
-from dmrelay._workflows.sweep.soundings import angles_across, sounding_step_deg
+from dmrelay._workflows.measuring import tables
+from dmrelay._workflows.measuring.soundings import angles_across, sounding_step_deg
 from tests.support import measure
 from tests.workflows.sweep.truth import assert_measures_the_truth, true_rate
 

@@ -65,7 +65,7 @@ def test_jamming_that_the_relay_forwards_can_be_cancelled(tmp_path):
         first = node.first_slot
         assert node.sinr_db == pytest.approx(node.sinr_model_db, abs=0.1)
         assert first.counted_sinr > first.source_snr / (1 + first.jamming_snr) + node.signal.sinr
-        computed = node._sinr(noise_mw=node.noise_mw).value
+        computed = node.sinr_estimate(noise_mw=node.noise_mw).value
         assert computed == pytest.approx(first.counted_sinr, rel=0.03)
     assert replay(tmp_path, nodes=True)[1:] == list(load_run(tmp_path).nodes)
 

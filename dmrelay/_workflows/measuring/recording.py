@@ -22,7 +22,7 @@ from dmrelay._phy.receiver import Capture
 from dmrelay._phy.synchronise import Timing
 from dmrelay._results.run import NODES_FOLDER, RECORDINGS_FOLDER, Run
 from dmrelay._units import Samples
-from dmrelay._workflows.sweep.batches import ProbePosition
+from dmrelay._workflows.measuring.batches import ProbePosition
 
 
 class Recorder:

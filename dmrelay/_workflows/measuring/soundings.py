@@ -15,7 +15,7 @@ from dmrelay._results.point import as_parts, from_parts
 from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_file, point_files, read_stored
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
-from dmrelay._workflows.sweep.loop import SOUNDING, StagedProgress
+from dmrelay._workflows.measuring.progress import SOUNDING, StagedProgress
 
 # The outermost element's phase then turns by 0.55 rad a step at most, and a polynomial through
 # six soundings is off by less than -60 dB.

@@ -20,7 +20,7 @@ from dmrelay._results.point import Point, Signal, as_parts
 from dmrelay._results.positions import NodePosition
 from dmrelay._results.run import Run
 from dmrelay._units import NOISELESS_GAIN, Bits, ComplexArray, from_db
-from dmrelay._workflows.sweep.first_slot import overhear
+from dmrelay._workflows.measuring.first_slot import overhear
 
 _LOSSES_IN_A_ROW = 3
 _LEVEL_ERROR_SHARE = 1 / 3  # of the verdict's tolerance, which no healthy bench exceeds

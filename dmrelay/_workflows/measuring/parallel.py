@@ -19,9 +19,10 @@ from dmrelay._bench.interface import Bench
 from dmrelay._bench.workers import BATCH_PROBES
 from dmrelay._results.run import Run
 from dmrelay._workflows.link import Link
+from dmrelay._workflows.measuring.batches import ProbeBatch, angle_batches
+from dmrelay._workflows.measuring.loop import Results, SweepLoop
+from dmrelay._workflows.measuring.progress import SWEEPING, StagedProgress
 from dmrelay._workflows.processes import on_processes, usable_cores
-from dmrelay._workflows.sweep.batches import ProbeBatch, angle_batches
-from dmrelay._workflows.sweep.loop import SWEEPING, Results, StagedProgress, SweepLoop
 
 _FEWEST_BITS = 150_000_000  # about five seconds of work
 # A task's angles share the cost of making each frame, but a crash loses a task that is unfinished.

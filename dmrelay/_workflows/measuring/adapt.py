@@ -30,9 +30,10 @@ from dmrelay._results.run import (
 from dmrelay._scenario.array.response import Response, load_response
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
-from dmrelay._workflows.sweep import tables
-from dmrelay._workflows.sweep.loop import StagedProgress
-from dmrelay._workflows.sweep.soundings import (
+from dmrelay._workflows.measuring import tables
+from dmrelay._workflows.measuring.progress import StagedProgress
+from dmrelay._workflows.measuring.search import with_positions
+from dmrelay._workflows.measuring.soundings import (
     Gains,
     angles_across,
     sound,
@@ -41,7 +42,6 @@ from dmrelay._workflows.sweep.soundings import (
     stored_soundings,
     swept_gains,
 )
-from dmrelay._workflows.sweep.survey import with_positions
 
 _NOTABLE_LEVEL_DB = 0.05
 _PLOTTING_STEPS = 2.0  # of the soundings' own: the table between swept angles only serves plots

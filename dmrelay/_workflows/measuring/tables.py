@@ -10,7 +10,7 @@ from dmrelay._results.positions import node_spans_deg, within
 from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, to_db
-from dmrelay._workflows.sweep.soundings import Gains, steps_deg
+from dmrelay._workflows.measuring.soundings import Gains, steps_deg
 
 # A table is interpolated linearly, which is off by (pi aperture step)^2 / 18: here -63 dB.
 _ROW_DEG_WAVELENGTHS, _LONGEST_ROW_STEP_DEG = 2.0, 1.0

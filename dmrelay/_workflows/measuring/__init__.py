@@ -1,0 +1,1 @@
+"""What `sweep`, `send` and `live` share: the link, soundings, and measuring at the nodes."""
