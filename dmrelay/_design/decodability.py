@@ -1,44 +1,29 @@
 """The one meaning of "can read the message", and the warning for when an eavesdropper can."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
 
 from dmrelay._design.choice import base_name
+from dmrelay._design.coverage import READABLE_BER as READABLE_BER  # MOVING
+from dmrelay._design.coverage import Listener
+from dmrelay._design.coverage import readable_sinr as readable_sinr  # MOVING
 from dmrelay._design.design import BASELINES, LEAST_RATE
 from dmrelay._errors import option
 from dmrelay._files.explain import listed
 from dmrelay._model.channels import sector_corners_deg, sector_lobes
 from dmrelay._model.guard import UNLISTED, grating_lobes_deg, named_eavesdroppers
 from dmrelay._model.model import Model, Peak
-from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
-READABLE_BER = 1e-2
-"""A node with this BER or less can read the message, since a common code corrects that much."""
+EavesdropperSinr = Listener  # MOVING
 
 _MOST_NAMED = 4
 _SAFELY_BELOW = 0.8  # 1 dB
 _NOTABLE_CUT = 0.2  # of the worst-case rate
 
 
-class EavesdropperSinr(NamedTuple):
-    """A node that must not read the message, at one place. The SINR is linear."""
-
-    name: str
-    angle_deg: float
-    distance_m: float
-    sinr: float
-
-
-def readable_sinr(scenario: Scenario) -> float:
-    """The linear SINR at which the scenario's modulation has READABLE_BER."""
-    return _threshold(scenario.waveform.constellation)
-
-
-def worst_eavesdroppers(model: Model, *, quick: bool = False) -> list[EavesdropperSinr]:
+def worst_eavesdroppers(model: Model, *, quick: bool = False) -> list[Listener]:
     """Each of the `named_eavesdroppers`, at the place where it hears best.
 
     If `quick`, a grid serves wherever it leaves no doubt, though it may miss a narrow spike.
@@ -46,13 +31,13 @@ def worst_eavesdroppers(model: Model, *, quick: bool = False) -> list[Eavesdropp
     scenario = model.scenario
     quick = quick and not (scenario.guard or scenario.first_hop)
     return [
-        EavesdropperSinr(name, *((quick and _on_a_grid(model, node)) or model.worst_angle(node)))
+        Listener(name, *((quick and _on_a_grid(model, node)) or model.worst_angle(node)))
         for name, node in named_eavesdroppers(scenario)
     ]
 
 
 def not_secret(
-    scenario: Scenario, eavesdroppers: Sequence[EavesdropperSinr], rate: float, scheme: str = ""
+    scenario: Scenario, eavesdroppers: Sequence[Listener], rate: float, scheme: str = ""
 ) -> str | None:
     """A warning if the worst-case secrecy `rate` is 0, or if an eavesdropper can read the message.
 
@@ -126,12 +111,7 @@ def _on_a_grid(model: Model, node: Eavesdropper) -> Peak | None:
     return None if any(_SAFELY_BELOW * limit < peak.sinr < limit for limit in limits) else peak
 
 
-@cache
-def _threshold(modulation: Modulation) -> float:
-    return float(modulation.sinr_for(READABLE_BER))
-
-
-def _place(scenario: Scenario, eavesdropper: EavesdropperSinr) -> str:
+def _place(scenario: Scenario, eavesdropper: Listener) -> str:
     name, angle_deg, distance_m, sinr = eavesdropper
     where = f"at {round(angle_deg, 1):g} degrees"
     noiseless = name == UNLISTED and scenario.guard and not scenario.guard.nearest_m

@@ -1,27 +1,37 @@
-"""What a run's secrecy rate assumes, and which directions the measurement did not cover."""
+"""What a run's secrecy rate covers, and which directions the measurement left out."""
 
-from collections.abc import Iterable
-
-from dmrelay._design.assumptions import assumptions as designed_for
-from dmrelay._files.explain import listed
-from dmrelay._model.guard import Span, guard_sectors, without
-from dmrelay._results.positions import probes_in
+from dmrelay._design.coverage import Coverage, Listener, Method
+from dmrelay._model.guard import guard_sectors, without
+from dmrelay._report import coverage as wording
+from dmrelay._report.words import degrees as degrees  # MOVING
+from dmrelay._report.words import spans as spans  # MOVING
+from dmrelay._results.positions import RECEIVER, probes_in
 from dmrelay._results.run import Run, asked_scenario
+from dmrelay._units import from_db
 
-_MOST_SPANS = 6
+
+def run_coverage(run: Run) -> Coverage:
+    """The facts behind a sweep's measured rate."""
+    bench = run.record.bench or {}
+    # With --adapt, the run's own scenario has the sounded table in place of the room.
+    room = asked_scenario(run.folder, run.record).room
+    return Coverage(
+        scenario=run.scenario.model_copy(update={"room": room}),
+        method=_method(run),
+        rate=run.measured.worst_case_secrecy_rate if run.measured else None,
+        listeners=[
+            Listener(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
+            for node in run.nodes
+            if node.name != RECEIVER and node.sinr_db is not None
+        ],
+        probes_deg=sorted({node.angle_deg for node in run.nodes if node.roles and node.heard}),
+        source_on_air=bench.get("setup") == "two-hops",
+    )
 
 
 def assumptions(run: Run) -> list[str]:
     """Where the eavesdropper may stand, and what it hears."""
-    scenario = run.scenario
-    if not (scenario.untrusted_nodes or scenario.guard):
-        return designed_for(scenario)
-    lines = _at_probes(run) if run.record.fixed_angles_deg else designed_for(scenario)
-    if scenario.first_hop and run.record.on_radios:
-        lines.append("The first slot was computed, and only the relay's slot was measured.")
-    elif scenario.first_hop:
-        lines.append("Both slots were simulated, and their samples were combined.")
-    return [*lines, *_room(run)]
+    return wording.assumptions(run_coverage(run))
 
 
 def gaps(run: Run) -> list[str]:
@@ -51,40 +61,10 @@ def gaps(run: Run) -> list[str]:
     return []
 
 
-def spans(spans_deg: Iterable[Span]) -> str:
-    """Ranges of angles in words.
-
-    >>> spans([(54, 66.04), (110, 110)])
-    '54 to 66 and 110 degrees'
-    """
-    parts = [" to ".join(dict.fromkeys(f"{round(a, 1) + 0:g}" for a in s)) for s in spans_deg]
-    if len(parts) > _MOST_SPANS:
-        parts[_MOST_SPANS - 1 : -1] = ["..."]
-    return f"{listed(parts)} degrees"
-
-
-def degrees(angles_deg: Iterable[float]) -> str:
-    return f"{listed([f'{angle_deg:g}' for angle_deg in angles_deg])} degrees"
-
-
-def _at_probes(run: Run) -> list[str]:
-    probed_deg = sorted({node.angle_deg for node in run.nodes if node.roles and node.heard})
-    where = f" ({degrees(probed_deg)})" if probed_deg else ""
-    hears = "also hears" if run.scenario.first_hop else "is assumed not to hear"
-    return [
-        f"It holds only against one antenna that stands where a probe does{where}, and not in the "
-        "rest of a sector.",
-        f"The eavesdropper {hears} the source.",
-    ]
-
-
-def _room(run: Run) -> list[str]:
-    """One probe shows the echoes at one place, however far the array is turned."""
+def _method(run: Run) -> Method:
     record = run.record
-    if record.on_radios:
-        over_the_air = record.bench is not None and record.bench.get("setup") != "cabled"
-        echoes = over_the_air and not record.fixed_angles_deg
-    else:
-        echoes = bool({"echoes", "echo_db"} & asked_scenario(run.folder, record).room.sizes.keys())
-    turned = "The array was turned in front of one probe. Elsewhere in the room the echoes differ."
-    return [turned] * echoes
+    if not record.on_radios:
+        return "simulated"
+    if record.fixed_angles_deg:
+        return "probes"
+    return "cabled" if (record.bench or {}).get("setup") == "cabled" else "turntable"

@@ -1,0 +1,37 @@
+"""Angles and lists, as a sentence gives them."""
+
+from collections.abc import Iterable
+
+from dmrelay._files.explain import listed
+
+_MOST_NAMED = 6
+
+
+def spans(spans_deg: Iterable[tuple[float, float]]) -> str:
+    """Ranges of angles in words.
+
+    >>> spans([(54, 66.04), (110, 110)])
+    '54 to 66 and 110 degrees'
+    """
+    parts = []
+    for first_deg, last_deg in spans_deg:
+        first, last = angle(first_deg), angle(last_deg)
+        parts.append(first if first == last else f"{first} to {last}")
+    if len(parts) > _MOST_NAMED:
+        parts[_MOST_NAMED - 1 : -1] = ["..."]
+    return f"{listed(parts)} degrees"
+
+
+def degrees(angles_deg: Iterable[float]) -> str:
+    """Single angles in words."""
+    return spans((angle_deg, angle_deg) for angle_deg in angles_deg)
+
+
+def angle(angle_deg: float) -> str:
+    """To a tenth of a degree. Adding 0 turns -0 into 0."""
+    return f"{round(angle_deg, 1) + 0:g}"
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this keeps the case of "dB" and "SINR"."""
+    return text[:1].upper() + text[1:]
