@@ -27,12 +27,17 @@ class ErrorCounter:
         self._payload_gain = 0j
         self._interference = self._decision_variance = 0.0
 
-    def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> None:
-        """Count a frame against the bits that it carried, or against the first `limit` of them."""
-        modulation, equaliser = reception.layout.modulation, self._equaliser
+    def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> Bits:
+        """Count a frame against the bits that it carried, or against the first `limit` of them.
+
+        Returns all of the frame's bits as they were decided.
+        """
+        modulation = reception.layout.modulation
+        equaliser = self._equaliser
         payload = equaliser.equalise(reception)
+        decided = modulation.decide(payload)
         counted = sent[:limit]
-        self.errors += int(np.count_nonzero(modulation.decide(payload)[: len(counted)] != counted))
+        self.errors += int(np.count_nonzero(decided[:limit] != counted))
         self.bits += len(counted)
         self._decision_variance += len(counted) * equaliser.gain_variance
 
@@ -43,6 +48,7 @@ class ErrorCounter:
         self._payload_gain += equaliser.gain * payload_gain
         self._interference += abs(equaliser.gain) ** 2 * interference
         self.symbols += len(payload)
+        return decided
 
     @property
     def frames(self) -> int:

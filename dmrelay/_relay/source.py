@@ -34,6 +34,24 @@ def jammed(scenario: Scenario, received: Samples, jamming: Keystream) -> Samples
     return received + product(jamming.gaussian(len(received), 1), gains[:, None])
 
 
+def overheard(
+    symbols: Samples,
+    source_snr: float,
+    jamming_gain: complex,
+    jamming: Keystream,
+    noise: Keystream,
+) -> Samples:
+    """The first slot at an eavesdropper, in noise of unit power.
+
+    The jamming arrives with the amplitude and the phase of `jamming_gain`.
+    """
+    heard = noise.gaussian(len(symbols))
+    heard += source_snr**0.5 * symbols
+    if jamming_gain:
+        heard += jamming_gain * jamming.gaussian(len(symbols))
+    return heard
+
+
 def seeded_jamming(seed: Sequence[int | str]) -> Keystream:
     """A simulated frame's jamming, from a run's seed followed by the frame's name."""
     return Keystream.seeded(seed[0], "jamming", *seed[1:])
