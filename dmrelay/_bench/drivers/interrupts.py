@@ -6,14 +6,16 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-_STOPS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+# Ctrl-Z is among them, as a radio would go on repeating its frame for a suspended program.
+_NAMES = "INT TERM HUP QUIT TSTP USR1 USR2 ALRM XCPU BREAK"
+STOPS = [stop for stop in signal.Signals if stop.name.removeprefix("SIG") in _NAMES.split()]
+"""The signals by which a user, a terminal or a job scheduler ends or suspends a program."""
 
 
 def unwinding() -> AbstractContextManager[None]:
-    """Signals that would end the process on the spot raise SystemExit in this block."""
-    return _handled(lambda number: sys.exit(128 + number), lambda old: old == signal.SIG_DFL)
+    """Signals that would stop the process on the spot raise SystemExit in this block."""
+    unhandled = [stop for stop in STOPS if signal.getsignal(stop) == signal.SIG_DFL]
+    return _handling(unhandled, lambda number: sys.exit(128 + number))
 
 
 @contextmanager
@@ -22,23 +24,23 @@ def uninterrupted() -> Iterator[None]:
 
     libiio's buffers close in a destructor, where Python would swallow a KeyboardInterrupt.
     """
+    heeded = [stop for stop in STOPS if signal.getsignal(stop) not in (signal.SIG_IGN, None)]
     held: list[int] = []
     try:
-        with _handled(held.append, lambda old: old not in (signal.SIG_IGN, None)):
+        with _handling(heeded, held.append):
             yield
     finally:
-        if held:
-            signal.raise_signal(held[0])
+        for number in held:
+            signal.raise_signal(number)
 
 
 @contextmanager
-def _handled(action: Callable[[int], None], replaces: Callable[[object], bool]) -> Iterator[None]:
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    before = {stop: signal.getsignal(stop) for stop in _STOPS if in_main_thread}
-    before = {stop: handler for stop, handler in before.items() if replaces(handler)}
+def _handling(stops: list[signal.Signals], action: Callable[[int], None]) -> Iterator[None]:
+    before = {}
     try:
-        for stop in before:
-            signal.signal(stop, lambda number, _: action(number))
+        if threading.current_thread() is threading.main_thread():  # only it may set a handler
+            for stop in stops:
+                before[stop] = signal.signal(stop, lambda number, _: action(number))
         yield
     finally:
         for stop, handler in before.items():
