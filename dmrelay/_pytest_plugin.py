@@ -61,7 +61,9 @@ def dmrelay_bench(
     wanted: dict[str, Any] = (marker.kwargs if marker else {}) | getattr(request, "param", {})
     if (stand_in := wanted.pop("bench", EMULATOR)) not in (EMULATOR, SIMULATION):
         pytest.fail("a test cannot choose real radios. Name their file with --dmrelay-bench")
-    choice = request.config.getoption("dmrelay_bench") or stand_in
+    choice = request.config.getoption("dmrelay_bench") or EMULATOR
+    if stand_in == SIMULATION:  # such a test may do what no radio should transmit
+        choice = SIMULATION
     named = request.config.getoption("dmrelay_scenario")
     started_in = request.config.invocation_params.dir
     if named and (started_in / named).is_file():
@@ -82,10 +84,14 @@ def dmrelay_bench(
 
 def _on_radios(path: Path, scenario_file: str | Path | None) -> Iterator[BenchUnderTest]:
     from dmrelay._bench.hardware.bench_file import load_bench
+    from dmrelay._bench.hardware.safety import reserved
 
     if "PYTEST_XDIST_WORKER" in os.environ:
         pytest.fail("real radios serve one test at a time. Run pytest without -n")
-    bundled = bundled_folder("hardware") / load_bench(path).setup / "scenario.toml"
+    bench = load_bench(path)
+    with reserved(bench):  # refuses radios in use, which the end of the test would silence
+        pass
+    bundled = bundled_folder("hardware") / bench.setup / "scenario.toml"
     beside = path.with_name("scenario.toml")
     scenario = dmrelay.load_scenario(scenario_file or (beside if beside.exists() else bundled))
     try:

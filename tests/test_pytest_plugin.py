@@ -19,6 +19,11 @@ def test_nothing_heavy_is_imported_yet():
 def test_shows(dmrelay_bench):
     text = dmrelay_bench.path.read_text() if dmrelay_bench.path else "no radios"
     print("elements:", dmrelay_bench.scenario.array.elements, text)
+
+@pytest.mark.dmrelay_bench(bench="simulation", scenario="paper")
+def test_a_simulation_never_gets_radios(dmrelay_bench):
+    assert dmrelay_bench.path is None
+    assert dmrelay_bench.scenario.array.elements == 6
 """
 
 

@@ -73,11 +73,12 @@ Probes = Annotated[
 class BenchFile(Table):
     """`docs/radios.md` explains each key."""
 
-    format_version: Literal[1] = Field(1, description="A newer file needs a newer dmrelay.")
+    format_version: Literal[1, 2] = Field(2, description="A newer file needs a newer dmrelay.")
     setup: Setup = Field(description='Give "over-the-air", "cabled" or "two-hops".')
     frequency_hz: float = Field(
         ge=70e6, le=6e9, description="Give a frequency in Hz that you may transmit on, as 2450e6."
     )
+    licensed: bool = False
     sample_rate_hz: float = Field(4e6, ge=521e3, le=30.72e6, description="Give Hz, as 4e6.")
     samples_per_symbol: int = Field(4, ge=4, le=16)
     backoff_db: float = Field(12.0, ge=0, le=40)
@@ -156,8 +157,11 @@ class BenchFile(Table):
         Gains and the back-off may change, as every attempt measures them again and adds noise up
         to the scenario's. With the bench's own noise, those of the second hop set the SNR.
         """
-        free = ["source.tx_gain_db", "relay.rx_gain_db"] if self.setup == "two-hops" else []
-        free += [] if bench_noise else ["backoff_db", "_gain_db"]
+        free = ["format_version", "licensed"]
+        if self.setup == "two-hops":
+            free += ["source.tx_gain_db", "relay.rx_gain_db"]
+        if not bench_noise:
+            free += ["backoff_db", "_gain_db"]
         found = differences("bench", identity, self.identity())
         return [change for change in found if not change.split()[0].endswith(tuple(free))]
 

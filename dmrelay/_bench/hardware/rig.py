@@ -25,6 +25,7 @@ from dmrelay._bench.hardware.recovery import Recovery
 from dmrelay._bench.hardware.retries import Retries
 from dmrelay._bench.hardware.second_hop import SecondHop, Turntable
 from dmrelay._bench.hardware.sounding import Sounding, expected_gains
+from dmrelay._bench.hardware.spectrum import require_permission
 from dmrelay._errors import DeviceError
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
@@ -45,6 +46,7 @@ class Rig:
     def __init__(self, radios: Radios, scenario: Scenario, stack: ExitStack) -> None:
         self.radios, self.bench, self.relay = radios, radios.bench, radios.relay
         bench, relay = self.bench, self.relay
+        require_permission(bench, scenario)
         self.array = sounded_array(bench, scenario)
         self.amplitude = from_db(-bench.backoff_db / 2)
         self.angle_deg = calibration_angle_deg(bench, self.array)

@@ -1,11 +1,16 @@
 """Every way out of a bench leaves its transmitters silent."""
 
+import getpass
+import hashlib
 import logging
 import os
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import combinations
 from pathlib import Path
+
+import filelock
 
 from dmrelay._bench.drivers.drivers import (
     checked_uri,
@@ -29,7 +34,7 @@ def connected(bench: BenchFile) -> Iterator[Radios]:
     """The bench's radios. All that can be reached start and end silent."""
     radios = Radios(bench)
     reached: list[Transmitter] = []
-    with unwinding():
+    with unwinding(), reserved(bench):
         try:
             _raise_all([f for role in bench.radios for f in _connect(role, radios, reached)])
             _warn_of_twins(reached)
@@ -44,6 +49,23 @@ def connected(bench: BenchFile) -> Iterator[Radios]:
             raise
         with uninterrupted():
             _raise_all(_let_go(radios, reached))
+
+
+@contextmanager
+def reserved(bench: BenchFile) -> Iterator[None]:
+    """Keep this user's other commands off the bench's radios. A crash releases them."""
+    folder = Path(tempfile.gettempdir(), f"dmrelay-radios-{getpass.getuser()}")
+    with ExitStack() as locks:
+        for role, table in bench.radios.items():
+            name = hashlib.sha256(table.uri.lower().encode()).hexdigest()
+            try:
+                locks.enter_context(filelock.FileLock(folder / name, blocking=False))
+            except filelock.Timeout:
+                raise DeviceError(
+                    f"the {role} at {table.uri} is in use by another dmrelay command. Wait for "
+                    "that one, or stop it."
+                ) from None
+        yield
 
 
 def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:

@@ -67,7 +67,7 @@ def test_a_uri_must_name_one_radio(uri, tmp_path):
         ('"127.0.0.1:4533"', '"4533"', "positioner.rotctld"),
         ("direction = -1", "direction = 0", "positioner.direction"),
         ("stall_s = 8", "limits_deg = [360, 0]", r"positioner.limits_deg.*\[0, 360\]"),
-        ("format_version = 1", "format_version = 2", "newer dmrelay"),
+        ("format_version = 1", "format_version = 3", "newer dmrelay"),
     ],
 )
 def test_a_mistake_is_named(old, new, complaint, tmp_path):
@@ -94,6 +94,7 @@ def test_the_default_gain_is_low(tmp_path):
 def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tmp_path):
     as_version_1_stored = load_bench(FIXTURE).model_dump(mode="json")
     as_version_1_stored["positioner"] = {"offset_deg": 180.0, "direction": -1}
+    del as_version_1_stored["licensed"]
     for role in ("relay", "probe", "source"):
         del as_version_1_stored[role]["uri"]
     bench = load_bench(changed(tmp_path, old, new))

@@ -61,8 +61,9 @@ def test_a_saved_one_holds_until_something_changes(tmp_path):
         assert run.verdict.agrees
         assert run.facts["calibration"] == json.loads(saved.read_text())
 
+        changes = {"tx_gain_db": -12, "frequency_hz": 2.41e9, "sample_rate_hz": 6e6}
         original = room.path.read_text()
-        for key, value in {"tx_gain_db": -12, "frequency_hz": 2.4e9, "sample_rate_hz": 6e6}.items():
+        for key, value in changes.items():
             edit(room.path, **{key: value})
             with pytest.raises(InputError, match=rf"saved.json: .*{key} was"):
                 open_bench(room.path, model, calibration=saved).__enter__()

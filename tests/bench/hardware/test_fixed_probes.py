@@ -197,7 +197,7 @@ def test_rtl_sdrs_measure_the_shipped_scenario_and_refuse_what_they_cannot_reach
             room.path.write_text(text)
             edit(room.path, **{key: value})
             with pytest.raises(InputError, match=rf"probe\.1: {key} is .*an RTL-SDR takes"):
-                calibrate(room.path, scenario)
+                calibrate(room.path)
         room.path.write_text(text)
         assert room.radios["relay"].emissions == []
         settings = dmrelay.SweepSettings(bench=room.path, angles_deg="60,90", bits=12_000)

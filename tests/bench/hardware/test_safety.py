@@ -4,12 +4,13 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import pytest
 
 from dmrelay import DeviceError, InputError, load_run
 from dmrelay._bench.drivers.interrupts import uninterrupted
-from dmrelay._bench.hardware.bench import open_bench
+from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.safety import connected, silence
 from tests.bench.hardware.rooms import (
@@ -20,6 +21,7 @@ from tests.bench.hardware.rooms import (
     emulated,
     is_silent,
     model_of,
+    scenario_of,
 )
 from tests.support import SCENARIOS, dmrelay
 
@@ -217,3 +219,53 @@ def test_libiio_1_is_refused(monkeypatch):
     monkeypatch.setattr(libiio(), "version", (1, 0, "abcdefg"))
     with pytest.raises(DeviceError, match=r"libiio 1\.0 is installed"):
         libiio()
+
+
+@on_radios
+@pytest.mark.parametrize("command", ["sweep", "calibrate", "doctor", "array"])
+def test_nothing_transmits_outside_the_free_bands_without_a_licence(command, tmp_path):
+    with emulated("pluto", tmp_path) as room:
+        edit(room.path, frequency_hz=1575.42e6)
+        done = dmrelay(command, SCENARIO, "--bench", room.path, cwd=tmp_path)
+    assert done.returncode == 2
+    assert "licensed = true" in done.stderr
+    assert room.radios["relay"].emissions == []
+
+
+@on_radios
+@pytest.mark.parametrize(
+    ("name", "values", "allowed"),
+    [
+        ("pluto", {"frequency_hz": 2400.2e6}, False),  # the signal's lower half lies outside
+        ("pluto", {"frequency_hz": 2402e6}, True),
+        ("pluto", {"frequency_hz": 2390e6, "licensed": "true"}, True),
+        ("cabled", {"frequency_hz": 2390e6}, True),
+    ],
+)
+def test_the_whole_signal_lies_in_a_free_band_or_on_cables(name, values, allowed, tmp_path):
+    with emulated(name, tmp_path) as room:
+        edit(room.path, **values)
+        with nullcontext() if allowed else pytest.raises(InputError, match="licence-free"):
+            calibrate(room.path)
+
+
+@on_radios
+def test_a_bench_on_another_frequency_than_the_scenarios_is_refused(tmp_path):
+    scenario = scenario_of("pluto").with_values({"array.frequency_hz": 2450e6})
+    with emulated("pluto", tmp_path) as room:
+        edit(room.path, frequency_hz=915e6, licensed="true")
+        with pytest.raises(InputError, match=r"frequency_hz is 915 MHz.*2450 MHz"):
+            calibrate(room.path, scenario)
+    assert room.radios["relay"].emissions == []
+
+
+@on_radios
+def test_a_second_command_on_the_same_radios_is_refused_and_disturbs_nothing(tmp_path):
+    with emulated("pluto", tmp_path) as room:
+        with open_bench(room.path, model_of("pluto")) as bench:
+            second = dmrelay("calibrate", "--bench", room.path, cwd=tmp_path)
+            assert bench.check_drift() == []
+        assert dmrelay("calibrate", "--bench", room.path, cwd=tmp_path).returncode == 0
+    assert second.returncode == 3
+    assert "in use by another dmrelay command" in second.stderr
+    assert not bench.metadata()["recoveries"]
