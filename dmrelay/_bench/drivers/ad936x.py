@@ -5,36 +5,45 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Literal
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from pydantic import JsonValue
 
 from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
-from dmrelay._bench.drivers.controls import AD9363_BANDWIDTH_HZ, Controls, refusal_of
+from dmrelay._bench.drivers.controls import (
+    AD9363_BANDWIDTH_HZ,
+    LEAST_GAIN_DB,
+    Controls,
+    refusal_of,
+)
 from dmrelay._bench.drivers.interface import (
     ConnectionLostError,
-    TransientRadioError,
+    Finding,
+    Side,
+    Transceiver,
     Tuning,
-    check_level,
-    count_samples,
+    require_range,
 )
 from dmrelay._bench.drivers.interrupts import uninterrupted
-from dmrelay._bench.drivers.pyadi import filter_for, open_streams, synchronise
+from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
 from dmrelay._errors import DeviceError, DmrelayError, InputError
-from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Samples
 
 # libiio searches the network for "ip:" and takes any device for "usb:".
 _URI = rf"ip:{HOST}(?::{PORT})?|usb:\d+\.\d+(?:\.\d+)?|serial:\S+|local:"
-_FULL_SCALE, _DAC_SHIFT = 2048, 16  # both converters have 12 bits; the DAC's are the top ones
-_EMULATOR_MODEL = "dmrelay emulator"
+_FULL_SCALE = 2048  # both converters have 12 bits
+_LARGEST = 1 - 1 / _FULL_SCALE
+_DAC_SHIFT = 16  # the DAC takes the top bits of 16
+_SYNC_TIMING_AND_RATES = 3  # libad9361's FIXUP_INTERFACE_TIMING and CHECK_SAMPLE_RATES
+_SHORT_WAY_HZ = 3_000_000  # slower rates have the same filter, and pyadi-iio asks the chip first
 _MODELS = {1: "AD936x, 1 channel", 2: "AD936x, 2 channels", 4: "FMComms5"}
 
 
-class Ad936x:
-    """A `Transceiver`: an ADALM-PLUTO, an FMComms2/3 or an FMComms5."""
+class Ad936x(Transceiver):
+    """An ADALM-PLUTO, an FMComms2/3 or an FMComms5. pyadi-iio streams the samples."""
 
     buffer_samples = (16 << 20) // 4  # the kernel's default limit for one block
     more_channels = (
@@ -44,46 +53,71 @@ class Ad936x:
     )
 
     def __init__(self, role: str, uri: str) -> None:
-        self.role, self.uri = role, uri
-        self.gains_db: dict[str, float] = {}
-        self.sent_samples = self.clipped_samples = self.overloaded_samples = self.overflows = 0
-        self.peak = 0.0
+        super().__init__(role, uri)
+        self._overflows = 0
         self._sdr: Any = None
         self._connection: Controls | None = None
         with self.talking("connecting") as controls:
             facts = controls.context.attrs
-        self.channels: int = controls.channels
+        self.channels = controls.channels
         self.keeps_phase = len(controls.chips) == 1  # two LOs come up in any phase
-        self.model: str = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
-        self.serial: str | None = facts.get("hw_serial")
+        self.model = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
+        self.serial = facts.get("hw_serial")
         self.firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
-        self.emulated = self.model.startswith(_EMULATOR_MODEL)
+        self.emulated = self.model.startswith("dmrelay emulator")
 
     @staticmethod
     def spelling(text: str) -> str | None:
         backend, colon, place = (matching(_URI, text) or "").partition(":")
         return f"{backend.lower()}:{place}" if colon else None
 
-    def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
-        chip = f" of chip {'AB'[channel // 2]}" if self.channels > 2 else ""
-        return f"{side}{channel % 2 + 1}{chip}"
+    @staticmethod
+    def check(tuning: Tuning) -> None:
+        """The AD9361's limits, from its data sheet. A board may have narrower ones."""
+        chip = "an AD936x"
+        require_range("frequency_hz", tuning.frequency_hz, 70e6, 6e9, chip, "2450e6")
+        require_range("sample_rate_hz", tuning.sample_rate_hz, 521e3, 30.72e6, chip, "4e6")
+        require_range("tx_gain_db", tuning.tx_gain_db, LEAST_GAIN_DB, 0, chip, "-20")
+        require_range("rx_gain_db", tuning.rx_gain_db, -10, 77, chip, "30")
+
+    @staticmethod
+    def libraries() -> Iterator[Finding]:
+        try:
+            major, minor, _ = libiio().version
+            yield "libiio", "ok", f"{major}.{minor}, with pylibiio {installed_version('pylibiio')}"
+            yield "pyadi-iio", "ok", pyadi().__version__
+        except DeviceError as error:
+            yield "libraries", "fault", str(error)
+            return
+        try:
+            libad9361()
+            yield "libad9361", "ok", f"with pylibad9361 {installed_version('pylibad9361')}"
+        except DeviceError as error:
+            yield "libad9361", "warning", f"only an FMComms5 needs it, but {error}"
+
+    def port(self, channel: int, side: Side = "TX") -> str:
+        name = f"{side}{channel % 2 + 1}"
+        if self.channels > 2:
+            name += f" of chip {'AB'[channel // 2]}"
+        return name
 
     def record(self) -> dict[str, JsonValue]:
-        names = ("uri", "model", "serial", "channels", "overflows")
-        facts = {name: getattr(self, name) for name in names}
-        return {**facts, "firmware": self.firmware, **self.gains_db}
+        own = {"serial": self.serial, "overflows": self._overflows, "firmware": self.firmware}
+        return {**super().record(), **own}
 
     def tune(self, tuning: Tuning) -> None:
         """The LOs come first, and the transmitter is off until all else is set."""
-        self._tuning, self._rate_hz = tuning, round(tuning.sample_rate_hz)
+        self._tuning = tuning
         with self.talking("tuning") as controls:
             controls.switch_off(self._drop_buffers)
             with controls.calibration_held():
                 controls.set_routes()
-                changed = [controls.set_los(tuning.lo_hz), self._set_rate(controls)]
-                changed.append(controls.set_tracking())
-                if len(controls.chips) > 1 and any(changed):
-                    synchronise(controls)
+                new_los = controls.set_los(tuning.lo_hz)
+                new_rate = self._set_rate(controls)
+                new_tracking = controls.set_tracking()
+                if len(controls.chips) > 1 and (new_los or new_rate or new_tracking):
+                    # This puts the chips' samples in step, and the phase between them is new.
+                    libad9361().fmcomms5_multichip_sync(controls.context, _SYNC_TIMING_AND_RATES)
             if tuning.rx_gain_db is not None:
                 self.gains_db["rx_gain_db"] = controls.set_gain(tuning.rx_gain_db, output=False)
             if tuning.tx_gain_db is not None:
@@ -97,13 +131,8 @@ class Ad936x:
         A gated transmitter may take `wait_s` to start.
         """
         # All channels stay enabled: with fewer, pyadi-iio deals one's samples out to all.
-        shifted = np.zeros((self.channels, len(samples)), np.complex64)
-        shifted[: samples.shape[1]] = samples.T * self._tuning.intermediate(len(samples))
-        codes = np.rint(shifted.view(np.float32) * _FULL_SCALE)
-        clipped = count_samples((codes < -_FULL_SCALE) | (codes >= _FULL_SCALE))
-        self.clipped_samples += clipped
-        self.sent_samples += samples.size
-        words = (codes.clip(-_FULL_SCALE, _FULL_SCALE - 1) * _DAC_SHIFT).view(np.complex64)
+        shifted, clipped = self._to_dac(samples, _LARGEST)
+        words = np.rint(shifted * _FULL_SCALE) * _DAC_SHIFT
         try:
             with self.talking("sending") as controls:
                 self._sdr.tx(words if self.channels > 1 else words[0])
@@ -120,20 +149,11 @@ class Ad936x:
         with self.talking("capturing") as controls:
             block = self._fresh_block(controls, count, 1 if channels == 1 else self.channels)
         if block is None:
-            self.overflows += 1
-            raise TransientRadioError(
-                f"{self}: the receiver lost samples to an overflow. Lower sample_rate_hz, and "
-                "close other programs that use this radio.",
-                "overflow",
-            )
-        samples = block[:channels]
-        check_level(self, samples.view(np.float32), _FULL_SCALE)
-        samples -= samples.mean(axis=1, keepdims=True)
-        samples *= self._tuning.intermediate(count).conj() / _FULL_SCALE
-        return samples.T
+            self._overflows += 1
+            raise self._overflow()
+        return self._from_adc(block[:channels] / _FULL_SCALE, _LARGEST)
 
     def silence(self) -> None:
-        """Turn the transmitter off, over a new connection if this one is lost."""
         with suppress(DeviceError), self.talking("silencing") as controls:
             controls.switch_off(self._drop_buffers)
             return
@@ -162,14 +182,12 @@ class Ad936x:
                 kind, cause = _explain(error, doing if self._connection else "connecting")
                 raise kind(f"{self}: {cause}") from error
 
-    def __str__(self) -> str:
-        return f"the {self.role} at {self.uri}"
-
     def _set_rate(self, controls: Controls) -> bool:
         """Whether the clocks had to change."""
-        rate_hz, fir = self._rate_hz, filter_for(self._rate_hz)
+        rate_hz = round(self._tuning.sample_rate_hz)
+        fir = _filter_for(rate_hz)
         holds = controls.has_rate(rate_hz, fir)
-        self._sdr = open_streams(controls, self.uri)
+        self._sdr = _open_streams(controls, self.uri)
         if holds:
             controls.load_filter(fir)
         else:
@@ -180,8 +198,7 @@ class Ad936x:
                     controls.load_filter(fir)  # pyadi-iio wrote both, so see which was refused
                     raise
         bandwidth_hz = controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
-        symbol_rate_hz = rate_hz / self._tuning.samples_per_symbol
-        needed_hz = 2 * self._tuning.lo_offset_hz + (1 + ROLLOFF) * symbol_rate_hz
+        needed_hz = self._tuning.passband_hz
         if bandwidth_hz < needed_hz:
             raise InputError(
                 f"sample_rate_hz = {rate_hz / 1e6:g}e6 needs a bandwidth of {needed_hz / 1e6:.1f} "
@@ -193,13 +210,14 @@ class Ad936x:
     def _fresh_block(self, controls: Controls, count: int, channels: int) -> Samples | None:
         """The first block of a new buffer, as an old one holds stale blocks. None on overflow."""
         sdr = self._sdr
-        sdr.rx_enabled_channels, sdr.rx_buffer_size = list(range(channels)), count
+        sdr.rx_enabled_channels = list(range(channels))
+        sdr.rx_buffer_size = count
         try:
             # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
             # So it is watched only while the first one fills, which needs this private call.
             sdr._rx_init_channels()
             controls.clear_flags(output=False)
-            time.sleep(count / self._rate_hz)
+            time.sleep(count / self._tuning.sample_rate_hz)
             if controls.lost_samples(output=False):
                 return None
             return np.array(sdr.rx(), np.complex64, ndmin=2)
@@ -217,16 +235,43 @@ class Ad936x:
                 "radio at a time."
             )
         if ran_dry:
-            raise TransientRadioError(
-                f"{self}: the transmitter ran out of samples (an underflow). Lower sample_rate_hz, "
-                "and close other programs that use this radio.",
-                "underflow",
-            )
+            raise self._underflow()
 
     def _drop_buffers(self) -> None:
         if self._sdr:
             self._sdr.tx_destroy_buffer()
             self._sdr.rx_destroy_buffer()
+
+
+def _open_streams(controls: Controls, uri: str) -> Any:
+    """pyadi-iio's object for the board. Making it changes no setting."""
+    adi = pyadi()
+    if controls.channels == 1:
+        sdr = adi.Pluto(uri_ctx=controls.context)
+    elif controls.channels == 2:
+        sdr = adi.ad9361(uri_ctx=controls.context)
+    else:
+        # With libad9361 in sight it would sync the chips, and so void a saved calibration.
+        library = libad9361()
+        adi.fmcomms5.libad9361 = None
+        try:
+            sdr = adi.FMComms5(uri)
+        finally:
+            adi.fmcomms5.libad9361 = library
+    sdr.tx_cyclic_buffer = True
+    return sdr
+
+
+def _filter_for(rate_hz: int) -> str:
+    """The FIR that pyadi-iio loads for this rate. It shows only in what its setter writes."""
+    written: dict[str, str] = {}
+    recorder = SimpleNamespace(
+        _get_iio_attr=lambda *_: 0,
+        _set_iio_attr=lambda *_: None,
+        _set_iio_dev_attr_str=written.__setitem__,
+    )
+    pyadi().ad9361.sample_rate.fset(recorder, max(rate_hz, _SHORT_WAY_HZ))
+    return written["filter_fir_config"]
 
 
 def _bandwidth_hz(rate_hz: int) -> int:

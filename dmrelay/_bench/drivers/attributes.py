@@ -5,7 +5,7 @@ A setting that already holds is not written, as a retune voids a calibration.
 
 from typing import Any, Self
 
-from dmrelay._errors import InputError
+from dmrelay._bench.drivers.interface import require_range
 
 
 class BoardError(Exception):
@@ -70,11 +70,7 @@ class Part:
 
     def require_range(self, name: str, value: float, key: str) -> None:
         low, _, high = self.limits(name)
-        if not low <= value <= high:
-            raise InputError(
-                f"{key} is {value:.10g}, and this radio takes {low:.10g} to {high:.10g}. "
-                "Choose a value in that range."
-            )
+        require_range(key, value, low, high, "this radio")
 
     def set(self, name: str, value: float | str, tolerance: float = 1e-3) -> bool:
         """Whether it had to change. Of a text, only the first word reads back."""

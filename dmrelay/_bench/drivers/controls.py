@@ -15,7 +15,7 @@ _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _STATUS_REGISTER = 0x80000088  # of a converter's core; writing a one clears its flag
 _ALL_FLAGS, _OVERFLOW, _UNDERFLOW = 0x7, 0x4, 0x1
 _SYNTHESISER_ERROR_HZ = 20.0
-_LEAST_GAIN_DB = -89.75
+LEAST_GAIN_DB = -89.75
 _KERNEL_BLOCKS = 4
 _TEST_SIGNALS_OFF = {"bist_tone": "0 0 0 0", "bist_prbs": "0"}
 _DIRECT_PATHS = {"loopback": "0", "calibration_switch_control": "0"}
@@ -200,7 +200,7 @@ class Controls:
         return core
 
     def _mute(self, channel: int) -> None:
-        self._port(channel, output=True).set("hardwaregain", _LEAST_GAIN_DB)
+        self._port(channel, output=True).set("hardwaregain", LEAST_GAIN_DB)
 
     def _port(self, channel: int, output: bool) -> Part:
         return self.chips[channel // 2].channel(f"voltage{channel % 2}", output=output)

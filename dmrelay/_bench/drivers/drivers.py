@@ -1,19 +1,25 @@
-"""From a URI to the radio that it names.
+"""From a URI to the radio that it names. Nothing outside this package knows a kind of radio."""
 
-Each driver has `spelling(text)`: the URI in its own spelling, or None if it is not one of its own.
-"""
+from collections.abc import Iterable, Sequence
 
 from dmrelay._bench.drivers.ad936x import Ad936x
-from dmrelay._bench.drivers.interface import Receiver, Transceiver
+from dmrelay._bench.drivers.interface import Finding, Receiver, Transceiver, Transmitter
+from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.drivers.rtl_tcp import RtlTcp
 
-_TRANSCEIVERS = (Ad936x,)
-_RECEIVERS = (*_TRANSCEIVERS, RtlTcp)
+_DRIVERS: tuple[type[Receiver], ...] = (Ad936x, RtlTcp)
 
 URI_REMEDY = (
     'Give the radio\'s address, as "ip:192.168.2.1" or "usb:1.4.5"; iio_info -s lists them. '
     'An RTL-SDR is "rtl_tcp:HOST:PORT".'
 )
+TWIN_REMEDY = (
+    "Plutos all come as 192.168.2.1: set ipaddr and ipaddr_host in config.txt on one's drive, or "
+    "use the usb: URIs that iio_info -s lists."
+)
+"""For a bench that names one radio twice."""
+PACKAGES = ("pyadi-iio", "pylibiio", "pylibad9361")
+"""The Python packages that the drivers use, for a bug report."""
 
 
 def checked_uri(text: str) -> str:
@@ -22,20 +28,39 @@ def checked_uri(text: str) -> str:
     >>> checked_uri(" IP:127.0.0.1:30431 ")
     'ip:127.0.0.1:30431'
     """
-    for driver in _RECEIVERS:
+    for driver in _DRIVERS:
         if uri := driver.spelling(text):
             return uri
     raise ValueError(f"{text[:80]!r} does not name one radio. {URI_REMEDY}")
 
 
+def driver_of(uri: str) -> type[Receiver]:
+    """The class for a checked URI. Its `check` and `buffer_samples` need no radio."""
+    return next(driver for driver in _DRIVERS if driver.spelling(uri))
+
+
 def transmits(uri: str) -> bool:
-    return any(driver.spelling(uri) for driver in _TRANSCEIVERS)
-
-
-def connect_transceiver(role: str, uri: str) -> Transceiver:
-    """The radio at a checked URI that `transmits`. `role` names it in messages."""
-    return next(driver for driver in _TRANSCEIVERS if driver.spelling(uri))(role, uri)
+    return issubclass(driver_of(uri), Transceiver)
 
 
 def connect_receiver(role: str, uri: str) -> Receiver:
-    return next(driver for driver in _RECEIVERS if driver.spelling(uri))(role, uri)
+    """The radio at a checked URI. `role` names it in messages."""
+    return driver_of(uri)(role, uri)
+
+
+def connect_transceiver(role: str, uri: str) -> Transceiver:
+    """The radio at a checked URI that `transmits`."""
+    radio = connect_receiver(role, uri)
+    assert isinstance(radio, Transceiver)
+    return radio
+
+
+def joined(boards: Sequence[Transmitter]) -> Transmitter:
+    """Several boards as one array, each with as many channels. Raises if they cannot be one."""
+    return PlutoArray(boards)
+
+
+def library_findings(uris: Iterable[str] = ()) -> list[Finding]:
+    """The state of the libraries that these radios need, or with none those of every driver."""
+    drivers = dict.fromkeys(map(driver_of, uris)) or _DRIVERS
+    return [finding for driver in drivers for finding in driver.libraries()]

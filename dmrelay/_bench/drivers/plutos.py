@@ -9,12 +9,11 @@ What remains is a delay of about a sample and a phase for each board, which the 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Literal
 
 from pydantic import JsonValue
 
 from dmrelay._bench.drivers.ad936x import Ad936x
-from dmrelay._bench.drivers.interface import ConnectionLostError, Transmitter, Tuning
+from dmrelay._bench.drivers.interface import ConnectionLostError, Side, Transmitter, Tuning
 from dmrelay._bench.drivers.tdd import GATING_FIRMWARE
 from dmrelay._errors import DeviceError
 from dmrelay._units import Samples
@@ -23,30 +22,31 @@ CHANNELS = 2
 """Of each board."""
 
 
-class PlutoArray:
-    """A `Transmitter` whose channels follow the boards' order. All its sends have one length."""
+class PlutoArray(Transmitter):
+    """Its channels follow the boards' order. All its sends have one length."""
 
-    role = "relay"
-    more_channels = Ad936x.more_channels
-    keeps_phase = False
+    one_clock_remedy = (
+        "Feed one 40 MHz clock to every board's CLK_IN, run fw_setenv refclk_source external on "
+        "each, and reboot them."
+    )
 
     def __init__(self, boards: Sequence[Transmitter]) -> None:
         """Refuses boards that cannot be one array. Nothing has transmitted by then."""
         self._boards = [_checked(board) for board in boards]
         self._leader = leader = self._boards[0]
-        self.uri = " ".join(board.uri for board in boards)
+        super().__init__("relay", " ".join(board.uri for board in boards))
         self.model = f"{len(boards)} x {leader.model}"
-        self.serial: str | None = " ".join(board.serial or "unknown" for board in boards)
+        self.serial = " ".join(board.serial or "unknown" for board in boards)
         self.emulated = any(board.emulated for board in boards)
         self.channels = CHANNELS * len(boards)
         self.buffer_samples = leader.buffer_samples * len(boards)
         self.gains_db = leader.gains_db
-        self.sent_samples = self.clipped_samples = 0
         self._period_samples: int | None = None
         self._require_equal("xo_correction")
 
     def tune(self, tuning: Tuning) -> None:
-        self._period_samples, self._rate_hz = None, tuning.sample_rate_hz
+        self._tuning = tuning
+        self._period_samples = None
         for board in self._boards:
             board.tune(tuning)
         for setting in ("xo_correction", "LO frequency", "sample rate"):
@@ -58,7 +58,8 @@ class PlutoArray:
             self._start(len(samples))
         assert len(samples) == self._period_samples, "a new period would void the calibration"
         with ExitStack() as playing:
-            clipped, period_s = 0, len(samples) / self._rate_hz
+            clipped = 0
+            period_s = len(samples) / self._tuning.sample_rate_hz
             for number, board in enumerate(self._boards):
                 own = samples[:, CHANNELS * number : CHANNELS * (number + 1)]
                 clipped += playing.enter_context(board.sending(own, wait_s=period_s))
@@ -79,7 +80,7 @@ class PlutoArray:
         for board in self._boards:
             board.close()
 
-    def port(self, channel: int, side: Literal["TX", "RX"] = "TX") -> str:
+    def port(self, channel: int, side: Side = "TX") -> str:
         board = self._boards[channel // CHANNELS]
         return f"{board.port(channel % CHANNELS, side)} of {board.role}"
 
@@ -96,7 +97,7 @@ class PlutoArray:
                 controls.tdd.arm(period_samples, leader=board is self._leader)
         with self._leader.talking("triggering") as controls:
             controls.tdd.trigger()
-        time.sleep(2 * period_samples / self._rate_hz)
+        time.sleep(2 * period_samples / self._tuning.sample_rate_hz)
         if (waiting := self._waiting_board()) is self._leader:
             raise DeviceError(f"{waiting}: its TDD engine does not start. Restart the radio.")
         if waiting:
@@ -115,14 +116,12 @@ class PlutoArray:
 
     def _require_equal(self, setting: str) -> None:
         """Exactly equal, as one hertz between two carriers turns a null by 360 degrees a second."""
-        values = []
+        values_hz = {}
         for board in self._boards:
             with board.talking("reading its clocks") as controls:
-                values.append(controls.clocks_hz()[setting])
-        if len(set(values)) > 1:
-            found = ", ".join(
-                f"{b.role} {v:.0f}" for b, v in zip(self._boards, values, strict=True)
-            )
+                values_hz[board.role] = controls.clocks_hz()[setting]
+        if len(set(values_hz.values())) > 1:
+            found = ", ".join(f"{role} {value_hz:.0f}" for role, value_hz in values_hz.items())
             raise DeviceError(
                 f"the boards differ in their {setting} ({found}), so their carriers would drift "
                 'apart. On each, run fw_setenv ad936x_ext_refclk_override "<40000000>"; '
@@ -132,7 +131,7 @@ class PlutoArray:
 
 
 def _checked(board: Transmitter) -> Ad936x:
-    if board.channels == 1:
+    if isinstance(board, Ad936x) and board.channels == 1:
         raise DeviceError(f"{board} has one channel (1r1t), and needs two. {board.more_channels}")
     if not isinstance(board, Ad936x) or board.channels != CHANNELS:
         raise DeviceError(f"{board} is no ADALM-PLUTO. Only Plutos can be joined into one array.")

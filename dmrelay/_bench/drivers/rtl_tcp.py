@@ -12,11 +12,10 @@ from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import JsonValue
 
 from dmrelay._bench.drivers.addresses import HOST, PORT, connect_to, matching
-from dmrelay._bench.drivers.interface import ConnectionLostError, Tuning, check_level
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._bench.drivers.interface import ConnectionLostError, Receiver, Tuning, require_range
+from dmrelay._errors import DeviceError
 from dmrelay._units import Samples
 
 # From librtlsdr.c. The server acknowledges nothing, so the limits have to be known here.
@@ -37,17 +36,12 @@ _CHUNK_SAMPLES = 1 << 13  # more than the dongle itself can hold back
 _SETTLE_S = 1.5
 
 
-class RtlTcp:
-    """A `Receiver`."""
-
-    channels, buffer_samples = 1, 1 << 24
-    serial: str | None = None
-    emulated = False  # the protocol has no way to tell
+class RtlTcp(Receiver):
+    channels = 1
+    buffer_samples = 1 << 24
 
     def __init__(self, role: str, uri: str) -> None:
-        self.role, self.uri = role, uri
-        self.gains_db: dict[str, float] = {}
-        self.overloaded_samples, self.peak = 0, 0.0
+        super().__init__(role, uri)
         with self._connected():
             self.model = f"RTL-SDR with an {self._tuner} tuner"
 
@@ -63,14 +57,22 @@ class RtlTcp:
         address = uri[len("rtl_tcp:") :].removeprefix("//")
         return f"rtl_tcp:{address}" + ("" if re.search(r":\d+$", address) else f":{_USUAL_PORT}")
 
+    @staticmethod
+    def check(tuning: Tuning) -> None:
+        dongle = "an RTL-SDR"
+        low_hz = _LOWEST_HZ + tuning.lo_offset_hz
+        high_hz = _HIGHEST_HZ + tuning.lo_offset_hz
+        require_range("sample_rate_hz", tuning.sample_rate_hz, *_RATES_HZ, dongle, "2.048e6")
+        require_range(
+            "frequency_hz", tuning.frequency_hz, low_hz, high_hz, dongle, "868e6 or 915e6"
+        )
+        require_range("rx_gain_db", tuning.rx_gain_db, 0, 50, dongle, "30")
+
     def tune(self, tuning: Tuning) -> None:
         """The tuner has 29 uneven gains, of which this takes the nearest."""
-        gain_db, rate_hz = tuning.rx_gain_db or 0.0, round(tuning.sample_rate_hz)
-        offset_hz = tuning.lo_offset_hz
-        _require("sample_rate_hz", rate_hz, *_RATES_HZ, "2.048e6")
-        ends_hz = _LOWEST_HZ + offset_hz, _HIGHEST_HZ + offset_hz
-        _require("frequency_hz", tuning.frequency_hz, *ends_hz, "868e6 or 915e6")
-        _require("rx_gain_db", gain_db, 0, 50, "30")
+        self.check(tuning)
+        gain_db = tuning.rx_gain_db or 0.0
+        rate_hz = round(tuning.sample_rate_hz)
         tenths_db = min(_GAINS_TENTHS_DB, key=lambda step: abs(step - 10 * gain_db))
         settings = {_DIRECT_SAMPLING: 0, _AGC: 0, _RATE: rate_hz, _FREQUENCY: tuning.lo_hz}
         settings |= {_MANUAL_GAIN: 1, _GAIN: tenths_db}
@@ -83,21 +85,11 @@ class RtlTcp:
         """Fresh samples, shape (count, 1)."""
         with self._connected() as stream:
             codes = _read(stream, 2 * (_CHUNK_SAMPLES + count))[2 * _CHUNK_SAMPLES :]
-        rails = codes - np.float32(_ZERO_CODE)
-        check_level(self, rails, _FULL_SCALE)
-        samples = rails.view(np.complex64)
-        samples -= samples.mean()
-        samples *= self._tuning.intermediate(count).conj() / _FULL_SCALE
-        return samples[:, None]
+        rails = (codes - np.float32(_ZERO_CODE)) / _FULL_SCALE
+        return self._from_adc(rails.view(np.complex64)[None], 1 - 1 / _FULL_SCALE)
 
     def close(self) -> None:
         """No connection outlasts a call."""
-
-    def record(self) -> dict[str, JsonValue]:
-        return {"uri": self.uri, "model": self.model, "channels": 1, **self.gains_db}
-
-    def __str__(self) -> str:
-        return f"the {self.role} at {self.uri}"
 
     @contextmanager
     def _connected(self) -> Iterator[socket.socket]:
@@ -123,14 +115,6 @@ class RtlTcp:
                 f"{self}: its tuner is {self._tuner}, whose frequencies and gains dmrelay does not "
                 f"know. Use a dongle with an {' or an '.join(_SUPPORTED)}."
             )
-
-
-def _require(key: str, value: float, low: float, high: float, example: str) -> None:
-    if not low <= value <= high:
-        raise InputError(
-            f"{key} is {value:.10g}, and an RTL-SDR takes {low:.10g} to {high:.10g}. Choose a "
-            f"value in that range, such as {example}."
-        )
 
 
 def _await_commands(stream: socket.socket, most_samples: int) -> None:
