@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._design.decodability import readable_sinr
+from dmrelay._design.coverage import readable_sinr
 from dmrelay._model.guard import guard_wedges_deg
 from dmrelay._model.model import Model
 from dmrelay._scenario.scenario import Scenario

@@ -1,5 +1,6 @@
 """`live.csv`, which grows by one row each turn."""
 
+import errno
 from pathlib import Path
 
 from dmrelay._errors import InputError
@@ -7,7 +8,7 @@ from dmrelay._files.atomic import writing
 from dmrelay._files.spreadsheet import format_csv
 from dmrelay._workflows.live.turn import Turn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class TurnLog:
@@ -20,12 +21,17 @@ class TurnLog:
         if path.exists():
             raise InputError(f"{path}: holds an earlier run. Choose another folder, or delete it.")
 
-    def append(self, turn: Turn, origin: str) -> None:
-        row = {"format_version": FORMAT_VERSION, "origin": origin, **figures(turn)}
-        header, line = format_csv(list(row), [row.values()]).split("\n", 1)
-        with writing(self._path), self._path.open("ab") as file:
-            text = line if file.tell() else f"{header}\n{line}"
-            file.write(text.encode(errors="backslashreplace"))
+    def append(self, turn: Turn) -> None:
+        row = {"format_version": FORMAT_VERSION, **figures(turn)}
+        text = format_csv(list(row), [row.values()])
+        with writing(self._path), self._path.open("ab", buffering=0) as file:
+            end = file.tell()
+            if end:
+                text = text.partition("\n")[2]  # the header is there already
+            content = text.encode(errors="backslashreplace")
+            if file.write(content) < len(content):
+                file.truncate(end)
+                raise OSError(errno.ENOSPC, "The disk is full")
 
 
 def figures(turn: Turn) -> dict[str, float | str | None]:
@@ -34,6 +40,7 @@ def figures(turn: Turn) -> dict[str, float | str | None]:
     measured = [probe for probe in turn.probes if probe.bits and not probe.trusted]
     strongest = max(measured, key=lambda probe: probe.sinr_db or 0.0, default=None)
     return {
+        "origin": turn.origin,
         "frame": turn.frame,
         "time_s": turn.time_s,
         "scheme": turn.scheme,
@@ -55,4 +62,5 @@ def figures(turn: Turn) -> dict[str, float | str | None]:
         "harvest_model_mw": model.harvest_mw if model.scenario.harvester else None,
         "stopped": turn.stopped,
         "warning": turn.warning,
+        "probe_secrecy_rate": turn.probe_secrecy_rate,
     }

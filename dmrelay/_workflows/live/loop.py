@@ -149,6 +149,7 @@ class LiveLink:
                 warning = bench.drift.warning(bench.tracker, estimate.channel)
         self._frame += 1
         turn = Turn(
+            origin=self.origin,
             frame=self._frame,
             time_s=time.monotonic() - self._start_s,
             scheme=self.scheme,
@@ -161,7 +162,7 @@ class LiveLink:
             model=model,
         )
         if self._log:
-            self._log.append(turn, self.origin)
+            self._log.append(turn)
         return turn
 
     def _send(self) -> tuple[str | None, Model, tuple[ProbeReading, ...]]:

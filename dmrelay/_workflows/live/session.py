@@ -7,9 +7,10 @@ from typing import Any
 
 import tomlkit
 
-from dmrelay._design.decodability import READABLE_BER
+from dmrelay._design.coverage import READABLE_BER
 from dmrelay._design.design import SCHEMES
 from dmrelay._errors import InputError
+from dmrelay._report.coverage import places, rate_name
 from dmrelay._scenario.scenario import stored_scenario
 from dmrelay._workflows.live.controls import Control
 from dmrelay._workflows.live.drawing import map_of, nodes_of, panel_of
@@ -20,7 +21,7 @@ from dmrelay._workflows.live.probes import node_sites
 _HISTORY_TURNS = 300
 _MAP_MARGIN = 1.25  # times the distance of the furthest node
 _CHARTED = (
-    *("secrecy_rate", "secrecy_rate_model", "worst_case_secrecy_rate_model"),
+    *("secrecy_rate", "probe_secrecy_rate", "worst_case_secrecy_rate_model"),
     *("harvest_mw", "harvest_model_mw"),
 )
 _OF_A_PROBE = (
@@ -72,7 +73,7 @@ class Session:
         return {
             **self._history[-1],
             "probes": [{key: getattr(p, key) for key in _OF_A_PROBE} for p in self._turn.probes],
-            "origin": link.origin,
+            "readers": self._turn.readers,
             "scheme": link.scheme,
             "artificial_noise": link.artificial_noise,
             "paused": self.paused,
@@ -91,6 +92,8 @@ class Session:
             "history": {key: [row[key] for row in self._history] for key in _CHARTED},
             "history_turns": _HISTORY_TURNS,
             "harvest_min_dbm": scenario.harvester.min_dbm if scenario.harvester else None,
+            "rate_name": rate_name(turn.coverage),
+            "rate_places": places(turn.coverage),
             "first_hop": scenario.first_hop is not None,
             "modulation": scenario.waveform.modulation,
             "readable_ber": READABLE_BER,

@@ -1,12 +1,14 @@
 """What one turn of the live loop measured."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from PIL.Image import Image
 
+from dmrelay._bench.interface import Origin
+from dmrelay._design.coverage import Coverage, Listener, Method, coverage_of
 from dmrelay._model.model import Model
 from dmrelay._units import Samples, from_db
 from dmrelay._workflows.live.probes import Role
@@ -59,6 +61,7 @@ class Turn:
     """One frame of a live link. Rates are in bit/s/Hz, and None where nothing was measured.
 
     Attributes:
+        origin: Where the samples come from: "simulation", "emulator" or "device".
         frame: The number of this turn, from 1.
         time_s: The time since the link started.
         scheme: The scheme that made the design.
@@ -72,6 +75,7 @@ class Turn:
             the relay expected it.
     """
 
+    origin: Origin
     frame: int
     time_s: float
     scheme: str
@@ -83,18 +87,46 @@ class Turn:
     probes: tuple[ProbeReading, ...]
     model: Model
 
+    @cached_property
+    def coverage(self) -> Coverage:
+        """What each listener hears: those that the scenario declares, and the probes."""
+        measured = [
+            Listener(probe.name, probe.angle_deg, probe.distance_m, from_db(probe.sinr_db))
+            for probe in self.probes[1:]
+            if probe.sinr_db is not None
+        ]
+        method: Method = "computed" if self.origin == "simulation" else "probes and model"
+        return coverage_of(self.model, method, measured=measured)
+
     @property
     def secrecy_rate(self) -> float | None:
+        """The lowest rate over the probes and all that the scenario declares.
+
+        It is None unless the receiver and every probe that is not trusted were measured.
+        """
+        sinrs = self._sinrs("sinr_db")
+        if not sinrs:
+            return None
+        strongest = max((each.sinr for each in self.coverage.eavesdroppers), default=0.0)
+        return min(secrecy_rate(sinrs[0], strongest), self.model.worst_case_secrecy_rate)
+
+    @property
+    def readers(self) -> list[str]:
+        """Who else can read the message, measured or computed. A trusted harvester counts too."""
+        return [each.name for each in self.coverage.readers + self.coverage.trusted_readers]
+
+    @property
+    def probe_secrecy_rate(self) -> float | None:
         """The measured rate against the strongest probe that is not trusted, and nobody else.
 
         It is None unless there is such a probe, and all of them and the receiver were measured.
         """
-        return self._rate(lambda probe: probe.sinr_db)
+        return self._rate_at_probes("sinr_db")
 
     @property
     def secrecy_rate_model(self) -> float | None:
-        """What the model computes for `secrecy_rate`."""
-        return self._rate(lambda probe: probe.sinr_model_db)
+        """What the model computes for `probe_secrecy_rate`."""
+        return self._rate_at_probes("sinr_model_db")
 
     @property
     def harvest_mw(self) -> float | None:
@@ -105,10 +137,19 @@ class Turn:
             return None
         return harvester.output_mw(arrived[0])
 
-    def _rate(self, sinr_db: Callable[[ProbeReading], float | None]) -> float | None:
-        wanted = [self.probes[0], *(probe for probe in self.probes if not probe.trusted)]
-        sinrs = [from_db(level_db) for level_db in map(sinr_db, wanted) if level_db is not None]
-        return secrecy_rate(sinrs[0], max(sinrs[1:])) if len(sinrs) == len(wanted) > 1 else None
+    def _rate_at_probes(self, figure: str) -> float | None:
+        sinrs = self._sinrs(figure)
+        if len(sinrs) < 2:
+            return None
+        return secrecy_rate(sinrs[0], max(sinrs[1:]))
+
+    def _sinrs(self, figure: str) -> list[float]:
+        """The receiver's, and then each untrusted probe's. With one unknown, the list is empty."""
+        untrusted = [probe for probe in self.probes if not probe.trusted]
+        levels_db = [getattr(probe, figure) for probe in [self.probes[0], *untrusted]]
+        if None in levels_db:
+            return []
+        return list(map(from_db, levels_db))
 
 
 def secrecy_rate(receiver_sinr: float, eavesdropper_sinr: float) -> float:

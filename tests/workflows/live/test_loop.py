@@ -2,6 +2,7 @@
 
 import csv
 import gc
+import resource
 import weakref
 from itertools import islice
 
@@ -10,8 +11,9 @@ import pytest
 from PIL import Image
 
 import dmrelay
-from dmrelay._design.decodability import READABLE_BER
+from dmrelay._design.coverage import READABLE_BER
 from dmrelay._workflows.link import Link
+from dmrelay._workflows.live.session import Session
 from tests.workflows.live.support import FOUR_ELEMENTS, after, lecture
 
 STANDING = [{"angle_deg": angle_deg, "distance_m": 2} for angle_deg in (44, 136)]
@@ -58,7 +60,7 @@ def test_a_harvester_is_not_fed_by_its_own_noise_and_may_be_an_eavesdropper():
     with dmrelay.live(lecture(eavesdropper=[], harvester=harvester | {"trusted": False})) as link:
         turn = next(link)
     assert turn.harvest_mw == pytest.approx(turn.model.harvest_mw, rel=0.2)
-    assert turn.secrecy_rate > 1  # it is None where no probe is an eavesdropper
+    assert turn.probe_secrecy_rate > 1  # it is None where no probe is an eavesdropper
 
 
 def test_the_relay_learns_of_a_jump_only_from_the_soundings(link):
@@ -81,13 +83,44 @@ def test_what_is_measured_agrees_with_the_model(link):
     ]
     assert all(probe.bits >= 20_000 for probe in turn.probes)
     sinrs = [10 ** (probe.sinr_db / 10) for probe in turn.probes]
-    assert turn.secrecy_rate == pytest.approx(np.log2((1 + sinrs[0]) / (1 + max(sinrs[1:3]))) / 2)
-    assert turn.secrecy_rate == pytest.approx(turn.secrecy_rate_model, abs=0.1)
+    rate = np.log2((1 + sinrs[0]) / (1 + max(sinrs[1:3]))) / 2
+    assert turn.probe_secrecy_rate == pytest.approx(rate)
+    assert turn.probe_secrecy_rate == pytest.approx(turn.secrecy_rate_model, abs=0.1)
     assert turn.harvest_mw == pytest.approx(turn.model.harvest_mw, rel=0.08)
     for probe, sinr in zip(turn.probes, sinrs, strict=True):
         assert probe.ber == pytest.approx(
             turn.model.scenario.waveform.constellation.ber(sinr), abs=0.05
         )
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        dmrelay.load_scenario("paper").with_values({"first_hop.loss_db": 8}),
+        lecture(receiver__angle_deg=5, harvester=None),
+    ],
+)
+def test_the_secrecy_rate_is_the_lowest_over_all_that_the_scenario_declares(scenario):
+    with dmrelay.live(scenario) as link:
+        state = Session(link).state()
+    worst_case = state["worst_case_secrecy_rate_model"]
+    assert worst_case - 0.15 < state["secrecy_rate"] <= worst_case
+    assert state["probe_secrecy_rate"] > worst_case + 0.5
+
+
+def test_a_missed_receiver_leaves_no_rate_even_where_no_probe_listens():
+    with dmrelay.live(lecture(eavesdropper=[])) as link:
+        assert next(link).secrecy_rate > 4
+        link.change({"receiver.angle_deg": 110})
+        assert next(link).secrecy_rate < 0.5
+
+
+def test_whoever_can_read_is_named_with_or_without_a_probe(link):
+    assert next(link).readers == []
+    link.change({"harvester.angle_deg": 90})
+    assert next(link).readers == ["harvester"]
+    link.artificial_noise = False
+    assert {"harvester", "unlisted eavesdropper"} <= set(next(link).readers)
 
 
 def test_a_standing_receiver_keeps_its_design_and_gets_fresh_bits_and_an(link, monkeypatch):
@@ -191,6 +224,20 @@ def test_the_log_has_a_row_for_each_turn_and_is_never_overwritten(tmp_path):
     assert float(rows[0]["eavesdropper_sinr_db"]) == max(p.sinr_db for p in turns[0].probes[1:3])
     with pytest.raises(dmrelay.InputError, match="earlier run"), dmrelay.live(out=tmp_path / "day"):
         pass
+
+
+def test_a_full_disk_leaves_only_whole_rows(tmp_path):
+    with dmrelay.live(lecture(), out=tmp_path) as link:
+        next(link)
+        whole = (tmp_path / "live.csv").read_bytes()
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) + 50, limits[1]))
+        try:
+            with pytest.raises(dmrelay.DeviceError, match="free space"):
+                next(link)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (tmp_path / "live.csv").read_bytes() == whole
 
 
 @pytest.mark.parametrize(

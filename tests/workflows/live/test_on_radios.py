@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dmrelay
-from dmrelay._design.decodability import READABLE_BER
+from dmrelay._design.coverage import READABLE_BER
 from dmrelay._workflows.live import loop
 from tests.bench.hardware.rooms import assert_silent, emulated, is_silent, scenario_of
 from tests.workflows.live.support import FOUR_ELEMENTS, after

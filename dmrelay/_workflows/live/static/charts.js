@@ -1,6 +1,6 @@
 // The secrecy rate and the harvest over the last frames. A gap is a frame with no such figure.
 
-import { find, fixed, setText } from "./dom.js";
+import { capitalised, find, fixed, setText } from "./dom.js";
 
 const toDbm = (mw) => (mw ? 10 * Math.log10(mw) : null);
 
@@ -54,9 +54,8 @@ function span(values) {
 
 export function showCharts(state) {
   const { history, history_turns: turns, harvest_min_dbm: demand } = state;
-  const rates = [history.secrecy_rate, history.secrecy_rate_model, history.worst_case_secrecy_rate_model];
-  const where = state.map.guard_deg.length ? "outside the guard zone" : "in the sectors";
-  setText(find("#worst-case"), `Model, anywhere ${where}`);
+  const rates = [history.secrecy_rate, history.probe_secrecy_rate, history.worst_case_secrecy_rate_model];
+  setText(find("#rate h2"), capitalised(state.rate_name));
   setText(find("#rate b"), fixed(state.secrecy_rate, 2));
   find("#harvest").hidden = demand === null;
   drawChart(find("#rate"), rates, turns, span([0, 1, ...rates.flat()]));

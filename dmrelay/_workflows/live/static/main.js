@@ -18,7 +18,8 @@ function headline(state) {
   if (state.stopped) return [`The message has stopped. ${state.stopped}`, true];
   const others = state.probes.filter((probe) => !probe.trusted);
   const cause = state.artificial_noise ? "" : "The artificial noise is off. ";
-  const [readers, partly] = [others.filter((probe) => reads(probe, state)), others.filter(readsPart)];
+  const readers = state.readers.map((name) => ({ name }));
+  const partly = others.filter(readsPart);
   if (readers.length) return [`${cause}${listed(readers)} can read the message.`, true];
   if (partly.length) return [`${cause}${listed(partly)} can read part of the message.`, true];
   if (!reads(state.probes[0], state)) return [`${cause}The receiver makes too many errors to read the message.`, true];
