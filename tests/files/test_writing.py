@@ -20,11 +20,7 @@ def test_text_stays_text_and_numbers_keep_their_digits(tmp_path):
     assert values == ("value", repr(-0.1 / 3), "-7", "", "", "true", "1e-300")
 
 
-@pytest.mark.parametrize("on_linux", [True, False])
-def test_a_full_disk_keeps_the_old_file_and_leaves_no_draft(on_linux, tmp_path, monkeypatch):
-    if not on_linux:
-        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
-
+def test_a_full_disk_keeps_the_old_file_and_leaves_no_draft(tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -51,13 +47,9 @@ def test_a_link_and_a_pipe_are_written_through_and_not_replaced(tmp_path):
         assert reader.read() == "text"
 
 
-@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="only Linux has unnamed files")
-def test_a_file_has_no_name_until_it_is_whole(tmp_path, monkeypatch):
-    seen = []
-    monkeypatch.setattr(os, "fsync", lambda _: seen.append([p.name for p in tmp_path.iterdir()]))
-    write_atomically(tmp_path / "secret", "old")
-    write_atomically(tmp_path / "secret", "new")
-    assert seen == [[], ["secret"]]
-    monkeypatch.delattr(os, "O_TMPFILE")
-    write_atomically(tmp_path / "secret", "newer")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["newer"]
+def test_nobody_else_can_read_a_private_file_or_its_draft(tmp_path, monkeypatch):
+    modes = []
+    monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
+    write_atomically(tmp_path / "secret", "text", private=True)
+    assert modes == [0o600]
+    assert (tmp_path / "secret").stat().st_mode & 0o777 == 0o600

@@ -61,8 +61,12 @@ class Coverage:
         beyond_deg = first_deg + (self.lasts_deg + 10 * SAME_ANGLE_DEG - first_deg) % 360
         return np.array([first_deg, last_deg, *beyond_deg[beyond_deg < last_deg]])
 
+    def span_of(self, angles_deg: FloatArray) -> NDArray[np.intp]:
+        """The number of the last span that starts at or before each angle, from 0."""
+        return np.searchsorted(self.firsts_deg, angles_deg + SAME_ANGLE_DEG, side="right") - 1
+
     def _holds(self, angles_deg: FloatArray) -> NDArray[np.bool_]:
-        span = np.searchsorted(self.firsts_deg, angles_deg + SAME_ANGLE_DEG, side="right") - 1
+        span = self.span_of(angles_deg)
         return np.asarray((span >= 0) & (angles_deg <= self.lasts_deg[span] + SAME_ANGLE_DEG))
 
     def __str__(self) -> str:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from dmrelay._errors import InputError
@@ -16,12 +17,17 @@ from dmrelay._files.spreadsheet import format_csv
 from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG, Coverage
 from dmrelay._scenario.array.formats.table import FORMAT_VERSION
 from dmrelay._scenario.array.formats.trace import Choices, Plane
+from dmrelay._scenario.array.interpolation import Interpolation, aligned, unit_rows
 from dmrelay._scenario.array.reading import Source
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 
 _log = logging.getLogger(__name__)
 
 _LAYOUT = "Give the angle in degrees, then a real and an imaginary column for each element."
+_WIDEST_TURN_DEG = 45.0  # a beam on one row is then 3 dB down at the next
+_ADVISED_TURN_DEG = 30.0
+_ADVISED_STEP_DEG_ELEMENTS = 32.0  # gives that turn on a line with half-wave spacing
+_ROUND_STEPS_DEG = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,8 +45,8 @@ class Response:
         read_as: How those files were understood, in words.
 
     >>> pair = Response.from_rows("pair", [60, 90], [[1 - 1j, 1 + 1j], [1, 1]])
-    >>> pair.at([75]).tolist()
-    [[(1-0.5j), (1+0.5j)]]
+    >>> pair.at([75]).round(1).tolist()
+    [[(1.1-0.5j), (1.1+0.5j)]]
     """
 
     name: str
@@ -79,12 +85,12 @@ class Response:
         if not 1e-100 < np.abs(gains).max() < 1e100:
             raise InputError(f"{name}: the gains are all zero, or not finite. {_LAYOUT}")
         order = np.lexsort((gains.sum(axis=1).real, angles_deg))
-        angles_deg, gains = angles_deg[order], _aligned(gains[order])
+        angles_deg, gains = angles_deg[order], aligned(gains[order])
         starts = np.flatnonzero(np.diff(angles_deg, prepend=-np.inf) > SAME_ANGLE_DEG)
         if repeats := len(angles_deg) - len(starts):
             _log.warning("%s: averaged %d rows into others at the same angle.", name, repeats)
             counts = np.diff(starts, append=len(angles_deg))
-            gains = _aligned(np.add.reduceat(gains, starts) / counts[:, None])
+            gains = aligned(np.add.reduceat(gains, starts) / counts[:, None])
         return cls(name, angles_deg[starts], gains)
 
     @property
@@ -129,13 +135,40 @@ class Response:
             )
 
     def check_covers_span(self, first_deg: float, last_deg: float) -> None:
-        """Refuse a range of angles unless the table covers all of it.
+        """Refuse a range of angles unless the table covers all of it, and finely enough.
 
         Args:
             first_deg: The range's lower end.
             last_deg: Its upper end.
         """
         self.check_covers(self._coverage.holes_deg(first_deg, last_deg))
+        self.check_steps(first_deg, last_deg)
+
+    def check_steps(self, first_deg: float = 0, last_deg: float = 360) -> None:
+        """Refuse a range of angles in which the rows lie too far apart to tell what is between.
+
+        Args:
+            first_deg: The range's lower end. By default the range is the whole table.
+            last_deg: Its upper end.
+        """
+        rows_deg, gains = self._rows
+        steps_deg = np.diff(rows_deg)
+        middles_deg = rows_deg[:-1] + steps_deg / 2
+        apart_deg = np.abs(wrap_deg(middles_deg - (first_deg + last_deg) / 2))
+        in_range = apart_deg < (steps_deg + last_deg - first_deg) / 2 - SAME_ANGLE_DEG
+        coarse = in_range & (self._turns_deg > _WIDEST_TURN_DEG)
+        if not coarse.any():
+            return
+        # Rows that are wholly unlike do not show by how much, so the array's size counts too.
+        needed_deg = _ADVISED_TURN_DEG * np.min(steps_deg[coarse] / self._turns_deg[coarse])
+        needed_deg = min(needed_deg, _ADVISED_STEP_DEG_ELEMENTS / gains.shape[1])
+        round_deg = _ROUND_STEPS_DEG[needed_deg >= _ROUND_STEPS_DEG].max(initial=0.005)
+        step = coarse.argmax()
+        raise InputError(
+            f"{self.name} is too coarse: its rows at {rows_deg[step]:g} and "
+            f"{rows_deg[step + 1]:g} degrees are so unlike that the gains between them are "
+            f"unknown. Measure or export it in steps of {round_deg:g} degrees or less."
+        )
 
     def nearest_covered_deg(self, angle_deg: float) -> float:
         """The angle itself if the table covers it, and otherwise the nearest angle that it does.
@@ -151,13 +184,45 @@ class Response:
         Args:
             angles_deg: Directions that the table covers.
         """
+        return self._interpolation.gains(self._on_own_scale(angles_deg))
+
+    def error_at(self, angles_deg: FloatArray) -> FloatArray:
+        """How far the true gains near each angle may be from `at`, as a share of their norm.
+
+        It is estimated from how smooth the rows are, so it holds their noise too.
+
+        Args:
+            angles_deg: Directions that the table covers.
+        """
+        return self._interpolation.error(self._on_own_scale(angles_deg))
+
+    def has_row_at(self, angle_deg: float) -> bool:
+        """Whether the table gives this very direction, so that nothing is interpolated.
+
+        Args:
+            angle_deg: The direction in question.
+        """
+        return bool(np.abs(wrap_deg(self.angles_deg - angle_deg)).min() <= SAME_ANGLE_DEG)
+
+    @cached_property
+    def _interpolation(self) -> Interpolation:
+        return Interpolation.of(*self._rows, self._coverage.span_of(self._rows[0]))
+
+    @cached_property
+    def _turns_deg(self) -> FloatArray:
+        """The angle between each row and the next as vectors, or 0 across a gap.
+
+        It is the median of five steps, since a finer table would not mend one faulty row.
+        """
         rows_deg, gains = self._rows
-        last = len(rows_deg) - 1
-        position = np.interp(self._on_own_scale(angles_deg), rows_deg, np.arange(last + 1))
-        below = position.astype(int)
-        share = (position - below)[:, None]
-        above = np.minimum(below + 1, last)
-        return np.asarray((1 - share) * gains[below] + share * gains[above])
+        units = unit_rows(gains)
+        cosines = np.abs(np.vecdot(units[:-1], units[1:])).clip(max=1)
+        is_step = np.diff(self._coverage.span_of(rows_deg)) == 0
+        turns_deg = np.zeros(len(is_step))
+        if is_step.any():
+            padded_deg = np.pad(np.degrees(np.arccos(cosines[is_step])), 2, mode="reflect")
+            turns_deg[is_step] = np.median(sliding_window_view(padded_deg, 5), axis=1)
+        return turns_deg
 
     @cached_property
     def _rows(self) -> tuple[FloatArray, ComplexArray]:
@@ -166,7 +231,7 @@ class Response:
         gap_deg = angles_deg[0] + 360 - angles_deg[-1]
         if len(gains) < 3 or not 0 < gap_deg <= 1.5 * np.median(np.diff(angles_deg)):
             return angles_deg, gains
-        closing = _aligned(gains[[-1, 0]])[1]
+        closing = aligned(gains[[-1, 0]])[1]
         return np.append(angles_deg, angles_deg[0] + 360), np.vstack([gains, closing])
 
     @cached_property
@@ -203,20 +268,24 @@ class Response:
 
 
 class BridgedResponse(Response):
-    """Interpolated across its gaps, so that a stored run that relied on one still opens."""
+    """Interpolated across gaps and coarse steps, so that a stored run that relied on them opens."""
 
     @classmethod
     def of(cls, table: Response) -> "BridgedResponse":
         """The same table, with a warning."""
         _log.warning(
-            "%s covers only %s degrees. The model's figures in the gaps are not to be trusted.",
-            *(table.name, table._coverage),
+            "%s is too coarse, or has a gap. The model's figures between its rows are not to be "
+            "trusted.",
+            table.name,
         )
         return cls(table.name, table.angles_deg, table.gains, table.source, table.read_as)
 
     @cached_property
     def _coverage(self) -> Coverage:
         return Coverage(self._rows[0][:1], self._rows[0][-1:])
+
+    def check_steps(self, first_deg: float = 0, last_deg: float = 360) -> None:
+        """Refuse nothing. `error_at` still allows for the steps."""
 
 
 def load_response(
@@ -236,6 +305,9 @@ def load_response(
         plane: The plane to take from a far field: `"xy"`, which is the default, `"xz"` or `"yz"`.
         polarisation: The polarisation to take, such as `"theta"`. By default it is the stronger.
 
+    Returns:
+        The response, with the files' own scale.
+
     >>> table = [[60, 0, -45, 0, 45], [90, 0, 0, 0, 0]]
     >>> np.savetxt("pair.csv", table, delimiter=",", header="angle,dB1,phase1,dB2,phase2")
     >>> print(load_response("pair.csv").description)
@@ -246,10 +318,3 @@ def load_response(
     names = [path] if isinstance(path, str | os.PathLike) else path
     choices = Choices(frequency_hz, columns, plane, polarisation)
     return Response.from_source(Source.find([Path(name) for name in names], choices))
-
-
-def _aligned(gains: NDArray[Any]) -> ComplexArray:
-    steps_rad = np.angle(np.sum(gains[1:] * gains[:-1].conj(), axis=1))
-    if np.all(np.abs(steps_rad) < 1e-9):  # so a table that was saved reloads bit for bit
-        return gains
-    return np.asarray(gains * np.exp(-1j * np.cumsum([0.0, *steps_rad]))[:, None])

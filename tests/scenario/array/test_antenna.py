@@ -121,7 +121,7 @@ def test_a_stored_scenario_needs_none_of_its_first_files(tmp_path):
     (own / "p.csv").write_text("0,0\n0.06,0\n0.12,0.01")
     (own / "c.csv").write_text("-10,0.1\n20,0.5")
     files = {"response": own / "*.ffd", "positions_m": own / "p.csv"}
-    array = {"elements": 3, "frequency_hz": 2.5e9, "response_plane": "xz", **files}
+    array = {"elements": 3, "frequency_hz": 2.5e9, "response_plane": "xy", **files}
     scenario = load_scenario().with_values({"array": array, "harvester.curve": own / "c.csv"})
     content, side_files = stored_scenario(scenario)
     assert str(own) not in json.dumps(content)
