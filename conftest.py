@@ -10,8 +10,6 @@ from importlib import import_module
 import pytest
 from hypothesis import settings
 
-from dmrelay._allocator import keep_freed_memory
-
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -32,10 +30,9 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """Tune memory as the command does, since most tests run it in this process."""
+    """Spare the collector the imports, as the command does."""
     gc.freeze()
     gc.set_threshold(20_000)
-    keep_freed_memory()
 
 
 def pytest_runtest_setup(item):

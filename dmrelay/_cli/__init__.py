@@ -11,7 +11,6 @@ import sys
 from collections.abc import Callable
 
 import dmrelay
-from dmrelay._allocator import keep_freed_memory
 from dmrelay._cli.output import harden_output
 from dmrelay._errors import DeviceError, DmrelayError, command_line
 
@@ -25,8 +24,8 @@ def main() -> None:
     """Run the command in `sys.argv` and exit with its code."""
     _unwind_on_signals()
     harden_output()
-    gc.disable()  # imports make many objects, and no garbage
-    sys.exit(run(sys.argv[1:], after_imports=_tune_memory))
+    gc.disable()  # imports make many objects and no garbage, so this saves a sixth of a command
+    sys.exit(run(sys.argv[1:], after_imports=_resume_collecting))
 
 
 def run(arguments: list[str], after_imports: Callable[[], None] = lambda: None) -> int | str | None:
@@ -48,17 +47,16 @@ def run(arguments: list[str], after_imports: Callable[[], None] = lambda: None) 
 
 def _unwind_on_signals() -> None:
     """Unwinding the stack silences radios and stops child processes."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
         stop = getattr(signal, name, None)
         if stop and not (name == "SIGHUP" and signal.getsignal(stop) == signal.SIG_IGN):
             signal.signal(stop, signal.default_int_handler)
 
 
-def _tune_memory() -> None:
+def _resume_collecting() -> None:
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)  # the last collection would only tear down what the exit frees
-    keep_freed_memory()
 
 
 def _dispatch(arguments: list[str], after_imports: Callable[[], None]) -> None:

@@ -9,12 +9,6 @@ from dmrelay._units import to_db
 FEASIBLE_WITHIN = 1e-4
 """Relative, or 0.0004 dB. Weights that were saved with five digits must still pass."""
 
-_VERBS = {
-    "power.relay_dbm": "sends",
-    "power.element_dbm": "has an element that sends",
-    "harvester.min_dbm": "harvests",
-}
-
 
 @dataclass(frozen=True)
 class ConstraintViolation:
@@ -25,12 +19,10 @@ class ConstraintViolation:
     value_dbm: float
     by_db: float
 
-    def __str__(self) -> str:
-        side = "above" if self.value_dbm > self.limit_dbm else "below"
-        limit = f"{side} {self.key} = {self.limit_dbm:g}"
-        if self.value_dbm <= to_db(0.0):
-            return f"{_VERBS[self.key]} nothing, {limit}"
-        return f"{_VERBS[self.key]} {self.value_dbm:.2f} dBm, {self.by_db:.3g} dB {limit}"
+    def __str__(self) -> str:  # MOVING
+        from dmrelay._report.design_warnings import _broken
+
+        return _broken(self)
 
 
 def violations(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[ConstraintViolation]:

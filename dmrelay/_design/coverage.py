@@ -3,6 +3,7 @@
 Every command asks here, so that they cannot disagree about where a claim holds.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -28,7 +29,7 @@ Void = Literal["nobody", "source on air", "turntable", "echoes", "fading"]
 
 
 class Listener(NamedTuple):
-    """A node other than the receiver, at one place. The SINR is linear."""
+    """A node other than the receiver, at one place. The SINR is linear, and 0 m is any distance."""
 
     name: str
     angle_deg: float
@@ -47,6 +48,7 @@ class Coverage:
         listeners: What each node hears, the harvester included. A name may come several times.
         probes_deg: Where fixed probes stood in for eavesdroppers.
         source_on_air: Whether a radio really transmits the first hop.
+        receiver_sinr: Whoever hears as well as this can read the message under any code.
     """
 
     scenario: Scenario
@@ -55,6 +57,7 @@ class Coverage:
     listeners: Sequence[Listener] = ()
     probes_deg: Sequence[float] = ()
     source_on_air: bool = False
+    receiver_sinr: float = math.inf
 
     @property
     def voids(self) -> list[Void]:
@@ -85,7 +88,8 @@ class Coverage:
     def trusted_readers(self) -> list[Listener]:
         """A trusted harvester that can read the message. No rate or bound counts it."""
         trusted = filter(self._is_trusted, self._strongest_first())
-        return [each for each in trusted if each.sinr >= readable_sinr(self.scenario)]
+        enough = min(readable_sinr(self.scenario), self.receiver_sinr)
+        return [each for each in trusted if each.sinr >= enough > 0]
 
     def _is_trusted(self, listener: Listener) -> bool:
         harvester = self.scenario.harvester
@@ -112,7 +116,8 @@ def coverage_of(
     listeners = list(measured)
     for name, node in named_eavesdroppers(scenario):
         peak = model.worst_angle(node)
-        listeners.append(Listener(name, peak.angle_deg, peak.distance_m, peak.sinr))
+        distance_m = 0.0 if node.noiseless and not scenario.first_hop else peak.distance_m
+        listeners.append(Listener(name, peak.angle_deg, distance_m, peak.sinr))
     harvester = scenario.harvester
     if harvester and harvester.trusted:
         sinr = model.sinr(harvester)
@@ -120,7 +125,8 @@ def coverage_of(
     rate = model.worst_case_secrecy_rate
     if measured_rate is not None:
         rate = min(rate, measured_rate)
-    return Coverage(scenario, method, rate, listeners, probes_deg, source_on_air)
+    receiver_sinr = model.sinr(scenario.receiver)
+    return Coverage(scenario, method, rate, listeners, probes_deg, source_on_air, receiver_sinr)
 
 
 def readable_sinr(scenario: Scenario) -> float:

@@ -4,6 +4,7 @@ import io
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -14,7 +15,9 @@ from numpy.typing import NDArray
 from dmrelay._design.weights import find_weights, read_arrays
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
+from dmrelay._model.model import Model
 from dmrelay._scenario.array.antenna import MAX_ELEMENTS
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
 
 Scheme = Literal["srm", "slanr", "sca", "zf", "worst-case", "colluding", "mrt", "nsp", "no-an"]
@@ -30,6 +33,7 @@ LEAST_RATE = 1e-9
 
 LONGEST_NAME = 1000
 FORMAT_VERSION = 1
+_SAVED = ("W", "an_weights", "scheme", "upper_bound", "trace", "solve_seconds", "scheme_sha256")
 _MOST_SHOWN = 8  # rows and columns, in a notebook
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow
 _REMEDY = "Write it again with `dmrelay solve --out`."
@@ -51,6 +55,7 @@ class Design:
         trace: For `sca`, the rate at the start and after each step.
         solve_seconds: How long the scheme took.
         scheme_sha256: The hash of the source code of a user's scheme.
+        scenario: What `solve` made the design for. It is not saved.
 
     >>> dmrelay.Design(W=np.eye(4), an_weights=np.ones(4)).save("design.mat")
     >>> dmrelay.load_design("design.mat").an_weights.shape
@@ -64,11 +69,27 @@ class Design:
     trace: tuple[float, ...] = ()
     solve_seconds: float | None = None
     scheme_sha256: str | None = None
+    scenario: Scenario | None = None
 
     def __post_init__(self) -> None:
         W, an_weights = checked_weights("Design", self.W, self.an_weights)
         object.__setattr__(self, "W", W)
         object.__setattr__(self, "an_weights", an_weights)
+
+    @cached_property
+    def model(self) -> Model:
+        """The rates, powers and SINRs of a design that `solve` made, in its scenario."""
+        if self.scenario is None:
+            raise InputError(
+                "this design was not solved for a scenario, so it has no model. Use "
+                "dmrelay.Model(scenario, design.W, design.an_weights)."
+            )
+        return Model(self.scenario, self.W, self.an_weights)
+
+    @property
+    def an_rank(self) -> int:
+        """The number of AN streams, which is 0 if no AN is sent."""
+        return self.an_weights.shape[1] if self.an_weights.any() else 0
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design to a file.
@@ -77,7 +98,7 @@ class Design:
             path: Its ending chooses the format: .mat for MATLAB, .npy or .csv for the one matrix
                 [W F], and NumPy's .npz for any other.
         """
-        fields = {key: value for key, value in vars(self).items() if value is not None}
+        fields = {key: getattr(self, key) for key in _SAVED if getattr(self, key) is not None}
         fields["format_version"] = FORMAT_VERSION
         content, joined = io.BytesIO(), np.hstack([self.W, self.an_weights])
         match Path(path).suffix.lower():
@@ -113,9 +134,24 @@ class Design:
         return f"<p><b>Design</b> {escape(self._headline())}</p><table>{table}</table>{more}"
 
     def _headline(self) -> str:
-        streams = self.an_weights.shape[1] if self.an_weights.any() else 0
         bound = "" if self.upper_bound is None else f", bound {self.upper_bound:.3f} bit/s/Hz"
-        return f"{self.scheme}: {len(self.W)} elements, AN of rank {streams}{bound}"
+        return f"{self.scheme}: {len(self.W)} elements, AN of rank {self.an_rank}{bound}"
+
+
+def model_of(scenario: Scenario, design: Design) -> Model:
+    """The model of any design in a scenario. One that `solve` has already searched is kept."""
+    if design.scenario is scenario:
+        return design.model
+    check_fits(scenario, design)
+    return Model(scenario, design.W, design.an_weights)
+
+
+def check_fits(scenario: Scenario, design: Design) -> None:
+    if len(design.W) != scenario.array.elements:
+        raise InputError(
+            f"the design has {len(design.W)} elements, and {scenario.origin} has array.elements = "
+            f"{scenario.array.elements}. Give the scenario that the design was solved for."
+        )
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
@@ -124,6 +160,9 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     Args:
         path: An .npz or .mat file with `W` and `an_weights` (or `F`), or an .npy or CSV file
             with the one matrix [W F].
+
+    Returns:
+        The design, with whatever else the file records of it.
 
     >>> np.save("weights.npy", np.hstack([np.eye(2), [[1j], [-1j]]]))
     >>> dmrelay.load_design("weights.npy")

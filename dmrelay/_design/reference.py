@@ -40,8 +40,8 @@ _ACCEPTED_GAP = 1e-3
 _MAX_ELEMENTS = 10  # the semidefinite programs have N^4 unknowns
 
 
-def design(scenario: Scenario, scheme: Scheme) -> Design:
-    """The paper's design, for a scenario that the paper covers."""
+def design(scenario: Scenario, scheme: Scheme, **_parameters: float) -> Design:
+    """The paper's design, for a scenario that the paper covers. Its schemes take no parameters."""
     for wrong, cause in (
         (scheme not in ("srm", "slanr", "sca"), f"the paper has no program for {scheme}"),
         (scenario.power.element_dbm is not None, "power.element_dbm: the paper has no such limit"),

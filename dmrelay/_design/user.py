@@ -5,9 +5,11 @@ import inspect
 import io
 import linecache
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
@@ -22,24 +24,37 @@ from dmrelay._files.explain import suggest
 from dmrelay._files.text import decode
 from dmrelay._scenario.scenario import Scenario
 
+is_running = ContextVar("is_running", default=False)
+"""Whether the present call came from a user's scheme."""
+
 _PACKAGE = Path(__file__).parents[1]
 _MOST_FRAMES = 4
 
 
 def design(scenario: Scenario, scheme: UserScheme) -> Design:
     """What the scheme returns, if that has the right form. It may still break a constraint."""
-    function = function_of(scheme := scheme.pinned())
+    scheme = scheme.pinned()
+    function = function_of(scheme)  # before the clock starts, since it runs the file's imports
+    start_s = time.perf_counter()
     with _as_the_users(scheme):
         result: Any = function(scenario, **scheme.parameters)
-    trace = result.trace if isinstance(result, Design) else ()
-    pair = (result.W, result.an_weights) if isinstance(result, Design) else result
-    if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        size = f" of {len(pair)}" if isinstance(pair, tuple | list) else ""
-        what = "nothing" if pair is None else f"one {type(pair).__name__}{size}"
+    trace: tuple[float, ...] = ()
+    if isinstance(result, Design):
+        # Its upper bound is dropped: that of a built-in design does not hold for this scheme.
+        trace = result.trace
+        result = result.W, result.an_weights
+    if not (isinstance(result, tuple | list) and len(result) == 2):
+        size = f" of {len(result)}" if isinstance(result, tuple | list) else ""
+        what = "nothing" if result is None else f"one {type(result).__name__}{size}"
         raise InputError(f"{scheme}: returned {what}. End it with `return W, F`, or a Design.")
-    weights = checked_weights(scheme, pair[0], pair[1], scenario.array.elements, an_name="F")
-    # No upper bound is kept: one that came with a built-in design does not hold for this scheme.
-    return Design(*weights, str(scheme), trace=trace, scheme_sha256=scheme.sha256())
+    return Design(
+        *checked_weights(scheme, result[0], result[1], scenario.array.elements, an_name="F"),
+        scheme=str(scheme),
+        trace=trace,
+        solve_seconds=time.perf_counter() - start_s,
+        scheme_sha256=scheme.sha256(),
+        scenario=scenario,
+    )
 
 
 def function_of(scheme: UserScheme) -> SchemeFunction:
@@ -115,6 +130,7 @@ def _as_the_users(scheme: UserScheme) -> Iterator[None]:
     """Let the code import the modules beside it, as a script can, and explain its exceptions."""
     beside = [str(scheme.path.parent)] if scheme.path else []
     sys.path[:0] = beside
+    before = is_running.set(True)
     try:
         # What a file prints must stay out of a command's JSON.
         with redirect_stdout(sys.stderr) if beside else nullcontext():
@@ -123,6 +139,7 @@ def _as_the_users(scheme: UserScheme) -> Iterator[None]:
         kind = InfeasibleError if isinstance(error, InfeasibleError) else InputError
         raise kind(_explained(scheme, error)) from error
     finally:
+        is_running.reset(before)
         for folder in beside:
             with suppress(ValueError):
                 sys.path.remove(folder)

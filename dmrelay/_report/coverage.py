@@ -1,7 +1,6 @@
 """The one wording of what a secrecy rate or a leakage bound covers."""
 
 from dmrelay._design.coverage import Coverage, Void
-from dmrelay._files.explain import listed
 from dmrelay._model.guard import (
     UNLISTED,
     grating_lobes_deg,
@@ -9,17 +8,16 @@ from dmrelay._model.guard import (
     guard_wedges_deg,
     unknown_spans_deg,
 )
-from dmrelay._report.words import capitalised, degrees, spans
+from dmrelay._report.words import capitalised, degrees, some, spans
 from dmrelay._scenario.scenario import Scenario
 
-_MOST_READERS = 4
 _OTHER_ECHOES = "Elsewhere in the room the echoes differ, and an eavesdropper may hear far more."
 _REASONS: dict[Void, str] = {
     "nobody": "The scenario has no eavesdropper, so there is only the rate of the link.",
     "source on air": "The source is on the air with no AN, so anyone who hears it can decode it.",
     "turntable": f"The array was turned in front of one probe. {_OTHER_ECHOES}",
     "echoes": f"The scenario's [room] has echoes. {_OTHER_ECHOES}",
-    "fading": "The figure leaves out [fading], with which an eavesdropper may hear far more.",
+    "fading": "In some draws of [fading], an eavesdropper hears far more than this allows for.",
 }
 _REMEDIES: dict[Void, str] = {
     "nobody": "Add an [[eavesdropper]], or a [guard] table that leaves some directions outside.",
@@ -43,7 +41,9 @@ def rate_name(coverage: Coverage) -> str:
     elif "echoes" in voids:
         name += " without echoes"
     if "fading" in voids:
-        name += " with no fading"
+        name += (
+            " in one draw of the fading" if coverage.method == "simulated" else " with no fading"
+        )
     if "source on air" in voids:
         name += " if nobody hears the source"
     return "worst-case secrecy rate" if name == "secrecy rate" else name
@@ -61,10 +61,8 @@ def readers(coverage: Coverage) -> list[str]:
     if coverage.trusted_readers:
         sentences.append("The harvester is trusted, and can read the message.")
     names = [with_article(reader.name) for reader in coverage.readers]
-    if len(names) > _MOST_READERS:
-        names[_MOST_READERS:] = [f"{len(names) - _MOST_READERS} more"]
     if names:
-        sentences.append(f"{capitalised(listed(names))} can read uncoded data.")
+        sentences.append(f"{capitalised(some(names))} can read uncoded data.")
     return sentences
 
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 
 from dmrelay._design.constraints import violations
-from dmrelay._design.design import Design
-from dmrelay._design.summary import model_of
+from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError
 from dmrelay._model.model import Model
 from dmrelay._report import plane, style

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design.decodability import READABLE_BER, readable_sinr
+from dmrelay._design.coverage import READABLE_BER, readable_sinr
 from dmrelay._model.eavesdropping import both_slots, first_slot
 from dmrelay._model.guard import (
     UNLISTED,

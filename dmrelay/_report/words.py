@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from dmrelay._files.explain import listed
 
-_MOST_NAMED = 6
+_MOST_SPANS = 6
+_MOST_NAMED = 4
 
 
 def spans(spans_deg: Iterable[tuple[float, float]]) -> str:
@@ -17,8 +18,8 @@ def spans(spans_deg: Iterable[tuple[float, float]]) -> str:
     for first_deg, last_deg in spans_deg:
         first, last = angle(first_deg), angle(last_deg)
         parts.append(first if first == last else f"{first} to {last}")
-    if len(parts) > _MOST_NAMED:
-        parts[_MOST_NAMED - 1 : -1] = ["..."]
+    if len(parts) > _MOST_SPANS:
+        parts[_MOST_SPANS - 1 : -1] = ["..."]
     return f"{listed(parts)} degrees"
 
 
@@ -30,6 +31,13 @@ def degrees(angles_deg: Iterable[float]) -> str:
 def angle(angle_deg: float) -> str:
     """To a tenth of a degree. Adding 0 turns -0 into 0."""
     return f"{round(angle_deg, 1) + 0:g}"
+
+
+def some(names: list[str]) -> str:
+    """The first few names, and how many more there are."""
+    if len(names) > _MOST_NAMED:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    return listed(names)
 
 
 def capitalised(text: str) -> str:

@@ -7,11 +7,12 @@ import pytest
 from matplotlib.path import Path as Outline
 from scipy.special import ndtr
 
+from dmrelay import Design, solve, summarise
 from dmrelay._cli.commands.solve import solve as command
-from dmrelay._design import Design, solve, summarise
-from dmrelay._design.decodability import EavesdropperSinr, not_secret, readable_sinr
-from dmrelay._design.summary import model_of
+from dmrelay._design.coverage import Coverage, Listener, readable_sinr
+from dmrelay._design.design import model_of
 from dmrelay._errors import InputError
+from dmrelay._report.design_warnings import not_secret
 from dmrelay._report.patterns import plot_map, plot_patterns
 from dmrelay._report.style import new_figure
 from dmrelay._scenario.scenario import load_scenario
@@ -80,9 +81,8 @@ def test_the_threshold_follows_the_modulation():
     ],
 )
 def test_a_reader_or_a_rate_of_zero_is_not_secret(sinr, rate, text):
-    words = not_secret(
-        PAPER, [EavesdropperSinr("spy", 50, 8, 0.1), EavesdropperSinr("spy", 54, 8, sinr)], rate
-    )
+    heard = [Listener("spy", 50, 8, 0.1), Listener("spy", 54, 8, sinr)]
+    words = not_secret(Coverage(PAPER, rate=rate, listeners=heard))
     assert (words is None) if text is None else (text in words and "py at 54 degrees" in words)
     assert ("NOT SECRET" in (words or "")) == (rate == 0)
 

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -28,7 +29,8 @@ def test_the_first_format_still_opens():
 def test_a_round_trip_loses_nothing(tmp_path, scheme):
     design = solve(load_scenario(), scheme)
     design.save(tmp_path / "new folder" / "design")
-    np.testing.assert_equal(vars(load_design(tmp_path / "new folder" / "design")), vars(design))
+    loaded = load_design(tmp_path / "new folder" / "design")
+    np.testing.assert_equal(vars(loaded), vars(replace(design, scenario=None)))
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
@@ -109,12 +111,26 @@ def test_the_summary_reads_well():
     done = dmrelay("solve")
     assert (done.returncode, done.stderr) == (0, "")
     for text in (
-        "1.0551 bit/s/Hz in the worst case",
-        "no design exceeds 1.6220",
+        "0.88 against colluders, 0.00 if the source is heard, 1.62 as the paper's objective",
         "5.00 dBm",
         "eavesdropper 2",
     ):
         assert text in done.stdout
+    assert done.stdout.startswith("Worst-case secrecy rate: 1.06 bit/s/Hz, computed.\n")
+    assert len(done.stdout.splitlines()) < 16
+
+
+@pytest.mark.parametrize(
+    ("change", "lead"),
+    [
+        ("harvester.angle_deg=85", "computed. The harvester is trusted, and can read the message."),
+        ("fading.rician_k_db=10", "Secrecy rate with no fading: 2.16"),
+        ("room.preset=office", "Secrecy rate without echoes: 2.16"),
+    ],
+)
+def test_the_lead_says_what_it_leaves_out(change, lead):
+    done = dmrelay("solve", "paper", "--scheme", "worst-case", "--set", change)
+    assert lead in done.stdout.splitlines()[0]
 
 
 def test_a_harvest_out_of_reach_exits_with_2(tmp_path):
