@@ -10,7 +10,8 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Samples = NDArray[np.complex64]
 """Time runs along axis 0; several channels are columns, as on the wire."""
 Bits = NDArray[np.uint8]
-_Angles = TypeVar("_Angles", float, FloatArray)
+Quantity = TypeVar("Quantity", float, FloatArray)
+"""One number or many. A function that takes it returns the same kind."""
 
 LIGHT_M_PER_S = 299_792_458.0
 NOISELESS_GAIN = 1e8  # 80 dB more from the relay leaves nothing of a node's own noise
@@ -44,6 +45,6 @@ def to_db(power: float | FloatArray) -> float | FloatArray:
     return level_db if isinstance(power, np.ndarray) else float(level_db)
 
 
-def wrap_deg(angles_deg: _Angles) -> _Angles:
+def wrap_deg(angles_deg: Quantity) -> Quantity:
     """The same directions, from -180 to 180 degrees."""
     return (angles_deg + 180) % 360 - 180

@@ -207,9 +207,7 @@ def reduce(
 
     # An ideal array's channels equal their conjugates reversed, so h -> Re h + Im h is unitary
     # on them. The programs are then real, at a quarter of the work.
-    real = (
-        scenario.array.is_ideal_line and not element_limit and scenario.array.covariance == "exact"
-    )
+    real = scenario.is_mirrored and not element_limit and scenario.array.covariance == "exact"
     if real:
         vectors = receiver, spread, harvester, *roots
         receiver, spread, harvester, *roots = (h.real + h.imag for h in vectors)

@@ -1,6 +1,8 @@
 """Channels: steering vectors, and their statistics over an eavesdropper's sector."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
 
@@ -9,52 +11,124 @@ from numpy.typing import ArrayLike
 
 from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.array.patterns import PATCH_KNEES_DEG, patch_amplitude
+from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.places import Channel, Place, Places
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.tables import PathLoss
 from dmrelay._units import ComplexArray, FloatArray, from_db
 
 _NODES_PER_PANEL = 16
 
 
-def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
-    """The channel h from the relay to each angle, shape (angles, N).
+@dataclass(frozen=True)
+class IdealArray:
+    """Elements in free space. On a line, h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)).
 
-    For a line array, h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)). Positions and an
-    element's pattern generalise this. A measured response replaces it, and is scaled to unit norm
-    at the receiver's angle.
+    Positions in a plane and an element's pattern generalise this.
+    """
+
+    array: Array
+    path_loss: PathLoss
+
+    def gains(self, places: Places) -> ComplexArray:
+        array = self.array
+        power = self.path_loss.gain(places.distances_m) * from_db(array.gain_db) / array.elements
+        amplitudes = np.sqrt(power)
+        if array.pattern == "patch":
+            amplitudes *= patch_amplitude(places.angles_deg)
+        return np.asarray(self._plane_waves(places.angles_deg) * amplitudes[..., None])
+
+    def _plane_waves(self, angles_deg: FloatArray) -> ComplexArray:
+        """exp(+j 2 pi (x cos(angle) + y sin(angle))) for each element."""
+        array = self.array
+        angles_rad = np.radians(angles_deg)
+        if array.is_uniform_line:
+            step_rad = 2 * np.pi * array.spacing_wavelengths * np.cos(angles_rad)
+            return _centred_phasors(step_rad, array.elements)
+        directions = np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=-1)
+        return np.asarray(np.exp(2j * np.pi * directions @ array.element_positions_wavelengths.T))
+
+
+@dataclass(frozen=True)
+class MeasuredArray:
+    """A measured response times one `scale`, with the path loss on top."""
+
+    response: Response
+    scale: float
+    path_loss: PathLoss
+
+    def gains(self, places: Places) -> ComplexArray:
+        rows = self.response.at(places.angles_deg.ravel())
+        rows = rows.reshape(*places.angles_deg.shape, rows.shape[1])
+        amplitudes = self.scale * np.sqrt(self.path_loss.gain(places.distances_m))
+        return np.asarray(rows * amplitudes[..., None])
+
+
+@dataclass(frozen=True, eq=False)
+class AmendedChannel:
+    """A channel whose gains to a few places are known better, as from a sounding."""
+
+    base: Channel
+    known: Mapping[Place, ComplexArray]
+
+    def gains(self, places: Places) -> ComplexArray:
+        gains = self.base.gains(places)
+        for place, known_gains in self.known.items():
+            there = (places.angles_deg == place.angle_deg) & (
+                places.distances_m == place.distance_m
+            )
+            if place.row is not None:
+                there = places.rows == place.row
+            gains[there] = known_gains
+        return gains
+
+
+def channel_of(scenario: Scenario) -> Channel:
+    """The channel that the scenario was given, or else the one that it describes."""
+    if scenario.given_channel:
+        return scenario.given_channel
+    array = scenario.array
+    if array.response is None:
+        return IdealArray(array, scenario.path_loss)
+    at_receiver = array.response.at(np.array([scenario.receiver.angle_deg]))
+    scale = math.sqrt(from_db(array.gain_db)) / float(np.linalg.norm(at_receiver))
+    return MeasuredArray(array.response, scale, scenario.path_loss)
+
+
+def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
+    """The channel h from the relay to each angle.
 
     Args:
         scenario: It gives the array and the path loss.
         angles_deg: The directions from the array's axis.
         distance_m: The distance from the relay, which sets the path gain g.
 
+    Returns:
+        One row for each angle, shape (angles, N).
+
     >>> scenario = dmrelay.load_scenario("paper")
     >>> channels(scenario, [60, 90, 110], distance_m=10).shape
     (3, 6)
     """
-    array = scenario.array
-    angles = np.atleast_1d(np.asarray(angles_deg, dtype=float))
-    if array.response is None:
-        steering, norm = _steering(array, angles), np.sqrt(array.elements)
-    else:
-        steering = array.response.at(angles).conj()
-        norm = np.linalg.norm(array.response.at(np.array([scenario.receiver.angle_deg])))
-    gain = scenario.path_loss.gain(distance_m) * from_db(array.gain_db)
-    return np.asarray(steering * (np.sqrt(gain) / norm))
+    return channel_of(scenario).gains(Places.on_arc(angles_deg, distance_m)).conj()
 
 
 def channel(scenario: Scenario, node: Node) -> ComplexArray:
-    """The channel h of one node at its nominal angle, shape (N,).
+    """The channel h of one node at its nominal place.
 
     Args:
         scenario: It gives the array and the path loss.
         node: Any node, such as `scenario.receiver`.
 
+    Returns:
+        One entry for each element, shape (N,).
+
     >>> scenario = dmrelay.load_scenario("paper")
     >>> float(np.linalg.norm(channel(scenario, scenario.receiver)).round(6))  # 10 m over 80 m
     0.125
     """
-    return channels(scenario, node.angle_deg, node.distance_m).ravel()
+    return channel_of(scenario).gains(Places.of([node.place])).conj().ravel()
 
 
 def probe_gains(scenario: Scenario, angles_deg: ArrayLike) -> ComplexArray:
@@ -110,7 +184,7 @@ def covariance_root(scenario: Scenario, eavesdropper: Eavesdropper) -> ComplexAr
 
     Powers computed through R keep their digits in a null, where those from E[h h^H] cancel.
     """
-    if scenario.array.covariance == "closed-form":
+    if scenario.array.covariance == "closed-form" and scenario.is_mirrored:
         # A negative eigenvalue would promise a negative power, so it counts as zero.
         values, axes = np.linalg.eigh(closed_form_covariance(scenario, eavesdropper))
         kept = values > 1e-14 * values[-1]
@@ -131,24 +205,13 @@ def closed_form_covariance(scenario: Scenario, eavesdropper: Eavesdropper) -> Co
     return np.asarray(np.outer(h, h.conj()) * (1 - variance_rad2 / 2 * spread))
 
 
-def _steering(array: Array, angles_deg: FloatArray) -> ComplexArray:
-    """The conjugate of each element's gain, exp(+j 2 pi (x cos(angle) + y sin(angle)))."""
-    angles_rad = np.radians(angles_deg)
-    if array.is_uniform_line:
-        step_rad = -2 * np.pi * array.spacing_wavelengths * np.cos(angles_rad)
-        phasors = _centred_phasors(step_rad, array.elements)
-    else:
-        directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
-        phasors = np.exp(-2j * np.pi * (directions @ array.element_positions_wavelengths.T))
-    return phasors * patch_amplitude(angles_deg)[:, None] if array.pattern == "patch" else phasors
-
-
 def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
     """exp(j step (n - (count-1)/2)) for each step. Two short tables spare most exponentials."""
-    fine = math.isqrt(count)
-    coarse = np.exp(1j * np.outer(step_rad, np.arange(0, count, fine) - (count - 1) / 2))
-    products = coarse[:, :, None] * np.exp(1j * np.outer(step_rad, np.arange(fine)))[:, None]
-    return np.asarray(products.reshape(len(step_rad), fine * coarse.shape[1])[:, :count])
+    width = math.isqrt(count)
+    coarse = np.exp(1j * step_rad[..., None] * (np.arange(0, count, width) - (count - 1) / 2))
+    fine = np.exp(1j * step_rad[..., None] * np.arange(width))
+    products = coarse[..., :, None] * fine[..., None, :]
+    return np.asarray(products.reshape(*step_rad.shape, width * coarse.shape[-1])[..., :count])
 
 
 @cache

@@ -104,7 +104,7 @@ def grating_lobes_deg(scenario: Scenario) -> list[float]:
 
 def distinct_part(scenario: Scenario, node: Eavesdropper) -> Eavesdropper:
     """The half of a guard sector that is enough to search, where the other half mirrors it."""
-    mirrored = scenario.array.is_ideal_line and not scenario.first_hop
+    mirrored = scenario.is_mirrored and not scenario.first_hop
     if not (
         isinstance(node, GuardSector)
         and mirrored

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from dmrelay._errors import InfeasibleError
 from dmrelay._files.schema import Table, TableWithRivals, folder_of
 from dmrelay._files.text import path_beside
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.rectifier.curve import Curve
 from dmrelay._scenario.rectifier.table import read_curve
 from dmrelay._units import FloatArray, from_db, to_db
@@ -33,6 +34,24 @@ class Node(Table):
     angle_deg: float = Field(ge=-360, le=360, description="Give degrees from the array's axis.")
     distance_m: DistanceM
 
+    @property
+    def place(self) -> Place:
+        """Where the node stands, or is expected to."""
+        return Place(self.angle_deg, self.distance_m)
+
+
+class NamedNode(NamedTuple):
+    """A node, with the name that tables and messages give it, such as "eavesdropper 2"."""
+
+    name: str
+    role: Literal["source", "receiver", "harvester", "eavesdropper"]
+    node: Node
+
+    @property
+    def key(self) -> str:
+        """The node's table in a scenario, such as "eavesdropper.2"."""
+        return self.name.replace(" ", ".")
+
 
 class Harvester(Node, TableWithRivals):
     """A node that must be sent `min_dbm` of power, after its conversion losses.
@@ -41,7 +60,8 @@ class Harvester(Node, TableWithRivals):
         min_dbm: The least power that must come out of its rectifier.
         efficiency: The fraction of the arriving power that comes out.
         curve: The efficiency against the arriving power, in place of `efficiency`.
-        trusted: If false, it counts as one more eavesdropper.
+        trusted: If false, it counts as one more eavesdropper. `send` trusts it only if the
+            scenario itself says so.
     """
 
     rivals = ("efficiency", "curve")
@@ -52,6 +72,18 @@ class Harvester(Node, TableWithRivals):
     trusted: bool = True
 
     _origin: str = PrivateAttr("scenario")
+
+    @property
+    def trust_is_stated(self) -> bool:
+        """Whether the scenario gives `trusted`, and does not leave it to the default."""
+        return "trusted" in self.model_fields_set
+
+    @property
+    def unused_rivals(self) -> set[str]:
+        """A copy must not turn the default of `trusted` into a statement."""
+        if self.trust_is_stated:
+            return super().unused_rivals
+        return super().unused_rivals | {"trusted"}
 
     @property
     def min_mw(self) -> float:

@@ -13,7 +13,15 @@ from dmrelay._files.keys import with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._scenario.array.antenna import Array
-from dmrelay._scenario.nodes import Eavesdropper, Harvester, Node, Receiver, UncertainNode
+from dmrelay._scenario.nodes import (
+    Eavesdropper,
+    Harvester,
+    NamedNode,
+    Node,
+    Receiver,
+    UncertainNode,
+)
+from dmrelay._scenario.places import Channel
 from dmrelay._scenario.room import Room
 from dmrelay._scenario.tables import Fading, Impairments, PathLoss, Power, Waveform
 from dmrelay._scenario.templates.examples import find_scenario
@@ -68,6 +76,7 @@ class Scenario(Table):
 
     _origin: str = PrivateAttr("scenario")
     _overrides: tuple[str, ...] = PrivateAttr(())
+    _channel: Channel | None = PrivateAttr(None)
 
     @property
     def origin(self) -> str:
@@ -94,9 +103,37 @@ class Scenario(Table):
         return (*self.eavesdroppers, untrusted)
 
     @property
-    def listeners(self) -> tuple[Eavesdropper, ...]:
-        """Another name for `untrusted_nodes`."""
-        return self.untrusted_nodes
+    def nodes(self) -> list[NamedNode]:
+        """The source, the receiver, any harvester, and then the listed eavesdroppers."""
+        nodes = [
+            NamedNode("source", "source", self.source),
+            NamedNode("receiver", "receiver", self.receiver),
+        ]
+        if self.harvester:
+            nodes.append(NamedNode("harvester", "harvester", self.harvester))
+        for number, node in enumerate(self.eavesdroppers, 1):
+            nodes.append(NamedNode(f"eavesdropper {number}", "eavesdropper", node))
+        return nodes
+
+    @property
+    def given_channel(self) -> Channel | None:
+        """The channel of `with_channel`, if there is one."""
+        return self._channel
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the channel is the ideal line's, for which an angle equals its negative."""
+        return self.array.is_ideal_line and self._channel is None
+
+    def with_channel(self, channel: Channel | None) -> "Scenario":
+        """A copy whose designs and models use this channel, such as one that was sounded.
+
+        Args:
+            channel: It replaces the array and the path loss on both hops. It is not stored.
+        """
+        scenario = self.model_copy()
+        scenario._channel = channel
+        return scenario
 
     def with_values(self, values: Mapping[str, object]) -> "Scenario":
         """A checked copy with other values under some keys.
@@ -110,7 +147,9 @@ class Scenario(Table):
         [8.0, 8.0]
         """
         scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
-        scenario._origin, scenario._overrides = self.origin, self.overrides
+        scenario._origin = self._origin
+        scenario._overrides = self._overrides
+        scenario._channel = self._channel
         return scenario
 
     def __repr__(self) -> str:
@@ -121,12 +160,8 @@ class Scenario(Table):
             f"{', a harvester' * bool(self.harvester)}{', a guard zone' * bool(self.guard)}>"
         )
 
-    def _nodes(self) -> Iterator[tuple[str, Node]]:
-        yield from (("source", self.source), ("receiver", self.receiver))
-        if self.harvester:
-            yield "harvester", self.harvester
-        for number, eavesdropper in enumerate(self.eavesdroppers, 1):
-            yield f"eavesdropper.{number}", eavesdropper
+    def _values(self) -> tuple[Any, ...]:
+        return (*super()._values(), id(self._channel))
 
     @field_validator("eavesdroppers", mode="before")
     @classmethod
@@ -170,7 +205,7 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _check_path_gains(self) -> Self:
         low_db, high_db = _PATH_GAIN_RANGE_DB
-        distances_m = {f"{key}.distance_m": node.distance_m for key, node in self._nodes()}
+        distances_m = {f"{each.key}.distance_m": each.node.distance_m for each in self.nodes}
         if self.guard and self.guard.nearest_m:
             distances_m["guard.nearest_m"] = self.guard.nearest_m
         for key, distance_m in distances_m.items():
@@ -188,7 +223,8 @@ class Scenario(Table):
         response = self.array.response
         if response is None:
             return self
-        for key, node in self._nodes():
+        for each in self.nodes:
+            key, node = each.key, each.node
             error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0
             for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
                 try:
@@ -251,6 +287,10 @@ def stored_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]
 
 def scenario_changes(before: Scenario, after: Scenario) -> Iterator[str]:
     """A phrase for each value that differs. Files count by their values, wherever they lie."""
-    yield from differences("scenario", stored_scenario(before)[0], stored_scenario(after)[0])
+    contents = [stored_scenario(scenario)[0] for scenario in (before, after)]
+    for content in contents:
+        if content["harvester"]:
+            content["harvester"].setdefault("trusted", True)
+    yield from differences("scenario", *contents)
     if before.array.response != after.array.response:
         yield "scenario.array.response holds other values"

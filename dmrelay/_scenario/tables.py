@@ -1,14 +1,14 @@
 """The small tables of a scenario: powers, path loss, impairments, fading and the waveform."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import Field, field_validator
 
 from dmrelay._files.schema import Table
 from dmrelay._phy.modulation import Modulation, ModulationName
 from dmrelay._scenario.nodes import DistanceM, PowerDbm
-from dmrelay._units import from_db
+from dmrelay._units import Quantity, from_db
 
 PhaseDeg = Annotated[float, Field(ge=-720, le=720, description="Give a phase in degrees.")]
 
@@ -51,8 +51,9 @@ class PathLoss(Table):
     reference_m: DistanceM = 10.0
     exponent: float = Field(2.0, ge=0, le=10, description="Give 2 for free space.")
 
-    def gain(self, distance_m: float) -> float:
-        return float((distance_m / self.reference_m) ** -self.exponent)
+    def gain(self, distance_m: Quantity) -> Quantity:
+        """The power gain over one distance, or over each of many."""
+        return cast(Quantity, (distance_m / self.reference_m) ** -self.exponent)
 
 
 class Impairments(Table):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from dmrelay._errors import InputError
 from dmrelay._scenario.nodes import Eavesdropper, Node
-from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario, load_scenario, scenario_changes, stored_scenario
 from tests.support import ROOT, SCENARIOS
 
 PAPER = (SCENARIOS / "paper.toml").read_text()
@@ -234,3 +234,15 @@ def test_an_example_runs_by_its_name_unless_a_file_has_it(tmp_path, monkeypatch)
 def test_a_modulation_in_any_spelling(spelling):
     waveform = load_scenario().with_values({"waveform.modulation": spelling}).waveform
     assert (waveform.modulation, waveform.constellation.bits_per_symbol) == ("16qam", 4)
+
+
+def test_a_copy_does_not_turn_the_default_trust_into_a_statement():
+    paper = load_scenario("paper")
+    moved = paper.with_values({"harvester.angle_deg": 85})
+    stored = Scenario.model_validate(stored_scenario(moved)[0])
+    assert stored.harvester.trusted
+    assert not stored.harvester.trust_is_stated
+
+    stated = paper.with_values({"harvester.trusted": True, "harvester.angle_deg": 85})
+    assert Scenario.model_validate(stored_scenario(stated)[0]).harvester.trust_is_stated
+    assert not list(scenario_changes(stated, stored))
