@@ -1,25 +1,28 @@
 """Which scheme: a built-in name, "file.py:function", or a Python function, with any parameters.
 
 A choice is always text, so that it is stored, compared and printed as it was written. Making one
-opens no file and runs no code.
+opens no file and runs no code: parameters are written as in a Python call, but never evaluated.
 """
 
+import ast
 import hashlib
 import inspect
-import os
 import re
 import reprlib
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from dmrelay._design.design import LONGEST_NAME, SCHEMES, Design
-from dmrelay._design.parameters import RANGES, as_literals, check_built_in, read_parameters, written
 from dmrelay._errors import InputError
+from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
 from dmrelay._files.schema import folder_of
 from dmrelay._files.text import path_beside, read_bytes
@@ -27,9 +30,17 @@ from dmrelay._files.text import path_beside, read_bytes
 SchemeFunction = Callable[..., Design | tuple[ArrayLike, ArrayLike]]
 """It takes a Scenario, and any parameters by name."""
 
+RANGES: Mapping[str, Mapping[str, tuple[float, float]]] = {
+    "nsp": {"an_share": (0, 1)},
+    "worst-case": {"robustness_cost": (0, 1)},
+}
+"""The parameters of the built-in schemes, each with its least and its largest value."""
+
 _LIMIT_BYTES = 16 << 20
 _CALL = re.compile(r"[\w<>]+\(.*\)( #\d+)?")
-_IN_A_FILE = re.compile(r"(.*?\.py):(\w+)\s*(\(.*)?", re.IGNORECASE)
+_IN_A_FILE = re.compile(
+    r"(?P<file>.*?\.py):(?P<function>[^\W\d]\w*)\s*(?P<call>\(.*|)", re.IGNORECASE
+)
 
 
 class UserScheme(str):
@@ -50,7 +61,8 @@ class UserScheme(str):
         if self.path is None or self.source is not None:
             return self
         scheme = self.renamed(self)
-        scheme.path, scheme.source = self.path.absolute(), read_bytes(self.path, _LIMIT_BYTES)
+        scheme.path = self.path.absolute()
+        scheme.source = read_bytes(self.path, _LIMIT_BYTES)
         return scheme
 
     def renamed(self, name: str) -> "UserScheme":
@@ -76,43 +88,51 @@ def choose(given: object, folder: Path = Path()) -> str:
         scheme = UserScheme(_name_of(given))
         scheme.function = given
         return scheme
-    text = os.fspath(given).strip() if isinstance(given, str | Path) else ""
-    if text.isprintable() and len(text) <= LONGEST_NAME:
-        if (parts := _IN_A_FILE.fullmatch(text)) and parts[2].isidentifier():
-            scheme = UserScheme(text)
-            scheme.path, scheme.function_name = path_beside(folder, parts[1]), parts[2]
-            scheme.parameters = read_parameters(parts[3] or "()")
-            return scheme
-        try:
-            if found := built_in(text):
-                return _as_a_call(*found)
-        except InputError:
-            # A stored run may name a function that was called as a built-in scheme is.
-            if not _CALL.fullmatch(text):
-                raise
+    text = str(given).strip()
+    if not text.isprintable() or len(text) > LONGEST_NAME:
+        raise InputError(f"{reprlib.repr(text)} is no name. Give one line of text.")
+    in_a_file = _IN_A_FILE.fullmatch(text)
+    if in_a_file:
+        scheme = UserScheme(text)
+        scheme.path = path_beside(folder, in_a_file["file"])
+        scheme.function_name = in_a_file["function"]
+        scheme.parameters = _read_parameters(in_a_file["call"])
+        return scheme
+    try:
+        return built_in(text)
+    except InputError:
+        # A stored run keeps only the name of a Python function, which may be a built-in one's.
         if _CALL.fullmatch(text):
             return UserScheme(text)
-        if start := re.match(r".*\.py", text, re.IGNORECASE):
-            raise InputError(f"{text!r} names no function. Write {start[0]}:FUNCTION.")
-    raise InputError(
-        f"{reprlib.repr(given)} is unknown. Choose from {', '.join(SCHEMES)}, "
-        "or give your own as file.py:function."
-    )
+        raise
 
 
-def built_in(text: str) -> tuple[str, dict[str, Any]] | None:
-    """The built-in scheme that a text names, if any, and its checked parameters.
+def built_in(text: str) -> str:
+    """The built-in scheme that a text names, in its usual spelling and with checked parameters.
 
-    >>> built_in("NSP(an_share=.3)"), built_in("mine.py:nsp")
-    (('nsp', {'an_share': 0.3}), None)
+    >>> built_in("NSP(an_share=.3)")
+    'nsp(an_share=0.3)'
     """
     head, bracket, rest = text.partition("(")
-    if (name := respell(head, SCHEMES)) not in SCHEMES:
-        return None
-    check_built_in(name, parameters := read_parameters(bracket + rest or "()"))
-    if bracket and name not in RANGES:
-        raise InputError(f"{name} takes no parameters. Write it without brackets.")
-    return name, parameters
+    name = respell(head, SCHEMES)
+    if name not in SCHEMES:
+        if head.lower().endswith((".py", ".py:")):
+            raise InputError(f"{text!r} names no function. Write {head.rstrip(':')}:FUNCTION.")
+        raise InputError(
+            f"{reprlib.repr(text)} is unknown. Choose from {', '.join(SCHEMES)}, or give your own "
+            "as file.py:function. In Python, pass the function itself."
+        )
+    parameters = _read_parameters(bracket + rest)
+    ranges = RANGES.get(name, {})
+    if bracket and not ranges:
+        raise InputError(f"{name} got parameters. It takes none, so write it without brackets.")
+    for key, value in parameters.items():
+        if key not in ranges:
+            raise InputError(f"{name} has no parameter {key}. {suggest(key, ranges)}")
+        low, high = ranges[key]
+        if type(value) not in (int, float) or not low <= value <= high:
+            raise InputError(f"{name}: {key} = {value!r}. Give a number from {low} to {high}.")
+    return f"{name}({_written(parameters)})" if parameters else name
 
 
 def base_name(scheme: str) -> str:
@@ -123,9 +143,9 @@ def base_name(scheme: str) -> str:
 
 def parameters_of(scheme: str) -> Mapping[str, Any]:
     """The parameters that a chosen scheme has been given."""
-    if not isinstance(scheme, UserScheme):
-        return read_parameters(scheme.removeprefix(base_name(scheme)) or "()")
-    return scheme.parameters
+    if isinstance(scheme, UserScheme):
+        return scheme.parameters
+    return _read_parameters(scheme.removeprefix(base_name(scheme)))
 
 
 def with_parameters(scheme: str, parameters: Mapping[str, Any]) -> str:
@@ -136,18 +156,22 @@ def with_parameters(scheme: str, parameters: Mapping[str, Any]) -> str:
     """
     if not parameters:
         return scheme
-    given, parameters = parameters_of(scheme), as_literals(parameters)
-    if twice := given.keys() & parameters.keys():
+    given = parameters_of(scheme)
+    twice = given.keys() & parameters.keys()
+    if twice:
         raise InputError(f"{scheme}: {min(twice)} is given twice. Keep one.")
-    together = {**given, **parameters}
+    # Only what can be read back from the name is passed on.
+    together = _read_parameters(f"({_written({**given, **parameters})})")
     if not isinstance(scheme, UserScheme):
-        check_built_in(base_name(scheme), together)
-        return _as_a_call(base_name(scheme), together)
-    if parts := scheme.path and _IN_A_FILE.fullmatch(scheme):
-        name = _as_a_call(f"{parts[1]}:{parts[2]}", together)
+        return built_in(f"{base_name(scheme)}({_written(together)})")
+    in_a_file = _IN_A_FILE.fullmatch(scheme)
+    if in_a_file:
+        name = f"{in_a_file['file']}:{in_a_file['function']}({_written(together)})"
     else:
+        # Of two functions with one name, a study calls the second "name() #2".
         start, _, number = scheme.rpartition(")")
-        name = f"{start}{', ' * (start[-1] != '(')}{written(parameters)}){number}"
+        comma = "" if start.endswith("(") else ", "
+        name = f"{start}{comma}{_written(parameters)}){number}"
     if len(name) > LONGEST_NAME:
         raise InputError(
             f"{scheme}: the parameters take over {LONGEST_NAME} characters. Use fewer."
@@ -157,8 +181,33 @@ def with_parameters(scheme: str, parameters: Mapping[str, Any]) -> str:
     return changed
 
 
-def _as_a_call(name: str, parameters: Mapping[str, Any]) -> str:
-    return f"{name}({written(parameters)})" if parameters else name
+def _read_parameters(call: str) -> dict[str, Any]:
+    """The values in a call's brackets, if there are any.
+
+    >>> _read_parameters("(bits=6, mode='round', taps=[1, -0.5j])")
+    {'bits': 6, 'mode': 'round', 'taps': [1, (-0-0.5j)]}
+    """
+    if not call:
+        return {}
+    not_python = SyntaxError, ValueError, TypeError, RecursionError, MemoryError
+    with suppress(*not_python), warnings.catch_warnings(action="ignore"):
+        match ast.parse(f"scheme{call}", mode="eval").body:
+            case ast.Call(func=ast.Name(), args=[], keywords=pairs):
+                values = {pair.arg: ast.literal_eval(pair.value) for pair in pairs if pair.arg}
+                if len(values) == len(pairs):
+                    return values
+    raise InputError(
+        f"cannot read the parameters {call}. Give each once, as (name=value). A value is a number, "
+        "True, False, None, text in quotes or a list of these; nothing is calculated."
+    )
+
+
+def _written(parameters: Mapping[str, Any]) -> str:
+    """The text between a call's brackets. NumPy's values become Python's own."""
+    return ", ".join(
+        f"{name}={value.tolist() if hasattr(value, 'tolist') else value!r}"
+        for name, value in parameters.items()
+    )
 
 
 def _validate(given: object, info: ValidationInfo) -> str:
@@ -184,7 +233,7 @@ def _name_of(function: Any) -> str:
 
 def _brief(value: object) -> str:
     """Other values print their address, which would differ when a study resumes."""
-    plain = value.item() if hasattr(value, "item") and not getattr(value, "shape", 1) else value
+    plain = value.item() if isinstance(value, np.generic) else value
     return repr(plain) if isinstance(plain, int | float | complex | str | None) else "..."
 
 

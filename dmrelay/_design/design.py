@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -11,10 +10,12 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from dmrelay._design.weights import find_weights, read_arrays
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically
+from dmrelay._files.schema import Table, validate
 from dmrelay._model.model import Model
 from dmrelay._scenario.array.antenna import MAX_ELEMENTS
 from dmrelay._scenario.scenario import Scenario
@@ -32,15 +33,22 @@ LEAST_RATE = 1e-9
 """A smaller secrecy rate, in bit/s/Hz, is rounding."""
 
 LONGEST_NAME = 1000
-FORMAT_VERSION = 1
-_SAVED = ("W", "an_weights", "scheme", "upper_bound", "trace", "solve_seconds", "scheme_sha256")
-_MOST_SHOWN = 8  # rows and columns, in a notebook
 _LARGEST_WEIGHT = 1e30  # a power computed from it must not overflow
-_REMEDY = "Write it again with `dmrelay solve --out`."
 
 
 class _NotFiniteError(InputError, ArithmeticError):
     """Bad input from a user, and an arithmetic failure from a solver."""
+
+
+class _Record(Table):
+    """What a design's file holds beside the weights. The name goes into titles and reports."""
+
+    format_version: Literal[1] = Field(1, description="Upgrade dmrelay.")
+    scheme: str = Field("custom", max_length=LONGEST_NAME)
+    upper_bound: float | None = Field(None, description="Give one number.")
+    trace: tuple[float, ...] = ()
+    solve_seconds: float | None = None
+    scheme_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +106,11 @@ class Design:
             path: Its ending chooses the format: .mat for MATLAB, .npy or .csv for the one matrix
                 [W F], and NumPy's .npz for any other.
         """
-        fields = {key: getattr(self, key) for key in _SAVED if getattr(self, key) is not None}
-        fields["format_version"] = FORMAT_VERSION
-        content, joined = io.BytesIO(), np.hstack([self.W, self.an_weights])
+        known = {key: value for key, value in vars(self).items() if value is not None}
+        fields = {"W": self.W, "an_weights": self.an_weights, "format_version": 1}
+        fields |= {key: known[key] for key in _Record.model_fields if key in known}
+        joined = np.hstack([self.W, self.an_weights])
+        content = io.BytesIO()
         match Path(path).suffix.lower():
             case ".mat":
                 from scipy.io import savemat
@@ -109,33 +119,22 @@ class Design:
             case ".npy":
                 np.save(content, joined)
             case ".csv":
-                rows = (",".join(f"{z.real:.17g}{z.imag:+.17g}i" for z in row) for row in joined)
-                content.write("".join(f"{row}\n" for row in rows).encode())
+                for row in joined:
+                    cells = [f"{z.real:.17g}{z.imag:+.17g}i" for z in row]
+                    content.write(f"{','.join(cells)}\n".encode())
             case _:
                 np.savez(content, **fields)
         write_atomically(Path(path), content.getvalue())
 
     def __repr__(self) -> str:
-        return f"<Design {self._headline()}>"
+        bound = "" if self.upper_bound is None else f", bound {self.upper_bound:.3f} bit/s/Hz"
+        return f"<Design {self.scheme}: {len(self.W)} elements, AN of rank {self.an_rank}{bound}>"
 
     def _repr_html_(self) -> str:
-        """The top left corner of [W F], for a notebook."""
-        shown = slice(_MOST_SHOWN)
-        W, an = self.W[shown, shown], self.an_weights[shown, shown]
-        heading = '<th colspan="{}" style="text-align: left">{}</th>'.format
-        rows = [heading(W.shape[1], "W") + heading(an.shape[1], "F (√mW)")]
-        rows += [
-            "".join(f"<td>{abs(z):.3g}∠{round(np.angle(z, deg=True))}°</td>" for z in row)
-            for row in np.hstack([W, an])
-        ]
-        table = "".join(f"<tr>{row}</tr>" for row in rows)
-        whole = W.shape + an.shape == self.W.shape + self.an_weights.shape
-        more = "" if whole else f"<p>Only the first {_MOST_SHOWN} rows and columns are shown.</p>"
-        return f"<p><b>Design</b> {escape(self._headline())}</p><table>{table}</table>{more}"
-
-    def _headline(self) -> str:
-        bound = "" if self.upper_bound is None else f", bound {self.upper_bound:.3f} bit/s/Hz"
-        return f"{self.scheme}: {len(self.W)} elements, AN of rank {self.an_rank}{bound}"
+        """For a notebook. NumPy leaves out the middle of a large matrix."""
+        with np.printoptions(precision=3, threshold=64, linewidth=120):
+            text = f"{self!r}\n\nW\n{self.W}\n\nF, in sqrt(mW)\n{self.an_weights}"
+        return f"<pre>{escape(text)}</pre>"
 
 
 def model_of(scenario: Scenario, design: Design) -> Model:
@@ -169,33 +168,15 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     <Design custom: 2 elements, AN of rank 1>
     """
     path = Path(path)
-    arrays = read_arrays(path, ("format_version", *Design.__dataclass_fields__))
-
-    def numbers(key: str, single: bool = False) -> Array:
-        array = arrays[key]
-        if array.dtype.kind not in "iuf" or (single and array.size != 1):
-            wanted = "one number" if single else "numbers"
-            raise InputError(f"{path}: {key} must hold {wanted}. {_REMEDY}")
-        if not np.all(np.abs(array.astype(complex)) < _LARGEST_WEIGHT):
-            raise InputError(f"{path}: {key} holds NaN or a huge number. {_REMEDY}")
-        return array
-
-    def optional(key: str) -> float | None:
-        return float(numbers(key, single=True).item()) if key in arrays else None
-
-    if (version := optional("format_version")) not in (None, FORMAT_VERSION):
-        raise InputError(
-            f"{path}: format_version is {version:g}, and this dmrelay reads {FORMAT_VERSION}. "
-            "Upgrade dmrelay."
-        )
-    return Design(
-        *checked_weights(path, *find_weights(path, arrays)),
-        scheme=_scheme_name(arrays.get("scheme")),
-        upper_bound=optional("upper_bound"),
-        trace=tuple(numbers("trace").ravel().tolist()) if "trace" in arrays else (),
-        solve_seconds=optional("solve_seconds"),
-        scheme_sha256=_sha256(arrays.get("scheme_sha256")),
-    )
+    arrays = read_arrays(path, _Record.model_fields)
+    stored = {key: arrays[key].squeeze().tolist() for key in _Record.model_fields if key in arrays}
+    if "trace" in arrays:
+        stored["trace"] = arrays["trace"].ravel().tolist()
+    if not isinstance(stored.get("scheme"), str):  # a MATLAB workspace may have one of its own
+        stored.pop("scheme", None)
+    record = validate(_Record, stored, str(path))
+    W, an_weights = checked_weights(path, *find_weights(path, arrays))
+    return Design(W, an_weights, **record.model_dump(exclude={"format_version"}))
 
 
 def checked_weights(
@@ -204,16 +185,16 @@ def checked_weights(
     """Both as complex matrices, or an error that says which is wrong and how."""
     W = np.atleast_2d(_finite(origin, "W", W))
     an = _finite(origin, an_name, () if an is None else an)
-    if elements and W.shape != (elements, elements):
+    if W.shape != (len(W), len(W)) or not 1 <= len(W) <= MAX_ELEMENTS:
+        raise InputError(
+            f"{origin}: W has the shape {W.shape}. Give N x N, with N from 1 to {MAX_ELEMENTS}."
+        )
+    if elements and len(W) != elements:
         raise InputError(
             f"{origin}: W has the shape {W.shape}. Give {elements} x {elements}, for "
             f"array.elements = {elements}."
         )
     elements = len(W)
-    if W.shape != (elements, elements) or not 1 <= elements <= MAX_ELEMENTS:
-        raise InputError(
-            f"{origin}: W has the shape {W.shape}. Give N x N, with N from 1 to {MAX_ELEMENTS}."
-        )
     if an.size == 0:
         an = np.zeros((elements, 1))
     elif an.ndim < 2:
@@ -233,21 +214,9 @@ def _finite(origin: object, name: str, given: Any) -> Array:
         array = np.array(None)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{origin}: {name} must hold numbers, as one array.")
-    if not np.all(sound := np.abs(array) < _LARGEST_WEIGHT):
-        place = np.argwhere(~np.atleast_1d(sound))[0].tolist()
-        value = np.atleast_1d(array)[*place]
-        what = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "huge"
-        raise _NotFiniteError(f"{origin}: {name}{place} is {what}. Give finite numbers.")
+    unsound = ~(np.abs(np.atleast_1d(array)) < _LARGEST_WEIGHT)
+    if unsound.any():
+        index = np.argwhere(unsound)[0].tolist()
+        what = "NaN" if np.isnan(array.flat[unsound.argmax()]) else "infinite or huge"
+        raise _NotFiniteError(f"{origin}: {name}{index} is {what}. Give finite numbers.")
     return array
-
-
-def _scheme_name(stored: Array | None) -> str:
-    """The name goes into titles and reports, so anything but a short label reads as "custom"."""
-    name = stored.item() if stored is not None and stored.size == 1 else None
-    sound = isinstance(name, str) and name.isprintable() and 0 < len(name) <= LONGEST_NAME
-    return str(name) if sound else "custom"
-
-
-def _sha256(stored: Array | None) -> str | None:
-    text = str(stored.item()) if stored is not None and stored.size == 1 else ""
-    return text if re.fullmatch("[0-9a-f]{64}", text) else None

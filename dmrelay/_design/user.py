@@ -11,14 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from contextvars import ContextVar
 from functools import lru_cache
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dmrelay._design.choice import SchemeFunction, UserScheme, base_name, built_in
+from dmrelay._design.choice import RANGES, SchemeFunction, UserScheme, base_name, built_in
 from dmrelay._design.design import Design, checked_weights
-from dmrelay._design.parameters import RANGES
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.text import decode
@@ -91,31 +89,21 @@ def _find_function(scheme: UserScheme) -> SchemeFunction:
     if scheme.path and scheme.source is not None:
         with _as_the_users(scheme):
             module = _module(scheme.path, scheme.source)
-        if not callable(function := getattr(module, name := scheme.function_name, None)):
-            own = [
-                key
-                for key, value in vars(module).items()
-                if callable(value) and getattr(value, "__module__", "") == module.__name__
-            ]
+        name = scheme.function_name
+        function = getattr(module, name, None)
+        if not callable(function):
+            functions = inspect.getmembers(module, inspect.isfunction)
+            own = [key for key, each in functions if each.__module__ == module.__name__]
             remedy = suggest(name, own) if own else f"Add `def {name}(scenario):`."
             raise InputError(f"{scheme}: the file has no function {name}. {remedy}")
     if function is None:
-        built_in(scheme)  # which explains a built-in scheme with wrong parameters
-        raise InputError(
-            f"{scheme}: only the name of a Python function. Pass the function itself, or write "
-            "file.py:function."
-        )
+        built_in(scheme)  # it is only a name, and this says what is wrong with it
     return function  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=32)
 def _module(path: Path, source: bytes) -> ModuleType:
-    try:
-        text = decode_source(source)
-    except (SyntaxError, ValueError):  # UTF-16 or a code page, as Windows' tools save it
-        text = ""
-    if "\0" in text or not text:
-        text = decode(source, path)
+    text = decode(source, path)
     # A traceback shows the lines that ran, even on a worker that lacks the file.
     linecache.cache[str(path)] = (len(text), None, io.StringIO(text).readlines(), str(path))
     module = ModuleType(f"_scheme_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}")

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,18 @@ _log = logging.getLogger(__name__)
 
 _LIMIT_BYTES = 128 << 20  # the largest real design takes 32 MiB
 _BINARY_STARTS = (b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"Octave-1-", b"# Created by Octave")
-_W_NAMES, _AN_NAMES = ("W", "w"), ("an_weights", "F", "f", "AN_weights")
-_WORDS = {
-    "W": {"w"},
-    "F": {"f", "an"},
-    "re": {"re", "real"},
-    "im": {"im", "imag", "imaginary"},
-    "index": {"element", "el", "antenna", "ant", "port", "index", "row", "n", "no", "unnamed"},
-    "filler": {"weight", "weights", "var", "col", "column", "part"},
+_W_NAMES = ("W", "w")
+_AN_NAMES = ("an_weights", "F", "f", "AN_weights")
+_KIND_OF_WORD = {
+    "w": "W",
+    **dict.fromkeys(["f", "an"], "F"),
+    **dict.fromkeys(["re", "real"], "re"),
+    **dict.fromkeys(["im", "imag", "imaginary"], "im"),
+    **dict.fromkeys(["weight", "weights", "var", "col", "column", "part"], "filler"),
 }
-_REMEDY = "Save W and an_weights by name, or one matrix [W F]."
 
 
-def read_arrays(path: Path, extras: tuple[str, ...]) -> Matrices:
+def read_arrays(path: Path, extras: Iterable[str]) -> Matrices:
     """By content, since a design is saved under any name. `extras` are read where they exist."""
     binary = read_bytes(path, _LIMIT_BYTES).startswith(_BINARY_STARTS)
     if not (binary or path.suffix.lower() in SUFFIXES):
@@ -41,64 +41,87 @@ def read_arrays(path: Path, extras: tuple[str, ...]) -> Matrices:
 
 def find_weights(path: Path, arrays: Matrices) -> tuple[NDArray[Any], NDArray[Any]]:
     """By their names, also as a struct's fields; or as an unnamed pair; or as one matrix [W F]."""
-    W, an = (_named(path, arrays, names) for names in (_W_NAMES, _AN_NAMES))
-    matrices = [array for array in arrays.values() if array.ndim == 2 and array.size > 1]
-    if W is None and an is None and len(matrices) == 1 == sum(a.size > 1 for a in arrays.values()):
-        if list(arrays) != [""] and len(matrices[0]) == matrices[0].shape[1]:
-            raise _missing(path, "W", arrays)  # it may as well be a covariance
-        return _split(path, matrices[0])
+    W = _named(path, arrays, _W_NAMES)
+    an = _named(path, arrays, _AN_NAMES)
     if [name.rpartition(".")[2] for name in arrays] in (["arr_0", "arr_1"], ["1", "2"]):
         W, an = arrays.values()  # numpy.savez(file, W, F), or MATLAB's {W, F}
-    if W is None:
-        raise _missing(path, "W", arrays)
-    if an is None:
-        if W.ndim == 2 and 1 < len(W) < W.shape[1]:
-            return _split(path, W)
-        raise _missing(path, "an_weights", arrays)
-    # SciPy saves a vector for MATLAB as a row.
-    return W, an.T if W.ndim and an.shape == (1, len(W)) else an
+    if W is not None and an is not None:
+        saved_as_row = W.ndim and an.shape == (1, len(W))  # as SciPy saves a vector for MATLAB
+        return W, an.T if saved_as_row else an
+    matrices = [W] if W is not None else [array for array in arrays.values() if array.size > 1]
+    if an is None and len(matrices) == 1 and matrices[0].ndim == 2:
+        rows, columns = matrices[0].shape
+        # A square matrix with a name may as well be a covariance, or a W whose F was forgotten.
+        if "" in arrays or 1 < rows < columns:
+            return _split(path, matrices[0])
+    held = ", ".join(repr(key)[1:-1][:40] or "one array" for key in list(arrays)[:8])
+    raise InputError(
+        f"{path}: {'W' if W is None else 'an_weights'} is missing: it holds {held or 'no arrays'}. "
+        "Save W and an_weights by name, or one matrix [W F]. The AN's covariance is F F^H; for "
+        "none, give zeros."
+    )
 
 
 def _from_table(table: Numbers) -> Matrices:
     """W and F by the columns' names, or else the one matrix [W F]."""
-    path, matrix, names = table.path, table.values, list(table.header)
-    rows, headed = len(matrix), any(names) and not re.search(r"\d", names[0])
-    may_be_index = not _kinds(names[0]) & {"W", "F"} if headed else 2 < rows < len(names)
-    if may_be_index and names[1:] and table.numbers_the_rows(0):
-        matrix, names = matrix[np.argsort(matrix[:, 0].real), 1:], names[1:]
-    _check_order(path, names)
-    unknown = [name for name in names if _kinds(name) & {"", "index"}]
-    real, imaginary = ([k for k, n in enumerate(names) if p in _kinds(n)] for p in ("re", "im"))
+    matrix, names = _without_row_numbers(table)
+    _check_order(table.path, names)
+    unread = [name for name in names if "" in _kinds(name)] + list(table.notes)
+    real, imaginary = _columns(names, "re"), _columns(names, "im")
     if real or imaginary:
-        wholes = [[_kinds(names[k]) & {"W", "F"} for k in part] for part in (real, imaginary)]
-        if 2 * len(real) != len(names) or wholes[0] != wholes[1] or matrix.dtype.kind == "c":
-            raise InputError(f"{path}: the columns headed re and im do not pair up. Give both.")
-        matrix, names = matrix[:, real] + 1j * matrix[:, imaginary], [names[k] for k in real]
-    is_an = np.array(["F" in _kinds(name) for name in names], bool)
-    is_w = np.array(["W" in _kinds(name) for name in names], bool)
+        real_names = [names[column] for column in real]
+        imaginary_names = [names[column] for column in imaginary]
+        paired = len(real) == len(imaginary) == len(names) / 2
+        alike = _columns(real_names, "F") == _columns(imaginary_names, "F")
+        if not (paired and alike) or matrix.dtype.kind == "c":
+            raise InputError(
+                f"{table.path}: the columns headed re and im do not pair up. Give both."
+            )
+        matrix, names = matrix[:, real] + 1j * matrix[:, imaginary], real_names
+    of_w, of_an = _columns(names, "W"), _columns(names, "F")
     # MATLAB's writetable heads all the columns of one matrix WF alike.
-    if is_an.any() and not (is_an & is_w).any():
-        warn_unread(table, [*unknown, *table.notes], "took F's columns by their names")
-        return {"W": matrix[:, ~is_an], "F": matrix[:, is_an]}
-    if is_w.sum() == rows < len(names):
-        warn_unread(table, [*unknown, *table.notes], "took the columns beside W's as F")
-        return {"W": matrix[:, is_w], "F": matrix[:, ~is_w]}
-    warn_unread(table, [*unknown, *table.notes], "took the columns in the order [W F]")
+    if of_an and set(of_an).isdisjoint(of_w):
+        warn_unread(table, unread, "took F's columns by their names")
+        return {"W": np.delete(matrix, of_an, axis=1), "F": matrix[:, of_an]}
+    if len(of_w) == len(matrix) < len(names):
+        warn_unread(table, unread, "took the columns beside W's as F")
+        return {"W": matrix[:, of_w], "F": np.delete(matrix, of_w, axis=1)}
+    warn_unread(table, unread, "took the columns in the order [W F]")
     return {"": matrix}
 
 
+def _without_row_numbers(table: Numbers) -> tuple[NDArray[Any], list[str]]:
+    """The values and their names, less a first column that its header shows to be no weight."""
+    matrix, (first, *others) = table.values, table.header
+    if not (others and table.numbers_the_rows(0)) or _kinds(first) & {"W", "F"}:
+        return matrix, [first, *others]
+    if any(table.header) and not re.search(r"\d", first):
+        return matrix[np.argsort(matrix[:, 0].real), 1:], others
+    if len(matrix) > 2:
+        raise InputError(
+            f"{table.path}: the first column may number the rows, or hold weights. Add a header "
+            "that calls it element or W1."
+        )
+    return matrix, [first, *others]
+
+
+def _columns(names: list[str], kind: str) -> list[int]:
+    return [column for column, name in enumerate(names) if kind in _kinds(name)]
+
+
 def _kinds(name: str) -> set[str]:
-    """The keys of `_WORDS` that a column's name holds, and "" for any other word."""
+    """What the words of a column's name say of it, with "" for an unknown word."""
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
     words = [part for word in words for part in re.split("(?<=^[wf])(?=re|im|f$)", word)]
-    return {next((kind for kind in _WORDS if word in _WORDS[kind]), "") for word in words}
+    return {_KIND_OF_WORD.get(word, "") for word in words}
 
 
 def _check_order(path: Path, names: list[str]) -> None:
     """Columns count by their place, so numbered names that tell of another order must not pass."""
     last: dict[str, int] = {}
     for name in names:
-        if found := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name):
+        found = re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name)
+        if found:
             series, number = f"{found[1]}#{found[3]}", int(found[2])
             if number < last.get(series, 0):
                 raise InputError(f"{path}: the column {name[:40]!r} is out of order. Sort them.")
@@ -108,11 +131,13 @@ def _check_order(path: Path, names: list[str]) -> None:
 def _named(path: Path, arrays: Matrices, names: tuple[str, ...]) -> NDArray[Any] | None:
     """The array under the first of the names that the file has."""
     for name in names:
-        found = [key for key in arrays if key.rpartition(".")[2] == name]
-        if name in arrays or len(found) == 1:
-            return arrays[name if name in arrays else found[0]]
-        if found:
-            raise InputError(f"{path}: holds both {found[0]} and {found[1]}. Save one design.")
+        if name in arrays:
+            return arrays[name]
+        fields = [key for key in arrays if key.endswith(f".{name}")]
+        if len(fields) > 1:
+            raise InputError(f"{path}: holds both {fields[0]} and {fields[1]}. Save one design.")
+        if fields:
+            return arrays[fields[0]]
     return None
 
 
@@ -131,9 +156,3 @@ def _split(path: Path, matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]
     if columns == rows:
         _log.warning("%s: a square matrix, so it is taken as W with no artificial noise.", path)
     return matrix[:, :rows], matrix[:, rows:]
-
-
-def _missing(path: Path, name: str, arrays: Matrices) -> InputError:
-    held = ", ".join(repr(key)[1:-1][:40] or "one array" for key in list(arrays)[:8]) or "no arrays"
-    hint = " The AN's covariance is F F^H; for none, give zeros." if name == "an_weights" else ""
-    return InputError(f"{path}: {name} is missing: it holds {held}. {_REMEDY}{hint}")

@@ -137,4 +137,4 @@ def test_a_notebook_shows_a_large_design_briefly_and_its_name_as_text():
     design = Design(np.eye(256), np.ones(256), "<lambda>()")
     assert repr(design) == "<Design <lambda>(): 256 elements, AN of rank 1>"
     assert "&lt;lambda&gt;" in design._repr_html_()
-    assert design._repr_html_().count("<td>") == 8 * 9
+    assert len(design._repr_html_().splitlines()) < 25

@@ -103,7 +103,7 @@ def test_a_fault_in_the_code_is_named(body, message):
         ("mine.py:louder(2)", "cannot read the parameters"),
         ("mine.py:loud", "no function loud. Did you mean louder"),
         ("absent.py:f", "absent.py: cannot read"),
-        ("louder()", "Pass the function itself"),
+        ("louder()", "pass the function itself"),
         (lambda scenario, share: None, "'share'. A scheme takes the scenario"),
         (None, "srm, slanr.*file.py:function"),
     ],

@@ -31,7 +31,7 @@ def check(path):
     [
         table(matlab),
         table(matlab).replace("\n", ",checked\n"),
-        table(matlab, label=lambda n: [str(n + 1)]),
+        table(matlab, header="element,w1,w2,w3,f\n", label=lambda n: [str(n + 1)]),
         table(matlab, "\t", "% weights\nw1\tw2\tw3\tf\n"),
         table(lambda z: matlab(z).replace(".", ","), ";", "sep=;\n"),
         table(lambda z: f'"{matlab(z).replace(".", ",")}"'),
@@ -59,7 +59,7 @@ def test_a_matrix_as_text(text, tmp_path):
         ("w.npz", lambda path: np.savez(path, W, F)),
         ("w.npz", lambda path: np.savez(path, weights=BOTH)),
         ("w.npz", lambda path: np.savez(path, W=W, F=F.ravel(), rate=2.0)),
-        ("w.mat", lambda path: savemat(path, {"W": W, "F": F.ravel(), "H": W.T, "f": 2.4e9})),
+        ("w.mat", lambda path: savemat(path, {"W": W, "F": F.ravel(), "f": 2.4e9, "scheme": 3})),
         (
             "w.mat",
             lambda path: savemat(path, {"d": {"W": W, "an_weights": F}}, do_compression=True),
@@ -98,6 +98,7 @@ def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
     ("text", "message"),
     [
         (table(lambda z: f"{z.real},{z.imag}"), "real and imaginary parts in either order"),
+        (table(matlab, label=lambda n: [str(n + 1)]), "may number the rows, or hold weights"),
         ("1i,2,3\n4,#N/A,6\n", "line 2, column 2: '#N/A' is not a number"),
         ("1i,2,3\n4,5\n", "line 2 has 2 numbers"),
         ("1i,2\n3,4\n5,6\n", r"3 x 2. Give \[W F\]"),
