@@ -15,7 +15,7 @@ Row = list[str]
 COMMENT = re.compile(r"\s*(#(?![A-Z]+[/!?])#*|%+(?![,;|\t])|//|!) ?")  # #N/A is a cell's error
 UNIT = r"deg\w{0,4}|rad\w{0,4}|dB\w{0,2}|[mun\u03bck]?[VWm]|cm|mils?|inch(?:es)?|%"
 
-_DELIMITERS = "\t;|, "  # a tie goes to the first
+DELIMITERS = "\t;|, "  # a tie goes to the first
 _DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-", "\xb0": "", "'": "", "\u2019": ""})
 _WHOLE = r"\d{1,3}(?:[., ]\d{3}(?!\d))++|\d++"
 _DIGITS = rf"(?:(?:{_WHOLE})(?:[.,]\d++|\.)?|[.,]\d++)(?:e[-+]?\d++)?"
@@ -44,7 +44,12 @@ def split(line: str, delimiter: str) -> Row:
     """Each line is read alone, so a stray quote cannot swallow the next."""
     if delimiter == " ":
         line = " ".join(line.split())
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell of more than 128 KiB
+        return [line]
     return [cell.strip() for cell in cells]
 
 
@@ -64,7 +69,7 @@ def choose_delimiter(lines: Sequence[str], least_columns: int) -> str:
                 shares[columns] += len(columns) / max(len(list(filter(None, row))), 2)
         return max(((round(share, 6), len(at)) for at, share in shares.items()), default=(0, 0))
 
-    return max(_DELIMITERS, key=fit)
+    return max(DELIMITERS, key=fit)
 
 
 def unit_in(cell: str) -> str:

@@ -35,9 +35,11 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object
 def _cell(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(value)
+    if value is None:
         return ""
-    if isinstance(value, int | float):
+    if isinstance(value, int):
         return repr(value).lower()
     text = str(value).replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
