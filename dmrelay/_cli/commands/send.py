@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dmrelay._cli import run_options as shared
-from dmrelay._cli.app import EXIT_DISAGREES, ScenarioArgument, app, stderr, stdout
+from dmrelay._cli.app import EXIT_DISAGREES, EXIT_FAULT, ScenarioArgument, app, stderr, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
 from dmrelay._cli.run_options import option
 from dmrelay._cli.summary import print_table, staged_progress_bar
@@ -19,7 +19,7 @@ from dmrelay._workflows.send import text
 from dmrelay._workflows.send.delivery import Delivery
 from dmrelay._workflows.send.page import PAGE_FILE
 from dmrelay._workflows.send.send import send as send_file
-from dmrelay._workflows.send.settings import SendSettings
+from dmrelay._workflows.send.settings import SendSettings, needs_bound
 
 _SECRECY, _LINK = "Secrecy", "Link"
 
@@ -43,6 +43,9 @@ def send(
     eavesdropper_margin_db: Annotated[
         float, option("Code for an eavesdropper this much stronger than measured.", panel=_SECRECY)
     ] = 1.0,
+    unprotected: Annotated[
+        bool, option("Send even where no leakage bound holds.", "--unprotected", panel=_SECRECY)
+    ] = False,
     no_hash: Annotated[
         bool, option("NOT SECRET: show what leaks without the hash.", "--no-hash", panel=_SECRECY)
     ] = False,
@@ -69,6 +72,7 @@ def send(
         "scheme": scheme,
         "leakage": leakage,
         "colluding": colluding,
+        "unprotected": unprotected,
         "hashed": not no_hash,
         "guesses": not no_guesses,
         "modulation": modulation,
@@ -82,7 +86,7 @@ def send(
         "bench_noise": bench_noise,
     }
     settings = validate(SendSettings, options, "options")
-    ignored = [key for key in RANDOM_KEYS if bench or key != "fading"]
+    ignored = [key for key in RANDOM_KEYS if key != "fading"]
     loaded = read_scenario(scenario, overrides, ignored)
     given = load_design(design) if design else None
     with staged_progress_bar() as progress:
@@ -99,6 +103,8 @@ def send(
             stderr.print(text.arrival(delivery), style="bold red")
     else:
         _print_summary(delivery)
+    if delivery.failed_assumptions and needs_bound(settings):  # the bench changed while it sent
+        raise typer.Exit(EXIT_FAULT)
     if not delivery.arrived:
         raise typer.Exit(EXIT_DISAGREES)
 
@@ -106,7 +112,7 @@ def send(
 def _print_summary(delivery: Delivery) -> None:
     style = "bold green" if delivery.arrived else "bold red"
     stdout.print(f"{ORIGINS[delivery.origin]}: {text.arrival(delivery)}", style=style)
-    stdout.print(*text.coding(delivery), *text.bound(delivery), sep="\n")
+    stdout.print(*text.readers(delivery), *text.bound(delivery), *text.coding(delivery), sep="\n")
     stdout.print()
     print_table(text.HEADINGS, [*map(text.row, (delivery.receiver, *delivery.guesses))])
     for warning in text.warnings(delivery):

@@ -1,10 +1,9 @@
 """The two SINRs that the code is made for: the receiver's lowest and an eavesdropper's highest."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
-
-import numpy as np
+from typing import NamedTuple
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError, InfeasibleError, option
@@ -15,14 +14,17 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import untrusted_rows
-from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import NOISELESS_GAIN, from_db, to_db
+from dmrelay._workflows.measuring.search import sounded_model
 from dmrelay._workflows.send.plan import FAILURE
 from dmrelay._workflows.send.settings import SendSettings
-from dmrelay._workflows.sweep.survey import sounded_model
 
-_AVERAGED_PLAYS = 100.0
 _TOGETHER = "the eavesdroppers together"
+
+
+class _Limit(NamedTuple):
+    sinr: float
+    who: str
 
 
 @dataclass(frozen=True)
@@ -38,78 +40,64 @@ class SinrBounds:
     alpha: float
     """The largest chance that the measurement put that SINR too low."""
 
-    @classmethod
-    def measured(cls, run: Run, bench: Bench, settings: SendSettings) -> Self:
-        """Refuses to go on if the receiver or an eavesdropper could not be measured."""
-        [receiver] = [node for node in run.nodes if node.name == RECEIVER]
-        rows = _covered_rows(run, bench)
-        for node in (receiver, *rows):
-            if node.heard is None and (fault := bench.lost_probes.get(node.reported_angle_deg)):
-                raise DeviceError(
-                    f"the probe for {_where(node)} failed: {fault} Nothing of the file was sent."
-                )
-            if node.heard is None:
-                raise refusal(
-                    run,
-                    f"{_where(node)} could not be measured ({node.status}), so no secret rate is "
-                    "known. Let a probe reach that angle and lock there.",
-                )
-        alpha = settings.leakage / 2
-        colluding = settings.colluding and any("colluding" in row.roles for row in rows)
-        threat = {"noiseless": bench.repeats_frames, "colluding": colluding}
-        limits = [*_measured_limits(run, rows, alpha / 2, **threat)]
-        if not bench.fixed_angles_deg:
-            limits += _searched_limits(run, **threat)
-        known = [(np.inf if np.isnan(sinr) else sinr, who) for sinr, who in limits]
-        highest_sinr, strongest = max(known, default=(0.0, "nobody"))
-        return cls(
-            receiver,
-            rows,
-            receiver._sinr(FAILURE).low / from_db(settings.margin_db),
-            highest_sinr * from_db(settings.eavesdropper_margin_db),
-            strongest,
-            alpha,
-        )
 
-    def why_not(self, run: Run, bench: Bench, settings: SendSettings) -> str:
-        """Why no code has room for a secret, and what to try."""
-        margin = f"with {settings.eavesdropper_margin_db:g} dB in reserve"
-        heard = f"up to {to_db(self.eavesdropper_sinr):.1f} dB, {margin}"
-        if not np.isfinite(self.eavesdropper_sinr):
-            heard = "any SINR, for all that the measurement shows"
-        sure = f"{to_db(self.receiver_sinr):.1f} dB" if self.receiver_sinr else "no signal"
-        cause = f"no secret rate: the receiver can count on {sure}"
-        if not self.rows:
-            return f"{cause}. Raise the power, or bring the receiver nearer."
-        cause += f", and {self.strongest} may hear {heard}."
-        if bench.repeats_frames:
-            cause += (
-                " A radio repeats each frame, so an eavesdropper's own noise counts for nothing. "
-                "Only AN hides the file, and a design sends AN only into sectors of some width."
-            )
-        if run.scenario.first_hop:
-            cause += " Eavesdroppers hear the source too, which first_hop.jam_dbm makes harder."
-        scheme = "colluding" if settings.colluding else "worst-case"
-        move = "Move" if run.design.scheme == scheme else f"Try {option('scheme', scheme)}, or move"
-        return f"{cause} {move} the sectors away from the receiver, or add elements or power."
+def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
+    """The worse of the measurement and the model, over all that the scenario declares.
 
-
-def averaging(scenario: Scenario) -> Scenario:
-    """The scenario with each eavesdropper 20 dB nearer, as if it averaged 100 plays of a frame.
-
-    A design for it hides the message in AN and not in the eavesdroppers' own noise, which costs
-    little. Less noise is added at the probe too, so the AN is measured well.
+    A radio repeats each frame, so there an eavesdropper has no noise of its own.
     """
-    if scenario.first_hop:  # an eavesdropper that moved would hear the source differently
-        return scenario
-    nearer = _AVERAGED_PLAYS ** (1 / max(scenario.path_loss.exponent, 1))
-    values = {
-        f"eavesdropper.{number}.distance_m": eavesdropper.distance_m / nearer
-        for number, eavesdropper in enumerate(scenario.eavesdroppers, start=1)
-    }
-    if scenario.guard:
-        values["guard.nearest_m"] = scenario.guard.nearest_m / nearer
-    return scenario.with_values(values)
+    [receiver] = [node for node in run.nodes if node.name == RECEIVER]
+    rows = untrusted_rows(run.nodes)
+    if bench.fixed_angles_deg:  # the model stands in for a sector that has no probe
+        rows = [row for row in rows if row.reached]
+    for node in (receiver, *rows):
+        _check_measured(node, run, bench)
+
+    alpha = settings.leakage / 2
+    colluding = settings.colluding and len(run.scenario.untrusted_nodes) > 1
+    limits = [
+        *_measured_limits(run, rows, alpha / 2, bench.radiates, colluding),
+        *_computed_limits(run, bench.radiates, colluding),
+    ]
+    # An SINR that is unknown may be anything.
+    limits = [_Limit(math.inf if math.isnan(sinr) else sinr, who) for sinr, who in limits]
+    highest = max(limits, default=_Limit(0.0, "nobody"))
+    lowest_sinr = receiver.sinr_estimate(FAILURE).low
+    return SinrBounds(
+        receiver=receiver,
+        rows=rows,
+        receiver_sinr=lowest_sinr / from_db(settings.margin_db) if lowest_sinr > 0 else 0.0,
+        eavesdropper_sinr=highest.sinr * from_db(settings.eavesdropper_margin_db),
+        strongest=highest.who,
+        alpha=alpha,
+    )
+
+
+def no_secret_rate(run: Run, bounds: SinrBounds, settings: SendSettings) -> InfeasibleError:
+    """Why no code has room for a secret, and what to try."""
+    sure = f"{to_db(bounds.receiver_sinr):.1f} dB" if bounds.receiver_sinr else "no signal"
+    cause = f"no secret rate: the receiver can count on {sure}"
+    if not bounds.eavesdropper_sinr:
+        return refusal(run, f"{cause}. Raise the power, or bring the receiver nearer.")
+    heard = "any SINR, for all that the measurement shows"
+    if bounds.eavesdropper_sinr < math.inf:
+        reserve = f"{settings.eavesdropper_margin_db:g} dB in reserve"
+        heard = f"up to {to_db(bounds.eavesdropper_sinr):.1f} dB, with {reserve}"
+    sentences = [f"{cause}, and {bounds.strongest} may hear {heard}."]
+    if settings.bench:
+        sentences.append(
+            "A radio repeats each frame, so an eavesdropper's own noise counts for nothing. "
+            "Only AN hides the file, and a design sends AN only into sectors of some width."
+        )
+    if run.scenario.first_hop:
+        sentences.append("Eavesdroppers hear the source too, which first_hop.jam_dbm makes harder.")
+    if bounds.strongest.startswith("harvester"):
+        sentences.append("If the harvester may read the file, set harvester.trusted = true.")
+    scheme = "colluding" if settings.colluding else "worst-case"
+    if run.design.scheme != scheme:
+        sentences.append(f"Try {option('scheme', scheme)}.")
+    sentences.append("Move the sectors away from the receiver, or add elements or power.")
+    return refusal(run, " ".join(sentences))
 
 
 def refusal(run: Run, reason: str) -> InfeasibleError:
@@ -119,44 +107,49 @@ def refusal(run: Run, reason: str) -> InfeasibleError:
     )
 
 
-def _covered_rows(run: Run, bench: Bench) -> list[NodePoint]:
-    """Fixed probes cover their own places, so a sector without one is left out."""
-    rows = untrusted_rows(run.nodes)
-    if not (rows and bench.fixed_angles_deg):
-        return rows
-    if not (probed := [row for row in rows if row.reached]):
-        raise refusal(run, "no probe stands in an eavesdropper's sector. Put one there.")
-    return probed
+def _check_measured(node: NodePoint, run: Run, bench: Bench) -> None:
+    if node.heard:
+        return
+    fault = bench.lost_probes.get(node.reported_angle_deg)
+    if fault:
+        raise DeviceError(
+            f"the probe for {_where(node)} failed: {fault} Nothing of the file was sent."
+        )
+    raise refusal(
+        run,
+        f"{_where(node)} could not be measured ({node.status}), so no secret rate is known. Let a "
+        "probe reach that angle and lock there.",
+    )
 
 
 def _measured_limits(
-    run: Run, rows: Sequence[NodePoint], alpha: float, *, noiseless: bool, colluding: bool
-) -> Iterator[tuple[float, str]]:
-    """Each interval's upper end, and whose it is. Only the truly strongest one has to hold."""
+    run: Run, rows: Sequence[NodePoint], alpha: float, noiseless: bool, colluding: bool
+) -> Iterator[_Limit]:
+    """Each interval's upper end. Only that of the truly strongest row has to hold."""
     for row in rows:
-        yield row._sinr(alpha, 0.0 if noiseless else None).high, _where(row)
-    if colluding:
+        yield _Limit(row.sinr_estimate(alpha, 0.0 if noiseless else None).high, _where(row))
+    if colluding and any("colluding" in row.roles for row in rows):
         found = run.measured.collusion if run.measured else None
         if noiseless:
             found = sounded_collusion(run.model, rows, run.probe_noise_mw / NOISELESS_GAIN)
-        yield found.estimate(alpha, rows[0].level_error_db).high if found else np.inf, _TOGETHER
+        sinr = found.estimate(alpha, rows[0].level_error_db).high if found else math.inf
+        yield _Limit(sinr, _TOGETHER)
 
 
-def _searched_limits(run: Run, *, noiseless: bool, colluding: bool) -> Iterator[tuple[float, str]]:
-    """The peaks between the measured angles: by the model, and on the sounded channels."""
-    scenario, model = run.scenario, run.model
-    if noiseless:
-        amplitude = NOISELESS_GAIN**0.5
-        model = Model(scenario, amplitude * model.W, amplitude * model.an_weights)
-    models = {"by the model": model}
+def _computed_limits(run: Run, noiseless: bool, colluding: bool) -> Iterator[_Limit]:
+    """The peaks where no probe stood: by the model, and on the sounded channels."""
+    scenario = run.scenario
+    amplitude = NOISELESS_GAIN**0.5 if noiseless else 1.0
+    modelled = Model(scenario, amplitude * run.design.W, amplitude * run.design.an_weights)
+    models = {"by the model": modelled}
     if run.record.survey:
-        models["by the soundings"] = model._over(sounded_model(run)[0].scenario)
+        models["by the soundings"] = modelled._over(sounded_model(run)[0].scenario)
     for source, model in models.items():
         for name, sector in named_eavesdroppers(scenario):
             peak = model.worst_angle(sector)
-            yield peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, {source},"
+            yield _Limit(peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, {source},")
         if colluding:
-            yield model._worst_collusion.sinr_bound + first_slot_snr(scenario), _TOGETHER
+            yield _Limit(model._worst_collusion.sinr_bound + first_slot_snr(scenario), _TOGETHER)
 
 
 def _where(node: NodePoint) -> str:

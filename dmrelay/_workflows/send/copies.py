@@ -49,7 +49,7 @@ class Copies:
         names += [f"eavesdropper-{number}.bin" for number in range(1, len(self._drafts))]
         for draft, name in zip(self._drafts, names, strict=True):
             draft.seek(0)
-            write_atomically(folder / name, draft.read())
+            write_atomically(folder / name, draft.read(), private=True)
         return names
 
     def _pieces(self, heard: Samples, nodes: Sequence[int]) -> list[bytes]:

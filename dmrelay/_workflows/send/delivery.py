@@ -57,7 +57,8 @@ class Delivery(BaseModel):
             heard at one measured angle. It is given even where `leakage_bound` is 1.
         interval_miss: The part of either figure that is the chance of a wrong measurement.
         covers: The eavesdroppers that `leakage_bound` covers.
-        covered_angles_deg: With fixed probes, the angles of the only places that it covers.
+        covered_angles_deg: With fixed probes, the places at which it was measured. Elsewhere it
+            rests on the model.
         assumptions: What the figures assume, in sentences.
         failed_assumptions: Why `leakage_bound` is 1, if it is.
         trusted_sinr_db: The SINR of a trusted harvester, which the bound does not cover.
@@ -83,7 +84,7 @@ class Delivery(BaseModel):
     >>> quick = dmrelay.SendSettings(bits=20_000)
     >>> delivery = dmrelay.send(b"", dmrelay.load_scenario("paper"), quick, out="sent")
     >>> delivery.arrived, delivery.padded_bytes, delivery.covers
-    (True, 256, ('eavesdropper 1', 'eavesdropper 2'))
+    (True, 256, ('eavesdropper 1', 'eavesdropper 2', 'harvester'))
     """
 
     model_config = ConfigDict(frozen=True)

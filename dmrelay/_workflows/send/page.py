@@ -19,7 +19,7 @@ def write_page(delivery: Delivery, run: Run, content: bytes) -> None:
     if content:
         view = view_of(content)
         image = side_by_side(delivery, content, view)
-        write_atomically(delivery.folder / PICTURES_FILE, image)
+        write_atomically(delivery.folder / PICTURES_FILE, image, private=True)
         picture, caption = base64.b64encode(image).decode(), view.caption
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -36,4 +36,4 @@ def write_page(delivery: Delivery, run: Run, content: bytes) -> None:
         caption=caption,
         text=text,
     )
-    write_atomically(delivery.folder / PAGE_FILE, page)
+    write_atomically(delivery.folder / PAGE_FILE, page, private=True)

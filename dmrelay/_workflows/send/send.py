@@ -3,33 +3,35 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from dmrelay._bench.interface import Bench
-from dmrelay._design import Design, solve
-from dmrelay._errors import InputError, argument, option
-from dmrelay._files.atomic import write_atomically
+from dmrelay._design import Design
+from dmrelay._design.coverage import Coverage
+from dmrelay._errors import InputError, argument
+from dmrelay._files.atomic import write_atomically, writing
+from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._phy.coding.wiretap import WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, Modulation
-from dmrelay._results.folder import claim, save_record
+from dmrelay._results.folder import claim
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import HARVESTER
-from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run, with_record
-from dmrelay._results.verdict import ADAPT_ADVICE
+from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
-from dmrelay._workflows.send import blocks
-from dmrelay._workflows.send.assumptions import assumptions, failed_assumptions, probe_assumptions
-from dmrelay._workflows.send.bounds import SinrBounds, averaging, refusal
+from dmrelay._workflows.measuring.measure import check_design, measuring_nodes
+from dmrelay._workflows.measuring.progress import StagedProgress
+from dmrelay._workflows.send import blocks, text, threats
+from dmrelay._workflows.send.bounds import SinrBounds, no_secret_rate, refusal, sinr_bounds
 from dmrelay._workflows.send.copies import DAMAGED_FILE, RECEIVED_FILE
 from dmrelay._workflows.send.delivery import DELIVERY_FILE, Delivery
 from dmrelay._workflows.send.page import PICTURES_FILE, write_page
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
-from dmrelay._workflows.send.settings import SendSettings
+from dmrelay._workflows.send.settings import SendSettings, for_nodes
 from dmrelay._workflows.send.transfer import transfer_file
 from dmrelay._workflows.send.transport import check_steady
-from dmrelay._workflows.sweep.loop import StagedProgress
-from dmrelay._workflows.sweep.measure import check_design, measuring
+from dmrelay._workflows.solve import solve
 
 _log = logging.getLogger(__name__)
 
@@ -48,42 +50,55 @@ def send(
 ) -> Delivery:
     """Send a file to the receiver in secret, with no shared key.
 
-    If the set-up breaks an assumption of the leakage bound, a warning is logged before anything
-    is transmitted. The file is still sent, and its `leakage_bound` is 1.
+    The harvester counts as an eavesdropper, unless the scenario says that it is trusted.
 
     Args:
         file: The file's path, or its content. It may have up to 64 MiB.
         scenario: The array, the receiver, and the eavesdroppers to hide the file from.
         settings: The options. The default is `SendSettings()`.
-        out: A new folder for the copies, `send.json`, the report and the measurement.
+        out: A new folder for the copies, `send.json`, the report and the measurement. Only its
+            owner can read it.
         design: The weights to send with. By default the settings' scheme is solved.
         progress: Is called as `progress(stage, done, total)` while the work goes on.
 
+    Returns:
+        Whether the file arrived, its leakage bound, and what that bound covers.
+
     Raises:
-        InfeasibleError: The measurement leaves no secret rate. Nothing of the file was sent.
+        InfeasibleError: No bound holds on this set-up, or the measurement leaves no secret rate.
+            Nothing of the file was sent.
 
     >>> quick = dmrelay.SendSettings(bits=20_000)
     >>> delivery = dmrelay.send(b"meet at dawn", dmrelay.load_scenario("paper"), quick, out="sent")
     >>> (delivery.folder / "receiver.bin").read_bytes(), delivery.leakage_bound <= 1e-6
     (b'meet at dawn', True)
     """
-    settings, folder = settings or SendSettings(), Path(out)
-    content, for_nodes = blocks.read_file(file), settings._for_nodes(scenario)
+    settings = settings or SendSettings()
     progress = progress or (lambda stage, done, total: None)
+    folder = Path(out)
+    content = blocks.read_file(file)
     if design and settings.adapt:
         _log.warning("The weights are not used, since %s makes its own design.", argument("adapt"))
     if design:
         check_design(scenario, design)
     _check_unused(folder)
-    if failed := failed_assumptions(scenario, settings):
+
+    coverage = threats.planned_coverage(scenario, settings)
+    failed = threats.failed_assumptions(coverage, settings)
+    if failed:
         _log.warning("This file will be sent with no leakage bound. %s", " ".join(failed))
+    scenario = threats.distrusting(scenario)
+    coverage = replace(coverage, scenario=scenario)
     if settings.bench:
-        scenario = averaging(scenario)
+        scenario = threats.averaging(scenario)
+
     with claim(folder, resume=False):
+        _make_private(folder)
         design = design or solve(scenario, settings.scheme)
-        with measuring(scenario, for_nodes, design, folder, None, progress) as (run, bench):
-            run = _judged_at_the_nodes(run)
-            delivery = _deliver(_name(file), content, run, bench, settings, failed, progress)
+        nodes_only = for_nodes(settings, scenario)
+        with measuring_nodes(scenario, nodes_only, design, folder, progress) as (run, bench):
+            name = _name(file)
+            delivery = _deliver(name, content, run, bench, settings, coverage, failed, progress)
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")
         write_page(delivery, run, content)
     return delivery
@@ -91,26 +106,20 @@ def send(
 
 def _check_unused(folder: Path) -> None:
     for pattern in (*_OURS, f"{POINTS_FOLDER}/*.json", f"{SOUNDINGS_FOLDER}/*.json"):
-        if next(folder.glob(pattern), None):
+        if any(folder.glob(pattern)):
             raise InputError(f"{folder}: holds results already. Choose another folder.")
+
+
+def _make_private(folder: Path) -> None:
+    """A folder that holds other things may be shared, and stays so. The copies are private too."""
+    if all(path.name == ".lock" for path in folder.iterdir()):
+        with writing(folder):
+            folder.chmod(0o700)
 
 
 def _name(file: str | os.PathLike[str] | bytes) -> str:
     """A file's name need not be Unicode. Its odd bytes become question marks."""
     return "bytes" if isinstance(file, bytes) else Path(file).name.encode(errors="replace").decode()
-
-
-def _judged_at_the_nodes(run: Run) -> Run:
-    """A sweep only notes nodes that are off the model. Here they are all that was measured."""
-    assert run.verdict
-    reasons = [
-        f"{ADAPT_ADVICE}, add {option('adapt')}." if reason.startswith(ADAPT_ADVICE) else reason
-        for reason in (*run.verdict.notes, *run.verdict.reasons)
-    ]
-    changes = {"agrees": not reasons, "reasons": reasons, "notes": []}
-    run = with_record(run, verdict=run.verdict.model_copy(update=changes))
-    save_record(run)
-    return run
 
 
 def _deliver(
@@ -119,23 +128,23 @@ def _deliver(
     run: Run,
     bench: Bench,
     settings: SendSettings,
+    coverage: Coverage,
     failed: Sequence[str],
     progress: StagedProgress,
 ) -> Delivery:
-    bounds = SinrBounds.measured(run, bench, settings)
+    bounds = sinr_bounds(run, bench, settings)
     plan = _plan(len(content), run, bench, bounds, settings)
     check_steady(bench)
     code = WiretapCode.draw(plan.code, plan.message_bits, hashed=settings.hashed)
-    eavesdroppers = _at_their_best(bounds.rows)
-    nodes = [bounds.receiver, *eavesdroppers] if settings.guesses else [bounds.receiver]
+    nodes = [bounds.receiver]
+    if settings.guesses:
+        nodes += _at_their_best(bounds.rows)
     transfer = transfer_file(content, plan, code, run, bench, nodes, progress)
 
     drift = bench.check_drift()
     failed = [*failed, *(f"The bench changed while it sent. {finding}" for finding in drift)]
-    probes_deg = sorted({row.angle_deg for row in bounds.rows})
-    assumed = [] if failed else assumptions(run, bench, bounds.rows)
-    at_the_probes = settings.hashed and eavesdroppers and not drift
-    figure = plan.leakage + bounds.alpha if at_the_probes else 1.0
+    names = tuple(dict.fromkeys(name for name, _ in named_eavesdroppers(run.scenario)))
+    figure = plan.leakage + bounds.alpha if settings.hashed and names and not drift else 1.0
     symbols = plan.payload_symbols + transfer.resent_frames * plan.layout.payload_symbols
     arrived = not transfer.damaged_blocks
     return Delivery(
@@ -150,11 +159,11 @@ def _deliver(
         leakage_bound=1.0 if failed else figure,
         probe_leakage_bound=figure,
         interval_miss=bounds.alpha,
-        covers=() if failed else tuple(node.name for node in eavesdroppers),
-        covered_angles_deg=tuple(probes_deg) if bench.fixed_angles_deg and not failed else (),
-        assumptions=(*assumed, *probe_assumptions(bench, colluding=settings.colluding)),
+        covers=() if failed else names,
+        covered_angles_deg=() if failed else tuple(coverage.probes_deg),
+        assumptions=text.assumptions(coverage, holds=not failed, colluding=settings.colluding),
         failed_assumptions=tuple(failed),
-        trusted_sinr_db=next((node.sinr_db for node in run.nodes if _is_trusted(node)), None),
+        trusted_sinr_db=_trusted_sinr_db(run),
         colluding=settings.colluding,
         hashed=settings.hashed,
         receiver_sinr_db=to_db(bounds.receiver_sinr),
@@ -185,13 +194,12 @@ def _plan(
         bounds.eavesdropper_sinr,
         settings.leakage - bounds.alpha,
         bench.layout,
-        shorter_frames=bench.variable_frame_length,
+        shorter_frames=not bench.radiates,
     )
-    plan = requirements.best_plan(
-        [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS
-    )
+    modulations = [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS
+    plan = requirements.best_plan(modulations)
     if plan is None:
-        raise refusal(run, bounds.why_not(run, bench, settings))
+        raise no_secret_rate(run, bounds, settings)
     if plan.payload_symbols > MAX_FILE_SYMBOLS:
         raise refusal(
             run,
@@ -204,10 +212,15 @@ def _plan(
 def _at_their_best(rows: Sequence[NodePoint]) -> list[NodePoint]:
     """Each eavesdropper's row with the highest SINR, in the scenario's order."""
     return [
-        max((row for row in rows if row.name == name), key=lambda row: row._sinr().value)
+        max((row for row in rows if row.name == name), key=lambda row: row.sinr_estimate().value)
         for name in dict.fromkeys(row.name for row in rows)
     ]
 
 
-def _is_trusted(node: NodePoint) -> bool:
-    return node.name == HARVESTER and not node.roles
+def _trusted_sinr_db(run: Run) -> float | None:
+    """What a trusted harvester hears: as it was measured, or else by the model."""
+    harvester = run.scenario.harvester
+    if harvester is None or not harvester.trusted:
+        return None
+    [node] = [node for node in run.nodes if node.name == HARVESTER]
+    return node.sinr_db if node.heard else to_db(node.sinr_model)

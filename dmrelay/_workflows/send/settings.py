@@ -20,6 +20,8 @@ class SendSettings(Table):
         scheme: How to design the weights, as in `solve`.
         leakage: The largest `leakage_bound` that the code may have.
         colluding: Whether the bound covers listed eavesdroppers that combine their samples.
+        unprotected: Whether to send even where no leakage bound holds, as on a turntable or in a
+            room with unknown echoes. `leakage_bound` is then 1.
         hashed: If false, the file is sent without the hash and is not secret. This shows what
             leaks without it.
         guesses: Whether a probe listens at each eavesdropper and tries to decode the file.
@@ -42,6 +44,7 @@ class SendSettings(Table):
     scheme: str = "worst-case"
     leakage: float = Field(1e-6, ge=1e-30, le=0.1, description="Give the bound to keep, as 1e-6.")
     colluding: bool = False
+    unprotected: bool = False
     hashed: bool = True
     guesses: bool = True
     modulation: ModulationName | None = None
@@ -58,11 +61,16 @@ class SendSettings(Table):
     calibration: Literal["auto", "off"] | Path = Field("auto", union_mode="left_to_right")
     bench_noise: bool = False
 
-    def _for_nodes(self, scenario: Scenario) -> SweepSettings:
-        """A sweep of the receiver's angle alone, for the sake of its nodes."""
-        shared = {"scheme", "seed", "adapt", "bench", "calibration", "bench_noise"}
-        options = self.model_dump(include=shared) | {
-            "angles_deg": [scenario.receiver.angle_deg],
-            "bits": self.bits or (_RADIO_BITS if self.bench else _SIMULATED_BITS),
-        }
-        return validate(SweepSettings, options, "options")
+
+def needs_bound(settings: SendSettings) -> bool:
+    """Whether the file may go out only under a leakage bound."""
+    return settings.hashed and not settings.unprotected
+
+
+def for_nodes(settings: SendSettings, scenario: Scenario) -> SweepSettings:
+    """A sweep of the receiver's angle alone, for the sake of its nodes."""
+    shared = {"scheme", "seed", "adapt", "bench", "calibration", "bench_noise"}
+    options = settings.model_dump(include=shared)
+    options["angles_deg"] = [scenario.receiver.angle_deg]
+    options["bits"] = settings.bits or (_RADIO_BITS if settings.bench else _SIMULATED_BITS)
+    return validate(SweepSettings, options, "options")

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from dmrelay._design.coverage import Coverage
 from dmrelay._errors import option
 from dmrelay._files.explain import listed
 from dmrelay._phy.modulation import Modulation
+from dmrelay._report import coverage as coverage_words
 from dmrelay._workflows.send.delivery import Attempt, Delivery
 
 
@@ -38,8 +40,6 @@ def bound(delivery: Delivery) -> list[str]:
         return []
     if delivery.covers:
         who = _named(delivery.covers)
-        if angles := ", ".join(f"{angle_deg:g}" for angle_deg in delivery.covered_angles_deg):
-            who += f", but only at the probes' own places ({angles} degrees)"
         claim = f"Leakage bound: {_rounded_up(figure)} for the whole file, against {who}."
     else:
         claim = (
@@ -47,12 +47,34 @@ def bound(delivery: Delivery) -> list[str]:
             "the probe heard from the relay, at one angle."
         )
     lines = [*delivery.assumptions, f"The padded size, {delivery.padded_bytes:,} bytes, is public."]
-    if (trusted_db := delivery.trusted_sinr_db) and trusted_db > delivery.listener_sinr_db:
-        lines.append(
-            f"The harvester is trusted, although it hears {trusted_db:.1f} dB. "
-            "To guard against it, set harvester.trusted = false."
+    return [claim, *_bullets(lines)]
+
+
+def readers(delivery: Delivery) -> list[str]:
+    """A trusted harvester that hears more than the code hides the file from."""
+    trusted_db = delivery.trusted_sinr_db
+    if trusted_db is None or trusted_db <= delivery.listener_sinr_db:
+        return []
+    return [
+        f"The file is not secret from the harvester, which hears {trusted_db:.1f} dB. The "
+        "scenario says that it is trusted."
+    ]
+
+
+def assumptions(coverage: Coverage, *, holds: bool, colluding: bool) -> tuple[str, ...]:
+    """What the bound assumes. Unless it `holds`, only what the figure at a probe's place does."""
+    sentences = coverage_words.assumptions(coverage) if holds else []
+    if colluding:
+        sentences.append("The listed eavesdroppers may combine their samples.")
+    else:
+        sentences.append("Each eavesdropper works alone.")
+    if coverage.method != "simulated":
+        sentences.append(
+            "A radio plays each frame many times, so the bound gives an eavesdropper no noise of "
+            "its own. The eavesdropper must not move between plays, and its channel must be flat, "
+            "with no delayed echo."
         )
-    return [f"{claim} This assumes:", *_bullets(lines)]
+    return tuple(sentences)
 
 
 def coding(delivery: Delivery) -> list[str]:

@@ -55,7 +55,7 @@ def transfer_file(
     ):
         positions = [node_probe(run, bench, node) for node in nodes]
         transport = BlockTransport(link, positions, pilot_boost(run.model), count_frame)
-        copies = Copies(drafts, code, nodes[0]._sinr().value, len(content))
+        copies = Copies(drafts, code, nodes[0].sinr_estimate().value, len(content))
         for index in range(plan.blocks):
             piece = content[index * plan.piece_bytes : (index + 1) * plan.piece_bytes]
             symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
@@ -70,7 +70,7 @@ def transfer_file(
             name=node.name,
             angle_deg=node.angle_deg,
             distance_m=node.distance_m,
-            sinr_db=to_db(node._sinr().value),
+            sinr_db=to_db(node.sinr_estimate().value),
             file=file,
             errors=wrong,
             ber=wrong / (8 * len(content)) if content else None,

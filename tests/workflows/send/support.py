@@ -5,7 +5,7 @@ from functools import cache
 import dmrelay
 from tests import support
 
-PAPER = dmrelay.load_scenario(support.SCENARIOS / "paper.toml")
+PAPER = dmrelay.load_scenario("paper").with_values({"harvester.trusted": True})
 CONTENT = b"attack at dawn! " * 250 + bytes(4000)
 
 

@@ -10,8 +10,9 @@ import dmrelay
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.model import combined_sinr
+from dmrelay._results.node import NodePoint
 from dmrelay._units import to_db
-from dmrelay._workflows.send.bounds import SinrBounds
+from dmrelay._workflows.send.bounds import sinr_bounds
 from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
 
 ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
@@ -38,11 +39,11 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     true_db = to_db(model.powers(h).sinr(0 if guarded else scenario.power.noise_mw).max())
     assert to_db(model._worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
     assert sent.leakage_bound <= 1e-6
-    assert ("from 75 to 105 degrees or from -105 to -75" in "".join(sent.assumptions)) == guarded
+    assert ("from 75 to 105 degrees, nor in the" in "".join(sent.assumptions)) == guarded
 
     run = dmrelay.load_run(tmp_path)  # the soundings cover a peak that no probe stops at
     run = replace(run, nodes=[node for node in run.nodes if node.roles in ((), ("centre",))])
-    bounds = SinrBounds.measured(run, SimulatedBench, dmrelay.SendSettings(**BARE))
+    bounds = sinr_bounds(run, SimulatedBench, dmrelay.SendSettings(**BARE))
     assert to_db(bounds.eavesdropper_sinr) == pytest.approx(true_db, abs=0.3)
 
 
@@ -87,18 +88,12 @@ def test_the_code_keeps_one_decibel_in_reserve(tmp_path):
         ({"fading.rician_k_db": 30}, False),
     ],
 )
-def test_echoes_void_the_bound_before_anything_is_sent(
-    tmp_path, values, adapt, caplog, monkeypatch
-):
-    warned, transmit = [], SimulatedBench.transmit
-
-    def watched(bench, waveform):
-        warned.append("no leakage bound" in caplog.text and "other echoes" in caplog.text)
-        transmit(bench, waveform)
-
-    monkeypatch.setattr(SimulatedBench, "transmit", watched)
-    sent = send(tmp_path, b"x", dmrelay.load_scenario("bench-4").with_values(values), adapt=adapt)
-    assert warned[0]
+def test_with_echoes_only_an_unprotected_file_is_sent(tmp_path, values, adapt):
+    scenario = dmrelay.load_scenario("bench-4").with_values(values)
+    with pytest.raises(dmrelay.InfeasibleError, match=r"(?s)far more.*unprotected=True"):
+        send(tmp_path / "refused", b"x", scenario, adapt=adapt)
+    assert not (tmp_path / "refused").exists()
+    sent = send(tmp_path / "sent", b"x", scenario, adapt=adapt, unprotected=True)
     assert (sent.arrived, sent.leakage_bound, sent.covers, sent.secret_rate) == (True, 1, (), 0)
     assert sent.probe_leakage_bound <= 1e-6
 
@@ -110,14 +105,54 @@ def test_a_room_without_echoes_keeps_its_bound(tmp_path):
     assert send(tmp_path, b"x", patches).leakage_bound <= 1e-6
 
 
-def test_with_nobody_to_hide_from_nothing_is_claimed(tmp_path):
-    sent = send(tmp_path, b"x", PAPER.with_values({"eavesdropper": []}))
+def test_with_nobody_to_hide_from_the_command_says_what_to_add(tmp_path):
+    (tmp_path / "note").write_text("at dawn")
+    result = command(tmp_path / "note", "paper", "--set", "eavesdropper=[]", "--out", tmp_path)
+    assert result.returncode == 2
+    assert "Add an [[eavesdropper]]" in result.stderr
+    assert "--unprotected" in result.stderr
+    alone = PAPER.with_values({"eavesdropper": [], "harvester": None})
+    sent = send(tmp_path, b"x", alone, unprotected=True)
     assert (sent.arrived, sent.leakage_bound, sent.probe_leakage_bound) == (True, 1, 1)
+
+
+def test_a_harvester_is_trusted_only_if_the_scenario_says_so(tmp_path):
+    in_the_beam = dmrelay.load_scenario("paper").with_values({"harvester.angle_deg": 85})
+    sent = send(tmp_path / "unsaid", b"x", in_the_beam)
+    design = dmrelay.load_design(sent.folder / "design.npz")
+    heard = dmrelay.Model(in_the_beam, design.W, design.an_weights).sinr(in_the_beam.harvester)
+    assert "harvester" in sent.covers
+    assert sent.listener_sinr_db > to_db(heard)
+
+    (tmp_path / "note").write_text("at dawn")
+    said = "--set", "harvester.angle_deg=85", "--set", "harvester.trusted=true"
+    result = command(tmp_path / "note", "paper", *said, "--out", tmp_path / "said")
+    for text in (result.stdout, (tmp_path / "said/report.html").read_text()):
+        assert text.index("not secret from the harvester") < text.index("Leakage bound:")
+
+
+@pytest.mark.parametrize("unknown", ["eavesdropper", "receiver"])
+def test_an_unknown_sinr_leaves_no_secret_rate(tmp_path, monkeypatch, unknown):
+    measured = NodePoint.sinr_estimate
+
+    def sinr(node, *arguments):
+        estimate = measured(node, *arguments)
+        if node.name.startswith(unknown):
+            return replace(estimate, low=np.nan, high=np.nan)
+        return estimate
+
+    def then_spoil(run, *arguments):
+        monkeypatch.setattr(NodePoint, "sinr_estimate", sinr)
+        return sinr_bounds(run, *arguments)
+
+    monkeypatch.setattr("dmrelay._workflows.send.send.sinr_bounds", then_spoil)
+    with pytest.raises(dmrelay.InfeasibleError, match=r"any SINR|no signal"):
+        send(tmp_path, b"x")
 
 
 def test_a_measurement_far_from_the_model_is_warned_of(tmp_path):
     (tmp_path / "note").write_text("at dawn")
-    options = "--set", "room.preset=office", "--out", tmp_path / "out"
+    options = "--set", "room.preset=office", "--unprotected", "--out", tmp_path / "out"
     result = command(tmp_path / "note", "bench-4", *options)
     assert result.returncode == 0
     assert result.stdout.startswith("NOT KNOWN TO BE SECRET")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 import dmrelay
@@ -36,10 +37,39 @@ def plays(monkeypatch):
 def send(name, folder, scenario, design=None):
     with emulated(name, folder) as room:
         try:
-            settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+            settings = dmrelay.SendSettings(bench=room.path, bits=20_000, unprotected=True)
             return dmrelay.send(CONTENT, scenario, settings, out=folder / "out", design=design)
         finally:
             assert_silent(room)
+
+
+@pytest.mark.parametrize(
+    ("name", "probes", "remedy"),
+    [
+        ("pluto", (), "probes that stand still"),
+        ("two-hops", (), 'setup = "over-the-air"'),
+        ("pluto", [90, 140], "Put a probe"),
+    ],
+)
+def test_where_no_bound_holds_no_radio_transmits(tmp_path, name, probes, remedy):
+    with emulated(name, tmp_path, probes=probes) as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+        with pytest.raises(dmrelay.InfeasibleError, match=remedy):
+            dmrelay.send(CONTENT, scenario_of(name), settings, out=tmp_path / "out")
+        assert not any(radio.emissions for radio in room.radios.values())
+    assert not (tmp_path / "out").exists()
+
+
+def test_probes_in_the_nulls_do_not_hide_the_rest_of_a_sector(tmp_path):
+    scenario = scenario_of("fmcomms5")
+    with emulated("fmcomms5", tmp_path, probes=[60, 90, 115]) as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+        sent = dmrelay.send(CONTENT, scenario, settings, out=tmp_path / "out")
+    design = dmrelay.load_design(sent.folder / "design.npz")
+    model = dmrelay.Model(scenario, design.W, design.an_weights)
+    sectors_deg = np.linspace(*np.transpose([each.span_deg for each in scenario.eavesdroppers]))
+    assert sent.listener_sinr_db > to_db(model.powers_at(sectors_deg.ravel()).sinr(0.0).max())
+    assert sent.leakage_bound <= 1e-6
 
 
 def test_a_file_crosses_two_hops_and_every_repeat_is_the_same_samples(tmp_path, plays):
@@ -52,8 +82,8 @@ def test_a_file_crosses_two_hops_and_every_repeat_is_the_same_samples(tmp_path, 
     assert (sent.leakage_bound, sent.covers) == (1, ())
     assert sent.probe_leakage_bound <= 1e-6
     source, turning, replays = sent.failed_assumptions
-    assert "source radio is on the air" in source
-    assert "other echoes" in turning
+    assert "source is on the air" in source
+    assert "echoes differ" in turning
     assert "guesses=False" in replays
     assert "must not move between plays, and its channel must be flat" in "".join(text.bound(sent))
     assert sent.guesses[0].ber == pytest.approx(0.5, abs=0.015)
@@ -88,11 +118,11 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
         gains = room.true_probe_gains()[:1]
     assert (sent.folder / "receiver.bin").read_bytes() == CONTENT
     assert (set(plays.values()), sent.replayed_frames) == ({1}, 0)
-    assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (("eavesdropper 1",), [60])
+    both = "eavesdropper 1", "eavesdropper 2"
+    assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (both, [60])
     assert sent.leakage_bound <= 1e-6
     summary = " ".join(text.bound(sent))
-    assert "only at the probes' own places (60 degrees)" in summary
-    assert "No probe stood in the sector of eavesdropper 2" in summary
+    assert "measured only where a probe stands (60 degrees)" in summary
     errors = dmrelay.load_calibration(sent.folder / "calibration.json")._errors
     heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
     assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import signal
+import stat
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -21,7 +22,7 @@ from dmrelay._relay.relay import Framer
 from dmrelay._units import from_db, to_db
 from dmrelay._workflows.link import Link
 from dmrelay._workflows.send import blocks, transfer, transport
-from dmrelay._workflows.send.bounds import SinrBounds
+from dmrelay._workflows.send.bounds import sinr_bounds
 from dmrelay._workflows.send.pictures import view_of
 from tests.support import ROOT, SCENARIOS
 from tests.workflows.send.support import CONTENT, PAPER, command, copies_in, paper_design, send
@@ -48,6 +49,18 @@ def test_the_command_carries_a_file_and_tells_nothing_of_it(tmp_path):
     assert "<b>" not in page
     with pytest.raises(dmrelay.InputError, match="holds results already"):
         send(out)
+
+
+def test_only_the_owner_can_read_the_file(tmp_path):
+    shared = tmp_path / "shared"
+    shared.mkdir()
+    shared.chmod(0o755)
+    (shared / "notes.txt").touch()
+    for folder, mode in ((tmp_path / "new", 0o700), (shared, 0o755)):
+        send(folder, b"x")
+        assert stat.S_IMODE(folder.stat().st_mode) == mode
+        for name in ("receiver.bin", "eavesdropper-1.bin", "pictures.png", "report.html"):
+            assert stat.S_IMODE((folder / name).stat().st_mode) == 0o600
 
 
 @pytest.mark.usefixtures("short_blocks")
@@ -127,9 +140,9 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     assert (tmp_path / "eavesdropper-3.bin").stat().st_size == len(CONTENT)
 
     # Radios repeat each frame. With no noise of their own, three colluders cancel the AN.
-    radios = SimpleNamespace(repeats_frames=True, fixed_angles_deg=[60, 110])
+    radios = SimpleNamespace(radiates=True, fixed_angles_deg=[60, 110])
     settings = dmrelay.SendSettings(colluding=True)
-    bounds = SinrBounds.measured(dmrelay.load_run(tmp_path), radios, settings)
+    bounds = sinr_bounds(dmrelay.load_run(tmp_path), radios, settings)
     assert bounds.strongest == "the eavesdroppers together"
     assert to_db(bounds.eavesdropper_sinr) > sent.listener_sinr_db + 3
 
@@ -163,6 +176,20 @@ def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_p
     assert (late.arrived, late.leakage_bound, late.covers) == (True, 1, ())
     with pytest.raises(dmrelay.DeviceError, match=r"drifted\. Nothing of the file was sent"):
         send(tmp_path / "early", b"x")
+
+
+def test_a_bound_that_drift_voided_is_no_success(tmp_path, monkeypatch):
+    carry = transport.BlockTransport.carry
+
+    def drifting(*arguments):
+        monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
+        return carry(*arguments)
+
+    monkeypatch.setattr(transport.BlockTransport, "carry", drifting)
+    (tmp_path / "file").write_bytes(b"x")
+    result = command(tmp_path / "file", "--out", tmp_path / "out")
+    assert result.returncode == 3
+    assert result.stdout.startswith("NOT KNOWN TO BE SECRET")
 
 
 def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
