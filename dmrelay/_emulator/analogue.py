@@ -1,5 +1,6 @@
 """What mixers, amplifiers and synthesisers do to a signal, and the Wi-Fi that comes with it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,14 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from dmrelay._emulator.effects import USUAL
+from dmrelay._emulator.front_end import TX_FULL_SCALE_DBM
 from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, Times, carried
 from dmrelay._phy.pulse import phasors
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Samples, from_db
 
-_FULL_SCALE_DBM, _CARRIER_DBFS = 7.0, -12.0  # at a gain of 0 dB, and at the usual back-off
+_CARRIER_DBFS = -12.0  # the signal's level at the usual back-off
 _PHASE_NOISE_STEP_S = 10e-6  # about a synthesiser's loop bandwidth
-_WIFI_BAND_HZ, _WIFI_BURST_S = 20e6, (0.2e-3, 2e-3)
+_WIFI_BAND_HZ = 20e6
+_WIFI_BURST_S = (0.2e-3, 2e-3)
 
 
 class Analogue:
@@ -39,7 +42,8 @@ class Analogue:
 
     def wifi(self, receiver: Chain, times: Times) -> Samples:
         """An `Arrival`: in some captures, one burst of noise that is wider than any signal here."""
-        sizes, random = self._sizes, self._random
+        sizes = self._sizes
+        random = self._random
         samples = np.zeros((len(times), len(receiver.gains)), np.complex64)
         wifi = {key: sizes.get(key, USUAL[key]) for key in ("wifi_dbm", "wifi_share")}
         if wifi.keys() & sizes.keys() and random.random() < wifi["wifi_share"]:
@@ -57,7 +61,7 @@ class Analogue:
             samples += np.float32(from_db(sizes["image_dbc"] / 2)) * samples.conj()
         if "oip3_dbm" in sizes:
             drive = samples.real**2 + samples.imag**2
-            samples *= 1 / (1 + drive / np.float32(from_db(sizes["oip3_dbm"] - _FULL_SCALE_DBM)))
+            samples *= 1 / (1 + drive / np.float32(from_db(sizes["oip3_dbm"] - TX_FULL_SCALE_DBM)))
         if sizes.get("phase_jitter_deg"):
             samples *= self._phase_noise(samples.shape, rate_hz)
         return samples
@@ -76,15 +80,17 @@ class Analogue:
 
         The phase runs straight from one draw to the next. With a `role`, its wander is added.
         """
-        (count, channels), step = shape, max(1, round(_PHASE_NOISE_STEP_S * rate_hz))
+        count, channels = shape
+        step = max(1, round(_PHASE_NOISE_STEP_S * rate_hz))
         # A line between two draws has 2/3 of their variance.
         deviation = self._sizes.get("phase_jitter_deg", 0) / 360 * 1.5**0.5
-        knots = self._random.normal(0, deviation, (count // step + 2, 1, -(-channels // 2)))
+        knots = self._random.normal(0, deviation, (count // step + 2, 1, math.ceil(channels / 2)))
         if role:
             times_s = self._captured_s[role] + np.arange(len(knots)) * step / rate_hz
             knots += self._sizes.get("wander_hz_per_s", 0) / 2 * times_s[:, None, None] ** 2
             self._captured_s[role] += count / rate_hz
-        starts, rises = (knots[:-1] % 1).astype(np.float32), np.diff(knots, axis=0)
-        lines = starts + rises.astype(np.float32) * np.arange(step, dtype="f")[:, None] / step
+        starts = (knots[:-1] % 1).astype(np.float32)
+        rises = np.diff(knots, axis=0).astype(np.float32)
+        lines = starts + rises * np.arange(step, dtype="f")[:, None] / step
         chips = phasors(lines.reshape(-1, knots.shape[2])[:count])
-        return chips if channels <= 2 else chips.repeat(2, axis=1)
+        return chips.repeat(2, axis=1)[:, :channels]

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrelay._emulator.analogue import Analogue
-from dmrelay._emulator.effects import EffectSizes, choose_effects
+from dmrelay._emulator.board import EmulatedBoard
+from dmrelay._emulator.effects import USUAL, EffectSizes, choose_effects
 from dmrelay._emulator.equipment import PROBE_AT_AZIMUTH_ZERO_DEG, Equipment, Radio
 from dmrelay._emulator.faults import Faults
 from dmrelay._emulator.iiod import IiodServer
@@ -19,9 +20,8 @@ from dmrelay._emulator.options import DeviceName
 from dmrelay._emulator.rf import Arrival, Emission, Paths, side_by_side
 from dmrelay._emulator.rtl_tcp import RtlTcpServer
 from dmrelay._emulator.server import LoopbackServer
-from dmrelay._emulator.transceiver import Transceiver
-from dmrelay._emulator.turntable import Turntable
-from dmrelay._errors import InputError
+from dmrelay._emulator.turntable import EmulatedRotator
+from dmrelay._files.schema import validate
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
@@ -31,11 +31,14 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
 
 # Amplitudes. The air is 2 m at 2.4 GHz between antennas of 3 dBi, whatever the scenario says.
-_AIR, _CABLE, _OWN_TRANSMITTER = (from_db(-loss_db / 2) for loss_db in (40, 30, 45))
+_AIR = from_db(-40 / 2)
+_CABLE = from_db(-30 / 2)
+_OWN_TRANSMITTER = from_db(-45 / 2)
 _PROBE_GAIN_SPREAD_DB = 3.0  # of each fixed probe's antenna and cable
-# At this gain one element arrives 12 dB below full scale. The faintest level takes the top gain.
-_DONGLE_GAIN_DB, _FAINTEST_LEVEL = 43, 0.5
-_WARM_UP_FRAMES, _DRIFT_PERIOD_FRAMES = 30, (300, 600)
+_DONGLE_GAIN_DB = 43  # at this gain one element arrives 12 dB below full scale
+_FAINTEST_LEVEL = 0.5  # which takes a dongle's top gain
+_WARM_UP_FRAMES = 30
+_DRIFT_PERIOD_FRAMES = (300, 600)
 _SIMULATED_ONLY = [
     "impairments.dac_bits",
     "impairments.amplifier_backoff_db",
@@ -52,31 +55,46 @@ class EmulatedBench:
     Methods take a probe by its place in the bench file, counted from 0.
     """
 
-    def __init__(
-        self, scenario: Scenario, equipment: Equipment, seed: int, sizes: Mapping[str, float]
-    ) -> None:
-        self._scenario, self._equipment, self._sizes = scenario, equipment, sizes
+    def __init__(self, scenario: Scenario, equipment: Equipment, sizes: dict[str, float]) -> None:
+        self._scenario = scenario
+        self._equipment = equipment
+        self._sizes = sizes
         self._centre_hz = equipment.frequency_hz(scenario)
         self._lock = threading.RLock()
-        self.radios = equipment.radios(seed, self._lock)
-        self.servers = {
-            role: IiodServer(radio) if isinstance(radio, Transceiver) else RtlTcpServer(radio)
-            for role, radio in self.radios.items()
-        }
-        backlash_deg = sizes.get("backlash_deg", 0.0)
-        self.turntable = Turntable(backlash_deg) if equipment.has_turntable else None
         self._probes = probes = equipment.probe_roles
-        self.boards = [self._transceiver(role) for role in equipment.relay_roles]
+        seed = equipment.seed
+        self._analogue = Analogue(sizes, seed)
+
+        self.radios = equipment.radios(self._lock)
+        self.servers: dict[str, IiodServer | RtlTcpServer] = {}
+        self.boards: list[EmulatedBoard] = []
         """The relay's. The first leads the others."""
+        self._source: EmulatedBoard | None = None
+        for role, radio in self.radios.items():
+            if role in probes:
+                radio.surroundings = partial(self._at_probe, probes.index(role))
+            if not isinstance(radio, EmulatedBoard):
+                self.servers[role] = RtlTcpServer(radio)
+                continue
+            self.servers[role] = IiodServer(radio)
+            radio.distort = self._analogue.distort
+            if role.startswith("relay"):
+                self.boards.append(radio)
+            elif role == "source":
+                self._source = radio
+        if len(self.boards) == 1:
+            self.boards[0].surroundings = self._at_relay
         self.receivers = [self.radios[role] for role in probes or equipment.relay_roles]
         """The probes, or on cables the relay."""
+        self.turntable = None
+        if equipment.has_turntable:
+            self.turntable = EmulatedRotator(sizes.get("backlash_deg", 0.0))
 
         self._ports = sum(board.board.channels for board in self.boards)
         self._places = {place: Rays(scenario, sizes, seed, place) for place in (*probes, "source")}
         draws = Keystream.seeded(seed, "elements")
         self._feeds = element_matrix(scenario.impairments, scenario.array.elements, draws)
         self._rays_at = lru_cache(2 * len(self._places))(self._rays)
-        self._analogue = Analogue(sizes, seed)
         self._crosstalk, self._leakage = _board_leaks(self._ports, sizes, seed)
 
         self.probes_deg = list(equipment.probes)
@@ -93,13 +111,6 @@ class EmulatedBench:
         self.faults = Faults(
             self, equipment.fault, sizes, seed, equipment.last_eavesdropper(scenario)
         )
-        for number, role in enumerate(probes):
-            self.radios[role].surroundings = partial(self._at_probe, number)
-        for radio in self.radios.values():
-            if isinstance(radio, Transceiver):
-                radio.distort = self._analogue.distort
-        if len(self.boards) == 1:
-            self.boards[0].surroundings = self._at_relay
         if self.turntable:
             self.turntable.before_move = self.faults.strike_when_due
 
@@ -129,11 +140,10 @@ class EmulatedBench:
         The angles are those that the turntable would report. This is for tests: it holds the
         errors that a calibration has to find, and an arbitrary common scale.
         """
-        gains = [
-            chain.gains * np.exp(-2j * np.pi * chain.delays_samples * offset_hz / chain.rate_hz)
-            for chain in self.last_heard
-            for offset_hz in [self._centre_hz - chain.lo_hz]
-        ]
+        gains = []
+        for chain in self._last_heard:
+            offset_cycles = (self._centre_hz - chain.lo_hz) / chain.rate_hz
+            gains.append(chain.gains * np.exp(-2j * np.pi * chain.delays_samples * offset_cycles))
         outputs = self._outputs() * np.concatenate(gains)
         table = self.turntable
         slack_deg = table.azimuth_deg - table.true_azimuth_deg if table else 0
@@ -156,18 +166,19 @@ class EmulatedBench:
 
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()
-        role, air = self._probes[probe], _AIR * from_db(self.probe_gains_db[probe] / 2)
+        role = self._probes[probe]
+        air = _AIR * from_db(self.probe_gains_db[probe] / 2)
         angle_deg = self.probes_deg[probe] if self.probes_deg else self._turned_deg()
         rays = air * self._rays_at(role, angle_deg)[0, :, None] @ self._outputs()
         emissions = side_by_side([board.emission() for board in self.boards])
         if any(emission.spectrum is not None for emission in emissions):
-            self.last_heard = [emission.chain for emission in emissions]
+            self._last_heard = [emission.chain for emission in emissions]
         arrivals = [
             self._link(emission, gains, role, role)
             for emission, gains in zip(emissions, np.dsplit(rays, len(emissions)), strict=True)
         ]
-        if "source" in self.radios:
-            source = self._transceiver("source").emission()
+        if self._source:
+            source = self._source.emission()
             arrivals.append(self._link(source, np.full((1, 1, 1), air, complex), role))
         return [*arrivals, self._analogue.wifi]
 
@@ -177,12 +188,12 @@ class EmulatedBench:
         in_air = _OWN_TRANSMITTER * np.eye(self._ports)
         own = self._leakage + (in_air if self._probes else _CABLE * self._outputs())
         arrivals = [self._link(self.boards[0].emission(), own[None], None)]
-        if "source" in self.radios:
+        if self._source:
             angle_deg = self._scenario.source.angle_deg
             if self.turntable:  # the source stands still, so it moves round as the probe does
                 angle_deg += self._turned_deg() - self._scenario.receiver.angle_deg
             rays = _AIR * self._rays_at("source", angle_deg)[0, :, :, None]
-            source = self._transceiver("source").emission()
+            source = self._source.emission()
             arrivals += [self._link(source, rays, "relay", "source"), self._analogue.wifi]
         return arrivals
 
@@ -192,11 +203,6 @@ class EmulatedBench:
         delays_s = self._places[place].delays_s if place else np.zeros(1)
         return self._analogue.link(emission, Paths(gains, delays_s, self._centre_hz), receiver)
 
-    def _transceiver(self, role: str) -> Transceiver:
-        radio = self.radios[role]
-        assert isinstance(radio, Transceiver)
-        return radio
-
     def _turned_deg(self) -> float:
         """The angle of the probe, as the array on the turntable sees it."""
         assert self.turntable
@@ -204,17 +210,18 @@ class EmulatedBench:
 
     def _rays(self, place: str, angles_deg: ArrayLike) -> ComplexArray:
         """From each port's antenna, about 1 in magnitude: shape (angles, rays, ports)."""
-        scenario, ports = self._scenario, self._ports
+        scenario = self._scenario
         path_gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(
             scenario.array.gain_db
         )
         gains = self._places[place].at(angles_deg) @ self._feeds
         gains *= np.sqrt(scenario.array.elements / path_gain)
-        return np.pad(gains, ((0, 0), (0, 0), (0, ports)))[..., :ports]
+        return np.pad(gains, ((0, 0), (0, 0), (0, self._ports)))[..., : self._ports]
 
     def _outputs(self) -> ComplexArray:
         """From the relay's amplifiers to the far ends of their cables."""
-        sizes, earlier = self._sizes, max(0, self.frames - 1)
+        sizes = self._sizes
+        earlier = max(0, self.frames - 1)
         warmth = min(1.0, earlier / _WARM_UP_FRAMES)
         phases_deg = sizes.get("warm_up_deg", 0) * warmth * np.linspace(-0.5, 0.5, self._ports)
         swings = np.sin(2 * np.pi * (self._drift_starts + earlier / self._drift_periods))
@@ -228,9 +235,8 @@ def _board_leaks(
 ) -> tuple[ComplexArray, ComplexArray]:
     """From the amplifiers to the outputs, and from them to the inputs, in any phase."""
     phasors = np.exp(1j * np.angle(Keystream.seeded(seed, "leaks").gaussian(2, ports, ports)))
-    crosstalk, leakage = (
-        from_db(sizes.get(key, -np.inf) / 2) for key in ("crosstalk_db", "leakage_db")
-    )
+    crosstalk = from_db(sizes.get("crosstalk_db", -np.inf) / 2)
+    leakage = from_db(sizes.get("leakage_db", -np.inf) / 2)
     numbers = np.arange(ports)
     chip_mates = numbers[:, None] == numbers ^ 1
     return np.eye(ports) + crosstalk * chip_mates * phasors[0], leakage * phasors[1]
@@ -241,19 +247,19 @@ def open_emulated_bench(
     scenario: Scenario,
     device: DeviceName = "pluto",
     *,
-    seed: int = 0,
     room: Preset | None = None,
     effects: EffectSizes = (),
     **parts: Any,
 ) -> Iterator[EmulatedBench]:
     """A bench whose servers run, in threads, until the block ends. `parts` are `Equipment`'s."""
-    equipment = Equipment(device, **parts)
+    equipment = validate(Equipment, {"device": device, **parts}, "the emulator")
     equipment.check(scenario)
-    if seed < 0:
-        raise InputError(f"seed = {seed}: negative. Give 0 or more.")
     warn_of_ignored(scenario, "the emulator", _SIMULATED_ONLY)
-    sizes = equipment.own_effects | choose_effects(scenario.room, room, effects)
-    opened = EmulatedBench(scenario, equipment, seed, sizes)
+    sizes = choose_effects(scenario.room, room, effects)
+    if equipment.boards > 1:  # they never share their phase noise or their temperature
+        for key in ("phase_jitter_deg", "board_drift_deg"):
+            sizes.setdefault(key, USUAL[key])
+    opened = EmulatedBench(scenario, equipment, sizes)
     with ExitStack() as running:
         for server in filter(None, [*opened.servers.values(), opened.turntable]):
             running.enter_context(server)

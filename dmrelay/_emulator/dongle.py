@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dmrelay._emulator.rf import Arrival, Chain, received
-from dmrelay._emulator.stall import Stall
+from dmrelay._emulator.server import Stall
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import from_db
 

@@ -77,4 +77,6 @@ def emulate(
     ) as opened:
         write_atomically(path, opened.bench_file())
         addresses = {role: server.uri for role, server in opened.servers.items()}
-        yield addresses | ({"turntable": opened.turntable.address} if opened.turntable else {})
+        if opened.turntable:
+            addresses["turntable"] = opened.turntable.address
+        yield addresses

@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import TDD
 from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.options import Fault
-from dmrelay._emulator.transceiver import Transceiver
 from dmrelay._units import ComplexArray, from_db
 
 if TYPE_CHECKING:
     from dmrelay._emulator.bench import EmulatedBench
 
 _DEAD = from_db(-60 / 2)
-_DRIFT_START_DEG, _DRIFT_DEG_PER_FRAME, _DRIFT_END_DEG = 8.0, 1.3, 90.0
+_DRIFT_START_DEG = 8.0
+_DRIFT_DEG_PER_FRAME = 1.3
+_DRIFT_END_DEG = 90.0
 _FACTORY_XO_HZ = "40000159"  # from the dump of a real Pluto
-_WALK_FRAMES, _WALKER_ECHO = range(8, 14), from_db(-12 / 2)
+_WALK_FRAMES = range(8, 14)  # during the calibration
+_WALKER_ECHO = from_db(-12 / 2)
 
 
 class Faults:
@@ -34,7 +37,10 @@ class Faults:
         probe: int,
     ) -> None:
         """`probe` is the one that the faults of a single probe strike."""
-        self._bench, self._fault, self._sizes, self._seed = bench, fault, sizes, seed
+        self._bench = bench
+        self._fault = fault
+        self._sizes = sizes
+        self._seed = seed
         self._probe = probe
         self._first_payload_at: int | None = None
         self._struck_at: int | None = None
@@ -54,13 +60,14 @@ class Faults:
     def watch(self) -> None:
         """Call this whenever a receiver listens. Soundings alone are mostly silence."""
         bench = self._bench
-        if self._first_payload_at is None:
-            if (pushed := bench.boards[0].pushed) is not None:
-                levels = np.abs(pushed[::16].astype(int)).max(axis=1)
-                if np.quantile(levels, 0.25) > 0.02 * levels.max():
-                    self._first_payload_at = bench.frames
-        elif not bench.turntable and bench.frames > self._first_payload_at:
-            self.strike_when_due()
+        pushed = bench.boards[0].pushed
+        if self._first_payload_at is not None:
+            if not bench.turntable and bench.frames > self._first_payload_at:
+                self.strike_when_due()
+        elif pushed is not None:
+            levels = np.abs(pushed[::16].astype(int)).max(axis=1)
+            if np.quantile(levels, 0.25) > 0.02 * levels.max():
+                self._first_payload_at = bench.frames
 
     def strike_when_due(self) -> None:
         bench = self._bench
@@ -78,9 +85,8 @@ class Faults:
             case "failed-buffer":
                 bench.boards[-1].buffer_errors.append(errno.ENOMEM)
             case "stalled-stream":
-                bench.receivers[self._probe].stall.begin(
-                    self._sizes.get("stall_s", USUAL["stall_s"])
-                )
+                stall_s = self._sizes.get("stall_s", USUAL["stall_s"])
+                bench.receivers[self._probe].stall.begin(stall_s)
             case "stalled-rotator" if bench.turntable:
                 bench.turntable.stalled = True
             case "rotator-timeout" if bench.turntable:
@@ -102,7 +108,7 @@ class Faults:
             cables *= 1 + _WALKER_ECHO * np.exp(2j * np.pi * cycles)[:, None]
         return cables
 
-    def _set_up(self, board: Transceiver) -> None:
+    def _set_up(self, board: EmulatedBoard) -> None:
         bench = self._bench
         match self._fault:
             case "dead-probe":
@@ -117,7 +123,7 @@ class Faults:
                 leader.followers.pop()
             case "shut-gates":
                 for radio in bench.radios.values():
-                    if isinstance(radio, Transceiver) and radio.tdd:
+                    if isinstance(radio, EmulatedBoard) and radio.tdd:
                         # As pyadi-iio's example leaves it: every polarity latched at 0.
                         radio.tdd.write(TDD, "enable", "1")
                         radio.tdd.write(TDD, "enable", "0")

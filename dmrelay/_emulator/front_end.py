@@ -5,77 +5,90 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._emulator.controls import Controls
-from dmrelay._emulator.description import REFERENCE_HZ
+from dmrelay._emulator.firmware import Firmware
 from dmrelay._emulator.rf import Chain, Emission
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
-_TX_FULL_SCALE_DBM, _RX_FULL_SCALE_DBM = 7.0, 0.0  # at a gain of 0 dB
-_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS = -50.0, -45.0
+# From the AD9361's and the ADALM-PLUTO's data sheets. The full scales hold at a gain of 0 dB.
+TX_FULL_SCALE_DBM = 7.0
+_LO_LEAKAGE_DBFS = -50.0
+_REFERENCE_HZ = 40e6
 _CLOCK_PPM = 25.0
-_GAIN_ERROR_DB, _DELAY_SAMPLES, _DEG_PER_DB = 1.5, 0.15, 0.1
+# Estimates. A receiver's full scale is taken as 0 dBm.
+_DC_OFFSET_DBFS = -45.0
+_GAIN_ERROR_DB = 1.5
+_DELAY_SAMPLES = 0.15
+_DEG_PER_DB = 0.1
 _OTHER_PORT_DB = -50.0
 TEST_TONE_SAMPLES = 32
 
 
 class FrontEnd:
     def __init__(
-        self, controls: Controls, seed: Sequence[int], random: np.random.Generator
+        self, controls: Firmware, seed: Sequence[int], random: np.random.Generator
     ) -> None:
-        self._controls, self._seed = controls, seed
+        self.controls = controls
+        self._seed = seed
         self._chips = [controls.board.chips[n // 2] for n in range(controls.board.channels)]
         self.clock = 1 + 1e-6 * random.uniform(-_CLOCK_PPM, _CLOCK_PPM)
         """The reference's true frequency over its nominal one."""
         self.in_array = False
         """Whether other boards transmit beside this one, so that its own phase and delay count."""
-        self._leakage, self.dc_offset = (
-            from_db(level_db / 2) * np.exp(2j * np.pi * random.random(len(self._chips)))
-            for level_db in (_LO_LEAKAGE_DBFS, _DC_OFFSET_DBFS)
-        )
+        phasors = np.exp(2j * np.pi * random.random((2, len(self._chips))))
+        self._leakage = from_db(_LO_LEAKAGE_DBFS / 2) * phasors[0]
+        self.dc_offset = from_db(_DC_OFFSET_DBFS / 2) * phasors[1]
 
     def chain(self, transmit: bool) -> Chain:
         """The true state of one direction. Setting its LO or the rate draws new errors."""
-        controls, count, side = self._controls, len(self._chips), "out" if transmit else "in"
+        controls = self.controls
+        count = len(self._chips)
+        side = "out" if transmit else "in"
         draw = np.random.default_rng([*self._seed, transmit, controls.retunes[transmit]])
         gains_db = self._per_channel(f"{side}_voltage{{}}_hardwaregain")
         # Neighbouring outputs are never so nearly in phase that calibration could be skipped.
-        steps_deg = draw.uniform(*((40, 140) if transmit else (-15, 15)), count)
+        steps_deg = draw.uniform(40, 140, count) if transmit else draw.uniform(-15, 15, count)
         phases_deg = np.cumsum(steps_deg + 180 * draw.integers(2, size=count))
         phases_deg += gains_db * draw.uniform(-_DEG_PER_DB, _DEG_PER_DB, count)
         gains_db += draw.uniform(-_GAIN_ERROR_DB, _GAIN_ERROR_DB, count)
-        gains_db += _TX_FULL_SCALE_DBM if transmit else -_RX_FULL_SCALE_DBM
-        gains_db += [_OTHER_PORT_DB * (not controls.is_connected(c, transmit)) for c in self._chips]
+        if transmit:
+            gains_db += TX_FULL_SCALE_DBM
+        for channel, chip in enumerate(self._chips):
+            if not controls.is_connected(chip, transmit):
+                gains_db[channel] += _OTHER_PORT_DB
+            if not controls.is_on(chip, transmit):
+                gains_db[channel] = -np.inf
         delays_samples = draw.uniform(-_DELAY_SAMPLES, _DELAY_SAMPLES, count)
         if not controls.chips_in_step:
             delays_samples[2:] += draw.integers(1, 4)
-        if count > 2:  # the second chip against the first
-            phases_deg[2:] += 360 * self._fraction(controls.syncs, transmit * controls.power_downs)
+        # The second chip, if there is one, against the first.
+        phases_deg[2:] += 360 * self._fraction(controls.syncs, transmit * controls.power_downs)
         if self.in_array:
             phases_deg += 360 * self._fraction(controls.retunes[transmit], controls.power_downs)
             delays_samples += self._fraction(controls.rate_writes, *b"delay")
         lo = "out_altvoltage1_TX_LO" if transmit else "out_altvoltage0_RX_LO"
-        powered = np.array([controls.is_on(chip, transmit) for chip in self._chips])
-        clock = self.clock * REFERENCE_HZ / controls.number(self._chips[0], "xo_correction")
+        clock = self.clock * _REFERENCE_HZ / controls.number(self._chips[0], "xo_correction")
         return Chain(
             rate_hz=clock * controls.rate_hz,
             lo_hz=clock * self._per_channel(f"{lo}_frequency"),
-            gains=powered * from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
+            gains=from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
             delays_samples=delays_samples,
         )
 
     def emission(self, chain: Chain, spectrum: Samples | None, *, idle: bool) -> Emission:
         """A board is `idle` when it has no buffer."""
         tones = self._generator_tones() if idle else {}
-        if (testing := self.testing(transmit=True)).any():
+        testing = self.testing(transmit=True)
+        if testing.any():
             tones = {at_hz: tone * ~testing for at_hz, tone in tones.items()}
             tones[chain.rate_hz / TEST_TONE_SAMPLES] = testing.astype(complex)
-            spectrum = None if spectrum is None else spectrum * ~testing
+            if spectrum is not None:
+                spectrum = spectrum * ~testing
         tones[0.0] = tones.get(0.0, 0) + self._leakage
         return Emission(chain, spectrum, tones)
 
     def testing(self, transmit: bool) -> NDArray[np.bool_]:
         """Which channels carry their chip's test signal in place of samples."""
-        return np.array([self._controls.is_testing(chip, transmit) for chip in self._chips])
+        return np.array([self.controls.is_testing(chip, transmit) for chip in self._chips])
 
     def _fraction(self, *counts: int) -> float:
         """A number from 0 to 1 that is new whenever one of these counts is."""
@@ -83,22 +96,26 @@ class FrontEnd:
 
     def _per_channel(self, filename: str) -> FloatArray:
         """A number from each channel's chip. `{}` stands for the channel's number on its chip."""
-        number = self._controls.number
+        number = self.controls.number
         return np.array([number(c, filename.format(n % 2)) for n, c in enumerate(self._chips)])
 
     def _generator_tones(self) -> dict[float, ComplexArray]:
         """What the DACs fall back to without a buffer: two sines on each rail."""
         tones: dict[float, ComplexArray] = {}
         for channel in range(len(self._chips)):
-            core, port = self._controls.board.tone_cores[channel // 2], channel % 2
+            core = self.controls.board.tone_cores[channel // 2]
+            port = channel % 2
             for index, label in enumerate(("I_F1", "I_F2", "Q_F1", "Q_F2")):
                 stem = f"out_altvoltage{4 * port + index}_TX{port + 1}_{label}"
                 on, scale, frequency_hz, phase_mdeg = (
-                    self._controls.number(core, f"{stem}_{name}")
+                    self.controls.number(core, f"{stem}_{name}")
                     for name in ("raw", "scale", "frequency", "phase")
                 )
-                for sign in (1, -1) if on and scale else ():
+                if not (on and scale):
+                    continue
+                rail = 1j if label.startswith("Q") else 1
+                for sign in (1, -1):  # a sine is two complex tones
                     half = sign * scale / 2j * np.exp(sign * 1j * np.radians(phase_mdeg / 1000))
                     tone = tones.setdefault(sign * frequency_hz, np.zeros_like(self._leakage))
-                    tone[channel] += half * (1j if label[0] == "Q" else 1)
+                    tone[channel] += rail * half
         return tones

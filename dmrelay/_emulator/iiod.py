@@ -7,18 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmrelay._emulator.controls import refusal
-from dmrelay._emulator.description import DAC, Device
+from dmrelay._emulator.board import EmulatedBoard
+from dmrelay._emulator.description import DAC
+from dmrelay._emulator.firmware import refusal
 from dmrelay._emulator.server import LoopbackServer
-from dmrelay._emulator.transceiver import Transceiver
 
-_LONGEST_LINE_BYTES, _LONGEST_VALUE_BYTES, _LARGEST_BUFFER_BYTES = 1024, 1 << 16, 16 << 20
+_LONGEST_LINE_BYTES = 1024
+_LONGEST_VALUE_BYTES = 1 << 16
+_LARGEST_BUFFER_BYTES = 16 << 20  # the kernel's default
 _MOST_KERNEL_BLOCKS = 64
 
 
 class IiodServer(LoopbackServer):
-    def __init__(self, radio: Transceiver) -> None:
-        super().__init__(_Session)
+    def __init__(self, radio: EmulatedBoard) -> None:
+        super().__init__(_IiodSession)
         self.radio = radio
         self.timeout_s = 1.0
         """How long a buffer waits for samples. One client sets it for all."""
@@ -38,7 +40,7 @@ class _Buffer:
     pushes: int = 0
 
 
-class _Session(socketserver.StreamRequestHandler):
+class _IiodSession(socketserver.StreamRequestHandler):
     """One connection. libiio makes one for the attributes, and one more for each buffer."""
 
     server: IiodServer
@@ -77,16 +79,18 @@ class _Session(socketserver.StreamRequestHandler):
             case ["GETTRIG", _]:
                 raise refusal(errno.ENOENT)
             case ["SET", device, "BUFFERS_COUNT", count]:
-                if self._device(device).name != DAC:
+                if self._device(device) != DAC:
                     self._radio.kernel_blocks = _within(count, _MOST_KERNEL_BLOCKS)
             case ["READ", device, *place]:
                 return _text(self._radio.read(*self._file(device, place)) + "\0")
             case ["WRITE", device, *place, size]:
                 value = self._take(_within(size, _LONGEST_VALUE_BYTES))
-                self._write(*self._file(device, place), value.decode("ascii").strip("\0\n "))
+                text = value.decode("ascii").strip("\0\n ")
+                with self._radio.lock:
+                    self._radio.write(*self._file(device, place), text)
                 return _number(len(value))
             case ["OPEN", device, samples, mask, *flags]:
-                self._open(self._device(device).name, int(samples), mask, flags == ["CYCLIC"])
+                self._open(self._device(device), int(samples), mask, flags == ["CYCLIC"])
             case ["WRITEBUF", _, size]:
                 return self._push(size)
             case ["READBUF", _, size]:
@@ -97,35 +101,17 @@ class _Session(socketserver.StreamRequestHandler):
                 raise ValueError(words)
         return _number(0)
 
-    def _device(self, key: str) -> Device:
-        for device_id, device in self._radio.controls.devices.items():
-            if key in (device_id, device.name):
-                return device
-        raise refusal(errno.ENODEV)
+    def _device(self, key: str) -> str:
+        if key not in self._radio.description.devices:
+            raise refusal(errno.ENODEV)
+        return self._radio.description.devices[key]
 
     def _file(self, key: str, place: list[str]) -> tuple[str, str]:
         device = self._device(key)
-        match place:
-            case ["INPUT" | "OUTPUT" as direction, channel_id, name]:
-                found = [
-                    channel.filename(name)
-                    for channel in device.channels
-                    if (channel.id, channel.output) == (channel_id, direction == "OUTPUT")
-                    and (name in channel.own or name in channel.shared)
-                ]
-            case ["DEBUG", name] if name in device.debug:
-                found = [name]
-            case [name] if name in device.attributes:
-                found = [name]
-            case _:
-                found = []
-        if not found:
+        filename = self._radio.description.filenames.get((device, *place))
+        if not filename:
             raise refusal(errno.ENOENT)
-        return device.name, found[0]
-
-    def _write(self, device: str, filename: str, value: str) -> None:
-        with self._radio.lock:
-            self._radio.write(device, filename, value)
+        return device, filename
 
     def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> None:
         if self._buffer:

@@ -39,8 +39,8 @@ class Emission:
 
 def side_by_side(emissions: Sequence[Emission]) -> Sequence[Emission]:
     """Boards that repeat equally long buffers on one clock, as one emission. Others stay apart."""
-    chains, spectra = [e.chain for e in emissions], [e.spectrum for e in emissions]
-    sent = [spectrum for spectrum in spectra if spectrum is not None]
+    chains = [e.chain for e in emissions]
+    sent = [e.spectrum for e in emissions if e.spectrum is not None]
     kinds = {(e.chain.rate_hz, getattr(e.spectrum, "shape", None)) for e in emissions}
     if len(kinds) > 1 or len(sent) < 2 or any(list(e.tones) != [0.0] for e in emissions):
         return emissions
@@ -88,9 +88,8 @@ def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> 
     gains = receiver.gains[:, None] * paths.gains * sender.gains
     offsets_hz = sender.lo_hz - receiver.lo_hz[:, None]
     # Chips that are tuned alike are mixed down together.
-    for offset_hz in np.unique(
-        offsets_hz[gains.any(axis=0) & (abs(offsets_hz) < receiver.rate_hz)]
-    ):
+    audible = gains.any(axis=0) & (abs(offsets_hz) < receiver.rate_hz)
+    for offset_hz in np.unique(offsets_hz[audible]):
         alike = offsets_hz == offset_hz
         lo_hz = sender.lo_hz[alike.any(axis=0)][0]
         tuned = Paths(gains * alike, paths.delays_s, paths.centre_hz - lo_hz)
@@ -106,7 +105,8 @@ def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> 
 
 def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> Samples:
     """The buffer on the receiver's clock, whose error is rounded to a whole sample a period."""
-    ratio, channels = receiver.rate_hz / emission.chain.rate_hz, len(receiver.gains)
+    ratio = receiver.rate_hz / emission.chain.rate_hz
+    channels = len(receiver.gains)
     if emission.spectrum is None or not 1 / _LARGEST_RATE_RATIO <= ratio <= _LARGEST_RATE_RATIO:
         return np.zeros((len(times), channels), np.complex64)
     # From here on the bins run from the lowest frequency to the highest.
@@ -120,9 +120,8 @@ def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -
         width = max(1, count // _ECHO_FREQUENCIES)
         middles = (np.arange(0, len(bins), width) - half + (width - 1) / 2) / count
         table = paths.at(middles * emission.chain.rate_hz).astype(np.complex64)
-        blocks = np.pad(sent, ((0, -len(bins) % width), (0, 0))).reshape(
-            len(table), -1, sent.shape[1]
-        )
+        padded = np.pad(sent, ((0, -len(bins) % width), (0, 0)))
+        blocks = padded.reshape(len(table), width, -1)
         heard = (blocks @ table.transpose(0, 2, 1)).reshape(-1, channels)[: len(bins)]
     else:
         heard = product(sent, paths.gains.sum(axis=0))
@@ -137,5 +136,5 @@ def _tones(cycles_per_step: float | FloatArray, steps: range) -> Samples:
     slopes = np.atleast_1d(cycles_per_step)
     coarse = phasors(np.outer(np.arange(steps.start, steps.stop, _TONE_BLOCK), slopes))
     fine = phasors(np.outer(np.arange(_TONE_BLOCK), slopes))
-    table = coarse.repeat(_TONE_BLOCK, axis=0).reshape(len(coarse), -1) * fine.ravel()
+    table = coarse[:, None] * fine
     return np.asarray(table.reshape(-1, len(slopes))[: len(steps)])

@@ -21,7 +21,7 @@ _SILENCE_S = 5.0  # after this long with no samples from the dongle, rtl_tcp han
 
 class RtlTcpServer(LoopbackServer):
     def __init__(self, radio: Dongle) -> None:
-        super().__init__(_Session)
+        super().__init__(_RtlTcpSession)
         self.radio = radio
         self.greeting = struct.pack(">4sII", b"RTL0", _R820T, len(GAINS_DB))
         self.most_blocks = 500
@@ -33,7 +33,7 @@ class RtlTcpServer(LoopbackServer):
         return f"rtl_tcp:{self.address}"
 
 
-class _Session(socketserver.BaseRequestHandler):
+class _RtlTcpSession(socketserver.BaseRequestHandler):
     server: RtlTcpServer
     request: socket.socket
 

@@ -1,9 +1,10 @@
-"""A threaded TCP server on loopback whose connections can be cut."""
+"""A threaded TCP server on loopback whose connections can be cut, and whose streams can stall."""
 
 import socket
 import socketserver
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import Any, Self
 
@@ -58,3 +59,20 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), ConnectionError):  # a client may leave at any moment
             super().handle_error(request, client_address)
+
+
+class Stall:
+    """A stream that stands still for a while, as on a busy USB port."""
+
+    _due_s = 0.0
+    _ends_s = 0.0
+
+    def begin(self, duration_s: float) -> None:
+        """The time counts from when a client next waits for samples."""
+        self._due_s = duration_s
+
+    def remaining_s(self) -> float:
+        if self._due_s:
+            self._ends_s = time.monotonic() + self._due_s
+            self._due_s = 0.0
+        return max(0.0, self._ends_s - time.monotonic())

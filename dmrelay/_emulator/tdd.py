@@ -7,12 +7,12 @@ pin L10P, channel 1 gates the receive DMA, and channel 2 gates the transmit DMA.
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dmrelay._emulator.description import GPIO, TDD, tdd_devices
+from dmrelay._emulator.description import GPIO, TDD
+from dmrelay._emulator.firmware import Firmware
 
 PIN, RX_GATE, TX_GATE = range(3)
 IDLE, ARMED, WAITING, RUNNING = range(4)
@@ -38,21 +38,18 @@ class Pulses:
         return tick if into < self.width else tick + self.period - into
 
 
-class TddEngine:
-    """`tick_hz` gives the data clock's rate. `followers` have their L12N wired to this L10P."""
+class EmulatedTdd:
+    """`followers` have their L12N wired to this L10P."""
 
-    def __init__(
-        self, firmware: str, tick_hz: Callable[[], float], random: np.random.Generator
-    ) -> None:
-        self.files = {device.name: device.files() for device in tdd_devices()}
-        self.followers: list[TddEngine] = []
-        self.leader: TddEngine | None = None
-        self.triggers = 0
-        self.started_s = 0.0
-        """When the last trigger came, by `time.monotonic`."""
-        self._tick_hz, self._random = tick_hz, random
-        self._registers = self.files[TDD]
-        self._resets_unpacker = firmware == "v0.38"
+    def __init__(self, controls: Firmware, random: np.random.Generator) -> None:
+        self._controls = controls
+        self._files = controls.files
+        self.followers: list[EmulatedTdd] = []
+        self.leader: EmulatedTdd | None = None
+        self._started_s = 0.0
+        self._random = random
+        self._registers = self._files[TDD]
+        self._resets_unpacker = controls.board.firmware == "v0.38"
         # The outputs start at the design's default, though the polarity register starts at 0.
         self._polarities = [False, True, not self._resets_unpacker]
         self._timing = dict(self._registers)
@@ -66,13 +63,17 @@ class TddEngine:
         now_s = time.monotonic()
         if self._origin is None or now_s >= self._ends_s:
             return ARMED if self._is_set("enable") else IDLE
-        waiting = now_s < self.started_s + self._latched("startup_delay_raw") / self._tick_hz()
+        waiting = (
+            now_s < self._started_s + self._latched("startup_delay_raw") / self._controls.tick_hz
+        )
         return WAITING if waiting else RUNNING
 
     def output(self, channel: int) -> bool | Pulses:
         """A steady level, or pulses."""
-        rest, period = self._polarities[channel], self._latched("frame_length_raw") + 1
-        on, off = (self._latched(f"out_channel{channel}_{edge}_raw") for edge in ("on", "off"))
+        rest = self._polarities[channel]
+        period = self._latched("frame_length_raw") + 1
+        on = self._latched(f"out_channel{channel}_on_raw")
+        off = self._latched(f"out_channel{channel}_off_raw")
         enabled = self._is_set(f"out_channel{channel}_enable")
         if self._origin is None or self.state < WAITING or not enabled or on == off or on >= period:
             return rest
@@ -92,17 +93,19 @@ class TddEngine:
             raise ValueError(filename)
         if filename.endswith("_ms"):
             ticks = int(self._registers[filename.replace("_ms", "_raw")])
-            return f"{ticks / self._tick_hz() * 1e3:.6f}"
-        return str(self.state) if filename == "state" else self.files[device][filename]
+            return f"{ticks / self._controls.tick_hz * 1e3:.6f}"
+        return str(self.state) if filename == "state" else self._files[device][filename]
 
     def write(self, device: str, filename: str, value: str) -> None:
         """Raises ValueError if `value` is refused. The FPGA ignores some writes in silence."""
         if filename.endswith(_READ_ONLY) or filename.startswith("in_"):
             raise ValueError(filename)
         if filename.endswith("_ms"):
-            ticks = round(float(value) * 1e-3 * self._tick_hz())
-            filename, value = filename.replace("_ms", "_raw"), str(ticks)
-        if not 0 <= (number := int(value, 0)) < 1 << 32:
+            ticks = round(float(value) * 1e-3 * self._controls.tick_hz)
+            filename = filename.replace("_ms", "_raw")
+            value = str(ticks)
+        number = int(value, 0)
+        if not 0 <= number < 1 << 32:
             raise ValueError(value)
         if device == GPIO or filename.endswith(_SWITCHES):
             number = int(number > 0)
@@ -111,7 +114,7 @@ class TddEngine:
         if filename == "enable":
             self._switch(on=bool(number))
         if filename != "sync_soft":
-            self.files[device][filename] = str(number)
+            self._files[device][filename] = str(number)
         elif number:
             self._trigger(self._any_tick())
         (self.leader or self)._drive_wire()
@@ -130,14 +133,17 @@ class TddEngine:
         if self.state == ARMED or (self.state == RUNNING and self._is_set("sync_reset")):
             delay = self._latched("startup_delay_raw")
             self._origin = tick + delay
-            self.started_s, self._ends_s = time.monotonic(), math.inf
+            self._started_s = time.monotonic()
+            self._ends_s = math.inf
             if bursts := self._latched("burst_count"):
-                self._ends_s = self.started_s + delay / self._tick_hz() + bursts * self._period_s
-            self.triggers += 1
+                self._ends_s = (
+                    self._started_s + delay / self._controls.tick_hz + bursts * self._period_s
+                )
 
     def _drive_wire(self) -> None:
         pin = self.output(PIN) if self._has_pins else False
-        steps_up, self._pin_was = pin is True and self._pin_was is not True, pin
+        steps_up = pin is True and self._pin_was is not True
+        self._pin_was = pin
         if not (steps_up or isinstance(pin, Pulses)):
             return
         edge = pin.rise if isinstance(pin, Pulses) else self._any_tick()
@@ -150,11 +156,11 @@ class TddEngine:
     @property
     def _has_pins(self) -> bool:
         """Whether phaser_enable has taken L10P and L12N from the SPI port."""
-        return self.files[GPIO]["out_voltage0_raw"] == "1"
+        return self._files[GPIO]["out_voltage0_raw"] == "1"
 
     @property
     def _period_s(self) -> float:
-        return (self._latched("frame_length_raw") + 1) / self._tick_hz()
+        return (self._latched("frame_length_raw") + 1) / self._controls.tick_hz
 
     def _is_set(self, filename: str) -> bool:
         return self._registers[filename] == "1"

@@ -9,8 +9,10 @@ import numpy as np
 
 from dmrelay._emulator.server import LoopbackServer
 
-_DONE, _REFUSED = "RPRT 0\n", "RPRT -1\n"
-_TIMED_OUT, _NOT_AVAILABLE = "RPRT -5\n", "RPRT -11\n"
+_DONE = "RPRT 0\n"
+_REFUSED = "RPRT -1\n"
+_TIMED_OUT = "RPRT -5\n"
+_NOT_AVAILABLE = "RPRT -11\n"
 _LETTERS = {"\\get_pos": "p", "\\set_pos": "P", "\\stop": "S"}
 _FAULTS: dict[str | None, dict[str, object]] = {
     "rotator-elevation": {"elevation_deg": 135.0},
@@ -22,11 +24,11 @@ _FAULTS: dict[str | None, dict[str, object]] = {
 }
 
 
-class Turntable(LoopbackServer):
+class EmulatedRotator(LoopbackServer):
     """`backlash_deg` is the slack between the motor, which the sensor watches, and the array."""
 
     def __init__(self, backlash_deg: float = 0.0, *, at_deg: float = 0.0) -> None:
-        super().__init__(_Session)
+        super().__init__(_RotctldSession)
         self.backlash_deg = backlash_deg
         self.speed_deg_per_s = 1000.0
         self.limits_deg = (-180.0, 180.0)
@@ -37,7 +39,9 @@ class Turntable(LoopbackServer):
         """From where and to where it was sent."""
         self.stalled = False
         self.before_move: Callable[[], None] = lambda: None
-        self.kind, self.elevation_deg, self.elevation_limits_deg = "Az", 0.0, (0.0, 0.0)
+        self.kind = "Az"
+        self.elevation_deg = 0.0
+        self.elevation_limits_deg = (0.0, 0.0)
         self.offset_deg = 0.0
         """The option -o of rotctld, which moves the stated limits the wrong way."""
         self.lacks: tuple[str, ...] = ()
@@ -56,7 +60,8 @@ class Turntable(LoopbackServer):
     @property
     def true_azimuth_deg(self) -> float:
         """Where the array points. The motor drags it along only once the slack is used up."""
-        motor_deg, slack_deg = self.azimuth_deg, self.backlash_deg / 2
+        motor_deg = self.azimuth_deg
+        slack_deg = self.backlash_deg / 2
         return float(np.clip(self._array_deg, motor_deg - slack_deg, motor_deg + slack_deg))
 
     def adopt(self, fault: str | None) -> None:
@@ -91,7 +96,8 @@ class Turntable(LoopbackServer):
 
     def _set_position(self, target_deg: float, elevation_deg: float) -> str:
         """Hamlib checks both axes against their limits, even if only one of them turns."""
-        (low_deg, high_deg), (lowest_deg, highest_deg) = self.limits_deg, self.elevation_limits_deg
+        low_deg, high_deg = self.limits_deg
+        lowest_deg, highest_deg = self.elevation_limits_deg
         if not (low_deg <= target_deg <= high_deg and lowest_deg <= elevation_deg <= highest_deg):
             return _REFUSED
         if self.wraps_negative and target_deg < 0:
@@ -108,8 +114,8 @@ class Turntable(LoopbackServer):
         self._move = (self.azimuth_deg, target_deg, time.monotonic())
 
 
-class _Session(socketserver.StreamRequestHandler):
-    server: Turntable
+class _RotctldSession(socketserver.StreamRequestHandler):
+    server: EmulatedRotator
 
     def handle(self) -> None:
         while line := self.rfile.readline(256):

@@ -179,7 +179,7 @@ def test_a_new_buffer_waits_for_the_next_pulse(tmp_path, monkeypatch):
         start(boards)
         boards[0].push(CODES[0])
         now_s = room.boards[0]._buffer.pushed_s + 0.99 * SAMPLES / RATE_HZ
-        monkeypatch.setattr("dmrelay._emulator.dma.monotonic", lambda: now_s)
+        monkeypatch.setattr("dmrelay._emulator.board.monotonic", lambda: now_s)
         assert boards[0].runs_dry()
         assert room.boards[0].radiated_mw < 1e-4
         now_s += 0.02 * SAMPLES / RATE_HZ

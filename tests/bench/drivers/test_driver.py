@@ -1,8 +1,5 @@
 """The driver against the traps of pyadi-iio and the AD936x."""
 
-import xml.etree.ElementTree as ElementTree
-from dataclasses import dataclass, field
-
 import numpy as np
 import pytest
 
@@ -12,7 +9,7 @@ from dmrelay._bench.hardware.bench import calibrate, open_bench
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
 from dmrelay._bench.hardware.safety import connected, silence
-from dmrelay._emulator.description import Channel, Device, to_xml
+from dmrelay._emulator.description import GPIO, TDD, Description
 from tests.bench.hardware.rooms import assert_silent, edit, emulated, model_of, scenario_of
 from tests.support import outside_data
 
@@ -150,52 +147,17 @@ def test_the_origin_is_what_the_device_says(tmp_path):
                 radio.xml = radio.xml.replace("dmrelay emulator: ", "")
 
 
-@dataclass(frozen=True)
-class RealChannel(Channel):
-    filenames: dict = field(default_factory=dict)
-
-    def filename(self, attribute):
-        return self.filenames[attribute]
-
-
-def real_devices(dump):
-    """A real board's description, with the values that it had."""
-
-    def values(node, tag, key="value"):
-        return {attribute.get("name"): attribute.get(key) for attribute in node.findall(tag)}
-
-    def channel(node):
-        scan = node.find("scan-element")
-        return RealChannel(
-            node.get("id"),
-            node.get("type") == "output",
-            values(node, "attribute"),
-            name=node.get("name"),
-            sample_format=None if scan is None else scan.get("format"),
-            filenames=values(node, "attribute", "filename"),
-        )
-
-    return {
-        node.get("id"): Device(
-            node.get("name"),
-            tuple(map(channel, node.findall("channel"))),
-            values(node, "attribute"),
-            values(node, "debug-attribute"),
-        )
-        for node in ElementTree.parse(outside_data(f"devices/{dump}.xml")).iter("device")
-        if "ad9361" in node.get("name", "")
-    }
-
-
 @pytest.mark.parametrize(("device", "dump"), [("fmcomms2", "fmcomms2-3"), ("fmcomms5", "fmcomms5")])
 def test_the_driver_runs_on_the_real_boards_descriptions(device, dump, tmp_path):
     scenario = scenario_of("fmcomms5" if device == "fmcomms5" else "pluto")
     with emulated("two-hops", tmp_path, device=device, scenario=scenario) as room:
         for role, radio in room.radios.items():
+            path = outside_data(f"devices/{dump if role == 'relay' else 'pluto'}.xml")
             controls, emulated_files = radio.controls, radio.controls.files
-            controls.devices = real_devices(dump if role == "relay" else "pluto")
-            controls.files = {device.name: device.files() for device in controls.devices.values()}
-            radio.xml = to_xml(controls.devices, {})
+            radio.description = real = Description(path.read_text())
+            radio.xml, controls.files = real.xml, real.files
+            for name in (GPIO, TDD):  # the dumps are older than the engine
+                emulated_files.pop(name, None)
             for name, files in emulated_files.items():
                 assert set(files) <= set(controls.files[name]), "the emulator invents nothing"
         edit(room.path, sample_rate_hz=2e6)  # the slow rates take pyadi-iio's longer way

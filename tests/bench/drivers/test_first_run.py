@@ -1,6 +1,6 @@
 """A radio as a first user finds it: left in any state by another program, or lacking a part."""
 
-from dataclasses import replace
+from xml.etree import ElementTree
 
 import pytest
 
@@ -9,7 +9,7 @@ from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
 from dmrelay._bench.hardware.safety import connected, silence
-from dmrelay._emulator.description import DAC, to_xml
+from dmrelay._emulator.description import DAC
 from tests.bench.hardware.rooms import assert_silent, edit, emulated, scenario_of, sweep
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
@@ -140,21 +140,15 @@ def test_an_fmcomms5_is_set_as_adis_phase_routines_set_it(tmp_path):
 
 def hide(radio, device_name, channel_id=None, attribute=None):
     """Leave a device, a channel or an attribute out of what the radio says of itself."""
-
-    def without(values):
-        return {name: value for name, value in values.items() if name != attribute}
-
-    listed = dict(radio.controls.devices)
-    [(key, device)] = [pair for pair in listed.items() if pair[1].name == device_name]
-    channels = [
-        replace(c, own=without(c.own), shared=without(c.shared)) if c.id == channel_id else c
-        for c in device.channels
-        if attribute or c.id != channel_id
-    ]
-    listed[key] = replace(device, channels=channels, attributes=without(device.attributes))
-    if not (channel_id or attribute):
-        del listed[key]
-    radio.xml = to_xml(listed, {})
+    context = ElementTree.fromstring(radio.xml)
+    path = [f"device[@name='{device_name}']"]
+    path += [f"channel[@id='{channel_id}']"] if channel_id else []
+    path += [f"attribute[@name='{attribute}']"] if attribute else []
+    for parent in context.findall("/".join([".", *path[:-1]])):
+        for part in parent.findall(path[-1]):
+            parent.remove(part)
+    head = radio.xml.partition("<context ")[0]
+    radio.xml = head + ElementTree.tostring(context, encoding="unicode")
 
 
 @pytest.mark.parametrize(

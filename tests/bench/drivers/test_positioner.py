@@ -10,7 +10,7 @@ import pytest
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.drivers.positioner import open_positioner
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
-from dmrelay._emulator.turntable import Turntable
+from dmrelay._emulator.turntable import EmulatedRotator
 
 SWEEP_DEG = range(0, 181, 30)
 
@@ -56,7 +56,7 @@ def opened(address=None, **settings):
 
 @contextmanager
 def turntable(at_deg=0.0, **traits):
-    with Turntable(at_deg=at_deg) as table:
+    with EmulatedRotator(at_deg=at_deg) as table:
         vars(table).update({"speed_deg_per_s": 1e6} | traits)
         yield table
 
@@ -225,7 +225,7 @@ def test_from_end_stop_to_end_stop_the_backlash_stays_in_the_uncertainty():
 
 def scripted(position):
     """A turntable that accepts every move, and whose position is `position()`."""
-    table = Turntable()
+    table = EmulatedRotator()
     table.answer = lambda words: position() if words == ["p"] else "RPRT 0\n"
     return table
 
@@ -256,7 +256,7 @@ def test_a_reply_that_is_no_position_is_quoted(reply):
 
 
 def test_a_refusal_and_a_lost_connection_are_told_apart():
-    with Turntable() as table, opened(table.address, backlash_deg=0) as positioner:
+    with EmulatedRotator() as table, opened(table.address, backlash_deg=0) as positioner:
         positioner.plan([30])
         table.answer = lambda words: "RPRT -1\n"
         with pytest.raises(DeviceError, match="refuses the azimuth"):

@@ -1,22 +1,25 @@
-"""One emulated board: its converters and its buffers."""
+"""One emulated AD936x board: its converters and its buffers."""
 
 import errno
+import math
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from time import monotonic
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
-from dmrelay._emulator.controls import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Controls, refusal
-from dmrelay._emulator.description import DAC, GPIO, TDD, Board, to_xml
-from dmrelay._emulator.dma import CyclicBuffer, Lap
+from dmrelay._emulator.description import DAC, GPIO, TDD, BoardKind, Description
+from dmrelay._emulator.firmware import OVERFLOW, STATUS_REGISTER, UNDERFLOW, Firmware, refusal
 from dmrelay._emulator.front_end import TEST_TONE_SAMPLES, FrontEnd
 from dmrelay._emulator.rf import Arrival, Chain, Emission, received
-from dmrelay._emulator.stall import Stall
-from dmrelay._emulator.tdd import RX_GATE, Pulses, TddEngine
+from dmrelay._emulator.server import Stall
+from dmrelay._emulator.tdd import RX_GATE, EmulatedTdd, Pulses
+from dmrelay._phy.pulse import phasors
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Samples, from_db
 
@@ -24,31 +27,42 @@ Codes = NDArray[np.int16]
 """Converter words, shape (samples, enabled rails): I, then Q, of each channel."""
 
 _FULL_SCALE = 2048
-_NOISE_DBM_PER_HZ = -174.0 + 4.0
+_NOISE_DBM_PER_HZ = -174.0 + 4.0  # a noise figure of 4 dB
 _ADC_NOISE_DBFS = -68.0
-_LOST_SAMPLES, _MOST_SLIPPED_SAMPLES = 1237, 4
+_LOST_SAMPLES = 1237  # a multiple of nothing in a frame
+_MOST_SLIPPED_SAMPLES = 4
+_LONGEST_LAP_SAMPLES = 1 << 23  # a buffer that waits longer than this passes for silence
 
 
-class Transceiver:
-    """A board. Hold `lock` to use it; boards that hear each other share theirs."""
+@dataclass(frozen=True, eq=False)
+class _CyclicBuffer:
+    """`samples` were pushed at the tick `pushed_at`, when the transmit gate was as `gate` says."""
 
-    def __init__(self, board: Board, seed: Sequence[int], lock: "threading.RLock") -> None:
-        self.board, self.lock = board, lock
-        self.controls = Controls(board)
-        facts = {
-            "hw_model": f"dmrelay emulator: {board.model}",
-            "hw_serial": "-".join(map(str, seed)),
-        } | ({"fw_version": board.firmware} if board.firmware else {})
-        self.xml = to_xml(self.controls.devices, facts)
+    samples: Samples
+    gate: bool | Pulses
+    pushed_at: int
+    pushed_s: float
+    late_samples: int
+
+
+class EmulatedBoard:
+    """Hold `lock` to use it. Boards that hear each other share theirs."""
+
+    def __init__(self, board: BoardKind, seed: Sequence[int], lock: "threading.RLock") -> None:
+        self.board = board
+        self.lock = lock
+        self.description = Description(board.xml(serial="-".join(map(str, seed))))
+        self.xml = self.description.xml
+        self.controls = Firmware(board, self.description.files)
         self.surroundings: Callable[[], Sequence[Arrival]] = list
         """What reaches the inputs just now."""
         self.distort: Callable[[Samples, float], Samples] = lambda samples, rate_hz: samples
         self.overflows = False
         self.swap_share = self.underflow_share = self.unflagged_loss_share = 0.0
         """Of buffers whose first two outputs swap or that run dry, and of captures with a gap."""
-        self.swapped_buffers = self.underflowed_buffers = self.unflagged_losses = 0
-        self.slip_share, self.slipped_buffers = 0.0, 0
+        self.slip_share = 0.0
         """Of buffers that start a few samples after their gate opens."""
+        self.swapped_buffers = self.underflowed_buffers = self.slipped_buffers = 0
         self.buffer_errors: list[int] = []
         """The errno with which each of the next buffers fails to open."""
         self.stall = Stall()
@@ -59,22 +73,20 @@ class Transceiver:
         self.pushed: Codes | None = None
         """The block that the DACs repeat, as it arrived."""
 
-        self._seed = tuple(seed)
-        self._random = np.random.default_rng(self._seed)
-        self._luck = np.random.default_rng([*self._seed, 2])
+        self._random = np.random.default_rng(seed)
+        self._luck = np.random.default_rng([*seed, 2])
+        self._timing = np.random.default_rng([*seed, *b"timing"])
         self._noise = Keystream.seeded("emulator", *seed)
-        self._front_end = FrontEnd(self.controls, self._seed, self._random)
+        self._front_end = FrontEnd(self.controls, seed, self._random)
+        self.chain = self._front_end.chain
+        self.tdd = EmulatedTdd(self.controls, self._timing) if board.has_tdd else None
         self._rails: dict[str, list[int]] = {}
-        self._buffer: CyclicBuffer | None = None
-        self._timing = np.random.default_rng([*self._seed, *b"timing"])
-        self.tdd: TddEngine | None = None
-        if board.has_tdd and board.firmware:
-            self.tdd = TddEngine(board.firmware, lambda: self._tick_hz, self._timing)
+        self._buffer: _CyclicBuffer | None = None
         self._queue: deque[tuple[Sequence[Arrival], Chain]] = deque()
         self._position = 0
         self._running_dry = self._starved = False
 
-    def follow(self, leader: "Transceiver", *, shared_clock: bool) -> None:
+    def follow(self, leader: "EmulatedBoard", *, shared_clock: bool) -> None:
         """Join an array: take the leader's trigger, and its reference clock."""
         self._front_end.in_array = leader._front_end.in_array = True
         if shared_clock:
@@ -83,14 +95,12 @@ class Transceiver:
             self.tdd.leader = leader.tdd
             leader.tdd.followers.append(self.tdd)
 
-    def chain(self, transmit: bool) -> Chain:
-        return self._front_end.chain(transmit)
-
     def emission(self) -> Emission:
-        chain, lap = self.chain(transmit=True), self._lap()
+        chain = self.chain(transmit=True)
+        spectrum, start_samples = self._lap()
         if self._front_end.in_array:  # a single board's start is lost in that of the capture
-            chain = replace(chain, delays_samples=chain.delays_samples + lap.start_samples)
-        return self._front_end.emission(chain, lap.spectrum, idle=not self._buffer)
+            chain = replace(chain, delays_samples=chain.delays_samples + start_samples)
+        return self._front_end.emission(chain, spectrum, idle=not self._buffer)
 
     def read(self, device: str, filename: str) -> str:
         if self.tdd and device in (TDD, GPIO):
@@ -107,17 +117,18 @@ class Transceiver:
         if self._running_dry or self._starved:
             self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW
         self.controls.write(device, filename, value)
-        self._starved = self._buffer is not None and self._lap().has_gap
+        if self._buffer:
+            spectrum, _ = self._lap()
+            self._starved = spectrum is None or len(spectrum) > len(self._buffer.samples)
 
     @property
     def radiated_mw(self) -> float:
         """The power at all outputs together, the LO's leakage included."""
         with self.lock:
             emission = self.emission()
-        parts = [
-            *emission.tones.values(),
-            *([] if emission.spectrum is None else [emission.spectrum]),
-        ]
+        parts = list(emission.tones.values())
+        if emission.spectrum is not None:
+            parts.append(emission.spectrum)
         return float(sum(np.sum(np.abs(part * emission.chain.gains) ** 2) for part in parts))
 
     def open(self, device: str, mask: int) -> int:
@@ -162,16 +173,14 @@ class Transceiver:
         self.controls.log_buffer()
         self.pushed = block
         self.pushes += 1
-        slips = bool(self._timing.random() < self.slip_share)
+        slips = self._timing.random() < self.slip_share
         self.slipped_buffers += slips
         rails /= _FULL_SCALE
-        self._buffer = CyclicBuffer(
+        self._buffer = _CyclicBuffer(
             self.distort(rails.view(np.complex64), self.controls.rate_hz),
             self._tx_gate,
             pushed_at=int(self._timing.integers(1 << 25)),
-            pushed_s=time.monotonic(),
-            tick_hz=self._tick_hz,
-            ticks_a_sample=self.board.channels,
+            pushed_s=monotonic(),
             late_samples=slips * int(self._timing.integers(1, _MOST_SLIPPED_SAMPLES + 1)),
         )
 
@@ -182,16 +191,14 @@ class Transceiver:
         self._queue.append(self._now())
         arrivals, chain = self._queue.popleft()
         unflagged = self._luck.random() < self.unflagged_loss_share
-        self.unflagged_losses += unflagged
         lost = _LOST_SAMPLES if self.overflows or unflagged else 0
         samples = received(arrivals, chain, self._position, count + lost)
         if lost:
             gap = int(self._luck.integers(count))
             samples = np.delete(samples, np.s_[gap : gap + lost], axis=0)
-        if (testing := self._front_end.testing(transmit=False)).any():
-            samples[:, testing] = (
-                np.exp(2j * np.pi * np.arange(count) / TEST_TONE_SAMPLES)[:, None] / 2
-            )
+        testing = self._front_end.testing(transmit=False)
+        if testing.any():
+            samples[:, testing] = phasors(np.arange(count) / TEST_TONE_SAMPLES)[:, None] / 2
         self._position += count + lost
         self.captures += 1
 
@@ -199,25 +206,43 @@ class Transceiver:
         deviations = np.sqrt(thermal + from_db(_ADC_NOISE_DBFS)).astype(np.float32)
         samples += self._noise.gaussian(*samples.shape) * deviations
         samples += self._front_end.dc_offset.astype(np.complex64)
-        levels, rails = samples.view(np.float32), self._rails[self.board.adc]
-        levels = (levels if len(rails) == levels.shape[1] else levels[:, rails]) * _FULL_SCALE
-        levels.clip(-_FULL_SCALE, _FULL_SCALE - 1, out=levels)
-        return np.asarray(np.rint(levels, out=levels), np.int16)
+        levels = samples.view(np.float32).take(self._rails[self.board.adc], axis=1) * _FULL_SCALE
+        return np.asarray(np.rint(levels.clip(-_FULL_SCALE, _FULL_SCALE - 1)), np.int16)
 
     def flag_overflow(self) -> None:
         self.controls.registers[self.board.adc, STATUS_REGISTER] |= OVERFLOW
 
     @property
-    def _tick_hz(self) -> float:
-        """The data clock, which carries the channels' samples in turn."""
-        return self.board.channels * self.controls.rate_hz
-
-    @property
     def _tx_gate(self) -> bool | Pulses:
         return self.tdd.tx_gate if self.tdd else True
 
-    def _lap(self) -> Lap:
-        return self._buffer.lap(self._tx_gate) if self._buffer else Lap(None)
+    def _lap(self) -> tuple[Samples | None, int]:
+        """The Fourier series of what the DACs repeat, and the sample at which it starts.
+
+        Each lap of a buffer starts only while the gate is open, and zeros fill the wait.
+        """
+        buffer = self._buffer
+        gate = self._tx_gate
+        if not (buffer and gate):
+            return None, 0
+        count = len(buffer.samples)
+        ticks = self.board.channels  # in one sample
+        if gate is True:
+            return _series(buffer, count), buffer.pushed_at // ticks
+        start = gate.rise
+        if gate == buffer.gate:  # it waits for the next pulse, which here takes a whole period
+            if monotonic() < buffer.pushed_s + gate.period / self.controls.tick_hz:
+                return None, 0
+            start = gate.next_high(buffer.pushed_at)
+        lap_samples = math.ceil((gate.next_high(start + count * ticks) - start) / ticks)
+        if lap_samples > _LONGEST_LAP_SAMPLES:
+            return None, 0
+        return _series(buffer, lap_samples), start // ticks + buffer.late_samples
 
     def _now(self) -> tuple[Sequence[Arrival], Chain]:
         return self.surroundings(), self.chain(transmit=False)
+
+
+@lru_cache(8)
+def _series(buffer: _CyclicBuffer, count: int) -> Samples:
+    return np.asarray(fft.fft(buffer.samples, count, axis=0, norm="forward"))
