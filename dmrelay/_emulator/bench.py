@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.board import EmulatedBoard
+from dmrelay._emulator.description import TEMPLATES
 from dmrelay._emulator.effects import USUAL, EffectSizes, choose_effects
-from dmrelay._emulator.equipment import PROBE_AT_AZIMUTH_ZERO_DEG, Equipment, Radio
+from dmrelay._emulator.equipment import Equipment, Radio
 from dmrelay._emulator.faults import Faults
 from dmrelay._emulator.iiod import IiodServer
 from dmrelay._emulator.options import DeviceName
@@ -30,6 +31,8 @@ from dmrelay._scenario.room import Preset
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
 
+BENCH_FILE_MARK = "# Written by dmrelay emulate"
+_PROBE_AT_AZIMUTH_ZERO_DEG = 90
 # Amplitudes. The air is 2 m at 2.4 GHz between antennas of 3 dBi, whatever the scenario says.
 _AIR = from_db(-40 / 2)
 _CABLE = from_db(-30 / 2)
@@ -121,10 +124,19 @@ class EmulatedBench:
 
     def bench_file(self) -> str:
         """The text of a bench file for this bench."""
-        uris = {role: server.uri for role, server in self.servers.items()}
-        rotctld = self.turntable.address if self.turntable else None
         gains_db = {role: self._rx_gain_db(n) for n, role in enumerate(self._probes)}
-        return self._equipment.bench_file(self._scenario, uris, {"relay": 30} | gains_db, rotctld)
+        rate_hz = 2.048e6 if self._equipment.probe_device == "rtl-sdr" else 8e6
+        return TEMPLATES.get_template("bench.toml.jinja").render(
+            mark=BENCH_FILE_MARK,
+            setup=self._equipment.setup,
+            frequency_hz=self._centre_hz,
+            sample_rate_hz=rate_hz,
+            servers=self.servers,
+            angles_deg=dict(zip(self._probes, self._equipment.probes, strict=False)),
+            rx_gains_db={"relay": 30, **gains_db},
+            turntable=self.turntable,
+            offset_deg=_PROBE_AT_AZIMUTH_ZERO_DEG,
+        )
 
     def server_of(self, radio: Radio) -> LoopbackServer:
         return next(server for server in self.servers.values() if server.radio is radio)
@@ -206,7 +218,7 @@ class EmulatedBench:
     def _turned_deg(self) -> float:
         """The angle of the probe, as the array on the turntable sees it."""
         assert self.turntable
-        return PROBE_AT_AZIMUTH_ZERO_DEG - self.turntable.true_azimuth_deg
+        return _PROBE_AT_AZIMUTH_ZERO_DEG - self.turntable.true_azimuth_deg
 
     def _rays(self, place: str, angles_deg: ArrayLike) -> ComplexArray:
         """From each port's antenna, about 1 in magnitude: shape (angles, rays, ports)."""

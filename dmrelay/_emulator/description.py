@@ -10,7 +10,7 @@ DAC = "cf-ad9361-dds-core-lpc"
 TDD = "adi-iio-fakedev"
 GPIO = "one-bit-adc-dac"
 
-_TEMPLATES = Environment(loader=PackageLoader("dmrelay._emulator", "."))
+TEMPLATES = Environment(loader=PackageLoader("dmrelay._emulator", "."), trim_blocks=True)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class BoardKind:
         return "cf-ad9361-A" if len(self.chips) > 1 else "cf-ad9361-lpc"
 
     def xml(self, serial: str) -> str:
-        return _TEMPLATES.get_template("context.xml.jinja").render(board=self, serial=serial)
+        return TEMPLATES.get_template("context.xml.jinja").render(board=self, serial=serial)
 
 
 STOCK_PLUTO = BoardKind("ADALM-PLUTO", 1, (325_000_000, 3_800_000_000), 0.0, "v0.39", 20_000_000)

@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dmrelay._bench.hardware.bench_file import Setup
-from dmrelay._emulator.bench import open_emulated_bench
+from dmrelay._emulator.bench import BENCH_FILE_MARK, open_emulated_bench
 from dmrelay._emulator.effects import EffectSizes
-from dmrelay._emulator.equipment import BENCH_FILE_MARK
 from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically

@@ -1,7 +1,6 @@
-"""Which radios an emulated bench has, and the bench file that describes them."""
+"""Which radios an emulated bench has, and whether they can be put together."""
 
 import threading
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, get_args
 
@@ -21,8 +20,6 @@ from dmrelay._scenario.scenario import Scenario
 
 Radio = EmulatedBoard | Dongle
 
-BENCH_FILE_MARK = "# Written by dmrelay emulate"
-PROBE_AT_AZIMUTH_ZERO_DEG = 90.0
 _OLD_FIRMWARE: dict[Fault | None, str] = {"old-firmware": "v0.38", "no-tdd": "v0.37"}
 _DONGLE_FREQUENCY_HZ = 915e6
 
@@ -86,38 +83,6 @@ class Equipment(Table):
         if self.setup == "two-hops":
             radios["source"] = EmulatedBoard(STOCK_PLUTO, (self.seed, len(radios)), lock)
         return radios
-
-    def bench_file(
-        self,
-        scenario: Scenario,
-        uris: Mapping[str, str],
-        rx_gains_db: Mapping[str, int],
-        rotctld: str | None,
-    ) -> str:
-        """The text of a bench file. Both mappings are keyed by role."""
-        tables = [
-            f"{BENCH_FILE_MARK}. These addresses hold for as long as it runs.\n"
-            f'format_version = 2\nsetup = "{self.setup}"\n'
-            f"frequency_hz = {self.frequency_hz(scenario) / 1e6:.10g}e6\n"
-            f"sample_rate_hz = {2.048 if self.probe_device == 'rtl-sdr' else 8}e6"
-        ]
-        for role, uri in uris.items():
-            kind, _, number = role.partition(" ")
-            lines = [f"[[{kind}]]" if number else f"[{kind}]", f'uri = "{uri}"']
-            if kind == "probe" and number:
-                lines.append(f"angle_deg = {self.probes[int(number) - 1]:.12g}")
-            if kind != "probe":
-                lines.append(f"tx_gain_db = {-15 if self.setup == 'cabled' else -10}")
-            if role in rx_gains_db:
-                lines.append(f"rx_gain_db = {rx_gains_db[role]}")
-            tables.append("\n".join(lines))
-        if rotctld:
-            tables.append(
-                f'[positioner]\nrotctld = "{rotctld}"\n'
-                f"offset_deg = {PROBE_AT_AZIMUTH_ZERO_DEG:g}\ndirection = -1\n"
-                "settle_s = 0\nstall_s = 2"
-            )
-        return "\n\n".join(tables) + "\n"
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a bench that cannot be built, or on which the fault could not strike."""

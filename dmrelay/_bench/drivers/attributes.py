@@ -3,7 +3,8 @@
 A setting that already holds is not written, as a retune voids a calibration.
 """
 
-from typing import Any, Self
+from functools import cached_property
+from typing import Any
 
 from dmrelay._bench.drivers.interface import require_range
 
@@ -23,8 +24,8 @@ class Part:
     """A device or a channel. One that the board lacks says so when it is first used."""
 
     def __init__(self, found: Any, name: str) -> None:
-        self._found, self._name = found, name
-        self._channels: dict[tuple[str, bool], Self] = {}
+        self._found = found
+        self._name = name
 
     def __bool__(self) -> bool:
         return self._found is not None
@@ -35,18 +36,17 @@ class Part:
             raise lacks(self._name)
         return self._found
 
-    def channel(self, name: str, *, output: bool) -> Self:
-        if not (channel := self.channels.get((name, output))):
+    def channel(self, name: str, *, output: bool) -> "Part":
+        if (name, output) not in self.channels:
             raise lacks(f"{'output' if output else 'input'} channel {name} in {self._name}")
-        return channel
+        return self.channels[name, output]
 
-    @property
-    def channels(self) -> dict[tuple[str, bool], Self]:
-        self._channels = self._channels or {
-            (found.id, found.output): type(self)(found, f"channel {found.id} of {self._name}")
+    @cached_property
+    def channels(self) -> dict[tuple[str, bool], "Part"]:
+        return {
+            (found.id, found.output): Part(found, f"channel {found.id} of {self._name}")
             for found in self.iio.channels
         }
-        return self._channels
 
     def offers(self, name: str) -> bool:
         return name in self.iio.attrs or name in getattr(self.iio, "debug_attrs", ())

@@ -11,9 +11,12 @@ from dmrelay._bench.drivers.libraries import libiio
 from dmrelay._bench.drivers.tdd import TddEngine
 
 AD9363_BANDWIDTH_HZ = 20_000_000
-_RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
+_RX_LO = "altvoltage0"
+_TX_LO = "altvoltage1"
 _STATUS_REGISTER = 0x80000088  # of a converter's core; writing a one clears its flag
-_ALL_FLAGS, _OVERFLOW, _UNDERFLOW = 0x7, 0x4, 0x1
+_ALL_FLAGS = 0x7
+_OVERFLOW = 0x4
+_UNDERFLOW = 0x1
 _SYNTHESISER_ERROR_HZ = 20.0
 LEAST_GAIN_DB = -89.75
 _KERNEL_BLOCKS = 4
@@ -42,7 +45,7 @@ class Controls:
         self.tdd = TddEngine(context)
         self.channels = 4
         if not (self.chips[1] or self._dacs[1] or self._adcs[0]):
-            self.chips, self._dacs = self.chips[:1], self._dacs[:1]
+            del self.chips[1], self._dacs[1]
             self._adcs = devices("cf-ad9361-lpc")
             second = self._dacs[0] and ("voltage2", True) in self._dacs[0].channels
             self.channels = 2 if second or ("voltage1", True) in self.chips[0].channels else 1
@@ -121,17 +124,15 @@ class Controls:
 
     def has_rate(self, rate_hz: int, fir: str) -> bool:
         """Whether all chips run at this rate, through a filter of the same shape as `fir`."""
-        taps, factor = len(re.findall(r"^-?\d", fir, re.MULTILINE)), fir.split("DEC ")[1][0]
-        holds = [
-            (
-                chip.channel("out", output=False).read("voltage_filter_fir_en") == "1",
-                chip.read("filter_fir_config").count(f" {taps},{factor}") == 2,
-                abs(port.number("sampling_frequency") - rate_hz) <= _SYNTHESISER_ERROR_HZ,
-            )
-            for chip in self.chips
-            for port in [chip.channel("voltage0", output=False)]
-        ]
-        return all(map(all, holds))
+        taps = len(re.findall(r"^-?\d", fir, re.MULTILINE))
+        factor = fir.split("DEC ")[1][0]
+        for chip in self.chips:
+            filtering = chip.channel("out", output=False).read("voltage_filter_fir_en") == "1"
+            same_shape = chip.read("filter_fir_config").count(f" {taps},{factor}") == 2
+            error_hz = chip.channel("voltage0", output=False).number("sampling_frequency") - rate_hz
+            if not (filtering and same_shape and abs(error_hz) <= _SYNTHESISER_ERROR_HZ):
+                return False
+        return True
 
     def load_filter(self, fir: str) -> None:
         """Always load the FIR, as its taps cannot be read back. This moves no clock."""

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from dmrelay._bench.drivers.ad936x import Ad936x
-from dmrelay._bench.drivers.interface import Finding, Receiver, Transceiver, Transmitter
+from dmrelay._bench.drivers.interface import Finding, RadioReceiver, Transceiver, Transmitter
 from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.drivers.rtl_tcp import RtlTcp
 
-_DRIVERS: tuple[type[Receiver], ...] = (Ad936x, RtlTcp)
+_DRIVERS: tuple[type[RadioReceiver], ...] = (Ad936x, RtlTcp)
 
 URI_REMEDY = (
     'Give the radio\'s address, as "ip:192.168.2.1" or "usb:1.4.5"; iio_info -s lists them. '
@@ -34,7 +34,7 @@ def checked_uri(text: str) -> str:
     raise ValueError(f"{text[:80]!r} does not name one radio. {URI_REMEDY}")
 
 
-def driver_of(uri: str) -> type[Receiver]:
+def driver_of(uri: str) -> type[RadioReceiver]:
     """The class for a checked URI. Its `check` and `buffer_samples` need no radio."""
     return next(driver for driver in _DRIVERS if driver.spelling(uri))
 
@@ -43,7 +43,7 @@ def transmits(uri: str) -> bool:
     return issubclass(driver_of(uri), Transceiver)
 
 
-def connect_receiver(role: str, uri: str) -> Receiver:
+def connect_receiver(role: str, uri: str) -> RadioReceiver:
     """The radio at a checked URI. `role` names it in messages."""
     return driver_of(uri)(role, uri)
 

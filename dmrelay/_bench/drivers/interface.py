@@ -1,9 +1,9 @@
 """What a bench needs of a radio, and what all drivers share.
 
-A new kind of radio is one subclass of `Receiver` or `Transceiver`, listed in `drivers`. It loads
-its own libraries and knows its own ranges. Samples are complex64 in units of the converters' full
-scale, shape (count, channels), and centred on `Tuning.frequency_hz`. Whatever goes wrong with a
-device is a `DeviceError` that names the radio, the cause and the remedy.
+A new kind of radio is one subclass of `RadioReceiver` or `Transceiver`, listed in `drivers`. It
+loads its own libraries and knows its own ranges. Samples are complex64 in units of the converters'
+full scale, shape (count, channels), and centred on `Tuning.frequency_hz`. Whatever goes wrong with
+a device is a `DeviceError` that names the radio, the cause and the remedy.
 """
 
 from abc import ABC, abstractmethod
@@ -115,7 +115,7 @@ class Device(ABC):
         return f"the {self.role} at {self.uri}"
 
 
-class Receiver(Device):
+class RadioReceiver(Device):
     """Every driver receives, so what is known of a radio before it is reached stands here."""
 
     overloaded_samples = 0
@@ -207,7 +207,7 @@ class Transmitter(Device):
         )
 
 
-class Transceiver(Transmitter, Receiver):
+class Transceiver(Transmitter, RadioReceiver):
     """A relay that also listens: on cables, or to a source."""
 
 
@@ -228,3 +228,6 @@ def require_range(
 def _count_samples(flags: NDArray[np.bool_]) -> int:
     """How many samples have their I or their Q flagged."""
     return int(np.count_nonzero(flags.view(np.uint16)))
+
+
+Receiver = RadioReceiver  # MOVING

@@ -17,7 +17,8 @@ def libiio() -> Any:
     try:
         iio = _bindings("iio", "libiio")
     except DeviceError as error:
-        if not (bindings := installed_version("pylibiio")) or bindings.startswith("0."):
+        bindings = installed_version("pylibiio")
+        if not bindings or bindings.startswith("0."):
             raise
         raise DeviceError(
             f"pylibiio {bindings} is installed, which works only on libiio 1, and radios need "

@@ -98,7 +98,8 @@ class PlutoArray(Transmitter):
         with self._leader.talking("triggering") as controls:
             controls.tdd.trigger()
         time.sleep(2 * period_samples / self._tuning.sample_rate_hz)
-        if (waiting := self._waiting_board()) is self._leader:
+        waiting = self._waiting_board()
+        if waiting is self._leader:
             raise DeviceError(f"{waiting}: its TDD engine does not start. Restart the radio.")
         if waiting:
             raise DeviceError(

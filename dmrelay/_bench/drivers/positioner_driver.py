@@ -1,9 +1,8 @@
-"""A positioner's settings, what every driver offers, and the driver that asks a person."""
+"""A positioner's settings, and the driver that asks a person. `rotctld` has the other driver."""
 
 import math
 import sys
-from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -16,11 +15,19 @@ LONGEST_LINE = 256
 _LARGEST_DEG = 1080
 
 
-class Limits(NamedTuple):
+class EndStops(NamedTuple):
     """The readings at the two end stops."""
 
     low_deg: float
     high_deg: float
+
+    @property
+    def middle_deg(self) -> float:
+        return (self.low_deg + self.high_deg) / 2
+
+    @property
+    def span_deg(self) -> float:
+        return self.high_deg - self.low_deg
 
     def hold(self, reading_deg: float, spare_deg: float = 0.0) -> bool:
         return self.low_deg - spare_deg <= round(reading_deg, 2) <= self.high_deg + spare_deg
@@ -33,7 +40,8 @@ class Limits(NamedTuple):
 
 
 def _checked_address(text: str) -> str:
-    if not (address := matching(f"{HOST}:{PORT}", text)):
+    address = matching(f"{HOST}:{PORT}", text)
+    if not address:
         raise ValueError(f'cannot read {text[:80]!r}. Give host and port, as "127.0.0.1:4533".')
     return address
 
@@ -62,14 +70,16 @@ class PositionerTable(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_former_name(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+    def _upgrade(cls, given: Any) -> Any:
+        """The first bench files call the backlash play_deg."""
+        if not isinstance(given, dict):
             return given
-        names = [respell(key, ["play_deg", "backlash_deg"]) for key in given]
-        if {"play_deg", "backlash_deg"} <= set(names):
-            raise ValueError("backlash_deg and play_deg say the same thing. Keep backlash_deg.")
-        names = ["backlash_deg" if name == "play_deg" else name for name in names]
-        return dict(zip(names, given.values(), strict=True))
+        table = {respell(key, ["play_deg"]): value for key, value in given.items()}
+        if "play_deg" in table:
+            if "backlash_deg" in table:
+                raise ValueError("backlash_deg and play_deg say the same thing. Keep backlash_deg.")
+            table["backlash_deg"] = table.pop("play_deg")
+        return table
 
     @field_validator("direction")
     @classmethod
@@ -79,47 +89,28 @@ class PositionerTable(Table):
         return direction
 
 
-class PositionerDriver(Protocol):
-    """What turns the array, in its own readings."""
-
-    name: str
-    limits: Limits | None
-    """What it says of itself."""
-
-    @property
-    def at_deg(self) -> float | None: ...
-
-    def true_limits(self, claimed: Limits | None) -> Limits:
-        """The readings that follow each other without a jump. This may move it a little."""
-
-    def travel(self, reading_deg: float, /) -> None:
-        """Go there, to show that it can."""
-
-    def arrive(self, reading_deg: float, from_deg: float | None, /) -> float:
-        """Go there by way of `from_deg`, come to rest, and return the reading."""
-
-
 class ByHand:
-    """A `PositionerDriver` that a person turns to whole degrees, when asked on the terminal."""
+    """A turntable that a person turns to whole degrees, when asked on the terminal."""
 
     name = "the turntable"
-    limits: Limits | None = None
+    limits: EndStops | None = None
     at_deg: float | None = None
-    _last: tuple[int, float] | None = None
-    """What was last asked for, and what was reached."""
+    _asked_deg: int | None = None
+    _reached_deg = 0.0
 
-    def true_limits(self, claimed: Limits | None) -> Limits:
-        return claimed or Limits(-math.inf, math.inf)
+    def true_limits(self, claimed: EndStops | None) -> EndStops:
+        return claimed or EndStops(-math.inf, math.inf)
 
     def travel(self, reading_deg: float) -> None:
         pass
 
     def arrive(self, reading_deg: float, from_deg: float | None) -> float:
         whole_deg = round(reading_deg)
-        if self._last is None or self._last[0] != whole_deg:
+        if whole_deg != self._asked_deg:
             run_up_deg = 0.0 if from_deg is None else round(from_deg - reading_deg, 6)
-            self._last = whole_deg, self._ask(whole_deg, run_up_deg)
-        return self._last[1]
+            self._reached_deg = self._ask(whole_deg, run_up_deg)
+            self._asked_deg = whole_deg
+        return self._reached_deg
 
     def _ask(self, reading_deg: int, run_up_deg: float) -> float:
         way = " without turning back,"
@@ -133,13 +124,15 @@ class ByHand:
                 "angle that the scale shows.\n"
             )
             sys.stderr.flush()
-            if not (line := sys.stdin.readline(LONGEST_LINE) if sys.stdin else ""):
+            line = sys.stdin.readline(LONGEST_LINE) if sys.stdin else ""
+            if not line:
                 raise DeviceError(
                     "the array is turned by hand, and standard input has ended. Run this in a "
                     "terminal, or give positioner.rotctld."
                 )
             typed = line.strip().removesuffix("°").replace(",", ".")
-            if (reached_deg := read_degrees(typed) if typed else reading_deg) is not None:
+            reached_deg = read_degrees(typed or str(reading_deg))
+            if reached_deg is not None:
                 return reached_deg
 
 

@@ -1,19 +1,19 @@
 """A rotator behind Hamlib's rotctld. The azimuths 350 and -10 are a whole turn apart."""
 
 import math
+import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from time import monotonic, sleep
+from typing import TextIO
 
-from dmrelay._bench.drivers.hamlib import (
-    DONE,
-    REFUSED,
-    UNSUPPORTED,
-    Session,
-    open_session,
-    read_state,
+from dmrelay._bench.drivers.addresses import connect_to
+from dmrelay._bench.drivers.positioner_driver import (
+    LONGEST_LINE,
+    EndStops,
+    PositionerTable,
+    read_degrees,
 )
-from dmrelay._bench.drivers.positioner_driver import Limits, PositionerTable, read_degrees
 from dmrelay._errors import DeviceError
 from dmrelay._units import wrap_deg
 
@@ -22,34 +22,132 @@ _LEG_DEG = 120.0  # a controller that takes the shorter way round has no choice 
 _EVIDENT_DEG = 3.0  # more than a sensor jitters
 _ASTRAY_DEG = 10.0  # more than a motor coasts
 
+_DONE = "RPRT 0"
+_REFUSED = "RPRT -1"
+_UNSUPPORTED = ("RPRT -4", "RPRT -11")
+_REPLY_TIMEOUT_S = 10.0
+_STATE_TIMEOUT_S = 2.0
+_MOST_STATE_LINES = 20
+_ATTEMPTS = 3
+_CHECK_LINK = "Check the controller's power and serial cable, and rotctld's -m, -r and -s."
+_CHECK_MODEL = "Check rotctld's model (-m) and its settings (-C)."
+# From rig.h. The first kind may pass, so the command is sent again.
+_PASSING = {
+    "RPRT -5": "its controller timed out",
+    "RPRT -6": "input/output to its controller failed",
+    "RPRT -8": "its controller's reply made no sense",
+    "RPRT -14": "its bus is busy",
+}
+_LASTING = {
+    _REFUSED: "a value is invalid",
+    "RPRT -2": "its configuration is invalid",
+    "RPRT -7": "Hamlib had an internal error",
+    "RPRT -9": "its controller rejected the command",
+    **dict.fromkeys(_UNSUPPORTED, "its back end lacks the command"),
+}
+
+
+class _RotctldConnection:
+    """One connection to rotctld."""
+
+    def __init__(self, address: str, connection: socket.socket, replies: TextIO) -> None:
+        self.name = f"the rotator at {address}"
+        self._connection = connection
+        self._replies = replies
+
+    def ask(self, command: str) -> str:
+        """The first line of the reply."""
+        for _ in range(_ATTEMPTS):
+            reply = self.next_line(command)
+            if reply not in _PASSING:
+                break
+        return reply
+
+    def next_line(self, command: str = "") -> str:
+        try:
+            if command:
+                self._connection.sendall(f"{command}\n".encode())
+            line = self._replies.readline(LONGEST_LINE)
+            if not line:
+                raise ConnectionError("closed by rotctld")
+        except TimeoutError as error:
+            raise DeviceError(
+                f"{self.name}: no answer within {self._connection.gettimeout():g} s. {_CHECK_LINK}"
+            ) from error
+        except OSError as error:
+            raise DeviceError(
+                f"{self.name}: the connection was lost: {error}. Restart rotctld."
+            ) from error
+        return line.strip()
+
+    def failure(self, doing: str, reply: str) -> DeviceError:
+        """The error for a reply that is not the one expected."""
+        if cause := _PASSING.get(reply) or _LASTING.get(reply):
+            remedy = _CHECK_LINK if reply in _PASSING else _CHECK_MODEL
+            return DeviceError(f"{self.name} could not {doing}: {cause} ({reply}). {remedy}")
+        return DeviceError(
+            f"{self.name} could not {doing}: it answered {reply!r}. Check that rotctld serves "
+            "this port."
+        )
+
+
+@contextmanager
+def _connected(address: str, timeout_s: float | None = None) -> Iterator[_RotctldConnection]:
+    try:
+        connection = connect_to(address, _REPLY_TIMEOUT_S)
+    except OSError as error:
+        raise DeviceError(
+            f"the rotator at {address}: cannot connect: {error}. Start rotctld "
+            "(Debian: libhamlib-utils), and check positioner.rotctld."
+        ) from error
+    connection.settimeout(timeout_s or _REPLY_TIMEOUT_S)
+    with connection, connection.makefile("r", encoding="ascii", errors="replace") as replies:
+        yield _RotctldConnection(address, connection, replies)
+
+
+def _read_state(address: str) -> dict[str, str]:
+    """The values of `\\dump_state`. Older servers give them in this order, and with no names."""
+    in_order = iter(("version", "model", "min_az", "max_az", "min_el", "max_el"))
+    state: dict[str, str] = {}
+    # A server without the command may fall silent or hang up, so it gets a connection of its own.
+    with _connected(address, _STATE_TIMEOUT_S) as session, suppress(DeviceError):
+        for command in ["\\dump_state"] + [""] * _MOST_STATE_LINES:
+            name, _, value = session.next_line(command).rpartition("=")
+            if value in ("", "done") or value.startswith("RPRT"):
+                break
+            state[name or next(in_order, "")] = value
+    return state
+
 
 @contextmanager
 def open_rotator(settings: PositionerTable, address: str) -> Iterator["Rotator"]:
-    state = read_state(address)
-    with open_session(address) as session:
+    state = _read_state(address)
+    with _connected(address) as session:
         rotator = Rotator(settings, session, state)
         try:
             yield rotator
         finally:
             # An interrupted move must not go on unwatched. Its replies may still be on their way.
             if rotator.moving:
-                with suppress(DeviceError), open_session(address) as rotator.session:
+                with suppress(DeviceError), _connected(address) as rotator.session:
                     rotator.stop()
 
 
 class Rotator:
-    """A `PositionerDriver`. It turns the azimuth, and leaves the elevation where it is."""
+    """It turns the azimuth, and leaves the elevation where it is. `limits` are as it states."""
 
     def __init__(
-        self, settings: PositionerTable, session: Session, state: Mapping[str, str]
+        self, settings: PositionerTable, session: _RotctldConnection, state: Mapping[str, str]
     ) -> None:
-        self._settings, self.session, self.name = settings, session, session.name
+        self._settings = settings
+        self.session = session
+        self.name = session.name
         self.moving = False
         self._south_zero = state.get("south_zero", "0") != "0"
         self.limits = _stated(state, "az")
         if self.limits and self._south_zero:  # Hamlib adds 180 below 180, and takes it off above
             low_deg, high_deg = self.limits
-            self.limits = Limits(max(low_deg, 0) - 180, min(high_deg - 180, 179.99))
+            self.limits = EndStops(max(low_deg, 0) - 180, min(high_deg - 180, 179.99))
         if self.limits and self.limits.low_deg >= self.limits.high_deg:
             self.limits = None
         at_deg, elevation = self._position()
@@ -59,12 +157,15 @@ class Rotator:
         self._elevations = _stated(state, "el")
         self._elevation_deg = self._elevation_to_keep(elevation, state.get("rot_type") == "Az")
 
-    def true_limits(self, claimed: Limits | None) -> Limits:
-        """Back ends such as the GS-232's claim negative azimuths, and then add 360 to them."""
+    def true_limits(self, claimed: EndStops | None) -> EndStops:
+        """The readings that follow each other without a jump. This may move it a little.
+
+        Back ends such as the GS-232's claim negative azimuths, and then add 360 to them.
+        """
         if claimed is None:
-            return Limits(-180, 180) if self._counts_below_zero(-180) else Limits(0, 360)
+            return EndStops(-180, 180) if self._counts_below_zero(-180) else EndStops(0, 360)
         if claimed.low_deg < 0 and not self._counts_below_zero(claimed.low_deg):
-            return Limits(0, claimed.high_deg)
+            return EndStops(0, claimed.high_deg)
         return claimed
 
     def travel(self, azimuth_deg: float) -> None:
@@ -77,6 +178,7 @@ class Rotator:
             self._wait_for(target_deg)
 
     def arrive(self, azimuth_deg: float, from_deg: float | None) -> float:
+        """Go there by way of `from_deg`, come to rest, and return the reading."""
         if from_deg is not None:
             self.travel(from_deg)
         self.travel(azimuth_deg)
@@ -86,7 +188,7 @@ class Rotator:
 
     def stop(self) -> bool:
         """Whether it agreed to. One that has no command for it is sent to where it is."""
-        stopped = self.session.ask("S") == DONE or self._head_for(self._position()[0])
+        stopped = self.session.ask("S") == _DONE or self._head_for(self._position()[0])
         self.moving = not stopped
         return stopped
 
@@ -107,7 +209,8 @@ class Rotator:
 
     def _refusal(self, azimuth_deg: float) -> str:
         """Hamlib does not say which of its limits a move is beyond."""
-        elevation_deg, refusal = self._elevation_deg, f"refuses the azimuth {azimuth_deg:g}"
+        elevation_deg = self._elevation_deg
+        refusal = f"refuses the azimuth {azimuth_deg:g}"
         if self._elevations and not self._elevations.hold(elevation_deg):
             return (
                 f"{self.name} refuses to move: its elevation is {elevation_deg:g} degrees, and "
@@ -155,18 +258,20 @@ class Rotator:
 
     def _head_for(self, azimuth_deg: float) -> bool:
         """Whether the position is within Hamlib's limits."""
-        was_moving, self.moving = self.moving, True
+        was_moving = self.moving
+        self.moving = True
         reply = self.session.ask(f"P {azimuth_deg:.2f} {self._elevation_deg:.2f}")
-        if reply == REFUSED:
+        if reply == _REFUSED:
             self.moving = was_moving
-        elif reply != DONE:
+        elif reply != _DONE:
             raise self.session.failure(f"turn to azimuth {azimuth_deg:g}", reply)
-        return reply == DONE
+        return reply == _DONE
 
     def _wait_for(self, azimuth_deg: float) -> None:
         """To move is to reach new places, which a jittering sensor or a hunting motor does not."""
         settings = self._settings
-        middle_deg, half_deg = (azimuth_deg + self.at_deg) / 2, abs(azimuth_deg - self.at_deg) / 2
+        middle_deg = (azimuth_deg + self.at_deg) / 2
+        half_deg = abs(azimuth_deg - self.at_deg) / 2
         visited = {round(self.at_deg, 1)}
         moved_s = monotonic()
         while True:
@@ -195,7 +300,8 @@ class Rotator:
 
     def _position(self) -> tuple[float, str]:
         """The azimuth, and the elevation's text, which may mean nothing."""
-        if (reply := self.session.ask("p")) in UNSUPPORTED:
+        reply = self.session.ask("p")
+        if reply in _UNSUPPORTED:
             raise DeviceError(
                 f"{self.name} cannot report its position ({reply}), so the angles would be "
                 "unknown. Remove positioner.rotctld, and turn the array by hand."
@@ -203,11 +309,12 @@ class Rotator:
         return self._degrees(reply), self.session.next_line()
 
     def _degrees(self, reply: str) -> float:
-        if (value_deg := read_degrees(reply)) is None:
+        value_deg = read_degrees(reply)
+        if value_deg is None:
             raise self.session.failure("report its position", reply)
         return value_deg
 
 
-def _stated(state: Mapping[str, str], axis: str) -> Limits | None:
+def _stated(state: Mapping[str, str], axis: str) -> EndStops | None:
     low_deg, high_deg = (read_degrees(state.get(f"{end}_{axis}", "")) for end in ("min", "max"))
-    return None if low_deg is None or high_deg is None else Limits(low_deg, high_deg)
+    return None if low_deg is None or high_deg is None else EndStops(low_deg, high_deg)

@@ -14,7 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._bench.drivers.addresses import HOST, PORT, connect_to, matching
-from dmrelay._bench.drivers.interface import ConnectionLostError, Receiver, Tuning, require_range
+from dmrelay._bench.drivers.interface import (
+    ConnectionLostError,
+    RadioReceiver,
+    Tuning,
+    require_range,
+)
 from dmrelay._errors import DeviceError
 from dmrelay._units import Samples
 
@@ -36,7 +41,7 @@ _CHUNK_SAMPLES = 1 << 13  # more than the dongle itself can hold back
 _SETTLE_S = 1.5
 
 
-class RtlTcp(Receiver):
+class RtlTcp(RadioReceiver):
     channels = 1
     buffer_samples = 1 << 24
 

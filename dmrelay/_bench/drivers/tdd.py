@@ -12,8 +12,11 @@ from dmrelay._bench.drivers.attributes import BoardError, Part
 
 GATING_FIRMWARE = (0, 39)
 """The first whose engine gates the transmit DMA. In v0.38 that channel is a reset, active high."""
-_TRIGGER_PIN, _RX_GATE, _TX_GATE = "channel0", "channel1", "channel2"
-_IDLE, _RUNNING = 0, 3
+_TRIGGER_PIN = "channel0"
+_RX_GATE = "channel1"
+_TX_GATE = "channel2"
+_IDLE = 0
+_RUNNING = 3
 _TICKS_PER_SAMPLE = 2  # with two channels
 _PULSE_TICKS = 10
 _STATE_TIMEOUT_S = 2.0  # a disabled engine runs to the end of its period
@@ -60,7 +63,8 @@ class TddEngine:
 
     def arm(self, period_samples: int, *, leader: bool) -> None:
         """Hold the transmit DMA back but for one pulse a period, from a trigger on."""
-        if not (pins := self._sync_pins()):
+        pins = self._sync_pins()
+        if not pins:
             raise BoardError(
                 "it has no PHASER_ENABLE pin, which the trigger needs. Use an ADALM-PLUTO of "
                 "revision C or D with Analog Devices' own firmware."

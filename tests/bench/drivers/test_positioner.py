@@ -174,7 +174,7 @@ def test_limits_that_nothing_states_are_found_before_the_sweep():
 
 @pytest.mark.parametrize("state", ["0\n601\n0.000\n270.000\n0.0\n90.0\nRPRT 0\n", ""])
 def test_an_old_or_a_silent_answer_to_dump_state(state, monkeypatch):
-    monkeypatch.setattr("dmrelay._bench.drivers.hamlib._STATE_TIMEOUT_S", 5 if state else 0.1)
+    monkeypatch.setattr("dmrelay._bench.drivers.rotctld._STATE_TIMEOUT_S", 5 if state else 0.1)
     with turntable(limits_deg=(0, 360)) as table:
         answer = table.answer
         table.answer = lambda words: state if words == ["\\dump_state"] else answer(words)

@@ -84,7 +84,7 @@ def test_a_silent_server_is_not_called_a_lost_one(monkeypatch):
     with turntable() as table:
         answer = table.answer
         table.answer = lambda words: "" if words == ["p"] else answer(words)
-        monkeypatch.setattr("dmrelay._bench.drivers.hamlib._REPLY_TIMEOUT_S", 0.1)
+        monkeypatch.setattr("dmrelay._bench.drivers.rotctld._REPLY_TIMEOUT_S", 0.1)
         with pytest.raises(DeviceError, match=r"no answer within 0\.1 s"):
             visit(table.address, 30)
 
