@@ -17,6 +17,9 @@ from gnuradio import blocks, gr
 
 SAMPLE = gr.sizeof_gr_complex
 BUFFER_ITEMS = 4096  # the default is sized in bytes, and holds too few wide vectors
+# The bands in which a bench needs no licence, as docs/radios.md lists them.
+FREE_BANDS_MHZ = ((433.05, 434.79), (863, 870), (902, 928), (2400, 2483.5), (5725, 5875))
+HALF_WIDTH_SAMPLE_RATES = 1.35 / 4  # a roll-off of 0.35, at two samples a symbol
 
 
 class Relay(gr.hier_block2):
@@ -96,18 +99,39 @@ class LineArray(gr.hier_block2):
         return [cmath.rect(self.amplitude, wavenumber * position) for position in self.positions]
 
 
+class SentFile(gr.sync_block):
+    """A file's bytes, once, and then random bytes that keep the stream going.
+
+    Each repeat of the file would come with other artificial noise, which averages away.
+    """
+
+    def __init__(self, path):
+        super().__init__("Sent File", None, [np.uint8])
+        self.unsent = memoryview(pathlib.Path(path).read_bytes())
+
+    def work(self, inputs, outputs):
+        count = len(outputs[0])
+        piece = self.unsent[:count].tobytes()
+        self.unsent = self.unsent[count:]
+        outputs[0][:] = np.frombuffer(piece + os.urandom(count - len(piece)), np.uint8)
+        return count
+
+
 class ReceivedFile(gr.sync_block):
     """Keeps as many bytes as the file `sent` has, writes them beside it, and counts the errors."""
 
     def __init__(self, sent):
         super().__init__("Received File", [np.uint8], None)
-        self.sent, self.path = np.fromfile(sent, np.uint8), pathlib.Path(f"{sent}.received")
+        self.sent = np.fromfile(sent, np.uint8)
+        self.path = pathlib.Path(f"{sent}.received")
         self.received = bytearray()
 
     def work(self, inputs, outputs):
-        if missing := len(self.sent) - len(self.received):
+        missing = len(self.sent) - len(self.received)
+        if missing:
             self.received += inputs[0][:missing].tobytes()
             if len(self.received) == len(self.sent):
+                self.path.touch(0o600)  # it holds the file in the clear
                 self.path.write_bytes(self.received)
                 errors = np.unpackbits(self.sent ^ np.frombuffer(self.received, np.uint8)).sum()
                 print(f"{self.path}: {errors} of {8 * len(self.sent)} bits are wrong.", flush=True)
@@ -122,13 +146,15 @@ def required(value, parameter):
     return value
 
 
-def prepare_radio(uri, frequency_hz, transmit):
+def prepare_radio(uri, frequency_hz, transmit, licensed=False, sample_rate_hz=0):
     """Set what gr-iio does not, before it opens the radio, and return `uri`.
 
     An AD936x calibrates its transmitter whenever gr-iio writes a rate or a bandwidth, which sends
     a tone near full power wherever the LO stands. So the LO moves first, and a radio that only
     listens does not calibrate. dmrelay leaves the LO powered down, which gr-iio never undoes.
     """
+    if transmit and not licensed:
+        _require_free_band(frequency_hz, sample_rate_hz)
     try:
         with _chip(uri) as write:
             write("ensm_mode", "alert")
@@ -159,7 +185,8 @@ def _chip(uri):
 
     def find(function, *arguments, missing):
         function.restype = ctypes.c_void_p
-        if not (found := function(*arguments)):
+        found = function(*arguments)
+        if not found:
             raise OSError(missing)
         return ctypes.c_void_p(found)
 
@@ -179,6 +206,16 @@ def _chip(uri):
         yield write
     finally:
         iio.iio_context_destroy(context)
+
+
+def _require_free_band(frequency_hz, sample_rate_hz):
+    low_mhz = (frequency_hz - HALF_WIDTH_SAMPLE_RATES * sample_rate_hz) / 1e6
+    high_mhz = (frequency_hz + HALF_WIDTH_SAMPLE_RATES * sample_rate_hz) / 1e6
+    if not any(first <= low_mhz and high_mhz <= last for first, last in FREE_BANDS_MHZ):
+        _stop(
+            f"the signal would fill {low_mhz:.2f} to {high_mhz:.2f} MHz, which is not within a "
+            "licence-free band. With a licence, a cable or a shielded chamber, set licensed to 1."
+        )
 
 
 def _stop(problem, code=2):

@@ -1,6 +1,7 @@
 """Flowgraphs with real gr-iio and libiio, against the emulated device."""
 
 import itertools
+import socket
 import time
 from contextlib import contextmanager
 
@@ -95,3 +96,14 @@ runpy.run_path(sys.argv[0], run_name="__main__")
     with run_python("-c", code, compiled(name), folder=tmp_path) as child:
         assert child.process.wait(PATIENCE_S) == 2
         assert "uri is required" in child.output()
+
+
+@pytest.mark.parametrize(("licensed", "said"), [(0, "licence-free band"), (1, "cannot connect")])
+def test_the_transmitter_needs_a_licence_outside_the_free_bands(licensed, said, compiled, tmp_path):
+    with socket.socket() as no_radio:  # holds a port that refuses connections
+        no_radio.bind(("127.0.0.1", 0))
+        uri = f"ip:127.0.0.1:{no_radio.getsockname()[1]}"
+        gps = {"uri": uri, "frequency_hz": "1575.42M", "licensed": licensed}
+        with run_python(compiled("iio_transmitter"), *flags(gps), folder=tmp_path) as child:
+            assert child.process.wait(PATIENCE_S) == 2 + licensed
+            assert said in child.output()
