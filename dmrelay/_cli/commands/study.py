@@ -1,5 +1,6 @@
 """`dmrelay study` and `dmrelay figures`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -50,15 +51,20 @@ def study(
     from dmrelay._workflows.study.plan import load_study
     from dmrelay._workflows.study.plot import save_study_plot
     from dmrelay._workflows.study.run import run_study
-    from dmrelay._workflows.study.text import describe
+    from dmrelay._workflows.study.summary import describe
 
-    plan, folder = load_study(file), out or Path("runs", file.stem)
-    changes: dict[str, object] = {"scenario": with_overrides(plan.scenario, overrides or ())}
-    changes |= {"keep_infeasible": True} if keep_infeasible else {}
-    changes |= {"heat_map": True} if heat_map else {}
-    changes |= {} if rate is None else {"plot_rate": rate}
+    # Dask logs a traceback when it loses its scheduler, which our own error explains.
+    logging.getLogger("distributed.client").disabled = True
+    folder = out or Path("runs", file.stem)
+    plan = load_study(file)
+    changes = {
+        "scenario": with_overrides(plan.scenario, overrides or ()),
+        "keep_infeasible": keep_infeasible or plan.keep_infeasible,
+        "heat_map": heat_map or plan.heat_map,
+        "plot_rate": rate or plan.plot_rate,
+    }
     plan = plan.model_copy(update=changes)
-    plan._check_plot("--rate")
+    plan.plotted_columns(origin="--rate")
     if plot:
         check_format(plot.suffix[1:], f"--plot {plot}")
     try:

@@ -3,8 +3,8 @@
 import cmath
 import math
 import os
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design import Scheme
 from dmrelay._errors import InputError, argument, option
 from dmrelay._files.atomic import writing
 from dmrelay._files.explain import suggest
@@ -20,16 +19,18 @@ from dmrelay._files.spreadsheet import write_csv
 from dmrelay._phy.modulation import QPSK
 from dmrelay._report import style
 from dmrelay._scenario.scenario import Scenario, load_scenario
-from dmrelay._workflows.study.case import Case, Row, solve_case, warn_of_failures
-from dmrelay._workflows.study.columns import (
+from dmrelay._workflows.processes import check_workers
+from dmrelay._workflows.study.case import Case, evaluate_all, solve_case, warn_of_failures
+from dmrelay._workflows.study.panels import add_legend_below, mark_missing
+from dmrelay._workflows.study.table import (
     DESIGN_COLUMNS,
     LABELS,
     LAST_COLUMNS,
     RATES,
+    Row,
     plotted_columns,
+    rounded,
 )
-from dmrelay._workflows.study.curves import mark_missing
-from dmrelay._workflows.study.workers import check_workers, run_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,31 +38,14 @@ if TYPE_CHECKING:
 _BER_ANGLES_DEG = np.arange(0, 180.25, 0.5)
 _EAVESDROPPERS_DEG = (60, 110, 135, 30, 120, 80)
 _POWERS_DBM = (22.5, 25, 27.5, 30, 32.5, 35, 37.5, 40)
+_HARVESTS_DBM = (0, 2, 4, 5, 6, 8, 9, 10, 10.5, 10.9, 11.5)
 
-
-@dataclass(frozen=True)
-class _Curve:
-    name: str
-    scheme: Scheme
-    perfect_angles: bool = False
-
-    def case(self, scenario: Scenario) -> Case:
-        changes = {"eavesdropper.max_error_deg": 0} if self.perfect_angles else {}
-        return Case(scenario.with_values(changes), self.scheme)
-
-
-_CURVES = (
-    _Curve("SRM, perfect angles", "srm", perfect_angles=True),
-    _Curve("SRM", "srm"),
-    _Curve("SCA", "sca"),
-    _Curve("Max-SLANR", "slanr"),
-    _Curve("ZF", "zf"),
-)
+_PERFECT = "SRM, perfect angles"
+_SCHEMES = {_PERFECT: "srm", "SRM": "srm", "SCA": "sca", "Max-SLANR": "slanr", "ZF": "zf"}
 
 
 @dataclass(frozen=True)
 class _RateFigure:
-    name: str
     column: str
     axis_label: str
     scenarios: dict[float, Scenario]
@@ -99,62 +83,72 @@ def paper_figures(
     """
     column = plotted_columns(rate.replace(",", " "), list(RATES.values()), argument("rate"))[0]
     check_workers(workers, scheduler)
-    suffix = "." + style.check_format(
-        file_format, f"{argument('file_format', '--format')} {file_format}"
-    )
-    folder, ber_scenario = Path(out), load_scenario()
-    paper = ber_scenario.with_values({"power.relay_dbm": 30, "harvester.min_dbm": 10})
+    suffix = style.check_format(file_format, f"{argument('file_format', '--format')} {file_format}")
+    paper = load_scenario().with_values({"power.relay_dbm": 30, "harvester.min_dbm": 10})
     figures = _rate_figures(paper)
-    names = ["geometry", *(figure.name for figure in figures), "ber-angle"]
-    if only is not None and only not in names:
-        raise InputError(f"{option('only', only)}: no such figure. {suggest(only, names)}")
-    plots = {name: folder / f"{name}{suffix}" for name in names if only in (None, name)}
+    names = ["geometry", *figures, "ber-angle"]
+    if only is not None:
+        if only not in names:
+            raise InputError(f"{option('only', only)}: no such figure. {suggest(only, names)}")
+        names = [only]
+    folder = Path(out)
     with writing(folder):  # first, so that a folder that cannot be written fails at once
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
 
-    figures = [figure for figure in figures if figure.name in plots]
-    scenarios = [ber_scenario] * ("ber-angle" in plots)
-    scenarios += [each for figure in figures for each in figure.scenarios.values()]
-    cases = list(dict.fromkeys(curve.case(each) for each in scenarios for curve in _CURVES))
+    scenarios = [load_scenario()] if "ber-angle" in names else []
+    for name in figures.keys() & names:
+        scenarios += figures[name].scenarios.values()
+    cases = list({_case(curve, scenario) for scenario in scenarios for curve in _SCHEMES})
     results: dict[Case, Row] = {}
-    with closing(run_all(_evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
+    with closing(evaluate_all(_evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
         for number, row in finished:
             results[cases[number]] = row
             if progress:
                 progress(len(results), len(cases))
-    warn_of_failures(results.values())
-    rate_figures = {figure.name: figure for figure in figures}
-    for name, path in plots.items():
-        with _drawing(path, size) as axes:
-            if name in rate_figures:
-                _rate(axes, rate_figures[name], column, results, path)
-            elif name == "geometry":
+    warn_of_failures(list(results.values()))
+
+    plots = [folder / f"{name}.{suffix}" for name in names]
+    for path in plots:
+        with style.sized(size, 5.6, 4.2, column_height_in=3.2) as figure:
+            axes = figure.subplots()
+            axes.grid(alpha=0.3)
+            if path.stem == "geometry":
                 _geometry(axes, paper, path)
+            elif path.stem == "ber-angle":
+                _ber(axes, load_scenario(), results, path)
             else:
-                _ber(axes, ber_scenario, results, path)
-    return list(plots.values())
+                _rate(axes, figures[path.stem], column, results, path)
+            add_legend_below(figure, [axes])
+            style.save_figure(figure, path)
+    return plots
 
 
-def _rate_figures(paper: Scenario) -> list[_RateFigure]:
+def _case(curve: str, scenario: Scenario) -> Case:
+    if curve == _PERFECT:
+        scenario = scenario.with_values({"eavesdropper.max_error_deg": 0})
+    return Case(scenario, _SCHEMES[curve])
+
+
+def _rate_figures(paper: Scenario) -> dict[str, _RateFigure]:
     def varied(scenario: Scenario, key: str, values: Any) -> dict[float, Scenario]:
         return {value: scenario.with_values({key: value}) for value in values}
 
     powers = varied(paper.with_values({"harvester.min_dbm": 5}), "power.relay_dbm", _POWERS_DBM)
-    harvests = varied(paper, "harvester.min_dbm", (0, 2, 4, 5, 6, 8, 9, 10, 10.5, 10.9, 11.5))
+    harvests = varied(paper, "harvester.min_dbm", _HARVESTS_DBM)
     errors = varied(paper, "eavesdropper.max_error_deg", range(0, 11, 2))
     moves: dict[float, Scenario] = {y: _with_relay_at(paper, y) for y in range(0, 61, 10)}
     eavesdroppers = [dict(paper.eavesdroppers[0], angle_deg=angle) for angle in _EAVESDROPPERS_DEG]
     crowds: dict[float, Scenario] = {
         count: paper.with_values({"eavesdropper": eavesdroppers[:count]}) for count in range(1, 7)
     }
-    return [
-        _RateFigure("rate-power", "relay_dbm", "Relay power (dBm)", powers),
-        _RateFigure("rate-harvest", "min_dbm", "Required harvest (dBm)", harvests),
-        _RateFigure("rate-angle-error", "max_error_deg", "Largest angle error (degrees)", errors),
-        _RateFigure("rate-relay-position", "relay_y_m", "The relay's position, y (m)", moves),
-        _RateFigure("rate-eavesdroppers", "eavesdroppers", "Number of eavesdroppers", crowds),
-    ]
+    return {
+        "rate-power": _RateFigure("relay_dbm", "Relay power (dBm)", powers),
+        "rate-harvest": _RateFigure("min_dbm", "Required harvest (dBm)", harvests),
+        "rate-angle-error": _RateFigure("max_error_deg", "Largest angle error (degrees)", errors),
+        "rate-relay-position": _RateFigure("relay_y_m", "The relay's position, y (m)", moves),
+        "rate-eavesdroppers": _RateFigure("eavesdroppers", "Number of eavesdroppers", crowds),
+    }
 
 
 def _positions_m(scenario: Scenario) -> dict[str, complex]:
@@ -175,7 +169,8 @@ def _with_relay_at(scenario: Scenario, y_m: float) -> Scenario:
 
 def _evaluate(case: Case) -> Row:
     row, model = solve_case(case)
-    return row | {"ber": QPSK.ber(model.sinr_at(_BER_ANGLES_DEG)) if model else None}
+    sinr = model.sinr_at(_BER_ANGLES_DEG) if model else _BER_ANGLES_DEG * math.nan
+    return row | {"ber": QPSK.ber(sinr)}
 
 
 def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
@@ -186,11 +181,10 @@ def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
     for key, x_m, y_m in rows:
         colour = colours.get(key.partition(".")[0], style.INK)
         axes.plot([0, x_m], [0, y_m], ":o", color=colour, markevery=[1], linewidth=1)
-        side, above = ("right" if x_m < 0 else "left"), (8 if key == "receiver" else -2)
-        offset = (-6 if x_m < 0 else 6, above)
-        axes.annotate(
-            key.replace(".", " "), (x_m, y_m), offset, textcoords="offset points", ha=side
-        )
+        side = "right" if x_m < 0 else "left"
+        offset = (math.copysign(6, x_m), 8 if key == "receiver" else -2)
+        name = key.replace(".", " ")
+        axes.annotate(name, (x_m, y_m), offset, textcoords="offset points", ha=side)
     axes.set(xlim=(-120, 130), ylim=(-90, 100), aspect="equal")
     _save_rows(path, ["node", "x_m", "y_m"], rows)
 
@@ -200,17 +194,14 @@ def _rate(
 ) -> None:
     axes.set(xlabel=figure.axis_label, ylabel=LABELS[rate].replace(" (", "\n("))
     table: list[Row] = []
-    missing: dict[str, list[float]] = {}
-    for curve in _CURVES:
-        rows = {x: results[curve.case(scenario)] for x, scenario in figure.scenarios.items()}
+    for number, curve in enumerate(_SCHEMES):
+        rows = {x: results[_case(curve, scenario)] for x, scenario in figure.scenarios.items()}
         rates = [row.get(rate, math.nan) for row in rows.values()]
-        axes.plot(list(rows), rates, **_line(curve))
+        axes.plot(list(rows), rates, label=curve, **style.curve(number))
         for x, row in rows.items():
-            table.append({figure.column: x, "curve": curve.name, "format_version": 1} | row)
+            table.append({figure.column: x, "curve": curve, "format_version": 1} | row)
             if row["status"] != "ok":
-                missing.setdefault(row["status"], []).append(x)
-    for status, places in missing.items():
-        mark_missing(axes, places, status)
+                mark_missing(axes, x, row["status"])
     columns = [figure.column, "curve", "status", *DESIGN_COLUMNS, *LAST_COLUMNS]
     write_csv(path.with_suffix(".csv"), columns, (map(row.get, columns) for row in table))
 
@@ -218,35 +209,17 @@ def _rate(
 def _ber(axes: "Axes", scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
     axes.set(xlabel="Angle (degrees)", ylabel="BER (model)")
     table = []
-    for curve in _CURVES:
-        row = results[curve.case(scenario)]
-        bers = np.full(len(_BER_ANGLES_DEG), math.nan) if row["ber"] is None else row["ber"]
-        axes.semilogy(
-            _BER_ANGLES_DEG, bers, markevery=(8 * _CURVES.index(curve), 40), **_line(curve)
-        )
-        points = zip(_BER_ANGLES_DEG, bers, strict=True)
-        table += [[angle, curve.name, row["status"], float(f"{ber:.8g}")] for angle, ber in points]
+    for number, curve in enumerate(_SCHEMES):
+        row = results[_case(curve, scenario)]
+        look = style.curve(number) | {"label": curve, "markevery": (8 * number, 40)}
+        axes.semilogy(_BER_ANGLES_DEG, row["ber"], **look)
+        for angle_deg, ber in zip(_BER_ANGLES_DEG, row["ber"], strict=True):
+            table.append([angle_deg, curve, row["status"], rounded(ber)])
     for node in scenario.eavesdroppers:
         band = axes.axvspan(*node.span_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
     axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
     _save_rows(path, ["angle_deg", "curve", "status", "ber_model"], table)
-
-
-def _line(curve: _Curve) -> dict[str, Any]:
-    return style.curve(_CURVES.index(curve)) | {"label": curve.name}
-
-
-@contextmanager
-def _drawing(path: Path, size: style.Size) -> Iterator["Axes"]:
-    with style.sized(size, 5.6, 4.2, column_height_in=3.2) as figure:
-        axes = figure.subplots()
-        axes.grid(alpha=0.3)
-        yield axes
-        if axes.get_legend_handles_labels()[0]:
-            columns = 2 if size == "column" else 3
-            figure.legend(loc="outside lower center", ncols=columns, frameon=False)
-        style.save_figure(figure, path)
 
 
 def _save_rows(plot: Path, columns: list[str], rows: list[Any]) -> None:

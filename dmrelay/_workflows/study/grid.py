@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +47,11 @@ def scenario_at(base: Scenario, point: Mapping[str, Any]) -> Scenario:
     if HARVEST_FRACTION not in point:
         return scenario
     if type(fraction) not in (int, float) or not 0 <= fraction <= 1:
-        raise InputError(f"{base.origin}: {HARVEST_FRACTION} = {fraction!r:.40}: give 0 to 1.")
+        raise InputError(f"{HARVEST_FRACTION} = {fraction!r:.40}: give 0 to 1.")
     if not scenario.harvester or "harvester.min_dbm" in changes:
         raise InputError(
-            f"{base.origin}: {HARVEST_FRACTION} sets harvester.min_dbm. It needs a [harvester], "
-            "and a grid without harvester.min_dbm."
+            f"{HARVEST_FRACTION} sets harvester.min_dbm. It needs a [harvester], and a grid "
+            "without harvester.min_dbm."
         )
     demand_dbm = max(to_db(fraction * largest_harvest_mw(scenario)), _NO_DEMAND_DBM)
     return scenario.with_values({"harvester.min_dbm": demand_dbm})
@@ -58,9 +59,13 @@ def scenario_at(base: Scenario, point: Mapping[str, Any]) -> Scenario:
 
 def scheme_at(scheme: Any, point: Mapping[str, Any], origin: str) -> str:
     """The scheme with those of the point's parameters that it takes."""
-    given = {k.removeprefix(PARAMETER): v for k, v in point.items() if k.startswith(PARAMETER)}
+    parameters = {}
+    for key, value in point.items():
+        name = key.removeprefix(PARAMETER)
+        if name != key and takes(scheme, name):
+            parameters[name] = value
     try:
-        return with_parameters(scheme, {k: v for k, v in given.items() if takes(scheme, k)})
+        return with_parameters(scheme, parameters)
     except InputError as error:
         raise InputError(f"{origin}: grid: {error}") from None
 
@@ -68,7 +73,7 @@ def scheme_at(scheme: Any, point: Mapping[str, Any], origin: str) -> str:
 def plain(value: object) -> str:
     """A cell as text, without the last digits that arithmetic on floats leaves."""
     if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 1e6 and value.is_integer() else f"{value:.12g}"
+        return f"{value:.12g}"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -92,15 +97,16 @@ def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def read_values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
     """A key's values from a list, a range or one value. Files are found beside the study."""
-    given, folder = _without_numpy(given), folder_of(info)
-    values = (
-        tuple(map(_without_numpy, given)) if isinstance(given, list | tuple | range) else (given,)
-    )
+    given = _without_numpy(given)
+    values = [given]
+    if isinstance(given, list | tuple | range):
+        values = [_without_numpy(value) for value in given]
     if not values:
         raise ValueError(f"{key} has no values. Give some, or remove the key.")
     if key == "array.response":
         return tuple(_response(value, info) for value in values)
     if key in _MAY_NAME_A_FILE:
+        folder = folder_of(info)
         return tuple(path_beside(folder, v) if isinstance(v, str | Path) else v for v in values)
     if isinstance(given, str) and ":" in given:
         try:
@@ -135,9 +141,7 @@ def _without_numpy(value: Any) -> Any:
 
 
 def _number_if_any(value: Any) -> Any:
-    try:
-        return (
-            json.loads(value) if isinstance(value, str) and math.isfinite(float(value)) else value
-        )
-    except ValueError:
-        return value
+    with suppress(ValueError):
+        if isinstance(value, str) and math.isfinite(float(value)):
+            return json.loads(value)
+    return value

@@ -3,13 +3,16 @@
 import re
 import textwrap
 
+from dmrelay._design.coverage import Coverage
 from dmrelay._design.design import SCHEMES
 from dmrelay._report import style
-from dmrelay._workflows.study.columns import LABELS
+from dmrelay._report.coverage import rate_name
+from dmrelay._report.words import capitalised
 from dmrelay._workflows.study.grid import HARVEST_FRACTION, plain
 from dmrelay._workflows.study.plan import Study
+from dmrelay._workflows.study.table import LABELS, WORST_CASE
 
-_KEYS = {
+_KNOWN = LABELS | {
     "scheme": "Scheme",
     "scheme.an_share": "Share of the relay's power given to AN",
     "power.relay_dbm": "Relay power (dBm)",
@@ -40,24 +43,29 @@ def name_of(study: Study, key: str) -> str:
     """
     if key in study.labels:
         return style.with_mathematics(study.labels[key])
+    if key == WORST_CASE:
+        return f"{name_of_worst_case(study)} (bit/s/Hz)"
     if key == "outage":
         return f"{LABELS[key]} at {study.target_rate:g} bit/s/Hz"
     if key == "harvest_outage" and study.target_harvest_dbm is not None:
         return f"{LABELS[key]} at {study.target_harvest_dbm:g} dBm"
-    if known := (_KEYS | LABELS).get(key):
-        return known
-    *words, last = re.split(r"[._]", key.removeprefix("scheme."))
-    text = " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
-    return style.literal(text[:1].upper() + text[1:])
+    if key in _KNOWN:
+        return _KNOWN[key]
+    words = re.split(r"[._]", key.removeprefix("scheme."))
+    if len(words) > 1 and words[-1] in _UNITS:
+        words[-1] = f"({_UNITS[words[-1]]})"
+    return style.literal(capitalised(" ".join(words)))
+
+
+def name_of_worst_case(study: Study) -> str:
+    """The rate is named for what it leaves out, such as the scenario's fading."""
+    return capitalised(rate_name(Coverage(study.last_scenario)))
 
 
 def upright_name(study: Study, key: str, size: style.Size = "screen") -> str:
     """`name_of`, on as many lines as a vertical axis needs."""
-    name, line = name_of(study, key), _LINE[size]
-    if "$" in name or len(name) <= line:
-        return name
-    words, bracket, unit = name.rpartition(" (")
-    return f"{words}\n({unit}" if bracket and len(words) <= line else textwrap.fill(name, line)
+    name = name_of(study, key)
+    return name if "$" in name else textwrap.fill(name, _LINE[size], break_on_hyphens=False)
 
 
 def value_of(study: Study, key: str, value: object) -> str:

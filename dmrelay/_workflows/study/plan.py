@@ -17,8 +17,9 @@ from dmrelay._files.schema import Table, folder_of, load_toml
 from dmrelay._scenario.nodes import PowerDbm
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._scenario.templates.examples import find_scenario
-from dmrelay._workflows.study import columns, grid
-from dmrelay._workflows.study.case import Case, Row, rounded
+from dmrelay._workflows.study import grid, table
+from dmrelay._workflows.study.case import Case
+from dmrelay._workflows.study.table import Row
 
 PRESENTATION = ("target_outage", "plot_rate", "heat_map", "labels", "keep_infeasible")
 """The keys that change no number, so that they may differ when a study is resumed."""
@@ -69,54 +70,80 @@ class Study(Table):
     _origin: str = PrivateAttr("study")
 
     @property
+    def origin(self) -> str:
+        """The file that this came from, for messages."""
+        return self._origin
+
+    @property
     def varied(self) -> list[str]:
         """The keys of the grid that take more than one value."""
         return [key for key, values in self.grid.items() if len(values) > 1]
 
-    def __repr__(self) -> str:
-        over = ", ".join(f"{key} ({len(self.grid[key])})" for key in self.varied)
-        trials = f", {self.trials} trials each" * bool(self.trials)
-        schemes = ", ".join(map(str, self.schemes))
-        return f"<Study of {self._designs} designs: {schemes}{over and ' over '}{over}{trials}>"
-
     @property
-    def _designs(self) -> int:
+    def designs(self) -> int:
+        """How many designs the study has."""
         return len(self.schemes) * math.prod(map(len, self.grid.values()))
 
     @property
-    def _columns(self) -> list[str]:
-        """Those of study.csv."""
-        names = [*self.varied, "scheme", "status", *columns.DESIGN_COLUMNS]
-        names += [*columns.TRIAL_COLUMNS, "meets_target"] if self.trials else []
-        names += [*columns.LAST_COLUMNS, *(columns.HARVEST_OUTAGE_COLUMNS if self.trials else [])]
-        return names + [columns.DEMAND_COLUMN] * (grid.HARVEST_FRACTION in self.grid)
+    def columns(self) -> list[str]:
+        """Those of study.csv. A new one goes at the end, for scripts that count columns."""
+        names = [*self.varied, "scheme", "status", *table.DESIGN_COLUMNS]
+        if self.trials:
+            names += [*table.TRIAL_COLUMNS, "meets_target"]
+        names += table.LAST_COLUMNS
+        if self.trials:
+            names += table.HARVEST_OUTAGE_COLUMNS
+        if grid.HARVEST_FRACTION in self.grid:
+            names.append(table.DEMAND_COLUMN)
+        return [*names, "readers"]
 
     @property
-    def _numeric_columns(self) -> list[str]:
-        keys = [key for key in self.varied if {*map(type, self.grid[key])} <= {int, float}]
-        return [column for column in self._columns if column in (*columns.LABELS, *keys)]
+    def last_scenario(self) -> Scenario:
+        """The scenario at the grid's last point, so with every table that the grid adds."""
+        return self._scenario_at({key: values[-1] for key, values in self.grid.items()})
 
-    def _has(self, table: str) -> bool:
-        """Whether the scenario has this optional table, or the grid adds it."""
-        in_grid = any(key.partition(".")[0] == table for key in self.grid)
-        return in_grid or getattr(self.scenario, table) is not None
+    def __repr__(self) -> str:
+        text = f"Study of {self.designs} designs: {', '.join(map(str, self.schemes))}"
+        if self.varied:
+            text += " over " + ", ".join(f"{key} ({len(self.grid[key])})" for key in self.varied)
+        if self.trials:
+            text += f", {self.trials} trials each"
+        return f"<{text}>"
 
     def cases(self) -> list[tuple[Row, Case]]:
         """Each design's own columns, and its task. A scenario that is bad raises InputError."""
-        base = self.scenario.model_copy()
-        base._origin = self._origin
-        shared = {key: value for key, value in self if key in Case.__dataclass_fields__}
+        settings = self.trials, self.seed, self.target_rate, self.target_harvest_dbm
         cases = []
         for values in itertools.product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
-            scenario = shared["scenario"] = grid.scenario_at(base, point)
+            scenario = self._scenario_at(point)
             cells = {key: grid.cell(point[key]) for key in self.varied}
             if grid.HARVEST_FRACTION in point and scenario.harvester:
-                cells[columns.DEMAND_COLUMN] = rounded(scenario.harvester.min_mw)
+                cells[table.DEMAND_COLUMN] = table.rounded(scenario.harvester.min_mw)
             for scheme in self.schemes:
-                case = Case(scheme=grid.scheme_at(scheme, point, self._origin), **shared)
+                chosen = grid.scheme_at(scheme, point, self.origin)
+                case = Case(scenario, chosen, *settings, self.keep_infeasible)
                 cases.append((cells | {"scheme": str(scheme)}, case))
         return cases
+
+    def plotted_columns(self, names: str | None = None, origin: str = "plot_rate") -> list[str]:
+        """The columns that `names` or `plot_rate` asks for, or else the default."""
+        if self.heat_map and len(self.varied) != 2:
+            raise InputError(
+                f"a heat map needs two keys of the grid with several values, and there are "
+                f"{len(self.varied)}. Change the grid, or draw curves."
+            )
+        numeric = [key for key in self.varied if {*map(type, self.grid[key])} <= {int, float}]
+        numeric += [column for column in self.columns if column in table.LABELS]
+        default = "outage" if self.trials else table.WORST_CASE
+        return table.plotted_columns(names or self.plot_rate or default, numeric, origin)
+
+    def _scenario_at(self, point: Mapping[str, Any]) -> Scenario:
+        try:
+            return grid.scenario_at(self.scenario, point)
+        except InputError as error:  # the fault lies in the study's file, and not the scenario's
+            cause = str(error).removeprefix(f"{self.scenario.origin}: ")
+            raise InputError(f"{self.origin}: {cause}") from None
 
     @field_validator("scenario", mode="before")
     @classmethod
@@ -134,12 +161,14 @@ class Study(Table):
     @classmethod
     def _number_namesakes(cls, schemes: tuple[str, ...]) -> tuple[str, ...]:
         """Two lambdas, or two closures of one function, have the same name."""
-        return tuple(
-            scheme.renamed(f"{scheme} #{schemes[: place + 1].count(scheme)}")
-            if isinstance(scheme, UserScheme) and scheme.function and schemes.count(scheme) > 1
-            else scheme
-            for place, scheme in enumerate(schemes)
-        )
+        numbered = list(schemes)
+        for index, scheme in enumerate(schemes):
+            if schemes.count(scheme) == 1:
+                continue
+            if not (isinstance(scheme, UserScheme) and scheme.function):
+                raise ValueError(f"{scheme} is named twice. Name each once.")
+            numbered[index] = scheme.renamed(f"{scheme} #{schemes[: index + 1].count(scheme)}")
+        return tuple(numbered)
 
     @field_validator("plot_rate", mode="before")
     @classmethod
@@ -153,7 +182,8 @@ class Study(Table):
             return given
         found: dict[str, tuple[Any, ...]] = {}
         for typed, values in grid.flattened(given):
-            if (key := grid.spelled(typed)) in set(cls.model_fields) - {"format_version"}:
+            key = grid.spelled(typed)
+            if key in cls.model_fields and key != "format_version":
                 raise ValueError(f"{key} is a key of the study. Move it above [grid].")
             if key == "scheme":
                 raise ValueError('list the schemes above [grid], as schemes = ["srm", "zf"].')
@@ -167,10 +197,11 @@ class Study(Table):
     def _read_labels(cls, given: object, info: ValidationInfo) -> object:
         if not (isinstance(given, Mapping) and {"schemes", "grid"} <= info.data.keys()):
             return given
-        known = [*map(str, info.data["schemes"]), *info.data["grid"], "scheme", *columns.LABELS]
+        known = [*map(str, info.data["schemes"]), *info.data["grid"], "scheme", *table.LABELS]
         found = {}
         for typed, label in grid.flattened(given):
-            if (key := typed if typed in known else respell(typed, known)) not in known:
+            key = typed if typed in known else respell(typed, known)
+            if key not in known:
                 raise ValueError(
                     f"{typed} is no scheme, key or column of this study. {suggest(typed, known)}"
                 )
@@ -179,24 +210,12 @@ class Study(Table):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        if len(set(self.schemes)) < len(self.schemes):
-            raise ValueError("schemes: one is named twice. Name each once.")
-        if (designs := self._designs) > _MOST_DESIGNS:
+        if self.designs > _MOST_DESIGNS:
             raise ValueError(
-                f"grid: {designs} designs, above the limit of {_MOST_DESIGNS}. Split it."
+                f"grid: {self.designs} designs, above the limit of {_MOST_DESIGNS}. Split it."
             )
-        self._check_plot()
+        self.plotted_columns()
         return self
-
-    def _check_plot(self, origin: str = "plot_rate") -> None:
-        if self.heat_map and len(self.varied) != 2:
-            raise InputError(
-                f"a heat map needs two keys of the grid with several values, and there are "
-                f"{len(self.varied)}. Change the grid, or draw curves."
-            )
-        if self.plot_rate is not None:  # the attribute holds the columns' full names
-            names = columns.plotted_columns(self.plot_rate, self._numeric_columns, origin)
-            vars(self)["plot_rate"] = ", ".join(names)
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
@@ -204,6 +223,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
     Args:
         path: The TOML file. Files that it names are found beside it.
+
+    Returns:
+        The study, for `run_study`.
 
     >>> with open("study.toml", "w") as file:
     ...     print('schemes = ["srm", "mine.py:matched"]', file=file)

@@ -3,20 +3,22 @@
 import logging
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dmrelay._errors import InputError
 from dmrelay._report import style
-from dmrelay._workflows.study.case import Row, grouped
-from dmrelay._workflows.study.columns import plotted_columns
-from dmrelay._workflows.study.curves import draw_curves, legend_entries
-from dmrelay._workflows.study.heat_map import draw_heat_maps
 from dmrelay._workflows.study.labels import name_of, upright_name, value_of
+from dmrelay._workflows.study.panels import (
+    add_legend_below,
+    draw_curves,
+    draw_heat_maps,
+    legend_entries,
+)
 from dmrelay._workflows.study.plan import Study
+from dmrelay._workflows.study.table import Row, grouped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +58,8 @@ def plot_study(
         return ax
     title = draw_curves(ax, study, rows, _curve_keys(study, []), column)
     ax.set_ylabel(upright_name(study, column))
-    if entries := legend_entries([ax]):
+    entries = legend_entries([ax])
+    if entries:
         style.add_legend(ax, handles=list(entries.values()), labels=list(entries), title=title)
     return ax
 
@@ -67,15 +70,17 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
     With one scheme, those values are the curves instead. A heat map has a panel for each scheme.
     """
     columns = _columns(study, rows, None)
-    keys = ["scheme"] if study.heat_map else study.varied[1:] * (len(study.schemes) > 1)
-    groups = list(grouped(rows, keys).values())
+    keys = _panel_keys(study)
+    groups = grouped(rows, keys)
     shown = groups if study.heat_map else groups[:: math.ceil(len(groups) / _MOST_PANELS)]
     count = len(columns) * len(shown)
-    in_a_row = len(shown) if len(shown) > 1 else count
-    abreast = 1 if size == "column" else math.ceil(in_a_row / math.ceil(in_a_row / _ABREAST))
+    abreast = 1
+    if size != "column":
+        together = len(shown) if len(shown) > 1 else count
+        abreast = math.ceil(together / math.ceil(together / _ABREAST))
     down = math.ceil(count / abreast)
-    inches = max(7.0, 1.2 + 3.5 * abreast), 1.3 + 3.2 * down, 1.0 + 2.0 * down
-    with style.sized(size, *inches) as figure:
+    width_in = max(7.0, 1.2 + 3.5 * abreast)
+    with style.sized(size, width_in, 1.3 + 3.2 * down, 1.0 + 2.0 * down) as figure:
         grid = [figure.add_subplot(down, abreast, number + 1) for number in range(count)]
         title = ""
         for number, column in enumerate(columns):
@@ -85,51 +90,47 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
             if study.heat_map:
                 draw_heat_maps(panels, study, column)
                 continue
-            for place, (ax, own) in enumerate(panels):
+            for index, (ax, own) in enumerate(panels):
                 ax.sharey(panels[0][0])
                 title = draw_curves(ax, study, own, _curve_keys(study, keys), column)
-                if len(shown) == 1 or place % abreast == 0:
+                if index % abreast == 0:
                     ax.set_ylabel(upright_name(study, column, size))
         for ax in grid[:-abreast]:
             ax.set_xlabel("")
         figure.align_ylabels(grid)
         if len(shown) < len(groups):
             figure.suptitle(f"{len(shown)} of {len(groups)} combinations", size="medium")
-        _add_legend(figure, legend_entries(grid), title)
+        add_legend_below(figure, grid, title)
         style.save_figure(figure, path)
 
 
 def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
     if not rows:
         raise InputError("no rows to plot. Give those that run_study returned.")
-    threats = "worst-case" if study._has("guard") else "paper"
-    names = rate or study.plot_rate or ("outage" if study.trials else threats)
-    columns = plotted_columns(names, study._numeric_columns, "rate")
+    columns = study.plotted_columns(rate, "rate")
     for column in columns:
-        if study._has("guard") and column in ("secrecy_rate", "ergodic_secrecy_rate"):
+        if column in ("secrecy_rate", "ergodic_secrecy_rate") and study.last_scenario.guard:
             _log.warning("%s leaves out the unlisted eavesdropper of [guard].", column)
-        if blank := sum(row["status"] == "ok" and row.get(column) is None for row in rows):
+        blank = sum(row["status"] == "ok" and row.get(column) is None for row in rows)
+        if blank:
             _log.warning("%d designs have no %s, so the plot leaves them out.", blank, column)
     return columns
 
 
+def _panel_keys(study: Study) -> list[str]:
+    if study.heat_map:
+        return ["scheme"]
+    return study.varied[1:] if len(study.schemes) > 1 else []
+
+
 def _curve_keys(study: Study, panel_keys: list[str]) -> list[str]:
     others = [key for key in study.varied[1:] if key not in panel_keys]
-    return (
-        others if not study.varied or (others and len(study.schemes) == 1) else ["scheme", *others]
-    )
+    if not study.varied or (others and len(study.schemes) == 1):
+        return others
+    return ["scheme", *others]
 
 
 def _panel_title(study: Study, keys: list[str], row: Row) -> str:
-    names = ("" if key == "scheme" else f"{name_of(study, key)}: " for key in keys)
-    return "\n".join(name + value_of(study, k, row[k]) for name, k in zip(names, keys, strict=True))
-
-
-def _add_legend(figure: "Figure", entries: dict[str, Any], title: str) -> None:
-    """Below the panels, in as few rows as fit."""
-    options: dict[str, Any] = {"loc": "outside lower center", "title": title, "frameon": False}
-    for columns in dict.fromkeys(math.ceil(len(entries) / (n + 1)) for n in range(len(entries))):
-        legend = figure.legend(list(entries.values()), list(entries), ncols=columns, **options)
-        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
-            return
-        legend.remove()
+    if keys == ["scheme"]:
+        return value_of(study, "scheme", row["scheme"])
+    return "\n".join(f"{name_of(study, key)}: {value_of(study, key, row[key])}" for key in keys)

@@ -1,23 +1,26 @@
 """Running a study to a table and a plot."""
 
 import os
+import pickle
+import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from dmrelay._design import user
 from dmrelay._design.choice import SchemeChoice, UserScheme
-from dmrelay._errors import DeviceError, DmrelayError, option
+from dmrelay._errors import DeviceError, DmrelayError, InputError, option
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._workflows.study.case import Row, brought_up_to_date, evaluate, warn_of_failures
-from dmrelay._workflows.study.idle import check_keys_matter
-from dmrelay._workflows.study.journal import PLOT_FILE, TABLE_FILE, holds_a_study, open_journal
+from dmrelay._workflows.processes import check_workers
+from dmrelay._workflows.study.case import evaluate, evaluate_all, warn_of_failures
+from dmrelay._workflows.study.idle import refuse_idle_keys, warn_of_flat_curves
+from dmrelay._workflows.study.journal import PLOT_FILE, RECORD_FILE, TABLE_FILE, open_journal
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.plot import save_study_plot
-from dmrelay._workflows.study.serialise import shipped
-from dmrelay._workflows.study.workers import check_workers, run_all
+from dmrelay._workflows.study.table import Row
 
 
 def run_study(
@@ -47,55 +50,87 @@ def run_study(
     [1.62, 1.56]
     """
     check_workers(workers, scheduler)
+    folder = Path(out)
     # A file is read once, so that a later edit is not mixed in.
     pinned = (each.pinned() if isinstance(each, UserScheme) else each for each in study.schemes)
-    study, folder = study.model_copy(update={"schemes": tuple(pinned)}), Path(out)
-    cases = study.cases()
-    check_keys_matter(study, cases, begun=resume and holds_a_study(folder))
+    study = study.model_copy(update={"schemes": tuple(pinned)})
+    settings, cases = zip(*study.cases(), strict=True)
+    if not (resume and (folder / RECORD_FILE).exists()):
+        refuse_idle_keys(study)
     ready = cache(partial(_ready, travels=workers != 1))
-    tasks = [replace(case, scheme=ready(case.scheme)) for _, case in cases]
-    columns = study._columns
+    tasks = [replace(case, scheme=ready(case.scheme)) for case in cases]
 
-    def whole_row(labels: Row, result: Row) -> Row:
-        meets = result["outage_high"] < study.target_outage if "outage_high" in result else None
-        known = labels | result | {"meets_target": meets, "format_version": 1}
-        return {column: known.get(column) for column in columns}
-
-    with open_journal(folder, study, resume=resume) as journal:
-        stored = {
-            n: brought_up_to_date(cases[n][1], row)
-            for n, row in journal.rows.items()
-            if 0 <= n < len(cases)
-        }
-        journal.rows = {number: row for number, row in stored.items() if row}
-
-        def save_table() -> list[Row]:
-            rows = [whole_row(cases[n][0], journal.rows[n]) for n in sorted(journal.rows)]
-            write_csv(folder / TABLE_FILE, columns, (row.values() for row in rows))
-            return rows
-
+    with open_journal(folder, study, tasks, resume=resume) as journal:
         pending = {n: task for n, task in enumerate(tasks) if n not in journal.rows}
         try:
-            with closing(run_all(evaluate, pending, workers, scheduler)) as finished:
+            with closing(evaluate_all(evaluate, pending, workers, scheduler)) as finished:
                 for number, row in finished:
                     journal.add(number, row)
                     if progress:
-                        progress(len(journal.rows), len(cases))
+                        progress(len(journal.rows), len(tasks))
         except (KeyboardInterrupt, DmrelayError) as error:
             with suppress(DeviceError):
-                save_table()
+                _save_table(study, settings, journal.rows, folder)
             kept = len(journal.rows)
             error.add_note(f"{folder} keeps {kept} designs. Go on with {option('resume')}.")
             raise
-        rows = save_table()
+        rows = _save_table(study, settings, journal.rows, folder)
         save_study_plot(study, rows, folder / PLOT_FILE)
     warn_of_failures(rows)
+    warn_of_flat_curves(study, rows)
+    return rows
+
+
+def _save_table(
+    study: Study, settings: tuple[Row, ...], results: dict[int, Row], folder: Path
+) -> list[Row]:
+    columns = study.columns
+    rows = []
+    for number in sorted(results):
+        known = settings[number] | results[number] | {"format_version": 1}
+        if "outage_high" in known:
+            known["meets_target"] = known["outage_high"] < study.target_outage
+        rows.append({column: known.get(column) for column in columns})
+    write_csv(folder / TABLE_FILE, columns, (row.values() for row in rows))
     return rows
 
 
 def _ready(scheme: SchemeChoice, *, travels: bool) -> SchemeChoice:
-    """A user's scheme that cannot be loaded or called is refused before any work."""
+    """A user's scheme that cannot be loaded or sent to the workers is refused before any work.
+
+    Workers may share no disk and no modules with this process. So a file travels as its pinned
+    source, and a function by value, with what it refers to.
+    """
     if not isinstance(scheme, UserScheme):
         return scheme
     user.function_of(scheme)
-    return shipped(scheme) if travels else scheme
+    if not (travels and scheme.function):
+        return scheme
+    packed = scheme.renamed(scheme)
+    try:
+        packed.function = partial(_call_pickled, _pickled_by_value(scheme.function))
+    except Exception as error:
+        raise InputError(
+            f"{scheme}: cannot be sent to workers: {error}. Give workers=1, or put it in a file "
+            "and name it as file.py:function."
+        ) from error
+    return packed
+
+
+def _pickled_by_value(function: Any) -> bytes:
+    import cloudpickle
+
+    inner = function.func if isinstance(function, partial) else function
+    module = sys.modules.get(getattr(inner, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    if not file or user.is_library(file):
+        return bytes(cloudpickle.dumps(function))
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
+
+
+def _call_pickled(content: bytes, /, *arguments: Any, **parameters: Any) -> Any:
+    return pickle.loads(content)(*arguments, **parameters)

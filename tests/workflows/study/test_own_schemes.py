@@ -15,7 +15,7 @@ from dmrelay._report import style
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.plot import plot_study
 from dmrelay._workflows.study.run import run_study
-from dmrelay._workflows.study.text import describe
+from dmrelay._workflows.study.summary import describe
 
 SCHEME = """\
 import dmrelay
@@ -66,10 +66,10 @@ def test_an_infeasible_design_keeps_its_numbers_if_asked(path):
     rows = run_study(kept, out="runs/study", resume=True, progress=lambda n, _: solved.append(n))
     assert (solved, rows[2]["status"], rows[2]["note"]) == ([4], "infeasible", plain[2]["note"])
     assert rows[2]["harvest_dbm"] > rows[3]["harvest_dbm"] + 15
-    assert "miss a constraint: 1 of 4 (1 of mine.py:f)" in list(describe(kept, rows))[1]
+    assert "miss a constraint: 1 of 4 designs (1 of mine.py:f)" in list(describe(kept, rows))[-1]
     axes = plot_study(kept, rows, ax=style.new_figure().add_subplot())
     crosses = [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "x"]
-    assert crosses == [[[33, rows[2]["secrecy_rate"]]], []]
+    assert crosses == [[[33, rows[2]["worst_case_secrecy_rate"]]], []]
     assert run(path, resume=True, progress=pytest.fail) == plain
 
 

@@ -71,6 +71,21 @@ def test_a_heat_map_has_each_designs_value_in_its_cell(rows, figure_of):
         plot_study(Study(grid=GRID, heat_map=True), rows)
 
 
-def test_a_guard_zone_makes_the_worst_case_the_default(rows):
-    study = Study(grid=GRID | {"guard.half_width_deg": 15})
-    assert "Worst-case" in plot_study(study, rows, ax=style.new_figure().gca()).get_ylabel()
+def test_the_default_plot_shows_the_rate_that_holds_everywhere(tmp_path):
+    study = Study(scenario="paper", schemes=["srm", "worst-case"])
+    ax = plot_study(study, run_study(study, out=tmp_path, workers=1), ax=style.new_figure().gca())
+    assert ax.get_ylabel() == "Worst-case secrecy rate (bit/s/Hz)"
+    assert ax.lines[0].get_ydata() == pytest.approx([1.444, 2.160], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("grid", "label"),
+    [
+        ({"fading.rician_k_db": 10}, "Secrecy rate with no fading"),
+        ({"room.preset": "office"}, "Secrecy rate without echoes"),
+        ({"eavesdropper": [[]]}, "Rate of the link"),
+    ],
+)
+def test_a_rate_that_leaves_something_out_is_named_for_what_it_covers(rows, grid, label):
+    ax = plot_study(Study(grid=GRID | grid), rows, ax=style.new_figure().gca())
+    assert ax.get_ylabel().startswith(label)

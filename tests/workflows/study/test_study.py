@@ -15,7 +15,7 @@ from dmrelay._workflows.study import case
 from dmrelay._workflows.study.journal import open_journal
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.run import run_study
-from dmrelay._workflows.study.text import describe
+from dmrelay._workflows.study.summary import describe
 from tests.support import ROOT, SCENARIOS, dmrelay
 
 FIXTURES = ROOT / "tests/fixtures/v1"
@@ -107,24 +107,56 @@ def test_a_folder_of_format_version_1_resumes(tmp_path):
     assert {row["eavesdropper_can_read"] for row in rows} == {"false"}
 
 
-def test_results_from_before_trials_drew_the_room_are_solved_again(tmp_path, caplog):
-    grid = {"room.echo_db": [-30, -5], "room.axis_offset_m": [0, 0]}
-    study = Study(trials=50, target_rate=1.2, grid=grid)
-    with pytest.raises(InputError, match="axis_offset_m changes no channel"):
-        run_study(study, out=tmp_path)
-    with open_journal(tmp_path, study, resume=False) as journal:
-        for number in range(4):
-            journal.add(number, {"status": "ok", "note": None, "secrecy_rate": 1.6, "outage": 0})
-    weak, _, strong, _ = run_study(study, out=tmp_path, resume=True, workers=1)
+def resumed(study, folder, note):
+    """The rows of a study that the first release had finished."""
+    old = {"status": "ok", "note": note, "worst_case_secrecy_rate": 1.6, "outage": 0}
+    with open_journal(folder, study, [], resume=False) as journal:
+        for number in range(study.designs):
+            journal.add(number, old)
+    return run_study(study, out=folder, resume=True, workers=1)
+
+
+def test_results_from_before_trials_drew_the_room_are_solved_again(tmp_path):
+    study = Study(trials=50, target_rate=1.2, grid={"room.echo_db": [-30, -5]})
+    weak, strong = resumed(study, tmp_path, None)
     assert strong["outage"] > weak["outage"] + 0.2
-    assert "axis_offset_m changes no channel" in caplog.text
 
 
-def test_an_older_release_said_in_the_note_that_an_eavesdropper_can_read(tmp_path):
-    note = "NOT SECRET: eavesdropper 1 at 60 degrees and 8 m (9.1 dB) can read it. Try more."
-    with open_journal(tmp_path, Study(), resume=False) as journal:
-        journal.add(0, {"status": "ok", "note": note, "secrecy_rate": 1.6})
-    assert run_study(Study(), out=tmp_path, resume=True)[0]["eavesdropper_can_read"] is True
+def test_a_study_that_was_begun_resumes_with_a_key_that_is_now_refused(tmp_path, caplog):
+    assert len(resumed(Study(grid={"room.echo_db": [-30, -5]}), tmp_path, None)) == 2
+    assert "room.echo_db changed no result" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("note", "readers"),
+    [
+        ("NOT SECRET: eavesdropper 1 at 60 degrees and 8 m can read it. Try", "eavesdropper 1"),
+        ("An unlisted eavesdropper at 3 degrees can read uncoded data.", "unlisted eavesdropper"),
+        ("the harvester could decode the message, at an SINR of 9 dB.", "trusted harvester"),
+        ("NOT SECRET: eavesdropper 1 hears it at least as well as the receiver.", None),
+    ],
+)
+def test_an_older_release_said_in_the_note_who_can_read(note, readers, tmp_path):
+    [row] = resumed(Study(), tmp_path, note)
+    assert (row["readers"], row["worst_case_secrecy_rate"]) == (readers, 1.6)
+    assert row["eavesdropper_can_read"] == ("eavesdropper" in str(readers))
+
+
+@pytest.mark.parametrize(
+    ("keys", "key", "values"),
+    [
+        ({}, "power.relay_dbm", [30, 30]),
+        ({"schemes": "worst-case"}, "scheme.robustness_cost", [0, 1]),
+        ({"trials": 9}, "room.echo_delay_ns", [5, 40]),
+        ({"trials": 9}, "receiver.error_coverage", [0.5, 0.9]),
+        ({"trials": 9}, "impairments.coupling_phase_deg", [0, 90]),
+    ],
+)
+def test_a_flat_curve_does_not_pass_for_a_result(keys, key, values, tmp_path, caplog):
+    grid = {key: values, "harvester.min_dbm": [0, 5]}
+    run_study(Study(**keys, grid=grid), out=tmp_path, workers=1)
+    assert f"{key} changed no result" in caplog.text
+    assert "min_dbm changed no result" not in caplog.text
 
 
 def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog):
@@ -133,6 +165,7 @@ def test_a_key_that_matters_for_some_values_of_another_is_kept(tmp_path, caplog)
     run_study(study, out=tmp_path, workers=1)
     assert "a study without trials ignores target_rate" in caplog.text
     assert "a study without trials ignores [room]" in caplog.text
+    assert "changed no result" not in caplog.text
 
 
 def test_a_room_matters_to_the_unlisted_eavesdropper_alone(tmp_path, caplog):
@@ -156,7 +189,18 @@ def test_the_summary_counts_the_designs_that_an_eavesdropper_can_read(tmp_path):
     ]
     assert [row["eavesdropper_can_read"] for row in rows] == read
     assert (read[0], read[3]) == (True, False)
-    assert f"can read: {sum(read)} of 4 (" in list(describe(study, rows))[1]
+    assert rows[0]["readers"] == "eavesdropper 1, eavesdropper 2"
+    assert "Eavesdropper 1 and eavesdropper 2 can read" in list(describe(study, rows))[1]
+
+
+def test_the_summary_leads_with_the_worst_case_and_a_harvester_that_can_read(tmp_path):
+    study = Study(scenario="paper", schemes="worst-case", grid={"harvester.angle_deg": [45, 85]})
+    rows = run_study(study, out=tmp_path, workers=1)
+    rate, reader, *_ = describe(study, rows)
+    low, high = sorted(row["worst_case_secrecy_rate"] for row in rows)
+    assert rate == f"Worst-case secrecy rate: {low:.2f} to {high:.2f} bit/s/Hz, computed."
+    assert reader.startswith("The trusted harvester can read uncoded data in 1 of 2 designs")
+    assert [row["readers"] for row in rows] == [None, "trusted harvester"]
 
 
 def test_set_changes_the_scenario_and_is_recorded(tmp_path):
@@ -247,15 +291,7 @@ def test_each_example_runs_and_the_manual_shows_it_as_it_is(path, tmp_path):
         ("[grid]\nroom.echo_db = [-20, -8]", "Add trials"),
         ("[grid]\nfading.rician_k_db = [0, 10]", "Add trials"),
         ("[grid]\nreceiver.max_error_deg = [0, 2]", "Add trials"),
-        ("[grid]\nfirst_hop.clear_m = [10, 20]", "Add a guard zone"),
-        ('schemes = "worst-case"\n[grid]\nscheme.robustness_cost = [0, 1]', "Add a guard zone"),
-        ("[grid]\narray.frequency_hz = [1e9, 2e9]", "changes no channel"),
-        ("[grid]\npower.relay_dbm = [30, 30]", "changes no channel"),
-        ("trials = 9\n[grid]\nroom.echo_delay_ns = [5, 40]", "changes no channel"),
-        ("trials = 9\n[grid]\nroom.echoes = 0\nroom.echo_db = [-9, -3]", "changes no channel"),
-        ("trials = 9\n[grid]\nreceiver.error_coverage = [0.5, 0.9]", "changes no channel"),
-        ("trials = 9\n[grid]\nimpairments.coupling_phase_deg = [0, 90]", "changes no channel"),
-        ("[grid]\nscheme.an_share = [0, 1]", "none of the schemes has this parameter"),
+        ("[grid]\nscheme.an_share = [0, 1]", "a parameter of none of the schemes"),
         ('schemes = "nsp"\n[grid]\nscheme.an_share = [0.5, 50]', "Give a number from 0 to 1"),
         ('schemes = "nsp(an_share=0)"\n[grid]\nscheme.an_share = [0, 1]', "given twice"),
         ("target_outage = 1", "1 % is 0.01"),

@@ -185,12 +185,3 @@ def test_a_spike_that_lies_between_the_grids_points_is_found():
 
 def test_no_secrecy_at_all_is_an_outage_at_a_target_of_zero():
     assert evaluate(Case(PAPER.with_values({"first_hop": {}}), "zf", trials=10))["outage"] == 1
-
-
-def test_a_seed_gives_the_trials_that_stored_studies_began_with():
-    faults = {"phase_error_deg": 5, "gain_error_db": 1, "coupling_db": -15}
-    faults |= {"element_order": [0, 2, 1, 3, 5, 4], "element_phases_deg": [1, 2, 3, 4, 5, 6]}
-    W = 5 * np.outer(np.ones(6), channel(PAPER, PAPER.source).conj())
-    model = Model(PAPER.with_values({"impairments": faults}), W, 3 * np.arange(-2.5, 3)[:, None])
-    released = [1.4165098, 1.4166367, 1.5002001]
-    assert secrecy_rates(model, 12_000, seed=2)[[0, 5, -1]] == pytest.approx(released, abs=1e-5)

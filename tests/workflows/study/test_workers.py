@@ -14,7 +14,8 @@ from importlib import import_module
 import pytest
 
 from dmrelay._errors import DeviceError, InputError
-from dmrelay._workflows.study import run, workers
+from dmrelay._workflows import processes
+from dmrelay._workflows.study import run
 from dmrelay._workflows.study.case import evaluate
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.run import run_study
@@ -112,7 +113,7 @@ def test_a_killed_local_worker_loses_nothing(path, table, grave, tmp_path, caplo
 
 def test_workers_that_keep_dying_end_in_a_message():
     with pytest.raises(DeviceError, match="keep dying"):
-        list(workers.run_all(os._exit, {0: 1, 1: 1}, 2, None))
+        list(processes.on_processes(os._exit, [1, 1], 2))
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
@@ -154,7 +155,7 @@ def test_a_killed_dask_worker_loses_nothing(path, table, grave, tmp_path, monkey
 
 def test_a_scheduler_that_does_not_answer_is_a_fault(path, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(processes, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -174,4 +175,4 @@ def test_a_scheduler_that_does_not_answer_is_a_fault(path, tmp_path, monkeypatch
 )
 def test_bad_options_are_refused(count, scheduler, message):
     with pytest.raises(InputError, match=message):
-        workers.check_workers(count, scheduler)
+        processes.check_workers(count, scheduler)
