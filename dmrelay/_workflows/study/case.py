@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._design.choice import SchemeChoice, base_name
-from dmrelay._design.constraints import FEASIBLE_WITHIN, violations
+from dmrelay._design.constraints import FEASIBLE_WITHIN
 from dmrelay._design.coverage import coverage_of
 from dmrelay._design.design import BASELINES
-from dmrelay._design.solve import quietly, solve
-from dmrelay._design.summary import warnings_of
+from dmrelay._design.solve import design_for
 from dmrelay._errors import InfeasibleError, InputError, SolverError
 from dmrelay._model.model import Model
+from dmrelay._report.design_warnings import infeasible, warnings_of
 from dmrelay._results.point import binomial_interval
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db, to_db
@@ -85,20 +85,19 @@ def evaluate_all(
 
 def solve_case(case: Case) -> tuple[Row, Model | None]:
     """`evaluate`, and the model of the design if there is one."""
-    scenario = case.scenario
     try:
-        with quietly():  # the warnings go in the row's note
-            design = solve(scenario, scheme=case.scheme)
+        design = design_for(case.scenario, case.scheme)
     except (InputError, SolverError) as error:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
         return {"status": status, "note": _note(case, [str(error)])}, None
-    model = Model(scenario, design.W, design.an_weights)
-    broken = violations(model)
-    row: Row = {"status": "infeasible", "note": f"{_BREAKS} {', and '.join(map(str, broken))}."}
-    if not broken:
+    model = design.model
+    broken = infeasible(model)
+    if broken:
+        row: Row = {"status": "infeasible", "note": broken.removeprefix("INFEASIBLE: ")}
+        if not case.rates_infeasible:
+            return row, None
+    else:
         row = {"status": "ok", "note": _note(case, warnings_of(model, design))}
-    elif not case.rates_infeasible:
-        return row, None
     row |= _figures(model)
     row["upper_bound"] = design.upper_bound
     if case.trials:

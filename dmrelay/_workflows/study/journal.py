@@ -160,9 +160,7 @@ def _check_folder(folder: Path, record: dict[str, Any], resume: bool) -> dict[st
         raise InputError(f"{folder}: cannot resume: {changes}. Undo that, or choose {elsewhere}.")
     begun_by = earlier.get("dmrelay")
     if begun_by != record["dmrelay"]:
-        _log.warning(
-            "%s: begun by dmrelay %s, whose results may differ.", folder, begun_by
-        )
+        _log.warning("%s: begun by dmrelay %s, whose results may differ.", folder, begun_by)
     return earlier
 
 

@@ -88,7 +88,7 @@ def test_a_failed_design_is_a_row_and_a_warning(tmp_path, monkeypatch, caplog):
     def fail(scenario, scheme):
         raise SolverError("=no design")
 
-    monkeypatch.setattr(case, "solve", fail)
+    monkeypatch.setattr(case, "design_for", fail)
     run_study(Study(trials=10, grid={"harvester.trusted": [True, False]}), out=tmp_path, workers=1)
     cells = [(row["status"], row["note"], row["outage"]) for row in read(tmp_path / "study.csv")]
     assert cells == 2 * [("failed", "'=no design", "")]
