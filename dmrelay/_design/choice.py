@@ -22,6 +22,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from dmrelay._design.design import LONGEST_NAME, SCHEMES, Design
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
 from dmrelay._files.schema import folder_of
@@ -36,7 +37,6 @@ RANGES: Mapping[str, Mapping[str, tuple[float, float]]] = {
 }
 """The parameters of the built-in schemes, each with its least and its largest value."""
 
-_LIMIT_BYTES = 16 << 20
 _CALL = re.compile(r"[\w<>]+\(.*\)( #\d+)?")
 _IN_A_FILE = re.compile(
     r"(?P<file>.*?\.py):(?P<function>[^\W\d]\w*)\s*(?P<call>\(.*|)", re.IGNORECASE
@@ -62,7 +62,7 @@ class UserScheme(str):
             return self
         scheme = self.renamed(self)
         scheme.path = self.path.absolute()
-        scheme.source = read_bytes(self.path, _LIMIT_BYTES)
+        scheme.source = read_bytes(self.path, limits.SCRIPT_BYTES)
         return scheme
 
     def renamed(self, name: str) -> "UserScheme":

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.matrices import SUFFIXES, Matrices, read_matrices
 from dmrelay._files.numbers import Numbers, read_numbers
 from dmrelay._files.quantities import warn_unread
@@ -17,7 +18,6 @@ from dmrelay._files.text import read_bytes
 
 _log = logging.getLogger(__name__)
 
-_LIMIT_BYTES = 128 << 20  # the largest real design takes 32 MiB
 _BINARY_STARTS = (b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"Octave-1-", b"# Created by Octave")
 _W_NAMES = ("W", "w")
 _AN_NAMES = ("an_weights", "F", "f", "AN_weights")
@@ -32,11 +32,11 @@ _KIND_OF_WORD = {
 
 def read_arrays(path: Path, extras: Iterable[str]) -> Matrices:
     """By content, since a design is saved under any name. `extras` are read where they exist."""
-    binary = read_bytes(path, _LIMIT_BYTES).startswith(_BINARY_STARTS)
+    binary = read_bytes(path, limits.DESIGN_BYTES).startswith(_BINARY_STARTS)
     if not (binary or path.suffix.lower() in SUFFIXES):
         return _from_table(read_numbers(path, least_columns=1, strict=True))
     wanted = {name.casefold() for name in (*_W_NAMES, *_AN_NAMES, *extras)}
-    return read_matrices(path, _LIMIT_BYTES, wanted=wanted)
+    return read_matrices(path, limits.DESIGN_BYTES, wanted=wanted)
 
 
 def find_weights(path: Path, arrays: Matrices) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -66,7 +66,12 @@ def _from_table(table: Numbers) -> Matrices:
     """W and F by the columns' names, or else the one matrix [W F]."""
     matrix, names = _without_row_numbers(table)
     _check_order(table.path, names)
-    unread = [name for name in names if "" in _kinds(name)] + list(table.notes)
+    unknown = [name for name in names if "" in _kinds(name)]
+    if unknown and (_columns(names, "W") or _columns(names, "F")):
+        raise InputError(
+            f"{table.path}: the column {unknown[0][:40]!r} belongs to neither W nor F. Give only "
+            "the matrix [W F], not one vector, with the headers W1, W2, F1 and so on."
+        )
     real, imaginary = _columns(names, "re"), _columns(names, "im")
     if real or imaginary:
         real_names = [names[column] for column in real]
@@ -81,12 +86,9 @@ def _from_table(table: Numbers) -> Matrices:
     of_w, of_an = _columns(names, "W"), _columns(names, "F")
     # MATLAB's writetable heads all the columns of one matrix WF alike.
     if of_an and set(of_an).isdisjoint(of_w):
-        warn_unread(table, unread, "took F's columns by their names")
+        warn_unread(table, table.notes, "took F's columns by their names")
         return {"W": np.delete(matrix, of_an, axis=1), "F": matrix[:, of_an]}
-    if len(of_w) == len(matrix) < len(names):
-        warn_unread(table, unread, "took the columns beside W's as F")
-        return {"W": matrix[:, of_w], "F": np.delete(matrix, of_w, axis=1)}
-    warn_unread(table, unread, "took the columns in the order [W F]")
+    warn_unread(table, [*unknown, *table.notes], "took the columns in the order [W F]")
     return {"": matrix}
 
 

@@ -88,6 +88,12 @@ def test_a_first_column_of_real_weights_is_no_index(tmp_path):
     np.testing.assert_array_equal(load_design(tmp_path / "w.csv").W, [[0, 1j], [1, 0]])
 
 
+def test_text_that_is_not_understood_is_quoted(tmp_path, caplog):
+    (tmp_path / "w.csv").write_text("# the noise comes first\nv,a1,a2\n1i,2,3\n4,5,6")
+    load_design(tmp_path / "w.csv")
+    assert all(text in caplog.text for text in ("[W F]", "'v'", "noise comes first"))
+
+
 def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
     np.save(tmp_path / "w.npy", W)
     assert not load_design(tmp_path / "w.npy").an_weights.any()
@@ -99,6 +105,8 @@ def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
     [
         (table(lambda z: f"{z.real},{z.imag}"), "real and imaginary parts in either order"),
         (table(matlab, label=lambda n: [str(n + 1)]), "may number the rows, or hold weights"),
+        ("x_m,w1,w2\n0,1i,2\n0.06,3,4\n", "'x_m' belongs to neither W nor F"),
+        ("n,x_m,w_re,w_im\n0,0,1,2\n1,0.06,3,4\n2,0.12,5,6\n", "not one vector"),
         ("1i,2,3\n4,#N/A,6\n", "line 2, column 2: '#N/A' is not a number"),
         ("1i,2,3\n4,5\n", "line 2 has 2 numbers"),
         ("1i,2\n3,4\n5,6\n", r"3 x 2. Give \[W F\]"),
