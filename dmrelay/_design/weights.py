@@ -84,9 +84,11 @@ def _from_table(table: Numbers) -> Matrices:
             )
         matrix, names = matrix[:, real] + 1j * matrix[:, imaginary], real_names
     of_w, of_an = _columns(names, "W"), _columns(names, "F")
+    if not of_an and len(of_w) == len(matrix):
+        of_an = [column for column in range(len(names)) if column not in of_w]
     # MATLAB's writetable heads all the columns of one matrix WF alike.
     if of_an and set(of_an).isdisjoint(of_w):
-        warn_unread(table, table.notes, "took F's columns by their names")
+        warn_unread(table, table.notes, "took the columns by their names")
         return {"W": np.delete(matrix, of_an, axis=1), "F": matrix[:, of_an]}
     warn_unread(table, [*unknown, *table.notes], "took the columns in the order [W F]")
     return {"": matrix}

@@ -89,9 +89,14 @@ def test_a_first_column_of_real_weights_is_no_index(tmp_path):
 
 
 def test_text_that_is_not_understood_is_quoted(tmp_path, caplog):
-    (tmp_path / "w.csv").write_text("# the noise comes first\nv,a1,a2\n1i,2,3\n4,5,6")
+    (tmp_path / "w.csv").write_text("# the noise comes first\nv,x,x\n1i,2,3\n4,5,6")
     load_design(tmp_path / "w.csv")
     assert all(text in caplog.text for text in ("[W F]", "'v'", "noise comes first"))
+
+
+def test_the_columns_that_are_named_w_are_w(tmp_path):
+    (tmp_path / "w.csv").write_text("var,w1,w2\n7,1i,2\n8,3,4")
+    assert load_design(tmp_path / "w.csv").an_weights.tolist() == [[7], [8]]
 
 
 def test_a_square_matrix_has_no_noise_and_says_so(tmp_path, caplog):
