@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
-from dmrelay._allocator import keep_freed_memory
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import FrameFormat
@@ -102,7 +101,6 @@ def receiver_row() -> Row:
 
 
 def stream_row() -> Row:
-    keep_freed_memory()  # as the commands that stream do
     scenario = load_scenario().with_values({"array.elements": 2, "harvester.min_dbm": -10})
     design = solve(scenario)
     model = Model(scenario, design.W, design.an_weights)
@@ -116,7 +114,7 @@ def stream_row() -> Row:
         counter = ErrorCounter(pilot_boost(model))
         counter.add(reception, bits)
         sinr = model.sinr(scenario.receiver)
-        require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what crossed the sockets")
+        require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what the relay sent")
 
         def stream() -> list[int]:
             messages = (draws.bits(layout.bits) for _ in range(frames))
@@ -124,7 +122,7 @@ def stream_row() -> Row:
 
         seconds = best_seconds(stream, 30)
     return rate_row(
-        "Source, relay and ZeroMQ to the array, N = 2",
+        "Source, relay and pulses, N = 2",
         "A Pluto's top rate",
         frames * layout.samples / seconds,
         PLUTO_RATE_HZ,

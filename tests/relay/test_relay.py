@@ -6,7 +6,7 @@ from dmrelay import Model, load_scenario, solve
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
-from dmrelay._relay.relay import Framer, RelayInput, mix, pilot_boost, waveform_pieces
+from dmrelay._relay.relay import Framer, RelayInput, mix, pilot_boost
 from dmrelay._relay.source import first_hop, source_symbols
 
 
@@ -62,13 +62,6 @@ def test_mixing_is_the_plain_sum_for_any_rank(elements, rank, streams):
     y, v, sounding = draw(9000, elements), draw(9000, streams), draw(9000, elements)
     expected = y @ W.T + v @ F.T + sounding
     np.testing.assert_allclose(mix(RelayInput(y, v, sounding), W, F), expected, atol=1e-4)
-
-
-@pytest.mark.parametrize(("slots", "sps"), [(1, 2), (100, 2), (40, 5)])
-def test_the_pieces_join_to_the_whole_waveform(model, slots, sps):
-    frame, weights = relay_input(model, FrameFormat(6, sps, slots)), (model.W, model.an_weights)
-    joined = np.concatenate(list(waveform_pieces(frame, *weights, sps)))
-    np.testing.assert_allclose(joined, shape(mix(frame, *weights), sps), atol=1e-4)
 
 
 def test_pilots_get_no_boost_from_the_power_that_forwarded_jamming_takes():

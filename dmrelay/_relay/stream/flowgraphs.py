@@ -15,12 +15,15 @@ def packaged_folder() -> Path:
 
 
 def copy_flowgraphs(out: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
-    """Copy the flowgraphs and their blocks into the folder `out`, and return the copies.
+    """Copy the flowgraphs and their blocks into the folder `out`.
 
     Args:
         out: The folder. It is made if it does not exist.
         overwrite: Replace copies that differ. Otherwise such a copy is an error, and nothing is
             written.
+
+    Returns:
+        The path of each copy.
 
     >>> [path.name for path in dmrelay.copy_flowgraphs("graphs") if path.suffix == ".grc"]
     ['array_probe.grc', 'iio_probe.grc', 'iio_transmitter.grc', 'relay.grc', 'send_file.grc']

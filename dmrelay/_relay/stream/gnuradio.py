@@ -29,12 +29,16 @@ _COMPILE_S = 120.0
 
 def find_python() -> str:
     """The interpreter that DMRELAY_GNURADIO_PYTHON names, or else the one that runs `grcc`."""
-    if name := os.environ.get(PYTHON_VARIABLE):
-        python, problem = shutil.which(name), f"{PYTHON_VARIABLE} = {name!r} is not a program"
-    elif grcc := shutil.which("grcc"):
-        python, problem = _interpreter_of(Path(grcc)), f"{grcc} names no Python that exists"
-    else:
-        python, problem = None, "grcc is not on the PATH"
+    name = os.environ.get(PYTHON_VARIABLE)
+    grcc = shutil.which("grcc")
+    python = None
+    problem = "grcc is not on the PATH"
+    if name:
+        python = shutil.which(name)
+        problem = f"{PYTHON_VARIABLE} = {name!r} is not a program"
+    elif grcc:
+        python = _interpreter_of(Path(grcc))
+        problem = f"{grcc} names no Python that exists"
     if python is None:
         raise DeviceError(f"GNU Radio was not found: {problem}. {_REMEDY}")
     return str(Path(python).absolute())
@@ -42,21 +46,23 @@ def find_python() -> str:
 
 def run_python(*arguments: str | Path, folder: Path) -> AbstractContextManager[Child]:
     """Run GNU Radio's Python in `folder`, with its blocks and modules in reach, then dmrelay's."""
-    folder, packaged = folder.absolute(), packaged_folder()
+    folder = folder.absolute()
+    packaged = packaged_folder()
     own_packages = Path(np.__file__).resolve().parents[1]
     modules = [path for path in _paths("PYTHONPATH") if path.resolve() != own_packages]
     blocks = [packaged / "blocks", *_paths("GRC_BLOCKS_PATH"), folder / "blocks"]  # the last wins
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONHOME"} | {
-        "PYTHONPATH": os.pathsep.join(map(str, [folder, packaged, *modules])),
-        "GRC_BLOCKS_PATH": os.pathsep.join(map(str, blocks)),
-    }
+    environment = dict(os.environ)
+    environment.pop("PYTHONHOME", None)
+    environment["PYTHONPATH"] = os.pathsep.join(map(str, [folder, packaged, *modules]))
+    environment["GRC_BLOCKS_PATH"] = os.pathsep.join(map(str, blocks))
     command = [find_python(), "-s", "-B", "-u", *arguments]
     return supervised(command, folder=folder, environment=environment)
 
 
 def compile_flowgraph(flowgraph: Path, out: Path) -> Path:
     """Compile a .grc file into the empty folder `out`, and return its script."""
-    flowgraph, out = flowgraph.absolute(), out.absolute()
+    flowgraph = flowgraph.absolute()
+    out = out.absolute()
     with run_python("-c", _GRCC, "-o", out, flowgraph, folder=flowgraph.parent) as grcc:
         try:
             grcc.process.wait(_COMPILE_S)
@@ -91,8 +97,8 @@ def installed_version() -> str:
     with run_python("-c", code, folder=packaged_folder()) as child:
         with suppress(subprocess.TimeoutExpired):
             child.process.wait(_COMPILE_S)
-        output, failed = child.output(), child.process.returncode != 0
-    if failed:
+        output = child.output()
+    if child.process.returncode != 0:
         check_imported(output)
         raise DeviceError(f"{find_python()} cannot import GNU Radio.{last_lines(output, 1)}")
     return output.split()[-1]
@@ -109,9 +115,11 @@ def _compile_error(flowgraph: Path, output: str, code: int) -> Exception:
     check_imported(output)
     if code < 0:
         return DeviceError(f"{flowgraph}: grcc was killed by signal {-code}. Run it again.")
-    if errors := re.search(r"errors from flowgraph:(.*?)(>>>|\Z)", output, re.DOTALL):
+    errors = re.search(r"errors from flowgraph:(.*?)(>>>|\Z)", output, re.DOTALL)
+    unreadable = re.search(r">>> Load Error: (.*)", output)
+    if errors:
         output = errors[1]
-    elif unreadable := re.search(r">>> Load Error: (.*)", output):
+    elif unreadable:
         return InputError(
             f"{flowgraph}: not a flowgraph. Give a .grc file that GNU Radio Companion saved, or "
             f"the .py file made from it.{last_lines(unreadable[1])}"

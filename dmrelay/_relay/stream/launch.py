@@ -32,9 +32,9 @@ def launch_relay(layout: FrameFormat, flowgraph: Path | None) -> Iterator[Remote
         if flowgraph.suffix.lower() != ".py":
             build = stack.enter_context(tempfile.TemporaryDirectory(prefix="dmrelay-"))
             script = gnuradio.compile_flowgraph(flowgraph, Path(build))
-        addresses = ANY_LOOPBACK_PORT, ANY_LOOPBACK_PORT
+        addresses = ANY_LOOPBACK_PORT, ANY_LOOPBACK_PORT, _free_address()
         network = stack.enter_context(open_network())
-        relay = RemoteRelay(network, layout, (*addresses, _free_address()))
+        relay = RemoteRelay(network, layout, addresses)
         values = zip(_PARAMETERS, (layout.elements, *relay.addresses), strict=True)
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in values]
         child = stack.enter_context(gnuradio.run_python(script, *flags, folder=flowgraph.parent))
@@ -79,7 +79,8 @@ def _cause(code: int | None, output: str, elements: int) -> str:
     if code is not None and code < 0:
         name = signal.strsignal(-code)
         return f"the flowgraph was killed by signal {-code} ({name}). Start the run again."
-    if size := re.search(r"need a multiple of (\d+) bytes", output):
+    size = re.search(r"need a multiple of (\d+) bytes", output)
+    if size:
         vlen = int(size[1]) / 8
         if vlen == 3 * elements:
             return f"it took the tag header for samples. {_PASS_TAGS}"

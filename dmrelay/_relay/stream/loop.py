@@ -1,7 +1,7 @@
 """Numbered frames that leave by one socket and come back, perhaps changed, on another."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from collections import deque
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ FIRST_TAG = "frame"
 LAST_TAG = "frame_end"
 STALL_S = 5.0
 _MESSAGE_BYTES = 1 << 18
+_FLUSH_SAMPLES = 2048  # more than the relay's own blocks hold back
 _IDLE_FLUSHES = 4
 _LONGEST_DELAY_SAMPLES = 1 << 16
 
@@ -21,67 +22,46 @@ _LONGEST_DELAY_SAMPLES = 1 << 16
 def cut(samples: Samples, number: int | None = None) -> Iterator[Block]:
     """Blocks of a message's size. A frame's `number` is tagged on its first and last sample."""
     step = max(1, _MESSAGE_BYTES // samples[0].nbytes)
-    pieces = (samples[start : start + step] for start in range(0, len(samples), step))
-    return map(Block, pieces) if number is None else _tagged(pieces, len(samples), number)
-
-
-def _tagged(pieces: Iterable[Samples], length: int, number: int) -> Iterator[Block]:
-    marks, start = ((0, FIRST_TAG), (length - 1, LAST_TAG)), 0
-    for piece in pieces:
-        tags = (Tag(at - start, key, number) for at, key in marks if 0 <= at - start < len(piece))
+    for start in range(0, len(samples), step):
+        piece = samples[start : start + step]
+        tags = []
+        if number is not None and start == 0:
+            tags.append(Tag(0, FIRST_TAG, number))
+        if number is not None and start + step >= len(samples):
+            tags.append(Tag(len(piece) - 1, LAST_TAG, number))
         yield Block(piece, tuple(tags))
-        start += len(piece)
 
 
 class Loop:
     """Carries one frame at a time, sending and receiving by turns so that no queue blocks it.
 
-    `flush_samples` of silence follow a frame, and more whenever the loop falls idle, to push out
-    what a flowgraph holds back. `check_peer` is then called too, and may raise a better error.
+    Silence follows a frame, and more whenever the loop falls idle, to push out what a flowgraph
+    holds back. `check_peer` is then called too, and may raise a better error.
     """
 
     def __init__(
-        self,
-        sink: Sink,
-        source: Source,
-        *,
-        flush_samples: int = 0,
-        check_peer: Callable[[], None] = lambda: None,
+        self, sink: Sink, source: Source, check_peer: Callable[[], None] = lambda: None
     ) -> None:
         self._sink = sink
         self._source = source
-        self._flush_samples = flush_samples
         self._check_peer = check_peer
         self._frames = 0
         self._in_flight = 0  # samples sent and not yet back
 
     def carry(self, samples: Samples, delay_samples: int = 0) -> Samples:
         """Send a frame, and return as many samples from `delay_samples` after its first tag."""
-        pieces = (block.samples for block in cut(samples))
-        return self.carry_pieces(pieces, len(samples), delay_samples)
-
-    def carry_pieces(
-        self, pieces: Iterable[Samples], length: int, delay_samples: int = 0
-    ) -> Samples:
-        """`carry` a frame of `length` samples, each message made while the last one travels."""
+        length, channels = samples.shape
         frame = _Arrival(self._source, self._frames, length, delay_samples, self._in_flight)
-        outbox = _tagged(pieces, length, self._frames)
-        first = next(outbox)
-        channels = first.samples.shape[1]
-        silence = np.zeros((self._flush_samples, channels), np.complex64)
-        flush = list(cut(silence)) if len(silence) else []
-        outbox = chain([first], outbox, flush)
-        due = None
+        flush = list(cut(np.zeros((_FLUSH_SAMPLES, channels), np.complex64)))
+        outbox = deque([*cut(samples, self._frames), *flush])
         self._frames += 1
         idle_s = 0.0  # counted in ticks, so that a suspended computer is not a stall
         while not frame.complete:
-            due = due or next(outbox, None)
-            sink = self._sink.socket if due else None
+            sink = self._sink.socket if outbox else None
             readable, writable = ready(self._source.socket, sink, TICK_S)
-            if due and writable:
-                self._in_flight += len(due.samples)
-                self._sink.send(due, wait=False)
-                due = None
+            if writable:
+                self._in_flight += len(outbox[0].samples)
+                self._sink.send(outbox.popleft(), wait=False)
             if readable:
                 block = self._source.receive()
                 self._in_flight -= len(block.samples)
@@ -90,8 +70,7 @@ class Loop:
             if not (readable or writable):
                 idle_s += TICK_S
                 self._check_alive(idle_s, vlen=channels)
-                if not due:
-                    outbox = iter(flush * _IDLE_FLUSHES)
+                outbox = outbox or deque(flush * _IDLE_FLUSHES)
         return frame.samples
 
     def _check_alive(self, idle_s: float, vlen: int) -> None:
@@ -122,7 +101,7 @@ class _Arrival:
 
     def add(self, block: Block) -> None:
         for tag in sorted(block.tags, key=lambda tag: tag.index):
-            if isinstance(tag.key, str) and tag.key in (FIRST_TAG, LAST_TAG):
+            if tag.key in (FIRST_TAG, LAST_TAG):
                 self._mark(tag.key, tag.value, self._seen + tag.index)
         if FIRST_TAG in self._marks:
             at = self._seen - self._marks[FIRST_TAG] - self._delay
@@ -137,9 +116,9 @@ class _Arrival:
 
     def _mark(self, key: str, number: object, position: int) -> None:
         # Blocks that join streams repeat each tag, some of them late.
-        if isinstance(number, int) and number == self._number - 1 and key == LAST_TAG:
+        if number == self._number - 1 and key == LAST_TAG:
             return
-        if not isinstance(number, int) or number != self._number:
+        if number != self._number:
             raise self._fault(f"was due, but frame {number!r:.20} came. Run one sender only")
         self._marks.setdefault(key, position)
         if LAST_TAG in self._marks:

@@ -24,8 +24,8 @@ from dmrelay._units import ComplexArray, FloatArray, Samples, to_db
 
 _log = logging.getLogger(__name__)
 
-_FLUSH_SAMPLES = 2048
-_BURST_SAMPLES, _SEGMENT_SAMPLES = 512, 2048  # the rest of a segment lets a filter ring out
+_BURST_SAMPLES = 512
+_SEGMENT_SAMPLES = 2048  # what follows its burst lets a filter ring out
 _LONGEST_FILTER_DELAY_SAMPLES = 8192
 _BURST_MW = 100.0
 
@@ -66,12 +66,7 @@ class RemoteRelay:
         self._network = network
         self.check_alive: Callable[[], None] = lambda: None
         """Called while the relay is quiet. It may raise an error that names the cause."""
-        self._loop = Loop(
-            self._sink,
-            self._source,
-            flush_samples=_FLUSH_SAMPLES,
-            check_peer=self.check_peer,
-        )
+        self._loop = Loop(self._sink, self._source, self.check_peer)
         self._delay_samples = 0
 
     def check_peer(self) -> None:
@@ -152,10 +147,12 @@ def _envelope(samples: Samples) -> FloatArray:
 
 def _test_frame(W: ComplexArray, F: ComplexArray, samples_per_symbol: int) -> Samples:
     """The four segments of `_Trial`, shape (samples, 3 N). Each opens with its burst."""
-    elements, symbols = len(W), _BURST_SAMPLES // samples_per_symbol
+    elements = len(W)
+    symbols = _BURST_SAMPLES // samples_per_symbol
     draws = Keystream.seeded("test frame").gaussian(symbols, 3 * elements, power=_BURST_MW)
     y, v, sounding = np.hsplit(shape(draws, samples_per_symbol), 3)
-    y, v = y / (np.linalg.norm(W) or 1.0), v / (np.linalg.norm(F) or 1.0)
+    y /= np.linalg.norm(W) or 1.0
+    v /= np.linalg.norm(F) or 1.0
     segments = np.zeros((4, _SEGMENT_SAMPLES, 3 * elements), np.complex64)
     bursts = segments[:, : len(y)]
     bursts[1:3, :, : 2 * elements] = np.hstack([y, v])

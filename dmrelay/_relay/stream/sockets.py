@@ -150,7 +150,8 @@ class Sink:
     def __init__(
         self, socket: Socket, *, pass_tags: bool = True, idle: Callable[[], None] = lambda: None
     ) -> None:
-        self.socket, self._idle = socket, idle
+        self.socket = socket
+        self._idle = idle
         self.address = address_of(socket)
         self._offset = 0 if pass_tags else None
 
@@ -182,7 +183,8 @@ class Source:
         pass_tags: bool = True,
         idle: Callable[[], None] = lambda: None,
     ) -> None:
-        self.socket, self._idle = socket, idle
+        self.socket = socket
+        self._idle = idle
         self.address = address_of(socket)
         self.channels = channels
         self.streams = 0
@@ -205,7 +207,8 @@ class Source:
                 f"was due. Check that the sender's vector length (vlen) is {self.channels}, and "
                 "that nothing else reads from it."
             )
-        self.streams += offset == 0
+        if offset == 0:
+            self.streams += 1
         if offset is not None:
             self._next_offset = offset + len(block.samples)
         return block

@@ -5,12 +5,12 @@ Each tag is a `<Q` offset and three PMTs. An item is one complex64 sample of eve
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dmrelay._relay.stream import pmt
-from dmrelay._relay.stream.pmt import MalformedError, Pmt
+from dmrelay._relay.stream.pmt import MalformedError
 from dmrelay._units import Samples
 
 _MAGIC = struct.pack("<HB", 0x5FF0, 1)
@@ -22,9 +22,10 @@ class Tag:
     """A stream tag. `index` counts items from the start of the block that holds it."""
 
     index: int
-    key: Pmt
-    value: Pmt
-    source: Pmt = False
+    key: object
+    value: object
+    received: bytes = field(default=b"", compare=False)
+    """Its key, value and source as they came, which is how they are passed on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def encode(block: Block, offset: int | None) -> bytes:
     header = [_MAGIC, struct.pack("<QQ", offset, len(block.tags))]
     for tag in block.tags:
         header.append(struct.pack("<Q", offset + tag.index))
-        header.extend(map(pmt.encode, (tag.key, tag.value, tag.source)))
+        header.append(tag.received or b"".join(map(pmt.encode, (tag.key, tag.value, False))))
     return b"".join([*header, payload.data])
 
 
@@ -58,13 +59,13 @@ def decode(
         raise MalformedError("it has a tag header. Turn off the sender's Pass Tags (pass_tags)")
     reader = pmt.Reader(message)
     offset, tags = _header(reader) if pass_tags else (None, ())
-    items, spare_bytes = divmod(reader.remaining, channels * _SAMPLE.itemsize)
+    items, spare_bytes = divmod(len(reader.rest), channels * _SAMPLE.itemsize)
     remedy = f"Send complex64 with a vector length (vlen) of {channels}"
     if spare_bytes:
-        raise MalformedError(f"{reader.remaining} bytes are not whole items. {remedy}")
+        raise MalformedError(f"{len(reader.rest)} bytes are not whole items. {remedy}")
     if not all(0 <= tag.index < items for tag in tags):
         raise MalformedError(f"a tag lies outside its {items} items. {remedy}")
-    samples = np.frombuffer(reader.take(reader.remaining), _SAMPLE).reshape(items, channels)
+    samples = np.frombuffer(reader.rest, _SAMPLE).reshape(items, channels)
     return Block(samples, tags), offset
 
 
@@ -72,9 +73,14 @@ def _header(reader: pmt.Reader) -> tuple[int, tuple[Tag, ...]]:
     reader.take(len(_MAGIC))
     try:
         offset, count = reader.unpack("<QQ")
-        return offset, tuple(
-            Tag(reader.unpack("<Q")[0] - offset, reader.pmt(), reader.pmt(), reader.pmt())
-            for _ in range(count)
-        )
+        return offset, tuple(_tag(reader, offset) for _ in range(count))
     except MalformedError as error:
         raise MalformedError(f"in the tag header, {error}. Check the sender's format") from error
+
+
+def _tag(reader: pmt.Reader, first_offset: int) -> Tag:
+    [offset] = reader.unpack("<Q")
+    start = reader.rest
+    key, value, _source = (reader.pmt() for _ in range(3))
+    received = bytes(start[: len(start) - len(reader.rest)])
+    return Tag(offset - first_offset, key, value, received)

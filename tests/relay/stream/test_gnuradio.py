@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,16 +63,16 @@ def test_samples_and_tags_cross_both_ways_exactly(network, tmp_path, pass_tags):
         while len(heard) < len(samples):
             assert source.socket.poll(1000 * PATIENCE_S)
             block = source.receive()
-            tags += [(len(heard) + t.index, t.key, t.value, t.source) for t in block.tags]
+            tags += [replace(tag, index=len(heard) + tag.index) for tag in block.tags]
             heard = np.vstack([heard, block.samples])
         assert heard.tobytes() == samples.tobytes()
-        assert tags == [(1234, "rx_time", (np.uint64(5), 0.25), "radio")] * pass_tags
+        assert tags == [Tag(1234, "rx_time", [5, 0.25])] * pass_tags
 
         assert can_send(sink.socket, PATIENCE_S)
-        sink.send(Block(samples[:3000], (Tag(0, "frame", 2**40, "dmrelay"),)))
-        sink.send(Block(samples[3000:], (Tag(1999, "gain", {"h": 1j}, "dmrelay"),)))
+        sink.send(Block(samples[:3000], (Tag(0, "frame", 7),)))
+        sink.send(Block(samples[3000:], tuple(tags)))
         wait_until(lambda: "done" in peer.output())
-        sent = [(0, "frame", 2**40, "dmrelay"), (4999, "gain", {"h": 1j}, "dmrelay")]
+        sent = [(0, "frame", 7, False), (4234, "rx_time", (5, 0.25), "radio")]
         assert f"{sent * pass_tags} done" in peer.output()
     assert np.load(tmp_path / "heard.npy").tobytes() == samples.tobytes()
 

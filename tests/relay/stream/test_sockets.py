@@ -1,4 +1,4 @@
-"""The ZeroMQ blocks and the NumPy engine, on real sockets."""
+"""The ZeroMQ blocks, on real sockets."""
 
 import threading
 from contextlib import contextmanager
@@ -9,14 +9,11 @@ import pytest
 import zmq
 
 from dmrelay import DeviceError, InputError
-from dmrelay._phy.frame import FrameFormat
-from dmrelay._relay.relay import waveform_pieces
 from dmrelay._relay.stream import loop, wire
-from dmrelay._relay.stream.engine import open_engine
 from dmrelay._relay.stream.loop import Loop
 from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of, can_send
 from dmrelay._relay.stream.wire import Block, Tag
-from tests.relay.stream.support import PATIENCE_S, random_frame, random_weights
+from tests.relay.stream.support import PATIENCE_S
 
 FRAME = np.arange(80_000, dtype=np.float32).view(np.complex64).reshape(-1, 2)  # two messages
 
@@ -46,22 +43,10 @@ def loop_through(network, change):
     thread = threading.Thread(target=answer)
     thread.start()
     try:
-        yield Loop(sink, source, flush_samples=2048)
+        yield Loop(sink, source)
     finally:
         done.set()
         thread.join()
-
-
-@pytest.mark.parametrize("elements", [2, 6, 64])
-def test_the_numpy_relay_comes_off_its_socket_exactly(elements):
-    layout = FrameFormat(elements, slots=20, block=64)
-    with open_engine("numpy", layout, *random_weights(elements)) as engine:
-        for seed in range(3):
-            frame, weights = random_frame(layout, seed), random_weights(elements, seed)
-            if seed:
-                engine.set_weights(*weights)
-            made = np.concatenate(list(waveform_pieces(frame, *weights, 2)))
-            np.testing.assert_array_equal(engine.forward(frame), made)
 
 
 def test_a_slow_reader_holds_the_sender_back_and_loses_nothing(network):
@@ -130,7 +115,9 @@ def drop_a_sample(block):
 
 
 def renumber(block):
-    return [Block(block.samples, tuple(replace(tag, value=tag.value + 1) for tag in block.tags))]
+    return [
+        Block(block.samples, tuple(Tag(tag.index, tag.key, tag.value + 1) for tag in block.tags))
+    ]
 
 
 @pytest.mark.parametrize(
