@@ -1,19 +1,18 @@
 """The one place that turns a user's file into text."""
 
-import codecs
 import json
+import math
 import os
 from pathlib import Path
 
-from dmrelay._errors import InputError
+from charset_normalizer import from_bytes
 
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from dmrelay._errors import InputError
+from dmrelay._files.limits import check_size
+
+# With every encoding to choose from, a short table can come out as Japanese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_RANKS = {"utf_8": 0, "cp1252": 1}
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What pasting from a page or joining files leaves behind, unseen.
 _INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "})
@@ -23,23 +22,31 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """A file's content, or an InputError if it is unreadable or larger than `limit_bytes`."""
     try:
         with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            content = b"" if size > limit_bytes else file.read(size + 1)
-            if len(content) > size:  # a pipe has no size
-                content += file.read(limit_bytes + 1 - len(content))
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot read: {cause}. Check the path.") from error
-    if max(size, len(content)) > limit_bytes:
-        raise InputError(
-            f"{path}: larger than the limit of {limit_bytes >> 20} MiB. Is it the right file?"
-        )
+            size_bytes = os.fstat(file.fileno()).st_size
+            check_size(path, size_bytes, limit_bytes)
+            content = file.read((size_bytes or limit_bytes) + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}. Check the path.") from error
+    check_size(path, len(content), limit_bytes)
     return content
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """A file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    """A file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     return decode(read_bytes(path, limit_bytes), path)
+
+
+def decode(content: bytes, path: Path) -> str:
+    """The text in `content`. `path` names it in the error if it is not text."""
+    if content.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{path}: a workbook or an archive, not text. Save it as text or CSV.")
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+    readable = [match for match in matches if "\0" not in str(match).rstrip("\0")]
+    if not readable:
+        raise InputError(f"{path}: holds binary data, not text. Is it the right file?")
+    # A table reads like no language, so the library's own ranking would garble a UTF-8 "µW".
+    text = str(min(readable, key=lambda match: _RANKS.get(match.encoding, 2))).rstrip("\0")
+    return text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: Path, limit_bytes: int, remedy: str) -> object:
@@ -51,20 +58,6 @@ def read_json(path: Path, limit_bytes: int, remedy: str) -> object:
         raise InputError(f"{path}: not valid JSON: {error}. {remedy}") from None
 
 
-def decode(content: bytes, path: Path) -> str:
-    """The text in `content`. `path` names it in the error if it is not text."""
-    if content.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{path}: a workbook or an archive, not text. Save it as text or CSV.")
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\0")
-    if "\0" in text:
-        raise InputError(f"{path}: holds binary data, not text. Is it the right file?")
-    return text.translate(_INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
-
-
 def path_beside(folder: Path, name: str | Path) -> Path:
     """The file that `name`, written in a file in `folder`, means. Windows' slashes work too."""
     text = str(name).strip()
@@ -74,16 +67,6 @@ def path_beside(folder: Path, name: str | Path) -> Path:
             "escape: write the path with / or in single quotes."
         )
     path = Path(text.replace("\\", "/"))
-    return folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
-
-
-def _encoding(content: bytes) -> str:
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            return name
-    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
-    even, odd = content[:4096:2], content[1:4096:2]
-    for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
-            return name
-    return "utf-8"
+    if path.parts[:1] == ("~",):
+        return path.expanduser()
+    return folder / path
