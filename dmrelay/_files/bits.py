@@ -1,6 +1,6 @@
 """A file of known bits. Where a value holds several bits, the most significant comes first."""
 
-import re
+import string
 from pathlib import Path
 from typing import Any
 
@@ -8,28 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.bits_text import FEWEST_VALUES, values_in
 from dmrelay._files.matrices import SUFFIXES, read_matrices
 from dmrelay._files.text import decode, read_bytes
 from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Bits
 
-_LIMIT_BYTES = 64 << 20
-_LIMIT_MATRIX_BYTES = 2 << 30  # the recording may be in the same file
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".hex", ".json", ".xlsx", ".xls", ".ods")
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
-_VALUE = re.compile(r"\d+|(0x|\\x)?[0-9a-f]+", re.I)
 
 
 def read_bits(path: Path, symbol_bits: int = 2) -> Bits:
     """Read bits, symbol numbers or bytes: as text, as a binary file or from MATLAB or NumPy."""
     path, variable = split_variable(path)
     if path.suffix.lower() in SUFFIXES:
-        matrices = read_matrices(path, _LIMIT_MATRIX_BYTES)
+        matrices = read_matrices(path, limits.RECORDING_BYTES)  # it may hold the samples too
         return bits_of(
             choose_variable(matrices, variable, path, "the bits", _may_be_bits), path, symbol_bits
         )
-    content = read_bytes(path, _LIMIT_BYTES)
+    content = read_bytes(path, limits.DOCUMENT_BYTES)
     if _is_binary(content, path):
         return bits_of(np.frombuffer(content, np.uint8), path, symbol_bits)
     return bits_of(values_in(decode(content, path), path), path, symbol_bits)
@@ -64,16 +61,15 @@ def _may_be_bits(values: NDArray[Any]) -> bool:
 
 
 def _is_binary(content: bytes, path: Path) -> bool:
-    """Whether the bytes are themselves the values, and not a text about them."""
-    if content and not content.translate(None, b"\0\1\2\3"):
+    """Whether the bytes are themselves the values. Where they could be text, the name decides."""
+    suffix = path.suffix.lower()
+    if suffix == ".bin" or (content and max(set(content)) < 4):
         return True
-    if path.suffix.lower() in _TEXT_SUFFIXES:
+    if suffix in _TEXT_SUFFIXES or not content.translate(None, b"01 ,;\t\r\n"):
         return False
-    try:
-        text = decode(content, path)
-    except InputError:
+    if content.translate(None, string.printable.encode()):
         return True
-    # A message that was sent as it stands is text too, but has few digits.
-    words = re.findall(r"\w+", re.sub("#.*", "", text[:100_000]))
-    in_values = sum(len(word) for word in words if _VALUE.fullmatch(word))
-    return bool(_CONTROL.search(text)) or 2 * in_values < sum(map(len, words))
+    raise InputError(
+        f"{path}: holds text, which may list the bits or be the message itself. Name a list .txt, "
+        "and a message .bin."
+    )

@@ -1,9 +1,9 @@
 """A table of numbers, as an instrument or a spreadsheet in any language saves it."""
 
-import csv
 import logging
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
-from dmrelay._files import cells
+from dmrelay._files import cells, limits
 from dmrelay._files.cells import COMMENT, Row, numbers_at, split
 from dmrelay._files.text import read_text
 
 _log = logging.getLogger(__name__)
 
-LIMIT_BYTES = 256 << 20
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
+_WIDEST_COUNT = {1: 3, 2: 3, 3: 2}
 _MISSING = re.compile(r"[-+]?(nan|inf)\w{0,5}|n/?a|#\S+", re.I)
 _UNIT = re.compile(
     rf"[(\[].*[)\]]|(in )?({cells.UNIT}|[kMG]?Hz|\w*(watt|met[er]{{2}})s?|-|)\.?", re.I
@@ -48,7 +48,7 @@ class Numbers:
 
 def read_numbers(path: Path, least_columns: int = 3, *, strict: bool = False) -> Numbers:
     """Read a table. A row that lacks a number is dropped with a warning, or refused if `strict`."""
-    return parse_numbers(read_text(path, LIMIT_BYTES), path, least_columns, strict=strict)
+    return parse_numbers(read_text(path, limits.TABLE_BYTES), path, least_columns, strict=strict)
 
 
 def parse_numbers(
@@ -57,22 +57,23 @@ def parse_numbers(
     """`read_numbers` for the text of a file that has been read."""
     lines = cells.lines_of(text)
     plain = [(n, line) for n, line in lines.items() if not COMMENT.match(line)]
-    try:
-        sample = [line[:_SAMPLE_CHARACTERS] for _, line in plain[:_SAMPLE_LINES]]
-        delimiter = cells.choose_delimiter(sample, least_columns)
-        # NumPy reads the rest of a long, clean table many times faster than the code below.
-        rest = _plain_rows([line for _, line in plain[_SAMPLE_LINES:]], delimiter)
-        rows = {n: split(line, delimiter) for n, line in plain[: len(plain) - len(rest)]}
-        columns = _number_columns(list(rows.values()), least_columns, rest.shape[1], path)
-        # pandas numbers unnamed columns from 0. In a narrow table, 0,1,2 may well be data.
-        widest_count = 1 if strict else 2 if least_columns > 2 else 3
-        first = next(
-            (n for n, row in rows.items() if _opens_data(row, columns, widest_count)), len(text)
-        )
-        above = {n: line for n, line in lines.items() if n < first}
-        header = _take_header(above, delimiter, columns, rows.get(first, []))
-    except csv.Error as error:
-        raise InputError(f"{path}: not a table: {error}. Is it the right file?") from error
+    sample = [line[:_SAMPLE_CHARACTERS] for _, line in plain[:_SAMPLE_LINES]]
+    delimiter = cells.choose_delimiter(sample, least_columns)
+    # NumPy reads the rest of a long, clean table many times faster than the code below.
+    rest = _plain_rows([line for _, line in plain[_SAMPLE_LINES:]], delimiter)
+    rows = {n: split(line, delimiter) for n, line in plain[: len(plain) - len(rest)]}
+    columns = list(range(rest.shape[1])) or _number_columns(rows.values(), least_columns, path)
+    # pandas numbers unnamed columns from 0. In a narrow table, 0,1,2 may well be data.
+    counted = [str(k) for k in range(len(columns))]
+    may_be_counted = len(columns) > (1 if strict else _WIDEST_COUNT[least_columns])
+    openings = (
+        n
+        for n, row in rows.items()
+        if _opens_data(row, columns) and not (may_be_counted and _pick(row, columns) == counted)
+    )
+    first = next(openings, len(text))
+    above = {n: line for n, line in lines.items() if n < first}
+    header = _take_header(above, delimiter, columns, rows.get(first, []))
     body = {n: row for n, row in rows.items() if n >= first}
     picked = {n: _pick(row, columns) for n, row in body.items()}
     sampled = list(zip(*islice(picked.values(), _SAMPLE_LINES), strict=True))
@@ -108,11 +109,10 @@ def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
     return np.empty((0, 0))
 
 
-def _number_columns(rows: list[Row], least_columns: int, known: int, path: Path) -> list[int]:
+def _number_columns(rows: Iterable[Row], least_columns: int, path: Path) -> list[int]:
     """Those of the usual row. The others are empty, or hold labels and remarks."""
-    if known:
-        return list(range(known))
-    data = [(row, at) for row in rows if len(at := numbers_at(row)) >= least_columns]
+    data = [(row, numbers_at(row)) for row in rows]
+    data = [(row, at) for row, at in data if len(at) >= least_columns]
     if not data:
         raise _no_rows(path, least_columns)
     (low, high), _ = Counter((at[0], at[-1]) for _, at in data).most_common(1)[0]
@@ -131,25 +131,29 @@ def _beside(row: Row, columns: list[int]) -> Row:
     return [row[k] for k in sorted(set(range(len(row))).difference(columns)) if row[k]]
 
 
-def _opens_data(row: Row, columns: list[int], widest_count: int) -> bool:
+def _opens_data(row: Row, columns: list[int]) -> bool:
     """A damaged first row must be counted as dropped, and not be taken for a title."""
-    picked, width = _pick(row, columns), len(columns)
-    numbers, filled = len(numbers_at(picked)), len(list(filter(None, row)))
-    if picked == [str(k) for k in range(width)] and width > widest_count:
-        return False
+    picked = _pick(row, columns)
+    width = len(columns)
+    numbers = len(numbers_at(picked))
+    filled = len(list(filter(None, row)))
     labels = [cell.zfill(20) for cell in picked[1:] if cell.isdigit()]
     if len(labels) == numbers == width - 1 and labels == sorted(labels) and len({*labels}) > 1:
         return False  # a header such as angle,1,1,2,2
-    numbers += bool(numbers) * sum(bool(_MISSING.fullmatch(cell)) for cell in picked)
+    if not numbers:
+        return False
+    numbers += sum(bool(_MISSING.fullmatch(cell)) for cell in picked)
     one_short = numbers == width - 1 and filled <= width + 1 and (numbers > 1 or filled == width)
-    return numbers == width or (one_short and numbers > 0) or 0 < numbers == filled < width
+    return numbers == width or one_short or numbers == filled < width
 
 
 def _take_header(above: dict[int, str], delimiter: str, columns: list[int], first: Row) -> Row:
     """Remove the last line that names the columns from `above`, with any line of units below it."""
 
     def names_in(line: str) -> Row:
-        line = line[found.end() :] if (found := COMMENT.match(line)) else line
+        comment = COMMENT.match(line)
+        if comment:
+            line = line[comment.end() :]
         splits = [split(line, delimiter)]
         if delimiter == " ":  # a name may hold a space too, as before its unit
             spaced = r"(?:\s?\([^()]{0,40}\)|\s?\[[^][]{0,40}\]|[^\s(\[]++)+"
@@ -162,7 +166,8 @@ def _take_header(above: dict[int, str], delimiter: str, columns: list[int], firs
         return []
 
     order = sorted(above, key=lambda n: not COMMENT.match(above[n]))
-    named = [(n, names) for n in order if any(names := names_in(above[n]))]
+    named = [(n, names_in(above[n])) for n in order]
+    named = [(n, names) for n, names in named if any(names)]
     has_units = len(named) > 1 and all(map(_UNIT.fullmatch, named[-1][1]))
     header = [""] * len(columns)
     for n, names in named[-1 - has_units :]:
@@ -186,8 +191,9 @@ def _with_cell_units(path: Path, header: Row, rows: list[Row]) -> Row:
 
 
 def _no_rows(path: Path, least_columns: int) -> InputError:
-    count = {1: "", 2: "two or more ", 3: "three or more "}[least_columns]
-    return InputError(f"{path}: holds no row of {count}numbers. Is it the right file?")
+    return InputError(
+        f"{path}: holds no row of {least_columns} or more numbers. Is it the right file?"
+    )
 
 
 def _flaw(path: Path, line: int, row: Row, columns: list[int]) -> InputError:
@@ -203,8 +209,13 @@ def _flaw(path: Path, line: int, row: Row, columns: list[int]) -> InputError:
     )
 
 
+def first_few(items: Sequence[object]) -> str:
+    """The start of a list that may be long."""
+    return ", ".join(map(str, items[:5])) + (", ..." if items[5:] else "")
+
+
 def _report_dropped(lines: list[int], total: int, path: Path) -> None:
-    listed = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+    listed = first_few(lines)
     cause = f"{len(lines)} of {total} rows, for a missing, extra or unreadable cell (line {listed})"
     if len(lines) > total / 2:
         raise InputError(f"{path}: cannot use {cause}. Give a number in every column.")

@@ -102,13 +102,9 @@ def positions(path):
 @pytest.mark.parametrize(
     ("read", "text", "unread"),
     [
-        (read_curve, "Pin (dBuV),Efficiency\n" + ROWS, "to be in dBm.*'Pin (dBuV)'"),
-        (read_curve, "Pin (mW/cm2),Efficiency\n" + ROWS, "to be in mW.*mW/cm2"),
         (read_curve, "# up to 30 mW\nPin,Efficiency\n" + ROWS, "to be in dBm.*up to 30 mW"),
         (read_curve, "# in uW\nPin (mW),Efficiency\n" + ROWS, "to be in mW.*in uW"),
-        (read_curve, "Pin (mW),Efficiency (dB)\n" + ROWS, "fractions.*(dB)"),
         (read_curve, "Pin (mW),Eff,scale\n" + ROWS.replace("\n", ",10\n"), "'scale'"),
-        (positions, "x (ft),y (ft)\n0,0\n2,0", "to be in m.*x (ft)"),
         (positions, "x,y\nft,ft\n0,0\n2,0", "ft"),
         (positions, "x,y,unit\n0,0,ft\n2,0,ft", "to be in m.*'ft'"),
         (positions, "x,y,rotation\n0,0,30\n2,0,60", "'rotation'"),

@@ -46,9 +46,8 @@ def test_a_curve_as_people_save_it(form, tmp_path, caplog):
     assert not caplog.records
 
 
-def test_unmarked_percent_and_a_repeat_are_read_with_a_warning(tmp_path, caplog):
-    assert read(tmp_path, "0,60\n0,50\n10,40").efficiency == (0.5, 0.4)
-    assert "taken as percent" in caplog.text
+def test_a_repeat_is_read_with_a_warning(tmp_path, caplog):
+    assert read(tmp_path, "0,0.6\n0,0.5\n10,0.4").efficiency == (0.5, 0.4)
     assert "The lowest holds" in caplog.text
 
 

@@ -51,7 +51,8 @@ def read_positions(path: Path, key_unit: str) -> FloatArray:
     table = read_numbers(path, least_columns=1)
     axes, index = _roles(table)
     values = table.values.real
-    values = values[np.argsort(values[:, index[0]])] if index else values
+    if index:
+        values = values[np.argsort(values[:, index[0]])]
     if "z" in axes:
         _check_flat(values[:, axes.pop("z")].tolist(), f"{path}: ")
     positions = np.zeros((len(values), 2))
@@ -66,17 +67,20 @@ def read_positions(path: Path, key_unit: str) -> FloatArray:
 
 def _roles(table: Numbers) -> tuple[dict[str, int], list[int]]:
     """The column of each axis, and those that number the elements."""
-    names, width = table.header, len(table.header)
-    named = [(found[1].lower(), k) for k in range(width) if (found := _AXIS.search(names[k]))]
+    names = table.header
+    width = len(names)
+    named = [(match[1].lower(), k) for k, match in enumerate(map(_AXIS.search, names)) if match]
     axes = dict(named)
     rest = [k for k in range(width) if k not in axes.values()]
     index = [k for k in rest if _INDEX.match(names[k]) and table.numbers_the_rows(k)]
+    doubtful = len(axes) < len(named)
     if not any(map(str.isalpha, "".join(name.partition("[")[0] for name in names))):
-        # With no names, 0,0,0 and then 1,0,0 are x, y and z, although the first column counts.
-        index = [0] if 0 in index and width > 2 and table.values[:, 1:].any() else []
+        # With no names, a first column that counts may be x, or the elements' numbers.
+        doubtful |= 0 in index and width > 2 and bool(table.values[:, 1:].any())
+        index = []
     rest = [k for k in rest if k not in index]
     polar = any(_POLAR.search(names[k]) for k in rest)
-    if len(axes) < len(named) or (not axes and (polar or not 1 <= len(rest) <= 3)):
+    if doubtful or (not axes and (polar or not 1 <= len(rest) <= 3)):
         raise InputError(f"{table.path}: cannot tell which columns are x and y. Head them x and y.")
     if not axes:
         return dict(zip("xyz", rest, strict=False)), index

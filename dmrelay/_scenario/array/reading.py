@@ -4,6 +4,7 @@ import glob
 import logging
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,16 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.explain import suggest
 from dmrelay._scenario.array.formats import read_file
 from dmrelay._scenario.array.formats.cut import SAME_FREQUENCY, at_frequency, hertz, in_plane
-from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, ParsedPattern, Trace
+from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, Trace
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
 _log = logging.getLogger(__name__)
 
 _MOST_FILES = 1024
-_LIMIT_BYTES = 4 << 30
 _CLEARLY_STRONGER_DB = 6.0
 
 
@@ -38,14 +39,14 @@ class Source:
         paths = tuple(path for name in names for path in _matches(name))
         if not 1 <= len(paths) <= _MOST_FILES:
             raise InputError(f"{len(paths)} files. Give 1 to {_MOST_FILES}, one an element.")
-        if twice := [path for count, path in enumerate(paths) if path in paths[:count]]:
-            raise InputError(f"{twice[0]}: is named twice. Give each element its own file.")
-        name = f"{names[0].absolute()}" + (f" to {names[-1].name}" if names[1:] else "")
-        if sum(path.stat().st_size for path in paths if os.path.isfile(path)) > _LIMIT_BYTES:  # noqa: PTH113
-            raise InputError(
-                f"{name}: together larger than the limit of {_LIMIT_BYTES >> 30} GiB. "
-                "Export one plane and one frequency."
-            )
+        [(commonest, count)] = Counter(paths).most_common(1)
+        if count > 1:
+            raise InputError(f"{commonest}: is named twice. Give each element its own file.")
+        name = str(names[0].absolute())
+        if names[1:]:
+            name += f" to {names[-1].name}"
+        size_bytes = sum(path.stat().st_size for path in filter(os.path.isfile, paths))
+        limits.check_size(name, size_bytes, limits.RESPONSE_BYTES)
         return cls(name, paths, choices)
 
     def read(self) -> tuple[FloatArray, ComplexArray, str]:
@@ -62,7 +63,6 @@ class Source:
             for number, pattern in enumerate(patterns)
             for trace in sorted(pattern.traces, key=lambda trace: trace.element)
         ]
-        traces, phase_unit = self._with_phases(traces)
         traces, polarisation = self._of_one_polarisation(traces)
         angles_deg, gains = self._on_common_angles(traces)
         if np.ptp(angles_deg) >= 90 and _has_no_geometry(gains):
@@ -73,7 +73,7 @@ class Source:
                 self.name,
             )
         kinds = " and ".join(dict.fromkeys(pattern.kind for pattern in patterns))
-        parts = (kinds + phase_unit, self._frequency(traces), cuts[0][1], polarisation)
+        parts = (kinds, self._frequency(traces), cuts[0][1], polarisation)
         return angles_deg, gains, "; ".join([self._files(), *filter(None, parts)])
 
     def _cut(self, path: Path) -> tuple[ParsedPattern, str]:
@@ -84,26 +84,6 @@ class Source:
     def _files(self) -> str:
         names = [path.name for path in self.paths]
         return ", ".join(names if len(names) <= 3 else [*names[:2], f"... {names[-1]}"])
-
-    def _with_phases(self, traces: list[Trace]) -> tuple[list[Trace], str]:
-        """In degrees, the phases of an array's elements never all stay within 6.3 of 0."""
-        phases = [trace.unitless_phase for trace in traces if trace.unitless_phase is not None]
-        if not phases:
-            return traces, ""
-        largest = max(np.abs(phase).max() for phase in phases)
-        radians = largest < 2 * np.pi + 0.01
-        if not radians and largest < 45:
-            message = (
-                '%s: the phases are small for degrees. If they are radians: %s = "db-radians".'
-            )
-            _log.warning(message, self.name, SAY_COLUMNS)
-        turn = 1j if radians else 1j * np.pi / 180
-        return [
-            t
-            if t.unitless_phase is None
-            else replace(t, field=t.field * np.exp(turn * t.unitless_phase))
-            for t in traces
-        ], " in radians" if radians else " in degrees"
 
     def _of_one_polarisation(self, traces: list[Trace]) -> tuple[list[Trace], str]:
         """The stronger over all elements together, since one probe hears them all."""
@@ -117,7 +97,8 @@ class Source:
         if chosen not in powers:
             raise InputError(f"{self.name}: no polarisation {chosen!r}. {suggest(chosen, powers)}")
         kept = [trace for trace in traces if trace.polarisation == chosen]
-        if lacking := {t.element for t in traces} - {t.element for t in kept}:
+        lacking = {trace.element for trace in traces} - {trace.element for trace in kept}
+        if lacking:
             raise InputError(
                 f"{self.paths[int(min(lacking)[0])]}: an element lacks the {chosen} polarisation. "
                 "Export the same quantities for every element."
@@ -130,7 +111,10 @@ class Source:
                 _log.warning(
                     "%s: took %s. An eavesdropper in the %s polarisation hears another pattern. "
                     'Rate it too, with response_polarisation = "%s" under [array].',
-                    *(self.name, words, ranked[1], ranked[1]),
+                    self.name,
+                    words,
+                    ranked[1],
+                    ranked[1],
                 )
         return kept, words
 
@@ -138,30 +122,32 @@ class Source:
         held_hz = [trace.frequency_hz for trace in traces if trace.frequency_hz]
         # CST writes the frequency only into the names of its plots' files.
         named = {tag for path in self.paths for tag in re.findall(r"\(f=[\d.]+\)", path.name)}
-        if len(named) > 1 or (held_hz and max(held_hz) > min(held_hz) * (1 + SAME_FREQUENCY)):
-            both = sorted(named) if len(named) > 1 else [hertz(min(held_hz)), hertz(max(held_hz))]
+        if held_hz and max(held_hz) > min(held_hz) * (1 + SAME_FREQUENCY):
+            named = {hertz(min(held_hz)), hertz(max(held_hz))}
+        if len(named) > 1:
             raise InputError(
-                f"{self.name}: mixes {both[0]} and {both[1]}. Name the files of one frequency."
+                f"{self.name}: mixes {min(named)} and {max(named)}. Name one frequency's files."
             )
         return hertz(held_hz[0]) if held_hz else ""
 
     def _on_common_angles(self, traces: list[Trace]) -> tuple[FloatArray, ComplexArray]:
         angles_deg = traces[0].angles_deg
         if all(np.array_equal(trace.angles_deg, angles_deg) for trace in traces):
-            return angles_deg, np.column_stack([trace.field for trace in traces]).astype(complex)
+            return angles_deg, np.column_stack([trace.field for trace in traces])
         # Files may count from -180 or from 0, and one may have lost a row.
-        rows = [dict(zip(t.angles_deg.round(3) % 360, t.field, strict=True)) for t in traces]
-        rows = [{round(angle, 3): gain for angle, gain in row.items()} for row in rows]
-        keys = {angle: round(angle.round(3) % 360, 3) for angle in angles_deg}
-        common = [angle for angle, key in keys.items() if all(key in row for row in rows)]
-        if (lost := max(map(len, rows)) - len(common)) > len(common):
+        keys = [np.rint(1000 * trace.angles_deg) % 360_000 for trace in traces]
+        rows = [dict(zip(own, t.field, strict=True)) for own, t in zip(keys, traces, strict=True)]
+        shared = np.array([all(key in row for row in rows) for key in keys[0]])
+        common = angles_deg[shared]
+        lost = max(map(len, rows)) - len(common)
+        if lost > len(common):
             raise InputError(
                 f"{self.name}: the elements share only {len(common)} angles. "
                 "Export them all at the same angles."
             )
         if lost > 0:
             _log.warning("%s: dropped %d angles that some element lacks.", self.name, lost)
-        return np.array(common), np.array([[row[keys[a]] for row in rows] for a in common], complex)
+        return common, np.array([[row[key] for row in rows] for key in keys[0][shared]])
 
 
 def _has_no_geometry(gains: ComplexArray) -> bool:
@@ -180,7 +166,8 @@ def _matches(name: Path) -> list[Path]:
     pattern = str(name.relative_to(folder))
     for attempt in (pattern.replace("[", "[[]"), pattern):
         found = [folder / match for match in glob.glob(attempt, root_dir=folder)]  # noqa: PTH207
-        if files := [path for path in found if path.is_file()]:
+        files = [path for path in found if path.is_file()]
+        if files:
             return sorted(files, key=natural_order)
     raise InputError(f"{name}: cannot read: no file matches. Check the path.")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files.explain import listed
 from dmrelay._files.numbers import Numbers, read_numbers
 from dmrelay._files.quantities import Quantity, warn_unread
 from dmrelay._files.schema import validate
@@ -40,26 +41,53 @@ _EFFICIENCY = Quantity(
 _NAMES_EFFICIENCY = re.compile(rf"(?<![a-z])({_EFFICIENCY_WORDS})|%", re.I)
 _NAMES_OUTPUT = re.compile(r"(?<![a-z])(p?out|p?dc|harvest)|(?-i:Out|DC)", re.I)
 _NO_POWER = re.compile(r"\b([kmg]?hz|freq\w*|m?v|v ?(out|dc|in)|volt\w*|ohms?|load|[mu]a)\b", re.I)
+_FREQUENCY = re.compile("freq|hz", re.I)
+_DIGITISING_ERROR = 0.01  # a point that was read off a plot's axis may fall this far below it
 _HEAD = "Head the columns input_dbm and efficiency."
 
 
 def read_curve(path: Path) -> Curve:
     """A table of input and efficiency, or of input and output, in the units that it names."""
     table = read_numbers(path, least_columns=2)
+    _check_one_dataset(table)
     given, converted, is_output = _roles(table)
-    input_dbm, efficiency = _in_dbm(table, given, _INPUT), table.values.real[:, converted]
+    _check_one_sweep(table, given, converted)
+    input_dbm = _in_dbm(table, given, _INPUT)
+    efficiency = table.values.real[:, converted]
     if is_output:
         efficiency = from_db(np.minimum(_in_dbm(table, converted, _OUTPUT) - input_dbm, 100))
     elif _EFFICIENCY.unit(table, converted, default="") == "percent":
         if efficiency.max() <= 1:
             _log.warning("%s: is in percent, so no efficiency exceeds 1 %%.", path)
         efficiency = efficiency / 100
-    elif efficiency.max() > 2:  # a fraction that is a little too large is a mistake
-        _log.warning("%s: the efficiencies exceed 1, and are taken as percent.", path)
-        efficiency = efficiency / 100
-    elif _EFFICIENCY.read(name := table.header[converted])[1]:
-        warn_unread(table, [name], "took the efficiencies to be fractions")
+    elif _EFFICIENCY.read(table.header[converted])[1]:
+        warn_unread(table, [table.header[converted]], "took the efficiencies to be fractions")
     return _from_rows(path, input_dbm, efficiency)
+
+
+def _check_one_dataset(table: Numbers) -> None:
+    """WebPlotDigitizer puts its curves side by side, each under a name and then X and Y."""
+    if table.header[:4] == ("X", "Y", "X", "Y") and table.notes:
+        names = re.findall(r"[^,;\t]+", table.notes[-1])
+        raise InputError(
+            f"{table.path}: holds several curves: {listed(names[:10])}. Keep the two columns of "
+            "one, and head them input_dbm and efficiency, or efficiency (%)."
+        )
+
+
+def _check_one_sweep(table: Numbers, given: int, converted: int) -> None:
+    """Curves for several frequencies or loads may stand below each other."""
+    counts = [len(np.unique(column)) for column in table.values.T]
+    repeats_inputs = counts[given] <= len(table.values) / 2
+    for k, name in enumerate(table.header):
+        is_swept = _FREQUENCY.search(name) or (
+            repeats_inputs and counts[k] <= len(table.values) / 2
+        )
+        if k not in (given, converted) and counts[k] > 1 and is_swept:
+            raise InputError(
+                f"{table.path}: holds curves for {counts[k]} values of {name[:40]!r}. Keep the "
+                "rows of the one that your harvester has."
+            )
 
 
 def _roles(table: Numbers) -> tuple[int, int, bool]:
@@ -93,7 +121,8 @@ def _roles(table: Numbers) -> tuple[int, int, bool]:
 def _in_dbm(table: Numbers, column: int, power: Quantity) -> FloatArray:
     path = table.path
     powers: FloatArray = table.values.real[:, column]
-    if not (unit := power.unit(table, column, default="dBm" if power is _INPUT else "")):
+    unit = power.unit(table, column, default="dBm" if power is _INPUT else "")
+    if not unit:
         raise InputError(f"{path}: cannot tell the unit of {power.label}. {_HEAD}")
     if unit in _DBM:
         if powers.min() > 0 and "db" not in " ".join([*table.header, *table.notes]).lower():
@@ -108,12 +137,14 @@ def _from_rows(path: Path, input_dbm: FloatArray, efficiency: FloatArray) -> Cur
     """Rows in any order. Of two at the same input the lower holds, and 0 mW says nothing."""
     points: dict[float, float] = {}
     for level_dbm, share in sorted(zip(input_dbm.tolist(), efficiency.tolist(), strict=True)):
-        if not 0 <= share <= 1:
+        if not -_DIGITISING_ERROR <= share <= 1:
             raise InputError(
                 f"{path}: an efficiency of {share:g} at {level_dbm:g} dBm. Give fractions from "
                 "0 to 1, or put % in the column's name."
             )
-        if level_dbm > to_db(0.0) and points.setdefault(level_dbm, share) != share:
-            _log.warning("%s: %g dBm has several efficiencies. The lowest holds.", path, level_dbm)
+        if level_dbm > to_db(0.0):
+            points.setdefault(level_dbm, max(share, 0.0))
+    if len(np.unique(input_dbm)) < len(input_dbm):
+        _log.warning("%s: an input has several efficiencies. The lowest holds.", path)
     content = {"input_dbm": list(points), "efficiency": list(points.values())}
     return validate(Curve, content, str(path))

@@ -25,6 +25,7 @@ _LIMIT_BYTES = 2 << 30
 _LIMIT_TEXT_BYTES = 64 << 20
 _FEWEST_SAMPLES = 96  # a shorter variable is a constellation or a channel
 _RATE_NAMES = ("fs", "samplerate", "samprate", "sampleratehz")
+_COUNTS_SAMPLES = re.compile(r"(?i)time|index|t(?![a-z])|(n|k|no|samples?)\W*$")
 _TEXT = re.compile(rb"[ -~\t]*+[\r\n][ -~\t\r\n]*")
 _TEXT_MARKS = (codecs.BOM_UTF8, b"\xff\xfe", b"\xfe\xff")
 
@@ -147,11 +148,12 @@ def _joined_parts(matrices: Matrices) -> Matrices:
 def _read_text(path: Path) -> _Content:
     """Columns of I and Q, or of complex numbers. A time or an index may stand before them."""
     table = parse_numbers(read_text(path, _LIMIT_TEXT_BYTES), path, least_columns=1, strict=True)
-    kept = [
-        k
-        for k, column in enumerate(table.values.T)
-        if column.imag.any() or not (np.diff(column.real) > 0).all()
-    ]
-    if [re.match(r"(?i)q|im", table.header[k]) is not None for k in kept] == [True, False]:
+    names = table.header
+    kept = [k for k, name in enumerate(names) if not _COUNTS_SAMPLES.match(name)]
+    if np.iscomplexobj(table.values):
+        kept = [k for k in kept if table.values[:, k].imag.any()]
+    elif len(kept) % 2 and kept[1:]:
+        del kept[0]
+    if len(kept) == 2 and re.match(r"(?i)q|im", names[kept[0]]):
         kept.reverse()
     return table.values[:, kept], None

@@ -86,8 +86,8 @@ def test_repeats_are_averaged_in_phase_whatever_their_order():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no row of three or more numbers"),
-        (HEADER, "no row of three or more numbers"),
+        ("", "no row of 3 or more numbers"),
+        (HEADER, "no row of 3 or more numbers"),
         ("0,1,0,1\n1,1,0,1", "4 columns"),
         ("angle,re0,re1,im0,im2\n0,1,1,0,0", "'re1' has no imaginary part"),
         ('0,"1,250",0', "may mark decimals or thousands"),

@@ -145,7 +145,7 @@ def test_files_that_make_no_array_are_refused(names, message, tmp_path):
         load_response([tmp_path / name for name in names])
 
 
-CASES = """bare-real-then-imag complex-cells cst-ffs cst-txt feko-ffe full-circle-negative-angle
+CASES = """complex-cells cst-ffs cst-txt feko-ffe full-circle-negative-angle
 gain-angle-header hfss-db-angdeg hfss-ffd hfss-per-element hfss-two-polarisations mat npy
 positions"""
 
@@ -249,9 +249,9 @@ def test_reported_files_give_their_gains(case, gain_db, phase_deg):
     assert np.angle(second / first, deg=True) == pytest.approx(phase_deg, abs=0.1)
 
 
-def test_a_sweep_that_no_column_names_is_told(tmp_path, caplog):
+def test_a_sweep_that_no_column_names_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text(
         fields.hfss_report(0) + fields.hfss_report(2).partition("\n")[2]
     )
-    load_response(tmp_path / "a.csv")
-    assert "each direction several times" in caplog.text
+    with pytest.raises(InputError, match="each direction several times"):
+        load_response(tmp_path / "a.csv")

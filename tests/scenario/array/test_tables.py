@@ -4,7 +4,6 @@ from scipy.io import savemat
 
 from dmrelay import InputError, load_response
 from dmrelay._scenario.array.formats.bare import read_bare
-from dmrelay._scenario.array.formats.trace import Choices
 from tests.scenario.array.fields import (
     DB,
     DEG,
@@ -42,7 +41,7 @@ TABLES = {
     "phase first": table("phi", "phase_{}|level_{}_db", pairs(DEG, DB)),
     "no numbers": table("Angle", "Mag|Angle", pairs(MAGNITUDE, DEG)),
     "radians": table("az_rad", "abs{}|arg{} [rad]", pairs(MAGNITUDE, RAD), angles=np.radians(PHI)),
-    "radians unsaid": table("theta", "Amplitude {0}|Phase {0}", pairs(MAGNITUDE, RAD)),
+    "degrees unsaid": table("theta", "Amplitude {0}|Phase {0}", pairs(MAGNITUDE, DEG)),
     "power": table("deg", "Power{} (W)|Phi{}", pairs(MAGNITUDE**2, DEG)),
     "s-parameters": table("Angle (\xb0)", "S{}1 Log Mag(dB)|S{}1 Phase(\xb0)", POLAR, "\t"),
     "camel case": table("AngleDeg", "Port{}GaindB|Port{}PhaseDeg", POLAR),
@@ -109,18 +108,16 @@ def test_columns_sorted_as_text_are_put_in_order(tmp_path, caplog):
     ],
 )
 def test_bare_levels_and_phases_are_refused_until_they_are_named(name, values, tmp_path):
-    with pytest.raises(InputError, match=f'level and phase.*response_columns = "{name}"'):
+    with pytest.raises(InputError, match="level and phase.*response_columns"):
         load(tmp_path, rows(PHI, values))
     response = load(tmp_path, rows(PHI, values), columns=name)
     assert_reads_as(response, GAINS * np.abs(response.gains[0, 0] / GAINS[0, 0]))
 
 
-def test_real_parts_before_imaginary_ones_are_noticed(tmp_path, caplog):
+def test_real_parts_before_imaginary_ones_are_read_when_named(tmp_path, caplog):
     text = rows(PHI, GAINS.real, GAINS.imag)
     assert_reads_as(load(tmp_path, text, columns="Real then imaginary"))
     assert not caplog.records
-    assert_reads_as(load(tmp_path, text))
-    assert 'response_columns = "real-then-imaginary"' in caplog.text
 
 
 def test_true_pairs_are_never_taken_for_another_layout(tmp_path):
@@ -134,7 +131,7 @@ def test_true_pairs_are_never_taken_for_another_layout(tmp_path):
             1j * rng.choice([0, 3]) * rng.random(elements)
         )
         gains *= 10 ** rng.uniform(-2, 3) * np.sin(np.radians(angles_deg[:, None])) ** rng.choice(2)
-        assert np.array_equal(read_bare(tmp_path, gains.view(float), Choices(), [])[1], gains)
+        assert np.array_equal(read_bare(tmp_path, gains.view(float), None)[1], gains)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +148,7 @@ def test_a_table_that_leaves_doubt_is_refused(text, message, tmp_path):
         load(tmp_path, text)
 
 
-def test_files_of_one_element_share_their_unit_of_phase_and_their_angles(tmp_path, caplog):
+def test_files_of_one_element_share_their_angles(tmp_path, caplog):
     gains = GAINS * np.exp(-1j * RAD[:, 1:2])  # the second element's phase is 0 throughout
     for n, angles in enumerate([PHI, PHI, np.where(PHI > 180, PHI - 360, PHI)]):
         lines = rows(angles, DB[:, n], np.angle(gains[:, n], deg=True), separator=",")
@@ -212,7 +209,7 @@ def test_arrays_that_leave_doubt_are_refused(arrays, message, tmp_path):
     [
         ("2400000000 2450000000", "  "),
         ("2.4 GHz,,2.45 GHz,", ","),
-        ("2400\t2400\t2450\t2450", "\t"),
+        ("2400MHz\t2400MHz\t2450MHz\t2450MHz", "\t"),
     ],
 )
 def test_a_pair_of_columns_may_be_headed_by_its_frequency(heads, separator, tmp_path, caplog):

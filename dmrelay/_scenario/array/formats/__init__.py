@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.matrices import SUFFIXES
-from dmrelay._files.numbers import LIMIT_BYTES
 from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats import cst, feko, hfss, nec
 from dmrelay._scenario.array.formats.matrices import read_matrix_file
@@ -21,8 +21,8 @@ _TOUCHSTONE_OPTIONS = re.compile(
 def read_file(path: Path, choices: Choices) -> ParsedPattern:
     """Read one file with the reader that its ending or its first lines call for."""
     if path.suffix.lower() in SUFFIXES:
-        return read_matrix_file(path, choices)
-    text = read_text(path, LIMIT_BYTES)
+        return read_matrix_file(path, choices.layout)
+    text = read_text(path, limits.TABLE_BYTES)
     start = text[:_START_CHARACTERS]
     if re.fullmatch(r"\.(s\d+p|ts)", path.suffix, re.I) or _TOUCHSTONE_OPTIONS.search(start):
         raise InputError(
@@ -32,7 +32,7 @@ def read_file(path: Path, choices: Choices) -> ParsedPattern:
     if cst.is_source(path, start):
         return cst.read_source(path, text)
     if cst.is_plot(start):
-        return cst.read_plot(path, text, choices)
+        return cst.read_plot(path, text, choices.layout)
     if feko.is_ffe(path, start):
         return feko.read_ffe(path, text)
     if hfss.is_ffd(path, start):

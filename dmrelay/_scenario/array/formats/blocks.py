@@ -1,6 +1,5 @@
 """The blocks of plain numbers that field solvers write between their keywords."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +25,8 @@ def numbers_in(text: str, path: Path) -> FloatArray:
 def rows_in(text: str, columns: int, path: Path, count: float | None = None) -> FloatArray:
     """A block of rows, checked against the `count` that the file's header promises."""
     values = numbers_in(text, path)
-    first_line = re.search(r"\S.*", text)
-    if first_line and (found := len(numbers_in(first_line[0], path))) != columns:
+    found = len(numbers_in(text.lstrip().partition("\n")[0], path))
+    if found not in (0, columns):
         raise InputError(
             f"{path}: a row holds {found} numbers, where {columns} belong. "
             "Export the file again, with decimal points."

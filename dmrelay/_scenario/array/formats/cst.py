@@ -8,7 +8,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.numbers import parse_numbers
 from dmrelay._scenario.array.formats.blocks import numbers_in, rows_in
 from dmrelay._scenario.array.formats.named import read_named
-from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, far_field
+from dmrelay._scenario.array.formats.trace import Columns, ParsedPattern, far_field
 
 _COMMENT = re.compile(r"//[^\n]*")
 _OPENS = r"(?im)^[ \t]*+//[^\n]{0,200}"  # bounded, so that a line of slashes takes no time
@@ -31,7 +31,8 @@ def read_source(path: Path, text: str) -> ParsedPattern:
             f"{path}: no line heads the columns Phi, Theta, Re(E_Theta). Export a far-field "
             "source from CST, and not its multipole coefficients."
         )
-    traces, counts = [], _COUNTS.search(header)
+    traces = []
+    counts = _COUNTS.search(header)
     frequencies_hz = _frequencies_hz(_COUNTS.sub("", header), len(blocks), path)
     for frequency_hz, block in zip(frequencies_hz, blocks, strict=True):
         count = counts and float(counts[1]) * float(counts[2])
@@ -68,7 +69,7 @@ def is_plot(start: str) -> bool:
     return bool(_PLOT_HEADER.search(start))
 
 
-def read_plot(path: Path, text: str, choices: Choices) -> ParsedPattern:
+def read_plot(path: Path, text: str, layout: Columns | None) -> ParsedPattern:
     """Columns such as `Abs(Phi  )[dBi   ]`, whose names hold spaces and may touch each other."""
     header = _PLOT_HEADER.search(text)
     assert header
@@ -81,4 +82,4 @@ def read_plot(path: Path, text: str, choices: Choices) -> ParsedPattern:
         raise InputError(
             f"{path}: {len(names)} names head {table.values.shape[1]} columns. Export it again."
         )
-    return replace(read_named(path, names, table.values, choices), kind="CST far-field plot")
+    return replace(read_named(path, names, table.values, layout), kind="CST far-field plot")

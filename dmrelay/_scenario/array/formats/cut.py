@@ -1,9 +1,8 @@
 """From a file's spheres and frequencies to one curve an element and polarisation."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from dmrelay._units import FloatArray
 
 SAME_FREQUENCY = 0.005
 _ON_PLANE_DEG = 0.01
-_REPEATS = "gives each direction several times, and only the first is taken. Export one sweep."
 
 
 def hertz(frequency_hz: float) -> str:
@@ -22,7 +20,9 @@ def hertz(frequency_hz: float) -> str:
     >>> hertz(2.45e9), hertz(868e6)
     ('2.45 GHz', '868 MHz')
     """
-    return f"{frequency_hz / 1e9:g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:g} MHz"
+    if frequency_hz >= 1e9:
+        return f"{frequency_hz / 1e9:g} GHz"
+    return f"{frequency_hz / 1e6:g} MHz" if frequency_hz >= 1e6 else f"{frequency_hz:g} Hz"
 
 
 def at_frequency(path: Path, pattern: ParsedPattern, wanted_hz: float | None) -> ParsedPattern:
@@ -33,12 +33,12 @@ def at_frequency(path: Path, pattern: ParsedPattern, wanted_hz: float | None) ->
     nearest_hz = min(held_hz, key=lambda held: abs(held - (wanted_hz or 0)))
     matches = bool(wanted_hz and abs(nearest_hz / wanted_hz - 1) <= SAME_FREQUENCY)
     if len(held_hz) > 1 and not matches:
-        listed = ", ".join(map(hertz, held_hz[:8])) + (
-            f" and on to {hertz(held_hz[-1])}" if held_hz[8:] else ""
-        )
+        if held_hz[8:]:
+            held_hz[7:-1] = []
         raise InputError(
-            f"{path}: holds {len(held_hz)} frequencies: {listed}. Choose one under [array], as "
-            f"frequency_hz = {nearest_hz:g}."
+            f"{path}: holds several frequencies, among them {', '.join(map(hertz, held_hz))}. "
+            f"Choose one under [array], as frequency_hz = {nearest_hz:g}. In the file, a "
+            "frequency with no unit is in hertz."
         )
     doubts = pattern.doubts
     if wanted_hz and not matches:
@@ -49,38 +49,29 @@ def at_frequency(path: Path, pattern: ParsedPattern, wanted_hz: float | None) ->
 
 def in_plane(path: Path, pattern: ParsedPattern, plane: Plane | None) -> tuple[ParsedPattern, str]:
     """One trace for each element and polarisation, along one cut, and that cut in words."""
-    groups: dict[tuple[object, ...], list[Trace]] = {}
+    groups: dict[tuple[object, ...], list[Trace]] = defaultdict(list)
     for trace in pattern.traces:
-        groups.setdefault((trace.element, trace.polarisation), []).append(trace)
-    traces, doubts, words = [], list(pattern.doubts), ""
-    for trace in map(_joined, groups.values()):
-        if trace.theta_deg is None:
-            traces.append(trace)
-            continue
-        angles_deg, words, doubt = _cut(path, trace.theta_deg, trace.angles_deg, plane)
-        doubts += [doubt] if doubt and doubt not in doubts else []
-        kept = np.flatnonzero(np.isfinite(angles_deg))
-        directions = trace.theta_deg[kept] + 1j * trace.angles_deg[kept]
-        if len(np.unique(directions)) <= len(kept) / 2 and _REPEATS not in doubts:
-            doubts.append(_REPEATS)
-        # A sphere reaches some directions twice, as at its poles or with a negative theta.
-        kept = kept[np.unique(angles_deg[kept].round(6), return_index=True)[1]]
-        phase = None if trace.unitless_phase is None else trace.unitless_phase[kept]
-        cut = replace(trace, angles_deg=angles_deg[kept], field=trace.field[kept])
-        traces.append(replace(cut, theta_deg=None, unitless_phase=phase))
-    return replace(pattern, traces=traces, doubts=doubts), words
-
-
-def _joined(traces: Sequence[Trace]) -> Trace:
-    """Several cuts of one field as one list of directions."""
-    if len(traces) == 1:
-        return traces[0]
-    names = ("angles_deg", "field", "theta_deg", "unitless_phase")
-    parts = {name: [getattr(trace, name) for trace in traces] for name in names}
-    whole: dict[str, Any] = {
-        n: None if any(p is None for p in ps) else np.concatenate(ps) for n, ps in parts.items()
-    }
-    return replace(traces[0], **whole)
+        groups[trace.element, trace.polarisation].append(trace)
+    traces = []
+    doubts = list(pattern.doubts)
+    words = ""
+    for cuts in groups.values():
+        angles_deg = np.concatenate([cut.angles_deg for cut in cuts])
+        field = np.concatenate([cut.field for cut in cuts])
+        thetas_deg = [cut.theta_deg for cut in cuts if cut.theta_deg is not None]
+        if thetas_deg:
+            theta_deg = np.concatenate(thetas_deg)
+            directions = theta_deg + 1j * angles_deg
+            angles_deg, words, doubt = _cut(path, theta_deg, angles_deg, plane)
+            doubts.append(doubt)
+            kept = np.flatnonzero(np.isfinite(angles_deg))
+            if len(np.unique(directions[kept])) <= len(kept) / 2:
+                raise InputError(f"{path}: gives each direction several times. Export one sweep.")
+            # A sphere reaches some directions twice, as at its poles or with a negative theta.
+            kept = kept[np.unique(angles_deg[kept].round(6), return_index=True)[1]]
+            angles_deg, field = angles_deg[kept], field[kept]
+        traces.append(replace(cuts[0], angles_deg=angles_deg, field=field, theta_deg=None))
+    return replace(pattern, traces=traces, doubts=list(filter(None, doubts))), words
 
 
 def _cut(
@@ -88,11 +79,13 @@ def _cut(
 ) -> tuple[FloatArray, str, str]:
     """Each direction's angle in the cut or NaN, the cut in words, and any doubt about it."""
     theta_deg = np.where(theta_deg > 180, theta_deg - 360, theta_deg)
+    side = _side(phi_deg, phi_deg[0])
+    doubt = ""
     if plane in ("xz", "yz"):
         side = _side(phi_deg, 0 if plane == "xz" else 90)
         angles_deg = (270 - side * theta_deg) % 360 - 180
-        words, doubt = f"the {plane} plane, with the angle from {plane[0]} towards z", ""
-    elif plane is None and np.isfinite(side := _side(phi_deg, phi_deg[0])).all():
+        words = f"the {plane} plane, with the angle from {plane[0]} towards z"
+    elif plane is None and np.isfinite(side).all():
         if np.ptp(theta_deg) == 0:
             raise InputError(f"{path}: holds one line of sight only. Export a cut or a sphere.")
         angles_deg = side * theta_deg
@@ -109,7 +102,8 @@ def _cut(
         if np.ptp(phi_deg) > 359 and np.any(on_cone & (theta_deg > 0)):
             angles_deg[theta_deg < 0] = np.nan  # the positive half holds the whole circle
         words = f"the plane theta = {cone_deg:g} degrees, with phi as the angle"
-        doubt = "" if abs(cone_deg - 90) < _ON_PLANE_DEG else f"holds only {words}."
+        if abs(cone_deg - 90) >= _ON_PLANE_DEG:
+            doubt = f"holds only {words}."
     if len(np.unique(angles_deg[np.isfinite(angles_deg)])) < 3:
         raise InputError(
             f"{path}: holds fewer than 3 directions in {words}. Export that plane, or choose "

@@ -24,13 +24,16 @@ def is_ffe(path: Path, start: str) -> bool:
 
 def read_ffe(path: Path, text: str) -> ParsedPattern:
     """Each configuration is an element, as is each repeat of a block: one for each port."""
-    traces, seen = [], Counter[tuple[str, str, float | None]]()
+    traces = []
+    seen = Counter[tuple[str, str, float | None]]()
     elements: dict[tuple[str, int], int] = {}
-    is_local, doubts = False, []
+    kind = "Feko far field"
+    doubts = []
     for header, block in _BLOCK.findall(re.sub(r"\*\*.*", "", text)):
         keys = {k.strip().lower(): v.strip() for k, v in _KEY.findall(header)}
         names = _column_names(header)
-        if missing := [name for name in _WANTED if name not in names]:
+        missing = [name for name in _WANTED if name not in names]
+        if missing:
             raise InputError(
                 f"{path}: has no column {missing[0]}. Export a far field in spherical "
                 "coordinates, with its field values."
@@ -41,14 +44,16 @@ def read_ffe(path: Path, text: str) -> ParsedPattern:
         frequency = re.match(NUMBER, keys.get("frequency", ""))
         frequency_hz = float(frequency[0]) if frequency else None
         configuration = keys.get("configuration name", "")
-        seen[solution := (configuration, keys.get("request name", ""), frequency_hz)] += 1
+        solution = (configuration, keys.get("request name", ""), frequency_hz)
+        seen[solution] += 1
         element = elements.setdefault((configuration, seen[solution]), len(elements))
         fields = far_field(rows[:, 0], rows[:, 1], rows[:, 2:], frequency_hz, element)
         origin_m, axes = _frame(keys, path)
         if origin_m.any() and not frequency_hz:
             raise InputError(f"{path}: has an Origin but no Frequency. Export it again.")
         traces += [_in_global_frame(trace, origin_m, axes) for trace in fields]
-        is_local |= bool(origin_m.any()) or not np.allclose(axes, np.eye(3))
+        if origin_m.any() or not np.allclose(axes, np.eye(3)):
+            kind = "Feko far field, moved from its own frame"
         if not _is_upright(axes):
             doubts = [
                 "its U-Vector and V-Vector tilt the axes, and its angles are taken about those. "
@@ -56,15 +61,16 @@ def read_ffe(path: Path, text: str) -> ParsedPattern:
             ]
     if not traces:
         raise InputError(f"{path}: holds no block with a header. Export it from Feko 6.1 or later.")
-    return ParsedPattern("Feko far field" + ", moved from its own frame" * is_local, traces, doubts)
+    return ParsedPattern(kind, traces, doubts)
 
 
 def _frame(keys: dict[str, str], path: Path) -> tuple[FloatArray, FloatArray]:
     """The block's origin in metres, and its three unit axes as rows."""
     given = (keys.get(key, default) for key, default in _GLOBAL_FRAME.items())
     origin_m, u, v = vectors = [numbers_in(text.strip("() "), path) for text in given]
-    if any(len(vector) != 3 for vector in vectors) or not np.any(normal := np.cross(u, v)):
+    if any(len(vector) != 3 for vector in vectors) or not np.cross(u, v).any():
         raise InputError(f"{path}: Origin, U-Vector and V-Vector give no frame. Export it again.")
+    normal = np.cross(u, v)
     axes = np.array([u, np.cross(normal, u), normal])
     return origin_m, axes / np.linalg.norm(axes, axis=1, keepdims=True)
 

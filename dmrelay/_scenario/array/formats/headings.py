@@ -33,7 +33,12 @@ _POLARISATION = re.compile(
     r"|(?<=\()(?:left|right)(?= ?\))|(?<=\(re)[xyz](?=\))",
     re.I,
 )
+_POWER = {"power", "dir", "directivity", "w"}
+_MAGNITUDE = {"mag", "magnitude", "abs", "amp", "ampl", "amplitude", "betrag", "v", "mv"}
 _CONDITION = re.compile(r"([\w$]+) ?= ?(\S*)")
+
+Conditions = tuple[tuple["Heading", float], ...]
+"""The values that HFSS appends for a whole column, each with a heading of its own."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,7 @@ class Heading:
     words: frozenset[str]
     numbers: tuple[float, ...]
     polarisation: str
-    conditions: tuple[tuple["Heading", float], ...]
-    """The values that HFSS appends for the whole column, each with a heading of its own."""
+    conditions: Conditions
 
     @property
     def in_radians(self) -> bool:
@@ -61,10 +65,29 @@ class Heading:
         """HFSS picks the prefix column by column."""
         return next((_VOLTS[word] for word in self.words if word in _VOLTS), 1.0)
 
-    def hertz(self, value: float) -> float:
-        """Without a unit, the size tells: 2.45 is in GHz, and 2450 in MHz."""
-        usual = 1e9 if value < 400 else 1e6 if value < 4e5 else 1.0
-        return value * next((_HERTZ[word] for word in self.words if word in _HERTZ), usual)
+    @property
+    def hertz(self) -> float:
+        return next((_HERTZ[word] for word in self.words if word in _HERTZ), 1.0)
+
+    @property
+    def decibels(self) -> float:
+        """HFSS's dB suits its quantity. Its dB10 of a field, and dB20 of a gain, do not."""
+        if re.match(r"dB10\w*\(rE", self.text):
+            return 2.0
+        return 0.5 if re.match(r"dB20\w*\((Realized)?(Gain|Dir)", self.text) else 1.0
+
+    @property
+    def level_unit(self) -> str:
+        """Whether a level is in "db", a "power" or a "magnitude". Empty if it does not say."""
+        if any(word.startswith("db") for word in self.words):
+            return "db"
+        if self.words & _POWER or (self.words & {"gain", "realizedgain"} and self.polarisation):
+            return "power"
+        return "magnitude" if self.words & _MAGNITUDE else ""
+
+    @property
+    def is_axial_ratio(self) -> bool:
+        return bool(self.words & {"ax", "axial"})
 
 
 def understand(names: Sequence[str]) -> list[Heading]:
@@ -72,8 +95,8 @@ def understand(names: Sequence[str]) -> list[Heading]:
     headings = [_heading(name) for name in names]
     has_q = any("q" in heading.words for heading in headings)
     for index, heading in enumerate(headings):
-        earlier = {other.role for other in headings[max(index - 1, 0) : index]}
-        if heading.role == "angle" and (heading.numbers or "level" in earlier):
+        follows_level = index > 0 and headings[index - 1].role == "level"
+        if heading.role == "angle" and (heading.numbers or follows_level):
             others = (h for h in headings if h is not heading and (index or not h.numbers))
             if any(other.role in ("angle", "phi", "theta") for other in others):
                 headings[index] = replace(heading, role="phase")
@@ -91,7 +114,8 @@ def _heading(text: str) -> Heading:
     polarisation = _POLARISATION.search(name)
     name = re.sub(r"(?i)(?<=\()re(?![a-z(])", " ", _POLARISATION.sub(" ", name))
     name = re.sub(r"(?i)(?<=db)[12]0(?=\(|norm)|normalize|(?<=/m)\^?2", " ", name)
-    words, numbers = _words(name), tuple(map(float, re.findall(r"\d{1,9}", name)))
+    words = _words(name)
+    numbers = tuple(map(float, re.findall(r"\d{1,9}", name)))
     role = next((role for role, known in _ROLES.items() if words & known), "")
     if {"ax", "axial"} & words:
         role = ""
@@ -105,7 +129,7 @@ def _heading(text: str) -> Heading:
         if words & (_ANGLE | _RADIANS):
             role = "phase" if polarisation and not axis else "angle"
         if axis == "phi":
-            role, polarisation = "angle", None
+            return Heading(text, "angle", words, numbers, "", conditions)
     spelt = polarisation[0].lower().replace("-", "") if polarisation else ""
     return Heading(text, role, words, numbers, spelt, conditions)
 

@@ -16,6 +16,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats.blocks import NUMBER, numbers_in, rows_in
 from dmrelay._scenario.array.formats.trace import (
@@ -30,11 +31,11 @@ _SWEEP = rf"\s*({NUMBER}[ \t,;]+{NUMBER}[ \t,;]+\d+)[ \t,;]*\n"
 _SWEEPS = re.compile(rf"{_SWEEP}{_SWEEP}(?:\s*frequencies[ \t,;]+(\d+))?", re.I)
 _FREQUENCY = re.compile(rf"frequency[ \t,;]+({NUMBER})", re.I)
 _XML_FIELD = re.compile(r"<(Filename|ReferenceLocation)\b[^<>]*>([^<]*)")
-_LIMIT_LISTING_BYTES = 64 << 20
 
 
 def is_ffd(path: Path, start: str) -> bool:
-    return path.suffix.lower() == ".ffd" or bool((sweeps := _SWEEPS.match(start)) and sweeps[3])
+    sweeps = _SWEEPS.match(start)
+    return path.suffix.lower() == ".ffd" or bool(sweeps and sweeps[3])
 
 
 def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
@@ -52,7 +53,8 @@ def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
         raise InputError(
             f"{path}: promises {sweeps[3]} frequencies and holds {len(blocks)}. Export it again."
         )
-    traces, (listed_in, place_m) = [], _listed_place(path)
+    listed_in, place_m = _listed_place(path)
+    traces = []
     for frequency_hz, block in blocks:
         rows = rows_in(block, 4, path, theta[2] * phi[2])
         axes = (np.linspace(start, stop, int(count)) for start, stop, count in (theta, phi))
@@ -64,9 +66,9 @@ def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
             )
         fields = far_field(theta_deg, phi_deg, rows, frequency_hz)
         traces += [about_the_origin(trace, place_m) for trace in fields]
-    return ParsedPattern(
-        "HFSS far field" + f", at the places in {listed_in}" * bool(listed_in), traces
-    )
+    if listed_in:
+        return ParsedPattern(f"HFSS far field, at the places in {listed_in}", traces)
+    return ParsedPattern("HFSS far field", traces)
 
 
 def _listed_place(path: Path) -> tuple[str, FloatArray]:
@@ -78,7 +80,7 @@ def _listed_place(path: Path) -> tuple[str, FloatArray]:
         if listing == path or not listing.is_file():
             continue
         try:
-            text = read_text(listing, _LIMIT_LISTING_BYTES)
+            text = read_text(listing, limits.DOCUMENT_BYTES)
         except InputError:
             continue
         try:
@@ -86,7 +88,8 @@ def _listed_place(path: Path) -> tuple[str, FloatArray]:
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             places = {}
         place = places.get(path.stem, "")
-        if len(place_m := numbers_in(place, listing)) == 3:
+        place_m = numbers_in(place, listing)
+        if len(place_m) == 3:
             return listing.name, place_m
         if place or (listing.suffix != ".txt" and path.name in text and "ocation" in text):
             raise InputError(
@@ -104,7 +107,8 @@ def _places(listing: Path, text: str, wanted: str) -> Iterator[tuple[str, str]]:
             yield PureWindowsPath(element["file_name"]).stem, place
     elif listing.suffix.lower() == ".xml":
         for source in text.split("</Source>"):
-            if len(fields := dict(_XML_FIELD.findall(source))) == 2:
+            fields = dict(_XML_FIELD.findall(source))
+            if len(fields) == 2:
                 name = html.unescape(fields["Filename"].strip())
                 yield PureWindowsPath(name).stem, fields["ReferenceLocation"]
     elif row := re.search(rf"\s{re.escape(wanted)}((?:[ \t]++{NUMBER}){{3}})[ \t]*$", text, re.M):

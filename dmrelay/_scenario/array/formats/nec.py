@@ -25,17 +25,22 @@ def is_output(start: str) -> bool:
 
 def read_output(path: Path, text: str) -> ParsedPattern:
     """Each excitation at a frequency is an element. Its patterns are cuts of one field."""
-    traces, excitations, frequency_hz = [], Counter[float | None](), None
+    traces = []
+    excitations = Counter[float | None]()
+    frequency_hz = None
     _, *parts = _SECTION.split(text)
     for megahertz, excitation, section in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         if megahertz:
             frequency_hz = 1e6 * float(megahertz)
         elif excitation:
             excitations[frequency_hz] += 1
-        elif len(rows := _pattern_rows(section, path)):
+        else:
+            rows = _pattern_rows(section, path)
             fields = rows[:, [7, 9]] * np.exp(1j * np.radians(rows[:, [8, 10]]))
-            cartesian, element = np.ascontiguousarray(fields).view(float), excitations[frequency_hz]
+            cartesian = np.ascontiguousarray(fields).view(float)
+            element = excitations[frequency_hz]
             traces += far_field(rows[:, 0], rows[:, 1], cartesian, frequency_hz, element)
+    traces = [trace for trace in traces if trace.field.size]
     if not traces:
         raise InputError(f"{path}: NEC's output has no radiation pattern. Add an RP card.")
     return ParsedPattern("NEC far field", traces)
@@ -49,4 +54,4 @@ def _pattern_rows(section: str, path: Path) -> FloatArray:
             rows.append(" ".join(re.findall(NUMBER, line)))
         elif rows:
             break
-    return rows_in("\n".join(rows), _COLUMNS, path) if rows else np.empty(0)
+    return rows_in("\n".join(rows), _COLUMNS, path) if rows else np.empty((0, _COLUMNS))

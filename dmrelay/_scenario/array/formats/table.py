@@ -11,8 +11,7 @@ from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, Columns,
 
 FORMAT_VERSION = 1
 
-_FREQUENCY = re.compile(r"(?:f(?:req\w*)? ?=? ?)?(\d[\d.]*+(?:e\+?\d+)?)( ?[kMG]?Hz)?", re.I)
-_LOWEST_BARE_FREQUENCY = 400  # a smaller number with no unit may be an element's
+_FREQUENCY = re.compile(r"(?:f(?:req\w*)? ?=? ?)?(\d[\d.]*+(?:e\+?\d+)?(?: ?[kMG]?Hz)?)", re.I)
 _SAYS_HOW = re.compile(
     r"(?<![a-z])(rad(ians?)?|db[a-z]?|linear|conj\w*|revers\w*|clockwise|cw)(?![a-z])", re.I
 )
@@ -25,8 +24,8 @@ def read_table(path: Path, text: str, choices: Choices) -> ParsedPattern:
         raise InputError(
             f"{path}: format_version is {version[1]}. A newer file needs a newer dmrelay."
         )
-    table = _with_frequencies_named(table, choices)
-    pattern = read_named(path, table.header, table.values, choices)
+    table = _with_frequencies_named(table, choices.layout)
+    pattern = read_named(path, table.header, table.values, choices.layout)
     # Above named columns a title is harmless, unless it speaks of units or of a convention.
     has_layout = any(table.header) or choices.columns
     unread = [note for note in table.notes if _SAYS_HOW.search(note) or not has_layout]
@@ -36,27 +35,21 @@ def read_table(path: Path, text: str, choices: Choices) -> ParsedPattern:
     return replace(pattern, doubts=[*pattern.doubts, doubt])
 
 
-def _with_frequencies_named(table: Numbers, choices: Choices) -> Numbers:
+def _with_frequencies_named(table: Numbers, layout: Columns | None) -> Numbers:
     """A chamber may head each pair of columns with its frequency alone."""
     line = "\t".join(table.header) if any(table.header) else "".join(table.notes[-1:])
     names = re.findall(r'[^\s,;"]++(?: (?:[kMG]?Hz|[(\[]\w+[)\]]))?', line)
-    found = [_FREQUENCY.fullmatch(name) for name in names]
-    axes = [name for name, match in zip(names, found, strict=True) if not match]
-    frequencies = list(
-        dict.fromkeys(m[1] + (m[2] or "").strip() for m in found if m and _is_high(m))
-    )
-    if not frequencies or len(axes) + 2 * len(frequencies) != len(table.header):
+    axes = [name for name in names if not _FREQUENCY.fullmatch(name)]
+    matches = filter(None, map(_FREQUENCY.fullmatch, names))
+    frequencies = list(dict.fromkeys(match[1].replace(" ", "") for match in matches))
+    counts_elements = all(re.fullmatch(r"\d\d?", each) for each in frequencies)
+    if counts_elements or len(axes) + 2 * len(frequencies) != len(table.header):
         return table
-    if not choices.columns or (columns := Columns.named(choices.columns)).grouped:
+    if layout is None or layout.grouped:
         raise InputError(
             f"{table.path}: each pair of columns is a frequency, and nothing says what a pair "
             f'holds. {SAY_COLUMNS} = "db-degrees" or "real-imaginary".'
         )
-    parts = ("re", "im") if columns.first == "real" else ("level", "phase")
+    parts = ("re", "im") if layout.first == "real" else ("level", "phase")
     header = (*axes, *(f"{part} Freq={each}" for each in frequencies for part in parts))
     return replace(table, header=header, notes=tuple(n for n in table.notes if n != line))
-
-
-def _is_high(frequency: re.Match[str]) -> bool:
-    whole, point, _ = frequency[1].partition(".")
-    return bool(frequency[2] or point or float(whole) >= _LOWEST_BARE_FREQUENCY)

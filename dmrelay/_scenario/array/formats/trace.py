@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -11,9 +12,7 @@ from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray
 
 Plane = Literal["xy", "xz", "yz"]
 
-_COLUMNS = re.compile(
-    r"(real)-(then-)?(imaginary)|(db|magnitude|power)-(then-)?(degrees|radians)",
-)
+_COLUMNS = re.compile(r"real-(then-)?imaginary|(db|magnitude|power)-(then-)?(degrees|radians)")
 SAY_COLUMNS = "Say so under [array], as response_columns"
 
 
@@ -28,15 +27,28 @@ class Columns:
     @classmethod
     def named(cls, name: str) -> "Columns":
         """From a name such as "db-degrees" or "real-then-imaginary"."""
-        match = _COLUMNS.fullmatch(re.sub(r"[\s_,]+", "-", name.strip().lower()))
-        if not match:
+        words = re.split(r"[\s_,-]+", name.strip().lower())
+        if not _COLUMNS.fullmatch("-".join(words)):
             raise InputError(
                 f'{name[:40]!r} is no layout of columns. Give "real-imaginary", or db, magnitude '
                 'or power with degrees or radians, as "db-degrees". Where all of the first kind '
                 'come first, write "real-then-imaginary".'
             )
-        first, *_, second = filter(None, match.groups())
-        return cls(first, second, "then-" in match.groups())
+        return cls(words[0], words[-1], "then" in words)
+
+    def gains(self, first: FloatArray, second: FloatArray, path: Path) -> tuple[str, ComplexArray]:
+        """What the two kinds of columns hold, in words, and the gains that they make."""
+        if self.first == "real":
+            return "real and imaginary parts", first + 1j * second
+        phasors = np.exp(1j * (second if self.second == "radians" else np.radians(second)))
+        if self.first == "db":
+            return f"level in dB and phase in {self.second}", 10 ** (first / 20) * phasors
+        if first.min() < 0:
+            raise InputError(
+                f'{path}: a {self.first} is negative. If it is in dB: {SAY_COLUMNS} = "db-degrees".'
+            )
+        amplitudes = np.sqrt(first) if self.first == "power" else first
+        return f"{self.first} and phase in {self.second}", amplitudes * phasors
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,10 @@ class Choices:
     plane: Plane | None = None
     polarisation: str | None = None
 
+    @property
+    def layout(self) -> Columns | None:
+        return Columns.named(self.columns) if self.columns else None
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -57,13 +73,11 @@ class Trace:
     """
 
     angles_deg: FloatArray
-    field: ComplexArray | FloatArray
+    field: ComplexArray
     theta_deg: FloatArray | None = None
     element: tuple[float, ...] = ()
     polarisation: str = ""
     frequency_hz: float | None = None
-    unitless_phase: FloatArray | None = None
-    """Still to be applied: only all elements together show whether it is in radians."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +107,7 @@ def far_field(
 def about_the_origin(trace: Trace, place_m: FloatArray) -> Trace:
     """A far field whose phase is given about `place_m`, with its phase about the origin."""
     assert trace.theta_deg is not None
-    theta, phi = np.radians(trace.theta_deg), np.radians(trace.angles_deg)
+    theta, phi = np.radians([trace.theta_deg, trace.angles_deg])
     towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     wavelengths = place_m @ towards * (trace.frequency_hz or 0) / LIGHT_M_PER_S
     return replace(trace, field=trace.field * np.exp(2j * np.pi * wavelengths))
