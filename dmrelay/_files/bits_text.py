@@ -1,11 +1,11 @@
 """Known bits that are saved as text: a list of values, or a spreadsheet's columns."""
 
-import csv
 import logging
 import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -58,18 +58,10 @@ def _without_remarks(text: str, path: Path) -> str:
     if delimiter not in text or not _NO_HEX.search(text):
         return text
     lines = text.split("\n")
-    try:
-        rows = {
-            n: split(line, delimiter) for n, line in enumerate(lines) if not _COMMENT.match(line)
-        }
-    except csv.Error:  # a cell of many thousand bits
-        return text
+    rows = {n: split(line, delimiter) for n, line in enumerate(lines) if not _COMMENT.match(line)}
     rows = {n: row for n, row in rows.items() if any(map(_NUMBERS.fullmatch, row))}
-    columns: dict[int, list[str]] = {}
-    for row in rows.values():
-        for k, cell in enumerate(row):
-            columns.setdefault(k, []).extend([cell] * bool(cell))
-    remarks = {k for k, cells in columns.items() if _are_remarks(cells)}
+    columns = zip_longest(*rows.values(), fillvalue="")
+    remarks = {k for k, cells in enumerate(columns) if _are_remarks(list(filter(None, cells)))}
     if not remarks or len(rows) < _FEWEST_ROWS:
         return text
     _log.warning("%s: left out column %d, which holds remarks.", path, min(remarks) + 1)
@@ -135,9 +127,9 @@ def _check_no_cell_is_empty(text: str, rows: Rows, path: Path) -> None:
     one_column = path.suffix.lower() == ".csv" and all(len(row) == 1 for row in rows.values())
     lines = text.split("\n")
     if one_column and len(rows) > (last - first) * _MOSTLY:
-        blank = (n for n in range(first, last) if not lines[n - 1].strip(' ",;'))
-        if number := next(blank, None):
-            _log.warning("%s: skipped line %d, which is empty. Is a value missing?", path, number)
+        blank = [n for n in range(first, last) if not lines[n - 1].strip(' ",;')]
+        if blank:
+            _log.warning("%s: skipped line %d, which is empty. Is a value missing?", path, blank[0])
     if not _EMPTY_CELL.search(text):
         return
     delimiter = "[,;]" if re.search("[,;]", lines[first - 1]) else "\t"
@@ -152,7 +144,8 @@ def _check_no_cell_is_empty(text: str, rows: Rows, path: Path) -> None:
     for number, columns in filled.items():
         may_end_early = number == last or len(usual) > _WIDEST_SYMBOL
         end = max(columns) if may_end_early else math.inf
-        if empty := [k for k in usual - columns if k < end]:
+        empty = [k for k in usual - columns if k < end]
+        if empty:
             raise InputError(
                 f"{path}: line {number}, column {min(empty) + 1} is empty. Fill in its value."
             )
@@ -168,7 +161,8 @@ def _values(rows: Rows, path: Path) -> NDArray[Any]:
         raise _stray(rows, "[^01]", "a bit", path)
     if marked or re.search("[a-f]", joined, re.I):
         return _from_hex(rows, path)
-    if stray := [cell for cell in cells if not re.fullmatch("0|[1-9][0-9]{0,2}", cell)]:
+    stray = [cell for cell in cells if not re.fullmatch("0|[1-9][0-9]{0,2}", cell)]
+    if stray:
         if joined.isdecimal() and len(joined) >= 2 * FEWEST_VALUES:
             raise InputError(
                 f"{path}: {stray[0][:20]!r} is neither bits nor a byte. Start hex with 0x."
@@ -198,9 +192,8 @@ def _hex_digits(row: list[str]) -> Iterable[str]:
 
 
 def _stray(rows: Rows, pattern: str, what: str, path: Path) -> InputError:
-    number, found = next(
-        (n, m) for n, row in rows.items() if (m := re.search(pattern, "".join(row)))
-    )
+    number = next(n for n, row in rows.items() if re.search(pattern, "".join(row)))
+    found = re.findall(pattern, "".join(rows[number]))
     return InputError(
         f"{path}: line {number}: {found[0]!r} is not {what}. Give 0 and 1, or hex, and start a "
         "comment with #. If the file's own bytes were sent, name it .bin."

@@ -64,7 +64,8 @@ def choose_delimiter(lines: Sequence[str], least_columns: int) -> str:
     def fit(delimiter: str) -> tuple[float, int]:
         shares: dict[tuple[int, ...], float] = defaultdict(float)
         for row in (split(line, delimiter) for line in lines):
-            if len(columns := numbers_at(row)) >= least_columns:
+            columns = numbers_at(row)
+            if len(columns) >= least_columns:
                 # 2,61 is two cells more often than a lone number with a decimal comma.
                 shares[columns] += len(columns) / max(len(list(filter(None, row))), 2)
         return max(((round(share, 6), len(at)) for at, share in shares.items()), default=(0, 0))
@@ -74,7 +75,8 @@ def choose_delimiter(lines: Sequence[str], least_columns: int) -> str:
 
 def unit_in(cell: str) -> str:
     """The unit that follows a number, as in 500 mm."""
-    return (match["unit"] or "") if (match := _NUMBER.fullmatch(cell)) else ""
+    match = _NUMBER.fullmatch(cell)
+    return (match and match["unit"]) or ""
 
 
 def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str, path: Path) -> str:
@@ -86,9 +88,10 @@ def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str, path: Path) -
         cells = [m["plain"] or m[0] for m in map(_NUMBER.fullmatch, column) if m]
         has_whole_hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
         for cell in cells:
-            if marks := re.findall("[.,]", cell):
-                (doubtful if _GROUPED[marks[-1]].fullmatch(cell) else certain)[marks[-1]] = cell
-                suspect[marks[-1]] |= has_whole_hundreds and cell.endswith("0") and delimiter != ","
+            for mark in re.findall("[.,]", cell)[-1:]:
+                examples = doubtful if _GROUPED[mark].fullmatch(cell) else certain
+                examples[mark] = cell
+                suspect[mark] |= has_whole_hundreds and cell.endswith("0") and delimiter != ","
     found = certain or doubtful
     if len(found) == 2:
         raise InputError(
@@ -122,7 +125,8 @@ def value_of(cell: str, decimal: str) -> complex:
         except ValueError:
             return math.nan
 
-    if not (match := _NUMBER.fullmatch(cell)):
+    match = _NUMBER.fullmatch(cell)
+    if not match:
         return math.nan
     if match["plain"]:
         return real(match["plain"])

@@ -56,7 +56,8 @@ def listed(parts: Sequence[str], last: str = "and") -> str:
 
 
 def _line(fault: ErrorDetails, model: type[BaseModel]) -> str:
-    kind, context = fault["type"], fault.get("ctx", {})
+    kind = fault["type"]
+    context = fault.get("ctx", {})
     if kind == "extra_forbidden":
         *table, typed = fault["loc"]
         names, allowed = _follow(table, model)
@@ -68,8 +69,9 @@ def _line(fault: ErrorDetails, model: type[BaseModel]) -> str:
     key = ".".join(names)
     if kind == "value_error":
         return f"{key}: {context['error']}" if key else str(context["error"])
-    known = _FAULTS.get(kind) or _FAULTS.get(kind.partition("_")[0])
-    cause, remedy = (known[0].format(**context), known[1]) if known else (fault["msg"], "Fix it.")
+    family = _FAULTS.get(kind.partition("_")[0], ("{message}", "Fix it."))
+    cause, remedy = _FAULTS.get(kind, family)
+    cause = cause.format(**context | {"message": fault["msg"]})
     if kind == "missing" and allowed.keys:
         remedy = f"Add the table [{key}]."
     if isinstance(fault["input"], str | int | float):
@@ -79,7 +81,8 @@ def _line(fault: ErrorDetails, model: type[BaseModel]) -> str:
 
 def _follow(location: Iterable[str | int], model: type[BaseModel]) -> tuple[list[str], Allowed]:
     """The keys that lead to a fault, with lists counted from 1, and what is allowed there."""
-    names, allowed = [], Allowed((model,))
+    names = []
+    allowed = Allowed((model,))
     for part in location:
         if isinstance(part, int):
             names.append(str(part + 1))

@@ -30,16 +30,20 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
             raise LookupError("the list is empty. Add an entry to change.")
         if not name.isdecimal():
             return [_put(item, allowed, path, value) for item in content]
-        if not 1 <= (number := int(name[:9])) <= len(content):
+        index = int(name[:9]) - 1
+        if not 0 <= index < len(content):
             raise LookupError(f"no entry {name}. Count from 1 to {len(content)}.")
-        changed = _put(content[number - 1], allowed, rest, value)
-        return [*content[: number - 1], *[changed] * (changed is not None), *content[number:]]
+        entries = list(content)
+        entries[index] = _put(entries[index], allowed, rest, value)
+        return [entry for entry in entries if entry is not None]
     if not allowed.keys:
         raise LookupError(f"a value holds no keys. Remove .{name}.")
-    if (name := respell(name, allowed.keys)) not in allowed.keys:
+    name = respell(name, allowed.keys)
+    if name not in allowed.keys:
         raise LookupError(f"unknown key. {suggest(name, allowed.keys)}")
     if isinstance(content, BaseModel):
-        fields, unused = type(content).model_fields, getattr(content, "unused_rivals", ())
+        fields = type(content).model_fields
+        unused = getattr(content, "unused_rivals", ())
         content = {fields[key].alias or key: item for key, item in content if key not in unused}
     table = content if isinstance(content, Mapping) else {}
     changed = _put(table.get(name), allowed.keys[name], rest, value)
@@ -50,7 +54,8 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
 
 def spell_key(model: type[BaseModel], key: str) -> str:
     """A dotted key in the model's own spelling, as far as the model knows it."""
-    names, allowed = [], Allowed((model,))
+    names = []
+    allowed = Allowed((model,))
     for typed in key.split("."):
         names.append(respell(typed, allowed.keys))
         allowed = allowed.keys.get(names[-1], allowed)

@@ -2,11 +2,8 @@
 
 import io
 import math
-import struct
-import tokenize
 import warnings
 import zipfile
-import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,24 +13,18 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
-from dmrelay._files.mat_structure import checked_size
+from dmrelay._files.limits import TABLE_BYTES, check_size
 from dmrelay._files.text import read_bytes
 
 Matrices = dict[str, NDArray[Any]]
 SUFFIXES = (".mat", ".npy", ".npz")
 
-_LIMIT_BYTES = 256 << 20
-_LIMIT_DEPTH = 8
-_HDF5, _ZIP = b"\x89HDF", b"PK"
-_DAMAGE = (
-    *(ValueError, TypeError, LookupError, ArithmeticError, OSError, EOFError, MemoryError),
-    *(RuntimeError, SyntaxError, UnboundLocalError, tokenize.TokenError),
-    *(zipfile.BadZipFile, zlib.error, struct.error),
-)
+_DEPTH = 8  # of structs and cells that are opened
+_MAT_VALUE_BYTES = 8
 
 
 def read_matrices(
-    path: Path, limit_bytes: int = _LIMIT_BYTES, wanted: Collection[str] = ()
+    path: Path, limit_bytes: int = TABLE_BYTES, wanted: Collection[str] = ()
 ) -> Matrices:
     """The arrays of a .mat, .npz or .npy file by name, in their own types and shapes.
 
@@ -43,7 +34,7 @@ def read_matrices(
     arrays with the `wanted` names, in lower case, no others are opened.
     """
     content = read_bytes(path, limit_bytes)
-    if content.startswith((b"MATLAB 7.3", _HDF5)):
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(
             f"{path}: an HDF5 file, as MATLAB's -v7.3 writes, which is not read. "
             f"Save it with -v7: save('{path.name}', '-v7')."
@@ -53,24 +44,16 @@ def read_matrices(
     try:
         if content.startswith(npy.MAGIC_PREFIX):
             return {"": _npy(io.BytesIO(content), path, limit_bytes)}
-        if content.startswith(_ZIP):
+        if content.startswith(b"PK"):
             return _npz(content, path, limit_bytes, wanted)
         if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
             return _mat(content, path, limit_bytes)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # the libraries meet damage with errors of many types
         cause = str(error)[:100].rstrip(".")
         raise InputError(f"{path}: damaged or cut short: {cause}. Save it again.") from error
     raise InputError(f"{path}: not a MATLAB or NumPy file. Save it with save or numpy.savez.")
-
-
-def _check_size(size_bytes: int, path: Path, limit_bytes: int) -> None:
-    if size_bytes > limit_bytes:
-        raise InputError(
-            f"{path}: unpacks to more than the limit of {limit_bytes >> 20} MiB. "
-            "Save only the arrays that are needed."
-        )
 
 
 def _npy(file: IO[bytes], path: Path, limit_bytes: int) -> NDArray[Any]:
@@ -83,7 +66,7 @@ def _npy(file: IO[bytes], path: Path, limit_bytes: int) -> NDArray[Any]:
             f"{path}: holds a pickle, which is never opened. Save plain arrays of numbers, "
             "as numpy.savez(file, name=array) does."
         )
-    _check_size(math.prod(shape) * max(dtype.itemsize, 1), path, limit_bytes)
+    check_size(path, math.prod(shape) * max(dtype.itemsize, 1), limit_bytes)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
@@ -95,7 +78,7 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
         if not members:
             raise InputError(f"{path}: an archive with no arrays. Save it with numpy.savez.")
         members = [m for m in members if Path(m.filename).stem.casefold() in wanted] or members
-        _check_size(sum(member.file_size for member in members), path, limit_bytes)
+        check_size(path, sum(member.file_size for member in members), limit_bytes)
         for member in members:
             with archive.open(member) as file:
                 matrices[member.filename.removesuffix(".npy")] = _npy(file, path, limit_bytes)
@@ -103,21 +86,18 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
 
 
 def _mat(content: bytes, path: Path, limit_bytes: int) -> Matrices:
-    from scipy.io.matlab import MatReadError, loadmat
+    from scipy.io import loadmat, whosmat
 
-    _check_size(checked_size(content, limit_bytes), path, limit_bytes)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(content))  # type: ignore[arg-type]
-    except MatReadError as error:
-        raise ValueError(error) from error
-    named = (pair for pair in variables.items() if not pair[0].startswith("__"))
-    return dict(pair for name, value in named for pair in _flattened(name, value, _LIMIT_DEPTH))
+    with warnings.catch_warnings(action="ignore"):
+        values = sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content)))
+        check_size(path, _MAT_VALUE_BYTES * values, limit_bytes)
+        variables = loadmat(io.BytesIO(content))
+    return dict(pair for name in variables for pair in _flattened(name, variables[name], _DEPTH))
 
 
 def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:
     """MATLAB's objects and sparse matrices are left out."""
-    if type(value) is not np.ndarray or depth == 0:
+    if type(value) is not np.ndarray or depth == 0 or name.startswith("__"):
         return
     if not value.dtype.hasobject:
         yield name, value

@@ -85,7 +85,8 @@ class TableWithRivals(Table):
 
     @model_validator(mode="after")
     def _check_rivals(self) -> Self:
-        if len(given := self._given_rivals()) > 1:
+        given = self._given_rivals()
+        if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} say the same thing. Keep one.")
         return self
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.text import read_text
 
-_LIMIT_BYTES = 1 << 20
 _LIMIT_DEPTH = 32
 
 _SWITCH = re.compile(r"^([\w \t.-]+=[ \t]*)(true|false)(?=[ \t]*(?:#|$))", re.I | re.M)
@@ -28,7 +28,7 @@ _REMEDIES = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file. `True` and `FALSE` are read as `true` and `false`."""
-    text = read_text(path, _LIMIT_BYTES)
+    text = read_text(path, limits.SETTINGS_BYTES)
     text = _SWITCH.sub(lambda found: found[1] + found[2].lower(), text)
     too_deep = InputError(f"{path}: nested deeper than {_LIMIT_DEPTH}. Is it the right file?")
     if _DEEP_KEY.search(text):

@@ -31,7 +31,8 @@ def choose_variable(
 ) -> NDArray[Any]:
     """There is no guessing among several: what was sent often lies beside what was received."""
     if name is not None:
-        likely, problem = [name] if name in matrices else [], f"has no variable {name!r}"
+        likely = [key for key in matrices if key == name]
+        problem = f"has no variable {name!r}"
     elif len(matrices) == 1:
         return next(iter(matrices.values()))
     else:

@@ -30,7 +30,7 @@ def test_a_pickle_is_refused_unless_it_is_not_wanted(tmp_path):
 def test_the_limit_holds_for_what_a_file_unpacks_to(name, tmp_path):
     savemat(tmp_path / "a.mat", {"x": np.zeros(200_000)}, do_compression=True)
     np.savez_compressed(tmp_path / "a.npz", x=np.zeros(200_000))
-    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
+    with pytest.raises(InputError, match="larger than the limit of 1 MiB"):
         read_matrices(tmp_path / name, 1 << 20)
 
 
@@ -52,8 +52,12 @@ def test_matlabs_hdf5_says_how_to_save(tmp_path):
         read_matrices(tmp_path / "a.mat")
 
 
-def test_no_damaged_byte_crashes_the_reader(tmp_path):
-    savemat(path := tmp_path / "a.mat", {"s": {"W": 1j * np.eye(2), "note": "text"}})
+def test_a_damaged_byte_in_a_file_as_matlab_saves_it_is_refused(tmp_path):
+    savemat(
+        path := tmp_path / "a.mat",
+        {"s": {"W": 1j * np.eye(2), "note": "text"}},
+        do_compression=True,
+    )
     whole, refused = path.read_bytes(), 0
     for place in range(128, len(whole)):
         path.write_bytes(whole[:place] + b"\x7b" + whole[place + 1 :])
@@ -61,4 +65,4 @@ def test_no_damaged_byte_crashes_the_reader(tmp_path):
             read_matrices(path)
         except InputError:
             refused += 1
-    assert refused > 100
+    assert refused > 0.9 * (len(whole) - 128)

@@ -5,9 +5,9 @@ import pytest
 
 from dmrelay import InputError, load_response, load_scenario
 from dmrelay._files.bits import read_bits
+from dmrelay._files.recordings.recording import read_recording
 from dmrelay._scenario.array.positions import read_positions
 from dmrelay._scenario.rectifier.table import read_curve
-from dmrelay._workflows.demod.recording import read_recording
 from tests.scenario.array.fields import DB, GAINS, PHI, assert_reads_as, pairs, rows
 from tests.support import outside_data
 

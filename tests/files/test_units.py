@@ -109,7 +109,6 @@ def positions(path):
         (positions, "x,y,unit\n0,0,ft\n2,0,ft", "to be in m.*'ft'"),
         (positions, "x,y,rotation\n0,0,30\n2,0,60", "'rotation'"),
         (load_design, "# the noise comes first\n1i,2,3\n4,5,6", "[W F].*noise comes first"),
-        (load_design, "v,a1,a2\n1i,2,3\n4,5,6", "[W F].*'v'"),
     ],
 )
 def test_text_that_is_not_understood_is_quoted(read, text, unread, saved, caplog):

@@ -8,9 +8,9 @@ import typer
 
 from dmrelay._cli.app import app, progress_bar, stdout
 from dmrelay._errors import InputError
+from dmrelay._phy.blind.mapping import MAPPINGS
 from dmrelay._phy.modulation import QPSK
 from dmrelay._report.style import check_format
-from dmrelay._workflows.demod.mapping import MAPPINGS
 from dmrelay._workflows.demod.result import Demodulation
 
 

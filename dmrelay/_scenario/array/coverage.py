@@ -43,7 +43,8 @@ class Coverage:
     def locate(self, angles_deg: ArrayLike) -> FloatArray:
         """The same directions as the table counts them (-70 may be 290), or NaN if uncovered."""
         angles_deg = np.asarray(angles_deg, float)
-        if (as_given := self._holds(angles_deg)).all():
+        as_given = self._holds(angles_deg)
+        if as_given.all():
             return angles_deg
         start_deg = self.firsts_deg[0] - SAME_ANGLE_DEG
         turned_deg = start_deg + (angles_deg - start_deg) % 360

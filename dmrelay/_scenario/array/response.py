@@ -85,9 +85,11 @@ class Response:
         if not 1e-100 < np.abs(gains).max() < 1e100:
             raise InputError(f"{name}: the gains are all zero, or not finite. {_LAYOUT}")
         order = np.lexsort((gains.sum(axis=1).real, angles_deg))
-        angles_deg, gains = angles_deg[order], aligned(gains[order])
+        angles_deg = angles_deg[order]
+        gains = aligned(gains[order])
         starts = np.flatnonzero(np.diff(angles_deg, prepend=-np.inf) > SAME_ANGLE_DEG)
-        if repeats := len(angles_deg) - len(starts):
+        repeats = len(angles_deg) - len(starts)
+        if repeats:
             _log.warning("%s: averaged %d rows into others at the same angle.", name, repeats)
             counts = np.diff(starts, append=len(angles_deg))
             gains = aligned(np.add.reduceat(gains, starts) / counts[:, None])
@@ -97,8 +99,9 @@ class Response:
     def description(self) -> str:
         """What the table holds, and how its files were understood."""
         angles, elements = self.gains.shape
+        noun = "element" if elements == 1 else "elements"
         return (
-            f"{elements} element{'s' * (elements > 1)} at {angles} angles, "
+            f"{elements} {noun} at {angles} angles, "
             f"{Coverage.of_rows(self.angles_deg, elements)} degrees, "
             f"from {self.read_as or self.name}"
         )
@@ -125,9 +128,10 @@ class Response:
         Args:
             angles_deg: The directions in question.
         """
-        if not (covered := self.covers(angles_deg)).all():
+        covered = self.covers(angles_deg)
+        if not covered.all():
             angle_deg = np.asarray(angles_deg)[~covered][0]
-            low, high = self._rows[0][[0, -1]]
+            low, high = self.angles_deg[[0, -1]]
             where = "in a gap of" if (angle_deg - low) % 360 < high - low else "outside"
             raise InputError(
                 f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._coverage}. "

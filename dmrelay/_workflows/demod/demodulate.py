@@ -13,22 +13,23 @@ from numpy.typing import ArrayLike
 
 from dmrelay._errors import InputError, argument
 from dmrelay._files.bits import bits_of, read_bits
+from dmrelay._files.recordings.recording import read_recording, recording_of
+from dmrelay._phy.blind.bursts import Found, absurdity, find_bursts
+from dmrelay._phy.blind.mapping import CandidateSequence, candidates_for
+from dmrelay._phy.blind.other_modulation import other_modulation
+from dmrelay._phy.blind.search import FEWEST_SYMBOLS, searches
+from dmrelay._phy.blind.track import Track
 from dmrelay._phy.modulation import MODULATIONS, Modulation
 from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Bits, Samples
-from dmrelay._workflows.demod.bursts import Found, absurdity, find_bursts
 from dmrelay._workflows.demod.frames import Export, count_frames, read_export
-from dmrelay._workflows.demod.mapping import CandidateSequence, candidates_for
-from dmrelay._workflows.demod.other_modulation import other_modulation
-from dmrelay._workflows.demod.recording import read_recording, recording_of
 from dmrelay._workflows.demod.result import Demodulation
-from dmrelay._workflows.demod.search import FEWEST_SYMBOLS, searches
-from dmrelay._workflows.demod.track import Track
 
 _log = logging.getLogger(__name__)
 
 _MOST_SAMPLES_PER_SYMBOL = 1000
 _MOST_BITS = 1 << 26
+_DOUBTFUL_SINR_DB = 8.0  # the wrong modulation gives 6 dB at best
 _DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
 
 Progress = Callable[[int, int], None]
@@ -63,6 +64,9 @@ def demodulate(
         raw_format: A raw file's type, such as `"ci16"`, whatever its name.
         progress: Called with the number of searches that are done, and the most there can be.
 
+    Returns:
+        The counts for each burst and in total, or with no lock the reason.
+
     >>> bits = np.random.default_rng(0).integers(0, 2, 400)
     >>> samples = np.repeat(1j ** (2 * bits[::2] + bits[1::2]), 4)
     >>> dmrelay.demodulate(samples, bits, samples_per_symbol=4, rolloff=1.0)
@@ -78,7 +82,8 @@ def demodulate(
         _check_fits_export(export, rolloff, modulation, mapping)
     else:
         _checked_period(samples_per_symbol)
-        bits = _known_bits(bits_file, constellation := _named(modulation or "qpsk"))
+        constellation = _named(modulation or "qpsk")
+        bits = _known_bits(bits_file, constellation)
         candidates = candidates_for(bits, constellation, mapping)
     if isinstance(recording, str | os.PathLike):
         source = read_recording(Path(recording), channel, raw_format)
@@ -92,28 +97,36 @@ def demodulate(
     if len(source.samples) < FEWEST_SYMBOLS * period:
         return Demodulation(reason=f"it is shorter than {FEWEST_SYMBOLS} symbols")
 
-    source = replace(source, samples=_conditioned(source.samples, period))
+    samples = _conditioned(source.samples, period)
     if export:
-        result = count_frames(source.samples, math.ceil(period), period, export)
+        result = count_frames(samples, math.ceil(period), period, export)
     else:
-        guess = Track(source.samples, candidates[0], math.ceil(period), rolloff)
-        hunt = searches(guess, candidates, progress)
-        result = _counted(
-            find_bursts(hunt, period, keep_absurd=bool(mapping)), source.name, len(bits)
+        guess = Track(samples, candidates[0], math.ceil(period), rolloff)
+        found = find_bursts(
+            searches(guess, candidates, progress), period, keep_absurd=bool(mapping)
         )
-        best = None
-        if mapping and (result.ber or 0) > _DOUBTFUL_BER:
-            hunt = searches(guess, candidates_for(bits, constellation), progress)
-            best = find_bursts(hunt, period).candidate
-        if best and mapping not in (best.mapping.name, best.mapping.mirror):
-            _log.warning("%s: the mapping %s fits better.", source.name, best.mapping.name)
-        elif reason := absurdity(result.bursts):  # short bursts show it only together
-            result = Demodulation(reason=reason, partial_matches=len(result.bursts))
-        if other := other_modulation(result, guess, bits, period):
-            reason = f"it resembles the bits, but has another modulation, probably {other.name}"
+        result = _counted(found, source.name, len(bits))
+        if reason := _doubt(result, guess, bits, period, mapping, source.name):
             result = Demodulation(reason=reason, partial_matches=len(result.bursts))
     mirror = None if mapping else result.mirror_mapping
     return replace(result, symbol_rate_hz=rate_hz and rate_hz / period, mirror_mapping=mirror)
+
+
+def _doubt(
+    result: Demodulation, guess: Track, bits: Bits, period: float, mapping: str | None, name: str
+) -> str | None:
+    """Why a count with many errors is no lock after all, or None if it stands."""
+    if result.sinr_db is not None and result.sinr_db <= _DOUBTFUL_SINR_DB:
+        other = other_modulation(result.bursts[0], guess, bits, period)
+        if other:
+            return f"it resembles the bits, but has another modulation, probably {other.name}"
+    if mapping and (result.ber or 0) > _DOUBTFUL_BER:
+        candidates = candidates_for(bits, guess.candidate.mapping.modulation)
+        best = find_bursts(searches(guess, candidates), period).candidate
+        if best and mapping not in (best.mapping.name, best.mapping.mirror):
+            _log.warning("%s: the mapping %s fits better.", name, best.mapping.name)
+            return None
+    return absurdity(result.bursts)  # short bursts show it only together
 
 
 def _checked_period(samples_per_symbol: float | None) -> float:
@@ -147,9 +160,11 @@ def _check_fits_export(
 def _known_bits(given: str | os.PathLike[str] | ArrayLike, modulation: Modulation) -> Bits:
     width = modulation.bits_per_symbol
     if isinstance(given, str | os.PathLike):
-        name, bits = os.fspath(given), read_bits(Path(given), width)
+        name = os.fspath(given)
+        bits = read_bits(Path(given), width)
     else:
-        name, bits = "the bits", bits_of(np.asarray(given), "the bits", width)
+        name = "the bits"
+        bits = bits_of(np.asarray(given), name, width)
     if len(bits) % width or not width * FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
         raise InputError(
             f"{name}: holds {len(bits)} bits. Give a multiple of {width}, from "
@@ -194,5 +209,7 @@ def _counted(found: Found, name: str, bits: int) -> Demodulation:
     if not whole:
         held = sum(burst.bits for burst in found.bursts)
         _log.warning("%s: holds no whole burst of %d bits; %d are counted.", name, bits, held)
-    inverted, mirror = found.candidate.inverted, found.candidate.mapping.mirror
-    return Demodulation(tuple(whole or found.bursts), inverted, lost, mirror_mapping=mirror)
+    mirror = found.candidate.mapping.mirror
+    return Demodulation(
+        tuple(whole or found.bursts), found.candidate.inverted, lost, mirror_mapping=mirror
+    )

@@ -9,21 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.bits import read_bits
 from dmrelay._files.text import read_json
+from dmrelay._phy.blind.burst import Burst
+from dmrelay._phy.blind.frame_finder import FrameFinder
+from dmrelay._phy.blind.mapping import MAPPINGS
+from dmrelay._phy.blind.search import likely_carriers
 from dmrelay._phy.equaliser import PilotEqualiser
 from dmrelay._phy.frame import GUARD_SYMBOLS, FrameFormat
 from dmrelay._phy.modulation import QPSK
 from dmrelay._phy.pulse import phasors
-from dmrelay._phy.receiver import Reception, receive
+from dmrelay._phy.receiver import Reception
 from dmrelay._units import Bits, Samples
-from dmrelay._workflows.demod.mapping import MAPPINGS
-from dmrelay._workflows.demod.result import Burst, Demodulation
-from dmrelay._workflows.demod.search import likely_carriers
+from dmrelay._workflows.demod.result import Demodulation
 
 _log = logging.getLogger(__name__)
 
-_LIMIT_METADATA_BYTES = 64 << 20
 _LARGEST_PILOT_BOOST = 100.0
 _MOST_CARRIERS = 3
 _SURE_SIGMAS = 6
@@ -47,7 +49,7 @@ def read_export(path: Path) -> Export | None:
     meta = Path(f"{stem}.sigmf-meta")
     if stem == str(path) or (meta != path and not meta.is_file()):
         return None
-    content = read_json(meta, _LIMIT_METADATA_BYTES, _AGAIN)
+    content = read_json(meta, limits.DOCUMENT_BYTES, _AGAIN)
     facts = content.get("global") if isinstance(content, dict) else None
     if not isinstance(facts, dict) or "dmrelay:frame" not in facts:
         if meta == path:
@@ -66,7 +68,8 @@ def read_export(path: Path) -> Export | None:
             raise ValueError("a size is impossible")
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{meta}: a fact is missing or wrong: {error}. {_AGAIN}") from None
-    bits = read_bits(payload := Path(f"{stem}.bits.txt"))
+    payload = Path(f"{stem}.bits.txt")
+    bits = read_bits(payload)
     if len(bits) % layout.bits:
         raise InputError(f"{payload}: holds no whole frames of {layout.bits} bits. {_AGAIN}")
     return Export(layout, boost, rate_hz, bits.reshape(-1, layout.bits))
@@ -82,14 +85,18 @@ def count_frames(
     carriers = dict.fromkeys([*likely_carriers(samples, period)[:_MOST_CARRIERS], 0.0])
     for carrier, inverted in itertools.product(carriers, (False, True)):
         frames: list[tuple[int, Burst]] = []
-        strangers = 0
+        unmatched = 0
         for start, reception in _receptions(samples, layout, carrier, inverted):
-            if not (known := _identify(reception, export, [number for number, _ in frames])):
-                strangers += 1
+            known = _identify(reception, export, [number for number, _ in frames])
+            if not known:
+                unmatched += 1
                 continue
-            (number, symbols, sent), timing = known, reception.timing
+            number, symbols, sent = known
+            timing = reception.timing
             burst = Burst(
-                *(symbols, sent, MAPPINGS[layout.modulation]["gray"]),
+                symbols,
+                sent,
+                MAPPINGS[layout.modulation]["gray"],
                 start_samples=start / period * recorded_period,
                 carrier_offset_symbol_rates=carrier
                 + timing.carrier_symbol_rates * (-1) ** inverted,
@@ -97,45 +104,38 @@ def count_frames(
             )
             frames.append((number, burst))
         if frames:
-            return Demodulation(_fresh(frames, strangers), inverted, strangers)
-        if strangers:
+            return Demodulation(_fresh(frames, unmatched), inverted, unmatched)
+        if unmatched:
             reason = "its frames carry other bits than this export's"
-            return Demodulation(partial_matches=strangers, reason=reason)
+            return Demodulation(partial_matches=unmatched, reason=reason)
     return Demodulation(reason="it holds no whole frame of this export")
 
 
-def _fresh(frames: list[tuple[int, Burst]], strangers: int) -> tuple[Burst, ...]:
+def _fresh(frames: list[tuple[int, Burst]], unmatched: int) -> tuple[Burst, ...]:
     """Each exported frame counts once, since a loop repeats its bits and its AN."""
     bursts: dict[int, Burst] = {}
     for number, burst in frames:
         bursts.setdefault(number, burst)
     if repeats := len(frames) - len(bursts):
         _log.warning("%d frames repeat earlier ones, and are not counted again.", repeats)
-    if strangers:
-        _log.warning("%d frames carry other bits, and are not counted.", strangers)
+    if unmatched:
+        _log.warning("%d frames carry other bits, and are not counted.", unmatched)
     return tuple(bursts.values())
 
 
 def _receptions(
     samples: Samples, layout: FrameFormat, carrier: float, inverted: bool
 ) -> Iterator[tuple[float, Reception]]:
-    """Each whole frame, and where it starts. A window is too short to hold two."""
+    """Each whole frame, and where it starts. The recording may lack a frame's silent ends."""
     period = layout.samples_per_symbol
     guard = GUARD_SYMBOLS * period
-    first, step = -guard, layout.samples - 4 * guard
-    while first + layout.samples - 2 * guard <= len(samples):
-        inside = samples[max(first, 0) : first + layout.samples + step]
-        window = np.pad(inside - inside.mean(), (max(-first, 0), guard))
-        window *= phasors(-carrier / period * np.arange(len(window)))
-        reception = receive(window.conj() if inverted else window, layout)
-        if reception is None:
-            first += step
-            continue
-        start = first + reception.timing.start_samples
-        end = start + layout.samples * (1 + reception.timing.clock_error)
-        if end - guard <= len(samples) + period:
-            yield start, reception
-        first = int(end) - guard // 2
+    stream = np.pad(samples - samples.mean(), (guard, 2 * layout.samples))
+    stream *= phasors(-carrier / period * np.arange(len(stream)))
+    for start, reception in FrameFinder(layout).feed(stream.conj() if inverted else stream):
+        if reception:
+            end = start + layout.samples * (1 + reception.timing.clock_error)
+            if end - 2 * guard <= len(samples) + period:
+                yield start - guard, reception
 
 
 def _identify(
@@ -149,8 +149,10 @@ def _identify(
     equaliser = PilotEqualiser(export.pilot_boost or _LARGEST_PILOT_BOOST)
     symbols = equaliser.equalise(reception)
     spread = float(np.linalg.norm(symbols)) / len(symbols)
-    modulate, gains = reception.layout.modulation.modulate, {}
-    for number in np.roll(np.arange(len(export.bits)), -earlier[-1] - 1 if earlier else 0).tolist():
+    modulate = reception.layout.modulation.modulate
+    expected = earlier[-1] + 1 if earlier else 0
+    gains = {}
+    for number in np.roll(np.arange(len(export.bits)), -expected).tolist():
         gains[number] = abs(np.vdot(modulate(export.bits[number]), symbols)) / len(symbols)
         if gains[number] > _SURE_SIGMAS * spread:
             break

@@ -2,51 +2,19 @@
 
 import os
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dmrelay._errors import InputError
-from dmrelay._units import ComplexArray, to_db
-from dmrelay._workflows.demod.mapping import Mapping
+from dmrelay._phy.blind.burst import Burst, share_sinr_db
 
-
-@dataclass(frozen=True, eq=False)
-class Burst:
-    """One sending of the known bits: the corrected symbols, and those that were `sent`."""
-
-    symbols: ComplexArray
-    sent: ComplexArray
-    mapping: Mapping
-    start_samples: float
-    carrier_offset_symbol_rates: float
-    clock_offset_ppm: float | None
-    """Positive if the recorder's clock is fast. None if the burst is too short to tell."""
-    uncorrected: ComplexArray | None = None
-    """The matched filter's output, kept where the count needs a second look."""
-
-    @property
-    def bits(self) -> int:
-        return self.mapping.modulation.bits_per_symbol * len(self.sent)
-
-    @cached_property
-    def errors(self) -> int:
-        decide = self.mapping.decide
-        return int(np.count_nonzero(decide(self.symbols) != decide(self.sent)))
-
-    @property
-    def evm_percent(self) -> float:
-        """The RMS distance from the symbols that were sent, over their RMS size."""
-        return 100 * float(np.sqrt(np.mean(np.abs(self.symbols - self.sent) ** 2)))
-
-    @property
-    def message_share(self) -> float:
-        """The share of the symbols' power that the sent ones explain: SINR / (1 + SINR)."""
-        symbols, sent = self.symbols.astype(complex), self.sent.astype(complex)
-        powers = np.vdot(sent, sent).real * np.vdot(symbols, symbols).real
-        return float(abs(np.vdot(sent, symbols)) ** 2 / powers)
+_SHARED_KEYS = ("bits", "errors", "evm_percent", "carrier_offset_symbol_rates", "clock_offset_ppm")
+_TOTAL_KEYS = (
+    "ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping",
+    "locked", "reason", "partial_matches", "modulation", "sinr_db",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +63,7 @@ class Demodulation:
     def sinr_db(self) -> float | None:
         """The power that the sent symbols explain, over all the rest."""
         share = self._mean([burst.message_share for burst in self.bursts])
-        return None if share is None else float(to_db(share / max(1 - share, 1e-15)))
+        return None if share is None else share_sinr_db(share)
 
     @property
     def locked(self) -> bool:
@@ -131,8 +99,9 @@ class Demodulation:
     @property
     def carrier_offset_hz(self) -> float | None:
         """None also if the sample rate is not known."""
-        offset, rate_hz = self.carrier_offset_symbol_rates, self.symbol_rate_hz
-        return None if offset is None or rate_hz is None else offset * rate_hz
+        if self.carrier_offset_symbol_rates is None or self.symbol_rate_hz is None:
+            return None
+        return self.carrier_offset_symbol_rates * self.symbol_rate_hz
 
     @property
     def clock_offset_ppm(self) -> float | None:
@@ -141,17 +110,11 @@ class Demodulation:
 
     def summary(self) -> dict[str, Any]:
         """What `dmrelay demod --json` prints."""
-        totals = (
-            *("ber", "carrier_offset_hz", "mapping", "spectrum_inverted", "mirror_mapping"),
-            *("locked", "reason", "partial_matches", "modulation", "sinr_db"),
-        )
-        offsets = ("carrier_offset_symbol_rates", "clock_offset_ppm")
-        shared = ("bits", "errors", "evm_percent", *offsets)
         bursts = [
-            {key: getattr(burst, key) for key in ("start_samples", *shared)}
+            {key: getattr(burst, key) for key in ("start_samples", *_SHARED_KEYS)}
             for burst in self.bursts
         ]
-        values = {key: getattr(self, key) for key in (*shared, *totals)}
+        values = {key: getattr(self, key) for key in _SHARED_KEYS + _TOTAL_KEYS}
         return {"format_version": 1, **values, "bursts": bursts}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -160,7 +123,7 @@ class Demodulation:
         Args:
             path: Its ending chooses PNG, PDF or SVG.
         """
-        from dmrelay._workflows.demod.plot import save_constellation
+        from dmrelay._report.demod import save_constellation
 
         if not self.locked:
             raise InputError(f"{path}: with no lock there is no constellation. Check `locked`.")

@@ -108,7 +108,7 @@ def test_columns_sorted_as_text_are_put_in_order(tmp_path, caplog):
     ],
 )
 def test_bare_levels_and_phases_are_refused_until_they_are_named(name, values, tmp_path):
-    with pytest.raises(InputError, match="level and phase.*response_columns"):
+    with pytest.raises(InputError, match=r"level and phase.*response_columns"):
         load(tmp_path, rows(PHI, values))
     response = load(tmp_path, rows(PHI, values), columns=name)
     assert_reads_as(response, GAINS * np.abs(response.gains[0, 0] / GAINS[0, 0]))

@@ -5,9 +5,9 @@ import subprocess
 import numpy as np
 import pytest
 
+from dmrelay._files.recordings.recording import read_recording
 from dmrelay._relay.stream.gnuradio import find_python
 from dmrelay._workflows.demod.demodulate import demodulate
-from dmrelay._workflows.demod.recording import read_recording
 
 pytestmark = pytest.mark.needs("grcc")
 

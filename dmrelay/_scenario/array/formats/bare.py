@@ -70,10 +70,11 @@ def _are_polar(levels: FloatArray, phases: FloatArray) -> bool:
     varies = strengths.std(axis=0).mean() > 0.25 * strengths.mean()
     if np.ptp(phases) > 90 and levels.std() < 0.25 * phases.std() and varies:
         return True
+    if np.ptp(phases) <= 2.5 or levels.min() < 0 < levels.max():
+        return False
     smoother = _roughness(np.abs(levels)) < 0.5 * _roughness(strengths) - 1e-4
     apart = np.abs(phases).max() <= min(TURN_RAD, np.abs(levels).max() / 2)
-    like_magnitudes = levels.min() >= 0 and (smoother or apart) and levels.shape[1] > 2
-    return bool((levels.max() <= 0 or like_magnitudes) and np.ptp(phases) > 2.5)
+    return bool((smoother or apart) and levels.shape[1] > 2)
 
 
 def _wraps(levels: FloatArray, turns: FloatArray) -> bool:

@@ -11,8 +11,8 @@ import sigmf
 from scipy.io import savemat, wavfile
 
 from dmrelay._errors import InputError
+from dmrelay._files.recordings.recording import read_recording
 from dmrelay._workflows.demod.demodulate import demodulate
-from dmrelay._workflows.demod.recording import read_recording
 from tests.support import outside_data
 from tests.workflows.demod.signals import random_bits, transmit, turned
 

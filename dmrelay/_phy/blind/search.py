@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from dmrelay._phy.blind.mapping import CandidateSequence
+from dmrelay._phy.blind.track import Track, coherence
 from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter, phasors
 from dmrelay._units import FloatArray, Samples
-from dmrelay._workflows.demod.mapping import CandidateSequence
-from dmrelay._workflows.demod.track import Track, coherence
 
 FEWEST_SYMBOLS = 48
 PEAK_SYMBOLS = 8
@@ -52,7 +52,7 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A hunt for one `piece` of the known symbols, within half a symbol rate of one carrier."""
+    """A search for one `piece` of the known symbols, within half a symbol rate of one carrier."""
 
     guess: Track
     piece: Piece
@@ -61,40 +61,46 @@ class Search:
 
     def first(self, low: float = -math.inf) -> Track | None:
         """The earliest match that puts the burst's start after the symbol period `low`."""
-        guess, span = self.guess, self.piece.span
+        span = self.piece.span
+        period = self.guess.samples_per_symbol
         length = span.stop - span.start
         place = int(max(low + span.start, -length // 2))
-        end, size = len(guess.samples) // guess.samples_per_symbol - length // 2, length
+        end = len(self.guess.samples) // period - length // 2
+        size = length
         while place < end:
-            high, earliest = min(place + size, end), None
+            high = min(place + size, end)
+            earliest = None
             while high > place and (match := self._best(place, high)):
-                earliest = round(match.start_samples / guess.samples_per_symbol) + span.start
+                earliest = round(match.start_samples / period) + span.start
                 high = earliest - PEAK_SYMBOLS
-            # The range's edge may have cut the peak, leaving only its flank.
-            if earliest is not None and (
-                match := self._best(earliest - PEAK_SYMBOLS // 2, earliest + PEAK_SYMBOLS // 2)
-            ):
-                return match
-            place, size = place + size, min(2 * size, _MOST_PLACES)
+            if earliest is not None:
+                # The range's edge may have cut the peak, leaving only its flank.
+                match = self._best(earliest - PEAK_SYMBOLS // 2, earliest + PEAK_SYMBOLS // 2)
+                if match:
+                    return match
+            place += size
+            size = min(2 * size, _MOST_PLACES)
         return None
 
     def _best(self, low: int, high: int) -> Track | None:
         """The best match of any candidate that starts the piece between two symbol periods."""
-        guess, known = self.guess, self.piece.symbols
-        period, length = guess.samples_per_symbol, known.shape[1]
+        guess = self.guess
+        known = self.piece.symbols
+        length = known.shape[1]
         heard = _heard(guess, low, high + length - 1)
         step_scores, halves, places, carriers = _match_steps(heard, known)
         windows = sliding_window_view(heard, length, axis=1)[halves, places]
         scores = np.stack([coherence(windows * _centred(known).conj()), step_scores])
         repeats = np.minimum(self.chance_score * self.piece.redundancies, length / 2)
         margins = (scores / np.maximum(self.chance_score, repeats)).max(axis=0)
-        if margins[best := margins.argmax()] < 1:
+        best = margins.argmax()
+        if margins[best] < 1:
             return None
+        start_symbols = low + places[best] + halves[best] / 2 - self.piece.span.start
         return replace(
             guess,
             candidate=self.piece.candidates[best],
-            start_samples=float(low + places[best] + halves[best] / 2 - self.piece.span.start)
-            * period,
+            start_samples=float(start_symbols) * guess.samples_per_symbol,
             carrier_symbol_rates=guess.carrier_symbol_rates + float(carriers[best]),
         )
 
@@ -109,7 +115,8 @@ def searches(
     places = max(1, len(guess.samples) // guess.samples_per_symbol)
     spans = list(_pieces(guess.length, places))
     carriers = carriers or likely_carriers(guess.samples, guess.samples_per_symbol)
-    cases, done = len(spans) * len(carriers), itertools.count()
+    cases = len(spans) * len(carriers)
+    done = itertools.count()
     for length, alike in itertools.groupby(spans, lambda span: span.stop - span.start):
         # A score is exponential where there is no match; two timings, and two carriers a symbol.
         trials = cases * len(candidates) * 4 * places * length
@@ -140,8 +147,10 @@ def _match_steps(heard: Samples, known: Samples) -> tuple[NDArray[Any], ...]:
 
     In the steps from each symbol to the next, a carrier offset is only a constant phase.
     """
-    steps, known_steps = steps_of(heard), _centred(steps_of(known))
-    places, size = heard.shape[1] - known.shape[1] + 1, fft.next_fast_len(heard.shape[1])
+    steps = steps_of(heard)
+    known_steps = _centred(steps_of(known))
+    places = heard.shape[1] - known.shape[1] + 1
+    size = fft.next_fast_len(heard.shape[1])
     running = np.pad(np.cumsum(np.abs(steps) ** 2, axis=1, dtype=float), ((0, 0), (1, 0)))
     energies = running[:, known_steps.shape[1] :] - running[:, :places]
     # In silence the correlation is only the FFT's rounding, which must not be magnified.

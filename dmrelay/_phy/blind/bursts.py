@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmrelay._workflows.demod.correct import correct, is_noise, mismatch
-from dmrelay._workflows.demod.mapping import CandidateSequence
-from dmrelay._workflows.demod.result import Burst
-from dmrelay._workflows.demod.rivals import best_rival
-from dmrelay._workflows.demod.search import PEAK_SYMBOLS, Piece, Search
-from dmrelay._workflows.demod.track import (
+from dmrelay._phy.blind.burst import Burst
+from dmrelay._phy.blind.correct import correct, is_noise, mismatch
+from dmrelay._phy.blind.mapping import CandidateSequence
+from dmrelay._phy.blind.overlaps import best_overlapping
+from dmrelay._phy.blind.search import PEAK_SYMBOLS, Piece, Search
+from dmrelay._phy.blind.track import (
     CLOCK_FIT_SYMBOLS,
     Track,
     fits,
@@ -20,8 +20,10 @@ from dmrelay._workflows.demod.track import (
     strength,
 )
 
-_MOST_RIVALS = 4
-_ABSURD_BER, _ABSURD_MEDIAN_ERROR = 0.2, 0.6  # unless noise explains them
+_MOST_ALTERNATIVES = 4
+# More than these is no lock, unless noise explains it. A wrong mapping gives a BER of 0.25 or more.
+_ABSURD_BER = 0.2
+_ABSURD_MEDIAN_ERROR = 0.6
 _FEWEST_SYMBOLS = 24
 # A recording may hold only a part of a long burst. With less than either, it is another burst.
 _LEAST_SHARE = 0.1
@@ -40,7 +42,8 @@ def find_bursts(
     searches: Iterable[Search], recorded_per_symbol: float, *, keep_absurd: bool = False
 ) -> Found:
     """The bursts of the first search that locks. With no lock, why the last match failed."""
-    unlocked, spent = Found(), list[slice]()
+    unlocked = Found()
+    spent = []
     for search in searches:
         if search.piece.span in spent:
             continue  # another carrier would find only the skirt of the signal that did not lock
@@ -71,13 +74,17 @@ def absurdity(bursts: Sequence[Burst]) -> str | None:
 
 def _bursts(search: Search, recorded_per_symbol: float, keep_absurd: bool) -> Found:
     """Of the matches that overlap each other, only the strongest can be a burst."""
-    found, low = Found(), -math.inf
+    found = Found()
+    low = -math.inf
     while match := search.first(low):
         track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
         burst = _burst(track, recorded_per_symbol)
-        rivals = _stronger_rivals(match, track, search.piece, low)
-        while not _is_unbeatable(burst, track) and (rival := next(rivals, None)):
-            track, burst = rival, _burst(rival, recorded_per_symbol)
+        if not _is_unbeatable(burst, track):
+            for stronger in _stronger_tracks(match, track, search.piece, low):
+                track = stronger
+                burst = _burst(track, recorded_per_symbol)
+                if _is_unbeatable(burst, track):
+                    break
         if isinstance(burst, Burst) and not keep_absurd:
             burst = absurdity([burst]) or burst
         if isinstance(burst, str):
@@ -110,23 +117,24 @@ def _is_unbeatable(burst: Burst | str, track: Track) -> bool:
     return not isinstance(burst, str) and not burst.errors and len(burst.sent) >= longest
 
 
-def _stronger_rivals(match: Track, track: Track, piece: Piece, earliest: float) -> Iterator[Track]:
-    """Rivals of the track, each of which explains more of the recording than the one before."""
+def _stronger_tracks(match: Track, track: Track, piece: Piece, earliest: float) -> Iterator[Track]:
+    """Overlapping tracks, each of which explains more of the recording than the one before."""
     span = piece.span
     # Following a false match may have spoilt the timing that the search found.
     basis = track if stands_out(track, track.recorded(span.start, span.stop)) else match
-    for _ in range(_MOST_RIVALS):
-        if not (found := best_rival(basis, span, piece.candidates, earliest)):
+    for _ in range(_MOST_ALTERNATIVES):
+        found = best_overlapping(basis, span, piece.candidates, earliest)
+        if not found:
             break
-        rival, span = found
-        heard = rival.recorded(span.start, span.stop)
+        other, span = found
+        heard = other.recorded(span.start, span.stop)
         if heard.stop - heard.start < _FEWEST_SYMBOLS:
             break
-        rival = _follow_best_candidate(rival, heard, piece.candidates)
-        if strength(rival) <= strength(track):
+        other = _follow_best_candidate(other, heard, piece.candidates)
+        if strength(other) <= strength(track):
             break
-        basis = track = rival
-        yield rival
+        basis = track = other
+        yield other
 
 
 def _for_more_like(track: Track, search: Search) -> Search:
@@ -139,12 +147,16 @@ def _for_more_like(track: Track, search: Search) -> Search:
 
 def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
     """The burst on this track, or why there is none."""
-    span, period, candidate = track.recorded(), track.samples_per_symbol, track.candidate
+    span = track.recorded()
+    period = track.samples_per_symbol
+    candidate = track.candidate
     known = candidate.symbols(span)
     cycles = track.carrier_symbol_rates * (1 + track.clock_error)
     width = candidate.mapping.modulation.bits_per_symbol
-    symbols = correct(heard := track.symbols(span), known, cycles, is_qpsk=width == 2)
-    if reason := mismatch(symbols, known, span.start, width):
+    heard = track.symbols(span)
+    symbols = correct(heard, known, cycles, is_qpsk=width == 2)
+    reason = mismatch(symbols, known, span.start, width)
+    if reason:
         return reason
     if len(known) < min(_LEAST_SHARE * track.length, _LEAST_SYMBOLS):
         return (

@@ -10,16 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmrelay._phy.blind.burst import Burst, share_sinr_db
+from dmrelay._phy.blind.bursts import find_bursts
+from dmrelay._phy.blind.correct import kurtosis
+from dmrelay._phy.blind.mapping import candidates_for
+from dmrelay._phy.blind.search import FEWEST_SYMBOLS, searches
+from dmrelay._phy.blind.track import Track
 from dmrelay._phy.modulation import MODULATIONS, Modulation
 from dmrelay._units import Bits, ComplexArray
-from dmrelay._workflows.demod.bursts import find_bursts
-from dmrelay._workflows.demod.correct import kurtosis
-from dmrelay._workflows.demod.mapping import candidates_for
-from dmrelay._workflows.demod.result import Burst, Demodulation
-from dmrelay._workflows.demod.search import FEWEST_SYMBOLS, searches
-from dmrelay._workflows.demod.track import Track
 
-_DOUBTFUL_SINR_DB = 8.0  # the wrong modulation gives 6 dB at best
 _CLEAR_LEAD_DB = 1.0
 _MOST_SYMBOLS = 2048
 _MOST_BITS = 1 << 18  # a longer sequence takes too long to search again
@@ -28,12 +27,10 @@ _MOST_KURTOSIS = 1.6  # QAM has up to 1.4, and noise 2
 
 
 def other_modulation(
-    result: Demodulation, guess: Track, bits: Bits, recorded_per_symbol: float
+    burst: Burst, guess: Track, bits: Bits, recorded_per_symbol: float
 ) -> Modulation | None:
-    """The modulation that explains the samples around the first burst better, if there is one."""
-    if result.sinr_db is None or result.sinr_db > _DOUBTFUL_SINR_DB:
-        return None
-    burst, period = result.bursts[0], guess.samples_per_symbol
+    """The modulation that explains the samples around a burst better, if there is one."""
+    period = guess.samples_per_symbol
     start = max(0, round(burst.start_samples / recorded_per_symbol))
     length = min(len(burst.sent), _MOST_SYMBOLS)
     # The true burst may lie beside this one, or be cut short by silence just outside it.
@@ -47,9 +44,9 @@ def other_modulation(
             candidates = candidates_for(sent, modulation)
             samples = guess.samples[low * period : high * period]
             stretch = replace(guess, samples=samples, candidate=candidates[0])
-            hunt = searches(stretch, candidates, carriers=[burst.carrier_offset_symbol_rates])
-            rivals = find_bursts(hunt, period).bursts
-            if any(len(b.sent) >= FEWEST_SYMBOLS and _sinr_db(b) > needed_db for b in rivals):
+            search = searches(stretch, candidates, carriers=[burst.carrier_offset_symbol_rates])
+            others = find_bursts(search, period).bursts
+            if any(len(b.sent) >= FEWEST_SYMBOLS and _sinr_db(b) > needed_db for b in others):
                 return modulation
         if width > burst.mapping.modulation.bits_per_symbol and _on_grid(burst.symbols, modulation):
             return modulation
@@ -57,7 +54,7 @@ def other_modulation(
 
 
 def _sinr_db(burst: Burst) -> float:
-    return Demodulation((burst,)).sinr_db or 0.0
+    return share_sinr_db(burst.message_share)
 
 
 def _whole_symbols(bits: Bits, width: int) -> list[Bits]:

@@ -24,13 +24,14 @@ PARTS = {name: part for part, names in _FORMATS.items() for name in names.split(
 """The type of I, and of Q, by the format's name."""
 _USUAL = "cf32, cf64, ci16, ci8 or cu8"
 _FEWEST_TO_JUDGE = 100
-LIMIT_SAMPLES = 1 << 27
+_MOST_SAMPLES = 1 << 27
 
 
 def named_part(raw_format: str) -> str:
-    if part := PARTS.get(raw_format.lower().removeprefix(".").removesuffix("_le")):
-        return part
-    raise InputError(f"{_option()} {raw_format}: unknown. Give {_USUAL}.")
+    name = raw_format.lower().removeprefix(".").removesuffix("_le")
+    if name not in PARTS:
+        raise InputError(f"{_option()} {raw_format}: unknown. Give {_USUAL}.")
+    return PARTS[name]
 
 
 def _option() -> str:
@@ -38,15 +39,15 @@ def _option() -> str:
 
 
 def check_count(name: object, samples: int) -> None:
-    if samples > LIMIT_SAMPLES:
+    if samples > _MOST_SAMPLES:
         raise InputError(
-            f"{name}: holds {samples} samples, more than the limit of {LIMIT_SAMPLES}. "
+            f"{name}: holds {samples} samples, more than the limit of {_MOST_SAMPLES}. "
             "Cut it shorter."
         )
 
 
-def guess_part(path: Path, content: bytes) -> str:
-    """GNU Radio's File Sink and Gqrx write cf32 under any name. Integers make absurd floats."""
+def default_part(path: Path, content: bytes) -> str:
+    """GNU Radio's File Sink and Gqrx write cf32 under any name. Absurd floats are refused."""
     sizes = np.abs(np.frombuffer(content, "<f4", len(content) // 4)[: 1 << 20])
     sizes = sizes[sizes != 0]
     if len(sizes) < _FEWEST_TO_JUDGE or np.mean((sizes > 1e-12) & (sizes < 1e6)) < 0.99:
@@ -54,7 +55,9 @@ def guess_part(path: Path, content: bytes) -> str:
             f"{path}: unknown format. Give a SigMF, WAV, MATLAB or NumPy file, or for raw "
             f"interleaved I and Q say their type with {_option()}: {_USUAL}."
         )
-    _log.warning("%s: read as cf32, which it looks like. %s says otherwise.", path, _option())
+    _log.warning(
+        "%s: its name gives no type, so it is read as cf32. %s says otherwise.", path, _option()
+    )
     return "<f4"
 
 
@@ -71,7 +74,8 @@ def unpack(path: Path, content: bytes, part: str, channels: int = 1) -> Samples:
 
 def check_aligned(path: Path, content: bytes, part: str) -> None:
     """After a header of odd length, 16-bit samples look like loud noise that can still lock."""
-    if part != "<i2" or (count := min(len(content) // 2 - 1, 1 << 20)) < _FEWEST_TO_JUDGE:
+    count = min(len(content) // 2 - 1, 1 << 20)
+    if part != "<i2" or count < _FEWEST_TO_JUDGE:
         return
     given, shifted = (np.frombuffer(content, part, count, start) for start in (0, 1))
     sizes = [np.quantile(np.abs(values.astype(float)), 0.9) for values in (given, shifted)]

@@ -53,7 +53,8 @@ class Mapping:
 
     def decide(self, symbols: ComplexArray) -> Bits:
         """The bits of the nearest points, one row a symbol."""
-        width, decide = self.modulation.bits_per_symbol, self.modulation.decide
+        width = self.modulation.bits_per_symbol
+        decide = self.modulation.decide
         numbers = np.argsort(_packed(decide(self.points), width))[_packed(decide(symbols), width)]
         if self.differential:
             numbers = np.diff(numbers, prepend=0) % 4
@@ -128,7 +129,7 @@ def candidates_for(
         )
     names = [name] if name else [name for name in mappings if name not in _FOUND_AS_INVERTED]
     candidates = []
-    for mapping in map(mappings.__getitem__, names):
+    for mapping in (mappings[name] for name in names):
         sequences = [mapping.encode(bits, state) for state in mapping.states]
         candidates += [CandidateSequence(mapping, False, numbers) for numbers in sequences]
         # Where there are several states, the mirror image of each is another of them.

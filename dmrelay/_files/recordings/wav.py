@@ -14,7 +14,9 @@ from dmrelay._errors import InputError
 _log = logging.getLogger(__name__)
 
 _ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _SEE_DS64 = 0xFFFFFFFF
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _MOST_CHUNKS = 1000
@@ -46,7 +48,9 @@ def read_wav(path: Path, content: bytes) -> tuple[NDArray[Any], float]:
     if size > held or not _holds_only_chunks(content, start + size + size % 2, order):
         _log.warning(
             "%s: its header promises %d samples, and it holds %d. All of them are read.",
-            *(path, size // block, held // block),
+            path,
+            size // block,
+            held // block,
         )
         size = held
     count = size // block * channels
@@ -61,9 +65,8 @@ def _chunks(content: bytes, place: int, order: str) -> dict[bytes, tuple[int, in
     """The start and size of each chunk from `place` on, for as long as they look like chunks."""
     chunks: dict[bytes, tuple[int, int]] = {}
     for _ in range(_MOST_CHUNKS):
-        if place + 8 > len(content) or not _CHUNK_NAME.fullmatch(
-            name := content[place : place + 4]
-        ):
+        name = content[place : place + 4]
+        if place + 8 > len(content) or not _CHUNK_NAME.fullmatch(name):
             break
         [size] = struct.unpack_from(f"{order}I", content, place + 4)
         chunks[name] = place + 8, size

@@ -10,23 +10,24 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from dmrelay._workflows.demod.mapping import CandidateSequence
-from dmrelay._workflows.demod.search import PEAK_SYMBOLS, steps_of
-from dmrelay._workflows.demod.track import Track
+from dmrelay._phy.blind.mapping import CandidateSequence
+from dmrelay._phy.blind.search import PEAK_SYMBOLS, steps_of
+from dmrelay._phy.blind.track import Track
 
 _MOST_SYMBOLS = 1 << 17  # of the recording; far more than it takes to rank the candidates
 _MATCHED_SYMBOLS = 1024
 _NEARLY_PERFECT = 0.8  # of the best possible score, which a false match of a PRBS stays far below
 
 
-def best_rival(
+def best_overlapping(
     track: Track, matched: slice, candidates: list[CandidateSequence], earliest: float
 ) -> tuple[Track, slice] | None:
     """The best-fitting burst that overlaps the track's, and some of its symbols to start from.
 
     It starts after the symbol period `earliest`. None means that the track itself is the best.
     """
-    length, start = track.length, track.start_samples / track.period_samples
+    length = track.length
+    start = track.start_samples / track.period_samples
     reach = min(2 * length, _MOST_SYMBOLS)
     low = max(matched.start - reach, math.ceil(max(earliest, 0) - start), -length)
     high = min(matched.stop + reach, int(len(track.samples) / track.period_samples - start))
@@ -56,11 +57,11 @@ def best_rival(
     _, candidate, lag, peak = best
     if candidate is track.candidate and not lag:
         return None
-    rival = replace(
+    other = replace(
         track,
         candidate=candidate,
         start_samples=track.start_samples + lag * track.period_samples,
         carrier_symbol_rates=track.carrier_symbol_rates + float(np.angle(peak)) / (2 * np.pi),
     )
     first = max(0, min(max(matched.start, low) - lag, min(length, high - lag) - _MATCHED_SYMBOLS))
-    return rival, slice(first, min(length, first + _MATCHED_SYMBOLS))
+    return other, slice(first, min(length, first + _MATCHED_SYMBOLS))

@@ -11,18 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._errors import InputError, argument
+from dmrelay._files import limits
 from dmrelay._files.matrices import SUFFIXES, Matrices, read_matrices
 from dmrelay._files.numbers import parse_numbers
+from dmrelay._files.recordings import raw
+from dmrelay._files.recordings.meta_sink import read_meta_sink
+from dmrelay._files.recordings.sigmf_file import read_sigmf
+from dmrelay._files.recordings.wav import read_wav
 from dmrelay._files.text import read_bytes, read_text
 from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Samples
-from dmrelay._workflows.demod import raw
-from dmrelay._workflows.demod.meta_sink import read_meta_sink
-from dmrelay._workflows.demod.sigmf_file import read_sigmf
-from dmrelay._workflows.demod.wav import read_wav
 
-_LIMIT_BYTES = 2 << 30
-_LIMIT_TEXT_BYTES = 64 << 20
 _FEWEST_SAMPLES = 96  # a shorter variable is a constellation or a channel
 _RATE_NAMES = ("fs", "samplerate", "samprate", "sampleratehz")
 _COUNTS_SAMPLES = re.compile(r"(?i)time|index|t(?![a-z])|(n|k|no|samples?)\W*$")
@@ -44,6 +43,7 @@ def read_recording(path: Path, channel: int, raw_format: str | None = None) -> R
     """Read by the file's first bytes and its ending, or as raw samples of `raw_format`."""
     path, variable = split_variable(path)
     ending = path.suffix.lower()
+    is_raw = raw_format or ending[1:] in raw.PARTS
     start, size_bytes = _start_of(path)
     if start.startswith(b"BasebandVer"):
         raise InputError(
@@ -54,16 +54,14 @@ def read_recording(path: Path, channel: int, raw_format: str | None = None) -> R
     if not raw_format and ending in SUFFIXES:
         values, rate_hz = _read_variable(path, variable)
     elif start[8:12] == b"WAVE" or (not raw_format and ending in (".wav", ".wave", ".rf64")):
-        values, rate_hz = read_wav(path, read_bytes(path, _LIMIT_BYTES))
-    elif raw_format or ending[1:] in raw.PARTS:
-        part = raw.named_part(raw_format or ending)
-        values, rate_hz = _read_text(path) if _is_text(start) else _read_raw(path, size_bytes, part)
-    elif ".sigmf" in path.name.lower() or Path(f"{path}.sigmf-meta").is_file():
+        values, rate_hz = read_wav(path, read_bytes(path, limits.RECORDING_BYTES))
+    elif not is_raw and (".sigmf" in path.name.lower() or Path(f"{path}.sigmf-meta").is_file()):
         values, rate_hz = read_sigmf(path)
-    elif _is_text(start) or ending in (".csv", ".tsv"):
+    elif _is_text(start) or (not is_raw and ending in (".csv", ".tsv")):
         values, rate_hz = _read_text(path)
     else:
-        values, rate_hz = _read_raw(path, size_bytes, None)
+        part = raw.named_part(raw_format or ending) if is_raw else None
+        values, rate_hz = _read_raw(path, size_bytes, part)
     return recording_of(values, channel, str(path), rate_hz)
 
 
@@ -74,7 +72,7 @@ def recording_of(
     if not values.size:
         raise InputError(f"{name}: holds no samples. Record it again.")
     table = np.atleast_2d(np.squeeze(values))
-    table = table.T if table.shape[0] < table.shape[1] else table
+    table = max(table, table.T, key=len)
     width = 1 if table.dtype.kind == "c" else 2
     if table.ndim != 2 or table.dtype.kind not in "iufc" or table.shape[1] % width:
         raise InputError(
@@ -82,7 +80,8 @@ def recording_of(
             "samples, or I and Q as two columns or as the two channels of a WAV file."
         )
     raw.check_count(name, len(table))
-    if not 0 <= channel < (channels := table.shape[1] // width):
+    channels = table.shape[1] // width
+    if not 0 <= channel < channels:
         raise InputError(
             f"{name}: has no channel {channel}. Give {argument('channel')} 0 to {channels - 1}."
         )
@@ -107,15 +106,19 @@ def _start_of(path: Path) -> tuple[bytes, int]:
 def _is_text(start: bytes) -> bool:
     if start.startswith(_TEXT_MARKS):
         start = start[3:].replace(b"\0", b"")
-    return bool(_TEXT.fullmatch(start)) or bool(len(start) > 2048 and _TEXT.fullmatch(start[1024:]))
+    return bool(
+        _TEXT.fullmatch(start[1024:] if len(start) > 2048 else start)
+    )  # a title may be any text
 
 
 def _read_raw(path: Path, size_bytes: int, part: str | None) -> _Content:
     raw.check_count(path, size_bytes // (2 * np.dtype(part or "<f8").itemsize))
-    content = read_bytes(path, _LIMIT_BYTES)
-    if sink := read_meta_sink(path, content):
-        return raw.unpack(path, sink.content, sink.part, sink.channels), sink.sample_rate_hz
-    raw.check_aligned(path, content, part := part or raw.guess_part(path, content))
+    content = read_bytes(path, limits.RECORDING_BYTES)
+    sink = read_meta_sink(path, content)
+    if sink:
+        return sink
+    part = part or raw.default_part(path, content)
+    raw.check_aligned(path, content, part)
     return raw.unpack(path, content, part), None
 
 
@@ -124,7 +127,7 @@ def _read_variable(path: Path, variable: str | None) -> _Content:
         in_columns = values.dtype.kind in "if" and 2 in values.shape and (values < 0).any()
         return values.size >= _FEWEST_SAMPLES and bool(values.dtype.kind == "c" or in_columns)
 
-    matrices = read_matrices(path, _LIMIT_BYTES)
+    matrices = read_matrices(path, limits.RECORDING_BYTES)
     matrices |= _joined_parts(matrices)
     values = choose_variable(matrices, variable, path, "the samples", may_be_samples)
     rates_hz = (
@@ -147,7 +150,8 @@ def _joined_parts(matrices: Matrices) -> Matrices:
 
 def _read_text(path: Path) -> _Content:
     """Columns of I and Q, or of complex numbers. A time or an index may stand before them."""
-    table = parse_numbers(read_text(path, _LIMIT_TEXT_BYTES), path, least_columns=1, strict=True)
+    text = read_text(path, limits.DOCUMENT_BYTES)
+    table = parse_numbers(text, path, least_columns=1, strict=True)
     names = table.header
     kept = [k for k, name in enumerate(names) if not _COUNTS_SAMPLES.match(name)]
     if np.iscomplexobj(table.values):

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from dmrelay._phy.blind.mapping import CandidateSequence
 from dmrelay._phy.estimators import tone_cycles
 from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter
 from dmrelay._units import ComplexArray, FloatArray, Samples
-from dmrelay._workflows.demod.mapping import CandidateSequence
 
 CLOCK_FIT_SYMBOLS = 512
 """In fewer symbols a clock error cannot be told from noise, and does no harm."""
@@ -68,7 +68,8 @@ class Track:
 
 def follow(track: Track, matched: slice) -> Track:
     """Refine a rough track on the `matched` symbols, then on twice as many, until it has all."""
-    centre, reach = (matched.start + matched.stop) / 2, (matched.stop - matched.start) / 2
+    centre = (matched.start + matched.stop) / 2
+    reach = (matched.stop - matched.start) / 2
     span = tuned = track.recorded(matched.start, matched.stop)
     track = _tune(track, span)
     # Symbols cannot tell carriers a symbol rate apart, but the pulse's spectrum can.
@@ -80,7 +81,8 @@ def follow(track: Track, matched: slice) -> Track:
     for _ in range(3):
         track = _retime(track, span)
     while (wider := track.recorded(centre - 2 * reach, centre + 2 * reach)) != span:
-        span, reach = wider, 2 * reach
+        span = wider
+        reach *= 2
         if stands_out(track, span):  # or else noise would lead the track astray
             track = _retime(_tune(track, span), span)
             tuned = span
@@ -136,7 +138,8 @@ def _retime(track: Track, span: slice) -> Track:
     centre = np.average(places, weights=weights)
     shift = float(np.clip(slopes.sum() / weights.sum(), -0.3, 0.3))
     drift = 0.0
-    if (count := span.stop - span.start) >= CLOCK_FIT_SYMBOLS:
+    count = span.stop - span.start
+    if count >= CLOCK_FIT_SYMBOLS:
         drift = slopes @ (places - centre) / (weights @ (places - centre) ** 2)
         drift = float(np.clip(drift, -0.6 / count, 0.6 / count))
     return replace(

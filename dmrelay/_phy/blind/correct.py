@@ -45,12 +45,14 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int, width: in
     In the reason, symbols are numbered from `first`, and each holds `width` bits.
     """
     agreement = (_directions(corrected) * known.conj()).real
-    if related := _related_stretch(agreement):
-        low, high = first + related.start, first + related.stop
-        return f"only a part of the bits matches, about bits {width * low} to {width * high}"
-    if lost := _unrelated_stretch(agreement):
-        low, high = first + lost.start, first + lost.stop
-        return f"the bits match in part, but not around bits {width * low} to {width * high}"
+    stretches = {
+        "only a part of the bits matches, about": _related_stretch(agreement),
+        "the bits match in part, but not around": _unrelated_stretch(agreement),
+    }
+    for finding, stretch in stretches.items():
+        if stretch:
+            low, high = width * (first + stretch.start), width * (first + stretch.stop)
+            return f"{finding} bits {low} to {high}"
     if agreement.sum() < _WHOLE_SIGMAS * agreement.std() * np.sqrt(len(agreement)):
         return "only a small part of the bits matches"
     return None
@@ -92,17 +94,20 @@ def _from_neighbours(
     values: ComplexArray, shape: ComplexArray, *, may_vanish: bool = True
 ) -> ComplexArray:
     """values = c * shape: c from each value's neighbours, over the reach that predicts best."""
-    count, index = len(values), np.arange(len(values))
+    count = len(values)
+    index = np.arange(count)
     terms = np.stack([values * shape.conj(), np.abs(shape) ** 2], dtype=complex)
     running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-    best, least = np.zeros(count, complex), _power(values) if may_vanish else np.inf
+    best = np.zeros(count, complex)
+    least = _power(values) if may_vanish else np.inf
     reach = count
     while reach >= _SHORTEST_REACH:
         low, high = (running.take(index + step, 1, mode="clip") for step in (-reach, reach + 1))
         products, energies = high - low - terms
         estimates = products / np.maximum(energies.real, 1e-30)
+        error = _power(values - estimates * shape)
         # A shorter reach must win by more than chance, or the choice itself would fit noise.
-        if (error := _power(values - estimates * shape)) < least * (1 - 3 / count):
+        if error < least * (1 - 3 / count):
             best, least = estimates, error
         reach //= 3
     return best
@@ -136,12 +141,15 @@ def _clearest_stretch(
 
     For each width, `choose` picks a start from the means of all the stretches.
     """
-    count, running = len(agreement), np.concatenate([[0], np.cumsum(agreement)])
-    clearest, found = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1), None
+    count = len(agreement)
+    running = np.concatenate([[0], np.cumsum(agreement)])
+    clearest = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1)
+    found = None
     width = _SHORTEST_STRETCH
     while width <= count - _SHORTEST_STRETCH:
         inside = (running[width:] - running[:-width]) / width
-        if (start := choose(inside, width)) is None:
+        start = choose(inside, width)
+        if start is None:
             break
         outside = (running[-1] - inside[start] * width) / (count - width)
         strong, weak = (inside[start], outside)[::sign]

@@ -1,0 +1,1 @@
+"""Recordings of I and Q, as other tools write them."""
