@@ -1,31 +1,32 @@
-"""Counting bit errors at one angle, frame after frame, in constant memory."""
+"""Counting bit errors at one place, frame after frame, in constant memory."""
 
 import numpy as np
 
 from dmrelay._phy.equaliser import PilotEqualiser, fit
 from dmrelay._phy.receiver import Reception
-from dmrelay._units import Bits, ComplexArray, Samples
+from dmrelay._units import Bits, Samples
 
-_CONSTELLATION_POINTS = 512
+_CONSTELLATION_POINTS = 512  # enough for a plot of 64-QAM
 
 
-class ErrorCounter:
-    """Compares a `PilotEqualiser`'s decisions with the bits that were sent.
+class ErrorCounter(PilotEqualiser):
+    """An equaliser that compares its decisions with the bits that were sent.
 
     The powers are measured on the payload against those bits, and have no part in the decisions.
     They are in the capture's units squared.
     """
 
     def __init__(self, pilot_boost: float) -> None:
+        super().__init__(pilot_boost)
         self.bits = 0
         self.errors = 0
         self.symbols = 0
         """How many payload symbols the powers rest on."""
         self.constellation: Samples = np.zeros(0, np.complex64)
         """The latest frame's first symbols as they were decided, scaled to unit power."""
-        self._equaliser = PilotEqualiser(pilot_boost)
         self._payload_gain = 0j
-        self._interference = self._decision_variance = 0.0
+        self._interference = 0.0
+        self._decision_variance = 0.0
 
     def add(self, reception: Reception, sent: Bits, limit: int | None = None) -> Bits:
         """Count a frame against the bits that it carried, or against the first `limit` of them.
@@ -33,26 +34,21 @@ class ErrorCounter:
         Returns all of the frame's bits as they were decided.
         """
         modulation = reception.layout.modulation
-        equaliser = self._equaliser
-        payload = equaliser.equalise(reception)
+        payload = self.equalise(reception)
         decided = modulation.decide(payload)
-        counted = sent[:limit]
-        self.errors += int(np.count_nonzero(decided[:limit] != counted))
-        self.bits += len(counted)
-        self._decision_variance += len(counted) * equaliser.gain_variance
+        wrong = decided[:limit] != sent[:limit]
+        self.errors += int(np.count_nonzero(wrong))
+        self.bits += len(wrong)
+        self._decision_variance += len(wrong) * self.gain_variance
 
         shown = payload[:_CONSTELLATION_POINTS]
         self.constellation = shown / np.maximum(np.sqrt(np.mean(np.abs(shown) ** 2)), 1e-30)
         message = modulation.modulate(sent)
         payload_gain, interference = fit(payload, message, float(np.vdot(message, message).real))
-        self._payload_gain += equaliser.gain * payload_gain
-        self._interference += abs(equaliser.gain) ** 2 * interference
+        self._payload_gain += self.gain * payload_gain
+        self._interference += abs(self.gain) ** 2 * interference
         self.symbols += len(payload)
         return decided
-
-    @property
-    def frames(self) -> int:
-        return self._equaliser.frames
 
     @property
     def message_power(self) -> float:
@@ -68,16 +64,6 @@ class ErrorCounter:
     def sinr(self) -> float:
         """Linear."""
         return self.message_power / self.interference_power
-
-    @property
-    def sounded(self) -> ComplexArray:
-        """The mean of `Reception.sounded`."""
-        return self._equaliser.sounded
-
-    @property
-    def noise_power(self) -> float:
-        """The mean of `Reception.noise_power`."""
-        return self._equaliser.noise_power
 
     @property
     def pilot_error_power(self) -> float:

@@ -22,7 +22,8 @@ class PilotEqualiser:
         self._pilot_amplitude = math.sqrt(pilot_boost)
         self._sounded: ComplexArray = np.zeros(0, complex)
         self._pilot_gain = 0j
-        self._pilot_variance = self._noise = 0.0
+        self._pilot_variance = 0.0
+        self._noise = 0.0
 
     def equalise(self, reception: Reception) -> Samples:
         """The payload's symbols in the order sent, over the message's gain: points plus noise.
@@ -34,10 +35,9 @@ class PilotEqualiser:
         if not self.frames:
             self._sounded = np.zeros(len(reception.sounded), complex)
         # Frames arrive with arbitrary phases. Sounding and pilots align them, each by its noise.
-        phasor = _unit(
-            complex(np.vdot(reception.sounded, self._sounded)) * max(pilot_noise, 1e-100)
-            + pilot_gain.conjugate() * self._pilot_gain * reception.noise_power
-        )
+        by_sounding = complex(np.vdot(reception.sounded, self._sounded))
+        by_pilots = pilot_gain.conjugate() * self._pilot_gain
+        phasor = _unit(by_sounding * max(pilot_noise, 1e-100) + by_pilots * reception.noise_power)
         self.frames += 1
         self._sounded += phasor * reception.sounded
         self._noise += reception.noise_power

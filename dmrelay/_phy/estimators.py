@@ -67,10 +67,8 @@ def detect_each(
     )
     # Fourth powers must not underflow.
     level = symbols / np.maximum(np.abs(symbols).max(axis=(1, 2), keepdims=True), 1e-30)
-    steps, known_steps = (
-        np.multiply(level[..., 1:], level[..., :-1].conj()),
-        known[1:] * known[:-1].conj(),
-    )
+    steps = np.multiply(level[..., 1:], level[..., :-1].conj())
+    known_steps = known[1:] * known[:-1].conj()
     size = fft.next_fast_len(span)
     matches = fft.ifft(fft.fft(steps, size) * fft.fft(known_steps, size).conj())[..., :places]
     running = np.zeros(symbols.shape)

@@ -8,6 +8,7 @@ go through W and give the message's gain without a look at the bits that are cou
 payload's modulation varies: all that is known is QPSK.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -19,14 +20,16 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Samples
 
 FRAME_BITS = 50_000
-GUARD_SYMBOLS = 32
+GUARD_SYMBOLS = 32  # silence, which holds the pulses' tails and any delay between elements
 HOP_SYMBOLS = 8
-SOUNDING_BLOCK, PILOT_BLOCK = 0, 1
+SOUNDING_BLOCK = 0
+PILOT_BLOCK = 1
 PAYLOAD_BLOCKS = 6
 SLOT_BLOCKS = PAYLOAD_BLOCKS + 2
 
 _PREAMBLE_BLOCKS = 16
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 1024
+_SHORTEST_BLOCK = 32
+_LONGEST_BLOCK = 1024  # enough for a lock at -8 dB
 _FEWEST_SLOTS = 4
 _LOCK_SYMBOLS = 13  # a block's length times the SNR in the preamble's correlator, for a sure lock
 
@@ -56,17 +59,15 @@ class FrameFormat:
         snr = max(sounding_snr, 1e-6)
         # The preamble's differential correlator squares the noise.
         for_lock = min(_LOCK_SYMBOLS * (1 + 2 * snr) / snr**2, _LONGEST_BLOCK)
-        block = 1 << (max(_SHORTEST_BLOCK, elements, int(for_lock)) - 1).bit_length()
-        slots = max(_FEWEST_SLOTS, -(-bits // (bits_per_symbol * PAYLOAD_BLOCKS * block)))
+        block = 2 ** math.ceil(math.log2(max(_SHORTEST_BLOCK, elements, int(for_lock))))
+        slots = max(_FEWEST_SLOTS, math.ceil(bits / (bits_per_symbol * PAYLOAD_BLOCKS * block)))
         return cls(elements, samples_per_symbol, slots, block, bits_per_symbol, version=2)
 
     @property
     def least_snr(self) -> float:
         """The lowest linear sounding SNR for which `choose` finds this block long enough."""
-        return (
-            float(_LOCK_SYMBOLS + np.sqrt(_LOCK_SYMBOLS * (_LOCK_SYMBOLS + self.block)))
-            / self.block
-        )
+        root = math.sqrt(_LOCK_SYMBOLS * (_LOCK_SYMBOLS + self.block))
+        return (_LOCK_SYMBOLS + root) / self.block
 
     @property
     def modulation(self) -> Modulation:
@@ -146,4 +147,4 @@ class FrameFormat:
 
 
 def _known(name: str, *shape: int) -> Samples:
-    return QPSK.modulate(Keystream.seeded(name).bits(2 * int(np.prod(shape)))).reshape(shape)
+    return QPSK.modulate(Keystream.seeded(name).bits(2 * math.prod(shape))).reshape(shape)

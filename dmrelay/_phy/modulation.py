@@ -36,15 +36,15 @@ class Modulation:
     """The name as a reader expects it."""
     bits_per_symbol: int
 
-    @classmethod
-    def named(cls, name: str) -> "Modulation":
+    @staticmethod
+    def named(name: str) -> "Modulation":
         for modulation in MODULATIONS:
             if modulation.name == name:
                 return modulation
         raise ValueError(f"unknown modulation {name!r}. Use qpsk, 16qam or 64qam.")
 
-    @classmethod
-    def with_bits(cls, bits_per_symbol: int) -> "Modulation":
+    @staticmethod
+    def with_bits(bits_per_symbol: int) -> "Modulation":
         for modulation in MODULATIONS:
             if modulation.bits_per_symbol == bits_per_symbol:
                 return modulation
@@ -106,12 +106,16 @@ class Modulation:
         counts, edges = np.histogram(np.abs(_axes(symbols)).astype(float), _HISTOGRAM_BINS)
         distances = (edges[:-1] + np.diff(edges) / 2 - self.levels[:, None]) ** 2
         excess = distances - distances.min(axis=0)
-        low, high = 1 / _CLEAN_SINR, 2 * float(distances.max())
-        for _ in range(20):
+        low = 1 / _CLEAN_SINR
+        high = 2 * float(distances.max())
+        for _ in range(20):  # bisection of the logarithm, to four digits
             power = (low * high) ** 0.5
             odds = np.exp(-excess / power)
             expected = 2 * np.average((odds * distances).sum(0) / odds.sum(0), weights=counts)
-            low, high = (power, high) if expected > power else (low, power)
+            if expected > power:
+                low = power
+            else:
+                high = power
         return float(power)
 
     def ber(self, sinr: ArrayLike) -> FloatArray:
@@ -130,7 +134,8 @@ class Modulation:
         9.55
         """
         ber = np.asarray(ber, float)
-        sinr, factor = np.ones(ber.shape), 1e16
+        sinr = np.ones(ber.shape)
+        factor = 1e16
         for _ in range(54):  # bisection of the logarithm, to the last digit
             sinr = np.where(self.ber(sinr) > ber, sinr * factor, sinr / factor)
             factor **= 0.5

@@ -1,6 +1,6 @@
 """The probe's receiver. It knows the frame's format, and estimates all else from the samples."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,10 +59,8 @@ class Reception:
         layout = self.layout
         sent = layout.scrambler[:, :, None] * layout.codes.astype(complex)
         lags = np.subtract.outer(np.arange(layout.block), np.arange(layout.block))
-        regressors = np.concatenate([sent, slopes(lags) @ sent], axis=2).reshape(
-            -1, 2 * layout.elements
-        )
         heard = self.blocks[:, SOUNDING_BLOCK].ravel()
+        regressors = np.dstack([sent, slopes(lags) @ sent]).reshape(len(heard), -1)
         gains, leaks = np.linalg.lstsq(regressors, heard)[0].reshape(2, -1)
         return np.asarray(-leaks / gains * layout.samples_per_symbol)
 
@@ -75,17 +73,14 @@ def receive(samples: Samples, layout: FrameFormat) -> Reception | None:
 def receive_each(captures: Sequence[Capture], layout: FrameFormat) -> list[Reception | None]:
     """`receive` for captures of one length. They share the short NumPy calls, and nothing else."""
     samples = [np.asarray(capture.samples, np.complex64) for capture in captures]
-    frames = {
-        index: _take_frame(samples[index], layout, capture.timing, final=True)
-        for index, capture in enumerate(captures)
-        if capture.timing
-    }
-    if unknown := [index for index in range(len(captures)) if index not in frames]:
-        for row, timing in synchronise([samples[index] for index in unknown], layout).items():
-            frames[unknown[row]] = _take_frame(samples[unknown[row]], layout, timing)
-    receptions = dict(
-        zip(frames, _track([*frames.values()], layout) if frames else (), strict=True)
-    )
+    untimed = [row for row, capture in zip(samples, captures, strict=True) if not capture.timing]
+    found = iter(synchronise(untimed, layout))
+    frames = {}
+    for index, capture in enumerate(captures):
+        timing = capture.timing or next(found)
+        if timing:
+            frames[index] = _take_frame(samples[index], layout, timing, final=bool(capture.timing))
+    receptions = _track(frames, layout) if frames else {}
     return [receptions.get(index) for index in range(len(captures))]
 
 
@@ -98,9 +93,7 @@ class _Frame:
     on_pilots: bool
 
 
-def _take_frame(
-    capture: Samples, layout: FrameFormat, timing: Timing, *, final: bool = False
-) -> _Frame:
+def _take_frame(capture: Samples, layout: FrameFormat, timing: Timing, *, final: bool) -> _Frame:
     blocks = _take_blocks(capture, layout, timing)
     on_pilots = _pilots_stand_out(blocks, layout)
     # In the main lobe of a large array, the message needs more precision than the sounding has.
@@ -115,8 +108,12 @@ def _take_blocks(capture: Samples, layout: FrameFormat, timing: Timing) -> Sampl
     return layout.blocks(symbols)
 
 
-def _track(frames: Sequence[_Frame], layout: FrameFormat) -> list[Reception | None]:
-    """Remove each frame's phase drift, and measure the channel and the noise."""
+def _track(by_index: Mapping[int, _Frame], layout: FrameFormat) -> dict[int, Reception]:
+    """Remove each frame's phase drift, and measure the channel and the noise.
+
+    A frame whose sounding is too faint to follow is left out.
+    """
+    frames = by_index.values()
     chips = np.stack([frame.blocks[:, SOUNDING_BLOCK] for frame in frames])
     chips *= layout.scrambler.conj()
     by_slot: Samples = chips @ (layout.codes / layout.block)
@@ -136,14 +133,15 @@ def _track(frames: Sequence[_Frame], layout: FrameFormat) -> list[Reception | No
             places[row] = PILOT_BLOCK
     corrections = _corrections(rotations, noise_rad2, places)
     sounded = corrections[:, None, :, SOUNDING_BLOCK] @ by_slot / layout.slots
-    for frame, correction in zip(frames, corrections, strict=True):
-        np.multiply(frame.blocks, correction[:, :, None], out=frame.blocks)
-    return [
-        Reception(layout, frame.timing, frame.blocks, sounded[row, 0], float(noise_powers[row]))
-        if tracked[row]
-        else None
-        for row, frame in enumerate(frames)
-    ]
+    receptions = {}
+    for row, (index, frame) in enumerate(by_index.items()):
+        if tracked[row]:
+            np.multiply(frame.blocks, corrections[row, :, :, None], out=frame.blocks)
+            noise = float(noise_powers[row])
+            receptions[index] = Reception(
+                layout, frame.timing, frame.blocks, sounded[row, 0], noise
+            )
+    return receptions
 
 
 def _pilots_stand_out(blocks: Samples, layout: FrameFormat) -> bool:
@@ -156,7 +154,8 @@ def _pilot_gains(blocks: Samples, layout: FrameFormat) -> tuple[Samples, float]:
     """Each slot's gain on the pilots, and the variance of its phase."""
     chips = blocks[:, PILOT_BLOCK] * layout.pilots.conj()
     gains = chips.mean(axis=1)
-    [noise], [signal] = _energies((chips - gains[:, None])[None]), _energies(gains[None])
+    noise = float(_energies(chips - gains[:, None]).sum())
+    signal = float(np.vdot(gains, gains).real)
     return gains, noise / max(layout.block * signal, 1e-300) / (2 * (layout.block - 1))
 
 

@@ -3,6 +3,7 @@
 Several captures go through each step together, one to a row, and no row depends on another.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -31,27 +32,31 @@ class Timing:
     carrier_symbol_rates: float
 
 
-def synchronise(captures: Sequence[Samples], layout: FrameFormat) -> dict[int, Timing]:
-    """The timing of a frame that lies whole in a capture, by the index of each that has one."""
+def synchronise(captures: Sequence[Samples], layout: FrameFormat) -> list[Timing | None]:
+    """The timing of the frame that lies whole in each capture, or None if there is none."""
+    timings: list[Timing | None] = [None] * len(captures)
     sps = layout.samples_per_symbol
-    places = (len(captures[0]) - layout.samples) // sps + 2 * GUARD_SYMBOLS
+    spare_samples = min(map(len, captures), default=0) - layout.samples
+    places = spare_samples // sps + 2 * GUARD_SYMBOLS
     if places < 1:
-        return {}
+        return timings
     detections = detect_each(captures, layout.preamble, sps, places)
     locked = [index for index, found in enumerate(detections) if found.score > _DETECTION_SCORE]
     if not locked:
-        return {}
+        return timings
     coarse, gains = _from_preamble([detections[index] for index in locked], layout)
     sounding = layout.scrambler * (layout.codes @ gains[:, :, None]).mT
-    timings = refine([captures[i] for i in locked], layout, coarse, sounding, SOUNDING_BLOCK)
-    return dict(zip(locked, timings, strict=True))
+    fine = refine([captures[index] for index in locked], layout, coarse, sounding, SOUNDING_BLOCK)
+    for index, timing in zip(locked, fine, strict=True):
+        timings[index] = timing
+    return timings
 
 
 def _from_preamble(found: Sequence[Detection], layout: FrameFormat) -> tuple[list[Timing], Samples]:
     """A first timing, and the elements' gains with unit norm, shape (captures, elements)."""
     carriers = np.array([each.carrier_symbol_rates for each in found])
-    turning = phasors(-carriers[:, None] * np.arange(layout.preamble_symbols))
-    chips = np.stack([each.symbols for each in found]) * layout.preamble.conj() * turning
+    unwinding = phasors(-carriers[:, None] * np.arange(layout.preamble_symbols))
+    chips = np.stack([each.symbols for each in found]) * layout.preamble.conj() * unwinding
     hops = chips.reshape(len(found), -1, HOP_SYMBOLS).sum(axis=2)
     basis, inverse = _hop_space(layout)
     cycles_a_hop = tone_cycles_each(hops[:, :, None] * basis.conj())
@@ -76,7 +81,8 @@ def refine(
 
     `known` has shape (captures, slots, block), and `place` is that block's number within a slot.
     """
-    sps, block = layout.samples_per_symbol, layout.block
+    sps = layout.samples_per_symbol
+    block = layout.block
     search = _search(layout, place)
     origins = np.array([round(timing.start_samples) for timing in coarse])
     carriers = np.array([timing.carrier_symbol_rates for timing in coarse])
@@ -96,10 +102,11 @@ def refine(
     lines, matches = _fit_delays(cross, heard, search)
 
     matches *= phasors(-carriers[:, None] / sps * starts)
-    turns_rad = np.angle(np.vecdot(matches[:, :-1], matches[:, 1:])).astype(float)
-    carriers += turns_rad / (2 * np.pi * search.stride) / layout.slot_symbols
-    fields = origins + lines[:, 0] * sps, lines[:, 1] / layout.symbols, carriers
-    return [Timing(*row) for row in np.column_stack(fields).tolist()]
+    steps_rad = np.angle(np.vecdot(matches[:, :-1], matches[:, 1:])).astype(float)
+    carriers += steps_rad / (2 * np.pi * search.stride) / layout.slot_symbols
+    starts_samples = origins + lines[:, 0] * sps
+    clock_errors = lines[:, 1] / layout.symbols
+    return list(map(Timing, starts_samples.tolist(), clock_errors.tolist(), carriers.tolist()))
 
 
 def _fit_delays(
@@ -147,7 +154,8 @@ class _Search:
 
 @lru_cache(maxsize=4)
 def _search(layout: FrameFormat, place: int) -> _Search:
-    stride, block = -(-layout.slots // _MOST_SLOTS), layout.block
+    stride = math.ceil(layout.slots / _MOST_SLOTS)
+    block = layout.block
     slots = np.arange(0, layout.slots, stride)
     centres = layout.first_slot + slots * layout.slot_symbols + place * block + block // 2
     edge = int(block * (1 + ROLLOFF))
@@ -156,9 +164,10 @@ def _search(layout: FrameFormat, place: int) -> _Search:
     regressors = np.column_stack([np.ones(len(slots)), centres / layout.symbols])
     lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
     lag_index = np.rint(lines @ regressors.T).astype(np.intp) - _LAGS[0]
-    near = np.arange(TAIL_SYMBOLS if layout.version > 1 else 0)
-    edges, beside = np.append(near, block - 1 - near), np.append(-1 - near, block + near)
-    leaks = slopes(edges[:, None] - beside)
+    near = np.arange(TAIL_SYMBOLS)
+    edges = np.append(near, block - 1 - near)
+    beside = np.append(-1 - near, block + near)
+    leaks = slopes(edges[:, None] - beside).astype(np.float32)
     return _Search(
         stride=stride,
         centres=centres,
@@ -166,9 +175,7 @@ def _search(layout: FrameFormat, place: int) -> _Search:
         frequencies=frequencies.astype(np.float32),
         response=spectrum(frequencies).astype(np.float32),
         edges=edges,
-        to_neighbours=(leaks @ phasors(np.outer(beside + block // 2, frequencies))).astype(
-            np.complex64
-        ),
+        to_neighbours=leaks @ phasors(np.outer(beside + block // 2, frequencies)),
         to_lags=phasors(np.outer(frequencies, _LAGS * _LAG_STEP_SYMBOLS)),
         derivatives=((2j * np.pi * frequencies[:, None]) ** np.arange(3)).astype(np.complex64),
         regressors=regressors,

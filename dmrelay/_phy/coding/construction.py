@@ -17,7 +17,8 @@ from dmrelay._units import FloatArray
 Reliabilities = NDArray[np.int16]
 
 _STEPS_AN_OCTAVE = 256
-_LOWEST_OCTAVE, _HIGHEST_OCTAVE = -24, 8  # useless after 20 doublings; error-free in any block
+_LOWEST_OCTAVE = -24  # still useless after 20 doublings
+_HIGHEST_OCTAVE = 8  # free of errors in any block
 RELIABILITIES = (_HIGHEST_OCTAVE - _LOWEST_OCTAVE) * _STEPS_AN_OCTAVE + 1
 _NODE_STEPS = 4  # the capacity is integrated at every fourth step, and interpolated between
 
@@ -59,7 +60,8 @@ def error_rates() -> FloatArray:
 
 def bpsk_equivocation(snr: FloatArray) -> FloatArray:
     """E log2(1 + exp(-L)) for the LLR L ~ N(4 snr, 8 snr), with its small values exact too."""
-    mean, deviation = 4 * snr[:, None], np.sqrt(8 * snr[:, None])
+    mean = 4 * snr[:, None]
+    deviation = np.sqrt(2 * mean)
     # At a high SNR only the far tail around L = 0 contributes, so the grid must cover it.
     reach = np.minimum(mean + 10 * deviation, 70)
     llrs = reach * np.linspace(-1, 1, 281)

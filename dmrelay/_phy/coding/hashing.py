@@ -1,12 +1,12 @@
 """The invertible two-universal hash (v, r) -> v + T r over GF(2), for a Toeplitz matrix T."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
-from dmrelay._units import Bits
-
-_TILE = 1 << 17  # rows and columns multiplied at once, which bounds the memory
+from dmrelay._units import Bits, ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +32,19 @@ class ToeplitzHash:
         return np.concatenate([message ^ self._times(random), random])
 
     def _times(self, vectors: Bits) -> Bits:
-        """T times each row, as FFT convolutions. Their rounding stays below 1e-9 of a count."""
-        from scipy import fft
-
-        rows = len(self.diagonals) - self.random_bits + 1
-        product = np.zeros((*vectors.shape[:-1], rows), np.uint8)
-        for column in range(0, self.random_bits, _TILE):
-            part = vectors[..., column : column + _TILE]
-            width = part.shape[-1]
-            diagonals = self.diagonals[self.random_bits - column - width :]
-            size = fft.next_fast_len(min(rows, _TILE) + width - 1, real=True)
-            spectra = fft.rfft(part.astype(float), size)
-            for row in range(0, rows, _TILE):
-                tile = product[..., row : row + _TILE]
-                window = diagonals[row : row + tile.shape[-1] + width - 1]
-                counts = fft.irfft(spectra * fft.rfft(window.astype(float), size), size)
-                tile ^= (counts[..., width - 1 : len(window)] + 0.5).astype(np.int32) & 1 == 1
+        """T times each row, as a convolution. Its rounding stays below 1e-6 of a count."""
+        product = np.empty((*vectors.shape[:-1], len(self.diagonals) - self.random_bits + 1), "u1")
+        for row in np.ndindex(vectors.shape[:-1]):  # one at a time, which bounds the memory
+            spectrum = self._spectrum * fft.rfft(vectors[row].astype(float), self._size)
+            counts = fft.irfft(spectrum, self._size)[self.random_bits - 1 : len(self.diagonals)]
+            product[row] = np.rint(counts).astype(np.int32) & 1
         return product
+
+    @property
+    def _size(self) -> int:
+        """The circular convolution wraps round only into counts that are not used."""
+        return int(fft.next_fast_len(len(self.diagonals), real=True))
+
+    @cached_property
+    def _spectrum(self) -> ComplexArray:
+        return np.asarray(fft.rfft(self.diagonals.astype(float), self._size))

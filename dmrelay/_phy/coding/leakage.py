@@ -1,4 +1,4 @@
-"""How well an eavesdropper can tell two messages apart. `docs/send.md` derives the bound.
+"""How well an eavesdropper can tell two messages apart. `docs/bound.md` derives the bound.
 
 For n uses of the eavesdropper's channel and r random bits, and every s in (0, 1],
 
@@ -19,7 +19,8 @@ from dmrelay._units import FloatArray
 
 _S = np.geomspace(1e-3, 1, 61)  # each gives a true bound; the best one is taken
 _EXPONENTS = _S / (1 + _S)
-_STEPS_A_DEVIATION, _TAIL_DEVIATIONS = 16, 12
+_STEPS_A_DEVIATION = 16  # of the integral, whose error falls geometrically with them
+_TAIL_DEVIATIONS = 12  # the density there is below 1e-31
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,9 +23,10 @@ MAX_SYMBOLS = 1 << 19
 CLEAN_SINR = 1e4
 """No constellation makes an error here, so a higher SINR counts as this one."""
 _USELESS_SINR = 1e-9
-_NEGLIGIBLE_EXPONENT = -60
+_NEGLIGIBLE_EXPONENT = -60  # smaller ones would give subnormal numbers, which are slow
 _VALUES_IN_CACHE = 1 << 14
-_GRID_REACH, _GRID_STEPS = 16, 1 << 14  # the amplitudes lie within 1.1
+_GRID_REACH = 16  # the amplitudes lie within 1.1
+_GRID_STEPS = 1 << 14
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -77,7 +78,8 @@ class MultilevelCode:
 
     def decode(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
         """The data for each row of `heard`, whose symbols of unit power have this linear SINR."""
-        axes, levels = self._deinterleaved(heard), self.modulation.levels
+        axes = self._deinterleaved(heard)
+        levels = self.modulation.levels
         coded = np.empty((*axes.shape[:-1], *self.shape), np.uint8)
         for level, codes in enumerate(self._codes):
             amplitudes = levels[:: 1 << level]
@@ -91,15 +93,17 @@ class MultilevelCode:
 
     def demap(self, heard: ComplexArray, sinr: float, mask: Bits) -> Bits:
         """Each data bit's likeliest value from its own symbol alone, with no error correction."""
-        axes, amplitudes = self._deinterleaved(heard), self.modulation.levels
+        axes = self._deinterleaved(heard)
+        amplitudes = self.modulation.levels
         # A decision changes at only a few thresholds, so it is looked up on a fine grid.
         grid = np.linspace(-_GRID_REACH, _GRID_REACH, _GRID_STEPS + 1)
         steps = (axes + _GRID_REACH) * (_GRID_STEPS / (2 * _GRID_REACH)) + 0.5
         nearest = steps.clip(0, _GRID_STEPS).astype(np.intp)
         coded = np.empty(self.shape, np.uint8)
         for level in range(len(coded)):
-            ones = np.arange(len(amplitudes)) >> level & 1 == 1
-            coded[level] = (_llrs(grid, amplitudes[~ones], amplitudes[ones], sinr) < 0)[nearest]
+            ones = (np.arange(len(amplitudes)) >> level) % 2 == 1
+            decisions = _llrs(grid, amplitudes[~ones], amplitudes[ones], sinr) < 0
+            coded[level] = decisions[nearest]
         return self._data_in(coded ^ mask)
 
     def _deinterleaved(self, symbols: ComplexArray) -> NDArray[np.float32]:
@@ -159,7 +163,8 @@ def _histogram_by_stage(level_reliabilities: tuple[int, ...]) -> FloatArray:
 def _level_reliabilities(modulation: Modulation, sinr: float) -> tuple[int, ...]:
     """Each level's reliability, from its bit's equivocation when the lower bits are known."""
     deviations = np.linspace(-24, 24, 769)
-    weights = np.exp(-(deviations**2) / 2) / np.exp(-(deviations**2) / 2).sum()
+    weights = np.exp(-(deviations**2) / 2)
+    weights /= weights.sum()
     found = []
     for level in range(modulation.bits_per_symbol // 2):
         amplitudes = modulation.levels[:: 1 << level]

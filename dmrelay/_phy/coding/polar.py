@@ -24,8 +24,11 @@ _Decoder = Callable[[Llrs], _Signs]
 """Its argument and its result have one column for each codeword."""
 
 _ONE = np.array(1, np.float32)
-_CERTAIN_LLRS = np.array(-40, np.float32), np.array(40, np.float32)  # exp(80) still fits float32
-_MAX_SEARCHED_LENGTH, _MAX_SEARCHED_BITS = 128, 5
+_SURE_ZERO = np.array(40, np.float32)  # as an LLR; exp(80) still fits float32
+_SURE_ONE = np.array(-40, np.float32)
+# Up to these sizes, trying every word of a subcode is faster than splitting it.
+_MAX_SEARCHED_LENGTH = 128
+_MAX_SEARCHED_BITS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ def _transform(bits: Bits) -> Bits:
 
 
 def _decoder_for(free: bytes) -> _Decoder:
-    half, count = len(free) // 2, free.count(1)
+    count = free.count(1)
     if count == 0:
         return np.ones_like
     if count == len(free):
@@ -79,7 +82,9 @@ def _decoder_for(free: bytes) -> _Decoder:
         return _exhaustive_search(free)
     if count == len(free) - 1:
         return _single_parity
-    first, second = _decoder_for(free[:half]), _decoder_for(free[half:])
+    half = len(free) // 2
+    first = _decoder_for(free[:half])
+    second = _decoder_for(free[half:])
 
     def repeated_half(llrs: Llrs) -> _Signs:
         b = second(llrs[:half] + llrs[half:])
@@ -87,7 +92,7 @@ def _decoder_for(free: bytes) -> _Decoder:
 
     def both_halves(llrs: Llrs) -> _Signs:
         # The odds of a sum of two bits with the odds x and y are (1 + x y) / (x + y).
-        odds = np.exp(np.minimum(np.maximum(llrs, _CERTAIN_LLRS[0]), _CERTAIN_LLRS[1]))
+        odds = np.exp(np.minimum(np.maximum(llrs, _SURE_ONE), _SURE_ZERO))
         x, y = odds[:half], odds[half:]
         a = first(np.log((x * y + _ONE) / (x + y)))
         b = second(a * llrs[:half] + llrs[half:])

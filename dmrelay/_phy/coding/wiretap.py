@@ -15,7 +15,7 @@ from dmrelay._phy.coding.multilevel import MAX_SYMBOLS, MultilevelCode
 from dmrelay._phy.modulation import Modulation
 from dmrelay._units import Bits, ComplexArray, Samples
 
-_SYMBOL_STEP = 64
+_SYMBOL_STEP = 64  # so that the shortest polar code in a block has 128 bits
 
 
 def fresh_bits(count: int) -> Bits:
@@ -76,7 +76,9 @@ class WiretapCode:
     @classmethod
     def draw(cls, correction: MultilevelCode, message_bits: int, *, hashed: bool = True) -> Self:
         """A code with a new hash and mask. Unless `hashed`, the message is sent unmixed."""
-        diagonals = fresh_bits(correction.data_bits - 1) * np.uint8(hashed)
+        diagonals = fresh_bits(correction.data_bits - 1)
+        if not hashed:
+            diagonals[:] = 0
         mask = fresh_bits(math.prod(correction.shape)).reshape(correction.shape)
         return cls(correction, ToeplitzHash(diagonals, correction.data_bits - message_bits), mask)
 

@@ -6,8 +6,7 @@ Every type is read. Only those that dmrelay itself sends are written.
 |---|---|
 | nil, boolean, integer, double, complex, symbol | None, bool, int, float, complex, str |
 | vector, tuple | list |
-| pair or list | A tuple of each pair's first part, and then the last pair's second part |
-| dictionary whose keys are symbols | dict |
+| pair, list, dictionary | A tuple of each pair's first part, and then the last one's second |
 | uniform vector | The elements' bytes, big-endian |
 
 >>> encode(["frame", 7]).hex(" ")
@@ -106,17 +105,13 @@ class Reader:
             return self._uniform_vector()
         raise MalformedError(f"{code:#04x} is not a PMT type")
 
-    def _chain(self, code: int, depth: int) -> Any:
+    def _chain(self, code: int, depth: int) -> tuple[Any, ...]:
         """A list or a dictionary of any length is one level deep."""
         links = [self.pmt(depth)]
         while self.rest[:1] == bytes([code]):
             self.take(1)
             links.append(self.pmt(depth))
-        end = self.pmt(depth)
-        # Before GNU Radio 3.9, a dictionary was a plain list of pairs.
-        if all(isinstance(link, tuple) and isinstance(link[0], str) for link in links):
-            return {link[0]: link[1] for link in links}
-        return (*links, end)
+        return (*links, self.pmt(depth))
 
     def _uniform_vector(self) -> bytes:
         subtype, count, padding = self.unpack(">BIB")

@@ -39,12 +39,12 @@ ONLY_READ = {
     "cons(intern('a'), from_long(1))": ("a", 1),
     "list3(from_long(1), PMT_T, intern('c'))": (1, True, "c", None),
     "make_tuple(from_uint64(3), from_double(0.25))": [3, 0.25],
-    "dict_add(dict_add(make_dict(), intern('b'), PMT_NIL), intern('a'), PMT_T)": {
-        "a": True,
-        "b": None,
-    },
-    "dict_add(make_dict(), from_long(1), PMT_T)": ((1, True), None),
-    "cons(to_pmt({'n': 1}), init_u8vector(1, [9]))": ({"n": 1}, b"\x09"),
+    "dict_add(dict_add(make_dict(), intern('b'), PMT_NIL), intern('a'), PMT_T)": (
+        ("a", True),
+        ("b", None),
+        None,
+    ),
+    "cons(to_pmt({'n': 1}), init_u8vector(1, [9]))": ((("n", 1), None), b"\x09"),
 } | {
     f"init_{name}vector(2, {values})": np.array(values, f">{kind}").tobytes()
     for name, kind in KINDS.items()
@@ -109,7 +109,7 @@ def tagged_message(values):
 def test_long_lists_and_dictionaries_do_not_count_as_nesting(link):
     entries = {str(number): number for number in range(5000)}
     pairs = [link + b"\x07" + pmt.encode(key) + pmt.encode(value) for key, value in entries.items()]
-    assert decode(b"".join(pairs) + b"\x06") == entries
+    assert decode(b"".join(pairs) + b"\x06") == (*entries.items(), None)
 
 
 @pytest.mark.parametrize(
