@@ -44,7 +44,7 @@ class FrameFormat:
     block: int = _SHORTEST_BLOCK
     bits_per_symbol: int = 2
     version: int = 1
-    """`choose` gives 2. A stored frame of version 1 keeps the coarser timing that it had."""
+    """`choose` gives 2. Version 1 keeps its coarser timing, so its recordings replay exactly."""
 
     @classmethod
     def choose(

@@ -164,7 +164,7 @@ def _search(layout: FrameFormat, place: int) -> _Search:
     regressors = np.column_stack([np.ones(len(slots)), centres / layout.symbols])
     lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
     lag_index = np.rint(lines @ regressors.T).astype(np.intp) - _LAGS[0]
-    near = np.arange(TAIL_SYMBOLS)
+    near = np.arange(TAIL_SYMBOLS if layout.version > 1 else 0)
     edges = np.append(near, block - 1 - near)
     beside = np.append(-1 - near, block + near)
     leaks = slopes(edges[:, None] - beside).astype(np.float32)
