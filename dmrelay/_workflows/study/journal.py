@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 
 from dmrelay._design.choice import UserScheme
 from dmrelay._errors import InputError, argument, option
+from dmrelay._files import limits
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._files.resume import differences, holding
 from dmrelay._files.schema import Table
@@ -30,7 +31,6 @@ PLOT_FILE = "study.png"
 RECORD_FILE = "study.json"
 _JOURNAL_FILE = "results.jsonl"
 _CODE = "scheme_sha256"
-_LIMIT_BYTES = 1 << 30
 _SYNC_SECONDS = 1.0
 
 
@@ -42,7 +42,7 @@ class Journal:
         self._file = file
         self._synced = time.monotonic()
         self.rows: dict[int, Row] = {}
-        content = read_bytes(path, _LIMIT_BYTES)
+        content = read_bytes(path, limits.JOURNAL_BYTES)
         for line in content.split(b"\n"):
             # A line that is damaged counts as work not yet done.
             with suppress(ValueError, TypeError, KeyError, RecursionError):
@@ -131,7 +131,7 @@ def _as_json(value: object) -> object:
     if isinstance(value, Response):
         return "sha256:" + hashlib.sha256(value.to_csv().encode()).hexdigest()
     if isinstance(value, Path):
-        return "sha256:" + hashlib.sha256(read_bytes(value, _LIMIT_BYTES)).hexdigest()
+        return "sha256:" + hashlib.sha256(read_bytes(value, limits.JOURNAL_BYTES)).hexdigest()
     if not isinstance(value, Table):
         return str(value)
     fields = type(value).model_fields
@@ -151,7 +151,7 @@ def _check_folder(folder: Path, record: dict[str, Any], resume: bool) -> dict[st
     if not resume:
         raise InputError(f"{folder}: holds a study. Add {option('resume')}, or choose {elsewhere}.")
     try:
-        earlier = dict(json.loads(read_bytes(path, _LIMIT_BYTES)))
+        earlier = dict(json.loads(read_bytes(path, limits.JOURNAL_BYTES)))
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: damaged. Restore it, or choose {elsewhere}.") from error
     checked_apart = {key: earlier.get(key) for key in ("dmrelay", _CODE, "set")}
