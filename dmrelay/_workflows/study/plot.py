@@ -43,7 +43,7 @@ def plot_study(
         The axes.
 
     >>> study = dmrelay.Study(schemes=["srm", "zf"], grid={"power.relay_dbm": [25, 30]})
-    >>> rows = dmrelay.run_study(study, out="power", workers=1)
+    >>> rows = dmrelay.run_study(study, workers=1)
     >>> dmrelay.plot_study(study, rows, "worst-case").get_ylabel()
     'Worst-case secrecy rate (bit/s/Hz)'
     """

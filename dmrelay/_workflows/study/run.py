@@ -4,10 +4,11 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from dmrelay._design import user
@@ -26,7 +27,7 @@ from dmrelay._workflows.study.table import Row
 def run_study(
     study: Study,
     *,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
@@ -37,6 +38,7 @@ def run_study(
     Args:
         study: What to solve.
         out: The folder for study.csv, study.png and the record from which the study resumes.
+            By default, nothing is kept but the rows.
         workers: The number of local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, as "tcp://HOST:PORT", to run there instead.
         resume: Whether to go on with the study that `out` holds, and solve only what is missing.
@@ -46,21 +48,24 @@ def run_study(
         The rows of study.csv as dictionaries, which `pandas.DataFrame` takes as they are.
 
     >>> study = dmrelay.Study(schemes=["srm", "zf"])
-    >>> [round(row["secrecy_rate"], 2) for row in dmrelay.run_study(study, out="two", workers=1)]
+    >>> [round(row["secrecy_rate"], 2) for row in dmrelay.run_study(study, workers=1)]
     [1.62, 1.56]
     """
     check_workers(workers, scheduler)
-    folder = Path(out)
+    if resume and out is None:
+        raise InputError("resume=True needs the study's folder. Give it as out.")
     # A file is read once, so that a later edit is not mixed in.
     pinned = (each.pinned() if isinstance(each, UserScheme) else each for each in study.schemes)
     study = study.model_copy(update={"schemes": tuple(pinned)})
     settings, cases = zip(*study.cases(), strict=True)
-    if not (resume and (folder / RECORD_FILE).exists()):
+    if not (resume and out and Path(out, RECORD_FILE).exists()):
         refuse_idle_keys(study)
     ready = cache(partial(_ready, travels=workers != 1))
     tasks = [replace(case, scheme=ready(case.scheme)) for case in cases]
 
-    with open_journal(folder, study, tasks, resume=resume) as journal:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        journal = stack.enter_context(open_journal(folder, study, tasks, resume=resume))
         pending = {n: task for n, task in enumerate(tasks) if n not in journal.rows}
         try:
             with closing(evaluate_all(evaluate, pending, workers, scheduler)) as finished:
@@ -71,11 +76,13 @@ def run_study(
         except (KeyboardInterrupt, DmrelayError) as error:
             with suppress(DeviceError):
                 _save_table(study, settings, journal.rows, folder)
-            kept = len(journal.rows)
-            error.add_note(f"{folder} keeps {kept} designs. Go on with {option('resume')}.")
+            if out is not None:
+                kept = len(journal.rows)
+                error.add_note(f"{folder} keeps {kept} designs. Go on with {option('resume')}.")
             raise
         rows = _save_table(study, settings, journal.rows, folder)
-        save_study_plot(study, rows, folder / PLOT_FILE)
+        if out is not None:
+            save_study_plot(study, rows, folder / PLOT_FILE)
     warn_of_failures(rows)
     warn_of_flat_curves(study, rows)
     return rows

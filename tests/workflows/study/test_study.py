@@ -225,6 +225,16 @@ def test_the_rate_energy_region_ends_at_the_largest_harvest(tmp_path):
     assert 10 ** (rows[2]["harvest_dbm"] / 10) == pytest.approx(most_mw, rel=1e-5)
 
 
+def test_a_study_needs_no_folder_and_so_runs_twice(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = Study(schemes="zf")
+    assert run_study(study) == run_study(study)
+    assert not list(tmp_path.iterdir())
+    assert run_study(study) == run_study(study, out="kept")
+    with pytest.raises(InputError, match="needs the study's folder"):
+        run_study(study, resume=True)
+
+
 def test_a_folder_is_neither_overwritten_nor_mixed(tmp_path, caplog):
     study = Study(grid={"power.relay_dbm": [25, 30]})
     run_study(study, out=tmp_path, workers=1)
