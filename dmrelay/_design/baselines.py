@@ -7,7 +7,8 @@ import numpy as np
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.fixed_leak import search_beta
 from dmrelay._design.problem import forwarding, reduce, unit
-from dmrelay._model.channels import channel, covariance_root
+from dmrelay._model.angle_error import covariance_root
+from dmrelay._model.channels import channel
 from dmrelay._scenario.scenario import Scenario
 
 _GAP = 1e-5  # bit/s/Hz
@@ -18,7 +19,8 @@ def null_space_an(scenario: Scenario, an_share: float = 0.5) -> tuple[Array, Arr
 
     With no share for the AN, this is maximum ratio transmission.
     """
-    receiver, relay_mw = unit(channel(scenario, scenario.receiver)), scenario.power.relay_mw
+    receiver = unit(channel(scenario, scenario.receiver))
+    relay_mw = scenario.power.relay_mw
     W = np.outer(math.sqrt((1 - an_share) * relay_mw) * receiver, forwarding(scenario)[0])
     null_space = np.linalg.qr(receiver[:, None], mode="complete")[0][:, 1:]
     if not (an_share and null_space.size):
@@ -35,4 +37,6 @@ def no_an(scenario: Scenario) -> tuple[Array, Array]:
     problem = reduce(scenario.model_copy(update={"harvester": None}), roots)
     beam = search_beta(problem, _GAP, with_an=False)[0][:, :1]
     beam = beam / math.sqrt(max(1, problem.load(beam)))
-    return problem.weights(beam * (problem.rate(beam) >= LEAST_RATE))
+    if problem.rate(beam) < LEAST_RATE:
+        beam = np.zeros_like(beam)
+    return problem.weights(beam)

@@ -28,7 +28,8 @@ def repair(problem: Problem, beams: Array) -> Array:
     """The beams within the power limits, and moved toward the harvester if it gets too little."""
     beams = beams / math.sqrt(max(1, problem.load(beams)))
     arriving = problem.harvester.conj() @ beams
-    have, need = float(np.linalg.norm(arriving)), math.sqrt(problem.demand)
+    have = float(np.linalg.norm(arriving))
+    need = math.sqrt(problem.demand)
     if have >= need:
         return beams
     most = np.vdot(problem.harvester, problem.harvest_beam).real
@@ -52,7 +53,8 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None 
         return repair(problem, np.column_stack([beams[:, 0], an[:, :kept]]))
     # A real channel hears f + jg as it hears f and g together. But a group can cancel one beam.
     if not np.iscomplexobj(an) and problem.groups is None:
-        an, quadrature = an[:, ::2].astype(complex), an[:, 1::2]
+        quadrature = an[:, 1::2]
+        an = an[:, ::2].astype(complex)
         an.imag[:, : quadrature.shape[1]] = quadrature
     ordered = np.column_stack([beams[:, 0], an])
     load = problem.load(beams)  # a full load is not always best: both SINRs saturate
@@ -65,5 +67,8 @@ def tidy(problem: Problem, beams: Array, merit: Callable[[Array], float] | None 
     wanted = merit(strongest(an.shape[1])) - _RANK_PRICE
     if merit(strongest(1)) >= wanted:
         return strongest(1)
-    ranks = range(an.shape[1])
-    return strongest(bisect_left(ranks, True, 2, key=lambda r: merit(strongest(r)) >= wanted))
+
+    def is_enough(rank: int) -> bool:
+        return merit(strongest(rank)) >= wanted
+
+    return strongest(bisect_left(range(an.shape[1]), True, lo=2, key=is_enough))

@@ -7,21 +7,19 @@ judged at the true peaks of the group's SINR, and those join the program until r
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from dmrelay._design.beams import repair, tidy
+from dmrelay._design.cuts import first_cuts, missed_cuts, problem_at
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import Problem
 from dmrelay._design.srm import optimum
-from dmrelay._design.worst_case import first_places, missed_places, problem_at, worst_case
+from dmrelay._design.worst_case import exact_threats, highest_sinr, worst_case
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channels, sector_lobes
-from dmrelay._model.collusion import combiner
-from dmrelay._model.guard import guard_sectors
-from dmrelay._model.model import Model
-from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._model.coalition import Coalition, combiner
+from dmrelay._model.model import Model, secrecy_margin
+from dmrelay._model.threats import UNLISTED, listed_threats
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
@@ -39,50 +37,55 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
     """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
     if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
-    lobes = sum(sector_lobes(scenario, node) for node in scenario.untrusted_nodes)
+    _check_size(scenario)
+    unheard = scenario.model_copy(update={"first_hop": None})
+    sectors = exact_threats(unheard)
+    unlisted = [sector for sector in sectors if sector.name == UNLISTED]
+    # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
+    alone = first_cuts(unheard, sectors)
+    combinations_deg = _corners_deg(scenario)
+    bound = math.inf
+    rounds = []
+
+    def relay_slot(beams: Array) -> Model:
+        """This scheme does not design against the first slot."""
+        return Model(scenario, *problem.weights(beams)).heard_in(unheard)
+
+    def rate_of(model: Model) -> float:
+        leak = max(model.worst_collusion.sinr_bound, highest_sinr(model, sectors))
+        return secrecy_margin(scenario, model.receiver_sinr, leak)
+
+    for _ in range(_MAX_ROUNDS):
+        problem = problem_at(scenario, alone, _group_channels(scenario, combinations_deg))
+        beams, relaxed_bound = optimum(problem)
+        beams = repair(problem, beams)
+        bound = min(bound, relaxed_bound)
+        model = relay_slot(beams)
+        rounds.append((rate_of(model), problem, beams))
+        if bound - max(rounds[-1][0], 0) < _GAP:
+            break
+        following_deg = _next_combinations_deg(model, combinations_deg)
+        missed = missed_cuts(model, unlisted, problem.leak(beams))
+        if following_deg is not None:
+            combinations_deg = following_deg
+        elif not missed:
+            break
+        alone += missed
+    rate, problem, beams = max(rounds, key=lambda result: result[0])
+    if rate < LEAST_RATE:
+        return problem, problem.silence(), bound
+    return problem, tidy(problem, beams, lambda fewer: rate_of(relay_slot(fewer))), bound
+
+
+def _check_size(scenario: Scenario) -> None:
+    lobes = sum(sector.lobes for sector in listed_threats(scenario))
     sparseness = scenario.array.aperture_wavelengths / (scenario.array.elements / 2)
-    if lobes > (limit := _MAX_LOBES + lobes / sparseness):
+    limit = _MAX_LOBES + lobes / sparseness
+    if lobes > limit:
         raise InputError(
             f"{scenario.origin}: the eavesdroppers' sectors hold {lobes:,.0f} lobes of the array, "
             f"and colluding can search {limit:,.0f}. Check the spacing, or use worst-case."
         )
-    # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
-    unheard = scenario.model_copy(update={"first_hop": None})
-    unlisted: list[Eavesdropper] = [*guard_sectors(scenario)]
-    alone = first_places(unheard, [*scenario.untrusted_nodes, *unlisted])
-    combinations_deg = _corners_deg(scenario)
-    bound, rounds = math.inf, []
-
-    def relay_slot(beams: Array) -> Model:
-        """This scheme does not design against the first slot."""
-        return Model(scenario, *problem.weights(beams))._over(unheard)
-
-    for _ in range(_MAX_ROUNDS):
-        problem = problem_at(scenario, alone, _group_channels(scenario, combinations_deg))
-        problem = replace(problem, first_slot=0.0)
-        beams, relaxed_bound = optimum(problem)
-        beams, bound = repair(problem, beams), min(bound, relaxed_bound)
-        model = relay_slot(beams)
-        rounds.append((_rate(model), problem, beams))
-        if bound - max(rounds[-1][0], 0) < _GAP:
-            break
-        following_deg = _next_combinations_deg(model, combinations_deg)
-        missed = missed_places(model, unlisted, problem.leak(beams))
-        if following_deg is None and not len(missed):
-            break
-        alone = np.vstack([alone, missed])
-        combinations_deg = combinations_deg if following_deg is None else following_deg
-    rate, problem, beams = max(rounds, key=lambda result: result[0])
-    if rate < LEAST_RATE:
-        return problem, problem.silence(), bound
-    return problem, tidy(problem, beams, lambda fewer: _rate(relay_slot(fewer))), bound
-
-
-def _rate(model: Model) -> float:
-    """The guaranteed rate against the group, unclipped."""
-    receiver = model.sinr(model.scenario.receiver)
-    leak = max(model._worst_collusion.sinr_bound, model._worst_sinr)
-    return math.log((1 + receiver) / (1 + leak), 4)
 
 
 def _corners_deg(scenario: Scenario) -> FloatArray:
@@ -93,12 +96,17 @@ def _corners_deg(scenario: Scenario) -> FloatArray:
 
 def _next_combinations_deg(model: Model, present_deg: FloatArray) -> FloatArray | None:
     """The peaks that the program missed, and what still matters of it. None if it missed none."""
-    peaks_deg = model._worst_collusion.peaks_deg
-    peaks_deg = peaks_deg[np.sort(np.unique(peaks_deg // _SAME_DEG, axis=0, return_index=True)[1])]
-    present, peaks = (
-        np.log2(1 + combiner(model._coalition.rows(at))[0]) / 2 for at in (present_deg, peaks_deg)
-    )
-    missed_deg = peaks_deg[peaks > present.max() + _GAP / 4]
+    coalition = Coalition(listed_threats(model.scenario), model.sent.beams)
+
+    def loss(combinations_deg: FloatArray) -> FloatArray:
+        sinr, _ = combiner(coalition.rows(combinations_deg))
+        return secrecy_margin(model.scenario, sinr, 0.0)
+
+    peaks_deg = model.worst_collusion.peaks_deg
+    _, distinct = np.unique(peaks_deg // _SAME_DEG, axis=0, return_index=True)
+    peaks_deg = peaks_deg[np.sort(distinct)]
+    present = loss(present_deg)
+    missed_deg = peaks_deg[loss(peaks_deg) > present.max() + _GAP / 4]
     if not len(missed_deg):
         return None
     busy = np.argsort(-present)[: np.count_nonzero(present > present.max() - _IDLE)]
@@ -113,5 +121,6 @@ def _combinations_for(scenario: Scenario, unknowns: int) -> int:
 
 
 def _group_channels(scenario: Scenario, combinations_deg: FloatArray) -> Array:
-    pairs = zip(combinations_deg.T, scenario.untrusted_nodes, strict=True)
-    return np.stack([channels(scenario, at, node.distance_m) for at, node in pairs], axis=-1)
+    """Each member's channel over the scenario's noise, shape (combinations, N, members)."""
+    elements = math.sqrt(scenario.power.noise_mw) * np.eye(scenario.array.elements, dtype=complex)
+    return Coalition(listed_threats(scenario), elements).rows(combinations_deg).conj().mT

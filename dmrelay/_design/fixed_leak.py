@@ -39,11 +39,13 @@ def search_beta(problem: Problem, gap: float, with_an: bool = True) -> tuple[Arr
         values = np.array([tried[each][0] for each in margins[1:]])
         floors = _floors(least + margins, values)
         low = floors.argmin()
-        if min(values.min(), 1) < floors[low] * 4**gap:
+        if min(values.min(), 1) < floors[low] * 2 ** (gap * problem.scenario.slots):
             break
-        margin = math.sqrt(margins[low] * margins[low + 1]) if low else margins[1] / _STRIDE
+        margin = margins[1] / _STRIDE
+        if low:
+            margin = math.sqrt(margins[low] * margins[low + 1])
     beams = max((repair(problem, beams) for _, beams in tried.values()), key=problem.rate)
-    return beams, max(0.0, -math.log(floors[low] * (1 - _ALLOWANCE), 4))
+    return beams, problem.rate_for(floors[low] * (1 - _ALLOWANCE))
 
 
 def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
@@ -51,7 +53,8 @@ def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
 
     The SINR cannot rise as beta falls, and a convex function lies above its chords' extensions.
     """
-    floors, widths = values * (1 + betas[:-1]) / (1 + betas[1:]), np.diff(betas)
+    floors = values * (1 + betas[:-1]) / (1 + betas[1:])
+    widths = np.diff(betas)
     slopes = np.diff(values) / widths[1:]
     from_right = values[:-1] - np.maximum(slopes, 0) * widths[:-1]
     from_left = values[1:-1] + np.minimum(slopes[:-1], 0) * widths[2:]
@@ -63,30 +66,40 @@ def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
 def _at_beta(problem: Problem, beta: float, with_an: bool) -> tuple[float, Array]:
     """The least 4^-rate at this beta, and the beams that reach it."""
     limit_vectors, limit_rows, limit_budgets = problem.limits
-    size, share, membership = len(problem.receiver), problem.message_share, problem.membership
+    size = len(problem.receiver)
+    share = problem.message_share
+    membership = problem.membership
     columns = np.column_stack(
         [limit_vectors, problem.receiver, problem.spread, problem.eavesdroppers]
     )
-    receiver, leaks = limit_vectors.shape[1], 1 + len(limit_budgets)
-    spread, eavesdroppers = receiver + 1, slice(receiver + 2, None)
+    receiver = limit_vectors.shape[1]
+    spread = receiver + 1
+    eavesdroppers = slice(receiver + 2, None)
     vectors = np.array([columns, columns])
-    vectors[1, :, size:] *= with_an  # AN that reaches no one only uses up power
+    if not with_an:
+        vectors[1, :, size:] = 0  # AN that reaches no one only uses up power
 
     cost = np.zeros((2, columns.shape[1]))
-    cost[:, receiver], cost[:, spread] = (problem.noise_share, 1), 1
+    cost[:, receiver] = problem.noise_share, 1
+    cost[:, spread] = 1
 
     # An SINR of b or less: the message is at most b / (1 + b) of all that is heard.
     allowed = np.broadcast_to(1 - 1 / (1 + beta - problem.first_slot), len(membership))
+    leaks = 1 + len(limit_budgets)
     rows = np.zeros((2, leaks + len(membership), columns.shape[1]))
-    rows[0, 0, receiver], rows[:, 1:leaks, :receiver] = -share, limit_rows
+    rows[0, 0, receiver] = -share
+    rows[:, 1:leaks, :receiver] = limit_rows
     rows[:, leaks:, eavesdroppers] = np.array([share - allowed, -allowed])[:, :, None] * membership
     rows[0, leaks:, :size] = share * problem.stray_gains[:, None]
     budgets = np.concatenate([[0], limit_budgets, allowed * problem.own_noise])
 
-    snr, gains = np.vdot(problem.receiver, problem.receiver).real, problem.gains
+    snr = np.vdot(problem.receiver, problem.receiver).real
+    gains = problem.gains
     first = (problem.noise_share + 1 / (4 * snr)) / (2 * share)
     start = np.concatenate([[first], problem.limit_multipliers, 1 / (8 * len(gains) * (1 + gains))])
     solution = solve_program(Program(vectors, cost, rows, budgets, start), _TOLERANCE)
     message, an = solution.roots / math.sqrt(solution.tau)
     beams = np.hstack([split(message, problem.receiver.conj() @ message), an])
-    return (1 + beta) / (1 + 1 / solution.floor), beams if with_an else beams[:, :1] * [1, 0]
+    if not with_an:
+        beams[:, 1:] = 0
+    return (1 + beta) / (1 + 1 / solution.floor), beams

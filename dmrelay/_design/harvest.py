@@ -33,7 +33,8 @@ def harvest_of(scenario: Scenario) -> Harvest:
     harvester = scenario.harvester
     if harvester is None:
         return Harvest(channel(scenario, scenario.receiver))
-    h, least_mw = channel(scenario, harvester), harvester.min_input_mw
+    h = channel(scenario, harvester)
+    least_mw = harvester.min_input_mw
     full_mw = scenario.power.relay_mw * float(np.vdot(h, h).real)
     reach_mw = _most_arriving_mw(scenario, h)
     if least_mw > reach_mw * (1 + _MARGIN):
@@ -58,17 +59,18 @@ def out_of_reach(scenario: Scenario, input_mw: float, who: str, remedy: str) -> 
     """The error for a harvester that can be sent no more than `input_mw`."""
     harvester = scenario.harvester
     assert harvester
-    best_mw, cause = _best_output_mw(harvester, input_mw), ""
+    best_mw = _best_output_mw(harvester, input_mw)
+    cause = ""
     if harvester.curve:
         cause = (
             f", since harvester.curve needs an input of {to_db(harvester.min_input_mw):.2f} dBm "
             f"and at most {_floored_dbm(input_mw)} can arrive"
         )
-    amount = f"at most {_floored_dbm(best_mw)} dBm" if best_mw else "nothing"
-    return InfeasibleError(
-        f"{scenario.origin}: harvester.min_dbm = {harvester.min_dbm:g}: {who} can deliver "
-        f"{amount}{cause}. {'Ask for less' if best_mw else 'Remove the harvester'}, {remedy}."
-    )
+    start = f"{scenario.origin}: harvester.min_dbm = {harvester.min_dbm:g}: {who} can deliver"
+    if not best_mw:
+        return InfeasibleError(f"{start} nothing{cause}. Remove the harvester, {remedy}.")
+    amount = f"at most {_floored_dbm(best_mw)} dBm"
+    return InfeasibleError(f"{start} {amount}{cause}. Ask for less, {remedy}.")
 
 
 def strongest_beam(h: Array, element_limit: float) -> Array:
@@ -87,7 +89,8 @@ def element_share(scenario: Scenario) -> float | None:
 
 
 def _most_arriving_mw(scenario: Scenario, h: Array) -> float:
-    if (share := element_share(scenario)) and h.any():
+    share = element_share(scenario)
+    if share and h.any():
         return scenario.power.relay_mw * float(abs(np.vdot(h, strongest_beam(h, share))) ** 2)
     return scenario.power.relay_mw * float(np.vdot(h, h).real)
 
@@ -95,7 +98,8 @@ def _most_arriving_mw(scenario: Scenario, h: Array) -> float:
 def _best_output_mw(harvester: Harvester, input_mw: float) -> float:
     """The highest output from this input or less. An overdriven rectifier gives more from less."""
     output_mw = harvester.output_mw(input_mw)
-    if not (curve := harvester.curve):
+    curve = harvester.curve
+    if not curve:
         return output_mw
     within = np.array(curve.input_dbm) <= to_db(input_mw)
     return float(curve.outputs_mw[within].max(initial=output_mw))
@@ -103,7 +107,8 @@ def _best_output_mw(harvester: Harvester, input_mw: float) -> float:
 
 def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> float | None:
     """The input at which the output first falls below the demand again, if that is in reach."""
-    if not (curve := harvester.curve):
+    curve = harvester.curve
+    if not curve:
         return None
     # The output has no dip between two points, so they and the reach show every fall.
     inputs_mw = np.append(from_db(np.array(curve.input_dbm)), reach_mw)
@@ -112,11 +117,14 @@ def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> fl
     beyond_mw = inputs_mw[short & (inputs_mw > least_mw) & (inputs_mw <= reach_mw)]
     if not beyond_mw.size:
         return None
-    good_mw, bad_mw = least_mw, float(beyond_mw.min())
+    good_mw = least_mw
+    bad_mw = float(beyond_mw.min())
     for _ in range(_BISECTIONS):
         middle_mw = math.sqrt(good_mw * bad_mw)
-        enough = curve.output_mw(middle_mw) >= harvester.min_mw
-        good_mw, bad_mw = (middle_mw, bad_mw) if enough else (good_mw, middle_mw)
+        if curve.output_mw(middle_mw) >= harvester.min_mw:
+            good_mw = middle_mw
+        else:
+            bad_mw = middle_mw
     return good_mw
 
 

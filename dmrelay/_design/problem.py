@@ -16,13 +16,16 @@ import numpy as np
 from dmrelay._design.design import Array
 from dmrelay._design.harvest import element_share, harvest_of, strongest_beam
 from dmrelay._errors import InfeasibleError, SolverError
-from dmrelay._model.channels import channel, channels, covariance_root, within_response
+from dmrelay._model.angle_error import covariance_root
+from dmrelay._model.channels import channel, channels, jamming_gains, source_gains, within_response
+from dmrelay._model.model import secrecy_margin
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 NEGLIGIBLE = 1e-6
 """Parts of a channel that deliver less than this amplitude, against a noise of 1, are dropped."""
 _ROUNDING = 1e-14
+_SYMMETRIC = 1e-11  # the rounding of a phase across the largest array
 _STEP_DEG = 0.1
 
 
@@ -81,20 +84,25 @@ class Problem:
 
         The rows are the total power, the harvest, and then each of `caps`.
         """
-        size, (capped, caps) = len(self.receiver), self.caps
+        size = len(self.receiver)
+        capped, caps = self.caps
         vectors = np.column_stack([np.eye(size), self.harvester, capped])
         rows = np.eye(2 + len(caps), vectors.shape[1], size - 1)
-        rows[0, :size], rows[1, size] = 1, -1
+        rows[0, :size] = 1
+        rows[1, size] = -1
         return vectors, rows, np.concatenate([[1, -self.demand], caps])
 
     @cached_property
     def caps(self) -> tuple[Array, FloatArray]:
         """Columns along which the power is limited, and how far: elements, and a rectifier."""
-        vectors, caps = np.empty((len(self.receiver), 0)), []
+        vectors = np.empty((len(self.receiver), 0))
+        caps = []
         if self.element_limit:
-            vectors, caps = self.basis.conj().T, [self.element_limit] * len(self.basis)
+            vectors = self.basis.conj().T
+            caps = [self.element_limit] * len(self.basis)
         if self.overdrive:
-            vectors, caps = np.column_stack([vectors, self.harvester]), [*caps, self.overdrive]
+            vectors = np.column_stack([vectors, self.harvester])
+            caps.append(self.overdrive)
         return vectors, np.array(caps)
 
     @property
@@ -104,7 +112,8 @@ class Problem:
         The budgets, weighted alike, must stay below 1. The harvest takes 1/3 of that, the total
         power 3/8 and the caps at most 1/8, which leaves 1/8 for the eavesdroppers.
         """
-        harvest, caps = 1 / (3 * (1 - self.demand)), len(self.caps[1])
+        harvest = 1 / (3 * (1 - self.demand))
+        caps = len(self.caps[1])
         return np.array([harvest + 3 / 8, harvest, *[1 / (8 * caps) for _ in range(caps)]])
 
     @cached_property
@@ -116,8 +125,9 @@ class Problem:
 
     def load(self, beams: Array) -> float:
         """The largest fraction that the beams use of the total power or of a cap."""
-        total, (capped, caps) = float(np.vdot(beams, beams).real), self.caps
-        return max(total, (powers(capped, beams) / caps).max()) if len(caps) else total
+        capped, caps = self.caps
+        total = float(np.vdot(beams, beams).real)
+        return float((powers(capped, beams) / caps).max(initial=total))
 
     def heard(self, beams: Array) -> tuple[FloatArray, FloatArray]:
         """The message power, and all other power, at the receiver and then at each eavesdropper."""
@@ -138,7 +148,11 @@ class Problem:
         sinr = np.divide(*self.heard(beams))
         if leak is None:
             leak = (sinr[1:] + self.first_slot).max(initial=0)
-        return (math.log1p(sinr[0]) - math.log1p(leak)) / math.log(4)
+        return float(secrecy_margin(self.scenario, sinr[0], leak))
+
+    def rate_for(self, error: float) -> float:
+        """The secrecy rate at which (1 + leak) / (1 + SINR) is `error`, or 0 if that is more."""
+        return max(0.0, -math.log2(error) / self.scenario.slots)
 
     def silence(self) -> Array:
         """Beams that forward nothing, and feed the harvester with AN."""
@@ -163,15 +177,14 @@ def powers(vectors: Array, beams: Array) -> FloatArray:
     return np.asarray((np.abs(vectors.conj().T @ beams) ** 2).sum(axis=1))
 
 
-def forwarding(scenario: Scenario) -> tuple[Array, float]:
-    """The row of W that gives the relay one signal of unit power, and that signal's SNR.
+def forwarding(scenario: Scenario) -> tuple[Array, float, float]:
+    """The row of W that gives a signal of unit power, and its shares of message and noise.
 
     It is matched to the source, with a null on the receiver if the receiver jams the first slot.
     """
-    power, source = scenario.power, channel(scenario, scenario.source)
-    heard = source
-    if scenario.first_hop and scenario.first_hop.jam_mw:
-        jammer = unit(channel(scenario, scenario.receiver))
+    heard = source = source_gains(scenario)
+    jammer = unit(jamming_gains(scenario))
+    if jammer.any():
         heard = source - jammer * np.vdot(jammer, source)
         if np.linalg.norm(heard) <= NEGLIGIBLE * np.linalg.norm(source):
             raise InfeasibleError(
@@ -179,8 +192,10 @@ def forwarding(scenario: Scenario) -> tuple[Array, float]:
                 "receiver, so a null on the jamming would remove the message too. Move one of "
                 "them, or remove jam_dbm."
             )
-    snr = power.source_mw * float(np.vdot(heard, heard).real) / power.noise_mw
-    return unit(heard).conj() / math.sqrt(power.noise_mw * (1 + snr)), snr
+    message_mw = float(np.vdot(heard, heard).real)
+    noise_mw = scenario.power.noise_mw
+    total_mw = message_mw + noise_mw
+    return unit(heard).conj() / math.sqrt(total_mw), message_mw / total_mw, noise_mw / total_mw
 
 
 def reduce(
@@ -193,23 +208,24 @@ def reduce(
 
     `groups` has the channels of eavesdroppers that collude, shape (groups, N, members).
     """
-    power = scenario.power
-    scale = math.sqrt(power.relay_mw / power.noise_mw)
+    scale = math.sqrt(scenario.power.relay_mw / scenario.power.noise_mw)
     if roots is None:
-        roots = [
-            covariance_root(scenario, eavesdropper) for eavesdropper in scenario.untrusted_nodes
-        ]
-    combiner, source_snr = forwarding(scenario)
+        roots = [covariance_root(scenario, node) for node in scenario.untrusted_nodes]
+    combiner, message_share, noise_share = forwarding(scenario)
     receiver = scale * channel(scenario, scenario.receiver)
-    spread = scale * movement_deg * _turning(scenario) if movement_deg else 0 * receiver
-    element_limit, harvest = element_share(scenario), harvest_of(scenario)
+    spread = np.zeros_like(receiver)
+    if movement_deg:
+        spread = scale * movement_deg * _turning(scenario)
+    element_limit = element_share(scenario)
+    harvest = harvest_of(scenario)
     harvester = unit(harvest.channel)
 
-    # An ideal array's channels equal their conjugates reversed, so h -> Re h + Im h is unitary
-    # on them. The programs are then real, at a quarter of the work.
-    real = scenario.is_mirrored and not element_limit and scenario.array.covariance == "exact"
+    # A line's plane waves equal their conjugates reversed, so h -> Re h + Im h is unitary on them.
+    # The programs are then real, at a quarter of the work.
+    vectors = receiver, spread, harvester, *roots
+    real = not element_limit and _is_symmetric(np.column_stack(vectors))
+    real = real and (groups is None or _is_symmetric(np.hstack([*groups])))
     if real:
-        vectors = receiver, spread, harvester, *roots
         receiver, spread, harvester, *roots = (h.real + h.imag for h in vectors)
     roots = [_compressed(scale * root) for root in roots]
     eavesdroppers = np.hstack([np.empty((len(receiver), 0), receiver.dtype), *roots])
@@ -220,7 +236,9 @@ def reduce(
         groups = scale * (groups.real + groups.imag if real else groups)
         everyone = np.hstack([eavesdroppers, *groups])
         axes = _principal_axes(everyone, np.eye(everyone.shape[1]))
-    spanning = np.column_stack([axes, receiver, harvester, *[spread] * bool(movement_deg)])
+    spanning = np.column_stack([axes, receiver, harvester])
+    if movement_deg:
+        spanning = np.column_stack([spanning, spread])
     basis = np.linalg.qr(spanning, mode="complete" if element_limit else "reduced")[0]
     project = basis.conj().T
     if real:
@@ -229,8 +247,8 @@ def reduce(
         scenario,
         basis,
         combiner,
-        message_share=source_snr / (1 + source_snr),
-        noise_share=1 / (1 + source_snr),
+        message_share=message_share,
+        noise_share=noise_share,
         receiver=project @ receiver,
         spread=project @ spread,
         harvester=project @ harvester,
@@ -251,12 +269,19 @@ def unsolved(scenario: Scenario) -> SolverError:
     )
 
 
+def _is_symmetric(columns: Array) -> bool:
+    """Whether each column equals its conjugate, reversed."""
+    differences = np.abs(columns - columns[::-1].conj()).max(axis=0)
+    return bool(np.all(differences <= _SYMMETRIC * np.abs(columns).max(axis=0)))
+
+
 def _turning(scenario: Scenario) -> Array:
     """The change of the receiver's channel per degree, less the part that its pilots follow."""
     node = scenario.receiver
     ends_deg = [within_response(scenario, node.angle_deg + side * _STEP_DEG) for side in (-1, 1)]
     before, after = channels(scenario, ends_deg, node.distance_m)
-    change, along = (after - before) / (np.ptp(ends_deg) or 1), unit(channel(scenario, node))
+    change = (after - before) / (np.ptp(ends_deg) or 1)
+    along = unit(channel(scenario, node))
     return np.asarray(change - along * np.vdot(along, change))
 
 
@@ -270,7 +295,8 @@ def _compressed(root: Array) -> Array:
     while 2 * width < min(root.shape):  # a random sketch spares the SVD of a large matrix
         sketch = np.random.default_rng(0).standard_normal((len(root), width))
         mixes = np.linalg.qr(root.conj().T @ sketch)[0]
-        if np.linalg.norm(root - (narrow := root @ mixes) @ mixes.conj().T) <= floor:
+        narrow = root @ mixes
+        if np.linalg.norm(root - narrow @ mixes.conj().T) <= floor:
             root = narrow
             break
         width *= 2

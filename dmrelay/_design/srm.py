@@ -49,42 +49,51 @@ def optimum(problem: Problem) -> tuple[Array, float]:
     root = solution.roots[0]  # of X_0, so its last row picks c out of the others
     beams = split(root[:-1], root[-1]) / math.sqrt(solution.tau)
     # Rounding can leave tau a little large. Spare power feeds the harvester and moves no null.
-    if problem.demand > (arriving := float(powers(problem.harvester[:, None], beams)[0])) > 0:
+    arriving = float(powers(problem.harvester[:, None], beams)[0])
+    if problem.demand > arriving > 0:
         beams *= math.sqrt(min(problem.demand / arriving, 1 / problem.load(beams)))
-    return beams, max(0.0, -math.log(solution.floor * (1 - _ALLOWANCE), 4))
+    return beams, problem.rate_for(solution.floor * (1 - _ALLOWANCE))
 
 
 def _program(problem: Problem) -> Program:
     limit_vectors, limit_rows, limit_budgets = problem.limits
-    size, share, membership = len(problem.receiver), problem.message_share, problem.membership
+    size = len(problem.receiver)
+    share = problem.message_share
+    membership = problem.membership
 
-    # Each term is a form r^H X r. The r are: the axes of T and G, for their traces; the corner,
-    # for k (1 + beta) and beta; (d, -1), for the receiver's error; its spread; other limits; and
-    # the eavesdroppers.
-    axes, corner, error, spread = slice(size), size, size + 1, size + 2
+    # Each term is a form r^H X r, and these are the columns of the r.
+    axes = slice(size)  # of T and G, for their traces
+    corner = size  # for k (1 + beta) and beta
+    error = size + 1  # (d, -1), for the receiver's error
+    spread = size + 2
     limits = slice(spread + 1, limit_vectors.shape[1] + 3)
     eavesdroppers = slice(limits.stop, limits.stop + membership.shape[1])
     vectors = np.zeros((size + 1, eavesdroppers.stop), problem.receiver.dtype)
-    vectors[:size, axes], vectors[:size, limits] = limit_vectors[:, :size], limit_vectors[:, size:]
-    vectors[:size, error], vectors[:size, eavesdroppers] = problem.receiver, problem.eavesdroppers
-    vectors[size, corner], vectors[size, error] = 1, -1
+    vectors[:size, axes] = limit_vectors[:, :size]
+    vectors[size, corner] = 1
+    vectors[:, error] = np.append(problem.receiver, -1)
     vectors[:size, spread] = problem.spread
+    vectors[:size, limits] = limit_vectors[:, size:]
+    vectors[:size, eavesdroppers] = problem.eavesdroppers
 
     # The error's form holds k (1 + beta), and the corner adds the rest of 1 + beta.
     cost = np.zeros((2, eavesdroppers.stop))
-    cost[0, [error, spread]], cost[0, corner] = 1, problem.noise_share / share
+    cost[0, [error, spread]] = 1
+    cost[0, corner] = problem.noise_share / share
     cost[1, axes] = _RIDGE
 
     # The first row joins the corners, as beta - (1 + beta) <= -1. Then the limits and the leaks.
     leaks = 1 + len(limit_budgets)
     rows = np.zeros((2, leaks + len(membership), eavesdroppers.stop))
     rows[:, 0, corner] = -1 / share, 1
-    rows[0, 1:leaks, axes], rows[0, 1:leaks, limits] = limit_rows[:, :size], limit_rows[:, size:]
-    rows[0, leaks:, eavesdroppers], rows[1, leaks:, eavesdroppers] = -membership, membership
+    rows[0, 1:leaks, axes] = limit_rows[:, :size]
+    rows[0, 1:leaks, limits] = limit_rows[:, size:]
+    rows[:, leaks:, eavesdroppers] = -membership, membership
     rows[1, leaks:, axes] = problem.stray_gains[:, None]
     budgets = np.concatenate([[0], limit_budgets, problem.own_noise * np.ones(len(membership))])
 
-    multipliers, groups = _dual_start(problem), problem.groups
+    multipliers = _dual_start(problem)
+    groups = problem.groups
     if groups is not None:
         groups = np.pad(groups, [(0, 0), (0, 1), (0, 0)])  # no channel reaches the corner
     return Program(np.array([vectors, vectors]), cost, rows, budgets, multipliers, size, groups)

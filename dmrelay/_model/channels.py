@@ -1,24 +1,20 @@
-"""Channels: steering vectors, and their statistics over an eavesdropper's sector."""
+"""The channels that a scenario describes, from the relay to any place."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrelay._scenario.array.antenna import Array
-from dmrelay._scenario.array.patterns import PATCH_KNEES_DEG, patch_amplitude
+from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.array.response import Response
-from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.nodes import Node
 from dmrelay._scenario.places import Channel, Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._scenario.tables import PathLoss
 from dmrelay._units import ComplexArray, FloatArray, from_db
-
-_NODES_PER_PANEL = 16
 
 
 @dataclass(frozen=True)
@@ -75,10 +71,10 @@ class AmendedChannel:
     def gains(self, places: Places) -> ComplexArray:
         gains = self.base.gains(places)
         for place, known_gains in self.known.items():
-            there = (places.angles_deg == place.angle_deg) & (
-                places.distances_m == place.distance_m
-            )
-            if place.row is not None:
+            if place.row is None:
+                there = places.angles_deg == place.angle_deg
+                there &= places.distances_m == place.distance_m
+            else:
                 there = places.rows == place.row
             gains[there] = known_gains
         return gains
@@ -131,6 +127,19 @@ def channel(scenario: Scenario, node: Node) -> ComplexArray:
     return channel_of(scenario).gains(Places.of([node.place])).conj().ravel()
 
 
+def source_gains(scenario: Scenario) -> ComplexArray:
+    """sqrt(Ps) h_s: what each element receives of a unit symbol, in sqrt(mW)."""
+    return math.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
+
+
+def jamming_gains(scenario: Scenario) -> ComplexArray:
+    """The same for the receiver's jamming in the first slot. They are 0 if it does not jam."""
+    if not (scenario.first_hop and scenario.first_hop.jam_mw):
+        return np.zeros(scenario.array.elements, complex)
+    gains = channel_of(scenario).gains(Places.of([scenario.receiver.place]))
+    return math.sqrt(scenario.first_hop.jam_mw) * gains[0].conj()
+
+
 def probe_gains(scenario: Scenario, angles_deg: ArrayLike) -> ComplexArray:
     """The gain from each element to a bench's probe at each angle, shape (angles, N)."""
     return channels(scenario, angles_deg, scenario.probe_distance_m).conj()
@@ -142,67 +151,10 @@ def within_response(scenario: Scenario, reported_deg: float) -> float:
     return table.nearest_covered_deg(reported_deg) if table else reported_deg
 
 
-def sector_lobes(scenario: Scenario, eavesdropper: Eavesdropper) -> float:
-    """How many of the array's narrowest lobes fit in the sector, which sets a grid's size."""
-    return float(scenario.array.aperture_wavelengths * np.radians(2 * eavesdropper.max_error_deg))
-
-
-def sector_corners_deg(scenario: Scenario, eavesdropper: Eavesdropper, panels: int) -> FloatArray:
-    """The sector cut into equal panels, and again wherever the array's response has a kink."""
-    corners = eavesdropper.angle_deg + eavesdropper.max_error_deg * np.linspace(-1, 1, panels + 1)
-    array = scenario.array
-    if array.response is None and array.pattern == "isotropic":
-        return corners
-    kinks = array.response.angles_deg if array.response else PATCH_KNEES_DEG
-    kinks = np.concatenate([kinks + 360 * turns for turns in range(-2, 3)])
-    return np.union1d(corners, kinks[(kinks > corners[0]) & (kinks < corners[-1])])
-
-
-def sector_quadrature(
-    scenario: Scenario, eavesdropper: Eavesdropper, refinement: int = 1
-) -> tuple[FloatArray, FloatArray]:
-    """Angles in degrees, and weights that sum to 1, for a mean over the truncated Gaussian.
-
-    Gauss-Legendre panels span two lobes and four standard deviations at most, which makes a
-    covariance exact to rounding. Functions with sharper features need a `refinement`.
-    """
-    if eavesdropper.max_error_deg == 0:
-        return np.array([eavesdropper.angle_deg]), np.ones(1)
-    half_width_sigmas = -NormalDist().inv_cdf((1 - eavesdropper.error_coverage) / 2)
-    panels = math.ceil(max(sector_lobes(scenario, eavesdropper), half_width_sigmas) / 2) or 1
-    corners = sector_corners_deg(scenario, eavesdropper, panels * refinement)
-    widths = np.diff(corners)[:, None]
-    nodes, node_weights = _gauss_legendre()
-    angles_deg = (corners[:-1, None] + widths * (nodes + 1) / 2).ravel()
-    offsets = (angles_deg - eavesdropper.angle_deg) / eavesdropper.max_error_deg
-    weights = (widths * node_weights).ravel() * np.exp(-((offsets * half_width_sigmas) ** 2) / 2)
-    return angles_deg, weights / weights.sum()
-
-
-def covariance_root(scenario: Scenario, eavesdropper: Eavesdropper) -> ComplexArray:
-    """R, shape (N, k), with R R^H = E[h h^H] over the sector.
-
-    Powers computed through R keep their digits in a null, where those from E[h h^H] cancel.
-    """
-    if scenario.array.covariance == "closed-form" and scenario.is_mirrored:
-        # A negative eigenvalue would promise a negative power, so it counts as zero.
-        values, axes = np.linalg.eigh(closed_form_covariance(scenario, eavesdropper))
-        kept = values > 1e-14 * values[-1]
-        return np.asarray(axes[:, kept] * np.sqrt(values[kept]))
-    angles_deg, weights = sector_quadrature(scenario, eavesdropper)
-    return np.asarray(channels(scenario, angles_deg, eavesdropper.distance_m).T * np.sqrt(weights))
-
-
-def closed_form_covariance(scenario: Scenario, eavesdropper: Eavesdropper) -> ComplexArray:
-    """E[h h^H] to second order in the angle error: the paper's Appendix A. It can be indefinite."""
-    angles_deg, weights = sector_quadrature(scenario, eavesdropper)
-    variance_rad2 = weights @ np.radians(angles_deg - eavesdropper.angle_deg) ** 2
-    index = np.arange(scenario.array.elements)
-    alpha = 2 * np.pi * scenario.array.spacing_wavelengths * (index - index[:, None])
-    angle_rad = np.radians(eavesdropper.angle_deg)
-    spread = (alpha * np.sin(angle_rad)) ** 2 + 1j * alpha * np.cos(angle_rad)
-    h = channel(scenario, eavesdropper)
-    return np.asarray(np.outer(h, h.conj()) * (1 - variance_rad2 / 2 * spread))
+def likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:
+    """|a^H b|^2 / (|a|^2 |b|^2) for each row: 1 for channels that differ only by a factor."""
+    powers = np.vecdot(a, a).real * np.vecdot(b, b).real
+    return np.asarray(np.abs(np.vecdot(a, b)) ** 2 / np.where(powers > 0, powers, 1))
 
 
 def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
@@ -212,8 +164,3 @@ def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
     fine = np.exp(1j * step_rad[..., None] * np.arange(width))
     products = coarse[..., :, None] * fine[..., None, :]
     return np.asarray(products.reshape(*step_rad.shape, width * coarse.shape[-1])[..., :count])
-
-
-@cache
-def _gauss_legendre() -> tuple[FloatArray, FloatArray]:
-    return np.polynomial.legendre.leggauss(_NODES_PER_PANEL)

@@ -3,34 +3,37 @@
 A simulated sweep runs on one draw, and a study's trials on many. Both come from `ChannelDraw`.
 """
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import probe_gains
+from dmrelay._model.channels import channel_of
 from dmrelay._model.impairments import element_gains, wiring
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
 
 CALIBRATED_AT = "probe"
-"""The place of the antenna that calibrates the array. In a trial, that is the receiver."""
+"""The name of the antenna that calibrates the array. In a trial, that is the receiver."""
 
 # A trial's node has one scattered wave, wherever it stands. A swept probe's changes smoothly,
 # over about 10 degrees, so that nodes fade independently and soundings can still follow it.
 _FADING_ORDERS = np.arange(-18, 19)
 _ENTRIES_AT_ONCE = 1 << 16
-_ROOM_COST, _GUARD_COST = 16, 64  # a trial holds about this many times the values of a plain one
+# A trial holds about this many times the values of a plain one.
+_ROOM_COST = 16
+_GUARD_COST = 64
 
 
 class ChannelDraw:
-    """An array with its element errors, in the scenario's room and fading, as `seed` has them.
+    """A `Channel` with element errors, in the scenario's room and fading, as `seed` has them.
 
-    Gains are to the probe's distance, and equal `probe_gains` if nothing is drawn. Each `place`
-    has its own echoes and fading. With a number of `trials`, each trial has its own array, and
-    the last axis of the angles runs over them. `errors` replaces the seed's element errors.
+    It equals the scenario's channel if nothing is drawn. With a number of `trials`, each trial has
+    its own array, and the last axis of the places runs over them. `errors` replaces the seed's
+    element errors.
     """
 
     def __init__(
@@ -40,64 +43,73 @@ class ChannelDraw:
         trials: int | None = None,
         errors: Keystream | None = None,
     ) -> None:
-        self.scenario, self.seed, self.arrays = scenario, seed, trials or 1
-        errors, elements = errors or Keystream.seeded(seed, "elements"), scenario.array.elements
+        self.scenario = scenario
+        self.seed = seed
+        self.arrays = trials or 1
+        self.antenna = CALIBRATED_AT
+        errors = errors or Keystream.seeded(seed, "elements")
+        elements = scenario.array.elements
+        self._channel = channel_of(scenario)
         self._element_gains = element_gains(scenario.impairments, errors, self.arrays, elements)
         self._wiring = wiring(scenario.impairments, elements)
         self._fading_orders = np.zeros(1) if trials else _FADING_ORDERS
-        self._sizes, self._rays = scenario.room.sizes, dict[str, Rays]()
-        if self._sizes:  # as on a bench, each element is corrected at the receiver's angle
-            angle_deg = scenario.receiver.angle_deg
-            found = self._rays_to(CALIBRATED_AT).gains(angle_deg)
-            ideal, ones = self._ideal(angle_deg), np.ones_like(found)
-            self._corrections = np.divide(ideal, found, out=ones, where=found != 0)
+        self._sizes = scenario.room.sizes
+        self._rays: dict[str, Rays] = {}
+        if self._sizes:  # as on a bench, each element is corrected at the receiver
+            receiver = Places.of([scenario.receiver.place])
+            found = self._own_rays().gains(receiver)
+            ideal = self._channel.gains(receiver)
+            self._corrections = np.divide(ideal, found, out=np.ones_like(found), where=found != 0)
 
-    def gains(self, angles_deg: ArrayLike, place: str = CALIBRATED_AT) -> ComplexArray:
-        """From each of the relay's outputs to an antenna at each angle, shape (angles, N)."""
-        return np.asarray(self.antennas(angles_deg, place) @ self._wiring * self._element_gains)
+    def at(self, antenna: str) -> "ChannelDraw":
+        """The same array, heard by an antenna of this name with its own echoes and fading."""
+        draw = copy.copy(self)
+        draw.antenna = antenna
+        return draw
 
-    def antennas(self, angles_deg: ArrayLike, place: str = CALIBRATED_AT) -> ComplexArray:
-        """The same from each antenna, so without the scenario's impairments."""
+    def gains(self, places: Places) -> ComplexArray:
+        """From each of the relay's outputs to each place."""
+        return np.asarray(self.antenna_gains(places) @ self._wiring * self._element_gains)
+
+    def antenna_gains(self, places: Places) -> ComplexArray:
+        """The same from each of the relay's antennas, so without the scenario's impairments."""
         if self._sizes:
-            gains = self._rays_to(place).gains(angles_deg) * self._corrections
+            gains = self._own_rays().gains(places) * self._corrections
         else:
-            gains = self._ideal(angles_deg)
-        if not (fading := self.scenario.fading):
+            gains = self._channel.gains(places)
+        if self.scenario.fading is None:
             return gains
-        rician_k = from_db(fading.rician_k_db)
-        scattered = self._scattered(angles_deg, place)
-        return np.asarray((rician_k**0.5 * gains + scattered) / (rician_k + 1) ** 0.5)
+        rician_k = from_db(self.scenario.fading.rician_k_db)
+        return np.asarray((rician_k**0.5 * gains + self._scattered(places)) / (rician_k + 1) ** 0.5)
 
-    def _scattered(self, angles_deg: ArrayLike, place: str) -> ComplexArray:
-        """CN(0, g/N) at each element and each angle, as a Fourier series in the angle."""
-        scenario, orders = self.scenario, self._fading_orders
-        elements, draws = scenario.array.elements, Keystream.seeded(self.seed, "fading", place)
-        gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(scenario.array.gain_db)
-        power = gain / elements / len(orders)
-        terms = draws.gaussian(self.arrays, len(orders), elements).astype(complex) * power**0.5
+    def _scattered(self, places: Places) -> ComplexArray:
+        """CN(0, g/N) at each element and each place, as a Fourier series in the angle."""
+        array = self.scenario.array
+        orders = self._fading_orders
+        draws = Keystream.seeded(self.seed, "fading", self.antenna)
+        terms = draws.gaussian(self.arrays, len(orders), array.elements).astype(complex)
         if len(orders) == 1:
-            return np.asarray(terms[:, 0])
-        return np.asarray(
-            np.exp(1j * np.radians(np.atleast_1d(angles_deg))[..., None] * orders) @ terms[0]
-        )
+            series = terms[:, 0]
+        else:
+            series = np.exp(1j * np.radians(places.angles_deg)[..., None] * orders) @ terms[0]
+        gain = self.scenario.path_loss.gain(places.distances_m) * from_db(array.gain_db)
+        return np.asarray(series * np.sqrt(gain / array.elements / len(orders))[..., None])
 
-    def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
-        angles_deg = np.atleast_1d(angles_deg)
-        gains = probe_gains(self.scenario, angles_deg.ravel())
-        return gains.reshape(*angles_deg.shape, gains.shape[1])
-
-    def _rays_to(self, place: str) -> Rays:
-        if place not in self._rays:
-            self._rays[place] = Rays(self.scenario, self._sizes, self.seed, place, self.arrays)
-        return self._rays[place]
+    def _own_rays(self) -> Rays:
+        if self.antenna not in self._rays:
+            rays = Rays(self.scenario, self._sizes, self.seed, self.antenna, self.arrays)
+            self._rays[self.antenna] = rays
+        return self._rays[self.antenna]
 
 
 def trial_draws(scenario: Scenario, trials: int, seed: int) -> Iterator[tuple[slice, ChannelDraw]]:
     """Independent arrays, in batches that fit the cache, each with the trials that it serves."""
-    elements, errors = scenario.array.elements, Keystream.seeded(seed, "trials")
-    errors.gaussian(elements)  # stored studies start after these, and resume on the same draws
-    cost = _GUARD_COST if scenario.guard else _ROOM_COST if scenario.room.sizes else 1
-    step = _ENTRIES_AT_ONCE // elements // cost or 1
+    errors = Keystream.seeded(seed, "trials")
+    step = _ENTRIES_AT_ONCE // scenario.array.elements
+    if scenario.guard:
+        step //= _GUARD_COST
+    elif scenario.room.sizes:
+        step //= _ROOM_COST
     for start in range(0, trials, step):
         stop = min(start + step, trials)
         yield slice(start, stop), ChannelDraw(scenario, f"{seed}/{start}", stop - start, errors)

@@ -8,9 +8,10 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.tables import Impairments
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db
 
-_DAC_HEADROOM_DB = 12.0
-_RAPP_SMOOTHNESS = 2
-_SINC_TAPS, _SINC_PHASES = 16, 2048
+_DAC_HEADROOM_DB = 12.0  # a Gaussian signal then clips about once in ten million samples
+_RAPP_SMOOTHNESS = 2  # usual for a solid-state amplifier, in Rapp's model
+_SINC_TAPS = 16
+_SINC_PHASES = 2048
 
 
 def element_matrix(impairments: Impairments, elements: int, draws: Keystream) -> ComplexArray:

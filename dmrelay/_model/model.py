@@ -1,38 +1,43 @@
-"""What theory predicts for a pair (W, F): powers, SINR and secrecy rates.
+"""What theory predicts for a pair (W, F): powers, SINR and secrecy rates."""
 
-The relay receives y = sqrt(Ps) h_s x + n and sends W y + F v. A node hears h^H (W y + F v) + n.
-"""
-
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import channel, channels, covariance_root, sector_quadrature
-from dmrelay._model.collusion import Coalition, WorstCaseAngles, combiner, worst_collusion
-from dmrelay._model.eavesdropping import Powers, eavesdropper_sinr, own_noise_mw, unjammed_snr
-from dmrelay._model.guard import named_eavesdroppers
-from dmrelay._model.sector_search import find_peaks, overheard
+from dmrelay._model.angle_error import covariance_root, quadrature
+from dmrelay._model.channels import channel, channel_of
+from dmrelay._model.coalition import Coalition, combiner
+from dmrelay._model.collusion import WorstCollusion, worst_collusion
+from dmrelay._model.eavesdropping import Overheard, find_peaks, overheard, overheard_of
+from dmrelay._model.first_slot import colluders_first_slot
+from dmrelay._model.threats import Sector, Threat, listed_threats, threats
+from dmrelay._model.transmission import Powers, Transmission
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper, Node
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, FloatArray
+from dmrelay._units import ComplexArray, FloatArray, Quantity
 
 _VALUES_IN_CACHE = 1 << 16
-_LN_4 = math.log(4)  # nats to bits, and half of that for the two slots
 _REFINEMENT = 16  # of a quadrature, for functions that are sharper than a channel
 
 
-def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """W = b u^H with orthonormal u. Every solved W has rank one, which makes it cheap to apply."""
-    row = W[np.abs(W).sum(axis=1).argmax()][None]
-    row = row / (np.linalg.norm(row) or 1)
-    column = W @ row.conj().T
-    rank_one = np.linalg.norm(W - column * row) <= 1e-14 * np.linalg.norm(W)
-    return (column, row) if rank_one else (W, np.eye(len(W), dtype=complex))
+def secrecy_margin(scenario: Scenario, sinr: Quantity, leak: Quantity | float) -> Quantity:
+    """The receiver's capacity less the eavesdropper's, in bit/s/Hz, from their linear SINRs."""
+    return cast(Quantity, (np.log1p(sinr) - np.log1p(leak)) / (np.log(2) * scenario.slots))
+
+
+def secrecy_rate(scenario: Scenario, sinr: Quantity, leak: Quantity | float) -> Quantity:
+    """`secrecy_margin`, or 0 where the eavesdropper is ahead.
+
+    >>> secrecy_rate(dmrelay.load_scenario(), 15.0, 0.0)
+    2.0
+    """
+    rate = np.maximum(secrecy_margin(scenario, sinr, leak), 0)
+    return cast(Quantity, rate if np.ndim(rate) else float(rate))
 
 
 class Peak(NamedTuple):
@@ -70,22 +75,36 @@ class Model:
     scenario: Scenario
     W: ComplexArray
     an_weights: ComplexArray
+    _sent: Transmission | None = field(default=None, kw_only=True)
+    _peaks: dict[Threat, Overheard] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         count = self.an_weights.shape[1] if self.an_weights.any() else 0
-        an = f"{count} AN beam{'s' * (count != 1)}"
-        return f"<Model: {len(self.W)} elements, {an}, {self.scenario.origin}>"
+        beams = "1 AN beam" if count == 1 else f"{count} AN beams"
+        return f"<Model: {len(self.W)} elements, {beams}, {self.scenario.origin}>"
 
     @cached_property
+    def sent(self) -> Transmission:
+        """What the elements send: the columns `message`, `forwarded_noise`, `an` and `jamming`."""
+        return self._sent or Transmission.of(self.scenario, self.W, self.an_weights)
+
+    @property
     def message_beam(self) -> ComplexArray:
         """sqrt(Ps) W h_s: what each element sends for a unit symbol, in sqrt(mW)."""
-        source = channel(self.scenario, self.scenario.source)
-        return np.asarray(np.sqrt(self.scenario.power.source_mw) * (self.W @ source))
+        return self.sent.message
 
     @cached_property
     def element_powers(self) -> Powers:
         """What each element transmits."""
-        return self._powers_of(self._beams, self._jamming_beam)
+        return self.sent.powers(np.eye(len(self.W), dtype=complex))
+
+    def heard_in(self, scenario: Scenario) -> "Model":
+        """The same transmitted signal, heard by another scenario's nodes and over its channel.
+
+        Args:
+            scenario: Its first hop to the relay plays no part.
+        """
+        return Model(scenario, self.W, self.an_weights, _sent=self.sent)
 
     def powers(self, h: ComplexArray) -> Powers:
         """What arrives over each channel.
@@ -93,8 +112,20 @@ class Model:
         Args:
             h: One channel in each row, shape (nodes, N).
         """
-        gains = h.conj()
-        return self._powers_of(gains @ self._beams, gains @ self._jamming_beam)
+        return self.sent.powers(h.conj())
+
+    def powers_to(self, places: Places) -> Powers:
+        """What arrives at each place.
+
+        Args:
+            places: Any places that the scenario's channel reaches.
+        """
+        piece = max(1, _VALUES_IN_CACHE // len(self.W))
+        if len(places) <= piece:
+            return self.sent.powers(channel_of(self.scenario).gains(places))
+        starts = range(0, len(places), piece)
+        pieces = [vars(self.powers_to(places[start : start + piece])) for start in starts]
+        return Powers(*np.hstack([list(each.values()) for each in pieces]))
 
     def powers_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> Powers:
         """What arrives at each angle. `message_mw` and `an_mw` are the two beam patterns.
@@ -108,13 +139,7 @@ class Model:
         array([6., 0.])
         """
         distance_m = distance_m or self.scenario.receiver.distance_m
-        angles_deg = np.atleast_1d(angles_deg)
-        piece = _VALUES_IN_CACHE // len(self.W)
-        if angles_deg.size <= piece:
-            return self.powers(channels(self.scenario, angles_deg, distance_m))
-        starts = range(0, angles_deg.size, piece)
-        parts = [self.powers_at(angles_deg[at : at + piece], distance_m) for at in starts]
-        return Powers(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        return self.powers_to(Places.on_arc(angles_deg, distance_m))
 
     def sinr_at(self, angles_deg: ArrayLike, distance_m: float | None = None) -> FloatArray:
         """The linear SINR of the relay's signal at each angle.
@@ -131,9 +156,11 @@ class Model:
         Args:
             node: Any node. An eavesdropper's SINR includes the first slot, with `[first_hop]`.
         """
+        arriving = self.powers(channel(self.scenario, node)[None])
         if isinstance(node, Eavesdropper):
-            return float(self._overheard(node, np.array([node.angle_deg]))[1][0])
-        return float(self._arriving(node).sinr(self.scenario.power.noise_mw)[0])
+            sector = Sector.of(self.scenario, node)
+            return float(overheard(sector, Places.of([node.place]), arriving).sinr[0])
+        return float(arriving.sinr(self.scenario.power.noise_mw)[0])
 
     def mean_sinr(self, eavesdropper: Eavesdropper) -> float:
         """The paper's stand-in for E[SINR]: mean message power over mean interference plus noise.
@@ -142,20 +169,53 @@ class Model:
             eavesdropper: The node whose angle error the means are taken over.
         """
         scenario = self.scenario
+        sector = Sector.of(scenario, eavesdropper)
         mean = self.powers(covariance_root(scenario, eavesdropper).T).summed()
         if scenario.first_hop is None:
-            return float(mean.sinr(own_noise_mw(scenario, eavesdropper)))
-        angles_deg, weights = sector_quadrature(scenario, eavesdropper, _REFINEMENT)
-        return float(weights @ eavesdropper_sinr(scenario, eavesdropper, angles_deg, mean)[1])
+            return float(mean.sinr(sector.noise_mw))
+        places, weights = quadrature(scenario, eavesdropper, _REFINEMENT)
+        return float(weights @ overheard(sector, places, mean).sinr)
 
-    def worst_angle(self, eavesdropper: Eavesdropper) -> Peak:
+    def overheard(self, threat: Threat, places: Places) -> Overheard:
+        """The `sinr` of an eavesdropper at some of its places.
+
+        Args:
+            threat: One of the scenario's threats.
+            places: Where it stands.
+        """
+        return overheard_of(self.sent, replace(threat, scenario=self.scenario), places)
+
+    def peaks(self, threat: Sector | Eavesdropper) -> Overheard:
+        """The `places` at which an eavesdropper's `sinr` has a local maximum.
+
+        Args:
+            threat: A listed eavesdropper, or one of the scenario's threats.
+        """
+        if isinstance(threat, Eavesdropper):
+            threat = Sector.of(self.scenario, threat)
+        threat = replace(threat, scenario=self.scenario, name="")
+        if threat not in self._peaks:
+            self._peaks[threat] = find_peaks(self.sent, threat)
+        return self._peaks[threat]
+
+    def worst_place(self, threat: Sector | Eavesdropper) -> tuple[Place, float]:
+        """The place at which an eavesdropper hears best, and its linear SINR there.
+
+        Args:
+            threat: A listed eavesdropper, or one of the scenario's threats.
+        """
+        peaks = self.peaks(threat)
+        worst = int(peaks.sinr.argmax())
+        return peaks.places.place(worst), float(peaks.sinr[worst])
+
+    def worst_angle(self, eavesdropper: Sector | Eavesdropper) -> Peak:
         """The `angle_deg` and `distance_m` at which an eavesdropper hears best, and its `sinr`.
 
         Args:
             eavesdropper: The node whose sector is searched.
         """
-        peaks = self._peaks(eavesdropper)
-        return Peak(*peaks[:, peaks[2].argmax()].tolist())
+        place, sinr = self.worst_place(eavesdropper)
+        return Peak(place.angle_deg, place.distance_m, sinr)
 
     def sinr_peaks(self, eavesdropper: Eavesdropper) -> tuple[FloatArray, FloatArray]:
         """The angles in a sector where the SINR has a local maximum, and the linear SINR there.
@@ -163,8 +223,27 @@ class Model:
         Args:
             eavesdropper: The node whose sector is searched.
         """
-        angles_deg, _, sinr = self._peaks(eavesdropper)
-        return angles_deg, sinr
+        peaks = self.peaks(eavesdropper)
+        return peaks.places.angles_deg, peaks.sinr
+
+    @cached_property
+    def receiver_sinr(self) -> float:
+        """The receiver's linear SINR."""
+        return self.sinr(self.scenario.receiver)
+
+    @cached_property
+    def worst_sinr(self) -> float:
+        """The highest linear SINR of one eavesdropper, over all that the scenario declares."""
+        return max((self.worst_place(threat)[1] for threat in threats(self.scenario)), default=0.0)
+
+    @cached_property
+    def worst_collusion(self) -> WorstCollusion:
+        """Where the listed eavesdroppers together hear most of the relay's slot."""
+        members = listed_threats(self.scenario)
+        if not members:
+            return WorstCollusion(np.empty((1, 0)), 0.0, 0.0)
+        alone_deg = np.array([self.worst_angle(member).angle_deg for member in members])
+        return worst_collusion(Coalition(members, self.sent.beams), alone_deg)
 
     @cached_property
     def harvest_mw(self) -> float:
@@ -172,44 +251,44 @@ class Model:
         harvester = self.scenario.harvester
         if harvester is None:
             return 0.0
-        return harvester.output_mw(float(self._arriving(harvester).total_mw[0]))
+        arriving = self.powers(channel(self.scenario, harvester))
+        return harvester.output_mw(float(arriving.total_mw))
 
     @cached_property
     def secrecy_rate(self) -> float:
         """The paper's objective, in bit/s/Hz: each listed eavesdropper has its `mean_sinr`."""
-        nodes = self.scenario.untrusted_nodes
-        return self._rate_against(max(map(self.mean_sinr, nodes), default=0))
+        leak = max(map(self.mean_sinr, self.scenario.untrusted_nodes), default=0.0)
+        return secrecy_rate(self.scenario, self.receiver_sinr, leak)
 
     @cached_property
     def ergodic_secrecy_rate(self) -> float:
         """The rate with each listed eavesdropper's true mean capacity over its angle error."""
-
-        def sinr_of_mean_capacity(node: Eavesdropper) -> float:
-            angles_deg, weights = sector_quadrature(self.scenario, node, _REFINEMENT)
-            return float(np.expm1(weights @ np.log1p(self._overheard(node, angles_deg)[1])))
-
-        nodes = self.scenario.untrusted_nodes
-        return self._rate_against(max(map(sinr_of_mean_capacity, nodes), default=0))
+        leak = 0.0
+        for node in self.scenario.untrusted_nodes:
+            places, weights = quadrature(self.scenario, node, _REFINEMENT)
+            sector = replace(Sector.of(self.scenario, node), exact=True)
+            capacity = weights @ np.log1p(self.overheard(sector, places).sinr)
+            leak = max(leak, float(np.expm1(capacity)))
+        return secrecy_rate(self.scenario, self.receiver_sinr, leak)
 
     @cached_property
     def worst_case_secrecy_rate(self) -> float:
         """The rate against an eavesdropper anywhere in a listed sector or outside a guard zone."""
-        return self._rate_against(self._worst_sinr)
+        return secrecy_rate(self.scenario, self._assured_sinr, self.worst_sinr)
 
     @cached_property
     def colluding_secrecy_rate(self) -> float:
         """The worst-case rate if the listed eavesdroppers also combine their samples.
 
         Where the sectors are too many to search, or the eavesdroppers hear the source, this is a
-        rate that no angles go below.
+        rate that no angles go below. Colluders can cancel the receiver's jamming, but one
+        eavesdropper cannot, so against one this is the worst-case rate.
         """
-        scenario, combined = self.scenario, self._worst_collusion.sinr_bound
-        if scenario.first_hop and len(scenario.untrusted_nodes) > 1:
-            # Two antennas can cancel the jamming, so each is given the source without it.
-            combined += sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
-        elif scenario.first_hop:
-            combined = 0.0
-        return self._rate_against(max(combined, self._worst_sinr))
+        leak = self.worst_sinr
+        if len(self.scenario.untrusted_nodes) > 1:
+            together = self.worst_collusion.sinr_bound + colluders_first_slot(self.scenario)
+            leak = max(leak, together)
+        return secrecy_rate(self.scenario, self._assured_sinr, leak)
 
     def constellation_secrecy_rate(self, modulation: str | None = None) -> float:
         """The worst-case rate that a constellation reaches.
@@ -226,78 +305,16 @@ class Model:
         [0.9, 1.4]
         """
         information = Modulation.named(modulation or self.scenario.waveform.modulation).information
-        lead = information(self.sinr(self.scenario.receiver)) - information(self._worst_sinr)
-        return max(0.0, float(lead) / 2)
-
-    def _over(self, scenario: Scenario) -> "Model":
-        """The same transmitted signal, over another scenario's channels from the relay."""
-        model = Model(scenario, self.W, self.an_weights)
-        sent = ("message_beam", "_beams", "_jamming_beam")
-        vars(model).update({name: getattr(self, name) for name in sent})
-        return model
-
-    def _overheard(self, node: Eavesdropper, angles_deg: FloatArray) -> FloatArray:
-        return overheard(self.scenario, node, self.powers_at, angles_deg)
-
-    def _peaks(self, node: Eavesdropper) -> FloatArray:
-        """Three rows: the angle, the distance and the SINR of each local maximum."""
-        if node not in self._peaks_found:
-            self._peaks_found[node] = find_peaks(self.scenario, node, self.powers_at)
-        return self._peaks_found[node]
+        lead = information(self._assured_sinr) - information(self.worst_sinr)
+        return max(0.0, float(lead) / self.scenario.slots)
 
     @cached_property
-    def _worst_sinr(self) -> float:
-        nodes = named_eavesdroppers(self.scenario)
-        return max((self.worst_angle(node).sinr for _, node in nodes), default=0.0)
-
-    @cached_property
-    def _worst_collusion(self) -> WorstCaseAngles:
-        """Where the listed eavesdroppers together hear most of the relay's slot."""
-        if not (nodes := self.scenario.untrusted_nodes):
-            return WorstCaseAngles(np.empty((1, 0)), 0.0, 0.0)
-        alone_deg = np.array([self.worst_angle(node).angle_deg for node in nodes])
-        return worst_collusion(self._coalition, alone_deg)
-
-    @cached_property
-    def _coalition(self) -> Coalition:
-        return Coalition(self.scenario, self._beams / np.sqrt(self.scenario.power.noise_mw))
-
-    @cached_property
-    def _beams(self) -> ComplexArray:
-        """All that the relay sends, as columns in sqrt(mW): the message, then what hides it."""
-        noise = np.sqrt(self.scenario.power.noise_mw) * factors(self.W)[0]
-        return np.column_stack([self.message_beam, noise, self.an_weights])
-
-    @cached_property
-    def _jamming_beam(self) -> ComplexArray:
-        """What each element forwards of the receiver's jamming, in sqrt(mW)."""
-        scenario = self.scenario
-        if not (scenario.first_hop and scenario.first_hop.jam_mw):
-            return np.zeros(len(self.W), complex)
-        arriving = np.sqrt(scenario.first_hop.jam_mw) * channel(scenario, scenario.receiver)
-        return np.asarray(self.W @ arriving)
-
-    @cached_property
-    def _peaks_found(self) -> dict[Eavesdropper, FloatArray]:
-        return {}
-
-    @cached_property
-    def _arrivals(self) -> dict[tuple[float, float], Powers]:
-        return {}
-
-    def _arriving(self, node: Node) -> Powers:
-        if (place := (node.angle_deg, node.distance_m)) not in self._arrivals:
-            self._arrivals[place] = self.powers_at(*place)
-        return self._arrivals[place]
-
-    def _rate_against(self, sinr: float) -> float:
-        return max(0.0, float(np.log1p(self.sinr(self.scenario.receiver)) - np.log1p(sinr)) / _LN_4)
-
-    def _powers_of(self, parts: ComplexArray, jamming: ComplexArray) -> Powers:
-        """From rows that hold a part of each of `_beams`, and the parts of `_jamming_beam`."""
-        parts_mw, first_an = np.abs(parts) ** 2, parts.shape[1] - self.an_weights.shape[1]
-        noise_mw, an_mw = parts_mw[:, 1:first_an].sum(axis=1), parts_mw[:, first_an:].sum(axis=1)
-        return Powers(parts_mw[:, 0], noise_mw, an_mw, np.abs(jamming) ** 2)
+    def _assured_sinr(self) -> float:
+        """The receiver's SINR, less what a table leaves unknown between its rows."""
+        receiver = self.scenario.receiver
+        errors = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
+        arriving = self.sent.shifted_powers(channel(self.scenario, receiver).conj()[None], -errors)
+        return float(arriving.sinr(self.scenario.power.noise_mw)[0])
 
 
 def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:
@@ -305,5 +322,5 @@ def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:
 
     `h` is as in `Model.powers`. `noise_mw` is one value for all, or one a row.
     """
-    rows = h.conj() @ model._beams / np.sqrt(noise_mw).reshape(-1, 1)
+    rows = h.conj() @ model.sent.beams / np.sqrt(noise_mw).reshape(-1, 1)
     return float(combiner(rows)[0])

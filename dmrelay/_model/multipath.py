@@ -3,17 +3,22 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import probe_gains
+from dmrelay._model.channels import channel_of
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray, from_db
 
-_USUAL_FREQUENCY_HZ, _USUAL_RANGE_M = 2450e6, 2.0
-_USUAL_ECHOES, _USUAL_ECHO_DB, _USUAL_DELAY_NS = 6, -8.0, 40.0
-_ECHO_SPREAD_DB, _FIRST_ECHO_SHARE = 7.0, 1 / 8  # -8 to -15 dB, and 5 to 40 ns
+# Estimates for a desk-top bench in an office.
+_USUAL_FREQUENCY_HZ = 2450e6
+_USUAL_RANGE_M = 2.0
+_USUAL_ECHOES = 6
+_USUAL_ECHO_DB = -8.0
+_USUAL_DELAY_NS = 40.0
+_ECHO_SPREAD_DB = 7.0  # from the strongest echo to the weakest
+_FIRST_ECHO_SHARE = 1 / 8  # of the last echo's delay
 _WALL_OFFSETS_DEG = (20.0, 340.0)  # from the direct ray
 _RIPPLE_ORDERS = np.arange(1, 7)  # cycles in a whole turn
 _NEPERS_PER_DB = np.log(10) / 20
@@ -22,9 +27,9 @@ _NEPERS_PER_DB = np.log(10) / 20
 class Rays:
     """The array turns, while the far antenna and the walls stand still.
 
-    `sizes` are those of `Room.sizes`. `seed` fixes the antennas' errors, and with `place` the
-    echoes: antennas in two places share the first, and not the second. With several `rooms`,
-    each is drawn independently, and the last axis of the angles runs over them.
+    `sizes` are those of `Room.sizes`. `seed` fixes the elements' errors, and with the name of the
+    far `antenna` the echoes: two antennas share the first, and not the second. With several
+    `rooms`, each is drawn independently, and the last axis of the places runs over them.
     """
 
     def __init__(
@@ -32,11 +37,12 @@ class Rays:
         scenario: Scenario,
         sizes: Mapping[str, float],
         seed: int | str,
-        place: str = "probe",
+        antenna: str = "probe",
         rooms: int = 1,
     ) -> None:
-        self._scenario, self._sizes = scenario, sizes
-        elements, orders = scenario.array.elements, len(_RIPPLE_ORDERS)
+        self._scenario = scenario
+        self._sizes = sizes
+        orders = len(_RIPPLE_ORDERS)
         self._wavelength_m = LIGHT_M_PER_S / frequency_hz(scenario)
         self._nominal = scenario.array.element_positions_wavelengths @ [1, 1j]  # x + jy
 
@@ -46,30 +52,30 @@ class Rays:
         off_axis = sizes.get("axis_offset_m", 0.0) / self._wavelength_m
         self._positions = positions + off_axis * _phasors(draws, rooms, 1, 1)
         deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(orders)
-        self._ripple = deviation * _phasors(draws, rooms, 2 * orders, elements)
+        self._ripple = deviation * _phasors(draws, rooms, 2 * orders, scenario.array.elements)
         self._coupling = _coupling(positions, sizes.get("coupling_db"))
-        self._draw_echoes(Keystream.seeded(seed, "echoes", place), rooms)
+        self._draw_echoes(Keystream.seeded(seed, "echoes", antenna), rooms)
 
-    def at(self, angles_deg: ArrayLike) -> ComplexArray:
-        """Each ray's gain at the centre frequency, shape (angles, rays, N). The direct is first."""
-        leaving_deg = np.atleast_1d(angles_deg)[..., None] + self._offsets_deg
+    def at(self, places: Places) -> ComplexArray:
+        """Each ray's gain at the centre frequency, shape (places, rays, N). The direct is first."""
+        leaving_deg = places.angles_deg[..., None] + self._offsets_deg
         # Directions are x + jy too, and shorter than 1 where a ray climbs or falls.
         level = np.exp(1j * np.radians(leaving_deg))[..., None]
         direction = level * self._level_shares[:, None]
         leads = (self._positions * direction.conj()).real
         gains = self._strengths[..., None] * self._patterns(level, direction)
-        if range_m := self._sizes.get("range_m"):
-            reach = range_m / self._wavelength_m
+        if "range_m" in self._sizes:
+            reach = self._sizes["range_m"] / self._wavelength_m
             distances = np.abs(reach * level[..., 0, :] - self._positions[:, 0])
             leads[..., 0, :] = reach - distances
             gains[..., 0, :] *= reach / distances
         gains *= np.exp(2j * np.pi * (leads - (self._nominal * level.conj()).real))
-        gains *= self._ideal(leaving_deg.ravel()).reshape(gains.shape)
+        gains *= self._ideal(leaving_deg, places.distances_m[..., None])
         return np.asarray(gains @ self._coupling)
 
-    def gains(self, angles_deg: ArrayLike) -> ComplexArray:
-        """All rays together, shape (angles, N), to compare with `probe_gains`."""
-        return np.asarray(self.at(angles_deg).sum(axis=-2))
+    def gains(self, places: Places) -> ComplexArray:
+        """All rays together, which makes this a `Channel`."""
+        return np.asarray(self.at(places).sum(axis=-2))
 
     def _draw_echoes(self, draws: Keystream, rooms: int) -> None:
         sizes = self._sizes
@@ -78,7 +84,8 @@ class Rays:
         last_s = sizes.get("echo_delay_ns", _USUAL_DELAY_NS) * 1e-9
         delays_s = last_s * np.linspace(_FIRST_ECHO_SHARE, 1, count)
         shares = np.angle(_phasors(draws, rooms, count)) / (2 * np.pi) + 0.5
-        offsets_deg, level_shares = np.interp(shares, (0, 1), _WALL_OFFSETS_DEG), np.ones(count)
+        offsets_deg = np.interp(shares, (0, 1), _WALL_OFFSETS_DEG)
+        level_shares = np.ones(count)
         if count > 2:  # the floor and the ceiling are nearest, and their delays tell how steep
             range_m = sizes.get("range_m", _USUAL_RANGE_M)
             offsets_deg[:, :2] = 0
@@ -95,17 +102,19 @@ class Rays:
         patterns = np.exp(harmonics @ self._ripple)
         array = self._scenario.array
         has_pattern = array.response or array.pattern != "isotropic"
-        if (exponent := self._sizes.get("patch_exponent")) and not has_pattern:
+        exponent = self._sizes.get("patch_exponent")
+        if exponent and not has_pattern:
             front = np.maximum(direction.imag, 0) ** exponent
             patterns *= np.maximum(front, patch_amplitude(-90.0))
         return np.asarray(patterns)
 
-    def _ideal(self, angles_deg: FloatArray) -> ComplexArray:
-        """The scenario's own gains. Beyond a measured table its nearer end stands in."""
-        scenario = self._scenario
-        if table := scenario.array.response:
-            angles_deg = np.array([table.nearest_covered_deg(angle) for angle in angles_deg])
-        return probe_gains(scenario, angles_deg)
+    def _ideal(self, angles_deg: FloatArray, distances_m: FloatArray) -> ComplexArray:
+        """The scenario's own plane waves. Beyond a measured table its nearer end stands in."""
+        table = self._scenario.array.response
+        if table:
+            angles_deg = np.vectorize(table.nearest_covered_deg, otypes=[float])(angles_deg)
+        places = Places.on_arc(angles_deg, distances_m, curvature=0)
+        return channel_of(self._scenario).gains(places)
 
 
 def frequency_hz(scenario: Scenario) -> float:
@@ -117,7 +126,8 @@ def _coupling(positions: ComplexArray, neighbour_db: float | None) -> ComplexArr
     """From each feed to what each antenna radiates. A leak falls and lags with the distance."""
     matrix = np.eye(len(positions), dtype=complex)
     apart = np.abs(positions[:, None] - positions)
-    if neighbour_db is not None and (others := apart > 0).any():
+    others = apart > 0
+    if neighbour_db is not None and others.any():
         leaks = apart[others].min() / apart[others] * np.exp(-2j * np.pi * apart[others])
         matrix[others] = from_db(neighbour_db / 2) * leaks
     return matrix

@@ -89,6 +89,11 @@ class Scenario(Table):
         return self._overrides
 
     @property
+    def slots(self) -> int:
+        """The time slots that a symbol takes, by which every rate is divided."""
+        return 2
+
+    @property
     def probe_distance_m(self) -> float:
         """The distance at which a bench's probe stands, and to which sounded gains refer."""
         return self.receiver.distance_m
@@ -223,6 +228,11 @@ class Scenario(Table):
         response = self.array.response
         if response is None:
             return self
+        if self.guard:
+            try:
+                response.check_steps()
+            except ValueError as error:
+                raise ValueError(f"guard: {error}") from None
         for each in self.nodes:
             key, node = each.key, each.node
             error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0

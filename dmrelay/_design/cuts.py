@@ -1,0 +1,119 @@
+"""A few places that stand for all of a threat's, and the problem against them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmrelay._design.design import Array
+from dmrelay._design.problem import Problem, reduce
+from dmrelay._errors import InputError
+from dmrelay._model.channels import channel, channel_of
+from dmrelay._model.first_slot import clear_of_source, first_slot_sinr
+from dmrelay._model.model import Model
+from dmrelay._model.peaks import highest_in_cells
+from dmrelay._model.threats import GuardSector, Sector, Threat
+from dmrelay._scenario.places import Places
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import FloatArray
+
+_LEAST_PANELS = 8
+_PANELS_A_LOBE = 3
+_MAX_CUTS = 3000  # in the first grid. The time grows with their cube, and is minutes at this many
+_MISSED = 1.5e-4  # a peak counts as missed if it has this much more of 1 + SINR than is allowed
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Eavesdroppers at single places.
+
+    Attributes:
+        h: A row with the channel of each.
+        own_noise: The noise of each, as a share of the scenario's.
+        first_slot: The SINR that each has from the first slot.
+    """
+
+    h: Array
+    own_noise: FloatArray
+    first_slot: FloatArray
+
+    @classmethod
+    def at(cls, threat: Threat, places: Places) -> "Cuts":
+        """The threat at each of these places."""
+        scenario = threat.scenario
+        h = channel_of(scenario).gains(places).conj()
+        own_noise = np.full(len(places), 1 / threat.antennas)
+        if threat.noiseless:  # the level then makes no difference, so it is the receiver's
+            norms = np.linalg.norm(h, axis=1, keepdims=True)
+            h *= np.linalg.norm(channel(scenario, scenario.receiver)) / np.where(norms, norms, 1)
+            own_noise[:] = 0
+        heard = first_slot_sinr(scenario, places.angles_deg, places.distances_m, threat.antennas)
+        return cls(h, own_noise, heard)
+
+
+def problem_at(
+    scenario: Scenario, cuts: Sequence[Cuts], groups: Array | None = None, movement_deg: float = 0.0
+) -> Problem:
+    """The problem against one eavesdropper at each cut, and against any `groups`."""
+    roots = [h[:, None] for each in cuts for h in each.h]
+    return replace(
+        reduce(scenario, roots, groups, movement_deg),
+        own_noise=np.concatenate([[], *(each.own_noise for each in cuts)]),
+        first_slot=np.concatenate([[], *(each.first_slot for each in cuts)]),
+    )
+
+
+def first_cuts(scenario: Scenario, sectors: Sequence[Sector], fineness: int = 1) -> list[Cuts]:
+    """A coarse grid over each sector."""
+    nothing = np.zeros((scenario.array.elements, 1), complex)
+    silent = Model(scenario, nothing @ nothing.T, nothing)
+    grids: list[tuple[Sector, Places]] = []
+    nearer: list[Sector] = []
+    for whole in sorted(sectors, key=lambda each: (not each.noiseless, each.distance_m)):
+        sector = whole.distinct_part
+        angles_deg = np.unique(np.linspace(*sector.span_deg, 1 + fineness * _panels(sector)))
+        if scenario.first_hop:
+            grids.append((sector, _hearing_the_source(silent, sector, sector.places(angles_deg))))
+            continue
+        for other in nearer:  # where sectors overlap, the nearest matters most
+            angles_deg = angles_deg[abs(angles_deg - other.angle_deg) >= other.max_error_deg]
+        nearer.append(sector)
+        grids.append((sector, sector.places(angles_deg)))
+    count = sum(len(places) for _, places in grids)
+    if count > _MAX_CUTS:
+        raise InputError(
+            f"{scenario.origin}: this array needs {count:,} angles to cover the eavesdroppers' "
+            f"sectors, and the limit is {_MAX_CUTS:,}. Use fewer elements or narrower sectors."
+        )
+    return [Cuts.at(sector, places) for sector, places in grids]
+
+
+def missed_cuts(model: Model, sectors: Sequence[Sector], allowed: float) -> list[Cuts]:
+    """The peaks at which an eavesdropper has more than the `allowed` SINR, a few for each lobe."""
+    cuts = []
+    for sector in sectors:
+        peaks = model.peaks(sector)
+        missed = 1 + peaks.sinr > (1 + allowed) * (1 + _MISSED)
+        if missed.any():
+            places = peaks.places[missed]
+            cell_deg = sector.max_error_deg / _panels(sector) or 1
+            kept = highest_in_cells(places.angles_deg, peaks.sinr[missed], cell_deg)
+            cuts.append(Cuts.at(sector, places[kept]))
+    return cuts
+
+
+def _hearing_the_source(silent: Model, sector: Sector, grid: Places) -> Places:
+    """The peaks of the first slot, and the grid. An unlisted eavesdropper may also move out."""
+    places = silent.peaks(sector).places
+    if not isinstance(sector, GuardSector):
+        return places + grid
+    places += silent.overheard(sector, grid).places
+    if sector.noiseless:
+        return places
+    return places + grid[clear_of_source(sector.scenario, grid.angles_deg, grid.distances_m)]
+
+
+def _panels(sector: Sector) -> int:
+    """Widely spaced elements have many lobes, but few of them can limit a design at once."""
+    lobes = min(sector.lobes, 2 * sector.scenario.array.elements)
+    return _LEAST_PANELS + int(_PANELS_A_LOBE * lobes)
