@@ -15,12 +15,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, require
-from dmrelay._design import solve, summarise
 from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
 from dmrelay._model.channels import probe_gains
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._workflows.solve import solve
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 

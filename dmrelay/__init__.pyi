@@ -6,8 +6,6 @@ from ._bench.hardware.doctor import doctor as doctor
 from ._bench.hardware.safety import silence as silence
 from ._design import Design as Design
 from ._design import load_design as load_design
-from ._design import solve as solve
-from ._design import summarise as summarise
 from ._emulator.emulate import emulate as emulate
 from ._errors import DeviceError as DeviceError
 from ._errors import DmrelayError as DmrelayError
@@ -18,6 +16,7 @@ from ._model.channels import channel as channel
 from ._model.channels import channels as channels
 from ._model.model import Model as Model
 from ._relay.stream.flowgraphs import copy_flowgraphs as copy_flowgraphs
+from ._report.design_summary import summarise as summarise
 from ._report.figures import compare_runs as compare_runs
 from ._report.page import write_report as write_report
 from ._report.patterns import plot_map as plot_map
@@ -47,6 +46,7 @@ from ._workflows.serve.array import open_array as open_array
 from ._workflows.serve.monitor import Reading as Reading
 from ._workflows.serve.server import Server as Server
 from ._workflows.serve.server import open_server as open_server
+from ._workflows.solve import solve as solve
 from ._workflows.study.figures import paper_figures as paper_figures
 from ._workflows.study.plan import Study as Study
 from ._workflows.study.plan import load_study as load_study

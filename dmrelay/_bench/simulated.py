@@ -21,6 +21,7 @@ from dmrelay._phy.receiver import Capture, Reception, receive_each
 from dmrelay._relay import source
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, Samples, wrap_deg
 
@@ -36,7 +37,13 @@ class SimulatedArray:
         self.scenario = scenario
         self.samples_per_symbol = samples_per_symbol
         draw = ChannelDraw(scenario, seed)
-        self.gains, self.antennas = draw.gains, draw.antennas
+        self._draw = draw
+
+    def gains(self, angles_deg: Sequence[float] | float) -> ComplexArray:
+        return self._draw.gains(Places.on_arc(angles_deg, self.scenario.probe_distance_m))
+
+    def antennas(self, angles_deg: Sequence[float]) -> ComplexArray:
+        return self._draw.antenna_gains(Places.on_arc(angles_deg, self.scenario.probe_distance_m))
 
     def amplify(self, waveform: Samples) -> Samples:
         """The converters' and amplifiers' output, shape (samples, N), for all probes to hear."""

@@ -10,8 +10,8 @@ from dmrelay._report import adaptation, assumptions, secrecy, text
 from dmrelay._report.plots import run_names
 from dmrelay._results.run import Run
 from dmrelay._results.settings import format_angles
+from dmrelay._workflows.measuring.progress import Progress, StagedProgress
 from dmrelay._workflows.sweep import dry_run
-from dmrelay._workflows.sweep.loop import Progress, StagedProgress
 
 _FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
 

@@ -5,15 +5,3 @@ from dmrelay._design.design import SCHEMES, Design, Scheme, load_design
 from dmrelay._design.solve import design_for
 
 __all__ = ["SCHEMES", "Design", "Scheme", "SchemeChoice", "design_for", "load_design"]
-
-
-def solve(*arguments, **options):  # MOVING
-    from dmrelay._workflows.solve import solve
-
-    return solve(*arguments, **options)
-
-
-def summarise(*arguments, **options):  # MOVING
-    from dmrelay._report.design_summary import summarise
-
-    return summarise(*arguments, **options)

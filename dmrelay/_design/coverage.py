@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal, NamedTuple
 
-from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.model import Model
+from dmrelay._model.threats import named_eavesdroppers
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.scenario import Scenario
 

@@ -25,7 +25,8 @@ from dmrelay._design.slanr import slanr as fast_slanr
 from dmrelay._design.slanr import slanr_bits
 from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError, SolverError, option
-from dmrelay._model.channels import channel, covariance_root
+from dmrelay._model.angle_error import covariance_root
+from dmrelay._model.channels import channel
 from dmrelay._model.model import Model
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray

@@ -27,6 +27,7 @@ from dmrelay._model.impairments import element_matrix
 from dmrelay._model.multipath import Rays
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.overrides import warn_of_ignored
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.room import Preset
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
@@ -226,7 +227,10 @@ class EmulatedBench:
         path_gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(
             scenario.array.gain_db
         )
-        gains = self._places[place].at(angles_deg) @ self._feeds
+        gains = (
+            self._places[place].at(Places.on_arc(angles_deg, scenario.probe_distance_m))
+            @ self._feeds
+        )
         gains *= np.sqrt(scenario.array.elements / path_gain)
         return np.pad(gains, ((0, 0), (0, 0), (0, self._ports)))[..., : self._ports]
 

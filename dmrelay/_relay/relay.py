@@ -9,7 +9,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from dmrelay._model.model import Model, factors
+from dmrelay._model.model import Model
+from dmrelay._model.transmission import factors
 from dmrelay._phy.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, FrameFormat
 from dmrelay._phy.linear import parts, real_form
 from dmrelay._phy.randomness import Keystream

@@ -1,7 +1,8 @@
 """What a run's secrecy rate covers, and which directions the measurement left out."""
 
 from dmrelay._design.coverage import Coverage, Listener, Method
-from dmrelay._model.guard import guard_sectors, without
+from dmrelay._model.guard import without
+from dmrelay._model.threats import guard_sectors
 from dmrelay._report import coverage as wording
 from dmrelay._report.words import degrees as degrees  # MOVING
 from dmrelay._report.words import spans as spans  # MOVING

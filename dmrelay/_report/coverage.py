@@ -1,13 +1,8 @@
 """The one wording of what a secrecy rate or a leakage bound covers."""
 
 from dmrelay._design.coverage import Coverage, Void
-from dmrelay._model.guard import (
-    UNLISTED,
-    grating_lobes_deg,
-    guard_sectors,
-    guard_wedges_deg,
-    unknown_spans_deg,
-)
+from dmrelay._model.guard import grating_lobes_deg, guard_wedges_deg, unknown_spans_deg
+from dmrelay._model.threats import UNLISTED, guard_sectors
 from dmrelay._report.words import capitalised, degrees, some, spans
 from dmrelay._scenario.scenario import Scenario
 

@@ -6,16 +6,10 @@ from typing import Any
 from dmrelay._design.constraints import violations
 from dmrelay._design.coverage import coverage_of, readable_sinr
 from dmrelay._design.design import Design, model_of
-from dmrelay._model.eavesdropping import first_slot_sinr
-from dmrelay._model.guard import (
-    UNLISTED,
-    GuardSector,
-    grating_lobes_deg,
-    guard_sectors,
-    guard_wedges_deg,
-    unknown_spans_deg,
-)
+from dmrelay._model.first_slot import first_slot_sinr
+from dmrelay._model.guard import grating_lobes_deg, guard_wedges_deg, unknown_spans_deg
 from dmrelay._model.model import Model, Peak
+from dmrelay._model.threats import UNLISTED, GuardSector, guard_sectors
 from dmrelay._report.coverage import assumptions
 from dmrelay._report.design_warnings import not_secret, warnings_of
 from dmrelay._scenario.nodes import Eavesdropper, Harvester, Node
@@ -57,7 +51,7 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
         "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
         "worst_case_secrecy_rate": model.worst_case_secrecy_rate,
         "colluding_secrecy_rate": model.colluding_secrecy_rate,
-        "colluding_rate_is_exact": bool(model._worst_collusion.exact)
+        "colluding_rate_is_exact": bool(model.worst_collusion.exact)
         and not (scenario.first_hop and len(scenario.untrusted_nodes) > 1),
         "secrecy_rate_if_source_heard": _rate_if_source_heard(model),
         "assumptions": assumptions(coverage),
@@ -88,7 +82,7 @@ def _rate_if_source_heard(model: Model) -> float | None:
     if scenario.guard:  # an unlisted eavesdropper could stand right beside the source
         return 0.0
     heard = scenario.model_copy(update={"first_hop": FirstHop(loss_db=0, clear_m=None)})
-    return model._over(heard).worst_case_secrecy_rate
+    return model.heard_in(heard).worst_case_secrecy_rate
 
 
 def _guard_zone(scenario: Scenario) -> dict[str, Any] | None:
@@ -122,7 +116,7 @@ def _describe(model: Model, name: str, node: Node) -> dict[str, Any]:
     facts = {"name": name, "angle_deg": place.angle_deg, "distance_m": place.distance_m}
     facts["sinr_db"] = to_db(place.sinr)
     facts["ber"] = float(scenario.waveform.constellation.ber(place.sinr))
-    if isinstance(node, Eavesdropper):
+    if isinstance(node, Eavesdropper | GuardSector):
         worst = model.worst_angle(node)
         facts["worst_sinr_db"], facts["worst_angle_deg"] = to_db(worst.sinr), worst.angle_deg
         if not isinstance(node, GuardSector):

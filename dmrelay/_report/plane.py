@@ -5,15 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmrelay._design.coverage import READABLE_BER, readable_sinr
-from dmrelay._model.eavesdropping import both_slots, first_slot
-from dmrelay._model.guard import (
-    UNLISTED,
-    Span,
-    grating_lobes_deg,
-    guard_wedges_deg,
-    named_eavesdroppers,
-)
+from dmrelay._model.first_slot import both_slots, first_slot
+from dmrelay._model.guard import Span, grating_lobes_deg, guard_wedges_deg
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED, named_eavesdroppers
 from dmrelay._report import style
 from dmrelay._units import FloatArray
 

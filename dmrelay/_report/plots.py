@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design.decodability import READABLE_BER
+from dmrelay._design.coverage import READABLE_BER
 from dmrelay._errors import InputError
 from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE

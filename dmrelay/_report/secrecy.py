@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
-from dmrelay._design.decodability import EavesdropperSinr, cut_by_collusion, not_secret
+from dmrelay._design.coverage import Listener
+from dmrelay._design.decodability import not_secret
 from dmrelay._design.design import LEAST_RATE
-from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.threats import named_eavesdroppers
 from dmrelay._report.assumptions import spans
+from dmrelay._report.design_warnings import cut_by_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import (
@@ -116,7 +118,7 @@ def telling_nodes(run: Run) -> list[NodePoint]:
 
 def _readers(run: Run, rate: float) -> str | None:
     heard = [
-        EavesdropperSinr(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
+        Listener(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
         for node in untrusted_rows(run.nodes)
         if node.sinr_db is not None
     ]
@@ -164,7 +166,7 @@ def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
         source_heard = bool(run.scenario.first_hop)
         cut = cut_by_collusion(alone, together, run.design.scheme, source_heard=source_heard)
         yield from filter(None, [cut])
-    if not run.record.fixed_angles_deg and not run.model._worst_collusion.exact:
+    if not run.record.fixed_angles_deg and not run.model.worst_collusion.exact:
         yield "They stood at the worst angles that a search found, and others may be worse."
 
 

@@ -1,6 +1,6 @@
 """A run in sentences, for the terminal and for the page."""
 
-from dmrelay._design.decodability import READABLE_BER
+from dmrelay._design.coverage import READABLE_BER
 from dmrelay._report.assumptions import degrees, spans
 from dmrelay._results.beam import Beam, decodes, measured_beam, modelled_beam
 from dmrelay._results.point import SINR_CEILING_DB, Point

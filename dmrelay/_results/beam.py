@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._design.decodability import READABLE_BER, readable_sinr
+from dmrelay._design.coverage import READABLE_BER, readable_sinr
 from dmrelay._model.guard import Span
 from dmrelay._results.point import Point, binomial_interval
 from dmrelay._results.run import Run

@@ -6,13 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from dmrelay._model.eavesdropping import unjammed_snr
+from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.model import Model, combined_sinr
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
 from dmrelay._results.node import Estimate, NodePoint, limit_deviations
 from dmrelay._results.point import SINR_CEILING_DB, from_parts
-from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import Bits, ComplexArray, Samples, from_db
 
 _DRAWS = 100  # of the soundings' error, which fix its effect to 7 %
@@ -102,14 +101,9 @@ def sounded_collusion(
     noise_mw = colluders[0].noise_mw if noise_mw is None else noise_mw
     errors = Keystream.seeded("soundings").gaussian(_DRAWS, *h.shape) * deviations
     relayed = [combined_sinr(model, h + error, noise_mw) for error in (0, *errors)]
-    sinr, *others = np.add(relayed, first_slot_snr(model.scenario))
+    sinr, *others = np.add(relayed, colluders_first_slot(model.scenario))
     strays = np.sqrt(others) - sinr**0.5
     return CollusionResult(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
-
-
-def first_slot_snr(scenario: Scenario) -> float:
-    """What colluders gain from hearing the source. With two antennas they cancel the jamming."""
-    return sum(unjammed_snr(scenario, node) for node in scenario.untrusted_nodes)
 
 
 def _combiner(heard: ComplexArray, symbols: ComplexArray) -> tuple[ComplexArray, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import ndtri
 
-from dmrelay._model.eavesdropping import both_slots
+from dmrelay._model.first_slot import both_slots
 from dmrelay._results.point import SINR_CEILING_DB, Point
 from dmrelay._results.positions import NodePosition
 from dmrelay._units import FloatArray, from_db, to_db
@@ -148,8 +148,6 @@ class NodePoint(Point, NodePosition):
         noise_mw = self.noise_mw if noise_mw is None else noise_mw
         relayed = self._sinr_of(self.heard, symbols, alpha, noise_mw)
         return first.added_to(relayed, noise_mw) if first else relayed
-
-    _sinr = sinr_estimate  # MOVING
 
     def _sinr_of(
         self, heard: ReceivedPowers, symbols: int, alpha: float, noise_mw: float

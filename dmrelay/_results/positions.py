@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from dmrelay._model.guard import UNLISTED, Span, named_eavesdroppers
+from dmrelay._model.guard import Span
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED, named_eavesdroppers
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.scenario import Scenario
 
@@ -60,7 +61,7 @@ def plan_positions(
             ]
             wanted.append(("worst", model.worst_angle(sector).angle_deg))
         if number < colluders > 1:
-            wanted.append(("colluding", float(model._worst_collusion.angles_deg[number])))
+            wanted.append(("colluding", float(model.worst_collusion.angles_deg[number])))
         positions += _rows(model, name, sector, wanted)
     return positions
 
@@ -130,7 +131,9 @@ def _rows(model: Model, name: str, sector: Eavesdropper, wanted: _Wanted) -> Ite
     for angle_deg, roles in sorted(roles_at.items()):
         distance_m = 0.0 if sector.noiseless else sector.distance_m
         if name == UNLISTED and model.scenario.first_hop:
-            distance_m = float(model._overheard(sector, np.array([angle_deg]))[0][0])
+            distance_m = (
+                model.overheard(sector, sector.places(angle_deg)).places.place(0).distance_m
+            )
         yield NodePosition(
             name=name,
             angle_deg=angle_deg,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dmrelay._design import solve
 from dmrelay._design.design import BASELINES, SCHEMES
 from dmrelay._model.channels import channel
 from dmrelay._model.model import Model
+from dmrelay._workflows.solve import solve
 
 OPTIMISERS = [scheme for scheme in SCHEMES if scheme not in BASELINES]
 

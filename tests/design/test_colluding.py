@@ -4,10 +4,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from dmrelay._design import solve
 from dmrelay._design.sdp import program as forms
 from dmrelay._model.channels import channel
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.design.checks import checked
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS
@@ -52,7 +52,7 @@ def test_a_general_solver_gives_the_receiver_no_more_for_the_same_leak():
     values = {"eavesdropper.max_error_deg": 0, "power.element_dbm": 24.3, "harvester": None}
     scenario = PAPER.with_values(values | {"eavesdropper.1.angle_deg": 75, "array.elements": 4})
     _, model = checked(scenario, "colluding")
-    power, beta = scenario.power, model._worst_collusion.sinr
+    power, beta = scenario.power, model.worst_collusion.sinr
     scale = np.sqrt(power.relay_mw / power.noise_mw)
     d, *spies = (
         scale * channel(scenario, n) for n in (scenario.receiver, *scenario.untrusted_nodes)

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dmrelay._design import Design, load_design, solve, summarise
+from dmrelay._design import Design, load_design
 from dmrelay._errors import InputError
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.support import ROOT, SCENARIOS, dmrelay
 
 STORED = ROOT / "tests/fixtures/v1/design.npz"

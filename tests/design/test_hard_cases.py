@@ -7,9 +7,11 @@ import re
 import numpy as np
 import pytest
 
-from dmrelay._design import Design, schemes, solve, summarise
+from dmrelay._design import Design, schemes
 from dmrelay._errors import InfeasibleError, InputError, SolverError
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.design.checks import OPTIMISERS, checked
 from tests.support import SCENARIOS
 

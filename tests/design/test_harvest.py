@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from dmrelay._design import solve
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._units import from_db, to_db
+from dmrelay._workflows.solve import solve
 from tests.design.checks import OPTIMISERS, checked
 from tests.support import SCENARIOS
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from dmrelay._design import solve, summarise
 from dmrelay._model.model import Model
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.design.checks import checked
 from tests.support import SCENARIOS
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from dmrelay._design import solve
 from dmrelay._design.sdp import program as forms
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.design.checks import OPTIMISERS, checked
 from tests.design.random_scenarios import random_scenario
 from tests.support import SCENARIOS, outside_data

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from dmrelay._design import reference, solve
+from dmrelay._design import reference
 from dmrelay._errors import InputError, SolverError
-from dmrelay._model.channels import covariance_root
+from dmrelay._model.angle_error import covariance_root
 from dmrelay._model.model import Model
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from tests.design.checks import checked
 from tests.design.random_scenarios import random_scenario
 from tests.support import SCENARIOS

@@ -19,7 +19,7 @@ from dmrelay import (
 )
 from dmrelay._design.solve import redesign
 from dmrelay._design.worst_case import worst_case
-from dmrelay._model.guard import guard_sectors
+from dmrelay._model.threats import guard_sectors
 from tests.design.brute_force import grid_rate, threatened
 from tests.support import dmrelay
 

@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dmrelay._design import SchemeChoice, load_design, solve, summarise
+from dmrelay._design import SchemeChoice, load_design
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.schema import Table
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 
 SCENARIO = load_scenario()
 LOUDER = """\

@@ -3,7 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from dmrelay import load_scenario
-from dmrelay._model.channels import channel, channels, closed_form_covariance, covariance_root
+from dmrelay._model.angle_error import closed_form_covariance, covariance_root
+from dmrelay._model.channels import channel, channels
 
 
 def test_steering_follows_the_stated_convention():

@@ -52,7 +52,7 @@ def grid_deg(scenario, points):
 def test_two_that_combine_cancel_much_of_the_an(name, scheme, rate):
     model = solved(load_scenario(SCENARIOS / f"{name}.toml"), scheme)
     assert model.colluding_secrecy_rate == pytest.approx(rate, abs=5e-3)
-    assert model._worst_collusion.exact
+    assert model.worst_collusion.exact
 
 
 def test_the_sinr_is_that_of_a_combiner_fitted_to_samples():
@@ -70,7 +70,7 @@ def test_the_sinr_is_that_of_a_combiner_fitted_to_samples():
 @pytest.mark.parametrize("scenario", scenarios_with((2, 3), 6))
 def test_no_finer_grid_finds_more(scenario, scheme):
     model = solved(scenario, scheme)
-    worst = model._worst_collusion
+    worst = model.worst_collusion
     finest = textbook_sinr(
         model, grid_deg(scenario, {2: 101, 3: 21}[len(scenario.untrusted_nodes)])
     )
@@ -92,7 +92,7 @@ def test_a_spike_far_narrower_than_the_grid_is_found(weak_deg):
     model = Model(scenario, 1e-3 * rng.standard_normal((6, 12)).view(complex), an)
     spike = textbook_sinr(model, weak_deg)[0]
     assert spike > 100 * textbook_sinr(model, grid_deg(scenario, 25)).max()
-    assert model._worst_collusion.sinr >= spike * (1 - 1e-6)
+    assert model.worst_collusion.sinr >= spike * (1 - 1e-6)
 
 
 def test_the_grid_gives_the_same_in_slabs(monkeypatch):
@@ -111,14 +111,14 @@ def test_without_the_grid_the_rate_errs_towards_less_secrecy(monkeypatch, scheme
         monkeypatch.setattr(search, limit, 0)
     bounded = Model(PAPER, exact.W, exact.an_weights)
     assert rate - 0.3 < bounded.colluding_secrecy_rate <= rate + 1e-9
-    assert bounded._worst_collusion.exact == (bounded.colluding_secrecy_rate > rate - 1e-4)
+    assert bounded.worst_collusion.exact == (bounded.colluding_secrecy_rate > rate - 1e-4)
 
 
 def test_many_sectors_get_a_close_bound():
     angles_deg = [*np.linspace(5, 70, 4), *np.linspace(110, 175, 4)]
     spies = [{"angle_deg": a, "distance_m": 80, "max_error_deg": 3} for a in angles_deg]
     model = solved(PAPER.with_values({"array.elements": 16, "eavesdropper": spies}))
-    worst = model._worst_collusion
+    worst = model.worst_collusion
     assert textbook_sinr(model, grid_deg(model.scenario, 3)).max() <= worst.sinr
     assert worst.sinr <= worst.sinr_bound < 1.02 * worst.sinr
 
@@ -127,4 +127,4 @@ def test_many_sectors_get_a_close_bound():
 def test_fewer_than_two_have_no_one_to_collude_with(count):
     model = solved(PAPER.model_copy(update={"eavesdroppers": PAPER.eavesdroppers[:count]}))
     assert model.colluding_secrecy_rate == pytest.approx(model.worst_case_secrecy_rate, abs=1e-12)
-    assert len(model._worst_collusion.angles_deg) == count
+    assert len(model.worst_collusion.angles_deg) == count

@@ -4,10 +4,11 @@ from typing import get_args
 import pytest
 
 from dmrelay._bench.hardware.bench_file import Setup, load_bench
-from dmrelay._design import solve, summarise
 from dmrelay._errors import InputError
+from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._scenario.templates import write_templates
+from dmrelay._workflows.solve import solve
 from tests.support import ROOT, dmrelay
 
 

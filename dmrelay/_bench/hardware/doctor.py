@@ -22,7 +22,7 @@ from dmrelay._bench.hardware.procedure import (
 )
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
-from dmrelay._design import solve
+from dmrelay._design.solve import design_for
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
 from dmrelay._relay.stream import gnuradio
@@ -78,7 +78,7 @@ def doctor(
         if settings and not any(check.status == "fault" for check in checks):
             model = None
             if scenario:
-                design = solve(scenario)
+                design = design_for(scenario)
                 model = Model(scenario, design.W, design.an_weights)
             checks.extend(_check_bench(settings, model, radios))  # keeps those before a fault
     except DeviceError as error:

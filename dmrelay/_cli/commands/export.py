@@ -8,7 +8,8 @@ import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
-from dmrelay._design import load_design, solve
+from dmrelay._design import load_design
+from dmrelay._workflows.solve import solve
 from dmrelay._workflows.sweep.export import export_waveform
 
 

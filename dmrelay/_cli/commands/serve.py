@@ -11,10 +11,11 @@ import typer
 
 from dmrelay._cli.app import ScenarioArgument, app, print_parameters, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
-from dmrelay._design import load_design, solve
+from dmrelay._design import load_design
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
+from dmrelay._workflows.solve import solve
 
 if TYPE_CHECKING:
     from dmrelay._workflows.serve.monitor import Reading

@@ -18,8 +18,8 @@ from dmrelay._design.design import check_fits, load_design
 from dmrelay._design.solve import design_for
 from dmrelay._design.weights import read_arrays
 from dmrelay._errors import InputError
-from dmrelay._model.guard import UNLISTED
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED
 from dmrelay._report import style
 from dmrelay._report.coverage import lead
 from dmrelay._report.design_summary import summarise

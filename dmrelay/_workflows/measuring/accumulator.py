@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dmrelay._model.channels import within_response
-from dmrelay._model.eavesdropping import Powers, both_slots, first_slot
+from dmrelay._model.first_slot import both_slots, first_slot
+from dmrelay._model.transmission import Powers
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import PAYLOAD_BLOCKS, FrameFormat
 from dmrelay._phy.randomness import Keystream

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from dmrelay._bench.interface import Bench
-from dmrelay._design import solve, summarise
 from dmrelay._errors import DeviceError, InfeasibleError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._model.channels import channel
 from dmrelay._model.guard import Span
 from dmrelay._model.model import Model
+from dmrelay._report.design_summary import summarise
 from dmrelay._results.agreement import sounding_error
 from dmrelay._results.diagnosis import diagnose
 from dmrelay._results.positions import node_spans_deg, within
@@ -42,6 +42,7 @@ from dmrelay._workflows.measuring.soundings import (
     stored_soundings,
     swept_gains,
 )
+from dmrelay._workflows.solve import solve
 
 _NOTABLE_LEVEL_DB = 0.05
 _PLOTTING_STEPS = 2.0  # of the soundings' own: the table between swept angles only serves plots
@@ -78,7 +79,7 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
         source_db=2 * to_db(float(new / old)),
         gain_error=gain_error,
         ideal_rated=_figures(run.model),
-        ideal_on_table=_figures(run.model._over(scenario)),
+        ideal_on_table=_figures(run.model.heard_in(scenario)),
     )
     design.save(run.folder / DESIGN_FILE)
     run = with_record(

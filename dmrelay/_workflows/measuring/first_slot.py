@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmrelay._model.eavesdropping import first_slot
+from dmrelay._model.first_slot import first_slot
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
@@ -30,9 +30,7 @@ def overhear(
     heard = noise.gaussian(layout.slots * (layout.slot_symbols - layout.block))
     heard += float(source_snr) ** 0.5 * source_symbols(layout, sent)
     if jamming_snr:
-        message, forwarded = (
-            relayed.sounded @ b for b in (model.message_beam, model._jamming_beam)
-        )
+        message, forwarded = (relayed.sounded @ b for b in (model.message_beam, model.sent.jamming))
         phasor = -np.exp(1j * np.angle(forwarded * message.conj()))
         heard += complex(phasor * jamming_snr**0.5) * jamming.gaussian(len(heard))
     return heard.reshape(layout.slots, -1, layout.block)[:, 1:]

@@ -12,7 +12,7 @@ from dmrelay._bench.interface import Bench
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._design import Design
 from dmrelay._design.constraints import violations
-from dmrelay._design.summary import check_fits
+from dmrelay._design.design import check_fits
 from dmrelay._errors import InputError, argument, option
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat

@@ -12,10 +12,11 @@ from typing import Any
 
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.interface import Bench
-from dmrelay._design import Design, summarise
+from dmrelay._design import Design
 from dmrelay._errors import InputError, option
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
+from dmrelay._report.design_summary import summarise
 from dmrelay._results.record import Record
 from dmrelay._results.run import Run, asked_scenario, weights_sha256, with_record
 from dmrelay._results.settings import SweepSettings

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from dmrelay._bench.interface import Bench
-from dmrelay._model.guard import UNLISTED, Span, named_eavesdroppers
+from dmrelay._model.first_slot import colluders_first_slot
+from dmrelay._model.guard import Span
 from dmrelay._model.model import Model
-from dmrelay._results.collusion import first_slot_snr
+from dmrelay._model.threats import UNLISTED, named_eavesdroppers
 from dmrelay._results.folder import save_record
 from dmrelay._results.positions import plan_at_probes, plan_positions
 from dmrelay._results.run import Run, on_table, with_record
@@ -71,7 +72,7 @@ def with_positions(run: Run) -> Run:
             spans_deg=spans_deg,
             peak_sinr={name: peak.sinr for name, peak in peaks.items()},
             peak_deg={name: peak.angle_deg for name, peak in peaks.items()},
-            colluding_sinr=model._worst_collusion.sinr_bound + first_slot_snr(run.scenario),
+            colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(run.scenario),
         )
         measurable = [*_sounded_parts(sectors, spans_deg)]
         positions = plan_positions(model, measurable, run.settings.sector_angles)
@@ -89,7 +90,7 @@ def sounded_model(run: Run) -> tuple[Model, list[Span]]:
     """
     scenario, noise = run.scenario, {"power.noise_dbm": run.record.probe_noise_dbm}
     if adaptation := run.record.adaptation:
-        return sent_model(run)._over(scenario.with_values(noise)), adaptation.spans_deg or []
+        return sent_model(run).heard_in(scenario.with_values(noise)), adaptation.spans_deg or []
     needed_deg, step_deg = tables.needed_spans_deg(scenario), sounding_step_deg(scenario)
     sounded = {
         angle_deg: gains
@@ -102,7 +103,7 @@ def sounded_model(run: Run) -> tuple[Model, list[Span]]:
         "soundings", rows | tables.modelled_rows(scenario, needed_deg, spans_deg)
     )
     unguarded = scenario.with_values(noise | {"guard": None})
-    return sent_model(run)._over(
+    return sent_model(run).heard_in(
         on_table(unguarded, table, tables.level_db(scenario, table))
     ), spans_deg
 

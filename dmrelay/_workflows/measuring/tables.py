@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dmrelay._model.channels import probe_gains, within_response
-from dmrelay._model.guard import Span, guard_sectors
+from dmrelay._model.guard import Span
+from dmrelay._model.threats import guard_sectors
 from dmrelay._results.positions import node_spans_deg, within
 from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.scenario import Scenario

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError, InfeasibleError, option
-from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.model import Model
-from dmrelay._results.collusion import first_slot_snr, sounded_collusion
+from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
 from dmrelay._results.run import Run
@@ -143,13 +144,15 @@ def _computed_limits(run: Run, noiseless: bool, colluding: bool) -> Iterator[_Li
     modelled = Model(scenario, amplitude * run.design.W, amplitude * run.design.an_weights)
     models = {"by the model": modelled}
     if run.record.survey:
-        models["by the soundings"] = modelled._over(sounded_model(run)[0].scenario)
+        models["by the soundings"] = modelled.heard_in(sounded_model(run)[0].scenario)
     for source, model in models.items():
         for name, sector in named_eavesdroppers(scenario):
             peak = model.worst_angle(sector)
             yield _Limit(peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, {source},")
         if colluding:
-            yield _Limit(model._worst_collusion.sinr_bound + first_slot_snr(scenario), _TOGETHER)
+            yield _Limit(
+                model.worst_collusion.sinr_bound + colluders_first_slot(scenario), _TOGETHER
+            )
 
 
 def _where(node: NodePoint) -> str:

@@ -11,7 +11,7 @@ from dmrelay._design import Design
 from dmrelay._design.coverage import Coverage
 from dmrelay._errors import InputError, argument
 from dmrelay._files.atomic import write_atomically, writing
-from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.threats import named_eavesdroppers
 from dmrelay._phy.coding.wiretap import WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, Modulation
 from dmrelay._results.folder import claim

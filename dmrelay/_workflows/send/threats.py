@@ -3,7 +3,7 @@
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._design.coverage import Coverage, Method
 from dmrelay._errors import InfeasibleError, option
-from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.threats import named_eavesdroppers
 from dmrelay._report.coverage import why_no_bound
 from dmrelay._results.positions import probes_in
 from dmrelay._scenario.scenario import Scenario

@@ -12,13 +12,13 @@ from dmrelay._results.node import NodePoint
 from dmrelay._results.run import Run
 from dmrelay._units import Samples, to_db
 from dmrelay._workflows.link import open_link
+from dmrelay._workflows.measuring.batches import node_probe
+from dmrelay._workflows.measuring.progress import StagedProgress
 from dmrelay._workflows.send import blocks
 from dmrelay._workflows.send.copies import Copies, unnamed_drafts, wrong_bits
 from dmrelay._workflows.send.delivery import Attempt
 from dmrelay._workflows.send.plan import Plan
 from dmrelay._workflows.send.transport import BlockTransport
-from dmrelay._workflows.sweep.batches import node_probe
-from dmrelay._workflows.sweep.loop import StagedProgress
 
 SENDING = "Sending"
 

@@ -11,7 +11,7 @@ from dmrelay._phy.equaliser import PilotEqualiser
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import Samples
 from dmrelay._workflows.link import Link, Probe
-from dmrelay._workflows.sweep.batches import ProbePosition
+from dmrelay._workflows.measuring.batches import ProbePosition
 
 _REMEDY = "Restart the radios, update their firmware, and check any trigger wire."
 _KEPT_SAMPLES = 1 << 24  # of waveforms that wait for the probe to move: 128 MiB

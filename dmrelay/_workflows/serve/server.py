@@ -25,11 +25,11 @@ from dmrelay._relay.stream.sockets import TICK_S, Sink, Source, open_network, re
 from dmrelay._relay.stream.wire import Block
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.link import Link, Probe
+from dmrelay._workflows.measuring.measure import check_design
 from dmrelay._workflows.serve.array import check_angles
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
 from dmrelay._workflows.serve.monitor import FrameFinder, Reading, count
 from dmrelay._workflows.serve.relay import VisitingRelay
-from dmrelay._workflows.sweep.measure import check_design
 
 SAMPLES_PER_SYMBOL = 2
 _RUNNING_FRAMES = 10

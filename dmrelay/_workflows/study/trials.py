@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import erf, erfinv
 
-from dmrelay._model.channels import sector_lobes
 from dmrelay._model.draws import CALIBRATED_AT, ChannelDraw, trial_draws
-from dmrelay._model.eavesdropping import Powers, eavesdropper_sinr, source_angles_deg
-from dmrelay._model.guard import UNLISTED, GuardSector, distinct_part, guard_sectors
+from dmrelay._model.eavesdropping import overheard
+from dmrelay._model.first_slot import source_angles_deg
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED, GuardSector, Sector, guard_sectors
+from dmrelay._model.transmission import Powers
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.nodes import Eavesdropper, Node, UncertainNode
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray
 
@@ -34,7 +36,11 @@ def run_trials(model: Model, trials: int, seed: int) -> tuple[FloatArray, FloatA
     for some, draw, drawn in node_channels(scenario, trials, seed):
         arriving = {place: model.powers(h) for place, (_, h) in drawn.items()}
         leaks = [
-            eavesdropper_sinr(scenario, node, drawn[place][0], arriving[place])[1]
+            overheard(
+                Sector.of(scenario, node),
+                Places.on_arc(drawn[place][0], node.distance_m),
+                arriving[place],
+            ).sinr
             for place, node in _untrusted(scenario).items()
         ]
         leaks += [_best_sinr(model, draw, sector) for sector in guard_sectors(scenario)]
@@ -79,15 +85,13 @@ def _true_angles_deg(node: Node, trials: int, draws: Keystream) -> FloatArray:
 
 
 def _channels(draw: ChannelDraw, angles_deg: FloatArray, place: str, node: Node) -> ComplexArray:
-    path_gain = draw.scenario.path_loss.gain
-    gain = path_gain(node.distance_m) / path_gain(draw.scenario.probe_distance_m)
-    return np.asarray(draw.gains(angles_deg, place).conj() * np.sqrt(gain))
+    return draw.at(place).gains(Places.on_arc(angles_deg, node.distance_m)).conj()
 
 
 def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArray:
     """In each trial, the unlisted eavesdropper takes the best place for that trial's array."""
     scenario = model.scenario
-    sector = whole if scenario.room.sizes else distinct_part(scenario, whole)
+    sector = whole if scenario.room.sizes else whole.distinct_part
 
     def arriving(angles_deg: FloatArray) -> tuple[FloatArray, Powers]:
         h = _channels(draw, angles_deg, UNLISTED, sector)
@@ -95,15 +99,16 @@ def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArra
         return angles_deg, model.powers(h.reshape(len(angles_deg), -1))
 
     def sinr(angles_deg: FloatArray) -> FloatArray:
-        _, found = eavesdropper_sinr(scenario, sector, *arriving(angles_deg))
+        angles_deg, powers = arriving(angles_deg)
+        found = overheard(sector, sector.places(angles_deg), powers).sinr
         return found.reshape(-1, draw.arrays)
 
     def quietness(angles_deg: FloatArray) -> FloatArray:
         return -arriving(angles_deg)[1].interference_mw.reshape(-1, draw.arrays)
 
-    points = 16 + int(_POINTS_A_LOBE * sector_lobes(scenario, sector))
+    points = 16 + int(_POINTS_A_LOBE * sector.lobes)
     grid_deg, step_deg = np.linspace(*sector.span_deg, points, retstep=True)
-    grid_deg = np.union1d(grid_deg, source_angles_deg(scenario, sector))
+    grid_deg = np.union1d(grid_deg, source_angles_deg(sector))
     # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
     quiet_deg = _peaks_deg(quietness, grid_deg)
     nulls_deg, _ = _climb(quietness, quiet_deg, step_deg, sector, _NULL_HALVINGS)

@@ -11,8 +11,8 @@ from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
 from dmrelay._bench.hardware.cabled import Cabled
 from dmrelay._bench.hardware.preflight import expected_start
 from dmrelay._bench.simulated import SimulatedBench
-from dmrelay._model.guard import named_eavesdroppers
 from dmrelay._model.model import Model
+from dmrelay._model.threats import named_eavesdroppers
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._results.positions import node_spans_deg, plan_at_probes, plan_positions
 from dmrelay._results.settings import SweepSettings

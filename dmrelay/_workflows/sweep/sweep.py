@@ -4,7 +4,7 @@ import os
 from contextlib import nullcontext
 from pathlib import Path
 
-from dmrelay._design import Design, solve
+from dmrelay._design import Design
 from dmrelay._errors import InputError, option
 from dmrelay._model.model import Model
 from dmrelay._report.live import live_view
@@ -17,6 +17,7 @@ from dmrelay._scenario.scenario import Scenario, scenario_changes
 from dmrelay._workflows.measuring.measure import at_fixed_probes, check_design, measure
 from dmrelay._workflows.measuring.progress import SWEEPING, Progress, StagedProgress
 from dmrelay._workflows.measuring.provenance import check_unchanged
+from dmrelay._workflows.solve import solve
 from dmrelay._workflows.sweep.dry_run import SweepCost, sweep_cost
 
 

@@ -6,7 +6,8 @@ import pytest
 from dmrelay import InputError, Response, Scenario, load_response, load_scenario, solve, summarise
 from dmrelay._cli.commands.antenna import antenna
 from dmrelay._files.schema import validate
-from dmrelay._model.channels import channels, covariance_root
+from dmrelay._model.angle_error import covariance_root
+from dmrelay._model.channels import channels
 from dmrelay._report.antenna import response_figure, response_of
 from dmrelay._scenario.scenario import scenario_changes, stored_scenario
 from tests.scenario.array import fields

@@ -37,7 +37,7 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     sent = send(tmp_path, b"x", scenario, seed=2, **BARE)
     model, h = truth(scenario, sent, 2, np.r_[0:75.001:0.01, 105:180:0.01], 8)
     true_db = to_db(model.powers(h).sinr(0 if guarded else scenario.power.noise_mw).max())
-    assert to_db(model._worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
+    assert to_db(model.worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
     assert sent.leakage_bound <= 1e-6
     assert ("from 75 to 105 degrees, nor in the" in "".join(sent.assumptions)) == guarded
 
@@ -56,7 +56,7 @@ def test_the_code_covers_the_true_worst_pair_of_colluders(tmp_path):
     true_db = to_db(
         max(combined_sinr(model, np.array([a, b]), noise_mw) for a in h[:13] for b in h[13:])
     )
-    assert to_db(model._worst_collusion.sinr) + 1 < true_db < sent.listener_sinr_db < true_db + 1
+    assert to_db(model.worst_collusion.sinr) + 1 < true_db < sent.listener_sinr_db < true_db + 1
     assert sent.leakage_bound <= 1e-6
 
 

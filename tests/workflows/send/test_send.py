@@ -133,7 +133,7 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     scenario = PAPER.with_values({"harvester.trusted": False})
     sent = send(tmp_path, scenario=scenario, colluding=True)
     design = dmrelay.load_design(tmp_path / "design.npz")
-    together = dmrelay.Model(scenario, design.W, design.an_weights)._worst_collusion.sinr
+    together = dmrelay.Model(scenario, design.W, design.an_weights).worst_collusion.sinr
     assert sent.arrived
     assert sent.covers == ("eavesdropper 1", "eavesdropper 2", "harvester")
     assert sent.listener_sinr_db > to_db(together) > max(g.sinr_db for g in sent.guesses) + 3

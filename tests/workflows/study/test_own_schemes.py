@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from dmrelay._cli.commands.study import study as command
-from dmrelay._design import solve
 from dmrelay._errors import InputError
 from dmrelay._report import style
+from dmrelay._workflows.solve import solve
 from dmrelay._workflows.study.plan import Study, load_study
 from dmrelay._workflows.study.plot import plot_study
 from dmrelay._workflows.study.run import run_study

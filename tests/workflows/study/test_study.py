@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from dmrelay import plot_study
-from dmrelay._design import solve, summarise
 from dmrelay._errors import InputError, SolverError
 from dmrelay._files.resume import holding
+from dmrelay._report.design_summary import summarise
 from dmrelay._report.style import new_figure
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from dmrelay._workflows.study import case
 from dmrelay._workflows.study.journal import open_journal
 from dmrelay._workflows.study.plan import Study, load_study

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp, ncx2, norm
 
-from dmrelay._design import solve
 from dmrelay._model.channels import channel
 from dmrelay._model.draws import trial_draws
-from dmrelay._model.guard import UNLISTED, guard_sectors
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED, guard_sectors
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.scenario import load_scenario
+from dmrelay._workflows.solve import solve
 from dmrelay._workflows.study import trials
 from dmrelay._workflows.study.case import Case, evaluate
 

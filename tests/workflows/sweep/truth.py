@@ -3,20 +3,20 @@
 import numpy as np
 
 from dmrelay._model.draws import ChannelDraw
-from dmrelay._model.eavesdropping import eavesdropper_sinr
-from dmrelay._model.guard import named_eavesdroppers
+from dmrelay._model.eavesdropping import overheard
+from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._scenario.places import Places
 
 
 def true_rate(run, asked):
-    draw, path_gain = ChannelDraw(asked, run.settings.seed), asked.path_loss.gain
+    draw = ChannelDraw(asked, run.settings.seed)
 
     def arriving(angles_deg, node):
-        scale = np.sqrt(path_gain(node.distance_m) / path_gain(asked.receiver.distance_m))
-        return run.model.powers(scale * draw.gains(angles_deg).conj())
+        return run.model.sent.powers(draw.gains(Places.on_arc(angles_deg, node.distance_m)))
 
     def peak(node):
         angles_deg = np.linspace(*node.span_deg, 1 + int(20 * node.max_error_deg))
-        return eavesdropper_sinr(asked, node, angles_deg, arriving(angles_deg, node))[1].max()
+        return overheard(node, node.places(angles_deg), arriving(angles_deg, node)).sinr.max()
 
     [wanted] = arriving(asked.receiver.angle_deg, asked.receiver).sinr(asked.power.noise_mw)
     leaked = max(peak(node) for _, node in named_eavesdroppers(asked))

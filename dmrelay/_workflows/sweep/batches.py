@@ -1,4 +1,0 @@
-# MOVING
-from dmrelay._workflows.measuring.batches import ProbePosition, node_probe
-
-__all__ = ["ProbePosition", "node_probe"]

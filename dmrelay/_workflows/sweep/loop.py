@@ -1,4 +1,0 @@
-# MOVING
-from dmrelay._workflows.measuring.progress import Progress, StagedProgress
-
-__all__ = ["Progress", "StagedProgress"]
