@@ -15,11 +15,11 @@ from dmrelay._design.cuts import first_cuts, missed_cuts, problem_at
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import Problem
 from dmrelay._design.srm import optimum
-from dmrelay._design.worst_case import exact_threats, highest_sinr, worst_case
+from dmrelay._design.worst_case import has_stalled, worst_case
 from dmrelay._errors import InputError
 from dmrelay._model.coalition import Coalition, combiner
 from dmrelay._model.model import Model, secrecy_margin
-from dmrelay._model.threats import UNLISTED, listed_threats
+from dmrelay._model.threats import UNLISTED, listed_threats, threats
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
@@ -39,7 +39,7 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
         return worst_case(scenario)
     _check_size(scenario)
     unheard = scenario.model_copy(update={"first_hop": None})
-    sectors = exact_threats(unheard)
+    sectors = threats(unheard)
     unlisted = [sector for sector in sectors if sector.name == UNLISTED]
     # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
     alone = first_cuts(unheard, sectors)
@@ -52,7 +52,7 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
         return Model(scenario, *problem.weights(beams)).heard_in(unheard)
 
     def rate_of(model: Model) -> float:
-        leak = max(model.worst_collusion.sinr_bound, highest_sinr(model, sectors))
+        leak = max(model.worst_collusion.sinr_bound, model.worst_sinr)
         return secrecy_margin(scenario, model.receiver_sinr, leak)
 
     for _ in range(_MAX_ROUNDS):
@@ -63,6 +63,8 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
         model = relay_slot(beams)
         rounds.append((rate_of(model), problem, beams))
         if bound - max(rounds[-1][0], 0) < _GAP:
+            break
+        if has_stalled(scenario, [rate for rate, _, _ in rounds]):
             break
         following_deg = _next_combinations_deg(model, combinations_deg)
         missed = missed_cuts(model, unlisted, problem.leak(beams))

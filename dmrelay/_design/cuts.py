@@ -31,11 +31,13 @@ class Cuts:
         h: A row with the channel of each.
         own_noise: The noise of each, as a share of the scenario's.
         first_slot: The SINR that each has from the first slot.
+        errors: How far each channel may be off, as a share of its norm.
     """
 
     h: Array
     own_noise: FloatArray
     first_slot: FloatArray
+    errors: FloatArray
 
     @classmethod
     def at(cls, threat: Threat, places: Places) -> "Cuts":
@@ -48,7 +50,7 @@ class Cuts:
             h *= np.linalg.norm(channel(scenario, scenario.receiver)) / np.where(norms, norms, 1)
             own_noise[:] = 0
         heard = first_slot_sinr(scenario, places.angles_deg, places.distances_m, threat.antennas)
-        return cls(h, own_noise, heard)
+        return cls(h, own_noise, heard, threat.errors(places))
 
 
 def problem_at(
@@ -60,6 +62,7 @@ def problem_at(
         reduce(scenario, roots, groups, movement_deg),
         own_noise=np.concatenate([[], *(each.own_noise for each in cuts)]),
         first_slot=np.concatenate([[], *(each.first_slot for each in cuts)]),
+        errors=np.concatenate([[], *(each.errors for each in cuts)]),
     )
 
 

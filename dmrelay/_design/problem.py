@@ -47,6 +47,7 @@ class Problem:
             members). Only the program knows of them, and `heard` does not.
         own_noise: Each eavesdropper's noise, which is 1 or 0.
         first_slot: The SINR that each eavesdropper has from the first slot.
+        errors: How far each eavesdropper's channel may be off, as a share of its norm.
         stray: The share of the message that a program takes element errors to scatter evenly.
     """
 
@@ -66,6 +67,7 @@ class Problem:
     groups: Array | None
     own_noise: FloatArray | float = 1.0
     first_slot: FloatArray | float = 0.0
+    errors: FloatArray | float = 0.0
     stray: float = 0.0
 
     @cached_property
@@ -76,7 +78,7 @@ class Problem:
     @property
     def stray_gains(self) -> FloatArray:
         """What each eavesdropper hears of the message beam's power, wherever that beam points."""
-        return self.stray * self.gains / len(self.basis)
+        return (self.stray / len(self.basis) + self.errors**2) * self.gains
 
     @cached_property
     def limits(self) -> tuple[Array, FloatArray, FloatArray]:

@@ -22,11 +22,12 @@ from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem
 from dmrelay._design.srm import optimum
 from dmrelay._model.model import Model
-from dmrelay._model.threats import Sector, threats
+from dmrelay._model.threats import threats
 from dmrelay._scenario.scenario import Scenario
 
 _GAP = 3e-4  # bit/s/Hz
 _MAX_ROUNDS = 30
+_PATIENCE = 3  # rounds
 _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB scatter 0.4 %
 _QUICK_STRAY = 2e-2  # for a channel that is tracked, and not calibrated at each angle
 _QUICK_RATE = 0.2  # bit/s/Hz
@@ -41,7 +42,7 @@ def worst_case(
 
     `movement_deg` is the rms error of the receiver's angle, for which the AN's null is widened.
     """
-    sectors = exact_threats(scenario)
+    sectors = threats(scenario)
     cuts = first_cuts(scenario, sectors)
     stray = _MOST_STRAY if scenario.guard and robustness_cost else 0.0
     cost = robustness_cost if stray else 0.0
@@ -55,11 +56,11 @@ def worst_case(
         if cost > _GAP:
             beams, stray = _robust(problem, stray, grid_bound, _SPENT_ON_GRID * cost)
         model = Model(scenario, *problem.weights(beams))
-        rounds.append((problem.rate(beams, highest_sinr(model, sectors)), problem, beams))
+        rounds.append((problem.rate(beams, model.worst_sinr), problem, beams))
         if bound - max(rounds[-1][0], 0) < max(_GAP, cost):
             break
         missed = missed_cuts(model, sectors, problem.leak(beams))
-        if not missed:
+        if not missed or has_stalled(scenario, [rate for rate, _, _ in rounds]):
             break
         cuts += missed
     _, problem, beams = max(rounds, key=lambda result: result[0])
@@ -67,7 +68,7 @@ def worst_case(
         return problem, tidy(problem, beams), bound
 
     def true_rate(fewer: Array) -> float:
-        return problem.rate(fewer, highest_sinr(Model(scenario, *problem.weights(fewer)), sectors))
+        return problem.rate(fewer, Model(scenario, *problem.weights(fewer)).worst_sinr)
 
     return problem, tidy(problem, beams, true_rate), bound
 
@@ -77,7 +78,7 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
 
     It is None where the rate is too small to pay for that robustness.
     """
-    sectors = exact_threats(scenario)
+    sectors = threats(scenario)
     cuts = first_cuts(scenario, sectors, fineness=2)
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, cuts, movement_deg=movement_deg)
@@ -87,10 +88,17 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
         if grid_rate < _QUICK_RATE:
             break
         model = Model(scenario, *problem.weights(beams))
-        if grid_rate - problem.rate(beams, highest_sinr(model, sectors)) < ROBUSTNESS_COST:
+        if grid_rate - problem.rate(beams, model.worst_sinr) < ROBUSTNESS_COST:
             return model
         cuts += missed_cuts(model, sectors, problem.leak(beams))
     return None
+
+
+def has_stalled(scenario: Scenario, rates: list[float]) -> bool:
+    """Whether the last rounds gained nothing on a table, whose errors keep it from the bound."""
+    if scenario.array.response is None or len(rates) <= _PATIENCE:
+        return False
+    return max(rates[-_PATIENCE:]) < max(rates[:-_PATIENCE]) + _GAP
 
 
 def _optimum(problem: Problem, spare: float) -> tuple[Array, float]:
@@ -112,12 +120,3 @@ def _robust(problem: Problem, stray: float, bound: float, cost: float) -> tuple[
         # The loss grows with the stray power at a low SNR, and with its root at a high one.
         stray *= (0.9 * cost / loss) ** 1.5
     return beams, stray
-
-
-def exact_threats(scenario: Scenario) -> list[Sector]:
-    """The threats on a table as it stands. No program can design away the table's errors."""
-    return [replace(threat, exact=True) for threat in threats(scenario)]
-
-
-def highest_sinr(model: Model, sectors: list[Sector]) -> float:
-    return max((model.worst_place(sector)[1] for sector in sectors), default=0.0)

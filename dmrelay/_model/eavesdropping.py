@@ -58,7 +58,7 @@ def overheard_of(sent: Transmission, threat: Threat, places: Places) -> Overhear
     """What the threat hears of a transmission, allowing for the errors of a table."""
     if len(places) <= _PLACES_AT_ONCE:
         gains = channel_of(threat.scenario).gains(places)
-        return overheard(threat, places, sent.shifted_powers(gains, threat.errors(places)))
+        return overheard(threat, places, sent.leaky_powers(gains, threat.errors(places)))
     half = len(places) // 2
     first = overheard_of(sent, threat, places[:half])
     second = overheard_of(sent, threat, places[half:])

@@ -274,7 +274,7 @@ class Model:
     @cached_property
     def worst_case_secrecy_rate(self) -> float:
         """The rate against an eavesdropper anywhere in a listed sector or outside a guard zone."""
-        return secrecy_rate(self.scenario, self._assured_sinr, self.worst_sinr)
+        return secrecy_rate(self.scenario, self.assured_sinr, self.worst_sinr)
 
     @cached_property
     def colluding_secrecy_rate(self) -> float:
@@ -288,7 +288,7 @@ class Model:
         if len(self.scenario.untrusted_nodes) > 1:
             together = self.worst_collusion.sinr_bound + colluders_first_slot(self.scenario)
             leak = max(leak, together)
-        return secrecy_rate(self.scenario, self._assured_sinr, leak)
+        return secrecy_rate(self.scenario, self.assured_sinr, leak)
 
     def constellation_secrecy_rate(self, modulation: str | None = None) -> float:
         """The worst-case rate that a constellation reaches.
@@ -305,16 +305,16 @@ class Model:
         [0.9, 1.4]
         """
         information = Modulation.named(modulation or self.scenario.waveform.modulation).information
-        lead = information(self._assured_sinr) - information(self.worst_sinr)
+        lead = information(self.assured_sinr) - information(self.worst_sinr)
         return max(0.0, float(lead) / self.scenario.slots)
 
     @cached_property
-    def _assured_sinr(self) -> float:
+    def assured_sinr(self) -> float:
         """The receiver's SINR, less what a table leaves unknown between its rows."""
         receiver = self.scenario.receiver
-        errors = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
-        arriving = self.sent.shifted_powers(channel(self.scenario, receiver).conj()[None], -errors)
-        return float(arriving.sinr(self.scenario.power.noise_mw)[0])
+        [error] = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
+        gains = channel(self.scenario, receiver).conj()
+        return self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
 
 
 def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:

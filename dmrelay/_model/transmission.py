@@ -88,27 +88,30 @@ class Transmission:
             jamming_mw=np.abs(gains @ self.jamming) ** 2,
         )
 
-    def shifted_powers(self, gains: ComplexArray, error: FloatArray) -> Powers:
-        """The powers with the highest SINR, if the gains are off by `error` times their norm.
-
-        A negative `error` gives the lowest SINR.
-        """
+    def leaky_powers(self, gains: ComplexArray, errors: FloatArray) -> Powers:
+        """Powers whose SINR no gains exceed that differ by `errors` times these gains' norm."""
         powers = self.powers(gains)
-        if not error.any():
+        if not errors.any():
             return powers
-        slack = error * np.linalg.norm(gains, axis=-1)
+        slack = errors * np.linalg.norm(gains, axis=-1)
         message = np.sqrt(powers.message_mw) + slack * np.linalg.norm(self.message)
-        hiding = np.sqrt(powers.forwarded_noise_mw + powers.an_mw) - slack * self._strongest_hiding
-        return Powers(
-            message_mw=np.maximum(message, 0) ** 2,
-            forwarded_noise_mw=np.zeros_like(slack),
-            an_mw=np.maximum(hiding, 0) ** 2,
-            jamming_mw=powers.jamming_mw,
-        )
+        # The interference is at least its part along the mix of beams that arrives now.
+        hiding = self.beams[:, 1:]
+        amplitude = np.sqrt(powers.forwarded_noise_mw + powers.an_mw)
+        pull = np.linalg.norm(gains @ hiding @ hiding.conj().T, axis=-1)
+        amplitude -= slack * pull / np.where(amplitude > 0, amplitude, 1)
+        hiding_mw = np.maximum(amplitude, 0) ** 2
+        return Powers(message**2, np.zeros_like(slack), hiding_mw, powers.jamming_mw)
 
-    @cached_property
-    def _strongest_hiding(self) -> float:
-        return float(np.linalg.norm(self.beams[:, 1:], 2))
+    def least_sinr(self, gains: ComplexArray, error: float, noise_mw: float) -> float:
+        """An SINR that all gains reach that differ by `error` times these gains' norm."""
+        powers = self.powers(gains)
+        if not error:
+            return float(powers.sinr(noise_mw))
+        slack = error * np.linalg.norm(gains)
+        message = max(0, np.sqrt(powers.message_mw) - slack * np.linalg.norm(self.message))
+        hiding = np.sqrt(powers.interference_mw) + slack * np.linalg.norm(self.beams[:, 1:], 2)
+        return float(message**2 / (hiding**2 + noise_mw))
 
 
 def factors(W: ComplexArray) -> tuple[ComplexArray, ComplexArray]:

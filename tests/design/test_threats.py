@@ -1,6 +1,7 @@
 """A guard zone, and eavesdroppers that hear the source."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ from dmrelay import (
 )
 from dmrelay._design.solve import redesign
 from dmrelay._design.worst_case import worst_case
-from dmrelay._model.threats import guard_sectors
+from dmrelay._model.model import secrecy_rate
+from dmrelay._model.threats import guard_sectors, threats
 from tests.design.brute_force import grid_rate, threatened
 from tests.support import dmrelay
 
@@ -82,10 +84,8 @@ def test_the_first_hop_reaches_its_optimum(name, values, optimum):
     [
         (0, True, False),
         (1, True, False),
-        (5, True, False),
         (0, False, True),
         (1, False, True),
-        (2, False, True),
         (3, True, True),
         (1, True, True),
     ],
@@ -96,6 +96,22 @@ def test_a_fine_grid_finds_the_reported_rate(seed, guard, first_hop):
     rate = summarise(scenario, design)["worst_case_secrecy_rate"]
     assert rate <= design.upper_bound < rate + 0.026
     assert 0.1 < rate == pytest.approx(grid_rate(scenario, design, 0.01, 200), abs=3e-3)
+
+
+def rate_on_the_rows(model):
+    """The worst-case rate if a table had no errors."""
+    exact = [replace(threat, exact=True) for threat in threats(model.scenario)]
+    leak = max(model.worst_place(threat)[1] for threat in exact)
+    return secrecy_rate(model.scenario, model.receiver_sinr, leak)
+
+
+@pytest.mark.parametrize(("seed", "guard", "first_hop"), [(8, True, False), (2, False, True)])
+def test_a_rough_table_is_rated_below_what_a_fine_grid_finds_on_it(seed, guard, first_hop):
+    scenario = threatened(seed, guard, first_hop, sizes=(3, 4, 6))
+    design = solve(scenario, "worst-case")
+    on_grid = grid_rate(scenario, design, 0.01, 200)
+    assert rate_on_the_rows(design.model) == pytest.approx(on_grid, abs=3e-3)
+    assert 1 < design.model.worst_case_secrecy_rate < on_grid - 0.01
 
 
 @pytest.mark.parametrize("guard", [None, {"half_width_deg": 30, "nearest_m": 150}])
@@ -150,8 +166,9 @@ def test_a_fine_rough_table_is_rated_at_every_row_and_designed_on_few():
     scenario = PAPER.with_values({"array.response": rough, "source.angle_deg": 70})
     problem, beams, bound = worst_case(scenario)
     design = Design(*problem.weights(beams))
-    rate = Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate
-    assert bound - 1e-3 < rate == pytest.approx(grid_rate(scenario, design, 0.002), abs=1e-3)
+    model = Model(scenario, design.W, design.an_weights)
+    assert rate_on_the_rows(model) == pytest.approx(grid_rate(scenario, design, 0.002), abs=1e-3)
+    assert bound - 0.05 < model.worst_case_secrecy_rate < rate_on_the_rows(model)
     assert len(problem.membership) < 200  # of the 2,400 rows in the sectors
 
 
@@ -260,8 +277,8 @@ def test_solve_says_what_hearing_the_source_would_cost():
     rate = json.loads(dmrelay(*arguments, "--json").stdout)["secrecy_rate_if_source_heard"]
     heard = PAPER.with_values({"power.source_dbm": 16.8, "first_hop": {}})
     assert 0.1 < rate == pytest.approx(grid_rate(heard, solve(heard)), abs=1e-4)
-    assert f"would give {rate:.4f}" in dmrelay(*arguments).stdout
-    assert "would give" not in dmrelay(*arguments, "--set", "first_hop={}").stdout
+    assert f"{rate:.2f} if the source is heard" in dmrelay(*arguments).stdout
+    assert "if the source is heard" not in dmrelay(*arguments, "--set", "first_hop={}").stdout
 
 
 def test_jamming_from_the_mirror_of_the_source_is_refused():
@@ -281,3 +298,10 @@ def test_a_redesign_is_near_the_optimum_and_allows_for_movement():
     for movement_deg, least, most in ((0, 0, 0.6), (1, 0.7, 1)):
         ahead, beside = redesign(bench, "worst-case", movement_deg).sinr_at([90, 91])
         assert least < beside / ahead < most
+
+
+def test_one_eavesdropper_cannot_cancel_the_jamming_but_two_can():
+    design = solve(JAMMED, "worst-case")
+    assert design.model.colluding_secrecy_rate == 0
+    alone = Model(JAMMED.with_values({"eavesdropper.2": None}), design.W, design.an_weights)
+    assert alone.colluding_secrecy_rate == alone.worst_case_secrecy_rate > 2

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from dmrelay import Model, load_scenario, solve
+from dmrelay._model import collusion
 from dmrelay._model.channels import channels
-from dmrelay._model.collusion import grid, search
+from dmrelay._model.coalition import Coalition
 from dmrelay._model.model import combined_sinr
+from dmrelay._model.threats import listed_threats
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS
 
@@ -97,10 +99,11 @@ def test_a_spike_far_narrower_than_the_grid_is_found(weak_deg):
 
 def test_the_grid_gives_the_same_in_slabs(monkeypatch):
     model = solved(PAPER.with_values({"array.elements": 32}))
-    grids_deg = model._coalition.grids_deg(8, 4)
-    whole_deg = grid.hills(model._coalition, grids_deg)
-    monkeypatch.setattr(grid, "_SLAB_POINTS", 1)
-    assert np.array_equal(grid.hills(model._coalition, grids_deg), whole_deg)
+    coalition = Coalition(listed_threats(model.scenario), model.sent.beams)
+    grids_deg = coalition.grids_deg(8, 4)
+    whole_deg = collusion.hills(coalition, grids_deg)
+    monkeypatch.setattr(collusion, "_SLAB_POINTS", 1)
+    assert np.array_equal(collusion.hills(coalition, grids_deg), whole_deg)
 
 
 @pytest.mark.parametrize("scheme", ["srm", "colluding"])
@@ -108,7 +111,7 @@ def test_without_the_grid_the_rate_errs_towards_less_secrecy(monkeypatch, scheme
     exact = solved(PAPER, scheme)
     rate = exact.colluding_secrecy_rate
     for limit in ("_QUICK_POINTS", "_AFFORDABLE_POINTS", "_MAX_POINTS"):
-        monkeypatch.setattr(search, limit, 0)
+        monkeypatch.setattr(collusion, limit, 0)
     bounded = Model(PAPER, exact.W, exact.an_weights)
     assert rate - 0.3 < bounded.colluding_secrecy_rate <= rate + 1e-9
     assert bounded.worst_collusion.exact == (bounded.colluding_secrecy_rate > rate - 1e-4)

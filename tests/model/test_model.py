@@ -6,7 +6,7 @@ from scipy import stats
 
 from dmrelay import Model, load_scenario, solve
 from dmrelay._model.channels import channel
-from dmrelay._model.peaks import local_maxima
+from dmrelay._model.peaks import smooth_maxima
 from tests.support import SCENARIOS
 
 
@@ -84,7 +84,7 @@ def test_an_untrusted_harvester_counts_as_an_eavesdropper(paper):
 
 @pytest.mark.parametrize("peak", [0, 0.001, 0.1, 4.5, 9.9, 9.999, 10])
 def test_a_peak_is_found_next_to_either_end_of_the_grid(peak):
-    found = local_maxima(lambda x: -np.abs(x - peak), np.arange(11.0))
+    found = smooth_maxima(lambda x: 1 / (1 + (x - peak) ** 2), np.arange(11.0))
     assert found == pytest.approx([peak], abs=1e-5)
 
 

@@ -6,6 +6,7 @@ import pytest
 from dmrelay import InputError, load_scenario
 from dmrelay._model.channels import channels
 from dmrelay._model.multipath import Rays
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.room import Room
 
 SCENARIO = load_scenario().with_values({"array.elements": 4})
@@ -13,12 +14,16 @@ ANGLES_DEG = np.arange(0.0, 360.0, 2.0)
 WAVELENGTH_M = 0.122364
 
 
+def arc(angles_deg):
+    return Places.on_arc(angles_deg, SCENARIO.receiver.distance_m)
+
+
 def ideal(angles_deg=ANGLES_DEG, scenario=SCENARIO):
     return channels(scenario, angles_deg, scenario.receiver.distance_m).conj()
 
 
 def change(angles_deg=ANGLES_DEG, seed=0, **sizes):
-    return Rays(SCENARIO, Room(**sizes).sizes, seed).gains(angles_deg) / ideal(angles_deg)
+    return Rays(SCENARIO, Room(**sizes).sizes, seed).gains(arc(angles_deg)) / ideal(angles_deg)
 
 
 def test_an_empty_room_changes_nothing():
@@ -59,14 +64,14 @@ def test_an_array_off_the_axis_swings_towards_the_probe_and_away():
 
 def test_echoes():
     rays = Rays(SCENARIO, Room(echoes=6).sizes, 0)
-    levels_db = 20 * np.log10(np.abs(rays.at([70])[0, :, 0] / ideal([70])[0, 0]))
+    levels_db = 20 * np.log10(np.abs(rays.at(arc([70]))[0, :, 0] / ideal([70])[0, 0]))
     assert levels_db[[0, 1, -1]] == pytest.approx([0, -8, -15])
     assert rays.delays_s[[0, 1, -1]] == pytest.approx([0, 5e-9, 40e-9])
     # The floor's echo leaves 55 degrees down, so the array looks shorter to it.
-    steps_rad = np.angle(rays.at([60])[0, :2, 1] / rays.at([60])[0, :2, 0])
+    steps_rad = np.angle(rays.at(arc([60]))[0, :2, 1] / rays.at(arc([60]))[0, :2, 0])
     assert steps_rad == pytest.approx([np.pi / 2, np.pi / 2 * 2 / 3.499], rel=0.001)
     elsewhere = Rays(SCENARIO, Room(echoes=6).sizes, 0, "source")
-    assert not np.allclose(rays.gains([70]), elsewhere.gains([70]), rtol=0.05)
+    assert not np.allclose(rays.gains(arc([70])), elsewhere.gains(arc([70])), rtol=0.05)
 
 
 def test_a_size_that_is_given_replaces_the_presets():
@@ -79,4 +84,6 @@ def test_a_size_that_is_given_replaces_the_presets():
 
 def test_a_scenarios_own_patches_are_not_applied_twice():
     patches = SCENARIO.with_values({"array.pattern": "patch", "room.patch_exponent": 1.5})
-    assert Rays(patches, patches.room.sizes, 0).gains([30]) == pytest.approx(ideal([30], patches))
+    assert Rays(patches, patches.room.sizes, 0).gains(arc([30])) == pytest.approx(
+        ideal([30], patches)
+    )

@@ -9,6 +9,7 @@ from dmrelay import load_scenario
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._report import assumptions, secrecy
+from dmrelay._scenario.places import Places
 from dmrelay._workflows.measuring import tables
 from dmrelay._workflows.measuring.soundings import angles_across, sounding_step_deg
 from tests.support import measure
@@ -58,7 +59,9 @@ def test_the_table_follows_the_array_between_its_soundings(name):
     draw, step_deg = ChannelDraw(scenario, 1), sounding_step_deg(scenario)
     rng = np.random.default_rng(0)
     sounded = {  # each in a phase of its own, and two of them nearly at one angle
-        angle_deg: draw.gains(angle_deg)[0] * np.exp(6j * rng.random()) * (1 + 1e-4 * rng.normal())
+        angle_deg: draw.gains(Places.on_arc(angle_deg, 80))[0]
+        * np.exp(6j * rng.random())
+        * (1 + 1e-4 * rng.normal())
         for angle_deg in angles_across([(30, 150)], step_deg, also=[70, 70.001])
     }
     rows, spans_deg = tables.interpolated(scenario, sounded, step_deg)
