@@ -11,6 +11,7 @@ from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.model import combined_sinr
 from dmrelay._results.node import NodePoint
+from dmrelay._scenario.places import Places
 from dmrelay._units import to_db
 from dmrelay._workflows.send.bounds import sinr_bounds
 from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
@@ -21,9 +22,8 @@ BARE = {"guesses": False, "eavesdropper_margin_db": 0}  # the search must do wit
 
 def truth(scenario, sent, seed, angles_deg, distance_m):
     """The model of what was sent, and the simulator's hidden channels to these places."""
-    design, gain = dmrelay.load_design(sent.folder / "design.npz"), scenario.path_loss.gain
-    scale = np.sqrt(gain(distance_m) / gain(scenario.receiver.distance_m))
-    h = ChannelDraw(scenario, seed).gains(angles_deg).conj() * scale
+    design = dmrelay.load_design(sent.folder / "design.npz")
+    h = ChannelDraw(scenario, seed).gains(Places.on_arc(angles_deg, distance_m)).conj()
     return dmrelay.Model(scenario, design.W, design.an_weights), h
 
 

@@ -59,7 +59,7 @@ def test_the_table_follows_the_array_between_its_soundings(name):
     draw, step_deg = ChannelDraw(scenario, 1), sounding_step_deg(scenario)
     rng = np.random.default_rng(0)
     sounded = {  # each in a phase of its own, and two of them nearly at one angle
-        angle_deg: draw.gains(Places.on_arc(angle_deg, 80))[0]
+        angle_deg: draw.gains(Places.on_arc(angle_deg, scenario.probe_distance_m))[0]
         * np.exp(6j * rng.random())
         * (1 + 1e-4 * rng.normal())
         for angle_deg in angles_across([(30, 150)], step_deg, also=[70, 70.001])
