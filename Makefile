@@ -2,8 +2,9 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := libiio0 libad9361-0 libiio-utils libhamlib-utils gnuradio gir1.2-gtk-3.0
-test-packages: PACKAGES += xvfb xauth xdotool git rtl-433 chromium
+PACKAGES := libiio0 libad9361-0 libiio-utils libsoapysdr0.8 rtl-sdr libhamlib-utils
+PACKAGES += gnuradio gir1.2-gtk-3.0
+test-packages: PACKAGES += xvfb xauth xdotool git rtl-433 chromium g++ libsoapysdr-dev
 
 .PHONY: run test lint docs benchmark system-packages test-packages
 

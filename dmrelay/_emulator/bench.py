@@ -167,6 +167,15 @@ class EmulatedBench:
         """`true_gains` to each fixed probe where it stands now, shape (probes, elements)."""
         return np.vstack([self.true_gains([at], n) for n, at in enumerate(self.probes_deg)])
 
+    def rays_to(self, probe: int) -> ComplexArray:
+        """From each of the relay's amplifiers to a probe's input just now, shape (rays, ports)."""
+        angle_deg = self.probes_deg[probe] if self.probes_deg else self._turned_deg()
+        rays = self._rays_at(self._probes[probe], angle_deg)[0]
+        return np.asarray(self._air(probe) * rays @ self._outputs())
+
+    def _air(self, probe: int) -> float:
+        return float(_AIR * from_db(self.probe_gains_db[probe] / 2))
+
     def _rx_gain_db(self, probe: int) -> int:
         """Eight bits leave little room, so a dongle's gain is set for the place where it stands."""
         if self._equipment.probe_device == "pluto":
@@ -180,9 +189,7 @@ class EmulatedBench:
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()
         role = self._probes[probe]
-        air = _AIR * from_db(self.probe_gains_db[probe] / 2)
-        angle_deg = self.probes_deg[probe] if self.probes_deg else self._turned_deg()
-        rays = air * self._rays_at(role, angle_deg)[0, :, None] @ self._outputs()
+        rays = self.rays_to(probe)[:, None]
         emissions = side_by_side([board.emission() for board in self.boards])
         if any(emission.spectrum is not None for emission in emissions):
             self._last_heard = [emission.chain for emission in emissions]
@@ -192,7 +199,7 @@ class EmulatedBench:
         ]
         if self._source:
             source = self._source.emission()
-            arrivals.append(self._link(source, np.full((1, 1, 1), air, complex), role))
+            arrivals.append(self._link(source, np.full((1, 1, 1), self._air(probe), complex), role))
         return [*arrivals, self._analogue.wifi]
 
     def _at_relay(self) -> list[Arrival]:

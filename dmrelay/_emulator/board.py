@@ -84,6 +84,8 @@ class EmulatedBoard:
         self._buffer: _CyclicBuffer | None = None
         self._queue: deque[tuple[Sequence[Arrival], Chain]] = deque()
         self._position = 0
+        self._full_s = 0.0
+        """When the kernel's blocks are full, and the ADC has nowhere to put its samples."""
         self._running_dry = self._starved = False
 
     def follow(self, leader: "EmulatedBoard", *, shared_clock: bool) -> None:
@@ -112,7 +114,7 @@ class EmulatedBoard:
         if self.tdd and device in (TDD, GPIO):
             self.tdd.write(device, filename, value)
             return
-        if self.overflows:
+        if self.overflows or monotonic() > self._full_s:
             self.flag_overflow()
         if self._running_dry or self._starved:
             self.controls.registers[DAC, STATUS_REGISTER] |= UNDERFLOW
@@ -131,7 +133,7 @@ class EmulatedBoard:
             parts.append(emission.spectrum)
         return float(sum(np.sum(np.abs(part * emission.chain.gains) ** 2) for part in parts))
 
-    def open(self, device: str, mask: int) -> int:
+    def open(self, device: str, mask: int, samples: int) -> int:
         """Start a buffer on the rails in `mask`, and return how many those are."""
         rails = [rail for rail in range(2 * self.board.channels) if mask >> rail & 1]
         if device not in (DAC, self.board.adc) or not rails:
@@ -148,6 +150,7 @@ class EmulatedBoard:
             self._queue = deque([self._now()] * self.kernel_blocks)
             self._position = int(self._random.integers(1 << 24))
             self.flag_overflow()  # nothing took the samples until now
+            self._full_s = monotonic() + self.kernel_blocks * samples / self.controls.rate_hz
         return len(rails)
 
     def close(self, device: str) -> None:

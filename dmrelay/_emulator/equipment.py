@@ -10,8 +10,8 @@ from dmrelay._bench.hardware.bench_file import MOST_BOARDS, MOST_PROBES, Setup
 from dmrelay._emulator import options
 from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO
-from dmrelay._emulator.dongle import Dongle
 from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
+from dmrelay._emulator.rtl_tcp import Dongle
 from dmrelay._errors import InputError, option
 from dmrelay._files.explain import suggest
 from dmrelay._files.schema import Table
@@ -108,6 +108,7 @@ class Equipment(Table):
         needs = [
             (get_args(options.ElementFault), elements > 1, "second element"),
             (get_args(options.AirFault), self.setup != "cabled", "antennas"),
+            (get_args(options.DongleFault), self.probe_device == "rtl-sdr", "RTL-SDR"),
             (get_args(options.BoardFault), self.boards > 1, "second board"),
             (get_args(options.RotatorFault), self.has_turntable, "rotator"),
             (["shut-gates"], pluto_probe or self.device == "pluto", "Pluto as its relay or probe"),

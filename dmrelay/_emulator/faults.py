@@ -2,6 +2,7 @@
 
 import errno
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import TDD
 from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.options import Fault
+from dmrelay._emulator.rtl_tcp import RtlTcpServer
 from dmrelay._units import ComplexArray, from_db
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ class Faults:
         self._sizes = sizes
         self._seed = seed
         self._probe = probe
+        self._server = bench.server_of(bench.receivers[probe])
         self._first_payload_at: int | None = None
         self._struck_at: int | None = None
         self.walk_frames = _WALK_FRAMES if fault == "walk-through" else range(0)
@@ -81,7 +84,11 @@ class Faults:
                 if self._fault == "disconnect":
                     bench.boards[-1].before_push = drop
             case "lost-probe":
-                bench.server_of(bench.receivers[self._probe]).unplug()
+                self._server.unplug()
+            case "restarted-server" if isinstance(self._server, RtlTcpServer):
+                self._server.restart()
+            case "unplugged-dongle" if isinstance(self._server, RtlTcpServer):
+                self._server.radio.unplugged = True
             case "failed-buffer":
                 bench.boards[-1].buffer_errors.append(errno.ENOMEM)
             case "stalled-stream":
@@ -113,6 +120,12 @@ class Faults:
         match self._fault:
             case "dead-probe":
                 bench.probe_gains_db[self._probe] = -np.inf
+            case "one-client" if isinstance(self._server, RtlTcpServer):
+                self._server.takes_one_client = True
+            case "rsp-header" | "rsp-16-bit" if isinstance(self._server, RtlTcpServer):
+                self._server.become_rsp_tcp(2 if self._fault == "rsp-16-bit" else 1)
+            case "failed-chip":  # the converters' cores wait for the chip, so they are missing too
+                board.xml = re.sub(r"(?s)<device [^>]*ad9361.*?</device>", "", board.xml)
             case "refused-fir":
                 board.controls.refused = ("filter_fir_config",)
             case "refused-rate":

@@ -119,7 +119,7 @@ class _IiodSession(socketserver.StreamRequestHandler):
         if not 0 < 2 * samples * int(mask, 16).bit_count() <= _LARGEST_BUFFER_BYTES:
             raise refusal(errno.ENOMEM)
         with self._radio.lock:
-            rails = self._radio.open(device, int(mask, 16))
+            rails = self._radio.open(device, int(mask, 16), samples)
         self._buffer = _Buffer(device, mask, rails, 2 * samples * rails, cyclic)
 
     def _transfer(self, size: str, *, output: bool) -> tuple[_Buffer, int]:

@@ -18,6 +18,10 @@ RadioFault = Literal[
     "refused-fir",
     "refused-rate",
     "shut-gates",
+    "failed-chip",
+]
+DongleFault = Literal[
+    "one-client", "restarted-server", "unplugged-dongle", "rsp-header", "rsp-16-bit"
 ]
 AirFault = Literal["dead-probe", "lost-probe", "walk-through"]
 BoardFault = Literal[
@@ -33,4 +37,4 @@ RotatorFault = Literal[
     "rotator-no-stop",
     "rotator-no-position",
 ]
-Fault = Literal[ElementFault, RadioFault, AirFault, BoardFault, RotatorFault]
+Fault = Literal[ElementFault, RadioFault, DongleFault, AirFault, BoardFault, RotatorFault]

@@ -1,10 +1,10 @@
 """One AD936x radio: connect, tune, send a frame in a loop, capture, and fall silent."""
 
 import errno
-import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from time import monotonic, sleep
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,11 +15,13 @@ from dmrelay._bench.drivers.addresses import HOST, PORT, matching
 from dmrelay._bench.drivers.attributes import BoardError, lacks
 from dmrelay._bench.drivers.controls import (
     AD9363_BANDWIDTH_HZ,
+    KERNEL_BLOCKS,
     LEAST_GAIN_DB,
     Controls,
     refusal_of,
 )
 from dmrelay._bench.drivers.interface import (
+    EMULATOR_MODEL,
     ConnectionLostError,
     Finding,
     Side,
@@ -29,7 +31,7 @@ from dmrelay._bench.drivers.interface import (
 )
 from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
-from dmrelay._errors import DeviceError, DmrelayError, InputError
+from dmrelay._errors import DeviceError, DmrelayError
 from dmrelay._units import Samples
 
 # libiio searches the network for "ip:" and takes any device for "usb:".
@@ -64,7 +66,7 @@ class Ad936x(Transceiver):
         self.model = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
         self.serial = facts.get("hw_serial")
         self.firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
-        self.emulated = self.model.startswith("dmrelay emulator")
+        self.emulated = self.model.startswith(EMULATOR_MODEL)
 
     @staticmethod
     def spelling(text: str) -> str | None:
@@ -136,7 +138,7 @@ class Ad936x(Transceiver):
         try:
             with self.talking("sending") as controls:
                 self._sdr.tx(words if self.channels > 1 else words[0])
-                time.sleep(wait_s)
+                sleep(wait_s)
                 controls.clear_flags(output=True)  # the DACs were dry until now
             yield clipped
             self._check_undisturbed()
@@ -198,13 +200,7 @@ class Ad936x(Transceiver):
                     controls.load_filter(fir)  # pyadi-iio wrote both, so see which was refused
                     raise
         bandwidth_hz = controls.set_bandwidth(rate_hz, _bandwidth_hz(rate_hz))
-        needed_hz = self._tuning.passband_hz
-        if bandwidth_hz < needed_hz:
-            raise InputError(
-                f"sample_rate_hz = {rate_hz / 1e6:g}e6 needs a bandwidth of {needed_hz / 1e6:.1f} "
-                f"MHz, and this radio's AD9363 passes {bandwidth_hz / 1e6:g} MHz. Lower "
-                "sample_rate_hz, or raise samples_per_symbol."
-            )
+        self._require_passband(bandwidth_hz, "this radio's AD9363")
         return not holds
 
     def _fresh_block(self, controls: Controls, count: int, channels: int) -> Samples | None:
@@ -213,12 +209,14 @@ class Ad936x(Transceiver):
         sdr.rx_enabled_channels = list(range(channels))
         sdr.rx_buffer_size = count
         try:
-            # The flag rises whenever the kernel's blocks are full, as they soon are on a slow link.
-            # So it is watched only while the first one fills, which needs this private call.
+            # The flag also rises once the kernel's blocks are full, as they soon are on a slow
+            # link. So it is watched only while the first one fills, which needs this private call.
+            block_s = count / self._tuning.sample_rate_hz
+            full_s = monotonic() + KERNEL_BLOCKS * block_s
             sdr._rx_init_channels()
             controls.clear_flags(output=False)
-            time.sleep(count / self._tuning.sample_rate_hz)
-            if controls.lost_samples(output=False):
+            sleep(block_s)
+            if controls.lost_samples(output=False) and monotonic() < full_s:
                 return None
             return np.array(sdr.rx(), np.complex64, ndmin=2)
         finally:

@@ -19,7 +19,7 @@ _OVERFLOW = 0x4
 _UNDERFLOW = 0x1
 _SYNTHESISER_ERROR_HZ = 20.0
 LEAST_GAIN_DB = -89.75
-_KERNEL_BLOCKS = 4
+KERNEL_BLOCKS = 4
 _TEST_SIGNALS_OFF = {"bist_tone": "0 0 0 0", "bist_prbs": "0"}
 _DIRECT_PATHS = {"loopback": "0", "calibration_switch_control": "0"}
 _CONNECTORS = {True: "A", False: "A_BALANCED"}
@@ -37,6 +37,11 @@ class Controls:
         self.chips = devices("ad9361-phy", "ad9361-phy-B")
         self._dacs = devices("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B")
         self._adcs = devices("cf-ad9361-A", "cf-ad9361-B")
+        if not self.chips[0] and "pluto" in context.attrs.get("hw_model", "").lower():
+            raise BoardError(
+                "it is an ADALM-PLUTO, but its AD936x failed to start (no device ad9361-phy). If "
+                "it is set to an external clock, check that clock. Then unplug it and plug it in."
+            )
         if not self.chips[0]:
             raise BoardError(
                 "it has no AD936x transceiver (device ad9361-phy). Give the address of an "
@@ -107,7 +112,7 @@ class Controls:
 
     def set_routes(self) -> None:
         """Route the samples straight between the buffers and the connectors."""
-        self._adcs[0].iio.set_kernel_buffers_count(_KERNEL_BLOCKS)
+        self._adcs[0].iio.set_kernel_buffers_count(KERNEL_BLOCKS)
         for chip in self.chips:
             chip.write("ensm_mode", "fdd")  # under pin control it can read so, too
             chip.check("ensm_mode", "fdd")

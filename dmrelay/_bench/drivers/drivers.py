@@ -6,12 +6,13 @@ from dmrelay._bench.drivers.ad936x import Ad936x
 from dmrelay._bench.drivers.interface import Finding, RadioReceiver, Transceiver, Transmitter
 from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.drivers.rtl_tcp import RtlTcp
+from dmrelay._bench.drivers.soapy import Soapy
 
-_DRIVERS: tuple[type[RadioReceiver], ...] = (Ad936x, RtlTcp)
+_DRIVERS: tuple[type[RadioReceiver], ...] = (Ad936x, RtlTcp, Soapy)
 
 URI_REMEDY = (
     'Give the radio\'s address, as "ip:192.168.2.1" or "usb:1.4.5"; iio_info -s lists them. '
-    'An RTL-SDR is "rtl_tcp:HOST:PORT".'
+    'An RTL-SDR is "rtl_tcp:HOST:PORT", and a radio behind SoapySDR "soapy:driver=NAME".'
 )
 TWIN_REMEDY = (
     "Plutos all come as 192.168.2.1: set ipaddr and ipaddr_host in config.txt on one's drive, or "

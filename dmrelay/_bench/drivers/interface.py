@@ -22,6 +22,8 @@ from dmrelay._units import Samples
 
 CLIPPING_LIMIT = 1e-4
 """The share of clipped samples from which the distortion could fill a null."""
+EMULATOR_MODEL = "dmrelay emulator"
+"""How the model of a radio begins that is not a physical one."""
 # The LO lies 13/16 of the symbol rate below the signal. The pulse reaches 10.8/16, and every
 # frame holds a multiple of 16 symbols.
 _IF_CYCLES = 13
@@ -67,11 +69,6 @@ class Tuning:
     def lo_hz(self) -> int:
         return round(self.frequency_hz - self.lo_offset_hz)
 
-    @property
-    def passband_hz(self) -> float:
-        """The width around the LO that a radio's filters must pass."""
-        return 2 * self.lo_offset_hz + (1 + ROLLOFF) * self.symbol_rate_hz
-
     def intermediate(self, count: int) -> Samples:
         """The tone that moves samples up from the LO to `frequency_hz`."""
         period = _IF_SYMBOLS * self.samples_per_symbol
@@ -113,6 +110,17 @@ class Device(ABC):
 
     def __str__(self) -> str:
         return f"the {self.role} at {self.uri}"
+
+    def _require_passband(self, bandwidth_hz: float, filters: str) -> None:
+        """Refuse a signal that reaches further from the LO than the radio's filters do."""
+        tuning = self._tuning
+        needed_hz = 2 * tuning.lo_offset_hz + (1 + ROLLOFF) * tuning.symbol_rate_hz
+        if bandwidth_hz < needed_hz:
+            raise InputError(
+                f"sample_rate_hz = {tuning.sample_rate_hz / 1e6:g}e6 needs a bandwidth of "
+                f"{needed_hz / 1e6:.1f} MHz, and {filters} passes {bandwidth_hz / 1e6:g} MHz. "
+                "Lower sample_rate_hz, or raise samples_per_symbol."
+            )
 
 
 class RadioReceiver(Device):

@@ -18,7 +18,8 @@ _TX_GATE = "channel2"
 _IDLE = 0
 _RUNNING = 3
 _TICKS_PER_SAMPLE = 2  # with two channels
-_PULSE_TICKS = 10
+# A gate is a level, so a buffer that arrived during a longer pulse would start late.
+_PULSE_TICKS = {_TRIGGER_PIN: 10, _TX_GATE: _TICKS_PER_SAMPLE}
 _STATE_TIMEOUT_S = 2.0  # a disabled engine runs to the end of its period
 
 
@@ -90,7 +91,7 @@ class TddEngine:
         output.set("enable", int(pulses))
         if pulses:
             output.set("on_raw", 0)
-            output.set("off_raw", _PULSE_TICKS)
+            output.set("off_raw", _PULSE_TICKS[name])
 
     def _stop(self) -> None:
         """An engine that is not idle ignores new timings and polarities."""

@@ -1,5 +1,7 @@
 """The driver against the traps of pyadi-iio and the AD936x."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -59,7 +61,17 @@ def test_both_chips_are_tuned_and_in_step(looped):
     assert board.controls.chips_in_step
 
 
-def test_an_overflow_spoils_its_own_capture_alone(looped):
+def test_a_flag_that_a_slow_link_raised_spoils_nothing(looped):
+    """The kernel's four blocks are full before the flag can be read, but the first is whole."""
+    board, driver = looped
+    write = board.write
+    board.write = lambda *setting: (time.sleep(0.015), write(*setting))
+    assert driver.capture(32_000).shape == (32_000, 1)
+
+
+def test_an_overflow_spoils_its_own_capture_alone(looped, monkeypatch):
+    monkeypatch.setattr("dmrelay._bench.drivers.ad936x.monotonic", lambda: 0)
+    monkeypatch.setattr("dmrelay._emulator.board.monotonic", lambda: 0)
     board, driver = looped
     write, flags = board.controls.write, [True]
 
@@ -135,6 +147,23 @@ def test_a_frequency_beyond_the_radio_names_its_range(tmp_path):
         with pytest.raises(InputError, match=r"bench.toml: probe: .*frequency_hz.*to 3800000000"):
             calibrate(room.path)
         assert_silent(room)
+
+
+def test_a_pluto_whose_chip_failed_to_start_is_named(tmp_path):
+    with emulated("pluto", tmp_path, fault="failed-chip") as room:
+        with pytest.raises(DeviceError, match="its AD936x failed to start") as refusal:
+            calibrate(room.path)
+        assert "Give the address" not in str(refusal.value)
+
+
+def test_a_buffer_that_arrives_while_its_gate_is_open_is_not_late(tmp_path):
+    with emulated("pluto", tmp_path, boards=2) as room, connected(load_bench(room.path)) as radios:
+        radios.tune()
+        with radios.relay.sending(np.zeros((1024, 4), "F")):
+            gates = [board.tdd.tx_gate for board in room.boards]
+    for gate in gates:
+        starts = [gate.next_high(gate.rise + tick) - gate.rise for tick in range(gate.period)]
+        assert {start % gate.period // 2 for start in starts} == {0}, "two ticks are one sample"
 
 
 def test_the_origin_is_what_the_device_says(tmp_path):

@@ -1,0 +1,487 @@
+"""Any radio behind SoapySDR, such as a USRP, a LimeSDR or a bladeRF, through its C interface.
+
+Such radios have no cyclic buffer, so a thread repeats the frame. The facts about single devices are
+from the sources of SoapyUHD, UHD, LimeSuite and SoapyBladeRF. None was tried on a physical radio.
+"""
+
+import ctypes.util
+import math
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from ctypes import (
+    POINTER,
+    byref,
+    c_bool,
+    c_char_p,
+    c_double,
+    c_int,
+    c_long,
+    c_longlong,
+    c_size_t,
+    c_void_p,
+)
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import JsonValue
+
+from dmrelay._bench.drivers.interface import (
+    EMULATOR_MODEL,
+    ConnectionLostError,
+    Finding,
+    Side,
+    Transceiver,
+    Tuning,
+    require_range,
+)
+from dmrelay._bench.drivers.interrupts import uninterrupted
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._units import Samples
+
+# From SoapySDR's Constants.h and Errors.h.
+_TX, _RX = range(2)
+_END_BURST = 1 << 1
+_HAS_TIME = 1 << 2
+_TIMEOUT = -1
+_NOT_SUPPORTED = -5
+_GAPS = (-3, -4, -6, -7)  # corruption, overflow, a missed time and underflow
+
+_LARGEST = 0.99  # a bladeRF wraps a sample of 1, and an 8-bit ADC never reaches it
+_CLOCK_TOLERANCE = 1e-6  # far inside any crystal's own error
+_GAIN_TOLERANCE_DB = 3.0  # half of the widest step that a tuner has
+_STALE_SAMPLES = 40 * 4096  # a bladeRF keeps 32 buffers of 4096 samples filled between captures
+_FIRST_WRITE_SAMPLES = 4096  # which any device takes at once
+_LEAD_S = 0.05  # from asking for a timed start to that start
+_LATENCY_S = 0.01  # from the host to the antenna, beyond what is queued
+_MOST_QUEUED_S = 0.2
+_CALL_TIMEOUT_US = 100_000
+_SILENCE_S = 3.0  # a stream that moves no sample for this long is lost
+# Their channels share each packet. A USRP's do not, and are in step only after a timed start.
+_ALWAYS_IN_STEP = ("lime", "bladerf")
+_SERIAL_KEYS = (b"mboard_serial", b"boardSerialNumber", b"serial")  # UHD's, Lime's and the others'
+
+
+class _Range(ctypes.Structure):
+    _fields_ = (("low", c_double), ("high", c_double), ("step", c_double))
+
+
+class _Kwargs(ctypes.Structure):
+    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("values", POINTER(c_char_p)))
+
+
+# What each function returns, and what it takes after the device. These are Device.h's.
+_CHANNEL = (c_int, c_size_t)
+_TRANSFER = (c_void_p, c_void_p, c_size_t, c_void_p)
+_SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "makeStrArgs": (c_void_p,),
+    "unmake": (c_int,),
+    "getHardwareKey": (c_char_p,),
+    "getHardwareInfo": (_Kwargs,),
+    "getNumChannels": (c_size_t, c_int),
+    "hasHardwareTime": (c_bool, c_char_p),
+    "getHardwareTime": (c_longlong, c_char_p),
+    "setAntenna": (c_int, *_CHANNEL, c_char_p),
+    "getAntenna": (c_char_p, *_CHANNEL),
+    "setGainMode": (c_int, *_CHANNEL, c_bool),
+    "hasGainMode": (c_bool, *_CHANNEL),
+    "setGain": (c_int, *_CHANNEL, c_double),
+    "getGain": (c_double, *_CHANNEL),
+    "getGainRange": (_Range, *_CHANNEL),
+    "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
+    "getFrequency": (c_double, *_CHANNEL),
+    "getFrequencyRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "setSampleRate": (c_int, *_CHANNEL, c_double),
+    "getSampleRate": (c_double, *_CHANNEL),
+    "getSampleRateRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "setBandwidth": (c_int, *_CHANNEL, c_double),
+    "getBandwidth": (c_double, *_CHANNEL),
+    "getBandwidthRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "setupStream": (c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
+    "closeStream": (c_int, c_void_p),
+    "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
+    "deactivateStream": (c_int, c_void_p, c_int, c_longlong),
+    "readStream": (c_int, *_TRANSFER, c_void_p, c_long),
+    "writeStream": (c_int, *_TRANSFER, c_longlong, c_long),
+    "readStreamStatus": (c_int, c_void_p, c_void_p, c_void_p, c_void_p, c_long),
+}
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    install = "On Debian or Ubuntu: sudo apt install libsoapysdr0.8 soapysdr-tools."
+    path = ctypes.util.find_library("SoapySDR")
+    if not path:
+        raise DeviceError(f"a soapy: radio needs the C library SoapySDR. {install}")
+    library = ctypes.CDLL(path)
+    library.SoapySDR_getAPIVersion.restype = c_char_p
+    library.SoapySDRDevice_lastError.restype = c_char_p
+    version = library.SoapySDR_getAPIVersion().decode()
+    if version.startswith(("0.6", "0.7")):  # they set a stream up with other arguments
+        raise DeviceError(f"a soapy: radio needs SoapySDR 0.8, and not {version}. {install}")
+    for name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(library, f"SoapySDRDevice_{name}")
+        function.restype = result
+        function.argtypes = [c_void_p, *arguments]
+    return library
+
+
+class Soapy(Transceiver):
+    """It uses all of its outputs, or as a probe its first input. Gains are in its own dB."""
+
+    buffer_samples = 1 << 22  # only the host holds a frame, so this merely bounds its length
+
+    def __init__(self, role: str, uri: str) -> None:
+        super().__init__(role, uri)
+        self._arguments = dict(_pairs(uri))
+        self._device: int | None = None
+        self._streams: dict[int, _Stream] = {}
+        self._outputs: int = self.call("getNumChannels", _TX)
+        self._inputs: int = self.call("getNumChannels", _RX)
+        self.channels = self._outputs or self._inputs
+        self.model = self.call("getHardwareKey").decode(errors="replace")
+        self.emulated = self.model.startswith(EMULATOR_MODEL)
+        info = self.call("getHardwareInfo")
+        for index in range(info.size):
+            if info.keys[index] in _SERIAL_KEYS:
+                self.serial = info.values[index].decode(errors="replace")
+
+    @staticmethod
+    def spelling(text: str) -> str | None:
+        """Without a driver's name, SoapySDR would search the network and take any device.
+
+        >>> Soapy.spelling("Soapy: driver=uhd, serial=31A4"), Soapy.spelling("soapy:serial=31A4")
+        ('soapy:driver=uhd,serial=31A4', None)
+        """
+        pair = r"\s*[\w.-]+\s*=[^,=\0]*"
+        if not re.fullmatch(rf"\s*soapy:{pair}(,{pair})*", text, re.IGNORECASE):
+            return None
+        arguments = dict(_pairs(text))
+        if not arguments.get("driver"):
+            return None
+        return "soapy:" + ",".join(f"{key}={value}" for key, value in arguments.items())
+
+    @staticmethod
+    def libraries() -> Iterator[Finding]:
+        """A bench that needs a missing library stops with the same words when it connects."""
+        try:
+            yield "SoapySDR", "ok", _library().SoapySDR_getAPIVersion().decode()
+        except DeviceError as error:
+            yield "SoapySDR", "warning", f"only {error}"
+
+    def port(self, channel: int, side: Side = "TX") -> str:
+        return f"{side} channel {channel}"
+
+    def record(self) -> dict[str, JsonValue]:
+        return {**super().record(), "serial": self.serial}
+
+    def tune(self, tuning: Tuning) -> None:
+        """The streams then stay set up, as a USRP B210 calibrates aloud for each new one."""
+        self._tuning = tuning
+        self.silence()
+        sends = tuning.tx_gain_db is not None
+        # A B210 refuses to send on two channels while it receives on one.
+        inputs = self.channels if sends else 1
+        if sends and not self._outputs:
+            raise InputError(f"{self.uri} can only receive. Use it as a probe.")
+        if tuning.rx_gain_db is not None:
+            if self._inputs < inputs:
+                raise InputError(f"{self.uri} has {self._inputs} inputs, and needs {inputs}.")
+            self._set_up(_RX, inputs, "rx", tuning.rx_gain_db)
+        if tuning.tx_gain_db is not None:
+            self._set_up(_TX, self._outputs, "tx", tuning.tx_gain_db)
+
+    @contextmanager
+    def sending(self, samples: Samples) -> Iterator[int]:
+        shifted, clipped = self._to_dac(samples, _LARGEST)
+        stream = self._stream(_TX)
+        feeder = _Feeder(stream, shifted, self._tuning.sample_rate_hz)
+        try:
+            with uninterrupted():
+                stream.activate()
+                feeder.begin()
+            yield clipped
+        finally:
+            with uninterrupted():
+                feeder.finish()
+        if feeder.ran_dry:
+            raise self._underflow()
+
+    def capture(self, count: int, channels: int = 1) -> Samples:
+        stream = self._stream(_RX)
+        samples = np.empty((stream.channels, _STALE_SAMPLES + count), np.complex64)
+        try:
+            stream.activate(*stream.start_time())
+            position = 0
+            while position < samples.shape[1]:
+                moved = stream.read(samples[:, position:])
+                if moved not in _GAPS:
+                    position += moved
+                elif position > _STALE_SAMPLES:
+                    raise self._overflow()
+            if stream.has_gap():  # a LimeSDR reports an overflow only here
+                raise self._overflow()
+        finally:
+            stream.deactivate()
+        return self._from_adc(samples[:channels, _STALE_SAMPLES:].copy(), _LARGEST)
+
+    def silence(self) -> None:
+        with uninterrupted():
+            try:
+                self._switch_off()
+            except DeviceError:
+                self.close()
+                self._switch_off()
+
+    def close(self) -> None:
+        with uninterrupted():
+            with suppress(DeviceError):
+                self._close_streams()
+            if self._device:
+                _library().SoapySDRDevice_unmake(self._device)
+            self._streams = {}
+            self._device = None
+
+    def call(self, name: str, *arguments: object) -> Any:
+        """One of SoapySDR's functions on this device, which is opened if need be."""
+        library = _library()
+        self._device = self._device or self._open()
+        result = getattr(library, f"SoapySDRDevice_{name}")(self._device, *arguments)
+        if library.SoapySDRDevice_lastStatus():
+            cause = library.SoapySDRDevice_lastError().decode(errors="replace")
+            raise ConnectionLostError(f"{self}: {name} failed: {cause}. Check its cable and power.")
+        return result
+
+    @property
+    def needs_timed_start(self) -> bool:
+        in_step = self._arguments["driver"] in _ALWAYS_IN_STEP
+        return not in_step and self.call("hasHardwareTime", b"")
+
+    def _open(self) -> int:
+        library = _library()
+        with uninterrupted():
+            device: int = library.SoapySDRDevice_makeStrArgs(self.uri.partition(":")[2].encode())
+        if device:
+            return device
+        cause = library.SoapySDRDevice_lastError().decode(errors="replace")
+        driver = self._arguments["driver"]
+        if cause.endswith("make() no match"):
+            package = "lms7" if driver == "lime" else driver
+            raise DeviceError(
+                f"{self}: SoapySDR has no module for the driver {driver}. On Debian or Ubuntu: "
+                f"sudo apt install soapysdr-module-{package}. SoapySDRUtil --info lists them."
+            )
+        raise ConnectionLostError(
+            f"{self}: cannot connect: {cause}. Check its power and cable, and close other programs "
+            f"that use it. SoapySDRUtil --find=driver={driver} lists such radios."
+        )
+
+    def _switch_off(self) -> None:
+        for channel in range(self._outputs):
+            self.call("setGain", _TX, channel, self.call("getGainRange", _TX, channel).low)
+        self._close_streams()
+
+    def _close_streams(self) -> None:
+        while self._streams:
+            _, stream = self._streams.popitem()
+            self.call("closeStream", stream.handle)
+
+    def _stream(self, direction: int) -> "_Stream":
+        if direction not in self._streams:
+            raise ConnectionLostError(f"{self}: it was switched off, and has to be tuned again.")
+        return self._streams[direction]
+
+    def _set_up(self, direction: int, channels: int, side: str, gain_db: float) -> None:
+        """The frequency comes first, as a new rate may start a calibration that radiates."""
+        tuning = self._tuning
+        key = f"{side}_gain_db"
+        gains = self.call("getGainRange", direction, 0)
+        require_range(key, gain_db, gains.low, gains.high, "this radio")
+        for channel in range(channels):
+            place = (direction, channel)
+            self._set_clock("Frequency", place, "the LO for frequency_hz", tuning.lo_hz, None)
+            self._set_clock("SampleRate", place, "sample_rate_hz", tuning.sample_rate_hz)
+            self._set_bandwidth(place)
+            if antenna := self._arguments.get(f"{side}_antenna"):
+                self._set_antenna(place, antenna)
+            if self.call("hasGainMode", *place):
+                self.call("setGainMode", *place, False)
+        self._streams[direction] = _Stream(self, direction, channels)
+        for channel in range(channels):
+            self.call("setGain", direction, channel, gain_db)
+            self.gains_db[key] = self.call("getGain", direction, channel)
+            if abs(self.gains_db[key] - gain_db) > _GAIN_TOLERANCE_DB:
+                raise DeviceError(
+                    f"{self}: {key} was set to {gain_db:g} and reads back as "
+                    f"{self.gains_db[key]:g}. Choose a gain that this radio has."
+                )
+
+    def _set_clock(
+        self, name: str, place: tuple[int, int], key: str, value_hz: float, *more: None
+    ) -> None:
+        """A device takes the nearest value that it has, without a word."""
+        if ranges := self._ranges(name, place):
+            require_range(key, value_hz, min(ranges)[0], max(ranges)[1], "this radio")
+        self.call(f"set{name}", *place, value_hz, *more)
+        taken_hz = self.call(f"get{name}", *place)
+        if not math.isclose(taken_hz, value_hz, rel_tol=_CLOCK_TOLERANCE):
+            raise InputError(
+                f"{key} is {value_hz:.10g}, and this radio made it {taken_hz:.10g}. Choose a value "
+                "that it can make."
+            )
+
+    def _set_bandwidth(self, place: tuple[int, int]) -> None:
+        """Wide enough to be flat over the signal, on a device that has a filter to set."""
+        ranges = self._ranges("Bandwidth", place)
+        if not ranges:
+            return
+        wanted_hz = 1.5 * self._tuning.sample_rate_hz
+        wide_enough = [max(low, wanted_hz) for low, high in ranges if high >= wanted_hz]
+        self.call("setBandwidth", *place, min(wide_enough, default=max(ranges)[1]))
+        self._require_passband(self.call("getBandwidth", *place), "this radio")
+
+    def _set_antenna(self, place: tuple[int, int], antenna: str) -> None:
+        with suppress(ConnectionLostError):  # some modules refuse a name, and others ignore it
+            self.call("setAntenna", *place, antenna.encode())
+        if self.call("getAntenna", *place) != antenna.encode():
+            raise InputError(
+                f"uri: this radio has no antenna {antenna}. SoapySDRUtil --probe lists them."
+            )
+
+    def _ranges(self, name: str, place: tuple[int, int]) -> list[tuple[float, float]]:
+        count = c_size_t()
+        found = self.call(f"get{name}Range", *place, byref(count))
+        ranges = [(each.low, each.high) for each in found[: count.value]]
+        _library().SoapySDR_free(found)
+        return ranges
+
+
+class _Stream:
+    """One direction's samples. A read or a write may move fewer than it was given, or none."""
+
+    def __init__(self, radio: Soapy, direction: int, channels: int) -> None:
+        self._radio = radio
+        self.channels = channels
+        self.timed = channels > 1 and radio.needs_timed_start
+        numbers = (c_size_t * channels)(*range(channels))
+        self.handle = radio.call("setupStream", direction, b"CF32", numbers, channels, None)
+
+    def start_time(self) -> tuple[int, int]:
+        """The flags and the device's time, in nanoseconds, that start its channels in step."""
+        if not self.timed:
+            return 0, 0
+        return _HAS_TIME, self._radio.call("getHardwareTime", b"") + round(_LEAD_S * 1e9)
+
+    def activate(self, flags: int = 0, time_ns: int = 0) -> None:
+        self.has_gap()  # forgets what was reported since its last use
+        self._moved_s = time.monotonic()
+        self._checked(self._radio.call("activateStream", self.handle, flags, time_ns, 0))
+
+    def deactivate(self) -> None:
+        self._radio.call("deactivateStream", self.handle, 0, 0)
+
+    def read(self, samples: Samples) -> int:
+        """How many samples came, or one of `_GAPS`."""
+        return self._transfer("readStream", samples, 0, byref(c_longlong()))
+
+    def write(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> int:
+        """How many samples were taken, or one of `_GAPS`."""
+        return self._transfer("writeStream", samples, flags, time_ns)
+
+    def has_gap(self) -> bool:
+        """Whether the device has reported lost samples since this was last asked."""
+        outputs = (byref(c_size_t()), byref(c_int()), byref(c_longlong()))
+        found = False
+        for _ in range(1000):  # a device may keep reporting
+            status = self._radio.call("readStreamStatus", self.handle, *outputs, 0)
+            if status in (_TIMEOUT, _NOT_SUPPORTED):
+                break
+            found |= status != 0
+        return found
+
+    def _transfer(self, name: str, samples: Samples, flags: int, time_ns: object) -> int:
+        rows = (c_void_p * self.channels)(*(row.ctypes.data for row in samples))
+        arguments = (rows, samples.shape[1], byref(c_int(flags)), time_ns, _CALL_TIMEOUT_US)
+        result: int = self._radio.call(name, self.handle, *arguments)
+        if result > 0:
+            self._moved_s = time.monotonic()
+        elif time.monotonic() > self._moved_s + _SILENCE_S:
+            raise ConnectionLostError(f"{self._radio}: its samples stopped. Check its cable.")
+        return 0 if result == _TIMEOUT else self._checked(result)
+
+    def _checked(self, result: int) -> int:
+        if result < 0 and result not in _GAPS:
+            raise ConnectionLostError(
+                f"{self._radio}: its stream failed with SoapySDR's error {result}. Check its cable."
+            )
+        return result
+
+
+class _Feeder(threading.Thread):
+    """Writes one frame over and over, as one burst."""
+
+    def __init__(self, stream: _Stream, frame: Samples, rate_hz: float) -> None:
+        super().__init__(daemon=True)
+        self._stream = stream
+        self._frame = frame
+        self._rate_hz = rate_hz
+        self._position = 0
+        self._finishing = threading.Event()
+        self._failure: Exception | None = None
+        self._sent_by_s = 0.0
+        """When all that was written will have left, by `time.monotonic`."""
+        self.ran_dry = False
+
+    def begin(self) -> None:
+        """Returns once the frame is on the air."""
+        flags, time_ns = self._stream.start_time()
+        lead_s = _LEAD_S if flags else 0.0
+        self._sent_by_s = time.monotonic() + lead_s
+        while not self._write(self._frame[:, :_FIRST_WRITE_SAMPLES], flags, time_ns):
+            pass
+        self.start()
+        time.sleep(lead_s + _LATENCY_S)
+        if not flags:  # a gap so far does no harm, unless it put the channels out of step
+            self.ran_dry = False
+
+    def run(self) -> None:
+        try:
+            while not self._finishing.wait(self._sent_by_s - time.monotonic() - _MOST_QUEUED_S):
+                self._write(self._frame[:, self._position :])
+                self.ran_dry |= self._stream.has_gap()
+            self.ran_dry |= self._stream.has_gap()
+        except Exception as error:
+            self._failure = error
+
+    def finish(self) -> None:
+        """Returns once the last sample has left, so that no later capture hears this frame."""
+        self._finishing.set()
+        if self.ident:
+            self.join()
+        try:
+            if self._failure:
+                raise self._failure
+            while not self._write(np.zeros_like(self._frame[:, :1]), _END_BURST):
+                pass
+            time.sleep(max(0.0, self._sent_by_s - time.monotonic()) + _LATENCY_S)
+        finally:
+            self._stream.deactivate()
+
+    def _write(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> int:
+        asked_s = time.monotonic()
+        taken = self._stream.write(samples, flags, time_ns)
+        if taken in _GAPS:
+            self.ran_dry = True
+            return 0
+        self._position = (self._position + taken) % self._frame.shape[1]
+        self._sent_by_s = max(self._sent_by_s, asked_s) + taken / self._rate_hz
+        return taken
+
+
+def _pairs(uri: str) -> Iterator[tuple[str, str]]:
+    for pair in uri.partition(":")[2].split(","):
+        key, _, value = pair.partition("=")
+        yield key.strip(), value.strip()
