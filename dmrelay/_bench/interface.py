@@ -1,6 +1,8 @@
 """The one seam between a measurement and whatever carries its signal."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from pydantic import JsonValue
@@ -9,120 +11,142 @@ from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture
+from dmrelay._scenario.places import Place
 from dmrelay._units import ComplexArray, Samples
 
 Origin = Literal["simulation", "emulator", "device"]
+Setup = Literal["over-the-air", "cabled", "two-hops"]
 
 
-class Bench(Protocol):
-    """A source, a relay's array and one or more probes. Samples are in sqrt(mW) of the scenario.
+@dataclass(frozen=True, kw_only=True)
+class BenchFacts:
+    """What a bench is. None of it changes while the bench is open."""
 
-    After `move_probes`, each frame takes a call of `first_hop`, one of `transmit`, and one of
-    `capture` for each probe. A fault raises DeviceError.
-    """
-
-    @property
-    def origin(self) -> Origin:
-        """Where the samples come from. This only labels results."""
+    origin: Origin
+    setup: Setup | Literal["simulated"]
+    layout: FrameFormat
+    """The frame that it carries. A simulation also carries frames with fewer slots."""
+    brief_layout: FrameFormat
+    """A shorter frame that radios carry too."""
+    probes: int
+    """How many angles hear one frame."""
+    sample_rate_hz: float
+    tolerance_db: float
+    """How far the SINR may be from the model's, beyond sampling error, on a healthy bench."""
+    probe_noise_mw: float
+    """A node's noise: the scenario's, unless the user asked for the bench's own."""
+    own_noise_mw: float = 0.0
+    """The noise of the noisiest radio that serves as a probe, before any is added."""
+    full_scale_mw: float = math.inf
+    """The power at which an element clips, with the design that the bench was opened for."""
+    frequency_hz: float | None = None
+    fixed_angles_deg: tuple[float, ...] | None = None
+    """Where the probes stand, if they cannot move."""
+    turntable: bool = False
+    angle_error_deg: float = 0.0
+    """How far a probe may stand from the angle that it reports."""
+    angle_step_deg: float = 0.0
+    """The finest step worth asking for: 1 if a person turns the array, and otherwise 0."""
 
     @property
     def radiates(self) -> bool:
-        """Whether frames leave through a radio, even an emulated one. Their AN is then secret."""
+        """Whether frames leave through a radio, even an emulated one.
 
-    @property
-    def pipelined(self) -> bool:
-        """Whether the next frame may be made early, and one frame may serve several moves."""
-
-    @property
-    def repeats_frames(self) -> bool:
-        """Whether a frame plays in a loop, so that an eavesdropper can average its noise away."""
-
-    @property
-    def variable_frame_length(self) -> bool:
-        """Whether frames that are shorter than `layout` can be sent too."""
+        Their AN is then secret. They also play in a loop, so an eavesdropper can average them.
+        """
+        return self.origin != "simulation"
 
     @property
     def simultaneous_probes(self) -> bool:
         """Whether the probes are separate receivers, whose samples colluders could combine."""
+        return not self.radiates or self.fixed_angles_deg is not None
 
-    @property
-    def fixed_angles_deg(self) -> Sequence[float] | None:
-        """Where the probes stand if they cannot move. `move_probes` then chooses among them."""
 
-    @property
-    def layout(self) -> FrameFormat:
-        """The frame that this bench carries."""
+@dataclass(frozen=True)
+class Faults:
+    """What went wrong on a bench that could go on."""
 
-    @property
-    def probes(self) -> int:
-        """How many angles hear one frame."""
+    lost_probes: Mapping[float, str] = field(default_factory=dict)
+    """The angle of each fixed probe that is out of order, and the reason."""
+    resent_frames: int = 0
+    """How many frames were spoiled on their way, and sent again."""
+    port_swaps: int = 0
+    """How many of those left on another beam, because outputs swapped or a board slipped."""
+    recalibrations: int = 0
+    """How often the calibration no longer held, and was made again."""
 
-    @property
-    def sample_rate_hz(self) -> float:
-        """The rate that recordings are labelled with."""
 
-    @property
-    def tolerance_db(self) -> float:
-        """How far the SINR may be from the model's, beyond sampling error, on a healthy bench."""
+@dataclass(frozen=True, eq=False)
+class ProbeCapture:
+    """One frame at one place."""
 
-    @property
-    def frequency_hz(self) -> float | None:
-        """The centre frequency of what a probe hears, if it has one."""
+    capture: Capture
+    """What a node of the scenario hears there. On radios, software adds noise up to the node's."""
+    reported_angle_deg: float
+    noise_mw: float
+    """The noise in `capture`, for one symbol. A radio's own may exceed a node's."""
+    own: Capture | None = None
+    """What the radio heard, in the same units and with no noise added. A simulation has none."""
+    own_noise_mw: float = 0.0
+    lost: str | None = None
+    """Why the probe is out of order, if it is."""
 
-    @property
-    def angle_error_deg(self) -> float:
-        """How far a probe may stand from the angle that it reports."""
 
-    @property
-    def angle_step_deg(self) -> float:
-        """The finest step worth asking for: 1 if a person turns the array, and otherwise 0."""
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """A frame that has been sent."""
 
-    @property
-    def probe_noise_mw(self) -> float:
-        """A node's noise: the scenario's, unless the user asked for the bench's own."""
+    capture: Callable[[int, Keystream, float], ProbeCapture]
+    """From a place's index, the source of its noise and a power gain that comes before the noise.
 
-    @property
-    def lost_probes(self) -> Mapping[float, str]:
-        """The angle of each fixed probe that has failed, and the reason."""
+    A simulation does its work in this call, which several threads may make at once.
+    """
+    faults: Faults = Faults()
+    """The counts are of this frame alone."""
 
-    @property
-    def resent_frames(self) -> int:
-        """How many frames were spoiled on their way, and sent again."""
 
-    @property
-    def port_swaps(self) -> int:
-        """How many of those left on another beam, because outputs swapped or a board slipped."""
+@dataclass(frozen=True, eq=False)
+class SoundedPlace:
+    reported_angle_deg: float
+    gains: ComplexArray | None
+    """From each element. None if the probe found no frame."""
+
+
+class Bench(Protocol):
+    """A source, a relay's array and probes. Samples are in sqrt(mW), as the scenario has them.
+
+    `play` and `sound` put the probes at their places, which lie at no more than `facts.probes`
+    angles. A fault raises DeviceError.
+    """
+
+    facts: BenchFacts
 
     def load(self, model: Model) -> None:
-        """Carry this design from now on, with its scenario's first hop. The array stays."""
+        """Carry this design from now on, with its scenario's first hop. The channel stays."""
 
-    def reaches(self, angle_deg: float) -> bool:
+    def reaches(self, place: Place) -> bool:
         """Whether a probe can be put there."""
-
-    def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
-        """Put the probes at these angles, and return the angles that they report."""
-
-    def sound(self) -> Sequence[ComplexArray | None]:
-        """Each element's gain to each probe, at the receiver's distance. None means no lock."""
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
         """y = sqrt(Ps) h_s x + n for the source's symbols x: shape (symbols, N), one row each."""
 
-    def transmit(self, waveform: Samples) -> None:
-        """Send one frame, shape (layout.samples, N)."""
+    def play(self, waveform: Samples, places: Sequence[Place]) -> Playback:
+        """Send one frame, shape (samples, N), to probes at these places."""
 
-    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
-        """What a probe heard of the last frame.
+    def sound(self, places: Sequence[Place]) -> list[SoundedPlace]:
+        """Measure the channel to each place, with a frame that holds no message."""
 
-        `path_gain` stands for its distance: the power there over that at the receiver's.
-        Calls for different probes may come from different threads at once.
-        """
+    def silence(self) -> None:
+        """Switch the transmitters off until the next frame, which checks the calibration first."""
 
-    def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
-        """The noise in what `capture` gives, for one symbol. A bench's own may exceed a node's."""
+    def calibrate(self) -> None:
+        """Calibrate again, at a probe that stands still."""
 
     def check_drift(self) -> Sequence[str]:
-        """Check the bench after the last angle. Each string is a reason to distrust the run."""
+        """Check the bench after the last frame. Each string is a reason to distrust the run."""
+
+    def faults(self) -> Faults:
+        """All since the bench was opened."""
 
     def metadata(self) -> Mapping[str, JsonValue]:
-        """The facts so far, for `run.json`: devices, calibration, link budget, clipping."""
+        """The record so far, for `run.json`: devices, calibration, link budget, clipping."""

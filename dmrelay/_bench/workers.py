@@ -1,5 +1,6 @@
 """Threads on which probes hear a frame, a few to a batch, and on which a source works ahead."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,11 +10,42 @@ from typing import TypeVar
 
 BATCH_PROBES = 8
 """So many share the receiver's short calls, which hold the interpreter's lock."""
-
-_MOST_THREADS = 4
+THREADS = min(4, os.cpu_count() or 1)
+"""Beyond four, the interpreter's lock leaves nothing to gain."""
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+def in_batches(
+    work: Callable[[range], Sequence[_Result]], count: int, threads: int
+) -> list[_Result]:
+    """The results for `count` probes, in order. However this ends, no work is left running."""
+    size = min(BATCH_PROBES, math.ceil(count / min(threads, 2)) or 1)
+    batches = [range(count)[start : start + size] for start in range(0, count, size)]
+    if threads == 1 or len(batches) == 1:
+        return [result for batch in batches for result in work(batch)]
+    with ThreadPoolExecutor(threads) as pool:
+        return [result for results in pool.map(work, batches) for result in results]
+
+
+def one_ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """`map`, on a thread that makes the next result while the caller uses the last.
+
+    >>> list(one_ahead(abs, [-1, 2, -3]))
+    [1, 2, 3]
+    """
+    with ThreadPoolExecutor(1) as pool:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 1:
+                yield pending.popleft().result()
+        yield from (last.result() for last in pending)
+
+
+# MOVING
+_MOST_THREADS = 4
 
 
 class Workers:
@@ -51,18 +83,3 @@ class Workers:
 def open_workers() -> Iterator[Workers]:
     with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
         yield Workers(pool)
-
-
-def one_ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """`map`, on a thread that makes the next result while the caller uses the last.
-
-    >>> list(one_ahead(abs, [-1, 2, -3]))
-    [1, 2, 3]
-    """
-    with ThreadPoolExecutor(1) as pool:
-        pending: deque[Future[_Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 1:
-                yield pending.popleft().result()
-        yield from (last.result() for last in pending)

@@ -1,9 +1,6 @@
 import pytest
 
-from dmrelay._allocator import keep_freed_memory
 from tests.bench.hardware.rooms import QUICK
-
-keep_freed_memory()
 
 
 @pytest.fixture(autouse=True)

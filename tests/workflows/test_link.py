@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dmrelay import Model, load_scenario, solve
-from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import Framer, pilot_boost
 from dmrelay._results.settings import SweepSettings
-from dmrelay._workflows.link import Probe, open_link
+from dmrelay._workflows.measuring.benches import simulated_bench
+from dmrelay._workflows.measuring.link import Probe, open_link
 from tests.bench.hardware.rooms import design_of, emulated, scenario_of
 from tests.support import measure
 
@@ -58,15 +58,15 @@ def test_the_beam_moves_when_another_design_is_loaded():
     scenarios = [load_scenario("bench-4").with_values({"receiver.angle_deg": a}) for a in (90, 80)]
     designs = [solve(scenario, "worst-case") for scenario in scenarios]
     models = [Model(s, d.W, d.an_weights) for s, d in zip(scenarios, designs, strict=True)]
-    bench = SimulatedBench(models[0], [90, 80], 2, seed=0)
-    bench.move_probes([90, 80])
-    bits = Keystream.seeded(0).bits(bench.layout.bits)
+    bench = simulated_bench(scenarios[0])
+    probes = [Probe(scenario.receiver.place) for scenario in scenarios]
+    bits = Keystream.seeded(0).bits(bench.facts.layout.bits)
     with open_link(bench, models[0], SweepSettings()) as link:
         for model in (*models, models[0]):
             link.load(model)
-            receptions = link.play(link.waveform(bits), [Probe(0), Probe(1)])
-            for reception, sinr in zip(receptions, model.sinr_at([90, 80]), strict=True):
+            heard, _ = link.play(link.waveform(bits), probes)
+            for each, sinr in zip(heard, model.sinr_at([90, 80]), strict=True):
                 counter = ErrorCounter(pilot_boost(model))
-                counter.add(reception, bits)
+                counter.add(each.reception, bits)
                 assert counter.sinr == pytest.approx(sinr, rel=0.05, abs=0.01)
     assert models[0].sinr_at(90) > 3 * models[1].sinr_at(90)

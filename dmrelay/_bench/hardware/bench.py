@@ -5,227 +5,283 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal, TypeVar
 
-import numpy as np
 from pydantic import JsonValue
 
+from dmrelay._bench.drivers.interface import CLIPPING_LIMIT
 from dmrelay._bench.hardware.bench_file import load_bench
-from dmrelay._bench.hardware.burst import carry_burst, to_dac
 from dmrelay._bench.hardware.calibration import Calibration, load_calibration
 from dmrelay._bench.hardware.capture import FrameCapture
 from dmrelay._bench.hardware.link_budget import LinkBudget
-from dmrelay._bench.hardware.preflight import default_scenario
+from dmrelay._bench.hardware.preflight import BenchPlan, default_scenario
 from dmrelay._bench.hardware.procedure import (
     apply_saved,
     calibrate_rig,
     check_wiring,
-    confirm,
-    free_receiver,
+    pointing_allowance_deg,
     start_afresh,
+    still_calibrated,
 )
-from dmrelay._bench.hardware.record import Drift, describe, probe_findings
-from dmrelay._bench.hardware.rig import Rig, open_rig
-from dmrelay._bench.hardware.safety import connected
-from dmrelay._bench.hardware.sounding import Sounding
-from dmrelay._bench.interface import Origin
+from dmrelay._bench.hardware.record import describe
+from dmrelay._bench.hardware.rig import DeafProbeError, Rig, open_rig
+from dmrelay._bench.hardware.safety import connected, silence_all
+from dmrelay._bench.hardware.sounding import DEAD_DB, ArraySounding
+from dmrelay._bench.interface import Faults, Playback, ProbeCapture, SoundedPlace
+from dmrelay._bench.moving import FormerBench
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture
 from dmrelay._relay import source
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, Samples
+from dmrelay._units import Samples, to_db
 
 T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 _REVIVAL_S = 5.0
+_STEADY_LEVEL_DB = 0.5
 
 
-class RadioBench:
-    """A `Bench` on a rig. `start` is the sounding that the last calibration ended with."""
-
-    radiates = repeats_frames = True
-    pipelined = variable_frame_length = False
+class RadioBench(FormerBench):
+    """A `Bench` on a rig. Making one calibrates the rig, and measures its link budget."""
 
     def __init__(
         self,
         rig: Rig,
         model: Model,
-        calibration: Calibration | None,
-        start: Sounding,
-        budget: LinkBudget,
+        calibration: Literal["auto", "off"] | Path,
+        *,
+        bench_noise: bool,
     ) -> None:
-        self._rig, self._scenario, self._calibration = rig, model.scenario, calibration
-        self._start, self._budget = start, budget
-        self._asked_deg: Sequence[float] = [rig.angle_deg]
-        self._captures: list[FrameCapture] = []
-        self._drift: Drift | None = None
-        self._calibrations, self._revived_s = int(calibration is not None), 0.0
-        bench, hop = rig.bench, rig.hop
+        self._rig = rig
+        self._scenario = model.scenario
+        self._distance_m = model.scenario.receiver.distance_m  # MOVING
+        self._places = [rig.place]  # MOVING
+        self._calibration: Calibration | None = None
+        if calibration == "off":
+            self._start = start_afresh(rig)
+        else:
+            if isinstance(calibration, Path):
+                saved = load_calibration(calibration)
+                self._calibration, self._start = apply_saved(rig, saved, str(calibration))
+            else:
+                self._calibration, self._start = calibrate_rig(rig)
+            check_wiring(rig, self._start)
+        self._budget = LinkBudget(rig, self._start, model, bench_noise=bench_noise)
+        self._standards: list[ArraySounding] = []
+        self._recalibrations = 0
+        self._revived_s = 0.0
+        self._drift: dict[str, JsonValue] | None = None
         emulated = any(radio.emulated for radio in rig.radios.all.values())
-        self.origin: Origin = "emulator" if emulated else "device"
-        self.layout, self.probes = rig.layout, hop.probes
-        self.sample_rate_hz, self.tolerance_db = bench.sample_rate_hz, bench.tolerance_db
-        self.frequency_hz: float | None = bench.frequency_hz
-        self.angle_error_deg, self.angle_step_deg = hop.angle_error_deg, bench.angle_step_deg
-        self.fixed_angles_deg = hop.fixed_angles_deg
-        self.simultaneous_probes = hop.fixed_angles_deg is not None
-        self.probe_noise_mw = budget.probe_noise_mw
+        self.facts = replace(
+            rig.facts,
+            origin="emulator" if emulated else "device",
+            probe_noise_mw=self._budget.probe_noise_mw,
+            full_scale_mw=self._budget.to_dac**-2,
+            own_noise_mw=max(map(self._budget.own_noise_mw, self._budget.levels)),
+        )
 
-    @property
-    def resent_frames(self) -> int:
-        return self._rig.retries.counts.total() + len(self._rig.recovery.log)
-
-    @property
-    def port_swaps(self) -> int:
-        counts = self._rig.retries.counts
-        return counts["swapped ports"] + counts["slipped board"]
-
-    @property
-    def lost_probes(self) -> dict[float, str]:
-        angles_deg = self._rig.bench.fixed_probes
-        return {angles_deg[role]: reason for role, reason in self._rig.radios.lost.items()}
-
-    def reaches(self, angle_deg: float) -> bool:
-        return self._rig.hop.reaches(angle_deg)
+    def free_receiver(self) -> None:
+        """Let the receiver's probe move. Checks and calibrations then rest on the other probes."""
+        rig = self._rig
+        rig.radios.needed = None
+        [rig.beam_check.moving] = rig.hop.point([self._scenario.receiver.place])
+        standing = [each for each in rig.sound_fixed_probes() if each.stop != rig.beam_check.moving]
+        # A faded element would be calibrated badly, so the most even probe comes first.
+        self._standards = sorted(standing, key=lambda each: -each.below_strongest_db.min())
+        if standing:
+            rig.standard = self._standards[0]
+            self._start = rig.standard.against(rig.standard)
 
     def load(self, model: Model) -> None:
         self._scenario = model.scenario
-        self._budget = self._budget.for_design(self._rig, model)
-        if self._rig.first_hop:
-            self._rig.first_hop.match(model.scenario)
+        self._budget.load(model)
 
-    def move_probes(self, angles_deg: Sequence[float]) -> Sequence[float]:
-        reached_deg = self._rig.aim(angles_deg, self._scenario)
-        self._asked_deg = angles_deg
-        return reached_deg
-
-    def sound(self) -> Sequence[ComplexArray | None]:
-        return [
-            each.gains / self._budget.levels[self._role(probe)] if each else None
-            for probe, each in enumerate(self._with_recovery(self._rig.soundings))
-        ]
+    def reaches(self, place: Place) -> bool:
+        return self._rig.hop.reaches(place)
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
-        if measured := self._rig.first_hop:
-            return self._with_recovery(lambda: measured(symbols, noise))
+        if self._rig.first_hop:
+            return self._with_recovery(partial(self._rig.first_hop, self._scenario, symbols, noise))
         return source.first_hop(self._scenario, symbols, noise)
 
-    def transmit(self, waveform: Samples) -> None:
-        if self._rig.delivery.moving_deg is not None:
+    def play(self, waveform: Samples, places: Sequence[Place]) -> Playback:
+        before = self.faults()
+        if self._rig.beam_check.moving:
             self._revive_probes()
+        layout = self.facts.layout
+        if len(waveform) != layout.samples:
+            layout = self.facts.brief_layout
         scaled = waveform * self._budget.to_dac
-        self._captures = self._with_recovery(lambda: self._rig.send(scaled, self.layout))
-
-    def capture(self, probe: int, noise: Keystream, path_gain: float = 1.0) -> Capture:
-        capture = self._captures[probe]
-        heard = capture.samples.ravel() * (
-            self._budget.from_adc(self._role(probe)) * path_gain**0.5
+        captures = self._with_recovery(partial(self._rig.send, scaled, layout, places))
+        heard = list(map(self._in_scenario_units, captures, places, self._rig.hop.point(places)))
+        after = self.faults()
+        faults = Faults(
+            after.lost_probes,
+            resent_frames=after.resent_frames - before.resent_frames,
+            port_swaps=after.port_swaps - before.port_swaps,
+            recalibrations=after.recalibrations - before.recalibrations,
         )
-        if (added_mw := self.probe_noise_mw - self._own_noise_mw(probe) * path_gain) > 0:
-            heard += noise.gaussian(len(heard), power=added_mw * self.layout.samples_per_symbol)
-        timing = capture.reception.timing if capture.reception else None
-        return Capture(heard, timing, capture.time_s)
+        return Playback(lambda n, noise, boost: self._add_noise(heard[n], noise, boost), faults)
 
-    def noise_mw(self, probe: int, path_gain: float = 1.0) -> float:
-        return max(self.probe_noise_mw, self._own_noise_mw(probe) * path_gain)
+    def sound(self, places: Sequence[Place]) -> list[SoundedPlace]:
+        hop = self._rig.hop
+        soundings = self._with_recovery(partial(self._rig.soundings, places))
+        sounded = []
+        for place, stop, sounding in zip(places, hop.point(places), soundings, strict=True):
+            gains = None
+            if sounding:
+                gains = sounding.gains * self._budget.to_dac * self._from_adc(place, stop)
+            sounded.append(SoundedPlace(stop.angle_deg, gains))
+        return sounded
 
-    def burst(
-        self, samples: Samples, noise: Keystream, samples_per_symbol: int = 2
-    ) -> list[Samples | None]:
-        """Send any samples, shape (count, N) in sqrt(mW), and return what each probe heard.
+    def silence(self) -> None:
+        self._rig.recovery.expect_retuning()
+        silence_all(self._rig.radios.transmitters.values())
 
-        An answer is aligned with the samples, as long, and in their units. Noise is added up to
-        `samples_per_symbol` times the scenario's. A probe that finds no frame gives None.
-        """
-        step = self.layout.payload_symbols
-        pieces = [
-            self._short_burst(samples[first : first + step], noise, samples_per_symbol)
-            for first in range(0, len(samples), step)
-        ]
-        answers: list[Samples | None] = []
-        for probe in range(len(self._asked_deg)):
-            heard = [part for piece in pieces if (part := piece[probe]) is not None]
-            whole = np.concatenate([np.zeros(0, np.complex64), *heard])
-            answers.append(whole if len(whole) == len(samples) else None)
-        return answers
-
-    def recalibrate(self) -> None:
-        """Calibrate again without retuning the relay, and leave the probes as they were chosen."""
-        restore = partial(self._renew_calibration, partial(calibrate_rig, self._rig))
-        self._rig.recovery.run(restore, self._rig.radios.reconnect, check=restore)
+    def calibrate(self) -> None:
+        self._rig.recovery.run(partial(self._at_any_standing_probe, self._recalibrate))
 
     def check_drift(self) -> Sequence[str]:
         rig = self._rig
-        end = self._with_recovery(lambda: rig.sound_at(rig.angle_deg))
-        self._drift = Drift.between(self._start, end)
-        others = self._with_recovery(rig.sound_other_probes)
-        return self._drift.findings(rig) + probe_findings(rig, self._budget, others)
+        end = self._with_recovery(rig.sound)
+        drift = end.against(self._start).spread(self._start.below_strongest_db > DEAD_DB)
+        level_db = 2 * to_db(self._budget.level_change(end))
+        self._drift = asdict(drift) | {"level_db": level_db}
+        findings = []
+        if not drift.is_small(pointing_allowance_deg(rig)):
+            findings.append(
+                f"The elements drifted apart by {drift} between the start and the end, so the "
+                "calibration did not hold. Let the radios warm up, and fix the cables in place."
+            )
+        if abs(level_db) > _STEADY_LEVEL_DB:
+            findings.append(
+                f"The level at {rig.place.angle_deg:g} degrees drifted by {level_db:+.1f} dB "
+                "between the start and the end. Let the radios warm up, and check the connectors."
+            )
+        clipped_share = rig.relay.clipped_samples / rig.relay.sent_samples
+        if clipped_share > CLIPPING_LIMIT:
+            findings.append(
+                f"{clipped_share:.2%} of the relay's samples were clipped, which fills the nulls. "
+                "Raise backoff_db."
+            )
+        # A probe that grew faint would pass for a null.
+        for other in self._with_recovery(rig.sound_fixed_probes):
+            change_db = 2 * to_db(self._budget.level_change(other))
+            if other.stop != end.stop and abs(change_db) > rig.bench.tolerance_db:
+                findings.append(
+                    f"The level of the probe at {other.stop.angle_deg:g} degrees drifted by "
+                    f"{change_db:+.1f} dB between the start and the end, so its SINR may be wrong "
+                    "by as much. Check its antenna and its connectors."
+                )
+        return findings
+
+    def faults(self) -> Faults:
+        rig = self._rig
+        counts = rig.retries.counts
+        return Faults(
+            {rig.plan.stops[role].angle_deg: why for role, why in rig.radios.lost.items()},
+            resent_frames=counts.total() + len(rig.recovery.log),
+            port_swaps=counts["swapped ports"] + counts["slipped board"],
+            recalibrations=self._recalibrations,
+        )
 
     def metadata(self) -> Mapping[str, JsonValue]:
-        return describe(self._rig, self._budget, self.origin, self._calibrations) | {
+        record = describe(self._rig, self._budget, self.facts, self.faults())
+        return record | {
+            "calibrations": (self._calibration is not None) + self._recalibrations,
             "calibration": self._calibration.model_dump(mode="json") if self._calibration else None,
-            "drift_at_end": asdict(self._drift) if self._drift else None,
+            "drift_at_end": self._drift,
         }
 
-    def _role(self, probe: int) -> str:
-        return self._rig.hop.role_at(self._rig.reached_deg[probe])
+    def _from_adc(self, place: Place, stop: Place) -> float:
+        """From a probe's full scale to sqrt(mW) at the place that it stands in for."""
+        hop = self._rig.hop
+        return float(self._budget.from_adc(hop.role_at(stop)) * hop.path_gain(place, stop) ** 0.5)
 
-    def _own_noise_mw(self, probe: int) -> float:
-        gain = self._rig.hop.noise_gain(self._rig.reached_deg[probe])
-        return self._budget.own_noise_mw(self._role(probe)) * gain
-
-    def _short_burst(
-        self, samples: Samples, noise: Keystream, samples_per_symbol: int
-    ) -> list[Samples | None]:
-        factor = to_dac(self._rig, samples)
-        answers = self._with_recovery(
-            lambda: carry_burst(self._rig, samples * factor, self._scenario)
+    def _in_scenario_units(self, frame: FrameCapture, place: Place, stop: Place) -> ProbeCapture:
+        hop = self._rig.hop
+        role = hop.role_at(stop)
+        samples = frame.samples.ravel() * self._from_adc(place, stop)
+        timing = frame.reception.timing if frame.reception else None
+        noise_gain = hop.noise_gain(stop) * hop.path_gain(place, stop)
+        return ProbeCapture(
+            Capture(samples, timing, frame.time_s),
+            stop.angle_deg,
+            noise_mw=self._budget.own_noise_mw(role) * noise_gain,
+            lost=self._rig.radios.lost.get(role),
         )
-        change = self._budget.to_dac / factor
-        for probe, heard in enumerate(answers):
-            if heard is not None:
-                heard *= self._budget.from_adc(self._role(probe)) * change
-                own_mw = self._own_noise_mw(probe) * change**2
-                added_mw = max(self.probe_noise_mw * samples_per_symbol - own_mw, 0.0)
-                heard += noise.gaussian(len(heard), power=added_mw)
-        return answers
+
+    def _add_noise(self, heard: ProbeCapture, noise: Keystream, boost: float) -> ProbeCapture:
+        own = replace(heard.capture, samples=heard.capture.samples * boost**0.5)
+        own_mw = heard.noise_mw * boost
+        added_mw = max(self.facts.probe_noise_mw - own_mw, 0.0)
+        sample_mw = added_mw * self.facts.layout.samples_per_symbol
+        noisy = own.samples + noise.gaussian(len(own.samples), power=sample_mw)
+        return replace(
+            heard,
+            capture=replace(own, samples=noisy),
+            noise_mw=max(self.facts.probe_noise_mw, own_mw),
+            own=own,
+            own_noise_mw=own_mw,
+        )
 
     def _with_recovery(self, step: Callable[[], T]) -> T:
-        return self._rig.recovery.run(step, self._rig.radios.reconnect, self._check_calibration)
+        return self._rig.recovery.run(step, self._check_calibration)
 
     def _check_calibration(self) -> None:
-        rig, calibration = self._rig, self._calibration
-        if calibration and rig.delivery.moving_deg != rig.angle_deg:
-            self._renew_calibration(lambda: confirm(rig, calibration))
-        elif calibration and not rig.relay.keeps_phase:
-            raise DeviceError(
-                f"{rig.relay} was reconnected, which voids its calibration, and no probe stands "
-                "still. Put the receiver back where it started, and calibrate again."
-            )
-        elif calibration:
-            _log.warning("No probe stands still, so the calibration could not be checked.")
+        """After a fault or a break, keep the calibration if it holds, or else make a new one."""
+        rig = self._rig
 
-    def _renew_calibration(self, calibrate: Callable[[], tuple[Calibration, Sounding]]) -> None:
-        rig, correction = self._rig, self._rig.correction
+        def confirm() -> None:
+            if not still_calibrated(rig):
+                self._recalibrate()
+
+        if self._calibration is None:
+            return
+        if rig.beam_check.moving is None:
+            confirm()
+            return
+        if self._standards:
+            with suppress(DeafProbeError):
+                self._at_any_standing_probe(confirm)
+                return
+        if not rig.relay.keeps_phase:
+            raise DeviceError(
+                f"{rig.relay} was tuned again, which voids its calibration, and no probe that "
+                "works stands still. Mend one, or if the receiver is the only probe, put it back "
+                "where it started. Then calibrate again."
+            )
+        _log.warning("No probe that works stands still, so the calibration could not be checked.")
+
+    def _at_any_standing_probe(self, step: Callable[[], None]) -> None:
+        """Do `step` at the first probe that answers."""
+        *preferred, last = self._standards or [None]
+        for standard in preferred:
+            self._rig.standard = standard
+            with suppress(DeafProbeError):
+                step()
+                return
+        self._rig.standard = last
+        step()
+
+    def _recalibrate(self) -> None:
+        rig = self._rig
+        correction = rig.correction
         try:
-            calibration, start = calibrate()
+            self._calibration, self._start = calibrate_rig(rig)
         except DeviceError:  # a message must never leave through half a calibration
             rig.correct(correction)
-            rig.delivery.forget(aligned=correction is not None)
-            if self.fixed_angles_deg:
-                self.move_probes(self._asked_deg)
+            rig.beam_check.forget(aligned=correction is not None)
             raise
-        if calibration is not self._calibration:
-            self._budget = self._budget.rescaled(start.level / self._start.level)
-            self._calibration, self._start = calibration, start
-            self._calibrations += 1
-        self.move_probes(self._asked_deg)
+        self._budget.rescale(self._start)
+        self._recalibrations += 1
 
     def _revive_probes(self) -> None:
         """A link that runs for hours tries its lost probes again every few seconds."""
@@ -239,35 +295,32 @@ class RadioBench:
 
 
 @contextmanager
-def open_bench(
-    path: str | os.PathLike[str],
+def open_radio_bench(
+    plan: BenchPlan,
     model: Model,
-    angles_deg: Sequence[float] = (),
+    places: Sequence[Place] = (),
     *,
     calibration: Literal["auto", "off"] | Path = "auto",
     bench_noise: bool = False,
     moving_receiver: bool = False,
 ) -> Iterator[RadioBench]:
-    """The bench that a file describes, calibrated. It must be able to reach `angles_deg`.
-
-    With `moving_receiver`, the receiver's fixed probe may be carried around once the bench is
-    open. Later checks and calibrations then rest on another probe, if there is one.
-    """
-    saved = load_calibration(calibration) if isinstance(calibration, Path) else None
+    """The planned bench, calibrated. `open_bench` explains the arguments."""
+    if isinstance(calibration, Path):
+        load_calibration(calibration)  # refuses a damaged file before anything transmits
 
     def prepare() -> RadioBench:
-        if calibration == "off":
-            used, start = None, start_afresh(rig)
-        else:
-            used, start = apply_saved(rig, saved, str(calibration)) if saved else calibrate_rig(rig)
-            check_wiring(rig, start)
-        budget = LinkBudget.measure(rig, start, model, bench_noise=bench_noise)
+        bench = RadioBench(rig, model, calibration, bench_noise=bench_noise)
         if moving_receiver:
-            start = free_receiver(rig, model.scenario.receiver.angle_deg, start)
-        return RadioBench(rig, model, used, start, budget)
+            bench.free_receiver()
+        return bench
 
-    with connected(load_bench(path)) as radios, open_rig(radios, model.scenario, angles_deg) as rig:
-        yield rig.recovery.run(prepare, radios.reconnect)
+    with connected(plan.bench) as radios, open_rig(radios, plan, places) as rig:
+        yield rig.recovery.run(prepare)
+
+
+def open_bench(path, model, angles_deg=(), **options):  # MOVING
+    places = [Place(angle_deg, model.scenario.receiver.distance_m) for angle_deg in angles_deg]
+    return open_radio_bench(BenchPlan(load_bench(path), model.scenario), model, places, **options)
 
 
 def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -> Calibration:
@@ -277,6 +330,9 @@ def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -
         bench: The bench file.
         scenario: Gives the array and the receiver's angle. By default the array is the paper's,
             with one element for each of the relay's channels unless the bench is cabled.
+
+    Returns:
+        The calibration, which a sweep can use once it is saved.
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     dmrelay.calibrate("bench.toml").holds_for.elements
@@ -288,7 +344,8 @@ def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -
         check_wiring(rig, start)
         return calibration
 
-    with connected(load_bench(bench)) as radios:
-        scenario = scenario or default_scenario(radios.bench, radios.relay.channels)
-        with open_rig(radios, scenario) as rig:
-            return rig.recovery.run(measure, radios.reconnect)
+    settings = load_bench(bench)
+    with connected(settings) as radios:
+        plan = BenchPlan(settings, scenario or default_scenario(settings, radios.relay.channels))
+        with open_rig(radios, plan) as rig:
+            return rig.recovery.run(measure)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,37 +18,44 @@ from pydantic import (
     model_validator,
 )
 
-from dmrelay._bench.drivers.drivers import URI_REMEDY, checked_uri, transmits
+from dmrelay._bench.drivers.drivers import (
+    TWIN_REMEDY,
+    URI_REMEDY,
+    checked_uri,
+    driver_of,
+    transmits,
+)
 from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
+from dmrelay._bench.interface import Setup as Setup  # MOVING
+from dmrelay._errors import InputError
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
 from dmrelay._units import wrap_deg
 
-Setup = Literal["over-the-air", "cabled", "two-hops"]
-MOST_PROBES, MOST_BOARDS = 16, 4
+MOST_PROBES = 16
+MOST_BOARDS = 4
 _SAME_ANGLE_DEG = 0.01
-
-TxGainDb = Annotated[float, Field(ge=-89.75, le=0, description="Give -89.75 to 0 dB.")]
-RxGainDb = Annotated[float, Field(ge=-10, le=77, description="Give 0 to 70 dB.")]
 
 
 class RadioTable(Table):
+    """Each driver knows the ranges of its gains."""
+
     uri: Annotated[str, AfterValidator(checked_uri)] = Field(description=URI_REMEDY)
 
 
-class Probe(RadioTable):
-    rx_gain_db: RxGainDb = 30.0
+class ProbeTable(RadioTable):
+    rx_gain_db: float = 30.0
 
 
-class FixedProbe(Probe):
+class FixedProbeTable(ProbeTable):
     angle_deg: float = Field(
         ge=-360, le=360, description="Give its angle from the array's axis, where 90 is broadside."
     )
 
 
-class Source(RadioTable):
-    tx_gain_db: TxGainDb = -40.0
+class SourceTable(RadioTable):
+    tx_gain_db: float = -40.0
 
     @field_validator("uri")
     @classmethod
@@ -57,16 +65,18 @@ class Source(RadioTable):
         return uri
 
 
-class Relay(Probe, Source):
+class RelayTable(ProbeTable, SourceTable):
     pass
 
 
 _ONE_OR_SEVERAL = Discriminator(lambda given: "list" if isinstance(given, list | tuple) else "one")
 Relays = Annotated[
-    Annotated[Relay, Tag("one")] | Annotated[tuple[Relay, ...], Tag("list")], _ONE_OR_SEVERAL
+    Annotated[RelayTable, Tag("one")] | Annotated[tuple[RelayTable, ...], Tag("list")],
+    _ONE_OR_SEVERAL,
 ]
 Probes = Annotated[
-    Annotated[Probe, Tag("one")] | Annotated[tuple[FixedProbe, ...], Tag("list")], _ONE_OR_SEVERAL
+    Annotated[ProbeTable, Tag("one")] | Annotated[tuple[FixedProbeTable, ...], Tag("list")],
+    _ONE_OR_SEVERAL,
 ]
 
 
@@ -76,17 +86,17 @@ class BenchFile(Table):
     format_version: Literal[1, 2] = Field(2, description="A newer file needs a newer dmrelay.")
     setup: Setup = Field(description='Give "over-the-air", "cabled" or "two-hops".')
     frequency_hz: float = Field(
-        ge=70e6, le=6e9, description="Give a frequency in Hz that you may transmit on, as 2450e6."
+        gt=0, description="Give a frequency in Hz that you may transmit on, as 2450e6."
     )
     licensed: bool = False
-    sample_rate_hz: float = Field(4e6, ge=521e3, le=30.72e6, description="Give Hz, as 4e6.")
+    sample_rate_hz: float = Field(4e6, gt=0, description="Give Hz, as 4e6.")
     samples_per_symbol: int = Field(4, ge=4, le=16)
     backoff_db: float = Field(12.0, ge=0, le=40)
     calibration_angle_deg: float | None = Field(None, ge=-360, le=360)
     tolerance_db: float = Field(1.0, gt=0, le=10)
     relay: Relays
     probe: Probes | None = None
-    source: Source | None = None
+    source: SourceTable | None = None
     positioner: PositionerTable | None = None
 
     _origin: str = PrivateAttr("bench")
@@ -108,14 +118,18 @@ class BenchFile(Table):
         return radios
 
     @property
-    def relays(self) -> tuple[Relay, ...]:
+    def relays(self) -> tuple[RelayTable, ...]:
         """The boards of the array, in the order of their elements."""
         return self.relay if isinstance(self.relay, tuple) else (self.relay,)
 
     @property
     def fixed_probes(self) -> dict[str, float]:
         """The angle of each probe that stands still, under its role."""
-        return {role: t.angle_deg for role, t in self.radios.items() if isinstance(t, FixedProbe)}
+        return {
+            role: table.angle_deg
+            for role, table in self.radios.items()
+            if isinstance(table, FixedProbeTable)
+        }
 
     @property
     def fixed_angles_deg(self) -> tuple[float, ...] | None:
@@ -144,7 +158,8 @@ class BenchFile(Table):
     def identity(self) -> dict[str, Any]:
         """What a run stores for `changes_since`. Addresses and the way of turning may change."""
         kept = self.model_dump(mode="json")
-        for given in filter(None, map(kept.get, ("relay", "probe", "source"))):
+        for name in ("relay", "probe", "source"):
+            given = kept[name] or []
             for table in given if isinstance(given, list) else [given]:
                 del table["uri"]
         if self.positioner:
@@ -171,9 +186,10 @@ class BenchFile(Table):
         tables = given.items() if isinstance(given, Mapping) else ()
         relays = {key: table for key, table in tables if key.lower().startswith("relay")}
         listed = any(isinstance(table, list | tuple) for table in relays.values())
-        if (count := len(set(uris_in(relays)))) > 1 and not listed:
+        count = len(set(uris_in(relays)))
+        if count > 1 and not listed:
             raise ValueError(
-                f"relay: {count} radios are named. For several Plutos on one clock, give each its "
+                f"relay: {count} radios are named. For several boards on one clock, give each its "
                 "own table [[relay]] with one uri, in the order of their elements."
             )
         return given
@@ -199,28 +215,28 @@ class BenchFile(Table):
         needs = {"probe": in_air, "positioner": turns, "source": self.setup == "two-hops"}
         for name, needed in needs.items():
             if needed and not getattr(self, name):
-                fixed = ", or an angle_deg for each probe" * (name == "positioner")
-                raise ValueError(
-                    f"{name}: missing. The set-up {self.setup} needs a table [{name}]{fixed}."
-                )
+                remedy = f"The set-up {self.setup} needs a table [{name}]"
+                if name == "positioner":
+                    remedy += ", or an angle_deg for each probe"
+                raise ValueError(f"{name}: missing. {remedy}.")
             if not needed and getattr(self, name):
                 raise ValueError(f"{name}: the set-up {self.setup} has none. Remove [{name}].")
         roles: dict[str, str] = {}
         for role, table in self.radios.items():
-            if (first := roles.setdefault(table.uri.lower(), role)) != role:
+            first = roles.setdefault(table.uri.lower(), role)
+            if first != role:
                 raise ValueError(
-                    f"{role}.uri: the same as {first}.uri. Give each its own radio. Plutos all "
-                    "come as 192.168.2.1: set ipaddr and ipaddr_host in config.txt on one's drive, "
-                    "or use the usb: URIs that iio_info -s lists."
+                    f"{role}.uri: the same as {first}.uri. Give each its own radio. {TWIN_REMEDY}"
                 )
         return self
 
     @model_validator(mode="after")
     def _check_probes(self) -> Self:
-        if (count := len(self.fixed_probes)) > MOST_PROBES:
-            raise ValueError(f"probe: {count} probes. Give at most {MOST_PROBES}.")
+        if len(self.fixed_probes) > MOST_PROBES:
+            raise ValueError(f"probe: {len(self.fixed_probes)} probes. Give at most {MOST_PROBES}.")
         for role, angle_deg in self.fixed_probes.items():
-            if (first := self.probe_at(angle_deg)) != role:
+            first = self.probe_at(angle_deg)
+            if first != role:
                 raise ValueError(
                     f"{role}.angle_deg: the same as {first}.angle_deg. Give each its own angle."
                 )
@@ -228,19 +244,16 @@ class BenchFile(Table):
 
     @model_validator(mode="after")
     def _check_boards(self) -> Self:
-        if not 1 <= (count := len(self.relays)) <= MOST_BOARDS:
+        count = len(self.relays)
+        if not 1 <= count <= MOST_BOARDS:
             raise ValueError(f"relay: {count} boards. Give 1 to {MOST_BOARDS}.")
         if count > 1 and self.setup != "over-the-air":
             raise ValueError(
                 f'relay: {count} radios can be one array only with setup = "over-the-air". Keep '
                 "one [relay]; on cables it carries any number of elements."
             )
-        for number, board in enumerate(self.relays, start=1):
-            if board.tx_gain_db != (first_db := self.relays[0].tx_gain_db):
-                raise ValueError(
-                    f"relay.{number}.tx_gain_db is {board.tx_gain_db:g}, and relay.1.tx_gain_db is "
-                    f"{first_db:g}. Give every board the same gain."
-                )
+        if len({board.tx_gain_db for board in self.relays}) > 1:
+            raise ValueError("relay: tx_gain_db differs. Give every board the same gain.")
         return self
 
 
@@ -260,4 +273,16 @@ def load_bench(path: str | os.PathLike[str]) -> BenchFile:
     """Read a bench file. No radio is contacted."""
     bench = load_toml(BenchFile, Path(path))
     bench._origin = str(path)
+    for role, table in bench.radios.items():
+        with blaming(f"{path}: {role}"):
+            driver_of(table.uri).check(bench.tuning(role))
     return bench
+
+
+@contextmanager
+def blaming(origin: str) -> Iterator[None]:
+    """Put `origin` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None

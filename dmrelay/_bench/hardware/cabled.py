@@ -1,13 +1,14 @@
 """A second hop through cables, with each angle formed in software."""
 
+import math
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from pydantic import JsonValue
 from scipy import fft
 
-from dmrelay._bench.drivers.interface import Receiver, Transmitter
 from dmrelay._bench.hardware.capture import (
     FrameCapture,
     interference,
@@ -15,16 +16,18 @@ from dmrelay._bench.hardware.capture import (
     loudest,
     slots_hit,
 )
-from dmrelay._bench.hardware.retries import CorruptFrameError, Retries
+from dmrelay._bench.hardware.preflight import EVEN_SUM_ROW, BenchPlan
+from dmrelay._bench.hardware.radios import Radios
+from dmrelay._bench.hardware.recovery import CorruptFrameError, Retries
 from dmrelay._bench.hardware.second_hop import SecondHop
 from dmrelay._bench.hardware.sounding import DEAD_DB
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channels
+from dmrelay._model.channels import channel_of
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.receiver import Capture, receive_each
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.places import Place, Places
 from dmrelay._units import ComplexArray, FloatArray, Samples, from_db, to_db
 
 _CHANGED_SHARE = 0.02  # a single lost sample changes a tenth
@@ -37,18 +40,18 @@ class Cabled(SecondHop):
     on one clock, so a single shift by whole samples aligns them, and no phase or gain is fitted.
     """
 
-    probes = 8
-    angle_error_deg = 0.0
+    probes = 8  # MOVING
     in_air = False
 
-    def __init__(
-        self, outputs: Transmitter, inputs: Receiver, scenario: Scenario, retries: Retries
-    ) -> None:
-        self._relay, self._inputs, self._retries = outputs, inputs, retries
-        self._scenario = self._array = scenario
-        self._elements = scenario.array.elements
-        self._lanes = min(outputs.channels, self._elements)
-        self._turns = -(-self._elements // self._lanes)
+    def __init__(self, radios: Radios, plan: BenchPlan, retries: Retries) -> None:
+        super().__init__(radios, plan, retries)
+        self._relay = radios.relay
+        self._inputs = radios.receivers["relay"]
+        self._channel = channel_of(plan.scenario)
+        self._elements = plan.scenario.array.elements
+        self._receiver_norm = float(np.linalg.norm(self.expected(plan.scenario.receiver.place)))
+        self._lanes = min(self._relay.channels, self._elements)
+        self._turns = math.ceil(self._elements / self._lanes)
         turns = f", in {self._turns} turns" if self._turns > 1 else ""
         self.description = (
             f"The elements' signals went through cables{turns}, and each angle was formed in "
@@ -58,47 +61,47 @@ class Cabled(SecondHop):
         """What each input hears of each output, against that output's own input."""
         self._soundings: dict[FrameFormat, tuple[Samples, Samples]] = {}
 
-    def plan(self, angles_deg: Sequence[float]) -> None:
-        """Nothing moves."""
-
-    def reaches(self, angle_deg: float) -> bool:
+    def reaches(self, place: Place) -> bool:
         try:
-            channels(self._scenario, angle_deg, 1.0)
+            self.expected(place)
         except InputError:
             return False
         return True
 
-    def point(self, angles_deg: Sequence[float], array: Scenario) -> list[float]:
-        self._array = array
-        return list(angles_deg)
+    def point(self, places: Sequence[Place]) -> list[Place]:
+        return list(places)
 
-    def role_at(self, angle_deg: float) -> str:
-        return self._inputs.role
+    def role_at(self, place: Place) -> str:
+        return "relay"
 
     def carry(
-        self, waveform: Samples, layout: FrameFormat, angles_deg: Sequence[float]
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
     ) -> list[FrameCapture]:
-        sent = self._in_turns(waveform)
-        time_s, heard = self._retries.run(lambda: (time.time(), self._loop(sent, layout)))
+        time_s = time.time()
+        heard = self._retries.run(partial(self._loop, self._in_turns(waveform), layout))
         if self._leakage is not None:
             heard = product(heard, np.linalg.inv(self._leakage))
-        elements = np.ascontiguousarray(
-            np.hstack(np.split(heard, self._turns))[:, : self._elements]
-        )
-        formed = [product(elements, self._gains(angle_deg)) for angle_deg in angles_deg]
+        side_by_side = np.hstack(np.split(heard, self._turns))
+        elements = np.ascontiguousarray(side_by_side[:, : self._elements])
+        formed = [product(elements, self._weights(place)[None]) for place in places]
         receptions = receive_each([Capture(samples.ravel()) for samples in formed], layout)
         return [FrameCapture(*pair, time_s) for pair in zip(formed, receptions, strict=True)]
 
-    def noise_gain(self, angle_deg: float) -> float:
-        """The inputs' noise is weighted as the signals are. On an ideal array this is 1."""
-        return float(np.sum(np.abs(self._gains(angle_deg)) ** 2))
+    def expected(self, stop: Place) -> ComplexArray:
+        if stop.row == EVEN_SUM_ROW:  # the array itself may have no gain from some element
+            return np.full(self._elements, self._receiver_norm / self._elements**0.5, complex)
+        return self._channel.gains(Places.of([stop])).ravel()
+
+    def noise_gain(self, stop: Place) -> float:
+        """The inputs' noise is weighted as the signals are. At the receiver this is 1."""
+        return float(np.sum(np.abs(self._weights(stop)) ** 2))
 
     def cancel_leakage(self, sounding: Samples, layout: FrameFormat) -> None:
         """Send on one output at a time, and measure what leaks to the other inputs."""
 
         def leaks(lane: int) -> ComplexArray:
             alone = self._in_turns(sounding) * np.eye(self._lanes, dtype=np.float32)[lane]
-            heard = self._retries.run(lambda: self._loop(alone, layout))
+            heard = self._retries.run(partial(self._loop, alone, layout))
             matches = heard[:, lane].conj() @ heard
             return np.asarray(matches / matches[lane], complex)
 
@@ -110,18 +113,16 @@ class Cabled(SecondHop):
         leaks = self._leakage - np.eye(self._lanes)
         return {"board_leakage_db": 2 * to_db(float(np.abs(leaks).max()))}
 
-    def _gains(self, angle_deg: float) -> ComplexArray:
-        """From each element to an angle, with the path loss left out: shape (1, elements)."""
-        distance_m = self._array.receiver.distance_m
-        h = channels(self._array, angle_deg, distance_m)
-        return np.asarray(h.conj() / self._array.path_loss.gain(distance_m) ** 0.5)
+    def _weights(self, place: Place) -> ComplexArray:
+        return self.expected(place) / self._receiver_norm
 
     def _loop(self, sent: Samples, layout: FrameFormat) -> Samples:
         """What the inputs heard, aligned with `sent`. Raises CorruptFrameError."""
         overlap = layout.preamble_symbols * layout.samples_per_symbol
         with self._relay.sending(sent) as clipped:
             captured = self._inputs.capture(len(sent) + overlap, self._lanes)
-        heard, lane = captured[: len(sent)], loudest(captured)
+        heard = captured[: len(sent)]
+        lane = loudest(captured)
         if layout not in self._soundings:
             sounding = self._in_turns(shape(layout.sounding(1.0), layout.samples_per_symbol))
             self._soundings[layout] = sounding.T.conj(), fft.fft(sounding.T).conj()

@@ -9,16 +9,15 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import fft
 
-from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._bench.interface import Setup
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, validate
 from dmrelay._files.text import read_json
 from dmrelay._phy.pulse import ROLLOFF, phasors
 from dmrelay._units import ComplexArray, Samples, from_db
-
-_LIMIT_BYTES = 1 << 20
 
 
 class Conditions(Table):
@@ -74,21 +73,15 @@ class Calibration(Table):
         write_atomically(Path(path), self.model_dump_json(indent=1) + "\n")
 
     @property
-    def _errors(self) -> ComplexArray:
-        return np.asarray(
-            from_db(np.array(self.gains_db) / 2) * np.exp(1j * np.radians(self.phases_deg))
-        )
-
-    @property
-    def _correction(self) -> "Correction":
-        tilts = np.array(self.tilts_samples or 0.0)
-        return Correction(self._errors, np.array(self.delays_samples) + 1j * tilts)
+    def _errors(self) -> ComplexArray:  # MOVING
+        return Correction.of(self).errors
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
-        optional = ["tilts_samples"] if self.tilts_samples else []
-        for key in ("gains_db", "phases_deg", "delays_samples", *optional):
-            if (count := len(getattr(self, key))) != self.holds_for.elements:
+        for key in ("gains_db", "phases_deg", "delays_samples", "tilts_samples"):
+            count = len(getattr(self, key))
+            left_out = key == "tilts_samples" and count == 0
+            if count != self.holds_for.elements and not left_out:
                 raise ValueError(
                     f"{key}: {count} values for {self.holds_for.elements} elements. "
                     "Calibrate again."
@@ -104,6 +97,13 @@ class Correction:
     slopes_samples: ComplexArray
     _responses: dict[int, Samples] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, calibration: Calibration) -> Self:
+        amplitudes = from_db(np.array(calibration.gains_db) / 2)
+        errors = amplitudes * np.exp(1j * np.radians(calibration.phases_deg))
+        tilts = np.array(calibration.tilts_samples or 0.0)
+        return cls(errors, np.array(calibration.delays_samples) + 1j * tilts)
+
     @property
     def gains(self) -> ComplexArray:
         """At the centre of the band."""
@@ -112,8 +112,10 @@ class Correction:
     def __call__(self, waveform: Samples, samples_per_symbol: int) -> Samples:
         size = fft.next_fast_len(len(waveform))
         if size not in self._responses:
-            delays, tilts = self.slopes_samples.real, self.slopes_samples.imag
-            frequencies, edge = fft.fftfreq(size), (1 + ROLLOFF) / 2 / samples_per_symbol
+            delays = self.slopes_samples.real
+            tilts = self.slopes_samples.imag
+            frequencies = fft.fftfreq(size)
+            edge = (1 + ROLLOFF) / 2 / samples_per_symbol
             levels = np.exp(-2 * np.pi * np.outer(tilts, frequencies.clip(-edge, edge)))
             advances = phasors(np.outer(delays - delays.mean(), frequencies))
             self._responses[size] = (advances * levels * self.gains[:, None]).astype(np.complex64)
@@ -127,17 +129,23 @@ def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     Args:
         path: The JSON file.
 
+    Returns:
+        The calibration that it holds.
+
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     dmrelay.calibrate("bench.toml").save("calibration.json")
     >>> dmrelay.load_calibration("calibration.json").angle_deg
     90.0
     """
-    content = read_json(Path(path), _LIMIT_BYTES, "Give a file that dmrelay calibrate wrote.")
+    content = read_json(
+        Path(path), limits.SETTINGS_BYTES, "Give a file that dmrelay calibrate wrote."
+    )
     return validate(Calibration, content, str(path))
 
 
 def require_conditions(calibration: Calibration, now: Conditions, origin: str) -> None:
     """Refuse a calibration that was made under other conditions."""
     changes = differences("holds_for", calibration.holds_for.model_dump(), now.model_dump())
-    if found := "; ".join(changes):
+    found = "; ".join(changes)
+    if found:
         raise InputError(f"{origin}: {found}. Calibrate again, or restore those settings.")

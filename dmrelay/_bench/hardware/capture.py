@@ -1,13 +1,14 @@
 """Capturing one period of a repeating frame, and checking it without a look at its bits."""
 
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from dmrelay._bench.drivers.interface import Receiver, Transmitter
-from dmrelay._bench.hardware.retries import CorruptFrameError
+from dmrelay._bench.hardware.recovery import CorruptFrameError, Retries
 from dmrelay._phy.estimators import Detection, detect
 from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, FrameFormat
 from dmrelay._phy.receiver import Reception, receive
@@ -16,14 +17,19 @@ from dmrelay._units import FloatArray, Samples
 _MARGIN_SYMBOLS = 32  # kept on each side of a frame, for the error of the receiver's clock
 _SURE_SCORE = 100.0  # of a preamble that no noise can move
 _SLIP_SYMBOLS = 0.75
+_LOCK_ATTEMPTS = 3
 
 # In symbol rates from the centre: clear of the pulse at any carrier offset, and of the band's edge.
-_IN_BAND, _BESIDE_BAND = 0.3, (0.95, 1.45)
+_IN_BAND = 0.3
+_BESIDE_BAND = (0.95, 1.45)
 _WINDOW_SYMBOLS = 64
 _CALM_QUANTILE = 0.1
-# A slot is hit if it stands this far above the calm ones, and at this share of the signal or more.
-_BESIDE_RISE, _BESIDE_FLOOR, _LOUD_FLOOR = 3.0, 1e-4, 0.03
-_SOUNDING_RISE, _SOUNDING_FLOOR = 8.0, 1e-3
+# A slot is hit if it stands RISE times above the calm ones, and at FLOOR times the signal or more.
+_BESIDE_RISE = 3.0
+_BESIDE_FLOOR = 1e-4
+_LOUD_FLOOR = 0.03
+_SOUNDING_RISE = 8.0
+_SOUNDING_FLOOR = 1e-3
 _FLOORS_A_CLIP = 10  # a clipped sample is a burst too, which every attempt would repeat
 
 
@@ -50,14 +56,25 @@ def capture_frame(
     Raises CorruptFrameError.
     """
     with sender.sending(waveform) as clipped:
-        time_s, heard = time.time(), receiver.capture(_two_periods(layout), inputs)
-    return replace(_one_period(heard, receiver, layout, clipped), time_s=time_s)
+        time_s = time.time()
+        heard = receiver.capture(_two_periods(layout), inputs)
+    return _one_period(heard, time_s, receiver, layout, clipped)
 
 
 def hear_frame(receiver: Receiver, layout: FrameFormat, clipped: int) -> FrameCapture:
     """`capture_frame` for a frame that is on the air already, with `clipped` samples clipped."""
-    time_s, heard = time.time(), receiver.capture(_two_periods(layout))
-    return replace(_one_period(heard, receiver, layout, clipped), time_s=time_s)
+    time_s = time.time()
+    return _one_period(receiver.capture(_two_periods(layout)), time_s, receiver, layout, clipped)
+
+
+def until_locked(attempt: Callable[[], FrameCapture], retries: Retries) -> FrameCapture:
+    """An unspoiled capture, tried a few times if no frame is found. Finding none is no error."""
+    for failures in range(_LOCK_ATTEMPTS):
+        capture = retries.run(attempt)
+        if capture.reception:
+            retries.counts.update(["no lock"] * failures)
+            break
+    return capture
 
 
 def _two_periods(layout: FrameFormat) -> int:
@@ -65,9 +82,10 @@ def _two_periods(layout: FrameFormat) -> int:
 
 
 def _one_period(
-    heard: Samples, receiver: Receiver, layout: FrameFormat, clipped: int
+    heard: Samples, time_s: float, receiver: Receiver, layout: FrameFormat, clipped: int
 ) -> FrameCapture:
-    sps, stream = layout.samples_per_symbol, loudest(heard)
+    sps = layout.samples_per_symbol
+    stream = loudest(heard)
     skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
     places = layout.symbols + _MARGIN_SYMBOLS // 2
     found = detect(heard[skipped:, stream], layout.preamble, sps, places)
@@ -88,7 +106,7 @@ def _one_period(
         raise interference(receiver)
     if reception:
         _check_soundings(reception, receiver, clipped)
-    return FrameCapture(frame, reception)
+    return FrameCapture(frame, reception, time_s)
 
 
 def slots_hit(
@@ -96,17 +114,21 @@ def slots_hit(
 ) -> int:
     """How many slots hold a burst that is wider than the signal, by the power beside its band."""
     sps = layout.samples_per_symbol
-    size, slot = _WINDOW_SYMBOLS * sps, layout.slot_symbols * sps
+    size = _WINDOW_SYMBOLS * sps
+    slot = layout.slot_symbols * sps
     windows = samples[: len(samples) // slot * slot].reshape(-1, slot // size, size)
     spectra = fft.fft(windows * np.hanning(size).astype(np.float32))
     powers = np.mean(np.abs(spectra) ** 2, axis=1)
-    places = fft.fftfreq(size, 1 / sps)
+    frequencies = fft.fftfreq(size, 1 / sps)
     low, high = _BESIDE_BAND
-    sides = [powers[:, (low < s * places) & (s * places < high)].mean(axis=1) for s in (-1, 1)]
-    signal = np.median(powers[:, np.abs(places) < _IN_BAND].mean(axis=1))
+    beside = (low < np.abs(frequencies)) & (np.abs(frequencies) < high)
+    signal = np.median(powers[:, np.abs(frequencies) < _IN_BAND].mean(axis=1))
     floor = signal * share * (1 + _FLOORS_A_CLIP * clipped)
     # An IQ image or a neighbouring channel fills one side alone.
-    below, above = (_stand_out(side, _BESIDE_RISE, floor) for side in sides)
+    below, above = (
+        _stand_out(powers[:, beside & side].mean(axis=1), _BESIDE_RISE, floor)
+        for side in (frequencies < 0, frequencies > 0)
+    )
     return int(np.count_nonzero(below & above))
 
 
@@ -138,7 +160,8 @@ def _slipped(
         return False
     sps = layout.samples_per_symbol
     second = detect(later, layout.preamble, sps, 2 * _MARGIN_SYMBOLS + GUARD_SYMBOLS)
-    if (gone := second.score < first.score / 3) or not reception:
+    gone = second.score < first.score / 3
+    if gone or not reception:
         return gone
     timing = reception.timing
     due = timing.start_samples + GUARD_SYMBOLS * sps + timing.clock_error * layout.samples
@@ -152,14 +175,16 @@ def _check_soundings(reception: Reception, receiver: Receiver, clipped: int) -> 
     gains = chips @ layout.codes / layout.block
     levels = np.sum(np.abs(gains) ** 2, axis=1)
     fitted = gains @ layout.codes.T
-    # Phase noise periods a chip, so only what lies along the chip tells of a burst.
+    # Phase noise turns a chip, so only what lies along the chip tells of a burst.
     along = ((chips - fitted) * np.exp(-1j * np.angle(fitted))).real
     rest = 2 * np.mean(along**2, axis=1)
     level = float(np.median(levels))
     missing = (np.sqrt(levels) - level**0.5) ** 2
     floor = level * _SOUNDING_FLOOR * (1 + _FLOORS_A_CLIP * clipped)
     if _stand_out(rest + missing, _SOUNDING_RISE, floor).any():
-        raise lost_samples(receiver) if levels.min() < level / 2 else interference(receiver)
+        if levels.min() < level / 2:
+            raise lost_samples(receiver)
+        raise interference(receiver)
 
 
 def _stand_out(powers: FloatArray, rise: float, floor: float) -> np.ndarray:

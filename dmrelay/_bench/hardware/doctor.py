@@ -1,19 +1,24 @@
 """Checks of the libraries and of a bench, from the connection up to the link budget."""
 
+import json
 import os
-from collections.abc import Iterator
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from dmrelay._bench.drivers.drivers import PACKAGES, library_findings
 from dmrelay._bench.drivers.interface import Device, Receiver
-from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
+from dmrelay._bench.drivers.libraries import installed_version
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
-from dmrelay._bench.hardware.bug_report import require_replaceable, write_report
-from dmrelay._bench.hardware.link_budget import LinkBudget, deaf
-from dmrelay._bench.hardware.preflight import default_scenario, require_channels
+from dmrelay._bench.hardware.link_budget import LinkBudget
+from dmrelay._bench.hardware.preflight import BenchPlan, default_scenario
 from dmrelay._bench.hardware.procedure import (
     calibrate_rig,
     check_wiring,
@@ -23,11 +28,17 @@ from dmrelay._bench.hardware.procedure import (
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
 from dmrelay._design.solve import design_for
-from dmrelay._errors import DeviceError
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._files import limits
+from dmrelay._files.atomic import write_atomically
+from dmrelay._files.text import read_text
 from dmrelay._model.model import Model
 from dmrelay._relay.stream import gnuradio
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, stored_scenario
 from dmrelay._units import to_db
+
+_REPORT_KIND = "dmrelay doctor report"
+_HEADROOM_DB = 6.0  # the AN's peaks exceed a sounding's by about this much
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,9 @@ def doctor(
         scenario: Gives the array, and adds a check of the link budget for its default design.
         report: A JSON file for a bug report. It is written even if the bench is refused.
 
+    Returns:
+        The findings, in the order of the checks. They end at a fault that stops the bench.
+
     >>> checks = dmrelay.doctor(report="report.json")
     >>> {check.status for check in checks} <= {"ok", "warning", "fault"}
     True
@@ -69,18 +83,15 @@ def doctor(
     checks: list[Check] = []
     radios: dict[str, Device] = {}
     if report:
-        require_replaceable(Path(report))
+        _require_replaceable(Path(report))
     try:
         settings = load_bench(bench) if bench else None
-        checks += _check_libraries()
+        uris = [table.uri for table in settings.radios.values()] if settings else []
+        checks += [Check(*finding) for finding in library_findings(uris)]
         if report or not bench:
             checks.append(_check_gnuradio())
         if settings and not any(check.status == "fault" for check in checks):
-            model = None
-            if scenario:
-                design = design_for(scenario)
-                model = Model(scenario, design.W, design.an_weights)
-            checks.extend(_check_bench(settings, model, radios))  # keeps those before a fault
+            checks.extend(_check_bench(settings, scenario, radios))  # keeps those before a fault
     except DeviceError as error:
         checks += [Check("bench", "fault", line) for line in str(error).splitlines()]
     except Exception as error:
@@ -88,27 +99,8 @@ def doctor(
         raise
     finally:
         if report:
-            write_report(Path(report), map(asdict, checks), bench, scenario, radios)
+            _write_report(Path(report), checks, bench, scenario, radios)
     return checks
-
-
-def _check_libraries() -> Iterator[Check]:
-    try:
-        major, minor, _ = libiio().version
-        yield Check("libiio", "ok", f"{major}.{minor}, with pylibiio {_version('pylibiio')}")
-        yield Check("pyadi-iio", "ok", pyadi().__version__)
-    except DeviceError as error:
-        yield Check("libraries", "fault", str(error))
-        return
-    try:
-        libad9361()
-        yield Check("libad9361", "ok", f"with pylibad9361 {_version('pylibad9361')}")
-    except DeviceError as error:
-        yield Check("libad9361", "warning", f"only an FMComms5 needs it, but {error}")
-
-
-def _version(package: str) -> str:
-    return installed_version(package) or "of unknown version"
 
 
 def _check_gnuradio() -> Check:
@@ -120,27 +112,30 @@ def _check_gnuradio() -> Check:
         return Check("GNU Radio", "warning", f"only flowgraphs need it, but {error}")
 
 
-def _check_bench(bench: BenchFile, model: Model | None, met: dict[str, Device]) -> Iterator[Check]:
+def _check_bench(
+    bench: BenchFile, scenario: Scenario | None, met: dict[str, Device]
+) -> Iterator[Check]:
+    """Each radio that answers is added to `met`."""
+    model = design_for(scenario).model if scenario else None
     with connected(bench) as radios:
         met |= radios.all
         for role, radio in radios.all.items():
             yield Check(role, "ok", f"{radio.uri}: {radio.model}")
-        relay = radios.relay
-        scenario = model.scenario if model else default_scenario(bench, relay.channels)
-        require_channels(bench, scenario, relay)
-        counts = f"{relay.channels}, for {scenario.array.elements} elements"
-        yield Check("channels", "ok", counts)
-        with open_rig(radios, scenario) as rig:
+        plan = BenchPlan(bench, scenario or default_scenario(bench, radios.relay.channels))
+        with open_rig(radios, plan) as rig:
+            counts = f"{rig.relay.channels}, for {rig.layout.elements} elements"
+            yield Check("channels", "ok", counts)
             if bench.positioner:
-                yield Check("positioner", "ok", f"reached {rig.angle_deg:g} degrees")
+                yield Check("positioner", "ok", f"reached {rig.place.angle_deg:g} degrees")
             yield from _check_array(rig, model)
-            yield from (Check(role, "fault", reason) for role, reason in radios.lost.items())
+            for role, reason in radios.lost.items():
+                yield Check(role, "fault", reason)
 
 
 def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
-    first = rig.recovery.run(lambda: start_afresh(rig), rig.radios.reconnect)
-    if (boards := len(rig.bench.relays)) > 1:
-        yield Check("boards", "ok", f"{boards} share one clock and one trigger")
+    first = rig.recovery.run(partial(start_afresh, rig))
+    if len(rig.bench.relays) > 1:
+        yield Check("boards", "ok", f"{len(rig.bench.relays)} share one clock and one trigger")
     dead = dead_elements(rig, first)
     snrs_db = to_db(np.abs(first.gains * rig.amplitude) ** 2) - to_db(first.noise_power)
     for element, snr_db in enumerate(snrs_db):
@@ -151,42 +146,75 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
     if dead:
         return
 
-    _, start = rig.recovery.run(lambda: calibrate_rig(rig), rig.radios.reconnect)
-    yield Check("calibration", "ok", f"leaves the elements {start.spread} apart")
-    yield from _check_probes(rig)
+    _, start = rig.recovery.run(partial(calibrate_rig, rig))
+    yield Check("calibration", "ok", f"leaves the elements {start.spread()} apart")
+    places = list(rig.plan.stops.values()) or [rig.place]
+    for role, sounding in zip(map(rig.hop.role_at, places), rig.soundings(places), strict=True):
+        if sounding:
+            yield _check_headroom(rig.radios.receivers[role])
+        else:
+            rig.radios.lose_deaf(role)
     doubt = check_wiring(rig, start)
     yield Check("wiring", "warning" if doubt else "ok", doubt or "no swapped cables were found")
     if model:
-        budget = LinkBudget.measure(rig, start, model, bench_noise=False)
-        for role in budget.levels:
-            margin_db = budget.margin_db(role)
-            detail = f"{role} is {abs(margin_db):.1f} dB "
-            if margin_db >= 0:
-                yield Check("link budget", "ok", f"{detail}quieter than the scenario")
-            else:
-                yield Check("link budget", "warning", f"{detail}too noisy. Raise its rx_gain_db.")
-        if rig.first_hop:
-            margin_db = rig.first_hop.margin_db
-            yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")
-    if retried := str(rig.retries):
-        yield Check("frames", "warning", retried)
-    yield from (Check("retry", "warning", str(entry["fault"])) for entry in rig.recovery.log)
-
-
-def _check_probes(rig: Rig) -> Iterator[Check]:
-    angles_deg = rig.aim(rig.hop.fixed_angles_deg or [rig.angle_deg])
-    for role, sounding in zip(map(rig.hop.role_at, angles_deg), rig.soundings(), strict=True):
-        if sounding:
-            yield _check_headroom(rig.radios.receivers[role])
-        elif role not in rig.radios.lost:
-            rig.radios.lose(role, deaf(rig.radios.receivers[role]))
+        yield from _check_noise(rig, LinkBudget(rig, start, model, bench_noise=False))
+    if rig.retries.counts:
+        yield Check("frames", "warning", str(rig.retries))
+    for entry in rig.recovery.log:
+        yield Check("retry", "warning", entry["fault"])
 
 
 def _check_headroom(radio: Receiver) -> Check:
-    """The AN's peaks exceed a sounding's by about this much, so that much room must remain."""
-    needed_db = 6.0
     headroom_db = -to_db(radio.peak**2)
     detail = f"a sounding peaks {headroom_db:.0f} dB below the full scale of {radio.role}"
-    if headroom_db >= needed_db:
+    if headroom_db >= _HEADROOM_DB:
         return Check("level", "ok", detail)
     return Check("level", "warning", f"{detail}. Lower {radio.role}.rx_gain_db by 6 dB.")
+
+
+def _check_noise(rig: Rig, budget: LinkBudget) -> Iterator[Check]:
+    for role in budget.levels:
+        margin_db = budget.margin_db(role)
+        detail = f"{role} is {abs(margin_db):.1f} dB"
+        if margin_db >= 0:
+            yield Check("link budget", "ok", f"{detail} quieter than the scenario")
+        else:
+            yield Check("link budget", "warning", f"{detail} too noisy. Raise its rx_gain_db.")
+    if rig.first_hop:
+        margin_db = rig.first_hop.margin_db
+        yield Check("first hop", "ok", f"{margin_db:.1f} dB quieter than the scenario")
+
+
+def _require_replaceable(path: Path) -> None:
+    """A slip on the command line must not cost the bench file."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if _REPORT_KIND.encode() not in file.read(100):
+                raise InputError(f"{path}: exists, and is no earlier report. Choose another name.")
+
+
+def _write_report(
+    path: Path,
+    checks: Sequence[Check],
+    bench: str | os.PathLike[str] | None,
+    scenario: Scenario | None,
+    radios: Mapping[str, Device],
+) -> None:
+    bench_lines = None
+    if bench:  # as it was typed, since the fault may be that it cannot be understood
+        with suppress(InputError):
+            bench_lines = read_text(Path(bench), limits.SETTINGS_BYTES).splitlines()
+    packages = ("dmrelay", "numpy", "scipy", "pyzmq", *PACKAGES)
+    versions = {package: installed_version(package) for package in packages}
+    content = {
+        "kind": _REPORT_KIND,
+        "format_version": 1,
+        "written": datetime.now(UTC).isoformat(timespec="seconds"),
+        "system": platform.platform(),
+        "versions": {"python": platform.python_version(), **versions},
+        "findings": [asdict(check) for check in checks],
+        "radios": {role: radio.record() for role, radio in radios.items()},
+        "bench_file": bench_lines,
+        "scenario": stored_scenario(scenario)[0] if scenario else None,
+    }
+    write_atomically(path, json.dumps(content, indent=1) + "\n")

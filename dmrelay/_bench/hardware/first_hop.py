@@ -1,15 +1,16 @@
 """The first hop on the air: a source radio sends, and the relay captures it on every element."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dmrelay._bench.drivers.interface import Receiver, Transmitter
-from dmrelay._bench.hardware.capture import capture_frame, loudest
-from dmrelay._bench.hardware.retries import Retries
+from dmrelay._bench.hardware.capture import capture_frame, loudest, until_locked
+from dmrelay._bench.hardware.radios import Radios
+from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._errors import DeviceError
-from dmrelay._model.channels import channel
+from dmrelay._model.channels import source_gains
 from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
@@ -30,17 +31,14 @@ class MeasuredFirstHop:
     """
 
     def __init__(
-        self,
-        source: Transmitter,
-        relay: Receiver,
-        scenario: Scenario,
-        layout: FrameFormat,
-        amplitude: float,
-        retries: Retries,
+        self, radios: Radios, layout: FrameFormat, amplitude: float, retries: Retries
     ) -> None:
-        self._source, self._relay, self._amplitude = source, relay, amplitude
-        self._layout, self._retries = replace(layout, elements=1), retries
-        self.match(scenario)
+        self._source = radios.transmitters["source"]
+        self._relay = radios.receivers["relay"]
+        self._elements = layout.elements
+        self._layout = replace(layout, elements=1)
+        self._amplitude = amplitude
+        self._retries = retries
         self.margin_db = np.inf
         """By how much the noisiest frame so far was quieter than the scenario's."""
         self.most_captures = 0
@@ -48,62 +46,64 @@ class MeasuredFirstHop:
         self.unheard = set(range(layout.elements))
         """The inputs that have never found a frame."""
 
-    def match(self, scenario: Scenario) -> None:
-        """Deliver this scenario's first hop from now on."""
-        self._nominal = np.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
-        self._noise_mw = scenario.power.noise_mw
-
-    def __call__(self, symbols: Samples, noise: Keystream) -> Samples:
+    def __call__(self, scenario: Scenario, symbols: Samples, noise: Keystream) -> Samples:
         """y for the source's symbols, shape (symbols, N), with the scenario's noise power."""
-        layout, signal_mw = self._layout, float(np.vdot(self._nominal, self._nominal).real)
+        layout = self._layout
+        nominal = source_gains(scenario)
+        signal_mw = float(np.vdot(nominal, nominal).real)
+        allowed = scenario.power.noise_mw / signal_mw
         frame = layout.sounding(1.0)
         layout.blocks(frame)[:, 1:] = symbols.reshape(layout.slots, -1, layout.block, 1)
         known = layout.blocks(frame)[:, : PILOT_BLOCK + 1, :, 0]
         waveform = shape(frame, layout.samples_per_symbol) * self._amplitude
-        combined, error_power = self._average(waveform, known, self._noise_mw / signal_mw)
+        combined, error_power = self._average(waveform, known, allowed)
 
         # The noise that was received lies along h_s, so only that direction gets less.
-        received = noise.gaussian(len(symbols), len(self._nominal), power=self._noise_mw)
-        kept = (1 - error_power * signal_mw / self._noise_mw) ** 0.5
-        along = received @ self._nominal.conj() / signal_mw
-        received += np.outer(combined[:, 1:].ravel() - (1 - kept) * along, self._nominal)
+        received = noise.gaussian(len(symbols), self._elements, power=scenario.power.noise_mw)
+        kept = (1 - error_power / allowed) ** 0.5
+        along = received @ nominal.conj() / signal_mw
+        received += np.outer(combined[:, 1:].ravel() - (1 - kept) * along, nominal)
         return received
 
     def _average(self, waveform: Samples, known: Samples, allowed: float) -> tuple[Samples, float]:
         """z in blocks, and the power of its error, which is at most `allowed`."""
-        total, weights, first_error = np.zeros(1, np.complex64), 0.0, 0.0
+        total = np.zeros(1, np.complex64)
+        weights = []
         for captures in range(1, _MOST_CAPTURES + 1):
             combined = _combine(self._inputs(waveform), known)
-            weight = 1 / _error_power(combined, known)
-            total, weights = total + weight * combined, weights + weight
-            first_error = first_error or 1 / weight
-            if (error_power := _error_power(total / weights, known)) <= allowed:
-                self.margin_db = min(self.margin_db, to_db(allowed) - to_db(error_power))
+            weights.append(1 / _error_power(combined, known))
+            total = total + weights[-1] * combined
+            mean = total / sum(weights)
+            error_power = _error_power(mean, known)
+            if error_power <= allowed:
+                self.margin_db = min(self.margin_db, to_db(allowed / error_power))
                 self.most_captures = max(self.most_captures, captures)
-                return total / weights, error_power
+                return mean, error_power
         raise DeviceError(
-            f"the first hop is too noisy for the scenario by {to_db(first_error / allowed):.1f} "
+            f"the first hop is too noisy for the scenario by {-to_db(weights[0] * allowed):.1f} "
             f"dB, which {_MOST_CAPTURES} captures of a frame do not make up. Raise "
             "source.tx_gain_db or relay.rx_gain_db, or the scenario's power.noise_dbm."
         )
 
     def _inputs(self, waveform: Samples) -> list[Samples]:
         """The blocks at each input that finds the frame."""
-        source, relay, layout = self._source, self._relay, self._layout
-        inputs = len(self._nominal)
-        capture = self._retries.lock(lambda: capture_frame(source, waveform, relay, layout, inputs))
+        attempt = partial(
+            capture_frame, self._source, waveform, self._relay, self._layout, self._elements
+        )
+        capture = until_locked(attempt, self._retries)
         if not capture.reception:
             raise DeviceError(
-                f"{relay} hears no frame from {source} on any input. Check the antennas, or raise "
-                "source.tx_gain_db."
+                f"{self._relay} hears no frame from {self._source} on any input. Check the "
+                "antennas, or raise source.tx_gain_db."
             )
         best = loudest(capture.samples)
-        found = {
-            n: capture.reception if n == best else receive(samples, layout)
-            for n, samples in enumerate(capture.samples.T)
-        }
-        self.unheard -= {n for n, reception in found.items() if reception}
-        return [reception.blocks for reception in found.values() if reception]
+        blocks = []
+        for number, samples in enumerate(capture.samples.T):
+            reception = capture.reception if number == best else receive(samples, self._layout)
+            if reception:
+                self.unheard.discard(number)
+                blocks.append(reception.blocks)
+        return blocks
 
 
 def _combine(inputs: list[Samples], known: Samples) -> Samples:

@@ -11,19 +11,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmrelay._bench.hardware.recovery import UnsteadyChannelError
-from dmrelay._bench.hardware.retries import Cause, Retries
+from dmrelay._bench.hardware.recovery import Cause, Retries, UnsteadyChannelError
 from dmrelay._errors import DeviceError
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import ComplexArray
 
 # With 15 % of buffers swapped, the wrong answer gains a lead of k with the chance 0.18^k.
-_LEAD, _LEAD_ONCE_SWAPPED = 4, 7
+_LEAD = 4
+_LEAD_ONCE_SWAPPED = 7
 _MOST_POLLS = 100
 _MOST_ANSWERS = 5  # two chips that swap on their own give four
 # Misfits: 1e-4 is 1.1 degrees between two elements, which keeps a null 40 dB deep.
-_FIRST_TOLERANCE, _LAST_TOLERANCE, _SWAP_TOLERANCES = 1e-4, 0.03, 30
-_NOISE_MISFITS = 10
+_FIRST_TOLERANCE = 1e-4
+_LAST_TOLERANCE = 0.03
+_SWAP_TOLERANCES = 30  # soundings this far apart are a swap, and no mere unrest
+_NOISE_MISFITS = 10  # times the mean misfit that noise gives
 
 
 def misfit(one: ComplexArray, other: ComplexArray) -> float:
@@ -37,7 +39,7 @@ def misfit(one: ComplexArray, other: ComplexArray) -> float:
 
 
 @dataclass(eq=False)
-class _Hypothesis:
+class _Answer:
     gains: ComplexArray
     """Of its latest sounding, so that it follows a slow drift."""
     noise: float
@@ -49,23 +51,26 @@ class PortSwapDetector:
     """Soundings that lose the vote are counted in `retries`, under `cause`."""
 
     def __init__(self, retries: Retries, cause: Cause = "swapped ports") -> None:
-        self._retries, self._cause = retries, cause
-        self._answers: list[_Hypothesis] = []
-        self._forecast: _Hypothesis | None = None
+        self._retries = retries
+        self._cause = cause
+        self._answers: list[_Answer] = []
+        self._forecast: _Answer | None = None
         self._tolerance = _FIRST_TOLERANCE
         self._lead = _LEAD
 
     def restart(self, factors: ComplexArray) -> None:
         """Begin a new vote, in which each gain should be the last one's times its factor."""
-        if known := self._leader or self._forecast:
-            self._forecast = _Hypothesis(known.gains * factors, known.noise)
+        known = self._leader or self._forecast
+        if known:
+            self._forecast = _Answer(known.gains * factors, known.noise)
         self._answers = []
 
     def accepts(self, reception: Reception, poll: Callable[[], Reception | None]) -> bool:
         """`poll` sounds the channel once more, which is asked for only while there is doubt."""
         answer = self._vote(reception)
         for _ in range(_MOST_POLLS):
-            if self._margin >= self._lead or not (polled := poll()):
+            polled = poll() if self._margin < self._lead else None
+            if polled is None:
                 self._count_losers()
                 return answer is self._leader
             self._vote(polled)
@@ -75,7 +80,7 @@ class PortSwapDetector:
         )
 
     @property
-    def _leader(self) -> _Hypothesis | None:
+    def _leader(self) -> _Answer | None:
         return max(self._answers, key=lambda answer: answer.votes, default=None)
 
     @property
@@ -83,16 +88,16 @@ class PortSwapDetector:
         votes = sorted([0, 0, *(answer.votes for answer in self._answers)])
         return votes[-1] - votes[-2]
 
-    def _vote(self, reception: Reception) -> _Hypothesis:
+    def _vote(self, reception: Reception) -> _Answer:
         layout = reception.layout
         chips = layout.slots * layout.block
-        new = _Hypothesis(
+        new = _Answer(
             reception.sounded.astype(complex),
             (layout.elements - 1) / (chips * reception.sounding_snr),
         )
-        forecast, self._forecast = self._forecast, None
-        if forecast and self._lead == _LEAD and self._gap(forecast, new) <= 1:
+        if self._forecast and self._lead == _LEAD and self._gap(self._forecast, new) <= 1:
             new.votes = _LEAD - 1  # it is what the last angle and the model predict
+        self._forecast = None
         answer = min(self._answers, key=lambda answer: self._gap(answer, new), default=new)
         if answer is new or self._gap(answer, new) > 1:
             near = sum(self._gap(other, new) < _SWAP_TOLERANCES for other in self._answers)
@@ -100,22 +105,25 @@ class PortSwapDetector:
                 self._loosen()
             if self._leader and self._gap(self._leader, new) > _SWAP_TOLERANCES:
                 self._lead = _LEAD_ONCE_SWAPPED
-            self._answers.append(answer := new)
-        answer.gains, answer.noise = new.gains, new.noise
+            answer = new
+            self._answers.append(new)
+        answer.gains = new.gains
+        answer.noise = new.noise
         answer.uncounted += 1
         # A lead does not grow past what decides, so that a lasting change soon wins.
         if answer is not self._leader or self._margin < self._lead:
             answer.votes += 1
         return answer
 
-    def _gap(self, one: _Hypothesis, other: _Hypothesis) -> float:
+    def _gap(self, one: _Answer, other: _Answer) -> float:
         """Up to 1, two soundings are the same answer."""
         allowed = self._tolerance + _NOISE_MISFITS * (one.noise + other.noise)
         return misfit(one.gains, other.gains) / allowed
 
     def _loosen(self) -> None:
         """Swaps give a few distinct answers. Many, or close ones, mean an unsteady bench."""
-        self._answers, self._tolerance = [], 4 * self._tolerance
+        self._answers = []
+        self._tolerance *= 4
         if self._tolerance > _LAST_TOLERANCE:
             self._tolerance = _FIRST_TOLERANCE
             raise UnsteadyChannelError(

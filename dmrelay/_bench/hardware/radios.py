@@ -1,12 +1,11 @@
 """A bench's radios, connected, by their roles in the bench file."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 from dmrelay._bench.drivers.interface import Device, Receiver, Transmitter
-from dmrelay._bench.hardware.bench_file import BenchFile
-from dmrelay._errors import DeviceError, InputError
+from dmrelay._bench.hardware.bench_file import BenchFile, blaming
+from dmrelay._errors import DeviceError
 
 _log = logging.getLogger(__name__)
 
@@ -28,12 +27,22 @@ class Radios:
         return self.transmitters["relay"]
 
     @property
+    def board_channels(self) -> int:
+        """How many of the relay's channels lie on each of its boards."""
+        return self.relay.channels // len(self.bench.relays)
+
+    @property
     def all(self) -> Mapping[str, Device]:
         return {**self.transmitters, **self.receivers}
 
+    def require(self, role: str) -> None:
+        """Name the needed probe, which may be among those that could not be reached."""
+        self.needed = role
+        for lost_role in list(self.lost):
+            self.lose(lost_role, DeviceError(self.lost.pop(lost_role)))
+
     def tune(self) -> None:
-        """The probes come first, so that a setting beyond one's range is refused before anything
-        transmits."""
+        """The probes come first, so that a setting beyond their range stops all transmission."""
         for role in sorted(self.all, key=lambda role: role in self.transmitters):
             try:
                 if role not in self.lost:
@@ -58,15 +67,12 @@ class Radios:
         _log.warning("%s Going on without this probe.", error)
         self.lost[role] = str(error)
 
+    def lose_deaf(self, role: str) -> None:
+        """`lose` a probe that gave no sounding, unless it is lost already."""
+        if role not in self.lost:
+            remedy = f"Check its antenna, and raise {role}.rx_gain_db."
+            self.lose(role, DeviceError(f"{self.all[role]} hears no frame. {remedy}"))
+
     def _tune(self, role: str) -> None:
         with blaming(f"{self.bench.origin}: {role}"):
             self.all[role].tune(self.bench.tuning(role))
-
-
-@contextmanager
-def blaming(origin: str) -> Iterator[None]:
-    """Put `origin` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None

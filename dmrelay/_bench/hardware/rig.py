@@ -1,109 +1,94 @@
-"""A bench's radios, tuned and joined, as one array to point, send through and sound."""
+"""A bench's radios, tuned and joined, as one array to send through and to sound."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._bench.drivers.positioner import open_positioner
+from dmrelay._bench.drivers.positioner import Positioner, open_positioner
+from dmrelay._bench.hardware.beam_check import BeamCheck
+from dmrelay._bench.hardware.bench_file import blaming
 from dmrelay._bench.hardware.cabled import Cabled
 from dmrelay._bench.hardware.calibration import Conditions, Correction
 from dmrelay._bench.hardware.capture import FrameCapture
-from dmrelay._bench.hardware.delivery import Delivery
 from dmrelay._bench.hardware.first_hop import MeasuredFirstHop
-from dmrelay._bench.hardware.fixed_probes import FixedProbes
-from dmrelay._bench.hardware.preflight import (
-    brief_layout,
-    calibration_angle_deg,
-    frame_layout,
-    require_channels,
-    sounded_array,
-)
-from dmrelay._bench.hardware.radios import Radios, blaming
-from dmrelay._bench.hardware.recovery import Recovery
-from dmrelay._bench.hardware.retries import Retries
-from dmrelay._bench.hardware.second_hop import SecondHop, Turntable
-from dmrelay._bench.hardware.sounding import Sounding, expected_gains
-from dmrelay._bench.hardware.spectrum import require_permission
-from dmrelay._errors import DeviceError
+from dmrelay._bench.hardware.preflight import BenchPlan
+from dmrelay._bench.hardware.radios import Radios
+from dmrelay._bench.hardware.recovery import Recovery, Retries
+from dmrelay._bench.hardware.second_hop import FixedProbes, SecondHop, Turntable
+from dmrelay._bench.hardware.sounding import ArraySounding
+from dmrelay._errors import DeviceError, InputError
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.receiver import Reception
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.places import Place
 from dmrelay._units import Samples, from_db
 
-_NOISE_SOUNDINGS = _REFERENCE_SOUNDINGS = 5
+_NOISE_SOUNDINGS = 5  # whose median is a radio's noise
 _BRIEF_SNR = 3e5  # of a whole brief sounding. A noisier bench is sounded with whole frames
 
 
+class DeafProbeError(DeviceError):
+    """The probe that should calibrate the array gives no sounding."""
+
+
 class Rig:
-    """Waveforms are in units of the DACs' full scale. `amplitude` is the rms after back-off.
+    """Waveforms are in units of the DACs' full scale. `amplitude` is the rms after back-off."""
 
-    `array` gives the gains that soundings are compared with. It is calibrated at `angle_deg`.
-    """
-
-    def __init__(self, radios: Radios, scenario: Scenario, stack: ExitStack) -> None:
-        self.radios, self.bench, self.relay = radios, radios.bench, radios.relay
-        bench, relay = self.bench, self.relay
-        require_permission(bench, scenario)
-        self.array = sounded_array(bench, scenario)
-        self.amplitude = from_db(-bench.backoff_db / 2)
-        self.angle_deg = calibration_angle_deg(bench, self.array)
-        require_channels(bench, scenario, relay)
-        self.layout = frame_layout(bench, scenario, relay.channels, relay.buffer_samples)
-        self.brief_layout = brief_layout(bench, self.layout)
-        self.retries, self.recovery = Retries(), Recovery()
-        self.hop = self._open_hop(scenario, stack)
+    def __init__(self, radios: Radios, plan: BenchPlan, positioner: Positioner | None) -> None:
+        self.radios = radios
+        self.plan = plan
+        self.bench = plan.bench
+        self.relay = radios.relay
+        self.facts = plan.facts_for(self.relay.channels, self.relay.buffer_samples)
+        self.layout = self.facts.layout
+        self.amplitude = from_db(-self.bench.backoff_db / 2)
+        self.retries = Retries()
+        self.recovery = Recovery(radios.reconnect, [])
+        self.hop: SecondHop
+        if positioner:
+            self.hop = Turntable(radios, plan, self.retries, positioner)
+        elif plan.stops:
+            self.hop = FixedProbes(radios, plan, self.retries, self.recovery)
+        else:
+            self.hop = Cabled(radios, plan, self.retries)
         self.first_hop = None
-        if source := radios.transmitters.get("source"):
-            self.first_hop = MeasuredFirstHop(
-                source,
-                radios.receivers["relay"],
-                scenario,
-                self.layout,
-                self.amplitude,
-                self.retries,
-            )
-        self.delivery = Delivery(
-            self.hop, self.array, self.retries, len(bench.relays), self._sound_reference
+        if self.bench.source:
+            self.first_hop = MeasuredFirstHop(radios, self.layout, self.amplitude, self.retries)
+        self.beam_check = BeamCheck(
+            self.hop, self.retries, len(self.bench.relays), radios.board_channels
         )
         self.correction: Correction | None = None
-        self.reached_deg = [self.angle_deg]
-        self._asked_deg: Sequence[float] = self.reached_deg
-        self._standard: Sounding | None = None
-        self._sounding_layout = self.brief_layout
+        self.standard: ArraySounding | None = None
+        """A fixed probe's sounding that a calibration restores, in place of the scenario's."""
+        self._sounding_layout = self.facts.brief_layout
         self._sounding_frames: dict[FrameFormat, Samples] = {}
         self._noises: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_NOISE_SOUNDINGS))
 
-    def start(self, angles_deg: Sequence[float]) -> None:
-        """Plan the path, go to the calibration's angle, and tune."""
-        with blaming(self.bench.origin):
-            self.hop.plan([self.angle_deg, *angles_deg])
-        self.radios.needed = self.role  # a probe that was out of reach may be that one
-        for role in [*self.radios.lost]:
-            self.radios.lose(role, DeviceError(self.radios.lost.pop(role)))
-        self.point(self.angle_deg)
-        self.radios.tune()
+    @property
+    def place(self) -> Place:
+        """Where the array is calibrated."""
+        return self.standard.stop if self.standard else self.plan.calibration_place
 
     @property
     def role(self) -> str:
-        """The radio that receives while the array is calibrated."""
-        return self.hop.role_at(self.angle_deg)
+        """The radio that receives there."""
+        return self.hop.role_at(self.place)
 
     @property
     def conditions(self) -> Conditions:
-        bench, relay = self.bench, self.relay
         return Conditions(
-            setup=bench.setup,
-            device=relay.model,
-            serial=relay.serial,
+            setup=self.bench.setup,
+            device=self.relay.model,
+            serial=self.relay.serial,
             elements=self.layout.elements,
-            frequency_hz=bench.frequency_hz,
-            lo_hz=bench.tuning("relay").lo_hz,
-            sample_rate_hz=bench.sample_rate_hz,
-            tx_gain_db=relay.gains_db["tx_gain_db"],
-            rx_gain_db=None if self.hop.in_air else relay.gains_db["rx_gain_db"],
+            frequency_hz=self.bench.frequency_hz,
+            lo_hz=self.bench.tuning("relay").lo_hz,
+            sample_rate_hz=self.bench.sample_rate_hz,
+            tx_gain_db=self.relay.gains_db["tx_gain_db"],
+            rx_gain_db=None if self.hop.in_air else self.relay.gains_db["rx_gain_db"],
         )
 
     def port(self, element: int) -> str:
@@ -111,104 +96,73 @@ class Rig:
 
     def correct(self, correction: Correction | None) -> None:
         """Send everything through this from now on."""
-        new, old = (each.gains if each else np.ones(1) for each in (correction, self.correction))
-        self.delivery.expect_change(np.asarray(new / old, complex))
-        self.correction, self._sounding_frames = correction, {}
-
-    def calibrate_against(self, standard: Sounding) -> None:
-        """From now on, a calibration restores this sounding of a fixed probe."""
-        self.angle_deg, self._standard = standard.angle_deg, standard
+        new = correction.gains if correction else 1
+        old = self.correction.gains if self.correction else 1
+        self.beam_check.expect_change(np.asarray(new / old, complex))
+        self.correction = correction
+        self._sounding_frames = {}
 
     def cancel_leakage(self) -> None:
         self.hop.cancel_leakage(self._sounding_frame(), self._sounding_layout)
 
-    def aim(self, angles_deg: Sequence[float], array: Scenario | None = None) -> list[float]:
-        """Put the probes at these angles, and return those that they report.
-
-        Cables form the angles of `array`, which is `self.array` by default.
-        """
-        self.reached_deg = self.hop.point(angles_deg, array or self.array)
-        self._asked_deg = angles_deg
-        self.delivery.watch(self.reached_deg[0])
-        return self.reached_deg
-
-    def sound_other_probes(self) -> list[Sounding]:
-        """`soundings_at` each fixed probe but the one that calibrates the array."""
-        angles_deg = self.hop.fixed_angles_deg or ()
-        return self.soundings_at([angle for angle in angles_deg if angle != self.angle_deg])
-
-    def point(self, angle_deg: float) -> None:
-        self.aim([angle_deg])
-
-    def send(self, waveform: Samples, layout: FrameFormat) -> list[FrameCapture]:
+    def send(
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
+    ) -> list[FrameCapture]:
         """What each probe heard of one frame, in units of its ADC's full scale."""
-        return self._deliver(self._corrected(waveform), layout)
+        return self._send_checked(self._corrected(waveform), layout, places)
 
-    def soundings(self) -> list[Sounding | None]:
-        """Send a frame of soundings alone. A probe that finds no frame gives None."""
-        captures = self._deliver(self._sounding_frame(), self._sounding_layout)
+    def soundings(self, places: Sequence[Place]) -> list[ArraySounding | None]:
+        """Send one frame of soundings alone. A probe that finds no frame gives None."""
+        captures = self._send_checked(self._sounding_frame(), self._sounding_layout, places)
         found = [
-            self._sounding(angle_deg, capture.reception) if capture.reception else None
-            for angle_deg, capture in zip(self.reached_deg, captures, strict=True)
+            self._sounding(stop, capture.reception) if capture.reception else None
+            for stop, capture in zip(self.hop.point(places), captures, strict=True)
         ]
-        chips = self.brief_layout.slots * self.brief_layout.block
-        clear = all(
-            np.mean(np.abs(each.gains * self.amplitude) ** 2) * chips
-            > _BRIEF_SNR * each.noise_power
-            for each in found
-            if each
+        clear = all(map(self._is_clear_when_brief, filter(None, found)))
+        self._sounding_layout = self.facts.brief_layout if clear else self.layout
+        return found
+
+    def sound_fixed_probes(self) -> list[ArraySounding]:
+        """The sounding at each fixed probe that finds a frame."""
+        if not self.plan.stops:
+            return []
+        return list(filter(None, self.soundings(list(self.plan.stops.values()))))
+
+    def sound(self, place: Place | None = None) -> ArraySounding:
+        """A sounding that must succeed, by default where the array is calibrated."""
+        place = place or self.place
+        [sounding] = self.soundings([place])
+        if sounding:
+            return sounding.against(self.standard) if self.standard else sounding
+        role = self.hop.role_at(place)
+        raise DeafProbeError(
+            self.radios.lost.get(role)
+            or f"{self.radios.all[role]} hears no frame at {place.angle_deg:g} degrees. Check the "
+            "antennas and cables, and raise relay.tx_gain_db. If the radios' clocks differ by a "
+            "quarter of the symbol rate or more, raise sample_rate_hz."
         )
-        self._sounding_layout = self.brief_layout if clear else self.layout
-        return found
 
-    def soundings_at(self, angles_deg: Sequence[float]) -> list[Sounding]:
-        """The soundings at those of these angles where a probe finds a frame."""
-        found: list[Sounding] = []
-        for first in range(0, len(angles_deg), self.hop.probes):
-            self.aim(angles_deg[first : first + self.hop.probes])
-            found += filter(None, self.soundings())
-        return found
-
-    def sound(self) -> Sounding:
-        """The sounding where `point` last went, which must succeed."""
-        [angle_deg], [sounding] = self.reached_deg, self.soundings()
-        if sounding is None:
-            raise DeviceError(
-                f"{self.radios.all[self.hop.role_at(angle_deg)]} hears no frame at {angle_deg:g} "
-                "degrees. Check the antennas and cables, and raise relay.tx_gain_db. If the "
-                "radios' clocks differ by a quarter of the symbol rate or more, raise "
-                "sample_rate_hz."
-            )
-        return sounding.against(self._standard) if self._standard else sounding
-
-    def sound_at(self, angle_deg: float) -> Sounding:
-        self.point(angle_deg)
-        return self.sound()
-
-    def _open_hop(self, scenario: Scenario, stack: ExitStack) -> SecondHop:
-        radios = self.radios
-        if self.bench.positioner:
-            positioner = stack.enter_context(open_positioner(self.bench.positioner))
-            return Turntable(self.relay, radios.receivers["probe"], positioner, self.retries)
-        if self.bench.fixed_probes:
-            return FixedProbes(radios, self.retries, self.recovery)
-        return Cabled(self.relay, radios.receivers["relay"], scenario, self.retries)
-
-    def _sounding(self, angle_deg: float, reception: Reception) -> Sounding:
+    def _sounding(self, stop: Place, reception: Reception) -> ArraySounding:
         silent = reception.payload[:, :-1]  # the last block holds the next sounding's tails
         # Medians over slots and over soundings, which a burst that went unnoticed cannot move.
         noise_power = float(np.median(np.mean(np.abs(silent) ** 2, axis=(1, 2))))
         # An 8-bit ADC that rests between two codes is noisier in silence than under a signal.
         noise_power = min(noise_power, reception.noise_power)
-        noises, gain = self._noises[self.hop.role_at(angle_deg)], self.hop.noise_gain(angle_deg)
-        noises.append(noise_power / max(gain, 1e-300))
-        return Sounding(
-            angle_deg=angle_deg,
+        noises = self._noises[self.hop.role_at(stop)]
+        noise_gain = self.hop.noise_gain(stop)
+        noises.append(noise_power / max(noise_gain, 1e-300))
+        return ArraySounding(
+            stop=stop,
             gains=reception.sounded.astype(complex) / self.amplitude,
-            expected=expected_gains(self.array, angle_deg),
+            expected=self.hop.expected(stop),
             slopes_samples=reception.element_slopes_samples(),
-            noise_power=float(np.median(noises)) * gain,
+            noise_power=float(np.median(noises)) * noise_gain,
         )
+
+    def _is_clear_when_brief(self, sounding: ArraySounding) -> bool:
+        brief = self.facts.brief_layout
+        power = np.mean(np.abs(sounding.gains * self.amplitude) ** 2)
+        return bool(power * brief.slots * brief.block > _BRIEF_SNR * sounding.noise_power)
 
     def _sounding_frame(self) -> Samples:
         layout = self._sounding_layout
@@ -218,28 +172,49 @@ class Rig:
         return self._sounding_frames[layout]
 
     def _corrected(self, waveform: Samples) -> Samples:
-        correct = self.correction
-        return correct(waveform, self.layout.samples_per_symbol) if correct else waveform
+        if self.correction:
+            return self.correction(waveform, self.layout.samples_per_symbol)
+        return waveform
 
-    def _deliver(self, waveform: Samples, layout: FrameFormat) -> list[FrameCapture]:
-        return self.delivery.send(waveform, layout, self.reached_deg, self._sound_once)
+    def _send_checked(
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
+    ) -> list[FrameCapture]:
+        return self.beam_check.send(waveform, layout, places, self._sound_unchecked, self.place)
 
-    def _sound_once(self, angle_deg: float) -> Reception | None:
-        """A sounding that nothing has checked."""
-        [capture] = self.hop.carry(self._sounding_frame(), self._sounding_layout, [angle_deg])
+    def _sound_unchecked(self, place: Place) -> Reception | None:
+        [capture] = self.hop.carry(self._sounding_frame(), self._sounding_layout, [place])
         return capture.reception
-
-    def _sound_reference(self) -> tuple[float, list[Reception]]:
-        [angle_deg] = self.hop.point([self.angle_deg], self.array)
-        receptions = [self._sound_once(angle_deg) for _ in range(_REFERENCE_SOUNDINGS)]
-        self.hop.point(self._asked_deg, self.array)
-        return angle_deg, [*filter(None, receptions)]
 
 
 @contextmanager
-def open_rig(radios: Radios, scenario: Scenario, angles_deg: Sequence[float] = ()) -> Iterator[Rig]:
-    """The rig, tuned, at the calibration's angle. It must be able to reach `angles_deg`."""
+def open_rig(radios: Radios, plan: BenchPlan, places: Sequence[Place] = ()) -> Iterator[Rig]:
+    """The rig, tuned, with a probe where it is calibrated. It must be able to reach `places`."""
+    _require_channels(radios, plan)
+    places = [plan.calibration_place, *places]
     with ExitStack() as stack:
-        rig = Rig(radios, scenario, stack)
-        rig.start(angles_deg)
+        table = plan.bench.positioner
+        positioner = stack.enter_context(open_positioner(table)) if table else None
+        rig = Rig(radios, plan, positioner)
+        with blaming(plan.bench.origin):
+            if positioner:
+                positioner.plan(place.angle_deg for place in places)
+                rig.facts = replace(rig.facts, angle_error_deg=positioner.uncertainty_deg)
+            for place in places:
+                rig.hop.role_at(place)
+        radios.require(rig.role)
+        rig.hop.point([rig.place])
+        radios.tune()
         yield rig
+
+
+def _require_channels(radios: Radios, plan: BenchPlan) -> None:
+    relay = radios.relay
+    elements = plan.scenario.array.elements
+    if relay.channels == 1 < elements:
+        raise DeviceError(f"{relay} has one channel, and an array needs two. {relay.more_channels}")
+    if elements > relay.channels and plan.bench.setup != "cabled":
+        raise InputError(
+            f"{plan.scenario.origin}: array.elements = {elements}: {relay} has {relay.channels} "
+            'channels. Use fewer elements, more boards as [[relay]] tables, or setup = "cabled", '
+            "which carries the elements in turns."
+        )

@@ -16,11 +16,11 @@ from dmrelay._bench.drivers.drivers import (
     checked_uri,
     connect_receiver,
     connect_transceiver,
+    joined,
     transmits,
 )
 from dmrelay._bench.drivers.interface import Transmitter
 from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
-from dmrelay._bench.drivers.plutos import PlutoArray
 from dmrelay._bench.hardware.bench_file import BenchFile, uris_in
 from dmrelay._bench.hardware.radios import Radios
 from dmrelay._errors import DeviceError, InputError
@@ -36,11 +36,12 @@ def connected(bench: BenchFile) -> Iterator[Radios]:
     reached: list[Transmitter] = []
     with unwinding(), reserved(bench):
         try:
-            _raise_all([f for role in bench.radios for f in _connect(role, radios, reached)])
+            failures = [_connect(role, radios, reached) for role in bench.radios]
+            _raise_all(filter(None, failures))
             _warn_of_twins(reached)
             if len(bench.relays) > 1:
                 boards = [radios.transmitters.pop(role) for role in bench.radios if "relay" in role]
-                radios.transmitters["relay"] = PlutoArray(boards)
+                radios.transmitters["relay"] = joined(boards)
             yield radios
         except BaseException:
             with uninterrupted():  # a second Ctrl-C must not swallow the warning
@@ -69,11 +70,14 @@ def reserved(bench: BenchFile) -> Iterator[None]:
 
 
 def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:
-    """Turn off the transmitters at these URIs and of a bench file, and return their URIs.
+    """Turn off the transmitters at these URIs and of a bench file.
 
     Args:
         *uris: Radios, as "ip:192.168.2.1". One that can only receive is left alone.
         bench: A bench file. Only its URIs are read, so a mistake elsewhere in it does no harm.
+
+    Returns:
+        The URIs of the radios that can transmit, which are now silent.
 
     >>> with dmrelay.emulate(dmrelay.load_scenario("bench-2"), "bench.toml"):
     ...     len(dmrelay.silence(bench="bench.toml"))
@@ -82,8 +86,11 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
     Traceback (most recent call last):
     dmrelay._errors.InputError: 'ip:' does not name one radio. Give the radio's address, ...
     """
-    named = [*uris, *(uris_in(read_toml(Path(bench))) if bench else [])]
-    valid, mistakes = [], []
+    named = list(uris)
+    if bench:
+        named += uris_in(read_toml(Path(bench)))
+    valid = []
+    mistakes = []
     for uri in named:
         try:
             valid.append(checked_uri(uri))
@@ -92,38 +99,47 @@ def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str
     if not valid:
         where = f"{bench}: " if bench else ""
         raise InputError("\n".join(mistakes) or f"{where}no radio is named. Give a URI to silence.")
-    failures, transmitters = [], [*filter(transmits, dict.fromkeys(valid))]
+    transmitters = list(filter(transmits, dict.fromkeys(valid)))
+    failures = []
     for uri in transmitters:
         try:
-            failures += _silence_all([connect_transceiver("radio", uri)])
+            failures += _try_to_silence([connect_transceiver("radio", uri)])
         except Exception as error:
             failures.append(_described(error, f"the radio at {uri}"))
-    _raise_all(failures + mistakes if failures else [])
+    if failures:
+        _raise_all(failures + mistakes)
     if mistakes:
         raise InputError("\n".join([*mistakes, "The other radios are silent."]))
     return transmitters
 
 
-def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> list[str]:
+def silence_all(radios: Iterable[Transmitter]) -> None:
+    """Silence these radios and let go of them. Raises DeviceError for those out of reach."""
+    _raise_all(_try_to_silence(radios))
+
+
+def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> str | None:
     """Add one radio, silent, and return what went wrong. A fixed probe may be missing."""
-    bench, uri = radios.bench, radios.bench.radios[role].uri
+    bench = radios.bench
+    uri = bench.radios[role].uri
     try:
         if not transmits(uri):
             radios.receivers[role] = connect_receiver(role, uri)
-            return []
-        reached.append(radio := connect_transceiver(role, uri))
+            return None
+        radio = connect_transceiver(role, uri)
+        reached.append(radio)
         radio.silence()  # an FMComms boots with a tone on
     except Exception as error:
         failure = _described(error, f"the {role} at {uri}")
         if role not in bench.fixed_probes:
-            return [failure]
+            return failure
         radios.lost[role] = failure
-        return []
+        return None
     if not role.startswith("probe"):
         radios.transmitters[role] = radio
     if role.startswith("probe") or (role == "relay" and bench.setup != "over-the-air"):
         radios.receivers[role] = radio
-    return []
+    return None
 
 
 def _warn_of_twins(reached: list[Transmitter]) -> None:
@@ -133,22 +149,23 @@ def _warn_of_twins(reached: list[Transmitter]) -> None:
             _log.warning(
                 "%s and %s have the same serial number. If they are one radio, the results are "
                 "wrong: give each table in the bench file its own radio.",
-                *(one, other),
+                one,
+                other,
             )
 
 
 def _let_go(radios: Radios, reached: list[Transmitter]) -> list[str]:
     """A fixed probe may have restarted with its LO on. If it has gone, that is no failure."""
     probes = radios.bench.fixed_probes
-    failures = _silence_all(radio for radio in reached if radio.role not in probes)
-    _silence_all(radio for radio in reached if radio.role in probes)
+    failures = _try_to_silence(radio for radio in reached if radio.role not in probes)
+    _try_to_silence(radio for radio in reached if radio.role in probes)
     for radio in radios.receivers.values():
         with suppress(Exception):
             radio.close()
     return failures
 
 
-def _silence_all(radios: Iterable[Transmitter]) -> list[str]:
+def _try_to_silence(radios: Iterable[Transmitter]) -> list[str]:
     """Whatever one radio raises, the others are silenced."""
     failures = []
     with uninterrupted():
@@ -168,6 +185,7 @@ def _described(error: Exception, radio: str) -> str:
     return str(error) if isinstance(error, DeviceError) else f"{radio}: failed with {error!r}."
 
 
-def _raise_all(failures: list[str]) -> None:
-    if failures:
-        raise DeviceError("\n".join(dict.fromkeys(failures)))
+def _raise_all(failures: Iterable[str]) -> None:
+    message = "\n".join(dict.fromkeys(failures))
+    if message:
+        raise DeviceError(message)

@@ -1,50 +1,69 @@
-"""From the relay's outputs to probes at chosen angles: the protocol, and one probe that moves."""
+"""From the relay's outputs through the air, to one probe that moves or to several that stand."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
+from functools import partial
 
+import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.drivers.interface import Receiver, Transmitter
 from dmrelay._bench.drivers.positioner import Positioner
-from dmrelay._bench.hardware.capture import FrameCapture, capture_frame
-from dmrelay._bench.hardware.retries import Retries
+from dmrelay._bench.hardware.capture import FrameCapture, capture_frame, hear_frame, until_locked
+from dmrelay._bench.hardware.preflight import BenchPlan
+from dmrelay._bench.hardware.radios import Radios
+from dmrelay._bench.hardware.recovery import Recovery, Retries
+from dmrelay._bench.hardware.sounding import expected_gains, probe_place
+from dmrelay._errors import DeviceError, InputError
 from dmrelay._phy.frame import FrameFormat
-from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import Samples
+from dmrelay._scenario.places import Place
+from dmrelay._units import ComplexArray, Samples
 
 
-class SecondHop(Protocol):
-    """`Turntable`, `FixedProbes` or `Cabled`. The defaults suit a hop through the air."""
+class SecondHop(ABC):
+    """`Turntable`, `FixedProbes` or `Cabled`. The defaults suit a hop through the air.
+
+    A probe's stop is the place at which it stands in for the place that was asked for. That is at
+    the angle which the probe reports, and at the receiver's distance.
+    """
 
     description: str
     """A sentence for a run's summary."""
-    probes: int
-    """How many angles hear one frame."""
-    in_air: bool = True
-    fixed_angles_deg: tuple[float, ...] | None = None
+    in_air = True
 
-    @property
-    def angle_error_deg(self) -> float:
-        """How far a probe may stand from the angle that it reports."""
+    def __init__(self, radios: Radios, plan: BenchPlan, retries: Retries) -> None:
+        self._radios = radios
+        self._plan = plan
+        self._retries = retries
 
-    def plan(self, angles_deg: Sequence[float]) -> None:
-        """Prepare to visit these angles, or refuse them with an `InputError`."""
+    @abstractmethod
+    def reaches(self, place: Place) -> bool: ...
 
-    def reaches(self, angle_deg: float) -> bool: ...
+    @abstractmethod
+    def point(self, places: Sequence[Place]) -> list[Place]:
+        """Put the probes at these places, unless they are there, and return their stops."""
 
-    def point(self, angles_deg: Sequence[float], array: Scenario) -> list[float]:
-        """Go to these angles of this array, and return the angles that were reached."""
+    @abstractmethod
+    def role_at(self, place: Place) -> str:
+        """The radio that listens there."""
 
-    def role_at(self, angle_deg: float) -> str:
-        """The radio that listens at an angle that was reached."""
-
+    @abstractmethod
     def carry(
-        self, waveform: Samples, layout: FrameFormat, angles_deg: Sequence[float]
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
     ) -> list[FrameCapture]:
-        """Send one frame, and return one unspoiled capture for each of the reached angles."""
+        """Send one frame, and return one unspoiled capture for each place."""
 
-    def noise_gain(self, angle_deg: float) -> float:
+    def expected(self, stop: Place) -> ComplexArray:
+        """The scenario's gains to a stop."""
+        return expected_gains(self._plan.scenario, stop)
+
+    def path_gain(self, place: Place, stop: Place) -> float:
+        """The power at a place over that at its stop."""
+        if place.row is not None:
+            return 1.0
+        gain = self._plan.scenario.path_loss.gain
+        return gain(place.distance_m) / gain(stop.distance_m)
+
+    def noise_gain(self, stop: Place) -> float:
         """The noise in a capture, over that of the radio that listens."""
         return 1.0
 
@@ -61,32 +80,97 @@ class Turntable(SecondHop):
     """The array radiates, and one probe listens from wherever the positioner puts it."""
 
     description = "The array sent the second hop over the air, to a probe radio with its own clock."
-    probes = 1
 
     def __init__(
-        self, relay: Transmitter, probe: Receiver, positioner: Positioner, retries: Retries
+        self, radios: Radios, plan: BenchPlan, retries: Retries, positioner: Positioner
     ) -> None:
-        self._relay, self._probe = relay, probe
-        self._positioner, self._retries = positioner, retries
+        super().__init__(radios, plan, retries)
+        self._positioner = positioner
+        self._asked_deg: float | None = None
 
-    @property
-    def angle_error_deg(self) -> float:
-        return self._positioner.uncertainty_deg
+    def reaches(self, place: Place) -> bool:
+        return self._positioner.reaches(place.angle_deg)
 
-    def plan(self, angles_deg: Sequence[float]) -> None:
-        self._positioner.plan(angles_deg)
+    def point(self, places: Sequence[Place]) -> list[Place]:
+        [angle_deg] = {place.angle_deg for place in places}
+        if angle_deg != self._asked_deg:
+            self._asked_deg = None  # in case the positioner fails on its way
+            self._stop = probe_place(self._plan.scenario, self._positioner.turn(angle_deg))
+            self._asked_deg = angle_deg
+        return [self._stop] * len(places)
 
-    def reaches(self, angle_deg: float) -> bool:
-        return self._positioner.reaches(angle_deg)
-
-    def point(self, angles_deg: Sequence[float], array: Scenario) -> list[float]:
-        return [self._positioner.turn(angles_deg[0])]
-
-    def role_at(self, angle_deg: float) -> str:
-        return self._probe.role
+    def role_at(self, place: Place) -> str:
+        return "probe"
 
     def carry(
-        self, waveform: Samples, layout: FrameFormat, angles_deg: Sequence[float]
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
     ) -> list[FrameCapture]:
-        relay, probe = self._relay, self._probe
-        return [self._retries.lock(lambda: capture_frame(relay, waveform, probe, layout))]
+        self.point(places)
+        probe = self._radios.receivers["probe"]
+        attempt = partial(capture_frame, self._radios.relay, waveform, probe, layout)
+        return [until_locked(attempt, self._retries)] * len(places)
+
+
+class FixedProbes(SecondHop):
+    """The probes capture one after another while the frame repeats.
+
+    A probe that fails is noted in `radios.lost`, and its captures are silent from then on.
+    """
+
+    def __init__(
+        self, radios: Radios, plan: BenchPlan, retries: Retries, recovery: Recovery
+    ) -> None:
+        super().__init__(radios, plan, retries)
+        self._recoveries = {
+            role: Recovery(partial(radios.reconnect_probe, role), recovery.log)
+            for role in radios.receivers
+        }
+        probes = "1 fixed probe" if len(plan.stops) == 1 else f"{len(plan.stops)} fixed probes"
+        self.description = (
+            f"The array sent the second hop over the air, to {probes}, each scaled to the model's "
+            "mean power at its angle."
+        )
+
+    def reaches(self, place: Place) -> bool:
+        return self._plan.probe_at(place) is not None
+
+    def point(self, places: Sequence[Place]) -> list[Place]:
+        return [self._plan.stops[self.role_at(place)] for place in places]
+
+    def role_at(self, place: Place) -> str:
+        role = self._plan.probe_at(place)
+        if role is None:
+            listed = ", ".join(f"{stop.angle_deg:g}" for stop in self._plan.stops.values())
+            raise InputError(
+                f"no probe stands at {place.angle_deg:g} degrees. The probes stand at {listed}: "
+                "choose among those angles, or add a [[probe]]."
+            )
+        return role
+
+    def carry(
+        self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]
+    ) -> list[FrameCapture]:
+        roles = [self.role_at(place) for place in places]
+        alive = [role for role in dict.fromkeys(roles) if role not in self._radios.lost]
+        # A probe is blamed only once the transmitter has been found to work.
+        heard, failures = self._retries.run(partial(self._hear, waveform, layout, alive))
+        for role, error in failures.items():
+            self._radios.lose(role, error)
+        silence = FrameCapture(np.zeros((layout.samples, 1), np.complex64))
+        return [heard.get(role, silence) for role in roles]
+
+    def _hear(
+        self, waveform: Samples, layout: FrameFormat, roles: Sequence[str]
+    ) -> tuple[dict[str, FrameCapture], dict[str, DeviceError]]:
+        heard = {}
+        failures = {}
+        with self._radios.relay.sending(waveform) as clipped:
+            for role in roles:
+                hear = partial(hear_frame, self._radios.receivers[role], layout, clipped)
+                try:
+                    heard[role] = self._recoveries[role].run(
+                        partial(until_locked, hear, self._retries)
+                    )
+                except DeviceError as error:
+                    failures[role] = error.with_traceback(None)
+        return heard, failures

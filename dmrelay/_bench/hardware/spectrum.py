@@ -2,6 +2,7 @@
 
 import math
 
+from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.hardware.bench_file import BenchFile
 from dmrelay._errors import InputError
 from dmrelay._phy.pulse import ROLLOFF
@@ -12,10 +13,15 @@ from dmrelay._scenario.scenario import Scenario
 _FREE_BANDS_MHZ = ((433.05, 434.79), (863, 870), (902, 928), (2400, 2483.5), (5725, 5875))
 
 
-def occupied_band_mhz(bench: BenchFile) -> tuple[float, float]:
-    """The signal's lowest and highest frequency."""
-    half_width_hz = (1 + ROLLOFF) / 2 * bench.sample_rate_hz / bench.samples_per_symbol
-    return (bench.frequency_hz - half_width_hz) / 1e6, (bench.frequency_hz + half_width_hz) / 1e6
+def occupied_band_mhz(tuning: Tuning) -> tuple[float, float]:
+    """From the LO, which leaks and lies below the signal, to the signal's upper edge."""
+    highest_hz = tuning.frequency_hz + (1 + ROLLOFF) / 2 * tuning.symbol_rate_hz
+    return tuning.lo_hz / 1e6, highest_hz / 1e6
+
+
+def is_licence_free(tuning: Tuning) -> bool:
+    low_mhz, high_mhz = occupied_band_mhz(tuning)
+    return any(first <= low_mhz and high_mhz <= last for first, last in _FREE_BANDS_MHZ)
 
 
 def require_permission(bench: BenchFile, scenario: Scenario) -> None:
@@ -31,9 +37,9 @@ def require_permission(bench: BenchFile, scenario: Scenario) -> None:
             f"{bench.origin}: frequency_hz is {bench.frequency_hz / 1e6:.10g} MHz, and the "
             f"scenario's array.frequency_hz is {designed_hz / 1e6:.10g} MHz. Make them the same."
         )
-    low_mhz, high_mhz = occupied_band_mhz(bench)
-    free = any(first <= low_mhz and high_mhz <= last for first, last in _FREE_BANDS_MHZ)
-    if not (free or bench.licensed):
+    tuning = bench.tuning("relay")
+    if not (bench.licensed or is_licence_free(tuning)):
+        low_mhz, high_mhz = occupied_band_mhz(tuning)
         bands = ", ".join(f"{first:g} to {last:g}" for first, last in _FREE_BANDS_MHZ)
         raise InputError(
             f"{bench.origin}: frequency_hz: the signal would fill {low_mhz:.2f} to {high_mhz:.2f} "

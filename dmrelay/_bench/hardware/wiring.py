@@ -5,23 +5,34 @@ Between two angles, each element's phase changes by an amount that shows where i
 Echoes change it too, so the cables are blamed only if another order fits well, and far better.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from dmrelay._bench.hardware.sounding import Sounding, expected_gains, widest_phase_deg
+from dmrelay._bench.hardware.sounding import (
+    ArraySounding,
+    expected_gains,
+    probe_place,
+    widest_phase_deg,
+)
 from dmrelay._errors import DeviceError
 from dmrelay._model.channels import within_response
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
 
-_TELLING_SPREAD_DEG, _FURTHEST_TURN_DEG = 120.0, 60
+_CLEAR_SPREAD_DEG = 120.0  # between the elements' phases
+_FURTHEST_TURN_DEG = 60
 _WIDE_TURNS_DEG = (-45, -30, -15, 15, 30, 45)
 # Misfits run from 0 to 1 - 1/N. In a modelled office the right order has up to 0.13.
-_PLAIN, _PLAUSIBLE, _UNMOVED = 0.02, 0.16, 0.005
-_PLAIN_RATIO, _BLAMING_RATIO = 3.0, 2.0
+_PLAIN = 0.02
+_PLAUSIBLE = 0.16
+_UNMOVED = 0.005
+# How much better one order must fit than another, to settle the matter or to be blamed.
+_PLAIN_RATIO = 3.0
+_BLAMING_RATIO = 2.0
 _ALL_ORDERS = 6  # elements, up to which every order of them is tried
 _MOST_NAMED = 8
 
@@ -59,31 +70,32 @@ def fit_order(gains: ComplexArray, expected: ComplexArray) -> OrderFit:
     else:  # the elements that are in their places give each angle's phase
         by_angle = np.linalg.svd(_phasors(gains, expected), full_matrices=False).U[:, :1]
         guess = np.abs(gains.T @ (by_angle * expected).conj()).argmax(axis=1).tolist()
-        orders.update([tuple(guess)] if len(set(guess)) == len(wired) else [])
+        if len(set(guess)) == len(wired):
+            orders.add(tuple(guess))
     fits = [(_misfit(gains, expected[:, order]), order) for order in orders - {wired}]
     return OrderFit(_misfit(gains, expected), *min(fits, default=(1.0, wired)))
 
 
 def check_order(
     scenario: Scenario,
-    first: Sounding,
-    sound_at: Callable[[float], Sounding],
-    reaches: Callable[[float], bool],
+    first: ArraySounding,
+    sound: Callable[[Place], ArraySounding],
+    reaches: Callable[[Place], bool],
 ) -> None:
     """Refuse swapped cables and an array that does not turn. One more angle mostly settles it."""
-    here_deg = first.angle_deg
-    soundings = [first, sound_at(telling_angle_deg(scenario, here_deg, reaches))]
+    here_deg = first.stop.angle_deg
+    soundings = [first, sound(wiring_check_place(scenario, here_deg, reaches))]
     fit, still = _fit(soundings)
     if fit.as_wired < min(_PLAIN, min(fit.misfit, still) / _PLAIN_RATIO):
         return
 
-    wide_deg = [here_deg + turn_deg for turn_deg in _WIDE_TURNS_DEG]
-    soundings += [sound_at(a) for a in wide_deg if _is_open(scenario, here_deg, a) and reaches(a)]
+    soundings += map(sound, filter(reaches, _turned(scenario, here_deg, _WIDE_TURNS_DEG)))
     fit, still = _fit(soundings)
     if still < min(_UNMOVED, fit.misfit) and fit.as_wired > _PLAIN:
         raise DeviceError(
-            f"the probe hears the same at {here_deg:g} and {soundings[1].angle_deg:g} degrees, so "
-            "the array did not turn. Check the positioner, and for a leak between the radios."
+            f"the probe hears the same at {here_deg:g} and {soundings[1].stop.angle_deg:g} "
+            "degrees, so the array did not turn. Check the positioner, and for a leak between "
+            "the radios."
         )
     if fit.swapped and fit.misfit < still:
         raise DeviceError(
@@ -91,7 +103,7 @@ def check_order(
         )
 
 
-def check_order_at_probes(soundings: Sequence[Sounding]) -> str | None:
+def check_order_at_probes(soundings: Sequence[ArraySounding]) -> str | None:
     """Refuse swapped cables, or return what doubt remains.
 
     A few angles prove little, so the other order must fit closely.
@@ -112,29 +124,34 @@ def _swapped(fit: OrderFit, or_mirrored: str) -> str:
     return f"{message} Or {or_mirrored}." if fit.mirrored else message
 
 
-def _is_open(scenario: Scenario, here_deg: float, other_deg: float) -> bool:
-    """Whether the scenario knows that angle, and it lies on the same side of the array."""
-    if scenario.array.response:
-        return within_response(scenario, other_deg) == other_deg
-    return 0 <= other_deg - 180 * (here_deg // 180) <= 180
+def _turned(scenario: Scenario, here_deg: float, turns_deg: Iterable[float]) -> Iterator[Place]:
+    """The places after these turns that the scenario knows, on the same side of the array."""
+    for turn_deg in turns_deg:
+        angle_deg = here_deg + turn_deg
+        if scenario.array.response:
+            known = within_response(scenario, angle_deg) == angle_deg
+        else:
+            known = 0 <= here_deg % 180 + turn_deg <= 180
+        if known:
+            yield probe_place(scenario, angle_deg)
 
 
-def telling_angle_deg(
-    scenario: Scenario, here_deg: float, reaches: Callable[[float], bool]
-) -> float:
-    """The nearest angle at which the elements' phases have moved well apart."""
-    turned_deg = [here_deg + sign * n for n in range(_FURTHEST_TURN_DEG + 1) for sign in (-1, 1)]
-    nearby_deg = [a for a in turned_deg if _is_open(scenario, here_deg, a) and reaches(a)]
-    here = expected_gains(scenario, here_deg).conj()
+def wiring_check_place(
+    scenario: Scenario, here_deg: float, reaches: Callable[[Place], bool]
+) -> Place:
+    """The nearest place at which the elements' phases have moved well apart."""
+    here = probe_place(scenario, here_deg)
+    h = expected_gains(scenario, here).conj()
+    turns_deg = sorted(range(-_FURTHEST_TURN_DEG, _FURTHEST_TURN_DEG + 1), key=abs)
 
-    def spread_deg(other_deg: float) -> float:
-        moves = expected_gains(scenario, other_deg) * here
-        return min(widest_phase_deg(moves), _TELLING_SPREAD_DEG)
+    def spread_deg(place: Place) -> float:
+        return min(widest_phase_deg(expected_gains(scenario, place) * h), _CLEAR_SPREAD_DEG)
 
-    return max(nearby_deg, key=spread_deg, default=here_deg)
+    nearby = filter(reaches, _turned(scenario, here_deg, turns_deg))
+    return max(nearby, key=spread_deg, default=here)
 
 
-def _fit(soundings: Sequence[Sounding]) -> tuple[OrderFit, float]:
+def _fit(soundings: Sequence[ArraySounding]) -> tuple[OrderFit, float]:
     """The fit of the orders, and the misfit of an array that stands still."""
     gains = np.array([sounding.gains for sounding in soundings])
     expected = np.array([sounding.expected for sounding in soundings])

@@ -8,7 +8,7 @@ import typer
 from dmrelay._cli.app import ScenarioArgument, app, print_parameters, stdout
 from dmrelay._cli.options import SetOption, read_scenario
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channel
+from dmrelay._model.channels import source_gains
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.serve.endpoints import DEFAULT
 
@@ -69,7 +69,7 @@ def array(
 
 
 def _print_parameters(scenario: Scenario) -> None:
-    gains = scenario.power.source_mw**0.5 * channel(scenario, scenario.source)
+    gains = source_gains(scenario)
     parameters = {
         "elements": scenario.array.elements,
         "source_gains": ",".join(f"{gain:.5g}" for gain in gains),

@@ -10,16 +10,21 @@ from typing import NoReturn
 import numpy as np
 import zmq
 
-from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
+from dmrelay._bench.simulated import SimulatedProbe, amplified
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.model import Model
+from dmrelay._phy.linear import product
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._relay.stream.loop import FIRST_TAG, STALL_S
 from dmrelay._relay.stream.sockets import MAX_MESSAGE_BYTES, Sink, Source, can_send, open_network
 from dmrelay._relay.stream.wire import Block, Tag
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import Samples
+from dmrelay._workflows.measuring.benches import open_bench
+from dmrelay._workflows.serve.bursts import Bursts
 from dmrelay._workflows.serve.endpoints import DEFAULT
 
 _log = logging.getLogger(__name__)
@@ -55,9 +60,12 @@ class ArrayServer:
     """
 
     def __init__(self, second_hop: SecondHop, probes: int, source: Source, sink: Sink) -> None:
-        self.input_address, self.output_address = source.address, sink.address
-        self._second_hop, self._probes = second_hop, probes
-        self._source, self._sink = source, sink
+        self.input_address = source.address
+        self.output_address = sink.address
+        self._second_hop = second_hop
+        self._probes = probes
+        self._source = source
+        self._sink = sink
         self._frame: int | None = None
         self._unsent_tags: list[Tag] = []
 
@@ -97,7 +105,7 @@ class ArrayServer:
     def _check_frame_numbers(self, block: Block) -> None:
         """GNU Radio renumbers offsets, so only these show what was lost before a flowgraph."""
         for tag in block.tags:
-            if isinstance(tag.key, str) and tag.key == FIRST_TAG and isinstance(tag.value, int):
+            if tag.key == FIRST_TAG and isinstance(tag.value, int):
                 if self._frame is not None and tag.value > self._frame + 1:
                     raise DeviceError(
                         f"{self.input_address}: gap in the stream: frame {tag.value} came after "
@@ -134,19 +142,22 @@ def open_array(
         seed: Fixes the noise, and the errors of simulated elements.
         bench: A bench file. Its radios are calibrated, and then transmit each message as a burst.
 
+    Yields:
+        The server, which answers nothing until you call its `run` or `step`.
+
     >>> free = dict.fromkeys(["input_address", "output_address"], "tcp://127.0.0.1:*")
     >>> with dmrelay.open_array(dmrelay.load_scenario(), [60, 90], **free) as array:
     ...     array.input_address.startswith("tcp://127.0.0.1:")  # array.run() would now serve
     True
     """
-    angles_deg = [scenario.receiver.angle_deg] if angles_deg is None else angles_deg
-    if not 1 <= len(angles_deg) <= MAX_PROBES:
-        raise InputError(f"{len(angles_deg)} angles. Give 1 to {MAX_PROBES}, one for each probe.")
+    places = probe_places(scenario, angles_deg)
+    if not 1 <= len(places) <= MAX_PROBES:
+        raise InputError(f"{len(places)} angles. Give 1 to {MAX_PROBES}, one for each probe.")
     if not 1 <= samples_per_symbol <= 1024:
         raise InputError(f"{samples_per_symbol} samples a symbol. Give 1 to 1024.")
-    check_angles(scenario, angles_deg)
     with open_network() as network, ExitStack() as radios:
-        pull = (network.connect if connect else network.bind)(zmq.PULL, input_address)
+        attach = network.connect if connect else network.bind
+        pull = attach(zmq.PULL, input_address)
         source = Source(
             pull, scenario.array.elements, pass_tags=pass_tags, idle=network.check_kinds
         )
@@ -154,25 +165,26 @@ def open_array(
             network.bind(zmq.PUSH, output_address), pass_tags=pass_tags, idle=network.check_kinds
         )
         if bench is None:
-            second_hop = _simulated(scenario, angles_deg, samples_per_symbol, seed)
+            second_hop = _simulated(scenario, places, samples_per_symbol, seed)
         else:
-            opened = _on_radios(bench, scenario, angles_deg, samples_per_symbol, seed)
+            opened = _on_radios(bench, scenario, places, samples_per_symbol, seed)
             second_hop = radios.enter_context(opened)
-        yield ArrayServer(second_hop, len(angles_deg), source, sink)
+        yield ArrayServer(second_hop, len(places), source, sink)
 
 
 def _simulated(
-    scenario: Scenario, angles_deg: Sequence[float], samples_per_symbol: int, seed: int
+    scenario: Scenario, places: Sequence[Place], samples_per_symbol: int, seed: int
 ) -> SecondHop:
-    array = SimulatedArray(scenario, samples_per_symbol, seed)
+    gains = ChannelDraw(scenario, seed).gains(Places.of(places))
     probes = [
-        SimulatedProbe(array, angle_deg, Keystream.seeded(seed, "probe", number))
-        for number, angle_deg in enumerate(angles_deg)
+        SimulatedProbe(scenario, samples_per_symbol, Keystream.seeded(seed, "probe", number))
+        for number in range(len(places))
     ]
 
     def second_hop(samples: Samples) -> Samples:
-        amplified = array.amplify(samples)
-        return np.column_stack([probe.hear(amplified) for probe in probes])
+        fields = product(amplified(scenario, samples), gains).T
+        pairs = zip(probes, np.ascontiguousarray(fields), strict=True)
+        return np.column_stack([probe.sample(field) for probe, field in pairs])
 
     return second_hop
 
@@ -181,43 +193,32 @@ def _simulated(
 def _on_radios(
     path: str | os.PathLike[str],
     scenario: Scenario,
-    angles_deg: Sequence[float],
+    places: Sequence[Place],
     samples_per_symbol: int,
     seed: int,
 ) -> Iterator[SecondHop]:
-    from dmrelay._bench.hardware.bench import open_bench
-
     # The client's weights are unknown, so the link budget is made for equal power on each element.
-    elements, noise = scenario.array.elements, Keystream.seeded(seed, "probes")
-    even = np.eye(elements, dtype=complex) * sounding_share_mw(scenario) ** 0.5
-    with open_bench(path, Model(scenario, 0 * even, even), angles_deg) as bench:
+    even = np.eye(scenario.array.elements, dtype=complex) * sounding_share_mw(scenario) ** 0.5
+    noise = Keystream.seeded(seed, "probes")
+    with open_bench(path, Model(scenario, 0 * even, even), places) as bench:
+        step = bench.facts.probes
         stops = [
-            angles_deg[at : at + bench.probes] for at in range(0, len(angles_deg), bench.probes)
+            Bursts(bench, scenario, places[first : first + step], noise, samples_per_symbol)
+            for first in range(0, len(places), step)
         ]
         if len(stops) > 1:
             _log.warning("%s: the probe moves, so each message is sent %d times.", path, len(stops))
-        else:
-            bench.move_probes(angles_deg)
-
-        def at_each_angle(samples: Samples) -> Iterator[Samples]:
-            for stop in stops:
-                if len(stops) > 1:
-                    bench.move_probes(stop)
-                answers = bench.burst(samples, noise, samples_per_symbol)
-                for angle_deg, heard in zip(stop, answers, strict=True):
-                    if heard is None:  # zeros in its place would pass for a perfect null
-                        raise DeviceError(
-                            f"{path}: the probe at {angle_deg:g} degrees did not find the burst. "
-                            "Check its power, its antenna and its gain."
-                        )
-                    yield heard
-
-        yield lambda samples: np.column_stack([*at_each_angle(samples)])
+        yield lambda samples: np.hstack([carry(samples) for carry in stops])
 
 
-def check_angles(scenario: Scenario, angles_deg: Sequence[float]) -> None:
+def probe_places(scenario: Scenario, angles_deg: Sequence[float] | None) -> list[Place]:
+    """Places at these angles and the receiver's distance, or with none the receiver's own."""
+    receiver = scenario.receiver.place
+    if angles_deg is None:
+        return [receiver]
     for angle_deg in angles_deg:
         if not -360 <= angle_deg <= 360:
             raise InputError(f"angle {angle_deg:g}: out of range. Give -360 to 360 degrees.")
     if scenario.array.response:
         scenario.array.response.check_covers(np.array(angles_deg))
+    return [Place(angle_deg, receiver.distance_m) for angle_deg in angles_deg]

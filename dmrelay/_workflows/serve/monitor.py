@@ -1,6 +1,5 @@
-"""The receiving end of `serve`: finding frames in an endless stream, and counting their errors."""
+"""The receiving end of `serve`: what one frame at the probe comes to."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,8 +7,7 @@ import numpy as np
 
 from dmrelay._model.model import Model
 from dmrelay._phy.count import ErrorCounter
-from dmrelay._phy.frame import GUARD_SYMBOLS, FrameFormat
-from dmrelay._phy.receiver import Reception, receive
+from dmrelay._phy.receiver import Reception
 from dmrelay._relay.relay import pilot_boost, sounding_share_mw
 from dmrelay._units import Bits, Samples
 
@@ -59,29 +57,3 @@ def count(reading: Reading, reception: Reception | None, sent: Bits, model: Mode
         ber_sounded=float(reception.layout.modulation.ber(sinr_sounded)[0]),
         constellation=counter.constellation,
     )
-
-
-class FrameFinder:
-    """Finds frames by their preambles. It cannot use tags, because a radio passes none on."""
-
-    def __init__(self, layout: FrameFormat) -> None:
-        self._layout = layout
-        self._pending: Samples = np.zeros(0, np.complex64)
-        self._locked = False
-
-    def feed(self, samples: Samples) -> Iterator[Reception | None]:
-        """Each frame that these samples complete, and None for a frame's length without one."""
-        frame = self._layout.samples
-        margin = GUARD_SYMBOLS * self._layout.samples_per_symbol // 2
-        self._pending = np.concatenate([self._pending, samples])
-        # Once locked, the next frame starts `margin` in. Otherwise it may start anywhere.
-        while len(self._pending) >= (window := frame + (2 * margin if self._locked else frame)):
-            capture = self._pending[:window]
-            reception = receive(capture - capture.mean(), self._layout)  # a radio adds an offset
-            if reception:
-                used = round(reception.timing.start_samples) + frame - margin
-            else:
-                used = 0 if self._locked else frame
-            self._pending, self._locked = self._pending[used:], reception is not None
-            if used:
-                yield reception

@@ -24,7 +24,8 @@ class VisitingRelay:
 
     def __init__(self, endpoints: Endpoints, layout: FrameFormat, model: Model) -> None:
         self._addresses = endpoints.relay_input, endpoints.weights, endpoints.relay_output
-        self._layout, self._weights = layout, (model.W, model.an_weights)
+        self._layout = layout
+        self.set_weights(model.W, model.an_weights)
         self._sockets = ExitStack()
 
     def open(self) -> None:
@@ -39,28 +40,27 @@ class VisitingRelay:
         self._sockets.close()
 
     def set_weights(self, W: ComplexArray, an_weights: ComplexArray) -> None:
-        self._weights, self._has_weights = (W, an_weights), False
+        self._weights = (W, an_weights)
+        self._has_weights = False
 
     def forward(self, frame: RelayInput) -> Samples:
-        if self.came and (waveform := self._forward_remotely(frame)) is not None:
-            return waveform
+        if self.came:
+            try:
+                return self._forward_remotely(frame)
+            except DeviceError:
+                self._network.check_kinds()
+                if not self._relay.peers.departed:
+                    raise
+            _log.warning("the relay flowgraph has gone. It gets its weights again when it is back.")
+            self.open()
         return DirectRelay(self._layout, *self._weights).forward(frame)
 
-    def _forward_remotely(self, frame: RelayInput) -> Samples | None:
-        """The frame's waveform, or None if the relay left before it was through."""
-        try:
-            self._check_present()
-            if not self._has_weights:
-                self._relay.set_weights(*self._weights)
-                self._has_weights = True
-            return self._relay.forward(frame)
-        except DeviceError:
-            self._network.check_kinds()
-            if not self._relay.peers.departed:
-                raise
-        _log.warning("the relay flowgraph has gone. It gets its weights again when it is back.")
-        self.open()
-        return None
+    def _forward_remotely(self, frame: RelayInput) -> Samples:
+        self._check_present()
+        if not self._has_weights:
+            self._relay.set_weights(*self._weights)
+            self._has_weights = True
+        return self._relay.forward(frame)
 
     @property
     def came(self) -> bool:

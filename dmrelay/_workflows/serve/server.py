@@ -14,24 +14,26 @@ import numpy as np
 import zmq
 from threadpoolctl import threadpool_limits
 
-from dmrelay._bench.simulated import SimulatedBench, simulated_layout
 from dmrelay._design import Design
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
+from dmrelay._phy.blind.frame_finder import FrameFinder
+from dmrelay._phy.frame import FRAME_BITS
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
 from dmrelay._relay.stream.loop import STALL_S, cut
 from dmrelay._relay.stream.sockets import TICK_S, Sink, Source, open_network, ready
 from dmrelay._relay.stream.wire import Block
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.link import Link, Probe
+from dmrelay._workflows.measuring.benches import simulated_bench
+from dmrelay._workflows.measuring.link import Link, Probe
 from dmrelay._workflows.measuring.measure import check_design
-from dmrelay._workflows.serve.array import check_angles
+from dmrelay._workflows.serve.array import probe_places
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
-from dmrelay._workflows.serve.monitor import FrameFinder, Reading, count
+from dmrelay._workflows.serve.monitor import Reading, count
 from dmrelay._workflows.serve.relay import VisitingRelay
 
-SAMPLES_PER_SYMBOL = 2
 _RUNNING_FRAMES = 10
 _STALLS_ALLOWED = 2  # a flowgraph connects first, and then opens its window or its radio
 
@@ -51,23 +53,25 @@ class Server:
     'tcp://127.0.0.1:25663'
     """
 
-    def __init__(
-        self, model: Model, angle_deg: float, endpoints: Endpoints, stack: ExitStack
-    ) -> None:
+    def __init__(self, model: Model, place: Place, endpoints: Endpoints, stack: ExitStack) -> None:
         self.endpoints = endpoints
         self._model = model
-        response = model.scenario.array.response
-        reach_deg = response.angles_deg.tolist() if response else [angle_deg]
-        self._layout = simulated_layout(model, reach_deg, SAMPLES_PER_SYMBOL)
+        self._place = place
+        scenario = model.scenario
+        # A flowgraph's probe may stand wherever the array's response is known.
+        response = scenario.array.response
+        places = probe_places(scenario, response.angles_deg.tolist()) if response else [place]
+        bench = simulated_bench(scenario, places, bits=FRAME_BITS)
+        self._layout = bench.facts.layout
         self._bits = Keystream.seeded("served bits").bits(self._layout.bits)
-        self._angle_deg = angle_deg
-        bench = SimulatedBench(model, [angle_deg], SAMPLES_PER_SYMBOL, 0, self._layout)
-        bench.move_probes([angle_deg])
+        [sinr] = model.powers_to(Places.of([place])).sinr(scenario.power.noise_mw)
+        self._ber_model = float(self._layout.modulation.ber(sinr))
 
         self._relay = stack.enter_context(closing(VisitingRelay(endpoints, self._layout, model)))
         self._relay.open()
         self._link = Link(bench, model, engine=self._relay)
-        self._network = network = stack.enter_context(open_network())
+        network = stack.enter_context(open_network())
+        self._network = network
         self._elements = Sink(network.bind(zmq.PUSH, endpoints.elements))
         self._readers = network.peers[self._elements.socket]
         self._outbox: deque[Block] = deque()
@@ -128,17 +132,16 @@ class Server:
     def _simulate_probe(self) -> Iterator[Reading]:
         waveform = self._link.waveform(self._bits)
         if self._relay.came:  # it may have left in the middle of that frame
-            sinr = self._model.sinr_at(self._angle_deg)
-            ber_model = float(self._layout.modulation.ber(sinr)[0])
-            reading = Reading("external", "built-in", ber_model=ber_model)
-            yield self._publish(reading, *self._link.play(waveform, [Probe(0)]))
+            [heard], _ = self._link.play(waveform, [Probe(self._place)])
+            reading = Reading("external", "built-in", ber_model=self._ber_model)
+            yield self._publish(reading, heard.reception)
 
     def _listen(self) -> Iterator[Reading]:
         streams = self._probe.streams
         block = self._probe.receive()
         if self._probe.streams != streams:
             self._finder = FrameFinder(self._layout)
-        for reception in self._finder.feed(block.samples[:, 0]):
+        for _, reception in self._finder.feed(block.samples[:, 0]):
             reading = Reading("external" if self._relay.came else "built-in", "external")
             yield self._publish(reading, reception)
 
@@ -165,14 +168,16 @@ def open_server(
         angle_deg: Where the built-in probe stands, by default at the receiver.
         port: The first of the seven ports.
 
+    Yields:
+        The server, which serves while you iterate over its `readings`.
+
     >>> scenario = dmrelay.load_scenario("bench-2")
     >>> with dmrelay.open_server(scenario, dmrelay.solve(scenario), port=25650) as server:
     ...     server.endpoints.weights
     'tcp://127.0.0.1:25651'
     """
-    angle_deg = scenario.receiver.angle_deg if angle_deg is None else angle_deg
-    check_angles(scenario, [angle_deg])
+    [place] = probe_places(scenario, None if angle_deg is None else [angle_deg])
     check_design(scenario, design)
-    model, endpoints = Model(scenario, design.W, design.an_weights), Endpoints.from_port(port)
+    model = Model(scenario, design.W, design.an_weights)
     with threadpool_limits(1), ExitStack() as stack:
-        yield Server(model, angle_deg, endpoints, stack)
+        yield Server(model, place, Endpoints.from_port(port), stack)

@@ -9,6 +9,8 @@ import numpy as np
 import dmrelay
 from dmrelay._bench.hardware import preflight
 from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.calibration import Calibration, Correction
+from dmrelay._bench.hardware.sounding import expected_gains, probe_place
 from dmrelay._emulator.bench import open_emulated_bench
 from tests.support import SCENARIOS
 
@@ -69,6 +71,25 @@ def sweep(name, room, angles="50:130:20", *, resume=False, out="run", **settings
     )
 
 
+def places(model, *angles_deg):
+    return [probe_place(model.scenario, angle_deg) for angle_deg in angles_deg]
+
+
+def sounded(bench, model, *angles_deg):
+    """The gains that a bench finds at each of these angles."""
+    return [each.gains for each in bench.sound(places(model, *angles_deg))]
+
+
+def modelled(scenario, *angles_deg):
+    """The scenario's gains to each of these angles."""
+    return np.array([expected_gains(scenario, probe_place(scenario, a)) for a in angles_deg])
+
+
+def errors_of(calibration):
+    """Each element's complex gain in a calibration, or in its record."""
+    return Correction.of(Calibration.model_validate(calibration)).errors
+
+
 def hidden_errors(room, elements):
     """Each element's true complex gain at the signal's centre and its delay, against element 0."""
     bench, relay = load_bench(room.path), room.radios["relay"]
@@ -84,7 +105,7 @@ def hidden_errors(room, elements):
 def true_rate(room, run):
     """The worst-case rate of the run's weights on the hidden channel, through its calibration."""
     scenario, model = run.scenario, run.model
-    errors = dmrelay.load_calibration(run.folder / "calibration.json")._errors
+    errors = errors_of(dmrelay.load_calibration(run.folder / "calibration.json"))
 
     def sinr(node, angles_deg):
         h = (room.true_gains(angles_deg) / errors).conj()

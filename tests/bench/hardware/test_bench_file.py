@@ -59,8 +59,8 @@ def test_a_uri_must_name_one_radio(uri, tmp_path):
     ("old", "new", "complaint"),
     [
         ("frequency_hz = 915e6", "", "frequency_hz: missing"),
-        ("915e6", "915", "frequency_hz = 915: .*in Hz"),
-        ("tx_gain_db = -22.5", "tx_gain_db = 22.5", "relay.tx_gain_db = 22.5"),
+        ("915e6", "915", "relay: frequency_hz is 915, .*2450e6"),
+        ("tx_gain_db = -22.5", "tx_gain_db = 22.5", "relay: tx_gain_db is 22.5"),
         ("tx_gain_db = -18", "tx_gain = -18", "Did you mean tx_gain_db"),
         ("30432", "30431", "probe.uri: the same as relay.uri"),
         ('"two-hops"', '"cabled"', r"Remove \[probe\]"),
@@ -137,7 +137,9 @@ def listing(tmp_path, probes=(90, 60), relays=1, setup="over-the-air", more=""):
         for n, angle_deg in enumerate(probes)
     ]
     path = tmp_path / "bench.toml"
-    path.write_text("\n".join([f'setup = "{setup}"\nfrequency_hz = 915e6', *tables, more]))
+    path.write_text(
+        "\n".join([f'setup = "{setup}"\nfrequency_hz = 915e6\nsample_rate_hz = 2e6', *tables, more])
+    )
     return path
 
 

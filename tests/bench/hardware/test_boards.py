@@ -7,15 +7,22 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError
-from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._emulator.description import TDD
-from dmrelay._model.channels import probe_gains
-from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
-from tests.bench.hardware.rooms import assert_silent, emulated, model_of, scenario_of, sweep
+from dmrelay._workflows.measuring.benches import open_bench
+from tests.bench.hardware.rooms import (
+    assert_silent,
+    emulated,
+    model_of,
+    modelled,
+    scenario_of,
+    sounded,
+    sweep,
+)
 
 pytestmark = pytest.mark.needs("libiio")
 
@@ -67,17 +74,17 @@ def test_a_fault_is_named_and_leaves_all_silent_with_open_gates(fault, cause, tm
 
 def test_a_slipped_frame_is_never_used_and_a_lasting_slip_is_calibrated_away(tmp_path):
     model = model_of("fmcomms5")
-    [expected] = probe_gains(model.scenario, [90])
+    [expected] = modelled(model.scenario, 90)
     with plutos(tmp_path, "fmcomms5", probes=[90]) as room, open_bench(room.path, model) as bench:
         follower = room.boards[-1]
         follower.slip_share = 0.4
-        assert max(misfit(bench.sound()[0], expected) for _ in range(8)) < 1e-3
+        assert max(misfit(sounded(bench, model, 90)[0], expected) for _ in range(8)) < 1e-3
         assert bench.metadata()["retries"] == {"slipped board": follower.slipped_buffers}
-        assert bench.port_swaps == follower.slipped_buffers > 0
+        assert bench.faults().port_swaps == follower.slipped_buffers > 0
 
         failing = "dmrelay._bench.hardware.procedure.require_one_clock"
         with patch(failing, side_effect=DeviceError("no")), pytest.raises(DeviceError):
-            bench.recalibrate()  # after which slips must still be looked for
+            bench.calibrate()  # after which slips must still be looked for
 
         follower.slip_share, chain = 0.0, follower.chain
 
@@ -86,7 +93,7 @@ def test_a_slipped_frame_is_never_used_and_a_lasting_slip_is_calibrated_away(tmp
             return type(found)(**vars(found) | {"delays_samples": found.delays_samples + 1})
 
         follower.chain = one_sample_late
-        assert misfit(bench.sound()[0], expected) < 1e-3
+        assert misfit(sounded(bench, model, 90)[0], expected) < 1e-3
         [recovery] = bench.metadata()["recoveries"]
     assert "relay.2: this board slipped" in recovery["fault"]
 
@@ -103,11 +110,10 @@ def test_an_echo_that_delays_a_board_at_one_probe_is_no_slip(tmp_path, monkeypat
         open_bench(room.path, model) as bench,
     ):
         monkeypatch.setattr(Reception, "element_slopes_samples", late_at_60_degrees)
-        bench.move_probes([60])
         frames = room.frames
-        assert bench.sound()[0] is not None
+        assert sounded(bench, model, 60)[0] is not None
         assert room.frames - frames > 6, "it was taken for a slip at first"
-    assert bench.resent_frames == 0
+    assert bench.faults().resent_frames == 0
 
 
 def test_an_interrupt_in_the_middle_of_a_recovery_leaves_all_silent(tmp_path, monkeypatch):
@@ -115,15 +121,15 @@ def test_an_interrupt_in_the_middle_of_a_recovery_leaves_all_silent(tmp_path, mo
         assert [board.tdd.state for board in room.boards] == [3, 3], "they were started again"
         raise KeyboardInterrupt
 
-    def burst():
+    def sound():
         with open_bench(room.path, model_of("fmcomms5")) as bench:
             monkeypatch.setattr("dmrelay._bench.hardware.procedure._warm_up", interrupt)
             room.servers["relay 2"].drop_connections()
-            bench.burst(np.ones((100, 4), np.complex64), Keystream.seeded("burst"))
+            sounded(bench, model_of("fmcomms5"), 90)
 
     with plutos(tmp_path, "fmcomms5", probes=[90]) as room:
         with pytest.raises(KeyboardInterrupt):
-            burst()
+            sound()
         assert_silent_and_open(room)
 
 

@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, load_scenario
-from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.calibration import Calibration, load_calibration
-from dmrelay._bench.hardware.sounding import Sounding, expected_gains
+from dmrelay._bench.hardware.sounding import ArraySounding, probe_place
 from dmrelay._bench.hardware.wiring import check_order, fit_order
-from dmrelay._model.channels import probe_gains
+from dmrelay._workflows.measuring.benches import open_bench
 from tests.bench.hardware.rooms import (
     assert_silent,
     edit,
     emulated,
+    errors_of,
     hidden_errors,
     model_of,
+    modelled,
     scenario_of,
     sweep,
 )
@@ -34,7 +36,7 @@ def test_recovers_the_hidden_errors(name, seed, tmp_path):
     ):
         gains, delays_samples = hidden_errors(room, scenario_of(name).array.elements)
     found = Calibration.model_validate(bench.metadata()["calibration"])
-    missed = found._errors / gains
+    missed = errors_of(found) / gains
     assert np.abs(np.degrees(np.angle(gains[1]))) > 10
     assert np.degrees(np.angle(missed)) == pytest.approx(0, abs=0.2)
     assert 20 * np.log10(np.abs(missed)) == pytest.approx(0, abs=0.03)
@@ -85,8 +87,8 @@ def test_an_fmcomms5_loses_its_phase_between_runs_and_is_calibrated_again(tmp_pa
             errors = hidden_errors(room, 4)[0]
     assert "saved.json: the array is calibrated again" in caplog.text
     used = Calibration.model_validate(bench.metadata()["calibration"])
-    assert used._errors == pytest.approx(errors, rel=0.01)
-    assert load_calibration(saved)._errors != pytest.approx(errors, rel=0.1)
+    assert errors_of(used) == pytest.approx(errors, rel=0.01)
+    assert errors_of(load_calibration(saved)) != pytest.approx(errors, rel=0.1)
 
 
 @on_radios
@@ -97,10 +99,10 @@ def test_a_positioner_that_turns_the_other_way_is_caught(tmp_path):
             calibrate(room.path, scenario_of("fmcomms5"))
 
 
-def sounded(scenario, angle_deg, true_angle_deg, order):
+def sounded(scenario, place, true_angle_deg, order):
+    true, expected = modelled(scenario, true_angle_deg, place.angle_deg)
     errors = np.exp(1j * np.arange(4) ** 2)
-    gains = errors * expected_gains(scenario, true_angle_deg)[order]
-    return Sounding(angle_deg, gains, expected_gains(scenario, angle_deg), np.zeros(4), 0.0)
+    return ArraySounding(place, errors * true[order], expected, np.zeros(4), 0.0)
 
 
 @pytest.mark.parametrize("spacing", [0.2, 0.5, 2.0])
@@ -111,15 +113,11 @@ def test_the_order_is_told_from_any_angle(angle_deg, spacing):
     )
 
     def check(order, reach=lambda asked_deg: asked_deg):
-        def sound_at(asked_deg):
-            return sounded(scenario, asked_deg, reach(asked_deg), order)
+        def sound(place):
+            return sounded(scenario, place, reach(place.angle_deg), order)
 
-        check_order(
-            scenario,
-            sounded(scenario, angle_deg, angle_deg, order),
-            sound_at,
-            lambda angle_deg: True,
-        )
+        first = sounded(scenario, probe_place(scenario, angle_deg), angle_deg, order)
+        check_order(scenario, first, sound, lambda place: True)
 
     check([0, 1, 2, 3])
     check([0, 1, 2, 3], lambda asked_deg: asked_deg + 0.5)
@@ -131,7 +129,7 @@ def test_the_order_is_told_from_any_angle(angle_deg, spacing):
 
 def test_two_cables_of_eight_are_named_without_trying_every_order():
     scenario = load_scenario().with_values({"array.elements": 8})
-    expected, order = probe_gains(scenario, np.arange(45, 136, 15)), (0, 1, 5, 3, 4, 2, 6, 7)
+    expected, order = modelled(scenario, *range(45, 136, 15)), (0, 1, 5, 3, 4, 2, 6, 7)
     errors = np.exp(1j * np.arange(8) ** 2)
     assert not fit_order(errors * expected, expected).swapped
     fit = fit_order(errors * expected[:, order], expected)

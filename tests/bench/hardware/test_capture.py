@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dmrelay._bench.hardware.capture import capture_frame
-from dmrelay._bench.hardware.retries import ATTEMPTS, CorruptFrameError, Retries
+from dmrelay._bench.hardware.recovery import ATTEMPTS, CorruptFrameError, Retries
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream

@@ -7,7 +7,12 @@ import pytest
 
 from dmrelay import DeviceError, load_run, write_report
 from dmrelay._bench.hardware.doctor import doctor
-from tests.bench.hardware.rooms import assert_silent, emulated, scenario_of, sweep
+from tests.bench.hardware.rooms import (
+    assert_silent,
+    emulated,
+    scenario_of,
+    sweep,
+)
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 

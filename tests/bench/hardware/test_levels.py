@@ -1,20 +1,17 @@
 """The link budget, the back-off, and what a sweep's soundings say about the array."""
 
 import re
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 import dmrelay
 from dmrelay import DeviceError, InputError
-from dmrelay._bench.hardware.bench import calibrate, open_bench
-from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.doctor import doctor
-from dmrelay._bench.hardware.rig import Rig
-from dmrelay._bench.hardware.safety import connected
 from dmrelay._bench.simulated import SimulatedArray
 from dmrelay._scenario.array.response import Response, load_response
+from dmrelay._workflows.measuring.benches import open_bench, plan_bench
 from tests.bench.hardware.rooms import (
     assert_silent,
     design_of,
@@ -145,11 +142,9 @@ def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
 def test_a_frame_shrinks_to_fit_the_buffer(tmp_path):
     scenario = scenario_of("cabled").with_values({"array.elements": 32})
     with emulated("cabled", tmp_path) as room:
-        bench = load_bench(room.path)
-        with connected(bench) as radios, ExitStack() as stack:
-            layout = Rig(radios, scenario, stack).layout
-            with pytest.raises(InputError, match="does not fit"):
-                Rig(radios, scenario.with_values({"array.elements": 512}), stack)
+        layout = plan_bench(room.path, scenario).facts.layout
+        with pytest.raises(InputError, match="does not fit"):
+            _ = plan_bench(room.path, scenario.with_values({"array.elements": 512})).facts
     assert 0.97 * 2**24 < layout.samples * 32 * 4 <= 2**24
 
 

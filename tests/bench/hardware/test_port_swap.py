@@ -7,7 +7,7 @@ import pytest
 
 from dmrelay import DeviceError
 from dmrelay._bench.hardware.port_swap import PortSwapDetector
-from dmrelay._bench.hardware.retries import Retries
+from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._phy.frame import FrameFormat
 
 

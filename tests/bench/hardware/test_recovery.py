@@ -6,11 +6,18 @@ import pytest
 from dmrelay import DeviceError
 from dmrelay._bench.drivers.interface import ConnectionLostError
 from dmrelay._bench.hardware import recovery
-from dmrelay._bench.hardware.bench import open_bench
-from dmrelay._bench.hardware.calibration import Calibration
 from dmrelay._bench.hardware.port_swap import misfit
-from dmrelay._model.channels import probe_gains
-from tests.bench.hardware.rooms import assert_silent, emulated, hidden_errors, model_of, sweep
+from dmrelay._workflows.measuring.benches import open_bench
+from tests.bench.hardware.rooms import (
+    assert_silent,
+    emulated,
+    errors_of,
+    hidden_errors,
+    model_of,
+    modelled,
+    sounded,
+    sweep,
+)
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
 
@@ -38,11 +45,11 @@ def test_a_sweep_goes_on_and_records_it(name, fault, cause, calibrates_again, tm
 def test_a_calibration_that_a_fault_voided_is_made_again(tmp_path):
     model = model_of("pluto")
     with emulated("pluto", tmp_path) as room, open_bench(room.path, model) as bench:
-        bench.move_probes([60])
+        sounded(bench, model, 60)
         room.element_phases_deg[1], room.probe_gains_db[0] = 50, 3
         room.servers["relay"].drop_connections()
-        [gains] = bench.sound()
-    [expected] = probe_gains(model.scenario, [60])
+        [gains] = sounded(bench, model, 60)
+    [expected] = modelled(model.scenario, 60)
     assert misfit(gains, expected) < 1e-4
     assert np.linalg.norm(gains) == pytest.approx(np.linalg.norm(expected), rel=0.01)
 
@@ -54,18 +61,34 @@ def test_a_person_who_walks_through_the_calibration_costs_a_retry(tmp_path):
         with open_bench(room.path, model_of("fmcomms5")) as bench:
             errors, facts = hidden_errors(room, 4)[0], bench.metadata()
     assert facts["recoveries"]
-    assert misfit(Calibration.model_validate(facts["calibration"])._errors, errors) < 1e-4
+    assert misfit(errors_of(facts["calibration"]), errors) < 1e-4
 
 
 def test_a_lasting_fault_is_raised_and_the_next_call_mends_it_first():
-    steps, persistent = [], recovery.Recovery()
+    steps = []
+    persistent = recovery.Recovery(lambda: steps.append("reconnect"), [])
 
     def fail():
         steps.append("step")
         raise ConnectionLostError("gone")
 
-    mend = (lambda: steps.append("reconnect"), lambda: steps.append("check"))
+    def check():
+        steps.append("check")
+
     with pytest.raises(DeviceError, match="gone"):
-        persistent.run(fail, *mend)
+        persistent.run(fail, check)
     assert steps == ["step", *["reconnect", "check", "step"] * 3]
-    assert persistent.run(lambda: steps[-2:], *mend) == ["reconnect", "check"]
+    assert persistent.run(lambda: steps[-2:], check) == ["reconnect", "check"]
+
+
+@on_radios
+@pytest.mark.parametrize("name", ["pluto", "fmcomms5"])
+def test_a_silenced_bench_radiates_nothing_and_then_goes_on_calibrated(name, tmp_path):
+    model = model_of(name)
+    with emulated(name, tmp_path) as room, open_bench(room.path, model) as bench:
+        assert room.radios["relay"].radiated_mw > 0, "its LO leaks between frames"
+        bench.silence()
+        assert_silent(room)
+        [gains] = sounded(bench, model, 60)
+    assert misfit(gains, modelled(model.scenario, 60)[0]) < 1e-4
+    assert bench.faults().recalibrations == (name == "fmcomms5")

@@ -5,11 +5,19 @@ import pytest
 
 import dmrelay
 from dmrelay import DeviceError
-from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._model.channels import channel
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.source import source_symbols
-from tests.bench.hardware.rooms import emulated, model_of, scenario_of, sweep, true_rate
+from dmrelay._workflows.measuring.benches import open_bench
+from tests.bench.hardware.rooms import (
+    emulated,
+    model_of,
+    scenario_of,
+    sounded,
+    sweep,
+    true_rate,
+)
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
 
@@ -81,8 +89,7 @@ def test_the_boards_leakage_is_measured_and_taken_out(tmp_path):
         emulated("cabled", tmp_path, effects=["leakage"]) as room,
         open_bench(room.path, model := model_of("cabled")) as bench,
     ):
-        bench.move_probes([60.0])
-        [gains] = bench.sound()
+        [gains] = sounded(bench, model, 60)
         leakage_db = bench.metadata()["link_budget"]["board_leakage_db"]
     assert leakage_db == pytest.approx(-30, abs=3)  # the inputs' gains differ by that much
     ideal = channel(model.scenario, model.scenario.eavesdroppers[0]).conj()
@@ -106,7 +113,7 @@ def test_a_faded_first_hop_forwards_the_scenarios_noise(fades_db, averaged, tmp_
     with emulated("two-hops", tmp_path) as room, open_bench(room.path, model) as bench:
         whole, fades = room._rays_at, 10 ** (np.array(fades_db) / 20)
         room._rays_at = lambda *place: whole(*place) * fades
-        symbols = source_symbols(bench.layout, draws.bits(bench.layout.bits))
+        symbols = source_symbols(bench.facts.layout, draws.bits(bench.facts.layout.bits))
         received = bench.first_hop(symbols, draws)
         assert (bench.metadata()["link_budget"]["first_hop_most_captures"] > 1) == averaged
     nominal = scenario.power.source_mw**0.5 * channel(scenario, scenario.source)

@@ -80,7 +80,7 @@ def test_a_gap_ends_it_with_exit_code_3(network):
 def test_tags_come_through_and_a_missing_frame_is_refused(network):
     with linked_array(network) as (array, sink, source):
         for number in (4, 5, 0):
-            tags = Tag(0, "frame", number), Tag(99, "note", {"gain": 0.5})
+            tags = Tag(0, "frame", number), Tag(99, "note", ["gain", 1j])
             sink.send(Block(ONES, tags))
             array.step()
             assert source.receive().tags == tags

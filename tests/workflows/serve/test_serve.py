@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import DeviceError, Model, load_scenario, open_array
-from dmrelay._bench.simulated import SimulatedArray, SimulatedProbe
+from dmrelay import DeviceError, Model, channels, load_scenario, open_array
+from dmrelay._bench.simulated import SimulatedProbe
+from dmrelay._phy.blind.frame_finder import FrameFinder
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import QPSK
 from dmrelay._phy.pulse import shape
@@ -19,7 +20,6 @@ from dmrelay._relay.stream.gnuradio import run_python
 from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, address_of
 from dmrelay._workflows.serve import server as server_module
 from dmrelay._workflows.serve.endpoints import DEFAULT, Endpoints
-from dmrelay._workflows.serve.monitor import FrameFinder
 from dmrelay._workflows.serve.server import open_server
 from tests.relay.stream.support import (
     PATIENCE_S,
@@ -55,10 +55,11 @@ def test_frames_are_found_in_a_stream_that_starts_anywhere_drifts_and_breaks():
         [frames[777:], np.zeros((3 * layout.samples + 123, 6), np.complex64), frames]
     )
     faults = {"impairments.clock_offset_ppm": 300, "impairments.carrier_offset_symbol_rates": 0.05}
-    array = SimulatedArray(load_scenario().with_values(faults), 2, seed=0)
-    heard = SimulatedProbe(array, 80, noise).hear(np.pad(stream, ((0, 200), (0, 0))))
+    scenario = load_scenario().with_values(faults)
+    [h] = channels(scenario, 80, scenario.receiver.distance_m).astype(np.complex64)
+    heard = SimulatedProbe(scenario, 2, noise).sample(np.pad(stream @ h.conj(), (0, 200)))
     finder = FrameFinder(layout)
-    found = [frame for piece in np.array_split(heard, 50) for frame in finder.feed(piece)]
+    found = [frame for piece in np.array_split(heard, 50) for _, frame in finder.feed(piece)]
     runs = [(locked, len(list(run))) for locked, run in itertools.groupby(map(bool, found))]
     assert runs == [(True, 5), (False, 3), (True, 6)]
 

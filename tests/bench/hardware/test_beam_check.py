@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from dmrelay._bench.hardware.beam_check import BeamCheck
 from dmrelay._bench.hardware.capture import FrameCapture
-from dmrelay._bench.hardware.delivery import Delivery
-from dmrelay._bench.hardware.retries import Retries
-from dmrelay._bench.hardware.sounding import expected_gains
+from dmrelay._bench.hardware.recovery import Retries
+from dmrelay._bench.hardware.sounding import probe_place
 from dmrelay._phy.frame import FrameFormat
-from tests.bench.hardware.rooms import scenario_of
+from tests.bench.hardware.rooms import modelled, scenario_of
 
 REFERENCE_DEG, LAYOUT = 90, FrameFormat(6)
 
@@ -19,7 +19,7 @@ def heard(angle_deg, late=(0, 0, 0), levels=(1, 1, 1)):
     """A sounding in which each of three boards is so many samples late, at such a level."""
     return SimpleNamespace(
         layout=LAYOUT,
-        sounded=expected_gains(scenario_of("cabled"), angle_deg) * np.repeat(levels, 2),
+        sounded=modelled(scenario_of("cabled"), angle_deg)[0] * np.repeat(levels, 2),
         sounding_snr=1e-4,  # so noisy that the vote tells no two soundings apart
         element_slopes_samples=lambda: np.repeat(late, 2),
     )
@@ -28,13 +28,17 @@ def heard(angle_deg, late=(0, 0, 0), levels=(1, 1, 1)):
 def deliver(angle_deg, frames):
     """Which frame is handed on, and how many slips are counted. A second probe finds no frame."""
     waiting, retries = iter(frames), Retries()
+    scenario = scenario_of("cabled")
     hop = SimpleNamespace(
-        in_air=True, carry=lambda *_: [FrameCapture(None), FrameCapture(None, next(waiting))]
+        in_air=True,
+        point=list,
+        expected=lambda place: modelled(scenario, place.angle_deg)[0],
+        carry=lambda *_: [FrameCapture(None), FrameCapture(None, next(waiting))],
     )
-    in_step = REFERENCE_DEG, [heard(REFERENCE_DEG)]
-    delivery = Delivery(hop, scenario_of("cabled"), retries, 3, lambda: in_step)
-    delivery.forget(aligned=True)
-    _, capture = delivery.send(None, LAYOUT, [10, angle_deg], heard)
+    check = BeamCheck(hop, retries, boards=3, board_channels=2)
+    check.forget(aligned=True)
+    *probes, reference = (probe_place(scenario, a) for a in (10, angle_deg, REFERENCE_DEG))
+    _, capture = check.send(None, LAYOUT, probes, lambda place: heard(place.angle_deg), reference)
     [number] = [n for n, frame in enumerate(frames) if frame is capture.reception]
     return number, retries.counts["slipped board"]
 
