@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmrelay._model.channels import channel
+from dmrelay._model.channels import jamming_gains, source_gains
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.linear import product
 from dmrelay._phy.randomness import Keystream
@@ -19,18 +19,21 @@ def source_symbols(layout: FrameFormat, bits: Bits) -> Samples:
 
 
 def first_hop(scenario: Scenario, symbols: Samples, noise: Keystream) -> Samples:
-    """y = sqrt(Ps) h_s x + n after the relay's matched filter, shape (symbols, N)."""
-    gains = np.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
-    received = noise.gaussian(len(symbols), len(gains), power=scenario.power.noise_mw)
-    received += product(symbols[:, None], gains[:, None])
+    """y = sqrt(Ps) h_s x + n after the relay's matched filter, shape (symbols, N).
+
+    With no source the array has the message itself: y = [x, 0, ...].
+    """
+    received = product(symbols[:, None], source_gains(scenario)[:, None])
+    if scenario.source is not None:
+        received += noise.gaussian(*received.shape, power=scenario.power.noise_mw)
     return received
 
 
 def jammed(scenario: Scenario, received: Samples, jamming: Keystream) -> Samples:
     """y + sqrt(Pj) h_receiver j, if the receiver jams the first slot with Gaussian symbols j."""
-    if not (scenario.first_hop and scenario.first_hop.jam_mw):
+    gains = jamming_gains(scenario)
+    if not gains.any():
         return received
-    gains = np.sqrt(scenario.first_hop.jam_mw) * channel(scenario, scenario.receiver)
     return received + product(jamming.gaussian(len(received), 1), gains[:, None])
 
 
