@@ -10,7 +10,7 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from dmrelay._model.model import Model
-from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._model.threats import threats
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.scenario import Scenario
 
@@ -65,7 +65,7 @@ class Coverage:
         sizes = self.scenario.room.sizes
         has_echoes = bool(sizes.get("echoes", "echo_db" in sizes))
         applies: dict[Void, bool] = {
-            "nobody": not named_eavesdroppers(self.scenario),
+            "nobody": not threats(self.scenario),
             "source on air": self.source_on_air,
             "turntable": self.method == "turntable",
             # On radios the real room counts, and not the scenario's.
@@ -114,10 +114,10 @@ def coverage_of(
     """The lowest rate over all that the scenario declares, and over anything that was measured."""
     scenario = model.scenario
     listeners = list(measured)
-    for name, node in named_eavesdroppers(scenario):
-        peak = model.worst_angle(node)
-        distance_m = 0.0 if node.noiseless and not scenario.first_hop else peak.distance_m
-        listeners.append(Listener(name, peak.angle_deg, distance_m, peak.sinr))
+    for threat in threats(scenario):
+        place, sinr = model.worst_place(threat)
+        distance_m = 0.0 if threat.noiseless and not scenario.first_hop else place.distance_m
+        listeners.append(Listener(threat.name, place.angle_deg, distance_m, sinr))
     harvester = scenario.harvester
     if harvester and harvester.trusted:
         sinr = model.sinr(harvester)
@@ -125,8 +125,9 @@ def coverage_of(
     rate = model.worst_case_secrecy_rate
     if measured_rate is not None:
         rate = min(rate, measured_rate)
-    receiver_sinr = model.sinr(scenario.receiver)
-    return Coverage(scenario, method, rate, listeners, probes_deg, source_on_air, receiver_sinr)
+    return Coverage(
+        scenario, method, rate, listeners, probes_deg, source_on_air, model.receiver_sinr
+    )
 
 
 def readable_sinr(scenario: Scenario) -> float:

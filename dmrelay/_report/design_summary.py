@@ -8,11 +8,12 @@ from dmrelay._design.coverage import coverage_of, readable_sinr
 from dmrelay._design.design import Design, model_of
 from dmrelay._model.first_slot import first_slot_sinr
 from dmrelay._model.guard import grating_lobes_deg, guard_wedges_deg, unknown_spans_deg
-from dmrelay._model.model import Model, Peak
-from dmrelay._model.threats import UNLISTED, GuardSector, guard_sectors
+from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED, Sector, threats
 from dmrelay._report.coverage import assumptions
 from dmrelay._report.design_warnings import not_secret, warnings_of
-from dmrelay._scenario.nodes import Eavesdropper, Harvester, Node
+from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._scenario.threats import FirstHop
 from dmrelay._units import to_db
@@ -97,32 +98,48 @@ def _guard_zone(scenario: Scenario) -> dict[str, Any] | None:
 
 def _nodes(model: Model) -> list[dict[str, Any]]:
     scenario = model.scenario
-    nodes: list[tuple[str, Node | None]] = [("receiver", scenario.receiver)]
-    nodes += [("harvester", scenario.harvester)]
-    nodes += [(f"eavesdropper {n}", node) for n, node in enumerate(scenario.eavesdroppers, 1)]
-    if sectors := guard_sectors(scenario):
-        nodes.append((UNLISTED, max(sectors, key=lambda sector: model.worst_angle(sector).sinr)))
-    return [_describe(model, name, node) for name, node in nodes if node]
+    # A name may have several sectors, of which the last is kept here, so the worst.
+    by_sinr = sorted(threats(scenario), key=lambda threat: model.worst_place(threat)[1])
+    threat_of = {threat.name: threat for threat in by_sinr}
+    rows = []
+    for name, role, node in scenario.nodes:
+        if isinstance(node, Eavesdropper):
+            nominal = _row(scenario, name, node.place, model.sinr(node))
+            mean = {"mean_sinr_db": to_db(model.mean_sinr(node))}
+            rows.append(nominal | mean | _at_its_worst(model, threat_of[name]))
+        elif name in threat_of:
+            rows.append(_row(scenario, name, *model.worst_place(threat_of[name])))
+        elif role != "source":
+            rows.append(_row(scenario, name, node.place, model.sinr(node)))
+    if UNLISTED in threat_of:
+        unlisted = threat_of[UNLISTED]
+        row = _row(scenario, UNLISTED, *model.worst_place(unlisted))
+        if unlisted.noiseless and not scenario.first_hop:
+            row["distance_m"] = None
+        rows.append(row | _at_its_worst(model, unlisted))
+    return rows
 
 
-def _describe(model: Model, name: str, node: Node) -> dict[str, Any]:
+def _row(scenario: Scenario, name: str, place: Place, sinr: float) -> dict[str, Any]:
+    return {
+        "name": name,
+        "angle_deg": place.angle_deg,
+        "distance_m": place.distance_m,
+        "sinr_db": to_db(sinr),
+        "ber": float(scenario.waveform.constellation.ber(sinr)),
+        "can_read": sinr >= readable_sinr(scenario),
+    }
+
+
+def _at_its_worst(model: Model, threat: Sector) -> dict[str, Any]:
     scenario = model.scenario
-    if isinstance(node, Harvester) and not node.trusted:
-        place = worst = model.worst_angle(scenario.untrusted_nodes[-1])
-    elif isinstance(node, GuardSector):  # it has no nominal place
-        place = worst = model.worst_angle(node)
-    else:
-        place = worst = Peak(node.angle_deg, node.distance_m, model.sinr(node))
-    facts = {"name": name, "angle_deg": place.angle_deg, "distance_m": place.distance_m}
-    facts["sinr_db"] = to_db(place.sinr)
-    facts["ber"] = float(scenario.waveform.constellation.ber(place.sinr))
-    if isinstance(node, Eavesdropper | GuardSector):
-        worst = model.worst_angle(node)
-        facts["worst_sinr_db"], facts["worst_angle_deg"] = to_db(worst.sinr), worst.angle_deg
-        if not isinstance(node, GuardSector):
-            facts["mean_sinr_db"] = to_db(model.mean_sinr(node))
-        if scenario.first_hop:
-            facts["first_slot_sinr_db"] = to_db(float(first_slot_sinr(scenario, *worst[:2])))
-        elif node.noiseless:
-            facts["distance_m"] = None
-    return facts | {"can_read": worst.sinr >= readable_sinr(scenario)}
+    place, sinr = model.worst_place(threat)
+    facts = {
+        "worst_sinr_db": to_db(sinr),
+        "worst_angle_deg": place.angle_deg,
+        "can_read": sinr >= readable_sinr(scenario),
+    }
+    if scenario.first_hop:
+        first = first_slot_sinr(scenario, place.angle_deg, place.distance_m, threat.antennas)
+        facts["first_slot_sinr_db"] = to_db(float(first))
+    return facts

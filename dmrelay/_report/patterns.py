@@ -9,7 +9,7 @@ from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError
 from dmrelay._model.model import Model
 from dmrelay._report import plane, style
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import NamedNode, Scenario
 from dmrelay._units import to_db
 
 if TYPE_CHECKING:
@@ -40,21 +40,24 @@ def plot_map(
     """
     if show not in get_args(MapKind):
         raise InputError(f"show={show!r}: unknown. Use {' or '.join(get_args(MapKind))}.")
-    model, ax = model_of(scenario, design), style.axes_or_new(ax)
-    nodes = [scenario.receiver, scenario.harvester, *scenario.eavesdroppers]
-    radius_m = _MARGIN * max(node.distance_m for node in nodes if node)
-    if hop := scenario.first_hop:
-        radius_m = max(radius_m, _MARGIN * scenario.source.distance_m + (hop.clear_m or 0))
-    colour = plane.draw_rates if show == "rate" else plane.draw_zones
-    for draw in (colour, plane.draw_unknown, plane.draw_guard, plane.draw_nodes):
-        draw(ax, model, radius_m)
+    model = model_of(scenario, design)
+    ax = style.axes_or_new(ax)
+    radius_m = _MARGIN * max(each.node.distance_m for each in _listening(scenario))
+    if scenario.first_hop:
+        around_source_m = _MARGIN * scenario.source.distance_m + (scenario.first_hop.clear_m or 0)
+        radius_m = max(radius_m, around_source_m)
+    if show == "rate":
+        plane.draw_rates(ax, model, radius_m)
+        _entitle(ax, model, design, "Secrecy rate against an eavesdropper at each place")
+    else:
+        plane.draw_zones(ax, model, radius_m)
+        _entitle(ax, model, design, "Where the message can be read")
+    plane.draw_unknown(ax, model, radius_m)
+    plane.draw_guard(ax, model, radius_m)
+    plane.draw_nodes(ax, model, radius_m)
     span_m = (-1.02 * radius_m, 1.02 * radius_m)
     ax.set(xlim=span_m, ylim=span_m, aspect="equal", ylabel="y (m)")
     ax.set_xlabel("x (m), along the array" if scenario.array.is_ideal_line else "x (m)")
-    if show == "rate":
-        _entitle(ax, model, design, "Secrecy rate against an eavesdropper at each place")
-    else:
-        _entitle(ax, model, design, "Where the message can be read")
     style.add_legend(ax, below=show == "rate", handlelength=1.4)
     return ax
 
@@ -74,11 +77,12 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
     >>> dmrelay.plot_patterns(scenario, dmrelay.solve(scenario)).get_xlabel()
     'Angle (degrees)'
     """
-    model, ax = model_of(scenario, design), style.axes_or_new(ax)
-    table, noise_dbm = scenario.array.response, scenario.power.noise_dbm
-    nodes = filter(None, [scenario.receiver, scenario.harvester, *scenario.eavesdroppers])
-    in_front = scenario.array.is_ideal_line and all(0 <= n.angle_deg <= 180 for n in nodes)
-    first_deg, last_deg = (0.0, 180.0) if in_front else (-180.0, 180.0)
+    model = model_of(scenario, design)
+    ax = style.axes_or_new(ax)
+    table = scenario.array.response
+    noise_dbm = scenario.power.noise_dbm
+    in_front = all(0 <= each.node.angle_deg <= 180 for each in _listening(scenario))
+    first_deg, last_deg = (0.0 if in_front and scenario.is_mirrored else -180.0), 180.0
     if table:
         first_deg, last_deg = table.spans_deg[0][0], table.spans_deg[-1][1]
 
@@ -87,16 +91,17 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
         return angle_deg if inside else first_deg + (angle_deg - first_deg) % 360
 
     angles_deg = plane.grid_deg(model, (first_deg, last_deg))
-    angles_deg = np.union1d(angles_deg, shown_deg(scenario.receiver.angle_deg))
     known = table.covers(angles_deg) if table else slice(None)
-    powers, levels_dbm = model.powers_at(angles_deg[known]), np.full((2, len(angles_deg)), np.nan)
+    powers = model.powers_at(angles_deg[known])
+    levels_dbm = np.full((2, len(angles_deg)), np.nan)
     levels_dbm[:, known] = to_db(np.array([powers.message_mw, powers.an_mw]))
     ax.plot(angles_deg, levels_dbm[0], color=style.BLUE, label="Message")
     ax.plot(angles_deg, levels_dbm[1], "--", color=style.PURPLE, label="Artificial noise")
     ax.axhline(noise_dbm, color=style.INK, lw=0.8, ls=":", label="Thermal noise")
-    for node, look in ((scenario.receiver, plane.RECEIVER), (scenario.harvester, plane.HARVESTER)):
-        if node:
-            ax.plot(shown_deg(node.angle_deg), 0.96, transform=ax.get_xaxis_transform(), **look)
+    for _, role, node in _listening(scenario):
+        if role != "eavesdropper":
+            at_the_top = ax.get_xaxis_transform()
+            ax.plot(shown_deg(node.angle_deg), 0.96, transform=at_the_top, **plane.mark(role))
     style.shade_sectors(ax, scenario, shown_deg)
     top_dbm = max(to_db(float(powers.total_mw.max())), noise_dbm)
     ax.set(xlim=(first_deg, last_deg), ylim=(min(noise_dbm - 10, top_dbm - 45), top_dbm + 8))
@@ -106,6 +111,10 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
     _entitle(ax, model, design, f"What arrives at {scenario.receiver.distance_m:g} m")
     style.add_legend(ax)
     return ax
+
+
+def _listening(scenario: Scenario) -> list[NamedNode]:
+    return [each for each in scenario.nodes if each.role != "source"]
 
 
 def _entitle(ax: "Axes", model: Model, design: Design, title: str) -> None:

@@ -97,12 +97,13 @@ def drawn(plot, scenario, design):
 def test_the_map_is_coloured_where_the_model_reads(exponent):
     scenario = PAPER.with_values({"path_loss.exponent": exponent, "harvester": None})
     design = solve(scenario, "slanr")
-    zone = Outline(drawn(plot_map, scenario, design)[1]["Readable: BER under 1 %"].get_xy())
+    zone = drawn(plot_map, scenario, design)[0].collections[0].get_paths()[1]
     random, model = np.random.default_rng(0), model_of(scenario, design)
     places = random.uniform(2, 99, 400) * np.exp(2j * np.pi * random.random(400))
     sinr = np.array([model.sinr_at(np.angle(at, deg=True), abs(at))[0] for at in places])
     clear = np.abs(np.log(sinr / readable_sinr(scenario))) > 0.05
-    inside = zone.contains_points(np.column_stack([places.real, places.imag]))
+    points = np.column_stack([places.real, places.imag])
+    inside = np.sum([Outline(part).contains_points(points) for part in zone.to_polygons()], 0) % 2
     np.testing.assert_array_equal(inside[clear], sinr[clear] > readable_sinr(scenario))
     assert 0 < inside.sum() < 400
 

@@ -74,7 +74,7 @@ def test_a_huge_array_is_refused_before_it_is_allocated(tmp_path):
     np.lib.format.write_array_header_1_0(header, claim)
     with zipfile.ZipFile(tmp_path / "huge.npz", "w") as archive:
         archive.writestr("W.npy", header.getvalue())
-    with pytest.raises(InputError, match="more than the limit"):
+    with pytest.raises(InputError, match="larger than the limit"):
         load_design(tmp_path / "huge.npz")
 
 
