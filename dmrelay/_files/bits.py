@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from dmrelay._errors import InputError
 from dmrelay._files import limits
-from dmrelay._files.bits_text import FEWEST_VALUES, values_in
-from dmrelay._files.matrices import SUFFIXES, read_matrices
+from dmrelay._files.bits_text import values_in
+from dmrelay._files.matrices import SUFFIXES, read_matrices, choose_variable, split_variable
 from dmrelay._files.text import decode, read_bytes
-from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Bits
 
+_FEWEST_VALUES = 12  # so few numbers are a setting, and no message
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".hex", ".json", ".xlsx", ".xls", ".ods")
 
 
@@ -57,7 +57,7 @@ def _holds_bytes(values: NDArray[Any]) -> bool:
 
 
 def _may_be_bits(values: NDArray[Any]) -> bool:
-    return values.size >= FEWEST_VALUES and _holds_bytes(values)
+    return values.size >= _FEWEST_VALUES and _holds_bytes(values)
 
 
 def _is_binary(content: bytes, path: Path) -> bool:

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from dmrelay._errors import InputError, argument
 from dmrelay._files import limits
-from dmrelay._files.matrices import SUFFIXES, Matrices, read_matrices
+from dmrelay._files.matrices import SUFFIXES, Matrices, read_matrices, choose_variable, split_variable
 from dmrelay._files.numbers import parse_numbers
 from dmrelay._files.recordings import raw
 from dmrelay._files.recordings.meta_sink import read_meta_sink
 from dmrelay._files.recordings.sigmf_file import read_sigmf
 from dmrelay._files.recordings.wav import read_wav
 from dmrelay._files.text import read_bytes, read_text
-from dmrelay._files.variable import choose_variable, split_variable
 from dmrelay._units import Samples
 
 _FEWEST_SAMPLES = 96  # a shorter variable is a constellation or a channel

@@ -3,8 +3,6 @@
 A symbol's own bits and noise stay out of its correction, so fitting cannot hide its error.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -46,8 +44,8 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int, width: in
     """
     agreement = (_directions(corrected) * known.conj()).real
     stretches = {
-        "only a part of the bits matches, about": _related_stretch(agreement),
-        "the bits match in part, but not around": _unrelated_stretch(agreement),
+        "only a part of the bits matches, about": _clearest_stretch(agreement, related=True),
+        "the bits match in part, but not around": _clearest_stretch(agreement, related=False),
     }
     for finding, stretch in stretches.items():
         if stretch:
@@ -113,46 +111,24 @@ def _from_neighbours(
     return best
 
 
-def _related_stretch(agreement: FloatArray) -> slice | None:
-    """The clearest stretch, of up to half of the burst, that has a correlation the rest lacks."""
+def _clearest_stretch(agreement: FloatArray, *, related: bool) -> slice | None:
+    """The stretch whose mean is most clearly three times the rest's, or else a third of it.
 
-    def strongest(inside: FloatArray, width: int) -> int | None:
-        return int(inside.argmax()) if 2 * width <= len(agreement) else None
-
-    return _clearest_stretch(agreement, strongest)
-
-
-def _unrelated_stretch(agreement: FloatArray) -> slice | None:
-    """The clearest stretch that has lost the correlation which the rest has."""
-
-    def weakest(inside: FloatArray, width: int) -> int:
-        if width < max(2 * _SHORTEST_STRETCH, len(agreement) // 8):
-            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
-            return 0 if inside[0] < inside[-1] else len(inside) - 1
-        return int(inside.argmin())
-
-    return _clearest_stretch(agreement, weakest, sign=-1)
-
-
-def _clearest_stretch(
-    agreement: FloatArray, choose: Callable[[FloatArray, int], int | None], sign: int = 1
-) -> slice | None:
-    """The stretch whose mean is most clearly three times the rest's, or a third if `sign` is -1.
-
-    For each width, `choose` picks a start from the means of all the stretches.
+    A `related` one has a correlation that the rest lacks, and is up to half of the burst.
     """
     count = len(agreement)
     running = np.concatenate([[0], np.cumsum(agreement)])
     clearest = _SIGNIFICANT_SIGMAS * max(agreement.std(), 0.1)
     found = None
     width = _SHORTEST_STRETCH
-    while width <= count - _SHORTEST_STRETCH:
+    while width <= (count // 2 if related else count - _SHORTEST_STRETCH):
         inside = (running[width:] - running[:-width]) / width
-        start = choose(inside, width)
-        if start is None:
-            break
+        start = int(inside.argmax() if related else inside.argmin())
+        if not related and width < max(2 * _SHORTEST_STRETCH, count // 8):
+            # A brief fade within a burst counts as errors. At an end, the burst may not be there.
+            start = 0 if inside[0] < inside[-1] else len(inside) - 1
         outside = (running[-1] - inside[start] * width) / (count - width)
-        strong, weak = (inside[start], outside)[::sign]
+        strong, weak = (inside[start], outside) if related else (outside, inside[start])
         contrast = (strong - weak) / np.sqrt(1 / width + 1 / (count - width))
         if weak < strong / 3 and contrast > clearest:
             clearest, found = contrast, slice(start, start + width)

@@ -1,5 +1,6 @@
 """A scenario's `[array]`: where the elements stand and how they radiate."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,8 +20,10 @@ from dmrelay._files.text import path_beside
 from dmrelay._scenario.array.formats.trace import Columns, Plane
 from dmrelay._scenario.array.patterns import Pattern
 from dmrelay._scenario.array.positions import as_pairs, read_positions
-from dmrelay._scenario.array.response import BridgedResponse, Response, load_response
+from dmrelay._scenario.array.response import Response, load_response
 from dmrelay._units import LIGHT_M_PER_S, FloatArray
+
+_log = logging.getLogger(__name__)
 
 MAX_ELEMENTS = 1024
 _MAX_SPACING_WAVELENGTHS = 10
@@ -35,9 +38,11 @@ Positions = Annotated[
 def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     keys = ("frequency_hz", "response_columns", "response_plane", "response_polarisation")
     said = {key.removeprefix("response_"): info.data.get(key) for key in keys}
-    if value is None or (isinstance(value, Response) and value.source is None):
-        return value
-    if isinstance(value, Response) and value.source:
+    if value is None:
+        return None
+    if isinstance(value, Response):
+        if value.source is None:
+            return value
         # A copy with another frequency or plane needs other rows of the same files.
         choices = replace(value.source.choices, **{k: v for k, v in said.items() if v is not None})
         same = choices == value.source.choices
@@ -46,7 +51,10 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     if not all(isinstance(name, str | Path) for name in names):
         raise ValueError("not a file name. Give a path, a pattern or a list of paths, in quotes.")
     table = load_response([path_beside(folder_of(info), name) for name in names], **said)
-    return BridgedResponse.of(table) if (info.context or {}).get("bridge_gaps") else table
+    if not (info.context or {}).get("bridge_gaps"):
+        return table
+    _log.warning("%s is too coarse or has a gap. Between its rows it is not to be trusted.", table.name)
+    return replace(table, bridged=True)
 
 
 class Array(TableWithRivals):

@@ -43,13 +43,12 @@ class Coverage:
     def locate(self, angles_deg: ArrayLike) -> FloatArray:
         """The same directions as the table counts them (-70 may be 290), or NaN if uncovered."""
         angles_deg = np.asarray(angles_deg, float)
-        as_given = self._holds(angles_deg)
-        if as_given.all():
+        if self._holds(angles_deg).all():
             return angles_deg
         start_deg = self.firsts_deg[0] - SAME_ANGLE_DEG
         turned_deg = start_deg + (angles_deg - start_deg) % 360
         choices = [angles_deg, turned_deg, turned_deg + 360]
-        return np.asarray(np.select([as_given, *map(self._holds, choices[1:])], choices, np.nan))
+        return np.select(list(map(self._holds, choices)), choices, np.nan)
 
     def nearest_deg(self, angle_deg: float) -> float:
         """The angle itself if it is covered, and otherwise the nearest end of a span."""

@@ -43,6 +43,7 @@ class Response:
         gains: `gains[k, n]` is the gain from element n to a probe at `angles_deg[k]`.
         source: The files that it was read from, and what was taken from them.
         read_as: How those files were understood, in words.
+        bridged: Whether gaps and coarse steps are let pass, so that a stored run opens.
 
     >>> pair = Response.from_rows("pair", [60, 90], [[1 - 1j, 1 + 1j], [1, 1]])
     >>> pair.at([75]).round(1).tolist()
@@ -54,6 +55,7 @@ class Response:
     gains: ComplexArray
     source: Source | None = None
     read_as: str = ""
+    bridged: bool = False
 
     @classmethod
     def from_source(cls, source: Source) -> "Response":
@@ -128,15 +130,7 @@ class Response:
         Args:
             angles_deg: The directions in question.
         """
-        covered = self.covers(angles_deg)
-        if not covered.all():
-            angle_deg = np.asarray(angles_deg)[~covered][0]
-            low, high = self.angles_deg[[0, -1]]
-            where = "in a gap of" if (angle_deg - low) % 360 < high - low else "outside"
-            raise InputError(
-                f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._coverage}. "
-                "Use an angle that the table covers, or measure more angles."
-            )
+        self._on_own_scale(angles_deg)
 
     def check_covers_span(self, first_deg: float, last_deg: float) -> None:
         """Refuse a range of angles unless the table covers all of it, and finely enough.
@@ -161,7 +155,7 @@ class Response:
         apart_deg = np.abs(wrap_deg(middles_deg - (first_deg + last_deg) / 2))
         in_range = apart_deg < (steps_deg + last_deg - first_deg) / 2 - SAME_ANGLE_DEG
         coarse = in_range & (self._turns_deg > _WIDEST_TURN_DEG)
-        if not coarse.any():
+        if self.bridged or not coarse.any():
             return
         # Rows that are wholly unlike do not show by how much, so the array's size counts too.
         needed_deg = _ADVISED_TURN_DEG * np.min(steps_deg[coarse] / self._turns_deg[coarse])
@@ -240,13 +234,23 @@ class Response:
 
     @cached_property
     def _coverage(self) -> Coverage:
-        return Coverage.of_rows(self._rows[0], self.gains.shape[1])
+        rows_deg = self._rows[0]
+        if self.bridged:
+            return Coverage(rows_deg[:1], rows_deg[-1:])
+        return Coverage.of_rows(rows_deg, self.gains.shape[1])
 
-    def _on_own_scale(self, angles_deg: FloatArray) -> FloatArray:
+    def _on_own_scale(self, angles_deg: ArrayLike) -> FloatArray:
         """The same directions as the table counts them: -70 degrees may be 290."""
         own_deg = self._coverage.locate(angles_deg)
-        if np.isnan(own_deg).any():
-            self.check_covers(angles_deg)
+        outside = np.isnan(own_deg)
+        if outside.any():
+            angle_deg = np.asarray(angles_deg)[outside][0]
+            low, high = self.angles_deg[[0, -1]]
+            where = "in a gap of" if (angle_deg - low) % 360 < high - low else "outside"
+            raise InputError(
+                f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._coverage}. "
+                "Use an angle that the table covers, or measure more angles."
+            )
         return own_deg
 
     def to_csv(self) -> str:
@@ -269,27 +273,6 @@ class Response:
 
     def __hash__(self) -> int:
         return hash(self.gains.shape)
-
-
-class BridgedResponse(Response):
-    """Interpolated across gaps and coarse steps, so that a stored run that relied on them opens."""
-
-    @classmethod
-    def of(cls, table: Response) -> "BridgedResponse":
-        """The same table, with a warning."""
-        _log.warning(
-            "%s is too coarse, or has a gap. The model's figures between its rows are not to be "
-            "trusted.",
-            table.name,
-        )
-        return cls(table.name, table.angles_deg, table.gains, table.source, table.read_as)
-
-    @cached_property
-    def _coverage(self) -> Coverage:
-        return Coverage(self._rows[0][:1], self._rows[0][-1:])
-
-    def check_steps(self, first_deg: float = 0, last_deg: float = 360) -> None:
-        """Refuse nothing. `error_at` still allows for the steps."""
 
 
 def load_response(

@@ -1,5 +1,6 @@
 """A real rectifier: its efficiency against the power that it is given."""
 
+import bisect
 import math
 from typing import Annotated, Self
 
@@ -11,7 +12,7 @@ from dmrelay._units import FloatArray, from_db, to_db
 
 _MAX_POINTS = 100_000
 _ROUNDING_DB = 1e-4  # a design that aims at the first point must not fall off the table
-_STEPS = 256  # in which the interval that holds a demand is searched, on each of 6 rounds
+_HALVINGS = 50  # of the interval that holds a demand: enough for every digit
 
 
 class Curve(Table):
@@ -45,7 +46,21 @@ class Curve(Table):
 
     def output_mw(self, input_mw: float) -> float:
         """The power that comes out."""
-        return float(self._output_mw(np.array([to_db(input_mw)]))[0])
+        input_dbm = to_db(input_mw)
+        points_dbm, outputs_mw = self.input_dbm, self.outputs_mw
+        if input_dbm < points_dbm[0] - _ROUNDING_DB:
+            return 0.0
+        if input_dbm > points_dbm[-1]:
+            # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
+            slope = (to_db(outputs_mw[-1]) - to_db(outputs_mw[-2])) / (
+                points_dbm[-1] - points_dbm[-2]
+            )
+            return float(outputs_mw[-1] * from_db(min(slope, 0) * (input_dbm - points_dbm[-1])))
+        upper = max(bisect.bisect_left(points_dbm, input_dbm), 1)
+        joined_mw = max(input_mw, from_db(points_dbm[0])) * np.interp(
+            input_dbm, points_dbm, self.efficiency
+        )
+        return float(min(joined_mw, outputs_mw[upper - 1 : upper + 1].max()))
 
     def least_input_mw(self, output_mw: float) -> float:
         """The least input that gives `output_mw`, or infinity if none does."""
@@ -53,19 +68,10 @@ class Curve(Table):
         if not enough.size:
             return math.inf
         low_dbm, high_dbm = self.input_dbm[max(enough[0] - 1, 0)], self.input_dbm[enough[0]]
-        for _ in range(6):
-            steps_dbm = np.linspace(low_dbm, high_dbm, _STEPS + 1)
-            first = np.argmax([*(self._output_mw(steps_dbm[1:-1]) >= output_mw), True])
-            low_dbm, high_dbm = steps_dbm[first : first + 2]
-        return from_db(float(high_dbm))
-
-    def _output_mw(self, input_dbm: FloatArray) -> FloatArray:
-        points_dbm, outputs_mw = np.array(self.input_dbm), self.outputs_mw
-        inside_dbm = np.clip(input_dbm, points_dbm[0], points_dbm[-1])
-        joined_mw = from_db(inside_dbm) * np.interp(inside_dbm, points_dbm, self.efficiency)
-        upper = np.maximum(np.searchsorted(points_dbm, inside_dbm), 1)
-        output_mw = np.minimum(joined_mw, np.maximum(outputs_mw[upper - 1], outputs_mw[upper]))
-        # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
-        slope = min(np.diff(to_db(outputs_mw[-2:]))[0] / np.diff(points_dbm[-2:])[0], 0.0)
-        output_mw *= from_db(slope * np.maximum(input_dbm - points_dbm[-1], 0))
-        return np.where(input_dbm < points_dbm[0] - _ROUNDING_DB, 0.0, output_mw)
+        for _ in range(_HALVINGS):
+            middle_dbm = (low_dbm + high_dbm) / 2
+            if self.output_mw(from_db(middle_dbm)) >= output_mw:
+                high_dbm = middle_dbm
+            else:
+                low_dbm = middle_dbm
+        return from_db(high_dbm)

@@ -49,13 +49,10 @@ def _read(
 
 
 def _numeric(matrices: Matrices) -> Matrices:
-    """The arrays of numbers without their idle axes. A record's fields count as arrays."""
-    fields: Matrices = {}
-    for name, array in matrices.items():
-        fields |= {field: array[field] for field in array.dtype.names or ()} or {name: array}
+    """The arrays of numbers, without their idle axes."""
     return {
         name: array.squeeze().astype(np.promote_types(array.dtype, float))
-        for name, array in fields.items()
+        for name, array in matrices.items()
         if array.dtype.kind in "iufc" and array.size
     }
 

@@ -66,9 +66,9 @@ def read_named(
         if unknown[1:] and unknown[0].is_index and len(columns) % 2 == 0 and any(names):
             del unknown[0]
         axes["angle"] = unknown.pop(0)
-    if _count_by_place(columns, parts, unknown):
+    if not parts:
         _check_names_say_nothing(path, unknown, said)
-        rest = values.real[:, [column in parts or column in unknown for column in columns]]
+        rest = values.real[:, [column in unknown for column in columns]]
         kind, matrix = read_bare(path, rest, said)
         elements = [_Gains(gains, (n,)) for n, gains in enumerate(matrix.T)]
         doubts = []
@@ -92,17 +92,6 @@ def _columns(names: Sequence[str], values: NDArray[Any]) -> list[_Column]:
         else:
             columns.append(_Column(heading, cells.real))
     return columns
-
-
-def _count_by_place(columns: list[_Column], parts: list[_Column], unknown: list[_Column]) -> bool:
-    """Whether the names say nothing, or only a part of what the usual order says."""
-    in_place = all(
-        column.role == ("imaginary", "real")[columns.index(column) % 2]
-        and not column.heading.polarisation
-        for column in parts
-    )
-    roles = Counter(column.role for column in parts)
-    return not parts or (in_place and bool(unknown) and roles["real"] != roles["imaginary"])
 
 
 def _check_names_say_nothing(path: Path, unknown: list[_Column], said: Columns | None) -> None:
