@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dmrelay._errors import InputError
 from dmrelay._files import limits
 from dmrelay._files.bits_text import values_in
-from dmrelay._files.matrices import SUFFIXES, read_matrices, choose_variable, split_variable
+from dmrelay._files.matrices import SUFFIXES, choose_variable, read_matrices, split_variable
 from dmrelay._files.text import decode, read_bytes
 from dmrelay._units import Bits
 

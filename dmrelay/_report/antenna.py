@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmrelay._model.channels import channels
+from dmrelay._model.channels import IdealArray
 from dmrelay._report.style import COLOURS, INK, curve, literal, new_figure
 from dmrelay._scenario.array.response import Response
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
@@ -26,7 +27,8 @@ def response_of(scenario: Scenario) -> Response:
         return array.response
     step_deg = np.clip(5 / array.aperture_wavelengths, 0.05, 1)
     angles_deg = np.linspace(-180, 180, int(360 / step_deg) + 1)
-    gains = channels(scenario, angles_deg, scenario.path_loss.reference_m).conj()
+    places = Places.on_arc(angles_deg, scenario.path_loss.reference_m, curvature=0)
+    gains = IdealArray(array, scenario.path_loss).gains(places)
     return Response(scenario.origin, angles_deg, gains)
 
 
@@ -41,9 +43,10 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
     elements = gains.shape[1]
     gaps = np.flatnonzero(~response.covers((angles_deg[1:] + angles_deg[:-1]) / 2)) + 1
     gains = np.insert(gains / np.abs(gains).max(), gaps, np.nan, axis=0)  # NaN breaks a line
-    angles_deg, levels_db = np.insert(angles_deg, gaps, np.nan), to_db(np.abs(gains) ** 2)
-    for number, n in enumerate(np.unique(np.linspace(0, elements - 1, _MOST_CURVES).round())):
-        n = int(n)
+    angles_deg = np.insert(angles_deg, gaps, np.nan)
+    levels_db = to_db(np.abs(gains) ** 2)
+    shown = np.linspace(0, elements - 1, min(elements, _MOST_CURVES), dtype=int)
+    for number, n in enumerate(shown):
         look = curve(number) | {"markevery": (0.02 * number, 0.16), "markersize": 5}
         level.plot(angles_deg, levels_db[:, n], label=str(n), **look)
         if n:
@@ -59,21 +62,20 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
         axes.margins(x=0)
     if scenario:
         _mark_nodes(level, phase, scenario, response)
-    shown = "" if elements <= _MOST_CURVES else f"\n({_MOST_CURVES} of {elements})"
-    figure.legend(loc="outside right center", title=f"Element{shown}", frameon=False)
+    figure.legend(loc="outside right center", title=f"Element\n(of {elements})", frameon=False)
     figure.suptitle(textwrap.fill(literal(title), 110, max_lines=4), fontsize=9)
     return figure
 
 
 def _mark_nodes(level: "Axes", phase: "Axes", scenario: Scenario, response: Response) -> None:
-    nodes = [("source", scenario.source, 0.0), ("receiver", scenario.receiver, 0.0)]
-    nodes += [("harvester", scenario.harvester, 0.0)] if scenario.harvester else []
-    nodes += [(f"eav. {k}", e, e.max_error_deg) for k, e in enumerate(scenario.eavesdroppers, 1)]
     first_deg = response.angles_deg[0] - 1e-6
-    places_deg = [first_deg + (node.angle_deg - first_deg) % 360 for _, node, _ in nodes]
-    for place_deg, (_, _, reach_deg) in zip(places_deg, nodes, strict=True):
+    ticks = {}
+    for name, _, node in scenario.nodes:
+        place_deg = first_deg + (node.place.angle_deg - first_deg) % 360
+        reach_deg = getattr(node, "max_error_deg", 0)
+        ticks[place_deg] = name.replace("eavesdropper", "eav.")
         for axes in (level, phase):
             axes.axvline(place_deg, color=INK, linewidth=0.6, alpha=0.6)
             axes.axvspan(place_deg - reach_deg, place_deg + reach_deg, color=COLOURS[1], alpha=0.1)
     top = level.secondary_xaxis("top")
-    top.set_xticks(places_deg, [name for name, _, _ in nodes], rotation=45, ha="left", fontsize=8)
+    top.set_xticks(list(ticks), ticks.values(), rotation=45, ha="left", fontsize=8)

@@ -42,6 +42,14 @@ def test_a_frequency_with_no_unit_is_in_hertz(saved):
         load_response(saved(header + at(315, 2 * GAINS) + at(433, GAINS)), frequency_hz=433e6)
 
 
+def test_a_pattern_serves_its_own_band_only(saved, caplog):
+    path = saved(table("freq_mhz,angle,re0,im0", 0 * PHI + 2400, PHI, GAINS[:, :1].view(float)))
+    load_response(path, frequency_hz=2.45e9)
+    assert "is for 2.4 GHz" in caplog.text
+    with pytest.raises(InputError, match=r"is for 2\.4 GHz"):
+        load_response(path, frequency_hz=915e6)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 
 from dmrelay._errors import InputError, argument
 from dmrelay._files import limits
-from dmrelay._files.matrices import SUFFIXES, Matrices, read_matrices, choose_variable, split_variable
+from dmrelay._files.matrices import (
+    SUFFIXES,
+    Matrices,
+    choose_variable,
+    read_matrices,
+    split_variable,
+)
 from dmrelay._files.numbers import parse_numbers
 from dmrelay._files.recordings import raw
 from dmrelay._files.recordings.meta_sink import read_meta_sink

@@ -53,7 +53,9 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     table = load_response([path_beside(folder_of(info), name) for name in names], **said)
     if not (info.context or {}).get("bridge_gaps"):
         return table
-    _log.warning("%s is too coarse or has a gap. Between its rows it is not to be trusted.", table.name)
+    _log.warning(
+        "%s is too coarse or has a gap. Between its rows it is not to be trusted.", table.name
+    )
     return replace(table, bridged=True)
 
 

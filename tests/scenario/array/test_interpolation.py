@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dmrelay import InputError, Response, load_scenario
+from dmrelay import InputError, Model, Response, load_scenario, solve
 from dmrelay._files.schema import validate
 from dmrelay._scenario.scenario import Scenario
 
@@ -71,6 +71,20 @@ def test_a_coarse_table_is_refused_with_a_step_that_works(elements, step_deg, ne
     with pytest.raises(InputError, match=f"mine.csv is too coarse.* steps of {needed_deg} deg"):
         scenario.with_values({"array.response": table_of(step_deg, elements)})
     scenario.with_values({"array.response": table_of(needed_deg, elements)})
+
+
+def test_a_guard_zone_on_a_table_claims_no_more_than_the_true_array_gives():
+    true = load_scenario("guarded")
+    with pytest.raises(InputError, match="too coarse"):
+        true.with_values({"array.response": table_of(15)})
+    for step_deg in (5, 8):
+        tabled = true.with_values({"array.response": table_of(step_deg)})
+        design = solve(tabled, "worst-case")
+        claimed, real = (
+            Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate
+            for scenario in (tabled, true)
+        )
+        assert 1.9 < claimed <= real + 1e-3
 
 
 def test_a_coarse_table_still_gives_its_own_rows():

@@ -1,5 +1,6 @@
 """From a file's spheres and frequencies to one curve an element and polarisation."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files.numbers import first_few
 from dmrelay._scenario.array.formats.trace import ParsedPattern, Plane, Trace
 from dmrelay._units import FloatArray
 
 SAME_FREQUENCY = 0.005
+_SAME_BAND = 0.05  # a lone pattern may stand in for its whole band, and no further
 _ON_PLANE_DEG = 0.01
 
 
@@ -31,17 +34,18 @@ def at_frequency(path: Path, pattern: ParsedPattern, wanted_hz: float | None) ->
     if not held_hz:
         return pattern
     nearest_hz = min(held_hz, key=lambda held: abs(held - (wanted_hz or 0)))
-    matches = bool(wanted_hz and abs(nearest_hz / wanted_hz - 1) <= SAME_FREQUENCY)
-    if len(held_hz) > 1 and not matches:
-        if held_hz[8:]:
-            held_hz[7:-1] = []
+    if wanted_hz:
+        tolerance = SAME_FREQUENCY if held_hz[1:] else _SAME_BAND
+        is_settled = math.isclose(nearest_hz, wanted_hz, rel_tol=tolerance)
+    else:
+        is_settled = len(held_hz) == 1
+    if not is_settled:
         raise InputError(
-            f"{path}: holds several frequencies, among them {', '.join(map(hertz, held_hz))}. "
-            f"Choose one under [array], as frequency_hz = {nearest_hz:g}. In the file, a "
-            "frequency with no unit is in hertz."
+            f"{path}: is for {first_few(list(map(hertz, held_hz)))}. Choose one under [array], as "
+            f"frequency_hz = {nearest_hz:g}. In the file, a frequency with no unit is in hertz."
         )
     doubts = pattern.doubts
-    if wanted_hz and not matches:
+    if wanted_hz and not math.isclose(nearest_hz, wanted_hz, rel_tol=SAME_FREQUENCY):
         doubts = [*doubts, f"is for {hertz(nearest_hz)}, and frequency_hz is {hertz(wanted_hz)}."]
     traces = [trace for trace in pattern.traces if trace.frequency_hz in (None, nearest_hz)]
     return replace(pattern, traces=traces, doubts=doubts)

@@ -14,6 +14,7 @@ _ROLES = {
         *("db", "dbi", "dbm", "dbv", "dbmv", "dbuv"),
         *("mag", "magnitude", "abs", "amp", "ampl", "amplitude"),
         *("gain", "gains", "level", "power", "dir", "directivity", "realizedgain", "betrag"),
+        *("rssi", "snr"),
     },
 }
 _AXES = {
