@@ -154,7 +154,8 @@ def _rate_figures(paper: Scenario) -> dict[str, _RateFigure]:
 def _positions_m(scenario: Scenario) -> dict[str, complex]:
     """x + jy for each node, with the array along x at the origin."""
     return {
-        key: cmath.rect(n.distance_m, math.radians(n.angle_deg)) for key, n in scenario._nodes()
+        named.key: cmath.rect(named.node.distance_m, math.radians(named.node.angle_deg))
+        for named in scenario.nodes
     }
 
 

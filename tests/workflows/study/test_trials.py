@@ -10,6 +10,7 @@ from dmrelay._model.impairments import element_matrix
 from dmrelay._model.model import Model
 from dmrelay._model.threats import UNLISTED, guard_sectors
 from dmrelay._phy.randomness import Keystream
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.solve import solve
 from dmrelay._workflows.study import trials
@@ -159,10 +160,10 @@ def test_the_unlisted_eavesdropper_takes_the_best_angle_of_each_trial(values, be
     model = null_space_noise(PAPER.with_values(GUARDED | values), beams)
     [(_, draw)] = trial_draws(model.scenario, 3, seed=0)
     angles_deg = np.linspace([-75, 105], [75, 255], 30_001 if beams == 1 else 1501).reshape(-1, 1)
-    leak = model.powers(draw.gains(angles_deg, UNLISTED).conj().reshape(-1, 6)).sinr(0)
-    sinr = model.powers(draw.gains(90).conj()).sinr(0.1)
+    leak = model.sent.powers(draw.at(UNLISTED).gains(Places.on_arc(angles_deg, 80))).sinr(0)
+    sinr = model.sent.powers(draw.gains(Places.on_arc(90, 80))).sinr(0.1)
     best = [trials._best_sinr(model, draw, sector) for sector in guard_sectors(model.scenario)]
-    assert np.max(best, axis=0) == pytest.approx(leak.reshape(-1, 3).max(axis=0), rel=0.02)
+    assert np.max(best, axis=0) == pytest.approx(leak.max(axis=0), rel=0.02)
     expected = np.maximum(np.log2((1 + sinr) / (1 + np.max(best, axis=0))) / 2, 0)
     assert secrecy_rates(model, 3, seed=0) == pytest.approx(expected)
 
