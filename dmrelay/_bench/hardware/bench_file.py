@@ -180,20 +180,6 @@ class BenchFile(Table):
         found = differences("bench", identity, self.identity())
         return [change for change in found if not change.split()[0].endswith(tuple(free))]
 
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_relays_in_other_forms(cls, given: Any) -> Any:
-        tables = given.items() if isinstance(given, Mapping) else ()
-        relays = {key: table for key, table in tables if key.lower().startswith("relay")}
-        listed = any(isinstance(table, list | tuple) for table in relays.values())
-        count = len(set(uris_in(relays)))
-        if count > 1 and not listed:
-            raise ValueError(
-                f"relay: {count} radios are named. For several boards on one clock, give each its "
-                "own table [[relay]] with one uri, in the order of their elements."
-            )
-        return given
-
     @field_validator("relay", "probe", "source", "positioner", mode="before")
     @classmethod
     def _allow_either_brackets(cls, given: Any, info: ValidationInfo) -> Any:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from dmrelay._bench.drivers.interface import Receiver
+from dmrelay._bench.drivers.interface import RadioReceiver
 from dmrelay._bench.hardware.radios import Radios
 from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._errors import DeviceError
@@ -69,7 +69,7 @@ class BoardArrivals:
         return None
 
 
-def require_one_clock(radios: Radios, probe: Receiver, count: int, retries: Retries) -> None:
+def require_one_clock(radios: Radios, probe: RadioReceiver, count: int, retries: Retries) -> None:
     """Refuse boards whose carriers differ. No attribute tells which clock a board runs on.
 
     The leader and one follower each send a tone of `count` samples. The power at the probe then
@@ -104,7 +104,7 @@ def require_one_clock(radios: Radios, probe: Receiver, count: int, retries: Retr
 
 
 def rough_delays_samples(
-    radios: Radios, probe: Receiver, layout: FrameFormat, retries: Retries
+    radios: Radios, probe: RadioReceiver, layout: FrameFormat, retries: Retries
 ) -> FloatArray:
     """Each element's delay behind the first board, to a sample. A frame needs that to be sounded.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from dmrelay._bench.drivers.interface import Receiver, Transmitter
+from dmrelay._bench.drivers.interface import RadioReceiver, Transmitter
 from dmrelay._bench.hardware.recovery import CorruptFrameError, Retries
 from dmrelay._phy.estimators import Detection, detect
 from dmrelay._phy.frame import GUARD_SYMBOLS, SOUNDING_BLOCK, FrameFormat
@@ -49,7 +49,11 @@ def spare_symbols(layout: FrameFormat) -> int:
 
 
 def capture_frame(
-    sender: Transmitter, waveform: Samples, receiver: Receiver, layout: FrameFormat, inputs: int = 1
+    sender: Transmitter,
+    waveform: Samples,
+    receiver: RadioReceiver,
+    layout: FrameFormat,
+    inputs: int = 1,
 ) -> FrameCapture:
     """Send a frame, and return exactly one period of it, so that no bit is counted twice.
 
@@ -61,7 +65,7 @@ def capture_frame(
     return _one_period(heard, time_s, receiver, layout, clipped)
 
 
-def hear_frame(receiver: Receiver, layout: FrameFormat, clipped: int) -> FrameCapture:
+def hear_frame(receiver: RadioReceiver, layout: FrameFormat, clipped: int) -> FrameCapture:
     """`capture_frame` for a frame that is on the air already, with `clipped` samples clipped."""
     time_s = time.time()
     return _one_period(receiver.capture(_two_periods(layout)), time_s, receiver, layout, clipped)
@@ -82,7 +86,7 @@ def _two_periods(layout: FrameFormat) -> int:
 
 
 def _one_period(
-    heard: Samples, time_s: float, receiver: Receiver, layout: FrameFormat, clipped: int
+    heard: Samples, time_s: float, receiver: RadioReceiver, layout: FrameFormat, clipped: int
 ) -> FrameCapture:
     sps = layout.samples_per_symbol
     stream = loudest(heard)
@@ -132,7 +136,7 @@ def slots_hit(
     return int(np.count_nonzero(below & above))
 
 
-def interference(receiver: Receiver) -> CorruptFrameError:
+def interference(receiver: RadioReceiver) -> CorruptFrameError:
     return CorruptFrameError(
         f"{receiver}: bursts of interference hit every frame. Choose a quieter frequency_hz, or "
         "move the bench away from Wi-Fi and Bluetooth.",
@@ -140,7 +144,7 @@ def interference(receiver: Receiver) -> CorruptFrameError:
     )
 
 
-def lost_samples(receiver: Receiver) -> CorruptFrameError:
+def lost_samples(receiver: RadioReceiver) -> CorruptFrameError:
     return CorruptFrameError(
         f"{receiver}: every capture loses samples, though no flag is raised. Lower sample_rate_hz, "
         "and close other programs that use the radios.",
@@ -168,7 +172,7 @@ def _slipped(
     return abs(second.start_samples - due) > _SLIP_SYMBOLS * sps
 
 
-def _check_soundings(reception: Reception, receiver: Receiver, clipped: int) -> None:
+def _check_soundings(reception: Reception, receiver: RadioReceiver, clipped: int) -> None:
     """Every slot must sound alike: none with a gap, and none with a burst within the band."""
     layout = reception.layout
     chips = reception.blocks[:, SOUNDING_BLOCK] * layout.scrambler.conj()

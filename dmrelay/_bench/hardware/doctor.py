@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from dmrelay._bench.drivers.drivers import PACKAGES, library_findings
-from dmrelay._bench.drivers.interface import Device, Receiver
+from dmrelay._bench.drivers.interface import Device, RadioReceiver
 from dmrelay._bench.drivers.libraries import installed_version
 from dmrelay._bench.hardware.bench_file import BenchFile, load_bench
 from dmrelay._bench.hardware.link_budget import LinkBudget
@@ -164,7 +164,7 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
         yield Check("retry", "warning", entry["fault"])
 
 
-def _check_headroom(radio: Receiver) -> Check:
+def _check_headroom(radio: RadioReceiver) -> Check:
     headroom_db = -to_db(radio.peak**2)
     detail = f"a sounding peaks {headroom_db:.0f} dB below the full scale of {radio.role}"
     if headroom_db >= _HEADROOM_DB:

@@ -9,10 +9,9 @@ ahead. Cables that are permanently swapped are found by the check in `wiring`.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from dmrelay._bench.hardware.recovery import Cause, Retries, UnsteadyChannelError
 from dmrelay._errors import DeviceError
+from dmrelay._model.channels import likeness
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import ComplexArray
 
@@ -34,8 +33,7 @@ def misfit(one: ComplexArray, other: ComplexArray) -> float:
     >>> round(misfit(np.array([1, 1]), np.array([2j, 2j])), 9), misfit(np.eye(2)[0], np.ones(2))
     (0.0, 0.5)
     """
-    powers = np.vdot(one, one).real * np.vdot(other, other).real
-    return max(0.0, float(1 - abs(np.vdot(one, other)) ** 2 / max(powers, 1e-300)))
+    return max(0.0, 1 - float(likeness(one, other)))
 
 
 @dataclass(eq=False)

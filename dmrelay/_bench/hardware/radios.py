@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 
-from dmrelay._bench.drivers.interface import Device, Receiver, Transmitter
+from dmrelay._bench.drivers.interface import Device, RadioReceiver, Transmitter
 from dmrelay._bench.hardware.bench_file import BenchFile, blaming
 from dmrelay._errors import DeviceError
 
@@ -16,7 +16,7 @@ class Radios:
     def __init__(self, bench: BenchFile) -> None:
         self.bench = bench
         self.transmitters: dict[str, Transmitter] = {}
-        self.receivers: dict[str, Receiver] = {}
+        self.receivers: dict[str, RadioReceiver] = {}
         self.lost: dict[str, str] = {}
         """The fixed probes that the bench goes on without, each with the reason."""
         self.needed: str | None = None
@@ -52,12 +52,12 @@ class Radios:
 
     def reconnect(self) -> None:
         """Connect to all radios again, and tune them."""
-        for radio in self.all.values():
-            radio.close()
+        for role in self.all:
+            self._hang_up(role)
         self.tune()
 
     def reconnect_probe(self, role: str) -> None:
-        self.receivers[role].close()
+        self._hang_up(role)
         self._tune(role)
 
     def lose(self, role: str, error: DeviceError) -> None:
@@ -72,6 +72,11 @@ class Radios:
         if role not in self.lost:
             remedy = f"Check its antenna, and raise {role}.rx_gain_db."
             self.lose(role, DeviceError(f"{self.all[role]} hears no frame. {remedy}"))
+
+    def _hang_up(self, role: str) -> None:
+        """A dongle's server may take one client in its life, and its driver mends its own link."""
+        if isinstance(self.all[role], Transmitter):
+            self.all[role].close()
 
     def _tune(self, role: str) -> None:
         with blaming(f"{self.bench.origin}: {role}"):

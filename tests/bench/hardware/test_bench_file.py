@@ -103,17 +103,17 @@ def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tm
 
 
 @pytest.mark.parametrize(
-    "relays",
+    ("relays", "complaint"),
     [
-        '[relay]\nuri = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]',
-        '[relay]\nuris = "ip:127.0.0.1:1, ip:127.0.0.1:2"',
-        '[Relay]\nuri = "ip:127.0.0.1:1"\n[Relay2]\nURI = "ip:127.0.0.1:2"',
+        ('[relay]\nuri = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]', r"relay\.uri"),
+        ('[relay]\nuri = "ip:127.0.0.1:1, ip:127.0.0.1:2"', "does not name one radio"),
+        ('[Relay]\nuri = "ip:127.0.0.1:1"\n[Relay2]\nURI = "ip:127.0.0.1:2"', "unknown key"),
     ],
 )
-def test_several_relays_need_a_table_each(relays, tmp_path):
+def test_several_relays_need_a_table_each(relays, complaint, tmp_path):
     path = tmp_path / "bench.toml"
     path.write_text(f'setup = "cabled"\nfrequency_hz = 2450e6\n{relays}')
-    with pytest.raises(InputError, match=r"2 radios are named.*own table \[\[relay\]\]"):
+    with pytest.raises(InputError, match=complaint):
         load_bench(path)
 
 
