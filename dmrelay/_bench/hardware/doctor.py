@@ -122,6 +122,8 @@ def _check_bench(
         for role, radio in radios.all.items():
             yield Check(role, "ok", f"{radio.uri}: {radio.model}")
         plan = BenchPlan(bench, scenario or default_scenario(bench, radios.relay.channels))
+        for finding in plan.physics(plan.start_frames):
+            yield Check(*finding)
         with open_rig(radios, plan) as rig:
             counts = f"{rig.relay.channels}, for {rig.layout.elements} elements"
             yield Check("channels", "ok", counts)

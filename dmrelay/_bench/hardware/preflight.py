@@ -10,12 +10,13 @@ import numpy as np
 from scipy import fft
 
 from dmrelay._bench.drivers.drivers import driver_of
+from dmrelay._bench.drivers.interface import Finding
 from dmrelay._bench.drivers.positioner import Positioner
 from dmrelay._bench.drivers.positioner_driver import ByHand
 from dmrelay._bench.hardware.bench_file import BenchFile, blaming
 from dmrelay._bench.hardware.capture import spare_symbols
 from dmrelay._bench.hardware.sounding import probe_place
-from dmrelay._bench.hardware.spectrum import require_permission
+from dmrelay._bench.hardware.spectrum import air_findings, require_permission
 from dmrelay._bench.hardware.wiring import wiring_check_place
 from dmrelay._bench.interface import BenchFacts
 from dmrelay._errors import InputError
@@ -154,12 +155,7 @@ class BenchPlan:
 
     def cost(self, frames: int, stops_deg: Sequence[float]) -> BenchCost:
         """Of so many frames, with a turntable that stops at these angles in turn."""
-        layout = self.facts.layout
-        # Each probe captures two periods of the relay's cyclic buffer.
-        streams = layout.elements + 2 * (len(self.stops) or 1)
-        radio_bytes = frames * layout.samples * streams * _SAMPLE_BYTES
-        frame_s = _FRAME_OVERHEAD_S + 2 * layout.samples / self.bench.sample_rate_hz
-        seconds = frames * frame_s + radio_bytes / LINK_BYTES_PER_S
+        seconds, radio_bytes = self._on_the_air(frames)
         table = self.bench.positioner
         if table is None:
             return BenchCost(seconds, radio_bytes)
@@ -177,6 +173,19 @@ class BenchPlan:
             prompts = len(stops_deg)
             seconds += prompts * PROMPT_S
         return BenchCost(seconds, radio_bytes, len(driver.path_deg), travel_deg, prompts)
+
+    def physics(self, frames: int) -> list[Finding]:
+        """The band, the time on the air and the far field, for so many frames."""
+        seconds, _ = self._on_the_air(frames)
+        return list(air_findings(self.bench, self.scenario, seconds))
+
+    def _on_the_air(self, frames: int) -> tuple[float, int]:
+        """The seconds and the bytes. A frame repeats while each probe in turn captures it twice."""
+        layout = self.facts.layout
+        periods = 2 * (len(self.stops) or 1)
+        radio_bytes = frames * layout.samples * (layout.elements + periods) * _SAMPLE_BYTES
+        frame_s = _FRAME_OVERHEAD_S + periods * layout.samples / self.bench.sample_rate_hz
+        return frames * frame_s + radio_bytes / LINK_BYTES_PER_S, radio_bytes
 
     def _calibration_place(self) -> Place:
         bench = self.bench
