@@ -56,9 +56,7 @@ def _doctest_setting(request):
 def _blank_figures(request, monkeypatch):
     """Drawing a run's figures takes longer than a small sweep, so only some tests do it."""
     if not (request.node.get_closest_marker("draws") or request.path.parent.name == "report"):
-        monkeypatch.setattr(
-            "dmrelay._report.figures.make_all", lambda make, names: dict.fromkeys(names, b"")
-        )
+        monkeypatch.setattr("dmrelay._report.figures.render_figure", lambda *_: b"")
 
 
 @pytest.fixture
