@@ -95,7 +95,9 @@ def _sub_band_findings(low_mhz: float, high_mhz: float, air_s: float) -> Iterato
 def _far_field_finding(bench: BenchFile, scenario: Scenario) -> Finding:
     """The far field begins at 2 D^2 / wavelength, for an array that spans D."""
     wavelength_m = LIGHT_M_PER_S / bench.frequency_hz
-    far_field_m = 2 * scenario.array.aperture_wavelengths**2 * wavelength_m
+    elements = scenario.array.elements
+    span_wavelengths = scenario.array.aperture_wavelengths * (elements - 1) / elements
+    far_field_m = 2 * span_wavelengths**2 * wavelength_m
     probe_m = scenario.receiver.distance_m
     detail = f"begins at {far_field_m:.2f} m, and the scenario's probe stands at {probe_m:g} m"
     if probe_m >= far_field_m:
