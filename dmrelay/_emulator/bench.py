@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dmrelay._bench.drivers.interface import Tuning
+from dmrelay._bench.hardware.spectrum import is_licence_free
 from dmrelay._emulator.analogue import Analogue
 from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import TEMPLATES
@@ -132,6 +134,7 @@ class EmulatedBench:
             setup=self._equipment.setup,
             frequency_hz=self._centre_hz,
             sample_rate_hz=rate_hz,
+            licensed=not is_licence_free(Tuning(self._centre_hz, rate_hz, samples_per_symbol=4)),
             servers=self.servers,
             angles_deg=dict(zip(self._probes, self._equipment.probes, strict=False)),
             rx_gains_db={"relay": 30, **gains_db},

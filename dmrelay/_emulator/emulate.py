@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._bench.interface import Setup
 from dmrelay._emulator.bench import BENCH_FILE_MARK, open_emulated_bench
 from dmrelay._emulator.effects import EffectSizes
 from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
 from dmrelay._scenario.room import Preset
@@ -59,7 +60,7 @@ def emulate(
     ['relay 1', 'relay 2', 'probe 1', 'probe 2']
     """
     path = Path(bench)
-    old = read_text(path, 1 << 20) if path.is_file() else ""
+    old = read_text(path, limits.SETTINGS_BYTES) if path.is_file() else ""
     if old.strip() and not old.startswith(BENCH_FILE_MARK):
         raise InputError(f"{path}: exists, and the emulator did not write it. Choose another name.")
     with open_emulated_bench(

@@ -6,7 +6,8 @@ from typing import Annotated, get_args
 
 from pydantic import Field, field_validator
 
-from dmrelay._bench.hardware.bench_file import MOST_BOARDS, MOST_PROBES, Setup
+from dmrelay._bench.hardware.bench_file import MOST_BOARDS, MOST_PROBES
+from dmrelay._bench.interface import Setup
 from dmrelay._emulator import options
 from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import BOARDS, STOCK_PLUTO

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dmrelay._bench.hardware.bench_file import Setup
+from dmrelay._bench.interface import Setup
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SetOption, read_scenario
 from dmrelay._emulator.options import DeviceName, Fault, ProbeDevice

@@ -7,11 +7,12 @@ import pytest
 
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.drivers.interface import TransientRadioError
-from dmrelay._bench.hardware.bench import calibrate, open_bench
+from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
 from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._emulator.description import GPIO, TDD, Description
+from dmrelay._workflows.measuring.benches import open_bench
 from tests.bench.hardware.rooms import assert_silent, edit, emulated, model_of, scenario_of
 from tests.support import outside_data
 
@@ -170,7 +171,7 @@ def test_the_origin_is_what_the_device_says(tmp_path):
     with emulated("pluto", tmp_path) as room:
         for origin in ("emulator", "device"):
             with open_bench(room.path, model_of("pluto"), calibration="off") as bench:
-                assert bench.origin == origin
+                assert bench.facts.origin == origin
                 assert ("emulated" in bench.metadata()["setup"]) == (origin == "emulator")
             for radio in room.radios.values():
                 radio.xml = radio.xml.replace("dmrelay emulator: ", "")
