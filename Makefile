@@ -6,7 +6,7 @@ PACKAGES := libiio0 libad9361-0 libiio-utils libsoapysdr0.8 rtl-sdr libhamlib-ut
 PACKAGES += gnuradio gir1.2-gtk-3.0
 test-packages: PACKAGES += xvfb xauth xdotool git rtl-433 chromium g++ libsoapysdr-dev
 
-.PHONY: run test lint docs benchmark system-packages test-packages
+.PHONY: run test lint docs lowest benchmark system-packages test-packages
 
 run: .venv/.installed
 	$(BIN)/dmrelay sweep $(ARGS)
@@ -26,6 +26,9 @@ lint: .venv/.installed-dev
 docs: .venv/.installed-dev
 	$(BIN)/mkdocs build
 	@echo "The manual: build/manual/index.html"
+
+lowest: test-packages
+	PYTHON=$(PYTHON) .ci/lowest
 
 benchmark: .venv/.installed-benchmark system-packages
 	$(BIN)/python -m benchmarks $(ARGS)
