@@ -2,15 +2,15 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dmrelay._errors import InputError
 from dmrelay._model.channels import within_response
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.live.probes import node_sites
 
-MOST_ELEMENTS, MOST_EAVESDROPPERS = 32, 8
-"""What the page can set. A scenario's file may have more."""
+# What the page can set. A scenario's file may have more.
+_MOST_ELEMENTS = 32
+_MOST_EAVESDROPPERS = 8
 
 
 class _Strict(BaseModel):
@@ -36,19 +36,10 @@ class Control(_Strict):
     walking: bool | None = None
     calibrate: Literal[True] | None = None
     move: Move | None = None
-    elements: int | None = Field(None, ge=2, le=MOST_ELEMENTS)
+    elements: int | None = Field(None, ge=2, le=_MOST_ELEMENTS)
     relay_dbm: float | None = None
     add_eavesdropper: Literal[True] | None = None
     remove_eavesdropper: int | None = None
-
-    @classmethod
-    def parse(cls, body: bytes) -> Self:
-        try:
-            return cls.model_validate_json(body)
-        except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"]))[:60] or "request"
-            raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')}.") from None
 
     def values(self, scenario: Scenario) -> dict[str, object]:
         """The change to the scenario, under dotted keys. It is empty for the other controls."""
@@ -61,7 +52,8 @@ class Control(_Strict):
             return {"power.relay_dbm": self.relay_dbm}
         if self.add_eavesdropper:
             return {"eavesdropper": [*nodes, _new_eavesdropper(scenario)]}
-        if (number := self.remove_eavesdropper) is not None:
+        number = self.remove_eavesdropper
+        if number is not None:
             if not 1 <= number <= len(nodes):
                 raise InputError(f"There is no eavesdropper {number}.")
             return {"eavesdropper": nodes[: number - 1] + nodes[number:]}
@@ -76,9 +68,9 @@ class Control(_Strict):
 
 def _new_eavesdropper(scenario: Scenario) -> dict[str, float]:
     """At the receiver's distance, in the direction that is furthest from everyone else."""
-    if len(scenario.eavesdroppers) >= MOST_EAVESDROPPERS:
-        raise InputError(f"The page has room for {MOST_EAVESDROPPERS} eavesdroppers. Remove one.")
-    taken_deg = [site.node.angle_deg for site in node_sites(scenario)]
+    if len(scenario.eavesdroppers) >= _MOST_EAVESDROPPERS:
+        raise InputError(f"The page has room for {_MOST_EAVESDROPPERS} eavesdroppers. Remove one.")
+    taken_deg = [each.node.angle_deg for each in scenario.nodes]
     angle_deg = max(
         (within_response(scenario, angle_deg) for angle_deg in range(10, 171, 5)),
         key=lambda angle_deg: min(abs(angle_deg - other_deg) for other_deg in taken_deg),

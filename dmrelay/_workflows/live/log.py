@@ -15,11 +15,12 @@ class TurnLog:
     """Each row is written at once, so a run that is killed keeps all of its turns."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = path = folder / "live.csv"
+        path = folder / "live.csv"
         with writing(path):
             folder.mkdir(parents=True, exist_ok=True)
         if path.exists():
             raise InputError(f"{path}: holds an earlier run. Choose another folder, or delete it.")
+        self._path = path
 
     def append(self, turn: Turn) -> None:
         row = {"format_version": FORMAT_VERSION, **figures(turn)}
@@ -36,7 +37,8 @@ class TurnLog:
 
 def figures(turn: Turn) -> dict[str, float | str | None]:
     """A turn in one row. The columns are the same however many probes come and go."""
-    receiver, model = turn.probes[0], turn.model
+    receiver = turn.probes[0]
+    model = turn.model
     measured = [probe for probe in turn.probes if probe.bits and not probe.trusted]
     strongest = max(measured, key=lambda probe: probe.sinr_db or 0.0, default=None)
     return {

@@ -7,28 +7,32 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Self
 
-from dmrelay._bench.hardware.bench import RadioBench
-from dmrelay._bench.interface import Origin
+from dmrelay._bench.interface import Bench, Origin
 from dmrelay._design.choice import SchemeFunction
 from dmrelay._errors import DeviceError, InputError, SolverError
-from dmrelay._model.model import Model
+from dmrelay._model.model import Model, secrecy_rate
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.live.bench import LiveBench
+from dmrelay._workflows.live.drift import DriftWatch
 from dmrelay._workflows.live.log import TurnLog
-from dmrelay._workflows.live.probes import node_sites
+from dmrelay._workflows.live.picture import PictureStream
+from dmrelay._workflows.live.probes import LiveProbes
 from dmrelay._workflows.live.steering import (
     Steering,
+    moved,
     onto_channel,
     silent,
-    sinr_over,
-    with_receiver_at,
+    with_fixed_scale,
     without_an,
 )
-from dmrelay._workflows.live.turn import ProbeReading, Turn, secrecy_rate
+from dmrelay._workflows.live.tracker import Tracker
+from dmrelay._workflows.live.turn import Turn
+from dmrelay._workflows.measuring.benches import simulated_bench
 
 _LEAST_RATE = 0.02  # bit/s/Hz; below it, the noise of the soundings would decide
+_FRAME_BITS = 20_000  # in simulation: a quarter of the picture, and enough to count a BER of 1 %
 _WALK_DEG = 30  # to each side
-_FAULT_PAUSE_S, _LONGEST_FAULT_S = 0.5, 120.0
+_FAULT_PAUSE_S = 0.5
+_LONGEST_FAULT_S = 120.0
 _NODE_TABLES = {"receiver", "eavesdropper", "harvester", "source", "guard"}
 
 
@@ -48,26 +52,37 @@ class LiveLink:
     """
 
     def __init__(
-        self, steering: Steering, bench: LiveBench, log: TurnLog | None, seed: int
+        self,
+        steering: Steering,
+        radios: Bench | None,
+        picture: PictureStream,
+        log: TurnLog | None,
+        seed: int,
     ) -> None:
         self.artificial_noise = True
-        self._steering, self._bench, self._log, self._seed = steering, bench, log, seed
-        self._scenario = bench.start  # in simulation, it holds the receiver's true position
-        self._tracked = bench.start.receiver.angle_deg, bench.start.receiver.distance_m
-        self._frame, self._start_s, self._must_sound = 0, time.monotonic(), True
+        self._steering = steering
+        self._radios = radios
+        self._picture = picture
+        self._log = log
+        self._seed = seed
+        self._scenario = steering.design.scenario  # in simulation, it has the receiver's true place
+        self._first_place = steering.aim
+        self._frames = itertools.count(1)
+        self._start_s = time.monotonic()
         self._walk_deg: Iterator[float] | None = None
         self._fault_since_s: float | None = None
+        self._set_up(self._scenario)
 
     @property
     def origin(self) -> Origin:
         """Where the samples come from: "simulation", "emulator" or "device"."""
-        return self._bench.bench.origin
+        return self._probes.bench.facts.origin
 
     @property
     def scenario(self) -> Scenario:
         """The scenario as it stands now. On radios, its receiver is where it was tracked."""
-        if self._bench.bench.radiates:
-            return with_receiver_at(self._scenario, *self._tracked)
+        if self._radios:
+            return moved(self._scenario, self._tracker.place)
         return self._scenario
 
     @property
@@ -87,9 +102,12 @@ class LiveLink:
     @walking.setter
     def walking(self, walking: bool) -> None:
         self._require_simulation()
-        centre_deg = self._scenario.receiver.angle_deg
-        path_deg = (centre_deg + _WALK_DEG * math.sin(n / _WALK_DEG) for n in itertools.count(1))
-        self._walk_deg = (self._walk_deg or path_deg) if walking else None
+        if not walking:
+            self._walk_deg = None
+        elif not self.walking:
+            centre_deg = self._scenario.receiver.angle_deg
+            steps = itertools.count(1)
+            self._walk_deg = (centre_deg + _WALK_DEG * math.sin(n / _WALK_DEG) for n in steps)
 
     def change(self, values: Mapping[str, object]) -> None:
         """Change the simulated scenario. The relay learns of a moved receiver only by sounding.
@@ -98,37 +116,31 @@ class LiveLink:
             values: New values under dotted keys, as `Scenario.with_values` takes them.
         """
         self._require_simulation()
-        tables, before = {key.split(".")[0] for key in values}, self._scenario.receiver
-        changed = self._scenario.with_values(values)
-        unmoved = changed.with_values({"receiver.angle_deg": before.angle_deg})
-        scenario = with_receiver_at(
-            unmoved, changed.receiver.angle_deg, changed.receiver.distance_m
-        )
-        steering, bench = self._steering, self._bench
-        if tables - {"receiver"}:
-            steering = Steering(with_receiver_at(scenario, *self._tracked), self.scheme)
+        tables = {key.split(".")[0] for key in values}
+        scenario = self._scenario.with_values(values)
         if tables - _NODE_TABLES:
-            start = bench.start.receiver
-            at_start = with_receiver_at(scenario, start.angle_deg, start.distance_m)
-            bench, self._must_sound = LiveBench.simulated(at_start, bench.picture, self._seed), True
-        bench.place(node_sites(scenario))
-        self._scenario, self._steering, self._bench = scenario, steering, bench
+            at_start = with_fixed_scale(moved(scenario, self._first_place))
+            scenario = moved(at_start, scenario.receiver.place)
+        if tables - {"receiver"}:
+            self._steering = Steering(moved(scenario, self._steering.aim), self.scheme)
+        if tables - _NODE_TABLES:
+            self._set_up(at_start)
+        self._probes.place(scenario)
+        self._scenario = scenario
 
     def pause(self) -> None:
-        """Call this before a break. The next turn then finds the receiver before it sends."""
-        self._bench.tracker.update(None)
-        self._must_sound = True
+        """Silence the radios for a break. The next turn finds the receiver before it sends."""
+        self._tracker.update(None)
+        self._probes.bench.silence()
 
     def calibrate(self) -> None:
         """Calibrate the radios again, on a probe that stands still.
 
         If the receiver is the only probe, first put it back where it started.
         """
-        if not isinstance(radios := self._bench.bench, RadioBench):
-            raise InputError("A simulated array does not drift, so it needs no calibration.")
-        self.pause()
-        radios.recalibrate()
-        self._bench.drift.update({})
+        self._tracker.update(None)
+        self._probes.bench.calibrate()
+        self._drift.update([])
 
     def __iter__(self) -> Self:
         return self
@@ -138,54 +150,66 @@ class LiveLink:
             with suppress(InputError):  # it waits at the end of a measured response
                 self.change({"receiver.angle_deg": next(self._walk_deg)})
         try:
-            stopped, model, probes = self._send()
+            stopped, model = self._take_turn()
             self._fault_since_s = None
         except DeviceError as fault:
-            stopped, model, probes = self._ride_out(fault)
-        bench, warning = self._bench, None
-        if estimate := bench.tracker.latest:
-            self._tracked = estimate.angle_deg, estimate.distance_m
-            if bench.bench.radiates:
-                warning = bench.drift.warning(bench.tracker, estimate.channel)
-        self._frame += 1
+            stopped = self._ride_out(fault)
+            model = silent(self._steering.design.scenario)
         turn = Turn(
             origin=self.origin,
-            frame=self._frame,
+            frame=next(self._frames),
             time_s=time.monotonic() - self._start_s,
             scheme=self.scheme,
             artificial_noise=self.artificial_noise,
             stopped=stopped,
-            warning=warning,
-            tracked_deg=self._tracked[0],
-            tracked_m=self._tracked[1],
-            probes=probes,
+            warning=self._drift.warning(self._tracker) if self._radios else None,
+            tracked_deg=self._tracker.place.angle_deg,
+            tracked_m=self._tracker.place.distance_m,
+            probes=self._probes.readings,
             model=model,
         )
         if self._log:
             self._log.append(turn)
         return turn
 
-    def _send(self) -> tuple[str | None, Model, tuple[ProbeReading, ...]]:
-        if self._must_sound:
-            self._bench.sound(self._scenario)
-            self._must_sound = False
+    def _set_up(self, scenario: Scenario) -> None:
+        """Every probe must now stand at its known angle, as a reference for what follows."""
+        bench = self._radios or simulated_bench(scenario, seed=self._seed, bits=_FRAME_BITS)
+        probes = LiveProbes(bench, scenario, self._picture)
+        probes.send(silent(scenario), silent(scenario))
+        self._probes = probes
+        self._tracker = Tracker(scenario, probes.readings)
+        self._drift = DriftWatch()
+        self._drift.update(probes.readings[1:])
+
+    def _take_turn(self) -> tuple[str | None, Model]:
+        """Why the frame carried no message, if it did not, and the model of what was sent."""
+        sent = ideal = silent(self._steering.design.scenario)
+        if self._tracker.latest is None:
+            self._send(sent, ideal)
         stopped = None
         try:
             sent, ideal = self._aim()
         except _NoMessageError as reason:
             stopped = str(reason)
-            sent = ideal = silent(self._steering.design.scenario)
         if not self.artificial_noise:
             sent, ideal = without_an(sent), without_an(ideal)
-        return stopped, ideal, self._bench.send(sent, ideal)
+        self._send(sent, ideal)
+        return stopped, ideal
+
+    def _send(self, sent: Model, ideal: Model) -> None:
+        self._probes.send(sent, ideal)
+        receiver, *standing = self._probes.readings
+        self._tracker.update(receiver.channel)
+        self._drift.update(standing)
 
     def _aim(self) -> tuple[Model, Model]:
         """The weights for the next frame, and their design on the ideal array."""
-        bench = self._bench
-        if (estimate := bench.tracker.predict()) is None:
+        estimate = self._tracker.predict()
+        if estimate is None:
             raise _NoMessageError("The receiver is lost: its probe does not find the frame.")
         try:
-            design = self._steering.follow(estimate)
+            design = self._steering.follow(estimate.place)
         except (InputError, SolverError) as error:
             raise _NoMessageError(f"There is no design for this position: {error}") from None
         if design.worst_case_secrecy_rate < _LEAST_RATE:
@@ -194,26 +218,28 @@ class LiveLink:
                 f"No secrecy rate remains: with {self.scheme}, an eavesdropper could hear as well "
                 f"as the receiver.{advice}"
             )
+
         sent = onto_channel(design, estimate.channel)
-        receiver_sinr = sinr_over(sent, estimate.channel)
-        for site in bench.sites:
-            h = None if site.trusted else bench.channels.get(site.name)
-            if h is not None and secrecy_rate(receiver_sinr, sinr_over(sent, h)) < _LEAST_RATE:
+        receiver, *others = self._probes.readings
+        for probe in others:
+            if probe.trusted or probe.channel is None:
+                continue
+            sinr = sent.powers(estimate.channel).sinr(receiver.noise_mw).item()
+            leak = sent.powers(probe.channel).sinr(probe.noise_mw).item()
+            if secrecy_rate(sent.scenario, sinr, leak) < _LEAST_RATE:
                 raise _NoMessageError(
-                    f"No secrecy rate remains: {site.name} would hear as well as the receiver."
+                    f"No secrecy rate remains: {probe.name} would hear as well as the receiver."
                 )
         return sent, design
 
-    def _ride_out(self, fault: DeviceError) -> tuple[str, Model, tuple[ProbeReading, ...]]:
+    def _ride_out(self, fault: DeviceError) -> str:
         self._fault_since_s = self._fault_since_s or time.monotonic()
         if time.monotonic() - self._fault_since_s > _LONGEST_FAULT_S:
             raise fault
-        self.pause()
+        self._tracker.update(None)
         time.sleep(_FAULT_PAUSE_S)
-        ideal = silent(self._steering.design.scenario)
-        reason = f"A radio failed, and the link is trying again: {fault}"
-        return reason, ideal, self._bench.unmeasured(ideal)
+        return f"A radio failed, and the link is trying again: {fault}"
 
     def _require_simulation(self) -> None:
-        if self._bench.bench.radiates:
+        if self._radios:
             raise InputError("Only a simulation can change that. On radios, move the probes.")

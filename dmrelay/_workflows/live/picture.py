@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.text import read_bytes
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Bits
@@ -17,7 +18,7 @@ from dmrelay._units import Bits
 SIZE = (120, 80)
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")  # none starts another program
-_LIMIT_BYTES, _MOST_PIXELS = 64 << 20, 64_000_000
+_MOST_PIXELS = 64_000_000
 # Three bits of red, three of green and two of blue, so that a wrong bit changes one of them.
 _PALETTE = bytes(
     level
@@ -35,7 +36,7 @@ class PictureStream:
     def __init__(self, path: Path | None = None) -> None:
         self._bits = np.unpackbits(np.asarray(_load(path)))
         self._copies: dict[str, Bits] = defaultdict(lambda: np.zeros_like(self._bits))
-        self._indices, self._scrambler = np.array([-1]), np.zeros(1, np.uint8)
+        self._indices = np.array([-1])  # of the bits in the last frame
 
     def next_frame(self, count: int) -> Bits:
         self._indices = (self._indices[-1] + 1 + np.arange(count)) % len(self._bits)
@@ -58,7 +59,7 @@ def _paletted(pixels: bytes) -> Image.Image:
 
 def _load(path: Path | None) -> Image.Image:
     default = files(__package__) / "static" / "picture.png"
-    content = read_bytes(path, _LIMIT_BYTES) if path else default.read_bytes()
+    content = read_bytes(path, limits.DOCUMENT_BYTES) if path else default.read_bytes()
     try:
         with warnings.catch_warnings(action="ignore"):
             original = Image.open(io.BytesIO(content), formats=_FORMATS)

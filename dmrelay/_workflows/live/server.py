@@ -14,21 +14,24 @@ import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from contextlib import suppress
-from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from pydantic import ValidationError
 
 from dmrelay._errors import DmrelayError, InputError, option
+from dmrelay._files.explain import explain
 from dmrelay._workflows.live.controls import Control
 from dmrelay._workflows.live.session import Session
 
 _Result = TypeVar("_Result")
 
 _TURN_S = 1 / 12  # any faster, and nobody could read the figures
-_MOST_REQUEST_BYTES, _MOST_WAITING = 1024, 32
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "png": "image/png"}
+_MOST_REQUEST_BYTES = 1024
+_MOST_WAITING = 32
+_STATIC = Path(__file__).with_name("static")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -51,7 +54,8 @@ class PageServer:
     """Serves one session's page while the `with` block runs. `step` keeps the session going."""
 
     def __init__(self, session: Session, listener: socket.socket) -> None:
-        self._session, self._listener = session, listener
+        self._session = session
+        self._listener = listener
         port = listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{port}/"
         self._hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
@@ -114,10 +118,8 @@ class PageServer:
         app.router.add_get("/updates", self._updates)
         app.router.add_get("/scenario", self._scenario)
         app.router.add_post("/control", self._control)
-        for file in (files(__package__) / "static").iterdir():
-            if content_type := _TYPES.get(file.name.rpartition(".")[2]):
-                route = "/" + file.name.removesuffix("index.html")
-                app.router.add_get(route, _constant(file.read_bytes(), content_type))
+        app.router.add_get("/", self._page)
+        app.router.add_static("/", _STATIC)
         return app
 
     @web.middleware
@@ -135,12 +137,16 @@ class PageServer:
             response.headers.update(_HEADERS)
         return response
 
+    async def _page(self, request: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
     async def _state(self, request: web.Request) -> web.Response:
         return web.json_response(self._latest[0])
 
     async def _updates(self, request: web.Request) -> web.WebSocketResponse:
         """A page asks for each update once it has drawn the last, so a slow one skips turns."""
-        page, sent = web.WebSocketResponse(max_msg_size=_MOST_REQUEST_BYTES, compress=False), None
+        page = web.WebSocketResponse(max_msg_size=_MOST_REQUEST_BYTES, compress=False)
+        sent = None
         await page.prepare(request)
         with suppress(ConnectionError):
             async for _ in page:
@@ -158,7 +164,10 @@ class PageServer:
     async def _control(self, request: web.Request) -> web.Response:
         if request.content_type != "application/json":  # a form on another site cannot send that
             raise web.HTTPUnsupportedMediaType(text="Send application/json.")
-        control = Control.parse(await request.read())
+        try:
+            control = Control.model_validate_json(await request.read())
+        except ValidationError as error:
+            raise InputError(explain(error, Control, "request")) from None
 
         def apply() -> None:
             self._session.apply(control)
@@ -174,10 +183,3 @@ class PageServer:
         except queue.Full:
             raise web.HTTPServiceUnavailable(text="Too many requests are waiting.") from None
         return await asyncio.wrap_future(answer)
-
-
-def _constant(content: bytes, content_type: str) -> Handler:
-    async def serve(request: web.Request) -> web.Response:
-        return web.Response(body=content, content_type=content_type)
-
-    return serve

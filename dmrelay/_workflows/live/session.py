@@ -5,40 +5,55 @@ import zipfile
 from collections import deque
 from typing import Any
 
+import numpy as np
 import tomlkit
 
 from dmrelay._design.coverage import READABLE_BER
 from dmrelay._design.design import SCHEMES
 from dmrelay._errors import InputError
+from dmrelay._model.channels import channel
 from dmrelay._report.coverage import places, rate_name
 from dmrelay._scenario.scenario import stored_scenario
+from dmrelay._units import to_db
 from dmrelay._workflows.live.controls import Control
 from dmrelay._workflows.live.drawing import map_of, nodes_of, panel_of
 from dmrelay._workflows.live.log import figures
 from dmrelay._workflows.live.loop import LiveLink
-from dmrelay._workflows.live.probes import node_sites
 
 _HISTORY_TURNS = 300
 _MAP_MARGIN = 1.25  # times the distance of the furthest node
-_CHARTED = (
-    *("secrecy_rate", "probe_secrecy_rate", "worst_case_secrecy_rate_model"),
-    *("harvest_mw", "harvest_model_mw"),
-)
-_OF_A_PROBE = (
-    *("name", "role", "trusted", "angle_deg", "distance_m", "locked"),
-    *("bits", "errors", "ber", "sinr_db", "sinr_model_db"),
-)
+_CHARTED = [
+    "secrecy_rate",
+    "probe_secrecy_rate",
+    "worst_case_secrecy_rate_model",
+    "harvest_mw",
+    "harvest_model_mw",
+]
+_OF_A_PROBE = [
+    "name",
+    "role",
+    "trusted",
+    "angle_deg",
+    "distance_m",
+    "locked",
+    "lost",
+    "bits",
+    "errors",
+    "ber",
+    "sinr_db",
+    "sinr_model_db",
+]
 
 
 class Session:
     """It takes the first turn at once, so that there is always a state to show."""
 
     def __init__(self, link: LiveLink) -> None:
-        self._link, self.paused = link, False
+        self._link = link
+        self.paused = False
         # A user's scheme is on the list only if the command named it.
         self._schemes = {str(scheme): scheme for scheme in (*SCHEMES, link.scheme)}
-        nodes = [link.scenario.source, *(site.node for site in node_sites(link.scenario))]
-        self._radius_m = _MAP_MARGIN * max(node.distance_m for node in nodes)
+        self._radius_m = _MAP_MARGIN * max(each.node.distance_m for each in link.scenario.nodes)
         self._history: deque[dict[str, Any]] = deque(maxlen=_HISTORY_TURNS)
         self.step()
 
@@ -49,7 +64,8 @@ class Session:
     def apply(self, control: Control) -> None:
         """Raises a DmrelayError if the change is impossible, and then nothing has changed."""
         link = self._link
-        if values := control.values(link.scenario):
+        values = control.values(link.scenario)
+        if values:
             link.change(values)
             if control.move and control.move.node == "receiver":
                 link.walking = False
@@ -62,14 +78,19 @@ class Session:
         elif control.walking is not None:
             link.walking = control.walking
         elif control.calibrate:
+            if self.paused:
+                raise InputError("A calibration transmits, so end the pause first.")
             link.calibrate()
-        elif control.paused is not None:
-            self.paused = control.paused
+        elif control.paused:
             link.pause()
+            self.paused = True
+        else:
+            self.paused = False
 
     def state(self) -> dict[str, Any]:
         """The last turn's figures, and the settings as they stand now."""
-        link, scenario = self._link, self._link.scenario
+        link = self._link
+        scenario = link.scenario
         return {
             **self._history[-1],
             "probes": [{key: getattr(p, key) for key in _OF_A_PROBE} for p in self._turn.probes],
@@ -84,10 +105,13 @@ class Session:
 
     def drawing(self) -> dict[str, Any]:
         """What the page needs beside `state`."""
-        scenario, turn = self._link.scenario, self._turn
+        scenario = self._link.scenario
+        turn = self._turn
+        noises_mw = [probe.noise_mw for probe in turn.probes if probe.locked]
+        noise_mw = min(noises_mw, default=scenario.power.noise_mw)
         return {
-            "map": map_of(turn.model, self._radius_m),
-            "nodes": nodes_of(scenario, turn.probes),
+            "map": map_of(turn.model, self._radius_m, noise_mw),
+            "nodes": nodes_of(scenario),
             "panels": [panel_of(probe) for probe in turn.probes],
             "history": {key: [row[key] for row in self._history] for key in _CHARTED},
             "history_turns": _HISTORY_TURNS,
@@ -102,21 +126,26 @@ class Session:
 
     def scenario_file(self) -> tuple[str, bytes]:
         """Its name and content. A measured response comes with it, in one ZIP archive."""
-        content, beside = stored_scenario(self._link.scenario)
-        text = "# Saved from dmrelay live.\n" + tomlkit.dumps(_only_given(content))
+        scenario = self._link.scenario
+        content, beside = stored_scenario(scenario)
+        # A response that is read anew is scaled at the receiver's new angle. This undoes that.
+        kept = np.linalg.norm(channel(scenario, scenario.receiver))
+        anew = np.linalg.norm(channel(scenario.with_channel(None), scenario.receiver))
+        content["array"]["gain_db"] += 2 * to_db(float(kept / anew))
+        text = "# Saved from dmrelay live.\n" + tomlkit.dumps(_without_nulls(content))
         if not beside:
             return "scenario.toml", text.encode()
-        with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as files:
+        archive = io.BytesIO()
+        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as files:
             for name, file_text in {"scenario.toml": text, **beside}.items():
                 files.writestr(name, file_text)
         return "scenario.zip", archive.getvalue()
 
 
-def _only_given(content: Any) -> Any:
-    """TOML has no null, and an empty table or list says nothing."""
+def _without_nulls(content: Any) -> Any:
+    """TOML has none."""
     if isinstance(content, list):
-        return [_only_given(item) for item in content]
+        return list(map(_without_nulls, content))
     if isinstance(content, dict):
-        given = {key: _only_given(value) for key, value in content.items()}
-        return {key: value for key, value in given.items() if value not in (None, [], {})}
+        return {key: _without_nulls(value) for key, value in content.items() if value is not None}
     return content

@@ -2,17 +2,16 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-from dmrelay._bench.hardware.bench import open_bench
 from dmrelay._design.choice import SchemeFunction
 from dmrelay._scenario.scenario import Scenario, load_scenario
-from dmrelay._workflows.live.bench import LiveBench
 from dmrelay._workflows.live.log import TurnLog
 from dmrelay._workflows.live.loop import LiveLink
 from dmrelay._workflows.live.picture import PictureStream
-from dmrelay._workflows.live.steering import Steering
+from dmrelay._workflows.live.steering import Steering, with_fixed_scale
+from dmrelay._workflows.measuring.benches import open_bench
 
 
 @contextmanager
@@ -46,14 +45,11 @@ def live(
     Yields:
         The link, which is an endless iterator of turns.
     """
-    scenario = scenario or load_scenario()
     stream = PictureStream(None if picture is None else Path(picture))
-    steering = Steering(scenario, scheme)
+    steering = Steering(with_fixed_scale(scenario or load_scenario()), scheme)
     log = None if out is None else TurnLog(Path(out))
-    with ExitStack() as stack:
-        if bench is None:
-            probes = LiveBench.simulated(scenario, stream, seed)
-        else:
-            radios = stack.enter_context(open_bench(bench, steering.design, moving_receiver=True))
-            probes = LiveBench(radios, scenario, stream)
-        yield LiveLink(steering, probes, log, seed)
+    if bench is None:
+        yield LiveLink(steering, None, stream, log, seed)
+        return
+    with open_bench(bench, steering.design, moving_receiver=True) as radios:
+        yield LiveLink(steering, radios, stream, log, seed)

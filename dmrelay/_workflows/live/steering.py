@@ -5,14 +5,16 @@ import numpy as np
 from dmrelay._design.choice import SchemeFunction, UserScheme, choose
 from dmrelay._design.solve import redesign
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channel
+from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.model import Model
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, to_db
-from dmrelay._workflows.live.tracker import Estimate
+from dmrelay._units import ComplexArray
 
 _MOVEMENT_DEG = 1.0  # the AN's null is widened for a receiver that sets off or stops unannounced
-_MOVED_DEG, _MOVED_SHARE = 0.2, 0.03  # of the distance. Less is left to `onto_channel`
+# A receiver that has moved less than this keeps its design, which `onto_channel` then turns.
+_MOVED_DEG = 0.2
+_MOVED_SHARE_OF_DISTANCE = 0.03
 
 
 class Steering:
@@ -28,58 +30,59 @@ class Steering:
         self.scheme = chosen.pinned() if isinstance(chosen, UserScheme) else chosen
         self.design = redesign(scenario, self.scheme, _MOVEMENT_DEG)
 
-    def follow(self, estimate: Estimate) -> Model:
+    @property
+    def aim(self) -> Place:
+        return self.design.scenario.receiver.place
+
+    def follow(self, place: Place) -> Model:
         """The same design if the receiver has hardly moved, and otherwise a new one."""
-        scenario = self.design.scenario
-        if (
-            abs(estimate.angle_deg - scenario.receiver.angle_deg) > _MOVED_DEG
-            or abs(estimate.distance_m / scenario.receiver.distance_m - 1) > _MOVED_SHARE
-        ):
-            moved = with_receiver_at(scenario, estimate.angle_deg, estimate.distance_m)
-            self.design = redesign(moved, self.scheme, _MOVEMENT_DEG)
+        turned_deg = abs(place.angle_deg - self.aim.angle_deg)
+        stretched = abs(place.distance_m / self.aim.distance_m - 1)
+        if turned_deg > _MOVED_DEG or stretched > _MOVED_SHARE_OF_DISTANCE:
+            self.design = redesign(moved(self.design.scenario, place), self.scheme, _MOVEMENT_DEG)
         return self.design
 
 
-def with_receiver_at(scenario: Scenario, angle_deg: float, distance_m: float) -> Scenario:
-    """The scenario with its receiver moved, and every other channel as it was."""
-    values = {"receiver.angle_deg": angle_deg, "receiver.distance_m": distance_m}
-    if response := scenario.array.response:
-        # A measured response is scaled at the receiver's angle. The array's gain undoes the change.
-        rows = response.at(np.array([scenario.receiver.angle_deg, angle_deg]))
-        before_db, after_db = to_db(np.sum(np.abs(rows) ** 2, axis=1))
-        values["array.gain_db"] = scenario.array.gain_db + float(after_db - before_db)
+def moved(scenario: Scenario, place: Place) -> Scenario:
+    """The scenario with its receiver at this place."""
+    values = {"receiver.angle_deg": place.angle_deg, "receiver.distance_m": place.distance_m}
     return scenario.with_values(values)
+
+
+def with_fixed_scale(scenario: Scenario) -> Scenario:
+    """A measured response is scaled at the receiver's angle. That scale must not follow it."""
+    if scenario.array.response is None:
+        return scenario
+    return scenario.with_channel(channel_of(scenario.with_channel(None)))
 
 
 def onto_channel(design: Model, measured: ComplexArray) -> Model:
     """The design, turned so that its beam and its AN's null lie on the measured channel.
 
-    Each element's phase is corrected first, which also undoes a drift. The smallest rotation then
-    takes up the difference in levels. Both are unitary, so the total power stays.
+    Each element's phase is corrected first, which also undoes a drift. The smallest rotation from
+    u to v then takes up the difference in levels. Both are unitary, so the total power stays.
     """
     scenario = design.scenario
     ideal = channel(scenario, scenario.receiver)
     phasors = np.exp(1j * np.angle(measured * ideal.conj()))
-    u, v = phasors * ideal / np.linalg.norm(ideal), measured / np.linalg.norm(measured)
+    u = phasors * ideal / np.linalg.norm(ideal)
+    v = measured / np.linalg.norm(measured)
     mirror = np.eye(len(u)) - np.outer(u + v, (u + v).conj()) / (1 + np.vdot(u, v).real)
-    turn = (mirror + 2 * np.outer(v, u.conj())) * phasors
-    turned = Model(scenario, turn @ design.W, turn @ design.an_weights)
-    limit_mw = scenario.power.element_mw or np.inf
-    if (excess := turned.element_powers.total_mw.max() / limit_mw) > 1:
+    rotation = (mirror + 2 * np.outer(v, u.conj())) * phasors
+    turned = Model(scenario, rotation @ design.W, rotation @ design.an_weights)
+
+    excess = turned.element_powers.total_mw.max() / (scenario.power.element_mw or np.inf)
+    if excess > 1:
         return Model(scenario, turned.W / excess**0.5, turned.an_weights / excess**0.5)
     return turned
 
 
-def sinr_over(model: Model, h: ComplexArray) -> float:
-    """The linear SINR of a node with this channel."""
-    return float(model.powers(h[None]).sinr(model.scenario.power.noise_mw)[0])
-
-
 def without_an(model: Model) -> Model:
     """The message keeps its power, and the AN's share is not sent."""
-    return Model(model.scenario, model.W, np.zeros((len(model.W), 1), complex))
+    return Model(model.scenario, model.W, np.zeros_like(model.an_weights))
 
 
 def silent(scenario: Scenario) -> Model:
     """Weights with which a frame holds only its preamble and its soundings."""
-    return without_an(Model(scenario, *np.zeros((2, *[scenario.array.elements] * 2), complex)))
+    nothing = np.zeros((scenario.array.elements, scenario.array.elements), complex)
+    return Model(scenario, nothing, nothing[:, :1])

@@ -2,15 +2,17 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrelay._model.channels import channels
 from dmrelay._model.peaks import is_peak
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, FloatArray, wrap_deg
+from dmrelay._workflows.live.turn import ProbeReading
 
 _STEP_DEG = 0.05
 _AMBIGUOUS = 0.97  # of the best match: a grating lobe, or the back of a measured line array
@@ -19,12 +21,10 @@ _LARGEST_BIAS = 0.2  # in the cosine; a reference that seems further off is an a
 _STRETCH_RIDGE = 0.02  # a probe beside the receiver says little about the spacing
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A position of the receiver, and its channel h there."""
+class Estimate(NamedTuple):
+    """A place of the receiver, and its channel h there."""
 
-    angle_deg: float
-    distance_m: float
+    place: Place
     channel: ComplexArray
 
 
@@ -32,23 +32,24 @@ class Tracker:
     """Matches a channel against the array's steering vectors, which is the ML estimate.
 
     Real antennas bias that estimate by several degrees. `references` take most of the bias out of
-    a line array. They are the channels of probes at known angles.
+    a line array. They are probes that stand at known angles.
     """
 
-    def __init__(
-        self, scenario: Scenario, references: Iterable[tuple[float, ComplexArray]] = ()
-    ) -> None:
-        self._scenario, array = scenario, scenario.array
-        self._is_line = not (array.response or np.ptp(array.element_positions_wavelengths[:, 1]))
-        self._side = -1 if np.sin(np.radians(scenario.receiver.angle_deg)) < -1e-9 else 1
+    def __init__(self, scenario: Scenario, references: Iterable[ProbeReading] = ()) -> None:
+        self.place = scenario.receiver.place
+        """Where the receiver was last found."""
+        self._scenario = scenario
+        array = scenario.array
+        is_line = not (array.response or np.ptp(array.element_positions_wavelengths[:, 1]))
         # A line array cannot tell front from back, so the receiver stays on its first side.
-        grid_deg = self._side * np.arange(0 if self._is_line else -180, 180, _STEP_DEG)
-        self._grid_deg = grid_deg[array.response.covers(grid_deg)] if array.response else grid_deg
+        self._side = -1 if -180 < wrap_deg(self.place.angle_deg) < 0 else 1
+        self._grid_deg = self._side * np.arange(0 if is_line else -180, 180, _STEP_DEG)
+        if array.response:
+            self._grid_deg = self._grid_deg[array.response.covers(self._grid_deg)]
         steering = self._ideal(self._grid_deg)
         self._matched = steering.conj() / (np.linalg.norm(steering, axis=1)[:, None] + 1e-300)
         self._recent: deque[Estimate] = deque(maxlen=3)
-        self._last_deg = scenario.receiver.angle_deg
-        self._cosines = self._fit_cosines(references)
+        self._cosines = self._fit_cosines(references) if is_line else None
 
     @property
     def latest(self) -> Estimate | None:
@@ -60,38 +61,37 @@ class Tracker:
         if channel is None:
             self._recent.clear()
             return
-        angle_deg = self._last_deg = self.angle_deg(channel)
-        scenario = self._scenario
-        distance_m, exponent = scenario.receiver.distance_m, scenario.path_loss.exponent
+        angle_deg = self.angle_deg(channel)
+        distance_m = self._scenario.receiver.distance_m
+        exponent = self._scenario.path_loss.exponent
         if exponent:
             weaker = np.linalg.norm(self._ideal(angle_deg)) / np.linalg.norm(channel)
             distance_m *= float(weaker ** (2 / exponent))
-        self._recent.append(Estimate(angle_deg, distance_m, channel))
+        self.place = Place(angle_deg, distance_m)
+        self._recent.append(Estimate(self.place, channel))
 
     def predict(self) -> Estimate | None:
         """The estimate for the next frame, if the receiver goes on as it did. None if it is lost.
 
         The smaller of the last two steps is used, so that neither noise nor one jump is repeated.
         """
-        if not self._recent:
-            return None
-        now, step_deg = self._recent[-1], 0.0
-        steps_deg = wrap_deg(np.diff([estimate.angle_deg for estimate in self._recent]))
-        if len(steps_deg) == 2 and steps_deg.prod() > 0:
-            step_deg = float(min(steps_deg, key=abs))
+        steps_deg = wrap_deg(np.diff([estimate.place.angle_deg for estimate in self._recent]))
+        if len(steps_deg) < 2 or steps_deg.prod() <= 0:
+            return self.latest
+        next_deg = self.place.angle_deg + float(min(steps_deg, key=abs))
         response = self._scenario.array.response
-        if response and not response.covers(now.angle_deg + step_deg):
-            return now
-        here, there = self._ideal([now.angle_deg, now.angle_deg + step_deg])
-        channel = now.channel * np.exp(1j * np.angle(there * here.conj()))
-        return Estimate(now.angle_deg + step_deg, now.distance_m, channel)
+        if response and not response.covers(next_deg):
+            return self.latest
+        here, there = self._ideal([self.place.angle_deg, next_deg])
+        channel = self._recent[-1].channel * np.exp(1j * np.angle(there * here.conj()))
+        return Estimate(Place(next_deg, self.place.distance_m), channel)
 
     def angle_deg(self, channel: ComplexArray) -> float:
         """The direction of a receiver with this channel."""
-        apparent_deg = self._apparent_deg(channel, self._last_deg)
+        apparent_deg = self._apparent_deg(channel, self.place.angle_deg)
         if self._cosines is None:
             return apparent_deg
-        cosine = np.interp(np.cos(np.radians(apparent_deg)), self._cosines[0], self._cosines[1])
+        cosine = np.interp(np.cos(np.radians(apparent_deg)), *self._cosines)
         return self._side * float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
     def _apparent_deg(self, channel: ComplexArray, near_deg: float) -> float:
@@ -103,21 +103,25 @@ class Tracker:
     def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
         return channels(self._scenario, angles_deg, self._scenario.receiver.distance_m)
 
-    def _fit_cosines(self, references: Iterable[tuple[float, ComplexArray]]) -> FloatArray | None:
+    def _fit_cosines(self, references: Iterable[ProbeReading]) -> FloatArray | None:
         """A row of apparent cosines, and one of the true cosines that belong to them.
 
         An error in the spacing stretches the cosine. That stretch is fitted first, and what it
         leaves at the references is interpolated between them.
         """
-        pairs_deg = [(self._apparent_deg(h, angle_deg), angle_deg) for angle_deg, h in references]
+        pairs_deg = [
+            (self._apparent_deg(probe.channel, probe.angle_deg), probe.angle_deg)
+            for probe in references
+            if probe.channel is not None
+        ]
         pairs = np.cos(np.radians(pairs_deg)).reshape(-1, 2)
         pairs = pairs[np.abs(pairs).max(axis=1) < _ALONG_THE_AXIS]
         pairs = pairs[np.ptp(pairs, axis=1) < _LARGEST_BIAS]
-        if not self._is_line or len(pairs) < 2:
+        if len(pairs) < 2:
             return None
         apparent, true = pairs[pairs[:, 0].argsort()].T
-        offsets, errors = apparent - apparent.mean(), true - apparent
-        stretch = 1 + offsets @ errors / (offsets @ offsets + _STRETCH_RIDGE)
+        offsets = apparent - apparent.mean()
+        stretch = 1 + offsets @ (true - apparent) / (offsets @ offsets + _STRETCH_RIDGE)
         knots = np.r_[-1, apparent, 1]
         rest = np.interp(knots, apparent, true - stretch * apparent)
         return np.array([knots, stretch * knots + rest])

@@ -1,6 +1,5 @@
 """What one turn of the live loop measured."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,16 +8,15 @@ from PIL.Image import Image
 
 from dmrelay._bench.interface import Origin
 from dmrelay._design.coverage import Coverage, Listener, Method, coverage_of
-from dmrelay._model.model import Model
-from dmrelay._units import Samples, from_db
-from dmrelay._workflows.live.probes import Role
+from dmrelay._model.model import Model, secrecy_rate
+from dmrelay._units import ComplexArray, Samples, from_db
 
 
 @dataclass(frozen=True, eq=False)
 class ProbeReading:
     """What one probe made of one frame.
 
-    `sinr_db`, `ber` and `power_mw` are None if no message was sent or the probe did not lock.
+    The SINRs, `ber` and `power_mw` are None if no message was sent or the probe did not lock.
 
     Attributes:
         name: "receiver", "harvester", "eavesdropper 1", or on a bench "probe 2".
@@ -26,29 +24,38 @@ class ProbeReading:
         trusted: Whether the probe may read the message. The secrecy rate is against the others.
         angle_deg: Where the probe stands. For the receiver this is where the beam was aimed.
         distance_m: Its distance from the relay, likewise.
-        locked: Whether the probe found the frame.
+        picture: The picture as this probe has decoded it so far.
+        lost: Why the probe's radio is out of order, or None.
+        channel: Its channel h, as this frame's soundings give it. None if it found no frame.
+        noise_mw: Its own noise. On radios, software adds none to that.
         bits: How many bits it counted in this frame.
         errors: How many of those were wrong.
         sinr_db: The SINR, measured against the symbols that were sent.
-        sinr_model_db: The SINR that the model computes for an ideal array.
+        sinr_model_db: The SINR that the model computes for an ideal array and that noise.
         power_mw: The measured power that arrived, without the probe's own noise.
         constellation: The frame's first payload symbols, equalised by its pilots.
-        picture: The picture as this probe has decoded it so far.
     """
 
     name: str
-    role: Role
+    role: str
     trusted: bool
     angle_deg: float
     distance_m: float
-    locked: bool
-    sinr_model_db: float | None
     picture: Image = field(repr=False)
+    lost: str | None = None
+    channel: ComplexArray | None = field(default=None, repr=False)
+    noise_mw: float = 0.0
     bits: int = 0
     errors: int = 0
     sinr_db: float | None = None
+    sinr_model_db: float | None = None
     power_mw: float | None = None
     constellation: Samples = field(default_factory=lambda: np.zeros(0, np.complex64), repr=False)
+
+    @property
+    def locked(self) -> bool:
+        """Whether the probe found the frame."""
+        return self.channel is not None
 
     @property
     def ber(self) -> float | None:
@@ -108,7 +115,8 @@ class Turn:
         if not sinrs:
             return None
         strongest = max((each.sinr for each in self.coverage.eavesdroppers), default=0.0)
-        return min(secrecy_rate(sinrs[0], strongest), self.model.worst_case_secrecy_rate)
+        measured = secrecy_rate(self.model.scenario, sinrs[0], strongest)
+        return min(measured, self.model.worst_case_secrecy_rate)
 
     @property
     def readers(self) -> list[str]:
@@ -132,16 +140,16 @@ class Turn:
     def harvest_mw(self) -> float | None:
         """What the harvester puts out, from the power that its probe measured."""
         harvester = self.model.scenario.harvester
-        arrived = [probe.power_mw for probe in self.probes if probe.role == "harvester"]
-        if not (harvester and arrived) or arrived[0] is None:
-            return None
-        return harvester.output_mw(arrived[0])
+        for probe in self.probes:
+            if harvester and probe.role == "harvester" and probe.power_mw is not None:
+                return harvester.output_mw(probe.power_mw)
+        return None
 
     def _rate_at_probes(self, figure: str) -> float | None:
         sinrs = self._sinrs(figure)
         if len(sinrs) < 2:
             return None
-        return secrecy_rate(sinrs[0], max(sinrs[1:]))
+        return secrecy_rate(self.model.scenario, sinrs[0], max(sinrs[1:]))
 
     def _sinrs(self, figure: str) -> list[float]:
         """The receiver's, and then each untrusted probe's. With one unknown, the list is empty."""
@@ -150,8 +158,3 @@ class Turn:
         if None in levels_db:
             return []
         return list(map(from_db, levels_db))
-
-
-def secrecy_rate(receiver_sinr: float, eavesdropper_sinr: float) -> float:
-    """In bit/s/Hz, with the half-duplex factor, from linear SINRs."""
-    return max(0.0, math.log((1 + receiver_sinr) / (1 + eavesdropper_sinr), 4))

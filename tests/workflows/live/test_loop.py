@@ -12,8 +12,8 @@ from PIL import Image
 
 import dmrelay
 from dmrelay._design.coverage import READABLE_BER
-from dmrelay._workflows.link import Link
 from dmrelay._workflows.live.session import Session
+from dmrelay._workflows.measuring.link import Link
 from tests.workflows.live.support import FOUR_ELEMENTS, after, lecture
 
 STANDING = [{"angle_deg": angle_deg, "distance_m": 2} for angle_deg in (44, 136)]
@@ -132,7 +132,7 @@ def test_a_standing_receiver_keeps_its_design_and_gets_fresh_bits_and_an(link, m
 
     first = next(link)
     monkeypatch.setattr(Link, "_relay_input", record)
-    link._bench.picture._bits[:] = 0
+    link._picture._bits[:] = 0
     assert after(link, 2).model is first.model
     (bits, frame), (later_bits, later_frame) = frames
     assert np.mean(bits != later_bits) == pytest.approx(0.5, abs=0.03)
@@ -163,13 +163,13 @@ def test_the_message_stops_while_the_receiver_is_lost(link):
 def test_nothing_of_the_message_leaves_while_no_rate_remains(link, monkeypatch):
     next(link)
     link.change({"eavesdropper.1.angle_deg": 90})
-    waveforms, bench = [], link._bench.bench
-    transmit = bench.transmit
-    monkeypatch.setattr(bench, "transmit", lambda sent: transmit(waveforms.append(sent) or sent))
+    waveforms, bench = [], link._probes.bench
+    play, layout = bench.play, bench.facts.layout
+    monkeypatch.setattr(bench, "play", lambda sent, to: waveforms.append(sent) or play(sent, to))
     turn = next(link)
     assert "No secrecy rate remains" in turn.stopped
     assert turn.tracked_deg == pytest.approx(90, abs=0.3)
-    blocks = np.abs(bench.layout.blocks(waveforms[0][:: bench.layout.samples_per_symbol]))
+    blocks = np.abs(layout.blocks(waveforms[0][:: layout.samples_per_symbol]))
     assert blocks[:, 2:-1].max() < 1e-3 * blocks[:, 0].max()
 
 

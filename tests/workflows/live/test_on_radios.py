@@ -8,6 +8,9 @@ import pytest
 import dmrelay
 from dmrelay._design.coverage import READABLE_BER
 from dmrelay._workflows.live import loop
+from dmrelay._workflows.live.controls import Control
+from dmrelay._workflows.live.drawing import map_of
+from dmrelay._workflows.live.session import Session
 from tests.bench.hardware.rooms import assert_silent, emulated, is_silent, scenario_of
 from tests.workflows.live.support import FOUR_ELEMENTS, after
 
@@ -25,16 +28,22 @@ def running(folder, probes=(45, 90, 135), **effects):
         yield room, link
 
 
+def with_the_scenarios_noise_db(turn):
+    receiver = turn.probes[0]
+    added = (FOUR_ELEMENTS.power.noise_mw - receiver.noise_mw) / receiver.power_mw
+    return -10 * np.log10(10 ** (-receiver.sinr_db / 10) + added)
+
+
 def test_in_a_chamber_the_beam_follows_and_the_standing_probes_cannot_read(tmp_path):
     with running(tmp_path, room="chamber") as (room, link):
         assert link.origin == "emulator"
         room.move_probe(RECEIVER, 114)
-        standing_db = after(link, 2).probes[0].sinr_db
+        standing_db = with_the_scenarios_noise_db(after(link, 2))
         for angle_deg in range(115, 119):
             room.move_probe(RECEIVER, angle_deg)
             turn = next(link)
             assert turn.tracked_deg == pytest.approx(angle_deg, abs=1.5)
-            assert turn.probes[0].sinr_db > standing_db - 3
+            assert with_the_scenarios_noise_db(turn) > standing_db - 3
             assert min(probe.ber for probe in turn.probes[1:]) > READABLE_BER
             assert turn.warning is None
         assert [probe.name for probe in turn.probes] == ["receiver", "probe 1", "probe 3"]
@@ -95,3 +104,34 @@ def test_an_interrupt_silences_the_radios(tmp_path):
             assert not is_silent(room.servers["relay"].uri)
             raise KeyboardInterrupt
         assert_silent(room)
+
+
+def test_a_pause_silences_the_relay_until_the_next_frame(tmp_path):
+    with running(tmp_path) as (room, link):
+        session = Session(link)
+        room.move_probe(RECEIVER, 105)
+        assert not is_silent(room.servers["relay"].uri)
+        session.apply(Control(paused=True))
+        assert_silent(room)
+        with pytest.raises(dmrelay.InputError, match="end the pause"):
+            session.apply(Control(calibrate=True))
+        assert_silent(room)
+        turn = next(link)
+        assert turn.probes[0].ber == 0
+        assert turn.tracked_deg == pytest.approx(105, abs=0.5)
+
+
+def test_noise_that_software_could_add_hides_nothing_from_a_probe(tmp_path):
+    scenario = dmrelay.load_scenario("bench-4").with_values({"power.noise_dbm": -65})
+    with (
+        emulated("fmcomms5", tmp_path, probes=(60, 90, 100)) as room,
+        dmrelay.live(scenario, bench=room.path) as link,
+    ):
+        session = Session(link)
+        turn = next(link)
+    probe = turn.probes[2]
+    with_added_noise = turn.model.sinr_at(100)[0]
+    assert probe.sinr_db > 10 * np.log10(with_added_noise) + 3
+    assert probe.sinr_db == pytest.approx(probe.sinr_model_db, abs=1.5)
+    reach = session.drawing()["map"]["readable"][2 * 90]
+    assert reach > map_of(turn.model, 2.5, scenario.power.noise_mw)["readable"][2 * 90]

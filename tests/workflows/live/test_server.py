@@ -107,7 +107,7 @@ def test_a_form_and_a_large_request_are_refused(port):
     ("change", "cause"),
     [
         ({"scheme": "mine.py:design"}, "choose from"),
-        ({"array.response": "mine.csv"}, "not permitted"),
+        ({"array.response": "mine.csv"}, "unknown key"),
         ({"move": {"node": "array", "angle_deg": 1, "distance_m": 1}}, "move.node"),
         ({"move": {"node": "receiver", "angle_deg": 80, "distance_m": 0}}, "distance_m"),
         ({"move": {"node": "eavesdropper 7", "angle_deg": 80, "distance_m": 9}}, "no entry 7"),
@@ -152,9 +152,11 @@ def test_the_saved_scenario_is_the_present_one(tmp_path):
 
 def test_a_measured_response_is_saved_with_its_scenario(tmp_path):
     angles_deg = np.arange(-90, 181.0)
-    gains = dmrelay.channels(lecture(), angles_deg, 10).conj()
+    gains = dmrelay.channels(lecture(array__pattern="patch"), angles_deg, 10).conj()
     np.savetxt(tmp_path / "a.csv", np.c_[angles_deg, gains.view(float)], delimiter=",")
-    with dmrelay.live(lecture(guard=None, array__response=str(tmp_path / "a.csv")), "zf") as link:
+    scenario = lecture(guard=None, harvester=None, array__response=str(tmp_path / "a.csv"))
+    with dmrelay.live(scenario, "zf") as link:
+        link.change({"receiver.angle_deg": 40})
         session = Session(link)
         assert session.drawing()["map"]["known_deg"] == ((-90, 180),)
         zipfile.ZipFile(io.BytesIO(session.scenario_file()[1])).extractall(tmp_path / "saved")
@@ -167,7 +169,7 @@ def test_the_readable_area_ends_where_the_ber_is_one_percent(exponent):
     scenario = lecture(path_loss__exponent=exponent, harvester=None)
     design = dmrelay.solve(scenario)
     model = dmrelay.Model(scenario, design.W, design.an_weights)
-    reach_m = 500 * map_of(model, 500)["readable"][2 * 95]
+    reach_m = 500 * map_of(model, 500, scenario.power.noise_mw)["readable"][2 * 95]
     assert scenario.waveform.constellation.ber(model.sinr_at(95, reach_m)) == pytest.approx(
         0.01, rel=0.05
     )

@@ -5,8 +5,9 @@ import pytest
 
 import dmrelay
 from dmrelay import channel, channels
+from dmrelay._scenario.places import Place
 from dmrelay._workflows.live.drift import DriftWatch
-from dmrelay._workflows.live.steering import onto_channel, sinr_over, with_receiver_at
+from dmrelay._workflows.live.steering import moved, onto_channel, with_fixed_scale
 from dmrelay._workflows.live.tracker import Tracker
 
 PAPER = dmrelay.load_scenario("paper")
@@ -16,6 +17,10 @@ SQUARE = [[0, 0], [0.4, 0], [0, 0.4], [0.4, 0.4]]
 def heard(scenario, angle_deg, distance_m=80):
     """With the phase that every frame adds."""
     return channels(scenario, angle_deg, distance_m)[0] * np.exp(1j * angle_deg)
+
+
+def reading(angle_deg, h, name="probe"):
+    return dmrelay.ProbeReading(name, "eavesdropper", False, angle_deg, 80, None, channel=h)
 
 
 @pytest.mark.parametrize(
@@ -32,8 +37,8 @@ def test_the_angle_and_the_distance_come_from_the_channel(values, true_deg, foun
     scenario = PAPER.with_values(values)
     tracker = Tracker(scenario)
     tracker.update(heard(scenario, true_deg, 33))
-    assert tracker.latest.angle_deg == pytest.approx(found_deg, abs=0.03)
-    assert tracker.latest.distance_m == pytest.approx(33)
+    assert tracker.place.angle_deg == pytest.approx(found_deg, abs=0.03)
+    assert tracker.place.distance_m == pytest.approx(33)
 
 
 @pytest.mark.parametrize(
@@ -44,14 +49,14 @@ def test_steady_movement_is_carried_on_and_a_jump_is_not(path_deg, next_deg):
     for angle_deg in path_deg:
         tracker.update(heard(PAPER, angle_deg))
     predicted, true = tracker.predict(), heard(PAPER, next_deg)
-    assert predicted.angle_deg == pytest.approx(next_deg)
+    assert predicted.place.angle_deg == pytest.approx(next_deg)
     assert abs(np.vdot(predicted.channel, true)) == pytest.approx(np.vdot(true, true).real)
 
 
 @pytest.mark.parametrize("standing_deg", [(40,), (40, 140), (5, 40)])
 def test_standing_probes_take_out_an_error_in_the_spacing(standing_deg):
     real = PAPER.with_values({"array.spacing_wavelengths": 0.54})
-    references = [(angle_deg, heard(real, angle_deg)) for angle_deg in (90, *standing_deg)]
+    references = [reading(angle_deg, heard(real, angle_deg)) for angle_deg in (90, *standing_deg)]
     for true_deg in (60, 120):
         assert abs(Tracker(PAPER).angle_deg(heard(real, true_deg)) - true_deg) > 2.5
         found_deg = Tracker(PAPER, references).angle_deg(heard(real, true_deg))
@@ -63,8 +68,8 @@ def test_moving_the_receiver_on_a_measured_array_leaves_the_other_channels(tmp_p
     gains = channels(PAPER.with_values({"array.pattern": "patch"}), angles_deg, 10).conj()
     np.savetxt(tmp_path / "a.csv", np.c_[angles_deg, gains.view(float)], delimiter=",")
     scenario = PAPER.with_values({"array.response": str(tmp_path / "a.csv")})
-    moved = with_receiver_at(scenario, 40, 50)
-    assert channels(moved, [40, 100], 50) == pytest.approx(channels(scenario, [40, 100], 50))
+    elsewhere = moved(with_fixed_scale(scenario), Place(40, 50))
+    assert channels(elsewhere, [40, 100], 50) == pytest.approx(channels(scenario, [40, 100], 50))
 
 
 @pytest.mark.parametrize("element_dbm", [None, 23])
@@ -78,7 +83,7 @@ def test_the_null_of_the_an_moves_onto_the_measured_channel(element_dbm):
     measured = ideal * (1 + 0.4 * np.random.default_rng(1).standard_normal(12).view(complex))
     measured *= np.linalg.norm(ideal) / np.linalg.norm(measured)
     turned = onto_channel(model, measured)
-    assert sinr_over(model, measured) < 0.8 * sinr_over(model, ideal)
+    assert model.powers(measured).sinr(scenario.power.noise_mw) < 0.8 * model.receiver_sinr
     sent_mw = turned.element_powers.total_mw
     share = sent_mw.sum() / model.element_powers.total_mw.sum()
     assert share == pytest.approx(1) or sent_mw.max() == pytest.approx(scenario.power.element_mw)
@@ -91,14 +96,18 @@ def test_the_null_of_the_an_moves_onto_the_measured_channel(element_dbm):
 
 
 def test_drift_is_told_from_a_probe_that_was_moved():
+    def standing(angles_deg, drift):
+        named = enumerate(angles_deg)
+        return [reading(at, heard(PAPER, at) * drift, f"probe {n}") for n, at in named]
+
     def warning(drift_deg, standing_deg):
         watch, drift = DriftWatch(), np.exp(1j * np.radians(drift_deg) * np.arange(6))
-        watch.update({f"probe {n}": heard(PAPER, at) for n, at in enumerate((40, 140))})
+        watch.update(standing((40, 140), 1))
         for _ in range(30):
-            watch.update(
-                {f"probe {n}": heard(PAPER, at) * drift for n, at in enumerate(standing_deg)}
-            )
-        return watch.warning(Tracker(PAPER), heard(PAPER, 90) * drift)
+            watch.update(standing(standing_deg, drift))
+        tracker = Tracker(PAPER)
+        tracker.update(heard(PAPER, 90) * drift)
+        return watch.warning(tracker)
 
     assert warning(0, (40, 140)) is None
     assert warning(0, (55, 140)) is None

@@ -135,7 +135,7 @@ export function showMap(state) {
   find("#guard-key").hidden = !map.guard_deg.length;
   drawRelay(state.elements);
   drawZones(state);
-  syncChildren(find("#nodes"), state.nodes, createMarker, (marker, node) => {
+  syncChildren(find("#nodes"), [...state.nodes, ...state.probes.filter((probe) => probe.name.startsWith("probe"))], createMarker, (marker, node) => {
     if (state.origin === "simulation") marker.setAttribute("tabindex", 0);
     else marker.removeAttribute("tabindex");
     const heard = node.role === "source" || state.probes.some((probe) => probe.name === node.name);
