@@ -24,6 +24,7 @@ _SURELY_VALUES = re.compile(
 )
 _WORD = re.compile(r"[^\W\d_]{2}")
 _LABEL = re.compile(r"[^\W\d_]\d?")  # I, Q or b0
+_NOT_PLAIN = re.compile(r"[^01, \n]|[,\n] *+[,\n]|^ *+,|,$")  # not bits alone, or an empty cell
 _HEX_PREFIX = re.compile(r"0x|\\x", re.I)
 _HALF_A_BYTE = re.compile(r"(?:0x|\\x)(?=[0-9a-f]\b)", re.I)  # 0x7 is a whole byte
 _NO_HEX = re.compile(r"[^\W\d_a-fx]", re.I)
@@ -36,10 +37,13 @@ _LEAST_SHARE_ABOVE_ONE = 0.2  # with less, a 2 or an e among bits is a slip of t
 def values_in(text: str, path: Path) -> NDArray[Any]:
     """The bits, symbol numbers or bytes in a file's text. Hex gives its bits."""
     text = _NO_VALUES.sub("", text)
-    text = _DECIMAL.sub(_whole_number, _DECIMAL_COMMA.sub(r"\1", text))
-    lines = _below_the_title(text)
-    if not lines:
-        raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
+    if any(mark in text for mark in (",00", ".", "+")):
+        text = _DECIMAL.sub(_whole_number, _DECIMAL_COMMA.sub(r"\1", text))
+    first, body = _below_the_title(path, text)
+    if not _NOT_PLAIN.search(body):  # many times faster than the cells below
+        return _values(path, {first: body.translate(str.maketrans("", "", ", \n"))})
+    numbered = enumerate(body.split("\n"), first)
+    lines = {number: line for number, line in numbered if re.search(r"[^\W_]", line)}
     sample = text[-100_000:]
     delimiter = max("\t;,", key=sample.count) if re.search("[\t;,]", sample) else " "
     rows = _value_cells(path, {number: split(line, delimiter) for number, line in lines.items()})
@@ -51,20 +55,16 @@ def _whole_number(match: re.Match[str]) -> str:
     return str(int(number)) if number.is_integer() and number < 256 else match[0]
 
 
-def _below_the_title(text: str) -> dict[int, str]:
-    """The lines by their numbers. A first line of values with a slip in it is no title."""
+def _below_the_title(path: Path, text: str) -> tuple[int, str]:
+    """The first line's number, and the rest. A line of values with a slip in it is no title."""
     may_be_hex = _has_many_digits_above_one(re.sub(r"\W", "", text[-1000:]))
-    lines: dict[int, str] = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if not re.search(r"[^\W_]", line):
-            continue
-        if not lines and not _SURELY_VALUES.search(line):
-            words = _SEPARATORS.sub(" ", line).split()
-            is_hex = may_be_hex and all(re.fullmatch("(?i)([0-9a-f]{2})+", word) for word in words)
-            if not is_hex and (_WORD.search(line) or all(map(_LABEL.fullmatch, words))):
-                continue
-        lines[number] = line
-    return lines
+    for line in re.finditer(r"^.*[^\W_].*", text, re.M):
+        words = _SEPARATORS.sub(" ", line[0][:1000]).split()
+        is_hex = may_be_hex and all(re.fullmatch("(?i)([0-9a-f]{2})+", word) for word in words)
+        is_title = _WORD.search(line[0]) or all(map(_LABEL.fullmatch, words))
+        if is_hex or not is_title or _SURELY_VALUES.search(line[0]):
+            return text.count("\n", 0, line.start()) + 1, text[line.start() :].rstrip("\n")
+    raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
 
 
 def _value_cells(path: Path, rows: dict[int, Row]) -> dict[int, Row]:

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -76,7 +77,8 @@ def parse_numbers(
     header = _take_header(above, delimiter, columns, rows.get(first, []))
     body = {n: row for n, row in rows.items() if n >= first}
     picked = {n: _pick(row, columns) for n, row in body.items()}
-    sampled = list(zip(*islice(picked.values(), _SAMPLE_LINES), strict=True))
+    last = [_pick(split(plain[-1][1], delimiter), columns)] if len(rest) else []
+    sampled = list(zip(*islice(picked.values(), _SAMPLE_LINES), *last, strict=True))
     decimal = cells.decimal_mark(sampled, delimiter, path)
     parsed = {n: [cells.value_of(cell, decimal) for cell in row] for n, row in picked.items()}
     beside = {n: _beside(row, columns) for n, row in body.items()}
@@ -99,13 +101,14 @@ def parse_numbers(
 
 def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
     """The lines as an array if they are all alike and all numbers, and otherwise no rows."""
-    try:
-        if len(lines) > _SAMPLE_LINES and delimiter in ", \t":
+    text = "\n".join(lines)
+    if delimiter != "," and "." not in text:
+        lines = text.replace(",", ".").split("\n")
+    with suppress(ValueError):
+        if len(lines) > _SAMPLE_LINES:
             rows = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
             if np.isfinite(rows).all():
                 return rows
-    except ValueError:
-        pass
     return np.empty((0, 0))
 
 

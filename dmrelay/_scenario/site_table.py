@@ -244,7 +244,9 @@ class _Columns:
         named: dict[str, Sequence[str]] = {name: column for name, column in columns if name}
         if len(named) < len(header) - header.count(""):
             raise InputError(f"{path}: two columns have the same name. {_LAYOUT}")
-        sample = [column[:200] for name, column in named.items() if _PART.match(name)]
+        sample = [
+            column[:200] for name, column in named.items() if name in _AXES or _PART.match(name)
+        ]
         return cls(path, named, body, cells.decimal_mark(sample, delimiter, path))
 
     def numbers(self, name: str) -> FloatArray:

@@ -1,6 +1,7 @@
 """Every place in a recording where the known symbols start, at any carrier offset."""
 
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +18,8 @@ from dmrelay._phy.blind.track import Track, coherence
 from dmrelay._phy.pulse import TAIL_SYMBOLS, matched_filter, phasors
 from dmrelay._units import FloatArray, Samples
 
+_log = logging.getLogger(__name__)
+
 FEWEST_SYMBOLS = 48
 PEAK_SYMBOLS = 8
 """Matches nearer to each other than this are one."""
@@ -26,6 +29,7 @@ _DC_SYMBOLS = 32
 _MOST_CARRIERS = 16
 _MOST_PLACES = 1 << 16  # searched at once
 _FALSE_MATCHES = 1e-6  # for a whole recording
+_SECONDS_PER_PLACE = 3e-8  # for one candidate on one core, measured on a recording of noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +120,9 @@ def searches(
     spans = list(_pieces(guess.length, places))
     carriers = carriers or likely_carriers(guess.samples, guess.samples_per_symbol)
     cases = len(spans) * len(carriers)
+    minutes = cases * len(candidates) * places * _SECONDS_PER_PLACE / 60
+    if minutes > 2:
+        _log.warning("If the bits are hard to find, this takes up to %.0f minutes.", minutes)
     done = itertools.count()
     for length, alike in itertools.groupby(spans, lambda span: span.stop - span.start):
         # A score is exponential where there is no match; two timings, and two carriers a symbol.

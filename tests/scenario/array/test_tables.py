@@ -162,6 +162,7 @@ def test_a_long_table_reads_the_same_with_and_without_a_flaw(tmp_path, caplog):
     text = table("az", "re{}|im{}", field(90, angles_deg).view(float), angles=angles_deg)
     assert load(tmp_path, text) == load(tmp_path, text + "5,1,NaN,1,1,1,1\n")
     assert "dropped 1 of 722 rows" in caplog.text
+    assert load(tmp_path, text) == load(tmp_path, text.replace(",", ";").replace(".", ","))
 
 
 SPHERE = field(THETA[:, None], PHI)
