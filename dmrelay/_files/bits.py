@@ -63,7 +63,7 @@ def _may_be_bits(values: NDArray[Any]) -> bool:
 def _is_binary(content: bytes, path: Path) -> bool:
     """Whether the bytes are themselves the values. Where they could be text, the name decides."""
     suffix = path.suffix.lower()
-    if suffix == ".bin" or (content and max(set(content)) < 4):
+    if suffix == ".bin" or (content and not content.translate(None, b"\0\1\2\3")):
         return True
     if suffix in _TEXT_SUFFIXES or not content.translate(None, b"01 ,;\t\r\n"):
         return False
