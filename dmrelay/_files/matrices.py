@@ -47,7 +47,7 @@ def read_matrices(
         if content.startswith(b"PK"):
             return _npz(content, path, limit_bytes, wanted)
         if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-            return _mat(content, path, limit_bytes)
+            return _mat(io.BytesIO(content), path, limit_bytes)
     except InputError:
         raise
     except Exception as error:  # the libraries meet damage with errors of many types
@@ -119,13 +119,13 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
     return matrices
 
 
-def _mat(content: bytes, path: Path, limit_bytes: int) -> Matrices:
+def _mat(file: Any, path: Path, limit_bytes: int) -> Matrices:
     from scipy.io import loadmat, whosmat
 
     with warnings.catch_warnings(action="ignore"):
-        values = sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content)))
+        values = sum([math.prod(shape) for _, shape, _ in whosmat(file)])
         check_size(path, _MAT_VALUE_BYTES * values, limit_bytes)
-        variables = loadmat(io.BytesIO(content))
+        variables = loadmat(file)
     return dict(pair for name in variables for pair in _flattened(name, variables[name], _DEPTH))
 
 

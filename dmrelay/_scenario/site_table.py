@@ -133,7 +133,7 @@ class SiteTable:
                 f"to {MAX_PLACES:,}, and a column for each element."
             )
         places = len(self.gains)
-        allowed = {
+        allowed: dict[str, list[tuple[int, ...]]] = {
             "positions_m": [(places, 2), (places, 3)],
             "names": [(places,), (0,)],
             "error_variance": [(places,)],
@@ -146,11 +146,11 @@ class SiteTable:
                     f"{self.gains.shape}. Give both a row for each place."
                 )
 
-    def _refuse_rows(self, faulty: NDArray[np.bool_], fault: str, remedy: str) -> None:
+    def _refuse_rows(self, faulty: NDArray[np.bool_] | np.bool_, fault: str, remedy: str) -> None:
         """To leave a place out would be to call it covered."""
         if faulty.any():
             raise InputError(
-                f"{self.name}: {faulty.sum()} of {len(faulty)} rows hold {fault}. The first is "
+                f"{self.name}: {faulty.sum()} of {faulty.size} rows hold {fault}. The first is "
                 f"row {faulty.argmax() + 1}. {remedy}."
             )
 

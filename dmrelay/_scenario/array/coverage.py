@@ -48,7 +48,7 @@ class Coverage:
         start_deg = self.firsts_deg[0] - SAME_ANGLE_DEG
         turned_deg = start_deg + (angles_deg - start_deg) % 360
         choices = [angles_deg, turned_deg, turned_deg + 360]
-        return np.select(list(map(self._holds, choices)), choices, np.nan)
+        return np.asarray(np.select(list(map(self._holds, choices)), choices, np.nan))
 
     def nearest_deg(self, angle_deg: float) -> float:
         """The angle itself if it is covered, and otherwise the nearest end of a span."""

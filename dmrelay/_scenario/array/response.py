@@ -94,7 +94,7 @@ class Response:
         if repeats:
             _log.warning("%s: averaged %d rows into others at the same angle.", name, repeats)
             counts = np.diff(starts, append=len(angles_deg))
-            gains = aligned(np.add.reduceat(gains, starts) / counts[:, None])
+            gains = aligned(np.asarray(np.add.reduceat(gains, starts) / counts[:, None], complex))
         return cls(name, angles_deg[starts], gains)
 
     @property

@@ -74,4 +74,4 @@ class Curve(Table):
                 high_dbm = middle_dbm
             else:
                 low_dbm = middle_dbm
-        return from_db(high_dbm)
+        return float(from_db(high_dbm))

@@ -26,7 +26,8 @@ def read_bare(path: Path, values: FloatArray, columns: Columns | None) -> tuple[
     if columns is None:
         _check_looks_like_pairs(path, values)
         columns = Columns("real", "imaginary")
-    kind, gains = columns.gains(*_halves(values, columns.grouped), path)
+    first, second = _halves(values, columns.grouped)
+    kind, gains = columns.gains(first, second, path)
     order = "one kind after the other" if columns.grouped else "in pairs"
     return f"{kind}, {order}", gains
 

@@ -39,7 +39,7 @@ class Columns:
     def gains(self, first: FloatArray, second: FloatArray, path: Path) -> tuple[str, ComplexArray]:
         """What the two kinds of columns hold, in words, and the gains that they make."""
         if self.first == "real":
-            return "real and imaginary parts", first + 1j * second
+            return "real and imaginary parts", np.asarray(first + 1j * second, complex)
         phasors = np.exp(1j * (second if self.second == "radians" else np.radians(second)))
         if self.first == "db":
             return f"level in dB and phase in {self.second}", 10 ** (first / 20) * phasors
@@ -48,7 +48,7 @@ class Columns:
                 f'{path}: a {self.first} is negative. If it is in dB: {SAY_COLUMNS} = "db-degrees".'
             )
         amplitudes = np.sqrt(first) if self.first == "power" else first
-        return f"{self.first} and phase in {self.second}", amplitudes * phasors
+        return f"{self.first} and phase in {self.second}", np.asarray(amplitudes * phasors, complex)
 
 
 @dataclass(frozen=True)
