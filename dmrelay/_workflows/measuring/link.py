@@ -1,11 +1,11 @@
 """The frame loop that every job shares: bits, source, relay, array, probes and their receivers."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from dmrelay._bench.interface import Bench, Faults, ProbeCapture
+from dmrelay._bench.interface import Bench, Faults, Playback, ProbeCapture
 from dmrelay._bench.workers import THREADS, in_batches, one_ahead
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
@@ -89,23 +89,29 @@ class Link:
 
     def play(self, waveform: Samples, probes: Sequence[Probe]) -> tuple[list[Heard], Faults]:
         """Send one frame. Return what each probe heard, and what went wrong on the way."""
-        return self.play_with(waveform, probes, lambda probe, heard: heard)
-
-    def play_with(
-        self, waveform: Samples, probes: Sequence[Probe], use: Callable[[Probe, Heard], _Result]
-    ) -> tuple[list[_Result], Faults]:
-        """As `play`, but the threads that receive also `use` what was heard."""
         playback = self.bench.play(waveform, [probe.place for probe in probes])
+        heard = self.hear(playback, dict(enumerate(probes)), lambda probe, heard: heard)
+        return heard, playback.faults
 
-        def hear(indices: range) -> list[_Result]:
-            captures = [playback.capture(n, probes[n].noise, probes[n].boost) for n in indices]
+    def hear(
+        self,
+        playback: Playback,
+        probes: Mapping[int, Probe],
+        use: Callable[[Probe, Heard], _Result],
+    ) -> list[_Result]:
+        """Listen at the played places with these indices. The threads that receive also `use`."""
+        listening = list(probes.items())
+
+        def hear(batch: range) -> list[_Result]:
+            some = listening[batch.start : batch.stop]
+            captures = [playback.capture(index, probe.noise, probe.boost) for index, probe in some]
             receptions = receive_each([each.capture for each in captures], self.layout)
             return [
-                use(probes[index], Heard(**vars(capture), reception=reception, layout=self.layout))
-                for index, capture, reception in zip(indices, captures, receptions, strict=True)
+                use(probe, Heard(**vars(capture), reception=reception, layout=self.layout))
+                for (_, probe), capture, reception in zip(some, captures, receptions, strict=True)
             ]
 
-        return in_batches(hear, len(probes), self._threads), playback.faults
+        return in_batches(hear, len(listening), self._threads)
 
     def _relay_input(
         self, bits: Bits, seed: Sequence[int | str] = (), artificial_noise: bool = True
