@@ -10,8 +10,7 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, in_new_process, require
 from dmrelay import Run, SweepSettings, load_scenario, solve
-from dmrelay._allocator import keep_freed_memory
-from dmrelay._workflows.measuring.measure import measure
+from dmrelay._workflows.sweep.sweep import measure
 
 SCENARIO = load_scenario()
 DESIGN = solve(SCENARIO)
@@ -42,7 +41,6 @@ def komm_ber(sinr: float, rng: np.random.Generator) -> float:
 
 def komm_row(work: str, bits: int, turns: int, target: float) -> Row:
     """komm gets as many bits, at the same SINRs, as the sweep counts at its angles and nodes."""
-    keep_freed_memory()  # as the command does; komm gains from it too
     rng, points, bers = np.random.default_rng(0), [], []
 
     def ours() -> None:

@@ -10,7 +10,7 @@ import pytest
 
 from dmrelay import SweepSettings, load_scenario, solve
 from dmrelay._cli import run as run_command
-from dmrelay._workflows.measuring.measure import measure as measure_without_plots
+from dmrelay._workflows.sweep.sweep import measure as measure_without_plots
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"

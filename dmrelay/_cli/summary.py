@@ -6,106 +6,80 @@ from contextlib import ExitStack, contextmanager
 from rich.table import Table
 
 from dmrelay._cli.app import progress_bar, stdout
-from dmrelay._report import adaptation, assumptions, secrecy, text
+from dmrelay._report import secrecy, text, verdict
 from dmrelay._report.plots import run_names
 from dmrelay._results.run import Run
 from dmrelay._results.settings import format_angles
 from dmrelay._workflows.measuring.progress import Progress, StagedProgress
-from dmrelay._workflows.sweep import dry_run
-
-_FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
+from dmrelay._workflows.sweep.dry_run import SweepCost
 
 
 def print_run(run: Run) -> None:
     """The secrecy rate comes first, and again last, where the eye rests when the command ends."""
-    if alarm := secrecy.alarm(run):
+    alarm = secrecy.alarm(run)
+    if alarm:
         stdout.print(alarm, "", sep="\n", style="bold red")
-    if lead := secrecy.lead(run):
-        stdout.print(lead, style="bold")
-        stdout.print(" ".join(assumptions.assumptions(run)), "", sep="\n")
-    for warning in filter(
-        None, [secrecy.warning(run), *assumptions.gaps(run)] if run.measured else []
-    ):
-        stdout.print(warning, "", sep="\n", style="yellow")
-    print_table(_FIGURE_HEADINGS, secrecy.figures(run))
-    _print_nodes(run)
+    if run.measured:
+        stdout.print(secrecy.lead(run), style="bold")
+        stdout.print(secrecy.assumptions(run), "", sep="\n")
+        for warning in secrecy.warnings(run):
+            stdout.print(warning, "", sep="\n", style="yellow")
+    for table in (secrecy.figures(run), *text.count_tables(run, secrecy.worst_rows(run))):
+        print_table(table.headings, table.rows, table.title)
     _lines(secrecy.remarks(run))
-    bits = sum(point.bits for point in run.points)
-    angles = f"{len(run.points)} angles" if len(run.points) != 1 else "one angle"
-    stdout.print(f"{text.ORIGINS[run.origin]}: {bits:,} bits at {angles}.")
-    _lines([run.record.setup.get("setup", ""), *adaptation.findings(run), *adaptation.gain(run)])
+    _lines([text.what_was_measured(run), run.record.setup.get("setup", "")])
+    _lines(text.adaptation(run))
     _lines(text.beam_lines(run))
     agrees = run.verdict and run.verdict.agrees
-    stdout.print(text.headline(run), style="bold green" if agrees else "bold red")
-    _lines(text.verdict_parts(run))
+    stdout.print(verdict.headline(run), style="bold green" if agrees else "bold red")
+    _lines(verdict.two_parts(run))
     _lines(f"- {reason}" for reason in (run.verdict.reasons if run.verdict else []))
     _lines(text.caveats(run))
     stdout.print(f"Plot: {run.folder / 'ber.png'}\nReport: {run.folder / 'report.html'}")
-    if line := secrecy.bottom_line(run):
-        stdout.print(line, style="bold red" if alarm else "bold")
+    if run.measured:
+        stdout.print(secrecy.lead(run), style="bold red" if alarm else "bold")
 
 
 def print_comparison(runs: Sequence[Run]) -> None:
     """One table for each figure, with a row for each run."""
-    names = [
-        name + ("" if run.record.feasible else " (INFEASIBLE)")
-        for run, name in zip(runs, run_names(runs), strict=True)
-    ]
-    tables: dict[str, list[tuple[str, ...]]] = {}
-    for run, name in zip(runs, names, strict=True):
-        for figure, *values in secrecy.figures(run):
-            tables.setdefault(figure, []).append((name, *values))
+    tables: dict[str, list[Sequence[str]]] = {}
+    for run, name in zip(runs, run_names(runs), strict=True):
+        label = name if run.record.feasible else f"{name} (INFEASIBLE)"
+        for figure, *values in secrecy.figures(run).rows:
+            tables.setdefault(figure, []).append((label, *values))
     for figure, rows in tables.items():
         title = f"Secrecy rate {figure.strip()}" if figure.startswith(secrecy.TOGETHER) else figure
-        print_table(_FIGURE_HEADINGS, rows, title)
-    for run, name in zip(runs, names, strict=True):
-        if alarm := secrecy.alarm(run) or secrecy.warning(run):
-            stdout.print(f"{name}: {alarm}", "", sep="\n", style="bold red")
-        elif run.measured is None:
-            why = (
-                "is unfinished" if run.verdict is None else "is too old to have measured its nodes"
-            )
-            stdout.print(f"{name} {why}: its secrecy rate and harvest are unknown.\n")
-    assumed = [" ".join(assumptions.assumptions(run)) for run in runs if run.measured]
-    if len(set(assumed)) > 1:
+        print_table(secrecy.FIGURE_HEADINGS, rows, title)
+    for run, name in zip(runs, run_names(runs), strict=True):
+        if run.measured is None:
+            stdout.print(f"{name} has not measured its nodes, so its secrecy rate is unknown.\n")
+        for warning in filter(None, [secrecy.alarm(run), *secrecy.warnings(run)]):
+            stdout.print(f"{name}: {warning}", "", sep="\n", style="bold red")
+    if len({secrecy.assumptions(run) for run in runs if run.measured}) > 1:
         stdout.print("These rates rest on different assumptions, which each run's report states.")
 
 
-def print_cost(cost: dry_run.SweepCost) -> None:
+def print_cost(cost: SweepCost) -> None:
     """What `--dry-run` found."""
     stdout.print("Dry run: nothing was transmitted, moved or written.\n", style="bold")
     for stage, angles_deg in cost.stages.items():
         stdout.print(f"{stage} at {format_angles(tuple(round(a, 2) for a in angles_deg))} degrees")
-    data = f"{cost.bits:,} bits to count at most, in {cost.frames:,} frames"
-    data += f"; {cost.radio_bytes / 1e6:,.0f} MB to and from the radios" * bool(cost.radio_bytes)
-    data += f"; {cost.recorded_bytes / 1e6:,.0f} MB of recordings" * bool(cost.recorded_bytes)
-    time = f"about {cost.seconds / 60:,.1f} minutes" if cost.seconds > 6 else "under 0.1 minutes"
-    guesses = [f"{dry_run.LINK_BYTES_PER_S / 1e6:g} MB/s to the radios"] * bool(cost.radio_bytes)
-    if cost.prompts:
-        guesses.append(f"{dry_run.PROMPT_S:g} s a prompt")
-    elif cost.moves:
-        guesses.append(f"a rotator that turns {dry_run.ROTATOR_DEG_PER_S:g} degrees a second")
-    moves = f"{cost.moves}, over {cost.travel_deg:,.0f} degrees" if cost.moves else "0"
-    stdout.print(f"\nMoves: {moves}\nPrompts: {cost.prompts}\nData: {data}")
-    stdout.print(f"Time: {time}" + f", with {' and '.join(guesses)}" * bool(guesses))
+    stdout.print(f"\nData: {cost.bits:,} bits to count at most, in {cost.frames:,} frames")
+    if cost.recorded_bytes:
+        stdout.print(f"Recordings: {cost.recorded_bytes / 1e6:,.0f} MB")
+    stdout.print(f"Time: about {max(cost.seconds / 60, 0.1):,.1f} minutes")
+    if cost.radios:
+        from dmrelay._bench.hardware.preflight import LINK_BYTES_PER_S, PROMPT_S, ROTATOR_DEG_PER_S
 
-
-def _print_nodes(run: Run) -> None:
-    print_table(
-        ("Angle", "Distance (m)", "BER", "Model", "SINR (dB)", "Model (dB)"),
-        [
-            (
-                node.name.capitalize(),
-                f"{round(node.angle_deg, 1):g}",
-                f"{node.distance_m:.4g}" if node.distance_m else "any",
-                text.ber_text(node),
-                f"{node.ber_model:.3g}",
-                "" if node.sinr_db is None else f"{node.sinr_db:.2f}",
-                f"{node.sinr_model_db:.2f}",
-            )
-            for node in secrecy.telling_nodes(run)
-        ],
-    )
+        stdout.print(
+            f"Moves: {cost.radios.moves}, over {cost.radios.travel_deg:,.0f} degrees\n"
+            f"Prompts: {cost.radios.prompts}\n"
+            f"Traffic: {cost.radios.radio_bytes / 1e6:,.0f} MB to and from the radios\n"
+            f"The time assumes {LINK_BYTES_PER_S / 1e6:g} MB/s, {PROMPT_S:g} s a prompt, and a "
+            f"rotator that turns {ROTATOR_DEG_PER_S:g} degrees a second.\n"
+        )
+    for subject, status, detail in cost.physics:
+        stdout.print(f"{subject}: {detail}", style="yellow" if status == "warning" else None)
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
@@ -130,8 +104,6 @@ def staged_progress_bar() -> Iterator[StagedProgress]:
                 stack.close()
                 bars[stage] = stack.enter_context(progress_bar(stage))
             bars[stage](done, total)
-            if done >= total:
-                stack.close()  # beside the bar's thread, the plots would be drawn on one core
 
         yield report
 

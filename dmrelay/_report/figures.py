@@ -1,17 +1,16 @@
 """The figures of a run's report, and the overlay of several runs."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dmrelay._report import plots
-from dmrelay._report.forked import make_all
 from dmrelay._report.patterns import plot_map, plot_patterns
-from dmrelay._report.secrecy import telling_nodes
+from dmrelay._report.secrecy import worst_rows
 from dmrelay._report.style import Size, render, save_figure, sized
 from dmrelay._results.run import Run
 
@@ -25,9 +24,14 @@ _MARGINS = {"left": 0.09, "right": 0.71, "bottom": 0.11, "top": 0.89}
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
     """Every figure of a run, by the name of its file."""
-    import_module("matplotlib.figure")  # once, and not in both processes
-    names = ["ber", "map", "ber-polar", "sinr", "patterns", *["constellations"] * bool(run.nodes)]
+    names = ["ber", "map", "ber-polar", "sinr", "patterns"]
+    if run.nodes:
+        names.append("constellations")
     return make_all(lambda name: render_figure(run, name, file_format, size), names)
+
+
+def make_all(make, names):  # MOVING
+    return {name: make(name) for name in names}
 
 
 def render_figure(run: Run, name: str, file_format: str = "png", size: Size = "screen") -> bytes:
@@ -58,11 +62,12 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
     sent = run.design
     if not run.settings.artificial_noise:
         sent = replace(sent, an_weights=0 * sent.an_weights)
-    nodes = [(n.name.capitalize(), n) for n in telling_nodes(run)[:_MOST_CONSTELLATIONS]]
+    nodes = [(n.name.capitalize(), n) for n in worst_rows(run)[:_MOST_CONSTELLATIONS]]
     columns = min(len(nodes), 4 if size == "screen" else 2)
     heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}.get(name, (4.5, 3.2))
     if name == "constellations":
-        heights_in = (2.5 * (rows := -(-len(nodes) // columns)), 2.1 * rows)
+        rows = math.ceil(len(nodes) / columns)
+        heights_in = (2.5 * rows, 2.1 * rows)
 
     with sized(size, 8.0, *heights_in) as figure:
         if size == "screen" or name in ("ber-polar", "constellations"):

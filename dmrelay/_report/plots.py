@@ -10,7 +10,7 @@ from dmrelay._errors import InputError
 from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE
 from dmrelay._report.text import ORIGINS
-from dmrelay._results.beam import as_swept_deg, fine_angles_deg
+from dmrelay._results.beam import as_swept_deg, model_curve
 from dmrelay._results.point import Point, from_parts
 from dmrelay._results.run import Run
 from dmrelay._units import FloatArray, to_db
@@ -20,9 +20,11 @@ if TYPE_CHECKING:
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
 _LOWEST_SINR_DB = -40
-_BOUND, _NO_LOCK = "No errors (upper bound)", "No lock"
+_BOUND = "No errors (upper bound)"
+_NO_LOCK = "No lock"
 _SOUNDED = "Model on the\nmeasured channel"
-_RECEIVER, _HARVESTER = "Receiver", "Harvester"
+_RECEIVER = "Receiver"
+_HARVESTER = "Harvester"
 _MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, style.SECTOR, style.GUARD_ZONE)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -71,6 +73,7 @@ def title(run: Run) -> str:
     marks = {
         run.scenario.waveform.constellation.label: run.scenario.waveform.modulation != "qpsk",
         "adapted": run.settings.adapt,
+        "noise added": run.record.on_radios and not run.settings.bench_noise,
         "AN off": not run.settings.artificial_noise,
         "INFEASIBLE": not run.record.feasible,
     }
@@ -90,7 +93,8 @@ def draw_ber(axes: "Axes", run: Run) -> None:
 
 def draw_polar_ber(axes: "Axes", run: Run) -> None:
     """The radius grows as the BER falls, so the information beam looks like a beam."""
-    reach = -np.log10(floor := ber_floor([run]))
+    floor = ber_floor([run])
+    reach = -np.log10(floor)
     angles_deg, modelled = _model_ber(run, floor)
     axes.plot(np.radians(angles_deg), -np.log10(modelled), color=INK, lw=1, label="Model")
     ber, high = column(run.points, "ber"), column(run.points, "ber_high")
@@ -116,7 +120,7 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
 
 
 def draw_sinr(axes: "Axes", run: Run) -> None:
-    angles_deg, sinr = model_curve(run)
+    angles_deg, sinr = model_curve(run, *_span_deg([run], margin_deg=0))
     axes.plot(angles_deg, to_db(sinr), color=INK, lw=1, label="Model")
     _draw_sounded(axes, run, column(run.points, "sinr_sounded_db"))
     measured = column(run.points, "reported_angle_deg"), column(run.points, "sinr_db")
@@ -147,17 +151,6 @@ def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], colum
     axes.set_axis_off()
 
 
-def model_curve(run: Run) -> tuple[FloatArray, FloatArray]:
-    """Angles over the sweep, and the model's linear SINR, which is NaN where a table has none."""
-    angles_deg = fine_angles_deg(run, *_span_deg([run], margin_deg=0))
-    table = run.scenario.array.response
-    known = table.covers(angles_deg) if table else np.ones(len(angles_deg), bool)
-    sinr = np.full(len(angles_deg), np.nan)
-    if known.any():
-        sinr[known] = run.model.powers_at(angles_deg[known]).sinr(run.probe_noise_mw)
-    return angles_deg, sinr
-
-
 def column(points: Sequence[Point], name: str) -> FloatArray:
     """One attribute of the points by ascending angle, with NaN for None."""
     ordered = sorted(points, key=lambda point: point.reported_angle_deg)
@@ -173,7 +166,7 @@ def ber_floor(runs: Sequence[Run]) -> float:
 
 
 def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
-    angles_deg, sinr = model_curve(run)
+    angles_deg, sinr = model_curve(run, *_span_deg([run], margin_deg=0))
     return angles_deg, np.maximum(run.scenario.waveform.constellation.ber(sinr), floor)
 
 
@@ -243,8 +236,8 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
 
 def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:
     """The legend's curves, then once each the marks that all curves share."""
-    entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
-    marks = {label: handle for handle, label in entries}
-    ordered = [entry for entry in entries if entry[1] not in _MARKS]
-    ordered += [(marks[label], label) for label in _MARKS if label in marks]
-    return [handle for handle, _ in ordered], [label for _, label in ordered]
+    handles, labels = axes.get_legend_handles_labels()
+    last = {label: number for number, label in enumerate(labels)}
+    order = [number for number, label in enumerate(labels) if label not in _MARKS]
+    order += [last[label] for label in _MARKS if label in last]
+    return [handles[number] for number in order], [labels[number] for number in order]

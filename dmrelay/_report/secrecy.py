@@ -1,112 +1,123 @@
-"""What a run says of secrecy and harvest, in sentences, for the terminal and for the page."""
+"""What a run says of secrecy and harvest, in sentences, for the terminal and for the page.
+
+Noise that software adds hides nothing from the room. So on radios in the air, whatever is said of a
+place comes from the probes' own samples, and all other figures are called the scenario's.
+"""
 
 from collections.abc import Iterator
 
-from dmrelay._design.coverage import Listener
-from dmrelay._design.decodability import not_secret
-from dmrelay._design.design import LEAST_RATE
-from dmrelay._model.threats import named_eavesdroppers
-from dmrelay._report.assumptions import spans
-from dmrelay._report.design_warnings import cut_by_collusion
+from dmrelay._design.coverage import Coverage, Listener, Method
+from dmrelay._model.guard import without
+from dmrelay._model.soundings import STOPS_SHORT_DEG
+from dmrelay._model.threats import guard_sectors, threats
+from dmrelay._report import coverage as wording
+from dmrelay._report.design_warnings import cut_by_collusion, not_secret
+from dmrelay._report.html import TextTable
+from dmrelay._report.words import angle, capitalised, degrees, spans
 from dmrelay._results.node import NodePoint
+from dmrelay._results.positions import RECEIVER, probes_in
 from dmrelay._results.run import Run
-from dmrelay._results.secrecy import (
-    Measured,
-    higher_peak,
-    missed_peak,
-    untrusted_rows,
-)
-from dmrelay._units import from_db, to_db
+from dmrelay._results.secrecy import Measured, higher_peak, missed_peak
+from dmrelay._units import to_db
 
-HARVEST, TOGETHER = "Harvest (dBm)", "  if the eavesdroppers cooperate"
-_WORST_CASE, _COLLUDING = "worst_case_secrecy_rate", "colluding_secrecy_rate"
+FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
+HARVEST = "Harvest (dBm)"
+TOGETHER = "  if the eavesdroppers cooperate"
+_WHERE = {"simulation": "in simulation", "emulator": "on emulated radios", "device": "on radios"}
+
+
+def run_coverage(run: Run) -> Coverage:
+    """The facts behind the rate that a run leads with."""
+    rate = run.measured.worst_case_secrecy_rate if run.measured else None
+    sinr_of = NodePoint.sinr_estimate
+    if run.measured and _from_own_samples(run):
+        rate, sinr_of = run.measured.probe_secrecy_rate, NodePoint.own_sinr_estimate
+    heard = [node for node in run.nodes if node.heard and node.name != RECEIVER]
+    return Coverage(
+        scenario=run.scenario,
+        method=_method(run),
+        rate=rate,
+        listeners=[Listener(n.name, n.angle_deg, n.distance_m, sinr_of(n).value) for n in heard],
+        probes_deg=sorted({node.angle_deg for node in heard if node.roles}),
+        source_on_air=run.record.wiring == "two-hops",
+    )
+
+
+def lead(run: Run) -> str:
+    """The one secrecy rate that a summary begins and ends with, and whoever can read."""
+    how = f"measured {_WHERE[run.origin]}"
+    if run.record.on_radios and not _from_own_samples(run):
+        how += " with the scenario's noise added"
+    first_slots = [node.first_slot for node in run.nodes if node.first_slot]
+    if _missed_peak(run) or any(slot.counted_sinr is None for slot in first_slots):
+        how += " and partly computed"
+    return wording.lead(run_coverage(run), how)
 
 
 def alarm(run: Run) -> str | None:
     """What must be said first: that no secrecy rate is left, or that nobody knows."""
-    if run.measured is None:
-        return None
-    if (rate := run.measured.worst_case_secrecy_rate) is None:
+    if run.measured and run_coverage(run).rate is None:
         return f"SECRECY UNKNOWN: {_unmeasured(run)}. An eavesdropper there may hear anything."
-    return _readers(run, rate) if rate < LEAST_RATE else None
+    return _readers(run) if run_coverage(run).rate == 0 else None
 
 
-def lead(run: Run) -> str | None:
-    """The one secrecy rate that a summary leads with."""
-    if run.measured is None or (rate := run.measured.worst_case_secrecy_rate) is None:
-        return None
-    return f"Secrecy rate: {rate:.2f} bit/s/Hz, {_how(run)}."
+def warnings(run: Run) -> list[str]:
+    """Who can read uncoded data although a rate is left, and what no probe measured."""
+    readers = _readers(run) if run_coverage(run).rate else None
+    return [warning for warning in (readers, _gap(run)) if warning]
 
 
-def warning(run: Run) -> str | None:
-    """Who can read uncoded data, although a wiretap code would leave a secrecy rate."""
-    rate = run.measured and run.measured.worst_case_secrecy_rate
-    return _readers(run, rate) if rate and rate >= LEAST_RATE else None
+def assumptions(run: Run) -> str:
+    """Where the eavesdropper may stand, and what it hears."""
+    return " ".join(wording.assumptions(run_coverage(run)))
 
 
-def figures(run: Run) -> list[tuple[str, str, str]]:
-    """Rows of a name, the measured value with its 95 % interval, and the designed value."""
-    if (measured := run.measured) is None:
-        return []
-    names = rate_names(run)
-    if _COLLUDING in names:
+def figures(run: Run) -> TextTable:
+    """Each measured figure with its interval, beside the designed one."""
+    measured, model, rows = run.measured, run.model, []
+    if measured:
+        name = capitalised(wording.rate_name(run_coverage(run)))
+        if _from_own_samples(run):
+            rows.append((name, _interval(measured, "probe_secrecy_rate"), ""))
+        if run.record.on_radios:
+            name = "The scenario's rate, with its noise added"
+        designed = f"{model.worst_case_secrecy_rate:.3f}"
+        rows.append((name, _interval(measured, "worst_case_secrecy_rate"), designed))
+    if measured and len(run.scenario.untrusted_nodes) > 1:
         counted = measured.collusion and measured.collusion.method == "counted"
-        names[_COLLUDING] += " (counted)" if counted else " (computed)"
-    rows = [
-        (name, _interval(_with_limits(measured, key), "{:.3f}"), f"{getattr(run.model, key):.3f}")
-        for key, name in names.items()
-    ]
-    if run.scenario.harvester:
-        levels_mw = _with_limits(measured, "harvest_mw")
-        text = _interval([None if mw is None else to_db(mw) for mw in levels_mw], "{:.2f}")
-        designed = f"{to_db(run.model.harvest_mw):.2f}"
-        rows.append((HARVEST, "none" if measured.harvest_mw == 0 else text, designed))
-    return rows
+        name = f"{TOGETHER} ({'counted' if counted else 'computed'})"
+        designed = f"{model.colluding_secrecy_rate:.3f}"
+        rows.append((name, _interval(measured, "colluding_secrecy_rate"), designed))
+    if measured and run.scenario.harvester:
+        rows.append((HARVEST, _interval(measured, "harvest_mw"), f"{to_db(model.harvest_mw):.2f}"))
+    return TextTable("Rates are in bit/s/Hz", FIGURE_HEADINGS, rows)
 
 
-def rate_names(run: Run) -> dict[str, str]:
-    together = {_COLLUDING: TOGETHER} if len(run.scenario.untrusted_nodes) > 1 else {}
-    return {_WORST_CASE: "Worst-case secrecy rate (bit/s/Hz)"} | together
-
-
-def bottom_line(run: Run) -> str | None:
-    """The two figures that the method promises, in one sentence."""
-    if run.measured is None:
-        return None
-    rate, harvest_mw = run.measured.worst_case_secrecy_rate, run.measured.harvest_mw
-    parts = ["worst-case secrecy rate " + ("unknown" if rate is None else f"{rate:.2f} bit/s/Hz")]
-    parts[0] += " (partly computed)" * (rate is not None and _partly_computed(run))
-    if run.scenario.harvester:
-        level = f"{to_db(harvest_mw):.2f} dBm" if harvest_mw else "none"
-        parts.append(f"harvest {'unknown' if harvest_mw is None else level}")
-    return f"Measured: {', '.join(parts)}."
-
-
-def remarks(run: Run) -> list[str]:
+def remarks(run: Run) -> Iterator[str]:
     """How the figures came about, where that is not plain, and what they fall short of."""
-    if (measured := run.measured) is None:
-        return []
-    lines, harvester, most_mw = [], run.scenario.harvester, measured.harvest_mw_high
+    measured, harvester = run.measured, run.scenario.harvester
+    if measured is None:
+        return
+    most_mw = measured.harvest_mw_high
     if harvester and most_mw is not None and most_mw < harvester.min_mw:
-        lines.append(f"The harvester gets less than the {harvester.min_dbm:g} dBm that it needs.")
-    lines += _about_the_peak(run)
-    lines += _about_colluders(run, measured)
+        yield f"The harvester gets less than the {harvester.min_dbm:g} dBm that it needs."
+    yield from _about_the_peak(run)
+    yield from _about_colluders(run, measured)
     if names := _names(run, "bound"):
-        lines.append(
+        yield (
             f"The bench is noisier than {names} would be, so the excess noise was subtracted, with "
             "a margin towards less secrecy. No bits are counted there."
         )
     if names := _names(run, "scaled"):
-        lines.append(
+        yield (
             f"The signal is too faint to measure at {names}, so the probe stood nearer. Its "
             "figures are scaled to the true distance, and no bits are counted."
         )
-    if measured.worst_case_secrecy_rate is not None and (unmeasured := _unmeasured(run)):
-        lines.append(f"Not measured: {unmeasured}.")
-    return lines
+    if measured.worst_case_secrecy_rate is not None and _unmeasured(run):
+        yield f"Not measured: {_unmeasured(run)}."
 
 
-def telling_nodes(run: Run) -> list[NodePoint]:
+def worst_rows(run: Run) -> list[NodePoint]:
     """One row for each node. For a sector it is an unmeasured row, or else the highest SINR."""
 
     def danger_db(node: NodePoint) -> float:
@@ -116,23 +127,51 @@ def telling_nodes(run: Run) -> list[NodePoint]:
     return [max((n for n in run.nodes if n.name == name), key=danger_db) for name in names]
 
 
-def _readers(run: Run, rate: float) -> str | None:
-    heard = [
-        Listener(node.name, node.angle_deg, node.distance_m, from_db(node.sinr_db))
-        for node in untrusted_rows(run.nodes)
-        if node.sinr_db is not None
-    ]
-    return not_secret(run.scenario, heard, rate, run.design.scheme)
+def _method(run: Run) -> Method:
+    if not run.record.on_radios:
+        return "simulated"
+    if run.record.fixed_angles_deg:
+        return "probes"
+    return "cabled" if run.record.wiring == "cabled" else "turntable"
 
 
-def _how(run: Run) -> str:
-    where = {"simulation": "in simulation", "emulator": "on emulated radios", "device": "on radios"}
-    return f"measured {where[run.origin]}" + " and partly computed" * _partly_computed(run)
+def _from_own_samples(run: Run) -> bool:
+    """Cables have no place in the room, and older runs did not count those samples."""
+    heard = [node for node in run.nodes if node.heard]
+    return run.record.wiring != "cabled" and bool(heard) and all(node.own for node in heard)
 
 
-def _partly_computed(run: Run) -> bool:
-    first_slots = (node.first_slot for node in run.nodes if node.first_slot)
-    return _missed_peak(run) or any(slot.counted_sinr is None for slot in first_slots)
+def _readers(run: Run) -> str | None:
+    return not_secret(run_coverage(run), run.design.scheme)
+
+
+def _gap(run: Run) -> str | None:
+    """The directions that the rate should cover, and that no probe measured."""
+    scenario, record = run.scenario, run.record
+    outside_deg = [sector.span_deg for sector in guard_sectors(scenario)]
+    if record.fixed_angles_deg:
+        probed_deg = [a for span in outside_deg for a in probes_in(span, record.fixed_angles_deg)]
+        if not probed_deg:
+            return None  # with a guard zone, the rate is then unknown and says why
+        between_deg = without(outside_deg, zip(probed_deg, probed_deg, strict=True))
+        return (
+            f"Outside the guard zone, probes stood only at {degrees(sorted(probed_deg))}. No probe "
+            f"stood in between: {spans(between_deg)}."
+        )
+    wanted_deg = [node.span_deg for node in scenario.eavesdroppers] + outside_deg
+    unsounded_deg = without(wanted_deg, record.survey.spans_deg if record.survey else [])
+    unsounded_deg = [(low, high) for low, high in unsounded_deg if high - low > STOPS_SHORT_DEG]
+    if unsounded_deg and record.survey:
+        return (
+            f"The probe could not sound {spans(unsounded_deg)}. The search for the worst angle "
+            "used the scenario's array there, and the real one may differ."
+        )
+    if unsounded_deg and not record.adaptation:
+        return (
+            "An earlier version took the worst angles from the model. If the array differs from "
+            "the model, the true rate may be lower."
+        )
+    return None
 
 
 def _missed_peak(run: Run) -> bool:
@@ -140,8 +179,11 @@ def _missed_peak(run: Run) -> bool:
 
 
 def _about_the_peak(run: Run) -> Iterator[str]:
-    if (survey := run.record.survey) and (name := higher_peak(run.nodes, survey)):
-        shown = f"The soundings show {to_db(survey.peak_sinr[name]):.1f} dB for {_the(name)}"
+    search = run.record.survey
+    name = higher_peak(run.nodes, search) if search else None
+    if search and name:
+        level = f"{to_db(search.peak_sinr[name]):.1f} dB"
+        shown = f"The soundings show {level} for {wording.with_article(name)}"
         if _missed_peak(run):
             yield f"{shown}, where the probe could not be put. The rate is computed from that."
         else:
@@ -152,54 +194,56 @@ def _about_the_peak(run: Run) -> Iterator[str]:
 
 
 def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
-    if not (attack := measured.collusion):
+    attack = measured.collusion
+    if attack is None:
         return
     if attack.method == "counted":
         yield (
-            f"By combining samples, the eavesdroppers reach {to_db(attack.sinr):.1f} dB and a BER "
-            f"of {attack.errors / attack.bits:.3g} ({attack.errors:,} of {attack.bits:,} bits)."
+            f"By combining samples, the scenario's eavesdroppers reach {to_db(attack.sinr):.1f} dB "
+            f"and a BER of {attack.errors / attack.bits:.3g} ({attack.errors:,} of "
+            f"{attack.bits:,} bits)."
         )
     else:
         yield "The rate against eavesdroppers that cooperate is computed on their sounded channels."
     alone, together = measured.worst_case_secrecy_rate, measured.colluding_secrecy_rate
     if alone is not None and together is not None:
-        source_heard = bool(run.scenario.first_hop)
-        cut = cut_by_collusion(alone, together, run.design.scheme, source_heard=source_heard)
-        yield from filter(None, [cut])
+        cut = cut_by_collusion(alone, together, run.design.scheme, bool(run.scenario.first_hop))
+        if cut:
+            yield cut
     if not run.record.fixed_angles_deg and not run.model.worst_collusion.exact:
         yield "They stood at the worst angles that a search found, and others may be worse."
 
 
-def _with_limits(measured: Measured, key: str) -> list[float | None]:
-    return [getattr(measured, key + end) for end in ("", "_low", "_high")]
+def _interval(measured: Measured, key: str) -> str:
+    """A figure with its limits. A power is given in dBm."""
 
+    def shown(end: str) -> str:
+        value = getattr(measured, key + end)
+        if value is None:
+            return ""
+        if key == "harvest_mw":
+            return f"{to_db(value):.2f}" if value else "none"
+        return f"{value:.3f}"
 
-def _interval(limits: list[float | None], form: str) -> str:
-    value, low, high = limits
-    if value is None:
-        return "unknown" if high is None else f"unknown, at most {form.format(high)}"
-    if high is None:
-        return f"{form.format(value)} (at least {form.format(low)})"
-    return f"{form.format(value)} ({form.format(low)} to {form.format(high)})"
-
-
-def _the(name: str) -> str:
-    return name if name[-1].isdigit() else f"the {name}"
+    value, low, high = shown(""), shown("_low"), shown("_high")
+    if not value:
+        return f"unknown, at most {high}" if high else "unknown"
+    return f"{value} ({low} to {high})" if high else f"{value} (at least {low})"
 
 
 def _names(run: Run, status: str) -> str:
-    return ", ".join(dict.fromkeys(_the(node.name) for node in run.nodes if node.status == status))
+    names = dict.fromkeys(node.name for node in run.nodes if node.status == status)
+    return ", ".join(map(wording.with_article, names))
 
 
 def _unmeasured(run: Run) -> str:
     def why(node: NodePoint) -> str:
-        where = f"{_the(node.name)} at {round(node.angle_deg, 1):g} degrees"
+        who = wording.with_article(node.name)
         if node.reached:
-            return f"{where}, as the probe found no frame there"
+            return f"{who} at {angle(node.angle_deg)} degrees, as the probe found no frame there"
         if not run.record.fixed_angles_deg:
-            return f"{where}, as the positioner does not reach it"
-        sectors = [s for name, s in named_eavesdroppers(run.scenario) if name == node.name]
-        within = spans([sector.span_deg for sector in sectors] or [(node.angle_deg,) * 2])
-        return f"{_the(node.name)}, as no probe stands at {within}"
+            return f"{who} at {angle(node.angle_deg)} degrees, as the positioner does not reach it"
+        sectors = [s.span_deg for s in threats(run.scenario) if s.name == node.name]
+        return f"{who}, as no probe stands at {spans(sectors or [(node.angle_deg,) * 2])}"
 
-    return "; ".join(why(node) for node in telling_nodes(run) if node.heard is None)
+    return "; ".join(why(node) for node in worst_rows(run) if node.heard is None)

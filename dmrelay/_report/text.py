@@ -1,118 +1,171 @@
-"""A run in sentences, for the terminal and for the page."""
+"""A run in sentences and tables, for the terminal and for the page."""
+
+from collections.abc import Iterable, Iterator
 
 from dmrelay._design.coverage import READABLE_BER
-from dmrelay._report.assumptions import degrees, spans
+from dmrelay._report.html import TextTable
+from dmrelay._report.secrecy import HARVEST, TOGETHER
+from dmrelay._report.words import angle, degrees, spans
 from dmrelay._results.beam import Beam, decodes, measured_beam, modelled_beam
-from dmrelay._results.point import SINR_CEILING_DB, Point
-from dmrelay._results.run import Run
+from dmrelay._results.node import NodePoint
+from dmrelay._results.point import SINR_CEILING_DB, Point, binomial_interval
+from dmrelay._results.run import Run, counted
+from dmrelay._units import to_db
 
 ORIGINS = {
     "simulation": "Simulated array",
     "emulator": "Emulated radios",
     "device": "Radios",
 }
+_NOTABLE_SOURCE_DB = 1.0
+_NARROWEST_DEG = 0.05
 
 
-def headline(run: Run) -> str:
-    measured, asked = len(run.points), len(run.settings.angles_deg)
-    if run.verdict is None:
-        return f"Unfinished: {measured} of {asked} angles are measured, and there is no verdict."
-    if run.verdict.agrees:
-        where = f"all {asked} angles" if asked > 1 else "the one angle"
-        tolerance = f"sampling error plus {run.record.tolerance_db:g} dB"
-        return f"The measurement agrees with the model at {where}, within {tolerance}."
-    return "The measurement disagrees with the model."
+def what_was_measured(run: Run) -> str:
+    bits = sum(point.bits for point in run.points)
+    return f"{ORIGINS[run.origin]}: {bits:,} bits at {counted(run, len(run.points))}."
 
 
-def verdict_parts(run: Run) -> list[str]:
-    """The verdict's two questions, where it has found a disagreement."""
-    verdict = run.verdict
-    if verdict is None or verdict.agrees or verdict.chain_agrees is None:
-        return []
-    chain = "radios" if run.record.on_radios else "signal chain"
-    model = "table" if run.settings.adapt else "scenario"
-    first, second = (
-        "matches" if agrees else "does not match"
-        for agrees in (verdict.chain_agrees, verdict.channel_agrees)
-    )
+def caveats(run: Run) -> Iterator[str]:
+    """What the verdict does not cover in this run."""
+    record = run.record
+    yield from run.verdict.notes if run.verdict else ()
+    if not record.feasible:
+        yield "The design breaks the scenario's constraints, so its rates are not comparable."
+    if record.on_radios and record.earlier_attempts and record.earlier_attempts[-1]["angles"]:
+        yield (
+            f"The run was resumed after {record.earlier_attempts[-1]['angles']} of its angles. The "
+            "radios' drift was checked only over the rest."
+        )
+    if not run.settings.artificial_noise:
+        yield "The artificial noise was switched off, but the model still has it."
+    if run.settings.bench_noise:
+        yield (
+            f"Every node was given the bench's own noise, {record.probe_noise_dbm:.1f} dBm. "
+            "The designed figures are for the scenario's noise."
+        )
+    unsounded = [p for p in run.points if p.signal and not record.knows(p.reported_angle_deg)]
+    if unsounded:
+        yield (
+            f"At {len(unsounded)} of the angles the model rests on soundings in the measured "
+            "frames themselves, so the verdict tests only the signal chain there."
+        )
+    if any(point.sinr_model_db > SINR_CEILING_DB for point in run.points):
+        yield f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal."
+
+
+def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
+    """The counts beside the model, and on radios those of the probes' own samples."""
+    rows, own_rows = [], []
+    for point in points:
+        name, distance = f"{angle(point.angle_deg)}°", run.scenario.probe_distance_m
+        if isinstance(point, NodePoint):
+            name, distance = f"{point.name.capitalize()} at {name}", point.distance_m
+        ber = point.status.replace("-", " ")
+        if point.status == "ok":
+            ber = _ber(point.errors, point.bits)
+        sinr = "" if point.sinr_db is None else f"{point.sinr_db:.2f}"
+        metres = f"{distance:.4g}" if distance else "any"
+        rows.append(
+            (name, metres, ber, f"{point.ber_model:.3g}", sinr, f"{point.sinr_model_db:.2f}")
+        )
+        own = point.own
+        if own:
+            own_rows.append((name, _ber(own.errors, own.bits), f"{to_db(own.sinr):.2f}"))
+    title = "With the scenario's noise" if run.record.on_radios else ""
     return [
-        f"The {chain}: the measurement {first} the sounded channel.",
-        f"The antennas and the room: the sounded channel {second} the {model}.",
+        TextTable("The probes' own samples", ("BER", "SINR (dB)"), own_rows),
+        TextTable(title, ("Distance (m)", "BER", "Model", "SINR (dB)", "Model (dB)"), rows),
     ]
 
 
-def caveats(run: Run) -> list[str]:
-    """What the verdict does not cover in this run."""
-    lines, attempts = [*(run.verdict.notes if run.verdict else ())], run.record.earlier_attempts
-    if not run.record.feasible:
-        lines.append(
-            "The design breaks the scenario's constraints, so its rates are not comparable."
+def adaptation(run: Run) -> Iterator[str]:
+    """What `--adapt` sounded, and what the design for the scenario's array would have given."""
+    found, source = run.record.adaptation, run.scenario.source
+    if found is None:
+        return
+    if run.record.fixed_angles_deg:
+        yield (
+            f"The design was adapted to the channels of {found.angles} probes. Between them "
+            "it takes the scenario's array, with a blend of the probes' corrections."
         )
-    if run.record.on_radios and attempts and (early := attempts[-1]["angles"]):
-        lines.append(
-            f"The run was resumed after {early} of its angles. The radios' drift was checked "
-            "only over the rest."
+    else:
+        yield f"The array was sounded at {found.angles} angles, which gave response.csv."
+        if source and not run.record.knows(source.angle_deg):
+            yield "Its row for the source was not sounded, and is the scenario's."
+    yield from found.differences
+    rated, ideal, adapted = (design["worst_case_secrecy_rate"] for design in _designs(run))
+    yield (
+        f"Computed on the sounded channel, the adapted design has a rate of {adapted:.2f}. The "
+        f"ideal design would have given {ideal:.2f}, although it was rated {rated:.2f}."
+    )
+    if abs(found.source_db) > _NOTABLE_SOURCE_DB:
+        yield (
+            "Only the adapted design takes the source as it was sounded, "
+            f"{found.source_db:+.1f} dB from the scenario's."
         )
-    if not run.settings.artificial_noise:
-        lines.append("The artificial noise was switched off, but the model still has it.")
-    if run.settings.bench_noise:
-        lines.append(
-            f"Every node was given the bench's own noise, {run.record.probe_noise_dbm:.1f} dBm. "
-            "The designed figures are for the scenario's noise."
-        )
-    adaptation = run.record.adaptation
-    locked_deg = [point.reported_angle_deg for point in run.points if point.signal]
-    if adaptation and (own := sum(not adaptation.covers(angle_deg) for angle_deg in locked_deg)):
-        lines.append(
-            f"At {own} of the angles the model rests on soundings in the measured frames "
-            "themselves, so the verdict tests only the signal chain there."
-        )
-    if any(point.sinr_model_db > SINR_CEILING_DB for point in run.points):
-        lines.append(f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal.")
-    return lines
 
 
-def ber_text(point: Point) -> str:
-    if point.status != "ok":
-        return point.status.replace("-", " ")
-    return f"{point.ber:.3g}" if point.errors else f"< {point.ber_high:.2g}"
+def adaptation_table(run: Run) -> TextTable:
+    """Each figure for the ideal design as rated and as sounded, and for the adapted design."""
+    designs = _designs(run)
+    rows = [["Secrecy rate", *(f"{d['worst_case_secrecy_rate']:.3f}" for d in designs)]]
+    if len(run.scenario.untrusted_nodes) > 1:
+        rows.append([TOGETHER, *(f"{d['colluding_secrecy_rate']:.3f}" for d in designs)])
+    if run.scenario.harvester:
+        rows.append([HARVEST, *(f"{to_db(d['harvest_mw']):.2f}" for d in designs)])
+    headings = "Ideal design, as rated", "Ideal design, on this array", "Adapted design"
+    return TextTable("Computed", headings, rows)
 
 
 def beam_lines(run: Run) -> list[str]:
     """Where the relay's signal can be decoded at the receiver's distance, as far as is known."""
+    readable = f"(BER at most {READABLE_BER:g})"
+    readers_deg = [p.angle_deg for p in run.points if decodes(run, p, own=True)]
+    readers = degrees(readers_deg) if readers_deg else "none"
     if run.record.fixed_angles_deg:
-        readers_deg = [point.angle_deg for point in run.points if decodes(run, point)]
-        readers = degrees(readers_deg) if readers_deg else "none"
-        return [f"Probes that decode (BER at most {READABLE_BER:g}): {readers}."]
+        return [f"Probes that decode {readable}: {readers}."]
     modelled = modelled_beam(run)
     measured, model = measured_beam(run, modelled), "model"
-    if run.scenario.array.response:
-        known = spans(modelled.known) if modelled.known else "single angles"
-        model += f", which knows only {known}" * (modelled.known_deg < 360)
-    elif run.scenario.array.is_ideal_line:
+    if run.scenario.is_mirrored:
         model += ", on this side of the array"
-    swept_deg = [point.angle_deg for point in run.points if point.signal]
-    among = f"the {len(swept_deg)} measured angles" if len(swept_deg) != 1 else "the measured angle"
-    return [
-        f"Information beamwidth (BER at most {READABLE_BER:g}): {_width(measured)}; "
-        f"model: {_width(modelled)}.",
-        f"Other directions that decode, among {among}: {_others(measured)}; "
+    elif modelled.known_deg < 360:
+        model += (
+            f", which knows only {spans(modelled.known) if modelled.known else 'single angles'}"
+        )
+    locked = counted(run, sum(point.signal is not None for point in run.points))
+    lines = [
+        f"Information beamwidth {readable}: {_width(measured)}; model: {_width(modelled)}.",
+        f"Other directions that decode, among {locked}: {_others(measured)}; "
         f"{model}: {_others(modelled)}.",
     ]
+    if any(point.own for point in run.points):
+        lines.append(
+            "That is with the scenario's noise. From its own samples, the probe decodes at "
+            f"{len(readers_deg)} of the angles."
+        )
+    return lines
+
+
+def _ber(errors: int, bits: int) -> str:
+    return f"{errors / bits:.3g}" if errors else f"< {binomial_interval(0, bits)[1]:.2g}"
+
+
+def _designs(run: Run) -> list[dict[str, float]]:
+    assert run.record.adaptation
+    found = run.record.adaptation
+    return [found.ideal_rated, found.ideal_on_table, run.record.design]
 
 
 def _width(beam: Beam) -> str:
     if beam.main is None:
         return "none at the receiver" if beam.seen else "no measured angle lies in the beam"
-    if beam.cut_off and beam.main[1] - beam.main[0] < 0.05:
-        return f"not resolved by steps this wide (only {beam.main[0]:g} degrees decodes)"
-    width = f"{beam.main[1] - beam.main[0]:.1f} degrees ({_span(beam.main)})"
+    first_deg, last_deg = beam.main
+    if beam.cut_off and last_deg - first_deg < _NARROWEST_DEG:
+        return f"not resolved by steps this wide (only {first_deg:g} degrees decodes)"
+    width = f"{last_deg - first_deg:.1f} degrees ({first_deg:.1f} to {last_deg:.1f})"
     return f"at least {width}" if beam.cut_off else width
 
 
 def _others(beam: Beam) -> str:
-    return ", ".join(map(_span, beam.others)) + " degrees" if beam.others else "none"
-
-
-def _span(span_deg: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(f"{edge:.1f}" for edge in span_deg))
+    return spans(beam.others) if beam.others else "none"

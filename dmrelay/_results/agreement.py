@@ -1,19 +1,21 @@
-"""Tests of whether one point's counts fit a predicted SINR, within the tolerances."""
+"""Whether a run's counts fit the model, and if not, in which of two parts the gap lies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from dmrelay._model.channels import channels, within_response
-from dmrelay._model.model import Model
-from dmrelay._phy.frame import PAYLOAD_BLOCKS
-from dmrelay._relay.relay import sounding_share_mw
+from dmrelay._model.channels import channel_of, within_response
+from dmrelay._results.diagnosis import Diagnosis, diagnose
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, Signal, binomial_interval, from_parts
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._results.run import Run, number_of
+from dmrelay._scenario.places import Places
 from dmrelay._units import ComplexArray, from_db
 
+FALSE_ALARM = 1e-3
+"""The chance that a healthy sweep fails, shared among all its tests."""
 RADIO_NULL_DB = -20.0
 """On radios a null's depth is the calibration's, so SINRs below this one count as equal."""
 _RADIO_GAIN_ERROR = 0.03  # of each element: what 2 degrees of warm-up across the array can do
@@ -22,92 +24,96 @@ Band = tuple[float, float]
 """The lowest and the highest linear SINR."""
 
 
-def sounding_error(scenario: Scenario, noise_mw: float, chips: float) -> float:
-    """The standard deviation of a gain that was sounded with so many symbols."""
-    return float(np.sqrt(noise_mw / (sounding_share_mw(scenario) * chips)))
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    """The errors of a healthy bench. Near a null, those of angle and gain matter most."""
-
-    tolerance_db: float
-    on_radios: bool = False
-    angle_deg: float = 0.0
-    table_error: float = 0.0
-    """The standard deviation of each gain, where the model's array was itself sounded."""
-
-
 @dataclass(frozen=True, eq=False)
-class AgreementTest:
-    """Compares a point's bit errors, and its SINR, with a band of predicted SINRs."""
+class ModelCheck:
+    """Holds each point's bit errors, and its SINR, against a band of predicted SINRs.
 
-    __test__ = False  # not for pytest
+    The band allows for the errors of a healthy bench. Near a null, those of angle and gain matter
+    most. `angle_error_deg` is how far a probe may stand from the angle that it reports.
+    """
 
-    model: Model
-    noise_mw: float
-    tolerances: Tolerances
-    alpha: float
-    """The chance of a false alarm in each of the two comparisons."""
+    run: Run
+    angle_error_deg: float = 0.0
 
-    def modelled(self, point: Point, distance_m: float | None = None) -> Band:
+    @cached_property
+    def failed(self) -> list[Point]:
+        """The swept points that are off the model, or that have no lock."""
+        return [point for point in self.run.points if not self._passes(point, self._band(point))]
+
+    @cached_property
+    def off(self) -> list[Point]:
+        """Those of them that have a lock."""
+        return [point for point in self.failed if point.signal]
+
+    @cached_property
+    def nodes_off(self) -> list[NodePoint]:
+        return [node for node in self.run.nodes if node.heard and not self._passes_at_node(node)]
+
+    def faulty_parts(self) -> tuple[bool, bool]:
+        """Whether the signal chain is at fault, and whether the array is.
+
+        The model on the sounded channel splits each gap in two. The larger part is always blamed,
+        and the smaller one too if it fails a test of its own.
+        """
+        chain_gap = array_gap = 0.0
+        chain_fails = array_fails = False
+        for point in self.off:
+            signal = point.signal
+            assert signal
+            sounded = self._sounded_band(signal)
+            chain_gap += sinr_gap(signal.sinr_sounded, signal.sinr)
+            array_gap += sinr_gap(signal.sinr_sounded, point.sinr_model)
+            chain_fails |= not self._passes(point, sounded)
+            array_fails |= not self._overlap(self._band(point), sounded)
+        return chain_fails or chain_gap > array_gap, array_fails or array_gap > chain_gap
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        """How the gains that the swept frames sounded differ from the scenario's."""
+        signals = {p.reported_angle_deg: p.signal for p in self.run.points if p.signal}
+        if not signals:
+            return Diagnosis()
+        gains = np.array([from_parts(signal.gains) for signal in signals.values()])
+        gain_error = max(signal.gain_error for signal in signals.values())
+        return diagnose(self.run.scenario, list(signals), gains, gain_error)
+
+    @cached_property
+    def _alpha(self) -> float:
+        """The chance of a false alarm in each of a point's two comparisons."""
+        return FALSE_ALARM / (2 * max(len(self.run.points), len(self.run.nodes)))
+
+    def _band(self, point: Point) -> Band:
         """What the scenario gives wherever the probe may truly stand."""
-        scenario, tolerances = self.model.scenario, self.tolerances
-        if not (tolerances.on_radios or tolerances.table_error):
+        run, scenario, adaptation = self.run, self.run.scenario, self.run.record.adaptation
+        if not (run.record.on_radios or adaptation):
             return point.sinr_model, point.sinr_model
-        nearby_deg = point.reported_angle_deg + tolerances.angle_deg * np.linspace(-1, 1, 9)
-        angles_deg = [within_response(scenario, angle_deg) for angle_deg in nearby_deg]
-        loss, reference_m = scenario.path_loss, scenario.receiver.distance_m
-        h = channels(scenario, angles_deg, distance_m or reference_m)
-        scale = np.sqrt(loss.gain(distance_m or reference_m) / loss.gain(reference_m))
-        low, high = self._band(h, self.noise_mw, tolerances.table_error * scale)
+        if isinstance(point, NodePoint):
+            place, gain = point.place(scenario), point.gain
+        else:
+            place, gain = run.swept[number_of(run, point)], 1.0
+        nearby_deg = point.reported_angle_deg + self.angle_error_deg * np.linspace(-1, 1, 9)
+        places = Places.of(
+            place._replace(angle_deg=within_response(scenario, a)) for a in nearby_deg
+        )
+        gains = channel_of(scenario).gains(places) * gain**0.5
+        gain_error = 0.0
+        if adaptation:
+            loss = scenario.path_loss
+            gain *= loss.gain(place.distance_m) / loss.gain(scenario.probe_distance_m)
+            gain_error = adaptation.gain_error * gain**0.5
+        low, high = self._band_on(gains, run.probe_noise_mw, gain_error)
         return min(low, point.sinr_model), max(high, point.sinr_model)
 
-    def sounded(self, signal: Signal) -> Band:
+    def _sounded_band(self, signal: Signal) -> Band:
         """What the design gives on the channel and the noise that the same frames sounded."""
-        h = from_parts(signal.gains).conj()[None]
-        return self._band(h, signal.noise_mw or self.noise_mw, self.gain_error(signal))
+        return self._band_on(from_parts(signal.gains)[None], signal.noise_mw, signal.gain_error)
 
-    def gain_error(self, signal: Signal) -> float:
-        """Points of an earlier release lack it, and get what the run's noise gives."""
-        chips = signal.symbols / PAYLOAD_BLOCKS
-        return signal.gain_error or sounding_error(self.model.scenario, self.noise_mw, chips)
-
-    def passes(self, point: Point, band: Band) -> bool:
-        if point.signal is None:
-            return False
-        low, high = self._widened(band)
-        signal, deviations = point.signal, -ndtri(self.alpha / 2)
-        spread = deviations * np.sqrt((2 + signal.sinr) / (4 * signal.symbols))
-        if not np.sqrt(low) - spread <= np.sqrt(signal.sinr) <= np.sqrt(high) + spread:
-            return False
-        # The pilots' error rotates the constellation, in a deep null by any angle.
-        error_power = -np.log(self.alpha) * signal.pilot_error_power
-        modulation = self.model.scenario.waveform.constellation
-        lowest, highest = modulation.ber_range(low, high, error_power)
-        ber_low, ber_high = binomial_interval(point.errors, point.bits, self.alpha)
-        return bool(ber_low <= highest and lowest <= ber_high)
-
-    def passes_at_node(self, node: NodePoint) -> bool:
-        """Some nodes have only an interval of SINR, and no BER to compare."""
-        low, high = replace(self, noise_mw=node.noise_mw).modelled(node, node.distance_m)
-        if first := node.first_slot:  # the band is for the relay's slot
-            high += first.source_snr / (1 + first.jamming_snr)
-        elif node.status == "ok":
-            return self.passes(node, (low, high))
-        measured = node.sinr_estimate(self.alpha / 2)
-        return self.overlap((low, high), (measured.low, measured.high))
-
-    def overlap(self, first: Band, second: Band) -> bool:
-        low, high = self._widened(first)
-        return low <= second[1] and second[0] <= high
-
-    def _band(self, h: ComplexArray, noise_mw: float, gain_error: float) -> Band:
+    def _band_on(self, gains: ComplexArray, noise_mw: float, gain_error: float) -> Band:
         """An error in each gain lets that share of everything that is sent through."""
-        reach = gain_error * np.sqrt(-np.log(self.alpha))
-        if self.tolerances.on_radios:
-            reach += _RADIO_GAIN_ERROR * np.sqrt(np.mean(np.abs(h) ** 2))
-        heard, sent = self.model.powers(h), self.model.element_powers.summed()
+        reach = gain_error * np.sqrt(-np.log(self._alpha))
+        if self.run.record.on_radios:
+            reach += _RADIO_GAIN_ERROR * np.sqrt(np.mean(np.abs(gains) ** 2))
+        heard, sent = self.run.model.sent.powers(gains), self.run.model.element_powers.summed()
         sides = np.array([[-reach], [reach]])
         message = np.sqrt(heard.message_mw) + sides * np.sqrt(sent.message_mw)
         others = np.sqrt(heard.an_mw + heard.forwarded_noise_mw)
@@ -115,10 +121,44 @@ class AgreementTest:
         sinr = np.maximum(message, 0) ** 2 / (np.maximum(others, 0) ** 2 + noise_mw)
         return float(sinr[0].min()), float(sinr[1].max())
 
+    def _passes(self, point: Point, band: Band) -> bool:
+        signal = point.signal
+        if signal is None:
+            return False
+        low, high = self._widened(band)
+        spread = -ndtri(self._alpha / 2) * np.sqrt((2 + signal.sinr) / (4 * signal.symbols))
+        if not np.sqrt(low) - spread <= np.sqrt(signal.sinr) <= np.sqrt(high) + spread:
+            return False
+        # The pilots' error rotates the constellation, in a deep null by any angle.
+        error_power = -np.log(self._alpha) * signal.pilot_error_power
+        lowest, highest = self.run.scenario.waveform.constellation.ber_range(low, high, error_power)
+        ber_low, ber_high = binomial_interval(point.errors, point.bits, self._alpha)
+        return bool(ber_low <= highest and lowest <= ber_high)
+
+    def _passes_at_node(self, node: NodePoint) -> bool:
+        """Some nodes have only an interval of SINR, and no BER to compare."""
+        low, high = self._band(node)
+        if node.first_slot:  # the band is for the relay's slot
+            high += node.first_slot.source_snr / (1 + node.first_slot.jamming_snr)
+        elif node.status == "ok":
+            return self._passes(node, (low, high))
+        measured = node.sinr_estimate(self._alpha / 2)
+        return self._overlap((low, high), (measured.low, measured.high))
+
+    def _overlap(self, predicted: Band, found: Band) -> bool:
+        low, high = self._widened(predicted)
+        return low <= found[1] and found[0] <= high
+
     def _widened(self, band: Band) -> Band:
-        tolerance = from_db(self.tolerances.tolerance_db)
+        tolerance = from_db(self.run.record.tolerance_db)
         low, high = band[0] / tolerance, band[1] * tolerance
         low /= 1 + low / from_db(SINR_CEILING_DB)
-        if self.tolerances.on_radios and low < from_db(RADIO_NULL_DB):
-            low, high = 0.0, max(high, from_db(RADIO_NULL_DB))
+        if self.run.record.on_radios and low < from_db(RADIO_NULL_DB):
+            return 0.0, max(high, from_db(RADIO_NULL_DB))
         return low, high
+
+
+def sinr_gap(first: float, second: float) -> float:
+    """Like dB between strong signals, and like amplitudes between weak ones, where dB mislead."""
+    levels = np.arcsinh(3 * np.sqrt(np.minimum([first, second], from_db(SINR_CEILING_DB))))
+    return float(np.ptp(levels))

@@ -1,47 +1,37 @@
 """A least-squares fit of sounded gains: the scenario's array, with the errors of a real one.
 
-    sounded[k, n] = c[k] d[n] ((e exp(j s p)) (I + a L))[k, n] + rest
+    sounded[k, n] = c[k] d[n] ((e exp(j s p) w(u)) (I + a L))[k, n] + rest
 
 For angle k and element n, e is the scenario's gain, p is the phase from the element's position, and
 L describes how coupling falls with distance. The fit finds the pattern c that all elements share,
-each element's own error d, the spacing's error s and the coupling a. The rest is the room's.
+each element's own error d, the spacing's error s, the wavefront w of a probe with the nearness u,
+and the coupling a. The rest is the room's.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from dmrelay._units import ComplexArray, FloatArray
 
+CAUSES = ("spacing", "coupling", "nearness")
+_CAUSE_OF_PARAMETER = ("spacing", "nearness", "coupling", "coupling")
 _STRETCHES = np.linspace(-0.3, 0.3, 25)  # where the search starts: a lobe is wider than a step
 _ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ArrayFit:
     by_angle: ComplexArray
     by_element: ComplexArray
     rest: ComplexArray
     """What the fit leaves unexplained, over the root of the power that it explains."""
     stretch: float = 0.0
+    nearness: float = 0.0
+    """The outermost element's distance from the array's centre, over the probe's."""
     coupling: complex = 0j
-
-    @classmethod
-    def of(
-        cls, sounded: ComplexArray, expected: ComplexArray, stretch: float = 0.0, leak: complex = 0j
-    ) -> Self:
-        """c and d by alternating least squares, from the strongest row."""
-        matches, weights = sounded * expected.conj(), np.abs(expected) ** 2 + 1e-150
-        by_element = matches[np.abs(matches).sum(axis=1).argmax()] / weights.mean(axis=0)
-        for _ in range(_ROUNDS):
-            by_element = by_element / max(np.sqrt(np.mean(np.abs(by_element) ** 2)), 1e-150)
-            by_angle = matches @ by_element.conj() / (weights @ np.abs(by_element) ** 2 + 1e-300)
-            by_element = by_angle.conj() @ matches / (np.abs(by_angle) ** 2 @ weights + 1e-300)
-        fitted = np.outer(by_angle, by_element) * expected
-        rest = (sounded - fitted) / max(float(np.linalg.norm(fitted)), 1e-150)
-        return cls(by_angle, by_element, rest, stretch, leak)
 
     @cached_property
     def misfit(self) -> float:
@@ -49,14 +39,34 @@ class Fit:
         return float(np.vdot(self.rest, self.rest).real)
 
 
+def factorise(
+    sounded: ComplexArray, expected: ComplexArray
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """c, d and the rest, by alternating least squares from the strongest row."""
+    matches = sounded * expected.conj()
+    weights = np.abs(expected) ** 2 + 1e-150
+    by_element = matches[np.abs(matches).sum(axis=1).argmax()] / weights.mean(axis=0)
+    for _ in range(_ROUNDS):
+        by_element = by_element / max(np.sqrt(np.mean(np.abs(by_element) ** 2)), 1e-150)
+        by_angle = matches @ by_element.conj() / (weights @ np.abs(by_element) ** 2 + 1e-300)
+        by_element = by_angle.conj() @ matches / (np.abs(by_angle) ** 2 @ weights + 1e-300)
+    fitted = np.outer(by_angle, by_element) * expected
+    return by_angle, by_element, (sounded - fitted) / max(float(np.linalg.norm(fitted)), 1e-150)
+
+
 @dataclass(frozen=True, eq=False)
-class Soundings:
+class ArrayFitter:
     """Gains have a row an angle, in any common phase. Positions are (x, y) in wavelengths."""
 
     angles_deg: FloatArray
     positions: FloatArray
     sounded: ComplexArray
     expected: ComplexArray
+
+    @cached_property
+    def radii(self) -> FloatArray:
+        """Each element's distance from the array's centre."""
+        return np.asarray(np.linalg.norm(self.positions - self.positions.mean(axis=0), axis=1))
 
     @cached_property
     def phases_rad(self) -> FloatArray:
@@ -80,32 +90,40 @@ class Soundings:
         leverage = np.average(phases_rad**2, weights=weights)
         return float(np.sqrt(misfit / (2 * self.independent_values * leverage)))
 
-    def fit(self, *, stretch: bool = False, coupling: bool = False) -> Fit:
-        """The best fit in which the spacing and the coupling are free, or are the scenario's."""
-        free = np.array([stretch, coupling, coupling])
-        if not free.any():
-            return self._fit_for(0, 0, 0)
+    def fit(self, causes: Collection[str]) -> ArrayFit:
+        """The best fit in which these of the CAUSES are free, and the others the scenario's."""
         from scipy.optimize import least_squares
 
-        def fit_for(values: FloatArray) -> Fit:
-            every = np.zeros(3)
-            every[free] = values
-            return self._fit_for(*every)
+        free = np.isin(_CAUSE_OF_PARAMETER, list(causes))
+        parameters = np.zeros(len(free))
+        if "spacing" in causes:
+            parameters[0] = min(_STRETCHES, key=lambda stretch: self.fit_with(stretch).misfit)
 
         def rest(values: FloatArray) -> FloatArray:
-            return fit_for(values).rest.ravel().view(float)
+            parameters[free] = values
+            return self.fit_with(*parameters).rest.ravel().view(float)
 
-        start = np.zeros(free.sum())
-        if stretch:
-            misfits = [self._fit_for(each, 0, 0).misfit for each in _STRETCHES]
-            start[0] = _STRETCHES[np.argmin(misfits)]
-        return fit_for(least_squares(rest, start, bounds=(-0.5, 0.5), max_nfev=20).x)
+        parameters[free] = least_squares(rest, parameters[free], bounds=(-0.5, 0.5), max_nfev=20).x
+        return self.fit_with(*parameters)
 
-    def _fit_for(self, stretch: float, leak_real: float, leak_imaginary: float) -> Fit:
+    def fit_with(
+        self, stretch: float = 0, nearness: float = 0, leak_real: float = 0, leak_imag: float = 0
+    ) -> ArrayFit:
+        """The fit of c and d alone."""
         expected = self.expected * np.exp(1j * stretch * self.phases_rad)
-        if leak := complex(leak_real, leak_imaginary):
-            expected = expected + leak * (expected @ self._leaks)
-        return Fit.of(self.sounded, expected, float(stretch), leak)
+        if nearness:
+            expected *= self._wavefront(nearness / self.radii.max())
+        leak = complex(leak_real, leak_imag)
+        if leak:
+            expected += leak * (expected @ self._leaks)
+        return ArrayFit(*factorise(self.sounded, expected), stretch, nearness, leak)
+
+    def _wavefront(self, curvature: float) -> ComplexArray:
+        """The spherical wave from 1 / curvature wavelengths away, over the plane one."""
+        ahead = self.phases_rad / (2 * np.pi)
+        distance_ratio = np.sqrt(1 - 2 * curvature * ahead + (curvature * self.radii) ** 2)
+        detour = (distance_ratio - 1) / curvature + ahead
+        return np.asarray(np.exp(-2j * np.pi * detour) / distance_ratio)
 
     @cached_property
     def _leaks(self) -> ComplexArray:

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from dmrelay._design.coverage import READABLE_BER, readable_sinr
 from dmrelay._model.guard import Span
 from dmrelay._results.point import Point, binomial_interval
+from dmrelay._results.positions import POSITIONER_ERROR_DEG, within
 from dmrelay._results.run import Run
 from dmrelay._units import FloatArray
-
-_POSITIONER_ERROR_DEG = 0.5
-_WIDEST_SOUNDED_STEP_DEG = 6.5
 
 
 @dataclass(frozen=True)
@@ -37,30 +35,37 @@ class Beam:
 def as_swept_deg(run: Run, angle_deg: float) -> float:
     """The name of a direction that lies nearest the sweep. A line array mirrors its angles."""
     swept_deg = np.array(run.settings.angles_deg)
-    signs = (1, -1) if run.scenario.array.is_ideal_line else (1,)
+    signs = (1, -1) if run.scenario.is_mirrored else (1,)
     names_deg = [sign * angle_deg + turn for turn in (0, 360, -360) for sign in signs]
     return min(names_deg, key=lambda name_deg: np.abs(swept_deg - name_deg).min()) + 0.0
+
+
+def model_curve(run: Run, first_deg: float, last_deg: float) -> tuple[FloatArray, FloatArray]:
+    """A fine grid of angles, and the model's linear SINR, which is NaN where it knows no gains."""
+    scenario, adaptation = run.scenario, run.record.adaptation
+    angles_deg = np.linspace(first_deg, last_deg, np.clip(16 * scenario.array.elements, 1801, 4001))
+    spans_deg = scenario.array.response.spans_deg if scenario.array.response else [(0.0, 360.0)]
+    if adaptation and not run.record.fixed_angles_deg:
+        spans_deg = adaptation.spans_deg
+    ends_deg = np.append(spans_deg, as_swept_deg(run, scenario.receiver.angle_deg))
+    angles_deg = np.union1d(angles_deg, ends_deg.clip(first_deg, last_deg))
+    known = within(spans_deg, angles_deg)
+    sinr = np.full(len(angles_deg), np.nan)
+    if known.any():
+        sinr[known] = run.model.powers_at(angles_deg[known]).sinr(run.probe_noise_mw)
+    return angles_deg, sinr
 
 
 def modelled_beam(run: Run) -> Beam:
     """Over every direction in which the model knows the array, whichever were swept."""
     receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
-    table = run.scenario.array.response
-    first_deg = 0.0 if 0 <= receiver_deg <= 180 else receiver_deg // 180 * 180
-    ends_deg = table.angles_deg[[0, -1]] if table else (first_deg, first_deg + 180)
-    if not (table or run.scenario.array.is_ideal_line):
-        ends_deg = (receiver_deg - 180, receiver_deg + 180)
-    angles_deg = np.union1d(fine_angles_deg(run, *ends_deg), receiver_deg)
-    angles_deg = np.union1d(angles_deg, table.spans_deg) if table else angles_deg
-    known = table.covers(angles_deg) if table else np.full(len(angles_deg), True)
-    if table and run.record.adaptation:  # it would bridge soundings that lie too far apart
-        rows_deg = table.angles_deg
-        for gap in np.flatnonzero(np.diff(rows_deg) > _WIDEST_SOUNDED_STEP_DEG):
-            known &= (angles_deg <= rows_deg[gap]) | (angles_deg >= rows_deg[gap + 1])
-    sinr = run.model.powers_at(angles_deg[known]).sinr(run.probe_noise_mw)
-    amplitudes = np.full(len(angles_deg), np.nan)
-    amplitudes[known] = np.sqrt(sinr / readable_sinr(run.scenario))
-    angles_deg = np.where(known, angles_deg, np.nan)
+    ends_deg = receiver_deg - 180, receiver_deg + 180
+    if run.scenario.is_mirrored:
+        first_deg = 0.0 if 0 <= receiver_deg <= 180 else receiver_deg // 180 * 180
+        ends_deg = first_deg, first_deg + 180
+    angles_deg, sinr = model_curve(run, *ends_deg)
+    angles_deg[np.isnan(sinr)] = np.nan
+    amplitudes = np.sqrt(sinr / readable_sinr(run.scenario))
     return _beam(angles_deg, amplitudes, amplitudes >= 1, (receiver_deg, receiver_deg))
 
 
@@ -72,29 +77,30 @@ def measured_beam(run: Run, modelled: Beam) -> Beam:
         for p in run.points
         if p.signal
     ]
-    angles_deg, sinr, readable = np.array(sorted(rows)).reshape(-1, 3).T
+    table = np.array(sorted(rows)).reshape(-1, 3)
     # A null may hide between angles more than half a lobe apart, so that gap counts as unknown.
     half_lobe_deg = np.degrees(0.5 / run.scenario.array.aperture_wavelengths)
-    gaps = np.flatnonzero(np.diff(angles_deg) > half_lobe_deg) + 1
-    angles_deg, sinr, readable = (np.insert(a, gaps, np.nan) for a in (angles_deg, sinr, readable))
+    gaps = np.flatnonzero(np.diff(table[:, 0]) > half_lobe_deg) + 1
+    angles_deg, sinr, readable = np.insert(table, gaps, np.nan, axis=0).T
     receiver_deg = as_swept_deg(run, run.scenario.receiver.angle_deg)
     low_deg, high_deg = modelled.main or (receiver_deg, receiver_deg)
-    expected = (low_deg - _POSITIONER_ERROR_DEG, high_deg + _POSITIONER_ERROR_DEG)
+    expected = (low_deg - POSITIONER_ERROR_DEG, high_deg + POSITIONER_ERROR_DEG)
     return _beam(angles_deg, np.sqrt(sinr), readable > 0, expected)
 
 
-def fine_angles_deg(run: Run, first_deg: float, last_deg: float) -> FloatArray:
-    """A grid on which the model is drawn and searched."""
-    return np.linspace(first_deg, last_deg, min(max(1801, 16 * run.scenario.array.elements), 4001))
+def decodes(run: Run, point: Point, *, own: bool = False) -> bool:
+    """The count decides. Where its interval leaves the question open, the measured SINR does.
 
-
-def decodes(run: Run, point: Point) -> bool:
-    """The count decides. Where its interval leaves the question open, the measured SINR does."""
+    With `own`, a radio's own samples count, and not those with the scenario's noise.
+    """
     if point.signal is None:
         return False
-    low, high = binomial_interval(point.errors, point.bits)
+    errors, bits, sinr = point.errors, point.bits, point.signal.sinr
+    if own and point.own:
+        errors, bits, sinr = point.own.errors, point.own.bits, point.own.sinr
+    low, high = binomial_interval(errors, bits)
     if low <= READABLE_BER < high:
-        return bool(point.signal.sinr >= readable_sinr(run.scenario))
+        return bool(sinr >= readable_sinr(run.scenario))
     return high <= READABLE_BER
 
 
@@ -102,8 +108,8 @@ def _beam(
     angles_deg: FloatArray, amplitudes: FloatArray, readable: NDArray[np.bool_], expected: Span
 ) -> Beam:
     """An amplitude of 1 can just be read. An angle of NaN marks a gap."""
-    angles_deg, amplitudes = (
-        np.pad(a, 1, constant_values=np.nan) for a in (angles_deg, amplitudes)
+    angles_deg, amplitudes = np.pad(
+        [angles_deg, amplitudes], [(0, 0), (1, 1)], constant_values=np.nan
     )
 
     def edge_deg(inside: int, outside: int) -> float:

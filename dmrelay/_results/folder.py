@@ -6,7 +6,7 @@ Each file in points/ and nodes/ is the original; the tables and the plots are ma
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,40 +20,37 @@ from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
-from dmrelay._results.point import Point, from_parts
+from dmrelay._results.point import Point, SoundedPoint
 from dmrelay._results.record import Record
 from dmrelay._results.run import (
-    BLENDED_RESPONSE_FILE,
     COLLUSION_FILE,
     DESIGN_FILE,
     IDEAL_DESIGN_FILE,
     NODES_FOLDER,
     RECORD_FILE,
     RECORDINGS_FOLDER,
-    SOUNDED_RESPONSE_FILE,
     SOUNDINGS_FOLDER,
     Run,
     load_run,
+    number_of,
     point_file,
     point_files,
 )
 from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.scenario import RESPONSE_FILE, stored_scenario
+from dmrelay._units import ComplexArray
 
 _CALIBRATION_FILE = "calibration.json"
+SOUNDED_RESPONSE_FILE = "response.csv"
 _EARLY = (
-    *(RECORD_FILE, DESIGN_FILE, IDEAL_DESIGN_FILE),
-    *(RESPONSE_FILE, _CALIBRATION_FILE, RECORDINGS_FOLDER),
+    RECORD_FILE,
+    DESIGN_FILE,
+    IDEAL_DESIGN_FILE,
+    RESPONSE_FILE,
+    _CALIBRATION_FILE,
+    RECORDINGS_FOLDER,
 )
-_RESULTS = (
-    "ber.csv",
-    "nodes.csv",
-    NODES_FOLDER,
-    "ber.png",
-    "report.html",
-    SOUNDED_RESPONSE_FILE,
-    BLENDED_RESPONSE_FILE,
-)
+_RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
 _TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
 _FIRST_COUNTS_S = 1.0
 
@@ -108,34 +105,35 @@ def begin(run: Run, *, resumed: bool) -> None:
 
 def save_record(run: Run) -> None:
     write_atomically(run.folder / RECORD_FILE, json.dumps(run.record.as_json(), indent=1) + "\n")
-    if calibration := run.record.calibration:  # a bench that recovers from a fault may renew it
-        Calibration.model_validate(calibration).save(run.folder / _CALIBRATION_FILE)
+    if run.record.calibration:  # a bench that recovers from a fault may renew it
+        Calibration.model_validate(run.record.calibration).save(run.folder / _CALIBRATION_FILE)
 
 
 def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) -> Run:
     """Store each result as it is finished, and return the run that holds them all."""
-    position = {angle_deg: index for index, angle_deg in enumerate(run.settings.angles_deg)}
-    points = {position[point.angle_deg]: point for point in run.points}
-    nodes = {run.record.index_of(node): node for node in run.nodes}
+    points = {number_of(run, point): point for point in run.points}
+    nodes = {number_of(run, node): node for node in run.nodes}
     due_s = time.monotonic() + _FIRST_COUNTS_S
     try:
         for batch in filter(None, batches):
             for result in batch:
                 if isinstance(result, CollusionResult):
-                    path, run = run.folder / COLLUSION_FILE, replace(run, collusion=result)
+                    run = replace(run, collusion=result)
+                    path = run.folder / COLLUSION_FILE
                 elif isinstance(result, NodePoint):
-                    nodes[index := run.record.index_of(result)] = result
-                    path = point_file(run.folder, index, NODES_FOLDER)
+                    nodes[number_of(run, result)] = result
+                    path = point_file(run.folder, number_of(run, result), NODES_FOLDER)
                 else:
-                    points[index := position[result.angle_deg]] = result
-                    path = point_file(run.folder, index)
+                    points[number_of(run, result)] = result
+                    path = point_file(run.folder, number_of(run, result))
                 write_atomically(path, result.model_dump_json())
             run = replace(
                 run,
                 points=tuple(points[index] for index in sorted(points)),
                 nodes=tuple(nodes[index] for index in sorted(nodes)),
             )
-            if (start_s := time.monotonic()) >= due_s:
+            start_s = time.monotonic()
+            if start_s >= due_s:
                 write_counts(run)
                 due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
     except BaseException:
@@ -156,10 +154,15 @@ def write_counts(run: Run) -> None:
             write_csv(run.folder / f"{table}.csv", list(columns), rows)
 
 
-def write_sounded_response(run: Run) -> None:
-    """The sweep's soundings as a table for `array.response`, unless adapting has left its own."""
-    rows = {p.reported_angle_deg: from_parts(p.signal.gains) for p in run.points if p.signal}
-    if rows and not run.settings.adapt:
+def add_sounding(run: Run, sounding: SoundedPoint) -> Run:
+    path = point_file(run.folder, len(run.soundings), SOUNDINGS_FOLDER)
+    write_atomically(path, sounding.model_dump_json())
+    return replace(run, soundings=(*run.soundings, sounding))
+
+
+def write_response(run: Run, gains: Mapping[float, ComplexArray]) -> None:
+    """The gains at each angle, as a table for `array.response`."""
+    if gains:
         path = run.folder / SOUNDED_RESPONSE_FILE
-        table = Response.from_rows(str(path), np.array([*rows]), np.array([*rows.values()]))
+        table = Response.from_rows(str(path), np.array(list(gains)), np.array(list(gains.values())))
         write_atomically(path, table.to_csv())

@@ -1,7 +1,6 @@
 """The result at one node, and how far its SINR and its power can be trusted."""
 
-from dataclasses import astuple, dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -16,13 +15,15 @@ _NOISE_ERROR = 0.1  # of a bench's own noise, which is measured once, before the
 _SHARES_RAD = np.linspace(0, np.pi / 2, 33)
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A measured value between two limits."""
 
     low: float
     value: float
     high: float
+
+
+UNKNOWN = Estimate(0.0, np.nan, np.inf)
 
 
 def limit_deviations(alpha: float) -> tuple[float, float]:
@@ -45,16 +46,6 @@ class ReceivedPowers(BaseModel):
     """The probe's noise in the samples, which need not be the node's."""
     boost_db: float = Field(alias="nearer_db")
     """By how much the signal was raised, so that the probe could measure it."""
-
-    @property
-    def disturbance_mw(self) -> float:
-        """`interference_mw`, under its stored name."""
-        return self.interference_mw
-
-    @property
-    def nearer_db(self) -> float:
-        """`boost_db`, under its stored name."""
-        return self.boost_db
 
 
 class FirstSlot(BaseModel):
@@ -79,7 +70,7 @@ class FirstSlot(BaseModel):
             parts = np.array([self.source_snr, self.jamming_snr, sinr * (1 + jamming), jamming])
             return float(both_slots(*parts)) if sinr < np.inf else sinr
 
-        return Estimate(*map(both, astuple(relayed)))
+        return Estimate(*map(both, relayed))
 
 
 class NodePoint(Point, NodePosition):
@@ -103,7 +94,7 @@ class NodePoint(Point, NodePosition):
 
     @property
     def status(self) -> Literal["ok", "scaled", "bound", "computed", "no-lock", "out-of-reach"]:
-        """How the node was measured. Only "ok" has a BER, and `docs/secrecy.md` has the rest."""
+        """How the node was measured. Only "ok" has a BER, and `docs/sweep.md` has the rest."""
         if self.heard is None:
             return "no-lock" if self.reached else "out-of-reach"
         if self.heard.boost_db:
@@ -125,7 +116,8 @@ class NodePoint(Point, NodePosition):
     @property
     def sinr_high_db(self) -> float | None:
         """The upper end of the 95 % interval, or None if the measurement sets none."""
-        return to_db(high) if (high := self.sinr_estimate().high) < np.inf else None
+        high = self.sinr_estimate().high
+        return to_db(high) if high < np.inf else None
 
     @property
     def power_mw(self) -> float | None:
@@ -137,53 +129,73 @@ class NodePoint(Point, NodePosition):
 
         The truth lies beyond either limit with a chance of at most `alpha`.
         """
-        if not (self.heard and self.signal):
-            return Estimate(0.0, np.nan, np.inf)
-        first, symbols = self.first_slot, self.signal.symbols
-        if first and first.counted_sinr is not None and noise_mw is None:
-            both = ReceivedPowers(
-                message_mw=first.counted_sinr, interference_mw=1, noise_mw=0, boost_db=0
-            )
-            return self._sinr_of(both, symbols, alpha, 0.0)
-        noise_mw = self.noise_mw if noise_mw is None else noise_mw
-        relayed = self._sinr_of(self.heard, symbols, alpha, noise_mw)
+        if self.heard is None:
+            return UNKNOWN
+        first = self.first_slot
+        if noise_mw is None:
+            if first and first.counted_sinr is not None:
+                return self._with_limits(alpha, first.counted_sinr)
+            noise_mw = self.noise_mw
+        heard = self.heard
+        excess_mw = heard.noise_mw - noise_mw
+        least_mw = noise_mw if excess_mw else 0.0
+        powers_mw = heard.message_mw, heard.interference_mw, excess_mw, least_mw
+        relayed = self._with_limits(alpha, *powers_mw)
         return first.added_to(relayed, noise_mw) if first else relayed
 
-    def _sinr_of(
-        self, heard: ReceivedPowers, symbols: int, alpha: float, noise_mw: float
-    ) -> Estimate:
-        """Noise that the node does not have is subtracted, with a margin towards less secrecy."""
-        excess_mw = heard.noise_mw - noise_mw
-        doubt_mw = _NOISE_ERROR * max(excess_mw, 0.0)
+    _sinr = sinr_estimate  # MOVING
 
-        def sinr(deviations: float, taken_out_mw: float) -> FloatArray:
-            """With the gain and the interference this far off together, in every proportion."""
-            errors = deviations * np.array([np.cos(_SHARES_RAD), np.sin(_SHARES_RAD)])
-            gain_error = np.sqrt(heard.interference_mw / (2 * symbols))
-            amplitude = np.sqrt(heard.message_mw) + errors[0] * gain_error
-            interference_mw = heard.interference_mw * np.exp(-errors[1] / np.sqrt(symbols))
-            interference_mw -= excess_mw + taken_out_mw
-            interference_mw = np.maximum(interference_mw, noise_mw if excess_mw else 0.0)
-            ratios = np.full(len(_SHARES_RAD), np.inf)
-            message_mw = np.maximum(amplitude, 0) ** 2
-            np.divide(message_mw, interference_mw, out=ratios, where=interference_mw > 0)
-            return ratios
-
-        below, above = limit_deviations(alpha)
-        self_interference_mw = heard.message_mw / from_db(SINR_CEILING_DB)
-        return Estimate(
-            float(sinr(below, -doubt_mw).min()) / from_db(self.level_error_db),
-            float(sinr(0, doubt_mw if self.roles else -doubt_mw)[0]),
-            float(sinr(above, doubt_mw + self_interference_mw).max())
-            * from_db(self.level_error_db),
-        )
+    def own_sinr_estimate(self, alpha: float = 0.025) -> Estimate:
+        """The SINR of the probe's own samples, with any first slot as it is computed."""
+        if self.own is None:
+            return UNKNOWN
+        relayed = self._with_limits(alpha, self.own.sinr)
+        return self.first_slot.added_to(relayed, 0.0) if self.first_slot else relayed
 
     def power_estimate(self, alpha: float = 0.025) -> Estimate:
+        """What arrives from the relay, in mW."""
         if not (self.heard and self.signal):
-            return Estimate(0.0, np.nan, np.inf)
+            return UNKNOWN
         message_mw, interference_mw = self.heard.message_mw, self.heard.interference_mw
         variance = interference_mw * (interference_mw + 2 * message_mw) / self.signal.symbols
-        error_mw, level_error = -ndtri(alpha) * np.sqrt(variance), from_db(self.level_error_db)
+        error_mw = -ndtri(alpha) * np.sqrt(variance)
         power_mw = message_mw + interference_mw - self.heard.noise_mw
-        low_mw, high_mw = (power_mw - error_mw) / level_error, (power_mw + error_mw) * level_error
-        return Estimate(*(max(float(value_mw), 0.0) for value_mw in (low_mw, power_mw, high_mw)))
+        low_mw = (power_mw - error_mw) / from_db(self.level_error_db)
+        high_mw = (power_mw + error_mw) * from_db(self.level_error_db)
+        return Estimate(*np.maximum([low_mw, power_mw, high_mw], 0.0).tolist())
+
+    def _with_limits(
+        self,
+        alpha: float,
+        message: float,
+        interference: float = 1.0,
+        excess: float = 0.0,
+        least: float = 0.0,
+    ) -> Estimate:
+        """The ratio of two measured powers.
+
+        The `excess` noise, which the node does not have, is taken out of the interference, with a
+        margin towards less secrecy. At `least` so much stays.
+        """
+        assert self.signal
+        symbols = self.signal.symbols
+        doubt = _NOISE_ERROR * max(excess, 0.0)
+
+        def ratios(deviations: float, taken_out: float) -> FloatArray:
+            """With the gain and the interference this far off together, in every proportion."""
+            gain_errors = deviations * np.cos(_SHARES_RAD) * np.sqrt(interference / (2 * symbols))
+            factors = np.exp(-deviations * np.sin(_SHARES_RAD) / np.sqrt(symbols))
+            wanted = np.maximum(np.sqrt(message) + gain_errors, 0) ** 2
+            rest = np.maximum(interference * factors - excess - taken_out, least)
+            return np.asarray(
+                np.divide(wanted, rest, out=np.full_like(rest, np.inf), where=rest > 0)
+            )
+
+        below, above = limit_deviations(alpha)
+        self_interference = message / from_db(SINR_CEILING_DB)
+        level_error = from_db(self.level_error_db)
+        return Estimate(
+            low=float(ratios(below, -doubt).min()) / level_error,
+            value=float(ratios(0, doubt if self.roles else -doubt)[0]),
+            high=float(ratios(above, doubt + self_interference).max()) * level_error,
+        )

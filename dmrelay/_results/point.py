@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import betaincinv
 
 from dmrelay._phy.modulation import Modulation, ModulationName
+from dmrelay._relay.relay import sounding_share_mw
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, to_db
 
 SINR_CEILING_DB = 40.0
@@ -40,10 +42,30 @@ class Signal(BaseModel):
     """From each element to the probe, as real and imaginary parts, with an arbitrary phase."""
     gain_error: float = 0.0
     """The standard deviation of each gain."""
-    noise_mw: float | None = None
+    noise_mw: float = 0.0
     """What the sounding left unexplained."""
     constellation: list[float]
     """Some symbols, as real and imaginary parts."""
+
+
+class SoundedPoint(BaseModel):
+    """A sounding with no message, as its file holds it."""
+
+    format_version: Literal[1] = 1
+    angle_deg: float
+    reported_angle_deg: float
+    gains: list[float] | None
+    """As in `Signal`. None if the probe found no frame."""
+
+
+class OwnCounts(BaseModel):
+    """What a radio's own samples gave, with none of the noise that software adds to them."""
+
+    model_config = ConfigDict(frozen=True)
+
+    bits: int
+    errors: int
+    sinr: float
 
 
 class Point(BaseModel):
@@ -59,6 +81,9 @@ class Point(BaseModel):
         sinr_model: The model's linear SINR.
         signal: The SINR, the sounded gains and some symbols, or None if the probe did not lock.
         modulation: The constellation that was sent.
+        row: The place's row in a site's table, counted from 0.
+        own: On radios, the `bits`, `errors` and `sinr` of the probe's own samples. All other
+            figures are the scenario's, with its noise added.
 
     >>> point = dmrelay.Point(angle_deg=60, reported_angle_deg=60, bits=0, errors=0,
     ...                       lost_frames=3, sinr_model=1.0, signal=None)
@@ -77,6 +102,8 @@ class Point(BaseModel):
     sinr_model: float
     signal: Signal | None = Field(repr=False)
     modulation: ModulationName = "qpsk"
+    own: OwnCounts | None = None
+    row: int | None = None
 
     @property
     def status(self) -> str:
@@ -123,8 +150,23 @@ class Point(BaseModel):
         """The model's SINR on the measured channel."""
         return to_db(self.signal.sinr_sounded) if self.signal else None
 
+    @property
+    def probe_ber(self) -> float | None:
+        """On radios, the bit error rate of the probe's own samples."""
+        return self.own.errors / self.own.bits if self.own else None
+
+    @property
+    def probe_sinr_db(self) -> float | None:
+        """On radios, the SINR of the probe's own samples."""
+        return to_db(self.own.sinr) if self.own else None
+
     def _ber(self, sinr: float) -> float:
         return float(Modulation.named(self.modulation).ber(sinr))
+
+
+def sounding_error(scenario: Scenario, noise_mw: float, symbols: float) -> float:
+    """The standard deviation of a gain that was sounded with so many symbols."""
+    return float(np.sqrt(noise_mw / (sounding_share_mw(scenario) * symbols)))
 
 
 def as_parts(values: ComplexArray) -> list[float]:

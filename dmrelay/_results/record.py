@@ -1,4 +1,4 @@
-"""`run.json`: everything of a run but its counts. `docs/runs.md` explains each key."""
+"""`run.json`: everything of a run but its counts. `docs/sweep.md` explains each key."""
 
 import json
 import os
@@ -8,10 +8,40 @@ from pydantic import BaseModel, ConfigDict
 
 from dmrelay._bench.interface import Origin
 from dmrelay._model.guard import Span
-from dmrelay._results.positions import NodePosition, within
-from dmrelay._results.secrecy import Measured, Survey
+from dmrelay._results.positions import POSITIONER_ERROR_DEG, NodePosition, within
+from dmrelay._results.secrecy import Measured, SectorSearch
 from dmrelay._results.settings import SweepSettings
-from dmrelay._results.verdict import Verdict
+
+
+class Verdict(BaseModel):
+    """Whether a finished sweep agrees with the model, and if not, where and why.
+
+    Attributes:
+        agrees: Whether no test failed. A sweep exits with 4 if one did.
+        disagreeing_angles_deg: The angles whose counts are further from the model than chance and
+            the bench's tolerance allow.
+        reasons: Sentences that say what disagrees, the likely cause, and what to do.
+        chain_agrees: Whether the measurement matches the sounded channel. This tests the radios
+            and the signal chain. It is None in a run of format 1.
+        channel_agrees: Whether the sounded channel matches the scenario. This tests the antennas,
+            their positions and the room. It is None in a run of format 1.
+        notes: Further findings, such as nodes that differ from the model. They leave `agrees` as
+            it is.
+
+    >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000, artificial_noise=False)
+    >>> verdict = dmrelay.sweep(dmrelay.load_scenario(), settings, out="run").verdict
+    >>> verdict.agrees, verdict.chain_agrees, verdict.channel_agrees
+    (False, False, True)
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    agrees: bool
+    disagreeing_angles_deg: list[float]
+    reasons: list[str]
+    chain_agrees: bool | None = None
+    channel_agrees: bool | None = None
+    notes: list[str] = []
 
 
 class Adaptation(BaseModel):
@@ -20,27 +50,20 @@ class Adaptation(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     angles: int
-    spans_deg: list[Span] | None = None
-    """Where the array was sounded for the design. Before version 3, at all of the table."""
-    table_file: Literal["response.csv", "blended-response.csv"] = "response.csv"
-    level_db: float
-    """The sounded level at the receiver over the scenario's, as far as the model follows it."""
+    spans_deg: list[Span] = []
+    """Where the array was sounded for the design."""
     source_db: float
-    """The first hop's gain on the table, over the scenario's."""
+    """The first hop's gain as it was sounded, over the scenario's."""
     gain_error: float
-    """The standard deviation of each gain in the table, at most."""
-    differences: list[str]
-    """How the table differs from the scenario's array."""
-    faults: list[str]
+    """The standard deviation of each sounded gain, at most."""
+    differences: list[str] = []
+    """How the sounded array differs from the scenario's."""
+    faults: list[str] = []
     """The differences that no design should be asked to make up for."""
     ideal_rated: dict[str, Any]
     """The figures of the design for the scenario's array, on that array."""
     ideal_on_table: dict[str, Any]
-    """The same design's figures on the table."""
-
-    def covers(self, angle_deg: float) -> bool:
-        """Whether a probe there is held against soundings made before the design."""
-        return self.spans_deg is None or within(self.spans_deg, angle_deg)
+    """The same design's figures on the sounded channel."""
 
 
 class Record(BaseModel):
@@ -48,7 +71,7 @@ class Record(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2, 3] = 3
+    format_version: Literal[1, 2, 3, 4] = 4
     state: Literal["unfinished", "finished"] = "unfinished"
     origin: Origin
     measured: Measured | None = None
@@ -67,7 +90,8 @@ class Record(BaseModel):
     weights_sha256: str
     adaptation: Adaptation | None = None
     fixed_angles_deg: list[float] | None = None
-    survey: Survey | None = None
+    rows: list[int] | None = None
+    survey: SectorSearch | None = None
     places: list[NodePosition] = []
     frame: dict[str, int]
     bench: dict[str, Any] | None
@@ -88,14 +112,20 @@ class Record(BaseModel):
         return self.settings.bench is not None
 
     @property
+    def wiring(self) -> str | None:
+        """The bench file's `setup`, or None in simulation."""
+        return self.bench["setup"] if self.bench else None
+
+    @property
     def feasible(self) -> bool:
         """Whether the design meets the scenario's constraints."""
         return bool(self.design.get("feasible", True))
 
-    def index_of(self, position: NodePosition) -> int:
-        """The position's number in `places`, which also names its files."""
-        known = [(each.name, each.angle_deg) for each in self.places]
-        return known.index((position.name, position.angle_deg))
+    def knows(self, angle_deg: float) -> bool:
+        """Whether the model has this direction before it is measured. After adapting it may not."""
+        if self.adaptation is None or self.fixed_angles_deg:
+            return True
+        return bool(within(self.adaptation.spans_deg, angle_deg, POSITIONER_ERROR_DEG))
 
     def as_json(self) -> dict[str, Any]:
         """A file's name need not be Unicode. Its odd bytes become question marks."""

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Final, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -13,39 +13,39 @@ from pydantic import BaseModel
 from dmrelay._bench.interface import Origin
 from dmrelay._design import Design, load_design
 from dmrelay._errors import InputError
+from dmrelay._files import limits
 from dmrelay._files.schema import validate
 from dmrelay._files.text import read_json
-from dmrelay._model.guard import line_axis_deg
 from dmrelay._model.model import Model
+from dmrelay._model.soundings import ArcSoundings, ProbeSoundings
+from dmrelay._phy.frame import PAYLOAD_BLOCKS
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
-from dmrelay._results.point import Point
-from dmrelay._results.record import Record
+from dmrelay._results.point import Point, SoundedPoint, from_parts, sounding_error
+from dmrelay._results.positions import NodePosition
+from dmrelay._results.record import Record, Verdict
 from dmrelay._results.secrecy import Measured
 from dmrelay._results.settings import SweepSettings
-from dmrelay._results.verdict import Verdict
-from dmrelay._scenario.array.response import Response, load_response
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import from_db
+from dmrelay._units import ComplexArray, from_db
 
 RECORD_FILE = "run.json"
-DESIGN_FILE, IDEAL_DESIGN_FILE = "design.npz", "ideal-design.npz"
-SOUNDED_RESPONSE_FILE: Final = "response.csv"
-BLENDED_RESPONSE_FILE: Final = "blended-response.csv"
-POINTS_FOLDER, NODES_FOLDER, SOUNDINGS_FOLDER = "points", "nodes", "soundings"
-COLLUSION_FILE = f"{NODES_FOLDER}/collusion.json"
+DESIGN_FILE = "design.npz"
+IDEAL_DESIGN_FILE = "ideal-design.npz"
+POINTS_FOLDER = "points"
+NODES_FOLDER = "nodes"
+SOUNDINGS_FOLDER = "soundings"
 RECORDINGS_FOLDER = "recordings"
-POINT_COLUMNS = (
-    *("angle_deg", "bits", "errors", "ber", "ber_low", "ber_high", "ber_model", "sinr_db"),
-    *("sinr_model_db", "status", "ber_sounded", "sinr_sounded_db", "reported_angle_deg"),
-    *("lost_frames", "format_version"),
-)
-NODE_COLUMNS = (
-    *("name", "angle_deg", "distance_m", "role", "bits", "errors", "ber", "ber_low", "ber_high"),
-    *("ber_model", "sinr_db", "sinr_low_db", "sinr_high_db", "sinr_model_db", "power_mw"),
-    *("status", "reported_angle_deg", "lost_frames", "format_version"),
-)
-_LIMIT_BYTES = 64 << 20
+COLLUSION_FILE = f"{NODES_FOLDER}/collusion.json"
+_COLUMNS = {
+    "ber": "angle_deg bits errors ber ber_low ber_high ber_model sinr_db sinr_model_db status "
+    "ber_sounded sinr_sounded_db reported_angle_deg lost_frames format_version "
+    "probe_ber probe_sinr_db row",
+    "nodes": "name angle_deg distance_m role bits errors ber ber_low ber_high ber_model sinr_db "
+    "sinr_low_db sinr_high_db sinr_model_db power_mw status reported_angle_deg lost_frames "
+    "format_version probe_ber probe_sinr_db row",
+}
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -56,12 +56,13 @@ class Run:
 
     Attributes:
         folder: Where the run is stored.
-        scenario: The scenario that was measured. After `adapt`, it has the sounded array.
+        scenario: The scenario that was measured. After `adapt`, it has the sounded channel.
         design: The weights that were sent.
         points: The finished angles, in the order of the settings: the rows of `ber.csv`.
         record: The content of `run.json`, with an attribute for each key.
         nodes: The rows of `nodes.csv`.
         collusion: What eavesdroppers reached by combining their samples, if that was counted.
+        soundings: Those that were made to adapt, or to find the worst angles.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60,90", bits=20_000)
     >>> run = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")
@@ -78,6 +79,7 @@ class Run:
     record: Record
     nodes: tuple[NodePoint, ...] = ()
     collusion: CollusionResult | None = None
+    soundings: tuple[SoundedPoint, ...] = ()
 
     @property
     def settings(self) -> SweepSettings:
@@ -110,6 +112,18 @@ class Run:
         return from_db(self.record.probe_noise_dbm)
 
     @cached_property
+    def swept(self) -> list[Place]:
+        """Where the rows of `ber.csv` are measured."""
+        return [Place(angle, self.scenario.probe_distance_m) for angle in self.settings.angles_deg]
+
+    @property
+    def lost_nodes(self) -> list[NodePoint]:
+        """The nodes at which a probe heard nothing, if that leaves the secrecy rate unknown."""
+        if self.measured is None or self.measured.worst_case_secrecy_rate is not None:
+            return []
+        return [node for node in self.nodes if node.status == "no-lock"]
+
+    @cached_property
     def facts(self) -> dict[str, Any]:
         """The content of `run.json`, as a dictionary."""
         return self.record.as_json()
@@ -119,25 +133,42 @@ class Run:
 
         Args:
             table: "ber" for `ber.csv`, or "nodes" for `nodes.csv`.
+
+        Returns:
+            The values under each heading.
         """
-        tables = {"ber": (POINT_COLUMNS, self.points), "nodes": (NODE_COLUMNS, self.nodes)}
-        if table not in tables:
-            raise InputError(f"no table is called {table!r}. Use {' or '.join(tables)}.")
-        names, rows = tables[table]
-        return {name: [getattr(row, name) for row in rows] for name in names}
+        if table not in _COLUMNS:
+            raise InputError(f"no table is called {table!r}. Use {' or '.join(_COLUMNS)}.")
+        rows = self.points if table == "ber" else self.nodes
+        return {name: [getattr(row, name) for row in rows] for name in _COLUMNS[table].split()}
 
     def __repr__(self) -> str:
         state = "unfinished"
         if self.verdict:
             state = "agrees" if self.verdict.agrees else "disagrees"
-        angles = f"{len(self.points)} of {len(self.settings.angles_deg)} angles"
-        return f"<Run {self.folder}: {self.origin}, {self.design.scheme}, {angles}, {state}>"
+        done = f"{len(self.points)} of {counted(self, len(self.swept))}"
+        return f"<Run {self.folder}: {self.origin}, {self.design.scheme}, {done}, {state}>"
 
     def _repr_html_(self) -> str:
         # The one import against the grain: a notebook asks the value itself for its picture.
         from dmrelay._report.page import notebook_view
 
         return notebook_view(self)
+
+
+def counted(run: Run, count: int) -> str:
+    """So many of the run's points, as "3 angles" or "1 place"."""
+    noun = "place" if run.record.rows else "angle"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def number_of(run: Run, point: Point | NodePosition) -> int:
+    """Its number among the run's nodes or swept places, which also names its files."""
+    if isinstance(point, NodePosition):
+        return [each.key for each in run.record.places].index(point.key)
+    if run.record.rows and point.row is not None:
+        return run.record.rows.index(point.row)
+    return run.settings.angles_deg.index(point.angle_deg)
 
 
 def with_record(run: Run, **facts: Any) -> Run:
@@ -151,6 +182,9 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     Args:
         folder: The folder that `sweep` or `send` wrote.
 
+    Returns:
+        The run, as far as it was measured.
+
     >>> settings = dmrelay.SweepSettings(angles_deg="90", bits=1000)
     >>> _ = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")
     >>> dmrelay.load_run("run").points[0].bits
@@ -160,27 +194,52 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     if not (folder / RECORD_FILE).is_file():
         raise InputError(f"{folder}: no {RECORD_FILE} is there. Give the folder of a sweep.")
     record = read_stored(Record, folder / RECORD_FILE)
-    scenario = asked_scenario(folder, record)
-    if record.adaptation:
-        table = load_response(folder / record.adaptation.table_file)
-        scenario = on_table(scenario, table, record.adaptation.level_db)
-    points = tuple(read_stored(Point, path) for path in point_files(folder))
-    nodes = tuple(read_stored(NodePoint, path) for path in point_files(folder, NODES_FOLDER))
-    attack = folder / COLLUSION_FILE
-    collusion = read_stored(CollusionResult, attack) if attack.exists() else None
     design_file = folder / (IDEAL_DESIGN_FILE if record.sounding else DESIGN_FILE)
     design = load_design(design_file)
     if weights_sha256(design) != record.weights_sha256:
         raise InputError(f"{design_file}: not the weights that this run sent. Restore the file.")
-    run = Run(folder, scenario, design, points, record, nodes, collusion)
+    attack = folder / COLLUSION_FILE
+    run = Run(
+        folder,
+        _stored_scenario(folder, record),
+        design,
+        tuple(read_stored(Point, path) for path in point_files(folder)),
+        record,
+        tuple(read_stored(NodePoint, path) for path in point_files(folder, NODES_FOLDER)),
+        read_stored(CollusionResult, attack) if attack.exists() else None,
+        tuple(read_stored(SoundedPoint, path) for path in point_files(folder, SOUNDINGS_FOLDER)),
+    )
+    run = _upgraded(run)
+    if record.adaptation:
+        run = replace(run, scenario=run.scenario.with_channel(sounded_channel(run)))
     # A verdict needs all that it rested on.
-    if len(points) < len(record.settings.angles_deg) or len(nodes) < len(record.places):
+    if len(run.points) < len(run.swept) or len(run.nodes) < len(record.places):
         return with_record(run, state="unfinished", verdict=None, measured=None)
     return run
 
 
-def asked_scenario(folder: Path, record: Record) -> Scenario:
-    """The scenario as it was given, before any adapting."""
+def sounded_gains(run: Run) -> dict[float, ComplexArray]:
+    """The soundings' gains, by the angle that the probe reported."""
+    return {s.reported_angle_deg: from_parts(s.gains) for s in run.soundings if s.gains}
+
+
+def swept_gains(run: Run) -> dict[float, ComplexArray]:
+    """The same from the swept points, since every frame sounds the array too."""
+    return {p.reported_angle_deg: from_parts(p.signal.gains) for p in run.points if p.signal}
+
+
+def sounded_channel(run: Run) -> ArcSoundings | ProbeSoundings:
+    """The channel that `--adapt` designs for."""
+    scenario, gains = run.scenario.with_channel(None), sounded_gains(run)
+    if not gains:
+        raise InputError(f"{run.folder / SOUNDINGS_FOLDER}: holds no sounding. Restore its files.")
+    if run.record.fixed_angles_deg:
+        distance_m = scenario.probe_distance_m
+        return ProbeSoundings(scenario, {Place(at, distance_m): gains[at] for at in gains})
+    return ArcSoundings(scenario, gains)
+
+
+def _stored_scenario(folder: Path, record: Record) -> Scenario:
     stored = Scenario, record.scenario, str(folder / RECORD_FILE), folder
     try:
         return validate(*stored)
@@ -188,15 +247,23 @@ def asked_scenario(folder: Path, record: Record) -> Scenario:
         return validate(*stored, bridge_gaps=True)
 
 
-def on_table(scenario: Scenario, table: Response, level_db: float) -> Scenario:
-    """The scenario with a sounded table, which holds its room, fading and elements' errors.
-
-    A table is scaled to unit norm at the receiver, so `array.gain_db` carries its level.
-    """
-    values = {"array.response": table, "array.gain_db": level_db, "array.covariance": "exact"}
-    if scenario.guard:  # echoes can hide that the array is a line, whose mirror wedge is empty
-        values["guard.axis_deg"] = line_axis_deg(scenario)
-    return scenario.with_values(values | {"room": {}, "fading": None, "receiver.max_error_deg": 0})
+def _upgraded(run: Run) -> Run:
+    """The run with what older versions did not store. Its counts and figures stay as they are."""
+    points = []
+    for point in run.points:
+        signal = point.signal
+        if signal and not signal.noise_mw:  # version 1 kept neither the noise nor its effect
+            symbols = signal.symbols / PAYLOAD_BLOCKS
+            gain_error = sounding_error(run.scenario, run.probe_noise_mw, symbols)
+            signal = signal.model_copy(
+                update={"noise_mw": run.probe_noise_mw, "gain_error": gain_error}
+            )
+        points.append(point.model_copy(update={"signal": signal}))
+    adaptation = run.record.adaptation
+    if adaptation and not adaptation.spans_deg:  # version 2 sounded all of its angles
+        spans_deg = ArcSoundings(run.scenario, sounded_gains(run)).spans_deg
+        adaptation = adaptation.model_copy(update={"spans_deg": spans_deg})
+    return with_record(replace(run, points=tuple(points)), adaptation=adaptation)
 
 
 def weights_sha256(design: Design) -> str:
@@ -214,7 +281,7 @@ def point_files(folder: Path, kind: str = POINTS_FOLDER) -> list[Path]:
 
 
 def read_stored(model: type[T], path: Path) -> T:
-    content = read_json(path, _LIMIT_BYTES, "Restore the file.")
+    content = read_json(path, limits.DOCUMENT_BYTES, "Restore the file.")
     newest = model.model_fields["format_version"].default
     if isinstance(content, dict) and content.get("format_version") not in range(1, newest + 1):
         found = content.get("format_version")

@@ -1,30 +1,35 @@
 """The secrecy rates and the harvest that the nodes' samples give."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._model.guard import Span
+from dmrelay._model.model import secrecy_rate
 from dmrelay._results.collusion import CollusionResult
-from dmrelay._results.node import Estimate, NodePoint
+from dmrelay._results.node import UNKNOWN, Estimate, NodePoint
 from dmrelay._results.positions import HARVESTER, RECEIVER, within
 from dmrelay._scenario.scenario import Scenario
 
 ALPHA = 0.05
 """The chance that an interval misses the truth, at most."""
+_LIMIT_ALPHA = ALPHA / 4  # each end of a rate rests on a limit of the receiver and of the others
 _NOTABLE_EXCESS = 1.02  # of 1 + SINR, which is 0.014 bit/s/Hz
 _SAME_ANGLE_DEG = 0.02
-_UNKNOWN = Estimate(0.0, np.nan, np.inf)
+
+SinrOf = Callable[[NodePoint, float], Estimate]
 
 
 class Measured(BaseModel):
     """`measured` in `run.json`. Limits hold 95 % of the time, and None is unknown.
 
     Attributes:
-        worst_case_secrecy_rate: In bit/s/Hz, against the strongest single eavesdropper.
+        worst_case_secrecy_rate: In bit/s/Hz, against the strongest single eavesdropper, with the
+            scenario's distances and noise.
         colluding_secrecy_rate: The same if the listed eavesdroppers combine their samples.
+        probe_secrecy_rate: On radios, the worst-case rate from the probes' own samples, with no
+            noise added. Only this is true of the places where they stood.
         harvest_mw: What the harvester gives out for the power that was measured at its place.
         collusion: The colluders' SINR, and whether it was counted or computed.
 
@@ -39,13 +44,16 @@ class Measured(BaseModel):
     colluding_secrecy_rate: float | None
     colluding_secrecy_rate_low: float
     colluding_secrecy_rate_high: float | None
+    probe_secrecy_rate: float | None = None
+    probe_secrecy_rate_low: float = 0.0
+    probe_secrecy_rate_high: float | None = None
     harvest_mw: float | None
     harvest_mw_low: float
     harvest_mw_high: float | None
     collusion: CollusionResult | None
 
 
-class Survey(BaseModel):
+class SectorSearch(BaseModel):
     """The search for the worst angles, computed on the sounded channels. SINRs are linear."""
 
     model_config = ConfigDict(frozen=True)
@@ -63,18 +71,15 @@ class Survey(BaseModel):
 def measured(
     scenario: Scenario,
     nodes: Sequence[NodePoint],
-    survey: Survey | None,
+    survey: SectorSearch | None,
     counted: CollusionResult | None,
     computed: CollusionResult | None,
 ) -> Measured:
-    """The figures, with the colluders' SINR as it was `counted`, or else as it was `computed`.
-
-    Each end of a rate rests on a limit of the receiver and one of the eavesdroppers.
-    """
-    [receiver] = [node.sinr_estimate(ALPHA / 4) for node in nodes if node.name == RECEIVER]
+    """The figures, with the colluders' SINR as it was `counted`, or else as it was `computed`."""
+    [receiver] = [node for node in nodes if node.name == RECEIVER]
     collusion = counted or computed
-    alone = strongest_eavesdropper(nodes, ALPHA / 4)
-    together = colluders(nodes, collusion, ALPHA / 4)
+    alone = _strongest(nodes, _LIMIT_ALPHA)
+    together = _colluders(nodes, collusion)
     if computed:  # real receivers combine a little worse than the best eavesdroppers could
         together = _allowing_for(together, computed.sinr)
     if survey and len(scenario.untrusted_nodes) > 1:
@@ -84,16 +89,23 @@ def measured(
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
         peak_sinr, missed = max(survey.peak_sinr.values()), missed_peak(nodes, survey)
-        alone, together = (_allowing_for(e, peak_sinr, missed=missed) for e in (alone, together))
+        alone = _allowing_for(alone, peak_sinr, missed=missed)
+        together = _allowing_for(together, peak_sinr, missed=missed)
+    wanted = receiver.sinr_estimate(_LIMIT_ALPHA)
     estimates = {
-        "worst_case_secrecy_rate": _rate(receiver, alone),
-        "colluding_secrecy_rate": _rate(receiver, together),
+        "worst_case_secrecy_rate": _rate(scenario, wanted, alone),
+        "colluding_secrecy_rate": _rate(scenario, wanted, together),
         "harvest_mw": _harvest_mw(scenario, nodes),
     }
+    if receiver.own:
+        leaked = _strongest(nodes, _LIMIT_ALPHA, NodePoint.own_sinr_estimate)
+        estimates["probe_secrecy_rate"] = _rate(
+            scenario, receiver.own_sinr_estimate(_LIMIT_ALPHA), leaked
+        )
     values = {
-        name + end: float(value) if np.isfinite(value) else None
+        name + end: value if np.isfinite(value) else None
         for name, estimate in estimates.items()
-        for end, value in (("", estimate.value), ("_low", estimate.low), ("_high", estimate.high))
+        for end, value in zip(("_low", "", "_high"), estimate, strict=True)
     }
     return Measured.model_validate(values | {"collusion": collusion})
 
@@ -103,36 +115,37 @@ def untrusted_rows(nodes: Sequence[NodePoint]) -> list[NodePoint]:
     return [node for node in nodes if node.roles]
 
 
-def strongest_eavesdropper(nodes: Sequence[NodePoint], alpha: float) -> Estimate:
-    """The highest SINR of any eavesdropper. One that was not measured may hear anything."""
-    rows = untrusted_rows(nodes)
-    # Any row can make the lower limit miss, and only the truly strongest one the upper.
-    strict = _highest([node.sinr_estimate(alpha / len(rows)) for node in rows])
-    return replace(_highest([node.sinr_estimate(alpha) for node in rows]), low=strict.low)
-
-
-def colluders(
-    nodes: Sequence[NodePoint], collusion: CollusionResult | None, alpha: float
-) -> Estimate:
-    """The eavesdroppers' SINR together, which is never below that of one alone."""
-    if not any("colluding" in node.roles for node in nodes):
-        return strongest_eavesdropper(nodes, alpha)
-    together = collusion.estimate(alpha / 2, nodes[0].level_error_db) if collusion else _UNKNOWN
-    return _highest([together, strongest_eavesdropper(nodes, alpha / 2)])
-
-
-def higher_peak(nodes: Sequence[NodePoint], survey: Survey) -> str | None:
+def higher_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> str | None:
     """The eavesdropper whose peak on the sounded channels is well above every row, if any."""
     name = max(survey.peak_sinr, key=survey.peak_sinr.__getitem__)
-    counted = strongest_eavesdropper(nodes, ALPHA / 4)
+    counted = _strongest(nodes, _LIMIT_ALPHA)
     return name if _exceeds(survey.peak_sinr[name], counted) else None
 
 
-def missed_peak(nodes: Sequence[NodePoint], survey: Survey) -> bool:
+def missed_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> bool:
     """Whether there is such a peak, and the probe could not be put on it."""
     name = higher_peak(nodes, survey)
     stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
     return bool(name and not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG))
+
+
+def _strongest(
+    nodes: Sequence[NodePoint], alpha: float, sinr_of: SinrOf = NodePoint.sinr_estimate
+) -> Estimate:
+    """The highest SINR of any eavesdropper. One that was not measured may hear anything."""
+    rows = untrusted_rows(nodes)
+    # Any row can make the lower limit miss, and only the truly strongest one the upper.
+    strict = _highest([sinr_of(node, alpha / len(rows)) for node in rows])
+    return _highest([sinr_of(node, alpha) for node in rows])._replace(low=strict.low)
+
+
+def _colluders(nodes: Sequence[NodePoint], collusion: CollusionResult | None) -> Estimate:
+    """The eavesdroppers' SINR together, which is never below that of one alone."""
+    if not any("colluding" in node.roles for node in nodes):
+        return _strongest(nodes, _LIMIT_ALPHA)
+    alpha = _LIMIT_ALPHA / 2
+    together = collusion.estimate(alpha, nodes[0].level_error_db) if collusion else UNKNOWN
+    return _highest([together, _strongest(nodes, alpha)])
 
 
 def _exceeds(sinr: float, counted: Estimate) -> bool:
@@ -146,22 +159,21 @@ def _allowing_for(counted: Estimate, sinr: float, *, missed: bool = False) -> Es
 
 
 def _highest(estimates: Sequence[Estimate]) -> Estimate:
-    return Estimate(*np.max([(0, 0, 0), *((e.low, e.value, e.high) for e in estimates)], axis=0))
+    return Estimate(*np.max([(0, 0, 0), *estimates], axis=0))
 
 
-def _rate(receiver: Estimate, eavesdropper: Estimate) -> Estimate:
-    def rate(wanted: float, leaked: float) -> float:
-        return float(np.maximum(np.log2(1 + wanted) - np.log2(1 + leaked), 0) / 2)
-
-    low, high = rate(receiver.low, eavesdropper.high), rate(receiver.high, eavesdropper.low)
+def _rate(scenario: Scenario, receiver: Estimate, eavesdropper: Estimate) -> Estimate:
+    low = secrecy_rate(scenario, receiver.low, eavesdropper.high)
+    high = secrecy_rate(scenario, receiver.high, eavesdropper.low)
+    value = secrecy_rate(scenario, receiver.value, eavesdropper.value)
     # Where those who were measured leave no rate, the others cannot change that.
-    return Estimate(low, rate(receiver.value, eavesdropper.value) if high else 0.0, high)
+    return Estimate(low, value if high else 0.0, high)
 
 
 def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:
     heard = [node for node in nodes if node.name == HARVESTER and node.heard]
     if not (scenario.harvester and heard):
-        return _UNKNOWN
+        return UNKNOWN
     arriving, output_mw = heard[0].power_estimate(ALPHA / 2), scenario.harvester.output_mw
     # A rectifier's output may fall again as its input rises.
     possible_mw = [output_mw(mw) for mw in np.linspace(arriving.low, arriving.high, 17)]

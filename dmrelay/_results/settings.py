@@ -14,6 +14,7 @@ from dmrelay._files.schema import Table
 from dmrelay._relay.stream.engine import EngineName
 
 MAX_ANGLES = 10_000
+_FLAGS = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
 
 
 def parse_angles(text: str) -> tuple[float, ...]:
@@ -69,10 +70,13 @@ def format_angles(angles_deg: tuple[float, ...]) -> str:
     steps_deg = np.diff(angles_deg, append=np.nan).round(9)
     while first < len(angles_deg):
         last = first + int(np.argmax(steps_deg[first:] != steps_deg[first]))
-        last = last if last - first > 2 else first
-        numbers = [angles_deg[first], *[angles_deg[last], abs(steps_deg[first])] * (last > first)]
-        parts.append(":".join(f"{number:.12g}" for number in numbers))
-        first = last + 1
+        if last - first > 2:
+            step_deg = abs(steps_deg[first])
+            parts.append(f"{angles_deg[first]:.12g}:{angles_deg[last]:.12g}:{step_deg:.12g}")
+            first = last + 1
+        else:
+            parts.append(f"{angles_deg[first]:.12g}")
+            first += 1
     return ",".join(parts)
 
 
@@ -129,21 +133,6 @@ class SweepSettings(Table):
             if value != type(self).model_fields[name].default:
                 yield name, format_angles(value) if isinstance(value, tuple) else value
 
-    def _adapting_command(self, scenario_file: str | None, overrides: Iterable[str] = ()) -> str:
-        """This sweep on the command line, with --adapt."""
-        flags = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
-        words = ["dmrelay", "sweep", *filter(None, [scenario_file])]
-        words += [word for override in overrides for word in ("--set", override)]
-        for name, value in self.model_copy(update={"adapt": True}).__repr_args__():
-            flag = "--" + flags.get(name, name).replace("_", "-")
-            if value == "off":
-                words.append("--no-calibration")
-            elif isinstance(value, bool):
-                words.append(flag)
-            else:
-                words += [flag, str(value)]
-        return shlex.join(words)
-
     @field_validator("angles_deg", mode="before")
     @classmethod
     def _read_angles(cls, given: object) -> object:
@@ -163,3 +152,21 @@ class SweepSettings(Table):
         if self.flowgraph is not None and self.engine != "gnuradio":
             raise ValueError("a flowgraph needs GNU Radio. Choose the engine gnuradio.")
         return self
+
+
+def adapting_command(
+    settings: SweepSettings, scenario_file: str | None, overrides: Iterable[str]
+) -> str:
+    """This sweep on the command line, with --adapt."""
+    words = ["dmrelay", "sweep", scenario_file] if scenario_file else ["dmrelay", "sweep"]
+    for override in overrides:
+        words += ["--set", override]
+    for name, value in settings.model_copy(update={"adapt": True}).__repr_args__():
+        flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+        if value == "off":
+            words.append("--no-calibration")
+        elif isinstance(value, bool):
+            words.append(flag)
+        else:
+            words += [flag, str(value)]
+    return shlex.join(words)

@@ -41,15 +41,20 @@ def test_the_page_stands_alone_and_keeps_a_users_text_as_text(run):
     for link in page.links:
         assert base64.b64decode(link.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
     assert f"{MARKUP}.toml" in page.text
-    for words in ("agrees with the model", "no radio took part", "one antenna, is synchronised"):
+    for words in ("agrees with the model", "no radio took part", "is synchronised"):
         assert words in page.text
 
 
-def test_secrecy_and_harvest_lead_the_page(run):
+def test_three_answers_open_the_page(run):
     text = without_plots(run).text
-    rate, verdict = f"{run.measured.worst_case_secrecy_rate:.3f} (", "agrees with the model"
-    assert text.index(rate) < text.index("Harvest (dBm)") < text.index(verdict)
-    assert "No eavesdropper hears the source directly." in text
+    rate = f"{run.measured.worst_case_secrecy_rate:.3f} ("
+    in_order = [
+        *("What was measured?", "35,000 bits at 7 angles"),
+        *("Did it agree with the model?", "agrees with the model"),
+        *("Was it secret?", "never secret by themselves", rate, "Harvest (dBm)", "At the nodes"),
+    ]
+    assert sorted(in_order, key=text.index) == in_order
+    assert "assumed not to hear the source" in text
     assert "NOT SECRET" not in text
     in_a_notebook = run._repr_html_()
     assert rate in in_a_notebook
@@ -65,9 +70,9 @@ def test_not_secret_stands_first_and_never_above_a_positive_rate(tmp_path, dista
     assert (run.measured.worst_case_secrecy_rate > 0.01) == secret
     if secret:
         assert "NOT SECRET" not in text
-        assert text.index("Secrecy rate: ") < text.index("can read uncoded data")
+        assert text.index("secrecy rate: ") < text.index("can read uncoded data")
     else:
-        assert text.index("NOT SECRET: eavesdropper 1") < text.index("Secrecy rate: 0.00")
+        assert text.index("NOT SECRET: eavesdropper 1") < text.index("secrecy rate: 0.00")
 
 
 def test_the_page_sets_the_ideal_design_beside_the_adapted_one(tmp_path):

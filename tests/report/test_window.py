@@ -12,9 +12,7 @@ from tests.support import dmrelay, measure
 
 @pytest.fixture(autouse=True)
 def _no_report_figures(monkeypatch):
-    monkeypatch.setattr(
-        "dmrelay._report.figures.make_all", lambda make, names: dict.fromkeys(names, b"")
-    )
+    monkeypatch.setattr("dmrelay._report.figures.render_figure", lambda *_: b"")
 
 
 def test_a_sweep_with_no_display_goes_on(tmp_path, monkeypatch):

@@ -5,8 +5,7 @@ from dataclasses import replace
 import pytest
 
 from dmrelay import load_scenario, solve
-from dmrelay._report import adaptation
-from dmrelay._report.text import beam_lines
+from dmrelay._report.text import adaptation, beam_lines
 from dmrelay._results.beam import measured_beam, modelled_beam
 from tests.support import measure
 
@@ -29,7 +28,7 @@ def test_a_sweep_that_misses_part_of_the_beam_says_so(tmp_path, angles_deg, said
     )
     assert said in width
     assert width.endswith("model: 13.5 degrees (85.8 to 99.2).")
-    assert others.endswith("measured angles: none; model, on this side of the array: none.")
+    assert others.endswith(" angles: none; model, on this side of the array: none.")
 
 
 def test_a_line_arrays_beam_is_found_at_its_mirror_image(tmp_path):
@@ -42,16 +41,16 @@ def test_a_line_arrays_beam_is_found_at_its_mirror_image(tmp_path):
 def test_a_direction_apart_from_the_beam_is_named(tmp_path):
     scenario = load_scenario().with_values({"array.spacing_wavelengths": 1, "power.relay_dbm": 35})
     run = measure(tmp_path, scenario, angles_deg="0:8:4, 55, 90", bits=20_000)
-    assert "decode, among the 5 measured angles: 0.0 to 8.0 degrees;" in beam_lines(run)[1]
+    assert "decode, among 5 angles: 0 to 8 degrees;" in beam_lines(run)[1]
 
 
 @pytest.mark.usefixtures("short_frames")
 def test_an_adapted_run_claims_nothing_of_directions_that_were_not_sounded(tmp_path):
     run = measure(tmp_path, load_scenario("bench-4"), angles_deg="60:120:15", bits=1, adapt=True)
     others = beam_lines(run)[1]
-    assert "among the 5 measured angles" in others
+    assert "among 5 angles" in others
     assert "model, which knows only 57 to 120 degrees" in others
-    assert "Its row for the source was not sounded" in adaptation.findings(run)[0]
+    assert "Its row for the source was not sounded" in " ".join(adaptation(run))
 
 
 def test_a_count_that_only_grazes_the_limit_does_not_lose_the_beam(tmp_path):

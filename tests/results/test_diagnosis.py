@@ -6,21 +6,25 @@ import numpy as np
 import pytest
 
 from dmrelay import load_scenario
-from dmrelay._bench.simulated import SimulatedArray
+from dmrelay._model.draws import ChannelDraw
+from dmrelay._report.verdict import differences, silent_elements
 from dmrelay._results.diagnosis import diagnose
+from dmrelay._scenario.places import Places
 from tests.support import measure
 
-WORDS = {"pattern", "spacing", "reflections", "couple", "swapped", "silent", "off"}
+WORDS = {"pattern", "spacing", "reflections", "couple", "swapped", "silent", "off", "near"}
 
 
 def said(name, values, seed=0, angles_deg=range(0, 181, 10)):
     scenario, rng = load_scenario(name), np.random.default_rng(seed)
-    gains = SimulatedArray(scenario.with_values(values), 2, seed).gains(list(angles_deg))
+    gains = ChannelDraw(scenario.with_values(values), seed).gains(
+        Places.on_arc(angles_deg, scenario.probe_distance_m)
+    )
     error = 0.002 * np.abs(gains).max()
     gains += error * rng.normal(size=(*gains.shape, 2)) @ [1, 1j] / np.sqrt(2)
     gains *= np.exp(2j * np.pi * rng.random((len(gains), 1)))
     found = diagnose(scenario, angles_deg, gains, error)
-    return " ".join([*found.silent, *found.sentences])
+    return " ".join([*silent_elements(found), *differences(found, scenario.array)])
 
 
 def causes(text):
@@ -43,6 +47,16 @@ def test_one_cause_is_not_taken_for_another(name, values, cause, size):
     text = said(name, values)
     assert causes(text) == cause
     assert re.search(size, text)
+
+
+@pytest.mark.parametrize(
+    ("name", "range_m"), [("bench-4", 0.3), ("paper", 0.5), ("paper", 2), ("elements-16", 2)]
+)
+def test_a_probe_that_is_too_near_is_not_taken_for_coupling_or_reflections(name, range_m):
+    text = said(name, {"room.range_m": range_m})
+    assert causes(text) == {"near"}
+    wavelengths = float(re.search(r"about (\S+) wavelengths", text)[1])
+    assert wavelengths == pytest.approx(range_m / 0.1224, rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["bench-2", "bench-4"])
@@ -89,7 +103,7 @@ def test_a_pattern_fails_the_verdict_even_where_the_sinr_hides_it(tmp_path):
     assert verdict.disagreeing_angles_deg == []
     assert (verdict.agrees, verdict.chain_agrees, verdict.channel_agrees) == (False, True, False)
     assert "pattern" in verdict.reasons[0]
-    assert "of the worst-case secrecy rate" in verdict.reasons[1]
+    assert "of the scenario's secrecy rate" in verdict.reasons[1]
     assert verdict.reasons[2].endswith("--angles 60,62,90,115 --bits 5000 --adapt")
 
 
@@ -111,6 +125,5 @@ def test_so_does_an_element_that_is_far_off(key, error, agrees, tmp_path):
 def test_swapped_cables_are_found_among_an_offices_echoes(seed):
     values = {"room.preset": "office", "impairments.element_order": [0, 2, 1, 3]}
     scenario, angles_deg = load_scenario("bench-4").with_values(values), range(0, 181, 10)
-    gains = SimulatedArray(scenario, 2, seed).gains(angles_deg)
-    [sentence] = diagnose(scenario, [*angles_deg], gains, gain_error=1e-4).wiring
-    assert "element 1 feeds antenna 2" in sentence
+    gains = ChannelDraw(scenario, seed).gains(Places.on_arc(angles_deg, 2))
+    assert "element 1 feeds antenna 2" in str(diagnose(scenario, angles_deg, gains, 1e-4).swap)

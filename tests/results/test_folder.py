@@ -170,7 +170,7 @@ def test_a_resume_refuses_other_weights(finished):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("{", "not valid JSON"), ('{"format_version": 4}', "needs a newer dmrelay"), ("[]", "")],
+    [("{", "not valid JSON"), ('{"format_version": 5}', "needs a newer dmrelay"), ("[]", "")],
 )
 @pytest.mark.parametrize("name", ["run.json", "points/0001.json"])
 def test_a_damaged_file_is_named(finished, name, content, message):
@@ -232,5 +232,5 @@ def test_an_unfinished_run_of_format_version_1_resumes_and_gains_its_nodes(tmp_p
     assert run.facts["frame"].items() >= earlier.facts["frame"].items()
     assert counts(run) == [(60.0, 1000, pytest.approx(399, abs=50)), (90.0, 1000, 0)]
     assert run.measured.worst_case_secrecy_rate == pytest.approx(1.055, abs=0.25)
-    assert load_run(folder).facts["format_version"] == 3
+    assert load_run(folder).facts["format_version"] == 4
     assert [point.errors for point in recount(folder)] == [point.errors for point in run.points]

@@ -10,9 +10,10 @@ from dmrelay import Design, Model, SweepSettings, load_run, load_scenario, repla
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._report import secrecy
 from dmrelay._results.secrecy import measured as figures_of
-from dmrelay._workflows.measuring.measure import measure as resume
+from dmrelay._workflows.sweep.sweep import measure as resume
 from tests.bench.hardware.rooms import design_of, emulated, scenario_of
 from tests.support import dmrelay, measure
+from tests.workflows.sweep.frames import change_captures
 
 FIGURES = ("worst_case_secrecy_rate", "colluding_secrecy_rate", "harvest_mw")
 
@@ -71,7 +72,7 @@ def test_a_peak_inside_a_sector_is_measured(tmp_path):
     design = solve(paper(eavesdropper=points, harvester=None), "zf")
     scenario = paper(eavesdropper=[points[1] | {"max_error_deg": 20}], harvester=None)
     run = measure(tmp_path, scenario, design, angles_deg="90")
-    _, loudest = secrecy.telling_nodes(run)
+    _, loudest = secrecy.worst_rows(run)
     assert loudest.roles == ("worst",)
     assert_true(run)
 
@@ -147,7 +148,7 @@ def test_near_eavesdroppers_leave_no_rate_and_it_is_said_first(tmp_path):
     assert result.returncode == 0
     assert result.stdout.startswith("NOT SECRET: eavesdropper")
     assert " and 8 m (" in result.stdout.splitlines()[0]
-    assert result.stdout.endswith("Measured: worst-case secrecy rate 0.00 bit/s/Hz.\n")
+    assert result.stdout.splitlines()[-1].startswith("Worst-case secrecy rate: 0.00 bit/s/Hz")
     assert load_run(tmp_path / "run").measured.worst_case_secrecy_rate == 0
 
 
@@ -166,7 +167,7 @@ def test_a_noisy_bench_and_a_computed_peak_both_err_towards_less_secrecy(srm):
         heard = heard.model_copy(update={"interference_mw": heard.interference_mw + node.noise_mw})
         return node.model_copy(update={"heard": heard})
 
-    receiver, eavesdropper = srm.nodes[0], secrecy.telling_nodes(srm)[-1]
+    receiver, eavesdropper = srm.nodes[0], secrecy.worst_rows(srm)[-1]
     assert with_excess_noise(receiver).sinr_db < receiver.sinr_db - 0.05
     assert with_excess_noise(eavesdropper).sinr_db > eavesdropper.sinr_db + 0.05
     for node in (receiver, eavesdropper):
@@ -197,15 +198,10 @@ def test_a_node_too_far_to_lock_is_scaled_and_not_deaf(tmp_path):
 
 @pytest.mark.usefixtures("short_frames")
 def test_a_node_with_no_lock_makes_the_rate_unknown(tmp_path, monkeypatch):
-    listen = SimulatedBench.capture
-
-    def blocked_when_near(bench, probe, noise, path_gain=1.0):
-        return listen(bench, probe, noise, 0.0 if path_gain > 1 else path_gain)
-
-    monkeypatch.setattr(SimulatedBench, "capture", blocked_when_near)
+    change_captures(monkeypatch, lambda place, capture: capture(float(place.distance_m > 75)))
     run = measure(tmp_path, paper(**{"eavesdropper.2.distance_m": 70}), angles_deg="90", bits=1)
     measured = run.measured
-    assert run.verdict.agrees
+    assert not run.verdict.agrees
     assert measured.worst_case_secrecy_rate is measured.colluding_secrecy_rate is None
     assert measured.worst_case_secrecy_rate_low == 0
     assert secrecy.alarm(run).startswith("SECRECY UNKNOWN: eavesdropper 2 at 104 degrees")
@@ -213,7 +209,7 @@ def test_a_node_with_no_lock_makes_the_rate_unknown(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("short_frames")
 def test_a_node_out_of_reach_does_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(SimulatedBench, "reaches", lambda _, angle_deg: angle_deg > 55)
+    monkeypatch.setattr(SimulatedBench, "reaches", lambda _, place: place.angle_deg > 55)
     run = measure(tmp_path, paper(), angles_deg="90", bits=1, record=True)
     assert (run.measured.worst_case_secrecy_rate, run.measured.harvest_mw) == (None, None)
     assert "eavesdropper 1 at 54 degrees, as the positioner does not reach it" in secrecy.alarm(run)

@@ -1,10 +1,13 @@
 """The verdict fails when it should, names the cause, and spares healthy runs."""
 
+from dataclasses import replace
+
 import pytest
 
 from dmrelay import load_scenario, solve
-from dmrelay._results.agreement import Tolerances
-from dmrelay._results.verdict import ModelCheck
+from dmrelay._report.verdict import judge
+from dmrelay._results.agreement import ModelCheck
+from dmrelay._results.run import with_record
 from tests.support import SCENARIOS, dmrelay, measure
 
 
@@ -78,7 +81,7 @@ def test_healthy_seeds_agree_in_the_nulls_and_at_the_peak(tmp_path):
 def test_wrong_counts_fail_even_with_the_right_sinr(tmp_path):
     run = measure(tmp_path, angles_deg="86:96:2")
     points = [point.model_copy(update={"errors": 2 * point.errors}) for point in run.points]
-    assert not ModelCheck(run.model, run.probe_noise_mw, Tolerances(0.15), points).verdict().agrees
+    assert not verdict_of(replace(run, points=points)).agrees
 
 
 @pytest.fixture(scope="module")
@@ -90,8 +93,9 @@ def bent(tmp_path_factory):
     return measure(tmp_path_factory.mktemp("bent"), scenario, angles_deg="90", bits=20_000)
 
 
-def check(run, tolerances):
-    return ModelCheck(run.model, run.probe_noise_mw, tolerances, run.points)
+def verdict_of(run, tolerance_db=0.15, findings=()):
+    check = ModelCheck(with_record(run, tolerance_db=tolerance_db))
+    return judge(check, "run: sweep --adapt", findings, {})
 
 
 @pytest.mark.parametrize("status", ["ok", "bound", "scaled"])
@@ -102,24 +106,24 @@ def test_a_node_far_from_the_model_is_named_whatever_its_status(bent, status):
     far = node.model_copy(update={"heard": heard, "sinr_model": node.signal.sinr / 10})
     near = far.model_copy(update={"sinr_model": node.signal.sinr})
     assert far.status == status
-    [note] = check(bent, Tolerances(1.0)).verdict(nodes=[far]).notes
-    assert f"{far.name}. At {far.angle_deg:.1f} degrees the SINR is {far.sinr_db:+.1f} dB" in note
-    assert not check(bent, Tolerances(1.0)).verdict(nodes=[near]).notes
+    note, *_ = verdict_of(replace(bent, nodes=[far]), 1.0).notes
+    assert f"{far.name}. At {far.angle_deg:g} degrees the SINR is {far.sinr_db:+.1f} dB" in note
+    assert not verdict_of(replace(bent, nodes=[near]), 1.0).notes
 
 
 @pytest.mark.parametrize("findings", [[], ["It drifted."]])
 def test_only_a_steady_bench_is_told_to_adapt(bent, findings):
-    verdict = check(bent, Tolerances(1.0)).verdict(
-        bench_findings=findings, nodes=bent.nodes, adapting_command="sweep --adapt"
-    )
+    verdict = verdict_of(bent, 1.0, findings)
     said = " ".join([*verdict.reasons, *verdict.notes])
     assert ("--adapt" in said, "Mend the bench first" in said) == (not findings, bool(findings))
 
 
 @pytest.mark.parametrize("on_radios", [False, True])
 def test_drift_is_blamed_only_on_radios(tmp_path, on_radios):
+    run = measure(tmp_path, angles_deg="90", bits=20_000, adapt=True)
     weak = load_scenario().with_values({"impairments.element_gains_db": [-3] * 6})
-    run = measure(tmp_path, weak, angles_deg="90", bits=20_000)
-    verdict = check(run, Tolerances(0.15, on_radios)).verdict()  # as after adapting
+    [point] = measure(tmp_path / "later", weak, run.design, angles_deg="90", bits=20_000).points
+    settings = run.settings.model_copy(update={"bench": "bench.toml" if on_radios else None})
+    verdict = verdict_of(with_record(replace(run, points=[point]), settings=settings))
     assert not verdict.channel_agrees
     assert ("drifted" in " ".join(verdict.reasons)) == on_radios

@@ -1,5 +1,6 @@
 """`dmrelay sweep`."""
 
+import shlex
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated
@@ -22,14 +23,15 @@ from dmrelay._cli.run_options import (
 )
 from dmrelay._cli.summary import print_cost, print_run, staged_progress_bar
 from dmrelay._design import load_design
-from dmrelay._errors import InputError
+from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.schema import validate
 from dmrelay._relay.stream.engine import EngineName
 from dmrelay._report.live import live_view
 from dmrelay._results.settings import SweepSettings
 from dmrelay._workflows.sweep.sweep import rehearse, staged_sweep
 
-_RELAY, _FOLDER = "Relay", "Run folder"
+_RELAY = "Relay"
+_FOLDER = "Run folder"
 
 
 @app.command(rich_help_panel="Measure")
@@ -97,5 +99,10 @@ def sweep(
             stdout.print("Close the window, or press Ctrl-C, to end.")
             with suppress(KeyboardInterrupt):
                 wait_for_window()
+    if run.lost_nodes and run.record.on_radios:
+        raise DeviceError(
+            "a probe was lost, so the secrecy rate is unknown. Mend it, and repeat the sweep with "
+            f"--out {shlex.quote(str(out))} --resume."
+        )
     if not (run.verdict and run.verdict.agrees):
         raise typer.Exit(EXIT_DISAGREES)

@@ -1,132 +1,216 @@
 """One probe's way from captures to a result, for a sweep and for its replay."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmrelay._model.channels import within_response
+from dmrelay._model.channels import channel_of, within_response
 from dmrelay._model.first_slot import both_slots, first_slot
 from dmrelay._model.transmission import Powers
+from dmrelay._phy.combiner import MvdrCombiner
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import PAYLOAD_BLOCKS, FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception
 from dmrelay._relay.relay import pilot_boost, sounding_share_mw
-from dmrelay._relay.source import seeded_jamming
-from dmrelay._results.agreement import sounding_error
-from dmrelay._results.collusion import MvdrCombiner
+from dmrelay._relay.source import overheard, seeded_jamming, source_symbols
 from dmrelay._results.node import FirstSlot, NodePoint, ReceivedPowers
-from dmrelay._results.point import Point, Signal, as_parts
+from dmrelay._results.point import OwnCounts, Point, Signal, as_parts, sounding_error
 from dmrelay._results.positions import NodePosition
 from dmrelay._results.run import Run
-from dmrelay._units import NOISELESS_GAIN, Bits, ComplexArray, from_db
-from dmrelay._workflows.measuring.first_slot import overhear
+from dmrelay._scenario.places import Places
+from dmrelay._units import Bits, ComplexArray, Samples, from_db
+from dmrelay._workflows.measuring.batches import ProbePosition
+from dmrelay._workflows.measuring.link import Heard, Probe
+from dmrelay._workflows.measuring.recording import Recorder
 
 _LOSSES_IN_A_ROW = 3
 _LEVEL_ERROR_SHARE = 1 / 3  # of the verdict's tolerance, which no healthy bench exceeds
 _RECEIVER_LOSS_DB = 0.02  # at most; in simulation no other level is in doubt
 
 
-def frame_bits(seed: int, batch: int | str, frame: int, layout: FrameFormat) -> Bits:
+class Frame(NamedTuple):
+    seed: tuple[int, int | str, int]
+    """The run's seed, the name of the batches that hear the frame, and its number."""
+    bits: Bits
+
+
+def frame_of(seed: int, batch: int | str, number: int, layout: FrameFormat) -> Frame:
     """The message of one frame to one batch of probes. No two frames carry the same."""
-    return Keystream.seeded(seed, "bits", batch, frame).bits(layout.bits)
+    bits = Keystream.seeded(seed, "bits", batch, number).bits(layout.bits)
+    return Frame((seed, batch, number), bits)
 
 
 class ProbeAccumulator:
-    """Takes captures until the probe has its bits or its errors, or has lost its lock."""
+    """Takes frames until the probe has its bits or its errors, or has lost its lock."""
 
-    def __init__(self, run: Run, layout: FrameFormat, node: NodePosition | None = None) -> None:
-        self.counter = ErrorCounter(pilot_boost(run.model))
-        self._run, self._layout, self._settings, self._node = run, layout, run.settings, node
+    def __init__(self, run: Run, layout: FrameFormat, position: ProbePosition) -> None:
+        self.position = position
+        self.recorder: Recorder | None = None
+        self.reported_angle_deg = position.place.angle_deg
+        self.excess_noise = 1.0
+        """The noise in the captures, over a node's. A radio's own may be more."""
+        self._run = run
+        self._counter = ErrorCounter(pilot_boost(run.model))
+        self._own_counter = ErrorCounter(pilot_boost(run.model))
+        self._both_slots = MvdrCombiner(layout.modulation, run.settings.bits)
         self._lost_frames = self._losses_in_a_row = 0
         self._carrier_symbol_rates = self._clock_error = 0.0
-        self._both_slots = None
-        if node and node.roles and run.scenario.first_hop and not run.record.on_radios:
-            self._both_slots = MvdrCombiner(layout.modulation, run.settings.bits)
+        node = position.node
+        self._hears_source = bool(node and node.roles and run.scenario.first_hop)
 
-    def count(self, reception: Reception | None, sent: Bits, frame: Sequence[int | str]) -> None:
-        """Count one frame. `frame` is its batch's name and its number."""
+    def probe(self, frame: Frame) -> Probe:
+        """The probe that is to hear this frame."""
+        seed, _, number = frame.seed
+        position = self.position
+        name = f"node {position.index}" if position.node else str(position.index)
+        return Probe(position.place, Keystream.seeded(seed, "probe", name, number), position.boost)
+
+    def hear(self, heard: Heard, frame: Frame) -> None:
+        """Count a frame that a bench has played, and record it if that was asked for."""
+        self.reported_angle_deg = heard.reported_angle_deg
+        self.excess_noise = round(heard.noise_mw / self._run.probe_noise_mw, 9)  # stored in dBm
+        own = heard.own_reception() if heard.own and heard.reception else None
+        if own:
+            self._own_counter.add(own, frame.bits, self._run.settings.bits - self._own_counter.bits)
+        self.count(heard.reception, frame)
+        if self.recorder:
+            self.recorder.add_capture(heard.capture)
+            if self.done:
+                self.recorder.finish()
+
+    def count(self, reception: Reception | None, frame: Frame) -> None:
         if reception is None:
             self._lost_frames += 1
             self._losses_in_a_row += 1
             return
-        if self._both_slots and self._node:
-            run, seed = self._run, (self._settings.seed, *frame)
-            noise = Keystream.seeded(*seed, "first slot", run.record.index_of(self._node))
-            first = overhear(run.model, self._node, sent, reception, seeded_jamming(seed), noise)
-            self._both_slots.add([first, reception.payload], sent)
+        if self._hears_source and not self._run.record.on_radios:
+            first = self._simulated_first_slot(reception, frame)
+            self._both_slots.add([first, reception.payload], frame.bits)
         self._losses_in_a_row = 0
         self._carrier_symbol_rates = reception.timing.carrier_symbol_rates
         self._clock_error = reception.timing.clock_error
-        self.counter.add(reception, sent, self._settings.bits - self.counter.bits)
+        self._counter.add(reception, frame.bits, self._run.settings.bits - self._counter.bits)
 
     @property
     def done(self) -> bool:
+        settings = self._run.settings
         return (
             self._losses_in_a_row >= _LOSSES_IN_A_ROW
-            or self.counter.bits >= self._settings.bits
-            or self.counter.errors >= (self._settings.stop_errors or np.inf)
+            or self._counter.bits >= settings.bits
+            or self._counter.errors >= (settings.stop_errors or np.inf)
         )
 
-    def point(self, angle_deg: float, reported_angle_deg: float) -> Point:
-        run, counts = self._run, self._counts()
-        powers = run.model.powers_at(within_response(run.scenario, reported_angle_deg))
-        adaptation = run.record.adaptation
-        if adaptation and counts["signal"] and not adaptation.covers(reported_angle_deg):
-            powers = self._sounded_powers()  # these frames are the table's sounding here
-        return Point(
-            angle_deg=angle_deg,
-            reported_angle_deg=reported_angle_deg,
-            sinr_model=float(powers.sinr(run.probe_noise_mw)[0]),
-            modulation=run.scenario.waveform.modulation,
+    @property
+    def share_left(self) -> float:
+        return 0.0 if self.done else 1 - self._counter.bits / self._run.settings.bits
+
+    def result(self) -> Point:
+        """The counts so far. Before any frame, it is the row of a place that is out of reach."""
+        locked = bool(self._counter.bits) and not self._losses_in_a_row
+        own = self._own_counter
+        counts = {
+            "reported_angle_deg": self.reported_angle_deg,
+            "bits": self._counter.bits,
+            "errors": self._counter.errors,
+            "lost_frames": self._lost_frames,
+            "signal": self._signal() if locked else None,
+            "modulation": self._run.scenario.waveform.modulation,
+        }
+        if locked and own.bits:
+            counts["own"] = OwnCounts(bits=own.bits, errors=own.errors, sinr=own.sinr)
+        if self.position.node:
+            return self._node_point(self.position.node, counts)
+        powers, place = self._modelled_powers(), self.position.place
+        if locked and not self._run.record.knows(self.reported_angle_deg):
+            powers = self._sounded_powers()
+        sinr_model = float(powers.sinr(self._run.probe_noise_mw)[0])
+        return Point(angle_deg=place.angle_deg, row=place.row, sinr_model=sinr_model, **counts)
+
+    def _node_point(self, node: NodePosition, counts: dict[str, Any]) -> NodePoint:
+        run, counter, boost_db = self._run, self._counter, self.position.boost_db
+        scale, heard = from_db(-boost_db), None
+        if counts["signal"]:
+            heard = ReceivedPowers(
+                message_mw=counter.message_power * scale,
+                interference_mw=counter.interference_power * scale,
+                noise_mw=run.probe_noise_mw * self.excess_noise * scale,
+                boost_db=boost_db,
+            )
+        if heard and self._hears_source:
+            counts["first_slot"] = self._first_slot(scale)
+            counts["errors"] = self._both_slots.errors
+        level_error_db = run.record.tolerance_db * _LEVEL_ERROR_SHARE
+        point = NodePoint(
+            **dict(node),
             **counts,
+            heard=heard,
+            reached=bool(counter.bits or self._lost_frames),
+            sinr_model=self._modelled_sinr(node),
+            noise_mw=run.probe_noise_mw,
+            level_error_db=level_error_db if run.record.on_radios else _RECEIVER_LOSS_DB,
         )
+        return point if point.status == "ok" else point.model_copy(update={"bits": 0, "errors": 0})
 
-    def node(self, reported_angle_deg: float, boost_db: float, excess_noise: float) -> NodePoint:
-        """The captures held `excess_noise` times the node's noise, and `boost_db` more signal."""
-        assert self._node
-        counts, counter, scale = self._counts(), self.counter, from_db(-boost_db)
-        heard = counts["signal"] and ReceivedPowers(
-            message_mw=counter.message_power * scale,
-            interference_mw=counter.interference_power * scale,
-            noise_mw=self._run.probe_noise_mw * excess_noise * scale,
-            boost_db=boost_db,
-        )
-        if heard and self._node.roles and self._run.scenario.first_hop:
-            both = self._both_slots.result() if self._both_slots and not boost_db else None
-            counts["first_slot"] = self._first_slot(self._node, scale, both.sinr if both else None)
-            counts["errors"] = both.errors if both else 0
-        node = _row(self._run, self._node, reported_angle_deg, heard=heard, **counts)
-        return node if node.status == "ok" else node.model_copy(update={"bits": 0, "errors": 0})
+    def _modelled_powers(self) -> Powers:
+        scenario, node = self._run.scenario, self.position.node
+        angle_deg = within_response(scenario, self.reported_angle_deg)
+        places = Places.of([self.position.place._replace(angle_deg=angle_deg)])
+        gains = channel_of(scenario).gains(places) * np.sqrt(node.gain if node else 1)
+        return self._run.model.sent.powers(gains)
 
-    def _first_slot(self, node: NodePosition, scale: float, counted: float | None) -> FirstSlot:
+    def _modelled_sinr(self, node: NodePosition) -> float:
+        powers = self._modelled_powers()
+        rest_mw = powers.an_mw + powers.forwarded_noise_mw + self._run.probe_noise_mw
+        message, jamming = powers.message_mw / rest_mw, powers.jamming_mw / rest_mw
+        if self._hears_source:
+            return float(both_slots(*self._first_slot_snrs(), message, jamming)[0])
+        return float(message[0] / (1 + jamming[0]))
+
+    def _first_slot_snrs(self) -> tuple[float, float]:
+        """The source's power and the jamming's at the node, each over its noise."""
+        node = self.position.node
+        assert node
         source_snr, jamming_snr = first_slot(self._run.scenario, node.angle_deg, node.distance_m)
+        return node.antenna_gain * float(source_snr), node.antenna_gain * float(jamming_snr)
+
+    def _first_slot(self, scale: float) -> FirstSlot:
+        source_snr, jamming_snr = self._first_slot_snrs()
         powers = self._sounded_powers()
+        counted = self._both_slots.symbols and not self.position.boost_db
         return FirstSlot(
-            source_snr=float(source_snr),
-            jamming_snr=float(jamming_snr),
+            source_snr=source_snr,
+            jamming_snr=jamming_snr,
             forwarded_jamming_mw=scale * powers.jamming_mw[0],
             other_interference_mw=scale * (powers.an_mw + powers.forwarded_noise_mw)[0],
-            counted_sinr=counted,
+            counted_sinr=self._both_slots.sinr if counted else None,
         )
 
+    def _simulated_first_slot(self, relayed: Reception, frame: Frame) -> Samples:
+        """The source's payload as the node hears it, in the shape of `relayed.payload`.
+
+        Moving by a wavelength gives an eavesdropper any phase between the source and the jamming,
+        so it gets the one at which it can cancel most of the jamming that the relay forwards.
+        """
+        layout, model = relayed.layout, self._run.model
+        source_snr, jamming_snr = self._first_slot_snrs()
+        message = relayed.sounded @ model.message_beam
+        forwarded = relayed.sounded @ model.sent.jamming
+        jamming_gain = -np.exp(1j * np.angle(forwarded * message.conj())) * jamming_snr**0.5
+        noise = Keystream.seeded(*frame.seed, "first slot", self.position.index)
+        symbols, jamming = source_symbols(layout, frame.bits), seeded_jamming(frame.seed)
+        heard = overheard(symbols, source_snr, complex(jamming_gain), jamming, noise)
+        return heard.reshape(layout.slots, -1, layout.block)[:, 1:]
+
     def _gains(self) -> ComplexArray:
-        return np.asarray(self.counter.sounded / np.sqrt(sounding_share_mw(self._run.scenario)))
+        return np.asarray(self._counter.sounded / np.sqrt(sounding_share_mw(self._run.scenario)))
 
     def _sounded_powers(self) -> Powers:
-        return self._run.model.powers(self._gains().conj()[None])
-
-    def _counts(self) -> dict[str, Any]:
-        return {
-            "bits": self.counter.bits,
-            "errors": self.counter.errors,
-            "lost_frames": self._lost_frames,
-            "signal": None if self._losses_in_a_row else self._signal(),
-        }
+        return self._run.model.sent.powers(self._gains()[None])
 
     def _signal(self) -> Signal:
-        counter, model = self.counter, self._run.model
+        counter = self._counter
+        sounding_symbols = counter.symbols / PAYLOAD_BLOCKS
         return Signal(
             sinr=counter.sinr,
             sinr_sounded=float(self._sounded_powers().sinr(counter.noise_power)[0]),
@@ -135,37 +219,7 @@ class ProbeAccumulator:
             carrier_offset_symbol_rates=self._carrier_symbol_rates,
             clock_offset_ppm=self._clock_error * 1e6,
             gains=as_parts(self._gains()),
-            gain_error=sounding_error(
-                model.scenario, counter.noise_power, counter.symbols / PAYLOAD_BLOCKS
-            ),
+            gain_error=sounding_error(self._run.scenario, counter.noise_power, sounding_symbols),
             noise_mw=counter.noise_power,
             constellation=as_parts(counter.constellation.astype(complex).round(3)),
         )
-
-
-def unreached(run: Run, position: NodePosition) -> NodePoint:
-    """The row of a node that no probe can be put at."""
-    nothing = {"bits": 0, "errors": 0, "lost_frames": 0, "signal": None, "heard": None}
-    return _row(run, position, position.angle_deg, reached=False, **nothing)
-
-
-def _row(run: Run, node: NodePosition, reported_angle_deg: float, **measured: Any) -> NodePoint:
-    level_error_db = run.record.tolerance_db * _LEVEL_ERROR_SHARE
-    return NodePoint(
-        **{name: getattr(node, name) for name in NodePosition.model_fields},
-        reported_angle_deg=reported_angle_deg,
-        sinr_model=_modelled_sinr(run, node, within_response(run.scenario, reported_angle_deg)),
-        modulation=run.scenario.waveform.modulation,
-        noise_mw=run.probe_noise_mw,
-        level_error_db=level_error_db if run.record.on_radios else _RECEIVER_LOSS_DB,
-        **measured,
-    )
-
-
-def _modelled_sinr(run: Run, node: NodePosition, angle_deg: float) -> float:
-    powers = run.model.powers_at(angle_deg, None if node.noiseless else node.distance_m)
-    noise_mw = run.probe_noise_mw / (NOISELESS_GAIN if node.noiseless else 1)
-    rest_mw = powers.an_mw + powers.forwarded_noise_mw + noise_mw
-    s1, j1 = first_slot(run.scenario, node.angle_deg, node.distance_m)
-    s2, j2 = powers.message_mw / rest_mw, powers.jamming_mw / rest_mw
-    return float((both_slots(s1, j1, s2, j2) if node.roles else s2 / (1 + j2))[0])

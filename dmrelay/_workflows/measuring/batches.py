@@ -5,31 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmrelay._bench.interface import Bench
-from dmrelay._model.channels import channels
+from dmrelay._bench.interface import Bench, BenchFacts
+from dmrelay._model.channels import channel_of
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._results.positions import HARVESTER, NodePosition
-from dmrelay._results.run import Run
-from dmrelay._units import NOISELESS_GAIN, from_db, to_db
+from dmrelay._results.run import Run, number_of
+from dmrelay._scenario.places import Place, Places
+from dmrelay._units import from_db, to_db
 
 _LOCK_MARGIN_DB = 1.0  # a frame still locks this far below the SNR that it was chosen for
 _FAINT_DB = 6.0  # further below the noise, 200000 bits leave a power in doubt by over 3 %
+_MOST_HARVEST_BOOST_DB = 40.0  # the waveform's ceiling
+_MOST_BOOST_DB = 300.0  # the lowest path gain that a scenario may have
 
 
 @dataclass(frozen=True)
 class ProbePosition:
-    """One of the sweep's angles, or of its nodes. `index` counts in the run's list of those."""
+    """One of the sweep's places, or of its nodes. `index` counts in the run's list of those."""
 
     index: int
-    angle_deg: float
+    place: Place
     node: NodePosition | None = None
-    path_gain: float = 1.0
     boost_db: float = 0.0
-    """How much of `path_gain` is there only so that the probe can measure."""
+    """By how much the signal is raised only so that the probe can measure it."""
 
     @property
-    def name(self) -> str:
-        return f"node {self.index}" if self.node else str(self.index)
+    def boost(self) -> float:
+        """The whole power gain before the probe's noise."""
+        return from_db(self.boost_db) * (self.node.gain if self.node else 1.0)
 
 
 @dataclass(frozen=True)
@@ -38,74 +41,71 @@ class ProbeBatch:
     """Names the frames: batches of one name hear the same."""
     positions: Sequence[ProbePosition]
     missing: Sequence[ProbePosition]
+    """Those that are to be counted. All are played, since the others affect the rounding."""
     colluders: int = 0
-    """So many of the first positions also combine their samples."""
+    """So many of the first missing ones also combine their samples."""
 
 
-def angle_batches(run: Run, bench: Bench) -> list[ProbeBatch]:
-    finished = {point.angle_deg for point in run.points}
-    positions = [ProbePosition(*each) for each in enumerate(run.settings.angles_deg)]
-    # Simulated angles all hear the same frames, but in a run that version 1 began.
-    shared = bench.pipelined and bench.layout.version > 1
-    return [
-        ProbeBatch(0 if shared else number, some, [p for p in some if p.angle_deg not in finished])
-        for number, some in enumerate(_cut(positions, bench.probes, bench.probes))
-    ]
+def swept_batches(run: Run, facts: BenchFacts) -> list[ProbeBatch]:
+    """The swept places that the run lacks. In simulation they all hear the same frames."""
+    finished = {number_of(run, point) for point in run.points}
+    positions = [ProbePosition(index, place) for index, place in enumerate(run.swept)]
+    batches = []
+    for number, first in enumerate(range(0, len(positions), facts.probes)):
+        group = positions[first : first + facts.probes]
+        missing = [position for position in group if position.index not in finished]
+        if missing:
+            batches.append(ProbeBatch(number if facts.radiates else 0, group, missing))
+    return batches
 
 
 def node_batches(run: Run, bench: Bench) -> list[ProbeBatch]:
-    """By ascending angle, which spares a turntable. Colluders share the first batch if they can."""
+    """The nodes that the run lacks, by ascending angle, which spares a turntable.
+
+    Colluders share the first batch if their samples can be combined.
+    """
     nodes = sorted(run.record.places, key=lambda node: node.angle_deg)
-    positions = [node_probe(run, bench, node) for node in nodes if bench.reaches(node.angle_deg)]
+    positions = [node_probe(run, bench, node) for node in nodes]
     colluders = [p for p in positions if p.node and "colluding" in p.node.roles]
-    if (
-        not bench.simultaneous_probes
-        or run.scenario.first_hop
-        or any(position.boost_db for position in colluders)
-        or len(colluders) < sum("colluding" in node.roles for node in nodes)
-    ):
+    combinable = all(bench.reaches(p.place) and not p.boost_db for p in colluders)
+    if run.scenario.first_hop or not (combinable and bench.facts.simultaneous_probes):
         colluders = []
-    positions = colluders + [position for position in positions if position not in colluders]
-    finished, attacking = (
-        set(map(run.record.index_of, run.nodes)),
-        [] if run.collusion else colluders,
-    )
-    batches = _cut(positions, max(bench.probes, len(colluders)), bench.probes)
-    return [
-        ProbeBatch(
-            f"nodes {number}",
-            some,
-            [p for p in some if p.index not in finished or p in attacking],
-            0 if number else len(attacking),
-        )
-        for number, some in enumerate(batches)
-    ]
+    others = [p for p in positions if p not in colluders and bench.reaches(p.place)]
+
+    probes = bench.facts.probes
+    room = max(probes - len(colluders), 0)
+    groups = [colluders + others[:room]]
+    groups += [others[first : first + probes] for first in range(room, len(others), probes)]
+    attacking = [] if run.collusion else colluders
+    finished = {number_of(run, node) for node in run.nodes}
+    batches = []
+    for number, group in enumerate(groups):
+        missing = [p for p in group if p.index not in finished or p in attacking]
+        if missing:
+            batches.append(
+                ProbeBatch(f"nodes {number}", group, missing, 0 if number else len(attacking))
+            )
+    return batches
 
 
 def node_probe(run: Run, bench: Bench, node: NodePosition) -> ProbePosition:
     """A node too far off to lock is measured nearer, and so is a harvest that noise would hide."""
-    index, angle_deg = run.record.index_of(node), stop_deg(node, bench.angle_step_deg)
-    angle_deg = angle_deg if bench.reaches(angle_deg) else node.angle_deg
-    if node.noiseless:
-        return ProbePosition(index, angle_deg, node, NOISELESS_GAIN)
-    scenario, gain = run.scenario, run.scenario.path_loss.gain
-    path_gain = gain(node.distance_m) / gain(scenario.probe_distance_m)
-    h = channels(scenario, node.angle_deg, node.distance_m)
-    snr = float(np.sum(np.abs(h) ** 2)) * sounding_share_mw(scenario) / run.probe_noise_mw
-    short_db = min(to_db(bench.layout.least_snr) - to_db(snr), 300.0)
-    if node.name == HARVESTER and not node.roles:
-        faint_db = to_db(run.probe_noise_mw) - to_db(float(run.model.powers(h).total_mw[0]))
-        short_db = max(short_db, min(faint_db, 40.0)) if faint_db > _FAINT_DB else short_db
-    boost_db = short_db if short_db > _LOCK_MARGIN_DB else 0.0
-    return ProbePosition(index, angle_deg, node, path_gain * from_db(boost_db), boost_db)
+    place = node.place(run.scenario)
+    h = channel_of(run.scenario).gains(Places.of([place])).conj() * node.gain**0.5
+    sounding_mw = float(np.sum(np.abs(h) ** 2)) * sounding_share_mw(run.scenario)
+    short_db = to_db(bench.facts.layout.least_snr * run.probe_noise_mw) - to_db(sounding_mw)
+    faint_db = to_db(run.probe_noise_mw) - to_db(float(run.model.powers(h).total_mw[0]))
+    if node.name == HARVESTER and not node.roles and faint_db > _FAINT_DB:
+        short_db = max(short_db, min(faint_db, _MOST_HARVEST_BOOST_DB))
+    boost_db = min(short_db, _MOST_BOOST_DB) if short_db > _LOCK_MARGIN_DB else 0.0
+    stop = place._replace(angle_deg=stop_deg(node, bench.facts.angle_step_deg))
+    if bench.reaches(stop):
+        place = stop
+    return ProbePosition(number_of(run, node), place, node, boost_db)
 
 
 def stop_deg(node: NodePosition, step_deg: float) -> float:
     """Where the probe is put for a node. A person is asked for a sector's angles in whole steps."""
-    return (
-        round(node.angle_deg / step_deg) * step_deg if step_deg and node.roles else node.angle_deg
-    )
-
-
-def _cut(every: Sequence[ProbePosition], first: int, size: int) -> list[Sequence[ProbePosition]]:
-    return [every[:first], *(every[at : at + size] for at in range(first, len(every), size))]
+    if step_deg and node.roles:
+        return round(node.angle_deg / step_deg) * step_deg
+    return node.angle_deg

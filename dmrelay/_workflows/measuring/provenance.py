@@ -10,18 +10,19 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design
 from dmrelay._errors import InputError, option
+from dmrelay._files import limits
 from dmrelay._files.resume import differences
 from dmrelay._files.text import read_bytes
 from dmrelay._report.design_summary import summarise
 from dmrelay._results.record import Record
-from dmrelay._results.run import Run, asked_scenario, weights_sha256, with_record
+from dmrelay._results.run import Run, weights_sha256, with_record
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario, scenario_changes, stored_scenario
 from dmrelay._units import to_db
+from dmrelay._workflows.measuring.benches import plan_bench
 
 _LIBRARIES = ("dmrelay", "numpy", "scipy", "pyzmq", "cryptography", "pyadi-iio", "pylibiio")
 _OF_ONE_ATTEMPT = {"started", "calibration", "setup", "bench", "versions", "probe_noise_dbm"}
@@ -40,36 +41,39 @@ def start(
     earlier: Run | None,
 ) -> Run:
     """The run that is about to start, or to go on from `earlier`."""
-    attempts, modelled = [], earlier.scenario if earlier else scenario
+    facts, attempts = bench.facts, []
     if earlier:
-        _refuse(earlier, differences("origin", earlier.origin, bench.origin))
+        _refuse(earlier, differences("origin", earlier.origin, facts.origin))
         last = earlier.record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
         attempts = [*earlier.record.earlier_attempts, last | {"angles": len(earlier.points)}]
+    plan = plan_bench(settings.bench, scenario) if settings.bench else None
     record = Record(
-        origin=bench.origin,
+        origin=facts.origin,
         started=now(),
         seed=settings.seed,
-        tolerance_db=bench.tolerance_db,
-        probe_noise_dbm=to_db(bench.probe_noise_mw),
+        tolerance_db=facts.tolerance_db,
+        probe_noise_dbm=to_db(facts.probe_noise_mw),
         scenario_file=scenario.origin,
         overrides=list(scenario.overrides),
-        fixed_angles_deg=[*(bench.fixed_angles_deg or ())] or None,
+        fixed_angles_deg=facts.fixed_angles_deg,
         scenario=stored_scenario(scenario)[0],
         settings=settings,
-        design=summarise(modelled, design),
+        design=summarise(earlier.scenario if earlier else scenario, design),
         adaptation=earlier.record.adaptation if earlier else None,
         weights_sha256=weights_sha256(design),
-        frame=asdict(bench.layout),
+        frame=asdict(facts.layout),
         versions=_versions(),
         earlier_attempts=attempts,
-        **_named_files(settings),
+        bench=plan.stored if plan else None,
+        bench_identity=plan.identity if plan else None,
+        flowgraph_sha256=_flowgraph_sha256(settings),
         **bench_facts(bench),
     )
     if not earlier:
         return Run(folder, scenario, design, (), record)
-    run, before = replace(earlier, record=record), earlier.record
     # Stored positions stay, as a search may end on other last digits on another machine.
-    return run if before.sounding else with_record(run, places=before.places, survey=before.survey)
+    before = earlier.record
+    return with_record(replace(earlier, record=record), places=before.places, survey=before.survey)
 
 
 def bench_facts(bench: Bench) -> dict[str, Any]:
@@ -82,29 +86,27 @@ def check_unchanged(
     earlier: Run, scenario: Scenario, settings: SweepSettings, design: Design | None
 ) -> None:
     """Refuse to add angles to a run that measured something else."""
-    files = _named_files(settings)
+    record = earlier.record
     # Files are compared by content: they may move, and a resumed bench may be recalibrated.
-    moving = {"bench", "flowgraph"} | ({"calibration"} if settings.calibration != "off" else set())
+    moving = {"bench", "flowgraph"}
+    if "off" not in (settings.calibration, earlier.settings.calibration):
+        moving.add("calibration")
     before, after = (
         s.model_dump(mode="json", exclude=moving) for s in (earlier.settings, settings)
     )
-    if earlier.settings.calibration == "off":
-        before["calibration"] = "off"
     changes = [
-        *scenario_changes(asked_scenario(earlier.folder, earlier.record), scenario),
+        *scenario_changes(earlier.scenario, scenario),
         *differences("settings", before, after),
-        *_bench_changes(earlier.record.bench_identity, settings),
-        *differences("flowgraph", earlier.record.flowgraph_sha256, files["flowgraph_sha256"]),
+        *differences("flowgraph", record.flowgraph_sha256, _flowgraph_sha256(settings)),
     ]
+    if settings.bench:
+        plan = plan_bench(settings.bench, scenario)
+        changes += plan.changes_since(record.bench_identity, bench_noise=settings.bench_noise)
+    else:
+        changes += differences("bench", record.bench_identity, None)
     if design and weights_sha256(design) != earlier.record.weights_sha256:
         changes.append("the design has other weights")
     _refuse(earlier, changes)
-
-
-def _bench_changes(identity: dict[str, Any] | None, settings: SweepSettings) -> Iterable[str]:
-    if settings.bench is None:
-        return differences("bench", identity, None)
-    return load_bench(settings.bench).changes_since(identity, bench_noise=settings.bench_noise)
 
 
 @cache
@@ -112,19 +114,15 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
-def _named_files(settings: SweepSettings) -> dict[str, Any]:
-    facts: dict[str, Any] = dict.fromkeys(["bench", "bench_identity", "flowgraph_sha256"])
-    if settings.bench:
-        bench = load_bench(settings.bench)
-        facts |= {"bench": bench.model_dump(mode="json"), "bench_identity": bench.identity()}
-    if settings.flowgraph:
-        content = read_bytes(settings.flowgraph, 64 << 20)
-        facts["flowgraph_sha256"] = hashlib.sha256(content).hexdigest()
-    return facts
+def _flowgraph_sha256(settings: SweepSettings) -> str | None:
+    if settings.flowgraph is None:
+        return None
+    return hashlib.sha256(read_bytes(settings.flowgraph, limits.DOCUMENT_BYTES)).hexdigest()
 
 
 def _refuse(earlier: Run, changes: Iterable[str]) -> None:
-    if found := list(changes):
+    found = list(changes)
+    if found:
         raise InputError(
             f"{earlier.folder}: cannot resume: {'; '.join(found[:6])}. "
             f"Repeat the first sweep with {option('resume')}, or choose another folder."

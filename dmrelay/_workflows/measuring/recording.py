@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dmrelay._bench.interface import Bench
+from dmrelay._bench.interface import BenchFacts
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._phy.frame import FrameFormat
@@ -31,7 +31,9 @@ class Recorder:
     def __init__(
         self, file: BinaryIO, path: Path, facts: dict[str, Any], frequency_hz: float | None
     ) -> None:
-        self._file, self._path, self._facts = file, path, facts
+        self._file = file
+        self._path = path
+        self._facts = facts
         self._frequency_hz = frequency_hz
         self._digest = hashlib.sha512()
         self._samples = self._earliest_index = 0
@@ -111,24 +113,25 @@ def record(
                     dataset.unlink()
 
 
-def recording_file(folder: Path, index: int, *, node: bool = False) -> Path:
-    return folder / RECORDINGS_FOLDER / (NODES_FOLDER if node else "") / f"{index:04}.sigmf-meta"
+def recording_file(folder: Path, position: ProbePosition) -> Path:
+    kind = NODES_FOLDER if position.node else ""
+    return folder / RECORDINGS_FOLDER / kind / f"{position.index:04}.sigmf-meta"
 
 
 def record_probe(
-    run: Run, bench: Bench, position: ProbePosition, batch: int | str
+    run: Run, bench: BenchFacts, position: ProbePosition, batch: int | str
 ) -> AbstractContextManager[Recorder]:
     """Record what the receiver is given at one position of a run."""
-    angle_deg, node = position.angle_deg, position.node
-    who = f"The {node.name}" if node else "The probe"
-    who += f", {node.distance_m:g} m away," if node and node.distance_m else ""
+    place, node = position.place, position.node
+    who = node.name if node else "probe"
+    where = f"{place.distance_m:g} m away, at {place.angle_deg:g} degrees"
     facts = {
-        "core:description": f"{who} at {angle_deg:g} degrees. Origin: {bench.origin}.",
+        "core:description": f"The {who}, {where}. Origin: {bench.origin}.",
         "dmrelay:origin": bench.origin,
-        "dmrelay:angle_deg": angle_deg,
+        "dmrelay:angle_deg": place.angle_deg,
         "dmrelay:group": batch,
     }
-    path = recording_file(run.folder, position.index, node=node is not None)
+    path = recording_file(run.folder, position)
     return record(path, bench.layout, bench.sample_rate_hz, facts, bench.frequency_hz)
 
 

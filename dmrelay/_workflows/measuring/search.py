@@ -1,133 +1,198 @@
-"""Finding the eavesdroppers' worst angles on the real array, which may not be the model's."""
+"""Where the nodes are measured: at the worst angles of the real array, and not of the model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._bench.interface import Bench
+from dmrelay._bench.interface import Bench, BenchFacts
 from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.guard import Span
 from dmrelay._model.model import Model
-from dmrelay._model.threats import UNLISTED, named_eavesdroppers
+from dmrelay._model.soundings import ArcSoundings, sounding_step_deg
+from dmrelay._model.threats import UNLISTED, Sector, threats
 from dmrelay._results.folder import save_record
-from dmrelay._results.positions import plan_at_probes, plan_positions
-from dmrelay._results.run import Run, on_table, with_record
-from dmrelay._results.secrecy import Survey
-from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._results.positions import (
+    HARVESTER,
+    POSITIONER_ERROR_DEG,
+    RECEIVER,
+    NodePosition,
+    probes_in,
+    within,
+)
+from dmrelay._results.run import Run, sounded_gains, swept_gains, with_record
+from dmrelay._results.secrecy import SectorSearch
+from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.measuring import tables
 from dmrelay._workflows.measuring.progress import StagedProgress
 from dmrelay._workflows.measuring.soundings import (
     angles_across,
+    needed_spans_deg,
     sound,
-    sounded_gains,
-    sounding_step_deg,
-    stored_soundings,
-    swept_gains,
+    within_a_turn,
 )
 
+_SAME_ANGLE_DEG = 1e-6
+_STEP_SLACK = 1.2  # a positioner's steps are not quite even
+_STEPS_BEYOND = 3  # soundings further from a sector add nothing to its polynomials
 
-def survey(run: Run, bench: Bench, progress: StagedProgress) -> Run:
+
+def search_sectors(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     """Sound the sectors that the sweep's angles do not resolve, and plan the nodes' positions."""
-    if not bench.fixed_angles_deg:
-        swept_deg = [*swept_gains(run)]
-        angles_deg = survey_angles_deg(run.scenario, swept_deg, bench.angle_step_deg)
-        list(sound(run, bench, [*filter(bench.reaches, angles_deg)], progress))
-    return with_positions(run)
+    angles_deg = search_angles_deg(run.scenario, list(swept_gains(run)), bench.facts)
+    return with_positions(sound(run, bench, angles_deg, progress))
 
 
-def survey_angles_deg(
-    scenario: Scenario, swept_deg: Sequence[float], whole_deg: float
+def search_angles_deg(
+    scenario: Scenario, swept_deg: Sequence[float], facts: BenchFacts
 ) -> list[float]:
     """Where to sound. Eavesdroppers at known angles need no search, unless they help others."""
-    sectors = [sector for _, sector in named_eavesdroppers(scenario)]
-    if not any(sector.max_error_deg for sector in sectors):
+    if facts.fixed_angles_deg or not _needs_search(scenario):
         return []
-    step_deg, swept_deg = max(sounding_step_deg(scenario), whole_deg), sorted(swept_deg)
+    step_deg = max(sounding_step_deg(scenario), facts.angle_step_deg)
 
     def resolved(low_deg: float, high_deg: float) -> bool:
-        near_deg = [a for a in swept_deg if low_deg - step_deg <= a <= high_deg + step_deg]
+        near_deg = sorted(a for a in swept_deg if low_deg - step_deg <= a <= high_deg + step_deg)
         return (
             len(near_deg) >= (3 if high_deg > low_deg else 1)
-            and near_deg[0] - 0.5 <= low_deg
-            and near_deg[-1] + 0.5 >= high_deg
-            and np.diff(near_deg).max(initial=0) <= 1.2 * step_deg
+            and near_deg[0] - POSITIONER_ERROR_DEG <= low_deg
+            and near_deg[-1] + POSITIONER_ERROR_DEG >= high_deg
+            and np.diff(near_deg).max(initial=0) <= _STEP_SLACK * step_deg
         )
 
-    spans_deg = [tables.within_a_turn(sector.span_deg) for sector in sectors]
-    return angles_across([span for span in spans_deg if not resolved(*span)], step_deg, whole_deg)
+    spans_deg = [within_a_turn(sector.span_deg) for sector in threats(scenario)]
+    unresolved_deg = [span for span in spans_deg if not resolved(*span)]
+    return angles_across(unresolved_deg, step_deg, facts.angle_step_deg)
 
 
 def with_positions(run: Run) -> Run:
     """The run with a position for each row of `nodes.csv`, as its record now holds them."""
-    if probes_deg := run.record.fixed_angles_deg:
-        run = with_record(run, places=plan_at_probes(run.model, probes_deg))
+    if run.record.fixed_angles_deg:
+        run = with_record(run, places=plan_at_probes(run.model, run.record.fixed_angles_deg))
     else:
         model, spans_deg = sounded_model(run)
-        sectors = named_eavesdroppers(run.scenario)
-        every = [(name, model.worst_angle(sector)) for name, sector in sectors]
-        peaks = dict(sorted(every, key=lambda each: each[1].sinr))  # of a name, the highest
-        found = Survey(
+        worst = [(threat.name, *model.worst_place(threat)) for threat in threats(run.scenario)]
+        worst.sort(key=lambda each: each[2])  # so that the highest peak of each name stays
+        search = SectorSearch(
             spans_deg=spans_deg,
-            peak_sinr={name: peak.sinr for name, peak in peaks.items()},
-            peak_deg={name: peak.angle_deg for name, peak in peaks.items()},
+            peak_sinr={name: sinr for name, _, sinr in worst},
+            peak_deg={name: place.angle_deg for name, place, _ in worst},
             colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(run.scenario),
         )
-        measurable = [*_sounded_parts(sectors, spans_deg)]
-        positions = plan_positions(model, measurable, run.settings.sector_angles)
-        searched = any(sector.max_error_deg for _, sector in sectors)
-        run = with_record(run, places=positions, survey=found if searched else None)
+        positions = plan_positions(model, run.settings.sector_angles, spans_deg)
+        run = with_record(
+            run, places=positions, survey=search if _needs_search(run.scenario) else None
+        )
     save_record(run)
     return run
 
 
 def sounded_model(run: Run) -> tuple[Model, list[Span]]:
-    """The signal that was sent, over the sounded channels, and the spans that were sounded.
-
-    In any other direction the scenario's array stands in. Search it with the sectors of
-    `run.scenario`.
-    """
-    scenario, noise = run.scenario, {"power.noise_dbm": run.record.probe_noise_dbm}
-    if adaptation := run.record.adaptation:
-        return sent_model(run).heard_in(scenario.with_values(noise)), adaptation.spans_deg or []
-    needed_deg, step_deg = tables.needed_spans_deg(scenario), sounding_step_deg(scenario)
-    sounded = {
-        angle_deg: gains
-        for angle_deg, gains in (swept_gains(run) | sounded_gains(stored_soundings(run))).items()
-        if any(low - 3 * step_deg <= angle_deg <= high + 3 * step_deg for low, high in needed_deg)
-    }
-    rows, spans_deg = tables.interpolated(scenario, sounded, step_deg)
-    needed_deg.append((scenario.source.angle_deg,) * 2)
-    table = tables.as_table(
-        "soundings", rows | tables.modelled_rows(scenario, needed_deg, spans_deg)
-    )
-    unguarded = scenario.with_values(noise | {"guard": None})
-    return sent_model(run).heard_in(
-        on_table(unguarded, table, tables.level_db(scenario, table))
-    ), spans_deg
+    """The signal that was sent, over the sounded channel, and the spans that were sounded."""
+    scenario = run.scenario.with_values({"power.noise_dbm": run.record.probe_noise_dbm})
+    if run.record.adaptation:
+        return sent_model(run).heard_in(scenario), run.record.adaptation.spans_deg
+    needed_deg = needed_spans_deg(scenario)
+    margin_deg = _STEPS_BEYOND * sounding_step_deg(scenario)
+    every = swept_gains(run) | sounded_gains(run)
+    gains = {at: every[at] for at in every if within(needed_deg, at, margin_deg)}
+    if not gains:
+        return sent_model(run).heard_in(scenario), []
+    sounded = ArcSoundings(scenario, gains)
+    return sent_model(run).heard_in(scenario.with_channel(sounded)), sounded.spans_deg
 
 
 def sent_model(run: Run) -> Model:
     """The run's model, but without the AN if that was switched off."""
-    model = run.model
-    return (
-        model if run.settings.artificial_noise else replace(model, an_weights=0 * model.an_weights)
-    )
+    if run.settings.artificial_noise:
+        return run.model
+    return replace(run.model, an_weights=0 * run.model.an_weights)
 
 
-def _sounded_parts(
-    sectors: Sequence[tuple[str, Eavesdropper]], spans_deg: Sequence[Span]
-) -> Iterator[tuple[str, Eavesdropper]]:
+def plan_positions(
+    model: Model, sector_angles: int, sounded_deg: Sequence[Span] = ()
+) -> list[NodePosition]:
+    """The trusted nodes, and each threat wherever it may hear best."""
+    colluders = len(model.scenario.untrusted_nodes)
+    positions = list(_trusted(model.scenario))
+    for number, threat in enumerate(threats(model.scenario)):
+        for sector in _sounded_parts(threat, sounded_deg) or [threat]:
+            wanted = [("centre", _place_at(model, sector, sector.angle_deg))]
+            if sector.max_error_deg:
+                wanted.insert(0, ("worst", model.worst_place(sector)[0]))
+                for step, angle_deg in enumerate(np.linspace(*sector.span_deg, sector_angles)):
+                    role = "between" if 0 < step < sector_angles - 1 else "edge"
+                    if abs(angle_deg - sector.angle_deg) > _SAME_ANGLE_DEG:
+                        wanted.append((role, _place_at(model, sector, angle_deg)))
+            if colluders > 1 and number < colluders:
+                angle_deg = model.worst_collusion.angles_deg[number]
+                wanted.append(("colluding", _place_at(model, sector, angle_deg)))
+            positions += _rows(sector, wanted)
+    return positions
+
+
+def plan_at_probes(model: Model, probes_deg: Sequence[float]) -> list[NodePosition]:
+    """The trusted nodes, and a row for each fixed probe in each sector.
+
+    All probes in listed sectors collude. An eavesdropper with no probe gets a row at its centre,
+    which cannot be measured, so that it is never taken for deaf.
+    """
+    scenario, positions = model.scenario, []
+    for node in _trusted(scenario):
+        angle_deg, *_ = probes_in((node.angle_deg,) * 2, probes_deg) or [node.angle_deg]
+        positions.append(node.model_copy(update={"angle_deg": angle_deg}))
+    sectors = threats(scenario)
+    probed = {sector.name for sector in sectors if probes_in(sector.span_deg, probes_deg)}
+    for sector in sectors:
+        roles, angles_deg = ["probe"], probes_in(sector.span_deg, probes_deg)
+        if sector.name not in probed:
+            roles, angles_deg = ["centre"], [sector.angle_deg]
+        if sector.name != UNLISTED and len(scenario.untrusted_nodes) > 1:
+            roles.append("colluding")
+        places = [_place_at(model, sector, angle_deg) for angle_deg in angles_deg]
+        positions += _rows(sector, [(role, place) for place in places for role in roles])
+    return positions
+
+
+def _needs_search(scenario: Scenario) -> bool:
+    return any(sector.max_error_deg for sector in threats(scenario))
+
+
+def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:
     """A positioner may not turn all the way round, so a guard's sector is cut to fit."""
-    for name, sector in sectors:
-        first_deg, last_deg = sector.span_deg
-        parts_deg = [(max(first_deg, low), min(last_deg, high)) for low, high in spans_deg]
-        parts = [
-            sector.model_copy(
-                update={"angle_deg": (low + high) / 2, "max_error_deg": (high - low) / 2}
-            )
-            for low, high in parts_deg
-            if name == UNLISTED and low < high
-        ]
-        yield from ((name, part) for part in parts or [sector])
+    parts = []
+    for low_deg, high_deg in spans_deg if sector.name == UNLISTED else ():
+        low_deg = max(low_deg, sector.span_deg[0])
+        high_deg = min(high_deg, sector.span_deg[1])
+        if low_deg < high_deg:
+            centre = sector.centre._replace(angle_deg=(low_deg + high_deg) / 2)
+            parts.append(replace(sector, centre=centre, max_error_deg=(high_deg - low_deg) / 2))
+    return parts
+
+
+def _trusted(scenario: Scenario) -> Iterator[NodePosition]:
+    yield NodePosition(name=RECEIVER, **scenario.receiver.place._asdict())
+    if scenario.harvester and scenario.harvester.trusted:
+        yield NodePosition(name=HARVESTER, **scenario.harvester.place._asdict())
+
+
+def _place_at(model: Model, sector: Sector, angle_deg: float) -> Place:
+    """The sector's place in this direction, at the distance from which it hears best."""
+    return model.overheard(sector, sector.places(angle_deg)).places.place(0)
+
+
+def _rows(sector: Sector, wanted: Sequence[tuple[str, Place]]) -> Iterator[NodePosition]:
+    """One row for each angle, with all of its roles."""
+    roles_at: dict[Place, list[str]] = {}
+    for role, place in wanted:
+        same = [at for at in roles_at if abs(at.angle_deg - place.angle_deg) < _SAME_ANGLE_DEG]
+        roles_at.setdefault(same[0] if same else place, []).append(role)
+    for place in sorted(roles_at, key=lambda place: place.angle_deg):
+        anywhere = sector.noiseless and not sector.scenario.first_hop
+        yield NodePosition(
+            name=sector.name,
+            **place._replace(distance_m=0.0 if anywhere else place.distance_m)._asdict(),
+            roles=tuple(roles_at[place]),
+            noiseless=sector.noiseless,
+            antenna_gain=sector.antennas,
+        )

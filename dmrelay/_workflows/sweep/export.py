@@ -3,15 +3,15 @@
 import os
 from pathlib import Path
 
-from dmrelay._bench.simulated import SimulatedBench, simulated_layout
-from dmrelay._design import Design
+from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError
 from dmrelay._files.atomic import writing
-from dmrelay._model.model import Model
+from dmrelay._phy.frame import FRAME_BITS
 from dmrelay._relay.relay import pilot_boost
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.link import Link
-from dmrelay._workflows.measuring.accumulator import frame_bits
+from dmrelay._workflows.measuring.accumulator import frame_of
+from dmrelay._workflows.measuring.benches import simulated_bench
+from dmrelay._workflows.measuring.link import Link
 from dmrelay._workflows.measuring.measure import check_design
 from dmrelay._workflows.measuring.recording import record
 
@@ -28,7 +28,7 @@ def export_waveform(
     sample_rate_hz: float = 4e6,
     seed: int = 0,
 ) -> Path:
-    """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt. Return the first.
+    """Write OUT.sigmf-meta, OUT.sigmf-data and the payload in OUT.bits.txt.
 
     The recording has one channel for each element, in sqrt(mW). `demodulate` can count the errors
     in what any receiver records of it.
@@ -41,6 +41,9 @@ def export_waveform(
         samples_per_symbol: From 2 to 32.
         sample_rate_hz: The rate that the metadata gives. The samples do not depend on it.
         seed: Fixes the bits. The AN is always secret, since it may go on the air.
+
+    Returns:
+        The path of OUT.sigmf-meta.
 
     >>> scenario = dmrelay.load_scenario()
     >>> dmrelay.export_waveform(scenario, dmrelay.solve(scenario), "tx").name
@@ -59,10 +62,12 @@ def export_waveform(
         if path.exists():
             raise InputError(f"{path}: would be overwritten. Choose another name.")
 
-    model = Model(scenario, design.W, design.an_weights)
-    angles_deg, sps = [scenario.receiver.angle_deg], int(samples_per_symbol)
-    layout = simulated_layout(model, angles_deg, sps)
-    link = Link(SimulatedBench(model, angles_deg, sps, seed, layout), model)
+    model = model_of(scenario, design)
+    sps = int(samples_per_symbol)
+    link = Link(
+        simulated_bench(scenario, seed=seed, samples_per_symbol=sps, bits=FRAME_BITS), model
+    )
+    layout = link.layout
     facts = {
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
         "core:num_channels": layout.elements,
@@ -70,9 +75,9 @@ def export_waveform(
     }
     with record(meta, layout, sample_rate_hz, facts) as recorder:
         for frame in range(frames):
-            recorder.add(link.waveform(frame_bits(seed, 0, frame, layout)))
+            recorder.add(link.waveform(frame_of(seed, 0, frame, layout).bits))
         recorder.finish()
     with writing(payload), payload.open("wb") as file:
         for frame in range(frames):
-            file.write((frame_bits(seed, 0, frame, layout) + ord("0")).tobytes() + b"\n")
+            file.write((frame_of(seed, 0, frame, layout).bits + ord("0")).tobytes() + b"\n")
     return meta

@@ -7,9 +7,10 @@ from threadpoolctl import threadpool_limits
 from dmrelay._phy.receiver import receive_each
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point
-from dmrelay._results.run import Run, load_run
+from dmrelay._results.run import Run, load_run, number_of
 from dmrelay._units import from_db
-from dmrelay._workflows.measuring.accumulator import ProbeAccumulator, frame_bits
+from dmrelay._workflows.measuring.accumulator import ProbeAccumulator, frame_of
+from dmrelay._workflows.measuring.batches import ProbePosition
 from dmrelay._workflows.measuring.progress import Progress
 from dmrelay._workflows.measuring.recording import read_probe, recording_file
 
@@ -23,6 +24,9 @@ def replay(
         folder: The folder of a sweep that was recorded.
         progress: Is called with the number of recordings that are done, and the number of all.
         nodes: Whether to count `run.nodes` again too. They follow `run.points` in the result.
+
+    Returns:
+        The points as they were counted again.
 
     >>> settings = dmrelay.SweepSettings(angles_deg="60", bits=1000, record=True)
     >>> run = dmrelay.sweep(dmrelay.load_scenario("bench-2"), settings, out="run")
@@ -41,28 +45,25 @@ def replay(
 
 
 def _recount(run: Run, stored: Point) -> Point:
-    # A bench's own noise is measured anew at each resume, and only the stored point knows which.
-    kept = {"sinr_model": stored.sinr_model}
-    if not isinstance(stored, NodePoint):
-        accumulator = _accumulated(run, run.settings.angles_deg.index(stored.angle_deg))
-        return accumulator.point(stored.angle_deg, stored.reported_angle_deg).model_copy(
-            update=kept
-        )
-    if not stored.reached:
+    node = stored if isinstance(stored, NodePoint) else None
+    if node and not node.reached:
         return stored
-    heard = stored.heard
-    boost_db = heard.boost_db if heard else 0.0
-    excess_noise = heard.noise_mw * from_db(boost_db) / stored.noise_mw if heard else 1.0
-    accumulator = _accumulated(run, run.record.index_of(stored), stored)
-    node = accumulator.node(stored.reported_angle_deg, boost_db, excess_noise)
-    return node.model_copy(update=kept)
-
-
-def _accumulated(run: Run, index: int, node: NodePoint | None = None) -> ProbeAccumulator:
-    layout, batch, captures = read_probe(recording_file(run.folder, index, node=bool(node)))
-    accumulator = ProbeAccumulator(run, layout, node)
+    number, heard = number_of(run, stored), node.heard if node else None
+    if node:
+        boost_db = heard.boost_db if heard else 0.0
+        position = ProbePosition(
+            number, node.place(run.scenario), run.record.places[number], boost_db
+        )
+    else:
+        position = ProbePosition(number, run.swept[number])
+    layout, batch, captures = read_probe(recording_file(run.folder, position))
+    accumulator = ProbeAccumulator(run, layout, position)
+    accumulator.reported_angle_deg = stored.reported_angle_deg
+    if node and heard:
+        accumulator.excess_noise = heard.noise_mw * from_db(heard.boost_db) / node.noise_mw
     for frame, capture in enumerate(captures):
         [reception] = receive_each([capture], layout)
-        sent = frame_bits(run.settings.seed, batch, frame, layout)
-        accumulator.count(reception, sent, (batch, frame))
-    return accumulator
+        accumulator.count(reception, frame_of(run.settings.seed, batch, frame, layout))
+    # The probe's own samples are not recorded, and a bench's own noise changes at each resume.
+    kept = {"sinr_model": stored.sinr_model, "own": stored.own}
+    return accumulator.result().model_copy(update=kept)

@@ -1,24 +1,27 @@
 """The main job: solve, measure BER against angle, and report."""
 
+import logging
 import os
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
-from dmrelay._design import Design
+from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError, option
-from dmrelay._model.model import Model
 from dmrelay._report.live import live_view
 from dmrelay._report.page import write_report
 from dmrelay._results.folder import claim
-from dmrelay._results.run import Run, asked_scenario
+from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files, with_record
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
-from dmrelay._scenario.scenario import Scenario, scenario_changes
-from dmrelay._workflows.measuring.measure import at_fixed_probes, check_design, measure
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.measuring.measure import check_design, measuring, with_reachable_angles
 from dmrelay._workflows.measuring.progress import SWEEPING, Progress, StagedProgress
 from dmrelay._workflows.measuring.provenance import check_unchanged
 from dmrelay._workflows.solve import solve
 from dmrelay._workflows.sweep.dry_run import SweepCost, sweep_cost
+
+_log = logging.getLogger(__name__)
 
 
 def sweep(
@@ -68,29 +71,59 @@ def staged_sweep(
     progress: StagedProgress,
 ) -> Run:
     """`sweep`, with the progress of every stage."""
+    scenario = scenario.with_channel(None) if settings.adapt else scenario
     settings = _checked(scenario, settings, design)
     with claim(folder, resume=resume) as run:
         if run:
-            if run.record.adaptation and not any(scenario_changes(run.scenario, scenario)):
-                scenario = asked_scenario(folder, run.record)
             check_unchanged(run, scenario, settings, design)
+            design = run.design
+        if run and run.lost_nodes and run.record.on_radios:
+            run = _without_losses(run)
         if not (run and run.verdict):
-            design = run.design if run else design or solve(scenario, settings.scheme)
+            design = design or solve(scenario, settings.scheme)
             run = measure(scenario, settings, design, folder, run, progress)
         write_report(run)
     return run
+
+
+def measure(
+    scenario: Scenario,
+    settings: SweepSettings,
+    design: Design,
+    folder: Path,
+    earlier: Run | None = None,
+    progress: StagedProgress | None = None,
+) -> Run:
+    """Finish the run in a claimed folder, and write all of it but the plots."""
+    try:
+        with measuring(scenario, settings, design, folder, progress, earlier=earlier) as (run, _):
+            return run
+    except BaseException:
+        kept = len(point_files(folder))
+        if kept or point_files(folder, SOUNDINGS_FOLDER):
+            what = f"{kept} of its points" if kept else "its soundings"
+            again = option("out", str(folder)), option("resume")
+            _log.warning("%s keeps %s. Repeat the sweep with %s %s.", folder, what, *again)
+        raise
 
 
 def rehearse(scenario: Scenario, settings: SweepSettings, design: Design | None) -> SweepCost:
     """What `sweep` would cost. Nothing is transmitted, moved or written."""
     settings = _checked(scenario, settings, design)
     design = design or solve(scenario, settings.scheme)
-    return sweep_cost(Model(scenario, design.W, design.an_weights), settings)
+    return sweep_cost(model_of(scenario, design), settings)
+
+
+def _without_losses(run: Run) -> Run:
+    """The run as if the probes that heard nothing had not been tried yet."""
+    points = tuple(point for point in run.points if point.signal)
+    nodes = tuple(node for node in run.nodes if node.signal)
+    return with_record(replace(run, points=points, nodes=nodes), verdict=None)
 
 
 def _checked(scenario: Scenario, settings: SweepSettings, design: Design | None) -> SweepSettings:
     """Refuse what cannot be swept, and return the settings with the angles of any fixed probes."""
-    settings = at_fixed_probes(settings)
+    settings = with_reachable_angles(scenario, settings)
     if scenario.array.response:
         scenario.array.response.check_covers(settings.angles_deg)
     if design and settings.adapt:

@@ -5,11 +5,12 @@ import shlex
 import numpy as np
 import pytest
 
-from dmrelay import InputError, SweepSettings, load_run, load_scenario, solve, sweep
-from dmrelay._bench.simulated import SimulatedArray
-from dmrelay._report import adaptation
-from dmrelay._workflows.measuring.measure import measure as staged
+from dmrelay import InputError, SweepSettings, channel, load_run, load_scenario, solve, sweep
+from dmrelay._model.draws import ChannelDraw
+from dmrelay._report.text import adaptation
+from dmrelay._scenario.places import Places
 from dmrelay._workflows.measuring.progress import SOUNDING, SWEEPING
+from dmrelay._workflows.sweep.sweep import measure as staged
 from tests.support import SCENARIOS, counts, dmrelay, measure
 from tests.workflows.sweep.truth import true_rate
 
@@ -37,8 +38,8 @@ def test_the_adapted_design_keeps_its_rate_where_the_ideal_one_does_not(tmp_path
     assert adapted.measured.worst_case_secrecy_rate == pytest.approx(rated, abs=0.03)
     ideal = adapted.facts["adaptation"]["ideal_on_table"]["worst_case_secrecy_rate"]
     assert ideal == pytest.approx(true_rate(plain, office()), abs=0.03)
-    assert f"would have given {ideal:.2f}" in adaptation.gain(adapted)[0]
-    source = SimulatedArray(office(), 2, OPTIONS["seed"]).gains([140, 90])
+    assert f"would have given {ideal:.2f}" in " ".join(adaptation(adapted))
+    source = ChannelDraw(office(), OPTIONS["seed"]).gains(Places.on_arc([140, 90], 2))
     source_db = 20 * np.log10(np.divide(*np.linalg.norm(source, axis=1)))
     assert adapted.facts["adaptation"]["source_db"] == pytest.approx(source_db, abs=0.05)
     assert [point.angle_deg for point in adapted.points] == [50, 70, 90, 110, 130]
@@ -46,7 +47,14 @@ def test_the_adapted_design_keeps_its_rate_where_the_ideal_one_does_not(tmp_path
 
 def test_the_table_serves_again_and_the_run_opens_on_it(adapted):
     tabled = office().with_values({"array.response": str(adapted.folder / "response.csv")})
-    assert solve(tabled, "worst-case").upper_bound == pytest.approx(adapted.design.upper_bound)
+    # A table is scaled to unit norm at the receiver, and the soundings keep their own level.
+    level = np.linalg.norm(
+        channel(adapted.scenario, tabled.receiver)
+        / np.linalg.norm(channel(tabled, tabled.receiver))
+    )
+    tabled = tabled.with_values({"array.gain_db": 20 * np.log10(level)})
+    bound = solve(tabled, "worst-case").upper_bound
+    assert bound == pytest.approx(adapted.design.upper_bound, abs=1e-3)
     opened = load_run(adapted.folder)
     assert opened.model.worst_case_secrecy_rate == adapted.model.worst_case_secrecy_rate
     assert sweep(opened.scenario, opened.settings, out=opened.folder, resume=True).verdict.agrees
@@ -86,7 +94,9 @@ def test_a_weak_array_keeps_its_level_with_no_path_loss(tmp_path):
     }
     run = measure(tmp_path, load_scenario("bench-2").with_values(flat), **OPTIONS, adapt=True)
     assert run.verdict.agrees
-    assert load_run(tmp_path).scenario.array.gain_db == pytest.approx(-2, abs=0.05)
+    sounded = load_run(tmp_path).scenario
+    level_db = 20 * np.log10(np.linalg.norm(channel(sounded, sounded.receiver)))
+    assert level_db == pytest.approx(-2, abs=0.05)
 
 
 @pytest.mark.usefixtures("short_frames")

@@ -1,10 +1,12 @@
 """Measure an array, design for it, and measure again."""
 
+from dataclasses import replace
+
 import pytest
 
 from dmrelay import InputError, SweepSettings, load_run, load_scenario, solve, sweep
-from dmrelay._bench.simulated import SimulatedBench
 from tests.support import measure, outside_data
+from tests.workflows.sweep.frames import change_captures
 
 
 def test_a_sounded_response_restores_the_null_that_coupling_fills(tmp_path):
@@ -48,7 +50,7 @@ def test_a_real_arrays_table_gives_a_design_that_a_sweep_confirms(tmp_path):
 
 @pytest.mark.usefixtures("short_frames")
 def test_an_angle_outside_the_table_is_refused(tmp_path):
-    table = measure(tmp_path / "first", angles_deg="40:120:10", bits=100).folder / "response.csv"
+    table = measure(tmp_path / "first", angles_deg="40:120:5", bits=100).folder / "response.csv"
     scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})
     with pytest.raises(InputError, match="130"):
         sweep(scenario, SweepSettings(angles_deg="90,130"), out=tmp_path / "second")
@@ -59,9 +61,8 @@ def test_an_angle_outside_the_table_is_refused(tmp_path):
 def test_a_positioner_may_stop_just_outside_the_table(tmp_path, monkeypatch):
     table = measure(tmp_path / "first", angles_deg="40:120:2", bits=100).folder / "response.csv"
     scenario = load_scenario().with_values({"source.angle_deg": 70, "array.response": str(table)})
-    point = SimulatedBench.move_probes
-    monkeypatch.setattr(
-        SimulatedBench, "move_probes", lambda *given: [at + 0.2 for at in point(*given)]
+    change_captures(
+        monkeypatch, lambda at, capture: replace(capture(), reported_angle_deg=at.angle_deg + 0.2)
     )
     run = measure(tmp_path / "second", scenario, angles_deg="120", bits=20_000)
     assert run.points[0].reported_angle_deg == 120.2

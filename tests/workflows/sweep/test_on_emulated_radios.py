@@ -5,10 +5,17 @@ import re
 import numpy as np
 import pytest
 
-from dmrelay import InputError, SweepSettings, load_calibration, load_scenario, sweep
-from dmrelay._model.channels import probe_gains
-from dmrelay._report import assumptions, secrecy, text
-from tests.bench.hardware.rooms import emulated
+from dmrelay import (
+    InputError,
+    SweepSettings,
+    channels,
+    load_calibration,
+    load_response,
+    load_scenario,
+    sweep,
+)
+from dmrelay._report import secrecy, text
+from tests.bench.hardware.rooms import emulated, errors_of
 from tests.support import dmrelay, measure
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
@@ -16,8 +23,8 @@ pytestmark = pytest.mark.needs("libiio", "libad9361")
 
 def true_rate_at_probes(room, run, asked):
     """On the emulator's hidden gains. The bench scales each probe to the model's mean power."""
-    gains = room.true_probe_gains() / load_calibration(run.folder / "calibration.json")._errors
-    wanted = np.linalg.norm(probe_gains(asked, room.probes_deg), axis=1)
+    gains = room.true_probe_gains() / errors_of(load_calibration(run.folder / "calibration.json"))
+    wanted = np.linalg.norm(channels(asked, room.probes_deg, asked.probe_distance_m), axis=1)
     gains *= (wanted / np.linalg.norm(gains, axis=1))[:, None]
     sinr = run.model.powers(gains.conj()).sinr(asked.power.noise_mw)
     at_receiver = np.equal(room.probes_deg, asked.receiver.angle_deg)
@@ -34,8 +41,8 @@ def test_four_fixed_probes_in_an_office_measure_the_true_rate(tmp_path):
     assert run.measured.worst_case_secrecy_rate == pytest.approx(truth, abs=0.1)
     assert [point.angle_deg for point in run.points] == [60, 90, 116, 30]
     assert run.measured.collusion.method == "counted"
-    assert "where a probe does (30, 60 and 116 degrees)" in assumptions.assumptions(run)[0]
-    assert "-70 to 30, 30 to 60, 60 to 70, 110 to 116 and 116 to 250" in assumptions.gaps(run)[0]
+    assert "where a probe does (30, 60 and 116 degrees)" in secrecy.assumptions(run)
+    assert "-70 to 30, 30 to 60, 60 to 70, 110 to 116 and 116 to 250" in secrecy.warnings(run)[-1]
     assert text.beam_lines(run) == ["Probes that decode (BER at most 0.01): 90 degrees."]
     assert len((run.folder / "response.csv").read_text().splitlines()) == 1 + 4
     resumed = sweep(scenario, SweepSettings(**options), out=run.folder, resume=True)
@@ -69,7 +76,9 @@ def test_a_dry_run_sends_nothing_and_foretells_the_few_moves_of_an_adapted_sweep
     assert sum(abs(end - start) for start, end in moves) == pytest.approx(foretold[1], abs=15)
     assert len(moves) <= 22
     assert run.verdict.agrees
-    assert run.scenario.array.response.covers([30, 60, 150]).all()
+    assert load_response(run.folder / "response.csv").nearest_covered_deg(150) == pytest.approx(
+        150, abs=0.5
+    )
     assert "At 3 of the angles the model rests on soundings in" in " ".join(text.caveats(run))
 
 

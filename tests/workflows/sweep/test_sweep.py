@@ -6,13 +6,11 @@ import os
 import shutil
 import subprocess
 import tracemalloc
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from dmrelay import Design, SweepSettings, load_run, load_scenario, solve, sweep
-from dmrelay._bench.workers import Workers
 from dmrelay._phy.modulation import QPSK
 from dmrelay._results.point import binomial_interval
 from dmrelay._units import from_db
@@ -55,10 +53,10 @@ def test_the_default_sweep_is_the_papers_experiment(default):
     assert_counts_match(points, [point.sinr_model for point in points])
     assert (folder / "ber.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads((folder / "run.json").read_text())
-    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 3)
+    assert (record["origin"], record["seed"], record["format_version"]) == ("simulation", 0, 4)
     assert "model: 13.5 degrees (85.8 to 99.2)" in printed
-    assert "Other directions that decode, among the 91 measured angles: none" in printed
-    assert printed.startswith("Secrecy rate: 1.0")
+    assert "Other directions that decode, among 91 angles: none" in printed
+    assert printed.startswith("Worst-case secrecy rate: 1.0")
     assert "assumed not to hear the source" in printed
 
 
@@ -144,13 +142,13 @@ def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):
         (row,) = csv.DictReader(file)
     assert (row["status"], row["ber"], row["sinr_db"]) == ("no-lock", "", "")
     assert not run.verdict.agrees
-    assert "found no frame at 90 degrees" in run.verdict.reasons[0]
+    assert "found no frame at 45, 54, 60, 66, 90," in run.verdict.reasons[0]
 
 
 @pytest.mark.usefixtures("short_frames")
 def test_memory_does_not_grow_with_the_bits(tmp_path, monkeypatch):
     # On threads, the peak would depend on which of their temporary arrays happen to overlap.
-    monkeypatch.setattr("dmrelay._workflows.link.open_workers", lambda: nullcontext(Workers()))
+    monkeypatch.setattr("dmrelay._workflows.measuring.link.THREADS", 1)
     measure(tmp_path / "fills the caches", angles_deg="90", bits=1)
 
     def peak_bytes(bits):
@@ -177,6 +175,22 @@ def test_a_sweep_runs_on_one_draw_of_fading_and_names_the_key_that_it_ignores(tm
         assert_measures_the_truth(run, scenario, within=0.05)
     assert "the one fading draw of seed 2" in runs[1].facts["setup"]["setup"]
     assert "a sweep ignores receiver.max_error_deg." in caplog.text
+
+
+@pytest.mark.usefixtures("short_frames")
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        (["room.preset=office"], "Secrecy rate at the one probe's place: "),
+        (["fading.rician_k_db=10"], "Secrecy rate in one draw of the fading: "),
+        (["harvester.angle_deg=85"], "The harvester is trusted, and can read the message."),
+    ],
+)
+def test_the_first_and_the_last_line_say_what_the_rate_covers(tmp_path, values, said):
+    options = ["--scheme", "worst-case", "--angles", 90, "--bits", 1, "--set", *values]
+    lines = dmrelay("sweep", "paper", *options, cwd=tmp_path).stdout.splitlines()
+    assert said in lines[0]
+    assert lines[-1] == lines[0]
 
 
 @pytest.mark.parametrize(

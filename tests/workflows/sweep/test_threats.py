@@ -1,13 +1,15 @@
 """A guard zone, and eavesdroppers that hear the source, as a sweep measures them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from dmrelay import Model, load_run, load_scenario, replay, solve
-from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.modulation import QPSK
-from dmrelay._report import assumptions, secrecy
-from dmrelay._workflows.link import Link
+from dmrelay._report import secrecy
+from dmrelay._workflows.measuring.benches import simulated_bench
+from dmrelay._workflows.measuring.link import Link
 from tests.bench.hardware.rooms import emulated
 from tests.support import measure
 from tests.workflows.sweep.truth import assert_measures_the_truth
@@ -27,11 +29,11 @@ def test_an_unlisted_eavesdropper_is_sought_all_round_the_real_array(tmp_path, a
     assert {(n.name, n.distance_m, n.power_mw) for n in run.nodes[1:]} == {
         ("unlisted eavesdropper", 0, None)
     }
-    said = " ".join(assumptions.assumptions(run))
+    said = secrecy.assumptions(run)
     assert "from 60 to 120 degrees" in said
     assert "from -120 to -60 degrees" in said
     assert "Elsewhere in the room the echoes differ" in said
-    assert assumptions.gaps(run) == []
+    assert "could not sound" not in " ".join(secrecy.warnings(run))
 
 
 @pytest.mark.usefixtures("short_frames")
@@ -70,17 +72,17 @@ def test_jamming_that_the_relay_forwards_can_be_cancelled(tmp_path):
     assert replay(tmp_path, nodes=True)[1:] == list(load_run(tmp_path).nodes)
 
 
-def test_jamming_on_a_radio_is_secret_whatever_the_seed(monkeypatch):
+def test_jamming_on_a_radio_is_secret_whatever_the_seed():
     scenario = bench_2({"first_hop.jam_dbm": -10})
     model = Model(scenario, np.eye(2), np.zeros((2, 1)))
-    link = Link(SimulatedBench(model, [90], 2, 0), model)
+    link = Link(simulated_bench(scenario), model)
 
     def repeats():
         bits = np.zeros(link.layout.bits, np.uint8)
         return np.array_equal(link.waveform(bits, (0, "a")).copy(), link.waveform(bits, (0, "a")))
 
     assert repeats()
-    monkeypatch.setattr(SimulatedBench, "radiates", True)
+    link.bench.facts = replace(link.bench.facts, origin="emulator")
     assert not repeats()
 
 
@@ -93,4 +95,4 @@ def test_on_radios_the_first_slot_is_computed_and_says_so(tmp_path):
     rate = run.measured.worst_case_secrecy_rate
     assert rate == pytest.approx(run.model.worst_case_secrecy_rate, abs=0.1)
     assert "partly computed" in secrecy.lead(run)
-    assert "The first slot was computed" in " ".join(assumptions.assumptions(run))
+    assert "The first slot was computed" in secrecy.assumptions(run)

@@ -1,18 +1,17 @@
 """The worst eavesdropper is found on the array as it is, and not on the model's."""
 
 import re
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
 import pytest
 
 from dmrelay import load_scenario
+from dmrelay._bench.interface import BenchFacts
 from dmrelay._bench.simulated import SimulatedBench
-from dmrelay._model.draws import ChannelDraw
-from dmrelay._report import assumptions, secrecy
-from dmrelay._scenario.places import Places
-from dmrelay._workflows.measuring import tables
-from dmrelay._workflows.measuring.soundings import angles_across, sounding_step_deg
+from dmrelay._report import secrecy
 from tests.support import measure
+from tests.workflows.sweep.frames import change_captures
 from tests.workflows.sweep.truth import assert_measures_the_truth, true_rate
 
 ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
@@ -40,8 +39,10 @@ def test_colluders_stand_where_the_real_array_suits_them(tmp_path):
 
 @pytest.mark.usefixtures("short_frames")
 def test_colluders_are_not_counted_on_noisy_probes(tmp_path, monkeypatch):
-    monkeypatch.setattr(SimulatedBench, "noise_mw", lambda bench, *_: 2 * bench.probe_noise_mw)
-    run = measure(tmp_path, load_scenario("bench-4"), angles_deg="90", bits=1)
+    scenario = load_scenario("bench-4")
+    noise_mw = 2 * scenario.power.noise_mw
+    change_captures(monkeypatch, lambda _, capture: replace(capture(), noise_mw=noise_mw))
+    run = measure(tmp_path, scenario, angles_deg="90", bits=1)
     assert run.measured.collusion.method == "sounded"
 
 
@@ -52,27 +53,10 @@ def test_a_fine_sweep_needs_no_further_soundings(tmp_path):
     assert not (tmp_path / "soundings").exists()
 
 
-@pytest.mark.parametrize("name", ["bench-2", "paper", "elements-16"])
-def test_the_table_follows_the_array_between_its_soundings(name):
-    room = {"room": {"echo_db": -8, "coupling_db": -17, "spacing_error_percent": 5}}
-    scenario = load_scenario(name).with_values(room)
-    draw, step_deg = ChannelDraw(scenario, 1), sounding_step_deg(scenario)
-    rng = np.random.default_rng(0)
-    sounded = {  # each in a phase of its own, and two of them nearly at one angle
-        angle_deg: draw.gains(Places.on_arc(angle_deg, scenario.probe_distance_m))[0]
-        * np.exp(6j * rng.random())
-        * (1 + 1e-4 * rng.normal())
-        for angle_deg in angles_across([(30, 150)], step_deg, also=[70, 70.001])
-    }
-    rows, spans_deg = tables.interpolated(scenario, sounded, step_deg)
-    found, true = np.array([*rows.values()]), draw.gains([*rows])
-    aligned = found * np.exp(1j * np.angle(np.vecdot(found, true)))[:, None]
-    assert spans_deg == [(30, 150)]
-    assert np.abs(aligned - true).max() < 0.005 * np.abs(true).max()
-
-
 def test_a_peak_that_the_probe_cannot_be_put_at_still_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(SimulatedBench, "angle_step_deg", 1.0)
+    monkeypatch.setattr(
+        "dmrelay._bench.simulated.BenchFacts", partial(BenchFacts, angle_step_deg=1)
+    )
     flank = [{"angle_deg": 80, "max_error_deg": 2.45, "distance_m": 2}]
     design = measure(tmp_path / "a", load_scenario("bench-4"), angles_deg="90", bits=1).design
     scenario = load_scenario("bench-4").with_values({"eavesdropper": flank})
@@ -84,8 +68,8 @@ def test_a_peak_that_the_probe_cannot_be_put_at_still_counts(tmp_path, monkeypat
 
 @pytest.mark.usefixtures("short_frames")
 def test_directions_beyond_the_positioner_are_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(SimulatedBench, "reaches", lambda _, angle_deg: 0 <= angle_deg <= 180)
+    monkeypatch.setattr(SimulatedBench, "reaches", lambda _, place: 0 <= place.angle_deg <= 180)
     scenario = load_scenario("bench-2").with_values({"guard.half_width_deg": 30})
     run = measure(tmp_path, scenario, angles_deg="90", bits=1, scheme="worst-case")
     assert run.measured.worst_case_secrecy_rate > 3
-    assert re.search(r"not sound -60 to \d\S* and 180 to 240 degrees", assumptions.gaps(run)[0])
+    assert re.search(r"not sound -60 to \d\S* and 180 to 240 degrees", secrecy.warnings(run)[-1])
