@@ -54,6 +54,7 @@ nav:
           - RTL-SDR probes: hardware/rtl-sdr/README.md
           - Three Plutos: hardware/three-plutos/README.md
           - Two hops: hardware/two-hops/README.md
+          - USRP B210: hardware/b210/README.md
   - Appendices:
       - The solver: docs/solver.md
       - The leakage bound: docs/bound.md
