@@ -8,7 +8,7 @@ from rich.table import Table
 
 from benchmarks.harness import in_new_process, rows_of
 
-PARTS = ("solver", "waveform", "sweep", "startup", "coding", "live")
+PARTS = ("solver", "waveform", "sweep", "startup", "coding", "live", "files")
 
 
 def main() -> None:
@@ -23,7 +23,9 @@ def main() -> None:
     for part in parts:
         with console.status(f"Measuring the {part}", refresh_per_second=1):
             for row in in_new_process(rows_of, part):
-                target = f"{'at most ' * row.at_most}{row.target:g}x{'' if row.met else ', missed'}"
+                target = f"at most {row.target:g}x" if row.at_most else f"{row.target:g}x"
+                if not row.met:
+                    target += ", missed"
                 ratio = f"{row.ratio:.0f}x" if row.ratio >= 100 else f"{row.ratio:#.3g}x"
                 table.add_row(row.work, row.baseline, row.ours, row.theirs, ratio, target)
     console.print(table)
