@@ -91,6 +91,7 @@ class RadioBench(FormerBench):
         """Let the receiver's probe move. Checks and calibrations then rest on the other probes."""
         rig = self._rig
         rig.radios.needed = None
+        rig.hop.hurry()  # `_revive_probes` brings them back
         [rig.beam_check.moving] = rig.hop.point([self._scenario.receiver.place])
         standing = [each for each in rig.sound_fixed_probes() if each.stop != rig.beam_check.moving]
         # A faded element would be calibrated badly, so the most even probe comes first.

@@ -4,7 +4,7 @@ import logging
 import statistics
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import Literal, TypeVar
 
@@ -101,6 +101,7 @@ class Recovery:
 
     def __init__(self, reconnect: Callable[[], None], log: list[dict[str, str]]) -> None:
         self.log = log
+        self.waits_s: Sequence[float] = WAITS_S
         self._reconnect = reconnect
         self._recent_s: list[float] = []
         self._disconnected = False
@@ -138,11 +139,11 @@ class Recovery:
         now_s = time.monotonic()
         self._recent_s = [then_s for then_s in self._recent_s if now_s - then_s < _MEMORY_S]
         tries = len(self._recent_s)
-        if tries == len(WAITS_S):
+        if tries == len(self.waits_s):
             self._recent_s = []
             raise error
         self._recent_s.append(now_s)
         when = datetime.now(UTC).isoformat(timespec="seconds")
         self.log.append({"time": when, "fault": str(error)})
-        _log.warning("%s Trying again (%d of %d).", error, tries + 1, len(WAITS_S))
-        time.sleep(WAITS_S[tries])
+        _log.warning("%s Trying again (%d of %d).", error, tries + 1, len(self.waits_s))
+        time.sleep(self.waits_s[tries])

@@ -71,6 +71,10 @@ class SecondHop(ABC):
         """Measure what bypasses the hop, and take it out of later captures."""
         return
 
+    def hurry(self) -> None:
+        """From now on, do not hold a frame up for a probe that has failed."""
+        return
+
     def record(self) -> dict[str, JsonValue]:
         """What the hop adds to a run's link budget."""
         return {}
@@ -158,6 +162,10 @@ class FixedProbes(SecondHop):
             self._radios.lose(role, error)
         silence = FrameCapture(np.zeros((layout.samples, 1), np.complex64))
         return [heard.get(role, silence) for role in roles]
+
+    def hurry(self) -> None:
+        for recovery in self._recoveries.values():
+            recovery.waits_s = [0.0]
 
     def _hear(
         self, waveform: Samples, layout: FrameFormat, roles: Sequence[str]

@@ -193,6 +193,7 @@ def test_a_moving_receivers_bench_calibrates_on_any_standing_probe_that_works(tm
         first_deg = bench.metadata()["calibration"]["angle_deg"]
         room.servers[{60: "probe 2", 115: "probe 3"}[first_deg]].unplug()
         bench.calibrate()
+        assert len(bench.metadata()["recoveries"]) == 1, "a live link waits for no probe"
         assert bench.metadata()["calibration"]["angle_deg"] == 175 - first_deg
         room.servers["relay"].drop_connections()
         [gains], [expected] = sounded(bench, model, 90), modelled(model.scenario, 90)
