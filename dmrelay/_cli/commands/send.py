@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.console import Console
 
 from dmrelay._cli import run_options as shared
 from dmrelay._cli.app import EXIT_DISAGREES, EXIT_FAULT, ScenarioArgument, app, stderr, stdout
@@ -13,15 +14,14 @@ from dmrelay._cli.summary import print_table, staged_progress_bar
 from dmrelay._design import load_design
 from dmrelay._files.schema import validate
 from dmrelay._phy.modulation import ModulationName
-from dmrelay._report.text import ORIGINS
+from dmrelay._report import delivery as words
+from dmrelay._results.delivery import PAGE_FILE, Delivery
 from dmrelay._scenario.overrides import RANDOM_KEYS
-from dmrelay._workflows.send import text
-from dmrelay._workflows.send.delivery import Delivery
-from dmrelay._workflows.send.page import PAGE_FILE
 from dmrelay._workflows.send.send import send as send_file
 from dmrelay._workflows.send.settings import SendSettings, needs_bound
 
-_SECRECY, _LINK = "Secrecy", "Link"
+_SECRECY = "Secrecy"
+_LINK = "Link"
 
 
 @app.command(rich_help_panel="Measure")
@@ -93,16 +93,16 @@ def send(
         delivery = send_file(
             file, loaded, settings, out=out or shared.new_folder(), design=given, progress=progress
         )
-    for alarm in text.alarms(delivery):
-        (stderr if as_json else stdout).print(alarm, style="bold red")
     if as_json:
+        _print_list(words.alarms(delivery), stderr, "bold red")
         stdout.print(delivery.model_dump_json(indent=1))
-        for warning in text.warnings(delivery):
-            stderr.print(warning)
         if not delivery.arrived:
-            stderr.print(text.arrival(delivery), style="bold red")
+            stderr.print(words.arrival(delivery), style="bold red")
     else:
         _print_summary(delivery)
+    if delivery.warnings:
+        lead = "Warning: the measurement disagrees with the model."
+        _print_list([lead, *delivery.warnings], stderr if as_json else stdout)
     if delivery.failed_assumptions and needs_bound(settings):  # the bench changed while it sent
         raise typer.Exit(EXIT_FAULT)
     if not delivery.arrived:
@@ -110,11 +110,16 @@ def send(
 
 
 def _print_summary(delivery: Delivery) -> None:
-    style = "bold green" if delivery.arrived else "bold red"
-    stdout.print(f"{ORIGINS[delivery.origin]}: {text.arrival(delivery)}", style=style)
-    stdout.print(*text.readers(delivery), *text.bound(delivery), *text.coding(delivery), sep="\n")
-    stdout.print()
-    print_table(text.HEADINGS, [*map(text.row, (delivery.receiver, *delivery.guesses))])
-    for warning in text.warnings(delivery):
-        stdout.print(warning)
+    _print_list(words.alarms(delivery), stdout, "bold red")
+    stdout.print(words.arrival(delivery), style="bold green" if delivery.arrived else "bold red")
+    _print_list(words.bound(delivery), stdout)
+    stdout.print(*words.coding(delivery), "", sep="\n")
+    copies = words.copies(delivery)
+    print_table(copies.headings, copies.rows)
     stdout.print(f"Report: {delivery.folder / PAGE_FILE}. The folder holds the file in the clear.")
+
+
+def _print_list(sentences: list[str], console: Console, style: str = "") -> None:
+    """The first sentence, and the others as bullets under it."""
+    if sentences:
+        console.print("\n- ".join(sentences), style=style)

@@ -24,21 +24,18 @@ class ToeplitzHash:
     random_bits: int
 
     def __call__(self, mixed: Bits) -> Bits:
-        """The message in each row of `mixed`."""
-        return mixed[..., : -self.random_bits] ^ self._times(mixed[..., -self.random_bits :])
+        """The message in a word."""
+        return mixed[: -self.random_bits] ^ self._times(mixed[-self.random_bits :])
 
     def invert(self, message: Bits, random: Bits) -> Bits:
         """Of all the words that hash to `message`, the one that ends in `random`."""
         return np.concatenate([message ^ self._times(random), random])
 
-    def _times(self, vectors: Bits) -> Bits:
-        """T times each row, as a convolution. Its rounding stays below 1e-6 of a count."""
-        product = np.empty((*vectors.shape[:-1], len(self.diagonals) - self.random_bits + 1), "u1")
-        for row in np.ndindex(vectors.shape[:-1]):  # one at a time, which bounds the memory
-            spectrum = self._spectrum * fft.rfft(vectors[row].astype(float), self._size)
-            counts = fft.irfft(spectrum, self._size)[self.random_bits - 1 : len(self.diagonals)]
-            product[row] = np.rint(counts).astype(np.int32) & 1
-        return product
+    def _times(self, vector: Bits) -> Bits:
+        """T times a vector, as a convolution. Its rounding stays below 1e-6 of a count."""
+        spectrum = self._spectrum * fft.rfft(vector.astype(float), self._size)
+        counts = fft.irfft(spectrum, self._size)[self.random_bits - 1 : len(self.diagonals)]
+        return np.asarray(np.rint(counts).astype(np.int32) & 1, np.uint8)
 
     @property
     def _size(self) -> int:

@@ -87,11 +87,10 @@ class WiretapCode:
         return self.correction.encode(mixed, self.mask)
 
     def decode(self, heard: ComplexArray, sinr: float) -> Bits:
-        """The message in each row of `heard`, for symbols with this linear SINR."""
+        """The message, from symbols with this linear SINR."""
         return self.hash(self.correction.decode(heard, sinr, self.mask))
 
     def demap(self, heard: ComplexArray) -> Bits:
-        """The message in each row of `heard` with no error correction, each at its own SINR."""
-        noise_power = self.correction.modulation.noise_power
-        mixed = [self.correction.demap(row, 1 / noise_power(row), self.mask) for row in heard]
-        return self.hash(np.array(mixed))
+        """The message with no error correction, at the SINR that the symbols show."""
+        sinr = 1 / self.correction.modulation.noise_power(heard)
+        return self.hash(self.correction.demap(heard, sinr, self.mask))

@@ -6,6 +6,7 @@ All three parts lie inside the hash. What shows from outside is only the padded 
 """
 
 import hashlib
+import math
 import os
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from dmrelay._errors import InputError
 from dmrelay._units import Bits
 
 MAX_FILE_BYTES = 64 << 20
-_SIZE_BYTES, _CHECKSUM_BYTES = 4, 16
+_SIZE_BYTES = 4
+_CHECKSUM_BYTES = 16
 OVERHEAD_BYTES = _SIZE_BYTES + _CHECKSUM_BYTES
 _LEAST_STEP_BYTES = 256
 _SIZE_DIGITS = 8  # binary digits of the size that show, so padding adds under 1 % from 32 KiB on
@@ -45,7 +47,7 @@ def padded_bytes(size_bytes: int) -> int:
     [256, 256, 256, 512, 200704]
     """
     step = max(_LEAST_STEP_BYTES, 1 << max(size_bytes.bit_length() - _SIZE_DIGITS, 0))
-    return max(1, -(-size_bytes // step)) * step
+    return max(1, math.ceil(size_bytes / step)) * step
 
 
 def pack(content: bytes, index: int, piece_bytes: int) -> Bits:

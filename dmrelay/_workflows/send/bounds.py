@@ -9,7 +9,7 @@ from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError, InfeasibleError, option
 from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.model import Model
-from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._model.threats import threats
 from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
@@ -49,7 +49,7 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
     """
     [receiver] = [node for node in run.nodes if node.name == RECEIVER]
     rows = untrusted_rows(run.nodes)
-    if bench.fixed_angles_deg:  # the model stands in for a sector that has no probe
+    if bench.facts.fixed_angles_deg:  # the model stands in for a sector that has no probe
         rows = [row for row in rows if row.reached]
     for node in (receiver, *rows):
         _check_measured(node, run, bench)
@@ -57,8 +57,8 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
     alpha = settings.leakage / 2
     colluding = settings.colluding and len(run.scenario.untrusted_nodes) > 1
     limits = [
-        *_measured_limits(run, rows, alpha / 2, bench.radiates, colluding),
-        *_computed_limits(run, bench.radiates, colluding),
+        *_measured_limits(run, rows, alpha / 2, bench.facts.radiates, colluding),
+        *_computed_limits(run, bench.facts.radiates, colluding),
     ]
     # An SINR that is unknown may be anything.
     limits = [_Limit(math.inf if math.isnan(sinr) else sinr, who) for sinr, who in limits]
@@ -111,7 +111,7 @@ def refusal(run: Run, reason: str) -> InfeasibleError:
 def _check_measured(node: NodePoint, run: Run, bench: Bench) -> None:
     if node.heard:
         return
-    fault = bench.lost_probes.get(node.reported_angle_deg)
+    fault = bench.faults().lost_probes.get(node.reported_angle_deg)
     if fault:
         raise DeviceError(
             f"the probe for {_where(node)} failed: {fault} Nothing of the file was sent."
@@ -146,9 +146,9 @@ def _computed_limits(run: Run, noiseless: bool, colluding: bool) -> Iterator[_Li
     if run.record.survey:
         models["by the soundings"] = modelled.heard_in(sounded_model(run)[0].scenario)
     for source, model in models.items():
-        for name, sector in named_eavesdroppers(scenario):
-            peak = model.worst_angle(sector)
-            yield _Limit(peak.sinr, f"{name} at {peak.angle_deg:.1f} degrees, {source},")
+        for threat in threats(scenario):
+            place, sinr = model.worst_place(threat)
+            yield _Limit(sinr, f"{threat.name} at {place.angle_deg:.1f} degrees, {source},")
         if colluding:
             yield _Limit(
                 model.worst_collusion.sinr_bound + colluders_first_slot(scenario), _TOGETHER

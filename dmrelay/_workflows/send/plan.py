@@ -1,5 +1,6 @@
 """From two SINRs to a modulation, a code, its random bits and the frames that carry them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -62,7 +63,8 @@ class CodeRequirements:
         return min(plans, key=lambda plan: plan.payload_symbols, default=None)
 
     def _plan(self, modulation: Modulation) -> Plan | None:
-        leak, blocks = RenyiInformation.of_symbol(modulation, self.eavesdropper_sinr), 1
+        leak = RenyiInformation.of_symbol(modulation, self.eavesdropper_sinr)
+        blocks = 1
         while True:  # more blocks share the same risks, which leaves each a little less room
             block = BlockRequirements(
                 modulation, self.receiver_sinr, FAILURE / blocks, leak, self.leakage / blocks
@@ -72,8 +74,8 @@ class CodeRequirements:
                 return None
             if blocks * capacity_bytes >= self.padded_bytes:
                 break
-            blocks = -(-self.padded_bytes // capacity_bytes)
-        piece_bytes = -(-self.padded_bytes // blocks)
+            blocks = math.ceil(self.padded_bytes / capacity_bytes)
+        piece_bytes = math.ceil(self.padded_bytes / blocks)
         message_bits = 8 * (piece_bytes + OVERHEAD_BYTES)
         frames, layout = self._frames(block.fewest_symbols(message_bits))
         code = block.most_robust_code(message_bits, frames * layout.payload_symbols)
@@ -82,8 +84,8 @@ class CodeRequirements:
 
     def _frames(self, symbols: int) -> tuple[int, FrameFormat]:
         layout = self.layout
-        frames = -(-symbols // layout.payload_symbols)
+        frames = math.ceil(symbols / layout.payload_symbols)
         if not self.shorter_frames:
             return frames, layout
-        slots = -(-symbols * layout.slots // (frames * layout.payload_symbols))
+        slots = math.ceil(symbols * layout.slots / (frames * layout.payload_symbols))
         return frames, replace(layout, slots=min(max(slots, _FEWEST_SLOTS), layout.slots))

@@ -11,26 +11,32 @@ from dmrelay._design import Design
 from dmrelay._design.coverage import Coverage
 from dmrelay._errors import InputError, argument
 from dmrelay._files.atomic import write_atomically, writing
-from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._model.threats import threats
 from dmrelay._phy.coding.wiretap import WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, Modulation
+from dmrelay._report.delivery import assumptions, write_page
+from dmrelay._results.delivery import (
+    DAMAGED_FILE,
+    DELIVERY_FILE,
+    PICTURES_FILE,
+    RECEIVED_FILE,
+    Delivery,
+)
 from dmrelay._results.folder import claim
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import HARVESTER
 from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
+from dmrelay._workflows.measuring.link import open_link
 from dmrelay._workflows.measuring.measure import check_design, measuring_nodes
 from dmrelay._workflows.measuring.progress import StagedProgress
-from dmrelay._workflows.send import blocks, text, threats
+from dmrelay._workflows.send import blocks, setup
 from dmrelay._workflows.send.bounds import SinrBounds, no_secret_rate, refusal, sinr_bounds
-from dmrelay._workflows.send.copies import DAMAGED_FILE, RECEIVED_FILE
-from dmrelay._workflows.send.delivery import DELIVERY_FILE, Delivery
-from dmrelay._workflows.send.page import PICTURES_FILE, write_page
+from dmrelay._workflows.send.copies import Copies, unnamed_drafts
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
 from dmrelay._workflows.send.settings import SendSettings, for_nodes
-from dmrelay._workflows.send.transfer import transfer_file
-from dmrelay._workflows.send.transport import check_steady
+from dmrelay._workflows.send.transfer import Transfer, check_steady
 from dmrelay._workflows.solve import solve
 
 _log = logging.getLogger(__name__)
@@ -83,14 +89,14 @@ def send(
         check_design(scenario, design)
     _check_unused(folder)
 
-    coverage = threats.planned_coverage(scenario, settings)
-    failed = threats.failed_assumptions(coverage, settings)
+    coverage = setup.planned_coverage(scenario, settings)
+    failed = setup.failed_assumptions(coverage, settings)
     if failed:
         _log.warning("This file will be sent with no leakage bound. %s", " ".join(failed))
-    scenario = threats.distrusting(scenario)
+    scenario = setup.distrusting(scenario)
     coverage = replace(coverage, scenario=scenario)
     if settings.bench:
-        scenario = threats.averaging(scenario)
+        scenario = setup.averaging(scenario)
 
     with claim(folder, resume=False):
         _make_private(folder)
@@ -139,14 +145,24 @@ def _deliver(
     nodes = [bounds.receiver]
     if settings.guesses:
         nodes += _at_their_best(bounds.rows)
-    transfer = transfer_file(content, plan, code, run, bench, nodes, progress)
+    with (
+        open_link(bench, run.model, run.settings, plan.layout) as link,
+        unnamed_drafts(run.folder, len(nodes)) as drafts,
+    ):
+        transfer = Transfer(run, link, plan, nodes, progress)
+        copies = Copies(nodes, drafts, code)
+        for index in range(plan.blocks):
+            symbols = code.encode(blocks.pack(content, index, plan.piece_bytes))
+            copies.add(transfer.carry(symbols), index, len(content))
+        received, *guesses = copies.save(run.folder, content)
 
     drift = bench.check_drift()
     failed = [*failed, *(f"The bench changed while it sent. {finding}" for finding in drift)]
-    names = tuple(dict.fromkeys(name for name, _ in named_eavesdroppers(run.scenario)))
+    names = tuple(dict.fromkeys(threat.name for threat in threats(run.scenario)))
     figure = plan.leakage + bounds.alpha if settings.hashed and names and not drift else 1.0
-    symbols = plan.payload_symbols + transfer.resent_frames * plan.layout.payload_symbols
-    arrived = not transfer.damaged_blocks
+    sent_symbols = plan.payload_symbols + transfer.resent_frames * plan.layout.payload_symbols
+    rate = 8 * len(content) / (sent_symbols * run.scenario.slots)
+    arrived = not copies.damaged_blocks
     return Delivery(
         folder=run.folder,
         file=name,
@@ -154,14 +170,14 @@ def _deliver(
         padded_bytes=blocks.padded_bytes(len(content)),
         origin=run.origin,
         arrived=arrived,
-        payload_symbols=symbols,
-        secret_rate=4 * len(content) / symbols if arrived and not failed else 0.0,
+        payload_symbols=sent_symbols,
+        secret_rate=rate if arrived and not failed else 0.0,
         leakage_bound=1.0 if failed else figure,
         probe_leakage_bound=figure,
         interval_miss=bounds.alpha,
         covers=() if failed else names,
         covered_angles_deg=() if failed else tuple(coverage.probes_deg),
-        assumptions=text.assumptions(coverage, holds=not failed, colluding=settings.colluding),
+        assumptions=assumptions(coverage, holds=not failed, colluding=settings.colluding),
         failed_assumptions=tuple(failed),
         trusted_sinr_db=_trusted_sinr_db(run),
         colluding=settings.colluding,
@@ -175,12 +191,12 @@ def _deliver(
         block_symbols=plan.code.symbols,
         block_message_bits=plan.message_bits,
         block_random_bits=plan.random_bits,
-        damaged_blocks=transfer.damaged_blocks,
+        damaged_blocks=copies.damaged_blocks,
         lost_frames=transfer.lost_frames,
         resent_frames=transfer.resent_frames,
         replayed_frames=transfer.replayed_frames,
-        receiver=transfer.attempts[0],
-        guesses=tuple(transfer.attempts[1:]),
+        receiver=received,
+        guesses=tuple(guesses),
         warnings=(*drift, *(run.verdict.reasons if run.verdict else ())),
     )
 
@@ -193,8 +209,8 @@ def _plan(
         bounds.receiver_sinr,
         bounds.eavesdropper_sinr,
         settings.leakage - bounds.alpha,
-        bench.layout,
-        shorter_frames=not bench.radiates,
+        bench.facts.layout,
+        shorter_frames=not bench.facts.radiates,
     )
     modulations = [Modulation.named(settings.modulation)] if settings.modulation else MODULATIONS
     plan = requirements.best_plan(modulations)
@@ -203,8 +219,8 @@ def _plan(
     if plan.payload_symbols > MAX_FILE_SYMBOLS:
         raise refusal(
             run,
-            f"at a secret rate of {4 * size_bytes / plan.payload_symbols:.2g} bit/s/Hz the file "
-            f"needs more than {MAX_FILE_SYMBOLS:,} symbols. Send less, or raise the rate.",
+            f"the secret rate is so low that the file needs {plan.payload_symbols:,} symbols, and "
+            f"the limit is {MAX_FILE_SYMBOLS:,}. Send less, or raise the rate.",
         )
     return plan
 

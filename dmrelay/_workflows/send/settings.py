@@ -10,7 +10,8 @@ from dmrelay._phy.modulation import ModulationName
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.scenario import Scenario
 
-_SIMULATED_BITS, _RADIO_BITS = 1_000_000, 200_000
+_SIMULATED_BITS = 1_000_000
+_RADIO_BITS = 200_000
 
 
 class SendSettings(Table):

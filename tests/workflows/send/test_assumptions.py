@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import dmrelay
-from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.model import combined_sinr
 from dmrelay._results.node import NodePoint
 from dmrelay._scenario.places import Places
 from dmrelay._units import to_db
+from dmrelay._workflows.measuring.benches import simulated_bench
 from dmrelay._workflows.send.bounds import sinr_bounds
 from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
 
@@ -43,7 +43,7 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
 
     run = dmrelay.load_run(tmp_path)  # the soundings cover a peak that no probe stops at
     run = replace(run, nodes=[node for node in run.nodes if node.roles in ((), ("centre",))])
-    bounds = sinr_bounds(run, SimulatedBench, dmrelay.SendSettings(**BARE))
+    bounds = sinr_bounds(run, simulated_bench(scenario), dmrelay.SendSettings(**BARE))
     assert to_db(bounds.eavesdropper_sinr) == pytest.approx(true_db, abs=0.3)
 
 

@@ -1,15 +1,18 @@
 """A file across emulated radios, whose buffers repeat and whose one probe has to go round."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import dmrelay
 from dmrelay._bench.hardware.bench import RadioBench
+from dmrelay._bench.interface import Faults
+from dmrelay._report import delivery as text
 from dmrelay._units import to_db
-from dmrelay._workflows.send import text, transport
-from tests.bench.hardware.rooms import assert_silent, emulated, scenario_of
+from dmrelay._workflows.send import transfer
+from tests.bench.hardware.rooms import assert_silent, emulated, errors_of, scenario_of
 
 pytestmark = pytest.mark.needs("libiio")
 CONTENT = bytes(range(256)) * 20
@@ -18,19 +21,20 @@ CONTENT = bytes(range(256)) * 20
 @pytest.fixture
 def plays(monkeypatch):
     """How often each waveform of the file was played. The bench reports one retry."""
-    plays, transmit, carry = Counter(), RadioBench.transmit, transport.BlockTransport.carry
+    plays, play, carry = Counter(), RadioBench.play, transfer.Transfer.carry
 
-    def counted(bench, waveform):
+    def counted(bench, waveform, places):
+        playback = play(bench, waveform, places)
         if not plays:
-            bench._rig.retries.counts["interference"] += 1
+            playback = replace(playback, faults=Faults(resent_frames=1))
         plays[waveform.tobytes()] += 1
-        transmit(bench, waveform)
+        return playback
 
     def watched(*arguments):
-        monkeypatch.setattr(RadioBench, "transmit", counted)
+        monkeypatch.setattr(RadioBench, "play", counted)
         return carry(*arguments)
 
-    monkeypatch.setattr(transport.BlockTransport, "carry", watched)
+    monkeypatch.setattr(transfer.Transfer, "carry", watched)
     return plays
 
 
@@ -123,7 +127,7 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
     assert sent.leakage_bound <= 1e-6
     summary = " ".join(text.bound(sent))
     assert "measured only where a probe stands (60 degrees)" in summary
-    errors = dmrelay.load_calibration(sent.folder / "calibration.json")._errors
+    errors = errors_of(dmrelay.load_calibration(sent.folder / "calibration.json"))
     heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
     assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])
 
@@ -134,3 +138,16 @@ def test_a_dead_probe_is_a_device_fault_and_nothing_is_sent(tmp_path, plays):
         with pytest.raises(dmrelay.DeviceError, match=r"eavesdropper 1 at 60\.0 degrees failed"):
             dmrelay.send(CONTENT, scenario_of("pluto"), settings, out=tmp_path / "out")
     assert not plays
+
+
+def test_the_guesses_come_from_the_probes_own_samples(tmp_path):
+    """This eavesdropper is so far away that the scenario's noise would drown what it hears."""
+    scenario = scenario_of("pluto").with_values({"eavesdropper.distance_m": 300})
+    with emulated("pluto", tmp_path, probes=[90, 62]) as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=50_000, hashed=False)
+        design = dmrelay.solve(scenario_of("pluto"), "worst-case")
+        sent = dmrelay.send(CONTENT, scenario, settings, out=tmp_path / "out", design=design)
+    [guess] = sent.guesses
+    [row] = [node for node in dmrelay.load_run(sent.folder).nodes if node.roles]
+    assert guess.sinr_db > row.sinr_db + 3
+    assert guess.ber < 0.46

@@ -7,6 +7,7 @@ import signal
 import stat
 import subprocess
 import sys
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,16 +15,17 @@ import pytest
 from PIL import Image
 
 import dmrelay
+from dmrelay._bench.interface import Faults
 from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.relay import Framer
+from dmrelay._report.delivery_pictures import view_of
 from dmrelay._units import from_db, to_db
-from dmrelay._workflows.link import Link
-from dmrelay._workflows.send import blocks, transfer, transport
+from dmrelay._workflows.measuring.link import Link
+from dmrelay._workflows.send import blocks, transfer
 from dmrelay._workflows.send.bounds import sinr_bounds
-from dmrelay._workflows.send.pictures import view_of
 from tests.support import ROOT, SCENARIOS
 from tests.workflows.send.support import CONTENT, PAPER, command, copies_in, paper_design, send
 
@@ -140,7 +142,7 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
     assert (tmp_path / "eavesdropper-3.bin").stat().st_size == len(CONTENT)
 
     # Radios repeat each frame. With no noise of their own, three colluders cancel the AN.
-    radios = SimpleNamespace(radiates=True, fixed_angles_deg=[60, 110])
+    radios = SimpleNamespace(facts=SimpleNamespace(radiates=True, fixed_angles_deg=[60, 110]))
     settings = dmrelay.SendSettings(colluding=True)
     bounds = sinr_bounds(dmrelay.load_run(tmp_path), radios, settings)
     assert bounds.strongest == "the eavesdroppers together"
@@ -149,12 +151,12 @@ def test_colluders_and_an_untrusted_harvester_are_covered(tmp_path):
 
 def test_an_eavesdropper_that_hears_well_reads_the_file(tmp_path, monkeypatch):
     """The guess is a real attempt: put where the receiver stands, it succeeds."""
-    point = SimulatedBench.move_probes
+    play = SimulatedBench.play
 
     def on_the_beam(stage, done, total):
         if done == total and stage == "Measuring the nodes":
             monkeypatch.setattr(
-                SimulatedBench, "move_probes", lambda b, a: point(b, [90.0] * len(a))
+                SimulatedBench, "play", lambda b, w, at: play(b, w, [at[0]] * len(at))
             )
 
     send(tmp_path, progress=on_the_beam)
@@ -179,34 +181,35 @@ def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_p
 
 
 def test_a_bound_that_drift_voided_is_no_success(tmp_path, monkeypatch):
-    carry = transport.BlockTransport.carry
+    carry = transfer.Transfer.carry
 
     def drifting(*arguments):
         monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
         return carry(*arguments)
 
-    monkeypatch.setattr(transport.BlockTransport, "carry", drifting)
+    monkeypatch.setattr(transfer.Transfer, "carry", drifting)
     (tmp_path / "file").write_bytes(b"x")
     result = command(tmp_path / "file", "--out", tmp_path / "out")
     assert result.returncode == 3
     assert result.stdout.startswith("NOT KNOWN TO BE SECRET")
 
 
-def test_a_frame_on_swapped_ports_stops_the_file_at_once(tmp_path, monkeypatch):
-    carry = transport.BlockTransport.carry
+@pytest.mark.parametrize("faults", [Faults(port_swaps=1), Faults(recalibrations=1)])
+def test_a_frame_on_another_beam_stops_the_file_at_once(tmp_path, monkeypatch, faults):
+    carry, play = transfer.Transfer.carry, SimulatedBench.play
 
     def swapping(*arguments):
-        monkeypatch.setattr(SimulatedBench, "port_swaps", 1)
+        monkeypatch.setattr(SimulatedBench, "play", lambda *a: replace(play(*a), faults=faults))
         return carry(*arguments)
 
-    monkeypatch.setattr(transport.BlockTransport, "carry", swapping)
+    monkeypatch.setattr(transfer.Transfer, "carry", swapping)
     with pytest.raises(dmrelay.DeviceError, match="MAY HAVE LEAKED"):
         send(tmp_path)
     assert not copies_in(tmp_path)
 
 
 def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
-    monkeypatch.delattr(transport.BlockTransport, "carry")
+    monkeypatch.delattr(transfer.Transfer, "carry")
     scenario = PAPER.with_values({"eavesdropper.1.angle_deg": 91, "eavesdropper.distance_m": 8})
     with pytest.raises(dmrelay.InfeasibleError, match=r"no secret rate.*eavesdropper 1.*Nothing"):
         dmrelay.send(
@@ -220,7 +223,7 @@ def test_with_no_secret_rate_nothing_is_sent(tmp_path, monkeypatch):
 
 
 def test_a_damaged_file_exits_4_under_another_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(Link, "play", lambda link, waveform, probes: [None] * len(probes))
+    monkeypatch.setattr(Link, "play", lambda *_: ([SimpleNamespace(reception=None)], Faults()))
     (tmp_path / "file").write_bytes(CONTENT)
     result = command(tmp_path / "file", "--out", tmp_path / "out", "--no-guesses")
     assert result.returncode == 4

@@ -1,12 +1,12 @@
 """Whom a file is hidden from, and whether a bound can hold. No radio is contacted here."""
 
-from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._design.coverage import Coverage, Method
 from dmrelay._errors import InfeasibleError, option
-from dmrelay._model.threats import named_eavesdroppers
+from dmrelay._model.threats import threats
 from dmrelay._report.coverage import why_no_bound
 from dmrelay._results.positions import probes_in
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.measuring.benches import plan_bench
 from dmrelay._workflows.send.settings import SendSettings, needs_bound
 
 _AVERAGED_PLAYS = 100.0  # 20 dB, after which an eavesdropper's own noise hides next to nothing
@@ -16,15 +16,15 @@ def planned_coverage(scenario: Scenario, settings: SendSettings) -> Coverage:
     """What a measurement on this set-up will cover."""
     if settings.bench is None:
         return Coverage(scenario, "simulated")
-    bench = load_bench(settings.bench)
+    bench = plan_bench(settings.bench, scenario).facts
     method: Method = "cabled"
-    if bench.positioner:
+    if bench.turntable:
         method = "turntable"
     elif bench.fixed_angles_deg:
         method = "probes and model"
     probes_deg = {
         angle_deg
-        for _, sector in named_eavesdroppers(distrusting(scenario))
+        for sector in threats(distrusting(scenario))
         for angle_deg in probes_in(sector.span_deg, bench.fixed_angles_deg or ())
     }
     on_air = bench.setup == "two-hops"

@@ -3,39 +3,35 @@
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
-
-from dmrelay._workflows.send import text
-from dmrelay._workflows.send.delivery import Delivery
-
-if TYPE_CHECKING:
-    from PIL.Image import Image as Picture
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 _UNCOMPRESSED = ("BMP", "PPM")
 _COMPRESSED = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")  # none of these starts another program
 _MAX_PIXELS = 25_000_000
 _SIDE_PIXELS = 512
-_COLUMNS, _PANEL_PIXELS, _GAP_PIXELS, _TITLE_PIXELS, _ALARM_PIXELS = 4, 288, 8, 56, 32
+_COLUMNS = 4
+_PANEL_PIXELS = 288
+_GAP_PIXELS = 8
+_TITLE_PIXELS = 56
+_ALARM_PIXELS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     """How this file and its copies are shown."""
 
-    draw: Callable[[bytes], "Picture"]
+    draw: Callable[[bytes], Image.Image]
     caption: str
     overlaid: bool = False
     """Whether a damaged copy is shown as its errors, laid over the original."""
 
 
 def view_of(content: bytes) -> View:
-    from PIL import Image
-
     original = _opened(content)
     if original is None:
         side = min(math.isqrt(len(content)), _SIDE_PIXELS)
@@ -46,7 +42,7 @@ def view_of(content: bytes) -> View:
     picture, header_bytes = original
     if header_bytes:
 
-        def under_the_header(copy: bytes) -> "Picture":
+        def under_the_header(copy: bytes) -> Image.Image:
             opened = _opened(content[:header_bytes] + copy[header_bytes:])
             return opened[0] if opened else Image.new("L", picture.size, 128)
 
@@ -59,41 +55,38 @@ def view_of(content: bytes) -> View:
     )
 
 
-def side_by_side(delivery: Delivery, content: bytes, view: View) -> bytes:
-    """A PNG. Pillow draws it, since Matplotlib takes longer to load than the file to decode."""
-    from PIL import Image, ImageDraw, ImageFont, ImageOps
-
-    panels = [("Original\n", view.draw(content))]
-    for attempt in (delivery.receiver, *delivery.guesses):
-        how = ", overlaid" if view.overlaid and attempt.errors else ""
-        title = f"{attempt.name.capitalize()}\nwrong bits: {text.wrong_share(attempt)}{how}"
-        panels.append((title, view.draw((delivery.folder / attempt.file).read_bytes())))
-    shape = min(max(panels[0][1].height / panels[0][1].width, 0.25), 1.5)
-    size = _PANEL_PIXELS - 2 * _GAP_PIXELS, int(shape * (_PANEL_PIXELS - 2 * _GAP_PIXELS))
-    columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
-    row_pixels, top = _TITLE_PIXELS + size[1] + _GAP_PIXELS, 0 if delivery.hashed else _ALARM_PIXELS
+def side_by_side(panels: Sequence[tuple[str, Image.Image]], alarm: str) -> bytes:
+    """A PNG of titled pictures. Matplotlib would take longer to load than the file to decode."""
+    _, original = panels[0]
+    width = _PANEL_PIXELS - 2 * _GAP_PIXELS
+    height = int(width * np.clip(original.height / original.width, 0.25, 1.5))
+    row_pixels = _TITLE_PIXELS + height + _GAP_PIXELS
+    top = _ALARM_PIXELS if alarm else 0
+    columns = min(len(panels), _COLUMNS)
+    rows = math.ceil(len(panels) / _COLUMNS)
     sheet = Image.new("RGB", (columns * _PANEL_PIXELS, top + rows * row_pixels), "white")
     write = partial(ImageDraw.Draw(sheet).text, font=ImageFont.load_default(17), anchor="ma")
-    if not delivery.hashed:
-        write((sheet.width / 2, _GAP_PIXELS), "NOT SECRET: sent without the hash", "#b00020")
+    write((sheet.width / 2, _GAP_PIXELS), alarm, "#b00020")
     for number, (title, picture) in enumerate(panels):
-        x, y = number % columns * _PANEL_PIXELS, top + number // columns * row_pixels
-        write((x + _PANEL_PIXELS / 2, y + _GAP_PIXELS), title, "black", align="center")
-        scale = min(size[0] / picture.width, size[1] / picture.height)
-        fitted = picture.resize(
-            [max(1, round(side * scale)) for side in picture.size], Image.Resampling.BOX
-        )
-        framed = ImageOps.expand(fitted.convert("RGB"), 1, "grey")
-        sheet.paste(framed, (x + (_PANEL_PIXELS - framed.width) // 2, y + _TITLE_PIXELS))
+        row, column = divmod(number, _COLUMNS)
+        x = column * _PANEL_PIXELS + _PANEL_PIXELS // 2
+        y = top + row * row_pixels
+        write((x, y + _GAP_PIXELS), title, "black", align="center")
+        scale = min(width / picture.width, height / picture.height)
+        framed = ImageOps.expand(_scaled(picture, scale).convert("RGB"), 1, "grey")
+        sheet.paste(framed, (x - framed.width // 2, y + _TITLE_PIXELS))
     png = io.BytesIO()
     sheet.save(png, "PNG", compress_level=3)
     return png.getvalue()
 
 
-def _opened(content: bytes) -> "tuple[Picture, int] | None":
-    """The picture, made small, and where its pixels start if they are stored as they are."""
-    from PIL import Image
+def _scaled(picture: Image.Image, scale: float) -> Image.Image:
+    size = [max(1, int(side * scale)) for side in picture.size]
+    return picture.resize(size, Image.Resampling.BOX)
 
+
+def _opened(content: bytes) -> tuple[Image.Image, int] | None:
+    """The picture, made small, and where its pixels start if they are stored as they are."""
     try:
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(io.BytesIO(content), formats=_UNCOMPRESSED + _COMPRESSED)
@@ -109,14 +102,11 @@ def _opened(content: bytes) -> "tuple[Picture, int] | None":
     return Image.alpha_composite(paper, small).convert("RGB"), header_bytes
 
 
-def _with_errors(picture: "Picture", content: bytes, copy: bytes) -> "Picture":
-    from PIL import Image
-
+def _with_errors(picture: Image.Image, content: bytes, copy: bytes) -> Image.Image:
     # No error is used twice, or the pattern would show a picture where nothing leaked.
     shrink = min(1.0, math.sqrt(8 * len(content) / (3 * picture.width * picture.height)))
-    small = picture.resize([max(1, int(side * shrink)) for side in picture.size])
-    bright = np.asarray(small) > 127
-    used = min(-(-bright.size // 8), len(content))
+    bright = np.asarray(_scaled(picture, shrink)) > 127
+    used = min(math.ceil(bright.size / 8), len(content))
     wrong = np.frombuffer(content[:used], np.uint8) ^ np.frombuffer(copy[:used], np.uint8)
     shown = np.unpackbits(np.packbits(bright)[:used] ^ wrong, count=bright.size)
     return Image.fromarray(shown.reshape(bright.shape) * np.uint8(255))
