@@ -29,8 +29,8 @@ from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 from dmrelay._workflows.measuring.link import open_link
-from dmrelay._workflows.measuring.measure import check_design, measuring_nodes
-from dmrelay._workflows.measuring.progress import StagedProgress
+from dmrelay._workflows.measuring.measure import check_design, measuring
+from dmrelay._workflows.measuring.progress import StagedProgress, unreported
 from dmrelay._workflows.send import blocks, setup
 from dmrelay._workflows.send.bounds import SinrBounds, no_secret_rate, refusal, sinr_bounds
 from dmrelay._workflows.send.copies import Copies, unnamed_drafts
@@ -80,7 +80,7 @@ def send(
     (b'meet at dawn', True)
     """
     settings = settings or SendSettings()
-    progress = progress or (lambda stage, done, total: None)
+    progress = progress or unreported
     folder = Path(out)
     content = blocks.read_file(file)
     if design and settings.adapt:
@@ -101,8 +101,9 @@ def send(
     with claim(folder, resume=False):
         _make_private(folder)
         design = design or solve(scenario, settings.scheme)
-        nodes_only = for_nodes(settings, scenario)
-        with measuring_nodes(scenario, nodes_only, design, folder, progress) as (run, bench):
+        sweep = for_nodes(settings, scenario)
+        opening = measuring(scenario, sweep, design, folder, progress, nodes_decide=True)
+        with opening as (run, bench):
             name = _name(file)
             delivery = _deliver(name, content, run, bench, settings, coverage, failed, progress)
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")

@@ -138,7 +138,7 @@ def test_an_unknown_sinr_leaves_no_secret_rate(tmp_path, monkeypatch, unknown):
     def sinr(node, *arguments):
         estimate = measured(node, *arguments)
         if node.name.startswith(unknown):
-            return replace(estimate, low=np.nan, high=np.nan)
+            return estimate._replace(low=np.nan, high=np.nan)
         return estimate
 
     def then_spoil(run, *arguments):
