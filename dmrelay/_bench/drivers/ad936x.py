@@ -116,6 +116,8 @@ class Ad936x(Transceiver):
                 controls.set_routes()
                 new_los = controls.set_los(tuning.lo_hz)
                 new_rate = self._set_rate(controls)
+                if new_los or new_rate:
+                    self.retunes += 1
                 new_tracking = controls.set_tracking()
                 if len(controls.chips) > 1 and (new_los or new_rate or new_tracking):
                     # This puts the chips' samples in step, and the phase between them is new.

@@ -181,6 +181,8 @@ class Transmitter(Device):
     """What to tell a user whose channels turn out to drift apart."""
     keeps_phase = False
     """Whether the phases between its outputs outlast switching the transmitter off."""
+    retunes = 0
+    """How often `tune` had to move a clock, which gives even such a radio new phases."""
     sent_samples = 0
     clipped_samples = 0
 

@@ -54,6 +54,16 @@ def test_each_capture_is_fresh_and_free_of_dc(looped):
         assert np.sort(spectrum)[-2] < spectrum.max() / 300
 
 
+def test_only_a_tuning_that_moves_a_clock_counts_as_a_retune(tmp_path):
+    with emulated("cabled", tmp_path) as room, connected(load_bench(room.path)) as radios:
+        radios.tune()
+        radios.tune()
+        assert radios.relay.retunes == 1
+        room.boards[0].write("ad9361-phy", "out_altvoltage1_TX_LO_frequency", "2400000000")
+        radios.tune()
+        assert radios.relay.retunes == 2
+
+
 def test_both_chips_are_tuned_and_in_step(looped):
     board, _ = looped
     for transmit in (True, False):
