@@ -7,7 +7,6 @@ import numpy as np
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.fixed_leak import search_beta
 from dmrelay._design.problem import forwarding, reduce, unit
-from dmrelay._model.angle_error import covariance_root
 from dmrelay._model.channels import channel
 from dmrelay._scenario.scenario import Scenario
 
@@ -33,8 +32,7 @@ def no_an(scenario: Scenario) -> tuple[Array, Array]:
 
     A W of higher rank could send the relay's amplified noise in other beams, but that is AN too.
     """
-    roots = [covariance_root(scenario, node) for node in scenario.untrusted_nodes]
-    problem = reduce(scenario.model_copy(update={"harvester": None}), roots)
+    problem = reduce(scenario, feed_harvester=False)
     beam = search_beta(problem, _GAP, with_an=False)[0][:, :1]
     beam = beam / math.sqrt(max(1, problem.load(beam)))
     if problem.rate(beam) < LEAST_RATE:

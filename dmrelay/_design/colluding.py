@@ -7,6 +7,8 @@ judged at the true peaks of the group's SINR, and those join the program until r
 
 import itertools
 import math
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +16,20 @@ from dmrelay._design.beams import repair, tidy
 from dmrelay._design.cuts import first_cuts, missed_cuts, problem_at
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.problem import Problem
+from dmrelay._design.site import for_everyone
 from dmrelay._design.srm import optimum
 from dmrelay._design.worst_case import has_stalled, worst_case
 from dmrelay._errors import InputError
 from dmrelay._model.coalition import Coalition, combiner
 from dmrelay._model.model import Model, secrecy_margin
-from dmrelay._model.threats import UNLISTED, listed_threats, threats
+from dmrelay._model.threats import (
+    UNLISTED,
+    Sector,
+    SitePlaces,
+    listed_threats,
+    site_threat,
+    threats,
+)
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
@@ -33,13 +43,26 @@ _MAX_UNKNOWNS = 2500  # of all the groups' multipliers, which a step factors in 
 _NEW_UNKNOWNS = 200  # in a round: more cost more time than the rounds that they save
 
 
-def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
+def colluding(scenario: Scenario) -> tuple[Problem, Array, float | None]:
     """The last problem, the best beams for it, and a colluding rate that no design exceeds."""
     if len(scenario.untrusted_nodes) < 2:
         return worst_case(scenario)
     _check_size(scenario)
     unheard = scenario.model_copy(update={"first_hop": None})
-    sectors = threats(unheard)
+    site = site_threat(scenario)
+    if site:
+        fit = partial(_against, scenario, unheard)
+        return *for_everyone(site, fit, partial(_leak, threats(scenario))), None
+    return _against(scenario, unheard, threats(unheard))
+
+
+def _leak(sectors: Sequence[Sector | SitePlaces], model: Model) -> float:
+    return max(model.worst_collusion.sinr_bound, model.highest_sinr(sectors))
+
+
+def _against(
+    scenario: Scenario, unheard: Scenario, sectors: Sequence[Sector | SitePlaces]
+) -> tuple[Problem, Array, float]:
     unlisted = [sector for sector in sectors if sector.name == UNLISTED]
     # Each eavesdropper alone must be kept out too. That is cheap to ask, and saves rounds.
     alone = first_cuts(unheard, sectors)
@@ -52,8 +75,7 @@ def colluding(scenario: Scenario) -> tuple[Problem, Array, float]:
         return Model(scenario, *problem.weights(beams)).heard_in(unheard)
 
     def rate_of(model: Model) -> float:
-        leak = max(model.worst_collusion.sinr_bound, model.worst_sinr)
-        return secrecy_margin(scenario, model.receiver_sinr, leak)
+        return secrecy_margin(scenario, model.receiver_sinr, _leak(sectors, model))
 
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, alone, _group_channels(scenario, combinations_deg))

@@ -8,11 +8,11 @@ import numpy as np
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, reduce
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channel, channel_of
+from dmrelay._model.channels import channel, channel_of, likeness
 from dmrelay._model.first_slot import clear_of_source, first_slot_sinr
 from dmrelay._model.model import Model
 from dmrelay._model.peaks import highest_in_cells
-from dmrelay._model.threats import GuardSector, Sector, Threat
+from dmrelay._model.threats import GuardSector, Sector, SitePlaces, Threat
 from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
@@ -20,6 +20,8 @@ from dmrelay._units import FloatArray
 _LEAST_PANELS = 8
 _PANELS_A_LOBE = 3
 _MAX_CUTS = 3000  # in the first grid. The time grows with their cube, and is minutes at this many
+_SITE_CUTS = 64  # in a round
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _MISSED = 1.5e-4  # a peak counts as missed if it has this much more of 1 + SINR than is allowed
 
 
@@ -66,43 +68,70 @@ def problem_at(
     )
 
 
-def first_cuts(scenario: Scenario, sectors: Sequence[Sector], fineness: int = 1) -> list[Cuts]:
-    """A coarse grid over each sector."""
+def first_cuts(
+    scenario: Scenario, threats: Sequence[Sector | SitePlaces], fineness: int = 1
+) -> list[Cuts]:
+    """A coarse grid over each sector, and a site's places that are most like the receiver's."""
+    sectors = [threat for threat in threats if isinstance(threat, Sector)]
+    sites = [threat for threat in threats if isinstance(threat, SitePlaces)]
     nothing = np.zeros((scenario.array.elements, 1), complex)
     silent = Model(scenario, nothing @ nothing.T, nothing)
     grids: list[tuple[Sector, Places]] = []
     nearer: list[Sector] = []
     for whole in sorted(sectors, key=lambda each: (not each.noiseless, each.distance_m)):
         sector = whole.distinct_part
-        angles_deg = np.unique(np.linspace(*sector.span_deg, 1 + fineness * _panels(sector)))
+        places = _grid(sector, fineness)
         if scenario.first_hop:
-            grids.append((sector, _hearing_the_source(silent, sector, sector.places(angles_deg))))
+            grids.append((sector, _hearing_the_source(silent, sector, places)))
             continue
         for other in nearer:  # where sectors overlap, the nearest matters most
-            angles_deg = angles_deg[abs(angles_deg - other.angle_deg) >= other.max_error_deg]
+            places = places[abs(places.angles_deg - other.angle_deg) >= other.max_error_deg]
         nearer.append(sector)
-        grids.append((sector, sector.places(angles_deg)))
+        grids.append((sector, places))
     count = sum(len(places) for _, places in grids)
     if count > _MAX_CUTS:
         raise InputError(
-            f"{scenario.origin}: this array needs {count:,} angles to cover the eavesdroppers' "
-            f"sectors, and the limit is {_MAX_CUTS:,}. Use fewer elements or narrower sectors."
+            f"{scenario.origin}: this array needs {count:,} places to cover the eavesdroppers' "
+            f"sectors, and the limit is {_MAX_CUTS:,}. Use fewer elements, narrower sectors or a "
+            "larger guard.nearest_m."
         )
-    return [Cuts.at(sector, places) for sector, places in grids]
+    return [Cuts.at(sector, places) for sector, places in grids] + [*map(_most_alike, sites)]
 
 
-def missed_cuts(model: Model, sectors: Sequence[Sector], allowed: float) -> list[Cuts]:
+def missed_cuts(model: Model, threats: Sequence[Sector | SitePlaces], allowed: float) -> list[Cuts]:
     """The peaks at which an eavesdropper has more than the `allowed` SINR, a few for each lobe."""
     cuts = []
-    for sector in sectors:
-        peaks = model.peaks(sector)
+    for threat in threats:
+        peaks = model.peaks(threat)
         missed = 1 + peaks.sinr > (1 + allowed) * (1 + _MISSED)
-        if missed.any():
-            places = peaks.places[missed]
-            cell_deg = sector.max_error_deg / _panels(sector) or 1
-            kept = highest_in_cells(places.angles_deg, peaks.sinr[missed], cell_deg)
-            cuts.append(Cuts.at(sector, places[kept]))
+        if not missed.any():
+            continue
+        places = peaks.places[missed]
+        if isinstance(threat, Sector):
+            cell_deg = threat.max_error_deg / _panels(threat) or 1
+            places = places[highest_in_cells(places.angles_deg, peaks.sinr[missed], cell_deg)]
+        else:  # a site's places come with the highest SINR first
+            places = places[:_SITE_CUTS]
+        cuts.append(Cuts.at(threat, places))
     return cuts
+
+
+def _most_alike(site: SitePlaces) -> Cuts:
+    scenario = site.scenario
+    gains = channel_of(scenario).gains(site.places)
+    alike = likeness(gains, channel(scenario, scenario.receiver).conj())
+    return Cuts.at(site, site.places[np.argsort(-alike)[site.spared :][:_SITE_CUTS]])
+
+
+def _grid(sector: Sector, fineness: int) -> Places:
+    """Even angles, whose ranges are scattered by the golden ratio. The edges have every range."""
+    layers = 1 + int(_PANELS_A_LOBE * sector.range_lobes)
+    angles_deg = np.unique(np.linspace(*sector.span_deg, 1 + fineness * layers * _panels(sector)))
+    places = sector.places(angles_deg, np.arange(len(angles_deg)) * _GOLDEN_RATIO % 1)
+    if sector.range_lobes:
+        for edge_deg in sector.span_deg:
+            places += sector.places(edge_deg, np.linspace(0, 1, 1 + layers))
+    return places
 
 
 def _hearing_the_source(silent: Model, sector: Sector, grid: Places) -> Places:

@@ -39,7 +39,8 @@ def harvest_of(scenario: Scenario) -> Harvest:
     reach_mw = _most_arriving_mw(scenario, h)
     if least_mw > reach_mw * (1 + _MARGIN):
         key = "element_dbm" if reach_mw < full_mw * (1 - _MARGIN) else "relay_dbm"
-        remedy = f"move the harvester nearer, or raise power.{key}"
+        first = "raise harvester.split" if harvester.split else "move the harvester nearer"
+        remedy = f"{first}, or raise power.{key}"
         raise out_of_reach(scenario, reach_mw, "the relay", remedy)
     least_mw = min(least_mw, reach_mw * (1 - _MARGIN))
     most_mw = _most_input_mw(harvester, least_mw, reach_mw)

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrelay._design.design import Array
-from dmrelay._design.harvest import element_share, harvest_of, strongest_beam
+from dmrelay._design.harvest import Harvest, element_share, harvest_of, strongest_beam
 from dmrelay._errors import InfeasibleError, SolverError
 from dmrelay._model.angle_error import covariance_root
 from dmrelay._model.channels import channel, channels, jamming_gains, source_gains, within_response
@@ -195,7 +195,7 @@ def forwarding(scenario: Scenario) -> tuple[Array, float, float]:
                 "them, or remove jam_dbm."
             )
     message_mw = float(np.vdot(heard, heard).real)
-    noise_mw = scenario.power.noise_mw
+    noise_mw = scenario.relay_noise_mw
     total_mw = message_mw + noise_mw
     return unit(heard).conj() / math.sqrt(total_mw), message_mw / total_mw, noise_mw / total_mw
 
@@ -205,6 +205,7 @@ def reduce(
     roots: Sequence[Array] | None = None,
     groups: Array | None = None,
     movement_deg: float = 0.0,
+    feed_harvester: bool = True,
 ) -> Problem:
     """The problem against eavesdroppers with covariances R R^H, by default the scenario's own.
 
@@ -212,14 +213,15 @@ def reduce(
     """
     scale = math.sqrt(scenario.power.relay_mw / scenario.power.noise_mw)
     if roots is None:
-        roots = [covariance_root(scenario, node) for node in scenario.untrusted_nodes]
+        nodes = scenario.untrusted_nodes
+        roots = [math.sqrt(node.antennas) * covariance_root(scenario, node) for node in nodes]
     combiner, message_share, noise_share = forwarding(scenario)
     receiver = scale * channel(scenario, scenario.receiver)
     spread = np.zeros_like(receiver)
     if movement_deg:
         spread = scale * movement_deg * _turning(scenario)
     element_limit = element_share(scenario)
-    harvest = harvest_of(scenario)
+    harvest = harvest_of(scenario) if feed_harvester else Harvest(receiver)
     harvester = unit(harvest.channel)
 
     # A line's plane waves equal their conjugates reversed, so h -> Re h + Im h is unitary on them.

@@ -10,7 +10,9 @@ that some of the message strays in every direction, which keeps AN everywhere.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +22,10 @@ from dmrelay._design.design import Array
 from dmrelay._design.fixed_leak import search_beta
 from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem
+from dmrelay._design.site import for_everyone
 from dmrelay._design.srm import optimum
 from dmrelay._model.model import Model
-from dmrelay._model.threats import threats
+from dmrelay._model.threats import Sector, SitePlaces, site_threat, threats
 from dmrelay._scenario.scenario import Scenario
 
 _GAP = 3e-4  # bit/s/Hz
@@ -37,12 +40,27 @@ _SPENT_ON_GRID = 0.8  # of the robustness cost; the rest is left for peaks betwe
 
 def worst_case(
     scenario: Scenario, robustness_cost: float = ROBUSTNESS_COST, movement_deg: float = 0.0
-) -> tuple[Problem, Array, float]:
+) -> tuple[Problem, Array, float | None]:
     """The last problem, the best beams for it, and a worst-case rate that no design exceeds.
 
     `movement_deg` is the rms error of the receiver's angle, for which the AN's null is widened.
+    A design for all of a site has no such bound, and its receiver stands still.
     """
-    sectors = threats(scenario)
+    site = site_threat(scenario)
+    if site:
+        fit = partial(_against, scenario, robustness_cost=0.0)
+        return *for_everyone(site, fit, lambda model: model.worst_sinr), None
+    if scenario.site:
+        movement_deg = 0.0
+    return _against(scenario, threats(scenario), robustness_cost, movement_deg)
+
+
+def _against(
+    scenario: Scenario,
+    sectors: Sequence[Sector | SitePlaces],
+    robustness_cost: float,
+    movement_deg: float = 0.0,
+) -> tuple[Problem, Array, float]:
     cuts = first_cuts(scenario, sectors)
     stray = _MOST_STRAY if scenario.guard and robustness_cost else 0.0
     cost = robustness_cost if stray else 0.0
@@ -56,7 +74,7 @@ def worst_case(
         if cost > _GAP:
             beams, stray = _robust(problem, stray, grid_bound, _SPENT_ON_GRID * cost)
         model = Model(scenario, *problem.weights(beams))
-        rounds.append((problem.rate(beams, model.worst_sinr), problem, beams))
+        rounds.append((problem.rate(beams, model.highest_sinr(sectors)), problem, beams))
         if bound - max(rounds[-1][0], 0) < max(_GAP, cost):
             break
         missed = missed_cuts(model, sectors, problem.leak(beams))
@@ -76,8 +94,10 @@ def worst_case(
 def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
     """A design for a guard zone with a fixed robustness and no bound, usually from one program.
 
-    It is None where the rate is too small to pay for that robustness.
+    It is None where the rate is too small to pay for that robustness, and on a site.
     """
+    if scenario.site:
+        return None
     sectors = threats(scenario)
     cuts = first_cuts(scenario, sectors, fineness=2)
     for _ in range(_MAX_ROUNDS):
@@ -96,7 +116,7 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
 
 def has_stalled(scenario: Scenario, rates: list[float]) -> bool:
     """Whether the last rounds gained nothing on a table, whose errors keep it from the bound."""
-    if scenario.array.response is None or len(rates) <= _PATIENCE:
+    if not (scenario.array.response or scenario.site) or len(rates) <= _PATIENCE:
         return False
     return max(rates[-_PATIENCE:]) < max(rates[:-_PATIENCE]) + _GAP
 

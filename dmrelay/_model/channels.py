@@ -5,23 +5,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from dmrelay._model.site import TabledSite, rectangular_room
 from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.array.response import Response
 from dmrelay._scenario.nodes import Node
-from dmrelay._scenario.places import Channel, Place, Places
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.places import NO_ROW, Channel, Place, Places
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._scenario.tables import PathLoss
 from dmrelay._units import ComplexArray, FloatArray, from_db
+
+_TOUCHING = 1e-9
 
 
 @dataclass(frozen=True)
 class IdealArray:
     """Elements in free space. On a line, h_n = sqrt(g/N) exp(-j 2 pi (n - (N-1)/2) s cos(angle)).
 
-    Positions in a plane and an element's pattern generalise this.
+    Positions in a plane and an element's pattern generalise this. Where the range in wavelengths
+    is known, the waves are spherical.
     """
 
     array: Array
@@ -33,7 +37,14 @@ class IdealArray:
         amplitudes = np.sqrt(power)
         if array.pattern == "patch":
             amplitudes *= patch_amplitude(places.angles_deg)
-        return np.asarray(self._plane_waves(places.angles_deg) * amplitudes[..., None])
+        own_curvatures = array.wavelength_m / places.distances_m if array.frequency_hz else 0.0
+        curvatures = np.where(np.isnan(places.curvatures), own_curvatures, places.curvatures)
+        if curvatures.any():
+            positions = array.element_positions_wavelengths @ [1, 1j]
+            waves = spherical_waves(positions - positions.mean(), places.angles_deg, curvatures)
+        else:
+            waves = self._plane_waves(places.angles_deg)
+        return np.asarray(waves * amplitudes[..., None])
 
     def _plane_waves(self, angles_deg: FloatArray) -> ComplexArray:
         """exp(+j 2 pi (x cos(angle) + y sin(angle))) for each element."""
@@ -69,15 +80,21 @@ class AmendedChannel:
     known: Mapping[Place, ComplexArray]
 
     def gains(self, places: Places) -> ComplexArray:
-        gains = self.base.gains(places)
-        for place, known_gains in self.known.items():
-            if place.row is None:
-                there = places.angles_deg == place.angle_deg
-                there &= places.distances_m == place.distance_m
-            else:
-                there = places.rows == place.row
-            gains[there] = known_gains
+        matches = {place: _is_at(places, place) for place in self.known}
+        rest = ~np.any([np.zeros(places.rows.shape, bool), *matches.values()], axis=0)
+        others = self.base.gains(places[rest])
+        gains = np.empty((*rest.shape, others.shape[-1]), complex)
+        gains[rest] = others
+        for place, there in matches.items():
+            gains[there] = self.known[place]
         return gains
+
+
+def _is_at(places: Places, place: Place) -> NDArray[np.bool_]:
+    if place.row is not None:
+        return np.asarray(places.rows == place.row)
+    same = (places.angles_deg == place.angle_deg) & (places.distances_m == place.distance_m)
+    return np.asarray(same & (places.rows == NO_ROW))
 
 
 def channel_of(scenario: Scenario) -> Channel:
@@ -85,14 +102,24 @@ def channel_of(scenario: Scenario) -> Channel:
     if scenario.given_channel:
         return scenario.given_channel
     array = scenario.array
-    if array.response is None:
-        return IdealArray(array, scenario.path_loss)
-    at_receiver = array.response.at(np.array([scenario.receiver.angle_deg]))
-    scale = math.sqrt(from_db(array.gain_db)) / float(np.linalg.norm(at_receiver))
-    return MeasuredArray(array.response, scale, scenario.path_loss)
+    if array.response:
+        at_receiver = array.response.at(np.array([scenario.receiver.angle_deg]))
+        scale = math.sqrt(from_db(array.gain_db)) / float(np.linalg.norm(at_receiver))
+        return MeasuredArray(array.response, scale, scenario.path_loss)
+    ideal = IdealArray(array, scenario.path_loss)
+    site = scenario.site
+    if site is None:
+        return ideal
+    if site.table is None:
+        return rectangular_room(site, array)
+    source = scenario.source
+    if source is None or source.place.row is not None:
+        return TabledSite(site.table)
+    [ideal_gains] = ideal.gains(Places.of([source.place]))
+    return AmendedChannel(TabledSite(site.table), {source.place: ideal_gains})
 
 
-def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
+def channels(scenario: Scenario | str, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
     """The channel h from the relay to each angle.
 
     Args:
@@ -107,11 +134,11 @@ def channels(scenario: Scenario, angles_deg: ArrayLike, distance_m: float) -> Co
     >>> channels(scenario, [60, 90, 110], distance_m=10).shape
     (3, 6)
     """
-    return channel_of(scenario).gains(Places.on_arc(angles_deg, distance_m)).conj()
+    return channel_of(as_scenario(scenario)).gains(Places.on_arc(angles_deg, distance_m)).conj()
 
 
-def channel(scenario: Scenario, node: Node) -> ComplexArray:
-    """The channel h of one node at its nominal place.
+def channel(scenario: Scenario | str, node: Node) -> ComplexArray:
+    """The channel h of one node at its nominal place, after any `harvester.split`.
 
     Args:
         scenario: It gives the array and the path loss.
@@ -124,11 +151,18 @@ def channel(scenario: Scenario, node: Node) -> ComplexArray:
     >>> float(np.linalg.norm(channel(scenario, scenario.receiver)).round(6))  # 10 m over 80 m
     0.125
     """
-    return channel_of(scenario).gains(Places.of([node.place])).conj().ravel()
+    scenario = as_scenario(scenario)
+    [gains] = channel_of(scenario).gains(Places.of([node.place]))
+    return np.asarray(gains.conj() * math.sqrt(scenario.share_of(node)))
 
 
 def source_gains(scenario: Scenario) -> ComplexArray:
-    """sqrt(Ps) h_s: what each element receives of a unit symbol, in sqrt(mW)."""
+    """sqrt(Ps) h_s: what each element receives of a unit symbol, in sqrt(mW).
+
+    With no source, the first element's input is the symbol itself.
+    """
+    if scenario.source is None:
+        return np.eye(scenario.array.elements, dtype=complex)[0]
     return math.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
 
 
@@ -149,6 +183,20 @@ def within_response(scenario: Scenario, reported_deg: float) -> float:
     """A positioner may stop a little beyond a measured table. Its last row then stands in."""
     table = scenario.array.response
     return table.nearest_covered_deg(reported_deg) if table else reported_deg
+
+
+def spherical_waves(
+    positions: ComplexArray, angles_deg: FloatArray, curvatures: FloatArray
+) -> ComplexArray:
+    """(d / r) exp(-j 2 pi (r - d)), at r from each element and d = 1 / curvature from the origin.
+
+    `positions` are the elements' x + jy. All lengths are in wavelengths.
+    """
+    turned = positions * np.exp(-1j * np.radians(angles_deg))[..., None]
+    curvatures = curvatures[..., None]
+    stretch = np.abs(1 - curvatures * turned).clip(_TOUCHING)  # r / d
+    lead = (2 * turned.real - curvatures * np.abs(positions) ** 2) / (1 + stretch)  # d - r
+    return np.asarray(np.exp(2j * np.pi * lead) / stretch)
 
 
 def likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:

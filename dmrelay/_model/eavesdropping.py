@@ -7,13 +7,14 @@ import numpy as np
 from dmrelay._model.channels import channel_of
 from dmrelay._model.first_slot import best_distances, both_slots, first_slot, source_angles_deg
 from dmrelay._model.peaks import local_maxima
-from dmrelay._model.threats import GuardSector, Sector, Threat
+from dmrelay._model.threats import GuardSector, Sector, SitePlaces, Threat
 from dmrelay._model.transmission import Powers, Transmission
 from dmrelay._scenario.places import Places
 from dmrelay._units import FloatArray
 
 _PLACES_AT_ONCE = 2048  # which bounds the memory of a search over the plane
 _LEAST_PANELS = 64
+_LEAST_RINGS = 3
 _PANELS_A_LOBE = 12
 
 
@@ -32,8 +33,16 @@ class Overheard:
     hiding_mw: FloatArray
 
 
-def overheard(threat: Threat, places: Places, arriving: Powers) -> Overheard:
-    """What the threat makes of the powers that arrive at these places."""
+def overheard(
+    threat: Threat,
+    places: Places,
+    arriving: Powers,
+    fades: tuple[FloatArray | float, FloatArray | float] = (1.0, 1.0),
+) -> Overheard:
+    """What the threat makes of the powers that arrive at these places.
+
+    `fades` multiply the powers of the source and of the jamming in the first slot.
+    """
     scenario = threat.scenario
     hiding_mw = arriving.interference_mw + threat.noise_mw
     if scenario.first_hop is None:
@@ -45,12 +54,14 @@ def overheard(threat: Threat, places: Places, arriving: Powers) -> Overheard:
 
     def sinr_at(distances_m: FloatArray) -> FloatArray:
         rest_mw = other_mw + threat.noise_mw * (distances_m / places.distances_m) ** exponent
-        first = first_slot(scenario, angles_deg, distances_m, threat.antennas)
+        source, jamming = first_slot(scenario, angles_deg, distances_m, threat.antennas)
+        first = source * fades[0], jamming * fades[1]
         return both_slots(*first, arriving.message_mw / rest_mw, arriving.jamming_mw / rest_mw)
 
     if not isinstance(threat, GuardSector):
         return Overheard(places, sinr_at(places.distances_m), hiding_mw)
-    distances_m, sinr = best_distances(scenario, sinr_at, angles_deg, threat.nearest_m)
+    nearest_m = 0.0 if threat.noiseless else places.distances_m
+    distances_m, sinr = best_distances(scenario, sinr_at, angles_deg, nearest_m)
     return Overheard(replace(places, distances_m=distances_m), sinr, hiding_mw)
 
 
@@ -69,17 +80,33 @@ def overheard_of(sent: Transmission, threat: Threat, places: Places) -> Overhear
     )
 
 
-def find_peaks(sent: Transmission, threat: Sector) -> Overheard:
-    """Each of the threat's places at which its SINR has a local maximum."""
+def find_peaks(sent: Transmission, threat: Sector | SitePlaces) -> Overheard:
+    """Where the threat's SINR has a local maximum. On a site, that is every covered place."""
+    if isinstance(threat, SitePlaces):
+        heard = overheard_of(sent, threat, threat.places)
+        covered = np.argsort(-heard.sinr)[threat.spared :]
+        return Overheard(heard.places[covered], heard.sinr[covered], heard.hiding_mw[covered])
+
     sector = threat.distinct_part
-    panels = _LEAST_PANELS + int(_PANELS_A_LOBE * sector.lobes)
-    angles_deg = np.union1d(sector.grid_deg(panels), source_angles_deg(sector))
+    axes = search_axes(sector)
+    if len(axes[0]) == 1:
+        return overheard_of(sent, sector, sector.places(axes[0]))
 
     def ratio(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         heard = overheard_of(sent, sector, sector.places(*points.T))
         return heard.sinr, heard.hiding_mw
 
-    points = angles_deg[:, None]
-    if len(angles_deg) > 1:
-        points = local_maxima(ratio, [angles_deg], most=panels)
+    points = local_maxima(ratio, axes, most=_panels(sector))
     return overheard_of(sent, sector, sector.places(*points.T))
+
+
+def search_axes(sector: Sector) -> list[FloatArray]:
+    """The grid of a search, as the arguments of `sector.places`: angles, and perhaps ranges."""
+    angles_deg = np.union1d(sector.grid_deg(_panels(sector)), source_angles_deg(sector))
+    if not sector.range_lobes:
+        return [angles_deg]
+    return [angles_deg, np.linspace(0, 1, _LEAST_RINGS + int(_PANELS_A_LOBE * sector.range_lobes))]
+
+
+def _panels(sector: Sector) -> int:
+    return _LEAST_PANELS + int(_PANELS_A_LOBE * sector.lobes)

@@ -42,7 +42,7 @@ def first_slot(
         apart_m = np.maximum(_apart_m(node, angles_deg, distances_m), _TOUCHING_M)
         return scenario.path_loss.gain(apart_m) * (antennas / scenario.power.noise_mw)
 
-    source = scenario.power.source_mw * from_db(-hop.loss_db) * gain_from(scenario.source)
+    source = scenario.power.source_mw * from_db(-hop.loss_db) * gain_from(_source(scenario))
     return source, hop.jam_mw * gain_from(scenario.receiver)
 
 
@@ -84,7 +84,7 @@ def source_angles_deg(sector: Sector) -> FloatArray:
     scenario = sector.scenario
     if scenario.first_hop is None:
         return np.empty(0)
-    source = scenario.source
+    source = _source(scenario)
     reach_deg = math.degrees(math.asin(min(1, _clear_m(scenario) / source.distance_m)))
     angles_deg = source.angle_deg + reach_deg * np.linspace(-1, 1, _ANGLES_PAST_SOURCE)
     first_deg, last_deg = sector.span_deg
@@ -96,7 +96,7 @@ def clear_of_source(
     scenario: Scenario, angles_deg: ArrayLike, distances_m: ArrayLike
 ) -> NDArray[np.bool_]:
     """Whether each place is far enough from the source for the unlisted eavesdropper."""
-    return _apart_m(scenario.source, angles_deg, distances_m) >= _clear_m(scenario)
+    return _apart_m(_source(scenario), angles_deg, distances_m) >= _clear_m(scenario)
 
 
 def best_distances(
@@ -124,6 +124,11 @@ def best_distances(
     return best_of(np.array([found_m, *_landmarks_m(scenario, angles_deg)]))
 
 
+def _source(scenario: Scenario) -> Node:
+    assert scenario.source, "a first hop has a source"
+    return scenario.source
+
+
 def _clear_m(scenario: Scenario) -> float:
     return (scenario.first_hop and scenario.first_hop.clear_m) or 0.0
 
@@ -136,7 +141,7 @@ def _apart_m(node: Node, angles_deg: ArrayLike, distances_m: ArrayLike) -> Float
 
 
 def _rings_m(scenario: Scenario, nearest_m: float) -> FloatArray:
-    sizes_m = scenario.source.distance_m, scenario.receiver.distance_m
+    sizes_m = _source(scenario).distance_m, scenario.receiver.distance_m
     first_m = max(nearest_m, _NEAREST_SEARCHED * min(sizes_m))
     last_m = _FURTHEST_SEARCHED * max(*sizes_m, nearest_m, _clear_m(scenario))
     return np.geomspace(first_m, last_m, math.ceil(math.log(last_m / first_m, 1 + DISTANCE_STEP)))
@@ -144,7 +149,7 @@ def _rings_m(scenario: Scenario, nearest_m: float) -> FloatArray:
 
 def _landmarks_m(scenario: Scenario, angles_deg: FloatArray) -> list[FloatArray]:
     """Along each direction: the relay, and the two edges of the empty circle around the source."""
-    source = scenario.source
+    source = _source(scenario)
     off_rad = np.radians(angles_deg - source.angle_deg)
     along_m = source.distance_m * np.cos(off_rad)
     beside_m = source.distance_m * np.sin(off_rad)

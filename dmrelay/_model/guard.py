@@ -22,9 +22,9 @@ _POINTS_A_LOBE = 4
 
 def guard_wedges_deg(scenario: Scenario) -> list[Span]:
     """The guard zone: the receiver's wedge, and then its mirror image if the array is a line."""
-    if not scenario.guard:
+    half_deg = scenario.guard and scenario.guard.half_width_deg
+    if not half_deg or (scenario.site and not scenario.site.has_coordinates):
         return []
-    half_deg = scenario.guard.half_width_deg
     centres_deg = [scenario.receiver.angle_deg]
     axis_deg = line_axis_deg(scenario)
     if axis_deg is not None:
@@ -35,7 +35,19 @@ def guard_wedges_deg(scenario: Scenario) -> list[Span]:
 def open_spans_deg(scenario: Scenario) -> list[Span]:
     """The directions outside the guard zone in which the array's response is known."""
     wedges_deg = guard_wedges_deg(scenario)
-    return without(_known_spans_deg(scenario), wedges_deg) if wedges_deg else []
+    if scenario.site or not wedges_deg:
+        return []
+    return without(_known_spans_deg(scenario), wedges_deg)
+
+
+def empty_radius_wavelengths(scenario: Scenario) -> float | None:
+    """The least range that a guard zone in free space covers. A measured response has no range."""
+    array = scenario.array
+    if scenario.guard is None or scenario.site or array.response:
+        return None
+    if scenario.guard.nearest_m and array.frequency_hz:
+        return scenario.guard.nearest_m / array.wavelength_m
+    return array.far_field_wavelengths
 
 
 def unknown_spans_deg(scenario: Scenario) -> list[Span]:
@@ -48,7 +60,7 @@ def unknown_spans_deg(scenario: Scenario) -> list[Span]:
 
 def grating_lobes_deg(scenario: Scenario) -> list[float]:
     """Directions outside the guard zone whose channel is the receiver's, so no design helps."""
-    if scenario.array.elements == 1:
+    if scenario.array.elements == 1 or not open_spans_deg(scenario):
         return []
     distance_m = scenario.receiver.distance_m
     receiver = channels(scenario, scenario.receiver.angle_deg, distance_m)

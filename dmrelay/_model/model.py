@@ -1,24 +1,26 @@
 """What theory predicts for a pair (W, F): powers, SINR and secrecy rates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from dmrelay._errors import InputError
 from dmrelay._model.angle_error import covariance_root, quadrature
 from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.coalition import Coalition, combiner
 from dmrelay._model.collusion import WorstCollusion, worst_collusion
 from dmrelay._model.eavesdropping import Overheard, find_peaks, overheard, overheard_of
 from dmrelay._model.first_slot import colluders_first_slot
-from dmrelay._model.threats import Sector, Threat, listed_threats, threats
+from dmrelay._model.threats import Sector, SitePlaces, Threat, listed_threats, site_threat, threats
 from dmrelay._model.transmission import Powers, Transmission
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.places import Place, Places
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import ComplexArray, FloatArray, Quantity
 
 _VALUES_IN_CACHE = 1 << 16
@@ -61,7 +63,7 @@ class Model:
     Attributes:
         scenario: The array, the powers and the nodes.
         W: The N x N matrix that the relay applies to what it receives.
-        an_weights: F, the N x r weights of the artificial noise, in sqrt(mW).
+        an_weights: F, the N x r weights of the artificial noise, in sqrt(mW). None is no AN.
 
     >>> scenario = dmrelay.load_scenario()
     >>> design = dmrelay.solve(scenario)
@@ -77,6 +79,23 @@ class Model:
     an_weights: ComplexArray
     _sent: Transmission | None = field(default=None, kw_only=True)
     _peaks: dict[Threat, Overheard] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        scenario = as_scenario(self.scenario)
+        elements = scenario.array.elements
+        W = np.asarray(self.W)
+        an_weights = np.asarray(
+            np.zeros((elements, 0)) if self.an_weights is None else self.an_weights
+        )
+        if an_weights.ndim == 1:
+            an_weights = an_weights[:, None]
+        if W.shape != (elements, elements) or an_weights.shape[:-1] != (elements,):
+            raise InputError(
+                f"W has the shape {W.shape} and an_weights {an_weights.shape}, but "
+                f"{scenario.origin} has {elements} elements. Give {elements} x {elements}, and "
+                f"{elements} x r or None."
+            )
+        vars(self).update(scenario=scenario, W=W, an_weights=an_weights)
 
     def __repr__(self) -> str:
         count = self.an_weights.shape[1] if self.an_weights.any() else 0
@@ -185,7 +204,7 @@ class Model:
         """
         return overheard_of(self.sent, replace(threat, scenario=self.scenario), places)
 
-    def peaks(self, threat: Sector | Eavesdropper) -> Overheard:
+    def peaks(self, threat: Sector | SitePlaces | Eavesdropper) -> Overheard:
         """The `places` at which an eavesdropper's `sinr` has a local maximum.
 
         Args:
@@ -198,7 +217,7 @@ class Model:
             self._peaks[threat] = find_peaks(self.sent, threat)
         return self._peaks[threat]
 
-    def worst_place(self, threat: Sector | Eavesdropper) -> tuple[Place, float]:
+    def worst_place(self, threat: Sector | SitePlaces | Eavesdropper) -> tuple[Place, float]:
         """The place at which an eavesdropper hears best, and its linear SINR there.
 
         Args:
@@ -208,7 +227,7 @@ class Model:
         worst = int(peaks.sinr.argmax())
         return peaks.places.place(worst), float(peaks.sinr[worst])
 
-    def worst_angle(self, eavesdropper: Sector | Eavesdropper) -> Peak:
+    def worst_angle(self, eavesdropper: Sector | SitePlaces | Eavesdropper) -> Peak:
         """The `angle_deg` and `distance_m` at which an eavesdropper hears best, and its `sinr`.
 
         Args:
@@ -234,7 +253,36 @@ class Model:
     @cached_property
     def worst_sinr(self) -> float:
         """The highest linear SINR of one eavesdropper, over all that the scenario declares."""
-        return max((self.worst_place(threat)[1] for threat in threats(self.scenario)), default=0.0)
+        return self.highest_sinr(threats(self.scenario))
+
+    def highest_sinr(self, some: Iterable[Sector | SitePlaces]) -> float:
+        """The highest linear SINR of any of these threats, or 0 with none.
+
+        Args:
+            some: Threats of this scenario.
+        """
+        return max((float(self.peaks(threat).sinr.max()) for threat in some), default=0.0)
+
+    @cached_property
+    def uncovered_places(self) -> Places:
+        """The places of a site at which `guard.outage` lets the worst-case rate fail."""
+        site = site_threat(self.scenario)
+        return site.places[self._is_uncovered(site)] if site else Places.of([])
+
+    @cached_property
+    def uncovered_share(self) -> float | None:
+        """With 95 % confidence, the most of a site at which the worst-case rate fails.
+
+        It is 1 with no `[guard]`, and None with no site. It holds for the built-in schemes, and
+        for any weights that were not fitted to the site's places.
+        """
+        if self.scenario.site is None:
+            return None
+        site = site_threat(self.scenario)
+        return site.uncovered_share(self._is_uncovered(site)) if site else 1.0
+
+    def _is_uncovered(self, site: SitePlaces) -> NDArray[np.bool_]:
+        return self.overheard(site, site.places).sinr > self.worst_sinr
 
     @cached_property
     def worst_collusion(self) -> WorstCollusion:
@@ -282,10 +330,11 @@ class Model:
 
         Where the sectors are too many to search, or the eavesdroppers hear the source, this is a
         rate that no angles go below. Colluders can cancel the receiver's jamming, but one
-        eavesdropper cannot, so against one this is the worst-case rate.
+        antenna cannot, so against one this is the worst-case rate.
         """
         leak = self.worst_sinr
-        if len(self.scenario.untrusted_nodes) > 1:
+        antennas = sum(node.antennas for node in self.scenario.untrusted_nodes)
+        if antennas > 1:
             together = self.worst_collusion.sinr_bound + colluders_first_slot(self.scenario)
             leak = max(leak, together)
         return secrecy_rate(self.scenario, self.assured_sinr, leak)

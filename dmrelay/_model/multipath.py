@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmrelay._model.channels import channel_of
+from dmrelay._model.channels import channel_of, spherical_waves
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.places import Places
@@ -64,18 +64,26 @@ class Rays:
         direction = level * self._level_shares[:, None]
         leads = (self._positions * direction.conj()).real
         gains = self._strengths[..., None] * self._patterns(level, direction)
-        if "range_m" in self._sizes:
-            reach = self._sizes["range_m"] / self._wavelength_m
-            distances = np.abs(reach * level[..., 0, :] - self._positions[:, 0])
-            leads[..., 0, :] = reach - distances
-            gains[..., 0, :] *= reach / distances
-        gains *= np.exp(2j * np.pi * (leads - (self._nominal * level.conj()).real))
+        waves = np.exp(2j * np.pi * leads)
+        curvatures = self._curvatures(places)
+        waves[..., 0, :] = spherical_waves(self._positions[:, 0], places.angles_deg, curvatures)
+        gains *= waves * np.exp(-2j * np.pi * (self._nominal * level.conj()).real)
         gains *= self._ideal(leaving_deg, places.distances_m[..., None])
         return np.asarray(gains @ self._coupling)
 
     def gains(self, places: Places) -> ComplexArray:
         """All rays together, which makes this a `Channel`."""
         return np.asarray(self.at(places).sum(axis=-2))
+
+    def _curvatures(self, places: Places) -> FloatArray:
+        """One over the direct ray's range in wavelengths. A measured response has its own in it."""
+        array = self._scenario.array
+        if "range_m" in self._sizes:
+            return np.asarray(self._wavelength_m / self._sizes["range_m"])
+        if array.response:
+            return np.zeros(())
+        own = self._wavelength_m / places.distances_m if array.frequency_hz else 0.0
+        return np.where(np.isnan(places.curvatures), own, places.curvatures)
 
     def _draw_echoes(self, draws: Keystream, rooms: int) -> None:
         sizes = self._sizes

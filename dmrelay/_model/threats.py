@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from dmrelay._errors import InputError
 from dmrelay._model.channels import channel
-from dmrelay._model.guard import Span, open_spans_deg
+from dmrelay._model.guard import Span, empty_radius_wavelengths, guard_wedges_deg, open_spans_deg
+from dmrelay._model.site import site_places
 from dmrelay._scenario.array.patterns import PATCH_KNEES_DEG
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.places import NO_ROW, Place, Places
@@ -19,6 +21,10 @@ UNLISTED = "unlisted eavesdropper"
 
 _ROUNDING = 1e-24  # of the receiver's power: the noise that is left to a noiseless eavesdropper
 _SLIVER_DEG = 1e-9
+_FURTHEST = 1e-4  # of the nearest range's curvature, which is as good as a plane wave
+_LEAST_PLACES = 10  # fewer leave over a quarter of a site uncovered
+_LEAST_TO_FIT = 400  # with fewer, a design gains less than the places that it uses up
+_RISK = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,16 @@ class Threat:
 
     def errors(self, places: Places) -> FloatArray:
         """How far the true gains to these places may be off, as a share of their norm."""
-        table = self.scenario.array.response
-        if self.exact or table is None:
-            return np.zeros(places.angles_deg.shape)
-        return table.error_at(places.angles_deg)
+        response = self.scenario.array.response
+        table = self.scenario.site and self.scenario.site.table
+        if self.exact:
+            return np.zeros(places.rows.shape)
+        if response:
+            return response.error_at(places.angles_deg)
+        if table and table.error_variance is not None:
+            mean_power = np.mean(np.abs(table.gains[places.rows]) ** 2, axis=-1)
+            return np.asarray(np.sqrt(table.error_variance[places.rows] / mean_power))
+        return np.zeros(places.rows.shape)
 
 
 @dataclass(frozen=True)
@@ -68,7 +80,7 @@ class Sector(Threat):
         """The places of a listed node. Only an eavesdropper has more than one."""
         sector = cls(scenario, name, node.place)
         if isinstance(node, Eavesdropper):
-            sector = replace(sector, max_error_deg=node.max_error_deg)
+            sector = replace(sector, max_error_deg=node.max_error_deg, antennas=node.antennas)
         table = scenario.array.response
         if table and not sector.max_error_deg and table.has_row_at(node.angle_deg):
             return replace(sector, exact=True)
@@ -90,15 +102,24 @@ class Sector(Threat):
     @property
     def lobes(self) -> float:
         """How many of the array's narrowest lobes fit in the sector, which sets a grid's size."""
-        return self.scenario.array.aperture_wavelengths * math.radians(2 * self.max_error_deg)
+        array = self.scenario.array
+        lobes_per_rad = array.aperture_wavelengths
+        if self.scenario.site and self.max_error_deg:  # echoes fade every half wavelength
+            lobes_per_rad += 2 * self.distance_m / array.wavelength_m
+        return lobes_per_rad * math.radians(2 * self.max_error_deg)
+
+    @property
+    def range_lobes(self) -> float:
+        """The cycles by which the outer elements' phases change over the sector's ranges."""
+        return 0.0
 
     @property
     def distinct_part(self) -> "Sector":
         """The part that is enough to search."""
         return self
 
-    def places(self, angles_deg: ArrayLike) -> Places:
-        """The sector's places at these angles."""
+    def places(self, angles_deg: ArrayLike, nearness: ArrayLike = 1.0) -> Places:
+        """The sector's places at these angles. `nearness` runs from 0 to 1 over its ranges."""
         row = NO_ROW if self.centre.row is None else self.centre.row
         return Places.on_arc(angles_deg, self.distance_m, row)
 
@@ -121,10 +142,35 @@ class GuardSector(Sector):
     """A range of directions outside the guard zone, at `nearest_m` or further.
 
     If that is 0, it is `noiseless`, and the centre has the receiver's distance only to give its
-    channel a scale.
+    channel a scale. Its waves run from plane ones to those of the `nearest_wavelengths`.
     """
 
     nearest_m: float = 0.0
+    nearest_wavelengths: float = math.inf
+
+    @property
+    def range_lobes(self) -> float:
+        return self._radius_wavelengths * math.tan(self._widest_view_rad / 2)
+
+    def places(self, angles_deg: ArrayLike, nearness: ArrayLike = 1.0) -> Places:
+        if not self.range_lobes:
+            return super().places(angles_deg)
+        # Equal steps in the angle under which the array is seen are about equal steps of phase.
+        view_rad = self._widest_view_rad * (_FURTHEST + (1 - _FURTHEST) * np.asarray(nearness))
+        curvatures = np.tan(view_rad) / self._radius_wavelengths
+        distances_m = np.asarray(self.distance_m)
+        if self.scenario.array.frequency_hz:
+            distances_m = self.scenario.array.wavelength_m / curvatures
+        return Places.on_arc(angles_deg, distances_m, curvature=curvatures)
+
+    @cached_property
+    def _radius_wavelengths(self) -> float:
+        positions = self.scenario.array.element_positions_wavelengths
+        return float(np.linalg.norm(positions - positions.mean(axis=0), axis=1).max())
+
+    @property
+    def _widest_view_rad(self) -> float:
+        return math.atan2(self._radius_wavelengths, self.nearest_wavelengths)
 
     @property
     def distinct_part(self) -> "GuardSector":
@@ -138,9 +184,85 @@ class GuardSector(Sector):
         return replace(self, centre=Place(centre_deg, self.distance_m), max_error_deg=half_deg)
 
 
-def threats(scenario: Scenario) -> list[Sector]:
+@dataclass(frozen=True)
+class SitePlaces(Threat):
+    """The places of a site that the guard zone leaves open, taken as random samples of the room.
+
+    Attributes:
+        places: All of them.
+        outage: The share of them that a rate may leave uncovered.
+    """
+
+    places: Places
+    outage: float = 0.0
+
+    @property
+    def spared(self) -> int:
+        """How many of the places may be left uncovered."""
+        return math.floor(self.outage * len(self.places) + 1e-9)
+
+    @property
+    def for_fitting(self) -> NDArray[np.bool_]:
+        """The places that a design may be fitted to. Only the others can vouch for it."""
+        count = len(self.places)
+        if count < _LEAST_TO_FIT:
+            return np.zeros(count, bool)
+        return np.asarray(np.random.default_rng(0).permutation(count) < count // 2)
+
+    def uncovered_share(self, uncovered: NDArray[np.bool_]) -> float:
+        """With 95 % confidence, the most of the room that is like the `uncovered` places.
+
+        It is the Clopper-Pearson limit. A design may be the better of a fitted one and white AN,
+        by these very places, so each of the two gets half of the risk.
+        """
+        from scipy.special import betaincinv  # which is slow to load
+
+        witnesses = uncovered[~self.for_fitting]
+        failures = np.count_nonzero(witnesses)
+        if failures == len(witnesses):
+            return 1.0
+        return float(betaincinv(failures + 1, len(witnesses) - failures, 1 - _RISK / 2))
+
+
+def threats(scenario: Scenario) -> list[Sector | SitePlaces]:
     """All that the worst-case rate covers: the listed threats, and then the unlisted ones."""
-    return [*listed_threats(scenario), *guard_sectors(scenario)]
+    site = site_threat(scenario)
+    return [*listed_threats(scenario), *([site] if site else guard_sectors(scenario))]
+
+
+@lru_cache(maxsize=4)
+def site_threat(scenario: Scenario) -> SitePlaces | None:
+    """The unlisted eavesdropper of a site. Without coordinates, no zone keeps it from any row."""
+    site = scenario.site
+    guard = scenario.guard
+    if site is None or guard is None:
+        return None
+    places = site_places(scenario)
+    receiver = scenario.receiver.place
+    is_open = places.rows != receiver.row
+    if site.has_coordinates:
+        offsets_m = places.positions_m - Places.of([receiver]).positions_m
+        if site.table and site.table.positions_m is not None:  # which may have heights too
+            offsets_m = site.table.positions_m - site.table.positions_m[receiver.row]
+        is_open &= np.linalg.norm(offsets_m, axis=1) > guard.radius_m
+        is_open &= places.distances_m >= guard.nearest_m
+        for first_deg, last_deg in guard_wedges_deg(scenario):
+            is_open &= (places.angles_deg - first_deg) % 360 > last_deg - first_deg
+    count = np.count_nonzero(is_open)
+    if count < _LEAST_PLACES:
+        raise InputError(
+            f"{scenario.origin}: site: only {count} of its places lie outside the guard zone, "
+            f"which says too little of the room. Give at least {_LEAST_PLACES}, or shrink the "
+            "zone. With 800 places, a rate covers all but 1 % of a room."
+        )
+    return SitePlaces(
+        scenario,
+        UNLISTED,
+        places[is_open],
+        guard.outage,
+        antennas=guard.antennas,
+        noiseless=not guard.nearest_m,
+    )
 
 
 def listed_threats(scenario: Scenario) -> list[Sector]:
@@ -169,11 +291,13 @@ def guard_sectors(scenario: Scenario) -> list[GuardSector]:
             centre=Place((first_deg + last_deg) / 2, distance_m),
             max_error_deg=(last_deg - first_deg) / 2,
             nearest_m=nearest_m,
+            nearest_wavelengths=empty_radius_wavelengths(scenario) or math.inf,
+            antennas=scenario.guard.antennas,
             noiseless=not nearest_m,
         )
         for first_deg, last_deg in open_spans_deg(scenario)
     ]
 
 
-def named_eavesdroppers(scenario: Scenario) -> list[tuple[str, Sector]]:  # MOVING
+def named_eavesdroppers(scenario: Scenario) -> list[tuple[str, Sector | SitePlaces]]:  # MOVING
     return [(threat.name, threat) for threat in threats(scenario)]

@@ -67,7 +67,7 @@ class Transmission:
     def of(cls, scenario: Scenario, W: ComplexArray, an_weights: ComplexArray) -> "Transmission":
         return cls(
             message=W @ source_gains(scenario),
-            forwarded_noise=math.sqrt(scenario.power.noise_mw) * factors(W)[0],
+            forwarded_noise=math.sqrt(scenario.relay_noise_mw) * factors(W)[0],
             an=an_weights,
             jamming=W @ jamming_gains(scenario),
         )

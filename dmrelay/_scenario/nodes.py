@@ -4,13 +4,14 @@ import logging
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from dmrelay._errors import InfeasibleError
-from dmrelay._files.schema import Table, TableWithRivals, folder_of
+from dmrelay._files.fields import Allowed
+from dmrelay._files.schema import TableWithRivals, folder_of
 from dmrelay._files.text import path_beside
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.rectifier.curve import Curve
@@ -21,23 +22,67 @@ _log = logging.getLogger(__name__)
 
 PowerDbm = Annotated[float, Field(ge=-200, le=100, description="Give a power in dBm.")]
 DistanceM = Annotated[float, Field(ge=1e-6, le=1e9, description="Give a distance in metres.")]
+Antennas = Annotated[int, Field(ge=1, le=1_000_000, description="Give a number of antennas.")]
+
+POLAR_KEYS = frozenset({"angle_deg", "distance_m"})
+UNPLACED = {"angle_deg": 90.0, "distance_m": 1.0}
+"""What a node holds until the scenario places it, and in a table that has no coordinates."""
+
+_GIVE_POSITION = "Give [x, y] in metres from the array's centre, with x along its axis."
 
 
-class Node(Table):
+class Node(TableWithRivals):
     """A single antenna, as the relay sees it.
 
     Attributes:
         angle_deg: Its direction from the array's axis, so that 90 is broadside.
         distance_m: Its distance from the relay.
+        position_m: In place of those two, its x along the array's axis, and its y.
     """
+
+    rivals: ClassVar[tuple[str, ...]] = ()
 
     angle_deg: float = Field(ge=-360, le=360, description="Give degrees from the array's axis.")
     distance_m: DistanceM
+    position_m: Annotated[tuple[float, float] | None, Field(description=_GIVE_POSITION)] = None
+
+    _row: int | None = PrivateAttr(None)
 
     @property
     def place(self) -> Place:
         """Where the node stands, or is expected to."""
-        return Place(self.angle_deg, self.distance_m)
+        return Place(self.angle_deg, self.distance_m, self._row)
+
+    @property
+    def unused_rivals(self) -> set[str]:
+        if self.position_m:
+            return super().unused_rivals | POLAR_KEYS
+        return super().unused_rivals | {"position_m"}
+
+    def placed_at(self, place: Place) -> Self:
+        """A copy with the place that a site's table or the receiver gives it."""
+        node = self.model_copy(
+            update={"angle_deg": place.angle_deg, "distance_m": place.distance_m}
+        )
+        node._row = place.row
+        return node
+
+    @model_validator(mode="before")
+    @classmethod
+    def _work_out_the_direction(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        given = Allowed((cls,)).tidy(given)
+        if given.get("position_m") is None:
+            return given
+        if any(given.get(key) is not None for key in POLAR_KEYS):
+            raise ValueError("position_m replaces angle_deg and distance_m. Keep one or the other.")
+        try:
+            x_m, y_m = map(float, given["position_m"])
+        except (TypeError, ValueError):
+            raise ValueError(f"position_m is not two numbers. {_GIVE_POSITION}") from None
+        angle_deg = math.degrees(math.atan2(y_m, x_m))
+        return given | {"angle_deg": angle_deg, "distance_m": math.hypot(x_m, y_m)}
 
 
 class NamedNode(NamedTuple):
@@ -53,7 +98,7 @@ class NamedNode(NamedTuple):
         return self.name.replace(" ", ".")
 
 
-class Harvester(Node, TableWithRivals):
+class Harvester(Node):
     """A node that must be sent `min_dbm` of power, after its conversion losses.
 
     Attributes:
@@ -62,6 +107,8 @@ class Harvester(Node, TableWithRivals):
         curve: The efficiency against the arriving power, in place of `efficiency`.
         trusted: If false, it counts as one more eavesdropper. `send` trusts it only if the
             scenario itself says so.
+        split: The share that it takes of the power at the receiver's antenna, in place of an
+            antenna of its own.
     """
 
     rivals = ("efficiency", "curve")
@@ -70,20 +117,23 @@ class Harvester(Node, TableWithRivals):
     efficiency: float | None = Field(None, gt=0, le=1, description="Give a fraction: 80 % is 0.8.")
     curve: Curve | None = None
     trusted: bool = True
+    split: float | None = Field(None, gt=0, lt=1, description="Give a share between 0 and 1.")
 
     _origin: str = PrivateAttr("scenario")
 
     @property
     def trust_is_stated(self) -> bool:
-        """Whether the scenario gives `trusted`, and does not leave it to the default."""
-        return "trusted" in self.model_fields_set
+        """Whether `trusted` is more than a default. A split makes it part of the receiver."""
+        return "trusted" in self.model_fields_set or self.split is not None
 
     @property
     def unused_rivals(self) -> set[str]:
-        """A copy must not turn the default of `trusted` into a statement."""
-        if self.trust_is_stated:
-            return super().unused_rivals
-        return super().unused_rivals | {"trusted"}
+        unused = super().unused_rivals
+        if "trusted" not in self.model_fields_set:  # a copy must not state the default
+            unused.add("trusted")
+        if self.split:
+            unused |= POLAR_KEYS
+        return unused
 
     @property
     def min_mw(self) -> float:
@@ -98,9 +148,9 @@ class Harvester(Node, TableWithRivals):
 
     def outputs_mw(self, inputs_mw: FloatArray) -> FloatArray:
         """`output_mw` for each of many inputs."""
-        return (
-            self.curve._output_mw(to_db(inputs_mw)) if self.curve else self.output_mw(1) * inputs_mw
-        )
+        if self.curve:
+            return self.curve.outputs_at_mw(to_db(inputs_mw))
+        return self.output_mw(1) * inputs_mw
 
     @property
     def min_input_mw(self) -> float:
@@ -127,6 +177,15 @@ class Harvester(Node, TableWithRivals):
             return {key: value for key, value in given.items() if key != "efficiency"}
         return given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_a_split_unplaced(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and given.get("split") is not None):
+            return given
+        if any(given.get(key) is not None for key in (*POLAR_KEYS, "position_m")):
+            raise ValueError("with split it shares the receiver's antenna. Remove its own place.")
+        return {**given, **UNPLACED}
+
     @field_validator("curve", mode="before")
     @classmethod
     def _read_curve(cls, given: Any, info: ValidationInfo) -> Any:
@@ -138,6 +197,8 @@ class Harvester(Node, TableWithRivals):
     def _check_conversion(self, info: ValidationInfo) -> Self:
         if self.efficiency is None and self.curve is None:
             raise ValueError("efficiency is missing. Give a fraction, as 0.8, or a curve's file.")
+        if self.split and not self.trusted:
+            raise ValueError("with split it is part of the receiver. Remove trusted = false.")
         self._origin = (info.context or {}).get("origin", self._origin)
         return self
 
@@ -166,9 +227,11 @@ class Receiver(UncertainNode):
 
 
 class Eavesdropper(UncertainNode):
-    """A node that must not learn the message, somewhere in its sector."""
+    """A node that must not learn the message, somewhere in its sector.
 
-    @property
-    def noiseless(self) -> bool:
-        """Whether it hears the relay with no noise of its own, as only an unlisted one can."""
-        return False
+    Attributes:
+        antennas: How many antennas it combines. They share the direct path, and each has its own
+            noise and its own fading.
+    """
+
+    antennas: Antennas = 1

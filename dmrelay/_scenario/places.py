@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -92,7 +92,7 @@ class Places:
             curvature=None if np.isnan(curvature) else curvature,
         )
 
-    def __getitem__(self, which: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "Places":
+    def __getitem__(self, which: Any) -> "Places":
         return Places(*(column[which] for column in vars(self).values()))
 
     def __add__(self, other: "Places") -> "Places":

@@ -1,36 +1,38 @@
 """A scenario: the array, the powers and where everyone stands."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from importlib.resources import as_file, files
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from dmrelay._files.keys import with_values
+from dmrelay._errors import InputError
+from dmrelay._files.fields import Allowed
+from dmrelay._files.keys import spell_key, with_values
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml, validate
 from dmrelay._scenario.array.antenna import Array
+from dmrelay._scenario.checks import check
 from dmrelay._scenario.nodes import (
+    POLAR_KEYS,
+    UNPLACED,
     Eavesdropper,
     Harvester,
     NamedNode,
     Node,
     Receiver,
-    UncertainNode,
 )
-from dmrelay._scenario.places import Channel
+from dmrelay._scenario.places import Channel, Place, Places
 from dmrelay._scenario.room import Room
+from dmrelay._scenario.site import Site
 from dmrelay._scenario.tables import Fading, Impairments, PathLoss, Power, Waveform
 from dmrelay._scenario.templates.examples import find_scenario
 from dmrelay._scenario.threats import FirstHop, Guard
 
 RESPONSE_FILE = "scenario-response.csv"
+SITE_FILE = "scenario-site.csv"
 MAX_EAVESDROPPERS = 64
-_PATH_GAIN_RANGE_DB = (-300, 100)
-_MAX_APERTURE_GUARDED, _MAX_APERTURE_BOTH_THREATS = 1024, 128  # wavelengths
 
 
 class Scenario(Table):
@@ -41,7 +43,8 @@ class Scenario(Table):
         array: The relay's antenna.
         power: The transmit powers and the noise.
         path_loss: How the gain falls with distance.
-        source: The node that sends the message to the relay.
+        site: A room, which replaces free space.
+        source: The node that sends the message to the relay. With none, the array has it itself.
         receiver: The node that the message is for.
         harvester: A node that must be sent power, if there is one.
         eavesdroppers: The listed eavesdroppers, each with a sector of angles.
@@ -61,7 +64,8 @@ class Scenario(Table):
     array: Array
     power: Power
     path_loss: PathLoss = PathLoss()
-    source: Node
+    site: Site | None = None
+    source: Node | None = None
     receiver: Receiver
     harvester: Harvester | None = None
     eavesdroppers: tuple[Eavesdropper, ...] = Field(
@@ -91,7 +95,12 @@ class Scenario(Table):
     @property
     def slots(self) -> int:
         """The time slots that a symbol takes, by which every rate is divided."""
-        return 2
+        return 2 if self.source else 1
+
+    @property
+    def relay_noise_mw(self) -> float:
+        """The noise with which each element receives the message."""
+        return self.power.noise_mw if self.source else 0.0
 
     @property
     def probe_distance_m(self) -> float:
@@ -105,15 +114,14 @@ class Scenario(Table):
         if harvester is None or harvester.trusted:
             return self.eavesdroppers
         untrusted = Eavesdropper(angle_deg=harvester.angle_deg, distance_m=harvester.distance_m)
-        return (*self.eavesdroppers, untrusted)
+        return (*self.eavesdroppers, untrusted.placed_at(harvester.place))
 
     @property
     def nodes(self) -> list[NamedNode]:
-        """The source, the receiver, any harvester, and then the listed eavesdroppers."""
-        nodes = [
-            NamedNode("source", "source", self.source),
-            NamedNode("receiver", "receiver", self.receiver),
-        ]
+        """Any source, the receiver, any harvester, and then the listed eavesdroppers."""
+        nodes = [NamedNode("receiver", "receiver", self.receiver)]
+        if self.source:
+            nodes.insert(0, NamedNode("source", "source", self.source))
         if self.harvester:
             nodes.append(NamedNode("harvester", "harvester", self.harvester))
         for number, node in enumerate(self.eavesdroppers, 1):
@@ -128,7 +136,20 @@ class Scenario(Table):
     @property
     def is_mirrored(self) -> bool:
         """Whether the channel is the ideal line's, for which an angle equals its negative."""
-        return self.array.is_ideal_line and self._channel is None
+        return self.array.is_ideal_line and not (self.site or self._channel)
+
+    def share_of(self, node: Node) -> float:
+        """The share of the power at its antenna that a node gets, which a split makes less than 1.
+
+        Args:
+            node: Any node.
+        """
+        split = self.harvester and self.harvester.split
+        if split and isinstance(node, Harvester):
+            return split
+        if split and isinstance(node, Receiver):
+            return 1 - split
+        return 1.0
 
     def with_channel(self, channel: Channel | None) -> "Scenario":
         """A copy whose designs and models use this channel, such as one that was sounded.
@@ -151,7 +172,13 @@ class Scenario(Table):
         >>> [eavesdropper.max_error_deg for eavesdropper in wider.eavesdroppers]
         [8.0, 8.0]
         """
-        scenario = validate(Scenario, with_values(self, values, self.origin), self.origin)
+        replaced: dict[str, object] = {}
+        for key, value in values.items():
+            node, _, name = spell_key(Scenario, key).rpartition(".")
+            if name in ("position_m", "split") and value is not None:
+                replaced |= {f"{node}.{each}": None for each in (*POLAR_KEYS, "position_m")}
+        content = with_values(self, {**replaced, **values}, self.origin)
+        scenario = validate(Scenario, content, self.origin)
         scenario._origin = self._origin
         scenario._overrides = self._overrides
         scenario._channel = self._channel
@@ -159,19 +186,26 @@ class Scenario(Table):
 
     def __repr__(self) -> str:
         count = len(self.eavesdroppers)
-        return (
-            f"<Scenario {self.origin}: {self.array.elements} elements, a receiver at "
-            f"{self.receiver.angle_deg:g} degrees, {count} eavesdropper{'s' * (count != 1)}"
-            f"{', a harvester' * bool(self.harvester)}{', a guard zone' * bool(self.guard)}>"
-        )
+        parts = [
+            f"{self.array.elements} elements",
+            f"a receiver at {self.receiver.angle_deg:g} degrees",
+            "1 eavesdropper" if count == 1 else f"{count} eavesdroppers",
+        ]
+        optional = {"a harvester": self.harvester, "a guard zone": self.guard, "a site": self.site}
+        parts += [words for words, table in optional.items() if table]
+        return f"<Scenario {self.origin}: {', '.join(parts)}>"
 
     def _values(self) -> tuple[Any, ...]:
         return (*super()._values(), id(self._channel))
 
     @field_validator("eavesdroppers", mode="before")
     @classmethod
-    def _allow_single_brackets(cls, given: Any) -> Any:
-        return [given] if isinstance(given, Mapping) else given
+    def _allow_single_brackets(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, Mapping):
+            given = [given]
+        if not isinstance(given, list | tuple):
+            return given
+        return [_unplaced(each, info, "eavesdropper") for each in given]
 
     @field_validator("source", "receiver", "harvester", mode="before")
     @classmethod
@@ -184,87 +218,71 @@ class Scenario(Table):
                 )
             given = given[0]
         if info.field_name == "receiver" and isinstance(given, Node):
-            return {key: value for key, value in given if key in Receiver.model_fields}
+            return given.model_dump(include=set(Receiver.model_fields))
+        return _unplaced(given, info, str(info.field_name))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_a_receiver_by_name(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("site"):
+            given = Allowed((cls,)).tidy(given)
+            given.setdefault("receiver", {})
         return given
 
     @model_validator(mode="after")
-    def _check_clear_radius(self) -> Self:
-        if self.guard and self.first_hop and self.first_hop.clear_m is None:
+    def _place_and_check(self) -> Self:
+        placed = {each.name: each.node.placed_at(self._place_of(each)) for each in self.nodes}
+        if self.harvester and self.harvester.split:
+            placed["harvester"] = self.harvester.placed_at(placed["receiver"].place)
+        for role in ("source", "receiver", "harvester"):
+            object.__setattr__(self, role, placed.pop(role, None))
+        object.__setattr__(self, "eavesdroppers", tuple(placed.values()))
+        check(self)
+        return self
+
+    def _place_of(self, named: NamedNode) -> Place:
+        """The node's own place, or on a table the row that its position or its name picks."""
+        node = named.node
+        own = Place(node.angle_deg, node.distance_m)
+        table = self.site and self.site.table
+        if not table or (isinstance(node, Harvester) and node.split):
+            return own
+        try:
+            row = table.row_at(node.position_m) if node.position_m else table.row_named(named.name)
+        except InputError as error:
+            raise ValueError(f"{named.key}: {error}") from None
+        if row is None and named.role != "source":
             raise ValueError(
-                "first_hop.clear_m: missing. With [guard], an eavesdropper could stand right "
-                "beside the source. Give the empty radius around the source, in metres."
+                f'{named.key}: {table.name} has no row named "{named.name}". Name one, give the '
+                "node a row's position_m, or remove the node."
             )
-        return self
+        if row is None or table.positions_m is None:
+            return own._replace(row=row)
+        return Places.at_positions(table.positions_m[row], row).place(0)
 
-    @model_validator(mode="after")
-    def _check_guarded_aperture(self) -> Self:
-        limit = _MAX_APERTURE_BOTH_THREATS if self.first_hop else _MAX_APERTURE_GUARDED
-        if self.guard and (aperture := self.array.aperture_wavelengths) > limit:
-            tables = "[guard] and [first_hop]" if self.first_hop else "[guard]"
-            raise ValueError(
-                f"array: it spans {aperture:,.0f} wavelengths, and with {tables} the limit is "
-                f"{limit:,}, since every lobe must be searched. Check the spacing and its unit."
-            )
-        return self
 
-    @model_validator(mode="after")
-    def _check_path_gains(self) -> Self:
-        low_db, high_db = _PATH_GAIN_RANGE_DB
-        distances_m = {f"{each.key}.distance_m": each.node.distance_m for each in self.nodes}
-        if self.guard and self.guard.nearest_m:
-            distances_m["guard.nearest_m"] = self.guard.nearest_m
-        for key, distance_m in distances_m.items():
-            decades = math.log10(distance_m) - math.log10(self.path_loss.reference_m)
-            gain_db = -10 * self.path_loss.exponent * decades
-            if not low_db <= gain_db <= high_db:
-                raise ValueError(
-                    f"{key} = {distance_m:g}: the path gain of {gain_db:.0f} dB "
-                    f"is outside {low_db} to {high_db} dB. Check the distance and [path_loss]."
-                )
-        return self
+def _unplaced(given: Any, info: ValidationInfo, name: str) -> Any:
+    """A node of a site's table needs no place of its own, since a row may have its name."""
+    site = info.data.get("site")
+    if not (site and site.table and isinstance(given, Mapping)):
+        return given
+    if given.get("position_m") or given.get("split"):
+        return given
+    if name == "source" and site.table.row_named(name) is None:
+        return given
+    return {**UNPLACED, **given}
 
-    @model_validator(mode="after")
-    def _check_measured_angles(self) -> Self:
-        response = self.array.response
-        if response is None:
-            return self
-        if self.guard:
-            try:
-                response.check_steps()
-            except ValueError as error:
-                raise ValueError(f"guard: {error}") from None
-        for each in self.nodes:
-            key, node = each.key, each.node
-            error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0
-            for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
-                try:
-                    response.check_covers_span(
-                        node.angle_deg - reach_deg, node.angle_deg + reach_deg
-                    )
-                except ValueError as error:
-                    raise ValueError(f"{key}.{name} = {getattr(node, name):g}: {error}") from None
-        for key, node in (("source", self.source), ("receiver", self.receiver)):
-            gains = response.at(np.array([node.angle_deg]))
-            if np.abs(gains).max() < 1e-12 * np.abs(response.gains).max():
-                raise ValueError(
-                    f"{key}.angle_deg = {node.angle_deg:g}: {response.name} has no gain there. "
-                    "Choose another angle, or measure that row again."
-                )
-        return self
 
-    @model_validator(mode="after")
-    def _check_element_lists(self) -> Self:
-        elements = self.array.elements
-        for key in ("element_gains_db", "element_phases_deg", "element_order"):
-            count = len(getattr(self.impairments, key))
-            if count not in (0, elements):
-                raise ValueError(
-                    f"impairments.{key}: {count} values. Give {elements}, one an element."
-                )
-        order = self.impairments.element_order
-        if sorted(order) != list(range(len(order))):
-            raise ValueError(f"impairments.element_order: name each of 0 to {elements - 1} once.")
-        return self
+def as_scenario(scenario: "Scenario | str | os.PathLike[str] | None") -> Scenario:
+    """The scenario itself, or the one that has this name or path."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if scenario is None or isinstance(scenario, str | os.PathLike):
+        return load_scenario(scenario)
+    raise InputError(
+        f"scenario: got a {type(scenario).__name__}. Give a Scenario, a file's path, or the name "
+        'of an example such as "paper".'
+    )
 
 
 def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
@@ -273,6 +291,9 @@ def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
     Args:
         path: A TOML file, or the name of a bundled example. The default is the paper's BER
             experiment.
+
+    Returns:
+        The scenario, checked.
 
     >>> load_scenario("paper").power.relay_dbm
     30.0
@@ -288,11 +309,15 @@ def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
 
 def stored_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, str]]:
     """The scenario as JSON, and the text of each file that it needs beside it, by name."""
-    content, response = scenario.model_dump(mode="json", by_alias=True), scenario.array.response
-    if response is None:
-        return content, {}
-    content["array"]["response"] = RESPONSE_FILE
-    return content, {RESPONSE_FILE: response.to_csv()}
+    content = scenario.model_dump(mode="json", by_alias=True)
+    texts = {}
+    if scenario.array.response:
+        content["array"]["response"] = RESPONSE_FILE
+        texts[RESPONSE_FILE] = scenario.array.response.to_csv()
+    if scenario.site and scenario.site.table:
+        content["site"]["table"] = SITE_FILE
+        texts[SITE_FILE] = scenario.site.table.to_csv()
+    return content, texts
 
 
 def scenario_changes(before: Scenario, after: Scenario) -> Iterator[str]:
@@ -304,3 +329,5 @@ def scenario_changes(before: Scenario, after: Scenario) -> Iterator[str]:
     yield from differences("scenario", *contents)
     if before.array.response != after.array.response:
         yield "scenario.array.response holds other values"
+    if before.site and after.site and before.site.table != after.site.table:
+        yield "scenario.site.table holds other values"

@@ -17,20 +17,20 @@ class Power(Table):
     """Transmit powers, and the noise power at every antenna.
 
     Attributes:
-        source_dbm: The source's power.
+        source_dbm: The source's power, if there is a source.
         relay_dbm: The limit on the power of all the relay's elements together.
         noise_dbm: The noise at each antenna, in the bandwidth of the symbol rate.
         element_dbm: A limit on each element's power, if there is one.
     """
 
-    source_dbm: PowerDbm
+    source_dbm: PowerDbm | None = None
     relay_dbm: PowerDbm
     noise_dbm: PowerDbm
     element_dbm: PowerDbm | None = None
 
     @property
     def source_mw(self) -> float:
-        return from_db(self.source_dbm)
+        return 0.0 if self.source_dbm is None else from_db(self.source_dbm)
 
     @property
     def relay_mw(self) -> float:
@@ -91,11 +91,13 @@ class Fading(Table):
 
     Attributes:
         rician_k_db: The power of the direct path over that of the scattered paths.
+        known: Whether each trial designs again, for the receiver's and the harvester's channels.
     """
 
     rician_k_db: float = Field(
         ge=-300, le=300, description="Give the Rician factor in dB, as 10. Rayleigh is -300."
     )
+    known: bool = False
 
 
 class Waveform(Table):

@@ -119,7 +119,7 @@ class Array(TableWithRivals):
     def element_positions_wavelengths(self) -> FloatArray:
         """Each element's x, along the axis, and y, towards broadside. Shape (N, 2)."""
         if self.positions_m is not None:
-            return np.asarray(np.divide(self.positions_m, self._wavelength_m))
+            return np.asarray(np.divide(self.positions_m, self.wavelength_m))
         if self.positions_wavelengths is not None:
             return np.array(self.positions_wavelengths)
         places = np.arange(self.elements) - (self.elements - 1) / 2
@@ -151,7 +151,20 @@ class Array(TableWithRivals):
         return f"{elements} within {along:.4g} by {across:.4g} wavelengths in x and y"
 
     @property
-    def _wavelength_m(self) -> float:
+    def centred_positions_m(self) -> FloatArray:
+        """Each element's x and y from the array's centre. It needs the frequency."""
+        positions = self.element_positions_wavelengths
+        return np.asarray((positions - positions.mean(axis=0)) * self.wavelength_m)
+
+    @property
+    def far_field_wavelengths(self) -> float:
+        """2 D^2, for elements that span D. Beyond it a wave is plane to 1/16 of a cycle."""
+        span = self.aperture_wavelengths * (self.elements - 1) / self.elements
+        return 2 * span**2
+
+    @property
+    def wavelength_m(self) -> float:
+        """The carrier's wavelength. It needs the frequency."""
         assert self.frequency_hz
         return LIGHT_M_PER_S / self.frequency_hz
 
@@ -176,7 +189,7 @@ class Array(TableWithRivals):
             if getattr(self, key) is not None and self.frequency_hz is None:
                 raise ValueError(f"{key} needs the frequency. Add frequency_hz, as 2.45e9.")
         if self.spacing_m is not None:
-            spacing = self.spacing_m / self._wavelength_m
+            spacing = self.spacing_m / self.wavelength_m
             if not 1e-4 <= spacing <= _MAX_SPACING_WAVELENGTHS:
                 raise ValueError(
                     f"spacing_m = {self.spacing_m:g} is {spacing:.3g} wavelengths, outside 0.0001 "

@@ -14,7 +14,14 @@ from dmrelay._files.fields import respell
 from dmrelay._scenario.templates.examples import examples
 
 Template = Literal[
-    "over-the-air", "cabled", "two-hops", "rtl-sdr", "three-plutos", "simulation", "own-scheme"
+    "over-the-air",
+    "cabled",
+    "two-hops",
+    "rtl-sdr",
+    "three-plutos",
+    "b210",
+    "simulation",
+    "own-scheme",
 ]
 
 _RELATIVE_LINK = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)[^)]*\)")
@@ -23,7 +30,7 @@ _RELATIVE_LINK = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)[^)]*\)")
 def write_templates(
     folder: str | os.PathLike[str] = ".", *, setup: Template = "over-the-air"
 ) -> list[Path]:
-    """Write `scenario.toml` and the files that `setup` needs with it, and return their paths.
+    """Write `scenario.toml` and the files that `setup` needs with it.
 
     If any of them exists with other content, nothing is written.
 
@@ -31,6 +38,9 @@ def write_templates(
         folder: Where to write the files.
         setup: A wiring of radios adds `bench.toml` and `wiring.md`. "own-scheme" adds
             `my_scheme.py` and `study.toml`, and "simulation" adds nothing.
+
+    Returns:
+        The paths of the files.
 
     >>> [str(path) for path in dmrelay.write_templates("lab", setup="simulation")]
     ['lab/scenario.toml']
