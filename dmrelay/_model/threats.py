@@ -21,7 +21,7 @@ UNLISTED = "unlisted eavesdropper"
 
 _ROUNDING = 1e-24  # of the receiver's power: the noise that is left to a noiseless eavesdropper
 _SLIVER_DEG = 1e-9
-_FURTHEST = 1e-4  # of the nearest range's curvature, which is as good as a plane wave
+_FLATTEST = 1e-7  # a plane wave comes from ten million wavelengths away
 _LEAST_PLACES = 10  # fewer leave over a quarter of a site uncovered
 _LEAST_TO_FIT = 400  # with fewer, a design gains less than the places that it uses up
 _RISK = 0.05
@@ -156,11 +156,11 @@ class GuardSector(Sector):
         if not self.range_lobes:
             return super().places(angles_deg)
         # Equal steps in the angle under which the array is seen are about equal steps of phase.
-        view_rad = self._widest_view_rad * (_FURTHEST + (1 - _FURTHEST) * np.asarray(nearness))
+        view_rad = self._widest_view_rad * np.asarray(nearness)
         curvatures = np.tan(view_rad) / self._radius_wavelengths
         distances_m = np.asarray(self.distance_m)
         if self.scenario.array.frequency_hz:
-            distances_m = self.scenario.array.wavelength_m / curvatures
+            distances_m = self.scenario.array.wavelength_m / np.maximum(curvatures, _FLATTEST)
         return Places.on_arc(angles_deg, distances_m, curvature=curvatures)
 
     @cached_property

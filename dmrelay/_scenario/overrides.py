@@ -26,8 +26,8 @@ _WORDS = {"none": None, "true": True, "false": False}
 def with_overrides(scenario: Scenario, overrides: Sequence[str]) -> Scenario:
     """A checked copy with each KEY=VALUE applied. The copy lists them in its `overrides`.
 
-    >>> with_overrides(dmrelay.load_scenario(), ["fading.rician_k_db=10"]).fading
-    Fading(rician_k_db=10.0)
+    >>> with_overrides(dmrelay.load_scenario(), ["fading.rician_k_db=10"]).fading.rician_k_db
+    10.0
     """
     values: dict[str, object] = {}
     for text in overrides:
