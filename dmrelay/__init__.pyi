@@ -22,11 +22,12 @@ from ._report.page import write_report as write_report
 from ._report.patterns import plot_map as plot_map
 from ._report.patterns import plot_patterns as plot_patterns
 from ._report.plots import plot_ber as plot_ber
+from ._results.delivery import Delivery as Delivery
 from ._results.point import Point as Point
+from ._results.record import Verdict as Verdict
 from ._results.run import Run as Run
 from ._results.run import load_run as load_run
 from ._results.settings import SweepSettings as SweepSettings
-from ._results.verdict import Verdict as Verdict
 from ._scenario.array.response import Response as Response
 from ._scenario.array.response import load_response as load_response
 from ._scenario.scenario import Scenario as Scenario
@@ -38,7 +39,6 @@ from ._workflows.live.loop import LiveLink as LiveLink
 from ._workflows.live.start import live as live
 from ._workflows.live.turn import ProbeReading as ProbeReading
 from ._workflows.live.turn import Turn as Turn
-from ._workflows.send.delivery import Delivery as Delivery
 from ._workflows.send.send import send as send
 from ._workflows.send.settings import SendSettings as SendSettings
 from ._workflows.serve.array import ArrayServer as ArrayServer

@@ -1,4 +1,0 @@
-# MOVING
-from dmrelay._results.record import Verdict
-
-__all__ = ["Verdict"]

@@ -1,1 +1,0 @@
-from dmrelay._results.delivery import Delivery as Delivery  # MOVING
