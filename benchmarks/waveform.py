@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.harness import Row, best_seconds, require
 from dmrelay import Model, SweepSettings, load_scenario, solve
-from dmrelay._bench.simulated import SimulatedBench
 from dmrelay._phy.count import ErrorCounter
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.modulation import QPSK
@@ -17,7 +16,8 @@ from dmrelay._phy.receiver import receive
 from dmrelay._relay.relay import RelayInput, mix, pilot_boost
 from dmrelay._relay.source import source_symbols
 from dmrelay._relay.stream.gnuradio import run_python
-from dmrelay._workflows.link import Probe, open_link
+from dmrelay._workflows.measuring.benches import simulated_bench
+from dmrelay._workflows.measuring.link import Probe, open_link
 
 PLUTO_RATE_HZ = 30.72e6
 AN_STREAMS = 2
@@ -104,15 +104,14 @@ def stream_row() -> Row:
     scenario = load_scenario().with_values({"array.elements": 2, "harvester.min_dbm": -10})
     design = solve(scenario)
     model = Model(scenario, design.W, design.an_weights)
-    bench = SimulatedBench(model, [90], samples_per_symbol=2, seed=0)
-    layout, draws, frames = bench.layout, Keystream.seeded(0), 20
+    bench = simulated_bench(scenario)
+    layout, draws, frames = bench.facts.layout, Keystream.seeded(0), 20
 
     with open_link(bench, model, SweepSettings()) as link:
         bits = draws.bits(layout.bits)
-        bench.move_probes([scenario.receiver.angle_deg])
-        [reception] = link.play(link.waveform(bits), [Probe(0)])
+        [heard], _ = link.play(link.waveform(bits), [Probe(scenario.receiver.place)])
         counter = ErrorCounter(pilot_boost(model))
-        counter.add(reception, bits)
+        counter.add(heard.reception, bits)
         sinr = model.sinr(scenario.receiver)
         require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what the relay sent")
 

@@ -22,8 +22,10 @@ TAIL_SYMBOLS = 8
 FFT_SYMBOLS = 128
 """The matched filter's block: short enough that one timing holds, even with a clock error."""
 
-_SHAPE_BLOCK_SYMBOLS, _STRETCHES, _FEW_COLUMNS = 8, 8, 4
-SHAPE_SYMBOLS = _SHAPE_BLOCK_SYMBOLS * _STRETCHES
+# The shaper's sizes were the fastest in a benchmark.
+_SHAPE_BLOCK_SYMBOLS = 8
+_STRETCHES = 8
+_FEW_COLUMNS = 4
 _SAMPLES_AT_ONCE = 320_000  # fewer would fit the cache, but threads then wait for each other
 _TIMING_STEPS = 256  # to a sample
 
@@ -55,26 +57,19 @@ def taps(samples_per_symbol: int, rolloff: float = ROLLOFF) -> FloatArray:
 
 def shape(symbols: ComplexArray, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
     """Pulses for symbols along axis 0. Symbol k peaks at sample k * samples_per_symbol."""
-    count, spare = len(symbols), -len(symbols) % SHAPE_SYMBOLS
-    padded = np.zeros(
-        (count + spare + 2 * TAIL_SYMBOLS, math.prod(symbols.shape[1:])), np.complex64
-    )
-    padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols.reshape(count, padded.shape[1])
-    shaped = shape_inner(padded, samples_per_symbol, rolloff)[: count * samples_per_symbol]
-    return shaped.reshape(len(shaped), *symbols.shape[1:])
-
-
-def shape_inner(symbols: Samples, samples_per_symbol: int, rolloff: float = ROLLOFF) -> Samples:
-    """`shape` for a multiple of SHAPE_SYMBOLS rows, given with TAIL_SYMBOLS before and after."""
-    matrix, columns = _shaping_matrix(samples_per_symbol, rolloff), symbols.shape[1]
+    count, *others = symbols.shape
+    columns = math.prod(others)
+    stretch = math.ceil(count / (_STRETCHES * _SHAPE_BLOCK_SYMBOLS)) * _SHAPE_BLOCK_SYMBOLS
+    padded = np.zeros((_STRETCHES * stretch + 2 * TAIL_SYMBOLS, columns), np.complex64)
+    padded[TAIL_SYMBOLS : TAIL_SYMBOLS + count] = symbols.reshape(count, columns)
+    matrix = _shaping_matrix(samples_per_symbol, rolloff)
     if columns > _FEW_COLUMNS:
-        return _by_blocks(matrix, symbols)
-    # A few columns would leave the processor's vectors part empty, so stretches lie side by side.
-    rows = symbols.view(f"V{symbols[0].nbytes}").ravel()
-    stretch = (len(rows) - 2 * TAIL_SYMBOLS) // _STRETCHES
-    abreast = _sliding(rows, stretch + 2 * TAIL_SYMBOLS)[::stretch].T.copy().view(np.complex64)
-    shaped = _by_blocks(matrix, abreast).view(rows.dtype).T.copy()
-    return shaped.view(np.complex64).reshape(-1, columns)
+        shaped = _by_blocks(matrix, padded)
+    else:  # they would leave the processor's vectors part empty, so stretches lie side by side
+        rows = padded.view(f"V{padded[0].nbytes}").ravel()
+        abreast = _sliding(rows, stretch + 2 * TAIL_SYMBOLS)[::stretch].T.copy().view(np.complex64)
+        shaped = _by_blocks(matrix, abreast).view(rows.dtype).T.copy().view(np.complex64)
+    return shaped.reshape(-1, *others)[: count * samples_per_symbol]
 
 
 def _by_blocks(matrix: FloatArray, symbols: Samples) -> Samples:
@@ -99,7 +94,8 @@ def matched_filter(
     the carrier's phase is zero at sample 0. Samples beyond either end count as zero. Several
     captures with one timing may be the rows of `samples`.
     """
-    size, kept = FFT_SYMBOLS, FFT_SYMBOLS - 2 * TAIL_SYMBOLS
+    size = FFT_SYMBOLS
+    kept = size - 2 * TAIL_SYMBOLS
     centres = np.arange(0, symbols, kept) + kept / 2
     starts = start_samples + (centres * (1 + clock_error) - size / 2) * samples_per_symbol
     whole = np.floor(starts).astype(np.intp)
@@ -112,7 +108,8 @@ def matched_filter(
 
     taken = np.empty((*samples.shape[:-1], len(whole), kept), np.complex64)
     step = max(1, _SAMPLES_AT_ONCE // len(mixer))
-    for some in (slice(first, first + step) for first in range(0, len(whole), step)):
+    for first in range(0, len(whole), step):
+        some = slice(first, first + step)
         blocks = windows(samples, whole[some], len(mixer))
         blocks *= mixer
         spectra = fft.fft(blocks, overwrite_x=True)
@@ -127,7 +124,8 @@ def windows(samples: Samples, starts: NDArray[np.intp], length: int) -> Samples:
     """Copies of the stretches at ascending `starts` on the last axis, with zeros outside it."""
     *rows, count = samples.shape
     if count < length:
-        samples, count = np.pad(samples, [(0, 0)] * len(rows) + [(0, length - count)]), length
+        samples = np.pad(samples, [(0, 0)] * len(rows) + [(0, length - count)])
+        count = length
     every: Samples = _sliding(samples, length)
     if starts[0] >= 0 and starts[-1] <= count - length:
         return every[..., starts, :]
@@ -152,7 +150,8 @@ def phasors(cycles: FloatArray) -> Samples:
     """exp(j 2 pi cycles) in single precision, however many whole cycles there are."""
     phase_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     result = np.empty(phase_rad.shape, np.complex64)
-    result.real, result.imag = np.cos(phase_rad), np.sin(phase_rad)
+    result.real = np.cos(phase_rad)
+    result.imag = np.sin(phase_rad)
     return result
 
 

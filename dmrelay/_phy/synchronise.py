@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from dmrelay._phy.estimators import Detection, detect_each, tone_cycles_each
@@ -91,13 +90,15 @@ def refine(
     heard = np.stack(stretches)
     heard *= phasors(-carriers[:, None, None] / sps * np.arange(heard.shape[2]))
 
+    known = known[:, :: search.stride]
     expected = np.zeros((*starts.shape, 2 * block), np.complex64)
-    expected[..., block // 2 : -block // 2] = known[:, :: search.stride]
+    expected[..., block // 2 : -block // 2] = known
     heard = fft.fft(heard, overwrite_x=True).take(search.bins, axis=2)
-    cross = np.multiply(heard, fft.fft(expected, overwrite_x=True).take(search.bins, axis=2).conj())
+    expected = fft.fft(expected, overwrite_x=True).take(search.bins, axis=2)
+    cross = np.multiply(heard, expected.conj())
     weights = search.response / np.abs(cross).max(axis=(1, 2), keepdims=True)
     cross *= weights
-    heard *= known[:, :: search.stride].take(search.edges, axis=2).conj() @ search.to_neighbours
+    heard *= known.take(search.edges, axis=2).conj() @ search.to_neighbours
     heard *= weights
     lines, matches = _fit_delays(cross, heard, search)
 
@@ -134,54 +135,40 @@ def _fit_delays(
     return lines, match.copy()
 
 
-@dataclass(frozen=True, eq=False)
 class _Search:
     """The constants of `refine`. A line is (first delay, drift over the frame) in symbols."""
 
-    stride: int
-    centres: NDArray[np.intp]
-    bins: NDArray[np.intp]
-    frequencies: FloatArray
-    response: FloatArray
-    edges: NDArray[np.intp]
-    to_neighbours: Samples
-    to_lags: Samples
-    derivatives: Samples
-    regressors: FloatArray
-    lines: FloatArray
-    line_cells: NDArray[np.intp]
+    def __init__(self, layout: FrameFormat, place: int) -> None:
+        block = layout.block
+        self.stride = math.ceil(layout.slots / _MOST_SLOTS)
+        slots = np.arange(0, layout.slots, self.stride)
+        self.centres = layout.first_slot + slots * layout.slot_symbols + place * block + block // 2
+
+        # A stretch of two blocks around each centre is transformed, and its passband is kept.
+        edge = int(block * (1 + ROLLOFF))
+        self.bins = np.arange(-edge, edge + 1)
+        frequencies = self.bins / (2 * block)
+        self.frequencies = frequencies.astype(np.float32)
+        self.response = spectrum(frequencies).astype(np.float32)
+        self.derivatives = np.vander(2j * np.pi * frequencies, 3, True).astype(np.complex64)
+
+        # The grid of lines, and for each line the lag at which it meets each slot.
+        self.regressors = np.vander(self.centres / layout.symbols, 2, True)
+        lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
+        self.lines = lines * _LAG_STEP_SYMBOLS
+        self.to_lags = phasors(np.outer(frequencies, _LAGS * _LAG_STEP_SYMBOLS))
+        lags = np.rint(lines @ self.regressors.T).astype(np.intp) - _LAGS[0]
+        self.line_cells = np.arange(len(slots)) * len(_LAGS) + lags
+
+        # The symbols beside the block leak into those at its edges.
+        near = np.arange(TAIL_SYMBOLS if layout.version > 1 else 0)
+        self.edges = np.append(near, block - 1 - near)
+        beside = np.append(-1 - near, block + near)
+        leaks = slopes(self.edges[:, None] - beside).astype(np.float32)
+        self.to_neighbours = leaks @ phasors(np.outer(beside + block // 2, frequencies))
 
 
-@lru_cache(maxsize=4)
-def _search(layout: FrameFormat, place: int) -> _Search:
-    stride = math.ceil(layout.slots / _MOST_SLOTS)
-    block = layout.block
-    slots = np.arange(0, layout.slots, stride)
-    centres = layout.first_slot + slots * layout.slot_symbols + place * block + block // 2
-    edge = int(block * (1 + ROLLOFF))
-    bins = np.arange(-edge, edge + 1)
-    frequencies = bins / (2 * block)
-    regressors = np.column_stack([np.ones(len(slots)), centres / layout.symbols])
-    lines = np.array([(start, drift) for start in range(-2, 3) for drift in _LAGS[2:-2]])
-    lag_index = np.rint(lines @ regressors.T).astype(np.intp) - _LAGS[0]
-    near = np.arange(TAIL_SYMBOLS if layout.version > 1 else 0)
-    edges = np.append(near, block - 1 - near)
-    beside = np.append(-1 - near, block + near)
-    leaks = slopes(edges[:, None] - beside).astype(np.float32)
-    return _Search(
-        stride=stride,
-        centres=centres,
-        bins=bins,
-        frequencies=frequencies.astype(np.float32),
-        response=spectrum(frequencies).astype(np.float32),
-        edges=edges,
-        to_neighbours=leaks @ phasors(np.outer(beside + block // 2, frequencies)),
-        to_lags=phasors(np.outer(frequencies, _LAGS * _LAG_STEP_SYMBOLS)),
-        derivatives=((2j * np.pi * frequencies[:, None]) ** np.arange(3)).astype(np.complex64),
-        regressors=regressors,
-        lines=lines * _LAG_STEP_SYMBOLS,
-        line_cells=slots // stride * len(_LAGS) + lag_index,
-    )
+_search = lru_cache(maxsize=4)(_Search)
 
 
 @lru_cache(maxsize=4)

@@ -5,13 +5,13 @@ own spectrum, so that no filter can tell them apart, and keeps the power budget 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from dmrelay._model.model import Model
 from dmrelay._model.transmission import factors
-from dmrelay._phy.frame import PAYLOAD_BLOCKS, PILOT_BLOCK, FrameFormat
+from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
 from dmrelay._phy.linear import parts, real_form
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.scenario import Scenario
@@ -53,33 +53,26 @@ def mix(frame: RelayInput, W: ComplexArray, an_weights: ComplexArray) -> Samples
     return sent.view(np.complex64)
 
 
-@dataclass(frozen=True, eq=False)
 class Framer:
     """Lays out the relay's input so that every part of a frame has the design's total power."""
 
-    layout: FrameFormat
-    model: Model
+    def __init__(self, layout: FrameFormat, model: Model) -> None:
+        self._layout = layout
+        self._rank = model.an_weights.shape[1]
+        self._pilot_amplitude = pilot_boost(model) ** 0.5
+        self._sounding = layout.sounding(layout.elements * sounding_share_mw(model.scenario))
 
     def frame(self, received: Samples, an: Keystream | None) -> RelayInput:
         """Frame the first hop's output and fresh AN. With no keystream the AN is off."""
-        layout = self.layout
+        layout = self._layout
         y = np.zeros((layout.symbols, layout.elements), np.complex64)
         layout.blocks(y)[:, 1:] = received.reshape(layout.slots, -1, layout.block, layout.elements)
-        layout.blocks(y)[:, PILOT_BLOCK] *= self._pilot_boost**0.5
-
-        rank = self.model.an_weights.shape[1]
-        v = np.zeros((layout.symbols, rank), np.complex64)
+        layout.blocks(y)[:, PILOT_BLOCK] *= self._pilot_amplitude
+        v = np.zeros((layout.symbols, self._rank), np.complex64)
         if an is not None:
-            layout.blocks(v)[:, 2:] = an.gaussian(layout.slots, PAYLOAD_BLOCKS, layout.block, rank)
+            payload = layout.blocks(v)[:, 2:]
+            payload[:] = an.gaussian(*payload.shape)
         return RelayInput(y, v, self._sounding)
-
-    @cached_property
-    def _sounding(self) -> Samples:
-        return self.layout.sounding(self.layout.elements * sounding_share_mw(self.model.scenario))
-
-    @cached_property
-    def _pilot_boost(self) -> float:
-        return pilot_boost(self.model)
 
 
 def pilot_boost(model: Model) -> float:

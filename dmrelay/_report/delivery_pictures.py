@@ -14,7 +14,7 @@ _UNCOMPRESSED = ("BMP", "PPM")
 _COMPRESSED = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")  # none of these starts another program
 _MAX_PIXELS = 25_000_000
 _SIDE_PIXELS = 512
-_COLUMNS = 4
+_MOST_COLUMNS = 4
 _PANEL_PIXELS = 288
 _GAP_PIXELS = 8
 _TITLE_PIXELS = 56
@@ -62,13 +62,13 @@ def side_by_side(panels: Sequence[tuple[str, Image.Image]], alarm: str) -> bytes
     height = int(width * np.clip(original.height / original.width, 0.25, 1.5))
     row_pixels = _TITLE_PIXELS + height + _GAP_PIXELS
     top = _ALARM_PIXELS if alarm else 0
-    columns = min(len(panels), _COLUMNS)
-    rows = math.ceil(len(panels) / _COLUMNS)
+    rows = math.ceil(len(panels) / _MOST_COLUMNS)
+    columns = math.ceil(len(panels) / rows)
     sheet = Image.new("RGB", (columns * _PANEL_PIXELS, top + rows * row_pixels), "white")
     write = partial(ImageDraw.Draw(sheet).text, font=ImageFont.load_default(17), anchor="ma")
     write((sheet.width / 2, _GAP_PIXELS), alarm, "#b00020")
     for number, (title, picture) in enumerate(panels):
-        row, column = divmod(number, _COLUMNS)
+        row, column = divmod(number, columns)
         x = column * _PANEL_PIXELS + _PANEL_PIXELS // 2
         y = top + row * row_pixels
         write((x, y + _GAP_PIXELS), title, "black", align="center")
