@@ -7,15 +7,12 @@ import numpy as np
 from pydantic import JsonValue
 
 from dmrelay._bench.interface import BenchFacts, Faults, Playback, ProbeCapture, SoundedPlace
-from dmrelay._bench.moving import FormerBench
-from dmrelay._bench.moving import SimulatedArray as SimulatedArray  # MOVING
 from dmrelay._bench.workers import BATCH_PROBES, THREADS, in_batches
 from dmrelay._errors import InputError
 from dmrelay._model.channels import within_response
-from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.impairments import Oscillator, SampleClock, distort
 from dmrelay._model.model import Model
-from dmrelay._phy.frame import FRAME_BITS, FrameFormat
+from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.pulse import shape
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture, Reception, receive_each
@@ -80,26 +77,12 @@ def locking_layout(
     return layout
 
 
-def simulated_layout(model, angles_deg, samples_per_symbol, bits=FRAME_BITS):  # MOVING
-    from dmrelay._model.channels import channels
-
-    gains = channels(model.scenario, angles_deg, model.scenario.receiver.distance_m)
-    return locking_layout(model.scenario, gains, samples_per_symbol, bits)
-
-
-class SimulatedBench(FormerBench):
+class SimulatedBench:
     """A `Bench` on any channel, with the scenario's impairments. `seed` fixes its soundings."""
 
     def __init__(
-        self, scenario: Scenario, channel: Channel, layout: FrameFormat, seed: int, old=None
+        self, scenario: Scenario, channel: Channel, layout: FrameFormat, seed: int
     ) -> None:
-        if isinstance(scenario, Model):  # MOVING
-            scenario, angles_deg, sps = scenario.scenario, channel, layout
-            channel = ChannelDraw(scenario, seed)
-            places = Places.on_arc(angles_deg, scenario.receiver.distance_m)
-            places += Places.of(each.node.place for each in scenario.nodes[1:])
-            layout = old or locking_layout(scenario, channel.gains(places), sps, None)
-        self._distance_m = scenario.receiver.distance_m  # MOVING
         self._scenario = scenario
         self._loaded = scenario
         self._channel = channel

@@ -4,8 +4,7 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 BATCH_PROBES = 8
@@ -42,44 +41,3 @@ def one_ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Itera
             if len(pending) > 1:
                 yield pending.popleft().result()
         yield from (last.result() for last in pending)
-
-
-# MOVING
-_MOST_THREADS = 4
-
-
-class Workers:
-    """With no pool, the calling thread does the work."""
-
-    def __init__(self, pool: Executor | None = None) -> None:
-        self._pool = pool
-
-    @contextmanager
-    def batches(
-        self, work: Callable[[Sequence[_Item]], Sequence[_Result]], probes: Sequence[_Item]
-    ) -> Iterator[list[_Result]]:
-        """Run `work` beside the caller's block. After it, the list holds the results in order.
-
-        However the block ends, no work is left running.
-        """
-        results: list[_Result] = []
-        size = BATCH_PROBES if self._pool is None else min(BATCH_PROBES, -(-len(probes) // 2) or 1)
-        batches = [probes[start : start + size] for start in range(0, len(probes), size)]
-        if self._pool is None or len(batches) == 1:
-            yield results
-            for batch in batches:
-                results += work(batch)
-            return
-        futures = [self._pool.submit(work, batch) for batch in batches]
-        try:
-            yield results
-            for future in futures:
-                results += future.result()
-        finally:
-            wait([future for future in futures if not future.cancel()])
-
-
-@contextmanager
-def open_workers() -> Iterator[Workers]:
-    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-        yield Workers(pool)

@@ -1,6 +1,5 @@
 """The bench made of radios: it calibrates them, and matches their levels to the scenario's."""
 
-import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,7 +30,6 @@ from dmrelay._bench.hardware.rig import DeafProbeError, Rig, open_rig
 from dmrelay._bench.hardware.safety import connected, silence_all
 from dmrelay._bench.hardware.sounding import DEAD_DB, ArraySounding
 from dmrelay._bench.interface import Faults, Playback, ProbeCapture, SoundedPlace
-from dmrelay._bench.moving import FormerBench
 from dmrelay._errors import DeviceError
 from dmrelay._model.model import Model
 from dmrelay._phy.randomness import Keystream
@@ -43,12 +41,11 @@ from dmrelay._units import Samples, to_db
 
 T = TypeVar("T")
 
-_log = logging.getLogger(__name__)
 _REVIVAL_S = 5.0
 _STEADY_LEVEL_DB = 0.5
 
 
-class RadioBench(FormerBench):
+class RadioBench:
     """A `Bench` on a rig. Making one calibrates the rig, and measures its link budget."""
 
     def __init__(
@@ -61,8 +58,6 @@ class RadioBench(FormerBench):
     ) -> None:
         self._rig = rig
         self._scenario = model.scenario
-        self._distance_m = model.scenario.receiver.distance_m  # MOVING
-        self._places = [rig.place]  # MOVING
         self._calibration: Calibration | None = None
         if calibration == "off":
             self._start = start_afresh(rig)
@@ -75,6 +70,7 @@ class RadioBench(FormerBench):
             check_wiring(rig, self._start)
         self._budget = LinkBudget(rig, self._start, model, bench_noise=bench_noise)
         self._standards: list[ArraySounding] = []
+        self._calibrated_retunes = rig.relay.retunes
         self._recalibrations = 0
         self._revived_s = 0.0
         self._drift: dict[str, JsonValue] | None = None
@@ -253,13 +249,12 @@ class RadioBench(FormerBench):
             with suppress(DeafProbeError):
                 self._at_any_standing_probe(confirm)
                 return
-        if not rig.relay.keeps_phase:
+        if not rig.relay.keeps_phase or rig.relay.retunes != self._calibrated_retunes:
             raise DeviceError(
                 f"{rig.relay} was tuned again, which voids its calibration, and no probe that "
                 "works stands still. Mend one, or if the receiver is the only probe, put it back "
                 "where it started. Then calibrate again."
             )
-        _log.warning("No probe that works stands still, so the calibration could not be checked.")
 
     def _at_any_standing_probe(self, step: Callable[[], None]) -> None:
         """Do `step` at the first probe that answers."""
@@ -282,6 +277,7 @@ class RadioBench(FormerBench):
             rig.beam_check.forget(aligned=correction is not None)
             raise
         self._budget.rescale(self._start)
+        self._calibrated_retunes = rig.relay.retunes
         self._recalibrations += 1
 
     def _revive_probes(self) -> None:
@@ -317,11 +313,6 @@ def open_radio_bench(
 
     with connected(plan.bench) as radios, open_rig(radios, plan, places) as rig:
         yield rig.recovery.run(prepare)
-
-
-def open_bench(path, model, angles_deg=(), **options):  # MOVING
-    places = [Place(angle_deg, model.scenario.receiver.distance_m) for angle_deg in angles_deg]
-    return open_radio_bench(BenchPlan(load_bench(path), model.scenario), model, places, **options)
 
 
 def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -> Calibration:

@@ -27,7 +27,7 @@ from dmrelay._bench.drivers.drivers import (
 )
 from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
-from dmrelay._bench.interface import Setup as Setup  # MOVING
+from dmrelay._bench.interface import Setup
 from dmrelay._errors import InputError
 from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml

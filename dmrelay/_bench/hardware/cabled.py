@@ -40,7 +40,6 @@ class Cabled(SecondHop):
     on one clock, so a single shift by whole samples aligns them, and no phase or gain is fitted.
     """
 
-    probes = 8  # MOVING
     in_air = False
 
     def __init__(self, radios: Radios, plan: BenchPlan, retries: Retries) -> None:

@@ -72,10 +72,6 @@ class Calibration(Table):
         """
         write_atomically(Path(path), self.model_dump_json(indent=1) + "\n")
 
-    @property
-    def _errors(self) -> ComplexArray:  # MOVING
-        return Correction.of(self).errors
-
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         for key in ("gains_db", "phases_deg", "delays_samples", "tilts_samples"):

@@ -261,8 +261,3 @@ def default_scenario(bench: BenchFile, outputs: int) -> Scenario:
     if bench.fixed_angles_deg and not bench.probe_at(paper.receiver.angle_deg):
         fitted["receiver.angle_deg"] = bench.fixed_angles_deg[0]
     return paper.with_values(fitted)
-
-
-def expected_start(bench, scenario):  # MOVING
-    plan = BenchPlan(bench, scenario)
-    return plan.start_deg, plan.start_frames, plan.facts.layout

@@ -138,6 +138,20 @@ def test_a_calibration_that_is_void_and_cannot_be_checked_carries_nothing(tmp_pa
         assert misfit(sounded(bench, model, 90)[0], modelled(model.scenario, 90)[0]) < 1e-4
 
 
+def test_a_pluto_keeps_its_calibration_through_a_pause_unless_it_was_retuned(tmp_path):
+    model = model_of("pluto")
+    with (
+        emulated("pluto", tmp_path, probes=[90]) as room,
+        open_bench(room.path, model, moving_receiver=True) as bench,
+    ):
+        bench.silence()
+        assert misfit(sounded(bench, model, 90)[0], modelled(model.scenario, 90)[0]) < 1e-4
+        bench.silence()
+        room.radios["relay"].write("ad9361-phy", "out_altvoltage1_TX_LO_frequency", "2410000000")
+        with pytest.raises(DeviceError, match="voids its calibration"):
+            play(bench, model, 90)
+
+
 def test_the_receivers_probe_is_needed(tmp_path):
     with emulated("pluto", tmp_path, probes=ANGLES) as room:
         elsewhere = scenario_of("pluto").with_values({"receiver.angle_deg": 80})

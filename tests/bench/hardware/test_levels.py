@@ -9,8 +9,9 @@ import dmrelay
 from dmrelay import DeviceError, InputError
 from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.doctor import doctor
-from dmrelay._bench.simulated import SimulatedArray
+from dmrelay._model.draws import ChannelDraw
 from dmrelay._scenario.array.response import Response, load_response
+from dmrelay._scenario.places import Places
 from dmrelay._workflows.measuring.benches import open_bench, plan_bench
 from tests.bench.hardware.rooms import (
     assert_silent,
@@ -18,6 +19,7 @@ from tests.bench.hardware.rooms import (
     edit,
     emulated,
     model_of,
+    modelled,
     scenario_of,
     sweep,
 )
@@ -126,7 +128,7 @@ def test_cables_carry_any_number_of_elements(device, elements, tmp_path):
 
 def test_cables_stand_in_for_a_measured_array_with_a_deaf_element(tmp_path):
     angles_deg = np.arange(-90, 181, 5)
-    gains = SimulatedArray(scenario_of("fmcomms5"), 1, 0).gains(angles_deg)
+    gains = modelled(scenario_of("fmcomms5"), *angles_deg)
     gains *= np.sin(np.radians(angles_deg / 3 + 35))[:, None] * [1, 0.6j, -1.2, 1e-3]
     table = Response.from_rows("table", angles_deg, gains)
     scenario = scenario_of("fmcomms5").with_values({"array.response": table})
@@ -157,8 +159,9 @@ def test_response_csv_is_the_array_as_it_is(tmp_path):
         assert not run.verdict.agrees
         table = load_response(run.folder / "response.csv")
 
-        truth = SimulatedArray(coupled, 1, 0).gains(table.angles_deg)
-        truth = truth / SimulatedArray(coupled, 1, 0).gains([90])  # calibration evens broadside out
+        drawn = ChannelDraw(coupled, seed=0)
+        truth = drawn.gains(Places.on_arc(table.angles_deg, 2))
+        truth = truth / drawn.gains(Places.on_arc([90], 2))  # calibration evens broadside out
         truth *= np.abs(table.at(np.array([90.0]))).mean()
         turns = np.exp(1j * np.angle(np.sum(table.gains * truth.conj(), axis=1, keepdims=True)))
         assert np.abs(table.gains - turns * truth).max() < 0.01 * np.abs(truth).max()
