@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._bench.hardware.calibration import Calibration
-from dmrelay._errors import DmrelayError, InputError, option
+from dmrelay._errors import InputError, option
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
@@ -114,34 +114,27 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     points = {number_of(run, point): point for point in run.points}
     nodes = {number_of(run, node): node for node in run.nodes}
     due_s = time.monotonic() + _FIRST_COUNTS_S
-    try:
-        for batch in filter(None, batches):
-            for result in batch:
-                if isinstance(result, CollusionResult):
-                    run = replace(run, collusion=result)
-                    path = run.folder / COLLUSION_FILE
-                elif isinstance(result, NodePoint):
-                    nodes[number_of(run, result)] = result
-                    path = point_file(run.folder, number_of(run, result), NODES_FOLDER)
-                else:
-                    points[number_of(run, result)] = result
-                    path = point_file(run.folder, number_of(run, result))
-                write_atomically(path, result.model_dump_json())
-            run = replace(
-                run,
-                points=tuple(points[index] for index in sorted(points)),
-                nodes=tuple(nodes[index] for index in sorted(nodes)),
-            )
-            start_s = time.monotonic()
-            if start_s >= due_s:
-                write_counts(run)
-                due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
-    except BaseException:
-        if point_files(run.folder):
-            with suppress(DmrelayError):  # the fault that is on its way says more
-                write_counts(load_run(run.folder))
-        raise
-    write_counts(run)
+    for batch in filter(None, batches):
+        for result in batch:
+            if isinstance(result, CollusionResult):
+                run = replace(run, collusion=result)
+                path = run.folder / COLLUSION_FILE
+            elif isinstance(result, NodePoint):
+                nodes[number_of(run, result)] = result
+                path = point_file(run.folder, number_of(run, result), NODES_FOLDER)
+            else:
+                points[number_of(run, result)] = result
+                path = point_file(run.folder, number_of(run, result))
+            write_atomically(path, result.model_dump_json())
+        run = replace(
+            run,
+            points=tuple(points[index] for index in sorted(points)),
+            nodes=tuple(nodes[index] for index in sorted(nodes)),
+        )
+        start_s = time.monotonic()
+        if start_s >= due_s:
+            write_counts(run)
+            due_s = start_s + (time.monotonic() - start_s) / _TIME_SHARE_OF_COUNTS
     return run
 
 

@@ -162,5 +162,6 @@ def _conclude(run: Run, bench: Bench, nodes_decide: bool) -> Run:
     verdict = judge(check, how_to_adapt, findings, lost_probes, nodes_decide=nodes_decide)
     facts = provenance.bench_facts(bench)
     run = with_record(run, state="finished", finished=provenance.now(), verdict=verdict, **facts)
+    store.write_counts(run)
     store.save_record(run)
     return run

@@ -2,16 +2,16 @@
 
 import logging
 import os
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from dmrelay._design.design import Design, model_of
-from dmrelay._errors import InputError, option
+from dmrelay._errors import DmrelayError, InputError, option
 from dmrelay._report.live import live_view
 from dmrelay._report.page import write_report
-from dmrelay._results.folder import claim
-from dmrelay._results.run import SOUNDINGS_FOLDER, Run, point_files, with_record
+from dmrelay._results.folder import claim, write_counts
+from dmrelay._results.run import SOUNDINGS_FOLDER, Run, load_run, point_files, with_record
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
 from dmrelay._scenario.scenario import Scenario
@@ -103,6 +103,8 @@ def measure(
         if kept or point_files(folder, SOUNDINGS_FOLDER):
             what = f"{kept} of its points" if kept else "its soundings"
             again = option("out", str(folder)), option("resume")
+            with suppress(DmrelayError):  # the fault that is on its way says more
+                write_counts(load_run(folder))
             _log.warning("%s keeps %s. Repeat the sweep with %s %s.", folder, what, *again)
         raise
 
