@@ -72,7 +72,7 @@ def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
         own = point.own
         if own:
             own_rows.append((name, _ber(own.errors, own.bits), f"{to_db(own.sinr):.2f}"))
-    title = "With the scenario's noise" if run.record.on_radios else ""
+    title = "With noise added" if run.record.on_radios else ""
     return [
         TextTable("The probes' own samples", ("BER", "SINR (dB)"), own_rows),
         TextTable(title, ("Distance (m)", "BER", "Model", "SINR (dB)", "Model (dB)"), rows),

@@ -116,9 +116,6 @@ def measuring(
         yield _conclude(with_findings(run), bench, nodes_decide), bench
 
 
-measuring_nodes = partial(measuring, nodes_decide=True)  # MOVING
-
-
 def _sweep(run: Run, link: Link, progress: StagedProgress) -> Run:
     batches = swept_batches(run, link.bench.facts)
     if batches and run.record.places and link.bench.facts.probes == 1:
