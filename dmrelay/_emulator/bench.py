@@ -25,11 +25,13 @@ from dmrelay._emulator.rtl_tcp import RtlTcpServer
 from dmrelay._emulator.server import LoopbackServer
 from dmrelay._emulator.turntable import EmulatedRotator
 from dmrelay._files.schema import validate
+from dmrelay._model.channels import channel_of
 from dmrelay._model.impairments import element_matrix
 from dmrelay._model.multipath import Rays
+from dmrelay._model.site import random_places
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.overrides import warn_of_ignored
-from dmrelay._scenario.places import Places
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.room import Preset
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
@@ -41,8 +43,10 @@ _AIR = from_db(-40 / 2)
 _CABLE = from_db(-30 / 2)
 _OWN_TRANSMITTER = from_db(-45 / 2)
 _PROBE_GAIN_SPREAD_DB = 3.0  # of each fixed probe's antenna and cable
-_DONGLE_GAIN_DB = 43  # at this gain one element arrives 12 dB below full scale
+_ONE_ELEMENT_GAIN_DB = 43  # with this, a probe has one element 12 dB below full scale
 _FAINTEST_LEVEL = 0.5  # which takes a dongle's top gain
+_TRIAL_PLACES = 2000  # the loudest of these sets the carried probe's gain
+_SAME_ANGLE_DEG = 0.01
 _WARM_UP_FRAMES = 30
 _DRIFT_PERIOD_FRAMES = (300, 600)
 _SIMULATED_ONLY = [
@@ -53,6 +57,25 @@ _SIMULATED_ONLY = [
     "impairments.delay_symbols",
     "impairments.phase_noise_deg",
 ]
+
+
+class Walk:
+    """Someone carries a probe round a site, and is at a new place for nearly every frame."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario = scenario
+        self._random = np.random.default_rng([seed, *b"walk"])
+        self.pause_share = 0.1
+        self.visited: list[Place] = []
+        """The place in each frame so far."""
+
+    def place(self, frame: int) -> Place:
+        while len(self.visited) <= frame:
+            if self.visited and self._random.random() < self.pause_share:
+                self.visited.append(self.visited[-1])
+            else:
+                self.visited.extend(random_places(self._scenario, 1, self._random))
+        return self.visited[frame]
 
 
 class EmulatedBench:
@@ -97,10 +120,16 @@ class EmulatedBench:
             self.turntable = EmulatedRotator(sizes.get("backlash_deg", 0.0))
 
         self._ports = sum(board.board.channels for board in self.boards)
-        self._places = {place: Rays(scenario, sizes, seed, place) for place in (*probes, "source")}
+        self._channel = channel_of(scenario)
+        self._rooms = {}
+        if not scenario.site:
+            self._rooms = {role: Rays(scenario, sizes, seed, role) for role in (*probes, "source")}
+        self.walk = Walk(scenario, seed)
         draws = Keystream.seeded(seed, "elements")
         self._feeds = element_matrix(scenario.impairments, scenario.array.elements, draws)
-        self._rays_at = lru_cache(2 * len(self._places))(self._rays)
+        self._rays_at = lru_cache(2 * len(probes) + 2)(
+            lambda role, at: self._rays(role, Places.of([at]))
+        )
         self._crosstalk, self._leakage = _board_leaks(self._ports, sizes, seed)
 
         self.probes_deg = list(equipment.probes)
@@ -135,6 +164,7 @@ class EmulatedBench:
             frequency_hz=self._centre_hz,
             sample_rate_hz=rate_hz,
             licensed=not is_licence_free(Tuning(self._centre_hz, rate_hz, samples_per_symbol=4)),
+            carried=self._probes[-1] if self._equipment.carried else None,
             servers=self.servers,
             angles_deg=dict(zip(self._probes, self._equipment.probes, strict=False)),
             rx_gains_db={"relay": 30, **gains_db},
@@ -150,21 +180,46 @@ class EmulatedBench:
         with self._lock:
             self.probes_deg[probe] = angle_deg
 
-    def true_gains(self, angles_deg: ArrayLike, probe: int = 0) -> ComplexArray:
-        """From each DAC to a probe's antenna, as a probe last heard it: shape (angles, elements).
+    def power_cycle(self) -> None:
+        """Switch the relay off and on again."""
+        for board in self.boards:
+            self.server_of(board).drop_connections()
+            with self._lock:
+                board.restart()
 
-        The angles are those that the turntable would report. This is for tests: it holds the
-        errors that a calibration has to find, and an arbitrary common scale.
+    def rearrange(self, echo_db: float = -6.0) -> None:
+        """Put something down beside the array, which adds an echo of this level to every path."""
+        elements = len(self._feeds)
+        draws = Keystream.seeded(self._equipment.seed, "rearranged", self.frames)
+        echoes = draws.gaussian(elements, elements, power=from_db(echo_db) / elements)
+        with self._lock:
+            self._feeds = self._feeds + echoes @ self._feeds
+            self._rays_at.cache_clear()
+
+    def random_places(self, count: int, seed: int) -> Places:
+        """Places of the site, drawn as the carried probe's are."""
+        return random_places(self._scenario, count, np.random.default_rng([seed, *b"places"]))
+
+    def true_gains_at(self, places: Places, probe: int = 0) -> ComplexArray:
+        """From each DAC to a probe's antenna, as a probe last heard it: shape (places, elements).
+
+        This is for tests: it holds the errors that a calibration has to find, and an arbitrary
+        common scale.
         """
         gains = []
         for chain in self._last_heard:
             offset_cycles = (self._centre_hz - chain.lo_hz) / chain.rate_hz
             gains.append(chain.gains * np.exp(-2j * np.pi * chain.delays_samples * offset_cycles))
         outputs = self._outputs() * np.concatenate(gains)
-        table = self.turntable
-        slack_deg = table.azimuth_deg - table.true_azimuth_deg if table else 0
-        rays = self._rays(self._probes[probe], np.asarray(angles_deg) + slack_deg)
+        rays = self._rays(self._probes[probe], places)
         return np.asarray(rays.sum(axis=1) @ outputs)[:, : self._scenario.array.elements]
+
+    def true_gains(self, angles_deg: ArrayLike, probe: int = 0) -> ComplexArray:
+        """`true_gains_at` the angles that the turntable would report, or that a probe has."""
+        true_deg = np.array(angles_deg, float, ndmin=1)
+        if self.turntable:
+            true_deg += self.turntable.azimuth_deg - self.turntable.true_azimuth_deg
+        return self.true_gains_at(Places.of(map(self._place_at, true_deg)), probe)
 
     def true_probe_gains(self) -> ComplexArray:
         """`true_gains` to each fixed probe where it stands now, shape (probes, elements)."""
@@ -172,22 +227,31 @@ class EmulatedBench:
 
     def rays_to(self, probe: int) -> ComplexArray:
         """From each of the relay's amplifiers to a probe's input just now, shape (rays, ports)."""
-        angle_deg = self.probes_deg[probe] if self.probes_deg else self._turned_deg()
-        rays = self._rays_at(self._probes[probe], angle_deg)[0]
+        if self.turntable:
+            place = self._place_at(self._turned_deg())
+        elif probe < len(self.probes_deg):
+            place = self._place_at(self.probes_deg[probe])
+        else:
+            place = self.walk.place(self.frames)
+        rays = self._rays_at(self._probes[probe], place)[0]
         return np.asarray(self._air(probe) * rays @ self._outputs())
 
     def _air(self, probe: int) -> float:
         return float(_AIR * from_db(self.probe_gains_db[probe] / 2))
 
     def _rx_gain_db(self, probe: int) -> int:
-        """Eight bits leave little room, so a dongle's gain is set for the place where it stands."""
-        if self._equipment.probe_device == "pluto":
+        """Eight bits leave little room, and so do a site's levels. The place then sets the gain."""
+        if self._equipment.probe_device == "pluto" and not self._scenario.site:
             return 30 if self._ports <= 4 else 25
         level = float(self._scenario.array.elements)
-        if self.probes_deg:
-            rays = self._rays(self._probes[probe], self.probes_deg[probe])
-            level = np.abs(rays.sum(axis=1)).sum() * from_db(self.probe_gains_db[probe] / 2)
-        return round(_DONGLE_GAIN_DB - 20 * math.log10(max(level, _FAINTEST_LEVEL)))
+        if not self.turntable:
+            if probe < len(self.probes_deg):
+                places = Places.of([self._place_at(self.probes_deg[probe])])
+            else:
+                places = self.random_places(_TRIAL_PLACES, self._equipment.seed)
+            sizes = np.abs(self._rays(self._probes[probe], places).sum(axis=1))
+            level = sizes.sum(axis=1).max() * from_db(self.probe_gains_db[probe] / 2)
+        return round(_ONE_ELEMENT_GAIN_DB - 20 * math.log10(max(level, _FAINTEST_LEVEL)))
 
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()
@@ -211,19 +275,22 @@ class EmulatedBench:
         in_air = _OWN_TRANSMITTER * np.eye(self._ports)
         own = self._leakage + (in_air if self._probes else _CABLE * self._outputs())
         arrivals = [self._link(self.boards[0].emission(), own[None], None)]
-        if self._source:
-            angle_deg = self._scenario.source.angle_deg
-            if self.turntable:  # the source stands still, so it moves round as the probe does
-                angle_deg += self._turned_deg() - self._scenario.receiver.angle_deg
-            rays = _AIR * self._rays_at("source", angle_deg)[0, :, :, None]
+        if self._source and self._scenario.source:
+            place = self._scenario.source.place
+            if not self._scenario.site:
+                angle_deg = place.angle_deg
+                if self.turntable:  # the source stands still, so it moves round as the probe does
+                    angle_deg += self._turned_deg() - self._scenario.receiver.angle_deg
+                place = self._place_at(angle_deg)
+            rays = _AIR * self._rays_at("source", place)[0, :, :, None]
             source = self._source.emission()
             arrivals += [self._link(source, rays, "relay", "source"), self._analogue.wifi]
         return arrivals
 
     def _link(
-        self, emission: Emission, gains: ComplexArray, receiver: str | None, place: str = ""
+        self, emission: Emission, gains: ComplexArray, receiver: str | None, antenna: str = ""
     ) -> Arrival:
-        delays_s = self._places[place].delays_s if place else np.zeros(1)
+        delays_s = self._rooms[antenna].delays_s if antenna in self._rooms else np.zeros(1)
         return self._analogue.link(emission, Paths(gains, delays_s, self._centre_hz), receiver)
 
     def _turned_deg(self) -> float:
@@ -231,17 +298,27 @@ class EmulatedBench:
         assert self.turntable
         return _PROBE_AT_AZIMUTH_ZERO_DEG - self.turntable.true_azimuth_deg
 
-    def _rays(self, place: str, angles_deg: ArrayLike) -> ComplexArray:
-        """From each port's antenna, about 1 in magnitude: shape (angles, rays, ports)."""
+    def _place_at(self, angle_deg: float) -> Place:
+        """On a site, a probe at a node's angle stands at that node."""
         scenario = self._scenario
-        path_gain = scenario.path_loss.gain(scenario.probe_distance_m) * from_db(
-            scenario.array.gain_db
-        )
-        gains = (
-            self._places[place].at(Places.on_arc(angles_deg, scenario.probe_distance_m))
-            @ self._feeds
-        )
-        gains *= np.sqrt(scenario.array.elements / path_gain)
+        if scenario.site:
+            for node in (scenario.receiver, *scenario.eavesdroppers):
+                if math.isclose(node.angle_deg, angle_deg, abs_tol=_SAME_ANGLE_DEG):
+                    return node.place
+        return Place(angle_deg, scenario.probe_distance_m)
+
+    def _rays(self, antenna: str, places: Places) -> ComplexArray:
+        """From each port's antenna, about 1 in magnitude: shape (places, rays, ports)."""
+        scenario = self._scenario
+        if scenario.site:
+            gains = self._channel.gains(places)[:, None]
+            at_receiver = self._channel.gains(Places.of([scenario.receiver.place]))
+            path_gain = np.sum(np.abs(at_receiver) ** 2)
+        else:
+            gains = self._rooms[antenna].at(places)
+            path_gain = scenario.path_loss.gain(scenario.probe_distance_m)
+            path_gain *= from_db(scenario.array.gain_db)
+        gains = gains @ self._feeds * np.sqrt(scenario.array.elements / path_gain)
         return np.pad(gains, ((0, 0), (0, 0), (0, self._ports)))[..., : self._ports]
 
     def _outputs(self) -> ComplexArray:
@@ -279,6 +356,8 @@ def open_emulated_bench(
 ) -> Iterator[EmulatedBench]:
     """A bench whose servers run, in threads, until the block ends. `parts` are `Equipment`'s."""
     equipment = validate(Equipment, {"device": device, **parts}, "the emulator")
+    if scenario.site and equipment.setup != "cabled":
+        equipment = equipment.on_site(scenario)
     equipment.check(scenario)
     warn_of_ignored(scenario, "the emulator", _SIMULATED_ONLY)
     sizes = choose_effects(scenario.room, room, effects)

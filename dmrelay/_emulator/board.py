@@ -97,6 +97,12 @@ class EmulatedBoard:
             self.tdd.leader = leader.tdd
             leader.tdd.followers.append(self.tdd)
 
+    def restart(self) -> None:
+        """Every setting is as after power-up, and every phase is new."""
+        for device, files in Description(self.board.xml(serial="")).files.items():
+            self.controls.files[device].update(files)
+        self.controls.retune(True, False)
+
     def emission(self) -> Emission:
         chain = self.chain(transmit=True)
         spectrum, start_samples = self._lap()

@@ -14,12 +14,12 @@ from dmrelay._files import limits
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
 from dmrelay._scenario.room import Preset
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 
 
 @contextmanager
 def emulate(
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str],
     bench: str | os.PathLike[str],
     *,
     device: DeviceName = "pluto",
@@ -35,7 +35,8 @@ def emulate(
     """Serve emulated radios on 127.0.0.1 until the block ends, and write a bench file for them.
 
     Args:
-        scenario: Gives the antennas, their impairments and the room.
+        scenario: A scenario, or its name or path. It gives the antennas and the room. With a
+            `[site]`, probes stand at its nodes, and one more is carried round it.
         bench: The bench file to write. Only a file that the emulator wrote is replaced.
         device: The relay's board.
         setup: How the radios are joined: "over-the-air", "cabled" or "two-hops".
@@ -64,7 +65,7 @@ def emulate(
     if old.strip() and not old.startswith(BENCH_FILE_MARK):
         raise InputError(f"{path}: exists, and the emulator did not write it. Choose another name.")
     with open_emulated_bench(
-        scenario,
+        as_scenario(scenario),
         device,
         setup=setup,
         seed=seed,

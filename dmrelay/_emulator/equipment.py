@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import replace
-from typing import Annotated, get_args
+from typing import Annotated, Self, get_args
 
 from pydantic import Field, field_validator
 
@@ -37,6 +37,8 @@ class Equipment(Table):
         (), max_length=MOST_PROBES, description="Give angles in degrees, as [60, 90]."
     )
     probe_device: ProbeDevice = "pluto"
+    carried: bool = False
+    """Whether one more probe, the last, is carried round a site."""
 
     @field_validator("fault", mode="before")
     @classmethod
@@ -55,7 +57,15 @@ class Equipment(Table):
 
     @property
     def probe_roles(self) -> list[str]:
-        return ["probe"] if self.has_turntable else _numbered("probe", len(self.probes))
+        if self.has_turntable:
+            return ["probe"]
+        return _numbered("probe", len(self.probes) + self.carried)
+
+    def on_site(self, scenario: Scenario) -> Self:
+        """Nothing turns on a site. Probes stand at its nodes, unless others were asked for."""
+        nodes = [scenario.receiver, *scenario.eavesdroppers][: MOST_PROBES - 1]
+        angles_deg = self.probes or tuple(dict.fromkeys(node.angle_deg for node in nodes))
+        return self.model_copy(update={"probes": angles_deg, "carried": True})
 
     def frequency_hz(self, scenario: Scenario) -> float:
         if self.probe_device == "rtl-sdr":
@@ -94,6 +104,8 @@ class Equipment(Table):
             )
         if self.setup == "cabled" and (self.probes or self.probe_device != "pluto"):
             raise InputError("a cabled bench has no probes. Choose another set-up.")
+        if self.setup == "two-hops" and scenario.source is None:
+            raise InputError(f"{scenario.origin}: two hops need a [source]. Choose another set-up.")
         if len({angle_deg % 360 for angle_deg in self.probes}) < len(self.probes):
             raise InputError("probes: an angle is given twice. Give each probe its own.")
         elements = scenario.array.elements

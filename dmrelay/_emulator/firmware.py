@@ -145,7 +145,7 @@ class Firmware:
         elif filename.endswith("_LO_frequency"):
             asked_hz = int(_on_grid(value, available))
             value = str(asked_hz - asked_hz % _LO_STEP_HZ + _LO_STEP_HZ // 2)
-            self._retune("TX_LO" in filename)
+            self.retune("TX_LO" in filename)
         elif filename.endswith("sampling_frequency") and device in self.board.chips:
             self._set_rate(device, int(_on_grid(value, available)))
             return
@@ -156,7 +156,7 @@ class Firmware:
             value = str(min(int(value), self.board.widest_hz))
         elif filename == "xo_correction":
             value = str(int(_on_grid(value, available)))
-            self._retune(True, False)
+            self.retune(True, False)
         elif filename == "filter_fir_config":
             self.filters[device] = value
             value = _filter_shape(value)
@@ -198,7 +198,7 @@ class Firmware:
         stages = [f"{stage}:{factor * rate_hz}" for stage, factor in _PATH_FACTORS.items()]
         self.files[chip]["tx_path_rates"] = " ".join(stages)
         self.rate_writes += 1
-        self._retune(True, False)
+        self.retune(True, False)
 
     def _switch_filter(self, chip: str, state: str) -> None:
         slowest_hz = _SLOWEST_RATES_HZ[state]
@@ -211,7 +211,7 @@ class Firmware:
         files = self.files[device]
         files.update({name: value for name in files if name.endswith(ending)})
 
-    def _retune(self, *sides: bool) -> None:
+    def retune(self, *sides: bool) -> None:
         self.retunes.update(sides)
         self.chips_in_step = False
 

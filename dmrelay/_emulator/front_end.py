@@ -36,10 +36,12 @@ class FrontEnd:
         """Whether other boards transmit beside this one, so that its own phase and delay count."""
         phasors = np.exp(2j * np.pi * random.random((2, len(self._chips))))
         self._leakage = from_db(_LO_LEAKAGE_DBFS / 2) * phasors[0]
+        errors = np.random.default_rng([*seed, *b"gains"]).uniform(-1, 1, phasors.shape)
+        self._gain_errors_db = _GAIN_ERROR_DB * errors
         self.dc_offset = from_db(_DC_OFFSET_DBFS / 2) * phasors[1]
 
     def chain(self, transmit: bool) -> Chain:
-        """The true state of one direction. Setting its LO or the rate draws new errors."""
+        """The true state of one direction. Setting its LO or the rate draws new phases."""
         controls = self.controls
         count = len(self._chips)
         side = "out" if transmit else "in"
@@ -49,7 +51,7 @@ class FrontEnd:
         steps_deg = draw.uniform(40, 140, count) if transmit else draw.uniform(-15, 15, count)
         phases_deg = np.cumsum(steps_deg + 180 * draw.integers(2, size=count))
         phases_deg += gains_db * draw.uniform(-_DEG_PER_DB, _DEG_PER_DB, count)
-        gains_db += draw.uniform(-_GAIN_ERROR_DB, _GAIN_ERROR_DB, count)
+        gains_db += self._gain_errors_db[int(transmit)]
         if transmit:
             gains_db += TX_FULL_SCALE_DBM
         for channel, chip in enumerate(self._chips):
