@@ -119,7 +119,7 @@ def test_a_name_means_one_thing_and_former_names_still_work():
 def test_it_says_which_impairments_it_ignores_and_keeps_its_own_path_loss(caplog):
     changes = {"impairments.dac_bits": 6, "impairments.gain_error_db": 1e-9, "array.gain_db": 20}
     with open_emulated_bench(scenario_of("pluto").with_values(changes)) as room:
-        assert np.abs(room._rays("probe", 70)) == pytest.approx(1)
+        assert np.abs(room.rays_to(0)) == pytest.approx(10 ** (-40 / 20))
     assert caplog.messages[-1].endswith("the emulator ignores impairments.dac_bits.")
 
 

@@ -39,7 +39,8 @@ def on_site(folder):
             powers = np.abs(np.fft.fft(probes[number].rx() * np.hanning(SAMPLES))) ** 2
             probes[number].rx_destroy_buffer()
             relay.tx_destroy_buffer()
-            return np.sqrt([powers[k - 25 : k + 25].sum() for k in TONES])
+            shift = max(range(-25, 25), key=lambda shift: powers[np.add(TONES, shift)].sum())
+            return np.sqrt([powers[k + shift - 2 : k + shift + 3].sum() for k in TONES])
 
         yield room, levels
 

@@ -131,13 +131,13 @@ class Controls:
         """Whether all chips run at this rate, through a filter of the same shape as `fir`."""
         taps = len(re.findall(r"^-?\d", fir, re.MULTILINE))
         factor = fir.split("DEC ")[1][0]
-        for chip in self.chips:
+        holds = True
+        for chip in self.chips:  # each is asked, so that a missing part is named here
             filtering = chip.channel("out", output=False).read("voltage_filter_fir_en") == "1"
             same_shape = chip.read("filter_fir_config").count(f" {taps},{factor}") == 2
             error_hz = chip.channel("voltage0", output=False).number("sampling_frequency") - rate_hz
-            if not (filtering and same_shape and abs(error_hz) <= _SYNTHESISER_ERROR_HZ):
-                return False
-        return True
+            holds &= filtering and same_shape and abs(error_hz) <= _SYNTHESISER_ERROR_HZ
+        return holds
 
     def load_filter(self, fir: str) -> None:
         """Always load the FIR, as its taps cannot be read back. This moves no clock."""
