@@ -60,7 +60,7 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
     for axes in (level, phase):
         axes.grid(alpha=0.3)
         axes.margins(x=0)
-    if scenario:
+    if scenario and not scenario.site:  # its nodes need not have angles
         _mark_nodes(level, phase, scenario, response)
     figure.legend(loc="outside right center", title=f"Element\n(of {elements})", frameon=False)
     figure.suptitle(textwrap.fill(literal(title), 110, max_lines=4), fontsize=9)

@@ -106,7 +106,8 @@ def demodulate(
             searches(guess, candidates, progress), period, keep_absurd=bool(mapping)
         )
         result = _counted(found, source.name, len(bits))
-        if reason := _doubt(result, guess, bits, period, mapping, source.name):
+        reason = _doubt(result, guess, bits, period, mapping, source.name)
+        if reason:
             result = Demodulation(reason=reason, partial_matches=len(result.bursts))
     mirror = None if mapping else result.mirror_mapping
     return replace(result, symbol_rate_hz=rate_hz and rate_hz / period, mirror_mapping=mirror)

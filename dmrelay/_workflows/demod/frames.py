@@ -116,7 +116,8 @@ def _fresh(frames: list[tuple[int, Burst]], unmatched: int) -> tuple[Burst, ...]
     bursts: dict[int, Burst] = {}
     for number, burst in frames:
         bursts.setdefault(number, burst)
-    if repeats := len(frames) - len(bursts):
+    repeats = len(frames) - len(bursts)
+    if repeats:
         _log.warning("%d frames repeat earlier ones, and are not counted again.", repeats)
     if unmatched:
         _log.warning("%d frames carry other bits, and are not counted.", unmatched)

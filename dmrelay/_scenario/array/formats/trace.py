@@ -42,7 +42,9 @@ class Columns:
             return "real and imaginary parts", np.asarray(first + 1j * second, complex)
         phasors = np.exp(1j * (second if self.second == "radians" else np.radians(second)))
         if self.first == "db":
-            return f"level in dB and phase in {self.second}", 10 ** (first / 20) * phasors
+            return f"level in dB and phase in {self.second}", np.asarray(
+                10 ** (first / 20) * phasors, complex
+            )
         if first.min() < 0:
             raise InputError(
                 f'{path}: a {self.first} is negative. If it is in dB: {SAY_COLUMNS} = "db-degrees".'
