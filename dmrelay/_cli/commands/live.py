@@ -2,7 +2,7 @@
 
 import threading
 import webbrowser
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -37,9 +37,10 @@ def live(
     with (
         suppress(KeyboardInterrupt),
         listen(port) as listener,
+        ExitStack() as serving,  # it ends after the radios, so that the page hears how they ended
         start.live(loaded, scheme, bench=bench, picture=picture, out=out, seed=seed) as link,
-        PageServer(Session(link), listener) as server,
     ):
+        server = serving.enter_context(PageServer(Session(link), listener))
         stdout.print(f"{ORIGINS[link.origin]}: live at {server.url} until Ctrl-C.")
         if browser:  # on a thread, since opening a text browser returns only when it is closed
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()

@@ -32,6 +32,7 @@ class Control(_Strict):
 
     scheme: str | None = None
     artificial_noise: bool | None = None
+    guard_zone: bool | None = None
     paused: bool | None = None
     walking: bool | None = None
     calibrate: Literal[True] | None = None

@@ -25,7 +25,7 @@ from dmrelay._workflows.live.steering import (
     without_an,
 )
 from dmrelay._workflows.live.tracker import Tracker
-from dmrelay._workflows.live.turn import Turn
+from dmrelay._workflows.live.turn import ProbeReading, Turn
 from dmrelay._workflows.measuring.benches import simulated_bench
 
 _LEAST_RATE = 0.02  # bit/s/Hz; below it, the noise of the soundings would decide
@@ -86,6 +86,11 @@ class LiveLink:
         return self._scenario
 
     @property
+    def probes(self) -> tuple[ProbeReading, ...]:
+        """Each probe's reading of the last frame. After a `change`, they hold no figures yet."""
+        return self._probes.readings
+
+    @property
     def scheme(self) -> str:
         """The scheme that makes the designs. Assign to it anything that `solve` takes."""
         return self._steering.scheme
@@ -110,13 +115,15 @@ class LiveLink:
             self._walk_deg = (centre_deg + _WALK_DEG * math.sin(n / _WALK_DEG) for n in steps)
 
     def change(self, values: Mapping[str, object]) -> None:
-        """Change the simulated scenario. The relay learns of a moved receiver only by sounding.
+        """Change the scenario. The relay learns of a moved receiver only by sounding.
 
         Args:
-            values: New values under dotted keys, as `Scenario.with_values` takes them.
+            values: New values under dotted keys, as `Scenario.with_values` takes them. On radios,
+                only the guard zone can change.
         """
-        self._require_simulation()
         tables = {key.split(".")[0] for key in values}
+        if tables - {"guard"}:
+            self._require_simulation()
         scenario = self._scenario.with_values(values)
         if tables - _NODE_TABLES:
             at_start = with_fixed_scale(moved(scenario, self._first_place))
@@ -125,6 +132,8 @@ class LiveLink:
             self._steering = Steering(moved(scenario, self._steering.aim), self.scheme)
         if tables - _NODE_TABLES:
             self._set_up(at_start)
+        if len(scenario.eavesdroppers) != len(self._scenario.eavesdroppers):
+            self._picture.forget_eavesdroppers()
         self._probes.place(scenario)
         self._scenario = scenario
 
@@ -165,7 +174,7 @@ class LiveLink:
             warning=self._drift.warning(self._tracker) if self._radios else None,
             tracked_deg=self._tracker.place.angle_deg,
             tracked_m=self._tracker.place.distance_m,
-            probes=self._probes.readings,
+            probes=self.probes,
             model=model,
         )
         if self._log:
@@ -199,7 +208,7 @@ class LiveLink:
 
     def _send(self, sent: Model, ideal: Model) -> None:
         self._probes.send(sent, ideal)
-        receiver, *standing = self._probes.readings
+        receiver, *standing = self.probes
         self._tracker.update(receiver.channel)
         self._drift.update(standing)
 
@@ -213,14 +222,13 @@ class LiveLink:
         except (InputError, SolverError) as error:
             raise _NoMessageError(f"There is no design for this position: {error}") from None
         if design.worst_case_secrecy_rate < _LEAST_RATE:
-            advice = "" if self.scheme == "worst-case" else " Try the scheme worst-case."
             raise _NoMessageError(
                 f"No secrecy rate remains: with {self.scheme}, an eavesdropper could hear as well "
-                f"as the receiver.{advice}"
+                f"as the receiver. {self._advice()}"
             )
 
         sent = onto_channel(design, estimate.channel)
-        receiver, *others = self._probes.readings
+        receiver, *others = self.probes
         for probe in others:
             if probe.trusted or probe.channel is None:
                 continue
@@ -232,13 +240,23 @@ class LiveLink:
                 )
         return sent, design
 
+    def _advice(self) -> str:
+        if self.scheme == "worst-case":
+            return "Move the nodes apart, or give the array more elements."
+        if self._scenario.guard:
+            return (
+                "The guard zone asks for secrecy everywhere outside it. Choose the scheme "
+                "worst-case, or switch the guard zone off."
+            )
+        return "Try the scheme worst-case."
+
     def _ride_out(self, fault: DeviceError) -> str:
         self._fault_since_s = self._fault_since_s or time.monotonic()
         if time.monotonic() - self._fault_since_s > _LONGEST_FAULT_S:
             raise fault
         self._tracker.update(None)
         time.sleep(_FAULT_PAUSE_S)
-        return f"A radio failed, and the link is trying again: {fault}"
+        return f"A radio failed, and the link tries again for two minutes: {fault}"
 
     def _require_simulation(self) -> None:
         if self._radios:

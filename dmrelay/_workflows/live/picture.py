@@ -19,6 +19,7 @@ SIZE = (120, 80)
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")  # none starts another program
 _MOST_PIXELS = 64_000_000
+_WORKING_SIZE = (1500, 1500)  # which leaves over a hundred pixels for each that is sent
 # Three bits of red, three of green and two of blue, so that a wrong bit changes one of them.
 _PALETTE = bytes(
     level
@@ -47,6 +48,12 @@ class PictureStream:
         """Write a probe's decisions on the last frame into its copy."""
         self._copies[probe][self._indices] = decided ^ self._scrambler
 
+    def forget_eavesdroppers(self) -> None:
+        """Their numbers pass from one to another, and their copies must not."""
+        for probe in list(self._copies):
+            if probe.startswith("eavesdropper"):
+                del self._copies[probe]
+
     def copy_of(self, probe: str) -> Image.Image:
         return _paletted(np.packbits(self._copies[probe]).tobytes())
 
@@ -65,7 +72,8 @@ def _load(path: Path | None) -> Image.Image:
             original = Image.open(io.BytesIO(content), formats=_FORMATS)
             if original.width * original.height > _MOST_PIXELS:
                 raise Image.DecompressionBombError
-            original.draft("RGB", (4 * SIZE[0], 4 * SIZE[0]))  # a JPEG then decodes at that size
+            # Each later step copies the picture, so it is thinned out first.
+            original.thumbnail(_WORKING_SIZE, Image.Resampling.NEAREST, reducing_gap=1)
             upright = ImageOps.exif_transpose(original)
             if upright.mode.startswith("I"):  # 16 bits of grey, which `convert` would clip
                 upright = Image.fromarray((np.asarray(upright) >> 8).astype(np.uint8))

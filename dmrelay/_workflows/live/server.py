@@ -6,7 +6,7 @@ runs the requests that have queued up.
 
 import asyncio
 import errno
-import json
+import logging
 import queue
 import socket
 import threading
@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from contextlib import suppress
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +30,10 @@ from dmrelay._workflows.live.session import Session
 _Result = TypeVar("_Result")
 
 _TURN_S = 1 / 12  # any faster, and nobody could read the figures
+_HEARTBEAT_S = (
+    0.4  # a page hears at least this often, and so can tell hung radios from a hung server
+)
+_MOST_WARNINGS = 100
 _MOST_REQUEST_BYTES = 1024
 _MOST_WAITING = 32
 _STATIC = Path(__file__).with_name("static")
@@ -51,7 +56,11 @@ def listen(port: int) -> socket.socket:
 
 
 class PageServer:
-    """Serves one session's page while the `with` block runs. `step` keeps the session going."""
+    """Serves one session's page while the `with` block runs. `step` keeps the session going.
+
+    When the block ends, the pages are told why. So let the radios go first, and their warnings
+    reach the pages too.
+    """
 
     def __init__(self, session: Session, listener: socket.socket) -> None:
         self._session = session
@@ -65,18 +74,26 @@ class PageServer:
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._published = asyncio.Event()
+        self._pages: set[web.WebSocketResponse] = set()
+        self._warnings = BufferingHandler(_MOST_WARNINGS)
+        self._warnings.setLevel(logging.WARNING)
+        self._ended: str | None = None
         self._runner = web.AppRunner(
             self._application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.1
         )
 
     def __enter__(self) -> "PageServer":
         self._publish()
+        logging.getLogger("dmrelay").addHandler(self._warnings)
         self._thread.start()
         self._wait_for(self._runner.setup())
         self._wait_for(web.SockSite(self._runner, self._listener).start())
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        logging.getLogger("dmrelay").removeHandler(self._warnings)
+        self._ended = str(error) if isinstance(error, DmrelayError) else ""
+        self._wait_for(self._say_goodbye())
         self._wait_for(self._runner.cleanup())
         self._events.call_soon_threadsafe(self._events.stop)
         self._thread.join()
@@ -85,8 +102,11 @@ class PageServer:
     def step(self) -> None:
         """Take one turn unless paused, and then run requests until the next turn is due."""
         due_s = time.monotonic() + _TURN_S
-        if not self._session.paused:
-            self._session.step()
+        try:
+            if not self._session.paused:
+                self._session.step()
+        finally:
+            self._warnings.flush()  # the turn, or its error, now tells what came of them
         self._publish()
         waiting = self._requests.qsize()  # these run even if the turn was late
         with suppress(queue.Empty):
@@ -107,6 +127,22 @@ class PageServer:
     def _publish(self) -> None:
         self._latest = self._session.state(), self._session.drawing()
         self._events.call_soon_threadsafe(self._wake_watchers)
+
+    def _present_state(self) -> dict[str, Any]:
+        """The published state, with what changes even while the loop is held up."""
+        return self._latest[0] | {
+            "frame_age_s": time.monotonic() - self._session.measured_s,
+            "faults": [record.getMessage() for record in self._warnings.buffer],
+            "ended": self._ended,
+        }
+
+    async def _say_goodbye(self) -> None:
+        for page in list(self._pages):
+            with suppress(ConnectionError, TimeoutError):
+                await asyncio.wait_for(self._update(page), _HEARTBEAT_S)
+
+    async def _update(self, page: web.WebSocketResponse) -> None:
+        await page.send_json(self._present_state() | self._latest[1])
 
     def _wake_watchers(self) -> None:
         self._published.set()
@@ -141,19 +177,24 @@ class PageServer:
         return web.FileResponse(_STATIC / "index.html")
 
     async def _state(self, request: web.Request) -> web.Response:
-        return web.json_response(self._latest[0])
+        return web.json_response(self._present_state())
 
     async def _updates(self, request: web.Request) -> web.WebSocketResponse:
         """A page asks for each update once it has drawn the last, so a slow one skips turns."""
         page = web.WebSocketResponse(max_msg_size=_MOST_REQUEST_BYTES, compress=False)
         sent = None
         await page.prepare(request)
-        with suppress(ConnectionError):
-            async for _ in page:
-                while self._latest is sent:
-                    await self._published.wait()
-                sent = self._latest
-                await page.send_str(json.dumps(sent[0] | sent[1]))
+        self._pages.add(page)
+        try:
+            with suppress(ConnectionError):
+                async for _ in page:
+                    if self._latest is sent:
+                        with suppress(TimeoutError):
+                            await asyncio.wait_for(self._published.wait(), _HEARTBEAT_S)
+                    sent = self._latest
+                    await self._update(page)
+        finally:
+            self._pages.remove(page)
         return page
 
     async def _scenario(self, request: web.Request) -> web.Response:

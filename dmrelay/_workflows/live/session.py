@@ -1,8 +1,10 @@
 """A live link as the page sees it: its state, its recent history, and its controls."""
 
 import io
+import time
 import zipfile
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +53,9 @@ class Session:
     def __init__(self, link: LiveLink) -> None:
         self._link = link
         self.paused = False
+        self.measured_s = time.monotonic()
+        """When a probe last found a frame."""
+        self._guard = link.scenario.guard
         # A user's scheme is on the list only if the command named it.
         self._schemes = {str(scheme): scheme for scheme in (*SCHEMES, link.scheme)}
         self._radius_m = _MAP_MARGIN * max(each.node.distance_m for each in link.scenario.nodes)
@@ -60,6 +65,8 @@ class Session:
     def step(self) -> None:
         self._turn = next(self._link)
         self._history.append(figures(self._turn))
+        if any(probe.locked for probe in self._turn.probes):
+            self.measured_s = time.monotonic()
 
     def apply(self, control: Control) -> None:
         """Raises a DmrelayError if the change is impossible, and then nothing has changed."""
@@ -69,6 +76,10 @@ class Session:
             link.change(values)
             if control.move and control.move.node == "receiver":
                 link.walking = False
+            if "eavesdropper" in values:
+                self._renew_probes()
+        elif control.guard_zone is not None:
+            link.change({"guard": self._guard if control.guard_zone else None})
         elif control.scheme is not None:
             if control.scheme not in self._schemes:
                 raise InputError(f"scheme: choose from {', '.join(self._schemes)}.")
@@ -97,6 +108,7 @@ class Session:
             "readers": self._turn.readers,
             "scheme": link.scheme,
             "artificial_noise": link.artificial_noise,
+            "guard_zone": scenario.guard is not None if self._guard else None,
             "paused": self.paused,
             "walking": link.walking,
             "elements": scenario.array.elements,
@@ -140,6 +152,13 @@ class Session:
             for name, file_text in {"scenario.toml": text, **beside}.items():
                 files.writestr(name, file_text)
         return "scenario.zip", archive.getvalue()
+
+    def _renew_probes(self) -> None:
+        """Eavesdroppers go by their numbers, so a list that is out of date must not be shown."""
+        if self.paused:
+            self._turn = replace(self._turn, probes=self._link.probes)
+        else:
+            self.step()
 
 
 def _without_nulls(content: Any) -> Any:

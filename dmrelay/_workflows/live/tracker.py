@@ -15,7 +15,8 @@ from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 from dmrelay._workflows.live.turn import ProbeReading
 
 _STEP_DEG = 0.05
-_AMBIGUOUS = 0.97  # of the best match: a grating lobe, or the back of a measured line array
+_DOUBT_FACTOR = 3
+_MOST_DOUBT = 0.03  # within it lie a grating lobe, and the back of a measured line array
 _ALONG_THE_AXIS = 0.999  # a cosine; at its axis, a line array's estimate can go no further
 _LARGEST_BIAS = 0.2  # in the cosine; a reference that seems further off is an alias or an echo
 _STRETCH_RIDGE = 0.02  # a probe beside the receiver says little about the spacing
@@ -48,6 +49,8 @@ class Tracker:
             self._grid_deg = self._grid_deg[array.response.covers(self._grid_deg)]
         steering = self._ideal(self._grid_deg)
         self._matched = steering.conj() / (np.linalg.norm(steering, axis=1)[:, None] + 1e-300)
+        half_step_rad = np.pi * array.aperture_wavelengths * np.radians(_STEP_DEG) / 2
+        self._step_misfit = half_step_rad**2 / 2  # at most, for a peak between two grid points
         self._recent: deque[Estimate] = deque(maxlen=3)
         self._cosines = self._fit_cosines(references) if is_line else None
 
@@ -96,8 +99,10 @@ class Tracker:
 
     def _apparent_deg(self, channel: ComplexArray, near_deg: float) -> float:
         """The direction that fits best. Of several that fit equally, the nearest to `near_deg`."""
-        match = np.abs(self._matched @ channel)
-        peaks_deg = self._grid_deg[is_peak(match) & (match >= _AMBIGUOUS * match.max())]
+        match = np.abs(self._matched @ channel) / np.linalg.norm(channel)
+        # The misfit of the best direction shows how much noise and errors could have changed.
+        doubt = min(_DOUBT_FACTOR * (1 - match.max()) + self._step_misfit, _MOST_DOUBT)
+        peaks_deg = self._grid_deg[is_peak(match) & (match >= match.max() - doubt)]
         return float(peaks_deg[np.abs(wrap_deg(peaks_deg - near_deg)).argmin()])
 
     def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:

@@ -12,6 +12,16 @@ FOUR_ELEMENTS = dmrelay.load_scenario("bench-4").with_values(
     {"guard.half_width_deg": 15, "eavesdropper": []}
 )
 
+_WATCH_FOR_DIMMING = """() => {
+  let frameMs = performance.now();
+  const onFrame = new MutationObserver(() => (frameMs = performance.now()));
+  onFrame.observe(document.querySelector("#origin"), { childList: true });
+  window.dimmedAfterMs = new Promise((resolve) => setInterval(() => {
+    const dimmed = getComputedStyle(document.querySelector("#probes")).opacity < 0.5;
+    if (dimmed && !document.querySelector("#age").hidden) resolve(performance.now() - frameMs);
+  }, 20));
+}"""
+
 
 def lecture(**values):
     """The bundled example. A key's dots are written as double underscores."""
@@ -41,3 +51,16 @@ def served(link, port=0):
         finally:
             stop.set()
             loop.join()
+
+
+def ask_for(page, **change):
+    """Send a change to the server of a browser's page, as a script would."""
+    answer = page.request.post(f"{page.url}control", data=change)
+    assert answer.ok, answer.text()
+
+
+def seconds_until_dimmed(page, cause):
+    """How long the page shows its last frame undimmed, on its own clock, after calling `cause`."""
+    page.evaluate(_WATCH_FOR_DIMMING)
+    cause()
+    return page.evaluate("dimmedAfterMs") / 1000

@@ -150,6 +150,15 @@ def test_an_eavesdroppers_picture_clears_without_the_an(link):
     assert wrong_pixels(turn, 2) < 0.05
 
 
+def test_a_new_eavesdropper_starts_with_no_picture(link):
+    first, second = link.scenario.eavesdroppers
+    assert np.asarray(after(link, 4).probes[2].picture).any()
+    link.change({"eavesdropper": [first]})
+    link.change({"eavesdropper": [first, second]})
+    assert not np.asarray(link.probes[2].picture).any()
+    assert np.asarray(link.probes[0].picture).any()
+
+
 def test_the_message_stops_while_the_receiver_is_lost(link):
     link.change({"receiver.distance_m": 1e5})
     turn = after(link, 2)
@@ -253,6 +262,19 @@ def test_a_users_picture_arrives(tmp_path, mode, colour, name, decoded):
     with dmrelay.live(lecture(), picture=tmp_path / name) as link:
         copy = after(link, 4).probes[0].picture.convert("RGB")
     assert max(copy.getcolors())[1] == decoded
+
+
+def test_a_large_picture_is_never_converted_at_its_full_size(tmp_path, monkeypatch):
+    Image.new("1", (7900, 7900), 1).save(tmp_path / "a.png")
+    widths, convert = [], Image.Image.convert
+
+    def watched(picture, *arguments):
+        widths.append(picture.width)
+        return convert(picture, *arguments)
+
+    monkeypatch.setattr(Image.Image, "convert", watched)
+    with dmrelay.live(lecture(), picture=tmp_path / "a.png"):
+        assert 0 < max(widths) < 2000
 
 
 def test_a_file_that_is_no_picture_is_refused(tmp_path):

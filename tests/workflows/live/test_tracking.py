@@ -53,6 +53,14 @@ def test_steady_movement_is_carried_on_and_a_jump_is_not(path_deg, next_deg):
     assert abs(np.vdot(predicted.channel, true)) == pytest.approx(np.vdot(true, true).real)
 
 
+def test_a_receiver_that_jumps_from_one_end_of_the_line_to_the_other_is_found():
+    tracker = Tracker(PAPER)
+    noise = 1e-4 * np.random.default_rng(0).standard_normal((3, 12)).view(complex)
+    for angle_deg, error in zip((175, 5, 175), noise, strict=True):
+        tracker.update(heard(PAPER, angle_deg) + error)
+        assert tracker.place.angle_deg == pytest.approx(angle_deg, abs=1)
+
+
 @pytest.mark.parametrize("standing_deg", [(40,), (40, 140), (5, 40)])
 def test_standing_probes_take_out_an_error_in_the_spacing(standing_deg):
     real = PAPER.with_values({"array.spacing_wavelengths": 0.54})

@@ -1,49 +1,46 @@
 // The controls. Each sends one change, and then shows what the server says is in force.
 
-import { find, setText } from "./dom.js";
+import { capitalised, find, setText } from "./dom.js";
+import { send } from "./requests.js";
+import { refusal } from "./words.js";
+
+const GOOD_NEWS_MS = 8000;
 
 const inputs = [...document.querySelectorAll("footer [name]")];
-const waiting = new Map();
-let sending = false;
-let settings = null;
+const answer = find("#answer");
+let latest = null;
+let calibrating = false;
+let answerTimer = null;
 
-// One request is under way at a time. A newer change of the same thing replaces one that waits.
-export async function request(change, subject = Symbol()) {
-  waiting.set(subject, change);
-  if (sending) return;
-  sending = true;
-  for (const [key, next] of waiting) {
-    waiting.delete(key);
-    showRefusal(await post(next));
-  }
-  sending = false;
-  if (settings) showControls(settings);
+export const isCalibrating = () => calibrating;
+
+function showAnswer(text, kind = "") {
+  clearTimeout(answerTimer);
+  answer.hidden = !text;
+  answer.className = kind;
+  setText(answer, text);
+  if (kind === "good") answerTimer = setTimeout(showAnswer, GOOD_NEWS_MS, "");
 }
 
-function showRefusal(reason) {
-  find("#refusal").hidden = !reason;
-  setText(find("#refusal"), reason ? `Nothing was changed. ${reason}` : "");
+const isDown = () => document.body.classList.contains("offline") || latest.probes.some((probe) => !probe.locked);
+
+export async function request(change, subject) {
+  const reason = await send(change, subject);
+  const kind = isDown() ? "failure" : "";
+  showAnswer(reason ? `Nothing was changed. ${capitalised(refusal(reason, change, latest))}` : "", kind);
+  return !reason;
 }
 
-async function post(change) {
-  try {
-    const headers = { "Content-Type": "application/json" };
-    const response = await fetch("control", { method: "POST", headers, body: JSON.stringify(change) });
-    const answer = await response.json();
-    if (response.ok) settings = { ...settings, ...answer };
-    return answer.error;
-  } catch {
-    return "dmrelay did not answer.";
-  }
-}
-
-export function showControls(state) {
-  settings = state;
+export function showControls(state, settled) {
+  latest = state;
+  // What failed while a radio or dmrelay was down no longer holds once all are back.
+  if (answer.className === "failure" && !isDown()) showAnswer("");
   const menu = find("[name=scheme]");
   if (String([...menu.options].map((option) => option.value)) !== String(state.schemes)) {
     menu.replaceChildren(...state.schemes.map((name) => new Option(name, name)));
   }
-  if (sending) return;
+  find("#guard-switch").hidden = state.guard_zone === null;
+  if (!settled) return;
   for (const input of inputs.filter((input) => !input.dataset.typing)) {
     const value = state[input.name];
     if (input.type === "checkbox") input.checked = value;
@@ -51,22 +48,32 @@ export function showControls(state) {
   }
 }
 
+function submit(input) {
+  delete input.dataset.typing;
+  if (!input.validity.valid) {
+    showAnswer(`Nothing was changed. ${input.dataset.rule}`);
+    return;
+  }
+  const value = { checkbox: input.checked, number: input.valueAsNumber }[input.type] ?? input.value;
+  request({ [input.name]: value }, input);
+}
+
 for (const input of inputs) {
   input.addEventListener("input", () => (input.dataset.typing = "yes"));
   input.addEventListener("blur", () => delete input.dataset.typing);
-  input.addEventListener("change", () => {
-    delete input.dataset.typing;
-    const value = { checkbox: input.checked, number: input.valueAsNumber }[input.type] ?? input.value;
-    if (!Number.isNaN(value)) request({ [input.name]: value }, input);
-  });
+  input.addEventListener("change", () => submit(input));
+  // A field for numbers drops letters without a word.
+  input.addEventListener("beforeinput", ({ data }) => /[^\d.,+-]/.test(data ?? "") && showAnswer(input.dataset.rule));
 }
 
-// A refusal stays until the user does something else.
-for (const event of ["pointerdown", "keydown"]) addEventListener(event, () => showRefusal(null));
+// An answer stays until the user does something else. It goes after a click, so that nothing shifts under the pointer.
+for (const event of ["click", "keydown"]) addEventListener(event, () => showAnswer(""));
 
 find("#add").addEventListener("click", () => request({ add_eavesdropper: true }));
-find("#calibrate").addEventListener("click", async ({ target }) => {
-  setText(target, "Calibrating…");
-  await request({ calibrate: true }, target);
-  setText(target, "Calibrate again");
+find("#calibrate").addEventListener("click", async () => {
+  if (calibrating) return;
+  calibrating = true;
+  const worked = await request({ calibrate: true });
+  calibrating = false;
+  if (worked) showAnswer("The calibration worked.", "good");
 });

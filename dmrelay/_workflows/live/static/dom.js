@@ -7,14 +7,20 @@ export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 // A number with a true minus sign, or a dash where nothing was measured.
 export const fixed = (value, digits) => value?.toFixed(digits).replace("-", "−") ?? "–";
 
+export const toDbm = (mw) => (mw ? 10 * Math.log10(mw) : null);
+
 // Screen readers speak a status again whenever its text is set, so set it only if it differs.
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+export function setAttributes(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+}
+
 export function svg(tag, attributes = {}, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  setAttributes(element, attributes);
   element.append(...children);
   return element;
 }

@@ -1,66 +1,83 @@
-// Keeps the connection to dmrelay, and shows each state that it sends.
+// Keeps the connection to dmrelay, shows each state that it sends, and watches that state's age.
 
 import { showCharts } from "./charts.js";
-import { showControls } from "./controls.js";
-import { capitalised, find, setText } from "./dom.js";
+import { isCalibrating, showControls } from "./controls.js";
+import { find, setText, syncChildren } from "./dom.js";
 import { showMap } from "./map.js";
-import { reads, readsPart, showProbes } from "./probes.js";
+import { showProbes } from "./probes.js";
+import { isSettled } from "./requests.js";
+import { currentNews, newsOfTheEnd, newsOfOldFigures, NO_ANSWER } from "./words.js";
 
 const RETRY_MS = 1000;
+const TICK_MS = 100;
+const OLD_S = 1.2; // dmrelay sends a state at least twice a second, even when no frame comes
 const ORIGINS = { simulation: "Simulated samples", emulator: "Emulated radios", device: "Samples from radios" };
-const FIRST_HOP = "The probes hear only the relay. What eavesdroppers hear of the source counts in the worst-case rate alone.";
 
-const listed = (probes) => capitalised(new Intl.ListFormat("en-GB").format(probes.map((probe) => probe.name)));
+let state = null;
+let receivedMs = 0;
+let connected = false;
 
-// One sentence on who can read the message, and whether that is a reason for alarm.
-function headline(state) {
-  if (state.paused) return ["Paused. Nothing is being sent.", false];
-  if (state.stopped) return [`The message has stopped. ${state.stopped}`, true];
-  const others = state.probes.filter((probe) => !probe.trusted);
-  const cause = state.artificial_noise ? "" : "The artificial noise is off. ";
-  const readers = state.readers.map((name) => ({ name }));
-  const partly = others.filter(readsPart);
-  if (readers.length) return [`${cause}${listed(readers)} can read the message.`, true];
-  if (partly.length) return [`${cause}${listed(partly)} can read part of the message.`, true];
-  if (!reads(state.probes[0], state)) return [`${cause}The receiver makes too many errors to read the message.`, true];
-  const measured = others.length && others.every((probe) => probe.ber !== null);
-  const rest = measured ? ", and the eavesdroppers hear mostly noise" : "";
-  return [`${cause}The receiver reads the message${rest}.`, Boolean(cause)];
-}
-
-function showStatus(text, alarm) {
-  setText(find("#status"), text);
+function showNews({ headline, alarm, warnings = [] }) {
+  setText(find("#status"), headline);
   find("#status").classList.toggle("alarm", alarm);
+  const items = [...new Set(warnings)].map((name) => ({ name }));
+  syncChildren(find("#warning"), items, () => document.createElement("li"), (line, item) => setText(line, item.name));
+  find("#warning").hidden = !items.length;
 }
 
-function show(state) {
-  document.body.className = state.origin === "simulation" ? "simulated" : "";
-  showStatus(...headline(state));
-  setText(find("#origin"), `${ORIGINS[state.origin]} · ${state.modulation.toUpperCase()} · frame ${state.frame.toLocaleString("en")}`);
-  const warning = [state.warning, state.first_hop && FIRST_HOP].filter(Boolean).join(" ");
-  setText(find("#warning"), warning);
-  find("#warning").hidden = !warning;
-  showControls(state);
-  showMap(state);
+// This runs on the page's own clock, so it goes on when dmrelay hangs or has gone.
+function showAgeAndNews() {
+  if (!state) return;
+  const silenceS = (performance.now() - receivedMs) / 1000;
+  const ageS = state.frame_age_s + silenceS;
+  const answering = connected && silenceS < OLD_S;
+  const old = ageS > OLD_S || !answering || state.paused || state.ended !== null || isCalibrating();
+  document.body.classList.toggle("old", old);
+  document.body.classList.toggle("offline", !answering);
+  find("#age").hidden = !old;
+  setText(find("#age"), `Last frame ${ageS.toFixed(0)} s ago`);
+
+  if (state.ended !== null) showNews(newsOfTheEnd(state));
+  else if (!answering) showNews(NO_ANSWER);
+  else if (old) showNews(newsOfOldFigures(state, isCalibrating()));
+  else showNews(currentNews(state));
+}
+
+function show(askedMs) {
+  document.body.classList.toggle("simulated", state.origin === "simulation");
+  document.body.classList.toggle("room", Boolean(state.map.walls_m));
+  const frame = state.frame.toLocaleString("en");
+  setText(find("#origin"), `${ORIGINS[state.origin]} · ${state.modulation.toUpperCase()} · frame ${frame}`);
+  showAgeAndNews();
+  showControls(state, isSettled(askedMs));
+  showMap(state, isSettled(askedMs));
   showProbes(state);
   showCharts(state);
 }
 
 function connect() {
   const socket = new WebSocket(`ws://${location.host}/updates`);
-  const askForNext = () => socket.readyState === WebSocket.OPEN && socket.send("next");
+  let askedMs = 0;
+
+  function askForNext() {
+    askedMs = performance.now();
+    if (socket.readyState === WebSocket.OPEN) socket.send("next");
+  }
+
   socket.addEventListener("open", askForNext);
   socket.addEventListener("message", ({ data }) => {
+    state = JSON.parse(data);
+    receivedMs = performance.now();
+    connected = true;
     requestAnimationFrame(askForNext);
-    const state = JSON.parse(data);
-    window.onresize = () => showCharts(state);
-    show(state);
+    show(askedMs);
   });
   socket.addEventListener("close", () => {
-    document.body.classList.add("offline");
-    showStatus("dmrelay is not answering. This page will reconnect by itself.", true);
+    connected = false;
     setTimeout(connect, RETRY_MS);
   });
 }
 
 connect();
+setInterval(showAgeAndNews, TICK_MS);
+addEventListener("resize", () => state && showMap(state, false));

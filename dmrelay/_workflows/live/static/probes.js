@@ -2,18 +2,19 @@
 
 import { request } from "./controls.js";
 import { capitalised, find, fixed, setText, syncChildren } from "./dom.js";
+import { reads, readsPart, verdict } from "./words.js";
 
-const PARTLY_READABLE_BER = 0.2; // the picture still shows plainly, so it would be wrong to say noise
 const AXIS_LIMIT = 1.9; // in rms amplitudes
+const MOST_COLUMNS = 4;
 
-export const reads = (probe, state) => probe.ber !== null && probe.ber <= state.readable_ber;
-export const readsPart = (probe) => probe.ber !== null && probe.ber <= PARTLY_READABLE_BER;
+let removing = false;
 
-function verdict(probe, state) {
-  if (!probe.locked) return "No lock";
-  if (probe.ber === null) return "No message";
-  if (reads(probe, state)) return "Reads the message";
-  return readsPart(probe) ? "Reads part of it" : "Hears mostly noise";
+// The next card moves into the place of one that goes, so a double click must not reach it.
+async function remove(name, click) {
+  if (removing || click.detail > 1) return;
+  removing = true;
+  await request({ remove_eavesdropper: +name.split(" ")[1] });
+  removing = false;
 }
 
 function createCard({ name, role }) {
@@ -21,10 +22,10 @@ function createCard({ name, role }) {
   card.classList.add(role);
   find("use", card).setAttribute("href", `#${role}-shape`);
   setText(find("h2", card), capitalised(name));
-  const remove = find("button", card);
-  remove.hidden = role !== "eavesdropper";
-  remove.title = remove.ariaLabel = `Remove ${name}`;
-  remove.addEventListener("click", () => request({ remove_eavesdropper: +name.split(" ")[1] }));
+  const button = find("button", card);
+  button.hidden = role !== "eavesdropper";
+  button.title = button.ariaLabel = `Remove ${name}`;
+  button.addEventListener("click", (click) => remove(name, click));
   return card;
 }
 
@@ -57,11 +58,11 @@ function berText({ ber }) {
 }
 
 export function showProbes(state) {
-  find("#probes").classList.toggle("many", state.probes.length > 4);
+  find("#probes").dataset.columns = Math.min(Math.max(Math.ceil(state.probes.length / 2), 2), MOST_COLUMNS);
   syncChildren(find("#probes"), state.probes, createCard, (card, probe, index) => {
     card.classList.toggle("idle", probe.ber === null);
     card.classList.toggle("reads", reads(probe, state));
-    card.classList.toggle("leaks", !probe.trusted && readsPart(probe));
+    card.classList.toggle("alarm", index > 0 && (readsPart(probe) || !(probe.locked || state.paused)));
     setText(find(".verdict", card), verdict(probe, state));
     setText(find(".sinr", card), `${fixed(probe.sinr_db, 1)} dB`);
     setText(find(".model", card), `model ${fixed(probe.sinr_model_db, 1)}`);
