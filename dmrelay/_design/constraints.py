@@ -19,11 +19,6 @@ class ConstraintViolation:
     value_dbm: float
     by_db: float
 
-    def __str__(self) -> str:  # MOVING
-        from dmrelay._report.design_warnings import _broken
-
-        return _broken(self)
-
 
 def violations(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[ConstraintViolation]:
     """The constraints that the weights miss by more than this share."""

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextlib import nullcontext as quietly  # noqa: F401  # MOVING
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
@@ -49,9 +48,6 @@ def design_for(
     if reference:
         raise InputError(f"the paper has no program for {name}. Drop {option('reference')}.")
     return user.design(scenario, name)
-
-
-solve = design_for  # MOVING
 
 
 def redesign(scenario: Scenario, scheme: str | SchemeFunction, movement_deg: float = 0.0) -> Model:
