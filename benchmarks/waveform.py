@@ -116,8 +116,7 @@ def stream_row() -> Row:
         require(abs(counter.sinr / sinr - 1) < 0.02, "the SINR of what the relay sent")
 
         def stream() -> list[int]:
-            messages = (draws.bits(layout.bits) for _ in range(frames))
-            return [len(waveform) for waveform in link.waveforms(messages)]
+            return [len(link.waveform(draws.bits(layout.bits))) for _ in range(frames)]
 
         seconds = best_seconds(stream, 30)
     return rate_row(

@@ -44,8 +44,8 @@ class Delivery(BaseModel):
     """The result of `send`, which is also stored as `send.json`.
 
     Attributes:
-        format_version: 2. Version 1 has no `probe_leakage_bound` and no assumptions, and gave a
-            `leakage_bound` even in a room with echoes.
+        format_version: 3. Version 2 has no `uncovered_share`. Version 1 has no assumptions, and its
+            `leakage_bound` is today's `probe_leakage_bound`.
         folder: Where the results are. It is not stored.
         file: The file's name.
         file_bytes: The file's size.
@@ -54,13 +54,15 @@ class Delivery(BaseModel):
         arrived: Whether every block passed its checksum at the receiver.
         payload_symbols: All symbols sent to the receiver but preamble, sounding and pilots.
             Padding and `resent_frames` are included.
-        secret_rate: The file's bits over `payload_symbols`, halved for the two slots, in bit/s/Hz.
-            It is 0 if the file did not arrive, or has no leakage bound.
+        secret_rate: The file's bits over `payload_symbols`, in bit/s/Hz, and halved if there is a
+            relay. It is 0 if the file did not arrive, or has no leakage bound.
         leakage_bound: The most that a covered eavesdropper's observations of any two files differ
             by, as a statistical distance. 1 means that nothing is claimed.
         probe_leakage_bound: The same figure for an eavesdropper that hears only what the probe
             heard at one measured angle. It is given even where `leakage_bound` is 1.
         interval_miss: The part of either figure that is the chance of a wrong measurement.
+        uncovered_share: On a site, with 95 % confidence, the most of the room's places at which
+            the bound fails. Otherwise it is None.
         covers: The eavesdroppers that `leakage_bound` covers.
         covered_angles_deg: With fixed probes, the places at which it was measured. Elsewhere it
             rests on the model.
@@ -87,14 +89,14 @@ class Delivery(BaseModel):
         warnings: Drift, and where the measurement disagrees with the model.
 
     >>> quick = dmrelay.SendSettings(bits=20_000)
-    >>> delivery = dmrelay.send(b"", dmrelay.load_scenario("paper"), quick, out="sent")
+    >>> delivery = dmrelay.send(b"", "paper", quick, out="sent")
     >>> delivery.arrived, delivery.padded_bytes, delivery.covers
     (True, 256, ('eavesdropper 1', 'eavesdropper 2', 'harvester'))
     """
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     folder: Path = Field(exclude=True)
     file: str
     file_bytes: int
@@ -106,6 +108,7 @@ class Delivery(BaseModel):
     leakage_bound: float
     probe_leakage_bound: float | None = None
     interval_miss: float
+    uncovered_share: float | None = None
     covers: tuple[str, ...]
     covered_angles_deg: tuple[float, ...] = ()
     assumptions: tuple[str, ...] = ()

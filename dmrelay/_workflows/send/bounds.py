@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dmrelay._bench.interface import Bench
+from dmrelay._bench.interface import Bench, BenchFacts
 from dmrelay._errors import DeviceError, InfeasibleError, option
 from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.model import Model
@@ -19,6 +19,7 @@ from dmrelay._units import NOISELESS_GAIN, from_db, to_db
 from dmrelay._workflows.measuring.search import sounded_model
 from dmrelay._workflows.send.plan import FAILURE
 from dmrelay._workflows.send.settings import SendSettings
+from dmrelay._workflows.send.site import is_surveyed, restored_site
 
 _TOGETHER = "the eavesdroppers together"
 
@@ -40,6 +41,8 @@ class SinrBounds:
     """Who may reach `eavesdropper_sinr`, and where."""
     alpha: float
     """The largest chance that the measurement put that SINR too low."""
+    uncovered_share: float | None
+    """With 95 % confidence, the most of a site at which an eavesdropper hears more."""
 
 
 def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
@@ -56,10 +59,14 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
 
     alpha = settings.leakage / 2
     colluding = settings.colluding and len(run.scenario.untrusted_nodes) > 1
+    model = _listeners_model(run, bench.facts)
     limits = [
         *_measured_limits(run, rows, alpha / 2, bench.facts.radiates, colluding),
-        *_computed_limits(run, bench.facts.radiates, colluding),
+        *_computed_limits(model, colluding, "by the model"),
     ]
+    if run.record.survey:
+        sounded = model.heard_in(sounded_model(run)[0].scenario)
+        limits += _computed_limits(sounded, colluding, "by the soundings")
     # An SINR that is unknown may be anything.
     limits = [_Limit(math.inf if math.isnan(sinr) else sinr, who) for sinr, who in limits]
     highest = max(limits, default=_Limit(0.0, "nobody"))
@@ -71,6 +78,7 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
         eavesdropper_sinr=highest.sinr * from_db(settings.eavesdropper_margin_db),
         strongest=highest.who,
         alpha=alpha,
+        uncovered_share=model.uncovered_share,
     )
 
 
@@ -85,7 +93,7 @@ def no_secret_rate(run: Run, bounds: SinrBounds, settings: SendSettings) -> Infe
         reserve = f"{settings.eavesdropper_margin_db:g} dB in reserve"
         heard = f"up to {to_db(bounds.eavesdropper_sinr):.1f} dB, with {reserve}"
     sentences = [f"{cause}, and {bounds.strongest} may hear {heard}."]
-    if settings.bench:
+    if settings.bench and not run.scenario.site:
         sentences.append(
             "A radio repeats each frame, so an eavesdropper's own noise counts for nothing. "
             "Only AN hides the file, and a design sends AN only into sectors of some width."
@@ -97,7 +105,10 @@ def no_secret_rate(run: Run, bounds: SinrBounds, settings: SendSettings) -> Infe
     scheme = "colluding" if settings.colluding else "worst-case"
     if run.design.scheme != scheme:
         sentences.append(f"Try {option('scheme', scheme)}.")
-    sentences.append("Move the sectors away from the receiver, or add elements or power.")
+    if run.scenario.site:
+        sentences.append("Add elements, or let guard.outage leave a share of the room uncovered.")
+    else:
+        sentences.append("Move the sectors away from the receiver, or add elements or power.")
     return refusal(run, " ".join(sentences))
 
 
@@ -111,14 +122,13 @@ def refusal(run: Run, reason: str) -> InfeasibleError:
 def _check_measured(node: NodePoint, run: Run, bench: Bench) -> None:
     if node.heard:
         return
+    where = _where(node.name, node.angle_deg, node.row)
     fault = bench.faults().lost_probes.get(node.reported_angle_deg)
     if fault:
-        raise DeviceError(
-            f"the probe for {_where(node)} failed: {fault} Nothing of the file was sent."
-        )
+        raise DeviceError(f"the probe for {where} failed: {fault} Nothing of the file was sent.")
     raise refusal(
         run,
-        f"{_where(node)} could not be measured ({node.status}), so no secret rate is known. Let a "
+        f"{where} could not be measured ({node.status}), so no secret rate is known. Let a "
         "probe reach that angle and lock there.",
     )
 
@@ -128,7 +138,8 @@ def _measured_limits(
 ) -> Iterator[_Limit]:
     """Each interval's upper end. Only that of the truly strongest row has to hold."""
     for row in rows:
-        yield _Limit(row.sinr_estimate(alpha, 0.0 if noiseless else None).high, _where(row))
+        sinr = row.sinr_estimate(alpha, 0.0 if noiseless else None).high
+        yield _Limit(sinr, _where(row.name, row.angle_deg, row.row))
     if colluding and any("colluding" in row.roles for row in rows):
         found = run.measured.collusion if run.measured else None
         if noiseless:
@@ -137,23 +148,29 @@ def _measured_limits(
         yield _Limit(sinr, _TOGETHER)
 
 
-def _computed_limits(run: Run, noiseless: bool, colluding: bool) -> Iterator[_Limit]:
-    """The peaks where no probe stood: by the model, and on the sounded channels."""
+def _listeners_model(run: Run, facts: BenchFacts) -> Model:
+    """What eavesdroppers hear. On radios, the signal is raised until their noise does not count."""
+    if not facts.radiates:
+        return run.model
     scenario = run.scenario
-    amplitude = NOISELESS_GAIN**0.5 if noiseless else 1.0
-    modelled = Model(scenario, amplitude * run.design.W, amplitude * run.design.an_weights)
-    models = {"by the model": modelled}
-    if run.record.survey:
-        models["by the soundings"] = modelled.heard_in(sounded_model(run)[0].scenario)
-    for source, model in models.items():
-        for threat in threats(scenario):
-            place, sinr = model.worst_place(threat)
-            yield _Limit(sinr, f"{threat.name} at {place.angle_deg:.1f} degrees, {source},")
-        if colluding:
-            yield _Limit(
-                model.worst_collusion.sinr_bound + colluders_first_slot(scenario), _TOGETHER
-            )
+    calibration = run.record.calibration
+    if is_surveyed(scenario) and facts.fixed_angles_deg and calibration:
+        scenario = restored_site(scenario, calibration["gains_db"])
+    amplitude = NOISELESS_GAIN**0.5
+    return Model(scenario, amplitude * run.design.W, amplitude * run.design.an_weights)
 
 
-def _where(node: NodePoint) -> str:
-    return f"{node.name} at {node.angle_deg:.1f} degrees"
+def _computed_limits(model: Model, colluding: bool, source: str) -> Iterator[_Limit]:
+    """The peaks, wherever they lie."""
+    for threat in threats(model.scenario):
+        place, sinr = model.worst_place(threat)
+        yield _Limit(sinr, f"{_where(threat.name, place.angle_deg, place.row)}, {source},")
+    if colluding:
+        relayed_sinr = model.worst_collusion.sinr_bound
+        yield _Limit(relayed_sinr + colluders_first_slot(model.scenario), _TOGETHER)
+
+
+def _where(name: str, angle_deg: float, row: int | None) -> str:
+    if row is None:
+        return f"{name} at {angle_deg:.1f} degrees"
+    return f"{name} at the site's place {row + 1}"

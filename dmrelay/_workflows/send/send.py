@@ -26,7 +26,7 @@ from dmrelay._results.folder import claim
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import HARVESTER
 from dmrelay._results.run import POINTS_FOLDER, SOUNDINGS_FOLDER, Run
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import to_db
 from dmrelay._workflows.measuring.link import open_link
 from dmrelay._workflows.measuring.measure import check_design, measuring
@@ -42,12 +42,13 @@ from dmrelay._workflows.solve import solve
 _log = logging.getLogger(__name__)
 
 MAX_FILE_SYMBOLS = 10**9
+_MANY_FRAMES = 500  # a frame takes about 0.1 to 0.3 s, in simulation and on radios
 _OURS = (RECEIVED_FILE, DAMAGED_FILE, "eavesdropper-*.bin", DELIVERY_FILE, PICTURES_FILE)
 
 
 def send(
     file: str | os.PathLike[str] | bytes,
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str],
     settings: SendSettings | None = None,
     *,
     out: str | os.PathLike[str],
@@ -60,7 +61,8 @@ def send(
 
     Args:
         file: The file's path, or its content. It may have up to 64 MiB.
-        scenario: The array, the receiver, and the eavesdroppers to hide the file from.
+        scenario: The array, the receiver, and the eavesdroppers to hide the file from. A
+            scenario's path or an example's name will do.
         settings: The options. The default is `SendSettings()`.
         out: A new folder for the copies, `send.json`, the report and the measurement. Only its
             owner can read it.
@@ -75,10 +77,11 @@ def send(
             Nothing of the file was sent.
 
     >>> quick = dmrelay.SendSettings(bits=20_000)
-    >>> delivery = dmrelay.send(b"meet at dawn", dmrelay.load_scenario("paper"), quick, out="sent")
+    >>> delivery = dmrelay.send(b"meet at dawn", "paper", quick, out="sent")
     >>> (delivery.folder / "receiver.bin").read_bytes(), delivery.leakage_bound <= 1e-6
     (b'meet at dawn', True)
     """
+    scenario = as_scenario(scenario)
     settings = settings or SendSettings()
     progress = progress or unreported
     folder = Path(out)
@@ -176,6 +179,7 @@ def _deliver(
         leakage_bound=1.0 if failed else figure,
         probe_leakage_bound=figure,
         interval_miss=bounds.alpha,
+        uncovered_share=1.0 if failed and run.scenario.site else bounds.uncovered_share,
         covers=() if failed else names,
         covered_angles_deg=() if failed else tuple(coverage.probes_deg),
         assumptions=assumptions(coverage, holds=not failed, colluding=settings.colluding),
@@ -223,6 +227,9 @@ def _plan(
             f"the secret rate is so low that the file needs {plan.payload_symbols:,} symbols, and "
             f"the limit is {MAX_FILE_SYMBOLS:,}. Send less, or raise the rate.",
         )
+    frames = plan.blocks * plan.frames
+    if frames > _MANY_FRAMES:
+        _log.warning("The file needs %s frames, which will take minutes.", f"{frames:,}")
     return plan
 
 
@@ -235,9 +242,12 @@ def _at_their_best(rows: Sequence[NodePoint]) -> list[NodePoint]:
 
 
 def _trusted_sinr_db(run: Run) -> float | None:
-    """What a trusted harvester hears: as it was measured, or else by the model."""
+    """What a trusted harvester hears: as it was measured, or else by the model.
+
+    One with a split is a part of the receiver.
+    """
     harvester = run.scenario.harvester
-    if harvester is None or not harvester.trusted:
+    if harvester is None or harvester.split or not harvester.trusted:
         return None
     [node] = [node for node in run.nodes if node.name == HARVESTER]
     return node.sinr_db if node.heard else to_db(node.sinr_model)

@@ -1,15 +1,18 @@
 """Whom a file is hidden from, and whether a bound can hold. No radio is contacted here."""
 
+from collections.abc import Iterator
+
 from dmrelay._design.coverage import Coverage, Method
 from dmrelay._errors import InfeasibleError, option
-from dmrelay._model.threats import threats
+from dmrelay._model.threats import guard_sectors, listed_threats
 from dmrelay._report.coverage import why_no_bound
 from dmrelay._results.positions import probes_in
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring.benches import plan_bench
 from dmrelay._workflows.send.settings import SendSettings, needs_bound
+from dmrelay._workflows.send.site import is_surveyed
 
-_AVERAGED_PLAYS = 100.0  # 20 dB, after which an eavesdropper's own noise hides next to nothing
+_AVERAGED_PLAYS = 100  # 20 dB, after which an eavesdropper's own noise hides next to nothing
 
 
 def planned_coverage(scenario: Scenario, settings: SendSettings) -> Coverage:
@@ -22,9 +25,10 @@ def planned_coverage(scenario: Scenario, settings: SendSettings) -> Coverage:
         method = "turntable"
     elif bench.fixed_angles_deg:
         method = "probes and model"
+    sectors = [*listed_threats(distrusting(scenario)), *guard_sectors(scenario)]
     probes_deg = {
         angle_deg
-        for sector in threats(distrusting(scenario))
+        for sector in sectors
         for angle_deg in probes_in(sector.span_deg, bench.fixed_angles_deg or ())
     }
     on_air = bench.setup == "two-hops"
@@ -34,16 +38,13 @@ def planned_coverage(scenario: Scenario, settings: SendSettings) -> Coverage:
 def failed_assumptions(coverage: Coverage, settings: SendSettings) -> list[str]:
     """Why no bound can be claimed. Unless the settings accept that, this is an error."""
     reasons = why_no_bound(coverage)
-    if coverage.method == "probes and model" and not coverage.probes_deg:
-        reasons.append(
-            "No probe stands where an eavesdropper may, so nothing would check the model. Put a "
-            "probe in a sector or outside the guard zone, or survey the room."
-        )
+    if coverage.method == "probes and model":
+        reasons += _unchecked_model(coverage, settings)
     if reasons and needs_bound(settings):
+        bullets = "".join(f"- {reason}\n" for reason in reasons)
         raise InfeasibleError(
             f"{coverage.scenario.origin}: no leakage bound would hold, so nothing was sent.\n"
-            + "".join(f"- {reason}\n" for reason in reasons)
-            + f"To send a file that need not stay secret, add {option('unprotected')}."
+            f"{bullets}To send a file that need not stay secret, add {option('unprotected')}."
         )
     if coverage.method == "turntable" and settings.guesses:
         reasons.append(
@@ -55,6 +56,23 @@ def failed_assumptions(coverage: Coverage, settings: SendSettings) -> list[str]:
     return reasons
 
 
+def _unchecked_model(coverage: Coverage, settings: SendSettings) -> Iterator[str]:
+    """Over the air, the model must rest on a survey, or at least be checked by a probe."""
+    scenario = coverage.scenario
+    if scenario.site is None and not coverage.probes_deg:
+        yield (
+            "No probe stands where an eavesdropper may, so nothing would check the model. Put a "
+            "probe in a sector or outside the guard zone, or survey the room."
+        )
+    if scenario.site and not is_surveyed(scenario):
+        yield (
+            "The [site] is computed, and a real room has other echoes. Measure the room with "
+            "dmrelay survey, and give that table as site.table."
+        )
+    if scenario.site and settings.calibration == "off":
+        yield "Only a calibration brings the radios back to the survey's phases. Leave it on."
+
+
 def distrusting(scenario: Scenario) -> Scenario:
     """The scenario with its harvester as an eavesdropper, unless it says that it is trusted."""
     harvester = scenario.harvester
@@ -64,18 +82,17 @@ def distrusting(scenario: Scenario) -> Scenario:
 
 
 def averaging(scenario: Scenario) -> Scenario:
-    """The scenario with each eavesdropper 20 dB nearer, as if it averaged 100 plays of a frame.
+    """The scenario with eavesdroppers that average 100 plays, which act as that many antennas.
 
     A design for it hides the message in AN and not in the eavesdroppers' own noise, which costs
     little. Less noise is added at the probe too, so the AN is measured well.
     """
-    if scenario.first_hop:  # an eavesdropper that moved would hear the source differently
+    if scenario.first_hop:  # the source's slot is not repeated
         return scenario
-    nearer = _AVERAGED_PLAYS ** (1 / max(scenario.path_loss.exponent, 1))
     values = {
-        f"eavesdropper.{number}.distance_m": eavesdropper.distance_m / nearer
+        f"eavesdropper.{number}.antennas": max(eavesdropper.antennas, _AVERAGED_PLAYS)
         for number, eavesdropper in enumerate(scenario.eavesdroppers, start=1)
     }
     if scenario.guard:
-        values["guard.nearest_m"] = scenario.guard.nearest_m / nearer
+        values["guard.antennas"] = max(scenario.guard.antennas, _AVERAGED_PLAYS)
     return scenario.with_values(values)

@@ -52,7 +52,7 @@ class Transfer:
         frames = self._plan.frames
         bits = layout.modulation.decide(symbols)
         bits = np.append(bits, fresh_bits(frames * layout.bits - len(bits)))
-        numbered = enumerate(self._link.waveforms(bits.reshape(frames, -1)))
+        numbered = enumerate(map(self._link.waveform, bits.reshape(frames, -1)))
         batches: Iterable[list[tuple[int, Samples]]] = ([each] for each in numbered)
         if self._link.bench.facts.turntable:  # it moves once for all of the block's frames
             batches = [list(numbered)]

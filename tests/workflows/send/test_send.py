@@ -81,19 +81,21 @@ def test_the_bound_follows_from_the_stated_code_and_covers_the_true_sinr(tmp_pat
 
 
 def test_sizes_that_pad_alike_look_alike_and_no_seed_repeats_a_transfer(tmp_path, monkeypatch):
-    symbols, draws, waveforms = [], [], Link.waveforms
+    symbols, draws, waveform = [], [], Link.waveform
 
     def spied(method):
         return lambda self, x, key: draws.append(key.bits(64).tobytes()) or method(self, x, key)
 
-    def spy(link, frames):
-        symbols.extend(frames)
+    def spy(link, bits, *seed, **options):
+        if seed:  # a frame of the measurement
+            return waveform(link, bits, *seed, **options)
+        symbols.append(bits)
         with monkeypatch.context() as patch:
             patch.setattr(Framer, "frame", spied(Framer.frame))  # the AN
             patch.setattr(SimulatedBench, "first_hop", spied(SimulatedBench.first_hop))
-            return iter([waveform.copy() for waveform in waveforms(link, frames)])
+            return waveform(link, bits)
 
-    monkeypatch.setattr(Link, "waveforms", spy)
+    monkeypatch.setattr(Link, "waveform", spy)
     contents = [b"", b"\0", b"\0", bytes(256)]
     sent = [send(tmp_path / str(n), content) for n, content in enumerate(contents)]
     for delivery, content in zip(sent, contents, strict=True):
