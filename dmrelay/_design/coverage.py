@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal, NamedTuple
 
+from dmrelay._model.guard import empty_radius_wavelengths
 from dmrelay._model.model import Model
 from dmrelay._model.threats import threats
 from dmrelay._phy.modulation import Modulation
@@ -24,7 +25,7 @@ Method = Literal["computed", "simulated", "cabled", "turntable", "probes", "prob
 show only their own places. With "probes and model", the model stands in for all other places.
 """
 
-Void = Literal["nobody", "source on air", "turntable", "echoes", "fading"]
+Void = Literal["nobody", "source on air", "turntable", "echoes", "fading", "antennas"]
 """A reason why a figure says nothing of an eavesdropper that the scenario declares."""
 
 
@@ -49,6 +50,7 @@ class Coverage:
         probes_deg: Where fixed probes stood in for eavesdroppers.
         source_on_air: Whether a radio really transmits the first hop.
         receiver_sinr: Whoever hears as well as this can read the message under any code.
+        uncovered_share: On a site, the most of the room at which the claim fails.
     """
 
     scenario: Scenario
@@ -58,12 +60,14 @@ class Coverage:
     probes_deg: Sequence[float] = ()
     source_on_air: bool = False
     receiver_sinr: float = math.inf
+    uncovered_share: float | None = None
 
     @property
     def voids(self) -> list[Void]:
         """Why no bound holds. With none, the claim holds for all the places that it names."""
         sizes = self.scenario.room.sizes
         has_echoes = bool(sizes.get("echoes", "echo_db" in sizes))
+        in_a_room = self.scenario.site is not None or self.method.startswith("probes")
         applies: dict[Void, bool] = {
             "nobody": not threats(self.scenario),
             "source on air": self.source_on_air,
@@ -71,8 +75,15 @@ class Coverage:
             # On radios the real room counts, and not the scenario's.
             "echoes": has_echoes and self.method in ("computed", "simulated"),
             "fading": self.scenario.fading is not None,
+            # The model gives them one channel, but in a room each has its own.
+            "antennas": in_a_room and self.antennas > 1,
         }
         return [void for void in applies if applies[void]]
+
+    @property
+    def antennas(self) -> int:
+        """The most antennas that one eavesdropper combines."""
+        return max((threat.antennas for threat in threats(self.scenario)), default=1)
 
     @property
     def eavesdroppers(self) -> list[Listener]:
@@ -87,6 +98,8 @@ class Coverage:
     @property
     def trusted_readers(self) -> list[Listener]:
         """A trusted harvester that can read the message. No rate or bound counts it."""
+        if self.scenario.harvester and self.scenario.harvester.split:  # it is the receiver
+            return []
         trusted = filter(self._is_trusted, self._strongest_first())
         enough = min(readable_sinr(self.scenario), self.receiver_sinr)
         return [each for each in trusted if each.sinr >= enough > 0]
@@ -116,7 +129,9 @@ def coverage_of(
     listeners = list(measured)
     for threat in threats(scenario):
         place, sinr = model.worst_place(threat)
-        distance_m = 0.0 if threat.noiseless and not scenario.first_hop else place.distance_m
+        distance_m = place.distance_m
+        if threat.noiseless and not (scenario.first_hop or scenario.site):
+            distance_m = 0.0
         listeners.append(Listener(threat.name, place.angle_deg, distance_m, sinr))
     harvester = scenario.harvester
     if harvester and harvester.trusted:
@@ -126,8 +141,23 @@ def coverage_of(
     if measured_rate is not None:
         rate = min(rate, measured_rate)
     return Coverage(
-        scenario, method, rate, listeners, probes_deg, source_on_air, model.receiver_sinr
+        scenario,
+        method,
+        rate,
+        listeners,
+        probes_deg,
+        source_on_air,
+        model.receiver_sinr,
+        model.uncovered_share,
     )
+
+
+def empty_radius_m(scenario: Scenario) -> float | None:
+    """How far from the relay a guard zone must stay empty, as far as that is known in metres."""
+    wavelengths = empty_radius_wavelengths(scenario)
+    if wavelengths and scenario.array.frequency_hz:
+        return wavelengths * scenario.array.wavelength_m
+    return (scenario.guard and scenario.guard.nearest_m) or None
 
 
 def readable_sinr(scenario: Scenario) -> float:

@@ -46,6 +46,8 @@ def design(scenario: Scenario, scheme: Scheme, **_parameters: float) -> Design:
     for wrong, cause in (
         (scheme not in ("srm", "slanr", "sca"), f"the paper has no program for {scheme}"),
         (scenario.power.element_dbm is not None, "power.element_dbm: the paper has no such limit"),
+        (scenario.source is None, "[source]: the paper's programs need one"),
+        (any(node.antennas > 1 for node in scenario.eavesdroppers), "antennas: the paper has one"),
         (scenario.first_hop is not None, "[first_hop]: the paper has no such threat"),
         (scenario.array.elements > _MAX_ELEMENTS, f"array.elements: at most {_MAX_ELEMENTS} fit"),
     ):
@@ -72,6 +74,7 @@ class Paper:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         power, harvester, N = scenario.power, scenario.harvester, scenario.array.elements
+        assert scenario.source
         h_sr = channel(scenario, scenario.source)
         input_mw = power.source_mw * np.vdot(h_sr, h_sr).real + power.noise_mw
         self.unit_of_w = math.sqrt(power.relay_mw / input_mw)

@@ -1,9 +1,15 @@
 """The one wording of what a secrecy rate or a leakage bound covers."""
 
-from dmrelay._design.coverage import Coverage, Void
-from dmrelay._model.guard import grating_lobes_deg, guard_wedges_deg, unknown_spans_deg
+from dmrelay._design.coverage import Coverage, Void, empty_radius_m
+from dmrelay._model.guard import (
+    empty_radius_wavelengths,
+    grating_lobes_deg,
+    guard_wedges_deg,
+    line_axis_deg,
+    unknown_spans_deg,
+)
 from dmrelay._model.threats import UNLISTED, guard_sectors
-from dmrelay._report.words import capitalised, degrees, some, spans
+from dmrelay._report.words import capitalised, degrees, percent, some, spans
 from dmrelay._scenario.scenario import Scenario
 
 _OTHER_ECHOES = "Elsewhere in the room the echoes differ, and an eavesdropper may hear far more."
@@ -13,6 +19,7 @@ _REASONS: dict[Void, str] = {
     "turntable": f"The array was turned in front of one probe. {_OTHER_ECHOES}",
     "echoes": f"The scenario's [room] has echoes. {_OTHER_ECHOES}",
     "fading": "In some draws of [fading], an eavesdropper hears far more than this allows for.",
+    "antennas": "In a room each antenna has its own echoes, with which several can cancel the AN.",
 }
 _REMEDIES: dict[Void, str] = {
     "nobody": "Add an [[eavesdropper]], or a [guard] table that leaves some directions outside.",
@@ -20,6 +27,7 @@ _REMEDIES: dict[Void, str] = {
     "turntable": "Use probes that stand still, or survey the room and give it as the [site].",
     "echoes": "Describe the room as a [site], or leave its echoes out.",
     "fading": "Leave out [fading], or find the secrecy outage with a study's trials.",
+    "antennas": "Give each eavesdropper one antenna.",
 }
 
 
@@ -35,10 +43,12 @@ def rate_name(coverage: Coverage) -> str:
         name += " at the one probe's place"
     elif "echoes" in voids:
         name += " without echoes"
-    if "fading" in voids:
-        name += (
-            " in one draw of the fading" if coverage.method == "simulated" else " with no fading"
-        )
+    if "fading" in voids and coverage.method == "simulated":
+        name += " in one draw of the fading"
+    elif "fading" in voids:
+        name += " with no fading"
+    if "antennas" in voids:
+        name += " against antennas with one channel"
     if "source on air" in voids:
         name += " if nobody hears the source"
     return "worst-case secrecy rate" if name == "secrecy rate" else name
@@ -84,7 +94,28 @@ def places(coverage: Coverage) -> str:
         parts.append("anywhere in a listed sector, at that sector's distance")
     if guard_sectors(scenario):
         parts.append("anywhere outside the guard zone")
+    if scenario.site and scenario.guard:
+        parts.append("in the room")
     return ", or ".join(parts)
+
+
+def empty_radius(scenario: Scenario) -> str | None:
+    """How far from the relay a guard zone must stay empty, with its unit."""
+    radius_m = empty_radius_m(scenario)
+    lengths = [f"{radius_m:.4g} m"] if radius_m else []
+    wavelengths = empty_radius_wavelengths(scenario)
+    if wavelengths and not scenario.array.frequency_hz:
+        lengths.append(f"{wavelengths:.4g} wavelengths")
+    return " or ".join(lengths) or None
+
+
+def heights(scenario: Scenario) -> str | None:
+    """What a guard zone says of the places above and below the array."""
+    if scenario.site:
+        return None if scenario.site.table else "Only places at the array's height are covered."
+    if line_axis_deg(scenario) is None:
+        return "Only the array's plane is covered."
+    return "The zone is a cone around the array's axis, so it reaches above and below."
 
 
 def why_no_bound(coverage: Coverage) -> list[str]:
@@ -104,32 +135,52 @@ def _probes(coverage: Coverage) -> str:
 
 
 def _where_it_holds(coverage: Coverage) -> list[str]:
+    scenario = coverage.scenario
     verb = "It holds against"
-    if {"turntable", "echoes", "fading"} & set(coverage.voids):
+    if set(coverage.voids) - {"source on air"}:
         verb = "It was sought for"
-    sentences = [f"{verb} one antenna {places(coverage)}."]
+    who = "one antenna"
+    if coverage.antennas > 1:
+        who = f"up to {coverage.antennas:,} antennas that share one direct path,"
+    sentences = [f"{verb} {who} {places(coverage)}."]
+    if scenario.site and scenario.guard:
+        sentences.append(_uncovered(coverage.uncovered_share))
     if coverage.method == "probes and model":
+        basis = "on the site's channels" if scenario.site else "as if there were no echoes"
         sentences.append(
             f"It was measured only where a probe stands{_probes(coverage)}. Elsewhere it is "
-            "computed, and assumes that there are no echoes."
+            f"computed, {basis}."
         )
-    if not coverage.scenario.guard:
-        sentences.append("No other direction is protected; a [guard] table would cover them.")
+    if not scenario.guard:
+        other = "place" if scenario.site else "direction"
+        sentences.append(f"No other {other} is protected; a [guard] table would cover them.")
     return sentences
 
 
+def _uncovered(share: float | None) -> str:
+    fails = "It may fail at some places."
+    if share is not None:
+        fails = f"With 95 % confidence, at most {percent(share)} of the room is not covered."
+    return f"{fails} Someone who may try many places can find the uncovered ones."
+
+
 def _must_stay_empty(scenario: Scenario) -> list[str]:
-    if not scenario.guard:
+    guard = scenario.guard
+    if guard is None or (scenario.site and not scenario.site.has_coordinates):
         return []
-    own, *mirror = guard_wedges_deg(scenario)
-    empty = [f"from {spans([own])}"]
-    if mirror:
-        empty.append(f"in the line array's mirror image of that, from {spans(mirror)}")
-    if scenario.guard.nearest_m:
-        empty.append(f"within {scenario.guard.nearest_m:g} m of the relay")
+    wordings = ("from {}", "in the line array's mirror image of that, from {}")
+    wedges_deg = zip(wordings, guard_wedges_deg(scenario), strict=False)
+    empty = [wording.format(spans([span_deg])) for wording, span_deg in wedges_deg]
+    if scenario.site and guard.radius_m:
+        empty.append(f"within {guard.radius_m:g} m of the receiver")
+    if empty_radius(scenario):
+        empty.append(f"within {empty_radius(scenario)} of the relay")
+    if scenario.array.response:
+        empty.append("in the array's near field, which its table does not describe")
     if scenario.first_hop:
         empty.append(f"within {scenario.first_hop.clear_m:g} m of the source")
-    sentences = [f"Nobody may stand {', nor '.join(empty)}."]
+    sentences = [f"Nobody may stand {', nor '.join(empty)}."] if empty else []
+    sentences += filter(None, [heights(scenario)])
     unknown_deg = unknown_spans_deg(scenario)
     if unknown_deg:
         sentences.append(
@@ -146,6 +197,8 @@ def _must_stay_empty(scenario: Scenario) -> list[str]:
 
 def _first_hop(coverage: Coverage) -> list[str]:
     hop = coverage.scenario.first_hop
+    if coverage.scenario.source is None:
+        return []
     if hop is None:
         return ["The eavesdropper is assumed not to hear the source."]
     loss = f" through {hop.loss_db:g} dB of extra loss" if hop.loss_db else ""

@@ -1,31 +1,37 @@
 """What a design achieves, recomputed from its weights alone."""
 
 from dataclasses import asdict
+from os import PathLike
 from typing import Any
 
 from dmrelay._design.constraints import violations
-from dmrelay._design.coverage import coverage_of, readable_sinr
+from dmrelay._design.coverage import coverage_of, empty_radius_m, readable_sinr
 from dmrelay._design.design import Design, model_of
 from dmrelay._model.first_slot import first_slot_sinr
-from dmrelay._model.guard import grating_lobes_deg, guard_wedges_deg, unknown_spans_deg
+from dmrelay._model.guard import (
+    empty_radius_wavelengths,
+    grating_lobes_deg,
+    guard_wedges_deg,
+    unknown_spans_deg,
+)
 from dmrelay._model.model import Model
-from dmrelay._model.threats import UNLISTED, Sector, threats
+from dmrelay._model.threats import UNLISTED, Sector, SitePlaces, threats
 from dmrelay._report.coverage import assumptions
 from dmrelay._report.design_warnings import not_secret, warnings_of
 from dmrelay._scenario.nodes import Eavesdropper
 from dmrelay._scenario.places import Place
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._scenario.threats import FirstHop
 from dmrelay._units import to_db
 
 
-def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
+def summarise(scenario: Scenario | str | PathLike[str], design: Design) -> dict[str, Any]:
     """Rates, powers, the SINR at every node and any warnings, as `solve --json` prints them.
 
     `docs/designs.md` explains each key.
 
     Args:
-        scenario: The array, the powers and the nodes.
+        scenario: A Scenario, or the name or path of one.
         design: Any weights. The key `feasible` says whether they keep to the constraints.
 
     Returns:
@@ -37,10 +43,13 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
     >>> summary["feasible"], summary["broken"][0]["key"]
     (False, 'power.relay_dbm')
     """
+    scenario = as_scenario(scenario)
     model = model_of(scenario, design)
     coverage = coverage_of(model)
     broken = violations(model)
     sent = model.element_powers.summed()
+    # Colluders that hear the source get a bound, in which they cancel any jamming.
+    bounded = scenario.first_hop and sum(node.antennas for node in scenario.untrusted_nodes) > 1
     return {
         "format_version": 1,
         "scheme": design.scheme,
@@ -51,9 +60,9 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
         "secrecy_rate": model.secrecy_rate,
         "ergodic_secrecy_rate": model.ergodic_secrecy_rate,
         "worst_case_secrecy_rate": model.worst_case_secrecy_rate,
+        "uncovered_share": model.uncovered_share,
         "colluding_secrecy_rate": model.colluding_secrecy_rate,
-        "colluding_rate_is_exact": bool(model.worst_collusion.exact)
-        and not (scenario.first_hop and len(scenario.untrusted_nodes) > 1),
+        "colluding_rate_is_exact": bool(model.worst_collusion.exact) and not bounded,
         "secrecy_rate_if_source_heard": _rate_if_source_heard(model),
         "assumptions": assumptions(coverage),
         "guard": _guard_zone(scenario),
@@ -78,7 +87,7 @@ def summarise(scenario: Scenario, design: Design) -> dict[str, Any]:
 
 def _rate_if_source_heard(model: Model) -> float | None:
     scenario = model.scenario
-    if scenario.first_hop or not (scenario.guard or scenario.untrusted_nodes):
+    if scenario.first_hop or scenario.site or not (scenario.source and threats(scenario)):
         return None
     if scenario.guard:  # an unlisted eavesdropper could stand right beside the source
         return 0.0
@@ -90,8 +99,10 @@ def _guard_zone(scenario: Scenario) -> dict[str, Any] | None:
     if not scenario.guard:
         return None
     return {
-        "empty_deg": [*map(list, guard_wedges_deg(scenario))],
-        "unknown_deg": [*map(list, unknown_spans_deg(scenario))],
+        "empty_deg": [list(span_deg) for span_deg in guard_wedges_deg(scenario)],
+        "empty_radius_m": empty_radius_m(scenario),
+        "empty_radius_wavelengths": empty_radius_wavelengths(scenario),
+        "unknown_deg": [list(span_deg) for span_deg in unknown_spans_deg(scenario)],
         "grating_lobes_deg": grating_lobes_deg(scenario),
     }
 
@@ -114,9 +125,12 @@ def _nodes(model: Model) -> list[dict[str, Any]]:
     if UNLISTED in threat_of:
         unlisted = threat_of[UNLISTED]
         row = _row(scenario, UNLISTED, *model.worst_place(unlisted))
-        if unlisted.noiseless and not scenario.first_hop:
+        if unlisted.noiseless and not (scenario.first_hop or scenario.site):
             row["distance_m"] = None
         rows.append(row | _at_its_worst(model, unlisted))
+    if scenario.site and not scenario.site.has_coordinates:  # its angles are only stand-ins
+        for row in rows:
+            row |= dict.fromkeys(row.keys() & {"angle_deg", "distance_m", "worst_angle_deg"})
     return rows
 
 
@@ -131,7 +145,7 @@ def _row(scenario: Scenario, name: str, place: Place, sinr: float) -> dict[str, 
     }
 
 
-def _at_its_worst(model: Model, threat: Sector) -> dict[str, Any]:
+def _at_its_worst(model: Model, threat: Sector | SitePlaces) -> dict[str, Any]:
     scenario = model.scenario
     place, sinr = model.worst_place(threat)
     facts = {

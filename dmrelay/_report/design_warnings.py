@@ -3,7 +3,7 @@
 from dmrelay._design.choice import base_name, parameters_of
 from dmrelay._design.constraints import ConstraintViolation, violations
 from dmrelay._design.coverage import Coverage, Listener, coverage_of
-from dmrelay._design.design import BASELINES, LEAST_RATE, Design
+from dmrelay._design.design import BASELINES, LEAST_RATE, SCHEMES, Design
 from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._errors import option
 from dmrelay._files.explain import listed
@@ -38,6 +38,10 @@ def warnings_of(model: Model, design: Design) -> list[str]:
         _shortfall(model, design),
         *_idle_settings(model.scenario, design.scheme),
     ]
+    if model.scenario.site and model.scenario.guard and base_name(design.scheme) not in SCHEMES:
+        warnings.append(
+            "uncovered_share is true only of weights that were not fitted to the site's places."
+        )
     for harvester in coverage.trusted_readers:
         warnings.append(
             f"the harvester could decode the message, at an SINR of {to_db(harvester.sinr):.1f} "
@@ -55,7 +59,8 @@ def not_secret(coverage: Coverage, scheme: str = "") -> str | None:
     no_rate = coverage.rate is not None and coverage.rate < LEAST_RATE
     if not (readers or (no_rate and coverage.eavesdroppers)):
         return None
-    who = some([_at_its_place(each) for each in readers or coverage.eavesdroppers[:1]])
+    named = readers or coverage.eavesdroppers[:1]
+    who = some([_at_its_place(coverage.scenario, each) for each in named])
     remedies = _remedies(coverage.scenario, scheme)
     if not no_rate:
         return (
@@ -154,14 +159,17 @@ def _remedies(scenario: Scenario, scheme: str) -> str:
         "a lower power.source_dbm": hop,
         "more array.elements": not hop,
         "a lower harvester.min_dbm": scenario.harvester and base_name(scheme) not in BASELINES,
-        "a wider guard.half_width_deg": guard,
+        "a wider guard.half_width_deg": guard and not scenario.site,
+        "a larger guard.radius_m or guard.outage": guard and scenario.site,
         "a wider angle between the receiver and the eavesdroppers": scenario.untrusted_nodes,
     }
     return listed([remedy for remedy in helps if helps[remedy]], "or")
 
 
-def _at_its_place(listener: Listener) -> str:
-    where = f"{angle(listener.angle_deg)} degrees"
+def _at_its_place(scenario: Scenario, listener: Listener) -> str:
+    where = f" at {angle(listener.angle_deg)} degrees"
     if listener.distance_m:
         where += f" and {listener.distance_m:.4g} m"
-    return f"{with_article(listener.name)} at {where} (SINR {to_db(listener.sinr):.1f} dB)"
+    if scenario.site and not scenario.site.has_coordinates:
+        where = ""
+    return f"{with_article(listener.name)}{where} (SINR {to_db(listener.sinr):.1f} dB)"

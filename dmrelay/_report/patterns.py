@@ -1,6 +1,9 @@
 """Pictures of a design, computed from the model: where the message can be read, and its beams."""
 
-from typing import TYPE_CHECKING, Literal, get_args
+from collections.abc import Iterator
+from os import PathLike
+from textwrap import fill
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -9,7 +12,11 @@ from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError
 from dmrelay._model.model import Model
 from dmrelay._report import plane, style
-from dmrelay._scenario.scenario import NamedNode, Scenario
+from dmrelay._report.coverage import empty_radius, heights
+from dmrelay._report.design_site import draw_site
+from dmrelay._report.words import percent
+from dmrelay._scenario.places import Places
+from dmrelay._scenario.scenario import NamedNode, Scenario, as_scenario
 from dmrelay._units import to_db
 
 if TYPE_CHECKING:
@@ -17,20 +24,25 @@ if TYPE_CHECKING:
 
 MapKind = Literal["readable", "rate"]
 
+_LINE_CHARACTERS = 45  # about the width of the legend
 _MARGIN = 1.25  # the map's radius, over the farthest node's distance
 
 
 def plot_map(
-    scenario: Scenario, design: Design, ax: "Axes | None" = None, *, show: MapKind = "readable"
+    scenario: Scenario | str | PathLike[str],
+    design: Design,
+    ax: "Axes | None" = None,
+    *,
+    show: MapKind = "readable",
 ) -> "Axes":
     """The plane around the relay, coloured by what an eavesdropper would get at each place.
 
     Args:
-        scenario: The array and the nodes. With a guard zone, what must stay empty is hatched.
+        scenario: A Scenario, or the name or path of one. What must stay empty is hatched.
         design: The weights to show.
         ax: The Matplotlib axes to draw on. By default, new ones.
         show: "readable" for where the message can be read, or "rate" for the secrecy rate
-            against one eavesdropper at each place.
+            against one eavesdropper at each place. A site always shows the rate.
 
     Returns:
         The axes.
@@ -40,33 +52,31 @@ def plot_map(
     """
     if show not in get_args(MapKind):
         raise InputError(f"show={show!r}: unknown. Use {' or '.join(get_args(MapKind))}.")
+    scenario = as_scenario(scenario)
     model = model_of(scenario, design)
     ax = style.axes_or_new(ax)
-    radius_m = _MARGIN * max(each.node.distance_m for each in _listening(scenario))
-    if scenario.first_hop:
-        around_source_m = _MARGIN * scenario.source.distance_m + (scenario.first_hop.clear_m or 0)
-        radius_m = max(radius_m, around_source_m)
-    if show == "rate":
-        plane.draw_rates(ax, model, radius_m)
+    shows_rate = bool(scenario.site) or show == "rate"
+    if scenario.site:
+        draw_site(ax, model)
+    else:
+        _draw_plane(ax, model, shows_rate)
+    if shows_rate:
         _entitle(ax, model, design, "Secrecy rate against an eavesdropper at each place")
     else:
-        plane.draw_zones(ax, model, radius_m)
         _entitle(ax, model, design, "Where the message can be read")
-    plane.draw_unknown(ax, model, radius_m)
-    plane.draw_guard(ax, model, radius_m)
-    plane.draw_nodes(ax, model, radius_m)
-    span_m = (-1.02 * radius_m, 1.02 * radius_m)
-    ax.set(xlim=span_m, ylim=span_m, aspect="equal", ylabel="y (m)")
-    ax.set_xlabel("x (m), along the array" if scenario.array.is_ideal_line else "x (m)")
-    style.add_legend(ax, below=show == "rate", handlelength=1.4)
+    caveats = "\n".join(fill(sentence, _LINE_CHARACTERS) for sentence in _caveats(model))
+    heading: dict[str, Any] = {"title": caveats, "title_fontsize": "small", "alignment": "left"}
+    style.add_legend(ax, below=shows_rate, handlelength=1.4, **heading)
     return ax
 
 
-def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) -> "Axes":
+def plot_patterns(
+    scenario: Scenario | str | PathLike[str], design: Design, ax: "Axes | None" = None
+) -> "Axes":
     """The modelled power of the message and of the AN against angle, at the receiver's distance.
 
     Args:
-        scenario: The array and the nodes.
+        scenario: A Scenario, or the name or path of one.
         design: The weights to show.
         ax: The Matplotlib axes to draw on. By default, new ones.
 
@@ -77,8 +87,11 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
     >>> dmrelay.plot_patterns(scenario, dmrelay.solve(scenario)).get_xlabel()
     'Angle (degrees)'
     """
+    scenario = as_scenario(scenario)
     model = model_of(scenario, design)
     ax = style.axes_or_new(ax)
+    if scenario.site and scenario.site.table:
+        raise InputError(f"{scenario.origin}: a site's table has no pattern. Use plot_map.")
     table = scenario.array.response
     noise_dbm = scenario.power.noise_dbm
     in_front = all(0 <= each.node.angle_deg <= 180 for each in _listening(scenario))
@@ -92,6 +105,10 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
 
     angles_deg = plane.grid_deg(model, (first_deg, last_deg))
     known = table.covers(angles_deg) if table else slice(None)
+    if scenario.site:
+        low_m, high_m = scenario.site.corners_m
+        arc_m = Places.on_arc(angles_deg, scenario.receiver.distance_m).positions_m
+        known = np.all((low_m <= arc_m) & (arc_m <= high_m), axis=1)
     powers = model.powers_at(angles_deg[known])
     levels_dbm = np.full((2, len(angles_deg)), np.nan)
     levels_dbm[:, known] = to_db(np.array([powers.message_mw, powers.an_mw]))
@@ -111,6 +128,36 @@ def plot_patterns(scenario: Scenario, design: Design, ax: "Axes | None" = None) 
     _entitle(ax, model, design, f"What arrives at {scenario.receiver.distance_m:g} m")
     style.add_legend(ax)
     return ax
+
+
+def _draw_plane(ax: "Axes", model: Model, shows_rate: bool) -> None:
+    scenario = model.scenario
+    radius_m = _MARGIN * max(each.node.distance_m for each in _listening(scenario))
+    if scenario.first_hop and scenario.source:
+        around_source_m = _MARGIN * scenario.source.distance_m + (scenario.first_hop.clear_m or 0)
+        radius_m = max(radius_m, around_source_m)
+    if shows_rate:
+        plane.draw_rates(ax, model, radius_m)
+    else:
+        plane.draw_zones(ax, model, radius_m)
+    plane.draw_unknown(ax, model, radius_m)
+    plane.draw_guard(ax, model, radius_m)
+    plane.draw_nodes(ax, model, radius_m)
+    span_m = (-1.02 * radius_m, 1.02 * radius_m)
+    ax.set(xlim=span_m, ylim=span_m, aspect="equal", ylabel="y (m)")
+    ax.set_xlabel("x (m), along the array" if scenario.array.is_ideal_line else "x (m)")
+
+
+def _caveats(model: Model) -> Iterator[str]:
+    """What a guard zone needs that a flat picture cannot show."""
+    scenario = model.scenario
+    if not scenario.guard:
+        return
+    if model.uncovered_share is not None:
+        yield f"At most {percent(model.uncovered_share)} of the room is not covered."
+    if empty_radius(scenario):
+        yield f"Keep {empty_radius(scenario)} around the relay empty."
+    yield from filter(None, [heights(scenario)])
 
 
 def _listening(scenario: Scenario) -> list[NamedNode]:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrelay._design.coverage import READABLE_BER, coverage_of, readable_sinr
+from dmrelay._design.coverage import READABLE_BER, coverage_of, empty_radius_m, readable_sinr
 from dmrelay._model.guard import Span, grating_lobes_deg, guard_wedges_deg, without
 from dmrelay._model.model import Model, secrecy_margin
-from dmrelay._model.threats import UNLISTED, Threat, threats
+from dmrelay._model.threats import Threat, threats
 from dmrelay._report import style
-from dmrelay._scenario.places import Places
+from dmrelay._scenario.places import Place, Places
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:
@@ -20,7 +20,9 @@ _LEAKING_BER = 0.2  # a wrong bit in five still leaves over a quarter of each bi
 _GARBLED = "#f4f4f4"
 _LEAKS = "#c6dbef"
 _READABLE = "#5b9fd3"
-_ALARM = "#b00020"
+ALARM = "#b00020"
+RATE_COLOURS = "YlGnBu_r"
+RATE_LABEL = "Secrecy rate (bit/s/Hz)"
 _MOST_NUMBERED = 12
 _RINGS = 64  # the SINR is smooth in range, so the contours interpolate well between these
 _LEAST_ANGLES = 721
@@ -64,15 +66,20 @@ def draw_rates(ax: "Axes", model: Model, radius_m: float) -> None:
 
     capacity = secrecy_margin(model.scenario, model.receiver_sinr, 0.0)
     levels = MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(capacity, 0.01))
-    colours = colormaps["YlGnBu_r"].with_extremes(under=_ALARM)
+    colours = colormaps[RATE_COLOURS].with_extremes(under=ALARM)
     filled = None
     for span_deg in known_spans_deg(model):
         x, y, sinr = _sinr_over_plane(model, span_deg, radius_m)
         rates = secrecy_margin(model.scenario, np.asarray(model.receiver_sinr), sinr)
         filled = ax.contourf(x, y, rates, levels, cmap=colours, extend="min")
     if filled:
-        ax.figure.colorbar(filled, ax=ax, label="Secrecy rate (bit/s/Hz)", shrink=0.9)
-        _add_to_legend(ax, "No secrecy", color=_ALARM)
+        add_colour_bar(ax, filled)
+        _add_to_legend(ax, "No secrecy", color=ALARM)
+
+
+def add_colour_bar(ax: "Axes", coloured: Any) -> None:
+    """The scale of rates, which stays beside the map however wide the legend is."""
+    ax.figure.colorbar(coloured, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=RATE_LABEL)
 
 
 def draw_unknown(ax: "Axes", model: Model, radius_m: float) -> None:
@@ -89,17 +96,18 @@ def draw_guard(ax: "Axes", model: Model, radius_m: float) -> None:
     if not scenario.guard:
         return
     look = {"fc": "none", "ec": style.INK, "lw": 0.8, "zorder": 2}
-    own_deg, *mirror_deg = guard_wedges_deg(scenario)
-    _fill(ax, _wedge(own_deg, radius_m), "Keep empty: guard zone", hatch="//", **look)
-    for span_deg in mirror_deg:
-        _fill(ax, _wedge(span_deg, radius_m), "Keep empty: mirror zone", hatch="\\\\", **look)
-    if scenario.guard.nearest_m:
-        disc = _wedge((0, 360), scenario.guard.nearest_m)
-        _fill(ax, disc, "Keep empty: near relay", hatch="..", **look)
-    if scenario.first_hop and scenario.first_hop.clear_m:
-        centre = _xy([scenario.source.angle_deg], scenario.source.distance_m)
-        disc = centre + _wedge((0, 360), scenario.first_hop.clear_m)
-        _fill(ax, disc, "Keep empty: near source", hatch="..", **look)
+    names = [("guard zone", "//"), ("mirror zone", "\\\\")]
+    for span_deg, (name, hatch) in zip(guard_wedges_deg(scenario), names, strict=False):
+        _fill(ax, _wedge(span_deg, radius_m), f"Keep empty: {name}", hatch=hatch, **look)
+    discs = [("relay", Place(0, 0), empty_radius_m(scenario))]
+    if scenario.site:
+        discs.append(("receiver", scenario.receiver.place, scenario.guard.radius_m))
+    if scenario.first_hop and scenario.source:
+        discs.append(("source", scenario.source.place, scenario.first_hop.clear_m))
+    for name, centre, clear_m in discs:
+        if clear_m:
+            disc = _xy([centre.angle_deg], centre.distance_m) + _wedge((0, 360), clear_m)
+            _fill(ax, disc, f"Keep empty: near {name}", hatch="++", **look)
     lobes_deg = grating_lobes_deg(scenario)
     _draw_rays(ax, lobes_deg, radius_m, ls="--", color=style.INK, label="Keep empty: grating lobe")
 
@@ -107,7 +115,7 @@ def draw_guard(ax: "Axes", model: Model, radius_m: float) -> None:
 def draw_nodes(ax: "Axes", model: Model, radius_m: float) -> None:
     """Mark each node, and where an eavesdropper can read the message."""
     scenario = model.scenario
-    ax.plot(0, 0, **mark("relay"))
+    ax.plot(0, 0, **mark("relay") | {"label": "Relay" if scenario.source else "Array"})
     for _, role, node in scenario.nodes:
         if role != "eavesdropper" and node.distance_m <= radius_m:
             ax.plot(*_xy(node.angle_deg, node.distance_m), **mark(role))
@@ -126,12 +134,12 @@ def draw_nodes(ax: "Axes", model: Model, radius_m: float) -> None:
                 zorder=5,
             )
     readers = coverage_of(model).readers
-    listed = [_xy(each.angle_deg, each.distance_m) for each in readers if each.name != UNLISTED]
-    if listed:
-        ring = {"ms": 12, "mfc": "none", "mec": _ALARM, "mew": 1.5}
-        ax.plot(*np.transpose(listed), "o", label="Can read it here", **ring)
-    open_deg = [each.angle_deg for each in readers if each.name == UNLISTED]
-    _draw_rays(ax, open_deg, radius_m, ls=":", color=_ALARM, label="Can read it this way")
+    located = [_xy(each.angle_deg, each.distance_m) for each in readers if each.distance_m]
+    if located:
+        ring = {"ms": 12, "mfc": "none", "mec": ALARM, "mew": 1.5}
+        ax.plot(*np.transpose(located), "o", label="Can read uncoded data", **ring)
+    open_deg = [each.angle_deg for each in readers if not each.distance_m]
+    _draw_rays(ax, open_deg, radius_m, ls=":", color=ALARM, label="Can read it this way")
 
 
 def known_spans_deg(model: Model) -> list[Span]:

@@ -1,5 +1,6 @@
 """Angles and lists, as a sentence gives them."""
 
+import math
 from collections.abc import Iterable
 
 from dmrelay._files.explain import listed
@@ -31,6 +32,15 @@ def degrees(angles_deg: Iterable[float]) -> str:
 def angle(angle_deg: float) -> str:
     """To a tenth of a degree. Adding 0 turns -0 into 0."""
     return f"{round(angle_deg, 1) + 0:g}"
+
+
+def percent(share: float) -> str:
+    """An upper limit, so it is rounded up.
+
+    >>> percent(0.004601), percent(0.25)
+    ('0.47 %', '25 %')
+    """
+    return f"{math.ceil(round(1e4 * share, 6)) / 100:g} %"
 
 
 def some(names: list[str]) -> str:

@@ -1,6 +1,7 @@
 """`dmrelay.solve`: a design, with warnings for whoever asked for it."""
 
 import logging
+from os import PathLike
 from typing import Any
 
 from dmrelay._design import user
@@ -8,13 +9,13 @@ from dmrelay._design.choice import SchemeFunction
 from dmrelay._design.design import Design
 from dmrelay._design.solve import design_for
 from dmrelay._report.design_warnings import warnings_of
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 
 _log = logging.getLogger(__name__)
 
 
 def solve(
-    scenario: Scenario,
+    scenario: Scenario | str | PathLike[str],
     scheme: str | SchemeFunction = "srm",
     *,
     reference: bool = False,
@@ -26,7 +27,7 @@ def solve(
     schemes raise InfeasibleError if the harvest is out of reach.
 
     Args:
-        scenario: The array, the powers and the nodes.
+        scenario: A Scenario, or the name or path of one.
         scheme: A built-in name, "file.py:function", or a function that takes the scenario and
             returns `(W, F)` or a Design. A name may carry parameters, as "nsp(an_share=0.3)".
         reference: Solve the paper's own N^2 x N^2 program in cvxpy instead, which is slow.
@@ -35,11 +36,12 @@ def solve(
     Returns:
         The design. Its `model` has the rates and the powers.
 
-    >>> round(dmrelay.solve(dmrelay.load_scenario()).model.worst_case_secrecy_rate, 2)
+    >>> round(dmrelay.solve("paper-ber").model.worst_case_secrecy_rate, 2)
     1.06
-    >>> dmrelay.solve(dmrelay.load_scenario("bench-4"), "nsp", an_share=0.3)
+    >>> dmrelay.solve("bench-4", "nsp", an_share=0.3)
     <Design nsp(an_share=0.3): 4 elements, AN of rank 3>
     """
+    scenario = as_scenario(scenario)
     design = design_for(scenario, scheme, reference=reference, **parameters)
     # A user's scheme may start from a built-in design, whose warnings are not about its own.
     if not user.is_running.get():

@@ -111,7 +111,7 @@ def test_the_map_is_coloured_where_the_model_reads(exponent):
 def test_the_map_rings_the_readers_and_marks_an_infeasible_design():
     scenario = PAPER.with_values({"eavesdropper.1.distance_m": 8, "eavesdropper.2.angle_deg": 140})
     axes, parts = drawn(plot_map, scenario, MATCHED)
-    [(x_m, y_m)] = parts["Can read it here"].get_xydata()
+    [(x_m, y_m)] = parts["Can read uncoded data"].get_xydata()
     worst_deg = summarise(scenario, MATCHED)["nodes"][2]["worst_angle_deg"]
     assert complex(x_m, y_m) == pytest.approx(8 * np.exp(1j * np.radians(worst_deg)))
     assert "INFEASIBLE: from the model" in axes.get_title()

@@ -33,9 +33,9 @@ def test_the_guard_zone_its_mirror_image_and_the_clear_discs_are_hatched():
     assert covers(zone, edges_deg, 90) == covers(mirror, -edges_deg, 90) == inside
     assert covers(relay, 0, np.array([9, 11])) == [True, False]
     assert covers(source, -70, np.array([39, 41, 119, 121])) == inside
-    assert {"Can read it this way", "Keep empty: grating lobe"} & {*parts} == {
-        "Can read it this way"
-    }
+    assert "Keep empty: grating lobe" not in parts
+    assert "Can read uncoded data" in parts
+    assert "Can read it this way" in drawn(GUARDED)[1]
 
 
 def test_grating_lobes_are_shown():
@@ -59,7 +59,7 @@ def test_the_rate_map_has_the_models_rate_at_each_place():
     design = solve(scenario)
     axes, _ = drawn(scenario, design, show="rate")
     filled, model = axes.collections[0], Model(scenario, design.W, design.an_weights)
-    assert axes.figure.axes[1].get_ylabel() == "Secrecy rate (bit/s/Hz)"
+    assert axes.child_axes[0].get_ylabel() == "Secrecy rate (bit/s/Hz)"
     for angle_deg, distance_m in [(90, 40), (-70, 60), (-5, 70), (100, 90), (170, 30), (200, 95)]:
         sinr = model.sinr(Eavesdropper(angle_deg=angle_deg, distance_m=distance_m))
         rate = np.log2((1 + model.sinr(scenario.receiver)) / (1 + sinr)) / 2

@@ -25,6 +25,7 @@ from dmrelay._report.coverage import lead
 from dmrelay._report.design_summary import summarise
 from dmrelay._report.design_warnings import ALARMS, cut_by_collusion
 from dmrelay._report.patterns import MapKind, plot_map
+from dmrelay._report.words import angle
 from dmrelay._scenario.overrides import RANDOM_KEYS
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
@@ -159,7 +160,7 @@ def _other_rates(scenario: Scenario, summary: dict[str, Any]) -> str:
 
 def _powers(scenario: Scenario, summary: dict[str, Any]) -> dict[str, str]:
     def level(key: str) -> str:
-        return f"{to_db(summary[key]):.2f} dBm" if summary[key] else "none"
+        return f"{to_db(summary[key]):z.2f} dBm" if summary[key] else "none"
 
     power = scenario.power
     an_percent = 100 * summary["an_mw"] / (summary["power_mw"] or 1)
@@ -180,11 +181,18 @@ def _node_table(summary: dict[str, Any]) -> Table:
     for heading in ("Angle", "SINR (dB)", "BER", "Worst (dB)", "Can read"):
         table.add_column(heading, justify="right")
     for node in summary["nodes"]:
-        worst = ""
-        if "worst_sinr_db" in node:
-            worst = f"{node['worst_sinr_db']:.1f} at {node['worst_angle_deg']:.1f}"
+        located = node["angle_deg"] is not None
+        worst = f"{node['worst_sinr_db']:.1f}" if "worst_sinr_db" in node else ""
+        if worst and located:
+            worst += f" at {angle(node['worst_angle_deg'])}"
         if node["name"] == UNLISTED and node["distance_m"]:
-            worst += f", {node['distance_m']:.4g} m"
-        cells = f"{round(node['angle_deg'], 2):g}", f"{node['sinr_db']:.1f}", f"{node['ber']:.3g}"
-        table.add_row(node["name"], *cells, worst, "yes" if node["can_read"] else "no")
+            worst += f", {node['distance_m']:.3g} m"
+        table.add_row(
+            node["name"].replace(UNLISTED, "unlisted"),
+            angle(node["angle_deg"]) if located else "",
+            f"{node['sinr_db']:.1f}",
+            f"{node['ber']:.3g}",
+            worst,
+            "yes" if node["can_read"] else "no",
+        )
     return table
