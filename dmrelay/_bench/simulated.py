@@ -1,7 +1,6 @@
 """The simulated bench, and a simulated probe."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 from pydantic import JsonValue
@@ -27,6 +26,7 @@ _FRAME_VALUES = 1 << 22
 _MOST_FRAME_VALUES = 1 << 27
 _DRIFT_SYMBOLS = 4  # how far a clock error may move a frame's end, which the receiver can follow
 _SWEEP_FRAME_BITS = 200_000  # long frames spread the cost of finding them
+_NOISE_SAMPLES = 1 << 14  # drawn at once, so that they stay in the cache
 _TOLERANCE_DB = 0.15  # the receiver's own loss
 
 
@@ -46,13 +46,17 @@ class SimulatedProbe:
         self._oscillator = Oscillator(scenario.impairments, samples_per_symbol)
 
     def sample(self, field: Samples, *, flush: bool = False) -> Samples:
-        """The next samples of the field at its antenna. `flush` adds what its delay holds back."""
+        """The next samples of the field at its antenna, which this may overwrite.
+
+        `flush` adds the samples that the probe's delay still holds back.
+        """
         if flush and self._clock.latency_samples:
             field = np.pad(field, (0, self._clock.latency_samples))
         heard = self._oscillator(self._clock(field), self._noise)
-        noisy = self._noise.gaussian(len(heard), power=self._noise_mw)
-        noisy += heard
-        return noisy
+        for start in range(0, len(heard), _NOISE_SAMPLES):
+            piece = heard[start : start + _NOISE_SAMPLES]
+            piece += self._noise.gaussian(len(piece), power=self._noise_mw)
+        return heard
 
 
 def locking_layout(
@@ -102,6 +106,9 @@ class SimulatedBench:
         self._loaded = model.scenario
 
     def reaches(self, place: Place) -> bool:
+        site = self._scenario.site
+        if site and place.row is None:
+            return site.table is None and site.holds(Places.of([place]))
         if self._scenario.array.response is None:
             return True
         covered_deg = within_response(self._scenario, place.angle_deg)
@@ -113,17 +120,15 @@ class SimulatedBench:
     def play(self, waveform: Samples, places: Sequence[Place]) -> Playback:
         gains = self._channel.gains(Places.of(places)).astype(np.complex64)
         sent = amplified(self._scenario, waveform).T
-
-        @lru_cache(2)
-        def fields(batch: int) -> Samples:
-            """Formed a batch at a time, on the thread that first listens to one of them."""
-            return gains[batch * BATCH_PROBES :][:BATCH_PROBES] @ sent
+        fields: dict[int, Samples] = {}
 
         def capture(index: int, noise: Keystream, boost: float) -> ProbeCapture:
-            batch, row = divmod(index, BATCH_PROBES)
-            field = fields(batch)[row]
+            if index not in fields:  # a whole batch is formed on the thread that first needs it
+                first = index - index % BATCH_PROBES
+                fields.update(enumerate(gains[first : first + BATCH_PROBES] @ sent, first))
+            field = fields.pop(index)
             if boost != 1:
-                field = field * boost**0.5
+                field *= boost**0.5
             probe = SimulatedProbe(self._scenario, self.facts.layout.samples_per_symbol, noise)
             heard = Capture(probe.sample(field, flush=True))
             return ProbeCapture(heard, places[index].angle_deg, self.facts.probe_noise_mw)
@@ -162,8 +167,10 @@ class SimulatedBench:
         return Faults()
 
     def metadata(self) -> Mapping[str, JsonValue]:
-        room = ", in the scenario's room" if self._scenario.room.sizes else ""
-        setup = f"Both hops and the array were simulated{room}; no radio took part."
+        hops = "Both hops" if self._scenario.source else "The link"
+        in_room = self._scenario.room.sizes or self._scenario.site
+        room = ", in the scenario's room" if in_room else ""
+        setup = f"{hops} and the array were simulated{room}; no radio took part."
         if self._scenario.fading:
             setup += f" The figures are for the one fading draw of seed {self._seed}, not a mean."
         return {"setup": setup}
