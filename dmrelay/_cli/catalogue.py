@@ -8,6 +8,7 @@ PANELS = {
         "sweep": "Measure secrecy, harvest and BER against angle, and compare with the model.",
         "live": "Follow a moving receiver, and show in a browser who can read the message.",
         "send": "Send a file in secret, with no key.",
+        "survey": "Sound a room with a carried probe, and write its table of channels.",
         "demod": "Count the bit errors in a recording from any tool.",
         "report": "Write a run's report again, finished or not, and its plots for a paper.",
         "compare": "Compare the measured secrecy, harvest and BER of several runs.",

@@ -36,7 +36,7 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture
 from dmrelay._relay import source
 from dmrelay._scenario.places import Place
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import Samples, to_db
 
 T = TypeVar("T")
@@ -182,8 +182,9 @@ class RadioBench:
     def faults(self) -> Faults:
         rig = self._rig
         counts = rig.retries.counts
+        lost = rig.radios.lost
         return Faults(
-            {rig.plan.stops[role].angle_deg: why for role, why in rig.radios.lost.items()},
+            {stop.angle_deg: lost[role] for role, stop in rig.plan.stops.items() if role in lost},
             resent_frames=counts.total() + len(rig.recovery.log),
             port_swaps=counts["swapped ports"] + counts["slipped board"],
             recalibrations=self._recalibrations,
@@ -315,7 +316,9 @@ def open_radio_bench(
         yield rig.recovery.run(prepare)
 
 
-def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -> Calibration:
+def calibrate(
+    bench: str | os.PathLike[str], scenario: Scenario | str | os.PathLike[str] | None = None
+) -> Calibration:
     """Measure each element's gain, phase and delay. This transmits.
 
     Args:
@@ -336,8 +339,9 @@ def calibrate(bench: str | os.PathLike[str], scenario: Scenario | None = None) -
         check_wiring(rig, start)
         return calibration
 
+    given = None if scenario is None else as_scenario(scenario)
     settings = load_bench(bench)
     with connected(settings) as radios:
-        plan = BenchPlan(settings, scenario or default_scenario(settings, radios.relay.channels))
+        plan = BenchPlan(settings, given or default_scenario(settings, radios.relay.channels))
         with open_rig(radios, plan) as rig:
             return rig.recovery.run(measure)

@@ -36,6 +36,7 @@ from dmrelay._units import wrap_deg
 MOST_PROBES = 16
 MOST_BOARDS = 4
 _SAME_ANGLE_DEG = 0.01
+_ANGLE_REMEDY = "Give its angle from the array's axis, where 90 is broadside."
 
 
 class RadioTable(Table):
@@ -48,10 +49,11 @@ class ProbeTable(RadioTable):
     rx_gain_db: float = 30.0
 
 
-class FixedProbeTable(ProbeTable):
-    angle_deg: float = Field(
-        ge=-360, le=360, description="Give its angle from the array's axis, where 90 is broadside."
-    )
+class ListedProbeTable(ProbeTable):
+    """A probe that stands at an angle, or the one that someone carries round for a survey."""
+
+    angle_deg: float | None = Field(None, ge=-360, le=360, description=_ANGLE_REMEDY)
+    carried: bool = False
 
 
 class SourceTable(RadioTable):
@@ -75,7 +77,7 @@ Relays = Annotated[
     _ONE_OR_SEVERAL,
 ]
 Probes = Annotated[
-    Annotated[ProbeTable, Tag("one")] | Annotated[tuple[FixedProbeTable, ...], Tag("list")],
+    Annotated[ProbeTable, Tag("one")] | Annotated[tuple[ListedProbeTable, ...], Tag("list")],
     _ONE_OR_SEVERAL,
 ]
 
@@ -107,7 +109,7 @@ class BenchFile(Table):
         return self._origin
 
     @property
-    def radios(self) -> dict[str, RadioTable]:
+    def tables(self) -> dict[str, RadioTable]:
         """Each radio under its role: the table's name, with a number if there are several."""
         radios: dict[str, RadioTable] = {}
         for name, given in ("relay", self.relay), ("probe", self.probe), ("source", self.source):
@@ -118,6 +120,21 @@ class BenchFile(Table):
         return radios
 
     @property
+    def radios(self) -> dict[str, RadioTable]:
+        """The same without the carried probe, which only a survey touches."""
+        return {role: table for role, table in self.tables.items() if role not in self.carried}
+
+    @property
+    def carried(self) -> list[str]:
+        """The role of the carried probe, if there is one."""
+        return [role for role, table in self._listed_probes.items() if table.carried]
+
+    @property
+    def _listed_probes(self) -> dict[str, ListedProbeTable]:
+        tables = self.tables.items()
+        return {role: table for role, table in tables if isinstance(table, ListedProbeTable)}
+
+    @property
     def relays(self) -> tuple[RelayTable, ...]:
         """The boards of the array, in the order of their elements."""
         return self.relay if isinstance(self.relay, tuple) else (self.relay,)
@@ -125,11 +142,8 @@ class BenchFile(Table):
     @property
     def fixed_probes(self) -> dict[str, float]:
         """The angle of each probe that stands still, under its role."""
-        return {
-            role: table.angle_deg
-            for role, table in self.radios.items()
-            if isinstance(table, FixedProbeTable)
-        }
+        tables = self._listed_probes.items()
+        return {role: table.angle_deg for role, table in tables if table.angle_deg is not None}
 
     @property
     def fixed_angles_deg(self) -> tuple[float, ...] | None:
@@ -149,7 +163,7 @@ class BenchFile(Table):
 
     def tuning(self, role: str) -> Tuning:
         """Over the air the relay only sends."""
-        table = self.relays[0] if role == "relay" else self.radios[role]
+        table = self.relays[0] if role == "relay" else self.tables[role]
         gains_db = table.model_dump(include={"tx_gain_db", "rx_gain_db"})
         if role == "relay" and self.setup == "over-the-air":
             del gains_db["rx_gain_db"]
@@ -158,6 +172,8 @@ class BenchFile(Table):
     def identity(self) -> dict[str, Any]:
         """What a run stores for `changes_since`. Addresses and the way of turning may change."""
         kept = self.model_dump(mode="json")
+        if isinstance(kept["probe"], list):
+            kept["probe"] = [table for table in kept["probe"] if not table.pop("carried")]
         for name in ("relay", "probe", "source"):
             given = kept[name] or []
             for table in given if isinstance(given, list) else [given]:
@@ -186,8 +202,31 @@ class BenchFile(Table):
         """One table means the same in single and in double brackets."""
         if isinstance(given, list | tuple) and len(given) == 1:
             given = given[0]
-        stands = info.field_name == "probe" and isinstance(given, Mapping) and "angle_deg" in given
-        return [given] if stands else given
+        is_probe = info.field_name == "probe" and isinstance(given, Mapping)
+        return [given] if is_probe and given.keys() & {"angle_deg", "carried"} else given
+
+    @model_validator(mode="after")
+    def _check_probes(self) -> Self:
+        for role, table in self._listed_probes.items():
+            if table.carried and table.angle_deg is not None:
+                raise ValueError(f"{role}.angle_deg: a carried probe has no angle. Remove it.")
+            if not table.carried and table.angle_deg is None:
+                raise ValueError(f"{role}.angle_deg: missing. {_ANGLE_REMEDY}")
+        if len(self.carried) > 1:
+            raise ValueError(f"{self.carried[1]}.carried: only one probe is carried. Keep one.")
+        if self.carried and not self.fixed_probes:
+            raise ValueError(
+                "probe: no probe stands still. Add a [[probe]] with the receiver's angle_deg."
+            )
+        if len(self.fixed_probes) > MOST_PROBES:
+            raise ValueError(f"probe: {len(self.fixed_probes)} probes. Give at most {MOST_PROBES}.")
+        for role, angle_deg in self.fixed_probes.items():
+            first = self.probe_at(angle_deg)
+            if first != role:
+                raise ValueError(
+                    f"{role}.angle_deg: the same as {first}.angle_deg. Give each its own angle."
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -208,23 +247,11 @@ class BenchFile(Table):
             if not needed and getattr(self, name):
                 raise ValueError(f"{name}: the set-up {self.setup} has none. Remove [{name}].")
         roles: dict[str, str] = {}
-        for role, table in self.radios.items():
+        for role, table in self.tables.items():
             first = roles.setdefault(table.uri.lower(), role)
             if first != role:
                 raise ValueError(
                     f"{role}.uri: the same as {first}.uri. Give each its own radio. {TWIN_REMEDY}"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _check_probes(self) -> Self:
-        if len(self.fixed_probes) > MOST_PROBES:
-            raise ValueError(f"probe: {len(self.fixed_probes)} probes. Give at most {MOST_PROBES}.")
-        for role, angle_deg in self.fixed_probes.items():
-            first = self.probe_at(angle_deg)
-            if first != role:
-                raise ValueError(
-                    f"{role}.angle_deg: the same as {first}.angle_deg. Give each its own angle."
                 )
         return self
 
@@ -259,7 +286,7 @@ def load_bench(path: str | os.PathLike[str]) -> BenchFile:
     """Read a bench file. No radio is contacted."""
     bench = load_toml(BenchFile, Path(path))
     bench._origin = str(path)
-    for role, table in bench.radios.items():
+    for role, table in bench.tables.items():
         with blaming(f"{path}: {role}"):
             driver_of(table.uri).check(bench.tuning(role))
     return bench

@@ -34,7 +34,7 @@ from dmrelay._files.atomic import write_atomically
 from dmrelay._files.text import read_text
 from dmrelay._model.model import Model
 from dmrelay._relay.stream import gnuradio
-from dmrelay._scenario.scenario import Scenario, stored_scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario, stored_scenario
 from dmrelay._units import to_db
 
 _REPORT_KIND = "dmrelay doctor report"
@@ -62,7 +62,7 @@ class Check:
 
 def doctor(
     bench: str | os.PathLike[str] | None = None,
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | os.PathLike[str] | None = None,
     *,
     report: str | os.PathLike[str] | None = None,
 ) -> list[Check]:
@@ -80,6 +80,7 @@ def doctor(
     >>> {check.status for check in checks} <= {"ok", "warning", "fault"}
     True
     """
+    scenario = None if scenario is None else as_scenario(scenario)
     checks: list[Check] = []
     radios: dict[str, Device] = {}
     if report:
@@ -156,8 +157,9 @@ def _check_array(rig: Rig, model: Model | None) -> Iterator[Check]:
             yield _check_headroom(rig.radios.receivers[role])
         else:
             rig.radios.lose_deaf(role)
-    doubt = check_wiring(rig, start)
-    yield Check("wiring", "warning" if doubt else "ok", doubt or "no swapped cables were found")
+    if not rig.plan.scenario.site:
+        doubt = check_wiring(rig, start)
+        yield Check("wiring", "warning" if doubt else "ok", doubt or "no swapped cables were found")
     if model:
         yield from _check_noise(rig, LinkBudget(rig, start, model, bench_noise=False))
     if rig.retries.counts:

@@ -20,7 +20,7 @@ from dmrelay._bench.hardware.spectrum import air_findings, require_permission
 from dmrelay._bench.hardware.wiring import wiring_check_place
 from dmrelay._bench.interface import BenchFacts
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channel_of, channels
+from dmrelay._model.channels import channel_of
 from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.places import Place, Places
@@ -75,11 +75,19 @@ class BenchPlan:
 
     def __init__(self, bench: BenchFile, scenario: Scenario) -> None:
         require_permission(bench, scenario)
+        if bench.source and scenario.source is None:
+            raise InputError(
+                f"{bench.origin}: the set-up two-hops needs a scenario with a [source]. Add one, "
+                'or use setup = "over-the-air".'
+            )
+        if bench.positioner and scenario.site:
+            raise InputError(
+                f"{bench.origin}: positioner: turning the array would change every channel of the "
+                "scenario's [site]. Remove [positioner], and give each probe its angle_deg."
+            )
         self.bench = bench
         self.scenario = scenario
-        self.stops = {
-            role: probe_place(scenario, angle_deg) for role, angle_deg in bench.fixed_probes.items()
-        }
+        self.stops = self._stops()
         """Where each fixed probe stands, under its role."""
         self.calibration_place = self._calibration_place()
 
@@ -99,7 +107,15 @@ class BenchPlan:
 
     def probe_at(self, place: Place) -> str | None:
         """The role of the fixed probe that stands in for this place, if one does."""
-        return self.bench.probe_at(place.angle_deg)
+        if place.row is not None:
+            return next((role for role, stop in self.stops.items() if stop.row == place.row), None)
+        role = self.bench.probe_at(place.angle_deg)
+        if role not in self.stops:
+            return None
+        # Among echoes, a place at another distance has another channel.
+        if self.scenario.site and not math.isclose(place.distance_m, self.stops[role].distance_m):
+            return None
+        return role
 
     @property
     def facts(self) -> BenchFacts:
@@ -187,14 +203,31 @@ class BenchPlan:
         frame_s = _FRAME_OVERHEAD_S + periods * layout.samples / self.bench.sample_rate_hz
         return frames * frame_s + radio_bytes / LINK_BYTES_PER_S, radio_bytes
 
+    def _stops(self) -> dict[str, Place]:
+        """On a site, a probe at a node's angle stands at that node. A table has no other rows."""
+        angles_deg = self.bench.fixed_probes
+        site = self.scenario.site
+        stops = {role: probe_place(self.scenario, angle) for role, angle in angles_deg.items()}
+        if site is None or not stops:
+            return stops
+        if not site.has_coordinates:  # as in the survey that made it
+            first = next(iter(stops))
+            return {first: self.scenario.receiver.place._replace(angle_deg=angles_deg[first])}
+        at_nodes: dict[str, Place] = {}
+        for each in self.scenario.nodes:
+            role = self.bench.probe_at(each.node.place.angle_deg)
+            if role and each.role != "source":
+                at_nodes.setdefault(role, each.node.place)
+        return at_nodes if site.table else stops | at_nodes
+
     def _calibration_place(self) -> Place:
         bench = self.bench
         place = self.scenario.receiver.place
-        if bench.calibration_angle_deg is not None:
+        if bench.calibration_angle_deg is not None and not self.scenario.site:
             place = probe_place(self.scenario, bench.calibration_angle_deg)
         if bench.setup == "cabled":
             return place._replace(row=EVEN_SUM_ROW)
-        if self.stops:
+        if bench.fixed_probes:
             role = self.probe_at(place)
             if role is None:
                 raise InputError(
@@ -203,6 +236,8 @@ class BenchPlan:
                     "or of calibration_angle_deg if you set that."
                 )
             place = self.stops[role]
+        if self.scenario.site:  # where echoes may fade an element
+            return place
         with blaming(f"{bench.origin}: calibration_angle_deg = {place.angle_deg:g}"):
             [gains] = channel_of(self.scenario).gains(Places.of([place]))
             levels_db = to_db(np.abs(gains) ** 2)
@@ -218,10 +253,13 @@ class BenchPlan:
         scenario = self.scenario
         elements = scenario.array.elements
         sps = self.bench.samples_per_symbol
-        table = scenario.array.response
-        # A pattern is weakest along the array's axis.
-        h = channels(scenario, table.angles_deg if table else 0.0, scenario.receiver.distance_m)
-        weakest_mw = np.sum(np.abs(h) ** 2, axis=1).min() * sounding_share_mw(scenario)
+        if scenario.site:
+            places = Places.of([scenario.receiver.place, *self.stops.values()])
+        else:  # an element's own pattern is weakest along the array's axis
+            table = scenario.array.response
+            places = Places.on_arc(table.angles_deg if table else 0.0, scenario.receiver.distance_m)
+        gains = channel_of(scenario).gains(places)
+        weakest_mw = np.sum(np.abs(gains) ** 2, axis=1).min() * sounding_share_mw(scenario)
         weakest_snr = max(weakest_mw / scenario.power.noise_mw, 1e-3)
         # A buffer holds each turn of the elements on cables, and otherwise two periods.
         frames = math.ceil(elements / outputs) if self.bench.setup == "cabled" else 2

@@ -64,7 +64,10 @@ def calibrate_rig(rig: Rig) -> tuple[Calibration, ArraySounding]:
     sounding = start_afresh(rig)
     dead = dead_elements(rig, sounding)
     if dead:
-        raise DeviceError(" ".join(dead.values()))
+        message = " ".join(dead.values())
+        if rig.plan.scenario.site:
+            message += " Or the room has changed: survey it again."
+        raise DeviceError(message)
     _warm_up(rig, sounding)
     rig.cancel_leakage()
     errors = np.ones(rig.layout.elements, complex)
@@ -135,6 +138,8 @@ def still_calibrated(rig: Rig) -> bool:
 def check_wiring(rig: Rig, start: ArraySounding) -> str | None:
     """Refuse swapped cables, or warn of a doubt and return it. This may turn the array."""
     if rig.layout.elements == 1 or not rig.hop.in_air:  # on cables, every frame shows the wiring
+        return None
+    if rig.plan.scenario.site:  # a survey measures the array as it is wired
         return None
     if rig.facts.turntable:
         check_order(rig.plan.scenario, start, rig.sound, rig.hop.reaches)

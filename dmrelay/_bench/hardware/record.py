@@ -38,7 +38,7 @@ def _sentences(rig: Rig, budget: LinkBudget, facts: BenchFacts, faults: Faults) 
         yield "A source radio sent the first hop, and W was matched to it as it was received."
         for channel in sorted(rig.first_hop.unheard):
             yield f"The relay's {rig.relay.port(channel, 'RX')} never heard it: check that antenna."
-    else:
+    elif rig.plan.scenario.source:
         yield "The first hop was computed."
     yield rig.hop.description
     if len(rig.bench.relays) > 1:

@@ -151,12 +151,14 @@ class Rig:
         noises = self._noises[self.hop.role_at(stop)]
         noise_gain = self.hop.noise_gain(stop)
         noises.append(noise_power / max(noise_gain, 1e-300))
+        chips = reception.layout.slots * reception.layout.block
         return ArraySounding(
             stop=stop,
             gains=reception.sounded.astype(complex) / self.amplitude,
             expected=self.hop.expected(stop),
             slopes_samples=reception.element_slopes_samples(),
             noise_power=float(np.median(noises)) * noise_gain,
+            gain_variance=reception.noise_power / (chips * self.amplitude**2),
         )
 
     def _is_clear_when_brief(self, sounding: ArraySounding) -> bool:

@@ -30,13 +30,14 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def connected(bench: BenchFile) -> Iterator[Radios]:
-    """The bench's radios. All that can be reached start and end silent."""
+def connected(bench: BenchFile, *, carried: bool = False) -> Iterator[Radios]:
+    """The radios, with the `carried` probe if asked. All that are reached start and end silent."""
     radios = Radios(bench)
     reached: list[Transmitter] = []
     with unwinding(), reserved(bench):
         try:
-            failures = [_connect(role, radios, reached) for role in bench.radios]
+            roles = bench.tables if carried else bench.radios
+            failures = [_connect(role, radios, reached) for role in roles]
             _raise_all(filter(None, failures))
             _warn_of_twins(reached)
             if len(bench.relays) > 1:
@@ -121,7 +122,7 @@ def silence_all(radios: Iterable[Transmitter]) -> None:
 def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> str | None:
     """Add one radio, silent, and return what went wrong. A fixed probe may be missing."""
     bench = radios.bench
-    uri = bench.radios[role].uri
+    uri = bench.tables[role].uri
     try:
         if not transmits(uri):
             radios.receivers[role] = connect_receiver(role, uri)
@@ -156,7 +157,7 @@ def _warn_of_twins(reached: list[Transmitter]) -> None:
 
 def _let_go(radios: Radios, reached: list[Transmitter]) -> list[str]:
     """A fixed probe may have restarted with its LO on. If it has gone, that is no failure."""
-    probes = radios.bench.fixed_probes
+    probes = [*radios.bench.fixed_probes, *radios.bench.carried]
     failures = _try_to_silence(radio for radio in reached if radio.role not in probes)
     _try_to_silence(radio for radio in reached if radio.role in probes)
     for radio in radios.receivers.values():

@@ -58,7 +58,7 @@ class SecondHop(ABC):
 
     def path_gain(self, place: Place, stop: Place) -> float:
         """The power at a place over that at its stop."""
-        if place.row is not None:
+        if self._plan.scenario.site:
             return 1.0
         gain = self._plan.scenario.path_loss.gain
         return gain(place.distance_m) / gain(stop.distance_m)

@@ -52,6 +52,8 @@ class ArraySounding:
     """Each element's delay, and as the imaginary part the tilt of its level across the band."""
     noise_power: float
     """A symbol's, measured in the frame's silent blocks."""
+    gain_variance: float = 0.0
+    """E|error|^2 of each of `gains`, from the noise during the sounding."""
 
     def against(self, standard: Self) -> Self:
         """This sounding, compared with an earlier one in place of the scenario."""

@@ -71,7 +71,8 @@ def air_findings(bench: BenchFile, scenario: Scenario, air_s: float) -> Iterator
     yield "air time", "ok", f"about {air_s:,.0f} s"
     if not bench.licensed:
         yield from _sub_band_findings(low_mhz, high_mhz, air_s)
-    yield _far_field_finding(bench, scenario)
+    if scenario.site is None:
+        yield _far_field_finding(bench, scenario)
 
 
 def _sub_band_findings(low_mhz: float, high_mhz: float, air_s: float) -> Iterator[Finding]:
@@ -93,11 +94,8 @@ def _sub_band_findings(low_mhz: float, high_mhz: float, air_s: float) -> Iterato
 
 
 def _far_field_finding(bench: BenchFile, scenario: Scenario) -> Finding:
-    """The far field begins at 2 D^2 / wavelength, for an array that spans D."""
     wavelength_m = LIGHT_M_PER_S / bench.frequency_hz
-    elements = scenario.array.elements
-    span_wavelengths = scenario.array.aperture_wavelengths * (elements - 1) / elements
-    far_field_m = 2 * span_wavelengths**2 * wavelength_m
+    far_field_m = scenario.array.far_field_wavelengths * wavelength_m
     probe_m = scenario.receiver.distance_m
     detail = f"begins at {far_field_m:.2f} m, and the scenario's probe stands at {probe_m:g} m"
     if probe_m >= far_field_m:

@@ -12,6 +12,8 @@ from dmrelay._model.channels import source_gains
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.serve.endpoints import DEFAULT
 
+_NO_NOISE_DBM = -200
+
 
 @app.command(rich_help_panel="Streams")
 def array(
@@ -44,7 +46,7 @@ def array(
 
     loaded = read_scenario(scenario, overrides)
     try:
-        angles_deg = (loaded.receiver.angle_deg,) if angles is None else parse_angles(angles)
+        angles_deg = None if angles is None else parse_angles(angles)
     except ValueError as error:
         raise InputError(f"--angles: {error}") from None
     with open_array(
@@ -58,10 +60,13 @@ def array(
         seed=seed,
         bench=bench,
     ) as server:
-        probes = ", ".join(f"{angle_deg:g}" for angle_deg in angles_deg)
+        probes = "vlen 1: a probe at the receiver"
+        if angles_deg:
+            listed = ", ".join(f"{angle_deg:g}" for angle_deg in angles_deg)
+            probes = f"vlen {len(angles_deg)}: probes at {listed} degrees"
         stdout.print(
             f"Input   {server.input_address}  vlen {loaded.array.elements}: the elements\n"
-            f"Output  {server.output_address}  vlen {len(angles_deg)}: probes at {probes} degrees\n"
+            f"Output  {server.output_address}  {probes}\n"
             f"Items are complex64 in sqrt(mW), {'with' if tags else 'without'} tags. Ctrl-C stops."
         )
         _print_parameters(loaded)
@@ -73,7 +78,7 @@ def _print_parameters(scenario: Scenario) -> None:
     parameters = {
         "elements": scenario.array.elements,
         "source_gains": ",".join(f"{gain:.5g}" for gain in gains),
-        "noise_dbm": scenario.power.noise_dbm,
+        "noise_dbm": scenario.power.noise_dbm if scenario.source else _NO_NOISE_DBM,
     }
     stdout.print("\nThe flowgraph's parameters for this scenario:")
     print_parameters({"send_file.grc": parameters})

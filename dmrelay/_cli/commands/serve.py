@@ -62,7 +62,7 @@ def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: i
             "output_address": endpoints.relay_output,
         }
     }
-    if scenario.array.is_ideal_line:
+    if scenario.array.is_ideal_line and not scenario.site:
         parameters["array_probe.grc"] = {
             "elements": elements,
             "spacing_wavelengths": scenario.array.spacing_wavelengths,

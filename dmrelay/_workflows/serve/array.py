@@ -21,7 +21,7 @@ from dmrelay._relay.stream.loop import FIRST_TAG, STALL_S
 from dmrelay._relay.stream.sockets import MAX_MESSAGE_BYTES, Sink, Source, can_send, open_network
 from dmrelay._relay.stream.wire import Block, Tag
 from dmrelay._scenario.places import Place, Places
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import Samples
 from dmrelay._workflows.measuring.benches import open_bench
 from dmrelay._workflows.serve.bursts import Bursts
@@ -116,7 +116,7 @@ class ArrayServer:
 
 @contextmanager
 def open_array(
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str],
     angles_deg: Sequence[float] | None = None,
     *,
     input_address: str = DEFAULT.elements,
@@ -150,6 +150,7 @@ def open_array(
     ...     array.input_address.startswith("tcp://127.0.0.1:")  # array.run() would now serve
     True
     """
+    scenario = as_scenario(scenario)
     places = probe_places(scenario, angles_deg)
     if not 1 <= len(places) <= MAX_PROBES:
         raise InputError(f"{len(places)} angles. Give 1 to {MAX_PROBES}, one for each probe.")
@@ -216,9 +217,20 @@ def probe_places(scenario: Scenario, angles_deg: Sequence[float] | None) -> list
     receiver = scenario.receiver.place
     if angles_deg is None:
         return [receiver]
+    if scenario.site and scenario.site.table:
+        raise InputError(
+            f"{scenario.origin}: site.table has places, and no channel for each angle. Leave the "
+            "angles out, which puts the probe at the receiver."
+        )
     for angle_deg in angles_deg:
         if not -360 <= angle_deg <= 360:
             raise InputError(f"angle {angle_deg:g}: out of range. Give -360 to 360 degrees.")
     if scenario.array.response:
         scenario.array.response.check_covers(np.array(angles_deg))
-    return [Place(angle_deg, receiver.distance_m) for angle_deg in angles_deg]
+    places = Places.on_arc(angles_deg, receiver.distance_m)
+    if scenario.site and not scenario.site.holds(places):
+        raise InputError(
+            f"{scenario.origin}: at the receiver's distance, a probe at one of these angles would "
+            "stand outside the room. Choose other angles."
+        )
+    return list(places)

@@ -5,6 +5,7 @@
 A flowgraph that connects takes over the relay, or the array and probe. dmrelay plays the rest.
 """
 
+import os
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -25,7 +26,7 @@ from dmrelay._relay.stream.loop import STALL_S, cut
 from dmrelay._relay.stream.sockets import TICK_S, Sink, Source, open_network, ready
 from dmrelay._relay.stream.wire import Block
 from dmrelay._scenario.places import Place, Places
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._workflows.measuring.benches import simulated_bench
 from dmrelay._workflows.measuring.link import Link, Probe
 from dmrelay._workflows.measuring.measure import check_design
@@ -158,7 +159,11 @@ class Server:
 
 @contextmanager
 def open_server(
-    scenario: Scenario, design: Design, *, angle_deg: float | None = None, port: int = FIRST_PORT
+    scenario: Scenario | str | os.PathLike[str],
+    design: Design,
+    *,
+    angle_deg: float | None = None,
+    port: int = FIRST_PORT,
 ) -> Iterator[Server]:
     """Serve a design on seven loopback ports from `port` on.
 
@@ -176,6 +181,7 @@ def open_server(
     ...     server.endpoints.weights
     'tcp://127.0.0.1:25651'
     """
+    scenario = as_scenario(scenario)
     [place] = probe_places(scenario, None if angle_deg is None else [angle_deg])
     check_design(scenario, design)
     model = Model(scenario, design.W, design.an_weights)

@@ -95,6 +95,7 @@ def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tm
     as_version_1_stored = load_bench(FIXTURE).model_dump(mode="json")
     as_version_1_stored["positioner"] = {"offset_deg": 180.0, "direction": -1}
     del as_version_1_stored["licensed"]
+    as_version_1_stored["format_version"] = 1
     for role in ("relay", "probe", "source"):
         del as_version_1_stored[role]["uri"]
     bench = load_bench(changed(tmp_path, old, new))
@@ -180,6 +181,9 @@ def test_a_fixed_probe_may_change_its_gain_and_address_but_not_its_angle(tmp_pat
     stored = load_bench(listing(tmp_path)).identity()
     path = listing(tmp_path, more="rx_gain_db = 20")
     path.write_text(path.read_text().replace("127.0.0.1", "localhost"))
+    assert load_bench(path).changes_since(stored, bench_noise=False) == []
+    assert stored["probe"][0] == {"rx_gain_db": 30, "angle_deg": 90}, "as version 1 stored it"
+    path = listing(tmp_path, more='[[probe]]\nuri = "ip:127.0.0.1:9"\ncarried = true')
     assert load_bench(path).changes_since(stored, bench_noise=False) == []
     moved = load_bench(listing(tmp_path, probes=(90, 61)))
     assert moved.changes_since(stored, bench_noise=False) == [

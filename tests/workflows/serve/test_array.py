@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import DeviceError, InputError, channels, load_scenario, solve
+from dmrelay import DeviceError, InputError, channel, channels, load_scenario, solve
 from dmrelay._phy.randomness import Keystream
 from dmrelay._relay.stream.gnuradio import run_python
 from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of
@@ -26,6 +26,7 @@ from tests.relay.stream.support import (
     started,
     wait_until,
 )
+from tests.support import ROOT
 
 ANY_PORTS = {"input_address": ANY_LOOPBACK_PORT, "output_address": ANY_LOOPBACK_PORT}
 ONES = np.ones((100, 6), np.complex64)
@@ -122,6 +123,20 @@ def test_it_connects_to_a_sender_that_binds(network):
 )
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError), open_array(load_scenario(), **ANY_PORTS, **options):
+        pass
+
+
+@pytest.mark.parametrize(
+    "name", ["office", ROOT / "tests/fixtures/rooms/office.toml"], ids=["room", "table"]
+)
+def test_on_a_site_the_probe_stands_at_the_receiver(name, network):
+    scenario = load_scenario(name)
+    h = channel(scenario, scenario.receiver)
+    with linked_array(network, scenario) as (array, sink, source):
+        sink.send(Block((ONES * h / np.vdot(h, h)).astype(np.complex64)))
+        array.step()
+        assert source.receive().samples == pytest.approx(1, abs=0.01)
+    with pytest.raises(InputError, match="angles"), open_array(name, [-90], **ANY_PORTS):
         pass
 
 

@@ -1,0 +1,111 @@
+"""Sounding a room with a probe that someone carries, while another stays at the receiver."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dmrelay._bench.hardware.bench_file import BenchFile
+from dmrelay._bench.hardware.port_swap import misfit
+from dmrelay._bench.hardware.preflight import BenchPlan, default_scenario
+from dmrelay._bench.hardware.procedure import calibrate_rig, start_afresh
+from dmrelay._bench.hardware.rig import Rig, open_rig
+from dmrelay._bench.hardware.safety import connected
+from dmrelay._bench.hardware.sounding import expected_gains
+from dmrelay._errors import InputError
+from dmrelay._scenario.places import Place, Places
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray
+
+_RECEIVER_ROW = 0
+_CARRIED_ROW = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SoundedRow:
+    """Each element's gain to one place, in the scenario's units, and E|error|^2 of each."""
+
+    gains: ComplexArray
+    error_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class _UnknownRoom:
+    """A `Channel` that is as strong as the receiver's everywhere, and favours no element."""
+
+    receiver_gains: ComplexArray
+
+    def gains(self, places: Places) -> ComplexArray:
+        elements = len(self.receiver_gains)
+        gain = np.linalg.norm(self.receiver_gains) / elements**0.5
+        return np.full((len(places), elements), gain, complex)
+
+
+class _SurveyPlan(BenchPlan):
+    """The first probe that stands still is the receiver. No other is used but the carried one."""
+
+    def _stops(self) -> dict[str, Place]:
+        role, angle_deg = next(iter(self.bench.fixed_probes.items()))
+        receiver = Place(angle_deg, self.scenario.receiver.place.distance_m, _RECEIVER_ROW)
+        return {role: receiver, self.bench.carried[0]: receiver._replace(row=_CARRIED_ROW)}
+
+    def _calibration_place(self) -> Place:
+        return next(iter(self.stops.values()))
+
+
+class CarriedProbe:
+    """Its rows hold the elements' own gains and phases. Only their delays are corrected.
+
+    Dividing by the receiver's gains would fail where one element fades there. A later calibration
+    against the row `receiver` restores the phases that the elements have now.
+    """
+
+    def __init__(self, rig: Rig, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.emulated = rig.relay.emulated
+        self.ports = [rig.port(element) for element in range(rig.layout.elements)]
+        self._rig = rig
+        self._stops = list(rig.plan.stops.values())
+        rig.beam_check.moving = self._stops[1]
+        first = start_afresh(rig)
+        rig.standard = replace(first, slopes_samples=np.zeros_like(first.slopes_samples))
+        _, start = calibrate_rig(rig)
+        self._level = start.level
+        self.receiver = SoundedRow(start.gains / start.level, start.gain_variance / start.level**2)
+
+    def sound(self) -> SoundedRow | None:
+        """Where the probe is now. None means that it found no frame."""
+        rig = self._rig
+        step = partial(rig.soundings, self._stops)
+        standing, carried = rig.recovery.run(step, check=partial(calibrate_rig, rig))
+        if standing is None:
+            rig.radios.lose_deaf(rig.role)
+        if standing is None or carried is None:
+            return None
+        # The array may have drifted by as much as the receiver's channel has changed.
+        drift = misfit(standing.gains, self.receiver.gains)
+        variance = carried.gain_variance + drift * np.mean(np.abs(carried.gains) ** 2)
+        return SoundedRow(carried.gains / self._level, float(variance) / self._level**2)
+
+
+@contextmanager
+def open_carried_probe(bench: BenchFile, scenario: Scenario | None) -> Iterator[CarriedProbe]:
+    """The bench's carried probe. With no scenario, the array has an element for each output."""
+    if not bench.carried:
+        raise InputError(
+            f"{bench.origin}: no probe is carried. A survey needs a [[probe]] with the receiver's "
+            "angle_deg, and another with carried = true and no angle."
+        )
+    first = next(iter(bench.fixed_probes))
+    if scenario and bench.probe_at(scenario.receiver.place.angle_deg) not in (first, None):
+        raise InputError(
+            f"{bench.origin}: {first} does not stand at the receiver's angle. A surveyed table has "
+            "no angles, so list the receiver's [[probe]] first."
+        )
+    with connected(bench, carried=True) as radios:
+        scenario = scenario or default_scenario(bench, radios.relay.channels)
+        room = _UnknownRoom(expected_gains(scenario, scenario.receiver.place))
+        with open_rig(radios, _SurveyPlan(bench, scenario.with_channel(room))) as rig:
+            yield rig.recovery.run(partial(CarriedProbe, rig, scenario))

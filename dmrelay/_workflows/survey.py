@@ -1,0 +1,220 @@
+"""`survey`: a room's table of channels, from a probe that someone carries round it."""
+
+import json
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._bench.hardware.carried import CarriedProbe, SoundedRow, open_carried_probe
+from dmrelay._bench.hardware.sounding import DEAD_DB
+from dmrelay._design.solve import design_for
+from dmrelay._errors import DeviceError, InputError, SolverError
+from dmrelay._files.atomic import write_atomically
+from dmrelay._files.schema import validate
+from dmrelay._model.channels import likeness
+from dmrelay._scenario.scenario import Scenario, as_scenario
+from dmrelay._scenario.site_table import SiteTable
+from dmrelay._units import to_db
+
+_log = logging.getLogger(__name__)
+
+FEWEST_PLACES = 10
+MOST_PLACES = 100_000
+_MOVED_LIKENESS = 0.7  # in KU Leuven's Techtile room, that takes about a fifth of a wavelength
+_PLACE_S = 0.3  # a walker needs this long for a step, and a fast radio must wait for it
+# Frames in a row in which the probe has not moved: one to two minutes on Plutos.
+_STILL_FRAMES_WARNED = 30
+_MOST_STILL_FRAMES = 300
+_UNHEARD_SHARE = 0.01  # of the frames. Places where the probe hears nothing are missing unseen
+_RATING_STEPS = 10  # the rate is computed, and the table saved, so many times in a survey
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A surveyed room, or as much of it as has been sounded.
+
+    Attributes:
+        table: The file for `site.table`.
+        scenario: A scenario that uses the table. It is None if a file had that name already.
+        places: How many places the table holds, besides the receiver's.
+        secrecy_rate: The worst-case rate against all of those, in bit/s/Hz. It is computed from
+            the table, and is None while that is too small.
+        uncovered_share: With 95 % confidence, the rate fails in at most this share of the room.
+        emulated: Whether the radios were emulated.
+
+    >>> Survey("room.csv", "room.toml", 200, 4.1, 0.03, emulated=True).uncovered_share
+    0.03
+    """
+
+    table: Path
+    scenario: Path | None
+    places: int = 0
+    secrecy_rate: float | None = None
+    uncovered_share: float = 1.0
+    emulated: bool = False
+
+
+def survey(
+    scenario: Scenario | str | os.PathLike[str] | None = None,
+    *,
+    bench: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    places: int = 200,
+    progress: Callable[[Survey], None] | None = None,
+) -> Survey:
+    """Sound the receiver, and the places of a probe that you carry round the room. This transmits.
+
+    The table keeps its rows if the survey is interrupted.
+
+    Args:
+        scenario: Gives the number of elements, the powers and the receiver's path gain. By default
+            they are the paper's, with one element for each of the relay's outputs.
+        bench: A bench file with a probe at the receiver, and one that says `carried = true`.
+        out: The CSV file to write. A scenario for it is written beside it, with the ending .toml.
+        places: How many places to sound.
+        progress: Called with the survey so far, at the start and after each place.
+
+    Returns:
+        The files, and the secrecy that the room allows.
+
+    >>> office = dmrelay.load_scenario("office").with_values({"array.elements": 2})
+    >>> with dmrelay.emulate(office, "bench.toml"):
+    ...     survey(office, bench="bench.toml", out="room.csv", places=10).places
+    10
+    """
+    out = Path(out)
+    if not FEWEST_PLACES <= places <= MOST_PLACES:
+        raise InputError(f"{places} places. Give {FEWEST_PLACES} to {MOST_PLACES:,}, such as 200.")
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"{out}: the table is a CSV file. Give a name that ends in .csv.")
+    if out.exists():
+        raise InputError(f"{out}: exists already. Delete it, or choose another name.")
+    given = None if scenario is None else as_scenario(scenario)
+    settings = load_bench(bench)
+    with open_carried_probe(settings, given) as probe:
+        tables = _scenario_tables(probe.scenario, settings.frequency_hz)
+        state = Survey(out, _write_scenario(tables, out), emulated=probe.emulated)
+        rows = [probe.receiver]
+        new_places = _new_places(probe)
+        try:
+            while True:
+                if progress:
+                    progress(state)
+                if state.places == places:
+                    break
+                rows.append(next(new_places))
+                state = replace(state, places=len(rows) - 1)
+                if state.places == places or state.places % (places // _RATING_STEPS) == 0:
+                    state = _rated(state, tables, _save(rows, out))
+        except BaseException:
+            _save(rows, out)
+            _log.warning("%s keeps the %d places that were sounded.", out, len(rows) - 1)
+            raise
+    _require_every_element(rows, probe.ports)
+    return state
+
+
+def _new_places(probe: CarriedProbe) -> Iterator[SoundedRow]:
+    """A row for each place, where one more sounding has shown that the probe left the last.
+
+    A rule that looked at the row itself would prefer unusual channels, and so drop places near
+    the beam. This one takes whatever follows the evidence of a move.
+    """
+    soundings = _heard(probe)
+    while True:
+        last = next(soundings)
+        due_s = time.monotonic() + _PLACE_S
+        yield last
+        for frames, row in enumerate(soundings, start=1):
+            if likeness(row.gains, last.gains) < _MOVED_LIKENESS:
+                break
+            if frames == _STILL_FRAMES_WARNED:
+                _log.warning("The carried probe does not move. Walk on, and across the beam.")
+            if frames == _MOST_STILL_FRAMES:
+                raise DeviceError(
+                    f"the carried probe has heard the same channel in {frames} frames. Keep "
+                    "walking, and check that carried = true marks the probe in your hand."
+                )
+        if not probe.emulated:
+            time.sleep(max(due_s - time.monotonic(), 0))
+
+
+def _heard(probe: CarriedProbe) -> Iterator[SoundedRow]:
+    unheard = 0
+    for frames in count(1):
+        row = probe.sound()
+        if row:
+            yield row
+            continue
+        unheard += 1
+        if unheard > 2 + _UNHEARD_SHARE * frames:
+            raise DeviceError(
+                f"the carried probe found no frame {unheard} times in {frames}, so the table would "
+                "miss the room's faint places. Raise relay.tx_gain_db or its rx_gain_db."
+            )
+
+
+def _save(rows: Sequence[SoundedRow], out: Path) -> SiteTable:
+    table = SiteTable(
+        str(out),
+        np.array([row.gains for row in rows]),
+        names=("receiver", *[""] * (len(rows) - 1)),
+        error_variance=np.array([row.error_variance for row in rows]),
+    )
+    write_atomically(out, table.to_csv())
+    return table
+
+
+def _scenario_tables(scenario: Scenario, frequency_hz: float) -> dict[str, dict[str, object]]:
+    """An array that has the message itself, against anyone in the room."""
+    return {
+        "array": {"elements": scenario.array.elements, "frequency_hz": frequency_hz},
+        "power": scenario.power.model_dump(exclude={"source_dbm"}, exclude_none=True),
+        "guard": {"outage": 0.0},
+    }
+
+
+def _write_scenario(tables: dict[str, dict[str, object]], out: Path) -> Path | None:
+    path = out.with_suffix(".toml")
+    if path.exists():
+        return None
+    lines = ["# A surveyed room. An eavesdropper may stand at any place of the table."]
+    for name, table in (tables | {"site": {"table": out.name}}).items():
+        lines += ["", f"[{name}]"]
+        lines += [
+            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()
+        ]
+    write_atomically(path, "\n".join(lines) + "\n")
+    return path
+
+
+def _rated(state: Survey, tables: dict[str, dict[str, object]], table: SiteTable) -> Survey:
+    try:
+        scenario = validate(Scenario, tables | {"site": {"table": table}}, str(state.table))
+        design = design_for(scenario, "worst-case")
+    except (InputError, SolverError):
+        return state
+    return replace(
+        state,
+        secrecy_rate=design.model.worst_case_secrecy_rate,
+        uncovered_share=design.model.uncovered_share or 1.0,
+    )
+
+
+def _require_every_element(rows: Sequence[SoundedRow], ports: Sequence[str]) -> None:
+    """An element may fade at one place, but not at all of them."""
+    powers = np.abs([row.gains for row in rows]) ** 2
+    shares = np.mean(powers / powers.sum(axis=1, keepdims=True), axis=0)
+    for element, level_db in enumerate(to_db(shares / shares.max())):
+        if level_db < DEAD_DB:
+            raise DeviceError(
+                f"element {element} is dead: all over the room, it arrives {-level_db:.0f} dB "
+                f"below the strongest. Check the cable on {ports[element]}, and survey again."
+            )
