@@ -14,7 +14,7 @@ import numpy as np
 
 from dmrelay._design.beams import repair, split, tidy
 from dmrelay._design.design import Array
-from dmrelay._design.problem import Problem, reduce, unit
+from dmrelay._design.problem import Problem, powers, reduce, unit
 from dmrelay._model.model import Model, secrecy_margin
 from dmrelay._model.peaks import smooth_maxima
 from dmrelay._model.threats import Sector, SitePlaces, listed_threats
@@ -60,11 +60,19 @@ def for_everyone(
 
 
 def _white(whole: Problem, message_to_an_db: float) -> Array:
-    """A matched beam, and AN that is white in the receiver's null space."""
+    """A matched beam, and AN that is white in the receiver's null space.
+
+    If the harvester needs more, a beam of AN in that null space gets just enough of the power.
+    """
     null_space = np.linalg.qr(whole.receiver[:, None], mode="complete")[0][:, 1:]
     message = math.sqrt(from_db(message_to_an_db)) * unit(whole.receiver)
-    beams = np.column_stack([message, unit(null_space), np.zeros_like(message)])
-    return repair(whole, unit(beams))
+    white = unit(np.column_stack([message, unit(null_space)]))
+    feeding = unit(null_space @ (null_space.conj().T @ whole.harvester))[:, None]
+    [have], [most] = (powers(whole.harvester[:, None], beams) for beams in (white, feeding))
+    share = 0.0
+    if have < whole.demand < most:
+        share = (whole.demand - have) / (most - have)
+    return repair(whole, np.hstack([math.sqrt(1 - share) * white, math.sqrt(share) * feeding]))
 
 
 def _one_message_beam(whole: Problem, beams: Array, second: int) -> Array:

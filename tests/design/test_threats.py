@@ -37,8 +37,8 @@ def spans(scenario):
     return [sector.span_deg for sector in guard_sectors(scenario)]
 
 
-def table(angles_deg):
-    return Response.from_rows("table", angles_deg, channels(PAPER, angles_deg, 10).conj())
+def table(angles_deg, scenario=PAPER):
+    return Response.from_rows("table", angles_deg, channels(scenario, angles_deg, 10).conj())
 
 
 # The optima in the next two tests come from a separate implementation of the convex program.
@@ -54,11 +54,39 @@ def table(angles_deg):
 def test_a_guard_zone_reaches_its_optimum(name, half_width_deg, nearest_m, optimum):
     guard = {"half_width_deg": half_width_deg, "nearest_m": nearest_m}
     scenario = load_scenario(name).with_values({"eavesdropper": [], "guard": guard})
+    plane_waves = table(np.arange(-180, 180, 0.5), scenario)  # as that implementation had them
+    scenario = scenario.with_values({"array.response": plane_waves})
     robust, best = rated(scenario), rated(scenario, "worst-case(robustness_cost=0)")
     assert best["worst_case_secrecy_rate"] == pytest.approx(optimum, abs=1e-3)
     assert optimum - 0.026 < robust["worst_case_secrecy_rate"] <= robust["upper_bound"]
     assert robust["upper_bound"] > optimum - 1e-3
     assert not any("short of the best" in warning for warning in robust["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("values", "optimum"),
+    [
+        ({}, 2.100),
+        ({"array.frequency_hz": 2.45e9, "guard.nearest_m": 0.5}, 2.037),
+        ({"array.frequency_hz": 2.45e9, "guard.nearest_m": 0.25}, 1.967),
+        ({"array.frequency_hz": 915e6, "guard.nearest_m": 1}, 2.004),
+        ({"array.frequency_hz": 2.45e9, "guard.nearest_m": 1, "array.elements": 16}, 1.948),
+    ],
+)
+def test_a_guard_zone_holds_over_range(values, optimum):
+    scenario = GUARDED.with_values(values)
+    design = solve(scenario, "worst-case")
+    rate = design.model.worst_case_secrecy_rate
+    assert rate == pytest.approx(optimum, abs=0.03)
+    assert rate == pytest.approx(grid_rate(scenario, design, 0.1, ranges=40), abs=0.005)
+
+
+def test_a_design_for_plane_waves_fails_near_the_array():
+    far = GUARDED.with_values({"array.response": table(np.arange(-180, 180, 0.5))})
+    design = solve(far, "worst-case")
+    near = GUARDED.with_values({"array.frequency_hz": 2.45e9, "guard.nearest_m": 0.25})
+    rate = Model(near, design.W, design.an_weights).worst_case_secrecy_rate
+    assert 1.2 > rate == pytest.approx(grid_rate(near, design, 0.05, ranges=40), abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -293,7 +321,7 @@ def test_a_sector_through_the_source_leaves_nothing():
 
 
 def test_a_redesign_is_near_the_optimum_and_allows_for_movement():
-    assert redesign(GUARDED, "worst-case").worst_case_secrecy_rate > 2.111 - 0.03
+    assert redesign(GUARDED, "worst-case").worst_case_secrecy_rate > 2.100 - 0.03
     bench = load_scenario("bench-4").with_values({"eavesdropper": [], "guard": GUARDED.guard})
     for movement_deg, least, most in ((0, 0, 0.6), (1, 0.7, 1)):
         ahead, beside = redesign(bench, "worst-case", movement_deg).sinr_at([90, 91])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from dmrelay import load_scenario
+from dmrelay import load_scenario, solve
 from dmrelay._model.angle_error import closed_form_covariance, covariance_root
-from dmrelay._model.channels import channel, channels
+from dmrelay._model.channels import AmendedChannel, channel, channel_of, channels
 
 
 def test_steering_follows_the_stated_convention():
@@ -57,3 +57,23 @@ def test_the_closed_form_holds_for_small_arrays_only(elements, low, high):
     exact = root @ root.conj().T
     error = np.linalg.norm(closed_form_covariance(scenario, spy) - exact) / np.linalg.norm(exact)
     assert low < error < high
+
+
+def test_a_frequency_makes_every_wave_spherical():
+    scenario = load_scenario().with_values({"array.frequency_hz": 915e6})
+    wavelength_m = 299_792_458 / 915e6
+    r = np.abs(0.7 * np.exp(1j * np.radians(50)) - (np.arange(6) - 2.5) * wavelength_m / 2)
+    gains = np.sqrt((10 / 0.7) ** 2 / 6) * 0.7 / r * np.exp(-2j * np.pi * (r - 0.7) / wavelength_m)
+    np.testing.assert_allclose(channels(scenario, 50, 0.7)[0], gains.conj())
+
+
+def test_a_given_channel_serves_schemes_and_models():
+    scenario = load_scenario("paper").with_values({"harvester": None})
+    gains = np.random.default_rng(0).normal(size=12).view(complex) / 30
+    sounded = scenario.with_channel(
+        AmendedChannel(channel_of(scenario), {scenario.receiver.place: gains})
+    )
+    an = solve(sounded.with_values({"power.relay_dbm": 20}), "nsp").an_weights
+    assert np.abs(gains @ an).max() < 1e-12
+    assert sounded != scenario
+    assert np.array_equal(channels(sounded, 60, 80), channels(scenario, 60, 80))
