@@ -60,22 +60,29 @@ def local_maxima(ratio: Ratio, axes: Sequence[FloatArray], most: int) -> FloatAr
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     points = grid.reshape(-1, len(axes))
     values, denominators = ratio(points)
-    heights = [values]
-    if np.abs(np.diff(np.log(denominators).reshape(len(grid), -1), axis=0)).max() > _STEEP:
-        heights.append(-denominators)
+    starts = [_highest(points, values, is_peak(values.reshape(grid.shape[:-1])).ravel(), most)]
 
-    width = float(np.ptp(axes[0])) / most
-    starts = []
-    for height in heights:
-        peaks = np.flatnonzero(is_peak(height.reshape(grid.shape[:-1])))
-        if len(peaks) > most:
-            peaks = peaks[highest_in_cells(points[peaks, 0], height[peaks], width)]
-        starts.append(points[peaks])
+    # A null may run along the other axes, with a spike anywhere on it. So each line is searched.
+    quietness = -np.log(denominators).reshape(len(grid), -1)
+    if np.abs(np.diff(quietness, axis=0)).max() > _STEEP:
+        lines = points.reshape(*quietness.shape, -1).swapaxes(0, 1)
+        for line, heights in zip(lines, quietness.T, strict=True):
+            starts.append(_highest(line, heights, is_peak(heights), most))
 
     ends = points[[0, -1]]
     cell = np.array([np.diff(axis).max() for axis in axes])
     found, values = climb(lambda at: _expand(ratio, at, ends, cell), np.vstack(starts), ends, cell)
     return np.asarray(found[highest_in_cells(found[:, 0], values, _SAME_PEAK * cell[0])])
+
+
+def _highest(
+    points: FloatArray, heights: FloatArray, peaks: NDArray[np.bool_], most: int
+) -> FloatArray:
+    """The points that are peaks. Of more than `most`, the highest in each of as many cells."""
+    if np.count_nonzero(peaks) <= most:
+        return points[peaks]
+    width = float(np.ptp(points[:, 0])) / most
+    return points[peaks][highest_in_cells(points[peaks, 0], heights[peaks], width)]
 
 
 def smooth_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:

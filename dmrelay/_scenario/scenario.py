@@ -172,12 +172,7 @@ class Scenario(Table):
         >>> [eavesdropper.max_error_deg for eavesdropper in wider.eavesdroppers]
         [8.0, 8.0]
         """
-        replaced: dict[str, object] = {}
-        for key, value in values.items():
-            node, _, name = spell_key(Scenario, key).rpartition(".")
-            if name in ("position_m", "split") and value is not None:
-                replaced |= {f"{node}.{each}": None for each in (*POLAR_KEYS, "position_m")}
-        content = with_values(self, {**replaced, **values}, self.origin)
+        content = with_values(self, {**self._displaced_by(values), **values}, self.origin)
         scenario = validate(Scenario, content, self.origin)
         scenario._origin = self._origin
         scenario._overrides = self._overrides
@@ -194,6 +189,21 @@ class Scenario(Table):
         optional = {"a harvester": self.harvester, "a guard zone": self.guard, "a site": self.site}
         parts += [words for words, table in optional.items() if table]
         return f"<Scenario {self.origin}: {', '.join(parts)}>"
+
+    def _displaced_by(self, values: Mapping[str, object]) -> dict[str, object]:
+        """A node's place can be given in three ways, and a new value replaces the other two."""
+        changes: dict[str, object] = {}
+        for key, value in values.items():
+            table, _, name = spell_key(Scenario, key).rpartition(".")
+            if value is None or name not in (*POLAR_KEYS, "position_m", "split"):
+                continue
+            for each in self.nodes:
+                if table in (each.key, each.role):
+                    for polar_key in POLAR_KEYS:
+                        kept = getattr(each.node, polar_key) if name in POLAR_KEYS else None
+                        changes[f"{each.key}.{polar_key}"] = kept
+                    changes[f"{each.key}.position_m"] = None
+        return {key: value for key, value in changes.items() if key not in values}
 
     def _values(self) -> tuple[Any, ...]:
         return (*super()._values(), id(self._channel))

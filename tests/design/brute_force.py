@@ -88,7 +88,9 @@ def grid_rate(scenario, design, step_deg=0.005, rings=400, ranges=5):
     leaks = [0]
     for node in scenario.untrusted_nodes:
         angles_deg = np.linspace(*node.span_deg, 2 + int(2 * node.max_error_deg / step_deg))
-        leaks.append(sinr_on_grid(scenario, design, angles_deg, node.distance_m).max())
+        array = scenario.array
+        own = array.frequency_hz and not array.response and node.distance_m / array.wavelength_m
+        leaks.append(sinr_on_grid(scenario, design, angles_deg, node.distance_m, False, own).max())
     if scenario.guard:
         for each in guard_ranges(scenario, ranges):
             leaks.append(guard_leak(scenario, design, step_deg, rings, *each))

@@ -13,7 +13,8 @@ from dmrelay._scenario.site_table import SiteTable, read_site_table
 from tests.support import ROOT
 
 ROOMS = ROOT / "tests/fixtures/rooms"
-TRACED, EMPTY = load_scenario(ROOMS / "office.toml"), load_scenario("office")
+TRACED = load_scenario(ROOMS / "office.toml")
+EMPTY = load_scenario("office").with_values({"eavesdropper": []})
 
 
 def sampled(scenario, seed, rows=800):
@@ -155,7 +156,7 @@ def test_a_survey_has_names_and_no_coordinates():
         (TRACED, {"site.size_m": [8, 6, 3]}, "either table"),
         (EMPTY, {"receiver.position_m": [0, 5.1]}, "receiver: it may stand outside the room"),
         (EMPTY, {"receiver.position_m": [1]}, "not two numbers"),
-        (EMPTY, {"receiver.angle_deg": 80}, "position_m replaces"),
+        (EMPTY, {"receiver": {"angle_deg": 80, "position_m": [0, 1]}}, "position_m replaces"),
         (EMPTY, {"site.relay_m": [0.1, 1, 1]}, "through a wall"),
         (EMPTY, {"site.relay_m": [3, 1, 4]}, "outside size_m"),
         (EMPTY, {"array.frequency_hz": None}, "needs array.frequency_hz"),

@@ -81,6 +81,13 @@ def test_a_guard_zone_holds_over_range(values, optimum):
     assert rate == pytest.approx(grid_rate(scenario, design, 0.1, ranges=40), abs=0.005)
 
 
+def test_a_spike_is_found_on_a_null_that_runs_along_the_range():
+    scenario = threatened(54, guard=True, first_hop=False, sizes=(2, 3, 4, 6, 8, 12))
+    scenario = scenario.with_values({"array.frequency_hz": 433e6, "guard.nearest_m": 0.423})
+    design = solve(scenario, "worst-case(robustness_cost=0)")
+    assert design.model.worst_case_secrecy_rate < grid_rate(scenario, design, 0.1, ranges=25) + 1e-3
+
+
 def test_a_design_for_plane_waves_fails_near_the_array():
     far = GUARDED.with_values({"array.response": table(np.arange(-180, 180, 0.5))})
     design = solve(far, "worst-case")

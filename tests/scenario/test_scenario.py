@@ -246,3 +246,10 @@ def test_a_copy_does_not_turn_the_default_trust_into_a_statement():
     stated = paper.with_values({"harvester.trusted": True, "harvester.angle_deg": 85})
     assert Scenario.model_validate(stored_scenario(stated)[0]).harvester.trust_is_stated
     assert not list(scenario_changes(stated, stored))
+
+
+def test_a_node_moves_by_its_position_or_by_its_angle():
+    turned = load_scenario("office").with_values({"eavesdropper.angle_deg": 45})
+    assert turned.eavesdroppers[0].place[:2] == pytest.approx((45, (2.4**2 + 1.9**2) ** 0.5))
+    moved = turned.with_values({"eavesdropper.2.position_m": [0, 2]})
+    assert [node.angle_deg for node in moved.eavesdroppers] == [45, 90]
