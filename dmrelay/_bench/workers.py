@@ -1,10 +1,9 @@
-"""Threads on which probes hear a frame, a few to a batch, and on which a source works ahead."""
+"""Threads on which probes hear a frame, a few to a batch."""
 
 import math
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 BATCH_PROBES = 8
@@ -12,7 +11,6 @@ BATCH_PROBES = 8
 THREADS = min(4, os.cpu_count() or 1)
 """Beyond four, the interpreter's lock leaves nothing to gain."""
 
-_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -26,18 +24,3 @@ def in_batches(
         return [result for batch in batches for result in work(batch)]
     with ThreadPoolExecutor(threads) as pool:
         return [result for results in pool.map(work, batches) for result in results]
-
-
-def one_ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """`map`, on a thread that makes the next result while the caller uses the last.
-
-    >>> list(one_ahead(abs, [-1, 2, -3]))
-    [1, 2, 3]
-    """
-    with ThreadPoolExecutor(1) as pool:
-        pending: deque[Future[_Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 1:
-                yield pending.popleft().result()
-        yield from (last.result() for last in pending)

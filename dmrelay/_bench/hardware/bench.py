@@ -259,13 +259,12 @@ class RadioBench:
 
     def _at_any_standing_probe(self, step: Callable[[], None]) -> None:
         """Do `step` at the first probe that answers."""
-        *preferred, last = self._standards or [None]
-        for standard in preferred:
+        for standard in self._standards[:-1]:
             self._rig.standard = standard
             with suppress(DeafProbeError):
                 step()
                 return
-        self._rig.standard = last
+        self._rig.standard = self._standards[-1] if self._standards else None
         step()
 
     def _recalibrate(self) -> None:

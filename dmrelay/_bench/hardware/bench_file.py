@@ -172,7 +172,7 @@ class BenchFile(Table):
     def identity(self) -> dict[str, Any]:
         """What a run stores for `changes_since`. Addresses and the way of turning may change."""
         kept = self.model_dump(mode="json")
-        if isinstance(kept["probe"], list):
+        if self.fixed_probes:
             kept["probe"] = [table for table in kept["probe"] if not table.pop("carried")]
         for name in ("relay", "probe", "source"):
             given = kept[name] or []

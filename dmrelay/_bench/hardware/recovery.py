@@ -107,7 +107,7 @@ class Recovery:
         self._disconnected = False
         self._in_doubt = False
 
-    def run(self, step: Callable[[], T], check: Callable[[], None] | None = None) -> T:
+    def run(self, step: Callable[[], T], check: Callable[[], object] | None = None) -> T:
         """Do `step`. After a fault, reconnect if need be, `check` the bench, and do it again.
 
         If the fault lasts, it is raised, and the next call starts by mending it.

@@ -1,17 +1,17 @@
 """The frame loop that every job shares: bits, source, relay, array, probes and their receivers."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from dmrelay._bench.interface import Bench, Faults, Playback, ProbeCapture
-from dmrelay._bench.workers import THREADS, in_batches, one_ahead
+from dmrelay._bench.workers import THREADS, in_batches
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Reception, receive_each
-from dmrelay._relay.relay import Framer, RelayInput
+from dmrelay._relay.relay import Framer
 from dmrelay._relay.source import jammed, seeded_jamming, source_symbols
 from dmrelay._relay.stream.engine import DirectRelay, Engine, open_engine
 from dmrelay._results.settings import SweepSettings
@@ -80,12 +80,17 @@ class Link:
         `seed` is a run's seed and then the frame's name. It fixes the first hop's noise, and in
         simulation the AN and the jamming too. Other keys come from the system, and are not kept.
         """
-        return self._engine.forward(self._relay_input(bits, seed, artificial_noise))
-
-    def waveforms(self, frames: Iterable[Bits]) -> Iterator[Samples]:
-        """`waveform` for each frame, with no seed. A simulated source works one frame ahead."""
-        ahead = map if self.bench.facts.radiates else one_ahead
-        return map(self._engine.forward, ahead(self._relay_input, frames))
+        noise = Keystream.secret()
+        an = Keystream.secret()
+        jamming = Keystream.secret()
+        if seed:
+            noise = Keystream.seeded(seed[0], "first hop", *seed[1:])
+        if seed and not self.bench.facts.radiates:
+            an = Keystream.seeded(seed[0], "AN", *seed[1:])
+            jamming = seeded_jamming(seed)
+        received = self.bench.first_hop(source_symbols(self.layout, bits), noise)
+        received = jammed(self.model.scenario, received, jamming)
+        return self._engine.forward(self._framer.frame(received, an if artificial_noise else None))
 
     def play(self, waveform: Samples, probes: Sequence[Probe]) -> tuple[list[Heard], Faults]:
         """Send one frame. Return what each probe heard, and what went wrong on the way."""
@@ -112,21 +117,6 @@ class Link:
             ]
 
         return in_batches(hear, len(listening), self._threads)
-
-    def _relay_input(
-        self, bits: Bits, seed: Sequence[int | str] = (), artificial_noise: bool = True
-    ) -> RelayInput:
-        noise = Keystream.secret()
-        an = Keystream.secret()
-        jamming = Keystream.secret()
-        if seed:
-            noise = Keystream.seeded(seed[0], "first hop", *seed[1:])
-        if seed and not self.bench.facts.radiates:
-            an = Keystream.seeded(seed[0], "AN", *seed[1:])
-            jamming = seeded_jamming(seed)
-        received = self.bench.first_hop(source_symbols(self.layout, bits), noise)
-        received = jammed(self.model.scenario, received, jamming)
-        return self._framer.frame(received, an if artificial_noise else None)
 
 
 @contextmanager
