@@ -72,7 +72,7 @@ class FrontEnd:
         return Chain(
             rate_hz=clock * controls.rate_hz,
             lo_hz=clock * self._per_channel(f"{lo}_frequency"),
-            gains=from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)),
+            gains=np.asarray(from_db(gains_db / 2) * np.exp(1j * np.radians(phases_deg)), complex),
             delays_samples=delays_samples,
         )
 
