@@ -45,7 +45,8 @@ _OWN_TRANSMITTER = from_db(-45 / 2)
 _PROBE_GAIN_SPREAD_DB = 3.0  # of each fixed probe's antenna and cable
 _ONE_ELEMENT_GAIN_DB = 43  # with this, a probe has one element 12 dB below full scale
 _FAINTEST_LEVEL = 0.5  # which takes a dongle's top gain
-_TRIAL_PLACES = 2000  # the loudest of these sets the carried probe's gain
+_TRIAL_PLACES = 2000
+_LOUD_QUANTILE = 0.995  # sets the carried probe's gain. Louder places all but touch the array
 _SAME_ANGLE_DEG = 0.01
 _WARM_UP_FRAMES = 30
 _DRIFT_PERIOD_FRAMES = (300, 600)
@@ -250,8 +251,10 @@ class EmulatedBench:
             else:
                 places = self.random_places(_TRIAL_PLACES, self._equipment.seed)
             sizes = np.abs(self._rays(self._probes[probe], places).sum(axis=1))
-            level = sizes.sum(axis=1).max() * from_db(self.probe_gains_db[probe] / 2)
-        return round(_ONE_ELEMENT_GAIN_DB - 20 * math.log10(max(level, _FAINTEST_LEVEL)))
+            level = float(np.quantile(sizes.sum(axis=1), _LOUD_QUANTILE))
+            level *= from_db(self.probe_gains_db[probe] / 2)
+        level_db = 20 * math.log10(max(level, _FAINTEST_LEVEL))
+        return max(0, round(_ONE_ELEMENT_GAIN_DB - level_db))
 
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()

@@ -46,10 +46,11 @@ def on_site(folder):
 
 
 def test_the_bench_file_has_the_receiver_first_and_a_carried_probe_last(tmp_path):
-    with emulated("fmcomms5", tmp_path, scenario=office()) as room:
+    with emulated("pluto", tmp_path, scenario=load_scenario("office"), boards=3) as room:
         bench = tomllib.loads(room.path.read_text())
     assert bench["probe"][RECEIVER]["angle_deg"] == pytest.approx(office().receiver.angle_deg)
     assert bench["probe"][CARRIED].keys() == {"uri", "carried", "rx_gain_db"}
+    assert 0 < bench["probe"][CARRIED]["rx_gain_db"] < bench["probe"][RECEIVER]["rx_gain_db"]
     assert "positioner" not in bench
 
 
