@@ -238,6 +238,3 @@ def require_range(
 def _count_samples(flags: NDArray[np.bool_]) -> int:
     """How many samples have their I or their Q flagged."""
     return int(np.count_nonzero(flags.view(np.uint16)))
-
-
-Receiver = RadioReceiver  # MOVING
