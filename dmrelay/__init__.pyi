@@ -52,6 +52,8 @@ from ._workflows.study.plan import Study as Study
 from ._workflows.study.plan import load_study as load_study
 from ._workflows.study.plot import plot_study as plot_study
 from ._workflows.study.run import run_study as run_study
+from ._workflows.survey import Survey as Survey
+from ._workflows.survey import survey as survey
 from ._workflows.sweep.export import export_waveform as export_waveform
 from ._workflows.sweep.replay import replay as replay
 from ._workflows.sweep.sweep import sweep as sweep

@@ -43,7 +43,8 @@ def first_slot(
         return scenario.path_loss.gain(apart_m) * (antennas / scenario.power.noise_mw)
 
     source = scenario.power.source_mw * from_db(-hop.loss_db) * gain_from(_source(scenario))
-    return source, hop.jam_mw * gain_from(scenario.receiver)
+    jam_mw = hop.jam_mw if antennas == 1 else 0.0  # two antennas can cancel it
+    return source, jam_mw * gain_from(scenario.receiver)
 
 
 def first_slot_sinr(

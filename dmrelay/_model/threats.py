@@ -230,13 +230,17 @@ def threats(scenario: Scenario) -> list[Sector | SitePlaces]:
     return [*listed_threats(scenario), *([site] if site else guard_sectors(scenario))]
 
 
-@lru_cache(maxsize=4)
 def site_threat(scenario: Scenario) -> SitePlaces | None:
     """The unlisted eavesdropper of a site. Without coordinates, no zone keeps it from any row."""
+    return _open_places(scenario) if scenario.site and scenario.guard else None
+
+
+@lru_cache(maxsize=4)
+def _open_places(scenario: Scenario) -> SitePlaces:
     site = scenario.site
     guard = scenario.guard
-    if site is None or guard is None:
-        return None
+    assert site
+    assert guard
     places = site_places(scenario)
     receiver = scenario.receiver.place
     is_open = places.rows != receiver.row

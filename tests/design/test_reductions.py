@@ -82,3 +82,11 @@ def test_a_model_takes_a_name_and_no_an():
 def test_keys_that_contradict_each_other_are_refused(values, message):
     with pytest.raises(InputError, match=message):
         PAPER.with_values(values)
+
+
+def test_two_antennas_cancel_the_jamming():
+    jammed = PAPER.with_values({"first_hop.jam_dbm": 30})
+    design = solve(jammed, "worst-case")
+    pair = Model(jammed.with_values({"eavesdropper.antennas": 2}), design.W, design.an_weights)
+    assert design.model.worst_case_secrecy_rate > 2
+    assert pair.worst_case_secrecy_rate == 0
