@@ -25,7 +25,8 @@ def test_positions_follow_the_formula_and_include_the_line():
     gains = np.exp(2j * np.pi * (x * np.cos(angle) + y * np.sin(angle)))
     assert channels(PLANE, ANGLES, 10) == pytest.approx(gains.conj() / np.sqrt(3))
     listed = LINE.with_values({"array.positions_m": [-1, 0, 1], "array.frequency_hz": 149_896_229})
-    assert channels(listed, ANGLES, 10) == pytest.approx(channels(LINE, ANGLES, 10))
+    line = LINE.with_values({"array.frequency_hz": 149_896_229})
+    assert channels(listed, ANGLES, 10) == pytest.approx(channels(line, ANGLES, 10))
     assert listed.array.aperture_wavelengths == pytest.approx(LINE.array.aperture_wavelengths)
 
 

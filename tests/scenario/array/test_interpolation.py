@@ -74,7 +74,8 @@ def test_a_coarse_table_is_refused_with_a_step_that_works(elements, step_deg, ne
 
 
 def test_a_guard_zone_on_a_table_claims_no_more_than_the_true_array_gives():
-    true = load_scenario("guarded")
+    # A table knows no range, so the truth is the same plane waves in steps that leave no error.
+    true = load_scenario("guarded").with_values({"array.response": table_of(0.25)})
     with pytest.raises(InputError, match="too coarse"):
         true.with_values({"array.response": table_of(15)})
     for step_deg in (5, 8):
