@@ -63,7 +63,10 @@ def print_cost(cost: SweepCost) -> None:
     """What `--dry-run` found."""
     stdout.print("Dry run: nothing was transmitted, moved or written.\n", style="bold")
     for stage, angles_deg in cost.stages.items():
-        stdout.print(f"{stage} at {format_angles(tuple(round(a, 2) for a in angles_deg))} degrees")
+        angles = f"{format_angles(tuple(round(a, 2) for a in angles_deg))} degrees"
+        stdout.print(
+            f"{stage}: {len(angles_deg)} rows" if cost.on_a_table else f"{stage} at {angles}"
+        )
     stdout.print(f"\nData: {cost.bits:,} bits to count at most, in {cost.frames:,} frames")
     if cost.recorded_bytes:
         stdout.print(f"Recordings: {cost.recorded_bytes / 1e6:,.0f} MB")
@@ -79,7 +82,9 @@ def print_cost(cost: SweepCost) -> None:
             f"rotator that turns {ROTATOR_DEG_PER_S:g} degrees a second.\n"
         )
     for subject, status, detail in cost.physics:
-        stdout.print(f"{subject}: {detail}", style="yellow" if status == "warning" else None)
+        stdout.print(
+            f"{subject.capitalize()}: {detail}", style="yellow" if status == "warning" else None
+        )
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:

@@ -34,11 +34,11 @@ class ArcSoundings:
     The scenario's array carries them to other distances, and stands in for all other directions.
     """
 
-    def __init__(self, scenario: Scenario, sounded: Mapping[float, ComplexArray]) -> None:
-        """`sounded` has the gains at each angle, each in any common phase."""
+    def __init__(self, scenario: Scenario, sounded: Mapping[Place, ComplexArray]) -> None:
+        """`sounded` has the gains to places on the arc, each in any common phase."""
         self._modelled = channel_of(scenario)
         self._distance_m = scenario.probe_distance_m
-        rows = {within_response(scenario, angle_deg): sounded[angle_deg] for angle_deg in sounded}
+        rows = {within_response(scenario, place.angle_deg): sounded[place] for place in sounded}
         angles_deg = np.sort(list(rows))
         gap_deg = max(_GAP_STEPS * sounding_step_deg(scenario), _LEAST_GAP_DEG)
         starts = np.diff(angles_deg, prepend=-np.inf) > gap_deg

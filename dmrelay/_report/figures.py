@@ -24,7 +24,9 @@ _MARGINS = {"left": 0.09, "right": 0.71, "bottom": 0.11, "top": 0.89}
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
     """Every figure of a run, by the name of its file."""
-    names = ["ber", "map", "ber-polar", "sinr", "patterns"]
+    names = ["ber", "map", "sinr"]
+    if not run.scenario.site:
+        names += ["ber-polar", "patterns"]
     if run.nodes:
         names.append("constellations")
     return make_all(lambda name: render_figure(run, name, file_format, size), names)
@@ -92,7 +94,7 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
                 plot_patterns(run.scenario, sent, axes)
             case "constellations":
                 axes.set_position((0, 0, 1, 1 - 0.3 / figure.get_figheight()))
-                plots.draw_constellations(axes, nodes, columns)
+                plots.draw_constellations(axes, run, nodes, columns)
                 figure.suptitle(
                     plots.title(run), size="medium", y=1 - 0.05 / figure.get_figheight()
                 )

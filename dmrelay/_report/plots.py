@@ -9,16 +9,17 @@ from dmrelay._design.coverage import READABLE_BER
 from dmrelay._errors import InputError
 from dmrelay._report import style
 from dmrelay._report.style import BLUE, GREEN, INK, ORANGE, PURPLE
-from dmrelay._report.text import ORIGINS
+from dmrelay._report.text import ORIGINS, where
 from dmrelay._results.beam import as_swept_deg, model_curve
 from dmrelay._results.point import Point, from_parts
-from dmrelay._results.run import Run
+from dmrelay._results.run import Run, number_of
 from dmrelay._units import FloatArray, to_db
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ANGLE_LABEL = "Angle from the array's axis (degrees)"
+_PLACE_LABEL = "Place of the site, from the worst to the safest"
 _LOWEST_SINR_DB = -40
 _BOUND = "No errors (upper bound)"
 _NO_LOCK = "No lock"
@@ -54,7 +55,7 @@ def plot_ber(runs: Run | Sequence[Run], ax: "Axes | None" = None) -> "Axes":
         line = {"color": look["color"], "linestyle": look.pop("linestyle"), "lw": 0.8}
         ax.plot(*_model_ber(run, 1e-30), **line)
         label = f"{style.short(name)} ({run.origin}){'' if run.record.feasible else ', INFEASIBLE'}"
-        _draw_counts(ax, run.points, look | {"ms": 4}, label)
+        _draw_counts(ax, run, look | {"ms": 4}, label)
     _frame_ber(ax, runs)
     ax.set_title("Measured (points) and modelled (lines)", size="medium")
     return ax
@@ -84,9 +85,9 @@ def draw_ber(axes: "Axes", run: Run) -> None:
     """The three curves: the model, the model on the measured channel, and the counts."""
     floor = ber_floor([run]) / 10
     axes.plot(*_model_ber(run, floor), color=INK, lw=1, label="Model")
-    _draw_sounded(axes, run, np.maximum(column(run.points, "ber_sounded"), floor))
+    _draw_sounded(axes, run, np.maximum(column(run, "ber_sounded"), floor))
     look = {"color": BLUE, "marker": "o", "ms": 3}
-    _draw_counts(axes, run.points, look, "Measured, 95 % interval")
+    _draw_counts(axes, run, look, "Measured, 95 % interval")
     _frame_ber(axes, [run])
     _entitle(axes, run)
 
@@ -97,8 +98,8 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     reach = -np.log10(floor)
     angles_deg, modelled = _model_ber(run, floor)
     axes.plot(np.radians(angles_deg), -np.log10(modelled), color=INK, lw=1, label="Model")
-    ber, high = column(run.points, "ber"), column(run.points, "ber_high")
-    angles_rad = np.radians(column(run.points, "reported_angle_deg"))
+    ber, high = column(run, "ber"), column(run, "ber_high")
+    angles_rad = np.radians(column(run, "reported_angle_deg"))
     axes.plot(angles_rad[ber > 0], -np.log10(ber[ber > 0]), "o", ms=3, color=BLUE, label="Measured")
     if (ber == 0).any():
         bound = -np.log10(high[ber == 0])
@@ -122,8 +123,8 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
 def draw_sinr(axes: "Axes", run: Run) -> None:
     angles_deg, sinr = model_curve(run, *_span_deg([run], margin_deg=0))
     axes.plot(angles_deg, to_db(sinr), color=INK, lw=1, label="Model")
-    _draw_sounded(axes, run, column(run.points, "sinr_sounded_db"))
-    measured = column(run.points, "reported_angle_deg"), column(run.points, "sinr_db")
+    _draw_sounded(axes, run, column(run, "sinr_sounded_db"))
+    measured = column(run, "reported_angle_deg"), column(run, "sinr_db")
     axes.plot(*measured, "o", ms=3, color=BLUE, label="Measured")
     top_db = np.nanmax([*to_db(sinr), *measured[1], 0.0])
     axes.set(ylim=(_LOWEST_SINR_DB, top_db + 5), ylabel="SINR (dB)")
@@ -131,7 +132,9 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
     _entitle(axes, run)
 
 
-def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], columns: int) -> None:
+def draw_constellations(
+    axes: "Axes", run: Run, points: Sequence[tuple[str, Point]], columns: int
+) -> None:
     """Each point's symbols in a cell of one grid, which costs far less than axes for each."""
     half, pitch = 2.2, (4.8, 6.0)
     for number, (name, point) in enumerate(points):
@@ -144,17 +147,18 @@ def draw_constellations(axes: "Axes", points: Sequence[tuple[str, Point]], colum
         symbols = symbols[np.maximum(abs(symbols.real), abs(symbols.imag)) < half]
         axes.plot(x + symbols.real, y + symbols.imag, ".", ms=2.5, alpha=0.7, color=BLUE)
         heard = point.status if point.sinr_db is None else f"SINR {point.sinr_db:.1f} dB"
-        text = f"{name}\n{round(point.angle_deg, 1):g}°, {heard}"
+        text = f"{name}\n{where(run, point)}, {heard}"
         axes.text(x, y + half + 0.15, text, ha="center", va="bottom")
     right, bottom = pitch[0] * (columns - 1), -pitch[1] * ((len(points) - 1) // columns)
     axes.set(xlim=(-2.4, right + 2.4), ylim=(bottom - 2.4, 3.6), aspect="equal")
     axes.set_axis_off()
 
 
-def column(points: Sequence[Point], name: str) -> FloatArray:
-    """One attribute of the points by ascending angle, with NaN for None."""
-    ordered = sorted(points, key=lambda point: point.reported_angle_deg)
-    return np.array([getattr(point, name) for point in ordered], dtype=float)
+def column(run: Run, name: str) -> FloatArray:
+    """One attribute of the points, with NaN for None. A table's rank stands in for the angle."""
+    if run.record.rows and name == "reported_angle_deg":
+        return np.array([number_of(run, point) for point in run.points], dtype=float)
+    return np.array([getattr(point, name) for point in run.points], dtype=float)
 
 
 def ber_floor(runs: Sequence[Run]) -> float:
@@ -170,10 +174,10 @@ def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
     return angles_deg, np.maximum(run.scenario.waveform.constellation.ber(sinr), floor)
 
 
-def _draw_counts(axes: "Axes", points: Sequence[Point], look: dict[str, Any], label: str) -> None:
+def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> None:
     """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
     names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
-    angles_deg, ber, low, high = (column(points, name) for name in names)
+    angles_deg, ber, low, high = (column(run, name) for name in names)
     counted, clean, lost = ber > 0, ber == 0, np.isnan(ber)
     bars = np.array([low, high, np.full_like(low, np.nan)]).T[counted].ravel()
     axes.plot(angles_deg[counted].repeat(3), bars, lw=1, color=look["color"])
@@ -186,7 +190,7 @@ def _draw_counts(axes: "Axes", points: Sequence[Point], look: dict[str, Any], la
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
-    angles_deg = column(run.points, "reported_angle_deg")
+    angles_deg = column(run, "reported_angle_deg")
     look: dict[str, Any] = {"mfc": "none", "mew": 0.7, "color": PURPLE}
     axes.plot(angles_deg, values, "s", label=_SOUNDED, **look)
 
@@ -205,9 +209,13 @@ def _power_of_ten(exponent: int) -> str:
 
 
 def _frame_angles(axes: "Axes", runs: Sequence[Run]) -> None:
-    _mark_nodes(axes, runs[0], float)
-    axes.set(xlim=_span_deg(runs, margin_deg=1), xlabel=_ANGLE_LABEL)
-    axes.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10])
+    if runs[0].record.rows:
+        axes.axvline(0, color=GREEN, lw=1.2, label=_RECEIVER)
+        axes.set_xlabel(_PLACE_LABEL)
+    else:
+        _mark_nodes(axes, runs[0], float)
+        axes.set(xlim=_span_deg(runs, margin_deg=1), xlabel=_ANGLE_LABEL)
+        axes.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10])
     axes.grid(alpha=0.25)
     handles, labels = _entries(axes)
     style.add_legend(axes, handles=handles, labels=labels)

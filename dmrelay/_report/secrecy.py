@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from dmrelay._design.coverage import Coverage, Listener, Method
 from dmrelay._model.guard import without
 from dmrelay._model.soundings import STOPS_SHORT_DEG
-from dmrelay._model.threats import guard_sectors, threats
+from dmrelay._model.threats import guard_sectors
 from dmrelay._report import coverage as wording
 from dmrelay._report.design_warnings import cut_by_collusion, not_secret
 from dmrelay._report.html import TextTable
 from dmrelay._report.words import angle, capitalised, degrees, spans
 from dmrelay._results.node import NodePoint
-from dmrelay._results.positions import RECEIVER, probes_in
+from dmrelay._results.positions import RECEIVER, probes_in, sectors_of
 from dmrelay._results.run import Run
-from dmrelay._results.secrecy import Measured, higher_peak, missed_peak
+from dmrelay._results.secrecy import Measured, can_cooperate, higher_peak, missed_peak
 from dmrelay._units import to_db
 
 FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
@@ -40,6 +40,7 @@ def run_coverage(run: Run) -> Coverage:
         listeners=[Listener(n.name, n.angle_deg, n.distance_m, sinr_of(n).value) for n in heard],
         probes_deg=sorted({node.angle_deg for node in heard if node.roles}),
         source_on_air=run.record.wiring == "two-hops",
+        uncovered_share=run.model.uncovered_share,
     )
 
 
@@ -83,7 +84,7 @@ def figures(run: Run) -> TextTable:
             name = "The scenario's rate, with its noise added"
         designed = f"{model.worst_case_secrecy_rate:.3f}"
         rows.append((name, _interval(measured, "worst_case_secrecy_rate"), designed))
-    if measured and len(run.scenario.untrusted_nodes) > 1:
+    if measured and can_cooperate(run.scenario):
         counted = measured.collusion and measured.collusion.method == "counted"
         name = f"{TOGETHER} ({'counted' if counted else 'computed'})"
         designed = f"{model.colluding_secrecy_rate:.3f}"
@@ -101,6 +102,8 @@ def remarks(run: Run) -> Iterator[str]:
     most_mw = measured.harvest_mw_high
     if harvester and most_mw is not None and most_mw < harvester.min_mw:
         yield f"The harvester gets less than the {harvester.min_dbm:g} dBm that it needs."
+    if any(node.antenna_gain > 1 for node in run.nodes):
+        yield "Several antennas were measured as one antenna with that much less noise."
     yield from _about_the_peak(run)
     yield from _about_colluders(run, measured)
     if names := _names(run, "bound"):
@@ -132,13 +135,13 @@ def _method(run: Run) -> Method:
         return "simulated"
     if run.record.fixed_angles_deg:
         return "probes"
-    return "cabled" if run.record.wiring == "cabled" else "turntable"
+    return "turntable" if run.record.in_air else "cabled"
 
 
 def _from_own_samples(run: Run) -> bool:
     """Cables have no place in the room, and older runs did not count those samples."""
     heard = [node for node in run.nodes if node.heard]
-    return run.record.wiring != "cabled" and bool(heard) and all(node.own for node in heard)
+    return run.record.in_air and bool(heard) and all(node.own for node in heard)
 
 
 def _readers(run: Run) -> str | None:
@@ -148,6 +151,8 @@ def _readers(run: Run) -> str | None:
 def _gap(run: Run) -> str | None:
     """The directions that the rate should cover, and that no probe measured."""
     scenario, record = run.scenario, run.record
+    if scenario.site:
+        return None
     outside_deg = [sector.span_deg for sector in guard_sectors(scenario)]
     if record.fixed_angles_deg:
         probed_deg = [a for span in outside_deg for a in probes_in(span, record.fixed_angles_deg)]
@@ -243,7 +248,7 @@ def _unmeasured(run: Run) -> str:
             return f"{who} at {angle(node.angle_deg)} degrees, as the probe found no frame there"
         if not run.record.fixed_angles_deg:
             return f"{who} at {angle(node.angle_deg)} degrees, as the positioner does not reach it"
-        sectors = [s.span_deg for s in threats(run.scenario) if s.name == node.name]
+        sectors = [s.span_deg for s in sectors_of(run.scenario) if s.name == node.name]
         return f"{who}, as no probe stands at {spans(sectors or [(node.angle_deg,) * 2])}"
 
     return "; ".join(why(node) for node in worst_rows(run) if node.heard is None)

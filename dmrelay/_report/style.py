@@ -158,7 +158,8 @@ def shade_sectors(
 ) -> None:
     """The eavesdroppers' sectors and the guard zone, on an axis of angles that `scale` converts."""
     bands = [(e.angle_deg, e.max_error_deg, VERMILION, SECTOR) for e in scenario.eavesdroppers]
-    if guard := scenario.guard:
+    guard = scenario.guard
+    if guard and guard.half_width_deg:
         bands.append((scenario.receiver.angle_deg, guard.half_width_deg, GREEN, GUARD_ZONE))
     for number, (centre_deg, half_deg, colour, label) in enumerate(bands):
         edges = (scale(shown_deg(centre_deg) + side * half_deg) for side in (-1, 1))

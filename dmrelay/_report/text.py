@@ -9,7 +9,8 @@ from dmrelay._report.words import angle, degrees, spans
 from dmrelay._results.beam import Beam, decodes, measured_beam, modelled_beam
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, binomial_interval
-from dmrelay._results.run import Run, counted
+from dmrelay._results.run import Run, counted, number_of
+from dmrelay._results.secrecy import can_cooperate
 from dmrelay._units import to_db
 
 ORIGINS = {
@@ -17,6 +18,7 @@ ORIGINS = {
     "emulator": "Emulated radios",
     "device": "Radios",
 }
+_COUNT_HEADINGS = ("Distance\n(m)", "BER", "Model", "SINR\n(dB)", "Model\n(dB)")
 _NOTABLE_SOURCE_DB = 1.0
 _NARROWEST_DEG = 0.05
 
@@ -54,18 +56,30 @@ def caveats(run: Run) -> Iterator[str]:
         yield f"SINRs above {SINR_CEILING_DB:g} dB, the waveform's ceiling, count as equal."
 
 
+def where(run: Run, point: Point) -> str:
+    return (
+        f"row {point.row}"
+        if run.record.rows and point.row is not None
+        else f"{angle(point.angle_deg)}°"
+    )
+
+
 def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
     """The counts beside the model, and on radios those of the probes' own samples."""
     rows, own_rows = [], []
     for point in points:
-        name, distance = f"{angle(point.angle_deg)}°", run.scenario.probe_distance_m
+        name = where(run, point)
         if isinstance(point, NodePoint):
             name, distance = f"{point.name.capitalize()} at {name}", point.distance_m
+        else:
+            distance = run.swept[number_of(run, point)].distance_m
         ber = point.status.replace("-", " ")
         if point.status == "ok":
             ber = _ber(point.errors, point.bits)
         sinr = "" if point.sinr_db is None else f"{point.sinr_db:.2f}"
         metres = f"{distance:.4g}" if distance else "any"
+        if run.scenario.site and not run.scenario.site.has_coordinates:
+            metres = ""
         rows.append(
             (name, metres, ber, f"{point.ber_model:.3g}", sinr, f"{point.sinr_model_db:.2f}")
         )
@@ -75,7 +89,7 @@ def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
     title = "With noise added" if run.record.on_radios else ""
     return [
         TextTable("The probes' own samples", ("BER", "SINR (dB)"), own_rows),
-        TextTable(title, ("Distance (m)", "BER", "Model", "SINR (dB)", "Model (dB)"), rows),
+        TextTable(title, _COUNT_HEADINGS, rows),
     ]
 
 
@@ -84,7 +98,9 @@ def adaptation(run: Run) -> Iterator[str]:
     found, source = run.record.adaptation, run.scenario.source
     if found is None:
         return
-    if run.record.fixed_angles_deg:
+    if run.scenario.site:
+        yield "The design was adapted to each element's error, as sounded at the receiver."
+    elif run.record.fixed_angles_deg:
         yield (
             f"The design was adapted to the channels of {found.angles} probes. Between them "
             "it takes the scenario's array, with a blend of the probes' corrections."
@@ -110,7 +126,7 @@ def adaptation_table(run: Run) -> TextTable:
     """Each figure for the ideal design as rated and as sounded, and for the adapted design."""
     designs = _designs(run)
     rows = [["Secrecy rate", *(f"{d['worst_case_secrecy_rate']:.3f}" for d in designs)]]
-    if len(run.scenario.untrusted_nodes) > 1:
+    if can_cooperate(run.scenario):
         rows.append([TOGETHER, *(f"{d['colluding_secrecy_rate']:.3f}" for d in designs)])
     if run.scenario.harvester:
         rows.append([HARVEST, *(f"{to_db(d['harvest_mw']):.2f}" for d in designs)])
@@ -125,6 +141,8 @@ def beam_lines(run: Run) -> list[str]:
     readers = degrees(readers_deg) if readers_deg else "none"
     if run.record.fixed_angles_deg:
         return [f"Probes that decode {readable}: {readers}."]
+    if run.scenario.site:  # echoes leave no beam
+        return [f"The probe decodes {readable} at {counted(run, len(readers_deg))}."]
     modelled = modelled_beam(run)
     measured, model = measured_beam(run, modelled), "model"
     if run.scenario.is_mirrored:

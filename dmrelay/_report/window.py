@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from dmrelay._errors import InputError
 from dmrelay._report import plots
-from dmrelay._results.run import load_run, point_files
+from dmrelay._results.run import counted, load_run, point_files
 
 _REFRESH_S = 0.3
 
@@ -22,8 +22,8 @@ def draw(figure: Figure, folder: Path) -> None:
     curve, symbols = figure.subplots(1, 2, width_ratios=[3.2, 1])
     plots.draw_ber(curve, run)
     if run.points:
-        plots.draw_constellations(symbols, [("Latest angle", run.points[-1])], 1)
-    figure.suptitle(f"{len(run.points)} of {len(run.settings.angles_deg)} angles")
+        plots.draw_constellations(symbols, run, [("Latest", run.points[-1])], 1)
+    figure.suptitle(f"{len(run.points)} of {counted(run, len(run.swept))}")
 
 
 def watch(folder: Path) -> None:
@@ -34,7 +34,8 @@ def watch(folder: Path) -> None:
     plt.show(block=False)
     drawn = -1
     while plt.fignum_exists("dmrelay"):
-        if (count := len(point_files(folder))) != drawn:
+        count = len(point_files(folder))
+        if count != drawn:
             with suppress(InputError):  # the sweep has not written its record yet
                 draw(figure, folder)
                 figure.canvas.draw_idle()

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from dmrelay._model.channels import channel_of, within_response
+from dmrelay._model.channels import channel_of
 from dmrelay._results.diagnosis import Diagnosis, diagnose
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, Signal, binomial_interval, from_parts
-from dmrelay._results.run import Run, number_of
+from dmrelay._results.run import Run, as_heard, number_of, swept_gains
 from dmrelay._scenario.places import Places
 from dmrelay._units import ComplexArray, from_db
 
@@ -70,12 +70,11 @@ class ModelCheck:
     @cached_property
     def diagnosis(self) -> Diagnosis:
         """How the gains that the swept frames sounded differ from the scenario's."""
-        signals = {p.reported_angle_deg: p.signal for p in self.run.points if p.signal}
-        if not signals:
+        gains = swept_gains(self.run)
+        if not gains:
             return Diagnosis()
-        gains = np.array([from_parts(signal.gains) for signal in signals.values()])
-        gain_error = max(signal.gain_error for signal in signals.values())
-        return diagnose(self.run.scenario, list(signals), gains, gain_error)
+        gain_error = max(point.signal.gain_error for point in self.run.points if point.signal)
+        return diagnose(self.run.scenario, gains, gain_error)
 
     @cached_property
     def _alpha(self) -> float:
@@ -92,9 +91,7 @@ class ModelCheck:
         else:
             place, gain = run.swept[number_of(run, point)], 1.0
         nearby_deg = point.reported_angle_deg + self.angle_error_deg * np.linspace(-1, 1, 9)
-        places = Places.of(
-            place._replace(angle_deg=within_response(scenario, a)) for a in nearby_deg
-        )
+        places = Places.of(as_heard(run, place, angle_deg) for angle_deg in nearby_deg)
         gains = channel_of(scenario).gains(places) * gain**0.5
         gain_error = 0.0
         if adaptation:

@@ -1,6 +1,7 @@
 """The directions in which the message can be decoded."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 from dmrelay._design.coverage import READABLE_BER, readable_sinr
 from dmrelay._model.guard import Span
 from dmrelay._results.point import Point, binomial_interval
-from dmrelay._results.positions import POSITIONER_ERROR_DEG, within
+from dmrelay._results.positions import POSITIONER_ERROR_DEG, in_room, within
 from dmrelay._results.run import Run
+from dmrelay._scenario.places import Places
 from dmrelay._units import FloatArray
 
 
@@ -40,16 +42,20 @@ def as_swept_deg(run: Run, angle_deg: float) -> float:
     return min(names_deg, key=lambda name_deg: np.abs(swept_deg - name_deg).min()) + 0.0
 
 
+@lru_cache(2)  # each plot of a run asks for it, and a room is slow to trace
 def model_curve(run: Run, first_deg: float, last_deg: float) -> tuple[FloatArray, FloatArray]:
     """A fine grid of angles, and the model's linear SINR, which is NaN where it knows no gains."""
     scenario, adaptation = run.scenario, run.record.adaptation
+    if run.record.rows:  # a table's places are drawn in their order, and not by angle
+        sinr = run.model.powers_to(Places.of(run.swept)).sinr(run.probe_noise_mw)
+        return np.arange(len(sinr), dtype=float), sinr
     angles_deg = np.linspace(first_deg, last_deg, np.clip(16 * scenario.array.elements, 1801, 4001))
     spans_deg = scenario.array.response.spans_deg if scenario.array.response else [(0.0, 360.0)]
-    if adaptation and not run.record.fixed_angles_deg:
+    if adaptation and not (run.record.fixed_angles_deg or scenario.site):
         spans_deg = adaptation.spans_deg
     ends_deg = np.append(spans_deg, as_swept_deg(run, scenario.receiver.angle_deg))
     angles_deg = np.union1d(angles_deg, ends_deg.clip(first_deg, last_deg))
-    known = within(spans_deg, angles_deg)
+    known = within(spans_deg, angles_deg) & in_room(scenario, angles_deg)
     sinr = np.full(len(angles_deg), np.nan)
     if known.any():
         sinr[known] = run.model.powers_at(angles_deg[known]).sinr(run.probe_noise_mw)
@@ -64,7 +70,7 @@ def modelled_beam(run: Run) -> Beam:
         first_deg = 0.0 if 0 <= receiver_deg <= 180 else receiver_deg // 180 * 180
         ends_deg = first_deg, first_deg + 180
     angles_deg, sinr = model_curve(run, *ends_deg)
-    angles_deg[np.isnan(sinr)] = np.nan
+    angles_deg = np.where(np.isnan(sinr), np.nan, angles_deg)
     amplitudes = np.sqrt(sinr / readable_sinr(run.scenario))
     return _beam(angles_deg, amplitudes, amplitudes >= 1, (receiver_deg, receiver_deg))
 

@@ -4,7 +4,7 @@ A cause is named only where the soundings cannot be explained about as well with
 size only where they determine that. The thresholds were set on the simulated rooms.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmrelay._bench.hardware.wiring import OrderFit, fit_order
-from dmrelay._model.channels import channels, within_response
+from dmrelay._model.channels import channel_of, within_response
 from dmrelay._results.array_fit import CAUSES, ArrayFit, ArrayFitter, factorise
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db, to_db
 
@@ -99,11 +100,14 @@ class Diagnosis:
 
 
 def diagnose(
-    scenario: Scenario, angles_deg: Sequence[float], sounded: ComplexArray, gain_error: float
+    scenario: Scenario, gains: Mapping[Place, ComplexArray], gain_error: float
 ) -> Diagnosis:
-    """`sounded` has a row for each angle, in any common phase, with errors of `gain_error`."""
-    angles = np.array([within_response(scenario, angle_deg) for angle_deg in angles_deg])
-    expected = channels(scenario, angles, scenario.probe_distance_m).conj()
+    """The gains to each place may have any common phase, and have errors of `gain_error`."""
+    places = Places.of(
+        at._replace(angle_deg=within_response(scenario, at.angle_deg)) for at in gains
+    )
+    angles, sounded = places.angles_deg, np.array(list(gains.values()))
+    expected = channel_of(scenario).gains(places)
     levels_db = to_db(np.sum(np.abs(sounded) ** 2, 0)) - to_db(np.sum(np.abs(expected) ** 2, 0))
     alive = levels_db > levels_db.max() + _DEAD_DB
     silent, elements = np.flatnonzero(~alive).tolist(), np.flatnonzero(alive)
@@ -115,7 +119,7 @@ def diagnose(
     swap = _swap(fitter, fit, elements) if fit.misfit > max(10 * noise, 0.01) else None
     if swap:
         return Diagnosis(silent, swap)
-    enough_angles = len(set(angles)) >= _FEWEST_ANGLES
+    enough_angles = len(set(angles)) >= _FEWEST_ANGLES and not scenario.site
     geometry, determined = None, True
     if enough_angles and _unexplained(fit, noise) > max(from_db(_NAMED_DB), noise):
         fit = _simplest_fit(fitter, fit, noise)

@@ -7,6 +7,7 @@ import json
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -37,7 +38,8 @@ from dmrelay._results.run import (
     point_files,
 )
 from dmrelay._scenario.array.response import Response
-from dmrelay._scenario.scenario import RESPONSE_FILE, stored_scenario
+from dmrelay._scenario.places import Place, Places
+from dmrelay._scenario.scenario import RESPONSE_FILE, SITE_FILE, stored_scenario
 from dmrelay._units import ComplexArray
 
 _CALIBRATION_FILE = "calibration.json"
@@ -47,12 +49,14 @@ _EARLY = (
     DESIGN_FILE,
     IDEAL_DESIGN_FILE,
     RESPONSE_FILE,
+    SITE_FILE,
     _CALIBRATION_FILE,
     RECORDINGS_FOLDER,
 )
 _RESULTS = ("ber.csv", "nodes.csv", NODES_FOLDER, "ber.png", "report.html", SOUNDED_RESPONSE_FILE)
 _TIME_SHARE_OF_COUNTS = 0.02  # a table is written whole, so a fast sweep lets it lag a little
 _FIRST_COUNTS_S = 1.0
+_WRITERS = 8
 
 
 @contextmanager
@@ -115,6 +119,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     nodes = {number_of(run, node): node for node in run.nodes}
     due_s = time.monotonic() + _FIRST_COUNTS_S
     for batch in filter(None, batches):
+        files = {}
         for result in batch:
             if isinstance(result, CollusionResult):
                 run = replace(run, collusion=result)
@@ -125,7 +130,8 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
             else:
                 points[number_of(run, result)] = result
                 path = point_file(run.folder, number_of(run, result))
-            write_atomically(path, result.model_dump_json())
+            files[path] = result.model_dump_json()
+        _write_all(files)
         run = replace(
             run,
             points=tuple(points[index] for index in sorted(points)),
@@ -138,6 +144,12 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     return run
 
 
+def _write_all(files: Mapping[Path, str]) -> None:
+    """Files that wait for the disk together take a third of the time."""
+    with ThreadPoolExecutor(_WRITERS) as pool:
+        list(pool.map(write_atomically, files, files.values()))
+
+
 def write_counts(run: Run) -> None:
     """ber.csv and nodes.csv, as far as they have rows."""
     for table in ("ber", "nodes"):
@@ -147,15 +159,23 @@ def write_counts(run: Run) -> None:
             write_csv(run.folder / f"{table}.csv", list(columns), rows)
 
 
-def add_sounding(run: Run, sounding: SoundedPoint) -> Run:
-    path = point_file(run.folder, len(run.soundings), SOUNDINGS_FOLDER)
-    write_atomically(path, sounding.model_dump_json())
-    return replace(run, soundings=(*run.soundings, sounding))
+def add_soundings(run: Run, soundings: Sequence[SoundedPoint]) -> Run:
+    stored = point_files(run.folder, SOUNDINGS_FOLDER)
+    numbered = enumerate(soundings, int(stored[-1].stem) + 1 if stored else 0)
+    _write_all(
+        {
+            point_file(run.folder, n, SOUNDINGS_FOLDER): each.model_dump_json()
+            for n, each in numbered
+        }
+    )
+    return replace(run, soundings=(*run.soundings, *soundings))
 
 
-def write_response(run: Run, gains: Mapping[float, ComplexArray]) -> None:
-    """The gains at each angle, as a table for `array.response`."""
-    if gains:
+def write_response(run: Run, gains: Mapping[Place, ComplexArray]) -> None:
+    """The gains along the arc, as a table for `array.response`."""
+    if gains and not run.scenario.site:
         path = run.folder / SOUNDED_RESPONSE_FILE
-        table = Response.from_rows(str(path), np.array(list(gains)), np.array(list(gains.values())))
+        table = Response.from_rows(
+            str(path), Places.of(gains).angles_deg, np.array(list(gains.values()))
+        )
         write_atomically(path, table.to_csv())

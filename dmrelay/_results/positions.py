@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict
 
 from dmrelay._model.guard import Span
-from dmrelay._scenario.places import Place
+from dmrelay._model.threats import Sector, threats
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import NOISELESS_GAIN
 
@@ -60,7 +61,7 @@ class NodePosition(BaseModel):
 
     def place(self, scenario: Scenario) -> Place:
         """Where a probe hears the relay for it. Without noise, its distance does not matter."""
-        anywhere = self.noiseless and self.row is None
+        anywhere = self.noiseless and not scenario.site
         distance_m = scenario.probe_distance_m if anywhere else self.distance_m
         return Place(self.angle_deg, distance_m, self.row, self.curvature)
 
@@ -88,3 +89,15 @@ def node_spans_deg(scenario: Scenario) -> list[Span]:
     fixed = filter(None, [scenario.receiver, scenario.harvester])
     spans_deg = [(node.angle_deg, node.angle_deg) for node in fixed]
     return spans_deg + [eavesdropper.span_deg for eavesdropper in scenario.eavesdroppers]
+
+
+def sectors_of(scenario: Scenario) -> list[Sector]:
+    """All threats but the places of a site."""
+    return [threat for threat in threats(scenario) if isinstance(threat, Sector)]
+
+
+def in_room(scenario: Scenario, angles_deg: ArrayLike) -> NDArray[np.bool_]:
+    """Whether the receiver's arc lies inside the rectangular room, if any, at each angle."""
+    positions_m = Places.on_arc(angles_deg, scenario.probe_distance_m).positions_m
+    low_m, high_m = scenario.site.corners_m if scenario.site else (-np.inf, np.inf)
+    return np.asarray(np.all((low_m <= positions_m) & (positions_m <= high_m), axis=-1))

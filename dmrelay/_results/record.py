@@ -117,13 +117,18 @@ class Record(BaseModel):
         return self.bench["setup"] if self.bench else None
 
     @property
+    def in_air(self) -> bool:
+        """Whether the probes were antennas in a room."""
+        return self.wiring not in (None, "cabled")
+
+    @property
     def feasible(self) -> bool:
         """Whether the design meets the scenario's constraints."""
         return bool(self.design.get("feasible", True))
 
     def knows(self, angle_deg: float) -> bool:
         """Whether the model has this direction before it is measured. After adapting it may not."""
-        if self.adaptation is None or self.fixed_angles_deg:
+        if self.adaptation is None or self.fixed_angles_deg or self.scenario.get("site"):
             return True
         return bool(within(self.adaptation.spans_deg, angle_deg, POSITIONER_ERROR_DEG))
 

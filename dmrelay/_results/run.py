@@ -16,7 +16,9 @@ from dmrelay._errors import InputError
 from dmrelay._files import limits
 from dmrelay._files.schema import validate
 from dmrelay._files.text import read_json
+from dmrelay._model.channels import within_response
 from dmrelay._model.model import Model
+from dmrelay._model.site import site_places
 from dmrelay._model.soundings import ArcSoundings, ProbeSoundings
 from dmrelay._phy.frame import PAYLOAD_BLOCKS
 from dmrelay._results.collusion import CollusionResult
@@ -114,7 +116,7 @@ class Run:
     @cached_property
     def swept(self) -> list[Place]:
         """Where the rows of `ber.csv` are measured."""
-        return [Place(angle, self.scenario.probe_distance_m) for angle in self.settings.angles_deg]
+        return swept_places(self.scenario, self.settings, self.record.rows)
 
     @property
     def lost_nodes(self) -> list[NodePoint]:
@@ -156,6 +158,14 @@ class Run:
         return notebook_view(self)
 
 
+def swept_places(
+    scenario: Scenario, settings: SweepSettings, rows: list[int] | None
+) -> list[Place]:
+    if rows:
+        return list(site_places(scenario)[rows])
+    return [Place(angle_deg, scenario.probe_distance_m) for angle_deg in settings.angles_deg]
+
+
 def counted(run: Run, count: int) -> str:
     """So many of the run's points, as "3 angles" or "1 place"."""
     noun = "place" if run.record.rows else "angle"
@@ -169,6 +179,18 @@ def number_of(run: Run, point: Point | NodePosition) -> int:
     if run.record.rows and point.row is not None:
         return run.record.rows.index(point.row)
     return run.settings.angles_deg.index(point.angle_deg)
+
+
+def as_heard(run: Run, place: Place, reported_angle_deg: float) -> Place:
+    """The place whose channel a probe had when it stood in for this one."""
+    scenario = run.scenario
+    place = place._replace(angle_deg=within_response(scenario, reported_angle_deg))
+    if run.record.in_air and not scenario.site:  # scaling its samples leaves the wavefront as it is
+        array, distance_m = scenario.array, scenario.probe_distance_m
+        return place._replace(
+            curvature=array.wavelength_m / distance_m if array.frequency_hz else 0
+        )
+    return place
 
 
 def with_record(run: Run, **facts: Any) -> Run:
@@ -218,24 +240,33 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     return run
 
 
-def sounded_gains(run: Run) -> dict[float, ComplexArray]:
-    """The soundings' gains, by the angle that the probe reported."""
-    return {s.reported_angle_deg: from_parts(s.gains) for s in run.soundings if s.gains}
+def sounded_gains(run: Run) -> dict[Place, ComplexArray]:
+    """The soundings' gains, by the place that the probe reported."""
+    at = run.scenario.receiver.place
+    return {
+        at._replace(angle_deg=each.reported_angle_deg): from_parts(each.gains)
+        for each in run.soundings
+        if each.gains
+    }
 
 
-def swept_gains(run: Run) -> dict[float, ComplexArray]:
+def swept_gains(run: Run) -> dict[Place, ComplexArray]:
     """The same from the swept points, since every frame sounds the array too."""
-    return {p.reported_angle_deg: from_parts(p.signal.gains) for p in run.points if p.signal}
+    gains = {}
+    for point in run.points:
+        if point.signal:
+            place = run.swept[number_of(run, point)]._replace(angle_deg=point.reported_angle_deg)
+            gains[place] = from_parts(point.signal.gains)
+    return gains
 
 
 def sounded_channel(run: Run) -> ArcSoundings | ProbeSoundings:
-    """The channel that `--adapt` designs for."""
+    """The channel that `--adapt` designs for. On a site, only the receiver is sounded."""
     scenario, gains = run.scenario.with_channel(None), sounded_gains(run)
     if not gains:
         raise InputError(f"{run.folder / SOUNDINGS_FOLDER}: holds no sounding. Restore its files.")
-    if run.record.fixed_angles_deg:
-        distance_m = scenario.probe_distance_m
-        return ProbeSoundings(scenario, {Place(at, distance_m): gains[at] for at in gains})
+    if scenario.site or run.record.fixed_angles_deg:
+        return ProbeSoundings(scenario, gains)
     return ArcSoundings(scenario, gains)
 
 

@@ -66,6 +66,8 @@ class SectorSearch(BaseModel):
     """The angle at which it has that."""
     colluding_sinr: float
     """The highest that the listed eavesdroppers reach together."""
+    other_ranges: bool = False
+    """Whether a peak may lie at a range, and so have a wavefront, that the probe cannot have."""
 
 
 def measured(
@@ -82,7 +84,7 @@ def measured(
     together = _colluders(nodes, collusion)
     if computed:  # real receivers combine a little worse than the best eavesdroppers could
         together = _allowing_for(together, computed.sinr)
-    if survey and len(scenario.untrusted_nodes) > 1:
+    if survey and can_cooperate(scenario):
         rows = [node for node in nodes if "colluding" in node.roles]
         displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _SAME_ANGLE_DEG for n in rows)
         missed = displaced and _exceeds(survey.colluding_sinr, together)
@@ -110,6 +112,11 @@ def measured(
     return Measured.model_validate(values | {"collusion": collusion})
 
 
+def can_cooperate(scenario: Scenario) -> bool:
+    """Whether the listed eavesdroppers have more than one antenna between them."""
+    return sum(node.antennas for node in scenario.untrusted_nodes) > 1
+
+
 def untrusted_rows(nodes: Sequence[NodePoint]) -> list[NodePoint]:
     """The rows of all who must not read the message."""
     return [node for node in nodes if node.roles]
@@ -126,7 +133,9 @@ def missed_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> bool:
     """Whether there is such a peak, and the probe could not be put on it."""
     name = higher_peak(nodes, survey)
     stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
-    return bool(name and not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG))
+    if name is None:
+        return False
+    return survey.other_ranges or not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG)
 
 
 def _strongest(

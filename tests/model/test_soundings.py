@@ -27,7 +27,9 @@ def test_the_channel_follows_the_array_between_its_soundings(name):
     angles_deg = angles_across([(30, 150)], sounding_step_deg(scenario), also=[70, 70.001])
     factors = np.exp(6j * rng.random(len(angles_deg))) * rng.normal(1, 1e-4, len(angles_deg))
     gains = draw.gains(Places.on_arc(angles_deg, distance_m)) * factors[:, None]
-    sounded = ArcSoundings(scenario, dict(zip(angles_deg, gains, strict=True)))
+    sounded = ArcSoundings(
+        scenario, dict(zip(Places.on_arc(angles_deg, distance_m), gains, strict=True))
+    )
     assert sounded.spans_deg == [(30, 150)]
     for turn_deg in (0, -360):
         between = Places.on_arc(np.linspace(30, 150, 481) + turn_deg, distance_m / 3)

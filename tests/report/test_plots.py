@@ -64,7 +64,7 @@ def test_the_other_plots_draw_the_same_points(run):
 
 def test_a_constellation_shows_the_receivers_four_clouds(run):
     axes = new_figure().add_subplot()
-    plots.draw_constellations(axes, [("Receiver", run.nodes[0])], 1)
+    plots.draw_constellations(axes, run, [("Receiver", run.nodes[0])], 1)
     assert np.abs(axes.lines[-1].get_data()).mean(axis=1) == pytest.approx([0.7, 0.7], abs=0.05)
     assert axes.texts[0].get_text() == f"Receiver\n90°, SINR {run.nodes[0].sinr_db:.1f} dB"
 

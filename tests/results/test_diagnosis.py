@@ -23,7 +23,11 @@ def said(name, values, seed=0, angles_deg=range(0, 181, 10)):
     error = 0.002 * np.abs(gains).max()
     gains += error * rng.normal(size=(*gains.shape, 2)) @ [1, 1j] / np.sqrt(2)
     gains *= np.exp(2j * np.pi * rng.random((len(gains), 1)))
-    found = diagnose(scenario, angles_deg, gains, error)
+    found = diagnose(
+        scenario,
+        dict(zip(Places.on_arc(angles_deg, scenario.probe_distance_m), gains, strict=True)),
+        error,
+    )
     return " ".join([*silent_elements(found), *differences(found, scenario.array)])
 
 
@@ -126,4 +130,6 @@ def test_swapped_cables_are_found_among_an_offices_echoes(seed):
     values = {"room.preset": "office", "impairments.element_order": [0, 2, 1, 3]}
     scenario, angles_deg = load_scenario("bench-4").with_values(values), range(0, 181, 10)
     gains = ChannelDraw(scenario, seed).gains(Places.on_arc(angles_deg, 2))
-    assert "element 1 feeds antenna 2" in str(diagnose(scenario, angles_deg, gains, 1e-4).swap)
+    assert "element 1 feeds antenna 2" in str(
+        diagnose(scenario, dict(zip(Places.on_arc(angles_deg, 2), gains, strict=True)), 1e-4).swap
+    )

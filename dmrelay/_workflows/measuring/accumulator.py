@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmrelay._model.channels import channel_of, within_response
+from dmrelay._model.channels import channel_of
 from dmrelay._model.first_slot import both_slots, first_slot
 from dmrelay._model.transmission import Powers
 from dmrelay._phy.combiner import MvdrCombiner
@@ -17,7 +17,7 @@ from dmrelay._relay.source import overheard, seeded_jamming, source_symbols
 from dmrelay._results.node import FirstSlot, NodePoint, ReceivedPowers
 from dmrelay._results.point import OwnCounts, Point, Signal, as_parts, sounding_error
 from dmrelay._results.positions import NodePosition
-from dmrelay._results.run import Run
+from dmrelay._results.run import Run, as_heard
 from dmrelay._scenario.places import Places
 from dmrelay._units import Bits, ComplexArray, Samples, from_db
 from dmrelay._workflows.measuring.batches import ProbePosition
@@ -153,10 +153,9 @@ class ProbeAccumulator:
         return point if point.status == "ok" else point.model_copy(update={"bits": 0, "errors": 0})
 
     def _modelled_powers(self) -> Powers:
-        scenario, node = self._run.scenario, self.position.node
-        angle_deg = within_response(scenario, self.reported_angle_deg)
-        places = Places.of([self.position.place._replace(angle_deg=angle_deg)])
-        gains = channel_of(scenario).gains(places) * np.sqrt(node.gain if node else 1)
+        run, node = self._run, self.position.node
+        places = Places.of([as_heard(run, self.position.place, self.reported_angle_deg)])
+        gains = channel_of(run.scenario).gains(places) * np.sqrt(node.gain if node else 1)
         return self._run.model.sent.powers(gains)
 
     def _modelled_sinr(self, node: NodePosition) -> float:

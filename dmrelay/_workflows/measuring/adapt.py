@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrelay._bench.interface import Bench, BenchFacts
 from dmrelay._errors import DeviceError, InfeasibleError
-from dmrelay._model.channels import channel, channels
+from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.model import Model
 from dmrelay._model.soundings import STOPS_SHORT_DEG, ArcSoundings, sounding_step_deg
 from dmrelay._report.design_summary import summarise
@@ -26,6 +26,7 @@ from dmrelay._results.run import (
     weights_sha256,
     with_record,
 )
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, to_db
 from dmrelay._workflows.measuring.progress import StagedProgress
@@ -79,6 +80,8 @@ def adapting_angles_deg(
     scenario: Scenario, swept_deg: Sequence[float], facts: BenchFacts
 ) -> Sequence[float]:
     """Where to sound for a design. With one probe, only the nodes are worth a move."""
+    if scenario.site:
+        return [scenario.receiver.angle_deg]
     if facts.fixed_angles_deg:
         return facts.fixed_angles_deg
     spans_deg = needed_spans_deg(scenario)
@@ -105,10 +108,12 @@ def with_findings(run: Run) -> Run:
     if adaptation is None:
         write_response(run, swept_gains(run))
         return run
-    later = {at: gains for at, gains in swept_gains(run).items() if not run.record.knows(at)}
+    later = {
+        at: gains for at, gains in swept_gains(run).items() if not run.record.knows(at.angle_deg)
+    }
     write_response(run, later | _table_rows(run))
     gains = later | sounded_gains(run)
-    found = diagnose(asked, list(gains), np.array(list(gains.values())), adaptation.gain_error)
+    found = diagnose(asked, gains, adaptation.gain_error)
     findings = {
         "angles": len(gains),
         "differences": list(differences(found, asked.array)),
@@ -117,19 +122,18 @@ def with_findings(run: Run) -> Run:
     return with_record(run, adaptation=adaptation.model_copy(update=findings))
 
 
-def _table_rows(run: Run) -> dict[float, ComplexArray]:
+def _table_rows(run: Run) -> dict[Place, ComplexArray]:
     """The soundings, and what a scenario needs beside them: the source, and its sectors' ends."""
     scenario, rows = run.scenario, sounded_gains(run)
-    if run.record.fixed_angles_deg:
+    if run.record.fixed_angles_deg or scenario.site:
         return rows
-    sounded_deg = [(angle_deg, angle_deg) for angle_deg in rows]
-    ends_deg = np.ravel(needed_spans_deg(scenario)).tolist()
-    added_deg = [end_deg for end_deg in ends_deg if within(sounded_deg, end_deg, STOPS_SHORT_DEG)]
+    sounded_deg = [(place.angle_deg, place.angle_deg) for place in rows]
+    added_deg = np.unique(needed_spans_deg(scenario))
+    added_deg = added_deg[within(sounded_deg, added_deg, STOPS_SHORT_DEG)]
     if scenario.source:
-        added_deg.append(scenario.source.angle_deg)
-    added_deg = [angle_deg for angle_deg in added_deg if not within(sounded_deg, angle_deg)]
-    added = channels(scenario, added_deg, scenario.probe_distance_m).conj()
-    return rows | dict(zip(added_deg, added, strict=True))
+        added_deg = np.append(added_deg, scenario.source.angle_deg)
+    added = Places.on_arc(added_deg[~within(sounded_deg, added_deg)], scenario.probe_distance_m)
+    return rows | dict(zip(added, channel_of(scenario).gains(added), strict=True))
 
 
 def _source_db(scenario: Scenario) -> float:

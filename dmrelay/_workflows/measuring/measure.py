@@ -6,22 +6,23 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrelay._bench.interface import Bench
 from dmrelay._design.design import Design, model_of
-from dmrelay._errors import InputError, argument, option
+from dmrelay._errors import option
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._report.design_warnings import infeasible
 from dmrelay._report.verdict import judge
 from dmrelay._results import folder as store
 from dmrelay._results.agreement import ModelCheck
 from dmrelay._results.collusion import sounded_collusion
-from dmrelay._results.positions import node_spans_deg, probes_in
-from dmrelay._results.run import Run, with_record
+from dmrelay._results.positions import node_spans_deg
+from dmrelay._results.run import Run, swept_places, with_record
 from dmrelay._results.secrecy import measured
-from dmrelay._results.settings import SweepSettings, adapting_command, format_angles
-from dmrelay._scenario.places import Place
+from dmrelay._results.settings import SweepSettings, adapting_command
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._workflows.measuring import provenance
 from dmrelay._workflows.measuring.accumulator import ProbeAccumulator
@@ -31,6 +32,7 @@ from dmrelay._workflows.measuring.benches import open_bench, plan_bench
 from dmrelay._workflows.measuring.link import Link, open_link
 from dmrelay._workflows.measuring.loop import measure_batches
 from dmrelay._workflows.measuring.parallel import is_worth_processes, measure_on_processes
+from dmrelay._workflows.measuring.places import swept_rows, with_reachable_angles
 from dmrelay._workflows.measuring.progress import AT_NODES, SWEEPING, StagedProgress, unreported
 from dmrelay._workflows.measuring.search import search_sectors, sent_model, with_positions
 
@@ -42,23 +44,6 @@ def check_design(scenario: Scenario, design: Design) -> None:
     warning = infeasible(model_of(scenario, design))
     if warning:
         _log.warning("%s: %s Was it solved for this scenario?", scenario.origin, warning)
-
-
-def with_reachable_angles(scenario: Scenario, settings: SweepSettings) -> SweepSettings:
-    """With probes that stand still, a sweep measures at their angles."""
-    if settings.bench is None:
-        return settings
-    probes_deg = plan_bench(settings.bench, scenario).facts.fixed_angles_deg
-    if not probes_deg:
-        return settings
-    lacking_deg = [a for a in settings.angles_deg if not probes_in((a, a), probes_deg)]
-    if lacking_deg and settings.angles_deg != SweepSettings().angles_deg:
-        raise InputError(
-            f"{settings.bench}: no probe stands at {lacking_deg[0]:g} degrees. A sweep measures at "
-            f"the probes' angles ({format_angles(probes_deg)}), so leave out "
-            f"{argument('angles_deg', '--angles')}."
-        )
-    return settings.model_copy(update={"angles_deg": probes_deg})
 
 
 @contextmanager
@@ -79,7 +64,9 @@ def measuring(
     """
     settings = with_reachable_angles(scenario, settings)
     progress = progress or unreported
-    angles_deg = list(settings.angles_deg)
+    model = model_of(scenario, design)
+    rows = earlier.record.rows if earlier else swept_rows(model, settings, nodes_only=nodes_decide)
+    places = swept_places(scenario, settings, rows)
     if settings.bench:
         facts = plan_bench(settings.bench, scenario).facts
         if facts.turntable and scenario.guard:
@@ -88,12 +75,12 @@ def measuring(
                 "Leave the cables that slack, or set positioner.limits_deg."
             )
         # A node out of reach is only unknown, unless the design needs its channel.
-        if settings.adapt and not facts.fixed_angles_deg:
-            angles_deg += [end_deg for span in node_spans_deg(scenario) for end_deg in span]
+        if settings.adapt and facts.turntable:
+            places += Places.on_arc(np.ravel(node_spans_deg(scenario)), scenario.probe_distance_m)
     opening = open_bench(
         settings.bench,
-        model_of(scenario, design),
-        [Place(angle_deg, scenario.probe_distance_m) for angle_deg in angles_deg],
+        model,
+        places,
         seed=settings.seed,
         samples_per_symbol=settings.samples_per_symbol or 2,
         layout=FrameFormat(**earlier.record.frame) if earlier else None,
@@ -103,6 +90,7 @@ def measuring(
     # One BLAS thread each: the probes use the cores, and sums keep one order everywhere.
     with threadpool_limits(1), opening as bench:
         run = provenance.start(folder, scenario, settings, design, bench, earlier)
+        run = with_record(run, rows=rows)
         store.begin(run, resumed=earlier is not None)
         if run.record.sounding:
             run = with_positions(adapt(run, bench, progress))

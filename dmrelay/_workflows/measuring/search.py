@@ -10,18 +10,19 @@ from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.guard import Span
 from dmrelay._model.model import Model
 from dmrelay._model.soundings import ArcSoundings, sounding_step_deg
-from dmrelay._model.threats import UNLISTED, Sector, threats
+from dmrelay._model.threats import UNLISTED, Sector, Threat, site_threat, threats
 from dmrelay._results.folder import save_record
 from dmrelay._results.positions import (
-    HARVESTER,
     POSITIONER_ERROR_DEG,
     RECEIVER,
     NodePosition,
     probes_in,
+    sectors_of,
     within,
 )
-from dmrelay._results.run import Run, sounded_gains, swept_gains, with_record
-from dmrelay._results.secrecy import SectorSearch
+from dmrelay._results.run import Run, sounded_channel, sounded_gains, swept_gains, with_record
+from dmrelay._results.secrecy import SectorSearch, can_cooperate
+from dmrelay._scenario.nodes import Harvester
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring.progress import StagedProgress
@@ -33,13 +34,15 @@ from dmrelay._workflows.measuring.soundings import (
 )
 
 _SAME_ANGLE_DEG = 1e-6
+_WORST_PLACES = 5  # of a site: the soundings may rank them a little wrongly
 _STEP_SLACK = 1.2  # a positioner's steps are not quite even
 _STEPS_BEYOND = 3  # soundings further from a sector add nothing to its polynomials
 
 
 def search_sectors(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     """Sound the sectors that the sweep's angles do not resolve, and plan the nodes' positions."""
-    angles_deg = search_angles_deg(run.scenario, list(swept_gains(run)), bench.facts)
+    swept_deg = [place.angle_deg for place in swept_gains(run)]
+    angles_deg = search_angles_deg(run.scenario, swept_deg, bench.facts)
     return with_positions(sound(run, bench, angles_deg, progress))
 
 
@@ -49,6 +52,8 @@ def search_angles_deg(
     """Where to sound. Eavesdroppers at known angles need no search, unless they help others."""
     if facts.fixed_angles_deg or not _needs_search(scenario):
         return []
+    if scenario.site:  # echoes change too fast along an arc, so only the elements' errors count
+        return [scenario.receiver.angle_deg]
     step_deg = max(sounding_step_deg(scenario), facts.angle_step_deg)
 
     def resolved(low_deg: float, high_deg: float) -> bool:
@@ -60,7 +65,7 @@ def search_angles_deg(
             and np.diff(near_deg).max(initial=0) <= _STEP_SLACK * step_deg
         )
 
-    spans_deg = [within_a_turn(sector.span_deg) for sector in threats(scenario)]
+    spans_deg = [within_a_turn(sector.span_deg) for sector in sectors_of(scenario)]
     unresolved_deg = [span for span in spans_deg if not resolved(*span)]
     return angles_across(unresolved_deg, step_deg, facts.angle_step_deg)
 
@@ -75,6 +80,8 @@ def with_positions(run: Run) -> Run:
         worst.sort(key=lambda each: each[2])  # so that the highest peak of each name stays
         search = SectorSearch(
             spans_deg=spans_deg,
+            other_ranges=run.record.in_air
+            and bool(run.scenario.guard or run.scenario.array.frequency_hz),
             peak_sinr={name: sinr for name, _, sinr in worst},
             peak_deg={name: place.angle_deg for name, place, _ in worst},
             colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(run.scenario),
@@ -92,10 +99,15 @@ def sounded_model(run: Run) -> tuple[Model, list[Span]]:
     scenario = run.scenario.with_values({"power.noise_dbm": run.record.probe_noise_dbm})
     if run.record.adaptation:
         return sent_model(run).heard_in(scenario), run.record.adaptation.spans_deg
+    if scenario.site:
+        sounded_scenario = (
+            scenario.with_channel(sounded_channel(run)) if sounded_gains(run) else scenario
+        )
+        return sent_model(run).heard_in(sounded_scenario), []
     needed_deg = needed_spans_deg(scenario)
     margin_deg = _STEPS_BEYOND * sounding_step_deg(scenario)
     every = swept_gains(run) | sounded_gains(run)
-    gains = {at: every[at] for at in every if within(needed_deg, at, margin_deg)}
+    gains = {at: every[at] for at in every if within(needed_deg, at.angle_deg, margin_deg)}
     if not gains:
         return sent_model(run).heard_in(scenario), []
     sounded = ArcSoundings(scenario, gains)
@@ -113,9 +125,9 @@ def plan_positions(
     model: Model, sector_angles: int, sounded_deg: Sequence[Span] = ()
 ) -> list[NodePosition]:
     """The trusted nodes, and each threat wherever it may hear best."""
-    colluders = len(model.scenario.untrusted_nodes)
-    positions = list(_trusted(model.scenario))
-    for number, threat in enumerate(threats(model.scenario)):
+    scenario = model.scenario
+    positions = [*_trusted(scenario)]
+    for number, threat in enumerate(sectors_of(scenario)):
         for sector in _sounded_parts(threat, sounded_deg) or [threat]:
             wanted = [("centre", _place_at(model, sector, sector.angle_deg))]
             if sector.max_error_deg:
@@ -124,10 +136,14 @@ def plan_positions(
                     role = "between" if 0 < step < sector_angles - 1 else "edge"
                     if abs(angle_deg - sector.angle_deg) > _SAME_ANGLE_DEG:
                         wanted.append((role, _place_at(model, sector, angle_deg)))
-            if colluders > 1 and number < colluders:
+            if can_cooperate(scenario) and threat.name != UNLISTED:
                 angle_deg = model.worst_collusion.angles_deg[number]
                 wanted.append(("colluding", _place_at(model, sector, angle_deg)))
             positions += _rows(sector, wanted)
+    site = site_threat(scenario)
+    if site:
+        worst = model.peaks(site).places[:_WORST_PLACES]
+        positions += [_position(site, place, ["worst"]) for place in worst]
     return positions
 
 
@@ -141,21 +157,28 @@ def plan_at_probes(model: Model, probes_deg: Sequence[float]) -> list[NodePositi
     for node in _trusted(scenario):
         angle_deg, *_ = probes_in((node.angle_deg,) * 2, probes_deg) or [node.angle_deg]
         positions.append(node.model_copy(update={"angle_deg": angle_deg}))
-    sectors = threats(scenario)
+    sectors = sectors_of(scenario)
     probed = {sector.name for sector in sectors if probes_in(sector.span_deg, probes_deg)}
     for sector in sectors:
         roles, angles_deg = ["probe"], probes_in(sector.span_deg, probes_deg)
         if sector.name not in probed:
             roles, angles_deg = ["centre"], [sector.angle_deg]
-        if sector.name != UNLISTED and len(scenario.untrusted_nodes) > 1:
+        if sector.name != UNLISTED and can_cooperate(scenario):
             roles.append("colluding")
         places = [_place_at(model, sector, angle_deg) for angle_deg in angles_deg]
         positions += _rows(sector, [(role, place) for place in places for role in roles])
+    site = site_threat(scenario)
+    if site:
+        taken_deg = {position.angle_deg for position in positions}
+        free = [Place(a, scenario.probe_distance_m) for a in probes_deg if a not in taken_deg]
+        positions += [_position(site, place, ["probe"]) for place in free]
+        if not free:
+            positions.append(_position(site, model.worst_place(site)[0], ["worst"]))
     return positions
 
 
 def _needs_search(scenario: Scenario) -> bool:
-    return any(sector.max_error_deg for sector in threats(scenario))
+    return bool(scenario.guard) or any(node.max_error_deg for node in scenario.eavesdroppers)
 
 
 def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:
@@ -171,9 +194,10 @@ def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:
 
 
 def _trusted(scenario: Scenario) -> Iterator[NodePosition]:
-    yield NodePosition(name=RECEIVER, **scenario.receiver.place._asdict())
-    if scenario.harvester and scenario.harvester.trusted:
-        yield NodePosition(name=HARVESTER, **scenario.harvester.place._asdict())
+    for name, role, node in scenario.nodes:
+        if role == RECEIVER or (isinstance(node, Harvester) and node.trusted):
+            share = scenario.share_of(node)
+            yield NodePosition(name=name, antenna_gain=share, **node.place._asdict())
 
 
 def _place_at(model: Model, sector: Sector, angle_deg: float) -> Place:
@@ -188,11 +212,16 @@ def _rows(sector: Sector, wanted: Sequence[tuple[str, Place]]) -> Iterator[NodeP
         same = [at for at in roles_at if abs(at.angle_deg - place.angle_deg) < _SAME_ANGLE_DEG]
         roles_at.setdefault(same[0] if same else place, []).append(role)
     for place in sorted(roles_at, key=lambda place: place.angle_deg):
-        anywhere = sector.noiseless and not sector.scenario.first_hop
-        yield NodePosition(
-            name=sector.name,
-            **place._replace(distance_m=0.0 if anywhere else place.distance_m)._asdict(),
-            roles=tuple(roles_at[place]),
-            noiseless=sector.noiseless,
-            antenna_gain=sector.antennas,
-        )
+        yield _position(sector, place, roles_at[place])
+
+
+def _position(threat: Threat, place: Place, roles: Sequence[str]) -> NodePosition:
+    if threat.noiseless and not (threat.scenario.site or threat.scenario.first_hop):
+        place = place._replace(distance_m=0.0)
+    return NodePosition(
+        name=threat.name,
+        roles=tuple(roles),
+        noiseless=threat.noiseless,
+        antenna_gain=threat.antennas,
+        **place._asdict(),
+    )

@@ -9,11 +9,10 @@ import numpy as np
 from dmrelay._bench.interface import Bench
 from dmrelay._model.guard import Span
 from dmrelay._model.threats import guard_sectors
-from dmrelay._results.folder import add_sounding
+from dmrelay._results.folder import add_soundings
 from dmrelay._results.point import SoundedPoint, as_parts
 from dmrelay._results.positions import node_spans_deg
 from dmrelay._results.run import Run
-from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring.progress import SOUNDING, StagedProgress
 
@@ -24,19 +23,21 @@ def sound(run: Run, bench: Bench, angles_deg: Sequence[float], progress: StagedP
     An earlier attempt's soundings are kept, unless they found no frame.
     """
     done_deg = {each.angle_deg for each in run.soundings if each.gains}
-    places = [Place(angle_deg, run.scenario.probe_distance_m) for angle_deg in angles_deg]
+    places = [run.scenario.receiver.place._replace(angle_deg=angle_deg) for angle_deg in angles_deg]
     missing = [
         place for place in places if place.angle_deg not in done_deg and bench.reaches(place)
     ]
     for first in range(0, len(missing), bench.facts.probes):
         some = missing[first : first + bench.facts.probes]
-        for place, found in zip(some, bench.sound(some), strict=True):
-            sounding = SoundedPoint(
+        soundings = [
+            SoundedPoint(
                 angle_deg=place.angle_deg,
                 reported_angle_deg=found.reported_angle_deg,
                 gains=None if found.gains is None else as_parts(found.gains),
             )
-            run = add_sounding(run, sounding)
+            for place, found in zip(some, bench.sound(some), strict=True)
+        ]
+        run = add_soundings(run, soundings)
         progress(SOUNDING, first + len(some), len(missing))
     return run
 

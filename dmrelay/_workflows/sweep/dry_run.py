@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING
 from dmrelay._bench.interface import BenchFacts
 from dmrelay._model.model import Model
 from dmrelay._results.positions import node_spans_deg
+from dmrelay._results.run import swept_places
 from dmrelay._results.settings import SweepSettings
 from dmrelay._workflows.measuring.adapt import adapting_angles_deg
 from dmrelay._workflows.measuring.batches import stop_deg
 from dmrelay._workflows.measuring.benches import plan_bench, simulated_bench
+from dmrelay._workflows.measuring.places import swept_rows
 from dmrelay._workflows.measuring.search import plan_at_probes, plan_positions, search_angles_deg
 
 if TYPE_CHECKING:  # a simulation starts sooner without the radios' modules
     from dmrelay._bench.hardware.preflight import BenchCost
 
-SIMULATED_BITS_PER_S = 20e6  # on one core of a laptop
+# Measured on two cores. Each element adds to the cost of a bit.
+_SIMULATED_BITS_PER_S = 55e6
+_ELEMENTS_AS_COSTLY = 30
 _RECORDED_SAMPLE_BYTES = 8
 
 
@@ -28,6 +32,7 @@ class SweepCost:
 
     stages: dict[str, list[float]]
     """The angles of each stage, in order."""
+    on_a_table: bool
     bits: int
     """To count at most, over all angles and nodes."""
     frames: int
@@ -47,6 +52,9 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     sounding = adapting_angles_deg if settings.adapt else search_angles_deg
     sounded_deg = list(sounding(scenario, swept_deg, facts))
     nodes_deg = _nodes_deg(model, settings, facts)
+    rows = swept_rows(model, settings, nodes_only=False)
+    if rows:
+        swept_deg = [place.angle_deg for place in swept_places(scenario, settings, rows)]
     start_deg: list[float] = []
     if plan:
         needed_deg = (
@@ -68,13 +76,19 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     frames_each = math.ceil(settings.bits / layout.bits)
     frames = plays(sounded_deg) + frames_each * (plays(swept_deg) + plays(nodes_deg))
     captures = points * frames_each
-    simulated_s = (captures + len(sounded_deg)) * layout.bits / SIMULATED_BITS_PER_S
+    bits_per_s = _SIMULATED_BITS_PER_S / (1 + layout.elements / _ELEMENTS_AS_COSTLY)
+    simulated_s = (captures + len(sounded_deg)) * layout.bits / bits_per_s
     cost = None
     if plan:
         frames += plan.start_frames
         cost = plan.cost(frames, _distinct(chain(*stages.values())))
     return SweepCost(
-        stages={name: _distinct(angles_deg) for name, angles_deg in stages.items() if angles_deg},
+        stages={
+            name: angles_deg if rows else _distinct(angles_deg)
+            for name, angles_deg in stages.items()
+            if angles_deg
+        },
+        on_a_table=bool(rows),
         bits=points * settings.bits,
         frames=frames,
         recorded_bytes=captures * layout.samples * _RECORDED_SAMPLE_BYTES if settings.record else 0,

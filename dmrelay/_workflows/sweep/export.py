@@ -8,7 +8,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.atomic import writing
 from dmrelay._phy.frame import FRAME_BITS
 from dmrelay._relay.relay import pilot_boost
-from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._workflows.measuring.accumulator import frame_of
 from dmrelay._workflows.measuring.benches import simulated_bench
 from dmrelay._workflows.measuring.link import Link
@@ -19,7 +19,7 @@ _MOST_FRAMES = 100_000
 
 
 def export_waveform(
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str],
     design: Design,
     out: str | os.PathLike[str],
     *,
@@ -49,6 +49,7 @@ def export_waveform(
     >>> dmrelay.export_waveform(scenario, dmrelay.solve(scenario), "tx").name
     'tx.sigmf-meta'
     """
+    scenario = as_scenario(scenario)
     check_design(scenario, design)
     if not (1 <= frames <= _MOST_FRAMES and 2 <= samples_per_symbol <= 32):
         raise InputError(f"give 1 to {_MOST_FRAMES} frames, and 2 to 32 samples a symbol.")

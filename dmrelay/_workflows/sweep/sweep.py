@@ -1,7 +1,10 @@
 """The main job: solve, measure BER against angle, and report."""
 
+import atexit
 import logging
 import os
+import shutil
+import tempfile
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,39 +17,46 @@ from dmrelay._results.folder import claim, write_counts
 from dmrelay._results.run import SOUNDINGS_FOLDER, Run, load_run, point_files, with_record
 from dmrelay._results.settings import SweepSettings
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
-from dmrelay._scenario.scenario import Scenario
-from dmrelay._workflows.measuring.measure import check_design, measuring, with_reachable_angles
+from dmrelay._scenario.scenario import Scenario, as_scenario
+from dmrelay._workflows.measuring.measure import check_design, measuring
+from dmrelay._workflows.measuring.places import with_reachable_angles
 from dmrelay._workflows.measuring.progress import SWEEPING, Progress, StagedProgress
 from dmrelay._workflows.measuring.provenance import check_unchanged
 from dmrelay._workflows.solve import solve
 from dmrelay._workflows.sweep.dry_run import SweepCost, sweep_cost
 
 _log = logging.getLogger(__name__)
+_QUICK_BITS = 10**8  # a simulation of fewer is not worth an estimate
+_LONG_MINUTES = 5
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | str | os.PathLike[str] | None = None,
     settings: SweepSettings | None = None,
     *,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     design: Design | None = None,
     resume: bool = False,
     live: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Measure BER against angle, and secrecy at the nodes, and write the run folder `out`.
+    """Measure BER against angle, and secrecy at the nodes.
 
     Args:
-        scenario: The array, the powers and the nodes.
+        scenario: A scenario, its file or its name. The default is the paper's BER experiment.
         settings: What to measure, and on which bench. The default simulates 0 to 180 degrees.
-        out: The run's folder.
+        out: The run's folder. Without one, the run has no report, and its files are kept only
+            until Python ends.
         design: The weights to send. By default, the settings' scheme is solved.
         resume: Whether to go on with the run in `out`, if there is one.
         live: Whether to show the curve in a window as it grows.
         progress: Is called with the number of angles that are done, and the number of all.
 
+    Returns:
+        The finished run.
+
     >>> settings = dmrelay.SweepSettings(angles_deg="60,90", scheme="worst-case")
-    >>> run = dmrelay.sweep(dmrelay.load_scenario("paper-ber"), settings, out="run")
+    >>> run = dmrelay.sweep("paper-ber", settings)
     >>> run.verdict.agrees, round(run.measured.worst_case_secrecy_rate, 1)
     (True, 1.5)
     """
@@ -55,10 +65,13 @@ def sweep(
         if progress and stage == SWEEPING:
             progress(done, total)
 
-    folder = Path(out)
+    scenario, settings = as_scenario(scenario), settings or SweepSettings()
+    if out is None and resume:
+        raise InputError("resume=True: no folder is named. Give the run's folder as out.")
+    folder = _temporary_folder() if out is None else Path(out)
     with live_view(folder) if live else nullcontext():
         return staged_sweep(
-            scenario, settings or SweepSettings(), folder, design, resume, angles_alone
+            scenario, settings, folder, design, resume, angles_alone, report=out is not None
         )
 
 
@@ -69,6 +82,8 @@ def staged_sweep(
     design: Design | None,
     resume: bool,
     progress: StagedProgress,
+    *,
+    report: bool = True,
 ) -> Run:
     """`sweep`, with the progress of every stage."""
     scenario = scenario.with_channel(None) if settings.adapt else scenario
@@ -81,8 +96,11 @@ def staged_sweep(
             run = _without_losses(run)
         if not (run and run.verdict):
             design = design or solve(scenario, settings.scheme)
+            if run is None:
+                _warn_if_long(scenario, settings, design)
             run = measure(scenario, settings, design, folder, run, progress)
-        write_report(run)
+        if report:
+            write_report(run)
     return run
 
 
@@ -116,6 +134,25 @@ def rehearse(scenario: Scenario, settings: SweepSettings, design: Design | None)
     return sweep_cost(model_of(scenario, design), settings)
 
 
+def _warn_if_long(scenario: Scenario, settings: SweepSettings, design: Design) -> None:
+    if not settings.bench and settings.bits * len(settings.angles_deg) < _QUICK_BITS:
+        return
+    minutes = sweep_cost(model_of(scenario, design), settings).seconds / 60
+    if minutes > _LONG_MINUTES:
+        _log.warning(
+            "This sweep may take %s minutes. If you interrupt it, it keeps what it has measured, "
+            "and %s goes on from there.",
+            f"{minutes:,.0f}",
+            option("resume"),
+        )
+
+
+def _temporary_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="dmrelay-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
 def _without_losses(run: Run) -> Run:
     """The run as if the probes that heard nothing had not been tried yet."""
     points = tuple(point for point in run.points if point.signal)
@@ -125,6 +162,11 @@ def _without_losses(run: Run) -> Run:
 
 def _checked(scenario: Scenario, settings: SweepSettings, design: Design | None) -> SweepSettings:
     """Refuse what cannot be swept, and return the settings with the angles of any fixed probes."""
+    if scenario.given_channel:
+        raise InputError(
+            f"{scenario.origin}: its channel was sounded or given, and a run cannot store that. "
+            "Give the response.csv of that run as array.response."
+        )
     settings = with_reachable_angles(scenario, settings)
     if scenario.array.response:
         scenario.array.response.check_covers(settings.angles_deg)

@@ -75,6 +75,7 @@ def test_a_dry_run_sends_nothing_and_foretells_the_few_moves_of_an_adapted_sweep
     assert len(moves) == pytest.approx(foretold[0], abs=2)
     assert sum(abs(end - start) for start, end in moves) == pytest.approx(foretold[1], abs=15)
     assert len(moves) <= 22
+    assert all(f"\n{subject}: " in printed for subject in ("Band", "Air time", "Far field"))
     assert run.verdict.agrees
     assert load_response(run.folder / "response.csv").nearest_covered_deg(150) == pytest.approx(
         150, abs=0.5

@@ -97,14 +97,15 @@ def test_an_export_has_secret_an_and_overwrites_nothing(tmp_path):
 
 @pytest.mark.needs("libiio", "libad9361")
 def test_separate_captures_are_marked_as_such_and_dated_at_their_start(tmp_path, monkeypatch):
-    transmit, sent_s = RadioBench.transmit, []
+    play, sent_s = RadioBench.play, []
 
-    def timed(bench, waveform):
+    def timed(bench, waveform, places):
         start_s = time.time()
-        transmit(bench, waveform)
+        playback = play(bench, waveform, places)
         sent_s.append((start_s, time.time()))
+        return playback
 
-    monkeypatch.setattr(RadioBench, "transmit", timed)
+    monkeypatch.setattr(RadioBench, "play", timed)
     scenario = scenario_of("pluto").with_values({"eavesdropper": []})
     with emulated("pluto", tmp_path) as room:
         options = {"angles_deg": "90", "bits": 60_000, "record": True, "bench": room.path}

@@ -193,6 +193,15 @@ def test_the_first_and_the_last_line_say_what_the_rate_covers(tmp_path, values, 
     assert lines[-1] == lines[0]
 
 
+def test_a_long_sweep_says_so_before_it_starts(caplog):
+    def interrupt(done, total):
+        assert "This sweep may take" in caplog.text
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep("bench-2", SweepSettings(angles_deg="90", bits=10**11), progress=interrupt)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
