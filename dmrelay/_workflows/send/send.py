@@ -14,6 +14,7 @@ from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._model.threats import threats
 from dmrelay._phy.coding.wiretap import WiretapCode
 from dmrelay._phy.modulation import MODULATIONS, Modulation
+from dmrelay._relay.message_level import for_constellation
 from dmrelay._report.delivery import assumptions, write_page
 from dmrelay._results.delivery import (
     DAMAGED_FILE,
@@ -103,7 +104,7 @@ def send(
 
     with claim(folder, resume=False):
         _make_private(folder)
-        design = design or solve(scenario, settings.scheme)
+        design = design or _design(scenario, settings)
         sweep = for_nodes(settings, scenario)
         opening = measuring(scenario, sweep, design, folder, progress, nodes_decide=True)
         with opening as (run, bench):
@@ -112,6 +113,13 @@ def send(
         write_atomically(folder / DELIVERY_FILE, delivery.model_dump_json(indent=1) + "\n")
         write_page(delivery, run, content)
     return delivery
+
+
+def _design(scenario: Scenario, settings: SendSettings) -> Design:
+    design = solve(scenario, settings.scheme)
+    if design.scheme != "worst-case" or settings.colluding:
+        return design
+    return for_constellation(scenario, design, settings.modulation or "64qam")
 
 
 def _check_unused(folder: Path) -> None:
@@ -166,6 +174,7 @@ def _deliver(
     figure = plan.leakage + bounds.alpha if settings.hashed and names and not drift else 1.0
     sent_symbols = plan.payload_symbols + transfer.resent_frames * plan.layout.payload_symbols
     rate = 8 * len(content) / (sent_symbols * run.scenario.slots)
+    covered = replace(coverage, uncovered_share=bounds.uncovered_share)
     arrived = not copies.damaged_blocks
     return Delivery(
         folder=run.folder,
@@ -182,7 +191,7 @@ def _deliver(
         uncovered_share=1.0 if failed and run.scenario.site else bounds.uncovered_share,
         covers=() if failed else names,
         covered_angles_deg=() if failed else tuple(coverage.probes_deg),
-        assumptions=assumptions(coverage, holds=not failed, colluding=settings.colluding),
+        assumptions=assumptions(covered, holds=not failed, colluding=settings.colluding),
         failed_assumptions=tuple(failed),
         trusted_sinr_db=_trusted_sinr_db(run),
         colluding=settings.colluding,
