@@ -24,7 +24,7 @@ def test_a_design_that_suits_its_constellation_stays_as_it_is():
 
 
 def test_a_harvest_that_comes_from_the_message_is_kept():
-    harvester = {"split": 0.5, "min_dbm": -53, "efficiency": 0.5}
+    harvester = {"split": 0.5, "min_dbm": -60, "efficiency": 0.5}
     solved, quieter = turned_down(
         load_scenario("office").with_values({"harvester": harvester}), "qpsk"
     )
