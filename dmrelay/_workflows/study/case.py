@@ -5,18 +5,18 @@ from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._design.choice import SchemeChoice, base_name
-from dmrelay._design.constraints import FEASIBLE_WITHIN
+from dmrelay._design.choice import base_name
+from dmrelay._design.constraints import FEASIBLE_WITHIN, violations
 from dmrelay._design.coverage import coverage_of
-from dmrelay._design.design import BASELINES
+from dmrelay._design.design import BASELINES, Design
 from dmrelay._design.solve import design_for
 from dmrelay._errors import InfeasibleError, InputError, SolverError
 from dmrelay._model.model import Model
+from dmrelay._model.transmission import Transmission
 from dmrelay._report.design_warnings import infeasible, warnings_of
 from dmrelay._results.point import binomial_interval
 from dmrelay._scenario.scenario import Scenario
@@ -45,7 +45,7 @@ class Case:
     """The fields but `scheme` are those of `Study`."""
 
     scenario: Scenario
-    scheme: SchemeChoice
+    scheme: str
     trials: int = 0
     seed: int = 0
     target_rate: float = 0.0
@@ -55,7 +55,15 @@ class Case:
     @property
     def rates_infeasible(self) -> bool:
         """Whether a design that breaks a constraint is rated. It could beat those that do not."""
-        return self.keep_infeasible or base_name(cast(str, self.scheme)) in BASELINES
+        return self.keep_infeasible or base_name(self.scheme) in BASELINES
+
+    @property
+    def solves_each_trial(self) -> bool:
+        """The designs of `nsp` and `mrt` can be turned instead, unless they forward jamming."""
+        fading = self.scenario.fading
+        hop = self.scenario.first_hop
+        matched = base_name(self.scheme) in ("nsp", "mrt") and not (hop and hop.jam_mw)
+        return bool(fading and fading.known and not matched)
 
 
 def evaluate(case: Case) -> Row:
@@ -86,23 +94,10 @@ def evaluate_all(
 def solve_case(case: Case) -> tuple[Row, Model | None]:
     """`evaluate`, and the model of the design if there is one."""
     try:
-        design = design_for(case.scenario, case.scheme)
+        return _rated(case, design_for(case.scenario, case.scheme))
     except (InputError, SolverError) as error:
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
         return {"status": status, "note": _note(case, [str(error)])}, None
-    model = design.model
-    broken = infeasible(model)
-    if broken:
-        row: Row = {"status": "infeasible", "note": broken.removeprefix("INFEASIBLE: ")}
-        if not case.rates_infeasible:
-            return row, None
-    else:
-        row = {"status": "ok", "note": _note(case, warnings_of(model, design))}
-    row |= _figures(model)
-    row["upper_bound"] = design.upper_bound
-    if case.trials:
-        row |= _trials(case, model)
-    return {key: rounded(value) for key, value in row.items()}, model
 
 
 def breaks_a_constraint(row: Row) -> bool:
@@ -131,6 +126,22 @@ def _evaluate_batch(
     return [(number, function(case)) for number, case in batch]
 
 
+def _rated(case: Case, design: Design) -> tuple[Row, Model | None]:
+    model = design.model
+    broken = infeasible(model)
+    if broken:
+        row: Row = {"status": "infeasible", "note": broken.removeprefix("INFEASIBLE: ")}
+        if not case.rates_infeasible:
+            return row, None
+    else:
+        row = {"status": "ok", "note": _note(case, warnings_of(model, design))}
+    row |= _figures(model)
+    row["upper_bound"] = design.upper_bound
+    if case.trials:
+        row |= _trials(case, model)
+    return {key: rounded(value) for key, value in row.items()}, model
+
+
 def _note(case: Case, messages: list[str]) -> str | None:
     return " ".join(text.removeprefix(f"{case.scenario.origin}: ") for text in messages) or None
 
@@ -149,16 +160,20 @@ def _figures(model: Model) -> Row:
         "colluding_secrecy_rate": model.colluding_secrecy_rate,
         "receiver_sinr_db": to_db(model.sinr(model.scenario.receiver)),
         "harvest_dbm": to_db(model.harvest_mw) if model.scenario.harvester else None,
+        "harvest_mw": model.harvest_mw if model.scenario.harvester else None,
         "an_share": float(sent.an_mw / sent.total_mw) if sent.total_mw else None,
         "eavesdropper_can_read": bool(coverage.readers),
+        "uncovered_share": model.uncovered_share,
         "readers": ", ".join(readers) or None,
     }
 
 
 def _trials(case: Case, model: Model) -> Row:
-    rates, harvests_mw = run_trials(model, case.trials, case.seed)
+    redesign = partial(_redesign, case) if case.solves_each_trial else None
+    rates, colluding_rates, harvests_mw = run_trials(model, case.trials, case.seed, redesign)
     row = {"trials": case.trials, **_outage("", rates <= case.target_rate)}
     row |= {"mean_rate": rates.mean(), "first_percentile_rate": np.quantile(rates, 0.01)}
+    row |= _outage("colluding_", colluding_rates <= case.target_rate)
     harvester = case.scenario.harvester
     if harvester:
         own_dbm = case.target_harvest_dbm
@@ -166,6 +181,14 @@ def _trials(case: Case, model: Model) -> Row:
         # An optimal design meets the demand only to the solver's accuracy.
         row |= _outage("harvest_", harvests_mw * (1 + FEASIBLE_WITHIN) < target_mw)
     return row
+
+
+def _redesign(case: Case, scenario: Scenario) -> Transmission | None:
+    try:
+        model = design_for(scenario, case.scheme).model
+    except (InfeasibleError, SolverError):
+        return None
+    return model.sent if case.rates_infeasible or not violations(model) else None
 
 
 def _outage(prefix: str, failed: NDArray[np.bool_]) -> Row:

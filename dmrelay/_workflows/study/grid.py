@@ -20,6 +20,7 @@ from dmrelay._files.text import path_beside
 from dmrelay._results.settings import parse_angles
 from dmrelay._scenario.array.response import Response, load_response
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._scenario.site_table import SiteTable, read_site_table
 from dmrelay._units import to_db
 
 PARAMETER = "scheme."
@@ -28,7 +29,12 @@ HARVEST_FRACTION = "harvester.min_fraction"
 """Sets `harvester.min_dbm` to this share of the most that any design could harvest."""
 
 _NO_DEMAND_DBM = -200.0
-_MAY_NAME_A_FILE = ("harvester.curve", "array.positions_m", "array.positions_wavelengths")
+_MAY_NAME_A_FILE = (
+    "site.table",
+    "harvester.curve",
+    "array.positions_m",
+    "array.positions_wavelengths",
+)
 
 
 def spelled(typed: str) -> str:
@@ -79,7 +85,7 @@ def plain(value: object) -> str:
 
 def cell(value: object) -> object:
     """A value of the grid as it stands in a cell."""
-    if isinstance(value, Response | Path):
+    if isinstance(value, Response | SiteTable | Path):
         return Path(value.name).name
     if isinstance(value, Table | Mapping | list | tuple):
         return json.dumps(value, default=lambda x: dict(x) if isinstance(x, Table) else str(x))
@@ -107,15 +113,15 @@ def read_values(key: str, given: Any, info: ValidationInfo) -> tuple[Any, ...]:
         return tuple(_response(value, info) for value in values)
     if key in _MAY_NAME_A_FILE:
         folder = folder_of(info)
-        return tuple(path_beside(folder, v) if isinstance(v, str | Path) else v for v in values)
+        values = [path_beside(folder, v) if isinstance(v, str | Path) else v for v in values]
+        if key == "site.table":  # once, and not for each point of the grid
+            values = [read_site_table(v) if isinstance(v, Path) else v for v in values]
+        return tuple(values)
     if isinstance(given, str) and ":" in given:
         try:
             numbers = parse_angles(given)
-        except ValueError:
-            raise ValueError(
-                f"{key} = {given[:40]!r}: not a range of up to 10000 values. "
-                'Write "START:STOP:STEP", as "20:40:2".'
-            ) from None
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
         return tuple(int(number) if number.is_integer() else number for number in numbers)
     # A quoted number counts as one in a scenario, so it must in the table and the plot too.
     return tuple(_number_if_any(value) for value in values)

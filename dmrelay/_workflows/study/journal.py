@@ -20,6 +20,7 @@ from dmrelay._files.resume import differences, holding
 from dmrelay._files.schema import Table
 from dmrelay._files.text import read_bytes
 from dmrelay._scenario.array.response import Response
+from dmrelay._scenario.site_table import SiteTable
 from dmrelay._workflows.study.case import Case, breaks_a_constraint
 from dmrelay._workflows.study.plan import PRESENTATION, Study
 from dmrelay._workflows.study.table import TRUSTED_HARVESTER, WORST_CASE, Row
@@ -128,7 +129,7 @@ def _record_of(study: Study) -> dict[str, Any]:
 
 def _as_json(value: object) -> object:
     """A file counts by its content. Defaults are left out, so that a new key is no change."""
-    if isinstance(value, Response):
+    if isinstance(value, Response | SiteTable):
         return "sha256:" + hashlib.sha256(value.to_csv().encode()).hexdigest()
     if isinstance(value, Path):
         return "sha256:" + hashlib.sha256(read_bytes(value, limits.JOURNAL_BYTES)).hexdigest()

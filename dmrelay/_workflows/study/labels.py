@@ -24,6 +24,10 @@ _KNOWN = LABELS | {
     "receiver.max_error_deg": "Largest pointing error (degrees)",
     "eavesdropper.max_error_deg": "Largest angle error (degrees)",
     "eavesdropper.distance_m": "Eavesdroppers' distance (m)",
+    "eavesdropper.antennas": "Antennas of each eavesdropper",
+    "harvester.split": "Share of the power that is harvested",
+    "fading.known": "The relay knows the fading",
+    "guard.radius_m": "Guard zone's radius (m)",
     "guard.half_width_deg": "Guard zone's half-width (degrees)",
     "first_hop.jam_dbm": "Jamming power (dBm)",
     "fading.rician_k_db": "Rician factor K (dB)",
@@ -45,7 +49,7 @@ def name_of(study: Study, key: str) -> str:
         return style.with_mathematics(study.labels[key])
     if key == WORST_CASE:
         return f"{name_of_worst_case(study)} (bit/s/Hz)"
-    if key == "outage":
+    if key in ("outage", "colluding_outage"):
         return f"{LABELS[key]} at {study.target_rate:g} bit/s/Hz"
     if key == "harvest_outage" and study.target_harvest_dbm is not None:
         return f"{LABELS[key]} at {study.target_harvest_dbm:g} dBm"
@@ -65,7 +69,10 @@ def name_of_worst_case(study: Study) -> str:
 def upright_name(study: Study, key: str, size: style.Size = "screen") -> str:
     """`name_of`, on as many lines as a vertical axis needs."""
     name = name_of(study, key)
-    return name if "$" in name else textwrap.fill(name, _LINE[size], break_on_hyphens=False)
+    if "$" in name or len(name) <= _LINE[size]:
+        return name
+    lines = re.split(r" (?=\(|at \d)", name)  # a unit or a target stays whole
+    return "\n".join(textwrap.fill(line, _LINE[size]) for line in lines)
 
 
 def value_of(study: Study, key: str, value: object) -> str:

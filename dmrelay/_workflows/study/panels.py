@@ -8,11 +8,9 @@ import numpy as np
 
 from dmrelay._report import style
 from dmrelay._units import FloatArray
-from dmrelay._workflows.study.grid import HARVEST_FRACTION
 from dmrelay._workflows.study.labels import name_of, upright_name, value_of
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.table import (
-    DEMAND_COLUMN,
     WORST_CASE,
     Row,
     grouped,
@@ -24,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OUTAGES = ("outage", "harvest_outage")
+_OUTAGES = ("outage", "colluding_outage", "harvest_outage")
 _NONE_SEEN = "No outage (upper bound)"
 _BROKEN = "Misses a constraint"
 _TARGET = "Target outage"
@@ -37,12 +35,13 @@ _BLANK = "0.85"
 
 
 def draw_curves(ax: "Axes", study: Study, rows: list[Row], keys: list[str], column: str) -> str:
-    """A curve for each value of the `keys`, against the grid's first key. Returns their title."""
-    across = [*study.varied, "scheme"][0]
-    if across == HARVEST_FRACTION:
-        across = DEMAND_COLUMN
+    """A curve for each value of the `keys`. Returns the legend's title."""
+    across = study.horizontal_column
+    rows = [row for row in rows if row[across] is not None]
+    if not rows:
+        return ""
     numeric = is_numeric(rows, across)
-    curves = grouped(in_order(rows, across), keys)
+    curves = grouped(in_order(rows, [*study.varied, across][0]), keys)
     shown = curves[:: math.ceil(len(curves) / _MOST_CURVES)]
     missing: dict[tuple[str, Any], str] = {}
     for number, curve in enumerate(shown):
@@ -65,7 +64,7 @@ def draw_curves(ax: "Axes", study: Study, rows: list[Row], keys: list[str], colu
         ax.locator_params(axis="x", integer=True)
     ax.set_xlabel(name_of(study, across))
     ax.grid(alpha=0.3)
-    if column == "outage":
+    if column in ("outage", "colluding_outage"):
         ax.axhline(study.target_outage, color=style.INK, lw=0.6, label=_TARGET)
     if column in _OUTAGES:
         ax.set(yscale="log", ylim=(1 / study.trials / 2, 1.5))

@@ -20,8 +20,16 @@ from dmrelay._scenario.templates.examples import find_scenario
 from dmrelay._workflows.study import grid, table
 from dmrelay._workflows.study.case import Case
 from dmrelay._workflows.study.table import Row
+from dmrelay._workflows.study.trials import check_antennas
 
-PRESENTATION = ("target_outage", "plot_rate", "heat_map", "labels", "keep_infeasible")
+PRESENTATION = (
+    "target_outage",
+    "plot_rate",
+    "plot_against",
+    "heat_map",
+    "labels",
+    "keep_infeasible",
+)
 """The keys that change no number, so that they may differ when a study is resumed."""
 
 _MOST_DESIGNS = 200_000
@@ -44,6 +52,7 @@ class Study(Table):
         target_outage: The secrecy outage to stay under, as a fraction.
         keep_infeasible: Whether designs that miss a constraint are rated and drawn too.
         plot_rate: The column to plot, or several with commas between them.
+        plot_against: The column along the horizontal axis, in place of the grid's first key.
         heat_map: Whether a grid of two keys is drawn in colours, and not as curves.
         labels: What the plot calls a scheme, a key of the grid or a column.
 
@@ -62,6 +71,7 @@ class Study(Table):
     target_outage: float = Field(0.01, gt=0, lt=1, description="Give a fraction: 1 % is 0.01.")
     keep_infeasible: bool = False
     plot_rate: str | None = Field(None, description='Name the column to plot, as "worst-case".')
+    plot_against: str | None = Field(None, description='Name a column, as "harvest_mw".')
     heat_map: bool = False
     labels: dict[str, Annotated[str, Field(min_length=1, max_length=200)]] = Field(
         {}, description='Below [labels], write srm = "Proposed" or the like.'
@@ -95,7 +105,10 @@ class Study(Table):
             names += table.HARVEST_OUTAGE_COLUMNS
         if grid.HARVEST_FRACTION in self.grid:
             names.append(table.DEMAND_COLUMN)
-        return [*names, "readers"]
+        names += ["readers", "harvest_mw", "uncovered_share"]
+        if self.trials:
+            names += table.COLLUDING_OUTAGE_COLUMNS
+        return names
 
     @property
     def last_scenario(self) -> Scenario:
@@ -133,17 +146,31 @@ class Study(Table):
                 f"a heat map needs two keys of the grid with several values, and there are "
                 f"{len(self.varied)}. Change the grid, or draw curves."
             )
-        numeric = [key for key in self.varied if {*map(type, self.grid[key])} <= {int, float}]
-        numeric += [column for column in self.columns if column in table.LABELS]
         default = "outage" if self.trials else table.WORST_CASE
-        return table.plotted_columns(names or self.plot_rate or default, numeric, origin)
+        return table.plotted_columns(names or self.plot_rate or default, self._numeric, origin)
+
+    @property
+    def horizontal_column(self) -> str:
+        """The column that curves are drawn against."""
+        if self.plot_against:
+            return table.plotted_columns(self.plot_against, self._numeric, "plot_against")[0]
+        first = [*self.varied, "scheme"][0]
+        return table.DEMAND_COLUMN if first == grid.HARVEST_FRACTION else first
+
+    @property
+    def _numeric(self) -> list[str]:
+        keys = [key for key in self.varied if {*map(type, self.grid[key])} <= {int, float}]
+        return keys + [column for column in self.columns if column in table.LABELS]
 
     def _scenario_at(self, point: Mapping[str, Any]) -> Scenario:
         try:
-            return grid.scenario_at(self.scenario, point)
+            scenario = grid.scenario_at(self.scenario, point)
+            if self.trials:
+                check_antennas(scenario)
         except InputError as error:  # the fault lies in the study's file, and not the scenario's
             cause = str(error).removeprefix(f"{self.scenario.origin}: ")
             raise InputError(f"{self.origin}: {cause}") from None
+        return scenario
 
     @field_validator("scenario", mode="before")
     @classmethod
@@ -215,6 +242,7 @@ class Study(Table):
                 f"grid: {self.designs} designs, above the limit of {_MOST_DESIGNS}. Split it."
             )
         self.plotted_columns()
+        self.plotted_columns(self.plot_against, "plot_against")
         return self
 
 

@@ -1,9 +1,10 @@
 """Running a study to a table and a plot."""
 
+import logging
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -12,16 +13,24 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from dmrelay._design import user
-from dmrelay._design.choice import SchemeChoice, UserScheme
+from dmrelay._design.choice import UserScheme
 from dmrelay._errors import DeviceError, DmrelayError, InputError, option
 from dmrelay._files.spreadsheet import write_csv
-from dmrelay._workflows.processes import check_workers
-from dmrelay._workflows.study.case import evaluate, evaluate_all, warn_of_failures
+from dmrelay._workflows.processes import check_workers, usable_cores
+from dmrelay._workflows.study.case import Case, evaluate, evaluate_all, warn_of_failures
 from dmrelay._workflows.study.idle import refuse_idle_keys, warn_of_flat_curves
 from dmrelay._workflows.study.journal import PLOT_FILE, RECORD_FILE, TABLE_FILE, open_journal
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.plot import save_study_plot
 from dmrelay._workflows.study.table import Row
+
+_log = logging.getLogger(__name__)
+
+# The least that each takes on one core, with six elements.
+_DESIGN_S = 5e-3
+_GUARDED_TRIAL_S = 5e-4
+_TRIAL_S = 1e-6
+_LONG_S = 180
 
 
 def run_study(
@@ -67,6 +76,7 @@ def run_study(
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         journal = stack.enter_context(open_journal(folder, study, tasks, resume=resume))
         pending = {n: task for n, task in enumerate(tasks) if n not in journal.rows}
+        _warn_if_long(pending.values(), workers or usable_cores())
         try:
             with closing(evaluate_all(evaluate, pending, workers, scheduler)) as finished:
                 for number, row in finished:
@@ -88,6 +98,22 @@ def run_study(
     return rows
 
 
+def _warn_if_long(cases: Iterable[Case], cores: int) -> None:
+    seconds = 0.0
+    for case in cases:
+        trial_s = _GUARDED_TRIAL_S if case.scenario.guard else _TRIAL_S
+        if case.solves_each_trial:
+            trial_s += _DESIGN_S
+        seconds += (_DESIGN_S + case.trials * trial_s) / cores
+    if seconds > _LONG_S:
+        _log.warning(
+            "on %d cores, this study will take %.0f minutes or more. Trials are slow with [guard] "
+            "or fading.known, so try fewer first.",
+            cores,
+            seconds / 60,
+        )
+
+
 def _save_table(
     study: Study, settings: tuple[Row, ...], results: dict[int, Row], folder: Path
 ) -> list[Row]:
@@ -102,7 +128,7 @@ def _save_table(
     return rows
 
 
-def _ready(scheme: SchemeChoice, *, travels: bool) -> SchemeChoice:
+def _ready(scheme: str, *, travels: bool) -> str:
     """A user's scheme that cannot be loaded or sent to the workers is refused before any work.
 
     Workers may share no disk and no modules with this process. So a file travels as its pinned

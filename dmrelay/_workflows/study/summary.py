@@ -4,14 +4,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from dmrelay._files.explain import listed
 from dmrelay._report.coverage import with_article
-from dmrelay._report.words import capitalised
+from dmrelay._report.words import capitalised, percent, some
 from dmrelay._results.point import binomial_interval
 from dmrelay._workflows.study.grid import plain
 from dmrelay._workflows.study.labels import name_of_worst_case
 from dmrelay._workflows.study.plan import Study
-from dmrelay._workflows.study.table import WORST_CASE, Row, grouped, in_order, is_numeric
+from dmrelay._workflows.study.table import (
+    TRUSTED_HARVESTER,
+    WORST_CASE,
+    Row,
+    grouped,
+    in_order,
+    is_numeric,
+)
 
 _MOST_CURVES = 24
 
@@ -22,9 +28,10 @@ def describe(study: Study, rows: list[Row]) -> Iterator[str]:
     if rated:
         rates = _range((row[WORST_CASE] for row in rated), ".2f")
         yield f"{name_of_worst_case(study)}: {rates} bit/s/Hz, computed."
-    for own in grouped([row for row in rated if row["readers"]], ["readers"]):
-        names = listed([with_article(name) for name in own[0]["readers"].split(", ")])
-        yield f"{capitalised(names)} can read uncoded data in {_counted(own, rated)}."
+    shares = [row["uncovered_share"] for row in rated if row["uncovered_share"] is not None]
+    if shares:
+        yield f"With 95 % confidence, each fails in at most {percent(max(shares))} of the site."
+    yield from _readers(rated)
     counts = Counter(row["status"] for row in rows)
     yield f"Designs: {', '.join(f'{count} {status}' for status, count in sorted(counts.items()))}"
     broken = [row for row in rated if row["status"] != "ok"]
@@ -32,9 +39,24 @@ def describe(study: Study, rows: list[Row]) -> Iterator[str]:
         yield f"Rated although they miss a constraint: {_counted(broken, rated)}"
     for own in grouped([row for row in rated if row.get("harvest_outage") is not None], ["scheme"]):
         outages = _range((100 * row["harvest_outage"] for row in own), ".3g")
-        yield f"Harvest outage: {outages} % in {_counted(own, rated)}"
+        yield f"Harvest outage: {outages} % for {own[0]['scheme']}"
+    tried = [row for row in rated if row.get("colluding_outage") is not None]
+    if any(row["colluding_outage"] > row["outage"] for row in tried):
+        outages = _range((100 * row["colluding_outage"] for row in tried), ".3g")
+        yield f"Secrecy outage if the listed eavesdroppers cooperate: {outages} %"
     if study.trials:
         yield from _secrecy_outages(study, rows)
+
+
+def _readers(rows: list[Row]) -> Iterator[str]:
+    trusting = [row for row in rows if TRUSTED_HARVESTER in (row["readers"] or "")]
+    if trusting:
+        yield f"The harvester is trusted, and can read the message in {_counted(trusting, rows)}."
+    leaking = [row for row in rows if row["eavesdropper_can_read"]]
+    if leaking:
+        names = {name for row in leaking for name in row["readers"].split(", ")}
+        who = some([with_article(name) for name in sorted(names - {TRUSTED_HARVESTER})])
+        yield f"{capitalised(who)} can read uncoded data in {_counted(leaking, rows)}."
 
 
 def _range(values: Iterable[float], form: str) -> str:
@@ -43,9 +65,9 @@ def _range(values: Iterable[float], form: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _counted(some: list[Row], rows: list[Row]) -> str:
-    each = ", ".join(f"{len(own)} of {own[0]['scheme']}" for own in grouped(some, ["scheme"]))
-    return f"{len(some)} of {len(rows)} designs ({each})"
+def _counted(part: list[Row], rows: list[Row]) -> str:
+    each = ", ".join(f"{len(own)} of {own[0]['scheme']}" for own in grouped(part, ["scheme"]))
+    return f"{len(part)} of {len(rows)} designs ({each})"
 
 
 def _secrecy_outages(study: Study, rows: list[Row]) -> Iterator[str]:

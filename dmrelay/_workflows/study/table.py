@@ -22,6 +22,7 @@ OUTAGE_COLUMNS = ("outages", "outage", "outage_low", "outage_high")
 TRIAL_COLUMNS = ("trials", *OUTAGE_COLUMNS, "mean_rate", "first_percentile_rate")
 LAST_COLUMNS = ("note", "format_version", "colluding_secrecy_rate", "eavesdropper_can_read")
 HARVEST_OUTAGE_COLUMNS = tuple(f"harvest_{column}" for column in OUTAGE_COLUMNS)
+COLLUDING_OUTAGE_COLUMNS = tuple(f"colluding_{column}" for column in OUTAGE_COLUMNS)
 DEMAND_COLUMN = "required_harvest_mw"
 TRUSTED_HARVESTER = "trusted harvester"
 """How the column `readers` names a harvester that no rate counts."""
@@ -41,6 +42,8 @@ LABELS = {
     "upper_bound": "Upper bound on the scheme's rate (bit/s/Hz)",
     "receiver_sinr_db": "Receiver's SINR (dB)",
     "harvest_dbm": "Harvested power (dBm)",
+    "harvest_mw": "Harvested power (mW)",
+    "uncovered_share": "Uncovered share of the site",
     "an_share": "AN's share of the power sent",
     DEMAND_COLUMN: "Required harvest (mW)",
     "trials": "Trials",
@@ -50,6 +53,10 @@ LABELS = {
     "outage": "Secrecy outage",
     "outage_low": "Lower limit of the secrecy outage",
     "outage_high": "Upper limit of the secrecy outage",
+    "colluding_outages": "Secrecy outages against colluders",
+    "colluding_outage": "Secrecy outage against colluders",
+    "colluding_outage_low": "Lower limit of the outage against colluders",
+    "colluding_outage_high": "Upper limit of the outage against colluders",
     "harvest_outages": "Harvest outages",
     "harvest_outage": "Harvest outage",
     "harvest_outage_low": "Lower limit of the harvest outage",

@@ -1,48 +1,153 @@
-"""Monte Carlo: the secrecy rate and the harvest that one design gives on many drawn channels."""
+"""Monte Carlo: the secrecy rates and the harvest that a scheme gives on many drawn channels."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erf, erfinv
 
-from dmrelay._model.draws import CALIBRATED_AT, ChannelDraw, trial_draws
+from dmrelay._errors import InputError
+from dmrelay._model.draws import ChannelDraw, trial_draws
 from dmrelay._model.eavesdropping import Overheard, overheard
-from dmrelay._model.first_slot import source_angles_deg
+from dmrelay._model.first_slot import first_slot
 from dmrelay._model.model import Model, secrecy_rate
-from dmrelay._model.threats import GuardSector, guard_sectors, listed_threats
+from dmrelay._model.threats import UNLISTED, Sector, guard_sectors, listed_threats, site_threat
+from dmrelay._model.transmission import Powers
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.nodes import Node, UncertainNode
 from dmrelay._scenario.places import Places
-from dmrelay._units import FloatArray
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, FloatArray, from_db
+from dmrelay._workflows.study.arrivals import Arrival, Redesign, redesigned, turned, unchanged
+from dmrelay._workflows.study.combining import Samples, combined_sinr, whitened
+from dmrelay._workflows.study.unlisted import best_in_sector, best_on_site
 
-_POINTS_A_LOBE = 12
-_PEAK_HALVINGS = 10  # to 1e-3 of the grid's step
-_NULL_HALVINGS = 20  # a null is sharper
+_MOST_ANTENNAS = 256  # of all listed eavesdroppers, where each has a channel of its own
 
 
-def run_trials(model: Model, trials: int, seed: int) -> tuple[FloatArray, FloatArray]:
-    """Each trial's secrecy rate against the strongest eavesdropper, and its harvest in mW.
+class Outcomes(NamedTuple):
+    """One value for each trial.
 
-    The draws depend on the seed alone. All designs of a study therefore meet the same channels,
+    Attributes:
+        rates: The secrecy rate against the strongest eavesdropper.
+        colluding_rates: The same if the listed eavesdroppers combine their samples.
+        harvests_mw: What comes out of the harvester.
+    """
+
+    rates: FloatArray
+    colluding_rates: FloatArray
+    harvests_mw: FloatArray
+
+
+def check_antennas(scenario: Scenario) -> None:
+    """Refuse antennas that trials cannot give their own fading and echoes."""
+    if not _antennas_differ(scenario):
+        return
+    if scenario.guard and scenario.guard.antennas > 1:
+        raise InputError(
+            "guard.antennas: with fading or echoes, trials combine only the antennas of listed "
+            "eavesdroppers. Use eavesdropper.antennas instead."
+        )
+    if sum(node.antennas for node in scenario.eavesdroppers) > _MOST_ANTENNAS:
+        raise InputError(
+            f"eavesdropper.antennas: trials draw at most {_MOST_ANTENNAS} in all. Use fewer."
+        )
+
+
+def run_trials(model: Model, trials: int, seed: int, redesign: Redesign | None = None) -> Outcomes:
+    """With `fading.known`, `redesign` is the scheme, or None for one that can be `turned`.
+
+    The draws depend on the seed alone. All designs of a scenario therefore meet the same channels,
     and the difference between two designs is far more exact than either's own figure.
     """
+    draws = trial_draws(model.scenario, trials, seed)
+    return Outcomes(*np.hstack([_run_batch(model, draw, redesign) for _, draw in draws]))
+
+
+def _run_batch(model: Model, draw: ChannelDraw, redesign: Redesign | None) -> Outcomes:
     scenario = model.scenario
-    rates, harvests_mw = np.zeros((2, trials))
-    for some, draw in trial_draws(scenario, trials, seed):
-        places = {}
-        arriving = {}
-        for name, role, node in scenario.nodes[1:]:
-            antenna = draw.at(CALIBRATED_AT if role == "receiver" else name)
-            places[name] = _true_places(antenna, node)
-            arriving[name] = model.sent.powers(antenna.gains(places[name]))
-        leaks = [_best_sinr(model, draw, sector) for sector in guard_sectors(scenario)]
-        for threat in listed_threats(scenario):
-            leaks.append(overheard(threat, places[threat.name], arriving[threat.name]).sinr)
-        sinr = arriving["receiver"].sinr(scenario.power.noise_mw)
-        rates[some] = secrecy_rate(scenario, sinr, np.max(leaks, axis=0, initial=0))
-        if scenario.harvester:
-            harvests_mw[some] = scenario.harvester.outputs_mw(arriving["harvester"].total_mw)
-    return rates, harvests_mw
+    receiver = scenario.receiver
+    harvester = scenario.harvester
+    drawn: dict[Node, ComplexArray] = {}
+    drawn[receiver] = draw.gains(_true_places(draw, receiver))
+    if harvester and harvester.split:
+        drawn[harvester] = drawn[receiver]
+    elif harvester:
+        drawn[harvester] = draw.at("harvester").gains(Places.of([harvester.place]))
+
+    if not (scenario.fading and scenario.fading.known):
+        arrival = unchanged(model)
+    elif redesign:
+        arrival = redesigned(scenario, redesign, drawn)
+    else:
+        arrival = turned(model, drawn[receiver])
+
+    def arriving(node: Node) -> Powers:
+        return _powers(arrival(drawn[node]) * scenario.share_of(node) ** 0.5)
+
+    sinr = arriving(receiver).sinr(scenario.power.noise_mw)
+    unlisted = _unlisted_sinr(model, draw.at(UNLISTED), arrival)
+    alone, together = _listed_sinr(draw, arrival)
+    harvests_mw = np.zeros(draw.arrays)
+    if harvester:
+        harvests_mw = harvester.outputs_mw(arriving(harvester).total_mw)
+    return Outcomes(
+        secrecy_rate(scenario, sinr, np.maximum(alone, unlisted)),
+        secrecy_rate(scenario, sinr, np.maximum(together, unlisted)),
+        harvests_mw,
+    )
+
+
+def _listed_sinr(draw: ChannelDraw, arrival: Arrival) -> tuple[FloatArray, FloatArray]:
+    """The SINR of the strongest listed eavesdropper, and that of all of them together."""
+    alone = np.zeros(draw.arrays)
+    second_slots = []
+    first_slots = []
+    for threat in listed_threats(draw.scenario):
+        second, first = _both_slots(draw, arrival, threat)
+        alone = np.maximum(alone, combined_sinr([whitened(second), *first]))
+        second_slots.append(second)
+        first_slots += first
+    if len(second_slots) < 2:
+        return alone, alone
+    return alone, combined_sinr([whitened(np.vstack(second_slots)), *first_slots])
+
+
+def _both_slots(
+    draw: ChannelDraw, arrival: Arrival, threat: Sector
+) -> tuple[ComplexArray, list[Samples]]:
+    """What each of its antennas gets of each beam, over the noise, and of any first slot."""
+    scenario = draw.scenario
+    [node] = [each.node for each in scenario.nodes if each.name == threat.name]
+    antennas = [draw.at(threat.name)]
+    places = _true_places(antennas[0], node)
+    if _antennas_differ(scenario):
+        antennas += [draw.at(f"{threat.name}, {number}") for number in range(1, threat.antennas)]
+    alike = threat.antennas // len(antennas)  # antennas that share a channel add up like one
+    amplitudes = np.array([arrival(antenna.gains(places)) for antenna in antennas])
+    amplitudes *= (alike / scenario.power.noise_mw) ** 0.5
+    if scenario.first_hop is None:
+        return amplitudes, []
+    source, jamming = first_slot(scenario, places.angles_deg, places.distances_m, alike)
+    fades = np.array([_first_slot_fades(antenna) for antenna in antennas])
+    return amplitudes, [(fades[:, 0] * source**0.5, fades[:, 1] * jamming**0.5)]
+
+
+def _unlisted_sinr(model: Model, draw: ChannelDraw, arrival: Arrival) -> FloatArray:
+    scenario = model.scenario
+    site = site_threat(scenario)
+    if site:
+        return best_on_site(site, model.sent, draw)
+    sectors = guard_sectors(scenario)
+    if not sectors:
+        return np.zeros(draw.arrays)
+    source, jamming = np.abs(_first_slot_fades(draw)) ** 2
+
+    def hear(places: Places) -> Overheard:  # all sectors hold the same eavesdropper
+        arriving = _powers(arrival(draw.gains(places)))
+        return overheard(sectors[0], places, arriving, (source, jamming))
+
+    searched = sectors if scenario.room.sizes else [sector.distinct_part for sector in sectors]
+    return np.asarray(np.max([best_in_sector(sector, hear) for sector in searched], axis=0))
 
 
 def _true_places(draw: ChannelDraw, node: Node) -> Places:
@@ -55,43 +160,21 @@ def _true_places(draw: ChannelDraw, node: Node) -> Places:
     return Places.on_arc(node.angle_deg + node.max_error_deg * shares, node.distance_m)
 
 
-def _best_sinr(model: Model, draw: ChannelDraw, whole: GuardSector) -> FloatArray:
-    """In each trial, the unlisted eavesdropper takes the best place for that trial's array."""
-    sector = whole if model.scenario.room.sizes else whole.distinct_part
-    antenna = draw.at(sector.name)
-
-    def heard(angles_deg: FloatArray) -> Overheard:
-        places = sector.places(np.clip(angles_deg, *sector.span_deg))
-        return overheard(sector, places, model.sent.powers(antenna.gains(places)))
-
-    points = 16 + int(_POINTS_A_LOBE * sector.lobes)
-    grid_deg, step_deg = np.linspace(*sector.span_deg, points, retstep=True)
-    grid_deg = np.union1d(grid_deg, source_angles_deg(sector))
-    on_grid = heard(grid_deg[:, None])
-    # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
-    quiet_deg = _peaks_deg(-on_grid.hiding_mw, grid_deg)
-    nulls_deg = _climb(lambda at: -heard(at).hiding_mw, quiet_deg, step_deg, _NULL_HALVINGS)
-    starts_deg = np.vstack([_peaks_deg(on_grid.sinr, grid_deg), nulls_deg])
-    peaks_deg = _climb(lambda at: heard(at).sinr, starts_deg, step_deg, _PEAK_HALVINGS)
-    return np.asarray(heard(peaks_deg).sinr.max(axis=0))
+def _first_slot_fades(draw: ChannelDraw) -> ComplexArray:
+    """The Rician factors on the paths from the source and from the jamming, shape (2, trials)."""
+    if draw.scenario.fading is None:
+        return np.ones((2, draw.arrays), complex)
+    rician_k = from_db(draw.scenario.fading.rician_k_db)
+    scattered = Keystream.seeded(draw.seed, "first slot", draw.antenna).gaussian(2, draw.arrays)
+    return np.asarray((rician_k**0.5 + scattered.astype(complex)) / (rician_k + 1) ** 0.5)
 
 
-def _peaks_deg(values: FloatArray, grid_deg: FloatArray) -> FloatArray:
-    """Each trial's local maxima on the grid, a column each. Other points fill a short column."""
-    rises = np.diff(values, axis=0, prepend=-np.inf, append=-np.inf) > 0
-    peaks = rises[:-1] & ~rises[1:]
-    return grid_deg[np.argsort(~peaks, axis=0, kind="stable")[: peaks.sum(axis=0).max()]]
+def _powers(amplitudes: ComplexArray) -> Powers:
+    """From what an `Arrival` gives. The forwarded noise counts among the AN."""
+    message_mw, jamming_mw = np.moveaxis(np.abs(amplitudes[..., :2]) ** 2, -1, 0)
+    hiding = amplitudes[..., 2:]
+    return Powers(message_mw, np.zeros(1), np.vecdot(hiding, hiding).real, jamming_mw)
 
 
-def _climb(
-    function: Callable[[FloatArray], FloatArray], at: FloatArray, step: float, halvings: int
-) -> FloatArray:
-    """The maximum within a step of each point, by halving the step."""
-    values = function(at)
-    for halving in range(1, halvings + 1):
-        for side in (-1, 1):
-            tried = at + side * step / 2**halving
-            found = function(tried)
-            at = np.where(found > values, tried, at)
-            values = np.maximum(found, values)
-    return at
+def _antennas_differ(scenario: Scenario) -> bool:
+    return bool(scenario.fading or scenario.room.sizes)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dmrelay import InputError, Study, plot_study, run_study
+from dmrelay import InputError, Study, load_scenario, plot_study, run_study
 from dmrelay._report import style
 from dmrelay._workflows.study.plot import save_study_plot
 
@@ -69,6 +69,18 @@ def test_a_heat_map_has_each_designs_value_in_its_cell(rows, figure_of):
     assert (zf.get_title(), bar.get_ylabel()) == ("zf", "Worst-case secrecy rate (bit/s/Hz)")
     with pytest.raises(InputError, match="one scheme"):
         plot_study(Study(grid=GRID, heat_map=True), rows)
+
+
+def test_a_rate_is_drawn_against_the_harvest_that_a_split_gives():
+    harvester = {"split": 0.5, "efficiency": 0.8, "min_dbm": 0}
+    scenario = load_scenario("paper").with_values({"harvester": harvester})
+    grid = {"harvester.split": [0.01, 0.3, 0.9]}
+    study = Study(scenario=scenario, grid=grid, plot_against="harvest_mw")
+    starved, *rows = run_study(study, workers=1)
+    ax = plot_study(study, [starved, *rows], ax=style.new_figure().gca())
+    expected = [[row["harvest_mw"], row["worst_case_secrecy_rate"]] for row in rows]
+    assert (starved["status"], ax.lines[0].get_xydata().tolist()) == ("infeasible", expected)
+    assert ax.get_xlabel() == "Harvested power (mW)"
 
 
 def test_the_default_plot_shows_the_rate_that_holds_everywhere(tmp_path):

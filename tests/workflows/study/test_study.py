@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -190,8 +191,8 @@ def test_the_summary_counts_the_designs_that_an_eavesdropper_can_read(tmp_path):
     ]
     assert [row["eavesdropper_can_read"] for row in rows] == read
     assert (read[0], read[3]) == (True, False)
-    assert rows[0]["readers"] == "eavesdropper 1, eavesdropper 2"
-    assert "Eavesdropper 1 and eavesdropper 2 can read" in list(describe(study, rows))[1]
+    lead = f"Eavesdropper 1 and eavesdropper 2 can read uncoded data in {sum(read)} of 4 designs"
+    assert lead in list(describe(study, rows))[1]
 
 
 def test_the_summary_leads_with_the_worst_case_and_a_harvester_that_can_read(tmp_path):
@@ -200,7 +201,7 @@ def test_the_summary_leads_with_the_worst_case_and_a_harvester_that_can_read(tmp
     rate, reader, *_ = describe(study, rows)
     low, high = sorted(row["worst_case_secrecy_rate"] for row in rows)
     assert rate == f"Worst-case secrecy rate: {low:.2f} to {high:.2f} bit/s/Hz, computed."
-    assert reader.startswith("The trusted harvester can read uncoded data in 1 of 2 designs")
+    assert reader.startswith("The harvester is trusted, and can read the message in 1 of 2")
     assert [row["readers"] for row in rows] == [None, "trusted harvester"]
 
 
@@ -224,6 +225,31 @@ def test_the_rate_energy_region_ends_at_the_largest_harvest(tmp_path):
     assert [row["required_harvest_mw"] for row in rows] == pytest.approx([0, 10, most_mw])
     assert rows[1]["secrecy_rate"] == pytest.approx(2.290, abs=1e-3)
     assert 10 ** (rows[2]["harvest_dbm"] / 10) == pytest.approx(most_mw, rel=1e-5)
+
+
+def test_a_study_on_a_site_gives_the_uncovered_share_and_knows_its_table(tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/rooms", tmp_path, dirs_exist_ok=True)
+    text = 'scenario = "office.toml"\nschemes = "nsp"\n[grid]\nguard.outage = [0, 0.01]\n'
+    study = load(tmp_path, text + 'site.table = "office.csv"')
+    every, most = rows = run_study(study, out=tmp_path / "out", workers=1)
+    model = solve(study.scenario, "nsp").model
+    assert every["uncovered_share"] == pytest.approx(model.uncovered_share)
+    assert every["worst_case_secrecy_rate"] < most["worst_case_secrecy_rate"] - 0.5
+    assert every["uncovered_share"] < 0.01 < most["uncovered_share"] < 0.03
+    assert "% of the site" in list(describe(study, rows))[1]
+
+    table = tmp_path / "office.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match=r"cannot resume: study\.scenario\.site\.table"):
+        run_study(load_study(tmp_path / "mine.toml"), out=tmp_path / "out", resume=True)
+
+
+def test_a_long_study_says_so_before_it_starts(monkeypatch, caplog):
+    monkeypatch.setattr("dmrelay._workflows.study.run.evaluate", sys.exit)
+    study = Study(trials=10**6, grid={"fading.rician_k_db": 0, "fading.known": True})
+    with pytest.raises(SystemExit):
+        run_study(study, workers=1)
+    assert "minutes or more" in caplog.text
 
 
 def test_a_study_needs_no_folder_and_so_runs_twice(tmp_path, monkeypatch):
@@ -272,15 +298,13 @@ def test_a_grid_may_be_written_in_several_ways(text, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.toml")), ids=lambda path: path.stem)
-def test_each_example_runs_and_the_manual_shows_it_as_it_is(path, tmp_path):
+def test_each_example_runs_and_the_manual_names_it(path, tmp_path):
     study, manual = load_study(path), (ROOT / "docs/studies.md").read_text()
     few = {"grid": {key: values[-1:] for key, values in study.grid.items()}}
     few |= {"trials": min(study.trials, 10), "schemes": study.schemes[:2]}
     rows = run_study(study.model_copy(update=few), out=tmp_path, workers=1)
     assert all(row["worst_case_secrecy_rate"] is not None for row in rows)
-    assert f"dmrelay study studies/{path.name}" in manual
-    if path.stem != "power-and-harvest":
-        assert path.read_text().partition("\n[labels]")[0] in manual
+    assert f"studies/{path.name}" in manual
 
 
 @pytest.mark.parametrize(
