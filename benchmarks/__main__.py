@@ -8,7 +8,7 @@ from rich.table import Table
 
 from benchmarks.harness import in_new_process, rows_of
 
-PARTS = ("solver", "waveform", "sweep", "startup", "coding", "live", "files")
+PARTS = ("solver", "waveform", "sweep", "startup", "coding", "live", "files", "study")
 
 
 def main() -> None:
