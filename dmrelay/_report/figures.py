@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CONSTELLATIONS = 12
-# On the screen the labels are known and the margins fixed, which halves a figure's time.
-_MARGINS = {"left": 0.09, "right": 0.71, "bottom": 0.11, "top": 0.89}
 
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
@@ -29,11 +27,7 @@ def render_figures(run: Run, file_format: str = "png", size: Size = "screen") ->
         names += ["ber-polar", "patterns"]
     if run.nodes:
         names.append("constellations")
-    return make_all(lambda name: render_figure(run, name, file_format, size), names)
-
-
-def make_all(make, names):  # MOVING
-    return {name: make(name) for name in names}
+    return {name: render_figure(run, name, file_format, size) for name in names}
 
 
 def render_figure(run: Run, name: str, file_format: str = "png", size: Size = "screen") -> bytes:
@@ -72,19 +66,15 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
         heights_in = (2.5 * rows, 2.1 * rows)
 
     with sized(size, 8.0, *heights_in) as figure:
-        if size == "screen" or name in ("ber-polar", "constellations"):
-            figure.set_layout_engine(None)
-            figure.subplots_adjust(**_MARGINS)
         axes = figure.add_subplot(projection="polar" if name == "ber-polar" else None)
-        if size == "screen" and name != "ber-polar":  # labels that place themselves are slow
-            axes.xaxis.set_label_coords(0.5, -0.075)
-            axes.yaxis.set_label_coords(-0.1 if name == "map" else -0.085, 0.5)
+        if name == "map" and (run.scenario.site or run.scenario.guard):  # its notes need room
+            figure.set_layout_engine("compressed")
+        elif size == "screen" or name in ("ber-polar", "constellations"):
+            _fix_margins(axes, name)
         match name:
             case "ber":
                 plots.draw_ber(axes, run)
             case "map":
-                if size == "screen":
-                    axes.set_position((0.08, 0.1, 0.58, 0.8))
                 plot_map(run.scenario, sent, axes)
             case "ber-polar":
                 plots.draw_polar_ber(axes, run)
@@ -99,3 +89,12 @@ def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
                     plots.title(run), size="medium", y=1 - 0.05 / figure.get_figheight()
                 )
         yield axes
+
+
+def _fix_margins(axes: "Axes", name: str) -> None:
+    """Margins and labels that place themselves double a figure's time."""
+    axes.figure.figure.set_layout_engine(None)
+    axes.set_position((0.08, 0.1, 0.58, 0.8) if name == "map" else (0.09, 0.11, 0.62, 0.78))
+    if name != "ber-polar":
+        axes.xaxis.set_label_coords(0.5, -0.075)
+        axes.yaxis.set_label_coords(-0.1 if name == "map" else -0.085, 0.5)

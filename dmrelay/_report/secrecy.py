@@ -215,8 +215,8 @@ def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
         cut = cut_by_collusion(alone, together, run.design.scheme, bool(run.scenario.first_hop))
         if cut:
             yield cut
-    if not run.record.fixed_angles_deg and not run.model.worst_collusion.exact:
-        yield "They stood at the worst angles that a search found, and others may be worse."
+    if run.record.survey and not run.record.survey.colluding_exact:
+        yield "No search can rule out worse angles, so their rate allows for a computed bound."
 
 
 def _interval(measured: Measured, key: str) -> str:

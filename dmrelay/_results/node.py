@@ -143,8 +143,6 @@ class NodePoint(Point, NodePosition):
         relayed = self._with_limits(alpha, *powers_mw)
         return first.added_to(relayed, noise_mw) if first else relayed
 
-    _sinr = sinr_estimate  # MOVING
-
     def own_sinr_estimate(self, alpha: float = 0.025) -> Estimate:
         """The SINR of the probe's own samples, with any first slot as it is computed."""
         if self.own is None:

@@ -66,6 +66,8 @@ class SectorSearch(BaseModel):
     """The angle at which it has that."""
     colluding_sinr: float
     """The highest that the listed eavesdroppers reach together."""
+    colluding_exact: bool = True
+    """Whether they reach that at the angles that were found, or it is only a bound."""
     other_ranges: bool = False
     """Whether a peak may lie at a range, and so have a wavefront, that the probe cannot have."""
 
@@ -87,7 +89,9 @@ def measured(
     if survey and can_cooperate(scenario):
         rows = [node for node in nodes if "colluding" in node.roles]
         displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _SAME_ANGLE_DEG for n in rows)
-        missed = displaced and _exceeds(survey.colluding_sinr, together)
+        missed = (displaced or not survey.colluding_exact) and _exceeds(
+            survey.colluding_sinr, together
+        )
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
         peak_sinr, missed = max(survey.peak_sinr.values()), missed_peak(nodes, survey)

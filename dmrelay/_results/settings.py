@@ -22,6 +22,8 @@ def parse_angles(text: str) -> tuple[float, ...]:
 
     >>> parse_angles("0:0.3:0.1, 90, 20:10:10")
     (0.0, 0.1, 0.2, 0.3, 90.0, 20.0, 10.0)
+    >>> parse_angles("0.25")
+    (0.25,)
     """
     angles_deg: list[float] = []
     for part in text.split(","):
@@ -32,7 +34,7 @@ def parse_angles(text: str) -> tuple[float, ...]:
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
             raise ValueError(f"cannot read {part!r}. Write START:STOP:STEP as 0:180:2, or 60,90.")
         start, stop, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
-        if _in_matlabs_order(start, stop, step):
+        if len(numbers) == 3 and _in_matlabs_order(start, stop, step):
             raise ValueError(
                 f"{part.strip()!r} looks like MATLAB's START:STEP:STOP. Here the step comes last: "
                 f"write {start:g}:{step:g}:{abs(stop):g}."

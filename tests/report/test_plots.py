@@ -106,6 +106,14 @@ def test_the_legend_lies_within_the_figure(run, name, size):
     assert all(axes.figure.bbox.contains(*corner) for corner in box.corners())
 
 
+def test_a_rooms_map_keeps_its_legend(tmp_path):
+    run = measure(tmp_path, load_scenario("office"), angles_deg="90", bits=1, scheme="nsp")
+    with figures._drawn(run, "map", "screen") as axes:
+        axes.figure.draw_without_rendering()
+        box = (axes.get_legend() or axes.figure.legends[0]).get_window_extent()
+    assert all(axes.figure.bbox.contains(*corner) for corner in box.corners())
+
+
 @pytest.mark.parametrize("file_format", style.FORMATS)
 def test_any_name_can_be_drawn(file_format):
     figure = new_figure()

@@ -181,6 +181,9 @@ def test_a_noisy_bench_and_a_computed_peak_both_err_towards_less_secrecy(srm):
     )
     assert wary.worst_case_secrecy_rate == srm.measured.worst_case_secrecy_rate
     assert wary.worst_case_secrecy_rate_low < srm.measured.worst_case_secrecy_rate_low - 0.2
+    unsearched = {"colluding_sinr": 2 * counted.sinr, "colluding_exact": False}
+    wary = figures_of(srm.scenario, srm.nodes, survey.model_copy(update=unsearched), counted, None)
+    assert wary.colluding_secrecy_rate < srm.measured.colluding_secrecy_rate - 0.2
     computed = counted.model_copy(update={"sinr": 2 * counted.sinr})
     wary = figures_of(srm.scenario, srm.nodes, survey, counted, computed)
     assert wary.colluding_secrecy_rate_low < srm.measured.colluding_secrecy_rate_low - 0.2

@@ -84,6 +84,7 @@ def with_positions(run: Run) -> Run:
             and bool(run.scenario.guard or run.scenario.array.frequency_hz),
             peak_sinr={name: sinr for name, _, sinr in worst},
             peak_deg={name: place.angle_deg for name, place, _ in worst},
+            colluding_exact=model.worst_collusion.exact,
             colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(run.scenario),
         )
         positions = plan_positions(model, run.settings.sector_angles, spans_deg)
