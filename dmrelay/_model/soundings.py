@@ -79,7 +79,7 @@ class ProbeSoundings:
             np.interp(places.angles_deg, self._angles_deg, errors, period=360)
             for errors in self._errors.T
         ]
-        return self._modelled.gains(places) * np.stack(blend, axis=-1)
+        return np.asarray(self._modelled.gains(places) * np.stack(blend, axis=-1))
 
 
 def _ratio(sounded: ComplexArray, modelled: ComplexArray) -> ComplexArray:

@@ -29,15 +29,19 @@ _WHERE = {"simulation": "in simulation", "emulator": "on emulated radios", "devi
 def run_coverage(run: Run) -> Coverage:
     """The facts behind the rate that a run leads with."""
     rate = run.measured.worst_case_secrecy_rate if run.measured else None
-    sinr_of = NodePoint.sinr_estimate
-    if run.measured and _from_own_samples(run):
-        rate, sinr_of = run.measured.probe_secrecy_rate, NodePoint.own_sinr_estimate
+    own = _from_own_samples(run)
+    if run.measured and own:
+        rate = run.measured.probe_secrecy_rate
     heard = [node for node in run.nodes if node.heard and node.name != RECEIVER]
+    listeners = []
+    for node in heard:
+        sinr = node.own_sinr_estimate() if own else node.sinr_estimate()
+        listeners.append(Listener(node.name, node.angle_deg, node.distance_m, sinr.value))
     return Coverage(
         scenario=run.scenario,
         method=_method(run),
         rate=rate,
-        listeners=[Listener(n.name, n.angle_deg, n.distance_m, sinr_of(n).value) for n in heard],
+        listeners=listeners,
         probes_deg=sorted({node.angle_deg for node in heard if node.roles}),
         source_on_air=run.record.wiring == "two-hops",
         uncovered_share=run.model.uncovered_share,

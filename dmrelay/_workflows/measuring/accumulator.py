@@ -109,7 +109,7 @@ class ProbeAccumulator:
         """The counts so far. Before any frame, it is the row of a place that is out of reach."""
         locked = bool(self._counter.bits) and not self._losses_in_a_row
         own = self._own_counter
-        counts = {
+        counts: dict[str, Any] = {
             "reported_angle_deg": self.reported_angle_deg,
             "bits": self._counter.bits,
             "errors": self._counter.errors,
@@ -163,7 +163,7 @@ class ProbeAccumulator:
         rest_mw = powers.an_mw + powers.forwarded_noise_mw + self._run.probe_noise_mw
         message, jamming = powers.message_mw / rest_mw, powers.jamming_mw / rest_mw
         if self._hears_source:
-            return float(both_slots(*self._first_slot_snrs(), message, jamming)[0])
+            return float(both_slots(*np.array(self._first_slot_snrs()), message, jamming)[0])
         return float(message[0] / (1 + jamming[0]))
 
     def _first_slot_snrs(self) -> tuple[float, float]:
