@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from dmrelay._model.threats import threats
 from dmrelay._report.words import angle, degrees
 from dmrelay._results.agreement import ModelCheck, sinr_gap
 from dmrelay._results.diagnosis import ECHOING_DB, Diagnosis, Geometry
@@ -196,7 +197,7 @@ def _causes(check: ModelCheck, how_to_adapt: str, bench_findings: Sequence[str])
         return
     yield from differences(diagnosis, run.scenario.array)
     rate = run.measured.worst_case_secrecy_rate if run.measured else None
-    if rate is not None and run.scenario.untrusted_nodes:
+    if rate is not None and threats(run.scenario):
         designed = run.model.worst_case_secrecy_rate
         cost = f"{designed - rate:.2f} bit/s/Hz" if designed - rate >= _NOTABLE_COST else "none"
         yield (

@@ -94,7 +94,7 @@ class NodePoint(Point, NodePosition):
 
     @property
     def status(self) -> Literal["ok", "scaled", "bound", "computed", "no-lock", "out-of-reach"]:
-        """How the node was measured. Only "ok" has a BER, and `docs/sweep.md` has the rest."""
+        """How the node was measured. Only "ok" has a BER, and `docs/secrecy.md` has the rest."""
         if self.heard is None:
             return "no-lock" if self.reached else "out-of-reach"
         if self.heard.boost_db:
