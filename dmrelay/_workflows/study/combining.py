@@ -20,10 +20,11 @@ def whitened(amplitudes: ComplexArray) -> Samples:
     The message's beam comes first, and then the jamming's. The method is modified Gram-Schmidt.
     """
     if len(amplitudes) > amplitudes.shape[2]:  # as few antennas as beams can hold all of it
-        amplitudes = np.linalg.qr(amplitudes.swapaxes(0, 1), mode="r").swapaxes(0, 1)
+        upper = np.asarray(np.linalg.qr(amplitudes.swapaxes(0, 1), mode="r"))
+        amplitudes = upper.swapaxes(0, 1)
     antennas, trials, _ = amplitudes.shape
     own_noise = np.broadcast_to(np.eye(antennas)[:, None], (antennas, trials, antennas))
-    rows = np.concatenate([amplitudes, own_noise], axis=2)
+    rows = np.concatenate([amplitudes, own_noise], axis=2, dtype=complex)
     for index, row in enumerate(rows):
         hiding = row[:, 2:]
         row /= np.sqrt(np.vecdot(hiding, hiding).real)[:, None]
@@ -34,8 +35,8 @@ def whitened(amplitudes: ComplexArray) -> Samples:
 
 def combined_sinr(groups: Sequence[Samples]) -> FloatArray:
     """As in `both_slots`, the jamming takes those phases between the groups that help most."""
-    message = sum(np.vecdot(m, m, axis=0).real for m, _ in groups)
-    jamming = sum(np.vecdot(j, j, axis=0).real for _, j in groups)
-    overlaps = np.abs([np.vecdot(j, m, axis=0) for m, j in groups])
+    message = sum(np.vecdot(m.T, m.T).real for m, _ in groups)
+    jamming = sum(np.vecdot(j.T, j.T).real for _, j in groups)
+    overlaps = np.abs([np.vecdot(j.T, m.T) for m, j in groups])
     least_overlap = np.maximum(2 * overlaps.max(axis=0) - overlaps.sum(axis=0), 0)
     return np.asarray(np.maximum(message - least_overlap**2 / (1 + jamming), 0))

@@ -3,6 +3,7 @@
 import logging
 import re
 
+from dmrelay._design.choice import choose
 from dmrelay._design.user import takes
 from dmrelay._errors import InputError
 from dmrelay._scenario.overrides import RANDOM_KEYS, warn_of_ignored
@@ -60,7 +61,7 @@ def _why_idle(study: Study, key: str) -> str | None:
         if _replaces(key, changed):
             return f"clashes with --set {changed}, and would replace it. Drop one."
     parameter = key.removeprefix(PARAMETER)
-    if parameter != key and not any(takes(scheme, parameter) for scheme in study.schemes):
+    if parameter != key and not any(takes(choose(each), parameter) for each in study.schemes):
         return "is a parameter of none of the schemes. Check its name, or add a scheme that has it."
     if key not in study.varied:
         return None

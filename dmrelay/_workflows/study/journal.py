@@ -100,8 +100,8 @@ def upgraded(case: Case, row: Row) -> Row | None:
     who = note.lower().rpartition(" can read ")[0]
     readers = re.findall(r"unlisted eavesdropper|eavesdropper \d+|harvester", who)
     can_read = row.get("eavesdropper_can_read", bool(readers))
-    if can_read and not readers:
-        return None
+    if can_read and not readers:  # an infeasible design's note names nobody
+        readers = ["eavesdropper"]
     if "the harvester could decode" in note:
         readers.append(TRUSTED_HARVESTER)
     return row | {"eavesdropper_can_read": can_read, "readers": ", ".join(readers) or None}

@@ -109,7 +109,7 @@ def mark_missing(ax: "Axes", x: Any, status: str, colour: str = style.INK) -> No
 
 def legend_entries(grid: Sequence["Axes"]) -> dict[str, Any]:
     """Each label's handle once: the curves, then the marks."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in grid:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -107,9 +107,9 @@ def _warn_if_long(cases: Iterable[Case], cores: int) -> None:
         seconds += (_DESIGN_S + case.trials * trial_s) / cores
     if seconds > _LONG_S:
         _log.warning(
-            "on %d cores, this study will take %.0f minutes or more. Trials are slow with [guard] "
-            "or fading.known, so try fewer first.",
-            cores,
+            "with %s, this study will take %.0f minutes or more. Trials are slow with [guard] or "
+            "fading.known, so try fewer first.",
+            option("workers", cores),
             seconds / 60,
         )
 

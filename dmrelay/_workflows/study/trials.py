@@ -87,7 +87,7 @@ def _run_batch(model: Model, draw: ChannelDraw, redesign: Redesign | None) -> Ou
     sinr = arriving(receiver).sinr(scenario.power.noise_mw)
     unlisted = _unlisted_sinr(model, draw.at(UNLISTED), arrival)
     alone, together = _listed_sinr(draw, arrival)
-    harvests_mw = np.zeros(draw.arrays)
+    harvests_mw: FloatArray = np.zeros(draw.arrays)
     if harvester:
         harvests_mw = harvester.outputs_mw(arriving(harvester).total_mw)
     return Outcomes(

@@ -41,7 +41,7 @@ def best_in_sector(sector: GuardSector, hear: Callable[[Places], Overheard]) -> 
     angles_deg, step_deg = np.linspace(first_deg, last_deg, count, retstep=True)
     angles_deg = np.union1d(angles_deg, source_angles_deg(sector))
     steps = [[step_deg, 0]]
-    rings = np.ones(1)
+    rings: FloatArray = np.ones(1)
     if sector.range_lobes:
         rings = search_axes(sector)[1]
         steps.append([0, rings[1]])
