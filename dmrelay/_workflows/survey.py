@@ -5,8 +5,9 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ FEWEST_PLACES = 10
 MOST_PLACES = 100_000
 _MOVED_LIKENESS = 0.7  # in KU Leuven's Techtile room, that takes about a fifth of a wavelength
 _PLACE_S = 0.3  # a walker needs this long for a step, and a fast radio must wait for it
+_LONG_S = 300.0
 # Frames in a row in which the probe has not moved: one to two minutes on Plutos.
 _STILL_FRAMES_WARNED = 30
 _MOST_STILL_FRAMES = 300
@@ -96,23 +98,24 @@ def survey(
         raise InputError(f"{out}: the table is a CSV file. Give a name that ends in .csv.")
     if out.exists():
         raise InputError(f"{out}: exists already. Delete it, or choose another name.")
+    if places * _PLACE_S > _LONG_S:
+        _log.warning("%d places take at least %.0f minutes.", places, places * _PLACE_S / 60)
     given = None if scenario is None else as_scenario(scenario)
     settings = load_bench(bench)
     with open_carried_probe(settings, given) as probe:
         tables = _scenario_tables(probe.scenario, settings.frequency_hz)
         state = Survey(out, _write_scenario(tables, out), emulated=probe.emulated)
         rows = [probe.receiver]
-        new_places = _new_places(probe)
+        report = progress or (lambda state: None)
         try:
-            while True:
-                if progress:
-                    progress(state)
-                if state.places == places:
-                    break
-                rows.append(next(new_places))
+            report(state)
+            for row in islice(_new_places(probe), places):
+                rows.append(row)
                 state = replace(state, places=len(rows) - 1)
                 if state.places == places or state.places % (places // _RATING_STEPS) == 0:
-                    state = _rated(state, tables, _save(rows, out))
+                    with suppress(SolverError):  # which must not end the walk
+                        state = _rated(state, tables, _save(rows, out))
+                report(state)
         except BaseException:
             _save(rows, out)
             _log.warning("%s keeps the %d places that were sounded.", out, len(rows) - 1)
@@ -196,11 +199,10 @@ def _write_scenario(tables: dict[str, dict[str, object]], out: Path) -> Path | N
 
 
 def _rated(state: Survey, tables: dict[str, dict[str, object]], table: SiteTable) -> Survey:
-    try:
-        scenario = validate(Scenario, tables | {"site": {"table": table}}, str(state.table))
-        design = design_for(scenario, "worst-case")
-    except (InputError, SolverError):
+    if state.places < FEWEST_PLACES:
         return state
+    scenario = validate(Scenario, tables | {"site": {"table": table}}, str(state.table))
+    design = design_for(scenario, "worst-case")
     return replace(
         state,
         secrecy_rate=design.model.worst_case_secrecy_rate,

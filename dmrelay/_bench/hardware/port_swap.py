@@ -125,9 +125,9 @@ class PortSwapDetector:
         if self._tolerance > _LAST_TOLERANCE:
             self._tolerance = _FIRST_TOLERANCE
             raise UnsteadyChannelError(
-                "the channel changes from one frame to the next. Keep the room still, fix the "
-                "cables in place, and check that the array has stopped when a frame is sent: "
-                "raise positioner.settle_s."
+                "the channel changes from one frame to the next. Keep the room still, and fix the "
+                "cables in place. Check that all of the relay's channels share one clock, and "
+                "that a turntable has stopped: raise positioner.settle_s."
             )
 
     def _count_losers(self) -> None:

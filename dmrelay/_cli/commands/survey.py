@@ -8,6 +8,7 @@ import typer
 from dmrelay._cli.app import app, progress_bar, stderr, stdout
 from dmrelay._cli.commands.calibrate import ArrayArgument, optional_scenario
 from dmrelay._cli.options import SetOption
+from dmrelay._report.words import percent
 
 if TYPE_CHECKING:
     from dmrelay._workflows.survey import Survey
@@ -25,15 +26,15 @@ def survey(
     """Sound a room with a probe that you carry round it, and write its table. This transmits."""
     from dmrelay._workflows.survey import survey as sound_room
 
-    shown = set()
+    shown_share = 1.0
 
     def show(state: "Survey") -> None:
+        nonlocal shown_share
         bar(state.places, places)
         if state.places == 0:
             stderr.print("Carry the probe round the whole room now, but not up to the receiver.")
-        figures = (state.secrecy_rate, state.uncovered_share)
-        if state.secrecy_rate is not None and figures not in shown and state.places < places:
-            shown.add(figures)
+        if state.uncovered_share != shown_share and state.places < places:
+            shown_share = state.uncovered_share
             stderr.print(f"{state.places} of {places} places: {_secrecy(state)}")
 
     loaded = optional_scenario(scenario, overrides)
@@ -41,9 +42,7 @@ def survey(
         found = sound_room(loaded, bench=bench, out=out, places=places, progress=show)
     radios = "emulated radios" if found.emulated else "radios"
     stdout.print(f"Sounded the receiver and {found.places} places on {radios}.")
-    if found.secrecy_rate is None:
-        stdout.print("That is too few for a secrecy rate.")
-    else:
+    if found.secrecy_rate is not None:
         stdout.print(f"Worst-case secrecy rate, computed with no relay: {_secrecy(found)}")
     stdout.print(f"Table: {found.table}")
     if found.scenario:
@@ -51,7 +50,5 @@ def survey(
 
 
 def _secrecy(state: "Survey") -> str:
-    return (
-        f"{state.secrecy_rate:.2f} bit/s/Hz, with at most {100 * state.uncovered_share:.1f} % of "
-        "the room uncovered."
-    )
+    uncovered = percent(state.uncovered_share)
+    return f"{state.secrecy_rate:.2f} bit/s/Hz, with at most {uncovered} of the room uncovered."

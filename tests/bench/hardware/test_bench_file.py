@@ -24,6 +24,25 @@ def test_version_1_opens():
     assert (bench.positioner.offset_deg, bench.positioner.direction) == (180, -1)
 
 
+def test_version_2_opens():
+    bench = load_bench(ROOT / "tests/fixtures/v4/bench.toml")
+    assert (bench.licensed, bench.carried, bench.fixed_probes) == (
+        True,
+        ["probe.2"],
+        {"probe.1": 90},
+    )
+    assert bench.relay.tx_gain_db == 60
+
+
+@pytest.mark.parametrize("spelling", ["Carried = true", 'carried = "true"', 'carried = "Yes"'])
+def test_a_carried_probe_reads_as_people_type_it(spelling, tmp_path):
+    fixture = ROOT / "tests/fixtures/v4/bench.toml"
+    path = tmp_path / "bench.toml"
+    text = fixture.read_text().replace("carried = true", spelling)
+    path.write_text(text, encoding="utf-16", newline="\r\n")
+    assert load_bench(path) == load_bench(fixture)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_reads_as_windows_saves_it(encoding, tmp_path):
     path = tmp_path / "bench.toml"

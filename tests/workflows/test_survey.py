@@ -118,9 +118,10 @@ def test_a_dead_element_is_named(tmp_path):
 
 
 def test_other_commands_leave_the_carried_probe_alone(room):
-    room.servers["probe 2"].unplug()
+    carried = [role for role in room.servers if role.startswith("probe")][-1]
+    room.servers[carried].unplug()
     assert [check for check in doctor(room.path, OFFICE) if check.status != "ok"] == []
-    with pytest.raises(DeviceError, match=r"probe\.2 at .*cannot connect"):
+    with pytest.raises(DeviceError, match=f"{room.servers[carried].uri}: cannot connect"):
         surveyed(room)
 
 
