@@ -147,7 +147,7 @@ class RadioBench:
 
     def check_drift(self) -> Sequence[str]:
         rig = self._rig
-        end = self._with_recovery(rig.sound)
+        end = self._with_recovery(rig.sound_carefully)
         drift = end.against(self._start).spread(self._start.below_strongest_db > DEAD_DB)
         level_db = 2 * to_db(self._budget.level_change(end))
         self._drift = asdict(drift) | {"level_db": level_db}

@@ -82,7 +82,7 @@ def calibrate_rig(rig: Rig) -> tuple[Calibration, ArraySounding]:
         rig.correct(Correction(errors, slopes))
         if rounds >= _FEWEST_ROUNDS and sounding.spread().delay_samples < _SETTLED_SAMPLES:
             break
-    start = rig.sound()
+    start = rig.sound_carefully()
     if not start.spread().is_small():
         raise UnsteadyChannelError(
             f"the calibration does not hold from one frame to the next: the elements drift by "
@@ -118,7 +118,7 @@ def apply_saved(rig: Rig, saved: Calibration, origin: str) -> tuple[Calibration,
     if not dead_elements(rig, first):
         _warm_up(rig, first)
         rig.cancel_leakage()
-    start = rig.sound()
+    start = rig.sound_carefully()
     if not start.spread().is_small(pointing_allowance_deg(rig)):
         raise InputError(
             f"{origin}: no longer holds: it leaves the elements {start.spread()} apart. The radio "
@@ -132,7 +132,7 @@ def still_calibrated(rig: Rig) -> bool:
     if not rig.relay.keeps_phase:
         return False
     rig.beam_check.forget()
-    return rig.sound().spread().is_small(pointing_allowance_deg(rig))
+    return rig.sound_carefully().spread().is_small(pointing_allowance_deg(rig))
 
 
 def check_wiring(rig: Rig, start: ArraySounding) -> str | None:

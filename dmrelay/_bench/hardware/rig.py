@@ -142,6 +142,10 @@ class Rig:
             "quarter of the symbol rate or more, raise sample_rate_hz."
         )
 
+    def sound_carefully(self) -> ArraySounding:
+        """The clearer of two soundings, since a burst within the band may spoil one unnoticed."""
+        return min(self.sound(), self.sound(), key=lambda sounding: sounding.gain_variance)
+
     def _sounding(self, stop: Place, reception: Reception) -> ArraySounding:
         silent = reception.payload[:, :-1]  # the last block holds the next sounding's tails
         # Medians over slots and over soundings, which a burst that went unnoticed cannot move.

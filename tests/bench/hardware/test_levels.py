@@ -65,13 +65,13 @@ def set_source_gain(room, gain_db):
 
 def test_a_noisy_first_hop_is_told_by_how_much(tmp_path):
     with emulated("two-hops", tmp_path) as room:
-        set_source_gain(room, -30)
+        set_source_gain(room, -25)
         margin_db = budget_of(room, model_of("two-hops"))["link_budget"]["first_hop_margin_db"]
         set_source_gain(room, -55)
         with pytest.raises(DeviceError, match="first hop is too noisy") as refusal:
             budget_of(room, model_of("two-hops"))
     short_db = float(re.search(r"by ([\d.]+) dB", str(refusal.value))[1])
-    assert short_db == pytest.approx(25 - margin_db, abs=0.3)
+    assert short_db == pytest.approx(30 - margin_db, abs=0.3)
 
 
 @pytest.mark.usefixtures("longer_frames")
