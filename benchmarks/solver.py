@@ -1,11 +1,10 @@
-"""One `srm` design beside cvxpy, and how a design's time grows with the array and its table."""
+"""One `srm` design beside cvxpy, and how a design's time grows with its scenario."""
 
 import json
 import logging
 import math
-import subprocess
-import sys
 import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,15 +14,20 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, require
+from benchmarks.startup import python
+from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
-from dmrelay._model.channels import probe_gains
+from dmrelay._model.channels import channel_of
+from dmrelay._model.site import random_places
 from dmrelay._report.design_summary import summarise
 from dmrelay._scenario.array.response import Response
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._workflows.solve import solve
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
+TABLE_ALLOWANCE = 0.1  # bit/s/Hz: a rate allows for a table's noise, and its bound does not
 
 
 def paper_program_rate(scenario: Scenario) -> float:
@@ -82,30 +86,87 @@ def colluding_row(scenario: Scenario) -> Row:
     return Row("One colluding design", "Our worst-case", *times, ours_s / plain_s, 20, at_most=True)
 
 
-def table_rows(scenario: Scenario) -> list[Row]:
-    """The whole command, on tables of the ideal array with a measurement's noise of -40 dB."""
-    rng, found = np.random.default_rng(0), []
-
-    def command(scheme: str, table: Path) -> None:
-        changes = [f"--set=array.response='{table}'", "--set=source.angle_deg=70"]
-        arguments = ["-m", "dmrelay", "solve", "paper", "--json", "--scheme", scheme, *changes]
-        done = subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
-        summary = json.loads(done.stdout)
-        gap = summary["upper_bound"] - summary[f"{scheme.replace('-', '_')}_secrecy_rate"]
-        require(0 <= gap < 5e-3, f"{scheme} is {gap:.4f} bit/s/Hz from its bound")
-
+def command_rows(paper: Scenario) -> Iterator[Row]:
+    """Whole commands, each beside a smaller or a simpler one."""
     with TemporaryDirectory() as folder:
-        tables = {count: Path(folder, f"{count}.csv") for count in (18_000, 1_800)}
-        for count, path in tables.items():
-            gains = probe_gains(scenario, angles_deg := np.linspace(0, 180, count))
-            gains *= 1 + 0.007 * rng.standard_normal((count, 2 * gains.shape[1])).view(complex)
-            path.write_text(Response.from_rows("table", angles_deg, gains).to_csv())
+
+        def solving(scenario: str, *changes: str, scheme: str = "worst-case") -> Callable[[], None]:
+            arguments = [scenario, "--scheme", scheme, *(f"--set={each}" for each in changes)]
+            return partial(solve_command, folder, scheme, arguments)
+
+        def on_table(count: int, scheme: str) -> Callable[[], None]:
+            path = write_response(paper, count, Path(folder))
+            return solving(
+                "paper", f"array.response='{path}'", "source.angle_deg=70", scheme=scheme
+            )
+
         for scheme in ("worst-case", "colluding"):
-            fine, coarse = (partial(command, scheme, path) for path in tables.values())
-            fine_s, coarse_s = best_seconds_in_turns(fine, coarse, turns=2)
-            work, times = f"{scheme} on 18,000 angles", (f"{fine_s:.2f} s", f"{coarse_s:.2f} s")
-            found.append(Row(work, "On 1,800", *times, fine_s / coarse_s, 4, at_most=True))
-    return found
+            fine, coarse = on_table(18_000, scheme), on_table(1_800, scheme)
+            yield beside(f"{scheme} on 18,000 angles", fine, "On 1,800", coarse, target=4)
+
+        large, small = (solving("guarded", f"array.elements={count}") for count in (128, 32))
+        yield beside("A guard zone with 128 elements", large, "With 32", small, target=6)
+
+        jamming = "first_hop.jam_dbm=30", "first_hop.clear_m=50", "guard.nearest_m=10"
+        jammed = solving("guarded", "array.elements=32", "power.source_dbm=20", *jamming)
+        yield beside("32 elements and a jammed first hop", jammed, "Without it", small, target=3)
+
+        many, few = (solving(write_site(count, Path(folder))) for count in (50_000, 5_000))
+        yield beside("A site of 50,000 places", many, "Of 5,000", few, target=3)
+
+        drawing = "solve", "office", "--scheme", "worst-case", "--plot", "map.png"
+        plot = partial(python, folder, "-m", "dmrelay", *drawing)
+        sweep = partial(python, folder, "-m", "dmrelay", "sweep")
+        yield beside("A room's design and map", plot, "The default sweep", sweep, target=2)
+
+
+def solve_command(bytecode: str, scheme: str, arguments: list[str]) -> None:
+    summary = json.loads(python(bytecode, "-m", "dmrelay", "solve", "--json", *arguments))
+    rate = summary[f"{scheme.replace('-', '_')}_secrecy_rate"]
+    require(rate > 0.5, f"{arguments} leaves {rate:.4f} bit/s/Hz")
+    if summary["upper_bound"] is not None:  # a site has none
+        gap = summary["upper_bound"] - rate
+        given_up = ROBUSTNESS_COST if summary["guard"] else 0
+        if any("array.response" in argument for argument in arguments):
+            given_up = TABLE_ALLOWANCE
+        require(0 <= gap < given_up + 5e-3, f"{arguments} is {gap:.4f} bit/s/Hz from its bound")
+
+
+def beside(
+    work: str,
+    ours: Callable[[], object],
+    baseline: str,
+    theirs: Callable[[], object],
+    target: float,
+) -> Row:
+    """The first turn also compiles the bytecode."""
+    ours_s, theirs_s = best_seconds_in_turns(ours, theirs, turns=2)
+    times = f"{ours_s:.2f} s", f"{theirs_s:.2f} s"
+    return Row(work, baseline, *times, ours_s / theirs_s, target, at_most=True)
+
+
+def write_response(scenario: Scenario, count: int, folder: Path) -> Path:
+    """A table of the ideal array, with a measurement's noise of -40 dB."""
+    angles_deg = np.linspace(0, 180, count)
+    gains = channel_of(scenario).gains(Places.on_arc(angles_deg, scenario.receiver.distance_m))
+    noise = np.random.default_rng(0).standard_normal((count, 2 * gains.shape[1])).view(complex)
+    path = folder / f"response-{count}.csv"
+    path.write_text(Response.from_rows("table", angles_deg, gains * (1 + 0.007 * noise)).to_csv())
+    return path
+
+
+def write_site(count: int, folder: Path) -> str:
+    """The path of a scenario whose table has this many places of `office`."""
+    room = load_scenario("office")
+    places = Places.of([room.receiver.place]) + random_places(room, count, np.random.default_rng(1))
+    gains = channel_of(room).gains(places)
+    np.savez(folder / f"site-{count}.npz", positions_m=places.positions_m, gains=gains)
+    path = folder / f"site-{count}.toml"
+    path.write_text(
+        f'array.elements = 6\nsite.table = "site-{count}.npz"\nguard.radius_m = 0.5\n'
+        "power = {relay_dbm = 0, noise_dbm = -75}\nreceiver.position_m = [0.3, 2.5]\n"
+    )
+    return str(path)
 
 
 def rows() -> list[Row]:
@@ -130,5 +191,5 @@ def rows() -> list[Row]:
         against("The reduced program, Clarabel", reduced_program_rate, 1e-4, 5, 20),
         Row("srm at N = 256", "Our time at N = 6", *times, large_s / ours_s, 50, at_most=True),
         colluding_row(paper),
-        *table_rows(paper),
+        *command_rows(paper),
     ]

@@ -107,7 +107,7 @@ class Design:
                 [W F], and NumPy's .npz for any other.
         """
         known = {key: value for key, value in vars(self).items() if value is not None}
-        fields = {"W": self.W, "an_weights": self.an_weights, "format_version": 1}
+        fields: dict[str, Any] = {"W": self.W, "an_weights": self.an_weights, "format_version": 1}
         fields |= {key: known[key] for key in _Record.model_fields if key in known}
         joined = np.hstack([self.W, self.an_weights])
         content = io.BytesIO()

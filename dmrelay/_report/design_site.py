@@ -33,7 +33,7 @@ def draw_site(ax: "Axes", model: Model) -> None:
         rates = _rates(model, places)
         lowest_on_top = np.argsort(-rates)
         x_m, y_m = places.positions_m[lowest_on_top].T
-        size = min(_INK_POINTS2 / len(places), 60)
+        size = np.clip(_INK_POINTS2 / len(places), 8, 60)
         look = {"s": size, "lw": 0, "rasterized": True, **_colours(model)}
         ax.set_facecolor("0.8")  # where the table has no place
         coloured: Any = ax.scatter(x_m, y_m, c=rates[lowest_on_top], **look)
@@ -42,10 +42,10 @@ def draw_site(ax: "Axes", model: Model) -> None:
         places = Places.at_positions(np.column_stack([x_m.ravel(), y_m.ravel()]))
         rates = _rates(model, places)
         picture = rates.reshape(x_m.shape)
-        extent_m = tuple(site.corners_m.T.ravel())
+        extent_m: Any = tuple(site.corners_m.T.ravel())
         coloured = ax.imshow(picture, origin="lower", extent=extent_m, **_colours(model))
     plane.add_colour_bar(ax, coloured)
-    _mark_uncovered(ax, model, *places.positions_m.T, rates)
+    _mark_uncovered(ax, model, places.positions_m[:, 0], places.positions_m[:, 1], rates)
     reach_m = places.distances_m.max()
     plane.draw_nodes(ax, model, reach_m)
     if not site.table:

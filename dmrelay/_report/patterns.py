@@ -15,8 +15,9 @@ from dmrelay._report import plane, style
 from dmrelay._report.coverage import empty_radius, heights
 from dmrelay._report.design_site import draw_site
 from dmrelay._report.words import percent
+from dmrelay._scenario.nodes import NamedNode
 from dmrelay._scenario.places import Places
-from dmrelay._scenario.scenario import NamedNode, Scenario, as_scenario
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import to_db
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 MapKind = Literal["readable", "rate"]
 
-_LINE_CHARACTERS = 45  # about the width of the legend
+_LINE_CHARACTERS = 47  # about the width of the legend
 _MARGIN = 1.25  # the map's radius, over the farthest node's distance
 
 
@@ -38,7 +39,7 @@ def plot_map(
     """The plane around the relay, coloured by what an eavesdropper would get at each place.
 
     Args:
-        scenario: A Scenario, or the name or path of one. What must stay empty is hatched.
+        scenario: A Scenario, or the name or path of one. What must stay empty is marked.
         design: The weights to show.
         ax: The Matplotlib axes to draw on. By default, new ones.
         show: "readable" for where the message can be read, or "rate" for the secrecy rate

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmrelay._design.coverage import READABLE_BER, coverage_of, empty_radius_m, readable_sinr
+from dmrelay._model.eavesdropping import overheard
 from dmrelay._model.guard import Span, grating_lobes_deg, guard_wedges_deg, without
 from dmrelay._model.model import Model, secrecy_margin
 from dmrelay._model.threats import Threat, threats
+from dmrelay._model.transmission import Powers
 from dmrelay._report import style
 from dmrelay._scenario.places import Place, Places
 from dmrelay._units import FloatArray, to_db
@@ -29,6 +31,7 @@ _LEAST_ANGLES = 721
 _MOST_ANGLES = 2881  # about one for each pixel of the map's rim
 _MARKS = {
     "relay": ("s", style.INK),
+    "array": ("s", style.INK),
     "source": ("D", "white"),
     "receiver": ("o", style.GREEN),
     "harvester": ("^", style.ORANGE),
@@ -91,7 +94,7 @@ def draw_unknown(ax: "Axes", model: Model, radius_m: float) -> None:
 
 
 def draw_guard(ax: "Axes", model: Model, radius_m: float) -> None:
-    """Hatch what must stay empty, and show the directions that the guard zone does not close."""
+    """Mark what must stay empty, and show the directions that the guard zone does not close."""
     scenario = model.scenario
     if not scenario.guard:
         return
@@ -107,7 +110,7 @@ def draw_guard(ax: "Axes", model: Model, radius_m: float) -> None:
     for name, centre, clear_m in discs:
         if clear_m:
             disc = _xy([centre.angle_deg], centre.distance_m) + _wedge((0, 360), clear_m)
-            _fill(ax, disc, f"Keep empty: near {name}", hatch="++", **look)
+            _fill(ax, disc, f"Keep empty: near {name}", **look | {"fc": (1, 1, 1, 0.4), "ls": "--"})
     lobes_deg = grating_lobes_deg(scenario)
     _draw_rays(ax, lobes_deg, radius_m, ls="--", color=style.INK, label="Keep empty: grating lobe")
 
@@ -115,11 +118,12 @@ def draw_guard(ax: "Axes", model: Model, radius_m: float) -> None:
 def draw_nodes(ax: "Axes", model: Model, radius_m: float) -> None:
     """Mark each node, and where an eavesdropper can read the message."""
     scenario = model.scenario
-    ax.plot(0, 0, **mark("relay") | {"label": "Relay" if scenario.source else "Array"})
+    ax.plot(0, 0, **mark("relay" if scenario.source else "array"))
     for _, role, node in scenario.nodes:
         if role != "eavesdropper" and node.distance_m <= radius_m:
             ax.plot(*_xy(node.angle_deg, node.distance_m), **mark(role))
-    look = mark("eavesdropper") | {"linestyle": "-", "lw": 2, "markevery": [16]}
+    look = mark("eavesdropper")
+    look.update(linestyle="-", lw=2, markevery=[16])
     for number, sector in enumerate(scenario.eavesdroppers, 1):
         ax.plot(*_xy(np.linspace(*sector.span_deg, 33), sector.distance_m), **look)
         look["label"] = ""
@@ -136,7 +140,7 @@ def draw_nodes(ax: "Axes", model: Model, radius_m: float) -> None:
     readers = coverage_of(model).readers
     located = [_xy(each.angle_deg, each.distance_m) for each in readers if each.distance_m]
     if located:
-        ring = {"ms": 12, "mfc": "none", "mec": ALARM, "mew": 1.5}
+        ring: dict[str, Any] = {"ms": 12, "mfc": "none", "mec": ALARM, "mew": 1.5}
         ax.plot(*np.transpose(located), "o", label="Can read uncoded data", **ring)
     open_deg = [each.angle_deg for each in readers if not each.distance_m]
     _draw_rays(ax, open_deg, radius_m, ls=":", color=ALARM, label="Can read it this way")
@@ -164,10 +168,17 @@ def _sinr_over_plane(
     model: Model, span_deg: Span, radius_m: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """x, y and one antenna's SINR over both slots, on rings around the relay."""
-    rings_m = radius_m * np.linspace(0.1 / _RINGS, 1, _RINGS)
-    angles_deg, distances_m = np.meshgrid(grid_deg(model, span_deg), rings_m)
+    scenario = model.scenario
+    shares = np.linspace(0.1 / _RINGS, 1, _RINGS)
+    angles_deg, distances_m = np.meshgrid(grid_deg(model, span_deg), radius_m * shares)
     places = Places.on_arc(angles_deg.ravel(), distances_m.ravel())
-    sinr = model.overheard(Threat(model.scenario, ""), places).sinr
+    if scenario.array.frequency_hz:
+        arriving = model.powers_to(places)
+    else:  # plane waves only grow weaker, so the rim gives every ring
+        at_rim = vars(model.powers_at(angles_deg[0], radius_m)).values()
+        gains = shares**-scenario.path_loss.exponent
+        arriving = Powers(*(np.outer(gains, part_mw).ravel() for part_mw in at_rim))
+    sinr = overheard(Threat(scenario, ""), places, arriving).sinr
     x, y = _xy(angles_deg, distances_m)
     return x, y, sinr.reshape(x.shape)
 

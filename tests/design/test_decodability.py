@@ -93,9 +93,11 @@ def drawn(plot, scenario, design):
     return axes, dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
 
 
-@pytest.mark.parametrize("exponent", [0, 2, 3.5])
-def test_the_map_is_coloured_where_the_model_reads(exponent):
-    scenario = PAPER.with_values({"path_loss.exponent": exponent, "harvester": None})
+@pytest.mark.parametrize(
+    "values", [*({"path_loss.exponent": n} for n in (0, 2, 3.5)), {"array.frequency_hz": 2e7}]
+)
+def test_the_map_is_coloured_where_the_model_reads(values):
+    scenario = PAPER.with_values(values | {"harvester": None})
     design = solve(scenario, "slanr")
     zone = drawn(plot_map, scenario, design)[0].collections[0].get_paths()[1]
     random, model = np.random.default_rng(0), model_of(scenario, design)

@@ -84,7 +84,7 @@ def solve(
     if out:
         design.save(out)
     if plot:
-        with style.sized(size, 7.5, 4.8, column_height_in=4.3) as figure:
+        with style.sized(size, 7.5, 6.2 if loaded.site else 4.8, column_height_in=4.3) as figure:
             figure.set_layout_engine("compressed")
             plot_map(loaded, design, figure.add_subplot(), show=show)
             style.save_figure(figure, plot)
