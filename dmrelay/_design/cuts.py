@@ -21,6 +21,7 @@ _LEAST_PANELS = 8
 _PANELS_A_LOBE = 3
 _MAX_CUTS = 3000  # in the first grid. The time grows with their cube, and is minutes at this many
 _SITE_CUTS = 64  # in a round
+_LOUD = 0.3  # of the first slot's highest SINR
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _MISSED = 1.5e-4  # a peak counts as missed if it has this much more of 1 + SINR than is allowed
 
@@ -54,17 +55,30 @@ class Cuts:
         heard = first_slot_sinr(scenario, places.angles_deg, places.distances_m, threat.antennas)
         return cls(h, own_noise, heard, threat.errors(places))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Cuts"], elements: int) -> "Cuts":
+        """All of these cuts, in their order."""
+        none = cls(np.empty((0, elements), complex), *np.empty((3, 0)))
+        columns = zip(*(vars(part).values() for part in (none, *parts)), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def most_like(self, channels: Array, count: int) -> "Cuts":
+        """The `count` cuts that are most like each of these rows, and that hear the source best."""
+        scores = [likeness(self.h, h) for h in channels]
+        if self.first_slot.any():
+            scores.append(self.first_slot)
+        kept = np.unique(np.argsort(scores)[:, -count:])
+        return Cuts(*(column[kept] for column in vars(self).values()))
+
 
 def problem_at(
     scenario: Scenario, cuts: Sequence[Cuts], groups: Array | None = None, movement_deg: float = 0.0
 ) -> Problem:
     """The problem against one eavesdropper at each cut, and against any `groups`."""
-    roots = [h[:, None] for each in cuts for h in each.h]
+    every = Cuts.joined(cuts, scenario.array.elements)
+    problem = reduce(scenario, list(every.h[:, :, None]), groups, movement_deg)
     return replace(
-        reduce(scenario, roots, groups, movement_deg),
-        own_noise=np.concatenate([[], *(each.own_noise for each in cuts)]),
-        first_slot=np.concatenate([[], *(each.first_slot for each in cuts)]),
-        errors=np.concatenate([[], *(each.errors for each in cuts)]),
+        problem, own_noise=every.own_noise, first_slot=every.first_slot, errors=every.errors
     )
 
 
@@ -78,15 +92,14 @@ def first_cuts(
     silent = Model(scenario, nothing @ nothing.T, nothing)
     grids: list[tuple[Sector, Places]] = []
     nearer: list[Sector] = []
-    for whole in sorted(sectors, key=lambda each: (not each.noiseless, each.distance_m)):
-        sector = whole.distinct_part
-        places = _grid(sector, fineness)
+    for sector in sorted(sectors, key=lambda each: (not each.noiseless, each.distance_m)):
+        places = _grid(sector.mirrored_half, fineness)
         if scenario.first_hop:
-            grids.append((sector, _hearing_the_source(silent, sector, places)))
+            grids.append((sector, _hearing_the_source(silent, sector, places, fineness)))
             continue
         for other in nearer:  # where sectors overlap, the nearest matters most
             places = places[abs(places.angles_deg - other.angle_deg) >= other.max_error_deg]
-        nearer.append(sector)
+        nearer.append(sector.mirrored_half)
         grids.append((sector, places))
     count = sum(len(places) for _, places in grids)
     if count > _MAX_CUTS:
@@ -134,15 +147,15 @@ def _grid(sector: Sector, fineness: int) -> Places:
     return places
 
 
-def _hearing_the_source(silent: Model, sector: Sector, grid: Places) -> Places:
-    """The peaks of the first slot, and the grid. An unlisted eavesdropper may also move out."""
-    places = silent.peaks(sector).places
+def _hearing_the_source(silent: Model, sector: Sector, grid: Places, fineness: int) -> Places:
+    """The grid, and the first slot's peaks. An unlisted eavesdropper may also move out to them."""
+    peaks = silent.peaks(sector)
     if not isinstance(sector, GuardSector):
-        return places + grid
-    places += silent.overheard(sector, grid).places
-    if sector.noiseless:
-        return places
-    return places + grid[clear_of_source(sector.scenario, grid.angles_deg, grid.distances_m)]
+        return peaks.places + grid
+    moved = silent.overheard(sector, _grid(sector, fineness))
+    loud = moved.sinr >= _LOUD * peaks.sinr.max()
+    clear = clear_of_source(sector.scenario, grid.angles_deg, grid.distances_m)
+    return peaks.places + moved.places[loud] + grid[clear]
 
 
 def _panels(sector: Sector) -> int:

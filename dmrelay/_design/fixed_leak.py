@@ -19,7 +19,7 @@ from dmrelay._design.sdp.interior_point import solve_program
 from dmrelay._design.sdp.program import Program
 from dmrelay._units import FloatArray
 
-_TOLERANCE = 1e-7
+_GAP_SHARE = 0.01  # that one program may leave, since the search extrapolates from their values
 _MAX_TRIES = 50  # about 15 are usual
 _STRIDE = 30  # by which beta - s shrinks until the search has passed the optimum
 _ALLOWANCE = 1e-5  # on 4^-rate, for what rounding and the dropped parts of channels could be worth
@@ -34,7 +34,7 @@ def search_beta(problem: Problem, gap: float, with_an: bool = True) -> tuple[Arr
         return problem.silence(), _ALLOWANCE
     tried: dict[float, tuple[float, Array]] = {}
     for _ in range(_MAX_TRIES):
-        tried[margin] = _at_beta(problem, least + margin, with_an)
+        tried[margin] = at_beta(problem, least + margin, gap, with_an)
         margins = np.array([0, *sorted(tried)])
         values = np.array([tried[each][0] for each in margins[1:]])
         floors = _floors(least + margins, values)
@@ -63,7 +63,7 @@ def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
     return np.asarray(floors)
 
 
-def _at_beta(problem: Problem, beta: float, with_an: bool) -> tuple[float, Array]:
+def at_beta(problem: Problem, beta: float, gap: float, with_an: bool = True) -> tuple[float, Array]:
     """The least 4^-rate at this beta, and the beams that reach it."""
     limit_vectors, limit_rows, limit_budgets = problem.limits
     size = len(problem.receiver)
@@ -97,7 +97,7 @@ def _at_beta(problem: Problem, beta: float, with_an: bool) -> tuple[float, Array
     gains = problem.gains
     first = (problem.noise_share + 1 / (4 * snr)) / (2 * share)
     start = np.concatenate([[first], problem.limit_multipliers, 1 / (8 * len(gains) * (1 + gains))])
-    solution = solve_program(Program(vectors, cost, rows, budgets, start), _TOLERANCE)
+    solution = solve_program(Program(vectors, cost, rows, budgets, start), _GAP_SHARE * gap)
     message, an = solution.roots / math.sqrt(solution.tau)
     beams = np.hstack([split(message, problem.receiver.conj() @ message), an])
     if not with_an:

@@ -12,13 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._design.beams import repair, split, tidy
+from dmrelay._design.beams import split, tidy
 from dmrelay._design.design import Array
-from dmrelay._design.problem import Problem, powers, reduce, unit
+from dmrelay._design.problem import Problem, reduce
+from dmrelay._design.white import with_white_an
 from dmrelay._model.model import Model, secrecy_margin
 from dmrelay._model.peaks import smooth_maxima
 from dmrelay._model.threats import Sector, SitePlaces, listed_threats
-from dmrelay._units import FloatArray, from_db
+from dmrelay._units import FloatArray
 
 Fit = Callable[[Sequence[Sector | SitePlaces]], tuple[Problem, Array, float]]
 """A scheme: from threats to its last problem, its beams and its bound."""
@@ -38,11 +39,14 @@ def for_everyone(
         model = Model(scenario, *whole.weights(beams))
         return secrecy_margin(scenario, model.assured_sinr, leak_of(model))
 
+    def white_at(message_to_an_db: float) -> Array:
+        return with_white_an(whole, whole.receiver, message_to_an_db)
+
     def white_rates(ratios_db: FloatArray) -> FloatArray:
-        return np.array([rate_of(_white(whole, ratio_db)) for ratio_db in ratios_db])
+        return np.array([rate_of(white_at(ratio_db)) for ratio_db in ratios_db])
 
     peaks_db = smooth_maxima(white_rates, _MESSAGE_TO_AN_DB)
-    white = max((_white(whole, ratio_db) for ratio_db in peaks_db), key=rate_of)
+    white = max(map(white_at, peaks_db), key=rate_of)
 
     threats: list[Sector | SitePlaces] = [*listed_threats(scenario)]
     if site.for_fitting.any():
@@ -57,22 +61,6 @@ def for_everyone(
     if rate_of(best) <= 0:
         return whole, whole.silence()
     return whole, tidy(whole, best)
-
-
-def _white(whole: Problem, message_to_an_db: float) -> Array:
-    """A matched beam, and AN that is white in the receiver's null space.
-
-    If the harvester needs more, a beam of AN in that null space gets just enough of the power.
-    """
-    null_space = np.linalg.qr(whole.receiver[:, None], mode="complete")[0][:, 1:]
-    message = math.sqrt(from_db(message_to_an_db)) * unit(whole.receiver)
-    white = unit(np.column_stack([message, unit(null_space)]))
-    feeding = unit(null_space @ (null_space.conj().T @ whole.harvester))[:, None]
-    [have], [most] = (powers(whole.harvester[:, None], beams) for beams in (white, feeding))
-    share = 0.0
-    if have < whole.demand < most:
-        share = (whole.demand - have) / (most - have)
-    return repair(whole, np.hstack([math.sqrt(1 - share) * white, math.sqrt(share) * feeding]))
 
 
 def _one_message_beam(whole: Problem, beams: Array, second: int) -> Array:

@@ -41,10 +41,13 @@ def srm(problem: Problem) -> tuple[Array, float]:
     return tidy(problem, beams, problem.rate), bound
 
 
-def optimum(problem: Problem) -> tuple[Array, float]:
-    """`srm`, with the AN at the full rank that an interior point has."""
+def optimum(problem: Problem, gap: float = 0.0) -> tuple[Array, float]:
+    """`srm`, with the AN at the full rank that an interior point has.
+
+    It may stop early, when the rate is within `gap` bit/s/Hz of the bound.
+    """
     snr = problem.message_share * float(np.vdot(problem.receiver, problem.receiver).real)
-    tolerance = _TOLERANCE * min(max(snr, _LEAST_SNR), 1)
+    tolerance = max(_TOLERANCE, gap) * min(max(snr, _LEAST_SNR), 1)
     solution = solve_program(_program(problem), tolerance, enough=4**-LEAST_RATE)
     root = solution.roots[0]  # of X_0, so its last row picks c out of the others
     beams = split(root[:-1], root[-1]) / math.sqrt(solution.tau)

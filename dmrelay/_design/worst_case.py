@@ -17,13 +17,15 @@ from functools import partial
 import numpy as np
 
 from dmrelay._design.beams import repair, tidy
-from dmrelay._design.cuts import first_cuts, missed_cuts, problem_at
+from dmrelay._design.cuts import Cuts, first_cuts, missed_cuts, problem_at
 from dmrelay._design.design import Array
-from dmrelay._design.fixed_leak import search_beta
+from dmrelay._design.fixed_leak import at_beta, search_beta
 from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem
 from dmrelay._design.site import for_everyone
 from dmrelay._design.srm import optimum
+from dmrelay._design.white import tapered
+from dmrelay._model.channels import channel
 from dmrelay._model.model import Model
 from dmrelay._model.threats import Sector, SitePlaces, site_threat, threats
 from dmrelay._scenario.scenario import Scenario
@@ -35,7 +37,13 @@ _MOST_STRAY = 1e-2  # of the message's power. Errors of 3 degrees and 0.3 dB sca
 _QUICK_STRAY = 2e-2  # for a channel that is tracked, and not calibrated at each angle
 _QUICK_RATE = 0.2  # bit/s/Hz
 _LARGEST_COST_SHARE = 0.05  # robustness never costs more than this share of the rate
-_SPENT_ON_GRID = 0.8  # of the robustness cost; the rest is left for peaks between the grid's angles
+# Shares of the robustness cost. What the grid leaves of it is for peaks between its places.
+_SPENT_ON_GRID = 0.75
+_KEPT_ON_GRID = 0.9
+_SEARCH_GAP = 0.15
+_PROGRAM_GAP = 0.02
+_MANY_CUTS = 350  # from about 80 elements on, a tapered beam may do as well as any program
+_FEW_CUTS = 80
 
 
 def worst_case(
@@ -62,17 +70,30 @@ def _against(
     movement_deg: float = 0.0,
 ) -> tuple[Problem, Array, float]:
     cuts = first_cuts(scenario, sectors)
-    stray = _MOST_STRAY if scenario.guard and robustness_cost else 0.0
-    cost = robustness_cost if stray else 0.0
-    bound = math.inf
+    cost = robustness_cost if scenario.guard else 0.0
+    if cost > _GAP and sum(len(each.h) for each in cuts) > _MANY_CUTS:
+        found = _in_closed_form(scenario, sectors, cuts, cost, movement_deg)
+        if found:
+            return found
+    stray = _MOST_STRAY
+    bound = beta = math.inf
     rounds = []
+
+    def true_rate(problem: Problem, beams: Array) -> float:
+        return problem.rate(beams, Model(scenario, *problem.weights(beams)).highest_sinr(sectors))
+
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, cuts, movement_deg=movement_deg)
-        beams, grid_bound = _optimum(problem, cost)
-        bound = min(bound, grid_bound)
-        cost = min(cost, _LARGEST_COST_SHARE * bound)
-        if cost > _GAP:
-            beams, stray = _robust(problem, stray, grid_bound, _SPENT_ON_GRID * cost)
+        beams = None
+        if cost > _GAP and rounds:  # the last round's stray power and bound often serve again
+            beams = _with_stray(problem, stray, beta, cost)
+        if beams is None or bound - problem.rate(beams) > _KEPT_ON_GRID * cost:
+            beams, grid_bound = _optimum(problem, cost)
+            bound = min(bound, grid_bound)
+            cost = min(cost, _LARGEST_COST_SHARE * bound)
+            beta = problem.leak(beams)
+            if cost > _GAP:
+                beams, stray = _robust(problem, stray, beta, grid_bound, cost)
         model = Model(scenario, *problem.weights(beams))
         rounds.append((problem.rate(beams, model.highest_sinr(sectors)), problem, beams))
         if bound - max(rounds[-1][0], 0) < max(_GAP, cost):
@@ -82,13 +103,8 @@ def _against(
             break
         cuts += missed
     _, problem, beams = max(rounds, key=lambda result: result[0])
-    if scenario.guard:
-        return problem, tidy(problem, beams), bound
-
-    def true_rate(fewer: Array) -> float:
-        return problem.rate(fewer, Model(scenario, *problem.weights(fewer)).worst_sinr)
-
-    return problem, tidy(problem, beams, true_rate), bound
+    merit = None if scenario.guard else partial(true_rate, problem)
+    return problem, tidy(problem, beams, merit), bound
 
 
 def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
@@ -122,21 +138,59 @@ def has_stalled(scenario: Scenario, rates: list[float]) -> bool:
 
 
 def _optimum(problem: Problem, spare: float) -> tuple[Array, float]:
-    """The best beams and a bound. A search over beta stops within a tenth of `spare` bit/s/Hz."""
+    """The best beams and a bound, to within a small part of `spare` bit/s/Hz."""
     if np.any(problem.first_slot):
-        beams, bound = search_beta(problem, max(_GAP / 2, spare / 10))
+        beams, bound = search_beta(problem, max(_GAP / 2, _SEARCH_GAP * spare))
     else:
-        beams, bound = optimum(problem)
+        beams, bound = optimum(problem, _PROGRAM_GAP * spare)
     return repair(problem, beams), bound
 
 
-def _robust(problem: Problem, stray: float, bound: float, cost: float) -> tuple[Array, float]:
-    """Beams for the most stray power, up to `stray`, that costs no more than `cost`."""
+def _in_closed_form(
+    scenario: Scenario,
+    sectors: Sequence[Sector | SitePlaces],
+    cuts: list[Cuts],
+    cost: float,
+    movement_deg: float,
+) -> tuple[Problem, Array, float] | None:
+    """A tapered beam with white AN, if that comes within `cost` of the best.
+
+    The bound needs only the cuts that cost most, which lie beside the beams that must be sent.
+    """
+    nodes = [node for node in (scenario.receiver, scenario.harvester) if node]
+    wanted = np.array([channel(scenario, node) for node in nodes])
+    few = Cuts.joined(cuts, scenario.array.elements).most_like(wanted, _FEW_CUTS)
+    _, bound = _optimum(problem_at(scenario, [few], movement_deg=movement_deg), cost)
+    cost = min(cost, _LARGEST_COST_SHARE * bound)
+    for _ in range(_PATIENCE):
+        problem = problem_at(scenario, cuts, movement_deg=movement_deg)
+        beams = tapered(problem, bound - _KEPT_ON_GRID * cost)
+        if beams is None:
+            break
+        model = Model(scenario, *problem.weights(beams))
+        if bound - problem.rate(beams, model.highest_sinr(sectors)) < cost:
+            return problem, tidy(problem, beams), bound
+        cuts = cuts + missed_cuts(model, sectors, problem.leak(beams))
+    return None
+
+
+def _robust(
+    problem: Problem, stray: float, beta: float, bound: float, cost: float
+) -> tuple[Array, float]:
+    """Beams for the most stray power, up to `stray`, that costs no more than its share."""
     for _ in range(_MAX_ROUNDS):
-        beams = _optimum(replace(problem, stray=stray), cost)[0]
+        beams = _with_stray(problem, stray, beta, cost)
         loss = bound - problem.rate(beams)
-        if loss <= cost:
+        if loss <= _SPENT_ON_GRID * cost:
             break
         # The loss grows with the stray power at a low SNR, and with its root at a high one.
-        stray *= (0.9 * cost / loss) ** 1.5
+        stray *= (0.9 * _SPENT_ON_GRID * cost / loss) ** 1.5
     return beams, stray
+
+
+def _with_stray(problem: Problem, stray: float, beta: float, spare: float) -> Array:
+    """The best beams if this much strays. With a first slot, `beta` spares a new search."""
+    problem = replace(problem, stray=stray)
+    if not np.any(problem.first_slot) or beta <= np.max(problem.first_slot):
+        return _optimum(problem, spare)[0]
+    return repair(problem, at_beta(problem, beta, _SEARCH_GAP * spare)[1])

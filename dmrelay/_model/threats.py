@@ -115,8 +115,19 @@ class Sector(Threat):
 
     @property
     def distinct_part(self) -> "Sector":
-        """The part that is enough to search."""
-        return self
+        """The part that is enough to search. The first slot has no mirror image."""
+        return self if self.scenario.first_hop else self.mirrored_half
+
+    @property
+    def mirrored_half(self) -> "Sector":
+        """One half of the sector if the relay's signal in the other mirrors it, or else all."""
+        on_axis = abs(math.remainder(self.angle_deg, 180)) < _SLIVER_DEG
+        if not (on_axis and self.scenario.is_mirrored):
+            return self
+        half_deg = self.max_error_deg / 2
+        forwards = math.cos(math.radians(self.angle_deg)) > 0
+        centre_deg = half_deg if forwards else 180 - half_deg
+        return replace(self, centre=Place(centre_deg, self.distance_m), max_error_deg=half_deg)
 
     def places(self, angles_deg: ArrayLike, nearness: ArrayLike = 1.0) -> Places:
         """The sector's places at these angles. `nearness` runs from 0 to 1 over its ranges."""
@@ -171,17 +182,6 @@ class GuardSector(Sector):
     @property
     def _widest_view_rad(self) -> float:
         return math.atan2(self._radius_wavelengths, self.nearest_wavelengths)
-
-    @property
-    def distinct_part(self) -> "GuardSector":
-        """One half of the sector, if the other half mirrors it."""
-        on_axis = abs(math.remainder(self.angle_deg, 180)) < _SLIVER_DEG
-        if not (on_axis and self.scenario.is_mirrored) or self.scenario.first_hop:
-            return self
-        half_deg = self.max_error_deg / 2
-        forwards = math.cos(math.radians(self.angle_deg)) > 0
-        centre_deg = half_deg if forwards else 180 - half_deg
-        return replace(self, centre=Place(centre_deg, self.distance_m), max_error_deg=half_deg)
 
 
 @dataclass(frozen=True)
