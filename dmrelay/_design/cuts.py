@@ -82,9 +82,7 @@ def problem_at(
     )
 
 
-def first_cuts(
-    scenario: Scenario, threats: Sequence[Sector | SitePlaces], fineness: int = 1
-) -> list[Cuts]:
+def first_cuts(scenario: Scenario, threats: Sequence[Sector | SitePlaces]) -> list[Cuts]:
     """A coarse grid over each sector, and a site's places that are most like the receiver's."""
     sectors = [threat for threat in threats if isinstance(threat, Sector)]
     sites = [threat for threat in threats if isinstance(threat, SitePlaces)]
@@ -93,9 +91,9 @@ def first_cuts(
     grids: list[tuple[Sector, Places]] = []
     nearer: list[Sector] = []
     for sector in sorted(sectors, key=lambda each: (not each.noiseless, each.distance_m)):
-        places = _grid(sector.mirrored_half, fineness)
+        places = _grid(sector.mirrored_half)
         if scenario.first_hop:
-            grids.append((sector, _hearing_the_source(silent, sector, places, fineness)))
+            grids.append((sector, _hearing_the_source(silent, sector, places)))
             continue
         for other in nearer:  # where sectors overlap, the nearest matters most
             places = places[abs(places.angles_deg - other.angle_deg) >= other.max_error_deg]
@@ -136,10 +134,10 @@ def _most_alike(site: SitePlaces) -> Cuts:
     return Cuts.at(site, site.places[np.argsort(-alike)[site.spared :][:_SITE_CUTS]])
 
 
-def _grid(sector: Sector, fineness: int) -> Places:
+def _grid(sector: Sector) -> Places:
     """Even angles, whose ranges are scattered by the golden ratio. The edges have every range."""
     layers = 1 + int(_PANELS_A_LOBE * sector.range_lobes)
-    angles_deg = np.unique(np.linspace(*sector.span_deg, 1 + fineness * layers * _panels(sector)))
+    angles_deg = np.unique(np.linspace(*sector.span_deg, 1 + layers * _panels(sector)))
     places = sector.places(angles_deg, np.arange(len(angles_deg)) * _GOLDEN_RATIO % 1)
     if sector.range_lobes:
         for edge_deg in sector.span_deg:
@@ -147,12 +145,12 @@ def _grid(sector: Sector, fineness: int) -> Places:
     return places
 
 
-def _hearing_the_source(silent: Model, sector: Sector, grid: Places, fineness: int) -> Places:
+def _hearing_the_source(silent: Model, sector: Sector, grid: Places) -> Places:
     """The grid, and the first slot's peaks. An unlisted eavesdropper may also move out to them."""
     peaks = silent.peaks(sector)
     if not isinstance(sector, GuardSector):
         return peaks.places + grid
-    moved = silent.overheard(sector, _grid(sector, fineness))
+    moved = silent.overheard(sector, _grid(sector))
     loud = moved.sinr >= _LOUD * peaks.sinr.max()
     clear = clear_of_source(sector.scenario, grid.angles_deg, grid.distances_m)
     return peaks.places + moved.places[loud] + grid[clear]

@@ -115,7 +115,7 @@ def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
     if scenario.site:
         return None
     sectors = threats(scenario)
-    cuts = first_cuts(scenario, sectors, fineness=2)
+    cuts = first_cuts(scenario, sectors)
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, cuts, movement_deg=movement_deg)
         beams, _ = _optimum(replace(problem, stray=_QUICK_STRAY), ROBUSTNESS_COST)

@@ -105,7 +105,9 @@ def search_axes(sector: Sector) -> list[FloatArray]:
     angles_deg = np.union1d(sector.grid_deg(_panels(sector)), source_angles_deg(sector))
     if not sector.range_lobes:
         return [angles_deg]
-    return [angles_deg, np.linspace(0, 1, _LEAST_RINGS + int(_PANELS_A_LOBE * sector.range_lobes))]
+    rings = np.linspace(0, 1, _LEAST_RINGS + int(_PANELS_A_LOBE * sector.range_lobes))
+    # A null for plane waves fills in with the least curvature, which makes hills close to it.
+    return [angles_deg, np.insert(rings, 1, rings[1] / 8)]
 
 
 def _panels(sector: Sector) -> int:
