@@ -14,6 +14,7 @@ import numpy as np
 
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.carried import CarriedProbe, SoundedRow, open_carried_probe
+from dmrelay._bench.hardware.recovery import SpoiledFramesError
 from dmrelay._bench.hardware.sounding import DEAD_DB
 from dmrelay._design.solve import design_for
 from dmrelay._errors import DeviceError, InputError, SolverError
@@ -34,7 +35,9 @@ _LONG_S = 300.0
 # Frames in a row in which the probe has not moved: one to two minutes on Plutos.
 _STILL_FRAMES_WARNED = 30
 _MOST_STILL_FRAMES = 300
-_UNHEARD_SHARE = 0.01  # of the frames. Places where the probe hears nothing are missing unseen
+# So many soundings may fail, and this share of all besides.
+_MISSED_FRAMES = 3
+_MISSED_SHARE = 0.01
 _RATING_STEPS = 10  # the rate is computed, and the table saved, so many times in a survey
 
 
@@ -150,18 +153,19 @@ def _new_places(probe: CarriedProbe) -> Iterator[SoundedRow]:
 
 
 def _heard(probe: CarriedProbe) -> Iterator[SoundedRow]:
-    unheard = 0
+    """The soundings that succeed. A few may fail, as when the probe brushes past the array."""
+    missed = 0
     for frames in count(1):
-        row = probe.sound()
-        if row:
-            yield row
-            continue
-        unheard += 1
-        if unheard > 2 + _UNHEARD_SHARE * frames:
-            raise DeviceError(
-                f"the carried probe found no frame {unheard} times in {frames}, so the table would "
-                "miss the room's faint places. Raise relay.tx_gain_db or its rx_gain_db."
-            )
+        try:
+            yield probe.sound()
+        except SpoiledFramesError as error:
+            missed += 1
+            if missed > _MISSED_FRAMES + _MISSED_SHARE * frames:
+                raise DeviceError(
+                    f"{missed} of {frames} soundings failed, so the table would miss part of the "
+                    f"room: {error}"
+                ) from None
+            _log.warning("One place is left out: %s", error)
 
 
 def _save(rows: Sequence[SoundedRow], out: Path) -> SiteTable:

@@ -1,5 +1,6 @@
 """A room's survey, against the truth that the emulator hides."""
 
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -105,8 +106,36 @@ def test_real_radios_wait_for_the_walker(room, monkeypatch):
 
 def test_a_carried_probe_that_hears_nothing_stops_the_survey(room):
     room.probe_gains_db[-1] = -np.inf
-    with pytest.raises(DeviceError, match="found no frame 3 times"):
+    with pytest.raises(DeviceError, match=r"4 of 4 soundings failed.*hears no frame"):
         surveyed(room)
+
+
+def test_one_place_that_overloads_the_probe_does_not_end_the_walk(room, monkeypatch, caplog):
+    warn = survey_module._log.warning
+
+    def too_near(state):
+        if state.places == 3:
+            room.probe_gains_db[-1] += 70
+
+    def step_back(*message):
+        room.probe_gains_db[-1] -= 70
+        warn(*message)
+
+    monkeypatch.setattr(survey_module._log, "warning", step_back)
+    assert surveyed(room, progress=too_near).places == 10
+    assert "One place is left out" in caplog.text
+    assert "overloaded" in caplog.text
+
+
+def test_the_surveys_own_scenario_sends_a_file_with_a_bound(room, tmp_path):
+    (tmp_path / "secret").write_bytes(b"in the room")
+    found = surveyed(room, 20)
+    room.power_cycle()
+    options = "--bench", room.path, "--bits", "2e4", "--out", "sent", "--json"
+    done = dmrelay("send", "secret", found.scenario, *options, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["leakage_bound"] <= 1e-6
+    assert (tmp_path / "sent/receiver.bin").read_bytes() == b"in the room"
 
 
 def test_a_dead_element_is_named(tmp_path):

@@ -11,6 +11,7 @@ from dmrelay._bench.hardware.bench_file import BenchFile
 from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.preflight import BenchPlan, default_scenario
 from dmrelay._bench.hardware.procedure import calibrate_rig, start_afresh
+from dmrelay._bench.hardware.recovery import SpoiledFramesError
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
 from dmrelay._bench.hardware.sounding import expected_gains
@@ -75,15 +76,17 @@ class CarriedProbe:
         self._level = start.level
         self.receiver = SoundedRow(start.gains / start.level, start.gain_variance / start.level**2)
 
-    def sound(self) -> SoundedRow | None:
-        """Where the probe is now. None means that it found no frame."""
+    def sound(self) -> SoundedRow:
+        """Where the probe is now. Raises SpoiledFramesError if it cannot hear the frame there."""
         rig = self._rig
         step = partial(rig.soundings, self._stops)
         standing, carried = rig.recovery.run(step, check=partial(calibrate_rig, rig))
-        if standing is None:
-            rig.radios.lose_deaf(rig.role)
         if standing is None or carried is None:
-            return None
+            role = rig.hop.role_at(self._stops[1 if standing else 0])
+            raise SpoiledFramesError(
+                f"{rig.radios.all[role]} hears no frame. Raise {role}.rx_gain_db or "
+                "relay.tx_gain_db."
+            )
         # The array may have drifted by as much as the receiver's channel has changed.
         drift = misfit(standing.gains, self.receiver.gains)
         variance = carried.gain_variance + drift * np.mean(np.abs(carried.gains) ** 2)

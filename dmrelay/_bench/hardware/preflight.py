@@ -211,8 +211,7 @@ class BenchPlan:
         if site is None or not stops:
             return stops
         if not site.has_coordinates:  # as in the survey that made it
-            first = next(iter(stops))
-            return {first: self.scenario.receiver.place._replace(angle_deg=angles_deg[first])}
+            return {next(iter(stops)): self.scenario.receiver.place}
         at_nodes: dict[str, Place] = {}
         for each in self.scenario.nodes:
             role = self.bench.probe_at(each.node.place.angle_deg)

@@ -53,6 +53,10 @@ class CorruptFrameError(DeviceError):
         self.cause = cause
 
 
+class SpoiledFramesError(DeviceError):
+    """Every attempt at one frame was spoiled."""
+
+
 class UnsteadyChannelError(DeviceError):
     """The channel changed while it had to stand still. It may settle."""
 
@@ -77,7 +81,7 @@ class Retries:
                 self.counts[error.cause] += 1
                 messages.append((error.cause, str(error)))
         commonest = statistics.mode(cause for cause, _ in messages)
-        raise DeviceError(dict(messages)[commonest])
+        raise SpoiledFramesError(dict(messages)[commonest])
 
     def __str__(self) -> str:
         """A sentence for the run's summary, or nothing.
