@@ -250,6 +250,8 @@ def _unmeasured(run: Run) -> str:
         who = wording.with_article(node.name)
         if node.reached:
             return f"{who} at {angle(node.angle_deg)} degrees, as the probe found no frame there"
+        if node.row is not None:
+            return f"{who}, as no probe stands at its place"
         if not run.record.fixed_angles_deg:
             return f"{who} at {angle(node.angle_deg)} degrees, as the positioner does not reach it"
         sectors = [s.span_deg for s in sectors_of(run.scenario) if s.name == node.name]

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
 BLUE, VERMILION, GREEN, ORANGE, PURPLE = COLOURS[:5]
 INK = "#222222"
-SECTOR, GUARD_ZONE = "Eavesdropper", "Guard zone"
+SECTOR = "Eavesdropper"
+GUARD_ZONE = "Guard zone"
 FORMATS = ("png", "pdf", "svg")
 
 Size = Literal["screen", "column"]
@@ -126,10 +127,10 @@ def _can_draw(char: str) -> bool:
 def short(value: object) -> str:
     """`literal`, with its middle left out if it is too long for a label."""
     text, kept = str(value), _LONGEST_LABEL // 2
-    if len(text) <= _LONGEST_LABEL and len(label := literal(text)) <= _LONGEST_LABEL + 1:
-        return label
-    while len(label := literal(f"{text[:kept]}...{text[-kept:]}")) > _LONGEST_LABEL + 4:
-        kept -= 1  # escapes are longer than their characters
+    label = literal(text[: _LONGEST_LABEL + 5])
+    while len(label) > _LONGEST_LABEL + 4:  # escapes are longer than their characters
+        label = literal(f"{text[:kept]}...{text[-kept:]}")
+        kept -= 1
     return label
 
 

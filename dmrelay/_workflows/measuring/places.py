@@ -18,9 +18,9 @@ _WORST_ROWS = 20
 def with_reachable_angles(scenario: Scenario, settings: SweepSettings) -> SweepSettings:
     """Fixed probes bring their own angles, and a room's walls cut the default ones short."""
     asked_deg, site = settings.angles_deg, scenario.site
-    probes_deg = (
-        plan_bench(settings.bench, scenario).facts.fixed_angles_deg if settings.bench else None
-    )
+    probes_deg = None
+    if settings.bench:
+        probes_deg = plan_bench(settings.bench, scenario).facts.fixed_angles_deg
     if probes_deg:
         angles_deg = probes_deg
         lacking_deg = [a for a in asked_deg if not probes_in((a, a), probes_deg)]
@@ -33,9 +33,7 @@ def with_reachable_angles(scenario: Scenario, settings: SweepSettings) -> SweepS
         instead = f"up to {_MOST_ROWS} of its rows"
     else:
         inside = in_room(scenario, asked_deg)
-        angles_deg = tuple(np.compress(inside, asked_deg).tolist()) or (
-            scenario.receiver.angle_deg,
-        )
+        angles_deg = tuple(np.compress(inside, asked_deg).tolist() or [scenario.receiver.angle_deg])
         lacking_deg = np.compress(~inside, asked_deg).tolist()
         cause = f"{scenario.origin}: the receiver's arc lies outside the room at"
         instead = "the angles inside it"
@@ -58,9 +56,8 @@ def swept_rows(model: Model, settings: SweepSettings, *, nodes_only: bool) -> li
     site = site_threat(scenario)
     places = site.places if site else site_places(scenario)
     places = places[places.rows != receiver_row]
-    ranked = places.rows[
-        np.argsort(-model.overheard(site or Threat(scenario, UNLISTED), places).sinr)
-    ]
+    sinr = model.overheard(site or Threat(scenario, UNLISTED), places).sinr
+    ranked = places.rows[np.argsort(-sinr)]
     worst, others = ranked[:_WORST_ROWS], ranked[_WORST_ROWS:]
     count = min(len(others), _MOST_ROWS - 1 - _WORST_ROWS)
     spread = others[np.linspace(0, len(others) - 1, count).round().astype(int)]

@@ -72,25 +72,16 @@ def search_angles_deg(
 
 def with_positions(run: Run) -> Run:
     """The run with a position for each row of `nodes.csv`, as its record now holds them."""
+    scenario = run.scenario
     if run.record.fixed_angles_deg:
         run = with_record(run, places=plan_at_probes(run.model, run.record.fixed_angles_deg))
     else:
         model, spans_deg = sounded_model(run)
-        worst = [(threat.name, *model.worst_place(threat)) for threat in threats(run.scenario)]
-        worst.sort(key=lambda each: each[2])  # so that the highest peak of each name stays
-        search = SectorSearch(
-            spans_deg=spans_deg,
-            other_ranges=run.record.in_air
-            and bool(run.scenario.guard or run.scenario.array.frequency_hz),
-            peak_sinr={name: sinr for name, _, sinr in worst},
-            peak_deg={name: place.angle_deg for name, place, _ in worst},
-            colluding_exact=model.worst_collusion.exact,
-            colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(run.scenario),
-        )
-        positions = plan_positions(model, run.settings.sector_angles, spans_deg)
-        run = with_record(
-            run, places=positions, survey=search if _needs_search(run.scenario) else None
-        )
+        run = with_record(run, places=plan_positions(model, run.settings.sector_angles, spans_deg))
+        if _needs_search(scenario):
+            spherical = bool(scenario.guard or scenario.array.frequency_hz)
+            search = _search(model, spans_deg, other_ranges=spherical and run.record.in_air)
+            run = with_record(run, survey=search)
     save_record(run)
     return run
 
@@ -98,21 +89,21 @@ def with_positions(run: Run) -> Run:
 def sounded_model(run: Run) -> tuple[Model, list[Span]]:
     """The signal that was sent, over the sounded channel, and the spans that were sounded."""
     scenario = run.scenario.with_values({"power.noise_dbm": run.record.probe_noise_dbm})
+    spans_deg = []
     if run.record.adaptation:
-        return sent_model(run).heard_in(scenario), run.record.adaptation.spans_deg
-    if scenario.site:
-        sounded_scenario = (
-            scenario.with_channel(sounded_channel(run)) if sounded_gains(run) else scenario
-        )
-        return sent_model(run).heard_in(sounded_scenario), []
-    needed_deg = needed_spans_deg(scenario)
-    margin_deg = _STEPS_BEYOND * sounding_step_deg(scenario)
-    every = swept_gains(run) | sounded_gains(run)
-    gains = {at: every[at] for at in every if within(needed_deg, at.angle_deg, margin_deg)}
-    if not gains:
-        return sent_model(run).heard_in(scenario), []
-    sounded = ArcSoundings(scenario, gains)
-    return sent_model(run).heard_in(scenario.with_channel(sounded)), sounded.spans_deg
+        spans_deg = run.record.adaptation.spans_deg
+    elif scenario.site:
+        if sounded_gains(run):
+            scenario = scenario.with_channel(sounded_channel(run))
+    else:
+        needed_deg = needed_spans_deg(scenario)
+        margin_deg = _STEPS_BEYOND * sounding_step_deg(scenario)
+        every = swept_gains(run) | sounded_gains(run)
+        gains = {at: every[at] for at in every if within(needed_deg, at.angle_deg, margin_deg)}
+        if gains:
+            sounded = ArcSoundings(scenario, gains)
+            scenario, spans_deg = scenario.with_channel(sounded), sounded.spans_deg
+    return sent_model(run).heard_in(scenario), spans_deg
 
 
 def sent_model(run: Run) -> Model:
@@ -172,14 +163,29 @@ def plan_at_probes(model: Model, probes_deg: Sequence[float]) -> list[NodePositi
     if site:
         taken_deg = {position.angle_deg for position in positions}
         free = [Place(a, scenario.probe_distance_m) for a in probes_deg if a not in taken_deg]
+        if scenario.receiver.place.row is not None:  # a table knows only its nodes' probes
+            free = []
         positions += [_position(site, place, ["probe"]) for place in free]
         if not free:
             positions.append(_position(site, model.worst_place(site)[0], ["worst"]))
     return positions
 
 
+def _search(model: Model, spans_deg: list[Span], *, other_ranges: bool) -> SectorSearch:
+    worst = [(threat.name, *model.worst_place(threat)) for threat in threats(model.scenario)]
+    worst.sort(key=lambda each: each[2])  # so that the highest peak of each name stays
+    return SectorSearch(
+        spans_deg=spans_deg,
+        peak_sinr={name: sinr for name, _, sinr in worst},
+        peak_deg={name: place.angle_deg for name, place, _ in worst},
+        colluding_sinr=model.worst_collusion.sinr_bound + colluders_first_slot(model.scenario),
+        colluding_exact=model.worst_collusion.exact,
+        other_ranges=other_ranges,
+    )
+
+
 def _needs_search(scenario: Scenario) -> bool:
-    return bool(scenario.guard) or any(node.max_error_deg for node in scenario.eavesdroppers)
+    return any(not isinstance(t, Sector) or t.max_error_deg for t in threats(scenario))
 
 
 def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:

@@ -57,9 +57,9 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
         swept_deg = [place.angle_deg for place in swept_places(scenario, settings, rows)]
     start_deg: list[float] = []
     if plan:
-        needed_deg = (
-            [*swept_deg, *chain(*node_spans_deg(scenario))] if settings.adapt else swept_deg
-        )
+        needed_deg = swept_deg.copy()
+        if settings.adapt:
+            needed_deg += chain(*node_spans_deg(scenario))
         start_deg = plan.reachable(plan.start_deg, needed_deg)
         sounded_deg = plan.reachable(sounded_deg, needed_deg)
         nodes_deg = plan.reachable(nodes_deg, needed_deg)
