@@ -11,6 +11,7 @@ from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.threats import site_threat
 from dmrelay._scenario.places import Places
 from tests.support import ROOT, counts, dmrelay, measure
+from tests.workflows.test_survey import room, surveyed  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("short_frames")
 
@@ -83,3 +84,16 @@ def test_the_worst_place_is_that_of_the_real_array_even_in_a_survey(tmp_path, ad
     assert run.verdict.agrees == adapt
     assert run.measured.worst_case_secrecy_rate == pytest.approx(true_rate(run, scenario), abs=0.06)
     assert load_run(tmp_path).model.worst_case_secrecy_rate == run.model.worst_case_secrecy_rate
+
+
+@pytest.mark.needs("libiio", "libad9361")
+@pytest.mark.parametrize("adapt", [False, True])
+def test_on_radios_a_surveyed_room_is_measured_at_the_receiver_alone(room, tmp_path, adapt):  # noqa: F811
+    scenario = surveyed(room, 12).scenario
+    options = ["--scheme", "worst-case", "--bits", 1000, "--bench", room.path]
+    options += ["--adapt"] if adapt else []
+    result = dmrelay("sweep", scenario, *options, "--out", tmp_path / "run")
+    assert result.stdout.startswith("SECRECY UNKNOWN: an unlisted eavesdropper, as no probe")
+    run = load_run(tmp_path / "run")
+    assert run.verdict.agrees
+    assert [node.status for node in run.nodes] == ["ok", "out-of-reach"]
