@@ -234,3 +234,19 @@ def test_an_unfinished_run_of_format_version_1_resumes_and_gains_its_nodes(tmp_p
     assert run.measured.worst_case_secrecy_rate == pytest.approx(1.055, abs=0.25)
     assert load_run(folder).facts["format_version"] == 4
     assert [point.errors for point in recount(folder)] == [point.errors for point in run.points]
+
+
+def test_runs_of_format_version_4_open_and_resume(tmp_path):
+    on_radios = load_run(ROOT / "tests/fixtures/v4/probe-run")
+    assert on_radios.measured.probe_secrecy_rate > on_radios.measured.probe_secrecy_rate_low > 0
+    assert all(node.own.bits == 1000 for node in on_radios.nodes)
+    rated = on_radios.record.design["worst_case_secrecy_rate"]
+    assert on_radios.model.worst_case_secrecy_rate == pytest.approx(rated, abs=1e-3)
+
+    folder = shutil.copytree(ROOT / "tests/fixtures/v4/site-run", tmp_path / "run")
+    stored = load_run(folder)
+    assert sorted(point.row for point in stored.points) == list(range(11))
+    (folder / "points/0003.json").unlink()
+    run = sweep(stored.scenario, stored.settings, out=folder, resume=True)
+    assert (run.verdict.agrees, run.nodes) == (True, stored.nodes)
+    assert run.points[3].row == stored.points[3].row
