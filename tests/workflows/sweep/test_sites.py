@@ -43,12 +43,12 @@ def test_the_probe_walks_the_arc_as_far_as_the_room_goes(tmp_path):
 
 @pytest.mark.draws
 def test_a_table_is_swept_at_its_worst_places_and_the_run_keeps_it(tmp_path):
-    room = shutil.copytree(OFFICE.parent, tmp_path / "room")
+    copy = shutil.copytree(OFFICE.parent, tmp_path / "room")
     options = ["--scheme", "worst-case", "--bits", 2000, "--record", "--out", tmp_path / "run"]
-    result = dmrelay("sweep", room / "office.toml", *options)
+    result = dmrelay("sweep", copy / "office.toml", *options)
     assert result.returncode == 0
     assert "at all 100 places" in result.stdout
-    shutil.rmtree(room)
+    shutil.rmtree(copy)
 
     run, scenario = load_run(tmp_path / "run"), load_scenario(OFFICE)
     worst = run.model.peaks(site_threat(scenario)).places.rows[:20]
