@@ -16,7 +16,8 @@ def design(scenario: Scenario, scheme: Scheme, **parameters: float) -> Design:
     trace: tuple[float, ...] = ()
     match scheme:
         case "srm":
-            beams, bound = srm(problem := reduce(scenario))
+            problem = reduce(scenario)
+            beams, bound = srm(problem)
         case "worst-case":
             problem, beams, bound = worst_case(scenario, **parameters)
         case "colluding":
@@ -24,12 +25,14 @@ def design(scenario: Scenario, scheme: Scheme, **parameters: float) -> Design:
         case "sca":
             from dmrelay._design.sca import check_size, sca  # only it needs Clarabel
 
-            check_size(problem := reduce(scenario))
+            problem = reduce(scenario)
+            check_size(problem)
             # The bound shows up a poor local optimum, and spares a search for what is not there.
             bound = optimum(problem)[1]
             beams, trace = sca(problem) if bound > NO_RATE_BOUND else (problem.silence(), (0.0,))
         case "slanr":
-            beams = slanr(problem := reduce(scenario))
+            problem = reduce(scenario)
+            beams = slanr(problem)
         case "zf":
             problem, beams = zero_forcing(scenario)
         case "mrt":

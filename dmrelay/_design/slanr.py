@@ -38,7 +38,8 @@ def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     left = np.linalg.norm(projectors[0] @ problem.receiver) / np.linalg.norm(problem.receiver)
     if left < _NO_FREEDOM:
         return problem, problem.silence()
-    if scenario.harvester and problem.demand > (reach := _reach(problem, projectors)):
+    reach = _reach(problem, projectors) if scenario.harvester else math.inf
+    if scenario.harvester and problem.demand > reach:
         reach_mw = scenario.harvester.min_input_mw * reach / problem.demand
         raise out_of_reach(scenario, reach_mw, "zf, with its nulls,", "or choose another scheme")
     return problem, _best_ratio(problem, projectors)

@@ -82,11 +82,12 @@ def _built_in(scenario: Scenario, name: str, reference: bool = False, **more: fl
     with _numerics(scenario):
         start_s = time.perf_counter()
         design = make(scenario, scheme, **parameters_of(name), **more)
-    design = replace(design, scheme=name, scenario=scenario)
+    seconds = time.perf_counter() - start_s
+    design = replace(design, scheme=name, solve_seconds=seconds, scenario=scenario)
     # The model shares no code with the solvers, so it checks them.
     if scheme not in BASELINES and violations(design.model, _TOLERANCE):
         raise unsolved(scenario)
-    return replace(design, solve_seconds=time.perf_counter() - start_s)
+    return design
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def solve(
     scenario = as_scenario(scenario)
     design = design_for(scenario, scheme, reference=reference, **parameters)
     # A user's scheme may start from a built-in design, whose warnings are not about its own.
-    if not user.is_running.get():
+    if _log.isEnabledFor(logging.WARNING) and not user.is_running.get():
         for warning in warnings_of(design.model, design):
             _log.warning("%s: %s", scenario.origin, warning)
     return design

@@ -41,8 +41,9 @@ def init(
     )
     if others:
         bench, wiring = others
+        adapt = " --adapt" if setup == "rtl-sdr" else ""
         stdout.print(
             f"Wire the radios as {wiring} shows. Fill in uri and frequency_hz in {bench}, then:\n"
             f"    dmrelay doctor {scenario} --bench {bench}\n"
-            f"    dmrelay sweep {scenario} --bench {bench}{' --adapt' * (setup == 'rtl-sdr')}"
+            f"    dmrelay sweep {scenario} --bench {bench}{adapt}"
         )
