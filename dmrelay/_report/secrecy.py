@@ -13,7 +13,7 @@ from dmrelay._model.threats import guard_sectors
 from dmrelay._report import coverage as wording
 from dmrelay._report.design_warnings import cut_by_collusion, not_secret
 from dmrelay._report.html import TextTable
-from dmrelay._report.words import angle, capitalised, degrees, spans
+from dmrelay._report.words import angle, capitalised, degrees, percent, spans
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER, probes_in, sectors_of
 from dmrelay._results.run import Run
@@ -74,7 +74,14 @@ def warnings(run: Run) -> list[str]:
 
 def assumptions(run: Run) -> str:
     """Where the eavesdropper may stand, and what it hears."""
-    return " ".join(wording.assumptions(run_coverage(run)))
+    coverage, share = run_coverage(run), run.model.uncovered_share
+    if run.record.rows and coverage.rate is None and share is not None and share < 1:
+        return (
+            "Probes that stand still measure no other place of the table. If the room is as the "
+            f"table says, {run.model.worst_case_secrecy_rate:.2f} bit/s/Hz holds in all but "
+            f"{percent(share)} of it, as computed. `dmrelay send` checks that before it sends."
+        )
+    return " ".join(wording.assumptions(coverage))
 
 
 def figures(run: Run) -> TextTable:

@@ -95,5 +95,6 @@ def test_on_radios_a_surveyed_room_is_measured_at_the_receiver_alone(room, tmp_p
     result = dmrelay("sweep", scenario, *options, "--out", tmp_path / "run")
     assert result.stdout.startswith("SECRECY UNKNOWN: an unlisted eavesdropper, as no probe")
     run = load_run(tmp_path / "run")
+    assert f"table says, {run.model.worst_case_secrecy_rate:.2f} bit/s/Hz holds" in result.stdout
     assert run.verdict.agrees
     assert [node.status for node in run.nodes] == ["ok", "out-of-reach"]
