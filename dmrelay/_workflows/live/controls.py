@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dmrelay._errors import InputError
 from dmrelay._model.channels import within_response
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 
 # What the page can set. A scenario's file may have more.
@@ -21,10 +22,6 @@ class Move(_Strict):
     node: str = Field(pattern=r"^(receiver|harvester|source|eavesdropper [0-9]{1,2})$")
     angle_deg: float
     distance_m: float
-
-    def values(self) -> dict[str, object]:
-        key = self.node.replace(" ", ".")
-        return {f"{key}.angle_deg": self.angle_deg, f"{key}.distance_m": self.distance_m}
 
 
 class Control(_Strict):
@@ -46,7 +43,9 @@ class Control(_Strict):
         """The change to the scenario, under dotted keys. It is empty for the other controls."""
         nodes = list(scenario.eavesdroppers)
         if self.move:
-            return self.move.values()
+            move = self.move
+            key = move.node.replace(" ", ".")
+            return {f"{key}.angle_deg": move.angle_deg, f"{key}.distance_m": move.distance_m}
         if self.elements is not None:
             return {"array.elements": self.elements}
         if self.relay_dbm is not None:
@@ -72,8 +71,14 @@ def _new_eavesdropper(scenario: Scenario) -> dict[str, float]:
     if len(scenario.eavesdroppers) >= _MOST_EAVESDROPPERS:
         raise InputError(f"The page has room for {_MOST_EAVESDROPPERS} eavesdroppers. Remove one.")
     taken_deg = [each.node.angle_deg for each in scenario.nodes]
+    distance_m = scenario.receiver.distance_m
+    angles_deg = [within_response(scenario, angle_deg) for angle_deg in range(10, 171, 5)]
+    site = scenario.site
+    if site:
+        angles_deg = [each for each in angles_deg if site.holds(Places.on_arc(each, distance_m))]
     angle_deg = max(
-        (within_response(scenario, angle_deg) for angle_deg in range(10, 171, 5)),
+        angles_deg,
         key=lambda angle_deg: min(abs(angle_deg - other_deg) for other_deg in taken_deg),
+        default=scenario.receiver.angle_deg,
     )
-    return {"angle_deg": angle_deg, "distance_m": scenario.receiver.distance_m}
+    return {"angle_deg": angle_deg, "distance_m": distance_m}

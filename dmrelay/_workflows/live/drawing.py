@@ -2,25 +2,35 @@
 
 import base64
 import io
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from dmrelay._design.coverage import readable_sinr
+from dmrelay._model.channels import channel_of
 from dmrelay._model.guard import guard_wedges_deg
 from dmrelay._model.model import Model
+from dmrelay._scenario.places import Channel, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import FloatArray, from_db, to_db
+from dmrelay._scenario.site import Site
+from dmrelay._units import ComplexArray, FloatArray, from_db, to_db
+from dmrelay._workflows.live.probes import separate_nodes
 from dmrelay._workflows.live.turn import ProbeReading
 
 _ANGLES_DEG = np.arange(0, 360, 0.5)
-_PLACE = {"angle_deg", "distance_m", "max_error_deg"}
+_PLACE = ("angle_deg", "distance_m", "max_error_deg")
 _BEYOND_THE_EDGE = 10.0  # times the map's radius; the page shrinks the AN's outline in steps
+_ROOM_PIXELS = 20_000
+_AN_RANGE_DB = 32  # from the faintest shade on a room's map to the strongest
 
 
 def map_of(model: Model, radius_m: float, noise_mw: float) -> dict[str, Any]:
     """The outlines have one distance for each half degree, as a share of the map's radius."""
     scenario = model.scenario
+    if scenario.site:
+        return _map_of_room(model, scenario.site, noise_mw)
     response = scenario.array.response
     known = response.covers(_ANGLES_DEG) if response else slice(None)
     powers = model.powers_at(_ANGLES_DEG[known], radius_m)
@@ -46,16 +56,47 @@ def map_of(model: Model, radius_m: float, noise_mw: float) -> dict[str, Any]:
 def nodes_of(scenario: Scenario) -> list[dict[str, Any]]:
     """The map's markers, the receiver's first."""
     return [
-        {"name": name, "role": role, **node.model_dump(include=_PLACE)}
-        for name, role, node in sorted(scenario.nodes, key=lambda each: each.role != "receiver")
+        {"name": name, "role": role, **{key: getattr(node, key, 0) for key in _PLACE}}
+        for name, role, node in separate_nodes(scenario)
     ]
 
 
 def panel_of(probe: ProbeReading) -> dict[str, Any]:
     """The constellation as I, Q, I, Q..., and the picture as a data URL."""
-    png = io.BytesIO()
-    probe.picture.save(png, "PNG", compress_level=0)
     return {
         "constellation": probe.constellation.astype(complex).view(float).round(2).tolist(),
-        "picture": "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(),
+        "picture": _data_url(probe.picture),
     }
+
+
+def _map_of_room(model: Model, site: Site, noise_mw: float) -> dict[str, Any]:
+    """In place of the outlines it has two masks, each a picture of the floor."""
+    scenario = model.scenario
+    powers = model.sent.powers(_gains_over_the_floor(channel_of(scenario), site))
+    readable = powers.sinr(noise_mw) >= readable_sinr(scenario)
+    strong_mw = np.quantile(powers.total_mw, 0.98) + noise_mw
+    shades = np.clip(1 + to_db(powers.an_mw / strong_mw) / _AN_RANGE_DB, 0, 1)
+    return {
+        "radius_m": np.ptp(site.corners_m, axis=0).max() / 2,
+        "walls_m": site.corners_m.ravel().tolist(),
+        "readable": _data_url(Image.fromarray(readable)),
+        "an": _data_url(Image.fromarray((255 * shades).astype(np.uint8))),
+        "guard_deg": guard_wedges_deg(scenario),
+        "guard_radius_m": scenario.guard.radius_m if scenario.guard else 0,
+    }
+
+
+@lru_cache(maxsize=1)
+def _gains_over_the_floor(channel: Channel, site: Site) -> ComplexArray:
+    """Shape (rows, columns, N), with the rows from the top down, as in a picture."""
+    (left_m, bottom_m), (right_m, top_m) = site.corners_m
+    step_m = np.sqrt((right_m - left_m) * (top_m - bottom_m) / _ROOM_PIXELS)
+    x_m = np.arange(left_m + step_m / 2, right_m, step_m)
+    y_m = np.arange(top_m - step_m / 2, bottom_m, -step_m)
+    return channel.gains(Places.at_positions(np.dstack(np.meshgrid(x_m, y_m))))
+
+
+def _data_url(picture: Image.Image) -> str:
+    png = io.BytesIO()
+    picture.save(png, "PNG", compress_level=0)
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

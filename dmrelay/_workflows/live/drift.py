@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from dmrelay._units import ComplexArray, wrap_deg
-from dmrelay._workflows.live.tracker import Tracker
+from dmrelay._workflows.live.tracker import KnownPlace
 from dmrelay._workflows.live.turn import ProbeReading
 
 _NOTABLE_PHASE_DEG = 6.0  # between two elements; with four, it passes for a move of 0.6 degrees
@@ -35,7 +35,7 @@ class DriftWatch:
             aligned = change * np.exp(1j * np.angle(np.vdot(change, old)))  # frames share no phase
             self._changes[probe.name] = old + _SMOOTHING * (aligned - old)
 
-    def warning(self, tracker: Tracker) -> str | None:
+    def warning(self, tracker: KnownPlace) -> str | None:
         """What the user must know about the angle that `tracker` found last."""
         if tracker.latest is None:
             return None
@@ -49,7 +49,7 @@ class DriftWatch:
         if phase_deg < _NOTABLE_PHASE_DEG:
             return None
         undone = tracker.latest.channel * np.exp(-1j * np.angle(drift))
-        shift_deg = wrap_deg(tracker.place.angle_deg - tracker.angle_deg(undone))
+        shift_deg = wrap_deg(tracker.place.angle_deg - tracker.locate(undone).angle_deg)
         name, *others = self._changes
         unless = "" if others else f", unless {name} was moved"
         return (

@@ -24,13 +24,14 @@ from dmrelay._workflows.live.steering import (
     with_fixed_scale,
     without_an,
 )
-from dmrelay._workflows.live.tracker import Tracker
+from dmrelay._workflows.live.tracker import KnownPlace, Tracker
 from dmrelay._workflows.live.turn import ProbeReading, Turn
 from dmrelay._workflows.measuring.benches import simulated_bench
 
 _LEAST_RATE = 0.02  # bit/s/Hz; below it, the noise of the soundings would decide
 _FRAME_BITS = 20_000  # in simulation: a quarter of the picture, and enough to count a BER of 1 %
 _WALK_DEG = 30  # to each side
+_SETTLING_TURNS = 3  # in a room; a receiver that is being dragged rests for less than this
 _FAULT_PAUSE_S = 0.5
 _LONGEST_FAULT_S = 120.0
 _NODE_TABLES = {"receiver", "eavesdropper", "harvester", "source", "guard"}
@@ -70,6 +71,7 @@ class LiveLink:
         self._frames = itertools.count(1)
         self._start_s = time.monotonic()
         self._walk_deg: Iterator[float] | None = None
+        self._turns_to_wait = 0
         self._fault_since_s: float | None = None
         self._set_up(self._scenario)
 
@@ -87,7 +89,7 @@ class LiveLink:
 
     @property
     def probes(self) -> tuple[ProbeReading, ...]:
-        """Each probe's reading of the last frame. After a `change`, they hold no figures yet."""
+        """Each probe's reading of the last frame. They are blank once a listener has moved."""
         return self._probes.readings
 
     @property
@@ -128,12 +130,21 @@ class LiveLink:
         if tables - _NODE_TABLES:
             at_start = with_fixed_scale(moved(scenario, self._first_place))
             scenario = moved(at_start, scenario.receiver.place)
-        if tables - {"receiver"}:
-            self._steering = Steering(moved(scenario, self._steering.aim), self.scheme)
+        steering = self._steering
+        is_for_everyone = scenario.site and scenario.guard and _is_secret(steering.design)
+        if tables == {"eavesdropper"} and is_for_everyone:
+            steering.keep_weights(moved(scenario, steering.aim))
+        elif tables - {"receiver"}:
+            steering = Steering(moved(scenario, steering.aim), self.scheme)
         if tables - _NODE_TABLES:
             self._set_up(at_start)
+
+        self._steering = steering
         if len(scenario.eavesdroppers) != len(self._scenario.eavesdroppers):
             self._picture.forget_eavesdroppers()
+        if scenario.site and scenario.receiver.place != self._tracker.place:
+            self._tracker.place = scenario.receiver.place
+            self._turns_to_wait = _SETTLING_TURNS
         self._probes.place(scenario)
         self._scenario = scenario
 
@@ -156,7 +167,7 @@ class LiveLink:
 
     def __next__(self) -> Turn:
         if self._walk_deg:
-            with suppress(InputError):  # it waits at the end of a measured response
+            with suppress(InputError):  # it waits at a wall, or at the end of a measured response
                 self.change({"receiver.angle_deg": next(self._walk_deg)})
         try:
             stopped, model = self._take_turn()
@@ -187,7 +198,9 @@ class LiveLink:
         probes = LiveProbes(bench, scenario, self._picture)
         probes.send(silent(scenario), silent(scenario))
         self._probes = probes
-        self._tracker = Tracker(scenario, probes.readings)
+        self._tracker = KnownPlace(scenario.receiver.place)
+        if scenario.site is None:
+            self._tracker = Tracker(scenario, probes.readings)
         self._drift = DriftWatch()
         self._drift.update(probes.readings[1:])
 
@@ -214,6 +227,12 @@ class LiveLink:
 
     def _aim(self) -> tuple[Model, Model]:
         """The weights for the next frame, and their design on the ideal array."""
+        if self._turns_to_wait:
+            self._turns_to_wait -= 1
+            raise _NoMessageError(
+                "It waits for the receiver to stand still. In a room, a step of a centimetre "
+                "changes the echoes, and the artificial noise would no longer cancel there."
+            )
         estimate = self._tracker.predict()
         if estimate is None:
             raise _NoMessageError("The receiver is lost: its probe does not find the frame.")
@@ -221,7 +240,7 @@ class LiveLink:
             design = self._steering.follow(estimate.place)
         except (InputError, SolverError) as error:
             raise _NoMessageError(f"There is no design for this position: {error}") from None
-        if design.worst_case_secrecy_rate < _LEAST_RATE:
+        if not _is_secret(design):
             raise _NoMessageError(
                 f"No secrecy rate remains: with {self.scheme}, an eavesdropper could hear as well "
                 f"as the receiver. {self._advice()}"
@@ -261,3 +280,7 @@ class LiveLink:
     def _require_simulation(self) -> None:
         if self._radios:
             raise InputError("Only a simulation can change that. On radios, move the probes.")
+
+
+def _is_secret(design: Model) -> bool:
+    return design.worst_case_secrecy_rate >= _LEAST_RATE

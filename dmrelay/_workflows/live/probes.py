@@ -18,7 +18,7 @@ from dmrelay._workflows.live.steering import silent
 from dmrelay._workflows.live.turn import ProbeReading
 from dmrelay._workflows.measuring.link import Heard, Link, Probe
 
-_ROLES = ("receiver", "eavesdropper", "harvester")
+_ROLES = ["receiver", "eavesdropper", "harvester", "source"]
 
 
 class LiveProbes:
@@ -32,12 +32,17 @@ class LiveProbes:
         self.bench = bench
         self.picture = picture
         self._link = Link(bench, silent(scenario))
+        self._nodes: list[NamedNode] = []
         self.place(scenario)
+        self.forget()
 
     def place(self, scenario: Scenario) -> None:
-        """Put the probes at this scenario's nodes."""
+        """Put the probes at this scenario's nodes. The readings stay if only the receiver moved."""
+        before = self._nodes
         self._nodes = _nodes_with_probes(scenario, self.bench.facts)
-        self.forget()
+        self._probes = [Probe(node.place, boost=_boost(scenario, node)) for *_, node in self._nodes]
+        if self._nodes[1:] != before[1:]:
+            self.forget()
 
     def forget(self) -> None:
         """Leave `readings`, which holds what each probe made of the last frame, with no figures."""
@@ -51,15 +56,14 @@ class LiveProbes:
         bits = np.zeros(link.layout.bits, np.uint8)
         if sent.W.any():
             bits = self.picture.next_frame(len(bits))
-        probes = [Probe(each.node.place) for each in self._nodes]
-        heard, _ = link.play(link.waveform(bits), probes)
+        heard, _ = link.play(link.waveform(bits), self._probes)
 
         aimed = ideal.scenario.receiver
         receiver, *others = self.readings
         receiver = replace(receiver, angle_deg=aimed.angle_deg, distance_m=aimed.distance_m)
         self.readings = tuple(
-            self._measure(reading, frame, bits, ideal)
-            for reading, frame in zip([receiver, *others], heard, strict=True)
+            self._measure(reading, frame, probe.boost, bits, ideal)
+            for reading, frame, probe in zip([receiver, *others], heard, self._probes, strict=True)
         )
 
     def _blank_reading(self, named: NamedNode) -> ProbeReading:
@@ -69,13 +73,16 @@ class LiveProbes:
         return ProbeReading(name, role, trusted, node.angle_deg, node.distance_m, picture)
 
     def _measure(
-        self, reading: ProbeReading, heard: Heard, bits: Bits, ideal: Model
+        self, reading: ProbeReading, heard: Heard, boost: float, bits: Bits, ideal: Model
     ) -> ProbeReading:
+        """Powers are divided by `boost`, which refers them to one antenna."""
         reception = heard.own_reception()
         if reception is None:
             return replace(reading, lost=heard.lost)
-        noise_mw = heard.own_noise_mw or heard.noise_mw
-        gains = reception.sounded.astype(complex) / sounding_share_mw(ideal.scenario) ** 0.5
+        noise_mw = (heard.own_noise_mw or heard.noise_mw) / boost
+        gains = reception.sounded.astype(complex) / np.sqrt(
+            boost * sounding_share_mw(ideal.scenario)
+        )
         reading = replace(reading, channel=gains.conj(), noise_mw=noise_mw)
         if not ideal.W.any():
             return reading
@@ -83,6 +90,7 @@ class LiveProbes:
         # Each frame is equalised on its own pilots, since the channel and the weights change.
         counter = ErrorCounter(pilot_boost(self._link.model))
         self.picture.deliver(reading.name, counter.add(reception, bits))
+        heard_mw = (counter.message_power + counter.interference_power) / boost
         expected = ideal.powers_at(reading.angle_deg, reading.distance_m)
         return replace(
             reading,
@@ -91,9 +99,22 @@ class LiveProbes:
             errors=counter.errors,
             sinr_db=to_db(counter.sinr),
             sinr_model_db=to_db(expected.sinr(noise_mw).item()),
-            power_mw=max(counter.message_power + counter.interference_power - noise_mw, 0.0),
+            power_mw=max(heard_mw - noise_mw, 0.0),
             constellation=counter.constellation,
         )
+
+
+def separate_nodes(scenario: Scenario) -> list[NamedNode]:
+    """Those with an antenna of their own, which a splitting harvester lacks. The receiver leads."""
+    nodes = sorted(scenario.nodes, key=lambda each: _ROLES.index(each.role))
+    if scenario.harvester and scenario.harvester.split:
+        return [each for each in nodes if each.role != "harvester"]
+    return nodes
+
+
+def _boost(scenario: Scenario, node: Node) -> float:
+    """Combining antennas that share a channel multiplies all but their own noise."""
+    return node.antennas if isinstance(node, Eavesdropper) else scenario.share_of(node)
 
 
 def _nodes_with_probes(scenario: Scenario, facts: BenchFacts) -> list[NamedNode]:
@@ -101,7 +122,7 @@ def _nodes_with_probes(scenario: Scenario, facts: BenchFacts) -> list[NamedNode]
 
     In a listed eavesdropper's sector it takes that one's distance, and otherwise the receiver's.
     """
-    nodes = [each for role in _ROLES for each in scenario.nodes if each.role == role]
+    nodes = [each for each in separate_nodes(scenario) if each.role != "source"]
     if not facts.radiates:
         return nodes
     if facts.fixed_angles_deg is None:

@@ -130,6 +130,7 @@ class Session:
             "harvest_min_dbm": scenario.harvester.min_dbm if scenario.harvester else None,
             "rate_name": rate_name(turn.coverage),
             "rate_places": places(turn.coverage),
+            "uncovered_share": turn.coverage.uncovered_share,
             "first_hop": scenario.first_hop is not None,
             "modulation": scenario.waveform.modulation,
             "readable_ber": READABLE_BER,

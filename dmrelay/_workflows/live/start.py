@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dmrelay._design.choice import SchemeFunction
-from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._errors import InputError
+from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._workflows.live.log import TurnLog
 from dmrelay._workflows.live.loop import LiveLink
 from dmrelay._workflows.live.picture import PictureStream
@@ -16,7 +17,7 @@ from dmrelay._workflows.measuring.benches import open_bench
 
 @contextmanager
 def live(
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | os.PathLike[str] | None = None,
     scheme: str | SchemeFunction = "worst-case",
     *,
     bench: str | os.PathLike[str] | None = None,
@@ -26,15 +27,15 @@ def live(
 ) -> Iterator[LiveLink]:
     """Run a link that follows its receiver. Radios are silent once the block ends.
 
-    >>> with dmrelay.live(dmrelay.load_scenario("lecture")) as link:
+    >>> with dmrelay.live("lecture") as link:
     ...     link.change({"receiver.angle_deg": 100})
     ...     turn = next(link)
     >>> round(turn.tracked_deg), turn.probes[0].ber
     (100, 0.0)
 
     Args:
-        scenario: The array, the powers and where everyone stands at the start. By default, the
-            paper's BER experiment.
+        scenario: The array, the powers and where everyone stands at the start, or the name or
+            path of such a scenario. By default, the paper's BER experiment.
         scheme: How to design the weights, as for `solve`.
         bench: A bench file. Without one, the array is simulated.
         picture: An image file to send. It is shrunk to 120 by 80 pixels.
@@ -45,8 +46,15 @@ def live(
     Yields:
         The link, which is an endless iterator of turns.
     """
+    scenario = as_scenario(scenario)
+    if scenario.site and (scenario.site.table or bench):
+        raise InputError(
+            f"{scenario.origin}: site: live runs in a room only as a simulation of a rectangular "
+            "one, such as the example office, since it needs the channel to wherever a node is "
+            "moved. For a table or on radios, use dmrelay sweep or dmrelay send."
+        )
     stream = PictureStream(None if picture is None else Path(picture))
-    steering = Steering(with_fixed_scale(scenario or load_scenario()), scheme)
+    steering = Steering(with_fixed_scale(scenario), scheme)
     log = None if out is None else TurnLog(Path(out))
     if bench is None:
         yield LiveLink(steering, None, stream, log, seed)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmrelay._design.choice import SchemeFunction, UserScheme, choose
+from dmrelay._design.coverage import readable_sinr
 from dmrelay._design.solve import redesign
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channel, channel_of
@@ -15,6 +16,7 @@ _MOVEMENT_DEG = 1.0  # the AN's null is widened for a receiver that sets off or 
 # A receiver that has moved less than this keeps its design, which `onto_channel` then turns.
 _MOVED_DEG = 0.2
 _MOVED_SHARE_OF_DISTANCE = 0.03
+_RECEIVERS_MARGIN = 4  # 6 dB over a BER of 1 %, which leaves QPSK about one error in a million bits
 
 
 class Steering:
@@ -28,7 +30,7 @@ class Steering:
             )
         chosen = choose(scheme)
         self.scheme = chosen.pinned() if isinstance(chosen, UserScheme) else chosen
-        self.design = redesign(scenario, self.scheme, _MOVEMENT_DEG)
+        self.design = self._design_for(scenario)
 
     @property
     def aim(self) -> Place:
@@ -36,11 +38,29 @@ class Steering:
 
     def follow(self, place: Place) -> Model:
         """The same design if the receiver has hardly moved, and otherwise a new one."""
+        scenario = self.design.scenario
         turned_deg = abs(place.angle_deg - self.aim.angle_deg)
         stretched = abs(place.distance_m / self.aim.distance_m - 1)
-        if turned_deg > _MOVED_DEG or stretched > _MOVED_SHARE_OF_DISTANCE:
-            self.design = redesign(moved(self.design.scenario, place), self.scheme, _MOVEMENT_DEG)
+        is_far = turned_deg > _MOVED_DEG or stretched > _MOVED_SHARE_OF_DISTANCE
+        if is_far or (scenario.site and place != self.aim):
+            self.design = self._design_for(moved(scenario, place))
         return self.design
+
+    def keep_weights(self, scenario: Scenario) -> None:
+        """Rate the design in another scenario, and do not design for that."""
+        self.design = Model(scenario, self.design.W, self.design.an_weights)
+
+    def _design_for(self, scenario: Scenario) -> Model:
+        """In a room, the message is turned down until the receiver has just enough of it.
+
+        The best rate leaves some places there a high SINR, and counts on a wiretap code to make
+        up for that. The picture has no code.
+        """
+        design = redesign(scenario, self.scheme, _MOVEMENT_DEG)
+        surplus = design.receiver_sinr / (_RECEIVERS_MARGIN * readable_sinr(scenario))
+        if scenario.site and self.scheme == "worst-case" and not scenario.harvester and surplus > 1:
+            return Model(scenario, design.W / surplus**0.5, design.an_weights)
+        return design
 
 
 def moved(scenario: Scenario, place: Place) -> Scenario:

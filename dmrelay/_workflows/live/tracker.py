@@ -29,7 +29,39 @@ class Estimate(NamedTuple):
     channel: ComplexArray
 
 
-class Tracker:
+class KnownPlace:
+    """A receiver whose `place` the relay is told, as in a room, where echoes hide its direction.
+
+    Its channel still comes from its soundings alone.
+    """
+
+    def __init__(self, place: Place) -> None:
+        self.place = place
+        self._recent: deque[Estimate] = deque(maxlen=3)
+
+    @property
+    def latest(self) -> Estimate | None:
+        """What the last frame showed. None if the receiver is lost."""
+        return self._recent[-1] if self._recent else None
+
+    def update(self, channel: ComplexArray | None) -> None:
+        """Take one frame's sounding. None means that the receiver did not lock."""
+        if channel is None:
+            self._recent.clear()
+            return
+        self.place = self.locate(channel)
+        self._recent.append(Estimate(self.place, channel))
+
+    def locate(self, channel: ComplexArray) -> Place:
+        """The place of a receiver with this channel."""
+        return self.place
+
+    def predict(self) -> Estimate | None:
+        """The estimate for the next frame. None if the receiver is lost."""
+        return self.latest
+
+
+class Tracker(KnownPlace):
     """Matches a channel against the array's steering vectors, which is the ML estimate.
 
     Real antennas bias that estimate by several degrees. `references` take most of the bias out of
@@ -37,8 +69,7 @@ class Tracker:
     """
 
     def __init__(self, scenario: Scenario, references: Iterable[ProbeReading] = ()) -> None:
-        self.place = scenario.receiver.place
-        """Where the receiver was last found."""
+        super().__init__(scenario.receiver.place)
         self._scenario = scenario
         array = scenario.array
         is_line = not (array.response or np.ptp(array.element_positions_wavelengths[:, 1]))
@@ -51,30 +82,19 @@ class Tracker:
         self._matched = steering.conj() / (np.linalg.norm(steering, axis=1)[:, None] + 1e-300)
         half_step_rad = np.pi * array.aperture_wavelengths * np.radians(_STEP_DEG) / 2
         self._step_misfit = half_step_rad**2 / 2  # at most, for a peak between two grid points
-        self._recent: deque[Estimate] = deque(maxlen=3)
         self._cosines = self._fit_cosines(references) if is_line else None
 
-    @property
-    def latest(self) -> Estimate | None:
-        """What the last frame showed. None if the receiver is lost."""
-        return self._recent[-1] if self._recent else None
-
-    def update(self, channel: ComplexArray | None) -> None:
-        """Take one frame's sounding. None means that the receiver did not lock."""
-        if channel is None:
-            self._recent.clear()
-            return
+    def locate(self, channel: ComplexArray) -> Place:
         angle_deg = self.angle_deg(channel)
         distance_m = self._scenario.receiver.distance_m
         exponent = self._scenario.path_loss.exponent
         if exponent:
             weaker = np.linalg.norm(self._ideal(angle_deg)) / np.linalg.norm(channel)
             distance_m *= float(weaker ** (2 / exponent))
-        self.place = Place(angle_deg, distance_m)
-        self._recent.append(Estimate(self.place, channel))
+        return Place(angle_deg, distance_m)
 
     def predict(self) -> Estimate | None:
-        """The estimate for the next frame, if the receiver goes on as it did. None if it is lost.
+        """The estimate for the next frame, if the receiver goes on as it did.
 
         The smaller of the last two steps is used, so that neither noise nor one jump is repeated.
         """

@@ -32,7 +32,7 @@ class ProbeReading:
         errors: How many of those were wrong.
         sinr_db: The SINR, measured against the symbols that were sent.
         sinr_model_db: The SINR that the model computes for an ideal array and that noise.
-        power_mw: The measured power that arrived, without the probe's own noise.
+        power_mw: The measured power that arrived at its antenna, without the probe's own noise.
         constellation: The frame's first payload symbols, equalised by its pilots.
     """
 
@@ -75,7 +75,8 @@ class Turn:
         artificial_noise: Whether the AN was switched on.
         stopped: Why this frame carried no message, or None if it carried one.
         warning: A reason to distrust the tracked angle, such as drift, or None.
-        tracked_deg: Where this frame's soundings put the receiver, or where it was last found.
+        tracked_deg: Where this frame's soundings put the receiver, or where it was last found. In
+            a room, the relay is told.
         tracked_m: The receiver's distance, as the level of those soundings suggests.
         probes: Each probe's reading, the receiver's first.
         model: The model of what was sent, on an ideal array. Its scenario has the receiver where
@@ -139,10 +140,14 @@ class Turn:
     @property
     def harvest_mw(self) -> float | None:
         """What the harvester puts out, from the power that its probe measured."""
-        harvester = self.model.scenario.harvester
+        scenario = self.model.scenario
+        harvester = scenario.harvester
+        if harvester is None:
+            return None
+        role = "receiver" if harvester.split else "harvester"
         for probe in self.probes:
-            if harvester and probe.role == "harvester" and probe.power_mw is not None:
-                return harvester.output_mw(probe.power_mw)
+            if probe.role == role and probe.power_mw is not None:
+                return harvester.output_mw(probe.power_mw * scenario.share_of(harvester))
         return None
 
     def _rate_at_probes(self, figure: str) -> float | None:

@@ -14,6 +14,7 @@ import dmrelay
 from dmrelay._design.coverage import READABLE_BER
 from dmrelay._workflows.live.session import Session
 from dmrelay._workflows.measuring.link import Link
+from tests.support import ROOT
 from tests.workflows.live.support import FOUR_ELEMENTS, after, lecture
 
 STANDING = [{"angle_deg": angle_deg, "distance_m": 2} for angle_deg in (44, 136)]
@@ -124,22 +125,29 @@ def test_whoever_can_read_is_named_with_or_without_a_probe(link):
 
 
 def test_a_standing_receiver_keeps_its_design_and_gets_fresh_bits_and_an(link, monkeypatch):
-    frames, relay_input = [], Link._relay_input
+    frames, waveform = [], Link.waveform
 
-    def record(self, bits, *arguments):
-        frames.append((bits, relay_input(self, bits, *arguments)))
-        return frames[-1][1]
+    def record(self, bits):
+        sent = waveform(self, bits)
+        frames.append((bits, self.layout.blocks(sent[:: self.layout.samples_per_symbol])[:, 2:-1]))
+        return sent
 
     first = next(link)
-    monkeypatch.setattr(Link, "_relay_input", record)
+    monkeypatch.setattr(Link, "waveform", record)
     link._picture._bits[:] = 0
     assert after(link, 2).model is first.model
     (bits, frame), (later_bits, later_frame) = frames
     assert np.mean(bits != later_bits) == pytest.approx(0.5, abs=0.03)
-    assert (
-        abs(np.vdot(frame.an_draws, later_frame.an_draws))
-        < 0.1 * np.vdot(frame.an_draws, frame.an_draws).real
-    )
+    assert abs(np.vdot(frame, later_frame)) < 0.1 * np.vdot(frame, frame).real  # most of it is AN
+
+
+def test_a_probe_that_hears_too_well_keeps_the_message_stopped_while_the_receiver_walks():
+    # The first element is all that works, which the design cannot know.
+    with dmrelay.live(
+        lecture(impairments__element_gains_db=[0, *[-60] * 5], harvester=None)
+    ) as link:
+        link.walking = True
+        assert all("would hear as well" in turn.stopped for turn in islice(link, 3))
 
 
 def test_an_eavesdroppers_picture_clears_without_the_an(link):
@@ -214,6 +222,38 @@ def test_the_array_can_change_while_the_receiver_walks(link):
     assert turn.tracked_deg == pytest.approx(94, abs=0.3)
 
 
+def test_an_array_with_no_relay_has_no_factor_of_a_half():
+    with dmrelay.live("no-relay") as link:
+        session = Session(link)
+        turn = next(link)
+    receiver, *others = (10 ** (probe.sinr_db / 10) for probe in turn.probes[:3])
+    assert turn.probe_secrecy_rate == pytest.approx(np.log2((1 + receiver) / (1 + max(others))))
+    assert turn.secrecy_rate == pytest.approx(turn.model.worst_case_secrecy_rate, abs=0.15)
+    assert "source" not in [node["role"] for node in session.drawing()["nodes"]]
+
+
+def test_a_receiver_that_splits_its_power_is_measured_for_both_uses():
+    with dmrelay.live(lecture(harvester__split=0.9, harvester__min_dbm=-10)) as link:
+        turn = next(link)
+    receiver = 10 ** (turn.probes[0].sinr_db / 10)
+    assert [probe.role for probe in turn.probes] == ["receiver", "eavesdropper", "eavesdropper"]
+    assert receiver == pytest.approx(turn.model.receiver_sinr, rel=0.1)
+    assert turn.probes[0].sinr_db == pytest.approx(turn.probes[0].sinr_model_db, abs=0.4)
+    assert turn.harvest_mw == pytest.approx(turn.model.harvest_mw, rel=0.05)
+    assert turn.tracked_m == pytest.approx(70, rel=0.02)
+    assert turn.readers == []
+
+
+def test_an_eavesdropper_with_four_antennas_gains_6_db_over_its_own_noise():
+    place = {"angle_deg": 60, "distance_m": 200}
+    with dmrelay.live(
+        lecture(guard=None, eavesdropper=[place, place | {"antennas": 4}]), "mrt"
+    ) as link:
+        one, four = next(link).probes[1:3]
+    assert four.sinr_db - one.sinr_db == pytest.approx(6, abs=0.4)
+    assert four.sinr_db == pytest.approx(four.sinr_model_db, abs=0.3)
+
+
 def test_turns_leave_nothing_behind(link):
     link.walking = True
     turn = next(link)
@@ -233,6 +273,15 @@ def test_the_log_has_a_row_for_each_turn_and_is_never_overwritten(tmp_path):
     assert float(rows[0]["eavesdropper_sinr_db"]) == max(p.sinr_db for p in turns[0].probes[1:3])
     with pytest.raises(dmrelay.InputError, match="earlier run"), dmrelay.live(out=tmp_path / "day"):
         pass
+
+
+def test_the_log_keeps_the_columns_of_its_version(tmp_path):
+    with dmrelay.live(lecture(), out=tmp_path) as link:
+        next(link)
+    stored = next(csv.DictReader((ROOT / "tests/fixtures/v4/live.csv").read_text().splitlines()))
+    written = next(csv.DictReader((tmp_path / "live.csv").read_text().splitlines()))
+    assert list(written) == list(stored)
+    assert written["format_version"] == stored["format_version"]
 
 
 def test_a_full_disk_leaves_only_whole_rows(tmp_path):

@@ -228,3 +228,19 @@ def test_a_double_click_removes_one_eavesdropper(tab, paused):
     expect(card(tab, "eavesdropper 2")).to_have_count(0)
     ask_for(tab, paused=False)  # it is answered after all that the clicks asked for
     assert [node.angle_deg for node in tab.link.scenario.eavesdroppers] == [143]
+
+
+def test_in_a_room_the_beam_is_noise_and_the_message_waits_for_the_receiver(page, show):
+    show("office")
+    expect(page.locator("#rate")).to_contain_text(re.compile(r"Up to 0\.\d % of the room"))
+    assert layout_faults(page) == []
+    page.locator('#nodes [data-name="eavesdropper 1"] use').hover()
+    page.mouse.down()
+    page.mouse.move(*on_the_map(page, 83, 35)[:2], steps=3)
+    page.mouse.up()
+    expect(page.get_by_label(re.compile("eavesdropper 1 at 83 degrees"))).to_be_visible()
+    expect(card(page, "eavesdropper 1")).to_contain_text("Hears noise")
+    page.get_by_role("switch", name="Receiver walks").click()
+    expect(page.locator("#status")).to_contain_text("waits for the receiver to stand still")
+    page.get_by_role("switch", name="Receiver walks").click()
+    expect(page.locator("#status")).to_contain_text("The receiver reads the message")

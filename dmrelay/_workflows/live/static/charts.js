@@ -1,6 +1,7 @@
 // The secrecy rate and the harvest over the last frames. A gap is a frame with no such figure.
 
 import { capitalised, find, fixed, setText, toDbm } from "./dom.js";
+import { whatTheRateCovers } from "./words.js";
 
 // Draws the figure's solid, dashed and dotted line. Its axis holds them and the values in `spanned`.
 function drawChart(figure, lines, turns, spanned) {
@@ -26,9 +27,7 @@ function showRate(state) {
   setText(find("#rate h2"), capitalised(state.rate_name));
   const unknown = state.secrecy_rate === null && !state.stopped;
   setText(find("#rate .big"), unknown ? "unknown" : fixed(state.secrecy_rate, 2));
-  const source = state.first_hop ? ", who also hears the source" : "";
-  const places = state.rate_places ? `Against an eavesdropper ${state.rate_places}${source}.` : "No eavesdropper is declared.";
-  setText(find("#rate-places"), places);
+  setText(find("#rate-places"), whatTheRateCovers(state));
   setText(find("#rate-measured"), fixed(state.probe_secrecy_rate, 2));
   setText(find("#rate-model-name"), state.origin === "simulation" ? "Computed" : "With the scenario's noise");
   setText(find("#rate-model"), fixed(state.worst_case_secrecy_rate_model, 2));

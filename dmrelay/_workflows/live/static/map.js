@@ -13,14 +13,12 @@ const ROOM_MARGIN = 3;
 const outline = (shares) =>
   `M${shares.map((share, n) => point((360 * n) / shares.length, EDGE * share).map((v) => v.toFixed(1)))}z`;
 
-// Each of these functions draws one layer, and returns its labels.
+// Each of the next four functions draws one layer, and returns its labels.
 
 function drawFreeSpace(state) {
   const { map } = state;
   find("#an-outline").setAttribute("d", outline(map.an));
   find("#readable").setAttribute("d", outline(map.readable));
-  const tracked = { angle_deg: state.tracked_deg, distance_m: state.tracked_m };
-  find("#bearing").setAttribute("d", state.probes[0].locked ? `M0 0L${pointOf(tracked, map)}` : "");
 
   const decade = 10 ** Math.floor(Math.log10(map.radius_m / 2));
   const stepM = [5, 2, 1].map((digit) => digit * decade).find((step) => step <= map.radius_m / 2);
@@ -82,6 +80,11 @@ function drawZones({ map, nodes }) {
   }));
 }
 
+function drawBearing({ map, probes, tracked_deg, tracked_m }) {
+  const end = pointOf({ angle_deg: tracked_deg, distance_m: tracked_m }, map);
+  find("#bearing").setAttribute("d", probes[0].locked ? `M0 0L${end}` : "");
+}
+
 function showCaptions(state) {
   const { map } = state;
   let subject = map.known_deg ? "the measured array" : "an ideal array";
@@ -101,6 +104,7 @@ function frame(map) {
 export function showMap(state, settled) {
   showCaptions(state);
   frame(state.map);
+  drawBearing(state);
   const scale = state.map.walls_m ? drawRoom(state) : drawFreeSpace(state);
   showLabels([...showMarkers(state, settled), ...drawRelay(state), ...drawZones(state), ...scale]);
 }

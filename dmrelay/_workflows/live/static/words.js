@@ -125,6 +125,16 @@ export function newsOfTheEnd(state) {
   };
 }
 
+export function whatTheRateCovers({ rate_places, first_hop, uncovered_share, guard_zone }) {
+  if (!rate_places) return "The scenario declares no eavesdropper.";
+  const sentences = [`Against an eavesdropper ${rate_places}.`];
+  if (first_hop) sentences.push("It also hears the source.");
+  if (uncovered_share !== null && guard_zone) {
+    sentences.push(`Up to ${Math.ceil(1000 * uncovered_share) / 10} % of the room may not be covered.`);
+  }
+  return sentences.join(" ");
+}
+
 // The server's reasons speak of a scenario's keys. The usual one gets the page's own words.
 export function refusal(reason, change, state) {
   if (!reason.includes("harvester.min_dbm")) return reason;
