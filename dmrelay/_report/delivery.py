@@ -12,7 +12,7 @@ from dmrelay._report import coverage as coverage_words
 from dmrelay._report.delivery_pictures import side_by_side, view_of
 from dmrelay._report.html import TextTable, render
 from dmrelay._report.text import ORIGINS
-from dmrelay._report.words import capitalised
+from dmrelay._report.words import capitalised, percent
 from dmrelay._results.delivery import PAGE_FILE, PICTURES_FILE, Attempt, Delivery
 from dmrelay._results.run import Run
 
@@ -87,7 +87,10 @@ def bound(delivery: Delivery) -> list[str]:
     upwards = Context(prec=2, rounding=ROUND_CEILING)  # a bound must not read lower than it is
     figure = float(upwards.create_decimal(str(delivery.probe_leakage_bound)))
     if delivery.covers:
-        claim = f"Leakage bound: {figure} for the whole file, against {_named(delivery.covers)}."
+        who = _named(delivery.covers)
+        if delivery.uncovered_share and delivery.uncovered_share < 1:
+            who += f", in all but {percent(delivery.uncovered_share)} of the room"
+        claim = f"Leakage bound: {figure} for the whole file, against {who}."
     else:
         claim = (
             f"The bound would be {figure} for an eavesdropper that hears only what the probe "

@@ -69,3 +69,9 @@ def test_pilots_get_no_boost_from_the_power_that_forwarded_jamming_takes():
     model = Model(scenario, np.eye(6, dtype=complex), np.zeros((6, 1), complex))
     assert model.element_powers.jamming_mw.sum() > model.element_powers.message_mw.sum()
     assert pilot_boost(model) == pytest.approx(1)
+
+
+def test_with_no_source_the_first_element_has_the_message_and_no_noise():
+    symbols = Keystream.seeded(0).gaussian(100)
+    received = first_hop(load_scenario("no-relay"), symbols, Keystream.seeded(1))
+    np.testing.assert_array_equal(received, np.pad(symbols[:, None], [(0, 0), (0, 5)]))

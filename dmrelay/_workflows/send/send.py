@@ -9,6 +9,7 @@ from pathlib import Path
 from dmrelay._bench.interface import Bench
 from dmrelay._design import Design
 from dmrelay._design.coverage import Coverage
+from dmrelay._design.solve import design_for
 from dmrelay._errors import InputError, argument
 from dmrelay._files.atomic import write_atomically, writing
 from dmrelay._model.threats import threats
@@ -38,7 +39,6 @@ from dmrelay._workflows.send.copies import Copies, unnamed_drafts
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
 from dmrelay._workflows.send.settings import SendSettings, for_nodes
 from dmrelay._workflows.send.transfer import Transfer, check_steady
-from dmrelay._workflows.solve import solve
 
 _log = logging.getLogger(__name__)
 
@@ -105,7 +105,7 @@ def send(
     with claim(folder, resume=False):
         _make_private(folder)
         design = design or _design(scenario, settings)
-        sweep = for_nodes(settings, scenario)
+        sweep = for_nodes(settings, coverage)
         opening = measuring(scenario, sweep, design, folder, progress, nodes_decide=True)
         with opening as (run, bench):
             name = _name(file)
@@ -116,7 +116,9 @@ def send(
 
 
 def _design(scenario: Scenario, settings: SendSettings) -> Design:
-    design = solve(scenario, settings.scheme)
+    """Unlike `solve`, this does not warn of who can read uncoded data, which the code defeats."""
+    design = design_for(scenario, settings.scheme)
+    check_design(scenario, design)
     if design.scheme != "worst-case" or settings.colluding:
         return design
     return for_constellation(scenario, design, settings.modulation or "64qam")

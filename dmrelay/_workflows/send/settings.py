@@ -5,10 +5,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from dmrelay._design.coverage import Coverage
 from dmrelay._files.schema import Table, validate
 from dmrelay._phy.modulation import ModulationName
 from dmrelay._results.settings import SweepSettings
-from dmrelay._scenario.scenario import Scenario
 
 _SIMULATED_BITS = 1_000_000
 _RADIO_BITS = 200_000
@@ -68,10 +68,11 @@ def needs_bound(settings: SendSettings) -> bool:
     return settings.hashed and not settings.unprotected
 
 
-def for_nodes(settings: SendSettings, scenario: Scenario) -> SweepSettings:
-    """A sweep of the receiver's angle alone, for the sake of its nodes."""
+def for_nodes(settings: SendSettings, coverage: Coverage) -> SweepSettings:
+    """The shortest sweep, for the sake of its nodes. Fixed probes bring their own angles."""
     shared = {"scheme", "seed", "adapt", "bench", "calibration", "bench_noise"}
     options = settings.model_dump(include=shared)
-    options["angles_deg"] = [scenario.receiver.angle_deg]
+    if coverage.method != "probes and model":
+        options["angles_deg"] = [coverage.scenario.receiver.angle_deg]
     options["bits"] = settings.bits or (_RADIO_BITS if settings.bench else _SIMULATED_BITS)
     return validate(SweepSettings, options, "options")

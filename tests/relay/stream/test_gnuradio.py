@@ -148,3 +148,15 @@ def test_the_copies_are_whole_and_a_changed_one_is_kept(tmp_path):
     result = dmrelay("flowgraphs", "--out", out)
     assert (result.returncode, (out / "relay.grc").read_text()) == (2, "mine")
     assert "--overwrite" in result.stderr
+
+
+@needs_gnuradio
+def test_with_no_relay_both_engines_count_alike(compiled, tmp_path):
+    settings = {"angles_deg": "80,90", "bits": 20_000}
+    scenario = load_scenario("no-relay")
+    ours = measure(tmp_path / "numpy", scenario, **settings)
+    theirs = measure(
+        tmp_path / "gnuradio", scenario, engine="gnuradio", flowgraph=compiled("relay"), **settings
+    )
+    assert theirs.verdict.agrees
+    assert theirs.columns()["sinr_db"] == pytest.approx(ours.columns()["sinr_db"], abs=0.01)

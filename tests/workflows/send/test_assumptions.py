@@ -161,3 +161,32 @@ def test_a_measurement_far_from_the_model_is_warned_of(tmp_path):
         assert "as it stands, add --adapt" in said
         assert "Leakage bound:" not in said
     assert not json.loads((tmp_path / "out/run.json").read_text())["verdict"]["agrees"]
+
+
+def test_with_no_relay_the_rate_is_not_halved(tmp_path):
+    sent = send(tmp_path, CONTENT, "no-relay")
+    assert (tmp_path / "receiver.bin").read_bytes() == CONTENT
+    assert sent.secret_rate == 8 * len(CONTENT) / sent.payload_symbols > 3
+    assert sent.leakage_bound <= 1e-6
+
+
+def test_an_eavesdropper_with_several_antennas_is_coded_for_and_guesses_with_all(tmp_path):
+    far = PAPER.with_values({"eavesdropper.distance_m": 800})
+    silent = dmrelay.Design(W=paper_design().W, an_weights=np.zeros(6))  # only noise hides it
+    one, ten = (
+        send(tmp_path / str(n), CONTENT, scenario, design=silent, hashed=False, bits=200_000)
+        for n in (1, 10)
+        for scenario in [far.with_values({"eavesdropper.antennas": n})]
+    )
+    assert ten.listener_sinr_db - one.listener_sinr_db == pytest.approx(9, abs=1)
+    assert ten.guesses[0].ber < one.guesses[0].ber - 0.03
+
+
+def test_a_split_harvester_is_the_receivers_own_and_takes_its_share(tmp_path):
+    split = {"split": 0.75, "min_dbm": -10, "efficiency": 0.8}
+    scenario = dmrelay.load_scenario("no-relay").with_values({"harvester": split})
+    sent = send(tmp_path, CONTENT, scenario)
+    assert (tmp_path / "receiver.bin").read_bytes() == CONTENT
+    assert (sent.covers, sent.trusted_sinr_db) == (("eavesdropper 1", "eavesdropper 2"), None)
+    model = dmrelay.load_run(tmp_path).model
+    assert sent.receiver.sinr_db == pytest.approx(to_db(model.sinr_at(90)[0]) - 6, abs=0.3)
