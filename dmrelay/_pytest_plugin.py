@@ -14,7 +14,8 @@ import pytest
 import dmrelay
 from dmrelay._files.bundled import bundled_folder
 
-EMULATOR, SIMULATION = "emulator", "simulation"
+EMULATOR = "emulator"
+SIMULATION = "simulation"
 _DEFAULT_SCENARIO = "bench-2"
 
 
@@ -59,7 +60,8 @@ def dmrelay_bench(
     if marker and marker.args:
         pytest.fail("the marker dmrelay_bench takes keywords only, as in scenario='bench-4'")
     wanted: dict[str, Any] = (marker.kwargs if marker else {}) | getattr(request, "param", {})
-    if (stand_in := wanted.pop("bench", EMULATOR)) not in (EMULATOR, SIMULATION):
+    stand_in = wanted.pop("bench", EMULATOR)
+    if stand_in not in (EMULATOR, SIMULATION):
         pytest.fail("a test cannot choose real radios. Name their file with --dmrelay-bench")
     choice = request.config.getoption("dmrelay_bench") or EMULATOR
     if stand_in == SIMULATION:  # such a test may do what no radio should transmit

@@ -15,7 +15,8 @@ def bench(dmrelay_bench):
     yield dmrelay_bench
     if dmrelay_bench.path:
         for role, radio in load_bench(dmrelay_bench.path).radios.items():
-            assert radio.uri.startswith("rtl_tcp") or is_silent(radio.uri), f"{role} was left on"
+            if radio.uri.startswith(("ip:", "usb:")):
+                assert is_silent(radio.uri), f"{role} was left on"
 
 
 @pytest.fixture

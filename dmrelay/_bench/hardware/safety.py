@@ -1,6 +1,5 @@
 """Every way out of a bench leaves its transmitters silent."""
 
-import getpass
 import hashlib
 import logging
 import os
@@ -24,6 +23,7 @@ from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
 from dmrelay._bench.hardware.bench_file import BenchFile, uris_in
 from dmrelay._bench.hardware.radios import Radios
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._files.atomic import writing
 from dmrelay._files.toml import read_toml
 
 _log = logging.getLogger(__name__)
@@ -56,18 +56,23 @@ def connected(bench: BenchFile, *, carried: bool = False) -> Iterator[Radios]:
 @contextmanager
 def reserved(bench: BenchFile) -> Iterator[None]:
     """Keep this user's other commands off the bench's radios. A crash releases them."""
-    folder = Path(tempfile.gettempdir(), f"dmrelay-radios-{getpass.getuser()}")
+    folder = Path(tempfile.gettempdir(), f"dmrelay-radios-{_digest(str(Path.home()))}")
     with ExitStack() as locks:
         for role, table in bench.radios.items():
-            name = hashlib.sha256(table.uri.lower().encode()).hexdigest()
-            try:
-                locks.enter_context(filelock.FileLock(folder / name, blocking=False))
-            except filelock.Timeout:
-                raise DeviceError(
-                    f"the {role} at {table.uri} is in use by another dmrelay command. Wait for "
-                    "that one, or stop it."
-                ) from None
+            lock = filelock.FileLock(folder / _digest(table.uri.lower()), blocking=False)
+            with writing(folder):
+                try:
+                    locks.enter_context(lock)
+                except filelock.Timeout:
+                    raise DeviceError(
+                        f"the {role} at {table.uri} is in use by another dmrelay command. Wait "
+                        "for that one, or stop it."
+                    ) from None
         yield
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
 def silence(*uris: str, bench: str | os.PathLike[str] | None = None) -> list[str]:

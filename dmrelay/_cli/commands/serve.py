@@ -53,7 +53,8 @@ def serve(
 
 
 def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: int) -> None:
-    power, elements = scenario.power, scenario.array.elements
+    power = scenario.power
+    elements = scenario.array.elements
     parameters: dict[str, dict[str, object]] = {
         "relay.grc": {
             "elements": elements,
@@ -87,12 +88,14 @@ def _print_parameters(scenario: Scenario, endpoints: Endpoints, frame_samples: i
 def _rows(readings: Iterable["Reading"]) -> Iterator[list["Reading"]]:
     """About a second's readings at a time, and never those of different chains together."""
     for _, chain in itertools.groupby(readings, lambda reading: (reading.relay, reading.probe)):
-        row, start_s = [], time.monotonic()
+        row = []
+        start_s = time.monotonic()
         for reading in chain:
             row.append(reading)
             if time.monotonic() - start_s >= _ROW_S:
                 yield row
-                row, start_s = [], time.monotonic()
+                row = []
+                start_s = time.monotonic()
         if row:
             yield row
 
