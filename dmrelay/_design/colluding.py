@@ -146,5 +146,6 @@ def _combinations_for(scenario: Scenario, unknowns: int) -> int:
 
 def _group_channels(scenario: Scenario, combinations_deg: FloatArray) -> Array:
     """Each member's channel over the scenario's noise, shape (combinations, N, members)."""
-    elements = math.sqrt(scenario.power.noise_mw) * np.eye(scenario.array.elements, dtype=complex)
+    elements = np.eye(scenario.array.elements, dtype=complex)
+    elements *= math.sqrt(scenario.power.noise_mw)
     return Coalition(listed_threats(scenario), elements).rows(combinations_deg).conj().mT

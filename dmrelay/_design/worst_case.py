@@ -77,7 +77,7 @@ def _against(
             return found
     stray = _MOST_STRAY
     bound = beta = math.inf
-    rounds = []
+    rounds: list[tuple[float, Problem, Array]] = []
 
     def true_rate(problem: Problem, beams: Array) -> float:
         return problem.rate(beams, Model(scenario, *problem.weights(beams)).highest_sinr(sectors))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dmrelay._errors import InputError
 from dmrelay._model.site import TabledSite, rectangular_room
 from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.array.patterns import patch_amplitude
@@ -137,7 +138,7 @@ def channels(scenario: Scenario | str, angles_deg: ArrayLike, distance_m: float)
     return channel_of(as_scenario(scenario)).gains(Places.on_arc(angles_deg, distance_m)).conj()
 
 
-def channel(scenario: Scenario | str, node: Node) -> ComplexArray:
+def channel(scenario: Scenario | str, node: Node | None) -> ComplexArray:
     """The channel h of one node at its nominal place, after any `harvester.split`.
 
     Args:
@@ -152,6 +153,8 @@ def channel(scenario: Scenario | str, node: Node) -> ComplexArray:
     0.125
     """
     scenario = as_scenario(scenario)
+    if node is None:
+        raise InputError(f"{scenario.origin}: it lacks this node, such as a source or a harvester.")
     [gains] = channel_of(scenario).gains(Places.of([node.place]))
     return np.asarray(gains.conj() * math.sqrt(scenario.share_of(node)))
 
@@ -162,7 +165,7 @@ def source_gains(scenario: Scenario) -> ComplexArray:
     With no source, the first element's input is the symbol itself.
     """
     if scenario.source is None:
-        return np.eye(scenario.array.elements, dtype=complex)[0]
+        return np.eye(1, scenario.array.elements, dtype=complex).ravel()
     return math.sqrt(scenario.power.source_mw) * channel(scenario, scenario.source)
 
 
@@ -170,13 +173,8 @@ def jamming_gains(scenario: Scenario) -> ComplexArray:
     """The same for the receiver's jamming in the first slot. They are 0 if it does not jam."""
     if not (scenario.first_hop and scenario.first_hop.jam_mw):
         return np.zeros(scenario.array.elements, complex)
-    gains = channel_of(scenario).gains(Places.of([scenario.receiver.place]))
-    return math.sqrt(scenario.first_hop.jam_mw) * gains[0].conj()
-
-
-def probe_gains(scenario: Scenario, angles_deg: ArrayLike) -> ComplexArray:
-    """The gain from each element to a bench's probe at each angle, shape (angles, N)."""
-    return channels(scenario, angles_deg, scenario.probe_distance_m).conj()
+    gains = channel_of(scenario).gains(Places.of([scenario.receiver.place])).ravel()
+    return math.sqrt(scenario.first_hop.jam_mw) * gains.conj()
 
 
 def within_response(scenario: Scenario, reported_deg: float) -> float:

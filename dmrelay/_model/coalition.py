@@ -52,7 +52,7 @@ class Coalition:
         """One member's row at each angle."""
         member = self.members[number]
         gains = channel_of(member.scenario).gains(member.places(angles_deg))
-        return gains @ (self.beams / member.noise_mw**0.5)
+        return np.asarray(gains @ (self.beams / member.noise_mw**0.5))
 
     def rows(self, angles_deg: FloatArray) -> ComplexArray:
         """The rows for angles of shape (..., members)."""

@@ -65,7 +65,7 @@ class RectangularRoom:
     @cached_property
     def places(self) -> Places:
         """The places that stand for the room. They are the same in every run."""
-        positions_m = np.random.default_rng(0).uniform(*self.site.corners_m, (ROOM_PLACES, 2))
+        positions_m = _anywhere_m(self.site, ROOM_PLACES, np.random.default_rng(0))
         return Places.at_positions(positions_m, np.arange(ROOM_PLACES))
 
     def gains(self, places: Places) -> ComplexArray:
@@ -152,5 +152,10 @@ def random_places(scenario: Scenario, count: int, generator: np.random.Generator
     site = scenario.site
     assert site
     if site.table is None:
-        return Places.at_positions(generator.uniform(*site.corners_m, (count, 2)))
+        return Places.at_positions(_anywhere_m(site, count, generator))
     return site_places(scenario)[generator.integers(len(site.table.gains), size=count)]
+
+
+def _anywhere_m(site: Site, count: int, generator: np.random.Generator) -> FloatArray:
+    low_m, high_m = site.corners_m
+    return np.asarray(generator.uniform(low_m, high_m, (count, 2)))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -114,12 +115,12 @@ class Sector(Threat):
         return 0.0
 
     @property
-    def distinct_part(self) -> "Sector":
+    def distinct_part(self) -> Self:
         """The part that is enough to search. The first slot has no mirror image."""
         return self if self.scenario.first_hop else self.mirrored_half
 
     @property
-    def mirrored_half(self) -> "Sector":
+    def mirrored_half(self) -> Self:
         """One half of the sector if the relay's signal in the other mirrors it, or else all."""
         on_axis = abs(math.remainder(self.angle_deg, 180)) < _SLIVER_DEG
         if not (on_axis and self.scenario.is_mirrored):
@@ -138,13 +139,11 @@ class Sector(Threat):
         """The sector cut into equal panels, and again wherever the array's response has a kink."""
         first_deg, last_deg = self.span_deg
         array = self.scenario.array
-        kinks_deg = np.empty(0)
-        if array.response:
-            kinks_deg = array.response.angles_deg
-        elif array.pattern == "patch":
-            kinks_deg = PATCH_KNEES_DEG
-        kinks_deg = first_deg + (kinks_deg - first_deg) % 360
         even_deg = np.linspace(first_deg, last_deg, panels + 1)
+        if not array.response and array.pattern == "isotropic":
+            return np.unique(even_deg)
+        kinks_deg = array.response.angles_deg if array.response else PATCH_KNEES_DEG
+        kinks_deg = first_deg + (kinks_deg - first_deg) % 360
         return np.union1d(even_deg, kinks_deg[kinks_deg < last_deg])
 
 
@@ -301,7 +300,3 @@ def guard_sectors(scenario: Scenario) -> list[GuardSector]:
         )
         for first_deg, last_deg in open_spans_deg(scenario)
     ]
-
-
-def named_eavesdroppers(scenario: Scenario) -> list[tuple[str, Sector | SitePlaces]]:  # MOVING
-    return [(threat.name, threat) for threat in threats(scenario)]
