@@ -1,6 +1,5 @@
 """A real rectifier: its efficiency against the power that it is given."""
 
-import bisect
 import math
 from typing import Annotated, Self
 
@@ -46,21 +45,19 @@ class Curve(Table):
 
     def output_mw(self, input_mw: float) -> float:
         """The power that comes out."""
-        input_dbm = to_db(input_mw)
-        points_dbm, outputs_mw = self.input_dbm, self.outputs_mw
-        if input_dbm < points_dbm[0] - _ROUNDING_DB:
-            return 0.0
-        if input_dbm > points_dbm[-1]:
-            # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
-            slope = (to_db(outputs_mw[-1]) - to_db(outputs_mw[-2])) / (
-                points_dbm[-1] - points_dbm[-2]
-            )
-            return float(outputs_mw[-1] * from_db(min(slope, 0) * (input_dbm - points_dbm[-1])))
-        upper = max(bisect.bisect_left(points_dbm, input_dbm), 1)
-        joined_mw = max(input_mw, from_db(points_dbm[0])) * np.interp(
-            input_dbm, points_dbm, self.efficiency
-        )
-        return float(min(joined_mw, outputs_mw[upper - 1 : upper + 1].max()))
+        return float(self.outputs_at_mw(np.asarray(to_db(input_mw))))
+
+    def outputs_at_mw(self, inputs_dbm: FloatArray) -> FloatArray:
+        """The power that comes out for each of these inputs."""
+        points_dbm = np.array(self.input_dbm)
+        within_dbm = np.clip(inputs_dbm, points_dbm[0], points_dbm[-1])
+        joined_mw = from_db(within_dbm) * np.interp(within_dbm, points_dbm, self.efficiency)
+        better_mw = np.maximum(self.outputs_mw[:-1], self.outputs_mw[1:])
+        joined_mw = np.minimum(joined_mw, better_mw[points_dbm[1:].searchsorted(within_dbm)])
+        # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
+        slopes = np.diff(to_db(self.outputs_mw)) / np.diff(points_dbm)
+        fall_db = min(slopes[-1], 0) * np.maximum(inputs_dbm - points_dbm[-1], 0)
+        return np.where(inputs_dbm < points_dbm[0] - _ROUNDING_DB, 0, joined_mw * from_db(fall_db))
 
     def least_input_mw(self, output_mw: float) -> float:
         """The least input that gives `output_mw`, or infinity if none does."""
