@@ -12,7 +12,7 @@ from dmrelay._report import coverage as coverage_words
 from dmrelay._report.delivery_pictures import side_by_side, view_of
 from dmrelay._report.html import TextTable, render
 from dmrelay._report.text import ORIGINS
-from dmrelay._report.words import capitalised, percent
+from dmrelay._report.words import capitalised, degrees, percent
 from dmrelay._results.delivery import PAGE_FILE, PICTURES_FILE, Attempt, Delivery
 from dmrelay._results.run import Run
 
@@ -90,6 +90,11 @@ def bound(delivery: Delivery) -> list[str]:
         who = _named(delivery.covers)
         if delivery.uncovered_share and delivery.uncovered_share < 1:
             who += f", in all but {percent(delivery.uncovered_share)} of the room"
+        elif delivery.covered_angles_deg:
+            who += (
+                f", at the probes' places ({degrees(delivery.covered_angles_deg)}), and elsewhere "
+                "only if the model holds there"
+            )
         claim = f"Leakage bound: {figure} for the whole file, against {who}."
     else:
         claim = (

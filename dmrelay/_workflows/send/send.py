@@ -38,7 +38,7 @@ from dmrelay._workflows.send.bounds import SinrBounds, no_secret_rate, refusal, 
 from dmrelay._workflows.send.copies import Copies, unnamed_drafts
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
 from dmrelay._workflows.send.settings import SendSettings, for_nodes
-from dmrelay._workflows.send.transfer import Transfer, check_steady
+from dmrelay._workflows.send.transfer import Transfer
 
 _log = logging.getLogger(__name__)
 
@@ -154,7 +154,6 @@ def _deliver(
 ) -> Delivery:
     bounds = sinr_bounds(run, bench, settings)
     plan = _plan(len(content), run, bench, bounds, settings)
-    check_steady(bench)
     code = WiretapCode.draw(plan.code, plan.message_bits, hashed=settings.hashed)
     nodes = [bounds.receiver]
     if settings.guesses:

@@ -69,8 +69,8 @@ def _unchecked_model(coverage: Coverage, settings: SendSettings) -> Iterator[str
             "The [site] is computed, and a real room has other echoes. Measure the room with "
             "dmrelay survey, and give that table as site.table."
         )
-    if scenario.site and settings.calibration == "off":
-        yield "Only a calibration brings the radios back to the survey's phases. Leave it on."
+    if settings.calibration == "off":
+        yield "Without a calibration the beam is not the model's. Leave it on."
 
 
 def distrusting(scenario: Scenario) -> Scenario:

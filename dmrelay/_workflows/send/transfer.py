@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dmrelay._bench.interface import Bench
 from dmrelay._errors import DeviceError
 from dmrelay._phy.coding.wiretap import fresh_bits
 from dmrelay._phy.equaliser import PilotEqualiser
@@ -22,6 +21,7 @@ from dmrelay._workflows.send.plan import Plan
 
 SENDING = "Sending"
 _REMEDY = "Restart the radios, update their firmware, and check any trigger wire."
+_STOPPED = "The part of the file sent so far MAY HAVE LEAKED. The rest was not sent."
 
 
 class Transfer:
@@ -48,6 +48,7 @@ class Transfer:
 
     def carry(self, symbols: Samples) -> Samples:
         """Send one block, and return one row for each node. A lost frame leaves zeros."""
+        self._check_steady()
         layout = self._plan.layout
         frames = self._plan.frames
         bits = layout.modulation.decide(symbols)
@@ -70,6 +71,19 @@ class Transfer:
             _add_first_slot(row, symbols, listener)
         return rows
 
+    def _check_steady(self) -> None:
+        """Refuse a bench on which a block may not meet the beam that was measured."""
+        bench = self._link.bench
+        findings = list(bench.check_drift())
+        if bench.faults().port_swaps:
+            findings.append(
+                "Now and then the relay's outputs swap ports or a board slips, which sends a frame "
+                f"on another beam. {_REMEDY}"
+            )
+        if findings:
+            outcome = _STOPPED if self._played else "Nothing of the file was sent."
+            raise DeviceError(" ".join([*findings, outcome]))
+
     def _play(self, waveform: Samples, audience: Sequence[int]) -> dict[int, Reception]:
         """What each of these nodes received, if it found the frame."""
         positions = [self._positions[node] for node in audience]
@@ -78,8 +92,7 @@ class Transfer:
         if faults.port_swaps or faults.recalibrations:
             raise DeviceError(
                 "a frame went out on another beam, because the relay's outputs swapped ports, a "
-                "board slipped or the calibration no longer held. The part of the file sent so far "
-                f"MAY HAVE LEAKED. The rest was not sent. {_REMEDY}"
+                f"board slipped or the calibration no longer held. {_REMEDY} {_STOPPED}"
             )
         receptions = {}
         for node, each in zip(audience, heard, strict=True):
@@ -97,18 +110,6 @@ class Transfer:
         plays = self._plan.blocks * self._plan.frames * len(self._audiences)
         self._progress(SENDING, self._played, plays)
         return receptions
-
-
-def check_steady(bench: Bench) -> None:
-    """Refuse a bench on which the file may not meet the beam that was measured."""
-    findings = list(bench.check_drift())
-    if bench.faults().port_swaps:
-        findings.append(
-            "Now and then the relay's outputs swap ports or a board slips, which sends a frame on "
-            f"another beam. {_REMEDY}"
-        )
-    if findings:
-        raise DeviceError(" ".join([*findings, "Nothing of the file was sent."]))
 
 
 def _audiences(angles_deg: Sequence[float], probes: int) -> list[list[int]]:

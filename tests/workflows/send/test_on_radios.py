@@ -48,16 +48,17 @@ def send(name, folder, scenario, design=None):
 
 
 @pytest.mark.parametrize(
-    ("name", "probes", "remedy"),
+    ("name", "probes", "calibration", "remedy"),
     [
-        ("pluto", (), "probes that stand still"),
-        ("two-hops", (), 'setup = "over-the-air"'),
-        ("pluto", [90, 140], "Put a probe"),
+        ("pluto", (), "auto", "probes that stand still"),
+        ("two-hops", (), "auto", 'setup = "over-the-air"'),
+        ("pluto", [90, 140], "auto", "Put a probe"),
+        ("pluto", [90, 60], "off", "Leave it on"),
     ],
 )
-def test_where_no_bound_holds_no_radio_transmits(tmp_path, name, probes, remedy):
+def test_where_no_bound_holds_no_radio_transmits(tmp_path, name, probes, calibration, remedy):
     with emulated(name, tmp_path, probes=probes) as room:
-        settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+        settings = dmrelay.SendSettings(bench=room.path, calibration=calibration)
         with pytest.raises(dmrelay.InfeasibleError, match=remedy):
             dmrelay.send(CONTENT, scenario_of(name), settings, out=tmp_path / "out")
         assert not any(radio.emissions for radio in room.radios.values())
@@ -125,8 +126,7 @@ def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path,
     both = "eavesdropper 1", "eavesdropper 2"
     assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (both, [60])
     assert sent.leakage_bound <= 1e-6
-    summary = " ".join(text.bound(sent))
-    assert "measured only where a probe stands (60 degrees)" in summary
+    assert "probes' places (60 degrees), and elsewhere only if" in text.bound(sent)[0]
     errors = errors_of(dmrelay.load_calibration(sent.folder / "calibration.json"))
     heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
     assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])

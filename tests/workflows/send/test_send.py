@@ -182,12 +182,28 @@ def test_drift_before_the_file_stops_it_and_drift_after_it_voids_the_bound(tmp_p
         send(tmp_path / "early", b"x")
 
 
+@pytest.mark.usefixtures("short_blocks")
+def test_drift_in_a_long_file_keeps_its_other_blocks_off_the_air(tmp_path, monkeypatch):
+    played = []
+
+    def drift(stage, done, total):
+        if stage == transfer.SENDING:
+            played.append(done / total)
+            monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
+
+    with pytest.raises(dmrelay.DeviceError, match=r"drifted.*MAY HAVE LEAKED"):
+        send(tmp_path, progress=drift)
+    assert max(played) < 0.5
+    assert not copies_in(tmp_path)
+
+
 def test_a_bound_that_drift_voided_is_no_success(tmp_path, monkeypatch):
     carry = transfer.Transfer.carry
 
     def drifting(*arguments):
+        heard = carry(*arguments)
         monkeypatch.setattr(SimulatedBench, "check_drift", lambda bench: ["It drifted."])
-        return carry(*arguments)
+        return heard
 
     monkeypatch.setattr(transfer.Transfer, "carry", drifting)
     (tmp_path / "file").write_bytes(b"x")

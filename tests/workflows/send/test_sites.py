@@ -90,8 +90,6 @@ def test_a_survey_holds_after_a_restart_until_the_room_changes(room, tmp_path, m
     assert share_that_hears_more(sent, gains) < sent.uncovered_share < 0.2
 
     monkeypatch.delattr(Transfer, "carry")
-    with pytest.raises(dmrelay.InfeasibleError, match="Only a calibration"):
-        send(tmp_path / "raw", b"x", found.scenario, bench=room.path, calibration="off")
     room.rearrange()
     with pytest.raises(dmrelay.InfeasibleError, match="the room has changed"):
         send(tmp_path / "changed", b"x", found.scenario, bench=room.path)
