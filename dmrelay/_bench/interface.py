@@ -16,6 +16,8 @@ from dmrelay._units import ComplexArray, Samples
 
 Origin = Literal["simulation", "emulator", "device"]
 Setup = Literal["over-the-air", "cabled", "two-hops"]
+PLACE_S = 0.3
+"""The least time for a place of a survey. A walker needs this long for a step."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +112,14 @@ class SoundedPlace:
     reported_angle_deg: float
     gains: ComplexArray | None
     """From each element. None if the probe found no frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class SoundedRow:
+    """Each element's gain to one place, in the scenario's units, and E|error|^2 of each."""
+
+    gains: ComplexArray
+    error_variance: float
 
 
 class Bench(Protocol):

@@ -3,41 +3,27 @@
 import json
 import logging
 import os
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from dmrelay._bench.hardware.bench_file import load_bench
-from dmrelay._bench.hardware.carried import CarriedProbe, SoundedRow, open_carried_probe
-from dmrelay._bench.hardware.recovery import SpoiledFramesError
-from dmrelay._bench.hardware.sounding import DEAD_DB
+from dmrelay._bench.interface import PLACE_S, SoundedRow
 from dmrelay._design.solve import design_for
-from dmrelay._errors import DeviceError, InputError, SolverError
+from dmrelay._errors import InputError, SolverError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.schema import validate
-from dmrelay._model.channels import likeness
 from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._scenario.site_table import SiteTable
-from dmrelay._units import to_db
+from dmrelay._workflows.measuring.benches import open_carried_probe
 
 _log = logging.getLogger(__name__)
 
 FEWEST_PLACES = 10
 MOST_PLACES = 100_000
-_MOVED_LIKENESS = 0.7  # in KU Leuven's Techtile room, that takes about a fifth of a wavelength
-_PLACE_S = 0.3  # a walker needs this long for a step, and a fast radio must wait for it
 _LONG_S = 300.0
-# Frames in a row in which the probe has not moved: one to two minutes on Plutos.
-_STILL_FRAMES_WARNED = 30
-_MOST_STILL_FRAMES = 300
-# So many soundings may fail, and this share of all besides.
-_MISSED_FRAMES = 3
-_MISSED_SHARE = 0.01
 _RATING_STEPS = 10  # the rate is computed, and the table saved, so many times in a survey
 
 
@@ -101,71 +87,28 @@ def survey(
         raise InputError(f"{out}: the table is a CSV file. Give a name that ends in .csv.")
     if out.exists():
         raise InputError(f"{out}: exists already. Delete it, or choose another name.")
-    if places * _PLACE_S > _LONG_S:
-        _log.warning("%d places take at least %.0f minutes.", places, places * _PLACE_S / 60)
+    if places * PLACE_S > _LONG_S:
+        _log.warning("%d places take at least %.0f minutes.", places, places * PLACE_S / 60)
     given = None if scenario is None else as_scenario(scenario)
-    settings = load_bench(bench)
-    with open_carried_probe(settings, given) as probe:
-        tables = _scenario_tables(probe.scenario, settings.frequency_hz)
+    with open_carried_probe(bench, given) as probe:
+        tables = _scenario_tables(probe.scenario, probe.frequency_hz)
         state = Survey(out, _write_scenario(tables, out), emulated=probe.emulated)
         rows = [probe.receiver]
         report = progress or (lambda state: None)
         try:
             report(state)
-            for row in islice(_new_places(probe), places):
+            for row in islice(probe.new_places(), places):
                 rows.append(row)
                 state = replace(state, places=len(rows) - 1)
                 if state.places == places or state.places % (places // _RATING_STEPS) == 0:
-                    with suppress(SolverError):  # which must not end the walk
-                        state = _rated(state, tables, _save(rows, out))
+                    state = _rated(state, tables, _save(rows, out))
                 report(state)
         except BaseException:
             _save(rows, out)
             _log.warning("%s keeps the %d places that were sounded.", out, len(rows) - 1)
             raise
-    _require_every_element(rows, probe.ports)
+    probe.require_every_element(rows)
     return state
-
-
-def _new_places(probe: CarriedProbe) -> Iterator[SoundedRow]:
-    """A row for each place, where one more sounding has shown that the probe left the last.
-
-    A rule that looked at the row itself would prefer unusual channels, and so drop places near
-    the beam. This one takes whatever follows the evidence of a move.
-    """
-    soundings = _heard(probe)
-    while True:
-        last = next(soundings)
-        due_s = time.monotonic() + _PLACE_S
-        yield last
-        for frames, row in enumerate(soundings, start=1):
-            if likeness(row.gains, last.gains) < _MOVED_LIKENESS:
-                break
-            if frames == _STILL_FRAMES_WARNED:
-                _log.warning("The carried probe does not move. Walk on, and across the beam.")
-            if frames == _MOST_STILL_FRAMES:
-                raise DeviceError(
-                    f"the carried probe has heard the same channel in {frames} frames. Keep "
-                    "walking, and check that carried = true marks the probe in your hand."
-                )
-        if not probe.emulated:
-            time.sleep(max(due_s - time.monotonic(), 0))
-
-
-def _heard(probe: CarriedProbe) -> Iterator[SoundedRow]:
-    """The soundings that succeed. A few may fail, as when the probe brushes past the array."""
-    missed = 0
-    for frames in count(1):
-        try:
-            yield probe.sound()
-        except SpoiledFramesError as error:
-            missed += 1
-            if missed > _MISSED_FRAMES + _MISSED_SHARE * frames:
-                raise DeviceError(
-                    f"{missed} of {frames} soundings failed, so the table would miss part of the "
-                    f"room: {error}"
-                ) from None
-            _log.warning("One place is left out: %s", error)
 
 
 def _save(rows: Sequence[SoundedRow], out: Path) -> SiteTable:
@@ -206,21 +149,13 @@ def _rated(state: Survey, tables: dict[str, dict[str, object]], table: SiteTable
     if state.places < FEWEST_PLACES:
         return state
     scenario = validate(Scenario, tables | {"site": {"table": table}}, str(state.table))
-    design = design_for(scenario, "worst-case")
+    try:
+        design = design_for(scenario, "worst-case")
+    except SolverError as error:  # which must not end the walk
+        _log.warning("%s", error)
+        return replace(state, secrecy_rate=None, uncovered_share=1.0)
     return replace(
         state,
         secrecy_rate=design.model.worst_case_secrecy_rate,
         uncovered_share=design.model.uncovered_share or 1.0,
     )
-
-
-def _require_every_element(rows: Sequence[SoundedRow], ports: Sequence[str]) -> None:
-    """An element may fade at one place, but not at all of them."""
-    powers = np.abs([row.gains for row in rows]) ** 2
-    shares = np.mean(powers / powers.sum(axis=1, keepdims=True), axis=0)
-    for element, level_db in enumerate(to_db(shares / shares.max())):
-        if level_db < DEAD_DB:
-            raise DeviceError(
-                f"element {element} is dead: all over the room, it arrives {-level_db:.0f} dB "
-                f"below the strongest. Check the cable on {ports[element]}, and survey again."
-            )

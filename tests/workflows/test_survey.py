@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, channel, doctor, load_scenario, solve
+from dmrelay._bench.hardware import carried as walk
 from dmrelay._model.channels import likeness
 from dmrelay._scenario.places import Places
 from dmrelay._scenario.site_table import read_site_table
-from dmrelay._workflows import survey as survey_module
 from dmrelay._workflows.measuring.benches import open_bench
 from dmrelay._workflows.survey import survey
 from tests.bench.hardware.rooms import QUICK, assert_silent, emulated, errors_of
@@ -87,7 +87,7 @@ def test_an_interrupted_survey_keeps_its_rows_and_is_never_overwritten(room, tmp
 
 
 def test_a_probe_that_stands_still_gives_one_place(room, tmp_path, monkeypatch):
-    monkeypatch.setattr(survey_module, "_MOST_STILL_FRAMES", 5)
+    monkeypatch.setattr(walk, "_MOST_STILL_FRAMES", 5)
     room.walk.pause_share = 1.0
     with pytest.raises(DeviceError, match="same channel in 5 frames"):
         surveyed(room)
@@ -97,9 +97,7 @@ def test_a_probe_that_stands_still_gives_one_place(room, tmp_path, monkeypatch):
 def test_real_radios_wait_for_the_walker(room, monkeypatch):
     waits_s = []
     monkeypatch.setattr("dmrelay._bench.drivers.ad936x.EMULATOR_MODEL", "no emulator")
-    monkeypatch.setattr(
-        survey_module, "time", SimpleNamespace(monotonic=float, sleep=waits_s.append)
-    )
+    monkeypatch.setattr(walk, "time", SimpleNamespace(monotonic=float, sleep=waits_s.append))
     assert not surveyed(room).emulated
     assert waits_s == [0.3] * 9
 
@@ -111,7 +109,7 @@ def test_a_carried_probe_that_hears_nothing_stops_the_survey(room):
 
 
 def test_one_place_that_overloads_the_probe_does_not_end_the_walk(room, monkeypatch, caplog):
-    warn = survey_module._log.warning
+    warn = walk._log.warning
 
     def too_near(state):
         if state.places == 3:
@@ -121,7 +119,7 @@ def test_one_place_that_overloads_the_probe_does_not_end_the_walk(room, monkeypa
         room.probe_gains_db[-1] -= 70
         warn(*message)
 
-    monkeypatch.setattr(survey_module._log, "warning", step_back)
+    monkeypatch.setattr(walk._log, "warning", step_back)
     assert surveyed(room, progress=too_near).places == 10
     assert "One place is left out" in caplog.text
     assert "overloaded" in caplog.text

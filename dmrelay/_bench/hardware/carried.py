@@ -1,9 +1,12 @@
 """Sounding a room with a probe that someone carries, while another stays at the receiver."""
 
-from collections.abc import Iterator
+import logging
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -14,22 +17,25 @@ from dmrelay._bench.hardware.procedure import calibrate_rig, start_afresh
 from dmrelay._bench.hardware.recovery import SpoiledFramesError
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
-from dmrelay._bench.hardware.sounding import expected_gains
-from dmrelay._errors import InputError
+from dmrelay._bench.hardware.sounding import DEAD_DB, expected_gains
+from dmrelay._bench.interface import PLACE_S, SoundedRow
+from dmrelay._errors import DeviceError, InputError
+from dmrelay._model.channels import likeness
 from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray
+from dmrelay._units import ComplexArray, to_db
 
+_log = logging.getLogger(__name__)
+
+_MOVED_LIKENESS = 0.7  # in KU Leuven's Techtile room, that takes about a fifth of a wavelength
+# Frames in a row in which the probe has not moved: one to two minutes on Plutos.
+_STILL_FRAMES_WARNED = 30
+_MOST_STILL_FRAMES = 300
+# So many soundings may fail, and this share of all besides.
+_MISSED_FRAMES = 3
+_MISSED_SHARE = 0.01
 _RECEIVER_ROW = 0
 _CARRIED_ROW = 1
-
-
-@dataclass(frozen=True, eq=False)
-class SoundedRow:
-    """Each element's gain to one place, in the scenario's units, and E|error|^2 of each."""
-
-    gains: ComplexArray
-    error_variance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,7 @@ class CarriedProbe:
     def __init__(self, rig: Rig, scenario: Scenario) -> None:
         self.scenario = scenario
         self.emulated = rig.relay.emulated
-        self.ports = [rig.port(element) for element in range(rig.layout.elements)]
+        self.frequency_hz = rig.bench.frequency_hz
         self._rig = rig
         self._stops = list(rig.plan.stops.values())
         rig.beam_check.moving = self._stops[1]
@@ -76,7 +82,58 @@ class CarriedProbe:
         self._level = start.level
         self.receiver = SoundedRow(start.gains / start.level, start.gain_variance / start.level**2)
 
-    def sound(self) -> SoundedRow:
+    def new_places(self) -> Iterator[SoundedRow]:
+        """A row for each place, where one more sounding has shown that the probe left the last.
+
+        A rule that looked at the row itself would prefer unusual channels, and so drop places near
+        the beam. This one takes whatever follows the evidence of a move.
+        """
+        soundings = self._heard()
+        while True:
+            last = next(soundings)
+            due_s = time.monotonic() + PLACE_S
+            yield last
+            for frames, row in enumerate(soundings, start=1):
+                if likeness(row.gains, last.gains) < _MOVED_LIKENESS:
+                    break
+                if frames == _STILL_FRAMES_WARNED:
+                    _log.warning("The carried probe does not move. Walk on, and across the beam.")
+                if frames == _MOST_STILL_FRAMES:
+                    raise DeviceError(
+                        f"the carried probe has heard the same channel in {frames} frames. Keep "
+                        "walking, and check that carried = true marks the probe in your hand."
+                    )
+            if not self.emulated:
+                time.sleep(max(due_s - time.monotonic(), 0))
+
+    def _heard(self) -> Iterator[SoundedRow]:
+        """The soundings that succeed. A few may fail, as when the probe brushes past the array."""
+        missed = 0
+        for frames in count(1):
+            try:
+                yield self._sound()
+            except SpoiledFramesError as error:
+                missed += 1
+                if missed > _MISSED_FRAMES + _MISSED_SHARE * frames:
+                    raise DeviceError(
+                        f"{missed} of {frames} soundings failed, so the table would miss part of "
+                        f"the room: {error}"
+                    ) from None
+                _log.warning("One place is left out: %s", error)
+
+    def require_every_element(self, rows: Sequence[SoundedRow]) -> None:
+        """An element may fade at one place, but not at all of them."""
+        powers = np.abs([row.gains for row in rows]) ** 2
+        shares = np.mean(powers / powers.sum(axis=1, keepdims=True), axis=0)
+        for element, level_db in enumerate(to_db(shares / shares.max())):
+            if level_db < DEAD_DB:
+                raise DeviceError(
+                    f"element {element} is dead: all over the room, it arrives {-level_db:.0f} dB "
+                    f"below the strongest. Check the cable on {self._rig.port(element)}, "
+                    "and survey again."
+                )
+
+    def _sound(self) -> SoundedRow:
         """Where the probe is now. Raises SpoiledFramesError if it cannot hear the frame there."""
         rig = self._rig
         step = partial(rig.soundings, self._stops)
@@ -94,7 +151,7 @@ class CarriedProbe:
 
 
 @contextmanager
-def open_carried_probe(bench: BenchFile, scenario: Scenario | None) -> Iterator[CarriedProbe]:
+def carried_probe(bench: BenchFile, scenario: Scenario | None) -> Iterator[CarriedProbe]:
     """The bench's carried probe. With no scenario, the array has an element for each output."""
     if not bench.carried:
         raise InputError(

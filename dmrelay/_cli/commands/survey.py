@@ -33,7 +33,7 @@ def survey(
         bar(state.places, places)
         if state.places == 0:
             stderr.print("Carry the probe round the whole room now, but not up to the receiver.")
-        if state.uncovered_share != shown_share and state.places < places:
+        if state.uncovered_share < shown_share and state.places < places:
             shown_share = state.uncovered_share
             stderr.print(f"{state.places} of {places} places: {_secrecy(state)}")
 

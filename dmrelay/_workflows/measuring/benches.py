@@ -17,6 +17,7 @@ from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 
 if TYPE_CHECKING:  # a simulation starts sooner without the radios' modules
+    from dmrelay._bench.hardware.carried import CarriedProbe
     from dmrelay._bench.hardware.preflight import BenchPlan
 
 
@@ -85,3 +86,13 @@ def open_bench(
         bench_noise=bench_noise,
         moving_receiver=moving_receiver,
     )
+
+
+def open_carried_probe(
+    path: str | os.PathLike[str], scenario: Scenario | None
+) -> AbstractContextManager["CarriedProbe"]:
+    """The probe that a bench file says is carried, ready for a survey."""
+    from dmrelay._bench.hardware.bench_file import load_bench
+    from dmrelay._bench.hardware.carried import carried_probe
+
+    return carried_probe(load_bench(path), scenario)
