@@ -4,7 +4,8 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -73,6 +74,19 @@ def test_each_frame_repeats_without_a_gap_in_step_and_alone(looped):
         best = np.linalg.norm(laps, axis=1) * np.linalg.norm(frame, axis=0)
         assert (matches.max(axis=1) / best).min() > 0.99
     assert np.abs(driver.capture(SAMPLES, 2)).max() < 0.01, "the frame has left the air"
+
+
+def test_a_probe_hears_nothing_of_a_frame_that_ended_before_it_listened(tmp_path):
+    with (
+        stood_in("pluto", tmp_path, probes=[90]) as room,
+        connected(load_bench(room.path)) as radios,
+    ):
+        radios.tune()
+        probe = radios.receivers["probe.1"]
+        with suppress(TransientRadioError), radios.relay.sending(code(0)):
+            time.sleep(0.1)
+            assert np.abs(probe.capture(SAMPLES)).mean() > 0.02
+        assert np.abs(probe.capture(SAMPLES)).mean() < 0.002
 
 
 @pytest.mark.parametrize(("request_", "fault"), [("burst", "underflow"), ("listen", "overflow")])
