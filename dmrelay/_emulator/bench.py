@@ -17,7 +17,7 @@ from dmrelay._emulator.board import EmulatedBoard
 from dmrelay._emulator.description import TEMPLATES
 from dmrelay._emulator.effects import USUAL, EffectSizes, choose_effects
 from dmrelay._emulator.equipment import Equipment, Radio
-from dmrelay._emulator.faults import Faults
+from dmrelay._emulator.faults import FaultInjector
 from dmrelay._emulator.iiod import IiodServer
 from dmrelay._emulator.options import DeviceName
 from dmrelay._emulator.rf import Arrival, Emission, Paths, side_by_side
@@ -144,7 +144,7 @@ class EmulatedBench:
         self._drift_periods = random.uniform(*_DRIFT_PERIOD_FRAMES, len(self.boards))
         self._drift_starts = random.random(len(self.boards))
 
-        self.faults = Faults(
+        self.faults = FaultInjector(
             self, equipment.fault, sizes, seed, equipment.last_eavesdropper(scenario)
         )
         if self.turntable:

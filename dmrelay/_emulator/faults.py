@@ -27,7 +27,7 @@ _WALK_FRAMES = range(8, 14)  # during the calibration
 _WALKER_ECHO = from_db(-12 / 2)
 
 
-class Faults:
+class FaultInjector:
     """Sets a fault up. A late one strikes once, after the first frame with a payload is heard."""
 
     def __init__(
