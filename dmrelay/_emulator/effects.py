@@ -89,7 +89,7 @@ def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict
 
 def _key(name: str) -> str:
     """A key may be cut short after any of its words. The first that fits is meant."""
-    stem = name.strip().lower().replace("-", "_")
+    stem = name.strip().lower().replace("-", "_").replace(" ", "_")
     for key in [*USUAL, *_OTHER_NAMES]:
         if f"{key}_".startswith(f"{stem}_"):
             return _OTHER_NAMES.get(key, key)

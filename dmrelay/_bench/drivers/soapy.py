@@ -57,7 +57,7 @@ _STALE_SAMPLES = 40 * 4096  # a bladeRF keeps 32 buffers of 4096 samples filled 
 _FIRST_WRITE_SAMPLES = 4096  # which any device takes at once
 _LEAD_S = 0.05  # from asking for a timed start to that start
 _LATENCY_S = 0.01  # from the host to the antenna, beyond what is queued
-_MOST_QUEUED_S = 0.2
+_MOST_QUEUED_S = 0.1  # outlasts a busy host, and is waited out after each frame
 _CALL_TIMEOUT_US = 100_000
 _SILENCE_S = 3.0  # a stream that moves no sample for this long is lost
 # Their channels share each packet. A USRP's do not, and are in step only after a timed start.

@@ -1,5 +1,6 @@
 """The SoapySDR driver, through the real library and a module that stands in for a B210."""
 
+import json
 import os
 import signal
 import subprocess
@@ -10,16 +11,18 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pytest
 
-from dmrelay import DeviceError, InputError, calibrate, doctor, silence
+from dmrelay import DeviceError, InputError, calibrate, doctor, load_scenario, silence
 from dmrelay._bench.drivers import soapy
 from dmrelay._bench.drivers.drivers import checked_uri
 from dmrelay._bench.drivers.interface import ConnectionLostError, TransientRadioError
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._bench.hardware.safety import connected
+from dmrelay._workflows.survey import survey
 from tests.bench.drivers.stand_in import load_module, stood_in
 from tests.bench.drivers.test_interrupts import SCRIPT
 from tests.bench.hardware.rooms import edit, scenario_of, sweep
+from tests.support import dmrelay
 
 pytestmark = pytest.mark.needs("libSoapySDR", "c++")
 SAMPLES = 4096
@@ -205,3 +208,18 @@ def test_a_missing_library_module_or_device_is_named(tmp_path, monkeypatch):
 def test_a_uri_must_name_its_driver(text):
     with pytest.raises(ValueError, match="soapy:driver=NAME"):
         checked_uri(text)
+
+
+def test_a_file_arrives_on_a_surveyed_site_with_a_bound(tmp_path, usual_frames):
+    office = load_scenario("office").with_values({"array.elements": 4})
+    content = bytes(range(64))
+    (tmp_path / "secret").write_bytes(content)
+    with stood_in("fmcomms5", tmp_path, scenario=office) as room:
+        room.walk.pause_share = 0
+        found = survey(office, bench=room.path, out=tmp_path / "room.csv", places=10)
+        options = ["--bench", room.path, "--out", tmp_path / "sent", "--json"]
+        done = dmrelay("send", tmp_path / "secret", found.scenario, *options)
+        assert_silent(room)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["leakage_bound"] <= 1e-6
+    assert (tmp_path / "sent/receiver.bin").read_bytes() == content
