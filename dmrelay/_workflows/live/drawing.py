@@ -9,10 +9,11 @@ import numpy as np
 from PIL import Image
 
 from dmrelay._design.coverage import readable_sinr
-from dmrelay._model.channels import channel_of
 from dmrelay._model.guard import guard_wedges_deg
 from dmrelay._model.model import Model
-from dmrelay._scenario.places import Channel, Places
+from dmrelay._model.site import rectangular_room
+from dmrelay._scenario.array.antenna import Array
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._scenario.site import Site
 from dmrelay._units import ComplexArray, FloatArray, from_db, to_db
@@ -72,7 +73,7 @@ def panel_of(probe: ProbeReading) -> dict[str, Any]:
 def _map_of_room(model: Model, site: Site, noise_mw: float) -> dict[str, Any]:
     """In place of the outlines it has two masks, each a picture of the floor."""
     scenario = model.scenario
-    powers = model.sent.powers(_gains_over_the_floor(channel_of(scenario), site))
+    powers = model.sent.powers(_gains_over_the_floor(site, scenario.array))
     readable = powers.sinr(noise_mw) >= readable_sinr(scenario)
     strong_mw = np.quantile(powers.total_mw, 0.98) + noise_mw
     shades = np.clip(1 + to_db(powers.an_mw / strong_mw) / _AN_RANGE_DB, 0, 1)
@@ -87,13 +88,14 @@ def _map_of_room(model: Model, site: Site, noise_mw: float) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=1)
-def _gains_over_the_floor(channel: Channel, site: Site) -> ComplexArray:
+def _gains_over_the_floor(site: Site, array: Array) -> ComplexArray:
     """Shape (rows, columns, N), with the rows from the top down, as in a picture."""
     (left_m, bottom_m), (right_m, top_m) = site.corners_m
     step_m = np.sqrt((right_m - left_m) * (top_m - bottom_m) / _ROOM_PIXELS)
     x_m = np.arange(left_m + step_m / 2, right_m, step_m)
     y_m = np.arange(top_m - step_m / 2, bottom_m, -step_m)
-    return channel.gains(Places.at_positions(np.dstack(np.meshgrid(x_m, y_m))))
+    places = Places.at_positions(np.dstack(np.meshgrid(x_m, y_m)))
+    return rectangular_room(site, array).gains(places)
 
 
 def _data_url(picture: Image.Image) -> str:

@@ -119,10 +119,8 @@ class Session:
         """What the page needs beside `state`."""
         scenario = self._link.scenario
         turn = self._turn
-        noises_mw = [probe.noise_mw for probe in turn.probes if probe.locked]
-        noise_mw = min(noises_mw, default=scenario.power.noise_mw)
         return {
-            "map": map_of(turn.model, self._radius_m, noise_mw),
+            "map": map_of(turn.model, self._radius_m, turn.noise_mw),
             "nodes": nodes_of(scenario),
             "panels": [panel_of(probe) for probe in turn.probes],
             "history": {key: [row[key] for row in self._history] for key in _CHARTED},

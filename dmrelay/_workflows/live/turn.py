@@ -7,9 +7,22 @@ import numpy as np
 from PIL.Image import Image
 
 from dmrelay._bench.interface import Origin
-from dmrelay._design.coverage import Coverage, Listener, Method, coverage_of
+from dmrelay._design.coverage import Coverage, Listener, coverage_of
+from dmrelay._model.channels import channel_of
 from dmrelay._model.model import Model, secrecy_rate
+from dmrelay._scenario.places import Channel, Places
 from dmrelay._units import ComplexArray, Samples, from_db
+
+
+@dataclass(frozen=True, eq=False)
+class _LouderChannel:
+    """To a listener, more gain is the same as less noise of its own."""
+
+    base: Channel
+    power_gain: float
+
+    def gains(self, places: Places) -> ComplexArray:
+        return np.asarray(self.base.gains(places) * np.sqrt(self.power_gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +116,19 @@ class Turn:
             for probe in self.probes[1:]
             if probe.sinr_db is not None
         ]
-        method: Method = "computed" if self.origin == "simulation" else "probes and model"
-        return coverage_of(self.model, method, measured=measured)
+        if self.origin == "simulation":
+            return coverage_of(self.model, measured=measured)
+        # Where no probe stands, someone may have a radio that is as quiet as theirs.
+        scenario = self.model.scenario
+        louder = _LouderChannel(channel_of(scenario), scenario.power.noise_mw / self.noise_mw)
+        model = self.model.heard_in(scenario.with_channel(louder))
+        return coverage_of(model, "probes and model", measured=measured)
+
+    @property
+    def noise_mw(self) -> float:
+        """The noise of the quietest probe, or the scenario's if that is less."""
+        probes_mw = [probe.noise_mw for probe in self.probes if probe.locked]
+        return min([self.model.scenario.power.noise_mw, *probes_mw])
 
     @property
     def secrecy_rate(self) -> float | None:

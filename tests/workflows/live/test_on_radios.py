@@ -135,3 +135,17 @@ def test_noise_that_software_could_add_hides_nothing_from_a_probe(tmp_path):
     assert probe.sinr_db == pytest.approx(probe.sinr_model_db, abs=1.5)
     reach = session.drawing()["map"]["readable"][2 * 90]
     assert reach > map_of(turn.model, 2.5, scenario.power.noise_mw)["readable"][2 * 90]
+
+
+def test_a_sector_with_no_probe_is_rated_for_a_radio_as_quiet_as_the_probes(tmp_path):
+    scenario = dmrelay.load_scenario("bench-4").with_values(
+        {"power.noise_dbm": -65, "eavesdropper": [{"angle_deg": 100, "distance_m": 20}]}
+    )
+    with (
+        emulated("fmcomms5", tmp_path, probes=[90]) as room,
+        dmrelay.live(scenario, "mrt", bench=room.path) as link,
+    ):
+        turn = next(link)
+    assert turn.model.worst_sinr < 1
+    assert "eavesdropper 1" in turn.readers
+    assert turn.secrecy_rate < turn.model.worst_case_secrecy_rate - 0.3

@@ -16,6 +16,7 @@ const ORIGINS = { simulation: "Simulated samples", emulator: "Emulated radios", 
 let state = null;
 let receivedMs = 0;
 let connected = false;
+let restedMs = 0; // when a pause or a calibration last held the frames back
 
 function showNews({ headline, alarm, warnings = [] }) {
   setText(find("#status"), headline);
@@ -31,7 +32,10 @@ function showAgeAndNews() {
   const silenceS = (performance.now() - receivedMs) / 1000;
   const ageS = state.frame_age_s + silenceS;
   const answering = connected && silenceS < OLD_S;
-  const old = ageS > OLD_S || !answering || state.paused || state.ended !== null || isCalibrating();
+  const resting = state.paused || isCalibrating();
+  if (resting) restedMs = performance.now();
+  const overdueS = Math.min(ageS, (performance.now() - restedMs) / 1000);
+  const old = ageS > OLD_S || !answering || resting || state.ended !== null;
   document.body.classList.toggle("old", old);
   document.body.classList.toggle("offline", !answering);
   find("#age").hidden = !old;
@@ -39,7 +43,7 @@ function showAgeAndNews() {
 
   if (state.ended !== null) showNews(newsOfTheEnd(state));
   else if (!answering) showNews(NO_ANSWER);
-  else if (old) showNews(newsOfOldFigures(state, isCalibrating()));
+  else if (old) showNews(newsOfOldFigures(state, isCalibrating(), overdueS));
   else showNews(currentNews(state));
 }
 

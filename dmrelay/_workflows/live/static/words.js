@@ -7,6 +7,7 @@ import { hasProbe, isInGuardZone } from "./geometry.js";
 const LEGIBLE_BER = 0.32;
 const TRACE_BER = 0.4;
 const HARVEST_MARGIN_DB = 0.5;
+const SLOW_FRAME_S = 4; // healthy radios may take this long, as when they check their calibration
 const MOST_NAMED = 3;
 const UNLISTED = "unlisted eavesdropper";
 
@@ -102,12 +103,15 @@ export function currentNews(state) {
   return { headline: sentences.join(" "), alarm, warnings };
 }
 
-export function newsOfOldFigures(state, calibrating) {
+export function newsOfOldFigures(state, calibrating, overdueS) {
   if (state.paused) return { headline: "Paused. Nothing is being sent.", alarm: false };
   if (calibrating) return { headline: "Calibrating. The message waits until that is done.", alarm: false };
   const failed = state.stopped && !state.probes.some((probe) => probe.locked);
   if (state.origin === "simulation") {
     return failed ? currentNews(state) : { headline: "The next frame is still being computed.", alarm: false };
+  }
+  if (!failed && !state.faults.length && overdueS < SLOW_FRAME_S) {
+    return { headline: "Waiting for the next frame, so these figures are old.", alarm: false };
   }
   const cause = (failed && state.stopped) || state.faults.at(-1) || "If this lasts, check their power and their cables.";
   return {
