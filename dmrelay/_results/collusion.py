@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from dmrelay._model.coalition import combiner
 from dmrelay._model.first_slot import colluders_first_slot
-from dmrelay._model.model import Model, combined_sinr
+from dmrelay._model.model import Model
 from dmrelay._phy.combiner import MvdrCombiner
 from dmrelay._phy.randomness import Keystream
 from dmrelay._results.node import Estimate, NodePoint, limit_deviations
@@ -41,13 +42,13 @@ class CollusionResult(BaseModel):
         return Estimate(float(low / level_error), self.sinr, float(high * level_error))
 
 
-def counted_collusion(combiner: MvdrCombiner) -> CollusionResult:
+def counted_collusion(attack: MvdrCombiner) -> CollusionResult:
     return CollusionResult(
         method="counted",
-        sinr=combiner.sinr,
-        amplitude_error=np.sqrt((2 + combiner.sinr) / (4 * combiner.symbols)),
-        bits=combiner.bits,
-        errors=combiner.errors,
+        sinr=attack.sinr,
+        amplitude_error=np.sqrt((2 + attack.sinr) / (4 * attack.symbols)),
+        bits=attack.bits,
+        errors=attack.errors,
     )
 
 
@@ -60,11 +61,12 @@ def sounded_collusion(
     if not colluders or len(sounded) < len(colluders):
         return None
     scales = np.array([[from_db(-heard.boost_db / 2)] for _, heard in sounded])
-    h = np.array([from_parts(signal.gains).conj() for signal, _ in sounded]) * scales
+    gains = np.array([from_parts(signal.gains) for signal, _ in sounded]) * scales
     deviations = np.array([[signal.gain_error] for signal, _ in sounded]) * scales
     noise_mw = colluders[0].noise_mw if noise_mw is None else noise_mw
-    errors = Keystream.seeded("soundings").gaussian(_DRAWS, *h.shape) * deviations
-    relayed = [combined_sinr(model, h + error, noise_mw) for error in (0, *errors)]
-    sinr, *others = np.add(relayed, colluders_first_slot(model.scenario))
+    errors = Keystream.seeded("soundings").gaussian(_DRAWS, *gains.shape) * deviations
+    possible = np.concatenate([[gains], gains + errors])
+    relayed, _ = combiner(possible @ model.sent.beams / noise_mw**0.5)
+    sinr, *others = relayed + colluders_first_slot(model.scenario)
     strays = np.sqrt(others) - sinr**0.5
     return CollusionResult(method="sounded", sinr=sinr, amplitude_error=np.sqrt(np.mean(strays**2)))
