@@ -328,3 +328,12 @@ def test_trials_on_a_site_meet_every_covered_place(outage):
 def test_antennas_that_trials_cannot_draw_are_refused(grid, message):
     with pytest.raises(InputError, match=message):
         Study(trials=5, grid=grid | {"fading.rician_k_db": 10}).cases()
+
+
+def test_each_trials_harvest_goes_through_the_rectifiers_curve(model_with, tmp_path):
+    curve = tmp_path / "curve.csv"
+    curve.write_text("input_dbm,efficiency\n-30,0.1\n30,0.7\n")
+    fading = {"fading.rician_k_db": 5}
+    inputs_mw = trials.run_trials(model_with(fading), 50, 0).harvests_mw / 0.8
+    outcomes = trials.run_trials(model_with(fading | {"harvester.curve": curve}), 50, 0)
+    assert outcomes.harvests_mw == pytest.approx(inputs_mw * (0.4 + 0.1 * np.log10(inputs_mw)))
