@@ -5,6 +5,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import IO, Any
 
@@ -47,7 +48,7 @@ def read_matrices(
         if content.startswith(b"PK"):
             return _npz(content, path, limit_bytes, wanted)
         if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-            return _mat(io.BytesIO(content), path, limit_bytes)
+            return _mat_in_a_child(content, path, limit_bytes)
     except InputError:
         raise
     except Exception as error:  # the libraries meet damage with errors of many types
@@ -117,6 +118,17 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
             with archive.open(member) as file:
                 matrices[member.filename.removesuffix(".npy")] = _npy(file, path, limit_bytes)
     return matrices
+
+
+def _mat_in_a_child(content: bytes, path: Path, limit_bytes: int) -> Matrices:
+    """SciPy's compiled reader trusts a file's tags, so one damaged byte can end its process."""
+    import loky
+
+    child = loky.get_reusable_executor(1, env={"PYTHONFAULTHANDLER": ""})  # no dump of its stack
+    try:
+        return dict(child.submit(_mat, io.BytesIO(content), path, limit_bytes).result())
+    except BrokenExecutor:
+        raise ValueError("SciPy's reader crashed on it") from None
 
 
 def _mat(file: Any, path: Path, limit_bytes: int) -> Matrices:

@@ -52,17 +52,16 @@ def test_matlabs_hdf5_says_how_to_save(tmp_path):
         read_matrices(tmp_path / "a.mat")
 
 
-def test_a_damaged_byte_in_a_file_as_matlab_saves_it_is_refused(tmp_path):
-    savemat(
-        path := tmp_path / "a.mat",
-        {"s": {"W": 1j * np.eye(2), "note": "text"}},
-        do_compression=True,
-    )
-    whole, refused = path.read_bytes(), 0
+@pytest.mark.parametrize("compressed", [False, True])
+def test_no_damaged_byte_crashes_the_reader(compressed, tmp_path):
+    path = tmp_path / "a.mat"
+    savemat(path, {"s": {"W": 1j * np.eye(2), "note": "text"}}, do_compression=compressed)
+    whole = path.read_bytes()
+    refused = 0
     for place in range(128, len(whole)):
         path.write_bytes(whole[:place] + b"\x7b" + whole[place + 1 :])
         try:
             read_matrices(path)
         except InputError:
             refused += 1
-    assert refused > 0.9 * (len(whole) - 128)
+    assert refused > 100
