@@ -19,6 +19,7 @@ from dmrelay._scenario.tables import PathLoss
 from dmrelay._units import ComplexArray, FloatArray, from_db
 
 _TOUCHING = 1e-9
+_FEW_GAINS = 300  # for which two tables cost more than they spare
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class IdealArray:
         amplitudes = np.sqrt(power)
         if array.pattern == "patch":
             amplitudes *= patch_amplitude(places.angles_deg)
-        own_curvatures = array.wavelength_m / places.distances_m if array.frequency_hz else 0.0
-        curvatures = np.where(np.isnan(places.curvatures), own_curvatures, places.curvatures)
+        curvatures = curvatures_at(array, places)
         if curvatures.any():
             positions = array.element_positions_wavelengths @ [1, 1j]
             waves = spherical_waves(positions - positions.mean(), places.angles_deg, curvatures)
@@ -183,6 +183,12 @@ def within_response(scenario: Scenario, reported_deg: float) -> float:
     return table.nearest_covered_deg(reported_deg) if table else reported_deg
 
 
+def curvatures_at(array: Array, places: Places) -> FloatArray:
+    """One over each place's range in wavelengths, or 0 where that is not known."""
+    by_distance = array.wavelength_m / places.distances_m if array.frequency_hz else 0.0
+    return np.where(np.isnan(places.curvatures), by_distance, places.curvatures)
+
+
 def spherical_waves(
     positions: ComplexArray, angles_deg: FloatArray, curvatures: FloatArray
 ) -> ComplexArray:
@@ -205,6 +211,8 @@ def likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:
 
 def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
     """exp(j step (n - (count-1)/2)) for each step. Two short tables spare most exponentials."""
+    if count * step_rad.size < _FEW_GAINS:
+        return np.exp(1j * step_rad[..., None] * (np.arange(count) - (count - 1) / 2))
     width = math.isqrt(count)
     coarse = np.exp(1j * step_rad[..., None] * (np.arange(0, count, width) - (count - 1) / 2))
     fine = np.exp(1j * step_rad[..., None] * np.arange(width))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from dmrelay._errors import InputError
 from dmrelay._model.angle_error import covariance_root, quadrature
 from dmrelay._model.channels import channel, channel_of
-from dmrelay._model.coalition import Coalition, combiner
+from dmrelay._model.coalition import Coalition
 from dmrelay._model.collusion import WorstCollusion, worst_collusion
 from dmrelay._model.eavesdropping import Overheard, find_peaks, overheard, overheard_of
 from dmrelay._model.first_slot import colluders_first_slot
@@ -84,9 +84,9 @@ class Model:
         scenario = as_scenario(self.scenario)
         elements = scenario.array.elements
         W = np.asarray(self.W)
-        an_weights = np.asarray(
-            np.zeros((elements, 0)) if self.an_weights is None else self.an_weights
-        )
+        an_weights = np.zeros((elements, 0))
+        if self.an_weights is not None:
+            an_weights = np.asarray(self.an_weights)
         if an_weights.ndim == 1:
             an_weights = an_weights[:, None]
         if W.shape != (elements, elements) or an_weights.shape[:-1] != (elements,):
@@ -364,12 +364,3 @@ class Model:
         [error] = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
         gains = channel(self.scenario, receiver).conj()
         return self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
-
-
-def combined_sinr(model: Model, h: ComplexArray, noise_mw: ArrayLike) -> float:
-    """The linear SINR of eavesdroppers that combine their samples, each with a row of `h`.
-
-    `h` is as in `Model.powers`. `noise_mw` is one value for all, or one a row.
-    """
-    rows = h.conj() @ model.sent.beams / np.sqrt(noise_mw).reshape(-1, 1)
-    return float(combiner(rows)[0])

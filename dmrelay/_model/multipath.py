@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmrelay._model.channels import channel_of, spherical_waves
+from dmrelay._model.channels import channel_of, curvatures_at, spherical_waves
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.places import Places
@@ -82,8 +82,7 @@ class Rays:
             return np.asarray(self._wavelength_m / self._sizes["range_m"])
         if array.response:
             return np.zeros(())
-        own = self._wavelength_m / places.distances_m if array.frequency_hz else 0.0
-        return np.where(np.isnan(places.curvatures), own, places.curvatures)
+        return curvatures_at(array, places)
 
     def _draw_echoes(self, draws: Keystream, rooms: int) -> None:
         sizes = self._sizes

@@ -112,6 +112,8 @@ def climb(
     value, slope, curvature = expand(at)
     for _ in range(_MAX_STEPS):
         held = np.where(slope > 0, at >= high, at <= low)
+        if held.all():
+            break
         step = _newton_step(slope, curvature, ~held, reach)
         moving = np.flatnonzero((slope * step).sum(axis=1) > _SETTLED)
         if not len(moving):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmrelay import Response, channel, channels
+from dmrelay._model.coalition import combiner
 from tests.design.random_scenarios import random_scenario
 
 
@@ -131,3 +132,8 @@ def threatened(seed, guard, first_hop, sizes=(2, 3, 4, 6, 8, 12, 16)):
             "clear_m": rng.uniform(1, 13) if guard else None,
         }
     return scenario.with_values(values)
+
+
+def combined_sinr(model, h, noise_mw):
+    """The linear SINR of eavesdroppers that combine their samples, each with a row of `h`."""
+    return float(combiner(h.conj() @ model.sent.beams / np.sqrt(noise_mw).reshape(-1, 1))[0])

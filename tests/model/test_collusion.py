@@ -9,8 +9,8 @@ from dmrelay import Model, load_scenario, solve
 from dmrelay._model import collusion
 from dmrelay._model.channels import channels
 from dmrelay._model.coalition import Coalition
-from dmrelay._model.model import combined_sinr
 from dmrelay._model.threats import listed_threats
+from tests.design.brute_force import combined_sinr
 from tests.design.random_scenarios import scenarios_with
 from tests.support import SCENARIOS
 

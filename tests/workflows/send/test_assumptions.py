@@ -8,12 +8,12 @@ import pytest
 
 import dmrelay
 from dmrelay._model.draws import ChannelDraw
-from dmrelay._model.model import combined_sinr
 from dmrelay._results.node import NodePoint
 from dmrelay._scenario.places import Places
 from dmrelay._units import to_db
 from dmrelay._workflows.measuring.benches import simulated_bench
 from dmrelay._workflows.send.bounds import sinr_bounds
+from tests.design.brute_force import combined_sinr
 from tests.workflows.send.support import CONTENT, PAPER, command, paper_design, send
 
 ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
