@@ -16,6 +16,7 @@ import dmrelay
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, require
 from benchmarks.startup import python
 from dmrelay._phy.coding import construction
+from dmrelay._phy.coding.hashing import ToeplitzHash
 from dmrelay._phy.coding.polar import PolarCode, _transform
 from dmrelay._phy.randomness import Keystream
 
@@ -25,6 +26,7 @@ _FILE_BYTES = 200_000
 
 def rows() -> Iterator[Row]:
     yield _decoder()
+    yield _hash()
     yield _whole_command()
     # Each size runs in a new process, which has a peak of memory of its own.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
@@ -58,6 +60,26 @@ def _decoder() -> Row:
     speeds = (f"{_FRAMES * ours.free.sum() / s / 1e6:.2g} Mbit/s" for s in (ours_s, theirs_s))
     work = f"Polar decoder, {_FRAMES} codewords of 4096 bits"
     return Row(work, "komm's SCDecoder", *speeds, theirs_s / ours_s, 10)
+
+
+def _hash() -> Row:
+    """One block of a large file, as `paper` codes it."""
+    from scipy.signal import fftconvolve  # which the rows of memory must not load
+
+    message_bits, random_bits = 2_000_000, 110_000
+    draws = Keystream.seeded("hash")
+    diagonals = draws.bits(message_bits + random_bits - 1)
+    word = draws.bits(message_bits + random_bits)
+    ours = partial(ToeplitzHash(diagonals, random_bits), word)
+
+    def theirs() -> np.ndarray:
+        counts = fftconvolve(diagonals.astype(float), word[message_bits:].astype(float), "valid")
+        return word[:message_bits] ^ np.rint(counts).astype(int) % 2
+
+    require(np.array_equal(ours(), theirs()), "the hash")
+    ours_s, theirs_s = best_seconds_in_turns(ours, theirs, turns=5)
+    times = f"{1e3 * ours_s:.0f} ms", f"{1e3 * theirs_s:.0f} ms"
+    return Row("The hash of 2 Mbit", "SciPy's fftconvolve", *times, theirs_s / ours_s, 3)
 
 
 def _whole_command() -> Row:

@@ -8,6 +8,8 @@ from scipy import fft
 
 from dmrelay._units import Bits, ComplexArray
 
+_SHORTEST_FFT = 1 << 15  # with a shorter one, the calls cost more than their work
+
 
 @dataclass(frozen=True, eq=False)
 class ToeplitzHash:
@@ -32,16 +34,27 @@ class ToeplitzHash:
         return np.concatenate([message ^ self._times(random), random])
 
     def _times(self, vector: Bits) -> Bits:
-        """T times a vector, as a convolution. Its rounding stays below 1e-6 of a count."""
-        spectrum = self._spectrum * fft.rfft(vector.astype(float), self._size)
-        counts = fft.irfft(spectrum, self._size)[self.random_bits - 1 : len(self.diagonals)]
-        return np.asarray(np.rint(counts).astype(np.int32) & 1, np.uint8)
+        """T times a vector, as a convolution by overlap-save. Its rounding is below 1e-6."""
+        spectrum = fft.rfft(vector.astype(float), self._size)
+        pieces = []
+        for stretch in self._stretches:
+            counts = fft.irfft(stretch * spectrum, self._size)[self.random_bits - 1 :]
+            pieces.append(np.rint(counts).astype(np.int32).astype(np.uint8) & 1)
+        return np.concatenate(pieces)[: self._message_bits]
+
+    @property
+    def _message_bits(self) -> int:
+        return len(self.diagonals) - self.random_bits + 1
 
     @property
     def _size(self) -> int:
-        """The circular convolution wraps round only into counts that are not used."""
-        return int(fft.next_fast_len(len(self.diagonals), real=True))
+        """Three times the vector's length was fastest, as a short transform stays in the cache."""
+        wanted = min(max(3 * self.random_bits, _SHORTEST_FFT), len(self.diagonals))
+        return int(fft.next_fast_len(wanted, real=True))
 
     @cached_property
-    def _spectrum(self) -> ComplexArray:
-        return np.asarray(fft.rfft(self.diagonals.astype(float), self._size))
+    def _stretches(self) -> list[ComplexArray]:
+        """The spectrum of each stretch of the diagonals. They overlap by the vector's length."""
+        size = self._size
+        starts = range(0, self._message_bits, size - self.random_bits + 1)
+        return [fft.rfft(self.diagonals[start:][:size].astype(float), size) for start in starts]

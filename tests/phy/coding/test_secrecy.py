@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
+from dmrelay._phy.coding import hashing
 from dmrelay._phy.coding.hashing import ToeplitzHash
 from dmrelay._phy.coding.leakage import RenyiInformation
 from dmrelay._phy.coding.multilevel import MultilevelCode
@@ -26,7 +27,8 @@ def number(digits, base=2):
 
 
 @pytest.mark.parametrize(("message_bits", "random_bits"), [(1, 1), (50, 7), (7, 50), (32, 48)])
-def test_the_hash_is_the_toeplitz_product(message_bits, random_bits):
+def test_the_hash_is_the_toeplitz_product(message_bits, random_bits, monkeypatch):
+    monkeypatch.setattr(hashing, "_SHORTEST_FFT", 4)
     draws = Keystream.seeded()
     diagonals = draws.bits(message_bits + random_bits - 1)
     message, random = draws.bits(message_bits), draws.bits(random_bits)
