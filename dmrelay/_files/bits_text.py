@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._errors import InputError
-from dmrelay._files.cells import Row, split
+from dmrelay._files.cells import split
+from dmrelay._files.faults import ContentError
 
 _log = logging.getLogger(__name__)
 
-_SEPARATORS = re.compile(r"""[\s,;:|_"'`()\[\]{}]+""")
+_SEPARATORS = str.maketrans(dict.fromkeys("\t,;:|_\"'`()[]{}", " "))
 _DECIMAL = re.compile(r"(?<![\w.])\d++(?:\.\d*(?:e[-+]?\d+)?|e[-+]\d+)(?![\w.])", re.I)
 _DECIMAL_COMMA = re.compile(r"(?<![^\s;\"])([01]),0{2,}(?:e\+0+)?(?![^\s;\"])", re.I)
 # A comment, or `bits = ` before a bracket. #N/A and #DIV/0! are a spreadsheet's errors.
@@ -25,6 +26,8 @@ _SURELY_VALUES = re.compile(
 _WORD = re.compile(r"[^\W\d_]{2}")
 _LABEL = re.compile(r"[^\W\d_]\d?")  # I, Q or b0
 _NOT_PLAIN = re.compile(r"[^01, \n]|[,\n] *+[,\n]|^ *+,|,$")  # not bits alone, or an empty cell
+_GAP = re.compile(r"\n\n(?<=\w\n\n)(?=\w+\n\w)")  # in a column that is not double-spaced
+_HEX_BYTES = re.compile("([0-9a-f]{2})+", re.I)
 _HEX_PREFIX = re.compile(r"0x|\\x", re.I)
 _HALF_A_BYTE = re.compile(r"(?:0x|\\x)(?=[0-9a-f]\b)", re.I)  # 0x7 is a whole byte
 _NO_HEX = re.compile(r"[^\W\d_a-fx]", re.I)
@@ -39,15 +42,14 @@ def values_in(text: str, path: Path) -> NDArray[Any]:
     text = _NO_VALUES.sub("", text)
     if any(mark in text for mark in (",00", ".", "+")):
         text = _DECIMAL.sub(_whole_number, _DECIMAL_COMMA.sub(r"\1", text))
-    first, body = _below_the_title(path, text)
-    if not _NOT_PLAIN.search(body):  # many times faster than the cells below
-        return _values(path, {first: body.translate(str.maketrans("", "", ", \n"))})
-    numbered = enumerate(body.split("\n"), first)
-    lines = {number: line for number, line in numbered if re.search(r"[^\W_]", line)}
-    sample = text[-100_000:]
-    delimiter = max("\t;,", key=sample.count) if re.search("[\t;,]", sample) else " "
-    rows = _value_cells(path, {number: split(line, delimiter) for number, line in lines.items()})
-    return _values(path, {n: _SEPARATORS.sub(" ", " ".join(row)) for n, row in rows.items()})
+    text = _without_the_title(text)
+    gap = _GAP.search(text)
+    if gap and path.suffix.lower() == ".csv":
+        line = text.count("\n", 0, gap.end())
+        _log.warning("%s: skipped line %d, which is empty. Is a value missing?", path, line)
+    if _NOT_PLAIN.search(text.strip("\n")):  # plain bits need no cells, which are slow
+        text = _value_cells(text, path)
+    return _values(text.translate(_SEPARATORS), is_hex=path.suffix.lower() == ".hex")
 
 
 def _whole_number(match: re.Match[str]) -> str:
@@ -55,100 +57,87 @@ def _whole_number(match: re.Match[str]) -> str:
     return str(int(number)) if number.is_integer() and number < 256 else match[0]
 
 
-def _below_the_title(path: Path, text: str) -> tuple[int, str]:
-    """The first line's number, and the rest. A line of values with a slip in it is no title."""
+def _without_the_title(text: str) -> str:
+    """The other lines keep their numbers. A line of values with a slip in it is no title."""
     may_be_hex = _has_many_digits_above_one(re.sub(r"\W", "", text[-1000:]))
     for line in re.finditer(r"^.*[^\W_].*", text, re.M):
-        words = _SEPARATORS.sub(" ", line[0][:1000]).split()
-        is_hex = may_be_hex and all(re.fullmatch("(?i)([0-9a-f]{2})+", word) for word in words)
+        words = line[0][:1000].translate(_SEPARATORS).split()
+        is_hex = may_be_hex and all(map(_HEX_BYTES.fullmatch, words))
         is_title = _WORD.search(line[0]) or all(map(_LABEL.fullmatch, words))
         if is_hex or not is_title or _SURELY_VALUES.search(line[0]):
-            return text.count("\n", 0, line.start()) + 1, text[line.start() :].rstrip("\n")
-    raise InputError(f"{path}: holds no bits. Give the bits that were sent, as 0 and 1.")
+            return "\n" * text.count("\n", 0, line.start()) + text[line.start() :]
+    raise ContentError("holds no bits. Give the bits that were sent, as 0 and 1.")
 
 
-def _value_cells(path: Path, rows: dict[int, Row]) -> dict[int, Row]:
-    """The rows without a column that counts them, and without columns of remarks."""
-    first = min(rows)
-    if rows[first][0] == "" and _counts([row[0] for row in rows.values()][1:]):
-        del rows[first]  # the numbers that pandas puts above its columns
+def _value_cells(text: str, path: Path) -> str:
+    """The lines without a column that counts them, and without columns of remarks."""
+    delimiter = max(" \t;,", key=text[-100_000:].replace(" ", "").count)
+    numbered = enumerate(text.split("\n"), 1)
+    rows = {n: split(line, delimiter) for n, line in numbered if re.search(r"[^\W_]", line)}
+    corner, *index = (row[0] for row in rows.values())
+    if not corner and _counts(index):
+        del rows[min(rows)]  # the numbers that pandas puts above its columns
     columns = list(zip_longest(*rows.values(), fillvalue=""))
     kept = list(range(len(columns)))
-    if len(rows) >= _FEWEST_ROWS:
-        remarks = [k for k in kept if _are_remarks(columns[k])]
-        if remarks and remarks != kept:
-            _log.warning("%s: left out column %d, which holds remarks.", path, remarks[0] + 1)
-            kept = [k for k in kept if k not in remarks]
-        if kept[1:] and _counts(columns[kept[0]]):
-            del kept[0]
+    remarks = [k for k in kept if len(rows) >= _FEWEST_ROWS and _are_remarks(columns[k])]
+    if remarks and remarks != kept:
+        _log.warning("%s: left out column %d, which holds remarks.", path, remarks[0] + 1)
+        kept = [k for k in kept if k not in remarks]
+    if kept[1:] and _counts(columns[kept[0]]):
+        del kept[0]
     usual = [k for k in kept if columns[k].count("") < (1 - _MOSTLY) * len(rows)]
     if len(rows) == 1:
         usual = kept[usual[0] :]
-    _check_no_cell_is_empty(path, rows, usual)
-    return {number: [row[k] for k in kept if k < len(row)] for number, row in rows.items()}
+    lines = [""] * max(rows)
+    for number, row in rows.items():
+        # Skipping an empty cell would move every later bit. A wide table's rows may end early.
+        while row[-1] == "" and (number == len(lines) or len(usual) > _WIDEST_SYMBOL):
+            row.pop()
+        for k in usual:
+            if row[k : k + 1] == [""]:
+                raise ContentError(f"line {number}, column {k + 1} is empty. Fill in its value.")
+        lines[number - 1] = " ".join(row[k] for k in kept if k < len(row))
+    return "\n".join(lines)
 
 
-def _counts(cells: Row | tuple[str, ...]) -> bool:
-    counted = (all(cell == str(k) for k, cell in enumerate(cells, first)) for first in (0, 1))
-    return len(cells) > _FEWEST_ROWS and any(counted)
+def _counts(cells: Sequence[str]) -> bool:
+    numbers = list(map(str, range(len(cells) + 1)))
+    return len(cells) > _FEWEST_ROWS and list(cells) in (numbers[:-1], numbers[1:])
 
 
-def _are_remarks(column: tuple[str, ...]) -> bool:
+def _are_remarks(column: Sequence[str]) -> bool:
     """Whether it holds words, and hardly any values."""
     cells = list(filter(None, column))
     words = [cell for cell in cells if _NO_HEX.search(cell) and not cell.startswith("#")]
     return 2 * len(words) > len(cells) and not any(map(_SURELY_VALUES.search, words))
 
 
-def _check_no_cell_is_empty(path: Path, rows: dict[int, Row], usual: list[int]) -> None:
-    """Skipping an empty cell would move every later bit. A wide table's rows may end early."""
-    first, last = min(rows), max(rows)
-    if path.suffix.lower() == ".csv" and len(usual) == 1:
-        blank = set(range(first, last)).difference(rows)
-        if 0 < len(blank) < _MOSTLY * len(rows):
-            _log.warning(
-                "%s: skipped line %d, which is empty. Is a value missing?", path, min(blank)
-            )
-    for number, row in rows.items():
-        while row[-1] == "" and (number == last or len(usual) > _WIDEST_SYMBOL):
-            row = row[:-1]
-        empty = [k for k in usual if row[k : k + 1] == [""]]
-        if empty:
-            raise InputError(
-                f"{path}: line {number}, column {empty[0] + 1} is empty. Fill in its value."
-            )
-
-
-def _values(path: Path, lines: dict[int, str]) -> NDArray[Any]:
+def _values(text: str, *, is_hex: bool) -> NDArray[Any]:
     """From lines in which spaces part the values."""
-    words = " ".join(lines.values()).split()
-    digits = "".join(words)
-    is_marked = path.suffix.lower() == ".hex" or _HEX_PREFIX.match(digits)
-    if not is_marked and not _has_many_digits_above_one(digits):
-        _check_characters(path, lines, "[^01 ]", "a bit")
+    digits = "".join(text.split())
+    is_hex |= bool(_HEX_PREFIX.match(digits))
+    if not is_hex and not _has_many_digits_above_one(digits):
+        _check_characters(text, r"[^01\s]", "a bit")
         return np.frombuffer(digits.encode(), np.uint8) - np.uint8(ord("0"))
-    if is_marked or re.search("[a-f]", digits, re.I):
-        lines = {n: _HEX_PREFIX.sub("", _HALF_A_BYTE.sub("0", line)) for n, line in lines.items()}
-        _check_characters(path, lines, "[^0-9a-fA-F ]", "a bit or a hex digit")
-        digits = "".join(lines.values()).replace(" ", "")
+    if is_hex or re.search("[a-f]", digits, re.I):
+        text = _HEX_PREFIX.sub("", _HALF_A_BYTE.sub("0", text))
+        _check_characters(text, r"[^0-9a-fA-F\s]", "a bit or a hex digit")
+        digits = "".join(text.split())
         octets = bytes.fromhex(digits + "0" * (len(digits) % 2))
         return np.unpackbits(np.frombuffer(octets, np.uint8), count=4 * len(digits))
-    _check_characters(path, lines, "[^0-9 ]", "a bit")
-    strays = {n: line for n, line in lines.items() if re.search(r"\b0\d|\d{4}", line)}
-    _check_characters(path, strays, "[^01 ]", "a bit")
-    return np.array(words, float)
+    _check_characters(text, r"[^0-9\s]|\b0\d{1,9}|\d{4,10}", "a bit or a byte")
+    return np.array(text.split(), float)
 
 
 def _has_many_digits_above_one(digits: str) -> bool:
     return digits.count("0") + digits.count("1") <= (1 - _LEAST_SHARE_ABOVE_ONE) * len(digits)
 
 
-def _check_characters(path: Path, lines: dict[int, str], forbidden: str, what: str) -> None:
-    for number, line in lines.items():
-        found = re.search(forbidden, line)
-        if found:
-            raise InputError(
-                f"{path}: line {number}: {found[0]!r} is not {what}. Give 0 and 1, or hex that "
-                "starts with 0x, and start a comment with #. If the file's own bytes were sent, "
-                "name it .bin."
-            )
+def _check_characters(text: str, forbidden: str, what: str) -> None:
+    found = re.search(forbidden, text)
+    if found:
+        line = text.count("\n", 0, found.start()) + 1
+        raise ContentError(
+            f"line {line}: {found[0]!r} is not {what}. Give 0 and 1, or hex that starts with 0x, "
+            "and start a comment with #. If the file's own bytes were sent, name it .bin."
+        )

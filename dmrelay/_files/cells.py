@@ -5,10 +5,9 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError
 
 Row = list[str]
 
@@ -79,7 +78,7 @@ def unit_in(cell: str) -> str:
     return (match and match["unit"]) or ""
 
 
-def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str, path: Path) -> str:
+def decimal_mark(columns: Iterable[Sequence[str]], delimiter: str) -> str:
     """The point or the comma, from the numbers that can be read in one way only."""
     certain: dict[str, str] = {}
     doubtful: dict[str, str] = {}
@@ -94,13 +93,13 @@ def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str, path: Path) -
                 suspect[mark] |= has_whole_hundreds and cell.endswith("0") and delimiter != ","
     found = certain or doubtful
     if len(found) == 2:
-        raise InputError(
-            f"{path}: holds both {found['.']} and {found[',']}. Use one decimal mark throughout."
+        raise ContentError(
+            f"holds both {found['.']} and {found[',']}. Use one decimal mark throughout."
         )
     mark = next(iter(found), ".")
     if doubtful and not certain and suspect[mark]:
-        raise InputError(
-            f"{path}: the {'comma' if mark == ',' else 'point'} in {doubtful[mark]} may mark "
+        raise ContentError(
+            f"{doubtful[mark]} may mark "
             "decimals or thousands. Save the table with commas between its columns, a decimal "
             "point, and no separator of thousands."
         )

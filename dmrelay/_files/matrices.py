@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError, naming, refusing
 from dmrelay._files.limits import TABLE_BYTES, check_size
 from dmrelay._files.text import read_bytes
 
@@ -22,6 +22,7 @@ SUFFIXES = (".mat", ".npy", ".npz")
 
 _DEPTH = 8  # of structs and cells that are opened
 _MAT_VALUE_BYTES = 8
+_UNREAD_STARTS = (b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave", b"Octave-1-")
 
 
 def read_matrices(
@@ -35,26 +36,20 @@ def read_matrices(
     arrays with the `wanted` names, in lower case, no others are opened.
     """
     content = read_bytes(path, limit_bytes)
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(
-            f"{path}: an HDF5 file, as MATLAB's -v7.3 writes, which is not read. "
-            f"Save it with -v7: save('{path.name}', '-v7')."
-        )
-    if content.startswith((b"# Created by Octave", b"Octave-1-")):
-        raise InputError(f"{path}: in Octave's own format. Save it with -v7: save -v7 {path.name}.")
-    try:
+    with (
+        naming(path),
+        refusing("damaged, cut short, or not from MATLAB or NumPy", "Save it again."),
+    ):
+        if content.startswith(_UNREAD_STARTS):
+            raise ContentError(
+                "in Octave's own format, or in HDF5 as MATLAB's -v7.3 writes, which is not read. "
+                f"Save it with -v7: save('{path.name}', '-v7')."
+            )
         if content.startswith(npy.MAGIC_PREFIX):
             return {"": _npy(io.BytesIO(content), path, limit_bytes)}
         if content.startswith(b"PK"):
             return _npz(content, path, limit_bytes, wanted)
-        if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-            return _mat_in_a_child(content, path, limit_bytes)
-    except InputError:
-        raise
-    except Exception as error:  # the libraries meet damage with errors of many types
-        cause = str(error)[:100].rstrip(".")
-        raise InputError(f"{path}: damaged or cut short: {cause}. Save it again.") from error
-    raise InputError(f"{path}: not a MATLAB or NumPy file. Save it with save or numpy.savez.")
+        return _mat_in_a_child(content, path, limit_bytes)
 
 
 def split_variable(path: Path) -> tuple[Path, str | None]:
@@ -77,17 +72,14 @@ def choose_variable(
     is_likely: Callable[[NDArray[Any]], bool],
 ) -> NDArray[Any]:
     """There is no guessing among several: what was sent often lies beside what was received."""
-    if name is not None:
-        likely = [key for key in matrices if key == name]
-        problem = f"has no variable {name!r}"
-    elif len(matrices) == 1:
-        return next(iter(matrices.values()))
-    else:
-        likely = [key for key, matrix in matrices.items() if is_likely(matrix)]
-        problem = f"cannot tell which variable holds {what}"
-    if len(likely) != 1:
-        names = ", ".join((likely or list(matrices))[:20]) or "none"
-        raise InputError(f"{path}: {problem}. Give {path}:NAME, with one of: {names}.")
+    if name in matrices:
+        return matrices[name]
+    likely = [key for key in matrices if len(matrices) == 1 or is_likely(matrices[key])]
+    if name is not None or len(likely) != 1:
+        names = ", ".join((likely or list(matrices))[:20])
+        raise ContentError(
+            f"cannot tell which variable holds {what}. Give {path}:NAME, with one of: {names}."
+        )
     return matrices[likely[0]]
 
 
@@ -97,8 +89,8 @@ def _npy(file: IO[bytes], path: Path, limit_bytes: int) -> NDArray[Any]:
     header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
     shape, _, dtype = header(file)
     if dtype.hasobject:
-        raise InputError(
-            f"{path}: holds a pickle, which is never opened. Save plain arrays of numbers, "
+        raise ContentError(
+            "holds a pickle, which is never opened. Save plain arrays of numbers, "
             "as numpy.savez(file, name=array) does."
         )
     check_size(path, math.prod(shape) * max(dtype.itemsize, 1), limit_bytes)
@@ -110,8 +102,6 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
     matrices = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise InputError(f"{path}: an archive with no arrays. Save it with numpy.savez.")
         members = [m for m in members if Path(m.filename).stem.casefold() in wanted] or members
         check_size(path, sum(member.file_size for member in members), limit_bytes)
         for member in members:

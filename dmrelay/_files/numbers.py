@@ -3,19 +3,19 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._errors import InputError
 from dmrelay._files import cells, limits
 from dmrelay._files.cells import COMMENT, Row, numbers_at, split
+from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.text import read_text
 
 _log = logging.getLogger(__name__)
@@ -49,13 +49,15 @@ class Numbers:
 
 def read_numbers(path: Path, least_columns: int = 3, *, strict: bool = False) -> Numbers:
     """Read a table. A row that lacks a number is dropped with a warning, or refused if `strict`."""
-    return parse_numbers(read_text(path, limits.TABLE_BYTES), path, least_columns, strict=strict)
+    with naming(path):
+        text = read_text(path, limits.TABLE_BYTES)
+        return parse_numbers(text, path, least_columns, strict=strict)
 
 
 def parse_numbers(
     text: str, path: Path, least_columns: int = 3, *, strict: bool = False
 ) -> Numbers:
-    """`read_numbers` for the text of a file that has been read."""
+    """`read_numbers` for the text of a file that has been read. Its errors need `naming`."""
     lines = cells.lines_of(text)
     plain = [(n, line) for n, line in lines.items() if not COMMENT.match(line)]
     sample = [line[:_SAMPLE_CHARACTERS] for _, line in plain[:_SAMPLE_LINES]]
@@ -63,40 +65,50 @@ def parse_numbers(
     # NumPy reads the rest of a long, clean table many times faster than the code below.
     rest = _plain_rows([line for _, line in plain[_SAMPLE_LINES:]], delimiter)
     rows = {n: split(line, delimiter) for n, line in plain[: len(plain) - len(rest)]}
-    columns = list(range(rest.shape[1])) or _number_columns(rows.values(), least_columns, path)
+    columns = list(range(rest.shape[1])) or _number_columns(rows.values(), least_columns)
+
     # pandas numbers unnamed columns from 0. In a narrow table, 0,1,2 may well be data.
-    counted = [str(k) for k in range(len(columns))]
-    may_be_counted = len(columns) > (1 if strict else _WIDEST_COUNT[least_columns])
+    is_wide = len(columns) > (1 if strict else _WIDEST_COUNT[least_columns])
+    counted = [str(k) for k in range(len(columns)) if is_wide]
     openings = (
-        n
-        for n, row in rows.items()
-        if _opens_data(row, columns) and not (may_be_counted and _pick(row, columns) == counted)
+        n for n, row in rows.items() if _opens_data(row, columns) and _pick(row, columns) != counted
     )
     first = next(openings, len(text))
     above = {n: line for n, line in lines.items() if n < first}
     header = _take_header(above, delimiter, columns, rows.get(first, []))
-    body = {n: row for n, row in rows.items() if n >= first}
-    picked = {n: _pick(row, columns) for n, row in body.items()}
-    last = [_pick(split(plain[-1][1], delimiter), columns)] if len(rest) else []
-    sampled = list(zip(*islice(picked.values(), _SAMPLE_LINES), *last, strict=True))
-    decimal = cells.decimal_mark(sampled, delimiter, path)
-    parsed = {n: [cells.value_of(cell, decimal) for cell in row] for n, row in picked.items()}
-    beside = {n: _beside(row, columns) for n, row in body.items()}
-    flawed = [n for n in body if numbers_at(beside[n]) or not np.isfinite(parsed[n]).all()]
-    if flawed and strict:
-        raise _flaw(path, flawed[0], body[flawed[0]], columns)
-    _report_dropped(flawed, len(body) + len(rest), path)
-    for n in flawed:
-        del parsed[n], picked[n], beside[n]
 
-    values = np.array([*parsed.values(), *(rest[:, columns] if len(rest) else ())])
-    if not len(values):
-        raise _no_rows(path, least_columns)
-    header = _with_cell_units(path, header, list(picked.values()))
-    remarks = [cell for row in beside.values() for cell in row]
-    comments = [line for n, line in lines.items() if n > first and COMMENT.match(line)]
-    notes = dict.fromkeys(note.strip() for note in (*remarks, *comments, *above.values()))
-    return Numbers(path, values, tuple(header), tuple(notes))
+    body = {n: _pick(row, columns) for n, row in rows.items() if n >= first}
+    sampled = list(body.values())[:_SAMPLE_LINES]
+    if len(rest):
+        sampled.append(split(plain[-1][1], delimiter))
+    decimal = cells.decimal_mark(zip(*sampled, strict=False), delimiter)
+    values = []
+    flawed = []
+    notes = []
+    for n, picked in body.items():
+        numbers = [cells.value_of(cell, decimal) for cell in picked]
+        beside = _pick(rows[n], sorted(set(range(len(rows[n]))).difference(columns)))
+        if np.isfinite(numbers).all() and not numbers_at(beside):
+            values.append(numbers)
+            notes += filter(None, beside)
+        elif strict:
+            raise _flaw(n, rows[n], columns)
+        else:
+            flawed.append(n)
+    values += list(rest)
+    _report_dropped(flawed, len(body) + len(rest), path)
+
+    header = _with_cell_units(header, body.values())
+    notes += [line for n, line in lines.items() if n > first and COMMENT.match(line)]
+    notes += above.values()
+    return Numbers(path, np.array(values), header, tuple(dict.fromkeys(map(str.strip, notes))))
+
+
+def swept_values(column: NDArray[Any], inputs: NDArray[Any]) -> int:
+    """How many values of `column` the table repeats its `inputs` for, or 1 if it does not."""
+    count = len(np.unique(column))
+    repeats = max(count, len(np.unique(inputs, axis=0))) <= len(column) / 2
+    return count if repeats else 1
 
 
 def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
@@ -112,26 +124,24 @@ def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
     return np.empty((0, 0))
 
 
-def _number_columns(rows: Iterable[Row], least_columns: int, path: Path) -> list[int]:
+def _number_columns(rows: Iterable[Row], least_columns: int) -> list[int]:
     """Those of the usual row. The others are empty, or hold labels and remarks."""
     data = [(row, numbers_at(row)) for row in rows]
     data = [(row, at) for row, at in data if len(at) >= least_columns]
     if not data:
-        raise _no_rows(path, least_columns)
+        raise ContentError(
+            f"holds no row of {least_columns} or more numbers. Is it the right file?"
+        )
     (low, high), _ = Counter((at[0], at[-1]) for _, at in data).most_common(1)[0]
     usual = [(row, at) for row, at in data if (at[0], at[-1]) == (low, high)]
     # A column of NaN is a measurement that failed, and no remark.
-    failed = {k for k, cell in enumerate(usual[0][0]) if k > low and _MISSING.fullmatch(cell)}
-    failed = {k for k in failed if all(row[k:] and _MISSING.fullmatch(row[k]) for row, _ in usual)}
+    full = enumerate(zip(*(row for row, _ in usual), strict=False))
+    failed = {k for k, column in full if k > low and all(map(_MISSING.fullmatch, column))}
     return sorted(failed.union(*(at for _, at in usual)))
 
 
 def _pick(row: Row, columns: list[int]) -> Row:
     return [row[k] if k < len(row) else "" for k in columns]
-
-
-def _beside(row: Row, columns: list[int]) -> Row:
-    return [row[k] for k in sorted(set(range(len(row))).difference(columns)) if row[k]]
 
 
 def _opens_data(row: Row, columns: list[int]) -> bool:
@@ -183,44 +193,40 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} [{unit.strip('()[]')}]".strip() if unit else name
 
 
-def _with_cell_units(path: Path, header: Row, rows: list[Row]) -> Row:
+def _with_cell_units(header: Row, rows: Iterable[Row]) -> tuple[str, ...]:
     named = []
-    for name, *column in zip_longest(header, *rows):
+    for name, *column in zip(header, *rows, strict=True):
         units = sorted({cells.unit_in(cell).lower() for cell in column} - {""})
         if len(units) > 1:
-            raise InputError(f"{path}: a column mixes {' and '.join(units[:3])}. Use one unit.")
+            raise ContentError(f"a column mixes {units[0]} and {units[1]}. Use one unit.")
         named.append(_with_unit(name, "".join(units)))
-    return named
+    return tuple(named)
 
 
-def _no_rows(path: Path, least_columns: int) -> InputError:
-    return InputError(
-        f"{path}: holds no row of {least_columns} or more numbers. Is it the right file?"
-    )
-
-
-def _flaw(path: Path, line: int, row: Row, columns: list[int]) -> InputError:
+def _flaw(line: int, row: Row, columns: list[int]) -> ContentError:
     for k in columns:
         if k < len(row) and k not in numbers_at(row):
-            return InputError(
-                f"{path}: line {line}, column {k + 1}: {row[k][:40]!r} is not a number. "
-                "Write it as 1.5-2i."
+            return ContentError(
+                f"line {line}, column {k + 1}: {row[k][:40]!r} is not a number. Write it as 1.5-2i."
             )
-    return InputError(
-        f"{path}: line {line} has {len(numbers_at(row))} numbers, or one that cannot be read. "
+    return ContentError(
+        f"line {line} has {len(numbers_at(row))} numbers, or one that cannot be read. "
         f"Give every row {len(columns)}."
     )
 
 
-def first_few(items: Sequence[object]) -> str:
+def first_few(items: Iterable[object]) -> str:
     """The start of a list that may be long."""
-    return ", ".join(map(str, items[:5])) + (", ..." if items[5:] else "")
+    texts = list(map(str, islice(items, 6)))
+    if len(texts) > 5:
+        texts[5] = "..."
+    return ", ".join(texts)
 
 
 def _report_dropped(lines: list[int], total: int, path: Path) -> None:
     listed = first_few(lines)
     cause = f"{len(lines)} of {total} rows, for a missing, extra or unreadable cell (line {listed})"
-    if len(lines) > total / 2:
-        raise InputError(f"{path}: cannot use {cause}. Give a number in every column.")
+    if len(lines) > total / 2 or not total:
+        raise ContentError(f"cannot use {cause}. Give a number in every column.")
     if lines:
         _log.warning("%s: dropped %s.", path, cause)

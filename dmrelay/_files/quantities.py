@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError
 from dmrelay._files.numbers import Numbers, first_few
 
 _log = logging.getLogger(__name__)
 
-_LONGEST_WORD = 24
 _LONGEST_TEXT = 1000
+_LABEL = re.compile(r"([A-Z]|(?i:el\w{0,5}|ant\w{0,4}|port|tx))[ _#]?\d+")  # as A1 before a row
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,11 @@ class Quantity:
         """The units in `text`, and the words that are neither a unit nor one of `words`."""
         text = re.sub(r"[(\[]in\.?[)\]]|_in$(?<=[xyz]_in)", " inch", text[:_LONGEST_TEXT].lower())
         known = rf"(?:{self.words}|in|units?){{0,3}}"
-        units = set()
-        unknown = []
-        for word in re.findall(r"[^\W\d_]+|\d+|%", text):
-            if len(word) <= _LONGEST_WORD and re.fullmatch(known, word):
-                continue
-            found = [
-                u for u, spelt in self.units.items() if re.fullmatch(f"{known}({spelt})", word)
-            ]
-            if found:
-                units.add(found[0])
-            else:
-                unknown.append(word)
-        return units, unknown
+        words = re.findall(r"[^\W\d_]{1,24}|\d+|%", text)
+        found = {
+            word: self._unit_of(word, known) for word in words if not re.fullmatch(known, word)
+        }
+        return set(found.values()) - {""}, [word for word in found if not found[word]]
 
     def unit(self, table: Numbers, column: int, default: str, alike: Sequence[int] = ()) -> str:
         """From the column's name, or those of the columns `alike`, or a note, or else `default`."""
@@ -51,18 +43,21 @@ class Quantity:
         units, unknown = self.read(name)
         _, in_brackets = self.read(" ".join(re.findall(r"[(\[].*?[)\]]", name[:_LONGEST_TEXT])))
         if in_brackets:
-            raise InputError(
-                f"{table.path}: {in_brackets[0]!r} in {name[:60]!r} is no unit of {self.label}. "
+            raise ContentError(
+                f"{in_brackets[0]!r} in {name[:60]!r} is no unit of {self.label}. "
                 f"Use {', '.join(self.units)}."
             )
         shared = units or {unit for k in alike for unit in self.read(table.header[k])[0]}
-        # In "30 mm above the ground" the unit belongs to the 30.
-        bare = {note: re.sub(r"\d ?[^\W\d_]+|^\W*%|\d ?%", " ", note) for note in table.notes[-99:]}
-        noted = {unit: note for note, text in bare.items() for unit in self._plainly_in(text)}
+        noted = {}
+        for note in table.notes[-99:]:
+            # In "30 mm above the ground" the unit belongs to the 30. Only a whole word is a unit.
+            text = re.sub(r"\d ?[^\W\d_]+|^\W*%|\d ?%", " ", note[:_LONGEST_TEXT].lower())
+            for unit in filter(None, map(self._unit_of, re.findall(r"[^\W\d_]+|%", text))):
+                noted[unit] = note
         said = shared or set(noted)
         if len(said) > 1:
-            raise InputError(
-                f"{table.path}: gives {self.label} in both {' and '.join(sorted(said))}. "
+            raise ContentError(
+                f"gives {self.label} in both {' and '.join(sorted(said))}. "
                 "Use one unit, and put it into the column's name."
             )
         unit = min(said, default=default)
@@ -70,24 +65,18 @@ class Quantity:
         if unknown:
             doubtful.append(name)
         if not shared:
-            doubtful += [n for n in table.notes if n not in noted.values() and not _is_label(n)]
+            doubtful += [n for n in table.notes if n not in noted.values()]
         if unit:
             warn_unread(table, doubtful, f"took {self.label} to be in {unit}")
         return unit
 
-    def _plainly_in(self, text: str) -> set[str]:
-        """In a note, only a whole word is a unit."""
-        words = set(re.findall(r"[^\W\d_]+|%", text[:_LONGEST_TEXT].lower()))
-        return {u for u, spelt in self.units.items() if any(re.fullmatch(spelt, w) for w in words)}
+    def _unit_of(self, word: str, prefix: str = "") -> str:
+        spelt = (u for u in self.units if re.fullmatch(f"{prefix}({self.units[u]})", word))
+        return next(spelt, "")
 
 
 def warn_unread(table: Numbers, texts: Iterable[str], reading: str) -> None:
     """Say how the table was read in spite of `texts`, which may have said otherwise."""
-    quoted = [repr(text[:60]) for text in dict.fromkeys(texts) if not _is_label(text)]
+    quoted = [repr(text[:60]) for text in dict.fromkeys(texts) if not _LABEL.fullmatch(text)]
     if quoted:
         _log.warning("%s: %s, and did not understand %s.", table.path, reading, first_few(quoted))
-
-
-def _is_label(text: str) -> bool:
-    """As A1 or `element 3` before a row."""
-    return bool(re.fullmatch(r"([A-Z]|(?i:el\w{0,5}|ant\w{0,4}|port|tx))[ _#]?\d+", text))

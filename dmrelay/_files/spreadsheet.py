@@ -32,6 +32,11 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object
     write_atomically(path, format_csv(columns, rows))
 
 
+def part_names(elements: range) -> list[str]:
+    """The columns of the elements' complex gains: re0, im0, re1 and so on."""
+    return [f"{part}{n}" for n in elements for part in ("re", "im")]
+
+
 def _cell(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()

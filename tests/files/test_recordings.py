@@ -172,7 +172,9 @@ def test_sigmf_metadata_as_other_tools_save_it(encoding, tmp_path):
 def test_a_wav_is_read_to_its_end_whatever_its_header_says(promised, tmp_path, caplog):
     wavfile.write(path := tmp_path / "take.wav", 48_000, PARTS.astype("<i2"))
     content = path.read_bytes()
-    path.write_bytes(content + b"auxi\x03\0\0\0abc\0")
+    path.write_bytes(
+        content[:36] + b"LIST\x07\0\0\0IQ data\0" + content[36:] + b"auxi\x03\0\0\0abc\0"
+    )
     np.testing.assert_array_equal(read_recording(path, 0).samples, SAMPLES)
     assert not caplog.records
     path.write_bytes(content[:40] + promised.to_bytes(4, "little") + content[44:])

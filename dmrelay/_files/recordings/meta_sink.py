@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._errors import InputError
 from dmrelay._files import limits
+from dmrelay._files.faults import refusing
 from dmrelay._files.recordings import raw
 from dmrelay._files.text import read_bytes
 from dmrelay._units import Samples
@@ -25,26 +25,20 @@ _PMT_TRUE = 0
 def read_meta_sink(path: Path, content: bytes) -> tuple[Samples, float] | None:
     """The samples in `content` and their rate, or None if no header is in the file or beside it."""
     detached = Path(f"{path}.hdr")
-    is_inline = _is_header(content)
     header = content
-    if not is_inline and detached.is_file():
+    if detached.is_file() and not _is_header(content):
         header = read_bytes(detached, limits.TABLE_BYTES)
     if not _is_header(header):
         return None
-    try:
+    remedy = "Record complex samples again, with this sink or the plain File Sink."
+    with refusing("cannot read as a file of GNU Radio's File Meta Sink", remedy):
         part = _PARTS[_value(header, b"type")]
         channels, rest = divmod(_value(header, b"size"), 2 * np.dtype(part).itemsize)
-        if _value(header, b"cplx") != _PMT_TRUE or rest or channels < 1:
+        if _value(header, b"cplx") != _PMT_TRUE or rest:
             raise ValueError("its samples are real, not I and Q")
-        rate_hz = _value(header, b"rx_rate")
-        if is_inline:
+        if header is content:
             content = _segments(content)
-    except (ValueError, LookupError, TypeError, struct.error) as error:
-        raise InputError(
-            f"{path}: cannot read as a file of GNU Radio's File Meta Sink: {error}. "
-            "Record complex samples again, with this sink or the plain File Sink."
-        ) from error
-    return raw.unpack(path, content, part, channels), rate_hz
+        return raw.unpack(path, content, part, channels), _value(header, b"rx_rate")
 
 
 def _is_header(content: bytes) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dmrelay._errors import InputError, argument
+from dmrelay._files.faults import ContentError
 from dmrelay._units import Samples
 
 _log = logging.getLogger(__name__)
@@ -38,11 +39,10 @@ def _option() -> str:
     return argument("raw_format", "--format")
 
 
-def check_count(name: object, samples: int) -> None:
+def check_count(samples: int) -> None:
     if samples > _MOST_SAMPLES:
-        raise InputError(
-            f"{name}: holds {samples} samples, more than the limit of {_MOST_SAMPLES}. "
-            "Cut it shorter."
+        raise ContentError(
+            f"holds {samples} samples, more than the limit of {_MOST_SAMPLES}. Cut it shorter."
         )
 
 
@@ -51,8 +51,8 @@ def default_part(path: Path, content: bytes) -> str:
     sizes = np.abs(np.frombuffer(content, "<f4", len(content) // 4)[: 1 << 20])
     sizes = sizes[sizes != 0]
     if len(sizes) < _FEWEST_TO_JUDGE or np.mean((sizes > 1e-12) & (sizes < 1e6)) < 0.99:
-        raise InputError(
-            f"{path}: unknown format. Give a SigMF, WAV, MATLAB or NumPy file, or for raw "
+        raise ContentError(
+            f"unknown format. Give a SigMF, WAV, MATLAB or NumPy file, or for raw "
             f"interleaved I and Q say their type with {_option()}: {_USUAL}."
         )
     _log.warning(
@@ -64,7 +64,7 @@ def default_part(path: Path, content: bytes) -> str:
 def unpack(path: Path, content: bytes, part: str, channels: int = 1) -> Samples:
     """The samples, a column for each channel. The receiver removes an unsigned type's offset."""
     count, rest = divmod(len(content), 2 * channels * np.dtype(part).itemsize)
-    check_count(path, count)
+    check_count(count)
     if rest:
         _log.warning("%s: ignored %d bytes of an unfinished last sample.", path, rest)
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
@@ -72,7 +72,7 @@ def unpack(path: Path, content: bytes, part: str, channels: int = 1) -> Samples:
     return parts.view(np.complex64).reshape(count, channels)
 
 
-def check_aligned(path: Path, content: bytes, part: str) -> None:
+def check_aligned(content: bytes, part: str) -> None:
     """After a header of odd length, 16-bit samples look like loud noise that can still lock."""
     count = min(len(content) // 2 - 1, 1 << 20)
     if part != "<i2" or count < _FEWEST_TO_JUDGE:
@@ -81,7 +81,7 @@ def check_aligned(path: Path, content: bytes, part: str) -> None:
     sizes = [np.quantile(np.abs(values.astype(float)), 0.9) for values in (given, shifted)]
     # An 8-bit converter's samples in the high byte are smaller when shifted, too.
     if sizes[1] < sizes[0] / 4 and np.ptp(given & 0xFF):
-        raise InputError(
-            f"{path}: its samples seem to be one byte askew, or big-endian. Cut off any header, "
+        raise ContentError(
+            "its samples seem to be one byte askew, or big-endian. Cut off any header, "
             "or describe the file in SigMF."
         )

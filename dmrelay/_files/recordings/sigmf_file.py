@@ -7,41 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._errors import InputError
 from dmrelay._files import limits
+from dmrelay._files.faults import refusing
 from dmrelay._files.recordings import raw
 from dmrelay._files.text import read_bytes, read_json
 from dmrelay._units import Samples
 
+_CHECK = "Check the path, and the recording with sigmf_validate."
 
-def read_sigmf(path: Path) -> tuple[Samples, float | None]:
+
+def read_sigmf(path: Path) -> tuple[Samples, float]:
     """The samples and their rate. `path` names the metadata, the data, the archive or the stem."""
     from sigmf import sigmffile
 
-    try:
+    with refusing("cannot read as SigMF", _CHECK):
         meta = sigmffile.get_sigmf_filenames(path)["meta_fn"]
-        if path.suffix != ".sigmf" and meta.is_file():
-            metadata: Any = read_json(meta, limits.DOCUMENT_BYTES, "Check it with sigmf_validate.")
-            if "global" not in metadata:
-                raise ValueError('it has no "global" object')
-            facts = metadata["global"]
-            samples = _samples(
-                sigmffile.get_dataset_filename_from_metadata(meta, metadata), metadata
-            )
-        else:
+        if path.suffix == ".sigmf" or not meta.is_file():
             archive = sigmffile.fromfile(path)
-            facts = archive.get_global_info()
-            raw.check_count(path, len(archive) * _count(facts, "core:num_channels", 1))
-            samples = archive.read_samples()
-        _part(facts)
-        return samples, float(facts.get("core:sample_rate") or 0)
-    except InputError:
-        raise
-    except Exception as error:  # bad metadata raises errors of many types
-        raise InputError(
-            f"{path}: cannot read as SigMF: {str(error)[:200].rstrip('.')}. "
-            "Check the path, and the recording with sigmf_validate."
-        ) from error
+            _part(archive.get_global_info())
+            raw.check_count(len(archive) * archive.num_channels)
+            return archive.read_samples(), float(archive.get_global_field("core:sample_rate", 0))
+        metadata: Any = read_json(meta, limits.DOCUMENT_BYTES, _CHECK)
+        if "global" not in metadata:
+            raise ValueError('it has no "global" object')
+        data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
+        samples = _samples(data or meta.with_suffix(".sigmf-data"), metadata)
+        return samples, float(metadata["global"].get("core:sample_rate") or 0)
 
 
 def _count(facts: dict[str, Any], key: str, default: int = 0) -> int:
@@ -57,31 +48,25 @@ def _part(facts: dict[str, Any]) -> str:
     found = re.fullmatch(r"c([fiu])(8|16|32|64)(_[lb]e)?", facts["core:datatype"])
     if not found:
         raise ValueError("its samples are real, not I and Q")
-    return f"{'>' if found[3] == '_be' else '<'}{found[1]}{int(found[2]) // 8}"
+    byte_order = ">" if found[3] == "_be" else "<"
+    return f"{byte_order}{found[1]}{int(found[2]) // 8}"
 
 
-def _samples(data: Path | None, metadata: dict[str, Any]) -> Samples:
+def _samples(data: Path, metadata: dict[str, Any]) -> Samples:
     """The library would skip only the first capture's header."""
-    if data is None:
-        raise ValueError("its .sigmf-data file is missing")
     facts = metadata["global"]
     offset = _count(facts, "core:offset")
     channels = _count(facts, "core:num_channels", 1)
     part = _part(facts)
-    content = memoryview(read_bytes(data, limits.RECORDING_BYTES))
+    content = read_bytes(data, limits.RECORDING_BYTES)
     if "core:sha512" in facts and facts["core:sha512"] != hashlib.sha512(content).hexdigest():
         raise ValueError("its data do not match their hash")
-    sample_bytes = 2 * np.dtype(part).itemsize * channels
     pieces = []
-    place = skipped = 0
+    unread = memoryview(content)[: len(content) - _count(facts, "core:trailing_bytes")]
     for capture in metadata.get("captures", []):
-        header_bytes = _count(capture, "core:header_bytes")
-        if header_bytes:
-            header = skipped + (_count(capture, "core:sample_start") - offset) * sample_bytes
-            if not place <= header <= len(content):
-                raise ValueError("its captures are out of order, or lie beyond its data")
-            pieces.append(content[place:header])
-            place = header + header_bytes
-            skipped += header_bytes
-    pieces.append(content[place : len(content) - _count(facts, "core:trailing_bytes")])
-    return raw.unpack(data, b"".join(pieces), part, channels)
+        samples = max(_count(capture, "core:sample_start") - offset, 0)
+        size = 2 * np.dtype(part).itemsize * channels * samples
+        pieces.append(unread[:size])
+        unread = unread[size + _count(capture, "core:header_bytes") :]
+        offset += samples
+    return raw.unpack(data, b"".join([*pieces, unread]), part, channels)

@@ -44,6 +44,10 @@ class Burst:
         powers = np.vdot(sent, sent).real * np.vdot(symbols, symbols).real
         return float(abs(np.vdot(sent, symbols)) ** 2 / powers)
 
+    @property
+    def sinr_db(self) -> float:
+        return share_sinr_db(self.message_share)
+
 
 def share_sinr_db(message_share: float) -> float:
     """The SINR at which the message has this share of the power."""

@@ -38,16 +38,14 @@ class Found:
     candidate: CandidateSequence | None = None
 
 
-def find_bursts(
-    searches: Iterable[Search], recorded_per_symbol: float, *, keep_absurd: bool = False
-) -> Found:
+def find_bursts(searches: Iterable[Search], *, keep_absurd: bool = False) -> Found:
     """The bursts of the first search that locks. With no lock, why the last match failed."""
     unlocked = Found()
     spent = []
     for search in searches:
         if search.piece.span in spent:
             continue  # another carrier would find only the skirt of the signal that did not lock
-        found = _bursts(search, recorded_per_symbol, keep_absurd)
+        found = _bursts(search, keep_absurd)
         if found.bursts:
             return found
         if found.lost:
@@ -72,17 +70,17 @@ def absurdity(bursts: Sequence[Burst]) -> str | None:
     )
 
 
-def _bursts(search: Search, recorded_per_symbol: float, keep_absurd: bool) -> Found:
+def _bursts(search: Search, keep_absurd: bool) -> Found:
     """Of the matches that overlap each other, only the strongest can be a burst."""
     found = Found()
     low = -math.inf
     while match := search.first(low):
         track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
-        burst = _burst(track, recorded_per_symbol)
+        burst = _burst(track)
         if not _is_unbeatable(burst, track):
             for stronger in _stronger_tracks(match, track, search.piece, low):
                 track = stronger
-                burst = _burst(track, recorded_per_symbol)
+                burst = _burst(track)
                 if _is_unbeatable(burst, track):
                     break
         if isinstance(burst, Burst) and not keep_absurd:
@@ -145,7 +143,7 @@ def _for_more_like(track: Track, search: Search) -> Search:
     return replace(search, guess=guess, piece=Piece(search.piece.span, alike))
 
 
-def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
+def _burst(track: Track) -> Burst | str:
     """The burst on this track, or why there is none."""
     span = track.recorded()
     period = track.samples_per_symbol
@@ -167,7 +165,7 @@ def _burst(track: Track, recorded_per_symbol: float) -> Burst | str:
         symbols.conj() if candidate.inverted else symbols,
         known.conj() if candidate.inverted else known,
         candidate.mapping,
-        start_samples=track.start_samples / period * recorded_per_symbol,
+        start_samples=track.start_samples,
         carrier_offset_symbol_rates=math.remainder(track.carrier_symbol_rates, period),
         clock_offset_ppm=1e6 * track.clock_error if len(known) >= CLOCK_FIT_SYMBOLS else None,
     )

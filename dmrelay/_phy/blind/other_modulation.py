@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._phy.blind.burst import Burst, share_sinr_db
+from dmrelay._phy.blind.burst import Burst
 from dmrelay._phy.blind.bursts import find_bursts
 from dmrelay._phy.blind.correct import kurtosis
 from dmrelay._phy.blind.mapping import candidates_for
@@ -26,16 +26,14 @@ _LEAST_GATHERING = 0.5  # QPSK with an interfering tone reaches 0.4
 _MOST_KURTOSIS = 1.6  # QAM has up to 1.4, and noise 2
 
 
-def other_modulation(
-    burst: Burst, guess: Track, bits: Bits, recorded_per_symbol: float
-) -> Modulation | None:
+def other_modulation(burst: Burst, guess: Track, bits: Bits) -> Modulation | None:
     """The modulation that explains the samples around a burst better, if there is one."""
     period = guess.samples_per_symbol
-    start = max(0, round(burst.start_samples / recorded_per_symbol))
+    start = max(0, round(burst.start_samples / period))
     length = min(len(burst.sent), _MOST_SYMBOLS)
     # The true burst may lie beside this one, or be cut short by silence just outside it.
     spans = (start, start + length), (max(0, start - 3 * length), start + 3 * length)
-    needed_db = max(_sinr_db(burst), 0) + _CLEAR_LEAD_DB
+    needed_db = max(burst.sinr_db, 0) + _CLEAR_LEAD_DB
     for modulation in MODULATIONS:
         width = modulation.bits_per_symbol
         if modulation is burst.mapping.modulation:
@@ -45,16 +43,12 @@ def other_modulation(
             samples = guess.samples[low * period : high * period]
             stretch = replace(guess, samples=samples, candidate=candidates[0])
             search = searches(stretch, candidates, carriers=[burst.carrier_offset_symbol_rates])
-            others = find_bursts(search, period).bursts
-            if any(len(b.sent) >= FEWEST_SYMBOLS and _sinr_db(b) > needed_db for b in others):
+            others = find_bursts(search).bursts
+            if any(len(b.sent) >= FEWEST_SYMBOLS and b.sinr_db > needed_db for b in others):
                 return modulation
         if width > burst.mapping.modulation.bits_per_symbol and _on_grid(burst.symbols, modulation):
             return modulation
     return None
-
-
-def _sinr_db(burst: Burst) -> float:
-    return share_sinr_db(burst.message_share)
 
 
 def _whole_symbols(bits: Bits, width: int) -> list[Bits]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.numbers import Numbers, read_numbers
 from dmrelay._files.quantities import Quantity, warn_unread
 from dmrelay._units import FloatArray
@@ -41,26 +41,30 @@ def as_pairs(given: Any) -> Any:
         return given
     points = [point if isinstance(point, list | tuple) else [point, 0.0] for point in given]
     if points and all(len(point) == 3 for point in points):
-        _check_flat([point[2] for point in points], "")
+        _check_flat([point[2] for point in points])
         return [point[:2] for point in points]
     return points
 
 
 def read_positions(path: Path, key_unit: str) -> FloatArray:
     """A table of x and y, shape (N, 2), in `key_unit`: "m" or "wavelengths"."""
-    table = read_numbers(path, least_columns=1)
+    with naming(path):
+        return _positions(read_numbers(path, least_columns=1), key_unit)
+
+
+def _positions(table: Numbers, key_unit: str) -> FloatArray:
     axes, index = _roles(table)
     values = table.values.real
     if index:
         values = values[np.argsort(values[:, index[0]])]
     if "z" in axes:
-        _check_flat(values[:, axes.pop("z")].tolist(), f"{path}: ")
+        _check_flat(values[:, axes.pop("z")].tolist())
     positions = np.zeros((len(values), 2))
     for axis, column in axes.items():
         unit = _LENGTH.unit(table, column, key_unit, alike=list(axes.values()))
         if (unit == "wavelengths") != (key_unit == "wavelengths"):
             key = "positions_m and frequency_hz" if unit in _METRES else "positions_wavelengths"
-            raise InputError(f"{path}: its lengths are in {unit}. Use {key}.")
+            raise ContentError(f"its lengths are in {unit}. Use {key}.")
         positions[:, "xy".index(axis)] = values[:, column] * _METRES.get(unit, 1.0)
     return positions
 
@@ -81,16 +85,16 @@ def _roles(table: Numbers) -> tuple[dict[str, int], list[int]]:
     rest = [k for k in rest if k not in index]
     polar = any(_POLAR.search(names[k]) for k in rest)
     if doubtful or (not axes and (polar or not 1 <= len(rest) <= 3)):
-        raise InputError(f"{table.path}: cannot tell which columns are x and y. Head them x and y.")
+        raise ContentError("cannot tell which columns are x and y. Head them x and y.")
     if not axes:
         return dict(zip("xyz", rest, strict=False)), index
     warn_unread(table, (names[k] or f"column {k + 1}" for k in rest), "took x and y by their names")
     return axes, index
 
 
-def _check_flat(heights: list[Any], origin: str) -> None:
+def _check_flat(heights: list[Any]) -> None:
     if any(height != heights[0] for height in heights):
-        raise InputError(
-            f"{origin}the elements differ in z, and all angles lie in the plane of x and y. "
+        raise ContentError(
+            "the elements differ in z, and all angles lie in the plane of x and y. "
             "Give two coordinates: x along the array's axis, and y towards broadside."
         )

@@ -4,9 +4,10 @@ import glob
 import logging
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,10 @@ import numpy as np
 from dmrelay._errors import InputError
 from dmrelay._files import limits
 from dmrelay._files.explain import suggest
+from dmrelay._files.faults import ContentError, naming
+from dmrelay._files.numbers import first_few
 from dmrelay._scenario.array.formats import read_file
-from dmrelay._scenario.array.formats.cut import SAME_FREQUENCY, at_frequency, hertz, in_plane
+from dmrelay._scenario.array.formats.cut import SAME_FREQUENCY, hertz, keep_frequency, keep_plane
 from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, Trace
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
@@ -45,26 +48,26 @@ class Source:
         name = str(names[0].absolute())
         if names[1:]:
             name += f" to {names[-1].name}"
-        size_bytes = sum(path.stat().st_size for path in filter(os.path.isfile, paths))
+        size_bytes = sum(map(os.path.getsize, filter(os.path.isfile, paths)))
         limits.check_size(name, size_bytes, limits.RESPONSE_BYTES)
         return cls(name, paths, choices)
 
     def read(self) -> tuple[FloatArray, ComplexArray, str]:
         """The angles, the gains of shape (angles, elements), and how they were understood."""
-        cuts = [self._cut(path) for path in self.paths]
-        patterns = [pattern for pattern, _ in cuts]
-        doubts: dict[str, Path] = {}
-        for path, pattern in zip(self.paths, patterns, strict=True):
-            doubts = dict.fromkeys(pattern.doubts, path) | doubts
-        for doubt, path in doubts.items():
-            _log.warning("%s: %s", path, doubt)
-        traces = [
-            replace(trace, element=(number, *trace.element))
-            for number, pattern in enumerate(patterns)
-            for trace in sorted(pattern.traces, key=lambda trace: trace.element)
-        ]
-        traces, polarisation = self._of_one_polarisation(traces)
-        angles_deg, gains = self._on_common_angles(traces)
+        patterns = list(map(self._cut, self.paths))
+        traces = []
+        told = set()
+        for number, pattern in enumerate(patterns):
+            for trace in sorted(pattern.traces, key=lambda trace: trace.element):
+                traces.append(replace(trace, element=(number, *trace.element)))
+            for doubt in pattern.doubts:
+                if doubt not in told:
+                    _log.warning("%s: %s", self.paths[number], doubt)
+                told.add(doubt)
+        with naming(self.name):
+            traces, polarisation = self._of_one_polarisation(traces)
+            angles_deg, gains = self._on_common_angles(traces)
+            frequency = self._frequency(traces)
         if np.ptp(angles_deg) >= 90 and _has_no_geometry(gains):
             _log.warning(
                 "%s: the phases between the elements hardly change with the angle, so no beam can "
@@ -72,49 +75,45 @@ class Source:
                 "(response_plane).",
                 self.name,
             )
+        files = first_few(path.name for path in self.paths)
         kinds = " and ".join(dict.fromkeys(pattern.kind for pattern in patterns))
-        parts = (kinds, self._frequency(traces), cuts[0][1], polarisation)
-        return angles_deg, gains, "; ".join([self._files(), *filter(None, parts)])
+        parts = (files, kinds, frequency, patterns[0].cut, polarisation)
+        return angles_deg, gains, "; ".join(filter(None, parts))
 
-    def _cut(self, path: Path) -> tuple[ParsedPattern, str]:
-        with np.errstate(all="ignore"):  # huge numbers are refused later, with a message
-            pattern = at_frequency(path, read_file(path, self.choices), self.choices.frequency_hz)
-            return in_plane(path, pattern, self.choices.plane)
-
-    def _files(self) -> str:
-        names = [path.name for path in self.paths]
-        return ", ".join(names if len(names) <= 3 else [*names[:2], f"... {names[-1]}"])
+    def _cut(self, path: Path) -> ParsedPattern:
+        with naming(path), np.errstate(all="ignore"):  # huge numbers are refused later
+            pattern = read_file(path, self.choices)
+            keep_frequency(pattern, self.choices.frequency_hz)
+            keep_plane(pattern, self.choices.plane)
+        return pattern
 
     def _of_one_polarisation(self, traces: list[Trace]) -> tuple[list[Trace], str]:
         """The stronger over all elements together, since one probe hears them all."""
-        powers = dict.fromkeys((trace.polarisation for trace in traces), 0.0)
+        powers: dict[str, float] = defaultdict(float)
         for trace in traces:
-            powers[trace.polarisation] += float(np.mean(np.abs(trace.field).clip(max=1e100) ** 2))
+            powers[trace.polarisation] += np.mean(np.abs(trace.field).clip(max=1e100) ** 2)
         if list(powers) == [""]:
             return traces, ""
-        ranked = sorted(powers, key=powers.__getitem__, reverse=True)
-        chosen = (self.choices.polarisation or ranked[0]).strip().lower()
+        strongest, *others = sorted(powers, key=powers.__getitem__, reverse=True)
+        chosen = (self.choices.polarisation or strongest).strip().lower()
         if chosen not in powers:
-            raise InputError(f"{self.name}: no polarisation {chosen!r}. {suggest(chosen, powers)}")
+            raise ContentError(f"no polarisation {chosen!r}. {suggest(chosen, powers)}")
         kept = [trace for trace in traces if trace.polarisation == chosen]
-        lacking = {trace.element for trace in traces} - {trace.element for trace in kept}
-        if lacking:
-            raise InputError(
-                f"{self.paths[int(min(lacking)[0])]}: an element lacks the {chosen} polarisation. "
-                "Export the same quantities for every element."
+        if len(kept) < len({trace.element for trace in traces}):
+            raise ContentError(
+                f"an element lacks the {chosen} polarisation. Export the same quantities for all."
             )
         words = f"the {chosen} polarisation"
-        if len(ranked) > 1 and not self.choices.polarisation:
-            lead_db = to_db(powers[chosen]) - to_db(powers[ranked[1]])
+        if others and not self.choices.polarisation:
+            lead_db = to_db(powers[chosen]) - to_db(powers[others[0]])
             words += f", the stronger by {lead_db:.0f} dB" if lead_db < 100 else ", the only one"
             if lead_db < _CLEARLY_STRONGER_DB:
                 _log.warning(
-                    "%s: took %s. An eavesdropper in the %s polarisation hears another pattern. "
+                    "%s: took %s. An eavesdropper that turns its antenna hears another pattern. "
                     'Rate it too, with response_polarisation = "%s" under [array].',
                     self.name,
                     words,
-                    ranked[1],
-                    ranked[1],
+                    others[0],
                 )
         return kept, words
 
@@ -123,11 +122,9 @@ class Source:
         # CST writes the frequency only into the names of its plots' files.
         named = {tag for path in self.paths for tag in re.findall(r"\(f=[\d.]+\)", path.name)}
         if held_hz and max(held_hz) > min(held_hz) * (1 + SAME_FREQUENCY):
-            named = {hertz(min(held_hz)), hertz(max(held_hz))}
+            named = set(map(hertz, held_hz))
         if len(named) > 1:
-            raise InputError(
-                f"{self.name}: mixes {min(named)} and {max(named)}. Name one frequency's files."
-            )
+            raise ContentError(f"mixes {min(named)} and {max(named)}. Name one frequency's files.")
         return hertz(held_hz[0]) if held_hz else ""
 
     def _on_common_angles(self, traces: list[Trace]) -> tuple[FloatArray, ComplexArray]:
@@ -137,39 +134,32 @@ class Source:
         # Files may count from -180 or from 0, and one may have lost a row.
         keys = [np.rint(1000 * trace.angles_deg) % 360_000 for trace in traces]
         rows = [dict(zip(own, t.field, strict=True)) for own, t in zip(keys, traces, strict=True)]
-        shared = np.array([all(key in row for row in rows) for key in keys[0]])
-        common = angles_deg[shared]
-        lost = max(map(len, rows)) - len(common)
-        if lost > len(common):
-            raise InputError(
-                f"{self.name}: the elements share only {len(common)} angles. "
-                "Export them all at the same angles."
-            )
+        shared = np.isin(keys[0], reduce(np.intersect1d, keys))
+        lost = max(map(len, rows)) - shared.sum()
+        if lost > shared.sum():
+            raise ContentError("the elements share few angles. Export them all at the same ones.")
         if lost > 0:
             _log.warning("%s: dropped %d angles that some element lacks.", self.name, lost)
-        return common, np.array([[row[key] for row in rows] for key in keys[0][shared]])
+        return angles_deg[shared], np.array([[row[key] for row in rows] for key in keys[0][shared]])
 
 
 def _has_no_geometry(gains: ComplexArray) -> bool:
     """Whether every row is nearly the same vector. Two elements 0.1 wavelengths apart are not."""
-    if gains.shape[1] == 1 or not 1e-100 < np.abs(gains).max() < 1e100:
+    peak = np.abs(gains).max()
+    if gains.shape[1] == 1 or not 1e-100 < peak < 1e100:
         return False
-    strengths = np.linalg.svd(gains / np.abs(gains).max(), compute_uv=False) ** 2
-    return bool(strengths[0] > 0.98 * strengths.sum())
+    return bool(np.linalg.norm(gains, 2) > 0.99 * np.linalg.norm(gains))
 
 
 def _matches(name: Path) -> list[Path]:
-    """An existing file's own name is no pattern. Brackets, as in CST's names, are text first."""
-    if os.path.lexists(name) or not re.search(r"[*?[]", str(name)):
+    """An existing file's own name is no pattern. Brackets, as in CST's names, are text."""
+    if os.path.lexists(name) or not re.search("[*?]", str(name)):
         return [name]
-    folder = next(parent for parent in (*name.parents, Path()) if os.path.lexists(parent))
-    pattern = str(name.relative_to(folder))
-    for attempt in (pattern.replace("[", "[[]"), pattern):
-        found = [folder / match for match in glob.glob(attempt, root_dir=folder)]  # noqa: PTH207
-        files = [path for path in found if path.is_file()]
-        if files:
-            return sorted(files, key=natural_order)
-    raise InputError(f"{name}: cannot read: no file matches. Check the path.")
+    found = filter(os.path.isfile, glob.glob(str(name).replace("[", "[[]")))  # noqa: PTH207
+    files = sorted(map(Path, found), key=natural_order)
+    if not files:
+        raise InputError(f"{name}: cannot read: no file matches. Check the path.")
+    return files
 
 
 def natural_order(path: Path) -> list[str | int]:

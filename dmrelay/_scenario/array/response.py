@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from dmrelay._errors import InputError
-from dmrelay._files.spreadsheet import format_csv
+from dmrelay._files.spreadsheet import format_csv, part_names
 from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG, Coverage
 from dmrelay._scenario.array.formats.table import FORMAT_VERSION
 from dmrelay._scenario.array.formats.trace import Choices, Plane
@@ -255,7 +255,7 @@ class Response:
 
     def to_csv(self) -> str:
         """The table in the format that `load_response` reads, to full precision."""
-        names = [f"{part}{n}" for n in range(self.gains.shape[1]) for part in ("re", "im")]
+        names = part_names(range(self.gains.shape[1]))
         parts = np.ascontiguousarray(self.gains, np.complex128).view(np.float64)
         rows = np.column_stack([self.angles_deg, parts]).tolist()
         # The version stands in a cell, so that any CSV reader sees one header and plain rows.

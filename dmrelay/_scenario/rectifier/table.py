@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dmrelay._errors import InputError
 from dmrelay._files.explain import listed
-from dmrelay._files.numbers import Numbers, read_numbers
+from dmrelay._files.faults import ContentError, naming
+from dmrelay._files.numbers import Numbers, read_numbers, swept_values
 from dmrelay._files.quantities import Quantity, warn_unread
 from dmrelay._files.schema import validate
 from dmrelay._scenario.rectifier.curve import Curve
@@ -48,45 +48,41 @@ _HEAD = "Head the columns input_dbm and efficiency."
 
 def read_curve(path: Path) -> Curve:
     """A table of input and efficiency, or of input and output, in the units that it names."""
-    table = read_numbers(path, least_columns=2)
-    _check_one_dataset(table)
-    given, converted, is_output = _roles(table)
-    _check_one_sweep(table, given, converted)
-    input_dbm = _in_dbm(table, given, _INPUT)
-    efficiency = table.values.real[:, converted]
-    if is_output:
-        efficiency = from_db(np.minimum(_in_dbm(table, converted, _OUTPUT) - input_dbm, 100))
-    elif _EFFICIENCY.unit(table, converted, default="") == "percent":
-        if efficiency.max() <= 1:
-            _log.warning("%s: is in percent, so no efficiency exceeds 1 %%.", path)
-        efficiency = efficiency / 100
-    elif _EFFICIENCY.read(table.header[converted])[1]:
-        warn_unread(table, [table.header[converted]], "took the efficiencies to be fractions")
-    return _from_rows(path, input_dbm, efficiency)
-
-
-def _check_one_dataset(table: Numbers) -> None:
-    """WebPlotDigitizer puts its curves side by side, each under a name and then X and Y."""
-    if table.header[:4] == ("X", "Y", "X", "Y") and table.notes:
-        names = re.findall(r"[^,;\t]+", table.notes[-1])
-        raise InputError(
-            f"{table.path}: holds several curves: {listed(names[:10])}. Keep the two columns of "
-            "one, and head them input_dbm and efficiency, or efficiency (%)."
-        )
+    with naming(path):
+        table = read_numbers(path, least_columns=2)
+        # WebPlotDigitizer puts its curves side by side, each under a name and then X and Y.
+        if table.header[:4] == ("X", "Y", "X", "Y") and table.notes:
+            names = re.findall(r"[^,;\t]+", table.notes[-1])
+            raise ContentError(
+                f"holds several curves: {listed(names[:10])}. Keep the two columns of one, and "
+                "head them input_dbm and efficiency, or efficiency (%)."
+            )
+        given, converted, is_output = _roles(table)
+        _check_one_sweep(table, given, converted)
+        input_dbm = _in_dbm(table, given, _INPUT, default="dBm")
+        efficiency = table.values.real[:, converted]
+        if is_output:
+            output_dbm = _in_dbm(table, converted, _OUTPUT, default="")
+            efficiency = from_db(np.minimum(output_dbm - input_dbm, 100))
+        elif _EFFICIENCY.unit(table, converted, default="") == "percent":
+            if efficiency.max() <= 1:
+                _log.warning("%s: is in percent, so no efficiency exceeds 1 %%.", path)
+            efficiency = efficiency / 100
+        elif _EFFICIENCY.read(table.header[converted])[1]:
+            warn_unread(table, [table.header[converted]], "took the efficiencies to be fractions")
+        return _from_rows(path, input_dbm, efficiency)
 
 
 def _check_one_sweep(table: Numbers, given: int, converted: int) -> None:
     """Curves for several frequencies or loads may stand below each other."""
-    counts = [len(np.unique(column)) for column in table.values.T]
-    repeats_inputs = counts[given] <= len(table.values) / 2
     for k, name in enumerate(table.header):
-        is_swept = _FREQUENCY.search(name) or (
-            repeats_inputs and counts[k] <= len(table.values) / 2
-        )
-        if k not in (given, converted) and counts[k] > 1 and is_swept:
-            raise InputError(
-                f"{table.path}: holds curves for {counts[k]} values of {name[:40]!r}. Keep the "
-                "rows of the one that your harvester has."
+        count = swept_values(table.values[:, k], table.values[:, given])
+        if _FREQUENCY.search(name):
+            count = len(np.unique(table.values[:, k]))
+        if k not in (given, converted) and count > 1:
+            raise ContentError(
+                f"holds curves for {count} values of {name[:40]!r}. Keep the rows of the one that "
+                "your harvester has."
             )
 
 
@@ -102,7 +98,7 @@ def _roles(table: Numbers) -> tuple[int, int, bool]:
     converted = efficiencies or outputs
     if not converted and len(inputs) == len(names) == 2:
         if not any(names) and table.values[:, 1].min() < 0 <= table.values[:, 0].min():
-            raise InputError(f"{table.path}: the second column is negative. {_HEAD}")
+            raise ContentError(f"the second column is negative. {_HEAD}")
         return (1, 0, False) if has_unit == [False, True] else (0, 1, all(has_unit))
     for better in (
         [k for k in inputs if has_unit[k] or (names[k] and not _INPUT.read(names[k])[1])],
@@ -110,7 +106,7 @@ def _roles(table: Numbers) -> tuple[int, int, bool]:
     ):
         inputs = better or inputs
     if len(inputs) != 1 or len(converted) != 1:
-        raise InputError(f"{table.path}: cannot tell which two columns are the curve. {_HEAD}")
+        raise ContentError(f"cannot tell which two columns are the curve. {_HEAD}")
     # Voltages, loads and further powers are understood, and are no part of the curve.
     unknown = [k for k in powers if k not in (*inputs, *outputs) and not has_unit[k]]
     unread = (names[k] or f"column {k + 1}" for k in unknown if not table.numbers_the_rows(k))
@@ -118,18 +114,19 @@ def _roles(table: Numbers) -> tuple[int, int, bool]:
     return inputs[0], converted[0], not efficiencies
 
 
-def _in_dbm(table: Numbers, column: int, power: Quantity) -> FloatArray:
-    path = table.path
+def _in_dbm(table: Numbers, column: int, power: Quantity, default: str) -> FloatArray:
     powers: FloatArray = table.values.real[:, column]
-    unit = power.unit(table, column, default="dBm" if power is _INPUT else "")
+    unit = power.unit(table, column, default)
     if not unit:
-        raise InputError(f"{path}: cannot tell the unit of {power.label}. {_HEAD}")
+        raise ContentError(f"cannot tell the unit of {power.label}. {_HEAD}")
     if unit in _DBM:
         if powers.min() > 0 and "db" not in " ".join([*table.header, *table.notes]).lower():
-            _log.warning("%s: the input is taken as dBm. If it is not, head it input_mw.", path)
+            _log.warning(
+                "%s: the input is taken as dBm. If it is not, head it input_mw.", table.path
+            )
         return powers + _DBM[unit]
     if powers.min() < 0:
-        raise InputError(f"{path}: {power.label} in {unit} is negative. Is it in dBm?")
+        raise ContentError(f"{power.label} in {unit} is negative. Is it in dBm?")
     return to_db(powers * _MILLIWATTS[unit])
 
 
@@ -138,8 +135,8 @@ def _from_rows(path: Path, input_dbm: FloatArray, efficiency: FloatArray) -> Cur
     points: dict[float, float] = {}
     for level_dbm, share in sorted(zip(input_dbm.tolist(), efficiency.tolist(), strict=True)):
         if not -_DIGITISING_ERROR <= share <= 1:
-            raise InputError(
-                f"{path}: an efficiency of {share:g} at {level_dbm:g} dBm. Give fractions from "
+            raise ContentError(
+                f"an efficiency of {share:g} at {level_dbm:g} dBm. Give fractions from "
                 "0 to 1, or put % in the column's name."
             )
         if level_dbm > to_db(0.0):

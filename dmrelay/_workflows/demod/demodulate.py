@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from dmrelay._errors import InputError, argument
 from dmrelay._files.bits import bits_of, read_bits
+from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.recordings.recording import read_recording, recording_of
 from dmrelay._phy.blind.bursts import Found, absurdity, find_bursts
 from dmrelay._phy.blind.mapping import CandidateSequence, candidates_for
@@ -88,7 +89,8 @@ def demodulate(
     if isinstance(recording, str | os.PathLike):
         source = read_recording(Path(recording), channel, raw_format)
     else:
-        source = recording_of(np.asarray(recording), channel)
+        with naming("the recording"):
+            source = recording_of(np.asarray(recording), channel)
     rate_hz = sample_rate_hz or source.sample_rate_hz
     if export and samples_per_symbol is None:
         own_period = export.layout.samples_per_symbol
@@ -99,33 +101,36 @@ def demodulate(
 
     samples = _conditioned(source.samples, period)
     if export:
-        result = count_frames(samples, math.ceil(period), period, export)
+        result = count_frames(samples, math.ceil(period), export)
     else:
         guess = Track(samples, candidates[0], math.ceil(period), rolloff)
-        found = find_bursts(
-            searches(guess, candidates, progress), period, keep_absurd=bool(mapping)
-        )
-        result = _counted(found, source.name, len(bits))
-        reason = _doubt(result, guess, bits, period, mapping, source.name)
+        found = find_bursts(searches(guess, candidates, progress), keep_absurd=bool(mapping))
+        result = _counted(found, len(bits))
+        reason = _doubt(result, guess, bits, mapping)
         if reason:
             result = Demodulation(reason=reason, partial_matches=len(result.bursts))
-    mirror = None if mapping else result.mirror_mapping
-    return replace(result, symbol_rate_hz=rate_hz and rate_hz / period, mirror_mapping=mirror)
+    stretch = period / math.ceil(period)
+    return replace(
+        result,
+        bursts=tuple(replace(b, start_samples=stretch * b.start_samples) for b in result.bursts),
+        symbol_rate_hz=rate_hz and rate_hz / period,
+        mirror_mapping=None if mapping else result.mirror_mapping,
+    )
 
 
-def _doubt(
-    result: Demodulation, guess: Track, bits: Bits, period: float, mapping: str | None, name: str
-) -> str | None:
+def _doubt(result: Demodulation, guess: Track, bits: Bits, mapping: str | None) -> str | None:
     """Why a count with many errors is no lock after all, or None if it stands."""
     if result.sinr_db is not None and result.sinr_db <= _DOUBTFUL_SINR_DB:
-        other = other_modulation(result.bursts[0], guess, bits, period)
+        other = other_modulation(result.bursts[0], guess, bits)
         if other:
             return f"it resembles the bits, but has another modulation, probably {other.name}"
     if mapping and (result.ber or 0) > _DOUBTFUL_BER:
         candidates = candidates_for(bits, guess.candidate.mapping.modulation)
-        best = find_bursts(searches(guess, candidates), period).candidate
+        best = find_bursts(searches(guess, candidates)).candidate
         if best and mapping not in (best.mapping.name, best.mapping.mirror):
-            _log.warning("%s: the mapping %s fits better.", name, best.mapping.name)
+            _log.warning(
+                "It is counted as given, but the mapping %s fits better.", best.mapping.name
+            )
             return None
     return absurdity(result.bursts)  # short bursts show it only together
 
@@ -160,20 +165,19 @@ def _check_fits_export(
 
 def _known_bits(given: str | os.PathLike[str] | ArrayLike, modulation: Modulation) -> Bits:
     width = modulation.bits_per_symbol
-    if isinstance(given, str | os.PathLike):
-        name = os.fspath(given)
-        bits = read_bits(Path(given), width)
-    else:
-        name = "the bits"
-        bits = bits_of(np.asarray(given), name, width)
-    if len(bits) % width or not width * FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
-        raise InputError(
-            f"{name}: holds {len(bits)} bits. Give a multiple of {width}, from "
-            f"{width * FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a PRBS "
-            f"is, repeat them {width} times."
-        )
-    if any(map(_is_tone, candidates_for(bits, modulation))):
-        raise InputError(f"{name}: these bits make a tone, which has no start. Send random bits.")
+    with naming("the bits"):
+        if isinstance(given, str | os.PathLike):
+            bits = read_bits(Path(given), width)
+        else:
+            bits = bits_of(np.asarray(given), width)
+        if len(bits) % width or not width * FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
+            raise ContentError(
+                f"there are {len(bits)} bits. Give a multiple of {width}, from "
+                f"{width * FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a "
+                f"PRBS is, repeat them {width} times."
+            )
+        if any(map(_is_tone, candidates_for(bits, modulation))):
+            raise ContentError("they make a tone, which has no start. Send random bits.")
     return bits
 
 
@@ -198,18 +202,18 @@ def _conditioned(samples: Samples, samples_per_symbol: float) -> Samples:
     return np.asarray(resampled, np.complex64)
 
 
-def _counted(found: Found, name: str, bits: int) -> Demodulation:
+def _counted(found: Found, bits: int) -> Demodulation:
     """Bursts that the recording's ends cut short count only if there is no whole one."""
     lost = len(found.lost)
     if found.candidate is None:
         reason = found.lost[0] if found.lost else "nothing in it matches these bits"
         return Demodulation(reason=reason, partial_matches=lost)
     if lost:
-        _log.warning("%s: %d more bursts match only in part, and are not counted.", name, lost)
+        _log.warning("%d more bursts match only in part, and are not counted.", lost)
     whole = [burst for burst in found.bursts if burst.bits == bits]
     if not whole:
         held = sum(burst.bits for burst in found.bursts)
-        _log.warning("%s: holds no whole burst of %d bits; %d are counted.", name, bits, held)
+        _log.warning("The recording holds no whole burst of %d bits; %d are counted.", bits, held)
     mirror = found.candidate.mapping.mirror
     return Demodulation(
         tuple(whole or found.bursts), found.candidate.inverted, lost, mirror_mapping=mirror

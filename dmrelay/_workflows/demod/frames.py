@@ -11,6 +11,7 @@ import numpy as np
 from dmrelay._errors import InputError
 from dmrelay._files import limits
 from dmrelay._files.bits import read_bits
+from dmrelay._files.faults import naming, refusing
 from dmrelay._files.text import read_json
 from dmrelay._phy.blind.burst import Burst
 from dmrelay._phy.blind.frame_finder import FrameFinder
@@ -18,7 +19,6 @@ from dmrelay._phy.blind.mapping import MAPPINGS
 from dmrelay._phy.blind.search import likely_carriers
 from dmrelay._phy.equaliser import PilotEqualiser
 from dmrelay._phy.frame import GUARD_SYMBOLS, FrameFormat
-from dmrelay._phy.modulation import QPSK
 from dmrelay._phy.pulse import phasors
 from dmrelay._phy.receiver import Reception
 from dmrelay._units import Bits, Samples
@@ -26,7 +26,6 @@ from dmrelay._workflows.demod.result import Demodulation
 
 _log = logging.getLogger(__name__)
 
-_LARGEST_PILOT_BOOST = 100.0
 _MOST_CARRIERS = 3
 _SURE_SIGMAS = 6
 _AGAIN = "Export it again."
@@ -37,8 +36,7 @@ class Export:
     """What `dmrelay export` wrote. `bits` has a row for each frame."""
 
     layout: FrameFormat
-    pilot_boost: float | None
-    """Older exports lack it. QPSK's decisions do not depend on it."""
+    pilot_boost: float
     symbol_rate_hz: float
     bits: Bits
 
@@ -57,17 +55,14 @@ def read_export(path: Path) -> Export | None:
         return None
     if "dmrelay:group" in facts:
         raise InputError(f"{meta}: a sweep's own recording. Count it with `dmrelay replay`.")
-    try:
+    with naming(meta), refusing("a fact is missing or wrong", _AGAIN):
         layout = FrameFormat(**{key: int(size) for key, size in facts["dmrelay:frame"].items()})
         rate_hz = float(facts["core:sample_rate"]) / layout.samples_per_symbol
-        may_lack = layout.modulation is QPSK and "dmrelay:pilot_boost" not in facts
-        boost = None if may_lack else float(facts["dmrelay:pilot_boost"])
+        boost = float(facts["dmrelay:pilot_boost"])
         spare = layout.block - layout.elements
-        sizes = (layout.elements, layout.slots - 1, spare + 1, boost or 1, rate_hz)
+        sizes = (layout.elements, layout.slots - 1, spare + 1, layout.bits, boost, rate_hz)
         if not all(0 < size < 1e15 for size in sizes) or layout.block.bit_count() != 1:
             raise ValueError("a size is impossible")
-    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{meta}: a fact is missing or wrong: {error}. {_AGAIN}") from None
     payload = Path(f"{stem}.bits.txt")
     bits = read_bits(payload)
     if len(bits) % layout.bits:
@@ -75,53 +70,44 @@ def read_export(path: Path) -> Export | None:
     return Export(layout, boost, rate_hz, bits.reshape(-1, layout.bits))
 
 
-def count_frames(
-    samples: Samples, period: int, recorded_period: float, export: Export
-) -> Demodulation:
-    """`period` is the samples a symbol in `samples`, and `recorded_period` that of the file."""
+def count_frames(samples: Samples, period: int, export: Export) -> Demodulation:
+    """`period` is the samples a symbol. Each frame counts once, since a loop repeats its AN too."""
     layout = replace(export.layout, samples_per_symbol=period)
     if len(samples) < layout.samples - 2 * GUARD_SYMBOLS * period:
         return Demodulation(reason=f"it is shorter than one frame of {layout.symbols} symbols")
     carriers = dict.fromkeys([*likely_carriers(samples, period)[:_MOST_CARRIERS], 0.0])
     for carrier, inverted in itertools.product(carriers, (False, True)):
-        frames: list[tuple[int, Burst]] = []
+        frames: dict[int, Burst] = {}
+        numbers: list[int] = []
         unmatched = 0
         for start, reception in _receptions(samples, layout, carrier, inverted):
-            known = _identify(reception, export, [number for number, _ in frames])
+            known = _identify(reception, export, numbers)
             if not known:
                 unmatched += 1
                 continue
-            number, symbols, sent = known
+            number, symbols = known
             timing = reception.timing
             burst = Burst(
                 symbols,
-                sent,
+                layout.modulation.modulate(export.bits[number]),
                 MAPPINGS[layout.modulation]["gray"],
-                start_samples=start / period * recorded_period,
-                carrier_offset_symbol_rates=carrier
-                + timing.carrier_symbol_rates * (-1) ** inverted,
-                clock_offset_ppm=1e6 * timing.clock_error,
+                start,
+                carrier + timing.carrier_symbol_rates * (-1) ** inverted,
+                1e6 * timing.clock_error,
             )
-            frames.append((number, burst))
+            frames.setdefault(number, burst)
+            numbers.append(number)
+        repeats = len(numbers) - len(frames)
+        if repeats:
+            _log.warning("%d frames repeat earlier ones, and are not counted again.", repeats)
         if frames:
-            return Demodulation(_fresh(frames, unmatched), inverted, unmatched)
+            if unmatched:
+                _log.warning("%d frames carry other bits, and are not counted.", unmatched)
+            return Demodulation(tuple(frames.values()), inverted, unmatched)
         if unmatched:
             reason = "its frames carry other bits than this export's"
             return Demodulation(partial_matches=unmatched, reason=reason)
     return Demodulation(reason="it holds no whole frame of this export")
-
-
-def _fresh(frames: list[tuple[int, Burst]], unmatched: int) -> tuple[Burst, ...]:
-    """Each exported frame counts once, since a loop repeats its bits and its AN."""
-    bursts: dict[int, Burst] = {}
-    for number, burst in frames:
-        bursts.setdefault(number, burst)
-    repeats = len(frames) - len(bursts)
-    if repeats:
-        _log.warning("%d frames repeat earlier ones, and are not counted again.", repeats)
-    if unmatched:
-        _log.warning("%d frames carry other bits, and are not counted.", unmatched)
-    return tuple(bursts.values())
 
 
 def _receptions(
@@ -141,13 +127,13 @@ def _receptions(
 
 def _identify(
     reception: Reception, export: Export, earlier: list[int]
-) -> tuple[int, Samples, Samples] | None:
-    """The frame's number, its symbols and those that were sent; None if it carries other bits.
+) -> tuple[int, Samples] | None:
+    """The frame's number and its symbols, or None if it carries other bits.
 
     In a null no frame's bits stand out. The best match that is not among the `earlier` frames
     is then taken, which errs towards a lower BER by about its sampling error.
     """
-    equaliser = PilotEqualiser(export.pilot_boost or _LARGEST_PILOT_BOOST)
+    equaliser = PilotEqualiser(export.pilot_boost)
     symbols = equaliser.equalise(reception)
     spread = float(np.linalg.norm(symbols)) / len(symbols)
     modulate = reception.layout.modulation.modulate
@@ -164,4 +150,4 @@ def _identify(
     doubt = spread + np.sqrt(equaliser.gain_variance) / abs(equaliser.gain)
     if gain <= _SURE_SIGMAS * spread and 1 - gain > _SURE_SIGMAS * doubt:
         return None
-    return number, symbols if export.pilot_boost else symbols / gain, modulate(export.bits[number])
+    return number, symbols

@@ -20,7 +20,6 @@ WRITERS = {
 }
 MORE_WRITERS = {
     "commas.ffd": partial(fields.ffd, frequencies=(), separator=","),
-    "renamed.dat": fields.ffd,
     "db.txt": fields.cst_plot,
     "power.txt": partial(fields.cst_plot, total="Grlz", unit="", level=np.square),
     "volts.txt": partial(fields.cst_plot, total="E   ", unit="V/m", level=abs),

@@ -120,7 +120,7 @@ def test_real_parts_before_imaginary_ones_are_read_when_named(tmp_path, caplog):
     assert not caplog.records
 
 
-def test_true_pairs_are_never_taken_for_another_layout(tmp_path):
+def test_true_pairs_are_never_taken_for_another_layout():
     rng = np.random.default_rng(0)
     for _ in range(100):
         elements, first_deg = rng.integers(1, 7), rng.choice([0, 30, 60])
@@ -131,7 +131,7 @@ def test_true_pairs_are_never_taken_for_another_layout(tmp_path):
             1j * rng.choice([0, 3]) * rng.random(elements)
         )
         gains *= 10 ** rng.uniform(-2, 3) * np.sin(np.radians(angles_deg[:, None])) ** rng.choice(2)
-        assert np.array_equal(read_bare(tmp_path, gains.view(float), None)[1], gains)
+        assert np.array_equal(read_bare(gains.view(float), None)[1], gains)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +153,7 @@ def test_files_of_one_element_share_their_angles(tmp_path, caplog):
     for n, angles in enumerate([PHI, PHI, np.where(PHI > 180, PHI - 360, PHI)]):
         lines = rows(angles, DB[:, n], np.angle(gains[:, n], deg=True), separator=",")
         (tmp_path / f"{n}.csv").write_text("angle,dB,phase\n" + lines)
-    assert_reads_as(load_response(tmp_path / "[0-2].csv"), gains)
+    assert_reads_as(load_response(tmp_path / "?.csv"), gains)
     assert not caplog.records
 
 
@@ -175,6 +175,7 @@ MATRICES = {
     "polarisations": {"phi": PHI, "Etheta": weak(GAINS), "Ephi": GAINS},
     "a vector an element": {"angle": PHI, "e10": GAINS[:, 2], "e1": GAINS[:, 0], "e2": GAINS[:, 1]},
     "a sphere": {"theta": THETA, "phi": PHI, "E": SPHERE.transpose(2, 1, 0)},
+    "a list of directions": {"theta": 0 * PHI + 90, "phi": PHI, "E": GAINS},
     "a table": {"data": np.column_stack([PHI, PARTS])},
     "a table in rows": {"data": np.vstack([PHI, GAINS.T])},
 }

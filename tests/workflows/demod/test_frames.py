@@ -98,13 +98,3 @@ def test_the_command_counts_qam_frames(tmp_path):
     assert result["ber"] == pytest.approx(export.scenario.waveform.constellation.ber(sinr), rel=0.2)
     with pytest.raises(InputError, match="the export has 16qam"):
         demodulate(samples, export.meta, modulation="qpsk")
-
-
-def test_an_export_without_the_pilots_boost_is_counted(export, tmp_path):
-    content = json.loads(export.meta.read_text())
-    del content["global"]["dmrelay:pilot_boost"]
-    (tmp_path / "old.sigmf-meta").write_text(json.dumps(content))
-    (tmp_path / "old.bits.txt").write_bytes(export.bits_file.read_bytes())
-    result = demodulate(export.heard(90, snr_db=20)[0], tmp_path / "old.bits.txt")
-    assert (result.bits, result.errors) == (2 * export.frame_bits, 0)
-    assert result.evm_percent == pytest.approx(100 * 10 ** (-result.sinr_db / 20), rel=0.05)

@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from dmrelay._errors import InputError
 from dmrelay._files import limits
-from dmrelay._files.matrices import SUFFIXES
+from dmrelay._files.faults import ContentError
+from dmrelay._files.matrices import SUFFIXES, read_matrices
 from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats import cst, feko, hfss, nec
-from dmrelay._scenario.array.formats.matrices import read_matrix_file
+from dmrelay._scenario.array.formats.matrices import read_arrays
 from dmrelay._scenario.array.formats.table import read_table
 from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern
 
@@ -19,24 +19,26 @@ _TOUCHSTONE_OPTIONS = re.compile(
 
 
 def read_file(path: Path, choices: Choices) -> ParsedPattern:
-    """Read one file with the reader that its ending or its first lines call for."""
-    if path.suffix.lower() in SUFFIXES:
-        return read_matrix_file(path, choices.layout)
+    """Read one file with the reader that its ending calls for, or else its first lines."""
+    ending = path.suffix.lower()
+    if ending in SUFFIXES:
+        return read_arrays(read_matrices(path), choices.layout)
     text = read_text(path, limits.TABLE_BYTES)
+    if ending == ".ffs":
+        return cst.read_source(text)
+    if ending == ".ffe":
+        return feko.read_ffe(text)
+    if ending == ".ffd":
+        return hfss.read_ffd(path, text, choices.frequency_hz)
     start = text[:_START_CHARACTERS]
-    if re.fullmatch(r"\.(s\d+p|ts)", path.suffix, re.I) or _TOUCHSTONE_OPTIONS.search(start):
-        raise InputError(
-            f"{path}: a Touchstone file holds the ports' coupling against frequency, and no "
-            "pattern. Export each element's far field, or give positions_wavelengths."
+    if re.fullmatch(r"\.(s\d+p|ts)", ending) or _TOUCHSTONE_OPTIONS.search(start):
+        raise ContentError(
+            "a Touchstone file holds the ports' coupling against frequency, and no pattern. "
+            "Export each element's far field, or give positions_wavelengths."
         )
-    if cst.is_source(path, start):
-        return cst.read_source(path, text)
-    if cst.is_plot(start):
-        return cst.read_plot(path, text, choices.layout)
-    if feko.is_ffe(path, start):
-        return feko.read_ffe(path, text)
-    if hfss.is_ffd(path, start):
-        return hfss.read_ffd(path, text, choices)
-    if nec.is_output(start):
-        return nec.read_output(path, text)
-    return read_table(path, text, choices)
+    if nec.BANNER in start.upper():
+        return nec.read_output(text)
+    header = cst.PLOT_HEADER.search(start)
+    if header:
+        return cst.read_plot(path, text, header[1], choices.layout)
+    return read_table(path, text, choices.layout)

@@ -4,11 +4,9 @@ A gain's magnitude changes more slowly with the angle than its parts do, so the 
 that a table has another layout. Such a table is refused. The numbers never choose the layout.
 """
 
-from pathlib import Path
-
 import numpy as np
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError
 from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Columns
 from dmrelay._units import ComplexArray, FloatArray
 
@@ -16,18 +14,18 @@ TURN_RAD = 2 * np.pi + 0.01  # with room for rounding in a file
 _ROWS_TO_JUDGE = 8
 
 
-def read_bare(path: Path, values: FloatArray, columns: Columns | None) -> tuple[str, ComplexArray]:
+def read_bare(values: FloatArray, columns: Columns | None) -> tuple[str, ComplexArray]:
     """How the columns after the angle were taken, and the gains, shape (rows, elements)."""
     if not values.size or values.shape[1] % 2:
-        raise InputError(
-            f"{path}: {values.shape[1] + 1} columns, where there must be an odd number from 3. "
+        raise ContentError(
+            f"{values.shape[1] + 1} columns, where there must be an odd number from 3. "
             "Give the angle in degrees, then a real and an imaginary column for each element."
         )
     if columns is None:
-        _check_looks_like_pairs(path, values)
+        _check_looks_like_pairs(values)
         columns = Columns("real", "imaginary")
     first, second = _halves(values, columns.grouped)
-    kind, gains = columns.gains(first, second, path)
+    kind, gains = columns.gains(first, second)
     order = "one kind after the other" if columns.grouped else "in pairs"
     return f"{kind}, {order}", gains
 
@@ -36,20 +34,20 @@ def _halves(values: FloatArray, grouped: bool) -> list[FloatArray]:
     return np.hsplit(values, 2) if grouped else [values[:, ::2], values[:, 1::2]]
 
 
-def _check_looks_like_pairs(path: Path, values: FloatArray) -> None:
+def _check_looks_like_pairs(values: FloatArray) -> None:
     if len(values) < _ROWS_TO_JUDGE or not 0 < np.abs(values).max() < 1e100:
         return
     in_pairs, in_groups = _halves(values, grouped=False), _halves(values, grouped=True)
     if _are_polar(*in_pairs) or _are_polar(*in_groups):
-        raise InputError(
-            f"{path}: the columns look like level and phase, and no header says so. "
+        raise ContentError(
+            f"the columns look like level and phase, and no header says so. "
             f'{SAY_COLUMNS} = "db-degrees", or "db-then-degrees" if all levels come first. A level '
             "is db, magnitude or power, and a phase degrees or radians. For real and imaginary "
             'parts, write "real-imaginary".'
         )
     if _roughness(np.hypot(*in_groups)) < 0.8 * _roughness(np.hypot(*in_pairs)) - 1e-4:
-        raise InputError(
-            f"{path}: all real parts may come before all imaginary ones, and no header says. "
+        raise ContentError(
+            f"all real parts may come before all imaginary ones, and no header says. "
             f'{SAY_COLUMNS} = "real-then-imaginary", or "real-imaginary" for pairs.'
         )
 

@@ -1,10 +1,14 @@
 """What a column's heading says: `Ang2 (deg)`, or `dB(rETheta) [] - port='1'`."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dmrelay._scenario.array.formats.blocks import NUMBER
+
+ANGLES = ("phi", "angle", "theta", "elevation")
+"""The roles that can give the angle, the likeliest first."""
 
 _ROLES = {
     "real": {"re", "real", "realpart", "reell"},
@@ -24,11 +28,14 @@ _AXES = {
     "frequency": {"freq", "frequency", "frequencies", "f", "fc"},
     "element": {"element", "port", "antenna", "ant", "channel"},
 }
-_ANGLE = {"angle", "angles", "ang", "winkel", "deg", "degs", "degree", "degrees"}
+_DEGREES = {"deg", "degs", "degree", "degrees"}
+_ANGLE = {"angle", "angles", "ang", "winkel", *_DEGREES}
 _SWEPT = {"scan", "scanangle", "steer", "steering", "tilt", "incident"}
 _RADIANS = {"rad", "radian", "radians"}
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VOLTS = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "\u03bcv": 1e-6, "nv": 1e-9}
+_DEGREES_PER_RADIAN = dict.fromkeys(_RADIANS, math.degrees(1))
+_SCALES = {"frequency": _HERTZ, **dict.fromkeys((*ANGLES, ""), _DEGREES_PER_RADIAN)}
 _POLARISATION = re.compile(
     r"theta|phi(?![a-z])|[rl]hcp|co-?pol|cross|x-?pol|horiz\w*|vert(?:ical)?|l3[xy]|total"
     r"|(?<=\()(?:left|right)(?= ?\))|(?<=\(re)[xyz](?=\))",
@@ -36,10 +43,7 @@ _POLARISATION = re.compile(
 )
 _POWER = {"power", "dir", "directivity", "w"}
 _MAGNITUDE = {"mag", "magnitude", "abs", "amp", "ampl", "amplitude", "betrag", "v", "mv"}
-_CONDITION = re.compile(r"([\w$]+) ?= ?(\S*)")
-
-Conditions = tuple[tuple["Heading", float], ...]
-"""The values that HFSS appends for a whole column, each with a heading of its own."""
+_CONDITION = re.compile(rf"([\w$]+) ?= ?\S*?(?:({NUMBER})(\S*)|(?!\S))")
 
 
 @dataclass(frozen=True)
@@ -51,24 +55,21 @@ class Heading:
     words: frozenset[str]
     numbers: tuple[float, ...]
     polarisation: str
-    conditions: Conditions
+    conditions: tuple[tuple["Heading", float], ...]
+    """The values that HFSS appends for a whole column, each with a heading of its own."""
 
     @property
-    def in_radians(self) -> bool:
-        return bool(self.words & _RADIANS)
+    def angle_unit(self) -> str:
+        """Whether an angle is in "radians" or "degrees". Empty if it does not say."""
+        if self.words & _RADIANS:
+            return "radians"
+        return "degrees" if self.words & _DEGREES else ""
 
     @property
-    def in_degrees(self) -> bool:
-        return any(word.startswith("deg") for word in self.words)
-
-    @property
-    def volts(self) -> float:
-        """HFSS picks the prefix column by column."""
-        return next((_VOLTS[word] for word in self.words if word in _VOLTS), 1.0)
-
-    @property
-    def hertz(self) -> float:
-        return next((_HERTZ[word] for word in self.words if word in _HERTZ), 1.0)
+    def scale(self) -> float:
+        """Its unit in degrees, hertz or volts. HFSS picks the prefix column by column."""
+        scales = _SCALES.get(self.role, _VOLTS)
+        return next((scales[word] for word in self.words if word in scales), 1.0)
 
     @property
     def decibels(self) -> float:
@@ -93,7 +94,7 @@ class Heading:
 
 def understand(names: Sequence[str]) -> list[Heading]:
     """The headings of one table. Some words need the others: `Angle` after a level is a phase."""
-    headings = [_heading(name) for name in names]
+    headings = list(map(heading_of, names))
     has_q = any("q" in heading.words for heading in headings)
     for index, heading in enumerate(headings):
         follows_level = index > 0 and headings[index - 1].role == "level"
@@ -106,9 +107,13 @@ def understand(names: Sequence[str]) -> list[Heading]:
     return headings
 
 
-def _heading(text: str) -> Heading:
+def heading_of(text: str) -> Heading:
     name = re.sub(r"\(format_version.*", "", text[:500].replace("'", ""), flags=re.I)
-    conditions = tuple(filter(None, (_condition(*pair) for pair in _CONDITION.findall(name))))
+    conditions = tuple(
+        (heading_of(f"{variable} {unit}"), float(value))
+        for variable, value, unit in _CONDITION.findall(name)
+        if value
+    )
     # HFSS calls the field rE, which is no real part.
     name = re.sub(r"(?<![A-Za-z])rE(?=[A-Z)])", "(re", _CONDITION.sub("", name))
     whole = _words(name)
@@ -133,11 +138,6 @@ def _heading(text: str) -> Heading:
             return Heading(text, "angle", words, numbers, "", conditions)
     spelt = polarisation[0].lower().replace("-", "") if polarisation else ""
     return Heading(text, role, words, numbers, spelt, conditions)
-
-
-def _condition(name: str, value: str) -> tuple[Heading, float] | None:
-    number = re.search(NUMBER, value)
-    return number and (_heading(f"{name} {value[number.end() :]}"), float(number[0]))
 
 
 def _words(name: str) -> frozenset[str]:

@@ -10,106 +10,77 @@ beside them: in `eep.txt` for `eep_1.ffd`, in an XML file since 2024, or in PyAE
 import html
 import json
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from dmrelay._errors import InputError
 from dmrelay._files import limits
+from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.text import read_text
-from dmrelay._scenario.array.formats.blocks import NUMBER, numbers_in, rows_in
-from dmrelay._scenario.array.formats.trace import (
-    Choices,
-    ParsedPattern,
-    about_the_origin,
-    far_field,
-)
+from dmrelay._scenario.array.formats.blocks import NUMBER, rows_in
+from dmrelay._scenario.array.formats.trace import ORIGIN_M, ParsedPattern, far_field
 from dmrelay._units import FloatArray
 
-_SWEEP = rf"\s*({NUMBER}[ \t,;]+{NUMBER}[ \t,;]+\d+)[ \t,;]*\n"
-_SWEEPS = re.compile(rf"{_SWEEP}{_SWEEP}(?:\s*frequencies[ \t,;]+(\d+))?", re.I)
+_SWEEP = rf"\s*{NUMBER}[ \t,;]+{NUMBER}[ \t,;]+\d+[ \t,;]*\n"
+_SWEEPS = re.compile(rf"({_SWEEP}{_SWEEP})(?:\s*frequencies[ \t,;]+\d+)?", re.I)
 _FREQUENCY = re.compile(rf"frequency[ \t,;]+({NUMBER})", re.I)
 _XML_FIELD = re.compile(r"<(Filename|ReferenceLocation)\b[^<>]*>([^<]*)")
 
 
-def is_ffd(path: Path, start: str) -> bool:
-    sweeps = _SWEEPS.match(start)
-    return path.suffix.lower() == ".ffd" or bool(sweeps and sweeps[3])
-
-
-def read_ffd(path: Path, text: str, choices: Choices) -> ParsedPattern:
+def read_ffd(path: Path, text: str, wanted_hz: float | None) -> ParsedPattern:
     sweeps = _SWEEPS.match(text)
     if not sweeps:
-        raise InputError(
-            f"{path}: does not open with the start, stop and count of theta and of phi, as an "
-            "HFSS .ffd file does. Export it again."
+        raise ContentError(
+            "does not open with the start, stop and count of theta and of phi, as an HFSS .ffd "
+            "file does. Export it again."
         )
-    theta, phi = (numbers_in(sweeps[line], path) for line in (1, 2))
+    theta, phi = rows_in(sweeps[1], 3)
     before, *parts = _FREQUENCY.split(text[sweeps.end() :])
-    frequencies_hz = [float(text) for text in parts[::2]] if parts else [choices.frequency_hz]
-    blocks = list(zip(frequencies_hz, parts[1::2] or [before], strict=True))
-    if sweeps[3] and float(sweeps[3]) != len(blocks):
-        raise InputError(
-            f"{path}: promises {sweeps[3]} frequencies and holds {len(blocks)}. Export it again."
-        )
-    listed_in, place_m = _listed_place(path)
+    frequencies_hz = map(float, parts[::2] or [wanted_hz or 0])
+    kind, place_m = _listed_place(path)
     traces = []
-    for frequency_hz, block in blocks:
-        rows = rows_in(block, 4, path, theta[2] * phi[2])
+    for frequency_hz, block in zip(frequencies_hz, parts[1::2] or [before], strict=True):
+        rows = rows_in(block, 4, theta[2] * phi[2])
         axes = (np.linspace(start, stop, int(count)) for start, stop, count in (theta, phi))
-        theta_deg, phi_deg = (grid.ravel() for grid in np.meshgrid(*axes, indexing="ij"))
-        if place_m.any() and not frequency_hz:
-            raise InputError(
-                f"{path}: names no frequency, which its place in {listed_in} needs. "
-                "Add frequency_hz under [array]."
-            )
-        fields = far_field(theta_deg, phi_deg, rows, frequency_hz)
-        traces += [about_the_origin(trace, place_m) for trace in fields]
-    if listed_in:
-        return ParsedPattern(f"HFSS far field, at the places in {listed_in}", traces)
-    return ParsedPattern("HFSS far field", traces)
+        theta_deg, phi_deg = map(np.ravel, np.meshgrid(*axes, indexing="ij"))
+        traces += far_field(theta_deg, phi_deg, rows, frequency_hz, 0, place_m)
+    return ParsedPattern(kind, traces)
 
 
 def _listed_place(path: Path) -> tuple[str, FloatArray]:
-    """The name of the list beside `path` that gives its x, y and z in metres, and those."""
-    kinds = "*.[jJ][sS][oO][nN]", "*.[xX][mM][lL]"
-    beside = [file for kind in kinds for file in sorted(path.parent.glob(kind))]
-    beside += [path.with_name(re.sub(r"(_\d+)+$", "", path.stem) + ".txt")]
-    for listing in beside:
-        if listing == path or not listing.is_file():
-            continue
-        try:
+    """The kind of file in words, and its x, y and z in metres if a list beside it gives them."""
+    own_text = path.with_name(re.sub(r"(_\d+)+$", "", path.stem) + ".txt")
+    beside = [file for file in path.parent.iterdir() if file.suffix.lower() in (".json", ".xml")]
+    for listing in [*sorted(beside), own_text]:
+        text = place = ""
+        # The folder may hold any other program's files too.
+        with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
             text = read_text(listing, limits.DOCUMENT_BYTES)
-        except InputError:
-            continue
-        try:
-            places = dict(_places(listing, text, path.stem))
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            places = {}
-        place = places.get(path.stem, "")
-        place_m = numbers_in(place, listing)
-        if len(place_m) == 3:
-            return listing.name, place_m
-        if place or (listing.suffix != ".txt" and path.name in text and "ocation" in text):
+            place = _places(listing, text, path.stem)[path.stem]
+        if place:
+            with naming(listing):
+                return f"HFSS far field, at the places in {listing.name}", rows_in(place, 3)[0]
+        if listing in beside and path.name in text and "location" in text.lower():
             raise InputError(
                 f"{listing}: lists {path.name}, but its place cannot be read as x, y and z in "
                 "metres. Export it again, or move it away if the phases share one origin."
             )
-    return "", np.zeros(3)
+    return "HFSS far field", ORIGIN_M
 
 
-def _places(listing: Path, text: str, wanted: str) -> Iterator[tuple[str, str]]:
-    """Each pattern's file name without its ending, and its place as text."""
+def _places(listing: Path, text: str, wanted: str) -> dict[str, str]:
+    """Each pattern's place as text, by its file's name without the ending."""
+    if listing.suffix == ".txt":
+        row = rf"\s({re.escape(wanted)})((?:[ \t]++{NUMBER}){{3}})[ \t]*$"
+        return dict(re.findall(row, text, re.M))
+    places = {}
     if listing.suffix.lower() == ".json":
         for element in json.loads(text)["element_pattern"].values():
-            place = " ".join(map(str, element["location"]))
-            yield PureWindowsPath(element["file_name"]).stem, place
-    elif listing.suffix.lower() == ".xml":
-        for source in text.split("</Source>"):
-            fields = dict(_XML_FIELD.findall(source))
-            if len(fields) == 2:
-                name = html.unescape(fields["Filename"].strip())
-                yield PureWindowsPath(name).stem, fields["ReferenceLocation"]
-    elif row := re.search(rf"\s{re.escape(wanted)}((?:[ \t]++{NUMBER}){{3}})[ \t]*$", text, re.M):
-        yield wanted, row[1]
+            places[element["file_name"]] = " ".join(map(str, element["location"]))
+    for source in text.split("</Source>"):
+        fields = dict(_XML_FIELD.findall(source))
+        if len(fields) == 2:
+            places[html.unescape(fields["Filename"].strip())] = fields["ReferenceLocation"].strip()
+    return {PureWindowsPath(name).stem: place for name, place in places.items()}

@@ -1,117 +1,89 @@
 """MATLAB's and NumPy's files. Their arrays become the named columns of a table."""
 
 import itertools
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dmrelay._errors import InputError
-from dmrelay._files.matrices import Matrices, read_matrices
-from dmrelay._scenario.array.formats.headings import understand
+from dmrelay._files.faults import ContentError
+from dmrelay._files.matrices import Matrices
+from dmrelay._scenario.array.formats.headings import ANGLES, heading_of
 from dmrelay._scenario.array.formats.named import read_named
 from dmrelay._scenario.array.formats.trace import Columns, ParsedPattern
 
-_ANGLES = ("angle", "phi", "theta", "elevation")
 _MOST_COLUMNS = 10_000
 _REMEDY = "Save a vector angle_deg, and a complex matrix gains with one column an element."
 
 
-def read_matrix_file(path: Path, said: Columns | None) -> ParsedPattern:
-    arrays = _numeric(read_matrices(path))
-    axes = {name: array.real for name, array in arrays.items() if _is_axis(name, array)}
-    data = {name: array for name, array in arrays.items() if name not in axes and array.size > 1}
-    vectors = [name for name, array in data.items() if array.ndim == 1 and np.isrealobj(array)]
-    has_angles = any(_role(name) in _ANGLES and axis.ndim == 1 for name, axis in axes.items())
-    if not has_angles and len(vectors) == 1:
+def read_arrays(matrices: Matrices, said: Columns | None) -> ParsedPattern:
+    axes, data = _axes_and_data(matrices)
+    if not any(_role(name) in ANGLES and axis.ndim for name, axis in axes.items()):
+        vectors = [name for name, array in data.items() if array.ndim == 1 and np.isrealobj(array)]
+        if len(vectors) != 1:
+            return _read_lone_table(data, said)
         axes["angle"] = data.pop(vectors[0])
-    elif not has_angles:
-        return _read(path, [], _lone_table(path, data), said)
-    columns, used = _columns(path, axes, data)
-    pattern = _read(path, list(columns), np.column_stack(list(columns.values())), said)
-    doubts = [
-        f"{name} has two axes of one length. The angle's is taken to be first."
-        for name in used
-        if len(set(data[name].shape)) < data[name].ndim
-    ]
-    kind = f"{pattern.kind} in {', '.join(used[:4])}"
-    return replace(pattern, kind=kind, doubts=doubts + pattern.doubts)
+    lengths = [len(axis) for axis in axes.values() if axis.ndim]
+    tables = _by_element(data, lengths)
+    if tables:
+        grids = np.meshgrid(*axes.values(), indexing="ij")
+    elif len(set(lengths)) == 1:  # the axes list each direction, as a table's columns do
+        tables = _by_element(data, lengths[:1])
+        grids = np.broadcast_arrays(*axes.values())
+    if not 0 < sum(table.shape[1] for table in tables.values()) <= _MOST_COLUMNS:
+        raise ContentError(
+            f"no array has a gain for each angle, from up to {_MOST_COLUMNS} elements. {_REMEDY}"
+        )
+    names = [name.rpartition(".")[2] for name in axes]
+    for name, table in tables.items():
+        names += [f"{name} {n}" for n in range(table.shape[1])]
+    values = np.column_stack([*map(np.ravel, grids), *tables.values()])
+    pattern = read_named(names, values, said)
+    pattern.kind += f" in {', '.join(list(tables)[:4])}"
+    for name in tables:
+        if len(set(data[name].shape)) < data[name].ndim:
+            pattern.doubts.append(f"{name} has two axes of one length. The angle's comes first.")
+    return pattern
 
 
-def _read(
-    path: Path, names: list[str], values: NDArray[Any], said: Columns | None
-) -> ParsedPattern:
-    if values.shape[1] > _MOST_COLUMNS or not np.isfinite(values).all():
-        raise InputError(f"{path}: holds NaN, or more than {_MOST_COLUMNS} columns. {_REMEDY}")
-    return read_named(path, names, values, said)
-
-
-def _numeric(matrices: Matrices) -> Matrices:
-    """The arrays of numbers, without their idle axes."""
-    return {
-        name: array.squeeze().astype(np.promote_types(array.dtype, float))
-        for name, array in matrices.items()
-        if array.dtype.kind in "iufc" and array.size
-    }
+def _axes_and_data(matrices: Matrices) -> tuple[Matrices, Matrices]:
+    """The angles and frequencies, and the other arrays of numbers, without their idle axes."""
+    axes = {}
+    data = {}
+    for name, matrix in matrices.items():
+        if matrix.dtype.kind not in "iufc" or not matrix.size:
+            continue
+        array = matrix.squeeze().astype(np.promote_types(matrix.dtype, float))
+        if _role(name) not in (*ANGLES, "frequency") or array.imag.any():
+            data[name] = array
+        elif array.ndim <= 1:
+            axes[name] = array.real
+    return axes, data
 
 
 def _role(name: str) -> str:
-    return understand([name.rpartition(".")[2]])[0].role
+    return heading_of(name.rpartition(".")[2]).role
 
 
-def _is_axis(name: str, array: NDArray[Any]) -> bool:
-    return _role(name) in (*_ANGLES, "frequency") and not np.any(array.imag)
-
-
-def _lone_table(path: Path, data: Matrices) -> NDArray[Any]:
-    """The only matrix. The angles run along its longer side, in the first column or row."""
+def _read_lone_table(data: Matrices, said: Columns | None) -> ParsedPattern:
+    """The angles run along its longer side, in the first column or row."""
     matrices = [array for array in data.values() if array.ndim == 2]
     if len(matrices) == 1:
         table = max(matrices[0], matrices[0].T, key=len)
         # The parts of gains would pass for a scan of a few degrees.
-        if not np.any(table[:, 0].imag) and np.ptp(table[:, 0].real) >= 10:
-            return table
-    raise InputError(f"{path}: no array, and no first column, holds the angles. {_REMEDY}")
-
-
-def _columns(path: Path, axes: Matrices, data: Matrices) -> tuple[Matrices, list[str]]:
-    """A column for each axis and for each element, and the names of the arrays that gave them."""
-    sweeps = {name: axis for name, axis in axes.items() if axis.ndim == 1}
-    lengths = [len(axis) for axis in sweeps.values()]
-    tables = _by_element(data, lengths)
-    if tables:
-        grids = np.meshgrid(*sweeps.values(), indexing="ij")
-        sweeps = dict(zip(sweeps, map(np.ravel, grids), strict=True))
-    elif len(set(lengths)) == 1:  # the axes list each direction, as a table's columns do
-        tables = _by_element(data, lengths[:1])
-    if not tables:
-        sizes = ", ".join(f"{name} {array.shape}" for name, array in [*(axes | data).items()][:8])
-        raise InputError(f"{path}: no array has a gain for each angle: {sizes}. {_REMEDY}")
-    complex_ones = {name: table for name, table in tables.items() if np.iscomplexobj(table)}
-    wide = [name for name, table in complex_ones.items() if table.shape[1] > 1]
-    if len({heading.polarisation for heading in understand(wide)}) < len(wide):
-        raise InputError(f"{path}: {' and '.join(wide[:2])} may each be the gains. Save only one.")
-    tables = complex_ones or tables
-    rows = max(map(len, sweeps.values()))
-    columns = {
-        name.rpartition(".")[2]: np.broadcast_to(axis, rows)
-        for name, axis in (axes | sweeps).items()
-        if axis.ndim <= 1
-    }
-    for name, table in tables.items():
-        columns |= {f"{name} {n}": column for n, column in enumerate(table.T[: _MOST_COLUMNS + 1])}
-    return columns, list(tables)
+        if not table[:, 0].imag.any() and np.ptp(table[:, 0].real) >= 10:
+            return read_named([""] * table.shape[1], table, said)
+    raise ContentError(f"no array, and no first column, holds the angles. {_REMEDY}")
 
 
 def _by_element(data: Matrices, lengths: list[int]) -> Matrices:
     """The arrays with an axis of each length and one more at most, as (directions, elements)."""
     tables: Matrices = {}
     for name, array in data.items():
-        if array.ndim - len(lengths) in (0, 1) and array.ndim <= 4:
+        if array.ndim <= min(len(lengths) + 1, 4):
             for turned in map(array.transpose, itertools.permutations(range(array.ndim))):
                 if list(turned.shape[: len(lengths)]) == lengths:
-                    tables[name] = turned.reshape(np.prod(lengths), -1)
-                    break
-    return tables
+                    tables.setdefault(name, turned.reshape(np.prod(lengths), -1))
+    complex_ones = {name: table for name, table in tables.items() if np.iscomplexobj(table)}
+    wide = [name for name, table in complex_ones.items() if table.shape[1] > 1]
+    if len({heading_of(name).polarisation for name in wide}) < len(wide):
+        raise ContentError(f"{' and '.join(wide[:2])} may each be the gains. Save only one.")
+    return complex_ones or tables

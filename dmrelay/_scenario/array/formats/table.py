@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError
 from dmrelay._files.numbers import Numbers, parse_numbers
 from dmrelay._scenario.array.formats.named import read_named
-from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Choices, Columns, ParsedPattern
+from dmrelay._scenario.array.formats.trace import SAY_COLUMNS, Columns, ParsedPattern
 
 FORMAT_VERSION = 1
 
@@ -17,22 +17,21 @@ _SAYS_HOW = re.compile(
 )
 
 
-def read_table(path: Path, text: str, choices: Choices) -> ParsedPattern:
+def read_table(path: Path, text: str, layout: Columns | None) -> ParsedPattern:
     table = parse_numbers(text, path)
     version = re.search(r"format_version\W*(\d+)", " ".join([*table.header, *table.notes]), re.I)
     if version and version[1] != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path}: format_version is {version[1]}. A newer file needs a newer dmrelay."
-        )
-    table = _with_frequencies_named(table, choices.layout)
-    pattern = read_named(path, table.header, table.values, choices.layout)
+        raise ContentError(f"format_version is {version[1]}. A newer file needs a newer dmrelay.")
+    table = _with_frequencies_named(table, layout)
+    pattern = read_named(table.header, table.values, layout)
     # Above named columns a title is harmless, unless it speaks of units or of a convention.
-    has_layout = any(table.header) or choices.columns
+    has_layout = any(table.header) or layout
     unread = [note for note in table.notes if _SAYS_HOW.search(note) or not has_layout]
-    if not unread or version:
-        return pattern
-    doubt = f"was read as {pattern.kind}, without regard to the text {unread[-1][:80]!r}."
-    return replace(pattern, doubts=[*pattern.doubts, doubt])
+    if unread and not version:
+        pattern.doubts.append(
+            f"was read as {pattern.kind}, without regard to the text {unread[-1][:80]!r}."
+        )
+    return pattern
 
 
 def _with_frequencies_named(table: Numbers, layout: Columns | None) -> Numbers:
@@ -46,8 +45,8 @@ def _with_frequencies_named(table: Numbers, layout: Columns | None) -> Numbers:
     if counts_elements or len(axes) + 2 * len(frequencies) != len(table.header):
         return table
     if layout is None or layout.grouped:
-        raise InputError(
-            f"{table.path}: each pair of columns is a frequency, and nothing says what a pair "
+        raise ContentError(
+            f"each pair of columns is a frequency, and nothing says what a pair "
             f'holds. {SAY_COLUMNS} = "db-degrees" or "real-imaginary".'
         )
     parts = ("re", "im") if layout.first == "real" else ("level", "phase")

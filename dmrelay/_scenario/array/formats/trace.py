@@ -1,19 +1,20 @@
 """What every reader of array files returns, and what a user may say about the files."""
 
 import re
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from dmrelay._errors import InputError
+from dmrelay._files.faults import ContentError
 from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray
 
 Plane = Literal["xy", "xz", "yz"]
 
 _COLUMNS = re.compile(r"real-(then-)?imaginary|(db|magnitude|power)-(then-)?(degrees|radians)")
 SAY_COLUMNS = "Say so under [array], as response_columns"
+ORIGIN_M = np.zeros(3)
 
 
 @dataclass(frozen=True)
@@ -36,21 +37,23 @@ class Columns:
             )
         return cls(words[0], words[-1], "then" in words)
 
-    def gains(self, first: FloatArray, second: FloatArray, path: Path) -> tuple[str, ComplexArray]:
+    def gains(self, first: FloatArray, second: FloatArray) -> tuple[str, ComplexArray]:
         """What the two kinds of columns hold, in words, and the gains that they make."""
         if self.first == "real":
-            return "real and imaginary parts", np.asarray(first + 1j * second, complex)
-        phasors = np.exp(1j * (second if self.second == "radians" else np.radians(second)))
-        if self.first == "db":
-            return f"level in dB and phase in {self.second}", np.asarray(
-                10 ** (first / 20) * phasors, complex
+            return "real and imaginary parts", first + 1j * second
+        if self.second == "degrees":
+            second = np.radians(second)
+        level = self.first
+        if level == "db":
+            level = "level in dB"
+            first = 10 ** (first / 20)
+        elif first.min() < 0:
+            raise ContentError(
+                f'a {level} is negative. If it is in dB: {SAY_COLUMNS} = "db-degrees".'
             )
-        if first.min() < 0:
-            raise InputError(
-                f'{path}: a {self.first} is negative. If it is in dB: {SAY_COLUMNS} = "db-degrees".'
-            )
-        amplitudes = np.sqrt(first) if self.first == "power" else first
-        return f"{self.first} and phase in {self.second}", np.asarray(amplitudes * phasors, complex)
+        elif level == "power":
+            first = np.sqrt(first)
+        return f"{level} and phase in {self.second}", first * np.exp(1j * second)
 
 
 @dataclass(frozen=True)
@@ -71,45 +74,50 @@ class Choices:
 class Trace:
     """One polarisation of one element's field at one frequency, over some directions.
 
-    `angles_deg` is phi where there is a theta. `element` sorts a file's elements.
+    `angles_deg` is phi where there is a theta. `element` sorts a file's elements. The frequency
+    is 0 if the file does not give it.
     """
 
     angles_deg: FloatArray
     field: ComplexArray
-    theta_deg: FloatArray | None = None
-    element: tuple[float, ...] = ()
-    polarisation: str = ""
-    frequency_hz: float | None = None
+    theta_deg: FloatArray | None
+    element: tuple[float, ...]
+    polarisation: str
+    frequency_hz: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class ParsedPattern:
-    """One file's traces. `kind` tells the user how it was understood, and `doubts` warns them."""
+    """One file's traces. `kind` and `cut` tell the user how it was read, and `doubts` warn them."""
 
     kind: str
     traces: list[Trace]
     doubts: list[str] = field(default_factory=list)
+    cut: str = ""
 
 
 def far_field(
     theta_deg: FloatArray,
     phi_deg: FloatArray,
     parts: FloatArray,
-    frequency_hz: float | None,
+    frequency_hz: float,
     element: int = 0,
+    place_m: FloatArray = ORIGIN_M,
 ) -> list[Trace]:
-    """The two traces in the columns Re(E_theta), Im(E_theta), Re(E_phi) and Im(E_phi)."""
-    fields = (parts[:, 0::2] + 1j * parts[:, 1::2]).T
+    """The two traces in the columns Re(E_theta), Im(E_theta), Re(E_phi) and Im(E_phi).
+
+    The columns give the phase about `place_m`, and the traces give it about the origin.
+    """
+    if place_m.any() and not frequency_hz:
+        raise ContentError(
+            "names no frequency, which its place needs. Export it with one, or for an .ffd file "
+            "add frequency_hz under [array]."
+        )
+    theta, phi = np.radians([theta_deg, phi_deg])
+    towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    wavelengths = place_m @ towards * frequency_hz / LIGHT_M_PER_S
+    fields = np.ascontiguousarray(parts).view(complex).T * np.exp(2j * np.pi * wavelengths)
     return [
         Trace(phi_deg, values, theta_deg, (element,), polarisation, frequency_hz)
         for polarisation, values in zip(("theta", "phi"), fields, strict=True)
     ]
-
-
-def about_the_origin(trace: Trace, place_m: FloatArray) -> Trace:
-    """A far field whose phase is given about `place_m`, with its phase about the origin."""
-    assert trace.theta_deg is not None
-    theta, phi = np.radians([trace.theta_deg, trace.angles_deg])
-    towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    wavelengths = place_m @ towards * (trace.frequency_hz or 0) / LIGHT_M_PER_S
-    return replace(trace, field=trace.field * np.exp(2j * np.pi * wavelengths))
