@@ -22,7 +22,7 @@ from dmrelay._workflows.live.turn import ProbeReading
 
 _ANGLES_DEG = np.arange(0, 360, 0.5)
 _PLACE = ("angle_deg", "distance_m", "max_error_deg")
-_BEYOND_THE_EDGE = 10.0  # times the map's radius; the page shrinks the AN's outline in steps
+_BEYOND_THE_EDGE_DB = 10.0  # ten times the map's radius; the page shrinks the AN's outline in steps
 _ROOM_PIXELS = 20_000
 _AN_RANGE_DB = 32  # from the faintest shade on a room's map to the strongest
 
@@ -39,8 +39,8 @@ def map_of(model: Model, radius_m: float, noise_mw: float) -> dict[str, Any]:
     def outline(margins: FloatArray) -> list[float]:
         """How far a power reaches that is this many times what is needed at the map's edge."""
         reach_db = to_db(margins) / max(scenario.path_loss.exponent, 1e-3)
-        reaches = np.zeros(len(_ANGLES_DEG))
-        reaches[known] = from_db(np.minimum(reach_db, to_db(_BEYOND_THE_EDGE)))
+        reaches = np.zeros_like(_ANGLES_DEG)
+        reaches[known] = from_db(np.minimum(reach_db, _BEYOND_THE_EDGE_DB))
         return list(reaches.round(3).tolist())
 
     spare_mw = powers.message_mw / readable_sinr(scenario) - powers.interference_mw

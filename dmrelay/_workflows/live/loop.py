@@ -195,14 +195,12 @@ class LiveLink:
     def _set_up(self, scenario: Scenario) -> None:
         """Every probe must now stand at its known angle, as a reference for what follows."""
         bench = self._radios or simulated_bench(scenario, seed=self._seed, bits=_FRAME_BITS)
-        probes = LiveProbes(bench, scenario, self._picture)
-        probes.send(silent(scenario), silent(scenario))
-        self._probes = probes
+        self._probes = LiveProbes(bench, scenario, self._picture)
         self._tracker = KnownPlace(scenario.receiver.place)
         if scenario.site is None:
-            self._tracker = Tracker(scenario, probes.readings)
+            self._tracker = Tracker(scenario, self.probes)
         self._drift = DriftWatch()
-        self._drift.update(probes.readings[1:])
+        self._drift.update(self.probes[1:])
 
     def _take_turn(self) -> tuple[str | None, Model]:
         """Why the frame carried no message, if it did not, and the model of what was sent."""

@@ -1,9 +1,9 @@
 """The message: a small picture, sent round and round with one byte a pixel and no code."""
 
 import io
+import math
 import warnings
 from collections import defaultdict
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Bits
 
 SIZE = (120, 80)
+DEFAULT_PICTURE = Path(__file__).with_name("static") / "picture.png"
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")  # none starts another program
 _MOST_PIXELS = 64_000_000
@@ -34,7 +35,7 @@ class PictureStream:
     A new scrambling sequence makes every frame's bits fresh. It is no secret: all probes get it.
     """
 
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self._bits = np.unpackbits(np.asarray(_load(path)))
         self._copies: dict[str, Bits] = defaultdict(lambda: np.zeros_like(self._bits))
         self._indices = np.array([-1])  # of the bits in the last frame
@@ -64,9 +65,8 @@ def _paletted(pixels: bytes) -> Image.Image:
     return picture
 
 
-def _load(path: Path | None) -> Image.Image:
-    default = files(__package__) / "static" / "picture.png"
-    content = read_bytes(path, limits.DOCUMENT_BYTES) if path else default.read_bytes()
+def _load(path: Path) -> Image.Image:
+    content = read_bytes(path, limits.DOCUMENT_BYTES)
     try:
         with warnings.catch_warnings(action="ignore"):
             original = Image.open(io.BytesIO(content), formats=_FORMATS)
@@ -86,4 +86,4 @@ def _load(path: Path | None) -> Image.Image:
             f"{path}: is damaged, or is not a picture. Give one of {formats}."
         ) from None
     flat = Image.alpha_composite(Image.new("RGBA", SIZE, "white"), small).convert("RGB")
-    return flat.quantize(palette=_paletted(bytes(SIZE[0] * SIZE[1])))
+    return flat.quantize(palette=_paletted(bytes(math.prod(SIZE))))

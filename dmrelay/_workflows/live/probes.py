@@ -22,19 +22,23 @@ _ROLES = ["receiver", "eavesdropper", "harvester", "source"]
 
 
 class LiveProbes:
-    """Probes that all hear every frame, the receiver's first.
+    """Probes that all hear every frame, the receiver's first. They are sounded at once.
 
     On radios every figure comes from a probe's own samples, since noise that software adds hides
     nothing from a real antenna.
     """
 
+    readings: tuple[ProbeReading, ...]
+    """What each probe made of the last frame."""
+
     def __init__(self, bench: Bench, scenario: Scenario, picture: PictureStream) -> None:
         self.bench = bench
         self.picture = picture
-        self._link = Link(bench, silent(scenario))
+        no_message = silent(scenario)
+        self._link = Link(bench, no_message)
         self._nodes: list[NamedNode] = []
         self.place(scenario)
-        self.forget()
+        self.send(no_message, no_message)
 
     def place(self, scenario: Scenario) -> None:
         """Put the probes at this scenario's nodes. The readings stay if only the receiver moved."""
@@ -42,29 +46,26 @@ class LiveProbes:
         self._nodes = _nodes_with_probes(scenario, self.bench.facts)
         self._probes = [Probe(node.place, boost=_boost(scenario, node)) for *_, node in self._nodes]
         if self._nodes[1:] != before[1:]:
-            self.forget()
-
-    def forget(self) -> None:
-        """Leave `readings`, which holds what each probe made of the last frame, with no figures."""
-        self.readings = tuple(map(self._blank_reading, self._nodes))
+            self._forget()
 
     def send(self, sent: Model, ideal: Model) -> None:
         """Send one frame with the weights of `sent`. `ideal` is their design on an ideal array."""
-        self.forget()
+        # The receiver's reading has the place that the beam was aimed at.
+        self._nodes[0] = NamedNode("receiver", "receiver", ideal.scenario.receiver)
+        self._forget()
         link = self._link
         link.load(sent)
         bits = np.zeros(link.layout.bits, np.uint8)
         if sent.W.any():
             bits = self.picture.next_frame(len(bits))
         heard, _ = link.play(link.waveform(bits), self._probes)
-
-        aimed = ideal.scenario.receiver
-        receiver, *others = self.readings
-        receiver = replace(receiver, angle_deg=aimed.angle_deg, distance_m=aimed.distance_m)
         self.readings = tuple(
             self._measure(reading, frame, probe.boost, bits, ideal)
-            for reading, frame, probe in zip([receiver, *others], heard, self._probes, strict=True)
+            for reading, frame, probe in zip(self.readings, heard, self._probes, strict=True)
         )
+
+    def _forget(self) -> None:
+        self.readings = tuple(map(self._blank_reading, self._nodes))
 
     def _blank_reading(self, named: NamedNode) -> ProbeReading:
         name, role, node = named
@@ -80,10 +81,8 @@ class LiveProbes:
         if reception is None:
             return replace(reading, lost=heard.lost)
         noise_mw = (heard.own_noise_mw or heard.noise_mw) / boost
-        gains = reception.sounded.astype(complex) / np.sqrt(
-            boost * sounding_share_mw(ideal.scenario)
-        )
-        reading = replace(reading, channel=gains.conj(), noise_mw=noise_mw)
+        amplitude = np.sqrt(boost * sounding_share_mw(ideal.scenario))
+        reading = replace(reading, channel=reception.sounded.conj() / amplitude, noise_mw=noise_mw)
         if not ideal.W.any():
             return reading
 

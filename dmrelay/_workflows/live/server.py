@@ -17,6 +17,7 @@ from contextlib import suppress
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -30,9 +31,8 @@ from dmrelay._workflows.live.session import Session
 _Result = TypeVar("_Result")
 
 _TURN_S = 1 / 12  # any faster, and nobody could read the figures
-_HEARTBEAT_S = (
-    0.4  # a page hears at least this often, and so can tell hung radios from a hung server
-)
+# A page hears at least this often, and so can tell hung radios from a hung server.
+_HEARTBEAT_S = 0.4
 _MOST_WARNINGS = 100
 _MOST_REQUEST_BYTES = 1024
 _MOST_WAITING = 32
@@ -74,7 +74,7 @@ class PageServer:
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._published = asyncio.Event()
-        self._pages: set[web.WebSocketResponse] = set()
+        self._pages: WeakSet[web.WebSocketResponse] = WeakSet()
         self._warnings = BufferingHandler(_MOST_WARNINGS)
         self._warnings.setLevel(logging.WARNING)
         self._ended: str | None = None
@@ -100,7 +100,7 @@ class PageServer:
         self._events.close()
 
     def step(self) -> None:
-        """Take one turn unless paused, and then run requests until the next turn is due."""
+        """Take one turn unless paused, wait until the next is due, and run the requests."""
         due_s = time.monotonic() + _TURN_S
         try:
             if not self._session.paused:
@@ -108,21 +108,17 @@ class PageServer:
         finally:
             self._warnings.flush()  # the turn, or its error, now tells what came of them
         self._publish()
-        waiting = self._requests.qsize()  # these run even if the turn was late
-        with suppress(queue.Empty):
-            while (spare_s := due_s - time.monotonic()) > 0 or waiting > 0:
-                self._run(*self._requests.get(timeout=max(spare_s, 0)))
-                waiting -= 1
+        time.sleep(max(due_s - time.monotonic(), 0))
+        for _ in range(self._requests.qsize()):
+            work, answer = self._requests.get()
+            if answer.set_running_or_notify_cancel():
+                try:
+                    answer.set_result(work())
+                except DmrelayError as error:
+                    answer.set_exception(error)
 
     def _wait_for(self, work: Coroutine[Any, Any, None]) -> None:
         asyncio.run_coroutine_threadsafe(work, self._events).result()
-
-    def _run(self, work: Callable[[], Any], answer: Future[Any]) -> None:
-        if answer.set_running_or_notify_cancel():
-            try:
-                answer.set_result(work())
-            except DmrelayError as error:
-                answer.set_exception(error)
 
     def _publish(self) -> None:
         self._latest = self._session.state(), self._session.drawing()
@@ -185,16 +181,13 @@ class PageServer:
         sent = None
         await page.prepare(request)
         self._pages.add(page)
-        try:
-            with suppress(ConnectionError):
-                async for _ in page:
-                    if self._latest is sent:
-                        with suppress(TimeoutError):
-                            await asyncio.wait_for(self._published.wait(), _HEARTBEAT_S)
-                    sent = self._latest
-                    await self._update(page)
-        finally:
-            self._pages.remove(page)
+        with suppress(ConnectionError):
+            async for _ in page:
+                if self._latest is sent:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._published.wait(), _HEARTBEAT_S)
+                sent = self._latest
+                await self._update(page)
         return page
 
     async def _scenario(self, request: web.Request) -> web.Response:

@@ -1,6 +1,7 @@
 """A live link as the page sees it: its state, its recent history, and its controls."""
 
 import io
+import json
 import time
 import zipfile
 from collections import deque
@@ -143,7 +144,8 @@ class Session:
         kept = np.linalg.norm(channel(scenario, scenario.receiver))
         anew = np.linalg.norm(channel(scenario.with_channel(None), scenario.receiver))
         content["array"]["gain_db"] += 2 * to_db(float(kept / anew))
-        text = "# Saved from dmrelay live.\n" + tomlkit.dumps(_without_nulls(content))
+        given = json.loads(json.dumps(content), object_hook=_without_nulls)
+        text = "# Saved from dmrelay live.\n" + tomlkit.dumps(given)
         if not beside:
             return "scenario.toml", text.encode()
         archive = io.BytesIO()
@@ -160,10 +162,6 @@ class Session:
             self.step()
 
 
-def _without_nulls(content: Any) -> Any:
+def _without_nulls(table: dict[str, Any]) -> dict[str, Any]:
     """TOML has none."""
-    if isinstance(content, list):
-        return list(map(_without_nulls, content))
-    if isinstance(content, dict):
-        return {key: _without_nulls(value) for key, value in content.items() if value is not None}
-    return content
+    return {key: value for key, value in table.items() if value is not None}

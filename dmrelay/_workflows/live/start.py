@@ -10,7 +10,7 @@ from dmrelay._errors import InputError
 from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._workflows.live.log import TurnLog
 from dmrelay._workflows.live.loop import LiveLink
-from dmrelay._workflows.live.picture import PictureStream
+from dmrelay._workflows.live.picture import DEFAULT_PICTURE, PictureStream
 from dmrelay._workflows.live.steering import Steering, with_fixed_scale
 from dmrelay._workflows.measuring.benches import open_bench
 
@@ -53,7 +53,7 @@ def live(
             "one, such as the example office, since it needs the channel to wherever a node is "
             "moved. For a table or on radios, use dmrelay sweep or dmrelay send."
         )
-    stream = PictureStream(None if picture is None else Path(picture))
+    stream = PictureStream(Path(picture or DEFAULT_PICTURE))
     steering = Steering(with_fixed_scale(scenario), scheme)
     log = None if out is None else TurnLog(Path(out))
     if bench is None:
