@@ -53,6 +53,8 @@ def print_comparison(runs: Sequence[Run]) -> None:
     for run, name in zip(runs, run_names(runs), strict=True):
         if run.measured is None:
             stdout.print(f"{name} has not measured its nodes, so its secrecy rate is unknown.\n")
+        else:
+            stdout.print(f"{name}: {secrecy.lead(run)}\n")
         for warning in filter(None, [secrecy.alarm(run), *secrecy.warnings(run)]):
             stdout.print(f"{name}: {warning}", "", sep="\n", style="bold red")
     if len({secrecy.assumptions(run) for run in runs if run.measured}) > 1:

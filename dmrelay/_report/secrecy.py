@@ -32,17 +32,22 @@ def run_coverage(run: Run) -> Coverage:
     own = _from_own_samples(run)
     if run.measured and own:
         rate = run.measured.probe_secrecy_rate
-    heard = [node for node in run.nodes if node.heard and node.name != RECEIVER]
-    listeners = []
-    for node in heard:
-        sinr = node.own_sinr_estimate() if own else node.sinr_estimate()
-        listeners.append(Listener(node.name, node.angle_deg, node.distance_m, sinr.value))
+    listeners, receiver_sinr = [], run.model.receiver_sinr
+    for node in run.nodes:
+        sinr = (node.own_sinr_estimate() if own else node.sinr_estimate()).value
+        if node.name == RECEIVER:
+            receiver_sinr = sinr if node.heard else receiver_sinr
+        elif node.heard:
+            listeners.append(Listener(node.name, node.angle_deg, node.distance_m, sinr))
+        elif not node.roles:  # a trusted harvester with no probe may still read, by the model
+            listeners.append(Listener(node.name, node.angle_deg, node.distance_m, node.sinr_model))
     return Coverage(
         scenario=run.scenario,
         method=_method(run),
         rate=rate,
         listeners=listeners,
-        probes_deg=sorted({node.angle_deg for node in heard if node.roles}),
+        probes_deg=sorted({node.angle_deg for node in run.nodes if node.heard and node.roles}),
+        receiver_sinr=receiver_sinr,
         source_on_air=run.record.wiring == "two-hops",
         uncovered_share=run.model.uncovered_share,
     )

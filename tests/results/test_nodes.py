@@ -266,3 +266,13 @@ def test_a_bench_too_noisy_for_a_near_node_gives_a_bound(tmp_path):
         assert (node.status, node.ber) == ("bound", None)
     assert run.measured.worst_case_secrecy_rate < run.model.worst_case_secrecy_rate + 0.1
     assert run.measured.worst_case_secrecy_rate_low <= run.model.worst_case_secrecy_rate
+
+
+@pytest.mark.usefixtures("short_frames")
+def test_a_harvester_that_can_read_is_named_even_where_no_probe_stood(tmp_path, monkeypatch):
+    monkeypatch.setattr(SimulatedBench, "reaches", lambda _, place: place.angle_deg != 85)
+    run = measure(tmp_path, paper(**{"harvester.angle_deg": 85}), angles_deg="90", bits=1)
+    reads = "The harvester is trusted, and can read the message."
+    assert run.nodes[1].status == "out-of-reach"
+    assert reads in secrecy.lead(run)
+    assert reads in dmrelay("compare", tmp_path, "--out", tmp_path / "ber.svg").stdout
