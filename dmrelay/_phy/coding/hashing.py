@@ -39,8 +39,8 @@ class ToeplitzHash:
         pieces = []
         for stretch in self._stretches:
             counts = fft.irfft(stretch * spectrum, self._size)[self.random_bits - 1 :]
-            pieces.append(np.rint(counts).astype(np.int32).astype(np.uint8) & 1)
-        return np.concatenate(pieces)[: self._message_bits]
+            pieces.append(np.rint(counts).astype(np.int32) & 1)
+        return np.concatenate(pieces)[: self._message_bits].astype(np.uint8)
 
     @property
     def _message_bits(self) -> int:

@@ -281,9 +281,9 @@ dmrelay.send(b"at dawn!" * 4000, dmrelay.load_scenario("bench-2"), settings, out
     assert not [path for path in files if b"at dawn" in path.read_bytes()]
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_stored_delivery_opens_whole(version):
-    stored = json.loads((ROOT / f"tests/fixtures/v3/send-version-{version}.json").read_text())
+@pytest.mark.parametrize(("folder", "version"), [("v3", 1), ("v3", 2), ("v4", 3)])
+def test_a_stored_delivery_opens_whole(folder, version):
+    stored = json.loads((ROOT / f"tests/fixtures/{folder}/send-version-{version}.json").read_text())
     delivery = dmrelay.Delivery.model_validate(stored | {"folder": "."})
     assert delivery.format_version == version
     assert delivery.model_dump(mode="json").items() >= stored.items()
