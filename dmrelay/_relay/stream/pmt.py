@@ -66,7 +66,7 @@ def encode(value: object) -> bytes:
 class Reader:
     """Reads one message from front to back, and never past its end or over the limits."""
 
-    def __init__(self, data: bytes | memoryview) -> None:
+    def __init__(self, data: bytes) -> None:
         self.rest = memoryview(data)
         self._values = 0
 

@@ -196,7 +196,8 @@ class Source:
         """Wait for the next block. Offset 0 starts a new stream, as a restarted sender does."""
         while not self.socket.poll(round(1000 * TICK_S)):
             self._idle()
-        message = self.socket.recv(copy=False).buffer
+        # A copy, since pyzmq's frames swallow a Ctrl-C that arrives while one is freed.
+        message = self.socket.recv()
         try:
             block, offset = wire.decode(message, self.channels, pass_tags=self._pass_tags)
         except MalformedError as error:

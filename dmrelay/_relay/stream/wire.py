@@ -48,9 +48,7 @@ def encode(block: Block, offset: int | None) -> bytes:
     return b"".join([*header, payload.data])
 
 
-def decode(
-    message: bytes | memoryview, channels: int, *, pass_tags: bool
-) -> tuple[Block, int | None]:
+def decode(message: bytes, channels: int, *, pass_tags: bool) -> tuple[Block, int | None]:
     """The inverse of `encode`. The samples are a view of `message`, and may be unaligned."""
     has_header = message[: len(_MAGIC)] == _MAGIC
     if pass_tags and not has_header:

@@ -59,7 +59,8 @@ class Copies:
             draft.seek(0)
             copy = draft.read()
             write_atomically(folder / name, copy, private=True)
-            errors = (int.from_bytes(copy) ^ int.from_bytes(content)).bit_count()
+            differences = np.frombuffer(copy, np.uint8) ^ np.frombuffer(content, np.uint8)
+            errors = int(np.bitwise_count(differences).sum())
             estimate = node.own_sinr_estimate() if node.roles and node.own else node.sinr_estimate()
             attempts.append(
                 Attempt(
