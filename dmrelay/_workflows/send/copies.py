@@ -41,9 +41,9 @@ class Copies:
         Where decoding fails, plain demapping makes fewer errors. The file's size is then granted.
         """
         for node, symbols in enumerate(heard):
-            piece = (
-                self._decoded(symbols, index) if node == 0 or self._may_decode(symbols) else None
-            )
+            piece = None
+            if node == 0 or self._may_decode(symbols):
+                piece = self._decoded(symbols, index)
             if piece is None:
                 piece = blocks.unpack(self._code.demap(symbols), index, size_bytes)
                 if node == 0:
