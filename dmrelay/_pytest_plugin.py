@@ -91,7 +91,7 @@ def _on_radios(path: Path, scenario_file: str | Path | None) -> Iterator[BenchUn
     if "PYTEST_XDIST_WORKER" in os.environ:
         pytest.fail("real radios serve one test at a time. Run pytest without -n")
     bench = load_bench(path)
-    with reserved(bench):  # refuses radios in use, which the end of the test would silence
+    with reserved(bench.radios):  # refuses radios in use, which the end of the test would silence
         pass
     bundled = bundled_folder("hardware") / bench.setup / "scenario.toml"
     beside = path.with_name("scenario.toml")

@@ -4,9 +4,8 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
-from itertools import combinations
 from pathlib import Path
 
 import filelock
@@ -20,7 +19,7 @@ from dmrelay._bench.drivers.drivers import (
 )
 from dmrelay._bench.drivers.interface import Transmitter
 from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
-from dmrelay._bench.hardware.bench_file import BenchFile, uris_in
+from dmrelay._bench.hardware.bench_file import BenchFile, RadioTable, uris_in
 from dmrelay._bench.hardware.radios import Radios
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.atomic import writing
@@ -34,14 +33,13 @@ def connected(bench: BenchFile, *, carried: bool = False) -> Iterator[Radios]:
     """The radios, with the `carried` probe if asked. All that are reached start and end silent."""
     radios = Radios(bench)
     reached: list[Transmitter] = []
-    with unwinding(), reserved(bench):
+    tables = bench.tables if carried else bench.radios
+    with unwinding(), reserved(tables) as locks:
         try:
-            roles = bench.tables if carried else bench.radios
-            failures = [_connect(role, radios, reached) for role in roles]
+            failures = [_connect(role, radios, reached, locks) for role in tables]
             _raise_all(filter(None, failures))
-            _warn_of_twins(reached)
             if len(bench.relays) > 1:
-                boards = [radios.transmitters.pop(role) for role in bench.radios if "relay" in role]
+                boards = [radios.transmitters.pop(role) for role in tables if "relay" in role]
                 radios.transmitters["relay"] = joined(boards)
             yield radios
         except BaseException:
@@ -54,21 +52,23 @@ def connected(bench: BenchFile, *, carried: bool = False) -> Iterator[Radios]:
 
 
 @contextmanager
-def reserved(bench: BenchFile) -> Iterator[None]:
-    """Keep this user's other commands off the bench's radios. A crash releases them."""
-    folder = Path(tempfile.gettempdir(), f"dmrelay-radios-{_digest(str(Path.home()))}")
+def reserved(tables: Mapping[str, RadioTable]) -> Iterator[ExitStack]:
+    """Keep this user's other commands off these addresses. A crash releases them."""
     with ExitStack() as locks:
-        for role, table in bench.radios.items():
-            lock = filelock.FileLock(folder / _digest(table.uri.lower()), blocking=False)
-            with writing(folder):
-                try:
-                    locks.enter_context(lock)
-                except filelock.Timeout:
-                    raise DeviceError(
-                        f"the {role} at {table.uri} is in use by another dmrelay command. Wait "
-                        "for that one, or stop it."
-                    ) from None
-        yield
+        for role, table in tables.items():
+            _lock(locks, table.uri, f"the {role} at {table.uri}")
+        yield locks
+
+
+def _lock(locks: ExitStack, key: str, radio: str) -> None:
+    folder = Path(tempfile.gettempdir(), f"dmrelay-radios-{_digest(str(Path.home()))}")
+    with writing(folder):
+        try:
+            locks.enter_context(filelock.FileLock(folder / _digest(key.lower()), blocking=False))
+        except filelock.Timeout:
+            raise DeviceError(
+                f"{radio} is in use by another dmrelay command. Wait for that one, or stop it."
+            ) from None
 
 
 def _digest(text: str) -> str:
@@ -124,7 +124,7 @@ def silence_all(radios: Iterable[Transmitter]) -> None:
     _raise_all(_try_to_silence(radios))
 
 
-def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> str | None:
+def _connect(role: str, radios: Radios, reached: list[Transmitter], locks: ExitStack) -> str | None:
     """Add one radio, silent, and return what went wrong. A fixed probe may be missing."""
     bench = radios.bench
     uri = bench.tables[role].uri
@@ -133,6 +133,7 @@ def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> str | Non
             radios.receivers[role] = connect_receiver(role, uri)
             return None
         radio = connect_transceiver(role, uri)
+        _reserve_serial(radio, reached, locks)
         reached.append(radio)
         radio.silence()  # an FMComms boots with a tone on
     except Exception as error:
@@ -148,16 +149,20 @@ def _connect(role: str, radios: Radios, reached: list[Transmitter]) -> str | Non
     return None
 
 
-def _warn_of_twins(reached: list[Transmitter]) -> None:
-    """A Pluto answers at both an ip: and a usb: address. Copies of it may share a serial number."""
-    for one, other in combinations(reached, 2):
-        if one.serial and one.serial == other.serial:
-            _log.warning(
-                "%s and %s have the same serial number. If they are one radio, the results are "
-                "wrong: give each table in the bench file its own radio.",
-                one,
-                other,
-            )
+def _reserve_serial(radio: Transmitter, reached: list[Transmitter], locks: ExitStack) -> None:
+    """A Pluto answers at several addresses. Copies of it, and emulators, share serial numbers."""
+    if not radio.serial:
+        return
+    twins = [other for other in reached if other.serial == radio.serial]
+    if twins:
+        _log.warning(
+            "%s and %s have the same serial number. If they are one radio, the results are "
+            "wrong: give each table in the bench file its own radio.",
+            twins[0],
+            radio,
+        )
+    elif not radio.emulated:
+        _lock(locks, radio.serial, f"{radio}, or one with its serial number,")
 
 
 def _let_go(radios: Radios, reached: list[Transmitter]) -> list[str]:

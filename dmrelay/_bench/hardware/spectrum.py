@@ -13,8 +13,9 @@ from dmrelay._units import LIGHT_M_PER_S
 # The ISM bands of the ITU's Radio Regulations (5.138 and 5.150), and Europe's band for
 # short-range devices at 863 to 870 MHz (ERC Recommendation 70-03).
 _FREE_BANDS_MHZ = ((433.05, 434.79), (863, 870), (902, 928), (2400, 2483.5), (5725, 5875))
-# Europe's sub-bands for non-specific devices (70-03, annex 1), and the share of an hour for which
-# one that does not listen before it talks may transmit in each.
+# Europe's sub-bands for non-specific devices, and the share of an hour for which one that does not
+# listen before it talks may transmit in each (70-03, annex 1, and ETSI EN 300 220). Some have no
+# limit at a low power, which dmrelay cannot know.
 _DUTY_CYCLES = {
     (433.05, 434.79): 0.1,
     (863, 865): 0.001,

@@ -270,3 +270,18 @@ def test_a_second_command_on_the_same_radios_is_refused_and_disturbs_nothing(tmp
     assert second.returncode == 3
     assert "in use by another dmrelay command" in second.stderr
     assert not bench.metadata()["recoveries"]
+
+
+@on_radios
+def test_a_radio_in_use_is_known_under_another_address(tmp_path, monkeypatch):
+    monkeypatch.setattr("dmrelay._bench.drivers.ad936x.EMULATOR_MODEL", "no emulator")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    alias = tmp_path / "alias.toml"
+    with emulated("cabled", tmp_path) as room:
+        alias.write_text(room.path.read_text().replace("127.0.0.1", "localhost"))
+        with connected(load_bench(room.path)) as radios:
+            radios.tune()
+            with pytest.raises(DeviceError, match="in use by another dmrelay command"):
+                calibrate(alias)
+            assert not is_silent(radios.relay.uri), "the first command's radio was left alone"
+        calibrate(alias)
