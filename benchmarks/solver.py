@@ -170,7 +170,8 @@ def write_site(count: int, folder: Path) -> str:
 
 
 def rows() -> list[Row]:
-    logging.getLogger("dmrelay").setLevel(logging.ERROR)
+    # `solve` works out its warnings, as it does by default, but they are not printed.
+    logging.getLogger("dmrelay").addHandler(logging.NullHandler())
     paper, large = (load_scenario(SCENARIOS / f"{name}.toml") for name in ("paper", "elements-256"))
     rate = summarise(paper, solve(paper))["secrecy_rate"]
     ours_s = best_seconds(lambda: solve(paper), repeats=200)
