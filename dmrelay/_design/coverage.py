@@ -116,15 +116,9 @@ class Coverage:
 
 
 def coverage_of(
-    model: Model,
-    method: Method = "computed",
-    *,
-    measured_rate: float | None = None,
-    measured: Sequence[Listener] = (),
-    probes_deg: Sequence[float] = (),
-    source_on_air: bool = False,
+    model: Model, method: Method = "computed", measured: Sequence[Listener] = ()
 ) -> Coverage:
-    """The lowest rate over all that the scenario declares, and over anything that was measured."""
+    """The model's rate over all that the scenario declares. `measured` listeners join its own."""
     scenario = model.scenario
     listeners = list(measured)
     for threat in threats(scenario):
@@ -137,18 +131,13 @@ def coverage_of(
     if harvester and harvester.trusted:
         sinr = model.sinr(harvester)
         listeners.append(Listener("harvester", harvester.angle_deg, harvester.distance_m, sinr))
-    rate = model.worst_case_secrecy_rate
-    if measured_rate is not None:
-        rate = min(rate, measured_rate)
     return Coverage(
         scenario,
         method,
-        rate,
+        model.worst_case_secrecy_rate,
         listeners,
-        probes_deg,
-        source_on_air,
-        model.receiver_sinr,
-        model.uncovered_share,
+        receiver_sinr=model.receiver_sinr,
+        uncovered_share=model.uncovered_share,
     )
 
 

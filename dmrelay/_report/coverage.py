@@ -29,6 +29,17 @@ _REMEDIES: dict[Void, str] = {
     "fading": "Leave out [fading], or find the secrecy outage with a study's trials.",
     "antennas": "Give each eavesdropper one antenna.",
 }
+_LIMITS: dict[Void, str] = {
+    "turntable": "at the one probe's place",
+    "echoes": "without echoes",
+    "fading": "with no fading",
+    "antennas": "against antennas with one channel",
+    "source on air": "if nobody hears the source",
+}
+_SIMULATED_LIMITS: dict[Void, str] = {
+    "echoes": "at the one probe's place",
+    "fading": "in one draw of the fading",
+}
 
 
 def rate_name(coverage: Coverage) -> str:
@@ -36,22 +47,13 @@ def rate_name(coverage: Coverage) -> str:
     voids = coverage.voids
     if "nobody" in voids:
         return "rate of the link"
-    name = "secrecy rate"
+    wordings = _LIMITS
+    if coverage.method == "simulated":
+        wordings = _LIMITS | _SIMULATED_LIMITS
+    limits = [wordings[void] for void in wordings if void in voids]
     if coverage.method == "probes":
-        name += " at the probes' places"
-    elif "turntable" in voids or ("echoes" in voids and coverage.method == "simulated"):
-        name += " at the one probe's place"
-    elif "echoes" in voids:
-        name += " without echoes"
-    if "fading" in voids and coverage.method == "simulated":
-        name += " in one draw of the fading"
-    elif "fading" in voids:
-        name += " with no fading"
-    if "antennas" in voids:
-        name += " against antennas with one channel"
-    if "source on air" in voids:
-        name += " if nobody hears the source"
-    return "worst-case secrecy rate" if name == "secrecy rate" else name
+        limits.insert(0, "at the probes' places")
+    return f"secrecy rate {', '.join(limits)}" if limits else "worst-case secrecy rate"
 
 
 def lead(coverage: Coverage, how: str = "computed") -> str:
@@ -73,7 +75,8 @@ def readers(coverage: Coverage) -> list[str]:
 
 def assumptions(coverage: Coverage) -> list[str]:
     """Where an eavesdropper may stand, what must stay empty, and what it hears of the source."""
-    scenario, voids = coverage.scenario, coverage.voids
+    scenario = coverage.scenario
+    voids = coverage.voids
     reasons = [_REASONS[void] for void in voids]
     if "nobody" in voids:
         return [*reasons, *_must_stay_empty(scenario)]
@@ -89,9 +92,12 @@ def assumptions(coverage: Coverage) -> list[str]:
 
 def places(coverage: Coverage) -> str:
     """Where the scenario lets an eavesdropper stand, as the end of a sentence."""
-    scenario, parts = coverage.scenario, []
-    if scenario.untrusted_nodes:
+    scenario = coverage.scenario
+    parts = []
+    if any(node.max_error_deg for node in scenario.eavesdroppers):
         parts.append("anywhere in a listed sector, at that sector's distance")
+    elif scenario.untrusted_nodes:
+        parts.append("at a listed eavesdropper's place")
     if guard_sectors(scenario):
         parts.append("anywhere outside the guard zone")
     if scenario.site and scenario.guard:
@@ -109,13 +115,21 @@ def empty_radius(scenario: Scenario) -> str | None:
     return " or ".join(lengths) or None
 
 
-def heights(scenario: Scenario) -> str | None:
-    """What a guard zone says of the places above and below the array."""
+def beyond_the_map(scenario: Scenario) -> list[str]:
+    """What a guard zone says of the places at other heights and ranges than the channel's."""
+    if scenario.site and scenario.site.table:
+        return ["The table's places are taken as random samples of the room."]
     if scenario.site:
-        return None if scenario.site.table else "Only places at the array's height are covered."
+        return ["Only places at the array's height are covered."]
+    sentences = ["The zone is a cone around the array's axis, so it reaches above and below."]
     if line_axis_deg(scenario) is None:
-        return "Only the array's plane is covered."
-    return "The zone is a cone around the array's axis, so it reaches above and below."
+        sentences = ["Only the array's plane is covered."]
+    if scenario.array.response:
+        sentences.append(
+            "The array's table covers only the range at which it was measured. At other ranges "
+            "the nulls move, and an eavesdropper may hear far more."
+        )
+    return sentences
 
 
 def why_no_bound(coverage: Coverage) -> list[str]:
@@ -143,7 +157,7 @@ def _where_it_holds(coverage: Coverage) -> list[str]:
     if coverage.antennas > 1:
         who = f"up to {coverage.antennas:,} antennas that share one direct path,"
     sentences = [f"{verb} {who} {places(coverage)}."]
-    if scenario.site and scenario.guard:
+    if scenario.site and scenario.guard and coverage.rate != 0:
         sentences.append(_uncovered(coverage.uncovered_share))
     if coverage.method == "probes and model":
         basis = "on the site's channels" if scenario.site else "as if there were no echoes"
@@ -160,27 +174,30 @@ def _where_it_holds(coverage: Coverage) -> list[str]:
 def _uncovered(share: float | None) -> str:
     fails = "It may fail at some places."
     if share is not None:
-        fails = f"With 95 % confidence, at most {percent(share)} of the room is not covered."
+        fails = (
+            f"With 95 % confidence, at most {percent(share)} of the room is not covered, unless "
+            "weights of your own were fitted to all its places."
+        )
     return f"{fails} Someone who may try many places can find the uncovered ones."
 
 
 def _must_stay_empty(scenario: Scenario) -> list[str]:
     guard = scenario.guard
-    if guard is None or (scenario.site and not scenario.site.has_coordinates):
+    if guard is None:
         return []
+    if scenario.site and not scenario.site.has_coordinates:
+        return beyond_the_map(scenario)
     wordings = ("from {}", "in the line array's mirror image of that, from {}")
     wedges_deg = zip(wordings, guard_wedges_deg(scenario), strict=False)
     empty = [wording.format(spans([span_deg])) for wording, span_deg in wedges_deg]
-    if scenario.site and guard.radius_m:
+    if guard.radius_m:
         empty.append(f"within {guard.radius_m:g} m of the receiver")
     if empty_radius(scenario):
         empty.append(f"within {empty_radius(scenario)} of the relay")
-    if scenario.array.response:
-        empty.append("in the array's near field, which its table does not describe")
     if scenario.first_hop:
         empty.append(f"within {scenario.first_hop.clear_m:g} m of the source")
     sentences = [f"Nobody may stand {', nor '.join(empty)}."] if empty else []
-    sentences += filter(None, [heights(scenario)])
+    sentences += beyond_the_map(scenario)
     unknown_deg = unknown_spans_deg(scenario)
     if unknown_deg:
         sentences.append(

@@ -67,18 +67,21 @@ def _draw_rows(ax: "Axes", model: Model) -> None:
 def _mark_uncovered(ax: "Axes", model: Model, x: Any, y: Any, rates: FloatArray) -> None:
     claimed = _claimed(model)
     uncovered = rates < claimed - _ROUNDING
+    if not uncovered.any():
+        return
     label = f"Not covered: under {claimed:.2f}" if claimed else "No secrecy"
-    if uncovered.any():
-        ax.plot(
-            x[uncovered],
-            y[uncovered],
-            "o",
-            ms=4,
-            mew=0.5,
-            mec="white",
-            color=plane.ALARM,
-            label=label,
-        )
+    # The white rims lie below all the dots, so that neighbours join into one area.
+    ax.plot(x[uncovered], y[uncovered], "o", ms=5, mew=0, color="white", rasterized=True)
+    ax.plot(
+        x[uncovered],
+        y[uncovered],
+        "o",
+        ms=4,
+        mew=0,
+        color=plane.ALARM,
+        label=label,
+        rasterized=True,
+    )
 
 
 def _claimed(model: Model) -> float:

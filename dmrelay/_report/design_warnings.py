@@ -3,12 +3,13 @@
 from dmrelay._design.choice import base_name, parameters_of
 from dmrelay._design.constraints import ConstraintViolation, violations
 from dmrelay._design.coverage import Coverage, Listener, coverage_of
-from dmrelay._design.design import BASELINES, LEAST_RATE, SCHEMES, Design
+from dmrelay._design.design import BASELINES, LEAST_RATE, Design
 from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._errors import option
 from dmrelay._files.explain import listed
 from dmrelay._model.guard import grating_lobes_deg
 from dmrelay._model.model import Model
+from dmrelay._model.threats import UNLISTED
 from dmrelay._report.coverage import with_article
 from dmrelay._report.words import angle, capitalised, some
 from dmrelay._scenario.scenario import Scenario
@@ -18,6 +19,7 @@ ALARMS = ("NOT SECRET", "NO MESSAGE", "INFEASIBLE")
 """A warning that starts with one of these is shown above every figure."""
 
 _NOTABLE_GAP = 1e-3  # bit/s/Hz, which is the accuracy that the solvers aim at
+_NOTABLE_ALLOWANCE = 0.05  # bit/s/Hz. A table with -40 dB of noise costs about 0.02
 _NOTABLE_CUT = 0.2  # of the worst-case rate
 _OBJECTIVES = {"worst-case": "worst_case_secrecy_rate", "colluding": "colluding_secrecy_rate"}
 _VERBS = {
@@ -30,18 +32,16 @@ _VERBS = {
 def warnings_of(model: Model, design: Design) -> list[str]:
     """All the warnings about a design, the gravest first."""
     coverage = coverage_of(model)
+    if model.message_beam.any():
+        gravest = not_secret(coverage, design.scheme)
+    else:
+        gravest = _no_message(coverage, design.scheme)
     warnings = [
-        not_secret(coverage, design.scheme)
-        if model.message_beam.any()
-        else _no_message(model.scenario, design.scheme),
+        gravest,
         infeasible(model),
         _shortfall(model, design),
         *_idle_settings(model.scenario, design.scheme),
     ]
-    if model.scenario.site and model.scenario.guard and base_name(design.scheme) not in SCHEMES:
-        warnings.append(
-            "uncovered_share is true only of weights that were not fitted to the site's places."
-        )
     for harvester in coverage.trusted_readers:
         warnings.append(
             f"the harvester could decode the message, at an SINR of {to_db(harvester.sinr):.1f} "
@@ -61,7 +61,7 @@ def not_secret(coverage: Coverage, scheme: str = "") -> str | None:
         return None
     named = readers or coverage.eavesdroppers[:1]
     who = some([_at_its_place(coverage.scenario, each) for each in named])
-    remedies = _remedies(coverage.scenario, scheme)
+    remedies = _remedies(coverage.scenario, scheme, named)
     if not no_rate:
         return (
             f"{capitalised(who)} can read uncoded data. Secrecy needs a wiretap code: see "
@@ -98,12 +98,12 @@ def cut_by_collusion(
     )
 
 
-def _no_message(scenario: Scenario, scheme: str) -> str:
+def _no_message(coverage: Coverage, scheme: str) -> str:
     if base_name(scheme) == "nsp":
         return f"NO MESSAGE: {scheme} gives all the power to the AN. Lower an_share."
     return (
         f"NO MESSAGE: {scheme} finds no positive secrecy rate, and its design forwards nothing. "
-        f"Try {_remedies(scenario, scheme)}."
+        f"Try {_remedies(coverage.scenario, scheme, coverage.eavesdroppers)}."
     )
 
 
@@ -119,7 +119,8 @@ def _shortfall(model: Model, design: Design) -> str | None:
     """A warning if the design is further from its bound than its scheme means it to be."""
     if design.upper_bound is None:
         return None
-    scenario, scheme = model.scenario, base_name(design.scheme)
+    scenario = model.scenario
+    scheme = base_name(design.scheme)
     gap = design.upper_bound - getattr(model, _OBJECTIVES.get(scheme, "secrecy_rate"))
     given_up = 0.0
     if scenario.guard and scheme in _OBJECTIVES:
@@ -129,7 +130,16 @@ def _shortfall(model: Model, design: Design) -> str | None:
     if scenario.first_hop and scheme != "worst-case":
         better = option("scheme", "worst-case")
         return f"{scheme} does not design against [first_hop]. Try {better}."
-    return f"the design may be up to {gap:.3f} bit/s/Hz short of the best."
+    table = scenario.site and scenario.site.table
+    is_uncertain = scenario.array.response or (table and table.error_variance is not None)
+    if not (is_uncertain and scheme in _OBJECTIVES):
+        return f"the design may be up to {gap:.3f} bit/s/Hz short of the best."
+    if gap <= given_up + _NOTABLE_ALLOWANCE:
+        return None
+    return (
+        f"the rate allows for the errors of the table, which cost up to {gap - given_up:.2f} "
+        "bit/s/Hz. A table with less noise, or with finer steps if it has none, would cost less."
+    )
 
 
 def _idle_settings(scenario: Scenario, scheme: str) -> list[str]:
@@ -145,23 +155,28 @@ def _idle_settings(scenario: Scenario, scheme: str) -> list[str]:
     return warnings
 
 
-def _remedies(scenario: Scenario, scheme: str) -> str:
-    """What raises a secrecy rate, as the end of a sentence."""
-    guard, hop = scenario.guard, scenario.first_hop
+def _remedies(scenario: Scenario, scheme: str, against: list[Listener]) -> str:
+    """What raises a secrecy rate against these eavesdroppers, as the end of a sentence."""
+    guard = scenario.guard
+    hop = scenario.first_hop
+    site = scenario.site
     if guard and grating_lobes_deg(scenario):
         if scenario.array.is_ideal_line and (guard.axis_deg or 0) % 180:
             return "leaving out guard.axis_deg, since this array's line runs along 0 degrees"
         return "elements that stand closer together, so that the array has no grating lobes"
     tried = base_name(scheme) == "worst-case" or (scheme == "colluding" and not hop)
+    names = {listener.name for listener in against}
+    unlisted = UNLISTED in names
     helps = {
         option("scheme", "worst-case"): not tried,
         "more jamming with first_hop.jam_dbm": hop,
         "a lower power.source_dbm": hop,
         "more array.elements": not hop,
         "a lower harvester.min_dbm": scenario.harvester and base_name(scheme) not in BASELINES,
-        "a wider guard.half_width_deg": guard and not scenario.site,
-        "a larger guard.radius_m or guard.outage": guard and scenario.site,
-        "a wider angle between the receiver and the eavesdroppers": scenario.untrusted_nodes,
+        "a wider guard.half_width_deg": unlisted and not site,
+        "a larger guard.radius_m": unlisted and site and site.has_coordinates,
+        "a larger guard.outage": unlisted and site,
+        "a wider angle between the receiver and the eavesdroppers": names - {UNLISTED} and not site,
     }
     return listed([remedy for remedy in helps if helps[remedy]], "or")
 

@@ -12,7 +12,7 @@ from dmrelay._design.design import Design, model_of
 from dmrelay._errors import InputError
 from dmrelay._model.model import Model
 from dmrelay._report import plane, style
-from dmrelay._report.coverage import empty_radius, heights
+from dmrelay._report.coverage import beyond_the_map, empty_radius
 from dmrelay._report.design_site import draw_site
 from dmrelay._report.words import percent
 from dmrelay._scenario.nodes import NamedNode
@@ -154,11 +154,11 @@ def _caveats(model: Model) -> Iterator[str]:
     scenario = model.scenario
     if not scenario.guard:
         return
-    if model.uncovered_share is not None:
+    if model.uncovered_share and model.worst_case_secrecy_rate:
         yield f"At most {percent(model.uncovered_share)} of the room is not covered."
     if empty_radius(scenario):
         yield f"Keep {empty_radius(scenario)} around the relay empty."
-    yield from filter(None, [heights(scenario)])
+    yield from beyond_the_map(scenario)
 
 
 def _listening(scenario: Scenario) -> list[NamedNode]:

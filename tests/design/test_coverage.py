@@ -53,11 +53,7 @@ def test_the_lead_names_a_trusted_harvester_that_can_read():
     assert "harvester" not in lead(coverage_of(model_for("paper")))
 
 
-def test_what_was_measured_can_only_lower_the_rate_and_add_readers():
-    model = model_for("paper")
-    assert coverage_of(model, measured_rate=9).rate == model.worst_case_secrecy_rate
+def test_what_was_measured_can_add_readers():
     loud = Listener("eavesdropper 2", 110, 80, sinr=10)
-    coverage = coverage_of(model, measured_rate=0.5, measured=[loud])
-    assert lead(coverage, "measured").endswith(
-        "0.50 bit/s/Hz, measured. Eavesdropper 2 can read uncoded data."
-    )
+    coverage = coverage_of(model_for("paper"), measured=[loud])
+    assert lead(coverage).endswith("2.16 bit/s/Hz, computed. Eavesdropper 2 can read uncoded data.")

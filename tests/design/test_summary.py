@@ -5,7 +5,16 @@ import json
 import numpy as np
 import pytest
 
-from dmrelay import InputError, load_scenario, plot_map, plot_patterns, solve, summarise
+from dmrelay import (
+    InputError,
+    Response,
+    channels,
+    load_scenario,
+    plot_map,
+    plot_patterns,
+    solve,
+    summarise,
+)
 from dmrelay._design.coverage import coverage_of
 from dmrelay._design.design import SCHEMES
 from dmrelay._report.coverage import lead
@@ -136,3 +145,56 @@ def test_every_scheme_gives_a_rate_and_says_nothing_of_a_missing_source(name, sc
     assert summary["secrecy_rate"] > 1
     assert summary["secrecy_rate_if_source_heard"] is None
     assert ("source" in " ".join(summary["assumptions"])) == (name == "site")
+
+
+def said_of(scenario, scheme):
+    summary = summarise(scenario, solve(scenario, scheme))
+    return " ".join(summary["assumptions"]), " ".join(summary["warnings"])
+
+
+def test_the_uncovered_share_comes_with_what_it_rests_on():
+    said, _ = said_of(TRACED, "nsp")
+    assert "unless weights of your own were fitted to all its places" in said
+    assert "The table's places are taken as random samples of the room" in said
+
+
+def test_a_rate_of_zero_is_not_said_to_cover_the_room():
+    assert "not covered" not in said_of(TRACED, "mrt")[0]
+    assert "not covered" not in drawn(TRACED, solve(TRACED, "mrt"))[2]
+
+
+def test_an_eavesdropper_with_no_sector_is_covered_only_where_it_stands():
+    said, _ = said_of(load_scenario("known-angles"), "srm")
+    assert "at a listed eavesdropper's place" in said
+    assert "sector" not in said
+
+
+def test_the_remedies_are_those_that_reach_the_strongest_eavesdropper():
+    _, warned = said_of(load_scenario("office").with_values({"site.reflections": 1}), "mrt")
+    assert "guard.radius_m" in warned
+    assert "wider angle" not in warned
+    survey = SiteTable("survey", TRACED.site.table.gains[:50], names=("receiver", *[""] * 49))
+    no_coordinates = {"site.table": survey, "source": None, "receiver": {}}
+    _, warned = said_of(TRACED.with_values(no_coordinates), "mrt")
+    assert "guard.outage" in warned
+    assert "guard.radius_m" not in warned
+
+
+def on_table(name, step_deg, noise):
+    ideal = load_scenario(name).with_values({"source.angle_deg": 70})
+    angles_deg = np.arange(0, 181, step_deg)
+    gains = channels(ideal, angles_deg, distance_m=10).conj()
+    gains *= 1 + noise * np.random.default_rng(0).standard_normal((len(gains), 12)).view(complex)
+    return ideal.with_values({"array.response": Response.from_rows("table", angles_deg, gains)})
+
+
+def test_a_noisy_table_is_named_as_the_cause_of_a_notable_shortfall():
+    assert "A table with less noise" in said_of(on_table("paper", 1, 0.025), "worst-case")[1]
+    assert not said_of(on_table("paper", 1, 0.005), "worst-case")[1]
+
+
+def test_a_measured_table_covers_only_the_range_at_which_it_was_measured():
+    scenario = on_table("guarded", 5, 0)
+    sentence = "covers only the range at which it was measured"
+    assert sentence in said_of(scenario, "nsp")[0]
+    assert sentence in drawn(scenario, solve(scenario, "nsp"))[2]
