@@ -6,16 +6,21 @@ from dmrelay._relay.message_level import for_constellation
 
 
 def turned_down(scenario, modulation):
-    design = solve(scenario, "worst-case")
-    return design, for_constellation(scenario, design, modulation)
+    model = solve(scenario, "worst-case").model
+    return model, for_constellation(model, modulation)
 
 
 def test_in_a_room_the_power_moves_to_the_an_and_the_rate_doubles():
     solved, quieter = turned_down(load_scenario("office"), "64qam")
-    before, after = (each.model.constellation_secrecy_rate("64qam") for each in (solved, quieter))
+    before, after = (each.constellation_secrecy_rate("64qam") for each in (solved, quieter))
     assert after > 2 * before
-    total_mw = quieter.model.element_powers.total_mw.sum()
-    assert total_mw == pytest.approx(solved.model.element_powers.total_mw.sum())
+    total_mw = quieter.element_powers.total_mw.sum()
+    assert total_mw == pytest.approx(solved.element_powers.total_mw.sum())
+
+
+def test_the_receiver_keeps_the_sinr_that_is_asked_for():
+    solved, lowest = turned_down(load_scenario("bench-4"), "qpsk")
+    assert lowest.receiver_sinr < 100 <= for_constellation(solved, "qpsk", 100).receiver_sinr < 160
 
 
 def test_a_design_that_suits_its_constellation_stays_as_it_is():
@@ -28,5 +33,5 @@ def test_a_harvest_that_comes_from_the_message_is_kept():
     solved, quieter = turned_down(
         load_scenario("office").with_values({"harvester": harvester}), "qpsk"
     )
-    assert quieter.model.harvest_mw < solved.model.harvest_mw
-    assert not violations(quieter.model)
+    assert quieter.harvest_mw < solved.harvest_mw
+    assert not violations(quieter)

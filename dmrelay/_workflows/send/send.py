@@ -121,7 +121,8 @@ def _design(scenario: Scenario, settings: SendSettings) -> Design:
     check_design(scenario, design)
     if design.scheme != "worst-case" or settings.colluding:
         return design
-    return for_constellation(scenario, design, settings.modulation or "64qam")
+    model = for_constellation(design.model, settings.modulation or "64qam")
+    return replace(design, W=model.W, an_weights=model.an_weights)
 
 
 def _check_unused(folder: Path) -> None:
