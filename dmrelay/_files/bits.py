@@ -52,9 +52,8 @@ def bits_of(values: NDArray[Any], symbol_bits: int = 2) -> Bits:
 
 
 def _holds_bytes(values: NDArray[Any]) -> bool:
-    if not values.size or values.dtype.kind not in "biuf":
-        return False
-    return bool(values.min() >= 0 and float(values.max()) < 256 and (values == values // 1).all())
+    is_real = values.size > 0 and values.dtype.kind in "biuf"
+    return is_real and bool(np.isin(values, range(256)).all())
 
 
 def _may_be_bits(values: NDArray[Any]) -> bool:

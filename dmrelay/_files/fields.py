@@ -75,7 +75,8 @@ def _keys(types: tuple[Any, ...]) -> dict[str, Allowed]:
 def _allowed(annotation: Any) -> Allowed:
     if isinstance(annotation, FieldInfo):
         return Allowed(remedy=annotation.description or "")
-    origin, parts = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    parts = get_args(annotation)
     if origin is Literal:
         words = tuple(part for part in parts if isinstance(part, str))
         return Allowed(tuple(type(part) for part in parts), words)

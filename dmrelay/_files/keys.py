@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
+from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.fields import Allowed, respell
 
 
@@ -14,10 +14,8 @@ def with_values(table: BaseModel, values: Mapping[str, object], origin: str) -> 
     """The content of `table` with `values` put under their keys, ready to be validated."""
     content: Any = table
     for key, value in values.items():
-        try:
+        with naming(f"{origin}: {key}"):
             content = _put(content, Allowed((type(table),)), key.split("."), value)
-        except LookupError as error:
-            raise InputError(f"{origin}: {key}: {error}") from None
     return content
 
 
@@ -27,20 +25,20 @@ def _put(content: Any, allowed: Allowed, path: list[str], value: object) -> Any:
     name, *rest = path
     if isinstance(content, tuple | list):
         if not content:
-            raise LookupError("the list is empty. Add an entry to change.")
+            raise ContentError("the list is empty. Add an entry to change.")
         if not name.isdecimal():
             return [_put(item, allowed, path, value) for item in content]
         index = int(name[:9]) - 1
         if not 0 <= index < len(content):
-            raise LookupError(f"no entry {name}. Count from 1 to {len(content)}.")
+            raise ContentError(f"no entry {name}. Count from 1 to {len(content)}.")
         entries = list(content)
         entries[index] = _put(entries[index], allowed, rest, value)
         return [entry for entry in entries if entry is not None]
     if not allowed.keys:
-        raise LookupError(f"a value holds no keys. Remove .{name}.")
+        raise ContentError(f"a value holds no keys. Remove .{name}.")
     name = respell(name, allowed.keys)
     if name not in allowed.keys:
-        raise LookupError(f"unknown key. {suggest(name, allowed.keys)}")
+        raise ContentError(f"unknown key. {suggest(name, allowed.keys)}")
     if isinstance(content, BaseModel):
         fields = type(content).model_fields
         unused = getattr(content, "unused_rivals", ())

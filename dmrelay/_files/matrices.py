@@ -38,7 +38,9 @@ def read_matrices(
     content = read_bytes(path, limit_bytes)
     with (
         naming(path),
-        refusing("damaged, cut short, or not from MATLAB or NumPy", "Save it again."),
+        refusing(
+            "cannot read as a file of MATLAB or NumPy", "Save it again, as plain arrays of numbers."
+        ),
     ):
         if content.startswith(_UNREAD_STARTS):
             raise ContentError(
@@ -88,26 +90,17 @@ def _npy(file: IO[bytes], path: Path, limit_bytes: int) -> NDArray[Any]:
     first_version = npy.read_magic(file) == (1, 0)
     header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
     shape, _, dtype = header(file)
-    if dtype.hasobject:
-        raise ContentError(
-            "holds a pickle, which is never opened. Save plain arrays of numbers, "
-            "as numpy.savez(file, name=array) does."
-        )
     check_size(path, math.prod(shape) * max(dtype.itemsize, 1), limit_bytes)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
 
 def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) -> Matrices:
-    matrices = {}
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        members = [m for m in members if Path(m.filename).stem.casefold() in wanted] or members
-        check_size(path, sum(member.file_size for member in members), limit_bytes)
-        for member in members:
-            with archive.open(member) as file:
-                matrices[member.filename.removesuffix(".npy")] = _npy(file, path, limit_bytes)
-    return matrices
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    members = [m for m in members if m.filename[:-4].casefold() in wanted] or members
+    check_size(path, sum(member.file_size for member in members), limit_bytes)
+    return {m.filename[:-4]: _npy(archive.open(m), path, limit_bytes) for m in members}
 
 
 def _mat_in_a_child(content: bytes, path: Path, limit_bytes: int) -> Matrices:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -84,7 +84,7 @@ def parse_numbers(
     decimal = cells.decimal_mark(zip(*sampled, strict=False), delimiter)
     values = []
     flawed = []
-    notes = []
+    notes: list[str] = []
     for n, picked in body.items():
         numbers = [cells.value_of(cell, decimal) for cell in picked]
         beside = _pick(rows[n], sorted(set(range(len(rows[n]))).difference(columns)))
@@ -98,10 +98,10 @@ def parse_numbers(
     values += list(rest)
     _report_dropped(flawed, len(body) + len(rest), path)
 
-    header = _with_cell_units(header, body.values())
+    names = _with_cell_units(header, body.values())
     notes += [line for n, line in lines.items() if n > first and COMMENT.match(line)]
     notes += above.values()
-    return Numbers(path, np.array(values), header, tuple(dict.fromkeys(map(str.strip, notes))))
+    return Numbers(path, np.array(values), names, tuple(dict.fromkeys(map(str.strip, notes))))
 
 
 def swept_values(column: NDArray[Any], inputs: NDArray[Any]) -> int:
@@ -126,18 +126,22 @@ def _plain_rows(lines: list[str], delimiter: str) -> NDArray[Any]:
 
 def _number_columns(rows: Iterable[Row], least_columns: int) -> list[int]:
     """Those of the usual row. The others are empty, or hold labels and remarks."""
-    data = [(row, numbers_at(row)) for row in rows]
-    data = [(row, at) for row, at in data if len(at) >= least_columns]
-    if not data:
+    by_ends = defaultdict(list)
+    for row in rows:
+        at = numbers_at(row)
+        if len(at) >= least_columns:
+            by_ends[at[0], at[-1]].append((at, row))
+    if not by_ends:
         raise ContentError(
             f"holds no row of {least_columns} or more numbers. Is it the right file?"
         )
-    (low, high), _ = Counter((at[0], at[-1]) for _, at in data).most_common(1)[0]
-    usual = [(row, at) for row, at in data if (at[0], at[-1]) == (low, high)]
+    filled, usual = zip(*max(by_ends.values(), key=len), strict=True)
+    columns: set[int] = set().union(*filled)
     # A column of NaN is a measurement that failed, and no remark.
-    full = enumerate(zip(*(row for row, _ in usual), strict=False))
-    failed = {k for k, column in full if k > low and all(map(_MISSING.fullmatch, column))}
-    return sorted(failed.union(*(at for _, at in usual)))
+    for k, column in enumerate(zip(*usual, strict=False)):
+        if k > min(columns) and all(map(_MISSING.fullmatch, column)):
+            columns.add(k)
+    return sorted(columns)
 
 
 def _pick(row: Row, columns: list[int]) -> Row:

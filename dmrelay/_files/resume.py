@@ -46,4 +46,6 @@ def differences(key: str, before: object, after: object) -> Iterator[str]:
 
 
 def _brief(value: object) -> str:
-    return "absent" if value is None else "given" if isinstance(value, Mapping) else str(value)
+    if value is None:
+        return "absent"
+    return "given" if isinstance(value, Mapping) else str(value)

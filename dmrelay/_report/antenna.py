@@ -39,7 +39,8 @@ def response_figure(response: Response, title: str, scenario: Scenario | None = 
     """
     figure = new_figure(9, 6.5)
     level, phase = figure.subplots(2, sharex=True)
-    angles_deg, gains = response.angles_deg, response.gains
+    angles_deg = response.angles_deg
+    gains = response.gains
     elements = gains.shape[1]
     gaps = np.flatnonzero(~response.covers((angles_deg[1:] + angles_deg[:-1]) / 2)) + 1
     gains = np.insert(gains / np.abs(gains).max(), gaps, np.nan, axis=0)  # NaN breaks a line

@@ -1,5 +1,6 @@
 """The constellation of a recording."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ def save_constellation(
     symbols: ComplexArray, sent: ComplexArray, modulation: Modulation, title: str, path: Path
 ) -> None:
     """Plot an even sample of the corrected symbols, and mark those nearer to a wrong point."""
-    step = -(-len(symbols) // _MOST_POINTS)
-    symbols, sent = symbols[::step], sent[::step]
+    step = math.ceil(len(symbols) / _MOST_POINTS)
+    symbols = symbols[::step]
+    sent = sent[::step]
     wrong_bits = modulation.decide(symbols) != modulation.decide(sent)
     wrong = wrong_bits.reshape(len(sent), -1).any(axis=1)
     figure = new_figure(4.8, 5.0)

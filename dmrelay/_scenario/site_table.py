@@ -137,7 +137,7 @@ class SiteTable:
                 f"{MAX_PLACES:,}, and a column for each element."
             )
         places = len(self.gains)
-        allowed = {
+        allowed: dict[str, list[object]] = {
             "positions_m": [(places, 2), (places, 3)],
             "names": [(places,), (0,)],
             "error_variance": [(places,)],

@@ -47,8 +47,8 @@ def antenna(
         description = response.description
     else:
         scenario = read_scenario(files[0] if files else None, overrides, ignores=())
-        response, array = response_of(scenario), scenario.array
-        description = array.description or array.geometry
+        response = response_of(scenario)
+        description = scenario.array.description or scenario.array.geometry
     save_figure(response_figure(response, description, scenario), out)
     stdout.print(f"{description}\n\nPlot: {out}")
     if table:

@@ -107,9 +107,10 @@ def _describe(result: Demodulation) -> dict[str, str]:
 
 
 def _describe_mapping(result: Demodulation) -> str:
-    inverted, mirror = " on an inverted spectrum", result.mirror_mapping
+    inverted = f"{result.mapping} on an inverted spectrum"
+    mirror = result.mirror_mapping
     if not result.spectrum_inverted:
         return f"{result.mapping}"
     if mirror:
-        return f"{mirror}, or {result.mapping}{inverted}: they look alike, and --mapping says which"
-    return f"{result.mapping}{inverted}, or with I and Q swapped"
+        return f"{mirror}, or {inverted}: they look alike, and --mapping says which"
+    return f"{inverted}, or with I and Q swapped"

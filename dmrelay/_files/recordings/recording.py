@@ -20,7 +20,6 @@ from dmrelay._files.matrices import (
 from dmrelay._files.numbers import parse_numbers
 from dmrelay._files.recordings import raw
 from dmrelay._files.recordings.meta_sink import read_meta_sink
-from dmrelay._files.recordings.sigmf_file import read_sigmf
 from dmrelay._files.recordings.wav import read_wav
 from dmrelay._files.text import decode, read_bytes
 from dmrelay._units import Samples
@@ -85,6 +84,8 @@ def _read(path: Path, variable: str | None, raw_format: str | None) -> _Content:
     if kind in SUFFIXES:
         return _read_variable(path, variable)
     if not is_raw and (".sigmf" in path.name.lower() or Path(f"{path}.sigmf-meta").is_file()):
+        from dmrelay._files.recordings.sigmf_file import read_sigmf  # sigmf is slow to load
+
         return read_sigmf(path)
     part = raw.named_part(kind) if is_raw else None
     if part and path.is_file():

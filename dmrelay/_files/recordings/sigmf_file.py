@@ -1,11 +1,11 @@
 """A recording in SigMF."""
 
 import hashlib
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sigmf import sigmffile
 
 from dmrelay._files import limits
 from dmrelay._files.faults import refusing
@@ -18,8 +18,6 @@ _CHECK = "Check the path, and the recording with sigmf_validate."
 
 def read_sigmf(path: Path) -> tuple[Samples, float]:
     """The samples and their rate. `path` names the metadata, the data, the archive or the stem."""
-    from sigmf import sigmffile
-
     with refusing("cannot read as SigMF", _CHECK):
         meta = sigmffile.get_sigmf_filenames(path)["meta_fn"]
         if path.suffix == ".sigmf" or not meta.is_file():
@@ -45,11 +43,10 @@ def _count(facts: dict[str, Any], key: str, default: int = 0) -> int:
 
 def _part(facts: dict[str, Any]) -> str:
     """NumPy's name for the type of I, and of Q."""
-    found = re.fullmatch(r"c([fiu])(8|16|32|64)(_[lb]e)?", facts["core:datatype"])
-    if not found:
+    kind = sigmffile.dtype_info(facts["core:datatype"])
+    if not kind["is_complex"]:
         raise ValueError("its samples are real, not I and Q")
-    byte_order = ">" if found[3] == "_be" else "<"
-    return f"{byte_order}{found[1]}{int(found[2]) // 8}"
+    return str(kind["component_dtype"].str)
 
 
 def _samples(data: Path, metadata: dict[str, Any]) -> Samples:

@@ -14,7 +14,6 @@ from dmrelay._files.faults import refusing
 
 _log = logging.getLogger(__name__)
 
-_SEE_DS64 = 0xFFFFFFFF
 # SDR programs and tag editors add chunks of their own after the samples.
 _CHUNK = re.compile(rb"[A-Za-z_][\w ]{3}...\0", re.S)
 
@@ -34,8 +33,6 @@ def read_wav(path: Path, content: bytes) -> tuple[NDArray[Any], float]:
             start += 8
             if not any(name):
                 raise ValueError("its header is damaged")
-        if size == _SEE_DS64 and content[12:16] == b"ds64":
-            [size] = struct.unpack_from("<Q", content, 28)
         # A recorder that was stopped early has not yet written the true length.
         held = len(content) - start
         if size != held and not _CHUNK.match(content, start + size):

@@ -40,7 +40,8 @@ class Burst:
     @property
     def message_share(self) -> float:
         """The share of the symbols' power that the sent ones explain: SINR / (1 + SINR)."""
-        symbols, sent = self.symbols.astype(complex), self.sent.astype(complex)
+        symbols = self.symbols.astype(complex)
+        sent = self.sent.astype(complex)
         powers = np.vdot(sent, sent).real * np.vdot(symbols, symbols).real
         return float(abs(np.vdot(sent, symbols)) ** 2 / powers)
 

@@ -1,7 +1,7 @@
 """From matches to bursts: follow each, settle its mapping, and keep it if it matches throughout."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -75,14 +75,7 @@ def _bursts(search: Search, keep_absurd: bool) -> Found:
     found = Found()
     low = -math.inf
     while match := search.first(low):
-        track = _follow_best_candidate(match, search.piece.span, search.piece.candidates)
-        burst = _burst(track)
-        if not _is_unbeatable(burst, track):
-            for stronger in _stronger_tracks(match, track, search.piece, low):
-                track = stronger
-                burst = _burst(track)
-                if _is_unbeatable(burst, track):
-                    break
+        track, burst = _strongest_near(match, search.piece, low)
         if isinstance(burst, Burst) and not keep_absurd:
             burst = absurdity([burst]) or burst
         if isinstance(burst, str):
@@ -92,10 +85,8 @@ def _bursts(search: Search, keep_absurd: bool) -> Found:
             found.candidate = track.candidate
             search = _for_more_like(track, search)
         end_samples = track.start_samples + track.length * track.period_samples
-        end_samples = max(
-            end_samples, match.start_samples + 2 * PEAK_SYMBOLS * track.period_samples
-        )
-        low = end_samples / track.samples_per_symbol - PEAK_SYMBOLS
+        least_samples = match.start_samples + 2 * PEAK_SYMBOLS * track.period_samples
+        low = max(end_samples, least_samples) / track.samples_per_symbol - PEAK_SYMBOLS
     return found
 
 
@@ -109,18 +100,17 @@ def _follow_best_candidate(match: Track, span: slice, candidates: list[Candidate
     return track
 
 
-def _is_unbeatable(burst: Burst | str, track: Track) -> bool:
-    """Whether the burst has no errors, and is whole or as long as the recording."""
-    longest = min(track.length, len(track.samples) // track.period_samples - PEAK_SYMBOLS)
-    return not isinstance(burst, str) and not burst.errors and len(burst.sent) >= longest
-
-
-def _stronger_tracks(match: Track, track: Track, piece: Piece, earliest: float) -> Iterator[Track]:
-    """Overlapping tracks, each of which explains more of the recording than the one before."""
+def _strongest_near(match: Track, piece: Piece, earliest: float) -> tuple[Track, Burst | str]:
+    """Of the tracks that overlap a match, the one that explains the most of the recording."""
     span = piece.span
+    track = _follow_best_candidate(match, span, piece.candidates)
     # Following a false match may have spoilt the timing that the search found.
     basis = track if stands_out(track, track.recorded(span.start, span.stop)) else match
+    longest = min(track.length, len(track.samples) // track.period_samples - PEAK_SYMBOLS)
+    burst = _burst(track)
     for _ in range(_MOST_ALTERNATIVES):
+        if isinstance(burst, Burst) and not burst.errors and len(burst.sent) >= longest:
+            break
         found = best_overlapping(basis, span, piece.candidates, earliest)
         if not found:
             break
@@ -132,7 +122,8 @@ def _stronger_tracks(match: Track, track: Track, piece: Piece, earliest: float) 
         if strength(other) <= strength(track):
             break
         basis = track = other
-        yield other
+        burst = _burst(track)
+    return track, burst
 
 
 def _for_more_like(track: Track, search: Search) -> Search:
@@ -161,9 +152,12 @@ def _burst(track: Track) -> Burst | str:
             f"it holds only bits {width * span.start} to {width * span.stop} of "
             f"{width * track.length}; to count that part, give it alone"
         )
+    if candidate.inverted:
+        symbols = symbols.conj()
+        known = known.conj()
     burst = Burst(
-        symbols.conj() if candidate.inverted else symbols,
-        known.conj() if candidate.inverted else known,
+        symbols,
+        known,
         candidate.mapping,
         start_samples=track.start_samples,
         carrier_offset_symbol_rates=math.remainder(track.carrier_symbol_rates, period),

@@ -49,7 +49,8 @@ def mismatch(corrected: ComplexArray, known: ComplexArray, first: int, width: in
     }
     for finding, stretch in stretches.items():
         if stretch:
-            low, high = width * (first + stretch.start), width * (first + stretch.stop)
+            low = width * (first + stretch.start)
+            high = width * (first + stretch.stop)
             return f"{finding} bits {low} to {high}"
     if agreement.sum() < _WHOLE_SIGMAS * agreement.std() * np.sqrt(len(agreement)):
         return "only a small part of the bits matches"
@@ -106,7 +107,8 @@ def _from_neighbours(
         error = _power(values - estimates * shape)
         # A shorter reach must win by more than chance, or the choice itself would fit noise.
         if error < least * (1 - 3 / count):
-            best, least = estimates, error
+            best = estimates
+            least = error
         reach //= 3
     return best
 
@@ -131,7 +133,8 @@ def _clearest_stretch(agreement: FloatArray, *, related: bool) -> slice | None:
         strong, weak = (inside[start], outside) if related else (outside, inside[start])
         contrast = (strong - weak) / np.sqrt(1 / width + 1 / (count - width))
         if weak < strong / 3 and contrast > clearest:
-            clearest, found = contrast, slice(start, start + width)
+            clearest = contrast
+            found = slice(start, start + width)
         width += width // 4
     return found
 

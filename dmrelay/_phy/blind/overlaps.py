@@ -4,6 +4,7 @@ A PRBS agrees in half of its bits with a shifted copy of itself, and wholly with
 shifted by its period. So the first match in a recording is often not the true one.
 """
 
+import cmath
 import math
 from dataclasses import replace
 
@@ -43,25 +44,28 @@ def best_overlapping(
     size = fft.next_fast_len(len(heard) + length)
     spectrum = fft.fft(heard, size)
 
-    best = (0.0, track.candidate, 0, 0j)
+    best_score = 0.0
+    other = track
+    lag = 0
     for candidate in candidates:
         known = steps_of(candidate.symbols())
         matches = fft.ifft(spectrum * fft.fft(known - known.mean(), size).conj())[lags - low]
         scores = np.abs(matches) ** 2 / overlaps
         # Of shifts that fit equally well, as whole periods do, the earliest loses no burst.
-        place = int(np.argmax(scores >= scores.max() * (1 - 1 / math.sqrt(length)) ** 0.25))
-        if scores.max() > best[0]:
-            best = (float(scores.max()), candidate, int(lags[place]), matches[place])
-        if best[0] > _NEARLY_PERFECT * min(len(heard), length):
+        place = np.argmax(scores >= scores.max() * (1 - 1 / math.sqrt(length)) ** 0.25)
+        if scores.max() > best_score:
+            best_score = scores.max()
+            lag = int(lags[place])
+            offset = cmath.phase(matches[place]) / math.tau
+            other = replace(
+                track,
+                candidate=candidate,
+                start_samples=track.start_samples + lag * track.period_samples,
+                carrier_symbol_rates=track.carrier_symbol_rates + offset,
+            )
+        if best_score > _NEARLY_PERFECT * min(len(heard), length):
             break
-    _, candidate, lag, peak = best
-    if candidate is track.candidate and not lag:
+    if other.candidate is track.candidate and not lag:
         return None
-    other = replace(
-        track,
-        candidate=candidate,
-        start_samples=track.start_samples + lag * track.period_samples,
-        carrier_symbol_rates=track.carrier_symbol_rates + float(np.angle(peak)) / (2 * np.pi),
-    )
     first = max(0, min(max(matched.start, low) - lag, min(length, high - lag) - _MATCHED_SYMBOLS))
     return other, slice(first, min(length, first + _MATCHED_SYMBOLS))

@@ -74,7 +74,10 @@ class Search:
         while place < end:
             high = min(place + size, end)
             earliest = None
-            while high > place and (match := self._best(place, high)):
+            while high > place:
+                match = self._best(place, high)
+                if not match:
+                    break
                 earliest = round(match.start_samples / period) + span.start
                 high = earliest - PEAK_SYMBOLS
             if earliest is not None:
@@ -193,7 +196,7 @@ def likely_carriers(samples: Samples, period: int) -> list[float]:
     powers = np.zeros(size)
     for start in range(0, len(samples), 256 * size):
         stretch = samples[start : start + 256 * size]
-        blocks = np.resize(stretch, (-(-len(stretch) // size), size))
+        blocks = np.resize(stretch, (math.ceil(len(stretch) / size), size))
         powers += np.sum(np.abs(fft.fft(blocks)) ** 2, axis=0)
     powers[0] = 0  # DC
     in_band = ndimage.uniform_filter1d(powers, 17, mode="wrap")[::8]

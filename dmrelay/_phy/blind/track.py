@@ -80,14 +80,15 @@ def follow(track: Track, matched: slice) -> Track:
     )
     for _ in range(3):
         track = _retime(track, span)
-    while (wider := track.recorded(centre - 2 * reach, centre + 2 * reach)) != span:
-        span = wider
+    while reach <= track.length:
         reach *= 2
+        wider = track.recorded(centre - reach, centre + reach)
+        if wider == span:
+            break
+        span = wider
         if stands_out(track, span):  # or else noise would lead the track astray
             track = _retime(_tune(track, span), span)
             tuned = span
-        if reach > track.length:
-            break
     return _tune(track, tuned)
 
 

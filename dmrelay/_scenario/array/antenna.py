@@ -41,12 +41,11 @@ def _read_response(value: Any, info: ValidationInfo) -> Response | None:
     if value is None:
         return None
     if isinstance(value, Response):
-        if value.source is None:
-            return value
         # A copy with another frequency or plane needs other rows of the same files.
-        choices = replace(value.source.choices, **{k: v for k, v in said.items() if v is not None})
-        same = choices == value.source.choices
-        return value if same else Response.from_source(replace(value.source, choices=choices))
+        changes = {key: choice for key, choice in said.items() if choice is not None}
+        if value.source and replace(value.source, **changes) != value.source:
+            return Response.from_source(replace(value.source, **changes))
+        return value
     names = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(name, str | Path) for name in names):
         raise ValueError("not a file name. Give a path, a pattern or a list of paths, in quotes.")
@@ -179,15 +178,14 @@ class Array(TableWithRivals):
     @field_validator("response_columns")
     @classmethod
     def _check_columns(cls, given: str | None) -> str | None:
-        if given is not None:
+        if given:
             Columns.named(given)
         return given
 
     @model_validator(mode="after")
     def _convert_metres(self) -> Self:
-        for key in ("spacing_m", "positions_m"):
-            if getattr(self, key) is not None and self.frequency_hz is None:
-                raise ValueError(f"{key} needs the frequency. Add frequency_hz, as 2.45e9.")
+        if (self.spacing_m or self.positions_m is not None) and not self.frequency_hz:
+            raise ValueError("a length in metres needs the frequency. Add frequency_hz, as 2.45e9.")
         if self.spacing_m is not None:
             spacing = self.spacing_m / self.wavelength_m
             if not 1e-4 <= spacing <= _MAX_SPACING_WAVELENGTHS:

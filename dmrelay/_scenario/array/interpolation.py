@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG
+from dmrelay._scenario.array.spans import SAME_ANGLE_DEG
 from dmrelay._units import ComplexArray, FloatArray
 
 _MOST_ROWS = 12  # 10 rows, and two more terms that show their error
@@ -35,7 +35,7 @@ class Interpolation:
     """Shape (terms, steps, elements + 1)."""
     levels: FloatArray
     errors: FloatArray
-    """For each row, the larger error of the two steps beside it."""
+    """For each row, the larger error of the two steps beside it, as a share of the norm."""
 
     @classmethod
     def of(
@@ -67,10 +67,6 @@ class Interpolation:
         levels = straight + swing.clip(-_MOST_SWING * straight, _MOST_SWING * straight)
         return np.asarray(units * (levels / np.sqrt(np.vecdot(units, units).real))[:, None])
 
-    def error(self, angles_deg: FloatArray) -> FloatArray:
-        """The most that the gains are off, as a share of their norm."""
-        return np.asarray(np.interp(angles_deg, self.rows_deg, self.errors))
-
 
 def aligned(gains: ComplexArray) -> ComplexArray:
     """Each row turned by the common phase that brings it nearest to the row before."""
@@ -84,8 +80,7 @@ def unit_rows(gains: ComplexArray) -> ComplexArray:
     """The rows at unit norm, aligned. A row of zeros takes the nearest row that has a gain."""
     levels = np.linalg.norm(gains, axis=1)
     radiating = np.flatnonzero(levels)
-    places = np.interp(np.arange(len(gains)), radiating, np.arange(len(radiating)))
-    rows = radiating[places.round().astype(int)]
+    rows = radiating[np.searchsorted((radiating[:-1] + radiating[1:]) / 2, range(len(gains)))]
     return aligned(gains[rows] / levels[rows, None])
 
 

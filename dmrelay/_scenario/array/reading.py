@@ -4,9 +4,10 @@ import glob
 import logging
 import os
 import re
-from collections import Counter, defaultdict
+import statistics
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from dmrelay._files.faults import ContentError, naming
 from dmrelay._files.numbers import first_few
 from dmrelay._scenario.array.formats import read_file
 from dmrelay._scenario.array.formats.cut import SAME_FREQUENCY, hertz, keep_frequency, keep_plane
-from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern, Trace
+from dmrelay._scenario.array.formats.trace import Columns, ParsedPattern, Plane, Trace
 from dmrelay._units import ComplexArray, FloatArray, to_db
 
 _log = logging.getLogger(__name__)
@@ -34,77 +35,56 @@ class Source:
 
     name: str
     paths: tuple[Path, ...]
-    choices: Choices
-
-    @classmethod
-    def find(cls, names: Sequence[Path], choices: Choices) -> "Source":
-        """Replace each pattern by the files that it matches."""
-        paths = tuple(path for name in names for path in _matches(name))
-        if not 1 <= len(paths) <= _MOST_FILES:
-            raise InputError(f"{len(paths)} files. Give 1 to {_MOST_FILES}, one an element.")
-        [(commonest, count)] = Counter(paths).most_common(1)
-        if count > 1:
-            raise InputError(f"{commonest}: is named twice. Give each element its own file.")
-        name = str(names[0].absolute())
-        if names[1:]:
-            name += f" to {names[-1].name}"
-        size_bytes = sum(map(os.path.getsize, filter(os.path.isfile, paths)))
-        limits.check_size(name, size_bytes, limits.RESPONSE_BYTES)
-        return cls(name, paths, choices)
+    frequency_hz: float | None
+    columns: str | None
+    plane: Plane | None
+    polarisation: str | None
 
     def read(self) -> tuple[FloatArray, ComplexArray, str]:
         """The angles, the gains of shape (angles, elements), and how they were understood."""
         patterns = list(map(self._cut, self.paths))
-        traces = []
-        told = set()
-        for number, pattern in enumerate(patterns):
-            for trace in sorted(pattern.traces, key=lambda trace: trace.element):
-                traces.append(replace(trace, element=(number, *trace.element)))
-            for doubt in pattern.doubts:
-                if doubt not in told:
-                    _log.warning("%s: %s", self.paths[number], doubt)
-                told.add(doubt)
+        doubts: dict[str, Path] = {}
+        for path, pattern in zip(self.paths, patterns, strict=True):
+            doubts |= dict.fromkeys(pattern.doubts, path)
+        for doubt, path in doubts.items():
+            _log.warning("%s: %s", path, doubt)
         with naming(self.name):
-            traces, polarisation = self._of_one_polarisation(traces)
+            traces, polarisation = self._of_one_polarisation(patterns)
             angles_deg, gains = self._on_common_angles(traces)
             frequency = self._frequency(traces)
-        if np.ptp(angles_deg) >= 90 and _has_no_geometry(gains):
-            _log.warning(
-                "%s: the phases between the elements hardly change with the angle, so no beam can "
-                "be formed. Export all phases about one origin, and a plane that holds the array "
-                "(response_plane).",
-                self.name,
-            )
         files = first_few(path.name for path in self.paths)
         kinds = " and ".join(dict.fromkeys(pattern.kind for pattern in patterns))
         parts = (files, kinds, frequency, patterns[0].cut, polarisation)
         return angles_deg, gains, "; ".join(filter(None, parts))
 
     def _cut(self, path: Path) -> ParsedPattern:
+        layout = Columns.named(self.columns) if self.columns else None
         with naming(path), np.errstate(all="ignore"):  # huge numbers are refused later
-            pattern = read_file(path, self.choices)
-            keep_frequency(pattern, self.choices.frequency_hz)
-            keep_plane(pattern, self.choices.plane)
+            pattern = read_file(path, layout, self.frequency_hz)
+            keep_frequency(pattern, self.frequency_hz)
+            keep_plane(pattern, self.plane)
         return pattern
 
-    def _of_one_polarisation(self, traces: list[Trace]) -> tuple[list[Trace], str]:
+    def _of_one_polarisation(self, patterns: list[ParsedPattern]) -> tuple[list[Trace], str]:
         """The stronger over all elements together, since one probe hears them all."""
+        traces = [trace for pattern in patterns for trace in pattern.traces]
         powers: dict[str, float] = defaultdict(float)
         for trace in traces:
             powers[trace.polarisation] += np.mean(np.abs(trace.field).clip(max=1e100) ** 2)
         if list(powers) == [""]:
             return traces, ""
         strongest, *others = sorted(powers, key=powers.__getitem__, reverse=True)
-        chosen = (self.choices.polarisation or strongest).strip().lower()
+        chosen = (self.polarisation or strongest).strip().lower()
         if chosen not in powers:
             raise ContentError(f"no polarisation {chosen!r}. {suggest(chosen, powers)}")
         kept = [trace for trace in traces if trace.polarisation == chosen]
-        if len(kept) < len({trace.element for trace in traces}):
+        elements = {(n, t.element) for n, pattern in enumerate(patterns) for t in pattern.traces}
+        if len(kept) < len(elements):
             raise ContentError(
                 f"an element lacks the {chosen} polarisation. Export the same quantities for all."
             )
         words = f"the {chosen} polarisation"
-        if others and not self.choices.polarisation:
+        if others and not self.polarisation:
             lead_db = to_db(powers[chosen]) - to_db(powers[others[0]])
             words += f", the stronger by {lead_db:.0f} dB" if lead_db < 100 else ", the only one"
             if lead_db < _CLEARLY_STRONGER_DB:
@@ -143,12 +123,20 @@ class Source:
         return angles_deg[shared], np.array([[row[key] for row in rows] for key in keys[0][shared]])
 
 
-def _has_no_geometry(gains: ComplexArray) -> bool:
-    """Whether every row is nearly the same vector. Two elements 0.1 wavelengths apart are not."""
-    peak = np.abs(gains).max()
-    if gains.shape[1] == 1 or not 1e-100 < peak < 1e100:
-        return False
-    return bool(np.linalg.norm(gains, 2) > 0.99 * np.linalg.norm(gains))
+def find_files(names: Sequence[Path]) -> tuple[str, tuple[Path, ...]]:
+    """What to call these files together, and their paths, with each pattern's matches."""
+    paths = tuple(path for name in names for path in _matches(name))
+    if not 1 <= len(paths) <= _MOST_FILES:
+        raise InputError(f"{len(paths)} files. Give 1 to {_MOST_FILES}, one an element.")
+    commonest = statistics.mode(paths)
+    if paths.count(commonest) > 1:
+        raise InputError(f"{commonest}: is named twice. Give each element its own file.")
+    name = str(names[0].absolute())
+    if names[1:]:
+        name += f" to {names[-1].name}"
+    size_bytes = sum(map(os.path.getsize, filter(os.path.isfile, paths)))
+    limits.check_size(name, size_bytes, limits.RESPONSE_BYTES)
+    return name, paths
 
 
 def _matches(name: Path) -> list[Path]:

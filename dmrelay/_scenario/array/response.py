@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmrelay._errors import InputError
 from dmrelay._files.spreadsheet import format_csv, part_names
-from dmrelay._scenario.array.coverage import SAME_ANGLE_DEG, Coverage
 from dmrelay._scenario.array.formats.table import FORMAT_VERSION
-from dmrelay._scenario.array.formats.trace import Choices, Plane
+from dmrelay._scenario.array.formats.trace import Plane
 from dmrelay._scenario.array.interpolation import Interpolation, aligned, unit_rows
-from dmrelay._scenario.array.reading import Source
+from dmrelay._scenario.array.reading import Source, find_files
+from dmrelay._scenario.array.spans import SAME_ANGLE_DEG, Spans
 from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 
 _log = logging.getLogger(__name__)
@@ -65,9 +65,17 @@ class Response:
             source: The files, and what to take from them.
         """
         angles_deg, gains, read_as = source.read()
-        return replace(
-            cls.from_rows(source.name, angles_deg, gains), source=source, read_as=read_as
-        )
+        table = cls.from_rows(source.name, angles_deg, gains)
+        # All rows are then nearly one vector. Those of two elements 0.1 wavelengths apart are not.
+        is_flat = np.linalg.norm(gains, 2) > 0.99 * np.linalg.norm(gains)
+        if is_flat and gains.shape[1] > 1 and np.ptp(angles_deg) >= 90:
+            _log.warning(
+                "%s: the phases between the elements hardly change with the angle, so no beam can "
+                "be formed. Export all phases about one origin, and a plane that holds the array "
+                "(response_plane).",
+                source.name,
+            )
+        return replace(table, source=source, read_as=read_as)
 
     @classmethod
     def from_rows(cls, name: str, angles_deg: FloatArray, gains: ComplexArray) -> "Response":
@@ -102,11 +110,9 @@ class Response:
         """What the table holds, and how its files were understood."""
         angles, elements = self.gains.shape
         noun = "element" if elements == 1 else "elements"
-        return (
-            f"{elements} {noun} at {angles} angles, "
-            f"{Coverage.of_rows(self.angles_deg, elements)} degrees, "
-            f"from {self.read_as or self.name}"
-        )
+        spans = Spans.of_rows(self.angles_deg, elements)
+        origin = self.read_as or self.name
+        return f"{elements} {noun} at {angles} angles, {spans} degrees, from {origin}"
 
     @property
     def spans_deg(self) -> tuple[tuple[float, float], ...]:
@@ -114,7 +120,7 @@ class Response:
 
         Gaps lie between the ranges. A lone row is a range whose two ends are equal.
         """
-        return self._coverage.spans_deg
+        return self._spans.spans_deg
 
     def covers(self, angles_deg: ArrayLike) -> NDArray[np.bool_]:
         """Whether the table covers each angle.
@@ -122,7 +128,7 @@ class Response:
         Args:
             angles_deg: The directions in question.
         """
-        return ~np.isnan(self._coverage.locate(angles_deg))
+        return ~np.isnan(self._spans.locate(angles_deg))
 
     def check_covers(self, angles_deg: ArrayLike) -> None:
         """Refuse an angle that lies outside the table or in a gap of it.
@@ -139,7 +145,8 @@ class Response:
             first_deg: The range's lower end.
             last_deg: Its upper end.
         """
-        self.check_covers(self._coverage.holes_deg(first_deg, last_deg))
+        beyond_deg = first_deg + (self._spans.lasts_deg + 10 * SAME_ANGLE_DEG - first_deg) % 360
+        self.check_covers([first_deg, last_deg, *beyond_deg[beyond_deg < last_deg]])
         self.check_steps(first_deg, last_deg)
 
     def check_steps(self, first_deg: float = 0, last_deg: float = 360) -> None:
@@ -174,7 +181,10 @@ class Response:
         Args:
             angle_deg: The direction in question.
         """
-        return self._coverage.nearest_deg(angle_deg)
+        ends_deg = np.array(self.spans_deg)
+        ends_deg += 360 * np.round((angle_deg - ends_deg.mean(axis=1, keepdims=True)) / 360)
+        nearest_deg = np.clip(angle_deg, *ends_deg.T)
+        return float(nearest_deg[np.abs(nearest_deg - angle_deg).argmin()])
 
     def at(self, angles_deg: FloatArray) -> ComplexArray:
         """The gains, shape (angles, elements), interpolated between rows.
@@ -187,12 +197,12 @@ class Response:
     def error_at(self, angles_deg: FloatArray) -> FloatArray:
         """How far the true gains near each angle may be from `at`, as a share of their norm.
 
-        It is estimated from how smooth the rows are, so it holds their noise too.
+        It is estimated from how smooth the rows are. For noisy rows it is about their RMS noise.
 
         Args:
             angles_deg: Directions that the table covers.
         """
-        return self._interpolation.error(self._on_own_scale(angles_deg))
+        return np.interp(self._on_own_scale(angles_deg), self._rows[0], self._interpolation.errors)
 
     def has_row_at(self, angle_deg: float) -> bool:
         """Whether the table gives this very direction, so that nothing is interpolated.
@@ -204,7 +214,7 @@ class Response:
 
     @cached_property
     def _interpolation(self) -> Interpolation:
-        return Interpolation.of(*self._rows, self._coverage.span_of(self._rows[0]))
+        return Interpolation.of(*self._rows, self._spans.span_of(self._rows[0]))
 
     @cached_property
     def _turns_deg(self) -> FloatArray:
@@ -215,7 +225,7 @@ class Response:
         rows_deg, gains = self._rows
         units = unit_rows(gains)
         cosines = np.abs(np.vecdot(units[:-1], units[1:])).clip(max=1)
-        is_step = np.diff(self._coverage.span_of(rows_deg)) == 0
+        is_step = np.diff(self._spans.span_of(rows_deg)) == 0
         turns_deg = np.zeros(len(is_step))
         if is_step.any():
             padded_deg = np.pad(np.degrees(np.arccos(cosines[is_step])), 2, mode="reflect")
@@ -225,30 +235,31 @@ class Response:
     @cached_property
     def _rows(self) -> tuple[FloatArray, ComplexArray]:
         """The table, with its first row again at the end if it is a step short of a circle."""
-        angles_deg, gains = self.angles_deg, self.gains
-        gap_deg = angles_deg[0] + 360 - angles_deg[-1]
-        if len(gains) < 3 or not 0 < gap_deg <= 1.5 * np.median(np.diff(angles_deg)):
-            return angles_deg, gains
-        closing = aligned(gains[[-1, 0]])[1]
-        return np.append(angles_deg, angles_deg[0] + 360), np.vstack([gains, closing])
+        steps_deg = np.diff(self.angles_deg, append=self.angles_deg[0] + 360)
+        if len(steps_deg) < 3 or not 0 < steps_deg[-1] <= 1.5 * np.median(steps_deg[:-1]):
+            return self.angles_deg, self.gains
+        closing = aligned(self.gains[[-1, 0]])[1]
+        return np.append(self.angles_deg, self.angles_deg[0] + 360), np.vstack(
+            [self.gains, closing]
+        )
 
     @cached_property
-    def _coverage(self) -> Coverage:
+    def _spans(self) -> Spans:
         rows_deg = self._rows[0]
         if self.bridged:
-            return Coverage(rows_deg[:1], rows_deg[-1:])
-        return Coverage.of_rows(rows_deg, self.gains.shape[1])
+            return Spans(rows_deg[:1], rows_deg[-1:])
+        return Spans.of_rows(rows_deg, self.gains.shape[1])
 
     def _on_own_scale(self, angles_deg: ArrayLike) -> FloatArray:
         """The same directions as the table counts them: -70 degrees may be 290."""
-        own_deg = self._coverage.locate(angles_deg)
+        own_deg = self._spans.locate(angles_deg)
         outside = np.isnan(own_deg)
         if outside.any():
             angle_deg = np.asarray(angles_deg)[outside][0]
             low, high = self.angles_deg[[0, -1]]
             where = "in a gap of" if (angle_deg - low) % 360 < high - low else "outside"
             raise InputError(
-                f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._coverage}. "
+                f"{angle_deg:g} degrees is {where} {self.name}, which covers {self._spans}. "
                 "Use an angle that the table covers, or measure more angles."
             )
         return own_deg
@@ -303,5 +314,5 @@ def load_response(
     if plane not in (None, *get_args(Plane)):
         raise InputError(f"plane {plane!r}: unknown. Use {', '.join(get_args(Plane))}.")
     names = [path] if isinstance(path, str | os.PathLike) else path
-    choices = Choices(frequency_hz, columns, plane, polarisation)
-    return Response.from_source(Source.find([Path(name) for name in names], choices))
+    name, paths = find_files(list(map(Path, names)))
+    return Response.from_source(Source(name, paths, frequency_hz, columns, plane, polarisation))

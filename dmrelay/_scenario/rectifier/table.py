@@ -97,14 +97,11 @@ def _roles(table: Numbers) -> tuple[int, int, bool]:
     inputs = [k for k in powers if k not in outputs]
     converted = efficiencies or outputs
     if not converted and len(inputs) == len(names) == 2:
-        if not any(names) and table.values[:, 1].min() < 0 <= table.values[:, 0].min():
-            raise ContentError(f"the second column is negative. {_HEAD}")
-        return (1, 0, False) if has_unit == [False, True] else (0, 1, all(has_unit))
-    for better in (
-        [k for k in inputs if has_unit[k] or (names[k] and not _INPUT.read(names[k])[1])],
-        [k for k in inputs if "dbm" in names[k].lower()],
-    ):
-        inputs = better or inputs
+        if has_unit == [False, True]:
+            return 1, 0, False
+        return 0, 1, all(has_unit)
+    understood = [k for k in inputs if has_unit[k] or (names[k] and not _INPUT.read(names[k])[1])]
+    inputs = [k for k in inputs if "dbm" in names[k].lower()] or understood or inputs
     if len(inputs) != 1 or len(converted) != 1:
         raise ContentError(f"cannot tell which two columns are the curve. {_HEAD}")
     # Voltages, loads and further powers are understood, and are no part of the curve.
@@ -137,7 +134,7 @@ def _from_rows(path: Path, input_dbm: FloatArray, efficiency: FloatArray) -> Cur
         if not -_DIGITISING_ERROR <= share <= 1:
             raise ContentError(
                 f"an efficiency of {share:g} at {level_dbm:g} dBm. Give fractions from "
-                "0 to 1, or put % in the column's name."
+                f"0 to 1, or put % in the column's name. {_HEAD}"
             )
         if level_dbm > to_db(0.0):
             points.setdefault(level_dbm, max(share, 0.0))

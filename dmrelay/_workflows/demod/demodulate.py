@@ -20,7 +20,7 @@ from dmrelay._phy.blind.mapping import CandidateSequence, candidates_for
 from dmrelay._phy.blind.other_modulation import other_modulation
 from dmrelay._phy.blind.search import FEWEST_SYMBOLS, searches
 from dmrelay._phy.blind.track import Track
-from dmrelay._phy.modulation import MODULATIONS, Modulation
+from dmrelay._phy.modulation import Modulation
 from dmrelay._phy.pulse import ROLLOFF
 from dmrelay._units import Bits, Samples
 from dmrelay._workflows.demod.frames import Export, count_frames, read_export
@@ -32,8 +32,6 @@ _MOST_SAMPLES_PER_SYMBOL = 1000
 _MOST_BITS = 1 << 26
 _DOUBTFUL_SINR_DB = 8.0  # the wrong modulation gives 6 dB at best
 _DOUBTFUL_BER = 0.1  # a wrong mapping can lock, and gives 0.25 or more
-
-Progress = Callable[[int, int], None]
 
 
 def demodulate(
@@ -47,7 +45,7 @@ def demodulate(
     sample_rate_hz: float | None = None,
     channel: int = 0,
     raw_format: str | None = None,
-    progress: Progress | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Demodulation:
     """Find the known bits in a recording, and count the errors in each burst of them.
 
@@ -148,9 +146,8 @@ def _checked_period(samples_per_symbol: float | None) -> float:
 def _named(modulation: str) -> Modulation:
     try:
         return Modulation.named(modulation.lower().replace("-", ""))
-    except ValueError:
-        names = ", ".join(each.name for each in MODULATIONS)
-        raise InputError(f"{argument('modulation')} {modulation}: unknown. Give {names}.") from None
+    except ValueError as error:
+        raise InputError(f"{argument('modulation')}: {error}") from None
 
 
 def _check_fits_export(

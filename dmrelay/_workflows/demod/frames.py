@@ -73,8 +73,6 @@ def read_export(path: Path) -> Export | None:
 def count_frames(samples: Samples, period: int, export: Export) -> Demodulation:
     """`period` is the samples a symbol. Each frame counts once, since a loop repeats its AN too."""
     layout = replace(export.layout, samples_per_symbol=period)
-    if len(samples) < layout.samples - 2 * GUARD_SYMBOLS * period:
-        return Demodulation(reason=f"it is shorter than one frame of {layout.symbols} symbols")
     carriers = dict.fromkeys([*likely_carriers(samples, period)[:_MOST_CARRIERS], 0.0])
     for carrier, inverted in itertools.product(carriers, (False, True)):
         frames: dict[int, Burst] = {}

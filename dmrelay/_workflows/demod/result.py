@@ -62,7 +62,7 @@ class Demodulation:
     @property
     def sinr_db(self) -> float | None:
         """The power that the sent symbols explain, over all the rest."""
-        share = self._mean([burst.message_share for burst in self.bursts])
+        share = self._mean("message_share")
         return None if share is None else share_sinr_db(share)
 
     @property
@@ -88,13 +88,12 @@ class Demodulation:
     @property
     def evm_percent(self) -> float | None:
         """The RMS distance from the symbols that were sent, over their RMS size."""
-        mean_square = self._mean([burst.evm_percent**2 for burst in self.bursts])
-        return None if mean_square is None else float(np.sqrt(mean_square))
+        return self._mean("evm_percent", power=2)
 
     @property
     def carrier_offset_symbol_rates(self) -> float | None:
         """How far the signal's carrier lies above the recording's centre."""
-        return self._mean([burst.carrier_offset_symbol_rates for burst in self.bursts])
+        return self._mean("carrier_offset_symbol_rates")
 
     @property
     def carrier_offset_hz(self) -> float | None:
@@ -106,7 +105,7 @@ class Demodulation:
     @property
     def clock_offset_ppm(self) -> float | None:
         """Positive if the recorder's clock is fast. None if the bursts are too short to tell."""
-        return self._mean([burst.clock_offset_ppm for burst in self.bursts])
+        return self._mean("clock_offset_ppm")
 
     def summary(self) -> dict[str, Any]:
         """What `dmrelay demod --json` prints."""
@@ -132,7 +131,10 @@ class Demodulation:
         title = f"Bit errors: {self.errors} in {self.bits}. EVM: {self.evm_percent:.1f} %"
         save_constellation(symbols, sent, self.bursts[0].mapping.modulation, title, Path(path))
 
-    def _mean(self, values: list[Any]) -> float | None:
+    def _mean(self, key: str, power: int = 1) -> float | None:
+        """Of one of the bursts' values, by their lengths. A `power` of 2 gives the RMS."""
+        values = [getattr(burst, key) for burst in self.bursts]
         if not values or None in values:
             return None
-        return float(np.average(values, weights=[burst.bits for burst in self.bursts]))
+        weights = [burst.bits for burst in self.bursts]
+        return float(np.average(np.power(values, power), weights=weights) ** (1 / power))

@@ -89,10 +89,9 @@ def test_a_table_is_read_as_its_header_says(form, tmp_path, caplog):
     assert not caplog.records
 
 
-def test_columns_sorted_as_text_are_put_in_order(tmp_path, caplog):
+def test_columns_sorted_as_text_are_put_in_order(tmp_path):
     text = "az,re1,im1,re10,im10,re2,im2\n" + rows(PHI, PARTS[:, [0, 1, 4, 5, 2, 3]], separator=",")
     assert_reads_as(load(tmp_path, text))
-    assert "in the order of their numbers" in caplog.text
 
 
 @pytest.mark.parametrize(

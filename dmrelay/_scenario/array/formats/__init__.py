@@ -10,7 +10,7 @@ from dmrelay._files.text import read_text
 from dmrelay._scenario.array.formats import cst, feko, hfss, nec
 from dmrelay._scenario.array.formats.matrices import read_arrays
 from dmrelay._scenario.array.formats.table import read_table
-from dmrelay._scenario.array.formats.trace import Choices, ParsedPattern
+from dmrelay._scenario.array.formats.trace import Columns, ParsedPattern
 
 _START_CHARACTERS = 4096
 _TOUCHSTONE_OPTIONS = re.compile(
@@ -18,18 +18,18 @@ _TOUCHSTONE_OPTIONS = re.compile(
 )
 
 
-def read_file(path: Path, choices: Choices) -> ParsedPattern:
+def read_file(path: Path, layout: Columns | None, frequency_hz: float | None) -> ParsedPattern:
     """Read one file with the reader that its ending calls for, or else its first lines."""
     ending = path.suffix.lower()
     if ending in SUFFIXES:
-        return read_arrays(read_matrices(path), choices.layout)
+        return read_arrays(read_matrices(path), layout)
     text = read_text(path, limits.TABLE_BYTES)
     if ending == ".ffs":
         return cst.read_source(text)
     if ending == ".ffe":
         return feko.read_ffe(text)
     if ending == ".ffd":
-        return hfss.read_ffd(path, text, choices.frequency_hz)
+        return hfss.read_ffd(path, text, frequency_hz)
     start = text[:_START_CHARACTERS]
     if re.fullmatch(r"\.(s\d+p|ts)", ending) or _TOUCHSTONE_OPTIONS.search(start):
         raise ContentError(
@@ -40,5 +40,5 @@ def read_file(path: Path, choices: Choices) -> ParsedPattern:
         return nec.read_output(text)
     header = cst.PLOT_HEADER.search(start)
     if header:
-        return cst.read_plot(path, text, header[1], choices.layout)
-    return read_table(path, text, choices.layout)
+        return cst.read_plot(path, text, header[1], layout)
+    return read_table(path, text, layout)

@@ -37,7 +37,8 @@ def _halves(values: FloatArray, grouped: bool) -> list[FloatArray]:
 def _check_looks_like_pairs(values: FloatArray) -> None:
     if len(values) < _ROWS_TO_JUDGE or not 0 < np.abs(values).max() < 1e100:
         return
-    in_pairs, in_groups = _halves(values, grouped=False), _halves(values, grouped=True)
+    in_pairs = _halves(values, grouped=False)
+    in_groups = _halves(values, grouped=True)
     if _are_polar(*in_pairs) or _are_polar(*in_groups):
         raise ContentError(
             f"the columns look like level and phase, and no header says so. "

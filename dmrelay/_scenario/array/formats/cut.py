@@ -50,9 +50,9 @@ def keep_frequency(pattern: ParsedPattern, wanted_hz: float | None) -> None:
 
 
 def keep_plane(pattern: ParsedPattern, plane: Plane | None) -> None:
-    """Keep one trace for each element and polarisation, along one cut."""
+    """Keep one trace for each element and polarisation, along one cut, in the elements' order."""
     groups: dict[object, list[Trace]] = defaultdict(list)
-    for trace in pattern.traces:
+    for trace in sorted(pattern.traces, key=lambda trace: trace.element):
         groups[trace.element, trace.polarisation].append(trace)
     pattern.traces = []
     for cuts in groups.values():

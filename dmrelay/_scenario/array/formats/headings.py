@@ -11,6 +11,7 @@ ANGLES = ("phi", "angle", "theta", "elevation")
 """The roles that can give the angle, the likeliest first."""
 
 _ROLES = {
+    "axial ratio": {"ax", "axial"},
     "real": {"re", "real", "realpart", "reell"},
     "imaginary": {"im", "imag", "imaginary", "imaginarypart", "q"},
     "phase": {"phase", "phases", "ph", "pha", "phs", "arg", "cang"},
@@ -87,10 +88,6 @@ class Heading:
             return "power"
         return "magnitude" if self.words & _MAGNITUDE else ""
 
-    @property
-    def is_axial_ratio(self) -> bool:
-        return bool(self.words & {"ax", "axial"})
-
 
 def understand(names: Sequence[str]) -> list[Heading]:
     """The headings of one table. Some words need the others: `Angle` after a level is a phase."""
@@ -123,9 +120,7 @@ def heading_of(text: str) -> Heading:
     words = _words(name)
     numbers = tuple(map(float, re.findall(r"\d{1,9}", name)))
     role = next((role for role, known in _ROLES.items() if words & known), "")
-    if {"ax", "axial"} & words:
-        role = ""
-    elif not role:
+    if not role:
         bare = whole - _ANGLE - _RADIANS - {*_HERTZ, "in", "index", "no", "number", "id"}
         axis = next((axis for axis, known in _AXES.items() if bare and bare <= known), "")
         if axis and not numbers:

@@ -36,7 +36,7 @@ class _Column:
         return repr(self.heading.text[:60])
 
     @property
-    def scaled(self) -> NDArray[Any]:
+    def scaled(self) -> Any:
         """In degrees, hertz or volts."""
         return self.values * self.heading.scale
 
@@ -67,7 +67,7 @@ def read_named(names: Sequence[str], values: NDArray[Any], said: Columns | None)
     if parts:
         pattern = _paired(parts, axes, said)
         pattern.doubts += _unused([column for column in columns if column not in parts], axes)
-        pattern.doubts += _doubts_about_order(parts, pattern.traces)
+        pattern.doubts += _swept_as_elements(parts)
         return pattern
     for column in unknown:
         if said is None and not column.heading.words <= _SAY_NOTHING:
@@ -99,7 +99,7 @@ def _unused(others: list[_Column], axes: _Axes) -> Iterator[str]:
     angle = next(filter(axes.get, ANGLES))
     lift = "elevation" if "elevation" in axes else "theta"
     used = [axes[role] for role in (angle, lift, "frequency", "element") if role in axes]
-    unused = [c for c in others if not (c in used or c.is_index or c.heading.is_axial_ratio)]
+    unused = [c for c in others if not (c in used or c.is_index or c.role == "axial ratio")]
     directions = np.column_stack([axis.values for axis in used])
     for column in unused[:100]:
         count = swept_values(column.values, directions)
@@ -148,15 +148,12 @@ def _paired(parts: list[_Column], axes: _Axes, said: Columns | None) -> ParsedPa
     return ParsedPattern(" and ".join(sorted(kinds)), traces)
 
 
-def _doubts_about_order(parts: list[_Column], traces: list[Trace]) -> Iterator[str]:
+def _swept_as_elements(parts: list[_Column]) -> Iterator[str]:
     conditions = {condition for column in parts for condition in column.heading.conditions}
     swept = Counter(heading.text.split()[0] for heading, _ in conditions if not heading.role)
     for name, count in swept.items():
         if count > 1 and not re.search(r"(?i)^[pn]$|port|el|source", name):
             yield f"each of the {count} values of {name[:40]} is taken as an element."
-    order = list(dict.fromkeys(trace.element[1:] for trace in traces))
-    if sorted(order) not in (order, order[::-1]):
-        yield "the elements are taken in the order of their numbers, not of the columns."
 
 
 def _combined(group: dict[str, _Column], said: Columns | None) -> tuple[str, ComplexArray | None]:

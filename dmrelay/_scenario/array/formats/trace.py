@@ -56,20 +56,6 @@ class Columns:
         return f"{level} and phase in {self.second}", first * np.exp(1j * second)
 
 
-@dataclass(frozen=True)
-class Choices:
-    """What to take from files that hold more than one response, or do not say what they hold."""
-
-    frequency_hz: float | None = None
-    columns: str | None = None
-    plane: Plane | None = None
-    polarisation: str | None = None
-
-    @property
-    def layout(self) -> Columns | None:
-        return Columns.named(self.columns) if self.columns else None
-
-
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One polarisation of one element's field at one frequency, over some directions.

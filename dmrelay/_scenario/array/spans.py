@@ -16,10 +16,10 @@ _ALWAYS_BRIDGED_DEG = 6.5  # an adapted sweep leaves steps of up to 6 degrees
 
 
 @dataclass(frozen=True, eq=False)
-class Coverage:
+class Spans:
     """Ascending spans of angles. Angles that differ by 360 degrees are the same direction.
 
-    >>> Coverage.of_rows(np.array([-70.0, 0, 2, 4, 6]), elements=6).spans_deg
+    >>> Spans.of_rows(np.array([-70.0, 0, 2, 4, 6]), elements=6).spans_deg
     ((-70.0, -70.0), (0.0, 6.0))
     """
 
@@ -27,7 +27,7 @@ class Coverage:
     lasts_deg: FloatArray
 
     @classmethod
-    def of_rows(cls, angles_deg: FloatArray, elements: int) -> "Coverage":
+    def of_rows(cls, angles_deg: FloatArray, elements: int) -> "Spans":
         """A step is a gap if it is wider than half a lobe, and far wider than the usual step."""
         steps_deg = np.diff(angles_deg)
         half_lobe_deg = max(_HALF_LOBE_DEG_ELEMENTS / elements, _ALWAYS_BRIDGED_DEG)
@@ -49,17 +49,6 @@ class Coverage:
         turned_deg = start_deg + (angles_deg - start_deg) % 360
         choices = [angles_deg, turned_deg, turned_deg + 360]
         return np.asarray(np.select(list(map(self._holds, choices)), choices, np.nan))
-
-    def nearest_deg(self, angle_deg: float) -> float:
-        """The angle itself if it is covered, and otherwise the nearest end of a span."""
-        turns_deg = 360 * np.round((angle_deg - (self.firsts_deg + self.lasts_deg) / 2) / 360)
-        nearest_deg = np.clip(angle_deg, self.firsts_deg + turns_deg, self.lasts_deg + turns_deg)
-        return float(nearest_deg[np.abs(nearest_deg - angle_deg).argmin()])
-
-    def holes_deg(self, first_deg: float, last_deg: float) -> FloatArray:
-        """Angles of a range, among which one is uncovered if any part of the range is."""
-        beyond_deg = first_deg + (self.lasts_deg + 10 * SAME_ANGLE_DEG - first_deg) % 360
-        return np.array([first_deg, last_deg, *beyond_deg[beyond_deg < last_deg]])
 
     def span_of(self, angles_deg: FloatArray) -> NDArray[np.intp]:
         """The number of the last span that starts at or before each angle, from 0."""
