@@ -12,10 +12,8 @@ from rich.console import Console, ConsoleOptions, RenderableType
 from rich.segment import Segment
 from rich.text import Text
 
-from dmrelay._cli import EXIT_BAD_INPUT as EXIT_BAD_INPUT
 from dmrelay._cli import EXIT_DISAGREES as EXIT_DISAGREES
 from dmrelay._cli import EXIT_FAULT as EXIT_FAULT
-from dmrelay._cli import EXIT_INTERRUPTED as EXIT_INTERRUPTED
 from dmrelay._cli.catalogue import SUMMARY, VERSION_HELP
 
 app = typer.Typer(
@@ -43,7 +41,8 @@ class _PlainConsole(Console):
             yield segment if segment.control else segment._replace(text=spelt)
 
 
-stdout, stderr = _PlainConsole(), _PlainConsole(stderr=True)
+stdout = _PlainConsole()
+stderr = _PlainConsole(stderr=True)
 
 ScenarioArgument = Annotated[
     Path | None,
@@ -80,7 +79,8 @@ class _LogPrinter(logging.Handler):
 @contextmanager
 def showing_warnings() -> Iterator[None]:
     """Print the library's warnings, above any progress bar."""
-    log, printer = logging.getLogger("dmrelay"), _LogPrinter(logging.WARNING)
+    log = logging.getLogger("dmrelay")
+    printer = _LogPrinter(logging.WARNING)
     log.addHandler(printer)
     try:
         yield

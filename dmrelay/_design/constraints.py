@@ -1,6 +1,5 @@
 """Whether weights keep to the scenario's powers and harvest, and by how much they miss."""
 
-import math
 from dataclasses import dataclass
 
 from dmrelay._model.model import Model
@@ -22,16 +21,19 @@ class ConstraintViolation:
 
 def violations(model: Model, tolerance: float = FEASIBLE_WITHIN) -> list[ConstraintViolation]:
     """The constraints that the weights miss by more than this share."""
-    power, harvester = model.scenario.power, model.scenario.harvester
+    power = model.scenario.power
+    harvester = model.scenario.harvester
     sent_mw = model.element_powers.total_mw
     found = []
-    for key, sign, value_mw, limit_dbm in (
-        ("power.relay_dbm", 1, float(sent_mw.sum()), power.relay_dbm),
-        ("power.element_dbm", 1, float(sent_mw.max()), power.element_dbm),
-        ("harvester.min_dbm", -1, model.harvest_mw, harvester.min_dbm if harvester else None),
-    ):
-        if limit_dbm is not None:
-            by_db = sign * (to_db(value_mw) - limit_dbm)
-            if not by_db <= 10 * math.log10(1 + tolerance):
-                found.append(ConstraintViolation(key, limit_dbm, to_db(value_mw), by_db))
+
+    def check(key: str, limit_dbm: float, value_mw: float, sign: int = 1) -> None:
+        by_db = sign * (to_db(value_mw) - limit_dbm)
+        if not by_db <= to_db(1 + tolerance):  # so that NaN fails too
+            found.append(ConstraintViolation(key, limit_dbm, to_db(value_mw), by_db))
+
+    check("power.relay_dbm", power.relay_dbm, float(sent_mw.sum()))
+    if power.element_dbm is not None:
+        check("power.element_dbm", power.element_dbm, float(sent_mw.max()))
+    if harvester:
+        check("harvester.min_dbm", harvester.min_dbm, model.harvest_mw, sign=-1)
     return found

@@ -106,9 +106,10 @@ class Design:
             path: Its ending chooses the format: .mat for MATLAB, .npy or .csv for the one matrix
                 [W F], and NumPy's .npz for any other.
         """
-        known = {key: value for key, value in vars(self).items() if value is not None}
         fields: dict[str, Any] = {"W": self.W, "an_weights": self.an_weights, "format_version": 1}
-        fields |= {key: known[key] for key in _Record.model_fields if key in known}
+        for key, value in vars(self).items():
+            if key in _Record.model_fields and value is not None:
+                fields[key] = value
         joined = np.hstack([self.W, self.an_weights])
         content = io.BytesIO()
         match Path(path).suffix.lower():

@@ -73,12 +73,14 @@ class Paper:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        power, harvester, N = scenario.power, scenario.harvester, scenario.array.elements
+        power = scenario.power
+        N = scenario.array.elements
         assert scenario.source
         h_sr = channel(scenario, scenario.source)
         input_mw = power.source_mw * np.vdot(h_sr, h_sr).real + power.noise_mw
         self.unit_of_w = math.sqrt(power.relay_mw / input_mw)
-        self.P_s, self.sigma2_r = power.source_mw / input_mw, power.noise_mw / input_mw
+        self.P_s = power.source_mw / input_mw
+        self.sigma2_r = power.noise_mw / input_mw
         # Each second-hop channel is divided by the receiver's gain, and its noise with it.
         h_rd = channel(scenario, scenario.receiver)
         g_rd = np.vdot(h_rd, h_rd).real
@@ -87,20 +89,26 @@ class Paper:
         self.H_re = [
             _outer(covariance_root(scenario, node)) / g_rd for node in scenario.untrusted_nodes
         ]
-        self.H_rp, self.P_min_over_rho = np.zeros((N, N), complex), 0.0
-        if harvester:
-            self.H_rp = _outer(channel(scenario, harvester))
-            g_rp = np.trace(self.H_rp).real
-            self.H_rp /= g_rp
-            self.P_min_over_rho = harvester.min_input_mw / (power.relay_mw * g_rp)
+        self.H_rp = np.zeros((N, N), complex)
+        self.P_min_over_rho = 0.0
+        if scenario.harvester:
+            h_rp = channel(scenario, scenario.harvester)
+            g_rp = np.vdot(h_rp, h_rp).real
+            self.H_rp = _outer(h_rp) / g_rp
+            self.P_min_over_rho = scenario.harvester.min_input_mw / (power.relay_mw * g_rp)
 
-        S, I_N = _outer(h_sr.conj()), np.eye(N)
-        self.A_1, self.A_2 = np.kron(S, self.H_rd), np.kron(I_N, self.H_rd)
-        self.B_1, self.B_2 = ([np.kron(left, H) for H in self.H_re] for left in (S, I_N))
+        S = _outer(h_sr.conj())
+        I_N = np.eye(N)
+        self.A_1 = np.kron(S, self.H_rd)
+        self.A_2 = np.kron(I_N, self.H_rd)
+        self.B_1 = [np.kron(S, H) for H in self.H_re]
+        self.B_2 = [np.kron(I_N, H) for H in self.H_re]
         self.C_1 = np.kron(S, I_N)
-        self.D_1, self.D_2 = np.kron(S, self.H_rp), np.kron(I_N, self.H_rp)
+        self.D_1 = np.kron(S, self.H_rp)
+        self.D_2 = np.kron(I_N, self.H_rp)
         self.power_of_w = self.P_s * self.C_1 + self.sigma2_r * np.eye(N * N)
         self.G = self.P_s * self.D_1 + self.sigma2_r * self.D_2
+        self.scale = self.sigma2 + self.sigma2_r  # of a normalisation, so that tau is near 1
         self.Q = cp.Variable((N * N, N * N), hermitian=True)
         self.Upsilon = cp.Variable((N, N), hermitian=True)
         self.tau = cp.Variable(nonneg=True)
@@ -120,10 +128,10 @@ class Paper:
         return sum(self.P_s * _trace(B_1, self.Q) for B_1 in self.B_1)
 
     def limits(self) -> list[Expression]:
-        Q, Upsilon, tau = self.Q, self.Upsilon, self.tau
-        power = _trace(self.power_of_w, Q) + cp.real(cp.trace(Upsilon))
-        harvest = _trace(self.G, Q) + _trace(self.H_rp, Upsilon)
-        return [Q >> 0, Upsilon >> 0, power <= tau, harvest >= self.P_min_over_rho * tau]
+        power = _trace(self.power_of_w, self.Q) + cp.real(cp.trace(self.Upsilon))
+        harvest = _trace(self.G, self.Q) + _trace(self.H_rp, self.Upsilon)
+        least_harvest = self.P_min_over_rho * self.tau
+        return [self.Q >> 0, self.Upsilon >> 0, power <= self.tau, harvest >= least_harvest]
 
     def eavesdroppers(self, beta: Expression) -> list[Expression]:
         noise = self.sigma2 * self.tau
@@ -142,13 +150,12 @@ class Paper:
 def phi_of_beta(paper: Paper, **options: Any) -> Callable[[float], float]:
     """The inner problem of Algorithm 1, after the Charnes-Cooper transformation."""
     beta = cp.Parameter(nonneg=True)
-    scale = paper.sigma2 + paper.sigma2_r  # of the normalisation, so that tau is near 1
-    rules = [paper.interference() / scale == 1, *paper.eavesdroppers(beta)]
+    rules = [paper.interference() / paper.scale == 1, *paper.eavesdroppers(beta)]
     problem = cp.Problem(cp.Maximize(paper.signal()), rules + paper.limits())
 
     def phi(value: float) -> float:
         beta.value = value
-        return _solve(paper, problem, **options) / float(scale)
+        return _solve(paper, problem, **options) / float(paper.scale)
 
     return phi
 
@@ -170,19 +177,20 @@ def srm(scenario: Scenario) -> Weights:
 def slanr(scenario: Scenario) -> Weights:
     """Max-SLANR, after the Charnes-Cooper transformation."""
     paper = Paper(scenario)
-    scale = paper.sigma2 + paper.sigma2_r
-    rules = [(paper.leakage() + paper.interference()) / scale == 1, *paper.limits()]
+    rules = [(paper.leakage() + paper.interference()) / paper.scale == 1, *paper.limits()]
     _solve(paper, cp.Problem(cp.Maximize(paper.signal()), rules))
     return _rank_one(paper)
 
 
-def sca(scenario: Scenario, start: Weights) -> tuple[Weights, tuple[float, ...]]:
+def sca(scenario: Scenario, weights: Weights) -> tuple[Weights, tuple[float, ...]]:
     """Algorithm 2 from a feasible start, and the rate at each step."""
-    paper, weights = Paper(scenario), start
-    rates = [Model(scenario, *weights).secrecy_rate]
+    paper = Paper(scenario)
+    model = Model(scenario, *weights)
+    rates = [model.secrecy_rate]
     for _ in range(_MAX_STEPS):
-        weights = _sca_step(paper, Model(scenario, *weights))
-        rates.append(Model(scenario, *weights).secrecy_rate)
+        weights = _sca_step(paper, model)
+        model = Model(scenario, *weights)
+        rates.append(model.secrecy_rate)
         if abs(rates[-1] - rates[-2]) < _DELTA:
             break
     return weights, tuple(rates)
@@ -210,13 +218,16 @@ def _rank_one(paper: Paper) -> Weights:
 
 def _sca_step(paper: Paper, model: Model) -> Weights:
     """The second-order cone program at the present design. A name ending in 0 has a tilde."""
-    scenario, sigma2 = paper.scenario, paper.sigma2
+    scenario = paper.scenario
+    sigma2 = paper.sigma2
     w0 = model.W.ravel(order="F") / paper.unit_of_w
     v0 = model.an_weights[:, 0] / math.sqrt(scenario.power.relay_mw)
     r1_0 = 1 + model.sinr(scenario.receiver)
     r2_0 = 1 / (1 + max(map(model.mean_sinr, scenario.untrusted_nodes), default=0.0))
-    w, v = cp.Variable(len(w0), complex=True), cp.Variable(len(v0), complex=True)
-    r1, r2 = r1_0 * cp.Variable(), r2_0 * cp.Variable()
+    w = cp.Variable(len(w0), complex=True)
+    v = cp.Variable(len(v0), complex=True)
+    r1 = r1_0 * cp.Variable()
+    r2 = r2_0 * cp.Variable()
 
     def square(A: ComplexArray, x: Expression) -> Expression:
         return cp.sum_squares(_root(A) @ x)

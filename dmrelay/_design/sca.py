@@ -26,6 +26,7 @@ from scipy.linalg import solve_triangular
 from dmrelay._design.beams import repair
 from dmrelay._design.design import Array
 from dmrelay._design.problem import Problem, unit
+from dmrelay._design.srm import optimum
 from dmrelay._errors import InputError
 from dmrelay._units import FloatArray
 
@@ -34,14 +35,11 @@ _LOW_RATE = 1e-2  # bit/s/Hz. Below this the tolerance shrinks too, so the rate 
 _MAX_STEPS = 200  # some tens are usual
 _MAX_LIMITED_ELEMENTS = 128  # a limit on each element needs every direction in every step
 _LEAST_BETA = 1e-6  # beta's unit where nothing leaks: less costs under 1e-6 bit/s/Hz
-_HELD_WITHIN = 1.01  # a held beta may rise this much, which leaves the program an interior
 _ACCURACY = 1e-7  # Clarabel's, a hundredth of the gain at which `sca` stops
 
 # The starts that are tried. They need only span the range, since the steps do the rest.
 _MESSAGE_SHARES = (0.99, 0.7, 0.3, 0.03, 1e-3)  # of the power, from hardly any AN to nearly all
 _LEAK_WEIGHTS = (1, 1e-2, 1e-4, 0)  # of leaked power against noise; 0 is the matched beam
-_FAINT_BETAS = (1e-1, 1e-3)  # the eavesdroppers' SINR, while the receiver's is raised past it
-_CLEAR_LEAD = 2  # times that SINR, from where the steps no longer fall back to silence
 _STRAY_AN = 1e-3  # an amplitude in every direction: far above rounding, and -60 dB of the power
 
 
@@ -65,7 +63,7 @@ def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
         # A lower bound makes timid steps, so expand a little ahead for as long as that pays.
         # The share grows with the run of good steps, as in Nesterov's method with restarts.
         ahead = repair(problem, beams + good_steps / (good_steps + 2) * (beams - earlier))
-        stepped = step(problem, ahead, earlier)
+        stepped = _step(problem, ahead, earlier)
         gain = problem.rate(stepped) - rates[-1]
         if gain > 0:
             earlier, beams = beams, stepped
@@ -81,7 +79,7 @@ def feasible_start(problem: Problem) -> Array:
     """Feasible beams, with a positive rate if they can be found.
 
     From a negative rate, the quickest way up is to send no message. So if no closed form will
-    do, some steps hold the eavesdroppers at a faint SINR and raise the receiver's past it.
+    do, the start is the design of `srm`, with its AN joined into one beam.
     """
     messages, jammer = _closed_forms(problem)
     candidates = (
@@ -91,32 +89,10 @@ def feasible_start(problem: Problem) -> Array:
     beams = max(candidates, key=problem.rate)
     if problem.rate(beams) > 0:
         return beams
-    beams = np.column_stack([messages[0], jammer])
-    for beta in _FAINT_BETAS:
-        beams = _outgrow(problem, _turned_down(problem, beams, beta), beta)
-        if problem.rate(beams) > 0:
-            break
-    return beams
-
-
-def _turned_down(problem: Problem, beams: Array, beta: float) -> Array:
-    """Feasible beams, with a message so weak that no one's SINR is above about `beta`."""
-    wanted, other = problem.heard(beams)
-    jamming = other - wanted * problem.noise_share / problem.message_share
-    gain = min(1, beta / (wanted / jamming.clip(1)).max())
-    return repair(problem, beams * [math.sqrt(gain), 1])
-
-
-def _outgrow(problem: Problem, beams: Array, beta: float) -> Array:
-    """Step with the eavesdroppers held at `beta`, until the receiver leads clearly or stalls."""
-    sinr = 0.0
-    for _ in range(_MAX_STEPS):
-        beams = step(problem, beams, beams, held_beta=beta)
-        before, sinr = sinr, np.divide(*problem.heard(beams))[0]
-        leads = sinr > _CLEAR_LEAD * beta and problem.rate(beams) > 0
-        if leads or abs(sinr - before) < _TOLERANCE * sinr:
-            break
-    return beams
+    best, _ = optimum(problem)
+    axes, amplitudes, _ = np.linalg.svd(best[:, 1:], full_matrices=False)
+    jammer = axes @ (amplitudes * _chirp(len(amplitudes)))
+    return repair(problem, np.column_stack([best[:, 0], jammer]))
 
 
 def _closed_forms(problem: Problem) -> tuple[list[Array], Array]:
@@ -124,7 +100,8 @@ def _closed_forms(problem: Problem) -> tuple[list[Array], Array]:
 
     No step can leave a point where a node hears no AN, since the expansion is flat there.
     """
-    receiver, eavesdroppers = problem.receiver, problem.eavesdroppers
+    receiver = problem.receiver
+    eavesdroppers = problem.eavesdroppers
     axes, amplitudes, _ = np.linalg.svd(eavesdroppers, full_matrices=False)
     messages = [
         unit(receiver - axes @ (leak / (1 + leak) * (axes.conj().T @ receiver)))
@@ -142,9 +119,9 @@ def _chirp(length: int) -> Array:
     return np.asarray(np.exp(1j * np.arange(length) ** 2))
 
 
-def step(problem: Problem, beams: Array, earlier: Array, held_beta: float = 0) -> Array:
-    """Feasible beams that are no worse. `held_beta` keeps the leaked SINR from vanishing."""
-    program = _ConeProgram(problem, beams, earlier, held_beta)
+def _step(problem: Problem, beams: Array, earlier: Array) -> Array:
+    """Feasible beams that are no worse."""
+    program = _ConeProgram(problem, beams, earlier)
     cost, error_cone = program.objective()
     total_power, *caps = program.power_cones()
     cones = [error_cone, total_power, *program.leak_cones(), *caps]
@@ -159,11 +136,12 @@ class _ConeProgram:
     moves. `a`, `beta` and `tau` are scaled to be 1 at the present beams.
     """
 
-    def __init__(self, problem: Problem, beams: Array, earlier: Array, held_beta: float) -> None:
-        self.problem, self.held_beta = problem, held_beta
+    def __init__(self, problem: Problem, beams: Array, earlier: Array) -> None:
+        self.problem = problem
         self.wanted, other = problem.heard(beams)
-        self.total, self.sinr = self.wanted + other, self.wanted / other
-        self.beta_now = self.sinr[1:].max(initial=held_beta)
+        self.total = self.wanted + other
+        self.sinr = self.wanted / other
+        self.beta_now = self.sinr[1:].max(initial=0)
         self.beta_unit = max(self.beta_now, _LEAST_BETA)
 
         moves = _moves(problem, beams, earlier, self.sinr[0] / self.total[0], self.total[1:])
@@ -176,7 +154,9 @@ class _ConeProgram:
 
     def objective(self) -> tuple[FloatArray, FloatArray]:
         """(1 + beta) times the receiver's mean square error, and the cone that defines `error`."""
-        problem, share, total = self.problem, self.problem.message_share, self.total[0]
+        problem = self.problem
+        share = problem.message_share
+        total = self.total[0]
         residual = problem.receiver.conj() @ self.x
         residual *= share * residual[0, 0].conj() / total / math.sqrt(share)  # the Wiener gain
         residual[0] -= math.sqrt(share) * self.a
@@ -193,7 +173,8 @@ class _ConeProgram:
 
     def leak_cones(self) -> list[FloatArray]:
         """Each eavesdropper's SINR is at most beta. Both sides are over all that it hears now."""
-        problem, cones = self.problem, []
+        problem = self.problem
+        cones = []
         heard = problem.eavesdroppers.conj().T @ self.x
         for columns, power in zip(problem.membership > 0, self.total[1:], strict=True):
             scale = problem.message_share * (1 + self.beta_now) / (self.beta_unit * power)
@@ -202,16 +183,12 @@ class _ConeProgram:
         return cones
 
     def positives(self) -> FloatArray:
-        """The expressions that may not be negative: beta's range, and the spare harvest."""
-        problem, one = self.problem, self.one
-        harvest = self._expansion(problem.harvester.conj() @ self.x) - problem.demand * self.tau
-        rows = [
-            self.beta - self.held_beta / self.beta_unit * one,
-            harvest if problem.demand else one,
-        ]
-        if self.held_beta:
-            rows.append(_HELD_WITHIN * one - self.beta)
-        return np.array(rows)
+        """The expressions that may not be negative: beta, and any spare harvest."""
+        problem = self.problem
+        if not problem.demand:
+            return np.array([self.beta])
+        harvest = self._expansion(problem.harvester.conj() @ self.x)
+        return np.array([self.beta, harvest - problem.demand * self.tau])
 
     def beams_at(self, solution: FloatArray) -> Array | None:
         """None if the solver has left the cones."""
@@ -233,7 +210,8 @@ def _moves(
     They are the gradients of all the terms, through an estimate of the curvature. These span the
     whole space of a small array, and keep the program small for a large one.
     """
-    eavesdroppers, size = problem.eavesdroppers, len(problem.receiver)
+    eavesdroppers = problem.eavesdroppers
+    size = len(problem.receiver)
     curvature = math.sqrt(price) * np.vstack([np.eye(size), problem.receiver.conj()])
     leaks = (
         eavesdroppers.conj().T * np.sqrt(1 / (len(totals) * totals) @ problem.membership)[:, None]
@@ -269,7 +247,8 @@ def _minimise(cost: FloatArray, positive: FloatArray, cones: list[FloatArray]) -
     kinds = [clarabel.NonnegativeConeT(len(positive))]
     kinds += [clarabel.SecondOrderConeT(len(cone)) for cone in cones]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
+    settings.verbose = False
+    settings.max_threads = 1
     quadratic = sparse.csc_array((len(cost) - 1, len(cost) - 1))
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     matrix, upper = np.linalg.qr(-rows[:, 1:])  # Clarabel needs well-scaled unknowns at 80 dB

@@ -38,7 +38,7 @@ def zero_forcing(scenario: Scenario) -> tuple[Problem, Array]:
     left = np.linalg.norm(projectors[0] @ problem.receiver) / np.linalg.norm(problem.receiver)
     if left < _NO_FREEDOM:
         return problem, problem.silence()
-    reach = _reach(problem, projectors) if scenario.harvester else math.inf
+    reach = _reach(problem, projectors)
     if scenario.harvester and problem.demand > reach:
         reach_mw = scenario.harvester.min_input_mw * reach / problem.demand
         raise out_of_reach(scenario, reach_mw, "zf, with its nulls,", "or choose another scheme")
@@ -54,14 +54,17 @@ def slanr_bits(problem: Problem, beams: Array) -> float:
 def _best_ratio(problem: Problem, projectors: Array) -> Array:
     """The beams of highest SLANR, where `projectors` confine the message and the AN."""
     limit_vectors, limit_rows, budgets = problem.limits
-    receiver, share = limit_vectors.shape[1], problem.message_share
+    receiver = limit_vectors.shape[1]  # its column, between the limits' and the eavesdroppers'
+    share = problem.message_share
     vectors = _confined(
         np.column_stack([limit_vectors, problem.receiver, problem.eavesdroppers]), projectors
     )
     cost = np.zeros((2, vectors.shape[2]))
-    cost[:, receiver], cost[0, receiver + 1 :] = (problem.noise_share, 1), share
+    cost[:, receiver] = problem.noise_share, 1
+    cost[0, receiver + 1 :] = share
     rows = np.zeros((2, 1 + len(budgets), vectors.shape[2]))
-    rows[0, 0, receiver], rows[:, 1:, :receiver] = -share, limit_rows
+    rows[0, 0, receiver] = -share
+    rows[:, 1:, :receiver] = limit_rows
     heard = vectors[0, :, receiver]
     first = (problem.noise_share + 1 / (4 * np.vdot(heard, heard).real)) / (2 * share)
     program = Program(
@@ -78,7 +81,7 @@ def _best_ratio(problem: Problem, projectors: Array) -> Array:
 
 def _reach(problem: Problem, projectors: Array) -> float:
     """The highest `demand` that confined beams can meet."""
-    if problem.element_limit is None:
+    if not (problem.element_limit and problem.demand):
         return float(np.linalg.norm(projectors @ problem.harvester, axis=1).max() ** 2)
     limit_vectors, rows, budgets = problem.limits
     vectors = _confined(limit_vectors, projectors)

@@ -9,6 +9,7 @@ from dmrelay._model.site import ROOM_PLACES, site_places
 from dmrelay._model.threats import Threat, site_threat
 from dmrelay._report import plane, style
 from dmrelay._scenario.places import Places
+from dmrelay._scenario.site import Site
 from dmrelay._units import FloatArray
 
 if TYPE_CHECKING:
@@ -22,36 +23,42 @@ _ROUNDING = 1e-9  # bit/s/Hz
 
 def draw_site(ax: "Axes", model: Model) -> None:
     """A rectangular room as a picture, a table as dots, and a survey in the order of its rows."""
-    scenario = model.scenario
-    site = scenario.site
+    site = model.scenario.site
     assert site
     if not site.has_coordinates:
         _draw_rows(ax, model)
         return
-    if site.table:
-        places = _without_receiver(model)
-        rates = _rates(model, places)
-        lowest_on_top = np.argsort(-rates)
-        x_m, y_m = places.positions_m[lowest_on_top].T
-        size = np.clip(_INK_POINTS2 / len(places), 8, 60)
-        look = {"s": size, "lw": 0, "rasterized": True, **_colours(model)}
-        ax.set_facecolor("0.8")  # where the table has no place
-        coloured: Any = ax.scatter(x_m, y_m, c=rates[lowest_on_top], **look)
-    else:
-        x_m, y_m = _pixels_m(model)
-        places = Places.at_positions(np.column_stack([x_m.ravel(), y_m.ravel()]))
-        rates = _rates(model, places)
-        picture = rates.reshape(x_m.shape)
-        extent_m: Any = tuple(site.corners_m.T.ravel())
-        coloured = ax.imshow(picture, origin="lower", extent=extent_m, **_colours(model))
-    plane.add_colour_bar(ax, coloured)
-    _mark_uncovered(ax, model, places.positions_m[:, 0], places.positions_m[:, 1], rates)
+    places = _draw_dots(ax, model) if site.table else _draw_picture(ax, model, site)
     reach_m = places.distances_m.max()
     plane.draw_nodes(ax, model, reach_m)
-    if not site.table:
-        ax.set(xlim=extent_m[:2], ylim=extent_m[2:])
     plane.draw_guard(ax, model, reach_m)
     ax.set(aspect="equal", xlabel="x (m), from the array's centre", ylabel="y (m)")
+
+
+def _draw_dots(ax: "Axes", model: Model) -> Places:
+    places = _without_receiver(model)
+    rates = _rates(model, places)
+    x_m, y_m = places.positions_m.T
+    order = np.argsort(-rates)  # the lowest lie on top
+    size = np.clip(_INK_POINTS2 / len(places), 8, 60)
+    ax.set_facecolor("0.8")  # where the table has no place
+    look = {"lw": 0, "rasterized": True, **_colours(model)}
+    dots = ax.scatter(x_m[order], y_m[order], size, rates[order], **look)
+    plane.add_colour_bar(ax, dots)
+    _mark_uncovered(ax, model, x_m, y_m, rates)
+    return places
+
+
+def _draw_picture(ax: "Axes", model: Model, site: Site) -> Places:
+    x_m, y_m = _pixels_m(site, model.scenario.array.elements)
+    places = Places.at_positions(np.column_stack([x_m.ravel(), y_m.ravel()]))
+    rates = _rates(model, places).reshape(x_m.shape)
+    extent_m: Any = tuple(site.corners_m.T.ravel())
+    picture = ax.imshow(rates, origin="lower", extent=extent_m, **_colours(model))
+    ax.autoscale(False)  # the walls are the limits
+    plane.add_colour_bar(ax, picture)
+    _mark_uncovered(ax, model, x_m, y_m, rates)
+    return places
 
 
 def _draw_rows(ax: "Axes", model: Model) -> None:
@@ -106,13 +113,11 @@ def _without_receiver(model: Model) -> Places:
     return places[places.rows != model.scenario.receiver.place.row]
 
 
-def _pixels_m(model: Model) -> tuple[FloatArray, ...]:
+def _pixels_m(site: Site, elements: int) -> tuple[FloatArray, ...]:
     """x and y of the centres of square pixels. The design has seen none of these places."""
-    scenario = model.scenario
-    assert scenario.site
-    rays = scenario.array.elements * (1 + scenario.site.reflections) ** 3
+    rays = elements * (1 + site.reflections) ** 3
     count = np.clip(_MOST_RAYS / rays, ROOM_PLACES, _MOST_PIXELS)
-    low_m, high_m = scenario.site.corners_m
+    low_m, high_m = site.corners_m
     step_m = np.sqrt(np.prod(high_m - low_m) / count)
     centres_m = []
     for first_m, last_m in zip(low_m, high_m, strict=True):

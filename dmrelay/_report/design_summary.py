@@ -114,14 +114,15 @@ def _nodes(model: Model) -> list[dict[str, Any]]:
     threat_of = {threat.name: threat for threat in by_sinr}
     rows = []
     for name, role, node in scenario.nodes:
+        if role == "source":
+            continue
+        row = _row(scenario, name, node.place, model.sinr(node))
         if isinstance(node, Eavesdropper):
-            nominal = _row(scenario, name, node.place, model.sinr(node))
-            mean = {"mean_sinr_db": to_db(model.mean_sinr(node))}
-            rows.append(nominal | mean | _at_its_worst(model, threat_of[name]))
-        elif name in threat_of:
-            rows.append(_row(scenario, name, *model.worst_place(threat_of[name])))
-        elif role != "source":
-            rows.append(_row(scenario, name, node.place, model.sinr(node)))
+            row["mean_sinr_db"] = to_db(model.mean_sinr(node))
+            row |= _at_its_worst(model, threat_of[name])
+        elif name in threat_of:  # a harvester that is not trusted may hear the source too
+            row = _row(scenario, name, *model.worst_place(threat_of[name]))
+        rows.append(row)
     if UNLISTED in threat_of:
         unlisted = threat_of[UNLISTED]
         row = _row(scenario, UNLISTED, *model.worst_place(unlisted))

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 MapKind = Literal["readable", "rate"]
 
+_RATE_TITLE = "Secrecy rate against an eavesdropper at each place"
+_READABLE_TITLE = "Where the message can be read"
 _LINE_CHARACTERS = 47  # about the width of the legend
 _MARGIN = 1.25  # the map's radius, over the farthest node's distance
 
@@ -61,10 +63,7 @@ def plot_map(
         draw_site(ax, model)
     else:
         _draw_plane(ax, model, shows_rate)
-    if shows_rate:
-        _entitle(ax, model, design, "Secrecy rate against an eavesdropper at each place")
-    else:
-        _entitle(ax, model, design, "Where the message can be read")
+    _entitle(ax, model, design, _RATE_TITLE if shows_rate else _READABLE_TITLE)
     caveats = "\n".join(fill(sentence, _LINE_CHARACTERS) for sentence in _caveats(model))
     heading: dict[str, Any] = {"title": caveats, "title_fontsize": "small", "alignment": "left"}
     style.add_legend(ax, below=shows_rate, handlelength=1.4, **heading)
@@ -96,9 +95,11 @@ def plot_patterns(
     table = scenario.array.response
     noise_dbm = scenario.power.noise_dbm
     in_front = all(0 <= each.node.angle_deg <= 180 for each in _listening(scenario))
-    first_deg, last_deg = (0.0 if in_front and scenario.is_mirrored else -180.0), 180.0
-    if table:
-        first_deg, last_deg = table.spans_deg[0][0], table.spans_deg[-1][1]
+    spans_deg = table.spans_deg if table else [(-180.0, 180.0)]
+    first_deg = spans_deg[0][0]
+    last_deg = spans_deg[-1][1]
+    if in_front and scenario.is_mirrored:
+        first_deg = 0.0
 
     def shown_deg(angle_deg: float) -> float:
         inside = first_deg <= angle_deg <= last_deg
@@ -166,5 +167,7 @@ def _listening(scenario: Scenario) -> list[NamedNode]:
 
 
 def _entitle(ax: "Axes", model: Model, design: Design, title: str) -> None:
-    scheme = style.short(design.scheme) + (", INFEASIBLE" if violations(model) else "")
+    scheme = style.short(design.scheme)
+    if violations(model):
+        scheme += ", INFEASIBLE"
     ax.set_title(f"{title}\n{scheme}: from the model", size="medium", y=1)

@@ -16,6 +16,7 @@ from dmrelay._report.design_warnings import not_secret
 from dmrelay._report.patterns import plot_map, plot_patterns
 from dmrelay._report.style import new_figure
 from dmrelay._scenario.scenario import load_scenario
+from tests.design.random_scenarios import random_scenario
 from tests.support import ROOT, SCENARIOS
 
 PAPER = load_scenario(SCENARIOS / "paper.toml")
@@ -141,3 +142,16 @@ def test_a_notebook_shows_a_large_design_briefly_and_its_name_as_text():
     assert repr(design) == "<Design <lambda>(): 256 elements, AN of rank 1>"
     assert "&lt;lambda&gt;" in design._repr_html_()
     assert len(design._repr_html_().splitlines()) < 25
+
+
+def test_a_design_that_stops_short_of_its_bound_says_by_how_much(monkeypatch, caplog):
+    monkeypatch.setattr("dmrelay._design.sca._MAX_STEPS", 1)
+    design = solve(PAPER, "sca")
+    gap = design.upper_bound - design.model.secrecy_rate
+    assert f"up to {gap:.3f} bit/s/Hz short" in caplog.text
+
+
+def test_sca_finds_a_rate_that_no_closed_form_starts_from():
+    design = solve(random_scenario(430), "sca")
+    assert design.model.secrecy_rate > design.upper_bound - 0.01 > 2
+    assert design.an_weights.shape[1] == 1
