@@ -25,7 +25,7 @@ from dmrelay._workflows.live.steering import (
     without_an,
 )
 from dmrelay._workflows.live.tracker import KnownPlace, Tracker
-from dmrelay._workflows.live.turn import ProbeReading, Turn
+from dmrelay._workflows.live.turn import ProbeReading, Turn, heard_with
 from dmrelay._workflows.measuring.benches import simulated_bench
 
 _LEAST_RATE = 0.02  # bit/s/Hz; below it, the noise of the soundings would decide
@@ -187,6 +187,7 @@ class LiveLink:
             tracked_m=self._tracker.place.distance_m,
             probes=self.probes,
             model=model,
+            noise_mw=self._probes.noise_mw,
         )
         if self._log:
             self._log.append(turn)
@@ -246,14 +247,18 @@ class LiveLink:
 
         sent = onto_channel(design, estimate.channel)
         receiver, *others = self.probes
-        for probe in others:
-            if probe.trusted or probe.channel is None:
-                continue
-            sinr = sent.powers(estimate.channel).sinr(receiver.noise_mw).item()
-            leak = sent.powers(probe.channel).sinr(probe.noise_mw).item()
+        sinr = sent.powers(estimate.channel).sinr(receiver.noise_mw).item()
+        leaks = {
+            probe.name: sent.powers(probe.channel).sinr(probe.noise_mw).item()
+            for probe in others
+            if probe.channel is not None and not probe.trusted
+        }
+        unprobed = heard_with(design, self._probes.noise_mw)
+        leaks["an eavesdropper with a radio as quiet as the probes"] = unprobed.worst_sinr
+        for name, leak in leaks.items():
             if secrecy_rate(sent.scenario, sinr, leak) < _LEAST_RATE:
                 raise _NoMessageError(
-                    f"No secrecy rate remains: {probe.name} would hear as well as the receiver."
+                    f"No secrecy rate remains: {name} would hear as well as the receiver."
                 )
         return sent, design
 

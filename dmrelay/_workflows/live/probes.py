@@ -30,10 +30,13 @@ class LiveProbes:
 
     readings: tuple[ProbeReading, ...]
     """What each probe made of the last frame."""
+    noise_mw: float
+    """The scenario's noise, or the quietest radio's if that is less."""
 
     def __init__(self, bench: Bench, scenario: Scenario, picture: PictureStream) -> None:
         self.bench = bench
         self.picture = picture
+        self.noise_mw = scenario.power.noise_mw
         no_message = silent(scenario)
         self._link = Link(bench, no_message)
         self._nodes: list[NamedNode] = []
@@ -81,6 +84,8 @@ class LiveProbes:
         if reception is None:
             return replace(reading, lost=heard.lost)
         noise_mw = (heard.own_noise_mw or heard.noise_mw) / boost
+        if heard.own:
+            self.noise_mw = min(self.noise_mw, noise_mw)
         amplitude = np.sqrt(boost * sounding_share_mw(ideal.scenario))
         reading = replace(reading, channel=reception.sounded.conj() / amplitude, noise_mw=noise_mw)
         if not ideal.W.any():

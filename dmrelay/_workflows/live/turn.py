@@ -7,7 +7,7 @@ import numpy as np
 from PIL.Image import Image
 
 from dmrelay._bench.interface import Origin
-from dmrelay._design.coverage import Coverage, Listener, coverage_of
+from dmrelay._design.coverage import Coverage, Listener, Method, coverage_of
 from dmrelay._model.channels import channel_of
 from dmrelay._model.model import Model, secrecy_rate
 from dmrelay._scenario.places import Channel, Places
@@ -23,6 +23,15 @@ class _LouderChannel:
 
     def gains(self, places: Places) -> ComplexArray:
         return np.asarray(self.base.gains(places) * np.sqrt(self.power_gain))
+
+
+def heard_with(model: Model, noise_mw: float) -> Model:
+    """The same signal, for listeners that have this noise in place of the scenario's."""
+    scenario = model.scenario
+    if noise_mw == scenario.power.noise_mw:
+        return model
+    louder = _LouderChannel(channel_of(scenario), scenario.power.noise_mw / noise_mw)
+    return model.heard_in(scenario.with_channel(louder))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +103,8 @@ class Turn:
         probes: Each probe's reading, the receiver's first.
         model: The model of what was sent, on an ideal array. Its scenario has the receiver where
             the relay expected it.
+        noise_mw: The noise of an eavesdropper that has no probe. On radios it is the quietest
+            probe's, if that is less than the scenario's.
     """
 
     origin: Origin
@@ -107,6 +118,7 @@ class Turn:
     tracked_m: float
     probes: tuple[ProbeReading, ...]
     model: Model
+    noise_mw: float
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -116,19 +128,8 @@ class Turn:
             for probe in self.probes[1:]
             if probe.sinr_db is not None
         ]
-        if self.origin == "simulation":
-            return coverage_of(self.model, measured=measured)
-        # Where no probe stands, someone may have a radio that is as quiet as theirs.
-        scenario = self.model.scenario
-        louder = _LouderChannel(channel_of(scenario), scenario.power.noise_mw / self.noise_mw)
-        model = self.model.heard_in(scenario.with_channel(louder))
-        return coverage_of(model, "probes and model", measured=measured)
-
-    @property
-    def noise_mw(self) -> float:
-        """The noise of the quietest probe, or the scenario's if that is less."""
-        probes_mw = [probe.noise_mw for probe in self.probes if probe.locked]
-        return min([self.model.scenario.power.noise_mw, *probes_mw])
+        method: Method = "computed" if self.origin == "simulation" else "probes and model"
+        return coverage_of(heard_with(self.model, self.noise_mw), method, measured=measured)
 
     @property
     def secrecy_rate(self) -> float | None:

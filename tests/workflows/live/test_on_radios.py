@@ -139,13 +139,27 @@ def test_noise_that_software_could_add_hides_nothing_from_a_probe(tmp_path):
 
 def test_a_sector_with_no_probe_is_rated_for_a_radio_as_quiet_as_the_probes(tmp_path):
     scenario = dmrelay.load_scenario("bench-4").with_values(
-        {"power.noise_dbm": -65, "eavesdropper": [{"angle_deg": 100, "distance_m": 20}]}
+        {"power.noise_dbm": -75, "eavesdropper": [{"angle_deg": 100, "distance_m": 20}]}
     )
     with (
         emulated("fmcomms5", tmp_path, probes=[90]) as room,
-        dmrelay.live(scenario, "mrt", bench=room.path) as link,
+        dmrelay.live(scenario, "nsp(an_share=0.1)", bench=room.path) as link,
     ):
         turn = next(link)
     assert turn.model.worst_sinr < 1
     assert "eavesdropper 1" in turn.readers
     assert turn.secrecy_rate < turn.model.worst_case_secrecy_rate - 0.3
+
+
+def test_the_message_stops_if_a_radio_as_quiet_as_the_probes_would_leave_no_rate(tmp_path):
+    far_off_in_the_beam = {"angle_deg": 90, "distance_m": 20}
+    scenario = dmrelay.load_scenario("bench-4").with_values(
+        {"power.noise_dbm": -70, "source.distance_m": 20, "eavesdropper": [far_off_in_the_beam]}
+    )
+    assert dmrelay.solve(scenario, "mrt").model.worst_case_secrecy_rate > 0.1
+    with (
+        emulated("fmcomms5", tmp_path, probes=[90]) as room,
+        dmrelay.live(scenario, "mrt", bench=room.path) as link,
+    ):
+        turn = next(link)
+    assert "as quiet as the probes" in turn.stopped

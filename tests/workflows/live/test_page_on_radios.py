@@ -10,7 +10,7 @@ from functools import partial
 import pytest
 
 import dmrelay
-from tests.bench.hardware.rooms import QUICK, emulated
+from tests.bench.hardware.rooms import emulated
 from tests.browser import expect, layout_faults
 from tests.support import DMRELAY
 from tests.workflows.live.support import seconds_until_dimmed, served
@@ -68,8 +68,8 @@ def test_a_hung_and_then_a_restarted_emulator_are_named_at_once(page, tmp_path):
 
 
 def test_a_lost_probe_is_named_and_the_others_go_on(page, tmp_path, monkeypatch):
-    for name, value in (QUICK | {"recovery.WAITS_S": (0,), "bench._REVIVAL_S": 0.2}).items():
-        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+    monkeypatch.setattr("dmrelay._bench.hardware.recovery.WAITS_S", (0,))
+    monkeypatch.setattr("dmrelay._bench.hardware.bench._REVIVAL_S", 0.2)
     status, alert = page.locator("#status"), page.get_by_role("alert")
     with (
         emulated("fmcomms5", tmp_path, probes=(60, 90, 140)) as room,
