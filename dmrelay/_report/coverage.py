@@ -101,7 +101,11 @@ def places(coverage: Coverage) -> str:
     if guard_sectors(scenario):
         parts.append("anywhere outside the guard zone")
     if scenario.site and scenario.guard:
-        parts.append("in the room")
+        zone = scenario.guard.radius_m or scenario.guard.half_width_deg or scenario.guard.nearest_m
+        if zone and scenario.site.has_coordinates:
+            parts.append("in the room, outside the guard zone")
+        else:
+            parts.append("in the room")
     return ", or ".join(parts)
 
 
