@@ -96,7 +96,14 @@ def parse_numbers(
         else:
             flawed.append(n)
     values += list(rest)
-    _report_dropped(flawed, len(body) + len(rest), path)
+    cause = (
+        f"{len(flawed)} of {len(flawed) + len(values)} rows, for a missing, extra or unreadable "
+        f"cell (line {first_few(flawed)})"
+    )
+    if len(flawed) > len(values) or not values:
+        raise ContentError(f"cannot use {cause}. Give a number in every column.")
+    if flawed:
+        _log.warning("%s: dropped %s.", path, cause)
 
     names = _with_cell_units(header, body.values())
     notes += [line for n, line in lines.items() if n > first and COMMENT.match(line)]
@@ -225,12 +232,3 @@ def first_few(items: Iterable[object]) -> str:
     if len(texts) > 5:
         texts[5] = "..."
     return ", ".join(texts)
-
-
-def _report_dropped(lines: list[int], total: int, path: Path) -> None:
-    listed = first_few(lines)
-    cause = f"{len(lines)} of {total} rows, for a missing, extra or unreadable cell (line {listed})"
-    if len(lines) > total / 2 or not total:
-        raise ContentError(f"cannot use {cause}. Give a number in every column.")
-    if lines:
-        _log.warning("%s: dropped %s.", path, cause)

@@ -76,10 +76,9 @@ def demod(
     if as_json:
         print(json.dumps(result.summary(), indent=2))
     if not result.locked:
-        flags = "--sps, --modulation and --mapping" if mapping else "--sps and --modulation"
         raise InputError(
-            f"{recording}: no lock: {result.reason}. "
-            f"Check {flags}, and that {bits_file} holds what was sent."
+            f"{recording}: no lock: {result.reason}. Check --sps, --modulation and any "
+            f"--mapping, and that {bits_file} holds what was sent."
         )
     if not as_json:
         for label, value in _describe(result).items():

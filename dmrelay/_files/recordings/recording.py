@@ -54,19 +54,15 @@ def recording_of(values: NDArray[Any], channel: int, rate_hz: float = 0) -> Reco
         raise ContentError("holds no samples. Record it again.")
     table = np.atleast_2d(np.squeeze(values))
     table = max(table, table.T, key=len)
-    is_complex = np.iscomplexobj(table)
-    if (
-        table.ndim != 2
-        or table.dtype.kind not in "iufc"
-        or not (is_complex or table.shape[1] % 2 == 0)
-    ):
+    is_pairs = table.dtype.kind in "iuf" and table.shape[1] % 2 == 0
+    if table.ndim != 2 or not (is_pairs or np.iscomplexobj(table)):
         raise ContentError(
             f"holds {values.dtype} of shape {values.shape}, not I and Q. Give complex "
             "samples, or I and Q as two columns or as the two channels of a WAV file."
         )
     raw.check_count(len(table))
     with np.errstate(over="ignore"):
-        if not is_complex:
+        if is_pairs:
             table = np.ascontiguousarray(table, np.float32).view(np.complex64)
         if channel not in range(table.shape[1]):
             raise ContentError(

@@ -49,23 +49,20 @@ def as_pairs(given: Any) -> Any:
 def read_positions(path: Path, key_unit: str) -> FloatArray:
     """A table of x and y, shape (N, 2), in `key_unit`: "m" or "wavelengths"."""
     with naming(path):
-        return _positions(read_numbers(path, least_columns=1), key_unit)
-
-
-def _positions(table: Numbers, key_unit: str) -> FloatArray:
-    axes, index = _roles(table)
-    values = table.values.real
-    if index:
-        values = values[np.argsort(values[:, index[0]])]
-    if "z" in axes:
-        _check_flat(values[:, axes.pop("z")].tolist())
-    positions = np.zeros((len(values), 2))
-    for axis, column in axes.items():
-        unit = _LENGTH.unit(table, column, key_unit, alike=list(axes.values()))
-        if (unit == "wavelengths") != (key_unit == "wavelengths"):
-            key = "positions_m and frequency_hz" if unit in _METRES else "positions_wavelengths"
-            raise ContentError(f"its lengths are in {unit}. Use {key}.")
-        positions[:, "xy".index(axis)] = values[:, column] * _METRES.get(unit, 1.0)
+        table = read_numbers(path, least_columns=1)
+        axes, index = _roles(table)
+        values = table.values.real
+        if index:
+            values = values[np.argsort(values[:, index[0]])]
+        if "z" in axes:
+            _check_flat(values[:, axes.pop("z")].tolist())
+        positions = np.zeros((len(values), 2))
+        for axis, column in axes.items():
+            unit = _LENGTH.unit(table, column, key_unit, alike=list(axes.values()))
+            if (unit == "wavelengths") != (key_unit == "wavelengths"):
+                key = "positions_m and frequency_hz" if unit in _METRES else "positions_wavelengths"
+                raise ContentError(f"its lengths are in {unit}. Use {key}.")
+            positions[:, "xy".index(axis)] = values[:, column] * _METRES.get(unit, 1.0)
     return positions
 
 

@@ -162,19 +162,19 @@ def _check_fits_export(
 
 def _known_bits(given: str | os.PathLike[str] | ArrayLike, modulation: Modulation) -> Bits:
     width = modulation.bits_per_symbol
-    with naming("the bits"):
+    with naming(given if isinstance(given, str | os.PathLike) else "the bits"):
         if isinstance(given, str | os.PathLike):
             bits = read_bits(Path(given), width)
         else:
             bits = bits_of(np.asarray(given), width)
         if len(bits) % width or not width * FEWEST_SYMBOLS <= len(bits) <= _MOST_BITS:
             raise ContentError(
-                f"there are {len(bits)} bits. Give a multiple of {width}, from "
+                f"holds {len(bits)} bits. Give a multiple of {width}, from "
                 f"{width * FEWEST_SYMBOLS} to {_MOST_BITS}. If they were sent in a loop, as a "
                 f"PRBS is, repeat them {width} times."
             )
         if any(map(_is_tone, candidates_for(bits, modulation))):
-            raise ContentError("they make a tone, which has no start. Send random bits.")
+            raise ContentError("these bits make a tone, which has no start. Send random bits.")
     return bits
 
 

@@ -24,8 +24,7 @@ def read_bare(values: FloatArray, columns: Columns | None) -> tuple[str, Complex
     if columns is None:
         _check_looks_like_pairs(values)
         columns = Columns("real", "imaginary")
-    first, second = _halves(values, columns.grouped)
-    kind, gains = columns.gains(first, second)
+    kind, gains = columns.gains(*_halves(values, columns.grouped))
     order = "one kind after the other" if columns.grouped else "in pairs"
     return f"{kind}, {order}", gains
 
