@@ -19,9 +19,10 @@ class DriftWatch:
     least bounds the drift, and one that was knocked over raises no alarm among several.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, standing: Iterable[ProbeReading]) -> None:
         self._first: dict[str, ComplexArray] = {}
         self._changes: dict[str, ComplexArray] = {}
+        self.update(standing)
 
     def update(self, standing: Iterable[ProbeReading]) -> None:
         """Take what the standing probes made of one frame."""

@@ -127,19 +127,19 @@ class LiveLink:
         if tables - {"guard"}:
             self._require_simulation()
         scenario = self._scenario.with_values(values)
+        aim = self._steering.aim
+        is_for_everyone = scenario.site and scenario.guard and _is_secret(self._steering.design)
         if tables - _NODE_TABLES:
             at_start = with_fixed_scale(moved(scenario, self._first_place))
             scenario = moved(at_start, scenario.receiver.place)
-        steering = self._steering
-        is_for_everyone = scenario.site and scenario.guard and _is_secret(steering.design)
-        if tables == {"eavesdropper"} and is_for_everyone:
-            steering.keep_weights(moved(scenario, steering.aim))
-        elif tables - {"receiver"}:
-            steering = Steering(moved(scenario, steering.aim), self.scheme)
-        if tables - _NODE_TABLES:
+            steering = Steering(moved(scenario, aim), self.scheme)
             self._set_up(at_start)
+            self._steering = steering
+        elif tables == {"eavesdropper"} and is_for_everyone:
+            self._steering.keep_weights(moved(scenario, aim))
+        elif tables != {"receiver"}:
+            self._steering = Steering(moved(scenario, aim), self.scheme)
 
-        self._steering = steering
         if len(scenario.eavesdroppers) != len(self._scenario.eavesdroppers):
             self._picture.forget_eavesdroppers()
         if scenario.site and scenario.receiver.place != self._tracker.place:
@@ -200,8 +200,7 @@ class LiveLink:
         self._tracker = KnownPlace(scenario.receiver.place)
         if scenario.site is None:
             self._tracker = Tracker(scenario, self.probes)
-        self._drift = DriftWatch()
-        self._drift.update(self.probes[1:])
+        self._drift = DriftWatch(self.probes[1:])
 
     def _take_turn(self) -> tuple[str | None, Model]:
         """Why the frame carried no message, if it did not, and the model of what was sent."""

@@ -11,12 +11,13 @@ import queue
 import socket
 import threading
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from weakref import WeakSet
 
 from aiohttp import web
@@ -28,7 +29,7 @@ from dmrelay._files.explain import explain
 from dmrelay._workflows.live.controls import Control
 from dmrelay._workflows.live.session import Session
 
-_Result = TypeVar("_Result")
+_Request = tuple[Callable[[], Any], Future[Any]]
 
 _TURN_S = 1 / 12  # any faster, and nobody could read the figures
 # A page hears at least this often, and so can tell hung radios from a hung server.
@@ -68,34 +69,28 @@ class PageServer:
         port = listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{port}/"
         self._hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
-        self._requests: queue.Queue[tuple[Callable[[], Any], Future[Any]]] = queue.Queue(
-            _MOST_WAITING
-        )
+        self._requests: queue.Queue[_Request] = queue.Queue(_MOST_WAITING)
         self._events = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
+        self._thread = threading.Thread(
+            target=self._events.run_until_complete, args=[self._serve()], daemon=True
+        )
         self._published = asyncio.Event()
+        self._closing = asyncio.Event()
         self._pages: WeakSet[web.WebSocketResponse] = WeakSet()
         self._warnings = BufferingHandler(_MOST_WARNINGS)
         self._warnings.setLevel(logging.WARNING)
         self._ended: str | None = None
-        self._runner = web.AppRunner(
-            self._application(), access_log=None, handler_cancellation=True, shutdown_timeout=0.1
-        )
 
     def __enter__(self) -> "PageServer":
         self._publish()
         logging.getLogger("dmrelay").addHandler(self._warnings)
         self._thread.start()
-        self._wait_for(self._runner.setup())
-        self._wait_for(web.SockSite(self._runner, self._listener).start())
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         logging.getLogger("dmrelay").removeHandler(self._warnings)
         self._ended = str(error) if isinstance(error, DmrelayError) else ""
-        self._wait_for(self._say_goodbye())
-        self._wait_for(self._runner.cleanup())
-        self._events.call_soon_threadsafe(self._events.stop)
+        self._events.call_soon_threadsafe(self._closing.set)
         self._thread.join()
         self._events.close()
 
@@ -113,12 +108,11 @@ class PageServer:
             work, answer = self._requests.get()
             if answer.set_running_or_notify_cancel():
                 try:
-                    answer.set_result(work())
+                    result = work()
+                    self._publish()
+                    answer.set_result(result)
                 except DmrelayError as error:
                     answer.set_exception(error)
-
-    def _wait_for(self, work: Coroutine[Any, Any, None]) -> None:
-        asyncio.run_coroutine_threadsafe(work, self._events).result()
 
     def _publish(self) -> None:
         self._latest = self._session.state(), self._session.drawing()
@@ -132,11 +126,6 @@ class PageServer:
             "ended": self._ended,
         }
 
-    async def _say_goodbye(self) -> None:
-        for page in list(self._pages):
-            with suppress(ConnectionError, TimeoutError):
-                await asyncio.wait_for(self._update(page), _HEARTBEAT_S)
-
     async def _update(self, page: web.WebSocketResponse) -> None:
         await page.send_json(self._present_state() | self._latest[1])
 
@@ -144,15 +133,28 @@ class PageServer:
         self._published.set()
         self._published.clear()
 
-    def _application(self) -> web.Application:
+    async def _serve(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=_MOST_REQUEST_BYTES)
-        app.router.add_get("/state", self._state)
-        app.router.add_get("/updates", self._updates)
-        app.router.add_get("/scenario", self._scenario)
-        app.router.add_post("/control", self._control)
-        app.router.add_get("/", self._page)
-        app.router.add_static("/", _STATIC)
-        return app
+        app.add_routes(
+            [
+                web.get("/state", self._state),
+                web.get("/updates", self._updates),
+                web.get("/scenario", self._scenario),
+                web.post("/control", self._control),
+                web.get("/", self._page),
+                web.static("/", _STATIC),
+            ]
+        )
+        runner = web.AppRunner(
+            app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1
+        )
+        await runner.setup()
+        await web.SockSite(runner, self._listener).start()
+        await self._closing.wait()
+        for page in list(self._pages):
+            with suppress(ConnectionError, TimeoutError):
+                await asyncio.wait_for(self._update(page), _HEARTBEAT_S)
+        await runner.cleanup()
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -202,16 +204,11 @@ class PageServer:
             control = Control.model_validate_json(await request.read())
         except ValidationError as error:
             raise InputError(explain(error, Control, "request")) from None
-
-        def apply() -> None:
-            self._session.apply(control)
-            self._publish()
-
-        await self._between_turns(apply)
+        await self._between_turns(partial(self._session.apply, control))
         return await self._state(request)
 
-    async def _between_turns(self, work: Callable[[], _Result]) -> _Result:
-        answer: Future[_Result] = Future()
+    async def _between_turns(self, work: Callable[[], Any]) -> Any:
+        answer: Future[Any] = Future()
         try:
             self._requests.put_nowait((work, answer))
         except queue.Full:

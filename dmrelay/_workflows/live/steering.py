@@ -8,6 +8,7 @@ from dmrelay._design.solve import redesign
 from dmrelay._errors import InputError
 from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.model import Model
+from dmrelay._relay.message_level import for_constellation
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
@@ -16,7 +17,7 @@ _MOVEMENT_DEG = 1.0  # the AN's null is widened for a receiver that sets off or 
 # A receiver that has moved less than this keeps its design, which `onto_channel` then turns.
 _MOVED_DEG = 0.2
 _MOVED_SHARE_OF_DISTANCE = 0.03
-_RECEIVERS_MARGIN = 4  # 6 dB over a BER of 1 %, which leaves QPSK about one error in a million bits
+_RECEIVERS_MARGIN = 3.2  # 5 dB over a BER of 1 %, which leaves QPSK under one error in a frame
 
 
 class Steering:
@@ -57,10 +58,10 @@ class Steering:
         up for that. The picture has no code.
         """
         design = redesign(scenario, self.scheme, _MOVEMENT_DEG)
-        surplus = design.receiver_sinr / (_RECEIVERS_MARGIN * readable_sinr(scenario))
-        if scenario.site and self.scheme == "worst-case" and not scenario.harvester and surplus > 1:
-            return Model(scenario, design.W / surplus**0.5, design.an_weights)
-        return design
+        if not (scenario.site and self.scheme == "worst-case"):
+            return design
+        least_sinr = _RECEIVERS_MARGIN * readable_sinr(scenario)
+        return for_constellation(design, scenario.waveform.modulation, least_sinr)
 
 
 def moved(scenario: Scenario, place: Place) -> Scenario:

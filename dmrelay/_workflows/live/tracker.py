@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dmrelay._model.channels import channels
+from dmrelay._model.channels import channels, within_response
 from dmrelay._model.peaks import is_peak
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
@@ -71,6 +71,7 @@ class Tracker(KnownPlace):
     def __init__(self, scenario: Scenario, references: Iterable[ProbeReading] = ()) -> None:
         super().__init__(scenario.receiver.place)
         self._scenario = scenario
+        self._ideal = partial(channels, scenario, distance_m=scenario.receiver.distance_m)
         array = scenario.array
         is_line = not (array.response or np.ptp(array.element_positions_wavelengths[:, 1]))
         # A line array cannot tell front from back, so the receiver stays on its first side.
@@ -101,10 +102,8 @@ class Tracker(KnownPlace):
         steps_deg = wrap_deg(np.diff([estimate.place.angle_deg for estimate in self._recent]))
         if len(steps_deg) < 2 or steps_deg.prod() <= 0:
             return self.latest
-        next_deg = self.place.angle_deg + float(min(steps_deg, key=abs))
-        response = self._scenario.array.response
-        if response and not response.covers(next_deg):
-            return self.latest
+        step_deg = float(min(steps_deg, key=abs))
+        next_deg = within_response(self._scenario, self.place.angle_deg + step_deg)
         here, there = self._ideal([self.place.angle_deg, next_deg])
         channel = self._recent[-1].channel * np.exp(1j * np.angle(there * here.conj()))
         return Estimate(Place(next_deg, self.place.distance_m), channel)
@@ -124,9 +123,6 @@ class Tracker(KnownPlace):
         doubt = min(_DOUBT_FACTOR * (1 - match.max()) + self._step_misfit, _MOST_DOUBT)
         peaks_deg = self._grid_deg[is_peak(match) & (match >= match.max() - doubt)]
         return float(peaks_deg[np.abs(wrap_deg(peaks_deg - near_deg)).argmin()])
-
-    def _ideal(self, angles_deg: ArrayLike) -> ComplexArray:
-        return channels(self._scenario, angles_deg, self._scenario.receiver.distance_m)
 
     def _fit_cosines(self, references: Iterable[ProbeReading]) -> FloatArray | None:
         """A row of apparent cosines, and one of the true cosines that belong to them.

@@ -109,8 +109,8 @@ def test_drift_is_told_from_a_probe_that_was_moved():
         return [reading(at, heard(PAPER, at) * drift, f"probe {n}") for n, at in named]
 
     def warning(drift_deg, standing_deg):
-        watch, drift = DriftWatch(), np.exp(1j * np.radians(drift_deg) * np.arange(6))
-        watch.update(standing((40, 140), 1))
+        watch = DriftWatch(standing((40, 140), 1))
+        drift = np.exp(1j * np.radians(drift_deg) * np.arange(6))
         for _ in range(30):
             watch.update(standing(standing_deg, drift))
         tracker = Tracker(PAPER)
