@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dmrelay._errors import InputError
 from dmrelay._model.angle_error import covariance_root, quadrature
@@ -95,6 +95,8 @@ class Model:
                 f"{scenario.origin} has {elements} elements. Give {elements} x {elements}, and "
                 f"{elements} x r or None."
             )
+        if not (np.isfinite(W).all() and np.isfinite(an_weights).all()):
+            raise InputError("W or an_weights holds NaN or infinity. Give finite weights.")
         vars(self).update(scenario=scenario, W=W, an_weights=an_weights)
 
     def __repr__(self) -> str:
@@ -267,22 +269,23 @@ class Model:
     def uncovered_places(self) -> Places:
         """The places of a site at which `guard.outage` lets the worst-case rate fail."""
         site = site_threat(self.scenario)
-        return site.places[self._is_uncovered(site)] if site else Places.of([])
+        if site is None:
+            return Places.of([])
+        return site.places[self.overheard(site, site.places).sinr > self.worst_sinr]
 
     @cached_property
     def uncovered_share(self) -> float | None:
         """With 95 % confidence, the most of a site at which the worst-case rate fails.
 
         It is 1 with no `[guard]`, and None with no site. It holds for the built-in schemes, and
-        for any weights that were not fitted to the site's places.
+        for any weights that were not fitted to the site's places. For others it is an estimate.
         """
         if self.scenario.site is None:
             return None
         site = site_threat(self.scenario)
-        return site.uncovered_share(self._is_uncovered(site)) if site else 1.0
-
-    def _is_uncovered(self, site: SitePlaces) -> NDArray[np.bool_]:
-        return self.overheard(site, site.places).sinr > self.worst_sinr
+        if site is None:
+            return 1.0
+        return site.uncovered_share(self.overheard(site, site.places).sinr, self.worst_sinr)
 
     @cached_property
     def worst_collusion(self) -> WorstCollusion:
@@ -363,4 +366,9 @@ class Model:
         receiver = self.scenario.receiver
         [error] = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
         gains = channel(self.scenario, receiver).conj()
-        return self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
+        sinr = self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
+        source = self.scenario.source
+        if source and self.scenario.array.response:  # the message may arrive that much weaker
+            [error] = Sector.of(self.scenario, source).errors(Places.of([source.place]))
+            sinr *= max(1 - float(error), 0) ** 2
+        return sinr

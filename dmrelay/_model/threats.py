@@ -19,6 +19,8 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray
 
 UNLISTED = "unlisted eavesdropper"
+UNHEARD = "unheard"
+"""The name of a table's rows that could not be measured. Each counts as uncovered."""
 
 _ROUNDING = 1e-24  # of the receiver's power: the noise that is left to a noiseless eavesdropper
 _SLIVER_DEG = 1e-9
@@ -26,6 +28,8 @@ _FLATTEST = 1e-7  # a plane wave comes from ten million wavelengths away
 _LEAST_PLACES = 10  # fewer leave over a quarter of a site uncovered
 _LEAST_TO_FIT = 400  # with fewer, a design gains less than the places that it uses up
 _RISK = 0.05
+_LEVEL = 0.99  # of the worst place's SINR
+_LEVEL_BY_CHANCE = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Threat:
         antennas: How many antennas it combines. They share the channel, and not the noise.
         noiseless: Whether it hears the relay with no noise of its own.
         exact: Whether a table's gains are taken as they stand, with no allowance for errors.
+        drift: How far the elements' gains may drift on top of that, as a share of their norm.
     """
 
     scenario: Scenario = field(compare=False, repr=False)
@@ -45,6 +50,7 @@ class Threat:
     antennas: int = field(default=1, kw_only=True)
     noiseless: bool = field(default=False, kw_only=True)
     exact: bool = field(default=False, kw_only=True)
+    drift: float = field(default=0.0, kw_only=True)
 
     @cached_property
     def noise_mw(self) -> float:
@@ -59,14 +65,13 @@ class Threat:
         """How far the true gains to these places may be off, as a share of their norm."""
         response = self.scenario.array.response
         table = self.scenario.site and self.scenario.site.table
-        if self.exact:
-            return np.zeros(places.rows.shape)
-        if response:
-            return response.error_at(places.angles_deg)
-        if table and table.error_variance is not None:
+        errors = np.full(places.rows.shape, self.drift)
+        if response and not self.exact:
+            errors += response.error_at(places.angles_deg)
+        if table and table.error_variance is not None and not self.exact:
             mean_power = np.mean(np.abs(table.gains[places.rows]) ** 2, axis=-1)
-            return np.asarray(np.sqrt(table.error_variance[places.rows] / mean_power))
-        return np.zeros(places.rows.shape)
+            errors += np.sqrt(table.error_variance[places.rows] / mean_power)
+        return errors
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,9 @@ class Sector(Threat):
         if isinstance(node, Eavesdropper):
             sector = replace(sector, max_error_deg=node.max_error_deg, antennas=node.antennas)
         table = scenario.array.response
-        if table and not sector.max_error_deg and table.has_row_at(node.angle_deg):
+        # A guard zone needs fine rows throughout, so what is unknown on a row is then its noise.
+        is_point = not (scenario.guard or sector.max_error_deg)
+        if table and is_point and table.has_row_at(node.angle_deg):
             return replace(sector, exact=True)
         return sector
 
@@ -190,10 +197,12 @@ class SitePlaces(Threat):
     Attributes:
         places: All of them.
         outage: The share of them that a rate may leave uncovered.
+        unheard: How many more places could not be measured.
     """
 
     places: Places
     outage: float = 0.0
+    unheard: int = 0
 
     @property
     def spared(self) -> int:
@@ -208,15 +217,23 @@ class SitePlaces(Threat):
             return np.zeros(count, bool)
         return np.asarray(np.random.default_rng(0).permutation(count) < count // 2)
 
-    def uncovered_share(self, uncovered: NDArray[np.bool_]) -> float:
-        """With 95 % confidence, the most of the room that is like the `uncovered` places.
+    def uncovered_share(self, sinr: FloatArray, claimed_sinr: float) -> float:
+        """With 95 % confidence, the most of the room that beats a claim, given each place's SINR.
 
         It is the Clopper-Pearson limit. A design may be the better of a fitted one and white AN,
         by these very places, so each of the two gets half of the risk.
+
+        Weights that were fitted to the places leave many of them level with the worst. Those are
+        what held the fit in place, and each counts as a failure (Campi and Garatti, "Wait-and-judge
+        scenario optimization", Math. Programming 167, 2018).
         """
         from scipy.special import betaincinv  # which is slow to load
 
-        witnesses = uncovered[~self.for_fitting]
+        failed = sinr > claimed_sinr
+        level = ~failed & (sinr > _LEVEL * claimed_sinr)
+        if np.count_nonzero(level) > _LEVEL_BY_CHANCE:
+            failed |= level
+        witnesses = np.append(failed[~self.for_fitting], np.ones(self.unheard, bool))
         failures = np.count_nonzero(witnesses)
         if failures == len(witnesses):
             return 1.0
@@ -243,6 +260,9 @@ def _open_places(scenario: Scenario) -> SitePlaces:
     places = site_places(scenario)
     receiver = scenario.receiver.place
     is_open = places.rows != receiver.row
+    names = site.table.names if site.table else ()
+    unheard = [row for row, name in enumerate(names) if name == UNHEARD]
+    is_open[unheard] = False
     if site.has_coordinates:
         offsets_m = places.positions_m - Places.of([receiver]).positions_m
         if site.table and site.table.positions_m is not None:  # which may have heights too
@@ -263,6 +283,7 @@ def _open_places(scenario: Scenario) -> SitePlaces:
         UNLISTED,
         places[is_open],
         guard.outage,
+        len(unheard),
         antennas=guard.antennas,
         noiseless=not guard.nearest_m,
     )

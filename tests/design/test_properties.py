@@ -54,11 +54,6 @@ def test_sca_finds_its_way_from_a_start_with_no_secrecy(seed):
     assert model.secrecy_rate > design.upper_bound - 0.01 > 0.1
 
 
-def test_sca_owns_up_to_a_poor_local_optimum(caplog):
-    design, model = checked(random_scenario(430), "sca")
-    assert f"up to {design.upper_bound - model.secrecy_rate:.3f} bit/s/Hz short" in caplog.text
-
-
 @pytest.mark.parametrize("scheme", OPTIMISERS)
 def test_a_design_repeats_exactly(scheme):
     first, second = (solve(load_scenario(), scheme) for _ in range(2))

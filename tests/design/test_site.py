@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from dmrelay import InputError, Model, channel, load_scenario, solve
+from dmrelay._design.cuts import Cuts, problem_at
+from dmrelay._design.srm import optimum
 from dmrelay._model.channels import channel_of
 from dmrelay._model.site import random_places
 from dmrelay._model.threats import site_threat
@@ -167,3 +169,11 @@ def test_a_survey_has_names_and_no_coordinates():
 def test_a_site_that_cannot_answer_says_why(scenario, values, message):
     with pytest.raises(InputError, match=message):
         solve(scenario.with_values(values), "worst-case")
+
+
+def test_weights_that_were_fitted_to_every_place_get_a_share_that_shows_it():
+    some, others = sampled(TRACED, 0, rows=100)
+    problem = problem_at(some, [Cuts.at(site_threat(some), site_threat(some).places)])
+    model = Model(some, *problem.weights(optimum(problem)[0]))
+    beaten = np.mean(sinr_over(model, others) > model.worst_sinr)
+    assert solve(some, "nsp").model.uncovered_share < beaten < model.uncovered_share
