@@ -1,11 +1,15 @@
 """Named arrays from MATLAB's and NumPy's files. Nothing in a file is ever run."""
 
+import atexit
 import io
 import math
+import multiprocessing
+import os
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import BrokenExecutor
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -105,13 +109,24 @@ def _npz(content: bytes, path: Path, limit_bytes: int, wanted: Collection[str]) 
 
 def _mat_in_a_child(content: bytes, path: Path, limit_bytes: int) -> Matrices:
     """SciPy's compiled reader trusts a file's tags, so one damaged byte can end its process."""
+    file = io.BytesIO(content)
+    if multiprocessing.current_process().daemon:  # a pool's worker may start no child
+        return _mat(file, path, limit_bytes)
+    try:
+        matrices: Matrices = _child(os.getpid()).submit(_mat, file, path, limit_bytes).result()
+    except BrokenExecutor:
+        _child.cache_clear()
+        raise ValueError("SciPy's reader crashed on it") from None
+    return matrices
+
+
+@cache
+def _child(_parent: int) -> Any:
+    """One for each process, since a fork cannot use its parent's. It ends when it is idle."""
     import loky
 
-    child = loky.get_reusable_executor(1, env={"PYTHONFAULTHANDLER": ""})  # no dump of its stack
-    try:
-        return dict(child.submit(_mat, io.BytesIO(content), path, limit_bytes).result())
-    except BrokenExecutor:
-        raise ValueError("SciPy's reader crashed on it") from None
+    atexit.register(_child.cache_clear)  # later, loky can no longer tidy up
+    return loky.ProcessPoolExecutor(1, timeout=2, env={"PYTHONFAULTHANDLER": ""})  # no stack dump
 
 
 def _mat(file: Any, path: Path, limit_bytes: int) -> Matrices:

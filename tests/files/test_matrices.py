@@ -1,3 +1,6 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -50,6 +53,18 @@ def test_matlabs_hdf5_says_how_to_save(tmp_path):
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF")
     with pytest.raises(InputError, match="'-v7'"):
         read_matrices(tmp_path / "a.mat")
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_workers_of_a_user_s_pool_read_matlabs_files_too(tmp_path):
+    path = tmp_path / "a.mat"
+    savemat(path, {"x": 3})
+    assert read_matrices(path)["x"] == 3
+    forking = multiprocessing.get_context("fork")
+    with forking.Pool(1) as pool:
+        assert pool.apply_async(read_matrices, [path]).get(60)["x"] == 3
+    with ProcessPoolExecutor(1, forking) as pool:
+        assert pool.submit(read_matrices, path).result(60)["x"] == 3
 
 
 @pytest.mark.parametrize("compressed", [False, True])
