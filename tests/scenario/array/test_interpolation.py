@@ -3,6 +3,7 @@ import pytest
 
 from dmrelay import InputError, Model, Response, load_scenario, solve
 from dmrelay._files.schema import validate
+from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.scenario import Scenario
 
 BETWEEN_DEG = np.linspace(0, 180, 2001)
@@ -114,3 +115,23 @@ def test_a_stored_scenario_with_a_coarse_table_still_opens(tmp_path, caplog):
     content["array"]["response"] = "mine.csv"
     assert validate(Scenario, content, "run.json", tmp_path, bridge_gaps=True).array.response
     assert "not to be trusted" in caplog.text
+
+
+@pytest.mark.parametrize("seed", [12, 18])
+def test_noise_on_the_rows_of_the_receiver_and_the_source_is_allowed_for(seed):
+    def patches(step_deg, noise_db):
+        rows_deg = np.arange(-90, 270.0, step_deg)
+        noise = np.random.default_rng(seed).normal(size=(len(rows_deg), 12)).view(complex)
+        gains = line(rows_deg) * patch_amplitude(rows_deg)[:, None]
+        gains += noise * 10 ** (noise_db / 20) / np.sqrt(2)
+        table = Response.from_rows("mine.csv", rows_deg, gains)
+        values = {"array.response": table, "guard.nearest_m": 300, "harvester": None}
+        return load_scenario("guarded").with_values(values)
+
+    measured = patches(5, noise_db=-35)
+    design = solve(measured, "worst-case")
+    claimed, real = (
+        Model(scenario, design.W, design.an_weights).worst_case_secrecy_rate
+        for scenario in (measured, patches(0.25, noise_db=-300))
+    )
+    assert 0.5 < claimed <= real
