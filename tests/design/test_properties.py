@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dmrelay._model.model import secrecy_rate
 from dmrelay._design.sdp import program as forms
 from dmrelay._errors import InfeasibleError
 from dmrelay._scenario.scenario import load_scenario
@@ -17,7 +18,8 @@ def check_every_scheme(scenario, table_errors=0.0):
     best, model = checked(scenario)
     assert 0 <= best.upper_bound - model.secrecy_rate < 1e-4
     safest, safe_model = checked(scenario, "worst-case")
-    assert 0 <= safest.upper_bound - safe_model.worst_case_secrecy_rate < 1e-3 + table_errors
+    reached = secrecy_rate(scenario, safe_model.receiver_sinr, safe_model.worst_sinr)
+    assert 0 <= safest.upper_bound - reached < 1e-3 + table_errors
     others = [model, safe_model, checked(scenario, "sca")[1], checked(scenario, "slanr")[1]]
     try:
         others.append(checked(scenario, "zf")[1])
