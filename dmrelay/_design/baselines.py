@@ -7,6 +7,7 @@ import numpy as np
 from dmrelay._design.design import LEAST_RATE, Array
 from dmrelay._design.fixed_leak import search_beta
 from dmrelay._design.problem import forwarding, reduce, unit
+from dmrelay._design.white import null_space_of
 from dmrelay._model.channels import channel
 from dmrelay._scenario.scenario import Scenario
 
@@ -21,7 +22,7 @@ def null_space_an(scenario: Scenario, an_share: float = 0.5) -> tuple[Array, Arr
     receiver = unit(channel(scenario, scenario.receiver))
     relay_mw = scenario.power.relay_mw
     W = np.outer(math.sqrt((1 - an_share) * relay_mw) * receiver, forwarding(scenario)[0])
-    null_space = np.linalg.qr(receiver[:, None], mode="complete")[0][:, 1:]
+    null_space = null_space_of(receiver)
     if not (an_share and null_space.size):
         return W, null_space[:, :0]
     return W, null_space * math.sqrt(an_share * relay_mw / null_space.shape[1])

@@ -18,7 +18,7 @@ def with_white_an(problem: Problem, message: Array, message_to_an_db: float) -> 
 
     If the harvester needs more, a beam of AN in that null space gets just enough of the power.
     """
-    null_space = np.linalg.qr(problem.receiver[:, None], mode="complete")[0][:, 1:]
+    null_space = null_space_of(problem.receiver)
     message = math.sqrt(from_db(message_to_an_db)) * unit(message)
     white = unit(np.column_stack([message, unit(null_space)]))
     feeding = unit(null_space @ (null_space.conj().T @ problem.harvester))[:, None]
@@ -28,6 +28,17 @@ def with_white_an(problem: Problem, message: Array, message_to_an_db: float) -> 
     if have < problem.demand < most:
         share = (problem.demand - have) / (most - have)
     return repair(problem, np.hstack([math.sqrt(1 - share) * white, math.sqrt(share) * feeding]))
+
+
+def whitened(problem: Problem, beams: Array, share: float) -> Array:
+    """The beams, with this share of the relay's power moved to white AN."""
+    white = math.sqrt(share) * unit(null_space_of(problem.receiver))
+    return repair(problem, np.hstack([math.sqrt(1 - share) * beams, white]))
+
+
+def null_space_of(h: Array) -> Array:
+    """Orthonormal columns for all the beams that this channel does not hear."""
+    return np.asarray(np.linalg.qr(h[:, None], mode="complete")[0][:, 1:])
 
 
 def tapered(problem: Problem, least_rate: float) -> Array | None:

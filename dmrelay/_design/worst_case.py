@@ -24,7 +24,7 @@ from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem
 from dmrelay._design.site import for_everyone
 from dmrelay._design.srm import optimum
-from dmrelay._design.white import tapered
+from dmrelay._design.white import tapered, whitened
 from dmrelay._model.channels import channel
 from dmrelay._model.model import Model
 from dmrelay._model.threats import Sector, SitePlaces, site_threat, threats
@@ -42,6 +42,7 @@ _SPENT_ON_GRID = 0.75
 _KEPT_ON_GRID = 0.9
 _SEARCH_GAP = 0.15
 _PROGRAM_GAP = 0.02
+_WHITE_SHARES = (0.03, 0.01, 0.005, 0.002)  # of the relay's power
 _MANY_CUTS = 350  # from about 80 elements on, a tapered beam may do as well as any program
 _FEW_CUTS = 80
 
@@ -102,7 +103,12 @@ def _against(
         if not missed or has_stalled(scenario, [rate for rate, _, _ in rounds]):
             break
         cuts += missed
-    _, problem, beams = max(rounds, key=lambda result: result[0])
+    rate, problem, beams = max(rounds, key=lambda result: result[0])
+    if scenario.array.response and cost > _GAP:
+        # A table says nothing of other ranges, at which white AN is what still holds.
+        least_rate = bound - cost if rate >= bound - cost else rate - cost
+        whiter = (whitened(problem, beams, share) for share in _WHITE_SHARES)
+        beams = next((each for each in whiter if true_rate(problem, each) >= least_rate), beams)
     merit = None if scenario.guard else partial(true_rate, problem)
     return problem, tidy(problem, beams, merit), bound
 

@@ -18,8 +18,11 @@ import numpy as np
 from dmrelay._model.channels import channel_of
 from dmrelay._model.peaks import DIFFERENCE, Expansion
 from dmrelay._model.threats import Sector
+from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.places import Places
 from dmrelay._units import ComplexArray, FloatArray
+
+_DRAWS = 60  # the truth exceeds the highest of so many once in 61 times
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +59,18 @@ class Coalition:
 
     def rows(self, angles_deg: FloatArray) -> ComplexArray:
         """The rows for angles of shape (..., members)."""
-        centres = self._centres
-        places = Places.on_arc(angles_deg, centres.distances_m, centres.rows)
-        gains = channel_of(self.members[0].scenario).gains(places)
-        noise_mw = np.array([[member.noise_mw] for member in self.members])
-        return np.asarray(gains @ self.beams / np.sqrt(noise_mw))
+        return np.asarray(self._gains(self._places(angles_deg)) @ self.beams)
+
+    def highest_within_errors(self, angles_deg: FloatArray) -> float:
+        """The highest SINR at these combinations, over many draws of a table's errors."""
+        places = self._places(angles_deg)
+        errors = [member.errors(places[:, k]) for k, member in enumerate(self.members)]
+        if not np.any(errors):
+            return 0.0
+        gains = self._gains(places)
+        deviations = np.transpose(errors) * np.sqrt(power(gains) / gains.shape[-1])
+        draws = Keystream.seeded("table").gaussian(_DRAWS, *gains.shape)
+        return float(combiner((gains + deviations[..., None] * draws) @ self.beams)[0].max())
 
     def expand(self, at_deg: FloatArray, cell_deg: FloatArray) -> Expansion:
         """The SINR, and the gradient and Hessian of -MSE over the MSE, for `climb`.
@@ -92,6 +102,14 @@ class Coalition:
         slope = scale * (e.conj() * e_first).real
         curvature = scale * (shift.conj().mT @ shift - pull.conj().mT @ pull + own).real
         return sinr, slope[..., 0], curvature - 2 * slope * slope.mT
+
+    def _places(self, angles_deg: FloatArray) -> Places:
+        return Places.on_arc(angles_deg, self._centres.distances_m, self._centres.rows)
+
+    def _gains(self, places: Places) -> ComplexArray:
+        """Each member's gains over the amplitude of its noise."""
+        gains = channel_of(self.members[0].scenario).gains(places)
+        return np.asarray(gains / np.sqrt([[member.noise_mw] for member in self.members]))
 
     @cached_property
     def _centres(self) -> Places:

@@ -24,6 +24,7 @@ from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._units import ComplexArray, FloatArray, Quantity
 
 _VALUES_IN_CACHE = 1 << 16
+_HIGHEST_PEAKS = 8
 _REFINEMENT = 16  # of a quadrature, for functions that are sharper than a channel
 
 
@@ -294,7 +295,10 @@ class Model:
         if not members:
             return WorstCollusion(np.empty((1, 0)), 0.0, 0.0)
         alone_deg = np.array([self.worst_angle(member).angle_deg for member in members])
-        return worst_collusion(Coalition(members, self.sent.beams), alone_deg)
+        coalition = Coalition(members, self.sent.beams)
+        found = worst_collusion(coalition, alone_deg)
+        highest = coalition.highest_within_errors(found.peaks_deg[:_HIGHEST_PEAKS])
+        return replace(found, sinr_bound=max(found.sinr_bound, highest))
 
     @cached_property
     def harvest_mw(self) -> float:

@@ -81,6 +81,8 @@ class Node(TableWithRivals):
             x_m, y_m = map(float, given["position_m"])
         except (TypeError, ValueError):
             raise ValueError(f"position_m is not two numbers. {_GIVE_POSITION}") from None
+        if not (x_m or y_m):
+            raise ValueError(f"position_m is the array's own centre. {_GIVE_POSITION}")
         angle_deg = math.degrees(math.atan2(y_m, x_m))
         return given | {"angle_deg": angle_deg, "distance_m": math.hypot(x_m, y_m)}
 

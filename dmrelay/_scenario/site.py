@@ -13,7 +13,7 @@ from dmrelay._scenario.site_table import SiteTable, read_site_table
 from dmrelay._units import FloatArray
 
 Material = Literal["concrete", "brick", "plasterboard"]
-LengthM = Annotated[float, Field(gt=0, le=1000)]
+LengthM = Annotated[float, Field(gt=0, le=200)]  # which also catches centimetres
 
 
 def _read_table(given: Any, info: ValidationInfo) -> SiteTable | None:

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dmrelay._model.model import secrecy_rate
 from dmrelay._design.sdp import program as forms
 from dmrelay._errors import InfeasibleError
+from dmrelay._model.model import secrecy_rate
 from dmrelay._scenario.scenario import load_scenario
 from dmrelay._workflows.solve import solve
 from tests.design.checks import OPTIMISERS, checked

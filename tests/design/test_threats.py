@@ -340,3 +340,24 @@ def test_one_eavesdropper_cannot_cancel_the_jamming_but_two_can():
     assert design.model.colluding_secrecy_rate == 0
     alone = Model(JAMMED.with_values({"eavesdropper.2": None}), design.W, design.an_weights)
     assert alone.colluding_secrecy_rate == alone.worst_case_secrecy_rate > 2
+
+
+def noisy_table(scenario, step_deg, noise):
+    angles_deg = np.arange(-2, 185.01, step_deg)
+    gains = channels(scenario, angles_deg, 80).conj()
+    errors = np.random.default_rng(0).normal(size=(*gains.shape, 2)).view(complex)[..., 0]
+    response = Response.from_rows("noisy", angles_deg, gains * (1 + noise * errors))
+    return scenario.with_values({"array.response": response})
+
+
+def test_a_design_on_a_table_does_not_collapse_at_other_ranges():
+    ideal = GUARDED.with_values({"source.angle_deg": 70})
+    design = solve(noisy_table(ideal, 2, 0.007), "worst-case")
+    assert Model(ideal, design.W, design.an_weights).worst_case_secrecy_rate > 1
+
+
+def test_the_colluding_rate_allows_for_a_tables_noise():
+    ideal = load_scenario("bench-4").with_values({"source.angle_deg": 70, "harvester": None})
+    design = solve(noisy_table(ideal, 1, 0.02), "colluding")
+    truth = Model(ideal, design.W, design.an_weights).colluding_secrecy_rate
+    assert 1 < design.model.colluding_secrecy_rate < truth
