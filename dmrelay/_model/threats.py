@@ -88,9 +88,8 @@ class Sector(Threat):
         if isinstance(node, Eavesdropper):
             sector = replace(sector, max_error_deg=node.max_error_deg, antennas=node.antennas)
         table = scenario.array.response
-        # A guard zone needs fine rows throughout, so what is unknown on a row is then its noise.
         is_point = not (scenario.guard or sector.max_error_deg)
-        if table and is_point and table.has_row_at(node.angle_deg):
+        if table and is_point and table.has_lone_row_at(node.angle_deg):
             return replace(sector, exact=True)
         return sector
 

@@ -12,7 +12,7 @@ from dmrelay._model.threats import UNLISTED, guard_sectors
 from dmrelay._report.words import capitalised, degrees, percent, some, spans
 from dmrelay._scenario.scenario import Scenario
 
-_OTHER_ECHOES = "Elsewhere in the room the echoes differ, and an eavesdropper may hear far more."
+_OTHER_ECHOES = "Elsewhere in the room the echoes differ, and an eavesdropper may hear more."
 _REASONS: dict[Void, str] = {
     "nobody": "The scenario has no eavesdropper, so there is only the rate of the link.",
     "source on air": "The source is on the air with no AN, so anyone who hears it can decode it.",

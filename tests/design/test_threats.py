@@ -203,7 +203,8 @@ def test_a_fine_rough_table_is_rated_at_every_row_and_designed_on_few():
     design = Design(*problem.weights(beams))
     model = Model(scenario, design.W, design.an_weights)
     assert rate_on_the_rows(model) == pytest.approx(grid_rate(scenario, design, 0.002), abs=1e-3)
-    assert bound - 0.05 < model.worst_case_secrecy_rate < rate_on_the_rows(model)
+    assert bound - 0.05 < secrecy_rate(scenario, model.receiver_sinr, model.worst_sinr)
+    assert model.worst_case_secrecy_rate < rate_on_the_rows(model)
     assert len(problem.membership) < 200  # of the 2,400 rows in the sectors
 
 

@@ -204,13 +204,17 @@ class Response:
         """
         return np.interp(self._on_own_scale(angles_deg), self._rows[0], self._interpolation.errors)
 
-    def has_row_at(self, angle_deg: float) -> bool:
-        """Whether the table gives this very direction, so that nothing is interpolated.
+    def has_lone_row_at(self, angle_deg: float) -> bool:
+        """Whether a row gives this very direction, with no row near enough to show its noise.
 
         Args:
             angle_deg: The direction in question.
         """
-        return bool(np.abs(wrap_deg(self.angles_deg - angle_deg)).min() <= SAME_ANGLE_DEG)
+        apart_deg = np.abs(wrap_deg(self._rows[0] - angle_deg))
+        row = int(apart_deg.argmin())
+        beside_deg = self._turns_deg[max(row - 1, 0) : row + 1]
+        is_lone = not beside_deg.any() or beside_deg.max() > _ADVISED_TURN_DEG
+        return bool(apart_deg[row] <= SAME_ANGLE_DEG and is_lone)
 
     @cached_property
     def _interpolation(self) -> Interpolation:

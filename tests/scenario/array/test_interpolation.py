@@ -92,8 +92,8 @@ def test_a_guard_zone_on_a_table_claims_no_more_than_the_true_array_gives():
 def test_a_coarse_table_still_gives_its_own_rows():
     table = table_of(15)
     table.check_covers_span(60, 60)
-    assert table.has_row_at(-300)
-    assert not table.has_row_at(61)
+    assert table.has_lone_row_at(-300)
+    assert not table.has_lone_row_at(61)
     with pytest.raises(InputError, match="rows at 60 and 75"):
         table.check_covers_span(61, 61)
 
