@@ -66,7 +66,8 @@ def sca(problem: Problem) -> tuple[Array, tuple[float, ...]]:
         stepped = _step(problem, ahead, earlier)
         gain = problem.rate(stepped) - rates[-1]
         if gain > 0:
-            earlier, beams = beams, stepped
+            earlier = beams
+            beams = stepped
             rates.append(rates[-1] + gain)
         stalled = gain < _TOLERANCE * min(1, rates[-1] / _LOW_RATE)
         if stalled and good_steps == 0:

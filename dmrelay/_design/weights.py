@@ -72,7 +72,8 @@ def _from_table(table: Numbers) -> Matrices:
             f"{table.path}: the column {unknown[0][:40]!r} belongs to neither W nor F. Give only "
             "the matrix [W F], not one vector, with the headers W1, W2, F1 and so on."
         )
-    real, imaginary = _columns(names, "re"), _columns(names, "im")
+    real = _columns(names, "re")
+    imaginary = _columns(names, "im")
     if real or imaginary:
         real_names = [names[column] for column in real]
         imaginary_names = [names[column] for column in imaginary]
@@ -82,8 +83,10 @@ def _from_table(table: Numbers) -> Matrices:
             raise InputError(
                 f"{table.path}: the columns headed re and im do not pair up. Give both."
             )
-        matrix, names = matrix[:, real] + 1j * matrix[:, imaginary], real_names
-    of_w, of_an = _columns(names, "W"), _columns(names, "F")
+        matrix = matrix[:, real] + 1j * matrix[:, imaginary]
+        names = real_names
+    of_w = _columns(names, "W")
+    of_an = _columns(names, "F")
     if not of_an and len(of_w) == len(matrix):
         of_an = [column for column in range(len(names)) if column not in of_w]
     # MATLAB's writetable heads all the columns of one matrix WF alike.
@@ -96,7 +99,8 @@ def _from_table(table: Numbers) -> Matrices:
 
 def _without_row_numbers(table: Numbers) -> tuple[NDArray[Any], list[str]]:
     """The values and their names, less a first column that its header shows to be no weight."""
-    matrix, (first, *others) = table.values, table.header
+    matrix = table.values
+    (first, *others) = table.header
     if not (others and table.numbers_the_rows(0)) or _kinds(first) & {"W", "F"}:
         return matrix, [first, *others]
     if any(table.header) and not re.search(r"\d", first):

@@ -17,7 +17,8 @@ def spans(spans_deg: Iterable[tuple[float, float]]) -> str:
     """
     parts = []
     for first_deg, last_deg in spans_deg:
-        first, last = angle(first_deg), angle(last_deg)
+        first = angle(first_deg)
+        last = angle(last_deg)
         parts.append(first if first == last else f"{first} to {last}")
     if len(parts) > _MOST_SPANS:
         parts[_MOST_SPANS - 1 : -1] = ["..."]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmrelay._scenario.nodes import UncertainNode
+from dmrelay._scenario.nodes import Node, UncertainNode
 from dmrelay._scenario.places import Places
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def _check_site(scenario: "Scenario") -> None:
             f"{elements}. Set elements = {elements}."
         )
     for each in scenario.nodes:
-        if isinstance(each.node, UncertainNode) and each.node.max_error_deg:
+        if _error_deg(each.node):
             raise ValueError(
                 f"{each.key}.max_error_deg: a table has single places, and no sectors. Remove "
                 "it. A [guard] table covers all of the places."
@@ -122,8 +122,7 @@ def _check_rectangular_room(scenario: "Scenario") -> None:
         raise ValueError(f"site.relay_m: the array reaches through a wall. The room has {extent}.")
     for each in scenario.nodes:
         node = each.node
-        error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0
-        angles_deg = node.angle_deg + error_deg * np.linspace(-1, 1, _POINTS_ON_A_SECTOR)
+        angles_deg = node.angle_deg + _error_deg(node) * np.linspace(-1, 1, _POINTS_ON_A_SECTOR)
         if not site.holds(Places.on_arc(angles_deg, node.distance_m)):
             raise ValueError(
                 f"{each.key}: it may stand outside the room, which has {extent} from the array's "
@@ -142,8 +141,7 @@ def _check_measured_angles(scenario: "Scenario") -> None:
             raise ValueError(f"guard: {error}") from None
     for each in scenario.nodes:
         node = each.node
-        error_deg = node.max_error_deg if isinstance(node, UncertainNode) else 0.0
-        for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", error_deg)):
+        for name, reach_deg in (("angle_deg", 0.0), ("max_error_deg", _error_deg(node))):
             try:
                 response.check_covers_span(node.angle_deg - reach_deg, node.angle_deg + reach_deg)
             except ValueError as error:
@@ -166,3 +164,7 @@ def _check_element_lists(scenario: "Scenario") -> None:
     order = scenario.impairments.element_order
     if sorted(order) != list(range(len(order))):
         raise ValueError(f"impairments.element_order: name each of 0 to {elements - 1} once.")
+
+
+def _error_deg(node: Node) -> float:
+    return node.max_error_deg if isinstance(node, UncertainNode) else 0.0

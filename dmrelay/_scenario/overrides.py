@@ -1,6 +1,7 @@
 """Changes to a scenario that are typed as KEY=VALUE, and keys that a command does not use."""
 
 import ast
+import itertools
 import logging
 import reprlib
 import tomllib
@@ -37,19 +38,19 @@ def with_overrides(scenario: Scenario, overrides: Sequence[str]) -> Scenario:
                 f"--set {reprlib.repr(text)}: write KEY=VALUE, as power.relay_dbm=25, with no "
                 f"spaces and at most {_LONGEST:,} characters."
             )
-        if (key := spell_key(Scenario, typed)) in values:
+        key = spell_key(Scenario, typed)
+        if key in values:
             raise InputError(f"--set {key} is given twice. Keep one.")
         values[key] = _literal(key, value)
     if not values:
         return scenario
-    changed = scenario.with_values(values)
-    changed._overrides = (*scenario.overrides, *overrides)
-    return changed
+    return scenario.with_values(values).noting(overrides)
 
 
 def warn_of_ignored(scenario: Scenario, who: str, keys: Iterable[str] = RANDOM_KEYS) -> None:
     """Log that `who` ignores those of the dotted `keys` that the scenario sets."""
-    if ignored := [key if "." in key else f"[{key}]" for key in keys if _is_set(scenario, key)]:
+    ignored = [key if "." in key else f"[{key}]" for key in keys if _is_set(scenario, key)]
+    if ignored:
         _log.warning("%s: %s ignores %s.", scenario.origin, who, " and ".join(ignored))
 
 
@@ -63,13 +64,12 @@ def _literal(key: str, text: str) -> object:
     """A value as TOML or Python writes it. Anything else is text, so a name needs no quotes."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    depth = 0
-    for letter in text:
-        if (depth := depth + (letter in "[{(") - (letter in "]})")) > _DEEPEST:
-            raise InputError(f"--set {key}: nested deeper than {_DEEPEST}. Check the brackets.")
+    steps = ((letter in "[{(") - (letter in "]})") for letter in text)
+    if max(itertools.accumulate(steps)) > _DEEPEST:
+        raise InputError(f"--set {key}: nested deeper than {_DEEPEST}. Check the brackets.")
     with suppress(ValueError):
-        if len(table := tomllib.loads(f"value = {text}")) == 1:
-            return table["value"]
+        [value] = tomllib.loads(f"value = {text}").values()
+        return value
     if text[0] in "[{(":
         faults = ValueError, TypeError, SyntaxError, RecursionError, MemoryError
         with suppress(*faults), warnings.catch_warnings(action="ignore"):

@@ -1,7 +1,7 @@
 """A scenario: the array, the powers and where everyone stands."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import as_file, files
 from typing import Any, Literal, Self
 
@@ -177,6 +177,16 @@ class Scenario(Table):
         scenario._origin = self._origin
         scenario._overrides = self._overrides
         scenario._channel = self._channel
+        return scenario
+
+    def noting(self, overrides: Sequence[str]) -> "Scenario":
+        """A copy that lists these among its `overrides`.
+
+        Args:
+            overrides: Each KEY=VALUE that has been applied.
+        """
+        scenario = self.model_copy()
+        scenario._overrides = (*self._overrides, *overrides)
         return scenario
 
     def __repr__(self) -> str:

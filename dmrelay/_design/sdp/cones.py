@@ -23,7 +23,8 @@ class Matrices:
     """
 
     def __init__(self, diagonal: FloatArray, change: Array) -> None:
-        self.diagonal, self.change = diagonal, change
+        self.diagonal = diagonal
+        self.change = change
         self.identity = _identity(diagonal.shape[1])
         self.value = diagonal[:, None] * self.identity
         self.gap = float(np.vdot(diagonal, diagonal))
@@ -63,7 +64,9 @@ class Scalars:
     """Numbers x >= 0 and their duals z: matrices of size one, which need no coordinates."""
 
     def __init__(self, value: FloatArray, dual: FloatArray) -> None:
-        self.value, self.dual, self.ratio = value, dual, value / dual
+        self.value = value
+        self.dual = dual
+        self.ratio = value / dual
         self.gap = float(value @ dual)
 
     def weigh(self, dz: FloatArray) -> FloatArray:

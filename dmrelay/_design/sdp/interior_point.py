@@ -21,7 +21,8 @@ from dmrelay._units import FloatArray
 
 _MAX_STEPS = 100  # 10 to 30 are usual, so this only ends a run that rounding has stalled
 # A step goes this share of the way to the boundary: further, the better the predictor did.
-_LEAST_REACH, _EXTRA_REACH = 0.9, 0.09
+_LEAST_REACH = 0.9
+_EXTRA_REACH = 0.09
 _START_RESIDUAL = 10  # the start misses the limits by up to about this many times its gap
 # Shares of the way back to the start, which put the dual further inside its cone than rounding.
 _RETREATS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
@@ -48,8 +49,9 @@ def solve_program(program: Program, tolerance: float, enough: float = np.inf) ->
             point.step()
         except np.linalg.LinAlgError:
             break
-        floor, tau = point.y[0], point.tau
-        if floor > enough or (point.gap < tolerance * floor and point.residual < tolerance * tau):
+        floor = point.y[0]
+        is_feasible = point.residual < tolerance * point.tau
+        if floor > enough or (is_feasible and point.gap < tolerance * floor):
             break
     return point.solution()
 
@@ -62,10 +64,10 @@ class _Point:
 
     def __init__(self, program: Program) -> None:
         """The program's dual point, and the primal one that is central with it: X Z = centre I."""
-        self.forms = forms = (
-            ConstraintOperator(program) if program.groups is None else CoalitionOperator(program)
-        )
-        self.y, size = forms.start, program.vectors.shape[1]
+        operator = ConstraintOperator if program.groups is None else CoalitionOperator
+        self.forms = forms = operator(program)
+        self.y = forms.start
+        size = program.vectors.shape[1]
         self.degree = 2 * size + len(program.multipliers) + 1
         centre = self.y[0] / (2 * self.degree)  # so the first gap is half the first floor
 
@@ -107,7 +109,8 @@ class _Point:
 
     def solution(self) -> Solution:
         """The primal point, and the dual value if Z, rebuilt from the program, is feasible."""
-        forms, diagonal = self.forms, self.cones[0].diagonal
+        forms = self.forms
+        diagonal = self.cones[0].diagonal
         change = forms.vectors[:, :, : diagonal.shape[1]]  # what has become of the identity
         forms.set_vectors(change @ forms.original())
         retreats = (self.y + share * (forms.start - self.y) for share in _RETREATS)
@@ -126,7 +129,8 @@ class _Point:
             for cone, dZ in zip(self.cones, duals, strict=True)
         ]
         rates = np.concatenate([cone.dual_rates(dZ) for cone, _, dZ in moves])
-        primal, dual = 1 / max(1, 1 + rates.max()), 1 / max(1, -rates.min())  # X's are -1 - Z's
+        primal = 1 / max(1, 1 + rates.max())  # X's rates are -1 less Z's
+        dual = 1 / max(1, -rates.min())
         gap = sum(cone.gap_after(primal * dX, dual * dZ) for cone, dX, dZ in moves)
         kept = max(gap / self.gap, 1 - min(primal, dual)) ** 2
         aims = [cone.aim(kept * self.gap / self.degree, dX, dZ) for cone, dX, dZ in moves]
@@ -134,7 +138,9 @@ class _Point:
 
     def _move_to(self, cones: list[Any]) -> None:
         """Take the constraints into the coordinates of these cones."""
-        self.cones, self.gap, forms = cones, sum(cone.gap for cone in cones), self.forms
+        self.cones = cones
+        self.gap = sum(cone.gap for cone in cones)
+        forms = self.forms
         forms.set_vectors(cones[0].change @ forms.vectors)
         if isinstance(forms, CoalitionOperator):
             forms.turn(cones[2].change)
@@ -149,7 +155,9 @@ class _NormalEquations:
     """measure(weigh(combine(dy))) = measure(aims) + (1, 0, ...), which makes X + dX feasible."""
 
     def __init__(self, forms: ConstraintOperator, cones: list[Any], gap: float) -> None:
-        self.forms, self.cones, self.gap = forms, cones, gap
+        self.forms = forms
+        self.cones = cones
+        self.gap = gap
         normal = forms.normal_matrix(cones[1].ratio)
         self.factor = _cholesky(normal)
         self.shaky = (self.factor.diagonal() ** 2 / normal.diagonal()).min() < _SHAKY_PIVOT
@@ -165,13 +173,16 @@ class _NormalEquations:
         self, pull: FloatArray, dy: FloatArray, duals: list[Array]
     ) -> tuple[FloatArray, list[Array]]:
         """Conjugate gradients on the vectors, where rounding has spoilt the factor."""
-        search, last = 0 * dy, np.inf
+        search = np.zeros_like(dy)
+        last = np.inf
         for _ in range(_REFINEMENTS):
             miss = pull - self.forms.measure(self._weighed(duals))
             guess = lapack.dpotrs(self.factor, miss)[0]
-            if (error := miss @ guess) <= _EXACT * self.gap:
+            error = miss @ guess
+            if error <= _EXACT * self.gap:
                 break
-            search, last = guess + error / last * search, error
+            search = guess + error / last * search
+            last = error
             more = self.forms.combine(search)
             length = miss @ search / sum(map(np.vdot, more, self._weighed(more))).real
             dy = dy + length * search

@@ -50,7 +50,8 @@ class ConstraintOperator:
     """
 
     def __init__(self, program: Program) -> None:
-        self.program, self.count = program, len(program.budgets)
+        self.program = program
+        self.count = len(program.budgets)
         self.set_vectors(program.vectors)
         ties = np.zeros(program.tied, program.vectors.dtype).view(float)
         self.start = np.concatenate([program.multipliers[: self.count], ties])
@@ -63,7 +64,8 @@ class ConstraintOperator:
             self._each_rows = [csc_array(part) for part in program.rows]
 
     def set_vectors(self, vectors: Array) -> None:
-        self.vectors, self.adjoints = vectors, adjoint(vectors)
+        self.vectors = vectors
+        self.adjoints = adjoint(vectors)
 
     def original(self) -> Array:
         """The vectors in the program's own coordinates."""
@@ -75,8 +77,11 @@ class ConstraintOperator:
 
     def combine(self, y: FloatArray, with_cost: bool = False) -> list[Array]:
         """The sum of the constraints, weighted by `y`. With the cost, that is the dual's Z."""
-        program, tied, rows = self.program, self.program.tied, y[: self.count]
-        weights, tau = self.weights(y), -rows.dot(program.budgets)
+        program = self.program
+        tied = self.program.tied
+        rows = y[: self.count]
+        weights = self.weights(y)
+        tau = -rows.dot(program.budgets)
         if with_cost:
             weights[:, : program.cost.shape[1]] += program.cost
             tau += 1
@@ -87,7 +92,9 @@ class ConstraintOperator:
 
     def measure(self, unknowns: list[Array]) -> FloatArray:
         """Each constraint's left side and slack, less its share of tau."""
-        program, tied, (X, x, *_) = self.program, self.program.tied, unknowns
+        program = self.program
+        tied = program.tied
+        X, x, *_ = unknowns
         vectors = self.vectors[:, :, : program.rows.shape[2]]
         images = X @ vectors
         rows = program.rows @ np.vecdot(vectors.mT, images.mT).real[:, :, None]
@@ -100,7 +107,8 @@ class ConstraintOperator:
         count = self.count
         normal = np.zeros((len(self.start), len(self.start)))
         normal[:count, :count] = self._among_rows(ratio)
-        if tied := self.program.tied:
+        tied = self.program.tied
+        if tied:
             columns = self.program.rows.shape[2]
             gram = self.adjoints[:, :columns] @ self.vectors[:, :, : tied + 1]
             mixed = self.program.rows @ _with_ties(gram)
@@ -110,7 +118,8 @@ class ConstraintOperator:
 
     def _among_rows(self, ratio: FloatArray) -> FloatArray:
         """The inner product of r r^H and s s^H is |r^H s|^2."""
-        rows, among = self.program.rows, ratio[-1] * self._tau_products
+        rows = self.program.rows
+        among = ratio[-1] * self._tau_products
         among.flat[:: self.count + 1] += ratio[:-1]
         for start in range(0, rows.shape[2], _GRAM_ROWS):
             stop = min(start + _GRAM_ROWS, rows.shape[2])
@@ -136,7 +145,8 @@ class CoalitionOperator(ConstraintOperator):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         assert program.groups is not None
-        self.groups, (count, _, size) = program.groups, program.groups.shape
+        self.groups = program.groups
+        count, _, size = self.groups.shape
         self.first = program.vectors.shape[2]
         self.probes = _probes(size, np.iscomplexobj(self.groups))
         self.overlaps = _squared(adjoint(self.probes) @ self.probes)
@@ -152,10 +162,12 @@ class CoalitionOperator(ConstraintOperator):
 
     def turn(self, change: Array) -> None:
         """Follow the slacks into new coordinates, in which Y is `change` Y `change`^H."""
-        back, size = np.linalg.inv(change), len(self.probes)
+        back = np.linalg.inv(change)
+        size = len(self.probes)
         old = self.vectors[:, :, self.first :].reshape(*self.vectors.shape[:2], len(back), -1)
         self.set_vectors(self._beside(self.vectors, old[..., :size].swapaxes(1, 2) @ back))
-        self.mix, self.start_Y = self.mix @ back, change @ self.start_Y @ adjoint(change)
+        self.mix = self.mix @ back
+        self.start_Y = change @ self.start_Y @ adjoint(change)
         self.start = self.with_multipliers(self.start, self.start_Y)
 
     def original(self) -> Array:
@@ -171,20 +183,24 @@ class CoalitionOperator(ConstraintOperator):
         return [Z, z, (self.probes * weights) @ adjoint(self.probes)]
 
     def measure(self, unknowns: list[Array]) -> FloatArray:
-        (X, x, S), own = unknowns, self.vectors[:, :, self.first :]
+        X, x, S = unknowns
+        own = self.vectors[:, :, self.first :]
         heard = np.vecdot(own.mT, (X @ own).mT).real
         values = heard[1] - heard[0] + self._probed(S).ravel() - self._budgets() * x[-1]
         return np.concatenate([super().measure(unknowns), values])
 
     def normal_matrix(self, ratio: FloatArray) -> FloatArray:
-        program, first, budgets = self.program, self.first, self._budgets()
+        program = self.program
+        first = self.first
+        budgets = self._budgets()
         normal = super().normal_matrix(ratio)
         with_rows, with_ties, among = np.hsplit(normal[self.width :], [self.count, self.width])
         with_rows += np.outer(budgets, ratio[-1] * program.budgets)
         for start in range(0, len(budgets), _GRAM_ROWS):
             part = slice(start, start + _GRAM_ROWS)
             gram = self.adjoints[:, first:][:, part] @ self.vectors[:, :, : first + part.stop]
-            squares, ties = _squared(gram), _with_ties(gram[:, :, : program.tied + 1])
+            squares = _squared(gram)
+            ties = _with_ties(gram[:, :, : program.tied + 1])
             with_rows[part] += (_SIGNS * squares[:, :, :first] @ program.rows.mT).sum(axis=0)
             with_ties[part] = 2 * (ties[1] - ties[0])
             among[part, : part.stop] = squares[0, :, first:] + squares[1, :, first:]

@@ -64,7 +64,8 @@ class Curve(Table):
         enough = np.flatnonzero(self.outputs_mw >= output_mw * (1 - 1e-12))
         if not enough.size:
             return math.inf
-        low_dbm, high_dbm = self.input_dbm[max(enough[0] - 1, 0)], self.input_dbm[enough[0]]
+        low_dbm = self.input_dbm[max(enough[0] - 1, 0)]
+        high_dbm = self.input_dbm[enough[0]]
         for _ in range(_HALVINGS):
             middle_dbm = (low_dbm + high_dbm) / 2
             if self.output_mw(from_db(middle_dbm)) >= output_mw:

@@ -69,8 +69,10 @@ def _for_a_users_folder(path: Path) -> bytes:
 
 
 def _sources(setup: str) -> dict[str, Path]:
-    known, here = get_args(Template), Path(__file__).resolve().parent
-    if (setup := respell(setup, known)) not in known:
+    known = get_args(Template)
+    here = Path(__file__).resolve().parent
+    setup = respell(setup, known)
+    if setup not in known:
         raise InputError(f"setup {setup!r}: unknown. {suggest(setup, known)}")
     if setup == "simulation":
         return {"scenario.toml": here / "scenario.toml"}

@@ -28,8 +28,10 @@ def find_scenario(name: str | os.PathLike[str], folder: Path | None = None) -> P
     if "/" in text or "\\" in text or (os.path.lexists(path) and not path.is_dir()):
         return path
     known = examples()
-    if (example := respell(text, known)) in known:
-        if (own := path.with_name(f"{path.name}.toml")).is_file():
+    example = respell(text, known)
+    if example in known:
+        own = path.with_name(f"{path.name}.toml")
+        if own.is_file():
             _log.warning("%s is the bundled example. For your own file, write %s.", text, own.name)
         return known[example]
     guess = suggest(Path(text).stem, known)
