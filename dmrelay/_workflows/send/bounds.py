@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from dmrelay._bench.interface import Bench, BenchFacts
@@ -22,6 +22,9 @@ from dmrelay._workflows.send.settings import SendSettings
 from dmrelay._workflows.send.site import is_surveyed, restored_site
 
 _TOGETHER = "the eavesdroppers together"
+# A bench reports drift from 3 degrees between two elements on, which is half of that for each.
+# On a site it changes which places hear most, but hardly how many do.
+_UNREPORTED_DRIFT = math.radians(3 / 2)
 
 
 class _Limit(NamedTuple):
@@ -67,6 +70,10 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
     if run.record.survey:
         sounded = model.heard_in(sounded_model(run)[0].scenario)
         limits += _computed_limits(sounded, colluding, "by the soundings")
+    margin = from_db(settings.eavesdropper_margin_db)
+    limits = [_Limit(margin * sinr, who) for sinr, who in limits]
+    if bench.facts.fixed_angles_deg and not run.scenario.site:
+        limits += _computed_limits(model, colluding, "if the phases drift", _UNREPORTED_DRIFT)
     # An SINR that is unknown may be anything.
     limits = [_Limit(math.inf if math.isnan(sinr) else sinr, who) for sinr, who in limits]
     highest = max(limits, default=_Limit(0.0, "nobody"))
@@ -75,7 +82,7 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
         receiver=receiver,
         rows=rows,
         receiver_sinr=lowest_sinr / from_db(settings.margin_db) if lowest_sinr > 0 else 0.0,
-        eavesdropper_sinr=highest.sinr * from_db(settings.eavesdropper_margin_db),
+        eavesdropper_sinr=highest.sinr,
         strongest=highest.who,
         alpha=alpha,
         uncovered_share=model.uncovered_share,
@@ -160,10 +167,12 @@ def _listeners_model(run: Run, facts: BenchFacts) -> Model:
     return Model(scenario, amplitude * run.design.W, amplitude * run.design.an_weights)
 
 
-def _computed_limits(model: Model, colluding: bool, source: str) -> Iterator[_Limit]:
+def _computed_limits(
+    model: Model, colluding: bool, source: str, drift: float = 0.0
+) -> Iterator[_Limit]:
     """The peaks, wherever they lie."""
     for threat in threats(model.scenario):
-        place, sinr = model.worst_place(threat)
+        place, sinr = model.worst_place(replace(threat, drift=drift))
         yield _Limit(sinr, f"{_where(threat.name, place.angle_deg, place.row)}, {source},")
     if colluding:
         relayed_sinr = model.worst_collusion.sinr_bound

@@ -151,3 +151,15 @@ def test_the_guesses_come_from_the_probes_own_samples(tmp_path):
     [row] = [node for node in dmrelay.load_run(sent.folder).nodes if node.roles]
     assert guess.sinr_db > row.sinr_db + 3
     assert guess.ber < 0.46
+
+
+def test_the_code_covers_a_drift_that_the_bench_would_not_report(tmp_path):
+    with emulated("pluto", tmp_path, probes=[90, 60]) as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+        sent = dmrelay.send(CONTENT, "bench-2", settings, out=tmp_path / "out")
+    run = dmrelay.load_run(sent.folder)
+    for drift_deg in (-3, 3):
+        phases = np.exp(1j * np.radians([[0], [drift_deg]]))
+        drifted = dmrelay.Model(run.scenario, phases * run.design.W, phases * run.design.an_weights)
+        assert to_db(drifted.worst_sinr) < sent.listener_sinr_db
+    assert sent.listener_sinr_db < to_db(run.model.worst_sinr) + 4
