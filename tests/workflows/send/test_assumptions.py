@@ -20,10 +20,11 @@ ERRORS = {"impairments.phase_error_deg": 3, "impairments.gain_error_db": 0.3}
 BARE = {"guesses": False, "eavesdropper_margin_db": 0}  # the search must do without the reserve
 
 
-def truth(scenario, sent, seed, angles_deg, distance_m):
+def truth(scenario, sent, seed, angles_deg, distance_m, **wavefront):
     """The model of what was sent, and the simulator's hidden channels to these places."""
     design = dmrelay.load_design(sent.folder / "design.npz")
-    h = ChannelDraw(scenario, seed).gains(Places.on_arc(angles_deg, distance_m)).conj()
+    places = Places.on_arc(angles_deg, distance_m, **wavefront)
+    h = ChannelDraw(scenario, seed).gains(places).conj()
     return dmrelay.Model(scenario, design.W, design.an_weights), h
 
 
@@ -35,7 +36,10 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     )
     scenario = scenario.with_values(ERRORS)
     sent = send(tmp_path, b"x", scenario, seed=2, **BARE)
-    model, h = truth(scenario, sent, 2, np.r_[0:75.001:0.01, 105:180:0.01], 8)
+    # The unlisted eavesdropper comes as near as the far field, which starts at 12.5 wavelengths.
+    curvatures = np.linspace(0, 1 / 12.5 if guarded else 0, 6)[:, None]
+    angles_deg = np.r_[0:75.001:0.01, 105:180:0.01]
+    model, h = truth(scenario, sent, 2, angles_deg, 8, curvature=curvatures)
     true_db = to_db(model.powers(h).sinr(0 if guarded else scenario.power.noise_mw).max())
     assert to_db(model.worst_sinr) + 0.5 < true_db < sent.listener_sinr_db < true_db + 1
     assert sent.leakage_bound <= 1e-6
@@ -44,7 +48,7 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     run = dmrelay.load_run(tmp_path)  # the soundings cover a peak that no probe stops at
     run = replace(run, nodes=[node for node in run.nodes if node.roles in ((), ("centre",))])
     bounds = sinr_bounds(run, simulated_bench(scenario), dmrelay.SendSettings(**BARE))
-    assert to_db(bounds.eavesdropper_sinr) == pytest.approx(true_db, abs=0.3)
+    assert true_db - 0.15 < to_db(bounds.eavesdropper_sinr) < true_db + 1
 
 
 def test_the_code_covers_the_true_worst_pair_of_colluders(tmp_path):
@@ -90,7 +94,7 @@ def test_the_code_keeps_one_decibel_in_reserve(tmp_path):
 )
 def test_with_echoes_only_an_unprotected_file_is_sent(tmp_path, values, adapt):
     scenario = dmrelay.load_scenario("bench-4").with_values(values)
-    with pytest.raises(dmrelay.InfeasibleError, match=r"(?s)far more.*unprotected=True"):
+    with pytest.raises(dmrelay.InfeasibleError, match=r"(?s)no leakage bound.*unprotected=True"):
         send(tmp_path / "refused", b"x", scenario, adapt=adapt)
     assert not (tmp_path / "refused").exists()
     sent = send(tmp_path / "sent", b"x", scenario, adapt=adapt, unprotected=True)
