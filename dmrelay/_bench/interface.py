@@ -7,12 +7,14 @@ from typing import Literal, Protocol
 
 from pydantic import JsonValue
 
+from dmrelay._model.channels import within_response
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
 from dmrelay._phy.receiver import Capture
-from dmrelay._scenario.places import Place
-from dmrelay._units import ComplexArray, Samples
+from dmrelay._scenario.places import Place, Places
+from dmrelay._scenario.scenario import Scenario
+from dmrelay._units import ComplexArray, Samples, wrap_deg
 
 Origin = Literal["simulation", "emulator", "device"]
 Setup = Literal["over-the-air", "cabled", "two-hops"]
@@ -160,3 +162,12 @@ class Bench(Protocol):
 
     def metadata(self) -> Mapping[str, JsonValue]:
         """The record so far, for `run.json`: devices, calibration, link budget, clipping."""
+
+
+def has_channel(scenario: Scenario, place: Place) -> bool:
+    """Whether the scenario's site or measured response gives the gains to this place."""
+    site = scenario.site
+    if site and place.row is None:
+        return site.table is None and site.holds(Places.of([place]))
+    covered_deg = within_response(scenario, place.angle_deg)
+    return abs(wrap_deg(covered_deg - place.angle_deg)) < 1e-6

@@ -5,10 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import JsonValue
 
-from dmrelay._bench.interface import BenchFacts, Faults, Playback, ProbeCapture, SoundedPlace
+from dmrelay._bench.interface import (
+    BenchFacts,
+    Faults,
+    Playback,
+    ProbeCapture,
+    SoundedPlace,
+    has_channel,
+)
 from dmrelay._bench.workers import BATCH_PROBES, THREADS, in_batches
 from dmrelay._errors import InputError
-from dmrelay._model.channels import within_response
 from dmrelay._model.impairments import Oscillator, SampleClock, distort
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
@@ -19,7 +25,7 @@ from dmrelay._relay import source
 from dmrelay._relay.relay import sounding_share_mw
 from dmrelay._scenario.places import Channel, Place, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, Samples, wrap_deg
+from dmrelay._units import ComplexArray, Samples
 
 # A frame's samples times its elements: the aim, and the limit of 1 GiB.
 _FRAME_VALUES = 1 << 22
@@ -106,13 +112,7 @@ class SimulatedBench:
         self._loaded = model.scenario
 
     def reaches(self, place: Place) -> bool:
-        site = self._scenario.site
-        if site and place.row is None:
-            return site.table is None and site.holds(Places.of([place]))
-        if self._scenario.array.response is None:
-            return True
-        covered_deg = within_response(self._scenario, place.angle_deg)
-        return abs(wrap_deg(covered_deg - place.angle_deg)) < 1e-6
+        return has_channel(self._scenario, place)
 
     def first_hop(self, symbols: Samples, noise: Keystream) -> Samples:
         return source.first_hop(self._loaded, symbols, noise)

@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -46,15 +46,18 @@ _STEADY_LEVEL_DB = 0.5
 
 
 class RadioBench:
-    """A `Bench` on a rig. Making one calibrates the rig, and measures its link budget."""
+    """A `Bench` on a rig. Making one calibrates the rig, and measures its link budget.
+
+    `open_bench` explains the arguments.
+    """
 
     def __init__(
         self,
         rig: Rig,
         model: Model,
         calibration: Literal["auto", "off"] | Path,
-        *,
         bench_noise: bool,
+        moving_receiver: bool,
     ) -> None:
         self._rig = rig
         self._scenario = model.scenario
@@ -82,8 +85,10 @@ class RadioBench:
             full_scale_mw=self._budget.to_dac**-2,
             own_noise_mw=max(map(self._budget.own_noise_mw, self._budget.levels)),
         )
+        if moving_receiver:
+            self._free_receiver()
 
-    def free_receiver(self) -> None:
+    def _free_receiver(self) -> None:
         """Let the receiver's probe move. Checks and calibrations then rest on the other probes."""
         rig = self._rig
         rig.radios.needed = None
@@ -116,8 +121,8 @@ class RadioBench:
         if len(waveform) != layout.samples:
             layout = self.facts.brief_layout
         scaled = waveform * self._budget.to_dac
-        captures = self._with_recovery(partial(self._rig.send, scaled, layout, places))
-        heard = list(map(self._in_scenario_units, captures, places, self._rig.hop.point(places)))
+        frames = self._with_recovery(partial(self._rig.send, scaled, layout, places))
+        heard = list(zip(frames, places, self._rig.hop.point(places), strict=True))
         after = self.faults()
         faults = Faults(
             after.lost_probes,
@@ -125,7 +130,7 @@ class RadioBench:
             port_swaps=after.port_swaps - before.port_swaps,
             recalibrations=after.recalibrations - before.recalibrations,
         )
-        return Playback(lambda n, noise, boost: self._add_noise(heard[n], noise, boost), faults)
+        return Playback(lambda n, noise, boost: self._capture(*heard[n], noise, boost), faults)
 
     def sound(self, places: Sequence[Place]) -> list[SoundedPlace]:
         hop = self._rig.hop
@@ -203,31 +208,26 @@ class RadioBench:
         hop = self._rig.hop
         return float(self._budget.from_adc(hop.role_at(stop)) * hop.path_gain(place, stop) ** 0.5)
 
-    def _in_scenario_units(self, frame: FrameCapture, place: Place, stop: Place) -> ProbeCapture:
+    def _capture(
+        self, frame: FrameCapture, place: Place, stop: Place, noise: Keystream, boost: float
+    ) -> ProbeCapture:
+        """A radio's samples in the scenario's units, and with noise up to a node's."""
         hop = self._rig.hop
         role = hop.role_at(stop)
-        samples = frame.samples.ravel() * self._from_adc(place, stop)
+        own = frame.samples.ravel() * (self._from_adc(place, stop) * boost**0.5)
+        noise_gain = hop.noise_gain(stop) * hop.path_gain(place, stop) * boost
+        own_mw = self._budget.own_noise_mw(role) * noise_gain
+        noise_mw = max(self.facts.probe_noise_mw, own_mw)
+        added_mw = (noise_mw - own_mw) * self.facts.layout.samples_per_symbol
+        noisy = own + noise.gaussian(len(own), power=added_mw)
         timing = frame.reception.timing if frame.reception else None
-        noise_gain = hop.noise_gain(stop) * hop.path_gain(place, stop)
         return ProbeCapture(
-            Capture(samples, timing, frame.time_s),
+            Capture(noisy, timing, frame.time_s),
             stop.angle_deg,
-            noise_mw=self._budget.own_noise_mw(role) * noise_gain,
-            lost=self._rig.radios.lost.get(role),
-        )
-
-    def _add_noise(self, heard: ProbeCapture, noise: Keystream, boost: float) -> ProbeCapture:
-        own = replace(heard.capture, samples=heard.capture.samples * boost**0.5)
-        own_mw = heard.noise_mw * boost
-        added_mw = max(self.facts.probe_noise_mw - own_mw, 0.0)
-        sample_mw = added_mw * self.facts.layout.samples_per_symbol
-        noisy = own.samples + noise.gaussian(len(own.samples), power=sample_mw)
-        return replace(
-            heard,
-            capture=replace(own, samples=noisy),
-            noise_mw=max(self.facts.probe_noise_mw, own_mw),
-            own=own,
+            noise_mw,
+            own=Capture(own, timing, frame.time_s),
             own_noise_mw=own_mw,
+            lost=self._rig.radios.lost.get(role),
         )
 
     def _with_recovery(self, step: Callable[[], T]) -> T:
@@ -289,30 +289,6 @@ class RadioBench:
                     radios.reconnect_probe(role)
                     del radios.lost[role]
             self._revived_s = time.monotonic()
-
-
-@contextmanager
-def open_radio_bench(
-    plan: BenchPlan,
-    model: Model,
-    places: Sequence[Place] = (),
-    *,
-    calibration: Literal["auto", "off"] | Path = "auto",
-    bench_noise: bool = False,
-    moving_receiver: bool = False,
-) -> Iterator[RadioBench]:
-    """The planned bench, calibrated. `open_bench` explains the arguments."""
-    if isinstance(calibration, Path):
-        load_calibration(calibration)  # refuses a damaged file before anything transmits
-
-    def prepare() -> RadioBench:
-        bench = RadioBench(rig, model, calibration, bench_noise=bench_noise)
-        if moving_receiver:
-            bench.free_receiver()
-        return bench
-
-    with connected(plan.bench) as radios, open_rig(radios, plan, places) as rig:
-        yield rig.recovery.run(prepare)
 
 
 def calibrate(

@@ -29,7 +29,6 @@ from dmrelay._bench.drivers.interface import Tuning
 from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._bench.interface import Setup
 from dmrelay._errors import InputError
-from dmrelay._files.resume import differences
 from dmrelay._files.schema import Table, load_toml
 from dmrelay._units import wrap_deg
 
@@ -145,15 +144,6 @@ class BenchFile(Table):
         tables = self._listed_probes.items()
         return {role: table.angle_deg for role, table in tables if table.angle_deg is not None}
 
-    @property
-    def fixed_angles_deg(self) -> tuple[float, ...] | None:
-        return tuple(self.fixed_probes.values()) or None
-
-    @property
-    def angle_step_deg(self) -> float:
-        """A person can turn the array only to whole degrees."""
-        return 1.0 if self.positioner and not self.positioner.rotctld else 0.0
-
     def probe_at(self, angle_deg: float) -> str | None:
         """The role of the fixed probe at this angle, if there is one."""
         for role, probe_deg in self.fixed_probes.items():
@@ -168,33 +158,6 @@ class BenchFile(Table):
         if role == "relay" and self.setup == "over-the-air":
             del gains_db["rx_gain_db"]
         return Tuning(self.frequency_hz, self.sample_rate_hz, self.samples_per_symbol, **gains_db)
-
-    def identity(self) -> dict[str, Any]:
-        """What a run stores for `changes_since`. Addresses and the way of turning may change."""
-        kept = self.model_dump(mode="json")
-        if self.fixed_probes:
-            kept["probe"] = [table for table in kept["probe"] if not table.pop("carried")]
-        for name in ("relay", "probe", "source"):
-            given = kept[name] or []
-            for table in given if isinstance(given, list) else [given]:
-                del table["uri"]
-        if self.positioner:
-            kept["positioner"] = self.positioner.model_dump(include={"offset_deg", "direction"})
-        return kept
-
-    def changes_since(self, identity: Mapping[str, Any] | None, *, bench_noise: bool) -> list[str]:
-        """What keeps a run that stored `identity` from resuming on this bench.
-
-        Gains and the back-off may change, as every attempt measures them again and adds noise up
-        to the scenario's. With the bench's own noise, those of the second hop set the SNR.
-        """
-        free = ["format_version", "licensed"]
-        if self.setup == "two-hops":
-            free += ["source.tx_gain_db", "relay.rx_gain_db"]
-        if not bench_noise:
-            free += ["backoff_db", "_gain_db"]
-        found = differences("bench", identity, self.identity())
-        return [change for change in found if not change.split()[0].endswith(tuple(free))]
 
     @field_validator("relay", "probe", "source", "positioner", mode="before")
     @classmethod

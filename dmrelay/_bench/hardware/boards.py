@@ -9,7 +9,6 @@ import numpy as np
 
 from dmrelay._bench.drivers.interface import RadioReceiver
 from dmrelay._bench.hardware.radios import Radios
-from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._errors import DeviceError
 from dmrelay._phy.estimators import Detection, detect, tone_cycles
 from dmrelay._phy.frame import FrameFormat
@@ -69,7 +68,7 @@ class BoardArrivals:
         return None
 
 
-def require_one_clock(radios: Radios, probe: RadioReceiver, count: int, retries: Retries) -> None:
+def require_one_clock(radios: Radios, probe: RadioReceiver, count: int) -> None:
     """Refuse boards whose carriers differ. No attribute tells which clock a board runs on.
 
     The leader and one follower each send a tone of `count` samples. The power at the probe then
@@ -91,11 +90,9 @@ def require_one_clock(radios: Radios, probe: RadioReceiver, count: int, retries:
 
     for board in range(1, len(radios.bench.relays)):
         # A burst or a slip can spoil one trial, and a wrong clock spoils all.
-        for _ in range(_TRIALS):
-            error_cycles = retries.run(partial(beat_error_cycles, board * radios.board_channels))
-            if error_cycles < _BEAT_TOLERANCE:
-                break
-        else:
+        trial = partial(beat_error_cycles, board * radios.board_channels)
+        error_cycles = min(radios.retries.run(trial) for _ in range(_TRIALS))
+        if error_cycles >= _BEAT_TOLERANCE:
             offset_hz = error_cycles * radios.bench.sample_rate_hz / count
             raise DeviceError(
                 f"the boards run on their own clocks: relay.{board + 1} is about {offset_hz:.0f} "
@@ -103,9 +100,7 @@ def require_one_clock(radios: Radios, probe: RadioReceiver, count: int, retries:
             )
 
 
-def rough_delays_samples(
-    radios: Radios, probe: RadioReceiver, layout: FrameFormat, retries: Retries
-) -> FloatArray:
+def rough_delays_samples(radios: Radios, probe: RadioReceiver, layout: FrameFormat) -> FloatArray:
     """Each element's delay behind the first board, to a sample. A frame needs that to be sounded.
 
     The elements take turns to send a known sequence. A board that is not heard counts as on time.
@@ -143,11 +138,11 @@ def rough_delays_samples(
         return delays_samples
 
     # The median ignores a buffer in which a board slipped.
-    return np.asarray(np.median([retries.run(measure) for _ in range(_TRIALS)], axis=0))
+    return np.asarray(np.median([radios.retries.run(measure) for _ in range(_TRIALS)], axis=0))
 
 
-def _find(samples: Samples, known: Samples, sps: int, places: int) -> Detection:
-    """`detect`, which searches at every half symbol, at every sample."""
-    found = [detect(samples[shift:], known, sps, places) for shift in range((sps + 1) // 2)]
+def _find(samples: Samples, known: Samples, sps: int, symbols: int) -> Detection:
+    """Search so many symbols at every sample, where `detect` alone steps by half a symbol."""
+    found = [detect(samples[shift:], known, sps, symbols) for shift in range((sps + 1) // 2)]
     shift = int(np.argmax([each.score for each in found]))
     return replace(found[shift], start_samples=found[shift].start_samples + shift)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from pydantic import JsonValue
 from scipy import fft
 
 from dmrelay._bench.hardware.capture import (
@@ -18,10 +17,10 @@ from dmrelay._bench.hardware.capture import (
 )
 from dmrelay._bench.hardware.preflight import EVEN_SUM_ROW, BenchPlan
 from dmrelay._bench.hardware.radios import Radios
-from dmrelay._bench.hardware.recovery import CorruptFrameError, Retries
+from dmrelay._bench.hardware.recovery import CorruptFrameError
 from dmrelay._bench.hardware.second_hop import SecondHop
 from dmrelay._bench.hardware.sounding import DEAD_DB
-from dmrelay._errors import InputError
+from dmrelay._bench.interface import has_channel
 from dmrelay._model.channels import channel_of
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.linear import product
@@ -42,8 +41,8 @@ class Cabled(SecondHop):
 
     in_air = False
 
-    def __init__(self, radios: Radios, plan: BenchPlan, retries: Retries) -> None:
-        super().__init__(radios, plan, retries)
+    def __init__(self, radios: Radios, plan: BenchPlan) -> None:
+        super().__init__(radios, plan)
         self._relay = radios.relay
         self._inputs = radios.receivers["relay"]
         self._channel = channel_of(plan.scenario)
@@ -61,11 +60,7 @@ class Cabled(SecondHop):
         self._soundings: dict[FrameFormat, tuple[Samples, Samples]] = {}
 
     def reaches(self, place: Place) -> bool:
-        try:
-            self.expected(place)
-        except InputError:
-            return False
-        return True
+        return has_channel(self._plan.scenario, place)
 
     def point(self, places: Sequence[Place]) -> list[Place]:
         return list(places)
@@ -106,11 +101,12 @@ class Cabled(SecondHop):
 
         self._leakage = np.column_stack([leaks(lane) for lane in range(self._lanes)])
 
-    def record(self) -> dict[str, JsonValue]:
+    @property
+    def leakage_db(self) -> float | None:
+        """The most that an input hears of another output, once that was measured."""
         if self._leakage is None:
-            return {}
-        leaks = self._leakage - np.eye(self._lanes)
-        return {"board_leakage_db": 2 * to_db(float(np.abs(leaks).max()))}
+            return None
+        return 2 * to_db(float(np.abs(self._leakage - np.eye(self._lanes)).max()))
 
     def _weights(self, place: Place) -> ComplexArray:
         return self.expected(place) / self._receiver_norm

@@ -91,8 +91,8 @@ def _one_period(
     sps = layout.samples_per_symbol
     stream = loudest(heard)
     skipped = (_MARGIN_SYMBOLS + GUARD_SYMBOLS) * sps
-    places = layout.symbols + _MARGIN_SYMBOLS // 2
-    found = detect(heard[skipped:, stream], layout.preamble, sps, places)
+    searched_symbols = layout.symbols + _MARGIN_SYMBOLS // 2
+    found = detect(heard[skipped:, stream], layout.preamble, sps, searched_symbols)
     periods = heard[int(found.start_samples) :]
     frame = periods[: layout.samples + 2 * _MARGIN_SYMBOLS * sps]
 

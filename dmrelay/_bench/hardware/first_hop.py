@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dmrelay._bench.hardware.capture import capture_frame, loudest, until_locked
 from dmrelay._bench.hardware.radios import Radios
-from dmrelay._bench.hardware.recovery import Retries
 from dmrelay._errors import DeviceError
 from dmrelay._model.channels import source_gains
 from dmrelay._phy.frame import PILOT_BLOCK, FrameFormat
@@ -30,15 +29,13 @@ class MeasuredFirstHop:
     the SNR. Where all fade, several captures of the frame are averaged.
     """
 
-    def __init__(
-        self, radios: Radios, layout: FrameFormat, amplitude: float, retries: Retries
-    ) -> None:
+    def __init__(self, radios: Radios, layout: FrameFormat, amplitude: float) -> None:
         self._source = radios.transmitters["source"]
         self._relay = radios.receivers["relay"]
         self._elements = layout.elements
         self._layout = replace(layout, elements=1)
         self._amplitude = amplitude
-        self._retries = retries
+        self._retries = radios.retries
         self.margin_db = np.inf
         """By how much the noisiest frame so far was quieter than the scenario's."""
         self.most_captures = 0

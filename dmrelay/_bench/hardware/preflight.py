@@ -20,6 +20,7 @@ from dmrelay._bench.hardware.spectrum import air_findings, require_permission
 from dmrelay._bench.hardware.wiring import wiring_check_place
 from dmrelay._bench.interface import BenchFacts
 from dmrelay._errors import InputError
+from dmrelay._files.resume import differences
 from dmrelay._model.channels import channel_of
 from dmrelay._phy.frame import FRAME_BITS, FrameFormat
 from dmrelay._relay.relay import sounding_share_mw
@@ -37,6 +38,7 @@ _SAMPLE_BYTES = 4
 EVEN_SUM_ROW = -2
 """Marks the place that cables are calibrated at, which hears every element alike."""
 _CABLED_PROBES = 8  # angles that are formed from one capture
+_PLACED_BY_HAND_DEG = 0.5  # how far off a fixed probe may stand
 _WEAKEST_EXPECTED_DB = -30.0
 # A third of a brief frame stays calm under the longest burst of Wi-Fi.
 _BRIEF_S = 3e-3
@@ -98,12 +100,33 @@ class BenchPlan:
 
     @property
     def identity(self) -> dict[str, Any]:
-        """What a run stores for `changes_since`."""
-        return self.bench.identity()
+        """What a run stores for `changes_since`. Addresses and the way of turning may change."""
+        kept = self.stored
+        if self.bench.fixed_probes:
+            kept["probe"] = [table for table in kept["probe"] if not table.pop("carried")]
+        for name in ("relay", "probe", "source"):
+            given = kept[name] or []
+            for table in given if isinstance(given, list) else [given]:
+                del table["uri"]
+        if self.bench.positioner:
+            kept["positioner"] = self.bench.positioner.model_dump(
+                include={"offset_deg", "direction"}
+            )
+        return kept
 
     def changes_since(self, identity: Mapping[str, Any] | None, *, bench_noise: bool) -> list[str]:
-        """What keeps a run that stored `identity` from resuming on this bench."""
-        return self.bench.changes_since(identity, bench_noise=bench_noise)
+        """What keeps a run that stored `identity` from resuming on this bench.
+
+        Gains and the back-off may change, as every attempt measures them again and adds noise up
+        to the scenario's. With the bench's own noise, those of the second hop set the SNR.
+        """
+        free = ["format_version", "licensed"]
+        if self.bench.setup == "two-hops":
+            free += ["source.tx_gain_db", "relay.rx_gain_db"]
+        if not bench_noise:
+            free += ["backoff_db", "_gain_db"]
+        found = differences("bench", identity, self.identity)
+        return [change for change in found if not change.split()[0].endswith(tuple(free))]
 
     def probe_at(self, place: Place) -> str | None:
         """The role of the fixed probe that stands in for this place, if one does."""
@@ -131,8 +154,12 @@ class BenchPlan:
         bench = self.bench
         layout = self._layout(outputs, buffer_samples)
         probes = len(self.stops) or 1
-        # A probe that is placed by hand may be half a degree off.
-        angle_error_deg = bench.positioner.uncertainty_deg if bench.positioner else 0.5
+        angle_error_deg = _PLACED_BY_HAND_DEG
+        angle_step_deg = 0.0
+        if bench.positioner:
+            angle_error_deg = bench.positioner.uncertainty_deg
+            if not bench.positioner.rotctld:  # a person can turn the array only to whole degrees
+                angle_step_deg = 1.0
         if bench.setup == "cabled":
             probes = _CABLED_PROBES
             angle_error_deg = 0.0
@@ -149,7 +176,7 @@ class BenchPlan:
             fixed_angles_deg=tuple(stop.angle_deg for stop in self.stops.values()) or None,
             turntable=bench.positioner is not None,
             angle_error_deg=angle_error_deg,
-            angle_step_deg=bench.angle_step_deg,
+            angle_step_deg=angle_step_deg,
         )
 
     @property
@@ -295,6 +322,6 @@ def default_scenario(bench: BenchFile, outputs: int) -> Scenario:
     fitted: dict[str, float] = {}
     if bench.setup != "cabled":
         fitted["array.elements"] = max(outputs, 2)
-    if bench.fixed_angles_deg and not bench.probe_at(paper.receiver.angle_deg):
-        fitted["receiver.angle_deg"] = bench.fixed_angles_deg[0]
+    if bench.fixed_probes and not bench.probe_at(paper.receiver.angle_deg):
+        fitted["receiver.angle_deg"] = next(iter(bench.fixed_probes.values()))
     return paper.with_values(fitted)

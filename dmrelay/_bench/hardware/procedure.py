@@ -34,8 +34,8 @@ def start_afresh(rig: Rig) -> ArraySounding:
     if len(rig.bench.relays) > 1:
         rig.hop.point([rig.place])
         probe = rig.radios.receivers[rig.role]
-        require_one_clock(rig.radios, probe, rig.layout.samples, rig.retries)
-        delays_samples = rough_delays_samples(rig.radios, probe, rig.layout, rig.retries)
+        require_one_clock(rig.radios, probe, rig.layout.samples)
+        delays_samples = rough_delays_samples(rig.radios, probe, rig.layout)
         rig.correct(Correction(np.ones(rig.layout.elements, complex), delays_samples + 0j))
     return rig.sound()
 

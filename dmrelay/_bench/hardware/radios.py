@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from dmrelay._bench.drivers.interface import Device, RadioReceiver, Transmitter
 from dmrelay._bench.hardware.bench_file import BenchFile, blaming
+from dmrelay._bench.hardware.recovery import Recovery, Retries
 from dmrelay._errors import DeviceError
 
 _log = logging.getLogger(__name__)
@@ -21,6 +22,8 @@ class Radios:
         """The fixed probes that the bench goes on without, each with the reason."""
         self.needed: str | None = None
         """The probe that calibrates, which the bench cannot do without."""
+        self.retries = Retries()
+        self.recovery = Recovery(self.reconnect, [])
 
     @property
     def relay(self) -> Transmitter:

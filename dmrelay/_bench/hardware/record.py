@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pydantic import JsonValue
 
+from dmrelay._bench.hardware.cabled import Cabled
 from dmrelay._bench.hardware.link_budget import LinkBudget
 from dmrelay._bench.hardware.rig import Rig
 from dmrelay._bench.interface import BenchFacts, Faults
@@ -14,7 +15,9 @@ def describe(
     rig: Rig, budget: LinkBudget, facts: BenchFacts, faults: Faults
 ) -> dict[str, JsonValue]:
     radios = rig.radios
-    levels = budget.record() | rig.hop.record()
+    levels = budget.record()
+    if isinstance(rig.hop, Cabled) and rig.hop.leakage_db is not None:
+        levels["board_leakage_db"] = rig.hop.leakage_db
     if rig.first_hop:
         levels["first_hop_margin_db"] = float(rig.first_hop.margin_db)
         levels["first_hop_most_captures"] = rig.first_hop.most_captures

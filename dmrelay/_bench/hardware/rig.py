@@ -16,7 +16,6 @@ from dmrelay._bench.hardware.capture import FrameCapture
 from dmrelay._bench.hardware.first_hop import MeasuredFirstHop
 from dmrelay._bench.hardware.preflight import BenchPlan
 from dmrelay._bench.hardware.radios import Radios
-from dmrelay._bench.hardware.recovery import Recovery, Retries
 from dmrelay._bench.hardware.second_hop import FixedProbes, SecondHop, Turntable
 from dmrelay._bench.hardware.sounding import ArraySounding
 from dmrelay._errors import DeviceError, InputError
@@ -45,18 +44,18 @@ class Rig:
         self.facts = plan.facts_for(self.relay.channels, self.relay.buffer_samples)
         self.layout = self.facts.layout
         self.amplitude = from_db(-self.bench.backoff_db / 2)
-        self.retries = Retries()
-        self.recovery = Recovery(radios.reconnect, [])
+        self.retries = radios.retries
+        self.recovery = radios.recovery
         self.hop: SecondHop
         if positioner:
-            self.hop = Turntable(radios, plan, self.retries, positioner)
+            self.hop = Turntable(radios, plan, positioner)
         elif plan.stops:
-            self.hop = FixedProbes(radios, plan, self.retries, self.recovery)
+            self.hop = FixedProbes(radios, plan)
         else:
-            self.hop = Cabled(radios, plan, self.retries)
+            self.hop = Cabled(radios, plan)
         self.first_hop = None
         if self.bench.source:
-            self.first_hop = MeasuredFirstHop(radios, self.layout, self.amplitude, self.retries)
+            self.first_hop = MeasuredFirstHop(radios, self.layout, self.amplitude)
         self.beam_check = BeamCheck(
             self.hop, self.retries, len(self.bench.relays), radios.board_channels
         )
@@ -103,7 +102,8 @@ class Rig:
         self._sounding_frames = {}
 
     def cancel_leakage(self) -> None:
-        self.hop.cancel_leakage(self._sounding_frame(), self._sounding_layout)
+        if isinstance(self.hop, Cabled):
+            self.hop.cancel_leakage(self._sounding_frame(), self._sounding_layout)
 
     def send(
         self, waveform: Samples, layout: FrameFormat, places: Sequence[Place]

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from pydantic import JsonValue
 
 from dmrelay._bench.drivers.positioner import Positioner
 from dmrelay._bench.hardware.capture import FrameCapture, capture_frame, hear_frame, until_locked
 from dmrelay._bench.hardware.preflight import BenchPlan
 from dmrelay._bench.hardware.radios import Radios
-from dmrelay._bench.hardware.recovery import Recovery, Retries
+from dmrelay._bench.hardware.recovery import Recovery
 from dmrelay._bench.hardware.sounding import expected_gains, probe_place
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._phy.frame import FrameFormat
@@ -30,10 +29,10 @@ class SecondHop(ABC):
     """A sentence for a run's summary."""
     in_air = True
 
-    def __init__(self, radios: Radios, plan: BenchPlan, retries: Retries) -> None:
+    def __init__(self, radios: Radios, plan: BenchPlan) -> None:
         self._radios = radios
         self._plan = plan
-        self._retries = retries
+        self._retries = radios.retries
 
     @abstractmethod
     def reaches(self, place: Place) -> bool: ...
@@ -67,17 +66,9 @@ class SecondHop(ABC):
         """The noise in a capture, over that of the radio that listens."""
         return 1.0
 
-    def cancel_leakage(self, sounding: Samples, layout: FrameFormat) -> None:
-        """Measure what bypasses the hop, and take it out of later captures."""
-        return
-
     def hurry(self) -> None:
         """From now on, do not hold a frame up for a probe that has failed."""
         return
-
-    def record(self) -> dict[str, JsonValue]:
-        """What the hop adds to a run's link budget."""
-        return {}
 
 
 class Turntable(SecondHop):
@@ -85,12 +76,11 @@ class Turntable(SecondHop):
 
     description = "The array sent the second hop over the air, to a probe radio with its own clock."
 
-    def __init__(
-        self, radios: Radios, plan: BenchPlan, retries: Retries, positioner: Positioner
-    ) -> None:
-        super().__init__(radios, plan, retries)
+    def __init__(self, radios: Radios, plan: BenchPlan, positioner: Positioner) -> None:
+        super().__init__(radios, plan)
         self._positioner = positioner
         self._asked_deg: float | None = None
+        self._stop = plan.calibration_place
 
     def reaches(self, place: Place) -> bool:
         return self._positioner.reaches(place.angle_deg)
@@ -121,12 +111,10 @@ class FixedProbes(SecondHop):
     A probe that fails is noted in `radios.lost`, and its captures are silent from then on.
     """
 
-    def __init__(
-        self, radios: Radios, plan: BenchPlan, retries: Retries, recovery: Recovery
-    ) -> None:
-        super().__init__(radios, plan, retries)
+    def __init__(self, radios: Radios, plan: BenchPlan) -> None:
+        super().__init__(radios, plan)
         self._recoveries = {
-            role: Recovery(partial(radios.reconnect_probe, role), recovery.log)
+            role: Recovery(partial(radios.reconnect_probe, role), radios.recovery.log)
             for role in radios.receivers
         }
         probes = "1 fixed probe" if len(plan.stops) == 1 else f"{len(plan.stops)} fixed probes"

@@ -1,8 +1,9 @@
 """Opening a bench: the simulation, or the radios of a bench file."""
 
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -52,6 +53,7 @@ def simulated_bench(
     return SimulatedBench(scenario, channel, layout, seed)
 
 
+@contextmanager
 def open_bench(
     path: str | os.PathLike[str] | None,
     model: Model,
@@ -63,7 +65,7 @@ def open_bench(
     calibration: Literal["auto", "off"] | Path = "auto",
     bench_noise: bool = False,
     moving_receiver: bool = False,
-) -> AbstractContextManager[Bench]:
+) -> Iterator[Bench]:
     """The radios of a bench file, calibrated, or with no file a `simulated_bench`.
 
     Radios must be able to reach `places`, and are silent once the block ends. With
@@ -71,21 +73,23 @@ def open_bench(
     calibrations then rest on the other probes, if there are any.
     """
     if path is None:
-        bench = simulated_bench(
+        yield simulated_bench(
             model.scenario, places, seed=seed, samples_per_symbol=samples_per_symbol, layout=layout
         )
-        return nullcontext(bench)
+        return
 
-    from dmrelay._bench.hardware.bench import open_radio_bench
+    from dmrelay._bench.hardware.bench import RadioBench
+    from dmrelay._bench.hardware.calibration import load_calibration
+    from dmrelay._bench.hardware.rig import open_rig
+    from dmrelay._bench.hardware.safety import connected
 
-    return open_radio_bench(
-        plan_bench(path, model.scenario),
-        model,
-        places,
-        calibration=calibration,
-        bench_noise=bench_noise,
-        moving_receiver=moving_receiver,
-    )
+    plan = plan_bench(path, model.scenario)
+    if isinstance(calibration, Path):
+        load_calibration(calibration)  # refuses a damaged file before anything transmits
+    with connected(plan.bench) as radios, open_rig(radios, plan, places) as rig:
+        yield rig.recovery.run(
+            partial(RadioBench, rig, model, calibration, bench_noise, moving_receiver)
+        )
 
 
 def open_carried_probe(

@@ -4,10 +4,16 @@ import pytest
 
 from dmrelay import InputError, load_scenario
 from dmrelay._bench.hardware.bench_file import load_bench
+from dmrelay._workflows.measuring.benches import plan_bench
+from tests.bench.hardware.rooms import scenario_of
 from tests.support import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/v1/bench.toml"
 SETUPS = ["over-the-air", "cabled", "two-hops", "rtl-sdr", "three-plutos"]
+
+
+def planned(path):
+    return plan_bench(path, scenario_of("pluto"))
 
 
 def changed(tmp_path, old, new):
@@ -117,7 +123,7 @@ def test_what_may_change_before_a_resume(old, new, resumes, on_its_own_noise, tm
     as_version_1_stored["format_version"] = 1
     for role in ("relay", "probe", "source"):
         del as_version_1_stored[role]["uri"]
-    bench = load_bench(changed(tmp_path, old, new))
+    bench = planned(changed(tmp_path, old, new))
     assert (not bench.changes_since(as_version_1_stored, bench_noise=False)) == resumes
     assert (not bench.changes_since(as_version_1_stored, bench_noise=True)) == on_its_own_noise
 
@@ -166,13 +172,13 @@ def listing(tmp_path, probes=(90, 60), relays=1, setup="over-the-air", more=""):
 def test_fixed_probes_and_boards_keep_their_order(tmp_path):
     bench = load_bench(listing(tmp_path, probes=(90, -30.5), relays=2))
     assert list(bench.radios) == ["relay.1", "relay.2", "probe.1", "probe.2"]
-    assert bench.fixed_angles_deg == (90, -30.5)
+    assert bench.fixed_probes == {"probe.1": 90, "probe.2": -30.5}
     assert (bench.probe_at(329.5), bench.probe_at(90.1)) == ("probe.2", None)
     one = listing(tmp_path, probes=[90])
     doubled = load_bench(one)
     one.write_text(one.read_text().replace("[[probe]]", "[Probe]").replace("angle_d", "Angle_d"))
     assert load_bench(one) == doubled
-    assert doubled.fixed_angles_deg == (90,)
+    assert doubled.fixed_probes == {"probe.1": 90}
 
 
 @pytest.mark.parametrize(
@@ -197,14 +203,14 @@ def test_a_mistake_among_several_radios_is_named(content, complaint, tmp_path):
 
 
 def test_a_fixed_probe_may_change_its_gain_and_address_but_not_its_angle(tmp_path):
-    stored = load_bench(listing(tmp_path)).identity()
+    stored = planned(listing(tmp_path)).identity
     path = listing(tmp_path, more="rx_gain_db = 20")
     path.write_text(path.read_text().replace("127.0.0.1", "localhost"))
-    assert load_bench(path).changes_since(stored, bench_noise=False) == []
+    assert planned(path).changes_since(stored, bench_noise=False) == []
     assert stored["probe"][0] == {"rx_gain_db": 30, "angle_deg": 90}, "as version 1 stored it"
     path = listing(tmp_path, more='[[probe]]\nuri = "ip:127.0.0.1:9"\ncarried = true')
-    assert load_bench(path).changes_since(stored, bench_noise=False) == []
-    moved = load_bench(listing(tmp_path, probes=(90, 61)))
+    assert planned(path).changes_since(stored, bench_noise=False) == []
+    moved = planned(listing(tmp_path, probes=(90, 61)))
     assert moved.changes_since(stored, bench_noise=False) == [
         "bench.probe.2.angle_deg was 60.0 and is now 61.0"
     ]
