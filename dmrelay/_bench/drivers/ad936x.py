@@ -21,7 +21,6 @@ from dmrelay._bench.drivers.controls import (
     refusal_of,
 )
 from dmrelay._bench.drivers.interface import (
-    EMULATOR_MODEL,
     ConnectionLostError,
     Finding,
     Side,
@@ -66,7 +65,6 @@ class Ad936x(Transceiver):
         self.model = facts.get("hw_model") or _MODELS.get(self.channels, "AD936x")
         self.serial = facts.get("hw_serial")
         self.firmware: str | None = facts.get("fw_version") or facts.get("local,kernel")
-        self.emulated = self.model.startswith(EMULATOR_MODEL)
 
     @staticmethod
     def spelling(text: str) -> str | None:
@@ -104,8 +102,7 @@ class Ad936x(Transceiver):
         return name
 
     def record(self) -> dict[str, JsonValue]:
-        own = {"serial": self.serial, "overflows": self._overflows, "firmware": self.firmware}
-        return {**super().record(), **own}
+        return {**super().record(), "overflows": self._overflows, "firmware": self.firmware}
 
     def tune(self, tuning: Tuning) -> None:
         """The LOs come first, and the transmitter is off until all else is set."""

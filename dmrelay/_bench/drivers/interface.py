@@ -22,8 +22,6 @@ from dmrelay._units import Samples
 
 CLIPPING_LIMIT = 1e-4
 """The share of clipped samples from which the distortion could fill a null."""
-EMULATOR_MODEL = "dmrelay emulator"
-"""How the model of a radio begins that is not a physical one."""
 # The LO lies 13/16 of the symbol rate below the signal. The pulse reaches 10.8/16, and every
 # frame holds a multiple of 16 symbols.
 _IF_CYCLES = 13
@@ -83,7 +81,6 @@ class Device(ABC):
     buffer_samples: int
     """The most that one send or capture holds, of all channels together."""
     serial: str | None = None
-    emulated = False
     _tuning: Tuning
 
     def __init__(self, role: str, uri: str) -> None:
@@ -104,9 +101,19 @@ class Device(ABC):
     def close(self) -> None:
         """Let go of the device. This never raises."""
 
+    @property
+    def emulated(self) -> bool:
+        return "dmrelay emulator" in self.model
+
     def record(self) -> dict[str, JsonValue]:
         """What a run keeps about this radio."""
-        return {"uri": self.uri, "model": self.model, "channels": self.channels, **self.gains_db}
+        return {
+            "uri": self.uri,
+            "model": self.model,
+            "serial": self.serial,
+            "channels": self.channels,
+            **self.gains_db,
+        }
 
     def __str__(self) -> str:
         return f"the {self.role} at {self.uri}"

@@ -37,7 +37,6 @@ class PlutoArray(Transmitter):
         super().__init__("relay", " ".join(board.uri for board in boards))
         self.model = f"{len(boards)} x {leader.model}"
         self.serial = " ".join(board.serial or "unknown" for board in boards)
-        self.emulated = any(board.emulated for board in boards)
         self.channels = CHANNELS * len(boards)
         self.buffer_samples = leader.buffer_samples * len(boards)
         self.gains_db = leader.gains_db

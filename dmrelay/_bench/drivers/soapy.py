@@ -7,13 +7,12 @@ from the sources of SoapyUHD, UHD, LimeSuite and SoapyBladeRF. None was tried on
 import ctypes.util
 import math
 import re
-import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from ctypes import (
     POINTER,
-    byref,
     c_bool,
     c_char_p,
     c_double,
@@ -24,13 +23,12 @@ from ctypes import (
     c_void_p,
 )
 from functools import cache
+from threading import Event
 from typing import Any
 
 import numpy as np
-from pydantic import JsonValue
 
 from dmrelay._bench.drivers.interface import (
-    EMULATOR_MODEL,
     ConnectionLostError,
     Finding,
     Side,
@@ -47,17 +45,17 @@ _TX, _RX = range(2)
 _END_BURST = 1 << 1
 _HAS_TIME = 1 << 2
 _TIMEOUT = -1
-_NOT_SUPPORTED = -5
 _GAPS = (-3, -4, -6, -7)  # corruption, overflow, a missed time and underflow
 
 _LARGEST = 0.99  # a bladeRF wraps a sample of 1, and an 8-bit ADC never reaches it
 _CLOCK_TOLERANCE = 1e-6  # far inside any crystal's own error
 _GAIN_TOLERANCE_DB = 3.0  # half of the widest step that a tuner has
 _STALE_SAMPLES = 40 * 4096  # a bladeRF keeps 32 buffers of 4096 samples filled between captures
-_FIRST_WRITE_SAMPLES = 4096  # which any device takes at once
+_MOST_DISCARD_S = 0.25  # empties any real queue. A simulated device may never run out
+_PIECE_S = 0.025  # of one write, so that a short frame takes no more calls than a long one
 _LEAD_S = 0.05  # from asking for a timed start to that start
 _LATENCY_S = 0.01  # from the host to the antenna, beyond what is queued
-_MOST_QUEUED_S = 0.1  # outlasts a busy host, and is waited out after each frame
+_MOST_QUEUED_S = 0.08  # outlasts a busy host, and is waited out after each frame
 _CALL_TIMEOUT_US = 100_000
 _SILENCE_S = 3.0  # a stream that moves no sample for this long is lost
 # Their channels share each packet. A USRP's do not, and are in step only after a timed start.
@@ -74,8 +72,11 @@ class _Kwargs(ctypes.Structure):
 
 
 # What each function returns, and what it takes after the device. These are Device.h's.
+# Where one takes a pointer to a number, ctypes passes a number's address.
 _CHANNEL = (c_int, c_size_t)
-_TRANSFER = (c_void_p, c_void_p, c_size_t, c_void_p)
+_TRANSFER = (c_void_p, c_void_p, c_size_t, POINTER(c_int))
+_RANGES = (POINTER(_Range), *_CHANNEL, POINTER(c_size_t))
+_STATUS = (POINTER(c_size_t), POINTER(c_int), POINTER(c_longlong))
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "makeStrArgs": (c_void_p,),
     "unmake": (c_int,),
@@ -93,20 +94,20 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getGainRange": (_Range, *_CHANNEL),
     "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
     "getFrequency": (c_double, *_CHANNEL),
-    "getFrequencyRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "getFrequencyRange": _RANGES,
     "setSampleRate": (c_int, *_CHANNEL, c_double),
     "getSampleRate": (c_double, *_CHANNEL),
-    "getSampleRateRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "getSampleRateRange": _RANGES,
     "setBandwidth": (c_int, *_CHANNEL, c_double),
     "getBandwidth": (c_double, *_CHANNEL),
-    "getBandwidthRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "getBandwidthRange": _RANGES,
     "setupStream": (c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
     "closeStream": (c_int, c_void_p),
     "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
     "deactivateStream": (c_int, c_void_p, c_int, c_longlong),
-    "readStream": (c_int, *_TRANSFER, c_void_p, c_long),
+    "readStream": (c_int, *_TRANSFER, POINTER(c_longlong), c_long),
     "writeStream": (c_int, *_TRANSFER, c_longlong, c_long),
-    "readStreamStatus": (c_int, c_void_p, c_void_p, c_void_p, c_void_p, c_long),
+    "readStreamStatus": (c_int, c_void_p, *_STATUS, c_long),
 }
 
 
@@ -136,14 +137,14 @@ class Soapy(Transceiver):
 
     def __init__(self, role: str, uri: str) -> None:
         super().__init__(role, uri)
-        self._arguments = dict(_pairs(uri))
+        self._arguments = _arguments_in(uri)
         self._device: int | None = None
         self._streams: dict[int, _Stream] = {}
         self._outputs: int = self.call("getNumChannels", _TX)
         self._inputs: int = self.call("getNumChannels", _RX)
         self.channels = self._outputs or self._inputs
-        self.model = self.call("getHardwareKey").decode(errors="replace")
-        self.emulated = self.model.startswith(EMULATOR_MODEL)
+        hardware = self.call("getHardwareKey").decode(errors="replace")
+        self.model = hardware or self._arguments["driver"]
         info = self.call("getHardwareInfo")
         for index in range(info.size):
             if info.keys[index] in _SERIAL_KEYS:
@@ -159,7 +160,7 @@ class Soapy(Transceiver):
         pair = r"\s*[\w.-]+\s*=[^,=\0]*"
         if not re.fullmatch(rf"\s*soapy:{pair}(,{pair})*", text, re.IGNORECASE):
             return None
-        arguments = dict(_pairs(text))
+        arguments = _arguments_in(text)
         if not arguments.get("driver"):
             return None
         return "soapy:" + ",".join(f"{key}={value}" for key, value in arguments.items())
@@ -174,9 +175,6 @@ class Soapy(Transceiver):
 
     def port(self, channel: int, side: Side = "TX") -> str:
         return f"{side} channel {channel}"
-
-    def record(self) -> dict[str, JsonValue]:
-        return {**super().record(), "serial": self.serial}
 
     def tune(self, tuning: Tuning) -> None:
         """The streams then stay set up, as a USRP B210 calibrates aloud for each new one."""
@@ -198,35 +196,26 @@ class Soapy(Transceiver):
     def sending(self, samples: Samples) -> Iterator[int]:
         shifted, clipped = self._to_dac(samples, _LARGEST)
         stream = self._stream(_TX)
-        feeder = _Feeder(stream, shifted, self._tuning.sample_rate_hz)
+        begun = Event()
+        enough = Event()
+        feeder = ThreadPoolExecutor(1)
         try:
-            with uninterrupted():
-                stream.activate()
-                feeder.begin()
+            ran_dry = feeder.submit(stream.repeat, shifted, begun, enough)
+            begun.wait()
+            time.sleep(stream.lead_s + _LATENCY_S)
             yield clipped
         finally:
             with uninterrupted():
-                feeder.finish()
-        if feeder.ran_dry:
+                enough.set()
+                feeder.shutdown()
+        if ran_dry.result():
             raise self._underflow()
 
     def capture(self, count: int, channels: int = 1) -> Samples:
-        stream = self._stream(_RX)
-        samples = np.empty((stream.channels, _STALE_SAMPLES + count), np.complex64)
-        try:
-            stream.activate(*stream.start_time())
-            position = 0
-            while position < samples.shape[1]:
-                moved = stream.read(samples[:, position:])
-                if moved not in _GAPS:
-                    position += moved
-                elif position > _STALE_SAMPLES:
-                    raise self._overflow()
-            if stream.has_gap():  # a LimeSDR reports an overflow only here
-                raise self._overflow()
-        finally:
-            stream.deactivate()
-        return self._from_adc(samples[:channels, _STALE_SAMPLES:].copy(), _LARGEST)
+        samples = self._stream(_RX).fresh(count)
+        if samples is None:
+            raise self._overflow()
+        return self._from_adc(samples[:channels], _LARGEST)
 
     def silence(self) -> None:
         with uninterrupted():
@@ -240,8 +229,7 @@ class Soapy(Transceiver):
         with uninterrupted():
             with suppress(DeviceError):
                 self._close_streams()
-            if self._device:
-                _library().SoapySDRDevice_unmake(self._device)
+            _library().SoapySDRDevice_unmake(self._device)
             self._streams = {}
             self._device = None
 
@@ -254,11 +242,6 @@ class Soapy(Transceiver):
             cause = library.SoapySDRDevice_lastError().decode(errors="replace")
             raise ConnectionLostError(f"{self}: {name} failed: {cause}. Check its cable and power.")
         return result
-
-    @property
-    def needs_timed_start(self) -> bool:
-        in_step = self._arguments["driver"] in _ALWAYS_IN_STEP
-        return not in_step and self.call("hasHardwareTime", b"")
 
     def _open(self) -> int:
         library = _library()
@@ -305,11 +288,14 @@ class Soapy(Transceiver):
             self._set_clock("Frequency", place, "the LO for frequency_hz", tuning.lo_hz, None)
             self._set_clock("SampleRate", place, "sample_rate_hz", tuning.sample_rate_hz)
             self._set_bandwidth(place)
-            if antenna := self._arguments.get(f"{side}_antenna"):
+            antenna = self._arguments.get(f"{side}_antenna")
+            if antenna:
                 self._set_antenna(place, antenna)
             if self.call("hasGainMode", *place):
                 self.call("setGainMode", *place, False)
-        self._streams[direction] = _Stream(self, direction, channels)
+        in_step = channels == 1 or self._arguments["driver"] in _ALWAYS_IN_STEP
+        timed = not in_step and self.call("hasHardwareTime", b"")
+        self._streams[direction] = _Stream(self, direction, channels, tuning.sample_rate_hz, timed)
         for channel in range(channels):
             self.call("setGain", direction, channel, gain_db)
             self.gains_db[key] = self.call("getGain", direction, channel)
@@ -323,7 +309,8 @@ class Soapy(Transceiver):
         self, name: str, place: tuple[int, int], key: str, value_hz: float, *more: None
     ) -> None:
         """A device takes the nearest value that it has, without a word."""
-        if ranges := self._ranges(name, place):
+        ranges = self._ranges(name, place)
+        if ranges:
             require_range(key, value_hz, min(ranges)[0], max(ranges)[1], "this radio")
         self.call(f"set{name}", *place, value_hz, *more)
         taken_hz = self.call(f"get{name}", *place)
@@ -353,135 +340,128 @@ class Soapy(Transceiver):
 
     def _ranges(self, name: str, place: tuple[int, int]) -> list[tuple[float, float]]:
         count = c_size_t()
-        found = self.call(f"get{name}Range", *place, byref(count))
+        found = self.call(f"get{name}Range", *place, count)
         ranges = [(each.low, each.high) for each in found[: count.value]]
         _library().SoapySDR_free(found)
         return ranges
 
 
 class _Stream:
-    """One direction's samples. A read or a write may move fewer than it was given, or none."""
+    """One direction's samples. A `timed` one starts its channels together, at a time ahead."""
 
-    def __init__(self, radio: Soapy, direction: int, channels: int) -> None:
+    def __init__(
+        self, radio: Soapy, direction: int, channels: int, rate_hz: float, timed: bool
+    ) -> None:
         self._radio = radio
-        self.channels = channels
-        self.timed = channels > 1 and radio.needs_timed_start
+        self._function = "writeStream" if direction == _TX else "readStream"
+        self._channels = channels
+        self._rate_hz = rate_hz
+        self.lead_s = _LEAD_S if timed else 0.0
+        self._gap = False
         numbers = (c_size_t * channels)(*range(channels))
         self.handle = radio.call("setupStream", direction, b"CF32", numbers, channels, None)
 
-    def start_time(self) -> tuple[int, int]:
-        """The flags and the device's time, in nanoseconds, that start its channels in step."""
-        if not self.timed:
+    def fresh(self, count: int) -> Samples | None:
+        """Samples from after this call began, shape (channels, count). None if any were lost."""
+        stale = np.empty((self._channels, _STALE_SAMPLES), np.complex64)
+        samples = np.empty((self._channels, count), np.complex64)
+        self._discard_queue(stale)
+        with self._active(*self._start_time()):
+            self._move(stale)
+            self._had_gap()  # so far it does no harm
+            self._move(samples)
+            return None if self._had_gap() else samples
+
+    def repeat(self, frame: Samples, begun: Event, enough: Event) -> bool:
+        """Write a frame over and over as one burst, and return whether the device ran dry.
+
+        This ends once the last sample has left, so that no later capture hears the frame.
+        """
+        piece = round(_PIECE_S * self._rate_hz)
+        try:
+            laps = np.pad(frame, ((0, 0), (0, piece)), "wrap")
+            with self._active():
+                sent_by_s = time.monotonic() + self.lead_s + _PIECE_S
+                self._move(laps[:, :piece], *self._start_time())
+                if not self.lead_s:  # a gap so far cannot have put the channels out of step
+                    self._had_gap()
+                begun.set()
+                start = 0
+                while not enough.wait(sent_by_s - time.monotonic() - _MOST_QUEUED_S):
+                    sent_by_s = max(sent_by_s, time.monotonic()) + _PIECE_S
+                    start = (start + piece) % frame.shape[1]
+                    self._move(laps[:, start : start + piece])
+                ran_dry = self._had_gap()
+                self._move(np.zeros_like(frame[:, :1]), _END_BURST)
+                time.sleep(max(0.0, sent_by_s - time.monotonic()) + _LATENCY_S)
+                return ran_dry
+        finally:
+            begun.set()
+
+    @contextmanager
+    def _active(self, flags: int = 0, time_ns: int = 0) -> Iterator[None]:
+        self._had_gap()  # forgets what was reported since its last use
+        try:
+            self._check(self._radio.call("activateStream", self.handle, flags, time_ns, 0))
+            yield
+        finally:
+            self._radio.call("deactivateStream", self.handle, 0, 0)
+
+    def _start_time(self) -> tuple[int, int]:
+        """The flags and the device's time, in nanoseconds, with which it starts."""
+        if not self.lead_s:
             return 0, 0
-        return _HAS_TIME, self._radio.call("getHardwareTime", b"") + round(_LEAD_S * 1e9)
+        return _HAS_TIME, self._radio.call("getHardwareTime", b"") + round(self.lead_s * 1e9)
 
-    def activate(self, flags: int = 0, time_ns: int = 0) -> None:
-        self.has_gap()  # forgets what was reported since its last use
-        self._moved_s = time.monotonic()
-        self._checked(self._radio.call("activateStream", self.handle, flags, time_ns, 0))
+    def _discard_queue(self, scrap: Samples) -> None:
+        """Not every module stops between captures, and an old frame would pass for a null."""
+        deadline_s = time.monotonic() + _MOST_DISCARD_S
+        with suppress(ConnectionLostError):  # a module may refuse to read a stopped stream
+            while time.monotonic() < deadline_s:
+                result = self._transfer(scrap, timeout_us=0)
+                if result <= 0 and result not in _GAPS:
+                    return
 
-    def deactivate(self) -> None:
-        self._radio.call("deactivateStream", self.handle, 0, 0)
+    def _move(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> None:
+        """Read or write all of them. One call may move only some, or none."""
+        moved_s = time.monotonic()
+        while samples.size:
+            result = self._transfer(samples, _CALL_TIMEOUT_US, flags, time_ns)
+            self._check(result)
+            if result > 0:
+                samples = samples[:, result:]
+                flags = 0
+                moved_s = time.monotonic()
+            elif time.monotonic() > moved_s + _SILENCE_S:
+                raise ConnectionLostError(f"{self._radio}: its samples stopped. Check its cable.")
 
-    def read(self, samples: Samples) -> int:
-        """How many samples came, or one of `_GAPS`."""
-        return self._transfer("readStream", samples, 0, byref(c_longlong()))
+    def _transfer(self, samples: Samples, timeout_us: int, flags: int = 0, time_ns: int = 0) -> int:
+        rows = (c_void_p * self._channels)(*(row.ctypes.data for row in samples))
+        arguments = (rows, samples.shape[1], c_int(flags), c_longlong(time_ns), timeout_us)
+        return int(self._radio.call(self._function, self.handle, *arguments))
 
-    def write(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> int:
-        """How many samples were taken, or one of `_GAPS`."""
-        return self._transfer("writeStream", samples, flags, time_ns)
-
-    def has_gap(self) -> bool:
-        """Whether the device has reported lost samples since this was last asked."""
-        outputs = (byref(c_size_t()), byref(c_int()), byref(c_longlong()))
-        found = False
-        for _ in range(1000):  # a device may keep reporting
-            status = self._radio.call("readStreamStatus", self.handle, *outputs, 0)
-            if status in (_TIMEOUT, _NOT_SUPPORTED):
-                break
-            found |= status != 0
-        return found
-
-    def _transfer(self, name: str, samples: Samples, flags: int, time_ns: object) -> int:
-        rows = (c_void_p * self.channels)(*(row.ctypes.data for row in samples))
-        arguments = (rows, samples.shape[1], byref(c_int(flags)), time_ns, _CALL_TIMEOUT_US)
-        result: int = self._radio.call(name, self.handle, *arguments)
-        if result > 0:
-            self._moved_s = time.monotonic()
-        elif time.monotonic() > self._moved_s + _SILENCE_S:
-            raise ConnectionLostError(f"{self._radio}: its samples stopped. Check its cable.")
-        return 0 if result == _TIMEOUT else self._checked(result)
-
-    def _checked(self, result: int) -> int:
-        if result < 0 and result not in _GAPS:
+    def _check(self, result: int) -> None:
+        if result in _GAPS:
+            self._gap = True
+        elif result < 0 and result != _TIMEOUT:
             raise ConnectionLostError(
                 f"{self._radio}: its stream failed with SoapySDR's error {result}. Check its cable."
             )
-        return result
+
+    def _had_gap(self) -> bool:
+        """Whether samples were lost since this was last asked. Most devices say so only here."""
+        found = self._gap
+        self._gap = False
+        outputs = (c_size_t(), c_int(), c_longlong())
+        for _ in range(1000):  # a device may keep reporting
+            status = self._radio.call("readStreamStatus", self.handle, *outputs, 0)
+            if status in _GAPS:
+                found = True
+            elif status < 0:  # it has no more to report, or never has any
+                break
+        return found
 
 
-class _Feeder(threading.Thread):
-    """Writes one frame over and over, as one burst."""
-
-    def __init__(self, stream: _Stream, frame: Samples, rate_hz: float) -> None:
-        super().__init__(daemon=True)
-        self._stream = stream
-        self._frame = frame
-        self._rate_hz = rate_hz
-        self._position = 0
-        self._finishing = threading.Event()
-        self._failure: Exception | None = None
-        self._sent_by_s = 0.0
-        """When all that was written will have left, by `time.monotonic`."""
-        self.ran_dry = False
-
-    def begin(self) -> None:
-        """Returns once the frame is on the air."""
-        flags, time_ns = self._stream.start_time()
-        lead_s = _LEAD_S if flags else 0.0
-        self._sent_by_s = time.monotonic() + lead_s
-        while not self._write(self._frame[:, :_FIRST_WRITE_SAMPLES], flags, time_ns):
-            pass
-        self.start()
-        time.sleep(lead_s + _LATENCY_S)
-        if not flags:  # a gap so far does no harm, unless it put the channels out of step
-            self.ran_dry = False
-
-    def run(self) -> None:
-        try:
-            while not self._finishing.wait(self._sent_by_s - time.monotonic() - _MOST_QUEUED_S):
-                self._write(self._frame[:, self._position :])
-                self.ran_dry |= self._stream.has_gap()
-            self.ran_dry |= self._stream.has_gap()
-        except Exception as error:
-            self._failure = error
-
-    def finish(self) -> None:
-        """Returns once the last sample has left, so that no later capture hears this frame."""
-        self._finishing.set()
-        if self.ident:
-            self.join()
-        try:
-            if self._failure:
-                raise self._failure
-            while not self._write(np.zeros_like(self._frame[:, :1]), _END_BURST):
-                pass
-            time.sleep(max(0.0, self._sent_by_s - time.monotonic()) + _LATENCY_S)
-        finally:
-            self._stream.deactivate()
-
-    def _write(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> int:
-        asked_s = time.monotonic()
-        taken = self._stream.write(samples, flags, time_ns)
-        if taken in _GAPS:
-            self.ran_dry = True
-            return 0
-        self._position = (self._position + taken) % self._frame.shape[1]
-        self._sent_by_s = max(self._sent_by_s, asked_s) + taken / self._rate_hz
-        return taken
-
-
-def _pairs(uri: str) -> Iterator[tuple[str, str]]:
-    for pair in uri.partition(":")[2].split(","):
-        key, _, value = pair.partition("=")
-        yield key.strip(), value.strip()
+def _arguments_in(uri: str) -> dict[str, str]:
+    pairs = [pair.split("=") for pair in uri.partition(":")[2].split(",")]
+    return {key.strip(): value.strip() for key, value in pairs}

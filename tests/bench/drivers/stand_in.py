@@ -14,7 +14,7 @@ from dmrelay._emulator.server import LoopbackServer
 from tests.bench.hardware.rooms import emulated
 
 TX, RX = range(2)
-TOP_GAIN_DB, FULL_SCALE_DBM, CABLE_DB = 89.75, 7, -30
+TOP_GAIN_DB, FULL_SCALE_DBM, CABLE_DB, AIR_DB = 89.75, 7, -30, -40
 
 
 def load_module(folder):
@@ -51,18 +51,18 @@ class Radio:
 
 
 class Air(LoopbackServer):
-    def __init__(self, room, seed):
+    def __init__(self, room, seed, driver):
         super().__init__(_Request)
-        self.room = room
+        self.room, self.driver = room, driver
         random = np.random.default_rng(seed)
         self.radios = {role.replace(" ", "."): Radio(2, 2, random) for role in room.radios}
         ports = room.boards[0].board.channels
-        self.radios["relay"] = self.relay = Radio(ports, ports, random)
+        self.radios["relay"] = self.relay = self.sender = Radio(ports, ports, random)
         self.drift_deg = 0.0
         """By how much the relay's last output turns with each burst."""
 
     def uri(self, role):
-        return f"soapy:driver=standin,port={self.server_address[1]},serial={role}"
+        return f"soapy:driver={self.driver},port={self.server_address[1]},serial={role}"
 
     def answer(self, role, request, index=0, value=0):
         if role not in self.radios:
@@ -78,22 +78,26 @@ class Air(LoopbackServer):
             return ""
         fault = radio.faults[request].pop(0) if radio.faults[request] else "none"
         if request == "burst":
-            self.room.boards[0].pushes += 1  # the emulator's clock
+            self.sender = radio
+            self.room.boards[0].pushes += radio is self.relay  # the emulator's clock
             radio.errors[-1] *= np.exp(1j * np.radians(self.drift_deg))
             return fault
         return f"{fault} {self._paths(role)}"
 
     def _paths(self, role):
-        relay, radio = self.relay, self.radios[role]
-        if radio is relay:
-            gains = 10 ** (CABLE_DB / 20) * np.eye(relay.outputs)
-        else:
+        """From the radio that sent last, as a source and the relay take turns."""
+        sender, radio = self.sender, self.radios[role]
+        if radio is sender:
+            gains = 10 ** (CABLE_DB / 20) * np.eye(sender.outputs)
+        elif sender is self.relay:
             probes = [name for name in self.radios if name.startswith("probe")]
             gains = np.tile(self.room.rays_to(probes.index(role)).sum(axis=0), (radio.inputs, 1))
-        gains = gains * relay.errors * relay.amplitudes("tx_gain") * radio.amplitudes("rx_gain")[0]
-        gains *= 10 ** ((FULL_SCALE_DBM - TOP_GAIN_DB) / 20)
+        else:
+            gains = 10 ** (AIR_DB / 20) * np.outer(radio.errors, np.ones(sender.outputs))
+        gains = gains * sender.errors * sender.amplitudes("tx_gain")
+        gains *= radio.amplitudes("rx_gain")[0] * 10 ** ((FULL_SCALE_DBM - TOP_GAIN_DB) / 20)
         offset_hz = (
-            relay.clock * relay.settings["tx_lo"][0] - radio.clock * radio.settings["rx_lo"][0]
+            sender.clock * sender.settings["tx_lo"][0] - radio.clock * radio.settings["rx_lo"][0]
         )
         return " ".join([str(offset_hz), *(f"({g.real},{g.imag})" for g in gains.ravel())])
 
@@ -104,9 +108,12 @@ class _Request(socketserver.StreamRequestHandler):
 
 
 @contextmanager
-def stood_in(name, folder, *, seed=1, **options):
+def stood_in(name, folder, *, seed=1, driver="standin", **options):
     """As `emulated`, with every radio behind SoapySDR. `room.air` has those radios."""
-    with emulated(name, folder, seed=seed, **options) as room, Air(room, seed) as room.air:
+    with (
+        emulated(name, folder, seed=seed, **options) as room,
+        Air(room, seed, driver) as room.air,
+    ):
         text = room.path.read_text()
         for role, server in room.servers.items():
             text = text.replace(f'"{server.uri}"', f'"{room.air.uri(role.replace(" ", "."))}"')

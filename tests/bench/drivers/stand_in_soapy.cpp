@@ -1,9 +1,17 @@
-// A SoapySDR module that stands in for a USRP B210, after the sources of SoapyUHD and UHD.
+// A SoapySDR module with two drivers, which run in real time.
 //
-// It runs in real time. Reads and writes are partial and time out, a late write is an underflow that
-// only readStreamStatus reports, and several channels are in step only after a timed start. From
-// SoapyBladeRF it takes the stale samples that begin an untimed capture. All devices of one process
-// share the air and a sample clock. What lies between them is asked of a server (stand_in.py).
+// "standin" is a USRP B210, after the sources of SoapyUHD and UHD. Reads and writes are partial and
+// time out, a late write is an underflow that only readStreamStatus reports, and several channels
+// are in step only after a timed start. It refuses three chains (b200_impl.cpp) and an untimed start
+// of two inputs (super_recv_packet_handler.hpp). From SoapyBladeRF it takes the stale samples that
+// begin an untimed capture.
+//
+// "plain" has only the usual calls of Device.hpp: no name, time or bandwidth, and no way to stop or
+// close a stream. Its input goes on queueing between captures, and it takes the pause before a burst
+// for an underflow.
+//
+// All devices of one process share the air and a sample clock. What lies between them is asked of a
+// server (stand_in.py).
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
@@ -46,21 +54,17 @@ struct Run {
 std::mutex air_mutex;
 std::deque<Run> air;
 
-class StandIn : public Device {
+class Plain : public Device {
 public:
-    explicit StandIn(const Kwargs &args) : _role(args.at("serial")), _port(std::stoi(args.at("port")))
+    explicit Plain(const Kwargs &args) : _role(args.at("serial")), _port(std::stoi(args.at("port")))
     {
         std::istringstream reply(ask("open"));
         if (!(reply >> _sides[TX].count >> _sides[RX].count))
             throw std::runtime_error("LookupError: KeyError: No devices found");
     }
-    ~StandIn() { ask("close"); }
+    ~Plain() { ask("close"); }
 
-    std::string getHardwareKey() const { return "dmrelay emulator: B210"; }
-    Kwargs getHardwareInfo() const { return {{"mboard_serial", _role}}; }
     size_t getNumChannels(int side) const { return _sides[side].count; }
-    bool hasHardwareTime(const std::string &) const { return true; }
-    long long getHardwareTime(const std::string &) const { return now_s() * 1e9; }
 
     void setAntenna(int side, size_t, const std::string &name)
     {
@@ -68,8 +72,6 @@ public:
         _sides[side].antenna = name;
     }
     std::string getAntenna(int side, size_t) const { return _sides[side].antenna; }
-    bool hasGainMode(int side, size_t) const { return side == RX; }
-    void setGainMode(int, size_t, bool automatic) { _agc = automatic; }
 
     // A value that is out of range, or between two steps, becomes the nearest without a word.
     Range getGainRange(int side, size_t) const { return side == TX ? Range(0, 89.75, 0.25) : Range(0, 76, 1); }
@@ -94,43 +96,17 @@ public:
     void setSampleRate(int, size_t, double value) { _rate_hz = 16e6 / std::max(1.0, std::round(16e6 / value)); }
     double getSampleRate(int, size_t) const { return _rate_hz; }
 
-    RangeList getBandwidthRange(int, size_t) const { return {Range(200e3, 56e6)}; }
-    void setBandwidth(int side, size_t, double value) { _sides[side].bandwidth_hz = value; }
-    double getBandwidth(int side, size_t) const { return _sides[side].bandwidth_hz; }
-
     Stream *setupStream(int side, const std::string &format, const std::vector<size_t> &channels, const Kwargs &)
     {
-        if (format != "CF32" || _sides[side].open) throw std::runtime_error("setupStream refused");
-        if (channels.size() + _sides[1 - side].open == 3)
-            throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        if (format != "CF32") throw std::runtime_error("setupStream refused");
         _sides[side].open = channels.size();
-        tell("stream", side, channels.size());
         return reinterpret_cast<Stream *>(&_sides[side]);
     }
-    void closeStream(Stream *stream)
-    {
-        _sides[side_of(stream)].open = 0;
-        tell("stream", side_of(stream), 0);
-    }
 
-    int activateStream(Stream *stream, int flags, long long time_ns, size_t)
+    int activateStream(Stream *stream, int flags, long long, size_t)
     {
-        if (side_of(stream) == TX) return 0;
-        const bool timed = flags & SOAPY_SDR_HAS_TIME;
-        if (_sides[RX].open > 1 && !timed)
-            throw std::runtime_error("stream now on multiple channels will fail to time align");
-        std::istringstream reply(ask("listen"));
-        reply >> _rx_fault >> _offset_hz;
-        _paths.clear();
-        for (Sample gain; reply >> gain;) _paths.push_back(_agc ? 0 : gain);
-        _position = timed ? time_ns * 1e-9 * _rate_hz : now_s() * _rate_hz - STALE_SAMPLES;
-        _read = 0;
-        _receiving = true;
-        return 0;
-    }
-    int deactivateStream(Stream *stream, int, long long)
-    {
-        if (side_of(stream) == RX) _receiving = false;
+        if (flags) return SOAPY_SDR_NOT_SUPPORTED;
+        if (side_of(stream) == RX) listen(_receiving ? _position : now_s() * _rate_hz);
         return 0;
     }
 
@@ -173,9 +149,9 @@ public:
         Lock lock(air_mutex);
         const long long now = now_s() * _rate_hz, asked = time_ns * 1e-9 * _rate_hz;
         if (!_in_burst || _queued_until < now) {
-            if (_in_burst) _events.push_back(SOAPY_SDR_UNDERFLOW);
+            if (_in_burst || (_queued_until && !hasHardwareTime())) _events.push_back(SOAPY_SDR_UNDERFLOW);
             if (timed && asked < now) _events.push_back(SOAPY_SDR_TIME_ERROR);
-            const bool in_step = timed && asked >= now;
+            const bool in_step = !hasHardwareTime() || (timed && asked >= now);
             while (!air.empty() && air.front().end() < now - _rate_hz) air.pop_front();
             air.push_back({std::max({now, asked, _queued_until}), in_step ? 0 : SKEW_SAMPLES, {}});
             air.back().channels.resize(_sides[TX].open);
@@ -195,7 +171,7 @@ public:
 
     int readStreamStatus(Stream *stream, size_t &, int &, long long &, long)
     {
-        if (side_of(stream) == RX) return SOAPY_SDR_NOT_SUPPORTED;
+        if (side_of(stream) == RX) return SOAPY_SDR_STREAM_ERROR;
         Lock lock(air_mutex);
         if (_events.empty()) return SOAPY_SDR_TIMEOUT;
         const int event = _events.front();
@@ -203,7 +179,7 @@ public:
         return event;
     }
 
-private:
+protected:
     struct Side {
         size_t count = 0, open = 0;
         double lo_hz = 0, bandwidth_hz = 56e6;
@@ -212,6 +188,17 @@ private:
     };
 
     int side_of(Stream *stream) const { return reinterpret_cast<Side *>(stream) - _sides; }
+
+    void listen(long long position)
+    {
+        std::istringstream reply(ask("listen"));
+        reply >> _rx_fault >> _offset_hz;
+        _paths.clear();
+        for (Sample gain; reply >> gain;) _paths.push_back(_agc ? 0 : gain);
+        _position = position;
+        _read = 0;
+        _receiving = true;
+    }
 
     static int timed_out(long timeout_us)
     {
@@ -271,7 +258,7 @@ private:
     const int _port;
     Side _sides[2];
     double _rate_hz = 1e6, _offset_hz = 0;
-    bool _agc = true, _receiving = false, _in_burst = false;
+    bool _agc = false, _receiving = false, _in_burst = false;
     std::string _rx_fault, _tx_fault;
     std::vector<Sample> _paths;
     long long _position = 0, _read = 0, _queued_until = 0, _written = 0;
@@ -279,8 +266,60 @@ private:
     std::minstd_rand _random;
 };
 
-Registry registry(
-    "standin", [](const Kwargs &args) { return KwargsList{args}; },
-    [](const Kwargs &args) -> Device * { return new StandIn(args); }, SOAPY_SDR_ABI_VERSION);
+class B210 : public Plain {
+public:
+    explicit B210(const Kwargs &args) : Plain(args) { _agc = true; }
+
+    std::string getHardwareKey() const { return "dmrelay emulator: B210"; }
+    Kwargs getHardwareInfo() const { return {{"mboard_serial", _role}}; }
+    bool hasHardwareTime(const std::string &) const { return true; }
+    long long getHardwareTime(const std::string &) const { return now_s() * 1e9; }
+    bool hasGainMode(int side, size_t) const { return side == RX; }
+    void setGainMode(int, size_t, bool automatic) { _agc = automatic; }
+
+    RangeList getBandwidthRange(int, size_t) const { return {Range(200e3, 56e6)}; }
+    void setBandwidth(int side, size_t, double value) { _sides[side].bandwidth_hz = value; }
+    double getBandwidth(int side, size_t) const { return _sides[side].bandwidth_hz; }
+
+    Stream *setupStream(int side, const std::string &format, const std::vector<size_t> &channels, const Kwargs &args)
+    {
+        if (_sides[side].open) throw std::runtime_error("setupStream refused");
+        if (channels.size() + _sides[1 - side].open == 3)
+            throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        tell("stream", side, channels.size());
+        return Plain::setupStream(side, format, channels, args);
+    }
+    void closeStream(Stream *stream)
+    {
+        _sides[side_of(stream)].open = 0;
+        tell("stream", side_of(stream), 0);
+    }
+
+    int activateStream(Stream *stream, int flags, long long time_ns, size_t)
+    {
+        if (side_of(stream) == TX) return 0;
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        if (_sides[RX].open > 1 && !timed)
+            throw std::runtime_error("stream now on multiple channels will fail to time align");
+        listen(timed ? time_ns * 1e-9 * _rate_hz : now_s() * _rate_hz - STALE_SAMPLES);
+        return 0;
+    }
+    int deactivateStream(Stream *stream, int, long long)
+    {
+        if (side_of(stream) == RX) _receiving = false;
+        return 0;
+    }
+
+    int readStreamStatus(Stream *stream, size_t &mask, int &flags, long long &time_ns, long timeout_us)
+    {
+        if (side_of(stream) == RX) return SOAPY_SDR_NOT_SUPPORTED;
+        return Plain::readStreamStatus(stream, mask, flags, time_ns, timeout_us);
+    }
+};
+
+KwargsList find(const Kwargs &args) { return {args}; }
+template <class Kind> Device *make(const Kwargs &args) { return new Kind(args); }
+Registry plain("plain", find, make<Plain>, SOAPY_SDR_ABI_VERSION);
+Registry b210("standin", find, make<B210>, SOAPY_SDR_ABI_VERSION);
 
 }  // namespace

@@ -1,4 +1,4 @@
-"""The SoapySDR driver, through the real library and a module that stands in for a B210."""
+"""The SoapySDR driver, through the real library and stand-ins for a B210 and a plain module."""
 
 import json
 import os
@@ -26,6 +26,7 @@ from tests.support import dmrelay
 
 pytestmark = pytest.mark.needs("libSoapySDR", "c++")
 SAMPLES = 4096
+BOTH_MODULES = pytest.mark.parametrize("module", ["standin", "plain"])
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -41,9 +42,9 @@ def tuned(room):
 
 
 @pytest.fixture
-def looped(tmp_path):
+def looped(tmp_path, module):
     """A cabled stand-in, and its driver."""
-    with stood_in("cabled", tmp_path) as room, tuned(room) as driver:
+    with stood_in("cabled", tmp_path, driver=module) as room, tuned(room) as driver:
         yield room.air.relay, driver
 
 
@@ -66,6 +67,7 @@ def assert_silent(room):
         assert radio.silent, role
 
 
+@BOTH_MODULES
 def test_each_frame_repeats_without_a_gap_in_step_and_alone(looped):
     _, driver = looped
     for frame in map(code, range(3)):
@@ -79,9 +81,10 @@ def test_each_frame_repeats_without_a_gap_in_step_and_alone(looped):
     assert np.abs(driver.capture(SAMPLES, 2)).max() < 0.01, "the frame has left the air"
 
 
-def test_a_probe_hears_nothing_of_a_frame_that_ended_before_it_listened(tmp_path):
+@BOTH_MODULES
+def test_a_probe_hears_nothing_of_a_frame_that_ended_before_it_listened(module, tmp_path):
     with (
-        stood_in("pluto", tmp_path, probes=[90]) as room,
+        stood_in("pluto", tmp_path, driver=module, probes=[90]) as room,
         connected(load_bench(room.path)) as radios,
     ):
         radios.tune()
@@ -92,6 +95,7 @@ def test_a_probe_hears_nothing_of_a_frame_that_ended_before_it_listened(tmp_path
         assert np.abs(probe.capture(SAMPLES)).mean() < 0.002
 
 
+@BOTH_MODULES
 @pytest.mark.parametrize(("request_", "fault"), [("burst", "underflow"), ("listen", "overflow")])
 def test_a_gap_spoils_its_own_frame_alone(request_, fault, looped):
     radio, driver = looped
@@ -119,6 +123,15 @@ def test_a_sweep_at_three_probes_agrees_with_the_model(tmp_path, usual_frames):
     table = np.genfromtxt(run.folder / "ber.csv", delimiter=",", names=True)
     assert table["sinr_db"] == pytest.approx(table["sinr_model_db"], abs=1)
     assert "emulated" in (run.folder / "run.json").read_text()
+
+
+def test_two_hops_agree_with_the_model_on_a_plain_module(tmp_path):
+    with stood_in("two-hops", tmp_path, driver="plain", probes=[90]) as room:
+        run = sweep("two-hops", room, "90")
+        assert_silent(room)
+    table = np.genfromtxt(run.folder / "ber.csv", delimiter=",", names=True)
+    assert table["sinr_db"] == pytest.approx(table["sinr_model_db"], abs=1)
+    assert '"model": "plain"' in (run.folder / "run.json").read_text()
 
 
 def test_four_channels_are_four_elements_if_they_are_coherent(tmp_path, monkeypatch):
