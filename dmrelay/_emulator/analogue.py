@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.front_end import TX_FULL_SCALE_DBM
-from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, Times, carried
+from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, carried
 from dmrelay._phy.pulse import phasors
 from dmrelay._phy.randomness import Keystream
 from dmrelay._units import Samples, from_db
@@ -29,18 +29,20 @@ class Analogue:
         self._noise = Keystream.seeded(seed, "Wi-Fi")
         self._captured_s: defaultdict[str, float] = defaultdict(float)
 
-    def link(self, emission: Emission, paths: Paths, role: str | None = "probe") -> Arrival:
+    def link(self, senders: Sequence[tuple[Emission, Paths]], role: str | None) -> Arrival:
         """The carrier of the radio with this role wanders. None stands for the sender itself."""
 
-        def arrival(receiver: Chain, times: Times) -> Samples:
-            samples = carried(self._with_leakage(emission), paths, receiver, times)
+        def arrival(receiver: Chain, times: range) -> Samples:
+            samples = np.zeros((len(times), len(receiver.gains)), np.complex64)
+            for emission, paths in senders:
+                samples += carried(self._with_leakage(emission), paths, receiver, times)
             if self._sizes.keys() & {"phase_jitter_deg", "wander_hz_per_s"}:
                 samples *= self._phase_noise(samples.shape, receiver.rate_hz, role)
             return samples
 
         return arrival
 
-    def wifi(self, receiver: Chain, times: Times) -> Samples:
+    def wifi(self, receiver: Chain, times: range) -> Samples:
         """An `Arrival`: in some captures, one burst of noise that is wider than any signal here."""
         sizes = self._sizes
         random = self._random
@@ -82,15 +84,13 @@ class Analogue:
         """
         count, channels = shape
         step = max(1, round(_PHASE_NOISE_STEP_S * rate_hz))
+        drawn_at = np.arange(0, count + step, step)
         # A line between two draws has 2/3 of their variance.
         deviation = self._sizes.get("phase_jitter_deg", 0) / 360 * 1.5**0.5
-        knots = self._random.normal(0, deviation, (count // step + 2, 1, math.ceil(channels / 2)))
+        knots = self._random.normal(0, deviation, (math.ceil(channels / 2), len(drawn_at)))
         if role:
-            times_s = self._captured_s[role] + np.arange(len(knots)) * step / rate_hz
-            knots += self._sizes.get("wander_hz_per_s", 0) / 2 * times_s[:, None, None] ** 2
+            times_s = self._captured_s[role] + drawn_at / rate_hz
+            knots += self._sizes.get("wander_hz_per_s", 0) / 2 * times_s**2
             self._captured_s[role] += count / rate_hz
-        starts = (knots[:-1] % 1).astype(np.float32)
-        rises = np.diff(knots, axis=0).astype(np.float32)
-        lines = starts + rises * np.arange(step, dtype="f")[:, None] / step
-        chips = phasors(lines.reshape(-1, knots.shape[2])[:count])
-        return chips.repeat(2, axis=1)[:, :channels]
+        cycles = np.transpose([np.interp(np.arange(count), drawn_at, chip) for chip in knots])
+        return phasors(cycles).repeat(2, axis=1)[:, :channels]

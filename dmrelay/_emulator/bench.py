@@ -20,7 +20,7 @@ from dmrelay._emulator.equipment import Equipment, Radio
 from dmrelay._emulator.faults import FaultInjector
 from dmrelay._emulator.iiod import IiodServer
 from dmrelay._emulator.options import DeviceName
-from dmrelay._emulator.rf import Arrival, Emission, Paths, side_by_side
+from dmrelay._emulator.rf import Arrival, Paths
 from dmrelay._emulator.rtl_tcp import RtlTcpServer
 from dmrelay._emulator.server import LoopbackServer
 from dmrelay._emulator.turntable import EmulatedRotator
@@ -259,25 +259,25 @@ class EmulatedBench:
     def _at_probe(self, probe: int) -> list[Arrival]:
         self.faults.watch()
         role = self._probes[probe]
-        rays = self.rays_to(probe)[:, None]
-        emissions = side_by_side([board.emission() for board in self.boards])
+        emissions = [board.emission() for board in self.boards]
         if any(emission.spectrum is not None for emission in emissions):
             self._last_heard = [emission.chain for emission in emissions]
-        arrivals = [
-            self._link(emission, gains, role, role)
-            for emission, gains in zip(emissions, np.dsplit(rays, len(emissions)), strict=True)
-        ]
+        by_board = np.dsplit(self.rays_to(probe)[:, None], len(self.boards))
+        paths = [self._paths(gains, role) for gains in by_board]
         if self._source:
-            source = self._source.emission()
-            arrivals.append(self._link(source, np.full((1, 1, 1), self._air(probe), complex), role))
-        return [*arrivals, self._analogue.wifi]
+            emissions.append(self._source.emission())
+            paths.append(self._paths(np.full((1, 1, 1), self._air(probe), complex)))
+        senders = list(zip(emissions, paths, strict=True))
+        return [self._analogue.link(senders, role), self._analogue.wifi]
 
     def _at_relay(self) -> list[Arrival]:
         if not self._probes:
             self.faults.watch()
         in_air = _OWN_TRANSMITTER * np.eye(self._ports)
         own = self._leakage + (in_air if self._probes else _CABLE * self._outputs())
-        arrivals = [self._link(self.boards[0].emission(), own[None], None)]
+        arrivals = [
+            self._analogue.link([(self.boards[0].emission(), self._paths(own[None]))], None)
+        ]
         if self._source and self._scenario.source:
             place = self._scenario.source.place
             if not self._scenario.site:
@@ -286,15 +286,13 @@ class EmulatedBench:
                     angle_deg += self._turned_deg() - self._scenario.receiver.angle_deg
                 place = self._place_at(angle_deg)
             rays = _AIR * self._rays_at("source", place)[0, :, :, None]
-            source = self._source.emission()
-            arrivals += [self._link(source, rays, "relay", "source"), self._analogue.wifi]
+            source = (self._source.emission(), self._paths(rays, "source"))
+            arrivals += [self._analogue.link([source], "relay"), self._analogue.wifi]
         return arrivals
 
-    def _link(
-        self, emission: Emission, gains: ComplexArray, receiver: str | None, antenna: str = ""
-    ) -> Arrival:
+    def _paths(self, gains: ComplexArray, antenna: str = "") -> Paths:
         delays_s = self._rooms[antenna].delays_s if antenna in self._rooms else np.zeros(1)
-        return self._analogue.link(emission, Paths(gains, delays_s, self._centre_hz), receiver)
+        return Paths(gains, delays_s, self._centre_hz)
 
     def _turned_deg(self) -> float:
         """The angle of the probe, as the array on the turntable sees it."""

@@ -62,7 +62,7 @@ class EmulatedBoard:
         """Of buffers whose first two outputs swap or that run dry, and of captures with a gap."""
         self.slip_share = 0.0
         """Of buffers that start a few samples after their gate opens."""
-        self.swapped_buffers = self.underflowed_buffers = self.slipped_buffers = 0
+        self.swapped_buffers = self.slipped_buffers = 0
         self.buffer_errors: list[int] = []
         """The errno with which each of the next buffers fails to open."""
         self.stall = Stall()
@@ -178,7 +178,6 @@ class EmulatedBoard:
         self._running_dry = self._luck.random() < self.underflow_share
         if self._running_dry:
             rails[len(rails) // 2 :][:_LOST_SAMPLES] = 0
-            self.underflowed_buffers += 1
         self.controls.log_buffer()
         self.pushed = block
         self.pushes += 1

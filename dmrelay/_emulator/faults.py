@@ -132,8 +132,8 @@ class FaultInjector:
                 board.controls.refused = ("sampling_frequency",)
             case "unequal-xo":
                 board.controls.write(board.board.chips[0], "xo_correction", _FACTORY_XO_HZ)
-            case "no-trigger-wire" if leader := bench.boards[0].tdd:
-                leader.followers.pop()
+            case "no-trigger-wire" if board.tdd:
+                board.tdd.leader = None
             case "shut-gates":
                 for radio in bench.radios.values():
                     if isinstance(radio, EmulatedBoard) and radio.tdd:

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from dmrelay._phy.linear import product
 from dmrelay._phy.pulse import phasors
 from dmrelay._units import ComplexArray, FloatArray, Samples
 
 _LARGEST_RATE_RATIO = 8
 _ECHO_FREQUENCIES = 2048  # an echo's phase is taken at so many places across the sample rate
-_TONE_BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +35,6 @@ class Emission:
     """Each channel's amplitude at some offsets from the LO, in Hz."""
 
 
-def side_by_side(emissions: Sequence[Emission]) -> Sequence[Emission]:
-    """Boards that repeat equally long buffers on one clock, as one emission. Others stay apart."""
-    chains = [e.chain for e in emissions]
-    sent = [e.spectrum for e in emissions if e.spectrum is not None]
-    kinds = {(e.chain.rate_hz, getattr(e.spectrum, "shape", None)) for e in emissions}
-    if len(kinds) > 1 or len(sent) < 2 or any(list(e.tones) != [0.0] for e in emissions):
-        return emissions
-    chain = Chain(
-        chains[0].rate_hz,
-        np.concatenate([chain.lo_hz for chain in chains]),
-        np.concatenate([chain.gains for chain in chains]),
-        np.concatenate([chain.delays_samples for chain in chains]),
-    )
-    leakage = np.concatenate([emission.tones[0.0] for emission in emissions])
-    return [Emission(chain, np.hstack(sent), {0.0: leakage})]
-
-
 @dataclass(frozen=True, eq=False)
 class Paths:
     """`gains` hold at `centre_hz`, and have the shape (rays, receiving, sending channels)."""
@@ -68,8 +49,7 @@ class Paths:
         return np.tensordot(delay_phasors, self.gains, 1)
 
 
-Times = range
-Arrival = Callable[[Chain, Times], Samples]
+Arrival = Callable[[Chain, range], Samples]
 """What one signal leaves in a receiver at these sample numbers, shape (times, channels)."""
 
 
@@ -81,7 +61,7 @@ def received(arrivals: Sequence[Arrival], receiver: Chain, start: int, count: in
     return total
 
 
-def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> Samples:
+def carried(emission: Emission, paths: Paths, receiver: Chain, times: range) -> Samples:
     """An emission as it arrives over some paths, shape (times, channels)."""
     total = np.zeros((len(times), len(receiver.gains)), np.complex64)
     sender = emission.chain
@@ -103,7 +83,7 @@ def carried(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> 
     return total
 
 
-def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -> Samples:
+def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: range) -> Samples:
     """The buffer on the receiver's clock, whose error is rounded to a whole sample a period."""
     ratio = receiver.rate_hz / emission.chain.rate_hz
     channels = len(receiver.gains)
@@ -116,15 +96,12 @@ def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -
     bins = range(-half, half + 1)
     sent = np.concatenate([emission.spectrum[count - half :], emission.spectrum[: half + 1]])
     sent *= _tones(-emission.chain.delays_samples / count, bins)
-    if paths.delays_s.any():
-        width = max(1, count // _ECHO_FREQUENCIES)
-        middles = (np.arange(0, len(bins), width) - half + (width - 1) / 2) / count
-        table = paths.at(middles * emission.chain.rate_hz).astype(np.complex64)
-        padded = np.pad(sent, ((0, -len(bins) % width), (0, 0)))
-        blocks = padded.reshape(len(table), width, -1)
-        heard = (blocks @ table.transpose(0, 2, 1)).reshape(-1, channels)[: len(bins)]
-    else:
-        heard = product(sent, paths.gains.sum(axis=0))
+    width = max(1, count // _ECHO_FREQUENCIES) if paths.delays_s.any() else len(bins)
+    middles = (np.arange(0, len(bins), width) - half + (width - 1) / 2) / count
+    table = paths.at(middles * emission.chain.rate_hz).astype(np.complex64)
+    padded = np.pad(sent, ((0, -len(bins) % width), (0, 0)))
+    blocks = padded.reshape(len(table), width, -1)
+    heard = (blocks @ table.transpose(0, 2, 1)).reshape(-1, channels)[: len(bins)]
     heard *= _tones(-receiver.delays_samples / period, bins)
     gap = np.zeros((period - len(bins), channels), np.complex64)
     lap = fft.ifft(np.concatenate([heard[half:], gap, heard[:half]]), axis=0, norm="forward")
@@ -132,9 +109,5 @@ def _repeated(emission: Emission, paths: Paths, receiver: Chain, times: Times) -
 
 
 def _tones(cycles_per_step: float | FloatArray, steps: range) -> Samples:
-    """exp(j 2 pi cycles_per_step * step), shape (steps, tones), as products of two short tables."""
-    slopes = np.atleast_1d(cycles_per_step)
-    coarse = phasors(np.outer(np.arange(steps.start, steps.stop, _TONE_BLOCK), slopes))
-    fine = phasors(np.outer(np.arange(_TONE_BLOCK), slopes))
-    table = coarse[:, None] * fine
-    return np.asarray(table.reshape(-1, len(slopes))[: len(steps)])
+    """exp(j 2 pi cycles_per_step * step), shape (steps, tones)."""
+    return phasors(np.outer(np.arange(steps.start, steps.stop), cycles_per_step))

@@ -3,7 +3,7 @@
 The server streams in real time to one client, and queues the blocks that it has not yet read.
 """
 
-import selectors
+import select
 import socket
 import socketserver
 import struct
@@ -188,36 +188,39 @@ class _RtlTcpSession(socketserver.BaseRequestHandler):
     request: socket.socket
 
     def handle(self) -> None:
-        with self.server.turn, selectors.DefaultSelector() as selector:
+        with self.server.turn:
             self._dongle = self.server.radio
             self._queue: deque[Block] = deque(maxlen=_MOST_BLOCKS)
             self._commands = b""
             self._unsent = memoryview(self.server.greeting)
             self.request.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * BLOCK_SAMPLES)
             self.request.setblocking(False)
-            selector.register(self.request, selectors.EVENT_READ)
-            while self._fill_one_block(selector):
+            while self._fill_one_block():
                 pass
 
-    def _fill_one_block(self, selector: selectors.BaseSelector) -> bool:
-        """Serve the client for as long as a block takes. Returns whether to go on."""
+    def _fill_one_block(self) -> bool:
+        """Serve the client for as long as a block takes. Returns whether to go on.
+
+        A dongle enters and leaves its test mode within a block. Here that ends the block.
+        """
         dongle = self._dongle
         with dongle.lock:
             block = dongle.next_block()
             stall_s = dongle.stall.remaining_s()
+            testing = dongle.settings[Command.TEST_MODE]
             block_s = BLOCK_SAMPLES / dongle.settings[Command.RATE]
         full_s = time.monotonic() + (min(stall_s, _SILENCE_S) or block_s)
-        while (left_s := full_s - time.monotonic()) > 0:
-            writing = selectors.EVENT_WRITE if self._unsent or self._queue else 0
-            selector.modify(self.request, selectors.EVENT_READ | writing)
-            for _, events in selector.select(left_s):
-                if events & selectors.EVENT_READ and not self._take_commands():
-                    return False
-                if events & selectors.EVENT_WRITE:
-                    self._send()
+        while time.monotonic() < full_s and dongle.settings[Command.TEST_MODE] == testing:
+            sending = [self.request] if self._unsent or self._queue else []
+            left_s = max(0.0, full_s - time.monotonic())
+            readable, writable, _ = select.select([self.request], sending, [], left_s)
+            if readable and not self._take_commands():
+                return False
+            if writable:
+                self._send()
         if not stall_s:
             self._queue.append(block)
-        return stall_s < _SILENCE_S
+        return stall_s < _SILENCE_S or time.monotonic() < full_s
 
     def _take_commands(self) -> bool:
         arrived = self.request.recv(4096)

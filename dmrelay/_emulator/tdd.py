@@ -3,9 +3,10 @@
 This follows library/axi_tdd and projects/pluto in Analog Devices' hdl, and adi-axi-tdd.c in their
 Linux. The engine counts ticks of the data clock, and drives three outputs. Channel 0 goes to the
 pin L10P, channel 1 gates the receive DMA, and channel 2 gates the transmit DMA.
+
+Bursts, a delayed start and a restart on each trigger are not emulated, and so are refused.
 """
 
-import math
 import time
 from dataclasses import dataclass
 
@@ -15,11 +16,14 @@ from dmrelay._emulator.description import GPIO, TDD
 from dmrelay._emulator.firmware import Firmware
 
 PIN, RX_GATE, TX_GATE = range(3)
-IDLE, ARMED, WAITING, RUNNING = range(4)
+IDLE = 0
+ARMED = 1
+RUNNING = 3
 
-_SWITCHES = ("enable", "polarity", "sync_external", "sync_internal", "sync_reset", "sync_soft")
-_LOCKED_WHILE_ENABLED = ("_raw", "polarity", "burst_count")
-_READ_ONLY = ("version", "core_id", "magic", "state", "label")
+_SWITCHES = ("enable", "polarity", "sync_external", "sync_soft")
+_LOCKED_WHILE_ENABLED = ("_raw", "polarity")
+_READ_ONLY = ("state", "label")
+_NOT_EMULATED = ("burst_count", "startup_delay_raw", "sync_reset")
 # From one engine's counter to the next one's. A sample lasts two ticks, so this is 2 or 3 samples.
 _WIRE_TICKS = (4, 5, 6)
 _FAR_TICKS = 1 << 24
@@ -46,7 +50,6 @@ class EmulatedTdd:
         self._files = controls.files
         self.followers: list[EmulatedTdd] = []
         self.leader: EmulatedTdd | None = None
-        self._started_s = 0.0
         self._random = random
         self._registers = self._files[TDD]
         self._resets_unpacker = controls.board.firmware == "v0.38"
@@ -54,19 +57,15 @@ class EmulatedTdd:
         self._polarities = [False, True, not self._resets_unpacker]
         self._timing = dict(self._registers)
         self._origin: int | None = None
-        self._edge: int | None = None
-        self._ends_s = math.inf
-        self._pin_was: bool | Pulses = False
+        """The tick at which it was triggered."""
+        self._ends_s = 0.0
+        """When it stops, once it is disabled."""
 
     @property
     def state(self) -> int:
-        now_s = time.monotonic()
-        if self._origin is None or now_s >= self._ends_s:
-            return ARMED if self._is_set("enable") else IDLE
-        waiting = (
-            now_s < self._started_s + self._latched("startup_delay_raw") / self._controls.tick_hz
-        )
-        return WAITING if waiting else RUNNING
+        if self._is_set("enable"):
+            return ARMED if self._origin is None else RUNNING
+        return RUNNING if time.monotonic() < self._ends_s else IDLE
 
     def output(self, channel: int) -> bool | Pulses:
         """A steady level, or pulses."""
@@ -75,7 +74,7 @@ class EmulatedTdd:
         on = self._latched(f"out_channel{channel}_on_raw")
         off = self._latched(f"out_channel{channel}_off_raw")
         enabled = self._is_set(f"out_channel{channel}_enable")
-        if self._origin is None or self.state < WAITING or not enabled or on == off or on >= period:
+        if self._origin is None or self.state == IDLE or not enabled or on == off or on >= period:
             return rest
         if off >= period:
             return not rest
@@ -91,21 +90,14 @@ class EmulatedTdd:
     def read(self, device: str, filename: str) -> str:
         if filename == "sync_soft":
             raise ValueError(filename)
-        if filename.endswith("_ms"):
-            ticks = int(self._registers[filename.replace("_ms", "_raw")])
-            return f"{ticks / self._controls.tick_hz * 1e3:.6f}"
         return str(self.state) if filename == "state" else self._files[device][filename]
 
     def write(self, device: str, filename: str, value: str) -> None:
         """Raises ValueError if `value` is refused. The FPGA ignores some writes in silence."""
-        if filename.endswith(_READ_ONLY) or filename.startswith("in_"):
-            raise ValueError(filename)
-        if filename.endswith("_ms"):
-            ticks = round(float(value) * 1e-3 * self._controls.tick_hz)
-            filename = filename.replace("_ms", "_raw")
-            value = str(ticks)
         number = int(value, 0)
-        if not 0 <= number < 1 << 32:
+        if filename.endswith(_READ_ONLY) or not 0 <= number < 1 << 32:
+            raise ValueError(value)
+        if number and filename in _NOT_EMULATED:
             raise ValueError(value)
         if device == GPIO or filename.endswith(_SWITCHES):
             number = int(number > 0)
@@ -115,59 +107,38 @@ class EmulatedTdd:
             self._switch(on=bool(number))
         if filename != "sync_soft":
             self._files[device][filename] = str(number)
-        elif number:
-            self._trigger(self._any_tick())
-        (self.leader or self)._drive_wire()
+        elif number and self.state == ARMED:
+            self._origin = int(self._random.integers(_FAR_TICKS))  # the host keeps no time
+        self._listen()
+        for follower in self.followers:
+            follower._listen()
 
     def _switch(self, *, on: bool) -> None:
         """A running engine that is disabled ends its period first. That takes the longest here."""
-        if self.state < WAITING:
+        if self.state != RUNNING:
             self._origin = None
+        elif self._is_set("enable"):
+            period_s = (self._latched("frame_length_raw") + 1) / self._controls.tick_hz
+            self._ends_s = time.monotonic() + period_s
         if on:
             self._timing = dict(self._registers)
             self._polarities = [self._is_set(f"out_channel{n}_polarity") for n in range(3)]
-        if not self._latched("burst_count"):
-            self._ends_s = math.inf if on else min(self._ends_s, time.monotonic() + self._period_s)
 
-    def _trigger(self, tick: int) -> None:
-        if self.state == ARMED or (self.state == RUNNING and self._is_set("sync_reset")):
-            delay = self._latched("startup_delay_raw")
-            self._origin = tick + delay
-            self._started_s = time.monotonic()
-            self._ends_s = math.inf
-            if bursts := self._latched("burst_count"):
-                self._ends_s = (
-                    self._started_s + delay / self._controls.tick_hz + bursts * self._period_s
-                )
-
-    def _drive_wire(self) -> None:
-        pin = self.output(PIN) if self._has_pins else False
-        steps_up = pin is True and self._pin_was is not True
-        self._pin_was = pin
-        if not (steps_up or isinstance(pin, Pulses)):
+    def _listen(self) -> None:
+        """Start on a pulse of the leader's, if it is armed for one."""
+        if not (self.leader and self.leader._has_pins and self._has_pins):
             return
-        edge = pin.rise if isinstance(pin, Pulses) else self._any_tick()
-        for follower in self.followers:
-            listens = follower._has_pins and follower._is_set("sync_external")
-            if listens and (follower.state == ARMED or follower._edge != edge):
-                follower._trigger(edge + int(follower._random.choice(_WIRE_TICKS)))
-                follower._edge = edge
+        wire = self.leader.output(PIN)
+        if isinstance(wire, Pulses) and self._is_set("sync_external") and self.state == ARMED:
+            self._origin = wire.rise + int(self._random.choice(_WIRE_TICKS))
 
     @property
     def _has_pins(self) -> bool:
         """Whether phaser_enable has taken L10P and L12N from the SPI port."""
         return self._files[GPIO]["out_voltage0_raw"] == "1"
 
-    @property
-    def _period_s(self) -> float:
-        return (self._latched("frame_length_raw") + 1) / self._controls.tick_hz
-
     def _is_set(self, filename: str) -> bool:
         return self._registers[filename] == "1"
 
     def _latched(self, filename: str) -> int:
         return int(self._timing[filename])
-
-    def _any_tick(self) -> int:
-        """A command from the host arrives at no particular time."""
-        return int(self._random.integers(_FAR_TICKS))

@@ -30,7 +30,7 @@ def heard(tones, paths=DIRECT, **sizes):
     emission = Emission(
         CHAIN, np.fft.fft(sent, axis=0, norm="forward"), {0.0: np.zeros(1, complex)}
     )
-    return received([analogue.link(emission, paths)], CHAIN, 0, COUNT).ravel()
+    return received([analogue.link([(emission, paths)], "probe")], CHAIN, 0, COUNT).ravel()
 
 
 def level_db(samples, cycles):

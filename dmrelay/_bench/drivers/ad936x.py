@@ -55,7 +55,6 @@ class Ad936x(Transceiver):
 
     def __init__(self, role: str, uri: str) -> None:
         super().__init__(role, uri)
-        self._overflows = 0
         self._sdr: Any = None
         self._connection: Controls | None = None
         with self.talking("connecting") as controls:
@@ -102,7 +101,7 @@ class Ad936x(Transceiver):
         return name
 
     def record(self) -> dict[str, JsonValue]:
-        return {**super().record(), "overflows": self._overflows, "firmware": self.firmware}
+        return {**super().record(), "firmware": self.firmware}
 
     def tune(self, tuning: Tuning) -> None:
         """The LOs come first, and the transmitter is off until all else is set."""
@@ -150,7 +149,6 @@ class Ad936x(Transceiver):
         with self.talking("capturing") as controls:
             block = self._fresh_block(controls, count, 1 if channels == 1 else self.channels)
         if block is None:
-            self._overflows += 1
             raise self._overflow()
         return self._from_adc(block[:channels] / _FULL_SCALE, _LARGEST)
 

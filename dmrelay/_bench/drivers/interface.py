@@ -22,6 +22,8 @@ from dmrelay._units import Samples
 
 CLIPPING_LIMIT = 1e-4
 """The share of clipped samples from which the distortion could fill a null."""
+EMULATOR_MODEL = "dmrelay emulator"
+"""What the model of a radio says that is not a physical one."""
 # The LO lies 13/16 of the symbol rate below the signal. The pulse reaches 10.8/16, and every
 # frame holds a multiple of 16 symbols.
 _IF_CYCLES = 13
@@ -103,7 +105,7 @@ class Device(ABC):
 
     @property
     def emulated(self) -> bool:
-        return "dmrelay emulator" in self.model
+        return EMULATOR_MODEL in self.model
 
     def record(self) -> dict[str, JsonValue]:
         """What a run keeps about this radio."""

@@ -55,7 +55,7 @@ _MOST_DISCARD_S = 0.25  # empties any real queue. A simulated device may never r
 _PIECE_S = 0.025  # of one write, so that a short frame takes no more calls than a long one
 _LEAD_S = 0.05  # from asking for a timed start to that start
 _LATENCY_S = 0.01  # from the host to the antenna, beyond what is queued
-_MOST_QUEUED_S = 0.08  # outlasts a busy host, and is waited out after each frame
+_MOST_QUEUED_S = 0.1  # outlasts a busy host, and is waited out after each frame
 _CALL_TIMEOUT_US = 100_000
 _SILENCE_S = 3.0  # a stream that moves no sample for this long is lost
 # Their channels share each packet. A USRP's do not, and are in step only after a timed start.
@@ -112,12 +112,14 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
 
 
 @cache
-def _library() -> ctypes.CDLL:
+def _library() -> Any:
     install = "On Debian or Ubuntu: sudo apt install libsoapysdr0.8 soapysdr-tools."
     path = ctypes.util.find_library("SoapySDR")
     if not path:
         raise DeviceError(f"a soapy: radio needs the C library SoapySDR. {install}")
-    library = ctypes.CDLL(path)
+    library: Any = ctypes.CDLL(path)
+    # This one keeps the GIL, which a busy program takes 5 ms to give back to the feeding thread.
+    library.SoapySDRDevice_lastStatus = ctypes.PyDLL(path).SoapySDRDevice_lastStatus
     library.SoapySDR_getAPIVersion.restype = c_char_p
     library.SoapySDRDevice_lastError.restype = c_char_p
     version = library.SoapySDR_getAPIVersion().decode()

@@ -70,6 +70,8 @@ class Air(LoopbackServer):
         radio = self.radios[role]
         if request in ("open", "close"):
             radio.opened = request == "open"
+            if radio.opened:  # the streams of a program that was killed have ended with it
+                radio.settings["stream"].clear()
             return f"{radio.outputs} {radio.inputs}"
         if request not in radio.faults:
             radio.settings[request][int(index)] = float(value)

@@ -95,7 +95,6 @@ def test_an_overflow_spoils_its_own_capture_alone(looped, monkeypatch):
     with pytest.raises(TransientRadioError, match="overflow"):
         driver.capture(1024)
     assert driver.capture(1024).shape == (1024, 1)
-    assert driver.record()["overflows"] == 1
 
 
 def test_an_underflow_spoils_its_own_frame_alone(looped):
@@ -106,7 +105,7 @@ def test_an_underflow_spoils_its_own_frame_alone(looped):
     assert spoiled.value.cause == "underflow"
     board.underflow_share = 0.0
     with driver.sending(tone(40)):
-        assert board.underflowed_buffers == 1
+        assert board.pushes == 2
 
 
 def test_the_emulator_spoils_frames_without_a_flag(looped):
