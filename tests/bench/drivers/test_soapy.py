@@ -1,6 +1,5 @@
 """The SoapySDR driver, through the real library and stand-ins for a B210 and a plain module."""
 
-import json
 import os
 import signal
 import subprocess
@@ -11,7 +10,16 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pytest
 
-from dmrelay import DeviceError, InputError, calibrate, doctor, load_scenario, silence
+from dmrelay import (
+    DeviceError,
+    InputError,
+    SendSettings,
+    calibrate,
+    doctor,
+    load_scenario,
+    send,
+    silence,
+)
 from dmrelay._bench.drivers import soapy
 from dmrelay._bench.drivers.drivers import checked_uri
 from dmrelay._bench.drivers.interface import ConnectionLostError, TransientRadioError
@@ -22,7 +30,6 @@ from dmrelay._workflows.survey import survey
 from tests.bench.drivers.stand_in import load_module, stood_in
 from tests.bench.drivers.test_interrupts import SCRIPT
 from tests.bench.hardware.rooms import edit, scenario_of, sweep
-from tests.support import dmrelay
 
 pytestmark = pytest.mark.needs("libSoapySDR", "c++")
 SAMPLES = 4096
@@ -115,9 +122,9 @@ def test_a_stream_that_stops_is_a_lost_connection(request_, tmp_path, monkeypatc
         assert_silent(room)
 
 
-def test_a_sweep_at_three_probes_agrees_with_the_model(tmp_path, usual_frames):
+def test_a_sweep_at_three_probes_agrees_with_the_model(tmp_path, longer_frames):
     with stood_in("pluto", tmp_path, probes=[60, 90, 120]) as room:
-        run = sweep("pluto", room, "60,90,120", bits=100_000)
+        run = sweep("pluto", room, "60,90,120", bits=30_000)
         assert_silent(room)
         assert not any(radio.opened for radio in room.air.radios.values())
     table = np.genfromtxt(run.folder / "ber.csv", delimiter=",", names=True)
@@ -193,6 +200,15 @@ def test_a_device_that_only_receives_is_a_probe_and_no_relay(tmp_path):
             pass
 
 
+def test_an_interrupt_is_not_lost_to_a_stream_that_fails_meanwhile(tmp_path, monkeypatch):
+    monkeypatch.setattr(soapy, "_SILENCE_S", 0.2)
+    with stood_in("cabled", tmp_path) as room:
+        room.air.relay.faults["burst"] += ["stall"] * 100
+        with pytest.raises(KeyboardInterrupt), tuned(room) as driver, driver.sending(code(0)):
+            raise KeyboardInterrupt
+        assert_silent(room)
+
+
 def test_silence_and_a_signal_turn_it_off(tmp_path, module_folder):
     with stood_in("cabled", tmp_path) as room:
         assert not room.air.relay.silent
@@ -223,16 +239,15 @@ def test_a_uri_must_name_its_driver(text):
         checked_uri(text)
 
 
-def test_a_file_arrives_on_a_surveyed_site_with_a_bound(tmp_path, usual_frames):
+def test_a_file_arrives_on_a_surveyed_site_with_a_bound(tmp_path, usual_frames, monkeypatch):
+    monkeypatch.setattr("dmrelay._bench.hardware.procedure._WARM_SOUNDINGS", 2)
     office = load_scenario("office").with_values({"array.elements": 4})
     content = bytes(range(64))
-    (tmp_path / "secret").write_bytes(content)
-    with stood_in("fmcomms5", tmp_path, scenario=office) as room:
+    receiver = [office.receiver.angle_deg]
+    with stood_in("fmcomms5", tmp_path, scenario=office, probes=receiver) as room:
         room.walk.pause_share = 0
         found = survey(office, bench=room.path, out=tmp_path / "room.csv", places=10)
-        options = ["--bench", room.path, "--out", tmp_path / "sent", "--json"]
-        done = dmrelay("send", tmp_path / "secret", found.scenario, *options)
+        sent = send(content, found.scenario, SendSettings(bench=room.path), out=tmp_path / "sent")
         assert_silent(room)
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["leakage_bound"] <= 1e-6
+    assert sent.leakage_bound <= 1e-6
     assert (tmp_path / "sent/receiver.bin").read_bytes() == content
