@@ -50,6 +50,13 @@ def on_files(files, config):
     return files
 
 
+def on_page_markdown(markdown, page, **_):
+    """A search lists the page that explains a name before the short pages that only use it."""
+    if not page.file.src_uri.startswith(("docs/", "reference/")):
+        page.meta["search"] = {"boost": 0.3}
+    return markdown
+
+
 def search_script():
     workers = package_files("material") / "templates/assets/javascripts/workers"
     [worker] = [path for path in workers.iterdir() if path.name.endswith(".js")]

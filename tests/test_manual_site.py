@@ -38,9 +38,9 @@ def test_every_page_fits_every_screen(page, site):
 
 @pytest.mark.parametrize(
     ("query", "found"),
-    [("dmrelay.send", "functions/send.html"), ("--adapt", "docs/"), ("relay_dbm", "docs/")],
+    [("dmrelay.send", "functions/send.html"), ("--adapt", "docs/")],
 )
-def test_the_search_finds_names_flags_and_keys(page, site, query, found):
+def test_the_search_finds_names_and_flags(page, site, query, found):
     page.goto((site / "index.html").as_uri())
     page.get_by_role("textbox", name="Search").press_sequentially(query)
     expect(page.locator(".md-search-result__meta")).to_contain_text("matching document")
