@@ -132,3 +132,12 @@ def test_eavesdroppers_that_hear_almost_as_well_as_the_relay(seed):
 def test_an_array_with_no_symmetry(array):
     values = array | {"harvester.min_dbm": 0, "source.angle_deg": 70}
     check_every_scheme(load_scenario(SCENARIOS / "paper.toml").with_values(values))
+
+
+def test_a_large_program_says_so_and_shows_its_progress(monkeypatch, caplog):
+    solve("paper", "worst-case")
+    assert "minutes" not in caplog.text
+    monkeypatch.setattr("dmrelay._design.sdp.interior_point._SLOW_WORK", 1000)
+    solve("paper")
+    assert "at step 1 of" in caplog.text
+    assert "at step 6 of" in caplog.text

@@ -8,6 +8,7 @@ The dual maximises y[0], subject to Z = cost + combine(y) >= 0. A step is Mehrot
 and corrector (SIAM J. Optim. 2, 1992), and `cones.py` has each unknown's part in it.
 """
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,10 @@ from dmrelay._design.sdp.cones import Matrices, Scalars, adjoint
 from dmrelay._design.sdp.program import CoalitionOperator, ConstraintOperator, Program
 from dmrelay._units import FloatArray
 
+_log = logging.getLogger(__name__)
+
+_SLOW_WORK = 2e9  # about the multiplications in a step. A program then takes half a minute
+_STEPS_A_REPORT = 5
 _MAX_STEPS = 100  # 10 to 30 are usual, so this only ends a run that rounding has stalled
 # A step goes this share of the way to the boundary: further, the better the predictor did.
 _LEAST_REACH = 0.9
@@ -43,8 +48,17 @@ class Solution:
 
 def solve_program(program: Program, tolerance: float, enough: float = np.inf) -> Solution:
     """Step until the relative gap is `tolerance`, the floor is `enough`, or rounding prevails."""
+    _, size, columns = program.vectors.shape
+    is_slow = size * (columns**2 + 10 * size**2) > _SLOW_WORK
     point = _Point(program)
-    for _ in range(_MAX_STEPS):
+    for number in range(_MAX_STEPS):
+        if is_slow and number % _STEPS_A_REPORT == 0:
+            _log.warning(
+                "This large design may take many minutes. A program of %d directions is at step %d "
+                "of about 25, and worst-case and colluding solve several.",
+                size,
+                number + 1,
+            )
         try:
             point.step()
         except np.linalg.LinAlgError:

@@ -30,7 +30,7 @@ _CLEARLY_STRONGER_DB = 6.0
 
 
 @dataclass(frozen=True)
-class Source:
+class PatternFiles:
     """The files of a response, in the elements' order, and what to take from them."""
 
     name: str

@@ -17,7 +17,7 @@ from dmrelay._files.spreadsheet import format_csv, part_names
 from dmrelay._scenario.array.formats.table import FORMAT_VERSION
 from dmrelay._scenario.array.formats.trace import Plane
 from dmrelay._scenario.array.interpolation import Interpolation, aligned, unit_rows
-from dmrelay._scenario.array.reading import Source, find_files
+from dmrelay._scenario.array.reading import PatternFiles, find_files
 from dmrelay._scenario.array.spans import SAME_ANGLE_DEG, Spans
 from dmrelay._units import ComplexArray, FloatArray, wrap_deg
 
@@ -53,12 +53,12 @@ class Response:
     name: str
     angles_deg: FloatArray
     gains: ComplexArray
-    source: Source | None = None
+    source: PatternFiles | None = None
     read_as: str = ""
     bridged: bool = False
 
     @classmethod
-    def from_source(cls, source: Source) -> "Response":
+    def from_source(cls, source: PatternFiles) -> "Response":
         """Read the files, and keep what is needed to say how or to read them in another way.
 
         Args:
@@ -319,4 +319,6 @@ def load_response(
         raise InputError(f"plane {plane!r}: unknown. Use {', '.join(get_args(Plane))}.")
     names = [path] if isinstance(path, str | os.PathLike) else path
     name, paths = find_files(list(map(Path, names)))
-    return Response.from_source(Source(name, paths, frequency_hz, columns, plane, polarisation))
+    return Response.from_source(
+        PatternFiles(name, paths, frequency_hz, columns, plane, polarisation)
+    )
