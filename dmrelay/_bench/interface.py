@@ -122,6 +122,7 @@ class SoundedRow:
 
     gains: ComplexArray
     error_variance: float
+    name: str = ""
 
 
 class Bench(Protocol):

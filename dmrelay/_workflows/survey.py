@@ -1,20 +1,20 @@
 """`survey`: a room's table of channels, from a probe that someone carries round it."""
 
-import json
 import logging
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 
 from dmrelay._bench.interface import PLACE_S, SoundedRow
 from dmrelay._design.solve import design_for
 from dmrelay._errors import InputError, SolverError
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.schema import validate
+from dmrelay._model.threats import UNHEARD
 from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._scenario.site_table import SiteTable
 from dmrelay._workflows.measuring.benches import open_carried_probe
@@ -34,11 +34,12 @@ class Survey:
     Attributes:
         table: The file for `site.table`.
         scenario: A scenario that uses the table. It is None if a file had that name already.
-        places: How many places the table holds, besides the receiver's.
+        places: How many places were measured, besides the receiver's.
         secrecy_rate: The worst-case rate against all of those, in bit/s/Hz. It is computed from
             the table, and is None while that is too small.
         uncovered_share: With 95 % confidence, the rate fails in at most this share of the room.
         emulated: Whether the radios were emulated.
+        unheard: At how many more places the probe was overloaded or deaf. They count as uncovered.
 
     >>> Survey("room.csv", "room.toml", 200, 4.1, 0.03, emulated=True).uncovered_share
     0.03
@@ -50,6 +51,7 @@ class Survey:
     secrecy_rate: float | None = None
     uncovered_share: float = 1.0
     emulated: bool = False
+    unheard: int = 0
 
 
 def survey(
@@ -97,15 +99,19 @@ def survey(
         report = progress or (lambda state: None)
         try:
             report(state)
-            for row in islice(probe.new_places(), places):
-                rows.append(row)
-                state = replace(state, places=len(rows) - 1)
+            walk = probe.new_places()
+            while state.places < places:
+                rows.append(next(walk))
+                if rows[-1].name == UNHEARD:
+                    state = replace(state, unheard=state.unheard + 1)
+                    continue
+                state = replace(state, places=state.places + 1)
                 if state.places == places or state.places % (places // _RATING_STEPS) == 0:
                     state = _rated(state, tables, _save(rows, out))
                 report(state)
         except BaseException:
             _save(rows, out)
-            _log.warning("%s keeps the %d places that were sounded.", out, len(rows) - 1)
+            _log.warning("%s keeps the %d places that were sounded.", out, state.places)
             raise
     probe.require_every_element(rows)
     return state
@@ -115,7 +121,7 @@ def _save(rows: Sequence[SoundedRow], out: Path) -> SiteTable:
     table = SiteTable(
         str(out),
         np.array([row.gains for row in rows]),
-        names=("receiver", *[""] * (len(rows) - 1)),
+        names=tuple(row.name for row in rows),
         error_variance=np.array([row.error_variance for row in rows]),
     )
     write_atomically(out, table.to_csv())
@@ -135,13 +141,8 @@ def _write_scenario(tables: dict[str, dict[str, object]], out: Path) -> Path | N
     path = out.with_suffix(".toml")
     if path.exists():
         return None
-    lines = ["# A surveyed room. An eavesdropper may stand at any place of the table."]
-    for name, table in (tables | {"site": {"table": out.name}}).items():
-        lines += ["", f"[{name}]"]
-        lines += [
-            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()
-        ]
-    write_atomically(path, "\n".join(lines) + "\n")
+    title = "# A surveyed room. An eavesdropper may stand at any place of the table.\n\n"
+    write_atomically(path, title + tomlkit.dumps(tables | {"site": {"table": out.name}}))
     return path
 
 

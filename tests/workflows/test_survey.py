@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from dmrelay import DeviceError, InputError, channel, doctor, load_scenario, solve
+from dmrelay._bench.drivers.ad936x import Ad936x
+from dmrelay._bench.drivers.interface import TransientRadioError
 from dmrelay._bench.hardware import carried as walk
 from dmrelay._model.channels import likeness
 from dmrelay._scenario.places import Places
@@ -94,8 +96,9 @@ def test_a_probe_that_stands_still_gives_one_place(room, tmp_path, monkeypatch):
     assert len(read_site_table(tmp_path / "room.csv").gains) == 1 + 1
 
 
-def test_real_radios_wait_for_the_walker(room, monkeypatch):
+def test_real_radios_wait_for_the_walker(room, monkeypatch, tmp_path):
     waits_s = []
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # for the locks on serial numbers
     monkeypatch.setattr("dmrelay._bench.drivers.ad936x.EMULATOR_MODEL", "no emulator")
     monkeypatch.setattr(walk, "time", SimpleNamespace(monotonic=float, sleep=waits_s.append))
     assert not surveyed(room).emulated
@@ -104,25 +107,39 @@ def test_real_radios_wait_for_the_walker(room, monkeypatch):
 
 def test_a_carried_probe_that_hears_nothing_stops_the_survey(room):
     room.probe_gains_db[-1] = -np.inf
-    with pytest.raises(DeviceError, match=r"4 of 4 soundings failed.*hears no frame"):
+    with pytest.raises(DeviceError, match=r"3 of 3 places.*hears no frame"):
         surveyed(room)
 
 
-def test_one_place_that_overloads_the_probe_does_not_end_the_walk(room, monkeypatch, caplog):
-    warn = walk._log.warning
+@pytest.mark.parametrize("captures", [1, 16], ids=["walks on", "stays"])
+def test_a_place_that_overloads_the_probe_counts_as_uncovered(captures, room, monkeypatch, caplog):
+    """A capture that succeeds once the probe has moved on says nothing of that place."""
+    capture, wait = Ad936x.capture, walk.CarriedProbe._wait_for_a_move
+    carried_uri = list(room.servers.values())[-1].uri
+    left, moves = 0, 0
 
-    def too_near(state):
-        if state.places == 3:
-            room.probe_gains_db[-1] += 70
+    def too_near_after_three_moves(*arguments):
+        nonlocal left, moves
+        wait(*arguments)
+        moves += 1
+        left = captures if moves == 3 else 0
 
-    def step_back(*message):
-        room.probe_gains_db[-1] -= 70
-        warn(*message)
+    def overloaded(radio, *arguments):
+        nonlocal left
+        if left and radio.uri == carried_uri:
+            left -= 1
+            raise TransientRadioError("the receiver is overloaded.", "overload")
+        return capture(radio, *arguments)
 
-    monkeypatch.setattr(walk._log, "warning", step_back)
-    assert surveyed(room, progress=too_near).places == 10
-    assert "One place is left out" in caplog.text
-    assert "overloaded" in caplog.text
+    monkeypatch.setattr(walk.CarriedProbe, "_wait_for_a_move", too_near_after_three_moves)
+    monkeypatch.setattr(Ad936x, "capture", overloaded)
+    found = surveyed(room)
+    assert "counts as uncovered" in caplog.text
+    assert read_site_table(found.table).names == ("receiver", *[""] * 3, "unheard", *[""] * 7)
+    assert (found.places, found.unheard) == (10, 1)
+    assert found.secrecy_rate > 1
+    assert found.uncovered_share == pytest.approx(0.4128, abs=1e-4)  # Clopper-Pearson: 1 of 11
+    assert solve(found.scenario, "worst-case").model.uncovered_share == found.uncovered_share
 
 
 def test_the_surveys_own_scenario_sends_a_file_with_a_bound(room, tmp_path):

@@ -21,6 +21,7 @@ from dmrelay._bench.hardware.sounding import DEAD_DB, expected_gains
 from dmrelay._bench.interface import PLACE_S, SoundedRow
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._model.channels import likeness
+from dmrelay._model.threats import UNHEARD
 from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, to_db
@@ -31,9 +32,9 @@ _MOVED_LIKENESS = 0.7  # in KU Leuven's Techtile room, that takes about a fifth 
 # Frames in a row in which the probe has not moved: one to two minutes on Plutos.
 _STILL_FRAMES_WARNED = 30
 _MOST_STILL_FRAMES = 300
-# So many soundings may fail, and this share of all besides.
-_MISSED_FRAMES = 3
-_MISSED_SHARE = 0.01
+# So many places may go unheard, and this share of all besides. More point to a wrong gain.
+_UNHEARD_PLACES = 2
+_UNHEARD_SHARE = 0.1
 _RECEIVER_ROW = 0
 _CARRIED_ROW = 1
 
@@ -80,46 +81,48 @@ class CarriedProbe:
         rig.standard = replace(first, slopes_samples=np.zeros_like(first.slopes_samples))
         _, start = calibrate_rig(rig)
         self._level = start.level
-        self.receiver = SoundedRow(start.gains / start.level, start.gain_variance / start.level**2)
+        variance = start.gain_variance / start.level**2
+        self.receiver = SoundedRow(start.gains / start.level, variance, "receiver")
 
     def new_places(self) -> Iterator[SoundedRow]:
-        """A row for each place, where one more sounding has shown that the probe left the last.
-
-        A rule that looked at the row itself would prefer unusual channels, and so drop places near
-        the beam. This one takes whatever follows the evidence of a move.
-        """
-        soundings = self._heard()
-        while True:
-            last = next(soundings)
+        """A row for each place. One that cannot be measured gets the receiver's gains."""
+        unheard = 0
+        for places in count(1):
             due_s = time.monotonic() + PLACE_S
-            yield last
-            for frames, row in enumerate(soundings, start=1):
-                if likeness(row.gains, last.gains) < _MOVED_LIKENESS:
-                    break
-                if frames == _STILL_FRAMES_WARNED:
-                    _log.warning("The carried probe does not move. Walk on, and across the beam.")
-                if frames == _MOST_STILL_FRAMES:
+            try:
+                row = self._sound()
+            except SpoiledFramesError as error:
+                unheard += 1
+                if unheard > _UNHEARD_PLACES + _UNHEARD_SHARE * places:
                     raise DeviceError(
-                        f"the carried probe has heard the same channel in {frames} frames. Keep "
-                        "walking, and check that carried = true marks the probe in your hand."
-                    )
+                        f"{unheard} of {places} places could not be measured: {error}"
+                    ) from None
+                _log.warning("One place counts as uncovered: %s", error)
+                yield replace(self.receiver, name=UNHEARD)
+            else:
+                yield row
+                self._wait_for_a_move(row)
             if not self.emulated:
                 time.sleep(max(due_s - time.monotonic(), 0))
 
-    def _heard(self) -> Iterator[SoundedRow]:
-        """The soundings that succeed. A few may fail, as when the probe brushes past the array."""
-        missed = 0
-        for frames in count(1):
+    def _wait_for_a_move(self, last: SoundedRow) -> None:
+        """Sound until the probe has left this place. None of these soundings becomes a row.
+
+        A rule that looked at the row itself would prefer unusual channels, and so drop places near
+        the beam. The next row is whatever follows the evidence of a move.
+        """
+        for frames in range(1, _MOST_STILL_FRAMES + 1):
             try:
-                yield self._sound()
-            except SpoiledFramesError as error:
-                missed += 1
-                if missed > _MISSED_FRAMES + _MISSED_SHARE * frames:
-                    raise DeviceError(
-                        f"{missed} of {frames} soundings failed, so the table would miss part of "
-                        f"the room: {error}"
-                    ) from None
-                _log.warning("One place is left out: %s", error)
+                if likeness(self._sound().gains, last.gains) < _MOVED_LIKENESS:
+                    return
+            except SpoiledFramesError:  # it could be heard at the last place
+                return
+            if frames == _STILL_FRAMES_WARNED:
+                _log.warning("The carried probe does not move. Walk on, and across the beam.")
+        raise DeviceError(
+            f"the carried probe has heard the same channel in {_MOST_STILL_FRAMES} frames. Keep "
+            "walking, and check that carried = true marks the probe in your hand."
+        )
 
     def require_every_element(self, rows: Sequence[SoundedRow]) -> None:
         """An element may fade at one place, but not at all of them."""
@@ -136,6 +139,8 @@ class CarriedProbe:
     def _sound(self) -> SoundedRow:
         """Where the probe is now. Raises SpoiledFramesError if it cannot hear the frame there."""
         rig = self._rig
+        counts = rig.retries.counts
+        before = counts["overload"] + counts["no lock"]
         step = partial(rig.soundings, self._stops)
         standing, carried = rig.recovery.run(step, check=partial(calibrate_rig, rig))
         if standing is None or carried is None:
@@ -143,6 +148,10 @@ class CarriedProbe:
             raise SpoiledFramesError(
                 f"{rig.radios.all[role]} hears no frame. Raise {role}.rx_gain_db or "
                 "relay.tx_gain_db."
+            )
+        if counts["overload"] + counts["no lock"] > before:  # the walker may have moved on since
+            raise SpoiledFramesError(
+                "a probe was overloaded at first, or found no frame. Check its rx_gain_db."
             )
         # The array may have drifted by as much as the receiver's channel has changed.
         drift = misfit(standing.gains, self.receiver.gains)

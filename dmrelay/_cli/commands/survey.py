@@ -33,7 +33,7 @@ def survey(
         bar(state.places, places)
         if state.places == 0:
             stderr.print("Carry the probe round the whole room now, but not up to the receiver.")
-        if state.uncovered_share < shown_share and state.places < places:
+        if state.uncovered_share != shown_share and state.places < places:
             shown_share = state.uncovered_share
             stderr.print(f"{state.places} of {places} places: {_secrecy(state)}")
 
@@ -42,6 +42,10 @@ def survey(
         found = sound_room(loaded, bench=bench, out=out, places=places, progress=show)
     radios = "emulated radios" if found.emulated else "radios"
     stdout.print(f"Sounded the receiver and {found.places} places on {radios}.")
+    if found.unheard:
+        stdout.print(
+            f"At {found.unheard} more, nothing could be measured. They count as uncovered."
+        )
     if found.secrecy_rate is not None:
         stdout.print(f"Worst-case secrecy rate, computed with no relay: {_secrecy(found)}")
     stdout.print(f"Table: {found.table}")

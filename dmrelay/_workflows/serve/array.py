@@ -129,7 +129,8 @@ def open_array(
 ) -> Iterator[ArrayServer]:
     """Put a simulated array, or calibrated radios, between a PULL and a PUSH socket.
 
-    Samples are complex64 in sqrt(mW). The probes stand at the receiver's distance.
+    Samples are complex64 in sqrt(mW). The probes stand at the receiver's distance. Each takes all
+    of the power at its antenna, whatever `harvester.split` is.
 
     Args:
         scenario: The array, the path loss and the noise. A simulation also takes its impairments.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from dmrelay import DeviceError, Model, channels, load_scenario, open_array
+from dmrelay import DeviceError, InputError, Model, channels, load_scenario, open_array, solve
 from dmrelay._bench.simulated import SimulatedProbe
 from dmrelay._phy.blind.frame_finder import FrameFinder
 from dmrelay._phy.frame import FrameFormat
@@ -30,6 +30,7 @@ from tests.relay.stream.support import (
     started,
     wait_until,
 )
+from tests.support import ROOT
 
 
 def model_ber(angle_deg):
@@ -91,6 +92,32 @@ def test_the_array_command_can_be_the_probe():
     assert bits > 500_000
     assert_near_the_model(sum(reading.errors for reading in readings), bits, angle_deg=90)
     assert np.mean([r.ber_sounded for r in readings]) == pytest.approx(model_ber(90), rel=0.2)
+
+
+@pytest.mark.parametrize("name", ["office", ROOT / "tests/fixtures/rooms/office.toml"])
+def test_on_a_site_the_probe_has_the_receivers_channel(name):
+    scenario = load_scenario(name).with_values({"power.noise_dbm": -70})
+    design = solve(scenario, "nsp")
+    port = free_ports(7)
+    ends = Endpoints.from_port(port)
+    addresses = "--input", ends.elements, "--output", ends.probe
+    with (
+        open_server(scenario, design, port=port) as server,
+        started("array", name, "--set", "power.noise_dbm=-70", "--connect", *addresses) as array,
+    ):
+        array.line("Output")
+        reading = next(server.readings())
+    assert reading.sinr == pytest.approx(design.model.receiver_sinr, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "complaint"),
+    [("office", "outside the room"), (ROOT / "tests/fixtures/rooms/office.toml", "has places")],
+)
+def test_a_probe_where_a_site_has_no_channel_is_refused(name, complaint):
+    design = solve(name, "nsp")
+    with pytest.raises(InputError, match=complaint), open_server(name, design, angle_deg=270):
+        pass
 
 
 # Moves the window's own slider whenever the file "angle" changes.
