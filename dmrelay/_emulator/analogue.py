@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmrelay._emulator.effects import USUAL
 from dmrelay._emulator.front_end import TX_FULL_SCALE_DBM
 from dmrelay._emulator.rf import Arrival, Chain, Emission, Paths, carried
 from dmrelay._phy.pulse import phasors
@@ -47,11 +46,10 @@ class Analogue:
         sizes = self._sizes
         random = self._random
         samples = np.zeros((len(times), len(receiver.gains)), np.complex64)
-        wifi = {key: sizes.get(key, USUAL[key]) for key in ("wifi_dbm", "wifi_share")}
-        if wifi.keys() & sizes.keys() and random.random() < wifi["wifi_share"]:
+        if "wifi_share" in sizes and random.random() < sizes["wifi_share"]:
             count = min(len(times), round(random.uniform(*_WIFI_BURST_S) * receiver.rate_hz))
             start = random.integers(len(times) - count + 1)
-            power_mw = from_db(wifi["wifi_dbm"]) * min(1.0, receiver.rate_hz / _WIFI_BAND_HZ)
+            power_mw = from_db(sizes["wifi_dbm"]) * min(1.0, receiver.rate_hz / _WIFI_BAND_HZ)
             gains = receiver.gains * phasors(random.random(len(receiver.gains)))
             samples[start : start + count] = self._noise.gaussian(count, 1, power=power_mw) * gains
         return samples

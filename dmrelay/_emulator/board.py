@@ -183,13 +183,15 @@ class EmulatedBoard:
         self.pushes += 1
         slips = self._timing.random() < self.slip_share
         self.slipped_buffers += slips
+        pushed_at = int(self._timing.integers(1 << 25))
+        slip_samples = int(self._timing.integers(1, _MOST_SLIPPED_SAMPLES + 1))
         rails /= _FULL_SCALE
         self._buffer = _CyclicBuffer(
             self.distort(rails.view(np.complex64), self.controls.rate_hz),
             self._tx_gate,
-            pushed_at=int(self._timing.integers(1 << 25)),
+            pushed_at=pushed_at,
             pushed_s=monotonic(),
-            late_samples=slips * int(self._timing.integers(1, _MOST_SLIPPED_SAMPLES + 1)),
+            late_samples=slip_samples if slips else 0,
         )
 
     def pull(self, count: int) -> Codes:

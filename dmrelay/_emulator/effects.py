@@ -72,7 +72,7 @@ def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict
     """The size of each effect: from `effects`, or else the scenario's room, or else the preset.
 
     >>> choose_effects(Room(), None, ["wifi", "warm-up=5"])
-    {'wifi_dbm': -60.0, 'warm_up_deg': 5.0}
+    {'wifi_dbm': -60.0, 'wifi_share': 0.3, 'warm_up_deg': 5.0}
     """
     given = room.model_dump(exclude_none=True)
     if preset:
@@ -84,7 +84,10 @@ def choose_effects(room: Room, preset: str | None, effects: EffectSizes) -> dict
         size = effects[effect] if isinstance(effects, Mapping) else typed or None
         key = _key(name)
         given[key] = USUAL[key] if size is None else size
-    return validate(Effects, given, "the emulator's effects").sizes
+    sizes = validate(Effects, given, "the emulator's effects").sizes
+    if sizes.keys() & _WIFI:  # either of its keys switches Wi-Fi on
+        return _WIFI | sizes
+    return sizes
 
 
 def _key(name: str) -> str:

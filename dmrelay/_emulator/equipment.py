@@ -80,8 +80,8 @@ class Equipment(Table):
     def radios(self, lock: "threading.RLock") -> dict[str, Radio]:
         """By role. The relay's boards are wired to one clock, and to the first one's trigger."""
         kinds = [STOCK_PLUTO if self.fault == "one-channel" else BOARDS[self.device]] * self.boards
-        if firmware := _OLD_FIRMWARE.get(self.fault):
-            kinds[-1] = replace(kinds[-1], firmware=firmware)
+        if self.fault in _OLD_FIRMWARE:
+            kinds[-1] = replace(kinds[-1], firmware=_OLD_FIRMWARE[self.fault])
         boards = [EmulatedBoard(kind, (self.seed, n), lock) for n, kind in enumerate(kinds)]
         for follower in boards[1:]:
             follower.follow(boards[0], shared_clock=self.fault != "own-clocks")

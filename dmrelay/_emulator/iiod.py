@@ -146,7 +146,8 @@ class _IiodSession(socketserver.StreamRequestHandler):
 
     def _pull(self, size: str) -> bytes:
         buffer, samples = self._transfer(size, output=False)
-        if stall_s := self._radio.stall.remaining_s():
+        stall_s = self._radio.stall.remaining_s()
+        if stall_s:
             time.sleep(min(stall_s, self.server.timeout_s or stall_s))
             raise refusal(errno.ETIMEDOUT)
         with self._radio.lock:

@@ -64,7 +64,7 @@ def test_an_echo_is_late():
 
 
 def test_wifi_comes_in_bursts():
-    analogue = Analogue({"wifi_dbm": -60}, 0)
+    analogue = Analogue(choose_effects(Room(), None, ["wifi"]), 0)
     captures = np.abs([analogue.wifi(CHAIN, range(COUNT)).ravel() for _ in range(200)]) ** 2
     lengths_s = np.count_nonzero(captures, axis=1) / RATE_HZ
     assert np.count_nonzero(lengths_s) == pytest.approx(60, abs=20)

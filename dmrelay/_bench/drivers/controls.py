@@ -48,12 +48,14 @@ class Controls:
                 "ADALM-PLUTO, an FMComms2/3 or an FMComms5."
             )
         self.tdd = TddEngine(context)
-        self.channels = 4
-        if not (self.chips[1] or self._dacs[1] or self._adcs[0]):
-            del self.chips[1], self._dacs[1]
-            self._adcs = devices("cf-ad9361-lpc")
-            second = self._dacs[0] and ("voltage2", True) in self._dacs[0].channels
-            self.channels = 2 if second or ("voltage1", True) in self.chips[0].channels else 1
+        if self.chips[1] or self._dacs[1] or self._adcs[0]:  # any part of an FMComms5
+            self.channels = 4
+            return
+        del self.chips[1], self._dacs[1]
+        self._adcs = devices("cf-ad9361-lpc")
+        second_dac = self._dacs[0] and ("voltage2", True) in self._dacs[0].channels
+        second_port = ("voltage1", True) in self.chips[0].channels
+        self.channels = 2 if second_dac or second_port else 1
 
     def switch_off(self, close_buffers: Callable[[], None]) -> None:
         """The least gain, no tone, no LO and open gates. A step that fails holds no other back."""

@@ -30,7 +30,8 @@ def checked_uri(text: str) -> str:
     'ip:127.0.0.1:30431'
     """
     for driver in _DRIVERS:
-        if uri := driver.spelling(text):
+        uri = driver.spelling(text)
+        if uri:
             return uri
     raise ValueError(f"{text[:80]!r} does not name one radio. {URI_REMEDY}")
 

@@ -65,7 +65,8 @@ class PlutoArray(Transmitter):
             self.sent_samples += samples.size
             self.clipped_samples += clipped
             yield clipped
-            if stopped := self._waiting_board():
+            stopped = self._waiting_board()
+            if stopped:
                 raise ConnectionLostError(
                     f"{stopped}: its TDD engine has stopped. Close other programs that use it."
                 )

@@ -82,13 +82,12 @@ class _RotctldConnection:
 
     def failure(self, doing: str, reply: str) -> DeviceError:
         """The error for a reply that is not the one expected."""
-        if cause := _PASSING.get(reply) or _LASTING.get(reply):
-            remedy = _CHECK_LINK if reply in _PASSING else _CHECK_MODEL
-            return DeviceError(f"{self.name} could not {doing}: {cause} ({reply}). {remedy}")
-        return DeviceError(
-            f"{self.name} could not {doing}: it answered {reply!r}. Check that rotctld serves "
-            "this port."
-        )
+        failed = f"{self.name} could not {doing}"
+        if reply in _PASSING:
+            return DeviceError(f"{failed}: {_PASSING[reply]} ({reply}). {_CHECK_LINK}")
+        if reply in _LASTING:
+            return DeviceError(f"{failed}: {_LASTING[reply]} ({reply}). {_CHECK_MODEL}")
+        return DeviceError(f"{failed}: it answered {reply!r}. Check that rotctld serves this port.")
 
 
 @contextmanager

@@ -9,10 +9,10 @@ import re
 import select
 import socket
 import struct
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from threading import Event, Thread
 
 import numpy as np
 
@@ -62,8 +62,8 @@ class RtlTcp(RadioReceiver):
     def __init__(self, role: str, uri: str) -> None:
         super().__init__(role, uri)
         self._socket: socket.socket | None = None
-        self._discarder: threading.Thread | None = None
-        self._wanted = threading.Event()
+        self._discarder: Thread | None = None
+        self._wanted = Event()
         self._connect()
 
     @staticmethod
@@ -73,10 +73,13 @@ class RtlTcp(RadioReceiver):
         >>> RtlTcp.spelling("RTL_TCP://pi.local"), RtlTcp.spelling("rtl_tcp=127.0.0.1:1235")
         ('rtl_tcp:pi.local:1234', 'rtl_tcp:127.0.0.1:1235')
         """
-        if not (uri := matching(rf"rtl_tcp(?:://|[:=])(?!\d+$){HOST}(?::{PORT})?", text)):
+        uri = matching(rf"rtl_tcp(?:://|[:=])(?!\d+$){HOST}(?::{PORT})?", text)
+        if not uri:
             return None
         address = uri[len("rtl_tcp:") :].removeprefix("//")
-        return f"rtl_tcp:{address}" + ("" if re.search(r":\d+$", address) else f":{_USUAL_PORT}")
+        if not re.search(r":\d+$", address):
+            address += f":{_USUAL_PORT}"
+        return f"rtl_tcp:{address}"
 
     @staticmethod
     def check(tuning: Tuning) -> None:
@@ -194,8 +197,7 @@ class RtlTcp(RadioReceiver):
             raise
         if self._socket:
             self._wanted.clear()
-            self._discarder = threading.Thread(target=self._discard, args=[self._socket])
-            self._discarder.daemon = True
+            self._discarder = Thread(target=self._discard, args=[self._socket], daemon=True)
             self._discarder.start()
 
     def _discard(self, stream: socket.socket) -> None:

@@ -310,7 +310,7 @@ class Soapy(Transceiver):
     def _set_clock(
         self, name: str, place: tuple[int, int], key: str, value_hz: float, *more: None
     ) -> None:
-        """A device takes the nearest value that it has, without a word."""
+        """A device takes its nearest value without a word. `more` is what its setter also takes."""
         ranges = self._ranges(name, place)
         if ranges:
             require_range(key, value_hz, min(ranges)[0], max(ranges)[1], "this radio")

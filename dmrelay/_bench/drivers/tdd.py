@@ -59,7 +59,8 @@ class TddEngine:
         self._engine.write("sync_external", 0)
         self._engine.write("enable", 1)  # a polarity takes effect only on enabling
         self._stop()
-        if pins := self._sync_pins():
+        pins = self._sync_pins()
+        if pins:
             pins.set("raw", 0)
 
     def arm(self, period_samples: int, *, leader: bool) -> None:
