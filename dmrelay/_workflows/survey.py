@@ -92,6 +92,8 @@ def survey(
     if places * PLACE_S > _LONG_S:
         _log.warning("%d places take at least %.0f minutes.", places, places * PLACE_S / 60)
     given = None if scenario is None else as_scenario(scenario)
+    if given and given.array.elements == 1:
+        raise InputError(f"{given.origin}: array.elements: a survey needs two elements or more.")
     with open_carried_probe(bench, given) as probe:
         tables = _scenario_tables(probe.scenario, probe.frequency_hz)
         state = Survey(out, _write_scenario(tables, out), emulated=probe.emulated)
@@ -111,7 +113,7 @@ def survey(
                 report(state)
         except BaseException:
             _save(rows, out)
-            _log.warning("%s keeps the %d places that were sounded.", out, state.places)
+            _log.warning("%s keeps the places that were sounded, %d so far.", out, state.places)
             raise
     probe.require_every_element(rows)
     return state

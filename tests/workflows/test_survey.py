@@ -99,7 +99,7 @@ def test_a_probe_that_stands_still_gives_one_place(room, tmp_path, monkeypatch):
 def test_real_radios_wait_for_the_walker(room, monkeypatch, tmp_path):
     waits_s = []
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # for the locks on serial numbers
-    monkeypatch.setattr("dmrelay._bench.drivers.ad936x.EMULATOR_MODEL", "no emulator")
+    monkeypatch.setattr("dmrelay._bench.drivers.interface.EMULATOR_MODEL", "no emulator")
     monkeypatch.setattr(walk, "time", SimpleNamespace(monotonic=float, sleep=waits_s.append))
     assert not surveyed(room).emulated
     assert waits_s == [0.3] * 9
@@ -195,3 +195,10 @@ def test_a_bench_that_cannot_survey_is_refused(probes, complaint, tmp_path):
     (tmp_path / "bench.toml").write_text(text)
     with pytest.raises(InputError, match=complaint):
         survey("bench-4", bench=tmp_path / "bench.toml", out=tmp_path / "room.csv")
+
+
+def test_one_element_is_refused_before_anything_transmits(room, tmp_path):
+    single = load_scenario("bench-2").with_values({"array.elements": 1})
+    with pytest.raises(InputError, match="two elements"):
+        survey(single, bench=room.path, out=tmp_path / "room.csv")
+    assert room.radios["relay"].emissions == []

@@ -51,7 +51,7 @@ def calibrate(
         table.add_column(heading, justify="right")
     errors = zip(found.gains_db, found.phases_deg, found.delays_samples, strict=True)
     for element, values in enumerate(errors):
-        table.add_row(str(element), *(f"{value:+.2f}" for value in values))
+        table.add_row(str(element), *(f"{value:+z.2f}" for value in values))
     stdout.print(f"{found.holds_for.device}, at {found.angle_deg:g} degrees:", table)
     found.save(out)
     stdout.print(f"Calibration: {out}")

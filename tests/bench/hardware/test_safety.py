@@ -274,7 +274,7 @@ def test_a_second_command_on_the_same_radios_is_refused_and_disturbs_nothing(tmp
 
 @on_radios
 def test_a_radio_in_use_is_known_under_another_address(tmp_path, monkeypatch):
-    monkeypatch.setattr("dmrelay._bench.drivers.ad936x.EMULATOR_MODEL", "no emulator")
+    monkeypatch.setattr("dmrelay._bench.drivers.interface.EMULATOR_MODEL", "no emulator")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     alias = tmp_path / "alias.toml"
     with emulated("cabled", tmp_path) as room:
