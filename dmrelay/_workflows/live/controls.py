@@ -6,8 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dmrelay._errors import InputError
 from dmrelay._model.channels import within_response
-from dmrelay._scenario.places import Places
+from dmrelay._scenario.nodes import Eavesdropper
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
+from dmrelay._workflows.live.moving import place_keys
 
 # What the page can set. A scenario's file may have more.
 _MOST_ELEMENTS = 32
@@ -43,9 +45,8 @@ class Control(_Strict):
         """The change to the scenario, under dotted keys. It is empty for the other controls."""
         nodes = list(scenario.eavesdroppers)
         if self.move:
-            move = self.move
-            key = move.node.replace(" ", ".")
-            return {f"{key}.angle_deg": move.angle_deg, f"{key}.distance_m": move.distance_m}
+            place = Place(self.move.angle_deg, self.move.distance_m)
+            return place_keys(scenario, place, self.move.node.replace(" ", ".") + ".")
         if self.elements is not None:
             return {"array.elements": self.elements}
         if self.relay_dbm is not None:
@@ -56,7 +57,7 @@ class Control(_Strict):
         if number is not None:
             if not 1 <= number <= len(nodes):
                 raise InputError(f"There is no eavesdropper {number}.")
-            return {"eavesdropper": nodes[: number - 1] + nodes[number:]}
+            return {"eavesdropper": [*nodes[: number - 1], *map(_pinned, nodes[number:])]}
         return {}
 
     @model_validator(mode="after")
@@ -66,7 +67,15 @@ class Control(_Strict):
         return self
 
 
-def _new_eavesdropper(scenario: Scenario) -> dict[str, float]:
+def _pinned(node: Eavesdropper) -> Eavesdropper:
+    """A node that has a table's row by its name must keep it when its number changes."""
+    if node.place.row is None:
+        return node
+    [position_m] = Places.of([node.place]).positions_m.tolist()
+    return node.model_copy(update={"position_m": tuple(position_m)})
+
+
+def _new_eavesdropper(scenario: Scenario) -> dict[str, object]:
     """At the receiver's distance, in the direction that is furthest from everyone else."""
     if len(scenario.eavesdroppers) >= _MOST_EAVESDROPPERS:
         raise InputError(f"The page has room for {_MOST_EAVESDROPPERS} eavesdroppers. Remove one.")
@@ -74,11 +83,11 @@ def _new_eavesdropper(scenario: Scenario) -> dict[str, float]:
     distance_m = scenario.receiver.distance_m
     angles_deg = [within_response(scenario, angle_deg) for angle_deg in range(10, 171, 5)]
     site = scenario.site
-    if site:
+    if site and not site.table:
         angles_deg = [each for each in angles_deg if site.holds(Places.on_arc(each, distance_m))]
     angle_deg = max(
         angles_deg,
         key=lambda angle_deg: min(abs(angle_deg - other_deg) for other_deg in taken_deg),
         default=scenario.receiver.angle_deg,
     )
-    return {"angle_deg": angle_deg, "distance_m": distance_m}
+    return place_keys(scenario, Place(angle_deg, distance_m))

@@ -14,16 +14,10 @@ from dmrelay._model.model import Model, secrecy_rate
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.live.drift import DriftWatch
 from dmrelay._workflows.live.log import TurnLog
+from dmrelay._workflows.live.moving import moved, place_keys, with_fixed_scale
 from dmrelay._workflows.live.picture import PictureStream
 from dmrelay._workflows.live.probes import LiveProbes
-from dmrelay._workflows.live.steering import (
-    Steering,
-    moved,
-    onto_channel,
-    silent,
-    with_fixed_scale,
-    without_an,
-)
+from dmrelay._workflows.live.steering import Steering, onto_channel, silent, without_an
 from dmrelay._workflows.live.tracker import KnownPlace, Tracker
 from dmrelay._workflows.live.turn import ProbeReading, Turn, heard_with
 from dmrelay._workflows.measuring.benches import simulated_bench
@@ -102,6 +96,11 @@ class LiveLink:
         self._steering = Steering(self._steering.design.scenario, scheme)
 
     @property
+    def turned_down(self) -> bool:
+        """Whether the message is weaker than the scheme made it, to hide the picture in a room."""
+        return self._steering.turned_down
+
+    @property
     def walking(self) -> bool:
         """Whether a simulated receiver walks 30 degrees to each side, at up to a degree a turn."""
         return self._walk_deg is not None
@@ -167,8 +166,9 @@ class LiveLink:
 
     def __next__(self) -> Turn:
         if self._walk_deg:
+            ahead = self._scenario.receiver.place._replace(angle_deg=next(self._walk_deg))
             with suppress(InputError):  # it waits at a wall, or at the end of a measured response
-                self.change({"receiver.angle_deg": next(self._walk_deg)})
+                self.change(place_keys(self._scenario, ahead, "receiver."))
         try:
             stopped, model = self._take_turn()
             self._fault_since_s = None

@@ -130,6 +130,7 @@ class Session:
             "rate_name": rate_name(turn.coverage),
             "rate_places": places(turn.coverage),
             "uncovered_share": turn.coverage.uncovered_share,
+            "turned_down": self._link.turned_down,
             "first_hop": scenario.first_hop is not None,
             "modulation": scenario.waveform.modulation,
             "readable_ber": READABLE_BER,

@@ -10,8 +10,9 @@ from dmrelay._errors import InputError
 from dmrelay._scenario.scenario import Scenario, as_scenario
 from dmrelay._workflows.live.log import TurnLog
 from dmrelay._workflows.live.loop import LiveLink
+from dmrelay._workflows.live.moving import with_fixed_scale
 from dmrelay._workflows.live.picture import DEFAULT_PICTURE, PictureStream
-from dmrelay._workflows.live.steering import Steering, with_fixed_scale
+from dmrelay._workflows.live.steering import Steering
 from dmrelay._workflows.measuring.benches import open_bench
 
 
@@ -47,11 +48,11 @@ def live(
         The link, which is an endless iterator of turns.
     """
     scenario = as_scenario(scenario)
-    if scenario.site and (scenario.site.table or bench):
+    if scenario.site and (bench or not scenario.site.has_coordinates):
         raise InputError(
-            f"{scenario.origin}: site: live runs in a room only as a simulation of a rectangular "
-            "one, such as the example office, since it needs the channel to wherever a node is "
-            "moved. For a table or on radios, use dmrelay sweep or dmrelay send."
+            f"{scenario.origin}: site: live shows a site only in simulation, and only a "
+            "rectangular room, such as the example office, or a table with x_m and y_m. On radios, "
+            "remove [site]. For a surveyed room, use dmrelay solve, sweep or send."
         )
     stream = PictureStream(Path(picture or DEFAULT_PICTURE))
     steering = Steering(with_fixed_scale(scenario), scheme)

@@ -6,12 +6,13 @@ from dmrelay._design.choice import SchemeFunction, UserScheme, choose
 from dmrelay._design.coverage import readable_sinr
 from dmrelay._design.solve import redesign
 from dmrelay._errors import InputError
-from dmrelay._model.channels import channel, channel_of
+from dmrelay._model.channels import channel
 from dmrelay._model.model import Model
 from dmrelay._relay.message_level import for_constellation
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
+from dmrelay._workflows.live.moving import moved
 
 _MOVEMENT_DEG = 1.0  # the AN's null is widened for a receiver that sets off or stops unannounced
 # A receiver that has moved less than this keeps its design, which `onto_channel` then turns.
@@ -22,6 +23,9 @@ _RECEIVERS_MARGIN = 3.2  # 5 dB over a BER of 1 %, which leaves QPSK under one e
 
 class Steering:
     """A scheme and its latest design, whose scenario has the receiver where it was expected."""
+
+    turned_down = False
+    """Whether the design's message is weaker than the scheme made it."""
 
     def __init__(self, scenario: Scenario, scheme: str | SchemeFunction) -> None:
         if scenario.array.elements < 2:
@@ -61,20 +65,9 @@ class Steering:
         if not (scenario.site and self.scheme == "worst-case"):
             return design
         least_sinr = _RECEIVERS_MARGIN * readable_sinr(scenario)
-        return for_constellation(design, scenario.waveform.modulation, least_sinr)
-
-
-def moved(scenario: Scenario, place: Place) -> Scenario:
-    """The scenario with its receiver at this place."""
-    values = {"receiver.angle_deg": place.angle_deg, "receiver.distance_m": place.distance_m}
-    return scenario.with_values(values)
-
-
-def with_fixed_scale(scenario: Scenario) -> Scenario:
-    """A measured response is scaled at the receiver's angle. That scale must not follow it."""
-    if scenario.array.response is None:
-        return scenario
-    return scenario.with_channel(channel_of(scenario.with_channel(None)))
+        quieter = for_constellation(design, scenario.waveform.modulation, least_sinr)
+        self.turned_down = quieter is not design
+        return quieter
 
 
 def onto_channel(design: Model, measured: ComplexArray) -> Model:

@@ -7,7 +7,8 @@ import dmrelay
 from dmrelay import channel, channels
 from dmrelay._scenario.places import Place
 from dmrelay._workflows.live.drift import DriftWatch
-from dmrelay._workflows.live.steering import moved, onto_channel, with_fixed_scale
+from dmrelay._workflows.live.moving import moved, with_fixed_scale
+from dmrelay._workflows.live.steering import onto_channel
 from dmrelay._workflows.live.tracker import Tracker
 
 PAPER = dmrelay.load_scenario("paper")
