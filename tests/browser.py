@@ -4,6 +4,7 @@ A test module gets the fixture `page` with `pytest_plugins = ["tests.browser"]`,
 mark `needs("chromium")`. It may import this module first, hence PYTEST_DONT_REWRITE.
 """
 
+import re
 import shutil
 from pathlib import Path
 
@@ -16,7 +17,7 @@ SCREENS = [(390, 844), (1024, 768), (1366, 768), (1920, 1080)]
 PATIENCE_MS = 120_000
 
 _OFFLINE = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
-_LOCAL = ("http://127.0.0.1:", "file:", "data:", "blob:")
+_ELSEWHERE = re.compile(r"^(?!http://127\.0\.0\.1:|file:|data:|blob:)")
 _FIND_FAULTS = Path(__file__).with_name("layout_faults.js").read_text()
 _DRAWN = "new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))"
 
@@ -46,7 +47,7 @@ def page(chromium):
     size = {"width": 1366, "height": 768}
     with chromium.new_context(viewport=size, has_touch=True, reduced_motion="reduce") as context:
         context.set_default_timeout(PATIENCE_MS)
-        context.route(lambda url: not url.startswith(_LOCAL), refuse)
+        context.route(_ELSEWHERE, refuse)
         tab = context.new_page()
         tab.on("pageerror", lambda error: problems.append(error))
         yield tab

@@ -12,13 +12,17 @@ FOUR_ELEMENTS = dmrelay.load_scenario("bench-4").with_values(
     {"guard.half_width_deg": 15, "eavesdropper": []}
 )
 
+# The time for which a busy machine keeps the page from running is not counted.
 _WATCH_FOR_DIMMING = """() => {
-  let frameMs = performance.now();
-  const onFrame = new MutationObserver(() => (frameMs = performance.now()));
+  let sinceFrameMs = 0;
+  let lookedMs = performance.now();
+  const onFrame = new MutationObserver(() => (sinceFrameMs = 0));
   onFrame.observe(document.querySelector("#origin"), { childList: true });
   window.dimmedAfterMs = new Promise((resolve) => setInterval(() => {
+    sinceFrameMs += Math.min(performance.now() - lookedMs, 100);
+    lookedMs = performance.now();
     const dimmed = getComputedStyle(document.querySelector("#probes")).opacity < 0.5;
-    if (dimmed && !document.querySelector("#age").hidden) resolve(performance.now() - frameMs);
+    if (dimmed && !document.querySelector("#age").hidden) resolve(sinceFrameMs);
   }, 20));
 }"""
 

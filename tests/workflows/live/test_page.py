@@ -9,6 +9,7 @@ import pytest
 
 import dmrelay
 from tests.browser import expect, layout_faults
+from tests.support import ROOT
 from tests.workflows.live.support import ask_for, lecture, seconds_until_dimmed, served
 
 pytest_plugins = ["tests.browser"]
@@ -51,6 +52,15 @@ def card(page, name):
 
 def move(page, node, angle_deg, distance_m):
     ask_for(page, move={"node": node, "angle_deg": angle_deg, "distance_m": distance_m})
+
+
+def after_a_frame(page):
+    """Wait until the page shows a frame that was sent after all that it has asked for."""
+    while not page.evaluate("import('./requests.js').then((sent) => sent.isSettled(Infinity))"):
+        page.wait_for_timeout(20)
+    frame = page.request.get(f"{page.url}state").json()["frame"]
+    while int(page.locator("#origin").inner_text().split()[-1].replace(",", "")) <= frame:
+        page.wait_for_timeout(20)
 
 
 def on_the_map(page, angle_deg, radius):
@@ -116,8 +126,9 @@ def test_the_page_finds_a_restarted_server_and_shows_names_as_text(tab):
         expect(tab.locator("#status")).to_contain_text("mine(name='<b>bold</b>')")
 
 
-@pytest.mark.parametrize("crowd", [0, 6])
-def test_the_page_fits_each_screen(tab, crowd):
+def test_the_page_fits_each_screen_with_two_and_with_eight_eavesdroppers(tab):
+    assert layout_faults(tab) == []
+    crowd = 6
     for _ in range(crowd):
         ask_for(tab, add_eavesdropper=True)
     for number in range(1, crowd):
@@ -174,9 +185,29 @@ def test_the_headline_names_whoever_can_read(tab):
     move(tab, "eavesdropper 1", 81, 55)
     expect(tab.locator("#status")).to_contain_text(re.compile("[Ee]avesdropper 1.* can read part"))
     expect(tab.locator("#warning")).to_contain_text("Eavesdropper 1 stands in the guard zone")
+    expect(tab.locator("#warning")).to_contain_text("The picture has no code")
     move(tab, "eavesdropper 1", 37, 55)
     move(tab, "harvester", 90, 40)
     expect(tab.locator("#status")).to_contain_text("The harvester can read the message")
+    expect(tab.locator("#warning")).to_contain_text("trusts the harvester")
+
+    # A verdict follows a change of the BER, and not its sampling error.
+    held = tab.evaluate(
+        """async (bers) => {
+          const { steadyBer } = await import("./words.js");
+          const before = [{ name: "probe 1", steadyBer: 0.318 }];
+          return bers.map((ber) => steadyBer({ name: "probe 1", ber, bits: 20000 }, before));
+        }""",
+        [0.325, 0.31, 0.34, 0.01, None],
+    )
+    assert held == [0.318, 0.318, 0.34, 0.01, None]
+
+
+def test_what_must_stay_empty_around_the_relay_is_drawn_and_watched(page, show):
+    show(lecture(guard__nearest_m=20))
+    expect(page.locator("#zones circle")).to_have_attribute("r", re.compile(r"^22\.8"))
+    move(page, "eavesdropper 1", 37, 15)
+    expect(page.locator("#warning")).to_contain_text("Eavesdropper 1 stands in the guard zone")
 
 
 def test_the_large_figure_is_the_lowest(page, show):
@@ -188,9 +219,23 @@ def test_the_large_figure_is_the_lowest(page, show):
     expect(page.locator("#rate")).to_contain_text("also hears the source")
 
 
-def test_letters_in_a_number_get_an_answer(tab):
+def test_a_refusal_outlasts_the_click_or_the_drag_that_caused_it(tab):
+    alert = tab.locator("#answer")
     tab.get_by_label("Power").press("x")
-    expect(tab.get_by_role("alert")).to_contain_text("The power must be a number")
+    expect(alert).to_contain_text("The power must be a number")
+    tab.get_by_label("Elements").fill("33")
+    tab.locator("h1").click()
+    assert "a whole number from 2 to 32" in alert.text_content()
+    tab.locator("h1").click()
+    assert alert.is_hidden()
+
+    ask_for(tab, relay_dbm=24)
+    tab.locator('#nodes [data-name="harvester"] use').hover()
+    tab.mouse.down()
+    tab.mouse.move(*on_the_map(tab, 10, 99)[:2])
+    expect(alert).to_contain_text("The harvester could then not get")
+    tab.mouse.up()
+    assert alert.is_visible()
 
 
 def test_a_scheme_that_the_guard_zone_stops_runs_with_the_zone_off(tab):
@@ -205,42 +250,63 @@ def test_a_scheme_that_the_guard_zone_stops_runs_with_the_zone_off(tab):
 
 def test_a_finger_drags_a_node_all_the_way(tab):
     tab.set_viewport_size({"width": 390, "height": 600})
+    after_a_frame(tab)
     touch = partial(tab.context.new_cdp_session(tab).send, "Input.dispatchTouchEvent")
-    for step, angle_deg in enumerate(range(90, 121, 3)):
-        x, y, _ = on_the_map(tab, angle_deg, 80)
+    path = [on_the_map(tab, angle_deg, 80) for angle_deg in range(90, 121, 3)]
+    for step, (x, y, _) in enumerate(path):
         touch({"type": "touchMove" if step else "touchStart", "touchPoints": [{"x": x, "y": y}]})
     touch({"type": "touchEnd", "touchPoints": []})
     expect(tab.locator("#tracked")).to_have_text(re.compile(r"^(119|120)\."))
+    ask_for(tab, scheme="zf")  # whose headline is long
+    expect(tab.locator("#status")).to_contain_text("has stopped")
+    assert on_the_map(tab, 90, 80)[:2] == path[0][:2]
 
 
 def test_twenty_quick_arrow_presses_move_twenty_degrees(tab):
     tab.locator('#nodes [data-name="receiver"]').focus()
     for _ in range(20):
-        tab.keyboard.press("ArrowLeft", delay=5)
-        tab.wait_for_timeout(20)
+        tab.keyboard.press("ArrowLeft", delay=20)
     expect(tab.locator("#tracked")).to_have_text(re.compile(r"^(109\.[89]|110\.[012])"))
 
 
-@pytest.mark.parametrize("paused", [False, True])
-def test_a_double_click_removes_one_eavesdropper(tab, paused):
-    ask_for(tab, paused=paused)
-    tab.get_by_role("button", name="Remove eavesdropper 1").dblclick(delay=150)
-    expect(card(tab, "eavesdropper 2")).to_have_count(0)
-    ask_for(tab, paused=False)  # it is answered after all that the clicks asked for
-    assert [node.angle_deg for node in tab.link.scenario.eavesdroppers] == [143]
+def test_a_double_click_removes_one_eavesdropper(tab):
+    for paused in (False, True):
+        ask_for(tab, add_eavesdropper=True)
+        ask_for(tab, paused=paused)
+        expect(card(tab, "eavesdropper 3")).to_be_visible()
+        _, *others = tab.link.scenario.eavesdroppers
+        tab.get_by_role("button", name="Remove eavesdropper 1").dblclick(delay=150)
+        expect(card(tab, "eavesdropper 3")).to_have_count(0)
+        ask_for(tab, paused=False)
+        after_a_frame(tab)
+        assert list(tab.link.scenario.eavesdroppers) == others
 
 
 def test_in_a_room_the_beam_is_noise_and_the_message_waits_for_the_receiver(page, show):
     show("office")
     expect(page.locator("#rate")).to_contain_text(re.compile(r"Up to 0\.\d % of the room"))
+    expect(page.locator("#rate")).to_contain_text("dmrelay solve gives a higher rate")
     assert layout_faults(page) == []
     page.locator('#nodes [data-name="eavesdropper 1"] use').hover()
     page.mouse.down()
     page.mouse.move(*on_the_map(page, 83, 35)[:2], steps=3)
     page.mouse.up()
     expect(page.get_by_label(re.compile("eavesdropper 1 at 83 degrees"))).to_be_visible()
-    expect(card(page, "eavesdropper 1")).to_contain_text("Hears noise")
+    after_a_frame(page)
+    assert float(card(page, "eavesdropper 1").locator(".ber").inner_text().split()[0]) > 30
     page.get_by_role("switch", name="Receiver walks").click()
     expect(page.locator("#status")).to_contain_text("waits for the receiver to stand still")
     page.get_by_role("switch", name="Receiver walks").click()
     expect(page.locator("#status")).to_contain_text("The receiver reads the message")
+
+
+def test_on_a_table_small_steps_add_up_to_the_next_row(page, show):
+    show(ROOT / "tests/fixtures/rooms/office.toml")
+    expect(page.locator("#map-note")).to_contain_text("1,601 places")
+    expect(page.get_by_label("Elements")).to_be_hidden()
+    source = page.locator('#nodes [data-name="source"]')
+    start = page.link.scenario.source.place
+    for _ in range(4):
+        source.press("ArrowLeft")
+        after_a_frame(page)
+    assert page.link.scenario.source.place.angle_deg > start.angle_deg + 2

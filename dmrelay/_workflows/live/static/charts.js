@@ -1,23 +1,28 @@
 // The secrecy rate and the harvest over the last frames. A gap is a frame with no such figure.
 
-import { capitalised, find, fixed, setText, toDbm } from "./dom.js";
+import { capitalised, find, findAll, fixed, setText, toDbm } from "./dom.js";
 import { whatTheRateCovers } from "./words.js";
+
+// A path that ends at the right edge, which is `turns`. An SVG's y points down.
+function pathOf(values, turns) {
+  let path = "";
+  let pen = "M";
+  values.forEach((value, index) => {
+    if (value !== null) path += `${pen}${turns - values.length + index + 1} ${(-value).toFixed(3)}`;
+    pen = value === null ? "M" : "L";
+  });
+  return path;
+}
 
 // Draws the figure's solid, dashed and dotted line. Its axis holds them and the values in `spanned`.
 function drawChart(figure, lines, turns, spanned) {
   const known = [...spanned, ...lines.flat()].filter((value) => value !== null);
-  const [low, high] = [Math.floor(Math.min(...known)), Math.ceil(Math.max(...known))];
+  const low = Math.floor(Math.min(...known));
+  const high = Math.ceil(Math.max(...known));
   setText(find(".low", figure), fixed(low, 0));
   setText(find(".high", figure), fixed(high, 0));
   find("svg", figure).setAttribute("viewBox", `0 ${-high} ${turns} ${high - low}`);
-  figure.querySelectorAll("path").forEach((path, n) => {
-    const steps = lines[n].map((value, index, values) => {
-      if (value === null) return "";
-      const pen = (values[index - 1] ?? null) === null ? "M" : "L";
-      return `${pen}${turns - values.length + index + 1} ${-value.toFixed(3)}`;
-    });
-    path.setAttribute("d", steps.join(""));
-  });
+  findAll("path", figure).forEach((path, n) => path.setAttribute("d", pathOf(lines[n], turns)));
 }
 
 function showRate(state) {
@@ -34,7 +39,6 @@ function showRate(state) {
 }
 
 function showHarvest({ history, history_turns: turns, harvest_min_dbm: demand, harvest_mw }) {
-  find("#harvest").hidden = demand === null;
   if (demand === null) return;
   const lines = [history.harvest_mw.map(toDbm), history.harvest_model_mw.map(toDbm), Array(turns).fill(demand)];
   drawChart(find("#harvest"), lines, turns, [demand - 1, demand + 1]);

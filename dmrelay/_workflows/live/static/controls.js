@@ -1,33 +1,37 @@
 // The controls. Each sends one change, and then shows what the server says is in force.
 
-import { capitalised, find, setText } from "./dom.js";
+import { capitalised, find, findAll, setText } from "./dom.js";
 import { send } from "./requests.js";
 import { refusal } from "./words.js";
 
 const GOOD_NEWS_MS = 8000;
 
-const inputs = [...document.querySelectorAll("footer [name]")];
+const inputs = findAll("footer [name]");
 const answer = find("#answer");
 let latest = null;
 let calibrating = false;
 let answerTimer = null;
+let answerIsNew = false; // whether it came after the user last pressed a button
 
 export const isCalibrating = () => calibrating;
 
 function showAnswer(text, kind = "") {
   clearTimeout(answerTimer);
+  answerIsNew = true;
   answer.hidden = !text;
   answer.className = kind;
   setText(answer, text);
   if (kind === "good") answerTimer = setTimeout(showAnswer, GOOD_NEWS_MS, "");
 }
 
+const showRefusal = (reason, kind) => showAnswer(`Nothing was changed. ${capitalised(reason)}`, kind);
+
 const isDown = () => document.body.classList.contains("offline") || latest.probes.some((probe) => !probe.locked);
 
 export async function request(change, subject) {
   const reason = await send(change, subject);
-  const kind = isDown() ? "failure" : "";
-  showAnswer(reason ? `Nothing was changed. ${capitalised(refusal(reason, change, latest))}` : "", kind);
+  if (reason) showRefusal(refusal(reason, change, latest), isDown() ? "failure" : "");
+  else showAnswer("");
   return !reason;
 }
 
@@ -39,7 +43,7 @@ export function showControls(state, settled) {
   if (String([...menu.options].map((option) => option.value)) !== String(state.schemes)) {
     menu.replaceChildren(...state.schemes.map((name) => new Option(name, name)));
   }
-  find("#guard-switch").hidden = state.guard_zone === null;
+  find("footer").inert = false;
   if (!settled) return;
   for (const input of inputs.filter((input) => !input.dataset.typing)) {
     const value = state[input.name];
@@ -48,14 +52,15 @@ export function showControls(state, settled) {
   }
 }
 
+function valueOf(input) {
+  if (input.type === "checkbox") return input.checked;
+  return input.type === "number" ? input.valueAsNumber : input.value;
+}
+
 function submit(input) {
   delete input.dataset.typing;
-  if (!input.validity.valid) {
-    showAnswer(`Nothing was changed. ${input.dataset.rule}`);
-    return;
-  }
-  const value = { checkbox: input.checked, number: input.valueAsNumber }[input.type] ?? input.value;
-  request({ [input.name]: value }, input);
+  if (input.validity.valid) request({ [input.name]: valueOf(input) }, input);
+  else showRefusal(input.dataset.rule);
 }
 
 for (const input of inputs) {
@@ -63,11 +68,18 @@ for (const input of inputs) {
   input.addEventListener("blur", () => delete input.dataset.typing);
   input.addEventListener("change", () => submit(input));
   // A field for numbers drops letters without a word.
-  input.addEventListener("beforeinput", ({ data }) => /[^\d.,+-]/.test(data ?? "") && showAnswer(input.dataset.rule));
+  input.addEventListener("beforeinput", ({ data }) => {
+    if (/[^\d.,+-]/.test(data ?? "")) showAnswer(input.dataset.rule);
+  });
 }
 
-// An answer stays until the user does something else. It goes after a click, so that nothing shifts under the pointer.
-for (const event of ["click", "keydown"]) addEventListener(event, () => showAnswer(""));
+// An answer stays until the user does something else. It goes when a click ends, so that nothing shifts under
+// the pointer, and it outlasts the click or the drag that caused it.
+addEventListener("keydown", () => showAnswer(""));
+addEventListener("pointerdown", () => (answerIsNew = false));
+addEventListener("click", () => {
+  if (!answerIsNew) showAnswer("");
+});
 
 find("#add").addEventListener("click", () => request({ add_eavesdropper: true }));
 find("#calibrate").addEventListener("click", async () => {

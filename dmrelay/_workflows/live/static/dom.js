@@ -2,10 +2,14 @@
 
 export const find = (selector, within = document) => within.querySelector(selector);
 
+export const findAll = (selector, within = document) => [...within.querySelectorAll(selector)];
+
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 // A number with a true minus sign, or a dash where nothing was measured.
 export const fixed = (value, digits) => value?.toFixed(digits).replace("-", "−") ?? "–";
+
+export const rounded = (value, figures) => Number(value.toPrecision(figures));
 
 export const toDbm = (mw) => (mw ? 10 * Math.log10(mw) : null);
 

@@ -6,6 +6,7 @@ const NODE_RADIUS = 4.5;
 const RINGS = 12; // of spots around a node, each one line further out
 const SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]];
 const SMALLEST_EM = 3.9; // in the map's units; on a small screen the letters keep their size instead
+const RULER_PX = 100;
 
 const ruler = document.createElement("canvas").getContext("2d");
 
@@ -39,15 +40,18 @@ export function mapEm() {
 
 // Each label has a `text`, a point `at`, and perhaps a `kind`. The earlier ones choose first.
 export function showLabels(labels) {
-  const [em, view] = [mapEm(), find("#map").viewBox.baseVal];
-  ruler.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
+  const em = mapEm();
+  const view = find("#map").viewBox.baseVal;
+  ruler.font = `600 ${RULER_PX}px ${getComputedStyle(document.body).fontFamily}`;
   const taken = labels
     .filter((label) => label.ofNode)
     .map(({ at: [x, y] }) => ({ x, y, halfWidth: NODE_RADIUS, halfHeight: NODE_RADIUS }));
+  const isFree = (box) => within(box, view) && !taken.some((other) => overlap(box, other));
   const parts = [];
   for (const label of labels) {
-    const size = { halfWidth: em * (ruler.measureText(label.text).width / 200 + 0.1), halfHeight: 0.6 * em };
-    const spot = [...spotsFor(label, size)].find((box) => within(box, view) && !taken.some((other) => overlap(box, other)));
+    const widthEm = ruler.measureText(label.text).width / RULER_PX;
+    const size = { halfWidth: em * (widthEm / 2 + 0.1), halfHeight: 0.6 * em };
+    const spot = [...spotsFor(label, size)].find(isFree);
     if (!spot) continue;
     taken.push(spot);
     if (spot.ring) parts.unshift(svg("path", { d: `M${label.at}L${spot.x} ${spot.y}` }));

@@ -2,11 +2,12 @@
 
 import { showCharts } from "./charts.js";
 import { isCalibrating, showControls } from "./controls.js";
-import { find, setText, syncChildren } from "./dom.js";
+import { find, findAll, setText, syncChildren } from "./dom.js";
+import { hasProbe, zoneCircles } from "./geometry.js";
 import { showMap } from "./map.js";
 import { showProbes } from "./probes.js";
 import { isSettled } from "./requests.js";
-import { currentNews, newsOfTheEnd, newsOfOldFigures, NO_ANSWER } from "./words.js";
+import { currentNews, newsOfTheEnd, newsOfOldFigures, NO_ANSWER, steadyBer } from "./words.js";
 
 const RETRY_MS = 1000;
 const TICK_MS = 100;
@@ -22,7 +23,8 @@ function showNews({ headline, alarm, warnings = [] }) {
   setText(find("#status"), headline);
   find("#status").classList.toggle("alarm", alarm);
   const items = [...new Set(warnings)].map((name) => ({ name }));
-  syncChildren(find("#warning"), items, () => document.createElement("li"), (line, item) => setText(line, item.name));
+  const createLine = () => document.createElement("li");
+  syncChildren(find("#warning"), items, createLine, (line, item) => setText(line, item.name));
   find("#warning").hidden = !items.length;
 }
 
@@ -47,9 +49,29 @@ function showAgeAndNews() {
   else showNews(currentNews(state));
 }
 
+// An element with `data-if` is shown only while the condition that it names holds.
+function showWhatApplies() {
+  const { map, nodes } = state;
+  const simulation = state.origin === "simulation";
+  const conditions = {
+    simulation,
+    radios: !simulation,
+    room: map.floor_m,
+    freeSpace: !map.floor_m,
+    walls: !map.rows,
+    freeElements: simulation && !map.rows && !map.known_deg,
+    guard: state.guard_zone !== null,
+    zones: map.guard_deg.length || zoneCircles(state).length,
+    sectors: nodes.some((node) => node.role === "eavesdropper" && node.max_error_deg),
+    hollowMarkers: nodes.some((node) => node.role !== "source" && !hasProbe(node, state)),
+    source: nodes.some((node) => node.role === "source"),
+    harvester: state.harvest_min_dbm !== null,
+  };
+  for (const element of findAll("[data-if]")) element.toggleAttribute("hidden", !conditions[element.dataset.if]);
+}
+
 function show(askedMs) {
-  document.body.classList.toggle("simulated", state.origin === "simulation");
-  document.body.classList.toggle("room", Boolean(state.map.walls_m));
+  showWhatApplies();
   const frame = state.frame.toLocaleString("en");
   setText(find("#origin"), `${ORIGINS[state.origin]} · ${state.modulation.toUpperCase()} · frame ${frame}`);
   showAgeAndNews();
@@ -70,7 +92,9 @@ function connect() {
 
   socket.addEventListener("open", askForNext);
   socket.addEventListener("message", ({ data }) => {
+    const before = state?.probes ?? [];
     state = JSON.parse(data);
+    for (const probe of state.probes) probe.steadyBer = steadyBer(probe, before);
     receivedMs = performance.now();
     connected = true;
     requestAnimationFrame(askForNext);
@@ -84,4 +108,6 @@ function connect() {
 
 connect();
 setInterval(showAgeAndNews, TICK_MS);
-addEventListener("resize", () => state && showMap(state, false));
+addEventListener("resize", () => {
+  if (state) showMap(state, false);
+});

@@ -1,7 +1,7 @@
 // The map: a disc of free space or the floor of a room, with the message, the noise and the zones on it.
 
-import { find, fixed, setAttributes, setText, svg } from "./dom.js";
-import { arc, EDGE, floorOf, point, pointOf, radiusOf, units } from "./geometry.js";
+import { find, findAll, fixed, rounded, setAttributes, setText, svg } from "./dom.js";
+import { arc, EDGE, floorOf, point, pointOf, radiusOf, units, zoneCircles } from "./geometry.js";
 import { mapEm, showLabels } from "./labels.js";
 import { showMarkers } from "./markers.js";
 
@@ -10,8 +10,11 @@ const MOST_DOTS = 16;
 const DISC_MARGIN = 18; // for the angles around it
 const ROOM_MARGIN = 3;
 
-const outline = (shares) =>
-  `M${shares.map((share, n) => point((360 * n) / shares.length, EDGE * share).map((v) => v.toFixed(1)))}z`;
+// A closed path through evenly spaced directions, each with its share of the map's radius.
+function outline(shares) {
+  const corners = shares.map((share, n) => point((360 * n) / shares.length, EDGE * share));
+  return `M${corners.flat().map((value) => value.toFixed(1))}z`;
+}
 
 // Each of the next four functions draws one layer, and returns its labels.
 
@@ -22,11 +25,12 @@ function drawFreeSpace(state) {
 
   const decade = 10 ** Math.floor(Math.log10(map.radius_m / 2));
   const stepM = [5, 2, 1].map((digit) => digit * decade).find((step) => step <= map.radius_m / 2);
-  const [lines, labels] = [[svg("circle", { r: EDGE })], []];
+  const lines = [svg("circle", { r: EDGE })];
+  const labels = [];
   for (let ring = 1; ring * stepM < 0.97 * map.radius_m; ring++) {
     const r = units(ring * stepM, map);
     lines.push(svg("circle", { r }));
-    labels.push({ text: `${+(ring * stepM).toPrecision(3)} m`, at: point(200, r), kind: "ring" });
+    labels.push({ text: `${rounded(ring * stepM, 3)} m`, at: point(200, r), kind: "ring" });
   }
   const outside = EDGE + 1.5 * mapEm();
   for (let degrees = -150; degrees <= 180; degrees += 30) {
@@ -39,12 +43,12 @@ function drawFreeSpace(state) {
 
 function drawRoom({ map }) {
   const floor = floorOf(map);
-  for (const layer of document.querySelectorAll("#room rect, mask image")) setAttributes(layer, floor);
+  for (const layer of findAll("#room rect, mask image")) setAttributes(layer, floor);
   find("#an-mask image").setAttribute("href", map.an);
   find("#readable-mask image").setAttribute("href", map.readable);
   find("#grid").replaceChildren();
-  const [left, bottom, right, top] = map.walls_m;
-  const text = `${+(right - left).toFixed(1)} by ${+(top - bottom).toFixed(1)} m`;
+  const [left, bottom, right, top] = map.floor_m;
+  const text = `${rounded(right - left, 2)} by ${rounded(top - bottom, 2)} m`;
   return [{ text, at: [floor.x + floor.width / 2, floor.y + mapEm()], kind: "ring" }];
 }
 
@@ -59,21 +63,21 @@ function drawRelay({ elements, nodes }) {
   return [{ text, at: [0, 0], ofNode: true }];
 }
 
-function drawZones({ map, nodes }) {
-  const shapes = map.guard_deg.map(([first, last]) => svg("path", { class: "guard", d: `M0 0L${arc(first, last, EDGE)}z` }));
-  if (map.guard_radius_m) {
-    const [cx, cy] = pointOf(nodes[0], map);
-    shapes.push(svg("circle", { class: "guard", cx, cy, r: units(map.guard_radius_m, map) }));
+function drawZones(state) {
+  const { map, nodes } = state;
+  const shapes = zoneCircles(state).map((circle) => svg("circle", { class: "guard", ...circle }));
+  for (const [first, last] of map.guard_deg) {
+    shapes.push(svg("path", { class: "guard", d: `M0 0L${arc(first, last, EDGE)}z` }));
   }
   for (const [first, last] of map.known_deg ?? []) {
     shapes.push(svg("path", { class: "known", d: `M${arc(first, last, EDGE)}` }));
   }
   for (const node of nodes.filter((node) => node.role === "eavesdropper" && node.max_error_deg)) {
-    const [first, last] = [node.angle_deg - node.max_error_deg, node.angle_deg + node.max_error_deg];
+    const first = node.angle_deg - node.max_error_deg;
+    const last = node.angle_deg + node.max_error_deg;
     shapes.push(svg("path", { class: "sector", d: `M${arc(first, last, radiusOf(node, map))}` }));
   }
   find("#zones").replaceChildren(...shapes);
-  find("#guard-key").hidden = !(map.guard_deg.length || map.guard_radius_m);
   return map.guard_deg.map(([first, last], n) => ({
     text: n ? "Mirror image" : "Guard zone",
     at: point((first + last) / 2, 0.92 * EDGE),
@@ -85,27 +89,33 @@ function drawBearing({ map, probes, tracked_deg, tracked_m }) {
   find("#bearing").setAttribute("d", probes[0].locked ? `M0 0L${end}` : "");
 }
 
+function whatTheMapShows({ map, stopped }) {
+  if (stopped) return "Nowhere, since no message is sent";
+  if (map.rows) return `Computed for the nearest of the table's ${map.rows.toLocaleString("en")} places`;
+  if (map.floor_m) return "Computed for this room and its echoes";
+  return map.known_deg ? "Computed for the measured array" : "Computed for an ideal array";
+}
+
 function showCaptions(state) {
   const { map } = state;
-  let subject = map.known_deg ? "the measured array" : "an ideal array";
-  if (map.walls_m) subject = "this room and its echoes";
-  setText(find("#map-note"), state.stopped ? "Nowhere, since no message is sent" : `Computed for ${subject}`);
-  setText(find("#readable-key"), `BER under ${100 * state.readable_ber} %`);
-  setText(find("#tracked-note"), map.walls_m ? "Receiver stands at" : "Receiver tracked at");
+  setText(find("#map-note"), whatTheMapShows(state));
+  setText(find("#readable-key"), `Readable (BER under ${100 * state.readable_ber} %)`);
+  setText(find("#tracked-note"), map.floor_m ? "Receiver stands at" : "Receiver tracked at");
   setText(find("#tracked"), state.probes[0].locked || state.paused ? `${fixed(state.tracked_deg, 1)}°` : "lost");
 }
 
 function frame(map) {
   const { x, y, width, height } = floorOf(map);
-  const margin = map.walls_m ? ROOM_MARGIN : DISC_MARGIN;
-  find("#map").setAttribute("viewBox", [x - margin, y - margin, width + 2 * margin, height + 2 * margin].join(" "));
+  const margin = map.floor_m ? ROOM_MARGIN : DISC_MARGIN;
+  const view = [x - margin, y - margin, width + 2 * margin, height + 2 * margin];
+  find("#map").setAttribute("viewBox", view.join(" "));
 }
 
 export function showMap(state, settled) {
   showCaptions(state);
   frame(state.map);
   drawBearing(state);
-  const scale = state.map.walls_m ? drawRoom(state) : drawFreeSpace(state);
+  const scale = state.map.floor_m ? drawRoom(state) : drawFreeSpace(state);
   showLabels([...showMarkers(state, settled), ...drawRelay(state), ...drawZones(state), ...scale]);
 }
 

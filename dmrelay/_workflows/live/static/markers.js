@@ -1,8 +1,10 @@
 // The nodes' markers on the map, which a pointer, a finger or the keys can move.
 
 import { request } from "./controls.js";
-import { capitalised, find, svg, syncChildren } from "./dom.js";
-import { EDGE, floorOf, hasProbe, isSpare, point, pointOf, polar, radiusOf, standsWith, wrapped } from "./geometry.js";
+import { capitalised, find, rounded, svg, syncChildren } from "./dom.js";
+import {
+  clamp, EDGE, hasProbe, isSpare, ontoFloor, point, pointOf, polar, radiusOf, standsWith, wrapped,
+} from "./geometry.js";
 
 const NEAREST = 6; // to the relay, in the map's units
 const FROM_WALLS = 2;
@@ -12,29 +14,25 @@ const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 2], ArrowD
 let map = null;
 let dragged = null;
 
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-
 function place(marker, node) {
   marker.node = node;
   marker.setAttribute("transform", `translate(${pointOf(node, map)})`);
-  const where = `${node.angle_deg.toFixed(0)} degrees, ${+node.distance_m.toPrecision(3)} metres`;
+  const where = `${node.angle_deg.toFixed(0)} degrees, ${rounded(node.distance_m, 3)} metres`;
   marker.setAttribute("aria-label", `${node.name} at ${where}`);
 }
 
 function onTheFloor(degrees, r) {
-  if (!map.walls_m) return [wrapped(degrees), clamp(r, NEAREST, EDGE)];
-  const [x, y] = point(degrees, Math.max(r, NEAREST));
-  const floor = floorOf(map);
-  const inside = (value, start, length) => clamp(value, start + FROM_WALLS, start + length - FROM_WALLS);
-  return polar([inside(x, floor.x, floor.width), inside(y, floor.y, floor.height)]);
+  if (!map.floor_m) return [wrapped(degrees), clamp(r, NEAREST, EDGE)];
+  return polar(ontoFloor(point(degrees, Math.max(r, NEAREST)), map, FROM_WALLS));
 }
 
 function move(marker, wantedDeg, wantedR) {
   const [degrees, r] = onTheFloor(wantedDeg, wantedR);
-  const angle_deg = +degrees.toFixed(1);
-  const distance_m = +((r * map.radius_m) / EDGE).toPrecision(3);
-  place(marker, { ...marker.node, angle_deg, distance_m });
+  const angle_deg = Number(degrees.toFixed(1));
+  const distance_m = rounded((r * map.radius_m) / EDGE, 3);
+  marker.wanted = { ...marker.node, angle_deg, distance_m };
   marker.moved = true;
+  place(marker, marker.wanted);
   request({ move: { node: marker.node.name, angle_deg, distance_m } }, marker);
 }
 
@@ -52,11 +50,14 @@ function makeMovable(marker) {
     const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(toMap);
     move(marker, ...polar([x, y]));
   });
+  marker.addEventListener("blur", () => delete marker.wanted);
   marker.addEventListener("keydown", (event) => {
     if (!(event.key in ARROWS)) return;
     event.preventDefault();
     const [degrees, outwards] = ARROWS[event.key].map((step) => step * (event.shiftKey ? 5 : 1));
-    move(marker, marker.node.angle_deg + degrees, radiusOf(marker.node, map) + outwards);
+    // On a table a small step lands on the same row again, so the steps add up from where the last one aimed.
+    const from = (map.rows && marker.wanted) || marker.node;
+    move(marker, from.angle_deg + degrees, radiusOf(from, map) + outwards);
   });
 }
 
@@ -89,5 +90,6 @@ export function showMarkers(state, settled) {
     if (settled && marker !== dragged) marker.moved = false;
     if (!marker.moved) place(marker, node);
   });
-  return [...find("#nodes").children].map(({ node }) => ({ text: capitalised(node.label), at: pointOf(node, map), ofNode: true }));
+  const nodes = [...find("#nodes").children].map((marker) => marker.node);
+  return nodes.map((node) => ({ text: capitalised(node.label), at: pointOf(node, map), ofNode: true }));
 }

@@ -2,9 +2,11 @@
 
 import { request } from "./controls.js";
 import { capitalised, find, fixed, setText, syncChildren } from "./dom.js";
+import { clamp } from "./geometry.js";
 import { reads, readsPart, verdict } from "./words.js";
 
 const AXIS_LIMIT = 1.9; // in rms amplitudes
+const DOT = 5; // in the canvas's pixels; squares are much quicker to draw than circles
 const MOST_COLUMNS = 4;
 
 let removing = false;
@@ -13,7 +15,7 @@ let removing = false;
 async function remove(name, click) {
   if (removing || click.detail > 1) return;
   removing = true;
-  await request({ remove_eavesdropper: +name.split(" ")[1] });
+  await request({ remove_eavesdropper: Number(name.split(" ")[1]) });
   removing = false;
 }
 
@@ -23,7 +25,6 @@ function createCard({ name, role }) {
   find("use", card).setAttribute("href", `#${role}-shape`);
   setText(find("h2", card), capitalised(name));
   const button = find("button", card);
-  button.hidden = role !== "eavesdropper";
   button.title = button.ariaLabel = `Remove ${name}`;
   button.addEventListener("click", (click) => remove(name, click));
   return card;
@@ -40,9 +41,9 @@ function drawConstellation(canvas, axes) {
   pen.fillStyle = getComputedStyle(canvas).color;
   pen.globalAlpha = 0.75;
   for (let n = 0; n < axes.length; n += 2) {
-    pen.beginPath();
-    pen.arc(middle + scale * axes[n], middle - scale * axes[n + 1], 3, 0, 2 * Math.PI);
-    pen.fill();
+    const x = middle + scale * axes[n];
+    const y = middle - scale * axes[n + 1];
+    pen.fillRect(x - DOT / 2, y - DOT / 2, DOT, DOT);
   }
 }
 
@@ -53,13 +54,15 @@ function drawPicture(canvas, url) {
 }
 
 function berText({ ber }) {
-  if (!ber) return ber === null ? "–" : "0";
+  if (ber === null) return "–";
+  if (ber === 0) return "0";
   return `${(100 * ber).toPrecision(2)} %`;
 }
 
 export function showProbes(state) {
-  find("#probes").dataset.columns = Math.min(Math.max(Math.ceil(state.probes.length / 2), 2), MOST_COLUMNS);
+  find("#probes").dataset.columns = clamp(Math.ceil(state.probes.length / 2), 2, MOST_COLUMNS);
   syncChildren(find("#probes"), state.probes, createCard, (card, probe, index) => {
+    find("button", card).hidden = probe.role !== "eavesdropper" || state.origin !== "simulation";
     card.classList.toggle("idle", probe.ber === null);
     card.classList.toggle("reads", reads(probe, state));
     card.classList.toggle("alarm", index > 0 && (readsPart(probe) || !(probe.locked || state.paused)));
@@ -67,7 +70,7 @@ export function showProbes(state) {
     setText(find(".sinr", card), `${fixed(probe.sinr_db, 1)} dB`);
     setText(find(".model", card), `model ${fixed(probe.sinr_model_db, 1)}`);
     setText(find(".ber", card), berText(probe));
-    setText(find(".bits", card), `in ${probe.bits.toLocaleString("en")} bits`);
+    setText(find(".bits", card), probe.bits ? `in ${probe.bits.toLocaleString("en")} bits` : "");
     drawConstellation(find(".constellation", card), state.panels[index].constellation);
     drawPicture(find(".picture", card), state.panels[index].picture);
   });

@@ -4,10 +4,10 @@ const waiting = new Map();
 let sending = false;
 let answeredMs = 0;
 
-// Resolves to the reason for a refusal, or to null. A newer change of the same subject replaces one that waits.
+// Resolves to the reason for a refusal, or to null. A newer change of the same subject replaces one that
+// waits, and only the newer one is answered.
 export function send(change, subject = Symbol()) {
   return new Promise((resolve) => {
-    waiting.get(subject)?.resolve(null);
     waiting.set(subject, { change, resolve });
     if (!sending) sendAll();
   });

@@ -1,11 +1,12 @@
 // What the page says: a headline, whether it is a reason for alarm, and any warnings below it.
 
 import { capitalised, fixed, toDbm } from "./dom.js";
-import { hasProbe, isInGuardZone } from "./geometry.js";
+import { hasProbe, isInGuardZone, isSpare } from "./geometry.js";
 
 // The picture has no code. Its words can be made out up to the first BER, and its colours up to the second.
 const LEGIBLE_BER = 0.32;
 const TRACE_BER = 0.4;
+const STEADY_DEVIATIONS = 4;
 const HARVEST_MARGIN_DB = 0.5;
 const SLOW_FRAME_S = 4; // healthy radios may take this long, as when they check their calibration
 const MOST_NAMED = 3;
@@ -22,8 +23,17 @@ export const NO_ANSWER = {
   warnings: ["Look at its terminal. If the command has ended, start it again, and this page will find it."],
 };
 
-export const reads = (probe, state) => probe.ber !== null && probe.ber <= state.readable_ber;
-export const readsPart = (probe) => probe.ber !== null && probe.ber <= LEGIBLE_BER;
+// A BER is counted anew in each frame. So that no verdict flickers, the last one holds until it has really changed.
+export function steadyBer({ name, ber, bits }, probesBefore) {
+  const held = probesBefore.find((probe) => probe.name === name)?.steadyBer ?? null;
+  if (held === null || ber === null) return ber;
+  const deviation = Math.sqrt((held * (1 - held)) / bits);
+  return Math.abs(ber - held) > STEADY_DEVIATIONS * deviation ? ber : held;
+}
+
+const isUnder = (probe, ber) => probe.steadyBer !== null && probe.steadyBer <= ber;
+export const reads = (probe, state) => isUnder(probe, state.readable_ber);
+export const readsPart = (probe) => isUnder(probe, LEGIBLE_BER);
 
 export function verdict(probe, state) {
   if (state.paused && probe.ber === null) return "Paused";
@@ -32,7 +42,7 @@ export function verdict(probe, state) {
   if (probe.ber === null) return "No message";
   if (reads(probe, state)) return "Reads the message";
   if (readsPart(probe)) return "Reads part of it";
-  return probe.ber <= TRACE_BER ? "Sees a trace" : "Hears noise";
+  return isUnder(probe, TRACE_BER) ? "Sees a trace" : "Hears noise";
 }
 
 // Long lists keep the harvester's name, and count the eavesdroppers.
@@ -45,62 +55,94 @@ function listed(names) {
 
 const namesOf = (nodes) => nodes.map((node) => node.name);
 
+// A sentence about these names, or null if there are none.
+function about(names, ofOne, ofSeveral = ofOne) {
+  if (!names.length) return null;
+  return `${listed(names)} ${names.length === 1 ? ofOne : ofSeveral}.`;
+}
+
 function whoElseReads(state) {
   const others = state.probes.slice(1);
   const measured = namesOf(others.filter((probe) => reads(probe, state)));
   const computed = state.readers.filter((name) => name !== UNLISTED && !measured.includes(name));
-  const partly = namesOf(others.filter(readsPart)).filter((name) => !measured.includes(name));
-  const sentences = [];
-  if (measured.length) sentences.push(`${listed(measured)} can read the message.`);
-  if (computed.length) sentences.push(`${listed(computed)} could read it, by the model.`);
-  if (partly.length) sentences.push(`${listed(partly)} can read part of it.`);
+  const partly = namesOf(others.filter(readsPart)).filter((name) => !measured.includes(name) && !computed.includes(name));
+  const sentences = [
+    about(measured, "can read the message"),
+    about(computed, "could read it, by the model"),
+    about(partly, "can read part of it"),
+  ];
   if (state.readers.includes(UNLISTED)) sentences.push("Someone outside the guard zone could read it.");
-  return sentences;
+  return sentences.filter(Boolean);
 }
 
-function whatIsUnknown(state) {
-  const deaf = state.probes.slice(1).filter((probe) => !probe.locked);
-  if (!deaf.length) return [];
-  const verb = deaf.length > 1 ? "are" : "is";
-  return [`${listed(namesOf(deaf))} ${verb} lost, so what can be read there is unknown.`];
+function whoIsLost(state) {
+  const deaf = namesOf(state.probes.slice(1).filter((probe) => !probe.locked));
+  const unknown = "lost, so what can be read there is unknown";
+  return about(deaf, `is ${unknown}`, `are ${unknown}`);
+}
+
+const eavesdroppersOf = (state) => state.nodes.filter((node) => node.role === "eavesdropper");
+
+function whoHasNoProbe(state) {
+  const unheard = namesOf(eavesdroppersOf(state).filter((node) => !hasProbe(node, state)));
+  return about(unheard, "has no probe", "have no probe");
+}
+
+function whoIntrudes(state) {
+  const listeners = [...eavesdroppersOf(state), ...state.probes.filter(isSpare)];
+  const intruders = namesOf(listeners.filter((node) => isInGuardZone(node, state)));
+  const zone = "in the guard zone, which must stay empty";
+  return about(intruders, `stands ${zone}`, `stand ${zone}`);
+}
+
+function missedHarvest(state) {
+  if (state.harvest_min_dbm === null) return null;
+  if (state.stopped) return "The harvester gets nothing while the message is stopped.";
+  const harvestDbm = toDbm(state.harvest_mw ?? state.harvest_model_mw) ?? -Infinity;
+  if (harvestDbm >= state.harvest_min_dbm - HARVEST_MARGIN_DB) return null;
+  return `The harvester gets ${fixed(harvestDbm, 1)} dBm, and needs ${fixed(state.harvest_min_dbm, 1)}.`;
 }
 
 function warningsOf(state) {
-  const warnings = [state.warning];
-  for (const probe of state.probes.filter((probe) => probe.lost)) {
-    warnings.push(`${capitalised(probe.lost)} The link tries ${probe.name} again every few seconds.`);
-  }
-  const eavesdroppers = state.nodes.filter((node) => node.role === "eavesdropper");
-  const intruders = namesOf(eavesdroppers.filter((node) => isInGuardZone(node, state)));
-  if (intruders.length) {
-    warnings.push(`${listed(intruders)} ${intruders.length > 1 ? "stand" : "stands"} in the guard zone, which must stay empty.`);
-  }
-  const harvestDbm = toDbm(state.harvest_mw ?? state.harvest_model_mw);
-  if (harvestDbm !== null && harvestDbm < state.harvest_min_dbm - HARVEST_MARGIN_DB) {
-    warnings.push(`The harvester gets ${fixed(harvestDbm, 1)} dBm, and needs ${fixed(state.harvest_min_dbm, 1)}.`);
-  }
-  return warnings.filter(Boolean);
+  const lost = state.probes.filter((probe) => probe.lost);
+  const retries = lost.map((probe) => `${capitalised(probe.lost)} The link tries ${probe.name} again every few seconds.`);
+  return [state.warning, ...retries, whoIntrudes(state), missedHarvest(state)].filter(Boolean);
 }
 
-function whoWasNotMeasured(state) {
-  const unheard = state.nodes.filter((node) => node.role === "eavesdropper" && !hasProbe(node, state));
-  if (!unheard.length) return [];
-  return [`${listed(namesOf(unheard))} ${unheard.length > 1 ? "have" : "has"} no probe.`];
+// A positive rate beside a legible picture looks like a contradiction.
+function whyItGoesOn(state) {
+  const harvesterIsTrusted = state.probes.every((probe) => probe.name !== "harvester" || probe.trusted);
+  const readers = [...state.readers, ...namesOf(state.probes.slice(1).filter(readsPart))];
+  if (readers.some((name) => name !== "harvester" || !harvesterIsTrusted)) {
+    return "The picture has no code. With one, as in dmrelay send, data at the rate below would stay secret.";
+  }
+  return "The scenario trusts the harvester, so the secrecy rate leaves it out.";
+}
+
+// The server's reasons speak of a scenario's keys. The usual one gets the page's own words.
+const lacksHarvest = (reason) => reason.includes("harvester.min_dbm");
+
+function whyItStopped({ stopped, scheme }) {
+  if (!lacksHarvest(stopped)) return stopped;
+  return `With the receiver there, ${scheme} cannot give the harvester what it needs.`;
 }
 
 export function currentNews(state) {
   const warnings = warningsOf(state);
-  if (state.stopped) return { headline: `The message has stopped. ${state.stopped}`, alarm: true, warnings };
+  if (state.stopped) return { headline: `The message has stopped. ${whyItStopped(state)}`, alarm: true, warnings };
 
   const receiverReads = reads(state.probes[0], state);
-  const trouble = [...whoElseReads(state), ...whatIsUnknown(state)];
-  const calm = !trouble.length && state.probes.length > 1;
-  let opening = "The receiver makes too many errors to read the message.";
-  if (receiverReads) opening = `The receiver reads the message${calm ? ", and no other probe can" : ""}.`;
-  const sentences = [opening, ...trouble, ...whoWasNotMeasured(state)];
+  const readers = whoElseReads(state);
+  const lost = whoIsLost(state);
+  const trouble = readers.length > 0 || lost !== null;
+  if (readers.length && state.artificial_noise && state.secrecy_rate > 0) warnings.push(whyItGoesOn(state));
+
+  let opening = "The receiver reads the message.";
+  if (!receiverReads) opening = "The receiver makes too many errors to read the message.";
+  else if (!trouble && state.probes.length > 1) opening = "The receiver reads the message, and no other probe can.";
+  const sentences = [opening, ...readers, lost, whoHasNoProbe(state)].filter(Boolean);
   if (!state.artificial_noise) sentences.unshift("The artificial noise is off.");
-  const alarm = trouble.length > 0 || !receiverReads || !state.artificial_noise;
-  return { headline: sentences.join(" "), alarm, warnings };
+  return { headline: sentences.join(" "), alarm: trouble || !receiverReads || !state.artificial_noise, warnings };
 }
 
 export function newsOfOldFigures(state, calibrating, overdueS) {
@@ -129,19 +171,24 @@ export function newsOfTheEnd(state) {
   };
 }
 
-export function whatTheRateCovers({ rate_places, first_hop, uncovered_share, guard_zone }) {
-  if (!rate_places) return "The scenario declares no eavesdropper.";
-  const sentences = [`Against an eavesdropper ${rate_places}.`];
-  if (first_hop) sentences.push("It also hears the source.");
-  if (uncovered_share !== null && guard_zone) {
-    sentences.push(`Up to ${Math.ceil(1000 * uncovered_share) / 10} % of the room may not be covered.`);
-  }
+export function whatTheRateCovers(state) {
+  if (!state.rate_places) return "The scenario declares no eavesdropper.";
+  const sentences = [`Against a listener ${state.rate_places}.`];
+  if (state.first_hop) sentences.push("It also hears the source.");
+  if (!state.guard_zone) sentences.push("No other place is protected.");
+  if (state.secrecy_rate > 0) sentences.push(...caveatsInARoom(state));
   return sentences.join(" ");
 }
 
-// The server's reasons speak of a scenario's keys. The usual one gets the page's own words.
+function* caveatsInARoom({ guard_zone, uncovered_share, turned_down }) {
+  if (guard_zone && uncovered_share !== null) {
+    yield `Up to ${Math.ceil(1000 * uncovered_share) / 10} % of the room may not be covered.`;
+  }
+  if (turned_down) yield "The message is turned down to hide the picture, so dmrelay solve gives a higher rate.";
+}
+
 export function refusal(reason, change, state) {
-  if (!reason.includes("harvester.min_dbm")) return reason;
+  if (!lacksHarvest(reason)) return reason;
   const demand = `the ${fixed(state.harvest_min_dbm, 1)} dBm that it needs`;
   if ("relay_dbm" in change) {
     return `At ${fixed(change.relay_dbm, 1)} dBm the harvester cannot get ${demand}. Give more power, or first move it nearer.`;
