@@ -11,13 +11,12 @@ from itertools import count
 import numpy as np
 
 from dmrelay._bench.hardware.bench_file import BenchFile
-from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.preflight import BenchPlan, default_scenario
-from dmrelay._bench.hardware.procedure import calibrate_rig, start_afresh
+from dmrelay._bench.hardware.procedure import calibrate_rig, dead_among, start_afresh
 from dmrelay._bench.hardware.recovery import SpoiledFramesError
 from dmrelay._bench.hardware.rig import Rig, open_rig
 from dmrelay._bench.hardware.safety import connected
-from dmrelay._bench.hardware.sounding import DEAD_DB, expected_gains
+from dmrelay._bench.hardware.sounding import expected_gains
 from dmrelay._bench.interface import PLACE_S, SoundedRow
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._model.channels import likeness
@@ -128,13 +127,9 @@ class CarriedProbe:
         """An element may fade at one place, but not at all of them."""
         powers = np.abs([row.gains for row in rows]) ** 2
         shares = np.mean(powers / powers.sum(axis=1, keepdims=True), axis=0)
-        for element, level_db in enumerate(to_db(shares / shares.max())):
-            if level_db < DEAD_DB:
-                raise DeviceError(
-                    f"element {element} is dead: all over the room, it arrives {-level_db:.0f} dB "
-                    f"below the strongest. Check the cable on {self._rig.port(element)}, "
-                    "and survey again."
-                )
+        dead = dead_among(self._rig, to_db(shares / shares.max()))
+        if dead:
+            raise DeviceError(" ".join([*dead.values(), "Then survey again."]))
 
     def _sound(self) -> SoundedRow:
         """Where the probe is now. Raises SpoiledFramesError if it cannot hear the frame there."""
@@ -154,7 +149,7 @@ class CarriedProbe:
                 "a probe was overloaded at first, or found no frame. Check its rx_gain_db."
             )
         # The array may have drifted by as much as the receiver's channel has changed.
-        drift = misfit(standing.gains, self.receiver.gains)
+        drift = 1 - likeness(standing.gains, self.receiver.gains)
         variance = carried.gain_variance + drift * np.mean(np.abs(carried.gains) ** 2)
         return SoundedRow(carried.gains / self._level, float(variance) / self._level**2)
 

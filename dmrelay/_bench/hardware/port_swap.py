@@ -20,20 +20,12 @@ _LEAD = 4
 _LEAD_ONCE_SWAPPED = 7
 _MOST_POLLS = 100
 _MOST_ANSWERS = 5  # two chips that swap on their own give four
-# Misfits: 1e-4 is 1.1 degrees between two elements, which keeps a null 40 dB deep.
+# A misfit is the share of one sounding's power that another cannot explain at any scale or phase.
+# 1e-4 is 1.1 degrees between two elements, which keeps a null 40 dB deep.
 _FIRST_TOLERANCE = 1e-4
 _LAST_TOLERANCE = 0.03
 _SWAP_TOLERANCES = 30  # soundings this far apart are a swap, and no mere unrest
 _NOISE_MISFITS = 10  # times the mean misfit that noise gives
-
-
-def misfit(one: ComplexArray, other: ComplexArray) -> float:
-    """The share of one vector's power that the other cannot explain at any scale or phase.
-
-    >>> round(misfit(np.array([1, 1]), np.array([2j, 2j])), 9), misfit(np.eye(2)[0], np.ones(2))
-    (0.0, 0.5)
-    """
-    return max(0.0, 1 - float(likeness(one, other)))
 
 
 @dataclass(eq=False)
@@ -116,7 +108,7 @@ class PortSwapDetector:
     def _gap(self, one: _Answer, other: _Answer) -> float:
         """Up to 1, two soundings are the same answer."""
         allowed = self._tolerance + _NOISE_MISFITS * (one.noise + other.noise)
-        return misfit(one.gains, other.gains) / allowed
+        return float(1 - likeness(one.gains, other.gains)) / allowed
 
     def _loosen(self) -> None:
         """Swaps give a few distinct answers. Many, or close ones, mean an unsteady bench."""

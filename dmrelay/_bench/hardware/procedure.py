@@ -51,6 +51,11 @@ def dead_elements(rig: Rig, sounding: ArraySounding) -> dict[int, str]:
                 others += filter(None, rig.soundings([place]))
         for other in others:
             levels_db = np.maximum(levels_db, other.below_strongest_db)
+    return dead_among(rig, levels_db)
+
+
+def dead_among(rig: Rig, levels_db: FloatArray) -> dict[int, str]:
+    """A message for each element that is too weak, by its level against the strongest."""
     return {
         element: f"element {element} is dead: it arrives {-level_db:.0f} dB below the "
         f"strongest. Check the cable on {rig.port(element)}, and what it feeds."

@@ -41,7 +41,7 @@ class Reading:
     constellation: Samples | None = None
 
 
-def count(reading: Reading, reception: Reception | None, sent: Bits, model: Model) -> Reading:
+def counted(reading: Reading, reception: Reception | None, sent: Bits, model: Model) -> Reading:
     """`reading`, with what the receiver made of a frame that carried `sent`."""
     if reception is None:
         return reading

@@ -5,6 +5,7 @@
 A flowgraph that connects takes over the relay, or the array and probe. dmrelay plays the rest.
 """
 
+import itertools
 import os
 import time
 from collections import deque
@@ -32,7 +33,7 @@ from dmrelay._workflows.measuring.link import Link, Probe
 from dmrelay._workflows.measuring.measure import check_design
 from dmrelay._workflows.serve.array import probe_places
 from dmrelay._workflows.serve.endpoints import FIRST_PORT, Endpoints
-from dmrelay._workflows.serve.monitor import Reading, count
+from dmrelay._workflows.serve.monitor import Reading, counted
 from dmrelay._workflows.serve.relay import VisitingRelay
 
 _RUNNING_FRAMES = 10
@@ -76,7 +77,7 @@ class Server:
         self._elements = Sink(network.bind(zmq.PUSH, endpoints.elements))
         self._readers = network.peers[self._elements.socket]
         self._outbox: deque[Block] = deque()
-        self._frames_sent = 0
+        self._frame_numbers = itertools.count()
         self._probe = Source(network.connect(zmq.PULL, endpoints.probe), channels=1)
         self._finder = FrameFinder(self._layout)
         self._symbols_out = network.bind(zmq.PUB, endpoints.symbols)
@@ -99,7 +100,8 @@ class Server:
                     yield from self._simulate_probe()
                     continue
             elif not self._outbox:
-                self._fill_outbox()
+                waveform = self._link.waveform(self._bits)
+                self._outbox.extend(cut(waveform, next(self._frame_numbers)))
                 moved_s = time.monotonic()
             sink = self._elements.socket if self._outbox else None
             readable, writable = ready(self._probe.socket, sink, TICK_S)
@@ -112,10 +114,6 @@ class Server:
                 yield from self._listen()
             else:
                 self._network.check_kinds()
-
-    def _fill_outbox(self) -> None:
-        self._outbox.extend(cut(self._link.waveform(self._bits), self._frames_sent))
-        self._frames_sent += 1
 
     def _send(self) -> None:
         try:
@@ -147,7 +145,7 @@ class Server:
             yield self._publish(reading, reception)
 
     def _publish(self, reading: Reading, reception: Reception | None) -> Reading:
-        reading = count(reading, reception, self._bits, self._model)
+        reading = counted(reading, reception, self._bits, self._model)
         self._recent.append(reading)
         bits = sum(recent.bits for recent in self._recent)
         ber = sum(recent.errors for recent in self._recent) / bits if bits else np.nan

@@ -12,6 +12,7 @@ from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.calibration import Calibration, Correction
 from dmrelay._bench.hardware.sounding import expected_gains, probe_place
 from dmrelay._emulator.bench import open_emulated_bench
+from dmrelay._model.channels import likeness
 from tests.support import SCENARIOS
 
 BENCHES = {
@@ -83,6 +84,11 @@ def sounded(bench, model, *angles_deg):
 def modelled(scenario, *angles_deg):
     """The scenario's gains to each of these angles."""
     return np.array([expected_gains(scenario, probe_place(scenario, a)) for a in angles_deg])
+
+
+def misfit(one, other):
+    """The share of one vector's power that the other cannot explain at any scale or phase."""
+    return 1 - float(likeness(one, other))
 
 
 def errors_of(calibration):

@@ -9,7 +9,6 @@ import pytest
 from dmrelay import DeviceError
 from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
-from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected, silence
 from dmrelay._emulator.description import TDD
 from dmrelay._phy.receiver import Reception
@@ -17,6 +16,7 @@ from dmrelay._workflows.measuring.benches import open_bench
 from tests.bench.hardware.rooms import (
     assert_silent,
     emulated,
+    misfit,
     model_of,
     modelled,
     scenario_of,

@@ -11,7 +11,6 @@ from dmrelay._bench.drivers.ad936x import Ad936x
 from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.doctor import doctor
-from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._bench.hardware.safety import connected
 from dmrelay._phy.randomness import Keystream
 from dmrelay._workflows.measuring.benches import open_bench
@@ -21,6 +20,7 @@ from tests.bench.hardware.rooms import (
     assert_silent,
     edit,
     emulated,
+    misfit,
     model_of,
     modelled,
     places,

@@ -6,13 +6,13 @@ import pytest
 from dmrelay import DeviceError
 from dmrelay._bench.drivers.interface import ConnectionLostError
 from dmrelay._bench.hardware import recovery
-from dmrelay._bench.hardware.port_swap import misfit
 from dmrelay._workflows.measuring.benches import open_bench
 from tests.bench.hardware.rooms import (
     assert_silent,
     emulated,
     errors_of,
     hidden_errors,
+    misfit,
     model_of,
     modelled,
     sounded,
