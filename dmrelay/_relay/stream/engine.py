@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -28,6 +29,7 @@ class DirectRelay:
     """The relay in NumPy, as a function call."""
 
     def __init__(self, layout: FrameFormat, W: ComplexArray, an_weights: ComplexArray) -> None:
+        _keep_freed_memory()
         self._layout = layout
         self.set_weights(W, an_weights)
 
@@ -58,3 +60,13 @@ def open_engine(
         raise InputError(f"{flowgraph}: a flowgraph needs {option('engine', 'gnuradio')}.")
     else:
         yield DirectRelay(layout, W, an_weights)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's arrays to the kernel, to be faulted in again.
+
+    That would make the relay up to three times as slow. glibc's thresholds follow the largest block
+    that has been freed, up to 32 MiB: see mallopt(3). Any large array has the same effect.
+    """
+    bytes(30 << 20)
