@@ -16,12 +16,9 @@ from dmrelay._scenario.nodes import Node
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import FloatArray, from_db
 
-DISTANCE_STEP = 0.1
-"""The search over the plane starts with distances this share apart, and then refines the best."""
-
+_DISTANCE_STEP = 0.1  # the search starts with distances this share apart, and zooms to 0.02 %
 _ZOOMS = 3
 _ZOOM_POINTS = 17
-FINEST_DISTANCE_STEP = DISTANCE_STEP / (_ZOOM_POINTS // 2) ** _ZOOMS
 # Times the scenario's distances. The first slot is flat beyond these two.
 _NEAREST_SEARCHED = 0.01
 _FURTHEST_SEARCHED = 1000
@@ -118,7 +115,7 @@ def best_distances(
 
     rings_m = _rings_m(scenario, float(nearest_m.min()))
     found_m, _ = best_of(np.multiply.outer(rings_m, np.ones(angles_deg.shape)))
-    factors = (1 + DISTANCE_STEP) ** np.linspace(-1, 1, _ZOOM_POINTS)
+    factors = (1 + _DISTANCE_STEP) ** np.linspace(-1, 1, _ZOOM_POINTS)
     for _ in range(_ZOOMS):
         found_m, _ = best_of(np.multiply.outer(factors, found_m))
         factors = factors ** (2 / (_ZOOM_POINTS - 1))
@@ -145,7 +142,7 @@ def _rings_m(scenario: Scenario, nearest_m: float) -> FloatArray:
     sizes_m = _source(scenario).distance_m, scenario.receiver.distance_m
     first_m = max(nearest_m, _NEAREST_SEARCHED * min(sizes_m))
     last_m = _FURTHEST_SEARCHED * max(*sizes_m, nearest_m, _clear_m(scenario))
-    return np.geomspace(first_m, last_m, math.ceil(math.log(last_m / first_m, 1 + DISTANCE_STEP)))
+    return np.geomspace(first_m, last_m, math.ceil(math.log(last_m / first_m, 1 + _DISTANCE_STEP)))
 
 
 def _landmarks_m(scenario: Scenario, angles_deg: FloatArray) -> list[FloatArray]:

@@ -267,14 +267,6 @@ class Model:
         return max((float(self.peaks(threat).sinr.max()) for threat in some), default=0.0)
 
     @cached_property
-    def uncovered_places(self) -> Places:
-        """The places of a site at which `guard.outage` lets the worst-case rate fail."""
-        site = site_threat(self.scenario)
-        if site is None:
-            return Places.of([])
-        return site.places[self.overheard(site, site.places).sinr > self.worst_sinr]
-
-    @cached_property
     def uncovered_share(self) -> float | None:
         """With 95 % confidence, the most of a site at which the worst-case rate fails.
 

@@ -103,9 +103,10 @@ def test_fitting_beats_white_an_and_never_sees_the_places_that_vouch_for_it():
 def test_an_outage_leaves_its_share_uncovered_and_says_so():
     model = solve(TRACED.with_values({"guard.outage": 0.02}), "worst-case").model
     site = site_threat(model.scenario)
-    assert len(model.uncovered_places) == int(0.02 * len(site.places))
-    witnesses = site.places.rows[~site.for_fitting]
-    failures = np.isin(witnesses, model.uncovered_places.rows).sum()
+    uncovered = model.overheard(site, site.places).sinr > model.worst_sinr
+    assert uncovered.sum() == int(0.02 * len(site.places))
+    witnesses = uncovered[~site.for_fitting]
+    failures = witnesses.sum()
     assert stats.binom.cdf(failures, len(witnesses), model.uncovered_share) == pytest.approx(0.025)
 
 
