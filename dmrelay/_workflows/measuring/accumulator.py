@@ -163,7 +163,8 @@ class ProbeAccumulator:
         rest_mw = powers.an_mw + powers.forwarded_noise_mw + self._run.probe_noise_mw
         message, jamming = powers.message_mw / rest_mw, powers.jamming_mw / rest_mw
         if self._hears_source:
-            return float(both_slots(*np.array(self._first_slot_snrs()), message, jamming)[0])
+            source_snr, jamming_snr = np.array(self._first_slot_snrs())
+            return float(both_slots(source_snr, jamming_snr, message, jamming)[0])
         return float(message[0] / (1 + jamming[0]))
 
     def _first_slot_snrs(self) -> tuple[float, float]:
