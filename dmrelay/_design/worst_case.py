@@ -11,7 +11,7 @@ that some of the message strays in every direction, which keeps AN everywhere.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -76,41 +76,76 @@ def _against(
         found = _in_closed_form(scenario, sectors, cuts, cost, movement_deg)
         if found:
             return found
-    stray = _MOST_STRAY
-    bound = beta = math.inf
-    rounds: list[tuple[float, Problem, Array]] = []
 
     def true_rate(problem: Problem, beams: Array) -> float:
         return problem.rate(beams, Model(scenario, *problem.weights(beams)).highest_sinr(sectors))
 
+    search = _RobustSearch(cost)
+    rounds: list[tuple[float, Problem, Array]] = []
     for _ in range(_MAX_ROUNDS):
         problem = problem_at(scenario, cuts, movement_deg=movement_deg)
-        beams = None
-        if cost > _GAP and rounds:  # the last round's stray power and bound often serve again
-            beams = _with_stray(problem, stray, beta, cost)
-        if beams is None or bound - problem.rate(beams) > _KEPT_ON_GRID * cost:
-            beams, grid_bound = _optimum(problem, cost)
-            bound = min(bound, grid_bound)
-            cost = min(cost, _LARGEST_COST_SHARE * bound)
-            beta = problem.leak(beams)
-            if cost > _GAP:
-                beams, stray = _robust(problem, stray, beta, grid_bound, cost)
+        beams = search.beams_for(problem)
         model = Model(scenario, *problem.weights(beams))
-        rounds.append((problem.rate(beams, model.highest_sinr(sectors)), problem, beams))
-        if bound - max(rounds[-1][0], 0) < max(_GAP, cost):
+        rate = problem.rate(beams, model.highest_sinr(sectors))
+        rounds.append((rate, problem, beams))
+        if search.bound - max(rate, 0) < max(_GAP, search.cost):
             break
         missed = missed_cuts(model, sectors, problem.leak(beams))
         if not missed or has_stalled(scenario, [rate for rate, _, _ in rounds]):
             break
         cuts += missed
+
     rate, problem, beams = max(rounds, key=lambda result: result[0])
-    if scenario.array.response and cost > _GAP:
+    if not scenario.guard:
+        return problem, tidy(problem, beams, partial(true_rate, problem)), search.bound
+    if scenario.array.response and search.cost > _GAP:
         # A table says nothing of other ranges, at which white AN is what still holds.
-        least_rate = bound - cost if rate >= bound - cost else rate - cost
+        least_rate = search.bound - search.cost
+        if rate < least_rate:  # the table's errors have taken more than that already
+            least_rate = rate - search.cost
         whiter = (whitened(problem, beams, share) for share in _WHITE_SHARES)
         beams = next((each for each in whiter if true_rate(problem, each) >= least_rate), beams)
-    merit = None if scenario.guard else partial(true_rate, problem)
-    return problem, tidy(problem, beams, merit), bound
+    return problem, tidy(problem, beams), search.bound
+
+
+@dataclass
+class _RobustSearch:
+    """Designs on ever finer grids, each for the most stray power that `cost` pays for.
+
+    Attributes:
+        cost: The rate that may be given up, in bit/s/Hz.
+        stray: The share of the message that the last design took to stray.
+        bound: The lowest bound that any grid has given.
+        beta: The eavesdroppers' SINR at the last grid's optimum.
+    """
+
+    cost: float
+    stray: float = _MOST_STRAY
+    bound: float = math.inf
+    beta: float = math.inf
+
+    def beams_for(self, problem: Problem) -> Array:
+        if self.cost > _GAP and self.bound < math.inf:  # the last grid's figures often serve again
+            beams = _with_stray(problem, self.stray, self.beta, self.cost)
+            if self.bound - problem.rate(beams) <= _KEPT_ON_GRID * self.cost:
+                return beams
+
+        beams, grid_bound = _optimum(problem, self.cost)
+        self.bound = min(self.bound, grid_bound)
+        self.cost = min(self.cost, _LARGEST_COST_SHARE * self.bound)
+        self.beta = problem.leak(beams)
+        if self.cost <= _GAP:
+            return beams
+
+        allowed = _SPENT_ON_GRID * self.cost
+        for _ in range(_MAX_ROUNDS):
+            beams = _with_stray(problem, self.stray, self.beta, self.cost)
+            loss = grid_bound - problem.rate(beams)
+            if loss <= allowed:
+                break
+            # The loss grows with the stray power at a low SNR, and with its root at a high one.
+            self.stray *= (0.9 * allowed / loss) ** 1.5
+        return beams
 
 
 def quick_worst_case(scenario: Scenario, movement_deg: float) -> Model | None:
@@ -178,20 +213,6 @@ def _in_closed_form(
             return problem, tidy(problem, beams), bound
         cuts = cuts + missed_cuts(model, sectors, problem.leak(beams))
     return None
-
-
-def _robust(
-    problem: Problem, stray: float, beta: float, bound: float, cost: float
-) -> tuple[Array, float]:
-    """Beams for the most stray power, up to `stray`, that costs no more than its share."""
-    for _ in range(_MAX_ROUNDS):
-        beams = _with_stray(problem, stray, beta, cost)
-        loss = bound - problem.rate(beams)
-        if loss <= _SPENT_ON_GRID * cost:
-            break
-        # The loss grows with the stray power at a low SNR, and with its root at a high one.
-        stray *= (0.9 * _SPENT_ON_GRID * cost / loss) ** 1.5
-    return beams, stray
 
 
 def _with_stray(problem: Problem, stray: float, beta: float, spare: float) -> Array:
