@@ -15,28 +15,32 @@ Samples = tuple[ComplexArray, ComplexArray]
 
 
 def whitened(amplitudes: ComplexArray) -> Samples:
-    """From what each antenna gets of each beam, over its own noise: (antennas, trials, beams).
+    """From what each antenna gets of each beam, over its own noise: (antennas, ..., beams).
 
     The message's beam comes first, and then the jamming's. The method is modified Gram-Schmidt.
     """
-    if len(amplitudes) > amplitudes.shape[2]:  # as few antennas as beams can hold all of it
-        upper = np.asarray(np.linalg.qr(amplitudes.swapaxes(0, 1), mode="r"))
-        amplitudes = upper.swapaxes(0, 1)
-    antennas, trials, _ = amplitudes.shape
-    own_noise = np.broadcast_to(np.eye(antennas)[:, None], (antennas, trials, antennas))
-    rows = np.concatenate([amplitudes, own_noise], axis=2, dtype=complex)
+    if len(amplitudes) > amplitudes.shape[-1]:  # as few antennas as beams can hold all of it
+        upper = np.asarray(np.linalg.qr(np.moveaxis(amplitudes, 0, -2), mode="r"))
+        amplitudes = np.moveaxis(upper, -2, 0)
+    antennas, *trials, beams = amplitudes.shape
+    rows = np.zeros((antennas, beams + antennas, *trials), complex)  # trials last, for speed
+    rows[:, :beams] = np.moveaxis(amplitudes, -1, 1)
     for index, row in enumerate(rows):
-        hiding = row[:, 2:]
-        row /= np.sqrt(np.vecdot(hiding, hiding).real)[:, None]
-        later = rows[index + 1 :]
-        later -= np.vecdot(hiding, later[..., 2:])[..., None] * row
-    return rows[..., 0], rows[..., 1]
+        row[beams + index] = 1  # its own noise
+        for earlier in rows[:index]:
+            row -= np.sum(earlier[2:].conj() * row[2:], axis=0) * earlier
+        row *= _power(row[2:]) ** -0.5
+    return rows[:, 0], rows[:, 1]
 
 
 def combined_sinr(groups: Sequence[Samples]) -> FloatArray:
     """As in `both_slots`, the jamming takes those phases between the groups that help most."""
-    message = sum(np.vecdot(m.T, m.T).real for m, _ in groups)
-    jamming = sum(np.vecdot(j.T, j.T).real for _, j in groups)
-    overlaps = np.abs([np.vecdot(j.T, m.T) for m, j in groups])
+    message = sum(_power(m) for m, _ in groups)
+    jamming = sum(_power(j) for _, j in groups)
+    overlaps = np.abs([np.sum(j.conj() * m, axis=0) for m, j in groups])
     least_overlap = np.maximum(2 * overlaps.max(axis=0) - overlaps.sum(axis=0), 0)
     return np.asarray(np.maximum(message - least_overlap**2 / (1 + jamming), 0))
+
+
+def _power(amplitudes: ComplexArray) -> FloatArray:
+    return np.asarray(np.sum(amplitudes.real**2 + amplitudes.imag**2, axis=0))

@@ -171,7 +171,8 @@ def _first_slot_fades(draw: ChannelDraw) -> ComplexArray:
 
 def _powers(amplitudes: ComplexArray) -> Powers:
     """From what an `Arrival` gives. The forwarded noise counts among the AN."""
-    message_mw, jamming_mw = np.moveaxis(np.abs(amplitudes[..., :2]) ** 2, -1, 0)
+    message_mw = np.abs(amplitudes[..., 0]) ** 2
+    jamming_mw = np.abs(amplitudes[..., 1]) ** 2
     hiding = amplitudes[..., 2:]
     return Powers(message_mw, np.zeros(1), np.vecdot(hiding, hiding).real, jamming_mw)
 

@@ -12,8 +12,8 @@ from dmrelay._scenario.places import Channel, Places
 from dmrelay._units import FloatArray
 
 _POINTS_A_LOBE = 12
-_PEAK_HALVINGS = 10  # to 1e-3 of the grid's step
-_NULL_HALVINGS = 20  # a null is sharper
+_MOST_HALVINGS = 20  # of the grid's step, which only a null of the AN needs
+_FLAT = 0.01  # a peak is at most a quarter of this higher, which is 0.004 bit/s/Hz
 _PLACES_AT_ONCE = 256
 
 
@@ -49,10 +49,10 @@ def best_in_sector(sector: GuardSector, hear: Callable[[Places], Overheard]) -> 
 
     # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
     quiet = _peaks(-np.array([each.hiding_mw for each in on_rings]), angles_deg, rings)
-    nulls = _climb(lambda points: -heard(points).hiding_mw, quiet, steps, _NULL_HALVINGS)
+    nulls = _climb(lambda points: -heard(points).hiding_mw, quiet, steps)
     loud = _peaks(np.array([each.sinr for each in on_rings]), angles_deg, rings)
     starts = np.concatenate([loud, nulls], axis=1)
-    peaks = _climb(lambda points: heard(points).sinr, starts, steps, _PEAK_HALVINGS)
+    peaks = _climb(lambda points: heard(points).sinr, starts, steps)
     return np.asarray(heard(peaks).sinr.max(axis=0))
 
 
@@ -69,18 +69,19 @@ def _peaks(values: FloatArray, angles_deg: FloatArray, rings: FloatArray) -> Flo
 
 
 def _climb(
-    function: Callable[[FloatArray], FloatArray],
-    points: FloatArray,
-    steps: list[list[float]],
-    halvings: int,
+    function: Callable[[FloatArray], FloatArray], points: FloatArray, steps: list[list[float]]
 ) -> FloatArray:
-    """The maximum within a step of each point, by halving the steps."""
+    """The maximum within a step of each point. The steps are halved until the function is flat."""
     values = function(points)
     moves = np.vstack([steps, np.negative(steps)])
-    for halving in range(1, halvings + 1):
+    for halving in range(1, _MOST_HALVINGS + 1):
+        flat = True
         for move in moves:
             tried = points + move[:, None, None] / 2**halving
             found = function(tried)
+            flat &= bool(np.all(np.abs(found - values) <= _FLAT * np.abs(values)))
             points = np.where(found > values, tried, points)
             values = np.maximum(found, values)
+        if flat:
+            break
     return points
