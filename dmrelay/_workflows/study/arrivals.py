@@ -30,7 +30,10 @@ def unchanged(model: Model) -> Arrival:
 
 
 def redesigned(
-    scenario: Scenario, redesign: Redesign, drawn: Mapping[Node, ComplexArray]
+    scenario: Scenario,
+    redesign: Redesign,
+    drawn: Mapping[Node, ComplexArray],
+    on_trial: Callable[[], None],
 ) -> Arrival:
     """A new design in each trial. `drawn` has the known nodes' gains, with a row a trial."""
     expected = channel_of(scenario)
@@ -40,6 +43,7 @@ def redesigned(
         known = AmendedChannel(expected, dict(zip(places, gains, strict=True)))
         sent = redesign(scenario.with_channel(known))
         designs.append(beams(sent) if sent else np.zeros((scenario.array.elements, 2)))
+        on_trial()
     width = max(design.shape[1] for design in designs)
     stacked = np.zeros((len(designs), scenario.array.elements, width), complex)
     for trial, design in enumerate(designs):

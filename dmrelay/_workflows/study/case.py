@@ -108,7 +108,7 @@ def breaks_a_constraint(row: Row) -> bool:
 def warn_of_failures(rows: list[Row]) -> None:
     notes = [row["note"] for row in rows if row["status"] == "failed"]
     if notes:
-        _log.warning("a scheme failed on %d designs. The first: %s", len(notes), notes[0])
+        _log.warning("a scheme failed on %d of the designs. The first: %s", len(notes), notes[0])
     unrated = [row for row in rows if breaks_a_constraint(row) and row.get(WORST_CASE) is None]
     for own in grouped(unrated, ["scheme"]):
         _log.warning(

@@ -28,7 +28,7 @@ def refuse_idle_keys(study: Study) -> None:
         reason = _why_idle(study, key)
         if reason:
             raise InputError(f"{study.origin}: grid: {key} {reason}")
-    scenario = study.last_scenario
+    scenario = study.end_scenarios[-1]
     if study.target_harvest_dbm is not None and not (study.trials and scenario.harvester):
         raise InputError(
             f"{study.origin}: target_harvest_dbm needs trials and a harvester. Add them, or "

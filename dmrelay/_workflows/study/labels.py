@@ -63,7 +63,8 @@ def name_of(study: Study, key: str) -> str:
 
 def name_of_worst_case(study: Study) -> str:
     """The rate is named for what it leaves out, such as the scenario's fading."""
-    return capitalised(rate_name(Coverage(study.last_scenario)))
+    narrowest = max(map(Coverage, study.end_scenarios), key=lambda coverage: len(coverage.voids))
+    return capitalised(rate_name(narrowest))
 
 
 def upright_name(study: Study, key: str, size: style.Size = "screen") -> str:

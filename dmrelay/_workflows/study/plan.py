@@ -111,9 +111,10 @@ class Study(Table):
         return names
 
     @property
-    def last_scenario(self) -> Scenario:
-        """The scenario at the grid's last point, so with every table that the grid adds."""
-        return self._scenario_at({key: values[-1] for key, values in self.grid.items()})
+    def end_scenarios(self) -> list[Scenario]:
+        """The scenarios at the grid's first and last point, so with the tables that it adds."""
+        points = ({key: values[end] for key, values in self.grid.items()} for end in (0, -1))
+        return [self._scenario_at(point) for point in points]
 
     def __repr__(self) -> str:
         text = f"Study of {self.designs} designs: {', '.join(map(str, self.schemes))}"

@@ -56,7 +56,7 @@ def plot_study(
     if study.heat_map:
         draw_heat_maps([(ax, rows)], study, column)
         return ax
-    title = draw_curves(ax, study, rows, _curve_keys(study, []), column)
+    title = draw_curves(ax, study, rows, _other_keys(study), column)
     ax.set_ylabel(upright_name(study, column))
     entries = legend_entries([ax])
     if entries:
@@ -67,10 +67,12 @@ def plot_study(
 def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size = "screen") -> None:
     """Schemes share a panel. Each plotted column gets one, and so does each value of a second key.
 
-    With one scheme, those values are the curves instead. A heat map has a panel for each scheme.
+    With one scheme, those values are the curves, and a third key makes the panels. A heat map has
+    a panel for each scheme.
     """
     columns = _columns(study, rows, None)
-    keys = _panel_keys(study)
+    others = _other_keys(study)
+    keys = ["scheme"] if study.heat_map else others[1:]
     groups = grouped(rows, keys)
     shown = groups if study.heat_map else groups[:: math.ceil(len(groups) / _MOST_PANELS)]
     count = len(columns) * len(shown)
@@ -92,7 +94,7 @@ def save_study_plot(study: Study, rows: list[Row], path: Path, size: style.Size 
                 continue
             for index, (ax, own) in enumerate(panels):
                 ax.sharey(panels[0][0])
-                title = draw_curves(ax, study, own, _curve_keys(study, keys), column)
+                title = draw_curves(ax, study, own, others[:1], column)
                 if index % abreast == 0:
                     ax.set_ylabel(upright_name(study, column, size))
         for ax in grid[:-abreast]:
@@ -109,7 +111,7 @@ def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
         raise InputError("no rows to plot. Give those that run_study returned.")
     columns = study.plotted_columns(rate, "rate")
     for column in columns:
-        if column in ("secrecy_rate", "ergodic_secrecy_rate") and study.last_scenario.guard:
+        if column in ("secrecy_rate", "ergodic_secrecy_rate") and study.end_scenarios[-1].guard:
             _log.warning("%s leaves out the unlisted eavesdropper of [guard].", column)
         blank = sum(row["status"] == "ok" and row.get(column) is None for row in rows)
         if blank:
@@ -117,14 +119,9 @@ def _columns(study: Study, rows: list[Row], rate: str | None) -> list[str]:
     return columns
 
 
-def _panel_keys(study: Study) -> list[str]:
-    if study.heat_map:
-        return ["scheme"]
-    return study.varied[1:] if len(study.schemes) > 1 else []
-
-
-def _curve_keys(study: Study, panel_keys: list[str]) -> list[str]:
-    others = [key for key in study.varied[1:] if key not in panel_keys]
+def _other_keys(study: Study) -> list[str]:
+    """What tells the rows apart, besides the key along the horizontal axis."""
+    others = study.varied[1:]
     if not study.varied or (others and len(study.schemes) == 1):
         return others
     return ["scheme", *others]

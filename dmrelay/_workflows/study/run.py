@@ -76,7 +76,7 @@ def run_study(
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         journal = stack.enter_context(open_journal(folder, study, tasks, resume=resume))
         pending = {n: task for n, task in enumerate(tasks) if n not in journal.rows}
-        _warn_if_long(pending.values(), workers or usable_cores())
+        _warn_if_long(pending.values(), min(workers or usable_cores(), len(pending)))
         try:
             with closing(evaluate_all(evaluate, pending, workers, scheduler)) as finished:
                 for number, row in finished:
@@ -107,9 +107,9 @@ def _warn_if_long(cases: Iterable[Case], cores: int) -> None:
         seconds += (_DESIGN_S + case.trials * trial_s) / cores
     if seconds > _LONG_S:
         _log.warning(
-            "with %s, this study will take %.0f minutes or more. Trials are slow with [guard] or "
-            "fading.known, so try fewer first.",
-            option("workers", cores),
+            "on %d of the cores, this study will take %.0f minutes or more. Trials are slow with "
+            "[guard] or fading.known, so try fewer first.",
+            cores,
             seconds / 60,
         )
 

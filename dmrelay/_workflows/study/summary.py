@@ -30,20 +30,18 @@ def describe(study: Study, rows: list[Row]) -> Iterator[str]:
         yield f"{name_of_worst_case(study)}: {rates} bit/s/Hz, computed."
     shares = [row["uncovered_share"] for row in rated if row["uncovered_share"] is not None]
     if shares:
-        yield f"With 95 % confidence, each fails in at most {percent(max(shares))} of the site."
+        yield f"With 95 % confidence, each rate fails in at most {percent(max(shares))} of the site."
     yield from _readers(rated)
     counts = Counter(row["status"] for row in rows)
     yield f"Designs: {', '.join(f'{count} {status}' for status, count in sorted(counts.items()))}"
     broken = [row for row in rated if row["status"] != "ok"]
     if broken:
         yield f"Rated although they miss a constraint: {_counted(broken, rated)}"
-    for own in grouped([row for row in rated if row.get("harvest_outage") is not None], ["scheme"]):
-        outages = _range((100 * row["harvest_outage"] for row in own), ".3g")
-        yield f"Harvest outage: {outages} % for {own[0]['scheme']}"
-    tried = [row for row in rated if row.get("colluding_outage") is not None]
-    if any(row["colluding_outage"] > row["outage"] for row in tried):
-        outages = _range((100 * row["colluding_outage"] for row in tried), ".3g")
-        yield f"Secrecy outage if the listed eavesdroppers cooperate: {outages} %"
+    if any(row.get("harvest_outage") for row in rated):
+        yield f"Harvest outage: {_percents(rated, 'harvest_outage')}"
+    if any(row.get("colluding_outage") not in (None, row.get("outage")) for row in rated):
+        outages = _percents(rated, "colluding_outage")
+        yield f"Secrecy outage if the listed eavesdroppers cooperate: {outages}"
     if study.trials:
         yield from _secrecy_outages(study, rows)
 
@@ -63,6 +61,10 @@ def _range(values: Iterable[float], form: str) -> str:
     ordered = sorted(values)
     low, high = format(ordered[0], form), format(ordered[-1], form)
     return low if low == high else f"{low} to {high}"
+
+
+def _percents(rows: list[Row], column: str) -> str:
+    return _range((100 * row[column] for row in rows if row[column] is not None), ".3g") + " %"
 
 
 def _counted(part: list[Row], rows: list[Row]) -> str:

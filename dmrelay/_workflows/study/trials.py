@@ -1,5 +1,7 @@
 """Monte Carlo: the secrecy rates and the harvest that a scheme gives on many drawn channels."""
 
+import logging
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from dmrelay._model.draws import ChannelDraw, trial_draws
 from dmrelay._model.eavesdropping import Overheard, overheard
 from dmrelay._model.first_slot import first_slot
 from dmrelay._model.model import Model, secrecy_rate
-from dmrelay._model.threats import UNLISTED, Sector, guard_sectors, listed_threats, site_threat
+from dmrelay._model.threats import Sector, guard_sectors, listed_threats, site_threat
 from dmrelay._model.transmission import Powers
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.nodes import Node, UncertainNode
@@ -21,7 +23,12 @@ from dmrelay._workflows.study.arrivals import Arrival, Redesign, redesigned, tur
 from dmrelay._workflows.study.combining import Samples, combined_sinr, whitened
 from dmrelay._workflows.study.unlisted import best_in_sector, best_on_site
 
-_MOST_ANTENNAS = 256  # of all listed eavesdroppers, where each has a channel of its own
+_log = logging.getLogger(__name__)
+
+# Where each antenna has a channel of its own, these bound the memory of a batch of trials.
+_MOST_LISTED_ANTENNAS = 256
+_MOST_UNLISTED_ANTENNAS = 16
+_QUIET_S = 60
 
 
 class Outcomes(NamedTuple):
@@ -38,18 +45,36 @@ class Outcomes(NamedTuple):
     harvests_mw: FloatArray
 
 
+class _Progress:
+    """Says once a minute how far the trials are. Unlike a bar, a worker process can do that too."""
+
+    def __init__(self, trials: int) -> None:
+        self._trials = trials
+        self._done = 0
+        self._said = time.monotonic()
+
+    def add(self, trials: int = 1) -> None:
+        self._done += trials
+        if time.monotonic() >= self._said + _QUIET_S:
+            _log.warning(
+                "a slow design has done %s of %s trials.", f"{self._done:,}", f"{self._trials:,}"
+            )
+            self._said = time.monotonic()
+
+
 def check_antennas(scenario: Scenario) -> None:
-    """Refuse antennas that trials cannot give their own fading and echoes."""
+    """Refuse more antennas than trials can give their own fading and echoes."""
     if not _antennas_differ(scenario):
         return
-    if scenario.guard and scenario.guard.antennas > 1:
+    if scenario.guard and scenario.guard.antennas > _MOST_UNLISTED_ANTENNAS:
         raise InputError(
-            "guard.antennas: with fading or echoes, trials combine only the antennas of listed "
-            "eavesdroppers. Use eavesdropper.antennas instead."
+            f"guard.antennas: with fading or echoes, trials draw at most "
+            f"{_MOST_UNLISTED_ANTENNAS}. Use fewer."
         )
-    if sum(node.antennas for node in scenario.eavesdroppers) > _MOST_ANTENNAS:
+    if sum(node.antennas for node in scenario.eavesdroppers) > _MOST_LISTED_ANTENNAS:
         raise InputError(
-            f"eavesdropper.antennas: trials draw at most {_MOST_ANTENNAS} in all. Use fewer."
+            f"eavesdropper.antennas: with fading or echoes, trials draw at most "
+            f"{_MOST_LISTED_ANTENNAS} in all. Use fewer."
         )
 
 
@@ -59,11 +84,15 @@ def run_trials(model: Model, trials: int, seed: int, redesign: Redesign | None =
     The draws depend on the seed alone. All designs of a scenario therefore meet the same channels,
     and the difference between two designs is far more exact than either's own figure.
     """
+    progress = _Progress(trials)
     draws = trial_draws(model.scenario, trials, seed)
-    return Outcomes(*np.hstack([_run_batch(model, draw, redesign) for _, draw in draws]))
+    batches = [_run_batch(model, draw, redesign, progress) for _, draw in draws]
+    return Outcomes(*np.hstack(batches))
 
 
-def _run_batch(model: Model, draw: ChannelDraw, redesign: Redesign | None) -> Outcomes:
+def _run_batch(
+    model: Model, draw: ChannelDraw, redesign: Redesign | None, progress: _Progress
+) -> Outcomes:
     scenario = model.scenario
     receiver = scenario.receiver
     harvester = scenario.harvester
@@ -77,7 +106,7 @@ def _run_batch(model: Model, draw: ChannelDraw, redesign: Redesign | None) -> Ou
     if not (scenario.fading and scenario.fading.known):
         arrival = unchanged(model)
     elif redesign:
-        arrival = redesigned(scenario, redesign, drawn)
+        arrival = redesigned(scenario, redesign, drawn, progress.add)
     else:
         arrival = turned(model, drawn[receiver])
 
@@ -85,11 +114,13 @@ def _run_batch(model: Model, draw: ChannelDraw, redesign: Redesign | None) -> Ou
         return _powers(arrival(drawn[node]) * scenario.share_of(node) ** 0.5)
 
     sinr = arriving(receiver).sinr(scenario.power.noise_mw)
-    unlisted = _unlisted_sinr(model, draw.at(UNLISTED), arrival)
+    unlisted = _unlisted_sinr(model, draw, arrival)
     alone, together = _listed_sinr(draw, arrival)
     harvests_mw: FloatArray = np.zeros(draw.arrays)
     if harvester:
         harvests_mw = harvester.outputs_mw(arriving(harvester).total_mw)
+    if not redesign:
+        progress.add(draw.arrays)
     return Outcomes(
         secrecy_rate(scenario, sinr, np.maximum(alone, unlisted)),
         secrecy_rate(scenario, sinr, np.maximum(together, unlisted)),
@@ -118,10 +149,8 @@ def _both_slots(
     """What each of its antennas gets of each beam, over the noise, and of any first slot."""
     scenario = draw.scenario
     [node] = [each.node for each in scenario.nodes if each.name == threat.name]
-    antennas = [draw.at(threat.name)]
+    antennas = _antennas(draw, threat)
     places = _true_places(antennas[0], node)
-    if _antennas_differ(scenario):
-        antennas += [draw.at(f"{threat.name}, {number}") for number in range(1, threat.antennas)]
     alike = threat.antennas // len(antennas)  # antennas that share a channel add up like one
     amplitudes = np.array([arrival(antenna.gains(places)) for antenna in antennas])
     amplitudes *= (alike / scenario.power.noise_mw) ** 0.5
@@ -140,14 +169,39 @@ def _unlisted_sinr(model: Model, draw: ChannelDraw, arrival: Arrival) -> FloatAr
     sectors = guard_sectors(scenario)
     if not sectors:
         return np.zeros(draw.arrays)
-    source, jamming = np.abs(_first_slot_fades(draw)) ** 2
+    threat = sectors[0]  # all sectors hold the same eavesdropper
+    antennas = _antennas(draw, threat)
+    source, jamming = np.mean([np.abs(_first_slot_fades(each)) ** 2 for each in antennas], axis=0)
 
-    def hear(places: Places) -> Overheard:  # all sectors hold the same eavesdropper
-        arriving = _powers(arrival(draw.gains(places)))
-        return overheard(sectors[0], places, arriving, (source, jamming))
+    def hear(places: Places) -> Overheard:
+        amplitudes = np.array([arrival(antenna.gains(places)) for antenna in antennas])
+        arriving = _as_one_antenna(amplitudes, threat.noise_mw)
+        return overheard(threat, places, arriving, (source, jamming))
 
     searched = sectors if scenario.room.sizes else [sector.distinct_part for sector in sectors]
     return np.asarray(np.max([best_in_sector(sector, hear) for sector in searched], axis=0))
+
+
+def _antennas(draw: ChannelDraw, threat: Sector) -> list[ChannelDraw]:
+    """A channel for each of its antennas, or one for all where they are alike."""
+    antennas = [draw.at(threat.name)]
+    if _antennas_differ(draw.scenario):
+        antennas += [draw.at(f"{threat.name}, {number}") for number in range(1, threat.antennas)]
+    return antennas
+
+
+def _as_one_antenna(amplitudes: ComplexArray, noise_mw: float) -> Powers:
+    """The powers that give one antenna with `noise_mw` the SINR of these antennas combined.
+
+    Further from the relay, these powers overstate that SINR, which errs towards less secrecy.
+    """
+    if len(amplitudes) == 1:
+        return _powers(amplitudes[0])
+    message, _ = whitened(amplitudes / (len(amplitudes) * noise_mw) ** 0.5)  # jamming is cancelled
+    sinr = np.sum(np.abs(message) ** 2, axis=0)
+    message_mw = _powers(amplitudes).message_mw.mean(axis=0)
+    hiding_mw = np.divide(message_mw, sinr, out=np.ones_like(sinr), where=sinr > 0)
+    return Powers(message_mw, np.zeros(1), hiding_mw - noise_mw, np.zeros(1))
 
 
 def _true_places(draw: ChannelDraw, node: Node) -> Places:

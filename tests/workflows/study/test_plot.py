@@ -59,6 +59,16 @@ def test_one_scheme_has_a_curve_for_each_value_and_a_panel_for_each_column(rows,
     assert bounds.get_ydata() == pytest.approx(1 - 0.025 ** (1 / 50))
 
 
+def test_a_third_key_of_one_scheme_makes_panels(rows, monkeypatch):
+    study = Study(schemes="srm", grid=GRID | {"array.elements": [6, 8]})
+    rows = [row | {"array.elements": elements} for row in rows[::2] for elements in (6, 8)]
+    saved = []
+    monkeypatch.setattr(style, "save_figure", lambda figure, path: saved.append(figure))
+    save_study_plot(study, rows, None)
+    assert [ax.get_title()[-1] for ax in saved[0].axes] == ["6", "8"]
+    assert legend(saved[0]) == ["0.3", "6", "Infeasible"]
+
+
 def test_a_heat_map_has_each_designs_value_in_its_cell(rows, figure_of):
     srm, zf, bar = figure_of(heat_map=True, plot_rate="worst-case").axes
     cells = np.array([row["worst_case_secrecy_rate"] for row in rows], float).reshape(3, 2, 2).T
@@ -96,8 +106,10 @@ def test_the_default_plot_shows_the_rate_that_holds_everywhere(tmp_path):
         ({"fading.rician_k_db": 10}, "Secrecy rate with no fading"),
         ({"room.preset": "office"}, "Secrecy rate without echoes"),
         ({"eavesdropper": [[]]}, "Rate of the link"),
+        ({"room.echoes": [6, 0]}, "Secrecy rate without echoes"),
     ],
 )
 def test_a_rate_that_leaves_something_out_is_named_for_what_it_covers(rows, grid, label):
+    rows = [row | {"room.echoes": 6} for row in rows]
     ax = plot_study(Study(grid=GRID | grid), rows, ax=style.new_figure().gca())
     assert ax.get_ylabel().startswith(label)

@@ -94,7 +94,7 @@ def test_a_failed_design_is_a_row_and_a_warning(tmp_path, monkeypatch, caplog):
     run_study(Study(trials=10, grid={"harvester.trusted": [True, False]}), out=tmp_path, workers=1)
     cells = [(row["status"], row["note"], row["outage"]) for row in read(tmp_path / "study.csv")]
     assert cells == 2 * [("failed", "'=no design", "")]
-    assert "failed on 2 designs" in caplog.text
+    assert "failed on 2 of the designs" in caplog.text
 
 
 def test_a_folder_of_format_version_1_resumes(tmp_path):
@@ -246,9 +246,9 @@ def test_a_study_on_a_site_gives_the_uncovered_share_and_knows_its_table(tmp_pat
 
 def test_a_long_study_says_so_before_it_starts(monkeypatch, caplog):
     monkeypatch.setattr("dmrelay._workflows.study.run.evaluate", sys.exit)
-    study = Study(trials=10**6, grid={"fading.rician_k_db": 0, "fading.known": True})
+    study = Study(trials=10**5, grid={"fading.rician_k_db": 0, "fading.known": True})
     with pytest.raises(SystemExit):
-        run_study(study, workers=1)
+        run_study(study, workers=64)  # of which one design can use only one
     assert "minutes or more" in caplog.text
 
 

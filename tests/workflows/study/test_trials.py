@@ -1,5 +1,7 @@
 """The Monte Carlo, held against the model's quadrature and against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import binom, gamma, ks_2samp, ncx2, norm
@@ -172,7 +174,7 @@ def test_the_unlisted_eavesdropper_takes_the_best_angle_of_each_trial(values, be
     rings = [draw.at(UNLISTED).gains(sector.places(angles_deg, ring)) for ring in (0, 0.5, 1)]
     leak = model.sent.powers(np.vstack(rings)).sinr(0).max(axis=0)
     sinr = model.sent.powers(draw.gains(Places.on_arc(90, 80))).sinr(0.1)
-    found = trials._unlisted_sinr(model, draw.at(UNLISTED), unchanged(model))
+    found = trials._unlisted_sinr(model, draw, unchanged(model))
     assert found == pytest.approx(leak, rel=0.02)
     expected = np.maximum(np.log2((1 + sinr) / (1 + found)) / 2, 0)
     assert secrecy_rates(model, 3, seed=0) == pytest.approx(expected)
@@ -225,6 +227,32 @@ def test_null_space_noise_has_its_textbook_outage_in_rayleigh_fading(antennas):
     row = evaluate(Case(load_scenario("no-relay").with_values(values), "nsp", 20_000, 0, 4))
     assert row["outage_low"] < closed_form_outage(antennas, 4) < row["outage_high"]
     assert row["colluding_outage"] == row["outage"] > 0.02
+
+
+@pytest.mark.parametrize("antennas", [2, 4])
+def test_the_unlisted_eavesdropper_combines_antennas_that_fade_apart(antennas):
+    guard = {"half_width_deg": 15, "antennas": antennas}
+    values = RAYLEIGH | {"harvester": None, "eavesdropper": [], "guard": guard}
+    row = evaluate(Case(load_scenario("no-relay").with_values(values), "nsp", 500, 0, 4))
+    assert holds(row, "", closed_form_outage(antennas, 4))
+
+
+@pytest.mark.parametrize("values", [{"guard.nearest_m": 300}, JAMMED | {"first_hop.loss_db": 30}])
+def test_unlisted_antennas_that_hardly_fade_give_the_models_rate(values):
+    values = GUARDED | values | {"guard.antennas": 3, "fading.rician_k_db": 300}
+    model = null_space_noise(PAPER.with_values(values), beams=5)
+    assert model.worst_case_secrecy_rate > 0.2
+    assert secrecy_rates(model, 2, 0) == pytest.approx(model.worst_case_secrecy_rate, abs=1e-3)
+
+
+@pytest.mark.parametrize(("scheme", "done"), [("nsp", "20,000 of"), ("zf", "2 of")])
+def test_slow_trials_say_how_far_they_are(scheme, done, monkeypatch, caplog):
+    case = Case(PAPER.with_values(RAYLEIGH | {"harvester": None}), scheme, 3)
+    evaluate(case)
+    assert "trials" not in caplog.text
+    monkeypatch.setattr(trials, "_QUIET_S", 0)
+    evaluate(replace(case, trials=3 if case.solves_each_trial else 20_000))
+    assert done in caplog.text
 
 
 def test_eavesdroppers_that_cooperate_are_one_with_all_their_antennas():
@@ -321,7 +349,7 @@ def test_trials_on_a_site_meet_every_covered_place(outage):
 @pytest.mark.parametrize(
     ("grid", "message"),
     [
-        ({"guard.half_width_deg": 15, "guard.antennas": [1, 2]}, "Use eavesdropper.antennas"),
+        ({"guard.half_width_deg": 15, "guard.antennas": [1, 17]}, "at most 16"),
         ({"eavesdropper.antennas": [1, 200]}, "at most 256"),
     ],
 )
