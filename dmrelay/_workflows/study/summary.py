@@ -30,7 +30,7 @@ def describe(study: Study, rows: list[Row]) -> Iterator[str]:
         yield f"{name_of_worst_case(study)}: {rates} bit/s/Hz, computed."
     shares = [row["uncovered_share"] for row in rated if row["uncovered_share"] is not None]
     if shares:
-        yield f"With 95 % confidence, each rate fails in at most {percent(max(shares))} of the site."
+        yield f"Each rate fails in at most {percent(max(shares))} of the site, at 95 % confidence."
     yield from _readers(rated)
     counts = Counter(row["status"] for row in rows)
     yield f"Designs: {', '.join(f'{count} {status}' for status, count in sorted(counts.items()))}"
