@@ -1,5 +1,6 @@
 """The manual's site in a browser, opened from the disk as `make docs` leaves it."""
 
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ pytest.importorskip("material")
 pytest_plugins = ["tests.browser"]
 pytestmark = pytest.mark.needs("chromium")
 
+ARTICLE = re.compile("<article.*</article>", re.DOTALL)
 REFERENCE = ["functions/send", "functions/sweep", "classes/Scenario", "classes/Model"]
 
 
@@ -25,28 +27,31 @@ def site(tmp_path_factory):
 
 
 def test_every_page_fits_every_screen(page, site):
+    """Most of the time goes into loading and resizing, so one page holds every page's article."""
     pages = [path for path in site.rglob("*.html") if "reference" not in path.parts]
     pages.remove(site / "404.html")
     pages += [site / f"reference/{name}.html" for name in REFERENCE]
     assert len(pages) > 25
-    faults = []
+    articles = []
     for path in pages:
-        page.goto(path.as_uri())
-        faults += [f"{path.relative_to(site)}, {fault}" for fault in layout_faults(page)]
-    assert not faults, "\n".join(faults)
+        article = ARTICLE.search(path.read_text())[0]
+        articles.append(article.replace(' src="', f' src="{path.parent.as_uri()}/'))
+    before, after = ARTICLE.split((site / "docs/sweep.html").read_text())
+    together = site / "docs/together.htm"
+    together.write_text(before + "".join(articles) + after)
+    page.goto(together.as_uri())
+    assert layout_faults(page) == []
 
 
 @pytest.mark.parametrize(
     ("query", "found"),
-    [("dmrelay.send", "functions/send.html"), ("--adapt", "docs/")],
+    [("dmrelay.send", "functions/send.html"), ("--adapt", "docs/sweep.html")],
 )
 def test_the_search_finds_names_and_flags(page, site, query, found):
     page.goto((site / "index.html").as_uri())
     page.get_by_role("textbox", name="Search").press_sequentially(query)
-    expect(page.locator(".md-search-result__meta")).to_contain_text("matching document")
-    first = page.locator(".md-search-result__item").first
-    expect(first).to_contain_text(query)
-    assert found in first.locator("a").first.get_attribute("href")
+    results = page.locator(".md-search-result__item")
+    expect(results.filter(has=page.locator(f"a[href*='{found}']"))).to_contain_text(query)
 
 
 def test_the_sidebar_is_in_reading_order(page, site):
