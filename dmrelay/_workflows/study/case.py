@@ -68,7 +68,11 @@ class Case:
 
 def evaluate(case: Case) -> Row:
     """The results, or a status and a note that say why there are none."""
-    return solve_case(case)[0]
+    try:
+        return _rated(case, design_for(case.scenario, case.scheme))
+    except (InputError, SolverError) as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        return {"status": status, "note": _note(case, [str(error)])}
 
 
 def evaluate_all(
@@ -89,15 +93,6 @@ def evaluate_all(
     with closing(finished):
         for batch in finished:
             yield from batch
-
-
-def solve_case(case: Case) -> tuple[Row, Model | None]:
-    """`evaluate`, and the model of the design if there is one."""
-    try:
-        return _rated(case, design_for(case.scenario, case.scheme))
-    except (InputError, SolverError) as error:
-        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        return {"status": status, "note": _note(case, [str(error)])}, None
 
 
 def breaks_a_constraint(row: Row) -> bool:
@@ -126,20 +121,20 @@ def _evaluate_batch(
     return [(number, function(case)) for number, case in batch]
 
 
-def _rated(case: Case, design: Design) -> tuple[Row, Model | None]:
+def _rated(case: Case, design: Design) -> Row:
     model = design.model
     broken = infeasible(model)
     if broken:
         row: Row = {"status": "infeasible", "note": broken.removeprefix("INFEASIBLE: ")}
         if not case.rates_infeasible:
-            return row, None
+            return row
     else:
         row = {"status": "ok", "note": _note(case, warnings_of(model, design))}
     row |= _figures(model)
     row["upper_bound"] = design.upper_bound
     if case.trials:
         row |= _trials(case, model)
-    return {key: rounded(value) for key, value in row.items()}, model
+    return {key: rounded(value) for key, value in row.items()}
 
 
 def _note(case: Case, messages: list[str]) -> str | None:

@@ -1,26 +1,27 @@
 """The figures of Zhou et al., arXiv:1803.05278, as plots and tables."""
 
-import cmath
 import math
 import os
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dmrelay._design.solve import design_for
 from dmrelay._errors import InputError, argument, option
 from dmrelay._files.atomic import writing
 from dmrelay._files.explain import suggest
 from dmrelay._files.spreadsheet import write_csv
 from dmrelay._phy.modulation import QPSK
 from dmrelay._report import style
+from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._units import FloatArray
 from dmrelay._workflows.processes import check_workers
-from dmrelay._workflows.study.case import Case, evaluate_all, solve_case, warn_of_failures
+from dmrelay._workflows.study.case import Case, evaluate, evaluate_all, warn_of_failures
 from dmrelay._workflows.study.panels import add_legend_below, mark_missing
 from dmrelay._workflows.study.table import (
     DESIGN_COLUMNS,
@@ -44,8 +45,7 @@ _PERFECT = "SRM, perfect angles"
 _SCHEMES = {_PERFECT: "srm", "SRM": "srm", "SCA": "sca", "Max-SLANR": "slanr", "ZF": "zf"}
 
 
-@dataclass(frozen=True)
-class _RateFigure:
+class _RateFigure(NamedTuple):
     column: str
     axis_label: str
     scenarios: dict[float, Scenario]
@@ -96,12 +96,11 @@ def paper_figures(
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
 
-    scenarios = [load_scenario()] if "ber-angle" in names else []
-    for name in figures.keys() & names:
-        scenarios += figures[name].scenarios.values()
+    drawn = [figures[name] for name in names if name in figures]
+    scenarios = [scenario for each in drawn for scenario in each.scenarios.values()]
     cases = list({_case(curve, scenario) for scenario in scenarios for curve in _SCHEMES})
     results: dict[Case, Row] = {}
-    with closing(evaluate_all(_evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
+    with closing(evaluate_all(evaluate, dict(enumerate(cases)), workers, scheduler)) as finished:
         for number, row in finished:
             results[cases[number]] = row
             if progress:
@@ -116,7 +115,7 @@ def paper_figures(
             if path.stem == "geometry":
                 _geometry(axes, paper, path)
             elif path.stem == "ber-angle":
-                _ber(axes, load_scenario(), results, path)
+                _ber(axes, load_scenario(), path)
             else:
                 _rate(axes, figures[path.stem], column, results, path)
             add_legend_below(figure, [axes])
@@ -151,33 +150,19 @@ def _rate_figures(paper: Scenario) -> dict[str, _RateFigure]:
     }
 
 
-def _positions_m(scenario: Scenario) -> dict[str, complex]:
-    """x + jy for each node, with the array along x at the origin."""
-    return {
-        named.key: cmath.rect(named.node.distance_m, math.radians(named.node.angle_deg))
-        for named in scenario.nodes
-    }
+def _positions_m(scenario: Scenario) -> dict[str, FloatArray]:
+    """x and y of each node, with the array along x at the origin."""
+    return {each.key: Places.of([each.node.place]).positions_m[0] for each in scenario.nodes}
 
 
 def _with_relay_at(scenario: Scenario, y_m: float) -> Scenario:
-    changes = {}
-    for key, position_m in _positions_m(scenario).items():
-        distance_m, angle_rad = cmath.polar(position_m - 1j * y_m)
-        changes[f"{key}.distance_m"] = round(distance_m, 9)
-        changes[f"{key}.angle_deg"] = round(math.degrees(angle_rad), 9)
-    return scenario.with_values(changes)
-
-
-def _evaluate(case: Case) -> Row:
-    row, model = solve_case(case)
-    sinr = model.sinr_at(_BER_ANGLES_DEG) if model else _BER_ANGLES_DEG * math.nan
-    return row | {"ber": QPSK.ber(sinr)}
+    moved = {f"{key}.position_m": (x, y - y_m) for key, (x, y) in _positions_m(scenario).items()}
+    return scenario.with_values(moved)
 
 
 def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
-    positions_m = {"relay": 0j} | _positions_m(scenario)
-    rows = [(key, round(at.real, 3), round(at.imag, 3)) for key, at in positions_m.items()]
-    axes.set(xlabel="x (m)", ylabel="y (m)")
+    positions_m = {"relay": np.zeros(2)} | _positions_m(scenario)
+    rows = [(key, *position_m.round(3).tolist()) for key, position_m in positions_m.items()]
     colours = {"eavesdropper": style.VERMILION, "receiver": style.BLUE, "harvester": style.GREEN}
     for key, x_m, y_m in rows:
         colour = colours.get(key.partition(".")[0], style.INK)
@@ -186,7 +171,7 @@ def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
         offset = (math.copysign(6, x_m), 8 if key == "receiver" else -2)
         name = key.replace(".", " ")
         axes.annotate(name, (x_m, y_m), offset, textcoords="offset points", ha=side)
-    axes.set(xlim=(-120, 130), ylim=(-90, 100), aspect="equal")
+    axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(-120, 130), ylim=(-90, 100), aspect="equal")
     _save_rows(path, ["node", "x_m", "y_m"], rows)
 
 
@@ -207,19 +192,21 @@ def _rate(
     write_csv(path.with_suffix(".csv"), columns, (map(row.get, columns) for row in table))
 
 
-def _ber(axes: "Axes", scenario: Scenario, results: dict[Case, Row], path: Path) -> None:
-    axes.set(xlabel="Angle (degrees)", ylabel="BER (model)")
+def _ber(axes: "Axes", scenario: Scenario, path: Path) -> None:
     table = []
     for number, curve in enumerate(_SCHEMES):
-        row = results[_case(curve, scenario)]
+        case = _case(curve, scenario)
+        bers = QPSK.ber(design_for(case.scenario, case.scheme).model.sinr_at(_BER_ANGLES_DEG))
         look = style.curve(number) | {"label": curve, "markevery": (8 * number, 40)}
-        axes.semilogy(_BER_ANGLES_DEG, row["ber"], **look)
-        for angle_deg, ber in zip(_BER_ANGLES_DEG, row["ber"], strict=True):
-            table.append([angle_deg, curve, row["status"], rounded(ber)])
+        axes.semilogy(_BER_ANGLES_DEG, bers, **look)
+        for angle_deg, ber in zip(_BER_ANGLES_DEG, bers, strict=True):
+            table.append([angle_deg, curve, "ok", rounded(ber)])
     for node in scenario.eavesdroppers:
         band = axes.axvspan(*node.span_deg, color=style.INK, alpha=0.08, linewidth=0)
     band.set_label("Eavesdroppers")
-    axes.set(xlim=(0, 180), xticks=range(0, 181, 30))
+    axes.set(
+        xlabel="Angle (degrees)", ylabel="BER (model)", xlim=(0, 180), xticks=range(0, 181, 30)
+    )
     _save_rows(path, ["angle_deg", "curve", "status", "ber_model"], table)
 
 
