@@ -11,6 +11,7 @@ from dmrelay._units import FloatArray
 from dmrelay._workflows.study.labels import name_of, upright_name, value_of
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.table import (
+    OUTAGES,
     WORST_CASE,
     Row,
     grouped,
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OUTAGES = ("outage", "colluding_outage", "harvest_outage")
 _NONE_SEEN = "No outage (upper bound)"
 _BROKEN = "Misses a constraint"
 _TARGET = "Target outage"
@@ -66,7 +66,7 @@ def draw_curves(ax: "Axes", study: Study, rows: list[Row], keys: list[str], colu
     ax.grid(alpha=0.3)
     if column in ("outage", "colluding_outage"):
         ax.axhline(study.target_outage, color=style.INK, lw=0.6, label=_TARGET)
-    if column in _OUTAGES:
+    if column in OUTAGES:
         ax.set(yscale="log", ylim=(1 / study.trials / 2, 1.5))
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -80,7 +80,7 @@ def draw_heat_maps(panels: Sequence[tuple["Axes", list[Row]]], study: Study, col
     """Each panel's rows, with a cell for each design. All panels share one colour scale."""
     from matplotlib.colors import LogNorm, Normalize
 
-    scale = LogNorm(1 / study.trials / 2, 1) if column in _OUTAGES else Normalize()
+    scale = LogNorm(1 / study.trials / 2, 1) if column in OUTAGES else Normalize()
     everything = np.concatenate([_values(rows, column) for _, rows in panels])
     scale.autoscale_None(np.ma.masked_invalid(everything))
     for ax, rows in panels:
@@ -134,7 +134,7 @@ def add_legend_below(figure: "Figure", grid: Sequence["Axes"], title: str = "") 
 def _draw_curve(ax: "Axes", x: Any, rows: list[Row], column: str, look: dict[str, Any]) -> None:
     colour = look["color"]
     values, bounded = _values_or_bounds(rows, column)
-    if column in _OUTAGES:
+    if column in OUTAGES:
         high = _values(rows, f"{column}_high")
         low = np.where(bounded, high, _values(rows, f"{column}_low"))
         ax.vlines(x, low, high, color=colour, lw=0.8)
@@ -164,7 +164,7 @@ def _values(rows: list[Row], column: str) -> FloatArray:
 def _values_or_bounds(rows: list[Row], column: str) -> tuple[FloatArray, Any]:
     """An outage that was never seen is shown by its upper bound. Also says which those are."""
     values = _values(rows, column)
-    bounded = (values == 0) & (column in _OUTAGES)
+    bounded = (values == 0) & (column in OUTAGES)
     return np.where(bounded, _values(rows, f"{column}_high"), values), bounded
 
 

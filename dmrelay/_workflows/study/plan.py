@@ -14,6 +14,7 @@ from dmrelay._errors import InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.fields import respell
 from dmrelay._files.schema import Table, folder_of, load_toml
+from dmrelay._model.threats import site_threat
 from dmrelay._scenario.nodes import PowerDbm
 from dmrelay._scenario.scenario import Scenario, load_scenario
 from dmrelay._scenario.templates.examples import find_scenario
@@ -166,6 +167,7 @@ class Study(Table):
     def _scenario_at(self, point: Mapping[str, Any]) -> Scenario:
         try:
             scenario = grid.scenario_at(self.scenario, point)
+            site_threat(scenario)  # which refuses a guard zone that leaves too few places
             if self.trials:
                 check_antennas(scenario)
         except InputError as error:  # the fault lies in the study's file, and not the scenario's

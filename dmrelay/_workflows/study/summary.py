@@ -11,6 +11,8 @@ from dmrelay._workflows.study.grid import plain
 from dmrelay._workflows.study.labels import name_of_worst_case
 from dmrelay._workflows.study.plan import Study
 from dmrelay._workflows.study.table import (
+    LABELS,
+    OUTAGES,
     TRUSTED_HARVESTER,
     WORST_CASE,
     Row,
@@ -37,11 +39,10 @@ def describe(study: Study, rows: list[Row]) -> Iterator[str]:
     broken = [row for row in rated if row["status"] != "ok"]
     if broken:
         yield f"Rated although they miss a constraint: {_counted(broken, rated)}"
-    if any(row.get("harvest_outage") for row in rated):
-        yield f"Harvest outage: {_percents(rated, 'harvest_outage')}"
-    if any(row.get("colluding_outage") not in (None, row.get("outage")) for row in rated):
-        outages = _percents(rated, "colluding_outage")
-        yield f"Secrecy outage if the listed eavesdroppers cooperate: {outages}"
+    for column in OUTAGES:
+        percents = [100 * row[column] for row in rated if row.get(column) is not None]
+        if percents:
+            yield f"{LABELS[column]}: {_range(percents, '.3g')} %"
     if study.trials:
         yield from _secrecy_outages(study, rows)
 
@@ -61,10 +62,6 @@ def _range(values: Iterable[float], form: str) -> str:
     ordered = sorted(values)
     low, high = format(ordered[0], form), format(ordered[-1], form)
     return low if low == high else f"{low} to {high}"
-
-
-def _percents(rows: list[Row], column: str) -> str:
-    return _range((100 * row[column] for row in rows if row[column] is not None), ".3g") + " %"
 
 
 def _counted(part: list[Row], rows: list[Row]) -> str:

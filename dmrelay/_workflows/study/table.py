@@ -18,6 +18,7 @@ DESIGN_COLUMNS = (
     "harvest_dbm",
     "an_share",
 )
+OUTAGES = ("outage", "colluding_outage", "harvest_outage")
 OUTAGE_COLUMNS = ("outages", "outage", "outage_low", "outage_high")
 TRIAL_COLUMNS = ("trials", *OUTAGE_COLUMNS, "mean_rate", "first_percentile_rate")
 LAST_COLUMNS = ("note", "format_version", "colluding_secrecy_rate", "eavesdropper_can_read")

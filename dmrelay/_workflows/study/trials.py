@@ -12,7 +12,7 @@ from dmrelay._model.draws import ChannelDraw, trial_draws
 from dmrelay._model.eavesdropping import Overheard, overheard
 from dmrelay._model.first_slot import first_slot
 from dmrelay._model.model import Model, secrecy_rate
-from dmrelay._model.threats import Sector, guard_sectors, listed_threats, site_threat
+from dmrelay._model.threats import Sector, guard_sectors, listed_threats, site_threat, threats
 from dmrelay._model.transmission import Powers
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.nodes import Node, UncertainNode
@@ -63,7 +63,12 @@ class _Progress:
 
 
 def check_antennas(scenario: Scenario) -> None:
-    """Refuse more antennas than trials can give their own fading and echoes."""
+    """Refuse antennas that trials cannot give their own fading and echoes."""
+    if scenario.site and any(threat.antennas > 1 for threat in threats(scenario)):
+        raise InputError(
+            "on a site, each antenna has its own echoes, which trials cannot draw. List an "
+            "eavesdropper at each antenna's place, and read the column colluding_outage."
+        )
     if not _antennas_differ(scenario):
         return
     if scenario.guard and scenario.guard.antennas > _MOST_UNLISTED_ANTENNAS:

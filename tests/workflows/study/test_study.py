@@ -74,6 +74,7 @@ def test_too_few_trials_cannot_show_a_small_outage(trials, meets, tmp_path):
     [row] = rows = run_study(study, out=tmp_path)
     assert (row["outages"], row["meets_target"]) == (0, meets)
     assert list(describe(study, rows))[-1].strip() == ("srm" if meets else "none")
+    assert "Secrecy outage: 0 %" in describe(study, rows)
     assert ("trials are too few" in " ".join(describe(study, rows))) != meets
 
 

@@ -358,6 +358,18 @@ def test_antennas_that_trials_cannot_draw_are_refused(grid, message):
         Study(trials=5, grid=grid | {"fading.rician_k_db": 10}).cases()
 
 
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({"guard.antennas": [1, 2]}, "^study: on a site, each antenna"),
+        ({"guard.radius_m": [0.5, 20, 1]}, "^study: site: only 0 of its places"),
+    ],
+)
+def test_what_a_site_cannot_answer_is_refused_before_any_work(grid, message):
+    with pytest.raises(InputError, match=message):
+        Study(scenario="office", trials=5, grid=grid).cases()
+
+
 def test_each_trials_harvest_goes_through_the_rectifiers_curve(model_with, tmp_path):
     curve = tmp_path / "curve.csv"
     curve.write_text("input_dbm,efficiency\n-30,0.1\n30,0.7\n")
