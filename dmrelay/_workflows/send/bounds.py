@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from dmrelay._bench.interface import Bench, BenchFacts
 from dmrelay._errors import DeviceError, InfeasibleError, option
+from dmrelay._model.coalition import Coalition
 from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.model import Model
-from dmrelay._model.threats import threats
+from dmrelay._model.threats import listed_threats, threats
 from dmrelay._results.collusion import sounded_collusion
 from dmrelay._results.node import NodePoint
 from dmrelay._results.positions import RECEIVER
@@ -18,8 +19,8 @@ from dmrelay._results.secrecy import untrusted_rows
 from dmrelay._units import NOISELESS_GAIN, from_db, to_db
 from dmrelay._workflows.measuring.search import sounded_model
 from dmrelay._workflows.send.plan import FAILURE
+from dmrelay._workflows.send.room import as_sounded, is_surveyed, restored_site
 from dmrelay._workflows.send.settings import SendSettings
-from dmrelay._workflows.send.site import is_surveyed, restored_site
 
 _TOGETHER = "the eavesdroppers together"
 # A bench reports drift from 3 degrees between two elements on, which is half of that for each.
@@ -73,7 +74,11 @@ def sinr_bounds(run: Run, bench: Bench, settings: SendSettings) -> SinrBounds:
     margin = from_db(settings.eavesdropper_margin_db)
     limits = [_Limit(margin * sinr, who) for sinr, who in limits]
     if bench.facts.fixed_angles_deg and not run.scenario.site:
-        limits += _computed_limits(model, colluding, "if the phases drift", _UNREPORTED_DRIFT)
+        scenario, mismatch = as_sounded(run)
+        drift = _UNREPORTED_DRIFT + mismatch
+        limits += _computed_limits(
+            model.heard_in(scenario), colluding, "if the phases drift", drift
+        )
     # An SINR that is unknown may be anything.
     limits = [_Limit(math.inf if math.isnan(sinr) else sinr, who) for sinr, who in limits]
     highest = max(limits, default=_Limit(0.0, "nobody"))
@@ -175,7 +180,12 @@ def _computed_limits(
         place, sinr = model.worst_place(replace(threat, drift=drift))
         yield _Limit(sinr, f"{_where(threat.name, place.angle_deg, place.row)}, {source},")
     if colluding:
-        relayed_sinr = model.worst_collusion.sinr_bound
+        found = model.worst_collusion
+        members = [replace(threat, drift=drift) for threat in listed_threats(model.scenario)]
+        drifted_sinr = Coalition(members, model.sent.beams).highest_within_errors(
+            found.peaks_deg[:1]
+        )
+        relayed_sinr = max(found.sinr_bound, drifted_sinr)
         yield _Limit(relayed_sinr + colluders_first_slot(model.scenario), _TOGETHER)
 
 

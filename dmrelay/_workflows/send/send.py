@@ -37,7 +37,8 @@ from dmrelay._workflows.send import blocks, setup
 from dmrelay._workflows.send.bounds import SinrBounds, no_secret_rate, refusal, sinr_bounds
 from dmrelay._workflows.send.copies import Copies, unnamed_drafts
 from dmrelay._workflows.send.plan import CodeRequirements, Plan
-from dmrelay._workflows.send.settings import SendSettings, for_nodes
+from dmrelay._workflows.send.room import echoes
+from dmrelay._workflows.send.settings import SendSettings, for_nodes, needs_bound
 from dmrelay._workflows.send.transfer import Transfer
 
 _log = logging.getLogger(__name__)
@@ -153,6 +154,11 @@ def _deliver(
     failed: Sequence[str],
     progress: StagedProgress,
 ) -> Delivery:
+    unmodelled = echoes(run)
+    if unmodelled and needs_bound(settings):
+        raise refusal(run, f"no leakage bound would hold. {unmodelled} {setup.without_a_bound()}")
+    if unmodelled:
+        failed = [*failed, unmodelled]
     bounds = sinr_bounds(run, bench, settings)
     plan = _plan(len(content), run, bench, bounds, settings)
     code = WiretapCode.draw(plan.code, plan.message_bits, hashed=settings.hashed)

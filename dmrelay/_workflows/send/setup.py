@@ -9,8 +9,8 @@ from dmrelay._report.coverage import why_no_bound
 from dmrelay._results.positions import probes_in
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring.benches import plan_bench
+from dmrelay._workflows.send.room import is_surveyed
 from dmrelay._workflows.send.settings import SendSettings, needs_bound
-from dmrelay._workflows.send.site import is_surveyed
 
 _AVERAGED_PLAYS = 100  # 20 dB, after which an eavesdropper's own noise hides next to nothing
 
@@ -44,7 +44,7 @@ def failed_assumptions(coverage: Coverage, settings: SendSettings) -> list[str]:
         bullets = "".join(f"- {reason}\n" for reason in reasons)
         raise InfeasibleError(
             f"{coverage.scenario.origin}: no leakage bound would hold, so nothing was sent.\n"
-            f"{bullets}To send a file that need not stay secret, add {option('unprotected')}."
+            f"{bullets}{without_a_bound()}"
         )
     if coverage.method == "turntable" and settings.guesses:
         reasons.append(
@@ -54,6 +54,10 @@ def failed_assumptions(coverage: Coverage, settings: SendSettings) -> list[str]:
     if not settings.hashed:
         reasons.append("The hash is left out, so every eavesdropper learns something of the file.")
     return reasons
+
+
+def without_a_bound() -> str:
+    return f"To send a file that need not stay secret, add {option('unprotected')}."
 
 
 def _unchecked_model(coverage: Coverage, settings: SendSettings) -> Iterator[str]:

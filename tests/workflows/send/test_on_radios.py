@@ -1,5 +1,6 @@
 """A file across emulated radios, whose buffers repeat and whose one probe has to go round."""
 
+import itertools
 from collections import Counter
 from dataclasses import replace
 
@@ -115,21 +116,48 @@ def test_an_eavesdropper_hidden_only_by_its_own_noise_leaves_no_rate(tmp_path, p
     ).covers
 
 
-def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path, plays):
-    scenario = scenario_of("fmcomms5")
+@pytest.mark.parametrize(
+    ("name", "probes", "seed", "adapt"),
+    [("fmcomms5", [60, 90, 115], 2, False), ("pluto", [90, 60], 0, True)],
+)
+def test_among_echoes_no_file_is_sent_for_places_without_a_probe(
+    tmp_path, plays, name, probes, seed, adapt
+):
+    """In these two rooms, a sector's edge hears more than the probes and the model allow for."""
+    with emulated(name, tmp_path, probes=probes, room="office", seed=seed) as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=10_000, adapt=adapt)
+        with pytest.raises(dmrelay.InfeasibleError, match=r"(?s)has echoes.*dmrelay survey"):
+            dmrelay.send(CONTENT, scenario_of(name), settings, out=tmp_path / "out")
+        assert_silent(room)
+    assert not plays
+
+
+def test_among_echoes_an_unprotected_file_has_no_bound(tmp_path):
     with emulated("fmcomms5", tmp_path, probes=[60, 90], room="office") as room:
-        settings = dmrelay.SendSettings(bench=room.path, bits=20_000, adapt=True)
-        sent = dmrelay.send(CONTENT, scenario, settings, out=tmp_path / "out")
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000, adapt=True, unprotected=True)
+        sent = dmrelay.send(CONTENT, "bench-4", settings, out=tmp_path / "out")
+    assert (sent.arrived, sent.leakage_bound, sent.covers) == (True, 1, ())
+    assert "has echoes" in sent.failed_assumptions[0]
+
+
+def test_fixed_probes_hear_one_transmission_and_bound_their_own_places(tmp_path, plays):
+    sectors = scenario_of("fmcomms5")
+    scenario = sectors.with_values({"eavesdropper": [{"angle_deg": 60, "distance_m": 2}]})
+    design = dmrelay.solve(sectors, "worst-case")
+    with emulated("fmcomms5", tmp_path, probes=[60, 90], room="office") as room:
+        settings = dmrelay.SendSettings(bench=room.path, bits=20_000)
+        sent = dmrelay.send(CONTENT, scenario, settings, out=tmp_path / "out", design=design)
         gains = room.true_probe_gains()[:1]
     assert (sent.folder / "receiver.bin").read_bytes() == CONTENT
     assert (set(plays.values()), sent.replayed_frames) == ({1}, 0)
-    both = "eavesdropper 1", "eavesdropper 2"
-    assert (sent.covers, [guess.angle_deg for guess in sent.guesses]) == (both, [60])
+    assert sent.covers == ("eavesdropper 1",)
+    assert [guess.angle_deg for guess in sent.guesses] == [60]
     assert sent.leakage_bound <= 1e-6
     assert "probes' places (60 degrees), and elsewhere only if" in text.bound(sent)[0]
     errors = errors_of(dmrelay.load_calibration(sent.folder / "calibration.json"))
-    heard = dmrelay.load_run(sent.folder).model.powers((gains / errors).conj())
-    assert sent.listener_sinr_db > to_db(heard.sinr(0.0)[0])
+    drifts = np.exp(1j * np.radians(list(itertools.product((-1.5, 1.5), repeat=4))))
+    heard = dmrelay.load_run(sent.folder).model.powers((gains * drifts / errors).conj())
+    assert sent.listener_sinr_db > to_db(heard.sinr(0.0).max())
 
 
 def test_a_dead_probe_is_a_device_fault_and_nothing_is_sent(tmp_path, plays):

@@ -11,7 +11,7 @@ from dmrelay._model.site import random_places
 from dmrelay._scenario.places import Places
 from dmrelay._scenario.site_table import SiteTable
 from dmrelay._units import from_db
-from dmrelay._workflows.send.site import restored_site
+from dmrelay._workflows.send.room import restored_site
 from dmrelay._workflows.send.transfer import Transfer
 from tests.bench.hardware.rooms import QUICK, assert_silent, emulated, errors_of
 from tests.support import ROOT
@@ -65,9 +65,14 @@ def test_an_element_in_a_fade_at_the_receiver_is_in_doubt_everywhere():
 
     assert added_variance([1, 1, 1, 1], [0, 0, 0, 0]) == pytest.approx(1e-6)
     assert added_variance([1, 1, 1, 0.01], [0, 0, 0, 0]) == pytest.approx(1e-2 / 4, rel=1e-3)
-    assert added_variance([1, 1, 1, 1], [0, 0.3, 0, -0.3]) > 1e-3
-    with pytest.raises(dmrelay.InfeasibleError, match="the room has changed"):
-        added_variance([1, 1, 1, 1], [0, 1, 0, -1])
+    assert added_variance([1, 1, 1, 1], [0, 0.1, 0, -0.1]) > 1e-4
+    assert added_variance([1, 1, 1, 0.01], [0, 0, 0, 2]) > 1e-2 / 4, "the survey's own noise"
+    for receiver, calibration_db in (
+        ([1, 1, 1, 1], [0, 0.4, 0, 0]),
+        ([1, 1, 1, 0.2], [0, 0, 0, 2]),
+    ):
+        with pytest.raises(dmrelay.InfeasibleError, match="the room has changed"):
+            added_variance(receiver, calibration_db)
 
 
 @pytest.fixture
