@@ -179,17 +179,18 @@ def _rate(
     axes: "Axes", figure: _RateFigure, rate: str, results: dict[Case, Row], path: Path
 ) -> None:
     axes.set(xlabel=figure.axis_label, ylabel=LABELS[rate].replace(" (", "\n("))
-    table: list[Row] = []
+    columns = ["status", *DESIGN_COLUMNS, *LAST_COLUMNS]
+    table = []
     for number, curve in enumerate(_SCHEMES):
         rows = {x: results[_case(curve, scenario)] for x, scenario in figure.scenarios.items()}
         rates = [row.get(rate, math.nan) for row in rows.values()]
         axes.plot(list(rows), rates, label=curve, **style.curve(number))
         for x, row in rows.items():
-            table.append({figure.column: x, "curve": curve, "format_version": 1} | row)
+            cells = row | {"format_version": 1}
+            table.append([x, curve, *map(cells.get, columns)])
             if row["status"] != "ok":
                 mark_missing(axes, x, row["status"])
-    columns = [figure.column, "curve", "status", *DESIGN_COLUMNS, *LAST_COLUMNS]
-    write_csv(path.with_suffix(".csv"), columns, (map(row.get, columns) for row in table))
+    write_csv(path.with_suffix(".csv"), [figure.column, "curve", *columns], table)
 
 
 def _ber(axes: "Axes", scenario: Scenario, path: Path) -> None:

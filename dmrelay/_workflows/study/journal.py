@@ -38,20 +38,21 @@ _SYNC_SECONDS = 1.0
 class Journal:
     """The finished designs, by their number."""
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
+    def __init__(self, path: Path, file: BinaryIO, cases: list[Case]) -> None:
         self._path = path
         self._file = file
         self._synced = time.monotonic()
-        self.rows: dict[int, Row] = {}
         content = read_bytes(path, limits.JOURNAL_BYTES)
-        for line in content.split(b"\n"):
-            # A line that is damaged counts as work not yet done.
-            with suppress(ValueError, TypeError, KeyError, RecursionError):
-                number, row = json.loads(line)
-                if row["status"]:
-                    self.rows[int(number)] = row
         if content and not content.endswith(b"\n"):
             self._append(b"\n")  # closes a line that a crash tore
+        self.rows: dict[int, Row] = {}
+        for line in content.split(b"\n"):
+            # A line that is damaged counts as work not yet done.
+            with suppress(ValueError, TypeError, LookupError, RecursionError):
+                number, stored = json.loads(line)
+                row = _still_valid(cases[number], stored)
+                if row and number >= 0:
+                    self.rows[number] = row
 
     def add(self, number: int, row: Row) -> None:
         self.rows[number] = row
@@ -77,13 +78,7 @@ def open_journal(
         with writing(folder):
             file = (folder / _JOURNAL_FILE).open("ab", buffering=0)
         with file:
-            journal = Journal(folder / _JOURNAL_FILE, file)
-            stored = journal.rows
-            journal.rows = {}
-            for number, case in enumerate(cases):
-                row = stored.get(number) and _still_valid(case, stored[number])
-                if row:
-                    journal.rows[number] = row
+            journal = Journal(folder / _JOURNAL_FILE, file, cases)
             _check_code(folder, study, journal, earlier, record)
             yield journal
 

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dmrelay._model.draws import ChannelDraw
 from dmrelay._model.eavesdropping import Overheard, overheard, search_axes
 from dmrelay._model.first_slot import source_angles_deg
 from dmrelay._model.threats import GuardSector, SitePlaces
 from dmrelay._model.transmission import Transmission
-from dmrelay._scenario.places import Channel, Places
+from dmrelay._scenario.places import Places
 from dmrelay._units import FloatArray
 
 _POINTS_A_LOBE = 12
@@ -17,17 +18,17 @@ _FLAT = 0.01  # a peak is at most a quarter of this higher, which is 0.004 bit/s
 _PLACES_AT_ONCE = 256
 
 
-def best_on_site(site: SitePlaces, sent: Transmission, drawn: Channel) -> FloatArray:
+def best_on_site(site: SitePlaces, sent: Transmission, draw: ChannelDraw) -> FloatArray:
     """The highest SINR in each trial, but for the places that `guard.outage` spares."""
     kept = site.spared + 1
-    highest: list[FloatArray] = []
+    highest = np.zeros((kept, draw.arrays))
     rows = np.arange(len(site.places))[:, None]  # the second axis is the trials'
     for start in range(0, len(rows), _PLACES_AT_ONCE):
         places = site.places[rows[start : start + _PLACES_AT_ONCE]]
-        arriving = sent.leaky_powers(drawn.gains(places), site.errors(places))
-        sinr = np.vstack([*highest, overheard(site, places, arriving).sinr])
-        highest = [np.sort(sinr, axis=0)[-kept:]]
-    return np.asarray(highest[0][0])
+        arriving = sent.leaky_powers(draw.gains(places), site.errors(places))
+        sinr = overheard(site, places, arriving).sinr
+        highest = np.sort(np.vstack([highest, sinr]), axis=0)[-kept:]
+    return np.asarray(highest[0])
 
 
 def best_in_sector(sector: GuardSector, hear: Callable[[Places], Overheard]) -> FloatArray:
@@ -45,7 +46,7 @@ def best_in_sector(sector: GuardSector, hear: Callable[[Places], Overheard]) -> 
     if sector.range_lobes:
         rings = search_axes(sector)[1]
         steps.append([0, rings[1]])
-    on_rings = [heard(np.array(np.meshgrid([ring], angles_deg))[::-1]) for ring in rings]
+    on_rings = [hear(sector.places(angles_deg[:, None], ring)) for ring in rings]
 
     # A null of the AN can hide a spike of SINR that is far narrower than the grid's step.
     quiet = _peaks(-np.array([each.hiding_mw for each in on_rings]), angles_deg, rings)
