@@ -91,9 +91,7 @@ def test_an_eavesdroppers_picture_clears_when_the_an_is_switched_off(tab):
     expect(tab.locator("#origin")).to_have_text(re.compile(r"Simulated.*frame ([4-9]|\d\d+)"))
     assert tab.evaluate(WRONG_PIXELS) > 0.4
     tab.get_by_role("switch", name="Artificial noise").click()
-    expect(tab.locator("#status")).to_contain_text(
-        "eavesdropper 2 can read the message", ignore_case=True
-    )
+    expect(tab.locator("#status")).to_contain_text("Eavesdroppers 1 and 2 can read the message")
     while tab.evaluate(WRONG_PIXELS) > 0.02:
         tab.wait_for_timeout(100)
 

@@ -83,7 +83,7 @@ def test_a_lost_probe_is_named_and_the_others_go_on(page, tmp_path, monkeypatch)
 
         for role in ("probe 1", "probe 3"):
             room.servers[role].unplug()
-        expect(status).to_contain_text("Probe 1 and probe 3 are lost")
+        expect(status).to_contain_text("Probes 1 and 3 are lost")
         expect(status).to_have_class("alarm")
         expect(page.locator("#rate .big")).to_have_text("unknown")
         expect(page.locator("#warning")).to_contain_text("tries probe 3 again")

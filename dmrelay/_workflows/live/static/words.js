@@ -9,7 +9,7 @@ const TRACE_BER = 0.4;
 const STEADY_DEVIATIONS = 4;
 const HARVEST_MARGIN_DB = 0.5;
 const SLOW_FRAME_S = 4; // healthy radios may take this long, as when they check their calibration
-const MOST_NAMED = 3;
+const MOST_NUMBERS = 8;
 const UNLISTED = "unlisted eavesdropper";
 
 const RADIO_ADVICE = [
@@ -45,12 +45,19 @@ export function verdict(probe, state) {
   return isUnder(probe, TRACE_BER) ? "Sees a trace" : "Hears noise";
 }
 
-// Long lists keep the harvester's name, and count the eavesdroppers.
+const joined = (words) => new Intl.ListFormat("en-GB").format(words);
+
+// As in "The harvester and eavesdroppers 1, 2 and 5".
 function listed(names) {
-  let shown = names.filter((name) => name !== "harvester");
-  if (shown.length > MOST_NAMED) shown = [`${shown.length} eavesdroppers`];
-  if (names.includes("harvester")) shown.unshift("the harvester");
-  return capitalised(new Intl.ListFormat("en-GB").format(shown));
+  const groups = names.includes("harvester") ? ["the harvester"] : [];
+  for (const kind of ["eavesdropper", "probe"]) {
+    const numbers = names.filter((name) => name.startsWith(kind)).map((name) => name.split(" ")[1]);
+    numbers.sort((a, b) => a - b);
+    if (numbers.length > MOST_NUMBERS) groups.push(`${numbers.length} ${kind}s`);
+    else if (numbers.length > 1) groups.push(`${kind}s ${joined(numbers)}`);
+    else if (numbers.length) groups.push(`${kind} ${numbers[0]}`);
+  }
+  return capitalised(joined(groups));
 }
 
 const namesOf = (nodes) => nodes.map((node) => node.name);
@@ -111,10 +118,10 @@ function warningsOf(state) {
 
 // A positive rate beside a legible picture looks like a contradiction.
 function whyItGoesOn(state) {
-  const harvesterIsTrusted = state.probes.every((probe) => probe.name !== "harvester" || probe.trusted);
-  const readers = [...state.readers, ...namesOf(state.probes.slice(1).filter(readsPart))];
-  if (readers.some((name) => name !== "harvester" || !harvesterIsTrusted)) {
-    return "The picture has no code. With one, as in dmrelay send, data at the rate below would stay secret.";
+  const trusted = namesOf(state.probes.filter((probe) => probe.trusted));
+  const readers = [...state.readers, ...namesOf(state.probes.filter(readsPart))];
+  if (readers.some((name) => !trusted.includes(name))) {
+    return "The picture has no code. A code, as in dmrelay send, could still keep data secret.";
   }
   return "The scenario trusts the harvester, so the secrecy rate leaves it out.";
 }
