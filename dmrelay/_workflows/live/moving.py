@@ -18,7 +18,8 @@ def place_keys(scenario: Scenario, place: Place, prefix: str = "") -> dict[str, 
     if not table:
         return {f"{prefix}angle_deg": place.angle_deg, f"{prefix}distance_m": place.distance_m}
     plan = floor_plan(table)
-    _, [row] = plan.query(Places.of([place]).positions_m)
+    [position_m] = Places.of([place]).positions_m
+    _, row = plan.query(position_m)
     return {f"{prefix}position_m": plan.data[row].tolist()}
 
 

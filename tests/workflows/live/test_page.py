@@ -181,7 +181,7 @@ def test_the_fault_that_ended_the_command_stays_on_the_page(page):
 def test_the_headline_names_whoever_can_read(tab):
     expect(tab.locator("#status")).to_contain_text("no other probe can")
     move(tab, "eavesdropper 1", 81, 55)
-    expect(tab.locator("#status")).to_contain_text(re.compile("[Ee]avesdropper 1.* can read part"))
+    expect(tab.locator("#status")).to_contain_text(re.compile("[Ee]avesdroppers? 1.* can read part"))
     expect(tab.locator("#warning")).to_contain_text("Eavesdropper 1 stands in the guard zone")
     expect(tab.locator("#warning")).to_contain_text("The picture has no code")
     move(tab, "eavesdropper 1", 37, 55)
@@ -246,7 +246,7 @@ def test_a_scheme_that_the_guard_zone_stops_runs_with_the_zone_off(tab):
     assert tab.link.scenario == lecture()
 
 
-def test_a_finger_drags_a_node_all_the_way(tab):
+def test_a_finger_drags_a_node_all_the_way_and_nothing_shifts_the_map(tab):
     tab.set_viewport_size({"width": 390, "height": 600})
     after_a_frame(tab)
     touch = partial(tab.context.new_cdp_session(tab).send, "Input.dispatchTouchEvent")
@@ -258,6 +258,13 @@ def test_a_finger_drags_a_node_all_the_way(tab):
     ask_for(tab, scheme="zf")  # whose headline is long
     expect(tab.locator("#status")).to_contain_text("has stopped")
     assert on_the_map(tab, 90, 80)[:2] == path[0][:2]
+    widths = tab.locator("#origin").evaluate(
+        """(origin) => ["1", "1,000"].map((frame) => {
+          origin.textContent = origin.textContent.replace(/[\\d,]+$/, frame);
+          return origin.offsetWidth;
+        })"""
+    )
+    assert widths[0] == widths[1]
 
 
 def test_twenty_quick_arrow_presses_move_twenty_degrees(tab):
