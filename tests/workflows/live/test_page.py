@@ -181,7 +181,9 @@ def test_the_fault_that_ended_the_command_stays_on_the_page(page):
 def test_the_headline_names_whoever_can_read(tab):
     expect(tab.locator("#status")).to_contain_text("no other probe can")
     move(tab, "eavesdropper 1", 81, 55)
-    expect(tab.locator("#status")).to_contain_text(re.compile("[Ee]avesdroppers? 1.* can read part"))
+    expect(tab.locator("#status")).to_contain_text(
+        re.compile("[Ee]avesdroppers? 1.* can read part")
+    )
     expect(tab.locator("#warning")).to_contain_text("Eavesdropper 1 stands in the guard zone")
     expect(tab.locator("#warning")).to_contain_text("The picture has no code")
     move(tab, "eavesdropper 1", 37, 55)

@@ -32,7 +32,6 @@ def started(*arguments):
 
 @contextmanager
 def emulator(bench):
-    bench.unlink(missing_ok=True)
     with started("emulate", "bench-2", "--probes", "60,90", "--write-bench", bench) as process:
         while not bench.exists():
             assert process.poll() is None
@@ -57,7 +56,7 @@ def test_a_hung_and_then_a_restarted_emulator_are_named_at_once(page, tmp_path):
 
         assert seconds_until_dimmed(page, radios.terminate) < 2
         radios.wait()
-        with emulator(bench):
+        with emulated("pluto", tmp_path, probes=(60, 90)):
             expect(warning).to_contain_text(re.compile(r"127\.0\.0\.1.*new address"))
             assert layout_faults(page) == []
             live.terminate()
