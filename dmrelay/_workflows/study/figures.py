@@ -162,7 +162,7 @@ def _with_relay_at(scenario: Scenario, y_m: float) -> Scenario:
 
 def _geometry(axes: "Axes", scenario: Scenario, path: Path) -> None:
     positions_m = {"relay": np.zeros(2)} | _positions_m(scenario)
-    rows = [(key, *position_m.round(3).tolist()) for key, position_m in positions_m.items()]
+    rows = [(key, round(x_m, 3), round(y_m, 3)) for key, (x_m, y_m) in positions_m.items()]
     colours = {"eavesdropper": style.VERMILION, "receiver": style.BLUE, "harvester": style.GREEN}
     for key, x_m, y_m in rows:
         colour = colours.get(key.partition(".")[0], style.INK)
