@@ -53,7 +53,7 @@ class Rays:
         self._positions = positions + off_axis * _phasors(draws, rooms, 1, 1)
         deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(orders)
         self._ripple = deviation * _phasors(draws, rooms, 2 * orders, scenario.array.elements)
-        self._coupling = _coupling(positions, sizes.get("coupling_db"))
+        self._coupling = coupling_matrix(positions, sizes.get("coupling_db"))
         self._draw_echoes(Keystream.seeded(seed, "echoes", antenna), rooms)
 
     def at(self, places: Places) -> ComplexArray:
@@ -129,7 +129,7 @@ def frequency_hz(scenario: Scenario) -> float:
     return scenario.array.frequency_hz or _USUAL_FREQUENCY_HZ
 
 
-def _coupling(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:
+def coupling_matrix(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:
     """From each feed to what each antenna radiates. A leak falls and lags with the distance."""
     matrix = np.eye(len(positions), dtype=complex)
     apart = np.abs(positions[:, None] - positions)
