@@ -98,7 +98,8 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     reach = -np.log10(floor)
     angles_deg, modelled = _model_ber(run, floor)
     axes.plot(np.radians(angles_deg), -np.log10(modelled), color=INK, lw=1, label="Model")
-    ber, high = column(run, "ber"), column(run, "ber_high")
+    ber = column(run, "ber")
+    high = column(run, "ber_high")
     angles_rad = np.radians(column(run, "reported_angle_deg"))
     axes.plot(angles_rad[ber > 0], -np.log10(ber[ber > 0]), "o", ms=3, color=BLUE, label="Measured")
     if (ber == 0).any():
@@ -136,9 +137,11 @@ def draw_constellations(
     axes: "Axes", run: Run, points: Sequence[tuple[str, Point]], columns: int
 ) -> None:
     """Each point's symbols in a cell of one grid, which costs far less than axes for each."""
-    half, pitch = 2.2, (4.8, 6.0)
+    half = 2.2
+    pitch = (4.8, 6.0)
     for number, (name, point) in enumerate(points):
-        x, y = pitch[0] * (number % columns), -pitch[1] * (number // columns)
+        x = pitch[0] * (number % columns)
+        y = -pitch[1] * (number // columns)
         box = half * np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j, -1 - 1j])
         cross = half * np.array([-1, 1, np.nan, -1j, 1j])
         for outline, colour in ((box, INK), (cross, "0.85")):
@@ -149,7 +152,8 @@ def draw_constellations(
         heard = point.status if point.sinr_db is None else f"SINR {point.sinr_db:.1f} dB"
         text = f"{name}\n{where(run, point)}, {heard}"
         axes.text(x, y + half + 0.15, text, ha="center", va="bottom")
-    right, bottom = pitch[0] * (columns - 1), -pitch[1] * ((len(points) - 1) // columns)
+    right = pitch[0] * (columns - 1)
+    bottom = -pitch[1] * ((len(points) - 1) // columns)
     axes.set(xlim=(-2.4, right + 2.4), ylim=(bottom - 2.4, 3.6), aspect="equal")
     axes.set_axis_off()
 
@@ -178,7 +182,9 @@ def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> No
     """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
     names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
     angles_deg, ber, low, high = (column(run, name) for name in names)
-    counted, clean, lost = ber > 0, ber == 0, np.isnan(ber)
+    counted = ber > 0
+    clean = ber == 0
+    lost = np.isnan(ber)
     bars = np.array([low, high, np.full_like(low, np.nan)]).T[counted].ravel()
     axes.plot(angles_deg[counted].repeat(3), bars, lw=1, color=look["color"])
     axes.plot(angles_deg[counted], ber[counted], ls="none", label=label, **look)

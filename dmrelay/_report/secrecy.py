@@ -32,7 +32,8 @@ def run_coverage(run: Run) -> Coverage:
     own = _from_own_samples(run)
     if run.measured and own:
         rate = run.measured.probe_secrecy_rate
-    listeners, receiver_sinr = [], run.model.receiver_sinr
+    listeners = []
+    receiver_sinr = run.model.receiver_sinr
     for node in run.nodes:
         sinr = (node.own_sinr_estimate() if own else node.sinr_estimate()).value
         if node.name == RECEIVER:
@@ -79,7 +80,8 @@ def warnings(run: Run) -> list[str]:
 
 def assumptions(run: Run) -> str:
     """Where the eavesdropper may stand, and what it hears."""
-    coverage, share = run_coverage(run), run.model.uncovered_share
+    coverage = run_coverage(run)
+    share = run.model.uncovered_share
     if run.record.rows and coverage.rate is None and share is not None and share < 1:
         return (
             "Probes that stand still measure no other place of the table. If the room is as the "
@@ -91,7 +93,9 @@ def assumptions(run: Run) -> str:
 
 def figures(run: Run) -> TextTable:
     """Each measured figure with its interval, beside the designed one."""
-    measured, model, rows = run.measured, run.model, []
+    measured = run.measured
+    model = run.model
+    rows = []
     if measured:
         name = capitalised(wording.rate_name(run_coverage(run)))
         if _from_own_samples(run):
@@ -112,7 +116,8 @@ def figures(run: Run) -> TextTable:
 
 def remarks(run: Run) -> Iterator[str]:
     """How the figures came about, where that is not plain, and what they fall short of."""
-    measured, harvester = run.measured, run.scenario.harvester
+    measured = run.measured
+    harvester = run.scenario.harvester
     if measured is None:
         return
     most_mw = measured.harvest_mw_high
@@ -166,7 +171,8 @@ def _readers(run: Run) -> str | None:
 
 def _gap(run: Run) -> str | None:
     """The directions that the rate should cover, and that no probe measured."""
-    scenario, record = run.scenario, run.record
+    scenario = run.scenario
+    record = run.record
     if scenario.site:
         return None
     outside_deg = [sector.span_deg for sector in guard_sectors(scenario)]
@@ -226,7 +232,8 @@ def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
         )
     else:
         yield "The rate against eavesdroppers that cooperate is computed on their sounded channels."
-    alone, together = measured.worst_case_secrecy_rate, measured.colluding_secrecy_rate
+    alone = measured.worst_case_secrecy_rate
+    together = measured.colluding_secrecy_rate
     if alone is not None and together is not None:
         cut = cut_by_collusion(alone, together, run.design.scheme, bool(run.scenario.first_hop))
         if cut:
@@ -246,7 +253,9 @@ def _interval(measured: Measured, key: str) -> str:
             return f"{to_db(value):.2f}" if value else "none"
         return f"{value:.3f}"
 
-    value, low, high = shown(""), shown("_low"), shown("_high")
+    value = shown("")
+    low = shown("_low")
+    high = shown("_high")
     if not value:
         return f"unknown, at most {high}" if high else "unknown"
     return f"{value} ({low} to {high})" if high else f"{value} (at least {low})"

@@ -126,7 +126,8 @@ def _can_draw(char: str) -> bool:
 
 def short(value: object) -> str:
     """`literal`, with its middle left out if it is too long for a label."""
-    text, kept = str(value), _LONGEST_LABEL // 2
+    text = str(value)
+    kept = _LONGEST_LABEL // 2
     label = literal(text[: _LONGEST_LABEL + 5])
     while len(label) > _LONGEST_LABEL + 4:  # escapes are longer than their characters
         label = literal(f"{text[:kept]}...{text[-kept:]}")
@@ -138,7 +139,8 @@ def add_legend(axes: "Axes", *, below: bool = False, **options: Any) -> None:
     """A legend that hides no data: beside the axes, or below them where the figure is narrow."""
     from matplotlib.transforms import blended_transform_factory, offset_copy
 
-    figure, spec = axes.figure, axes.get_subplotspec()
+    figure = axes.figure
+    spec = axes.get_subplotspec()
     share = len(spec.colspan) / spec.get_gridspec().ncols if spec else 1
     narrow = figure.bbox.width / figure.dpi * share < 1.5 * COLUMN_IN
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}

@@ -66,11 +66,13 @@ def where(run: Run, point: Point) -> str:
 
 def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
     """The counts beside the model, and on radios those of the probes' own samples."""
-    rows, own_rows = [], []
+    rows = []
+    own_rows = []
     for point in points:
         name = where(run, point)
         if isinstance(point, NodePoint):
-            name, distance = f"{point.name.capitalize()} at {name}", point.distance_m
+            name = f"{point.name.capitalize()} at {name}"
+            distance = point.distance_m
         else:
             distance = run.swept[number_of(run, point)].distance_m
         ber = point.status.replace("-", " ")
@@ -95,7 +97,8 @@ def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
 
 def adaptation(run: Run) -> Iterator[str]:
     """What `--adapt` sounded, and what the design for the scenario's array would have given."""
-    found, source = run.record.adaptation, run.scenario.source
+    found = run.record.adaptation
+    source = run.scenario.source
     if found is None:
         return
     if run.scenario.site:
@@ -144,7 +147,8 @@ def beam_lines(run: Run) -> list[str]:
     if run.scenario.site:  # echoes leave no beam
         return [f"The probe decodes {readable} at {counted(run, len(readers_deg))}."]
     modelled = modelled_beam(run)
-    measured, model = measured_beam(run, modelled), "model"
+    measured = measured_beam(run, modelled)
+    model = "model"
     if run.scenario.is_mirrored:
         model += ", on this side of the array"
     elif modelled.known_deg < 360:

@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from dmrelay._model.channels import channel_of
 from dmrelay._results.diagnosis import Diagnosis, diagnose
 from dmrelay._results.node import NodePoint
-from dmrelay._results.point import SINR_CEILING_DB, Point, Signal, binomial_interval, from_parts
-from dmrelay._results.run import Run, as_heard, number_of, swept_gains
-from dmrelay._scenario.places import Places
+from dmrelay._results.point import SINR_CEILING_DB, Point, binomial_interval, from_parts
+from dmrelay._results.run import Run, modelled_gains, number_of, swept_gains
 from dmrelay._units import ComplexArray, from_db
 
 FALSE_ALARM = 1e-3
@@ -60,7 +58,8 @@ class ModelCheck:
         for point in self.off:
             signal = point.signal
             assert signal
-            sounded = self._sounded_band(signal)
+            gains = from_parts(signal.gains)[None]
+            sounded = self._band_on(gains, signal.noise_mw, signal.gain_error)
             chain_gap += sinr_gap(signal.sinr_sounded, signal.sinr)
             array_gap += sinr_gap(signal.sinr_sounded, point.sinr_model)
             chain_fails |= not self._passes(point, sounded)
@@ -83,16 +82,19 @@ class ModelCheck:
 
     def _band(self, point: Point) -> Band:
         """What the scenario gives wherever the probe may truly stand."""
-        run, scenario, adaptation = self.run, self.run.scenario, self.run.record.adaptation
+        run = self.run
+        scenario = run.scenario
+        adaptation = run.record.adaptation
         if not (run.record.on_radios or adaptation):
             return point.sinr_model, point.sinr_model
         if isinstance(point, NodePoint):
-            place, gain = point.place(scenario), point.gain
+            place = point.place(scenario)
+            gain = point.gain
         else:
-            place, gain = run.swept[number_of(run, point)], 1.0
+            place = run.swept[number_of(run, point)]
+            gain = 1.0
         nearby_deg = point.reported_angle_deg + self.angle_error_deg * np.linspace(-1, 1, 9)
-        places = Places.of(as_heard(run, place, angle_deg) for angle_deg in nearby_deg)
-        gains = channel_of(scenario).gains(places) * gain**0.5
+        gains = modelled_gains(run, place, nearby_deg) * gain**0.5
         gain_error = 0.0
         if adaptation:
             loss = scenario.path_loss
@@ -101,16 +103,13 @@ class ModelCheck:
         low, high = self._band_on(gains, run.probe_noise_mw, gain_error)
         return min(low, point.sinr_model), max(high, point.sinr_model)
 
-    def _sounded_band(self, signal: Signal) -> Band:
-        """What the design gives on the channel and the noise that the same frames sounded."""
-        return self._band_on(from_parts(signal.gains)[None], signal.noise_mw, signal.gain_error)
-
     def _band_on(self, gains: ComplexArray, noise_mw: float, gain_error: float) -> Band:
         """An error in each gain lets that share of everything that is sent through."""
         reach = gain_error * np.sqrt(-np.log(self._alpha))
         if self.run.record.on_radios:
             reach += _RADIO_GAIN_ERROR * np.sqrt(np.mean(np.abs(gains) ** 2))
-        heard, sent = self.run.model.sent.powers(gains), self.run.model.element_powers.summed()
+        heard = self.run.model.sent.powers(gains)
+        sent = self.run.model.element_powers.summed()
         sides = np.array([[-reach], [reach]])
         message = np.sqrt(heard.message_mw) + sides * np.sqrt(sent.message_mw)
         others = np.sqrt(heard.an_mw + heard.forwarded_noise_mw)
@@ -148,7 +147,8 @@ class ModelCheck:
 
     def _widened(self, band: Band) -> Band:
         tolerance = from_db(self.run.record.tolerance_db)
-        low, high = band[0] / tolerance, band[1] * tolerance
+        low = band[0] / tolerance
+        high = band[1] * tolerance
         low /= 1 + low / from_db(SINR_CEILING_DB)
         if self.run.record.on_radios and low < from_db(RADIO_NULL_DB):
             return 0.0, max(high, from_db(RADIO_NULL_DB))

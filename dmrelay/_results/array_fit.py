@@ -1,11 +1,11 @@
 """A least-squares fit of sounded gains: the scenario's array, with the errors of a real one.
 
-    sounded[k, n] = c[k] d[n] ((e exp(j s p) w(u)) (I + a L))[k, n] + rest
+    sounded[k, n] = c[k] d[n] ((e w(s, u)) (I + a L))[k, n] + rest
 
-For angle k and element n, e is the scenario's gain, p is the phase from the element's position, and
-L describes how coupling falls with distance. The fit finds the pattern c that all elements share,
-each element's own error d, the spacing's error s, the wavefront w of a probe with the nearness u,
-and the coupling a. The rest is the room's.
+For angle k and element n, e is the scenario's gain, and L describes how coupling falls with
+distance. w is the wave of a probe with the nearness u on an array whose spacing is off by s, over
+the scenario's plane wave. The fit finds s, u, the coupling a, the pattern c that all elements
+share, and each element's own error d. The rest is the room's.
 """
 
 from collections.abc import Collection
@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dmrelay._model.channels import spherical_waves
 from dmrelay._units import ComplexArray, FloatArray
 
 CAUSES = ("spacing", "coupling", "nearness")
@@ -56,23 +57,23 @@ def factorise(
 
 @dataclass(frozen=True, eq=False)
 class ArrayFitter:
-    """Gains have a row an angle, in any common phase. Positions are (x, y) in wavelengths."""
+    """Gains have a row an angle, in any common phase. Positions are x + jy from the centre."""
 
     angles_deg: FloatArray
-    positions: FloatArray
+    positions: ComplexArray
+    """In wavelengths."""
     sounded: ComplexArray
     expected: ComplexArray
 
     @cached_property
-    def radii(self) -> FloatArray:
-        """Each element's distance from the array's centre."""
-        return np.asarray(np.linalg.norm(self.positions - self.positions.mean(axis=0), axis=1))
+    def radius(self) -> float:
+        """The outermost element's distance from the centre."""
+        return float(np.abs(self.positions).max())
 
     @cached_property
     def phases_rad(self) -> FloatArray:
-        angles_rad = np.radians(self.angles_deg)
-        directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
-        return np.asarray(2 * np.pi * directions @ (self.positions - self.positions.mean(axis=0)).T)
+        directions = np.exp(-1j * np.radians(self.angles_deg))
+        return 2 * np.pi * np.outer(directions, self.positions).real
 
     @cached_property
     def independent_values(self) -> float:
@@ -112,23 +113,18 @@ class ArrayFitter:
         """The fit of c and d alone."""
         expected = self.expected * np.exp(1j * stretch * self.phases_rad)
         if nearness:
-            expected *= self._wavefront(nearness / self.radii.max())
+            curvature = np.array(nearness / self.radius)
+            wave = spherical_waves(self.positions, self.angles_deg, curvature)
+            expected *= wave / np.exp(1j * self.phases_rad)
         leak = complex(leak_real, leak_imag)
         if leak:
             expected += leak * (expected @ self._leaks)
         return ArrayFit(*factorise(self.sounded, expected), stretch, nearness, leak)
 
-    def _wavefront(self, curvature: float) -> ComplexArray:
-        """The spherical wave from 1 / curvature wavelengths away, over the plane one."""
-        ahead = self.phases_rad / (2 * np.pi)
-        distance_ratio = np.sqrt(1 - 2 * curvature * ahead + (curvature * self.radii) ** 2)
-        detour = (distance_ratio - 1) / curvature + ahead
-        return np.asarray(np.exp(-2j * np.pi * detour) / distance_ratio)
-
     @cached_property
     def _leaks(self) -> ComplexArray:
         """1 between the nearest neighbours, and a spherical wave's share of that further off."""
-        apart = np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+        apart = np.abs(self.positions[:, None] - self.positions)
         others = apart > 0
         nearest = apart[others].min(initial=np.inf)
         leaks = np.zeros(apart.shape, complex)

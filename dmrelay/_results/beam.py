@@ -45,7 +45,8 @@ def as_swept_deg(run: Run, angle_deg: float) -> float:
 @lru_cache(2)  # each plot of a run asks for it, and a room is slow to trace
 def model_curve(run: Run, first_deg: float, last_deg: float) -> tuple[FloatArray, FloatArray]:
     """A fine grid of angles, and the model's linear SINR, which is NaN where it knows no gains."""
-    scenario, adaptation = run.scenario, run.record.adaptation
+    scenario = run.scenario
+    adaptation = run.record.adaptation
     if run.record.rows:  # a table's places are drawn in their order, and not by angle
         sinr = run.model.powers_to(Places.of(run.swept)).sinr(run.probe_noise_mw)
         return np.arange(len(sinr), dtype=float), sinr
@@ -101,9 +102,13 @@ def decodes(run: Run, point: Point, *, own: bool = False) -> bool:
     """
     if point.signal is None:
         return False
-    errors, bits, sinr = point.errors, point.bits, point.signal.sinr
+    errors = point.errors
+    bits = point.bits
+    sinr = point.signal.sinr
     if own and point.own:
-        errors, bits, sinr = point.own.errors, point.own.bits, point.own.sinr
+        errors = point.own.errors
+        bits = point.own.bits
+        sinr = point.own.sinr
     low, high = binomial_interval(errors, bits)
     if low <= READABLE_BER < high:
         return bool(sinr >= readable_sinr(run.scenario))
@@ -124,13 +129,16 @@ def _beam(
         pair = [outside, inside]
         return float(np.interp(1, amplitudes[pair], angles_deg[pair]))
 
-    main, others, cut_off = None, [], False
+    main = None
+    others = []
+    cut_off = False
     for before, last in _runs(np.pad(readable, 1)):
         span = edge_deg(before + 1, before), edge_deg(last, last + 1)
         if span[0] > expected[1] or span[1] < expected[0]:
             others.append(span)
         elif main is None:
-            main, cut_off = span, bool(np.isnan(angles_deg[[before, last + 1]]).any())
+            main = span
+            cut_off = bool(np.isnan(angles_deg[[before, last + 1]]).any())
     seen = bool(np.any((expected[0] <= angles_deg) & (angles_deg <= expected[1])))
     known = [(angles_deg[a + 1], angles_deg[b]) for a, b in _runs(~np.isnan(angles_deg))]
     return Beam(main, others, cut_off, seen, [(a, b) for a, b in known if a < b])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from dmrelay._model.coalition import combiner
 from dmrelay._model.first_slot import colluders_first_slot
@@ -18,10 +18,8 @@ from dmrelay._units import from_db
 _DRAWS = 100  # of the soundings' error, which fix its effect to 7 %
 
 
-class CollusionResult(BaseModel):
+class CollusionResult(BaseModel, frozen=True):
     """What the eavesdroppers reach together, at the combination of angles that is worst."""
-
-    model_config = ConfigDict(frozen=True)
 
     format_version: Literal[1] = 1
     method: Literal["counted", "sounded"]

@@ -4,24 +4,23 @@ A cause is named only where the soundings cannot be explained about as well with
 size only where they determine that. The thresholds were set on the simulated rooms.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmrelay._bench.hardware.wiring import OrderFit, fit_order
+from dmrelay._bench.hardware.wiring import fit_order
 from dmrelay._model.channels import channel_of, within_response
 from dmrelay._results.array_fit import CAUSES, ArrayFit, ArrayFitter, factorise
+from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db, to_db
 
-ECHOING_DB = -16.0
-"""Stronger echoes pass for any spacing and any coupling."""
-
+_ECHOING_DB = -16.0  # stronger echoes pass for any spacing and any coupling
 _DEAD_DB = -20.0  # below the strongest element
 _STRONG_DB = -8.0  # at weaker angles, echoes set the phases
 _FEWEST_ANGLES = 4  # with fewer, any one of the causes can stand in for the others
@@ -31,6 +30,7 @@ _CLEAR_SNR = 100.0  # of an angle's sounding, for its level to be trusted
 _STRONGEST_COUPLING = 0.25  # -12 dB: more is an echo that the fit took for it
 _DEVIATIONS = 4  # of the spacing's error, since the floor's echo resembles another spacing
 _DB_PER_NEPER = 20 / np.log(10)
+_MOST_ELEMENTS_NAMED = 8
 
 # A fit to few independent values absorbs echoes, and so is believed only if it is exact.
 _FEWEST_VALUES = 7.0
@@ -50,53 +50,29 @@ _DECISIVE_GAIN_DB = 2.0
 _DECISIVE_PHASE_DEG = 15.0
 _DECISIVE_PATTERN_DB = 1.0
 
-
-class PatternFall(NamedTuple):
-    """A level that all elements share."""
-
-    fall_db: float
-    best_deg: float
-    worst_deg: float
+_UNDETERMINED = (
+    "The array differs from the scenario's. Another spacing, coupling, reflections and a near "
+    "probe all look alike on so few elements and angles, so the soundings give no cause and no "
+    "size."
+)
 
 
-class ElementError(NamedTuple):
-    element: int
-    gain_db: float
-    phase_deg: float
-    decisive: bool
+class Difference(NamedTuple):
+    sentence: str
+    decisive: bool = False
+    """Whether this alone shows that the array is not the scenario's."""
 
 
-class Geometry(NamedTuple):
-    """Each of these is 0 if it is too small to name. Powers are over the direct path's."""
-
-    stretch: float
-    stretch_error: float
-    probe_wavelengths: float
-    """The distance from which the probe's wave seems to come."""
-    coupling_power: float
-    echo_power: float
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    silent: Sequence[int] = ()
-    swap: OrderFit | None = None
-    pattern: PatternFall | None = None
-    geometry: Geometry | None = None
-    determined: bool = True
-    """Whether the soundings tell the parts of `geometry` apart."""
-    element_errors: Sequence[ElementError] = ()
+class Diagnosis(NamedTuple):
+    silent: Sequence[str] = ()
+    """A sentence for each silent element."""
+    differences: Sequence[Difference] = ()
+    """How the other elements differ from the scenario's."""
+    swapped: bool = False
 
     @property
-    def decisive(self) -> bool:
-        """Whether this alone shows that the array is not the scenario's."""
-        geometry = self.geometry
-        if geometry and (
-            abs(geometry.stretch) >= _DECISIVE_STRETCH
-            or to_db(max(geometry.coupling_power, geometry.echo_power)) > _DECISIVE_DB
-        ):
-            return True
-        return bool(self.pattern) or any(error.decisive for error in self.element_errors)
+    def sentences(self) -> list[str]:
+        return [each.sentence for each in self.differences]
 
 
 def diagnose(
@@ -106,37 +82,38 @@ def diagnose(
     places = Places.of(
         at._replace(angle_deg=within_response(scenario, at.angle_deg)) for at in gains
     )
-    angles, sounded = places.angles_deg, np.array(list(gains.values()))
+    sounded = np.array(list(gains.values()))
     expected = channel_of(scenario).gains(places)
     levels_db = to_db(np.sum(np.abs(sounded) ** 2, 0)) - to_db(np.sum(np.abs(expected) ** 2, 0))
     alive = levels_db > levels_db.max() + _DEAD_DB
-    silent, elements = np.flatnonzero(~alive).tolist(), np.flatnonzero(alive)
-    positions = scenario.array.element_positions_wavelengths[alive]
-    fitter = ArrayFitter(angles, positions, sounded[:, alive], expected[:, alive])
-    noise = gain_error**2 / max(float(np.mean(np.abs(fitter.sounded) ** 2)), 1e-300)
+    silent = [f"Element {n} is silent." for n in np.flatnonzero(~alive)[:_MOST_ELEMENTS_NAMED]]
+    elements = np.flatnonzero(alive)
+    positions = scenario.array.element_positions_wavelengths[alive] @ [1, 1j]
+    positions -= positions.mean()
+    fitter = ArrayFitter(places.angles_deg, positions, sounded[:, alive], expected[:, alive])
+    noise = gain_error**2 / max(np.mean(np.abs(fitter.sounded) ** 2), 1e-300)
 
     fit = fitter.fit_with()
-    swap = _swap(fitter, fit, elements) if fit.misfit > max(10 * noise, 0.01) else None
-    if swap:
-        return Diagnosis(silent, swap)
-    enough_angles = len(set(angles)) >= _FEWEST_ANGLES and not scenario.site
-    geometry, determined = None, True
-    if enough_angles and _unexplained(fit, noise) > max(from_db(_NAMED_DB), noise):
-        fit = _simplest_fit(fitter, fit, noise)
-        geometry = _geometry(fitter, fit, noise)
-        is_exact = _unexplained(fit, 0.0) < from_db(_EXACT_DB)
-        fewest_values = _FEWEST_VALUES_IF_EXACT if is_exact else _FEWEST_VALUES
-        determined = fitter.independent_values >= fewest_values
-    echo = np.sqrt(_unexplained(fit, noise))
-    pattern = _pattern(fitter, fit, echo, gain_error) if enough_angles else None
+    if fit.misfit > max(10 * noise, 0.01):
+        swap = _swap(fitter, fit, elements)
+        if swap:
+            return Diagnosis(silent, [swap], swapped=True)
+    differences: list[Difference] = []
+    if len(set(places.angles_deg)) >= _FEWEST_ANGLES and not scenario.site:
+        if _echo_power(fit, noise):
+            fit = _simplest_fit(fitter, fit, noise)
+            differences = list(_geometry(fitter, fit, _echo_power(fit, noise), scenario.array))
+        if differences and not _is_determined(fitter, fit):
+            differences = [Difference(_UNDETERMINED, any(each.decisive for each in differences))]
+        differences[:0] = _pattern(fitter, fit, noise, gain_error)
     # Calibrating puts what is wrong at that one angle into every element.
     misplaced_rad = (abs(fit.stretch) + abs(fit.nearness) / 2) * fitter.phases_rad.max()
-    doubt = 3 * echo + 2 * abs(fit.coupling) + misplaced_rad + 4 * np.sqrt(noise / len(angles))
-    errors = _element_errors(elements, fit, doubt)
-    return Diagnosis(silent, None, pattern, geometry, determined, errors)
+    doubt = 3 * np.sqrt(_unexplained(fit, noise)) + 4 * np.sqrt(noise / len(places))
+    differences += _element_errors(elements, fit, doubt + 2 * abs(fit.coupling) + misplaced_rad)
+    return Diagnosis(silent, differences)
 
 
-def _swap(fitter: ArrayFitter, fit: ArrayFit, elements: NDArray[np.intp]) -> OrderFit | None:
+def _swap(fitter: ArrayFitter, fit: ArrayFit, elements: NDArray[np.intp]) -> Difference | None:
     """Another order of the `elements` that are not silent, if it fits far better."""
     powers = np.sum(np.abs(fitter.sounded) ** 2, axis=1)
     strong = powers > from_db(_STRONG_DB) * powers.max()
@@ -146,7 +123,11 @@ def _swap(fitter: ArrayFitter, fit: ArrayFit, elements: NDArray[np.intp]) -> Ord
         return None
     order = np.arange(elements.max() + 1)
     order[elements] = elements[list(found.order)]
-    return found._replace(order=tuple(order.tolist()))
+    found = found._replace(order=tuple(order.tolist()))
+    sentence = f"Another order fits far better, so look for swapped cables: {found}."
+    if found.mirrored:
+        sentence += " Or the angle runs the other way."
+    return Difference(sentence)
 
 
 def _unexplained(fit: ArrayFit, noise: float) -> float:
@@ -161,7 +142,7 @@ def _simplest_fit(fitter: ArrayFitter, plain: ArrayFit, noise: float) -> ArrayFi
     causes = CAUSES if len(fitter.positions) > 2 else CAUSES[:2]
     best = fitter.fit(causes)
     good = _CAUSE_GAIN * best.misfit + from_db(_NAMED_DB - 10)
-    echoing = _unexplained(best, noise) > from_db(ECHOING_DB)
+    echoing = _unexplained(best, noise) > from_db(_ECHOING_DB)
     if echoing or abs(best.coupling) > _STRONGEST_COUPLING or plain.misfit <= good:
         return plain
     for count in range(1, len(causes)):
@@ -171,37 +152,80 @@ def _simplest_fit(fitter: ArrayFitter, plain: ArrayFit, noise: float) -> ArrayFi
     return best
 
 
-def _geometry(fitter: ArrayFitter, fit: ArrayFit, noise: float) -> Geometry | None:
-    echo_power, coupling_power = _unexplained(fit, noise), abs(fit.coupling) ** 2
-    if echo_power <= max(from_db(_NAMED_DB), noise):
-        echo_power = 0.0
-    geometry = Geometry(
-        stretch=fit.stretch if abs(fit.stretch) >= _NAMED_STRETCH else 0.0,
-        stretch_error=_DEVIATIONS * fitter.stretch_error(echo_power),
-        probe_wavelengths=fitter.radii.max() / fit.nearness if fit.nearness else 0.0,
-        coupling_power=coupling_power if coupling_power > from_db(_NAMED_DB) else 0.0,
-        echo_power=echo_power,
-    )
-    return geometry if any(geometry) else None
+def _echo_power(fit: ArrayFit, noise: float) -> float:
+    """What nothing explains, over the direct path's power, or 0 if that is too little to name."""
+    power = _unexplained(fit, noise)
+    return power if power > max(from_db(_NAMED_DB), noise) else 0.0
+
+
+def _is_determined(fitter: ArrayFitter, fit: ArrayFit) -> bool:
+    """Whether the soundings tell spacing, coupling, reflections and a near probe apart."""
+    if _unexplained(fit, 0.0) < from_db(_EXACT_DB):
+        return fitter.independent_values >= _FEWEST_VALUES_IF_EXACT
+    return fitter.independent_values >= _FEWEST_VALUES
+
+
+def _geometry(
+    fitter: ArrayFitter, fit: ArrayFit, echo_power: float, array: Array
+) -> Iterator[Difference]:
+    if fit.nearness > 0:
+        yield Difference(
+            f"The probe is too near: about {fitter.radius / fit.nearness:.1f} wavelengths from the "
+            "array, where the wavefront is more curved than the scenario's. Move it further away, "
+            "or give array.frequency_hz, with its true distance as receiver.distance_m."
+        )
+    elif fit.nearness:
+        yield Difference(
+            "The wavefront is flatter than receiver.distance_m gives, so the probe is further."
+        )
+    if abs(fit.stretch) >= _NAMED_STRETCH:
+        percent = 100 * abs(fit.stretch)
+        than = f"% {'more' if fit.stretch > 0 else 'less'} than the scenario says"
+        size = f"{percent:.1f} {than}"
+        if echo_power:
+            error = math.ceil(100 * _DEVIATIONS * fitter.stretch_error(echo_power))
+            size = f"about {percent:.0f} {than}, give or take {error} %"
+        elif array.is_uniform_line and not array.response:
+            size += f", or {array.spacing_wavelengths * (1 + fit.stretch):.3f} wavelengths"
+        yield Difference(f"The spacing is {size}.", abs(fit.stretch) >= _DECISIVE_STRETCH)
+    coupling_db = to_db(abs(fit.coupling) ** 2)
+    if coupling_db > _NAMED_DB:
+        sentence = f"Neighbouring elements couple, at about {coupling_db:.0f} dB."
+        yield Difference(sentence, coupling_db > _DECISIVE_DB)
+    echo_db = to_db(echo_power)
+    level = f"at roughly {echo_db:.0f} dB to the direct path"
+    if echo_db > _ECHOING_DB:
+        yield Difference(f"There are reflections {level}. They may hide other causes.", True)
+    elif echo_power:
+        sentence = f"There are reflections, or unlike antennas, {level}."
+        yield Difference(sentence, echo_db > _DECISIVE_DB)
 
 
 def _pattern(
-    fitter: ArrayFitter, fit: ArrayFit, echo: float, gain_error: float
-) -> PatternFall | None:
+    fitter: ArrayFitter, fit: ArrayFit, noise: float, gain_error: float
+) -> Iterator[Difference]:
     """A level that all elements share, smooth in the angle, and more than the echoes can do."""
     clear = np.mean(np.abs(fitter.expected) ** 2, axis=1) > _CLEAR_SNR * gain_error**2
-    angles_deg, levels_db = fitter.angles_deg[clear], to_db(np.abs(fit.by_angle[clear]) ** 2)
+    angles_deg = fitter.angles_deg[clear]
+    levels_db = to_db(np.abs(fit.by_angle[clear]) ** 2)
     degree = min(4, len(set(angles_deg)) - 2)
     if degree < 2:
-        return None
+        return
     smooth_db = np.polynomial.Polynomial.fit(angles_deg, levels_db, degree)(angles_deg)
+    echo = np.sqrt(_unexplained(fit, noise))
     swing_db = 2 * to_db((1 + 2 * echo) / max(1 - 2 * echo, 1e-9))
-    if np.ptp(smooth_db) <= _DECISIVE_PATTERN_DB + swing_db:
-        return None
-    return PatternFall(np.ptp(levels_db), *angles_deg[[levels_db.argmax(), levels_db.argmin()]])
+    if np.ptp(smooth_db) > _DECISIVE_PATTERN_DB + swing_db:
+        yield Difference(
+            "The elements' pattern is not the scenario's: their level falls by "
+            f"{np.ptp(levels_db):.1f} dB from {angles_deg[levels_db.argmax()]:.0f} to "
+            f"{angles_deg[levels_db.argmin()]:.0f} degrees.",
+            decisive=True,
+        )
 
 
-def _element_errors(elements: NDArray[np.intp], fit: ArrayFit, doubt: float) -> list[ElementError]:
+def _element_errors(
+    elements: NDArray[np.intp], fit: ArrayFit, doubt: float
+) -> Iterator[Difference]:
     """Each element against the median one. `doubt` is the relative error that proves nothing."""
     errors = fit.by_element * fit.by_element[len(elements) // 2].conj()
     gains_db = to_db(np.abs(errors) ** 2)
@@ -212,7 +236,7 @@ def _element_errors(elements: NDArray[np.intp], fit: ArrayFit, doubt: float) -> 
     sure_deg = np.abs(phases_deg) - np.degrees(doubt)
     named = (sure_db > _NAMED_GAIN_DB) | (sure_deg > _NAMED_PHASE_DEG)
     decisive = (sure_db > _DECISIVE_GAIN_DB) | (sure_deg > _DECISIVE_PHASE_DEG)
-    return [
-        ElementError(elements[n], gains_db[n], phases_deg[n], decisive[n])
-        for n in np.flatnonzero(named)
-    ]
+    gravest_first = sorted(np.flatnonzero(named), key=lambda n: not decisive[n])
+    for n in gravest_first[:_MOST_ELEMENTS_NAMED]:
+        size = f"{gains_db[n]:+.1f} dB and {phases_deg[n]:+.0f} degrees"
+        yield Difference(f"Element {elements[n]} is off by {size}.", decisive[n])

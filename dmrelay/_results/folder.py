@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 from dmrelay._bench.hardware.calibration import Calibration
 from dmrelay._errors import InputError, option
@@ -119,7 +120,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     nodes = {number_of(run, node): node for node in run.nodes}
     due_s = time.monotonic() + _FIRST_COUNTS_S
     for batch in filter(None, batches):
-        files = {}
+        files: dict[Path, BaseModel] = {}
         for result in batch:
             if isinstance(result, CollusionResult):
                 run = replace(run, collusion=result)
@@ -130,7 +131,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
             else:
                 points[number_of(run, result)] = result
                 path = point_file(run.folder, number_of(run, result))
-            files[path] = result.model_dump_json()
+            files[path] = result
         _write_all(files)
         run = replace(
             run,
@@ -144,10 +145,10 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
     return run
 
 
-def _write_all(files: Mapping[Path, str]) -> None:
+def _write_all(files: Mapping[Path, BaseModel]) -> None:
     """Files that wait for the disk together take a third of the time."""
     with ThreadPoolExecutor(_WRITERS) as pool:
-        list(pool.map(write_atomically, files, files.values()))
+        list(pool.map(write_atomically, files, map(BaseModel.model_dump_json, files.values())))
 
 
 def write_counts(run: Run) -> None:
@@ -162,12 +163,7 @@ def write_counts(run: Run) -> None:
 def add_soundings(run: Run, soundings: Sequence[SoundedPoint]) -> Run:
     stored = point_files(run.folder, SOUNDINGS_FOLDER)
     numbered = enumerate(soundings, int(stored[-1].stem) + 1 if stored else 0)
-    _write_all(
-        {
-            point_file(run.folder, n, SOUNDINGS_FOLDER): each.model_dump_json()
-            for n, each in numbered
-        }
-    )
+    _write_all({point_file(run.folder, n, SOUNDINGS_FOLDER): each for n, each in numbered})
     return replace(run, soundings=(*run.soundings, *soundings))
 
 

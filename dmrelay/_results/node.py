@@ -48,10 +48,8 @@ class ReceivedPowers(BaseModel):
     """By how much the signal was raised, so that the probe could measure it."""
 
 
-class FirstSlot(BaseModel):
+class FirstSlot(BaseModel, frozen=True):
     """What an eavesdropper hears of the source and of the jamming, with `[first_hop]`."""
-
-    model_config = ConfigDict(frozen=True)
 
     source_snr: float
     jamming_snr: float
@@ -73,7 +71,7 @@ class FirstSlot(BaseModel):
         return Estimate(*map(both, relayed))
 
 
-class NodePoint(Point, NodePosition):
+class NodePoint(Point, NodePosition, frozen=True):
     """A `Point` at a node's own angle and distance: one row of `nodes.csv`.
 
     With `[first_hop]`, an eavesdropper's counts and SINRs are for both slots together.
@@ -154,7 +152,8 @@ class NodePoint(Point, NodePosition):
         """What arrives from the relay, in mW."""
         if not (self.heard and self.signal):
             return UNKNOWN
-        message_mw, interference_mw = self.heard.message_mw, self.heard.interference_mw
+        message_mw = self.heard.message_mw
+        interference_mw = self.heard.interference_mw
         variance = interference_mw * (interference_mw + 2 * message_mw) / self.signal.symbols
         error_mw = -ndtri(alpha) * np.sqrt(variance)
         power_mw = message_mw + interference_mw - self.heard.noise_mw

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 from scipy.special import betaincinv
 
 from dmrelay._phy.modulation import Modulation, ModulationName
@@ -26,10 +26,8 @@ def binomial_interval(errors: int, bits: int, alpha: float = 0.05) -> tuple[floa
     return float(low), float(high)
 
 
-class Signal(BaseModel):
+class Signal(BaseModel, frozen=True):
     """What a probe that locked measured besides its counts. `ErrorCounter` defines each value."""
-
-    model_config = ConfigDict(frozen=True)
 
     sinr: float
     sinr_sounded: float
@@ -58,17 +56,15 @@ class SoundedPoint(BaseModel):
     """As in `Signal`. None if the probe found no frame."""
 
 
-class OwnCounts(BaseModel):
+class OwnCounts(BaseModel, frozen=True):
     """What a radio's own samples gave, with none of the noise that software adds to them."""
-
-    model_config = ConfigDict(frozen=True)
 
     bits: int
     errors: int
     sinr: float
 
 
-class Point(BaseModel):
+class Point(BaseModel, frozen=True):
     """The counts at one angle, beside the model. Without a lock there is no BER and no SINR.
 
     Attributes:
@@ -90,8 +86,6 @@ class Point(BaseModel):
     >>> point.status, point.ber, round(point.ber_model, 3)
     ('no-lock', None, 0.159)
     """
-
-    model_config = ConfigDict(frozen=True)
 
     format_version: Literal[1] = 1
     angle_deg: float

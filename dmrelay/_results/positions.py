@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from dmrelay._model.guard import Span
 from dmrelay._model.threats import Sector, threats
@@ -18,7 +18,7 @@ POSITIONER_ERROR_DEG = 0.5
 _AT_A_PROBE_DEG = 0.01
 
 
-class NodePosition(BaseModel):
+class NodePosition(BaseModel, frozen=True):
     """One row of `nodes.csv`, before it is measured.
 
     Attributes:
@@ -32,8 +32,6 @@ class NodePosition(BaseModel):
         curvature: One over its range in wavelengths, if that does not follow from its distance.
         antenna_gain: The power that it takes in over that of one plain antenna, before its noise.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     name: str
     angle_deg: float

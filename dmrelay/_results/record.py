@@ -4,7 +4,7 @@ import json
 import os
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from dmrelay._bench.interface import Origin
 from dmrelay._model.guard import Span
@@ -13,7 +13,7 @@ from dmrelay._results.secrecy import Measured, SectorSearch
 from dmrelay._results.settings import SweepSettings
 
 
-class Verdict(BaseModel):
+class Verdict(BaseModel, frozen=True):
     """Whether a finished sweep agrees with the model, and if not, where and why.
 
     Attributes:
@@ -34,8 +34,6 @@ class Verdict(BaseModel):
     (False, False, True)
     """
 
-    model_config = ConfigDict(frozen=True)
-
     agrees: bool
     disagreeing_angles_deg: list[float]
     reasons: list[str]
@@ -44,10 +42,8 @@ class Verdict(BaseModel):
     notes: list[str] = []
 
 
-class Adaptation(BaseModel):
+class Adaptation(BaseModel, frozen=True):
     """What `--adapt` sounded, and what it gained."""
-
-    model_config = ConfigDict(frozen=True)
 
     angles: int
     spans_deg: list[Span] = []
@@ -66,10 +62,8 @@ class Adaptation(BaseModel):
     """The same design's figures on the sounded channel."""
 
 
-class Record(BaseModel):
+class Record(BaseModel, frozen=True):
     """Version 1 has no nodes. Version 2 planned them on the model, with no `survey`."""
-
-    model_config = ConfigDict(frozen=True)
 
     format_version: Literal[1, 2, 3, 4] = 4
     state: Literal["unfinished", "finished"] = "unfinished"

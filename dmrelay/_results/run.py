@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ from dmrelay._errors import InputError
 from dmrelay._files import limits
 from dmrelay._files.schema import validate
 from dmrelay._files.text import read_json
-from dmrelay._model.channels import within_response
+from dmrelay._model.channels import channel_of, within_response
 from dmrelay._model.model import Model
 from dmrelay._model.site import site_places
 from dmrelay._model.soundings import ArcSoundings, ProbeSoundings
@@ -28,7 +29,7 @@ from dmrelay._results.positions import NodePosition
 from dmrelay._results.record import Record, Verdict
 from dmrelay._results.secrecy import Measured
 from dmrelay._results.settings import SweepSettings
-from dmrelay._scenario.places import Place
+from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray, from_db
 
@@ -181,16 +182,17 @@ def number_of(run: Run, point: Point | NodePosition) -> int:
     return run.settings.angles_deg.index(point.angle_deg)
 
 
-def as_heard(run: Run, place: Place, reported_angle_deg: float) -> Place:
-    """The place whose channel a probe had when it stood in for this one."""
+def modelled_gains(run: Run, place: Place, angles_deg: Iterable[float]) -> ComplexArray:
+    """The scenario's gains to a probe that stands in for this place, at each of these angles."""
     scenario = run.scenario
-    place = place._replace(angle_deg=within_response(scenario, reported_angle_deg))
     if run.record.in_air and not scenario.site:  # scaling its samples leaves the wavefront as it is
-        array, distance_m = scenario.array, scenario.probe_distance_m
-        return place._replace(
-            curvature=array.wavelength_m / distance_m if array.frequency_hz else 0
-        )
-    return place
+        place = place._replace(curvature=0.0)
+        if scenario.array.frequency_hz:
+            place = place._replace(
+                curvature=scenario.array.wavelength_m / scenario.probe_distance_m
+            )
+    places = (place._replace(angle_deg=within_response(scenario, a)) for a in angles_deg)
+    return channel_of(scenario).gains(Places.of(places))
 
 
 def with_record(run: Run, **facts: Any) -> Run:
@@ -262,7 +264,8 @@ def swept_gains(run: Run) -> dict[Place, ComplexArray]:
 
 def sounded_channel(run: Run) -> ArcSoundings | ProbeSoundings:
     """The channel that `--adapt` designs for. On a site, only the receiver is sounded."""
-    scenario, gains = run.scenario.with_channel(None), sounded_gains(run)
+    scenario = run.scenario.with_channel(None)
+    gains = sounded_gains(run)
     if not gains:
         raise InputError(f"{run.folder / SOUNDINGS_FOLDER}: holds no sounding. Restore its files.")
     if scenario.site or run.record.fixed_angles_deg:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from dmrelay._model.guard import Span
 from dmrelay._model.model import secrecy_rate
@@ -21,7 +21,7 @@ _SAME_ANGLE_DEG = 0.02
 SinrOf = Callable[[NodePoint, float], Estimate]
 
 
-class Measured(BaseModel):
+class Measured(BaseModel, frozen=True):
     """`measured` in `run.json`. Limits hold 95 % of the time, and None is unknown.
 
     Attributes:
@@ -35,8 +35,6 @@ class Measured(BaseModel):
 
     Each figure's limits have its name with `_low` and `_high`.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     worst_case_secrecy_rate: float | None
     worst_case_secrecy_rate_low: float
@@ -53,10 +51,8 @@ class Measured(BaseModel):
     collusion: CollusionResult | None
 
 
-class SectorSearch(BaseModel):
+class SectorSearch(BaseModel, frozen=True):
     """The search for the worst angles, computed on the sounded channels. SINRs are linear."""
-
-    model_config = ConfigDict(frozen=True)
 
     spans_deg: list[Span]
     """Where the array was sounded. Elsewhere the scenario's array stood in."""
@@ -94,7 +90,8 @@ def measured(
         )
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
-        peak_sinr, missed = max(survey.peak_sinr.values()), missed_peak(nodes, survey)
+        peak_sinr = max(survey.peak_sinr.values())
+        missed = missed_peak(nodes, survey)
         alone = _allowing_for(alone, peak_sinr, missed=missed)
         together = _allowing_for(together, peak_sinr, missed=missed)
     wanted = receiver.sinr_estimate(_LIMIT_ALPHA)
@@ -187,7 +184,8 @@ def _harvest_mw(scenario: Scenario, nodes: Sequence[NodePoint]) -> Estimate:
     heard = [node for node in nodes if node.name == HARVESTER and node.heard]
     if not (scenario.harvester and heard):
         return UNKNOWN
-    arriving, output_mw = heard[0].power_estimate(ALPHA / 2), scenario.harvester.output_mw
+    arriving = heard[0].power_estimate(ALPHA / 2)
+    output_mw = scenario.harvester.output_mw
     # A rectifier's output may fall again as its input rises.
     possible_mw = [output_mw(mw) for mw in np.linspace(arriving.low, arriving.high, 17)]
     harvest_mw = output_mw(arriving.value)

@@ -68,7 +68,8 @@ def format_angles(angles_deg: tuple[float, ...]) -> str:
     >>> format_angles(parse_angles("0:180:2, 61, 63.5"))
     '0:180:2,61,63.5'
     """
-    parts, first = [], 0
+    parts = []
+    first = 0
     steps_deg = np.diff(angles_deg, append=np.nan).round(9)
     while first < len(angles_deg):
         last = first + int(np.argmax(steps_deg[first:] != steps_deg[first]))

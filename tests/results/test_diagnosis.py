@@ -7,7 +7,6 @@ import pytest
 
 from dmrelay import load_scenario
 from dmrelay._model.draws import ChannelDraw
-from dmrelay._report.verdict import differences, silent_elements
 from dmrelay._results.diagnosis import diagnose
 from dmrelay._scenario.places import Places
 from tests.support import measure
@@ -28,7 +27,7 @@ def said(name, values, seed=0, angles_deg=range(0, 181, 10)):
         dict(zip(Places.on_arc(angles_deg, scenario.probe_distance_m), gains, strict=True)),
         error,
     )
-    return " ".join([*silent_elements(found), *differences(found, scenario.array)])
+    return " ".join([*found.silent, *found.sentences])
 
 
 def causes(text):
@@ -130,6 +129,11 @@ def test_swapped_cables_are_found_among_an_offices_echoes(seed):
     values = {"room.preset": "office", "impairments.element_order": [0, 2, 1, 3]}
     scenario, angles_deg = load_scenario("bench-4").with_values(values), range(0, 181, 10)
     gains = ChannelDraw(scenario, seed).gains(Places.on_arc(angles_deg, 2))
-    assert "element 1 feeds antenna 2" in str(
-        diagnose(scenario, dict(zip(Places.on_arc(angles_deg, 2), gains, strict=True)), 1e-4).swap
-    )
+    found = diagnose(scenario, dict(zip(Places.on_arc(angles_deg, 2), gains, strict=True)), 1e-4)
+    assert "element 1 feeds antenna 2" in found.sentences[0]
+
+
+def test_an_element_that_fails_the_verdict_is_named_before_many_smaller_errors():
+    phases_deg = [8, -8] * 5 + [0] * 5 + [40]
+    text = said("elements-16", {"impairments.element_phases_deg": phases_deg})
+    assert text.startswith("Element 15 is off by")

@@ -11,7 +11,6 @@ from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.model import Model
 from dmrelay._model.soundings import STOPS_SHORT_DEG, ArcSoundings, sounding_step_deg
 from dmrelay._report.design_summary import summarise
-from dmrelay._report.verdict import differences, silent_elements
 from dmrelay._results.diagnosis import diagnose
 from dmrelay._results.folder import SOUNDED_RESPONSE_FILE, write_response
 from dmrelay._results.point import sounding_error
@@ -38,7 +37,8 @@ _FIGURES = ("secrecy_rate", "worst_case_secrecy_rate", "colluding_secrecy_rate",
 
 def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
     """The run with the sounded channel in its scenario, and a design that was made for that."""
-    asked, facts = run.scenario, bench.facts
+    asked = run.scenario
+    facts = bench.facts
     run = sound(run, bench, adapting_angles_deg(asked, run.settings.angles_deg, facts), progress)
     heard_deg = {each.angle_deg for each in run.soundings if each.gains}
     for angle_deg in sorted({each.angle_deg for each in run.soundings} - heard_deg):
@@ -49,7 +49,9 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
             )
     sounded = sounded_channel(run)
     scenario = asked.with_channel(sounded)
-    write_response(run, _table_rows(replace(run, scenario=scenario)))
+    ideal = run.model
+    run = replace(run, scenario=scenario)
+    write_response(run, _table_rows(run))
     try:
         design = solve(scenario, run.settings.scheme)
     except InfeasibleError as error:
@@ -64,12 +66,12 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
         gain_error=sounding_error(
             asked, run.probe_noise_mw, facts.layout.slots * facts.layout.block
         ),
-        ideal_rated=_figures(run.model),
-        ideal_on_table=_figures(run.model.heard_in(scenario)),
+        ideal_rated=_figures(ideal),
+        ideal_on_table=_figures(ideal.heard_in(scenario)),
     )
     design.save(run.folder / DESIGN_FILE)
     return with_record(
-        replace(run, scenario=scenario, design=design),
+        replace(run, design=design),
         adaptation=adaptation,
         design=summarise(scenario, design),
         weights_sha256=weights_sha256(design),
@@ -104,7 +106,7 @@ def with_findings(run: Run) -> Run:
 
     The swept angles that the design did not need now count too, from their own frames.
     """
-    adaptation, asked = run.record.adaptation, run.scenario.with_channel(None)
+    adaptation = run.record.adaptation
     if adaptation is None:
         write_response(run, swept_gains(run))
         return run
@@ -113,18 +115,15 @@ def with_findings(run: Run) -> Run:
     }
     write_response(run, later | _table_rows(run))
     gains = later | sounded_gains(run)
-    found = diagnose(asked, gains, adaptation.gain_error)
-    findings = {
-        "angles": len(gains),
-        "differences": list(differences(found, asked.array)),
-        "faults": silent_elements(found),
-    }
+    found = diagnose(run.scenario.with_channel(None), gains, adaptation.gain_error)
+    findings = {"angles": len(gains), "differences": found.sentences, "faults": found.silent}
     return with_record(run, adaptation=adaptation.model_copy(update=findings))
 
 
 def _table_rows(run: Run) -> dict[Place, ComplexArray]:
     """The soundings, and what a scenario needs beside them: the source, and its sectors' ends."""
-    scenario, rows = run.scenario, sounded_gains(run)
+    scenario = run.scenario
+    rows = sounded_gains(run)
     if run.record.fixed_angles_deg or scenario.site:
         return rows
     sounded_deg = [(place.angle_deg, place.angle_deg) for place in rows]

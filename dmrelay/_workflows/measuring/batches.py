@@ -30,9 +30,18 @@ class ProbePosition:
     """By how much the signal is raised only so that the probe can measure it."""
 
     @property
+    def gain(self) -> float:
+        """The power gain that gives a probe this node's SNR."""
+        return self.node.gain if self.node else 1.0
+
+    @property
     def boost(self) -> float:
         """The whole power gain before the probe's noise."""
-        return from_db(self.boost_db) * (self.node.gain if self.node else 1.0)
+        return from_db(self.boost_db) * self.gain
+
+    @property
+    def colludes(self) -> bool:
+        return self.node is not None and "colluding" in self.node.roles
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,7 @@ def node_batches(run: Run, bench: Bench) -> list[ProbeBatch]:
     """
     nodes = sorted(run.record.places, key=lambda node: node.angle_deg)
     positions = [node_probe(run, bench, node) for node in nodes]
-    colluders = [p for p in positions if p.node and "colluding" in p.node.roles]
+    colluders = [p for p in positions if p.colludes]
     combinable = all(bench.reaches(p.place) and not p.boost_db for p in colluders)
     if run.scenario.first_hop or not (combinable and bench.facts.simultaneous_probes):
         colluders = []
@@ -82,9 +91,8 @@ def node_batches(run: Run, bench: Bench) -> list[ProbeBatch]:
     for number, group in enumerate(groups):
         missing = [p for p in group if p.index not in finished or p in attacking]
         if missing:
-            batches.append(
-                ProbeBatch(f"nodes {number}", group, missing, 0 if number else len(attacking))
-            )
+            batches.append(ProbeBatch(f"nodes {number}", group, missing, len(attacking)))
+        attacking = []
     return batches
 
 

@@ -109,7 +109,8 @@ def _sweep(run: Run, link: Link, progress: StagedProgress) -> Run:
     if batches and run.record.places and link.bench.facts.probes == 1:
         batches += node_batches(run, link.bench)  # a turntable takes them on its way
         batches.sort(key=lambda batch: batch.positions[0].place.angle_deg)
-    done, asked = len(run.points), len(run.swept)
+    done = len(run.points)
+    asked = len(run.swept)
 
     def report(finished: float, total: float) -> None:
         progress(SWEEPING, done + (asked - done) * finished / total, asked)
@@ -143,7 +144,8 @@ def _conclude(run: Run, bench: Bench, nodes_decide: bool) -> Run:
         file = None if record.scenario_file == load_scenario().origin else record.scenario_file
         how_to_adapt = f"run: {adapting_command(run.settings, file, record.overrides)}"
     check = ModelCheck(run, bench.facts.angle_error_deg)
-    findings, lost_probes = bench.check_drift(), bench.faults().lost_probes
+    findings = bench.check_drift()
+    lost_probes = bench.faults().lost_probes
     verdict = judge(check, how_to_adapt, findings, lost_probes, nodes_decide=nodes_decide)
     facts = provenance.bench_facts(bench)
     run = with_record(run, state="finished", finished=provenance.now(), verdict=verdict, **facts)

@@ -69,7 +69,8 @@ def _shares(batches: Sequence[ProbeBatch], bits: int, cores: int) -> list[ProbeB
     shares = []
     for part in np.array_split(np.array(missing), count):
         some = part.tolist()
-        first, last = some[0].index, some[-1].index
+        first = some[0].index
+        last = some[-1].index
         around = [b for b in batches if b.missing[0].index <= last and b.missing[-1].index >= first]
         positions = [position for batch in around for position in batch.positions]
         shares.append(ProbeBatch(batches[0].name, positions, some))

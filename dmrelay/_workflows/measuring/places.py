@@ -17,7 +17,8 @@ _WORST_ROWS = 20
 
 def with_reachable_angles(scenario: Scenario, settings: SweepSettings) -> SweepSettings:
     """Fixed probes bring their own angles, and a room's walls cut the default ones short."""
-    asked_deg, site = settings.angles_deg, scenario.site
+    asked_deg = settings.angles_deg
+    site = scenario.site
     probes_deg = None
     if settings.bench:
         probes_deg = plan_bench(settings.bench, scenario).facts.fixed_angles_deg
@@ -58,7 +59,8 @@ def swept_rows(model: Model, settings: SweepSettings, *, nodes_only: bool) -> li
     places = places[places.rows != receiver_row]
     sinr = model.overheard(site or Threat(scenario, UNLISTED), places).sinr
     ranked = places.rows[np.argsort(-sinr)]
-    worst, others = ranked[:_WORST_ROWS], ranked[_WORST_ROWS:]
+    worst = ranked[:_WORST_ROWS]
+    others = ranked[_WORST_ROWS:]
     count = min(len(others), _MOST_ROWS - 1 - _WORST_ROWS)
     spread = others[np.linspace(0, len(others) - 1, count).round().astype(int)]
     return [receiver_row, *worst.tolist(), *spread.tolist()]

@@ -41,7 +41,8 @@ def start(
     earlier: Run | None,
 ) -> Run:
     """The run that is about to start, or to go on from `earlier`."""
-    facts, attempts = bench.facts, []
+    facts = bench.facts
+    attempts = []
     if earlier:
         _refuse(earlier, differences("origin", earlier.origin, facts.origin))
         last = earlier.record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)

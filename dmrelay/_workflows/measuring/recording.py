@@ -122,7 +122,8 @@ def record_probe(
     run: Run, bench: BenchFacts, position: ProbePosition, batch: int | str
 ) -> AbstractContextManager[Recorder]:
     """Record what the receiver is given at one position of a run."""
-    place, node = position.place, position.node
+    place = position.place
+    node = position.node
     who = node.name if node else "probe"
     where = f"{place.distance_m:g} m away, at {place.angle_deg:g} degrees"
     facts = {

@@ -73,15 +73,16 @@ def search_angles_deg(
 def with_positions(run: Run) -> Run:
     """The run with a position for each row of `nodes.csv`, as its record now holds them."""
     scenario = run.scenario
+    search = None
     if run.record.fixed_angles_deg:
-        run = with_record(run, places=plan_at_probes(run.model, run.record.fixed_angles_deg))
+        positions = plan_at_probes(run.model, run.record.fixed_angles_deg)
     else:
         model, spans_deg = sounded_model(run)
-        run = with_record(run, places=plan_positions(model, run.settings.sector_angles, spans_deg))
+        positions = plan_positions(model, run.settings.sector_angles, spans_deg)
         if _needs_search(scenario):
             spherical = bool(scenario.guard or scenario.array.frequency_hz)
             search = _search(model, spans_deg, other_ranges=spherical and run.record.in_air)
-            run = with_record(run, survey=search)
+    run = with_record(run, places=positions, survey=search)
     save_record(run)
     return run
 
@@ -102,7 +103,8 @@ def sounded_model(run: Run) -> tuple[Model, list[Span]]:
         gains = {at: every[at] for at in every if within(needed_deg, at.angle_deg, margin_deg)}
         if gains:
             sounded = ArcSoundings(scenario, gains)
-            scenario, spans_deg = scenario.with_channel(sounded), sounded.spans_deg
+            scenario = scenario.with_channel(sounded)
+            spans_deg = sounded.spans_deg
     return sent_model(run).heard_in(scenario), spans_deg
 
 
@@ -145,20 +147,22 @@ def plan_at_probes(model: Model, probes_deg: Sequence[float]) -> list[NodePositi
     All probes in listed sectors collude. An eavesdropper with no probe gets a row at its centre,
     which cannot be measured, so that it is never taken for deaf.
     """
-    scenario, positions = model.scenario, []
+    scenario = model.scenario
+    positions = []
     for node in _trusted(scenario):
         angle_deg, *_ = probes_in((node.angle_deg,) * 2, probes_deg) or [node.angle_deg]
         positions.append(node.model_copy(update={"angle_deg": angle_deg}))
     sectors = sectors_of(scenario)
     probed = {sector.name for sector in sectors if probes_in(sector.span_deg, probes_deg)}
     for sector in sectors:
-        roles, angles_deg = ["probe"], probes_in(sector.span_deg, probes_deg)
+        roles = ["probe"]
+        angles_deg = sorted(probes_in(sector.span_deg, probes_deg))
         if sector.name not in probed:
-            roles, angles_deg = ["centre"], [sector.angle_deg]
+            roles = ["centre"]
+            angles_deg = [sector.angle_deg]
         if sector.name != UNLISTED and can_cooperate(scenario):
             roles.append("colluding")
-        places = [_place_at(model, sector, angle_deg) for angle_deg in angles_deg]
-        positions += _rows(sector, [(role, place) for place in places for role in roles])
+        positions += [_position(sector, _place_at(model, sector, a), roles) for a in angles_deg]
     site = site_threat(scenario)
     if site:
         taken_deg = {position.angle_deg for position in positions}
@@ -190,8 +194,10 @@ def _needs_search(scenario: Scenario) -> bool:
 
 def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:
     """A positioner may not turn all the way round, so a guard's sector is cut to fit."""
+    if sector.name != UNLISTED:
+        return []
     parts = []
-    for low_deg, high_deg in spans_deg if sector.name == UNLISTED else ():
+    for low_deg, high_deg in spans_deg:
         low_deg = max(low_deg, sector.span_deg[0])
         high_deg = min(high_deg, sector.span_deg[1])
         if low_deg < high_deg:

@@ -45,7 +45,8 @@ class SweepCost:
 
 def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     """The cost of measuring this design. `settings` have the angles of any fixed probes."""
-    scenario, swept_deg = model.scenario, list(settings.angles_deg)
+    scenario = model.scenario
+    swept_deg = list(settings.angles_deg)
     plan = plan_bench(settings.bench, scenario) if settings.bench else None
     sps = settings.samples_per_symbol or 2
     facts = plan.facts if plan else simulated_bench(scenario, samples_per_symbol=sps).facts
@@ -72,7 +73,8 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     def plays(angles_deg: list[float]) -> int:
         return math.ceil(len(angles_deg) / facts.probes)
 
-    layout, points = facts.layout, len(swept_deg) + len(nodes_deg)
+    layout = facts.layout
+    points = len(swept_deg) + len(nodes_deg)
     frames_each = math.ceil(settings.bits / layout.bits)
     frames = plays(sounded_deg) + frames_each * (plays(swept_deg) + plays(nodes_deg))
     captures = points * frames_each

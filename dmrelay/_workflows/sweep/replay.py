@@ -45,22 +45,23 @@ def replay(
 
 
 def _recount(run: Run, stored: Point) -> Point:
-    node = stored if isinstance(stored, NodePoint) else None
-    if node and not node.reached:
-        return stored
-    number, heard = number_of(run, stored), node.heard if node else None
-    if node:
-        boost_db = heard.boost_db if heard else 0.0
-        position = ProbePosition(
-            number, node.place(run.scenario), run.record.places[number], boost_db
-        )
-    else:
+    number = number_of(run, stored)
+    excess_noise = 1.0
+    if not isinstance(stored, NodePoint):
         position = ProbePosition(number, run.swept[number])
+    elif not stored.reached:
+        return stored
+    else:
+        boost_db = 0.0
+        if stored.heard:
+            boost_db = stored.heard.boost_db
+            excess_noise = stored.heard.noise_mw * from_db(boost_db) / stored.noise_mw
+        node = run.record.places[number]
+        position = ProbePosition(number, node.place(run.scenario), node, boost_db)
     layout, batch, captures = read_probe(recording_file(run.folder, position))
     accumulator = ProbeAccumulator(run, layout, position)
     accumulator.reported_angle_deg = stored.reported_angle_deg
-    if node and heard:
-        accumulator.excess_noise = heard.noise_mw * from_db(heard.boost_db) / node.noise_mw
+    accumulator.excess_noise = excess_noise
     for frame, capture in enumerate(captures):
         [reception] = receive_each([capture], layout)
         accumulator.count(reception, frame_of(run.settings.seed, batch, frame, layout))

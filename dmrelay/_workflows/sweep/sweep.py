@@ -65,7 +65,8 @@ def sweep(
         if progress and stage == SWEEPING:
             progress(done, total)
 
-    scenario, settings = as_scenario(scenario), settings or SweepSettings()
+    scenario = as_scenario(scenario)
+    settings = settings or SweepSettings()
     if out is None and resume:
         raise InputError("resume=True: no folder is named. Give the run's folder as out.")
     folder = _temporary_folder() if out is None else Path(out)
