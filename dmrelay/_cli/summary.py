@@ -7,9 +7,8 @@ from rich.table import Table
 
 from dmrelay._cli.app import progress_bar, stdout
 from dmrelay._report import secrecy, text, verdict
-from dmrelay._report.plots import run_names
+from dmrelay._report.plots import named_runs
 from dmrelay._results.run import Run
-from dmrelay._results.settings import format_angles
 from dmrelay._workflows.measuring.progress import Progress, StagedProgress
 from dmrelay._workflows.sweep.dry_run import SweepCost
 
@@ -17,13 +16,11 @@ from dmrelay._workflows.sweep.dry_run import SweepCost
 def print_run(run: Run) -> None:
     """The secrecy rate comes first, and again last, where the eye rests when the command ends."""
     alarm = secrecy.alarm(run)
-    if alarm:
-        stdout.print(alarm, "", sep="\n", style="bold red")
+    _warn(alarm, "bold red")
     if run.measured:
-        stdout.print(secrecy.lead(run), style="bold")
+        stdout.print(secrecy.opening(run), style="bold")
         stdout.print(secrecy.assumptions(run), "", sep="\n")
-        for warning in secrecy.warnings(run):
-            stdout.print(warning, "", sep="\n", style="yellow")
+        _warn(secrecy.gap(run), "yellow")
     for table in (secrecy.figures(run), *text.count_tables(run, secrecy.worst_rows(run))):
         print_table(table.headings, table.rows, table.title)
     _lines(secrecy.remarks(run))
@@ -43,20 +40,21 @@ def print_run(run: Run) -> None:
 def print_comparison(runs: Sequence[Run]) -> None:
     """One table for each figure, with a row for each run."""
     tables: dict[str, list[Sequence[str]]] = {}
-    for run, name in zip(runs, run_names(runs), strict=True):
+    named = named_runs(runs)
+    for name, run in named:
         label = name if run.record.feasible else f"{name} (INFEASIBLE)"
         for figure, *values in secrecy.figures(run).rows:
             tables.setdefault(figure, []).append((label, *values))
     for figure, rows in tables.items():
         title = f"Secrecy rate {figure.strip()}" if figure.startswith(secrecy.TOGETHER) else figure
         print_table(secrecy.FIGURE_HEADINGS, rows, title)
-    for run, name in zip(runs, run_names(runs), strict=True):
+    for name, run in named:
         if run.measured is None:
             stdout.print(f"{name} has not measured its nodes, so its secrecy rate is unknown.\n")
         else:
-            stdout.print(f"{name}: {secrecy.lead(run)}\n")
-        for warning in filter(None, [secrecy.alarm(run), *secrecy.warnings(run)]):
-            stdout.print(f"{name}: {warning}", "", sep="\n", style="bold red")
+            stdout.print(f"{name}: {secrecy.opening(run)}\n")
+        for warning in filter(None, [secrecy.alarm(run), secrecy.gap(run)]):
+            _warn(f"{name}: {warning}", "bold red")
     if len({secrecy.assumptions(run) for run in runs if run.measured}) > 1:
         stdout.print("These rates rest on different assumptions, which each run's report states.")
 
@@ -64,11 +62,7 @@ def print_comparison(runs: Sequence[Run]) -> None:
 def print_cost(cost: SweepCost) -> None:
     """What `--dry-run` found."""
     stdout.print("Dry run: nothing was transmitted, moved or written.\n", style="bold")
-    for stage, angles_deg in cost.stages.items():
-        angles = f"{format_angles(tuple(round(a, 2) for a in angles_deg))} degrees"
-        stdout.print(
-            f"{stage}: {len(angles_deg)} rows" if cost.on_a_table else f"{stage} at {angles}"
-        )
+    _lines(cost.stages)
     stdout.print(f"\nData: {cost.bits:,} bits to count at most, in {cost.frames:,} frames")
     if cost.recorded_bytes:
         stdout.print(f"Recordings: {cost.recorded_bytes / 1e6:,.0f} MB")
@@ -113,6 +107,11 @@ def staged_progress_bar() -> Iterator[StagedProgress]:
             bars[stage](done, total)
 
         yield report
+
+
+def _warn(warning: str | None, style: str) -> None:
+    if warning:
+        stdout.print(warning, "", sep="\n", style=style)
 
 
 def _lines(lines: Iterable[str]) -> None:

@@ -55,9 +55,7 @@ def compare_runs(
 
 @contextmanager
 def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
-    sent = run.design
-    if not run.settings.artificial_noise:
-        sent = replace(sent, an_weights=0 * sent.an_weights)
+    sent = replace(run.design, an_weights=run.sent_model.an_weights)
     nodes = [(n.name.capitalize(), n) for n in worst_rows(run)[:_MOST_CONSTELLATIONS]]
     columns = min(len(nodes), 4 if size == "screen" else 2)
     heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}.get(name, (4.5, 3.2))

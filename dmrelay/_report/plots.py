@@ -27,6 +27,12 @@ _SOUNDED = "Model on the\nmeasured channel"
 _RECEIVER = "Receiver"
 _HARVESTER = "Harvester"
 _MARKS = (_BOUND, _NO_LOCK, _RECEIVER, _HARVESTER, style.SECTOR, style.GUARD_ZONE)
+# A constellation's cell, in units of its root mean square.
+_CELL_WIDTH = 4.8
+_CELL_HEIGHT = 6.0
+_HALF_BOX = 2.2
+_BOX = _HALF_BOX * np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j, -1 - 1j])
+_CROSS = _HALF_BOX * np.array([-1, 1, np.nan, -1j, 1j])
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -50,27 +56,30 @@ def plot_ber(runs: Run | Sequence[Run], ax: "Axes | None" = None) -> "Axes":
     if isinstance(runs, Run):
         draw_ber(ax, runs)
         return ax
-    for number, (run, name) in enumerate(zip(runs, run_names(runs), strict=True)):
+    for number, (name, run) in enumerate(named_runs(runs)):
         look = style.curve(number)
-        line = {"color": look["color"], "linestyle": look.pop("linestyle"), "lw": 0.8}
-        ax.plot(*_model_ber(run, 1e-30), **line)
-        label = f"{style.short(name)} ({run.origin}){'' if run.record.feasible else ', INFEASIBLE'}"
+        ax.plot(*_model_ber(run, 1e-30), color=look["color"], ls=look.pop("linestyle"), lw=0.8)
+        label = f"{style.short(name)} ({run.origin})"
+        if not run.record.feasible:
+            label += ", INFEASIBLE"
         _draw_counts(ax, run, look | {"ms": 4}, label)
     _frame_ber(ax, runs)
     ax.set_title("Measured (points) and modelled (lines)", size="medium")
     return ax
 
 
-def run_names(runs: Sequence[Run]) -> list[str]:
-    """Each folder's name, or its path where two share one."""
+def named_runs(runs: Sequence[Run]) -> list[tuple[str, Run]]:
+    """Each run under its folder's name. If two share one, all go by their paths."""
     names = [run.folder.absolute().name for run in runs]
-    return [n if names.count(n) == 1 else str(r.folder) for r, n in zip(runs, names, strict=True)]
+    if len(set(names)) < len(runs):
+        names = [str(run.folder) for run in runs]
+    return list(zip(names, runs, strict=True))
 
 
 def title(run: Run) -> str:
     """Says where the samples came from, so that a plot cannot be taken for something else."""
-    parts = [ORIGINS[run.origin], f"N = {run.scenario.array.elements}"]
-    parts += [f"scheme {style.short(run.design.scheme)}"]
+    scheme = style.short(run.design.scheme)
+    array = f"{ORIGINS[run.origin]}, N = {run.scenario.array.elements}, scheme {scheme}"
     marks = {
         run.scenario.waveform.constellation.label: run.scenario.waveform.modulation != "qpsk",
         "adapted": run.settings.adapt,
@@ -78,7 +87,7 @@ def title(run: Run) -> str:
         "AN off": not run.settings.artificial_noise,
         "INFEASIBLE": not run.record.feasible,
     }
-    return ", ".join([*parts, *(mark for mark, holds in marks.items() if holds)])
+    return ", ".join([array, *filter(marks.get, marks)])
 
 
 def draw_ber(axes: "Axes", run: Run) -> None:
@@ -109,8 +118,11 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     decades = range(1, int(reach) + 1, 1 + int(reach) // 5)
     axes.set_yticks(decades, [_power_of_ten(-decade) for decade in decades])
     upper_half = angles_deg[0] >= 0 and angles_deg[-1] <= 180
-    span_deg = (0, 180) if upper_half else _span_deg([run], margin_deg=0)
-    span_deg = span_deg if span_deg[1] - span_deg[0] < 360 else (-180, 180)
+    span_deg = _span_deg([run])
+    if upper_half:
+        span_deg = (0, 180)
+    elif np.ptp(span_deg) >= 360:
+        span_deg = (-180, 180)
     axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
     # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
@@ -122,7 +134,7 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
 
 
 def draw_sinr(axes: "Axes", run: Run) -> None:
-    angles_deg, sinr = model_curve(run, *_span_deg([run], margin_deg=0))
+    angles_deg, sinr = model_curve(run, *_span_deg([run]))
     axes.plot(angles_deg, to_db(sinr), color=INK, lw=1, label="Model")
     _draw_sounded(axes, run, column(run, "sinr_sounded_db"))
     measured = column(run, "reported_angle_deg"), column(run, "sinr_db")
@@ -137,23 +149,19 @@ def draw_constellations(
     axes: "Axes", run: Run, points: Sequence[tuple[str, Point]], columns: int
 ) -> None:
     """Each point's symbols in a cell of one grid, which costs far less than axes for each."""
-    half = 2.2
-    pitch = (4.8, 6.0)
     for number, (name, point) in enumerate(points):
-        x = pitch[0] * (number % columns)
-        y = -pitch[1] * (number // columns)
-        box = half * np.array([-1 - 1j, -1 + 1j, 1 + 1j, 1 - 1j, -1 - 1j])
-        cross = half * np.array([-1, 1, np.nan, -1j, 1j])
-        for outline, colour in ((box, INK), (cross, "0.85")):
+        x = _CELL_WIDTH * (number % columns)
+        y = -_CELL_HEIGHT * (number // columns)
+        for outline, colour in ((_BOX, INK), (_CROSS, "0.85")):
             axes.plot(x + outline.real, y + outline.imag, color=colour, lw=0.7)
         symbols = from_parts(point.signal.constellation if point.signal else [])
-        symbols = symbols[np.maximum(abs(symbols.real), abs(symbols.imag)) < half]
+        symbols = symbols[np.maximum(abs(symbols.real), abs(symbols.imag)) < _HALF_BOX]
         axes.plot(x + symbols.real, y + symbols.imag, ".", ms=2.5, alpha=0.7, color=BLUE)
         heard = point.status if point.sinr_db is None else f"SINR {point.sinr_db:.1f} dB"
         text = f"{name}\n{where(run, point)}, {heard}"
-        axes.text(x, y + half + 0.15, text, ha="center", va="bottom")
-    right = pitch[0] * (columns - 1)
-    bottom = -pitch[1] * ((len(points) - 1) // columns)
+        axes.text(x, y + _HALF_BOX + 0.15, text, ha="center", va="bottom")
+    right = _CELL_WIDTH * (columns - 1)
+    bottom = -_CELL_HEIGHT * ((len(points) - 1) // columns)
     axes.set(xlim=(-2.4, right + 2.4), ylim=(bottom - 2.4, 3.6), aspect="equal")
     axes.set_axis_off()
 
@@ -174,7 +182,7 @@ def ber_floor(runs: Sequence[Run]) -> float:
 
 
 def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
-    angles_deg, sinr = model_curve(run, *_span_deg([run], margin_deg=0))
+    angles_deg, sinr = model_curve(run, *_span_deg([run]))
     return angles_deg, np.maximum(run.scenario.waveform.constellation.ber(sinr), floor)
 
 
@@ -185,8 +193,7 @@ def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> No
     counted = ber > 0
     clean = ber == 0
     lost = np.isnan(ber)
-    bars = np.array([low, high, np.full_like(low, np.nan)]).T[counted].ravel()
-    axes.plot(angles_deg[counted].repeat(3), bars, lw=1, color=look["color"])
+    axes.vlines(angles_deg[counted], low[counted], high[counted], lw=1, color=look["color"])
     axes.plot(angles_deg[counted], ber[counted], ls="none", label=label, **look)
     if clean.any():
         axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=look["color"], label=_BOUND)
@@ -197,8 +204,7 @@ def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> No
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
     angles_deg = column(run, "reported_angle_deg")
-    look: dict[str, Any] = {"mfc": "none", "mew": 0.7, "color": PURPLE}
-    axes.plot(angles_deg, values, "s", label=_SOUNDED, **look)
+    axes.plot(angles_deg, values, "s", mfc="none", mew=0.7, color=PURPLE, label=_SOUNDED)
 
 
 def _frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:
@@ -231,9 +237,10 @@ def _entitle(axes: "Axes", run: Run) -> None:
     axes.set_title(title(run), size="medium", y=1, wrap=True)
 
 
-def _span_deg(runs: Sequence[Run], margin_deg: float) -> tuple[float, float]:
+def _span_deg(runs: Sequence[Run], margin_deg: float = 0) -> tuple[float, float]:
     angles_deg = [angle for run in runs for angle in run.settings.angles_deg]
-    margin_deg = margin_deg if len(set(angles_deg)) > 1 else 5
+    if len(set(angles_deg)) == 1:
+        margin_deg = 5
     return min(angles_deg) - margin_deg, max(angles_deg) + margin_deg
 
 
@@ -251,7 +258,7 @@ def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None
 def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:
     """The legend's curves, then once each the marks that all curves share."""
     handles, labels = axes.get_legend_handles_labels()
-    last = {label: number for number, label in enumerate(labels)}
-    order = [number for number, label in enumerate(labels) if label not in _MARKS]
-    order += [last[label] for label in _MARKS if label in last]
-    return [handles[number] for number in order], [labels[number] for number in order]
+    entries = dict(zip(labels, handles, strict=True))
+    labels = [label for label in entries if label not in _MARKS]
+    labels += [label for label in _MARKS if label in entries]
+    return [entries[label] for label in labels], labels

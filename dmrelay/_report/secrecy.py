@@ -5,25 +5,32 @@ place comes from the probes' own samples, and all other figures are called the s
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dmrelay._design.coverage import Coverage, Listener, Method
 from dmrelay._model.guard import without
 from dmrelay._model.soundings import STOPS_SHORT_DEG
-from dmrelay._model.threats import guard_sectors
+from dmrelay._model.threats import UNLISTED, guard_sectors
 from dmrelay._report import coverage as wording
 from dmrelay._report.design_warnings import cut_by_collusion, not_secret
 from dmrelay._report.html import TextTable
 from dmrelay._report.words import angle, capitalised, degrees, percent, spans
 from dmrelay._results.node import NodePoint
-from dmrelay._results.positions import RECEIVER, probes_in, sectors_of
+from dmrelay._results.positions import RECEIVER, sectors_of
 from dmrelay._results.run import Run
 from dmrelay._results.secrecy import Measured, can_cooperate, higher_peak, missed_peak
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import to_db
 
 FIGURE_HEADINGS = ("Measured (95 % interval)", "Designed")
-HARVEST = "Harvest (dBm)"
 TOGETHER = "  if the eavesdroppers cooperate"
 _WHERE = {"simulation": "in simulation", "emulator": "on emulated radios", "device": "on radios"}
+_OF_A_STATUS = {
+    "bound": "The bench is noisier than {} would be, so the excess noise was subtracted, with a "
+    "margin towards less secrecy. No bits are counted there.",
+    "scaled": "The signal is too faint to measure at {}, so the probe stood nearer. Its figures "
+    "are scaled to the true distance, and no bits are counted.",
+}
 
 
 def run_coverage(run: Run) -> Coverage:
@@ -36,12 +43,14 @@ def run_coverage(run: Run) -> Coverage:
     receiver_sinr = run.model.receiver_sinr
     for node in run.nodes:
         sinr = (node.own_sinr_estimate() if own else node.sinr_estimate()).value
+        if not node.heard:
+            if node.roles:
+                continue
+            sinr = node.sinr_model  # a trusted harvester with no probe may still read
         if node.name == RECEIVER:
-            receiver_sinr = sinr if node.heard else receiver_sinr
-        elif node.heard:
+            receiver_sinr = sinr
+        else:
             listeners.append(Listener(node.name, node.angle_deg, node.distance_m, sinr))
-        elif not node.roles:  # a trusted harvester with no probe may still read, by the model
-            listeners.append(Listener(node.name, node.angle_deg, node.distance_m, node.sinr_model))
     return Coverage(
         scenario=run.scenario,
         method=_method(run),
@@ -56,26 +65,56 @@ def run_coverage(run: Run) -> Coverage:
 
 def lead(run: Run) -> str:
     """The one secrecy rate that a summary begins and ends with, and whoever can read."""
-    how = f"measured {_WHERE[run.origin]}"
-    if run.record.on_radios and not _from_own_samples(run):
-        how += " with the scenario's noise added"
-    first_slots = [node.first_slot for node in run.nodes if node.first_slot]
-    if _missed_peak(run) or any(slot.counted_sinr is None for slot in first_slots):
-        how += " and partly computed"
-    return wording.lead(run_coverage(run), how)
+    return wording.lead(run_coverage(run), _how_found(run))
+
+
+def opening(run: Run) -> str:
+    """The lead, with where eavesdroppers read and what to try, unless the alarm has said that."""
+    coverage = run_coverage(run)
+    line = wording.lead(replace(coverage, listeners=coverage.trusted_readers), _how_found(run))
+    if coverage.rate != 0 and _readers(run):
+        line += f" {_readers(run)}"
+    return line
 
 
 def alarm(run: Run) -> str | None:
     """What must be said first: that no secrecy rate is left, or that nobody knows."""
-    if run.measured and run_coverage(run).rate is None:
+    rate = run_coverage(run).rate
+    if run.measured and rate is None:
         return f"SECRECY UNKNOWN: {_unmeasured(run)}. An eavesdropper there may hear anything."
-    return _readers(run) if run_coverage(run).rate == 0 else None
+    return _readers(run) if rate == 0 else None
 
 
-def warnings(run: Run) -> list[str]:
-    """Who can read uncoded data although a rate is left, and what no probe measured."""
-    readers = _readers(run) if run_coverage(run).rate else None
-    return [warning for warning in (readers, _gap(run)) if warning]
+def gap(run: Run) -> str | None:
+    """The directions that the rate should cover, and that no probe measured."""
+    scenario = run.scenario
+    record = run.record
+    if scenario.site:
+        return None
+    if record.fixed_angles_deg:
+        outside_deg = [sector.span_deg for sector in guard_sectors(scenario)]
+        probed_deg = [node.angle_deg for node in run.nodes if node.name == UNLISTED and node.heard]
+        if not probed_deg:
+            return None  # with a guard zone, the rate is then unknown and says why
+        between_deg = without(outside_deg, zip(probed_deg, probed_deg, strict=True))
+        return (
+            f"Outside the guard zone, probes stood only at {degrees(sorted(probed_deg))}. No probe "
+            f"stood in between: {spans(between_deg)}."
+        )
+    wanted_deg = [sector.span_deg for sector in sectors_of(scenario)]
+    unsounded_deg = without(wanted_deg, record.survey.spans_deg if record.survey else [])
+    unsounded_deg = [(low, high) for low, high in unsounded_deg if high - low > STOPS_SHORT_DEG]
+    if unsounded_deg and record.survey:
+        return (
+            f"The probe could not sound {spans(unsounded_deg)}. The search for the worst angle "
+            "used the scenario's array there, and the real one may differ."
+        )
+    if unsounded_deg and not record.adaptation:
+        return (
+            "An earlier version took the worst angles from the model. If the array differs from "
+            "the model, the true rate may be lower."
+        )
+    return None
 
 
 def assumptions(run: Run) -> str:
@@ -102,16 +141,30 @@ def figures(run: Run) -> TextTable:
             rows.append((name, _interval(measured, "probe_secrecy_rate"), ""))
         if run.record.on_radios:
             name = "The scenario's rate, with its noise added"
-        designed = f"{model.worst_case_secrecy_rate:.3f}"
-        rows.append((name, _interval(measured, "worst_case_secrecy_rate"), designed))
-    if measured and can_cooperate(run.scenario):
         counted = measured.collusion and measured.collusion.method == "counted"
-        name = f"{TOGETHER} ({'counted' if counted else 'computed'})"
-        designed = f"{model.colluding_secrecy_rate:.3f}"
-        rows.append((name, _interval(measured, "colluding_secrecy_rate"), designed))
-    if measured and run.scenario.harvester:
-        rows.append((HARVEST, _interval(measured, "harvest_mw"), f"{to_db(model.harvest_mw):.2f}"))
+        names = figure_names(run.scenario, name, " (counted)" if counted else " (computed)")
+        for key, name in names.items():
+            rows.append((name, _interval(measured, key), shown(key, getattr(model, key))))
     return TextTable("Rates are in bit/s/Hz", FIGURE_HEADINGS, rows)
+
+
+def figure_names(scenario: Scenario, rate_name: str, how_combined: str = "") -> dict[str, str]:
+    """The name of each figure that the scenario has, under its key."""
+    names = {"worst_case_secrecy_rate": rate_name}
+    if can_cooperate(scenario):
+        names["colluding_secrecy_rate"] = TOGETHER + how_combined
+    if scenario.harvester:
+        names["harvest_mw"] = "Harvest (dBm)"
+    return names
+
+
+def shown(key: str, value: float | None) -> str:
+    """A rate, or the harvest in dBm. An unknown figure is left empty."""
+    if value is None:
+        return ""
+    if key != "harvest_mw":
+        return f"{value:.3f}"
+    return f"{to_db(value):.2f}" if value else "none"
 
 
 def remarks(run: Run) -> Iterator[str]:
@@ -127,16 +180,10 @@ def remarks(run: Run) -> Iterator[str]:
         yield "Several antennas were measured as one antenna with that much less noise."
     yield from _about_the_peak(run)
     yield from _about_colluders(run, measured)
-    if names := _names(run, "bound"):
-        yield (
-            f"The bench is noisier than {names} would be, so the excess noise was subtracted, with "
-            "a margin towards less secrecy. No bits are counted there."
-        )
-    if names := _names(run, "scaled"):
-        yield (
-            f"The signal is too faint to measure at {names}, so the probe stood nearer. Its "
-            "figures are scaled to the true distance, and no bits are counted."
-        )
+    for status, remark in _OF_A_STATUS.items():
+        names = dict.fromkeys(node.name for node in run.nodes if node.status == status)
+        if names:
+            yield remark.format(", ".join(map(wording.with_article, names)))
     if measured.worst_case_secrecy_rate is not None and _unmeasured(run):
         yield f"Not measured: {_unmeasured(run)}."
 
@@ -169,36 +216,14 @@ def _readers(run: Run) -> str | None:
     return not_secret(run_coverage(run), run.design.scheme)
 
 
-def _gap(run: Run) -> str | None:
-    """The directions that the rate should cover, and that no probe measured."""
-    scenario = run.scenario
-    record = run.record
-    if scenario.site:
-        return None
-    outside_deg = [sector.span_deg for sector in guard_sectors(scenario)]
-    if record.fixed_angles_deg:
-        probed_deg = [a for span in outside_deg for a in probes_in(span, record.fixed_angles_deg)]
-        if not probed_deg:
-            return None  # with a guard zone, the rate is then unknown and says why
-        between_deg = without(outside_deg, zip(probed_deg, probed_deg, strict=True))
-        return (
-            f"Outside the guard zone, probes stood only at {degrees(sorted(probed_deg))}. No probe "
-            f"stood in between: {spans(between_deg)}."
-        )
-    wanted_deg = [node.span_deg for node in scenario.eavesdroppers] + outside_deg
-    unsounded_deg = without(wanted_deg, record.survey.spans_deg if record.survey else [])
-    unsounded_deg = [(low, high) for low, high in unsounded_deg if high - low > STOPS_SHORT_DEG]
-    if unsounded_deg and record.survey:
-        return (
-            f"The probe could not sound {spans(unsounded_deg)}. The search for the worst angle "
-            "used the scenario's array there, and the real one may differ."
-        )
-    if unsounded_deg and not record.adaptation:
-        return (
-            "An earlier version took the worst angles from the model. If the array differs from "
-            "the model, the true rate may be lower."
-        )
-    return None
+def _how_found(run: Run) -> str:
+    how = f"measured {_WHERE[run.origin]}"
+    if run.record.on_radios and not _from_own_samples(run):
+        how += " with the scenario's noise added"
+    first_slots = [node.first_slot for node in run.nodes if node.first_slot]
+    if _missed_peak(run) or any(slot.counted_sinr is None for slot in first_slots):
+        how += " and partly computed"
+    return how
 
 
 def _missed_peak(run: Run) -> bool:
@@ -210,12 +235,12 @@ def _about_the_peak(run: Run) -> Iterator[str]:
     name = higher_peak(run.nodes, search) if search else None
     if search and name:
         level = f"{to_db(search.peak_sinr[name]):.1f} dB"
-        shown = f"The soundings show {level} for {wording.with_article(name)}"
+        peak = f"The soundings show {level} for {wording.with_article(name)}"
         if _missed_peak(run):
-            yield f"{shown}, where the probe could not be put. The rate is computed from that."
+            yield f"{peak}, where the probe could not be put. The rate is computed from that."
         else:
             yield (
-                f"{shown}, more than the probe measured there. That may be the soundings' own "
+                f"{peak}, more than the probe measured there. That may be the soundings' own "
                 "noise, but the interval allows for it."
             )
 
@@ -243,27 +268,10 @@ def _about_colluders(run: Run, measured: Measured) -> Iterator[str]:
 
 
 def _interval(measured: Measured, key: str) -> str:
-    """A figure with its limits. A power is given in dBm."""
-
-    def shown(end: str) -> str:
-        value = getattr(measured, key + end)
-        if value is None:
-            return ""
-        if key == "harvest_mw":
-            return f"{to_db(value):.2f}" if value else "none"
-        return f"{value:.3f}"
-
-    value = shown("")
-    low = shown("_low")
-    high = shown("_high")
+    value, low, high = (shown(key, getattr(measured, key + end)) for end in ("", "_low", "_high"))
     if not value:
         return f"unknown, at most {high}" if high else "unknown"
     return f"{value} ({low} to {high})" if high else f"{value} (at least {low})"
-
-
-def _names(run: Run, status: str) -> str:
-    names = dict.fromkeys(node.name for node in run.nodes if node.status == status)
-    return ", ".join(map(wording.with_article, names))
 
 
 def _unmeasured(run: Run) -> str:

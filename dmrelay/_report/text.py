@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from dmrelay._design.coverage import READABLE_BER
 from dmrelay._report.html import TextTable
-from dmrelay._report.secrecy import HARVEST, TOGETHER
+from dmrelay._report.secrecy import figure_names, shown
 from dmrelay._report.words import angle, degrees, spans
 from dmrelay._results.beam import Beam, decodes, measured_beam, modelled_beam
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import SINR_CEILING_DB, Point, binomial_interval
 from dmrelay._results.run import Run, counted, number_of
-from dmrelay._results.secrecy import can_cooperate
 from dmrelay._units import to_db
 
 ORIGINS = {
@@ -57,11 +58,9 @@ def caveats(run: Run) -> Iterator[str]:
 
 
 def where(run: Run, point: Point) -> str:
-    return (
-        f"row {point.row}"
-        if run.record.rows and point.row is not None
-        else f"{angle(point.angle_deg)}°"
-    )
+    if run.record.rows and point.row is not None:
+        return f"row {point.row}"
+    return f"{angle(point.angle_deg)}°"
 
 
 def count_tables(run: Run, points: Iterable[Point]) -> list[TextTable]:
@@ -128,11 +127,8 @@ def adaptation(run: Run) -> Iterator[str]:
 def adaptation_table(run: Run) -> TextTable:
     """Each figure for the ideal design as rated and as sounded, and for the adapted design."""
     designs = _designs(run)
-    rows = [["Secrecy rate", *(f"{d['worst_case_secrecy_rate']:.3f}" for d in designs)]]
-    if can_cooperate(run.scenario):
-        rows.append([TOGETHER, *(f"{d['colluding_secrecy_rate']:.3f}" for d in designs)])
-    if run.scenario.harvester:
-        rows.append([HARVEST, *(f"{to_db(d['harvest_mw']):.2f}" for d in designs)])
+    names = figure_names(run.scenario, "Secrecy rate")
+    rows = [[name, *(shown(key, each[key]) for each in designs)] for key, name in names.items()]
     headings = "Ideal design, as rated", "Ideal design, on this array", "Adapted design"
     return TextTable("Computed", headings, rows)
 
@@ -151,10 +147,10 @@ def beam_lines(run: Run) -> list[str]:
     model = "model"
     if run.scenario.is_mirrored:
         model += ", on this side of the array"
-    elif modelled.known_deg < 360:
-        model += (
-            f", which knows only {spans(modelled.known) if modelled.known else 'single angles'}"
-        )
+    elif not modelled.known:
+        model += ", which knows only single angles"
+    elif np.diff(modelled.known).sum() < 360:
+        model += f", which knows only {spans(modelled.known)}"
     locked = counted(run, sum(point.signal is not None for point in run.points))
     lines = [
         f"Information beamwidth {readable}: {_width(measured)}; model: {_width(modelled)}.",

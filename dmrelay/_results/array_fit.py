@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrelay._model.channels import spherical_waves
+from dmrelay._model.multipath import coupling_matrix
 from dmrelay._units import ComplexArray, FloatArray
 
 CAUSES = ("spacing", "coupling", "nearness")
@@ -123,10 +124,5 @@ class ArrayFitter:
 
     @cached_property
     def _leaks(self) -> ComplexArray:
-        """1 between the nearest neighbours, and a spherical wave's share of that further off."""
-        apart = np.abs(self.positions[:, None] - self.positions)
-        others = apart > 0
-        nearest = apart[others].min(initial=np.inf)
-        leaks = np.zeros(apart.shape, complex)
-        leaks[others] = nearest / apart[others] * np.exp(-2j * np.pi * (apart[others] - nearest))
-        return leaks
+        """Of size 1 between the nearest neighbours, and less further off."""
+        return coupling_matrix(self.positions, 0.0) - np.eye(len(self.positions))

@@ -29,10 +29,6 @@ class Beam:
     known: list[Span]
     """The ranges of angles that were looked at."""
 
-    @property
-    def known_deg(self) -> float:
-        return float(sum(last - first for first, last in self.known))
-
 
 def as_swept_deg(run: Run, angle_deg: float) -> float:
     """The name of a direction that lies nearest the sweep. A line array mirrors its angles."""

@@ -110,6 +110,13 @@ class Run:
         return Model(self.scenario, self.design.W, self.design.an_weights)
 
     @property
+    def sent_model(self) -> Model:
+        """The same, but without the AN if that was switched off."""
+        if self.settings.artificial_noise:
+            return self.model
+        return replace(self.model, an_weights=0 * self.model.an_weights)
+
+    @property
     def probe_noise_mw(self) -> float:
         """The scenario's noise, or with `bench_noise` the bench's own."""
         return from_db(self.record.probe_noise_dbm)

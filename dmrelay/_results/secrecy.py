@@ -78,16 +78,15 @@ def measured(
     """The figures, with the colluders' SINR as it was `counted`, or else as it was `computed`."""
     [receiver] = [node for node in nodes if node.name == RECEIVER]
     collusion = counted or computed
-    alone = _strongest(nodes, _LIMIT_ALPHA)
+    alone = _strongest(nodes)
     together = _colluders(nodes, collusion)
     if computed:  # real receivers combine a little worse than the best eavesdroppers could
         together = _allowing_for(together, computed.sinr)
     if survey and can_cooperate(scenario):
         rows = [node for node in nodes if "colluding" in node.roles]
         displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _SAME_ANGLE_DEG for n in rows)
-        missed = (displaced or not survey.colluding_exact) and _exceeds(
-            survey.colluding_sinr, together
-        )
+        beyond_reach = displaced or not survey.colluding_exact
+        missed = beyond_reach and _exceeds(survey.colluding_sinr, together)
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
     if survey:
         peak_sinr = max(survey.peak_sinr.values())
@@ -101,7 +100,7 @@ def measured(
         "harvest_mw": _harvest_mw(scenario, nodes),
     }
     if receiver.own:
-        leaked = _strongest(nodes, _LIMIT_ALPHA, NodePoint.own_sinr_estimate)
+        leaked = _strongest(nodes, sinr_of=NodePoint.own_sinr_estimate)
         estimates["probe_secrecy_rate"] = _rate(
             scenario, receiver.own_sinr_estimate(_LIMIT_ALPHA), leaked
         )
@@ -126,21 +125,23 @@ def untrusted_rows(nodes: Sequence[NodePoint]) -> list[NodePoint]:
 def higher_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> str | None:
     """The eavesdropper whose peak on the sounded channels is well above every row, if any."""
     name = max(survey.peak_sinr, key=survey.peak_sinr.__getitem__)
-    counted = _strongest(nodes, _LIMIT_ALPHA)
+    counted = _strongest(nodes)
     return name if _exceeds(survey.peak_sinr[name], counted) else None
 
 
 def missed_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> bool:
     """Whether there is such a peak, and the probe could not be put on it."""
     name = higher_peak(nodes, survey)
-    stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
     if name is None:
         return False
+    stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
     return survey.other_ranges or not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG)
 
 
 def _strongest(
-    nodes: Sequence[NodePoint], alpha: float, sinr_of: SinrOf = NodePoint.sinr_estimate
+    nodes: Sequence[NodePoint],
+    alpha: float = _LIMIT_ALPHA,
+    sinr_of: SinrOf = NodePoint.sinr_estimate,
 ) -> Estimate:
     """The highest SINR of any eavesdropper. One that was not measured may hear anything."""
     rows = untrusted_rows(nodes)
@@ -152,7 +153,7 @@ def _strongest(
 def _colluders(nodes: Sequence[NodePoint], collusion: CollusionResult | None) -> Estimate:
     """The eavesdroppers' SINR together, which is never below that of one alone."""
     if not any("colluding" in node.roles for node in nodes):
-        return _strongest(nodes, _LIMIT_ALPHA)
+        return _strongest(nodes)
     alpha = _LIMIT_ALPHA / 2
     together = collusion.estimate(alpha, nodes[0].level_error_db) if collusion else UNKNOWN
     return _highest([together, _strongest(nodes, alpha)])

@@ -34,7 +34,7 @@ from dmrelay._workflows.measuring.loop import measure_batches
 from dmrelay._workflows.measuring.parallel import is_worth_processes, measure_on_processes
 from dmrelay._workflows.measuring.places import swept_rows, with_reachable_angles
 from dmrelay._workflows.measuring.progress import AT_NODES, SWEEPING, StagedProgress, unreported
-from dmrelay._workflows.measuring.search import search_sectors, sent_model, with_positions
+from dmrelay._workflows.measuring.search import search_sectors, with_positions
 
 _log = logging.getLogger(__name__)
 
@@ -135,7 +135,7 @@ def _measure_nodes(run: Run, link: Link, progress: StagedProgress) -> Run:
 
 def _conclude(run: Run, bench: Bench, nodes_decide: bool) -> Run:
     record = run.record
-    computed = sounded_collusion(sent_model(run), run.nodes)
+    computed = sounded_collusion(run.sent_model, run.nodes)
     figures = measured(run.scenario, run.nodes, record.survey, run.collusion, computed)
     run = with_record(run, measured=figures)
 

@@ -18,7 +18,6 @@ from dmrelay._results.positions import (
     NodePosition,
     probes_in,
     sectors_of,
-    within,
 )
 from dmrelay._results.run import Run, sounded_channel, sounded_gains, swept_gains, with_record
 from dmrelay._results.secrecy import SectorSearch, can_cooperate
@@ -28,7 +27,6 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring.progress import StagedProgress
 from dmrelay._workflows.measuring.soundings import (
     angles_across,
-    needed_spans_deg,
     sound,
     within_a_turn,
 )
@@ -36,7 +34,6 @@ from dmrelay._workflows.measuring.soundings import (
 _SAME_ANGLE_DEG = 1e-6
 _WORST_PLACES = 5  # of a site: the soundings may rank them a little wrongly
 _STEP_SLACK = 1.2  # a positioner's steps are not quite even
-_STEPS_BEYOND = 3  # soundings further from a sector add nothing to its polynomials
 
 
 def search_sectors(run: Run, bench: Bench, progress: StagedProgress) -> Run:
@@ -97,22 +94,12 @@ def sounded_model(run: Run) -> tuple[Model, list[Span]]:
         if sounded_gains(run):
             scenario = scenario.with_channel(sounded_channel(run))
     else:
-        needed_deg = needed_spans_deg(scenario)
-        margin_deg = _STEPS_BEYOND * sounding_step_deg(scenario)
-        every = swept_gains(run) | sounded_gains(run)
-        gains = {at: every[at] for at in every if within(needed_deg, at.angle_deg, margin_deg)}
+        gains = swept_gains(run) | sounded_gains(run)
         if gains:
             sounded = ArcSoundings(scenario, gains)
             scenario = scenario.with_channel(sounded)
             spans_deg = sounded.spans_deg
-    return sent_model(run).heard_in(scenario), spans_deg
-
-
-def sent_model(run: Run) -> Model:
-    """The run's model, but without the AN if that was switched off."""
-    if run.settings.artificial_noise:
-        return run.model
-    return replace(run.model, an_weights=0 * run.model.an_weights)
+    return run.sent_model.heard_in(scenario), spans_deg
 
 
 def plan_positions(

@@ -10,7 +10,7 @@ from dmrelay._bench.interface import BenchFacts
 from dmrelay._model.model import Model
 from dmrelay._results.positions import node_spans_deg
 from dmrelay._results.run import swept_places
-from dmrelay._results.settings import SweepSettings
+from dmrelay._results.settings import SweepSettings, format_angles
 from dmrelay._workflows.measuring.adapt import adapting_angles_deg
 from dmrelay._workflows.measuring.batches import stop_deg
 from dmrelay._workflows.measuring.benches import plan_bench, simulated_bench
@@ -30,9 +30,8 @@ _RECORDED_SAMPLE_BYTES = 8
 class SweepCost:
     """A healthy sweep's work. The real array's worst angles will differ a little."""
 
-    stages: dict[str, list[float]]
-    """The angles of each stage, in order."""
-    on_a_table: bool
+    stages: list[str]
+    """Each stage with its angles, in order."""
     bits: int
     """To count at most, over all angles and nodes."""
     frames: int
@@ -85,12 +84,7 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
         frames += plan.start_frames
         cost = plan.cost(frames, _distinct(chain(*stages.values())))
     return SweepCost(
-        stages={
-            name: angles_deg if rows else _distinct(angles_deg)
-            for name, angles_deg in stages.items()
-            if angles_deg
-        },
-        on_a_table=bool(rows),
+        stages=[_stage(name, stages[name], rows) for name in stages if stages[name]],
         bits=points * settings.bits,
         frames=frames,
         recorded_bytes=captures * layout.samples * _RECORDED_SAMPLE_BYTES if settings.record else 0,
@@ -107,6 +101,12 @@ def _nodes_deg(model: Model, settings: SweepSettings, facts: BenchFacts) -> list
     else:
         nodes = plan_positions(model, settings.sector_angles)
     return sorted(stop_deg(node, facts.angle_step_deg) for node in nodes)
+
+
+def _stage(name: str, angles_deg: list[float], rows: list[int] | None) -> str:
+    if rows:
+        return f"{name}: {len(angles_deg)} rows"
+    return f"{name} at {format_angles(tuple(round(a, 2) for a in _distinct(angles_deg)))} degrees"
 
 
 def _distinct(angles_deg: Iterable[float]) -> list[float]:

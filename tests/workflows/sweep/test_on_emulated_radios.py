@@ -42,7 +42,7 @@ def test_four_fixed_probes_in_an_office_measure_the_true_rate(tmp_path):
     assert [point.angle_deg for point in run.points] == [60, 90, 116, 30]
     assert run.measured.collusion.method == "counted"
     assert "where a probe does (30, 60 and 116 degrees)" in secrecy.assumptions(run)
-    assert "-70 to 30, 30 to 60, 60 to 70, 110 to 116 and 116 to 250" in secrecy.warnings(run)[-1]
+    assert "-70 to 30, 30 to 60, 60 to 70, 110 to 116 and 116 to 250" in secrecy.gap(run)
     assert text.beam_lines(run) == ["Probes that decode (BER at most 0.01): 90 degrees."]
     assert len((run.folder / "response.csv").read_text().splitlines()) == 1 + 4
     resumed = sweep(scenario, SweepSettings(**options), out=run.folder, resume=True)

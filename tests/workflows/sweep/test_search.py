@@ -72,4 +72,4 @@ def test_directions_beyond_the_positioner_are_named(tmp_path, monkeypatch):
     scenario = load_scenario("bench-2").with_values({"guard.half_width_deg": 30})
     run = measure(tmp_path, scenario, angles_deg="90", bits=1, scheme="worst-case")
     assert run.measured.worst_case_secrecy_rate > 3
-    assert re.search(r"not sound -60 to \d\S* and 180 to 240 degrees", secrecy.warnings(run)[-1])
+    assert re.search(r"not sound -60 to \d\S* and 180 to 240 degrees", secrecy.gap(run))

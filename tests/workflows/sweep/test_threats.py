@@ -33,7 +33,7 @@ def test_an_unlisted_eavesdropper_is_sought_all_round_the_real_array(tmp_path, a
     assert "from 60 to 120 degrees" in said
     assert "from -120 to -60 degrees" in said
     assert "Elsewhere in the room the echoes differ" in said
-    assert "could not sound" not in " ".join(secrecy.warnings(run))
+    assert secrecy.gap(run) is None
 
 
 @pytest.mark.usefixtures("short_frames")
