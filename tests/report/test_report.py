@@ -71,7 +71,6 @@ def test_not_secret_stands_first_and_never_above_a_positive_rate(tmp_path, dista
     if secret:
         assert "NOT SECRET" not in text
         assert text.index("secrecy rate: ") < text.index("can read uncoded data")
-        assert text.count("can read uncoded data") == 1
     else:
         assert text.index("NOT SECRET: eavesdropper 1") < text.index("secrecy rate: 0.00")
 

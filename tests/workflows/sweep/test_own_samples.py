@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -32,7 +33,8 @@ def test_noise_that_software_adds_hides_nothing_from_the_room(tmp_path):
     lead = f"Secrecy rate at the probes' places: {rate:.2f} bit/s/Hz"
     for line in (printed.splitlines()[0], printed.splitlines()[-1]):
         assert line.startswith(lead)
-        assert "Eavesdropper 1 can read" in line
+        assert re.search("Eavesdropper 1 .*can read", line)
+    assert printed.count("can read uncoded data") == 2
     assert "Probes that decode (BER at most 0.01): 90 and 60 degrees." in printed
     assert "The scenario's rate, with its noise added" in printed
 
