@@ -6,6 +6,7 @@ import numpy as np
 
 from dmrelay._model.channels import channel_of, within_response
 from dmrelay._scenario.array.interpolation import Interpolation
+from dmrelay._scenario.array.spans import Spans
 from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import ComplexArray
@@ -42,25 +43,23 @@ class ArcSoundings:
         angles_deg = np.sort(list(rows))
         gap_deg = max(_GAP_STEPS * sounding_step_deg(scenario), _LEAST_GAP_DEG)
         starts = np.diff(angles_deg, prepend=-np.inf) > gap_deg
-        self._firsts_deg = angles_deg[starts]
-        self._lasts_deg = angles_deg[np.roll(starts, -1)]
-        self.spans_deg = list(zip(self._firsts_deg.tolist(), self._lasts_deg.tolist(), strict=True))
+        self._spans = Spans(angles_deg[starts], angles_deg[np.roll(starts, -1)])
+        self.spans_deg = list(self._spans.spans_deg)
         gains = np.array([rows[angle_deg] for angle_deg in angles_deg])
         self._between = Interpolation.of(angles_deg, gains, np.cumsum(starts))
 
     def gains(self, places: Places) -> ComplexArray:
         gains = self._modelled.gains(places)
-        waiting = np.full(places.angles_deg.shape, True)
-        for turn_deg in (0, 360, -360):
-            angles_deg = places.angles_deg + turn_deg
-            spans = np.searchsorted(self._lasts_deg[:-1] + STOPS_SHORT_DEG, angles_deg)
-            nearest_deg = angles_deg.clip(self._firsts_deg[spans], self._lasts_deg[spans])
-            inside = waiting & (np.abs(nearest_deg - angles_deg) <= STOPS_SHORT_DEG)
-            if inside.any():
-                on_arc = Places.on_arc(nearest_deg[inside], self._distance_m)
-                sounded = self._between.gains(on_arc.angles_deg)
-                gains[inside] *= _ratio(sounded, self._modelled.gains(on_arc))
-                waiting &= ~inside
+        firsts_deg = self._spans.firsts_deg
+        lasts_deg = self._spans.lasts_deg
+        reach = Spans(firsts_deg - STOPS_SHORT_DEG, lasts_deg + STOPS_SHORT_DEG)
+        angles_deg = reach.locate(places.angles_deg)
+        inside = ~np.isnan(angles_deg)
+        if inside.any():
+            span = reach.span_of(angles_deg[inside])
+            nearest_deg = angles_deg[inside].clip(firsts_deg[span], lasts_deg[span])
+            modelled = self._modelled.gains(Places.on_arc(nearest_deg, self._distance_m))
+            gains[inside] *= _ratio(self._between.gains(nearest_deg), modelled)
         return gains
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CONSTELLATIONS = 12
+_CONSTELLATIONS_IN_A_ROW = {"screen": 4, "column": 2}
+_HEIGHTS_IN = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}  # on a screen, and in a column
+_OF_THE_RUN = {"ber": plots.draw_ber, "ber-polar": plots.draw_polar_ber, "sinr": plots.draw_sinr}
+_OF_THE_DESIGN: dict[str, Callable[..., object]] = {"map": plot_map, "patterns": plot_patterns}
 
 
 def render_figures(run: Run, file_format: str = "png", size: Size = "screen") -> dict[str, bytes]:
@@ -55,44 +59,41 @@ def compare_runs(
 
 @contextmanager
 def _drawn(run: Run, name: str, size: Size) -> Iterator["Axes"]:
-    sent = replace(run.design, an_weights=run.sent_model.an_weights)
     nodes = [(n.name.capitalize(), n) for n in worst_rows(run)[:_MOST_CONSTELLATIONS]]
-    columns = min(len(nodes), 4 if size == "screen" else 2)
-    heights_in = {"map": (5.2, 4.3), "ber-polar": (4.5, 3.0)}.get(name, (4.5, 3.2))
+    columns = min(len(nodes), _CONSTELLATIONS_IN_A_ROW[size])
+    heights_in = _HEIGHTS_IN.get(name, (4.5, 3.2))
     if name == "constellations":
         rows = math.ceil(len(nodes) / columns)
         heights_in = (2.5 * rows, 2.1 * rows)
 
     with sized(size, 8.0, *heights_in) as figure:
-        axes = figure.add_subplot(projection="polar" if name == "ber-polar" else None)
+        axes = figure.add_subplot(polar=name == "ber-polar")
         if name == "map" and (run.scenario.site or run.scenario.guard):  # its notes need room
             figure.set_layout_engine("compressed")
         elif size == "screen" or name in ("ber-polar", "constellations"):
             _fix_margins(axes, name)
-        match name:
-            case "ber":
-                plots.draw_ber(axes, run)
-            case "map":
-                plot_map(run.scenario, sent, axes)
-            case "ber-polar":
-                plots.draw_polar_ber(axes, run)
-            case "sinr":
-                plots.draw_sinr(axes, run)
-            case "patterns":
-                plot_patterns(run.scenario, sent, axes)
-            case "constellations":
-                axes.set_position((0, 0, 1, 1 - 0.3 / figure.get_figheight()))
-                plots.draw_constellations(axes, run, nodes, columns)
-                figure.suptitle(
-                    plots.title(run), size="medium", y=1 - 0.05 / figure.get_figheight()
-                )
+        if name in _OF_THE_RUN:
+            _OF_THE_RUN[name](axes, run)
+        elif name in _OF_THE_DESIGN:
+            sent = replace(run.design, an_weights=run.sent_model.an_weights)
+            _OF_THE_DESIGN[name](run.scenario, sent, axes)
+        else:
+            inch = 1 / figure.get_figheight()
+            axes.set_position((0, 0, 1, 1 - 0.3 * inch))
+            plots.draw_constellations(axes, run, nodes, columns)
+            figure.suptitle(plots.title(run), size="medium", y=1 - 0.05 * inch)
         yield axes
 
 
 def _fix_margins(axes: "Axes", name: str) -> None:
     """Margins and labels that place themselves double a figure's time."""
     axes.figure.figure.set_layout_engine(None)
-    axes.set_position((0.08, 0.1, 0.58, 0.8) if name == "map" else (0.09, 0.11, 0.62, 0.78))
-    if name != "ber-polar":
-        axes.xaxis.set_label_coords(0.5, -0.075)
-        axes.yaxis.set_label_coords(-0.1 if name == "map" else -0.085, 0.5)
+    if name == "ber-polar":
+        return
+    axes.xaxis.set_label_coords(0.5, -0.075)
+    if name == "map":
+        axes.set_position((0.08, 0.1, 0.58, 0.8))
+        axes.yaxis.set_label_coords(-0.1, 0.5)
+    else:
+        axes.set_position((0.09, 0.11, 0.62, 0.78))
+        axes.yaxis.set_label_coords(-0.085, 0.5)

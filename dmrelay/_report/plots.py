@@ -1,6 +1,7 @@
 """The plots of a run. Each draws on axes that it is given, so the live view shares them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,7 +99,6 @@ def draw_ber(axes: "Axes", run: Run) -> None:
     look = {"color": BLUE, "marker": "o", "ms": 3}
     _draw_counts(axes, run, look, "Measured, 95 % interval")
     _frame_ber(axes, [run])
-    _entitle(axes, run)
 
 
 def draw_polar_ber(axes: "Axes", run: Run) -> None:
@@ -109,7 +109,7 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     axes.plot(np.radians(angles_deg), -np.log10(modelled), color=INK, lw=1, label="Model")
     ber = column(run, "ber")
     high = column(run, "ber_high")
-    angles_rad = np.radians(column(run, "reported_angle_deg"))
+    angles_rad = np.radians(abscissas(run))
     axes.plot(angles_rad[ber > 0], -np.log10(ber[ber > 0]), "o", ms=3, color=BLUE, label="Measured")
     if (ber == 0).any():
         bound = -np.log10(high[ber == 0])
@@ -117,18 +117,17 @@ def draw_polar_ber(axes: "Axes", run: Run) -> None:
     _mark_nodes(axes, run, np.radians)
     decades = range(1, int(reach) + 1, 1 + int(reach) // 5)
     axes.set_yticks(decades, [_power_of_ten(-decade) for decade in decades])
-    upper_half = angles_deg[0] >= 0 and angles_deg[-1] <= 180
     span_deg = _span_deg([run])
-    if upper_half:
+    narrow = axes.figure.bbox.width / axes.figure.dpi <= style.COLUMN_IN
+    axes.set_position((0.1, 0.3, 0.8, 0.54))
+    if span_deg[0] >= 0 and span_deg[1] <= 180:
         span_deg = (0, 180)
+        # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
+        axes.set_position((0.12, -0.04, 0.76, 1.3) if narrow else (0.12, -0.08, 0.76, 1.24))
     elif np.ptp(span_deg) >= 360:
         span_deg = (-180, 180)
     axes.set(xlim=np.radians(span_deg), ylim=(0, reach))
     axes.grid(alpha=0.3)
-    # Matplotlib leaves room for the whole circle, so a half circle must overflow the figure.
-    narrow = axes.figure.bbox.width / axes.figure.dpi <= style.COLUMN_IN
-    half_circle = (0.12, -0.04, 0.76, 1.3) if narrow else (0.12, -0.08, 0.76, 1.24)
-    axes.set_position(half_circle if upper_half else (0.1, 0.3, 0.8, 0.54))
     axes.figure.legend(*_entries(axes), loc="lower center", ncols=2 if narrow else 4, frameon=False)
     axes.figure.suptitle(title(run), size="medium")
 
@@ -137,12 +136,11 @@ def draw_sinr(axes: "Axes", run: Run) -> None:
     angles_deg, sinr = model_curve(run, *_span_deg([run]))
     axes.plot(angles_deg, to_db(sinr), color=INK, lw=1, label="Model")
     _draw_sounded(axes, run, column(run, "sinr_sounded_db"))
-    measured = column(run, "reported_angle_deg"), column(run, "sinr_db")
-    axes.plot(*measured, "o", ms=3, color=BLUE, label="Measured")
-    top_db = np.nanmax([*to_db(sinr), *measured[1], 0.0])
+    measured_db = column(run, "sinr_db")
+    axes.plot(abscissas(run), measured_db, "o", ms=3, color=BLUE, label="Measured")
+    top_db = np.nanmax([*to_db(sinr), *measured_db, 0.0])
     axes.set(ylim=(_LOWEST_SINR_DB, top_db + 5), ylabel="SINR (dB)")
     _frame_angles(axes, [run])
-    _entitle(axes, run)
 
 
 def draw_constellations(
@@ -166,11 +164,16 @@ def draw_constellations(
     axes.set_axis_off()
 
 
+def abscissas(run: Run) -> FloatArray:
+    """Each point's angle, or on a site's table its rank."""
+    if run.record.rows:
+        return np.array([number_of(run, point) for point in run.points], float)
+    return column(run, "reported_angle_deg")
+
+
 def column(run: Run, name: str) -> FloatArray:
-    """One attribute of the points, with NaN for None. A table's rank stands in for the angle."""
-    if run.record.rows and name == "reported_angle_deg":
-        return np.array([number_of(run, point) for point in run.points], dtype=float)
-    return np.array([getattr(point, name) for point in run.points], dtype=float)
+    """One attribute of the points, with NaN for None."""
+    return np.array([getattr(point, name) for point in run.points], float)
 
 
 def ber_floor(runs: Sequence[Run]) -> float:
@@ -188,22 +191,23 @@ def _model_ber(run: Run, floor: float) -> tuple[FloatArray, FloatArray]:
 
 def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> None:
     """Counts with their intervals. Zero errors is an upper bound, and no lock is a cross."""
-    names = ("reported_angle_deg", "ber", "ber_low", "ber_high")
-    angles_deg, ber, low, high = (column(run, name) for name in names)
+    angles_deg = abscissas(run)
+    ber, low, high = (column(run, name) for name in ("ber", "ber_low", "ber_high"))
+    colour = look["color"]
     counted = ber > 0
     clean = ber == 0
     lost = np.isnan(ber)
-    axes.vlines(angles_deg[counted], low[counted], high[counted], lw=1, color=look["color"])
+    axes.vlines(angles_deg[counted], low[counted], high[counted], lw=1, color=colour)
     axes.plot(angles_deg[counted], ber[counted], ls="none", label=label, **look)
     if clean.any():
-        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=look["color"], label=_BOUND)
+        axes.plot(angles_deg[clean], high[clean], "v", ms=5, color=colour, label=_BOUND)
     if lost.any():
         tops = np.full(lost.sum(), 0.8)
-        axes.plot(angles_deg[lost], tops, "x", color=look["color"], label=_NO_LOCK)
+        axes.plot(angles_deg[lost], tops, "x", color=colour, label=_NO_LOCK)
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
-    angles_deg = column(run, "reported_angle_deg")
+    angles_deg = abscissas(run)
     axes.plot(angles_deg, values, "s", mfc="none", mew=0.7, color=PURPLE, label=_SOUNDED)
 
 
@@ -229,12 +233,9 @@ def _frame_angles(axes: "Axes", runs: Sequence[Run]) -> None:
         axes.set(xlim=_span_deg(runs, margin_deg=1), xlabel=_ANGLE_LABEL)
         axes.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10])
     axes.grid(alpha=0.25)
+    axes.set_title(title(runs[0]), size="medium", y=1, wrap=True)
     handles, labels = _entries(axes)
     style.add_legend(axes, handles=handles, labels=labels)
-
-
-def _entitle(axes: "Axes", run: Run) -> None:
-    axes.set_title(title(run), size="medium", y=1, wrap=True)
 
 
 def _span_deg(runs: Sequence[Run], margin_deg: float = 0) -> tuple[float, float]:
@@ -246,13 +247,13 @@ def _span_deg(runs: Sequence[Run], margin_deg: float = 0) -> tuple[float, float]
 
 def _mark_nodes(axes: "Axes", run: Run, scale: Callable[[float], float]) -> None:
     scenario = run.scenario
-    axes.axvline(
-        scale(as_swept_deg(run, scenario.receiver.angle_deg)), color=GREEN, lw=1.2, label=_RECEIVER
-    )
+    swept_deg = partial(as_swept_deg, run)
+    angle = scale(swept_deg(scenario.receiver.angle_deg))
+    axes.axvline(angle, color=GREEN, lw=1.2, label=_RECEIVER)
     if scenario.harvester:
-        angle = scale(as_swept_deg(run, scenario.harvester.angle_deg))
+        angle = scale(swept_deg(scenario.harvester.angle_deg))
         axes.axvline(angle, color=ORANGE, lw=1.2, ls="-.", label=_HARVESTER)
-    style.shade_sectors(axes, scenario, lambda angle_deg: as_swept_deg(run, angle_deg), scale)
+    style.shade_sectors(axes, scenario, swept_deg, scale)
 
 
 def _entries(axes: "Axes") -> tuple[list[Any], list[str]]:

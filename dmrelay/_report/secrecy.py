@@ -42,10 +42,13 @@ def run_coverage(run: Run) -> Coverage:
     listeners = []
     receiver_sinr = run.model.receiver_sinr
     for node in run.nodes:
-        sinr = (node.own_sinr_estimate() if own else node.sinr_estimate()).value
-        if not node.heard:
-            if node.roles:
-                continue
+        if node.heard and own:
+            sinr = node.own_sinr_estimate().value
+        elif node.heard:
+            sinr = node.sinr_estimate().value
+        elif node.roles:
+            continue
+        else:
             sinr = node.sinr_model  # a trusted harvester with no probe may still read
         if node.name == RECEIVER:
             receiver_sinr = sinr

@@ -96,7 +96,9 @@ def literal(text: str) -> str:
     a \$b\$ é\x1b
     """
     text = "".join(char if _can_draw(char) else ascii(char)[1:-1] for char in text)
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    if text.startswith("_"):
+        text = " " + text
+    return text.replace("$", r"\$")
 
 
 def with_mathematics(text: str) -> str:
@@ -164,12 +166,13 @@ def shade_sectors(
     guard = scenario.guard
     if guard and guard.half_width_deg:
         bands.append((scenario.receiver.angle_deg, guard.half_width_deg, GREEN, GUARD_ZONE))
-    for number, (centre_deg, half_deg, colour, label) in enumerate(bands):
+    named = set()
+    for centre_deg, half_deg, colour, label in bands:
         edges = (scale(shown_deg(centre_deg) + side * half_deg) for side in (-1, 1))
-        repeated = number and label == SECTOR
-        axes.axvspan(
-            *edges, color=colour, alpha=0.13 if half_deg else 0.4, label="" if repeated else label
-        )
+        band = axes.axvspan(*edges, color=colour, alpha=0.13 if half_deg else 0.4)
+        if label not in named:
+            band.set_label(label)
+            named.add(label)
 
 
 def render(figure: "Figure", file_format: str) -> bytes:

@@ -61,7 +61,8 @@ def sounded_collusion(
     scales = np.array([[from_db(-heard.boost_db / 2)] for _, heard in sounded])
     gains = np.array([from_parts(signal.gains) for signal, _ in sounded]) * scales
     deviations = np.array([[signal.gain_error] for signal, _ in sounded]) * scales
-    noise_mw = colluders[0].noise_mw if noise_mw is None else noise_mw
+    if noise_mw is None:
+        noise_mw = colluders[0].noise_mw
     errors = Keystream.seeded("soundings").gaussian(_DRAWS, *gains.shape) * deviations
     possible = np.concatenate([[gains], gains + errors])
     relayed, _ = combiner(possible @ model.sent.beams / noise_mw**0.5)

@@ -99,7 +99,9 @@ class NodePoint(Point, NodePosition, frozen=True):
             return "scaled"
         if self.heard.noise_mw > self.noise_mw:
             return "bound"
-        return "computed" if self.first_slot and self.first_slot.counted_sinr is None else "ok"
+        if self.first_slot and self.first_slot.counted_sinr is None:
+            return "computed"
+        return "ok"
 
     @property
     def sinr_db(self) -> float | None:
@@ -137,8 +139,9 @@ class NodePoint(Point, NodePosition, frozen=True):
         heard = self.heard
         excess_mw = heard.noise_mw - noise_mw
         least_mw = noise_mw if excess_mw else 0.0
-        powers_mw = heard.message_mw, heard.interference_mw, excess_mw, least_mw
-        relayed = self._with_limits(alpha, *powers_mw)
+        relayed = self._with_limits(
+            alpha, heard.message_mw, heard.interference_mw, excess_mw, least_mw
+        )
         return first.added_to(relayed, noise_mw) if first else relayed
 
     def own_sinr_estimate(self, alpha: float = 0.025) -> Estimate:

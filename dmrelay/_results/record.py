@@ -88,8 +88,8 @@ class Record(BaseModel, frozen=True):
     survey: SectorSearch | None = None
     places: list[NodePosition] = []
     frame: dict[str, int]
-    bench: dict[str, Any] | None
-    bench_identity: dict[str, Any] | None
+    bench: dict[str, Any] | None = None
+    bench_identity: dict[str, Any] | None = None
     calibration: dict[str, Any] | None
     setup: dict[str, Any]
     versions: dict[str, str]

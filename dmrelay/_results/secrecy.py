@@ -104,12 +104,11 @@ def measured(
         estimates["probe_secrecy_rate"] = _rate(
             scenario, receiver.own_sinr_estimate(_LIMIT_ALPHA), leaked
         )
-    values = {
-        name + end: value if np.isfinite(value) else None
-        for name, estimate in estimates.items()
-        for end, value in zip(("_low", "", "_high"), estimate, strict=True)
-    }
-    return Measured.model_validate(values | {"collusion": collusion})
+    values: dict[str, object] = {"collusion": collusion}
+    for name, estimate in estimates.items():
+        for end, value in zip(("_low", "", "_high"), estimate, strict=True):
+            values[name + end] = value if np.isfinite(value) else None
+    return Measured.model_validate(values)
 
 
 def can_cooperate(scenario: Scenario) -> bool:

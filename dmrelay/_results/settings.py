@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from dmrelay._design import SchemeChoice
 from dmrelay._files.schema import Table
 from dmrelay._relay.stream.engine import EngineName
+from dmrelay._scenario.scenario import load_scenario
 
 MAX_ANGLES = 10_000
 _FLAGS = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
@@ -33,12 +34,15 @@ def parse_angles(text: str) -> tuple[float, ...]:
             numbers = []
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
             raise ValueError(f"cannot read {part!r}. Write START:STOP:STEP as 0:180:2, or 60,90.")
-        start, stop, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
-        if len(numbers) == 3 and _in_matlabs_order(start, stop, step):
+        if len(numbers) == 1:
+            numbers = [numbers[0], numbers[0], 1]
+        elif _in_matlabs_order(*numbers):
+            start, step, stop = numbers
             raise ValueError(
                 f"{part.strip()!r} looks like MATLAB's START:STEP:STOP. Here the step comes last: "
-                f"write {start:g}:{step:g}:{abs(stop):g}."
+                f"write {start:g}:{stop:g}:{abs(step):g}."
             )
+        start, stop, step = numbers
         if step == 0 or (step < 0 and stop > start):
             raise ValueError(f"the step of {part!r} never reaches its end. Give a positive step.")
         steps = abs((stop - start) / step)
@@ -157,11 +161,11 @@ class SweepSettings(Table):
         return self
 
 
-def adapting_command(
-    settings: SweepSettings, scenario_file: str | None, overrides: Iterable[str]
-) -> str:
+def adapting_command(settings: SweepSettings, scenario_file: str, overrides: Iterable[str]) -> str:
     """This sweep on the command line, with --adapt."""
-    words = ["dmrelay", "sweep", scenario_file] if scenario_file else ["dmrelay", "sweep"]
+    words = ["dmrelay", "sweep"]
+    if scenario_file != load_scenario().origin:
+        words.append(scenario_file)
     for override in overrides:
         words += ["--set", override]
     for name, value in settings.model_copy(update={"adapt": True}).__repr_args__():

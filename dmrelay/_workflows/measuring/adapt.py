@@ -59,9 +59,11 @@ def adapt(run: Run, bench: Bench, progress: StagedProgress) -> Run:
         error.add_note(f"That is so for the array as it was sounded, which {table} holds.")
         raise
     spans_deg = [(angle_deg, angle_deg) for angle_deg in sorted(heard_deg)]
+    if isinstance(sounded, ArcSoundings):
+        spans_deg = sounded.spans_deg
     adaptation = Adaptation(
         angles=len(heard_deg),
-        spans_deg=sounded.spans_deg if isinstance(sounded, ArcSoundings) else spans_deg,
+        spans_deg=spans_deg,
         source_db=_source_db(scenario) - _source_db(asked),
         gain_error=sounding_error(
             asked, run.probe_noise_mw, facts.layout.slots * facts.layout.block
@@ -93,10 +95,12 @@ def adapting_angles_deg(
         if 0 <= source_deg % 360 <= 180 or min(swept_deg) <= source_deg <= max(swept_deg):
             spans_deg.append((source_deg, source_deg))
     steps_deg = sounding_step_deg(scenario), facts.angle_step_deg
-    one_probe = facts.probes == 1
-    angles_deg = angles_across(spans_deg, *steps_deg, also=() if one_probe else swept_deg)
-    if one_probe and not scenario.guard:
-        return angles_deg
+    if facts.probes > 1:
+        angles_deg = angles_across(spans_deg, *steps_deg, also=swept_deg)
+    else:
+        angles_deg = angles_across(spans_deg, *steps_deg)
+        if not scenario.guard:
+            return angles_deg
     ends_deg = np.append(spans_deg, swept_deg).tolist()
     return angles_across([(min(ends_deg), max(ends_deg))], *steps_deg, also=angles_deg)
 

@@ -23,7 +23,7 @@ from dmrelay._results.run import Run, swept_places, with_record
 from dmrelay._results.secrecy import measured
 from dmrelay._results.settings import SweepSettings, adapting_command
 from dmrelay._scenario.places import Places
-from dmrelay._scenario.scenario import Scenario, load_scenario
+from dmrelay._scenario.scenario import Scenario
 from dmrelay._workflows.measuring import provenance
 from dmrelay._workflows.measuring.accumulator import ProbeAccumulator
 from dmrelay._workflows.measuring.adapt import adapt, with_findings
@@ -141,8 +141,8 @@ def _conclude(run: Run, bench: Bench, nodes_decide: bool) -> Run:
 
     how_to_adapt = f"add {option('adapt')}."
     if not nodes_decide:
-        file = None if record.scenario_file == load_scenario().origin else record.scenario_file
-        how_to_adapt = f"run: {adapting_command(run.settings, file, record.overrides)}"
+        command = adapting_command(run.settings, record.scenario_file, record.overrides)
+        how_to_adapt = f"run: {command}"
     check = ModelCheck(run, bench.facts.angle_error_deg)
     findings = bench.check_drift()
     lost_probes = bench.faults().lost_probes

@@ -42,12 +42,6 @@ def start(
 ) -> Run:
     """The run that is about to start, or to go on from `earlier`."""
     facts = bench.facts
-    attempts = []
-    if earlier:
-        _refuse(earlier, differences("origin", earlier.origin, facts.origin))
-        last = earlier.record.model_dump(mode="json", include=_OF_ONE_ATTEMPT)
-        attempts = [*earlier.record.earlier_attempts, last | {"angles": len(earlier.points)}]
-    plan = plan_bench(settings.bench, scenario) if settings.bench else None
     record = Record(
         origin=facts.origin,
         started=now(),
@@ -60,21 +54,28 @@ def start(
         scenario=stored_scenario(scenario)[0],
         settings=settings,
         design=summarise(earlier.scenario if earlier else scenario, design),
-        adaptation=earlier.record.adaptation if earlier else None,
         weights_sha256=weights_sha256(design),
         frame=asdict(facts.layout),
         versions=_versions(),
-        earlier_attempts=attempts,
-        bench=plan.stored if plan else None,
-        bench_identity=plan.identity if plan else None,
         flowgraph_sha256=_flowgraph_sha256(settings),
         **bench_facts(bench),
     )
+    if settings.bench:
+        plan = plan_bench(settings.bench, scenario)
+        record = record.model_copy(update={"bench": plan.stored, "bench_identity": plan.identity})
     if not earlier:
         return Run(folder, scenario, design, (), record)
-    # Stored positions stay, as a search may end on other last digits on another machine.
+    _refuse(earlier, differences("origin", earlier.origin, facts.origin))
     before = earlier.record
-    return with_record(replace(earlier, record=record), places=before.places, survey=before.survey)
+    last = before.model_dump(mode="json", include=_OF_ONE_ATTEMPT) | {"angles": len(earlier.points)}
+    return with_record(
+        replace(earlier, record=record),
+        earlier_attempts=[*before.earlier_attempts, last],
+        adaptation=before.adaptation,
+        # Stored positions stay, as a search may end on other last digits on another machine.
+        places=before.places,
+        survey=before.survey,
+    )
 
 
 def bench_facts(bench: Bench) -> dict[str, Any]:

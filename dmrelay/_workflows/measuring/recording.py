@@ -148,8 +148,7 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
         Modulation.with_bits(layout.bits_per_symbol)
         batch = str(recording.get_global_info()["dmrelay:group"])
         recording.get_capture_byte_boundaries(0)
-        stored = (segment.get("dmrelay:timing") for segment in recording.get_captures())
-        timings = [Timing(**{k: float(v) for k, v in t.items()}) if t else None for t in stored]
+        timings = [_timing(segment) for segment in recording.get_captures()]
     except (
         sigmf.error.SigMFError,
         OSError,
@@ -161,3 +160,8 @@ def read_probe(path: Path) -> tuple[FrameFormat, str, Iterator[Capture]]:
         raise InputError(f"{path}: damaged: {error} Restore the recording.") from error
     read = recording.read_samples_in_capture
     return layout, batch, (Capture(read(k), timing) for k, timing in enumerate(timings))
+
+
+def _timing(segment: dict[str, Any]) -> Timing | None:
+    stored = segment.get("dmrelay:timing")
+    return Timing(**{name: float(value) for name, value in stored.items()}) if stored else None

@@ -209,8 +209,8 @@ def _rows(sector: Sector, wanted: Sequence[tuple[str, Place]]) -> Iterator[NodeP
     """One row for each angle, with all of its roles."""
     roles_at: dict[Place, list[str]] = {}
     for role, place in wanted:
-        same = [at for at in roles_at if abs(at.angle_deg - place.angle_deg) < _SAME_ANGLE_DEG]
-        roles_at.setdefault(same[0] if same else place, []).append(role)
+        same = (at for at in roles_at if abs(at.angle_deg - place.angle_deg) < _SAME_ANGLE_DEG)
+        roles_at.setdefault(next(same, place), []).append(role)
     for place in sorted(roles_at, key=lambda place: place.angle_deg):
         yield _position(sector, place, roles_at[place])
 

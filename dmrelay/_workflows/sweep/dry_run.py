@@ -78,19 +78,22 @@ def sweep_cost(model: Model, settings: SweepSettings) -> SweepCost:
     frames = plays(sounded_deg) + frames_each * (plays(swept_deg) + plays(nodes_deg))
     captures = points * frames_each
     bits_per_s = _SIMULATED_BITS_PER_S / (1 + layout.elements / _ELEMENTS_AS_COSTLY)
-    simulated_s = (captures + len(sounded_deg)) * layout.bits / bits_per_s
+    seconds = (captures + len(sounded_deg)) * layout.bits / bits_per_s
     cost = None
+    physics = []
     if plan:
         frames += plan.start_frames
         cost = plan.cost(frames, _distinct(chain(*stages.values())))
+        seconds = cost.seconds
+        physics = plan.physics(frames)
     return SweepCost(
         stages=[_stage(name, stages[name], rows) for name in stages if stages[name]],
         bits=points * settings.bits,
         frames=frames,
         recorded_bytes=captures * layout.samples * _RECORDED_SAMPLE_BYTES if settings.record else 0,
-        seconds=cost.seconds if cost else simulated_s,
+        seconds=seconds,
         radios=cost,
-        physics=plan.physics(frames) if plan else (),
+        physics=physics,
     )
 
 
@@ -105,7 +108,7 @@ def _nodes_deg(model: Model, settings: SweepSettings, facts: BenchFacts) -> list
 
 def _stage(name: str, angles_deg: list[float], rows: list[int] | None) -> str:
     if rows:
-        return f"{name}: {len(angles_deg)} rows"
+        return f"{name} at {len(angles_deg)} of the table's rows"
     return f"{name} at {format_angles(tuple(round(a, 2) for a in _distinct(angles_deg)))} degrees"
 
 

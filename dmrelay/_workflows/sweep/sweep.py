@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dmrelay._design.design import Design, model_of
+from dmrelay._design.solve import design_for
 from dmrelay._errors import DmrelayError, InputError, option
 from dmrelay._report.live import live_view
 from dmrelay._report.page import write_report
@@ -87,7 +88,8 @@ def staged_sweep(
     report: bool = True,
 ) -> Run:
     """`sweep`, with the progress of every stage."""
-    scenario = scenario.with_channel(None) if settings.adapt else scenario
+    if settings.adapt:
+        scenario = scenario.with_channel(None)
     settings = _checked(scenario, settings, design)
     with claim(folder, resume=resume) as run:
         if run:
@@ -96,7 +98,7 @@ def staged_sweep(
         if run and run.lost_nodes and run.record.on_radios:
             run = _without_losses(run)
         if not (run and run.verdict):
-            design = design or solve(scenario, settings.scheme)
+            design = design or _first_design(scenario, settings)
             if run is None:
                 _warn_if_long(scenario, settings, design)
             run = measure(scenario, settings, design, folder, run, progress)
@@ -133,6 +135,12 @@ def rehearse(scenario: Scenario, settings: SweepSettings, design: Design | None)
     settings = _checked(scenario, settings, design)
     design = design or solve(scenario, settings.scheme)
     return sweep_cost(model_of(scenario, design), settings)
+
+
+def _first_design(scenario: Scenario, settings: SweepSettings) -> Design:
+    if settings.adapt:  # this one is never sent, so it is not warned of
+        return design_for(scenario, settings.scheme)
+    return solve(scenario, settings.scheme)
 
 
 def _warn_if_long(scenario: Scenario, settings: SweepSettings, design: Design) -> None:

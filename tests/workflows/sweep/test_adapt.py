@@ -130,3 +130,9 @@ def test_the_command_that_a_failed_sweep_prints_mends_it(tmp_path):
             ["power.relay_dbm=-9"],
             -9,
         )
+
+
+def test_only_the_design_that_is_sent_is_warned_of(caplog):
+    near = load_scenario("bench-2").with_values({"eavesdropper.distance_m": 0.02})
+    sweep(near, SweepSettings(angles_deg="90", bits=100, scheme="mrt", adapt=True))
+    assert caplog.text.count("can read") == 1
