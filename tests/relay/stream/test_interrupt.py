@@ -1,11 +1,14 @@
+import _thread
+import operator
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
 import zmq
 
-from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, open_network
+from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of, open_network
 from dmrelay._relay.stream.wire import Block
 
 
@@ -35,3 +38,23 @@ def test_a_wait_ends_on_a_signal_that_another_thread_takes(kind):
     ended.set()
     signal.signal(signal.SIGUSR1, earlier)
     assert not overdue.is_set()
+
+
+def test_a_ctrl_c_that_is_pending_while_a_block_is_freed_is_not_lost():
+    with open_network() as network:
+        push = network.bind(zmq.PUSH, ANY_LOOPBACK_PORT)
+        source = Source(network.connect(zmq.PULL, address_of(push)), 1)
+        Sink(push).send(Block(np.zeros((1000, 1), np.complex64)))
+        blocks = [source.receive()]
+
+    def interrupt_and_free():
+        # No bytecode runs between the two calls, so Python cannot take the signal first.
+        list(map(operator.call, [_thread.interrupt_main, blocks.clear]))
+        time.sleep(0.01)
+
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interrupt_and_free()
+    finally:
+        signal.signal(signal.SIGINT, earlier)

@@ -48,7 +48,7 @@ def test_the_code_covers_the_true_peak_of_wide_sectors_with_element_errors(tmp_p
     run = dmrelay.load_run(tmp_path)  # the soundings cover a peak that no probe stops at
     run = replace(run, nodes=[node for node in run.nodes if node.roles in ((), ("centre",))])
     bounds = sinr_bounds(run, simulated_bench(scenario), dmrelay.SendSettings(**BARE))
-    assert true_db - 0.15 < to_db(bounds.eavesdropper_sinr) < true_db + 1
+    assert true_db - 0.15 < to_db(bounds.eavesdropper_sinr) < true_db + 0.6
 
 
 def test_the_code_covers_the_true_worst_pair_of_colluders(tmp_path):
