@@ -32,8 +32,8 @@ _FRAME_VALUES = 1 << 22
 _MOST_FRAME_VALUES = 1 << 27
 _DRIFT_SYMBOLS = 4  # how far a clock error may move a frame's end, which the receiver can follow
 _SWEEP_FRAME_BITS = 200_000  # long frames spread the cost of finding them
-_NOISE_SAMPLES = 1 << 14  # drawn at once, so that they stay in the cache
 _TOLERANCE_DB = 0.15  # the receiver's own loss
+_PROBES = 8 * BATCH_PROBES  # they share the making of a frame, and the threads seldom wait
 
 
 def amplified(scenario: Scenario, waveform: Samples) -> Samples:
@@ -59,9 +59,7 @@ class SimulatedProbe:
         if flush and self._clock.latency_samples:
             field = np.pad(field, (0, self._clock.latency_samples))
         heard = self._oscillator(self._clock(field), self._noise)
-        for start in range(0, len(heard), _NOISE_SAMPLES):
-            piece = heard[start : start + _NOISE_SAMPLES]
-            piece += self._noise.gaussian(len(piece), power=self._noise_mw)
+        heard += self._noise.gaussian(len(heard), power=self._noise_mw)
         return heard
 
 
@@ -102,7 +100,7 @@ class SimulatedBench:
             setup="simulated",
             layout=layout,
             brief_layout=layout,
-            probes=2 * BATCH_PROBES,
+            probes=_PROBES,
             sample_rate_hz=1e6,
             tolerance_db=_TOLERANCE_DB,
             probe_noise_mw=scenario.power.noise_mw,
