@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from dmrelay._errors import InfeasibleError
-from dmrelay._model.channels import channel_of, likeness
+from dmrelay._model.channels import likeness
 from dmrelay._model.soundings import ProbeSoundings
 from dmrelay._results.point import from_parts
 from dmrelay._results.positions import probes_in, sectors_of
-from dmrelay._results.run import Run, as_heard, swept_gains
-from dmrelay._scenario.places import Places
+from dmrelay._results.run import Run, modelled_gains, swept_gains
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db
 
@@ -60,12 +59,12 @@ def _mismatches(run: Run) -> dict[float, tuple[float, float]]:
         for sector in sectors_of(scenario)
     ):
         return {}
+    unadapted = replace(run, scenario=scenario)
     found = {}
     for point, place in zip(run.points, run.swept, strict=True):
         if point.signal:
             sounded = from_parts(point.signal.gains)
-            heard_at = Places.of([as_heard(run, place, point.reported_angle_deg)])
-            [modelled] = channel_of(scenario).gains(heard_at)
+            [modelled] = modelled_gains(unadapted, place, [point.reported_angle_deg])
             share = max(1 - float(likeness(sounded, modelled)), 0) ** 0.5
             noise = point.signal.gain_error / float(np.mean(np.abs(sounded) ** 2)) ** 0.5
             found[point.angle_deg] = share, noise
