@@ -207,8 +207,7 @@ def _draw_counts(axes: "Axes", run: Run, look: dict[str, Any], label: str) -> No
 
 
 def _draw_sounded(axes: "Axes", run: Run, values: FloatArray) -> None:
-    angles_deg = abscissas(run)
-    axes.plot(angles_deg, values, "s", mfc="none", mew=0.7, color=PURPLE, label=_SOUNDED)
+    axes.plot(abscissas(run), values, "s", mfc="none", mew=0.7, color=PURPLE, label=_SOUNDED)
 
 
 def _frame_ber(axes: "Axes", runs: Sequence[Run]) -> None:

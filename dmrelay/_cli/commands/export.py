@@ -4,10 +4,9 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from dmrelay._cli.app import ScenarioArgument, app, stdout
 from dmrelay._cli.options import SchemeOption, SetOption, read_scenario
+from dmrelay._cli.run_options import DesignOption, option
 from dmrelay._design import load_design
 from dmrelay._workflows.solve import solve
 from dmrelay._workflows.sweep.export import export_waveform
@@ -15,14 +14,14 @@ from dmrelay._workflows.sweep.export import export_waveform
 
 @app.command(rich_help_panel="Streams")
 def export(
-    out: Annotated[Path, typer.Option(help="The recording's name, without its ending.")],
+    out: Annotated[Path, option("The recording's name, without its ending.")],
     scenario: ScenarioArgument = None,
     scheme: SchemeOption = "srm",
-    design: Annotated[Path | None, typer.Option(help="Use this design file.")] = None,
-    frames: Annotated[int, typer.Option(help="How many frames.")] = 1,
-    sps: Annotated[int, typer.Option(help="Samples a symbol.")] = 4,
-    sample_rate_hz: Annotated[float, typer.Option(help="The rate in the metadata.")] = 4e6,
-    seed: Annotated[int, typer.Option(help="Fixes the bits. The AN is always secret.")] = 0,
+    design: DesignOption = None,
+    frames: Annotated[int, option("How many frames.")] = 1,
+    sps: Annotated[int, option("Samples a symbol.")] = 4,
+    sample_rate_hz: Annotated[float, option("The rate in the metadata.")] = 4e6,
+    seed: Annotated[int, option("Fixes the bits. The AN is always secret.")] = 0,
     overrides: SetOption = None,
 ) -> None:
     """Write the relay's N-channel transmit waveform as SigMF."""

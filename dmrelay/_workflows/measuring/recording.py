@@ -31,14 +31,16 @@ class Recorder:
     def __init__(
         self, file: BinaryIO, path: Path, facts: dict[str, Any], frequency_hz: float | None
     ) -> None:
+        from sigmf import SigMFFile
+
         self._file = file
         self._path = path
-        self._facts = facts
+        self._metadata = SigMFFile(global_info=facts)
+        self._sample_rate_hz = facts["core:sample_rate"]
         self._frequency_hz = frequency_hz
         self._digest = hashlib.sha512()
         self._samples = self._earliest_index = 0
         self._start_s: float | None = None
-        self._segments: list[tuple[int, dict[str, Any]]] = []
 
     def add(self, samples: Samples, segment: dict[str, Any] | None = None) -> None:
         """Samples that follow the last ones without a gap, unless `segment` says otherwise."""
@@ -47,7 +49,7 @@ class Recorder:
             self._file.write(content)
             self._file.flush()
         self._digest.update(content)
-        self._segments.append((self._samples, segment or {}))
+        self._metadata.add_capture(self._samples, segment)
         self._samples += len(samples)
 
     def add_capture(self, capture: Capture) -> None:
@@ -56,7 +58,7 @@ class Recorder:
         index = 2 * self._samples  # a simulation has no time between its frames to go by
         if capture.time_s is not None:
             self._start_s = self._start_s or capture.time_s
-            elapsed = round((capture.time_s - self._start_s) * self._facts["core:sample_rate"])
+            elapsed = round((capture.time_s - self._start_s) * self._sample_rate_hz)
             index = max(elapsed, self._earliest_index)
             taken = datetime.fromtimestamp(capture.time_s, UTC)
             segment["core:datetime"] = f"{taken:%Y-%m-%dT%H:%M:%S.%fZ}"
@@ -68,15 +70,11 @@ class Recorder:
         self.add(capture.samples, segment | {"core:global_index": index})
 
     def finish(self) -> None:
-        from sigmf import SigMFFile
-
         with writing(self._path):
             os.fsync(self._file.fileno())
-        metadata = SigMFFile(global_info=self._facts | {"core:sha512": self._digest.hexdigest()})
-        for start, segment in self._segments:
-            metadata.add_capture(start, segment)
-        metadata.validate()
-        write_atomically(self._path, metadata.dumps() + "\n")
+        self._metadata.set_global_field("core:sha512", self._digest.hexdigest())
+        self._metadata.validate()
+        write_atomically(self._path, self._metadata.dumps() + "\n")
 
 
 @contextmanager

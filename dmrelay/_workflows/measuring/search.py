@@ -107,7 +107,7 @@ def plan_positions(
 ) -> list[NodePosition]:
     """The trusted nodes, and each threat wherever it may hear best."""
     scenario = model.scenario
-    positions = [*_trusted(scenario)]
+    positions = _trusted(scenario)
     for number, threat in enumerate(sectors_of(scenario)):
         for sector in _sounded_parts(threat, sounded_deg) or [threat]:
             wanted = [("centre", _place_at(model, sector, sector.angle_deg))]
@@ -193,11 +193,12 @@ def _sounded_parts(sector: Sector, spans_deg: Sequence[Span]) -> list[Sector]:
     return parts
 
 
-def _trusted(scenario: Scenario) -> Iterator[NodePosition]:
-    for name, role, node in scenario.nodes:
-        if role == RECEIVER or (isinstance(node, Harvester) and node.trusted):
-            share = scenario.share_of(node)
-            yield NodePosition(name=name, antenna_gain=share, **node.place._asdict())
+def _trusted(scenario: Scenario) -> list[NodePosition]:
+    return [
+        NodePosition(name=name, antenna_gain=scenario.share_of(node), **node.place._asdict())
+        for name, role, node in scenario.nodes
+        if role == RECEIVER or (isinstance(node, Harvester) and node.trusted)
+    ]
 
 
 def _place_at(model: Model, sector: Sector, angle_deg: float) -> Place:

@@ -65,9 +65,8 @@ def export_waveform(
 
     model = model_of(scenario, design)
     sps = int(samples_per_symbol)
-    link = Link(
-        simulated_bench(scenario, seed=seed, samples_per_symbol=sps, bits=FRAME_BITS), model
-    )
+    bench = simulated_bench(scenario, seed=seed, samples_per_symbol=sps, bits=FRAME_BITS)
+    link = Link(bench, model)
     layout = link.layout
     facts = {
         "core:description": "What each element of the relay transmits, in sqrt(mW).",
