@@ -93,18 +93,18 @@ def test_an_interrupt_exits_with_130_and_keeps_the_angles(tmp_path, stop):
 
 @pytest.mark.usefixtures("short_frames")
 def test_a_full_disk_is_a_fault_and_the_run_goes_on_after_it(tmp_path):
-    settings = SweepSettings(angles_deg="0:170:10", bits=2000)
+    settings = SweepSettings(angles_deg="0:130:2", bits=2000)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def fill_the_disk(done, total):
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
 
     try:
-        with pytest.raises(DeviceError, match=r"0016\.json: cannot write"):
+        with pytest.raises(DeviceError, match=r"0064\.json: cannot write"):
             sweep(load_scenario(), settings, out=tmp_path / "run", progress=fill_the_disk)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert len(load_run(tmp_path / "run").points) == 16
+    assert len(load_run(tmp_path / "run").points) == 64
     resumed = sweep(load_scenario(), settings, out=tmp_path / "run", resume=True)
     assert counts(resumed) == counts(measure(tmp_path / "whole", **dict(settings)))
 
