@@ -191,19 +191,14 @@ def number_of(run: Run, point: Point | NodePosition) -> int:
 
 def modelled_gains(run: Run, place: Place, angles_deg: Iterable[float]) -> ComplexArray:
     """The scenario's gains to a probe that stands in for this place, at each of these angles."""
-    return channel_of(run.scenario).gains(Places.of(as_heard(run, place, a) for a in angles_deg))
-
-
-def as_heard(run: Run, place: Place, reported_angle_deg: float) -> Place:
-    """The place whose channel a probe had when it stood in for this one."""
     scenario = run.scenario
-    curvature = place.curvature
     if run.record.in_air and not scenario.site:  # scaling its samples leaves the wavefront as it is
         curvature = 0.0
         if scenario.array.frequency_hz:
             curvature = scenario.array.wavelength_m / scenario.probe_distance_m
-    angle_deg = within_response(scenario, reported_angle_deg)
-    return place._replace(angle_deg=angle_deg, curvature=curvature)
+        place = place._replace(curvature=curvature)
+    places = (place._replace(angle_deg=within_response(scenario, a)) for a in angles_deg)
+    return channel_of(scenario).gains(Places.of(places))
 
 
 def with_record(run: Run, **facts: Any) -> Run:
