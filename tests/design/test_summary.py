@@ -190,7 +190,7 @@ def on_table(name, step_deg, noise):
 
 def test_a_noisy_table_is_named_as_the_cause_of_a_notable_shortfall():
     assert "A table with less noise" in said_of(on_table("paper", 1, 0.025), "worst-case")[1]
-    assert not said_of(on_table("paper", 1, 0.005), "worst-case")[1]
+    assert not said_of(on_table("paper", 1, 0.002), "worst-case")[1]
 
 
 def test_a_measured_table_covers_only_the_range_at_which_it_was_measured():

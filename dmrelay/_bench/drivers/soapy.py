@@ -51,7 +51,8 @@ _LARGEST = 0.99  # a bladeRF wraps a sample of 1, and an 8-bit ADC never reaches
 _CLOCK_TOLERANCE = 1e-6  # far inside any crystal's own error
 _GAIN_TOLERANCE_DB = 3.0  # half of the widest step that a tuner has
 _STALE_SAMPLES = 40 * 4096  # a bladeRF keeps 32 buffers of 4096 samples filled between captures
-_MOST_DISCARD_S = 0.25  # empties any real queue. A simulated device may never run out
+_MOST_DISCARD_S = 0.5  # of samples, which empties any real queue. A simulated one may not end
+_GAP_SAMPLES = 256  # the least that a read counts for, as a device may keep reporting gaps
 _PIECE_S = 0.025  # of one write, so that a short frame takes no more calls than a long one
 _LEAD_S = 0.05  # from asking for a timed start to that start
 _LATENCY_S = 0.01  # from the host to the antenna, beyond what is queued
@@ -417,12 +418,13 @@ class _Stream:
 
     def _discard_queue(self, scrap: Samples) -> None:
         """Not every module stops between captures, and an old frame would pass for a null."""
-        deadline_s = time.monotonic() + _MOST_DISCARD_S
+        left = _MOST_DISCARD_S * self._rate_hz  # counted in samples, since a busy host reads slowly
         with suppress(ConnectionLostError):  # a module may refuse to read a stopped stream
-            while time.monotonic() < deadline_s:
+            while left > 0:
                 result = self._transfer(scrap, timeout_us=0)
                 if result <= 0 and result not in _GAPS:
                     return
+                left -= max(result, _GAP_SAMPLES)
 
     def _move(self, samples: Samples, flags: int = 0, time_ns: int = 0) -> None:
         """Read or write all of them. One call may move only some, or none."""

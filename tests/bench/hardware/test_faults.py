@@ -29,11 +29,14 @@ AT_THE_START = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def _patient_driver(monkeypatch):
+    """The driver trusts the overflow flag for so many blocks, and a busy machine misses a few."""
+    monkeypatch.setattr("dmrelay._bench.drivers.ad936x.KERNEL_BLOCKS", 10_000)
+
+
 @pytest.mark.parametrize(("name", "fault", "cause"), AT_THE_START)
-def test_a_broken_bench_is_refused(name, fault, cause, tmp_path, monkeypatch):
-    # The driver trusts the overflow flag for so many blocks, and a busy machine misses a few.
-    if fault == "overflow":
-        monkeypatch.setattr("dmrelay._bench.drivers.ad936x.KERNEL_BLOCKS", 10_000)
+def test_a_broken_bench_is_refused(name, fault, cause, tmp_path):
     with emulated(name, tmp_path, fault=fault) as room:
         with pytest.raises(DeviceError, match=cause):
             sweep(name, room)
