@@ -22,7 +22,7 @@ _LARGEST_BIAS = 0.2  # in the cosine; a reference that seems further off is an a
 _STRETCH_RIDGE = 0.02  # a probe beside the receiver says little about the spacing
 
 
-class Estimate(NamedTuple):
+class TrackedReceiver(NamedTuple):
     """A place of the receiver, and its channel h there."""
 
     place: Place
@@ -37,10 +37,10 @@ class KnownPlace:
 
     def __init__(self, place: Place) -> None:
         self.place = place
-        self._recent: deque[Estimate] = deque(maxlen=3)
+        self._recent: deque[TrackedReceiver] = deque(maxlen=3)
 
     @property
-    def latest(self) -> Estimate | None:
+    def latest(self) -> TrackedReceiver | None:
         """What the last frame showed. None if the receiver is lost."""
         return self._recent[-1] if self._recent else None
 
@@ -50,13 +50,13 @@ class KnownPlace:
             self._recent.clear()
             return
         self.place = self.locate(channel)
-        self._recent.append(Estimate(self.place, channel))
+        self._recent.append(TrackedReceiver(self.place, channel))
 
     def locate(self, channel: ComplexArray) -> Place:
         """The place of a receiver with this channel."""
         return self.place
 
-    def predict(self) -> Estimate | None:
+    def predict(self) -> TrackedReceiver | None:
         """The estimate for the next frame. None if the receiver is lost."""
         return self.latest
 
@@ -94,7 +94,7 @@ class Tracker(KnownPlace):
             distance_m *= float(weaker ** (2 / exponent))
         return Place(angle_deg, distance_m)
 
-    def predict(self) -> Estimate | None:
+    def predict(self) -> TrackedReceiver | None:
         """The estimate for the next frame, if the receiver goes on as it did.
 
         The smaller of the last two steps is used, so that neither noise nor one jump is repeated.
@@ -106,7 +106,7 @@ class Tracker(KnownPlace):
         next_deg = within_response(self._scenario, self.place.angle_deg + step_deg)
         here, there = self._ideal([self.place.angle_deg, next_deg])
         channel = self._recent[-1].channel * np.exp(1j * np.angle(there * here.conj()))
-        return Estimate(Place(next_deg, self.place.distance_m), channel)
+        return TrackedReceiver(Place(next_deg, self.place.distance_m), channel)
 
     def angle_deg(self, channel: ComplexArray) -> float:
         """The direction of a receiver with this channel."""
