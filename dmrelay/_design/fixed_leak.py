@@ -65,41 +65,58 @@ def _floors(betas: FloatArray, values: FloatArray) -> FloatArray:
 
 def at_beta(problem: Problem, beta: float, gap: float, with_an: bool = True) -> tuple[float, Array]:
     """The least 4^-rate at this beta, and the beams that reach it."""
+    projectors = np.multiply.outer([1, with_an], np.eye(len(problem.receiver)))
+    ratio, beams = least_ratio(problem, projectors, _GAP_SHARE * gap, beta)
+    return (1 + beta) / (1 + 1 / ratio), beams
+
+
+def least_ratio(
+    problem: Problem, projectors: Array, tolerance: float, beta: float | None = None
+) -> tuple[float, Array]:
+    """The receiver's least interference plus noise over its message, and the beams for that.
+
+    `projectors` confine the message and the AN. No eavesdropper may have an SINR above `beta`.
+    With no `beta`, the message that leaks to them counts as interference instead.
+    """
     limit_vectors, limit_rows, limit_budgets = problem.limits
-    size = len(problem.receiver)
     share = problem.message_share
-    membership = problem.membership
-    columns = np.column_stack(
-        [limit_vectors, problem.receiver, problem.spread, problem.eavesdroppers]
-    )
+    columns = [limit_vectors, problem.receiver, problem.spread, problem.eavesdroppers]
+    vectors = confined(np.column_stack(columns), projectors)
     receiver = limit_vectors.shape[1]
-    spread = receiver + 1
     eavesdroppers = slice(receiver + 2, None)
-    vectors = np.array([columns, columns])
-    if not with_an:
-        vectors[1, :, size:] = 0  # AN that reaches no one only uses up power
+    heard = vectors[0, :, receiver]
 
-    cost = np.zeros((2, columns.shape[1]))
+    cost = np.zeros((2, vectors.shape[2]))
     cost[:, receiver] = problem.noise_share, 1
-    cost[:, spread] = 1
-
-    # An SINR of b or less: the message is at most b / (1 + b) of all that is heard.
-    allowed = np.broadcast_to(1 - 1 / (1 + beta - problem.first_slot), len(membership))
+    cost[:, receiver + 1] = 1
     leaks = 1 + len(limit_budgets)
-    rows = np.zeros((2, leaks + len(membership), columns.shape[1]))
+    rows = np.zeros((2, leaks + len(problem.gains), vectors.shape[2]))
     rows[0, 0, receiver] = -share
     rows[:, 1:leaks, :receiver] = limit_rows
-    rows[:, leaks:, eavesdroppers] = np.array([share - allowed, -allowed])[:, :, None] * membership
-    rows[0, leaks:, :size] = share * problem.stray_gains[:, None]
-    budgets = np.concatenate([[0], limit_budgets, allowed * problem.own_noise])
+    budgets = np.append(0, limit_budgets)
+    first = (problem.noise_share + 1 / (4 * np.vdot(heard, heard).real)) / (2 * share)
+    start = np.append(first, problem.limit_multipliers)
 
-    snr = np.vdot(problem.receiver, problem.receiver).real
-    gains = problem.gains
-    first = (problem.noise_share + 1 / (4 * snr)) / (2 * share)
-    start = np.concatenate([[first], problem.limit_multipliers, 1 / (8 * len(gains) * (1 + gains))])
-    solution = solve_program(Program(vectors, cost, rows, budgets, start), _GAP_SHARE * gap)
-    message, an = solution.roots / math.sqrt(solution.tau)
-    beams = np.hstack([split(message, problem.receiver.conj() @ message), an])
-    if not with_an:
-        beams[:, 1:] = 0
-    return (1 + beta) / (1 + 1 / solution.floor), beams
+    if beta is None:
+        cost[0, eavesdroppers] = share
+        rows = rows[:, :leaks]
+    else:
+        # An SINR of b or less: the message is at most b / (1 + b) of all that is heard.
+        gains = problem.gains
+        allowed = np.broadcast_to(1 - 1 / (1 + beta - problem.first_slot), len(gains))
+        weights = np.array([share - allowed, -allowed])
+        rows[:, leaks:, eavesdroppers] = weights[:, :, None] * problem.membership
+        rows[0, leaks:, : len(heard)] = share * problem.stray_gains[:, None]
+        budgets = np.append(budgets, allowed * problem.own_noise)
+        start = np.append(start, 1 / (8 * len(gains) * (1 + gains)))
+
+    solution = solve_program(Program(vectors, cost, rows, budgets, start), tolerance)
+    message, an = projectors @ solution.roots / math.sqrt(solution.tau)
+    return solution.floor, np.hstack([split(message, heard.conj() @ message), an])
+
+
+def confined(vectors: Array, projectors: Array) -> Array:
+    """Power outside a projector's range still counts against the total, and reaches no one."""
+    inside = projectors @ vectors
+    inside[:, :, : len(vectors)] = vectors[:, : len(vectors)]
+    return inside

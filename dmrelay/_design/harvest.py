@@ -13,7 +13,6 @@ from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import from_db, to_db
 
 _MARGIN = 4e-7  # a demand at the very ceiling would leave the program no interior
-_BISECTIONS = 60  # as many as a float has bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,15 +117,7 @@ def _most_input_mw(harvester: Harvester, least_mw: float, reach_mw: float) -> fl
     beyond_mw = inputs_mw[short & (inputs_mw > least_mw) & (inputs_mw <= reach_mw)]
     if not beyond_mw.size:
         return None
-    good_mw = least_mw
-    bad_mw = float(beyond_mw.min())
-    for _ in range(_BISECTIONS):
-        middle_mw = math.sqrt(good_mw * bad_mw)
-        if curve.output_mw(middle_mw) >= harvester.min_mw:
-            good_mw = middle_mw
-        else:
-            bad_mw = middle_mw
-    return good_mw
+    return curve.crossing_mw(least_mw, beyond_mw.min(), harvester.min_mw)
 
 
 def _floored_dbm(power_mw: float) -> str:

@@ -1,16 +1,13 @@
-"""Max-SLANR and zero forcing, which both maximise one ratio of powers.
-
-With the receiver's message power held at 1 (Charnes and Cooper), the ratio's denominator is
-linear in the covariances X_0 of the message beam and X_1 of the AN, and in the noise tau.
-"""
+"""Max-SLANR and zero forcing, which both maximise one ratio of powers."""
 
 import math
 from functools import partial
 
 import numpy as np
 
-from dmrelay._design.beams import split, tidy
+from dmrelay._design.beams import tidy
 from dmrelay._design.design import Array
+from dmrelay._design.fixed_leak import confined, least_ratio
 from dmrelay._design.harvest import out_of_reach
 from dmrelay._design.problem import Problem, reduce, unsolved
 from dmrelay._design.sdp.interior_point import solve_program
@@ -53,28 +50,10 @@ def slanr_bits(problem: Problem, beams: Array) -> float:
 
 def _best_ratio(problem: Problem, projectors: Array) -> Array:
     """The beams of highest SLANR, where `projectors` confine the message and the AN."""
-    limit_vectors, limit_rows, budgets = problem.limits
-    receiver = limit_vectors.shape[1]  # its column, between the limits' and the eavesdroppers'
-    share = problem.message_share
-    vectors = _confined(
-        np.column_stack([limit_vectors, problem.receiver, problem.eavesdroppers]), projectors
-    )
-    cost = np.zeros((2, vectors.shape[2]))
-    cost[:, receiver] = problem.noise_share, 1
-    cost[0, receiver + 1 :] = share
-    rows = np.zeros((2, 1 + len(budgets), vectors.shape[2]))
-    rows[0, 0, receiver] = -share
-    rows[:, 1:, :receiver] = limit_rows
-    heard = vectors[0, :, receiver]
-    first = (problem.noise_share + 1 / (4 * np.vdot(heard, heard).real)) / (2 * share)
-    program = Program(
-        vectors, cost, rows, np.append(0, budgets), np.append(first, problem.limit_multipliers)
-    )
-    solution = solve_program(program, _TOLERANCE)
-    message, an = projectors @ solution.roots / math.sqrt(solution.tau)
+    ratio, beams = least_ratio(problem, projectors, _TOLERANCE)
     merit = partial(slanr_bits, problem)
-    beams = tidy(problem, np.hstack([split(message, heard.conj() @ message), an]), merit)
-    if not merit(beams) > -math.log(solution.floor, 4) - _ACCEPTED_GAP:
+    beams = tidy(problem, beams, merit)
+    if not merit(beams) > -math.log(ratio, 4) - _ACCEPTED_GAP:
         raise unsolved(problem.scenario)
     return beams
 
@@ -84,7 +63,7 @@ def _reach(problem: Problem, projectors: Array) -> float:
     if not (problem.element_limit and problem.demand):
         return float(np.linalg.norm(projectors @ problem.harvester, axis=1).max() ** 2)
     limit_vectors, rows, budgets = problem.limits
-    vectors = _confined(limit_vectors, projectors)
+    vectors = confined(limit_vectors, projectors)
     order = [1, 0, *range(2, len(rows))]  # the harvest is held at 1, and the power minimised
     program = Program(
         vectors,
@@ -94,13 +73,6 @@ def _reach(problem: Problem, projectors: Array) -> float:
         np.append([1 / 8, 1 / 2], problem.limit_multipliers[2:]),
     )
     return 1 / solve_program(program, _TOLERANCE).tau
-
-
-def _confined(vectors: Array, projectors: Array) -> Array:
-    """Power outside a projector's range still counts against the total, and reaches no one."""
-    confined = projectors @ vectors
-    confined[:, :, : len(vectors)] = vectors[:, : len(vectors)]
-    return confined
 
 
 def _null(channels: Array) -> Array:

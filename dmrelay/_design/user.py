@@ -16,10 +16,11 @@ from types import ModuleType
 from typing import Any
 
 from dmrelay._design.choice import RANGES, SchemeFunction, UserScheme, base_name, built_in
-from dmrelay._design.design import Design, checked_weights
+from dmrelay._design.design import Design
 from dmrelay._errors import InfeasibleError, InputError
 from dmrelay._files.explain import suggest
 from dmrelay._files.text import decode
+from dmrelay._model.weights import checked_weights
 from dmrelay._scenario.scenario import Scenario
 
 is_running = ContextVar("is_running", default=False)

@@ -19,7 +19,6 @@ from dmrelay._scenario.tables import PathLoss
 from dmrelay._units import ComplexArray, FloatArray, from_db
 
 _TOUCHING = 1e-9
-_FEW_GAINS = 300  # for which two tables cost more than they spare
 
 
 @dataclass(frozen=True)
@@ -40,22 +39,20 @@ class IdealArray:
         if array.pattern == "patch":
             amplitudes *= patch_amplitude(places.angles_deg)
         curvatures = curvatures_at(array, places)
+        positions = array.element_positions_wavelengths @ [1, 1j]
         if curvatures.any():
-            positions = array.element_positions_wavelengths @ [1, 1j]
             waves = spherical_waves(positions - positions.mean(), places.angles_deg, curvatures)
+        elif array.is_uniform_line:  # powers of one phasor spare most exponentials
+            steps_rad = (
+                2 * np.pi * array.spacing_wavelengths * np.cos(np.radians(places.angles_deg))
+            )
+            steps = np.exp(1j * steps_rad)[..., None].repeat(array.elements, axis=-1)
+            steps[..., 0] = np.exp(-0.5j * (array.elements - 1) * steps_rad)
+            waves = steps.cumprod(axis=-1)
         else:
-            waves = self._plane_waves(places.angles_deg)
+            directions = np.exp(-1j * np.radians(places.angles_deg))[..., None]
+            waves = np.exp(2j * np.pi * (positions * directions).real)
         return np.asarray(waves * amplitudes[..., None])
-
-    def _plane_waves(self, angles_deg: FloatArray) -> ComplexArray:
-        """exp(+j 2 pi (x cos(angle) + y sin(angle))) for each element."""
-        array = self.array
-        angles_rad = np.radians(angles_deg)
-        if array.is_uniform_line:
-            step_rad = 2 * np.pi * array.spacing_wavelengths * np.cos(angles_rad)
-            return _centred_phasors(step_rad, array.elements)
-        directions = np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=-1)
-        return np.asarray(np.exp(2j * np.pi * directions @ array.element_positions_wavelengths.T))
 
 
 @dataclass(frozen=True)
@@ -207,14 +204,3 @@ def likeness(a: ComplexArray, b: ComplexArray) -> FloatArray:
     """|a^H b|^2 / (|a|^2 |b|^2) for each row: 1 for channels that differ only by a factor."""
     powers = np.vecdot(a, a).real * np.vecdot(b, b).real
     return np.asarray(np.abs(np.vecdot(a, b)) ** 2 / np.where(powers > 0, powers, 1))
-
-
-def _centred_phasors(step_rad: FloatArray, count: int) -> ComplexArray:
-    """exp(j step (n - (count-1)/2)) for each step. Two short tables spare most exponentials."""
-    if count * step_rad.size < _FEW_GAINS:
-        return np.exp(1j * step_rad[..., None] * (np.arange(count) - (count - 1) / 2))
-    width = math.isqrt(count)
-    coarse = np.exp(1j * step_rad[..., None] * (np.arange(0, count, width) - (count - 1) / 2))
-    fine = np.exp(1j * step_rad[..., None] * np.arange(width))
-    products = coarse[..., :, None] * fine[..., None, :]
-    return np.asarray(products.reshape(*step_rad.shape, width * coarse.shape[-1])[..., :count])

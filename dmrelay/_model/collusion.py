@@ -75,10 +75,7 @@ def worst_collusion(coalition: Coalition, start_deg: FloatArray) -> WorstCollusi
     if found.is_within(_MET if sectors <= 3 else _CLOSE):
         return found
     grids_deg = _finest(coalition, _GRIDS, _AFFORDABLE_POINTS)
-    if grids_deg:
-        return _highest_hill(coalition, grids_deg, found.peaks_deg)
     if sectors <= 3:
-        grids_deg = _finest(coalition, _GRIDS, _AFFORDABLE_POINTS, kinks=False)
         grids_deg = grids_deg or _finest(coalition, _GRIDS[-1:], _MAX_POINTS, kinks=False)
     if not grids_deg:
         return found

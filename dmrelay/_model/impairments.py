@@ -39,6 +39,17 @@ def wiring(impairments: Impairments, elements: int) -> ComplexArray:
     return matrix
 
 
+def coupling_matrix(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:
+    """From each feed to what each antenna radiates. A leak falls and lags with the distance."""
+    matrix = np.eye(len(positions), dtype=complex)
+    apart = np.abs(positions[:, None] - positions)
+    others = apart > 0
+    if neighbour_db is not None and others.any():
+        leaks = apart[others].min() / apart[others] * np.exp(-2j * np.pi * apart[others])
+        matrix[others] = from_db(neighbour_db / 2) * leaks
+    return matrix
+
+
 def distort(samples: Samples, impairments: Impairments, nominal_mw: float) -> Samples:
     """Quantise and compress each element's signal. Both levels are set from `nominal_mw`."""
     if impairments.dac_bits is not None:

@@ -8,7 +8,6 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmrelay._errors import InputError
 from dmrelay._model.angle_error import covariance_root, quadrature
 from dmrelay._model.channels import channel, channel_of
 from dmrelay._model.coalition import Coalition
@@ -17,6 +16,7 @@ from dmrelay._model.eavesdropping import Overheard, find_peaks, overheard, overh
 from dmrelay._model.first_slot import colluders_first_slot
 from dmrelay._model.threats import Sector, SitePlaces, Threat, listed_threats, site_threat, threats
 from dmrelay._model.transmission import Powers, Transmission
+from dmrelay._model.weights import checked_weights
 from dmrelay._phy.modulation import Modulation
 from dmrelay._scenario.nodes import Eavesdropper, Node
 from dmrelay._scenario.places import Place, Places
@@ -83,21 +83,7 @@ class Model:
 
     def __post_init__(self) -> None:
         scenario = as_scenario(self.scenario)
-        elements = scenario.array.elements
-        W = np.asarray(self.W)
-        an_weights = np.zeros((elements, 0))
-        if self.an_weights is not None:
-            an_weights = np.asarray(self.an_weights)
-        if an_weights.ndim == 1:
-            an_weights = an_weights[:, None]
-        if W.shape != (elements, elements) or an_weights.shape[:-1] != (elements,):
-            raise InputError(
-                f"W has the shape {W.shape} and an_weights {an_weights.shape}, but "
-                f"{scenario.origin} has {elements} elements. Give {elements} x {elements}, and "
-                f"{elements} x r or None."
-            )
-        if not (np.isfinite(W).all() and np.isfinite(an_weights).all()):
-            raise InputError("W or an_weights holds NaN or infinity. Give finite weights.")
+        W, an_weights = checked_weights("Model", self.W, self.an_weights, scenario.array.elements)
         vars(self).update(scenario=scenario, W=W, an_weights=an_weights)
 
     def __repr__(self) -> str:
@@ -299,7 +285,7 @@ class Model:
         if harvester is None:
             return 0.0
         arriving = self.powers(channel(self.scenario, harvester))
-        return harvester.output_mw(float(arriving.total_mw))
+        return float(harvester.output_mw(arriving.total_mw))
 
     @cached_property
     def secrecy_rate(self) -> float:

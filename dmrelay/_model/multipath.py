@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dmrelay._model.channels import channel_of, curvatures_at, spherical_waves
+from dmrelay._model.impairments import coupling_matrix
 from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.places import Places
@@ -127,17 +128,6 @@ class Rays:
 def frequency_hz(scenario: Scenario) -> float:
     """The frequency at which a room's metres become wavelengths."""
     return scenario.array.frequency_hz or _USUAL_FREQUENCY_HZ
-
-
-def coupling_matrix(positions: ComplexArray, neighbour_db: float | None) -> ComplexArray:
-    """From each feed to what each antenna radiates. A leak falls and lags with the distance."""
-    matrix = np.eye(len(positions), dtype=complex)
-    apart = np.abs(positions[:, None] - positions)
-    others = apart > 0
-    if neighbour_db is not None and others.any():
-        leaks = apart[others].min() / apart[others] * np.exp(-2j * np.pi * apart[others])
-        matrix[others] = from_db(neighbour_db / 2) * leaks
-    return matrix
 
 
 def _phasors(draws: Keystream, *shape: int) -> ComplexArray:

@@ -106,8 +106,6 @@ class Transmission:
     def least_sinr(self, gains: ComplexArray, error: float, noise_mw: float) -> float:
         """An SINR that all gains reach that differ by `error` times these gains' norm."""
         powers = self.powers(gains)
-        if not error:
-            return float(powers.sinr(noise_mw))
         slack = error * np.linalg.norm(gains)
         message = max(0, np.sqrt(powers.message_mw) - slack * np.linalg.norm(self.message))
         hiding = np.sqrt(powers.interference_mw) + slack * np.linalg.norm(self.beams[:, 1:], 2)

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrelay._model.channels import spherical_waves
-from dmrelay._model.multipath import coupling_matrix
+from dmrelay._model.impairments import coupling_matrix
 from dmrelay._units import ComplexArray, FloatArray
 
 CAUSES = ("spacing", "coupling", "nearness")

@@ -16,7 +16,7 @@ from dmrelay._files.text import path_beside
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.rectifier.curve import Curve
 from dmrelay._scenario.rectifier.table import read_curve
-from dmrelay._units import FloatArray, from_db, to_db
+from dmrelay._units import Quantity, from_db, to_db
 
 _log = logging.getLogger(__name__)
 
@@ -141,18 +141,12 @@ class Harvester(Node):
     def min_mw(self) -> float:
         return from_db(self.min_dbm)
 
-    def output_mw(self, input_mw: float) -> float:
-        """The harvest when `input_mw` arrives."""
+    def output_mw(self, input_mw: Quantity) -> Quantity:
+        """The harvest when `input_mw` arrives, for one input or for each of many."""
         if self.curve:
             return self.curve.output_mw(input_mw)
         assert self.efficiency
         return self.efficiency * input_mw
-
-    def outputs_mw(self, inputs_mw: FloatArray) -> FloatArray:
-        """`output_mw` for each of many inputs."""
-        if self.curve:
-            return self.curve.outputs_at_mw(to_db(inputs_mw))
-        return self.output_mw(1) * inputs_mw
 
     @property
     def min_input_mw(self) -> float:

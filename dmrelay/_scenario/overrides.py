@@ -1,11 +1,9 @@
 """Changes to a scenario that are typed as KEY=VALUE, and keys that a command does not use."""
 
-import ast
 import itertools
 import logging
 import reprlib
 import tomllib
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from operator import attrgetter
@@ -61,7 +59,7 @@ def _is_set(scenario: Scenario, key: str) -> bool:
 
 
 def _literal(key: str, text: str) -> object:
-    """A value as TOML or Python writes it. Anything else is text, so a name needs no quotes."""
+    """A value as TOML writes it. Anything else is text, so a name needs no quotes."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     steps = ((letter in "[{(") - (letter in "]})") for letter in text)
@@ -70,8 +68,4 @@ def _literal(key: str, text: str) -> object:
     with suppress(ValueError):
         [value] = tomllib.loads(f"value = {text}").values()
         return value
-    if text[0] in "[{(":
-        faults = ValueError, TypeError, SyntaxError, RecursionError, MemoryError
-        with suppress(*faults), warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(text)
     return text

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import as_file, files
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
@@ -33,6 +33,7 @@ from dmrelay._scenario.threats import FirstHop, Guard
 RESPONSE_FILE = "scenario-response.csv"
 SITE_FILE = "scenario-site.csv"
 MAX_EAVESDROPPERS = 64
+_DEFAULT = Path(__file__).parent / "templates" / "scenario.toml"
 
 
 class Scenario(Table):
@@ -318,11 +319,7 @@ def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
     >>> load_scenario("paper").power.relay_dbm
     30.0
     """
-    if path is None:
-        with as_file(files("dmrelay") / "_scenario/templates/scenario.toml") as default:
-            scenario = load_toml(Scenario, default)
-    else:
-        scenario = load_toml(Scenario, find_scenario(path))
+    scenario = load_toml(Scenario, _DEFAULT if path is None else find_scenario(path))
     scenario._origin = str(path or "the paper's BER experiment")
     return scenario
 

@@ -65,7 +65,7 @@ def test_four_antennas_on_one_path_hear_as_one_at_half_the_distance(scheme):
 def test_a_model_takes_a_name_and_no_an():
     design = solve("paper", "mrt")
     assert Model("paper", design.W, None).secrecy_rate == design.model.secrecy_rate
-    with pytest.raises(InputError, match="has 6 elements"):
+    with pytest.raises(InputError, match="Give 6 x 6"):
         Model("paper", np.eye(4), None)
 
 

@@ -21,7 +21,6 @@ PAPER = load_scenario("paper")
         ("room.preset='office'", {"room.preset": "office"}),
         ("first_hop={}", {"first_hop.loss_db": 0}),
         ("guard={half_width_deg = 9}", {"guard.half_width_deg": 9}),
-        ("guard={'half_width_deg': 9}", {"guard.half_width_deg": 9}),
     ],
 )
 def test_an_override_changes_its_key_and_is_remembered(text, values):

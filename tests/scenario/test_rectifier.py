@@ -77,7 +77,7 @@ def test_where_the_points_say_nothing_the_harvest_is_small():
         assert CURVE.output_mw(from_db(input_dbm)) == pytest.approx(0.14 * from_db(15.0))
     falling = Curve(input_dbm=(0, 10), efficiency=(0.5, 0.005))
     assert falling.output_mw(100) == pytest.approx(0.005)
-    assert falling.outputs_at_mw(np.array([-1, 0, 20])) == pytest.approx([0, 0.5, 0.005])
+    assert falling.output_mw(from_db(np.array([-1, 0, 20]))) == pytest.approx([0, 0.5, 0.005])
 
 
 def test_the_inverse_gives_the_least_input():

@@ -1,13 +1,13 @@
 """A real rectifier: its efficiency against the power that it is given."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from dmrelay._files.schema import Table
-from dmrelay._units import FloatArray, from_db, to_db
+from dmrelay._units import FloatArray, Quantity, from_db, to_db
 
 _MAX_POINTS = 100_000
 _ROUNDING_DB = 1e-4  # a design that aims at the first point must not fall off the table
@@ -43,12 +43,9 @@ class Curve(Table):
         """What comes out at each point."""
         return from_db(np.array(self.input_dbm)) * self.efficiency
 
-    def output_mw(self, input_mw: float) -> float:
-        """The power that comes out."""
-        return float(self.outputs_at_mw(np.asarray(to_db(input_mw))))
-
-    def outputs_at_mw(self, inputs_dbm: FloatArray) -> FloatArray:
-        """The power that comes out for each of these inputs."""
+    def output_mw(self, input_mw: Quantity) -> Quantity:
+        """The power that comes out, for one input or for each of many."""
+        inputs_dbm = to_db(input_mw)
         points_dbm = np.array(self.input_dbm)
         within_dbm = np.clip(inputs_dbm, points_dbm[0], points_dbm[-1])
         joined_mw = from_db(within_dbm) * np.interp(within_dbm, points_dbm, self.efficiency)
@@ -57,19 +54,23 @@ class Curve(Table):
         # An output that falls at the table's end, as in a diode's breakdown, goes on falling.
         slopes = np.diff(to_db(self.outputs_mw)) / np.diff(points_dbm)
         fall_db = min(slopes[-1], 0) * np.maximum(inputs_dbm - points_dbm[-1], 0)
-        return np.where(inputs_dbm < points_dbm[0] - _ROUNDING_DB, 0, joined_mw * from_db(fall_db))
+        is_on = inputs_dbm >= points_dbm[0] - _ROUNDING_DB
+        return cast(Quantity, is_on * joined_mw * from_db(fall_db))
 
     def least_input_mw(self, output_mw: float) -> float:
         """The least input that gives `output_mw`, or infinity if none does."""
         enough = np.flatnonzero(self.outputs_mw >= output_mw * (1 - 1e-12))
         if not enough.size:
             return math.inf
-        low_dbm = self.input_dbm[max(enough[0] - 1, 0)]
-        high_dbm = self.input_dbm[enough[0]]
+        inputs_mw = from_db(np.array(self.input_dbm))
+        return self.crossing_mw(inputs_mw[enough[0]], inputs_mw[max(enough[0] - 1, 0)], output_mw)
+
+    def crossing_mw(self, good_mw: float, bad_mw: float, output_mw: float) -> float:
+        """Between an input that gives `output_mw` and one that does not, the last that does."""
         for _ in range(_HALVINGS):
-            middle_dbm = (low_dbm + high_dbm) / 2
-            if self.output_mw(from_db(middle_dbm)) >= output_mw:
-                high_dbm = middle_dbm
+            middle_mw = math.sqrt(good_mw * bad_mw)
+            if self.output_mw(middle_mw) >= output_mw:
+                good_mw = middle_mw
             else:
-                low_dbm = middle_dbm
-        return float(from_db(high_dbm))
+                bad_mw = middle_mw
+        return float(good_mw)

@@ -123,7 +123,7 @@ def _run_batch(
     alone, together = _listed_sinr(draw, arrival)
     harvests_mw: FloatArray = np.zeros(draw.arrays)
     if harvester:
-        harvests_mw = harvester.outputs_mw(arriving(harvester).total_mw)
+        harvests_mw = harvester.output_mw(arriving(harvester).total_mw)
     if not redesign:
         progress.add(draw.arrays)
     return Outcomes(
