@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 
 from benchmarks.harness import Row, best_seconds, best_seconds_in_turns, require
 from benchmarks.startup import python
-from dmrelay._design.parameters import ROBUSTNESS_COST
+from dmrelay._design.design import ROBUSTNESS_COST
 from dmrelay._design.problem import reduce, unit
 from dmrelay._design.reference import Paper, phi_of_beta
 from dmrelay._model.channels import channel_of

@@ -1,6 +1,6 @@
 """Array types, decibels and degrees."""
 
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,24 +18,17 @@ NOISELESS_GAIN = 1e8  # 80 dB more from the relay leaves nothing of a node's own
 _SMALLEST_RATIO = 1e-30
 
 
-@overload
-def from_db(level_db: float) -> float: ...
-@overload
-def from_db(level_db: FloatArray) -> FloatArray: ...
-def from_db(level_db: float | FloatArray) -> float | FloatArray:
+def from_db(level_db: Quantity) -> Quantity:
     """A power ratio from dB, or mW from dBm.
 
     >>> from_db(30.0)
     1000.0
     """
-    return 10.0 ** (level_db / 10.0)
+    power: Quantity = 10.0 ** (level_db / 10.0)
+    return power
 
 
-@overload
-def to_db(power: float) -> float: ...
-@overload
-def to_db(power: FloatArray) -> FloatArray: ...
-def to_db(power: float | FloatArray) -> float | FloatArray:
+def to_db(power: Quantity) -> Quantity:
     """dB from a power ratio, or dBm from mW. Zero gives -300, so files hold finite numbers.
 
     >>> to_db(100.0), to_db(0.0)

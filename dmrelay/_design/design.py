@@ -32,6 +32,9 @@ Array = NDArray[Any]
 LEAST_RATE = 1e-9
 """A smaller secrecy rate, in bit/s/Hz, is rounding."""
 
+ROBUSTNESS_COST = 0.025
+"""The rate, in bit/s/Hz, that a design for a guard zone may give up to tolerate element errors."""
+
 LONGEST_NAME = 1000
 
 

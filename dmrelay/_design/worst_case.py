@@ -18,9 +18,8 @@ import numpy as np
 
 from dmrelay._design.beams import repair, tidy
 from dmrelay._design.cuts import Cuts, first_cuts, missed_cuts, problem_at
-from dmrelay._design.design import Array
+from dmrelay._design.design import ROBUSTNESS_COST, Array
 from dmrelay._design.fixed_leak import at_beta, search_beta
-from dmrelay._design.parameters import ROBUSTNESS_COST
 from dmrelay._design.problem import Problem
 from dmrelay._design.site import for_everyone
 from dmrelay._design.srm import optimum

@@ -88,15 +88,12 @@ def find_peaks(sent: Transmission, threat: Sector | SitePlaces) -> Overheard:
         return Overheard(heard.places[covered], heard.sinr[covered], heard.hiding_mw[covered])
 
     sector = threat.distinct_part
-    axes = search_axes(sector)
-    if len(axes[0]) == 1:
-        return overheard_of(sent, sector, sector.places(axes[0]))
 
     def ratio(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         heard = overheard_of(sent, sector, sector.places(*points.T))
         return heard.sinr, heard.hiding_mw
 
-    points = local_maxima(ratio, axes, most=_panels(sector))
+    points = local_maxima(ratio, search_axes(sector), most=_panels(sector))
     return overheard_of(sent, sector, sector.places(*points.T))
 
 

@@ -59,6 +59,8 @@ def local_maxima(ratio: Ratio, axes: Sequence[FloatArray], most: int) -> FloatAr
     """
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     points = grid.reshape(-1, len(axes))
+    if len(grid) == 1:
+        return points
     values, denominators = ratio(points)
     starts = [_highest(points, values, is_peak(values.reshape(grid.shape[:-1])).ravel(), most)]
 
@@ -87,8 +89,6 @@ def _highest(
 
 def smooth_maxima(function: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
     """`local_maxima` for a function of one variable that has no spikes."""
-    if len(grid) == 1:
-        return grid
 
     def ratio(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         return function(points[:, 0]), np.ones(len(points))

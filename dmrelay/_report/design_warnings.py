@@ -3,8 +3,7 @@
 from dmrelay._design.choice import base_name, parameters_of
 from dmrelay._design.constraints import ConstraintViolation, violations
 from dmrelay._design.coverage import Coverage, Listener, coverage_of
-from dmrelay._design.design import BASELINES, LEAST_RATE, Design
-from dmrelay._design.parameters import ROBUSTNESS_COST
+from dmrelay._design.design import BASELINES, LEAST_RATE, ROBUSTNESS_COST, Design
 from dmrelay._errors import option
 from dmrelay._files.explain import listed
 from dmrelay._model.guard import grating_lobes_deg

@@ -27,7 +27,7 @@ def test_a_sweep_with_no_display_goes_on(tmp_path, monkeypatch):
 @pytest.mark.parametrize("mishap", [signal.SIGSTOP, signal.SIGKILL])
 def test_a_frozen_or_closed_window_does_not_disturb_the_sweep(tmp_path, mishap):
     pytest.importorskip("tkinter")
-    settings, others, windows = {"angles_deg": "0:180:9", "bits": 2000}, children(), set()
+    settings, others, windows = {"angles_deg": "0:180:2", "bits": 2000}, children(), set()
 
     def hold_until_the_window_shows(done, total):
         if not windows:
