@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,8 +40,8 @@ class IdealArray:
         if array.pattern == "patch":
             amplitudes *= patch_amplitude(places.angles_deg)
         curvatures = curvatures_at(array, places)
-        positions = array.element_positions_wavelengths @ [1, 1j]
         if curvatures.any():
+            positions = array.element_positions_wavelengths @ [1, 1j]
             waves = spherical_waves(positions - positions.mean(), places.angles_deg, curvatures)
         elif array.is_uniform_line:  # powers of one phasor spare most exponentials
             steps_rad = (
@@ -50,6 +51,7 @@ class IdealArray:
             steps[..., 0] = np.exp(-0.5j * (array.elements - 1) * steps_rad)
             waves = steps.cumprod(axis=-1)
         else:
+            positions = array.element_positions_wavelengths @ [1, 1j]
             directions = np.exp(-1j * np.radians(places.angles_deg))[..., None]
             waves = np.exp(2j * np.pi * (positions * directions).real)
         return np.asarray(waves * amplitudes[..., None])
@@ -101,8 +103,8 @@ def channel_of(scenario: Scenario) -> Channel:
         return scenario.given_channel
     array = scenario.array
     if array.response:
-        at_receiver = array.response.at(np.array([scenario.receiver.angle_deg]))
-        scale = math.sqrt(from_db(array.gain_db)) / float(np.linalg.norm(at_receiver))
+        at_receiver = _level(array.response, scenario.receiver.angle_deg)
+        scale = math.sqrt(from_db(array.gain_db)) / at_receiver
         return MeasuredArray(array.response, scale, scenario.path_loss)
     ideal = IdealArray(array, scenario.path_loss)
     site = scenario.site
@@ -115,6 +117,11 @@ def channel_of(scenario: Scenario) -> Channel:
         return TabledSite(site.table)
     [ideal_gains] = ideal.gains(Places.of([source.place]))
     return AmendedChannel(TabledSite(site.table), {source.place: ideal_gains})
+
+
+@lru_cache(maxsize=4)  # a search asks for the channel at each of its steps
+def _level(response: Response, angle_deg: float) -> float:
+    return float(np.linalg.norm(response.at(np.array([angle_deg]))))
 
 
 def channels(scenario: Scenario | str, angles_deg: ArrayLike, distance_m: float) -> ComplexArray:
