@@ -4,25 +4,13 @@ Such radios have no cyclic buffer, so a thread repeats the frame. The facts abou
 from the sources of SoapyUHD, UHD, LimeSuite and SoapyBladeRF. None was tried on a physical radio.
 """
 
-import ctypes.util
 import math
 import re
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from ctypes import (
-    POINTER,
-    c_bool,
-    c_char_p,
-    c_double,
-    c_int,
-    c_long,
-    c_longlong,
-    c_size_t,
-    c_void_p,
-)
-from functools import cache
+from ctypes import c_int, c_longlong, c_size_t, c_void_p
 from threading import Event
 from typing import Any
 
@@ -37,6 +25,7 @@ from dmrelay._bench.drivers.interface import (
     require_range,
 )
 from dmrelay._bench.drivers.interrupts import uninterrupted
+from dmrelay._bench.drivers.soapy_library import libsoapysdr
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._units import Samples
 
@@ -62,75 +51,6 @@ _SILENCE_S = 3.0  # a stream that moves no sample for this long is lost
 # Their channels share each packet. A USRP's do not, and are in step only after a timed start.
 _ALWAYS_IN_STEP = ("lime", "bladerf")
 _SERIAL_KEYS = (b"mboard_serial", b"boardSerialNumber", b"serial")  # UHD's, Lime's and the others'
-
-
-class _Range(ctypes.Structure):
-    _fields_ = (("low", c_double), ("high", c_double), ("step", c_double))
-
-
-class _Kwargs(ctypes.Structure):
-    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("values", POINTER(c_char_p)))
-
-
-# What each function returns, and what it takes after the device. These are Device.h's.
-# Where one takes a pointer to a number, ctypes passes a number's address.
-_CHANNEL = (c_int, c_size_t)
-_TRANSFER = (c_void_p, c_void_p, c_size_t, POINTER(c_int))
-_RANGES = (POINTER(_Range), *_CHANNEL, POINTER(c_size_t))
-_STATUS = (POINTER(c_size_t), POINTER(c_int), POINTER(c_longlong))
-_SIGNATURES: dict[str, tuple[Any, ...]] = {
-    "makeStrArgs": (c_void_p,),
-    "unmake": (c_int,),
-    "getHardwareKey": (c_char_p,),
-    "getHardwareInfo": (_Kwargs,),
-    "getNumChannels": (c_size_t, c_int),
-    "hasHardwareTime": (c_bool, c_char_p),
-    "getHardwareTime": (c_longlong, c_char_p),
-    "setAntenna": (c_int, *_CHANNEL, c_char_p),
-    "getAntenna": (c_char_p, *_CHANNEL),
-    "setGainMode": (c_int, *_CHANNEL, c_bool),
-    "hasGainMode": (c_bool, *_CHANNEL),
-    "setGain": (c_int, *_CHANNEL, c_double),
-    "getGain": (c_double, *_CHANNEL),
-    "getGainRange": (_Range, *_CHANNEL),
-    "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
-    "getFrequency": (c_double, *_CHANNEL),
-    "getFrequencyRange": _RANGES,
-    "setSampleRate": (c_int, *_CHANNEL, c_double),
-    "getSampleRate": (c_double, *_CHANNEL),
-    "getSampleRateRange": _RANGES,
-    "setBandwidth": (c_int, *_CHANNEL, c_double),
-    "getBandwidth": (c_double, *_CHANNEL),
-    "getBandwidthRange": _RANGES,
-    "setupStream": (c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
-    "closeStream": (c_int, c_void_p),
-    "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
-    "deactivateStream": (c_int, c_void_p, c_int, c_longlong),
-    "readStream": (c_int, *_TRANSFER, POINTER(c_longlong), c_long),
-    "writeStream": (c_int, *_TRANSFER, c_longlong, c_long),
-    "readStreamStatus": (c_int, c_void_p, *_STATUS, c_long),
-}
-
-
-@cache
-def _library() -> Any:
-    install = "On Debian or Ubuntu: sudo apt install libsoapysdr0.8 soapysdr-tools."
-    path = ctypes.util.find_library("SoapySDR")
-    if not path:
-        raise DeviceError(f"a soapy: radio needs the C library SoapySDR. {install}")
-    library: Any = ctypes.CDLL(path)
-    # This one keeps the GIL, which a busy program takes 5 ms to give back to the feeding thread.
-    library.SoapySDRDevice_lastStatus = ctypes.PyDLL(path).SoapySDRDevice_lastStatus
-    library.SoapySDR_getAPIVersion.restype = c_char_p
-    library.SoapySDRDevice_lastError.restype = c_char_p
-    version = library.SoapySDR_getAPIVersion().decode()
-    if version.startswith(("0.6", "0.7")):  # they set a stream up with other arguments
-        raise DeviceError(f"a soapy: radio needs SoapySDR 0.8, and not {version}. {install}")
-    for name, (result, *arguments) in _SIGNATURES.items():
-        function = getattr(library, f"SoapySDRDevice_{name}")
-        function.restype = result
-        function.argtypes = [c_void_p, *arguments]
-    return library
 
 
 class Soapy(Transceiver):
@@ -172,7 +92,7 @@ class Soapy(Transceiver):
     def libraries() -> Iterator[Finding]:
         """A bench that needs a missing library stops with the same words when it connects."""
         try:
-            yield "SoapySDR", "ok", _library().SoapySDR_getAPIVersion().decode()
+            yield "SoapySDR", "ok", libsoapysdr().SoapySDR_getAPIVersion().decode()
         except DeviceError as error:
             yield "SoapySDR", "warning", f"only {error}"
 
@@ -232,13 +152,13 @@ class Soapy(Transceiver):
         with uninterrupted():
             with suppress(DeviceError):
                 self._close_streams()
-            _library().SoapySDRDevice_unmake(self._device)
+            libsoapysdr().SoapySDRDevice_unmake(self._device)
             self._streams = {}
             self._device = None
 
     def call(self, name: str, *arguments: object) -> Any:
         """One of SoapySDR's functions on this device, which is opened if need be."""
-        library = _library()
+        library = libsoapysdr()
         self._device = self._device or self._open()
         result = getattr(library, f"SoapySDRDevice_{name}")(self._device, *arguments)
         if library.SoapySDRDevice_lastStatus():
@@ -247,7 +167,7 @@ class Soapy(Transceiver):
         return result
 
     def _open(self) -> int:
-        library = _library()
+        library = libsoapysdr()
         with uninterrupted():
             device: int = library.SoapySDRDevice_makeStrArgs(self.uri.partition(":")[2].encode())
         if device:
@@ -345,7 +265,7 @@ class Soapy(Transceiver):
         count = c_size_t()
         found = self.call(f"get{name}Range", *place, count)
         ranges = [(each.low, each.high) for each in found[: count.value]]
-        _library().SoapySDR_free(found)
+        libsoapysdr().SoapySDR_free(found)
         return ranges
 
 

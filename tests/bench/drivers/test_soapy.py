@@ -227,7 +227,7 @@ def test_a_missing_library_module_or_device_is_named(tmp_path, monkeypatch):
             soapy.Soapy("relay", room.air.uri("other"))
         with pytest.raises(DeviceError, match=r"no module .* apt install soapysdr-module-absent"):
             soapy.Soapy("relay", "soapy:driver=absent")
-        monkeypatch.setattr(soapy, "_library", soapy._library.__wrapped__)
+        monkeypatch.setattr(soapy, "libsoapysdr", soapy.libsoapysdr.__wrapped__)
         monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
         with pytest.raises(DeviceError, match=r"apt install libsoapysdr0\.8"):
             calibrate(room.path)
