@@ -1,5 +1,6 @@
 """Array types, decibels and degrees."""
 
+import math
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ Quantity = TypeVar("Quantity", float, FloatArray)
 """One number or many. A function that takes it returns the same kind."""
 
 LIGHT_M_PER_S = 299_792_458.0
+DB_PER_NEPER = 20 / math.log(10)
 NOISELESS_GAIN = 1e8  # 80 dB more from the relay leaves nothing of a node's own noise
 _SMALLEST_RATIO = 1e-30
 

@@ -10,7 +10,7 @@ from dmrelay._phy.randomness import Keystream
 from dmrelay._scenario.array.patterns import patch_amplitude
 from dmrelay._scenario.places import Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import LIGHT_M_PER_S, ComplexArray, FloatArray, from_db
+from dmrelay._units import DB_PER_NEPER, LIGHT_M_PER_S, ComplexArray, FloatArray, from_db
 
 # Estimates for a desk-top bench in an office.
 _USUAL_FREQUENCY_HZ = 2450e6
@@ -22,7 +22,6 @@ _ECHO_SPREAD_DB = 7.0  # from the strongest echo to the weakest
 _FIRST_ECHO_SHARE = 1 / 8  # of the last echo's delay
 _WALL_OFFSETS_DEG = (20.0, 340.0)  # from the direct ray
 _RIPPLE_ORDERS = np.arange(1, 7)  # cycles in a whole turn
-_NEPERS_PER_DB = np.log(10) / 20
 
 
 class Rays:
@@ -52,7 +51,7 @@ class Rays:
         positions = (self._nominal - self._nominal.mean()) * stretch
         off_axis = sizes.get("axis_offset_m", 0.0) / self._wavelength_m
         self._positions = positions + off_axis * _phasors(draws, rooms, 1, 1)
-        deviation = sizes.get("ripple_db", 0.0) * _NEPERS_PER_DB / np.sqrt(orders)
+        deviation = sizes.get("ripple_db", 0.0) / DB_PER_NEPER / np.sqrt(orders)
         self._ripple = deviation * _phasors(draws, rooms, 2 * orders, scenario.array.elements)
         self._coupling = coupling_matrix(positions, sizes.get("coupling_db"))
         self._draw_echoes(Keystream.seeded(seed, "echoes", antenna), rooms)

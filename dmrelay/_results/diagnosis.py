@@ -18,7 +18,7 @@ from dmrelay._results.array_fit import CAUSES, ArrayFit, ArrayFitter, factorise
 from dmrelay._scenario.array.antenna import Array
 from dmrelay._scenario.places import Place, Places
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import ComplexArray, from_db, to_db
+from dmrelay._units import DB_PER_NEPER, ComplexArray, from_db, to_db
 
 _ECHOING_DB = -16.0  # stronger echoes pass for any spacing and any coupling
 _DEAD_DB = -20.0  # below the strongest element
@@ -29,7 +29,6 @@ _CAUSE_GAIN = 1.5  # and by how much one more cause must
 _CLEAR_SNR = 100.0  # of an angle's sounding, for its level to be trusted
 _STRONGEST_COUPLING = 0.25  # -12 dB: more is an echo that the fit took for it
 _DEVIATIONS = 4  # of the spacing's error, since the floor's echo resembles another spacing
-_DB_PER_NEPER = 20 / np.log(10)
 _MOST_ELEMENTS_NAMED = 8
 
 # A fit to few independent values absorbs echoes, and so is believed only if it is exact.
@@ -232,7 +231,7 @@ def _element_errors(
     gains_db -= np.median(gains_db)
     phases_deg = np.degrees(np.angle(errors))
     phases_deg -= np.median(phases_deg)
-    sure_db = np.abs(gains_db) - _DB_PER_NEPER * doubt
+    sure_db = np.abs(gains_db) - DB_PER_NEPER * doubt
     sure_deg = np.abs(phases_deg) - np.degrees(doubt)
     named = (sure_db > _NAMED_GAIN_DB) | (sure_deg > _NAMED_PHASE_DEG)
     decisive = (sure_db > _DECISIVE_GAIN_DB) | (sure_deg > _DECISIVE_PHASE_DEG)

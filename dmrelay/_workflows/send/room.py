@@ -11,13 +11,12 @@ from dmrelay._results.point import from_parts
 from dmrelay._results.positions import probes_in, sectors_of
 from dmrelay._results.run import Run, modelled_gains, swept_gains
 from dmrelay._scenario.scenario import Scenario
-from dmrelay._units import from_db
+from dmrelay._units import DB_PER_NEPER, from_db
 
 # Of a channel's norm. An echo 36 dB down does this, and so does a probe half a degree off.
 _MOST_MISMATCH = 0.015
 _MOST_CHANGE_DB = 0.25  # between two elements: half of what a bench reports as drift
 _NOISE_DEVIATIONS = 3.0
-_DB_PER_NEPER = 8.686
 
 
 def echoes(run: Run) -> str | None:
@@ -94,7 +93,7 @@ def restored_site(scenario: Scenario, calibration_db: list[float]) -> Scenario:
     row = scenario.receiver.place.row
     surveyed = np.abs(table.gains[row])
     levels_db = np.array(calibration_db)
-    noise_db = _DB_PER_NEPER * np.sqrt(table.error_variance[row]) / surveyed
+    noise_db = DB_PER_NEPER * np.sqrt(table.error_variance[row]) / surveyed
     doubt_db = _NOISE_DEVIATIONS * noise_db
     if np.max(levels_db - doubt_db) - np.min(levels_db + doubt_db) > _MOST_CHANGE_DB:
         raise InfeasibleError(
