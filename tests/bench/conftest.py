@@ -1,12 +1,12 @@
 import pytest
 
-from tests.bench.hardware.rooms import QUICK
+from tests.bench.hardware.rooms import make_quick
 
 
 @pytest.fixture(autouse=True)
 def _quick_benches(request, monkeypatch):
-    for name, value in ({} if "usual_frames" in request.fixturenames else QUICK).items():
-        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+    if "usual_frames" not in request.fixturenames:
+        make_quick(monkeypatch)
     monkeypatch.setattr("dmrelay._bench.hardware.recovery.WAITS_S", (0, 0, 0))
     monkeypatch.setattr("dmrelay._workflows.sweep.sweep.write_report", lambda run: None)
 

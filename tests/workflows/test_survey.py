@@ -15,7 +15,7 @@ from dmrelay._scenario.places import Places
 from dmrelay._scenario.site_table import read_site_table
 from dmrelay._workflows.measuring.benches import open_bench
 from dmrelay._workflows.survey import survey
-from tests.bench.hardware.rooms import QUICK, assert_silent, emulated, errors_of
+from tests.bench.hardware.rooms import assert_silent, emulated, errors_of, make_quick
 from tests.support import dmrelay
 
 pytestmark = pytest.mark.needs("libiio", "libad9361")
@@ -24,8 +24,7 @@ OFFICE = load_scenario("office").with_values({"array.elements": 4})
 
 @pytest.fixture
 def room(tmp_path, monkeypatch):
-    for name, value in QUICK.items():
-        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+    make_quick(monkeypatch)
     with emulated("fmcomms5", tmp_path, scenario=OFFICE) as room:
         yield room
 

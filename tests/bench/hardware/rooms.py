@@ -25,6 +25,11 @@ QUICK = {"preflight.FRAME_BITS": 6000, "preflight._BRIEF_S": 1e-3, "procedure._W
 """Short frames and a short warm-up, as settings of the modules in `dmrelay._bench.hardware`."""
 
 
+def make_quick(monkeypatch):
+    for name, value in QUICK.items():
+        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+
+
 @cache
 def scenario_of(name):
     return dmrelay.load_scenario(SCENARIOS / f"{BENCHES[name][0]}.toml")

@@ -1,9 +1,8 @@
 import pytest
 
-from tests.bench.hardware.rooms import QUICK
+from tests.bench.hardware.rooms import make_quick
 
 
 @pytest.fixture(autouse=True)
 def _quick_benches(monkeypatch):
-    for name, value in QUICK.items():
-        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+    make_quick(monkeypatch)

@@ -13,7 +13,7 @@ from dmrelay._scenario.site_table import SiteTable
 from dmrelay._units import from_db
 from dmrelay._workflows.send.room import restored_site
 from dmrelay._workflows.send.transfer import Transfer
-from tests.bench.hardware.rooms import QUICK, assert_silent, emulated, errors_of
+from tests.bench.hardware.rooms import assert_silent, emulated, errors_of, make_quick
 from tests.support import ROOT
 from tests.workflows.send.support import CONTENT, command, send
 
@@ -77,8 +77,7 @@ def test_an_element_in_a_fade_at_the_receiver_is_in_doubt_everywhere():
 
 @pytest.fixture
 def room(tmp_path, monkeypatch):
-    for name, value in QUICK.items():
-        monkeypatch.setattr(f"dmrelay._bench.hardware.{name}", value)
+    make_quick(monkeypatch)
     with emulated("fmcomms5", tmp_path, scenario=OFFICE) as room:
         yield room
 
