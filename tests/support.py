@@ -1,10 +1,13 @@
 """Paths and helpers that tests share."""
 
+import signal
 import subprocess
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
+from threading import Thread, current_thread, main_thread
+from unittest.mock import patch
 
 import pytest
 
@@ -23,6 +26,27 @@ def outside_data(name):
     if not path.exists():
         pytest.skip(f"the third-party data {name} is not beside this checkout")
     return path
+
+
+@contextmanager
+def interrupted_as_a_thread_starts(is_due=lambda: True):
+    """Press Ctrl-C before a pool has noted its new thread, and check that no thread is left."""
+    start = Thread.start
+    started = []
+
+    def start_and_interrupt(thread):
+        start(thread)
+        if current_thread() is main_thread() and not started and is_due():
+            started.append(thread)
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with patch.object(Thread, "start", start_and_interrupt), pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert not started[0].is_alive()
 
 
 def dmrelay(*arguments, cwd=".", **options):

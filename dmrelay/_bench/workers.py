@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from dmrelay._interrupts import uninterrupted
+
 BATCH_PROBES = 8
 """So many share the receiver's short calls, which hold the interpreter's lock."""
 THREADS = min(4, os.cpu_count() or 1)
@@ -22,5 +24,10 @@ def in_batches(
     batches = [range(count)[start : start + size] for start in range(0, count, size)]
     if threads == 1 or len(batches) == 1:
         return [result for batch in batches for result in work(batch)]
-    with ThreadPoolExecutor(threads) as pool:
-        return [result for results in pool.map(work, batches) for result in results]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        with uninterrupted():
+            finished = pool.map(work, batches)
+        return [result for results in finished for result in results]
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -20,6 +20,7 @@ from dmrelay._errors import InputError, option
 from dmrelay._files.atomic import write_atomically
 from dmrelay._files.resume import holding
 from dmrelay._files.spreadsheet import write_csv
+from dmrelay._interrupts import uninterrupted
 from dmrelay._results.collusion import CollusionResult
 from dmrelay._results.node import NodePoint
 from dmrelay._results.point import Point, SoundedPoint
@@ -147,7 +148,7 @@ def add_results(run: Run, batches: Iterable[Sequence[Point | CollusionResult]]) 
 
 def _write_all(files: Mapping[Path, BaseModel]) -> None:
     """Files that wait for the disk together take a third of the time."""
-    with ThreadPoolExecutor(_WRITERS) as pool:
+    with uninterrupted(), ThreadPoolExecutor(_WRITERS) as pool:
         list(pool.map(write_atomically, files, map(BaseModel.model_dump_json, files.values())))
 
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 from contextlib import contextmanager
+from threading import Event
 
 import pytest
 
@@ -21,7 +22,8 @@ from dmrelay import (
     write_report,
 )
 from dmrelay import replay as recount
-from tests.support import DMRELAY, ROOT, counts, dmrelay, measure
+from dmrelay._files.atomic import write_atomically
+from tests.support import DMRELAY, ROOT, counts, dmrelay, interrupted_as_a_thread_starts, measure
 
 LONG = {"angles_deg": "0:180:3", "bits": 200_000, "seed": 3}
 LONG_OPTIONS = ["--angles", "0:180:3", "--bits", "200000", "--seed", "3"]
@@ -89,6 +91,24 @@ def test_an_interrupt_exits_with_130_and_keeps_the_angles(tmp_path, stop):
     assert run.verdict is None
     assert len((tmp_path / "ber.csv").read_text().splitlines()) == 1 + len(run.points) > 1
     assert "Unfinished" in write_report(run).read_text()
+
+
+@pytest.mark.usefixtures("short_frames")
+def test_an_interrupt_waits_for_finished_angles_to_be_stored(tmp_path, monkeypatch):
+    storing = Event()
+
+    def write_slowly(path, content):
+        if path.parent.name == "points":
+            storing.set()
+            time.sleep(0.3)
+        write_atomically(path, content)
+
+    monkeypatch.setattr("dmrelay._workflows.measuring.link.THREADS", 1)
+    monkeypatch.setattr("dmrelay._results.folder.write_atomically", write_slowly)
+    with interrupted_as_a_thread_starts(lambda: storing.wait(5)):
+        sweep(load_scenario(), SHORT, out=tmp_path)
+    assert len(load_run(tmp_path).points) == 2
+    assert len((tmp_path / "ber.csv").read_text().splitlines()) == 3
 
 
 @pytest.mark.usefixtures("short_frames")

@@ -28,9 +28,9 @@ from dmrelay._bench.drivers.interface import (
     Tuning,
     require_range,
 )
-from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.libraries import installed_version, libad9361, libiio, pyadi
 from dmrelay._errors import DeviceError, DmrelayError
+from dmrelay._interrupts import uninterrupted
 from dmrelay._units import Samples
 
 # libiio searches the network for "ip:" and takes any device for "usb:".

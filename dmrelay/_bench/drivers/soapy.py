@@ -24,9 +24,9 @@ from dmrelay._bench.drivers.interface import (
     Tuning,
     require_range,
 )
-from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.drivers.soapy_library import libsoapysdr
 from dmrelay._errors import DeviceError, InputError
+from dmrelay._interrupts import uninterrupted
 from dmrelay._units import Samples
 
 # From SoapySDR's Constants.h and Errors.h.
@@ -123,7 +123,8 @@ class Soapy(Transceiver):
         enough = Event()
         feeder = ThreadPoolExecutor(1)
         try:
-            ran_dry = feeder.submit(stream.repeat, shifted, begun, enough)
+            with uninterrupted():
+                ran_dry = feeder.submit(stream.repeat, shifted, begun, enough)
             begun.wait()
             time.sleep(stream.lead_s + _LATENCY_S)
             yield clipped

@@ -18,12 +18,12 @@ from dmrelay._bench.drivers.drivers import (
     transmits,
 )
 from dmrelay._bench.drivers.interface import Transmitter
-from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
 from dmrelay._bench.hardware.bench_file import BenchFile, RadioTable, uris_in
 from dmrelay._bench.hardware.radios import Radios
 from dmrelay._errors import DeviceError, InputError
 from dmrelay._files.atomic import writing
 from dmrelay._files.toml import read_toml
+from dmrelay._interrupts import uninterrupted, unwinding
 
 _log = logging.getLogger(__name__)
 

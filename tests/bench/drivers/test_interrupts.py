@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from dmrelay._bench.drivers.interrupts import uninterrupted, unwinding
+from dmrelay._interrupts import uninterrupted, unwinding
 from tests.bench.hardware.rooms import assert_silent, emulated
 
 # Each signal arrives while a frame is on the air, in a program that has no handler of its own.

@@ -30,6 +30,7 @@ from dmrelay._workflows.survey import survey
 from tests.bench.drivers.stand_in import load_module, stood_in
 from tests.bench.drivers.test_interrupts import SCRIPT
 from tests.bench.hardware.rooms import edit, scenario_of, sweep
+from tests.support import interrupted_as_a_thread_starts
 
 pytestmark = pytest.mark.needs("libSoapySDR", "c++")
 SAMPLES = 4096
@@ -206,6 +207,14 @@ def test_an_interrupt_is_not_lost_to_a_stream_that_fails_meanwhile(tmp_path, mon
         room.air.relay.faults["burst"] += ["stall"] * 100
         with pytest.raises(KeyboardInterrupt), tuned(room) as driver, driver.sending(code(0)):
             raise KeyboardInterrupt
+        assert_silent(room)
+
+
+def test_an_interrupt_leaves_no_thread_feeding_a_stream(tmp_path):
+    with stood_in("cabled", tmp_path) as room, tuned(room) as driver:
+        with interrupted_as_a_thread_starts(), driver.sending(code(0)):
+            pass
+        driver.silence()
         assert_silent(room)
 
 

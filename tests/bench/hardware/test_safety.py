@@ -9,10 +9,10 @@ from contextlib import nullcontext
 import pytest
 
 from dmrelay import DeviceError, InputError, load_run
-from dmrelay._bench.drivers.interrupts import uninterrupted
 from dmrelay._bench.hardware.bench import calibrate
 from dmrelay._bench.hardware.bench_file import load_bench
 from dmrelay._bench.hardware.safety import connected, silence
+from dmrelay._interrupts import uninterrupted
 from dmrelay._workflows.measuring.benches import open_bench
 from tests.bench.hardware.rooms import (
     QUICK,

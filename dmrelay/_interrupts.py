@@ -1,4 +1,4 @@
-"""Signals while a radio is in use: each must unwind the stack, and none may cut a command short."""
+"""Signals: each must unwind the stack, and none may cut short a radio's command or a write."""
 
 import signal
 import sys
@@ -22,7 +22,8 @@ def unwinding() -> AbstractContextManager[None]:
 def uninterrupted() -> Iterator[None]:
     """Hold signals back until the block ends.
 
-    libiio's buffers close in a destructor, where Python would swallow a KeyboardInterrupt.
+    libiio's buffers close in a destructor, where Python would swallow a KeyboardInterrupt. And a
+    pool of threads never waits for one whose start was interrupted.
     """
     heeded = [stop for stop in STOPS if signal.getsignal(stop) not in (signal.SIG_IGN, None)]
     held: list[int] = []
