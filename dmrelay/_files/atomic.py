@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from dmrelay._errors import DeviceError, InputError
@@ -16,22 +17,30 @@ def write_atomically(path: Path, content: str | bytes, *, private: bool = False)
     """
     if isinstance(content, str):
         content = content.encode(errors="backslashreplace")  # a file's name need not be UTF-8
+    mode = 0o600 if private else 0o666
     with writing(path):
-        if path.is_char_device() or path.is_fifo():  # /dev/null must not be replaced
+        if not os.path.lexists(path):
+            _replace(path, content, mode)
+        elif path.is_char_device() or path.is_fifo():  # /dev/null must not be replaced
             path.write_bytes(content)
-            return
-        target = Path(os.path.realpath(path))
+        else:
+            _replace(Path(os.path.realpath(path)), content, mode)
+
+
+def _replace(target: Path, content: bytes, mode: int) -> None:
+    """A sweep stores many small files, so this spares calls to the system."""
+    if not target.parent.is_dir():
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.draft"
-        try:
-            draft.touch(0o600 if private else 0o666, exist_ok=False)
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+    draft = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.draft"
+    try:
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
 
 
 @contextmanager

@@ -50,8 +50,9 @@ class ProbeAccumulator:
         self.excess_noise = 1.0
         """The noise in the captures, over a node's. A radio's own may be more."""
         self._run = run
-        self._counter = ErrorCounter(pilot_boost(run.model))
-        self._own_counter = ErrorCounter(pilot_boost(run.model))
+        boost = pilot_boost(run.model)
+        self._counter = ErrorCounter(boost)
+        self._own_counter = ErrorCounter(boost)
         self._both_slots = MvdrCombiner(layout.modulation, run.settings.bits)
         self._lost_frames = 0
         self._losses_in_a_row = 0

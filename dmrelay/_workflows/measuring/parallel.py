@@ -1,6 +1,6 @@
 """A long simulated sweep's places, shared out among worker processes.
 
-Threads gain only a third, because short NumPy calls hold the interpreter's lock. Processes use
+Threads gain less than their number, as short NumPy calls hold the interpreter's lock. Processes use
 every core but take a second to start, so only a long sweep gains from them.
 """
 
@@ -22,7 +22,7 @@ from dmrelay._workflows.measuring.loop import Results, measure_batches
 from dmrelay._workflows.measuring.progress import Progress
 from dmrelay._workflows.processes import on_processes, usable_cores
 
-_FEWEST_BITS = 150_000_000  # about five seconds of work
+_FEWEST_BITS = 250_000_000  # on two cores, threads count fewer than this sooner
 # A task's places share the cost of making each frame, but a crash loses a task that is unfinished.
 _TASK_BITS = 1_000_000_000
 _FEWEST_PLACES = 16
