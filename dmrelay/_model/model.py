@@ -345,6 +345,8 @@ class Model:
     @cached_property
     def assured_sinr(self) -> float:
         """The receiver's SINR, less what a table leaves unknown between its rows."""
+        if not (self.scenario.array.response or self.scenario.site):
+            return self.receiver_sinr
         receiver = self.scenario.receiver
         [error] = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
         gains = channel(self.scenario, receiver).conj()

@@ -84,9 +84,10 @@ class Sector(Threat):
     @classmethod
     def of(cls, scenario: Scenario, node: Node, name: str = "") -> "Sector":
         """The places of a listed node. Only an eavesdropper has more than one."""
-        sector = cls(scenario, name, node.place)
         if isinstance(node, Eavesdropper):
-            sector = replace(sector, max_error_deg=node.max_error_deg, antennas=node.antennas)
+            sector = cls(scenario, name, node.place, node.max_error_deg, antennas=node.antennas)
+        else:
+            sector = cls(scenario, name, node.place)
         table = scenario.array.response
         is_point = not (scenario.guard or sector.max_error_deg)
         if table and is_point and table.has_lone_row_at(node.angle_deg):
