@@ -123,6 +123,21 @@ def test_noisy_rows_lower_the_rate_below_the_true_one():
     assert truth - 0.5 < design.model.worst_case_secrecy_rate < truth - 0.05
 
 
+def test_the_receiver_can_count_on_its_sinr_whatever_the_error_of_its_row():
+    some, _ = sampled(TRACED, 0, rows=100)
+    table = some.site.table
+    row = table.gains[0]
+    variance = np.zeros(100)
+    variance[0] = 0.003 * np.mean(abs(row) ** 2)
+    noisy = SiteTable("noisy", table.gains, table.positions_m, error_variance=variance)
+    model = solve(some.with_values({"site.table": noisy}), "worst-case").model
+
+    errors = np.random.default_rng(0).normal(size=(2000, 12)).view(complex)
+    errors *= np.sqrt(6 * variance[0]) / np.linalg.norm(errors, axis=1, keepdims=True)
+    lowest = model.powers((row + errors).conj()).sinr(some.power.noise_mw).min()
+    assert lowest / 2 < model.assured_sinr <= lowest < 0.9 * model.receiver_sinr
+
+
 @pytest.mark.parametrize("scheme", ["srm", "worst-case", "colluding", "slanr", "zf", "sca"])
 def test_every_scheme_feeds_a_harvester_in_a_room(scheme):
     harvester = {"position_m": [1.5, 0.5], "min_dbm": -42, "efficiency": 0.5}
