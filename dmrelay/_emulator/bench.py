@@ -47,7 +47,7 @@ _ONE_ELEMENT_GAIN_DB = 43  # with this, a probe has one element 12 dB below full
 _FAINTEST_LEVEL = 0.5  # which takes a dongle's top gain
 _TRIAL_PLACES = 2000
 _LOUD_QUANTILE = 0.995  # sets the carried probe's gain. Louder places all but touch the array
-_SAME_ANGLE_DEG = 0.01
+_AT_NODE_DEG = 0.01
 _WARM_UP_FRAMES = 30
 _DRIFT_PERIOD_FRAMES = (300, 600)
 _SIMULATED_ONLY = [
@@ -304,7 +304,7 @@ class EmulatedBench:
         scenario = self._scenario
         if scenario.site:
             for node in (scenario.receiver, *scenario.eavesdroppers):
-                if math.isclose(node.angle_deg, angle_deg, abs_tol=_SAME_ANGLE_DEG):
+                if math.isclose(node.angle_deg, angle_deg, abs_tol=_AT_NODE_DEG):
                     return node.place
         return Place(angle_deg, scenario.probe_distance_m)
 

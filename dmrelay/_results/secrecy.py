@@ -16,7 +16,7 @@ ALPHA = 0.05
 """The chance that an interval misses the truth, at most."""
 _LIMIT_ALPHA = ALPHA / 4  # each end of a rate rests on a limit of the receiver and of the others
 _NOTABLE_EXCESS = 1.02  # of 1 + SINR, which is 0.014 bit/s/Hz
-_SAME_ANGLE_DEG = 0.02
+_ON_TARGET_DEG = 0.02  # a probe that stopped this near to an angle has measured it
 
 SinrOf = Callable[[NodePoint, float], Estimate]
 
@@ -84,7 +84,7 @@ def measured(
         together = _allowing_for(together, computed.sinr)
     if survey and can_cooperate(scenario):
         rows = [node for node in nodes if "colluding" in node.roles]
-        displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _SAME_ANGLE_DEG for n in rows)
+        displaced = any(abs(n.reported_angle_deg - n.angle_deg) > _ON_TARGET_DEG for n in rows)
         beyond_reach = displaced or not survey.colluding_exact
         missed = beyond_reach and _exceeds(survey.colluding_sinr, together)
         together = _allowing_for(together, survey.colluding_sinr, missed=missed)
@@ -134,7 +134,7 @@ def missed_peak(nodes: Sequence[NodePoint], survey: SectorSearch) -> bool:
     if name is None:
         return False
     stood_deg = [(node.reported_angle_deg,) * 2 for node in nodes if node.name == name]
-    return survey.other_ranges or not within(stood_deg, survey.peak_deg[name], _SAME_ANGLE_DEG)
+    return survey.other_ranges or not within(stood_deg, survey.peak_deg[name], _ON_TARGET_DEG)
 
 
 def _strongest(
