@@ -13,7 +13,7 @@ from dmrelay._bench.interface import (
     SoundedPlace,
     has_channel,
 )
-from dmrelay._bench.workers import BATCH_PROBES, THREADS, in_batches
+from dmrelay._bench.workers import BATCH_PROBES, in_batches, open_threads
 from dmrelay._errors import InputError
 from dmrelay._model.impairments import Oscillator, SampleClock, distort
 from dmrelay._model.model import Model
@@ -146,7 +146,8 @@ class SimulatedBench:
                 captures.append(playback.capture(index, noise, 1.0).capture)
             return receive_each(captures, layout)
 
-        receptions = in_batches(hear, len(places), THREADS)
+        with open_threads() as threads:
+            receptions = in_batches(hear, len(places), threads)
         return [
             SoundedPlace(place.angle_deg, found.sounded / share_mw**0.5 if found else None)
             for place, found in zip(places, receptions, strict=True)

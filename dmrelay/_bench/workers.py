@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 from dmrelay._interrupts import uninterrupted
@@ -16,18 +17,31 @@ THREADS = min(4, os.cpu_count() or 1)
 _Result = TypeVar("_Result")
 
 
+@contextmanager
+def open_threads() -> Iterator[Executor | None]:
+    """Threads for many frames, or None on one core.
+
+    New ones for each frame would double the memory, as glibc gives them other heaps.
+    """
+    with ThreadPoolExecutor(THREADS) as pool:
+        yield pool if THREADS > 1 else None
+
+
 def in_batches(
-    work: Callable[[range], Sequence[_Result]], count: int, threads: int
+    work: Callable[[range], Sequence[_Result]], count: int, threads: Executor | None
 ) -> list[_Result]:
     """The results for `count` probes, in order. However this ends, no work is left running."""
-    size = min(BATCH_PROBES, math.ceil(count / min(threads, 2)) or 1)
+    size = BATCH_PROBES
+    if threads:
+        size = min(size, math.ceil(count / 2) or 1)
     batches = [range(count)[start : start + size] for start in range(0, count, size)]
-    if threads == 1 or len(batches) == 1:
+    if threads is None or len(batches) == 1:
         return [result for batch in batches for result in work(batch)]
-    pool = ThreadPoolExecutor(threads)
+    futures = []
     try:
         with uninterrupted():
-            finished = pool.map(work, batches)
-        return [result for results in finished for result in results]
+            futures = [threads.submit(work, batch) for batch in batches]
+        return [result for future in futures for result in future.result()]
     finally:
-        pool.shutdown(cancel_futures=True)
+        begun = [future for future in futures if not future.cancel()]
+        wait(begun)

@@ -103,7 +103,7 @@ def test_an_interrupt_waits_for_finished_angles_to_be_stored(tmp_path, monkeypat
             time.sleep(0.3)
         write_atomically(path, content)
 
-    monkeypatch.setattr("dmrelay._workflows.measuring.link.THREADS", 1)
+    monkeypatch.setattr("dmrelay._bench.workers.THREADS", 1)
     monkeypatch.setattr("dmrelay._results.folder.write_atomically", write_slowly)
     with interrupted_as_a_thread_starts(lambda: storing.wait(5)):
         sweep(load_scenario(), SHORT, out=tmp_path)

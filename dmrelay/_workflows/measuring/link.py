@@ -1,12 +1,13 @@
 """The frame loop that every job shares: bits, source, relay, array, probes and their receivers."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from dmrelay._bench.interface import Bench, Faults, Playback, ProbeCapture
-from dmrelay._bench.workers import THREADS, in_batches
+from dmrelay._bench.workers import in_batches, open_threads
 from dmrelay._model.model import Model
 from dmrelay._phy.frame import FrameFormat
 from dmrelay._phy.randomness import Keystream
@@ -55,7 +56,7 @@ class Link:
         model: Model,
         layout: FrameFormat | None = None,
         engine: Engine | None = None,
-        threads: int = 1,
+        threads: Executor | None = None,
     ) -> None:
         """`engine` holds the model's weights already. By default the relay runs in this thread."""
         self.bench = bench
@@ -125,7 +126,8 @@ def open_link(
 ) -> Iterator[Link]:
     """A link through the settings' engine, for frames of this layout, by default the bench's."""
     layout = layout or bench.facts.layout
-    with open_engine(
+    opening = open_engine(
         settings.engine, layout, model.W, model.an_weights, flowgraph=settings.flowgraph
-    ) as engine:
-        yield Link(bench, model, layout, engine, THREADS)
+    )
+    with opening as engine, open_threads() as threads:
+        yield Link(bench, model, layout, engine, threads)

@@ -148,8 +148,7 @@ def test_a_probe_that_cannot_lock_has_a_status_and_no_ber(tmp_path):
 @pytest.mark.usefixtures("short_frames")
 def test_memory_does_not_grow_with_the_bits(tmp_path, monkeypatch):
     # On threads, the peak would depend on which of their temporary arrays happen to overlap.
-    monkeypatch.setattr("dmrelay._workflows.measuring.link.THREADS", 1)
-    monkeypatch.setattr("dmrelay._bench.simulated.THREADS", 1)
+    monkeypatch.setattr("dmrelay._bench.workers.THREADS", 1)
     measure(tmp_path / "fills the caches", angles_deg="90", bits=1)
 
     def peak_bytes(bits):
