@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -60,8 +61,11 @@ class Loop:
             sink = self._sink.socket if outbox else None
             readable, writable = ready(self._source.socket, sink, TICK_S)
             if writable:
-                self._in_flight += len(outbox[0].samples)
-                self._sink.send(outbox.popleft(), wait=False)
+                # If the peer has just gone, the loop falls idle, and `check_peer` then says why.
+                with suppress(DeviceError):
+                    self._sink.send(outbox[0], wait=False)
+                    sent = outbox.popleft()
+                    self._in_flight += len(sent.samples)
             if readable:
                 block = self._source.receive()
                 self._in_flight -= len(block.samples)

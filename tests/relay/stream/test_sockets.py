@@ -140,3 +140,15 @@ def test_a_dead_peer_is_named(network, monkeypatch):
     far_source.socket.close()
     with pytest.raises(DeviceError, match=r"stalled|has gone"):
         Loop(sink, source).carry(FRAME)
+
+
+def test_a_peer_that_goes_just_before_a_send_gets_its_own_error(network, monkeypatch):
+    def check_peer():
+        raise DeviceError("its port is in use")
+
+    sink = Sink(network.bind(zmq.PUSH, ANY_LOOPBACK_PORT))
+    source = Source(network.bind(zmq.PULL, ANY_LOOPBACK_PORT), 2)
+    answers = iter([(False, True), (False, False)])  # it had room for a moment
+    monkeypatch.setattr(loop, "ready", lambda *_: next(answers))
+    with pytest.raises(DeviceError, match="its port is in use"):
+        Loop(sink, source, check_peer).carry(FRAME)
