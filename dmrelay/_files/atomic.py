@@ -19,28 +19,23 @@ def write_atomically(path: Path, content: str | bytes, *, private: bool = False)
         content = content.encode(errors="backslashreplace")  # a file's name need not be UTF-8
     mode = 0o600 if private else 0o666
     with writing(path):
-        if not os.path.lexists(path):
-            _replace(path, content, mode)
-        elif path.is_char_device() or path.is_fifo():  # /dev/null must not be replaced
-            path.write_bytes(content)
-        else:
-            _replace(Path(os.path.realpath(path)), content, mode)
-
-
-def _replace(target: Path, content: bytes, mode: int) -> None:
-    """A sweep stores many small files, so this spares calls to the system."""
-    if not target.parent.is_dir():
-        target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.draft"
-    try:
-        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except BaseException:
-        draft.unlink(missing_ok=True)
-        raise
+        target = path
+        if os.path.lexists(path) or not path.parent.is_dir():  # a sweep's many new files skip this
+            if path.is_char_device() or path.is_fifo():  # /dev/null must not be replaced
+                path.write_bytes(content)
+                return
+            target = Path(os.path.realpath(path))
+            target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.draft"
+        try:
+            with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
 
 
 @contextmanager

@@ -53,3 +53,9 @@ def test_nobody_else_can_read_a_private_file_or_its_draft(tmp_path, monkeypatch)
     write_atomically(tmp_path / "secret", "text", private=True)
     assert modes == [0o600]
     assert (tmp_path / "secret").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_linked_folder_that_does_not_exist_yet_is_made(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "folder")
+    write_atomically(tmp_path / "link" / "a.txt", "text")
+    assert (tmp_path / "folder" / "a.txt").read_text() == "text"
