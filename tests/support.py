@@ -29,6 +29,17 @@ def outside_data(name):
 
 
 @contextmanager
+def ended_by_ctrl_c():
+    """The block must raise KeyboardInterrupt. A test's runner may have SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
 def interrupted_as_a_thread_starts(is_due=lambda: True):
     """Press Ctrl-C before a pool has noted its new thread, and check that no thread is left."""
     start = Thread.start
@@ -40,12 +51,8 @@ def interrupted_as_a_thread_starts(is_due=lambda: True):
             started.append(thread)
             signal.raise_signal(signal.SIGINT)
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with patch.object(Thread, "start", start_and_interrupt), pytest.raises(KeyboardInterrupt):
-            yield
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with patch.object(Thread, "start", start_and_interrupt), ended_by_ctrl_c():
+        yield
     assert not started[0].is_alive()
 
 

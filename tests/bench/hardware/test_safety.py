@@ -24,7 +24,7 @@ from tests.bench.hardware.rooms import (
     model_of,
     scenario_of,
 )
-from tests.support import SCENARIOS, dmrelay
+from tests.support import SCENARIOS, dmrelay, ended_by_ctrl_c
 
 on_radios = pytest.mark.needs("libiio", "libad9361")
 SCENARIO = SCENARIOS / "bench-2.toml"
@@ -165,12 +165,8 @@ def test_a_signal_waits_for_the_radio():
             signal.raise_signal(signal.SIGINT)
             steps.append("finished")
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            talk()
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with ended_by_ctrl_c():
+        talk()
     assert steps == ["finished"]
 
 

@@ -10,6 +10,7 @@ import zmq
 
 from dmrelay._relay.stream.sockets import ANY_LOOPBACK_PORT, Sink, Source, address_of, open_network
 from dmrelay._relay.stream.wire import Block
+from tests.support import ended_by_ctrl_c
 
 
 @pytest.mark.parametrize("kind", [zmq.PULL, zmq.PUSH])
@@ -52,9 +53,5 @@ def test_a_ctrl_c_that_is_pending_while_a_block_is_freed_is_not_lost():
         list(map(operator.call, [_thread.interrupt_main, blocks.clear]))
         time.sleep(0.01)
 
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            interrupt_and_free()
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    with ended_by_ctrl_c():
+        interrupt_and_free()
