@@ -345,12 +345,12 @@ class Model:
     @cached_property
     def assured_sinr(self) -> float:
         """The receiver's SINR, less what a table leaves unknown between its rows."""
-        if not (self.scenario.array.response or self.scenario.site):
-            return self.receiver_sinr
         receiver = self.scenario.receiver
         [error] = Sector.of(self.scenario, receiver).errors(Places.of([receiver.place]))
-        gains = channel(self.scenario, receiver).conj()
-        sinr = self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
+        sinr = self.receiver_sinr
+        if error:
+            gains = channel(self.scenario, receiver).conj()
+            sinr = self.sent.least_sinr(gains, error, self.scenario.power.noise_mw)
         source = self.scenario.source
         if source and self.scenario.array.response:  # the message may arrive that much weaker
             [error] = Sector.of(self.scenario, source).errors(Places.of([source.place]))

@@ -75,8 +75,9 @@ def opening(run: Run) -> str:
     """The lead, with where eavesdroppers read and what to try, unless the alarm has said that."""
     coverage = run_coverage(run)
     line = wording.lead(replace(coverage, listeners=coverage.trusted_readers), _how_found(run))
-    if coverage.rate != 0 and _readers(run):
-        line += f" {_readers(run)}"
+    readers = _readers(run)
+    if coverage.rate != 0 and readers:
+        line += f" {readers}"
     return line
 
 

@@ -8,14 +8,13 @@ from pydantic import BaseModel
 
 from dmrelay._model.guard import Span
 from dmrelay._model.threats import Sector, threats
-from dmrelay._scenario.places import Place, Places
+from dmrelay._scenario.places import AT_A_PROBE_DEG, Place, Places
 from dmrelay._scenario.scenario import Scenario
 from dmrelay._units import NOISELESS_GAIN
 
 RECEIVER = "receiver"
 HARVESTER = "harvester"
 POSITIONER_ERROR_DEG = 0.5
-_AT_A_PROBE_DEG = 0.01
 
 
 class NodePosition(BaseModel, frozen=True):
@@ -66,7 +65,7 @@ class NodePosition(BaseModel, frozen=True):
 
 def probes_in(span_deg: Span, probes_deg: Iterable[float]) -> list[float]:
     """Those probes that stand in the span."""
-    return [a for a in probes_deg if within([span_deg], a, _AT_A_PROBE_DEG)]
+    return [a for a in probes_deg if within([span_deg], a, AT_A_PROBE_DEG)]
 
 
 def within(

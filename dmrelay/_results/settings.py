@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from dmrelay._design import SchemeChoice
 from dmrelay._files.schema import Table
 from dmrelay._relay.stream.engine import EngineName
-from dmrelay._scenario.scenario import load_scenario
+from dmrelay._scenario.scenario import DEFAULT_ORIGIN
 
 MAX_ANGLES = 10_000
 _FLAGS = {"angles_deg": "angles", "samples_per_symbol": "sps", "artificial_noise": "no-an"}
@@ -164,7 +164,7 @@ class SweepSettings(Table):
 def adapting_command(settings: SweepSettings, scenario_file: str, overrides: Iterable[str]) -> str:
     """This sweep on the command line, with --adapt."""
     words = ["dmrelay", "sweep"]
-    if scenario_file != load_scenario().origin:
+    if scenario_file != DEFAULT_ORIGIN:
         words.append(scenario_file)
     for override in overrides:
         words += ["--set", override]

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from dmrelay._units import ComplexArray, FloatArray
 
 NO_ROW = -1
+AT_A_PROBE_DEG = 0.01
+"""A fixed probe measures any place that is this near to its own angle."""
 
 
 class Place(NamedTuple):

@@ -33,6 +33,7 @@ from dmrelay._scenario.threats import FirstHop, Guard
 RESPONSE_FILE = "scenario-response.csv"
 SITE_FILE = "scenario-site.csv"
 MAX_EAVESDROPPERS = 64
+DEFAULT_ORIGIN = "the paper's BER experiment"
 _DEFAULT = Path(__file__).parent / "templates" / "scenario.toml"
 
 
@@ -320,7 +321,7 @@ def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
     30.0
     """
     scenario = load_toml(Scenario, _DEFAULT if path is None else find_scenario(path))
-    scenario._origin = str(path or "the paper's BER experiment")
+    scenario._origin = str(path or DEFAULT_ORIGIN)
     return scenario
 
 

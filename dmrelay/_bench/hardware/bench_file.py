@@ -30,11 +30,11 @@ from dmrelay._bench.drivers.positioner_driver import PositionerTable
 from dmrelay._bench.interface import Setup
 from dmrelay._errors import InputError
 from dmrelay._files.schema import Table, load_toml
+from dmrelay._scenario.places import AT_A_PROBE_DEG
 from dmrelay._units import wrap_deg
 
 MOST_PROBES = 16
 MOST_BOARDS = 4
-_AT_PROBE_DEG = 0.01  # a place this near to a fixed probe is measured by it
 _ANGLE_REMEDY = "Give its angle from the array's axis, where 90 is broadside."
 
 
@@ -147,7 +147,7 @@ class BenchFile(Table):
     def probe_at(self, angle_deg: float) -> str | None:
         """The role of the fixed probe at this angle, if there is one."""
         for role, probe_deg in self.fixed_probes.items():
-            if abs(wrap_deg(angle_deg - probe_deg)) <= _AT_PROBE_DEG:
+            if abs(wrap_deg(angle_deg - probe_deg)) <= AT_A_PROBE_DEG:
                 return role
         return None
 

@@ -22,7 +22,7 @@ from dmrelay._workflows.measuring.loop import Results, measure_batches
 from dmrelay._workflows.measuring.progress import Progress
 from dmrelay._workflows.processes import on_processes, usable_cores
 
-_FEWEST_BITS = 250_000_000  # on two cores, threads count fewer than this sooner
+_FEWEST_BITS = 250_000_000  # a shorter sweep ends sooner on threads, with two cores
 # A task's places share the cost of making each frame, but a crash loses a task that is unfinished.
 _TASK_BITS = 1_000_000_000
 _FEWEST_PLACES = 16

@@ -21,6 +21,7 @@ from dmrelay._results.positions import (
 )
 from dmrelay._results.run import Run, sounded_channel, sounded_gains, swept_gains, with_record
 from dmrelay._results.secrecy import SectorSearch, can_cooperate
+from dmrelay._scenario.array.spans import SAME_ANGLE_DEG
 from dmrelay._scenario.nodes import Harvester
 from dmrelay._scenario.places import Place
 from dmrelay._scenario.scenario import Scenario
@@ -31,7 +32,6 @@ from dmrelay._workflows.measuring.soundings import (
     within_a_turn,
 )
 
-_ROUNDING_DEG = 1e-6
 _WORST_PLACES = 5  # of a site: the soundings may rank them a little wrongly
 _STEP_SLACK = 1.2  # a positioner's steps are not quite even
 
@@ -115,7 +115,7 @@ def plan_positions(
                 wanted.insert(0, ("worst", model.worst_place(sector)[0]))
                 for step, angle_deg in enumerate(np.linspace(*sector.span_deg, sector_angles)):
                     role = "between" if 0 < step < sector_angles - 1 else "edge"
-                    if abs(angle_deg - sector.angle_deg) > _ROUNDING_DEG:
+                    if abs(angle_deg - sector.angle_deg) > SAME_ANGLE_DEG:
                         wanted.append((role, _place_at(model, sector, angle_deg)))
             if can_cooperate(scenario) and threat.name != UNLISTED:
                 angle_deg = model.worst_collusion.angles_deg[number]
@@ -210,7 +210,7 @@ def _rows(sector: Sector, wanted: Sequence[tuple[str, Place]]) -> Iterator[NodeP
     """One row for each angle, with all of its roles."""
     roles_at: dict[Place, list[str]] = {}
     for role, place in wanted:
-        same = (at for at in roles_at if abs(at.angle_deg - place.angle_deg) < _ROUNDING_DEG)
+        same = (at for at in roles_at if abs(at.angle_deg - place.angle_deg) < SAME_ANGLE_DEG)
         roles_at.setdefault(next(same, place), []).append(role)
     for place in sorted(roles_at, key=lambda place: place.angle_deg):
         yield _position(sector, place, roles_at[place])
